@@ -1,0 +1,1 @@
+"""The stormstock command: arguments in, tables out."""

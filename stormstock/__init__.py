@@ -1,0 +1,1 @@
+"""Inventory planning for hurricane coasts."""

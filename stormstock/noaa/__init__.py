@@ -1,0 +1,1 @@
+"""Downloads, and one parser for each NOAA format."""

@@ -1,0 +1,1 @@
+"""The monthly order model and its evaluation."""

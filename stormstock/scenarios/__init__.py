@@ -1,0 +1,1 @@
+"""Scenario trees and their reduction. Nothing here knows of storms."""

@@ -1,0 +1,1 @@
+"""Landfall counts, their forecast, the Markov chain and the season's demand."""

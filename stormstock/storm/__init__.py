@@ -1,0 +1,1 @@
+"""One storm: its winds, and whether to order now or wait."""
