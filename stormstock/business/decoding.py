@@ -1,0 +1,46 @@
+"""Turns the bytes of a text file into text, however it was saved."""
+
+import codecs
+
+from stormstock.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def detect_encoding(content: bytes) -> str:
+    """The codec of `content`. It adds no byte-order mark, so it also suits appended text."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Latin text in UTF-16 has a zero in every other byte.
+    start = content[:2000]
+    if start[1::2].count(0) > len(start) / 4:
+        return "utf-16-le"
+    if start[0::2].count(0) > len(start) / 4:
+        return "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode(content: bytes, file_name: str) -> str:
+    """The text of a file, with plain newlines and no byte-order mark."""
+    refusal = f"{file_name}: this is not text in a known encoding. Save it as UTF-8."
+    try:
+        text = content.decode(detect_encoding(content))
+    except UnicodeDecodeError:
+        raise InputError(refusal) from None
+    # Old exports end with Ctrl-Z or are padded with zeros; joined files have marks inside.
+    text = text.rstrip("\x1a\x00").replace("\ufeff", "")
+    if "\x00" in text:
+        raise InputError(refusal)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

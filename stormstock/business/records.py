@@ -1,0 +1,87 @@
+"""What the planner's tables say, one frozen record for each row."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+
+# Weakest first: a tropical storm (34 to 63 kt), then the Saffir-Simpson categories.
+WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
+
+# As the site of a Surge: every site that has no rows of its own for that product.
+EVERY_SITE = "*"
+
+
+@dataclass(frozen=True)
+class Product:
+    """A row of products.csv, with its rows of prices.csv keyed by calendar month (1 to 12)."""
+
+    name: str
+    unit_cost: float
+    shortage_cost: float
+    holding_cost: float = 0.0
+    salvage_value: float = 0.0
+    on_hand: float = 0.0
+    counted_on: date | None = None
+    monthly_demand: float = 0.0
+    monthly_demand_sd: float = 0.0
+    surge_per_landfall: float = 0.0
+    pack_size: int = 1
+    min_order: float = 0.0
+    lead_time_months: int = 0
+    needed_hours_before: float = 0.0
+    space: float = 0.0
+    min_fill_rate: float | None = None
+    supplier: str | None = None
+    # Left out of the hash, which a dict does not have, so that a product can be a key.
+    prices: Mapping[int, float] = field(default_factory=dict, hash=False)
+    max_orders: Mapping[int, float] = field(default_factory=dict, hash=False)
+
+    def price(self, month: int) -> float:
+        """The price of one unit ordered in a calendar month."""
+        return self.prices.get(month, self.unit_cost)
+
+    def order_limit(self, month: int) -> float:
+        """The most that the supplier sells in a calendar month: infinite if there is no limit."""
+        return self.max_orders.get(month, math.inf)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A store, depot or shelter, in degrees north and east."""
+
+    name: str
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True)
+class Surge:
+    """The extra units wanted at a site whose peak wind is in one of WIND_CLASSES."""
+
+    product: str
+    site: str
+    wind: str
+    mean: float
+    sd: float = 0.0
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A freight choice during a storm, for one product or, with none named, for all."""
+
+    name: str
+    lead_time_hours: float
+    premium: float = 0.0
+    product: str | None = None
+    max_quantity: float = math.inf
+
+
+@dataclass(frozen=True)
+class OpenOrder:
+    """An order already placed. Both times are in UTC, and a bare date is its midnight."""
+
+    product: str
+    quantity: float
+    arrives: datetime
+    placed: datetime | None = None

@@ -1,0 +1,132 @@
+"""The settings in stormstock.toml. Every one has a default."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from stormstock.business.decoding import decode
+from stormstock.business.spelling import nearest
+from stormstock.errors import InputError
+
+SETTINGS_FILE = "stormstock.toml"
+
+
+class _Section(BaseModel):
+    # Strict, so that `scenarios = true` is an error and not a tree with one leaf.
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ForecastSettings(_Section):
+    """How the season's landfalls are forecast."""
+
+    method: Literal["regression", "taskin2008"] = Field(
+        default="regression",
+        description="The landfall forecast: the refitted regression, or that of Taskin (2008).",
+    )
+    nao: Literal["cpc", "cru"] = Field(
+        default="cpc", description="The source of the North Atlantic Oscillation index."
+    )
+    amo: Literal["ersst", "kaplan"] = Field(
+        default="ersst", description="The source of the Atlantic Multidecadal Oscillation index."
+    )
+
+
+class PlanSettings(_Section):
+    """How the monthly plan is solved and costed."""
+
+    reduction: Literal["forward", "backward", "exact"] = Field(
+        default="forward", description="How the scenario tree is cut down to size."
+    )
+    scenarios: int = Field(default=32, ge=1, le=1000, description="Leaves of the scenario tree.")
+    paths: int = Field(
+        default=10_000, ge=100, le=1_000_000, description="Fresh paths on which a plan is costed."
+    )
+    storm_order_relief: float = Field(
+        default=0.5,
+        ge=0,
+        le=1,
+        description="Share of a storm's shortfall that orders placed during the storm can meet.",
+    )
+
+
+class LimitSettings(_Section):
+    """Limits that all products share."""
+
+    monthly_budget: float | None = Field(
+        default=None, ge=0, description="The most to spend on one month's orders."
+    )
+    space: float | None = Field(
+        default=None, ge=0, description="Storage for all stock, in the unit of the space column."
+    )
+
+
+class StormSettings(_Section):
+    """How advice is worked out during a storm."""
+
+    method: Literal["ensemble", "intensity"] = Field(
+        default="ensemble",
+        description="What advice rests on: an ensemble of tracks, or the storm's intensity alone.",
+    )
+    max_orders: int | None = Field(
+        default=None, ge=1, description="The most orders of one product in one storm."
+    )
+
+
+class Settings(_Section):
+    """All of stormstock.toml."""
+
+    seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
+    forecast: ForecastSettings = Field(
+        default=ForecastSettings(), description="How the season's landfalls are forecast."
+    )
+    plan: PlanSettings = Field(
+        default=PlanSettings(), description="How the monthly plan is solved and costed."
+    )
+    limits: LimitSettings = Field(
+        default=LimitSettings(), description="Limits that all products share."
+    )
+    storm: StormSettings = Field(
+        default=StormSettings(), description="How advice is worked out during a storm."
+    )
+
+
+def parse_settings(content: bytes) -> Settings:
+    """Read the bytes of stormstock.toml, or raise InputError with a line for each problem."""
+    try:
+        return Settings.model_validate(tomllib.loads(decode(content, SETTINGS_FILE)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{SETTINGS_FILE}: {error}. Write each setting once, as key = value, "
+            'with words in "quotes" and numbers plain (25000.50).'
+        ) from None
+    except ValidationError as error:
+        lines = [f"{SETTINGS_FILE}, {_explain(problem)}" for problem in error.errors()]
+        raise InputError("\n".join(lines)) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    path = tuple(str(part) for part in problem["loc"])
+    if problem["type"] == "model_type":
+        return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
+    if problem["type"] != "extra_forbidden":
+        expected = problem["msg"].replace("Input should", "It should")
+        return f"{_label(path)}: {problem['input']!r} is not allowed. {expected}."
+    # The key's own section is searched last so that it wins where two sections share a key.
+    paths = sorted(_known_paths(), key=lambda known: known[:-1] == path[:-1])
+    by_key = {known[-1]: known for known in paths}
+    meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
+    where = " It goes above the first section." if meant == ("seed",) and path[1:] else ""
+    return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"
+
+
+def _known_paths() -> Iterator[tuple[str, ...]]:
+    for name, value in Settings():
+        yield (name,)
+        if isinstance(value, _Section):
+            yield from ((name, key) for key, _ in value)
+
+
+def _label(path: tuple[str, ...]) -> str:
+    return f"[{path[0]}] {path[1]}" if path[1:] else path[0]
