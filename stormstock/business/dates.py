@@ -1,0 +1,104 @@
+"""Reads dates and times in their usual spellings."""
+
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal
+
+DateOrder = Literal["month first", "day first"]
+
+# Spelt out because the calendar module's names follow the computer's locale.
+MONTH_NAMES = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+_NOT_A_DATE = "is not a date. Write it like 2027-03-25, or 2027-03-25 14:00 (UTC)."
+_EXCEL_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
+_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
+_YEAR_FIRST = re.compile(r"(\d{4})[/.-](\d\d?)[/.-](\d\d?)")
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_CLOCK = re.compile(
+    r"(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)? ?(?:([ap])\.?m\.?)?"
+    r" ?(?:z|utc|gmt)? ?([+-]\d\d(?::?\d\d)?)?$"
+)
+
+
+def month_named(word: str) -> int | None:
+    """The number of the month that `word` spells or abbreviates."""
+    word = word.removesuffix(".").capitalize()
+    matches = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(word))
+    return next(matches, None) if len(word) >= 3 else None
+
+
+def date_order_shown(text: str) -> DateOrder | None:
+    """The order that a cell proves: day first for 25/03/2027, and None for 04/03/2027."""
+    match = _YEAR_LAST.match(text)
+    if not match or (int(match[1]) > 12) == (int(match[3]) > 12):
+        return None
+    return "day first" if int(match[1]) > 12 else "month first"
+
+
+def parse_time(text: str, orders: Collection[DateOrder] = ()) -> datetime:
+    """A moment, in UTC unless it names an offset. `orders`, its file's, settle 04/03/2027."""
+    text = _WEEKDAY.sub("", text.lower())
+    # A date cell that has lost its format shows Excel's count of days.
+    if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
+        return _EXCEL_DAY_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    clock = _CLOCK.search(text)
+    days = _possible_days(text[: clock.start()] if clock else text, orders)
+    if len(days) > 1:
+        first, second = sorted(days)
+        raise ValueError(f"is ambiguous: it could be {first} or {second}. Write the one you mean.")
+    if not days:
+        raise ValueError(_NOT_A_DATE)
+    return datetime.combine(days.pop(), _time_of_day(clock) if clock else time(tzinfo=UTC))
+
+
+def _possible_days(text: str, orders: Collection[DateOrder]) -> set[date]:
+    if match := _YEAR_FIRST.fullmatch(text) or re.fullmatch(r"(\d{4})(\d\d)(\d\d)", text):
+        return _day(match[1], int(match[2]), match[3])
+    if match := _YEAR_LAST.fullmatch(text):
+        first, mark, second, year = match.groups()
+        by_order = {
+            "month first": _day(year, int(first), second),
+            "day first": _day(year, int(second), first),
+        }
+        days = by_order["month first"] | by_order["day first"]
+        if mark == "-" and len(year) == 2:
+            return days | _day(first, int(second), year)
+        if len(days) > 1 and len(orders) == 1:
+            return by_order[next(iter(orders))]
+        # Countries that write dates with dots put the day first.
+        return by_order["day first"] if len(days) > 1 and mark == "." and not orders else days
+    return _day_with_month_name(text)
+
+
+def _day_with_month_name(text: str) -> set[date]:
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    words, numbers = re.findall(r"[^\W\d]+", text), re.findall(r"\d+", text)
+    month = month_named(words[0]) if len(words) == 1 else None
+    if month is None or len(numbers) != 2:
+        return set()
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _day(year, month, day)
+
+
+def _day(year: str, month: int, day: str) -> set[date]:
+    """The date, or nothing if there is no such day in any planner's calendar."""
+    with suppress(ValueError, OverflowError):
+        full_year = int("20" + year if len(year) == 2 else year)
+        if 1900 < full_year < 2200:
+            return {date(full_year, month, int(day))}
+    return set()
+
+
+def _time_of_day(clock: re.Match[str]) -> time:
+    hour, minute, second, half, offset = clock.groups()
+    hours = int(hour)
+    if half and hours <= 12:
+        hours = hours % 12 + (12 if half == "p" else 0)
+    try:
+        return time.fromisoformat(f"{hours:02}:{minute}:{second or '00'}{offset or 'Z'}")
+    except ValueError:
+        raise ValueError(_NOT_A_DATE) from None

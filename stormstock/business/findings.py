@@ -1,0 +1,64 @@
+"""Gathers what is wrong with a project, so that the planner hears all of it at once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from stormstock.errors import InputError
+
+# One mistake in an export repeats on every row, and must not bury the others.
+_MOST_LINES_A_COLUMN = 25
+
+
+class Messages:
+    """Lines that each begin with a file, and perhaps a row and a column."""
+
+    def __init__(self) -> None:
+        self._lines: list[str] = []
+        self._counts: dict[str, int] = defaultdict(int)
+
+    def add(self, file: str, text: str, row: int | None = None, column: str | None = None) -> None:
+        """Record a message about a place in a file."""
+        in_row = f", row {row}" if row else ""
+        in_column = f", column {column}" if column else ""
+        self._counts[file + in_column] += 1
+        if self._counts[file + in_column] <= _MOST_LINES_A_COLUMN:
+            self._lines.append(f"{file}{in_row}{in_column}: {text}")
+
+    def add_error(self, error: InputError) -> None:
+        """Record an error whose lines name their file already."""
+        self._lines.extend(str(error).splitlines())
+
+    def lines(self) -> tuple[str, ...]:
+        """The messages, then a count of those left out."""
+        floods = [
+            f"{place}: and {count - _MOST_LINES_A_COLUMN:,} more."
+            for place, count in self._counts.items()
+            if count > _MOST_LINES_A_COLUMN
+        ]
+        return (*self._lines, *floods)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Problems stop a run, warnings go with its results, and notes are for `check`."""
+
+    problems: Messages = field(default_factory=Messages)
+    warnings: Messages = field(default_factory=Messages)
+    notes: Messages = field(default_factory=Messages)
+
+    def raise_problems(self) -> None:
+        """Raise one InputError that holds every problem, if there is any."""
+        if lines := self.problems.lines():
+            raise InputError("\n".join(lines))
+
+
+def quote(text: str) -> str:
+    """A cell as a message shows it: quoted, short and on one line."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def name_some(names: Sequence[str]) -> str:
+    """The first few of many names, for a message."""
+    rest = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return ", ".join(map(quote, names[:5])) + rest

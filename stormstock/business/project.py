@@ -1,0 +1,148 @@
+"""A project folder, read and checked."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from stormstock.business import schemas, sense
+from stormstock.business.assembly import build_products, record_fields
+from stormstock.business.findings import Findings
+from stormstock.business.folders import check_file_names, find_file, find_table, read_file
+from stormstock.business.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.business.references import resolve_names
+from stormstock.business.settings import SETTINGS_FILE, Settings, parse_settings
+from stormstock.business.tables import Table, read_table
+from stormstock.errors import InputError
+
+_MAX_SETTINGS_BYTES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Project:
+    """Everything that the planner's files say."""
+
+    folder: Path
+    products: tuple[Product, ...]
+    sites: tuple[Site, ...] = ()
+    surge: tuple[Surge, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
+    open_orders: tuple[OpenOrder, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # Harmless things that `check` says.
+    checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+
+    def describe(self) -> dict[str, Any]:
+        """The tables as understood, in plain JSON types. A blank or no limit is None."""
+        prices = [
+            {
+                "product": product.name,
+                "month": month,
+                "unit_cost": product.price(month),
+                "max_order": product.max_orders.get(month),
+            }
+            for product in self.products
+            for month in sorted({*product.prices, *product.max_orders})
+        ]
+        return {
+            "products": _as_rows(self.products, schemas.PRODUCTS),
+            "prices": prices,
+            "sites": _as_rows(self.sites, schemas.SITES),
+            "surge": _as_rows(self.surge, schemas.SURGE),
+            "delivery": _as_rows(self.deliveries, schemas.DELIVERY),
+            "open_orders": _as_rows(self.open_orders, schemas.OPEN_ORDERS),
+            "settings": self.settings.model_dump(mode="json"),
+            "warnings": [*self.warnings, *self.notes],
+        }
+
+
+def load_project(folder: Path) -> Project:
+    """Read a project folder, or raise one InputError with a line for every problem in it."""
+    folder = Path(folder).expanduser().absolute()
+    findings = Findings()
+    checksums: dict[str, str] = {}
+    check_file_names(folder, findings)
+
+    def read(schema: schemas.Schema) -> Table:
+        return _load_table(folder, schema, findings, checksums)
+
+    catalogue = read(schemas.PRODUCTS)
+    prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
+    sites = read(schemas.SITES)
+    surge = resolve_names(read(schemas.SURGE), "product", catalogue, findings)
+    surge = resolve_names(surge, "site", sites, findings)
+    freight = resolve_names(read(schemas.DELIVERY), "product", catalogue, findings)
+    open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
+    settings = _load_settings(folder, findings, checksums)
+
+    products = build_products(catalogue, prices, findings)
+    deliveries = tuple(Delivery(**record_fields(row, "delivery")) for row in freight.sound_rows())
+    sense.check_products(catalogue, products, deliveries, findings)
+    sense.check_sites(sites, findings)
+    sense.check_surge(surge, sites, products, findings)
+    sense.check_deliveries(freight, findings)
+    sense.check_open_orders(open_orders, findings)
+    findings.raise_problems()
+
+    return Project(
+        folder=folder,
+        products=products,
+        sites=tuple(Site(**record_fields(row, "site")) for row in sites.rows),
+        surge=tuple(Surge(**row.values) for row in surge.rows),
+        deliveries=deliveries,
+        open_orders=tuple(OpenOrder(**row.values) for row in open_orders.rows),
+        settings=settings,
+        warnings=findings.warnings.lines(),
+        notes=findings.notes.lines(),
+        checksums=checksums,
+    )
+
+
+def _load_table(
+    folder: Path, schema: schemas.Schema, findings: Findings, checksums: dict[str, str]
+) -> Table:
+    usual_name = f"{schema.name}.csv"
+    try:
+        if path := find_table(folder, schema.name):
+            content = read_file(path, schema.max_bytes)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            return read_table(content, path.name, schema, findings)
+        if schema is schemas.PRODUCTS:
+            raise InputError(
+                f"{usual_name}: there is no such file, nor products.xlsx, in {folder}. Name the "
+                "project folder with --project, or start one with `stormstock init DIR`."
+            )
+    except InputError as error:
+        findings.problems.add_error(error)
+        return Table(usual_name, readable=False)
+    return Table(usual_name)
+
+
+def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) -> Settings:
+    try:
+        if path := find_file(folder, SETTINGS_FILE):
+            content = read_file(path, _MAX_SETTINGS_BYTES)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            return parse_settings(content)
+    except InputError as error:
+        findings.problems.add_error(error)
+    return Settings()
+
+
+def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[dict[str, Any]]:
+    # The one column that is not a field of its record is the record's name.
+    columns = [column.name for column in schema.columns]
+    return [
+        {key: _plain(getattr(record, key if hasattr(record, key) else "name")) for key in columns}
+        for record in records
+    ]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, date):
+        return value.isoformat().replace("+00:00", "Z")
+    return None if value == math.inf else value

@@ -1,0 +1,101 @@
+"""Opens a CSV file or a workbook as rows of text under a header."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+from stormstock.business.decoding import decode
+from stormstock.business.headers import ROWS_SEARCHED, find_header, heading_key
+from stormstock.business.schemas import Schema
+from stormstock.business.workbooks import read_worksheets
+from stormstock.errors import InputError
+
+_SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table before its cells are understood. Rows count from 1, as in a spreadsheet."""
+
+    header: list[str]
+    header_row: int
+    rows: list[tuple[int, list[str]]]  # Each row that is not empty, with its number.
+    separator: str | None  # None for a workbook.
+
+
+def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
+    """The table in a file's bytes. An empty file has an empty header."""
+    separator = None
+    if file.lower().endswith(".xlsx"):
+        rows = _choose_worksheet(read_worksheets(content, file, schema.max_bytes), file, schema)
+    elif content.startswith(b"PK\x03\x04"):
+        raise InputError(f"{file}: this is a workbook. Rename it {schema.name}.xlsx.")
+    else:
+        text = decode(content, file)
+        separator, rows = _split(text, file, schema)
+
+    filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
+    if not filled:
+        return Sheet([], 1, [], separator)
+    index, columns_named = find_header(rows, schema)
+    if not columns_named:
+        required = ", ".join(column.name for column in schema.columns if column.required)
+        raise InputError(f"{file}: there is no header. Add a first row that names {required}.")
+    header = rows[index]
+    # Paged reports repeat their header.
+    body = [(number, row) for number, row in filled if number > index and row != header]
+    if schema.max_rows and len(body) > schema.max_rows:
+        raise InputError(
+            f"{file}: {len(body):,} {schema.name} are more than the limit of "
+            f"{schema.max_rows:,}. Split them between projects."
+        )
+    return Sheet(header, index + 1, body, separator)
+
+
+def _choose_worksheet(
+    worksheets: dict[str, list[list[str]]], file: str, schema: Schema
+) -> list[list[str]]:
+    for title, rows in worksheets.items():
+        if heading_key(title) == heading_key(schema.name):
+            return rows
+    counts = {title: find_header(rows, schema)[1] for title, rows in worksheets.items()}
+    required = sum(column.required for column in schema.columns)
+    candidates = [title for title, count in counts.items() if count >= required]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{file}: the sheets {' and '.join(map(repr, candidates))} could each be the table. "
+            f"Name the right one {schema.name}."
+        )
+    return worksheets[max(counts, key=counts.__getitem__)] if counts else []
+
+
+def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:
+    """The separator, which is the one that best reveals a header, and the rows."""
+    declared = re.match(r'"?sep=([^\w"\n])', text, re.IGNORECASE)
+    rows: list[list[str]] = []
+    try:
+        headers = {
+            separator: find_header(_first_rows(text, separator), schema)
+            for separator in (declared[1] if declared else _SEPARATORS)
+        }
+        separator = max(headers, key=lambda candidate: headers[candidate][1])
+        lines = io.StringIO(text)
+        titles = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows.extend(islice(titles, headers[separator][0]))
+        # Strict from the header on, or a quote left open would swallow the rows below it.
+        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise InputError(
+            f"{file}, row {len(rows) + 1}: a quoted cell does not end where it should. "
+            'Put the whole cell in "quotes", and double any quote inside it.'
+        ) from None
+    return separator, rows
+
+
+def _first_rows(text: str, separator: str) -> list[list[str]]:
+    start = io.StringIO(text[: csv.field_size_limit()])
+    return list(
+        islice(csv.reader(start, delimiter=separator, skipinitialspace=True), ROWS_SEARCHED)
+    )
