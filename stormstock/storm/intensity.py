@@ -1,0 +1,136 @@
+"""The chance that a storm becomes extreme, from its wind and age (Taskin 2008, chapter 2)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from scipy.special import expit
+
+from stormstock.arrays import Floats, Ints
+from stormstock.errors import InputError
+
+EXTREME_KT = 114
+"""131 mph."""
+FIRST_SEASON = 1950
+"""Aircraft were measuring most storms by then."""
+STEP_HOURS = 6
+OLDEST_STEP = 40
+"""Storms older than ten days are pooled."""
+FEWEST_FIXES = 30
+SMALLEST_SD_KT = 5.0
+"""HURDAT2 gives winds to the nearest 5 kt."""
+
+_CYCLONE_STATUSES = ["TD", "TS", "HU", "SD", "SS"]
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The winds of one kind of storm, with an entry for each six hours of age."""
+
+    storms: tuple[float, ...]
+    """How many storms of this kind were alive at that age, and still below the threshold."""
+    mean_kt: tuple[float, ...]
+    sd_kt: tuple[float, ...]
+
+    def log_weight(self, winds_kt: Floats, ages: slice) -> Floats:
+        """log Σ storms × normal density of the wind, over the ages, up to a constant."""
+        storms, mean, sd = (np.array(x[ages]) for x in (self.storms, self.mean_kt, self.sd_kt))
+        terms = np.log(storms / sd) - ((winds_kt[:, None] - mean) / sd) ** 2 / 2
+        return np.logaddexp.reduce(terms, axis=1)
+
+
+@dataclass(frozen=True)
+class IntensityFit:
+    prior: float
+    """The share of all storms that reach 131 mph."""
+    extreme: Likelihood
+    regular: Likelihood
+
+    def chance_extreme(self, wind_kt: float, age_hours: float | None = None) -> float:
+        """The chance of reaching 131 mph, by Bayes' rule on the latest wind w at age t.
+
+            p(t) h(w | extreme, t) / (p(t) h(w | extreme, t) + (1 − p(t)) h(w | regular, t))
+
+        p(t) is the prior among the storms that are still below the threshold at that age.
+        Earlier winds are not multiplied in, as each is nearly a copy of the one before.
+        With no age, both terms are summed over all ages.
+        """
+        if wind_kt >= EXTREME_KT:
+            return 1.0
+        ages = slice(None)
+        if age_hours is not None:
+            step = round(min(max(age_hours / STEP_HOURS, 0), OLDEST_STEP))
+            ages = slice(step, step + 1)
+        winds = np.arange(EXTREME_KT + 1.0)
+        log_odds = self.extreme.log_weight(winds, ages) - self.regular.log_weight(winds, ages)
+
+        # Normals of unequal spread cross twice, which would make some stronger winds look safer.
+        # Going out from a usual wind, hold the odds level wherever they turn back.
+        usual = round(np.average(self.regular.mean_kt[ages], weights=self.regular.storms[ages]))
+        log_odds[usual:] = np.maximum.accumulate(log_odds[usual:])
+        log_odds[usual::-1] = np.minimum.accumulate(log_odds[usual::-1])
+        return float(expit(np.interp(wind_kt, winds, log_odds)))
+
+
+def fit_intensity(fixes: pl.DataFrame) -> IntensityFit:
+    """Fit the prior and the likelihoods to HURDAT2's fixes."""
+    rows = undecided_fixes(fixes)
+    if rows.is_empty():
+        raise InputError(f"The hurricane history has no storm from {FIRST_SEASON} on to fit to.")
+    storms = rows.unique("storm")
+    return IntensityFit(
+        prior=int(storms["extreme"].sum()) / storms.height,
+        extreme=_fit_likelihood(rows.filter("extreme"), rows),
+        regular=_fit_likelihood(rows.filter(~pl.col("extreme")), rows),
+    )
+
+
+def undecided_fixes(fixes: pl.DataFrame) -> pl.DataFrame:
+    """Six-hourly fixes of storms not yet at the threshold, with `age_hours` and `extreme`.
+
+    Age runs from the first fix as a depression or stronger, which is about when advisories begin.
+    """
+    time, wind = pl.col("time"), pl.col("wind_kt")
+    return (
+        fixes.select("storm", "season", "time", "status", "wind_kt")
+        .filter(
+            pl.col("season") >= FIRST_SEASON,
+            pl.col("status").is_in(_CYCLONE_STATUSES),
+            wind > 0,
+        )
+        .sort("storm", "time")
+        .with_columns(
+            age_hours=(time - time.min().over("storm")).dt.total_hours(),
+            extreme=wind.max().over("storm") >= EXTREME_KT,
+        )
+        .filter(
+            wind.cum_max().over("storm") < EXTREME_KT,
+            time.dt.hour() % STEP_HOURS == 0,
+            time.dt.minute() == 0,
+        )
+    )
+
+
+def _fit_likelihood(kind: pl.DataFrame, every_kind: pl.DataFrame) -> Likelihood:
+    # Half a storm at each age keeps either outcome from ever being ruled out.
+    storms = np.bincount(_steps(kind), minlength=OLDEST_STEP + 1) + 0.5
+    rows = every_kind if kind.is_empty() else kind
+    steps, winds = _steps(rows), rows["wind_kt"].to_numpy().astype(np.float64)
+    samples = [_nearest_in_age(winds, steps, step) for step in range(OLDEST_STEP + 1)]
+    return Likelihood(
+        storms=tuple(storms.tolist()),
+        mean_kt=tuple(float(sample.mean()) for sample in samples),
+        sd_kt=tuple(max(float(sample.std()), SMALLEST_SD_KT) for sample in samples),
+    )
+
+
+def _steps(rows: pl.DataFrame) -> Ints:
+    steps = np.rint(rows["age_hours"].to_numpy() / STEP_HOURS)
+    return steps.clip(max=OLDEST_STEP).astype(np.int64)
+
+
+def _nearest_in_age(winds: Floats, steps: Ints, step: int) -> Floats:
+    """The winds at one age, joined by those of its neighbours until there are enough."""
+    distance = np.abs(steps - step)
+    reach = np.sort(distance)[:FEWEST_FIXES][-1]
+    return winds[distance <= reach]
