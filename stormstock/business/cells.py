@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
@@ -127,6 +128,9 @@ def longitude(text: str, _: Conventions) -> float:
 
 
 def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
+    with suppress(ValueError):
+        if abs(plain := parse_small_number(text)) <= limit:
+            return plain
     text = text.upper().replace("−", "-").replace("–", "-")
     letters = [letter for letter in text if letter in hemispheres]
     match = _DEGREES.fullmatch(text.strip(hemispheres + " "))

@@ -1,6 +1,7 @@
 """Turns the bytes of a text file into text, however it was saved."""
 
 import codecs
+import re
 
 from stormstock.errors import InputError
 
@@ -11,6 +12,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
+)
+# Windows-1252 decodes nearly anything. These betray UTF-8 with a stray byte, or another alphabet.
+_NOT_WESTERN = re.compile(
+    rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xc0-\xff]{4}|[\xa1-\xff]{6}"
 )
 
 
@@ -35,8 +40,11 @@ def detect_encoding(content: bytes) -> str:
 def decode(content: bytes, file_name: str) -> str:
     """The text of a file, with plain newlines and no byte-order mark."""
     refusal = f"{file_name}: this is not text in a known encoding. Save it as UTF-8."
+    encoding = detect_encoding(content)
+    if encoding == "cp1252" and _NOT_WESTERN.search(content):
+        raise InputError(refusal)
     try:
-        text = content.decode(detect_encoding(content))
+        text = content.decode(encoding)
     except UnicodeDecodeError:
         raise InputError(refusal) from None
     # Old exports end with Ctrl-Z or are padded with zeros; joined files have marks inside.

@@ -4,7 +4,9 @@ import re
 from collections.abc import Collection
 
 _LARGEST = 1e12
-_CURRENCY = re.compile(r"US\$|USD|EUR|GBP|CAD|MXN|[$€£]", re.IGNORECASE)
+# Only at either end of the digits, so that 3$4 is not 34.
+_SIGN = r"(?:US\$|USD|EUR|GBP|CAD|MXN|[$€£])"
+_CURRENCY = re.compile(rf"(?<![\d.,]){_SIGN}|{_SIGN}(?![\d.,])", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _BY_DECIMAL_MARK = {
     mark: re.compile(

@@ -82,6 +82,8 @@ def load_project(folder: Path) -> Project:
     products = build_products(catalogue, prices, findings)
     deliveries = tuple(Delivery(**record_fields(row, "delivery")) for row in freight.sound_rows())
     sense.check_products(catalogue, products, deliveries, findings)
+    sense.check_totals(catalogue, "product", findings)
+    sense.check_totals(sites, "site", findings)
     sense.check_sites(sites, findings)
     sense.check_surge(surge, sites, products, findings)
     sense.check_deliveries(freight, findings)

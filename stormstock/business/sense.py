@@ -48,9 +48,19 @@ def check_products(
                 "Give the full selling price plus any penalty, not the margin."
             )
             findings.warnings.add(table.file, text, row.number, "shortage_cost")
-        if product.name.casefold() in ("total", "totals", "subtotal", "grand total"):
-            text = f"{name} is planned as a product. If the row sums the others, delete it."
-            findings.warnings.add(table.file, text, row.number, "product")
+
+
+def check_totals(table: Table, column: str, findings: Findings) -> None:
+    """Warn of a row that looks like the sum at the foot of a report."""
+    for row in table.sound_rows():
+        if (name := row.values[column]).casefold() in (
+            "total",
+            "totals",
+            "subtotal",
+            "grand total",
+        ):
+            text = f"{quote(name)} is read as a {column}. If the row sums the others, delete it."
+            findings.warnings.add(table.file, text, row.number, column)
 
 
 def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:

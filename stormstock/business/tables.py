@@ -47,6 +47,7 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
         findings.problems.add_error(error)
         return Table(file, readable=False)
     if not sheet.header:
+        findings.warnings.add(file, "the file is empty. Export it again, or delete it.")
         return Table(file)
 
     check_header(sheet.header, schema, file, sheet.header_row, findings)

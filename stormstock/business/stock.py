@@ -1,0 +1,36 @@
+"""Roll a stock count forward by arrivals and ordinary demand."""
+
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, time
+
+from stormstock.business.records import OpenOrder, Product
+
+
+def midnight(day: date) -> datetime:
+    """The start of a day, in UTC."""
+    return datetime.combine(day, time(), UTC)
+
+
+def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
+    """The units that ordinary trade takes between two times."""
+    return product.monthly_demand * max(_in_months(end) - _in_months(start), 0.0)
+
+
+def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) -> float:
+    """The stock expected at a moment.
+
+    A count is taken as the day begins, so what arrives on the day of the count is added to it.
+    """
+    since = min(midnight(product.counted_on or moment.date()), moment)
+    stock = product.on_hand
+    for order in sorted(orders, key=lambda order: order.arrives):
+        if order.product == product.name and since <= order.arrives <= moment:
+            stock = max(stock - ordinary_demand(product, since, order.arrives), 0) + order.quantity
+            since = order.arrives
+    return max(stock - ordinary_demand(product, since, moment), 0.0)
+
+
+def _in_months(moment: datetime) -> float:
+    first = midnight(moment.date().replace(day=1))
+    following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)
+    return 12 * first.year + first.month + (moment - first) / (following - first)
