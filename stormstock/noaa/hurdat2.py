@@ -30,6 +30,7 @@ _FIX = (
     r"^[0-9]{8},[0-9]{4},[A-Z]?,[A-Z]{2},[0-9]{1,2}\.[0-9]+[NS],-?[0-9]{1,3}\.[0-9]+[EW],"
     r"-?[0-9]{1,3},(?:-?[0-9]{1,4},){13}(?:-?[0-9]{1,4},?)?$"
 )
+_DAMAGED_FIX = r"^[0-9]{8}|(?:,.*){8}"
 _COMMAS_IN_A_FIX = 20
 _LAST_FIELD_WIDTH = 5
 _LONGEST_GAP_HOURS = 48
@@ -73,8 +74,8 @@ def parse_hurdat2(content: bytes) -> Hurdat2:
         "HURDAT2", good=storms.height, bad=int(bad["starts_storm"].sum()), what="storm headers"
     )
 
-    fixes = fixes.join(storms, on="block", how="left", maintain_order="left")
-    fixes = fixes.with_columns(owned=_belongs_to_its_header())
+    headers = fixes.select("block").join(storms, on="block", how="left", maintain_order="left")
+    fixes = fixes.hstack(headers.drop("block")).with_columns(owned=_belongs_to_its_header())
     kept = fixes.filter("owned").select(*_COLUMNS, *_MEASURES[1:])
     if kept.is_empty():
         raise DataError("This is not a usable HURDAT2 file: no fix belongs to a storm.")
@@ -86,23 +87,22 @@ def parse_hurdat2(content: bytes) -> Hurdat2:
 
 def _classify_lines(text: str) -> pl.DataFrame:
     """Number the lines and group them into blocks, each begun by a header, sound or damaged."""
-    line = pl.col("text")
-    unpadded = text.encode().translate(None, b" \t\r").decode()
-    return (
-        pl.LazyFrame({"text": unpadded.split("\n")})
-        .with_row_index("line", offset=1)
-        .filter(line != "")
-        .with_columns(is_header=line.str.contains(_HEADER), is_fix=line.str.contains(_FIX))
-        .with_columns(other=pl.when(~pl.col("is_fix")).then(line))
-        .with_columns(
-            starts_storm=pl.col("other").str.contains(_DAMAGED_HEADER).fill_null(False),
-            # A damaged fix still takes up one of the places that its header counts.
-            takes_place=pl.col("other").str.contains("^[0-9]{8}|(?:,.*){8}").fill_null(True)
-            & ~pl.col("is_header"),
-        )
-        .with_columns(block=pl.col("starts_storm").cum_sum())
-        .with_columns(place=pl.col("takes_place").cum_sum().over("block"))
-        .collect()
+    unpadded = pl.Series([text.encode().translate(None, b" \t\r")]).cast(pl.String)
+    lines = unpadded.str.split("\n").explode().to_frame("text").with_row_index("line", offset=1)
+    lines = lines.filter(pl.col("text") != "")
+    is_fix = lines["text"].str.contains(_FIX)
+    # Blanking the fixes spares the other patterns nearly all of the file.
+    other = lines.select(pl.when(~is_fix).then("text").otherwise(pl.lit(""))).to_series()
+    is_header = other.str.contains(_HEADER)
+    starts_storm = other.str.contains(_DAMAGED_HEADER)
+    # A damaged fix still takes up one of the places that its header counts.
+    places = (is_fix | (other.str.contains(_DAMAGED_FIX) & ~is_header)).cum_sum()
+    return lines.with_columns(
+        is_fix=is_fix,
+        is_header=is_header,
+        starts_storm=starts_storm,
+        block=starts_storm.cum_sum(),
+        place=places - pl.when(starts_storm).then(places).forward_fill(),
     )
 
 
@@ -131,7 +131,7 @@ def _read_fixes(lines: pl.DataFrame) -> pl.DataFrame:
     rows = lines.filter("is_fix")
     if rows.is_empty():
         raise DataError("This is not a usable HURDAT2 file: no line of it is a storm's fix.")
-    table = rows["text"].str.join("\n").item().encode()
+    table = rows["text"].str.join("\n").cast(pl.Binary).item()
     fields = pl.read_csv(table, has_header=False, schema=_FIELDS, truncate_ragged_lines=True)
     lon = _degrees("lon", negative="W")
     return (
@@ -148,7 +148,7 @@ def _read_fixes(lines: pl.DataFrame) -> pl.DataFrame:
             lon=pl.when(lon.is_between(-360, -180)).then((lon + 360).round(4)).otherwise(lon),
         )
         .filter(pl.col("time").is_not_null(), pl.col("lat").abs() <= 90, pl.col("lon").abs() <= 180)
-        .collect()
+        .collect(engine="in-memory")
     )
 
 
@@ -217,7 +217,8 @@ def _report_miscounts(storms: pl.DataFrame) -> list[tuple[int, str]]:
 
 def _report_strays(fixes: pl.DataFrame) -> list[tuple[int, str]]:
     strays = (
-        fixes.filter(~pl.col("owned"))
+        fixes.select("block", "line", "owned")
+        .filter(~pl.col("owned"))
         .group_by("block")
         .agg(first=pl.col("line").min(), last=pl.col("line").max(), count=pl.len())
     )
