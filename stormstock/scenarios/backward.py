@@ -13,7 +13,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
-from stormstock.scenarios.distances import blocks, first_minimum, pairwise
+from stormstock.scenarios.distances import blocks, expected, first_minimum, pairwise
 
 
 def deletions(points: Floats, probabilities: Floats) -> Iterator[tuple[int, float]]:
@@ -26,7 +26,7 @@ def deletions(points: Floats, probabilities: Floats) -> Iterator[tuple[int, floa
     while len(kept) > 1:
         neighbours[:, stale], gaps[:, stale] = _two_nearest(points, stale, kept)
         rises = np.bincount(neighbours[0], probabilities * (gaps[1] - gaps[0]), minlength=count)
-        costs = probabilities @ gaps[0] + rises[kept]
+        costs = expected(probabilities, gaps[0]) + rises[kept]
         position = first_minimum(costs)
         row = int(kept[position])
         yield row, float(costs[position])

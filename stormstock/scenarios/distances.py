@@ -33,6 +33,11 @@ def blocks(rows: int, columns: int, size: int = BLOCK_SIZE) -> Iterator[slice]:
         yield slice(start, start + step)
 
 
+def expected(probabilities: Floats, gaps: Floats) -> float:
+    """The mean gap. A dot product would wake BLAS threads, which stall on a busy machine."""
+    return float((probabilities * gaps).sum())
+
+
 def first_minimum(costs: Floats) -> int:
     """The lowest position that ties for the least of these non-negative costs."""
     return int((costs <= costs.min() * (1 + TIE)).argmax())

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from stormstock.arrays import Floats, Ints
 from stormstock.errors import InputError
 from stormstock.scenarios import backward, exact, forward
-from stormstock.scenarios.distances import TIE, nearest_of
+from stormstock.scenarios.distances import TIE, expected, nearest_of
 
 # Wide enough for probabilities that were stored in single precision.
 _SUM_TOLERANCE = 1e-6
@@ -93,7 +93,8 @@ def _merge(points: Floats, weights: Floats, kept: Ints, unit: float) -> Reductio
     nearest = ascending[closest]
     # A kept row holds on to its probability, even when a duplicate of it is kept too.
     nearest[kept] = np.arange(len(kept))
-    return Reduction(kept, np.bincount(nearest, weights), float(weights @ gaps) * unit, nearest)
+    merged = np.bincount(nearest, weights).astype(np.float64)
+    return Reduction(kept, merged, expected(weights, gaps) * unit, nearest)
 
 
 def _forward(points: Floats, weights: Floats, keep: int | None, allowed: float) -> Ints:

@@ -1,0 +1,115 @@
+"""Quick bounds on what a scenario is worth, so that few have to be priced exactly.
+
+They come from single-precision matrix products, which are many times faster than differences.
+Every rounding error is pushed to the safe side: a loose bound costs time, never the answer.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stormstock.arrays import Floats, Ints
+from stormstock.scenarios.distances import blocks
+
+_Singles = NDArray[np.float32]
+
+_EPSILON = float(np.finfo(np.float32).eps)
+# Covers what underflows in single precision, given values of order one.
+_UNDERFLOW = 1e-18
+# Sums run over at most this many terms in single precision, which limits their relative error.
+_TERMS = 4096
+_SUM_ERROR = _TERMS * _EPSILON
+_BLOCK_SIZE = 2**17
+# Below this share of a block, picking out pairs is quicker than working through them all.
+_SPARSE_SHARE = 0.04
+
+
+def spatial_order(points: Floats) -> Ints:
+    """An order of the rows in which any short run lies close together, as in a k-d tree."""
+    if len(points) <= 64:
+        return np.arange(len(points))
+    order = np.argsort(points[:, points.var(axis=0).argmax()])
+    halves = np.array_split(order, 2)
+    return np.concatenate([half[spatial_order(points[half])] for half in halves])
+
+
+def cost_floors(candidates: Floats, points: Floats, probabilities: Floats) -> Floats:
+    """For each candidate u, a lower bound on the sum of p_i * |x_i - u|."""
+    weights = probabilities.astype(np.float32)
+    costs = np.zeros(len(candidates))
+    for rows, columns, squares in _square_floors(candidates, points):
+        costs[rows] += _roots(squares) @ weights[columns]
+    return costs * (1 - _SUM_ERROR) - _UNDERFLOW
+
+
+def gain_ceilings(
+    candidates: Floats, points: Floats, probabilities: Floats, gaps: Floats
+) -> Floats:
+    """For each candidate u, an upper bound on the sum of p_i * max(0, gap_i - |x_i - u|)."""
+    # A point adds nothing if the box around the candidates is further away than its gap.
+    outside = np.clip(points, candidates.min(axis=0), candidates.max(axis=0))
+    outside -= points
+    near = np.flatnonzero(np.einsum("ij,ij->i", outside, outside) < gaps * gaps)
+
+    weights = probabilities[near].astype(np.float32)
+    reach = (gaps[near] * (1 + 2 * _EPSILON)).astype(np.float32)
+    gains = np.zeros(len(candidates))
+    for rows, columns, squares in _square_floors(candidates, points.T.take(near, axis=1).T):
+        gains[rows] += _gains(squares, reach[columns], weights[columns])
+    return gains * (1 + _SUM_ERROR) + _UNDERFLOW
+
+
+def _gains(squares: _Singles, reach: _Singles, weights: _Singles) -> Floats | _Singles:
+    """Row sums of weight * max(0, reach - distance), for a block of squared distances."""
+    within = squares < reach * reach
+    if np.count_nonzero(within) > within.size * _SPARSE_SHARE:
+        distances = np.minimum(_roots(squares), reach, out=squares)
+        return np.subtract(reach, distances, out=distances) @ weights
+    # Once a few dozen rows are kept, hardly any pair is within reach: skip the others' roots.
+    pairs = np.flatnonzero(within)
+    rows = pairs // len(reach)
+    columns = pairs - rows * len(reach)
+    savings = (reach[columns] - _roots(squares.take(pairs))) * weights[columns]
+    return np.bincount(rows, savings, minlength=len(squares))
+
+
+def _roots(squares: _Singles) -> _Singles:
+    """Square roots, in place, of floors that may have fallen below zero."""
+    # NumPy's maximum is several times faster against a row than against a scalar.
+    np.maximum(squares, np.zeros(squares.shape[-1], dtype=np.float32), out=squares)
+    return np.sqrt(squares, out=squares)
+
+
+def _square_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice, slice, _Singles]]:
+    """Blocks of lower bounds on squared distances, by |u - x|² = (-2u, 1, |u|²) · (x, |x|², 1)."""
+    # The terms cancel for close pairs, leaving an error in proportion to |u|² + |x|². Moving the
+    # origin to the candidates makes it small, and shrinking those terms makes it one-sided.
+    origin = candidates.mean(axis=0)
+    width = points.shape[1]
+    shrink = 1 - (2 * width + 8) * _EPSILON
+
+    def lifted(vectors: Floats) -> _Singles:
+        terms = np.ones((width + 2, len(vectors)), dtype=np.float32)
+        np.subtract(vectors.T, origin[:, None], out=terms[:width])
+        terms[width] = shrink * np.einsum("ij,ij->j", terms[:width], terms[:width])
+        return terms
+
+    left = lifted(candidates)[[*range(width), width + 1, width]].T.copy()
+    left[:, :width] *= -2
+    right = lifted(points)
+    for columns in blocks(len(points), 1, _TERMS):
+        part = right[:, columns].copy()
+        for rows in blocks(len(candidates), part.shape[1], _BLOCK_SIZE):
+            yield rows, columns, _product(left[rows], part)
+
+
+def _product(left: _Singles, right: _Singles) -> _Singles:
+    """A matrix product in pieces small enough that OpenBLAS keeps each on one thread.
+
+    Its threads gain little here, and on a busy machine their waiting is ten times the work.
+    """
+    product = np.empty((len(left), right.shape[1]), dtype=np.float32)
+    for columns in blocks(right.shape[1], left.size, 2**18):
+        np.matmul(left, right[:, columns], out=product[:, columns])
+    return product
