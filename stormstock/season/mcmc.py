@@ -7,8 +7,8 @@ import numpy as np
 from stormstock.arrays import Floats
 
 CHAINS = 16
-WARMUP = 20
-STEPS = 200
+WARMUP = 10
+STEPS = 120
 PROPOSAL_DEGREES = 15
 """Student's t has heavier tails than the posterior, so no chain sticks far out in one."""
 

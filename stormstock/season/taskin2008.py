@@ -10,7 +10,7 @@ MOST_LANDFALLS = 5
 RESAMPLES = 200
 
 # Nearly flat, yet it keeps a resample with hardly any landfalls from having no finite fit.
-_VAGUE_PRIOR = Prior(np.zeros(4), np.eye(4) / 4)
+_VAGUE_PRIOR = Prior(np.zeros(4), np.diag(np.full(4, 0.25)))
 
 
 def bootstrap_prior(design: Floats, counts: Floats, rng: np.random.Generator) -> Prior:
@@ -20,7 +20,7 @@ def bootstrap_prior(design: Floats, counts: Floats, rng: np.random.Generator) ->
     modes, _ = find_modes(design, counts, _VAGUE_PRIOR, weights.astype(np.float64))
     # The slope of a missing index is zero in every resample, and its variance has no inverse.
     covariance = np.cov(modes.T) + 1e-8 * np.eye(design.shape[1])
-    return Prior(modes.mean(axis=0), np.linalg.inv(covariance))
+    return Prior(modes.mean(axis=0), np.linalg.inv(covariance).astype(np.float64))
 
 
 def prior_rates(prior: Prior, predictors: Floats, draws: int, rng: np.random.Generator) -> Floats:

@@ -17,8 +17,8 @@ STEP_HOURS = 6
 OLDEST_STEP = 40
 """Storms older than ten days are pooled."""
 FEWEST_FIXES = 30
-SMALLEST_SD_KT = 5.0
-"""HURDAT2 gives winds to the nearest 5 kt."""
+SMALLEST_SD_KT = 15.0
+"""Young storms differ little, and normals as narrow as theirs read too much into an odd one."""
 
 _CYCLONE_STATUSES = ["TD", "TS", "HU", "SD", "SS"]
 
