@@ -20,9 +20,7 @@ _UNDERFLOW = 1e-18
 # Sums run over at most this many terms in single precision, which limits their relative error.
 _TERMS = 4096
 _SUM_ERROR = _TERMS * _EPSILON
-_BLOCK_SIZE = 2**17
-# Below this share of a block, picking out pairs is quicker than working through them all.
-_SPARSE_SHARE = 0.04
+_BLOCK_SIZE = 2**16
 
 
 def spatial_order(points: Floats) -> Ints:
@@ -38,8 +36,8 @@ def cost_floors(candidates: Floats, points: Floats, probabilities: Floats) -> Fl
     """For each candidate u, a lower bound on the sum of p_i * |x_i - u|."""
     weights = probabilities.astype(np.float32)
     costs = np.zeros(len(candidates))
-    for rows, columns, squares in _square_floors(candidates, points):
-        costs[rows] += _roots(squares) @ weights[columns]
+    for rows, columns, distances in _distance_floors(candidates, points):
+        costs[rows] += distances @ weights[columns]
     return costs * (1 - _SUM_ERROR) - _UNDERFLOW
 
 
@@ -55,34 +53,15 @@ def gain_ceilings(
     weights = probabilities[near].astype(np.float32)
     reach = (gaps[near] * (1 + 2 * _EPSILON)).astype(np.float32)
     gains = np.zeros(len(candidates))
-    for rows, columns, squares in _square_floors(candidates, points.T.take(near, axis=1).T):
-        gains[rows] += _gains(squares, reach[columns], weights[columns])
+    for rows, columns, distances in _distance_floors(candidates, points.T.take(near, axis=1).T):
+        np.minimum(distances, reach[columns], out=distances)
+        savings = np.subtract(reach[columns], distances, out=distances)
+        gains[rows] += savings @ weights[columns]
     return gains * (1 + _SUM_ERROR) + _UNDERFLOW
 
 
-def _gains(squares: _Singles, reach: _Singles, weights: _Singles) -> Floats | _Singles:
-    """Row sums of weight * max(0, reach - distance), for a block of squared distances."""
-    within = squares < reach * reach
-    if np.count_nonzero(within) > within.size * _SPARSE_SHARE:
-        distances = np.minimum(_roots(squares), reach, out=squares)
-        return np.subtract(reach, distances, out=distances) @ weights
-    # Once a few dozen rows are kept, hardly any pair is within reach: skip the others' roots.
-    pairs = np.flatnonzero(within)
-    rows = pairs // len(reach)
-    columns = pairs - rows * len(reach)
-    savings = (reach[columns] - _roots(squares.take(pairs))) * weights[columns]
-    return np.bincount(rows, savings, minlength=len(squares))
-
-
-def _roots(squares: _Singles) -> _Singles:
-    """Square roots, in place, of floors that may have fallen below zero."""
-    # NumPy's maximum is several times faster against a row than against a scalar.
-    np.maximum(squares, np.zeros(squares.shape[-1], dtype=np.float32), out=squares)
-    return np.sqrt(squares, out=squares)
-
-
-def _square_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice, slice, _Singles]]:
-    """Blocks of lower bounds on squared distances, by |u - x|² = (-2u, 1, |u|²) · (x, |x|², 1)."""
+def _distance_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice, slice, _Singles]]:
+    """Blocks of lower bounds on distances, by |u - x|² = (-2u, 1, |u|²) · (x, |x|², 1)."""
     # The terms cancel for close pairs, leaving an error in proportion to |u|² + |x|². Moving the
     # origin to the candidates makes it small, and shrinking those terms makes it one-sided.
     origin = candidates.mean(axis=0)
@@ -100,8 +79,11 @@ def _square_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice, 
     right = lifted(points)
     for columns in blocks(len(points), 1, _TERMS):
         part = right[:, columns].copy()
+        zeros = np.zeros_like(part[0])  # NumPy's maximum is faster with a row than with a scalar.
         for rows in blocks(len(candidates), part.shape[1], _BLOCK_SIZE):
-            yield rows, columns, _product(left[rows], part)
+            squares = _product(left[rows], part)
+            np.maximum(squares, zeros, out=squares)
+            yield rows, columns, np.sqrt(squares, out=squares)
 
 
 def _product(left: _Singles, right: _Singles) -> _Singles:

@@ -16,7 +16,7 @@ from stormstock.errors import InputError, StormstockError
 from stormstock.scenarios.distances import first_minimum, pairwise
 from stormstock.scenarios.forward import selections
 
-MAX_ROWS = 200
+MAX_ROWS = 120
 MAX_ROWS_ON_A_LINE = 1_000
 
 # Listing every subset beats starting a solver while it looks up no more distances than this.
