@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test quick lint lock
+.PHONY: install demo test quick lint wheel-check bench lock
 
 install: $(READY)  ## Build .venv/ from the lock file
 
@@ -20,6 +20,19 @@ lint: $(READY)  ## Style, types and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The folder has modules named like ours, which the command must not pick up.
+wheel-check: $(READY)  ## Install a built wheel elsewhere, and run the demo from it
+	set -e; bin=$$PWD/$(BIN); away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	$$bin/uv build --quiet --wheel --python $$bin/python --out-dir "$$away"; \
+	$$bin/uv venv --quiet --python $$bin/python "$$away/env"; \
+	$$bin/uv pip install --quiet --python "$$away/env" --compile-bytecode \
+		-c requirements.lock "$$away"/*.whl; \
+	cd "$$away"; mkdir flows data; echo 'raise SystemExit(9)' | tee tasks.py > flows/__init__.py; \
+	env/bin/stormstock demo
+
+bench: $(READY)  ## Speed and memory
+	$(BIN)/python benchmarks/commands.py
 
 # The lock holds versions and no addresses, so it works behind any package mirror.
 lock:  ## Pin the dependencies of pyproject.toml

@@ -1,1 +1,43 @@
-"""Inventory planning for hurricane coasts."""
+"""Inventory planning for hurricane coasts.
+
+The names below are the public interface; docs/python.md describes them. Everything else is
+internal. Each is imported when first used, which keeps the command quick to start.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from stormstock.errors import InputError, StormstockError
+    from stormstock.noaa.hurdat2 import read_hurdat2
+    from stormstock.planning.solve_orders import solve_orders
+    from stormstock.scenarios.reduction import reduce_scenarios
+    from stormstock.scenarios.tree import ScenarioTree
+
+__all__ = [
+    "InputError",
+    "ScenarioTree",
+    "StormstockError",
+    "read_hurdat2",
+    "reduce_scenarios",
+    "solve_orders",
+]
+
+_MODULES = {
+    "InputError": "errors",
+    "ScenarioTree": "scenarios.tree",
+    "StormstockError": "errors",
+    "read_hurdat2": "noaa.hurdat2",
+    "reduce_scenarios": "scenarios.reduction",
+    "solve_orders": "planning.solve_orders",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'stormstock' has no attribute {name!r}")
+    return getattr(import_module(f"stormstock.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

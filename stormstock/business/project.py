@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +36,17 @@ class Project:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+
+    def orders_of(self, product: Product) -> list[OpenOrder]:
+        """The open orders of one product."""
+        return self._orders_by_product.get(product.name, [])
+
+    @cached_property
+    def _orders_by_product(self) -> dict[str, list[OpenOrder]]:
+        grouped: dict[str, list[OpenOrder]] = {}
+        for order in self.open_orders:
+            grouped.setdefault(order.product, []).append(order)
+        return grouped
 
     def describe(self) -> dict[str, Any]:
         """The tables as understood, in plain JSON types. A blank or no limit is None."""

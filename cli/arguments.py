@@ -1,0 +1,84 @@
+"""The commands and their flags."""
+
+import os
+from argparse import ArgumentParser, ArgumentTypeError
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+FIRST_YEAR, LAST_YEAR = 1960, 2200
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="stormstock",
+        description="Inventory planning for hurricane coasts. Start with `stormstock demo`.",
+    )
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        subparser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        for flag, options in _flags_of_every_command().items():
+            subparser.add_argument(flag, **options)
+        return subparser
+
+    command("demo", "Plan for a fictional business, with no network.")
+
+    init = command("init", "Write an example project to edit. Never overwrites.")
+    init.add_argument("folder", metavar="DIR", type=Path)
+
+    command("check", "Show what the project's files say, or every problem in them.")
+
+    plan = command("plan", "Recommend this month's orders.")
+    plan.add_argument("--as-of", metavar="DATE", type=_day, help="plan as on this day (YYYY-MM-DD)")
+    _add_dry_run(plan)
+
+    command("reproduce", "Recompute the dissertation's examples beside its printed figures.")
+    return parser
+
+
+def _flags_of_every_command() -> dict[str, dict[str, Any]]:
+    return {
+        "--project": {
+            "metavar": "DIR",
+            "type": lambda text: Path(text).expanduser().absolute(),
+            "default": os.environ.get("STORMSTOCK_PROJECT") or ".",
+            "help": "the project folder (default: $STORMSTOCK_PROJECT, or the current folder)",
+        },
+        "--mirror": {
+            "metavar": "DIR|URL",
+            "type": _mirror,
+            "default": os.environ.get("STORMSTOCK_MIRROR") or None,
+            "help": "read https://HOST/PATH from MIRROR/HOST/PATH (default: $STORMSTOCK_MIRROR)",
+        },
+        "--offline": {
+            "action": "store_true",
+            "help": "download nothing: use the warehouse, or else the bundled fit",
+        },
+        "--json": {"action": "store_true", "help": "print one JSON document and nothing else"},
+    }
+
+
+def _add_dry_run(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--dry-run", action="store_true", help="offline, without Prefect, storing nothing"
+    )
+
+
+def _day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a date like 2027-03-01") from None
+    if not FIRST_YEAR <= day.year <= LAST_YEAR:
+        raise ArgumentTypeError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
+    return day
+
+
+def _mirror(text: str) -> str:
+    if text.startswith(("http://", "https://")):
+        return text
+    folder = Path(text).expanduser()
+    if not folder.is_dir():
+        raise ArgumentTypeError(f"{text!r} is neither a folder nor an http(s) address")
+    return str(folder.absolute())

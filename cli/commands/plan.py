@@ -1,0 +1,57 @@
+"""stormstock plan"""
+
+from argparse import Namespace
+
+from cli.prefect_session import run_flow
+from cli.terminal import Document, say, table
+from stormstock.business.project import load_project
+
+
+def run(arguments: Namespace) -> Document:
+    # Read first, so that a fault in the files is reported before Prefect is started.
+    project = load_project(arguments.project)
+    if arguments.dry_run:
+        from stormstock.dry_run import plan
+
+        return plan(project, arguments.as_of)
+    return run_flow(
+        "monthly_plan",
+        project.folder,
+        as_of=arguments.as_of,
+        mirror=arguments.mirror,
+        offline=arguments.offline,
+    )
+
+
+def show(plan: Document) -> None:
+    rows = [
+        (
+            order["product"],
+            f"{order['stock']:,.0f}",
+            f"{order['quantity']:,}",
+            f"{order['unit_cost']:,.2f}",
+            f"{order['spend']:,.0f}",
+            f"{product['fill_rate']:.1%}",
+            order["reason"],
+        )
+        for order, product in zip(plan["orders"], plan["products"], strict=True)
+    ]
+    header = ("Product", "In stock", "Order", "Price", "Spend", "Fill rate", "Why")
+    table(f"Orders for {plan['month']}, as of {plan['as_of']}", header, rows)
+    say(
+        f"\nSpend now: {plan['spend']:,.0f}. Expected cost to the end of the season: "
+        f"{plan['expected_cost']:,.0f} ± {plan['standard_error']:,.0f}, against "
+        f"{plan['mean_demand_cost']:,.0f} when planning for mean demand."
+    )
+    say(plan["summary"], "bold")
+    show_files(plan)
+
+
+def show_files(document: Document) -> None:
+    say()
+    for path in document.get("files", []):
+        say(f"Saved: {path}")
+    if "run_id" not in document:
+        say("This was a dry run: nothing was saved.")
+    elif link := document.get("run_url"):
+        say(f"In Prefect: {link}")

@@ -1,0 +1,35 @@
+"""Parse the command line, run one command, and turn its faults into messages.
+
+Each command is a module in cli.commands, imported only when it runs, so that `--help` and
+`check` do not wait for Prefect or the models.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from cli.arguments import build_parser
+from stormstock.errors import InputError, StormstockError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 2 the input is wrong, 1 anything else."""
+    arguments = build_parser().parse_args(argv)
+    from cli import terminal
+
+    terminal.show_progress()
+    try:
+        command = import_module(f"cli.commands.{arguments.command}")
+        document = command.run(arguments)
+        terminal.present(document, command.show, as_json=arguments.json)
+    except BrokenPipeError:  # As in `stormstock plan | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (StormstockError, OSError) as error:
+        terminal.fail(str(error), as_json=arguments.json)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        terminal.fail("Stopped.", as_json=arguments.json)
+        return 1
+    return 0

@@ -1,0 +1,112 @@
+"""Run a flow on the user's Prefect, or else on one that lives in the project folder."""
+
+import logging
+import os
+import sys
+import time
+import tomllib
+from contextlib import redirect_stdout
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from stormstock.errors import StormstockError
+from stormstock.files import STATE, WAREHOUSE
+
+log = logging.getLogger("stormstock")
+
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_DEFAULTS = {
+    # The terminal shows stormstock's own progress. Prefect's log is in its UI.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+}
+_RECORDING_SECONDS = 20
+
+
+def configured_api_url() -> str | None:
+    """The server of the environment or the active profile, found without importing Prefect."""
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"))
+    path = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).expanduser()
+    try:
+        profiles = tomllib.loads(path.read_text(encoding="utf-8"))
+    except (OSError, tomllib.TOMLDecodeError):
+        return None
+    active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
+    return profiles.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
+
+
+def point_prefect_at(folder: Path) -> None:
+    """Set Prefect's environment. It is read on import, so this must come first."""
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    if configured_api_url():
+        return
+    home = folder / STATE / "prefect"
+    home.mkdir(parents=True, exist_ok=True)
+    os.environ.pop("PREFECT_PROFILE", None)
+    os.environ.update(
+        NO_TELEMETRY, PREFECT_HOME=str(home), PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="true"
+    )
+
+
+def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:
+    """Run the flow of that name in flows/ on a project, and return its document."""
+    point_prefect_at(folder)
+    log.info("Starting Prefect")
+    with redirect_stdout(sys.stderr):
+        flow = getattr(import_module(f"flows.{name}"), name)
+        _require_server()
+        state = flow(str(folder), **parameters, return_state=True)
+        run_id = state.state_details.flow_run_id
+        _wait_until_recorded(run_id)
+        document = state.result()
+    document["files"] = [*document.get("files", []), str(folder / WAREHOUSE)]
+    return document | {"run_url": _link(run_id)}
+
+
+def _require_server() -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if error := client.api_healthcheck():
+            raise StormstockError(
+                f"Prefect's server at {client.api_url} does not answer ({error}). Start it, or "
+                "unset PREFECT_API_URL to keep runs in the project folder."
+            )
+
+
+def _wait_until_recorded(run_id: Any) -> None:
+    """A temporary server ends with this process, and records tasks a moment after they run."""
+    from prefect.client.orchestration import get_client
+    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    if configured_api_url():
+        return
+    EventsWorker.drain_all()
+    APILogWorker.drain_all()
+    this_run = FlowRunFilter(id=FlowRunFilterId(any_=[run_id]))
+    deadline, seen = time.monotonic() + _RECORDING_SECONDS, 0
+    with get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            tasks = client.read_task_runs(flow_run_filter=this_run)
+            if 0 < seen == len(tasks) and all(t.state and t.state.is_final() for t in tasks):
+                return
+            seen = len(tasks)
+            time.sleep(0.5)
+
+
+def _link(run_id: object) -> str | None:
+    from prefect.settings import get_current_settings
+
+    ui_url = get_current_settings().ui_url
+    return f"{ui_url}/runs/flow-run/{run_id}" if ui_url and configured_api_url() else None

@@ -1,0 +1,19 @@
+"""Fetch HURDAT2, NAO and AMO, check them, and load DuckDB."""
+
+from prefect import flow
+
+from stormstock.noaa.download import Downloader
+from stormstock.refresh import sources_for
+from tasks.history import fetch_source, read_project
+
+
+@flow(name="refresh-data", flow_run_name="refresh-data")
+def refresh_data(project: str, mirror: str | None = None) -> list[str]:
+    """Refresh the project's public data. Returns a warning for each source that failed."""
+    business = read_project(project)
+    downloader = Downloader(mirror)
+    return [
+        warning
+        for name in sources_for(business.settings.forecast)
+        for warning in fetch_source(business.folder, name, downloader)
+    ]

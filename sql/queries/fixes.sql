@@ -1,0 +1,1 @@
+SELECT * FROM internal.fixes ORDER BY rowid;

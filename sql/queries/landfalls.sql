@@ -1,0 +1,1 @@
+SELECT * FROM internal.landfalls ORDER BY time, storm;

@@ -1,0 +1,1 @@
+INSERT INTO internal.migrations VALUES ($number);

@@ -1,0 +1,1 @@
+SELECT * FROM data_sources ORDER BY name;

@@ -1,0 +1,1 @@
+SELECT max(number) FROM internal.migrations;

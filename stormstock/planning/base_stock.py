@@ -1,0 +1,76 @@
+"""Work backwards over the stock level, month by month.
+
+With stock y after ordering in period t and state i, and demand D, the cost still to come is
+
+    G(t, i, y) = E[ shortage (D - y)⁺ + holding (y - D)⁺ + V(t + 1, j, (y - D)⁺ + supply) ]
+    V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y - x) + G(t, i, y)
+
+where j is the chain's next state. Both are convex, so the best order tops the stock up to a
+target, as far as the supplier's limit allows.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.planning.curve import CostCurves
+from stormstock.planning.terms import Terms
+from stormstock.season.demand import MonthDemand
+
+GRID_POINTS = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class BaseStock:
+    """The result of the recursion.
+
+    Attributes:
+        cost_ahead: G for each period, with a curve for each state, and last the salvage.
+        targets: The stock to order up to, for each period and state.
+    """
+
+    cost_ahead: list[CostCurves]
+    targets: Floats
+
+
+def work_backwards(
+    terms: Terms, months: list[MonthDemand], step: float, transitions: Floats
+) -> BaseStock:
+    """Find the cost of any stock, and the target, for every period and state of the chain."""
+    states, points = months[0].chances.shape
+    levels = step * np.arange(points)
+    carried = np.tile(-terms.salvage * levels, (states, 1))
+    cost_ahead = [CostCurves(levels, carried)]
+    targets = np.zeros((len(months), states))
+    for period in reversed(range(len(months))):
+        leftover = carried + terms.holding[period] * levels
+        ahead = _before_demand(months[period], levels, leftover, terms.shortage[period])
+        price, limit = terms.price[period], terms.limit[period]
+        best = ahead.cheapest(price)
+        # A price below the salvage value makes all that the supplier allows worth buying.
+        endless = (best == len(ahead.levels) - 1) & np.isfinite(limit)
+        targets[period] = np.where(endless, np.inf, ahead.levels[best])
+        cost_ahead.insert(0, ahead)
+        if period:
+            stock = levels + terms.supply[period]
+            orders = np.clip(targets[period, :, None] - stock, 0, limit)
+            costs = [price * order + ahead.at(i, stock + order) for i, order in enumerate(orders)]
+            carried = transitions[period - 1] @ np.array(costs)
+    return BaseStock(cost_ahead, targets)
+
+
+def _before_demand(
+    demand: MonthDemand, levels: Floats, leftover: Floats, shortage: float
+) -> CostCurves:
+    """Average over a month's demand the cost of what is short and of what is left over."""
+    points = len(levels)
+    exceeds = np.cumsum(demand.chances[:, ::-1], axis=1)[:, ::-1] - demand.chances
+    short = levels[1] * np.cumsum(exceeds[:, ::-1], axis=1)[:, ::-1]
+    empty = leftover[:, :1]
+    spectrum = np.fft.rfft(demand.chances, 2 * points) * np.fft.rfft(leftover - empty, 2 * points)
+    costs = shortage * short + empty + np.fft.irfft(spectrum)[:, :points]
+    if not demand.certain:
+        return CostCurves(levels, costs)
+    with_none = costs[:, :1] + shortage * demand.certain
+    return CostCurves(np.append(0, levels + demand.certain), np.hstack([with_none, costs]))

@@ -1,0 +1,48 @@
+"""Convex, piecewise linear costs of a stock level."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class CostCurves:
+    """Costs (curves × levels) at rising stock levels from 0. The last slope goes on for ever."""
+
+    levels: Floats
+    costs: Floats
+
+    def at(self, curve: int, stock: Floats) -> Floats:
+        """One curve's cost at any stock levels."""
+        levels, costs = self.levels, self.costs[curve]
+        last_slope = (costs[-1] - costs[-2]) / (levels[-1] - levels[-2])
+        return np.interp(stock, levels, costs) + last_slope * np.maximum(stock - levels[-1], 0)
+
+    def slopes(self) -> Floats:
+        """The cost of one more unit, between each level and the next."""
+        return np.diff(self.costs) / np.diff(self.levels)
+
+    def cheapest(self, price: float) -> Ints:
+        """For each curve, the place of the level that is best to buy up to at a price."""
+        return np.argmin(self.costs + price * self.levels, axis=1)
+
+    def mixed(self, shares: Floats) -> Self:
+        """One curve for each row of `shares`: the mean of these curves with those weights."""
+        return type(self)(self.levels, shares @ self.costs)
+
+    def simplified(self, count: int, price: float) -> Self:
+        """The same curves on about `count` levels: the sharpest bends and the best buys."""
+        mean = self.costs.mean(axis=0)
+        last = len(self.levels) - 1
+        kept = {0, last - 1, last, *self.cheapest(price).tolist()}
+        for _ in range(count - len(kept)):
+            places = sorted(kept)
+            error = np.interp(self.levels, self.levels[places], mean[places]) - mean
+            if error.max() <= 1e-10 * np.abs(mean).max():
+                break
+            kept.add(int(error.argmax()))
+        places = sorted(kept)
+        return type(self)(self.levels[places], self.costs[:, places])

@@ -1,0 +1,72 @@
+"""What one product costs to buy, keep and lack, period by period."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.business.records import OpenOrder, Product
+from stormstock.business.stock import midnight, stock_at
+from stormstock.season.months import Period
+
+# An order looks dearer by this share of the highest price for each period that it comes early.
+EARLINESS = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The data of equation 4.2 besides demand. Each array has one value for each period.
+
+    Attributes:
+        price: The cost of a unit ordered at the period's start.
+        limit: The most that can be ordered then.
+        holding: The cost of a unit in stock at the period's end.
+        shortage: The cost of a unit of the period's demand that is not met.
+        supply: Units that come at the period's start without a new order: today's stock in the
+            first period, and open orders.
+        salvage: The worth of a unit left after the last period.
+    """
+
+    price: Floats
+    limit: Floats
+    holding: Floats
+    shortage: Floats
+    supply: Floats
+    salvage: float
+
+    def favouring_later(self) -> Self:
+        """The same terms, with ties between periods broken in favour of ordering later."""
+        earliness = np.arange(len(self.price), 0, -1)
+        return replace(self, price=self.price + EARLINESS * self.scale * earliness)
+
+    @property
+    def scale(self) -> float:
+        """A typical cost, which keeps the solver's numbers near one."""
+        return float(self.price.max() or self.shortage.max() or 1.0)
+
+
+def terms_of(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]) -> Terms:
+    """Lay a product and its open orders out over the plan's periods."""
+    starts = [midnight(period.start) for period in periods]
+    supply = np.zeros(len(periods) + 1)
+    supply[0] = stock_at(product, orders, starts[0])
+    placed: dict[str, float] = defaultdict(float)
+    for order in orders:
+        if order.arrives > starts[0]:
+            # It serves only demand after it arrives, so it counts from the next period's start.
+            supply[bisect_left(starts, order.arrives)] += order.quantity
+        if order.placed:
+            placed[f"{order.placed:%Y-%m}"] += order.quantity
+    return Terms(
+        price=np.array([product.price(period.month) for period in periods], dtype=float),
+        limit=np.array([max(product.order_limit(p.month) - placed[p.label], 0.0) for p in periods]),
+        holding=np.array([product.holding_cost * period.fraction for period in periods]),
+        shortage=np.full(len(periods), float(product.shortage_cost)),
+        supply=supply[:-1],
+        # Were a leftover worth more than a sale, costs would not be convex.
+        salvage=min(product.salvage_value, product.shortage_cost),
+    )

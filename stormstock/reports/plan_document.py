@@ -1,0 +1,108 @@
+"""A plan in plain JSON types: what `plan --json` prints and the warehouse keeps."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from stormstock.business.project import Project
+from stormstock.fit import Fit
+from stormstock.planning.plan import Plan, ProductPlan
+from stormstock.planning.unused import unused_inputs
+from stormstock.reports.provenance import provenance
+from stormstock.reports.words import listed
+
+
+def plan_document(
+    project: Project, fit: Fit, plan: Plan, warnings: Iterable[str] = ()
+) -> dict[str, Any]:
+    """Describe a plan. `warnings` are those of the run, such as a failed download."""
+    outlook, costs = plan.outlook, np.sort(plan.path_costs)
+    later = outlook.chain.periods[1:]
+    return {
+        "season": outlook.season,
+        "as_of": plan.as_of.isoformat(),
+        "month": plan.month,
+        "warnings": [
+            *warnings,
+            *fit.warnings,
+            *outlook.warnings,
+            *project.warnings,
+            *unused_inputs(project),
+        ],
+        "summary": _summary(plan),
+        "forecast": {
+            "expected_landfalls": outlook.expected_landfalls,
+            "remaining_landfalls": outlook.remaining_landfalls,
+            "probabilities": list(outlook.probabilities),
+            "climatology": list(outlook.climatology),
+        },
+        "orders": [_order(each, plan.month) for each in plan.products],
+        "spend": round(plan.spend, 2),
+        "outlook": [
+            {
+                "product": each.product.name,
+                "month": period.label,
+                "expected_quantity": round(float(each.expected_orders[t]), 1),
+                "target_stock": round(float(each.target_stock[t]), 1),
+            }
+            for each in plan.products
+            for t, period in enumerate(later, start=1)
+        ],
+        "products": [_product(each) for each in plan.products],
+        "expected_cost": round(float(costs.mean()), 2),
+        "standard_error": round(float(costs.std(ddof=1) / len(costs) ** 0.5), 2),
+        "worst_tenth_cost": round(float(costs[-len(costs) // 10 :].mean()), 2),
+        "mean_demand_cost": round(sum(each.mean_demand_cost for each in plan.products), 2),
+        "foresight_cost": round(sum(each.foresight_cost for each in plan.products), 2),
+        "tree": {
+            "paths": len(plan.tree.branching.nodes),
+            "nodes": len(plan.tree.branching.parent),
+            "relative_distance": plan.tree.branching.distance.round(3).tolist(),
+            "reduction_loss": round(sum(each.reduction_loss for each in plan.products), 2),
+        },
+        **provenance(project, fit),
+    }
+
+
+def _order(plan: ProductPlan, month: str) -> dict[str, Any]:
+    return {
+        "product": plan.product.name,
+        "month": month,
+        "quantity": plan.quantity,
+        "unit_cost": plan.unit_cost,
+        "spend": round(plan.spend, 2),
+        "supplier": plan.product.supplier,
+        "stock": round(plan.stock, 1),
+        "reason": plan.reason.text,
+    }
+
+
+def _product(plan: ProductPlan) -> dict[str, Any]:
+    return {
+        "product": plan.product.name,
+        "expected_cost": round(plan.expected_cost, 2),
+        "fill_rate": round(plan.fill_rate, 5),
+        "chance_of_running_out": round(plan.chance_of_running_out, 4),
+    }
+
+
+def _summary(plan: Plan) -> str:
+    """One sentence on why the orders are what they are."""
+    phrases = {
+        "early": "buy {} early, before prices rise or supply is rationed",
+        "this month": "top up {} for this month",
+        "waiting": "wait on {}, which can be bought later",
+    }
+    clauses = [
+        phrase.format(listed(names))
+        for kind, phrase in phrases.items()
+        if (names := [each.product.name for each in plan.products if each.reason.kind == kind])
+    ]
+    outlook = plan.outlook
+    usual = np.arange(len(outlook.climatology)) @ outlook.climatology
+    return (
+        f"With {outlook.expected_landfalls:.1f} U.S. hurricane landfalls expected in "
+        f"{outlook.season} ({usual:.1f} in an average season), "
+        f"{'; '.join(clauses) or 'order nothing this month'}."
+    )

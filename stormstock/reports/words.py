@@ -1,0 +1,21 @@
+"""Put the planner's own names into sentences and documents, where they must stay text."""
+
+import re
+from collections.abc import Sequence
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    """Names as in "a, b and c", or "a, b, c and 12 more"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def in_markdown(text: str) -> str:
+    """Text that Markdown shows as it is, in a table's cell too."""
+    return re.sub(r"[\\`*_\[\]<>|&~!#$@]", lambda m: f"&#{ord(m[0])};", " ".join(text.split()))
+
+
+def in_csv(text: str) -> str:
+    """Text that a spreadsheet shows, and does not run as a formula."""
+    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -1,0 +1,188 @@
+"""The project's DuckDB file. No other module opens it.
+
+DuckDB admits one writing process or any number of reading ones, so connections here are short,
+and wait a while for their turn. Each write is one transaction.
+"""
+
+import gzip
+import logging
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from stormstock.errors import StormstockError
+from stormstock.files import WAREHOUSE
+from stormstock.noaa.sources import Release
+from stormstock.resources import SQL
+
+log = logging.getLogger(__name__)
+Connection = duckdb.DuckDBPyConnection
+
+PATIENCE_SECONDS = 8.0
+# stormstock must never download a DuckDB extension behind the user's back.
+_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False}
+
+
+class WarehouseBusyError(StormstockError):
+    """Another program holds the file."""
+
+
+@dataclass(frozen=True)
+class Warehouse:
+    """The warehouse of the project in `folder`."""
+
+    folder: Path
+
+    @property
+    def path(self) -> Path:
+        return self.folder / WAREHOUSE
+
+    def rows(self, query: str, **parameters: object) -> list[dict[str, Any]]:
+        """The rows of a named query in sql/queries. There are none before the first write."""
+        return self.frames((query, parameters))[0].to_dicts()
+
+    def frames(self, *queries: tuple[str, dict[str, object]]) -> list[pl.DataFrame]:
+        """The results of named queries, all from the same state of the file."""
+        if not self.path.exists():
+            return [pl.DataFrame() for _ in queries]
+        with self._connect(read_only=True) as connection:
+            if self._version(connection) == len(_migrations()):
+                return [_frame(connection, *query) for query in queries]
+        with self._transaction() as connection:
+            return [_frame(connection, *query) for query in queries]
+
+    def write(self, query: str, *rows: dict[str, object]) -> None:
+        """Run a named query for each row of parameters."""
+        with self._transaction() as connection:
+            for parameters in rows:
+                _run(connection, query, **parameters)
+
+    def load(self, release: Release, now: datetime, landfalls: pl.DataFrame | None) -> None:
+        """Replace a source's data by a new release. HURDAT2 comes with its landfalls."""
+        download = release.download
+        with self._transaction() as connection:
+            if landfalls is None:
+                _register(
+                    connection,
+                    new_values=release.frame.with_columns(index_name=pl.lit(release.name)),
+                )
+                _run(connection, "replace_index")
+            else:
+                _register(connection, new_fixes=release.frame, new_landfalls=landfalls)
+                _run(connection, "replace_tracks")
+            _run(
+                connection,
+                "add_source",
+                name=release.name,
+                url=download.url,
+                sha256=download.sha256,
+                etag=download.etag,
+                last_modified=download.last_modified,
+                first=release.first,
+                last=release.last,
+                rows=release.frame.height,
+                problems=list(release.problems),
+                now=now,
+                content=gzip.compress(download.content, compresslevel=3),
+            )
+
+    @contextmanager
+    def _transaction(self) -> Iterator[Connection]:
+        """Migrate and write together. Closing without a commit undoes both."""
+        with self._connect(read_only=False) as connection:
+            version = self._version(connection)
+            connection.begin()
+            for number, migration in enumerate(_migrations()[version:], start=version + 1):
+                connection.execute(migration.read_text(encoding="utf-8"))
+                _run(connection, "note_migration", number=number)
+            yield connection
+            connection.commit()
+
+    def _version(self, connection: Connection) -> int:
+        if _run(connection, "is_blank").fetchall()[0][0]:
+            return 0
+        version = _run(connection, "version").fetchall()[0][0]
+        if version > len(_migrations()):
+            raise StormstockError(
+                f"{self.path} was written by a newer release of stormstock (format {version}; "
+                f"this one reads up to {len(_migrations())}). It is untouched. Upgrade stormstock."
+            )
+        return version
+
+    @contextmanager
+    def _connect(self, *, read_only: bool) -> Iterator[Connection]:
+        try:
+            with self._wait_for_turn(read_only) as connection:
+                yield connection
+        except (duckdb.IOException, duckdb.SerializationException) as error:
+            raise StormstockError(
+                f"The warehouse {self.path} cannot be used: {error}. If the file is damaged, "
+                "restore it, or move it away to start a new one."
+            ) from None
+
+    def _wait_for_turn(self, read_only: bool) -> Connection:
+        deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.02
+        while True:
+            try:
+                return duckdb.connect(self.path, read_only=read_only, config=_CONFIG)
+            except duckdb.Error as error:
+                if not _is_lock(error):
+                    raise
+                if time.monotonic() > deadline:
+                    raise WarehouseBusyError(
+                        f"Another program holds the lock on {self.path}. "
+                        f"DuckDB says: {str(error).splitlines()[0]}"
+                    ) from None
+            time.sleep(pause)
+            pause = min(2 * pause, 0.5)
+
+
+def _is_lock(error: duckdb.Error) -> bool:
+    """The wording on Unix and on Windows, and where this very process has the file open."""
+    signs = ("lock on file", "another process", "already open", "different configuration")
+    return any(sign in str(error) for sign in signs)
+
+
+def _migrations() -> list[Path]:
+    return sorted((SQL / "migrations").glob("*.sql"))
+
+
+def _text(query: str) -> str:
+    return (SQL / "queries" / f"{query}.sql").read_text(encoding="utf-8")
+
+
+def _run(connection: Connection, query: str, /, **parameters: object) -> Connection:
+    plain = {
+        name: value.astimezone(UTC).replace(tzinfo=None) if isinstance(value, datetime) else value
+        for name, value in parameters.items()
+    }
+    return connection.execute(_text(query), plain or None)
+
+
+def _frame(connection: Connection, query: str, parameters: dict[str, object]) -> pl.DataFrame:
+    frame = pl.DataFrame(connection.sql(_text(query), params=parameters or None))
+    return frame.with_columns(pl.col(pl.Datetime).dt.replace_time_zone("UTC"))
+
+
+class _ArrowStream:
+    """Hides that a frame is Polars', as DuckDB would then ask for pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame.with_columns(
+            pl.col(pl.Datetime("us", "UTC")).dt.replace_time_zone(None)
+        )
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
+
+
+def _register(connection: Connection, **frames: pl.DataFrame) -> None:
+    for name, frame in frames.items():
+        connection.register(name, _ArrowStream(frame))

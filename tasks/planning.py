@@ -1,0 +1,59 @@
+"""Tasks that make the monthly plan and publish it."""
+
+import logging
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+from prefect import task
+from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+from prefect.runtime import flow_run
+
+from stormstock import results
+from stormstock.business.project import Project
+from stormstock.files import REPORTS, write_whole
+from stormstock.fit import Fit
+from stormstock.planning.plan import Plan, plan_orders
+from stormstock.reports import season_charts
+from stormstock.reports.figures import data_uri
+from stormstock.reports.order_list import order_rows, orders_csv
+from stormstock.reports.plan_markdown import outlook_markdown, sources_markdown, warnings_first
+from stormstock.reports.words import in_markdown
+from stormstock.results import Document
+from stormstock.season.outlook import season_outlook
+
+log = logging.getLogger("stormstock")
+
+
+@task(name="solve-orders")
+def solve(project: Project, fit: Fit, as_of: date) -> Plan:
+    """Build and reduce the tree, solve for every product, and cost the plan on fresh paths."""
+    log.info("Solving the orders of %s products", f"{len(project.products):,}")
+    return plan_orders(project, season_outlook(fit.season, as_of))
+
+
+@task(name="publish-orders")
+def publish_orders(folder: Path, plan: Document) -> list[Path]:
+    """Put the orders in the warehouse, in an artifact and in reports/."""
+    results.keep(folder, "plan", flow_run.id, plan)
+    create_table_artifact(
+        order_rows(plan),
+        key="recommended-orders",
+        description=warnings_first(
+            plan, f"## Orders for {plan['month']}", in_markdown(plan["summary"])
+        ),
+    )
+    return [write_whole(folder / REPORTS / f"orders-{plan['month']}.csv", orders_csv(plan))]
+
+
+@task(name="publish-outlook")
+def publish_outlook(fit: Fit, plan: Plan, document: Document) -> None:
+    """Publish the season's outlook, its charts, and the data behind it."""
+    create_markdown_artifact(outlook_markdown(document), key="season-outlook")
+    create_markdown_artifact(sources_markdown(document, datetime.now(UTC)), key="data-sources")
+    charts = {
+        "season-forecast-chart": season_charts.forecast_chart(plan.outlook),
+        "transition-matrix-chart": season_charts.transition_chart(fit.season, plan.outlook),
+        "scenario-tree-chart": season_charts.tree_chart(plan),
+    }
+    for key, image in charts.items():
+        create_image_artifact(data_uri(image), key=key)

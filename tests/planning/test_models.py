@@ -1,0 +1,106 @@
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from stormstock import InputError, ScenarioTree, solve_orders
+from stormstock.business.records import Product
+from stormstock.planning.base_stock import work_backwards
+from stormstock.planning.evaluation import foresight_cost, simulate
+from stormstock.planning.terms import Terms, terms_of
+from stormstock.scenarios.stagewise import reduce_paths
+from stormstock.season.chain import Chain
+from stormstock.season.demand import Demand, sample_seasons
+from stormstock.season.months import periods
+
+seeds = st.integers(0, 10**6)
+
+
+@given(seeds)
+def test_one_period_is_the_newsvendor(seed):
+    rng = np.random.default_rng(seed)
+    demands, chances = rng.integers(0, 99, 6), rng.dirichlet(np.ones(6))
+    price, holding, shortage = rng.uniform(1, [5, 3, 30])
+    costs = [
+        price * q + chances @ np.maximum(holding * (q - demands), shortage * (demands - q))
+        for q in range(100)
+    ]
+    best = solve_orders(ScenarioTree.independent([(demands, chances)]), price, holding, shortage)
+    assert best.first_order == pytest.approx(np.argmin(costs))
+    assert best.expected_cost == pytest.approx(min(costs))
+
+
+@pytest.mark.parametrize(
+    ("periods", "cause"),
+    [
+        ([], "at least one period"),
+        ([([1, 2], [0.5, 0.4])], "sum to 1"),
+        ([([1, -2], [0.5, 0.5])], "not negative"),
+        ([([1, 2], [1.0])], "one probability for each"),
+        ([(range(100), [0.01] * 100)] * 4, "reduce_scenarios"),
+    ],
+)
+def test_a_bad_tree_is_refused(periods, cause):
+    with pytest.raises(InputError, match=cause):
+        ScenarioTree.independent(periods)
+
+
+def test_costs_must_match_the_periods():
+    with pytest.raises(InputError, match="unit_cost must be a number, or 2"):
+        solve_orders(ScenarioTree.independent([([1], [1])] * 2), [1, 2, 3], 0, 5)
+
+
+@given(seeds)
+def test_foresight_matches_a_linear_program(seed):
+    rng = np.random.default_rng(seed)
+    n = 5
+    terms = Terms(
+        price=rng.uniform(4, 14, n),
+        limit=rng.choice([0.0, 20, 60], n),
+        holding=rng.uniform(0, 2, n),
+        shortage=np.full(n, rng.uniform(8, 25)),
+        supply=rng.choice([0.0, 30], n),
+        salvage=rng.uniform(-2, 8),
+    )
+    demand = rng.uniform(0, 50, n)
+    # Orders, then stock left, then shortages.
+    balance = np.hstack([-np.eye(n), np.eye(n) - np.eye(n, k=-1), -np.eye(n)])
+    costs = np.concatenate(
+        [terms.price, terms.holding - terms.salvage * np.eye(n)[-1], terms.shortage]
+    )
+    bounds = [(0, most) for most in (*terms.limit, *[None] * n, *demand)]
+    best = linprog(costs, A_eq=balance, b_eq=terms.supply - demand, bounds=bounds)
+    assert foresight_cost(terms, demand[None])[0] == pytest.approx(best.fun)
+
+
+def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons():
+    months = periods(date(2030, 6, 11))
+    landfalls = np.outer(np.full(6, 0.25), [0.7, 1.4])
+    chain = Chain(months, landfalls, np.tile([[0.8, 0.2], [0.3, 0.7]], (5, 1, 1)), dispersion=1.4)
+    product = Product("a", 10, 35, 0.4, 6, monthly_demand=80, monthly_demand_sd=50)
+    product = replace(product, surge_per_landfall=130, max_orders={8: 60, 9: 0})
+    terms, demand = terms_of(product, [], months), Demand(product, chain)
+    step = demand.grid_step(1024)
+    policy = work_backwards(terms, demand.by_month(step, 1024), step, chain.transitions)
+    seasons = sample_seasons(chain, 200_000, np.random.default_rng(1))
+    wanted = demand.on(seasons)
+    paid = simulate(terms, policy.targets[np.arange(6), seasons.states], wanted).cost
+    first = policy.targets[0, 0]
+    assert wanted.mean(axis=0) == pytest.approx(demand.mean(), rel=0.01)
+    assert paid.mean() == pytest.approx(10 * first + policy.cost_ahead[0].at(0, first), rel=0.004)
+
+
+@given(seeds, st.sampled_from(["forward", "backward", "exact"]))
+def test_a_reduced_tree_keeps_each_periods_probability_and_mean(seed, method):
+    demand = np.random.default_rng(seed).gamma(2, 10, (60, 3)).round()
+    tree = reduce_paths(demand[:, :, None], [3, 5, 8], method).tree(demand)
+    assert len(tree.leaves) <= 8
+    assert np.bincount(tree.depth, tree.probability) == pytest.approx(1)
+    means = np.bincount(tree.depth, tree.probability * tree.demand)[1:]
+    assert means == pytest.approx(demand.mean(axis=0))
+    children = np.bincount(tree.parent[1:], tree.probability[1:])
+    assert children == pytest.approx(tree.probability[: len(children)])

@@ -1,0 +1,97 @@
+"""Real processes for tests: the command, a Prefect server, and an analyst in the warehouse."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import duckdb
+import requests
+
+from cli.prefect_session import NO_TELEMETRY
+
+BIN = Path(sys.executable).parent
+
+
+def command(*arguments, status=0, cwd=None, **environment):
+    """Run the installed command with --json, and return its document."""
+    done = subprocess.run(
+        [BIN / "stormstock", *map(str, arguments), "--json"],
+        env=os.environ | environment,
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        timeout=300,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return json.loads(done.stdout)
+
+
+def query(project, sql):
+    with duckdb.connect(project / "stormstock.duckdb", read_only=True) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def eventually(check, seconds=120):
+    """The first true answer of `check`, which may fail to connect until then."""
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        with suppress(requests.RequestException, duckdb.IOException):
+            if answer := check():
+                return answer
+        time.sleep(0.3)
+    raise AssertionError(f"Not true after {seconds} s")
+
+
+def ask(api, path, **body):
+    reply = requests.post(f"{api}/{path}", json=body, timeout=30)
+    reply.raise_for_status()
+    return reply.json()
+
+
+@contextmanager
+def prefect_server(home):
+    port = free_port()
+    server = subprocess.Popen(
+        [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)],
+        env=os.environ | NO_TELEMETRY | {"PREFECT_HOME": str(home)},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    try:
+        url = f"http://127.0.0.1:{port}/api"
+        eventually(lambda: requests.get(f"{url}/health", timeout=5).ok)
+        yield url
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+@contextmanager
+def analyst(project, read_only=True):
+    """Another process that holds the warehouse open."""
+    script = (
+        "import duckdb, sys; "
+        f"held = duckdb.connect(sys.argv[1], read_only={read_only}); print(flush=True); input()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", script, project / "stormstock.duckdb"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+    ) as process:
+        process.stdout.readline()
+        try:
+            yield
+        finally:
+            process.communicate(b"\n")
