@@ -17,8 +17,11 @@ STEP_HOURS = 6
 OLDEST_STEP = 40
 """Storms older than ten days are pooled."""
 FEWEST_FIXES = 30
-SMALLEST_SD_KT = 15.0
-"""Young storms differ little, and normals as narrow as theirs read too much into an odd one."""
+SMALLEST_SD_KT = 25.0
+"""Young storms differ little, and normals as narrow as theirs read too much into an odd one.
+
+Of 5 to 30 kt in steps of 5, this scores best on 1950 to 1979. Later seasons are kept for testing.
+"""
 
 _CYCLONE_STATUSES = ["TD", "TS", "HU", "SD", "SS"]
 
@@ -72,7 +75,7 @@ class IntensityFit:
         return float(expit(np.interp(wind_kt, winds, log_odds)))
 
 
-def fit_intensity(fixes: pl.DataFrame) -> IntensityFit:
+def fit_intensity(fixes: pl.DataFrame, smallest_sd_kt: float = SMALLEST_SD_KT) -> IntensityFit:
     """Fit the prior and the likelihoods to HURDAT2's fixes."""
     rows = undecided_fixes(fixes)
     if rows.is_empty():
@@ -80,8 +83,8 @@ def fit_intensity(fixes: pl.DataFrame) -> IntensityFit:
     storms = rows.unique("storm")
     return IntensityFit(
         prior=int(storms["extreme"].sum()) / storms.height,
-        extreme=_fit_likelihood(rows.filter("extreme"), rows),
-        regular=_fit_likelihood(rows.filter(~pl.col("extreme")), rows),
+        extreme=_fit_likelihood(rows.filter("extreme"), rows, smallest_sd_kt),
+        regular=_fit_likelihood(rows.filter(~pl.col("extreme")), rows, smallest_sd_kt),
     )
 
 
@@ -111,7 +114,9 @@ def undecided_fixes(fixes: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _fit_likelihood(kind: pl.DataFrame, every_kind: pl.DataFrame) -> Likelihood:
+def _fit_likelihood(
+    kind: pl.DataFrame, every_kind: pl.DataFrame, smallest_sd_kt: float
+) -> Likelihood:
     # Half a storm at each age keeps either outcome from ever being ruled out.
     storms = np.bincount(_steps(kind), minlength=OLDEST_STEP + 1) + 0.5
     rows = every_kind if kind.is_empty() else kind
@@ -120,7 +125,7 @@ def _fit_likelihood(kind: pl.DataFrame, every_kind: pl.DataFrame) -> Likelihood:
     return Likelihood(
         storms=tuple(storms.tolist()),
         mean_kt=tuple(float(sample.mean()) for sample in samples),
-        sd_kt=tuple(max(float(sample.std()), SMALLEST_SD_KT) for sample in samples),
+        sd_kt=tuple(max(float(sample.std()), smallest_sd_kt) for sample in samples),
     )
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 from stormstock.errors import InputError
 from stormstock.noaa.hurdat2 import read_hurdat2
-from stormstock.storm.intensity import IntensityFit, fit_intensity, undecided_fixes
+from stormstock.storm.intensity import SMALLEST_SD_KT, IntensityFit, fit_intensity, undecided_fixes
 
 
 def track(storm, season, winds, status="TS"):
@@ -36,21 +36,25 @@ def fixes():
     return frame(rows)
 
 
-def brier_scores(fixes, first, last):
+def brier_scores(fixes, first, last, smallest_sd_kt=SMALLEST_SD_KT):
     """The fit's and the base rate's, on seasons that follow those fitted."""
-    fit = fit_intensity(fixes.filter(pl.col("season") < first))
+    fit = fit_intensity(fixes.filter(pl.col("season") < first), smallest_sd_kt)
     later = undecided_fixes(fixes.filter(pl.col("season").is_between(first, last)))
+    return squared_errors(fit, later).mean(axis=1)
+
+
+def squared_errors(fit, later):
     chance = cache(fit.chance_extreme)
     chances = [chance(*row) for row in later.select("wind_kt", "age_hours").iter_rows()]
     happened = later["extreme"].to_numpy()
-    return np.mean((np.array(chances) - happened) ** 2), np.mean((fit.prior - happened) ** 2)
+    return np.array([np.array(chances) - happened, fit.prior - happened]) ** 2
 
 
 @pytest.mark.parametrize("age_hours", [0, 20, None])
 @pytest.mark.parametrize("wind_kt", [40, 60, 80])
 def test_the_chance_is_that_of_bayes_rule(fixes, wind_kt, age_hours):
     extreme, regular = stats.norm.pdf(wind_kt, [65, 50], 16) * [0.2, 0.8]
-    fit = fit_intensity(fixes)
+    fit = fit_intensity(fixes, smallest_sd_kt=1)
     assert fit.prior == 0.2
     expected = extreme / (extreme + regular)
     assert fit.chance_extreme(wind_kt, age_hours) == pytest.approx(expected, abs=0.04)
@@ -87,7 +91,7 @@ def test_a_fit_survives_json(fixes):
 
 
 def test_it_beats_the_base_rate_on_seasons_left_out(fixes):
-    found, base_rate = brier_scores(fixes, 1980, 1989)
+    found, base_rate = brier_scores(fixes, 1980, 1989, smallest_sd_kt=1)
     assert found < 0.9 * base_rate
 
 
@@ -95,3 +99,19 @@ def test_it_beats_the_base_rate_on_real_seasons_left_out(real_mirror):
     fixes = read_hurdat2(next(real_mirror.rglob("hurdat2-1851-2025-*.txt")))
     found, base_rate = brier_scores(fixes, 1980, 2025)
     assert found < 0.96 * base_rate
+
+
+@pytest.mark.slow
+def test_the_smallest_spread_is_the_best_on_seasons_before_1980(real_mirror):
+    season = pl.col("season")
+    fixes = read_hurdat2(next(real_mirror.rglob("hurdat2-1851-2025-*.txt")))
+    early = fixes.filter(season.is_between(1950, 1979))
+    scored = undecided_fixes(early).partition_by("season", as_dict=True)
+
+    def error(floor_kt):
+        return sum(
+            squared_errors(fit_intensity(early.filter(season != year), floor_kt), rows)[0].sum()
+            for (year,), rows in scored.items()
+        )
+
+    assert min(range(5, 31, 5), key=error) == SMALLEST_SD_KT
