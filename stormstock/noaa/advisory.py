@@ -28,13 +28,13 @@ class Advisory:
     storm: str  # "al092022"; it stays the same when the name changes
     number: str  # "018"; a correction keeps the number
     name: str  # "Ian"
-    kind: str  # "Hurricane"
+    kind: str  # "Hurricane", "Remnants of": it reads well before the name
     issued: datetime
     lat: float
     lon: float
     wind_kt: int
     radii_nmi: Radii = field(hash=False)
-    heading_degrees: int | None  # None for a stationary storm, as is the speed
+    heading_degrees: int | None  # None if stationary or not given, as is the speed
     speed_kt: int | None
     forecast: tuple[Point, ...]  # the points with a position, in order, all after `issued`
     ends: datetime | None  # when it is forecast to have dissipated, merged or been absorbed

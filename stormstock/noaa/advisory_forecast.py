@@ -21,11 +21,11 @@ POINT_STARTS = ("FORECAST VALID", "OUTLOOK VALID")
 _SHIP_REQUEST = "REQUEST FOR"
 _SIGN_OFFS = ("NEXT ADVISORY", "THIS IS THE LAST", "FORECASTER", "$$", "NNNN")
 _VALID = re.compile(
-    rf"\w+ VALID (\d\d)/([01]\d|2[0-3])([0-5]\d)Z(?: ?{POSITION})?(?:[. ]+([A-Z]\D*)?)?"
+    rf"\w+ VALID (\d\d)/([01]\d|2[0-3])([0-5]\d)Z(?: ?{POSITION})?(?:[. ]+([A-Z].*)?)?"
 )
 _WIND = re.compile(r"MAX WIND ?(\d{1,3}) ?KT[. ]*GUSTS ?(\d{1,3}) ?KT\.?")
 _NO_WIND = re.compile(r"MAX WIND 0 KT[. ]*GUSTS 0 KT\.?")
-# Only the stems, because notes are typed freely.
+# Notes are typed freely, and ABSORBED has been misspelt.
 _ENDED = re.compile(r"DISSIPATED|SORBED|MERGED")
 # Points are at most a day apart, and NHC sometimes leaves one out.
 _LONGEST_GAP = timedelta(hours=48)
@@ -69,10 +69,12 @@ def read_forecast(
             point = Point(time, lat, lon, wind_kt, read_radii(details[1:], wind_kt), note)
             _check_speed(line, points[-1], point)
             points.append(point)
-        elif not note or not all(_NO_WIND.fullmatch(detail.words) for detail in details):
+        elif not note or _has_wind(details):
             raise line.fault("this point has no position")
-        if not ends and (not has_position or (not details and _ENDED.search(note))):
-            ends = time
+        else:
+            ends = ends or time
+    if not ends and _ENDED.search(points[-1].note):
+        ends = points[-1].time
     return tuple(points[1:]), ends
 
 
@@ -110,8 +112,12 @@ def _read_time(line: Line, match: re.Match[str], after: datetime, may_slip: bool
     raise line.fault(f"this time is out of order: it is not within two days after {after:%d/%H%M}Z")
 
 
+def _has_wind(details: Sequence[Line]) -> bool:
+    return not all(_NO_WIND.fullmatch(line.words) for line in details)
+
+
 def _read_max_wind(line: Line, details: Sequence[Line], note: str) -> int:
-    if not details and _ENDED.search(note):
+    if _ENDED.search(note) and not _has_wind(details):
         return 0
     if not details:
         raise line.fault("this point has no readable MAX WIND line")

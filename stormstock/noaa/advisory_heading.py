@@ -9,7 +9,6 @@ from stormstock.errors import InputError
 from stormstock.noaa.advisory_lines import Line, cut_off
 
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-WEEKDAYS = ("MON", "TUE", "WED", "THU", "FRI", "SAT", "SUN")
 
 _TITLE = re.compile(
     r"\b(HURRICANE|(?:SUB)?TROPICAL (?:STORM|DEPRESSION)|REMNANTS OF|REMNANT LOW"
@@ -17,7 +16,7 @@ _TITLE = re.compile(
     r"( SPECIAL)? FORECAST/ ?ADVISORY NUMBER (\d{1,3})\b"
 )
 _STORM = re.compile(r"\b(AL|EP|CP|WP)(\d\d)(\d{4}|\d\d)\b")
-_ISSUED = re.compile(r"(\d\d)(\d\d) ?(?:Z|UTC) ([A-Z]{3}) ([A-Z]{3}) (\d\d?) (\d{4})")
+_ISSUED = re.compile(r"(\d\d)(\d\d) ?(?:Z|UTC) [A-Z]{3} ([A-Z]{3}) (\d\d?) (\d{4})")
 _CORRECTION = re.compile(r"\bCORRECT(?:ED|ION)\b|\bCC[A-Z]\b|\bCOR\b")
 _PACIFIC = re.compile(r"\b[ECW]P\d{4}(?:\d\d)?\b|TCM[EC]P\d")
 _OTHER_PRODUCTS = {
@@ -70,7 +69,7 @@ def read_heading(lines: Sequence[Line]) -> tuple[Heading, Sequence[Line]]:
         storm=_read_storm(words, issued),
         number=number.zfill(3),
         name=name.title(),
-        kind=kind.removesuffix(" OF").title(),
+        kind=kind.title().replace(" Of", " of"),
         issued=issued,
         is_correction=bool(_CORRECTION.search(words)),
         is_special=bool(special),
@@ -95,17 +94,13 @@ def _not_an_advisory(words: str) -> InputError:
 
 
 def _read_issued(line: Line) -> datetime:
-    hour, minute, weekday, month, day, year = _ISSUED.findall(line.words)[0]
+    hour, minute, month, day, year = _ISSUED.findall(line.words)[0]
     try:
-        issued = datetime(
+        return datetime(
             int(year), MONTHS.index(month) + 1, int(day), int(hour), int(minute), tzinfo=UTC
         )
     except ValueError:
         raise line.fault("there is no such date or time") from None
-    # Every other time takes its month and year from this line, so a slip here must not pass.
-    if WEEKDAYS[issued.weekday()] != weekday:
-        raise line.fault(f"that date is a {WEEKDAYS[issued.weekday()]}, not a {weekday}")
-    return issued
 
 
 def _read_storm(words: str, issued: datetime) -> str:

@@ -19,8 +19,8 @@ RADII = re.compile(
 )
 # Any one of these marks a line of figures, so that a damaged one cannot pass for prose.
 _FIGURES = re.compile(
-    r"^(?:\w+ VALID|MAX WIND|MAX SUSTAINED)|^\W*\w{0,3} ?KT\b|KT ?\.+ ?GUSTS"
-    r"|\d ?(?:NE|SE|SW|NW)\b|VALID ?\d|\d/\d{4}Z ?[\d.]+\w|\d\.\d[NS] ?[\d.]+[EW]"
+    r"^(?:\w+ VALID|MAX WIND|MAX SUSTAINED)|^\W*\w{0,3} ?KT(?:\.\.|\W*\d|$)|KT ?\.+ ?GUSTS"
+    r"|\d ?(?:NE|SE|SW|NW)\b|VALID ?\d|\d/\d{4}Z ?\d+\.|\d\.\d[NS] ?[\d.]+[EW]"
 )
 _WORD = re.compile(r"[A-Z]{2}")
 
@@ -72,7 +72,8 @@ def read_wind(line: Line, wind: str, gusts: str) -> int:
     wind_kt, gusts_kt = int(wind), int(gusts)
     if not 5 <= wind_kt <= MAX_WIND_KT:
         raise line.fault(f"a wind of {wind_kt} kt is not possible")
-    if not wind_kt <= gusts_kt <= 1.5 * wind_kt + 15:
+    # Loose, because NHC itself has published a wind of 75 kt with gusts of 50.
+    if not 0.6 * wind_kt <= gusts_kt <= 2 * wind_kt + 10:
         raise line.fault(f"a wind of {wind_kt} kt is not possible with gusts of {gusts_kt} kt")
     return wind_kt
 

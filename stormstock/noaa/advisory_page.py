@@ -29,8 +29,10 @@ def _out_of_page(page: str) -> str:
     # A block that never closes is kept, so that a page cut short is refused as such.
     blocks = [_PRE_END.split(rest, maxsplit=1)[0] for rest in _PRE_START.split(page)[1:]]
     if blocks:
-        # Banners may be preformatted too. Several advisories are all kept, to be refused later.
-        wanted = [block for block in blocks if "ADVISORY" in block.upper()] or blocks
+        # A feed holds other products too. Several advisories are all kept, to be refused later.
+        wanted = [
+            block for block in blocks if "FORECAST/ADVISORY NUMBER" in block.upper()
+        ] or blocks
         return html.unescape(_TAG.sub("", _BREAK.sub("\n", "\n".join(wanted))))
     if _NOT_FOUND.search(page):
         raise InputError(

@@ -1,5 +1,6 @@
 """Reads what an advisory says of the storm now: its position, movement, wind and size."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,11 +18,13 @@ from stormstock.noaa.advisory_lines import (
     read_wind,
 )
 
-_CENTER_LINE = re.compile(r"CENTER (?!WAS )[A-Z]+ NEAR ?\d")
+_CENTER_LINE = re.compile(r"CENTER (?!WAS )[A-Z]+ (?:[A-Z]+ )?NEAR ?\d")
 _CENTER = re.compile(rf"NEAR ?{POSITION} AT (\d\d/\d{{4}})Z")
 _WIND = re.compile(r"MAX SUSTAINED WINDS ?(\d{1,3}) ?KT WITH GUSTS TO ?(\d{1,3}) ?KT\.?")
 _MOVEMENT = re.compile(r"PRESENT MOVEMENT [A-Z -]+?(\d{1,3}) DEGREES AT ?(\d{1,3}) ?KT\.?")
 _UNUSED = re.compile(r"\d+ ?(?:FT|M) SEAS|AT \S+ CENTER WAS")
+# NHC has let the repeated position differ by a tenth of a degree.
+_REPEAT_SLIP_DEGREES = 0.5
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ def read_present(lines: Sequence[Line], issued: datetime) -> Present:
     for line in lines:
         if _CENTER_LINE.search(line.words):
             centers.append(line)
-        elif line.words.startswith("PRESENT MOVEMENT"):
+        elif line.words.startswith("PRESENT MOVEMENT") or (centers and "DEGREES AT" in line.words):
             movements.append(line)
         elif not centers:
             # Watches and warnings come first. Their prose may quote positions and winds.
@@ -62,16 +65,16 @@ def read_present(lines: Sequence[Line], issued: datetime) -> Present:
 
 
 def _read_center(lines: Sequence[Line], issued: datetime) -> tuple[float, float]:
-    # NHC gives the centre twice, so one readable line is enough, and two must agree.
+    # NHC gives the center twice, so one readable line is enough, and two must agree.
     position = None
     for line in lines:
         if match := _CENTER.search(line.words):
             if match[5] != f"{issued:%d/%H%M}":
                 raise line.fault(f"this is not the time of issue, {issued:%d/%H%M}Z")
             stated = read_position(line, match.groups())
-            if position not in (None, stated):
+            if position and math.dist(position, stated) > _REPEAT_SLIP_DEGREES:
                 raise line.fault("this differs from the position given above")
-            position = stated
+            position = position or stated
     if position:
         return position
     if lines:
@@ -80,11 +83,9 @@ def _read_center(lines: Sequence[Line], issued: datetime) -> tuple[float, float]
 
 
 def _read_movement(lines: Sequence[Line]) -> tuple[int | None, int | None]:
-    if not lines:
-        raise InputError("The advisory has no readable PRESENT MOVEMENT line.")
-    line = lines[0]
-    if "STATIONARY" in line.words:
+    if not lines or "STATIONARY" in lines[0].words:
         return None, None
+    line = lines[0]
     match = _MOVEMENT.fullmatch(line.words)
     if not match:
         raise line.fault("the movement is unreadable")

@@ -35,7 +35,7 @@ def read_advisory(text: str | bytes) -> Advisory:
     product = plain_text(decode(text, "The advisory") if isinstance(text, bytes) else text)
     heading, body = read_heading(split_lines(product))
     words = " ".join([line.words for line in body])
-    if words.count(" CENTER WAS LOCATED NEAR ") > 1 and "FORECAST/ADVISORY NUMBER" in words:
+    if words.count("MAX SUSTAINED WINDS") > 1 and "FORECAST/ADVISORY NUMBER" in words:
         raise InputError("This text holds more than one advisory. Give one at a time.")
     check_complete(body, heading.issued)
 
