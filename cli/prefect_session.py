@@ -51,6 +51,8 @@ def point_prefect_at(folder: Path) -> None:
         return
     home = folder / STATE / "prefect"
     home.mkdir(parents=True, exist_ok=True)
+    if not os.access(home, os.W_OK):
+        raise StormstockError(f"Cannot write in {home}. Allow it, or try --dry-run.")
     os.environ.pop("PREFECT_PROFILE", None)
     os.environ.update(
         NO_TELEMETRY, PREFECT_HOME=str(home), PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="true"
@@ -75,7 +77,11 @@ def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:
 def _require_server() -> None:
     from prefect.client.orchestration import get_client
 
-    with get_client(sync_client=True) as client:
+    try:
+        client = get_client(sync_client=True)
+    except RuntimeError as failure:
+        raise StormstockError(f"Prefect's temporary server did not start: {failure}") from None
+    with client:
         if error := client.api_healthcheck():
             raise StormstockError(
                 f"Prefect's server at {client.api_url} does not answer ({error}). Start it, or "

@@ -53,9 +53,13 @@ class Warehouse:
         if not self.path.exists():
             return [pl.DataFrame() for _ in queries]
         with self._connect(read_only=True) as connection:
-            if self._version(connection) == len(_migrations()):
+            version = self._version(connection)
+            if version == len(_migrations()):
                 return [_frame(connection, *query) for query in queries]
-        with self._transaction() as connection:
+        if not version:
+            return [pl.DataFrame() for _ in queries]
+        # Reading changes nothing, so an older file is migrated only for the moment.
+        with self._transaction(commit=False) as connection:
             return [_frame(connection, *query) for query in queries]
 
     def write(self, query: str, *rows: dict[str, object]) -> None:
@@ -94,7 +98,7 @@ class Warehouse:
             )
 
     @contextmanager
-    def _transaction(self) -> Iterator[Connection]:
+    def _transaction(self, *, commit: bool = True) -> Iterator[Connection]:
         """Migrate and write together. Closing without a commit undoes both."""
         with self._connect(read_only=False) as connection:
             version = self._version(connection)
@@ -103,7 +107,8 @@ class Warehouse:
                 connection.execute(migration.read_text(encoding="utf-8"))
                 _run(connection, "note_migration", number=number)
             yield connection
-            connection.commit()
+            if commit:
+                connection.commit()
 
     def _version(self, connection: Connection) -> int:
         if _run(connection, "is_blank").fetchall()[0][0]:

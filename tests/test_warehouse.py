@@ -5,7 +5,7 @@ import duckdb
 import polars as pl
 import pytest
 from fictional_noaa import HURDAT2_FOLDER, write_mirror
-from loopback import FAULTS, serve
+from loopback import serve
 from polars.testing import assert_frame_equal
 from processes import analyst, query
 
@@ -61,7 +61,7 @@ def test_a_new_release_replaces_the_old(example, mirror, tmp_path):
     ]
 
 
-@pytest.mark.parametrize("fault", FAULTS)
+@pytest.mark.parametrize("fault", ["503", "hang", "stall", "html", "cut", "cut_quietly"])
 def test_a_bad_download_leaves_the_good_data(example, mirror, tmp_path, fault):
     refresh(example, write_mirror(tmp_path / "old", last_season=2020))
     before = query(example, COUNTS)

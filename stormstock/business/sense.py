@@ -41,6 +41,9 @@ def check_products(
                 "Lower salvage_value if leftovers lose anything."
             )
             findings.warnings.add(table.file, text, row.number, "salvage_value")
+        if product.monthly_demand_sd and not product.monthly_demand:
+            text = f"this has no effect while the monthly_demand of {name} is 0. Give that too."
+            findings.warnings.add(table.file, text, row.number, "monthly_demand_sd")
         if product.shortage_cost <= product.unit_cost:
             text = (
                 f"{product.shortage_cost:g} does not exceed the unit_cost of {name}, "

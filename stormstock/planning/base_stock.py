@@ -38,14 +38,14 @@ def work_backwards(
     terms: Terms, months: list[MonthDemand], step: float, transitions: Floats
 ) -> BaseStock:
     """Find the cost of any stock, and the target, for every period and state of the chain."""
-    states, points = months[0].chances.shape
-    levels = step * np.arange(points)
+    states = len(months[0].chances)
+    levels = step * np.arange(GRID_POINTS)
     carried = np.tile(-terms.salvage * levels, (states, 1))
     cost_ahead = [CostCurves(levels, carried)]
     targets = np.zeros((len(months), states))
     for period in reversed(range(len(months))):
-        leftover = carried + terms.holding[period] * levels
-        ahead = _before_demand(months[period], levels, leftover, terms.shortage[period])
+        leftover = CostCurves(levels, carried + terms.holding[period] * levels)
+        ahead = _before_demand(months[period], leftover, terms.shortage[period])
         price, limit = terms.price[period], terms.limit[period]
         best = ahead.cheapest(price)
         # A price below the salvage value makes all that the supplier allows worth buying.
@@ -60,16 +60,24 @@ def work_backwards(
     return BaseStock(cost_ahead, targets)
 
 
-def _before_demand(
-    demand: MonthDemand, levels: Floats, leftover: Floats, shortage: float
-) -> CostCurves:
+def _before_demand(demand: MonthDemand, leftover: CostCurves, shortage: float) -> CostCurves:
     """Average over a month's demand the cost of what is short and of what is left over."""
-    points = len(levels)
+    states, points = demand.chances.shape
+    levels = demand.step * np.arange(points)
     exceeds = np.cumsum(demand.chances[:, ::-1], axis=1)[:, ::-1] - demand.chances
-    short = levels[1] * np.cumsum(exceeds[:, ::-1], axis=1)[:, ::-1]
-    empty = leftover[:, :1]
-    spectrum = np.fft.rfft(demand.chances, 2 * points) * np.fft.rfft(leftover - empty, 2 * points)
+    short = demand.step * np.cumsum(exceeds[:, ::-1], axis=1)[:, ::-1]
+    left = np.array([leftover.at(state, levels) for state in range(states)])
+    empty = left[:, :1]
+    spectrum = np.fft.rfft(demand.chances, 2 * points) * np.fft.rfft(left - empty, 2 * points)
     costs = shortage * short + empty + np.fft.irfft(spectrum)[:, :points]
+    if points < GRID_POINTS:
+        # Past the end of a month's own fine grid, its demand is as good as certain.
+        further = leftover.levels + short[0, 0]
+        past = further > levels[-1] + demand.step
+        levels, costs = (
+            np.append(levels, further[past]),
+            np.hstack([costs, leftover.costs[:, past]]),
+        )
     if not demand.certain:
         return CostCurves(levels, costs)
     with_none = costs[:, :1] + shortage * demand.certain

@@ -97,8 +97,8 @@ def cost_order(terms: Terms, demand: Demand, order: FirstOrder, seasons: SeasonP
 
 def _targets_for_mean_demand(terms: Terms, demand: Demand) -> Floats:
     """The targets of a planner who takes every month's expected demand as certain."""
-    means, points = demand.mean(), GRID_POINTS // 2
-    months = [MonthDemand(mean, np.eye(1, points)) for mean in means]
-    step = max(means.sum(), 1.0) / (points - 2)
+    means = demand.mean()
+    step = max(means.sum(), 1.0) / (GRID_POINTS - 2)
+    months = [MonthDemand(mean, step, np.eye(1, 2)) for mean in means]
     only_state = np.ones((len(means), 1, 1))
     return work_backwards(terms.favouring_later(), months, step, only_state).targets[:, 0]

@@ -26,7 +26,9 @@ def reason_for(terms: Terms, periods: Sequence[Period], orders: Floats, demand: 
     later = np.arange(1, len(periods))
     if terms.limit[0] < 1:
         return Reason("unavailable", "supplier has none to sell this month")
-    if orders[0] and terms.supply[0] + orders[0] > 1.05 * demand.max() + 1:
+    margin = max(terms.shortage[0] - terms.price[0], 1e-9)
+    for_this_month = np.quantile(demand, margin / (margin + terms.holding[0]))
+    if orders[0] and terms.supply[0] + orders[0] > 1.05 * for_this_month + 1:
         dearer = later[terms.price[later] > terms.price[0]]
         rationed = later[np.isfinite(terms.limit[later])]
         if len(dearer) and not (len(rationed) and rationed[0] < dearer[0]):
@@ -38,7 +40,7 @@ def reason_for(terms: Terms, periods: Sequence[Period], orders: Floats, demand: 
     due = later[orders[later] >= max(0.5, 0.5 * orders[later].max(initial=0))]
     if orders[0]:
         rest = f"; more in {names[due[0]]}" if len(due) and orders[due[0]] > orders[0] else ""
-        return Reason("this month", f"covers this month{rest}")
+        return Reason("this month", f"for this month{rest}")
     if len(due):
         return Reason("waiting", f"wait: main order in {names[due[0]]}")
     return Reason("enough", "more stock would not pay")

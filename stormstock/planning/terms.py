@@ -1,6 +1,5 @@
 """What one product costs to buy, keep and lack, period by period."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +9,7 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.business.records import OpenOrder, Product
-from stormstock.business.stock import midnight, stock_at
+from stormstock.business.stock import midnight, ordinary_demand, stock_at
 from stormstock.season.months import Period
 
 # An order looks dearer by this share of the highest price for each period that it comes early.
@@ -51,14 +50,8 @@ class Terms:
 
 def terms_of(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]) -> Terms:
     """Lay a product and its open orders out over the plan's periods."""
-    starts = [midnight(period.start) for period in periods]
-    supply = np.zeros(len(periods) + 1)
-    supply[0] = stock_at(product, orders, starts[0])
     placed: dict[str, float] = defaultdict(float)
     for order in orders:
-        if order.arrives > starts[0]:
-            # It serves only demand after it arrives, so it counts from the next period's start.
-            supply[bisect_left(starts, order.arrives)] += order.quantity
         if order.placed:
             placed[f"{order.placed:%Y-%m}"] += order.quantity
     return Terms(
@@ -66,7 +59,28 @@ def terms_of(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Pe
         limit=np.array([max(product.order_limit(p.month) - placed[p.label], 0.0) for p in periods]),
         holding=np.array([product.holding_cost * period.fraction for period in periods]),
         shortage=np.full(len(periods), float(product.shortage_cost)),
-        supply=supply[:-1],
+        supply=_supply(product, orders, periods),
         # Were a leftover worth more than a sale, costs would not be convex.
         salvage=min(product.salvage_value, product.shortage_cost),
     )
+
+
+def _supply(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]) -> Floats:
+    """Today's stock and the open orders, by the period from whose start they count.
+
+    An order serves only the demand after it arrives. So of one that comes within a period, only
+    a part counts for that period: in step with the time left or, where the shelves would be
+    empty by then, no more than the ordinary demand still to come.
+    """
+    supply = np.zeros(len(periods) + 1)
+    supply[0] = stock_at(product, orders, midnight(periods[0].start))
+    for t, period in enumerate(periods):
+        start, end = midnight(period.start), midnight(period.end)
+        for order in (order for order in orders if start < order.arrives <= end):
+            in_time = ordinary_demand(product, order.arrives, end)
+            earlier = [other for other in orders if other.arrives < order.arrives]
+            if not in_time or stock_at(product, earlier, order.arrives):
+                in_time = max(in_time, order.quantity * (end - order.arrives) / (end - start))
+            in_time = min(in_time, order.quantity)
+            supply[t : t + 2] += in_time, order.quantity - in_time
+    return supply[:-1]

@@ -93,6 +93,7 @@ def _summary(plan: Plan) -> str:
         "early": "buy {} early, before prices rise or supply is rationed",
         "this month": "top up {} for this month",
         "waiting": "wait on {}, which can be bought later",
+        "unavailable": "do without more {}, which the supplier cannot sell this month",
     }
     clauses = [
         phrase.format(listed(names))

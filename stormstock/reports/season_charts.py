@@ -58,13 +58,14 @@ def tree_chart(plan: Plan) -> bytes:
     demand = Demand(product, plan.outlook.chain)
     tree = plan.tree.with_demand(demand)
     paths = demand.on(plan.tree.seasons)[:, : tree.periods]
-    so_far = tree.demand.copy()
+    means = paths.mean(axis=0)
+    so_far = tree.demand - np.append(0, means)[tree.depth]
     for node in range(1, len(so_far)):
         so_far[node] += so_far[tree.parent[node]]
 
     loss = sum(each.reduction_loss for each in plan.products)
     axes = new_axes(f"{len(paths):,} sampled seasons, reduced to {len(tree.leaves)} scenarios")
-    sampled = np.pad(paths[:400].cumsum(axis=1), ((0, 0), (1, 0)))
+    sampled = np.pad((paths[:400] - means).cumsum(axis=1), ((0, 0), (1, 0)))
     axes.plot(sampled.T, color=GREY, alpha=0.15, linewidth=0.6)
     points = np.column_stack([tree.depth, so_far])
     branches = np.stack([points[tree.parent[1:]], points[1:]], axis=1)
@@ -72,7 +73,7 @@ def tree_chart(plan: Plan) -> bytes:
     axes.add_collection(LineCollection(list(branches), color=BLUE, linewidths=widths, zorder=3))
     ends = [f"end of {month_abbr[period.month]}" for period in plan.outlook.chain.periods]
     axes.set_xticks(range(tree.periods + 1), ["today", *ends[: tree.periods]])
-    axes.set_ylabel(f"Demand so far: {product.name[:30]}", parse_math=False)
+    axes.set_ylabel(f"Units wanted so far, above average\n({product.name[:30]})", parse_math=False)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
     axes.set_xlabel(
         f"Reduction adds {loss:,.0f} to an expected cost of {plan.path_costs.mean():,.0f}"

@@ -15,6 +15,8 @@ from stormstock.season.chain import Chain
 
 # Outcomes rarer than this are left off the grid of stock levels.
 NEGLIGIBLE = 1e-7
+# A month without storms gets a finer grid of its own if it spans only a few steps of the season's.
+_COARSE_STEPS, _FINE_POINTS = 16, 128
 _SCORES = np.linspace(-5.5, 5.5, 221)
 
 
@@ -46,9 +48,10 @@ def sample_seasons(chain: Chain, count: int, rng: np.random.Generator) -> Season
 
 @dataclass(frozen=True, eq=False)
 class MonthDemand:
-    """A month's demand: `certain` units plus k steps of a grid, with `chances[state, k]`."""
+    """A month's demand: `certain` units plus k × `step`, with `chances[state, k]`."""
 
     certain: float
+    step: float
     chances: Floats
 
 
@@ -92,13 +95,20 @@ class Demand:
         }
         months = []
         for number, period in enumerate(self.chain.periods):
+            trade = self._ordinary(period.fraction)
+            calm = not (self.product.surge_per_landfall and self.chain.landfalls[number].any())
+            if calm and trade.sd and trade.most < _COARSE_STEPS * step:
+                fine = trade.most / _FINE_POINTS
+                chances = np.pad(trade.on_grid(fine, _FINE_POINTS)[1], (0, _FINE_POINTS))
+                months.append(MonthDemand(0.0, fine, np.tile(chances, (self.chain.states, 1))))
+                continue
             certain, chances = ordinary[period.fraction]
             surge = np.zeros((self.chain.landfalls.shape[1], points))
             for state, row in enumerate(surge):
                 counts = self.chain.count_probabilities(number, state)
                 units = self.product.surge_per_landfall * np.arange(len(counts))
                 row += _spread(units / step, counts, points)
-            months.append(MonthDemand(certain, _add(surge, chances)))
+            months.append(MonthDemand(certain, step, _add(surge, chances)))
         return months
 
     def _ordinary(self, months: float) -> "_Gamma":

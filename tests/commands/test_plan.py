@@ -119,3 +119,28 @@ def test_wrong_input_exits_with_2_and_names_the_cause(stormstock, example):
     errors = stormstock("plan", "--project", example, status=2)["errors"]
     assert "row 2" in errors[0] and "unit_cost" in errors[0]
     assert "products.csv" in stormstock("init", example, status=2)["errors"][0]
+
+
+@pytest.mark.parametrize(
+    ("on_hand", "quantity", "arrives", "order"),
+    [(500, 3000, "04-02", 0), (0, 9000, "04-16", 1500), (1600, 9000, "04-16", 0)],
+)
+def test_an_arrival_within_the_month_serves_only_the_demand_after_it(
+    stormstock, tmp_path, on_hand, quantity, arrives, order
+):
+    (tmp_path / "products.csv").write_text(
+        f"product,unit_cost,shortage_cost,monthly_demand,on_hand\nrope,2,9,3000,{on_hand}\n"
+    )
+    (tmp_path / "open_orders.csv").write_text(
+        f"product,quantity,arrives\nrope,{quantity},2026-{arrives}\n"
+    )
+    assert plan(stormstock, tmp_path, "2026-04-01")["orders"][0]["quantity"] == order
+
+
+def test_a_huge_surge_does_not_blur_a_calm_months_order(stormstock, tmp_path):
+    (tmp_path / "products.csv").write_text(
+        "product,unit_cost,shortage_cost,holding_cost,monthly_demand,monthly_demand_sd,"
+        "surge_per_landfall\nbig,5,20,0.1,10,3,10000\nnone,5,20,0.1,10,3,0\n"
+    )
+    big, none = plan(stormstock, tmp_path, "2026-03-01")["orders"]
+    assert big["quantity"] == pytest.approx(none["quantity"], abs=1)

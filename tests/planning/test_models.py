@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 
 from stormstock import InputError, ScenarioTree, solve_orders
 from stormstock.business.records import Product
-from stormstock.planning.base_stock import work_backwards
+from stormstock.planning.base_stock import GRID_POINTS, work_backwards
 from stormstock.planning.evaluation import foresight_cost, simulate
 from stormstock.planning.terms import Terms, terms_of
 from stormstock.scenarios.stagewise import reduce_paths
@@ -84,8 +84,8 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons():
     product = Product("a", 10, 35, 0.4, 6, monthly_demand=80, monthly_demand_sd=50)
     product = replace(product, surge_per_landfall=130, max_orders={8: 60, 9: 0})
     terms, demand = terms_of(product, [], months), Demand(product, chain)
-    step = demand.grid_step(1024)
-    policy = work_backwards(terms, demand.by_month(step, 1024), step, chain.transitions)
+    step = demand.grid_step(GRID_POINTS)
+    policy = work_backwards(terms, demand.by_month(step, GRID_POINTS), step, chain.transitions)
     seasons = sample_seasons(chain, 200_000, np.random.default_rng(1))
     wanted = demand.on(seasons)
     paid = simulate(terms, policy.targets[np.arange(6), seasons.states], wanted).cost
