@@ -6,28 +6,75 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+import polars as pl
+import shapely
+from scipy.ndimage import uniform_filter
+
+from stormstock import bundle
 from stormstock.business.project import Project
 from stormstock.business.settings import ForecastSettings, Settings
-from stormstock.fit import FIT_AS_JSON, current_fit
+from stormstock.coast import load_coast
+from stormstock.fit import FIT_AS_JSON, current_fit, stored_history
+from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
 from stormstock.refresh import refresh_source, sources_for
+from stormstock.season.history import known_on
+from stormstock.storm.cliper import fit_cliper
+from stormstock.storm.intensity import fit_intensity
+from stormstock.storm.wind_fit import fit_winds, forecast_errors
 from stormstock.warehouse import Warehouse
 
 
-def build(as_of: date, mirror: str | None, into: Path) -> None:
+def write_season_fits(project: Project, as_of: date) -> None:
+    for method in ("regression", "taskin2008"):
+        settings = Settings(forecast=ForecastSettings(method=method))
+        fit = current_fit(replace(project, settings=settings), as_of)
+        (bundle.FOLDER / f"{method}.json").write_bytes(FIT_AS_JSON.dump_json(fit) + b"\n")
+
+
+def write_land_mask() -> None:
+    """Land is averaged over half a degree, since a small island weakens a storm little."""
+    south, west, step = 0.0, -110.0, 0.1
+    lon, lat = np.meshgrid(np.arange(west, 10, step), np.arange(south, 62, step))
+    on_land = shapely.contains_xy(load_coast().land, lon, lat)
+    percent = np.rint(uniform_filter(100.0 * on_land, size=5)).astype(np.uint8)
+    np.savez_compressed(bundle.FOLDER / "land.npz", grid=[south, west, step], percent=percent)
+
+
+def write_storm_fits(fixes: pl.DataFrame, archive: Path, as_of: date) -> None:
+    land = bundle.land_mask()
+    advisories = [read_advisory_file(path) for path in sorted(archive.rglob("*fstadv*"))]
+    errors = forecast_errors(advisories, fixes, land)
+
+    def fit_without(season: int) -> bundle.StormFit:
+        other = pl.col("season") != season
+        tracks = fixes.filter(other)
+        winds = fit_winds(errors.filter(other), tracks, land)
+        return bundle.StormFit(winds, fit_cliper(tracks), fit_intensity(tracks))
+
+    without = {season: fit_without(season) for season in errors["season"].unique().sort()}
+    used = sum(advisory.issued.year in without for advisory in advisories)
+    fits = bundle.StormFits(as_of, used, fit_without(0), without)
+    (bundle.FOLDER / "storms.json").write_bytes(bundle.STORM_FITS_AS_JSON.dump_json(fits) + b"\n")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("as_of", type=date.fromisoformat, help="use what was known on this date")
+    parser.add_argument("archive", type=Path, help="a folder of NHC's past *fstadv* files")
+    parser.add_argument("--mirror", help="a folder or URL to read in place of NOAA")
+    arguments = parser.parse_args()
+
     with tempfile.TemporaryDirectory() as folder:
         project = Project(Path(folder), products=())
         for name in sources_for(project.settings.forecast):
-            refresh_source(Warehouse(project.folder), name, Downloader(mirror))
-        for method in ("regression", "taskin2008"):
-            settings = Settings(forecast=ForecastSettings(method=method))
-            fit = current_fit(replace(project, settings=settings), as_of)
-            (into / f"{method}.json").write_bytes(FIT_AS_JSON.dump_json(fit) + b"\n")
+            refresh_source(Warehouse(project.folder), name, Downloader(arguments.mirror))
+        write_season_fits(project, arguments.as_of)
+        history = known_on(stored_history(project)[0], arguments.as_of)
+    write_land_mask()
+    write_storm_fits(history.fixes, arguments.archive, arguments.as_of)
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("as_of", type=date.fromisoformat, help="use what was known on this date")
-    parser.add_argument("--mirror", help="a folder or URL to read in place of NOAA")
-    arguments = parser.parse_args()
-    build(arguments.as_of, arguments.mirror, Path(__file__).parent / "fit")
+    main()

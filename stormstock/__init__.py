@@ -9,27 +9,33 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stormstock.errors import InputError, StormstockError
+    from stormstock.noaa.advisory_text import read_advisory
     from stormstock.noaa.hurdat2 import read_hurdat2
     from stormstock.planning.solve_orders import solve_orders
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
+    from stormstock.winds import wind_probabilities
 
 __all__ = [
     "InputError",
     "ScenarioTree",
     "StormstockError",
+    "read_advisory",
     "read_hurdat2",
     "reduce_scenarios",
     "solve_orders",
+    "wind_probabilities",
 ]
 
 _MODULES = {
     "InputError": "errors",
     "ScenarioTree": "scenarios.tree",
     "StormstockError": "errors",
+    "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",
     "reduce_scenarios": "scenarios.reduction",
     "solve_orders": "planning.solve_orders",
+    "wind_probabilities": "winds",
 }
 
 

@@ -1,0 +1,22 @@
+"""Chances of wind at places."""
+
+import numpy as np
+import polars as pl
+
+from stormstock.storm.radii import THRESHOLDS_KT
+from stormstock.storm.wind_field import Footprint
+
+
+def site_chances(winds: Footprint) -> pl.DataFrame:
+    """For each place: p34, p50 and p64, and when 34-kt winds may begin.
+
+    Of the members that bring them, a tenth have by `earliest_hours` and half by `likely_hours`.
+    """
+    chances = {f"p{kt}": (winds.peak_kt >= kt).mean(axis=0) for kt in THRESHOLDS_KT}
+    arrivals = np.sort(winds.arrival_hours, axis=0)
+    hits, places = np.isfinite(arrivals).sum(axis=0), np.arange(arrivals.shape[1])
+    times = {
+        name: np.where(hits, arrivals[(share * hits).astype(int), places], np.nan).astype(float)
+        for name, share in (("earliest_hours", 0.1), ("likely_hours", 0.5))
+    }
+    return pl.DataFrame(chances | times, nan_to_null=True)

@@ -1,0 +1,65 @@
+"""Each member's greatest wind, which depends on the land that its own track crosses.
+
+NHC's winds already allow for the land under NHC's track. So first find the growth over water
+that, with the decay over land, gives their winds on their track. Every member then gets that
+growth and its own errors while over water, and the decay while over land.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.storm.official import SPENT_KT, Official
+from stormstock.storm.wind_model import LandDecay, WindModel
+
+STRONGEST_KT = 170.0
+FASTEST_GROWTH_KT_PER_HOUR = 4.0
+# Hours over water below which a leg of the forecast says little about growth.
+_SHORT_CROSSING_HOURS = 2.0
+
+
+def member_winds(forecast: Official, model: WindModel, land: Floats, errors: Floats) -> Floats:
+    """Members × steps of wind, from the share of land and the error at each."""
+    growth, unexplained = _growth_over_water(forecast, model)
+    step_hours = forecast.hours[1]
+    land = np.ascontiguousarray((land[:, :-1] + land[:, 1:]).T / 2)
+    gains = (growth + np.diff(errors)).T * (1 - land)
+    wind = np.empty(errors.T.shape)
+    wind[0] = forecast.wind_kt[0] + errors[:, 0]
+    for step in range(len(gains)):
+        after = _decayed(wind[step], land[step] * step_hours, model.fit.decay) + gains[step]
+        wind[step + 1] = np.where(wind[step] < SPENT_KT, 0, np.minimum(after, STRONGEST_KT))
+    return np.where(wind.T > 0, np.clip(wind.T + unexplained, 0, STRONGEST_KT), 0)
+
+
+def _decayed(wind_kt: Floats, land_hours: Floats, decay: LandDecay) -> Floats:
+    excess = np.maximum(wind_kt - decay.floor_kt, 0)
+    return wind_kt - excess * (1 - np.exp(-decay.rate * land_hours))
+
+
+def _growth_over_water(forecast: Official, model: WindModel) -> tuple[Floats, Floats]:
+    """The gain in each step, and at each step what NHC's winds still differ by."""
+    hours, decay = forecast.hours, model.fit.decay
+    step_hours = hours[1]
+    land = model.land.at(forecast.lat, forecast.lon)
+    land = (land[:-1] + land[1:]) / 2
+    knots = np.concatenate(
+        [forecast.point_hours, np.arange(hours[-1], forecast.point_hours[-1], -12)]
+    )
+    knots = np.unique(np.rint(np.minimum(knots, hours[-1]) / step_hours).astype(int))
+
+    growth, reached = np.zeros(len(land)), [forecast.wind_kt[0]]
+    for first, last in pairwise(knots):
+        wind, leverage = reached[-1], 0.0
+        for share in land[first:last]:
+            wind = _decayed(wind, share * step_hours, decay)
+            leverage = (
+                leverage * np.exp(-decay.rate * share * step_hours) + (1 - share) * step_hours
+            )
+        trust = min(leverage / _SHORT_CROSSING_HOURS, 1) ** 2
+        rate = trust * (forecast.wind_kt[last] - wind) / max(leverage, 1e-9)
+        rate = np.clip(rate, -FASTEST_GROWTH_KT_PER_HOUR, FASTEST_GROWTH_KT_PER_HOUR)
+        growth[first:last] = rate * step_hours
+        reached.append(wind + rate * leverage)
+    return growth, np.interp(hours, hours[knots], forecast.wind_kt[knots] - reached)

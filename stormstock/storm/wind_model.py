@@ -1,0 +1,90 @@
+"""The fitted figures behind the ensemble."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormstock.arrays import Floats
+
+REFERENCE_KT = 65.0
+
+
+def growth_terms(lead_hours: Floats) -> Floats:
+    """Shapes, all rising, of which an error's variance is a mixture. They go on a last axis."""
+    days = np.maximum(lead_hours, 0) / 24
+    shapes = (days * 0 + 1, 1 - np.exp(-2 * days), 1 - np.exp(-days / 2), days, days**2, days**3)
+    return np.stack(shapes, axis=-1)
+
+
+@dataclass(frozen=True)
+class ErrorGrowth:
+    """How large one kind of forecast error is.
+
+    Attributes:
+        weights: Of `growth_terms`, for the variance of a storm of REFERENCE_KT.
+        wind_power: The error's size goes with this power of the storm's wind.
+    """
+
+    weights: tuple[float, ...]
+    wind_power: float
+
+    def variance(self, lead_hours: Floats) -> Floats:
+        return growth_terms(lead_hours) @ np.array(self.weights)
+
+    def scale(self, wind_kt: Floats) -> Floats:
+        return (np.clip(wind_kt, 30, 130) / REFERENCE_KT) ** self.wind_power
+
+
+@dataclass(frozen=True)
+class LandDecay:
+    """Over land the wind sinks towards `floor_kt`, losing `rate` of its excess an hour."""
+
+    rate: float
+    floor_kt: float
+
+
+@dataclass(frozen=True, eq=False)
+class LandMask:
+    """The share of land around each point of a grid whose south-west corner is given."""
+
+    south: float
+    west: float
+    step_degrees: float
+    share: Floats
+
+    def at(self, lat: Floats, lon: Floats) -> Floats:
+        rows, columns = self.share.shape
+        row = np.clip(np.rint((lat - self.south) / self.step_degrees), 0, rows - 1)
+        column = np.clip(np.rint((lon - self.west) / self.step_degrees), 0, columns - 1)
+        return self.share[row.astype(int), column.astype(int)]
+
+
+@dataclass(frozen=True)
+class WindFit:
+    """What past advisories got wrong, against HURDAT2.
+
+    Attributes:
+        along, across: Errors of position along the forecast track and across it, in nmi.
+        track_spread: Some storms are harder to forecast than others. This is the standard
+            deviation of the logarithm of a factor on both errors.
+        wind: Errors of the greatest wind over water, in kt.
+        size: Errors of the logarithm of the radii.
+        size_bias: For each threshold, real radii over forecast ones.
+        size_response: For each threshold, how much of the radii model's response to an error of
+            wind shows in real radii.
+    """
+
+    along: ErrorGrowth
+    across: ErrorGrowth
+    track_spread: float
+    wind: ErrorGrowth
+    size: ErrorGrowth
+    size_bias: tuple[float, ...]
+    size_response: tuple[float, ...]
+    decay: LandDecay
+
+
+@dataclass(frozen=True, eq=False)
+class WindModel:
+    fit: WindFit
+    land: LandMask
