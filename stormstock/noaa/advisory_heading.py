@@ -63,6 +63,9 @@ def read_heading(lines: Sequence[Line]) -> tuple[Heading, Sequence[Line]]:
         raise InputError(
             "The advisory has no readable issue time, such as '1500 UTC MON SEP 15 2031'."
         )
+    for line in top[:end]:
+        if line.has_figures():
+            raise line.fault("this line is out of order, in the heading")
     issued = _read_issued(lines[end])
     kind, name, special, number = title.groups()
     heading = Heading(

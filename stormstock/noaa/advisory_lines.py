@@ -89,7 +89,8 @@ def read_radii(lines: Sequence[Line], wind_kt: int) -> Radii:
         quadrants = (northeast, southeast, southwest, northwest)
         if radii and threshold >= min(radii):
             raise line.fault("these radii are repeated or out of order")
-        if threshold > wind_kt:
+        # NHC has left 50 kt radii under a wind of 45 kt.
+        if threshold > wind_kt + 5:
             raise line.fault(f"{threshold} kt radii are not possible with a wind of {wind_kt} kt")
         if max(quadrants) > MAX_RADIUS_NMI:
             raise line.fault(f"a radius of {max(quadrants)} nautical miles is not possible")

@@ -17,7 +17,7 @@ _RESTYLED = {"\x01": "", "\x03": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\
 
 def plain_text(source: str) -> str:
     """The product, with plain line ends, no trailing blanks and no outer blank lines."""
-    text = re.sub(r"\r\r?\n?", "\n", source) if "\r" in source else source
+    text = re.sub(r"\r\r\n|\r\n?", "\n", source) if "\r" in source else source
     if "<" in text and _MARKUP.search(text):
         text = _out_of_page(text)
     for restyled, plain in _RESTYLED.items():

@@ -11,7 +11,6 @@ from stormstock.noaa.advisory import Point
 from stormstock.noaa.advisory_lines import (
     MAX_SPEED_KT,
     POSITION,
-    RADII,
     Line,
     read_position,
     read_radii,
@@ -22,6 +21,7 @@ _CENTER_LINE = re.compile(r"CENTER (?!WAS )[A-Z]+ (?:[A-Z]+ )?NEAR ?\d")
 _CENTER = re.compile(rf"NEAR ?{POSITION} AT (\d\d/\d{{4}})Z")
 _WIND = re.compile(r"MAX SUSTAINED WINDS ?(\d{1,3}) ?KT WITH GUSTS TO ?(\d{1,3}) ?KT\.?")
 _MOVEMENT = re.compile(r"PRESENT MOVEMENT [A-Z -]+?(\d{1,3}) DEGREES AT ?(\d{1,3}) ?KT\.?")
+_WIND_OR_RADII = re.compile(r"^MAX (?:SUSTAINED )?WINDS? ?\d|\d(?:NE|SE|SW) \d+(?:SE|SW|NW)")
 _UNUSED = re.compile(r"\d+ ?(?:FT|M) SEAS|AT \S+ CENTER WAS")
 # NHC has let the repeated position differ by a tenth of a degree.
 _REPEAT_SLIP_DEGREES = 0.5
@@ -48,7 +48,7 @@ def read_present(lines: Sequence[Line], issued: datetime) -> Present:
             movements.append(line)
         elif not centers:
             # Watches and warnings come first. Their prose may quote positions and winds.
-            if _WIND.fullmatch(line.words) or RADII.fullmatch(line.words):
+            if _WIND_OR_RADII.search(line.words):
                 raise line.fault("no readable CENTER LOCATED NEAR line comes before this")
         elif not (_UNUSED.match(line.words) or line.is_prose()):
             figures.append(line)
