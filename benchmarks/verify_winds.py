@@ -1,0 +1,135 @@
+"""Score the wind probabilities on past advisories, each with its own season left out of the fit."""
+
+import argparse
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import polars as pl
+from verification.diagram import reliability_png
+from verification.extreme import extreme_rows
+from verification.places import read_us_places
+from verification.positions import position_rows
+from verification.published import MAIN_SAMPLE, OLDER_SAMPLE, Case, find_cases
+from verification.scores import extreme_scores, markdown, track_scores, wind_scores
+from verification.winds import HOURS, wind_rows
+
+from stormstock import read_hurdat2
+from stormstock.bundle import wind_model
+from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.storm.cliper import fit_cliper
+from stormstock.storm.ensemble import simulate
+from stormstock.storm.intensity import fit_intensity
+
+PROCESSES = 2
+DIAGRAM = Path(__file__).parents[1] / "docs" / "images" / "reliability.png"
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Forecasts beside outcomes. Each table also has the columns `sample` and `storm`."""
+
+    winds: pl.DataFrame
+    positions: pl.DataFrame
+    extreme: pl.DataFrame
+
+    @staticmethod
+    def join(parts: list["Rows"]) -> "Rows":
+        return Rows(
+            pl.concat(part.winds for part in parts),
+            pl.concat(part.positions for part in parts),
+            pl.concat(part.extreme for part in parts),
+        )
+
+
+def verify_season(
+    season: int, cases: list[Case], history: pl.DataFrame, places: pl.DataFrame, members: int
+) -> Rows:
+    """Forecast from each of a season's advisories, with models fitted to the other seasons."""
+    others = history.filter(pl.col("season") != season)
+    model = wind_model(without_season=season)
+    cliper, intensity = fit_cliper(others), fit_intensity(others)
+    places = places.filter(pl.col("first_season") <= season)
+    parts = []
+    for case in cases:
+        advisory = read_advisory_file(case.advisory_file)
+        fixes = history.filter(pl.col("storm") == case.storm)
+        # With one seed for all, the same sampling error would recur in every advisory.
+        seed = int(case.storm[2:]) * 1000 + int(advisory.number)
+        tracks = simulate(advisory, model, members=members, hours=HOURS, seed=seed).tracks
+        tables = (
+            wind_rows(advisory.issued, tracks, case.nhc, fixes, places),
+            position_rows(advisory, tracks, cliper, fixes),
+            extreme_rows(advisory, intensity, fixes),
+        )
+        labels = {"sample": pl.lit(case.sample), "storm": pl.lit(case.storm)}
+        parts.append(Rows(*(table.with_columns(**labels) for table in tables)))
+    return Rows.join(parts)
+
+
+def verify(cases: list[Case], history: pl.DataFrame, places: pl.DataFrame, members: int) -> Rows:
+    seasons: dict[int, list[Case]] = {}
+    for case in cases:
+        seasons.setdefault(int(case.storm[-4:]), []).append(case)
+    longest_first = sorted(seasons, key=lambda season: -len(seasons[season]))
+    work = partial(verify_season, history=history, places=places, members=members)
+    # The workers fill the cores between them, and polars cannot be forked safely.
+    os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
+    with ProcessPoolExecutor(PROCESSES, multiprocessing.get_context("spawn")) as pool:
+        return Rows.join(list(pool.map(work, longest_first, [seasons[s] for s in longest_first])))
+
+
+def print_sample(sample: str, cases: list[Case], rows: Rows) -> None:
+    storms = [case.storm for case in cases if case.sample == sample]
+    chosen = pl.col("sample") == sample
+    print(f"\n{sample}: {len(storms)} advisories of {len(set(storms))} storms")
+    print(f"\n{markdown(wind_scores(rows.winds.filter(chosen)))}")
+    print("\nWithout the places that had such winds in the three hours before the advisory:")
+    print(f"\n{markdown(wind_scores(rows.winds.filter(chosen, ~pl.col('under_way'))))}")
+    print(f"\n{markdown(track_scores(rows.positions.filter(chosen)))}")
+    print(f"\n{markdown(extreme_scores(rows.extreme.filter(chosen)))}")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("advisory_folder", type=Path, help="see docs/verification.md")
+    parser.add_argument("hurdat2_file", type=Path)
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="use each Nth advisory")
+    parser.add_argument("--members", type=int, default=1000, help="default: %(default)s")
+    parser.add_argument("--diagram", type=Path, help="default: the docs' image, on a full run only")
+    arguments = parser.parse_args()
+    if min(arguments.every, arguments.members) < 1:
+        parser.error("--every and --members must be at least 1")
+    for path in (arguments.advisory_folder / "sites.csv", arguments.hurdat2_file):
+        if not path.is_file():
+            parser.error(f"{path} is not a file")
+    if arguments.diagram is None and arguments.every == 1:
+        arguments.diagram = DIAGRAM
+    return arguments
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    history = read_hurdat2(arguments.hurdat2_file)
+    places = read_us_places(arguments.advisory_folder / "sites.csv")
+    recorded = set(history["storm"])
+    cases = [case for case in find_cases(arguments.advisory_folder) if case.storm in recorded]
+    cases = cases[:: arguments.every]
+    if not cases:
+        raise SystemExit("No advisory has both published probabilities and a best track.")
+
+    rows = verify(cases, history, places, arguments.members)
+    samples = [name for name in (MAIN_SAMPLE, OLDER_SAMPLE) if name in rows.winds["sample"]]
+    print(f"{places.height} places, {arguments.members} members")
+    for sample in samples:
+        print_sample(sample, cases, rows)
+    if arguments.diagram:
+        winds = {sample: rows.winds.filter(pl.col("sample") == sample) for sample in samples}
+        arguments.diagram.write_bytes(reliability_png(winds))
+
+
+if __name__ == "__main__":
+    main()
