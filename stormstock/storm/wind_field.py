@@ -1,11 +1,10 @@
 """The winds that tracks bring to places. Forecasts, scores and past storms all use this.
 
 A place gets 34, 50 or 64 kt if it comes within 0.85 of that wind's radius in its quadrant, since
-a radius is the quadrant's greatest reach. Between the radii, and inward to the eyewall, the wind
-follows a power of the distance, as in equation 3.1.
+a radius is the quadrant's greatest reach. From the 64-kt radius inward to the eyewall, the wind
+rises as a power of the distance, as in equation 3.1.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,8 +17,9 @@ REACH = 0.85
 CLASS_FLOORS_KT = (34, 64, 83, 96, 113, 137)
 """The least wind of each class in surge.csv: a tropical storm, then categories 1 to 5."""
 
-_FLOORS_KT = np.array([*THRESHOLDS_KT, np.inf], dtype=np.float32)
-_PAIRS_AT_ONCE = 1_000_000
+_HURRICANE_KT = THRESHOLDS_KT[-1]
+_STEPS_KT = np.array([0, *THRESHOLDS_KT], dtype=np.float32)
+_PAIRS_AT_ONCE = 200_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Footprint:
     """Arrays of members × places.
 
     Attributes:
-        peak_kt: The highest wind, or 0 where it stays below 34 kt.
+        peak_kt: The highest wind. Below hurricane force it is rounded down to 0, 34 or 50.
         arrival_hours: When 34-kt winds begin, or infinity.
     """
 
@@ -52,11 +52,21 @@ def footprint(tracks: Tracks, lat: Floats, lon: Floats) -> Footprint:
     arrival = np.full(peak.shape, np.inf, dtype=np.float32)
     legs = _Legs(tracks)
     places = _unit_vectors(lat, lon)
-    for rows, place in legs.near(places):
-        wind, hours = legs.pass_by(rows, lat[place], lon[place])
-        cells = (rows % members) * len(lat) + place
-        np.maximum.at(peak.ravel(), cells, wind)
-        np.minimum.at(arrival.ravel(), cells, hours)
+    batch = max(_PAIRS_AT_ONCE // max(len(lat), 1), 1)
+    for first in range(0, len(legs.live), batch):
+        part = slice(first, first + batch)
+        rows = legs.live[part]
+        # Legs come in order of time. Each matters only if it can bring more than a place has had.
+        closeness = legs.middles[part] @ places.T
+        had, (gale, storm, hurricane) = peak[rows % members], legs.least_closeness[:, part, None]
+        matters = (closeness > hurricane) | (closeness > storm) & (had < 50)
+        matters |= (closeness > gale) & (had < 34)
+        leg, place = np.divmod(np.flatnonzero(matters), max(len(lat), 1))
+        if len(leg):
+            wind, hours = legs.pass_by(rows[leg], lat[place], lon[place])
+            cells = (rows % members)[leg] * len(lat) + place
+            np.maximum.at(peak.ravel(), cells, wind)
+            np.minimum.at(arrival.ravel(), cells, hours)
     return Footprint(peak, arrival)
 
 
@@ -76,25 +86,16 @@ class _Legs:
         for weaker in (1, 0):
             np.maximum(self.radii[weaker], self.radii[weaker + 1], out=self.radii[weaker])
 
-    def near(self, places: Floats) -> Iterator[tuple[Ints, Ints]]:
-        """Batches of the pairs of leg and place that are close enough to need a look."""
-        start, end = slice(None, -self.members), slice(self.members, None)
-        east, north = offset_nmi(self.lat[start], self.lon[start], self.lat[end], self.lon[end])
-        widest = self.radii[0].max(axis=0)
-        reach = np.maximum(widest[start], widest[end])
-        live = np.flatnonzero(reach > 0)
+        start, end = slice(None, -members), slice(members, None)
+        widest = self.radii.max(axis=1)
+        reach = np.maximum(widest[:, start], widest[:, end])
+        self.live = live = np.flatnonzero(reach[0] > 0)
+        ends = [values[side][live] for side in (start, end) for values in (self.lat, self.lon)]
+        self.middles = _unit_vectors((ends[0] + ends[2]) / 2, (ends[1] + ends[3]) / 2)
         # The margin allows for single precision, and for the plane that stands in for the globe.
-        margin = 1.02 * (reach + np.hypot(east, north) / 2)[live] + 5
-        least_cosine = np.cos(np.radians(margin / NMI_PER_DEGREE))
-        middles = _unit_vectors(
-            (self.lat[start] + self.lat[end])[live] / 2, (self.lon[start] + self.lon[end])[live] / 2
-        )
-        batch = max(_PAIRS_AT_ONCE // max(len(places), 1), 1)
-        for first in range(0, len(live), batch):
-            part = slice(first, first + batch)
-            close = np.flatnonzero(middles[part] @ places.T > least_cosine[part, None])
-            leg, place = np.divmod(close, max(len(places), 1))
-            yield live[part][leg], place
+        margin = 1.02 * (reach[:, live] + np.hypot(*offset_nmi(*ends)) / 2) + 3
+        cosine = np.cos(np.radians(margin / NMI_PER_DEGREE))
+        self.least_closeness = np.where(reach[:, live] > 0, cosine, np.float32(2))
 
     def pass_by(self, rows: Ints, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
         """The wind that each leg brings to its place, and when 34 kt begins there."""
@@ -124,18 +125,12 @@ class _Legs:
 
 def _wind_at(distance: Floats, radii: Floats, strongest: Floats, lat: Floats) -> Floats:
     """The wind at each distance from a centre, given the radii (thresholds × places)."""
-    wind = np.zeros(len(distance), dtype=np.float32)
-    hit = np.flatnonzero(distance <= radii[0])
-    distance, strongest = distance[hit], strongest[hit]
-    band = (distance <= radii[1, hit]).astype(np.int64) + (distance <= radii[2, hit])
-    outer = radii[band, hit]
-    inner = np.where(band < 2, radii[np.minimum(band + 1, 2), hit], 0)
-    eyewall = np.minimum(max_wind_radius_nmi(strongest, lat[hit]), 0.6 * outer)
-    inner = np.where(inner > 0, inner, eyewall)
-    low = _FLOORS_KT[band]
-    high = np.clip(strongest, low, _FLOORS_KT[band + 1] - np.float32(0.1))
-    depth = np.minimum(np.log(outer / distance) / np.maximum(np.log(outer / inner), 1e-6), 1)
-    wind[hit] = low * (high / low) ** depth
+    wind = _STEPS_KT[(distance <= radii).sum(axis=0)]
+    core = np.flatnonzero(wind == _HURRICANE_KT)
+    edge, strongest = radii[-1, core], np.maximum(strongest[core], _HURRICANE_KT)
+    eyewall = np.minimum(max_wind_radius_nmi(strongest, lat[core]), 0.6 * edge)
+    depth = np.minimum(np.log(edge / distance[core]) / np.log(edge / eyewall), 1)
+    wind[core] *= (strongest / _HURRICANE_KT) ** depth
     return wind
 
 

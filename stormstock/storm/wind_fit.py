@@ -79,15 +79,16 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
 def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> WindFit:
     """Fit every figure to the rows of `forecast_errors`, and the decay over land to the fixes."""
     along, across = (_growth(errors, kind, "initial_kt") for kind in ("along", "across"))
-    sizes = [_size_errors(errors, kt) for kt in THRESHOLDS_KT]
+    bias, response, scale, sizes = zip(*(_sizes(errors, kt) for kt in THRESHOLDS_KT), strict=True)
     return WindFit(
         along=along,
         across=across,
         track_spread=_spread(errors, along, across),
         wind=_growth(errors.filter("over_water"), "wind", "forecast_kt"),
-        size=_growth(pl.concat(rows for _, _, rows in sizes), "size", "forecast_kt"),
-        size_bias=tuple(bias for bias, _, _ in sizes),
-        size_response=tuple(response for _, response, _ in sizes),
+        size=_growth(pl.concat(sizes), "size", "forecast_kt"),
+        size_scale=scale,
+        size_bias=bias,
+        size_response=response,
         decay=fit_decay(fixes, land),
     )
 
@@ -126,15 +127,20 @@ def _spread(errors: pl.DataFrame, along: ErrorGrowth, across: ErrorGrowth) -> fl
     return float(np.sqrt(max(np.log(ratio * np.pi / 4), 0)))
 
 
-def _size_errors(errors: pl.DataFrame, kt: int) -> tuple[float, float, pl.DataFrame]:
-    """Fit real = bias × (forecast + response × the model's change); and what is left, in logs."""
+def _sizes(errors: pl.DataFrame, kt: int) -> tuple[float, float, float, pl.DataFrame]:
+    """Fit real = bias × (forecast + response × the model's change).
+
+    What is left is taken in square roots, where it is about as large for small storms as for big.
+    """
     rows = errors.filter(pl.col(f"real_{kt}").fill_nan(0) > 0, pl.col(f"forecast_{kt}") > 0)
     terms, real = rows[f"forecast_{kt}", f"response_{kt}"].to_numpy(), rows[f"real_{kt}"].to_numpy()
     slopes, _ = nnls(terms, real)
     response = min(slopes[1] / slopes[0], 1.0)
-    logs = np.log(real / np.maximum(terms @ [1, response], 5))
-    left = rows.select("hours", "forecast_kt", size=logs - logs.mean())
-    return float(np.exp(logs.mean())), float(response), left
+    real, expected = np.sqrt(real), np.sqrt(np.maximum(terms @ [1, response], 0))
+    ratio = real.mean() / expected.mean()
+    left = real - ratio * expected
+    sizes = rows.select("hours", "forecast_kt", size=left / left.std())
+    return float(ratio**2), float(response), float(left.std()), sizes
 
 
 def fit_decay(fixes: pl.DataFrame, land: LandMask) -> LandDecay:

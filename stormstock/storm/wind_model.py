@@ -68,7 +68,8 @@ class WindFit:
         track_spread: Some storms are harder to forecast than others. This is the standard
             deviation of the logarithm of a factor on both errors.
         wind: Errors of the greatest wind over water, in kt.
-        size: Errors of the logarithm of the radii.
+        size: Errors of the square root of the radii, in units of `size_scale`.
+        size_scale: For each threshold, the typical error of the square root of its radii.
         size_bias: For each threshold, real radii over forecast ones.
         size_response: For each threshold, how much of the radii model's response to an error of
             wind shows in real radii.
@@ -79,6 +80,7 @@ class WindFit:
     track_spread: float
     wind: ErrorGrowth
     size: ErrorGrowth
+    size_scale: tuple[float, ...]
     size_bias: tuple[float, ...]
     size_response: tuple[float, ...]
     decay: LandDecay
