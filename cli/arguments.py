@@ -33,6 +33,11 @@ def build_parser() -> ArgumentParser:
     plan.add_argument("--as-of", metavar="DATE", type=_day, help="plan as on this day (YYYY-MM-DD)")
     _add_dry_run(plan)
 
+    winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
+    winds.add_argument(
+        "file", metavar="FILE", type=Path, help="an NHC Forecast/Advisory, as text or a web page"
+    )
+
     command("reproduce", "Recompute the dissertation's examples beside its printed figures.")
     return parser
 

@@ -1,0 +1,52 @@
+import io
+from itertools import combinations
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.image import imread
+
+from stormstock.reports.basemap import LAND, SEA, Labels, Region, draw_basemap
+from stormstock.reports.figures import png
+
+GULF = Region(west=-98, east=-78, south=18, north=34)
+
+
+def basemap(region):
+    axes = Figure(dpi=120).subplots()
+    draw_basemap(axes, region)
+    return axes
+
+
+def colour_at(region, lat, lon):
+    axes = basemap(region)
+    image = imread(io.BytesIO(png(axes)))
+    x, y = axes.transData.transform((lon, lat))
+    return to_hex(image[-int(y), int(x)])
+
+
+def test_a_region_allows_for_the_shorter_degrees_of_longitude():
+    region = Region.around([60], [-1], shape=1.5, margin=2)
+    assert (region.west, region.east, region.south, region.north) == pytest.approx((-7, 5, 58, 62))
+    assert region.aspect == pytest.approx(2)
+
+
+def test_land_and_sea_are_in_their_places():
+    assert colour_at(GULF, 32.5, -87.5) == LAND
+    assert colour_at(GULF, 26.5, -87.5) == SEA
+
+
+def test_land_beyond_the_bundled_coast_is_not_shown_as_sea():
+    assert colour_at(Region(0, 20, 41, 55), 51, 17) not in (LAND, SEA)
+
+
+def test_crowded_labels_are_moved_or_left_out_and_stay_in_the_frame():
+    axes = basemap(GULF)
+    labels = Labels(axes)
+    for number, lon in enumerate(np.linspace(-79, -78.1, 30)):
+        labels.add(f"Store {number}", 26, lon)
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert 3 <= len(boxes) < 30
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)

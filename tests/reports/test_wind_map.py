@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from fictional_advisories import TRACK, advisory_text
+from matplotlib.text import Text
+
+from stormstock import bundle, read_advisory
+from stormstock.business.records import Site
+from stormstock.reports import figures, wind_map
+from stormstock.storm.ensemble import simulate
+from stormstock.storm.probabilities import site_chances
+from stormstock.storm.wind_field import footprint
+
+PANAMA_CITY = Site("Panama City", 30.16, -85.66)
+
+
+@pytest.fixture
+def draw(monkeypatch):
+    """Draw a map. Returns its axes and all the words on it."""
+
+    def run(sites, track=TRACK):
+        drawn = []
+        monkeypatch.setattr(wind_map, "png", lambda axes: drawn.append(axes) or figures.png(axes))
+        advisory = read_advisory(advisory_text(number=7, track=track))
+        ensemble = simulate(advisory, bundle.wind_model(), members=40)
+        lat, lon = np.array([(site.lat, site.lon) for site in sites]).T
+        chances = site_chances(footprint(ensemble.tracks, lat, lon))
+        assert wind_map.wind_map(advisory, ensemble, sites, chances).startswith(b"\x89PNG")
+        return drawn[0], "\n".join(text.get_text() for text in drawn[0].figure.findobj(Text))
+
+    return run
+
+
+def test_it_says_what_it_shows_and_what_it_is_not(draw):
+    _, words = draw([PANAMA_CITY])
+    for phrase in ("Example", "advisory 7", "15 Sep 2031 15:00 UTC", "FICTIONAL", "Panama City"):
+        assert phrase in words
+    assert "Not an NHC product, and no substitute for official warnings" in words
+
+
+def test_a_name_is_not_read_as_mathematics(draw):
+    _, words = draw([Site(r"$\oops{ $ store", 30.16, -85.66)])
+    assert r"$\oops{ $ store" in words
+
+
+def test_the_most_threatened_of_many_sites_is_labelled(draw):
+    inland = [Site(f"Inland {n}", 34 + n / 1000, -92) for n in range(500)]
+    _, words = draw([*inland, PANAMA_CITY])
+    assert "Panama City" in words
+    assert words.count("Inland") < 10
+
+
+def test_a_far_storm_is_followed_into_east_longitudes(draw):
+    axes, words = draw([PANAMA_CITY], ((0, 45, -15, 70), (21, 49, -6, 60), (45, 53, 4, 45)))
+    west, east = axes.get_xlim()
+    assert -30 < west < -15 and 4 < east < 20
+    assert "1 off the map" in words
+
+
+def test_a_depression_with_no_forecast_is_shown_with_the_nearest_site(draw):
+    _, words = draw([PANAMA_CITY], ((0, 22, -70, 25),))
+    assert "Panama City <1%" in words

@@ -1,0 +1,42 @@
+import polars as pl
+import pytest
+from fictional_advisories import advisory_text
+
+from stormstock import read_advisory
+from stormstock.business.records import Site
+from stormstock.reports.winds_document import percent, winds_document
+
+
+def test_hours_after_issue_become_times():
+    chances = pl.DataFrame(
+        {
+            "p34": [0.5, 0.0],
+            "p50": [0.25, 0.0],
+            "p64": [0.125, 0.0],
+            "earliest_hours": [8.5, None],
+            "likely_hours": [33.0, None],
+        }
+    )
+    sites = [Site("Near", 28, -85), Site("Far", 44, -68)]
+    document = winds_document(read_advisory(advisory_text()), sites, chances, 0.3)
+    near, far = document["sites"]
+    assert document["issued"] == "2031-09-15T15:00:00Z"
+    assert near == {
+        "site": "Near",
+        "lat": 28,
+        "lon": -85,
+        "p34": 0.5,
+        "p50": 0.25,
+        "p64": 0.125,
+        "earliest_arrival": "2031-09-15T23:30:00Z",
+        "likely_arrival": "2031-09-17T00:00:00Z",
+    }
+    assert far["earliest_arrival"] is far["likely_arrival"] is None
+
+
+@pytest.mark.parametrize(
+    ("chance", "text"),
+    [(0, "<1%"), (0.009, "<1%"), (0.01, "1%"), (0.456, "46%"), (0.99, "99%"), (1, ">99%")],
+)
+def test_no_chance_is_shown_as_certain(chance, text):
+    assert percent(chance) == text
