@@ -14,15 +14,18 @@ from stormstock.storm.official import SPENT_KT, Official
 from stormstock.storm.wind_model import LandDecay, WindModel
 
 STRONGEST_KT = 170.0
-FASTEST_GROWTH_KT_PER_HOUR = 4.0
-# Hours over water below which a leg of the forecast says little about growth.
-_SHORT_CROSSING_HOURS = 2.0
+# Where a leg of the forecast crosses land, its change of wind may be growth at sea or an unusual
+# decay. It is shared between them by how far each usually strays.
+_USUAL_GROWTH_KT_PER_HOUR, _USUAL_DECAY_ERROR_KT = 0.8, 12.0
 
 
 def member_winds(forecast: Official, model: WindModel, land: Floats, errors: Floats) -> Floats:
     """Members × steps of wind, from the share of land and the error at each."""
     growth, unexplained = _growth_over_water(forecast, model)
     step_hours = forecast.hours[1]
+    # What growth does not explain is the doing of land, and so is not for members still at sea.
+    official_land = model.land.at(forecast.lat, forecast.lon).cumsum()
+    unexplained = unexplained * np.minimum(land.cumsum(axis=1) / np.maximum(official_land, 1e-9), 1)
     land = np.ascontiguousarray((land[:, :-1] + land[:, 1:]).T / 2)
     gains = (growth + np.diff(errors)).T * (1 - land)
     wind = np.empty(errors.T.shape)
@@ -57,9 +60,9 @@ def _growth_over_water(forecast: Official, model: WindModel) -> tuple[Floats, Fl
             leverage = (
                 leverage * np.exp(-decay.rate * share * step_hours) + (1 - share) * step_hours
             )
-        trust = min(leverage / _SHORT_CROSSING_HOURS, 1) ** 2
-        rate = trust * (forecast.wind_kt[last] - wind) / max(leverage, 1e-9)
-        rate = np.clip(rate, -FASTEST_GROWTH_KT_PER_HOUR, FASTEST_GROWTH_KT_PER_HOUR)
+        eroded = 1 - np.exp(-decay.rate * step_hours * land[first:last].sum())
+        doubt = eroded * _USUAL_DECAY_ERROR_KT / _USUAL_GROWTH_KT_PER_HOUR
+        rate = leverage * (forecast.wind_kt[last] - wind) / (leverage**2 + doubt**2)
         growth[first:last] = rate * step_hours
         reached.append(wind + rate * leverage)
     return growth, np.interp(hours, hours[knots], forecast.wind_kt[knots] - reached)
