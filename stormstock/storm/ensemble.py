@@ -95,17 +95,12 @@ def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generat
 
 def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_error: Floats) -> Floats:
     """NHC's radii, changed as the model has it for a member's wind, and by its error of size."""
-    response, bias, scale = (
-        np.array(values, dtype=np.float32)[:, None]
-        for values in (fit.size_response, fit.size_bias, fit.size_scale)
-    )
+    response, scale = np.array([fit.size_response, fit.size_scale], dtype=np.float32)[..., None]
     modelled = forecast.model_radii_nmi(forecast.wind_kt)
     # Where NHC expects no such winds, there are no radii of theirs to start from.
     response = np.where(modelled > 0, response, np.float32(1))
     radii = response * forecast.model_radii_nmi(wind_kt)
     radii += ((1 - response) * modelled + forecast.extra_radii_nmi).astype(np.float32)
-    # The advisory's own radii hold at first. The bias of forecast ones sets in over a day.
-    radii *= bias ** np.minimum(forecast.hours / 24, 1).astype(np.float32)[:, None, None]
     blowing = (radii > 0) & (wind_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None])
     roots = np.sqrt(radii * blowing) + size_error.astype(np.float32)[..., None, None] * scale
     return np.maximum(roots * blowing, 0) ** 2

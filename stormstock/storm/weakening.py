@@ -1,8 +1,12 @@
 """Each member's greatest wind, which depends on the land that its own track crosses.
 
-NHC's winds already allow for the land under NHC's track. So first find the growth over water
-that, with the decay over land, gives their winds on their track. Every member then gets that
-growth and its own errors while over water, and the decay while over land.
+NHC's winds already allow for the land under NHC's track, and there are two ways to carry them to
+another track. Their mean verifies better than the first alone, and unlike the second it keeps a
+member strong that stays at sea.
+
+1. Find the growth over water that, with the decay over land, gives NHC's winds on NHC's track.
+   A member gets that growth and its errors over water, and the decay over land.
+2. Give a member NHC's winds and its errors, decayed for the land it has crossed beyond NHC's.
 """
 
 from itertools import pairwise
@@ -21,6 +25,15 @@ _USUAL_GROWTH_KT_PER_HOUR, _USUAL_DECAY_ERROR_KT = 0.8, 12.0
 
 def member_winds(forecast: Official, model: WindModel, land: Floats, errors: Floats) -> Floats:
     """Members × steps of wind, from the share of land and the error at each."""
+    extra_land = (land - model.land.at(forecast.lat, forecast.lon)).cumsum(axis=1).clip(min=0)
+    anchored = _decayed(forecast.wind_kt + errors, extra_land * forecast.hours[1], model.fit.decay)
+    grown = _grown_and_decayed(forecast, model, land, errors)
+    return np.clip((anchored + grown) / 2, 0, STRONGEST_KT)
+
+
+def _grown_and_decayed(
+    forecast: Official, model: WindModel, land: Floats, errors: Floats
+) -> Floats:
     growth, unexplained = _growth_over_water(forecast, model)
     step_hours = forecast.hours[1]
     # What growth does not explain is the doing of land, and so is not for members still at sea.

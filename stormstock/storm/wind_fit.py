@@ -79,7 +79,7 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
 def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> WindFit:
     """Fit every figure to the rows of `forecast_errors`, and the decay over land to the fixes."""
     along, across = (_growth(errors, kind, "initial_kt") for kind in ("along", "across"))
-    bias, response, scale, sizes = zip(*(_sizes(errors, kt) for kt in THRESHOLDS_KT), strict=True)
+    response, scale, sizes = zip(*(_sizes(errors, kt) for kt in THRESHOLDS_KT), strict=True)
     return WindFit(
         along=along,
         across=across,
@@ -87,7 +87,6 @@ def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> Wind
         wind=_growth(errors.filter("over_water"), "wind", "forecast_kt"),
         size=_growth(pl.concat(sizes), "size", "forecast_kt"),
         size_scale=scale,
-        size_bias=bias,
         size_response=response,
         decay=fit_decay(fixes, land),
     )
@@ -127,20 +126,20 @@ def _spread(errors: pl.DataFrame, along: ErrorGrowth, across: ErrorGrowth) -> fl
     return float(np.sqrt(max(np.log(ratio * np.pi / 4), 0)))
 
 
-def _sizes(errors: pl.DataFrame, kt: int) -> tuple[float, float, float, pl.DataFrame]:
+def _sizes(errors: pl.DataFrame, kt: int) -> tuple[float, float, pl.DataFrame]:
     """Fit real = bias × (forecast + response × the model's change).
 
     What is left is taken in square roots, where it is about as large for small storms as for big.
+    The bias, near 1.1, is not kept: recorded radii overstate the winds over land as it is.
     """
     rows = errors.filter(pl.col(f"real_{kt}").fill_nan(0) > 0, pl.col(f"forecast_{kt}") > 0)
     terms, real = rows[f"forecast_{kt}", f"response_{kt}"].to_numpy(), rows[f"real_{kt}"].to_numpy()
     slopes, _ = nnls(terms, real)
     response = min(slopes[1] / slopes[0], 1.0)
     real, expected = np.sqrt(real), np.sqrt(np.maximum(terms @ [1, response], 0))
-    ratio = real.mean() / expected.mean()
-    left = real - ratio * expected
+    left = real - expected * real.mean() / expected.mean()
     sizes = rows.select("hours", "forecast_kt", size=left / left.std())
-    return float(ratio**2), float(response), float(left.std()), sizes
+    return float(response), float(left.std()), sizes
 
 
 def fit_decay(fixes: pl.DataFrame, land: LandMask) -> LandDecay:

@@ -70,7 +70,6 @@ class WindFit:
         wind: Errors of the greatest wind over water, in kt.
         size: Errors of the square root of the radii, in units of `size_scale`.
         size_scale: For each threshold, the typical error of the square root of its radii.
-        size_bias: For each threshold, real radii over forecast ones.
         size_response: For each threshold, how much of the radii model's response to an error of
             wind shows in real radii.
     """
@@ -81,7 +80,6 @@ class WindFit:
     wind: ErrorGrowth
     size: ErrorGrowth
     size_scale: tuple[float, ...]
-    size_bias: tuple[float, ...]
     size_response: tuple[float, ...]
     decay: LandDecay
 

@@ -118,7 +118,7 @@ def test_a_storm_keeps_its_strength_up_to_the_coast():
     """Drawing a line from the last point at sea to the first inland would weaken it too early."""
     track = [(0, 26.5, -94.5, 120), (9, 27.8, -94.5, 120), (21, 30.8, -94.5, 75)]
     tracks = simulate(read_advisory(advisory_text(track=track)), wind_model()).tracks
-    assert np.median(tracks.wind_kt[:, 7]) > 110
+    assert np.median(tracks.wind_kt[:, 7]) > 105
 
 
 def test_the_fit_recovers_the_errors_that_made_its_data():
@@ -142,7 +142,7 @@ def test_the_fit_recovers_the_errors_that_made_its_data():
         assert found.variance(leads) == pytest.approx(wanted.variance(leads), rel=0.1)
         assert found.wind_power == pytest.approx(wanted.wind_power, abs=0.06)
     assert fit.track_spread == pytest.approx(0.4, abs=0.03)
-    assert [*fit.size_bias, *fit.size_response] == pytest.approx([1.2] * 3 + [0.5] * 3, abs=0.02)
+    assert [*fit.size_scale, *fit.size_response] == pytest.approx([0.5] * 6, abs=0.02)
 
 
 def inland():
