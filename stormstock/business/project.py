@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from stormstock.business import schemas, sense
 from stormstock.business.assembly import build_products, record_fields
@@ -20,6 +20,7 @@ from stormstock.business.tables import Table, read_table
 from stormstock.errors import InputError
 
 _MAX_SETTINGS_BYTES = 1_000_000
+_Row = TypeVar("_Row", OpenOrder, Surge, Delivery)
 
 
 @dataclass(frozen=True)
@@ -39,14 +40,28 @@ class Project:
 
     def orders_of(self, product: Product) -> list[OpenOrder]:
         """The open orders of one product."""
-        return self._orders_by_product.get(product.name, [])
+        return self._orders.get(product.name, [])
+
+    def surge_of(self, product: Product) -> list[Surge]:
+        """One product's rows of surge.csv."""
+        return self._surge.get(product.name, [])
+
+    def deliveries_of(self, product: Product) -> tuple[Delivery, ...]:
+        """The freight for all products and its own, which replaces one of the same name."""
+        choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
+        return tuple({delivery.name: delivery for delivery in choices}.values())
 
     @cached_property
-    def _orders_by_product(self) -> dict[str, list[OpenOrder]]:
-        grouped: dict[str, list[OpenOrder]] = {}
-        for order in self.open_orders:
-            grouped.setdefault(order.product, []).append(order)
-        return grouped
+    def _orders(self) -> dict[str | None, list[OpenOrder]]:
+        return _by_product(self.open_orders)
+
+    @cached_property
+    def _surge(self) -> dict[str | None, list[Surge]]:
+        return _by_product(self.surge)
+
+    @cached_property
+    def _deliveries(self) -> dict[str | None, list[Delivery]]:
+        return _by_product(self.deliveries)
 
     def describe(self) -> dict[str, Any]:
         """The tables as understood, in plain JSON types. A blank or no limit is None."""
@@ -145,6 +160,13 @@ def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) 
     except InputError as error:
         findings.problems.add_error(error)
     return Settings()
+
+
+def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
+    grouped: dict[str | None, list[_Row]] = {}
+    for row in rows:
+        grouped.setdefault(row.product, []).append(row)
+    return grouped
 
 
 def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[dict[str, Any]]:

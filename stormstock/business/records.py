@@ -85,3 +85,4 @@ class OpenOrder:
     quantity: float
     arrives: datetime
     placed: datetime | None = None
+    storm: str | None = None  # The id of the storm that it was placed for; None if monthly.

@@ -62,6 +62,14 @@ class LimitSettings(_Section):
     )
 
 
+class SurgeSettings(_Section):
+    """How the demand in surge.csv varies."""
+
+    correlation: float = Field(
+        default=0.5, ge=0, le=1, description="Of the surge at the sites that one storm reaches."
+    )
+
+
 class StormSettings(_Section):
     """How advice is worked out during a storm."""
 
@@ -86,6 +94,9 @@ class Settings(_Section):
     )
     limits: LimitSettings = Field(
         default=LimitSettings(), description="Limits that all products share."
+    )
+    surge: SurgeSettings = Field(
+        default=SurgeSettings(), description="How the demand in surge.csv varies."
     )
     storm: StormSettings = Field(
         default=StormSettings(), description="How advice is worked out during a storm."

@@ -52,7 +52,7 @@ def terms_of(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Pe
     """Lay a product and its open orders out over the plan's periods."""
     placed: dict[str, float] = defaultdict(float)
     for order in orders:
-        if order.placed:
+        if order.placed and not order.storm:
             placed[f"{order.placed:%Y-%m}"] += order.quantity
     return Terms(
         price=np.array([product.price(period.month) for period in periods], dtype=float),

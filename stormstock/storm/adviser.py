@@ -1,0 +1,64 @@
+"""Advice on one advisory for all of a project's products."""
+
+from collections.abc import Callable
+
+from stormstock.business.project import Project
+from stormstock.business.records import Product
+from stormstock.noaa.advisory import Advisory
+from stormstock.progress import counted
+from stormstock.storm.advice import Advice, advise
+from stormstock.storm.case import Case, case_of
+from stormstock.storm.intensity import IntensityFit
+from stormstock.storm.intensity_rule import advise_by_intensity
+from stormstock.storm.threat import threat_of
+from stormstock.storm.wind_field import Footprint
+from stormstock.storm.wind_model import WindModel
+
+
+def advise_project(
+    project: Project,
+    advisory: Advisory,
+    model: WindModel,
+    intensity: IntensityFit,
+    so_far: Footprint | None = None,
+) -> list[Advice]:
+    """Advice for each product, in order. `so_far` is what this storm has brought already."""
+    decide = _method(project, advisory, model, intensity, so_far)
+    return [
+        Advice("not_assessed", reason=lack)
+        if (lack := what_is_lacking(project, product))
+        else decide(case_of(project, product, advisory.storm, advisory.issued))
+        for product in counted(project.products, "products assessed")
+    ]
+
+
+def what_is_lacking(project: Project, product: Product) -> str | None:
+    """Why a product cannot be advised on, if it cannot."""
+    if not project.sites:
+        return "sites.csv has no sites"
+    if not project.surge_of(product):
+        return "surge.csv has no rows for it"
+    if not project.deliveries_of(product):
+        return "delivery.csv has no freight for it"
+    return None
+
+
+def _method(
+    project: Project,
+    advisory: Advisory,
+    model: WindModel,
+    intensity: IntensityFit,
+    so_far: Footprint | None,
+) -> Callable[[Case], Advice]:
+    settings = project.settings
+    if settings.storm.method == "intensity":
+        return lambda case: advise_by_intensity(case, advisory, intensity, settings)
+    threat = threat_of(
+        advisory,
+        project.sites,
+        model,
+        so_far=so_far,
+        correlation=settings.surge.correlation,
+        seed=settings.seed,
+    )
+    return lambda case: advise(case, threat)

@@ -1,0 +1,101 @@
+"""What a storm may do to the sites, and when the planner will know more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.business.records import Site
+from stormstock.noaa.advisory import Advisory
+from stormstock.storm.ensemble import ADVISORY_HOURS, simulate
+from stormstock.storm.outlooks import group_members, what_matters
+from stormstock.storm.surge import correlated_scores
+from stormstock.storm.wind_field import Footprint, footprint, wind_class
+from stormstock.storm.wind_model import WindModel
+
+MEMBERS = 4000
+# Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
+HORIZON_HOURS = 168
+
+
+@dataclass(frozen=True, eq=False)
+class Hits:
+    """An entry for each site that a member brings 34-kt winds to.
+
+    `score` is how eager the site's customers are, as a standard normal score.
+    """
+
+    members: int
+    member: Ints
+    site: Ints
+    wind_class: Ints
+    arrival_hours: Floats
+    score: Floats
+
+    @classmethod
+    def of(cls, winds: Footprint, correlation: float, rng: np.random.Generator) -> Self:
+        member, site = hit = np.nonzero(winds.peak_kt)
+        classes, arrival = wind_class(winds.peak_kt[hit]), winds.arrival_hours[hit].astype(float)
+        scores = correlated_scores(member, correlation, rng)
+        return cls(len(winds.peak_kt), member, site, classes, arrival, scores)
+
+
+@dataclass(frozen=True, eq=False)
+class Threat:
+    """Equally likely storms, and what can be told of them at each advisory.
+
+    Attributes:
+        hours: The times of this advisory, 0, and of those to come.
+        outlooks: Advisories × members. Members with the same number look alike at that advisory,
+            so a decision then must be the same for them all.
+    """
+
+    hits: Hits
+    hours: Floats
+    outlooks: Ints
+
+    @cached_property
+    def moves(self) -> list[Floats]:
+        """For each advisory, the share of all members that go from one outlook to each next."""
+        following = [*self.outlooks[1:], np.zeros_like(self.outlooks[0])]
+        tallies = []
+        for now, later in zip(self.outlooks, following, strict=True):
+            tallies.append(np.zeros((now.max() + 1, later.max() + 1)))
+            np.add.at(tallies[-1], (now, later), 1 / self.hits.members)
+        return tallies
+
+
+def threat_of(
+    advisory: Advisory,
+    sites: Sequence[Site],
+    model: WindModel,
+    *,
+    so_far: Footprint | None = None,
+    correlation: float = 0.5,
+    members: int = MEMBERS,
+    seed: int = 0,
+) -> Threat:
+    """Simulate the storm. `so_far` is what it has brought already: one member, at hours below 0."""
+    ensemble = simulate(advisory, model, members, HORIZON_HOURS, seed)
+    winds = footprint(ensemble.tracks, *coordinates(sites))
+    if so_far:
+        np.maximum(winds.peak_kt, so_far.peak_kt, out=winds.peak_kt)
+        np.minimum(winds.arrival_hours, so_far.arrival_hours, out=winds.arrival_hours)
+    hits = Hits.of(winds, correlation, np.random.default_rng([seed, 1]))
+    outlooks = [np.zeros(members, dtype=np.int64)]
+    if len(hits.member):
+        early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
+        # The centre, and with it the worst wind, comes some hours after the first gale.
+        known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
+        matters = what_matters(winds)
+        advisories = int(last + 24) // ADVISORY_HOURS
+        outlooks += [group_members(signs, matters) for signs in known[:advisories]]
+    return Threat(hits, ADVISORY_HOURS * np.arange(float(len(outlooks))), np.array(outlooks))
+
+
+def coordinates(sites: Sequence[Site]) -> tuple[Floats, Floats]:
+    """The sites' latitudes and longitudes."""
+    return np.array([site.lat for site in sites]), np.array([site.lon for site in sites])
