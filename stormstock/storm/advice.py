@@ -9,7 +9,6 @@ from stormstock.arrays import Floats
 from stormstock.business.records import Delivery
 from stormstock.storm.case import Case
 from stormstock.storm.induction import (
-    STEPS,
     after_an_order,
     arrival_hours,
     orders_allowed,
@@ -22,6 +21,7 @@ from stormstock.storm.threat import Threat
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
 _HALF_A_UNIT = 0.5
+_NOTHING = np.zeros(1)
 
 
 @dataclass(frozen=True)
@@ -65,14 +65,14 @@ def advise(case: Case, threat: Threat) -> Advice:
     later = policy.later_saving[after_an_order(case, np.array(orders_allowed(case, threat)))]
     tried = [
         (order, roll_out(case, threat, shortfall, policy, order))
-        for order, _ in _best_orders(case, shortfall, policy.step, later)
+        for order, _ in _best_orders(case, shortfall, policy.levels, later)
     ]
     if tried:
         order, ordering = max(tried, key=lambda pair: pair[1].saving.mean())
         if _is_real(ordering.saving - waiting.saving) and ordering.saving.mean() > 0:
             return _order(case, threat, shortfall, order, ordering, cost_waiting)
 
-    single = max((saving for _, saving in _best_orders(case, shortfall, policy.step)), default=0)
+    single = max((saving for _, saving in _best_orders(case, shortfall)), default=0)
     if _is_real(waiting.saving):
         advice = _wait(case, shortfall, waiting)
     else:
@@ -85,19 +85,17 @@ def advise(case: Case, threat: Threat) -> Advice:
 def best_single_order(case: Case, threat: Threat) -> tuple[int, Delivery] | None:
     """The quantity and freight that are best now if no order can follow, or None if none pays."""
     leads = np.array([delivery.lead_time_hours for delivery in case.deliveries])
-    orders = _best_orders(case, shortfall_of(case, threat.hits, leads), step=1.0)
+    orders = _best_orders(case, shortfall_of(case, threat.hits, leads))
     order, saving = max(orders, key=lambda pair: pair[1], default=(None, 0))
     return (order.quantity, case.deliveries[order.freight]) if order and saving > 0 else None
 
 
 def _best_orders(
-    case: Case, shortfall: Shortfall, step: float, later: Floats | None = None
+    case: Case, shortfall: Shortfall, levels: Floats = _NOTHING, later: Floats = _NOTHING
 ) -> list[tuple[Order, float]]:
     """For each freight, the order now that saves most, with what `later` saves by level."""
     if case.orders_left == 0:
         return []
-    levels = step * np.arange(STEPS + 1)
-    later = np.zeros(STEPS + 1) if later is None else later
     best = []
     for freight, delivery in enumerate(case.deliveries):
         reach = np.sort(shortfall.reachable[shortfall.place(delivery.lead_time_hours)])

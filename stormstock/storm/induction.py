@@ -10,18 +10,20 @@ part of that which freight f still reaches in time.
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
+from stormstock.business.records import Delivery
 from stormstock.storm.case import Case
 from stormstock.storm.shortfall import Shortfall
 from stormstock.storm.threat import Threat
 
-STEPS = 24
-_LEVELS = np.arange(STEPS + 1)
-_ADDED = _LEVELS - _LEVELS[:, None]
-"""By level before and after an order: its size in steps."""
+STEPS = 18
+# The levels of what has been ordered are whole numbers of ticks, closer together near nothing.
+_TICKS = np.unique(np.rint(300 * np.linspace(0, 1, STEPS + 1) ** 1.8)).astype(int)
+LAG = 24.0
 # Savings closer than this share are a tie, and a tie means wait.
 _TIE = 1e-9
 
@@ -31,13 +33,13 @@ class Policy:
     """What to do at each later advisory. Its tables are orders left × outlooks × levels.
 
     Attributes:
-        step: The units between two levels of what has been ordered.
+        levels: Rising amounts of units ordered so far, from 0.
         order_to: For each advisory after this one, the level to order up to.
         freight: Likewise, the place of the freight to use in the case's deliveries.
         later_saving: Orders left × levels: the expected W of the next advisory.
     """
 
-    step: float
+    levels: Floats
     order_to: list[Ints]
     freight: list[Ints]
     later_saving: Floats
@@ -59,71 +61,80 @@ def orders_allowed(case: Case, threat: Threat) -> int:
 
 def solve_policy(case: Case, threat: Threat, shortfall: Shortfall) -> Policy:
     """Work back from the last advisory at which an order could help."""
-    places = shortfall.place(arrival_hours(case, threat))
-    needed = shortfall.reachable[places.min()]
-    step = _step(needed[needed > 0])
-    reach = np.minimum(np.rint(shortfall.reachable / step), STEPS).astype(np.int64)
-    need = reach[places.min()]
+    arrivals = arrival_hours(case, threat)
+    places = shortfall.place(arrivals)
+    grid = _Grid.spanning(shortfall.reachable[places.min()])
     rescue = case.product.shortage_cost - case.product.salvage_value
-    outlay = [_outlay(case, choice, step) for choice in range(len(case.deliveries))]
+    outlay = [_outlay(case, delivery, grid.levels) for delivery in case.deliveries]
     counts = np.arange(orders_allowed(case, threat) + 1)
+    useful = shortfall.reachable.any(axis=1)[places]
 
     order_to, freight = [], []
-    last = max(int(reach.any(axis=1)[places].any(axis=1).sum()) - 1, 0)
-    saving = np.zeros((len(counts), threat.moves[last].shape[1], STEPS + 1))
+    last = max(int(useful.any(axis=1).sum()) - 1, 0)
+    saving = np.zeros((len(counts), threat.moves[last].shape[1], len(grid.levels)))
     for k in range(last, 0, -1):
         shares = threat.moves[k].sum(axis=1, keepdims=True)
         saving = (threat.moves[k] / shares) @ saving
         then = saving[after_an_order(case, counts[1:]), :, None, :]
-        level, choices = np.broadcast_to(_LEVELS, saving.shape).copy(), np.zeros(saving.shape, int)
-        for choice in np.argsort(places[k])[::-1]:
-            if not reach[places[k, choice]].any():
-                continue
-            served = _served(threat.outlooks[k], reach[places[k, choice]], need, len(shares))
-            served *= rescue * step / (threat.hits.members * shares[..., None])
-            gains = served - outlay[choice] + then
+        level = np.broadcast_to(np.arange(len(grid.levels)), saving.shape).copy()
+        choices = np.zeros_like(level)
+        for choice in np.flatnonzero(useful[k]):
+            reach = shortfall.reachable[places[k, choice]]
+            need = shortfall.reachable[max(shortfall.place(arrivals[k, choice] - LAG), places.min())]
+            served = grid.served(threat.outlooks[k], reach, need, len(shares))
+            gains = served * (rescue / threat.hits.members / shares[..., None]) - outlay[choice] + then
             best = gains.argmax(axis=3)
             gain = np.take_along_axis(gains, best[..., None], axis=3)[..., 0]
-            better = gain > saving[1:] + _TIE * abs(rescue) * step
+            better = gain > saving[1:] + _TIE * abs(rescue) * grid.levels[-1]
             saving[1:][better], level[1:][better] = gain[better], best[better]
             choices[1:][better] = choice
         order_to.insert(0, level)
         freight.insert(0, choices)
-    return Policy(step, order_to, freight, (threat.moves[0] @ saving)[:, 0])
+    return Policy(grid.levels, order_to, freight, (threat.moves[0] @ saving)[:, 0])
 
 
-def _step(needs: Floats) -> float:
-    """A step that spans nearly every member's need, and lands on each if they are whole lots."""
-    if not len(needs):
-        return 1.0
-    lot = float(np.gcd.reduce(np.rint(needs).astype(np.int64)))
-    if lot and needs.max() <= lot * STEPS:
-        return lot
-    return float(np.quantile(needs, 0.985)) / STEPS
-
-
-def _outlay(case: Case, choice: int, step: float) -> Floats:
+def _outlay(case: Case, delivery: Delivery, levels: Floats) -> Floats:
     """By level before and after: an order's cost less its salvage, or infinity if not allowed."""
-    delivery, units = case.deliveries[choice], step * _ADDED
-    # A limit below one step still lets the freight carry something.
-    allowed = (
-        (_ADDED > 0)
-        & (units >= case.product.min_order)
-        & (units <= max(delivery.max_quantity, step))
-    )
-    return np.where(
-        allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf
-    )
+    units = levels - levels[:, None]
+    # A freight too small for the grid may still move the stock one level, as far as it can.
+    fits = (units <= delivery.max_quantity) | np.eye(len(levels), k=1, dtype=bool)
+    allowed = (units > 0) & (units >= case.product.min_order) & fits
+    return np.where(allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf)
 
 
-def _served(outlook: Ints, reach: Ints, need: Ints, outlooks: int) -> Floats:
-    """Outlooks × level before × level after: the sum over members of min(q, R, D − x).
+@dataclass(frozen=True, eq=False)
+class _Grid:
+    """Levels of what has been ordered: `ticks` times `tick` units."""
 
-    Step number y of the stock is sold where D ≥ y, and in time where R ≥ y − x.
-    """
-    size = STEPS + 1
-    cell = (outlook * size + (STEPS - reach)) * size + (STEPS - need)
-    tally = np.bincount(cell, minlength=outlooks * size * size).reshape(outlooks, size, size)
-    at_least = tally.cumsum(axis=1).cumsum(axis=2)
-    sold = at_least[:, STEPS - np.maximum(_ADDED, 0), STEPS - _LEVELS] * (_ADDED > 0)
-    return sold.cumsum(axis=2, dtype=float)
+    tick: float
+    ticks: Ints
+
+    @classmethod
+    def spanning(cls, needs: Floats) -> Self:
+        """Cover nearly every member's need, and land on each if they are a few whole lots."""
+        needs = needs[needs > 0]
+        lot = max(float(np.gcd.reduce(np.rint(needs).astype(np.int64))), 1.0)
+        if needs.max(initial=0) <= lot * STEPS:
+            return cls(lot, np.arange(int(needs.max(initial=0) // lot) + 2))
+        return cls(float(np.quantile(needs, 0.99)) / _TICKS[-1], _TICKS)
+
+    @property
+    def levels(self) -> Floats:
+        return self.tick * self.ticks
+
+    def served(self, outlook: Ints, reach: Floats, need: Floats, outlooks: int) -> Floats:
+        """Outlooks × level before × level after: the sum over members of min(q, R, D − x)."""
+        who, levels = np.flatnonzero(reach), self.levels
+        size, before = len(levels), levels[:, None]
+        # The most that an order from each level could serve, and the last level within that.
+        most = np.clip(need[who] - before, 0, reach[who])
+        level_of = np.searchsorted(self.ticks, np.arange(self.ticks[-1] + 1), side="right") - 1
+        within = level_of.take((most / self.tick).astype(int) + self.ticks[:, None], mode="clip")
+        cell = (outlook[who] * size**2 + (size * np.arange(size))[:, None] + within).ravel()
+        count, total = (
+            np.bincount(cell, weights, outlooks * size**2).reshape(outlooks, size, size)
+            for weights in (None, most.ravel())
+        )
+        # Members whose need ends below a level take it all; the others take the whole order.
+        others = count[..., ::-1].cumsum(axis=2)[..., ::-1]
+        return total.cumsum(axis=2) - total + others * (levels - before)

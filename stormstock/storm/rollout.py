@@ -6,7 +6,7 @@ import numpy as np
 
 from stormstock.arrays import Floats, Ints
 from stormstock.storm.case import Case
-from stormstock.storm.induction import STEPS, Policy, after_an_order, arrival_hours, orders_allowed
+from stormstock.storm.induction import Policy, after_an_order, arrival_hours, orders_allowed
 from stormstock.storm.shortfall import Shortfall
 from stormstock.storm.threat import Threat
 
@@ -51,10 +51,10 @@ def roll_out(
     if now:
         place(0, np.arange(members), now.quantity, now.freight)
     for k, (order_to, freights) in enumerate(zip(policy.order_to, policy.freight, strict=True), 1):
-        level = np.minimum(np.rint(ordered / policy.step), STEPS).astype(int)
+        level = np.searchsorted((policy.levels[:-1] + policy.levels[1:]) / 2, ordered)
         state = left, threat.outlooks[k], level
         who = np.flatnonzero(order_to[state] > level)
-        freight, target = freights[state][who], order_to[state][who] * policy.step
+        freight, target = freights[state][who], policy.levels[order_to[state][who]]
         place(k, who, np.minimum(target - ordered[who], limits[freight]), freight)
 
     served = shortfall.served(arriving)
