@@ -14,12 +14,14 @@ if TYPE_CHECKING:
     from stormstock.planning.solve_orders import solve_orders
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
+    from stormstock.storm.mixture import mixture_order
     from stormstock.winds import wind_probabilities
 
 __all__ = [
     "InputError",
     "ScenarioTree",
     "StormstockError",
+    "mixture_order",
     "read_advisory",
     "read_hurdat2",
     "reduce_scenarios",
@@ -31,6 +33,7 @@ _MODULES = {
     "InputError": "errors",
     "ScenarioTree": "scenarios.tree",
     "StormstockError": "errors",
+    "mixture_order": "storm.mixture",
     "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",
     "reduce_scenarios": "scenarios.reduction",

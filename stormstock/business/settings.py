@@ -80,6 +80,24 @@ class StormSettings(_Section):
     max_orders: int | None = Field(
         default=None, ge=1, description="The most orders of one product in one storm."
     )
+    price_rise: float = Field(
+        default=0.02,
+        ge=0,
+        le=1,
+        description="By intensity: the share of today's price that each update adds to it.",
+    )
+    disruption_chance: float = Field(
+        default=0.01,
+        ge=0,
+        lt=1,
+        description="By intensity: the chance at each update that ordering stops for good.",
+    )
+    updates_ahead: int = Field(
+        default=8,
+        ge=0,
+        le=40,
+        description="By intensity: how many six-hourly updates an order can wait for.",
+    )
 
 
 class Settings(_Section):

@@ -37,7 +37,10 @@ class Advice:
         ready_quantity: When waiting: the usual total ordered in the storms that call for any.
         chance_of_order: When waiting: that the storm calls for an order at all.
         site_shares: With an order: the share of it that each site, in order, is likely to want.
-        reason: Why a product is not assessed, or why a shortage draws no order.
+        reason: Why a product is not assessed, or why a shortage draws no order. The intensity
+            rule also says here why an order goes by its freight.
+        cutting_point: By the intensity rule: the nearest chance of becoming extreme at which
+            ordering and waiting cost the same, if there is one.
     """
 
     action: Action
@@ -52,6 +55,7 @@ class Advice:
     chance_of_order: float | None = None
     site_shares: tuple[float, ...] = field(default=(), repr=False)
     reason: str | None = None
+    cutting_point: float | None = None
 
 
 def advise(case: Case, threat: Threat) -> Advice:

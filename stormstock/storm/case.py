@@ -25,6 +25,7 @@ class Case:
         stock: Units in stock at `stock_hours`, which is now or earlier.
         arrivals: The hour and quantity of each open order that comes after that, in order.
         orders_left: How many more orders this storm may have, or None for any number.
+        orders_placed: How many open orders were placed for this storm.
     """
 
     product: Product
@@ -36,6 +37,7 @@ class Case:
     arrivals: tuple[tuple[float, float], ...] = ()
     ordinary_per_hour: float = 0.0
     orders_left: int | None = None
+    orders_placed: int = 0
 
     def unit_cost(self, delivery: Delivery) -> float:
         return self.price * (1 + delivery.premium)
@@ -66,4 +68,5 @@ def case_of(project: Project, product: Product, storm: str, now: datetime) -> Ca
         arrivals=tuple(sorted(((order.arrives - now) / HOUR, order.quantity) for order in coming)),
         ordinary_per_hour=ordinary_demand(product, now, now + HOUR),
         orders_left=None if most is None else max(most - placed, 0),
+        orders_placed=placed,
     )

@@ -1,6 +1,7 @@
 """The chance that a storm becomes extreme, from its wind and age (Taskin 2008, chapter 2)."""
 
 from dataclasses import dataclass
+from string import ascii_letters
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ from scipy.special import expit
 
 from stormstock.arrays import Floats, Ints
 from stormstock.errors import InputError
+from stormstock.noaa.advisory import Advisory
 
 EXTREME_KT = 114
 """131 mph."""
@@ -24,6 +26,8 @@ Of 5 to 30 kt in steps of 5, this scores best on 1950 to 1979. Later seasons are
 """
 
 _CYCLONE_STATUSES = ["TD", "TS", "HU", "SD", "SS"]
+# What an update may say, in standard deviations.
+_SIGNALS = np.linspace(-5, 5, 21)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,10 @@ class Likelihood:
         storms, mean, sd = (np.array(x[ages]) for x in (self.storms, self.mean_kt, self.sd_kt))
         terms = np.log(storms / sd) - ((winds_kt[:, None] - mean) / sd) ** 2 / 2
         return np.logaddexp.reduce(terms, axis=1)
+
+    def leaving(self, step: int) -> float:
+        """The share of these storms that end, or reach the threshold, in the next six hours."""
+        return max(1 - self.storms[step + 1] / self.storms[step], 0)
 
 
 @dataclass(frozen=True)
@@ -73,6 +81,44 @@ class IntensityFit:
         log_odds[usual:] = np.maximum.accumulate(log_odds[usual:])
         log_odds[usual::-1] = np.minimum.accumulate(log_odds[usual::-1])
         return float(expit(np.interp(wind_kt, winds, log_odds)))
+
+    def next_chances(self, chances: Floats, step: int) -> tuple[Floats, Floats]:
+        """What each chance p may be one update later, and how likely that is: chances × outcomes.
+
+        An extreme storm may reach the threshold and a regular one may end, which settles it.
+        Otherwise the new wind tells only what the last did not: it is a normal signal whose
+        means for the two kinds are √(d²(t + 1) − d²(t)) apart, where d is the distance between
+        the likelihoods in standard deviations. Each outcome o goes through Bayes' rule,
+
+            p′ = p P(o | extreme) / (p P(o | extreme) + (1 − p) P(o | regular)),
+
+        so the mean of p′ is p.
+        """
+        # The oldest step pools many ages, so its count says nothing of how fast storms leave.
+        step = min(step, OLDEST_STEP - 2)
+        news = self._separation(step + 1) - max(map(self._separation, range(step + 1)))
+        shift = max(news, 0) ** 0.5 / 2
+        reaches, ends = self.extreme.leaving(step), self.regular.leaving(step)
+        if_extreme = np.append((1 - reaches) * _signal_chances(shift), [reaches, 0])
+        if_regular = np.append((1 - ends) * _signal_chances(-shift), [0, ends])
+        extreme = np.outer(chances, if_extreme)
+        either = extreme + np.outer(1 - chances, if_regular)
+        return extreme / np.where(either > 0, either, 1), either
+
+    def _separation(self, step: int) -> float:
+        """d²: the squared gap between the two kinds' mean winds, over their mean variance."""
+        gap = self.extreme.mean_kt[step] - self.regular.mean_kt[step]
+        return 2 * gap**2 / (self.extreme.sd_kt[step] ** 2 + self.regular.sd_kt[step] ** 2)
+
+
+def age_steps(advisory: Advisory) -> int:
+    """A storm's age in steps of six hours: one for each earlier advisory."""
+    return max(int(advisory.number.rstrip(ascii_letters)) - 1, 0)
+
+
+def chance_extreme(advisory: Advisory, intensity: IntensityFit) -> float:
+    """The chance that an advisory's storm reaches 131 mph."""
+    return intensity.chance_extreme(advisory.wind_kt, STEP_HOURS * age_steps(advisory))
 
 
 def fit_intensity(fixes: pl.DataFrame, smallest_sd_kt: float = SMALLEST_SD_KT) -> IntensityFit:
@@ -112,6 +158,11 @@ def undecided_fixes(fixes: pl.DataFrame) -> pl.DataFrame:
             time.dt.minute() == 0,
         )
     )
+
+
+def _signal_chances(mean: float) -> Floats:
+    density = np.exp(-((_SIGNALS - mean) ** 2) / 2)
+    return density / density.sum()
 
 
 def _fit_likelihood(
