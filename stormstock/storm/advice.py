@@ -8,20 +8,15 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.business.records import Delivery
 from stormstock.storm.case import Case
-from stormstock.storm.induction import (
-    after_an_order,
-    arrival_hours,
-    orders_allowed,
-    solve_policy,
-)
-from stormstock.storm.rollout import Order, Rollout, roll_out
+from stormstock.storm.first_order import Order, follow, promising_orders, single_saving
+from stormstock.storm.induction import arrival_hours, solve_policy
+from stormstock.storm.rollout import Rollout, best_by_outlook, roll_out
 from stormstock.storm.shortfall import Shortfall, shortfall_of, site_demand
 from stormstock.storm.threat import Threat
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
 _HALF_A_UNIT = 0.5
-_NOTHING = np.zeros(1)
 
 
 @dataclass(frozen=True)
@@ -63,64 +58,30 @@ def advise(case: Case, threat: Threat) -> Advice:
     shortfall = shortfall_of(case, threat.hits, arrival_hours(case, threat).ravel())
     never = float(shortfall.cost.mean())
     policy = solve_policy(case, threat, shortfall)
-    waiting = roll_out(case, threat, shortfall, policy, None)
-    cost_waiting = never - max(float(waiting.saving.mean()), 0)
+    waiting = roll_out(case, threat, shortfall, policy)
 
-    later = policy.later_saving[after_an_order(case, np.array(orders_allowed(case, threat)))]
-    tried = [
-        (order, roll_out(case, threat, shortfall, policy, order))
-        for order, _ in _best_orders(case, shortfall, policy.levels, later)
-    ]
-    if tried:
-        order, ordering = max(tried, key=lambda pair: pair[1].saving.mean())
+    def cost(plan: Rollout) -> float:
+        return never - max(float(plan.saving.mean()), 0)
+
+    if orders := promising_orders(case, shortfall, policy):
+        tried = {order: follow(case, threat, shortfall, order, 0) for order in orders}
+        order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
+        if _is_real(ordering.saving - waiting.saving) and len(threat.hours) > 1:
+            # Orders now were worked out more finely than the policy's. Waiting gets the same care.
+            put_off = [follow(case, threat, shortfall, order, 1) for order in orders]
+            waiting = best_by_outlook([waiting, *put_off], threat)
         if _is_real(ordering.saving - waiting.saving) and ordering.saving.mean() > 0:
-            return _order(case, threat, shortfall, order, ordering, cost_waiting)
+            advice = _order(case, threat, shortfall, order, ordering)
+            return replace(advice, cost_now=cost(ordering), cost_waiting=cost(waiting))
 
-    single = max((saving for _, saving in _best_orders(case, shortfall)), default=0)
+    single, _ = single_saving(case, shortfall)
     if _is_real(waiting.saving):
         advice = _wait(case, shortfall, waiting)
     else:
         running_out = _chance(shortfall.short)
         reason = _why_not(case, shortfall) if running_out else None
         advice = Advice("none", chance_of_running_out=running_out, reason=reason)
-    return replace(advice, cost_now=never - max(single, 0), cost_waiting=cost_waiting)
-
-
-def best_single_order(case: Case, threat: Threat) -> tuple[int, Delivery] | None:
-    """The quantity and freight that are best now if no order can follow, or None if none pays."""
-    leads = np.array([delivery.lead_time_hours for delivery in case.deliveries])
-    orders = _best_orders(case, shortfall_of(case, threat.hits, leads))
-    order, saving = max(orders, key=lambda pair: pair[1], default=(None, 0))
-    return (order.quantity, case.deliveries[order.freight]) if order and saving > 0 else None
-
-
-def _best_orders(
-    case: Case, shortfall: Shortfall, levels: Floats = _NOTHING, later: Floats = _NOTHING
-) -> list[tuple[Order, float]]:
-    """For each freight, the order now that saves most, with what `later` saves by level."""
-    if case.orders_left == 0:
-        return []
-    best = []
-    for freight, delivery in enumerate(case.deliveries):
-        reach = np.sort(shortfall.reachable[shortfall.place(delivery.lead_time_hours)])
-        if reach[-1] < _HALF_A_UNIT:
-            continue
-        # The saving bends only at the members' needs and at the levels.
-        bends = np.minimum(np.append(reach[reach > 0], levels[1:]), delivery.max_quantity)
-        savings = _saving(case, delivery, reach, bends) + np.interp(bends, levels, later)
-        allowed = np.array(case.fitted(bends[savings.argmax()], delivery))
-        if len(allowed):
-            savings = _saving(case, delivery, reach, allowed) + np.interp(allowed, levels, later)
-            best.append((Order(int(allowed[savings.argmax()]), freight), float(savings.max())))
-    return best
-
-
-def _saving(case: Case, delivery: Delivery, reach: Floats, units: Floats) -> Floats:
-    """What orders of each size save alone, given the members' reachable needs in rising order."""
-    below = np.searchsorted(reach, units)
-    served = (np.append(0, reach.cumsum())[below] + units * (len(reach) - below)) / len(reach)
-    shortage, salvage = case.product.shortage_cost, case.product.salvage_value
-    return (shortage - salvage) * served - (case.unit_cost(delivery) - salvage) * units
+    return replace(advice, cost_now=never - single, cost_waiting=cost(waiting))
 
 
 def _is_real(savings: Floats) -> bool:
@@ -132,9 +93,7 @@ def _chance(units: Floats) -> float:
     return float(np.mean(units >= _HALF_A_UNIT))
 
 
-def _order(
-    case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout, waiting: float
-) -> Advice:
+def _order(case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout) -> Advice:
     delivery = case.deliveries[order.freight]
     today, in_time = shortfall.reachable[shortfall.place(np.array([0, delivery.lead_time_hours]))]
     units, due = site_demand(case, threat.hits)
@@ -144,8 +103,6 @@ def _order(
         "order",
         order.quantity,
         delivery,
-        cost_now=float((shortfall.cost - plan.saving).mean()),
-        cost_waiting=waiting,
         chance_of_running_out=_chance(shortfall.short - plan.served),
         chance_too_late=_chance(np.minimum(today, order.quantity) - in_time),
         site_shares=tuple((by_site / by_site.sum()).tolist()),

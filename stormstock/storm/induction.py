@@ -2,11 +2,13 @@
 
 At advisory k, with outlook i and x units ordered so far, the most that can still be saved is
 
-    W(k, i, x) = max over freight f and quantity q, which may be 0, of
-        E[ (shortage − salvage) min(q, R, D − x) − (cost of f − salvage) q + W(k + 1, j, x + q) ]
+    W(k, x) = max over freight f and quantity q, which may be 0, of
+        E[ (shortage − salvage) min(q, R, D − x) − (cost of f − salvage) q + W(k + 1, x + q) ]
 
-over the members with outlook i, where j is a member's next outlook, D its shortfall, and R the
-part of that which freight f still reaches in time.
+over the members with outlook i. W is carried back member by member, as Longstaff and Schwartz do,
+and only the choice rests on an outlook's mean. R is the shortfall that freight f still reaches in
+time. D is what the x units could reach: their arrival times are not kept, and half a day before
+this order's stands in for them. The orders that result are then costed exactly.
 """
 
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Bools, Floats, Ints
 from stormstock.business.records import Delivery
 from stormstock.storm.case import Case
 from stormstock.storm.shortfall import Shortfall
@@ -23,9 +25,10 @@ from stormstock.storm.threat import Threat
 STEPS = 18
 # The levels of what has been ordered are whole numbers of ticks, closer together near nothing.
 _TICKS = np.unique(np.rint(300 * np.linspace(0, 1, STEPS + 1) ** 1.8)).astype(int)
-LAG = 24.0
+EARLIER_HOURS = 12.0
 # Savings closer than this share are a tie, and a tie means wait.
 _TIE = 1e-9
+_NEGLIGIBLE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +37,14 @@ class Policy:
 
     Attributes:
         levels: Rising amounts of units ordered so far, from 0.
-        order_to: For each advisory after this one, the level to order up to.
+        order_to: For each later advisory that may see an order, the level to order up to.
         freight: Likewise, the place of the freight to use in the case's deliveries.
         later_saving: Orders left × levels: the expected W of the next advisory.
     """
 
     levels: Floats
-    order_to: list[Ints]
-    freight: list[Ints]
+    order_to: dict[int, Ints]
+    freight: dict[int, Ints]
     later_saving: Floats
 
 
@@ -59,38 +62,70 @@ def orders_allowed(case: Case, threat: Threat) -> int:
     return 1 if case.orders_left is None else min(case.orders_left, len(threat.hours))
 
 
-def solve_policy(case: Case, threat: Threat, shortfall: Shortfall) -> Policy:
-    """Work back from the last advisory at which an order could help."""
+def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 0) -> Policy:
+    """Work back from the last advisory at which an order could help, to the one `after`."""
     arrivals = arrival_hours(case, threat)
     places = shortfall.place(arrivals)
-    grid = _Grid.spanning(shortfall.reachable[places.min()])
+    earlier = np.maximum(shortfall.place(arrivals - EARLIER_HOURS), places.min())
     rescue = case.product.shortage_cost - case.product.salvage_value
-    outlay = [_outlay(case, delivery, grid.levels) for delivery in case.deliveries]
-    counts = np.arange(orders_allowed(case, threat) + 1)
-    useful = shortfall.reachable.any(axis=1)[places]
+    waste = case.price - case.product.salvage_value
+    rare = min(waste / rescue / 4, 0.01) if 0 < waste < rescue else 0
+    grid = _Grid.spanning(shortfall.reachable[places.min()], rare)
+    outlay = np.array([_outlay(case, delivery, grid.levels) for delivery in case.deliveries])
+    fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
+    useful = _worth_weighing(case, shortfall.reachable.sum(axis=1)[places])
 
-    order_to, freight = [], []
-    last = max(int(useful.any(axis=1).sum()) - 1, 0)
-    saving = np.zeros((len(counts), threat.moves[last].shape[1], len(grid.levels)))
-    for k in range(last, 0, -1):
-        shares = threat.moves[k].sum(axis=1, keepdims=True)
-        saving = (threat.moves[k] / shares) @ saving
-        then = saving[after_an_order(case, counts[1:]), :, None, :]
-        level = np.broadcast_to(np.arange(len(grid.levels)), saving.shape).copy()
-        choices = np.zeros_like(level)
-        for choice in np.flatnonzero(useful[k]):
-            reach = shortfall.reachable[places[k, choice]]
-            need = shortfall.reachable[max(shortfall.place(arrivals[k, choice] - LAG), places.min())]
-            served = grid.served(threat.outlooks[k], reach, need, len(shares))
-            gains = served * (rescue / threat.hits.members / shares[..., None]) - outlay[choice] + then
-            best = gains.argmax(axis=3)
-            gain = np.take_along_axis(gains, best[..., None], axis=3)[..., 0]
-            better = gain > saving[1:] + _TIE * abs(rescue) * grid.levels[-1]
-            saving[1:][better], level[1:][better] = gain[better], best[better]
-            choices[1:][better] = choice
-        order_to.insert(0, level)
-        freight.insert(0, choices)
-    return Policy(grid.levels, order_to, freight, (threat.moves[0] @ saving)[:, 0])
+    order_to, freight = {}, {}
+    saving = np.zeros((len(fewer), threat.hits.members, len(grid.levels)))
+    for k in range(np.flatnonzero(useful.any(axis=1)).max(initial=0), after, -1):
+        if not useful[k].any():
+            continue
+        reach, need = shortfall.reachable[places[k]], shortfall.reachable[earlier[k]]
+        outlook, averaging = threat.outlooks[k], threat.averaging[k]
+        gains = {
+            choice: rescue * grid.served(outlook, reach[choice], need[choice]) - outlay[choice]
+            for choice in np.flatnonzero(useful[k]).tolist()
+        }
+        later = np.array([averaging @ table for table in saving])
+        level, choices = _decide(gains, later, fewer, tie=_TIE * abs(rescue) * grid.levels[-1])
+        order_to[k], freight[k] = level, choices
+
+        ordering = level != np.arange(len(grid.levels))
+        left, member, before = np.nonzero(ordering[:, outlook])
+        after, choice = (table[left, outlook[member], before] for table in (level, choices))
+        units = grid.levels[after] - grid.levels[before]
+        most = np.clip(need[choice, member] - grid.levels[before], 0, reach[choice, member])
+        gain = rescue * np.minimum(units, most) - outlay[choice, before, after]
+        saving[left, member, before] = gain + saving[fewer[left], member, after]
+    return Policy(grid.levels, order_to, freight, saving.mean(axis=1))
+
+
+def _worth_weighing(case: Case, reachable: Floats) -> Bools:
+    """Advisories × freight: where an order still reaches something, and delay would lose some."""
+    negligible = _NEGLIGIBLE * reachable.max()
+    lost_by_delay = -np.diff(reachable, axis=0, append=0)
+    # With a limit on each order, every advisory is one more chance to use the freight.
+    limited = np.isfinite([delivery.max_quantity for delivery in case.deliveries])
+    useful = (reachable > negligible) & ((lost_by_delay > negligible) | limited)
+    # One advisory takes one order, so the one before a deadline is needed too.
+    useful[:-1] |= useful[1:]
+    return useful & (case.orders_left != 0)
+
+
+def _decide(gains: dict[int, Floats], later: Floats, fewer: Ints, tie: float) -> tuple[Ints, Ints]:
+    """The best level to order up to, and the freight, by orders left, outlook and level.
+
+    `gains` is what each freight's orders save in themselves, and `later` is the expected W.
+    """
+    level = np.broadcast_to(np.arange(later.shape[2]), later.shape).copy()
+    choices, best = np.zeros_like(level), later.copy()
+    for choice, gain in gains.items():
+        totals = gain + later[fewer, :, None, :]
+        better = totals.max(axis=3) > best + tie
+        better[0] = False
+        best[better], level[better] = totals[better].max(axis=1), totals[better].argmax(axis=1)
+        choices[better] = choice
+    return level, choices
 
 
 def _outlay(case: Case, delivery: Delivery, levels: Floats) -> Floats:
@@ -99,7 +134,9 @@ def _outlay(case: Case, delivery: Delivery, levels: Floats) -> Floats:
     # A freight too small for the grid may still move the stock one level, as far as it can.
     fits = (units <= delivery.max_quantity) | np.eye(len(levels), k=1, dtype=bool)
     allowed = (units > 0) & (units >= case.product.min_order) & fits
-    return np.where(allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf)
+    return np.where(
+        allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,21 +147,21 @@ class _Grid:
     ticks: Ints
 
     @classmethod
-    def spanning(cls, needs: Floats) -> Self:
-        """Cover nearly every member's need, and land on each if they are a few whole lots."""
+    def spanning(cls, needs: Floats, rare: float) -> Self:
+        """Cover all needs but the `rare` share, and land on each if they are a few whole lots."""
         needs = needs[needs > 0]
         lot = max(float(np.gcd.reduce(np.rint(needs).astype(np.int64))), 1.0)
         if needs.max(initial=0) <= lot * STEPS:
             return cls(lot, np.arange(int(needs.max(initial=0) // lot) + 2))
-        return cls(float(np.quantile(needs, 0.99)) / _TICKS[-1], _TICKS)
+        return cls(float(np.quantile(needs, 1 - rare)) / _TICKS[-1], _TICKS)
 
     @property
     def levels(self) -> Floats:
         return self.tick * self.ticks
 
-    def served(self, outlook: Ints, reach: Floats, need: Floats, outlooks: int) -> Floats:
-        """Outlooks × level before × level after: the sum over members of min(q, R, D − x)."""
-        who, levels = np.flatnonzero(reach), self.levels
+    def served(self, outlook: Ints, reach: Floats, need: Floats) -> Floats:
+        """Outlooks × level before × level after: the mean over members of min(q, R, D − x)."""
+        who, levels, members = np.flatnonzero(reach), self.levels, np.bincount(outlook)
         size, before = len(levels), levels[:, None]
         # The most that an order from each level could serve, and the last level within that.
         most = np.clip(need[who] - before, 0, reach[who])
@@ -132,9 +169,10 @@ class _Grid:
         within = level_of.take((most / self.tick).astype(int) + self.ticks[:, None], mode="clip")
         cell = (outlook[who] * size**2 + (size * np.arange(size))[:, None] + within).ravel()
         count, total = (
-            np.bincount(cell, weights, outlooks * size**2).reshape(outlooks, size, size)
+            np.bincount(cell, weights, len(members) * size**2).reshape(-1, size, size)
             for weights in (None, most.ravel())
         )
         # Members whose need ends below a level take it all; the others take the whole order.
         others = count[..., ::-1].cumsum(axis=2)[..., ::-1]
-        return total.cumsum(axis=2) - total + others * (levels - before)
+        sums = total.cumsum(axis=2) - total + others * (levels - before)
+        return sums / members[:, None, None]

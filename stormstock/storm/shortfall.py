@@ -4,7 +4,8 @@ A site wants its surge `needed_hours_before` the 34-kt winds begin there. Ordina
 then comes off the stock first. The rest serves the sites in the order that the winds reach them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -34,6 +35,16 @@ class Shortfall:
     def place(self, hours: Floats | float) -> Ints:
         """Where times stand in `hours`."""
         return np.asarray(np.searchsorted(self.hours, hours))
+
+    def after(self, units: float, hour: float) -> Self:
+        """What is still short once an order comes, at one of `hours`. `cost` is not updated."""
+        place = self.place(hour)
+        rest = np.maximum(self.reachable[place] - units, 0)
+        served = self.reachable[place] - rest
+        reachable = np.vstack(
+            [self.reachable[:place] - served, np.minimum(self.reachable[place:], rest)]
+        )
+        return replace(self, reachable=reachable, short=self.short - served)
 
     def served(self, arriving: Floats) -> Floats:
         """The units short that new orders (hours × members) would supply.

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
 from stormstock.business.records import Site
@@ -16,7 +17,7 @@ from stormstock.storm.surge import correlated_scores
 from stormstock.storm.wind_field import Footprint, footprint, wind_class
 from stormstock.storm.wind_model import WindModel
 
-MEMBERS = 4000
+MEMBERS = 2000
 # Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
 HORIZON_HOURS = 168
 
@@ -58,14 +59,13 @@ class Threat:
     outlooks: Ints
 
     @cached_property
-    def moves(self) -> list[Floats]:
-        """For each advisory, the share of all members that go from one outlook to each next."""
-        following = [*self.outlooks[1:], np.zeros_like(self.outlooks[0])]
-        tallies = []
-        for now, later in zip(self.outlooks, following, strict=True):
-            tallies.append(np.zeros((now.max() + 1, later.max() + 1)))
-            np.add.at(tallies[-1], (now, later), 1 / self.hits.members)
-        return tallies
+    def averaging(self) -> list[csr_array]:
+        """For each advisory, the matrix that takes values by member to their means by outlook."""
+        members = np.arange(self.hits.members)
+        return [
+            csr_array((1 / np.bincount(outlook)[outlook], (outlook, members)))
+            for outlook in self.outlooks
+        ]
 
 
 def threat_of(

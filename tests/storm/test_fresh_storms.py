@@ -1,0 +1,66 @@
+"""A policy is followed through storms that played no part in making it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial import KDTree
+
+from fictional_advisories import advisory_text
+from stormstock import read_advisory
+from stormstock.bundle import wind_model
+from stormstock.business.records import Delivery, Product, Site, Surge
+from stormstock.storm.case import Case
+from stormstock.storm.ensemble import simulate
+from stormstock.storm.induction import arrival_hours, solve_policy
+from stormstock.storm.rollout import roll_out
+from stormstock.storm.shortfall import shortfall_of
+from stormstock.storm.surge import SurgeTable
+from stormstock.storm.threat import HORIZON_HOURS, MEMBERS, Hits, coordinates, threat_of
+from stormstock.storm.wind_field import footprint
+
+TRACK = [(h, 17 + h / 9, round(-82 - h / 22, 1), 95) for h in (0, 9, 18, 36, 45, 72, 90, 117)]
+ADVISORY = read_advisory(advisory_text(track=TRACK))
+SITES = [Site(f"store {n}", 30.2, -91 + n) for n in range(8)]
+SURGE = SurgeTable.of([Surge("p", "*", "ts", 30, 10), Surge("p", "*", "cat1", 200, 60)], SITES)
+FREIGHT = (Delivery("slow", 72, 0), Delivery("quick", 48, 0.2), Delivery("air", 24, 0.6))
+
+
+@pytest.fixture(scope="module")
+def threats():
+    """A fresh storm has the outlook of the simulated one that it most resembles at the time."""
+    threat = threat_of(ADVISORY, SITES, wind_model())
+    seen = simulate(ADVISORY, wind_model(), MEMBERS, HORIZON_HOURS).known_errors(114)
+    fresh = simulate(ADVISORY, wind_model(), 10_000, HORIZON_HOURS, seed=7)
+    outlooks = [np.zeros(10_000, dtype=int)]
+    for outlook, old, new in zip(threat.outlooks[1:], seen, fresh.known_errors(114), strict=False):
+        scale = old.std(axis=0) * [1.5, 1, 3, 3]
+        outlooks.append(outlook[KDTree(old / scale).query(new / scale)[1]])
+    hits = Hits.of(footprint(fresh.tracks, *coordinates(SITES)), 0.5, np.random.default_rng(7))
+    return threat, replace(threat, hits=hits, outlooks=np.array(outlooks))
+
+
+@pytest.mark.parametrize("orders_left", [1, None])
+@pytest.mark.parametrize(("shortage_cost", "salvage"), [(20, 6), (30, 3), (60, 0)])
+def test_the_policy_keeps_its_promise_and_beats_any_fixed_time(
+    threats, shortage_cost, salvage, orders_left
+):
+    seen, fresh = threats
+    case = Case(Product("p", 10, shortage_cost, 0, salvage), SURGE, FREIGHT, 10)
+    case = replace(case, orders_left=orders_left)
+    arrivals = arrival_hours(case, seen)
+    old, new = (shortfall_of(case, threat.hits, arrivals.ravel()) for threat in threats)
+    policy = solve_policy(case, seen, old)
+    promised = old.cost - roll_out(case, seen, old, policy).saving
+    paid = new.cost - roll_out(case, fresh, new, policy).saving
+    assert paid.mean() <= 1.05 * promised.mean()
+
+    for k, choice in np.ndindex(arrivals.shape):
+        price, place = case.unit_cost(FREIGHT[choice]), old.place(arrivals[k, choice])
+        fractile = (shortage_cost - price) / (shortage_cost - salvage)
+        groups = range(seen.outlooks[k].max() + 1)
+        units = [np.quantile(old.reachable[place, seen.outlooks[k] == i], fractile) for i in groups]
+        units = np.array(units)[fresh.outlooks[k]]
+        sold = np.minimum(units, new.reachable[place])
+        excess = paid - (new.cost - (shortage_cost - salvage) * sold + (price - salvage) * units)
+        assert excess.mean() <= 2 * excess.std() / len(excess) ** 0.5, (k, choice)
