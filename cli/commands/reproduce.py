@@ -4,11 +4,12 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from cli.terminal import Document, table
-from stormstock.dissertation import chapter4
+from stormstock.dissertation import chapter2, chapter3, chapter4
 
 
 def run(_: Namespace) -> Document:
-    return {"figures": [asdict(figure) for figure in chapter4.figures()]}
+    chapters = (chapter2, chapter3, chapter4)
+    return {"figures": [asdict(figure) for chapter in chapters for figure in chapter.figures()]}
 
 
 def show(document: Document) -> None:

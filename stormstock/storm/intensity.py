@@ -90,9 +90,9 @@ class IntensityFit:
         means for the two kinds are √(d²(t + 1) − d²(t)) apart, where d is the distance between
         the likelihoods in standard deviations. Each outcome o goes through Bayes' rule,
 
-            p′ = p P(o | extreme) / (p P(o | extreme) + (1 − p) P(o | regular)),
+            p' = p P(o | extreme) / (p P(o | extreme) + (1 − p) P(o | regular)),
 
-        so the mean of p′ is p.
+        so the mean of p' is p.
         """
         # The oldest step pools many ages, so its count says nothing of how fast storms leave.
         step = min(step, OLDEST_STEP - 2)

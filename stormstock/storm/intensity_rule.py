@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Bools, Floats
 from stormstock.business.records import WIND_CLASSES, Delivery
 from stormstock.business.settings import Settings
 from stormstock.noaa.advisory import Advisory
@@ -41,7 +41,7 @@ class Need:
 
     @classmethod
     def of(cls, case: Case, correlation: float) -> Self:
-        """With correlation ρ between sites, a total has variance ρ (Σ sd)² + (1 − ρ) Σ sd²."""
+        """With correlation r between sites, a total has variance r (Σ sd)² + (1 − r) Σ sd²."""
         mean, sd = case.surge.mean[:, _KINDS].sum(axis=0), case.surge.sd[:, _KINDS]
         variance = correlation * sd.sum(axis=0) ** 2 + (1 - correlation) * (sd**2).sum(axis=0)
         # A gamma this narrow stands in for demand that is certain, or nil.
@@ -113,9 +113,9 @@ def induct(savings: Floats, moves: Sequence[Floats], disruption: float) -> tuple
     """The expected savings of ordering and of waiting, as updates × chances (2.18 and 2.26).
 
         ordering(t, p) = (1 − z) S(t, p)
-        waiting(t, p)  = (1 − z) E[max(ordering, waiting)(t + 1, p′) | p]
+        waiting(t, p)  = (1 − z) E[max(ordering, waiting)(t + 1, p') | p]
 
-    S is what the best order saves, `moves[t]` holds P(p′ | p), and z is the chance of a
+    S is what the best order saves, `moves[t]` holds P(p' | p), and z is the chance of a
     disruption, which stops that update's order and all later ones.
     """
     ordering, waiting = (1 - disruption) * savings, np.zeros_like(savings)
@@ -150,7 +150,7 @@ def _cost_of_no_order(case: Case, need: Need, kinds: Floats) -> float:
 
 
 def _moves(intensity: IntensityFit, step: int, chances: Floats) -> Floats:
-    """P(p′ | p). A p′ between two of CHANCES is split between them, which keeps its mean."""
+    """P(p' | p). A p' between two of CHANCES is split between them, which keeps its mean."""
     after, likely = intensity.next_chances(chances, step)
     place = np.interp(after, CHANCES, np.arange(len(CHANCES)))
     below, rows = place.astype(int), np.arange(len(chances))[:, None]
@@ -177,9 +177,10 @@ def _offers(case: Case, need: Need, chances: Floats, price_factors: Floats) -> O
         orders = _allowed(case, delivery, np.append(quantiles, today))
         worth = (case.product.shortage_cost - salvage) * (need.short(0) - need.short(orders))
         outlay = np.outer(case.unit_cost(delivery) * price_factors - salvage, orders)
-        savings = kinds @ worth - outlay[:, None]
-        choice = savings.argmax(axis=2)
-        saving = np.take_along_axis(savings, choice[..., None], axis=2)[..., 0]
+        expected = kinds @ worth
+        # An update at a time keeps the arrays small, which is faster.
+        choice = np.array([(expected - spent).argmax(axis=1) for spent in outlay])
+        saving = expected[np.arange(len(chances)), choice] - np.take_along_axis(outlay, choice, 1)
         better = saving > best.saving + _NOTHING
         best.saving[better], best.quantity[better] = saving[better], orders[choice[better]]
         best.freight[better] = freight
@@ -201,7 +202,7 @@ def _allowed(case: Case, delivery: Delivery, quantities: Floats) -> Floats:
     return np.array([0, *sorted(orders)], dtype=float)
 
 
-def _when_placed(orders_at: Floats, moves: Sequence[Floats]) -> Floats:
+def _when_placed(orders_at: Bools, moves: Sequence[Floats]) -> Floats:
     """The probability that the rule orders at each update and chance, disruption aside."""
     undecided, placed = np.zeros(orders_at.shape[1]), np.zeros(orders_at.shape)
     undecided[-1] = 1
