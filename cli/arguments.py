@@ -22,7 +22,9 @@ def build_parser() -> ArgumentParser:
             subparser.add_argument(flag, **options)
         return subparser
 
-    command("demo", "Plan for a fictional business, with no network.")
+    command(
+        "demo", "Plan for a fictional business and advise on a fictional storm, with no network."
+    )
 
     init = command("init", "Write an example project to edit. Never overwrites.")
     init.add_argument("folder", metavar="DIR", type=Path)
@@ -33,9 +35,20 @@ def build_parser() -> ArgumentParser:
     plan.add_argument("--as-of", metavar="DATE", type=_day, help="plan as on this day (YYYY-MM-DD)")
     _add_dry_run(plan)
 
+    advise = command("advise", "Say whether to order now or wait, on one advisory of a storm.")
+    _add_advisory(advise)
+    _add_dry_run(advise)
+
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
-    winds.add_argument(
-        "file", metavar="FILE", type=Path, help="an NHC Forecast/Advisory, as text or a web page"
+    _add_advisory(winds)
+
+    replay = command("replay", "Score the advice on past storms, beside simple rules.")
+    replay.add_argument(
+        "paths",
+        metavar="PATH",
+        nargs="+",
+        type=Path,
+        help="NHC Forecast/Advisories, or folders that hold them at any depth",
     )
 
     command("reproduce", "Recompute the dissertation's examples beside its printed figures.")
@@ -62,6 +75,12 @@ def _flags_of_every_command() -> dict[str, dict[str, Any]]:
         },
         "--json": {"action": "store_true", "help": "print one JSON document and nothing else"},
     }
+
+
+def _add_advisory(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "file", metavar="FILE", type=Path, help="an NHC Forecast/Advisory, as text or a web page"
+    )
 
 
 def _add_dry_run(parser: ArgumentParser) -> None:

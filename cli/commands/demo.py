@@ -1,25 +1,68 @@
 """stormstock demo"""
 
+import shutil
 from argparse import Namespace
 from datetime import date
+from pathlib import Path
 
 from cli.commands import plan
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say
+from cli.terminal import Document, say, table
 from stormstock.business.example import write_example
+from stormstock.files import WAREHOUSE
+from stormstock.reports.winds_document import DISCLAIMER, day_and_hour, percent
+from stormstock.resources import DATA
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
+STORM = DATA / "demo"
+OPEN_ORDERS = "open_orders.csv"
 
 
 def run(arguments: Namespace) -> Document:
     # A folder of its own, so that fictional results never mix with a real project's.
     folder = arguments.project / FOLDER
+    _start_afresh(folder)
+    april = run_flow("monthly_plan", folder, as_of=AS_OF, offline=True)
+
+    # By September the planner has brought the files up to date, as the advice expects.
+    shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
+    storm = [
+        run_flow("storm_advice", folder, advisory=str(path))
+        for path in sorted(STORM.glob("*.fstadv.*"))
+    ]
+    warnings = dict.fromkeys(text for result in (april, *storm) for text in result["warnings"])
+    return april | {"warnings": list(warnings), "storm": storm}
+
+
+def _start_afresh(folder: Path) -> None:
+    """Forget the last demo, whose orders would look as if nobody had recorded them."""
     if not (folder / "products.csv").exists():
         write_example(folder)
-    return run_flow("monthly_plan", folder, as_of=AS_OF, offline=True)
+    for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS):
+        (folder / name).unlink(missing_ok=True)
 
 
 def show(demo: Document) -> None:
     say("\nA fictional Gulf and Florida retailer. Its costs and demand are invented.")
     plan.show(demo)
+
+    storm = demo["storm"]
+    table(
+        "In September, a FICTIONAL storm: the advice as each advisory comes (UTC)",
+        ("Product", *(f"{day_and_hour(each['issued'])}, {each['wind_kt']} kt" for each in storm)),
+        (
+            (advice[0]["product"], *map(_in_brief, advice))
+            for advice in zip(*(each["advice"] for each in storm), strict=True)
+        ),
+    )
+    say(f"\n{DISCLAIMER}")
+    say(f"Open the last advice in a browser: {storm[-1]['files'][0]}", "bold")
+
+
+def _in_brief(advice: Document) -> str:
+    if advice["action"] == "order":
+        return f"order {advice['quantity']:,}, {advice['delivery']}"
+    if advice["action"] == "none" and (chance := advice["chance_of_running_out"]) is not None:
+        return f"no order ({percent(chance)} risk)"
+    return advice["action"].replace("_", " ")

@@ -15,6 +15,7 @@ def test_hours_after_issue_become_times():
             "p64": [0.125, 0.0],
             "earliest_hours": [8.5, None],
             "likely_hours": [33.0, None],
+            "likely_peak_kt": [70.4, None],
         }
     )
     sites = [Site("Near", 28, -85), Site("Far", 44, -68)]
@@ -30,8 +31,9 @@ def test_hours_after_issue_become_times():
         "p64": 0.125,
         "earliest_arrival": "2031-09-15T23:30:00Z",
         "likely_arrival": "2031-09-17T00:00:00Z",
+        "likely_peak_kt": 70,
     }
-    assert far["earliest_arrival"] is far["likely_arrival"] is None
+    assert far["earliest_arrival"] is far["likely_arrival"] is far["likely_peak_kt"] is None
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,27 @@
+import pytest
+from fictional_advisories import advisory_text
+from processes import ask, command, query
+
+pytestmark = pytest.mark.slow
+
+
+def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
+    path = tmp_path / "advisory.txt"
+    path.write_text(advisory_text(number=7))
+    first, again = (
+        command("advise", path, "--project", example, PREFECT_API_URL=prefect_api) for _ in range(2)
+    )
+    assert first["advice"] == again["advice"] and not again["stale"]
+
+    rows = query(example, "SELECT product, action, quantity FROM storm_advice")
+    assert rows == [(each["product"], each["action"], each["quantity"]) for each in first["advice"]]
+    assert query(example, "SELECT count(*) FROM internal.results WHERE kind = 'advice'") == [(1,)]
+    page = example / "reports/al992031-007-advice.html"
+    assert 'src="data:image/png' in page.read_text(encoding="utf-8")
+
+    this_run = {"id": {"any_": [again["run_id"]]}}
+    assert ask(prefect_api, "flow_runs/filter", flow_runs=this_run)[0]["name"] == "example-007"
+    artifacts = {a["key"]: a for a in ask(prefect_api, "artifacts/filter", flow_runs=this_run)}
+    markdown = artifacts["storm-advice-al992031"]["data"]
+    assert markdown.index("Bottled water") < markdown.index("(data:image/png")
+    assert artifacts["storm-map-al992031"]["data"].startswith("data:image/png")
