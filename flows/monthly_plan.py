@@ -11,7 +11,7 @@ from stormstock.clock import today
 from stormstock.reports.plan_document import plan_document
 from stormstock.results import Document
 from tasks.history import read_project
-from tasks.planning import publish_orders, publish_outlook, solve
+from tasks.planning import publish_orders, publish_outlook, review_stock, solve
 
 
 def _run_name() -> str:
@@ -27,10 +27,11 @@ def monthly_plan(
     business = read_project(project)
     warnings = [] if offline else refresh_data(project, mirror)
     fit = refit_models(project, as_of)
+    doubts = review_stock(business, as_of)
 
     plan = solve(business, fit, as_of)
 
-    document = plan_document(business, fit, plan, warnings)
+    document = plan_document(business, fit, plan, [*doubts, *warnings])
     files = publish_orders(business.folder, document)
     publish_outlook(fit, plan, document)
     return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}

@@ -10,6 +10,7 @@ from prefect.runtime import flow_run
 
 from stormstock import results
 from stormstock.business.project import Project
+from stormstock.business.stock import midnight
 from stormstock.files import REPORTS, write_whole
 from stormstock.fit import Fit
 from stormstock.planning.plan import Plan, plan_orders
@@ -20,8 +21,15 @@ from stormstock.reports.plan_markdown import outlook_markdown, sources_markdown,
 from stormstock.reports.words import in_markdown
 from stormstock.results import Document
 from stormstock.season.outlook import season_outlook
+from stormstock.vigilance import review
 
 log = logging.getLogger("stormstock")
+
+
+@task(name="review-stock")
+def review_stock(project: Project, as_of: date) -> list[str]:
+    """Say where earlier orders and storms cast doubt on the stock in the files."""
+    return list(review(project, midnight(as_of)).warnings)
 
 
 @task(name="solve-orders")

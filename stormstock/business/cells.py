@@ -44,6 +44,11 @@ def name(text: str, _: Conventions) -> str:
     return text
 
 
+def storm_id(text: str, conventions: Conventions) -> str:
+    """An id such as al092022, in the lower case that results use."""
+    return name(text, conventions).lower()
+
+
 def number(text: str, conventions: Conventions) -> float:
     """A number of either sign."""
     return parse_number(text, conventions.decimal_marks)

@@ -51,6 +51,10 @@ class Project:
         choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
         return tuple({delivery.name: delivery for delivery in choices}.values())
 
+    def undated_counts(self) -> dict[str, float]:
+        """The counts with no date. Results record them, so that a later run can tell their age."""
+        return {each.name: each.on_hand for each in self.products if not each.counted_on}
+
     @cached_property
     def _orders(self) -> dict[str | None, list[OpenOrder]]:
         return _by_product(self.open_orders)

@@ -101,6 +101,7 @@ OPEN_ORDERS = Schema(
         Column("quantity", cells.amount, required=True, aliases=("qty",)),
         Column("arrives", cells.moment, required=True),
         Column("placed", cells.moment),
+        Column("storm", cells.storm_id),
     ),
 )
 

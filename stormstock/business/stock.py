@@ -1,6 +1,7 @@
 """Roll a stock count forward by arrivals and ordinary demand."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from datetime import UTC, date, datetime, time
 
 from stormstock.business.records import OpenOrder, Product
@@ -28,6 +29,25 @@ def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) ->
             stock = max(stock - ordinary_demand(product, since, order.arrives), 0) + order.quantity
             since = order.arrives
     return max(stock - ordinary_demand(product, since, moment), 0.0)
+
+
+def after_sale(
+    product: Product, orders: Iterable[OpenOrder], units: float, moment: datetime
+) -> tuple[Product, list[OpenOrder]]:
+    """The count and open orders, less the units that a sale at a past moment could have taken.
+
+    They come off the latest arrivals first, which leaves the date of the count as it is and
+    lowers the stock from `moment` on by just that much.
+    """
+    orders = sorted(orders, key=lambda order: order.arrives)
+    if product.counted_on:
+        units = min(units, stock_at(product, orders, moment))
+        for place, order in reversed(list(enumerate(orders))):
+            if midnight(product.counted_on) <= order.arrives <= moment:
+                taken = min(units, order.quantity)
+                orders[place] = replace(order, quantity=order.quantity - taken)
+                units -= taken
+    return replace(product, on_hand=max(product.on_hand - units, 0.0)), orders
 
 
 def _in_months(moment: datetime) -> float:

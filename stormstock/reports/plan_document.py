@@ -16,7 +16,7 @@ from stormstock.reports.words import listed
 def plan_document(
     project: Project, fit: Fit, plan: Plan, warnings: Iterable[str] = ()
 ) -> dict[str, Any]:
-    """Describe a plan. `warnings` are those of the run, such as a failed download."""
+    """Describe a plan. `warnings` are those of the run, and come first."""
     outlook, costs = plan.outlook, np.sort(plan.path_costs)
     later = outlook.chain.periods[1:]
     return {
@@ -61,6 +61,7 @@ def plan_document(
             "relative_distance": plan.tree.branching.distance.round(3).tolist(),
             "reduction_loss": round(sum(each.reduction_loss for each in plan.products), 2),
         },
+        "undated_counts": project.undated_counts(),
         **provenance(project, fit),
     }
 

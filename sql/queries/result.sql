@@ -1,0 +1,1 @@
+SELECT document::TEXT AS document FROM internal.results WHERE id = $id;
