@@ -10,9 +10,12 @@ from stormstock.storm.advice import Advice, advise
 from stormstock.storm.case import Case, case_of
 from stormstock.storm.intensity import IntensityFit
 from stormstock.storm.intensity_rule import advise_by_intensity
-from stormstock.storm.threat import threat_of
+from stormstock.storm.threat import MEMBERS, threat_of
 from stormstock.storm.wind_field import Footprint
 from stormstock.storm.wind_model import WindModel
+
+# Beyond this, half as many storms are simulated, so that advice still comes within minutes.
+MANY_PRODUCTS = 100
 
 
 def advise_project(
@@ -59,6 +62,7 @@ def _method(
         model,
         so_far=so_far,
         correlation=settings.surge.correlation,
+        members=MEMBERS if len(project.products) <= MANY_PRODUCTS else MEMBERS // 2,
         seed=settings.seed,
     )
     return lambda case: advise(case, threat)

@@ -38,7 +38,7 @@ def best_single_order(case: Case, threat: Threat) -> tuple[int, Delivery] | None
     """The quantity and freight that are best now if no order can follow, or None if none pays."""
     leads = np.array([delivery.lead_time_hours for delivery in case.deliveries])
     _, order = single_saving(case, shortfall_of(case, threat.hits, leads))
-    return order and (order.quantity, case.deliveries[order.freight])
+    return (order.quantity, case.deliveries[order.freight]) if order else None
 
 
 def single_saving(case: Case, shortfall: Shortfall) -> tuple[float, Order | None]:

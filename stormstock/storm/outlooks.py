@@ -11,7 +11,7 @@ from stormstock.storm.wind_field import Footprint
 
 LEVELS = 7
 BINS = 16
-FEWEST_MEMBERS = 40
+FEWEST_MEMBERS = 60
 # A split must explain this many times what chance would. Otherwise waiting would seem to teach
 # what is only noise.
 SIGNIFICANCE = 8.0

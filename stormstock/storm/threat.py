@@ -17,7 +17,7 @@ from stormstock.storm.surge import correlated_scores
 from stormstock.storm.wind_field import Footprint, footprint, wind_class
 from stormstock.storm.wind_model import WindModel
 
-MEMBERS = 2000
+MEMBERS = 4000
 # Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
 HORIZON_HOURS = 168
 

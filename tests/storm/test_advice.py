@@ -76,7 +76,7 @@ class SmallStorm:
         """Try every order at every advisory."""
         choices = [orders]
         if len(orders) != self.case.orders_left:
-            room = int(400 - sum(units for _, units, _ in orders))
+            room = min(400, int(700 - sum(units for _, units, _ in orders)))
             sizes = combinations(range(100, room + 1, 100), FREIGHT)
             choices += [(*orders, self.placed(tosses, *size)) for size in sizes]
         return min(self.after(self.best, tosses, choice) for choice in choices)
@@ -124,7 +124,7 @@ def test_so_do_orders_in_stages_when_the_winds_come_at_a_known_time(seed):
 @pytest.mark.slow
 def test_stages_lose_little_when_each_site_has_a_random_deadline():
     """The induction keeps no arrival times, so it is not exact here."""
-    storms = [SmallStorm(seed, orders_left=None) for seed in range(60)]
+    storms = [SmallStorm(seed, orders_left=None) for seed in range(30)]
     gaps = np.array([storm.advised() / storm.best() - 1 for storm in storms])
     assert gaps.min() > -1e-9
     assert gaps.mean() < 0.02

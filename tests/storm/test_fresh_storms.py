@@ -10,6 +10,7 @@ from fictional_advisories import advisory_text
 from stormstock import read_advisory
 from stormstock.bundle import wind_model
 from stormstock.business.records import Delivery, Product, Site, Surge
+from stormstock.storm.advice import advise
 from stormstock.storm.case import Case
 from stormstock.storm.ensemble import simulate
 from stormstock.storm.induction import arrival_hours, solve_policy
@@ -50,10 +51,14 @@ def test_the_policy_keeps_its_promise_and_beats_any_fixed_time(
     case = replace(case, orders_left=orders_left)
     arrivals = arrival_hours(case, seen)
     old, new = (shortfall_of(case, threat.hits, arrivals.ravel()) for threat in threats)
-    policy = solve_policy(case, seen, old)
-    promised = old.cost - roll_out(case, seen, old, policy).saving
-    paid = new.cost - roll_out(case, fresh, new, policy).saving
-    assert paid.mean() <= 1.05 * promised.mean()
+    advice = advise(case, seen)
+    units, freight = advice.quantity, advice.delivery or FREIGHT[0]
+    then = replace(case, orders_left=0) if units and orders_left else case
+    policy = solve_policy(then, seen, old.after(units, freight.lead_time_hours))
+    rest = new.after(units, freight.lead_time_hours)
+    paid = new.cost - (shortage_cost - salvage) * (new.short - rest.short)
+    paid += (case.unit_cost(freight) - salvage) * units - roll_out(then, fresh, rest, policy).saving
+    assert paid.mean() <= 1.05 * (advice.cost_now if units else advice.cost_waiting)
 
     for k, choice in np.ndindex(arrivals.shape):
         price, place = case.unit_cost(FREIGHT[choice]), old.place(arrivals[k, choice])
