@@ -1,0 +1,86 @@
+"""The replay score of every rule, averaged over the products of several businesses."""
+
+import argparse
+import logging
+import time
+from pathlib import Path
+
+from stormstock import read_hurdat2
+from stormstock.business.project import load_project
+from stormstock.errors import InputError, StormstockError
+from stormstock.replaying import assessable, past_storms, read_archive, replay_storms
+from stormstock.reports.replay_document import summary
+from stormstock.storm.replay import MEMBERS, StormReplay
+from stormstock.storm.score import Scores, score
+
+
+def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:
+    """Each business's replays, of the same storms in the same order."""
+    folders = sorted({file.parent for file in arguments.businesses.rglob("products.*")})
+    if not folders:
+        raise InputError(f"{arguments.businesses} holds no project folder.")
+    archive, warnings = read_archive([arguments.advisories])
+    seasons = range(arguments.first, arguments.last + 1)
+    archive = {storm: texts for storm, texts in archive.items() if int(storm[-4:]) in seasons}
+    if not archive:
+        raise InputError(f"There is no advisory from {arguments.first} to {arguments.last}.")
+    fixes, replays = read_hurdat2(arguments.hurdat2_file), {}
+    for folder in folders:
+        logging.info("%s", folder.name)
+        project, left_out = assessable(load_project(folder))
+        storms, unrecorded = past_storms(project, archive, fixes, arguments.members)
+        replays[folder.name] = replay_storms(storms)
+        warnings += left_out + unrecorded
+    for warning in dict.fromkeys(warnings):
+        logging.warning("%s", warning)
+    return replays
+
+
+def joint_scores(*businesses: list[StormReplay]) -> Scores | None:
+    """A storm is resampled with all the businesses at once, since it can hit several."""
+    return score(
+        [
+            [product.costs for replay in storm for product in replay.products]
+            for storm in zip(*businesses, strict=True)
+        ]
+    )
+
+
+def print_table(scores: Scores, replays: dict[str, list[StormReplay]]) -> None:
+    apart = [joint_scores(business) for business in replays.values()]
+    print(f"| Rule | Score | 90% interval | {' | '.join(replays)} |")
+    print("| --- " * (3 + len(replays)) + "|")
+    for rule, value in scores.by_rule.items():
+        interval = " to ".join(f"{end:.2f}" for end in scores.intervals[rule] or ())
+        parts = " | ".join(f"{each.by_rule[rule]:.3f}" if each else "" for each in apart)
+        print(f"| `{rule}` | {value:.3f} | {interval} | {parts} |")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("businesses", type=Path, help="a folder of project folders; only read")
+    parser.add_argument("advisories", type=Path, help="a folder of Forecast/Advisories")
+    parser.add_argument("hurdat2_file", type=Path)
+    parser.add_argument("--from", dest="first", metavar="YEAR", type=int, default=2017)
+    parser.add_argument("--to", dest="last", metavar="YEAR", type=int, default=2025)
+    parser.add_argument("--members", metavar="N", type=int, default=MEMBERS)
+    arguments = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+
+    began = time.monotonic()
+    try:
+        replays = replay_businesses(arguments)
+    except (StormstockError, OSError) as error:
+        parser.error(str(error))
+    storms = next(iter(replays.values()))
+    print(
+        f"{len(storms)} storms, {sum(len(storm.moments) for storm in storms):,} advisories, "
+        f"{arguments.members:,} members, {time.monotonic() - began:.0f} s\n"
+    )
+    if scores := joint_scores(*replays.values()):
+        print_table(scores, replays)
+    print(f"\n{summary(scores)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,176 @@
+"""Gather past storms from advisory files and HURDAT2, and replay them side by side."""
+
+import logging
+import multiprocessing
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from stormstock import bundle
+from stormstock.business.project import Project
+from stormstock.errors import DataError, InputError, StormstockError
+from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.download import Downloader
+from stormstock.progress import counted
+from stormstock.refresh import held_since, refresh_source
+from stormstock.reports.words import listed
+from stormstock.storm.adviser import what_is_lacking
+from stormstock.storm.replay import MEMBERS, PastStorm, StormReplay, replay_storm
+from stormstock.warehouse import Warehouse
+
+log = logging.getLogger(__name__)
+
+Archive = dict[str, tuple[Advisory, ...]]
+"""Each storm's advisories, in order of time."""
+Spread = Callable[[Callable[[PastStorm], StormReplay], Sequence[PastStorm]], Iterable[StormReplay]]
+"""Anything that works like `map`, and keeps the order."""
+
+_SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
+_CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
+_THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "POLARS_MAX_THREADS",
+)
+# Each process holds an ensemble of its own, so memory sets a limit before the cores do.
+_MOST_PROCESSES = 8
+
+
+def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
+    """The advisories in files and folders, and a warning of the files that were skipped."""
+    texts, skipped = [], []
+    for file in counted(_files_in(paths), "files read"):
+        if _SUPERSEDED.search(file.name):
+            skipped.append(f"{file}: a later text supersedes this one.")
+            continue
+        try:
+            texts.append(read_advisory_file(file))
+        except InputError as error:
+            skipped.append(str(error))
+    if not texts:
+        raise InputError("\n".join(["No Forecast/Advisory was found to replay.", *skipped[:3]]))
+
+    latest = {(each.storm, each.number): each for each in sorted(texts, key=_revision)}
+    archive: Archive = {}
+    for advisory in sorted(latest.values(), key=lambda each: (each.issued, each.number)):
+        archive[advisory.storm] = (*archive.get(advisory.storm, ()), advisory)
+    if not skipped:
+        return archive, []
+    return archive, [
+        f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
+        f"superseded or unreadable. The first is {skipped[0]}"
+    ]
+
+
+def recorded_tracks(
+    folder: Path, downloader: Downloader | None
+) -> tuple[pl.DataFrame, dict[str, Any], list[str]]:
+    """The warehouse's HURDAT2, its source and any warning. With no downloader, it stays as is."""
+    warehouse, failure = Warehouse(folder), ""
+    if downloader:
+        try:
+            refresh_source(warehouse, "hurdat2", downloader)
+        except DataError as error:
+            failure = f"HURDAT2 could not be refreshed: {str(error).rstrip('.')}."
+    sources, fixes = warehouse.frames(("sources", {}), ("fixes", {}))
+    if fixes.is_empty():
+        lack = "A replay is scored on HURDAT2, and the warehouse holds no copy."
+        if failure:
+            raise DataError(f"{lack} {failure} Try again, or name a copy with --mirror.")
+        raise InputError(f"{lack} Run once without --offline, with --mirror if need be.")
+    source = sources.filter(name="hurdat2").row(0, named=True)
+    return fixes, source, [f"{failure} {held_since(warehouse, 'hurdat2')}"] if failure else []
+
+
+def assessable(project: Project) -> tuple[Project, list[str]]:
+    """The project with only the products that can be advised on, and warnings of the others."""
+    by_lack: dict[str | None, list[str]] = {}
+    for product in project.products:
+        by_lack.setdefault(what_is_lacking(project, product), []).append(product.name)
+    kept = set(by_lack.pop(None, []))
+    warnings = [f"Not replayed, as {lack}: {listed(names)}." for lack, names in by_lack.items()]
+    if not kept:
+        raise InputError("\n".join(["No product can be replayed.", *warnings]))
+    products = tuple(product for product in project.products if product.name in kept)
+    return replace(project, products=products), warnings
+
+
+def past_storms(
+    project: Project, archive: Archive, fixes: pl.DataFrame, members: int = MEMBERS
+) -> tuple[list[PastStorm], list[str]]:
+    """The storms that HURDAT2 records, each with the fits that leave its season out."""
+    storms, lacking = [], []
+    for storm, advisories in archive.items():
+        track, season = fixes.filter(storm=storm).sort("time"), int(storm[-4:])
+        if track.is_empty():
+            lacking.append(storm)
+            continue
+        model = bundle.wind_model(without_season=season)
+        intensity = bundle.intensity_fit(without_season=season)
+        storms.append(PastStorm(project, advisories, track, model, intensity, members))
+    absent = f"HURDAT2 has no record of {listed(lacking)}. NHC adds a season in the next spring."
+    if not storms:
+        raise InputError(f"No storm can be scored. {absent}")
+    return storms, [f"Skipped {len(lacking)} of {len(archive)} storms. {absent}"] if lacking else []
+
+
+def in_processes(
+    work: Callable[[PastStorm], StormReplay], storms: Sequence[PastStorm]
+) -> Iterator[StormReplay]:
+    """`map`, with a process for each core."""
+    processes = min(os.cpu_count() or 1, len(storms), _MOST_PROCESSES)
+    if processes < 2:
+        yield from map(work, storms)
+        return
+    # Spawned, because polars cannot be forked safely.
+    context = multiprocessing.get_context("spawn")
+    with _one_thread_each(), ProcessPoolExecutor(processes, context) as pool:
+        try:
+            yield from pool.map(work, storms)
+        except BrokenProcessPool:
+            raise StormstockError("A worker process was ended, perhaps for memory.") from None
+
+
+def replay_storms(storms: Sequence[PastStorm], spread: Spread = in_processes) -> list[StormReplay]:
+    """Replay each storm. The results do not depend on how the work is spread."""
+    log.info("Replaying %s advisories", f"{sum(len(storm.advisories) for storm in storms):,}")
+    return list(counted(spread(replay_storm, storms), "storms replayed", len(storms)))
+
+
+def _files_in(paths: Iterable[Path]) -> list[Path]:
+    files = set()
+    for path in (path.expanduser() for path in paths):
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder.")
+        files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
+    return sorted(files)
+
+
+def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:
+    """Sorts the texts of one number, oldest first. Corrections are marked CCA, CCB and so on."""
+    marks = _CORRECTION_MARK.findall(advisory.text)
+    return advisory.is_correction, marks[:1], advisory.issued.timestamp()
+
+
+@contextmanager
+def _one_thread_each() -> Iterator[None]:
+    """The workers fill the cores between them. Libraries read these limits as they load."""
+    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    try:
+        yield
+    finally:
+        for name in _THREAD_LIMITS:
+            del os.environ[name]
+        os.environ.update(before)

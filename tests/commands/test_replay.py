@@ -1,0 +1,77 @@
+from datetime import timedelta
+
+import polars as pl
+import pytest
+from fictional_advisories import advisory_text
+from fictional_noaa import HURDAT2_FOLDER, hurdat2_name
+
+from cli.main import main
+from stormstock import read_hurdat2
+from stormstock.replaying import read_archive
+
+
+@pytest.fixture
+def shop(tmp_path, mirror):
+    """A shop at a fictional landfall, with two perfect forecasts of it in `advisories`."""
+    fixes = read_hurdat2(mirror / HURDAT2_FOLDER / hurdat2_name(2025))
+    landfall = fixes.filter(pl.col("wind_kt") > 70, record="L").row(-1, named=True)
+    (tmp_path / "advisories/deep").mkdir(parents=True)
+    for number, before in enumerate((60, 36), start=1):
+        issued = landfall["time"] - timedelta(hours=before)
+        rest = fixes.filter(pl.col("time") >= issued, storm=landfall["storm"])[:14:2]
+        points = rest.select("lat", "lon", "wind_kt").rows()
+        track = [(12 * step, *point) for step, point in enumerate(points)]
+        text = advisory_text(landfall["storm"], number, issued=issued, track=track)
+        (tmp_path / f"advisories/deep/{number}.txt").write_text(text)
+    for name, text in {
+        "products": "product,unit_cost,shortage_cost,salvage_value\nwater,4,20,1\nrope,2,9,1",
+        "sites": f"site,lat,lon\nPort,{landfall['lat']},{landfall['lon']}",
+        "surge": "product,site,wind,mean\nwater,*,ts,1000",
+        "delivery": "delivery,lead_time_hours,premium\ntruck,12,0.25",
+    }.items():
+        (tmp_path / f"{name}.csv").write_text(f"{text}\n")
+    return tmp_path
+
+
+def test_a_replay_scores_charts_and_says_what_it_left_out(stormstock, shop, mirror, capsys):
+    (shop / "advisories/notes.txt").write_text("Not an advisory.")
+    (shop / "advisories/1.v1.txt").write_text(advisory_text())
+    (shop / "advisories/unrecorded.txt").write_text(advisory_text())
+    command = ["replay", str(shop / "advisories"), "--project", str(shop)]
+    replay = stormstock(*command, "--mirror", mirror)
+    costs = replay["costs"]
+    assert (costs["never"], costs["stormstock"], costs["hindsight"]) == (20_000, 5000, 4000)
+    assert (replay["scores"]["stormstock"], replay["relief"]) == (1 / 16, 15 / 16)
+    assert [(order["quantity"], order["delivery"]) for order in replay["orders"]] == [
+        (1000, "truck")
+    ]
+    rope, files, storms = replay["warnings"][-3:]
+    assert "rope" in rope and "2 of 5 files" in files and "al992031" in storms
+    chart = shop / f"reports/{replay['storms'][0]['storm']}-replay.png"
+    assert replay["files"] == [str(chart)] and chart.read_bytes().startswith(b"\x89PNG")
+
+    assert main([*command, "--offline"]) == 0
+    assert "stormstock scores 0.06" in capsys.readouterr().out
+
+
+def test_without_hurdat2_there_is_nothing_to_score_on(stormstock, shop):
+    command = ["replay", shop / "advisories", "--project", shop]
+    assert "HURDAT2" in stormstock(*command, "--offline", status=2)["errors"][0]
+    assert "--mirror" in stormstock(*command, "--mirror", shop, status=1)["errors"][-1]
+
+
+@pytest.mark.parametrize("path", ["absent", "sites.csv"])
+def test_a_path_with_no_advisory_is_the_users_fault(stormstock, shop, path):
+    errors = stormstock("replay", shop / path, "--project", shop, "--offline", status=2)["errors"]
+    assert path in errors[-1]
+
+
+def test_the_latest_correction_of_a_number_is_kept(tmp_path):
+    corrected = advisory_text(correction=True)
+    for name, text in zip(
+        "abc", (corrected.replace("CCA", "CCB"), corrected, advisory_text()), strict=True
+    ):
+        (tmp_path / name).write_text(text)
+    archive, warnings = read_archive([tmp_path])
+    (kept,) = archive["al992031"]
+    assert "CCB" in kept.text and not warnings
