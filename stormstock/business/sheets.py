@@ -23,13 +23,16 @@ class Sheet:
     header_row: int
     rows: list[tuple[int, list[str]]]  # Each row that is not empty, with its number.
     separator: str | None  # None for a workbook.
+    worksheet: str | None = None  # The title of the one that holds the table.
 
 
 def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     """The table in a file's bytes. An empty file has an empty header."""
-    separator = None
+    separator = worksheet = None
     if file.lower().endswith(".xlsx"):
-        rows = _choose_worksheet(read_worksheets(content, file, schema.max_bytes), file, schema)
+        worksheets = read_worksheets(content, file, schema.max_bytes)
+        worksheet = _choose_worksheet(worksheets, file, schema)
+        rows = worksheets[worksheet] if worksheet else []
     elif content.startswith(b"PK\x03\x04"):
         raise InputError(f"{file}: this is a workbook. Rename it {schema.name}.xlsx.")
     else:
@@ -38,7 +41,7 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
 
     filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
     if not filled:
-        return Sheet([], 1, [], separator)
+        return Sheet([], 1, [], separator, worksheet)
     index, columns_named = find_header(rows, schema)
     if not columns_named:
         required = ", ".join(column.name for column in schema.columns if column.required)
@@ -51,15 +54,15 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
             f"{file}: {len(body):,} {schema.name} are more than the limit of "
             f"{schema.max_rows:,}. Split them between projects."
         )
-    return Sheet(header, index + 1, body, separator)
+    return Sheet(header, index + 1, body, separator, worksheet)
 
 
 def _choose_worksheet(
     worksheets: dict[str, list[list[str]]], file: str, schema: Schema
-) -> list[list[str]]:
-    for title, rows in worksheets.items():
+) -> str | None:
+    for title in worksheets:
         if heading_key(title) == heading_key(schema.name):
-            return rows
+            return title
     counts = {title: find_header(rows, schema)[1] for title, rows in worksheets.items()}
     required = sum(column.required for column in schema.columns)
     candidates = [title for title, count in counts.items() if count >= required]
@@ -68,7 +71,7 @@ def _choose_worksheet(
             f"{file}: the sheets {' and '.join(map(repr, candidates))} could each be the table. "
             f"Name the right one {schema.name}."
         )
-    return worksheets[max(counts, key=counts.__getitem__)] if counts else []
+    return max(counts, key=counts.__getitem__, default=None)
 
 
 def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:

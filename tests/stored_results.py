@@ -1,0 +1,57 @@
+"""A small business, and results stored for it as the flows store them."""
+
+from datetime import UTC, datetime, timedelta
+from uuid import uuid4
+
+from stormstock import results
+from stormstock.business.project import load_project
+
+START = datetime(2026, 9, 1, tzinfo=UTC)
+
+
+def at(hours):
+    return START + timedelta(hours=hours)
+
+
+def write_business(folder, counted_on="", on_hand=500, other="007"):
+    (folder / "products.csv").write_text(
+        "product,unit_cost,shortage_cost,on_hand,counted_on,lead_time_months\n"
+        f"water,1,5,{on_hand},{counted_on},1\n{other},1,5,40,{counted_on},0\n=1+1,1,5,0,{counted_on},0\n"
+    )
+    (folder / "sites.csv").write_text("site,lat,lon\nTampa,27.9,-82.5\nMobile,30.7,-88\n")
+    (folder / "surge.csv").write_text("product,site,wind,mean\nwater,*,ts,100\nwater,*,cat2,300\n")
+
+
+def keep_plan(folder, as_of, orders):
+    project = load_project(folder)
+    document = {
+        "as_of": as_of,
+        "month": as_of[:7],
+        "inputs": dict(project.checksums),
+        "undated_counts": project.undated_counts(),
+        "orders": [{"product": name, "quantity": units} for name, units in orders.items()],
+    }
+    results.keep(folder, "plan", str(uuid4()), document)
+
+
+def keep_advice(folder, hour, action="wait", storm="al012026", gale_hour=None, p34=0.9):
+    """Advice on water. Tampa is likely to get 90 kt from `gale_hour`."""
+    arrival = None if gale_hour is None else at(gale_hour).isoformat()
+    document = {
+        "storm": storm,
+        "name": "Ada",
+        "advisory": f"{hour // 6 + 1:03}",
+        "issued": at(hour).isoformat(),
+        "fictional": False,
+        "inputs": dict(load_project(folder).checksums),
+        "sites": [{"site": "Tampa", "p34": p34, "likely_arrival": arrival, "likely_peak_kt": 90}],
+        "advice": [
+            {
+                "product": "water",
+                "action": action,
+                "quantity": 200,
+                "arrives": at(hour + 24).isoformat(),
+            }
+        ],
+    }
+    results.keep(folder, "advice", str(uuid4()), document)
