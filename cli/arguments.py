@@ -39,6 +39,9 @@ def build_parser() -> ArgumentParser:
     _add_advisory(advise)
     _add_dry_run(advise)
 
+    accept = command("accept", "Add the latest recommended orders to open_orders.csv, once.")
+    accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
+
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
     _add_advisory(winds)
 

@@ -120,8 +120,8 @@ def _passed_over(
     """Name orders that still stand but were made earlier, lest they be thought accepted too."""
     now = chosen[0].time
     return [
-        f"{result.title} also recommended {listed(left)}, which this does not accept. Run "
-        f"`stormstock {'advise' if result.storm else 'plan'}` again, and accept that."
+        f"{result.title} also recommended {listed(left)}, which this does not accept. If you "
+        "place that order, add it to open_orders.csv yourself."
         for result in standing
         if result not in chosen
         and (abs(result.time - now) <= _AT_ONCE if result.storm else _same_month(result.time, now))
