@@ -17,6 +17,8 @@ from stormstock.storm.threat import Threat
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
 _HALF_A_UNIT = 0.5
+# An order that adds less than this share to what waiting saves is not worth the paperwork.
+_TRIFLE = 0.003
 
 
 @dataclass(frozen=True)
@@ -66,11 +68,12 @@ def advise(case: Case, threat: Threat) -> Advice:
     if orders := promising_orders(case, shortfall, policy):
         tried = {order: follow(case, threat, shortfall, order, 0) for order in orders}
         order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
-        if _is_real(ordering.saving - waiting.saving) and len(threat.hours) > 1:
+        trifle = _TRIFLE * max(float(ordering.saving.mean()), 0)
+        if _is_real(ordering.saving - waiting.saving - trifle) and len(threat.hours) > 1:
             # Orders now were worked out more finely than the policy's. Waiting gets the same care.
             put_off = [follow(case, threat, shortfall, order, 1) for order in orders]
             waiting = best_by_outlook([waiting, *put_off], threat)
-        if _is_real(ordering.saving - waiting.saving) and ordering.saving.mean() > 0:
+        if _is_real(ordering.saving - waiting.saving - trifle) and ordering.saving.mean() > 0:
             advice = _order(case, threat, shortfall, order, ordering)
             return replace(advice, cost_now=cost(ordering), cost_waiting=cost(waiting))
 

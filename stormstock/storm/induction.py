@@ -83,7 +83,8 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
         reach, need = shortfall.reachable[places[k]], shortfall.reachable[earlier[k]]
         outlook, averaging = threat.outlooks[k], threat.averaging[k]
         gains = {
-            choice: rescue * grid.served(outlook, reach[choice], need[choice]) - outlay[choice]
+            choice: rescue * grid.served(outlook[: threat.studied], reach[choice], need[choice])
+            - outlay[choice]
             for choice in np.flatnonzero(useful[k]).tolist()
         }
         later = np.array([averaging @ table for table in saving])
@@ -161,7 +162,8 @@ class _Grid:
 
     def served(self, outlook: Ints, reach: Floats, need: Floats) -> Floats:
         """Outlooks × level before × level after: the mean over members of min(q, R, D − x)."""
-        who, levels, members = np.flatnonzero(reach), self.levels, np.bincount(outlook)
+        who, levels = np.flatnonzero(reach[: len(outlook)]), self.levels
+        members = np.bincount(outlook)
         size, before = len(levels), levels[:, None]
         # The most that an order from each level could serve, and the last level within that.
         most = np.clip(need[who] - before, 0, reach[who])

@@ -11,7 +11,7 @@ from stormstock.storm.wind_field import Footprint
 
 LEVELS = 7
 BINS = 16
-FEWEST_MEMBERS = 60
+FEWEST_MEMBERS = 40
 # A split must explain this many times what chance would. Otherwise waiting would seem to teach
 # what is only noise.
 SIGNIFICANCE = 8.0
@@ -38,26 +38,29 @@ def what_matters(winds: Footprint) -> Floats:
 
 
 def group_members(signs: Floats, matters: Floats) -> Ints:
-    """Number the groups from 0. `signs` is members × what is known, `matters` what follows."""
-    members, kinds = signs.shape
+    """Number the groups from 0. `signs` is members × what is known.
+
+    `matters` is what follows, for the first so many members. The splits are chosen on those.
+    """
+    (members, kinds), studied = signs.shape, len(matters)
     bins = np.empty((kinds, members), dtype=np.int64)
     np.put_along_axis(bins, signs.T.argsort(), np.arange(members) * BINS // members, axis=1)
     # A sign that is the same for all would be ranked by member, which is no knowledge.
     bins[np.ptp(signs, axis=0) == 0] = 0
-    columns = np.tile(np.vstack([np.ones(members), matters.T]), kinds)
+    columns = np.tile(np.vstack([np.ones(studied), matters.T]), kinds)
     squares = (matters**2).sum(axis=1)
 
     group = np.zeros(members, dtype=np.int64)
     for _ in range(LEVELS):
         groups = group.max() + 1
-        cell = ((group * kinds + np.arange(kinds)[:, None]) * BINS + bins).ravel()
+        cell = ((group * kinds + np.arange(kinds)[:, None]) * BINS + bins)[:, :studied].ravel()
         sums = np.array([np.bincount(cell, column, groups * kinds * BINS) for column in columns])
         below = sums.reshape(-1, groups, kinds, BINS).cumsum(axis=3)
         above, whole = below[..., -1:] - below, below[:, :, 0, -1]
         gain = _explained(below) + _explained(above) - _explained(whole)[:, None, None]
         gain = np.where(np.minimum(below[0], above[0]) >= FEWEST_MEMBERS, gain, 0)
         gain = gain.reshape(groups, -1)
-        noise = (np.bincount(group, squares) - _explained(whole)) / whole[0]
+        noise = (np.bincount(group[:studied], squares) - _explained(whole)) / whole[0]
         splits = gain.max(axis=1) > SIGNIFICANCE * noise + 1e-6
         if not splits.any():
             break

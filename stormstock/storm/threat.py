@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from stormstock.arrays import Floats, Ints
 from stormstock.business.records import Site
 from stormstock.noaa.advisory import Advisory
-from stormstock.storm.ensemble import ADVISORY_HOURS, simulate
+from stormstock.storm.ensemble import ADVISORY_HOURS, Ensemble, simulate
 from stormstock.storm.outlooks import group_members, what_matters
 from stormstock.storm.surge import correlated_scores
 from stormstock.storm.wind_field import Footprint, footprint, wind_class
@@ -52,19 +52,26 @@ class Threat:
         hours: The times of this advisory, 0, and of those to come.
         outlooks: Advisories × members. Members with the same number look alike at that advisory,
             so a decision then must be the same for them all.
+        studied: Outlooks and later decisions are worked out on the first so many members alone.
+            A policy flatters the storms that it was made for and falls short on others, so its
+            mean over both halves is about fair.
     """
 
     hits: Hits
     hours: Floats
     outlooks: Ints
+    studied: int
 
     @cached_property
     def averaging(self) -> list[csr_array]:
         """For each advisory, the matrix that takes values by member to their means by outlook."""
-        members = np.arange(self.hits.members)
+        studied, members = np.arange(self.studied), self.hits.members
         return [
-            csr_array((1 / np.bincount(outlook)[outlook], (outlook, members)))
-            for outlook in self.outlooks
+            csr_array(
+                (1 / np.bincount(outlook)[outlook], (outlook, studied)),
+                (outlook.max() + 1, members),
+            )
+            for outlook in self.outlooks[:, : self.studied]
         ]
 
 
@@ -87,13 +94,19 @@ def threat_of(
     hits = Hits.of(winds, correlation, np.random.default_rng([seed, 1]))
     outlooks = [np.zeros(members, dtype=np.int64)]
     if len(hits.member):
-        early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
-        # The centre, and with it the worst wind, comes some hours after the first gale.
-        known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
-        matters = what_matters(winds)
-        advisories = int(last + 24) // ADVISORY_HOURS
-        outlooks += [group_members(signs, matters) for signs in known[:advisories]]
-    return Threat(hits, ADVISORY_HOURS * np.arange(float(len(outlooks))), np.array(outlooks))
+        matters = what_matters(winds)[: members // 2]
+        outlooks += [group_members(signs, matters) for signs in signs_to_come(ensemble, hits)]
+    return Threat(
+        hits, ADVISORY_HOURS * np.arange(float(len(outlooks))), np.array(outlooks), members // 2
+    )
+
+
+def signs_to_come(ensemble: Ensemble, hits: Hits) -> Floats:
+    """Advisories × members × signs: the errors known by then, for the hours that matter."""
+    early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
+    # The centre, and with it the worst wind, comes some hours after the first gale.
+    known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
+    return known[: int(last + 24) // ADVISORY_HOURS]
 
 
 def coordinates(sites: Sequence[Site]) -> tuple[Floats, Floats]:

@@ -99,7 +99,7 @@ class SmallStorm:
             [sum(toss << n for n, toss in enumerate(end[seen:k])) for end in endings]
             for k in range(seen, 4)
         ]
-        threat = Threat(hits, np.array(self.HOURS[seen:]) - now, np.array(outlooks))
+        threat = Threat(hits, np.array(self.HOURS[seen:]) - now, np.array(outlooks), len(endings))
         left = self.case.orders_left and self.case.orders_left - len(orders)
         arrivals = tuple(sorted((hour - now, units) for hour, units, _ in orders))
         case = replace(self.case, arrivals=arrivals, stock_hours=-now, orders_left=left)

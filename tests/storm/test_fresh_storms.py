@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.spatial import KDTree
 
 from fictional_advisories import advisory_text
 from stormstock import read_advisory
@@ -17,7 +16,14 @@ from stormstock.storm.induction import arrival_hours, solve_policy
 from stormstock.storm.rollout import roll_out
 from stormstock.storm.shortfall import shortfall_of
 from stormstock.storm.surge import SurgeTable
-from stormstock.storm.threat import HORIZON_HOURS, MEMBERS, Hits, coordinates, threat_of
+from stormstock.storm.threat import (
+    HORIZON_HOURS,
+    MEMBERS,
+    Hits,
+    coordinates,
+    signs_to_come,
+    threat_of,
+)
 from stormstock.storm.wind_field import footprint
 
 TRACK = [(h, 17 + h / 9, round(-82 - h / 22, 1), 95) for h in (0, 9, 18, 36, 45, 72, 90, 117)]
@@ -29,14 +35,16 @@ FREIGHT = (Delivery("slow", 72, 0), Delivery("quick", 48, 0.2), Delivery("air", 
 
 @pytest.fixture(scope="module")
 def threats():
-    """A fresh storm has the outlook of the simulated one that it most resembles at the time."""
+    """An outlook is a box in the space of signs, and a fresh storm gets the one that it is in."""
     threat = threat_of(ADVISORY, SITES, wind_model())
-    seen = simulate(ADVISORY, wind_model(), MEMBERS, HORIZON_HOURS).known_errors(114)
+    seen = simulate(ADVISORY, wind_model(), MEMBERS, HORIZON_HOURS)
     fresh = simulate(ADVISORY, wind_model(), 10_000, HORIZON_HOURS, seed=7)
+    signs = (signs_to_come(ensemble, threat.hits) for ensemble in (seen, fresh))
     outlooks = [np.zeros(10_000, dtype=int)]
-    for outlook, old, new in zip(threat.outlooks[1:], seen, fresh.known_errors(114), strict=False):
-        scale = old.std(axis=0) * [1.5, 1, 3, 3]
-        outlooks.append(outlook[KDTree(old / scale).query(new / scale)[1]])
+    for outlook, old, new in zip(threat.outlooks[1:], *signs, strict=True):
+        boxes = [old[outlook == i] for i in range(outlook.max() + 1)]
+        outside = [np.abs(new - new.clip(box.min(0), box.max(0))) for box in boxes]
+        outlooks.append((outside / (old.std(axis=0) + 1e-9)).sum(axis=2).argmin(axis=0))
     hits = Hits.of(footprint(fresh.tracks, *coordinates(SITES)), 0.5, np.random.default_rng(7))
     return threat, replace(threat, hits=hits, outlooks=np.array(outlooks))
 
