@@ -62,6 +62,12 @@ def advise(case: Case, threat: Threat) -> Advice:
     policy = solve_policy(case, threat, shortfall)
     waiting = roll_out(case, threat, shortfall, policy)
 
+    single, whole = single_saving(case, shortfall)
+    if whole and single > waiting.saving.mean() and len(threat.hours) > 1:
+        # A policy can miss a rare and dear shortage that one large order, put off, would cover.
+        once = follow(replace(case, orders_left=1), threat, shortfall, whole, 1)
+        waiting = max(waiting, once, key=lambda plan: plan.saving.mean())
+
     def cost(plan: Rollout) -> float:
         return never - max(float(plan.saving.mean()), 0)
 
@@ -77,7 +83,6 @@ def advise(case: Case, threat: Threat) -> Advice:
             advice = _order(case, threat, shortfall, order, ordering)
             return replace(advice, cost_now=cost(ordering), cost_waiting=cost(waiting))
 
-    single, _ = single_saving(case, shortfall)
     if _is_real(waiting.saving):
         advice = _wait(case, shortfall, waiting)
     else:

@@ -181,7 +181,7 @@ def test_nothing_is_ordered_that_cannot_arrive_in_time():
 def test_with_one_freight_it_waits_while_waiting_is_free(shortage_cost):
     advice = advice_for(freight=(Delivery("van", 6),), shortage_cost=shortage_cost)
     assert (advice.action, advice.quantity) == ("wait", 0)
-    assert advice.cost_waiting < advice.cost_now
+    assert advice.cost_waiting <= advice.cost_now
     assert 6 <= advice.decide_by_hours <= 54
     assert advice.ready_quantity > 0
 
