@@ -23,8 +23,8 @@ from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.storm.cliper import fit_cliper
 from stormstock.storm.ensemble import simulate
 from stormstock.storm.intensity import fit_intensity
+from stormstock.storm.wind_fit import FIRST_SEASON
 
-PROCESSES = 2
 DIAGRAM = Path(__file__).parents[1] / "docs" / "images" / "reliability.png"
 
 
@@ -70,7 +70,9 @@ def verify_season(
     return Rows.join(parts)
 
 
-def verify(cases: list[Case], history: pl.DataFrame, places: pl.DataFrame, members: int) -> Rows:
+def verify(
+    cases: list[Case], history: pl.DataFrame, places: pl.DataFrame, members: int, processes: int
+) -> Rows:
     seasons: dict[int, list[Case]] = {}
     for case in cases:
         seasons.setdefault(int(case.storm[-4:]), []).append(case)
@@ -78,7 +80,7 @@ def verify(cases: list[Case], history: pl.DataFrame, places: pl.DataFrame, membe
     work = partial(verify_season, history=history, places=places, members=members)
     # The workers fill the cores between them, and polars cannot be forked safely.
     os.environ.update(OPENBLAS_NUM_THREADS="1", POLARS_MAX_THREADS="1")
-    with ProcessPoolExecutor(PROCESSES, multiprocessing.get_context("spawn")) as pool:
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
         return Rows.join(list(pool.map(work, longest_first, [seasons[s] for s in longest_first])))
 
 
@@ -99,10 +101,11 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("hurdat2_file", type=Path)
     parser.add_argument("--every", type=int, default=1, metavar="N", help="use each Nth advisory")
     parser.add_argument("--members", type=int, default=1000, help="default: %(default)s")
+    parser.add_argument("--processes", type=int, default=2, help="default: %(default)s")
     parser.add_argument("--diagram", type=Path, help="default: the docs' image, on a full run only")
     arguments = parser.parse_args()
-    if min(arguments.every, arguments.members) < 1:
-        parser.error("--every and --members must be at least 1")
+    if min(arguments.every, arguments.members, arguments.processes) < 1:
+        parser.error("--every, --members and --processes must be at least 1")
     for path in (arguments.advisory_folder / "sites.csv", arguments.hurdat2_file):
         if not path.is_file():
             parser.error(f"{path} is not a file")
@@ -118,14 +121,16 @@ def main() -> None:
     recorded = set(history["storm"])
     cases = [case for case in find_cases(arguments.advisory_folder) if case.storm in recorded]
     cases = cases[:: arguments.every]
-    if not cases:
+    if not any(case.sample in (MAIN_SAMPLE, OLDER_SAMPLE) for case in cases):
         raise SystemExit("No advisory has both published probabilities and a best track.")
 
-    rows = verify(cases, history, places, arguments.members)
+    rows = verify(cases, history, places, arguments.members, arguments.processes)
     samples = [name for name in (MAIN_SAMPLE, OLDER_SAMPLE) if name in rows.winds["sample"]]
     print(f"{places.height} places, {arguments.members} members")
     for sample in samples:
         print_sample(sample, cases, rows)
+    fitted = rows.positions.filter(pl.col("storm").str.tail(4).cast(pl.Int64) >= FIRST_SEASON)
+    print(f"\nAll advisories from {FIRST_SEASON}:\n\n{markdown(track_scores(fitted))}")
     if arguments.diagram:
         winds = {sample: rows.winds.filter(pl.col("sample") == sample) for sample in samples}
         arguments.diagram.write_bytes(reliability_png(winds))

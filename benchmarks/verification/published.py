@@ -7,10 +7,12 @@ from pathlib import Path
 
 import polars as pl
 
+from stormstock.storm.wind_fit import FIRST_SEASON
 from verification.places import RENAMED
 
 MAIN_SAMPLE = "Advisories with a published probability file"
 OLDER_SAMPLE = "Older advisories with rows in the table of 2006 to 2019"
+TRACK_ONLY = "Advisories of the fitted seasons with no published probabilities"
 
 Chances = dict[tuple[str, int], float]
 """By place and threshold in knots. What is absent counts as zero."""
@@ -28,7 +30,7 @@ class Case:
 
 
 def find_cases(folder: Path) -> list[Case]:
-    """Each advisory under tcm/ that has published probabilities, in one sample only."""
+    """Each advisory under tcm/ that can be scored, in one sample only."""
     table = _read_table(folder / "wind_probabilities_2006_2019.csv.gz")
     cases = []
     for path in sorted(folder.glob("tcm/*/*.fstadv.*.txt")):
@@ -38,6 +40,8 @@ def find_cases(folder: Path) -> list[Case]:
             cases.append(Case(MAIN_SAMPLE, storm, path, _read_product(product)))
         elif (storm, int(number)) in table:
             cases.append(Case(OLDER_SAMPLE, storm, path, table[storm, int(number)]))
+        elif int(storm[-4:]) >= FIRST_SEASON:
+            cases.append(Case(TRACK_ONLY, storm, path, {}))
     return cases
 
 

@@ -59,10 +59,10 @@ def simulate(
     forecast = official_forecast(advisory, np.arange(0.0, hours + 1, STEP_HOURS))
     revisions = np.array(
         [
-            _revisions(fit.along, forecast.hours, advisory.wind_kt),
-            _revisions(fit.across, forecast.hours, advisory.wind_kt),
-            _revisions(fit.wind, forecast.hours, forecast.wind_kt),
-            _revisions(fit.size, forecast.hours, forecast.wind_kt),
+            _revisions(fit.along, forecast, advisory.wind_kt),
+            _revisions(fit.across, forecast, advisory.wind_kt),
+            _revisions(fit.wind, forecast, forecast.wind_kt),
+            _revisions(fit.size, forecast, forecast.wind_kt),
         ]
     )
     shocks = _shocks(members, revisions.shape[1], fit.track_spread, np.random.default_rng(seed))
@@ -77,12 +77,13 @@ def simulate(
     return Ensemble(Tracks(forecast.hours, lat, lon, wind, radii), shocks, revisions)
 
 
-def _revisions(growth: ErrorGrowth, hours: Floats, wind_kt: Floats | float) -> Floats:
+def _revisions(growth: ErrorGrowth, forecast: Official, wind_kt: Floats | float) -> Floats:
+    hours, scale = forecast.hours, growth.scale(wind_kt, forecast.east_kt)
     issues = np.arange(0, hours[-1] + ADVISORY_HOURS, ADVISORY_HOURS)
     remaining = growth.variance(hours - issues[:, None])
     # Even the storm's present state is in doubt, and the next advisory settles that.
     remaining[1:] -= growth.variance(np.zeros(1))
-    return np.sqrt(np.maximum(-np.diff(remaining, axis=0), 0)) * growth.scale(np.asarray(wind_kt))
+    return np.sqrt(np.maximum(-np.diff(remaining, axis=0), 0)) * scale
 
 
 def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generator) -> Floats:

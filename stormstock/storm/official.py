@@ -55,8 +55,8 @@ def official_forecast(advisory: Advisory, hours: Floats) -> Official:
     # A track carried on in a straight line goes ever more wrong, so it slows to a stop.
     drift_hours = 72 * (1 - np.exp(-beyond / 72))
     east_kt, north_kt = _last_motion(advisory, known, lats, lons)
-    lat, lon = (np.interp(hours, known, values) for values in (lats, lons))
-    lat, lon = moved(lat, lon, east_kt * drift_hours, north_kt * drift_hours)
+    held_lat, held_lon = (np.interp(hours, known, values) for values in (lats, lons))
+    lat, lon = moved(held_lat, held_lon, east_kt * drift_hours, north_kt * drift_hours)
 
     ending = advisory.ends is not None or known[-1] < FULL_FORECAST_HOURS
     fading = np.exp(-beyond / (FADE_HOURS if ending else LINGER_HOURS))
@@ -83,7 +83,8 @@ def _extra_radii(points: list[Point], hours: Floats, modelled: Floats) -> Floats
             if threshold in point.radii_nmi:
                 extra[n, k] = point.radii_nmi[threshold] - modelled[n, k]
             elif n:
-                extra[n, k] = extra[n - 1, k] * np.exp(
-                    (hours[n - 1] - hours[n]) / SIZE_MEMORY_HOURS
-                )
+                memory = np.exp((hours[n - 1] - hours[n]) / SIZE_MEMORY_HOURS)
+                # The miles by which a strong storm is small could be all that a weak one has.
+                shrinkage = np.minimum(modelled[n, k] / np.maximum(modelled[n - 1, k], 1), 1)
+                extra[n, k] = extra[n - 1, k] * memory * shrinkage
     return extra

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import polars as pl
-from scipy.optimize import nnls
+from scipy.optimize import minimize, nnls
 
 from stormstock.arrays import Floats
 from stormstock.noaa.advisory import Advisory
@@ -13,12 +13,12 @@ from stormstock.storm.past import hours_after, recorded_radii
 from stormstock.storm.radii import THRESHOLDS_KT
 from stormstock.storm.tracks import offset_nmi
 from stormstock.storm.wind_model import (
-    REFERENCE_KT,
     ErrorGrowth,
     LandDecay,
     LandMask,
     WindFit,
     growth_terms,
+    scale_terms,
 )
 
 FIRST_SEASON = 2016
@@ -63,6 +63,7 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
             "hours": at,
             "initial_kt": np.full(len(at), float(advisory.wind_kt)),
             "forecast_kt": forecast.wind_kt[at],
+            "east_kt": forecast.east_kt[at],
             "along": east * ahead_east + north * ahead_north,
             "across": east * ahead_north - north * ahead_east,
             "wind": wind - forecast.wind_kt[at],
@@ -78,7 +79,8 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
 
 def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> WindFit:
     """Fit every figure to the rows of `forecast_errors`, and the decay over land to the fixes."""
-    along, across = (_growth(errors, kind, "initial_kt") for kind in ("along", "across"))
+    along = _growth(errors, "along", "initial_kt", by_motion=True)
+    across = _growth(errors, "across", "initial_kt")
     response, scale, sizes = zip(*(_sizes(errors, kt) for kt in THRESHOLDS_KT), strict=True)
     return WindFit(
         along=along,
@@ -92,34 +94,38 @@ def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> Wind
     )
 
 
-def _growth(errors: pl.DataFrame, kind: str, wind_column: str) -> ErrorGrowth:
+def _growth(
+    errors: pl.DataFrame, kind: str, wind_column: str, *, by_motion: bool = False
+) -> ErrorGrowth:
     """Match the mean absolute error at each lead, which the odd wild forecast sways little."""
     errors = errors.filter(pl.len().over("hours") >= FEWEST_AT_A_LEAD)
     size, hours = np.abs(errors[kind].to_numpy()), errors["hours"].to_numpy()
-    log_wind = np.log(np.clip(errors[wind_column].to_numpy(), 30, 130) / REFERENCE_KT)
+    east_kt = errors["east_kt"].to_numpy() if by_motion else np.zeros(len(size))
+    terms = scale_terms(errors[wind_column].to_numpy(), east_kt)
     _, lead = np.unique(hours, return_inverse=True)
     count = np.bincount(lead)
 
     def by_lead(values: Floats) -> Floats:
         return np.bincount(lead, values) / count
 
-    def misfit(power: float) -> float:
-        """The half-normal's deviance, with each lead's scale at its best."""
-        return count @ np.log(by_lead(size / np.exp(power * log_wind))) + power * log_wind.sum()
+    def misfit(slopes: Floats) -> float:
+        """The deviance of exponential sizes, with each lead's scale at its best."""
+        log_scale = terms @ slopes
+        return count @ np.log(by_lead(size / np.exp(log_scale))) / len(size) + log_scale.mean()
 
-    power = float(min(np.linspace(-1, 1, 101), key=misfit))
-    variance = np.pi / 2 * by_lead(size / np.exp(power * log_wind)) ** 2
+    slopes = minimize(misfit, np.zeros(2)).x.round(3)
+    variance = np.pi / 2 * by_lead(size / np.exp(terms @ slopes)) ** 2
     relative = growth_terms(by_lead(hours)) / variance[:, None]
     weights, _ = nnls(relative * np.sqrt(count)[:, None], np.sqrt(count))
-    return ErrorGrowth(tuple(weights.tolist()), round(power, 2))
+    return ErrorGrowth(tuple(weights.tolist()), *slopes.tolist())
 
 
 def _spread(errors: pl.DataFrame, along: ErrorGrowth, across: ErrorGrowth) -> float:
     """With a lognormal factor on normal errors, E r² / (E r)² = (4 / π) exp(spread²)."""
     later = errors.filter(pl.col("hours") > 12)
-    hours, wind = later["hours"].to_numpy(), later["initial_kt"].to_numpy()
+    hours, wind, east = (later[name].to_numpy() for name in ("hours", "initial_kt", "east_kt"))
     squares = sum(
-        (later[kind].to_numpy() / growth.scale(wind)) ** 2 / growth.variance(hours)
+        (later[kind].to_numpy() / growth.scale(wind, east)) ** 2 / growth.variance(hours)
         for kind, growth in (("along", along), ("across", across))
     )
     ratio = np.mean(squares) / np.mean(np.sqrt(squares)) ** 2

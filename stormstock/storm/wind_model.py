@@ -16,6 +16,12 @@ def growth_terms(lead_hours: Floats) -> Floats:
     return np.stack(shapes, axis=-1)
 
 
+def scale_terms(wind_kt: Floats | float, east_kt: Floats) -> Floats:
+    """What the logarithm of an error's size is linear in, within the range that the data cover."""
+    strength = np.log(np.clip(wind_kt, 30, 130) / REFERENCE_KT)
+    return np.stack(np.broadcast_arrays(strength, np.clip(east_kt, -20, 30)), axis=-1)
+
+
 @dataclass(frozen=True)
 class ErrorGrowth:
     """How large one kind of forecast error is.
@@ -23,16 +29,19 @@ class ErrorGrowth:
     Attributes:
         weights: Of `growth_terms`, for the variance of a storm of REFERENCE_KT.
         wind_power: The error's size goes with this power of the storm's wind.
+        eastward_rate: It grows at this rate with each knot of forecast motion to the east, since
+            the timing of a storm in the westerlies is hard to forecast.
     """
 
     weights: tuple[float, ...]
     wind_power: float
+    eastward_rate: float = 0.0
 
     def variance(self, lead_hours: Floats) -> Floats:
         return growth_terms(lead_hours) @ np.array(self.weights)
 
-    def scale(self, wind_kt: Floats) -> Floats:
-        return (np.clip(wind_kt, 30, 130) / REFERENCE_KT) ** self.wind_power
+    def scale(self, wind_kt: Floats | float, east_kt: Floats) -> Floats:
+        return np.exp(scale_terms(wind_kt, east_kt) @ [self.wind_power, self.eastward_rate])
 
 
 @dataclass(frozen=True)

@@ -4,13 +4,14 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from fictional_advisories import advisory_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fictional_advisories import advisory_text
 from stormstock import InputError, read_advisory, wind_probabilities
 from stormstock.bundle import land_mask, wind_model
 from stormstock.storm.ensemble import simulate
+from stormstock.storm.official import official_forecast
 from stormstock.storm.past import RADII_COLUMNS, past_track
 from stormstock.storm.probabilities import site_chances
 from stormstock.storm.radii import model_radii_nmi
@@ -24,7 +25,9 @@ START = datetime(2031, 9, 1, tzinfo=UTC)
 
 def straight(lat, lon, north, east, wind):
     """An advisory for a storm that moves so many degrees a day."""
-    track = [(h, round(lat + north * h / 24, 1), round(lon + east * h / 24, 1), wind) for h in LEADS]
+    track = [
+        (h, round(lat + north * h / 24, 1), round(lon + east * h / 24, 1), wind) for h in LEADS
+    ]
     return read_advisory(advisory_text(track=track))
 
 
@@ -77,6 +80,7 @@ def test_a_past_storm_has_its_recorded_radii_or_else_the_models(recorded, reach)
 def test_arrival_times_are_those_of_the_members_that_hit():
     arrival = np.array([*range(10, 30), *[np.inf] * 20])[:, None] * [1, np.inf]
     chances = site_chances(Footprint(np.where(np.isfinite(arrival), 50, 0), arrival))
+    chances = chances.select("p34", "p50", "p64", "earliest_hours", "likely_hours")
     assert chances.rows() == [(0.5, 0.5, 0, 12, 20), (0, 0, 0, None, None)]
 
 
@@ -121,15 +125,35 @@ def test_a_storm_keeps_its_strength_up_to_the_coast():
     assert np.median(tracks.wind_kt[:, 7]) > 105
 
 
+def test_the_timing_of_an_eastbound_storm_is_less_sure():
+    west, east = (simulate(straight(30, -50, 0, way, 65), wind_model()).tracks for way in (-4, 4))
+    assert east.lon[:, 36].std() > 1.3 * west.lon[:, 36].std()
+
+
+def test_a_small_strong_storm_keeps_a_core_as_it_weakens():
+    radii = {34: (60,) * 4, 50: (30,) * 4, 64: (15,) * 4}
+    advisory = straight(20, -50, 0, -2, 140)
+    points = tuple(replace(point, wind_kt=70, radii_nmi={}) for point in advisory.forecast)
+    forecast = official_forecast(
+        replace(advisory, radii_nmi=radii, forecast=points), np.arange(25.0)
+    )
+    assert (forecast.model_radii_nmi(forecast.wind_kt) + forecast.extra_radii_nmi).min() > 5
+
+
 def test_the_fit_recovers_the_errors_that_made_its_data():
     rng, truth, count = np.random.default_rng(0), wind_model().fit, 30_000
     hours, wind = rng.choice(LEADS[1:], count), rng.uniform(35, 125, count)
+    east = rng.uniform(-15, 25, count)
     hard = rng.lognormal(-(0.4**2) / 2, 0.4, count)
 
     def draw(growth):
-        return rng.normal(size=count) * np.sqrt(growth.variance(hours)) * growth.scale(wind)
+        return rng.normal(0, np.sqrt(growth.variance(hours)) * growth.scale(wind, east))
 
-    columns = {"along": hard * draw(truth.along), "across": hard * draw(truth.across)}
+    columns = {
+        "east_kt": east,
+        "along": hard * draw(truth.along),
+        "across": hard * draw(truth.across),
+    }
     columns |= {"wind": draw(truth.wind), "hours": hours, "initial_kt": wind, "forecast_kt": wind}
     for kt in (34, 50, 64):
         given_nmi, change = rng.uniform(80, 150, count), rng.normal(0, 25, count)
@@ -141,6 +165,7 @@ def test_the_fit_recovers_the_errors_that_made_its_data():
         found, wanted = getattr(fit, kind), getattr(truth, kind)
         assert found.variance(leads) == pytest.approx(wanted.variance(leads), rel=0.1)
         assert found.wind_power == pytest.approx(wanted.wind_power, abs=0.06)
+        assert found.eastward_rate == pytest.approx(wanted.eastward_rate, abs=0.003)
     assert fit.track_spread == pytest.approx(0.4, abs=0.03)
     assert [*fit.size_scale, *fit.size_response] == pytest.approx([0.5] * 6, abs=0.02)
 
