@@ -54,6 +54,11 @@ def build_parser() -> ArgumentParser:
         help="NHC Forecast/Advisories, or folders that hold them at any depth",
     )
 
+    command("watch", "Poll NHC once, and advise on whatever is new.")
+
+    serve = command("serve", "Run Prefect's server and UI on loopback, with every schedule.")
+    serve.add_argument("--port", metavar="N", type=_port, default=4200, help="default: 4200")
+
     command("reproduce", "Recompute the dissertation's examples beside its printed figures.")
     return parser
 
@@ -100,6 +105,12 @@ def _day(text: str) -> date:
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ArgumentTypeError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
     return day
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and 0 < int(text) < 65536):
+        raise ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
+    return int(text)
 
 
 def _mirror(text: str) -> str:

@@ -10,8 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from stormstock import liveness
 from stormstock.errors import StormstockError
-from stormstock.files import STATE, WAREHOUSE
+from stormstock.files import STATE, WAREHOUSE, write_whole
 
 log = logging.getLogger("stormstock")
 
@@ -26,6 +27,15 @@ _DEFAULTS = {
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
 }
+_SERVING = {
+    # Relative, so that the UI also works through a tunnel or a proxy.
+    "PREFECT_UI_API_URL": "/api",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    # By default an hour of polls is scheduled ahead, which would top the list of runs.
+    "PREFECT_SERVER_SERVICES_SCHEDULER_MIN_SCHEDULED_TIME": "PT1M",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_MIN_RUNS": "2",
+}
+_ADDRESS_FILE = "server-address.txt"
 _RECORDING_SECONDS = 20
 
 
@@ -43,7 +53,15 @@ def configured_api_url() -> str | None:
     return profiles.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
 
 
-def point_prefect_at(folder: Path) -> None:
+def served_api_url(folder: Path) -> str | None:
+    """The server that `stormstock serve` runs for a project, if it does."""
+    address = folder / STATE / _ADDRESS_FILE
+    if address.exists() and liveness.is_claimed(folder, "serve"):
+        return address.read_text(encoding="utf-8")
+    return None
+
+
+def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
     """Set Prefect's environment. It is read on import, so this must come first."""
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
@@ -54,9 +72,16 @@ def point_prefect_at(folder: Path) -> None:
     if not os.access(home, os.W_OK):
         raise StormstockError(f"Cannot write in {home}. Allow it, or try --dry-run.")
     os.environ.pop("PREFECT_PROFILE", None)
-    os.environ.update(
-        NO_TELEMETRY, PREFECT_HOME=str(home), PREFECT_SERVER_ALLOW_EPHEMERAL_MODE="true"
-    )
+    os.environ.update(NO_TELEMETRY, PREFECT_HOME=str(home))
+    if serving_port:
+        address = f"http://127.0.0.1:{serving_port}/api"
+        write_whole(folder / STATE / _ADDRESS_FILE, address.encode())
+        for name, value in {**_SERVING, "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}.items():
+            os.environ.setdefault(name, value)
+    if url := served_api_url(folder):
+        os.environ["PREFECT_API_URL"] = url
+    else:
+        os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "true"
 
 
 def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:

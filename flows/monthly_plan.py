@@ -4,6 +4,7 @@ from datetime import date
 
 from prefect import flow
 from prefect.runtime import flow_run
+from tasks.notify import announce_plan
 
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_data
@@ -12,13 +13,14 @@ from stormstock.reports.plan_document import plan_document
 from stormstock.results import Document
 from tasks.history import read_project
 from tasks.planning import publish_orders, publish_outlook, review_stock, solve
+from tasks.runs import show_alive
 
 
 def _run_name() -> str:
     return f"plan-{str(flow_run.parameters.get('as_of') or today())[:7]}"
 
 
-@flow(name="monthly-plan", flow_run_name=_run_name)
+@flow(name="monthly-plan", flow_run_name=_run_name, on_running=[show_alive])
 def monthly_plan(
     project: str, as_of: date | None = None, mirror: str | None = None, offline: bool = False
 ) -> Document:
@@ -34,4 +36,5 @@ def monthly_plan(
     document = plan_document(business, fit, plan, [*doubts, *warnings])
     files = publish_orders(business.folder, document)
     publish_outlook(fit, plan, document)
+    announce_plan(business.folder, document)
     return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}

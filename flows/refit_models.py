@@ -8,13 +8,14 @@ from prefect.runtime import flow_run
 from stormstock.clock import today
 from stormstock.fit import Fit
 from tasks.history import read_project, refit
+from tasks.runs import show_alive
 
 
 def _run_name() -> str:
     return f"refit-{flow_run.parameters.get('as_of') or today()}"
 
 
-@flow(name="refit-models", flow_run_name=_run_name)
+@flow(name="refit-models", flow_run_name=_run_name, on_running=[show_alive])
 def refit_models(project: str, as_of: date | None = None) -> Fit:
     """Fit the models to what was known on a date, today by default, and store them."""
     return refit(read_project(project), as_of or today())

@@ -1,17 +1,20 @@
 """Fetch HURDAT2, NAO and AMO, check them, and load DuckDB."""
 
+import os
+
 from prefect import flow
 
 from stormstock.noaa.download import Downloader
 from stormstock.refresh import sources_for
 from tasks.history import fetch_source, read_project
+from tasks.runs import show_alive
 
 
-@flow(name="refresh-data", flow_run_name="refresh-data")
+@flow(name="refresh-data", flow_run_name="refresh-data", on_running=[show_alive])
 def refresh_data(project: str, mirror: str | None = None) -> list[str]:
     """Refresh the project's public data. Returns a warning for each source that failed."""
     business = read_project(project)
-    downloader = Downloader(mirror)
+    downloader = Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))
     return [
         warning
         for name in sources_for(business.settings.forecast)

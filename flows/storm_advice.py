@@ -1,13 +1,18 @@
 """The run on each advisory: the winds at the sites, then order or wait for each product."""
 
+from pathlib import Path
+
 from prefect import flow
 from prefect.runtime import flow_run
+from stormstock.inbox import Inbox
+from tasks.notify import announce_advice
 
 from stormstock.errors import InputError
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.results import Document
 from tasks.advice import decide, publish_artifacts, read_advisory, store_advice, write_page
 from tasks.history import read_project
+from tasks.runs import show_alive
 
 
 def _run_name() -> str:
@@ -18,14 +23,23 @@ def _run_name() -> str:
     return "-".join([*advisory.name.lower().split(), advisory.number])
 
 
-@flow(name="storm-advice", flow_run_name=_run_name)
-def storm_advice(project: str, advisory: str) -> Document:
-    """Say whether to order now or wait. `advisory` is the path of the advisory's file."""
+@flow(name="storm-advice", flow_run_name=_run_name, on_running=[show_alive])
+def storm_advice(project: str, advisory: str, watched: bool = False) -> Document:
+    """Say whether to order now or wait. `advisory` is the path of the advisory's file.
+
+    If the watcher started the run and holds a later advisory, the advice is only for the record.
+    """
     business = read_project(project)
     document, image = decide(business, read_advisory(advisory))
 
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, document)
     page = write_page(business.folder, document, image)
-    publish_artifacts(document, image)
-    return document | {"run_id": flow_run.id, "files": [str(page)]}
+    entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
+    superseded = bool(entry and not entry.is_latest)
+    if not superseded:
+        publish_artifacts(document, image)
+        announce_advice(business.folder, document)
+    if entry:
+        entry.mark_done()
+    return document | {"run_id": flow_run.id, "files": [str(page)], "superseded": superseded}

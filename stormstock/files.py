@@ -7,6 +7,8 @@ REPORTS = "reports"
 WAREHOUSE = "stormstock.duckdb"
 STATE = ".stormstock"
 """Working files that the planner need not look at, Prefect's own database among them."""
+PENDING = f"{STATE}/pending"
+"""Results that wait for the warehouse to be free."""
 
 
 def write_whole(path: Path, content: bytes) -> Path:

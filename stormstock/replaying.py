@@ -23,7 +23,6 @@ from stormstock.noaa.download import Downloader
 from stormstock.progress import counted
 from stormstock.refresh import held_since, refresh_source
 from stormstock.reports.words import listed
-from stormstock.storm.adviser import what_is_lacking
 from stormstock.storm.replay import MEMBERS, PastStorm, StormReplay, replay_storm
 from stormstock.warehouse import Warehouse
 
@@ -97,7 +96,7 @@ def assessable(project: Project) -> tuple[Project, list[str]]:
     """The project with only the products that can be advised on, and warnings of the others."""
     by_lack: dict[str | None, list[str]] = {}
     for product in project.products:
-        by_lack.setdefault(what_is_lacking(project, product), []).append(product.name)
+        by_lack.setdefault(project.lack_for_storms(product), []).append(product.name)
     kept = set(by_lack.pop(None, []))
     warnings = [f"Not replayed, as {lack}: {listed(names)}." for lack, names in by_lack.items()]
     if not kept:

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, Literal
 
-from stormstock.files import STATE, write_whole
+from stormstock.files import PENDING, write_whole
 from stormstock.summaries import SUMMARY_AS_JSON, Summary, summarise
 from stormstock.warehouse import Warehouse, WarehouseBusyError
 
@@ -132,4 +132,4 @@ def _waiting(folder: Path) -> dict[Path, _Result]:
 
 
 def _pending(folder: Path) -> Path:
-    return folder / STATE / "pending"
+    return folder / PENDING

@@ -1,5 +1,6 @@
 """Finds and reads the files of a project folder."""
 
+from datetime import UTC, datetime
 from pathlib import Path
 
 from stormstock.business.findings import Findings
@@ -69,3 +70,9 @@ def _listing(folder: Path) -> list[Path]:
             f"{folder}: the project folder cannot be opened ({error.strerror}). "
             "Name one with --project, or start one with `stormstock init DIR`."
         ) from None
+
+
+def last_edited(folder: Path) -> datetime:
+    """When any of the planner's files was last saved or put in place."""
+    files = (path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx", ".toml"))
+    return datetime.fromtimestamp(max((path.stat().st_ctime for path in files), default=0), UTC)

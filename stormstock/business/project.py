@@ -55,6 +55,16 @@ class Project:
         """The counts with no date. Results record them, so that a later run can tell their age."""
         return {each.name: each.on_hand for each in self.products if not each.counted_on}
 
+    def lack_for_storms(self, product: Product) -> str | None:
+        """Why a product cannot be advised on in a storm, if it cannot."""
+        if not self.sites:
+            return "sites.csv has no sites"
+        if not self.surge_of(product):
+            return "surge.csv has no rows for it"
+        if not self.deliveries_of(product):
+            return "delivery.csv has no freight for it"
+        return None
+
     @cached_property
     def _orders(self) -> dict[str | None, list[OpenOrder]]:
         return _by_product(self.open_orders)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 from stormstock.business.project import Project
-from stormstock.business.records import Product
 from stormstock.noaa.advisory import Advisory
 from stormstock.progress import counted
 from stormstock.storm.advice import Advice, advise
@@ -29,21 +28,10 @@ def advise_project(
     decide = _method(project, advisory, model, intensity, so_far)
     return [
         Advice("not_assessed", reason=lack)
-        if (lack := what_is_lacking(project, product))
+        if (lack := project.lack_for_storms(product))
         else decide(case_of(project, product, advisory.storm, advisory.issued))
         for product in counted(project.products, "products assessed")
     ]
-
-
-def what_is_lacking(project: Project, product: Product) -> str | None:
-    """Why a product cannot be advised on, if it cannot."""
-    if not project.sites:
-        return "sites.csv has no sites"
-    if not project.surge_of(product):
-        return "surge.csv has no rows for it"
-    if not project.deliveries_of(product):
-        return "delivery.csv has no freight for it"
-    return None
 
 
 def _method(

@@ -1,0 +1,48 @@
+"""stormstock serve"""
+
+import logging
+from argparse import Namespace
+
+from cli.prefect_session import configured_api_url, point_prefect_at, served_api_url
+from cli.serving.supervisor import require_free_port, supervise
+from cli.terminal import Document, say
+from stormstock import liveness
+from stormstock.business.project import Project, load_project
+from stormstock.errors import StormstockError
+from stormstock.reports.words import listed
+
+log = logging.getLogger("stormstock")
+
+
+def run(arguments: Namespace) -> Document:
+    project = load_project(arguments.project)
+    folder, port = project.folder, None if configured_api_url() else arguments.port
+    if not liveness.claim(folder, "serve"):
+        where = served_api_url(folder) or "a configured server"
+        raise StormstockError(
+            f"`stormstock serve` is running for this project already, at {where}."
+        )
+    if port:
+        require_free_port(port)
+    for warning in (*_what_is_off(project, offline=arguments.offline), *project.warnings):
+        log.warning("Warning: %s", warning)
+    point_prefect_at(folder, port)
+    supervise(folder, port, mirror=arguments.mirror, offline=arguments.offline)
+    return {"stopped": True}
+
+
+def _what_is_off(project: Project, *, offline: bool) -> list[str]:
+    lacking: dict[str, list[str]] = {}
+    for product in project.products:
+        if lack := project.lack_for_storms(product):
+            lacking.setdefault(lack, []).append(product.name)
+    off = [f"Storm advice is off for {listed(names)}: {lack}." for lack, names in lacking.items()]
+    if offline:
+        off.insert(0, "Storm advice is off: with --offline, NHC is not polled.")
+    if not project.settings.notify.block:
+        off.append("Nobody is notified of advice: set [notify] block in stormstock.toml.")
+    return off
+
+
+def show(_: Document) -> None:
+    say("Stopped.")

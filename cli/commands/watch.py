@@ -1,0 +1,29 @@
+"""stormstock watch"""
+
+from argparse import Namespace
+
+from cli.commands import advise
+from cli.prefect_session import run_flow
+from cli.terminal import Document, say
+from stormstock.business.project import load_project
+
+
+def run(arguments: Namespace) -> Document:
+    folder = arguments.project
+    # Any other fault in the files must not keep an advisory from being fetched and kept.
+    if not any(folder.glob("[Pp]roducts.*")):
+        load_project(folder)
+    poll = run_flow("watch_advisories", folder, mirror=arguments.mirror, offline=arguments.offline)
+    advised = [each for each in poll["advised"] if not each["superseded"]]
+    warnings = dict.fromkeys(text for each in (*advised, poll) for text in each["warnings"])
+    return poll | {"warnings": list(warnings)}
+
+
+def show(poll: Document) -> None:
+    current = [advice for advice in poll["advised"] if not advice["superseded"]]
+    for advice in current:
+        advise.show(advice)
+    if older := len(poll["advised"]) - len(current):
+        say(f"The advice on {older} older advisories was stored for the record.")
+    if not poll["advised"]:
+        say("There is no new Atlantic forecast advisory.")

@@ -1,0 +1,90 @@
+"""Register the deployments of prefect.yaml for one project, and execute their runs."""
+
+import asyncio
+import hashlib
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+import yaml
+from prefect import get_client
+from prefect.runner import Runner
+from prefect.schedules import Cron
+from prefect.settings import get_current_settings
+from prefect.types.entrypoint import EntrypointType
+
+from cli.serving.lifeline import options_from_supervisor
+from stormstock.files import STATE, write_whole
+from stormstock.resources import DEPLOYMENTS
+from tasks import housekeeping
+from tasks.runs import ADVICE, PLAN, POLL
+
+RUNS_AT_ONCE = 5
+QUERY_SECONDS = 3
+
+
+async def register(runner: Runner, options: dict[str, Any]) -> dict[str, UUID]:
+    """Returns each flow's deployment."""
+    deployments = {}
+    for entry in yaml.safe_load((DEPLOYMENTS / "prefect.yaml").read_bytes())["deployments"]:
+        module, _, function = entry["entrypoint"].rpartition(".")
+        flow = getattr(import_module(module), function)
+        deployment = await flow.ato_deployment(
+            _name(entry["name"], options),
+            schedules=[Cron(each["cron"], each["timezone"]) for each in entry.get("schedules", [])],
+            parameters={key: options[key] for key in flow.parameters.properties if key in options},
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        deployments[flow.name] = await runner.aadd_deployment(deployment)
+    return deployments
+
+
+def _name(name: str, options: dict[str, Any]) -> str:
+    """On a server that other projects may use too, each has deployments of its own."""
+    if not options["shared"]:
+        return name
+    return f"{name}-{hashlib.sha256(options['project'].encode()).hexdigest()[:6]}"
+
+
+def catch_up(folder: Path, deployments: dict[str, UUID]) -> None:
+    """Clear what downtime left, and poll at once. The poll starts whatever is owed."""
+    with get_client(sync_client=True) as client:
+        housekeeping.mark_crashed(client, folder)
+        housekeeping.drop_missed(client, deployments)
+        client.create_flow_run_from_deployment(deployments[POLL])
+
+
+def links(deployments: dict[str, UUID]) -> str:
+    ui = get_current_settings().ui_url
+    return "\n".join(
+        [
+            f"Prefect UI:     {ui}/runs",
+            f"Latest orders:  {ui}/artifacts/key/recommended-orders",
+            f"Monthly plans:  {ui}/deployments/deployment/{deployments[PLAN]}",
+            f"Storm advice:   {ui}/deployments/deployment/{deployments[ADVICE]}",
+            f"All artifacts:  {ui}/artifacts",
+            "The schedules are running. Stop with Ctrl-C.",
+        ]
+    )
+
+
+async def main() -> None:
+    options = options_from_supervisor()
+    folder = Path(options["project"])
+    # The schedules stay on when this stops. Runs missed meanwhile are sorted out at the next start.
+    runner = Runner(
+        "stormstock",
+        query_seconds=QUERY_SECONDS,
+        prefetch_seconds=QUERY_SECONDS,
+        limit=RUNS_AT_ONCE,
+        pause_on_shutdown=False,
+    )
+    deployments = await register(runner, options)
+    await asyncio.to_thread(catch_up, folder, deployments)
+    write_whole(folder / STATE / "links.txt", links(deployments).encode())
+    await runner.start()
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

@@ -1,0 +1,49 @@
+# The one place that holds the schedules. `stormstock serve` registers these deployments itself.
+# For a work pool, set STORMSTOCK_PROJECT and run `prefect deploy --all --prefect-file THIS_FILE`.
+#
+# The watcher finds the other deployments by sharing their name, so keep the names alike.
+
+name: stormstock
+
+# The flows come from the installed package, so there is no code to fetch.
+pull:
+  - prefect.deployments.steps.set_working_directory:
+      directory: "{{ $STORMSTOCK_PROJECT }}/.stormstock"
+
+definitions:
+  project: &project
+    project: "{{ $STORMSTOCK_PROJECT }}"
+  work_pool: &work_pool
+    name: stormstock
+
+deployments:
+  - name: stormstock
+    entrypoint: flows.monthly_plan.monthly_plan
+    parameters: *project
+    work_pool: *work_pool
+    schedules:
+      - cron: "0 6 1 * *"
+        timezone: UTC
+
+  - name: stormstock
+    entrypoint: flows.watch_advisories.watch_advisories
+    parameters: *project
+    work_pool: *work_pool
+    schedules:
+      - cron: "*/5 * * * *"
+        timezone: UTC
+
+  - name: stormstock
+    entrypoint: flows.storm_advice.storm_advice
+    parameters: *project
+    work_pool: *work_pool
+
+  - name: stormstock
+    entrypoint: flows.refresh_data.refresh_data
+    parameters: *project
+    work_pool: *work_pool
+
+  - name: stormstock
+    entrypoint: flows.refit_models.refit_models
+    parameters: *project
+    work_pool: *work_pool

@@ -1,0 +1,50 @@
+"""One poll of NHC's feed, and advice on whatever is new."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+from prefect import flow
+from stormstock.inbox import Inbox
+
+from stormstock.errors import DataError
+from tasks.runs import ADVICE, show_alive
+from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
+
+
+@flow(name="watch-advisories", flow_run_name="poll", on_running=[show_alive])
+def watch_advisories(
+    project: str, mirror: str | None = None, offline: bool = False
+) -> dict[str, Any]:
+    """Keep each new forecast advisory, and start one storm-advice run for it."""
+    folder, deployments = Path(project), sister_deployments()
+    poll = None if offline else poll_nhc(folder, mirror)
+
+    start_runs(folder, deployments)
+    advised = [] if ADVICE in deployments else _advise_here(folder)
+    tidy_up(folder, deployments)
+
+    # Last, since what is owed from earlier polls does not need NHC.
+    if poll and poll.failure and not advised:
+        raise DataError(poll.failure)
+    return {
+        "new": [{"storm": each.storm, "advisory": each.number} for each in poll.new]
+        if poll
+        else [],
+        "advised": advised,
+        "warnings": [*poll.warnings, *filter(None, [poll.failure])] if poll else [],
+    }
+
+
+def _advise_here(folder: Path) -> list[dict[str, Any]]:
+    """With no deployment to hand them to, the advisories are advised on as subflows."""
+    from flows.storm_advice import storm_advice  # A scheduled poll need not wait for the models.
+
+    advised = []
+    for entry in Inbox(folder).due():
+        # Where another poll holds the lock, that one is advising.
+        with suppress(Timeout), entry.lock().acquire(timeout=0):
+            if not entry.done:
+                advised.append(storm_advice(str(folder), str(entry.path), watched=True))
+    return advised

@@ -1,0 +1,77 @@
+"""Start the runs that are owed: advice on each advisory, and this month's plan.
+
+Each poll compares what is owed with what is done, so nothing rests on an event being delivered.
+"""
+
+import logging
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.objects import FlowRun
+from stormstock.inbox import Inbox
+
+from stormstock.business.folders import last_edited
+from tasks.runs import find_runs
+
+log = logging.getLogger("stormstock")
+
+QUICK_TRIES, QUICK_TRIES_AFTER_A_CRASH = 3, 12
+PAUSE_BETWEEN_TRIES = timedelta(hours=1)
+# Advisories missed during downtime matter only to the record, so they must not hold up a new one.
+OLDER_ADVISORIES_AT_ONCE = 2
+
+
+def start_advice(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
+    """One run for each advisory with no advice yet. Each storm's newest goes before the others."""
+    due = Inbox(folder).due()
+    for entry in [entry for entry in due if entry.is_latest] or due[:OLDER_ADVISORIES_AT_ONCE]:
+        parameters = {"advisory": str(entry.path), "watched": True}
+        _start_once(client, deployment, folder, entry.key, parameters)
+
+
+def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
+    """Plan this month if that has not been done, is not about to be, and is not switched off."""
+    now = datetime.now(UTC)
+    month = now.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+    runs = find_runs(client, "SCHEDULED", "PENDING", "RUNNING", "COMPLETED", deployment=deployment)
+    if any(f"{run.expected_start_time:%Y-%m}" == f"{month:%Y-%m}" for run in runs):
+        return
+    settings = client.read_deployment(deployment)
+    if settings.paused or not any(schedule.active for schedule in settings.schedules):
+        return
+    from stormstock import results  # DuckDB is slow to import, and few polls get this far.
+
+    past = results.history(folder)
+    planned = (each.time for each in past.summaries if not each.storm)
+    if not past.locked and not any(month <= time <= now for time in planned):
+        _start_once(client, deployment, folder, f"plan-{month:%Y-%m}", {})
+
+
+def _start_once(
+    client: SyncPrefectClient, deployment: UUID, folder: Path, job: str, parameters: dict[str, Any]
+) -> None:
+    """Polls that overlap count the same earlier tries, and so share one idempotency key."""
+    tries = find_runs(client, deployment=deployment, tags={"all_": [job]})
+    if not tries or _worth_another_try(tries, folder):
+        log.info("Starting a run for %s", job)
+        client.create_flow_run_from_deployment(
+            deployment,
+            parameters=parameters,
+            tags=[job],
+            idempotency_key=f"{deployment}-{job}-{tries[0].id if tries else 'first'}",
+        )
+
+
+def _worth_another_try(tries: list[FlowRun], folder: Path) -> bool:
+    state = tries[0].state
+    if state is None or not state.is_final() or state.is_completed():
+        return False
+    began = tries[0].start_time or state.timestamp
+    return (
+        len(tries) < (QUICK_TRIES_AFTER_A_CRASH if state.is_crashed() else QUICK_TRIES)
+        or last_edited(folder) > began
+        or datetime.now(UTC) - began > PAUSE_BETWEEN_TRIES
+    )

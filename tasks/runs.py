@@ -1,0 +1,35 @@
+"""Look up a project's runs on the Prefect server."""
+
+from pathlib import Path
+from typing import Any
+from uuid import UUID
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.objects import FlowRun
+from prefect.client.schemas.sorting import FlowRunSort
+
+from stormstock import liveness
+
+POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
+FAILED = ("FAILED", "CRASHED")
+
+
+def show_alive(flow: object, flow_run: FlowRun, state: object) -> None:
+    """A flow's `on_running` hook, by which a later poll can tell that the run has died."""
+    if (folder := Path(flow_run.parameters["project"])).is_dir():
+        liveness.claim(folder, str(flow_run.id))
+
+
+def find_runs(
+    client: SyncPrefectClient, *states: str, deployment: UUID | None = None, **filters: Any
+) -> list[FlowRun]:
+    """Runs in any of the states, the latest first. One call gives a page of them at most."""
+    if states:
+        filters["state"] = {"type": {"any_": states}}
+    if deployment:
+        filters["deployment_id"] = {"any_": [deployment]}
+    return client.read_flow_runs(
+        flow_run_filter=FlowRunFilter.model_validate(filters),
+        sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+    )

@@ -1,0 +1,64 @@
+"""The tasks of a poll."""
+
+import os
+from contextlib import suppress
+from pathlib import Path
+from uuid import UUID
+
+from prefect import get_client, task
+from prefect.exceptions import ObjectNotFound
+from prefect.runtime import deployment
+
+from stormstock import watching
+from stormstock.files import PENDING
+from stormstock.noaa.download import Downloader
+from tasks import dispatch, housekeeping, notify
+from tasks.runs import ADVICE, PLAN, POLL
+
+
+@task(name="poll-nhc")
+def poll_nhc(folder: Path, mirror: str | None) -> watching.Poll:
+    """Keep the text of each new Atlantic forecast advisory."""
+    poll = watching.poll(folder, Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR")))
+    for advisory in poll.new:
+        notify.announce_advisory(folder, advisory)
+    return poll
+
+
+def sister_deployments() -> dict[str, UUID]:
+    """By flow, the deployments that share the name of this run's. There are none without one."""
+    found = {}
+    with get_client(sync_client=True) as client:
+        for flow in (POLL, ADVICE, PLAN) if deployment.name else ():
+            with suppress(ObjectNotFound):
+                found[flow] = client.read_deployment_by_name(f"{flow}/{deployment.name}").id
+    return found
+
+
+@task(name="start-runs")
+def start_runs(folder: Path, deployments: dict[str, UUID]) -> None:
+    """Start what is owed, again if its last run died."""
+    with get_client(sync_client=True) as client:
+        housekeeping.mark_crashed(client, folder)
+        if ADVICE in deployments:
+            dispatch.start_advice(client, deployments[ADVICE], folder)
+        housekeeping.drop_missed(client, deployments)
+        if PLAN in deployments:
+            dispatch.start_missed_plan(client, deployments[PLAN], folder)
+
+
+@task(name="tidy-up")
+def tidy_up(folder: Path, deployments: dict[str, UUID]) -> None:
+    """Report runs that keep failing, forget old polls, and pass on whatever has had to wait."""
+    with get_client(sync_client=True) as client:
+        for flow, deployment_id in deployments.items():
+            notify.announce_failures(
+                folder, flow, housekeeping.lasting_failure(client, deployment_id)
+            )
+        if POLL in deployments:
+            housekeeping.prune_polls(client, deployments[POLL])
+    notify.deliver(folder)
+    if any((folder / PENDING).glob("*.json")):
+        from stormstock import results  # DuckDB is slow to import, and few polls need it.
+
+        results.store_pending(folder)
