@@ -100,6 +100,16 @@ class StormSettings(_Section):
     )
 
 
+class NotifySettings(_Section):
+    """Where the planner's messages go."""
+
+    block: str | None = Field(
+        default=None,
+        pattern=r"^[a-z0-9-]+/[a-z0-9-]+$",
+        description='The Prefect block that sends messages, as in "slack-webhook/ops".',
+    )
+
+
 class Settings(_Section):
     """All of stormstock.toml."""
 
@@ -118,6 +128,9 @@ class Settings(_Section):
     )
     storm: StormSettings = Field(
         default=StormSettings(), description="How advice is worked out during a storm."
+    )
+    notify: NotifySettings = Field(
+        default=NotifySettings(), description="Where the planner's messages go."
     )
 
 
@@ -141,6 +154,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
     if problem["type"] != "extra_forbidden":
         expected = problem["msg"].replace("Input should", "It should")
+        if path == ("notify", "block"):
+            expected = 'It should be a block\'s type and name, as in "slack-webhook/ops"'
         return f"{_label(path)}: {problem['input']!r} is not allowed. {expected}."
     # The key's own section is searched last so that it wins where two sections share a key.
     paths = sorted(_known_paths(), key=lambda known: known[:-1] == path[:-1])

@@ -1,0 +1,141 @@
+"""Emit Prefect events, and send the planner's messages through a Prefect block.
+
+Every poll loads this module, so whatever is slow to import is imported where it is used.
+"""
+
+import inspect
+import logging
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import httpx
+from prefect.events import emit_event
+from prefect.runtime import flow_run
+from prefect.settings import get_current_settings
+from prefect.utilities.asyncutils import run_coro_as_sync
+
+from stormstock.errors import StormstockError
+from stormstock.notices import Document, Known, Message, News, failure_news, plan_news
+from stormstock.notices_outbox import Outbox
+
+if TYPE_CHECKING:
+    from stormstock.noaa.advisory import Advisory
+
+log = logging.getLogger("stormstock")
+
+
+@contextmanager
+def _never_failing() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Whatever a block raises, the run's result matters more.
+        log.warning("Could not notify: %s", _describe(error))
+
+
+@_never_failing()
+def announce_advisory(folder: Path, advisory: "Advisory") -> None:
+    """Emit the event for a new advisory. The planner hears only of what it changes."""
+    payload = {
+        "storm": advisory.storm,
+        "name": advisory.name,
+        "advisory": advisory.number,
+        "issued": f"{advisory.issued:%Y-%m-%dT%H:%M:%SZ}",
+        "wind_kt": advisory.wind_kt,
+        "correction": advisory.is_correction,
+    }
+    _emit(folder, "advisory.received", payload)
+
+
+@_never_failing()
+def announce_advice(folder: Path, document: Document) -> None:
+    """Tell of advice that has changed, and of a new reason to doubt the stock."""
+    from stormstock.notices_advice import advice_news
+
+    decide = partial(advice_news, document, _link())
+    _announce(folder, f"advice-{document['storm']}", decide, document["issued"])
+
+
+@_never_failing()
+def announce_plan(folder: Path, document: Document) -> None:
+    """Tell of a new plan, and of stale data behind it."""
+    _announce(folder, "plan", partial(plan_news, document, _link()))
+
+
+@_never_failing()
+def announce_failures(folder: Path, flow_name: str, message: str | None) -> None:
+    """Tell once of a streak of failures. `message` is its last error, or None if there is none."""
+    decide = partial(failure_news, flow_name, message)
+    # Each poll calls this for every flow and then delivers: one try at a dead webhook is enough.
+    if _post(folder, f"failures-{flow_name}", decide):
+        deliver(folder)
+
+
+@_never_failing()
+def deliver(folder: Path) -> None:
+    """Send the messages that wait. Those that cannot be sent wait for the next call."""
+    Outbox(folder).deliver(_send)
+
+
+def _announce(folder: Path, topic: str, decide: Callable[[Known], News], issued: str = "") -> None:
+    _post(folder, topic, decide, issued)
+    deliver(folder)
+
+
+def _post(folder: Path, topic: str, decide: Callable[[Known], News], issued: str = "") -> bool:
+    events = Outbox(folder).post(topic, decide, issued)
+    for name, payload in events.items():
+        _emit(folder, name, payload)
+    return bool(events)
+
+
+def _emit(folder: Path, name: str, payload: Document) -> None:
+    folder = folder.resolve()
+    resource = {
+        "prefect.resource.id": f"stormstock.project.{folder.name}",
+        "prefect.resource.name": folder.name,
+        "stormstock.folder": str(folder),
+    }
+    emit_event(f"stormstock.{name}", resource, payload=payload)
+
+
+def _link() -> str | None:
+    # A temporary server is gone by the time that anyone follows a link to it.
+    return flow_run.ui_url if get_current_settings().api.url else None
+
+
+def _send(block_name: str, message: Message) -> None:
+    from prefect.blocks.core import Block
+    from prefect.blocks.notifications import NotificationBlock  # type: ignore[attr-defined]
+    from prefect.blocks.webhook import Webhook
+
+    try:
+        block: Any = Block.load(block_name, _sync=True)  # type: ignore[call-arg]
+    except (KeyError, ValueError):
+        raise StormstockError(
+            f"the block {block_name} is not on this Prefect server, or its package is not "
+            "installed. Create it, or change [notify] block in stormstock.toml."
+        ) from None
+    if isinstance(block, Webhook):
+        text = f"{message.subject}\n{message.body}"
+        payload = {"subject": message.subject, "body": message.body, "text": text}
+        response: Any = run_coro_as_sync(block.call(payload))
+        response.raise_for_status()
+    elif isinstance(block, NotificationBlock):
+        # Without this, most blocks keep a failure to themselves.
+        with block.raise_on_failure():
+            sending: Any = block.notify(message.body, message.subject)
+            if inspect.iscoroutine(sending):
+                run_coro_as_sync(sending)
+    else:
+        raise StormstockError(f"{block_name} is neither a notification block nor a webhook.")
+    log.info("Sent to %s: %s", block_name, message.subject)
+
+
+def _describe(error: Exception) -> str:
+    """A block's own error may quote the webhook's address, which is a secret."""
+    if isinstance(error, httpx.HTTPStatusError):
+        return f"the answer was HTTP {error.response.status_code}."
+    return str(error) if isinstance(error, StormstockError | OSError) else type(error).__name__
