@@ -1,0 +1,120 @@
+"""The advisories that a project has received, and which of them still need advice.
+
+The file names are the only index, so a crash cannot leave an index and its files at odds.
+"""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from filelock import BaseFileLock, FileLock
+
+from stormstock.files import STATE, write_whole
+from stormstock.noaa.advisory import Advisory
+
+ADVISORIES = f"{STATE}/advisories"
+
+_NAME = re.compile(
+    r"(?P<key>(?P<storm>al\d{6})-(?P<number>\d{3})-[0-9a-f]{8})"
+    r"\.(?P<issued>\d{8}T\d{4})\.v(?P<version>\d+)(?P<corrected>\.corrected)?\.txt"
+)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One text of one advisory."""
+
+    path: Path
+    storm: str
+    number: str
+    key: str  # "al092022-018-5f0c2a9e"; the same for this text in any inbox
+    issued: str  # "20220927T1500", which sorts by time
+    version: int  # 1 for the first text received under this number
+    is_correction: bool
+
+    @property
+    def done(self) -> bool:
+        """Whether it has been advised on."""
+        return self.path.with_suffix(".done").exists()
+
+    def mark_done(self) -> None:
+        write_whole(self.path.with_suffix(".done"), b"")
+
+    @property
+    def is_latest(self) -> bool:
+        """Whether the inbox holds no later number of this storm, and no later text of this one."""
+        return _entries_in(self.path.parent, self.storm)[-1:] == [self]
+
+    def lock(self) -> BaseFileLock:
+        """To hold while advising. The system frees it when its holder dies, in whatever way."""
+        return FileLock(self.path.with_suffix(".lock"))
+
+
+class Inbox:
+    """The advisories of the project in `folder`. Several processes may use it at once."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path = (folder / ADVISORIES).resolve()
+
+    def keep(self, advisory: Advisory) -> Entry | None:
+        """File a text. None if it is held already, or a correction of it is."""
+        key = f"{advisory.storm}-{advisory.number}-{_fingerprint(advisory)}"
+        self.path.mkdir(parents=True, exist_ok=True)
+        with FileLock(self.path / "keep.lock"):
+            held = [each for each in self.entries(advisory.storm) if each.number == advisory.number]
+            if any(each.key == key for each in held):
+                return None
+            if not advisory.is_correction and any(each.is_correction for each in held):
+                return None
+            version = held[-1].version + 1 if held else 1
+            mark = ".corrected" if advisory.is_correction else ""
+            name = f"{key}.{advisory.issued:%Y%m%dT%H%M}.v{version}{mark}.txt"
+            return _entry(write_whole(self.path / name, advisory.text.encode()))
+
+    def entries(self, storm: str = "") -> list[Entry]:
+        """Every text held, or those of one storm, in order of storm, number and version."""
+        return _entries_in(self.path, storm)
+
+    def due(self) -> list[Entry]:
+        """What needs advice: each storm's newest advisory, and then the rest, newest first."""
+        standing = {(each.storm, each.number): each for each in self.entries()}.values()
+        newest = {each.storm: each for each in standing}
+        return sorted(
+            (each for each in standing if not each.done),
+            key=lambda each: (each is newest[each.storm], each.issued, each.number),
+            reverse=True,
+        )
+
+    def entry_at(self, path: Path) -> Entry | None:
+        """The entry whose file this is. None for a file outside the inbox."""
+        path = path.resolve()
+        return _entry(path) if path.parent == self.path and path.is_file() else None
+
+
+def _entries_in(folder: Path, storm: str) -> list[Entry]:
+    entries = [entry for path in folder.glob(f"{storm}*.txt") if (entry := _entry(path))]
+    return sorted(entries, key=lambda each: (each.storm, each.number, each.version))
+
+
+def _entry(path: Path) -> Entry | None:
+    name = _NAME.fullmatch(path.name)
+    if not name:
+        return None
+    return Entry(
+        path=path,
+        storm=name["storm"],
+        number=name["number"],
+        key=name["key"],
+        issued=name["issued"],
+        version=int(name["version"]),
+        is_correction=bool(name["corrected"]),
+    )
+
+
+def _fingerprint(advisory: Advisory) -> str:
+    """Copies of one advisory differ in their wire header and end mark, which so do not count."""
+    text = " ".join(advisory.text.upper().split()).removesuffix(" NNNN")
+    from_title = text.split("FORECAST/", maxsplit=1)[-1]
+    said = f"{advisory.kind} {advisory.name} {advisory.is_correction} {from_title}"
+    return hashlib.sha256(said.encode()).hexdigest()[:8]

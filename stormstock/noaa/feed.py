@@ -1,0 +1,82 @@
+"""Reads CurrentStorms.json, NHC's list of active storms, and knows where advisories are posted."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from stormstock.errors import DataError
+
+_SITE = "https://www.nhc.noaa.gov"
+FEED_URL = f"{_SITE}/CurrentStorms.json"
+
+_STORM = re.compile(r"[a-z]{2}[0-9]{6}")
+# A letter marks an intermediate advisory, whose forecast is still that of the plain number.
+_NUMBER = re.compile(r"0*([1-9][0-9]{0,2})[A-Za-z]?")
+_BIN = re.compile(r"AT[1-5]")
+_BIN_IN_URL = re.compile(r"/MIATCM(AT[1-5])\.shtml")
+
+
+@dataclass(frozen=True)
+class Announcement:
+    """A storm's latest Forecast/Advisory. The page at `url` may still show another."""
+
+    storm: str  # "al092022"
+    number: str  # "018"
+    url: str
+
+
+@dataclass(frozen=True)
+class Feed:
+    """What is announced for the Atlantic, with a warning for each entry that made no sense."""
+
+    announcements: tuple[Announcement, ...]
+    warnings: tuple[str, ...]
+
+
+def read_feed(content: str | bytes) -> Feed:
+    """Raises `DataError` if this is not a list of active storms at all."""
+    try:
+        document = json.loads(content)
+    except (ValueError, RecursionError):
+        raise DataError("NHC's list of active storms is garbled or cut off.") from None
+    entries = document.get("activeStorms") if isinstance(document, dict) else None
+    if not isinstance(entries, list):
+        raise DataError("NHC's list of active storms has no 'activeStorms' list in it.")
+
+    announced, warnings = [], []
+    for position, entry in enumerate(entries, start=1):
+        try:
+            if announcement := _read_entry(entry):
+                announced.append(announcement)
+        except DataError as error:
+            warnings.append(f"Entry {position} of NHC's list of active storms {error}.")
+    # Of a storm listed twice, the higher number stands.
+    latest = {each.storm: each for each in sorted(announced, key=lambda each: each.number)}
+    return Feed(tuple(latest[storm] for storm in sorted(latest)), tuple(warnings))
+
+
+def archive_url(storm: str, number: str) -> str:
+    """The lasting address of one advisory."""
+    return f"{_SITE}/archive/{storm[4:]}/{storm[:4]}/{storm}.fstadv.{number}.shtml"
+
+
+def _read_entry(entry: Any) -> Announcement | None:
+    storm = str(entry.get("id")).strip().lower() if isinstance(entry, dict) else ""
+    if not _STORM.fullmatch(storm):
+        raise DataError("has no readable storm id")
+    # Only this product's own number counts: the public advisory can be ahead of it, or behind.
+    product = entry.get("forecastAdvisory")
+    if not storm.startswith("al") or product is None:
+        return None
+    digits = isinstance(product, dict) and _NUMBER.fullmatch(str(product.get("advNum")).strip())
+    if not digits:
+        raise DataError(f"has no readable advisory number for {storm}")
+    number = digits[1].zfill(3)
+
+    # The address is built, never copied, so that no feed can send a request to another host.
+    in_url = _BIN_IN_URL.search(str(product.get("url")))
+    bin_name = in_url[1] if in_url else str(entry.get("binNumber")).strip().upper()
+    if not _BIN.fullmatch(bin_name):
+        return Announcement(storm, number, archive_url(storm, number))
+    return Announcement(storm, number, f"{_SITE}/text/MIATCM{bin_name}.shtml")

@@ -1,0 +1,99 @@
+"""A stand-in for NHC's site, written as a mirror folder.
+
+nhc = Nhc(folder)
+nhc.issue(advisory_text(number=1))
+with serve(folder) as server:
+    poll(project, Downloader(server.url))
+"""
+
+import json
+import re
+from pathlib import Path
+
+from fictional_advisories import as_page
+
+from stormstock.files import write_whole
+
+HOST = "www.nhc.noaa.gov"
+
+
+class Nhc:
+    """Starts with no storms. `folder` is the mirror, and `site` the root of NHC's pages in it."""
+
+    def __init__(self, folder):
+        self.folder = Path(folder)
+        self.site = self.folder / HOST
+        self._storms = {}
+        self._unposted = {}
+        self._garbled = False
+        self._write_feed()
+
+    def issue(self, text, *, lag=False):
+        """Publish an advisory. With `lag`, its page and the archive wait for `catch_up`."""
+        storm, number = _storm_and_number(text)
+        bin_name = self._bin_for(storm)
+        page = f"text/MIATCM{bin_name}.shtml"
+        for path in (f"archive/{storm[4:]}/{storm[:4]}/{storm}.fstadv.{number}.shtml", page):
+            self._unposted[path] = text
+            if not lag:
+                self._post(path)
+        self._storms[storm] = {
+            "id": storm,
+            "binNumber": bin_name,
+            "publicAdvisory": {"advNum": number},
+            "forecastAdvisory": {"advNum": number, "url": f"https://{HOST}/{page}"},
+        }
+        self._write_feed()
+
+    def issue_intermediate(self, storm):
+        """Move the public advisory on, with no new forecast."""
+        entry = self._storms[storm]
+        entry["publicAdvisory"]["advNum"] = entry["forecastAdvisory"]["advNum"] + "A"
+        self._write_feed()
+
+    def catch_up(self, *, archive_only=False):
+        """Post the pages that lag."""
+        for path in list(self._unposted):
+            if path.startswith("archive/") or not archive_only:
+                self._post(path)
+
+    def retire(self, storm):
+        """Take a storm out of the feed. Its page stays until another storm takes the bin."""
+        del self._storms[storm]
+        self._write_feed()
+
+    def garble(self):
+        """Cut the feed short, until `mend`."""
+        self._garbled = True
+        self._write_feed()
+
+    def mend(self):
+        self._garbled = False
+        self._write_feed()
+
+    def _bin_for(self, storm):
+        """Its own bin, else the first free one, else that of the oldest storm, which must go."""
+        if storm in self._storms:
+            return self._storms[storm]["binNumber"]
+        basin = storm[:2].upper().replace("AL", "AT")
+        bins = [f"{basin}{digit}" for digit in range(1, 6)]
+        owners = {e["binNumber"]: e["id"] for e in self._storms.values() if e["binNumber"] in bins}
+        name = next((name for name in bins if name not in owners), None) or next(iter(owners))
+        self._storms.pop(owners.get(name), None)
+        return name
+
+    def _post(self, path):
+        write_whole(self.site / path, as_page(self._unposted.pop(path)).encode())
+
+    def _write_feed(self):
+        feed = json.dumps({"activeStorms": list(self._storms.values())}, indent=1).encode()
+        sent = feed[: len(feed) // 2] if self._garbled else feed
+        write_whole(self.site / "CurrentStorms.json", sent)
+
+
+def _storm_and_number(text):
+    """Not by the real reader, so that a test can publish a text which that one refuses."""
+    storm, year = re.search(r"\b((?:AL|EP|CP)\d\d)(\d{4}|\d\d)\b", text).groups()
+    if len(year) == 2:
+        year = ("19" if year > "50" else "20") + year
+    return storm.lower() + year, re.search(r"ADVISORY\s+NUMBER\s+(\d+)", text)[1].zfill(3)
