@@ -53,7 +53,7 @@ class _Followed(BaseModel):
 
     first: int  # the earliest number wanted
     announced: int
-    polls_waited: int = 0  # since the announced number was last in the inbox
+    polls_waited: int = 0  # in a row, without getting the announced number
     misses: dict[int, int] = {}  # by number, how often the archive did not have it
 
 
@@ -114,7 +114,7 @@ class _Poller:
         followed = self.memory.storms.setdefault(storm, _Followed(first=first, announced=number))
         if number > followed.announced:
             # A storm can come back to life, and so issue a number that was given up on.
-            followed.misses.pop(followed.announced + 1, None)
+            followed.misses = {k: n for k, n in followed.misses.items() if k <= followed.announced}
         followed.first, followed.announced = min(followed.first, number), number
 
     def _fetch_latest(self, announced: Announcement) -> None:
