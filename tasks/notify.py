@@ -11,7 +11,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import httpx
 from prefect.events import emit_event
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
@@ -103,7 +102,10 @@ def _emit(folder: Path, name: str, payload: Document) -> None:
 
 def _link() -> str | None:
     # A temporary server is gone by the time that anyone follows a link to it.
-    return flow_run.ui_url if get_current_settings().api.url else None
+    settings = get_current_settings()
+    if not (settings.api.url and settings.ui_url and flow_run.id):
+        return None
+    return f"{settings.ui_url}/runs/flow-run/{flow_run.id}"
 
 
 def _send(block_name: str, message: Message) -> None:
@@ -136,6 +138,6 @@ def _send(block_name: str, message: Message) -> None:
 
 def _describe(error: Exception) -> str:
     """A block's own error may quote the webhook's address, which is a secret."""
-    if isinstance(error, httpx.HTTPStatusError):
-        return f"the answer was HTTP {error.response.status_code}."
+    if status := getattr(getattr(error, "response", None), "status_code", None):
+        return f"the answer was HTTP {status}."
     return str(error) if isinstance(error, StormstockError | OSError) else type(error).__name__
