@@ -19,6 +19,7 @@ from stormstock.fit import FIT_AS_JSON, current_fit, stored_history
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
 from stormstock.refresh import refresh_source, sources_for
+from stormstock.season.catalogue import build_catalogue
 from stormstock.season.history import known_on
 from stormstock.storm.cliper import fit_cliper
 from stormstock.storm.intensity import fit_intensity
@@ -73,6 +74,8 @@ def main() -> None:
         write_season_fits(project, arguments.as_of)
         history = known_on(stored_history(project)[0], arguments.as_of)
     write_land_mask()
+    catalogue = build_catalogue(history, bundle.land_mask())
+    bundle.write_catalogue(bundle.FOLDER / "footprints.npz", catalogue)
     write_storm_fits(history.fixes, arguments.archive, arguments.as_of)
 
 

@@ -1,16 +1,19 @@
 """The storm models that ship in data/fit.
 
-They are fitted to an archive of past advisories, which the monthly run does not download.
+They are fitted to an archive of past advisories, which the monthly run does not download, or, like
+the footprints of past storms, take too long to work out in every run.
 """
 
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 from pydantic import TypeAdapter
 
 from stormstock.resources import DATA
+from stormstock.season.catalogue import Catalogue, GridFootprint, PastStorm
 from stormstock.storm.cliper import Cliper
 from stormstock.storm.intensity import IntensityFit
 from stormstock.storm.wind_model import LandMask, WindFit, WindModel
@@ -36,6 +39,7 @@ class StormFits:
 
 
 STORM_FITS_AS_JSON = TypeAdapter(StormFits)
+_PAST_STORMS_AS_JSON = TypeAdapter(tuple[PastStorm, ...])
 
 
 @cache
@@ -60,6 +64,34 @@ def land_mask() -> LandMask:
     with np.load(FOLDER / "land.npz") as saved:
         south, west, step = saved["grid"].tolist()
         return LandMask(south, west, step, saved["percent"] / 100)
+
+
+@cache
+def catalogue() -> Catalogue:
+    return read_catalogue(FOLDER / "footprints.npz")
+
+
+def read_catalogue(path: Path) -> Catalogue:
+    with np.load(path) as saved:
+        storms = _PAST_STORMS_AS_JSON.validate_json(saved["storms"].tobytes())
+        runs, ends = saved["runs"].astype(np.int64), np.cumsum(saved["counts"])[:-1]
+    footprints = {
+        storm.digest: GridFootprint(np.cumsum(part >> 3), (part & 7) - 1)
+        for storm, part in zip(storms, np.split(runs, ends), strict=True)
+    }
+    return Catalogue(storms, footprints)
+
+
+def write_catalogue(path: Path, past: Catalogue) -> None:
+    """A run is one number, which packs well: how far on it starts, then three bits of class."""
+    footprints = [past.footprints[storm.digest] for storm in past.storms]
+    runs = [np.diff(each.starts, prepend=0) << 3 | each.classes + 1 for each in footprints]
+    np.savez_compressed(
+        path,
+        storms=np.frombuffer(_PAST_STORMS_AS_JSON.dump_json(past.storms), dtype=np.uint8),
+        counts=[len(each) for each in runs],
+        runs=np.concatenate(runs).astype(np.uint32),
+    )
 
 
 def _fit(without_season: int | None) -> StormFit:
