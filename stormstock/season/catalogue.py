@@ -23,6 +23,7 @@ from stormstock.storm.wind_field import footprint, wind_class
 from stormstock.storm.wind_model import LandMask
 
 FIRST_SEASON = 1950
+"""Before aircraft flew into storms, the record misses many that stayed away from towns."""
 SOUTH, WEST, STEP_DEGREES = 0.0, -110.0, 0.1
 ROWS, COLUMNS = 620, 1200
 """Cells are numbered row after row from the south-west, whose centre is at SOUTH and WEST."""
@@ -31,6 +32,8 @@ CALM = -1
 
 _STEP_HOURS = 2.0
 _LEGS_AT_ONCE = 8
+# Of steps and cells. With more, BLAS starts threads, which on a busy machine are far slower.
+_PAIRS_AT_ONCE = 80_000
 _NEAR_LAND_DEGREES = 1.5
 
 
@@ -64,7 +67,8 @@ class GridFootprint:
         grid = np.full(ROWS * COLUMNS, CALM, dtype=np.int8)
         for first in range(0, len(track.hours) - 1, _LEGS_AT_ONCE):
             stretch = _stretch(track, slice(first, first + _LEGS_AT_ONCE + 1))
-            cells = _cells_in_reach(stretch)
+            rows, columns = (np.array(each, dtype=np.int64) for each in _box(stretch))
+            cells = (COLUMNS * rows[:, None] + columns).ravel()
             grid[cells] = np.maximum(grid[cells], classes_along(stretch, cells))
         starts = np.append(0, np.flatnonzero(np.diff(grid)) + 1)
         return cls(starts, grid[starts].astype(np.int64))
@@ -88,13 +92,14 @@ def past_storms(history: History, land: LandMask) -> tuple[PastStorm, ...]:
     measures = pl.col("lat", "lon", "wind_kt", *RADII_COLUMNS).fill_null(-1)
     values = fixes.select(pl.col("time").dt.epoch("s"), measures).to_numpy().astype("<f8")
     landfalls = dict(history.landfalls.select("storm", pl.col("time").dt.date()).iter_rows())
-    nearest_and_strongest = pl.col("wind_kt").fill_null(0) + 1000 * pl.col("near_land")
+    # Any fix near land outranks every fix at sea.
+    rank = pl.col("wind_kt").fill_null(0) + 1000 * pl.col("near_land")
     storms = (
         fixes.with_row_index("row")
         .with_columns(near_land=_near_land(fixes, land))
         .group_by("storm", "season", maintain_order=True)
         .agg(
-            day=pl.col("time").get(nearest_and_strongest.arg_max()).dt.date(),
+            day=pl.col("time").get(rank.arg_max()).dt.date(),
             first=pl.col("row").first(),
             count=pl.len(),
         )
@@ -112,7 +117,7 @@ def past_storms(history: History, land: LandMask) -> tuple[PastStorm, ...]:
 
 
 def build_catalogue(history: History, land: LandMask) -> Catalogue:
-    """Work out every footprint. This takes a minute or two."""
+    """Work out every footprint. This takes about half a minute."""
     storms, fixes = past_storms(history, land), fixes_by_storm(history.fixes)
     footprints = {storm.digest: GridFootprint.of(track_of(fixes[storm.id])) for storm in storms}
     return Catalogue(storms, footprints)
@@ -129,9 +134,17 @@ def track_of(fixes: pl.DataFrame) -> Tracks:
 
 def classes_along(track: Tracks, cells: Ints) -> Ints:
     """The wind class that a track brings to the centre of each cell."""
+    rows, columns = _box(track)
     row, column = np.divmod(cells, COLUMNS)
-    winds = footprint(track, SOUTH + STEP_DEGREES * row, WEST + STEP_DEGREES * column)
-    return wind_class(winds.peak_kt[0])
+    inside = (row >= rows.start) & (row < rows.stop)
+    near = np.flatnonzero(inside & (column >= columns.start) & (column < columns.stop))
+    classes = np.full(len(cells), CALM)
+    batch = max(_PAIRS_AT_ONCE // len(track.hours), 1)
+    for first in range(0, len(near), batch):
+        part = near[first : first + batch]
+        lat, lon = SOUTH + STEP_DEGREES * row[part], WEST + STEP_DEGREES * column[part]
+        classes[part] = wind_class(footprint(track, lat, lon).peak_kt[0])
+    return classes
 
 
 def rows_and_columns(lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
@@ -149,15 +162,15 @@ def _stretch(track: Tracks, steps: slice) -> Tracks:
     return Tracks(track.hours[steps], *(array[:, steps] for array in arrays))
 
 
-def _cells_in_reach(track: Tracks) -> Ints:
-    """A box around the track, wide enough to hold its winds."""
+def _box(track: Tracks) -> tuple[range, range]:
+    """The rows and columns around a track, far enough out to hold its winds."""
     reach = float(track.radii_nmi.max()) / NMI_PER_DEGREE
     lat = np.array([track.lat.min() - reach, track.lat.max() + reach])
     across = reach / np.cos(np.radians(min(lat[1], 80)))
     lon = np.array([track.lon.min() - across, track.lon.max() + across])
     (south, north), (west, east) = rows_and_columns(lat, lon)
-    rows = np.arange(max(south, 0), min(north + 1, ROWS))
-    return (COLUMNS * rows[:, None] + np.arange(max(west, 0), min(east + 1, COLUMNS))).ravel()
+    rows = range(max(south, 0), min(north + 1, ROWS))
+    return rows, range(max(west, 0), min(east + 1, COLUMNS))
 
 
 def _near_land(fixes: pl.DataFrame, land: LandMask) -> Bools:
