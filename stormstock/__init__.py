@@ -8,9 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from stormstock.business.project import load_project
     from stormstock.errors import InputError, StormstockError
     from stormstock.noaa.advisory_text import read_advisory
     from stormstock.noaa.hurdat2 import read_hurdat2
+    from stormstock.notebook import get_advice, get_plan
     from stormstock.planning.solve_orders import solve_orders
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
@@ -21,6 +23,9 @@ __all__ = [
     "InputError",
     "ScenarioTree",
     "StormstockError",
+    "get_advice",
+    "get_plan",
+    "load_project",
     "mixture_order",
     "read_advisory",
     "read_hurdat2",
@@ -33,6 +38,9 @@ _MODULES = {
     "InputError": "errors",
     "ScenarioTree": "scenarios.tree",
     "StormstockError": "errors",
+    "get_advice": "notebook",
+    "get_plan": "notebook",
+    "load_project": "business.project",
     "mixture_order": "storm.mixture",
     "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",

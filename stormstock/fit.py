@@ -3,10 +3,10 @@
 import hashlib
 from dataclasses import dataclass, replace
 from datetime import date, datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import TypeAdapter
+from pydantic import Field, InstanceOf, TypeAdapter
 
 from stormstock.business.project import Project
 from stormstock.noaa.sources import SOURCES
@@ -41,6 +41,8 @@ class Fit:
     sources: tuple[SourceFile, ...]
     origin: Literal["warehouse", "bundled"] = "warehouse"
     warnings: tuple[str, ...] = ()
+    history: Annotated[InstanceOf[History] | None, Field(exclude=True)] = None
+    """What it was fitted to, from which the sites' exposure is worked out. It is not stored."""
 
     @property
     def id(self) -> str:
@@ -75,6 +77,7 @@ def current_fit(project: Project, as_of: date) -> Fit:
         intensity=fit_intensity(known_on(history, as_of).fixes),
         sources=tuple(TypeAdapter(SourceFile).validate_python(file) for file in files),
         warnings=tuple(warning for file in files for warning in _left_out(file)),
+        history=history,
     )
 
 

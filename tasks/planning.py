@@ -11,16 +11,15 @@ from prefect.runtime import flow_run
 from stormstock import results
 from stormstock.business.project import Project
 from stormstock.business.stock import midnight
-from stormstock.files import REPORTS, write_whole
 from stormstock.fit import Fit
-from stormstock.planning.plan import Plan, plan_orders
+from stormstock.monthly import plan_month
+from stormstock.planning.plan import Plan
 from stormstock.reports import season_charts
 from stormstock.reports.figures import data_uri
-from stormstock.reports.order_list import order_rows, orders_csv
-from stormstock.reports.plan_markdown import outlook_markdown, sources_markdown, warnings_first
-from stormstock.reports.words import in_markdown
+from stormstock.reports.order_list import order_rows
+from stormstock.reports.plan_files import save_reports
+from stormstock.reports.plan_markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.results import Document
-from stormstock.season.outlook import season_outlook
 from stormstock.vigilance import review
 
 log = logging.getLogger("stormstock")
@@ -36,7 +35,7 @@ def review_stock(project: Project, as_of: date) -> list[str]:
 def solve(project: Project, fit: Fit, as_of: date) -> Plan:
     """Build and reduce the tree, solve for every product, and cost the plan on fresh paths."""
     log.info("Solving the orders of %s products", f"{len(project.products):,}")
-    return plan_orders(project, season_outlook(fit.season, as_of))
+    return plan_month(project, fit, as_of)
 
 
 @task(name="publish-orders")
@@ -44,13 +43,9 @@ def publish_orders(folder: Path, plan: Document) -> list[Path]:
     """Put the orders in the warehouse, in an artifact and in reports/."""
     results.keep(folder, "plan", flow_run.id, plan)
     create_table_artifact(
-        order_rows(plan),
-        key="recommended-orders",
-        description=warnings_first(
-            plan, f"## Orders for {plan['month']}", in_markdown(plan["summary"])
-        ),
+        order_rows(plan), key="recommended-orders", description=orders_markdown(plan)
     )
-    return [write_whole(folder / REPORTS / f"orders-{plan['month']}.csv", orders_csv(plan))]
+    return save_reports(folder, plan)
 
 
 @task(name="publish-outlook")

@@ -7,6 +7,7 @@ from cli.prefect_session import run_flow
 from cli.terminal import Document, say, table
 from stormstock.business.project import load_project
 from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.notebook import get_advice
 from stormstock.reports import advice_words
 from stormstock.reports.winds_document import (
     DISCLAIMER,
@@ -24,9 +25,7 @@ def run(arguments: Namespace) -> Document:
     project, path = load_project(arguments.project), arguments.file.expanduser().absolute()
     advisory = read_advisory_file(path)
     if arguments.dry_run:
-        from stormstock.dry_run import advise
-
-        return advise(project, advisory)
+        return get_advice(project, advisory)
     return run_flow("storm_advice", project.folder, advisory=str(path))
 
 

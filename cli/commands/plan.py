@@ -6,14 +6,15 @@ from cli.prefect_session import run_flow
 from cli.terminal import Document, say, table
 from stormstock.business.project import load_project
 
+_MOST_ROWS = 50
+from stormstock.notebook import get_plan
+
 
 def run(arguments: Namespace) -> Document:
     # Read first, so that a fault in the files is reported before Prefect is started.
     project = load_project(arguments.project)
     if arguments.dry_run:
-        from stormstock.dry_run import plan
-
-        return plan(project, arguments.as_of)
+        return get_plan(project, arguments.as_of)
     return run_flow(
         "monthly_plan",
         project.folder,
@@ -24,6 +25,9 @@ def run(arguments: Namespace) -> Document:
 
 
 def show(plan: Document) -> None:
+    lines = list(zip(plan["orders"], plan["products"], strict=True))
+    if len(lines) > _MOST_ROWS:
+        lines.sort(key=lambda line: -line[0]["spend"])
     rows = [
         (
             order["product"],
@@ -34,16 +38,24 @@ def show(plan: Document) -> None:
             f"{product['fill_rate']:.1%}",
             order["reason"],
         )
-        for order, product in zip(plan["orders"], plan["products"], strict=True)
+        for order, product in lines[:_MOST_ROWS]
     ]
     header = ("Product", "In stock", "Order", "Price", "Spend", "Fill rate", "Why")
     table(f"Orders for {plan['month']}, as of {plan['as_of']}", header, rows)
+    if rest := lines[_MOST_ROWS:]:
+        ordered = sum(order["quantity"] > 0 for order, _ in rest)
+        say(
+            f"{len(rest):,} more products, {ordered:,} of them with an order, are not shown. "
+            "The saved reports and --json have them all."
+        )
     say(
         f"\nSpend now: {plan['spend']:,.0f}. Expected cost to the end of the season: "
         f"{plan['expected_cost']:,.0f} ± {plan['standard_error']:,.0f}, against "
         f"{plan['mean_demand_cost']:,.0f} when planning for mean demand."
     )
     say(plan["summary"], "bold")
+    for limit in plan["limits"]:
+        say(limit["sentence"])
     show_files(plan)
 
 

@@ -101,7 +101,7 @@ class Project:
         }
 
 
-def load_project(folder: Path) -> Project:
+def load_project(folder: Path | str) -> Project:
     """Read a project folder, or raise one InputError with a line for every problem in it."""
     folder = Path(folder).expanduser().absolute()
     findings = Findings()

@@ -43,6 +43,9 @@ class PlanSettings(_Section):
     paths: int = Field(
         default=10_000, ge=100, le=1_000_000, description="Fresh paths on which a plan is costed."
     )
+    time_limit_seconds: float = Field(
+        default=30, gt=0, description="How long to search for whole packs within shared limits."
+    )
     storm_order_relief: float = Field(
         default=0.5,
         ge=0,

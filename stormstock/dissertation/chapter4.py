@@ -7,12 +7,13 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.dissertation import Figure
-from stormstock.planning.evaluation import foresight_cost
+from stormstock.planning.foresight import foresight_cost
 from stormstock.planning.solve_orders import Orders, solve_orders
 from stormstock.planning.terms import Terms
 from stormstock.scenarios.reduction import redistribute, reduce_scenarios
 from stormstock.scenarios.tree import ScenarioTree
 from stormstock.season.chain import steady_state
+from stormstock.season.demand import Wanted
 
 TRANSITIONS = np.array(
     [
@@ -75,7 +76,8 @@ def _full_model() -> Iterator[Figure]:
         np.zeros(2),
         0,
     )
-    costs = foresight_cost(terms, np.array(list(product(DEMANDS, repeat=2))))
+    paths = np.array(list(product(DEMANDS, repeat=2)))
+    costs = foresight_cost(terms, Wanted(paths, 0 * paths))
     yield Figure("Perfect foresight: cost", None, float(np.outer(CHANCES, CHANCES).ravel() @ costs))
 
 

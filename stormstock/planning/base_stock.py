@@ -5,7 +5,8 @@ With stock y after ordering in period t and state i, and demand D, the cost stil
     G(t, i, y) = E[ shortage (D - y)⁺ + holding (y - D)⁺ + V(t + 1, j, (y - D)⁺ + supply) ]
     V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y - x) + G(t, i, y)
 
-where j is the chain's next state. Both are convex, so the best order tops the stock up to a
+where j is the chain's next state; a surge short costs less than `shortage` by the relief.
+ Both are convex, so the best order tops the stock up to a
 target, as far as the supplier's limit allows.
 """
 
@@ -45,7 +46,7 @@ def work_backwards(
     targets = np.zeros((len(months), states))
     for period in reversed(range(len(months))):
         leftover = CostCurves(levels, carried + terms.holding[period] * levels)
-        ahead = _before_demand(months[period], leftover, terms.shortage[period])
+        ahead = _before_demand(months[period], leftover, terms.shortage[period], terms.relief)
         price, limit = terms.price[period], terms.limit[period]
         best = ahead.cheapest(price)
         # A price below the salvage value makes all that the supplier allows worth buying.
@@ -60,20 +61,23 @@ def work_backwards(
     return BaseStock(cost_ahead, targets)
 
 
-def _before_demand(demand: MonthDemand, leftover: CostCurves, shortage: float) -> CostCurves:
+def _before_demand(
+    demand: MonthDemand, leftover: CostCurves, shortage: float, relief: float
+) -> CostCurves:
     """Average over a month's demand the cost of what is short and of what is left over."""
     states, points = demand.chances.shape
     levels = demand.step * np.arange(points)
-    exceeds = np.cumsum(demand.chances[:, ::-1], axis=1)[:, ::-1] - demand.chances
-    short = demand.step * np.cumsum(exceeds[:, ::-1], axis=1)[:, ::-1]
+    short = demand.step * _excess(demand.chances)
     left = np.array([leftover.at(state, levels) for state in range(states)])
     empty = left[:, :1]
     spectrum = np.fft.rfft(demand.chances, 2 * points) * np.fft.rfft(left - empty, 2 * points)
     costs = shortage * short + empty + np.fft.irfft(spectrum)[:, :points]
+    if relief:
+        costs -= relief * (short - demand.step * _excess(demand.ordinary))
     if points < GRID_POINTS:
         # Past the end of a month's own fine grid, its demand is as good as certain.
         further = leftover.levels + short[0, 0]
-        past = further > levels[-1] + demand.step
+        past = further > levels[-1] + demand.step / 2
         levels, costs = (
             np.append(levels, further[past]),
             np.hstack([costs, leftover.costs[:, past]]),
@@ -82,3 +86,9 @@ def _before_demand(demand: MonthDemand, leftover: CostCurves, shortage: float) -
         return CostCurves(levels, costs)
     with_none = costs[:, :1] + shortage * demand.certain
     return CostCurves(np.append(0, levels + demand.certain), np.hstack([with_none, costs]))
+
+
+def _excess(chances: Floats) -> Floats:
+    """E(D − y)⁺ in steps, for y at each point of the grid."""
+    exceeds = np.cumsum(chances[..., ::-1], axis=-1) - chances[..., ::-1]
+    return np.cumsum(exceeds, axis=-1)[..., ::-1]

@@ -33,6 +33,12 @@ class CostCurves:
         """One curve for each row of `shares`: the mean of these curves with those weights."""
         return type(self)(self.levels, shares @ self.costs)
 
+    def thinned(self, count: int, price: float) -> Self:
+        """The same curves on about `count` levels, closer near nothing, and the best buys."""
+        last = len(self.levels) - 1
+        places = np.union1d(np.rint(last * np.linspace(0, 1, count) ** 2), self.cheapest(price))
+        return type(self)(self.levels[places.astype(int)], self.costs[:, places.astype(int)])
+
     def simplified(self, count: int, price: float) -> Self:
         """The same curves on about `count` levels: the sharpest bends and the best buys."""
         mean = self.costs.mean(axis=0)

@@ -1,65 +1,116 @@
 """Cost a way of ordering on seasons that played no part in choosing it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Floats, Ints
 from stormstock.planning.terms import Terms
+from stormstock.season.demand import Wanted
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """A rule for the orders that follow today's, by the period in which they arrive.
+
+    Attributes:
+        position: Periods × states: the stock, with all that is on order, to order up to.
+        most: For each period, the largest order.
+    """
+
+    position: Floats
+    most: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What happens on each path: its cost, and by period (paths × periods) the units."""
+    """Each path's cost and units short, and by period the mean units ordered and in stock."""
 
     cost: Floats
+    short: Floats
     ordered: Floats
     stocked: Floats
-    short: Floats
 
 
-def simulate(terms: Terms, targets: Floats, demand: Floats) -> Outcome:
-    """Order up to `targets` in each path and period, within the supplier's limits."""
-    ordered, stocked, short = (np.empty(demand.shape, order="F") for _ in range(3))
-    stock, cost = np.zeros(len(demand)), np.zeros(len(demand))
-    for t, wanted in enumerate(demand.T):
-        stock += terms.supply[t]
-        ordered[:, t] = np.clip(targets[:, t] - stock, 0, terms.limit[t])
-        stocked[:, t] = stock + ordered[:, t]
-        short[:, t] = np.maximum(wanted - stocked[:, t], 0)
-        stock = np.maximum(stocked[:, t] - wanted, 0)
-        cost += terms.holding[t] * stock
-    cost += ordered @ terms.price + short @ terms.shortage - terms.salvage * stock
-    return Outcome(cost, ordered, stocked, short)
+class Shelf:
+    """One product's stock on every path, stepped through the periods."""
+
+    def __init__(
+        self, terms: Terms, first: float | None, targets: Targets, wanted: Wanted, states: Ints
+    ) -> None:
+        self.terms, self.periods = terms, len(terms.price)
+        self._first, self._targets, self._wanted, self._states = first, targets, wanted, states
+        paths = len(wanted.surge)
+        self.stock = np.full(paths, terms.supply[0])
+        self._on_order: dict[int, Floats] = {}
+        self.outcome = Outcome(*np.zeros((2, paths)), *np.zeros((2, self.periods)))
+
+    def price(self, t: int) -> float:
+        return float(self.terms.price[min(t + self.terms.lead, self.periods - 1)])
+
+    def order_wanted(self, t: int) -> Floats:
+        """What the rule would order at the start of period t."""
+        arrives = t + self.terms.lead
+        if arrives >= self.periods:
+            return np.zeros(len(self.stock))
+        if t == 0 and self._first is not None:
+            return np.full(len(self.stock), float(self._first))
+        coming = self.terms.supply[t + 1 : arrives + 1].sum() + sum(self._on_order.values())
+        target = self._targets.position[arrives][self._states[:, t]]
+        return np.clip(target - self.stock - coming, 0, self._targets.most[arrives])
+
+    def run_period(self, t: int, order: Floats) -> None:
+        """Place an order, and trade through period t. Ordinary demand is served before a surge."""
+        terms, outcome = self.terms, self.outcome
+        outcome.ordered[t] = order.mean()
+        if terms.lead:
+            self._on_order[t + terms.lead] = order
+        else:
+            self.stock += order
+        outcome.stocked[t] = self.stock.mean()
+        cost = self.price(t) * order
+        for units, discount in ((self._wanted.ordinary, 0), (self._wanted.surge, terms.relief)):
+            short = np.maximum(units[:, t] - self.stock, 0)
+            self.stock += short - units[:, t]
+            cost += (terms.shortage[t] - discount) * short
+            outcome.short[:] += short
+        last = t + 1 == self.periods
+        outcome.cost[:] += cost + (terms.holding[t] - last * terms.salvage) * self.stock
+        if not last:
+            self.stock += terms.supply[t + 1] + self._on_order.pop(t + 1, 0)
+
+    def run(self) -> Outcome:
+        """Go through all the periods, with no limit shared with other products."""
+        for t in range(self.periods):
+            self.run_period(t, self.order_wanted(t))
+        return self.outcome
 
 
-def foresight_cost(terms: Terms, demand: Floats) -> Floats:
-    """The least cost of each path for a planner who knows its demand in advance.
+def run_together(
+    shelves: Sequence[Shelf], spaces: Sequence[float], budgets: Floats, space: float
+) -> list[Outcome]:
+    """Go through the periods. Later orders are scaled down alike until they fit the limits."""
+    for t in range(max(shelf.periods for shelf in shelves)):
+        active = [
+            (shelf, size) for shelf, size in zip(shelves, spaces, strict=True) if t < shelf.periods
+        ]
+        orders = [shelf.order_wanted(t) for shelf, _ in active]
+        if t and min(budgets[t], space) < np.inf:
+            pairs = list(zip(active, orders, strict=True))
+            room = space - sum(size * shelf.stock for shelf, size in active)
+            bulky = [
+                (size, order) for (shelf, size), order in pairs if size and not shelf.terms.lead
+            ]
+            _scale_down(bulky, room)
+            _scale_down([(shelf.price(t), order) for (shelf, _), order in pairs], budgets[t])
+        for (shelf, _), order in zip(active, orders, strict=True):
+            shelf.run_period(t, order)
+    return [shelf.outcome for shelf in shelves]
 
-    Charge every unit its holding to the horizon when it comes, and refund the rest when it is
-    sold. A sale is then worth less the later it is, so it is best to serve the periods in turn,
-    each from the cheapest units that have come by then, and salvage last.
-    """
-    periods = len(terms.price)
-    to_horizon = np.cumsum(terms.holding[::-1])[::-1]
-    # Supply is paid for already: using a unit of it costs only its salvage.
-    offers = [(terms.salvage, t, terms.supply[t]) for t in range(periods)]
-    # So does a unit that is worth buying for its salvage alone.
-    unit_costs = terms.price + to_horizon
-    bargains = unit_costs < terms.salvage
-    offers += [(max(unit_costs[t], terms.salvage), t, terms.limit[t]) for t in range(periods)]
-    offers = sorted(offer for offer in offers if offer[2] > 0)
-    remaining = [np.full(len(demand), units) for _, _, units in offers]
 
-    fixed = terms.supply @ (to_horizon - terms.salvage)
-    fixed += terms.limit[bargains] @ (unit_costs[bargains] - terms.salvage)
-    cost = fixed + demand @ terms.shortage
-    for t, wanted in enumerate(demand.T):
-        worth, unmet = terms.shortage[t] + to_horizon[t], wanted.copy()
-        for (unit_cost, available, _), units in zip(offers, remaining, strict=True):
-            if available <= t and unit_cost < worth and unmet.any():
-                sold = np.minimum(unmet, units)
-                units -= sold
-                unmet -= sold
-                cost -= (worth - unit_cost) * sold
-    return cost
+def _scale_down(orders: list[tuple[float, Floats]], allowed: Floats | float) -> None:
+    used = sum(each * order for each, order in orders)
+    share = np.clip(allowed / np.maximum(used, 1e-9), 0, 1)
+    for _, order in orders:
+        order *= share

@@ -1,7 +1,7 @@
 """The order model, equation 4.2, with variables for each node of the tree.
 
     minimise  Σ probability · (price · order + holding · left + shortage · short)
-    so that   left = the parent's left + supply + order − demand + short
+    so that   left = the parent's left + supply + the order arriving − demand + short
 
 One order for each node is all that non-anticipation asks. Where the tree stops before the
 horizon, each leaf's stock also pays a convex cost, made of slices with rising slopes.
@@ -11,13 +11,33 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Objective, Var, quicksum
+from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Var, quicksum
 
 from stormstock.arrays import Floats
 from stormstock.planning import highs
 from stormstock.planning.curve import CostCurves
 from stormstock.planning.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
+
+
+@dataclass(frozen=True, eq=False)
+class Branches:
+    """One product on a tree.
+
+    Attributes:
+        surge: The part of each node's demand that storms bring.
+        ahead: A curve for each leaf: the cost of its stock from then on.
+    """
+
+    tree: ScenarioTree
+    surge: Floats
+    terms: Terms
+    ahead: CostCurves
+
+    def when_ordered(self, by_arrival: Floats) -> Floats:
+        """For each node, the value for an order placed there, or 0 if it would come too late."""
+        in_time = by_arrival[self.terms.lead : self.tree.periods + 1]
+        return np.append(in_time, np.zeros(self.terms.lead + 1))[self.tree.depth]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,60 +49,66 @@ class TreeSolution:
     short: Floats
 
 
-def solve_tree(
-    tree: ScenarioTree, terms: Terms, ahead: CostCurves, first_order: float | None = None
-) -> TreeSolution:
-    """Find the best orders. `ahead` has a curve for each leaf: the cost of its stock from then."""
-    model = build_model(tree, terms.favouring_later(), ahead)
+def solve_tree(branches: Branches, first_order: float | None = None) -> TreeSolution:
+    """Find one product's best orders."""
+    model = ConcreteModel()
+    add_product(model, branches)
+    model.objective = Objective(expr=model.cost / branches.terms.scale)
     if first_order is not None:
         model.order[0].bounds = (first_order, first_order)
     highs.solve(model)
-    order, left, short = (
-        np.array([entry.value for entry in variable.values()])
-        for variable in (model.order, model.left, model.short)
-    )
-    return TreeSolution(order, left, short)
+    return TreeSolution(*map(values_of, (model.order, model.left, model.short)))
 
 
-def build_model(tree: ScenarioTree, terms: Terms, ahead: CostCurves) -> ConcreteModel:
-    """State the model in Pyomo."""
+def values_of(variable: Var) -> Floats:
+    return np.array([entry.value for entry in variable.values()], dtype=float)
+
+
+def add_product(block: Any, branches: Branches) -> None:
+    """State one product's variables, constraints and `cost` on a Pyomo block."""
+    tree, terms, ahead = branches.tree, branches.terms, branches.ahead
     nodes, leaves = range(len(tree.parent)), tree.leaves.tolist()
-    parent, demand = tree.parent.tolist(), tree.demand.tolist()
-    # Nothing is ordered and nothing comes at the horizon itself.
-    price, limit, supply = (
-        np.append(values, 0)[tree.depth] for values in (terms.price, terms.limit, terms.supply)
-    )
-    holding, shortage = (
-        np.append(0, values)[tree.depth] for values in (terms.holding, terms.shortage)
-    )
+    parent, demand, surge = (array.tolist() for array in (tree.parent, tree.demand, branches.surge))
+    stormy = [n for n in nodes if terms.relief and surge[n]]
+    limit, placed_at = branches.when_ordered(terms.limit).tolist(), tree.ancestors(terms.lead)
+    supply = np.append(terms.supply, 0)[tree.depth].tolist()
+    holding, shortage = (np.append(0, cost)[tree.depth] for cost in (terms.holding, terms.shortage))
     widths = [*np.diff(ahead.levels)[:-1].tolist(), None]
     slices = range(len(widths))
 
-    model = ConcreteModel()
-    model.order = Var(nodes, bounds=lambda _, n: (0, float(limit[n])))
-    model.left = Var(nodes, bounds=lambda _, n: (0, None if n else 0))
-    model.short = Var(nodes, bounds=lambda _, n: (0, demand[n]))
-    model.slice = Var(leaves, slices, bounds=lambda _, n, k: (0, widths[k]))
+    block.order = Var(nodes, bounds=lambda _, n: (0, limit[n]))
+    block.left = Var(nodes, bounds=lambda _, n: (0, None if n else 0))
+    block.short = Var(nodes, bounds=lambda _, n: (0, demand[n]))
+    block.surge_short = Var(stormy, bounds=lambda _, n: (0, surge[n]))
+    block.slice = Var(leaves, slices, bounds=lambda _, n, k: (0, widths[k]))
 
-    def stock(n: int) -> Any:
-        return model.left[n] + model.order[n] + float(supply[n])
+    def stock_after_arrivals(_: Any, n: int) -> Any:
+        arriving = block.order[placed_at[n]] if placed_at[n] >= 0 else 0
+        return block.left[n] + arriving + supply[n]
 
     def demand_is_met_or_lost(_: Any, n: int) -> Any:
-        return model.left[n] == stock(parent[n]) + model.short[n] - demand[n]
+        return block.left[n] == block.stock[parent[n]] + block.short[n] - demand[n]
+
+    def only_a_shortage_is_relieved(_: Any, n: int) -> Any:
+        return block.surge_short[n] <= block.short[n]
 
     def slices_make_up_the_stock(_: Any, n: int) -> Any:
-        return quicksum(model.slice[n, k] for k in slices) == stock(n)
+        return quicksum(block.slice[n, k] for k in slices) == block.stock[n]
 
-    def expected(variable: Var, cost: Floats, probability: Floats) -> Any:
-        weights = (probability * cost / terms.scale).ravel().tolist()
-        return quicksum(w * entry for w, entry in zip(weights, variable.values(), strict=True))
+    def expected(variable: Var, costs: Floats) -> Any:
+        pairs = zip(costs.ravel().tolist(), variable.values(), strict=True)
+        return quicksum(cost * entry for cost, entry in pairs)
 
-    model.balance = Constraint(nodes[1:], rule=demand_is_met_or_lost)
-    model.ending = Constraint(leaves, rule=slices_make_up_the_stock)
-    model.cost = Objective(
-        expr=expected(model.order, price, tree.probability)
-        + expected(model.left, holding, tree.probability)
-        + expected(model.short, shortage, tree.probability)
-        + expected(model.slice, ahead.slopes(), tree.probability[leaves, None])
+    block.stock = Expression(nodes, rule=stock_after_arrivals)
+    block.balance = Constraint(nodes[1:], rule=demand_is_met_or_lost)
+    block.relief = Constraint(stormy, rule=only_a_shortage_is_relieved)
+    block.ending = Constraint(leaves, rule=slices_make_up_the_stock)
+    chance = tree.probability
+    block.cost = Expression(
+        expr=expected(block.order, chance * branches.when_ordered(terms.price))
+        + expected(block.left, chance * holding)
+        + expected(block.short, chance * shortage)
+        + expected(block.surge_short, chance[stormy] * -terms.relief)
+        + expected(block.slice, chance[leaves, None] * ahead.slopes())
+        + float(chance[leaves] @ ahead.costs[:, 0])
     )
-    return model

@@ -6,37 +6,44 @@ from datetime import date
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.business.project import Project
 from stormstock.business.records import Product
-from stormstock.planning.product_plan import Costing, FirstOrder, cost_order, first_order
+from stormstock.planning.draft import Draft, draft_plan, higher_fill_rates
+from stormstock.planning.evaluation import Outcome
+from stormstock.planning.limits import Fitted, Limits, fit_within
 from stormstock.planning.reasons import Reason, reason_for
-from stormstock.planning.season_tree import SeasonTree, grow_tree
-from stormstock.planning.terms import Terms, terms_of
+from stormstock.planning.setting import Setting
+from stormstock.planning.shared_model import Binding
 from stormstock.progress import counted
-from stormstock.season.demand import Demand, sample_seasons
+from stormstock.season.months import Period
 from stormstock.season.outlook import Outlook
+
+# What a higher fill rate would cost is worked out for this many of the costliest products.
+PRICED_PRODUCTS = 12
 
 
 @dataclass(frozen=True, eq=False)
 class ProductPlan:
     """This month's order of one product, and what is expected to follow.
 
-    The arrays have a value for each period. Expectations are over fresh paths.
+    The arrays have a value for each of its periods. Expectations are over fresh paths.
     """
 
     product: Product
+    periods: tuple[Period, ...]
     stock: float
     quantity: int
     unit_cost: float
     reason: Reason
     expected_orders: Floats
     target_stock: Floats
+    expected_surge: float
     expected_cost: float
     fill_rate: float
     chance_of_running_out: float
     mean_demand_cost: float
     foresight_cost: float
     reduction_loss: float
+    higher_fill_rates: list[tuple[float, float]]
 
     @property
     def spend(self) -> float:
@@ -45,60 +52,89 @@ class ProductPlan:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every product's plan, and the cost of them all on each fresh path."""
+    """Every product's plan, the limits that bind, and the whole cost on each fresh path."""
 
-    as_of: date
-    outlook: Outlook
-    tree: SeasonTree
+    setting: Setting
     products: tuple[ProductPlan, ...]
+    binding: list[Binding]
+    gap: float
     path_costs: Floats
 
     @property
+    def outlook(self) -> Outlook:
+        return self.setting.outlook
+
+    @property
+    def as_of(self) -> date:
+        return self.setting.periods[0].start
+
+    @property
     def month(self) -> str:
-        return self.outlook.chain.periods[0].label
+        return self.setting.periods[0].label
 
     @property
     def spend(self) -> float:
         return sum(product.spend for product in self.products)
 
 
-def plan_orders(project: Project, outlook: Outlook) -> Plan:
-    """Plan each product on one scenario tree, and cost the plans on the same fresh seasons."""
-    chain, settings = outlook.chain, project.settings
-    tree_rng, fresh_rng = np.random.default_rng(settings.seed).spawn(2)
-    tree = grow_tree(chain, settings.plan, tree_rng)
-    fresh = sample_seasons(chain, settings.plan.paths, fresh_rng)
+def choose_orders(setting: Setting) -> tuple[Fitted, list[Draft]]:
+    """The plans within the limits, and what they would be with none."""
+    products, limits = setting.project.products, Limits.of(setting)
 
-    plans, path_costs = [], np.zeros(settings.plan.paths)
-    for product in counted(project.products, "products planned"):
-        terms = terms_of(product, project.orders_of(product), chain.periods)
-        demand = Demand(product, chain)
-        order = first_order(terms, demand, tree)
-        costing = cost_order(terms, demand, order, fresh)
-        plans.append(_summarise(demand, terms, order, costing))
-        path_costs += costing.outcome.cost
-    return Plan(chain.periods[0].start, outlook, tree, tuple(plans), path_costs)
+    def drafts(*, on_tree: bool) -> list[Draft]:
+        planned = counted(products, "products planned")
+        return [draft_plan(setting, product, on_tree=on_tree) for product in planned]
+
+    if limits.any and limits.would_bind(setting, alone := drafts(on_tree=False)):
+        return fit_within(limits, setting, alone), alone
+    alone = drafts(on_tree=True)
+    if limits.any and limits.would_bind(setting, alone):
+        return fit_within(limits, setting, alone), alone
+    return Fitted(alone, [], 0.0), alone
 
 
-def _summarise(demand: Demand, terms: Terms, order: FirstOrder, costing: Costing) -> ProductPlan:
-    outcome, wanted = costing.outcome, costing.demand.sum()
-    # Where the target is all that the supplier allows, the stock expected stands in for it.
-    targets = np.where(
-        np.isinf(order.targets), outcome.stocked.mean(axis=0)[:, None], order.targets
+def plan_orders(setting: Setting) -> Plan:
+    """Choose today's orders, and cost the plan on fresh seasons."""
+    fitted, alone = choose_orders(setting)
+    drafts, limits = fitted.drafts, Limits.of(setting)
+    outcomes = limits.run([draft.shelf(setting) for draft in drafts], drafts)
+    for_the_mean = limits.run([draft.shelf_for_mean_demand(setting) for draft in drafts], drafts)
+    costliest = np.argsort([-outcome.cost.mean() for outcome in outcomes])[:PRICED_PRODUCTS]
+    plans = tuple(
+        _summarise(setting, draft, alone[n].quantity, outcomes[n], for_the_mean[n], n in costliest)
+        for n, draft in enumerate(drafts)
     )
-    expected_orders = outcome.ordered.mean(axis=0)
+    path_costs = np.sum([outcome.cost for outcome in outcomes], axis=0)
+    return Plan(setting, plans, fitted.binding, fitted.gap, path_costs)
+
+
+def _summarise(
+    setting: Setting,
+    draft: Draft,
+    alone: int,
+    outcome: Outcome,
+    for_the_mean: Outcome,
+    priced: bool,
+) -> ProductPlan:
+    terms, count = draft.terms, len(draft.terms.price)
+    periods, states = setting.periods[:count], setting.two_seasons.chain.state_probabilities()
+    # Where the target is all that the supplier allows, the stock expected stands in for it.
+    targets = np.where(np.isinf(draft.target_stock), outcome.stocked[:, None], draft.target_stock)
     return ProductPlan(
-        product=demand.product,
+        product=draft.product,
+        periods=periods,
         stock=float(terms.supply[0]),
-        quantity=order.quantity,
-        unit_cost=float(terms.price[0]),
-        reason=reason_for(terms, demand.chain.periods, expected_orders, costing.demand[:, 0]),
-        expected_orders=expected_orders,
-        target_stock=(targets * demand.chain.state_probabilities()).sum(axis=1),
+        quantity=draft.quantity,
+        unit_cost=float(terms.price[terms.lead]),
+        reason=reason_for(draft, periods, outcome, alone),
+        expected_orders=outcome.ordered,
+        target_stock=(targets * states[:count]).sum(axis=1),
+        expected_surge=float(draft.wanted.surge.sum(axis=1, dtype=float).mean()),
         expected_cost=float(outcome.cost.mean()),
-        fill_rate=float(1 - outcome.short.sum() / wanted) if wanted else 1.0,
-        chance_of_running_out=float(np.mean(outcome.short.sum(axis=1) >= 0.5)),
-        mean_demand_cost=costing.mean_demand_cost,
-        foresight_cost=costing.foresight_cost,
-        reduction_loss=order.reduction_loss,
+        fill_rate=draft.fill_rate(outcome),
+        chance_of_running_out=float(np.mean(outcome.short >= 0.5)),
+        mean_demand_cost=float(for_the_mean.cost.mean()),
+        foresight_cost=draft.foresight_cost(),
+        reduction_loss=draft.reduction_loss,
+        higher_fill_rates=higher_fill_rates(setting, draft) if priced else [],
     )

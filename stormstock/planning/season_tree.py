@@ -1,6 +1,6 @@
 """The scenario tree of the months before the season, which all products share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -9,9 +9,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.business.settings import PlanSettings
 from stormstock.scenarios.stagewise import Branching, reduce_paths
-from stormstock.scenarios.tree import ScenarioTree
-from stormstock.season.chain import Chain
-from stormstock.season.demand import Demand, SeasonPaths, sample_seasons
+from stormstock.season.seasons import SeasonPaths, Seasons
 
 SAMPLED_PATHS = 2000
 LAST_MONTH = 5
@@ -21,46 +19,76 @@ FIRST_BRANCHES = 0.5
 
 @dataclass(frozen=True, eq=False)
 class SeasonTree:
-    """Sampled seasons, bundled into nodes by their trade, landfalls and outlook."""
+    """Sampled seasons, bundled into nodes by their trade, storms and outlook."""
 
-    chain: Chain
-    seasons: SeasonPaths
+    seasons: Seasons
+    paths: SeasonPaths
+    method: str
     branching: Branching
 
-    def with_demand(self, demand: Demand) -> ScenarioTree:
-        """The tree with one product's demand on its nodes."""
-        return self.branching.tree(demand.on(self.seasons))
+    @property
+    def depth(self) -> int:
+        return int(self.branching.depth[-1])
+
+    @property
+    def months_before_season(self) -> int:
+        return _months_before_season(self.seasons)
+
+    def depth_for(self, lead: int) -> int:
+        """Through May, this month, and up to the arrival of an order placed now."""
+        return max(self.months_before_season, lead, 1)
 
     @cached_property
     def leaf_states(self) -> Floats:
         """For each leaf, the chance of each state of the chain."""
-        period = min(self.branching.depth[-1], len(self.chain.periods) - 1)
-        return self.branching.leaf_shares(self.seasons.states[:, period], self.chain.states)
+        states = self.paths.states[:, min(self.depth, self.paths.states.shape[1] - 1)]
+        return self.branching.leaf_shares(states, self.seasons.chain.states)
 
-    def root(self) -> Self:
-        """The tree cut back to today."""
-        return type(self)(self.chain, self.seasons, self.branching.root())
+    def cut(self, depth: int) -> Self:
+        """The tree's first so many periods."""
+        return self if depth >= self.depth else replace(self, branching=self.branching.cut(depth))
 
-
-def grow_tree(chain: Chain, settings: PlanSettings, rng: np.random.Generator) -> SeasonTree:
-    """Sample seasons and reduce them to a tree through May, or else for this month."""
-    months = [period.month for period in chain.periods]
-    depth = months.index(LAST_MONTH) + 1 if LAST_MONTH in months else 1
-    leaves = settings.scenarios
-    widths = np.linspace(leaves, max(FIRST_BRANCHES * leaves, 1), depth)[::-1].round()
-    seasons = sample_seasons(chain, max(SAMPLED_PATHS, 10 * leaves), rng)
-    features = _features(chain, seasons)[:, :depth]
-    branching = reduce_paths(features, widths.astype(int).tolist(), settings.reduction)
-    return SeasonTree(chain, seasons, branching)
+    def regrown(self, depth: int, leaves: int) -> Self:
+        """The same paths, reduced to a tree of another size."""
+        return replace(
+            self, branching=_reduce(self.seasons, self.paths, depth, leaves, self.method)
+        )
 
 
-def _features(chain: Chain, seasons: SeasonPaths) -> Floats:
+def grow_tree(
+    seasons: Seasons, settings: PlanSettings, lead: int, rng: np.random.Generator
+) -> SeasonTree:
+    """Sample seasons and reduce them to a tree that is deep enough for the longest lead time."""
+    paths = seasons.sample(max(SAMPLED_PATHS, 10 * settings.scenarios), rng)
+    depth = max(_months_before_season(seasons), lead, 1)
+    branching = _reduce(seasons, paths, depth, settings.scenarios, settings.reduction)
+    return SeasonTree(seasons, paths, settings.reduction, branching)
+
+
+def _months_before_season(seasons: Seasons) -> int:
+    month = seasons.chain.periods[0].month % 12
+    return max(LAST_MONTH + 1 - month, 0)
+
+
+def _reduce(
+    seasons: Seasons, paths: SeasonPaths, depth: int, leaves: int, method: str
+) -> Branching:
+    widths = np.linspace(leaves, max(FIRST_BRANCHES * leaves, 1), depth)[::-1].round().astype(int)
+    return reduce_paths(_features(seasons, paths)[:, :depth], widths.tolist(), method)
+
+
+def _features(seasons: Seasons, paths: SeasonPaths) -> Floats:
     """What is learnt in each period, scaled by how much it matters to an order."""
+    chain, exposure = seasons.chain, seasons.exposure
     periods = np.arange(len(chain.periods))
     to_come = np.vstack([chain.landfalls, np.zeros(chain.states)])
     for period in periods[-2::-1]:
         to_come[period] += chain.transitions[period] @ to_come[period + 1]
-    outlook = to_come[periods + 1, np.roll(seasons.states, -1, axis=1)]
+    outlook = to_come[periods + 1, np.roll(paths.states, -1, axis=1)]
     # Orders are set by brisk months, so those are spread apart and keep more of the nodes.
-    trade = np.exp(0.7 * seasons.trade)
-    return np.stack([trade, 3 * seasons.landfalls, 3 * outlook], axis=2)
+    trade = np.exp(0.7 * paths.trade)
+    hits = exposure.hits
+    severity = np.bincount(hits.member, 1.0 + 2 * hits.wind_class, hits.members)
+    storms = severity / severity[severity > 0].mean() if severity.any() else 0
+    storms = paths.total(storms + exposure.landfalling.astype(float))
+    return np.stack([trade, 3 * storms, 3 * outlook], axis=2)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stormstock.arrays import Floats
 from stormstock.errors import InputError
 from stormstock.planning.curve import CostCurves
-from stormstock.planning.order_model import solve_tree
+from stormstock.planning.order_model import Branches, solve_tree
 from stormstock.planning.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
 
@@ -53,7 +53,8 @@ def solve_orders(
     if first_order is not None and not 0 <= first_order < np.inf:
         raise InputError("first_order must be finite and not negative.")
     worthless = CostCurves(np.array([0.0, 1.0]), np.zeros((len(tree.leaves), 2)))
-    best = solve_tree(tree, terms, worthless, first_order)
+    branches = Branches(tree, 0 * tree.demand, terms.favouring_later(), worthless)
+    best = solve_tree(branches, first_order)
     costs = (
         np.append(terms.price, 0)[tree.depth] * best.order
         + np.append(0, terms.holding)[tree.depth] * best.left

@@ -20,14 +20,18 @@ EARLINESS = 1e-5
 class Terms:
     """The data of equation 4.2 besides demand. Each array has one value for each period.
 
+    Orders are listed under the period in which they arrive, `lead` periods after they are placed.
+
     Attributes:
-        price: The cost of a unit ordered at the period's start.
-        limit: The most that can be ordered then.
+        price: The cost of a unit that arrives at the period's start.
+        limit: The most that can arrive then.
         holding: The cost of a unit in stock at the period's end.
         shortage: The cost of a unit of the period's demand that is not met.
         supply: Units that come at the period's start without a new order: today's stock in the
             first period, and open orders.
         salvage: The worth of a unit left after the last period.
+        relief: How much less a unit of surge costs when short, as storm orders rescue some.
+        earliness: The part of `price` that is not paid, and only breaks ties.
     """
 
     price: Floats
@@ -36,11 +40,18 @@ class Terms:
     shortage: Floats
     supply: Floats
     salvage: float
+    lead: int = 0
+    relief: float = 0.0
+    earliness: Floats | float = 0.0
 
     def favouring_later(self) -> Self:
         """The same terms, with ties between periods broken in favour of ordering later."""
-        earliness = np.arange(len(self.price), 0, -1)
-        return replace(self, price=self.price + EARLINESS * self.scale * earliness)
+        earliness = EARLINESS * self.scale * np.arange(len(self.price), 0, -1)
+        return replace(self, price=self.price + earliness, earliness=earliness)
+
+    @property
+    def real_price(self) -> Floats:
+        return self.price - self.earliness
 
     @property
     def scale(self) -> float:
@@ -48,20 +59,31 @@ class Terms:
         return float(self.price.max() or self.shortage.max() or 1.0)
 
 
-def terms_of(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]) -> Terms:
-    """Lay a product and its open orders out over the plan's periods."""
+def terms_of(
+    product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period], relief: float = 0
+) -> Terms:
+    """Lay a product and its open orders out over the plan's periods.
+
+    `relief` is the share of a surge's shortfall that orders placed during the storm can meet.
+    """
+    lead = product.lead_time_months
+    ordering = [periods[max(t - lead, 0)] for t in range(len(periods))]
+    saving = relief * max(product.shortage_cost - product.unit_cost, 0)
     placed: dict[str, float] = defaultdict(float)
     for order in orders:
         if order.placed and not order.storm:
             placed[f"{order.placed:%Y-%m}"] += order.quantity
+    limits = [max(product.order_limit(p.month) - placed[p.label], 0.0) for p in ordering]
     return Terms(
-        price=np.array([product.price(period.month) for period in periods], dtype=float),
-        limit=np.array([max(product.order_limit(p.month) - placed[p.label], 0.0) for p in periods]),
+        price=np.array([product.price(period.month) for period in ordering], dtype=float),
+        limit=np.array([0.0] * lead + limits[lead:]),
         holding=np.array([product.holding_cost * period.fraction for period in periods]),
         shortage=np.full(len(periods), float(product.shortage_cost)),
         supply=_supply(product, orders, periods),
         # Were a leftover worth more than a sale, costs would not be convex.
-        salvage=min(product.salvage_value, product.shortage_cost),
+        salvage=min(product.salvage_value, product.shortage_cost - saving),
+        lead=lead,
+        relief=saving,
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from stormstock.business.project import Project
 from stormstock.fit import Fit
 from stormstock.planning.plan import Plan, ProductPlan
-from stormstock.planning.unused import unused_inputs
+from stormstock.reports.plan_limits import limit_rows, limit_warnings
 from stormstock.reports.provenance import provenance
 from stormstock.reports.words import listed
 
@@ -18,17 +18,18 @@ def plan_document(
 ) -> dict[str, Any]:
     """Describe a plan. `warnings` are those of the run, and come first."""
     outlook, costs = plan.outlook, np.sort(plan.path_costs)
-    later = outlook.chain.periods[1:]
+    exposure, tree = plan.setting.this_season.exposure, plan.setting.tree.branching
     return {
         "season": outlook.season,
         "as_of": plan.as_of.isoformat(),
         "month": plan.month,
         "warnings": [
             *warnings,
+            *limit_warnings(plan),
             *fit.warnings,
             *outlook.warnings,
             *project.warnings,
-            *unused_inputs(project),
+            *exposure.warnings,
         ],
         "summary": _summary(plan),
         "forecast": {
@@ -39,6 +40,8 @@ def plan_document(
         },
         "orders": [_order(each, plan.month) for each in plan.products],
         "spend": round(plan.spend, 2),
+        "limits": limit_rows(plan),
+        "gap": round(plan.gap, 5),
         "outlook": [
             {
                 "product": each.product.name,
@@ -47,7 +50,7 @@ def plan_document(
                 "target_stock": round(float(each.target_stock[t]), 1),
             }
             for each in plan.products
-            for t, period in enumerate(later, start=1)
+            for t, period in enumerate(each.periods[1:], start=1)
         ],
         "products": [_product(each) for each in plan.products],
         "expected_cost": round(float(costs.mean()), 2),
@@ -55,10 +58,26 @@ def plan_document(
         "worst_tenth_cost": round(float(costs[-len(costs) // 10 :].mean()), 2),
         "mean_demand_cost": round(sum(each.mean_demand_cost for each in plan.products), 2),
         "foresight_cost": round(sum(each.foresight_cost for each in plan.products), 2),
+        "fill_rate_costs": [
+            {
+                "product": each.product.name,
+                "fill_rate": round(rate, 5),
+                "extra_cost": round(cost, 2),
+            }
+            for each in plan.products
+            for rate, cost in each.higher_fill_rates
+        ],
+        "sites": [
+            {"site": site.name, "lat": site.lat, "lon": site.lon}
+            | {key: round(chance, 4) for key, chance in chances.items()}
+            for site, chances in zip(
+                project.sites, exposure.yearly_chances().to_dicts(), strict=True
+            )
+        ],
         "tree": {
-            "paths": len(plan.tree.branching.nodes),
-            "nodes": len(plan.tree.branching.parent),
-            "relative_distance": plan.tree.branching.distance.round(3).tolist(),
+            "paths": len(tree.nodes),
+            "nodes": len(tree.parent),
+            "relative_distance": tree.distance.round(3).tolist(),
             "reduction_loss": round(sum(each.reduction_loss for each in plan.products), 2),
         },
         "undated_counts": project.undated_counts(),
@@ -73,6 +92,9 @@ def _order(plan: ProductPlan, month: str) -> dict[str, Any]:
         "quantity": plan.quantity,
         "unit_cost": plan.unit_cost,
         "spend": round(plan.spend, 2),
+        "pack_size": plan.product.pack_size,
+        "packs": plan.quantity // plan.product.pack_size,
+        "arrives": plan.periods[plan.product.lead_time_months].label,
         "supplier": plan.product.supplier,
         "stock": round(plan.stock, 1),
         "reason": plan.reason.text,
@@ -85,6 +107,10 @@ def _product(plan: ProductPlan) -> dict[str, Any]:
         "expected_cost": round(plan.expected_cost, 2),
         "fill_rate": round(plan.fill_rate, 5),
         "chance_of_running_out": round(plan.chance_of_running_out, 4),
+        "min_fill_rate": plan.product.min_fill_rate,
+        "monthly_demand": plan.product.monthly_demand,
+        "shortage_cost": plan.product.shortage_cost,
+        "expected_surge": round(plan.expected_surge, 1),
     }
 
 
@@ -94,6 +120,7 @@ def _summary(plan: Plan) -> str:
         "early": "buy {} early, before prices rise or supply is rationed",
         "this month": "top up {} for this month",
         "waiting": "wait on {}, which can be bought later",
+        "limited": "buy less {} than would pay, for lack of budget or space",
         "unavailable": "do without more {}, which the supplier cannot sell this month",
     }
     clauses = [

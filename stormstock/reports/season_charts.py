@@ -8,7 +8,6 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from stormstock.planning.plan import Plan
 from stormstock.reports.figures import BLUE, GREY, INK, new_axes, png
-from stormstock.season.demand import Demand
 from stormstock.season.fit import SeasonFit
 from stormstock.season.outlook import Outlook
 
@@ -55,9 +54,9 @@ def transition_chart(fit: SeasonFit, outlook: Outlook) -> bytes:
 def tree_chart(plan: Plan) -> bytes:
     """The tree over the paths that it was reduced from, for the product that costs most."""
     product = max(plan.products, key=lambda each: each.expected_cost).product
-    demand = Demand(product, plan.outlook.chain)
-    tree = plan.tree.with_demand(demand)
-    paths = demand.on(plan.tree.seasons)[:, : tree.periods]
+    paths = plan.setting.problem(product).wanted.total
+    tree = plan.setting.tree.cut(paths.shape[1]).branching.tree(paths)
+    paths = paths[:, : tree.periods]
     means = paths.mean(axis=0)
     so_far = tree.demand - np.append(0, means)[tree.depth]
     for node in range(1, len(so_far)):
@@ -71,7 +70,7 @@ def tree_chart(plan: Plan) -> bytes:
     branches = np.stack([points[tree.parent[1:]], points[1:]], axis=1)
     widths = 0.4 + 12 * np.minimum(tree.probability[1:], 0.3)
     axes.add_collection(LineCollection(list(branches), color=BLUE, linewidths=widths, zorder=3))
-    ends = [f"end of {month_abbr[period.month]}" for period in plan.outlook.chain.periods]
+    ends = [f"end of {month_abbr[period.month]}" for period in plan.setting.periods]
     axes.set_xticks(range(tree.periods + 1), ["today", *ends[: tree.periods]])
     axes.set_ylabel(f"Units wanted so far, above average\n({product.name[:30]})", parse_math=False)
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

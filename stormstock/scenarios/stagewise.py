@@ -50,9 +50,11 @@ class Branching:
         np.add.at(tally, (leaf, labels), 1)
         return tally / tally.sum(axis=1, keepdims=True)
 
-    def root(self) -> Self:
-        """The same paths before any period has passed."""
-        return type(self)(self.parent[:1], self.depth[:1], self.nodes[:, :1], self.distance[:0])
+    def cut(self, periods: int) -> Self:
+        """The same paths through the first so many periods."""
+        kept = self.depth <= periods
+        nodes, distance = self.nodes[:, : periods + 1], self.distance[:periods]
+        return type(self)(self.parent[kept], self.depth[kept], nodes, distance)
 
 
 def reduce_paths(features: Floats, widths: list[int], method: str) -> Branching:

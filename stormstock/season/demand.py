@@ -1,58 +1,48 @@
 """A product's demand in each month of the plan: as sample paths, and as distributions.
 
-Demand is ordinary demand, gamma-distributed, plus `surge_per_landfall` for each landfall.
+Demand is ordinary trade, which is gamma-distributed, plus the surge of the month's storms. A
+storm's surge is that of the sites in its footprint, plus `surge_per_landfall` if it lands.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Floats
 from stormstock.business.records import Product
-from stormstock.season.chain import Chain
+from stormstock.season.grids import NEGLIGIBLE, Gamma, from_spectrum, spread, storm_spectrum
+from stormstock.season.seasons import SeasonPaths, Seasons
+from stormstock.storm.surge import SurgeTable
 
-# Outcomes rarer than this are left off the grid of stock levels.
-NEGLIGIBLE = 1e-7
 # A month without storms gets a finer grid of its own if it spans only a few steps of the season's.
-_COARSE_STEPS, _FINE_POINTS = 16, 128
-_SCORES = np.linspace(-5.5, 5.5, 221)
+_COARSE_STEPS, _FINE_POINTS = 16, 256
+_SURVEY_POINTS = 512
 
 
-@dataclass(frozen=True, eq=False)
-class SeasonPaths:
-    """Equally likely seasons, which all products share. Each array is paths × periods.
+class Wanted(NamedTuple):
+    """Units wanted, as arrays of paths × periods."""
 
-    Attributes:
-        states: The chain's state at the start of the period.
-        landfalls: U.S. hurricane landfalls in the period.
-        trade: How brisk ordinary trade is, as a standard normal score.
-    """
+    ordinary: Floats
+    surge: Floats
 
-    states: Ints
-    landfalls: Ints
-    trade: Floats
-
-
-def sample_seasons(chain: Chain, count: int, rng: np.random.Generator) -> SeasonPaths:
-    """Draw seasons by Latin hypercube sampling, so that every month has its share of extremes."""
-
-    def uniforms() -> Floats:
-        ranks = np.tile(np.arange(count), (len(chain.periods), 1))
-        return (rng.permuted(ranks, axis=1).T + 0.5) / count
-
-    states = chain.sample_states(uniforms())
-    return SeasonPaths(states, chain.sample_landfalls(states, rng), ndtri(uniforms()))
+    @property
+    def total(self) -> Floats:
+        return self.ordinary + self.surge
 
 
 @dataclass(frozen=True, eq=False)
 class MonthDemand:
-    """A month's demand: `certain` units plus k × `step`, with `chances[state, k]`."""
+    """A month's demand: `certain` units plus k × `step`, with `chances[state, k]`.
+
+    `ordinary[k]` are the chances if no storm comes.
+    """
 
     certain: float
     step: float
     chances: Floats
+    ordinary: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,116 +50,88 @@ class Demand:
     """The demand for one product over the periods of a chain."""
 
     product: Product
-    chain: Chain
+    seasons: Seasons
+    surge: SurgeTable | None = None
 
-    def on(self, seasons: SeasonPaths) -> Floats:
-        """Units wanted in each path and period."""
-        units = self.product.surge_per_landfall * seasons.landfalls.astype(float)
-        for fraction, columns in self._columns_by_fraction.items():
-            units[:, columns] += self._ordinary(fraction).at(seasons.trade[:, columns])
+    @cached_property
+    def by_event(self) -> Floats:
+        """The surge of each storm that the exposure holds."""
+        exposure = self.seasons.exposure
+        units = self.product.surge_per_landfall * exposure.landfalling.astype(float)
+        if self.surge:
+            hits = exposure.hits
+            at_sites = self.surge.units(hits.site, hits.wind_class, hits.score)
+            units += np.bincount(hits.member, at_sites, hits.members)
         return units
 
-    def mean(self) -> Floats:
-        """Expected units in each period."""
-        landfalls = (self.chain.state_probabilities() * self.chain.landfalls).sum(axis=1)
-        ordinary = [self._ordinary(period.fraction).mean for period in self.chain.periods]
-        return ordinary + self.product.surge_per_landfall * landfalls
+    def on(self, paths: SeasonPaths) -> Wanted:
+        """Demand on sampled seasons, which may run on past this product's last period."""
+        periods = self.seasons.chain.periods
+        ordinary = np.empty((len(paths.trade), len(periods)), order="F")
+        ordinary[:, 0] = self._ordinary(periods[0].fraction).at(paths.trade[:, 0])
+        ordinary[:, 1:] = self._ordinary(1).at(paths.trade[:, 1 : len(periods)])
+        return Wanted(ordinary, paths.total(self.by_event)[:, : len(periods)])
+
+    def mean(self) -> Wanted:
+        """Expected demand, as one path."""
+        months = np.array([[period.fraction for period in self.seasons.chain.periods]])
+        surge = self.seasons.expected_events @ self.by_event
+        return Wanted(self.product.monthly_demand * months, surge[None])
 
     def grid_step(self, points: int) -> float:
         """The finest step at which `points` stock levels span any season's demand.
 
-        Costs bend at whole multiples of the surge, so the step divides it where it can.
+        Costs bend at whole multiples of a fixed surge, so the step divides it where it can.
         """
-        months = sum(period.fraction for period in self.chain.periods)
-        landfalls = np.searchsorted(np.cumsum(self.chain.total_probabilities()), 1 - NEGLIGIBLE)
-        most = self._ordinary(months).most + self.product.surge_per_landfall * (landfalls + 1)
-        step = max(float(most), 1.0) / (points - 2)
+        months = sum(period.fraction for period in self.seasons.chain.periods)
+        step = max(self._ordinary(months).most + self._most_surge(), 1.0) / (points - 2)
         lump = self.product.surge_per_landfall or self.product.monthly_demand
         return lump / (lump // step) if lump >= step else step
 
     def by_month(self, step: float, points: int) -> list[MonthDemand]:
-        """Each period's demand in each state, reduced to a grid in a way that keeps its mean."""
-        ordinary = {
-            fraction: self._ordinary(fraction).on_grid(step, points)
-            for fraction in self._columns_by_fraction
-        }
+        """Each period's demand in each state of the chain."""
+        chain, (shares, rates) = self.seasons.chain, self.seasons.by_period
+        stormy = self.seasons.expected_events @ self.by_event > 0
+        one, others = (
+            iter(spread(self.by_event / step, weights[stormy], points))
+            for weights in (shares, rates)
+        )
+        fractions = {period.fraction for period in chain.periods}
+        calm = {fraction: self._calm_month(fraction, step, points) for fraction in fractions}
+        trade = {fraction: self._ordinary(fraction).on_grid(step, points) for fraction in fractions}
         months = []
-        for number, period in enumerate(self.chain.periods):
-            trade = self._ordinary(period.fraction)
-            calm = not (self.product.surge_per_landfall and self.chain.landfalls[number].any())
-            if calm and trade.sd and trade.most < _COARSE_STEPS * step:
-                fine = trade.most / _FINE_POINTS
-                chances = np.pad(trade.on_grid(fine, _FINE_POINTS)[1], (0, _FINE_POINTS))
-                months.append(MonthDemand(0.0, fine, np.tile(chances, (self.chain.states, 1))))
+        for t, period in enumerate(chain.periods):
+            if not stormy[t]:
+                months.append(calm[period.fraction])
                 continue
-            certain, chances = ordinary[period.fraction]
-            surge = np.zeros((self.chain.landfalls.shape[1], points))
-            for state, row in enumerate(surge):
-                counts = self.chain.count_probabilities(number, state)
-                units = self.product.surge_per_landfall * np.arange(len(counts))
-                row += _spread(units / step, counts, points)
-            months.append(MonthDemand(certain, step, _add(surge, chances)))
+            certain, ordinary = trade[period.fraction]
+            storms = storm_spectrum(next(one), next(others), chain.landfalls[t], chain.dispersion)
+            chances = from_spectrum(storms * np.fft.rfft(ordinary, 2 * points))
+            months.append(MonthDemand(certain, step, chances, ordinary))
         return months
 
-    def _ordinary(self, months: float) -> "_Gamma":
+    def _calm_month(self, fraction: float, step: float, points: int) -> MonthDemand:
+        trade = self._ordinary(fraction)
+        if not trade.sd:
+            points = 2
+        elif trade.most < _COARSE_STEPS * step:
+            step, points = 2 * trade.most / _FINE_POINTS, _FINE_POINTS
+        certain, chances = trade.on_grid(step, points)
+        return MonthDemand(certain, step, np.tile(chances, (self.seasons.chain.states, 1)), chances)
+
+    def _most_surge(self) -> float:
+        """The surge that even the busiest outlook hardly ever exceeds, from a rough grid."""
+        chain, (shares, rates) = self.seasons.chain, self.seasons.by_period
+        if not self.by_event.any():
+            return 0.0
+        landfalls = chain.landfalls.max(axis=1) + 1e-9
+        step = self.by_event.max() * (12 + 6 * landfalls.sum()) / _SURVEY_POINTS
+        weights = np.array([landfalls @ shares / landfalls.sum(), rates.sum(axis=0)])
+        one, others = spread(self.by_event / step, weights, _SURVEY_POINTS)
+        total = from_spectrum(storm_spectrum(one, others, landfalls.sum(), chain.dispersion))
+        return float(step * (np.searchsorted(total[0].cumsum(), 1 - 10 * NEGLIGIBLE) + 2))
+
+    def _ordinary(self, months: float) -> Gamma:
         product = self.product
         sd = product.monthly_demand_sd * months**0.5 if product.monthly_demand else 0.0
-        return _Gamma(product.monthly_demand * months, sd)
-
-    @cached_property
-    def _columns_by_fraction(self) -> dict[float, list[int]]:
-        """Whole months have the same ordinary demand, so it is worked out once for them all."""
-        columns: dict[float, list[int]] = {}
-        for number, period in enumerate(self.chain.periods):
-            columns.setdefault(period.fraction, []).append(number)
-        return columns
-
-
-@dataclass(frozen=True)
-class _Gamma:
-    """A gamma distribution given by its mean and standard deviation, which may be zero."""
-
-    mean: float
-    sd: float
-
-    @property
-    def most(self) -> float:
-        return float(self._exceeded_with(np.array(NEGLIGIBLE))) if self.sd else self.mean
-
-    def at(self, scores: Floats) -> Floats:
-        """The quantiles at standard normal scores, from a table, as the exact ones are slow."""
-        if not self.sd:
-            return np.full(scores.shape, self.mean)
-        return np.interp(scores, _SCORES, self._exceeded_with(ndtr(-_SCORES)))
-
-    def on_grid(self, step: float, points: int) -> tuple[float, Floats]:
-        """The certain part, and the chances of the rest: second differences of E(D - x)⁺."""
-        if not self.sd:
-            return self.mean, np.ones(1)
-        shape, scale = (self.mean / self.sd) ** 2, self.sd**2 / self.mean
-        x = step * np.arange(min(int(self.most / step) + 2, points))
-        excess = self.mean * gammaincc(shape + 1, x / scale) - x * gammaincc(shape, x / scale)
-        exceeds = np.concatenate([[1], -np.diff(excess) / step, [0]])
-        return 0.0, -np.diff(exceeds)
-
-    def _exceeded_with(self, chance: Floats) -> Floats:
-        return gammainccinv((self.mean / self.sd) ** 2, chance) * self.sd**2 / self.mean
-
-
-def _spread(positions: Floats, chances: Floats, points: int) -> Floats:
-    """Share each outcome between the two grid points beside it."""
-    positions = np.minimum(positions.round(9), points - 1)
-    below = np.minimum(positions.astype(int), points - 2)
-    upper = (positions - below) * chances
-    shared = np.bincount(below, chances - upper, points) + np.bincount(below + 1, upper, points)
-    return shared.astype(float)
-
-
-def _add(first: Floats, second: Floats) -> Floats:
-    """The distribution of a sum, with whatever lies beyond the grid put at its end."""
-    if len(second) == 1:
-        return first
-    points = first.shape[-1]
-    total = np.fft.irfft(np.fft.rfft(first, 2 * points) * np.fft.rfft(second, 2 * points))
-    total[..., points - 1] += total[..., points:].sum(axis=-1)
-    return total[..., :points]
+        return Gamma(product.monthly_demand * months, sd)

@@ -61,6 +61,19 @@ def season_outlook(fit: SeasonFit, as_of: date) -> Outlook:
     )
 
 
+def with_next_season(chain: Chain, fit: SeasonFit) -> Chain:
+    """The chain carried on through another season, of which nothing is known yet."""
+    following = season_outlook(fit, chain.periods[-1].end).chain
+    restart = np.eye(chain.states)[[following.start] * chain.states]
+    return Chain(
+        chain.periods + following.periods,
+        np.vstack([chain.landfalls, following.landfalls]),
+        np.concatenate([chain.transitions, restart[None], following.transitions]),
+        following.dispersion,
+        chain.start,
+    )
+
+
 def _band_chain(fit: SeasonFit, as_of: date, start: int, expected: Floats) -> Chain:
     """The chain on the bands, scaled so that each period expects the landfalls given."""
     months = periods(as_of)

@@ -8,12 +8,15 @@ from scipy import stats
 
 from stormstock.business.records import Product
 from stormstock.business.settings import PlanSettings
+from stormstock.planning.problem import Problem
 from stormstock.planning.product_plan import first_order
 from stormstock.planning.season_tree import grow_tree
 from stormstock.planning.terms import terms_of
 from stormstock.season.chain import Chain
 from stormstock.season.demand import Demand
+from stormstock.season.exposure import Exposure
 from stormstock.season.months import periods
+from stormstock.season.seasons import Seasons
 
 SHARES = {6: 0.08, 7: 0.12, 8: 0.28, 9: 0.33, 10: 0.16, 11: 0.03}
 MOVES = np.array([[0.7, 0.2, 0.1], [0.2, 0.6, 0.2], [0.1, 0.2, 0.7]])
@@ -26,8 +29,10 @@ def chain_from(month):
 
 
 def planned(product, chain, **settings):
-    tree = grow_tree(chain, PlanSettings(**settings), np.random.default_rng(0))
-    return first_order(terms_of(product, [], chain.periods), Demand(product, chain), tree)
+    seasons = Seasons(chain, Exposure.nowhere())
+    tree = grow_tree(seasons, PlanSettings(**settings), 0, np.random.default_rng(0))
+    problem = Problem(terms_of(product, [], chain.periods), Demand(product, seasons), tree.paths)
+    return first_order(problem, tree)[0]
 
 
 def exact_costs(product, chain, top=900):
@@ -91,7 +96,7 @@ def loss(seed, **settings):
     product, chain = random_case(seed)
     costs = exact_costs(product, chain)
     assert costs.argmin() > 0
-    return costs[planned(product, chain, **settings).quantity] / costs.min() - 1
+    return costs[planned(product, chain, **settings)] / costs.min() - 1
 
 
 @pytest.mark.parametrize(
@@ -113,18 +118,18 @@ def test_in_may_with_no_later_orders_it_is_the_newsvendor_quantity(shortage_cost
     product = Product("a", 10, shortage_cost, 0, 4, surge_per_landfall=1234, max_orders=closed)
     fractile = (shortage_cost - 10) / (shortage_cost - 4)
     landfalls = np.searchsorted(np.cumsum(chain.total_probabilities()), fractile)
-    assert planned(product, chain).quantity == 1234 * landfalls
+    assert planned(product, chain) == 1234 * landfalls
 
 
 def test_on_a_tie_it_orders_later():
     product = Product("a", 10, 40, 0, 5, monthly_demand=100, surge_per_landfall=500)
-    assert planned(product, chain_from(2)).quantity == 100
+    assert planned(product, chain_from(2)) == 100
 
 
 def test_a_price_below_salvage_takes_all_that_the_supplier_allows():
     product = Product("a", 10, 40, 0, 9, prices={3: 5}, max_orders={3: 7000}, monthly_demand=1)
-    assert planned(product, chain_from(3)).quantity == 7000
+    assert planned(product, chain_from(3)) == 7000
 
 
 def test_what_costs_more_than_a_lost_sale_is_not_bought():
-    assert planned(Product("a", 10, 6, 0, 7, monthly_demand=50), chain_from(9)).quantity == 0
+    assert planned(Product("a", 10, 6, 0, 7, monthly_demand=50), chain_from(9)) == 0

@@ -8,14 +8,19 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from stormstock import InputError, ScenarioTree, solve_orders
-from stormstock.business.records import Product
-from stormstock.planning.base_stock import GRID_POINTS, work_backwards
-from stormstock.planning.evaluation import foresight_cost, simulate
+from stormstock.business.project import Project
+from stormstock.business.records import Product, Site, Surge
+from stormstock.footprints import site_exposure
+from stormstock.planning.evaluation import Shelf
+from stormstock.planning.foresight import foresight_cost
+from stormstock.planning.problem import Problem
 from stormstock.planning.terms import Terms, terms_of
 from stormstock.scenarios.stagewise import reduce_paths
 from stormstock.season.chain import Chain
-from stormstock.season.demand import Demand, sample_seasons
+from stormstock.season.demand import Demand, Wanted
 from stormstock.season.months import periods
+from stormstock.season.seasons import Seasons
+from stormstock.storm.surge import SurgeTable
 
 seeds = st.integers(0, 10**6)
 
@@ -74,24 +79,31 @@ def test_foresight_matches_a_linear_program(seed):
     )
     bounds = [(0, most) for most in (*terms.limit, *[None] * n, *demand)]
     best = linprog(costs, A_eq=balance, b_eq=terms.supply - demand, bounds=bounds)
-    assert foresight_cost(terms, demand[None])[0] == pytest.approx(best.fun)
+    assert foresight_cost(terms, Wanted(demand[None], np.zeros((1, n))))[0] == pytest.approx(
+        best.fun
+    )
 
 
-def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons():
+@pytest.mark.parametrize("relief", [0, 0.5])
+def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief):
     months = periods(date(2030, 6, 11))
     landfalls = np.outer(np.full(6, 0.25), [0.7, 1.4])
     chain = Chain(months, landfalls, np.tile([[0.8, 0.2], [0.3, 0.7]], (5, 1, 1)), dispersion=1.4)
     product = Product("a", 10, 35, 0.4, 6, monthly_demand=80, monthly_demand_sd=50)
     product = replace(product, surge_per_landfall=130, max_orders={8: 60, 9: 0})
-    terms, demand = terms_of(product, [], months), Demand(product, chain)
-    step = demand.grid_step(GRID_POINTS)
-    policy = work_backwards(terms, demand.by_month(step, GRID_POINTS), step, chain.transitions)
-    seasons = sample_seasons(chain, 200_000, np.random.default_rng(1))
-    wanted = demand.on(seasons)
-    paid = simulate(terms, policy.targets[np.arange(6), seasons.states], wanted).cost
-    first = policy.targets[0, 0]
-    assert wanted.mean(axis=0) == pytest.approx(demand.mean(), rel=0.01)
-    assert paid.mean() == pytest.approx(10 * first + policy.cost_ahead[0].at(0, first), rel=0.004)
+    sites = (Site("Miami", 25.8, -80.2), Site("Tampa", 28, -82.5))
+    exposure = site_exposure(Project(None, (product,), sites), months[0].start, None)
+    surge = SurgeTable.of([Surge("a", "*", "ts", 40, 20), Surge("a", "*", "cat1", 200, 50)], sites)
+    seasons, terms = Seasons(chain, exposure), terms_of(product, [], months, relief)
+    paths, demand = (
+        seasons.sample(200_000, np.random.default_rng(1)),
+        Demand(product, seasons, surge),
+    )
+    problem = Problem(terms, demand, paths)
+    first = problem.best_order()
+    paid = Shelf(terms, first, problem.targets(), problem.wanted, paths.states).run().cost
+    assert problem.wanted.total.mean(axis=0) == pytest.approx(demand.mean().total[0], rel=0.015)
+    assert paid.mean() == pytest.approx(problem.true_cost(np.array(first)), rel=0.004)
 
 
 @given(seeds, st.sampled_from(["forward", "backward", "exact"]))

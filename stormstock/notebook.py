@@ -1,0 +1,44 @@
+"""A project's plan or advice without Prefect or the network, storing nothing.
+
+`--dry-run` prints these same documents.
+"""
+
+from datetime import date, datetime
+from typing import Any
+
+from stormstock.business.project import Project
+from stormstock.clock import today
+from stormstock.errors import InputError
+from stormstock.noaa.advisory import Advisory
+
+
+def get_plan(project: Project, as_of: date | str | None = None) -> dict[str, Any]:
+    """The monthly plan on a date, today by default, with the keys of `stormstock plan --json`."""
+    # Imported here and below, so that neither kind of run waits for the other's models.
+    from stormstock.business.stock import midnight
+    from stormstock.fit import current_fit
+    from stormstock.monthly import plan_month
+    from stormstock.reports.plan_document import plan_document
+    from stormstock.vigilance import review
+
+    day = _as_date(as_of or today())
+    fit = current_fit(project, day)
+    warnings = review(project, midnight(day)).warnings
+    return plan_document(project, fit, plan_month(project, fit, day), warnings)
+
+
+def get_advice(project: Project, advisory: Advisory) -> dict[str, Any]:
+    """Order or wait on an advisory, with the keys of `stormstock advise --json`."""
+    from stormstock.advising import advise_on
+
+    if not isinstance(advisory, Advisory):
+        raise InputError("Give the advisory as read_advisory returns it.")
+    return advise_on(project, advisory).document
+
+
+def _as_date(day: date | str) -> date:
+    try:
+        day = date.fromisoformat(day) if isinstance(day, str) else day
+    except ValueError:
+        raise InputError(f"{day!r} is not a date like 2027-03-01.") from None
+    return day.date() if isinstance(day, datetime) else day

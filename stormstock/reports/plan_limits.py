@@ -1,0 +1,68 @@
+"""The limits that bind a plan or that it cannot meet, in words."""
+
+from calendar import month_name
+from typing import Any
+
+from stormstock.planning.plan import Plan
+from stormstock.planning.shared_model import Binding
+from stormstock.reports.words import listed
+
+# A solve that may be further from optimal than this was stopped by its time limit.
+NOTABLE_GAP = 0.0025
+
+
+def limit_rows(plan: Plan) -> list[dict[str, Any]]:
+    return [_row(plan, binding) for binding in plan.binding]
+
+
+def _row(plan: Plan, binding: Binding) -> dict[str, Any]:
+    period = plan.setting.periods[binding.period]
+    value, month = (
+        getattr(plan.setting.project.settings.limits, binding.limit),
+        month_name[period.month],
+    )
+    if binding.limit == "space":
+        sentence = (
+            f"Space binds in {month}: one more unit of it would save about {binding.worth:,.2f}."
+        )
+    else:
+        sentence = (
+            f"The budget binds in {month}: each 100 more to spend would save about "
+            f"{100 * binding.worth:,.2f}, after paying for what it buys."
+        )
+    over = binding.limit == "space" and binding.used > value * (1 + 1e-6)
+    return {
+        "limit": binding.limit,
+        "month": period.label,
+        "value": value,
+        "used": round(binding.used, 2),
+        # The price of space that is overfull is only the model's penalty.
+        "worth": None if over else round(binding.worth, 4),
+        "sentence": f"Stock exceeds the space in {month}." if over else sentence,
+    }
+
+
+def limit_warnings(plan: Plan) -> list[str]:
+    """Where the plan is only the nearest that can be had."""
+    warnings = []
+    if over := [row for row in limit_rows(plan) if row["worth"] is None]:
+        warnings.append(
+            f"Stock and open orders take {over[0]['used']:,.0f} of space in {over[0]['month']}, "
+            f"over the limit of {over[0]['value']:,.0f}. The plan adds as little as it can."
+        )
+    unmet = [
+        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
+        for each in plan.products
+        if each.fill_rate < (each.product.min_fill_rate or 0) - 5e-4
+    ]
+    if unmet:
+        warnings.append(
+            f"The least fill rate is out of reach for {listed(unmet)}, given the lead times and "
+            "limits. This is the nearest plan."
+        )
+    if plan.gap > NOTABLE_GAP:
+        warnings.append(
+            f"The solve met its time limit. This is its best plan, and may cost up to "
+            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer."
+        )
+    return warnings
