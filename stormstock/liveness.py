@@ -13,7 +13,7 @@ def claim(folder: Path, name: str) -> bool:
     """Hold a name until this process ends. False if another process holds it."""
     lock = _lock(folder, name)
     try:
-        lock.acquire()
+        lock.acquire(timeout=1)  # `is_claimed` holds it for a moment, to look.
     except Timeout:
         return False
     _HELD.append(lock)

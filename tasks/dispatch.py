@@ -11,9 +11,9 @@ from uuid import UUID
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
-from stormstock.inbox import Inbox
 
 from stormstock.business.folders import last_edited
+from stormstock.inbox import Inbox
 from tasks.runs import find_runs
 
 log = logging.getLogger("stormstock")
@@ -37,7 +37,9 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
     now = datetime.now(UTC)
     month = now.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
     runs = find_runs(client, "SCHEDULED", "PENDING", "RUNNING", "COMPLETED", deployment=deployment)
-    if any(f"{run.expected_start_time:%Y-%m}" == f"{month:%Y-%m}" for run in runs):
+    # A late run plans the month in which it starts, whichever month it was meant for.
+    starts = (run.start_time or max(run.expected_start_time or now, now) for run in runs)
+    if any(f"{start:%Y-%m}" == f"{month:%Y-%m}" for start in starts):
         return
     settings = client.read_deployment(deployment)
     if settings.paused or not any(schedule.active for schedule in settings.schedules):
@@ -70,8 +72,10 @@ def _worth_another_try(tries: list[FlowRun], folder: Path) -> bool:
     if state is None or not state.is_final() or state.is_completed():
         return False
     began = tries[0].start_time or state.timestamp
+    # Counted apart, so that a few crashes do not use up the tries of a run that then fails.
+    alike = [run for run in tries if run.state_type == state.type]
     return (
-        len(tries) < (QUICK_TRIES_AFTER_A_CRASH if state.is_crashed() else QUICK_TRIES)
+        len(alike) < (QUICK_TRIES_AFTER_A_CRASH if state.is_crashed() else QUICK_TRIES)
         or last_edited(folder) > began
         or datetime.now(UTC) - began > PAUSE_BETWEEN_TRIES
     )

@@ -1,7 +1,7 @@
 """Keep the record of runs true and small, after crashes, downtime and months of polls."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -20,19 +20,30 @@ log = logging.getLogger("stormstock")
 POLLS_KEPT, FAILED_POLLS_KEPT = 2, 12
 FAILURES_IN_A_ROW = 3
 # How long a run may take to show that it is alive.
-_GRACE = {"RUNNING": timedelta(seconds=10), "PENDING": timedelta(minutes=2)}
+_GRACE = {
+    "PENDING": timedelta(minutes=2),
+    "RUNNING": timedelta(seconds=10),
+    "CANCELLING": timedelta(minutes=2),
+}
 _OVERDUE = timedelta(minutes=4)
 
 
-def mark_crashed(client: SyncPrefectClient, folder: Path) -> None:
-    """A run whose process was killed cannot say so, and would stay Running for ever."""
+def mark_crashed(client: SyncPrefectClient, folder: Path, restarted: Collection[UUID] = ()) -> None:
+    """A run whose process was killed cannot say so, and would stay Running for ever.
+
+    The runs of `restarted` deployments get no grace, since whatever was starting them has ended.
+    """
     for run in find_runs(client, *_GRACE):
-        if run.state is None or run.parameters.get("project") != str(folder):
+        if run.state is None or Path(str(run.parameters.get("project"))) != folder:
             continue
         overdue = datetime.now(UTC) - run.state.timestamp > _GRACE[run.state.type.value]
-        if overdue and not liveness.is_claimed(folder, str(run.id)):
-            log.warning("The run %s had died. It is now marked as crashed.", run.name)
-            with suppress(ObjectNotFound):
+        expected_alive = overdue or run.deployment_id in restarted
+        if not expected_alive or liveness.is_claimed(folder, str(run.id)):
+            continue
+        with suppress(ObjectNotFound):
+            # It may have ended in good order since it was listed.
+            if client.read_flow_run(run.id).state_id == run.state_id:
+                log.warning("The run %s had died. It is now marked as crashed.", run.name)
                 client.set_flow_run_state(run.id, Crashed(message="Its process has ended."))
     liveness.forget_the_dead(folder)
 
@@ -51,7 +62,7 @@ def drop_missed(client: SyncPrefectClient, deployments: Mapping[str, UUID]) -> N
 
 def prune_polls(client: SyncPrefectClient, polls: UUID) -> None:
     """There are 288 polls a day. What they found is in the runs that they started."""
-    _delete(client, find_runs(client, "COMPLETED", deployment=polls)[POLLS_KEPT:])
+    _delete(client, find_runs(client, "COMPLETED", "CANCELLED", deployment=polls)[POLLS_KEPT:])
     _delete(client, find_runs(client, *FAILED, deployment=polls)[FAILED_POLLS_KEPT:])
 
 

@@ -9,20 +9,20 @@ from prefect import get_client, task
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
-from stormstock import watching
 from stormstock.files import PENDING
 from stormstock.noaa.download import Downloader
+from stormstock.watching import Poll, poll
 from tasks import dispatch, housekeeping, notify
 from tasks.runs import ADVICE, PLAN, POLL
 
 
 @task(name="poll-nhc")
-def poll_nhc(folder: Path, mirror: str | None) -> watching.Poll:
+def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     """Keep the text of each new Atlantic forecast advisory."""
-    poll = watching.poll(folder, Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR")))
-    for advisory in poll.new:
+    found = poll(folder, Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR")))
+    for advisory in found.new:
         notify.announce_advisory(folder, advisory)
-    return poll
+    return found
 
 
 def sister_deployments() -> dict[str, UUID]:

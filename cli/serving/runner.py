@@ -50,7 +50,7 @@ def _name(name: str, options: dict[str, Any]) -> str:
 def catch_up(folder: Path, deployments: dict[str, UUID]) -> None:
     """Clear what downtime left, and poll at once. The poll starts whatever is owed."""
     with get_client(sync_client=True) as client:
-        housekeeping.mark_crashed(client, folder)
+        housekeeping.mark_crashed(client, folder, restarted=deployments.values())
         housekeeping.drop_missed(client, deployments)
         client.create_flow_run_from_deployment(deployments[POLL])
 

@@ -19,7 +19,7 @@ from stormstock.files import STATE
 
 log = logging.getLogger("stormstock")
 
-START_SECONDS, STOP_SECONDS, RESTART_SECONDS = 300, 10, 3
+START_SECONDS, STOP_SECONDS, RESTART_SECONDS = 300, 10, 2
 _LOG_BYTES = 5_000_000
 
 
@@ -96,9 +96,12 @@ def supervise(folder: Path, port: int | None, *, mirror: str | None, offline: bo
             log.info("Starting the Prefect server")
             children.append(Child("server", folder, port=port))
             _wait_for(children[0], f"http://127.0.0.1:{port}/api/health", stopping)
+        if stopping.is_set():
+            return
         options = {"project": str(folder), "mirror": mirror, "offline": offline}
+        (links := folder / STATE / "links.txt").unlink(missing_ok=True)
         children.append(runner := Child("runner", folder, **options, shared=not port))
-        _print_links(folder, runner, stopping)
+        _print_links(links, runner, stopping)
         while not stopping.wait(RESTART_SECONDS):
             for child in children:
                 child.tend()
@@ -119,10 +122,8 @@ def _wait_for(server: Child, url: str, stopping: threading.Event) -> None:
             raise StormstockError(f"The Prefect server did not start. See {server.log_file}.")
 
 
-def _print_links(folder: Path, runner: Child, stopping: threading.Event) -> None:
+def _print_links(links: Path, runner: Child, stopping: threading.Event) -> None:
     """The runner writes them once the deployments are registered."""
-    links = folder / STATE / "links.txt"
-    links.unlink(missing_ok=True)
     while not stopping.wait(0.3):
         if links.exists():
             print(links.read_text(encoding="utf-8"), file=sys.stderr, flush=True)
