@@ -34,6 +34,8 @@ _SERVING = {
     # By default an hour of polls is scheduled ahead, which would top the list of runs.
     "PREFECT_SERVER_SERVICES_SCHEDULER_MIN_SCHEDULED_TIME": "PT1M",
     "PREFECT_SERVER_SERVICES_SCHEDULER_MIN_RUNS": "2",
+    # Deleting a poll deletes its logs a moment later, which a crash can prevent.
+    "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,orphans",
 }
 _ADDRESS_FILE = "server-address.txt"
 _RECORDING_SECONDS = 20
@@ -80,8 +82,26 @@ def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
             os.environ.setdefault(name, value)
     if url := served_api_url(folder):
         os.environ["PREFECT_API_URL"] = url
+        # Without the suffix, links open the older UI, under a banner that says it is going.
+        os.environ.setdefault("PREFECT_UI_URL", url.removesuffix("api") + "v2")
     else:
         os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "true"
+    _let_runs_reach_own_server()
+
+
+def forget_served_address(folder: Path) -> None:
+    """An earlier `serve` may have used another port, or a server of its own."""
+    (folder / STATE / _ADDRESS_FILE).unlink(missing_ok=True)
+
+
+def _let_runs_reach_own_server() -> None:
+    """They need its password, if it has one, and a proxy cannot reach this machine's loopback."""
+    if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        os.environ.setdefault("PREFECT_API_AUTH_STRING", password)
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if direct != "*":
+        direct = f"{direct},127.0.0.1" if direct else "127.0.0.1"
+        os.environ.update(no_proxy=direct, NO_PROXY=direct)
 
 
 def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:

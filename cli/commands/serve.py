@@ -3,7 +3,12 @@
 import logging
 from argparse import Namespace
 
-from cli.prefect_session import configured_api_url, point_prefect_at, served_api_url
+from cli.prefect_session import (
+    configured_api_url,
+    forget_served_address,
+    point_prefect_at,
+    served_api_url,
+)
 from cli.serving.supervisor import require_free_port, supervise
 from cli.terminal import Document, say
 from stormstock import liveness
@@ -22,6 +27,7 @@ def run(arguments: Namespace) -> Document:
         raise StormstockError(
             f"`stormstock serve` is running for this project already, at {where}."
         )
+    forget_served_address(folder)
     if port:
         require_free_port(port)
     for warning in (*_what_is_off(project, offline=arguments.offline), *project.warnings):
