@@ -5,9 +5,9 @@ from argparse import Namespace
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say, table
 from stormstock.business.project import load_project
+from stormstock.notebook import get_plan
 
 _MOST_ROWS = 50
-from stormstock.notebook import get_plan
 
 
 def run(arguments: Namespace) -> Document:

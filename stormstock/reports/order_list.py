@@ -6,7 +6,17 @@ from typing import Any
 
 from stormstock.reports.words import in_csv
 
-COLUMNS = ("supplier", "product", "month", "quantity", "unit_cost", "spend", "reason")
+COLUMNS = (
+    "supplier",
+    "product",
+    "month",
+    "quantity",
+    "packs",
+    "arrives",
+    "unit_cost",
+    "spend",
+    "reason",
+)
 
 
 def order_rows(plan: dict[str, Any]) -> list[dict[str, Any]]:

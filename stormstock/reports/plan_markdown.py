@@ -20,6 +20,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def orders_markdown(plan: dict[str, Any]) -> str:
+    """What stands above the table of orders: the warnings, the summary and the binding limits."""
+    sentences = [plan["summary"], *(limit["sentence"] for limit in plan["limits"])]
+    return warnings_first(plan, f"## Orders for {plan['month']}", *map(in_markdown, sentences))
+
+
 def outlook_markdown(plan: dict[str, Any]) -> str:
     """The forecast beside climatology, and what the plan is expected to cost."""
     forecast, tree = plan["forecast"], plan["tree"]

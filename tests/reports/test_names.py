@@ -1,0 +1,52 @@
+"""The planner's names are shown as they were typed, and never run."""
+
+import csv
+import io
+
+import openpyxl
+import pytest
+from markdown_it import MarkdownIt
+from plan_documents import plan_of
+
+from stormstock.reports.order_list import orders_csv
+from stormstock.reports.order_workbook import orders_xlsx
+from stormstock.reports.plan_changes import changes_since
+from stormstock.reports.plan_markdown import orders_markdown, table
+from stormstock.reports.plan_page import plan_page
+
+NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
+
+
+@pytest.fixture
+def plan():
+    return plan_of(NAMES, NAMES, [*NAMES, r"$\nonsense$"], "2026-05") | {"warnings": NAMES}
+
+
+def test_in_the_page(plan, open_page):
+    page = open_page(plan_page(plan, changes_since(plan_of(NAMES), plan)))
+    assert page.locator("script").count() == 0
+    for place in ("h3 span", "#orders th", "#changes th", "#later dt", "#sites th"):
+        shown = set(page.locator(place).all_inner_texts())
+        assert shown >= set(NAMES), place
+
+
+def test_in_markdown(plan, open_page):
+    text = f"{orders_markdown(plan)}\n\n{table(['Product'], [[name] for name in NAMES])}"
+    page = open_page("<meta charset=utf-8>" + MarkdownIt().enable("table").render(text))
+    assert page.locator("td").all_inner_texts() == NAMES
+    assert page.locator("p").all_inner_texts()[:6] == [f"Warning: {name}" for name in NAMES]
+
+
+def test_in_the_csv(plan):
+    rows = list(csv.DictReader(io.StringIO(orders_csv(plan).decode("utf-8-sig"))))
+    for column in ("product", "supplier"):
+        assert {row[column] for row in rows} == {"'=1+1", *NAMES[1:]}
+    assert (rows[0]["packs"], rows[0]["arrives"]) == ("5", "2026-06")
+
+
+def test_in_the_workbook(plan):
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan)))
+    for name in NAMES:
+        for cell in (book[name]["A1"], book[name]["A5"]):
+            assert (cell.value, cell.data_type) == (name, "s")
+    assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)
