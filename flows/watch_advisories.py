@@ -6,9 +6,9 @@ from typing import Any
 
 from filelock import Timeout
 from prefect import flow
-from stormstock.inbox import Inbox
 
 from stormstock.errors import DataError
+from stormstock.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
 
