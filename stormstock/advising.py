@@ -13,6 +13,7 @@ from stormstock.noaa.advisory import Advisory
 from stormstock.reports.advice_document import advice_entry
 from stormstock.reports.winds_document import winds_document
 from stormstock.results import Document
+from stormstock.spreading import Spread, in_turn
 from stormstock.storm.adviser import advise_project
 from stormstock.storm.ensemble import simulate
 from stormstock.storm.intensity import chance_extreme
@@ -35,12 +36,19 @@ class Report(NamedTuple):
     image: bytes | None
 
 
-def advise_on(project: Project, advisory: Advisory, *, with_map: bool = False) -> Report:
+def advise_on(
+    project: Project, advisory: Advisory, *, with_map: bool = False, spread: Spread = in_turn
+) -> Report:
     """Order or wait, for every product, as of the advisory's issue. Nothing is stored."""
     reviewed = review(project, advisory.issued, advisory.storm, advisory.number)
     winds, image = winds_at_sites(project, advisory, with_map=with_map)
     advice = advise_project(
-        reviewed.project, advisory, bundle.wind_model(), bundle.intensity_fit(), reviewed.so_far
+        reviewed.project,
+        advisory,
+        bundle.wind_model(),
+        bundle.intensity_fit(),
+        reviewed.so_far,
+        spread,
     )
     fit_date = bundle.storm_fits().as_of.isoformat()
     document = winds | {

@@ -10,10 +10,17 @@ from stormstock.business.project import Project
 from stormstock.clock import today
 from stormstock.errors import InputError
 from stormstock.noaa.advisory import Advisory
+from stormstock.spreading import in_processes, in_turn
 
 
-def get_plan(project: Project, as_of: date | str | None = None) -> dict[str, Any]:
-    """The monthly plan on a date, today by default, with the keys of `stormstock plan --json`."""
+def get_plan(
+    project: Project, as_of: date | str | None = None, *, parallel: bool = False
+) -> dict[str, Any]:
+    """The monthly plan on a date, today by default, with the keys of `stormstock plan --json`.
+
+    With `parallel`, many products are shared among new processes, so a script that asks for it
+    needs the guard `if __name__ == "__main__"`.
+    """
     # Imported here and below, so that neither kind of run waits for the other's models.
     from stormstock.business.stock import midnight
     from stormstock.fit import current_fit
@@ -24,16 +31,18 @@ def get_plan(project: Project, as_of: date | str | None = None) -> dict[str, Any
     day = _as_date(as_of or today())
     fit = current_fit(project, day)
     warnings = review(project, midnight(day)).warnings
-    return plan_document(project, fit, plan_month(project, fit, day), warnings)
+    return plan_document(
+        project, fit, plan_month(project, fit, day, in_processes if parallel else in_turn), warnings
+    )
 
 
-def get_advice(project: Project, advisory: Advisory) -> dict[str, Any]:
+def get_advice(project: Project, advisory: Advisory, *, parallel: bool = False) -> dict[str, Any]:
     """Order or wait on an advisory, with the keys of `stormstock advise --json`."""
     from stormstock.advising import advise_on
 
     if not isinstance(advisory, Advisory):
         raise InputError("Give the advisory as read_advisory returns it.")
-    return advise_on(project, advisory).document
+    return advise_on(project, advisory, spread=in_processes if parallel else in_turn).document
 
 
 def _as_date(day: date | str) -> date:

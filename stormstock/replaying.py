@@ -1,13 +1,8 @@
 """Gather past storms from advisory files and HURDAT2, and replay them side by side."""
 
 import logging
-import multiprocessing
-import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,13 +11,14 @@ import polars as pl
 
 from stormstock import bundle
 from stormstock.business.project import Project
-from stormstock.errors import DataError, InputError, StormstockError
+from stormstock.errors import DataError, InputError
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
 from stormstock.progress import counted
 from stormstock.refresh import held_since, refresh_source
 from stormstock.reports.words import listed
+from stormstock.spreading import Spread, in_processes
 from stormstock.storm.replay import MEMBERS, PastStorm, StormReplay, replay_storm
 from stormstock.warehouse import Warehouse
 
@@ -30,20 +26,9 @@ log = logging.getLogger(__name__)
 
 Archive = dict[str, tuple[Advisory, ...]]
 """Each storm's advisories, in order of time."""
-Spread = Callable[[Callable[[PastStorm], StormReplay], Sequence[PastStorm]], Iterable[StormReplay]]
-"""Anything that works like `map`, and keeps the order."""
 
 _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
-_THREAD_LIMITS = (
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "POLARS_MAX_THREADS",
-)
-# Each process holds an ensemble of its own, so memory sets a limit before the cores do.
-_MOST_PROCESSES = 8
 
 
 def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
@@ -124,23 +109,6 @@ def past_storms(
     return storms, [f"Skipped {len(lacking)} of {len(archive)} storms. {absent}"] if lacking else []
 
 
-def in_processes(
-    work: Callable[[PastStorm], StormReplay], storms: Sequence[PastStorm]
-) -> Iterator[StormReplay]:
-    """`map`, with a process for each core."""
-    processes = min(os.cpu_count() or 1, len(storms), _MOST_PROCESSES)
-    if processes < 2:
-        yield from map(work, storms)
-        return
-    # Spawned, because polars cannot be forked safely.
-    context = multiprocessing.get_context("spawn")
-    with _one_thread_each(), ProcessPoolExecutor(processes, context) as pool:
-        try:
-            yield from pool.map(work, storms)
-        except BrokenProcessPool:
-            raise StormstockError("A worker process was ended, perhaps for memory.") from None
-
-
 def replay_storms(storms: Sequence[PastStorm], spread: Spread = in_processes) -> list[StormReplay]:
     """Replay each storm. The results do not depend on how the work is spread."""
     log.info("Replaying %s advisories", f"{sum(len(storm.advisories) for storm in storms):,}")
@@ -160,16 +128,3 @@ def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:
     """Sorts the texts of one number, oldest first. Corrections are marked CCA, CCB and so on."""
     marks = _CORRECTION_MARK.findall(advisory.text)
     return advisory.is_correction, marks[:1], advisory.issued.timestamp()
-
-
-@contextmanager
-def _one_thread_each() -> Iterator[None]:
-    """The workers fill the cores between them. Libraries read these limits as they load."""
-    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
-    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    try:
-        yield
-    finally:
-        for name in _THREAD_LIMITS:
-            del os.environ[name]
-        os.environ.update(before)

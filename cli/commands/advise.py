@@ -25,7 +25,7 @@ def run(arguments: Namespace) -> Document:
     project, path = load_project(arguments.project), arguments.file.expanduser().absolute()
     advisory = read_advisory_file(path)
     if arguments.dry_run:
-        return get_advice(project, advisory)
+        return get_advice(project, advisory, parallel=True)
     return run_flow("storm_advice", project.folder, advisory=str(path))
 
 

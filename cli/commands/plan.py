@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> Document:
     # Read first, so that a fault in the files is reported before Prefect is started.
     project = load_project(arguments.project)
     if arguments.dry_run:
-        return get_plan(project, arguments.as_of)
+        return get_plan(project, arguments.as_of, parallel=True)
     return run_flow(
         "monthly_plan",
         project.folder,

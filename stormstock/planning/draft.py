@@ -6,7 +6,7 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.business.records import Product
-from stormstock.planning.evaluation import Outcome, Shelf, Targets
+from stormstock.planning.evaluation import Outcome, RuledShelf, Targets
 from stormstock.planning.fill_rate import extra_shortage_cost
 from stormstock.planning.foresight import foresight_cost
 from stormstock.planning.problem import Problem
@@ -38,11 +38,13 @@ class Draft:
     fill_basis: float
     reduction_loss: float
 
-    def shelf(self, setting: Setting) -> Shelf:
-        return Shelf(self.terms, self.quantity, self.targets, self.wanted, setting.fresh.states)
+    def shelf(self, setting: Setting) -> RuledShelf:
+        return RuledShelf(
+            self.terms, self.quantity, self.targets, self.wanted, setting.fresh.states
+        )
 
-    def shelf_for_mean_demand(self, setting: Setting) -> Shelf:
-        return Shelf(self.terms, None, self.for_mean_demand, self.wanted, setting.fresh.states)
+    def shelf_for_mean_demand(self, setting: Setting) -> RuledShelf:
+        return RuledShelf(self.terms, None, self.for_mean_demand, self.wanted, setting.fresh.states)
 
     def fill_rate(self, outcome: Outcome) -> float:
         return float(1 - outcome.short.mean() / self.fill_basis) if self.fill_basis else 1.0
@@ -101,4 +103,4 @@ def _outcome(setting: Setting, problem: Problem, extra: float, wanted: Wanted) -
     """Plan as if a shortage cost more, and pay what it really costs."""
     planned = with_dearer_shortage(problem, extra)
     states = setting.fresh.states
-    return Shelf(problem.terms, planned.best_order(), planned.targets(), wanted, states).run()
+    return RuledShelf(problem.terms, planned.best_order(), planned.targets(), wanted, states).run()

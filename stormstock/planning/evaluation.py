@@ -36,36 +36,30 @@ class Outcome:
 class Shelf:
     """One product's stock on every path, stepped through the periods."""
 
-    def __init__(
-        self, terms: Terms, first: float | None, targets: Targets, wanted: Wanted, states: Ints
-    ) -> None:
-        self.terms, self.periods = terms, len(terms.price)
-        self._first, self._targets, self._wanted, self._states = first, targets, wanted, states
+    def __init__(self, terms: Terms, wanted: Wanted) -> None:
+        self.terms, self.periods, self._wanted = terms, len(terms.price), wanted
         paths = len(wanted.surge)
         self.stock = np.full(paths, terms.supply[0])
-        self._on_order: dict[int, Floats] = {}
+        self.on_order: dict[int, Floats] = {}
         self.outcome = Outcome(*np.zeros((2, paths)), *np.zeros((2, self.periods)))
 
     def price(self, t: int) -> float:
         return float(self.terms.price[min(t + self.terms.lead, self.periods - 1)])
 
-    def order_wanted(self, t: int) -> Floats:
-        """What the rule would order at the start of period t."""
-        arrives = t + self.terms.lead
-        if arrives >= self.periods:
-            return np.zeros(len(self.stock))
-        if t == 0 and self._first is not None:
-            return np.full(len(self.stock), float(self._first))
-        coming = self.terms.supply[t + 1 : arrives + 1].sum() + sum(self._on_order.values())
-        target = self._targets.position[arrives][self._states[:, t]]
-        return np.clip(target - self.stock - coming, 0, self._targets.most[arrives])
+    def position(self, t: int) -> Floats:
+        """The stock, with all that comes by the time an order placed in period t would."""
+        coming = self.terms.supply[t + 1 : t + self.terms.lead + 1].sum()
+        return self.stock + coming + sum(self.on_order.values())
+
+    def surge_so_far(self, t: int) -> Floats:
+        return self._wanted.surge[:, :t].sum(axis=1)
 
     def run_period(self, t: int, order: Floats) -> None:
         """Place an order, and trade through period t. Ordinary demand is served before a surge."""
         terms, outcome = self.terms, self.outcome
         outcome.ordered[t] = order.mean()
         if terms.lead:
-            self._on_order[t + terms.lead] = order
+            self.on_order[t + terms.lead] = order
         else:
             self.stock += order
         outcome.stocked[t] = self.stock.mean()
@@ -78,7 +72,27 @@ class Shelf:
         last = t + 1 == self.periods
         outcome.cost[:] += cost + (terms.holding[t] - last * terms.salvage) * self.stock
         if not last:
-            self.stock += terms.supply[t + 1] + self._on_order.pop(t + 1, 0)
+            self.stock += terms.supply[t + 1] + self.on_order.pop(t + 1, 0)
+
+
+class RuledShelf(Shelf):
+    """A shelf that places a given first order, if any, and then follows targets."""
+
+    def __init__(
+        self, terms: Terms, first: float | None, targets: Targets, wanted: Wanted, states: Ints
+    ) -> None:
+        super().__init__(terms, wanted)
+        self._first, self._targets, self._states = first, targets, states
+
+    def order_wanted(self, t: int) -> Floats:
+        """What the rule would order at the start of period t."""
+        arrives = t + self.terms.lead
+        if arrives >= self.periods:
+            return np.zeros(len(self.stock))
+        if t == 0 and self._first is not None:
+            return np.full(len(self.stock), float(self._first))
+        target = self._targets.position[arrives][self._states[:, t]]
+        return np.clip(target - self.position(t), 0, self._targets.most[arrives])
 
     def run(self) -> Outcome:
         """Go through all the periods, with no limit shared with other products."""
@@ -88,25 +102,35 @@ class Shelf:
 
 
 def run_together(
-    shelves: Sequence[Shelf], spaces: Sequence[float], budgets: Floats, space: float
+    shelves: Sequence[RuledShelf], spaces: Sequence[float], budgets: Floats, space: float
 ) -> list[Outcome]:
-    """Go through the periods. Later orders are scaled down alike until they fit the limits."""
+    """Go through the periods within the shared limits."""
     for t in range(max(shelf.periods for shelf in shelves)):
-        active = [
-            (shelf, size) for shelf, size in zip(shelves, spaces, strict=True) if t < shelf.periods
-        ]
-        orders = [shelf.order_wanted(t) for shelf, _ in active]
-        if t and min(budgets[t], space) < np.inf:
-            pairs = list(zip(active, orders, strict=True))
-            room = space - sum(size * shelf.stock for shelf, size in active)
-            bulky = [
-                (size, order) for (shelf, size), order in pairs if size and not shelf.terms.lead
-            ]
-            _scale_down(bulky, room)
-            _scale_down([(shelf.price(t), order) for (shelf, _), order in pairs], budgets[t])
-        for (shelf, _), order in zip(active, orders, strict=True):
+        active = [n for n, shelf in enumerate(shelves) if t < shelf.periods]
+        trading, sizes = [shelves[n] for n in active], [spaces[n] for n in active]
+        orders = [shelf.order_wanted(t) for shelf in trading]
+        fit_to_limits(t, trading, sizes, orders, budgets[t], space)
+        for shelf, order in zip(trading, orders, strict=True):
             shelf.run_period(t, order)
     return [shelf.outcome for shelf in shelves]
+
+
+def fit_to_limits(
+    t: int,
+    shelves: Sequence[Shelf],
+    spaces: Sequence[float],
+    orders: Sequence[Floats],
+    budget: float,
+    space: float,
+) -> None:
+    """Scale a period's orders down alike, in place. Only those that come at once take space."""
+    rows = list(zip(shelves, spaces, orders, strict=True))
+    if space < np.inf:
+        room = space - sum(size * shelf.stock for shelf, size, _ in rows)
+        at_once = [(size, order) for shelf, size, order in rows if size and not shelf.terms.lead]
+        _scale_down(at_once, room)
+    if budget < np.inf:
+        _scale_down([(shelf.price(t), order) for shelf, _, order in rows], budget)
 
 
 def _scale_down(orders: list[tuple[float, Floats]], allowed: Floats | float) -> None:

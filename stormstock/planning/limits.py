@@ -4,18 +4,22 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from stormstock.arrays import Floats
+from stormstock.business.project import Project
+from stormstock.business.records import Product
 from stormstock.planning.draft import Draft, with_dearer_shortage
-from stormstock.planning.evaluation import Outcome, Shelf, Targets, run_together
+from stormstock.planning.evaluation import Outcome, RuledShelf, Targets, run_together
 from stormstock.planning.product_plan import branches_of
 from stormstock.planning.season_tree import SeasonTree
 from stormstock.planning.setting import Setting
 from stormstock.planning.shared_model import Binding, Share, shortage_floors, solve_shared
-from stormstock.progress import counted
+from stormstock.season.months import Period
+from stormstock.spreading import Spread, for_each
 
 log = logging.getLogger(__name__)
 
@@ -35,11 +39,11 @@ class Limits:
     space: float
 
     @classmethod
-    def of(cls, setting: Setting) -> Self:
+    def of(cls, project: Project, periods: Sequence[Period]) -> Self:
         """A monthly order that is already placed has used its month's budget."""
-        project, limits = setting.project, setting.project.settings.limits
+        limits = project.settings.limits
         budget = math.inf if limits.monthly_budget is None else limits.monthly_budget
-        left = {period.label: budget for period in setting.periods}
+        left = {period.label: budget for period in periods}
         for product in project.products:
             for order in project.orders_of(product):
                 if order.placed and not order.storm and f"{order.placed:%Y-%m}" in left:
@@ -53,7 +57,7 @@ class Limits:
     def any(self) -> bool:
         return bool(np.isfinite(self.budgets).any() or math.isfinite(self.space))
 
-    def run(self, shelves: Sequence[Shelf], drafts: Sequence[Draft]) -> list[Outcome]:
+    def run(self, shelves: Sequence[RuledShelf], drafts: Sequence[Draft]) -> list[Outcome]:
         spaces = [draft.product.space for draft in drafts]
         return run_together(shelves, spaces, self.budgets, self.space)
 
@@ -82,31 +86,30 @@ class Fitted:
     gap: float
 
 
-def fit_within(limits: Limits, setting: Setting, drafts: Sequence[Draft]) -> Fitted:
+def fit_within(limits: Limits, setting: Setting, drafts: Sequence[Draft], spread: Spread) -> Fitted:
     """Solve all products in one model, and again with dearer shortages if fill rates fail."""
     few, seconds = len(drafts) <= FEW_PRODUCTS, setting.project.settings.plan.time_limit_seconds
     tree, caps = _shared_tree(setting, drafts, limits), _shares_of_budget(drafts, limits)
     slices = max(SLICES_IN_ALL // len(drafts), FEWEST_SLICES)
-    parts = [
-        _part(setting, draft, tree, cap, slices)
-        for draft, cap in counted(list(zip(drafts, caps, strict=True)), "products prepared")
+    prepare = partial(_part, setting, tree, slices)
+    jobs = [
+        (draft.product, draft.extra_shortage, cap) for draft, cap in zip(drafts, caps, strict=True)
     ]
+    parts = for_each(prepare, jobs, spread, "products prepared")
     for rounds_left in reversed(range(8 if few else 2)):
         log.info("Solving the orders within the shared limits")
-        shares = [share for share, _ in parts]
+        shares = [part.share for part in parts]
         plan = solve_shared(shares, limits.budgets, limits.space, 1e-6 if few else 2e-3, seconds)
         fitted = [
-            _following(draft, plan.quantities[n], plan.stock[n], plan.orders[n])
-            for n, (_, draft) in enumerate(parts)
+            _following(drafts[n], part, plan.quantities[n], plan.stock[n], plan.orders[n])
+            for n, part in enumerate(parts)
         ]
         wanting = _short_of_fill_rate(limits, setting, fitted) if rounds_left else []
         if not wanting:
             break
         for n in wanting:
-            dearer = 3 * fitted[n].extra_shortage + fitted[n].terms.shortage[0]
-            parts[n] = _part(
-                setting, replace(drafts[n], extra_shortage=dearer), tree, caps[n], slices
-            )
+            dearer = 3 * parts[n].extra_shortage + drafts[n].terms.shortage[0]
+            parts[n] = prepare((drafts[n].product, dearer, caps[n]))
     return Fitted(fitted, plan.binding, plan.gap)
 
 
@@ -127,42 +130,52 @@ def _shares_of_budget(drafts: Sequence[Draft], limits: Limits) -> Floats:
     return worth / worth.sum() * limits.budgets.max()
 
 
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A product as the shared model sees it, and its targets beyond the tree."""
+
+    share: Share
+    extra_shortage: float
+    position: Floats
+    target_stock: Floats
+
+
 def _part(
-    setting: Setting, draft: Draft, tree: SeasonTree, spend: float, slices: int
-) -> tuple[Share, Draft]:
-    problem = with_dearer_shortage(setting.problem(draft.product), draft.extra_shortage)
-    limit, beyond = problem.terms.limit.copy(), max(tree.depth, draft.terms.lead) + 1
-    limit[beyond:] = np.minimum(limit, spend / np.maximum(problem.terms.price, 1e-9))[beyond:]
-    problem = replace(problem, terms=replace(problem.terms, limit=limit))
+    setting: Setting, tree: SeasonTree, slices: int, job: tuple[Product, float, float]
+) -> _Part:
+    product, extra_shortage, spend = job
+    problem = with_dearer_shortage(setting.problem(product), extra_shortage)
+    terms = problem.terms
+    limit, beyond = terms.limit.copy(), max(tree.depth, terms.lead) + 1
+    limit[beyond:] = np.minimum(limit, spend / np.maximum(terms.price, 1e-9))[beyond:]
+    problem = replace(problem, terms=replace(terms, limit=limit))
     branches = branches_of(problem, tree, slices)
-    floors = shortage_floors(problem.wanted.total[:, : branches.tree.periods])
-    # The caps only stand in for the budget while planning. The costing shares out the real one.
-    targets = problem.targets()
-    most = draft.targets.most if draft.terms.lead else draft.terms.limit
-    planned = replace(
-        draft, targets=Targets(targets.position, most), target_stock=problem.policy.targets
+    share = Share(
+        product, branches, shortage_floors(problem.wanted.total[:, : branches.tree.periods])
     )
-    return Share(draft.product, branches, floors), planned
+    return _Part(share, extra_shortage, problem.targets().position, problem.policy.targets)
 
 
-def _following(draft: Draft, quantity: int, stock: Floats, orders: Floats) -> Draft:
+def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: Floats) -> Draft:
     """In the tree's months, later orders aim at what the shared model expects."""
-    lead, position, most = (
-        draft.terms.lead,
-        draft.targets.position.copy(),
+    terms, lead = draft.terms, draft.terms.lead
+    position, target_stock, most = (
+        part.position.copy(),
+        part.target_stock.copy(),
         draft.targets.most.copy(),
     )
-    target_stock = draft.target_stock.copy()
-    for t in range(lead + 1, min(len(stock), len(position))):
+    covered = min(len(stock), len(position))
+    target_stock[1:covered] = stock[1:covered, None]
+    for t in range(lead + 1, covered):
         on_order = orders[max(t - 2 * lead + 1, 0) : t - lead + 1].sum()
-        coming = draft.terms.supply[t - lead + 1 : t + 1].sum() + on_order
-        position[t], target_stock[t], most[t] = (
-            stock[t - lead] + coming,
-            stock[t],
-            draft.terms.limit[t],
-        )
+        position[t] = stock[t - lead] + terms.supply[t - lead + 1 : t + 1].sum() + on_order
+        most[t] = terms.limit[t]
     return replace(
-        draft, quantity=quantity, targets=Targets(position, most), target_stock=target_stock
+        draft,
+        extra_shortage=part.extra_shortage,
+        quantity=quantity,
+        targets=Targets(position, most),
+        target_stock=target_stock,
     )
 
 

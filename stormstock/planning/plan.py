@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from stormstock.planning.limits import Fitted, Limits, fit_within
 from stormstock.planning.reasons import Reason, reason_for
 from stormstock.planning.setting import Setting
 from stormstock.planning.shared_model import Binding
-from stormstock.progress import counted
 from stormstock.season.months import Period
 from stormstock.season.outlook import Outlook
+from stormstock.spreading import Spread, for_each, in_turn
 
 # What a higher fill rate would cost is worked out for this many of the costliest products.
 PRICED_PRODUCTS = 12
@@ -77,26 +78,26 @@ class Plan:
         return sum(product.spend for product in self.products)
 
 
-def choose_orders(setting: Setting) -> tuple[Fitted, list[Draft]]:
+def choose_orders(setting: Setting, spread: Spread = in_turn) -> tuple[Fitted, list[Draft]]:
     """The plans within the limits, and what they would be with none."""
-    products, limits = setting.project.products, Limits.of(setting)
+    products, limits = setting.project.products, Limits.of(setting.project, setting.periods)
 
     def drafts(*, on_tree: bool) -> list[Draft]:
-        planned = counted(products, "products planned")
-        return [draft_plan(setting, product, on_tree=on_tree) for product in planned]
+        work = partial(draft_plan, setting, on_tree=on_tree)
+        return for_each(work, products, spread, "products planned")
 
     if limits.any and limits.would_bind(setting, alone := drafts(on_tree=False)):
-        return fit_within(limits, setting, alone), alone
+        return fit_within(limits, setting, alone, spread), alone
     alone = drafts(on_tree=True)
     if limits.any and limits.would_bind(setting, alone):
-        return fit_within(limits, setting, alone), alone
+        return fit_within(limits, setting, alone, spread), alone
     return Fitted(alone, [], 0.0), alone
 
 
-def plan_orders(setting: Setting) -> Plan:
+def plan_orders(setting: Setting, spread: Spread = in_turn) -> Plan:
     """Choose today's orders, and cost the plan on fresh seasons."""
-    fitted, alone = choose_orders(setting)
-    drafts, limits = fitted.drafts, Limits.of(setting)
+    fitted, alone = choose_orders(setting, spread)
+    drafts, limits = fitted.drafts, Limits.of(setting.project, setting.periods)
     outcomes = limits.run([draft.shelf(setting) for draft in drafts], drafts)
     for_the_mean = limits.run([draft.shelf_for_mean_demand(setting) for draft in drafts], drafts)
     costliest = np.argsort([-outcome.cost.mean() for outcome in outcomes])[:PRICED_PRODUCTS]
@@ -117,7 +118,7 @@ def _summarise(
     priced: bool,
 ) -> ProductPlan:
     terms, count = draft.terms, len(draft.terms.price)
-    periods, states = setting.periods[:count], setting.two_seasons.chain.state_probabilities()
+    periods, states = setting.periods[:count], setting.two_seasons.states
     # Where the target is all that the supplier allows, the stock expected stands in for it.
     targets = np.where(np.isinf(draft.target_stock), outcome.stocked[:, None], draft.target_stock)
     return ProductPlan(

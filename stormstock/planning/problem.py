@@ -47,7 +47,7 @@ class Problem:
         # What will be left when the order arrives does not depend on the order.
         left = np.full(len(self.paths.trade), terms.supply[0])
         for t in range(lead):
-            left = np.maximum(left - self.wanted.total[:, t], 0) + terms.supply[t + 1]
+            left = np.maximum(left - self._total[:, t], 0) + terms.supply[t + 1]
         ahead, left = self._ahead(lead), _bands(left)
         orders = np.unique(np.append(0, ahead.levels[:, None] - left[[0, _BANDS // 2, -1]]).clip(0))
         costs = ahead.at(0, orders[:, None] + left).mean(axis=1)
@@ -92,7 +92,7 @@ class Problem:
         for t in range(lead, len(prices)):
             ahead, meanwhile = (
                 self._ahead(t),
-                _bands(self.wanted.total[:, t - lead : t].sum(axis=1)),
+                _bands(self._total[:, t - lead : t].sum(axis=1)),
             )
             levels = np.unique(ahead.levels[:, None] + meanwhile[[0, _BANDS // 2, -1]])
             arriving = levels[:, None] - meanwhile
@@ -112,12 +112,17 @@ class Problem:
         most = np.minimum(terms.limit, stock.targets[:, 0])
         return Targets(np.tile(position, self.demand.seasons.chain.states), most)
 
+    @cached_property
+    def _total(self) -> Floats:
+        return self.wanted.total
+
     def _ahead(self, period: int) -> CostCurves:
         """The cost of a period's stock as seen before its state is known, on fewer levels."""
-        shares = self.demand.seasons.chain.state_probabilities()[[period]]
+        shares = self.demand.seasons.states[[period]]
         price = self.terms.favouring_later().price[period]
         return self.policy.cost_ahead[period].mixed(shares).thinned(_SAMPLED_LEVELS, price)
 
 
 def _bands(values: Floats) -> Floats:
-    return np.array([band.mean() for band in np.array_split(np.sort(values), _BANDS)])
+    starts = np.linspace(0, len(values), _BANDS + 1).astype(int)
+    return np.add.reduceat(np.sort(values), starts[:-1]) / np.diff(starts)

@@ -1,5 +1,6 @@
 """What all the products of one plan have in common."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
@@ -10,7 +11,7 @@ from stormstock.business.project import Project
 from stormstock.business.records import Product
 from stormstock.planning.problem import Problem
 from stormstock.planning.season_tree import SeasonTree, grow_tree
-from stormstock.planning.terms import terms_of
+from stormstock.planning.terms import Terms, terms_of
 from stormstock.season.demand import Demand
 from stormstock.season.exposure import Exposure
 from stormstock.season.fit import SeasonFit
@@ -65,11 +66,15 @@ class Setting:
             seasons = self.two_seasons
         rows = project.surge_of(product)
         demand = Demand(product, seasons, SurgeTable.of(rows, project.sites) if rows else None)
-        relief = project.settings.plan.storm_order_relief if project.deliveries_of(product) else 0
-        terms = terms_of(product, project.orders_of(product), seasons.chain.periods, relief)
-        return Problem(terms, demand, self.tree.paths)
+        return Problem(terms_in(project, product, seasons.chain.periods), demand, self.tree.paths)
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""
         whole = replace(demand, seasons=self.whole_season)
         return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
+
+
+def terms_in(project: Project, product: Product, periods: Sequence[Period]) -> Terms:
+    """A product's terms. Storm orders give relief only where it has freight to come by."""
+    relief = project.settings.plan.storm_order_relief if project.deliveries_of(product) else 0
+    return terms_of(product, project.orders_of(product), periods, relief)

@@ -110,7 +110,7 @@ def _binding(
         worth = -scale * sum(duals.get(id(rows[n]), 0) for n in nodes)
         # Less than this is only the nudge that breaks ties.
         if worth > 1e-3 * (scale if name == "space" else 1):
-            used = [value(rows[n].body + (name == "space") * model.over[n]) for n in nodes]
+            used = [value(rows[n].body) + (name == "space") * model.over[n].value for n in nodes]
             found.append(Binding(name, period, float(tree.probability[nodes] @ used), worth))
     return found
 

@@ -132,6 +132,4 @@ class Demand:
         return float(step * (np.searchsorted(total[0].cumsum(), 1 - 10 * NEGLIGIBLE) + 2))
 
     def _ordinary(self, months: float) -> Gamma:
-        product = self.product
-        sd = product.monthly_demand_sd * months**0.5 if product.monthly_demand else 0.0
-        return Gamma(product.monthly_demand * months, sd)
+        return Gamma.of_trade(self.product, months)

@@ -1,12 +1,14 @@
 """Distributions of demand, reduced to a grid of stock levels in ways that keep their mean."""
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincc, gammainccinv, ndtr
 
 from stormstock.arrays import Floats
+from stormstock.business.records import Product
 
 Spectrum = NDArray[np.complex128]
 
@@ -21,6 +23,12 @@ class Gamma:
 
     mean: float
     sd: float
+
+    @classmethod
+    def of_trade(cls, product: Product, months: float) -> Self:
+        """A product's ordinary demand over so many months."""
+        sd = product.monthly_demand_sd * months**0.5 if product.monthly_demand else 0.0
+        return cls(product.monthly_demand * months, sd)
 
     @property
     def most(self) -> float:

@@ -46,10 +46,15 @@ class Seasons:
         return self.exposure.by_period(self.chain.periods)
 
     @cached_property
+    def states(self) -> Floats:
+        """Periods × states: the chance of each, as seen from today."""
+        return self.chain.state_probabilities()
+
+    @cached_property
     def expected_events(self) -> Floats:
         """Periods × events."""
         shares, rates = self.by_period
-        landfalls = (self.chain.state_probabilities() * self.chain.landfalls).sum(axis=1)
+        landfalls = (self.states * self.chain.landfalls).sum(axis=1)
         return landfalls[:, None] * shares + rates
 
     def sample(self, count: int, rng: np.random.Generator) -> SeasonPaths:

@@ -1,10 +1,12 @@
 """Advice on one advisory for all of a project's products."""
 
 from collections.abc import Callable
+from functools import partial
 
 from stormstock.business.project import Project
+from stormstock.business.records import Product
 from stormstock.noaa.advisory import Advisory
-from stormstock.progress import counted
+from stormstock.spreading import Spread, for_each, in_turn
 from stormstock.storm.advice import Advice, advise
 from stormstock.storm.case import Case, case_of
 from stormstock.storm.intensity import IntensityFit
@@ -23,15 +25,20 @@ def advise_project(
     model: WindModel,
     intensity: IntensityFit,
     so_far: Footprint | None = None,
+    spread: Spread = in_turn,
 ) -> list[Advice]:
     """Advice for each product, in order. `so_far` is what this storm has brought already."""
     decide = _method(project, advisory, model, intensity, so_far)
-    return [
-        Advice("not_assessed", reason=lack)
-        if (lack := project.lack_for_storms(product))
-        else decide(case_of(project, product, advisory.storm, advisory.issued))
-        for product in counted(project.products, "products assessed")
-    ]
+    work = partial(_advise_on, project, advisory, decide)
+    return for_each(work, project.products, spread, "products assessed")
+
+
+def _advise_on(
+    project: Project, advisory: Advisory, decide: Callable[[Case], Advice], product: Product
+) -> Advice:
+    if lack := project.lack_for_storms(product):
+        return Advice("not_assessed", reason=lack)
+    return decide(case_of(project, product, advisory.storm, advisory.issued))
 
 
 def _method(
@@ -43,7 +50,9 @@ def _method(
 ) -> Callable[[Case], Advice]:
     settings = project.settings
     if settings.storm.method == "intensity":
-        return lambda case: advise_by_intensity(case, advisory, intensity, settings)
+        return partial(
+            advise_by_intensity, advisory=advisory, intensity=intensity, settings=settings
+        )
     threat = threat_of(
         advisory,
         project.sites,
@@ -53,4 +62,4 @@ def _method(
         members=MEMBERS if len(project.products) <= MANY_PRODUCTS else MEMBERS // 2,
         seed=settings.seed,
     )
-    return lambda case: advise(case, threat)
+    return partial(advise, threat=threat)

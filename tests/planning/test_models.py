@@ -11,7 +11,7 @@ from stormstock import InputError, ScenarioTree, solve_orders
 from stormstock.business.project import Project
 from stormstock.business.records import Product, Site, Surge
 from stormstock.footprints import site_exposure
-from stormstock.planning.evaluation import Shelf
+from stormstock.planning.evaluation import RuledShelf
 from stormstock.planning.foresight import foresight_cost
 from stormstock.planning.problem import Problem
 from stormstock.planning.terms import Terms, terms_of
@@ -101,7 +101,7 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief)
     )
     problem = Problem(terms, demand, paths)
     first = problem.best_order()
-    paid = Shelf(terms, first, problem.targets(), problem.wanted, paths.states).run().cost
+    paid = RuledShelf(terms, first, problem.targets(), problem.wanted, paths.states).run().cost
     assert problem.wanted.total.mean(axis=0) == pytest.approx(demand.mean().total[0], rel=0.015)
     assert paid.mean() == pytest.approx(problem.true_cost(np.array(first)), rel=0.004)
 
