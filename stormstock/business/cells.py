@@ -22,8 +22,13 @@ class Conventions:
 
 Kind = Callable[[str, Conventions], object]
 
+FORMULA_ERRORS = frozenset(
+    ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR")
+)
+# The last of the marks for degrees, minutes and seconds is often left out.
 _DEGREES = re.compile(
-    r"([+-]?)([\d.,]+) ?(?:[°º] ?(?:([\d.,]+) ?['’\u2032] ?(?:([\d.,]+) ?[\"”\u2033])?)?)?"
+    r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
+    r"(?:['’\u2032] ?(?:([\d.,]+) ?(?:[\"”\u2033]|'')?)?)?)?)?"
 )
 
 
@@ -137,6 +142,7 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
         if abs(plain := parse_small_number(text)) <= limit:
             return plain
     text = text.upper().replace("−", "-").replace("–", "-")
+    text = re.sub("NORTH|SOUTH|EAST|WEST", lambda word: word[0][0], text)
     letters = [letter for letter in text if letter in hemispheres]
     match = _DEGREES.fullmatch(text.strip(hemispheres + " "))
     if not match or len(letters) > 1:
@@ -146,7 +152,7 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
         raise ValueError("has both a sign and a hemisphere. Keep one of them.")
     degrees, minutes, seconds = (parse_small_number(part or "0") for part in parts)
     value = degrees + minutes / 60 + seconds / 3600
-    if value > limit or minutes >= 60 or seconds >= 60:
+    if value > limit or (parts[1] and not degrees.is_integer()) or minutes >= 60 or seconds >= 60:
         raise ValueError(refusal)
     return -value if sign == "-" or letters == [hemispheres[1]] else value
 
@@ -154,3 +160,5 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
 # The kinds whose cells are evidence of a file's conventions.
 NUMBER_KINDS = (number, amount, pack, months, share, rate, latitude, longitude)
 DATE_KINDS = (day, moment)
+# The kinds that take a workbook's cell as it is shown, not as it is stored.
+LABEL_KINDS = (name, storm_id, month)

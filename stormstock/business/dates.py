@@ -33,7 +33,7 @@ def month_named(word: str) -> int | None:
 
 def date_order_shown(text: str) -> DateOrder | None:
     """The order that a cell proves: day first for 25/03/2027, and None for 04/03/2027."""
-    match = _YEAR_LAST.match(text)
+    match = _YEAR_LAST.match(_WEEKDAY.sub("", text.lower()))
     if not match or (int(match[1]) > 12) == (int(match[3]) > 12):
         return None
     return "day first" if int(match[1]) > 12 else "month first"

@@ -9,6 +9,10 @@ from stormstock.errors import InputError
 # One mistake in an export repeats on every row, and must not bury the others.
 _MOST_LINES_A_COLUMN = 25
 
+EMPTY_FILE = (
+    "the file is empty. If it is still being saved, run again. Otherwise fill or delete it."
+)
+
 
 class Messages:
     """Lines that each begin with a file, and perhaps a row and a column."""

@@ -1,5 +1,6 @@
 """Finds and reads the files of a project folder."""
 
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -74,5 +75,12 @@ def _listing(folder: Path) -> list[Path]:
 
 def last_edited(folder: Path) -> datetime:
     """When any of the planner's files was last saved or put in place."""
-    files = (path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx", ".toml"))
-    return datetime.fromtimestamp(max((path.stat().st_ctime for path in files), default=0), UTC)
+    # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
+    tables = (schema.name + suffix for schema in SCHEMAS for suffix in _TABLE_SUFFIXES)
+    names = {SETTINGS_FILE, *tables}
+    latest = 0.0
+    for path in folder.iterdir():
+        if path.name.lower() in names:
+            with suppress(FileNotFoundError):  # Saving replaces a file, so it is briefly absent.
+                latest = max(latest, path.stat().st_ctime)
+    return datetime.fromtimestamp(latest, UTC)

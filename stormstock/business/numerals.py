@@ -28,6 +28,8 @@ def parse_number(text: str, decimal_marks: Collection[str] = ".") -> float:
     """The value of a cell. `decimal_marks`, those its file uses, settle 1,200 and 1.200."""
     readings = {".": float(text)} if text.isdecimal() else _readings(text)
     if not readings:
+        if text == "-":
+            raise ValueError("could be zero or a blank. Write 0, or empty the cell.")
         if text.endswith("%"):
             raise ValueError("is a percentage. Write the amount itself.")
         raise ValueError("is not a number. Write one like 1234.50.")
@@ -53,7 +55,11 @@ def parse_small_number(text: str) -> float:
 
 def _readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes sense of it."""
-    text = _CURRENCY.sub("", text).strip().replace("−", "-").replace("–", "-")
+    text, currencies = _CURRENCY.subn("", text)
+    text = text.strip().replace("−", "-").replace("–", "-")
+    # Excel's accounting format shows zero as "$ -". A bare dash could as well mean a blank.
+    if currencies and text == "-":
+        text = "0"
     # Accountants bracket a negative, and some ERP systems put its sign last.
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()

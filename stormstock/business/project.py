@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from stormstock.business import schemas, sense
 from stormstock.business.assembly import build_products, record_fields
-from stormstock.business.findings import Findings
+from stormstock.business.findings import EMPTY_FILE, Findings
 from stormstock.business.folders import check_file_names, find_file, find_table, read_file
 from stormstock.business.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.business.references import resolve_names
@@ -125,6 +125,7 @@ def load_project(folder: Path | str) -> Project:
     sense.check_products(catalogue, products, deliveries, findings)
     sense.check_totals(catalogue, "product", findings)
     sense.check_totals(sites, "site", findings)
+    sense.check_totals(freight, "delivery", findings)
     sense.check_sites(sites, findings)
     sense.check_surge(surge, sites, products, findings)
     sense.check_deliveries(freight, findings)
@@ -170,6 +171,8 @@ def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) 
         if path := find_file(folder, SETTINGS_FILE):
             content = read_file(path, _MAX_SETTINGS_BYTES)
             checksums[path.name] = hashlib.sha256(content).hexdigest()
+            if not content:
+                findings.warnings.add(path.name, EMPTY_FILE)
             return parse_settings(content)
     except InputError as error:
         findings.problems.add_error(error)

@@ -32,9 +32,15 @@ def resolve_names(table: Table, column: str, listing: Table, findings: Findings)
             if not listing.readable:
                 continue
             if name not in suggestions and len(suggestions) < _MOST_SUGGESTIONS:
-                suggestions[name] = nearest(name, names)
+                suggestions[name] = _meant(name, names)
             meant = suggestions.get(name)
             remedy = f"Did you mean {quote(meant)}?" if meant else "Add it there, or correct it."
             text = f"unknown {column}: {quote(name)} is not in {listing.file}. {remedy}"
             findings.problems.add(table.file, text, row.number, column)
     return replace(table, rows=tuple(rows))
+
+
+def _meant(name: str, names: list[str]) -> str | None:
+    # Excel drops the zeros of 007 from a CSV file that it opens and saves.
+    same_digits = (each for each in names if each.lstrip("0") == name.lstrip("0"))
+    return next(same_digits, None) or nearest(name, names)

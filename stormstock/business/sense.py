@@ -19,14 +19,15 @@ def check_products(
     """Check the costs of `products`, which are those of the table's sound rows."""
     if table.readable and not table.rows:
         findings.problems.add(table.file, "there are no products. Add a row for each.")
-    unlimited: dict[str | None, float] = {}
+    freight: dict[str | None, dict[str, Delivery]] = {}
     for delivery in deliveries:
-        if math.isinf(delivery.max_quantity):
-            known = unlimited.get(delivery.product, math.inf)
-            unlimited[delivery.product] = min(known, delivery.premium)
+        freight.setdefault(delivery.product, {})[delivery.name] = delivery
 
     for row, product in zip(table.sound_rows(), products, strict=True):
-        premium = min(unlimited.get(None, math.inf), unlimited.get(product.name, math.inf))
+        # A product's own freight replaces the general one of the same name.
+        choices = (freight.get(None, {}) | freight.get(product.name, {})).values()
+        unlimited = (each.premium for each in choices if math.isinf(each.max_quantity))
+        premium = min(unlimited, default=math.inf)
         cost, how = min(_endless_purchases(product, premium), default=(math.inf, ""))
         name, salvage = quote(product.name), product.salvage_value
         if salvage > cost and not math.isclose(salvage, cost):

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from itertools import islice
 
 from stormstock.business.decoding import decode
-from stormstock.business.headers import ROWS_SEARCHED, find_header, heading_key
+from stormstock.business.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
 from stormstock.business.schemas import Schema
+from stormstock.business.workbook_xml import UNCALCULATED
 from stormstock.business.workbooks import read_worksheets
 from stormstock.errors import InputError
 
@@ -49,6 +50,14 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     header = rows[index]
     # Paged reports repeat their header.
     body = [(number, row) for number, row in filled if number > index and row != header]
+    if worksheet:
+        # A formula filled down beside the table does not make a row of it.
+        known = locate_columns(header, schema).values()
+        body = [
+            (number, row)
+            for number, row in body
+            if set(row) - {"", UNCALCULATED} or any(row[position] for position in known)
+        ]
     if schema.max_rows and len(body) > schema.max_rows:
         raise InputError(
             f"{file}: {len(body):,} {schema.name} are more than the limit of "
@@ -60,10 +69,11 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
 def _choose_worksheet(
     worksheets: dict[str, list[list[str]]], file: str, schema: Schema
 ) -> str | None:
-    for title in worksheets:
-        if heading_key(title) == heading_key(schema.name):
-            return title
     counts = {title: find_header(rows, schema)[1] for title, rows in worksheets.items()}
+    for title, count in counts.items():
+        # A cover sheet may bear the table's name too.
+        if heading_key(title) == heading_key(schema.name) and count > 1:
+            return title
     required = sum(column.required for column in schema.columns)
     candidates = [title for title, count in counts.items() if count >= required]
     if len(candidates) > 1:

@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from stormstock.business import cells
+from stormstock.business.cell_formats import StoredValue
 from stormstock.business.dates import date_order_shown
-from stormstock.business.findings import Findings, quote
+from stormstock.business.findings import EMPTY_FILE, Findings, quote
 from stormstock.business.headers import check_header, locate_columns
 from stormstock.business.numerals import decimal_mark_shown
 from stormstock.business.schemas import Column, Schema
 from stormstock.business.sheets import Sheet, read_sheet
+from stormstock.business.workbook_xml import UNCALCULATED
 from stormstock.errors import InputError
 
+_STORED = cells.Conventions(decimal_marks=frozenset("."))
 _SPLIT_THOUSANDS = re.compile(r"(^|,)\$?[1-9]\d{0,2},\d{3}(\.\d+)?,")
 
 
@@ -47,7 +50,7 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
         findings.problems.add_error(error)
         return Table(file, readable=False)
     if not sheet.header:
-        findings.warnings.add(file, "the file is empty. Export it again, or delete it.")
+        findings.warnings.add(file, EMPTY_FILE)
         return Table(file)
 
     check_header(sheet.header, schema, file, sheet.header_row, findings)
@@ -76,9 +79,20 @@ def _parse_row(
 ) -> tuple[dict[str, Any], dict[str, str]]:
     values, faults = {}, {}
     for column, position in columns.items():
-        if text := _cell(texts, position):
+        cell = texts[position] if position < len(texts) else ""
+        stored = isinstance(cell, StoredValue)
+        if isinstance(cell, StoredValue) and column.kind in cells.LABEL_KINDS:
+            cell = cell.label
+        text = cells.tidy(cell)
+        if text == UNCALCULATED:
+            faults[column.name] = (
+                "the formula has no value yet. Open the file in Excel and save it."
+            )
+        elif text in cells.FORMULA_ERRORS:
+            faults[column.name] = f"{quote(text)} is a failed formula. Mend it, or type the value."
+        elif text:
             try:
-                values[column.name] = column.kind(text, conventions)
+                values[column.name] = column.kind(text, _STORED if stored else conventions)
             except ValueError as error:
                 faults[column.name] = f"{quote(text)} {error}"
         elif column.required:
@@ -86,21 +100,19 @@ def _parse_row(
     return values, faults
 
 
-def _cell(texts: list[str], position: int) -> str:
-    return cells.tidy(texts[position]) if position < len(texts) else ""
-
-
 def _conventions(sheet: Sheet, columns: Mapping[Column, int]) -> cells.Conventions:
     def cells_of(kinds: tuple[cells.Kind, ...]) -> set[str]:
         positions = [position for column, position in columns.items() if column.kind in kinds]
-        return {_cell(texts, position) for _, texts in sheet.rows for position in positions}
+        found = (texts[p] for _, texts in sheet.rows for p in positions if p < len(texts))
+        # A workbook's stored numbers say nothing of how its text was typed.
+        return {cells.tidy(cell) for cell in found if not isinstance(cell, StoredValue)}
 
     numbers = cells_of(cells.NUMBER_KINDS)
     marks = set(filter(None, map(decimal_mark_shown, numbers)))
-    # A workbook's numeric cells always arrive with points. Failing other evidence, commas
-    # between cells or a leading dollar sign belong to countries that use points.
+    # Failing other evidence, commas between cells or a leading dollar sign belong to countries
+    # that use points. Amounts in euros leave it open.
     points_likely = sheet.separator == "," or any(text.startswith("$") for text in numbers)
-    if sheet.separator is None or (points_likely and not marks):
+    if points_likely and not marks and not any("€" in text for text in numbers):
         marks.add(".")
     orders = filter(None, map(date_order_shown, cells_of(cells.DATE_KINDS)))
     return cells.Conventions(frozenset(marks), frozenset(orders))
@@ -123,13 +135,17 @@ def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:
     for number, texts in sheet.rows:
         counts = f"the row has {len(texts)} cells and the header has {width}."
         if "".join(texts[width:]).strip() or (len(texts) > usual and sheet.separator == ","):
+            example = f"1{sheet.separator}200" if sheet.separator == "," else f"a{sheet.separator}b"
             remedy = (
-                f'Put "quotes" around any cell with {sheet.separator!r} in it, such as "1,200".'
+                f'Put "quotes" around any cell with {sheet.separator!r} in it, as in "{example}".'
             )
             findings.problems.add(file, f"{counts} {remedy}", number)
             yield number
         elif len(texts) < named:
-            text = f"{counts} The last columns are taken as blank: check that none has shifted."
+            text = (
+                f"{counts} The last columns are taken as blank: check that none has shifted, "
+                "and that the file was saved in full."
+            )
             findings.warnings.add(file, text, number)
 
 

@@ -106,7 +106,7 @@ def test_workbook(tmp_path):
 def test_a_failed_formula_is_not_a_blank(tmp_path):
     rows = [[*HEADER.split(","), "on_hand"], ["water", 4, 12, "#N/A"]]
     write_workbook(tmp_path / "products.xlsx", rows)
-    with pytest.raises(InputError, match="row 4, column on_hand: '#ERROR'"):
+    with pytest.raises(InputError, match="row 4, column on_hand: '#N/A' is a failed formula"):
         load_project(tmp_path)
 
 
