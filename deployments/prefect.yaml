@@ -5,8 +5,12 @@
 
 name: stormstock
 
-# The flows come from the installed package, so there is no code to fetch.
+# The flows come from the installed package, so there is no code to fetch. Runs work in
+# .stormstock, because Prefect would import a tasks.py or flows/ from the project folder itself.
 pull:
+  - prefect.deployments.steps.run_shell_script:
+      directory: "{{ $STORMSTOCK_PROJECT }}"
+      script: mkdir -p .stormstock
   - prefect.deployments.steps.set_working_directory:
       directory: "{{ $STORMSTOCK_PROJECT }}/.stormstock"
 
