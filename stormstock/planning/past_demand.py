@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from datetime import date, timedelta
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
@@ -35,7 +35,7 @@ def past_surge(project: Project, history: History, first_season: int) -> dict[in
         rng = np.random.default_rng([project.settings.seed, zlib.crc32(fixes["storm"][0].encode())])
         hits = Hits.of(winds, project.settings.surge.correlation, rng)
         if len(hits.site):
-            day: date = (fixes["time"][0] + timedelta(hours=hits.arrival_hours.min())).date()
+            day = (fixes["time"][0] + timedelta(hours=hits.arrival_hours.min())).date()
             units = [table.units(hits.site, hits.wind_class, hits.score).sum() for table in tables]
             surge[season_of(day)][:, day.month % MONTHS] += units
     return surge

@@ -36,7 +36,7 @@ class Share:
 
     product: Product
     branches: Branches
-    floors: list[Floats]
+    floors: Sequence[Floats]
 
 
 @dataclass(frozen=True)
