@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test quick lint wheel-check bench lock
+.PHONY: install demo test quick lint wheel-check bench crashes lock
 
 install: $(READY)  ## Build .venv/ from the lock file
 
@@ -33,6 +33,9 @@ wheel-check: $(READY)  ## Install a built wheel elsewhere, and run the demo from
 
 bench: $(READY)  ## Speed and memory
 	$(BIN)/python benchmarks/commands.py
+
+crashes: $(READY)  ## kill -9 at 20 random moments: make crashes ADVISORIES=FOLDER
+	$(BIN)/python benchmarks/crashes.py $(ADVISORIES)
 
 # The lock holds versions and no addresses, so it works behind any package mirror.
 lock:  ## Pin the dependencies of pyproject.toml

@@ -54,10 +54,14 @@ def eventually(check, seconds=120):
     raise AssertionError(f"Not true after {seconds} s")
 
 
-def ask(api, path, **body):
-    reply = requests.post(f"{api}/{path}", json=body, timeout=30)
+def ask(api, path, method="POST", **body):
+    for _ in range(10):
+        reply = requests.request(method, f"{api}/{path}", json=body, timeout=30)
+        if reply.status_code != 503:  # Its SQLite is busy. Prefect's own client tries again too.
+            break
+        time.sleep(0.3)
     reply.raise_for_status()
-    return reply.json()
+    return reply.json() if reply.content else None
 
 
 @contextmanager

@@ -1,0 +1,93 @@
+"""Play real advisories to `stormstock serve`, and kill -9 parts of it at random moments.
+
+Each advisory must end with exactly one stored advice, and no run may be left unfinished.
+"""
+
+import argparse
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from fictional_nhc import Nhc
+from fictional_noaa import write_mirror
+from loopback import serve
+from processes import eventually
+from unattended.served import ADVICE, POLL, Served, serving, stored_advice, write_one_product
+
+from stormstock.inbox import Inbox
+from stormstock.noaa.advisory_text import read_advisory_file
+
+KILLS_FOR_AN_ADVISORY = 2
+# About as long as a poll and its advice take, so that a kill can fall anywhere in them.
+LONGEST_WAIT_SECONDS = 12
+MOST_POLLS_TO_RECOVER = 15
+
+
+def kill_at_random(served: Served, part: str, chance: random.Random) -> None:
+    eventually(lambda: served.start(POLL))
+    time.sleep(wait := chance.uniform(0, LONGEST_WAIT_SECONDS))
+    if part == "run" and not served.find(part):
+        eventually(lambda: served.start(POLL))
+    with suppress(psutil.NoSuchProcess):
+        eventually(lambda: served.find(part))[-1].kill()
+    print(f"Killed the {part} {wait:.1f} s after asking for a poll", flush=True)
+
+
+def recover(served: Served) -> int:
+    """Stand in for the schedule until nothing is owed. Returns how many polls that took."""
+    for polls in range(1, MOST_POLLS_TO_RECOVER + 1):
+        eventually(lambda: served.start(POLL))
+        # A run that died may look unfinished until a later poll.
+        with suppress(AssertionError):
+            eventually(lambda: not served.unfinished(), seconds=30)
+            if not Inbox(served.project).due():
+                return polls
+    raise SystemExit(f"Not recovered after {MOST_POLLS_TO_RECOVER} polls")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="NHC Forecast/Advisories, as .txt files")
+    parser.add_argument("--kills", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    advisories = sorted(
+        map(read_advisory_file, arguments.folder.rglob("*.txt")), key=lambda each: each.issued
+    )[: arguments.kills // KILLS_FOR_AN_ADVISORY]
+    if not advisories:
+        parser.error("there are no advisories to play")
+    chance = random.Random(arguments.seed)
+    parts = (["run", "runner", "run", "server"] * arguments.kills)[: arguments.kills]
+    chance.shuffle(parts)
+
+    began, unissued = time.monotonic(), list(advisories)
+    with tempfile.TemporaryDirectory() as scratch:
+        project = write_one_product(Path(scratch, "project"))
+        nhc = Nhc(write_mirror(Path(scratch, "mirror")))
+        with serve(nhc.folder) as site, serving(project, site.url) as served:
+            served.wait_until_idle()
+            for count, part in enumerate(parts):
+                if unissued and count % KILLS_FOR_AN_ADVISORY == 0:
+                    nhc.issue(unissued.pop(0).text)
+                kill_at_random(served, part, chance)
+            polls = recover(served)
+            ends = Counter(run["state_name"] for run in served.runs(ADVICE))
+        stored = stored_advice(project)
+
+    print(f"Kills: {dict(Counter(parts))}. Advice runs: {dict(ends)}. Polls to recover: {polls}.")
+    if stored != Counter((each.storm, each.number) for each in advisories):
+        raise SystemExit(f"Not one advice for each advisory: {stored}")
+    seconds = time.monotonic() - began
+    print(f"Each of {len(advisories)} advisories has one stored advice ({seconds:.0f} s).")
+
+
+if __name__ == "__main__":
+    main()
