@@ -10,8 +10,9 @@ from stormstock.business.project import load_project
 from stormstock.errors import InputError, StormstockError
 from stormstock.replaying import assessable, past_storms, read_archive, replay_storms
 from stormstock.reports.replay_document import summary
-from stormstock.storm.replay import MEMBERS, StormReplay
+from stormstock.storm.replay import StormReplay
 from stormstock.storm.score import Scores, score
+from stormstock.storm.threat import MEMBERS
 
 
 def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:

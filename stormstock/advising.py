@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
+
+from pydantic import TypeAdapter
 
 from stormstock import bundle, results
 from stormstock.business.project import Project
@@ -16,11 +19,12 @@ from stormstock.results import Document
 from stormstock.spreading import Spread, in_turn
 from stormstock.storm.adviser import advise_project
 from stormstock.storm.ensemble import simulate
-from stormstock.storm.intensity import chance_extreme
+from stormstock.storm.intensity import IntensityFit, chance_extreme
 from stormstock.storm.probabilities import site_chances
 from stormstock.storm.threat import coordinates
 from stormstock.storm.wind_field import footprint
 from stormstock.vigilance import review
+from stormstock.warehouse import Warehouse, WarehouseBusyError
 
 # NHC advises every six hours, so by now at least one newer advisory is out.
 OLD_AFTER = timedelta(hours=12)
@@ -46,7 +50,7 @@ def advise_on(
         reviewed.project,
         advisory,
         bundle.wind_model(),
-        bundle.intensity_fit(),
+        intensity_fit(project.folder, advisory),
         reviewed.so_far,
         spread,
     )
@@ -80,7 +84,7 @@ def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = Fal
     """The chances of wind that `winds` and `advise` both give."""
     ensemble = simulate(advisory, bundle.wind_model(), seed=project.settings.seed)
     chances = site_chances(footprint(ensemble.tracks, *coordinates(project.sites)))
-    extreme = chance_extreme(advisory, bundle.intensity_fit())
+    extreme = chance_extreme(advisory, intensity_fit(project.folder, advisory))
     document = winds_document(advisory, project.sites, chances, extreme)
     if not (with_map and project.sites):
         return Report(document, None)
@@ -88,6 +92,16 @@ def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = Fal
     from stormstock.reports.wind_map import wind_map
 
     return Report(document, wind_map(advisory, ensemble, project.sites, chances))
+
+
+def intensity_fit(folder: Path, advisory: Advisory) -> IntensityFit:
+    """The likelihoods that the monthly run last refitted before the advisory, or the bundled."""
+    # The two hardly differ, so advice does not wait for a lock.
+    with suppress(WarehouseBusyError):
+        warehouse = Warehouse(folder, patient=False)
+        for row in warehouse.rows("latest_intensity", day=advisory.issued.date()):
+            return TypeAdapter(IntensityFit).validate_json(row["intensity"])
+    return bundle.intensity_fit()
 
 
 def advice_id(document: Document) -> str:

@@ -19,7 +19,8 @@ from stormstock.progress import counted
 from stormstock.refresh import held_since, refresh_source
 from stormstock.reports.words import listed
 from stormstock.spreading import Spread, in_processes
-from stormstock.storm.replay import MEMBERS, PastStorm, StormReplay, replay_storm
+from stormstock.storm.replay import PastStorm, StormReplay, replay_storm
+from stormstock.storm.threat import MEMBERS
 from stormstock.warehouse import Warehouse
 
 log = logging.getLogger(__name__)

@@ -39,6 +39,7 @@ class Warehouse:
     """The warehouse of the project in `folder`."""
 
     folder: Path
+    patient: bool = True
 
     @property
     def path(self) -> Path:
@@ -133,7 +134,7 @@ class Warehouse:
             ) from None
 
     def _wait_for_turn(self, read_only: bool) -> Connection:
-        deadline, pause = time.monotonic() + PATIENCE_SECONDS, 0.02
+        deadline, pause = time.monotonic() + PATIENCE_SECONDS * self.patient, 0.02
         while True:
             try:
                 return duckdb.connect(self.path, read_only=read_only, config=_CONFIG)

@@ -1,15 +1,18 @@
 import shutil
+from dataclasses import replace
 from datetime import date
 
 import duckdb
 import polars as pl
 import pytest
+from fictional_advisories import advisory_text
 from fictional_noaa import HURDAT2_FOLDER, write_mirror
 from loopback import serve
 from polars.testing import assert_frame_equal
 from processes import analyst, query
 
-from stormstock import read_hurdat2, results, warehouse
+from stormstock import bundle, read_advisory, read_hurdat2, results, warehouse
+from stormstock.advising import intensity_fit
 from stormstock.business.project import load_project
 from stormstock.errors import DataError, StormstockError
 from stormstock.fit import current_fit, stored_history
@@ -141,3 +144,15 @@ def test_deleting_later_data_changes_no_plan(stormstock, example, mirror, tmp_pa
         plans.append(plan | {"sources": None})
     assert plans[0] == plans[1]
     assert plans[0]["source"] == "warehouse"
+
+
+def test_advice_uses_the_likelihoods_last_refitted_before_it(example, mirror):
+    advisory = read_advisory(advisory_text())
+    assert intensity_fit(example, advisory) == bundle.intensity_fit()
+    refresh(example, mirror)
+    fits = [current_fit(load_project(example), date(year, 4, 1)) for year in (1990, 2010)]
+    for fit in fits:
+        results.keep(example, "fit", fit.id, fit.document())
+    assert intensity_fit(example, advisory) == fits[1].intensity
+    earlier = replace(advisory, issued=advisory.issued.replace(year=2000))
+    assert intensity_fit(example, earlier) == fits[0].intensity

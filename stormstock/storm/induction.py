@@ -75,8 +75,8 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
     fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
     useful = _worth_weighing(case, shortfall.reachable.sum(axis=1)[places])
 
-    order_to, freight = {}, {}
-    saving = np.zeros((len(fewer), threat.hits.members, len(grid.levels)))
+    order_to, freight, size = {}, {}, len(grid.levels)
+    saving = np.zeros((len(fewer), threat.hits.members, size))
     for k in range(np.flatnonzero(useful.any(axis=1)).max(initial=0), after, -1):
         if not useful[k].any():
             continue
@@ -87,17 +87,23 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
             - outlay[choice]
             for choice in np.flatnonzero(useful[k]).tolist()
         }
-        later = np.array([averaging @ table for table in saving])
+        later = np.zeros((len(fewer), averaging.shape[0], size))
+        later[1:] = [averaging @ table for table in saving[1:]]
         level, choices = _decide(gains, later, fewer, tie=_TIE * abs(rescue) * grid.levels[-1])
         order_to[k], freight[k] = level, choices
 
-        ordering = level != np.arange(len(grid.levels))
-        left, member, before = np.nonzero(ordering[:, outlook])
-        after, choice = (table[left, outlook[member], before] for table in (level, choices))
-        units = grid.levels[after] - grid.levels[before]
-        most = np.clip(need[choice, member] - grid.levels[before], 0, reach[choice, member])
-        gain = rescue * np.minimum(units, most) - outlay[choice, before, after]
-        saving[left, member, before] = gain + saving[fewer[left], member, after]
+        # The most orders left first, since each count draws on the old savings of the one below.
+        for left in range(len(fewer) - 1, 0, -1):
+            ordering = level[left] != np.arange(size)
+            cells = np.flatnonzero(ordering[outlook])
+            member, before = np.divmod(cells, size)
+            state = outlook[member] * size + before
+            after, choice = level[left].take(state), choices[left].take(state)
+            start, served = grid.levels[before], choice * len(outlook) + member
+            most = np.minimum(np.maximum(need.take(served) - start, 0), reach.take(served))
+            gain = rescue * np.minimum(grid.levels[after] - start, most)
+            gain -= outlay.take((choice * size + before) * size + after)
+            saving[left].put(cells, gain + saving[fewer[left]].take(cells + after - before))
     return Policy(grid.levels, order_to, freight, saving.mean(axis=1))
 
 
@@ -121,11 +127,11 @@ def _decide(gains: dict[int, Floats], later: Floats, fewer: Ints, tie: float) ->
     level = np.broadcast_to(np.arange(later.shape[2]), later.shape).copy()
     choices, best = np.zeros_like(level), later.copy()
     for choice, gain in gains.items():
-        totals = gain + later[fewer, :, None, :]
-        better = totals.max(axis=3) > best + tie
-        better[0] = False
-        best[better], level[better] = totals[better].max(axis=1), totals[better].argmax(axis=1)
-        choices[better] = choice
+        totals = gain + later[fewer[1:], :, None, :]
+        to = totals.argmax(axis=3)
+        total = np.take_along_axis(totals, to[..., None], axis=3)[..., 0]
+        better = total > best[1:] + tie
+        best[1:][better], level[1:][better], choices[1:][better] = total[better], to[better], choice
     return level, choices
 
 
@@ -166,7 +172,7 @@ class _Grid:
         members = np.bincount(outlook)
         size, before = len(levels), levels[:, None]
         # The most that an order from each level could serve, and the last level within that.
-        most = np.clip(need[who] - before, 0, reach[who])
+        most = np.minimum(np.maximum(need[who] - before, 0), reach[who])
         level_of = np.searchsorted(self.ticks, np.arange(self.ticks[-1] + 1), side="right") - 1
         within = level_of.take((most / self.tick).astype(int) + self.ticks[:, None], mode="clip")
         cell = (outlook[who] * size**2 + (size * np.arange(size))[:, None] + within).ravel()

@@ -16,11 +16,9 @@ from stormstock.storm.replay_briefing import threat_then
 from stormstock.storm.replay_ledger import Ledger, Placed
 from stormstock.storm.rules import HINDSIGHT, NEVER, PLANNER, Briefing, Rule, rules_for
 from stormstock.storm.shortfall import site_demand
-from stormstock.storm.threat import Hits, coordinates
+from stormstock.storm.threat import MEMBERS, Hits, coordinates
 from stormstock.storm.wind_field import Footprint, footprint
 from stormstock.storm.wind_model import WindModel
-
-MEMBERS = 2000
 
 
 @dataclass(frozen=True, eq=False)

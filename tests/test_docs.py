@@ -1,0 +1,148 @@
+"""The manual's commands run, and its reference pages match the code."""
+
+import json
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+from fictional_advisories import advisory_text, as_page
+from processes import BIN, query
+from pydantic import BaseModel
+
+import stormstock as package
+from cli.arguments import build_parser
+from stormstock import results
+from stormstock.business import schemas
+from stormstock.business.settings import Settings
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def blocks(name):
+    """Each fenced block's language, file name if it has one, and text."""
+    return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page(name), re.M | re.S)
+
+
+def follow(name, folder, environment):
+    """Write a page's files and run its stormstock commands, in order. Returns what they print."""
+    printed = ""
+    for language, title, text in blocks(name):
+        if title:
+            (folder / title).parent.mkdir(exist_ok=True)
+            (folder / title).write_text(text, encoding="utf-8")
+        for line in text.splitlines() if language == "sh" else ():
+            program, *arguments = shlex.split(line, comments=True)
+            if program == "stormstock":
+                done = subprocess.run(
+                    [BIN / program, *arguments],
+                    cwd=folder,
+                    env=environment,
+                    capture_output=True,
+                    text=True,
+                )
+                assert done.returncode == 0, f"{line}\n{done.stderr}"
+                printed += done.stdout
+    return printed
+
+
+@pytest.fixture
+def environment(mirror, prefect_api):
+    return os.environ | {"STORMSTOCK_MIRROR": str(mirror), "PREFECT_API_URL": prefect_api}
+
+
+@pytest.mark.slow
+def test_the_readmes_commands_run(tmp_path, environment):
+    assert "Orders for" in follow("README.md", tmp_path, environment)
+    targets = re.findall(r"^([a-z-]+):", page("Makefile"), re.M)
+    assert set(re.findall(r"\bmake ([a-z-]+)`|^make ([a-z-]+)", page("README.md"), re.M)) <= {
+        pair for target in targets for pair in ((target, ""), ("", target))
+    }
+
+
+@pytest.mark.slow
+def test_the_tutorial_can_be_followed(tmp_path, environment):
+    track = [(hours, 20 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
+    (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
+    printed = follow("docs/tutorial.md", tmp_path, environment)
+    assert "buy early" in printed
+    assert "Tarps" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
+    assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(2,)]
+
+
+def test_the_python_examples_run(tmp_path, monkeypatch, stormstock):
+    monkeypatch.chdir(tmp_path)
+    stormstock("init", "shop")
+    examples = [text for language, _, text in blocks("docs/python.md") if language == "python"]
+    assert len(examples) == 3
+    for example in examples:
+        exec(example, {})
+
+
+def test_every_public_name_is_described():
+    for name in package.__all__:
+        assert f"`{name}" in page("docs/python.md")
+        assert getattr(package, name).__doc__
+
+
+def test_every_command_and_flag_is_described():
+    text = page("docs/commands.md")
+    commands = build_parser()._subparsers._group_actions[0].choices
+    assert set(re.findall(r"^\| `stormstock (\w+)", text, re.M)) == set(commands)
+    flags = {flag for each in commands.values() for flag in each._option_string_actions}
+    assert set(re.findall(r"--[a-z][a-z-]+", text)) == flags - {"-h", "--help"}
+
+
+def test_every_setting_is_described_with_its_default():
+    defaults = {}
+    for name, value in Settings():
+        inner = dict(value) if isinstance(value, BaseModel) else None
+        defaults |= (
+            {f"[{name}] {key}": each for key, each in inner.items()} if inner else {name: value}
+        )
+    shown = {
+        name: "none" if each is None else f"`{json.dumps(each)}`" for name, each in defaults.items()
+    }
+    assert dict(re.findall(r"^\| `(.+?)` \| (.+?) \|", page("docs/settings.md"), re.M)) == shown
+
+
+def test_every_column_is_described():
+    tables = [each for each in vars(schemas).values() if isinstance(each, schemas.Schema)]
+    assert len(tables) >= 6
+    for table in tables:
+        for name in (f"{table.name}.csv", *(column.name for column in table.columns)):
+            assert f"`{name}`" in page("docs/inputs.md")
+
+
+def test_every_view_is_described_with_columns_that_it_has(tmp_path):
+    results.keep(tmp_path, "fit", "any", {})
+    views = query(tmp_path, "SELECT view_name FROM duckdb_views() WHERE NOT internal")
+    for (view,) in views:
+        (row,) = re.findall(rf"^\| `{view}` \|(.*)", page("docs/warehouse.md"), re.M)
+        columns = {column[0] for column in query(tmp_path, f"DESCRIBE {view}")}
+        assert set(re.findall(r"`(\w+)`", row)) <= columns
+    assert len(views) >= 6
+
+
+@pytest.mark.parametrize("command", [("plan", "--dry-run"), ("check",)])
+def test_every_json_key_is_described(stormstock, example, command):
+    document = stormstock(*command, "--project", example)
+    assert [key for key in document if f"`{key}`" not in page("docs/commands.md")] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere_and_every_page_is_listed(path):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(path)):
+        linked = path.parent / target if target else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", page(linked), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
