@@ -31,8 +31,14 @@ wheel-check: $(READY)  ## Install a built wheel elsewhere, and run the demo from
 	cd "$$away"; mkdir flows data; echo 'raise SystemExit(9)' | tee tasks.py > flows/__init__.py; \
 	env/bin/stormstock demo
 
-bench: $(READY)  ## Speed and memory
-	$(BIN)/python benchmarks/commands.py
+bench: $(READY) .venv-peers/.ready  ## Speed and memory: [ONLY=a,b] [SCALE=10] [MIRROR=] [HURDAT2=]
+	@$(BIN)/python benchmarks/run.py $(if $(ONLY),--only "$(ONLY)") $(if $(SCALE),--scale $(SCALE)) \
+		$(if $(MIRROR),--mirror "$(MIRROR)") $(if $(HURDAT2),--hurdat2 "$(HURDAT2)")
+
+.venv-peers/.ready: benchmarks/peers.lock | $(READY)
+	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-peers
+	$(BIN)/uv pip sync --quiet --python .venv-peers --compile-bytecode $<
+	touch $@
 
 crashes: $(READY)  ## kill -9 at 20 random moments: make crashes ADVISORIES=FOLDER
 	$(BIN)/python benchmarks/crashes.py $(ADVISORIES)
@@ -41,6 +47,8 @@ crashes: $(READY)  ## kill -9 at 20 random moments: make crashes ADVISORIES=FOLD
 lock:  ## Pin the dependencies of pyproject.toml
 	$(BIN)/uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file requirements.lock
+	$(BIN)/uv pip compile benchmarks/peers.in -c requirements.lock --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file benchmarks/peers.lock
 
 # Without compiled bytecode, Prefect's first start can miss its own time limit.
 $(READY): requirements.lock pyproject.toml

@@ -1,0 +1,1 @@
+"""The cases of `make bench`, and the means to time them."""

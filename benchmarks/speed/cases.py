@@ -1,0 +1,103 @@
+"""Every case of `make bench`, and its targets."""
+
+from dataclasses import dataclass
+
+from speed import jobs
+from speed.jobs import Job, call, script
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Another way to the same answer, and how many times its time and memory exceed ours."""
+
+    name: str
+    job: Job
+    least_speedup: float
+    least_saving: float = 0
+
+
+@dataclass(frozen=True)
+class Case:
+    """Work to time.
+
+    Attributes:
+        work: What is done, with `{}` for the size.
+        largest: The size beyond which it is never scaled.
+        smaller: The case that does a tenth of this one's work.
+        most_growth: How many times as long as `smaller` it may take.
+        aim: What is hoped for beyond the targets. Falling short of it is no failure.
+    """
+
+    name: str
+    work: str
+    job: Job
+    size: int = 1
+    largest: int = 100_000
+    peer: Peer | None = None
+    most_seconds: float | None = None
+    most_megabytes: float | None = None
+    smaller: str = ""
+    most_growth: float | None = None
+    aim: str = ""
+
+
+_FORWARD = "Forward selection, {} scenarios to 200"
+_BACKWARD = "Backward reduction, {} scenarios to 50"
+_WINDS = "Wind chances, 1,000 members at {} sites"
+_PLAN = "Plan {} products at 200 sites, one budget"
+_ADVISE = "Advise on {} products at 200 sites"
+
+CASES = (
+    Case(
+        "forward", _FORWARD, call("forward"), 10_000, aim="20×",
+        peer=Peer("ScenarioReducer", call("forward", peer=True), 8, least_saving=10),
+    ),
+    Case(
+        "forward-large", _FORWARD, call("forward"), 100_000,
+        most_megabytes=2000, smaller="forward", aim="60 s",
+    ),
+    Case(
+        "backward", _BACKWARD, call("backward"), 500,
+        peer=Peer("4.25 in NumPy", call("backward", peer=True), 50),
+    ),
+    Case("backward-large", _BACKWARD, call("backward"), 5000, smaller="backward", aim="5 s"),
+    Case(
+        "solve", "Build and solve 4.2, {} scenarios", call("solve"), 1296, aim="30×",
+        peer=Peer("mpi-sppy", call("solve", peer=True), 10),
+    ),
+    Case(
+        "hurdat2", "Parse HURDAT2 × {}", call("hurdat2"), largest=14, aim="15×",
+        peer=Peer("hurdat2parser", call("hurdat2", peer=True), 5),
+    ),
+    Case("help", "`--help`", jobs.show_help, largest=1, most_seconds=0.3),
+    Case("check", "`check`, the example × {}", jobs.check_example, most_seconds=1),
+    Case(
+        "plan", "`plan --dry-run`, the example × {}", jobs.plan_example,
+        most_seconds=5, most_megabytes=500,
+    ),
+    Case("advise", "`advise --dry-run`, the example × {}", jobs.advise_example, most_seconds=5),
+    Case("winds", _WINDS, call("winds"), 200, largest=10_000, most_seconds=0.5),
+    Case("winds-large", _WINDS, call("winds"), 10_000, largest=10_000, most_megabytes=1000),
+    Case("plan-100", _PLAN, jobs.plan_products, 100),
+    Case(
+        "plan-1000", _PLAN, jobs.plan_products, 1000,
+        most_seconds=120, most_megabytes=4000, smaller="plan-100", most_growth=12,
+    ),
+    Case("advise-100", _ADVISE, jobs.advise_products, 100),
+    Case(
+        "advise-1000", _ADVISE, jobs.advise_products, 1000,
+        most_seconds=120, most_megabytes=2000, smaller="advise-100",
+    ),
+    Case(
+        "backtest", "Backtest 1990 to 2025, the example × {}", jobs.backtest_example,
+        most_seconds=300,
+    ),
+    Case(
+        "calibrate", "Calibrate on {} rows of sales", script("calibrate_sales.py"), 10_000_000,
+        most_seconds=60, most_megabytes=2000,
+    ),
+    Case(
+        "poll", "From a poll to published advice", script("advice_latency.py"), largest=1,
+        most_seconds=60,
+    ),
+)  # fmt: skip

@@ -1,0 +1,92 @@
+"""Write the projects and archives that the cases read."""
+
+import csv
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from speed.inputs import coastal_sites
+
+EXAMPLE = Path(__file__).parents[2] / "data/example"
+SITES = 200
+# The calendar repeats after this long, so a leap day stays a real date.
+CALENDAR_YEARS = 400
+
+Row = Mapping[str, object]
+
+
+def write_example(folder: Path, copies: int) -> None:
+    """The example business, with so many copies of each product."""
+    shutil.copytree(EXAMPLE, folder, dirs_exist_ok=True)
+    for name in ("products.csv", "prices.csv", "surge.csv"):
+        rows = list(csv.DictReader((EXAMPLE / name).read_text().splitlines()))
+        more = [
+            row | {"product": f"{row['product']} {n}"} for n in range(1, copies) for row in rows
+        ]
+        _write_table(folder / name, rows + more)
+
+
+def write_large_business(folder: Path, count: int) -> None:
+    """Products with packs, minimums and lead times, whose spring discounts strain one budget."""
+    random = np.random.default_rng(0)
+    products: list[Row] = []
+    prices: list[Row] = []
+    surges: list[Row] = []
+    monthly_spend = 0.0
+    for number in range(count):
+        name = {"product": f"Product {number}"}
+        cost, demand = random.uniform(2, 200), random.uniform(20, 2000)
+        monthly_spend += cost * demand
+        products.append(
+            name
+            | {
+                "unit_cost": cost,
+                "shortage_cost": cost * random.uniform(1.6, 4),
+                "holding_cost": cost * 0.01,
+                "salvage_value": cost * 0.7,
+                "on_hand": demand,
+                "monthly_demand": demand,
+                "monthly_demand_sd": demand / 4,
+                "pack_size": random.choice([1, 6, 24]),
+                "min_order": random.choice([0, 48]),
+                "lead_time_months": random.choice([0, 0, 1, 2]),
+            }
+        )
+        spring = [(3, 0.88, ""), (4, 0.92, "")]
+        season = [(month, 1.1, 1.5 * demand) for month in range(6, 12)]
+        prices += [
+            name | {"month": month, "unit_cost": share * cost, "max_order": most}
+            for month, share, most in (*spring, *season)
+        ]
+        surges += [
+            name | {"site": "*", "wind": wind, "mean": demand / mean, "sd": demand / sd}
+            for wind, mean, sd in (("ts", 60, 120), ("cat1", 12, 40))
+        ]
+    places = enumerate(zip(*coastal_sites(SITES), strict=True))
+    sites = [{"site": f"Site {n}", "lat": lat, "lon": lon} for n, (lat, lon) in places]
+    tables = {"products": products, "prices": prices, "surge": surges, "sites": sites}
+    for table, rows in tables.items():
+        _write_table(folder / f"{table}.csv", rows)
+    shutil.copy(EXAMPLE / "delivery.csv", folder)
+    (folder / "stormstock.toml").write_text(f"[limits]\nmonthly_budget = {2 * monthly_spend:.0f}\n")
+
+
+def write_hurdat2(source: Path, target: Path, copies: int) -> None:
+    """So many copies of a HURDAT2 file, each moved to centuries of its own."""
+    with target.open("w") as file:
+        for copy in range(copies):
+            file.write(_years_later(source.read_text().rstrip() + "\n", copy * CALENDAR_YEARS))
+
+
+def _years_later(text: str, years: int) -> str:
+    return re.sub(r"(?m)^(AL\d\d|)(\d{4})", lambda year: f"{year[1]}{int(year[2]) + years}", text)
+
+
+def _write_table(path: Path, rows: Sequence[Row]) -> None:
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)

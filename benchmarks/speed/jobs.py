@@ -1,0 +1,125 @@
+"""How each kind of case is run. A job takes a size, an empty folder and the options."""
+
+import json
+import re
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from speed import files
+from speed.measure import CaseError, Measurement, measure
+from speed.ours import ADVISORY
+from speed.timing import fastest_of
+
+BENCHMARKS = Path(__file__).parents[1]
+STORMSTOCK = Path(sys.executable).with_name("stormstock")
+PEERS_PYTHON = BENCHMARKS.parent / ".venv-peers/bin/python"
+
+
+class MissingInputError(Exception):
+    """The case needs a file that this machine lacks."""
+
+
+@dataclass(frozen=True)
+class Archives:
+    """NOAA's files, which the repository does not hold."""
+
+    mirror: Path
+    hurdat2: Path | None
+
+
+Job = Callable[[int, Path, Archives], Measurement]
+
+
+def call(name: str, *, peer: bool = False) -> Job:
+    """Time a function of speed.ours or speed.peers. The output is its answer, as JSON."""
+
+    def job(size: int, folder: Path, archives: Archives) -> Measurement:
+        python, module = (PEERS_PYTHON, "speed.peers") if peer else (sys.executable, "speed.ours")
+        if not Path(python).exists():
+            raise MissingInputError("the peers are not installed: run `make bench`")
+        more = [_hurdat2_file(size, folder, archives)] if name == "hurdat2" else []
+        whole = measure([python, "-m", module, name, str(size), *more])
+        report = json.loads(whole.output.splitlines()[-1])
+        return Measurement(report["seconds"], whole.megabytes, json.dumps(report["answer"]))
+
+    return job
+
+
+def show_help(size: int, folder: Path, archives: Archives) -> Measurement:
+    return _command("--help")
+
+
+def check_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    return _command("check", "--project", folder)
+
+
+def plan_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    return _command("plan", "--dry-run", "--as-of", "2026-04-01", "--project", folder)
+
+
+def advise_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    return _command("advise", ADVISORY, "--dry-run", "--project", folder)
+
+
+def plan_products(count: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_large_business(folder, count)
+    result = _command("plan", "--dry-run", "--json", "--as-of", "2026-03-01", "--project", folder)
+    if not json.loads(result.output)["limits"]:
+        raise CaseError("the budget did not bind")
+    return result
+
+
+def advise_products(count: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_large_business(folder, count)
+    result = _command("advise", ADVISORY, "--dry-run", "--json", "--project", folder)
+    if all(each["action"] == "none" for each in json.loads(result.output)["advice"]):
+        raise CaseError("the storm threatened no product")
+    return result
+
+
+def backtest_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+    if not archives.mirror.is_dir():
+        raise MissingInputError("needs NOAA's history: give MIRROR=FOLDER")
+    files.write_example(folder, copies)
+    seasons = ("--from", "1990", "--to", "2025")
+    return measure(
+        [STORMSTOCK, "backtest", *seasons, "--mirror", archives.mirror, "--project", folder]
+    )
+
+
+def script(name: str) -> Job:
+    """Run a benchmark that times itself, since most of its run is setting up."""
+
+    def job(size: int, folder: Path, archives: Archives) -> Measurement:
+        whole = measure([sys.executable, BENCHMARKS / name])
+        seconds = re.search(r"([\d.]+) s\b", whole.output)
+        if not seconds:
+            raise CaseError(f"{name} printed no time")
+        return replace(whole, seconds=float(seconds[1]))
+
+    return job
+
+
+def _command(*arguments: str | Path) -> Measurement:
+    runs: list[Measurement] = []
+
+    def run() -> float:
+        runs.append(measure([STORMSTOCK, *arguments]))
+        return runs[-1].seconds
+
+    fastest_of(run)
+    return min(runs, key=lambda each: each.seconds)
+
+
+def _hurdat2_file(copies: int, folder: Path, archives: Archives) -> Path:
+    releases = archives.mirror.glob("www.nhc.noaa.gov/data/hurdat/hurdat2-1851-*.txt")
+    source = archives.hurdat2 or max(releases, default=None)
+    if source is None:
+        raise MissingInputError("needs the Atlantic HURDAT2 file: give HURDAT2=FILE")
+    files.write_hurdat2(source, target := folder / "hurdat2.txt", copies)
+    return target
