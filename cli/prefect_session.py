@@ -36,6 +36,8 @@ _SERVING = {
     "PREFECT_SERVER_SERVICES_SCHEDULER_MIN_RUNS": "2",
     # Deleting a poll deletes its logs a moment later, which a crash can prevent.
     "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,orphans",
+    # Deleting a poll leaves its events, and the default week of them takes hundreds of megabytes.
+    "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": "P2D",
 }
 _ADDRESS_FILE = "server-address.txt"
 _RECORDING_SECONDS = 20
