@@ -1,0 +1,79 @@
+"""On a Prefect server that the user runs: with `serve`, and with an ordinary worker."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+from fictional_nhc import Nhc
+from processes import BIN, ask
+from unattended.served import PLAN, serving, write_one_product
+
+from cli.prefect_session import NO_TELEMETRY
+from stormstock.resources import DEPLOYMENTS
+
+pytestmark = pytest.mark.slow
+
+# Not with `prefect work-pool create`, which looks for worker types on the internet.
+CREATE_POOL = """
+from prefect import get_client
+from prefect.client.schemas.actions import WorkPoolCreate
+from prefect.workers.process import ProcessWorker
+
+template = ProcessWorker.get_default_base_job_template()
+with get_client(sync_client=True) as client:
+    pool = WorkPoolCreate(name="stormstock", type="process", base_job_template=template)
+    client.create_work_pool(pool)
+"""
+
+
+@pytest.fixture
+def project(tmp_path, prefect_api):
+    """Its schedules are taken off the server afterwards, since other tests share that."""
+    folder = write_one_product(tmp_path / "a project")
+    yield folder
+    for deployment in ask(prefect_api, "deployments/filter"):
+        if deployment["parameters"].get("project") == str(folder):
+            ask(prefect_api, f"deployments/{deployment['id']}", "DELETE")
+
+
+def test_serve_uses_the_configured_server_and_stops_on_ctrl_c(project, tmp_path, prefect_api):
+    nhc = Nhc(tmp_path / "mirror")
+    with serving(project, nhc.folder, PREFECT_API_URL=prefect_api, **NO_TELEMETRY) as served:
+        assert served.find("runner") and not served.find("server")
+        assert served.deployment(PLAN)["name"].startswith("stormstock-")
+        assert served.stop(signal.SIGINT) == []
+        assert served.process.returncode == 0 and "Traceback" not in served.output
+
+
+def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api, mirror):
+    settings = {
+        "PREFECT_API_URL": prefect_api,
+        "STORMSTOCK_PROJECT": str(project),
+        "STORMSTOCK_MIRROR": str(mirror),
+        "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+    }
+
+    def python(*arguments):
+        done = subprocess.run(
+            [sys.executable, *arguments],
+            env=os.environ | NO_TELEMETRY | settings,
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    python("-c", CREATE_POOL)
+    prefect = (BIN / "prefect", "--no-prompt")
+    python(*prefect, "deploy", "--all", "--prefect-file", DEPLOYMENTS / "prefect.yaml")
+    deployment = ask(prefect_api, f"deployments/name/{PLAN}/stormstock", "GET")
+    assert deployment["schedules"][0]["schedule"]["cron"] == "0 6 1 * *"
+    run = ask(prefect_api, f"deployments/{deployment['id']}/create_flow_run")
+
+    log = python(*prefect, "worker", "start", "--pool", "stormstock", "--run-once")
+    assert ask(prefect_api, f"flow_runs/{run['id']}", "GET")["state_name"] == "Completed", log
+    assert list(project.glob("reports/orders-*.csv"))
