@@ -5,6 +5,7 @@ from pathlib import Path
 
 from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
 
 from stormstock import results
 from stormstock.advising import Report, advice_id, advise_on
@@ -18,6 +19,7 @@ from stormstock.reports.figures import data_uri
 from stormstock.reports.winds_document import heading
 from stormstock.reports.words import in_markdown
 from stormstock.results import Document
+from tasks.spreading import spreading
 
 log = logging.getLogger("stormstock")
 
@@ -28,11 +30,12 @@ def read_advisory(path: str) -> Advisory:
     return read_advisory_file(path)
 
 
-@task(name="order-or-wait")
+@task(name="order-or-wait", cache_policy=NO_CACHE)
 def decide(project: Project, advisory: Advisory) -> Report:
     """Simulate the storm, advise on every product, and draw the map."""
     log.info("Advising on %s %s, advisory %s", advisory.kind, advisory.name, advisory.number)
-    return advise_on(project, advisory, with_map=True)
+    with spreading(project.settings.compute, "products") as spread:
+        return advise_on(project, advisory, with_map=True, spread=spread)
 
 
 @task(name="store-advice")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from stormstock import results
@@ -21,6 +22,7 @@ from stormstock.reports.plan_files import save_reports
 from stormstock.reports.plan_markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.results import Document
 from stormstock.vigilance import review
+from tasks.spreading import spreading
 
 log = logging.getLogger("stormstock")
 
@@ -31,11 +33,12 @@ def review_stock(project: Project, as_of: date) -> list[str]:
     return list(review(project, midnight(as_of)).warnings)
 
 
-@task(name="solve-orders")
+@task(name="solve-orders", cache_policy=NO_CACHE)
 def solve(project: Project, fit: Fit, as_of: date) -> Plan:
     """Build and reduce the tree, solve for every product, and cost the plan on fresh paths."""
     log.info("Solving the orders of %s products", f"{len(project.products):,}")
-    return plan_month(project, fit, as_of)
+    with spreading(project.settings.compute, "products") as spread:
+        return plan_month(project, fit, as_of, spread)
 
 
 @task(name="publish-orders")

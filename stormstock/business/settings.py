@@ -113,6 +113,26 @@ class NotifySettings(_Section):
     )
 
 
+class ComputeSettings(_Section):
+    """Where backtests, replays and large plans are worked out. Results do not depend on it."""
+
+    runner: Literal["processes", "dask", "single"] = Field(
+        default="processes",
+        description="What shares the work: local processes, a Dask cluster, or nothing.",
+    )
+    workers: int | None = Field(
+        default=None,
+        ge=1,
+        le=256,
+        description="How many local workers to start. By default one for each core, up to 8.",
+    )
+    dask_address: str | None = Field(
+        default=None,
+        min_length=1,
+        description="With the runner dask: its scheduler. By default a local cluster is started.",
+    )
+
+
 class Settings(_Section):
     """All of stormstock.toml."""
 
@@ -134,6 +154,9 @@ class Settings(_Section):
     )
     notify: NotifySettings = Field(
         default=NotifySettings(), description="Where the planner's messages go."
+    )
+    compute: ComputeSettings = Field(
+        default=ComputeSettings(), description="Where long computations are worked out."
     )
 
 
