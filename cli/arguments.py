@@ -45,6 +45,14 @@ def build_parser() -> ArgumentParser:
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
     _add_advisory(winds)
 
+    backtest = command("backtest", "Cost the planner on past seasons, beside simple rules.")
+    backtest.add_argument(
+        "--from", dest="first", metavar="YEAR", type=_year, help="the first season (default: 1990)"
+    )
+    backtest.add_argument(
+        "--to", dest="last", metavar="YEAR", type=_year, help="the last (default: the latest)"
+    )
+
     replay = command("replay", "Score the advice on past storms, beside simple rules.")
     replay.add_argument(
         "paths",
@@ -52,6 +60,14 @@ def build_parser() -> ArgumentParser:
         nargs="+",
         type=Path,
         help="NHC Forecast/Advisories, or folders that hold them at any depth",
+    )
+
+    calibrate = command("calibrate", "Estimate surge.csv from your own sales history.")
+    calibrate.add_argument(
+        "sales",
+        metavar="SALES",
+        type=Path,
+        help="daily or weekly date, site, product and units, as CSV, .xlsx or Parquet",
     )
 
     command("watch", "Poll NHC once, and advise on whatever is new.")
@@ -105,6 +121,12 @@ def _day(text: str) -> date:
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ArgumentTypeError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
     return day
+
+
+def _year(text: str) -> int:
+    if not (text.isdecimal() and 1000 <= int(text) <= 9999):
+        raise ArgumentTypeError(f"{text!r} is not a year like 2005")
+    return int(text)
 
 
 def _port(text: str) -> int:

@@ -51,3 +51,8 @@ deployments:
     entrypoint: flows.refit_models.refit_models
     parameters: *project
     work_pool: *work_pool
+
+  - name: stormstock
+    entrypoint: flows.backtest.backtest
+    parameters: *project
+    work_pool: *work_pool

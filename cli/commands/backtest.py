@@ -1,0 +1,34 @@
+"""stormstock backtest"""
+
+from argparse import Namespace
+
+from cli.commands.plan import show_files
+from cli.prefect_session import run_flow
+from cli.terminal import Document, say, table
+from stormstock.business.project import load_project
+from stormstock.errors import InputError
+from stormstock.reports import backtest_markdown as words
+
+
+def run(arguments: Namespace) -> Document:
+    # Checked first, so that these faults are reported before Prefect is started.
+    project, first, last = load_project(arguments.project), arguments.first, arguments.last
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}. Give the earlier season first.")
+    return run_flow(
+        "backtest",
+        project.folder,
+        first=first,
+        last=last,
+        mirror=arguments.mirror,
+        offline=arguments.offline,
+    )
+
+
+def show(backtest: Document) -> None:
+    table(words.title(backtest), words.TOTALS_HEADER, words.totals(backtest))
+    say(f"\n{backtest['summary']}", "bold")
+    say(f"{words.forecast_sentence(backtest)}\n")
+    for note in backtest["notes"]:
+        say(note, "dim")
+    show_files(backtest)

@@ -1,0 +1,41 @@
+"""Tasks that backtest past seasons and publish the result."""
+
+from pathlib import Path
+
+from prefect import get_client, task
+from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
+
+from stormstock.backtesting import run_backtest
+from stormstock.business.project import Project
+from stormstock.files import REPORTS, write_whole
+from stormstock.reports.backtest_chart import cost_chart
+from stormstock.reports.backtest_markdown import backtest_markdown
+from stormstock.reports.backtest_page import backtest_page
+from stormstock.reports.figures import data_uri
+from stormstock.results import Document
+from tasks.spreading import spreading
+
+
+@task(name="backtest-seasons", cache_policy=NO_CACHE)
+def backtest_seasons(project: Project, first: int | None, last: int | None) -> Document:
+    """Plan each past season month by month, with a task run for each season."""
+    with spreading(project.settings.compute, "season") as spread:
+        return run_backtest(project, first, last, spread)
+
+
+@task(name="publish-backtest", cache_policy=NO_CACHE)
+def publish_backtest(folder: Path, document: Document) -> Path:
+    """Write the page in reports/, and publish the result and its chart as artifacts."""
+    chart = data_uri(cost_chart(document))
+    page = write_whole(folder / REPORTS / "backtest.html", backtest_page(document, chart).encode())
+    create_markdown_artifact(backtest_markdown(document), key="backtest")
+    create_image_artifact(chart, key="backtest-chart")
+    return page
+
+
+def name_run(name: str) -> None:
+    """Rename the flow's run: which season is the last on record is not known at its start."""
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run.id, name)
