@@ -1,36 +1,28 @@
 """stormstock replay PATH..."""
 
 from argparse import Namespace
-from importlib.metadata import version
 
+from cli.commands.plan import show_files
+from cli.prefect_session import run_flow
 from cli.terminal import Document, say, table
-from stormstock import replaying
 from stormstock.business.project import load_project
-from stormstock.files import REPORTS, write_whole
-from stormstock.noaa.download import Downloader
-from stormstock.reports.replay_chart import most_at_stake, story_chart
-from stormstock.reports.replay_document import iso, replay_document
+from stormstock.errors import InputError
+from stormstock.replaying import assessable
 
 
 def run(arguments: Namespace) -> Document:
-    project, left_out = replaying.assessable(load_project(arguments.project))
-    archive, skipped = replaying.read_archive(arguments.paths)
-    downloader = None if arguments.offline else Downloader(arguments.mirror)
-    fixes, source, stale = replaying.recorded_tracks(project.folder, downloader)
-    storms, unrecorded = replaying.past_storms(project, archive, fixes)
-    replays = replaying.replay_storms(storms)
-
-    story = most_at_stake(replays)
-    chart = write_whole(project.folder / REPORTS / f"{story.storm}-replay.png", story_chart(story))
-    origin = {key: source[key] for key in ("name", "url", "sha256")}
-    return replay_document(replays, project.settings.seed) | {
-        "warnings": [*project.warnings, *left_out, *skipped, *stale, *unrecorded],
-        "files": [str(chart)],
-        "sources": [origin | {"fetched_at": iso(source["fetched_at"])}],
-        "inputs": dict(project.checksums),
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
-    }
+    # Checked first, so that these faults are reported before Prefect is started.
+    project, _ = assessable(load_project(arguments.project))
+    paths = [path.expanduser().absolute() for path in arguments.paths]
+    if absent := [path for path in paths if not path.exists()]:
+        raise InputError(f"{absent[0]}: there is no such file or folder.")
+    return run_flow(
+        "replay",
+        project.folder,
+        paths=[*map(str, paths)],
+        mirror=arguments.mirror,
+        offline=arguments.offline,
+    )
 
 
 def show(replay: Document) -> None:
@@ -56,4 +48,4 @@ def show(replay: Document) -> None:
             "A score of 0 is hindsight, and 1 is never ordering. "
             f"These storms suggest [plan] storm_order_relief = {replay['relief']:.2f}."
         )
-    say(f"\nChart: {replay['files'][0]}")
+    show_files(replay)

@@ -4,10 +4,13 @@ import polars as pl
 import pytest
 from fictional_advisories import advisory_text
 from fictional_noaa import HURDAT2_FOLDER, hurdat2_name
+from processes import ask, command
 
-from cli.main import main
+from cli.commands.replay import show
 from stormstock import read_hurdat2
-from stormstock.replaying import read_archive
+from stormstock.errors import DataError, InputError
+from stormstock.noaa.download import Downloader
+from stormstock.replaying import read_archive, recorded_tracks
 
 
 @pytest.fixture
@@ -33,12 +36,14 @@ def shop(tmp_path, mirror):
     return tmp_path
 
 
-def test_a_replay_scores_charts_and_says_what_it_left_out(stormstock, shop, mirror, capsys):
+@pytest.mark.slow
+def test_a_replay_scores_charts_and_says_what_it_left_out(shop, mirror, prefect_api, capsys):
     (shop / "advisories/notes.txt").write_text("Not an advisory.")
     (shop / "advisories/1.v1.txt").write_text(advisory_text())
     (shop / "advisories/unrecorded.txt").write_text(advisory_text())
-    command = ["replay", str(shop / "advisories"), "--project", str(shop)]
-    replay = stormstock(*command, "--mirror", mirror)
+    replay = command(
+        "replay", "advisories", "--mirror", mirror, cwd=shop, PREFECT_API_URL=prefect_api
+    )
     costs = replay["costs"]
     assert (costs["never"], costs["stormstock"], costs["hindsight"]) == (20_000, 5000, 4000)
     assert (replay["scores"]["stormstock"], replay["relief"]) == (1 / 16, 15 / 16)
@@ -48,22 +53,26 @@ def test_a_replay_scores_charts_and_says_what_it_left_out(stormstock, shop, mirr
     rope, files, storms = replay["warnings"][-3:]
     assert "rope" in rope and "2 of 5 files" in files and "al992031" in storms
     chart = shop / f"reports/{replay['storms'][0]['storm']}-replay.png"
-    assert replay["files"] == [str(chart)] and chart.read_bytes().startswith(b"\x89PNG")
+    assert replay["files"][0] == str(chart) and chart.read_bytes().startswith(b"\x89PNG")
 
-    assert main([*command, "--offline"]) == 0
+    artifacts = ask(prefect_api, "artifacts/filter", flow_runs={"id": {"any_": [replay["run_id"]]}})
+    assert {artifact["key"] for artifact in artifacts} == {"replay", "replay-chart"}
+    show(replay)
     assert "stormstock scores 0.06" in capsys.readouterr().out
 
 
-def test_without_hurdat2_there_is_nothing_to_score_on(stormstock, shop):
-    command = ["replay", shop / "advisories", "--project", shop]
-    assert "HURDAT2" in stormstock(*command, "--offline", status=2)["errors"][0]
-    assert "--mirror" in stormstock(*command, "--mirror", shop, status=1)["errors"][-1]
+def test_without_hurdat2_there_is_nothing_to_score_on(tmp_path):
+    with pytest.raises(InputError, match="HURDAT2"):
+        recorded_tracks(tmp_path, None)
+    with pytest.raises(DataError, match="--mirror"):
+        recorded_tracks(tmp_path, Downloader(str(tmp_path)))
 
 
-@pytest.mark.parametrize("path", ["absent", "sites.csv"])
-def test_a_path_with_no_advisory_is_the_users_fault(stormstock, shop, path):
-    errors = stormstock("replay", shop / path, "--project", shop, "--offline", status=2)["errors"]
-    assert path in errors[-1]
+def test_a_path_with_no_advisory_is_the_users_fault(stormstock, shop):
+    command = ["replay", shop / "absent", "--project", shop, "--offline"]
+    assert "absent" in stormstock(*command, status=2)["errors"][-1]
+    with pytest.raises(InputError, match=r"sites\.csv"):
+        read_archive([shop / "sites.csv"])
 
 
 def test_the_latest_correction_of_a_number_is_kept(tmp_path):

@@ -1,0 +1,32 @@
+"""Past storms, advisory by advisory, beside simple rules."""
+
+import os
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from stormstock.noaa.download import Downloader
+from stormstock.results import Document
+from tasks.history import read_project
+from tasks.replay import publish_replay, replay_storms
+from tasks.runs import show_alive
+from tasks.spreading import whole
+
+
+def _run_name() -> str:
+    return "-".join(["replay", *(Path(path).stem for path in flow_run.parameters["paths"][:3])])
+
+
+@flow(name="replay", flow_run_name=_run_name, on_running=[show_alive])
+def replay(
+    project: str, paths: list[str], mirror: str | None = None, offline: bool = False
+) -> Document:
+    """Score the advice on past storms. `paths` are advisories, or folders that hold them."""
+    business = read_project(project)
+    downloader = None if offline else Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))
+
+    document, storm, chart = replay_storms(whole(business), [*map(Path, paths)], downloader)
+
+    path = publish_replay(business.folder, whole(document), storm, chart)
+    return document | {"run_id": flow_run.id, "files": [str(path)]}
