@@ -60,6 +60,8 @@ def review(
             unchecked = [results.UNCHECKED]
     strikes = merged(advised_strikes(project, past, now), recorded)
 
+    if began := min((each.time for each in past if storm and each.storm == storm), default=None):
+        project = _with_counts_dated(project, counted, began)
     warnings = (
         *unchecked,
         *_unrecorded_orders(project, past),
@@ -89,6 +91,17 @@ def _count_times(project: Project, past: Sequence[Summary]) -> CountTimes:
         if same_file or result.counts:
             times |= dict.fromkeys(unchanged, result.time)
     return times
+
+
+def _with_counts_dated(project: Project, counted: CountTimes, storm_began: datetime) -> Project:
+    """An undated count that has not changed during a storm cannot hold what has since arrived."""
+    products = tuple(
+        replace(product, counted_on=max(counted[product.name], storm_began).date())
+        if not product.counted_on and product.name in counted
+        else product
+        for product in project.products
+    )
+    return replace(project, products=products)
 
 
 def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[str]:

@@ -126,3 +126,14 @@ def test_a_dry_run_of_the_plan_says_it_first(tmp_path, stormstock):
     keep_plan(tmp_path, "2026-09-01", {"water": 70})
     plan = stormstock("plan", "--project", tmp_path, "--as-of", "2026-09-10", "--dry-run")
     assert "stormstock accept" in plan["warnings"][0]
+
+
+def test_what_arrives_during_a_storm_is_added_to_an_undated_count_that_has_not_changed(tmp_path):
+    write_business(tmp_path)
+    keep_advice(tmp_path, 0, "order")
+    (tmp_path / "open_orders.csv").write_text(
+        "product,quantity,arrives\nwater,200,2026-09-01 20:00\n"
+    )
+    assert water(reviewed(tmp_path, 30, "al012026", "006"), 30) == 700
+    write_business(tmp_path, on_hand=690)
+    assert water(reviewed(tmp_path, 30, "al012026", "006"), 30) == 690

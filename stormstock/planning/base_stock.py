@@ -7,7 +7,8 @@ With stock y after ordering in period t and state i, and demand D, the cost stil
 
 where j is the chain's next state; a surge short costs less than `shortage` by the relief.
  Both are convex, so the best order tops the stock up to a
-target, as far as the supplier's limit allows.
+target, as far as the supplier's limit allows. Where that would be less than the smallest order,
+the cheaper of that order and none is placed.
 """
 
 from dataclasses import dataclass
@@ -29,10 +30,12 @@ class BaseStock:
     Attributes:
         cost_ahead: G for each period, with a curve for each state, and last the salvage.
         targets: The stock to order up to, for each period and state.
+        least_lack: For each period, how far below the target the stock must be to draw an order.
     """
 
     cost_ahead: list[CostCurves]
     targets: Floats
+    least_lack: Floats
 
 
 def work_backwards(
@@ -43,7 +46,7 @@ def work_backwards(
     levels = step * np.arange(GRID_POINTS)
     carried = np.tile(-terms.salvage * levels, (states, 1))
     cost_ahead = [CostCurves(levels, carried)]
-    targets = np.zeros((len(months), states))
+    targets, least_lack = np.zeros((len(months), states)), np.zeros(len(months))
     for period in reversed(range(len(months))):
         leftover = CostCurves(levels, carried + terms.holding[period] * levels)
         ahead = _before_demand(months[period], leftover, terms.shortage[period], terms.relief)
@@ -55,10 +58,16 @@ def work_backwards(
         cost_ahead.insert(0, ahead)
         if period:
             stock = levels + terms.supply[period]
-            orders = np.clip(targets[period, :, None] - stock, 0, limit)
-            costs = [price * order + ahead.at(i, stock + order) for i, order in enumerate(orders)]
-            carried = transitions[period - 1] @ np.array(costs)
-    return BaseStock(cost_ahead, targets)
+            lack = targets[period, :, None] - stock
+            orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
+            costs = np.array([price * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
+            if terms.smallest > step:
+                without = np.array([ahead.at(i, stock) for i in range(states)])
+                forgone = (without < costs) & (lack < terms.smallest)
+                least_lack[period] = np.where(forgone, lack, 0).max(axis=1).mean()
+                costs = np.minimum(costs, without)
+            carried = transitions[period - 1] @ costs
+    return BaseStock(cost_ahead, targets, least_lack)
 
 
 def _before_demand(

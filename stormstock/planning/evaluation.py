@@ -17,10 +17,14 @@ class Targets:
     Attributes:
         position: Periods × states: the stock, with all that is on order, to order up to.
         most: For each period, the largest order.
+        least_lack: For each period, how far below the target the stock must be to draw an order.
+        urgent: Whether these orders go before others when a limit is short.
     """
 
     position: Floats
     most: Floats
+    least_lack: Floats
+    urgent: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,8 @@ class Outcome:
 class Shelf:
     """One product's stock on every path, stepped through the periods."""
 
+    urgent = False
+
     def __init__(self, terms: Terms, wanted: Wanted) -> None:
         self.terms, self.periods, self._wanted = terms, len(terms.price), wanted
         paths = len(wanted.surge)
@@ -50,6 +56,11 @@ class Shelf:
         """The stock, with all that comes by the time an order placed in period t would."""
         coming = self.terms.supply[t + 1 : t + self.terms.lead + 1].sum()
         return self.stock + coming + sum(self.on_order.values())
+
+    def left_on_arrival(self, t: int) -> Floats:
+        """The stock to expect when an order placed now arrives, if no storm comes."""
+        trade = self._wanted.ordinary[:, t : t + self.terms.lead].sum(axis=1).mean()
+        return np.maximum(self.position(t) - trade, 0)
 
     def surge_so_far(self, t: int) -> Floats:
         return self._wanted.surge[:, :t].sum(axis=1)
@@ -83,6 +94,7 @@ class RuledShelf(Shelf):
     ) -> None:
         super().__init__(terms, wanted)
         self._first, self._targets, self._states = first, targets, states
+        self.urgent = targets.urgent
 
     def order_wanted(self, t: int) -> Floats:
         """What the rule would order at the start of period t."""
@@ -91,8 +103,11 @@ class RuledShelf(Shelf):
             return np.zeros(len(self.stock))
         if t == 0 and self._first is not None:
             return np.full(len(self.stock), float(self._first))
-        target = self._targets.position[arrives][self._states[:, t]]
-        return np.clip(target - self.position(t), 0, self._targets.most[arrives])
+        targets, smallest = self._targets, self.terms.smallest
+        lack = targets.position[arrives][self._states[:, t]] - self.position(t)
+        order = np.maximum(np.minimum(lack, targets.most[arrives]), smallest)
+        placed = lack > targets.least_lack[arrives] + 1e-6
+        return np.minimum(order, self.terms.limit[arrives]) * placed
 
     def run(self) -> Outcome:
         """Go through all the periods, with no limit shared with other products."""
@@ -123,18 +138,23 @@ def fit_to_limits(
     budget: float,
     space: float,
 ) -> None:
-    """Scale a period's orders down alike, in place. Only those that come at once take space."""
+    """Scale a period's orders down in place: the urgent ones last, and otherwise all alike."""
     rows = list(zip(shelves, spaces, orders, strict=True))
     if space < np.inf:
-        room = space - sum(size * shelf.stock for shelf, size, _ in rows)
-        at_once = [(size, order) for shelf, size, order in rows if size and not shelf.terms.lead]
-        _scale_down(at_once, room)
+        bulky = [(shelf, size, order) for shelf, size, order in rows if size]
+        room = space - sum(size * shelf.stock for shelf, size, _ in bulky)
+        _ration([row for row in bulky if not row[0].terms.lead], room)
+        room_later = space - sum(size * shelf.left_on_arrival(t) for shelf, size, _ in bulky)
+        _ration([row for row in bulky if row[0].terms.lead], room_later)
     if budget < np.inf:
-        _scale_down([(shelf.price(t), order) for shelf, _, order in rows], budget)
+        _ration([(shelf, shelf.price(t), order) for shelf, _, order in rows], budget)
 
 
-def _scale_down(orders: list[tuple[float, Floats]], allowed: Floats | float) -> None:
-    used = sum(each * order for each, order in orders)
-    share = np.clip(allowed / np.maximum(used, 1e-9), 0, 1)
-    for _, order in orders:
-        order *= share
+def _ration(rows: Sequence[tuple[Shelf, float, Floats]], allowed: Floats | float) -> None:
+    for urgent in (True, False):
+        tier = [(each, order) for shelf, each, order in rows if each and shelf.urgent == urgent]
+        used = sum(each * order for each, order in tier)
+        share = np.clip(allowed / np.maximum(used, 1e-9), 0, 1)
+        for _, order in tier:
+            order *= share
+        allowed = allowed - share * used

@@ -89,7 +89,7 @@ class Fitted:
 def fit_within(limits: Limits, setting: Setting, drafts: Sequence[Draft], spread: Spread) -> Fitted:
     """Solve all products in one model, and again with dearer shortages if fill rates fail."""
     few, seconds = len(drafts) <= FEW_PRODUCTS, setting.project.settings.plan.time_limit_seconds
-    tree, caps = _shared_tree(setting, drafts, limits), _shares_of_budget(drafts, limits)
+    tree, caps = _shared_tree(setting, drafts, limits), _shares_of_budget(setting, drafts, limits)
     slices = max(SLICES_IN_ALL // len(drafts), FEWEST_SLICES)
     prepare = partial(_part, setting, tree, slices)
     jobs = [
@@ -109,7 +109,7 @@ def fit_within(limits: Limits, setting: Setting, drafts: Sequence[Draft], spread
             break
         for n in wanting:
             dearer = 3 * parts[n].extra_shortage + drafts[n].terms.shortage[0]
-            parts[n] = prepare((drafts[n].product, dearer, caps[n]))
+            parts[n] = prepare((drafts[n].product, dearer, limits.budgets.max()))
     return Fitted(fitted, plan.binding, plan.gap)
 
 
@@ -124,9 +124,10 @@ def _shared_tree(setting: Setting, drafts: Sequence[Draft], limits: Limits) -> S
     return tree.regrown(min(depth, len(setting.periods)), leaves)
 
 
-def _shares_of_budget(drafts: Sequence[Draft], limits: Limits) -> Floats:
-    """Beyond the tree, each product may spend a share of the budget in step with its demand."""
-    worth = np.array([draft.fill_basis * draft.product.unit_cost for draft in drafts]) + 1e-9
+def _shares_of_budget(setting: Setting, drafts: Sequence[Draft], limits: Limits) -> Floats:
+    """Beyond the tree, each product may spend a share of the budget in step with its buying."""
+    units = [draft.shelf(setting).run().ordered.sum() for draft in drafts]
+    worth = np.array([draft.product.unit_cost for draft in drafts]) * units + 1e-9
     return worth / worth.sum() * limits.budgets.max()
 
 
@@ -147,7 +148,9 @@ def _part(
     problem = with_dearer_shortage(setting.problem(product), extra_shortage)
     terms = problem.terms
     limit, beyond = terms.limit.copy(), max(tree.depth, terms.lead) + 1
-    limit[beyond:] = np.minimum(limit, spend / np.maximum(terms.price, 1e-9))[beyond:]
+    limit[beyond:] = np.minimum(limit, (spend + 1e-9) / (terms.price + 1e-18))[beyond:]
+    # A share too small for the smallest order would be saved up for one.
+    limit = np.minimum(terms.limit, np.maximum(limit, terms.smallest))
     problem = replace(problem, terms=replace(terms, limit=limit))
     branches = branches_of(problem, tree, slices)
     share = Share(
@@ -166,6 +169,7 @@ def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: 
     )
     covered = min(len(stock), len(position))
     target_stock[1:covered] = stock[1:covered, None]
+    least_lack = draft.targets.least_lack
     for t in range(lead + 1, covered):
         on_order = orders[max(t - 2 * lead + 1, 0) : t - lead + 1].sum()
         position[t] = stock[t - lead] + terms.supply[t - lead + 1 : t + 1].sum() + on_order
@@ -174,7 +178,7 @@ def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: 
         draft,
         extra_shortage=part.extra_shortage,
         quantity=quantity,
-        targets=Targets(position, most),
+        targets=Targets(position, most, least_lack, urgent=part.extra_shortage > 0),
         target_stock=target_stock,
     )
 

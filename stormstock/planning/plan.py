@@ -121,6 +121,9 @@ def _summarise(
     periods, states = setting.periods[:count], setting.two_seasons.states
     # Where the target is all that the supplier allows, the stock expected stands in for it.
     targets = np.where(np.isinf(draft.target_stock), outcome.stocked[:, None], draft.target_stock)
+    space = setting.project.settings.limits.space
+    if space is not None and draft.product.space:
+        targets = np.minimum(targets, space / draft.product.space)
     return ProductPlan(
         product=draft.product,
         periods=periods,

@@ -65,7 +65,7 @@ class Problem:
     def in_packs(self, order: float) -> int:
         """The cheaper of the orders on either side that packs and the supplier allow."""
         product, limit = self.demand.product, self.terms.limit[self.terms.lead]
-        least = max(math.ceil(product.min_order / product.pack_size), 1)
+        least = product.smallest_order // product.pack_size
         most = np.floor(limit / product.pack_size + 1e-9)
         near = order / product.pack_size
         packs = np.clip([math.floor(near + 1e-6), math.ceil(near)], least, max(most, least))
@@ -75,9 +75,12 @@ class Problem:
     def best_order(self) -> int:
         """Today's order by the recursion alone."""
         terms, ahead = self.today
-        best = ahead.cheapest(terms.favouring_later().price[0])[0]
-        endless = best == len(ahead.levels) - 1 and np.isfinite(terms.limit[0])
-        return self.in_packs(terms.limit[0] if endless else ahead.levels[best] - terms.supply[0])
+        # Later minimums can make the cost dip more than once, so every level is tried.
+        orders = ahead.levels - terms.supply[0]
+        if np.isfinite(terms.limit[0]):
+            orders = np.append(orders, terms.limit[0])
+        orders = np.clip(orders, terms.smallest, max(terms.limit[0], terms.smallest))
+        return self.in_packs(orders[self.true_cost(orders).argmin()])
 
     def targets(self) -> Targets:
         """The rule for later orders.
@@ -87,7 +90,7 @@ class Problem:
         """
         terms, targets, lead = self.terms, self.policy.targets, self.terms.lead
         if not lead:
-            return Targets(targets, terms.limit)
+            return Targets(targets, terms.limit, self.policy.least_lack)
         position, prices = np.zeros(targets.shape), terms.favouring_later().price
         for t in range(lead, len(prices)):
             ahead, meanwhile = (
@@ -99,7 +102,9 @@ class Problem:
             costs = ahead.at(0, arriving) + ahead.slopes()[0, 0] * np.minimum(arriving, 0)
             position[t] = levels[np.argmin(costs.mean(axis=1) + prices[t] * levels)]
         position[np.isinf(targets)] = np.inf
-        return Targets(position, np.minimum(terms.limit, targets.max(axis=1)))
+        return Targets(
+            position, np.minimum(terms.limit, targets.max(axis=1)), self.policy.least_lack
+        )
 
     def targets_for_mean_demand(self) -> Targets:
         """The rule of a planner who takes every month's expected demand as certain."""
@@ -110,7 +115,7 @@ class Problem:
         meanwhile = [means.total[0, max(t - terms.lead, 0) : t].sum() for t in range(len(months))]
         position = stock.targets + np.array(meanwhile)[:, None]
         most = np.minimum(terms.limit, stock.targets[:, 0])
-        return Targets(np.tile(position, self.demand.seasons.chain.states), most)
+        return Targets(np.tile(position, self.demand.seasons.chain.states), most, stock.least_lack)
 
     @cached_property
     def _total(self) -> Floats:

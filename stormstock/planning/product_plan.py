@@ -19,7 +19,8 @@ def first_order(problem: Problem, tree: SeasonTree) -> tuple[int, float]:
     order must last through them, and the recursion shows when it does. The months after today
     then all recombine, as those beyond the tree's leaves always do.
     """
-    least = float(problem.true_cost(np.array(problem.best_order())))
+    best = problem.best_order()
+    least = float(problem.true_cost(np.array(best)))
     # A fill rate holds for the recursion's order, and might not for one a little smaller.
     depths = (
         (0,) if problem.demand.product.min_fill_rate else (tree.depth_for(problem.terms.lead), 0)
@@ -28,8 +29,9 @@ def first_order(problem: Problem, tree: SeasonTree) -> tuple[int, float]:
         quantity = problem.in_packs(solve_tree(branches_of(problem, tree.cut(depth))).order[0])
         loss = max(float(problem.true_cost(np.array(quantity))) - least, 0.0)
         if loss <= TOLERATED_LOSS * abs(least):
-            break
-    return quantity, loss
+            return quantity, loss
+    # Large minimums make the cost of stock far from convex, which only the recursion can follow.
+    return best, 0.0
 
 
 def branches_of(problem: Problem, tree: SeasonTree, slices: int = SLICES) -> Branches:

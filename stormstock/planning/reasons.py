@@ -26,7 +26,7 @@ def reason_for(draft: Draft, periods: Sequence[Period], outcome: Outcome, alone:
     prices, limits, orders = draft.terms.price[lead:], draft.terms.limit[lead:], outcome.ordered
     names = [month_name[period.month] for period in periods]
     later = np.arange(1, len(prices))
-    if limits[0] < max(product.pack_size, product.min_order):
+    if limits[0] < product.smallest_order:
         return Reason("unavailable", "supplier has too few to sell this month")
     if quantity < 0.95 * alone - product.pack_size or alone > quantity == 0:
         return Reason("limited", "held down by the budget or space")
@@ -54,5 +54,5 @@ def _is_for_later(draft: Draft, outcome: Outcome) -> bool:
     terms, product, lead = draft.terms, draft.product, draft.terms.lead
     margin = max(terms.shortage[0] + draft.extra_shortage - terms.price[lead], 1e-9)
     enough = np.quantile(draft.wanted.total[:, lead], margin / (margin + terms.holding[lead]))
-    forced = draft.quantity < product.min_order + product.pack_size
+    forced = draft.quantity == product.smallest_order or not draft.quantity
     return bool(not forced and outcome.stocked[lead] > 1.05 * enough + product.pack_size)

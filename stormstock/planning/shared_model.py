@@ -174,7 +174,7 @@ def _add_safety_stock(block: Any, share: Share) -> None:
 def _add_whole_packs(block: Any, share: Share) -> None:
     """Today's order is whole packs, and either nothing or at least the minimum."""
     pack, branches = share.product.pack_size, share.branches
-    least = math.ceil(share.product.min_order / pack)
+    least = share.product.smallest_order // pack
     # More than any season wants is bought only where the supplier's limit is what stops it.
     ample = branches.ahead.levels[-1] + branches.tree.demand.max() * branches.tree.periods
     limit = block.order[0].ub

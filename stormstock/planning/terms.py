@@ -31,6 +31,7 @@ class Terms:
             first period, and open orders.
         salvage: The worth of a unit left after the last period.
         relief: How much less a unit of surge costs when short, as storm orders rescue some.
+        smallest: The smallest order, other than none.
         earliness: The part of `price` that is not paid, and only breaks ties.
     """
 
@@ -42,6 +43,7 @@ class Terms:
     salvage: float
     lead: int = 0
     relief: float = 0.0
+    smallest: float = 0.0
     earliness: Floats | float = 0.0
 
     def favouring_later(self) -> Self:
@@ -74,6 +76,7 @@ def terms_of(
         if order.placed and not order.storm:
             placed[f"{order.placed:%Y-%m}"] += order.quantity
     limits = [max(product.order_limit(p.month) - placed[p.label], 0.0) for p in ordering]
+    limits = [limit if limit >= product.smallest_order else 0.0 for limit in limits]
     return Terms(
         price=np.array([product.price(period.month) for period in ordering], dtype=float),
         limit=np.array([0.0] * lead + limits[lead:]),
@@ -84,6 +87,7 @@ def terms_of(
         salvage=min(product.salvage_value, product.shortage_cost - saving),
         lead=lead,
         relief=saving,
+        smallest=product.smallest_order,
     )
 
 
@@ -91,8 +95,8 @@ def _supply(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Per
     """Today's stock and the open orders, by the period from whose start they count.
 
     An order serves only the demand after it arrives. So of one that comes within a period, only
-    a part counts for that period: in step with the time left or, where the shelves would be
-    empty by then, no more than the ordinary demand still to come.
+    the ordinary demand still to come counts for that period. One that comes in its first days
+    counts in full, unless the shelves would be empty by then.
     """
     supply = np.zeros(len(periods) + 1)
     supply[0] = stock_at(product, orders, midnight(periods[0].start))
@@ -101,8 +105,8 @@ def _supply(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Per
         for order in (order for order in orders if start < order.arrives <= end):
             in_time = ordinary_demand(product, order.arrives, end)
             earlier = [other for other in orders if other.arrives < order.arrives]
-            if not in_time or stock_at(product, earlier, order.arrives):
-                in_time = max(in_time, order.quantity * (end - order.arrives) / (end - start))
-            in_time = min(in_time, order.quantity)
+            bridged = not in_time or stock_at(product, earlier, order.arrives)
+            soon = order.arrives - start <= (end - start) / 4
+            in_time = order.quantity if soon and bridged else min(in_time, order.quantity)
             supply[t : t + 2] += in_time, order.quantity - in_time
     return supply[:-1]

@@ -17,35 +17,51 @@ def limit_rows(plan: Plan) -> list[dict[str, Any]]:
 
 def _row(plan: Plan, binding: Binding) -> dict[str, Any]:
     period = plan.setting.periods[binding.period]
-    value, month = (
-        getattr(plan.setting.project.settings.limits, binding.limit),
-        month_name[period.month],
-    )
-    if binding.limit == "space":
-        sentence = (
-            f"Space binds in {month}: one more unit of it would save about {binding.worth:,.2f}."
-        )
+    value = getattr(plan.setting.project.settings.limits, binding.limit)
+    month = month_name[period.month]
+    # A dual price above any real saving comes from a penalty: for a fill rate, or for overflow.
+    most = _most_worth(plan, binding)
+    worth, about = min(binding.worth, most), "up to" if binding.worth > most else "about"
+    if _is_over(plan, binding):
+        sentence = f"Stock exceeds the space in {month}."
+    elif binding.limit == "space":
+        sentence = f"Space binds in {month}: one more unit of it would save {about} {worth:,.2f}."
     else:
         sentence = (
-            f"The budget binds in {month}: each 100 more to spend would save about "
-            f"{100 * binding.worth:,.2f}, after paying for what it buys."
+            f"The budget binds in {month}: each 100 more to spend would save {about} "
+            f"{100 * worth:,.2f}, after paying for what it buys."
         )
-    over = binding.limit == "space" and binding.used > value * (1 + 1e-6)
     return {
         "limit": binding.limit,
         "month": period.label,
         "value": value,
         "used": round(binding.used, 2),
-        # The price of space that is overfull is only the model's penalty.
-        "worth": None if over else round(binding.worth, 4),
-        "sentence": f"Stock exceeds the space in {month}." if over else sentence,
+        "worth": round(worth, 4),
+        "sentence": sentence,
     }
+
+
+def _most_worth(plan: Plan, binding: Binding) -> float:
+    """The saving if one more unit of the limit surely prevented the dearest shortage."""
+    month, worths = plan.setting.periods[binding.period].month, [0.0]
+    for product in plan.setting.project.products:
+        if binding.limit == "space" and product.space:
+            cheapest = min([product.unit_cost, *product.prices.values()])
+            worths.append((product.shortage_cost - cheapest) / product.space)
+        elif binding.limit == "monthly_budget" and product.price(month):
+            worths.append(product.shortage_cost / product.price(month) - 1)
+    return max(worths) * (1 + 1e-4)
+
+
+def _is_over(plan: Plan, binding: Binding) -> bool:
+    space = plan.setting.project.settings.limits.space or 0
+    return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
 
 
 def limit_warnings(plan: Plan) -> list[str]:
     """Where the plan is only the nearest that can be had."""
     warnings = []
-    if over := [row for row in limit_rows(plan) if row["worth"] is None]:
+    if over := [_row(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
         warnings.append(
             f"Stock and open orders take {over[0]['used']:,.0f} of space in {over[0]['month']}, "
             f"over the limit of {over[0]['value']:,.0f}. The plan adds as little as it can."

@@ -120,7 +120,7 @@ def _order(case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan:
 def _wait(case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
     ordering, pack = plan.ordered > 0, case.product.pack_size
     today = shortfall.reachable[shortfall.place(0)]
-    usual = max(float(np.median(plan.ordered[ordering])), case.product.min_order)
+    usual = float(np.median(plan.ordered[ordering])) - 1e-6
     return Advice(
         "wait",
         chance_of_running_out=_chance(shortfall.short - plan.served),
@@ -134,7 +134,10 @@ def _wait(case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
 def _why_not(case: Case, shortfall: Shortfall) -> str:
     if case.orders_left == 0:
         return "this storm's orders are used up ([storm] max_orders)"
-    fastest = min(delivery.lead_time_hours for delivery in case.deliveries)
+    usable = [delivery for delivery in case.deliveries if case.fitted(0, delivery)]
+    if not usable:
+        return "no freight can carry its smallest order"
+    fastest = min(delivery.lead_time_hours for delivery in usable)
     if shortfall.reachable[shortfall.place(fastest)].sum() < shortfall.short.sum() / 2:
         return "an order is unlikely to arrive in time"
     return "an order would cost more than it is likely to save"

@@ -45,7 +45,7 @@ class Case:
     def fitted(self, quantity: float, delivery: Delivery) -> list[int]:
         """The orders that packs, the minimum and the freight allow, either side of a quantity."""
         pack = self.product.pack_size
-        least = max(math.ceil(self.product.min_order / pack), 1)
+        least = self.product.smallest_order // pack
         most = delivery.max_quantity // pack if math.isfinite(delivery.max_quantity) else math.inf
         packs = {max(min(near(quantity / pack), most), least) for near in (math.floor, math.ceil)}
         return sorted(int(count) * pack for count in packs if count <= most)

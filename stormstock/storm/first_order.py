@@ -14,6 +14,8 @@ from stormstock.storm.threat import Threat
 
 # Each order that is tried has its own induction, so more are tried when few advisories remain.
 EFFORT = 200
+# Freight that reaches less than this share of the shortfall is as good as too late.
+_HOPELESS = 0.01
 _NOTHING = np.zeros(1)
 
 
@@ -74,7 +76,7 @@ def _ranked_orders(
     ranked = []
     for freight, delivery in enumerate(case.deliveries if case.orders_left != 0 else ()):
         reach = np.sort(shortfall.reachable[shortfall.place(delivery.lead_time_hours)])
-        if reach[-1] < 0.5:
+        if reach[-1] < 0.5 or reach.sum() < _HOPELESS * shortfall.short.sum():
             continue
         # The saving bends only at the members' needs and at the levels.
         bends = np.minimum(np.append(reach[reach > 0], levels[1:]), delivery.max_quantity)

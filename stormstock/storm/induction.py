@@ -11,13 +11,14 @@ time. D is what the x units could reach: their arrival times are not kept, and h
 this order's stands in for them. The orders that result are then costed exactly.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
-from stormstock.business.records import Delivery
+from stormstock.business.records import Delivery, Product
 from stormstock.storm.case import Case
 from stormstock.storm.shortfall import Shortfall
 from stormstock.storm.threat import Threat
@@ -70,7 +71,7 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
     rescue = case.product.shortage_cost - case.product.salvage_value
     waste = case.price - case.product.salvage_value
     rare = min(waste / rescue / 4, 0.01) if 0 < waste < rescue else 0
-    grid = _Grid.spanning(shortfall.reachable[places.min()], rare)
+    grid = _Grid.spanning(shortfall.reachable[places.min()], rare, case.product)
     outlay = np.array([_outlay(case, delivery, grid.levels) for delivery in case.deliveries])
     fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
     useful = _worth_weighing(case, shortfall.reachable.sum(axis=1)[places])
@@ -140,7 +141,7 @@ def _outlay(case: Case, delivery: Delivery, levels: Floats) -> Floats:
     units = levels - levels[:, None]
     # A freight too small for the grid may still move the stock one level, as far as it can.
     fits = (units <= delivery.max_quantity) | np.eye(len(levels), k=1, dtype=bool)
-    allowed = (units > 0) & (units >= case.product.min_order) & fits
+    allowed = (units >= case.product.smallest_order - 1e-6) & fits & bool(case.fitted(0, delivery))
     return np.where(
         allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf
     )
@@ -154,13 +155,17 @@ class _Grid:
     ticks: Ints
 
     @classmethod
-    def spanning(cls, needs: Floats, rare: float) -> Self:
-        """Cover all needs but the `rare` share, and land on each if they are a few whole lots."""
+    def spanning(cls, needs: Floats, rare: float, product: Product) -> Self:
+        """Cover all needs but the `rare` share, in whole lots or packs if there are few."""
         needs = needs[needs > 0]
-        lot = max(float(np.gcd.reduce(np.rint(needs).astype(np.int64))), 1.0)
-        if needs.max(initial=0) <= lot * STEPS:
-            return cls(lot, np.arange(int(needs.max(initial=0) // lot) + 2))
-        return cls(float(np.quantile(needs, 1 - rare)) / _TICKS[-1], _TICKS)
+        top = max(np.quantile(needs, 1 - rare) if len(needs) else 0, product.smallest_order)
+        lot = float(
+            np.lcm(max(np.gcd.reduce(np.rint(needs).astype(np.int64)), 1), product.pack_size)
+        )
+        for tick in (lot, float(product.pack_size)):
+            if tick <= top <= tick * STEPS:
+                return cls(tick, np.arange(math.ceil(top / tick) + 2))
+        return cls(float(top) / _TICKS[-1], _TICKS)
 
     @property
     def levels(self) -> Floats:

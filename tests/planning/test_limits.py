@@ -203,3 +203,49 @@ def test_storm_orders_take_their_credit_off_the_newsvendor_quantity():
     relieved = 10 + 0.5 * (90 - 10)
     assert quantities(document) == [700 * np.searchsorted(cdf, (relieved - 10) / (relieved - 2))]
     assert quantities(document) < quantities(plan(product, as_of=date(2026, 5, 1)))
+
+
+AUGUST = date(2026, 8, 1)
+
+
+def test_a_large_minimum_is_not_put_off_for_ever():
+    product = Product(
+        "rope", 10, 30, 0.1, 7, monthly_demand=100, monthly_demand_sd=20, min_order=1000
+    )
+    assert quantities(plan(product, as_of=AUGUST)) == [1000]
+
+
+def test_a_minimum_above_the_suppliers_limit_means_no_order_in_any_month():
+    limited = dict.fromkeys(range(1, 13), 200)
+    document = plan(Product("rope", 10, 30, monthly_demand=100, min_order=500, max_orders=limited))
+    assert document["products"][0]["fill_rate"] == 0
+    assert {row["expected_quantity"] for row in document["outlook"]} == {0}
+
+
+def test_a_product_that_needs_nothing_takes_no_share_of_the_budget():
+    water = Product("water", 4, 12, 0.1, 2, monthly_demand=500, monthly_demand_sd=60)
+    tarps = Product("tarps", 10, 30, 0.1, 5, monthly_demand=1000)
+    idle = Product("pumps", 900, 1500, 1, 500, on_hand=10**5, monthly_demand=600)
+    alone = quantities(plan(water, tarps, as_of=AUGUST, budget=12_300))
+    assert quantities(plan(water, tarps, idle, as_of=AUGUST, budget=12_300)) == [*alone, 0]
+
+
+@pytest.mark.parametrize("limit", [{"budget": 1000}, {"space": 100}])
+def test_a_fill_rate_is_met_at_anothers_cost_and_the_limits_worth_stays_real(limit):
+    dear = Product("a", 10, 100, 0.1, 5, monthly_demand=100, space=1)
+    promised = replace(dear, name="b", shortage_cost=30, min_fill_rate=0.95)
+    document = plan(dear, promised, as_of=AUGUST, **limit)
+    assert document["products"][1]["fill_rate"] >= 0.95
+    assert all(row["worth"] <= (90.1 if "space" in limit else 9.01) for row in document["limits"])
+
+
+def test_later_orders_with_a_lead_time_fit_the_space():
+    product = Product("tarps", 10, 60, surge_per_landfall=500, space=1, lead_time_months=1)
+    outlook = plan(product, as_of=date(2026, 7, 1), space=200)["outlook"]
+    assert max(max(row["expected_quantity"], row["target_stock"]) for row in outlook) <= 200
+
+
+def test_an_order_due_at_the_months_end_does_not_cover_its_storms():
+    product = Product("tarps", 10, 60, 0.1, 7, surge_per_landfall=1000)
+    late = OpenOrder("tarps", 30_000, datetime(2026, 8, 29, tzinfo=UTC))
+    assert quantities(plan(product, as_of=AUGUST, open_orders=(late,)))[0] >= 1000

@@ -223,3 +223,13 @@ def test_surge_has_its_mean_spread_and_correlation():
     units = SurgeTable.of(SURGE, SITES).units(site, site * 0 + 2, scores)
     assert (units.mean(), units.std()) == pytest.approx((200, 50), rel=0.015)
     assert np.corrcoef(units[::2], units[1::2])[0, 1] == pytest.approx(0.5, abs=0.02)
+
+
+def test_waiting_does_not_count_on_an_order_smaller_than_a_pack():
+    advice = advice_for(freight=(Delivery("van", 6),), pack_size=20_000)
+    assert (advice.action, advice.cost_waiting) == ("none", advice.cost_now)
+
+
+def test_freight_too_small_for_an_order_is_named_as_the_reason():
+    advice = advice_for(freight=(Delivery("bike", 6, max_quantity=5),), min_order=10)
+    assert (advice.action, advice.reason) == ("none", "no freight can carry its smallest order")
