@@ -4,7 +4,6 @@ from datetime import date
 
 from prefect import flow
 from prefect.runtime import flow_run
-from tasks.notify import announce_plan
 
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_data
@@ -12,8 +11,10 @@ from stormstock.clock import today
 from stormstock.reports.plan_document import plan_document
 from stormstock.results import Document
 from tasks.history import read_project
+from tasks.notify import announce_plan
 from tasks.planning import publish_orders, publish_outlook, review_stock, solve
 from tasks.runs import show_alive
+from tasks.spreading import whole
 
 
 def _run_name() -> str:
@@ -29,12 +30,12 @@ def monthly_plan(
     business = read_project(project)
     warnings = [] if offline else refresh_data(project, mirror)
     fit = refit_models(project, as_of)
-    doubts = review_stock(business, as_of)
+    doubts = review_stock(whole(business), as_of)
 
-    plan = solve(business, fit, as_of)
+    plan = solve(whole(business), fit, as_of)
 
     document = plan_document(business, fit, plan, [*doubts, *warnings])
-    files = publish_orders(business.folder, document)
-    publish_outlook(fit, plan, document)
+    files = publish_orders(business.folder, whole(document))
+    publish_outlook(fit, whole(plan), whole(document))
     announce_plan(business.folder, document)
     return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}

@@ -9,6 +9,7 @@ from stormstock.clock import today
 from stormstock.fit import Fit
 from tasks.history import read_project, refit
 from tasks.runs import show_alive
+from tasks.spreading import whole
 
 
 def _run_name() -> str:
@@ -18,4 +19,4 @@ def _run_name() -> str:
 @flow(name="refit-models", flow_run_name=_run_name, on_running=[show_alive])
 def refit_models(project: str, as_of: date | None = None) -> Fit:
     """Fit the models to what was known on a date, today by default, and store them."""
-    return refit(read_project(project), as_of or today())
+    return refit(whole(read_project(project)), as_of or today())

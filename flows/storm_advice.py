@@ -13,6 +13,7 @@ from tasks.advice import decide, publish_artifacts, read_advisory, store_advice,
 from tasks.history import read_project
 from tasks.notify import announce_advice
 from tasks.runs import show_alive
+from tasks.spreading import whole
 
 
 def _run_name() -> str:
@@ -30,15 +31,15 @@ def storm_advice(project: str, advisory: str, watched: bool = False) -> Document
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
     business = read_project(project)
-    document, image = decide(business, read_advisory(advisory))
+    document, image = decide(whole(business), read_advisory(advisory))
 
     # In this order, so that a fault in publishing cannot lose the advice.
-    store_advice(business.folder, document)
-    page = write_page(business.folder, document, image)
+    store_advice(business.folder, whole(document))
+    page = write_page(business.folder, whole(document), image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
-        publish_artifacts(document, image)
+        publish_artifacts(whole(document), image)
         announce_advice(business.folder, document)
     if entry:
         entry.mark_done()
