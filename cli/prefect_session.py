@@ -10,9 +10,9 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from stormstock import liveness
 from stormstock.errors import StormstockError
 from stormstock.files import STATE, WAREHOUSE, write_whole
+from stormstock.unattended import liveness
 
 log = logging.getLogger("stormstock")
 

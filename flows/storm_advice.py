@@ -6,9 +6,9 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.errors import InputError
-from stormstock.inbox import Inbox
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.results import Document
+from stormstock.unattended.inbox import Inbox
 from tasks.advice import decide, publish_artifacts, read_advisory, store_advice, write_page
 from tasks.history import read_project
 from tasks.notify import announce_advice

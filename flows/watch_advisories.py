@@ -8,7 +8,7 @@ from filelock import Timeout
 from prefect import flow
 
 from stormstock.errors import DataError
-from stormstock.inbox import Inbox
+from stormstock.unattended.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
 

@@ -23,7 +23,7 @@ from stormstock.storm.intensity import IntensityFit, chance_extreme
 from stormstock.storm.probabilities import site_chances
 from stormstock.storm.threat import coordinates
 from stormstock.storm.wind_field import footprint
-from stormstock.vigilance import review
+from stormstock.vigilance.review import review
 from stormstock.warehouse import Warehouse, WarehouseBusyError
 
 # NHC advises every six hours, so by now at least one newer advisory is out.

@@ -26,7 +26,7 @@ def get_plan(
     from stormstock.fit import current_fit
     from stormstock.monthly import plan_month
     from stormstock.reports.plan_document import plan_document
-    from stormstock.vigilance import review
+    from stormstock.vigilance.review import review
 
     day = _as_date(as_of or today())
     fit = current_fit(project, day)

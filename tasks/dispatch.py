@@ -13,7 +13,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
 
 from stormstock.business.folders import last_edited
-from stormstock.inbox import Inbox
+from stormstock.unattended.inbox import Inbox
 from tasks.runs import find_runs
 
 log = logging.getLogger("stormstock")

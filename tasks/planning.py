@@ -21,7 +21,7 @@ from stormstock.reports.order_list import order_rows
 from stormstock.reports.plan_files import save_reports
 from stormstock.reports.plan_markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.results import Document
-from stormstock.vigilance import review
+from stormstock.vigilance.review import review
 from tasks.spreading import spreading
 
 log = logging.getLogger("stormstock")

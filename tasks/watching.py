@@ -11,7 +11,7 @@ from prefect.runtime import deployment
 
 from stormstock.files import PENDING
 from stormstock.noaa.download import Downloader
-from stormstock.watching import Poll, poll
+from stormstock.unattended.watching import Poll, poll
 from tasks import dispatch, housekeeping, notify
 from tasks.runs import ADVICE, PLAN, POLL
 

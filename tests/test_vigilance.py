@@ -10,7 +10,7 @@ from stormstock.business.project import load_project
 from stormstock.business.stock import stock_at
 from stormstock.noaa.download import Downloader
 from stormstock.refresh import refresh_source
-from stormstock.vigilance import review
+from stormstock.vigilance.review import review
 
 
 def reviewed(folder, hour, *storm):

@@ -2,6 +2,7 @@
 
 import logging
 from argparse import Namespace
+from pathlib import Path
 
 from cli.prefect_session import (
     configured_api_url,
@@ -11,17 +12,17 @@ from cli.prefect_session import (
 )
 from cli.serving.supervisor import require_free_port, supervise
 from cli.terminal import Document, say
-from stormstock import liveness
-from stormstock.business.project import Project, load_project
-from stormstock.errors import StormstockError
+from stormstock.business.project import Project, load_project, require_products
+from stormstock.errors import InputError, StormstockError
 from stormstock.reports.words import listed
+from stormstock.unattended import liveness
 
 log = logging.getLogger("stormstock")
 
 
 def run(arguments: Namespace) -> Document:
-    project = load_project(arguments.project)
-    folder, port = project.folder, None if configured_api_url() else arguments.port
+    folder, warnings = arguments.project, _warnings(arguments.project, offline=arguments.offline)
+    port = None if configured_api_url() else arguments.port
     if not liveness.claim(folder, "serve"):
         where = served_api_url(folder) or "a configured server"
         raise StormstockError(
@@ -30,11 +31,21 @@ def run(arguments: Namespace) -> Document:
     forget_served_address(folder)
     if port:
         require_free_port(port)
-    for warning in (*_what_is_off(project, offline=arguments.offline), *project.warnings):
+    for warning in warnings:
         log.warning("Warning: %s", warning)
     point_prefect_at(folder, port)
     supervise(folder, port, mirror=arguments.mirror, offline=arguments.offline)
     return {"stopped": True}
+
+
+def _warnings(folder: Path, *, offline: bool) -> list[str]:
+    """A fault in the files must not stop the polls, which keep advisories until it is mended."""
+    require_products(folder)
+    try:
+        project = load_project(folder)
+    except InputError as error:
+        return [f"Plans and storm advice are off until this is mended:\n{error}"]
+    return [*_what_is_off(project, offline=offline), *project.warnings]
 
 
 def _what_is_off(project: Project, *, offline: bool) -> list[str]:

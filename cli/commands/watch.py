@@ -5,14 +5,13 @@ from argparse import Namespace
 from cli.commands import advise
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say
-from stormstock.business.project import load_project
+from stormstock.business.project import require_products
 
 
 def run(arguments: Namespace) -> Document:
     folder = arguments.project
     # Any other fault in the files must not keep an advisory from being fetched and kept.
-    if not any(folder.glob("[Pp]roducts.*")):
-        load_project(folder)
+    require_products(folder)
     poll = run_flow("watch_advisories", folder, mirror=arguments.mirror, offline=arguments.offline)
     advised = [each for each in poll["advised"] if not each["superseded"]]
     warnings = dict.fromkeys(text for each in (*advised, poll) for text in each["warnings"])

@@ -146,6 +146,15 @@ def load_project(folder: Path | str) -> Project:
     )
 
 
+def require_products(folder: Path) -> None:
+    """Refuse a folder that is no project at all."""
+    if not find_table(folder, schemas.PRODUCTS.name):
+        raise InputError(
+            f"products.csv: there is no such file, nor products.xlsx, in {folder}. Name the "
+            "project folder with --project, or start one with `stormstock init DIR`."
+        )
+
+
 def _load_table(
     folder: Path, schema: schemas.Schema, findings: Findings, checksums: dict[str, str]
 ) -> Table:
@@ -156,10 +165,7 @@ def _load_table(
             checksums[path.name] = hashlib.sha256(content).hexdigest()
             return read_table(content, path.name, schema, findings)
         if schema is schemas.PRODUCTS:
-            raise InputError(
-                f"{usual_name}: there is no such file, nor products.xlsx, in {folder}. Name the "
-                "project folder with --project, or start one with `stormstock init DIR`."
-            )
+            require_products(folder)
     except InputError as error:
         findings.problems.add_error(error)
         return Table(usual_name, readable=False)

@@ -15,8 +15,8 @@ from stormstock.business.stock import after_sale, midnight
 from stormstock.reports.words import listed
 from stormstock.storm.surge import SurgeTable
 from stormstock.storm.wind_field import Footprint, wind_class
-from stormstock.strikes import Strike, advised_strikes, merged, recorded_strikes
 from stormstock.summaries import Summary, checksum_of
+from stormstock.vigilance.strikes import Strike, advised_strikes, merged, recorded_strikes
 from stormstock.warehouse import WarehouseBusyError
 
 # An order can be recorded only in these, so a change to another file does not answer a warning.

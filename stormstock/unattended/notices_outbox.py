@@ -17,7 +17,7 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from stormstock.business.settings import SETTINGS_FILE, parse_settings
 from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
-from stormstock.notices import Document, Known, Message, News
+from stormstock.unattended.notices import Document, Known, Message, News
 
 log = logging.getLogger("stormstock")
 

@@ -12,10 +12,10 @@ from stored_results import at, keep_advice, write_business
 from stormstock.business.project import load_project
 from stormstock.business.settings import parse_settings
 from stormstock.errors import InputError
-from stormstock.notices import failure_news, plan_news, stale_causes
-from stormstock.notices_advice import advice_news
-from stormstock.notices_outbox import OUTBOX, Outbox
-from stormstock.vigilance import review
+from stormstock.unattended.notices import failure_news, plan_news, stale_causes
+from stormstock.unattended.notices_advice import advice_news
+from stormstock.unattended.notices_outbox import OUTBOX, Outbox
+from stormstock.vigilance.review import review
 
 UNRECORDED = "The advice on advisory {} recommended ordering water, and the files have not changed."
 OLD_COUNT = "The stock count of water is older than Ada (al012026), which reached Tampa."

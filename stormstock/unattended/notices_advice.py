@@ -3,7 +3,9 @@
 from dataclasses import replace
 
 from stormstock.advising import OLD_AFTER, THREATENING
-from stormstock.notices import (
+from stormstock.reports.advice_words import groups
+from stormstock.reports.winds_document import heading
+from stormstock.unattended.notices import (
     MOST_PRODUCTS,
     MOST_WARNINGS,
     Document,
@@ -14,8 +16,6 @@ from stormstock.notices import (
     stale_causes,
     stale_news,
 )
-from stormstock.reports.advice_words import groups
-from stormstock.reports.winds_document import heading
 
 QUANTITY_CHANGE = 0.2
 _TOLD = ("action", "delivery", "quantity")

@@ -10,10 +10,10 @@ from fictional_nhc import Nhc
 from filelock import FileLock
 from loopback import serve
 
-from stormstock import watching
-from stormstock.inbox import Inbox
 from stormstock.noaa.download import Downloader
-from stormstock.watching import Poll
+from stormstock.unattended import watching
+from stormstock.unattended.inbox import Inbox
+from stormstock.unattended.watching import Poll
 
 STORM, OTHER = "al992031", "al982031"
 

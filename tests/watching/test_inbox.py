@@ -7,8 +7,8 @@ import pytest
 from fictional_advisories import ISSUED, advisory_text
 from filelock import Timeout
 
-from stormstock.inbox import Inbox
 from stormstock.noaa.advisory_text import read_advisory, read_advisory_file
+from stormstock.unattended.inbox import Inbox
 
 
 def advisory(number=1, hours=0, **details):

@@ -10,11 +10,11 @@ from pydantic import BaseModel, ValidationError
 
 from stormstock.errors import DataError, InputError
 from stormstock.files import STATE, write_whole
-from stormstock.inbox import Inbox
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
 from stormstock.noaa.download import Download, Downloader
 from stormstock.noaa.feed import FEED_URL, Announcement, archive_url, read_feed
+from stormstock.unattended.inbox import Inbox
 
 MEMORY = f"{STATE}/watching.json"
 POLL_LOCK = f"{STATE}/watching.lock"

@@ -1,0 +1,1 @@
+"""What running unattended needs, apart from Prefect: polls, kept advisories and notices."""
