@@ -1,0 +1,82 @@
+"""stormstock calibrate SALES"""
+
+import hashlib
+from argparse import Namespace
+from importlib.metadata import version
+from pathlib import Path
+
+from cli.terminal import Document, say, table
+from stormstock.business.folders import find_table
+from stormstock.business.project import load_project
+from stormstock.calibration.calibrating import calibrate
+from stormstock.calibration.reading import read_sales
+from stormstock.errors import InputError, StormstockError
+from stormstock.files import REPORTS, write_whole
+from stormstock.noaa.download import Downloader
+from stormstock.replaying import recorded_tracks
+from stormstock.reports.calibration_document import calibration_document, surge_csv
+from stormstock.reports.calibration_page import calibration_page
+from stormstock.reports.replay_document import iso
+
+_PRODUCTS_SHOWN = 40
+
+
+def run(arguments: Namespace) -> Document:
+    project, path = load_project(arguments.project), arguments.sales.expanduser()
+    if not project.sites:
+        raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
+    sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
+    sales, unread = read_sales(path, sites, products)
+    downloader = None if arguments.offline else Downloader(arguments.mirror)
+    try:
+        fixes, source, stale = recorded_tracks(project.folder, downloader)
+    except StormstockError as error:
+        raise type(error)(str(error).replace("A replay is scored on", "Sales need")) from None
+    calibration = calibrate(project, sales, fixes)
+
+    proposal, page = _proposal_path(project.folder), project.folder / REPORTS / "calibration.html"
+    with path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    origin = {key: source[key] for key in ("name", "url", "sha256")}
+    found = sum(each.surge is not None for each in calibration.estimates)
+    summary = f"A surge shows in {found:,} of {len(calibration.estimates):,} products measured."
+    if found:
+        summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
+    document = calibration_document(project, calibration) | {
+        "summary": summary,
+        "warnings": [*calibration.warnings, *unread, *stale, *project.warnings],
+        "files": [str(proposal), str(page)],
+        "sources": [origin | {"fetched_at": iso(source["fetched_at"])}],
+        "inputs": {**project.checksums, path.name: checksum},
+        "settings": project.settings.model_dump(mode="json"),
+        "version": version("stormstock"),
+    }
+    write_whole(proposal, surge_csv(document))
+    write_whole(page, calibration_page(document, calibration).encode())
+    return document
+
+
+def show(calibration: Document) -> None:
+    products = sorted(calibration["products"], key=lambda row: (-row["has_surge"], -row["total"]))
+    rows = [
+        (
+            row["product"],
+            *(f"{row[key]:,.0f}" for key in ("total", "low", "high", "storms")),
+            "yes" if row["has_surge"] else "none found",
+        )
+        for row in products[:_PRODUCTS_SHOWN]
+    ]
+    title = f"Extra units in storms, {calibration['from']} to {calibration['to']} (90% intervals)"
+    table(title, ("Product", "Total", "Low", "High", "Storms", "Surge"), rows)
+    if products[_PRODUCTS_SHOWN:]:
+        say(f"And {len(products) - _PRODUCTS_SHOWN:,} more.")
+    say("\n" + "\n".join(calibration["assumptions"]))
+    say(f"\n{calibration['summary']}", "bold")
+    say("\nProposal: {}\nCharts: {}".format(*calibration["files"]))
+
+
+def _proposal_path(folder: Path) -> Path:
+    """Another name if the planner adopted an earlier proposal by linking to it."""
+    usual, own = folder / REPORTS / "surge.csv", find_table(folder, "surge")
+    is_own = own is not None and own.resolve() == usual.resolve()
+    return usual.with_name("surge-proposed.csv") if is_own else usual
