@@ -1,0 +1,79 @@
+"""Score `calibrate` on generated sales around real storms, then time it on ten million rows.
+
+python benchmarks/calibrate_sales.py MIRROR
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+from stormstock import read_hurdat2
+from stormstock.calibration.estimates import estimate_products
+from stormstock.calibration.periods import Periods
+from stormstock.calibration.windows import Hit, StormCalendar
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import fictional_sales as fiction
+
+STORMSTOCK = str(Path(sys.executable).with_name("stormstock"))
+PRODUCTS_SCORED, PRODUCTS_TIMED = 200, 137
+
+
+def score(kind: str, hits: list[Hit]) -> None:
+    generate, rng = getattr(fiction, kind), np.random.default_rng(2027)
+    periods = Periods(int(fiction.DAYS[0]), 1, len(fiction.DAYS))
+    calendar = StormCalendar.of(hits, periods, len(fiction.SITES))
+    errors, covered, rows_covered, false_surges = [], [], [], []
+    for _ in range(PRODUCTS_SCORED):
+        units, total, means = generate(rng, hits)
+        [found] = estimate_products(fiction.as_rows(units), calendar)
+        errors.append(found.total / total - 1)
+        covered.append(found.low <= total <= found.high)
+        means = means[:, : found.surge.mean.shape[1]]
+        rows_covered.append((found.surge.low <= means) & (means <= found.surge.high))
+        [found] = estimate_products(fiction.as_rows(generate(rng, hits, strength=0)[0]), calendar)
+        false_surges.append(found.surge is not None)
+    print(
+        f"{kind}: within 15% {np.mean(np.abs(errors) < 0.15):.1%}, bias {np.mean(errors):+.1%}, "
+        f"worst {np.abs(errors).max():.1%}; intervals cover {np.mean(covered):.1%} of totals and "
+        f"{np.mean(rows_covered):.1%} of rows; false surges {np.mean(false_surges):.1%}"
+    )
+
+
+def time_command(hits: list[Hit], mirror: Path) -> None:
+    names, rng = [f"Product {n}" for n in range(PRODUCTS_TIMED)], np.random.default_rng(0)
+    with tempfile.TemporaryDirectory() as folder:
+        sales = fiction.write_project(Path(folder), names) / "sales.csv"
+        with sales.open("wb") as file:
+            for name in names:
+                rows = fiction.as_export(fiction.smooth(rng, hits)[0], name)
+                rows.write_csv(file, include_header=name == names[0])
+        command = [STORMSTOCK, "calibrate", sales, "--project", folder, "--mirror", mirror]
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise SystemExit("calibrate failed")
+        print(
+            f"{rows.height * len(names):,} rows, {sales.stat().st_size / 1e6:.0f} MB of CSV: "
+            f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB "
+            "(at most 60 s, 2 GB)"
+        )
+
+
+def main() -> None:
+    mirror = Path(sys.argv[1])
+    hits = fiction.hits_in(read_hurdat2(max(mirror.rglob("hurdat2-1851-*.txt"))))
+    print(f"{len({hit.storm for hit in hits})} storms, {len(hits)} hits at a site")
+    time_command(hits, mirror)
+    score("smooth", hits)
+    score("rough", hits)
+
+
+if __name__ == "__main__":
+    main()
