@@ -20,7 +20,10 @@ _UNDERFLOW = 1e-18
 # Sums run over at most this many terms in single precision, which limits their relative error.
 _TERMS = 4096
 _SUM_ERROR = _TERMS * _EPSILON
-_BLOCK_SIZE = 2**16
+# Candidates that look for nearby points together.
+_GROUP = 32
+# Dividing by the square of any less could overflow.
+_LEAST_REACH = 1e-16
 
 
 def spatial_order(points: Floats) -> Ints:
@@ -34,10 +37,12 @@ def spatial_order(points: Floats) -> Ints:
 
 def cost_floors(candidates: Floats, points: Floats, probabilities: Floats) -> Floats:
     """For each candidate u, a lower bound on the sum of p_i * |x_i - u|."""
+    left, right = _factors(candidates, points)
     weights = probabilities.astype(np.float32)
     costs = np.zeros(len(candidates))
-    for rows, columns, distances in _distance_floors(candidates, points):
-        costs[rows] += distances @ weights[columns]
+    for rows, columns in _tiles(len(candidates), len(points)):
+        squares = _product(left[rows], right[:, columns]).clip(0, np.inf)
+        costs[rows] += np.sqrt(squares, out=squares) @ weights[columns]
     return costs * (1 - _SUM_ERROR) - _UNDERFLOW
 
 
@@ -50,23 +55,28 @@ def gain_ceilings(
     outside -= points
     near = np.flatnonzero(np.einsum("ij,ij->i", outside, outside) < gaps * gaps)
 
-    weights = probabilities[near].astype(np.float32)
-    reach = (gaps[near] * (1 + 2 * _EPSILON)).astype(np.float32)
+    # With each distance as a share of the point's gap, a term is p_i * gap_i * max(0, 1 - share).
+    reach = gaps[near] * (1 + 4 * _EPSILON) + _LEAST_REACH
+    left, right = _factors(candidates, points.T.take(near, axis=1).T)
+    right *= (1 / reach**2).astype(np.float32)
+    weights = (probabilities[near] * reach).astype(np.float32)
     gains = np.zeros(len(candidates))
-    for rows, columns, distances in _distance_floors(candidates, points.T.take(near, axis=1).T):
-        np.minimum(distances, reach[columns], out=distances)
-        savings = np.subtract(reach[columns], distances, out=distances)
-        gains[rows] += savings @ weights[columns]
+    for rows, columns in _tiles(len(candidates), len(near)):
+        squares = _product(left[rows], right[:, columns])
+        # Few points are within reach of any in a group, and only they need square roots.
+        reached = np.flatnonzero(squares.min(axis=0) < 1)
+        shares = np.sqrt(squares.take(reached, axis=1).clip(0, 1))
+        gains[rows] += (1 - shares) @ weights[columns][reached]
     return gains * (1 + _SUM_ERROR) + _UNDERFLOW
 
 
-def _distance_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice, slice, _Singles]]:
-    """Blocks of lower bounds on distances, by |u - x|² = (-2u, 1, |u|²) · (x, |x|², 1)."""
+def _factors(candidates: Floats, points: Floats) -> tuple[_Singles, _Singles]:
+    """Matrices whose product is at most each |u - x|², which is (-2u, 1, |u|²) · (x, |x|², 1)."""
     # The terms cancel for close pairs, leaving an error in proportion to |u|² + |x|². Moving the
     # origin to the candidates makes it small, and shrinking those terms makes it one-sided.
     origin = candidates.mean(axis=0)
     width = points.shape[1]
-    shrink = 1 - (2 * width + 8) * _EPSILON
+    shrink = 1 - (2 * width + 12) * _EPSILON
 
     def lifted(vectors: Floats) -> _Singles:
         terms = np.ones((width + 2, len(vectors)), dtype=np.float32)
@@ -76,14 +86,14 @@ def _distance_floors(candidates: Floats, points: Floats) -> Iterator[tuple[slice
 
     left = lifted(candidates)[[*range(width), width + 1, width]].T.copy()
     left[:, :width] *= -2
-    right = lifted(points)
-    for columns in blocks(len(points), 1, _TERMS):
-        part = right[:, columns].copy()
-        zeros = np.zeros_like(part[0])  # NumPy's maximum is faster with a row than with a scalar.
-        for rows in blocks(len(candidates), part.shape[1], _BLOCK_SIZE):
-            squares = _product(left[rows], part)
-            np.maximum(squares, zeros, out=squares)
-            yield rows, columns, np.sqrt(squares, out=squares)
+    return left, lifted(points)
+
+
+def _tiles(candidates: int, points: int) -> Iterator[tuple[slice, slice]]:
+    """Rows and columns of the product, in pieces that stay in the processor's cache."""
+    for columns in blocks(points, 1, _TERMS):
+        for rows in blocks(candidates, 1, _GROUP):
+            yield rows, columns
 
 
 def _product(left: _Singles, right: _Singles) -> _Singles:
