@@ -75,19 +75,22 @@ def add_product(block: Any, branches: Branches) -> None:
     holding, shortage = (np.append(0, cost)[tree.depth] for cost in (terms.holding, terms.shortage))
     widths = [*np.diff(ahead.levels)[:-1].tolist(), None]
     slices = range(len(widths))
+    # A cost ahead of nothing at all, as in the dissertation, needs no slices.
+    sliced = leaves if ahead.slopes().any() else []
 
     block.order = Var(nodes, bounds=lambda _, n: (0, limit[n]))
     block.left = Var(nodes, bounds=lambda _, n: (0, None if n else 0))
     block.short = Var(nodes, bounds=lambda _, n: (0, demand[n]))
     block.surge_short = Var(stormy, bounds=lambda _, n: (0, surge[n]))
-    block.slice = Var(leaves, slices, bounds=lambda _, n, k: (0, widths[k]))
+    block.slice = Var(sliced, slices, bounds=lambda _, n, k: (0, widths[k]))
 
     def stock_after_arrivals(_: Any, n: int) -> Any:
         arriving = block.order[placed_at[n]] if placed_at[n] >= 0 else 0
         return block.left[n] + arriving + supply[n]
 
     def demand_is_met_or_lost(_: Any, n: int) -> Any:
-        return block.left[n] == block.stock[parent[n]] + block.short[n] - demand[n]
+        # Pyomo compiles one flat sum much faster than an equation of nested ones.
+        return block.stock[parent[n]].expr + block.short[n] - block.left[n] == demand[n]
 
     def only_a_shortage_is_relieved(_: Any, n: int) -> Any:
         return block.surge_short[n] <= block.short[n]
@@ -97,18 +100,18 @@ def add_product(block: Any, branches: Branches) -> None:
 
     def expected(variable: Var, costs: Floats) -> Any:
         pairs = zip(costs.ravel().tolist(), variable.values(), strict=True)
-        return quicksum(cost * entry for cost, entry in pairs)
+        return quicksum(cost * entry for cost, entry in pairs if cost)
 
     block.stock = Expression(nodes, rule=stock_after_arrivals)
     block.balance = Constraint(nodes[1:], rule=demand_is_met_or_lost)
     block.relief = Constraint(stormy, rule=only_a_shortage_is_relieved)
-    block.ending = Constraint(leaves, rule=slices_make_up_the_stock)
+    block.ending = Constraint(sliced, rule=slices_make_up_the_stock)
     chance = tree.probability
     block.cost = Expression(
         expr=expected(block.order, chance * branches.when_ordered(terms.price))
         + expected(block.left, chance * holding)
         + expected(block.short, chance * shortage)
         + expected(block.surge_short, chance[stormy] * -terms.relief)
-        + expected(block.slice, chance[leaves, None] * ahead.slopes())
+        + expected(block.slice, chance[sliced, None] * ahead.slopes()[: len(sliced)])
         + float(chance[leaves] @ ahead.costs[:, 0])
     )
