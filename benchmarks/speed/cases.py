@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from speed import jobs
-from speed.jobs import Job, call, script
+from speed.jobs import Job, call
 
 
 @dataclass(frozen=True)
@@ -93,11 +93,11 @@ CASES = (
         most_seconds=300,
     ),
     Case(
-        "calibrate", "Calibrate on {} rows of sales", script("calibrate_sales.py"), 10_000_000,
+        "calibrate", "Calibrate on ten million rows of sales", jobs.calibrate_sales, largest=1,
         most_seconds=60, most_megabytes=2000,
     ),
     Case(
-        "poll", "From a poll to published advice", script("advice_latency.py"), largest=1,
+        "poll", "From a poll to published advice", jobs.poll_to_advice, largest=1,
         most_seconds=60,
     ),
 )  # fmt: skip

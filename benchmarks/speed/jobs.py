@@ -83,26 +83,36 @@ def advise_products(count: int, folder: Path, archives: Archives) -> Measurement
 
 
 def backtest_example(copies: int, folder: Path, archives: Archives) -> Measurement:
-    if not archives.mirror.is_dir():
-        raise MissingInputError("needs NOAA's history: give MIRROR=FOLDER")
     files.write_example(folder, copies)
     seasons = ("--from", "1990", "--to", "2025")
     return measure(
-        [STORMSTOCK, "backtest", *seasons, "--mirror", archives.mirror, "--project", folder]
+        [STORMSTOCK, "backtest", *seasons, "--mirror", _mirror(archives), "--project", folder]
     )
 
 
-def script(name: str) -> Job:
-    """Run a benchmark that times itself, since most of its run is setting up."""
+def calibrate_sales(rows: int, folder: Path, archives: Archives) -> Measurement:
+    output = measure([sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]).output
+    return Measurement(
+        _printed(r"CSV: ([\d.]+) s", output), _printed(r"s, ([\d,]+) MB", output), ""
+    )
 
-    def job(size: int, folder: Path, archives: Archives) -> Measurement:
-        whole = measure([sys.executable, BENCHMARKS / name])
-        seconds = re.search(r"([\d.]+) s\b", whole.output)
-        if not seconds:
-            raise CaseError(f"{name} printed no time")
-        return replace(whole, seconds=float(seconds[1]))
 
-    return job
+def poll_to_advice(size: int, folder: Path, archives: Archives) -> Measurement:
+    whole = measure([sys.executable, BENCHMARKS / "advice_latency.py"])
+    return replace(whole, seconds=_printed(r"advice: ([\d.]+) s", whole.output))
+
+
+def _printed(pattern: str, output: str) -> float:
+    """A figure from a script that times itself, since most of its run is setting up."""
+    if not (found := re.search(pattern, output)):
+        raise CaseError(f"the script printed nothing like {pattern}")
+    return float(found[1].replace(",", ""))
+
+
+def _mirror(archives: Archives) -> Path:
+    if not archives.mirror.is_dir():
+        raise MissingInputError("needs NOAA's history: give MIRROR=FOLDER")
+    return archives.mirror
 
 
 def _command(*arguments: str | Path) -> Measurement:
