@@ -2,9 +2,14 @@
 
 import logging
 from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
 
 from stormstock.business.settings import ForecastSettings
 from stormstock.coast import load_coast
+from stormstock.errors import DataError, InputError
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES, Held, fetch
 from stormstock.season.landfalls import us_landfalls
@@ -47,3 +52,23 @@ def held_since(warehouse: Warehouse, name: str) -> str:
             days = (datetime.now(UTC) - checked).days
             return f"The last good copy is used. It dates from {checked:%Y-%m-%d}, {days} days ago."
     return "The warehouse holds no earlier copy."
+
+
+def recorded_tracks(
+    folder: Path, downloader: Downloader | None
+) -> tuple[pl.DataFrame, dict[str, Any], list[str]]:
+    """The warehouse's HURDAT2, its source and any warning. With no downloader, it stays as is."""
+    warehouse, failure = Warehouse(folder), ""
+    if downloader:
+        try:
+            refresh_source(warehouse, "hurdat2", downloader)
+        except DataError as error:
+            failure = f"HURDAT2 could not be refreshed: {str(error).rstrip('.')}."
+    sources, fixes = warehouse.frames(("sources", {}), ("fixes", {}))
+    if fixes.is_empty():
+        lack = "This needs the storm tracks of HURDAT2, and the warehouse holds no copy."
+        if failure:
+            raise DataError(f"{lack} {failure} Try again, or name a copy with --mirror.")
+        raise InputError(f"{lack} Run once without --offline, with --mirror if need be.")
+    source = sources.filter(name="hurdat2").row(0, named=True)
+    return fixes, source, [f"{failure} {held_since(warehouse, 'hurdat2')}"] if failure else []

@@ -5,23 +5,19 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from stormstock import bundle
 from stormstock.business.project import Project
-from stormstock.errors import DataError, InputError
+from stormstock.errors import InputError
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.noaa.download import Downloader
 from stormstock.progress import counted
-from stormstock.refresh import held_since, refresh_source
 from stormstock.reports.words import listed
 from stormstock.spreading import Spread, in_processes
 from stormstock.storm.replay import PastStorm, StormReplay, replay_storm
 from stormstock.storm.threat import MEMBERS
-from stormstock.warehouse import Warehouse
 
 log = logging.getLogger(__name__)
 
@@ -56,26 +52,6 @@ def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
         f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
         f"superseded or unreadable. The first is {skipped[0]}"
     ]
-
-
-def recorded_tracks(
-    folder: Path, downloader: Downloader | None
-) -> tuple[pl.DataFrame, dict[str, Any], list[str]]:
-    """The warehouse's HURDAT2, its source and any warning. With no downloader, it stays as is."""
-    warehouse, failure = Warehouse(folder), ""
-    if downloader:
-        try:
-            refresh_source(warehouse, "hurdat2", downloader)
-        except DataError as error:
-            failure = f"HURDAT2 could not be refreshed: {str(error).rstrip('.')}."
-    sources, fixes = warehouse.frames(("sources", {}), ("fixes", {}))
-    if fixes.is_empty():
-        lack = "A replay is scored on HURDAT2, and the warehouse holds no copy."
-        if failure:
-            raise DataError(f"{lack} {failure} Try again, or name a copy with --mirror.")
-        raise InputError(f"{lack} Run once without --offline, with --mirror if need be.")
-    source = sources.filter(name="hurdat2").row(0, named=True)
-    return fixes, source, [f"{failure} {held_since(warehouse, 'hurdat2')}"] if failure else []
 
 
 def assessable(project: Project) -> tuple[Project, list[str]]:

@@ -11,6 +11,7 @@ from stormstock import replaying
 from stormstock.business.project import Project
 from stormstock.files import REPORTS, write_whole
 from stormstock.noaa.download import Downloader
+from stormstock.refresh import recorded_tracks
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan_markdown import table, warnings_first
 from stormstock.reports.replay_chart import most_at_stake, story_chart
@@ -27,7 +28,7 @@ def replay_storms(
     """A task run for each storm. Returns the scores, the storm most at stake, and its chart."""
     project, left_out = replaying.assessable(project)
     archive, skipped = replaying.read_archive(paths)
-    fixes, source, stale = replaying.recorded_tracks(project.folder, downloader)
+    fixes, source, stale = recorded_tracks(project.folder, downloader)
     storms, unrecorded = replaying.past_storms(project, archive, fixes)
     with spreading(project.settings.compute, "storm") as spread:
         replays = replaying.replay_storms(storms, spread)

@@ -10,10 +10,10 @@ from stormstock.business.folders import find_table
 from stormstock.business.project import load_project
 from stormstock.calibration.calibrating import calibrate
 from stormstock.calibration.reading import read_sales
-from stormstock.errors import InputError, StormstockError
+from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.noaa.download import Downloader
-from stormstock.replaying import recorded_tracks
+from stormstock.refresh import recorded_tracks
 from stormstock.reports.calibration_document import calibration_document, surge_csv
 from stormstock.reports.calibration_page import calibration_page
 from stormstock.reports.replay_document import iso
@@ -28,10 +28,7 @@ def run(arguments: Namespace) -> Document:
     sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
     sales, unread = read_sales(path, sites, products)
     downloader = None if arguments.offline else Downloader(arguments.mirror)
-    try:
-        fixes, source, stale = recorded_tracks(project.folder, downloader)
-    except StormstockError as error:
-        raise type(error)(str(error).replace("A replay is scored on", "Sales need")) from None
+    fixes, source, stale = recorded_tracks(project.folder, downloader)
     calibration = calibrate(project, sales, fixes)
 
     proposal, page = _proposal_path(project.folder), project.folder / REPORTS / "calibration.html"

@@ -10,7 +10,8 @@ from cli.commands.replay import show
 from stormstock import read_hurdat2
 from stormstock.errors import DataError, InputError
 from stormstock.noaa.download import Downloader
-from stormstock.replaying import read_archive, recorded_tracks
+from stormstock.refresh import recorded_tracks
+from stormstock.replaying import read_archive
 
 
 @pytest.fixture
