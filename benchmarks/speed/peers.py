@@ -34,7 +34,7 @@ def backward(size: int) -> Work:
             return float(chances[~stays] @ distances[~stays][:, stays].min(axis=1))
 
         for _ in range(size - inputs.BACKWARD_KEEP):
-            cost, row = min((cost_without(row), row) for row in np.flatnonzero(is_kept))
+            cost, row = min((cost_without(row), row) for row in range(size) if is_kept[row])
             is_kept[row] = False
         return [*np.flatnonzero(is_kept).tolist(), cost]
 
