@@ -10,10 +10,10 @@ demo: $(READY)  ## Plan for the example business, with no network
 	$(BIN)/stormstock demo
 
 test: $(READY)  ## Every test
-	$(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 quick: $(READY)  ## The tests for everyday use
-	$(BIN)/pytest -n 2 -m "not slow"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow"
 
 lint: $(READY)  ## Style, types and the direction of imports
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import logging
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
@@ -25,6 +26,8 @@ from stormstock.storm.threat import coordinates
 from stormstock.storm.wind_field import footprint
 from stormstock.vigilance.review import review
 from stormstock.warehouse import Warehouse, WarehouseBusyError
+
+log = logging.getLogger(__name__)
 
 # NHC advises every six hours, so by now at least one newer advisory is out.
 OLD_AFTER = timedelta(hours=12)
@@ -91,7 +94,11 @@ def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = Fal
     # Imported here, because Matplotlib would slow down every dry run.
     from stormstock.reports.wind_map import wind_map
 
-    return Report(document, wind_map(advisory, ensemble, project.sites, chances))
+    try:
+        return Report(document, wind_map(advisory, ensemble, project.sites, chances))
+    except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
+        log.warning("The map could not be drawn: %s", error)
+        return Report(document, None)
 
 
 def intensity_fit(folder: Path, advisory: Advisory) -> IntensityFit:

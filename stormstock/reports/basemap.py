@@ -81,7 +81,9 @@ def draw_basemap(axes: Axes, region: Region) -> None:
 def _land(region: Region) -> Path:
     # Cut outside the frame, so that the cut is not drawn as a shore.
     edges = (region.west - 1, region.south - 1, region.east + 1, region.north + 1)
-    polygons = shapely.get_parts(shapely.clip_by_rect(load_coast().land, *edges))
+    # Not clip_by_rect, which is quicker but fails where an edge just touches the coast.
+    parts = shapely.get_parts(shapely.intersection(load_coast().land, shapely.box(*edges)))
+    polygons = parts[shapely.area(parts) > 0]
     # Matplotlib leaves a hole empty only if it runs against its polygon.
     rings = shapely.get_rings(shapely.orient_polygons(polygons))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))

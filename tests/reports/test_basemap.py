@@ -7,7 +7,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from stormstock.reports.basemap import LAND, SEA, Labels, Region, draw_basemap
+from stormstock.reports.basemap import LAND, SEA, Labels, Region, _land, draw_basemap
 from stormstock.reports.figures import png
 
 GULF = Region(west=-98, east=-78, south=18, north=34)
@@ -50,3 +50,12 @@ def test_crowded_labels_are_moved_or_left_out_and_stay_in_the_frame():
     assert 3 <= len(boxes) < 30
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
     assert all(axes.bbox.contains(*box.min) and axes.bbox.contains(*box.max) for box in boxes)
+
+
+def test_any_frame_can_be_cut_from_the_coast():
+    """Frames on round numbers run through the outline's own points."""
+    rng = np.random.default_rng(0)
+    for west, south, size in rng.uniform([-100, 15, 2], [-65, 40, 9], (150, 3)).round(2):
+        corners = _land(Region(west, west + size, south, south + size)).vertices
+        assert (corners >= [west - 1.001, south - 1.001]).all()
+        assert (corners <= [west + size + 1.001, south + size + 1.001]).all()
