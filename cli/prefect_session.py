@@ -117,7 +117,8 @@ def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:
         run_id = state.state_details.flow_run_id
         _wait_until_recorded(run_id)
         document = state.result()
-    document["files"] = [*document.get("files", []), str(folder / WAREHOUSE)]
+    if name in ("monthly_plan", "storm_advice"):
+        document["files"].append(str(folder / WAREHOUSE))
     return document | {"run_url": _link(run_id)}
 
 

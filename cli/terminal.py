@@ -46,6 +46,17 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> N
     _console().print(grid)
 
 
+def show_files(document: Document) -> None:
+    """Say where a run's results are."""
+    say()
+    for path in document.get("files", []):
+        say(f"Saved: {path}")
+    if "run_id" not in document:
+        say("This was a dry run: nothing was saved.")
+    elif link := document.get("run_url"):
+        say(f"In Prefect: {link}")
+
+
 def present(document: Document, show: Callable[[Document], None], *, as_json: bool) -> None:
     """Print a command's warnings, then its result."""
     for warning in document.get("warnings", []):

@@ -36,6 +36,6 @@ def monthly_plan(
 
     document = plan_document(business, fit, plan, [*doubts, *warnings])
     files = publish_orders(business.folder, whole(document))
-    publish_outlook(fit, whole(plan), whole(document))
     announce_plan(business.folder, document)
+    publish_outlook(fit, whole(plan), whole(document))
     return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}

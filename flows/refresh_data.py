@@ -1,10 +1,8 @@
 """Fetch HURDAT2, NAO and AMO, check them, and load DuckDB."""
 
-import os
-
 from prefect import flow
 
-from stormstock.noaa.download import Downloader
+from stormstock.noaa.download import downloader_for
 from stormstock.refresh import sources_for
 from tasks.history import fetch_source, read_project
 from tasks.runs import show_alive
@@ -14,7 +12,7 @@ from tasks.runs import show_alive
 def refresh_data(project: str, mirror: str | None = None) -> list[str]:
     """Refresh the project's public data. Returns a warning for each source that failed."""
     business = read_project(project)
-    downloader = Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))
+    downloader = downloader_for(mirror)
     return [
         warning
         for name in sources_for(business.settings.forecast)

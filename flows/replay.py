@@ -1,12 +1,11 @@
 """Past storms, advisory by advisory, beside simple rules."""
 
-import os
 from pathlib import Path
 
 from prefect import flow
 from prefect.runtime import flow_run
 
-from stormstock.noaa.download import Downloader
+from stormstock.noaa.download import downloader_for
 from stormstock.results import Document
 from tasks.history import read_project
 from tasks.replay import publish_replay, replay_storms
@@ -24,7 +23,7 @@ def replay(
 ) -> Document:
     """Score the advice on past storms. `paths` are advisories, or folders that hold them."""
     business = read_project(project)
-    downloader = None if offline else Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))
+    downloader = None if offline else downloader_for(mirror)
 
     document, storm, chart = replay_storms(whole(business), [*map(Path, paths)], downloader)
 

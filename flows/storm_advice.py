@@ -39,8 +39,9 @@ def storm_advice(project: str, advisory: str, watched: bool = False) -> Document
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
-        publish_artifacts(whole(document), image)
         announce_advice(business.folder, document)
+        publish_artifacts(whole(document), image)
     if entry:
         entry.mark_done()
-    return document | {"run_id": flow_run.id, "files": [str(page)], "superseded": superseded}
+    files = [str(page)] if page else []
+    return document | {"run_id": flow_run.id, "files": files, "superseded": superseded}

@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from filelock import Timeout
-from prefect import flow
+from prefect import State, flow
 
 from stormstock.errors import DataError
 from stormstock.unattended.inbox import Inbox
+from stormstock.unattended.watching import Poll
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
+
+_NOT_POLLED = Poll(warnings=("NHC was not polled, since this run is offline.",))
 
 
 @flow(name="watch-advisories", flow_run_name="poll", on_running=[show_alive])
@@ -19,32 +22,31 @@ def watch_advisories(
 ) -> dict[str, Any]:
     """Keep each new forecast advisory, and start one storm-advice run for it."""
     folder, deployments = Path(project), sister_deployments()
-    poll = None if offline else poll_nhc(folder, mirror)
+    poll = _NOT_POLLED if offline else poll_nhc(folder, mirror)
 
     start_runs(folder, deployments)
-    advised = [] if ADVICE in deployments else _advise_here(folder)
+    runs = [] if ADVICE in deployments else _advise_here(folder)
     tidy_up(folder, deployments)
+    advised = [run.result() for run in runs]  # Raises a run's fault, now that all have had a turn.
 
     # Last, since what is owed from earlier polls does not need NHC.
-    if poll and poll.failure and not advised:
+    if poll.failure and not advised:
         raise DataError(poll.failure)
     return {
-        "new": [{"storm": each.storm, "advisory": each.number} for each in poll.new]
-        if poll
-        else [],
+        "new": [{"storm": each.storm, "advisory": each.number} for each in poll.new],
         "advised": advised,
-        "warnings": [*poll.warnings, *filter(None, [poll.failure])] if poll else [],
+        "warnings": [*poll.warnings, *filter(None, [poll.failure])],
     }
 
 
-def _advise_here(folder: Path) -> list[dict[str, Any]]:
+def _advise_here(folder: Path) -> list[State[Any]]:
     """With no deployment to hand them to, the advisories are advised on as subflows."""
     from flows.storm_advice import storm_advice  # A scheduled poll need not wait for the models.
 
-    advised = []
+    runs = []
     for entry in Inbox(folder).due():
         # Where another poll holds the lock, that one is advising.
         with suppress(Timeout), entry.lock().acquire(timeout=0):
             if not entry.done:
-                advised.append(storm_advice(str(folder), str(entry.path), watched=True))
-    return advised
+                runs.append(storm_advice(str(folder), str(entry.path), True, return_state=True))
+    return runs

@@ -5,7 +5,6 @@ import json
 import logging
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
-from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +14,7 @@ from stormstock import bundle, results
 from stormstock.business.project import Project
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.advice_document import advice_entry
+from stormstock.reports.provenance import provenance
 from stormstock.reports.winds_document import winds_document
 from stormstock.results import Document
 from stormstock.spreading import Spread, in_turn
@@ -49,11 +49,12 @@ def advise_on(
     """Order or wait, for every product, as of the advisory's issue. Nothing is stored."""
     reviewed = review(project, advisory.issued, advisory.storm, advisory.number)
     winds, image = winds_at_sites(project, advisory, with_map=with_map)
+    intensity, refit = intensity_fit(project.folder, advisory)
     advice = advise_project(
         reviewed.project,
         advisory,
         bundle.wind_model(),
-        intensity_fit(project.folder, advisory),
+        intensity,
         reviewed.so_far,
         spread,
     )
@@ -73,12 +74,11 @@ def advise_on(
         ],
         "source": "bundled",
         "fit_as_of": fit_date,
+        "intensity_fit_id": refit,
         "basis": f"This rests on the bundled storm fit of {fit_date}.",
         "advisory_sha256": _sha256(advisory.text),
-        "inputs": dict(project.checksums),
         "undated_counts": project.undated_counts(),
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
+        **provenance(project),
     }
     return Report(document, image)
 
@@ -87,7 +87,7 @@ def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = Fal
     """The chances of wind that `winds` and `advise` both give."""
     ensemble = simulate(advisory, bundle.wind_model(), seed=project.settings.seed)
     chances = site_chances(footprint(ensemble.tracks, *coordinates(project.sites)))
-    extreme = chance_extreme(advisory, intensity_fit(project.folder, advisory))
+    extreme = chance_extreme(advisory, intensity_fit(project.folder, advisory)[0])
     document = winds_document(advisory, project.sites, chances, extreme)
     if not (with_map and project.sites):
         return Report(document, None)
@@ -101,14 +101,14 @@ def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = Fal
         return Report(document, None)
 
 
-def intensity_fit(folder: Path, advisory: Advisory) -> IntensityFit:
-    """The likelihoods that the monthly run last refitted before the advisory, or the bundled."""
+def intensity_fit(folder: Path, advisory: Advisory) -> tuple[IntensityFit, str | None]:
+    """The likelihoods last refitted before the advisory and that fit's id, or the bundled ones."""
     # The two hardly differ, so advice does not wait for a lock.
     with suppress(WarehouseBusyError):
         warehouse = Warehouse(folder, patient=False)
         for row in warehouse.rows("latest_intensity", day=advisory.issued.date()):
-            return TypeAdapter(IntensityFit).validate_json(row["intensity"])
-    return bundle.intensity_fit()
+            return TypeAdapter(IntensityFit).validate_json(row["intensity"]), row["id"]
+    return bundle.intensity_fit(), None
 
 
 def advice_id(document: Document) -> str:

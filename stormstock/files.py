@@ -1,7 +1,10 @@
 """Where stormstock keeps things in a project folder, and how it writes them."""
 
+import logging
 import os
 from pathlib import Path
+
+log = logging.getLogger(__name__)
 
 REPORTS = "reports"
 WAREHOUSE = "stormstock.duckdb"
@@ -24,3 +27,20 @@ def write_whole(path: Path, content: bytes) -> Path:
     finally:
         draft.unlink(missing_ok=True)
     return path
+
+
+def save_report(path: Path, content: bytes) -> Path | None:
+    """Write the report of a stored result. Failing to is a warning, and stops nothing else."""
+    # Windows refuses to replace a file that Excel has open, but allows a new one beside it.
+    spare = path.with_stem(f"{path.stem}-new")
+    try:
+        return write_whole(path, content)
+    except OSError as error:
+        problem = f"{path} could not be written ({error.strerror}), so any copy there is stale."
+    try:
+        write_whole(spare, content)
+    except OSError:
+        log.warning("%s The result is stored. Free the file or folder, and run again.", problem)
+        return None
+    log.warning("%s It may be open in another program. Use %s instead.", problem, spare.name)
+    return spare

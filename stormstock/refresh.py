@@ -13,7 +13,7 @@ from stormstock.errors import DataError, InputError
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES, Held, fetch
 from stormstock.season.landfalls import us_landfalls
-from stormstock.warehouse import Warehouse
+from stormstock.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +46,11 @@ def _held(warehouse: Warehouse, name: str) -> Held | None:
 
 def held_since(warehouse: Warehouse, name: str) -> str:
     """A sentence on the age of the last good copy."""
-    for row in warehouse.rows("sources"):
+    try:
+        rows = warehouse.rows("sources")
+    except WarehouseBusyError as busy:
+        return str(busy)
+    for row in rows:
         if row["name"] == name:
             checked = row["checked_at"]
             days = (datetime.now(UTC) - checked).days

@@ -40,7 +40,7 @@ class _Result:
 
 @dataclass(frozen=True)
 class History:
-    """The plans and advice so far, newest first: by their dates, then by when they were made.
+    """The plans and advice so far, newest first: by date, corrections first, then as made.
 
     If the warehouse is `locked`, these are only the results that wait to be stored.
     """
@@ -54,7 +54,7 @@ class History:
 
 
 def keep(folder: Path, kind: Kind, result_id: str, document: Document) -> None:
-    """Store a result now if possible, or else at a later run. The same id is stored once."""
+    """Store a result now if possible, or else at a later run. It replaces one with the same id."""
     result = _Result(result_id, kind, datetime.now(UTC), json.dumps(document, allow_nan=False))
     path = _pending(folder) / f"{kind}-{result_id}.json"
     write_whole(path, json.dumps(asdict(result), default=str).encode())
@@ -86,7 +86,9 @@ def history(folder: Path) -> History:
         rows, locked = [], True
     stored = (SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows)
     found |= {summary.id: summary for summary in stored}
-    newest_first = sorted(found.values(), key=lambda each: (each.time, each.made_at), reverse=True)
+    newest_first = sorted(
+        found.values(), key=lambda each: (each.time, each.correction, each.made_at), reverse=True
+    )
     return History(tuple(newest_first), locked)
 
 

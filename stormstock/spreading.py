@@ -29,7 +29,7 @@ _THREAD_LIMITS = (
     "POLARS_MAX_THREADS",
 )
 # Each process holds an ensemble of its own, so memory sets a limit before the cores do.
-_MOST_PROCESSES = 8
+MOST_PROCESSES = 8
 
 
 def in_turn(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -39,7 +39,7 @@ def in_turn(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[R
 
 def in_processes(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
     """`map`, with a process for each core."""
-    processes = min(os.cpu_count() or 1, len(items), _MOST_PROCESSES)
+    processes = min(os.cpu_count() or 1, len(items), MOST_PROCESSES)
     if processes < 2:
         yield from map(work, items)
         return

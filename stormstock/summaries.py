@@ -37,6 +37,7 @@ class Summary:
     storm: str | None
     name: str
     advisory: str | None
+    correction: bool
     fictional: bool
     inputs: dict[str, str]
     counts: dict[str, float]
@@ -71,6 +72,7 @@ def summarise(result_id: str, made_at: datetime, document: dict[str, Any]) -> Su
         storm=document.get("storm"),
         name=document.get("name", ""),
         advisory=document.get("advisory"),
+        correction=bool(document.get("correction")),
         fictional=bool(document.get("fictional")),
         inputs=document.get("inputs", {}),
         counts=document.get("undated_counts", {}),

@@ -1,4 +1,4 @@
-"""Prefect tasks: retries, logging and artifacts around one library call each."""
+"""Prefect tasks: logging, artifacts and messages around the library."""
 
 from tasks.logs import connect_logs
 

@@ -10,7 +10,7 @@ from prefect.cache_policies import NO_CACHE
 from stormstock import results
 from stormstock.advising import Report, advice_id, advise_on
 from stormstock.business.project import Project
-from stormstock.files import REPORTS, write_whole
+from stormstock.files import REPORTS, save_report
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.advice_markdown import advice_markdown
@@ -40,15 +40,15 @@ def decide(project: Project, advisory: Advisory) -> Report:
 
 @task(name="store-advice")
 def store_advice(folder: Path, document: Document) -> None:
-    """Put the advice in the warehouse, unless the very same is there."""
+    """Put the advice in the warehouse, in place of the very same if that is there."""
     results.keep(folder, "advice", advice_id(document), document)
 
 
 @task(name="write-advice-page")
-def write_page(folder: Path, document: Document, image: bytes | None) -> Path:
+def write_page(folder: Path, document: Document, image: bytes | None) -> Path | None:
     """Write the advice in reports/, as one page that needs no network."""
     path = folder / REPORTS / f"{document['storm']}-{document['advisory']}-advice.html"
-    return write_whole(path, advice_page(document, data_uri(image) if image else None).encode())
+    return save_report(path, advice_page(document, data_uri(image) if image else None).encode())
 
 
 @task(name="publish-advice")

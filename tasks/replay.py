@@ -1,6 +1,5 @@
 """Tasks that replay past storms and publish the scores."""
 
-from importlib.metadata import version
 from pathlib import Path
 
 from prefect import task
@@ -13,10 +12,10 @@ from stormstock.files import REPORTS, write_whole
 from stormstock.noaa.download import Downloader
 from stormstock.refresh import recorded_tracks
 from stormstock.reports.figures import data_uri
-from stormstock.reports.plan_markdown import table, warnings_first
+from stormstock.reports.provenance import provenance
 from stormstock.reports.replay_chart import most_at_stake, story_chart
-from stormstock.reports.replay_document import iso, replay_document
-from stormstock.reports.words import in_markdown
+from stormstock.reports.replay_document import replay_document
+from stormstock.reports.replay_markdown import replay_markdown
 from stormstock.results import Document
 from tasks.spreading import spreading
 
@@ -33,13 +32,9 @@ def replay_storms(
     with spreading(project.settings.compute, "storm") as spread:
         replays = replaying.replay_storms(storms, spread)
 
-    origin = {key: source[key] for key in ("name", "url", "sha256")}
     document = replay_document(replays, project.settings.seed) | {
         "warnings": [*project.warnings, *left_out, *skipped, *stale, *unrecorded],
-        "sources": [origin | {"fetched_at": iso(source["fetched_at"])}],
-        "inputs": dict(project.checksums),
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
+        **provenance(project, [source]),
     }
     story = most_at_stake(replays)
     return document, story.storm, story_chart(story)
@@ -49,21 +44,6 @@ def replay_storms(
 def publish_replay(folder: Path, document: Document, storm: str, chart: bytes) -> Path:
     """Save the chart in reports/, and publish it and the scores as artifacts."""
     path = write_whole(folder / REPORTS / f"{storm}-replay.png", chart)
-    create_markdown_artifact(_markdown(document), key="replay")
+    create_markdown_artifact(replay_markdown(document), key="replay")
     create_image_artifact(data_uri(chart), key="replay-chart")
     return path
-
-
-def _markdown(document: Document) -> str:
-    scores = document["scores"]
-    rows = [
-        (rule, f"{cost:,.0f}", "" if scores[rule] is None else f"{scores[rule]:.2f}")
-        for rule, cost in sorted(document["costs"].items(), key=lambda pair: pair[1])
-    ]
-    return warnings_first(
-        document,
-        f"# Storms replayed: {len(document['storms'])}",
-        in_markdown(document["summary"]),
-        table(("Rule", "Cost", "Score"), rows),
-        "A score of 0 is hindsight, and 1 is never ordering.",
-    )

@@ -30,7 +30,7 @@ from prefect.utilities.annotations import opaque
 
 from stormstock.business.settings import ComputeSettings
 from stormstock.errors import StormstockError
-from stormstock.spreading import Spread, in_turn, one_thread_each
+from stormstock.spreading import MOST_PROCESSES, Spread, in_turn, one_thread_each
 
 log = logging.getLogger("stormstock")
 
@@ -39,8 +39,6 @@ Pool = tuple[TaskRunner[Any], int]
 """A started task runner, and how many pieces it works on at once."""
 
 CONNECT_SECONDS = 15
-# Each worker holds an ensemble of its own, so memory sets a limit before the cores do.
-_MOST_WORKERS = 8
 # Enough to keep workers busy behind a slow piece, without every piece in memory at once.
 _QUEUED_PER_WORKER = 6
 
@@ -48,7 +46,7 @@ _QUEUED_PER_WORKER = 6
 @contextmanager
 def spreading(compute: ComputeSettings, what: str) -> Iterator[Spread]:
     """A Spread whose task runs are named `what`-1, `what`-2... Its workers end with the block."""
-    workers = compute.workers or min(os.cpu_count() or 1, _MOST_WORKERS)
+    workers = compute.workers or min(os.cpu_count() or 1, MOST_PROCESSES)
     alone = compute.runner == "single" or (compute.runner == "processes" and workers == 1)
     with ExitStack() as stack:
 

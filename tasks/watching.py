@@ -1,6 +1,5 @@
 """The tasks of a poll."""
 
-import os
 from contextlib import suppress
 from pathlib import Path
 from uuid import UUID
@@ -10,7 +9,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
 from stormstock.files import PENDING
-from stormstock.noaa.download import Downloader
+from stormstock.noaa.download import downloader_for
 from stormstock.unattended.watching import Poll, poll
 from tasks import dispatch, housekeeping, notify
 from tasks.runs import ADVICE, PLAN, POLL
@@ -19,7 +18,7 @@ from tasks.runs import ADVICE, PLAN, POLL
 @task(name="poll-nhc")
 def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     """Keep the text of each new Atlantic forecast advisory."""
-    found = poll(folder, Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR")))
+    found = poll(folder, downloader_for(mirror))
     for advisory in found.new:
         notify.announce_advisory(folder, advisory)
     return found

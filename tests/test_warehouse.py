@@ -148,11 +148,24 @@ def test_deleting_later_data_changes_no_plan(stormstock, example, mirror, tmp_pa
 
 def test_advice_uses_the_likelihoods_last_refitted_before_it(example, mirror):
     advisory = read_advisory(advisory_text())
-    assert intensity_fit(example, advisory) == bundle.intensity_fit()
+    assert intensity_fit(example, advisory) == (bundle.intensity_fit(), None)
     refresh(example, mirror)
     fits = [current_fit(load_project(example), date(year, 4, 1)) for year in (1990, 2010)]
     for fit in fits:
         results.keep(example, "fit", fit.id, fit.document())
-    assert intensity_fit(example, advisory) == fits[1].intensity
+    assert intensity_fit(example, advisory) == (fits[1].intensity, fits[1].id)
     earlier = replace(advisory, issued=advisory.issued.replace(year=2000))
-    assert intensity_fit(example, earlier) == fits[0].intensity
+    assert intensity_fit(example, earlier) == (fits[0].intensity, fits[0].id)
+
+
+def test_the_advice_made_last_stands_unless_an_earlier_one_was_a_correction(tmp_path):
+    def advise(result_id, correction=False):
+        rows = [{"product": result_id, "action": "none", "quantity": 0}]
+        document = {"storm": "al992031", "advisory": "001", "issued": "2031-09-15T15:00:00Z"}
+        document |= {"correction": correction, "advice": rows}
+        results.keep(tmp_path, "advice", result_id, document)
+        ((shown,),) = query(tmp_path, "SELECT product FROM storm_advice")
+        return shown, results.history(tmp_path).summaries[0].id
+
+    assert [advise(name) for name in "aba"] == [("a", "a"), ("b", "b"), ("a", "a")]
+    assert advise("c", correction=True) == advise("d") == ("c", "c")

@@ -2,9 +2,8 @@
 
 from argparse import Namespace
 
-from cli.commands.plan import show_files
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, table
+from cli.terminal import Document, say, show_files, table
 from stormstock.business.project import load_project
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.notebook import get_advice

@@ -2,7 +2,6 @@
 
 import hashlib
 from argparse import Namespace
-from importlib.metadata import version
 from pathlib import Path
 
 from cli.terminal import Document, say, table
@@ -16,7 +15,7 @@ from stormstock.noaa.download import Downloader
 from stormstock.refresh import recorded_tracks
 from stormstock.reports.calibration_document import calibration_document, surge_csv
 from stormstock.reports.calibration_page import calibration_page
-from stormstock.reports.replay_document import iso
+from stormstock.reports.provenance import provenance
 
 _PRODUCTS_SHOWN = 40
 
@@ -34,7 +33,6 @@ def run(arguments: Namespace) -> Document:
     proposal, page = _proposal_path(project.folder), project.folder / REPORTS / "calibration.html"
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
-    origin = {key: source[key] for key in ("name", "url", "sha256")}
     found = sum(each.surge is not None for each in calibration.estimates)
     summary = f"A surge shows in {found:,} of {len(calibration.estimates):,} products measured."
     if found:
@@ -43,10 +41,7 @@ def run(arguments: Namespace) -> Document:
         "summary": summary,
         "warnings": [*calibration.warnings, *unread, *stale, *project.warnings],
         "files": [str(proposal), str(page)],
-        "sources": [origin | {"fetched_at": iso(source["fetched_at"])}],
-        "inputs": {**project.checksums, path.name: checksum},
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
+        **provenance(project, [source], {path.name: checksum}),
     }
     write_whole(proposal, surge_csv(document))
     write_whole(page, calibration_page(document, calibration).encode())

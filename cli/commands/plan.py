@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, table
+from cli.terminal import Document, say, show_files, table
 from stormstock.business.project import load_project
 from stormstock.notebook import get_plan
 
@@ -57,13 +57,3 @@ def show(plan: Document) -> None:
     for limit in plan["limits"]:
         say(limit["sentence"])
     show_files(plan)
-
-
-def show_files(document: Document) -> None:
-    say()
-    for path in document.get("files", []):
-        say(f"Saved: {path}")
-    if "run_id" not in document:
-        say("This was a dry run: nothing was saved.")
-    elif link := document.get("run_url"):
-        say(f"In Prefect: {link}")

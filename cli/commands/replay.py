@@ -2,9 +2,8 @@
 
 from argparse import Namespace
 
-from cli.commands.plan import show_files
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, table
+from cli.terminal import Document, say, show_files, table
 from stormstock.business.project import load_project
 from stormstock.errors import InputError
 from stormstock.replaying import assessable

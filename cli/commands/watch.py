@@ -25,4 +25,4 @@ def show(poll: Document) -> None:
     if older := len(poll["advised"]) - len(current):
         say(f"The advice on {older} older advisories was stored for the record.")
     if not poll["advised"]:
-        say("There is no new Atlantic forecast advisory.")
+        say("No new Atlantic forecast advisory was fetched.")

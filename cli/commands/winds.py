@@ -2,7 +2,6 @@
 
 import hashlib
 from argparse import Namespace
-from importlib.metadata import version
 
 from cli.terminal import Document, say, table
 from stormstock.advising import winds_at_sites
@@ -10,6 +9,7 @@ from stormstock.business.project import load_project
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.reports.provenance import provenance
 from stormstock.reports.winds_document import (
     DISCLAIMER,
     KNOTS,
@@ -31,14 +31,12 @@ def run(arguments: Namespace) -> Document:
         )
     advisory = read_advisory_file(path)
     winds, image = winds_at_sites(project, advisory, with_map=True)
-    assert image is not None
+    checksum = hashlib.sha256(path.read_bytes()).hexdigest()
     map_path = project.folder / REPORTS / f"{advisory.storm}-{advisory.number}-winds.png"
     return winds | {
         "warnings": list(project.warnings),
-        "files": [str(write_whole(map_path, image))],
-        "inputs": {**project.checksums, path.name: hashlib.sha256(path.read_bytes()).hexdigest()},
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
+        "files": [str(write_whole(map_path, image))] if image else [],
+        **provenance(project, other_inputs={path.name: checksum}),
     }
 
 
@@ -54,4 +52,5 @@ def show(winds: Document) -> None:
             "judged by the storm's present wind and age alone."
         )
     say(DISCLAIMER, "bold")
-    say(f"\nMap: {winds['files'][0]}")
+    for path in winds["files"]:
+        say(f"\nMap: {path}")

@@ -1,1 +1,1 @@
-INSERT OR IGNORE INTO internal.results VALUES ($id, $kind, $made_at, $document);
+INSERT OR REPLACE INTO internal.results VALUES ($id, $kind, $made_at, $document);

@@ -1,6 +1,7 @@
 """Fetching a public file, from its publisher or from a mirror."""
 
 import hashlib
+import os
 import time
 from dataclasses import dataclass, field
 from http import HTTPStatus
@@ -180,3 +181,8 @@ def _path_in_mirror(url: str) -> str:
     if not parts.hostname or ".." in path.split("/") or any(sign in path for sign in "\\:\0"):
         raise DataError("that address leads outside the mirror")
     return path + "index.html" if path.endswith("/") else path
+
+
+def downloader_for(mirror: str | None) -> Downloader:
+    """A run's downloader. A worker's runs name no mirror, and take that of its environment."""
+    return Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))

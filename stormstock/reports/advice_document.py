@@ -33,6 +33,7 @@ def advice_entry(
         "decide_by": time_after(issued, advice.decide_by_hours),
         "ready_quantity": advice.ready_quantity,
         "chance_of_order": _rounded(advice.chance_of_order, 4),
+        "cutting_point": _rounded(advice.cutting_point, 4),
         "site_shares": _site_shares(advice, sites),
         "reason": advice.reason,
     }

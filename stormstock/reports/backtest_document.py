@@ -1,7 +1,6 @@
 """A backtest in plain JSON types: what `backtest --json` prints."""
 
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.business.project import Project
 from stormstock.planning.backtest import HINDSIGHT, PLANNER, TITLES, Result, SeasonResult
+from stormstock.reports.provenance import provenance
 
 RESAMPLES = 2000
 NOTES = (
@@ -49,14 +49,7 @@ def backtest_document(
         "savings": savings,
         "fill_rates": {rule: _fill_rate(*(s.policies[rule] for s in seasons)) for rule in TITLES},
         "seasons": [_season(each) for each in seasons],
-        "sources": [
-            {key: str(file[key]) for key in ("name", "url", "sha256")}
-            | {"fetched_at": file["fetched_at"].isoformat()}
-            for file in files
-        ],
-        "inputs": dict(project.checksums),
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
+        **provenance(project, files),
     }
 
 

@@ -81,7 +81,9 @@ def plan_document(
             "reduction_loss": round(sum(each.reduction_loss for each in plan.products), 2),
         },
         "undated_counts": project.undated_counts(),
-        **provenance(project, fit),
+        "source": fit.origin,
+        "fit_id": fit.id,
+        **provenance(project, map(vars, fit.sources)),
     }
 
 

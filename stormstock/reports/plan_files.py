@@ -1,18 +1,15 @@
 """Write a plan's page and order lists into the project's reports folder."""
 
-import logging
 from pathlib import Path
 
 from stormstock import results
-from stormstock.files import REPORTS, write_whole
+from stormstock.files import REPORTS, save_report
 from stormstock.reports.order_list import orders_csv
 from stormstock.reports.order_workbook import orders_xlsx
 from stormstock.reports.plan_changes import changes_since
 from stormstock.reports.plan_page import plan_page
 from stormstock.results import Document
 from stormstock.warehouse import WarehouseBusyError
-
-log = logging.getLogger(__name__)
 
 
 def save_reports(folder: Path, plan: Document) -> list[Path]:
@@ -24,7 +21,7 @@ def save_reports(folder: Path, plan: Document) -> list[Path]:
         f"orders-{plan['month']}.xlsx": orders_xlsx(plan),
         f"orders-{plan['month']}.csv": orders_csv(plan),
     }
-    saved = (_save(folder / REPORTS / name, content) for name, content in contents.items())
+    saved = (save_report(folder / REPORTS / name, content) for name, content in contents.items())
     return [path for path in saved if path]
 
 
@@ -38,19 +35,3 @@ def _earlier_plan(folder: Path, month: str) -> tuple[Document | None, bool]:
             except WarehouseBusyError:
                 return None, True
     return None, past.locked
-
-
-def _save(path: Path, content: bytes) -> Path | None:
-    # Windows refuses to replace a file that Excel has open, but allows a new one beside it.
-    spare = path.with_stem(f"{path.stem}-new")
-    try:
-        return write_whole(path, content)
-    except OSError as error:
-        problem = f"{path} could not be written ({error.strerror}), so any copy there is stale."
-    try:
-        write_whole(spare, content)
-    except OSError:
-        log.warning("%s The plan is stored. Free the file or folder, and plan again.", problem)
-        return None
-    log.warning("%s It may be open in another program. Use %s instead.", problem, spare.name)
-    return spare

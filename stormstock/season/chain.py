@@ -42,10 +42,6 @@ class Chain:
     def states(self) -> int:
         return int(self.landfalls.shape[1])
 
-    def count_probabilities(self, period: int, state: int) -> Floats:
-        """The chance of 0, 1, 2 ... landfalls in the period of that index, given its state."""
-        return trimmed(negative_binomial(self.landfalls[period, state], self.dispersion))
-
     def state_probabilities(self) -> Floats:
         """Periods × states: the chance of each state, as seen from today."""
         rows = [np.eye(self.states)[self.start]]

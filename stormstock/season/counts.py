@@ -46,12 +46,6 @@ def count_variance(probabilities: Floats) -> float:
     return float(probabilities @ (np.arange(len(probabilities)) - mean_count(probabilities)) ** 2)
 
 
-def largest_gap(first: Floats, second: Floats) -> float:
-    """The most that two distributions differ in the probability of any one count."""
-    length = max(len(first), len(second))
-    return float(np.abs(padded(first, length) - padded(second, length)).max())
-
-
 def ranked_probability_score(probabilities: Floats, count: int) -> float:
     """Σ over k of (P(at most k) − [count ≤ k])². Lower is better."""
     at_most = np.cumsum(padded(probabilities, max(len(probabilities), count + 1)))

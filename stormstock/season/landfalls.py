@@ -33,13 +33,6 @@ def us_landfalls(fixes: pl.DataFrame, coast: Coast) -> pl.DataFrame:
     )
 
 
-def season_counts(fixes: pl.DataFrame, landfalls: pl.DataFrame) -> pl.DataFrame:
-    """`season` and `landfalls`. A season that `fixes` lacks is unknown, so it has no row."""
-    counts = landfalls.group_by("season").agg(landfalls=pl.len().cast(pl.Int64))
-    seasons = fixes.select("season").unique()
-    return seasons.join(counts, on="season", how="left").fill_null(0).sort("season")
-
-
 def _on_us_coast(records: pl.DataFrame, coast: Coast) -> pl.DataFrame:
     """The records near the United States, unless Mexico or Canada is nearer still."""
     points = shapely.points(records.select("lon", "lat").to_numpy())

@@ -53,6 +53,9 @@ def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mi
 def test_sales_that_span_no_storm_say_so(stormstock, shop, mirror):
     fiction.as_export(np.full((20, 100), 5.0), "007").write_csv(shop / "winter.csv")
     command = ["calibrate", shop / "winter.csv", "--project", shop]
-    assert "needs the storm tracks of HURDAT2" in stormstock(*command, "--offline", status=2)["errors"][0]
+    assert (
+        "needs the storm tracks of HURDAT2"
+        in stormstock(*command, "--offline", status=2)["errors"][0]
+    )
     assert "span no storm" in stormstock(*command, "--mirror", mirror, status=2)["errors"][0]
     assert not (shop / "reports/surge.csv").exists()

@@ -3,10 +3,11 @@ from datetime import date
 
 import numpy as np
 import pytest
+from distributions import largest_gap
 from scipy import stats
 
 from stormstock.season.chain import Chain, steady_state
-from stormstock.season.counts import largest_gap, negative_binomial
+from stormstock.season.counts import negative_binomial
 from stormstock.season.months import periods
 
 CHAIN = Chain(
@@ -26,7 +27,7 @@ def test_counts_agree_with_scipy(mean):
 
 
 def test_a_period_with_no_rate_has_no_landfall():
-    assert replace(CHAIN, dispersion=1.4).count_probabilities(2, 0).tolist() == [1.0]
+    assert negative_binomial(0.0, 1.4)[0] == 1
 
 
 @pytest.mark.parametrize("dispersion", [1.0, 1.6])
@@ -41,7 +42,9 @@ def test_exact_probabilities_agree_with_simulation(dispersion):
     assert largest_gap(totals, chain.total_probabilities()) < 0.005
     september = landfalls[states[:, 1] == 1, 1]
     frequencies = np.bincount(september) / len(september)
-    assert largest_gap(frequencies, chain.count_probabilities(1, 1)) < 0.007
+    assert (
+        largest_gap(frequencies, negative_binomial(chain.landfalls[1, 1], chain.dispersion)) < 0.007
+    )
 
 
 def test_periods_of_one_state_add_up_exactly():

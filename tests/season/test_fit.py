@@ -4,13 +4,14 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
+from distributions import largest_gap
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from stormstock.errors import InputError
 from stormstock.season import mcmc
-from stormstock.season.counts import largest_gap, mean_count
+from stormstock.season.counts import mean_count
 from stormstock.season.fit import SeasonFit, fit_season
 from stormstock.season.history import History, known_on
 from stormstock.season.predictors import CLIP_SD, read_predictors

@@ -7,11 +7,16 @@ from fictional_noaa import fix_line, header_line, landfall_count, write_mirror
 
 from stormstock.coast import Coast, load_coast
 from stormstock.noaa.hurdat2 import parse_hurdat2, read_hurdat2
-from stormstock.season.landfalls import season_counts, us_landfalls
+from stormstock.season.history import History, past_counts
+from stormstock.season.landfalls import us_landfalls
 
 START = datetime(2031, 9, 1, tzinfo=UTC)
 # The sea is east of 90°W, and the border runs along 26°N.
 SQUARE = Coast(land=shapely.box(-100, 20, -90, 35), us_mainland=shapely.box(-100, 26, -90, 35))
+
+
+def season_counts(fixes, landfalls):
+    return past_counts(History(fixes, landfalls, None, None), first_season=0)
 
 
 def track(*points):
@@ -55,15 +60,15 @@ def test_what_counts_as_a_landfall(case):
 
 def test_no_fixes_give_no_seasons():
     fixes = track((30, -80, "HU", "")).clear()
-    assert season_counts(fixes, us_landfalls(fixes, SQUARE)).is_empty()
+    assert season_counts(fixes, us_landfalls(fixes, SQUARE)) == {}
 
 
 def test_counts_have_zeros_but_no_row_for_a_season_not_held(tmp_path):
     fixes = read_hurdat2(next(write_mirror(tmp_path).glob("*/data/hurdat/*.txt")))
     fixes = fixes.filter(pl.col("season") != 1990)
     counts = season_counts(fixes, us_landfalls(fixes, load_coast()))
-    assert counts.rows() == [(s, landfall_count(s)) for s in range(1950, 2026) if s != 1990]
-    assert counts["landfalls"].min() == 0
+    assert counts == {s: landfall_count(s) for s in range(1950, 2026) if s != 1990}
+    assert min(counts.values()) == 0
 
 
 @pytest.mark.parametrize(
@@ -88,7 +93,7 @@ def test_the_keys_and_the_outer_banks_are_in_the_outline(lat, lon):
 def test_real_counts_agree_with_elsners(shared, real_mirror):
     fixes = read_hurdat2(next(real_mirror.glob("*/data/hurdat/hurdat2-1851-2025-*")))
     landfalls = us_landfalls(fixes, load_coast())
-    counts = dict(season_counts(fixes, landfalls).rows())
+    counts = season_counts(fixes, landfalls)
     table = (shared / "noaa/history/truth/elsner-US.txt").read_text().splitlines()[1:]
     truth = {int(year): int(count) for year, count, *_ in map(str.split, table)}
     assert sum(counts[season] == truth[season] for season in range(1950, 2023)) >= 63

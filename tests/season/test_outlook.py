@@ -3,11 +3,12 @@ from datetime import date
 
 import numpy as np
 import pytest
+from distributions import largest_gap
 from hypothesis import given
 from hypothesis import strategies as st
 
 from stormstock.season.chain import steady_state
-from stormstock.season.counts import largest_gap, mean_count, negative_binomial
+from stormstock.season.counts import mean_count, negative_binomial
 from stormstock.season.fit import fit_season
 from stormstock.season.outlook import season_outlook
 from stormstock.season.timing import period_shares

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from fictional_advisories import advisory_text
+
 from stormstock import read_advisory
 from stormstock.bundle import wind_model
 from stormstock.business.records import Delivery, Product, Site, Surge
@@ -77,4 +77,7 @@ def test_the_policy_keeps_its_promise_and_beats_any_fixed_time(
         sold = np.minimum(units, new.reachable[place])
         excess = paid - (new.cost - (shortage_cost - salvage) * sold + (price - salvage) * units)
         # The quantities have a sampling error of their own.
-        assert excess.mean() <= 2 * excess.std() / len(excess) ** 0.5 + paid.mean() / 1000, (k, choice)
+        assert excess.mean() <= 2 * excess.std() / len(excess) ** 0.5 + paid.mean() / 1000, (
+            k,
+            choice,
+        )
