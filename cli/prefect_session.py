@@ -109,7 +109,8 @@ def _let_runs_reach_own_server() -> None:
 def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:
     """Run the flow of that name in flows/ on a project, and return its document."""
     point_prefect_at(folder)
-    log.info("Starting Prefect")
+    if "prefect" not in sys.modules:
+        log.info("Starting Prefect")
     with redirect_stdout(sys.stderr):
         flow = getattr(import_module(f"flows.{name}"), name)
         _require_server()
