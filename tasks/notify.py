@@ -16,6 +16,7 @@ from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 from prefect.utilities.asyncutils import run_coro_as_sync
 
+from stormstock.clock import iso
 from stormstock.errors import StormstockError
 from stormstock.unattended.notices import Document, Known, Message, News, failure_news, plan_news
 from stormstock.unattended.notices_outbox import Outbox
@@ -41,7 +42,7 @@ def announce_advisory(folder: Path, advisory: "Advisory") -> None:
         "storm": advisory.storm,
         "name": advisory.name,
         "advisory": advisory.number,
-        "issued": f"{advisory.issued:%Y-%m-%dT%H:%M:%SZ}",
+        "issued": iso(advisory.issued),
         "wind_kt": advisory.wind_kt,
         "correction": advisory.is_correction,
     }

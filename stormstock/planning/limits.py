@@ -169,7 +169,6 @@ def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: 
     )
     covered = min(len(stock), len(position))
     target_stock[1:covered] = stock[1:covered, None]
-    least_lack = draft.targets.least_lack
     for t in range(lead + 1, covered):
         on_order = orders[max(t - 2 * lead + 1, 0) : t - lead + 1].sum()
         position[t] = stock[t - lead] + terms.supply[t - lead + 1 : t + 1].sum() + on_order
@@ -178,7 +177,7 @@ def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: 
         draft,
         extra_shortage=part.extra_shortage,
         quantity=quantity,
-        targets=Targets(position, most, least_lack, urgent=part.extra_shortage > 0),
+        targets=Targets(position, most, draft.targets.least_lack, urgent=part.extra_shortage > 0),
         target_stock=target_stock,
     )
 

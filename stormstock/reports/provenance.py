@@ -1,11 +1,12 @@
 """What made a result: the public files, the planner's files, the settings and the version."""
 
 from collections.abc import Iterable, Mapping
-from datetime import UTC, date, datetime
+from datetime import date, datetime
 from importlib.metadata import version
 from typing import Any
 
 from stormstock.business.project import Project
+from stormstock.clock import iso
 
 _SOURCE_KEYS = ("name", "url", "sha256", "fetched_at", "checked_at", "last")
 
@@ -26,5 +27,5 @@ def provenance(
 
 def _plain(value: object) -> object:
     if isinstance(value, datetime):
-        return f"{value.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+        return iso(value)
     return value.isoformat() if isinstance(value, date) else value

@@ -1,9 +1,9 @@
 """A replay in plain JSON types: what `replay --json` prints."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
 from typing import Any
 
+from stormstock.clock import iso
 from stormstock.storm.replay import ProductReplay, StormReplay
 from stormstock.storm.rules import FIXED_HOURS, PLANNER
 from stormstock.storm.score import Scores, score
@@ -45,10 +45,6 @@ def summary(scores: Scores | None) -> str:
         low, high = map(_below_or_above, scores.below_interval)
         doubt = f"Resampling the storms gives {low} to {high}, at 90%."
     return f"{opening}, which is {_below_or_above(below)} {rival}. {doubt}"
-
-
-def iso(time: datetime) -> str:
-    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _below_or_above(share: float) -> str:

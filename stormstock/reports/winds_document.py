@@ -1,12 +1,13 @@
 """The winds at the sites in plain JSON types: what `winds --json` prints."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
 
 from stormstock.business.records import Site
+from stormstock.clock import iso
 from stormstock.noaa.advisory import Advisory
 
 DISCLAIMER = (
@@ -62,7 +63,7 @@ def time_after(issued: datetime, hours: float | None) -> str | None:
     """Hours after an advisory as an ISO time in UTC, to the minute."""
     if hours is None:
         return None
-    return f"{issued.astimezone(UTC) + timedelta(minutes=round(hours * 60)):%Y-%m-%dT%H:%M:%SZ}"
+    return iso(issued + timedelta(minutes=round(hours * 60)))
 
 
 def day_and_hour(time: str) -> str:
