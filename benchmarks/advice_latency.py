@@ -16,8 +16,8 @@ from loopback import serve
 from processes import eventually
 from unattended.served import POLL, Served, serving
 
-from stormstock.business.example import write_example
 from stormstock.files import STATE
+from stormstock.inputs.example import write_example
 
 MOST_SECONDS = 60
 IDLE_POLLS = 3

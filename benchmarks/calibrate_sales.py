@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from stormstock import read_hurdat2
-from stormstock.calibration.estimates import estimate_products
-from stormstock.calibration.periods import Periods
-from stormstock.calibration.windows import Hit, StormCalendar
+from stormstock.demand.calibration.estimates import estimate_products
+from stormstock.demand.calibration.periods import Periods
+from stormstock.demand.calibration.windows import Hit, StormCalendar
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import fictional_sales as fiction

@@ -23,7 +23,7 @@ from processes import eventually
 from unattended.served import ADVICE, POLL, Served, serving, stored_advice, write_one_product
 
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.unattended.inbox import Inbox
+from stormstock.storage.inbox import Inbox
 
 KILLS_FOR_AN_ADVISORY = 2
 # About as long as a poll and its advice take, so that a kill can fall anywhere in them.

@@ -6,13 +6,13 @@ import time
 from pathlib import Path
 
 from stormstock import read_hurdat2
-from stormstock.business.project import load_project
 from stormstock.errors import InputError, StormstockError
-from stormstock.replaying import assessable, past_storms, read_archive, replay_storms
-from stormstock.reports.replay_document import summary
-from stormstock.storm.replay import StormReplay
-from stormstock.storm.score import Scores, score
-from stormstock.storm.threat import MEMBERS
+from stormstock.evaluation.replay import StormReplay
+from stormstock.evaluation.replay_score import Scores, score
+from stormstock.inputs.project import load_project
+from stormstock.jobs.replay import assessable, past_storms, read_archive, replay_storms
+from stormstock.policies.storm.threat import MEMBERS
+from stormstock.reports.evaluation.replay_document import summary
 
 
 def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:

@@ -18,12 +18,12 @@ from verification.scores import extreme_scores, markdown, track_scores, wind_sco
 from verification.winds import HOURS, wind_rows
 
 from stormstock import read_hurdat2
-from stormstock.bundle import wind_model
+from stormstock.hazard.wind.cliper import fit_cliper
+from stormstock.hazard.wind.ensemble import simulate
+from stormstock.hazard.wind.fitting import FIRST_SEASON
+from stormstock.hazard.wind.intensity import fit_intensity
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.storm.cliper import fit_cliper
-from stormstock.storm.ensemble import simulate
-from stormstock.storm.intensity import fit_intensity
-from stormstock.storm.wind_fit import FIRST_SEASON
+from stormstock.storage.bundle import wind_model
 
 DIAGRAM = Path(__file__).parents[1] / "docs" / "images" / "reliability.png"
 

@@ -12,7 +12,7 @@ from typing import Any
 
 from stormstock.errors import StormstockError
 from stormstock.files import STATE, WAREHOUSE, write_whole
-from stormstock.unattended import liveness
+from stormstock.monitoring import liveness
 
 log = logging.getLogger("stormstock")
 

@@ -11,20 +11,21 @@ import polars as pl
 import shapely
 from scipy.ndimage import uniform_filter
 
-from stormstock import bundle
-from stormstock.business.project import Project
-from stormstock.business.settings import ForecastSettings, Settings
-from stormstock.coast import load_coast
-from stormstock.fit import FIT_AS_JSON, current_fit, stored_history
+from stormstock.hazard.coast import load_coast
+from stormstock.hazard.season.catalogue import build_catalogue
+from stormstock.hazard.season.history import known_on
+from stormstock.hazard.wind.cliper import fit_cliper
+from stormstock.hazard.wind.fitting import fit_winds, forecast_errors
+from stormstock.hazard.wind.intensity import fit_intensity
+from stormstock.inputs.project import Project
+from stormstock.inputs.settings import ForecastSettings, Settings
+from stormstock.jobs.refit import current_fit, stored_history
+from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
-from stormstock.refresh import refresh_source, sources_for
-from stormstock.season.catalogue import build_catalogue
-from stormstock.season.history import known_on
-from stormstock.storm.cliper import fit_cliper
-from stormstock.storm.intensity import fit_intensity
-from stormstock.storm.wind_fit import fit_winds, forecast_errors
-from stormstock.warehouse import Warehouse
+from stormstock.storage import bundle
+from stormstock.storage.fit import FIT_AS_JSON
+from stormstock.storage.warehouse import Warehouse
 
 
 def write_season_fits(project: Project, as_of: date) -> None:

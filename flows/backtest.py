@@ -4,12 +4,12 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.refresh_data import refresh_data
-from stormstock.backtesting import USUAL_FIRST_SEASON
-from stormstock.results import Document
+from stormstock.jobs.backtest import USUAL_FIRST_SEASON
+from stormstock.storage.results import Document
 from tasks.backtest import backtest_seasons, name_run, publish_backtest
 from tasks.history import read_project
+from tasks.parallel import whole
 from tasks.runs import show_alive
-from tasks.spreading import whole
 
 
 def _run_name() -> str:

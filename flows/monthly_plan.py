@@ -8,13 +8,13 @@ from prefect.runtime import flow_run
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_data
 from stormstock.clock import today
-from stormstock.reports.plan_document import plan_document
-from stormstock.results import Document
+from stormstock.reports.plan.document import plan_document
+from stormstock.storage.results import Document
 from tasks.history import read_project
 from tasks.notify import announce_plan
+from tasks.parallel import whole
 from tasks.planning import publish_orders, publish_outlook, review_stock, solve
 from tasks.runs import show_alive
-from tasks.spreading import whole
 
 
 def _run_name() -> str:

@@ -6,10 +6,10 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.clock import today
-from stormstock.fit import Fit
+from stormstock.storage.fit import Fit
 from tasks.history import read_project, refit
+from tasks.parallel import whole
 from tasks.runs import show_alive
-from tasks.spreading import whole
 
 
 def _run_name() -> str:

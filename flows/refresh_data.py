@@ -2,8 +2,8 @@
 
 from prefect import flow
 
+from stormstock.jobs.refresh import sources_for
 from stormstock.noaa.download import downloader_for
-from stormstock.refresh import sources_for
 from tasks.history import fetch_source, read_project
 from tasks.runs import show_alive
 

@@ -6,11 +6,11 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.noaa.download import downloader_for
-from stormstock.results import Document
+from stormstock.storage.results import Document
 from tasks.history import read_project
+from tasks.parallel import whole
 from tasks.replay import publish_replay, replay_storms
 from tasks.runs import show_alive
-from tasks.spreading import whole
 
 
 def _run_name() -> str:

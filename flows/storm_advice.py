@@ -7,13 +7,13 @@ from prefect.runtime import flow_run
 
 from stormstock.errors import InputError
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.results import Document
-from stormstock.unattended.inbox import Inbox
+from stormstock.storage.inbox import Inbox
+from stormstock.storage.results import Document
 from tasks.advice import decide, publish_artifacts, read_advisory, store_advice, write_page
 from tasks.history import read_project
 from tasks.notify import announce_advice
+from tasks.parallel import whole
 from tasks.runs import show_alive
-from tasks.spreading import whole
 
 
 def _run_name() -> str:

@@ -8,8 +8,8 @@ from filelock import Timeout
 from prefect import State, flow
 
 from stormstock.errors import DataError
-from stormstock.unattended.inbox import Inbox
-from stormstock.unattended.watching import Poll
+from stormstock.monitoring.polling import Poll
+from stormstock.storage.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
 

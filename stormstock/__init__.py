@@ -8,16 +8,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from stormstock.business.project import load_project
     from stormstock.errors import InputError, StormstockError
+    from stormstock.inputs.project import load_project
+    from stormstock.jobs.notebook import get_advice, get_plan
+    from stormstock.jobs.winds import wind_probabilities
     from stormstock.noaa.advisory_text import read_advisory
     from stormstock.noaa.hurdat2 import read_hurdat2
-    from stormstock.notebook import get_advice, get_plan
-    from stormstock.planning.solve_orders import solve_orders
+    from stormstock.policies.monthly.solve_orders import solve_orders
+    from stormstock.policies.storm.mixture import mixture_order
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
-    from stormstock.storm.mixture import mixture_order
-    from stormstock.winds import wind_probabilities
 
 __all__ = [
     "InputError",
@@ -38,15 +38,15 @@ _MODULES = {
     "InputError": "errors",
     "ScenarioTree": "scenarios.tree",
     "StormstockError": "errors",
-    "get_advice": "notebook",
-    "get_plan": "notebook",
-    "load_project": "business.project",
-    "mixture_order": "storm.mixture",
+    "get_advice": "jobs.notebook",
+    "get_plan": "jobs.notebook",
+    "load_project": "inputs.project",
+    "mixture_order": "policies.storm.mixture",
     "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",
     "reduce_scenarios": "scenarios.reduction",
-    "solve_orders": "planning.solve_orders",
-    "wind_probabilities": "winds",
+    "solve_orders": "policies.monthly.solve_orders",
+    "wind_probabilities": "jobs.winds",
 }
 
 

@@ -1,6 +1,6 @@
 """Today's date, and how results write a time. The models never ask for the date."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 
 
 def today() -> date:
@@ -8,6 +8,11 @@ def today() -> date:
     return datetime.now(UTC).date()
 
 
-def iso(time: datetime) -> str:
+def midnight(day: date) -> datetime:
+    """The start of a day, in UTC."""
+    return datetime.combine(day, time(), UTC)
+
+
+def iso(moment: datetime) -> str:
     """A time as every document gives it: ISO 8601, in UTC, to the second."""
-    return f"{time.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"
+    return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -7,19 +7,19 @@ from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
-from stormstock import results
-from stormstock.advising import Report, advice_id, advise_on
-from stormstock.business.project import Project
 from stormstock.files import REPORTS, save_report
+from stormstock.inputs.project import Project
+from stormstock.jobs.advise import Report, advice_id, advise_on
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.reports.advice_markdown import advice_markdown
-from stormstock.reports.advice_page import advice_page
 from stormstock.reports.figures import data_uri
-from stormstock.reports.winds_document import heading
-from stormstock.reports.words import in_markdown
-from stormstock.results import Document
-from tasks.spreading import spreading
+from stormstock.reports.storm.markdown import advice_markdown
+from stormstock.reports.storm.page import advice_page
+from stormstock.reports.storm.winds_document import heading
+from stormstock.storage import results
+from stormstock.storage.results import Document
+from stormstock.text import in_markdown
+from tasks.parallel import executor_for
 
 log = logging.getLogger("stormstock")
 
@@ -34,8 +34,8 @@ def read_advisory(path: str) -> Advisory:
 def decide(project: Project, advisory: Advisory) -> Report:
     """Simulate the storm, advise on every product, and draw the map."""
     log.info("Advising on %s %s, advisory %s", advisory.kind, advisory.name, advisory.number)
-    with spreading(project.settings.compute, "products") as spread:
-        return advise_on(project, advisory, with_map=True, spread=spread)
+    with executor_for(project.settings.compute, "products") as executor:
+        return advise_on(project, advisory, with_map=True, executor=executor)
 
 
 @task(name="store-advice")

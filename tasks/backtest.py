@@ -7,22 +7,22 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from stormstock.backtesting import run_backtest
-from stormstock.business.project import Project
 from stormstock.files import REPORTS, write_whole
-from stormstock.reports.backtest_chart import cost_chart
-from stormstock.reports.backtest_markdown import backtest_markdown
-from stormstock.reports.backtest_page import backtest_page
+from stormstock.inputs.project import Project
+from stormstock.jobs.backtest import run_backtest
+from stormstock.reports.evaluation.backtest_chart import cost_chart
+from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
+from stormstock.reports.evaluation.backtest_page import backtest_page
 from stormstock.reports.figures import data_uri
-from stormstock.results import Document
-from tasks.spreading import spreading
+from stormstock.storage.results import Document
+from tasks.parallel import executor_for
 
 
 @task(name="backtest-seasons", cache_policy=NO_CACHE)
 def backtest_seasons(project: Project, first: int | None, last: int | None) -> Document:
     """Plan each past season month by month, with a task run for each season."""
-    with spreading(project.settings.compute, "season") as spread:
-        return run_backtest(project, first, last, spread)
+    with executor_for(project.settings.compute, "season") as executor:
+        return run_backtest(project, first, last, executor)
 
 
 @task(name="publish-backtest", cache_policy=NO_CACHE)

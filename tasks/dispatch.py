@@ -12,8 +12,8 @@ from uuid import UUID
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
 
-from stormstock.business.folders import last_edited
-from stormstock.unattended.inbox import Inbox
+from stormstock.inputs.folders import last_edited
+from stormstock.storage.inbox import Inbox
 from tasks.runs import find_runs
 
 log = logging.getLogger("stormstock")
@@ -44,7 +44,7 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
     settings = client.read_deployment(deployment)
     if settings.paused or not any(schedule.active for schedule in settings.schedules):
         return
-    from stormstock import results  # DuckDB is slow to import, and few polls get this far.
+    from stormstock.storage import results
 
     past = results.history(folder)
     planned = (each.time for each in past.summaries if not each.storm)

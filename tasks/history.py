@@ -6,14 +6,15 @@ from pathlib import Path
 
 from prefect import task
 
-from stormstock import results
-from stormstock.business.project import Project, load_project
 from stormstock.errors import DataError
-from stormstock.fit import Fit, current_fit
+from stormstock.inputs.project import Project, load_project
+from stormstock.jobs.refit import current_fit
+from stormstock.jobs.refresh import held_since, refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES
-from stormstock.refresh import held_since, refresh_source
-from stormstock.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage import results
+from stormstock.storage.fit import Fit
+from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger("stormstock")
 

@@ -12,7 +12,7 @@ from prefect.client.schemas.objects import FlowRun
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Crashed
 
-from stormstock.unattended import liveness
+from stormstock.monitoring import liveness
 from tasks.runs import FAILED, PLAN, POLL, find_runs
 
 log = logging.getLogger("stormstock")

@@ -18,8 +18,8 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
 from stormstock.errors import StormstockError
-from stormstock.unattended.notices import Document, Known, Message, News, failure_news, plan_news
-from stormstock.unattended.notices_outbox import Outbox
+from stormstock.monitoring.notices import Document, Known, Message, News, failure_news, plan_news
+from stormstock.monitoring.outbox import Outbox
 
 if TYPE_CHECKING:
     from stormstock.noaa.advisory import Advisory
@@ -52,7 +52,7 @@ def announce_advisory(folder: Path, advisory: "Advisory") -> None:
 @_never_failing()
 def announce_advice(folder: Path, document: Document) -> None:
     """Tell of advice that has changed, and of a new reason to doubt the stock."""
-    from stormstock.unattended.notices_advice import advice_news
+    from stormstock.monitoring.notices_advice import advice_news
 
     decide = partial(advice_news, document, _link())
     _announce(folder, f"advice-{document['storm']}", decide, document["issued"])

@@ -9,20 +9,20 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact, c
 from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
-from stormstock import results
-from stormstock.business.project import Project
-from stormstock.business.stock import midnight
-from stormstock.fit import Fit
-from stormstock.monthly import plan_month
-from stormstock.planning.plan import Plan
-from stormstock.reports import season_charts
+from stormstock.clock import midnight
+from stormstock.inputs.project import Project
+from stormstock.jobs.plan import plan_month
+from stormstock.jobs.reconciliation import review
+from stormstock.policies.monthly.plan import Plan
 from stormstock.reports.figures import data_uri
-from stormstock.reports.order_list import order_rows
-from stormstock.reports.plan_files import save_reports
-from stormstock.reports.plan_markdown import orders_markdown, outlook_markdown, sources_markdown
-from stormstock.results import Document
-from stormstock.vigilance.review import review
-from tasks.spreading import spreading
+from stormstock.reports.plan import season_charts
+from stormstock.reports.plan.files import save_reports
+from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
+from stormstock.reports.plan.order_list import order_rows
+from stormstock.storage import results
+from stormstock.storage.fit import Fit
+from stormstock.storage.results import Document
+from tasks.parallel import executor_for
 
 log = logging.getLogger("stormstock")
 
@@ -37,8 +37,8 @@ def review_stock(project: Project, as_of: date) -> list[str]:
 def solve(project: Project, fit: Fit, as_of: date) -> Plan:
     """Build and reduce the tree, solve for every product, and cost the plan on fresh paths."""
     log.info("Solving the orders of %s products", f"{len(project.products):,}")
-    with spreading(project.settings.compute, "products") as spread:
-        return plan_month(project, fit, as_of, spread)
+    with executor_for(project.settings.compute, "products") as executor:
+        return plan_month(project, fit, as_of, executor)
 
 
 @task(name="publish-orders")

@@ -6,18 +6,18 @@ from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from prefect.cache_policies import NO_CACHE
 
-from stormstock import replaying
-from stormstock.business.project import Project
 from stormstock.files import REPORTS, write_whole
+from stormstock.inputs.project import Project
+from stormstock.jobs import replay as replaying
+from stormstock.jobs.refresh import recorded_tracks
 from stormstock.noaa.download import Downloader
-from stormstock.refresh import recorded_tracks
+from stormstock.reports.evaluation.replay_chart import most_at_stake, story_chart
+from stormstock.reports.evaluation.replay_document import replay_document
+from stormstock.reports.evaluation.replay_markdown import replay_markdown
 from stormstock.reports.figures import data_uri
 from stormstock.reports.provenance import provenance
-from stormstock.reports.replay_chart import most_at_stake, story_chart
-from stormstock.reports.replay_document import replay_document
-from stormstock.reports.replay_markdown import replay_markdown
-from stormstock.results import Document
-from tasks.spreading import spreading
+from stormstock.storage.results import Document
+from tasks.parallel import executor_for
 
 
 @task(name="replay-storms", cache_policy=NO_CACHE)
@@ -29,8 +29,8 @@ def replay_storms(
     archive, skipped = replaying.read_archive(paths)
     fixes, source, stale = recorded_tracks(project.folder, downloader)
     storms, unrecorded = replaying.past_storms(project, archive, fixes)
-    with spreading(project.settings.compute, "storm") as spread:
-        replays = replaying.replay_storms(storms, spread)
+    with executor_for(project.settings.compute, "storm") as executor:
+        replays = replaying.replay_storms(storms, executor)
 
     document = replay_document(replays, project.settings.seed) | {
         "warnings": [*project.warnings, *left_out, *skipped, *stale, *unrecorded],

@@ -9,7 +9,7 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 
-from stormstock.unattended import liveness
+from stormstock.monitoring import liveness
 
 POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
 FAILED = ("FAILED", "CRASHED")

@@ -9,8 +9,8 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
 from stormstock.files import PENDING
+from stormstock.monitoring.polling import Poll, poll
 from stormstock.noaa.download import downloader_for
-from stormstock.unattended.watching import Poll, poll
 from tasks import dispatch, housekeeping, notify
 from tasks.runs import ADVICE, PLAN, POLL
 
@@ -58,6 +58,6 @@ def tidy_up(folder: Path, deployments: dict[str, UUID]) -> None:
             housekeeping.prune_polls(client, deployments[POLL])
     notify.deliver(folder)
     if any((folder / PENDING).glob("*.json")):
-        from stormstock import results  # DuckDB is slow to import, and few polls need it.
+        from stormstock.storage import results
 
         results.store_pending(folder)

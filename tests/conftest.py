@@ -8,7 +8,7 @@ from hypothesis import settings
 from processes import prefect_server
 
 from cli.main import main
-from stormstock.business.example import write_example
+from stormstock.inputs.example import write_example
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stormstock.season.counts import padded
+from stormstock.hazard.season.counts import padded
 
 
 def largest_gap(first, second):

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from stormstock.business.records import Site
-from stormstock.calibration.periods import EPOCH
-from stormstock.calibration.windows import find_hits
+from stormstock.demand.calibration.periods import EPOCH
+from stormstock.demand.calibration.windows import find_hits
+from stormstock.inputs.records import Site
 
 _PLACES = (
     *((27.8, -97.4), (29.3, -94.8), (29.8, -95.4), (30.2, -93.2), (29.6, -90.7), (30.0, -90.1)),

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
-from stormstock import results
-from stormstock.business.project import load_project
+from stormstock.inputs.project import load_project
+from stormstock.storage import results
 
 START = datetime(2026, 9, 1, tzinfo=UTC)
 

@@ -14,9 +14,9 @@ from pydantic import BaseModel
 
 import stormstock as package
 from cli.arguments import build_parser
-from stormstock import results
-from stormstock.business import schemas
-from stormstock.business.settings import Settings
+from stormstock.inputs import schemas
+from stormstock.inputs.settings import Settings
+from stormstock.storage import results
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

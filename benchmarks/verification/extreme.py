@@ -2,8 +2,8 @@
 
 import polars as pl
 
+from stormstock.hazard.wind.intensity import EXTREME_KT, STEP_HOURS, IntensityFit
 from stormstock.noaa.advisory import Advisory
-from stormstock.storm.intensity import EXTREME_KT, STEP_HOURS, IntensityFit
 
 _CYCLONE_STATUSES = ["TS", "HU", "SS"]
 

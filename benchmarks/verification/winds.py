@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
-from stormstock.storm.past import past_track
-from stormstock.storm.tracks import Tracks
-from stormstock.storm.wind_field import footprint
+from stormstock.hazard.wind.best_track import past_track
+from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.tracks import Tracks
 from verification.positions import ISSUE_DELAY_HOURS
 from verification.published import Chances
 

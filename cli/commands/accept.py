@@ -4,7 +4,7 @@ from argparse import Namespace
 from datetime import UTC, datetime
 
 from cli.terminal import Document, say, table
-from stormstock.vigilance.accept import accept
+from stormstock.jobs.accept import accept
 
 
 def run(arguments: Namespace) -> Document:

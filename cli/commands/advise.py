@@ -4,11 +4,11 @@ from argparse import Namespace
 
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say, show_files, table
-from stormstock.business.project import load_project
+from stormstock.inputs.project import load_project
+from stormstock.jobs.notebook import get_advice
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.notebook import get_advice
-from stormstock.reports import advice_words
-from stormstock.reports.winds_document import (
+from stormstock.reports.storm import advice_words
+from stormstock.reports.storm.winds_document import (
     DISCLAIMER,
     SITE_HEADER,
     SITE_TITLE,

@@ -5,16 +5,16 @@ from argparse import Namespace
 from pathlib import Path
 
 from cli.terminal import Document, say, table
-from stormstock.business.folders import find_table
-from stormstock.business.project import load_project
-from stormstock.calibration.calibrating import calibrate
-from stormstock.calibration.reading import read_sales
+from stormstock.demand.calibration.calibrating import calibrate
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
+from stormstock.inputs.folders import find_table
+from stormstock.inputs.project import load_project
+from stormstock.inputs.sales.reading import read_sales
+from stormstock.jobs.refresh import recorded_tracks
 from stormstock.noaa.download import Downloader
-from stormstock.refresh import recorded_tracks
-from stormstock.reports.calibration_document import calibration_document, surge_csv
-from stormstock.reports.calibration_page import calibration_page
+from stormstock.reports.evaluation.calibration_document import calibration_document, surge_csv
+from stormstock.reports.evaluation.calibration_page import calibration_page
 from stormstock.reports.provenance import provenance
 
 _PRODUCTS_SHOWN = 40

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from cli.terminal import Document, say, table
-from stormstock.business.project import load_project
+from stormstock.inputs.project import load_project
 
 _TABLES = ("products", "prices", "sites", "surge", "delivery", "open_orders")
 _ROWS_SHOWN = 25

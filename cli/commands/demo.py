@@ -8,9 +8,9 @@ from pathlib import Path
 from cli.commands import plan
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say, table
-from stormstock.business.example import write_example
 from stormstock.files import WAREHOUSE
-from stormstock.reports.winds_document import DISCLAIMER, day_and_hour, percent
+from stormstock.inputs.example import write_example
+from stormstock.reports.storm.winds_document import DISCLAIMER, day_and_hour, percent
 from stormstock.resources import DATA
 
 FOLDER = "stormstock-demo"

@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 
 from cli.terminal import Document, say
-from stormstock.business.example import write_example
+from stormstock.inputs.example import write_example
 
 
 def run(arguments: Namespace) -> Document:

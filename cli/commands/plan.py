@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say, show_files, table
-from stormstock.business.project import load_project
-from stormstock.notebook import get_plan
+from stormstock.inputs.project import load_project
+from stormstock.jobs.notebook import get_plan
 
 _MOST_ROWS = 50
 

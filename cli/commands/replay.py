@@ -4,9 +4,9 @@ from argparse import Namespace
 
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say, show_files, table
-from stormstock.business.project import load_project
 from stormstock.errors import InputError
-from stormstock.replaying import assessable
+from stormstock.inputs.project import load_project
+from stormstock.jobs.replay import assessable
 
 
 def run(arguments: Namespace) -> Document:

@@ -12,10 +12,10 @@ from cli.prefect_session import (
 )
 from cli.serving.supervisor import require_free_port, supervise
 from cli.terminal import Document, say
-from stormstock.business.project import Project, load_project, require_products
 from stormstock.errors import InputError, StormstockError
-from stormstock.reports.words import listed
-from stormstock.unattended import liveness
+from stormstock.inputs.project import Project, load_project, require_products
+from stormstock.monitoring import liveness
+from stormstock.text import listed
 
 log = logging.getLogger("stormstock")
 

@@ -5,7 +5,7 @@ from argparse import Namespace
 from cli.commands import advise
 from cli.prefect_session import run_flow
 from cli.terminal import Document, say
-from stormstock.business.project import require_products
+from stormstock.inputs.project import require_products
 
 
 def run(arguments: Namespace) -> Document:

@@ -4,13 +4,13 @@ import hashlib
 from argparse import Namespace
 
 from cli.terminal import Document, say, table
-from stormstock.advising import winds_at_sites
-from stormstock.business.project import load_project
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
+from stormstock.inputs.project import load_project
+from stormstock.jobs.advise import winds_at_sites
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.provenance import provenance
-from stormstock.reports.winds_document import (
+from stormstock.reports.storm.winds_document import (
     DISCLAIMER,
     KNOTS,
     SITE_HEADER,

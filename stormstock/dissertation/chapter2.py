@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scipy.stats import gumbel_r, norm
 
 from stormstock.dissertation import Figure
-from stormstock.storm.mixture import mixture_order
+from stormstock.policies.storm.mixture import mixture_order
 
 PRICE, HOLDING, SHORTAGE = 20.0, 15.0, 100.0
 NOTES = {

@@ -6,14 +6,14 @@ from itertools import combinations, product
 import numpy as np
 
 from stormstock.arrays import Floats
+from stormstock.demand.monthly import DemandPaths
 from stormstock.dissertation import Figure
-from stormstock.planning.foresight import foresight_cost
-from stormstock.planning.solve_orders import Orders, solve_orders
-from stormstock.planning.terms import Terms
+from stormstock.hazard.season.chain import steady_state
+from stormstock.policies.monthly.foresight import foresight_cost
+from stormstock.policies.monthly.solve_orders import Orders, solve_orders
+from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.reduction import redistribute, reduce_scenarios
 from stormstock.scenarios.tree import ScenarioTree
-from stormstock.season.chain import steady_state
-from stormstock.season.demand import Wanted
 
 TRANSITIONS = np.array(
     [
@@ -77,7 +77,7 @@ def _full_model() -> Iterator[Figure]:
         0,
     )
     paths = np.array(list(product(DEMANDS, repeat=2)))
-    costs = foresight_cost(terms, Wanted(paths, 0 * paths))
+    costs = foresight_cost(terms, DemandPaths(paths, 0 * paths))
     yield Figure("Perfect foresight: cost", None, float(np.outer(CHANCES, CHANCES).ravel() @ costs))
 
 

@@ -8,8 +8,8 @@ import os
 import re
 from pathlib import Path
 
-from stormstock.business.decoding import decode
 from stormstock.errors import InputError
+from stormstock.inputs.tables.decoding import decode
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_forecast import POINT_STARTS, check_complete, read_forecast
 from stormstock.noaa.advisory_heading import read_heading

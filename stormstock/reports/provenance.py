@@ -5,8 +5,8 @@ from datetime import date, datetime
 from importlib.metadata import version
 from typing import Any
 
-from stormstock.business.project import Project
 from stormstock.clock import iso
+from stormstock.inputs.project import Project
 
 _SOURCE_KEYS = ("name", "url", "sha256", "fetched_at", "checked_at", "last")
 

@@ -6,10 +6,10 @@ import xlsxwriter
 from stored_results import at, keep_advice, keep_plan, write_business
 
 from cli.main import main
-from stormstock.business.project import load_project
-from stormstock.business.records import OpenOrder
 from stormstock.errors import InputError
-from stormstock.vigilance.accept import accept
+from stormstock.inputs.project import load_project
+from stormstock.inputs.records import OpenOrder
+from stormstock.jobs.accept import accept
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ from fictional_advisories import ISSUED, TRACK, advisory_text
 from processes import query
 
 from cli.main import main
-from stormstock import results
-from stormstock.advising import advice_id
-from stormstock.reports.advice_markdown import advice_markdown
-from stormstock.reports.advice_page import advice_page
+from stormstock.jobs.advise import advice_id
+from stormstock.reports.storm.markdown import advice_markdown
+from stormstock.reports.storm.page import advice_page
 from stormstock.resources import DATA
+from stormstock.storage import results
 
 FAR_AT_SEA = [(hours, lat, lon + 45, wind_kt) for hours, lat, lon, wind_kt in TRACK]
 NAMES = ["=1+1", "<script>", "a|b", "1. Rope"]

@@ -9,9 +9,9 @@ from processes import ask, command
 from cli.commands.replay import show
 from stormstock import read_hurdat2
 from stormstock.errors import DataError, InputError
+from stormstock.jobs.refresh import recorded_tracks
+from stormstock.jobs.replay import read_archive
 from stormstock.noaa.download import Downloader
-from stormstock.refresh import recorded_tracks
-from stormstock.replaying import read_archive
 
 
 @pytest.fixture

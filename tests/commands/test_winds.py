@@ -4,7 +4,7 @@ import pytest
 from fictional_advisories import advisory_text
 
 from cli.main import main
-from stormstock import bundle
+from stormstock.storage import bundle
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 from processes import ask, command
 
-from stormstock.backtesting import run_backtest
-from stormstock.business.project import load_project
+from stormstock.inputs.project import load_project
+from stormstock.jobs.backtest import run_backtest
 
 SETTINGS = "[plan]\nscenarios = 4\npaths = 200\n[compute]\nworkers = 2\n"
 

@@ -1,12 +1,12 @@
 import pytest
 from browser import PHONE, scrolls_sideways
 
-from stormstock.business.project import load_project
-from stormstock.planning.backtest import TITLES, Result, SeasonResult
-from stormstock.reports.backtest_chart import cost_chart
-from stormstock.reports.backtest_document import backtest_document
-from stormstock.reports.backtest_markdown import backtest_markdown
-from stormstock.reports.backtest_page import backtest_page
+from stormstock.evaluation.backtest import TITLES, Result, SeasonResult
+from stormstock.inputs.project import load_project
+from stormstock.reports.evaluation.backtest_chart import cost_chart
+from stormstock.reports.evaluation.backtest_document import backtest_document
+from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
+from stormstock.reports.evaluation.backtest_page import backtest_page
 from stormstock.reports.figures import data_uri
 
 

@@ -7,8 +7,8 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from stormstock.reports.basemap import LAND, SEA, Labels, Region, _land, draw_basemap
 from stormstock.reports.figures import png
+from stormstock.reports.maps.basemap import LAND, SEA, Labels, Region, _land, draw_basemap
 
 GULF = Region(west=-98, east=-78, south=18, north=34)
 

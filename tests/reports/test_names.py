@@ -8,11 +8,11 @@ import pytest
 from markdown_it import MarkdownIt
 from plan_documents import plan_of
 
-from stormstock.reports.order_list import orders_csv
-from stormstock.reports.order_workbook import orders_xlsx
-from stormstock.reports.plan_changes import changes_since
-from stormstock.reports.plan_markdown import orders_markdown, table
-from stormstock.reports.plan_page import plan_page
+from stormstock.reports.plan.changes import changes_since
+from stormstock.reports.plan.markdown import orders_markdown, table
+from stormstock.reports.plan.order_list import orders_csv
+from stormstock.reports.plan.order_workbook import orders_xlsx
+from stormstock.reports.plan.page import plan_page
 
 NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
 

@@ -1,6 +1,6 @@
 from plan_documents import plan_of
 
-from stormstock.reports.plan_changes import changes_since
+from stormstock.reports.plan.changes import changes_since
 
 
 def april_and_may():

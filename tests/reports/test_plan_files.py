@@ -4,9 +4,9 @@ import openpyxl
 from plan_documents import plan_of
 
 from cli.commands.plan import show
-from stormstock import results
-from stormstock.reports.order_workbook import orders_xlsx, sheet_names
-from stormstock.reports.plan_files import save_reports
+from stormstock.reports.plan.files import save_reports
+from stormstock.reports.plan.order_workbook import orders_xlsx, sheet_names
+from stormstock.storage import results
 
 
 def test_a_supplier_sees_its_own_order_and_no_notes():

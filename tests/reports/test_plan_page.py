@@ -2,8 +2,8 @@ import pytest
 from browser import DESKTOP, PHONE, scrolls_sideways
 from plan_documents import plan_of
 
-from stormstock.reports.plan_changes import changes_since
-from stormstock.reports.plan_page import plan_page
+from stormstock.reports.plan.changes import changes_since
+from stormstock.reports.plan.page import plan_page
 
 UNFOLD = "document.querySelectorAll('details').forEach(each => each.open = true)"
 

@@ -3,12 +3,14 @@ import pytest
 from fictional_advisories import TRACK, advisory_text
 from matplotlib.text import Text
 
-from stormstock import bundle, read_advisory
-from stormstock.business.records import Site
-from stormstock.reports import figures, wind_map
-from stormstock.storm.ensemble import simulate
-from stormstock.storm.probabilities import site_chances
-from stormstock.storm.wind_field import footprint
+from stormstock import read_advisory
+from stormstock.hazard.wind.ensemble import simulate
+from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.probabilities import site_chances
+from stormstock.inputs.records import Site
+from stormstock.reports import figures
+from stormstock.reports.maps import wind_map
+from stormstock.storage import bundle
 
 PANAMA_CITY = Site("Panama City", 30.16, -85.66)
 

@@ -3,8 +3,8 @@ import pytest
 from fictional_advisories import advisory_text
 
 from stormstock import read_advisory
-from stormstock.business.records import Site
-from stormstock.reports.winds_document import percent, winds_document
+from stormstock.inputs.records import Site
+from stormstock.reports.storm.winds_document import percent, winds_document
 
 
 def test_hours_after_issue_become_times():

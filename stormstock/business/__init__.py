@@ -1,1 +1,0 @@
-"""The planner's files, read into typed objects."""

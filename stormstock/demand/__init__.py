@@ -1,0 +1,1 @@
+"""What customers want, and when: ordinary demand and that of storms."""

@@ -1,0 +1,106 @@
+"""From rows of sales and HURDAT2 to an estimate for each product, with what to beware of."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from stormstock.demand.calibration.estimates import Estimate, estimate_products
+from stormstock.demand.calibration.periods import EPOCH, Periods
+from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE, StormCalendar, find_hits
+from stormstock.errors import InputError
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import WIND_CLASSES
+from stormstock.progress import counted
+from stormstock.text import listed
+
+EMPTY_SHELVES = (
+    "Sales understate demand wherever shelves were empty. If you ran out in these storms, "
+    "the true surge is larger than these figures."
+)
+_FEW_STORMS = 5
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """An estimate for each product whose sales span a storm."""
+
+    periods: Periods
+    estimates: list[Estimate]
+    warnings: list[str]
+
+
+def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Calibration:
+    """`sales` is as `read_sales` gives it. Raises InputError if it spans no storm."""
+    sales, unrecorded = _while_recorded(sales, fixes)
+    periods = Periods.of(sales)
+    hits = find_hits(fixes, project.sites, periods.first_day, int(periods.days[-1]))
+    calendar = StormCalendar.of(hits, periods, len(project.sites))
+    results = estimate_products(sales, calendar)
+    estimates = list(filter(None, counted(results, "products", sales["product"].n_unique())))
+    if not estimates:
+        selling = set(sales["site"].unique())
+        names = sorted({hit.name for hit in hits if hit.site in selling})
+        reason = (
+            f"{listed(names)} came too near their start, their end or a gap. A storm needs sales "
+            f"from {DAYS_BEFORE} days before it to {DAYS_AFTER} after, and eight quiet weeks."
+            if names
+            else "None brought 34-kt winds to their sites. Export more years, or check sites.csv."
+        )
+        span = f"{periods.day_of(0)} to {periods.day_of(periods.count - 1)}"
+        lack = f"The sales from {span} span no storm that can be measured. {reason}"
+        raise InputError("\n".join([lack, *unrecorded]))
+    doubts = [*_left_out(project, sales, estimates), *_thin_evidence(periods, estimates)]
+    return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts])
+
+
+def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+    """Without the sales of seasons that HURDAT2 lacks, whose storms would pass for quiet days."""
+    season = fixes.select(pl.col("time").max().dt.year()).item()
+    end = date(season + 1, 5, 31)
+    recorded = pl.col("day") <= (end - EPOCH).days
+    if sales.select(recorded.all()).item():
+        return sales, []
+    reason = f"HURDAT2 ends with the {season} season, and NHC adds each season in the next spring."
+    sales = sales.filter(recorded)
+    if sales.is_empty():
+        raise InputError(f"The sales span no storm on record. {reason}")
+    return sales, [f"Sales after {end} are left out. {reason}"]
+
+
+def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) -> list[str]:
+    measured, selling = {each.product for each in estimates}, set(sales["site"].unique())
+    names = {
+        "No surge can be told from noise, so no rows are proposed, for": [
+            project.products[each.product].name for each in estimates if each.surge is None
+        ],
+        "No sales span a storm, so no rows are proposed, for": [
+            each.name for place, each in enumerate(project.products) if place not in measured
+        ],
+        "There are no sales, and so no surge is proposed, at": [
+            each.name for place, each in enumerate(project.sites) if place not in selling
+        ],
+    }
+    return [f"{text} {listed(some)}." for text, some in names.items() if some]
+
+
+def _thin_evidence(periods: Periods, estimates: list[Estimate]) -> list[str]:
+    storms = [storm.strongest for each in estimates for storm in each.storms]
+    count, strongest = len({hit.storm for hit in storms}), max(hit.wind_class for hit in storms)
+    warnings = []
+    if count < _FEW_STORMS:
+        warnings.append(f"The figures rest on only {count} of the sites' storms, and are rough.")
+    if WIND_CLASSES[strongest + 1 :]:
+        warnings.append(
+            f"No site had winds above {WIND_CLASSES[strongest]}. Stronger classes have no rows, "
+            "so they take its figures, which may be too low for them."
+        )
+    if periods.count * periods.length_days < 700:
+        warnings.append("With under two years of sales, a seasonal peak may pass for a surge.")
+    if skipped := sum(each.skipped_hits for each in estimates):
+        cases = skipped + sum(len(each.hits) for each in estimates)
+        warnings.append(
+            f"{skipped:,} of {cases:,} cases of a product, site and storm are left out, "
+            "as too many of their sales are missing."
+        )
+    return warnings

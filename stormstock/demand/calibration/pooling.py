@@ -1,0 +1,142 @@
+"""Turns a few noisy windows into a mean and a spread for every site and wind class.
+
+    net units in a window = size(site) × appetite(site) × Σ curve(class of each hit) + error
+
+`size` is the site's ordinary sales. `appetite` is drawn towards 1, and the curve towards a usual
+shape, each the more as storms are fewer. The curve is a sum of steps that are never negative.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+from scipy.special import stdtrit
+
+from stormstock.arrays import Floats, Ints
+from stormstock.demand.calibration.excess import Excess
+
+# What is assumed until the sales say otherwise. Each weighs about as much as two observations.
+_USUAL_STEPS = np.array([1.0, 1.0, 0.6, 0.6, 0.4, 0.4])
+_USUAL_SPREAD = 0.4  # From storm to storm, as a share of the mean.
+_USUAL_APPETITE_SD = 0.2
+_USUAL_CORRELATION = 0.5  # Among the sites of one storm.
+_PRIOR_WEIGHT = 2
+_ROUNDS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled:
+    """Sites × classes, up to the strongest class seen. `low` to `high` is 90% for the mean."""
+
+    mean: Floats
+    sd: Floats
+    low: Floats
+    high: Floats
+
+
+def pool(excess: Excess) -> Pooled:
+    """For a product whose total net units are above zero."""
+    net, place, noise = excess.net, excess.place, excess.noise_variance
+    hits, storm = _hits_by_class(excess), _main_storms(excess)
+    storms, classes = int(storm.max()) + 1, hits.shape[1]
+    ladder = np.tri(classes)  # The curve is ladder @ steps.
+    # The floor is for what sells only in storms.
+    size = np.maximum(excess.size, 0.02 * excess.size.mean() + 1e-9)
+    design = size[place, None] * hits @ ladder
+
+    usual = _USUAL_STEPS[:classes]
+    level = net.sum() / (design @ usual).sum()
+    # Departures from the usual shape are penalised, but its height is not.
+    penalty = (np.eye(classes) - np.outer(usual, usual) / (usual @ usual)) / level
+    steps, spread2 = level * usual, _USUAL_SPREAD**2
+    appetite: Floats = np.ones(len(size))
+    for _ in range(_ROUNDS):
+        # Weights that followed the fit all the way down to zero would let one window decide it.
+        curve = ladder @ (0.8 * steps + 0.2 * level * usual)
+        squares = (size * (0.8 * appetite + 0.2))[place] ** 2 * (hits @ curve**2)
+        variance = noise + spread2 * squares
+        rows = appetite[place, None] * design / np.sqrt(variance)[:, None]
+        target = np.r_[net / np.sqrt(variance), np.zeros(classes)]
+        steps = nnls(np.vstack([rows, penalty]), target)[0]
+        if not steps.any():
+            steps = level * usual
+        appetite, appetite_variance = _appetites(net, design @ steps, variance, place, len(size))
+        # So that the rows, applied to these same storms, give back the total that was measured.
+        steps *= net.sum() / (appetite[place] * (design @ steps)).sum()
+        error = net - appetite[place] * (design @ steps)
+        spread2 = _spread_squared(error, noise, squares, variance, storms)
+
+    scores = error / np.sqrt(variance)
+    covariance = _step_covariance(rows, penalty, storm, _correlation(scores, storm))
+    curve, curve_variance = ladder @ steps, np.diag(ladder @ covariance @ ladder.T)
+    mean = np.outer(size * appetite, curve)
+    standard_error = size[:, None] * np.sqrt(
+        np.outer(appetite**2, curve_variance) + np.outer(appetite_variance, curve**2)
+    )
+    margin = stdtrit(storms - 1 + _PRIOR_WEIGHT, 0.95) * standard_error
+    return Pooled(mean, np.sqrt(spread2) * mean, np.maximum(mean - margin, 0), mean + margin)
+
+
+def _hits_by_class(excess: Excess) -> Floats:
+    """Windows × classes."""
+    cells = [(n, hit.wind_class) for n, window in enumerate(excess.windows) for hit in window.hits]
+    window, wind = np.array(cells).T
+    hits = np.zeros((len(excess.windows), wind.max() + 1))
+    np.add.at(hits, (window, wind), 1)
+    return hits
+
+
+def _main_storms(excess: Excess) -> Ints:
+    """A number for the strongest storm of each window."""
+    names = [max(each.hits, key=lambda hit: hit.wind_class).storm for each in excess.windows]
+    return np.unique(names, return_inverse=True)[1]
+
+
+def _appetites(
+    net: Floats, fitted: Floats, variance: Floats, place: Ints, count: int
+) -> tuple[Floats, Floats]:
+    """Each site's surge against that of others of its size, and the variance of that."""
+    precision = np.bincount(place, fitted**2 / variance, count)
+    pull = np.bincount(place, fitted * (net - fitted) / variance, count)
+    seen = precision > 0
+    # How much the sites differ beyond what chance explains, by the method of moments.
+    freedom = seen.sum() - 1
+    beyond_chance = max((pull[seen] ** 2 / precision[seen]).sum() - freedom, 0)
+    between = beyond_chance / precision.sum()
+    between = (freedom * between + _PRIOR_WEIGHT * _USUAL_APPETITE_SD**2) / (
+        freedom + _PRIOR_WEIGHT
+    )
+    posterior = 1 / (precision + 1 / between)
+    return np.maximum(1 + pull * posterior, 0.02), posterior
+
+
+def _spread_squared(
+    error: Floats, noise: Floats, squares: Floats, variance: Floats, storms: int
+) -> float:
+    """The variance from storm to storm as a share of the squared mean, net of noise."""
+    weight = squares / variance**2
+    # The fit has absorbed about one storm's worth of the scatter.
+    scatter = error**2 * storms / max(storms - 1, 1)
+    measured = max((weight * (scatter - noise)).sum() / (weight * squares).sum(), 0)
+    return ((storms - 1) * measured + _PRIOR_WEIGHT * _USUAL_SPREAD**2) / (
+        storms - 1 + _PRIOR_WEIGHT
+    )
+
+
+def _correlation(scores: Floats, storm: Ints) -> float:
+    """Of the errors at two sites in one storm."""
+    sites = np.bincount(storm)
+    pairs, shared = (sites * (sites - 1)).sum(), max((sites > 1).sum() - 1, 0)
+    products = (np.bincount(storm, scores) ** 2).sum() - (scores**2).sum()
+    measured = np.clip(products / (pairs * np.mean(scores**2) + 1e-12), 0, 1)
+    return (shared * measured + _PRIOR_WEIGHT * _USUAL_CORRELATION) / (shared + _PRIOR_WEIGHT)
+
+
+def _step_covariance(rows: Floats, penalty: Floats, storm: Ints, correlation: float) -> Floats:
+    """Ten sites in one storm tell less than ten storms do, which plain least squares ignores."""
+    by_storm = np.zeros((storm.max() + 1, rows.shape[1]))
+    np.add.at(by_storm, storm, rows)
+    prior = penalty.T @ penalty
+    inverse = np.linalg.pinv(rows.T @ rows + prior)
+    shared = (1 - correlation) * rows.T @ rows + correlation * by_storm.T @ by_storm
+    return inverse @ (shared + prior) @ inverse

@@ -1,0 +1,1 @@
+"""How the policies would have done in past seasons and storms."""

@@ -1,0 +1,1 @@
+"""The weather alone. Nothing here knows of products or orders."""

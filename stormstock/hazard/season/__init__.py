@@ -1,0 +1,1 @@
+"""Before a storm exists: landfalls, their forecast, the Markov chain and exposure."""

@@ -1,0 +1,167 @@
+"""What the storms of a season may bring to the planner's sites.
+
+An event is a past storm, shifted a little at random so that a site is not safe merely because it
+has been lucky. The forecast says how many U.S. hurricane landfalls to expect, and each is one of
+the landfalling events. The other events come at their usual rate.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from stormstock.arrays import Bools, Floats, Ints
+from stormstock.hazard.hits import Hits, correlated_scores
+from stormstock.hazard.season import catalogue
+from stormstock.hazard.season.catalogue import CALM, PastStorm
+from stormstock.hazard.wind.field import CLASS_FLOORS_KT
+from stormstock.hazard.wind.tracks import moved
+from stormstock.periods import Period
+
+SHIFT_SD_NMI = 30.0
+"""Of a shift's eastward part, and of its northward part: about the radius of a hurricane's core."""
+SMOOTHING_DAYS = 10.0
+STORM_DAYS = 214
+"""May 1 to November 30. A storm outside them counts at the nearer end of its own year's."""
+
+_MOST_SHIFTS, _FEWEST_SHIFTS, _SHIFTED_SITES = 24, 2, 6000
+_GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
+# So little that it tells only in a period that no landfall's date comes near.
+_LEAST_SHARE = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The events, and the winds that they bring to the sites.
+
+    Attributes:
+        hits: Its members are the events. Arrival hours are all zero: a month needs none.
+        landfalling: Whether each event is a U.S. hurricane landfall. At least one is. Other
+            events are kept only if they hit a site.
+        days: Each event's date, in days after May 1.
+        yearly_rate: How often any one event comes in an average season.
+        sites: How many there are.
+    """
+
+    hits: Hits
+    landfalling: Bools
+    days: Ints
+    yearly_rate: float
+    sites: int
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def nowhere(cls) -> Self:
+        """For a business without sites: one landfalling event, which hits nothing."""
+        return cls.of([], [], sites=0)
+
+    @classmethod
+    def of(
+        cls,
+        storms: Sequence[PastStorm],
+        hits: Sequence[Hits],
+        sites: int,
+        warnings: tuple[str, ...] = (),
+    ) -> Self:
+        """Gather every storm of some seasons, each with its `shifted_hits`."""
+        shifts = shift_count(sites)
+        landfalling = np.repeat([storm.landfalling for storm in storms], shifts).astype(bool)
+        days = np.repeat([_storm_day(storm.day) for storm in storms], shifts).astype(np.int64)
+        if not landfalling.any():
+            # A forecast always allows for a landfall, so there must be an event to draw.
+            landfalling, days = np.append(landfalling, True), np.append(days, STORM_DAYS // 2)
+
+        event = _joined([each.member + shifts * number for number, each in enumerate(hits)])
+        kept = landfalling | (np.bincount(event, minlength=len(landfalling)) > 0)
+        together = Hits(
+            members=int(kept.sum()),
+            member=(np.cumsum(kept) - 1)[event],
+            site=_joined([each.site for each in hits]),
+            wind_class=_joined([each.wind_class for each in hits]),
+            arrival_hours=np.zeros(len(event)),
+            score=np.concatenate([np.empty(0), *(each.score for each in hits)]),
+        )
+        seasons = max(len({storm.season for storm in storms}), 1)
+        rate = 1 / (seasons * shifts)
+        return cls(
+            together, landfalling[kept], days[kept].clip(0, STORM_DAYS - 1), rate, sites, warnings
+        )
+
+    def by_period(self, periods: Sequence[Period]) -> tuple[Floats, Floats]:
+        """Two arrays of periods × events.
+
+        The first is the chance that a U.S. hurricane landfall in the period is this event, and its
+        rows sum to 1. The second is the expected number of each other event in the period, which
+        is zero from December to April.
+        """
+        calendar = np.arange(STORM_DAYS)
+        kernels = np.exp(-(((calendar[:, None] - calendar) / SMOOTHING_DAYS) ** 2) / 2)
+        kernels /= kernels.sum(axis=0)
+        shares = np.zeros((len(periods), len(self.days)))
+        for row, period in zip(shares, periods, strict=True):
+            first = _storm_day(period.start)
+            inside = (calendar >= first) & (calendar < first + (period.end - period.start).days)
+            row += kernels[inside].sum(axis=0)[self.days]
+        landfalls = (shares + _LEAST_SHARE) * self.landfalling
+        others = self.yearly_rate * shares * ~self.landfalling
+        return landfalls / landfalls.sum(axis=1, keepdims=True), others
+
+    def yearly_chances(self) -> pl.DataFrame:
+        """Each site's chance of 34, 64 and 96 kt in an average season, with storms independent."""
+        chances = {}
+        for kt in (34, 64, 96):
+            reached = self.hits.site[self.hits.wind_class >= CLASS_FLOORS_KT.index(kt)]
+            expected = self.yearly_rate * np.bincount(reached, minlength=self.sites)
+            chances[f"p{kt}"] = 1 - np.exp(-expected)
+        return pl.DataFrame(chances)
+
+
+def shift_count(sites: int) -> int:
+    """Events for each storm. Thousands of sites get fewer, as every product must sum their hits."""
+    return max(min(_SHIFTED_SITES // max(sites, 1), _MOST_SHIFTS), _FEWEST_SHIFTS)
+
+
+def shifted_hits(
+    storm: PastStorm,
+    classes_at: Callable[[Ints], Ints],
+    lat: Floats,
+    lon: Floats,
+    *,
+    correlation: float,
+    seed: int,
+) -> Hits:
+    """One storm's events at some places, given its wind class in any cells of the grid.
+
+    Each storm has its own random numbers, so adding a season changes no earlier event.
+    """
+    rng = np.random.default_rng([seed, *storm.id.encode()])
+    east, north = _shifts_nmi(shift_count(len(lat)), rng)
+    # Moving the sites one way is moving the storm the other.
+    row, column = catalogue.rows_and_columns(*moved(lat, lon, -east[:, None], -north[:, None]))
+    covered = catalogue.on_grid(row, column) & catalogue.on_grid(
+        *catalogue.rows_and_columns(lat, lon)
+    )
+    classes = np.full(covered.shape, CALM)
+    classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
+    event, site = hit = np.nonzero(classes != CALM)
+    scores = correlated_scores(event, correlation, rng)
+    return Hits(len(east), event, site, classes[hit], np.zeros(len(event)), scores)
+
+
+def _shifts_nmi(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Normal shifts east and north, laid on a random spiral so that a few cover the plane well."""
+    turn, offset = rng.random(2)
+    radius = SHIFT_SD_NMI * np.sqrt(-2 * np.log1p(-(np.arange(count) + offset) / count))
+    angle = 2 * np.pi * turn + _GOLDEN_ANGLE * np.arange(count)
+    return radius * np.cos(angle), radius * np.sin(angle)
+
+
+def _storm_day(day: date) -> int:
+    return (day - date(day.year, 5, 1)).days
+
+
+def _joined(parts: Sequence[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, dtype=np.int64), *parts])

@@ -1,0 +1,144 @@
+"""The winds that tracks bring to places. Forecasts, scores and past storms all use this.
+
+A place gets 34, 50 or 64 kt if it comes within 0.85 of that wind's radius in its quadrant, since
+a radius is the quadrant's greatest reach. From the 64-kt radius inward to the eyewall, the wind
+rises as a power of the distance, as in equation 3.1.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stormstock.arrays import Bools, Floats, Ints
+from stormstock.hazard.wind.radii import THRESHOLDS_KT, max_wind_radius_nmi
+from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks, offset_nmi
+
+REACH = 0.85
+CLASS_FLOORS_KT = (34, 64, 83, 96, 113, 137)
+"""The least wind of each class in surge.csv: a tropical storm, then categories 1 to 5."""
+
+_HURRICANE_KT = THRESHOLDS_KT[-1]
+_STEPS_KT = np.array([0, *THRESHOLDS_KT], dtype=np.float32)
+_PAIRS_AT_ONCE = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """Arrays of members × places.
+
+    Attributes:
+        peak_kt: The highest wind. Below hurricane force it is rounded down to 0, 34 or 50.
+        arrival_hours: When 34-kt winds begin, or infinity.
+    """
+
+    peak_kt: Floats
+    arrival_hours: Floats
+
+
+def wind_class(peak_kt: Floats) -> Ints:
+    """The place of each wind in CLASS_FLOORS_KT, or -1 below them all."""
+    return np.searchsorted(CLASS_FLOORS_KT, peak_kt, side="right") - 1
+
+
+def footprint(tracks: Tracks, lat: Floats, lon: Floats) -> Footprint:
+    """Follow every member past every place.
+
+    Each leg between two steps is tested where it passes nearest, so however fast a storm moves,
+    it skips no place.
+    """
+    lat, lon = np.asarray(lat, dtype=np.float32), np.asarray(lon, dtype=np.float32)
+    members = len(tracks.lat)
+    peak = np.zeros((members, len(lat)), dtype=np.float32)
+    arrival = np.full(peak.shape, np.inf, dtype=np.float32)
+    legs = _Legs(tracks)
+    places = _unit_vectors(lat, lon)
+    batch = max(_PAIRS_AT_ONCE // max(len(lat), 1), 1)
+    for first in range(0, len(legs.live), batch):
+        part = slice(first, first + batch)
+        rows = legs.live[part]
+        # Legs come in order of time. Each matters only if it can bring more than a place has had.
+        closeness = legs.middles[part] @ places.T
+        had, (gale, storm, hurricane) = peak[rows % members], legs.least_closeness[:, part, None]
+        matters = (closeness > hurricane) | (closeness > storm) & (had < 50)
+        matters |= (closeness > gale) & (had < 34)
+        leg, place = np.divmod(np.flatnonzero(matters), max(len(lat), 1))
+        if len(leg):
+            wind, hours = legs.pass_by(rows[leg], lat[place], lon[place])
+            cells = (rows % members)[leg] * len(lat) + place
+            np.maximum.at(peak.ravel(), cells, wind)
+            np.minimum.at(arrival.ravel(), cells, hours)
+    return Footprint(peak, arrival)
+
+
+class _Legs:
+    """The tracks as flat arrays, step after step: a row's leg ends one row of members later."""
+
+    def __init__(self, tracks: Tracks) -> None:
+        self.members = members = len(tracks.lat)
+        self.lat, self.lon, self.wind = (
+            np.ascontiguousarray(array.T, dtype=np.float32).ravel()
+            for array in (tracks.lat, tracks.lon, tracks.wind_kt)
+        )
+        self.hours = np.repeat(tracks.hours.astype(np.float32), members)
+        radii = np.ascontiguousarray(tracks.radii_nmi.transpose(2, 3, 1, 0), dtype=np.float32)
+        self.radii = np.float32(REACH) * radii.reshape(len(THRESHOLDS_KT), 4, -1)
+        # Wherever a stronger wind reaches, so do the weaker ones.
+        for weaker in (1, 0):
+            np.maximum(self.radii[weaker], self.radii[weaker + 1], out=self.radii[weaker])
+
+        start, end = slice(None, -members), slice(members, None)
+        widest = self.radii.max(axis=1)
+        reach = np.maximum(widest[:, start], widest[:, end])
+        self.live = live = np.flatnonzero(reach[0] > 0)
+        ends = [values[side][live] for side in (start, end) for values in (self.lat, self.lon)]
+        self.middles = _unit_vectors((ends[0] + ends[2]) / 2, (ends[1] + ends[3]) / 2)
+        # The margin allows for single precision, and for the plane that stands in for the globe.
+        margin = 1.02 * (reach[:, live] + np.hypot(*offset_nmi(*ends)) / 2) + 3
+        cosine = np.cos(np.radians(margin / NMI_PER_DEGREE))
+        self.least_closeness = np.where(reach[:, live] > 0, cosine, np.float32(2))
+
+    def pass_by(self, rows: Ints, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
+        """The wind that each leg brings to its place, and when 34 kt begins there."""
+        ends = rows + self.members
+        east, north = offset_nmi(self.lat[rows], self.lon[rows], lat, lon)
+        east_end, north_end = offset_nmi(self.lat[ends], self.lon[ends], lat, lon)
+        run_east, run_north = east - east_end, north - north_end
+        length2 = np.maximum(run_east**2 + run_north**2, np.float32(1e-6))
+        abeam = (east * run_east + north * run_north) / length2
+        share = np.clip(abeam, 0, 1)
+
+        def nearest(values: Floats, offset: Ints | int = 0) -> Floats:
+            first = values[rows + offset]
+            return first + share * (values[ends + offset] - first)
+
+        to_east, to_north = east - share * run_east, north - share * run_north
+        distance = np.sqrt(to_east**2 + to_north**2) + np.float32(1e-3)
+        quadrant = _quadrant(to_east >= 0, to_north >= 0) * len(self.lat)
+        radii = np.array([nearest(threshold.ravel(), quadrant) for threshold in self.radii])
+        wind = _wind_at(distance, radii, nearest(self.wind), lat)
+
+        miss2 = east**2 + north**2 - abeam**2 * length2
+        entry = np.clip(abeam - np.sqrt(np.maximum(radii[0] ** 2 - miss2, 0) / length2), 0, share)
+        hours = self.hours[rows] + entry * (self.hours[ends] - self.hours[rows])
+        return wind, np.where(wind > 0, hours, np.float32(np.inf))
+
+
+def _wind_at(distance: Floats, radii: Floats, strongest: Floats, lat: Floats) -> Floats:
+    """The wind at each distance from a centre, given the radii (thresholds × places)."""
+    wind = _STEPS_KT[(distance <= radii).sum(axis=0)]
+    core = np.flatnonzero(wind == _HURRICANE_KT)
+    edge, strongest = radii[-1, core], np.maximum(strongest[core], _HURRICANE_KT)
+    eyewall = np.minimum(max_wind_radius_nmi(strongest, lat[core]), 0.6 * edge)
+    depth = np.minimum(np.log(edge / distance[core]) / np.log(edge / eyewall), 1)
+    wind[core] *= (strongest / _HURRICANE_KT) ** depth
+    return wind
+
+
+def _quadrant(east: Bools, north: Bools) -> Ints:
+    """0 to 3 for NE, SE, SW and NW."""
+    return 2 * ~east + (east != north)
+
+
+def _unit_vectors(lat: Floats, lon: Floats) -> Floats:
+    lat, lon = np.radians(lat), np.radians(lon)
+    return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)

@@ -1,0 +1,86 @@
+"""Finds and reads the files of a project folder."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+from stormstock.errors import InputError
+from stormstock.inputs.findings import Findings
+from stormstock.inputs.schemas import SCHEMAS
+from stormstock.inputs.settings import SETTINGS_FILE
+from stormstock.inputs.spelling import nearest
+
+_TABLE_SUFFIXES = (".csv", ".xlsx")
+_LOOKALIKE_SUFFIXES = (*_TABLE_SUFFIXES, ".xls", ".xlsm", ".ods", ".tsv", ".txt", ".toml")
+
+
+def find_table(folder: Path, name: str) -> Path | None:
+    """The .csv or .xlsx file that holds a table, if there is one."""
+    return find_file(folder, *(name + suffix for suffix in _TABLE_SUFFIXES))
+
+
+def find_file(folder: Path, *names: str) -> Path | None:
+    """The one file with any of these names. Case is ignored, as it is on Windows."""
+    paths = [path for path in _listing(folder) if path.name.lower() in names]
+    if len(paths) > 1:
+        both = " and ".join(path.name for path in paths)
+        raise InputError(f"{both}: only one of these can be read. Remove or rename the other.")
+    return paths[0] if paths else None
+
+
+def read_file(path: Path, max_bytes: int) -> bytes:
+    """The bytes of a file that is within its size limit."""
+    try:
+        if path.stat().st_size > max_bytes:
+            raise InputError(
+                f"{path.name}: the file is larger than the limit of {max_bytes / 1e6:,.0f} MB. "
+                "Remove the rows and columns that are not needed."
+            )
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path.name}: the file cannot be read ({error.strerror}). "
+            "Close it in other programs, and check its permissions."
+        ) from None
+
+
+def check_file_names(folder: Path, findings: Findings) -> None:
+    """Warn of a file that is ignored, but looks like one that the project lacks."""
+    paths = _listing(folder)
+    present = {path.name.lower() for path in paths}
+    absent = {
+        schema.name: f"{schema.name}.csv or {schema.name}.xlsx"
+        for schema in SCHEMAS
+        if not any(schema.name + suffix in present for suffix in _TABLE_SUFFIXES)
+    }
+    if SETTINGS_FILE not in present:
+        absent["stormstock"] = SETTINGS_FILE
+    for path in paths:
+        if path.suffix.lower() not in _LOOKALIKE_SUFFIXES or path.name.startswith("~$"):
+            continue
+        if meant := nearest(path.name.partition(".")[0], absent, cutoff=0.75):
+            text = f"the file is ignored. To have it read, save it as {absent[meant]}."
+            findings.warnings.add(path.name, text)
+
+
+def _listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: the project folder cannot be opened ({error.strerror}). "
+            "Name one with --project, or start one with `stormstock init DIR`."
+        ) from None
+
+
+def last_edited(folder: Path) -> datetime:
+    """When any of the planner's files was last saved or put in place."""
+    # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
+    tables = (schema.name + suffix for schema in SCHEMAS for suffix in _TABLE_SUFFIXES)
+    names = {SETTINGS_FILE, *tables}
+    latest = 0.0
+    for path in folder.iterdir():
+        if path.name.lower() in names:
+            with suppress(FileNotFoundError):  # Saving replaces a file, so it is briefly absent.
+                latest = max(latest, path.stat().st_ctime)
+    return datetime.fromtimestamp(latest, UTC)

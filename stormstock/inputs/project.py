@@ -1,0 +1,207 @@
+"""A project folder, read and checked."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+from stormstock.errors import InputError
+from stormstock.inputs import schemas, validation
+from stormstock.inputs.assembly import build_products, record_fields
+from stormstock.inputs.findings import EMPTY_FILE, Findings
+from stormstock.inputs.folders import check_file_names, find_file, find_table, read_file
+from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.inputs.references import resolve_names
+from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
+from stormstock.inputs.tables.reader import Table, read_table
+
+_MAX_SETTINGS_BYTES = 1_000_000
+_Row = TypeVar("_Row", OpenOrder, Surge, Delivery)
+
+
+@dataclass(frozen=True)
+class Project:
+    """Everything that the planner's files say."""
+
+    folder: Path
+    products: tuple[Product, ...]
+    sites: tuple[Site, ...] = ()
+    surge: tuple[Surge, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
+    open_orders: tuple[OpenOrder, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()  # Harmless things that `check` says.
+    checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+
+    def orders_of(self, product: Product) -> list[OpenOrder]:
+        """The open orders of one product."""
+        return self._orders.get(product.name, [])
+
+    def surge_of(self, product: Product) -> list[Surge]:
+        """One product's rows of surge.csv."""
+        return self._surge.get(product.name, [])
+
+    def deliveries_of(self, product: Product) -> tuple[Delivery, ...]:
+        """The freight for all products and its own, which replaces one of the same name."""
+        choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
+        return tuple({delivery.name: delivery for delivery in choices}.values())
+
+    def undated_counts(self) -> dict[str, float]:
+        """The counts with no date. Results record them, so that a later run can tell their age."""
+        return {each.name: each.on_hand for each in self.products if not each.counted_on}
+
+    def lack_for_storms(self, product: Product) -> str | None:
+        """Why a product cannot be advised on in a storm, if it cannot."""
+        if not self.sites:
+            return "sites.csv has no sites"
+        if not self.surge_of(product):
+            return "surge.csv has no rows for it"
+        if not self.deliveries_of(product):
+            return "delivery.csv has no freight for it"
+        return None
+
+    @cached_property
+    def _orders(self) -> dict[str | None, list[OpenOrder]]:
+        return _by_product(self.open_orders)
+
+    @cached_property
+    def _surge(self) -> dict[str | None, list[Surge]]:
+        return _by_product(self.surge)
+
+    @cached_property
+    def _deliveries(self) -> dict[str | None, list[Delivery]]:
+        return _by_product(self.deliveries)
+
+    def describe(self) -> dict[str, Any]:
+        """The tables as understood, in plain JSON types. A blank or no limit is None."""
+        prices = [
+            {
+                "product": product.name,
+                "month": month,
+                "unit_cost": product.price(month),
+                "max_order": product.max_orders.get(month),
+            }
+            for product in self.products
+            for month in sorted({*product.prices, *product.max_orders})
+        ]
+        return {
+            "products": _as_rows(self.products, schemas.PRODUCTS),
+            "prices": prices,
+            "sites": _as_rows(self.sites, schemas.SITES),
+            "surge": _as_rows(self.surge, schemas.SURGE),
+            "delivery": _as_rows(self.deliveries, schemas.DELIVERY),
+            "open_orders": _as_rows(self.open_orders, schemas.OPEN_ORDERS),
+            "settings": self.settings.model_dump(mode="json"),
+            "warnings": [*self.warnings, *self.notes],
+        }
+
+
+def load_project(folder: Path | str) -> Project:
+    """Read a project folder, or raise one InputError with a line for every problem in it."""
+    folder = Path(folder).expanduser().absolute()
+    findings = Findings()
+    checksums: dict[str, str] = {}
+    check_file_names(folder, findings)
+
+    def read(schema: schemas.Schema) -> Table:
+        return _load_table(folder, schema, findings, checksums)
+
+    catalogue = read(schemas.PRODUCTS)
+    prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
+    sites = read(schemas.SITES)
+    surge = resolve_names(read(schemas.SURGE), "product", catalogue, findings)
+    surge = resolve_names(surge, "site", sites, findings)
+    freight = resolve_names(read(schemas.DELIVERY), "product", catalogue, findings)
+    open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
+    settings = _load_settings(folder, findings, checksums)
+
+    products = build_products(catalogue, prices, findings)
+    deliveries = tuple(Delivery(**record_fields(row, "delivery")) for row in freight.sound_rows())
+    validation.check_products(catalogue, products, deliveries, findings)
+    validation.check_totals(catalogue, "product", findings)
+    validation.check_totals(sites, "site", findings)
+    validation.check_totals(freight, "delivery", findings)
+    validation.check_sites(sites, findings)
+    validation.check_surge(surge, sites, products, findings)
+    validation.check_deliveries(freight, findings)
+    validation.check_open_orders(open_orders, findings)
+    findings.raise_problems()
+
+    return Project(
+        folder=folder,
+        products=products,
+        sites=tuple(Site(**record_fields(row, "site")) for row in sites.rows),
+        surge=tuple(Surge(**row.values) for row in surge.rows),
+        deliveries=deliveries,
+        open_orders=tuple(OpenOrder(**row.values) for row in open_orders.rows),
+        settings=settings,
+        warnings=findings.warnings.lines(),
+        notes=findings.notes.lines(),
+        checksums=checksums,
+    )
+
+
+def require_products(folder: Path) -> None:
+    """Refuse a folder that is no project at all."""
+    if not find_table(folder, schemas.PRODUCTS.name):
+        raise InputError(
+            f"products.csv: there is no such file, nor products.xlsx, in {folder}. Name the "
+            "project folder with --project, or start one with `stormstock init DIR`."
+        )
+
+
+def _load_table(
+    folder: Path, schema: schemas.Schema, findings: Findings, checksums: dict[str, str]
+) -> Table:
+    usual_name = f"{schema.name}.csv"
+    try:
+        if path := find_table(folder, schema.name):
+            content = read_file(path, schema.max_bytes)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            return read_table(content, path.name, schema, findings)
+        if schema is schemas.PRODUCTS:
+            require_products(folder)
+    except InputError as error:
+        findings.problems.add_error(error)
+        return Table(usual_name, readable=False)
+    return Table(usual_name)
+
+
+def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) -> Settings:
+    try:
+        if path := find_file(folder, SETTINGS_FILE):
+            content = read_file(path, _MAX_SETTINGS_BYTES)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            if not content:
+                findings.warnings.add(path.name, EMPTY_FILE)
+            return parse_settings(content)
+    except InputError as error:
+        findings.problems.add_error(error)
+    return Settings()
+
+
+def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
+    grouped: dict[str | None, list[_Row]] = {}
+    for row in rows:
+        grouped.setdefault(row.product, []).append(row)
+    return grouped
+
+
+def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[dict[str, Any]]:
+    # The one column that is not a field of its record is the record's name.
+    columns = [column.name for column in schema.columns]
+    return [
+        {key: _plain(getattr(record, key if hasattr(record, key) else "name")) for key in columns}
+        for record in records
+    ]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, date):
+        return value.isoformat().replace("+00:00", "Z")
+    return None if value == math.inf else value

@@ -1,0 +1,1 @@
+"""Read a sales history of any size."""

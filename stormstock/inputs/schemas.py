@@ -1,0 +1,108 @@
+"""The planner's tables, and the columns of each."""
+
+from dataclasses import dataclass
+
+from stormstock.inputs.tables import cells
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column. Its aliases count only in a file that lacks its own name."""
+
+    name: str
+    kind: cells.Kind
+    required: bool = False
+    aliases: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A table, kept in `name`.csv or `name`.xlsx. No two rows may agree in all of `unique`."""
+
+    name: str
+    columns: tuple[Column, ...]
+    unique: tuple[str, ...] = ()
+    max_rows: int | None = None
+    max_bytes: int = 100_000_000
+
+
+_PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
+
+PRODUCTS = Schema(
+    "products",
+    (
+        _PRODUCT,
+        Column("unit_cost", cells.amount, required=True),
+        Column("shortage_cost", cells.amount, required=True),
+        Column("holding_cost", cells.amount),
+        Column("salvage_value", cells.number),
+        Column("on_hand", cells.amount),
+        Column("counted_on", cells.day),
+        Column("monthly_demand", cells.amount),
+        Column("monthly_demand_sd", cells.amount),
+        Column("surge_per_landfall", cells.amount),
+        Column("pack_size", cells.pack),
+        Column("min_order", cells.amount),
+        Column("lead_time_months", cells.months),
+        Column("needed_hours_before", cells.number),
+        Column("space", cells.amount),
+        Column("min_fill_rate", cells.rate),
+        Column("supplier", cells.name),
+    ),
+    unique=("product",),
+    max_rows=100_000,
+)
+PRICES = Schema(
+    "prices",
+    (
+        _PRODUCT,
+        Column("month", cells.month, required=True),
+        Column("unit_cost", cells.amount, aliases=("price",)),
+        Column("max_order", cells.amount),
+    ),
+    unique=("product", "month"),
+)
+SITES = Schema(
+    "sites",
+    (
+        Column("site", cells.name, required=True),
+        Column("lat", cells.latitude, required=True, aliases=("latitude",)),
+        Column("lon", cells.longitude, required=True, aliases=("longitude", "long", "lng")),
+    ),
+    unique=("site",),
+    max_rows=10_000,
+)
+SURGE = Schema(
+    "surge",
+    (
+        _PRODUCT,
+        Column("site", cells.name, required=True),
+        Column("wind", cells.wind, required=True),
+        Column("mean", cells.amount, required=True),
+        Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation")),
+    ),
+    unique=("product", "site", "wind"),
+)
+DELIVERY = Schema(
+    "delivery",
+    (
+        Column("delivery", cells.name, required=True),
+        Column("lead_time_hours", cells.amount, required=True),
+        Column("premium", cells.share),
+        Column("product", cells.name, aliases=("sku",)),
+        Column("max_quantity", cells.amount),
+    ),
+    unique=("delivery", "product"),
+)
+OPEN_ORDERS = Schema(
+    "open_orders",
+    (
+        _PRODUCT,
+        Column("quantity", cells.amount, required=True, aliases=("qty",)),
+        Column("arrives", cells.moment, required=True),
+        Column("placed", cells.moment),
+        Column("storm", cells.storm_id),
+    ),
+)
+
+SCHEMAS = (PRODUCTS, PRICES, SITES, SURGE, DELIVERY, OPEN_ORDERS)

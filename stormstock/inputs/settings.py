@@ -1,0 +1,202 @@
+"""The settings in stormstock.toml. Every one has a default."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from stormstock.errors import InputError
+from stormstock.inputs.spelling import nearest
+from stormstock.inputs.tables.decoding import decode
+
+SETTINGS_FILE = "stormstock.toml"
+
+
+class _Section(BaseModel):
+    # Strict, so that `scenarios = true` is an error and not a tree with one leaf.
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class ForecastSettings(_Section):
+    """How the season's landfalls are forecast."""
+
+    method: Literal["regression", "taskin2008"] = Field(
+        default="regression",
+        description="The landfall forecast: the refitted regression, or that of Taskin (2008).",
+    )
+    nao: Literal["cpc", "cru"] = Field(
+        default="cpc", description="The source of the North Atlantic Oscillation index."
+    )
+    amo: Literal["ersst", "kaplan"] = Field(
+        default="ersst", description="The source of the Atlantic Multidecadal Oscillation index."
+    )
+
+
+class PlanSettings(_Section):
+    """How the monthly plan is solved and costed."""
+
+    reduction: Literal["forward", "backward", "exact"] = Field(
+        default="forward", description="How the scenario tree is cut down to size."
+    )
+    scenarios: int = Field(default=32, ge=1, le=1000, description="Leaves of the scenario tree.")
+    paths: int = Field(
+        default=10_000, ge=100, le=1_000_000, description="Fresh paths on which a plan is costed."
+    )
+    time_limit_seconds: float = Field(
+        default=30, gt=0, description="How long to search for whole packs within shared limits."
+    )
+    storm_order_relief: float = Field(
+        default=0.5,
+        ge=0,
+        le=1,
+        description="Share of a storm's shortfall that orders placed during the storm can meet.",
+    )
+
+
+class LimitSettings(_Section):
+    """Limits that all products share."""
+
+    monthly_budget: float | None = Field(
+        default=None, ge=0, description="The most to spend on one month's orders."
+    )
+    space: float | None = Field(
+        default=None, ge=0, description="Storage for all stock, in the unit of the space column."
+    )
+
+
+class SurgeSettings(_Section):
+    """How the demand in surge.csv varies."""
+
+    correlation: float = Field(
+        default=0.5, ge=0, le=1, description="Of the surge at the sites that one storm reaches."
+    )
+
+
+class StormSettings(_Section):
+    """How advice is worked out during a storm."""
+
+    method: Literal["ensemble", "intensity"] = Field(
+        default="ensemble",
+        description="What advice rests on: an ensemble of tracks, or the storm's intensity alone.",
+    )
+    max_orders: int | None = Field(
+        default=None, ge=1, description="The most orders of one product in one storm."
+    )
+    price_rise: float = Field(
+        default=0.02,
+        ge=0,
+        le=1,
+        description="By intensity: the share of today's price that each update adds to it.",
+    )
+    disruption_chance: float = Field(
+        default=0.01,
+        ge=0,
+        lt=1,
+        description="By intensity: the chance at each update that ordering stops for good.",
+    )
+    updates_ahead: int = Field(
+        default=8,
+        ge=0,
+        le=40,
+        description="By intensity: how many six-hourly updates an order can wait for.",
+    )
+
+
+class NotifySettings(_Section):
+    """Where the planner's messages go."""
+
+    block: str | None = Field(
+        default=None,
+        pattern=r"^[a-z0-9-]+/[a-z0-9-]+$",
+        description='The Prefect block that sends messages, as in "slack-webhook/ops".',
+    )
+
+
+class ComputeSettings(_Section):
+    """Where backtests, replays and large plans are worked out. Results do not depend on it."""
+
+    runner: Literal["processes", "dask", "single"] = Field(
+        default="processes",
+        description="What shares the work: local processes, a Dask cluster, or nothing.",
+    )
+    workers: int | None = Field(
+        default=None,
+        ge=1,
+        le=256,
+        description="How many local workers to start. By default one for each core, up to 8.",
+    )
+    dask_address: str | None = Field(
+        default=None,
+        min_length=1,
+        description="With the runner dask: its scheduler. By default a local cluster is started.",
+    )
+
+
+class Settings(_Section):
+    """All of stormstock.toml."""
+
+    seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
+    forecast: ForecastSettings = Field(
+        default=ForecastSettings(), description="How the season's landfalls are forecast."
+    )
+    plan: PlanSettings = Field(
+        default=PlanSettings(), description="How the monthly plan is solved and costed."
+    )
+    limits: LimitSettings = Field(
+        default=LimitSettings(), description="Limits that all products share."
+    )
+    surge: SurgeSettings = Field(
+        default=SurgeSettings(), description="How the demand in surge.csv varies."
+    )
+    storm: StormSettings = Field(
+        default=StormSettings(), description="How advice is worked out during a storm."
+    )
+    notify: NotifySettings = Field(
+        default=NotifySettings(), description="Where the planner's messages go."
+    )
+    compute: ComputeSettings = Field(
+        default=ComputeSettings(), description="Where long computations are worked out."
+    )
+
+
+def parse_settings(content: bytes) -> Settings:
+    """Read the bytes of stormstock.toml, or raise InputError with a line for each problem."""
+    try:
+        return Settings.model_validate(tomllib.loads(decode(content, SETTINGS_FILE)))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{SETTINGS_FILE}: {error}. Write each setting once, as key = value, "
+            'with words in "quotes" and numbers plain (25000.50).'
+        ) from None
+    except ValidationError as error:
+        lines = [f"{SETTINGS_FILE}, {_explain(problem)}" for problem in error.errors()]
+        raise InputError("\n".join(lines)) from None
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    path = tuple(str(part) for part in problem["loc"])
+    if problem["type"] == "model_type":
+        return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
+    if problem["type"] != "extra_forbidden":
+        expected = problem["msg"].replace("Input should", "It should")
+        if path == ("notify", "block"):
+            expected = 'It should be a block\'s type and name, as in "slack-webhook/ops"'
+        return f"{_label(path)}: {problem['input']!r} is not allowed. {expected}."
+    # The key's own section is searched last so that it wins where two sections share a key.
+    paths = sorted(_known_paths(), key=lambda known: known[:-1] == path[:-1])
+    by_key = {known[-1]: known for known in paths}
+    meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
+    where = " It goes above the first section." if meant == ("seed",) and path[1:] else ""
+    return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"
+
+
+def _known_paths() -> Iterator[tuple[str, ...]]:
+    for name, value in Settings():
+        yield (name,)
+        if isinstance(value, _Section):
+            yield from ((name, key) for key, _ in value)
+
+
+def _label(path: tuple[str, ...]) -> str:
+    return f"[{path[0]}] {path[1]}" if path[1:] else path[0]

@@ -1,0 +1,1 @@
+"""Read any table, however it was saved, and add rows to one."""

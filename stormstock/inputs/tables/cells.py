@@ -1,0 +1,164 @@
+"""The kinds of cell. Each reads one, or raises ValueError with the rest of a sentence about it."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+
+from stormstock.inputs.records import WIND_CLASSES
+from stormstock.inputs.tables.dates import DateOrder, month_named, parse_time
+from stormstock.inputs.tables.numerals import parse_number, parse_small_number
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a file writes numbers and dates, as far as its unambiguous cells show."""
+
+    decimal_marks: frozenset[str] = frozenset(".")
+    date_orders: frozenset[DateOrder] = frozenset()
+
+
+Kind = Callable[[str, Conventions], object]
+
+FORMULA_ERRORS = frozenset(
+    ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR")
+)
+# The last of the marks for degrees, minutes and seconds is often left out.
+_DEGREES = re.compile(
+    r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
+    r"(?:['’\u2032] ?(?:([\d.,]+) ?(?:[\"”\u2033]|'')?)?)?)?)?"
+)
+
+
+def tidy(cell: str) -> str:
+    """A cell without what cannot be seen, or the wrapping that keeps Excel from changing it."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", re.sub("[\u200b\u200e\u200f\u2060]", "", cell))
+    cell = " ".join(cell.split())
+    if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
+        return cell[2:-1]
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
+def name(text: str, _: Conventions) -> str:
+    """Text, kept as it is."""
+    if re.search("[\x00-\x1f\x7f-\x9f]", text):
+        raise ValueError("holds a control character. Type the name again.")
+    return text
+
+
+def storm_id(text: str, conventions: Conventions) -> str:
+    """An id such as al092022, in the lower case that results use."""
+    return name(text, conventions).lower()
+
+
+def number(text: str, conventions: Conventions) -> float:
+    """A number of either sign."""
+    return parse_number(text, conventions.decimal_marks)
+
+
+def amount(text: str, conventions: Conventions) -> float:
+    """A number that is not negative."""
+    value = number(text, conventions)
+    if value < 0:
+        raise ValueError("is negative. Write 0 or more.")
+    return value
+
+
+def pack(text: str, conventions: Conventions) -> int:
+    """A whole number of units."""
+    value = number(text, conventions)
+    if value < 1 or not value.is_integer():
+        raise ValueError("is not a pack size. Write a whole number, 1 or more.")
+    return int(value)
+
+
+def months(text: str, conventions: Conventions) -> int:
+    """A whole number of months, up to a year."""
+    value = number(text, conventions)
+    if not 0 <= value <= 12 or not value.is_integer():
+        raise ValueError("is not a lead time in months. Write a whole number from 0 to 12.")
+    return int(value)
+
+
+def share(text: str, _: Conventions) -> float:
+    """0.2 or 20%."""
+    value = parse_small_number(text.removesuffix("%").strip())
+    if value < 0:
+        raise ValueError("is negative. Write 0 or more.")
+    return round(value / 100, 12) if text.endswith("%") else value
+
+
+def rate(text: str, conventions: Conventions) -> float:
+    """A share of at most the whole."""
+    value = share(text, conventions)
+    if value > 1:
+        raise ValueError("is more than 100%. Write it like 0.95 or 95%.")
+    return value
+
+
+def month(text: str, _: Conventions) -> int:
+    """3, Mar or March."""
+    if match := re.fullmatch(r"(0?[1-9]|1[0-2])([.,]0+)?", text):
+        return int(match[1])
+    if named := month_named(text):
+        return named
+    raise ValueError("is not a month. Write it like 3, Mar or March, with no year.")
+
+
+def wind(text: str, _: Conventions) -> str:
+    """One of WIND_CLASSES."""
+    key = re.sub(r"[ _-]", "", text.lower()).replace("category", "cat").replace("cat.", "cat")
+    key = key.replace("tropicalstorm", "ts")
+    if key not in WIND_CLASSES:
+        raise ValueError(f"is not a wind class. Write one of {', '.join(WIND_CLASSES)}.")
+    return key
+
+
+def day(text: str, conventions: Conventions) -> date:
+    """A date, without any time of day."""
+    return parse_time(text, conventions.date_orders).date()
+
+
+def moment(text: str, conventions: Conventions) -> datetime:
+    """A time in UTC."""
+    return parse_time(text, conventions.date_orders).astimezone(UTC)
+
+
+def latitude(text: str, _: Conventions) -> float:
+    """Degrees north."""
+    return _degrees(text, "NS", 90, "is not a latitude. Write it like 27.9 or 27.9N, up to 90.")
+
+
+def longitude(text: str, _: Conventions) -> float:
+    """Degrees east."""
+    return _degrees(text, "EW", 180, "is not a longitude. Write it like -82.5 or 82.5W, up to 180.")
+
+
+def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
+    with suppress(ValueError):
+        if abs(plain := parse_small_number(text)) <= limit:
+            return plain
+    text = text.upper().replace("−", "-").replace("–", "-")
+    text = re.sub("NORTH|SOUTH|EAST|WEST", lambda word: word[0][0], text)
+    letters = [letter for letter in text if letter in hemispheres]
+    match = _DEGREES.fullmatch(text.strip(hemispheres + " "))
+    if not match or len(letters) > 1:
+        raise ValueError(refusal)
+    sign, *parts = match.groups()
+    if sign and letters:
+        raise ValueError("has both a sign and a hemisphere. Keep one of them.")
+    degrees, minutes, seconds = (parse_small_number(part or "0") for part in parts)
+    value = degrees + minutes / 60 + seconds / 3600
+    if value > limit or (parts[1] and not degrees.is_integer()) or minutes >= 60 or seconds >= 60:
+        raise ValueError(refusal)
+    return -value if sign == "-" or letters == [hemispheres[1]] else value
+
+
+# The kinds whose cells are evidence of a file's conventions.
+NUMBER_KINDS = (number, amount, pack, months, share, rate, latitude, longitude)
+DATE_KINDS = (day, moment)
+# The kinds that take a workbook's cell as it is shown, not as it is stored.
+LABEL_KINDS = (name, storm_id, month)

@@ -1,0 +1,164 @@
+"""Reads any of the planner's tables into typed rows, reporting every problem in it."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from stormstock.errors import InputError
+from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
+from stormstock.inputs.schemas import Column, Schema
+from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.cell_formats import StoredValue
+from stormstock.inputs.tables.dates import date_order_shown
+from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.numerals import decimal_mark_shown
+from stormstock.inputs.tables.sheets import Sheet, read_sheet
+from stormstock.inputs.tables.workbook_xml import UNCALCULATED
+
+_STORED = cells.Conventions(decimal_marks=frozenset("."))
+_SPLIT_THOUSANDS = re.compile(r"(^|,)\$?[1-9]\d{0,2},\d{3}(\.\d+)?,")
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of a row by column, without those that are blank or wrong."""
+
+    number: int
+    values: dict[str, Any]
+    sound: bool  # Every cell was read, and none that is required is missing.
+
+
+@dataclass(frozen=True)
+class Table:
+    """A file's rows. Unsound ones stay, so that other files may still refer to their names."""
+
+    file: str
+    rows: tuple[Row, ...] = ()
+    readable: bool = True
+
+    def sound_rows(self) -> list[Row]:
+        """The rows that have no problem of their own."""
+        return [row for row in self.rows if row.sound]
+
+
+def read_table(content: bytes, file: str, schema: Schema, findings: Findings) -> Table:
+    """Read the bytes of a .csv or .xlsx file. What is wrong with it goes to `findings`."""
+    try:
+        sheet = read_sheet(content, file, schema)
+    except InputError as error:
+        findings.problems.add_error(error)
+        return Table(file, readable=False)
+    if not sheet.header:
+        findings.warnings.add(file, EMPTY_FILE)
+        return Table(file)
+
+    check_header(sheet.header, schema, file, sheet.header_row, findings)
+    positions = locate_columns(sheet.header, schema)
+    columns = {
+        column: positions[column.name] for column in schema.columns if column.name in positions
+    }
+    complete = all(column in columns for column in schema.columns if column.required)
+    shifted = set(_shifted_rows(sheet, file, findings))
+    conventions = _conventions(sheet, columns)
+
+    rows = []
+    for number, texts in sheet.rows:
+        values, faults = _parse_row(texts, columns, conventions)
+        # The faults of a shifted row are only echoes of the shift.
+        for name, fault in faults.items() if number not in shifted else ():
+            findings.problems.add(file, fault, number, name)
+        rows.append(Row(number, values, complete and not faults and number not in shifted))
+    table = Table(file, tuple(rows), readable=complete)
+    _check_unique(table, schema, findings)
+    return table
+
+
+def _parse_row(
+    texts: list[str], columns: Mapping[Column, int], conventions: cells.Conventions
+) -> tuple[dict[str, Any], dict[str, str]]:
+    values, faults = {}, {}
+    for column, position in columns.items():
+        cell = texts[position] if position < len(texts) else ""
+        stored = isinstance(cell, StoredValue)
+        if isinstance(cell, StoredValue) and column.kind in cells.LABEL_KINDS:
+            cell = cell.label
+        text = cells.tidy(cell)
+        if text == UNCALCULATED:
+            faults[column.name] = (
+                "the formula has no value yet. Open the file in Excel and save it."
+            )
+        elif text in cells.FORMULA_ERRORS:
+            faults[column.name] = f"{quote(text)} is a failed formula. Mend it, or type the value."
+        elif text:
+            try:
+                values[column.name] = column.kind(text, _STORED if stored else conventions)
+            except ValueError as error:
+                faults[column.name] = f"{quote(text)} {error}"
+        elif column.required:
+            faults[column.name] = "the cell is empty. Fill it in, or delete the row."
+    return values, faults
+
+
+def _conventions(sheet: Sheet, columns: Mapping[Column, int]) -> cells.Conventions:
+    def cells_of(kinds: tuple[cells.Kind, ...]) -> set[str]:
+        positions = [position for column, position in columns.items() if column.kind in kinds]
+        found = (texts[p] for _, texts in sheet.rows for p in positions if p < len(texts))
+        # A workbook's stored numbers say nothing of how its text was typed.
+        return {cells.tidy(cell) for cell in found if not isinstance(cell, StoredValue)}
+
+    numbers = cells_of(cells.NUMBER_KINDS)
+    marks = set(filter(None, map(decimal_mark_shown, numbers)))
+    # Failing other evidence, commas between cells or a leading dollar sign belong to countries
+    # that use points. Amounts in euros leave it open.
+    points_likely = sheet.separator == "," or any(text.startswith("$") for text in numbers)
+    if points_likely and not marks and not any("€" in text for text in numbers):
+        marks.add(".")
+    orders = filter(None, map(date_order_shown, cells_of(cells.DATE_KINDS)))
+    return cells.Conventions(frozenset(marks), frozenset(orders))
+
+
+def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:
+    """Report rows that do not line up with the header, and yield those that are too long."""
+    width = len(sheet.header)
+    named = max(position for position, text in enumerate(sheet.header, 1) if text.strip())
+    # Some exports end every row but the header with a separator. Only a row that cannot
+    # hold an unquoted 1,200 is proof of that.
+    proofs = [
+        len(texts)
+        for _, texts in sheet.rows
+        if len(texts) == width
+        or sheet.separator != ","
+        or not _SPLIT_THOUSANDS.search(",".join(texts))
+    ]
+    usual = max(width, min(proofs, default=width))
+    for number, texts in sheet.rows:
+        counts = f"the row has {len(texts)} cells and the header has {width}."
+        if "".join(texts[width:]).strip() or (len(texts) > usual and sheet.separator == ","):
+            example = f"1{sheet.separator}200" if sheet.separator == "," else f"a{sheet.separator}b"
+            remedy = (
+                f'Put "quotes" around any cell with {sheet.separator!r} in it, as in "{example}".'
+            )
+            findings.problems.add(file, f"{counts} {remedy}", number)
+            yield number
+        elif len(texts) < named:
+            text = (
+                f"{counts} The last columns are taken as blank: check that none has shifted, "
+                "and that the file was saved in full."
+            )
+            findings.warnings.add(file, text, number)
+
+
+def _check_unique(table: Table, schema: Schema, findings: Findings) -> None:
+    if not schema.unique:
+        return
+    first_rows: dict[tuple[str, ...], int] = {}
+    for row in table.rows:
+        parts = [str(row.values.get(name, "")) for name in schema.unique]
+        if not row.sound and not all(parts):
+            continue
+        first = first_rows.setdefault(tuple(part.casefold() for part in parts), row.number)
+        if first != row.number:
+            shown = ", ".join(quote(part) for part in parts if part)
+            text = f"{shown} is a duplicate of row {first}. Keep one of the two rows."
+            findings.problems.add(table.file, text, row.number, schema.unique[0])

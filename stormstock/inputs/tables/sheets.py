@@ -1,0 +1,114 @@
+"""Opens a CSV file or a workbook as rows of text under a header."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass
+from itertools import islice
+
+from stormstock.errors import InputError
+from stormstock.inputs.schemas import Schema
+from stormstock.inputs.tables.decoding import decode
+from stormstock.inputs.tables.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
+from stormstock.inputs.tables.workbook_xml import UNCALCULATED
+from stormstock.inputs.tables.workbooks import read_worksheets
+
+_SEPARATORS = ",;\t|"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table before its cells are understood. Rows count from 1, as in a spreadsheet."""
+
+    header: list[str]
+    header_row: int
+    rows: list[tuple[int, list[str]]]  # Each row that is not empty, with its number.
+    separator: str | None  # None for a workbook.
+    worksheet: str | None = None  # The title of the one that holds the table.
+
+
+def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
+    """The table in a file's bytes. An empty file has an empty header."""
+    separator = worksheet = None
+    if file.lower().endswith(".xlsx"):
+        worksheets = read_worksheets(content, file, schema.max_bytes)
+        worksheet = _choose_worksheet(worksheets, file, schema)
+        rows = worksheets[worksheet] if worksheet else []
+    elif content.startswith(b"PK\x03\x04"):
+        raise InputError(f"{file}: this is a workbook. Rename it {schema.name}.xlsx.")
+    else:
+        text = decode(content, file)
+        separator, rows = _split(text, file, schema)
+
+    filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
+    if not filled:
+        return Sheet([], 1, [], separator, worksheet)
+    index, columns_named = find_header(rows, schema)
+    if not columns_named:
+        required = ", ".join(column.name for column in schema.columns if column.required)
+        raise InputError(f"{file}: there is no header. Add a first row that names {required}.")
+    header = rows[index]
+    # Paged reports repeat their header.
+    body = [(number, row) for number, row in filled if number > index and row != header]
+    if worksheet:
+        # A formula filled down beside the table does not make a row of it.
+        known = locate_columns(header, schema).values()
+        body = [
+            (number, row)
+            for number, row in body
+            if set(row) - {"", UNCALCULATED} or any(row[position] for position in known)
+        ]
+    if schema.max_rows and len(body) > schema.max_rows:
+        raise InputError(
+            f"{file}: {len(body):,} {schema.name} are more than the limit of "
+            f"{schema.max_rows:,}. Split them between projects."
+        )
+    return Sheet(header, index + 1, body, separator, worksheet)
+
+
+def _choose_worksheet(
+    worksheets: dict[str, list[list[str]]], file: str, schema: Schema
+) -> str | None:
+    counts = {title: find_header(rows, schema)[1] for title, rows in worksheets.items()}
+    for title, count in counts.items():
+        # A cover sheet may bear the table's name too.
+        if heading_key(title) == heading_key(schema.name) and count > 1:
+            return title
+    required = sum(column.required for column in schema.columns)
+    candidates = [title for title, count in counts.items() if count >= required]
+    if len(candidates) > 1:
+        raise InputError(
+            f"{file}: the sheets {' and '.join(map(repr, candidates))} could each be the table. "
+            f"Name the right one {schema.name}."
+        )
+    return max(counts, key=counts.__getitem__, default=None)
+
+
+def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:
+    """The separator, which is the one that best reveals a header, and the rows."""
+    declared = re.match(r'"?sep=([^\w"\n])', text, re.IGNORECASE)
+    rows: list[list[str]] = []
+    try:
+        headers = {
+            separator: find_header(_first_rows(text, separator), schema)
+            for separator in (declared[1] if declared else _SEPARATORS)
+        }
+        separator = max(headers, key=lambda candidate: headers[candidate][1])
+        lines = io.StringIO(text)
+        titles = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        rows.extend(islice(titles, headers[separator][0]))
+        # Strict from the header on, or a quote left open would swallow the rows below it.
+        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        raise InputError(
+            f"{file}, row {len(rows) + 1}: a quoted cell does not end where it should. "
+            'Put the whole cell in "quotes", and double any quote inside it.'
+        ) from None
+    return separator, rows
+
+
+def _first_rows(text: str, separator: str) -> list[list[str]]:
+    start = io.StringIO(text[: csv.field_size_limit()])
+    return list(
+        islice(csv.reader(start, delimiter=separator, skipinitialspace=True), ROWS_SEARCHED)
+    )

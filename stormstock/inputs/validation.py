@@ -1,0 +1,135 @@
+"""Checks that values which read well also make sense, alone and together."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.records import EVERY_SITE, Delivery, Product
+from stormstock.inputs.tables.dates import MONTH_NAMES
+from stormstock.inputs.tables.reader import Table
+
+_SEASON = range(6, 12)
+# Above this, a premium is more likely a percentage that has lost its sign.
+_HIGHEST_LIKELY_PREMIUM = 4
+
+
+def check_products(
+    table: Table, products: Sequence[Product], deliveries: Sequence[Delivery], findings: Findings
+) -> None:
+    """Check the costs of `products`, which are those of the table's sound rows."""
+    if table.readable and not table.rows:
+        findings.problems.add(table.file, "there are no products. Add a row for each.")
+    freight: dict[str | None, dict[str, Delivery]] = {}
+    for delivery in deliveries:
+        freight.setdefault(delivery.product, {})[delivery.name] = delivery
+
+    for row, product in zip(table.sound_rows(), products, strict=True):
+        # A product's own freight replaces the general one of the same name.
+        choices = (freight.get(None, {}) | freight.get(product.name, {})).values()
+        unlimited = (each.premium for each in choices if math.isinf(each.max_quantity))
+        premium = min(unlimited, default=math.inf)
+        cost, how = min(_endless_purchases(product, premium), default=(math.inf, ""))
+        name, salvage = quote(product.name), product.salvage_value
+        if salvage > cost and not math.isclose(salvage, cost):
+            text = (
+                f"buying {name} without end would pay: a unit left over is worth {salvage:g}, "
+                f"and one {how} costs {cost:g}. Lower salvage_value below that."
+            )
+            findings.problems.add(table.file, text, row.number, "salvage_value")
+        elif salvage >= min(cost, product.unit_cost):
+            text = (
+                f"a unit of {name} left over is worth all it cost, so orders may be very large. "
+                "Lower salvage_value if leftovers lose anything."
+            )
+            findings.warnings.add(table.file, text, row.number, "salvage_value")
+        if product.monthly_demand_sd and not product.monthly_demand:
+            text = f"this has no effect while the monthly_demand of {name} is 0. Give that too."
+            findings.warnings.add(table.file, text, row.number, "monthly_demand_sd")
+        if product.shortage_cost <= product.unit_cost:
+            text = (
+                f"{product.shortage_cost:g} does not exceed the unit_cost of {name}, "
+                f"{product.unit_cost:g}, so running out looks no worse than buying. "
+                "Give the full selling price plus any penalty, not the margin."
+            )
+            findings.warnings.add(table.file, text, row.number, "shortage_cost")
+
+
+def check_totals(table: Table, column: str, findings: Findings) -> None:
+    """Warn of a row that looks like the sum at the foot of a report."""
+    for row in table.sound_rows():
+        if (name := row.values[column]).casefold() in (
+            "total",
+            "totals",
+            "subtotal",
+            "grand total",
+        ):
+            text = f"{quote(name)} is read as a {column}. If the row sums the others, delete it."
+            findings.warnings.add(table.file, text, row.number, column)
+
+
+def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:
+    """The cost of a unit that is never sold, for each way of buying that has no limit."""
+    for month, month_name in enumerate(MONTH_NAMES, 1):
+        price = product.price(month)
+        if math.isinf(product.order_limit(month)):
+            # It is held at the end of each month from its arrival to November.
+            months_held = (_SEASON[-1] - month - product.lead_time_months) % 12 + 1
+            cost = price + months_held * product.holding_cost
+            yield cost, f"bought in {month_name} with no max_order and held to the season's end"
+        if month in _SEASON and math.isfinite(premium):
+            yield price * (1 + premium), f"bought in a storm in {month_name} with no max_quantity"
+
+
+def check_sites(sites: Table, findings: Findings) -> None:
+    """Warn of sites far outside the Atlantic basin, which usually have a wrong sign."""
+    for row in sites.sound_rows():
+        name, lat, lon = row.values["site"], row.values["lat"], row.values["lon"]
+        if name == EVERY_SITE:
+            text = f"{EVERY_SITE} stands for every site. Give this one a name."
+            findings.problems.add(sites.file, text, row.number, "site")
+        if not (0 < lat < 65 and -110 < lon < 0):
+            column = "lat" if -110 < lon < 0 else "lon"
+            text = (
+                f"{quote(name)} at lat {lat:g}, lon {lon:g} is far outside the Atlantic basin. "
+                "Check each sign: north is positive and west is negative, as in 27.9, -82.5."
+            )
+            findings.warnings.add(sites.file, text, row.number, column)
+
+
+def check_surge(
+    surge: Table, sites: Table, products: Sequence[Product], findings: Findings
+) -> None:
+    """Warn of surge that is given twice, or has nowhere to happen."""
+    if surge.rows and not sites.rows:
+        findings.warnings.add(surge.file, f"there are no sites for it. List them in {sites.file}.")
+    surging = {row.values["product"] for row in surge.sound_rows()}
+    if twice := [
+        each.name for each in products if each.surge_per_landfall and each.name in surging
+    ]:
+        text = (
+            f"surge is given both here and as surge_per_landfall for {name_some(twice)}. "
+            "Keep one of the two."
+        )
+        findings.warnings.add(surge.file, text)
+
+
+def check_deliveries(deliveries: Table, findings: Findings) -> None:
+    """Warn of a premium that looks like a percentage."""
+    for row in deliveries.sound_rows():
+        if (premium := row.values.get("premium", 0)) > _HIGHEST_LIKELY_PREMIUM:
+            text = (
+                f"{premium:g} adds {premium:.0%} to the cost. If you mean {premium:g}%, write that."
+            )
+            findings.warnings.add(deliveries.file, text, row.number, "premium")
+
+
+def check_open_orders(open_orders: Table, findings: Findings) -> None:
+    """Refuse an order that arrives before it was placed."""
+    for row in open_orders.sound_rows():
+        # By days, since a bare date of arrival is earlier than any time of that day.
+        arrives, placed = row.values["arrives"].date(), row.values.get("placed")
+        if placed and placed.date() > arrives:
+            text = (
+                f"the order arrives on {arrives}, before it was placed. Correct one of the dates."
+            )
+            findings.problems.add(open_orders.file, text, row.number, "placed")

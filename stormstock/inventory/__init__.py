@@ -1,0 +1,1 @@
+"""Stock by product, site and time: lot sizes, costs, and the simulator."""

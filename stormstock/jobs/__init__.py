@@ -1,0 +1,1 @@
+"""The steps of each command: from storage, through the models, to a result."""

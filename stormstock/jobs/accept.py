@@ -1,0 +1,209 @@
+"""Turn the latest recommended orders into open orders, each of them once.
+
+What was accepted is noted apart from open_orders.csv, since planners delete rows that have arrived.
+"""
+
+import calendar
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from stormstock.errors import InputError, StormstockError
+from stormstock.files import STATE, write_whole
+from stormstock.inputs.findings import quote
+from stormstock.inputs.order_book import add_open_orders
+from stormstock.inputs.project import Project, load_project
+from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.spelling import nearest
+from stormstock.inputs.tables.cells import tidy
+from stormstock.storage import results
+from stormstock.storage.results import Document
+from stormstock.storage.summaries import Summary, checksum_of, in_utc, orders_in
+from stormstock.text import listed
+
+# Storms whose latest advisories are this close in time are on the map together.
+_AT_ONCE = timedelta(hours=24)
+# By then NHC has issued the next advisory.
+_ADVICE_KEEPS = timedelta(hours=6)
+_LOCK_SECONDS = 30
+# The products that have been accepted, by the id of the result.
+Ledger = dict[str, list[str]]
+
+
+def accept(folder: Path, names: Sequence[str], now: datetime) -> Document:
+    """Accept the orders of the named products, or of all. Returns what `accept --json` prints."""
+    load_project(folder)  # A wrong folder is refused before anything is made in it.
+    (folder / STATE).mkdir(exist_ok=True)
+    try:
+        with FileLock(folder / STATE / "accept.lock", timeout=_LOCK_SECONDS):
+            return _accept(load_project(folder), names, now)
+    except Timeout:
+        raise StormstockError("Another `stormstock accept` is running. Try again.") from None
+
+
+def _accept(project: Project, names: Sequence[str], now: datetime) -> Document:
+    wanted = _products_named(project, names)
+    history = results.history(project.folder)
+    if not history.summaries:
+        if history.locked:
+            raise StormstockError(f"Nothing was added. {results.UNCHECKED}")
+        raise InputError(
+            "Nothing has been recommended yet. Run `stormstock plan` or `stormstock advise` "
+            "first, without --dry-run."
+        )
+    ledger_path = project.folder / STATE / "accepted.json"
+    ledger = _read_ledger(ledger_path)
+    standing = _standing(history.summaries)
+    chosen = _latest(standing)
+    warnings = [*history.warnings, *_passed_over(standing, chosen, ledger)]
+    added, messages = [], []
+    for result in chosen:
+        orders = [order for order in _orders(project, result) if order.product in wanted]
+        done = set(ledger.get(result.id, ())) | _entered(project, result, orders)
+        new = [order for order in orders if order.product not in done]
+        added += new
+        messages += _outcome(result, orders, new, list(wanted) if names else [])
+        warnings += _cautions(project, result, now) if new else []
+        ledger[result.id] = sorted(done | {order.product for order in new})
+
+    path = add_open_orders(project.folder, added) if added else None
+    write_whole(ledger_path, json.dumps(ledger, indent=1).encode())
+    count = f"{len(added):,} order{'s' * (len(added) > 1)}"
+    messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")
+    return {
+        "warnings": warnings,
+        "added": [{k: _plain(value) for k, value in asdict(order).items()} for order in added],
+        "messages": messages,
+        "file": str(path) if path else None,
+    }
+
+
+def _products_named(project: Project, names: Sequence[str]) -> dict[str, None]:
+    """The names as products.csv spells them, in order and quick to look up."""
+    known = {product.name.casefold(): product.name for product in project.products}
+    problems = []
+    for name in names:
+        if tidy(name).casefold() not in known:
+            meant = nearest(name, list(known.values()))
+            remedy = f"Did you mean {quote(meant)}?" if meant else 'Put "quotes" around each name.'
+            problems.append(f"Unknown product: {quote(name)} is not in products.csv. {remedy}")
+    if problems:
+        raise InputError("\n".join(problems))
+    return dict.fromkeys([known[tidy(name).casefold()] for name in names] or known.values())
+
+
+def _standing(newest_first: Sequence[Summary]) -> list[Summary]:
+    """Each storm's latest advice and each month's last plan, the most recently made first."""
+    standing: dict[str, Summary] = {}
+    for result in newest_first:
+        subject = result.storm or f"{result.time:%Y-%m}"
+        held = standing.setdefault(subject, result)
+        if not result.storm and result.made_at > held.made_at:
+            standing[subject] = result
+    return sorted(standing.values(), key=lambda result: result.made_at, reverse=True)
+
+
+def _latest(standing: Sequence[Summary]) -> list[Summary]:
+    last = standing[0]
+    if not last.storm:
+        return [last]
+    return [each for each in standing if each.storm and abs(each.time - last.time) <= _AT_ONCE]
+
+
+def _passed_over(
+    standing: Sequence[Summary], chosen: Sequence[Summary], ledger: Ledger
+) -> list[str]:
+    """Name orders that still stand but were made earlier, lest they be thought accepted too."""
+    now = chosen[0].time
+    return [
+        f"{result.title} also recommended {listed(left)}, which this does not accept. If you "
+        "place that order, add it to open_orders.csv yourself."
+        for result in standing
+        if result not in chosen
+        and (abs(result.time - now) <= _AT_ONCE if result.storm else _same_month(result.time, now))
+        and (left := sorted(set(result.ordered) - set(ledger.get(result.id, ()))))
+    ]
+
+
+def _orders(project: Project, result: Summary) -> list[OpenOrder]:
+    rows = orders_in(results.document_of(project.folder, result.id))
+    lead_months = {product.name: product.lead_time_months for product in project.products}
+    return [
+        OpenOrder(
+            product=row["product"],
+            quantity=row["quantity"],
+            arrives=in_utc(row["arrives"]).replace(microsecond=0)
+            if result.storm
+            else _months_later(result.time, lead_months[row["product"]]),
+            placed=result.time,
+            storm=result.storm,
+        )
+        for row in rows
+        if row["product"] in lead_months
+    ]
+
+
+def _entered(project: Project, result: Summary, orders: Sequence[OpenOrder]) -> set[str]:
+    """The orders that have come into the file since, as when an accept was cut short."""
+    if result.checksum("open_orders") == checksum_of(dict(project.checksums), "open_orders"):
+        return set()
+    return {order.product for order in set(orders) & set(project.open_orders)}
+
+
+def _outcome(
+    result: Summary, orders: Sequence[OpenOrder], new: Sequence[OpenOrder], named: Sequence[str]
+) -> list[str]:
+    ordered, fresh = ({order.product for order in some} for some in (orders, new))
+    messages = []
+    if fresh:
+        messages.append(f"{result.title}: accepted {listed(sorted(fresh))}.")
+    if again := sorted(ordered - fresh):
+        messages.append(f"{result.title}: {listed(again)} had already been accepted.")
+    if unordered := [name for name in named if name not in ordered]:
+        messages.append(f"{result.title} recommends no order of {listed(unordered)} now.")
+    return messages or [f"{result.title} recommends no order now."]
+
+
+def _cautions(project: Project, result: Summary, now: datetime) -> list[str]:
+    cautions = []
+    if gone := sorted(set(result.ordered) - {product.name for product in project.products}):
+        cautions.append(f"Left out, as no longer in products.csv: {listed(gone)}.")
+    if result.fictional:
+        cautions.append(f"{result.name} is fictional. Delete its orders before a real run.")
+    if result.storm and now - result.time > _ADVICE_KEEPS:
+        cautions.append(
+            f"{result.title} is {(now - result.time) / timedelta(hours=1):,.0f} hours old, and its "
+            "arrival times assume an order placed at once. If you ordered later, they are no "
+            "longer realistic: correct `arrives` in the file."
+        )
+    return cautions
+
+
+def _read_ledger(path: Path) -> Ledger:
+    try:
+        return json.loads(path.read_bytes())
+    except FileNotFoundError:
+        return {}
+    except ValueError:
+        raise StormstockError(
+            f"{path}, the record of accepted orders, is damaged. Delete it, accept again, and "
+            "check that no order that has already arrived is added."
+        ) from None
+
+
+def _same_month(first: datetime, second: datetime) -> bool:
+    return (first.year, first.month) == (second.year, second.month)
+
+
+def _months_later(moment: datetime, months: int) -> datetime:
+    year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
+    day = min(moment.day, calendar.monthrange(year, month + 1)[1])
+    return moment.replace(year=year, month=month + 1, day=day)
+
+
+def _plain(value: object) -> object:
+    return value.isoformat().replace("+00:00", "Z") if isinstance(value, datetime) else value

@@ -1,0 +1,72 @@
+"""The fitted models that a run rests on: refitted from the warehouse, or else bundled."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from stormstock.hazard.season.fitting import fit_season
+from stormstock.hazard.season.history import History, known_on
+from stormstock.hazard.wind.intensity import fit_intensity
+from stormstock.inputs.project import Project
+from stormstock.jobs.refresh import sources_for
+from stormstock.noaa.sources import SOURCES
+from stormstock.resources import DATA
+from stormstock.storage.fit import FIT_AS_JSON, Fit, SourceFile
+from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+
+_PROBLEMS_SHOWN = 10
+
+
+def current_fit(project: Project, as_of: date) -> Fit:
+    """Refit on the warehouse's history as it was known on a date, or else use the bundled fit."""
+    settings = project.settings
+    try:
+        stored = stored_history(project)
+    except WarehouseBusyError as busy:
+        return bundled_fit(settings.forecast.method, f"the warehouse cannot be read ({busy})")
+    if stored is None:
+        return bundled_fit(settings.forecast.method, "the warehouse has no storm history yet")
+    history, files = stored
+    return Fit(
+        season=fit_season(history, as_of, settings.forecast.method, settings.seed),
+        intensity=fit_intensity(known_on(history, as_of).fixes),
+        sources=tuple(TypeAdapter(SourceFile).validate_python(file) for file in files),
+        warnings=tuple(warning for file in files for warning in _left_out(file)),
+        history=history,
+    )
+
+
+def stored_history(project: Project) -> tuple[History, list[dict[str, Any]]] | None:
+    """The project's tracks and indices, and the files that they came from."""
+    names = tracks, nao, amo = sources_for(project.settings.forecast)
+    sources, *frames = Warehouse(project.folder).frames(
+        ("sources", {}),
+        ("fixes", {}),
+        ("landfalls", {}),
+        ("index", {"name": nao}),
+        ("index", {"name": amo}),
+    )
+    files = {row["name"]: row for row in sources.to_dicts()}
+    if tracks not in files:
+        return None
+    return History(*frames), [files[name] for name in names if name in files]
+
+
+def bundled_fit(method: str, because: str) -> Fit:
+    """The fit that ships with stormstock, saying so."""
+    fit = FIT_AS_JSON.validate_json((DATA / "fit" / f"{method}.json").read_bytes())
+    warning = (
+        f"This rests on the bundled fit of {fit.season.as_of} (seasons to "
+        f"{max(fit.season.counts)}), because {because}."
+    )
+    return replace(fit, origin="bundled", warnings=(warning,))
+
+
+def _left_out(file: dict[str, Any]) -> list[str]:
+    title, problems = SOURCES[file["name"]].title, file["problems"]
+    warnings = [f"{title}: {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
+    if more := len(problems[_PROBLEMS_SHOWN:]):
+        warnings.append(f"{title}: {more} more, listed in the warehouse's view data_sources.")
+    return warnings

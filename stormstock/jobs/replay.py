@@ -1,0 +1,109 @@
+"""Gather past storms from advisory files and HURDAT2, and replay them side by side."""
+
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from stormstock.errors import InputError
+from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
+from stormstock.inputs.project import Project
+from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.parallel import Executor, process_pool
+from stormstock.policies.storm.threat import MEMBERS
+from stormstock.progress import counted
+from stormstock.storage import bundle
+from stormstock.text import listed
+
+log = logging.getLogger(__name__)
+
+Archive = dict[str, tuple[Advisory, ...]]
+"""Each storm's advisories, in order of time."""
+
+_SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
+_CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
+
+
+def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
+    """The advisories in files and folders, and a warning of the files that were skipped."""
+    texts, skipped = [], []
+    for file in counted(_files_in(paths), "files read"):
+        if _SUPERSEDED.search(file.name):
+            skipped.append(f"{file}: a later text supersedes this one.")
+            continue
+        try:
+            texts.append(read_advisory_file(file))
+        except InputError as error:
+            skipped.append(str(error))
+    if not texts:
+        raise InputError("\n".join(["No Forecast/Advisory was found to replay.", *skipped[:3]]))
+
+    latest = {(each.storm, each.number): each for each in sorted(texts, key=_revision)}
+    archive: Archive = {}
+    for advisory in sorted(latest.values(), key=lambda each: (each.issued, each.number)):
+        archive[advisory.storm] = (*archive.get(advisory.storm, ()), advisory)
+    if not skipped:
+        return archive, []
+    return archive, [
+        f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
+        f"superseded or unreadable. The first is {skipped[0]}"
+    ]
+
+
+def assessable(project: Project) -> tuple[Project, list[str]]:
+    """The project with only the products that can be advised on, and warnings of the others."""
+    by_lack: dict[str | None, list[str]] = {}
+    for product in project.products:
+        by_lack.setdefault(project.lack_for_storms(product), []).append(product.name)
+    kept = set(by_lack.pop(None, []))
+    warnings = [f"Not replayed, as {lack}: {listed(names)}." for lack, names in by_lack.items()]
+    if not kept:
+        raise InputError("\n".join(["No product can be replayed.", *warnings]))
+    products = tuple(product for product in project.products if product.name in kept)
+    return replace(project, products=products), warnings
+
+
+def past_storms(
+    project: Project, archive: Archive, fixes: pl.DataFrame, members: int = MEMBERS
+) -> tuple[list[PastStorm], list[str]]:
+    """The storms that HURDAT2 records, each with the fits that leave its season out."""
+    storms, lacking = [], []
+    for storm, advisories in archive.items():
+        track, season = fixes.filter(storm=storm).sort("time"), int(storm[-4:])
+        if track.is_empty():
+            lacking.append(storm)
+            continue
+        model = bundle.wind_model(without_season=season)
+        intensity = bundle.intensity_fit(without_season=season)
+        storms.append(PastStorm(project, advisories, track, model, intensity, members))
+    absent = f"HURDAT2 has no record of {listed(lacking)}. NHC adds a season in the next spring."
+    if not storms:
+        raise InputError(f"No storm can be scored. {absent}")
+    return storms, [f"Skipped {len(lacking)} of {len(archive)} storms. {absent}"] if lacking else []
+
+
+def replay_storms(
+    storms: Sequence[PastStorm], executor: Executor = process_pool
+) -> list[StormReplay]:
+    """Replay each storm. The results do not depend on how the work is spread."""
+    log.info("Replaying %s advisories", f"{sum(len(storm.advisories) for storm in storms):,}")
+    return list(counted(executor(replay_storm, storms), "storms replayed", len(storms)))
+
+
+def _files_in(paths: Iterable[Path]) -> list[Path]:
+    files = set()
+    for path in (path.expanduser() for path in paths):
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder.")
+        files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
+    return sorted(files)
+
+
+def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:
+    """Sorts the texts of one number, oldest first. Corrections are marked CCA, CCB and so on."""
+    marks = _CORRECTION_MARK.findall(advisory.text)
+    return advisory.is_correction, marks[:1], advisory.issued.timestamp()

@@ -1,0 +1,1 @@
+"""Running unattended, apart from Prefect: polls of NHC, and notifications."""

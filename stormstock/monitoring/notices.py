@@ -1,0 +1,151 @@
+"""Decide what is worth saying about plans, stale data and failing runs.
+
+A decision takes what its listener already knows of a topic, and returns what is new to them.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any
+
+from stormstock.text import listed
+
+Document = dict[str, Any]
+
+MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
+# A warning's wording moves with each advisory, so its cause is the part that stays the same.
+_STALE_CAUSE = re.compile(
+    r"history could not be checked"
+    r"|recommended ordering"
+    r"|is older than .+?(?=, which reached)"
+    r"|stock count is also older than"
+    r"|have arrived, but on_hand has not changed"
+    r"|The count is used as if taken on that day"
+    r"|^.+? could not be refreshed"
+    r"|rests on the bundled fit"
+)
+# Chat services and mail readers act on these: mentions, tags, links and template fields.
+_HARMLESS = (
+    (r"<(?=\d+%)", "under "),
+    (r">(?=\d+%)", "over "),
+    ("<", "\N{SINGLE LEFT-POINTING ANGLE QUOTATION MARK}"),
+    (">", "\N{SINGLE RIGHT-POINTING ANGLE QUOTATION MARK}"),
+    ("@", "\N{FULLWIDTH COMMERCIAL AT}"),
+    (r"&(?=#?\w+;)", "& "),
+    (r"\](?=\()", "] "),
+    (r"\{(?=\{)", "{ "),
+)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What a listener has been told of one topic: the facts, and the causes of stale data."""
+
+    facts: Document = field(default_factory=dict)
+    causes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Message:
+    """Words for the planner, and how long they stay worth sending."""
+
+    subject: str
+    body: str
+    lifetime: timedelta = timedelta(days=7)
+
+
+@dataclass(frozen=True)
+class News:
+    """What is new, as payloads by event name and as a message, and what is known afterwards."""
+
+    known: Known
+    events: dict[str, Document] = field(default_factory=dict)
+    message: Message | None = None
+
+
+def plan_news(plan: Document, link: str | None, known: Known) -> News:
+    """A plan is news unless its month and its orders are those already told."""
+    orders = [order for order in plan["orders"] if order["quantity"]]
+    orders.sort(key=lambda order: (-order["spend"], order["product"]))
+    essence = [plan["month"], [(each["product"], each["quantity"]) for each in orders]]
+    facts = {"plan": hashlib.sha256(json.dumps([*essence, plan["spend"]]).encode()).hexdigest()}
+    stale, about = stale_causes(plan["warnings"]), {"month": plan["month"]}
+    file = f"reports/orders-{plan['month']}.csv"
+    if facts == known.facts:
+        return stale_news(stale, about, facts, known, [f"See {file}."], link)
+
+    lines = [f"{each['product']}: order {each['quantity']:,}." for each in orders]
+    spend = f"Spend {plan['spend']:,.2f} on {listed([each['product'] for each in orders])}."
+    message = compose(
+        f"Plan for {plan['month']}",
+        [
+            *capped(stale.values(), MOST_WARNINGS),
+            spend if orders else "Order nothing this month.",
+            *capped(lines, MOST_PRODUCTS),
+            f"See {file}.",
+        ],
+        link,
+    )
+    # A month on, a cause that is still there deserves its event again.
+    news = stale_news(stale, about, facts, Known(), [], link)
+    published = about | {"spend": plan["spend"], "orders": len(orders), "file": file}
+    return replace(news, events={"plan.published": published, **news.events}, message=message)
+
+
+def failure_news(flow: str, error: str | None, known: Known) -> News:
+    """A streak of failures is news when it begins."""
+    after = Known({} if error is None else {"failing": True})
+    if error is None or known.facts:
+        return News(after)
+    lines = ["Its latest runs have all failed. The last error:", *error.splitlines()]
+    return News(
+        after,
+        {"runs.failing": {"flow": flow, "error": error[:LONGEST_LINE]}},
+        compose(f"{flow} keeps failing", capped(lines, MOST_PRODUCTS), None),
+    )
+
+
+def stale_causes(warnings: Iterable[str]) -> dict[str, str]:
+    """The warnings that tell of stale data, each under its cause."""
+    return {found[0]: text for text in warnings if (found := _STALE_CAUSE.search(text))}
+
+
+def stale_news(
+    stale: dict[str, str],
+    about: Document,
+    facts: Document,
+    known: Known,
+    closing: list[str],
+    link: str | None,
+) -> News:
+    """Stale data is news once for each cause, and again if the cause goes and comes back."""
+    after = Known(facts, tuple(stale))
+    if set(stale) <= set(known.causes):
+        return News(after)
+    warnings = capped(stale.values(), MOST_WARNINGS)
+    return News(
+        after,
+        {"data.stale": about | {"warnings": warnings}},
+        compose("Check your data", [*warnings, *closing], link),
+    )
+
+
+def capped(lines: Iterable[str], most: int) -> list[str]:
+    """The first lines, and a count of the rest."""
+    every = list(lines)
+    return every if len(every) <= most else [*every[:most], f"And {len(every) - most:,} more."]
+
+
+def compose(subject: str, lines: Iterable[str], link: str | None) -> Message:
+    """A message in which the planner's own names stay text."""
+    return Message(_plain(subject), "\n".join([*map(_plain, lines), *filter(None, [link])]))
+
+
+def _plain(text: str) -> str:
+    text = " ".join(text.split())
+    for pattern, replacement in _HARMLESS:
+        text = re.sub(pattern, replacement, text)
+    return text if len(text) <= LONGEST_LINE else f"{text[: LONGEST_LINE - 1]}…"

@@ -1,0 +1,236 @@
+"""One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed."""
+
+import copy
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
+
+from stormstock.errors import DataError, InputError
+from stormstock.files import STATE, write_whole
+from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
+from stormstock.noaa.download import Download, Downloader
+from stormstock.noaa.feed import FEED_URL, Announcement, archive_url, read_feed
+from stormstock.storage.inbox import Inbox
+
+MEMORY = f"{STATE}/watching.json"
+POLL_LOCK = f"{STATE}/watching.lock"
+
+LONGEST_WAIT_SECONDS = 240.0
+SECONDS_FOR_A_FILE = 20.0
+# Advice on the newest advisory starts only when the poll ends, so old ones get little of it.
+CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
+MISSES_BEFORE_GIVING_UP = 3
+# An hour of five-minute polls. By then a page is stuck, and somebody should hear of it.
+MOST_POLLS_OF_LAG = 12
+
+
+@dataclass(frozen=True)
+class Poll:
+    """What a poll kept. `failure` says why the planner may lack the latest advisory."""
+
+    new: tuple[Advisory, ...] = ()
+    warnings: tuple[str, ...] = ()
+    failure: str | None = None
+
+
+def poll(folder: Path, downloader: Downloader) -> Poll:
+    """Keep NHC's new advisories in the project's inbox. No fault of NHC's makes this raise."""
+    (folder / STATE).mkdir(parents=True, exist_ok=True)
+    try:
+        turn = FileLock(folder / POLL_LOCK).acquire(timeout=LONGEST_WAIT_SECONDS)
+    except Timeout:
+        return Poll(failure=f"Another poll has not ended in {LONGEST_WAIT_SECONDS:g} s.")
+    with turn:
+        return _Poller(folder, downloader).run()
+
+
+class _Followed(BaseModel):
+    """A storm that is in the feed, or has been."""
+
+    first: int  # the earliest number wanted
+    announced: int
+    polls_waited: int = 0  # in a row, without getting the announced number
+    misses: dict[int, int] = {}  # by number, how often the archive did not have it
+
+
+class _Memory(BaseModel):
+    """What one poll hands on to the next."""
+
+    feed: tuple[Announcement, ...] | None = None  # the last good one
+    etag: str | None = None
+    last_modified: str | None = None
+    storms: dict[str, _Followed] = {}
+
+
+@dataclass
+class _Poller:
+    folder: Path
+    downloader: Downloader
+    new: list[Advisory] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.inbox = Inbox(self.folder)
+        try:
+            self.memory = _Memory.model_validate_json((self.folder / MEMORY).read_bytes())
+        except (FileNotFoundError, ValidationError):  # The inbox is the record that matters.
+            self.memory = _Memory()
+
+    def run(self) -> Poll:
+        self._read_feed()
+        feed_is_up = not self.failures
+        self._remember()
+        for announcement in self.memory.feed or ():
+            self._fetch_latest(announcement)
+        if feed_is_up:
+            self._catch_up()
+        self._remember()
+        return Poll(tuple(self.new), tuple(self.warnings), " ".join(self.failures) or None)
+
+    def _read_feed(self) -> None:
+        memory = self.memory
+        try:
+            download = self._limited().get(FEED_URL, memory.etag, memory.last_modified)
+            if download is None:
+                return
+            feed = read_feed(download.content)
+        except DataError as error:
+            self.failures.append(str(error))
+            return
+        self.warnings += feed.warnings
+        for announcement in feed.announcements:
+            self._follow(announcement.storm, int(announcement.number))
+        memory.feed = feed.announcements
+        memory.etag, memory.last_modified = download.etag, download.last_modified
+
+    def _follow(self, storm: str, number: int) -> None:
+        # A project's first poll missed nothing: what came before it is not this project's past.
+        first = min([number, *self._held(storm)]) if self.memory.feed is None else 1
+        followed = self.memory.storms.setdefault(storm, _Followed(first=first, announced=number))
+        if number > followed.announced:
+            # A storm can come back to life, and so issue a number that was given up on.
+            followed.misses = {k: n for k, n in followed.misses.items() if k <= followed.announced}
+        followed.first, followed.announced = min(followed.first, number), number
+
+    def _fetch_latest(self, announced: Announcement) -> None:
+        """The page is read at every poll, since a reissue need leave no trace in the feed."""
+        storm, number = announced.storm, int(announced.number)
+        followed, fault = self.memory.storms[storm], None
+        try:
+            page = self._fetch(announced.url)
+        except (DataError, InputError) as error:
+            page, fault = None, error
+        # A bin's page shows its previous storm, or the previous number, until NHC replaces it.
+        if page and page.storm == storm and int(page.number) >= followed.first:
+            self._keep(page)
+        if fault or number not in self._held(storm):
+            self._try_archive(announced)
+
+        title = f"advisory {announced.number} of {storm}"
+        if max(self._held(storm), default=0) >= number:
+            followed.polls_waited = 0
+            if fault:
+                self.warnings.append(f"Could not check the page of {title} for changes. {fault}")
+            return
+        followed.polls_waited += 1
+        if fault:
+            self.failures.append(f"Could not read {title}. {fault}")
+        else:
+            stuck = followed.polls_waited > MOST_POLLS_OF_LAG
+            (self.failures if stuck else self.warnings).append(
+                f"NHC has announced {title}, but not posted it yet. The next poll will try again."
+            )
+
+    def _try_archive(self, announced: Announcement) -> None:
+        try:
+            advisory = self._fetch_archived(announced.storm, int(announced.number))
+        except (DataError, InputError):  # The page's fault is the one reported.
+            return
+        # Unless it is marked, the archive's text may be older than the one that the page gave.
+        if advisory.is_correction or int(advisory.number) not in self._held(advisory.storm):
+            self._keep(advisory)
+
+    def _catch_up(self) -> None:
+        deadline = time.monotonic() + CATCH_UP_SECONDS
+        tried: set[tuple[str, int]] = set()
+        while len(tried) < CATCH_UP_REQUESTS and (seconds := deadline - time.monotonic()) > 0:
+            # Listed afresh, since each advisory found of an ended storm suggests one more.
+            wanted = next((each for each in self._missed() if each not in tried), None)
+            if wanted is None:
+                return
+            tried.add(wanted)
+            self._fetch_missed(*wanted, seconds)
+
+    def _missed(self) -> list[tuple[str, int]]:
+        """Storms and numbers still to look for: active storms first, and high numbers first."""
+        active = {each.storm for each in self.memory.feed or ()}
+        held = {(each.storm, int(each.number)) for each in self.inbox.entries()}
+        highest = dict(sorted(held))
+        missed = []
+        for storm, followed in self.memory.storms.items():
+            last = max(followed.announced, highest.get(storm, 0))
+            # A storm that has left the feed may have gone on after it was last seen there.
+            end = last if storm in active else last + 2
+            missed += [
+                (storm, number)
+                for number in range(followed.first, end)
+                if (storm, number) not in held
+                and followed.misses.get(number, 0) < MISSES_BEFORE_GIVING_UP
+            ]
+        return sorted(missed, key=lambda each: (each[0] in active, each[1]), reverse=True)
+
+    def _fetch_missed(self, storm: str, number: int, seconds: float) -> None:
+        followed, title = self.memory.storms[storm], f"advisory {number:03} of {storm}"
+        try:
+            self._keep(self._fetch_archived(storm, number, seconds))
+        except (DataError, InputError) as error:
+            if isinstance(error, DataError) and not _is_not_found(error):
+                self.warnings.append(f"The missed {title} will be tried again. {error}")
+                return
+            followed.misses[number] = followed.misses.get(number, 0) + 1
+            was_issued = number <= max([followed.announced, *self._held(storm)])
+            if was_issued and followed.misses[number] == MISSES_BEFORE_GIVING_UP:
+                self.warnings.append(f"Gave up on the missed {title}. {error}")
+
+    def _fetch_archived(
+        self, storm: str, number: int, seconds: float = SECONDS_FOR_A_FILE
+    ) -> Advisory:
+        advisory = self._fetch(archive_url(storm, f"{number:03}"), seconds)
+        if (advisory.storm, int(advisory.number)) != (storm, number):
+            raise InputError(f"The archive gave {advisory.number} of {advisory.storm} instead.")
+        return advisory
+
+    def _fetch(self, url: str, seconds: float = SECONDS_FOR_A_FILE) -> Advisory:
+        """Raises `DataError` if no page comes, and `InputError` if it holds no advisory."""
+        download = self._limited(seconds).get(url)
+        assert isinstance(download, Download), "only a conditional request can bring nothing"
+        return read_advisory(download.content)
+
+    def _limited(self, seconds: float = SECONDS_FOR_A_FILE) -> Downloader:
+        """The caller's downloader, whose own limits are meant for files a hundred times larger."""
+        limited = copy.copy(self.downloader)
+        limited.max_bytes = min(limited.max_bytes, MAX_BYTES)
+        limited.deadline_seconds = min(limited.deadline_seconds, seconds)
+        return limited
+
+    def _keep(self, advisory: Advisory) -> None:
+        if self.inbox.keep(advisory):
+            self.new.append(advisory)
+
+    def _held(self, storm: str) -> set[int]:
+        return {int(each.number) for each in self.inbox.entries(storm)}
+
+    def _remember(self) -> None:
+        write_whole(self.folder / MEMORY, self.memory.model_dump_json(indent=1).encode())
+
+
+def _is_not_found(error: BaseException) -> bool:
+    """Whether a server, or a mirror folder, said that it has no such file."""
+    if isinstance(error, FileNotFoundError) or "the server answered 404" in str(error):
+        return True
+    return error.__cause__ is not None and _is_not_found(error.__cause__)

@@ -1,0 +1,80 @@
+"""Ways to spread independent pieces of work. Results never depend on which is used."""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from functools import partial
+from itertools import chain
+from typing import Any, TypeVar
+
+from stormstock.errors import StormstockError
+from stormstock.progress import counted
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Executor = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
+"""Anything that works like `map`, and keeps the order."""
+
+# Fewer items than this are done before other processes could have started.
+WORTH_PARALLEL = 150
+_BATCH = 50
+_THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "POLARS_MAX_THREADS",
+)
+# Each process holds an ensemble of its own, so memory sets a limit before the cores do.
+MOST_PROCESSES = 8
+
+
+def serial(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`map`, in this process."""
+    return map(work, items)
+
+
+def process_pool(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
+    """`map`, with a process for each core."""
+    processes = min(os.cpu_count() or 1, len(items), MOST_PROCESSES)
+    if processes < 2:
+        yield from map(work, items)
+        return
+    # Spawned, because polars cannot be forked safely.
+    context = multiprocessing.get_context("spawn")
+    with one_thread_each(), ProcessPoolExecutor(processes, context) as pool:
+        try:
+            yield from pool.map(work, items)
+        except BrokenProcessPool:
+            raise StormstockError("A worker process was ended, perhaps for memory.") from None
+
+
+def for_each(
+    work: Callable[[Item], Result], items: Sequence[Item], executor: Executor, what: str
+) -> list[Result]:
+    """Do many small pieces of work, showing progress, and spread in batches if that pays."""
+    if len(items) < WORTH_PARALLEL:
+        return [work(item) for item in counted(items, what)]
+    batches = [items[first : first + _BATCH] for first in range(0, len(items), _BATCH)]
+    results = chain.from_iterable(executor(partial(_each, work), batches))
+    return list(counted(results, what, len(items)))
+
+
+def _each(work: Callable[[Item], Result], batch: Sequence[Item]) -> list[Result]:
+    return [work(item) for item in batch]
+
+
+@contextmanager
+def one_thread_each() -> Iterator[None]:
+    """The workers fill the cores between them. Libraries read these limits as they load."""
+    before = {name: os.environ[name] for name in _THREAD_LIMITS if name in os.environ}
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    try:
+        yield
+    finally:
+        for name in _THREAD_LIMITS:
+            del os.environ[name]
+        os.environ.update(before)

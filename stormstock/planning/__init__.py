@@ -1,1 +1,0 @@
-"""The monthly order model and its evaluation."""

@@ -1,0 +1,101 @@
+"""What all the products of one plan have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
+
+import numpy as np
+
+from stormstock.demand.monthly import Demand
+from stormstock.demand.surge import SurgeTable
+from stormstock.hazard.season.exposure import Exposure
+from stormstock.hazard.season.fitting import SeasonFit
+from stormstock.hazard.season.outlook import Outlook, season_outlook, with_next_season
+from stormstock.hazard.season.sampling import SeasonPaths, Seasons
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
+from stormstock.periods import Period
+from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
+from stormstock.policies.monthly.terms import Terms, terms_of
+
+TREE_PATHS = 2000
+# With many products there are fewer out-of-sample paths, so that products × paths stays near this.
+PATHS_IN_ALL, FEWEST_PATHS = 3_000_000, 300
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonSample:
+    """A project's simulated seasons: some to choose the orders on, and others to cost them on.
+
+    Attributes:
+        this_season: From the plan's date through November.
+        two_seasons: Likewise or, if an order placed now may arrive later, through the next one.
+        whole_season: From June through November, against which fill rates are measured.
+    """
+
+    project: Project
+    outlook: Outlook
+    this_season: Seasons
+    two_seasons: Seasons
+    whole_season: Seasons
+    in_sample: SeasonPaths
+    out_of_sample: SeasonPaths
+
+
+def sample_seasons(
+    project: Project, fit: SeasonFit, as_of: date, exposure: Exposure
+) -> SeasonSample:
+    """Draw the rest of the season many times over, from the forecast and the sites' exposure."""
+    outlook, settings = season_outlook(fit, as_of), project.settings
+    this = two = Seasons(outlook.chain, exposure)
+    if _longest_lead(project) >= len(outlook.chain.periods):
+        two = Seasons(with_next_season(outlook.chain, fit), exposure)
+    whole = Seasons(season_outlook(fit, date(outlook.season, 6, 1)).chain, exposure)
+    paths = min(settings.plan.paths, max(PATHS_IN_ALL // len(project.products), FEWEST_PATHS))
+    tree_rng, costing_rng = np.random.default_rng(settings.seed).spawn(2)
+    in_sample = two.sample(max(TREE_PATHS, 10 * settings.plan.scenarios), tree_rng)
+    out_of_sample = two.sample(paths, costing_rng)
+    return SeasonSample(project, outlook, this, two, whole, in_sample, out_of_sample)
+
+
+@dataclass(frozen=True, eq=False)
+class PlanningContext(SeasonSample):
+    """The sampled seasons, and the scenario tree that the in-sample ones reduce to."""
+
+    tree: SeasonTree
+
+    @classmethod
+    def reduced_from(cls, sample: SeasonSample) -> Self:
+        settings, lead = sample.project.settings.plan, _longest_lead(sample.project)
+        tree = grow_tree(sample.two_seasons, sample.in_sample, settings, lead)
+        return cls(**vars(sample), tree=tree)
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        return self.two_seasons.chain.periods
+
+    def problem(self, product: Product) -> Problem:
+        """A product is planned through November of the season in which today's order arrives."""
+        project, seasons = self.project, self.this_season
+        if product.lead_time_months >= len(seasons.chain.periods):
+            seasons = self.two_seasons
+        rows = project.surge_of(product)
+        demand = Demand(product, seasons, SurgeTable.of(rows, project.sites) if rows else None)
+        return Problem(terms_in(project, product, seasons.chain.periods), demand, self.tree.paths)
+
+    def season_demand(self, demand: Demand) -> float:
+        """The expected demand that a least fill rate is a share of: never less than a season's."""
+        whole = replace(demand, seasons=self.whole_season)
+        return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
+
+
+def terms_in(project: Project, product: Product, periods: Sequence[Period]) -> Terms:
+    """A product's terms. Storm orders give relief only where it has freight to come by."""
+    relief = project.settings.plan.storm_order_relief if project.deliveries_of(product) else 0
+    return terms_of(product, project.orders_of(product), periods, relief)
+
+
+def _longest_lead(project: Project) -> int:
+    return max(product.lead_time_months for product in project.products)

@@ -1,0 +1,58 @@
+"""Say in a few words why an order is what it is."""
+
+from calendar import month_name
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from stormstock.periods import Period
+from stormstock.policies.monthly.evaluation import Outcome
+from stormstock.policies.monthly.product_plan import Draft
+
+Kind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
+
+
+@dataclass(frozen=True)
+class Reason:
+    kind: Kind
+    text: str
+
+
+def reason_for(draft: Draft, periods: Sequence[Period], outcome: Outcome, alone: int) -> Reason:
+    """Read the reason off the plan. `alone` is what the order would be with no shared limit."""
+    product, quantity, lead = draft.product, draft.quantity, draft.terms.lead
+    prices, limits, orders = draft.terms.price[lead:], draft.terms.limit[lead:], outcome.ordered
+    names = [month_name[period.month] for period in periods]
+    later = np.arange(1, len(prices))
+    if limits[0] < product.smallest_order:
+        return Reason("unavailable", "supplier has too few to sell this month")
+    if quantity < 0.95 * alone - product.pack_size or alone > quantity == 0:
+        return Reason("limited", "held down by the budget or space")
+    if quantity > 1.05 * alone + product.pack_size:
+        return Reason("early", "buy early: later months are at their limit")
+    if _is_for_later(draft, outcome):
+        dearer, rationed = later[prices[later] > prices[0]], later[np.isfinite(limits[later])]
+        if len(dearer) and not (len(rationed) and rationed[0] < dearer[0]):
+            return Reason("early", f"buy early: dearer from {names[dearer[0]]}")
+        if len(rationed):
+            return Reason("early", f"buy early: rationed from {names[rationed[0]]}")
+    if quantity + product.pack_size > limits[0]:
+        return Reason("this month", "all that the supplier allows")
+    due = later[orders[later] >= max(0.5, 0.5 * orders[later].max(initial=0))]
+    if quantity:
+        rest = f"; more in {names[due[0]]}" if len(due) and orders[due[0]] > quantity else ""
+        return Reason("this month", f"for {names[lead] if lead else 'this month'}{rest}")
+    if len(due):
+        return Reason("waiting", f"wait: main order in {names[due[0]]}")
+    return Reason("enough", "more stock would not pay")
+
+
+def _is_for_later(draft: Draft, outcome: Outcome) -> bool:
+    """Whether the order brings more than the month of its arrival alone would call for."""
+    terms, product, lead = draft.terms, draft.product, draft.terms.lead
+    margin = max(terms.shortage[0] + draft.extra_shortage - terms.price[lead], 1e-9)
+    enough = np.quantile(draft.wanted.total[:, lead], margin / (margin + terms.holding[lead]))
+    forced = draft.quantity == product.smallest_order or not draft.quantity
+    return bool(not forced and outcome.stocked[lead] > 1.05 * enough + product.pack_size)

@@ -1,0 +1,1 @@
+"""Order now or wait, on each advisory. Start at `advice`."""

@@ -1,0 +1,88 @@
+"""What a storm may do to the sites, and when the planner will know more."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from stormstock.arrays import Floats, Ints
+from stormstock.hazard.hits import Hits, coordinates
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble, simulate
+from stormstock.hazard.wind.field import Footprint, footprint
+from stormstock.hazard.wind.model import WindModel
+from stormstock.inputs.records import Site
+from stormstock.noaa.advisory import Advisory
+from stormstock.policies.storm.outlooks import group_members, targets_of
+
+MEMBERS = 4000
+# Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
+HORIZON_HOURS = 168
+
+
+@dataclass(frozen=True, eq=False)
+class Threat:
+    """Equally likely storms, and what can be told of them at each advisory.
+
+    Attributes:
+        hours: The times of this advisory, 0, and of those to come.
+        outlooks: Advisories × members. Members with the same number look alike at that advisory,
+            so a decision then must be the same for them all.
+        studied: Outlooks and later decisions are worked out on the first so many members alone.
+            A policy flatters the storms that it was made for and falls short on others, so its
+            mean over both halves is about fair.
+    """
+
+    hits: Hits
+    hours: Floats
+    outlooks: Ints
+    studied: int
+
+    @cached_property
+    def averaging(self) -> list[csr_array]:
+        """For each advisory, the matrix that takes values by member to their means by outlook."""
+        studied, members = np.arange(self.studied), self.hits.members
+        return [
+            csr_array(
+                (1 / np.bincount(outlook)[outlook], (outlook, studied)),
+                (outlook.max() + 1, members),
+            )
+            for outlook in self.outlooks[:, : self.studied]
+        ]
+
+
+def threat_of(
+    advisory: Advisory,
+    sites: Sequence[Site],
+    model: WindModel,
+    *,
+    so_far: Footprint | None = None,
+    correlation: float = 0.5,
+    members: int = MEMBERS,
+    seed: int = 0,
+) -> Threat:
+    """Simulate the storm. `so_far` is what it has brought already: one member, at hours below 0."""
+    ensemble = simulate(advisory, model, members, HORIZON_HOURS, seed)
+    winds = footprint(ensemble.tracks, *coordinates(sites))
+    if so_far:
+        np.maximum(winds.peak_kt, so_far.peak_kt, out=winds.peak_kt)
+        np.minimum(winds.arrival_hours, so_far.arrival_hours, out=winds.arrival_hours)
+    hits = Hits.of(winds, correlation, np.random.default_rng([seed, 1]))
+    outlooks = [np.zeros(members, dtype=np.int64)]
+    if len(hits.member):
+        targets = targets_of(winds)[: members // 2]
+        outlooks += [
+            group_members(features, targets) for features in features_to_come(ensemble, hits)
+        ]
+    return Threat(
+        hits, ADVISORY_HOURS * np.arange(float(len(outlooks))), np.array(outlooks), members // 2
+    )
+
+
+def features_to_come(ensemble: Ensemble, hits: Hits) -> Floats:
+    """Advisories × members × signs: the errors known by then, for the hours that matter."""
+    early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
+    # The centre, and with it the worst wind, comes some hours after the first gale.
+    known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
+    return known[: int(last + 24) // ADVISORY_HOURS]

@@ -1,0 +1,1 @@
+"""Pages and charts of backtests, replays and calibrations."""

@@ -1,0 +1,80 @@
+"""A calibration as one web page, with a small SVG chart for each product and storm."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.demand.calibration.calibrating import Calibration
+from stormstock.demand.calibration.estimates import Estimate, StormSales
+from stormstock.demand.calibration.periods import EPOCH
+from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
+from stormstock.inputs.records import WIND_CLASSES
+from stormstock.reports.storm.page import TEMPLATES
+
+# A browser opens this many at once without a wait.
+_MOST_PRODUCTS, _MOST_CHARTS = 1000, 4000
+_WIDTH, _HEIGHT = 210, 80
+
+
+def calibration_page(document: dict[str, Any], calibration: Calibration) -> str:
+    """The products with the largest surge come first."""
+    pairs = zip(document["products"], calibration.estimates, strict=True)
+    ranked = sorted(pairs, key=lambda pair: (not pair[0]["has_surge"], -pair[0]["total"]))
+    shown = ranked[:_MOST_PRODUCTS]
+    most = _MOST_CHARTS // len(shown)
+    sections = [
+        product | {"number": each.product, "classes": _classes(each), "charts": _charts(each, most)}
+        for product, each in shown
+    ]
+    return TEMPLATES.get_template("calibration.html").render(
+        document=document, sections=sections, width=_WIDTH, height=_HEIGHT
+    )
+
+
+def _classes(estimate: Estimate) -> list[list[str]]:
+    """Each class's figures, averaged over the sites."""
+    if (surge := estimate.surge) is None:
+        return []
+    storms, rows = estimate.storms_by_class(), []
+    figures = np.mean([surge.mean, surge.low, surge.high, surge.sd], axis=1).T
+    for wind, values in enumerate(figures):
+        mean, low, high, sd = (f"{value:,.{0 if values[0] >= 10 else 1}f}" for value in values)
+        rows.append([WIND_CLASSES[wind], mean, f"{low} to {high}", sd, str(storms[wind])])
+    return rows
+
+
+def _charts(estimate: Estimate, most: int) -> list[dict[str, Any]]:
+    """The strongest storms first."""
+    storms = sorted(estimate.storms, key=lambda each: (-each.strongest.wind_class, -each.sites))
+    return [_chart(storm) for storm in storms[:most]]
+
+
+def _chart(storm: StormSales) -> dict[str, Any]:
+    values = np.r_[storm.sold, storm.expected]
+    bottom, top = min(np.nanmin(values), 0), max(np.nanmax(values), 1)
+
+    def across(days: Any) -> Floats:
+        return np.interp(days, storm.days[[0, -1]], [0, _WIDTH])
+
+    def line(units: Floats) -> str:
+        known = ~np.isnan(units)
+        x, y = across(storm.days[known]), np.interp(units[known], [bottom, top], [_HEIGHT, 14])
+        return " ".join(f"{a:.0f},{b:.0f}" for a, b in zip(x.tolist(), y.tolist(), strict=True))
+
+    start, winds, end = across([-DAYS_BEFORE, 0, DAYS_AFTER]).round().astype(int).tolist()
+    hit = storm.strongest
+    return {
+        "title": f"{hit.name} {(EPOCH + timedelta(hit.day)).year}",
+        "wind": WIND_CLASSES[hit.wind_class],
+        "sites": storm.sites,
+        "top": f"{top:,.0f}",
+        "sold": line(storm.sold),
+        "expected": line(storm.expected),
+        "start": start,
+        "winds": winds,
+        "end": end,
+        "before": DAYS_BEFORE,
+        "after": DAYS_AFTER,
+    }

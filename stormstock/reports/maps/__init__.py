@@ -1,0 +1,1 @@
+"""Maps of a storm's winds, and of the sites' exposure."""

@@ -1,0 +1,199 @@
+"""A map of the chance of a storm's winds, with its forecast track and the planner's sites."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+from scipy.ndimage import gaussian_filter, zoom
+from scipy.spatial import KDTree
+
+from stormstock.arrays import Floats
+from stormstock.hazard.wind.ensemble import Ensemble
+from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.probabilities import site_chances
+from stormstock.inputs.records import Site
+from stormstock.noaa.advisory import Advisory
+from stormstock.reports.figures import INK, png
+from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
+from stormstock.reports.storm.winds_document import DISCLAIMER, percent, threat
+
+# A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
+_PAGE_INCHES = (7.0, 7.8)
+_LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.07, 0.89, 0.225, 0.68
+_SHAPE = _WIDTH * _PAGE_INCHES[0] / (_HEIGHT * _PAGE_INCHES[1])
+
+_MEMBERS, _GRID = 240, (40, 46)
+_SHADED_LEVELS = (0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
+_SHADES = ("#fdf5cf", "#fde8a4", "#fdd27f", "#fcb566", "#f89457", "#ee7158")
+_CONTOUR_LEVELS, _PURPLE = (0.1, 0.5), "#4a1486"
+_MOST_LABELS, _LONGEST_NAME, _CROWD = 9, 22, 100
+_NEARBY_DEGREES = 30
+
+_Style = dict[str, Any]
+_TRACK: _Style = {"color": INK, "linewidth": 1.6, "marker": "o", "markersize": 3.5}
+_CENTRE: _Style = {"color": INK, "linestyle": "", "marker": "X", "markersize": 11, "mec": "white"}
+_SITE: _Style = {
+    "color": "#0b5cad",
+    "linestyle": "",
+    "marker": "s",
+    "markersize": 6.5,
+    "mec": "white",
+}
+
+
+def wind_map(
+    advisory: Advisory, ensemble: Ensemble, sites: Sequence[Site], chances: pl.DataFrame
+) -> bytes:
+    """The map as a PNG image. `chances` has a row for each site."""
+    places = chances.with_columns(
+        site=pl.Series([site.name for site in sites], dtype=pl.String),
+        lat=pl.Series([site.lat for site in sites], dtype=pl.Float64),
+        lon=pl.Series([site.lon for site in sites], dtype=pl.Float64),
+    )
+    track = pl.DataFrame(
+        [(advisory.issued, advisory.lat, advisory.lon)]
+        + [(point.time, point.lat, point.lon) for point in advisory.forecast],
+        schema=["time", "lat", "lon"],
+        orient="row",
+    )
+    region = _frame(track, places)
+    shown = places.filter(region.holds(places["lat"].to_numpy(), places["lon"].to_numpy()))
+
+    figure = Figure(figsize=_PAGE_INCHES)
+    axes = figure.add_axes((_LEFT, _BOTTOM, _WIDTH, _HEIGHT))
+    draw_basemap(axes, region)
+    labels = Labels(axes)
+    markers = pl.concat([track["lon", "lat"], shown["lon", "lat"]]).to_numpy()
+    _draw_chances(axes, labels, region, ensemble, markers)
+    _draw_track_and_sites(axes, track, shown)
+    _label_track_and_sites(labels, region, track, shown)
+    _write_heading(figure, advisory)
+    _write_legend(figure, sites_off_map=len(places) - len(shown))
+    return png(axes)
+
+
+def _frame(track: pl.DataFrame, places: pl.DataFrame) -> Region:
+    """Show the storm and the sites that it threatens, or else the nearest site if it is near."""
+    sites = places.filter(pl.col("p34") >= _SHADED_LEVELS[0])
+    if len(sites):
+        # A track that runs on across the ocean would shrink the sites to a dot.
+        hours = sites["likely_hours"].to_numpy().max() + 36
+        track = track.filter(pl.col("time") <= track["time"][0] + timedelta(hours=float(hours)))
+    else:
+        away = pl.min_horizontal(
+            ((pl.col("lat") - lat) ** 2 + (pl.col("lon") - lon) ** 2).sqrt()
+            for _, lat, lon in track.iter_rows()
+        )
+        sites = places.filter(away < _NEARBY_DEGREES).bottom_k(1, by=away)
+    lat, lon = ([*track[column], *sites[column]] for column in ("lat", "lon"))
+    return Region.around(lat, lon, _SHAPE, margin=3.5 if len(track) > 1 else 6)
+
+
+def _draw_chances(
+    axes: Axes, labels: Labels, region: Region, ensemble: Ensemble, markers: Floats
+) -> None:
+    lon, lat = np.meshgrid(
+        np.linspace(region.west, region.east, _GRID[1]),
+        np.linspace(region.south, region.north, _GRID[0]),
+    )
+    chances = site_chances(footprint(ensemble.tracks.take(_MEMBERS), lat.ravel(), lon.ravel()))
+    # Light smoothing hides the noise of a small sample, and zooming hides the grid.
+    p34, p64 = (
+        zoom(gaussian_filter(chances[key].to_numpy().reshape(_GRID), 0.5), 3).clip(0, 1)
+        for key in ("p34", "p64")
+    )
+    extent = (region.west, region.east, region.south, region.north)
+    shading = axes.contourf(p34, _SHADED_LEVELS, colors=_SHADES, extent=extent)
+    bar_axes = axes.figure.add_axes((_LEFT, 0.137, _WIDTH, 0.02))
+    axes.figure.colorbar(shading, bar_axes, orientation="horizontal", format=PercentFormatter(1))
+    bar_axes.set_title(
+        "Chance of tropical-storm-force winds (34 kt, 39 mph)", size=11, loc="left", pad=4
+    )
+
+    if levels := [level for level in _CONTOUR_LEVELS if level < p64.max()]:
+        lines = axes.contour(p64, levels, colors=_PURPLE, linewidths=1.2, extent=extent)
+        spots = [_clearest(np.asarray(line.vertices), markers) for line in lines.get_paths()]
+        for text in axes.clabel(lines, fmt=percent, fontsize=9, inline_spacing=2, manual=spots):
+            text.set_fontweight("bold")
+            labels.keep_clear_of(text)
+
+
+def _clearest(line: Floats, markers: Floats) -> tuple[float, float]:
+    """The point of a line that is farthest from any marker."""
+    distances, _ = KDTree(markers).query(line)
+    lon, lat = line[distances.argmax()]
+    return lon, lat
+
+
+def _draw_track_and_sites(axes: Axes, track: pl.DataFrame, sites: pl.DataFrame) -> None:
+    axes.plot(track["lon"], track["lat"], zorder=4, **_TRACK)
+    axes.plot(track["lon"][0], track["lat"][0], zorder=5, **_CENTRE)
+    # Thousands of full-sized markers would hide the shading.
+    small: _Style = {"markersize": max(50 / (len(sites) + 1) ** 0.5, 1.2), "mew": 0, "aa": False}
+    style = _SITE | small if len(sites) > _CROWD else _SITE
+    axes.plot(sites["lon"], sites["lat"], zorder=3.5, **style)
+
+
+def _label_track_and_sites(
+    labels: Labels, region: Region, track: pl.DataFrame, sites: pl.DataFrame
+) -> None:
+    worst = sorted(sites.iter_rows(named=True), key=threat)[:_MOST_LABELS]
+    labels.keep_clear(track["lat"].to_numpy(), track["lon"].to_numpy())
+    # In a crowd of sites, a label has to cover some.
+    if len(sites) <= _CROWD:
+        labels.keep_clear(sites["lat"].to_numpy(), sites["lon"].to_numpy())
+    for site in worst:
+        name = " ".join(site["site"].split())
+        if len(name) > _LONGEST_NAME:
+            name = f"{name[: _LONGEST_NAME - 1]}…"
+        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=10.5, color=INK)
+
+    days = track.filter(region.holds(track["lat"].to_numpy(), track["lon"].to_numpy())).unique(
+        pl.col("time").dt.date(), keep="first", maintain_order=True
+    )
+    for time, lat, lon in days.iter_rows():
+        labels.add(f"{time:%a %H:%M}", lat, lon, fill=INK, size=9, color="white")
+
+
+def _write_heading(figure: Figure, advisory: Advisory) -> None:
+    title = f"{advisory.name}: chance of winds within five days"
+    figure.text(_LEFT, 0.955, title, size=15, weight="bold", color=INK, parse_math=False)
+    issue = (
+        f"{advisory.storm.upper()}, advisory {advisory.number.lstrip('0')}, "
+        f"{advisory.issued:%a %d %b %Y %H:%M} UTC"
+    )
+    figure.text(_LEFT, 0.922, issue, size=11, color=SHORE)
+    if advisory.is_fictional:
+        figure.text(
+            _LEFT + _WIDTH, 0.922, "FICTIONAL", size=13, weight="bold", color="#c81e1e", ha="right"
+        )
+
+
+def _write_legend(figure: Figure, sites_off_map: int) -> None:
+    site = (
+        f"Site, 34-kt chance ({sites_off_map:,} off the map)"
+        if sites_off_map
+        else "Site, with its 34-kt chance"
+    )
+    keys = [
+        Line2D([], [], color=_PURPLE, label="Chance of hurricane force (64 kt)"),
+        Line2D([], [], label=site, **_SITE),
+        Line2D([], [], label="NHC's forecast track (UTC)", **_TRACK),
+        Line2D([], [], label="Centre at the time of the advisory", **_CENTRE),
+    ]
+    figure.legend(
+        handles=keys,
+        loc="lower left",
+        bbox_to_anchor=(_LEFT - 0.01, 0.03),
+        ncols=2,
+        frameon=False,
+        fontsize=10.5,
+        borderaxespad=0,
+    )
+    figure.text(0.5, 0.012, DISCLAIMER, size=8.5, color=INK, ha="center")

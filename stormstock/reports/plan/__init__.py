@@ -1,0 +1,1 @@
+"""The monthly plan's page, order lists and charts."""

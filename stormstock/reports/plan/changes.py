@@ -1,0 +1,139 @@
+"""How a plan differs from an earlier one, as far as their two documents show.
+
+The documents show what changed, but not how much of an order each change accounts for. So the
+sentences here state differences, and never say that one of them caused the order.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from stormstock.text import listed
+
+Document = dict[str, Any]
+
+# The key, its name for the planner, and the precision at which a change is worth telling.
+_PRODUCT_FIGURES = (
+    ("stock", "Stock", ",.0f"),
+    ("unit_cost", "Price", ",.2f"),
+    ("monthly_demand", "Ordinary monthly demand", ",.10g"),
+    ("expected_surge", "Storm demand still expected", ",.0f"),
+    ("shortage_cost", "Shortage cost", ",.2f"),
+    ("min_fill_rate", "Least fill rate", ".1%"),
+    ("pack_size", "Pack size", ",.10g"),
+)
+_SURGE_NOISE = 0.02  # A smaller change in an estimate is no news.
+
+
+@dataclass(frozen=True)
+class OrderChange:
+    """This month's order of a product, beside the one that the earlier plan expected."""
+
+    product: str
+    expected: int
+    quantity: int
+    unit_cost: float
+    differences: tuple[str, ...]
+
+    @property
+    def change(self) -> int:
+        return self.quantity - self.expected
+
+
+@dataclass(frozen=True)
+class Changes:
+    """What is new since the plan of the date `since`.
+
+    Attributes:
+        shared: Sentences on the outlook, the files, the settings and the list of products.
+        orders: Those that differ from what was expected, the greatest change in spend first.
+        compared: How many products the earlier plan had an expectation for.
+    """
+
+    since: str
+    shared: tuple[str, ...]
+    orders: tuple[OrderChange, ...]
+    compared: int
+
+
+def changes_since(earlier: Document, plan: Document) -> Changes:
+    """Compare a plan with one of an earlier month."""
+    before, now = _by_product(earlier), _by_product(plan)
+    expected = {
+        row["product"]: round(row["expected_quantity"])
+        for row in earlier["outlook"]
+        if row["month"] == plan["month"] and row["product"] in now
+    }
+    edited = _differing(earlier["inputs"], plan["inputs"])
+    prices_known = not any(file.lower().startswith(("products.", "prices.")) for file in edited)
+    orders = [
+        OrderChange(
+            product=name,
+            expected=quantity,
+            quantity=now[name]["quantity"],
+            unit_cost=now[name]["unit_cost"],
+            differences=tuple(_differences(before[name], now[name], prices_known)),
+        )
+        for name, quantity in expected.items()
+        if quantity != now[name]["quantity"]
+    ]
+    orders.sort(key=lambda order: -abs(order.change) * order.unit_cost)
+
+    names = {
+        "Files edited, added or removed": edited,
+        "Settings changed": _differing(_flat(earlier["settings"]), _flat(plan["settings"])),
+        "New products": [name for name in now if name not in before],
+        "Products no longer planned": [name for name in before if name not in now],
+    }
+    shared = [
+        _outlook(earlier, plan),
+        *(f"{title}: {listed(each, 8)}." for title, each in names.items() if each),
+    ]
+    if not edited:
+        shared.append("None of your files has changed.")
+    return Changes(earlier["as_of"], tuple(shared), tuple(orders), len(expected))
+
+
+def _by_product(plan: Document) -> dict[str, Document]:
+    products = {row["product"]: row for row in plan["products"]}
+    return {row["product"]: products[row["product"]] | row for row in plan["orders"]}
+
+
+def _differences(before: Document, now: Document, prices_known: bool) -> Iterator[str]:
+    for key, name, style in _PRODUCT_FIGURES:
+        if key not in before:  # An older release kept fewer figures.
+            continue
+        if key == "expected_surge" and math.isclose(before[key], now[key], rel_tol=_SURGE_NOISE):
+            continue
+        old, new = ("none" if row[key] is None else f"{row[key]:{style}}" for row in (before, now))
+        if old != new:
+            foreseen = ", as that plan knew it would" if key == "unit_cost" and prices_known else ""
+            yield f"{name} went from {old} to {new}{foreseen}."
+    if before["quantity"]:
+        yield f"That plan counted on an order of {before['quantity']:,} in its own month."
+    if before["stock"] == now["stock"] and (before["quantity"] or now["monthly_demand"]):
+        yield f"Stock is still {now['stock']:,.0f}: check that the count is up to date."
+
+
+def _outlook(earlier: Document, plan: Document) -> str:
+    if earlier["season"] != plan["season"]:
+        return f"That plan was for the {earlier['season']} season."
+    old, new = (f"{each['forecast']['remaining_landfalls']:.1f}" for each in (earlier, plan))
+    moved = f"stayed at {new}" if old == new else f"went from {old} to {new}"
+    return f"The U.S. hurricane landfalls still expected this season {moved}."
+
+
+def _differing(old: Document, new: Document) -> list[str]:
+    return [key for key in old | new if old.get(key) != new.get(key)]
+
+
+def _flat(settings: Document) -> Document:
+    """Settings by the names that stormstock.toml gives them, such as `[limits] space`."""
+    flat: Document = {}
+    for name, value in settings.items():
+        if isinstance(value, dict):
+            flat |= {f"[{name}] {key}": each for key, each in value.items()}
+        else:
+            flat[name] = value
+    return flat

@@ -1,0 +1,84 @@
+"""The limits that bind a plan or that it cannot meet, in words."""
+
+from calendar import month_name
+from typing import Any
+
+from stormstock.policies.monthly.plan import Plan
+from stormstock.policies.monthly.shared_model import Binding
+from stormstock.text import listed
+
+# A solve that may be further from optimal than this was stopped by its time limit.
+NOTABLE_GAP = 0.0025
+
+
+def limit_rows(plan: Plan) -> list[dict[str, Any]]:
+    return [_row(plan, binding) for binding in plan.binding]
+
+
+def _row(plan: Plan, binding: Binding) -> dict[str, Any]:
+    period = plan.context.periods[binding.period]
+    value = getattr(plan.context.project.settings.limits, binding.limit)
+    month = month_name[period.month]
+    # A dual price above any real saving comes from a penalty: for a fill rate, or for overflow.
+    most = _most_worth(plan, binding)
+    worth, about = min(binding.worth, most), "up to" if binding.worth > most else "about"
+    if _is_over(plan, binding):
+        sentence = f"Stock exceeds the space in {month}."
+    elif binding.limit == "space":
+        sentence = f"Space binds in {month}: one more unit of it would save {about} {worth:,.2f}."
+    else:
+        sentence = (
+            f"The budget binds in {month}: each 100 more to spend would save {about} "
+            f"{100 * worth:,.2f}, after paying for what it buys."
+        )
+    return {
+        "limit": binding.limit,
+        "month": period.label,
+        "value": value,
+        "used": round(binding.used, 2),
+        "worth": round(worth, 4),
+        "sentence": sentence,
+    }
+
+
+def _most_worth(plan: Plan, binding: Binding) -> float:
+    """The saving if one more unit of the limit surely prevented the dearest shortage."""
+    month, worths = plan.context.periods[binding.period].month, [0.0]
+    for product in plan.context.project.products:
+        if binding.limit == "space" and product.space:
+            cheapest = min([product.unit_cost, *product.prices.values()])
+            worths.append((product.shortage_cost - cheapest) / product.space)
+        elif binding.limit == "monthly_budget" and product.price(month):
+            worths.append(product.shortage_cost / product.price(month) - 1)
+    return max(worths) * (1 + 1e-4)
+
+
+def _is_over(plan: Plan, binding: Binding) -> bool:
+    space = plan.context.project.settings.limits.space or 0
+    return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
+
+
+def limit_warnings(plan: Plan) -> list[str]:
+    """Where the plan is only the nearest that can be had."""
+    warnings = []
+    if over := [_row(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
+        warnings.append(
+            f"Stock and open orders take {over[0]['used']:,.0f} of space in {over[0]['month']}, "
+            f"over the limit of {over[0]['value']:,.0f}. The plan adds as little as it can."
+        )
+    unmet = [
+        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
+        for each in plan.products
+        if each.fill_rate < (each.product.min_fill_rate or 0) - 5e-4
+    ]
+    if unmet:
+        warnings.append(
+            f"The least fill rate is out of reach for {listed(unmet)}, given the lead times and "
+            "limits. This is the nearest plan."
+        )
+    if plan.gap > NOTABLE_GAP:
+        warnings.append(
+            f"The solve met its time limit. This is its best plan, and may cost up to "
+            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer."
+        )
+    return warnings

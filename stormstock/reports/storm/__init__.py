@@ -1,0 +1,1 @@
+"""A storm's winds and advice, in words and as a page."""

@@ -1,0 +1,136 @@
+"""The advice in words, the same in the terminal, in Prefect and on the page."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from stormstock.reports.storm.winds_document import day_and_hour, percent
+
+Document = dict[str, Any]
+
+FIGURE_HEADER = ("Product", "Cost now", "Cost waiting", "Runs out", "Too late")
+FIGURE_NOTE = (
+    "The costs are those expected of this storm if you order now, and if you wait. "
+    "Stock that is left over counts as a credit, so a cost may be below zero. "
+    "The chances are of running out, and of an order arriving too late, if you follow the advice."
+)
+# From this chance of running out, ordering nothing is shown as a risk.
+REAL_CHANCE = 0.01
+# In the order shown: whatever needs the planner's attention comes before what does not.
+_TITLES = {
+    "order": "Order now",
+    "risk": "No order, but may run out",
+    "wait": "Wait",
+    "not_assessed": "Not assessed",
+    "none": "No order needed",
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    """The products that have the same kind of advice."""
+
+    kind: str
+    title: str
+    advice: list[Document]
+
+
+def groups(document: Document) -> list[Group]:
+    """The advice by kind, with orders first, and in each kind the most at stake first."""
+    ranked = sorted(document["advice"], key=lambda advice: -(advice["cost_waiting"] or 0))
+    return [
+        Group(kind, title, members)
+        for kind, title in _TITLES.items()
+        if (members := [advice for advice in ranked if _kind(advice) == kind])
+    ]
+
+
+def sentence(advice: Document) -> str:
+    """What to do about one product."""
+    phrase = {
+        "order": _order,
+        "risk": _risk,
+        "wait": _wait,
+        "not_assessed": _not_assessed,
+        "none": _none,
+    }[_kind(advice)]
+    return f"{advice['product']}: {phrase(advice)}."
+
+
+def figure_rows(document: Document) -> list[tuple[str, ...]]:
+    """The cells under FIGURE_HEADER, for the products that were assessed."""
+    return [
+        (
+            advice["product"],
+            *(_cost(advice[key]) for key in ("cost_now", "cost_waiting")),
+            *(_chance(advice[key]) for key in ("chance_of_running_out", "chance_too_late")),
+        )
+        for group in groups(document)
+        for advice in group.advice
+        if group.kind != "not_assessed"
+    ]
+
+
+def shares(advice: Document) -> str:
+    """Where an order is likely to be wanted, as in "Tampa 120, Miami 40, elsewhere 5"."""
+    parts = [(each["site"], each["quantity"]) for each in advice["site_shares"]]
+    parts.append(("elsewhere", advice["quantity"] - sum(units for _, units in parts)))
+    return ", ".join(f"{site} {units:,}" for site, units in parts if units)
+
+
+def _kind(advice: Document) -> str:
+    return "risk" if advice["action"] == "none" and _may_run_out(advice) else advice["action"]
+
+
+def _may_run_out(advice: Document) -> bool:
+    return (advice["chance_of_running_out"] or 0) >= REAL_CHANCE
+
+
+def _order(advice: Document) -> str:
+    return (
+        f"order {advice['quantity']:,} now by {advice['delivery']}, "
+        f"to arrive {day_and_hour(advice['arrives'])} UTC{_risk_left(advice)}"
+    )
+
+
+def _wait(advice: Document) -> str:
+    text = "wait for the next advisory"
+    if advice["decide_by"] and advice["ready_quantity"]:
+        text = (
+            f"wait, but be ready to order about {advice['ready_quantity']:,} "
+            f"by {day_and_hour(advice['decide_by'])} UTC"
+        )
+    if advice["chance_of_order"] is not None:
+        text += f" ({percent(advice['chance_of_order'])} chance of an order)"
+    return text + _risk_left(advice)
+
+
+def _risk_left(advice: Document) -> str:
+    if not _may_run_out(advice):
+        return ""
+    return f"; the chance of running out is still {percent(advice['chance_of_running_out'])}"
+
+
+def _risk(advice: Document) -> str:
+    because = f" because {advice['reason']}" if advice["reason"] else ""
+    return (
+        f"the chance of running out is {percent(advice['chance_of_running_out'])}, "
+        f"but no order is advised{because}"
+    )
+
+
+def _not_assessed(advice: Document) -> str:
+    return f"not assessed, so it may run out without warning, because {advice['reason']}"
+
+
+def _none(advice: Document) -> str:
+    if advice["chance_of_running_out"] is None:
+        return "no order is advised, but the chance of running out is not known"
+    return "no order is needed on this advisory; the chance of running out is under 1%"
+
+
+def _cost(cost: float | None) -> str:
+    return "" if cost is None else f"{round(cost):,}"
+
+
+def _chance(chance: float | None) -> str:
+    return "" if chance is None else percent(chance)

@@ -1,1 +1,0 @@
-"""Landfall counts, their forecast, the Markov chain and the season's demand."""

@@ -1,0 +1,1 @@
+"""What is kept between runs: the warehouse, results, advisories and the bundled fit."""

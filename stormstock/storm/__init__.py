@@ -1,1 +1,0 @@
-"""One storm: its winds, and whether to order now or wait."""

@@ -1,1 +1,0 @@
-"""What running unattended needs, apart from Prefect: polls, kept advisories and notices."""

@@ -1,1 +1,0 @@
-"""Silence must not read as safety: doubts about the stock, and orders recorded once."""

@@ -1,0 +1,139 @@
+from datetime import UTC, datetime
+
+import numpy as np
+import pytest
+from processes import analyst
+from stored_results import at, keep_advice, keep_plan, write_business
+
+from stormstock.inputs.project import load_project
+from stormstock.inventory.roll_forward import stock_at
+from stormstock.jobs.reconciliation import review
+from stormstock.jobs.refresh import refresh_source
+from stormstock.noaa.download import Downloader
+from stormstock.storage import results, warehouse
+
+
+def reviewed(folder, hour, *storm):
+    return review(load_project(folder), at(hour), *storm)
+
+
+def water(outcome, hour):
+    return stock_at(outcome.project.products[0], outcome.project.open_orders, at(hour))
+
+
+def test_an_unrecorded_order_is_named_until_the_files_change(tmp_path):
+    write_business(tmp_path)
+    keep_plan(tmp_path, "2026-09-01", {"water": 70, "007": 0})
+    [warning] = reviewed(tmp_path, 0).warnings
+    assert "ordering water, and" in warning and "stormstock accept" in warning
+    assert not reviewed(tmp_path, -24).stale
+    write_business(tmp_path, on_hand=570)
+    assert not reviewed(tmp_path, 0).stale
+
+
+def test_an_earlier_advisory_warns_but_the_same_one_does_not(tmp_path):
+    write_business(tmp_path)
+    keep_advice(tmp_path, 0, "order")
+    assert not reviewed(tmp_path, 0, "al012026", "001").stale
+    assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").warnings[0]
+
+
+def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
+    write_business(tmp_path, "2026-08-30")
+    keep_advice(tmp_path, 0, gale_hour=30)
+    second = reviewed(tmp_path, 360, "al022026", "001")
+    assert "older than Ada (al012026), which reached Tampa on 2026-09-02" in second.warnings[0]
+    assert (water(second, 360), second.so_far) == (200, None)
+    plan = reviewed(tmp_path, 360)
+    assert plan.stale and water(plan, 360) == 500
+    write_business(tmp_path, "2026-09-03")
+    assert not reviewed(tmp_path, 360, "al022026", "001").stale
+
+
+@pytest.mark.parametrize(("arrives", "left"), [("2026-09-01", 50), ("2026-09-05", 250)])
+def test_a_storm_takes_only_what_had_arrived(tmp_path, arrives, left):
+    write_business(tmp_path, "2026-08-30", on_hand=100)
+    (tmp_path / "open_orders.csv").write_text(f"product,quantity,arrives\nwater,250,{arrives}\n")
+    keep_advice(tmp_path, 0, gale_hour=30)
+    assert water(reviewed(tmp_path, 360, "al022026", "001"), 360) == left
+
+
+def test_a_storm_that_turned_away_reached_nothing(tmp_path):
+    write_business(tmp_path, "2026-08-30")
+    keep_advice(tmp_path, 0, gale_hour=30)
+    keep_advice(tmp_path, 6, gale_hour=30, p34=0.2)
+    assert not reviewed(tmp_path, 360).stale
+
+
+def test_the_present_storm_is_a_footprint_and_not_a_deduction(tmp_path):
+    write_business(tmp_path, "2026-08-30")
+    keep_advice(tmp_path, 0, gale_hour=4)
+    outcome = reviewed(tmp_path, 6, "al012026", "002")
+    assert outcome.so_far.peak_kt.tolist() == [[90, 0]]
+    assert outcome.so_far.arrival_hours.tolist() == [[-2, np.inf]]
+    assert water(outcome, 6) == 500
+
+
+def test_an_undated_count_is_old_while_its_number_is_unchanged(tmp_path):
+    write_business(tmp_path)
+    keep_plan(tmp_path, "2026-09-01", {})
+    keep_advice(tmp_path, 0, gale_hour=30)
+    assert water(reviewed(tmp_path, 360, "al022026", "001"), 360) == 200
+    write_business(tmp_path, on_hand=450)
+    outcome = reviewed(tmp_path, 360, "al022026", "001")
+    assert "count of 007 and =1+1 is older" in outcome.warnings[0]
+    assert water(outcome, 360) == 450
+
+
+def test_arrivals_without_a_dated_count_and_counts_in_the_future(tmp_path):
+    write_business(tmp_path)
+    keep_plan(tmp_path, "2026-09-01", {})
+    (tmp_path / "open_orders.csv").write_text("product,quantity,arrives\nwater,9,2026-09-03\n")
+    assert not reviewed(tmp_path, 48).stale
+    assert "already in on_hand" in reviewed(tmp_path, 72).warnings[0]
+    write_business(tmp_path, "2026-10-01")
+    assert "is after 2026-09-04" in reviewed(tmp_path, 72).warnings[0]
+
+
+def test_hurdat2_shows_storms_that_had_no_advice(tmp_path, mirror):
+    store = warehouse.Warehouse(tmp_path)
+    refresh_source(store, "hurdat2", Downloader(str(mirror)))
+    fixes = [row for row in store.rows("fixes") if row["season"] == 2020]
+    fix = max(fixes, key=lambda row: row["wind_kt"] or 0)
+    write_business(tmp_path, "2020-01-01")
+    (tmp_path / "sites.csv").write_text(f"site,lat,lon\nEye,{fix['lat']},{fix['lon']}\n")
+    project = load_project(tmp_path)
+    assert fix["storm"] in str(review(project, datetime(2021, 1, 1, tzinfo=UTC)).warnings)
+    assert fix["storm"] not in str(review(project, fix["time"]).warnings)
+
+
+def test_latest_goes_by_issue_time_and_a_lock_is_a_warning(tmp_path, monkeypatch):
+    monkeypatch.setattr(warehouse, "PATIENCE_SECONDS", 0.05)
+    write_business(tmp_path)
+    keep_advice(tmp_path, 6)
+    keep_advice(tmp_path, 0)
+    assert results.latest(tmp_path, "advice", "al012026")["advisory"] == "002"
+    assert results.latest(tmp_path, "plan") is None
+    with analyst(tmp_path, read_only=False):
+        keep_advice(tmp_path, 12, "order")
+        assert results.latest(tmp_path, "advice")["advisory"] == "003"
+        unchecked, pending = reviewed(tmp_path, 18).warnings
+    assert unchecked == results.UNCHECKED and "advisory 003" in pending
+
+
+def test_a_dry_run_of_the_plan_says_it_first(tmp_path, stormstock):
+    write_business(tmp_path)
+    keep_plan(tmp_path, "2026-09-01", {"water": 70})
+    plan = stormstock("plan", "--project", tmp_path, "--as-of", "2026-09-10", "--dry-run")
+    assert "stormstock accept" in plan["warnings"][0]
+
+
+def test_what_arrives_during_a_storm_is_added_to_an_undated_count_that_has_not_changed(tmp_path):
+    write_business(tmp_path)
+    keep_advice(tmp_path, 0, "order")
+    (tmp_path / "open_orders.csv").write_text(
+        "product,quantity,arrives\nwater,200,2026-09-01 20:00\n"
+    )
+    assert water(reviewed(tmp_path, 30, "al012026", "006"), 30) == 700
+    write_business(tmp_path, on_hand=690)
+    assert water(reviewed(tmp_path, 30, "al012026", "006"), 30) == 690

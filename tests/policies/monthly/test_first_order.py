@@ -1,0 +1,137 @@
+"""The first order against an exact dynamic program that shares no code with the planner."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from stormstock.demand.monthly import Demand
+from stormstock.hazard.season.chain import Chain
+from stormstock.hazard.season.exposure import Exposure
+from stormstock.hazard.season.sampling import Seasons
+from stormstock.inputs.records import Product
+from stormstock.inputs.settings import PlanSettings
+from stormstock.periods import periods
+from stormstock.policies.monthly.first_order import first_order
+from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.season_tree import grow_tree
+from stormstock.policies.monthly.terms import terms_of
+
+SHARES = {6: 0.08, 7: 0.12, 8: 0.28, 9: 0.33, 10: 0.16, 11: 0.03}
+MOVES = np.array([[0.7, 0.2, 0.1], [0.2, 0.6, 0.2], [0.1, 0.2, 0.7]])
+
+
+def chain_from(month):
+    months = periods(date(2030, month, 1))
+    landfalls = np.outer([SHARES.get(p.month, 0) for p in months], [1.2, 1.5, 1.9])
+    return Chain(months, landfalls, np.tile(MOVES, (len(months) - 1, 1, 1)), start=1)
+
+
+def planned(product, chain, **settings):
+    seasons = Seasons(chain, Exposure.nowhere())
+    tree = grow_tree(
+        seasons, seasons.sample(2000, np.random.default_rng(0)), PlanSettings(**settings), 0
+    )
+    problem = Problem(terms_of(product, [], chain.periods), Demand(product, seasons), tree.paths)
+    return first_order(problem, tree)[0]
+
+
+def exact_costs(product, chain, top=900):
+    """The expected cost of each whole first order, trying every order at every stock level."""
+    units = np.arange(top)
+    mean, sd = product.monthly_demand, product.monthly_demand_sd
+    if sd:
+        cdf = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean).cdf(units + 0.5)
+        ordinary = np.diff(cdf, prepend=0)
+    else:
+        ordinary = (units == mean).astype(float)
+    left = np.maximum(units[:, None] - units, 0)
+    short = left.T
+    value = np.tile(-product.salvage_value * units, (3, 1))
+    for t in reversed(range(len(chain.periods))):
+        month = chain.periods[t].month
+        later = chain.transitions[t] @ value if t < len(chain.transitions) else value
+        stocked = []
+        for state in range(3):
+            counts = np.arange(14)
+            chances = stats.poisson.pmf(counts, chain.landfalls[t, state])
+            surge = np.bincount(counts * int(product.surge_per_landfall), chances)
+            demand = np.convolve(ordinary, surge)[:top]
+            costs = product.holding_cost * left + product.shortage_cost * short + later[state][left]
+            stocked.append(costs @ demand)
+        order = units - units[:, None]
+        allowed = (order >= 0) & (order <= product.order_limit(month))
+        totals = (
+            np.where(allowed, product.price(month) * order, np.inf) + np.array(stocked)[:, None]
+        )
+        value = totals.min(axis=2)
+    return totals[chain.start, int(product.on_hand), int(product.on_hand) :]
+
+
+def random_case(seed):
+    rng = np.random.default_rng(seed)
+    month = [12, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11][seed % 12]
+    mean = int(rng.choice([0, 15, 30])) if month < 9 else 30
+    closed = rng.random() * 0.9
+    product = Product(
+        "case",
+        unit_cost=10,
+        shortage_cost=10 * float(rng.choice([1.5, 3, 8, 20])),
+        holding_cost=float(rng.choice([0, 0.05, 0.3])),
+        salvage_value=float(rng.choice([-1, 3, 6.5])),
+        on_hand=int(rng.choice([0, 10])),
+        monthly_demand=mean,
+        monthly_demand_sd=mean * float(rng.choice([0, 0.3, 0.7])),
+        surge_per_landfall=int(rng.choice([0, 20, 45])) if mean else 45,
+        prices={m: float(rng.uniform(8, 13)) for m in range(1, 13)} | {month: 8.0},
+        max_orders={
+            m: int(rng.choice([0, 20]))
+            for m in range(1, 13)
+            if m != month and rng.random() < closed
+        },
+    )
+    return product, chain_from(month)
+
+
+def loss(seed, **settings):
+    product, chain = random_case(seed)
+    costs = exact_costs(product, chain)
+    assert costs.argmin() > 0
+    return costs[planned(product, chain, **settings)] / costs.min() - 1
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 36))]
+)
+def test_first_order_costs_within_half_a_percent_of_the_best(seed):
+    assert 0 <= loss(seed) < 0.005
+
+
+@pytest.mark.parametrize("method", ["backward", "exact"])
+def test_so_it_does_with_the_other_reductions(method):
+    assert 0 <= loss(3, reduction=method) < 0.005
+
+
+@pytest.mark.parametrize("shortage_cost", [15, 20, 30, 60, 110, 200])
+def test_in_may_with_no_later_orders_it_is_the_newsvendor_quantity(shortage_cost):
+    chain = chain_from(5)
+    closed = dict.fromkeys(range(6, 12), 0)
+    product = Product("a", 10, shortage_cost, 0, 4, surge_per_landfall=1234, max_orders=closed)
+    fractile = (shortage_cost - 10) / (shortage_cost - 4)
+    landfalls = np.searchsorted(np.cumsum(chain.total_probabilities()), fractile)
+    assert planned(product, chain) == 1234 * landfalls
+
+
+def test_on_a_tie_it_orders_later():
+    product = Product("a", 10, 40, 0, 5, monthly_demand=100, surge_per_landfall=500)
+    assert planned(product, chain_from(2)) == 100
+
+
+def test_a_price_below_salvage_takes_all_that_the_supplier_allows():
+    product = Product("a", 10, 40, 0, 9, prices={3: 5}, max_orders={3: 7000}, monthly_demand=1)
+    assert planned(product, chain_from(3)) == 7000
+
+
+def test_what_costs_more_than_a_lost_sale_is_not_bought():
+    assert planned(Product("a", 10, 6, 0, 7, monthly_demand=50), chain_from(9)) == 0
