@@ -1,6 +1,9 @@
-"""Today's date, and how results write a time. The models never ask for the date."""
+"""Dates and times, all in UTC. The models never ask what day it is."""
 
-from datetime import UTC, date, datetime, time
+from datetime import UTC, date, datetime, time, timedelta
+
+HOUR = timedelta(hours=1)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def today() -> date:
@@ -11,6 +14,16 @@ def today() -> date:
 def midnight(day: date) -> datetime:
     """The start of a day, in UTC."""
     return datetime.combine(day, time(), UTC)
+
+
+def in_hours(moment: datetime) -> float:
+    """A time on the simulator's clock: hours since 1970 began."""
+    return (moment - _EPOCH) / HOUR
+
+
+def at_hours(hours: float) -> datetime:
+    """The inverse of `in_hours`."""
+    return _EPOCH + hours * HOUR
 
 
 def iso(moment: datetime) -> str:

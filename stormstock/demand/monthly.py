@@ -6,12 +6,12 @@ storm's surge is that of the sites in its footprint, plus `surge_per_landfall` i
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.demand.grids import NEGLIGIBLE, Gamma, from_spectrum, spread, storm_spectrum
+from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.records import Product
@@ -19,17 +19,6 @@ from stormstock.inputs.records import Product
 # A month without storms gets a finer grid of its own if it spans only a few steps of the season's.
 _COARSE_STEPS, _FINE_POINTS = 16, 256
 _SURVEY_POINTS = 512
-
-
-class DemandPaths(NamedTuple):
-    """Units wanted, as arrays of paths × periods."""
-
-    ordinary: Floats
-    surge: Floats
-
-    @property
-    def total(self) -> Floats:
-        return self.ordinary + self.surge
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
 from stormstock.dissertation import Figure
 from stormstock.hazard.season.chain import steady_state
 from stormstock.policies.monthly.foresight import foresight_cost
@@ -69,12 +69,12 @@ def _full_model() -> Iterator[Figure]:
     for_the_mean = _solve(np.array([DEMANDS @ CHANCES]), np.ones(1)).first_order
     yield from _pair("Plan for mean demand", _solve(first_order=for_the_mean), (None, None))
     terms = Terms(
-        np.array(PRICES),
-        np.full(2, np.inf),
-        np.array(HOLDING),
-        np.full(2, SHORTAGE),
-        np.zeros(2),
-        0,
+        price=np.array(PRICES),
+        limit=np.full(2, np.inf),
+        holding=np.array(HOLDING),
+        shortage=np.full(2, SHORTAGE),
+        supply=np.zeros(2),
+        salvage=0,
     )
     paths = np.array(list(product(DEMANDS, repeat=2)))
     costs = foresight_cost(terms, DemandPaths(paths, 0 * paths))

@@ -8,34 +8,22 @@ from functools import cache
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
+from stormstock.evaluation.hindsight import hindsight
 from stormstock.hazard.season.counts import mean_count, ranked_probability_score
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.fitting import SeasonFit, fit_season
 from stormstock.hazard.season.history import History
 from stormstock.inputs.project import Project
+from stormstock.inventory.simulator import Outcome, compare
 from stormstock.periods import periods
 from stormstock.policies.monthly.context import terms_in
-from stormstock.policies.monthly.evaluation import Shelf
-from stormstock.policies.monthly.limits import Limits
-from stormstock.policies.monthly.policies import (
-    JUNE,
-    Planner,
-    Policy,
-    Reserve,
-    hindsight,
-    newsvendor_quantity,
-)
-from stormstock.policies.monthly.terms import Terms
+from stormstock.policies.monthly.order_up_to import Limits
+from stormstock.policies.monthly.planner import SeasonAhead
+from stormstock.policies.rules import HINDSIGHT, MONTHLY_RULES
+from stormstock.policies.rules.reserve import JUNE
 
-PLANNER, HINDSIGHT = "stormstock", "hindsight"
-TITLES = {
-    PLANNER: "stormstock",
-    "last_season": "Stock what last season needed",
-    "average_season": "Stock for the average season",
-    "newsvendor": "Newsvendor quantity from past seasons",
-    HINDSIGHT: "Hindsight",
-}
+TITLES = {name: title for name, (title, _) in MONTHLY_RULES.items()} | {HINDSIGHT: "Hindsight"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,26 +71,22 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     products = tuple(replace(product, counted_on=None) for product in past.project.products)
     project = replace(past.project, products=products, open_orders=())
     months, settings = periods(date(past.season - 1, 12, 1)), project.settings
-    terms, limits = (
-        [terms_in(project, each, months) for each in products],
-        Limits.of(project, months),
-    )
+    terms = [terms_in(project, product, months) for product in products]
 
     @cache
     def known(day: date) -> tuple[SeasonFit, Exposure]:
         fit = fit_season(past.history, day, settings.forecast.method, settings.seed)
         return fit, past.exposure(project, day, past.history)
 
-    newsvendor = np.array([*map(newsvendor_quantity, terms, past.earlier_surge)])
-    policies: dict[str, Policy] = {
-        PLANNER: Planner(project, months, known),
-        "last_season": Reserve(products, terms, past.earlier_surge[:, -1], limits),
-        "average_season": Reserve(products, terms, past.earlier_surge.mean(axis=1), limits),
-        "newsvendor": Reserve(products, terms, newsvendor, limits),
-        HINDSIGHT: hindsight(products, terms, past.demand, limits),
-    }
-    worth = np.array([product.unit_cost for product in products])
-    results = {name: _run(each, terms, past.demand, worth) for name, each in policies.items()}
+    season = SeasonAhead(project, terms, Limits.of(project, months), past.earlier_surge, known)
+    policies = [
+        *(make(season) for _, make in MONTHLY_RULES.values()),
+        hindsight(season, past.demand),
+    ]
+    items = [each.item(demand) for each, demand in zip(terms, past.demand, strict=True)]
+    runs = compare(items, policies, terms[0].months())
+    results = {name: _result(past, run) for name, run in zip(TITLES, runs, strict=True)}
+
     fits = [known(month.start)[0] for month in months[: JUNE + 1]]
     forecasts = [(np.array(fit.forecast), np.array(fit.climatology)) for fit in fits]
     rps, climatology_rps = np.mean(
@@ -113,16 +97,11 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     return SeasonResult(past.season, past.landfalls, expected, rps, climatology_rps, results)
 
 
-def _run(
-    policy: Policy, terms: Sequence[Terms], demand: Sequence[DemandPaths], worth: Floats
-) -> Result:
-    shelves = [Shelf(*pair) for pair in zip(terms, demand, strict=True)]
-    for t in range(shelves[0].periods):
-        for shelf, order in zip(shelves, policy(t, shelves), strict=True):
-            shelf.run_period(t, np.array([float(order)]))
+def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> Result:
+    worth = np.array([product.unit_cost for product in past.project.products])
     return Result(
-        cost=float(sum(shelf.outcome.cost[0] for shelf in shelves)),
-        wanted=float(worth @ [wanted.total.sum() for wanted in demand]),
-        short=float(worth @ [shelf.outcome.short[0] for shelf in shelves]),
-        leftovers=float(worth @ [shelf.stock[0] for shelf in shelves]),
+        cost=sum(outcome.cost.item() for outcome in outcomes),
+        wanted=float(worth @ [wanted.total.sum() for wanted in past.demand]),
+        short=float(worth @ [outcome.short.item() for outcome in outcomes]),
+        leftovers=float(worth @ [outcome.left.item() for outcome in outcomes]),
     )

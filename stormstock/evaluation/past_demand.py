@@ -9,7 +9,7 @@ import polars as pl
 
 from stormstock.arrays import Floats
 from stormstock.demand.grids import Gamma
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.season.history import History

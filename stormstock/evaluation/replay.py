@@ -1,24 +1,29 @@
 """Take every rule through one past storm, advisory by advisory, on the same demand."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
+from stormstock.clock import HOUR, at_hours, in_hours
+from stormstock.demand.paths import StormDemand
+from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.replay_briefing import threat_then
-from stormstock.evaluation.replay_ledger import Ledger, Placed
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import Footprint, footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery, Product
+from stormstock.inventory.costs import Costs
+from stormstock.inventory.simulator import Item, Outcome, compare
 from stormstock.noaa.advisory import Advisory
+from stormstock.policies.rules import HINDSIGHT, NEVER, PLANNER, STORM_RULES
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.case import HOUR
-from stormstock.policies.storm.rules import HINDSIGHT, NEVER, PLANNER, Briefing, Rule, rules_for
-from stormstock.policies.storm.shortfall import site_demand
+from stormstock.policies.storm.planner import Briefing, storm_planner
 from stormstock.policies.storm.threat import MEMBERS
 
 
@@ -48,6 +53,17 @@ class Moment:
     issued: datetime
     p34: float
     p64: float
+
+
+@dataclass(frozen=True)
+class Placed:
+    """An order, with the number and time of the advisory at which it was placed."""
+
+    advisory: str
+    issued: datetime
+    quantity: int
+    delivery: Delivery
+    arrives: datetime
 
 
 @dataclass(frozen=True)
@@ -84,73 +100,90 @@ class StormReplay:
 
 
 def replay_storm(past: PastStorm) -> StormReplay:
-    """Let the rules decide at each advisory, then cost their orders on the recorded winds."""
+    """Let the rules decide at each advisory, and simulate their orders on the recorded winds."""
     project, last = past.project, past.advisories[-1]
-    # The record can begin before the first advisory, with winds at a site from its first fix.
-    opened = min(past.advisories[0].issued, past.fixes["time"][0]) - HOUR
-    rules = rules_for(project.settings)
-    books = [
-        dict.fromkeys(rules, Ledger.open(project, product, opened)) for product in project.products
-    ]
-    actions: list[list[Action]] = [[] for _ in books]
-    moments = []
-    for advisory in past.advisories:
-        threat = threat_then(project, advisory, past.fixes, past.model, past.members)
-        briefing = Briefing(advisory, threat, past.intensity, project.settings)
-        p34, p64 = briefing.highest_chance(wind_class=0), briefing.highest_chance(wind_class=1)
-        moments.append(Moment(advisory.number, advisory.issued, p34, p64))
-        for ledgers, advised in zip(books, actions, strict=True):
-            for name, rule in rules.items():
-                action, ledgers[name] = _follow(rule, ledgers[name], briefing)
-                if name == PLANNER:
-                    advised.append(action)
+    hits, moments = _recorded_hits(past), []
 
-    hits = _recorded_hits(past, opened)
+    def briefings() -> Iterator[Briefing]:
+        for advisory in past.advisories:
+            threat = threat_then(project, advisory, past.fixes, past.model, past.members)
+            briefing = Briefing(in_hours(advisory.issued), advisory, threat, past.intensity)
+            p34, p64 = briefing.highest_chance(wind_class=0), briefing.highest_chance(wind_class=1)
+            moments.append(Moment(advisory.number, advisory.issued, p34, p64))
+            yield briefing
+
+    planner = storm_planner(project)
+    policies = {name: make(project) for name, make in STORM_RULES.items()} | {PLANNER: planner}
+    demands = [_demand(past, product, hits) for product in project.products]
+    items = [_item(past, demand) for demand in demands]
+    runs = compare(items, list(policies.values()), briefings())
+    products = [
+        _settle(past, demand, dict(zip(policies, outcomes, strict=True)), actions)
+        for demand, outcomes, actions in zip(
+            demands, zip(*runs, strict=True), zip(*planner.actions, strict=True), strict=True
+        )
+    ]
     return StormReplay(
         storm=last.storm,
         name=last.name,
         fictional=last.is_fictional,
         moments=tuple(moments),
-        winds_came=tuple(last.issued + hours * HOUR for hours in sorted(hits.arrival_hours)),
-        products=tuple(_settle(past, hits, *each) for each in zip(books, actions, strict=True)),
+        winds_came=tuple(map(at_hours, sorted(hits.arrival_hours))),
+        products=tuple(products),
     )
 
 
-def _follow(rule: Rule, ledger: Ledger, briefing: Briefing) -> tuple[Action, Ledger]:
-    """Ask a rule, and place the order that it advises."""
-    if len(ledger.orders) == rule.max_orders:
-        return "none", ledger
-    advice = rule.decide(ledger.case_at(briefing.advisory.issued, rule.max_orders), briefing)
-    if advice.action == "order" and advice.delivery:
-        ledger = ledger.with_order(briefing.advisory, advice.quantity, advice.delivery)
-    return advice.action, ledger
+def _opened(past: PastStorm) -> datetime:
+    """The record can begin before the first advisory, with winds at a site from its first fix."""
+    return min(past.advisories[0].issued, past.fixes["time"][0]) - HOUR
 
 
-def _recorded_hits(past: PastStorm, opened: datetime) -> Hits:
-    """The winds that came, in hours from the last advisory, with demand drawn once for all."""
-    settings, last = past.project.settings, past.advisories[-1]
+def _recorded_hits(past: PastStorm) -> Hits:
+    """The winds that came, on the simulator's clock, with demand drawn once for all rules."""
+    settings, opened = past.project.settings, _opened(past)
     winds = footprint(past_track(past.fixes, opened), *coordinates(past.project.sites))
-    winds = Footprint(winds.peak_kt, winds.arrival_hours - (last.issued - opened) / HOUR)
-    rng = np.random.default_rng([settings.seed, int(last.storm[2:])])
+    winds = Footprint(winds.peak_kt, winds.arrival_hours.astype(float) + in_hours(opened))
+    rng = np.random.default_rng([settings.seed, int(past.advisories[-1].storm[2:])])
     return Hits.of(winds, settings.surge.correlation, rng)
 
 
+def _demand(past: PastStorm, product: Product, hits: Hits) -> StormDemand:
+    surge = SurgeTable.of(past.project.surge_of(product), past.project.sites)
+    units = surge.units(hits.site, hits.wind_class, hits.score)
+    due = np.maximum(hits.arrival_hours - product.needed_hours_before, in_hours(_opened(past)))
+    first = due[units > 0].min() if units.any() else in_hours(past.advisories[-1].issued)
+    return StormDemand(product, units, due, first)
+
+
+def _item(past: PastStorm, demand: StormDemand) -> Item:
+    """Start from `on_hand`. The date of its count and the open orders belong to the present."""
+    end = max([in_hours(past.advisories[-1].issued), *demand.due]) + 1
+    costs, edges = Costs.of_one_storm(demand.product), (in_hours(_opened(past)), end)
+    return Item(demand, costs, edges, [demand.product.on_hand])
+
+
 def _settle(
-    past: PastStorm, hits: Hits, ledgers: dict[str, Ledger], actions: list[Action]
+    past: PastStorm, demand: StormDemand, outcomes: dict[str, Outcome], actions: tuple[Action, ...]
 ) -> ProductReplay:
-    end, idle = past.advisories[-1].issued, ledgers[NEVER]
-    product = idle.opening.product
-    costs = {name: ledger.cost(hits, end) for name, ledger in ledgers.items()}
+    product, costs = demand.product, {name: each.cost.item() for name, each in outcomes.items()}
     # The lowest price of the storm, so that no rule beats hindsight when the month turns.
     price = min(product.price(advisory.issued.month) for advisory in past.advisories)
-    lacking = float(idle.shortfall(hits, end).short[0])
+    lacking = outcomes[NEVER].short.item()
     costs[HINDSIGHT] = costs[NEVER] - lacking * max(product.shortage_cost - price, 0)
-    units, due = site_demand(idle.case_at(end), hits)
-    demand = sorted(zip(due.tolist(), units.tolist(), strict=True))
-    return ProductReplay(
-        product=product.name,
-        costs=costs,
-        orders={name: ledger.orders for name, ledger in ledgers.items()},
-        actions=tuple(actions),
-        demand=tuple((end + hours * HOUR, wanted) for hours, wanted in demand),
-    )
+    numbers = {in_hours(advisory.issued): advisory.number for advisory in past.advisories}
+    orders = {
+        name: tuple(
+            Placed(
+                numbers[s.leaves],
+                at_hours(s.leaves),
+                int(s.quantity),
+                s.delivery,
+                at_hours(s.arrives),
+            )
+            for s in outcome.shipments
+            if s.delivery
+        )
+        for name, outcome in outcomes.items()
+    }
+    wanted = sorted(zip(map(at_hours, demand.due), demand.units.tolist(), strict=True))
+    return ProductReplay(product.name, costs, orders, actions, tuple(wanted))

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from stormstock.clock import HOUR
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import Footprint, footprint
@@ -11,7 +12,6 @@ from stormstock.hazard.wind.official import official_forecast
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.storm.case import HOUR
 from stormstock.policies.storm.threat import HORIZON_HOURS, Threat, threat_of
 
 # Room for a storm to grow, and for about twice NHC's mean error of track on top of that.

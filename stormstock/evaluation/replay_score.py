@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.policies.storm.rules import FIXED_HOURS, HINDSIGHT, NEVER, PLANNER
+from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, NEVER, PLANNER
 
 RESAMPLES = 2000
 _ROUNDING = 1e-6

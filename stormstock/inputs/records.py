@@ -41,11 +41,6 @@ class Product:
         """The price of one unit ordered in a calendar month."""
         return self.prices.get(month, self.unit_cost)
 
-    @property
-    def smallest_order(self) -> int:
-        """The fewest whole packs that meet the minimum, in units."""
-        return self.pack_size * max(math.ceil(self.min_order / self.pack_size), 1)
-
     def order_limit(self, month: int) -> float:
         """The most that the supplier sells in a calendar month: infinite if there is no limit."""
         return self.max_orders.get(month, math.inf)

@@ -1,16 +1,15 @@
 """Roll a stock count forward by arrivals and ordinary demand."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
-from stormstock.clock import midnight
+from stormstock.clock import in_hours, midnight
+from stormstock.demand.paths import ExpectedDemand
 from stormstock.inputs.records import OpenOrder, Product
-
-
-def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
-    """The units that ordinary trade takes between two times."""
-    return product.monthly_demand * max(_in_months(end) - _in_months(start), 0.0)
+from stormstock.inventory.costs import Costs
+from stormstock.inventory.policy import Shipment
+from stormstock.inventory.simulator import Inventory, Item
 
 
 def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) -> float:
@@ -19,12 +18,25 @@ def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) ->
     A count is taken as the day begins, so what arrives on the day of the count is added to it.
     """
     since = min(midnight(product.counted_on or moment.date()), moment)
-    stock = product.on_hand
-    for order in sorted(orders, key=lambda order: order.arrives):
-        if order.product == product.name and since <= order.arrives <= moment:
-            stock = max(stock - ordinary_demand(product, since, order.arrives), 0) + order.quantity
-            since = order.arrives
-    return max(stock - ordinary_demand(product, since, moment), 0.0)
+    coming = [as_shipment(order) for order in orders if since <= order.arrives]
+    return stock_after(product, product.on_hand, coming, in_hours(since), in_hours(moment))
+
+
+def stock_after(
+    product: Product, stock: float, shipments: Sequence[Shipment], start: float, end: float
+) -> float:
+    """Simulate a stock from one time to another, with ordinary demand as expected."""
+    costs = Costs.of_one_storm(product)
+    inventory = Inventory(Item(ExpectedDemand(product), costs, (start, end), [stock], shipments))
+    inventory.advance(end)
+    return inventory.stock.item()
+
+
+def as_shipment(order: OpenOrder) -> Shipment:
+    """An open order, which is paid for already."""
+    return Shipment(
+        order.quantity, in_hours(order.placed or order.arrives), in_hours(order.arrives)
+    )
 
 
 def after_sale(
@@ -44,9 +56,3 @@ def after_sale(
                 orders[place] = replace(order, quantity=order.quantity - taken)
                 units -= taken
     return replace(product, on_hand=max(product.on_hand - units, 0.0)), orders
-
-
-def _in_months(moment: datetime) -> float:
-    first = midnight(moment.date().replace(day=1))
-    following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)
-    return 12 * first.year + first.month + (moment - first) / (following - first)

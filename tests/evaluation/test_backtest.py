@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from stormstock import InputError
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
 from stormstock.evaluation.backtest import backtest_season
 from stormstock.hazard.season.counts import ranked_probability_score
 from stormstock.hazard.season.history import known_on
@@ -16,8 +16,8 @@ from stormstock.jobs.refit import stored_history
 from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.download import Downloader
 from stormstock.periods import periods
-from stormstock.policies.monthly.policies import newsvendor_quantity
 from stormstock.policies.monthly.terms import terms_of
+from stormstock.policies.rules.reserve import newsvendor_quantity
 from stormstock.storage.warehouse import Warehouse
 
 TARPS = Product(

@@ -32,7 +32,7 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 
 def test_a_cluster_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr("tasks.spreading.CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("tasks.parallel.CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

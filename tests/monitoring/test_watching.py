@@ -219,7 +219,7 @@ def test_overlapping_polls_take_turns(nhc, poll, tmp_path, monkeypatch):
 
 def test_a_poll_loads_no_heavy_library():
     heavy = "{'duckdb', 'numpy', 'polars', 'prefect', 'scipy'}"
-    check = f"import sys, stormstock.unattended.watching; assert not {heavy} & set(sys.modules)"
+    check = f"import sys, stormstock.monitoring.polling; assert not {heavy} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", check], check=True)
 
 

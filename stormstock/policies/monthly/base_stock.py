@@ -6,9 +6,9 @@ With stock y after ordering in period t and state i, and demand D, the cost stil
     V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y - x) + G(t, i, y)
 
 where j is the chain's next state; a surge short costs less than `shortage` by the relief.
- Both are convex, so the best order tops the stock up to a
-target, as far as the supplier's limit allows. Where that would be less than the smallest order,
-the cheaper of that order and none is placed.
+Both are convex, so the best order tops the stock up to a target, as far as the supplier's limit
+allows. Where that would be less than the smallest order, the cheaper of that order and none is
+placed.
 """
 
 from dataclasses import dataclass

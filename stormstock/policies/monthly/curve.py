@@ -1,4 +1,4 @@
-"""Convex, piecewise linear costs of a stock level."""
+"""Piecewise linear costs of a stock level. They are convex, but for minimum orders."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -46,7 +46,7 @@ class CostCurves:
         kept = {0, last - 1, last, *self.cheapest(price).tolist()}
         for _ in range(count - len(kept)):
             places = sorted(kept)
-            error = np.interp(self.levels, self.levels[places], mean[places]) - mean
+            error = np.abs(np.interp(self.levels, self.levels[places], mean[places]) - mean)
             if error.max() <= 1e-10 * np.abs(mean).max():
                 break
             kept.add(int(error.argmax()))

@@ -1,37 +1,51 @@
-"""Today's order of a product that shares no limit with the others."""
+"""Today's order of a product that shares no limit with the others, from the Pyomo model."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from stormstock.policies.monthly.order_model import Branches, solve_tree
+from stormstock.policies.monthly.order_model import Branches, solve_in_lots, solve_tree
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import SeasonTree
 
-# The model's size: slices of the cost of stock, shared among the leaves.
+# The model's size: linear segments of the cost-to-go, shared among the leaves.
 SEGMENTS, FEWEST_SEGMENTS = 400, 14
 # The most that reducing the tree may add to the true cost of the first order, as a share.
 TOLERATED_LOSS = 0.0005
 
 
-def first_order(problem: Problem, tree: SeasonTree) -> tuple[int, float]:
-    """Solve the order model. Returns the order, and what reduction adds to its true cost.
+class FirstOrder(NamedTuple):
+    """The order, the model's objective, and how much more it truly costs than the best order."""
 
-    A small tree understates how far demand can stray over several months. That matters when one
-    order must last through them, and the recursion shows when it does. The months after today
-    then all recombine, as those beyond the tree's leaves always do.
+    quantity: int
+    objective: float
+    loss: float
+
+
+def first_order(problem: Problem, tree: SeasonTree) -> FirstOrder:
+    """Solve the order model, on a smaller tree and more exactly until the recursion agrees.
+
+    A reduced tree understates how far demand can stray over several months, which matters when
+    one order must last through them. The tree is then cut back to today, so that the cost-to-go
+    covers every later month. Large minimum orders make that cost far from convex, which takes
+    integer variables to follow.
     """
-    best = problem.best_order()
-    least = float(problem.true_cost(np.array(best)))
-    # A fill rate holds for the recursion's order, and might not for one a little smaller.
-    depths = (
-        (0,) if problem.demand.product.min_fill_rate else (tree.depth_for(problem.terms.lead), 0)
-    )
-    for depth in depths:
-        quantity = problem.in_packs(solve_tree(branches_of(problem, tree.cut(depth))).order[0])
-        loss = max(float(problem.true_cost(np.array(quantity))) - least, 0.0)
-        if loss <= TOLERATED_LOSS * abs(least):
-            return quantity, loss
-    # Large minimums make the cost of stock far from convex, which only the recursion can follow.
-    return best, 0.0
+    product, least = problem.demand.product, problem.true_cost(np.array(problem.best_order()))
+
+    # However small the loss, an order must not cost more than ordering nothing would.
+    tolerated = min(TOLERATED_LOSS * abs(least), problem.true_cost(np.array(0)) - least + 1e-9)
+
+    def judged(quantity: int, objective: float) -> FirstOrder:
+        loss = max(float(problem.true_cost(np.array(quantity)) - least), 0.0)
+        return FirstOrder(quantity, objective, loss)
+
+    # A fill rate was tuned on the cost-to-go, and might not hold for a tree's smaller order.
+    for depth in (0,) if product.min_fill_rate else (tree.depth_for(problem.terms.lead), 0):
+        solution = solve_tree(branches_of(problem, tree.cut(depth)))
+        found = judged(problem.in_packs(solution.order[0]), solution.objective)
+        if found.loss <= tolerated:
+            return found
+    return judged(*solve_in_lots(branches_of(problem, tree.cut(0)), product))
 
 
 def branches_of(problem: Problem, tree: SeasonTree, segments: int = SEGMENTS) -> Branches:

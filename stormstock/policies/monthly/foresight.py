@@ -3,7 +3,7 @@
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
 from stormstock.policies.monthly.terms import Terms
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 
@@ -20,11 +21,12 @@ _ONE_AT_A_TIME = threading.Lock()
 _Status = highspy.HighsModelStatus
 
 
-def solve(model: ConcreteModel) -> None:
-    """Set the model's variables to their optimal values."""
+def solve(model: ConcreteModel) -> float:
+    """Set the model's variables to their optimal values, and return its objective."""
     solver = Solver(model)
-    solver.relax()
+    objective = solver.solve_exactly()
     solver.load()
+    return objective
 
 
 class Solver:
@@ -55,16 +57,23 @@ class Solver:
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self._highs.passModel(lp)
 
-    def relax(self) -> float:
-        """Solve with fractions allowed, and return the cost."""
+    def optimise(self) -> float:
+        """Return the least cost. Fractions are allowed until a method below bars them."""
         if self._run() != _Status.kOptimal:
             status = self._highs.modelStatusToString(self._highs.getModelStatus())
             raise StormstockError(f"HiGHS found no best plan: {status}.")
         self._best = self._highs.getSolution()
         return float(self._highs.getObjectiveValue())
 
+    def solve_exactly(self) -> float:
+        """Solve with whole numbers wherever the model asks for them, and return the cost."""
+        whole = np.flatnonzero([column.is_integer() for column in self._form.columns])
+        if len(whole):
+            self._make_integer(whole.astype(np.int32), gap=1e-7)
+        return self.optimise()
+
     def duals(self) -> dict[int, float]:
-        """After `relax`, by the id of each constraint: the cost of one more on its right side."""
+        """After `optimise`, by each constraint's id: the cost of one more on its right side."""
         pairs = zip(self._form.rows, self._best.row_dual, strict=True)
         return {id(row.constraint): dual for row, dual in pairs}
 
@@ -80,12 +89,11 @@ class Solver:
         whole = np.array([place for place, _ in pairs], dtype=np.int32)
         values = np.array([value for _, value in pairs], dtype=float)
         self._highs.changeColsBounds(len(whole), whole, values, values)
-        cost = self.relax()
+        cost = self.optimise()
         if cost - bound > gap * abs(cost):
             self._highs.changeColsBounds(len(whole), whole, *self._bounds[whole].T.copy())
-            self._highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+            self._make_integer(whole, gap)
             self._highs.setSolution(self._best)
-            self._highs.setOptionValue("mip_rel_gap", gap)
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
             self._run()
             if self._highs.getSolution().value_valid and self._highs.getObjectiveValue() <= cost:
@@ -101,6 +109,10 @@ class Solver:
                 variable.set_value(variable.lb, skip_validation=True)
         for column, value in zip(self._form.columns, self._best.col_value, strict=True):
             column.set_value(value, skip_validation=True)
+
+    def _make_integer(self, columns: NDArray[np.int32], gap: float) -> None:
+        self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+        self._highs.setOptionValue("mip_rel_gap", gap)
 
     def _run(self) -> Any:
         with _ONE_AT_A_TIME:

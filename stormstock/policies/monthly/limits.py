@@ -10,20 +10,21 @@ from typing import Self
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.parallel import Executor, for_each
-from stormstock.periods import Period
 from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.evaluation import Outcome, RuledShelf, Targets, run_together
 from stormstock.policies.monthly.first_order import branches_of
-from stormstock.policies.monthly.product_plan import Draft, with_dearer_shortage
+from stormstock.policies.monthly.order_up_to import Limits, Targets, WithinLimits
+from stormstock.policies.monthly.product_plan import OrderPlan, with_dearer_shortage
 from stormstock.policies.monthly.season_tree import SeasonTree
 from stormstock.policies.monthly.shared_model import Binding, Share, shortage_floors, solve_shared
+from stormstock.policies.monthly.terms import Month, Terms
 
 log = logging.getLogger(__name__)
 
-# The shared model has about this many leaves and slices in all, but a few for every product.
+# The shared model has about this many leaves and segments in all, but a few for every product.
 LEAVES_IN_ALL, SEGMENTS_IN_ALL, FEWEST_SEGMENTS = 128, 4000, 24
 # A limit that fewer paths than this would break, in a month that the tree covers, does not bind.
 RARELY = 0.02
@@ -32,104 +33,110 @@ FEW_PRODUCTS = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
-    """The budget left in each period, and the space. Either may be infinite."""
+class Solution:
+    """The products' plans within the shared limits, and what they would be with none.
 
-    budgets: Floats
-    space: float
+    Attributes:
+        objective: Of the order model, summed over the products.
+        gap: How far from optimal the orders may be, as a share.
+    """
 
-    @classmethod
-    def of(cls, project: Project, periods: Sequence[Period]) -> Self:
-        """A monthly order that is already placed has used its month's budget."""
-        limits = project.settings.limits
-        budget = math.inf if limits.monthly_budget is None else limits.monthly_budget
-        left = {period.label: budget for period in periods}
-        for product in project.products:
-            for order in project.orders_of(product):
-                if order.placed and not order.storm and f"{order.placed:%Y-%m}" in left:
-                    left[f"{order.placed:%Y-%m}"] -= order.quantity * product.price(
-                        order.placed.month
-                    )
-        space = math.inf if limits.space is None else limits.space
-        return cls(np.maximum(list(left.values()), 0.0), space)
+    constrained: list[OrderPlan]
+    unconstrained: list[OrderPlan]
+    objective: float
+    gap: float = 0.0
+    binding: Sequence[Binding] = ()
 
-    @property
-    def any(self) -> bool:
-        return bool(np.isfinite(self.budgets).any() or math.isfinite(self.space))
 
-    def run(self, shelves: Sequence[RuledShelf], drafts: Sequence[Draft]) -> list[Outcome]:
-        spaces = [draft.product.space for draft in drafts]
-        return run_together(shelves, spaces, self.budgets, self.space)
-
-    def would_bind(self, context: PlanningContext, drafts: Sequence[Draft]) -> bool:
-        """Whether plans made alone would often break a limit."""
-        spend, stored = np.zeros((2, len(self.budgets), len(context.out_of_sample.baseline)))
-        for draft in drafts:
-            shelf = draft.shelf(context)
-            for t in range(shelf.periods):
-                order = shelf.order_wanted(t)
-                spend[t] += shelf.price(t) * order
-                stored[t] += draft.product.space * (shelf.stock + (not draft.terms.lead) * order)
-                shelf.run_period(t, order)
-        over = (spend > self.budgets[:, None] + 1e-6) | (stored > self.space + 1e-6)
-        covered = over[: context.tree.depth + 1]
-        usually = (spend.mean(axis=1) > self.budgets) | (stored.mean(axis=1) > self.space)
-        return bool((covered.mean(axis=1) > RARELY).any() or usually.any())
+def simulate_within(
+    limits: Limits, context: PlanningContext, plans: Sequence[OrderPlan]
+) -> list[Outcome]:
+    """Follow the plans through the out-of-sample seasons."""
+    policy = WithinLimits([plan.rule(context) for plan in plans], limits)
+    return policy.simulate([plan.wanted for plan in plans])
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    """Plans within the limits, the limits that bind, and how far from optimal it may be."""
+class Usage:
+    """What plans made alone would use: `spend` and `space` are periods × paths."""
 
-    drafts: list[Draft]
-    binding: list[Binding]
-    gap: float
+    spend: Floats
+    space: Floats
+    units: list[float]
+
+    @classmethod
+    def of(cls, context: PlanningContext, plans: Sequence[OrderPlan]) -> Self:
+        spend, space = np.zeros((2, len(context.periods), len(context.out_of_sample.states)))
+        usage = cls(spend, space, [])
+        for plan in plans:
+            policy = partial(usage._record, WithinLimits([plan.rule(context)]), plan.terms)
+            [outcome] = simulate([plan.terms.item(plan.wanted)], policy, plan.terms.months())
+            usage.units.append(outcome.ordered.sum())
+        return usage
+
+    def breaks(self, limits: Limits, depth: int) -> bool:
+        """Whether a limit is often broken in a tree's months, or on average in any."""
+        over = (self.spend > limits.budgets[:, None] + 1e-6) | (self.space > limits.space + 1e-6)
+        usually = self.spend.mean(axis=1) > limits.budgets
+        usually |= self.space.mean(axis=1) > limits.space
+        return bool((over[: depth + 1].mean(axis=1) > RARELY).any() or usually.any())
+
+    def _record(
+        self, policy: WithinLimits, terms: Terms, month: Month, states: Sequence[InventoryState]
+    ) -> list[list[Shipment]]:
+        t, [order] = month.index, policy.orders(month.index, states)
+        self.spend[t] += terms.price_on(t) * order
+        self.space[t] += terms.space * (states[0].stock[0] + (not terms.lead) * order)
+        return [terms.purchase(t, order)]
 
 
 def fit_within(
-    limits: Limits, context: PlanningContext, drafts: Sequence[Draft], executor: Executor
-) -> Fitted:
+    limits: Limits,
+    context: PlanningContext,
+    plans: list[OrderPlan],
+    usage: Usage,
+    executor: Executor,
+) -> Solution:
     """Solve all products in one model, and again with dearer shortages if fill rates fail."""
-    few, seconds = len(drafts) <= FEW_PRODUCTS, context.project.settings.plan.time_limit_seconds
-    tree, caps = _shared_tree(context, drafts, limits), _shares_of_budget(context, drafts, limits)
-    segments = max(SEGMENTS_IN_ALL // len(drafts), FEWEST_SEGMENTS)
+    few, seconds = len(plans) <= FEW_PRODUCTS, context.project.settings.plan.time_limit_seconds
+    tree, caps = _shared_tree(context, plans, limits), _shares_of_budget(plans, usage, limits)
+    segments = max(SEGMENTS_IN_ALL // len(plans), FEWEST_SEGMENTS)
     prepare = partial(_part, context, tree, segments)
-    jobs = [
-        (draft.product, draft.extra_shortage, cap) for draft, cap in zip(drafts, caps, strict=True)
-    ]
+    jobs = [(plan.product, plan.extra_shortage, cap) for plan, cap in zip(plans, caps, strict=True)]
     parts = for_each(prepare, jobs, executor, "products prepared")
     for rounds_left in reversed(range(8 if few else 2)):
         log.info("Solving the orders within the shared limits")
         shares = [part.share for part in parts]
-        plan = solve_shared(shares, limits.budgets, limits.space, 1e-6 if few else 2e-3, seconds)
+        shared = solve_shared(shares, limits.budgets, limits.space, 1e-6 if few else 2e-3, seconds)
         fitted = [
-            _following(drafts[n], part, plan.quantities[n], plan.stock[n], plan.orders[n])
+            _following(plans[n], part, shared.quantities[n], shared.stock[n], shared.orders[n])
             for n, part in enumerate(parts)
         ]
         wanting = _short_of_fill_rate(limits, context, fitted) if rounds_left else []
         if not wanting:
             break
         for n in wanting:
-            dearer = 3 * parts[n].extra_shortage + drafts[n].terms.shortage[0]
-            parts[n] = prepare((drafts[n].product, dearer, limits.budgets.max()))
-    return Fitted(fitted, plan.binding, plan.gap)
+            dearer = 3 * parts[n].extra_shortage + plans[n].terms.shortage[0]
+            parts[n] = prepare((plans[n].product, dearer, limits.budgets.max()))
+    return Solution(fitted, plans, shared.objective, shared.gap, shared.binding)
 
 
-def _shared_tree(context: PlanningContext, drafts: Sequence[Draft], limits: Limits) -> SeasonTree:
+def _shared_tree(
+    context: PlanningContext, plans: Sequence[OrderPlan], limits: Limits
+) -> SeasonTree:
     """Through the arrival of May's orders or, in the season, as little as the limits need."""
-    longest, tree = max(draft.terms.lead for draft in drafts), context.tree
+    longest, tree = max(plan.terms.lead for plan in plans), context.tree
     if tree.months_before_season:
         depth = tree.months_before_season + longest
     else:
         depth = longest if math.isfinite(limits.space) else 0
-    leaves = min(max(LEAVES_IN_ALL // len(drafts), 1), context.project.settings.plan.scenarios)
+    leaves = min(max(LEAVES_IN_ALL // len(plans), 1), context.project.settings.plan.scenarios)
     return tree.regrown(min(depth, len(context.periods)), leaves)
 
 
-def _shares_of_budget(context: PlanningContext, drafts: Sequence[Draft], limits: Limits) -> Floats:
+def _shares_of_budget(plans: Sequence[OrderPlan], usage: Usage, limits: Limits) -> Floats:
     """Beyond the tree, each product may spend a share of the budget in step with its buying."""
-    units = [draft.shelf(context).run().ordered.sum() for draft in drafts]
-    worth = np.array([draft.product.unit_cost for draft in drafts]) * units + 1e-9
+    worth = np.array([plan.product.unit_cost for plan in plans]) * usage.units + 1e-9
     return worth / worth.sum() * limits.budgets.max()
 
 
@@ -161,13 +168,15 @@ def _part(
     return _Part(share, extra_shortage, problem.targets().position, problem.policy.targets)
 
 
-def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: Floats) -> Draft:
+def _following(
+    plan: OrderPlan, part: _Part, quantity: int, stock: Floats, orders: Floats
+) -> OrderPlan:
     """In the tree's months, later orders aim at what the shared model expects."""
-    terms, lead = draft.terms, draft.terms.lead
+    terms, lead = plan.terms, plan.terms.lead
     position, target_stock, most = (
         part.position.copy(),
         part.target_stock.copy(),
-        draft.targets.most.copy(),
+        plan.targets.most.copy(),
     )
     covered = min(len(stock), len(position))
     target_stock[1:covered] = stock[1:covered, None]
@@ -176,22 +185,22 @@ def _following(draft: Draft, part: _Part, quantity: int, stock: Floats, orders: 
         position[t] = stock[t - lead] + terms.supply[t - lead + 1 : t + 1].sum() + on_order
         most[t] = terms.limit[t]
     return replace(
-        draft,
+        plan,
         extra_shortage=part.extra_shortage,
         quantity=quantity,
-        targets=Targets(position, most, draft.targets.reorder_gap, urgent=part.extra_shortage > 0),
+        targets=Targets(position, most, plan.targets.reorder_gap, urgent=part.extra_shortage > 0),
         target_stock=target_stock,
     )
 
 
 def _short_of_fill_rate(
-    limits: Limits, context: PlanningContext, drafts: Sequence[Draft]
+    limits: Limits, context: PlanningContext, plans: Sequence[OrderPlan]
 ) -> list[int]:
-    if not any(draft.product.min_fill_rate for draft in drafts):
+    if not any(plan.product.min_fill_rate for plan in plans):
         return []
-    outcomes = limits.run([draft.shelf(context) for draft in drafts], drafts)
+    outcomes = simulate_within(limits, context, plans)
     return [
         n
-        for n, (draft, outcome) in enumerate(zip(drafts, outcomes, strict=True))
-        if draft.fill_rate(outcome) < (draft.product.min_fill_rate or 0) - 1e-4
+        for n, (plan, outcome) in enumerate(zip(plans, outcomes, strict=True))
+        if plan.fill_rate(outcome) < (plan.product.min_fill_rate or 0) - 1e-4
     ]

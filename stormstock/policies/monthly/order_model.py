@@ -4,16 +4,30 @@
     so that   left = the parent's left + supply + the order arriving − demand + short
 
 One order for each node is all that non-anticipation asks. Where the tree stops before the
-horizon, each leaf's stock also pays a convex cost, made of slices with rising slopes.
+horizon, each leaf's stock also pays a convex cost, made of linear segments with rising slopes.
 """
 
+import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Expression, Objective, Var, quicksum
+from pyomo.core import (
+    Binary,
+    ConcreteModel,
+    Constraint,
+    ConstraintList,
+    Expression,
+    NonNegativeIntegers,
+    Objective,
+    Var,
+    quicksum,
+)
 
 from stormstock.arrays import Floats
+from stormstock.inputs.records import Product
+from stormstock.inventory import lots
 from stormstock.policies.monthly import highs
 from stormstock.policies.monthly.curve import CostCurves
 from stormstock.policies.monthly.terms import Terms
@@ -47,6 +61,7 @@ class TreeSolution:
     order: Floats
     left: Floats
     short: Floats
+    objective: float
 
 
 def solve_tree(branches: Branches, first_order: float | None = None) -> TreeSolution:
@@ -56,8 +71,20 @@ def solve_tree(branches: Branches, first_order: float | None = None) -> TreeSolu
     model.objective = Objective(expr=model.cost / branches.terms.scale)
     if first_order is not None:
         model.order[0].bounds = (first_order, first_order)
-    highs.solve(model)
-    return TreeSolution(*map(values_of, (model.order, model.left, model.short)))
+    objective = branches.terms.scale * highs.solve(model)
+    order, left, short = map(values_of, (model.order, model.left, model.short))
+    return TreeSolution(order, left, short, objective)
+
+
+def solve_in_lots(today: Branches, product: Product) -> tuple[int, float]:
+    """The best order in whole lots and its cost, on a tree of today alone with any cost-to-go."""
+    model = ConcreteModel()
+    add_product(model, today)
+    add_whole_lots(model, today, product)
+    _fill_segments_in_order(model, today, product.pack_size)
+    model.objective = Objective(expr=model.cost / today.terms.scale)
+    objective = today.terms.scale * highs.solve(model)
+    return round(model.packs.value) * product.pack_size, objective
 
 
 def values_of(variable: Var) -> Floats:
@@ -75,14 +102,14 @@ def add_product(block: Any, branches: Branches) -> None:
     holding, shortage = (np.append(0, cost)[tree.depth] for cost in (terms.holding, terms.shortage))
     widths = [*np.diff(ahead.levels)[:-1].tolist(), None]
     segments = range(len(widths))
-    # A cost ahead of nothing at all, as in the dissertation, needs no slices.
-    sliced = leaves if ahead.slopes().any() else []
+    # A cost ahead of nothing at all, as in the dissertation, needs no segments.
+    segmented = leaves if ahead.slopes().any() else []
 
     block.order = Var(nodes, bounds=lambda _, n: (0, limit[n]))
     block.left = Var(nodes, bounds=lambda _, n: (0, None if n else 0))
     block.short = Var(nodes, bounds=lambda _, n: (0, demand[n]))
     block.surge_short = Var(stormy, bounds=lambda _, n: (0, surge[n]))
-    block.slice = Var(sliced, segments, bounds=lambda _, n, k: (0, widths[k]))
+    block.segment = Var(segmented, segments, bounds=lambda _, n, k: (0, widths[k]))
 
     def stock_after_arrivals(_: Any, n: int) -> Any:
         arriving = block.order[placed_at[n]] if placed_at[n] >= 0 else 0
@@ -95,8 +122,8 @@ def add_product(block: Any, branches: Branches) -> None:
     def only_a_shortage_is_relieved(_: Any, n: int) -> Any:
         return block.surge_short[n] <= block.short[n]
 
-    def slices_make_up_the_stock(_: Any, n: int) -> Any:
-        return quicksum(block.slice[n, k] for k in segments) == block.stock[n]
+    def segments_make_up_the_stock(_: Any, n: int) -> Any:
+        return quicksum(block.segment[n, k] for k in segments) == block.stock[n]
 
     def expected(variable: Var, costs: Floats) -> Any:
         pairs = zip(costs.ravel().tolist(), variable.values(), strict=True)
@@ -105,13 +132,54 @@ def add_product(block: Any, branches: Branches) -> None:
     block.stock = Expression(nodes, rule=stock_after_arrivals)
     block.balance = Constraint(nodes[1:], rule=demand_is_met_or_lost)
     block.relief = Constraint(stormy, rule=only_a_shortage_is_relieved)
-    block.ending = Constraint(sliced, rule=slices_make_up_the_stock)
+    block.ending = Constraint(segmented, rule=segments_make_up_the_stock)
     chance = tree.probability
     block.cost = Expression(
         expr=expected(block.order, chance * branches.when_ordered(terms.price))
         + expected(block.left, chance * holding)
         + expected(block.short, chance * shortage)
         + expected(block.surge_short, chance[stormy] * -terms.relief)
-        + expected(block.slice, chance[sliced, None] * ahead.slopes()[: len(sliced)])
+        + expected(block.segment, chance[segmented, None] * ahead.slopes()[: len(segmented)])
         + float(chance[leaves] @ ahead.costs[:, 0])
     )
+
+
+def add_whole_lots(block: Any, branches: Branches, product: Product) -> None:
+    """Today's order is whole packs, and either nothing or at least the minimum."""
+    pack = product.pack_size
+    least = lots.smallest_order(product) // pack
+    # With no supplier's limit, the most that any season could want bounds the order.
+    ample = branches.ahead.levels[-1] + branches.tree.demand.max() * branches.tree.periods
+    limit = block.order[0].ub
+    most = (
+        math.ceil(ample / pack) + least
+        if limit is None
+        else lots.round_down(product, limit) // pack
+    )
+    block.packs = Var(domain=NonNegativeIntegers, bounds=(0, most))
+    block.in_packs = Constraint(expr=block.order[0] == pack * block.packs)
+    if least > 1:
+        block.any = Var(domain=Binary)
+        block.at_least = Constraint(expr=block.packs >= least * block.any)
+        block.or_nothing = Constraint(expr=block.packs <= most * block.any)
+
+
+def _fill_segments_in_order(block: Any, today: Branches, pack_size: int) -> None:
+    """Where the slope falls, a binary variable stops the cheaper segments from filling first."""
+    levels, slopes = today.ahead.levels, today.ahead.slopes()[0]
+    bends = [0, *(np.flatnonzero(np.diff(slopes) < -1e-9 * today.terms.scale) + 1).tolist()]
+    most = today.terms.supply[0] + block.packs.ub * pack_size + levels[-1]
+    widths = np.diff([*levels[bends], most]).tolist()
+    runs = (
+        [
+            quicksum(block.segment[0, k] for k in range(first, last))
+            for first, last in pairwise([*bends, len(slopes)])
+        ]
+        if len(bends) > 1
+        else []
+    )
+    block.reached = Var(range(1, len(runs)), domain=Binary)
+    block.in_order = ConstraintList()
+    for run, reached in block.reached.items():
+        block.in_order.add(runs[run - 1] >= widths[run - 1] * reached)
+        block.in_order.add(runs[run] <= widths[run] * reached)

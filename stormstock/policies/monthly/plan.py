@@ -1,5 +1,6 @@
 """The monthly plan for all of a project's products."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
@@ -9,12 +10,18 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.hazard.season.outlook import Outlook
 from stormstock.inputs.records import Product
+from stormstock.inventory.simulator import Outcome
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.periods import Period
 from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.evaluation import Outcome
-from stormstock.policies.monthly.limits import Limits, fit_within
-from stormstock.policies.monthly.product_plan import Draft, draft_plan, higher_fill_rates
+from stormstock.policies.monthly.limits import Solution, Usage, fit_within, simulate_within
+from stormstock.policies.monthly.order_up_to import Limits, WithinLimits
+from stormstock.policies.monthly.product_plan import (
+    OrderPlan,
+    estimate_product,
+    higher_fill_rates,
+    solve_product,
+)
 from stormstock.policies.monthly.reasons import Reason, reason_for
 from stormstock.policies.monthly.shared_model import Binding
 
@@ -26,7 +33,7 @@ PRICED_PRODUCTS = 12
 class ProductPlan:
     """This month's order of one product, and what is expected to follow.
 
-    The arrays have a value for each of its periods. Expectations are over fresh paths.
+    The arrays have a value for each of its periods. Expectations are over out-of-sample paths.
     """
 
     product: Product
@@ -53,11 +60,11 @@ class ProductPlan:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Every product's plan, the limits that bind, and the whole cost on each fresh path."""
+    """Every product's plan, the limits that bind, and the whole cost on each out-of-sample path."""
 
     context: PlanningContext
     products: tuple[ProductPlan, ...]
-    binding: list[Binding]
+    binding: Sequence[Binding]
     gap: float
     path_costs: Floats
 
@@ -78,79 +85,63 @@ class Plan:
         return sum(product.spend for product in self.products)
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """The products' plans within the shared limits, and what they would be with none."""
-
-    constrained: list[Draft]
-    unconstrained: list[Draft]
-    binding: list[Binding]
-    gap: float
-
-
 def choose_orders(context: PlanningContext, executor: Executor = serial) -> Solution:
-    """The plans within the limits, and what they would be with none."""
+    """Solve each product alone or, if their plans would break a shared limit, all in one model."""
     products, limits = context.project.products, Limits.of(context.project, context.periods)
-
-    def drafts(*, on_tree: bool) -> list[Draft]:
-        work = partial(draft_plan, context, on_tree=on_tree)
-        return for_each(work, products, executor, "products planned")
-
-    if limits.any and limits.would_bind(context, alone := drafts(on_tree=False)):
-        fitted = fit_within(limits, context, alone, executor)
-        return Solution(fitted.drafts, alone, fitted.binding, fitted.gap)
-    alone = drafts(on_tree=True)
-    if limits.any and limits.would_bind(context, alone):
-        fitted = fit_within(limits, context, alone, executor)
-        return Solution(fitted.drafts, alone, fitted.binding, fitted.gap)
-    return Solution(alone, alone, [], 0.0)
+    # Where the limits plainly bind, quick estimates spare a solve for each product.
+    for method in (estimate_product, solve_product) if limits.any else (solve_product,):
+        alone = for_each(partial(method, context), products, executor, "products planned")
+        if limits.any and (usage := Usage.of(context, alone)).breaks(limits, context.tree.depth):
+            return fit_within(limits, context, alone, usage, executor)
+    return Solution(alone, alone, sum(each.objective for each in alone))
 
 
 def cost_plan(context: PlanningContext, solution: Solution) -> Plan:
     """Simulate the plan on out-of-sample seasons."""
     alone = solution.unconstrained
-    drafts, limits = solution.constrained, Limits.of(context.project, context.periods)
-    outcomes = limits.run([draft.shelf(context) for draft in drafts], drafts)
-    for_the_mean = limits.run([draft.shelf_for_mean_demand(context) for draft in drafts], drafts)
+    plans, limits = solution.constrained, Limits.of(context.project, context.periods)
+    outcomes = simulate_within(limits, context, plans)
+    naive = WithinLimits([plan.rule_for_mean_demand(context) for plan in plans], limits)
+    for_the_mean = naive.simulate([plan.wanted for plan in plans])
     costliest = np.argsort([-outcome.cost.mean() for outcome in outcomes])[:PRICED_PRODUCTS]
-    plans = tuple(
-        _summarise(context, draft, alone[n].quantity, outcomes[n], for_the_mean[n], n in costliest)
-        for n, draft in enumerate(drafts)
+    products = tuple(
+        _summarise(context, plan, alone[n].quantity, outcomes[n], for_the_mean[n], n in costliest)
+        for n, plan in enumerate(plans)
     )
     path_costs = np.sum([outcome.cost for outcome in outcomes], axis=0)
-    return Plan(context, plans, solution.binding, solution.gap, path_costs)
+    return Plan(context, products, solution.binding, solution.gap, path_costs)
 
 
 def _summarise(
     context: PlanningContext,
-    draft: Draft,
+    plan: OrderPlan,
     alone: int,
     outcome: Outcome,
     for_the_mean: Outcome,
     priced: bool,
 ) -> ProductPlan:
-    terms, count = draft.terms, len(draft.terms.price)
+    terms, count = plan.terms, len(plan.terms.price)
     periods, states = context.periods[:count], context.two_seasons.states
     # Where the target is all that the supplier allows, the stock expected stands in for it.
-    targets = np.where(np.isinf(draft.target_stock), outcome.stocked[:, None], draft.target_stock)
+    targets = np.where(np.isinf(plan.target_stock), outcome.stocked[:, None], plan.target_stock)
     space = context.project.settings.limits.space
-    if space is not None and draft.product.space:
-        targets = np.minimum(targets, space / draft.product.space)
+    if space is not None and plan.product.space:
+        targets = np.minimum(targets, space / plan.product.space)
     return ProductPlan(
-        product=draft.product,
+        product=plan.product,
         periods=periods,
         stock=float(terms.supply[0]),
-        quantity=draft.quantity,
+        quantity=plan.quantity,
         unit_cost=float(terms.price[terms.lead]),
-        reason=reason_for(draft, periods, outcome, alone),
+        reason=reason_for(plan, periods, outcome, alone),
         expected_orders=outcome.ordered,
         target_stock=(targets * states[:count]).sum(axis=1),
-        expected_surge=float(draft.wanted.surge.sum(axis=1, dtype=float).mean()),
+        expected_surge=float(plan.wanted.surge.sum(axis=1, dtype=float).mean()),
         expected_cost=float(outcome.cost.mean()),
-        fill_rate=draft.fill_rate(outcome),
+        fill_rate=plan.fill_rate(outcome),
         chance_of_running_out=float(np.mean(outcome.short >= 0.5)),
         mean_demand_cost=float(for_the_mean.cost.mean()),
-        foresight_cost=draft.foresight_cost(),
-        reduction_loss=draft.reduction_loss,
-        higher_fill_rates=higher_fill_rates(context, draft) if priced else [],
+        foresight_cost=plan.foresight_cost(),
+        reduction_loss=plan.reduction_loss,
+        higher_fill_rates=higher_fill_rates(context, plan) if priced else [],
     )

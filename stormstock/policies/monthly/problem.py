@@ -1,17 +1,19 @@
 """One product's ordering problem, worked backwards from the horizon."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.monthly import Demand, DemandPaths, MonthDemand
+from stormstock.demand.monthly import Demand, MonthDemand
+from stormstock.demand.paths import DemandPaths
 from stormstock.hazard.season.sampling import SeasonPaths
+from stormstock.inventory import lots
+from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.base_stock import GRID_POINTS, BaseStock, work_backwards
 from stormstock.policies.monthly.curve import CostCurves
-from stormstock.policies.monthly.evaluation import Targets
+from stormstock.policies.monthly.order_up_to import Targets
 from stormstock.policies.monthly.terms import Terms
 
 # A distribution over a lead time is summarised by the means of so many equally likely bands.
@@ -45,10 +47,9 @@ class Problem:
             start = np.eye(self.demand.seasons.chain.states)[[self.demand.seasons.chain.start]]
             return terms, self.policy.cost_to_go[0].mixed(start)
         # What will be left when the order arrives does not depend on the order.
-        left = np.full(len(self.paths.baseline), terms.supply[0])
-        for t in range(lead):
-            left = np.maximum(left - self._total[:, t], 0) + terms.supply[t + 1]
-        ahead, left = self._ahead(lead), _bands(left)
+        inventory = Inventory(terms.item(self.wanted))
+        inventory.advance(terms.edges[lead])
+        ahead, left = self._ahead(lead), _bands(inventory.stock[0])
         orders = np.unique(np.append(0, ahead.levels[:, None] - left[[0, _BANDS // 2, -1]]).clip(0))
         costs = ahead.at(0, orders[:, None] + left).mean(axis=1)
         later = {
@@ -65,22 +66,20 @@ class Problem:
     def in_packs(self, order: float) -> int:
         """The cheaper of the orders on either side that packs and the supplier allow."""
         product, limit = self.demand.product, self.terms.limit[self.terms.lead]
-        least = product.smallest_order // product.pack_size
-        most = np.floor(limit / product.pack_size + 1e-9)
-        near = order / product.pack_size
-        packs = np.clip([math.floor(near + 1e-6), math.ceil(near)], least, max(most, least))
-        choices = product.pack_size * np.append(0, packs[packs <= most])
+        choices = np.array([lots.round_down(product, min(order, limit))])
+        choices = np.append(choices, lots.either_side(product, order, limit))
         return int(choices[self.true_cost(choices).argmin()])
 
     def best_order(self) -> int:
-        """Today's order by the recursion alone."""
+        """Today's order by the recursion alone: a yardstick for the model, never published."""
         terms, ahead = self.today
         # Later minimums can make the cost dip more than once, so every level is tried.
         orders = ahead.levels - terms.supply[0]
         if np.isfinite(terms.limit[0]):
             orders = np.append(orders, terms.limit[0])
         orders = np.clip(orders, terms.smallest, max(terms.limit[0], terms.smallest))
-        return self.in_packs(orders[self.true_cost(orders).argmin()])
+        choices = np.array([0, self.in_packs(orders[self.true_cost(orders).argmin()])])
+        return int(choices[self.true_cost(choices).argmin()])
 
     def targets(self) -> Targets:
         """The rule for later orders.

@@ -1,29 +1,30 @@
-"""A product's plan before any shared limit, and what it comes to on fresh seasons."""
+"""One product's orders before any shared limit, and what they come to out of sample."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.monthly import DemandPaths
+from stormstock.demand.paths import DemandPaths
 from stormstock.inputs.records import Product
+from stormstock.inventory.simulator import Outcome
 from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.evaluation import Outcome, RuledShelf, Targets
 from stormstock.policies.monthly.fill_rate import extra_shortage_cost
 from stormstock.policies.monthly.first_order import first_order
 from stormstock.policies.monthly.foresight import foresight_cost
+from stormstock.policies.monthly.order_up_to import OrderUpTo, Targets, WithinLimits
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class OrderPlan:
     """Today's order and the rule for later ones.
 
     Attributes:
         extra_shortage: What was added to the cost of a shortage to meet a least fill rate.
         target_stock: By period and state, the stock to have once the period's order is in.
-        wanted: Demand on the fresh paths.
+        wanted: Demand on the out-of-sample paths.
         fill_basis: The demand that the fill rate is a share of.
     """
 
@@ -36,17 +37,14 @@ class Draft:
     for_mean_demand: Targets
     wanted: DemandPaths
     fill_basis: float
-    reduction_loss: float
+    objective: float = 0.0
+    reduction_loss: float = 0.0
 
-    def shelf(self, context: PlanningContext) -> RuledShelf:
-        return RuledShelf(
-            self.terms, self.quantity, self.targets, self.wanted, context.out_of_sample.states
-        )
+    def rule(self, context: PlanningContext) -> OrderUpTo:
+        return OrderUpTo(self.terms, self.quantity, self.targets, context.out_of_sample.states)
 
-    def shelf_for_mean_demand(self, context: PlanningContext) -> RuledShelf:
-        return RuledShelf(
-            self.terms, None, self.for_mean_demand, self.wanted, context.out_of_sample.states
-        )
+    def rule_for_mean_demand(self, context: PlanningContext) -> OrderUpTo:
+        return OrderUpTo(self.terms, None, self.for_mean_demand, context.out_of_sample.states)
 
     def fill_rate(self, outcome: Outcome) -> float:
         return float(1 - outcome.short.mean() / self.fill_basis) if self.fill_basis else 1.0
@@ -55,8 +53,12 @@ class Draft:
         return float(foresight_cost(self.terms, self.wanted).mean())
 
 
-def draft_plan(context: PlanningContext, product: Product, *, on_tree: bool = True) -> Draft:
-    """Plan a product alone. Without `on_tree`, the recursion gives the order, which is quicker."""
+def estimate_product(context: PlanningContext, product: Product) -> OrderPlan:
+    """Work out a product's targets, with the recursion's order standing in for today's."""
+    return _plan(context, product)[0]
+
+
+def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Problem]:
     problem = context.problem(product)
     wanted = problem.demand.on(context.out_of_sample)
     basis = float(wanted.total.sum(axis=1).mean())
@@ -69,31 +71,36 @@ def draft_plan(context: PlanningContext, product: Product, *, on_tree: bool = Tr
 
         extra = extra_shortage_cost(fill_rate_with, product.min_fill_rate, problem.terms.scale)
         planned = with_dearer_shortage(problem, extra)
-    quantity, loss = first_order(planned, context.tree) if on_tree else (planned.best_order(), 0.0)
-    return Draft(
+    return OrderPlan(
         product=product,
         terms=problem.terms,
         extra_shortage=extra,
-        quantity=quantity,
+        quantity=planned.best_order(),
         targets=planned.targets(),
         target_stock=planned.policy.targets,
         for_mean_demand=problem.targets_for_mean_demand(),
         wanted=DemandPaths(*(units.astype(np.float32) for units in wanted)),
         fill_basis=basis,
-        reduction_loss=loss,
-    )
+    ), planned
 
 
-def higher_fill_rates(context: PlanningContext, draft: Draft) -> list[tuple[float, float]]:
+def solve_product(context: PlanningContext, product: Product) -> OrderPlan:
+    """Work out a product's targets, and solve the order model for today's order."""
+    plan, problem = _plan(context, product)
+    quantity, objective, loss = first_order(problem, context.tree)
+    return replace(plan, quantity=quantity, objective=objective, reduction_loss=loss)
+
+
+def higher_fill_rates(context: PlanningContext, plan: OrderPlan) -> list[tuple[float, float]]:
     """Some fill rates above a product's own, each with what it adds to the expected cost."""
-    problem = context.problem(draft.product)
-    shortage = problem.terms.shortage[0] + draft.extra_shortage
-    extras = [draft.extra_shortage + shortage * more for more in (0, 1, 4, 15)]
-    now, *others = (_outcome(context, problem, extra, draft.wanted) for extra in extras)
-    found = [(draft.fill_rate(now), 0.0)]
+    problem = context.problem(plan.product)
+    shortage = problem.terms.shortage[0] + plan.extra_shortage
+    extras = [plan.extra_shortage + shortage * more for more in (0, 1, 4, 15)]
+    now, *others = (_outcome(context, problem, extra, plan.wanted) for extra in extras)
+    found = [(plan.fill_rate(now), 0.0)]
     for outcome in others:
-        if draft.fill_rate(outcome) > found[-1][0] + 0.002:
-            found.append((draft.fill_rate(outcome), float((outcome.cost - now.cost).mean())))
+        if plan.fill_rate(outcome) > found[-1][0] + 0.002:
+            found.append((plan.fill_rate(outcome), float((outcome.cost - now.cost).mean())))
     return found[1:]
 
 
@@ -107,4 +114,5 @@ def _outcome(
     """Plan as if a shortage cost more, and pay what it really costs."""
     planned = with_dearer_shortage(problem, extra)
     states = context.out_of_sample.states
-    return RuledShelf(problem.terms, planned.best_order(), planned.targets(), wanted, states).run()
+    rule = OrderUpTo(problem.terms, planned.best_order(), planned.targets(), states)
+    return WithinLimits([rule]).simulate([wanted])[0]

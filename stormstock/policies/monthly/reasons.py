@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from stormstock.inventory.simulator import Outcome
 from stormstock.periods import Period
-from stormstock.policies.monthly.evaluation import Outcome
-from stormstock.policies.monthly.product_plan import Draft
+from stormstock.policies.monthly.product_plan import OrderPlan
 
 Kind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
 
@@ -20,19 +20,19 @@ class Reason:
     text: str
 
 
-def reason_for(draft: Draft, periods: Sequence[Period], outcome: Outcome, alone: int) -> Reason:
+def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alone: int) -> Reason:
     """Read the reason off the plan. `alone` is what the order would be with no shared limit."""
-    product, quantity, lead = draft.product, draft.quantity, draft.terms.lead
-    prices, limits, orders = draft.terms.price[lead:], draft.terms.limit[lead:], outcome.ordered
+    product, quantity, lead = plan.product, plan.quantity, plan.terms.lead
+    prices, limits, orders = plan.terms.price[lead:], plan.terms.limit[lead:], outcome.ordered
     names = [month_name[period.month] for period in periods]
     later = np.arange(1, len(prices))
-    if limits[0] < product.smallest_order:
+    if limits[0] < plan.terms.smallest:
         return Reason("unavailable", "supplier has too few to sell this month")
     if quantity < 0.95 * alone - product.pack_size or alone > quantity == 0:
         return Reason("limited", "held down by the budget or space")
     if quantity > 1.05 * alone + product.pack_size:
         return Reason("early", "buy early: later months are at their limit")
-    if _is_for_later(draft, outcome):
+    if _is_for_later(plan, outcome):
         dearer, rationed = later[prices[later] > prices[0]], later[np.isfinite(limits[later])]
         if len(dearer) and not (len(rationed) and rationed[0] < dearer[0]):
             return Reason("early", f"buy early: dearer from {names[dearer[0]]}")
@@ -49,10 +49,10 @@ def reason_for(draft: Draft, periods: Sequence[Period], outcome: Outcome, alone:
     return Reason("enough", "more stock would not pay")
 
 
-def _is_for_later(draft: Draft, outcome: Outcome) -> bool:
+def _is_for_later(plan: OrderPlan, outcome: Outcome) -> bool:
     """Whether the order brings more than the month of its arrival alone would call for."""
-    terms, product, lead = draft.terms, draft.product, draft.terms.lead
-    margin = max(terms.shortage[0] + draft.extra_shortage - terms.price[lead], 1e-9)
-    enough = np.quantile(draft.wanted.total[:, lead], margin / (margin + terms.holding[lead]))
-    forced = draft.quantity == product.smallest_order or not draft.quantity
+    terms, product, lead = plan.terms, plan.product, plan.terms.lead
+    margin = max(terms.shortage[0] + plan.extra_shortage - terms.price[lead], 1e-9)
+    enough = np.quantile(plan.wanted.total[:, lead], margin / (margin + terms.holding[lead]))
+    forced = plan.quantity == plan.terms.smallest or not plan.quantity
     return bool(not forced and outcome.stocked[lead] > 1.05 * enough + product.pack_size)

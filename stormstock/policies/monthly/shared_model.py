@@ -20,8 +20,9 @@ from pyomo.core import (
 
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Product
+from stormstock.inventory import lots
 from stormstock.policies.monthly.highs import Solver
-from stormstock.policies.monthly.order_model import Branches, add_product
+from stormstock.policies.monthly.order_model import Branches, add_product, add_whole_lots
 from stormstock.scenarios.tree import ScenarioTree
 
 LimitName = Literal["monthly_budget", "space"]
@@ -57,6 +58,7 @@ class SharedPlan:
     stock: list[Floats]
     orders: list[Floats]
     binding: list[Binding]
+    objective: float
     gap: float
 
 
@@ -81,22 +83,22 @@ def solve_shared(
     scale = float(np.median([share.branches.terms.scale for share in shares]))
     model = _build(shares, tree, budgets, space, scale)
     solver = Solver(model)
-    bound = solver.relax()
+    bound = solver.optimise()
     duals = solver.duals()
     solver.load()
-    blocks = list(model.products.values())
-    start = [pair for block in blocks for pair in _rounded_down(block)]
+    pairs = list(zip(model.products.values(), shares, strict=True))
+    start = [pair for block, share in pairs for pair in _rounded_down(block, share.product)]
     reached = solver.make_whole(start, bound, gap, seconds)
     solver.load()
 
     binding = _binding(model, "monthly_budget", tree, duals, scale)
     binding += _binding(model, "space", tree, duals, scale)
-    pairs = list(zip(blocks, shares, strict=True))
     return SharedPlan(
         quantities=[round(block.packs.value) * share.product.pack_size for block, share in pairs],
         stock=[_by_period(block.stock, share.branches.tree) for block, share in pairs],
         orders=[_by_period(block.order, share.branches.tree) for block, share in pairs],
         binding=binding,
+        objective=scale * value(model.objective),
         gap=reached,
     )
 
@@ -124,7 +126,7 @@ def _build(
     for block, share in pairs:
         add_product(block, share.branches)
         _add_safety_stock(block, share)
-        _add_whole_packs(block, share)
+        add_whole_lots(block, share.branches, share.product)
 
     nodes = range(len(tree.parent))
     prices = [share.branches.when_ordered(share.branches.terms.real_price) for share in shares]
@@ -171,28 +173,10 @@ def _add_safety_stock(block: Any, share: Share) -> None:
             block.safety.add(short >= a * mean - b * block.stock[n])
 
 
-def _add_whole_packs(block: Any, share: Share) -> None:
-    """Today's order is whole packs, and either nothing or at least the minimum."""
-    pack, branches = share.product.pack_size, share.branches
-    least = share.product.smallest_order // pack
-    # More than any season wants is bought only where the supplier's limit is what stops it.
-    ample = branches.ahead.levels[-1] + branches.tree.demand.max() * branches.tree.periods
-    limit = block.order[0].ub
-    most = math.floor(limit / pack + 1e-9) if limit is not None else math.ceil(ample / pack) + least
-    block.packs = Var(bounds=(0, most))
-    block.in_packs = Constraint(expr=block.order[0] == pack * block.packs)
-    block.least = least
-    if least > 1:
-        block.any = Var(bounds=(0, 1))
-        block.at_least = Constraint(expr=block.packs >= least * block.any)
-        block.or_nothing = Constraint(expr=block.packs <= most * block.any)
-
-
-def _rounded_down(block: Any) -> list[tuple[Any, float]]:
+def _rounded_down(block: Any, product: Product) -> list[tuple[Any, float]]:
     """Ordering less breaks no limit, so this is always a plan."""
-    packs = math.floor(block.packs.value + 1e-6)
-    packs = packs if packs >= block.least else 0
-    return [(block.packs, packs), *([(block.any, min(packs, 1))] if block.least > 1 else [])]
+    packs = lots.round_down(product, block.order[0].value) // product.pack_size
+    return [(block.packs, packs), *([(block.any, min(packs, 1))] if hasattr(block, "any") else [])]
 
 
 def _by_period(by_node: Any, tree: ScenarioTree) -> Floats:

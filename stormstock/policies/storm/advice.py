@@ -7,6 +7,7 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
+from stormstock.inventory import lots
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.first_order import Order, follow, promising_orders, single_saving
 from stormstock.policies.storm.induction import arrival_hours, solve_policy
@@ -76,7 +77,7 @@ def advise(case: Case, threat: Threat) -> Advice:
         order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
         trifle = _TRIFLE * max(float(ordering.saving.mean()), 0)
         if _is_real(ordering.saving - waiting.saving - trifle) and len(threat.hours) > 1:
-            # Orders now were worked out more finely than the policy's. Waiting gets the same care.
+            # The orders now were costed exactly, so to be fair, cost the same orders put off.
             put_off = [follow(case, threat, shortfall, order, 1) for order in orders]
             waiting = best_by_outlook([waiting, *put_off], threat)
         if _is_real(ordering.saving - waiting.saving - trifle) and ordering.saving.mean() > 0:
@@ -118,15 +119,14 @@ def _order(case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan:
 
 
 def _wait(case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
-    ordering, pack = plan.ordered > 0, case.product.pack_size
+    ordering = plan.ordered > 0
     today = shortfall.reachable[shortfall.place(0)]
-    usual = float(np.median(plan.ordered[ordering])) - 1e-6
     return Advice(
         "wait",
         chance_of_running_out=_chance(shortfall.short - plan.served),
         chance_too_late=_chance(np.minimum(today, plan.ordered) - plan.served),
         decide_by_hours=float(np.quantile(plan.first_hours[ordering], 0.25, method="lower")),
-        ready_quantity=int(np.ceil(usual / pack)) * pack,
+        ready_quantity=lots.round_up(case.product, float(np.median(plan.ordered[ordering]))),
         chance_of_order=float(ordering.mean()),
     )
 

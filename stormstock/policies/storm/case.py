@@ -1,20 +1,26 @@
 """Where one product stands when an advisory comes. Hours count from the advisory."""
 
-import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Self
 
-from stormstock.clock import midnight
+import numpy as np
+
+from stormstock.clock import HOUR, at_hours, in_hours, midnight
+from stormstock.demand.paths import ordinary_demand
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
-from stormstock.inventory.roll_forward import ordinary_demand, stock_at
+from stormstock.inventory import lots
+from stormstock.inventory.costs import Costs, purchase_price
+from stormstock.inventory.policy import InventoryState
+from stormstock.inventory.roll_forward import as_shipment, stock_at
 
 # An earlier count is rolled forward to here, before any winds of the present storm.
 LOOK_BACK = timedelta(days=10)
 # Orders that arrive later than this have nothing to do with the storm.
 LOOK_AHEAD = timedelta(days=14)
-HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +28,6 @@ class Case:
     """A product's costs, stock and freight.
 
     Attributes:
-        price: This month's unit cost, before any premium.
         stock: Units in stock at `stock_hours`, which is now or earlier.
         arrivals: The hour and quantity of each open order that comes after that, in order.
         orders_left: How many more orders this storm may have, or None for any number.
@@ -32,24 +37,58 @@ class Case:
     product: Product
     surge: SurgeTable
     deliveries: tuple[Delivery, ...]
-    price: float
+    now: datetime
     stock: float = 0.0
     stock_hours: float = 0.0
     arrivals: tuple[tuple[float, float], ...] = ()
-    ordinary_per_hour: float = 0.0
     orders_left: int | None = None
     orders_placed: int = 0
 
-    def unit_cost(self, delivery: Delivery) -> float:
-        return self.price * (1 + delivery.premium)
+    @classmethod
+    def of(
+        cls,
+        project: Project,
+        product: Product,
+        state: InventoryState,
+        now: float,
+        orders_placed: int,
+        max_orders: int | None,
+    ) -> Self:
+        return cls(
+            product=product,
+            surge=SurgeTable.of(project.surge_of(product), project.sites),
+            deliveries=project.deliveries_of(product),
+            now=at_hours(now),
+            stock=state.stock.item(),
+            stock_hours=state.counted_at - now,
+            arrivals=tuple(sorted((s.arrives - now, float(s.quantity)) for s in state.shipments)),
+            orders_left=None if max_orders is None else max(max_orders - orders_placed, 0),
+            orders_placed=orders_placed,
+        )
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of_one_storm(self.product)
+
+    @cached_property
+    def ordinary_per_hour(self) -> float:
+        return ordinary_demand(self.product, self.now, self.now + HOUR)
+
+    @property
+    def gain(self) -> float:
+        """What a unit gains by being wanted, over being left."""
+        return float(self.costs.shortage[0] - self.costs.salvage)
+
+    def overage(self, delivery: Delivery | None = None) -> float:
+        """What a unit loses by being bought and left."""
+        return self.unit_cost(delivery) - self.costs.salvage
+
+    def unit_cost(self, delivery: Delivery | None = None) -> float:
+        return purchase_price(self.product, self.now.month, delivery)
 
     def fitted(self, quantity: float, delivery: Delivery) -> list[int]:
         """The orders that packs, the minimum and the freight allow, either side of a quantity."""
-        pack = self.product.pack_size
-        least = self.product.smallest_order // pack
-        most = delivery.max_quantity // pack if math.isfinite(delivery.max_quantity) else math.inf
-        packs = {max(min(near(quantity / pack), most), least) for near in (math.floor, math.ceil)}
-        return sorted(int(count) * pack for count in packs if count <= most)
+        return lots.either_side(self.product, quantity, delivery.max_quantity)
 
 
 def case_of(project: Project, product: Product, storm: str, now: datetime) -> Case:
@@ -57,17 +96,8 @@ def case_of(project: Project, product: Product, storm: str, now: datetime) -> Ca
     orders, most = project.orders_of(product), project.settings.storm.max_orders
     counted = midnight(product.counted_on or now.date())
     since = min(max(counted, now - LOOK_BACK), now)
-    coming = [order for order in orders if since < order.arrives < now + LOOK_AHEAD]
+    coming = (as_shipment(order) for order in orders if since < order.arrives < now + LOOK_AHEAD)
+    stock = np.array([[stock_at(product, orders, since)]])
+    state = InventoryState(in_hours(since), stock, tuple(coming))
     placed = sum(order.storm == storm for order in orders)
-    return Case(
-        product=product,
-        surge=SurgeTable.of(project.surge_of(product), project.sites),
-        deliveries=project.deliveries_of(product),
-        price=product.price(now.month),
-        stock=stock_at(product, orders, since),
-        stock_hours=(since - now) / HOUR,
-        arrivals=tuple(sorted(((order.arrives - now) / HOUR, order.quantity) for order in coming)),
-        ordinary_per_hour=ordinary_demand(product, now, now + HOUR),
-        orders_left=None if most is None else max(most - placed, 0),
-        orders_placed=placed,
-    )
+    return Case.of(project, product, state, in_hours(now), placed, most)

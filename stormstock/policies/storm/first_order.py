@@ -7,7 +7,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
 from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.induction import Policy, after_an_order, solve_policy
+from stormstock.policies.storm.induction import DecisionTable, after_an_order, solve_policy
 from stormstock.policies.storm.rollout import Rollout, roll_out
 from stormstock.policies.storm.shortfall import Shortfall, shortfall_of
 from stormstock.policies.storm.threat import Threat
@@ -27,7 +27,7 @@ class Order:
     freight: int
 
 
-def promising_orders(case: Case, shortfall: Shortfall, policy: Policy) -> list[Order]:
+def promising_orders(case: Case, shortfall: Shortfall, policy: DecisionTable) -> list[Order]:
     """The orders now that are worth following up, as the policy ranks them."""
     later = policy.later_saving[after_an_order(case, np.array(len(policy.later_saving) - 1))]
     by_freight = _ranked_orders(case, shortfall, policy.levels, later)
@@ -56,13 +56,12 @@ def follow(
 
     Unlike the policy, this allows exactly for when the order arrives.
     """
-    delivery, product = case.deliveries[order.freight], case.product
+    delivery = case.deliveries[order.freight]
     rest = shortfall.after(order.quantity, threat.hours[advisory] + delivery.lead_time_hours)
     then = replace(case, orders_left=case.orders_left and case.orders_left - 1)
     later = roll_out(then, threat, rest, solve_policy(then, threat, rest, after=advisory))
     served = shortfall.short - rest.short
-    saving = (product.shortage_cost - product.salvage_value) * served
-    saving -= (case.unit_cost(delivery) - product.salvage_value) * order.quantity
+    saving = case.gain * served - case.overage(delivery) * order.quantity
     hours = np.full(len(served), threat.hours[advisory])
     return Rollout(
         order.quantity + later.ordered, served + later.served, saving + later.saving, hours
@@ -94,5 +93,4 @@ def _saving(case: Case, delivery: Delivery, reach: Floats, units: Floats) -> Flo
     """What orders of each size save alone, given the members' reachable needs in rising order."""
     below = np.searchsorted(reach, units)
     served = (np.append(0, reach.cumsum())[below] + units * (len(reach) - below)) / len(reach)
-    shortage, salvage = case.product.shortage_cost, case.product.salvage_value
-    return (shortage - salvage) * served - (case.unit_cost(delivery) - salvage) * units
+    return case.gain * served - case.overage(delivery) * units

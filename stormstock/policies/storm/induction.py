@@ -19,6 +19,7 @@ import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.records import Delivery, Product
+from stormstock.inventory.lots import smallest_order
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.shortfall import Shortfall
 from stormstock.policies.storm.threat import Threat
@@ -33,7 +34,7 @@ _NEGLIGIBLE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Policy:
+class DecisionTable:
     """What to do at each later advisory. Its tables are orders left × outlooks × levels.
 
     Attributes:
@@ -63,13 +64,12 @@ def orders_allowed(case: Case, threat: Threat) -> int:
     return 1 if case.orders_left is None else min(case.orders_left, len(threat.hours))
 
 
-def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 0) -> Policy:
+def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 0) -> DecisionTable:
     """Work back from the last advisory at which an order could help, to the one `after`."""
     arrivals = arrival_hours(case, threat)
     places = shortfall.place(arrivals)
     earlier = np.maximum(shortfall.place(arrivals - EARLIER_HOURS), places.min())
-    rescue = case.product.shortage_cost - case.product.salvage_value
-    waste = case.price - case.product.salvage_value
+    rescue, waste = case.gain, case.overage()
     rare = min(waste / rescue / 4, 0.01) if 0 < waste < rescue else 0
     grid = _Grid.spanning(shortfall.reachable[places.min()], rare, case.product)
     outlay = np.array([_outlay(case, delivery, grid.levels) for delivery in case.deliveries])
@@ -105,7 +105,7 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
             gain = rescue * np.minimum(grid.levels[after] - start, most)
             gain -= outlay.take((choice * size + before) * size + after)
             saving[left].put(cells, gain + saving[fewer[left]].take(cells + after - before))
-    return Policy(grid.levels, order_to, freight, saving.mean(axis=1))
+    return DecisionTable(grid.levels, order_to, freight, saving.mean(axis=1))
 
 
 def _worth_weighing(case: Case, reachable: Floats) -> Bools:
@@ -141,10 +141,8 @@ def _outlay(case: Case, delivery: Delivery, levels: Floats) -> Floats:
     units = levels - levels[:, None]
     # A freight too small for the grid may still move the stock one level, as far as it can.
     fits = (units <= delivery.max_quantity) | np.eye(len(levels), k=1, dtype=bool)
-    allowed = (units >= case.product.smallest_order - 1e-6) & fits & bool(case.fitted(0, delivery))
-    return np.where(
-        allowed, (case.unit_cost(delivery) - case.product.salvage_value) * units, np.inf
-    )
+    allowed = (units >= smallest_order(case.product) - 1e-6) & fits & bool(case.fitted(0, delivery))
+    return np.where(allowed, case.overage(delivery) * units, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +156,7 @@ class _Grid:
     def spanning(cls, needs: Floats, rare: float, product: Product) -> Self:
         """Cover all needs but the `rare` share, in whole lots or packs if there are few."""
         needs = needs[needs > 0]
-        top = max(np.quantile(needs, 1 - rare) if len(needs) else 0, product.smallest_order)
+        top = max(np.quantile(needs, 1 - rare) if len(needs) else 0, smallest_order(product))
         lot = float(
             np.lcm(max(np.gcd.reduce(np.rint(needs).astype(np.int64)), 1), product.pack_size)
         )

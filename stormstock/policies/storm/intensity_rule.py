@@ -13,9 +13,12 @@ import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from stormstock.arrays import Bools, Floats
+from stormstock.clock import in_hours
 from stormstock.hazard.wind.intensity import STEP_HOURS, IntensityFit, age_steps, chance_extreme
 from stormstock.inputs.records import WIND_CLASSES, Delivery
 from stormstock.inputs.settings import Settings
+from stormstock.inventory.policy import Shipment
+from stormstock.inventory.roll_forward import stock_after
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.case import Case
@@ -135,17 +138,15 @@ def cutting_points(chances: Floats, ordering: Floats, waiting: Floats) -> list[f
 
 def _supply(case: Case) -> float:
     """Stock after ordinary trade up to now, with all open orders. Empty shelves sell nothing."""
-    stock, since = case.stock, case.stock_hours
-    for hours, quantity in (*case.arrivals, (0.0, 0.0)):
-        until = min(hours, 0)
-        stock, since = max(stock - case.ordinary_per_hour * (until - since), 0) + quantity, until
-    return stock
+    now = in_hours(case.now)
+    orders = [Shipment(units, now, now + min(hours, 0)) for hours, units in case.arrivals]
+    return stock_after(case.product, case.stock, orders, now + case.stock_hours, now)
 
 
 def _cost_of_no_order(case: Case, need: Need, kinds: Floats) -> float:
     short = need.short(0)
     left = need.supply - need.shape * need.scale + short
-    cost = case.product.shortage_cost * short - case.product.salvage_value * left
+    cost = case.costs.of_shortage(0, 0, short) - case.costs.worth_of(left)
     return float(kinds @ cost[:, 0])
 
 
@@ -168,14 +169,14 @@ def _grid_moves(intensity: IntensityFit, step: int) -> Floats:
 
 def _offers(case: Case, need: Need, chances: Floats, price_factors: Floats) -> Offers:
     """Maximise S = (s − v) E[units that Q serves] − (c − v) Q, where v is the salvage value."""
-    kinds, salvage = np.column_stack([1 - chances, chances]), case.product.salvage_value
+    kinds, salvage = np.column_stack([1 - chances, chances]), case.costs.salvage
     quantiles, shape = need.quantiles(), (len(price_factors), len(chances))
     best = Offers(np.zeros(shape), np.zeros(shape), np.zeros(shape))
     # Fastest first, so that it wins a tie.
     for freight, delivery in sorted(enumerate(case.deliveries), key=lambda x: x[1].lead_time_hours):
         today = _fractile(case, need, delivery, kinds[-1], float(quantiles.max()))
         orders = _allowed(case, delivery, np.append(quantiles, today))
-        worth = (case.product.shortage_cost - salvage) * (need.short(0) - need.short(orders))
+        worth = case.gain * (need.short(0) - need.short(orders))
         outlay = np.outer(case.unit_cost(delivery) * price_factors - salvage, orders)
         expected = kinds @ worth
         # An update at a time keeps the arrays small, which is faster.
@@ -189,8 +190,7 @@ def _offers(case: Case, need: Need, chances: Floats, price_factors: Floats) -> O
 
 def _fractile(case: Case, need: Need, delivery: Delivery, kinds: Floats, most: float) -> float:
     """Equation 2.19, with a holding cost of −v: P(X > supply + Q) = (c − v) / (s − v)."""
-    salvage = case.product.salvage_value
-    gain, loss = case.product.shortage_cost - salvage, case.unit_cost(delivery) - salvage
+    gain, loss = case.gain, case.overage(delivery)
     return least_that_is(
         lambda units: gain * (kinds @ need.chance_over(units)).item() <= loss, 0, most, within=0.25
     )

@@ -7,7 +7,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.induction import (
-    Policy,
+    DecisionTable,
     after_an_order,
     arrival_hours,
     orders_allowed,
@@ -26,11 +26,11 @@ class Rollout:
     first_hours: Floats
 
 
-def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: Policy) -> Rollout:
+def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: DecisionTable) -> Rollout:
     """Order nothing now, and do as the policy says at the later advisories."""
-    members, salvage = threat.hits.members, case.product.salvage_value
+    members = threat.hits.members
     places = shortfall.place(arrival_hours(case, threat))
-    unit_costs = np.array([case.unit_cost(delivery) for delivery in case.deliveries])
+    overages = np.array([case.overage(delivery) for delivery in case.deliveries])
     limits = np.array([delivery.max_quantity for delivery in case.deliveries])
     arriving = np.zeros(shortfall.reachable.shape)
     ordered, spent = np.zeros(members), np.zeros(members)
@@ -44,12 +44,12 @@ def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: Policy) -
         units = np.minimum(target - ordered[who], limits[freight])
         arriving[places[k, freight], who] += units
         ordered[who] += units
-        spent[who] += units * unit_costs[freight]
+        spent[who] += units * overages[freight]
         first_hours[who] = np.minimum(first_hours[who], threat.hours[k])
         left[who] = after_an_order(case, left[who])
 
     served = shortfall.served(arriving)
-    saving = (case.product.shortage_cost - salvage) * served + salvage * ordered - spent
+    saving = case.gain * served - spent
     return Rollout(ordered, served, saving, first_hours)
 
 

@@ -10,8 +10,9 @@ from typing import Self
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
+from stormstock.clock import HOUR
 from stormstock.hazard.hits import Hits
-from stormstock.policies.storm.case import HOUR, LOOK_AHEAD, Case
+from stormstock.policies.storm.case import LOOK_AHEAD, Case
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,9 +84,9 @@ def shortfall_of(case: Case, hits: Hits, arrival_hours: Floats) -> Shortfall:
     supply = np.maximum(supply[:, None] - _ordinary_sales(case, first_due), 0)
 
     lost = np.maximum.accumulate(np.maximum(wanted - supply, 0), axis=0)
-    short, product = lost[-1], case.product
+    short = lost[-1]
     left = supply[-1] - (wanted[-1] - short)
-    cost = product.shortage_cost * short - product.salvage_value * left
+    cost = case.costs.of_shortage(0, 0, short) - case.costs.worth_of(left)
     return Shortfall(hours, short - lost[:-1], wanted[-1], short, cost)
 
 

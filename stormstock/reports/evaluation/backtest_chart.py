@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from stormstock.evaluation.backtest import PLANNER
+from stormstock.policies.rules import PLANNER
 from stormstock.reports.figures import BLUE, INK, ORANGE, new_axes, png
 
 _LINES = ((ORANGE, "-"), (INK, "--"), (BLUE, "-."))

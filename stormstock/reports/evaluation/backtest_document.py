@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.evaluation.backtest import HINDSIGHT, PLANNER, TITLES, Result, SeasonResult
+from stormstock.evaluation.backtest import TITLES, Result, SeasonResult
 from stormstock.inputs.project import Project
+from stormstock.policies.rules import HINDSIGHT, PLANNER
 from stormstock.reports.provenance import provenance
 
 RESAMPLES = 2000

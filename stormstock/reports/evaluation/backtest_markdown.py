@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stormstock.evaluation.backtest import PLANNER
+from stormstock.policies.rules import PLANNER
 from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.text import in_markdown
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from stormstock.arrays import Floats
 from stormstock.evaluation.replay import ProductReplay, StormReplay
-from stormstock.policies.storm.rules import HINDSIGHT, NEVER, PLANNER
+from stormstock.policies.rules import HINDSIGHT, NEVER, PLANNER
 from stormstock.reports.figures import BLUE, GREY, INK, ORANGE, png
 
 _PRODUCTS_SHOWN = 6

@@ -6,7 +6,7 @@ from typing import Any
 from stormstock.clock import iso
 from stormstock.evaluation.replay import ProductReplay, StormReplay
 from stormstock.evaluation.replay_score import Scores, score
-from stormstock.policies.storm.rules import FIXED_HOURS, PLANNER
+from stormstock.policies.rules import FIXED_HOURS, PLANNER
 
 
 def replay_document(replays: Sequence[StormReplay], seed: int = 0) -> dict[str, Any]:

@@ -1,19 +1,26 @@
 """The first order against an exact dynamic program that shares no code with the planner."""
 
+from dataclasses import replace
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import pytest
+from pyomo.core import Var
 from scipy import stats
 
+from stormstock import get_plan
 from stormstock.demand.monthly import Demand
 from stormstock.hazard.season.chain import Chain
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.sampling import Seasons
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inputs.settings import PlanSettings
+from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
 from stormstock.periods import periods
-from stormstock.policies.monthly.first_order import first_order
+from stormstock.policies.monthly.first_order import branches_of, first_order
+from stormstock.policies.monthly.highs import Solver
+from stormstock.policies.monthly.order_model import solve_in_lots
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import grow_tree
 from stormstock.policies.monthly.terms import terms_of
@@ -62,6 +69,7 @@ def exact_costs(product, chain, top=900):
             stocked.append(costs @ demand)
         order = units - units[:, None]
         allowed = (order >= 0) & (order <= product.order_limit(month))
+        allowed &= (order == 0) | (order >= product.min_order)
         totals = (
             np.where(allowed, product.price(month) * order, np.inf) + np.array(stocked)[:, None]
         )
@@ -106,6 +114,44 @@ def loss(seed, **settings):
 )
 def test_first_order_costs_within_half_a_percent_of_the_best(seed):
     assert 0 <= loss(seed) < 0.005
+
+
+@pytest.mark.parametrize("seed", range(6, 12))
+def test_with_a_large_minimum_the_integer_model_follows_every_dip_of_the_cost(seed):
+    product, chain = random_case(seed)
+    product = replace(product, min_order=70, max_orders={}, on_hand=0)
+    problem = Problem(
+        terms_of(product, [], chain.periods),
+        Demand(product, Seasons(chain, Exposure.nowhere())),
+        None,
+    )
+    tree = grow_tree(
+        seasons := problem.demand.seasons,
+        seasons.sample(200, np.random.default_rng(0)),
+        PlanSettings(),
+        0,
+    )
+    quantity, _ = solve_in_lots(
+        branches_of(replace(problem, paths=tree.paths), tree.cut(0)), product
+    )
+    costs = exact_costs(product, chain)
+    assert costs[quantity] == pytest.approx(costs.min(), rel=0.005)
+    assert costs[planned(product, chain)] == pytest.approx(costs.min(), rel=0.005)
+
+
+@pytest.mark.parametrize("budget", [None, 500])
+def test_the_published_order_is_the_solvers_and_never_the_recursions(monkeypatch, budget):
+    def load_nothing_but_zeros(solver):
+        for variable in solver._model.component_data_objects(Var):
+            variable.set_value(0, skip_validation=True)
+
+    settings = Settings(limits=LimitSettings(monthly_budget=budget))
+    project = Project(
+        Path("nowhere"), (Product("a", 10, 40, monthly_demand=100),), settings=settings
+    )
+    assert get_plan(project, "2026-08-01")["orders"][0]["quantity"] == (50 if budget else 100)
+    monkeypatch.setattr(Solver, "load", load_nothing_but_zeros)
+    assert get_plan(project, "2026-08-01")["orders"][0]["quantity"] == 0
 
 
 @pytest.mark.parametrize("method", ["backward", "exact"])

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from stormstock import InputError, ScenarioTree, solve_orders
-from stormstock.demand.monthly import Demand, DemandPaths
+from stormstock.demand.monthly import Demand
+from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.chain import Chain
 from stormstock.hazard.season.sampling import Seasons
@@ -16,8 +17,8 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, Surge
 from stormstock.jobs.exposure import site_exposure
 from stormstock.periods import periods
-from stormstock.policies.monthly.evaluation import RuledShelf
 from stormstock.policies.monthly.foresight import foresight_cost
+from stormstock.policies.monthly.order_up_to import OrderUpTo, WithinLimits
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.terms import Terms, terms_of
 from stormstock.scenarios.stagewise import reduce_paths
@@ -101,7 +102,8 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief)
     )
     problem = Problem(terms, demand, paths)
     first = problem.best_order()
-    paid = RuledShelf(terms, first, problem.targets(), problem.wanted, paths.states).run().cost
+    rule = OrderUpTo(terms, first, problem.targets(), paths.states)
+    paid = WithinLimits([rule]).simulate([problem.wanted])[0].cost
     assert problem.wanted.total.mean(axis=0) == pytest.approx(demand.mean().total[0], rel=0.015)
     assert paid.mean() == pytest.approx(problem.true_cost(np.array(first)), rel=0.004)
 

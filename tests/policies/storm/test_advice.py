@@ -6,16 +6,23 @@ from itertools import product as combinations
 import numpy as np
 import pytest
 from fictional_advisories import ISSUED, TRACK, advisory_text
+from hypothesis import given
+from hypothesis import strategies as st
 
 from stormstock import read_advisory
+from stormstock.clock import in_hours
+from stormstock.demand.paths import StormDemand
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, correlated_scores
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.inventory.policy import Review, Shipment
+from stormstock.inventory.simulator import Item, simulate
 from stormstock.policies.storm.advice import advise
 from stormstock.policies.storm.case import Case, case_of
 from stormstock.policies.storm.first_order import best_single_order
 from stormstock.policies.storm.methods import advise_project
+from stormstock.policies.storm.shortfall import shortfall_of, site_demand
 from stormstock.policies.storm.threat import Threat, threat_of
 from stormstock.storage.bundle import intensity_fit, wind_model
 
@@ -58,7 +65,7 @@ class SmallStorm:
         }
         surge = SurgeTable(np.tile([[100.0], [200], [100]], 6), np.zeros((3, 6)))
         product = Product("p", 10, float(rng.choice([20, 40, 90])), 0, float(rng.choice([0, 6])))
-        self.case = Case(product, surge, FREIGHT, price=10, orders_left=orders_left)
+        self.case = Case(product, surge, FREIGHT, ISSUED, orders_left=orders_left)
 
     def cost(self, tosses, orders):
         demands = [(hour, self.case.surge.mean[site, 0]) for site, hour in self.endings[tosses]]
@@ -129,6 +136,32 @@ def test_stages_lose_little_when_each_site_has_a_random_deadline():
     gaps = np.array([storm.advised() / storm.best() - 1 for storm in storms])
     assert gaps.min() > -1e-9
     assert gaps.mean() < 0.02
+    assert gaps.max() < 0.12
+
+
+@given(st.integers(0, 10**6))
+def test_the_optimisers_formula_for_shortages_is_the_simulators(seed):
+    rng = np.random.default_rng(seed)
+    product = replace(TARPS, monthly_demand=float(rng.choice([0, 2000])))
+    arrivals = tuple(sorted(zip(rng.integers(0, 60, 2).tolist(), (150, 90), strict=True)))
+    case = Case(product, SurgeTable.of(SURGE, SITES), FREIGHT, ISSUED, 120, -6, arrivals)
+    sites, new_hour = np.arange(6), float(rng.integers(0, 60))
+    hits = Hits(1, 0 * sites, sites, rng.integers(0, 2, 6), rng.integers(0, 60, 6), np.zeros(6))
+    shortfall = shortfall_of(case, hits, np.array([new_hour]))
+
+    now, (units, due) = in_hours(ISSUED), site_demand(case, hits)
+    demand = StormDemand(product, units, now + due, now + due.min())
+    coming = [Shipment(quantity, now, now + hours) for hours, quantity in arrivals]
+    item = Item(demand, case.costs, (now - 6, now + 99), [120], coming)
+    [idle] = simulate([item], lambda *_: [[]], [])
+    assert (shortfall.short, shortfall.cost) == (
+        pytest.approx(idle.short),
+        pytest.approx(idle.cost),
+    )
+    if not product.monthly_demand:
+        order = Shipment(200, now, now + new_hour)
+        [after] = simulate([item], lambda *_: [[order]], [Review(now)])
+        assert shortfall.after(200, new_hour).short == pytest.approx(after.short)
 
 
 @cache

@@ -49,7 +49,7 @@ def test_the_policy_keeps_its_promise_and_beats_any_fixed_time(
     threats, shortage_cost, salvage, orders_left
 ):
     seen, fresh = threats
-    case = Case(Product("p", 10, shortage_cost, 0, salvage), SURGE, FREIGHT, 10)
+    case = Case(Product("p", 10, shortage_cost, 0, salvage), SURGE, FREIGHT, ADVISORY.issued)
     case = replace(case, orders_left=orders_left)
     arrivals = arrival_hours(case, seen)
     old, new = (shortfall_of(case, threat.hits, arrivals.ravel()) for threat in threats)

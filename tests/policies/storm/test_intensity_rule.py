@@ -1,8 +1,9 @@
+from calendar import monthrange
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from fictional_advisories import advisory_text
+from fictional_advisories import ISSUED, advisory_text
 from scipy import stats
 
 from stormstock import mixture_order, read_advisory
@@ -24,7 +25,7 @@ def surge(sd):
     return SurgeTable.of(rows, [Site("a", 26, -82), Site("b", 27, -82)])
 
 
-CASE = Case(Product("water", 20, 45, salvage_value=5), surge(20), (TRUCK,), price=20)
+CASE = Case(Product("water", 20, 45, salvage_value=5), surge(20), (TRUCK,), ISSUED)
 CERTAIN = replace(CASE, surge=surge(0))
 
 
@@ -108,11 +109,15 @@ def test_the_advice_turns_at_the_cutting_point():
 
 def test_stock_and_open_orders_count_and_an_order_is_final():
     extreme = replace(STORM, wind_kt=130)
-    stocked = replace(CERTAIN, stock=300, stock_hours=-50, ordinary_per_hour=1, arrivals=((9, 50),))
+    stocked = replace(CERTAIN, stock=300, stock_hours=-50, arrivals=((9, 50),))
+    hours_in_month = 24 * monthrange(ISSUED.year, ISSUED.month)[1]
+    stocked = replace(stocked, product=replace(stocked.product, monthly_demand=hours_in_month))
     assert advise(stocked, extreme).quantity == 500
     assert advise(replace(CASE, stock=5000), extreme).action == "none"
     assert advise(replace(CASE, orders_placed=1), extreme).action == "none"
-    assert advise(replace(CASE, price=50), extreme).action == "none"
+    assert (
+        advise(replace(CASE, product=replace(CASE.product, unit_cost=50)), extreme).action == "none"
+    )
 
 
 @pytest.mark.parametrize(("limit", "freight", "units"), [(100, "air", 792), (790, "truck", 768)])

@@ -1,0 +1,101 @@
+"""Demand as the simulator meets it: so many units between one time and another."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.clock import at_hours, midnight
+from stormstock.inputs.records import Product
+
+
+class DemandPaths(NamedTuple):
+    """Units wanted, as arrays of paths × periods."""
+
+    ordinary: Floats
+    surge: Floats
+
+    @property
+    def total(self) -> Floats:
+        return self.ordinary + self.surge
+
+
+class DemandProcess(Protocol):
+    """Demand on some equally likely paths. Times are those of `clock.in_hours`."""
+
+    @property
+    def paths(self) -> int: ...
+
+    @property
+    def changes(self) -> Sequence[float]:
+        """The times at which the simulator must stop, because the mix of demand changes."""
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """Ordinary demand and surge from `start` until just before `end`, as sites × paths."""
+
+
+@dataclass(frozen=True, eq=False)
+class MonthlyDemand:
+    """Each period's units, spread evenly between two of the times in `changes`."""
+
+    units: DemandPaths
+    changes: Sequence[float]
+
+    @property
+    def paths(self) -> int:
+        return len(self.units.surge)
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        t = bisect_right(self.changes, start) - 1
+        share = (end - start) / (self.changes[t + 1] - self.changes[t])
+        return share * self.units.ordinary[None, :, t], share * self.units.surge[None, :, t]
+
+
+@dataclass(frozen=True, eq=False)
+class ExpectedDemand:
+    """One path, on which ordinary demand is as expected and no storm comes."""
+
+    product: Product
+    paths: int = 1
+    changes: Sequence[float] = ()
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        units = ordinary_demand(self.product, at_hours(start), at_hours(end))
+        return np.full((1, 1), units), np.zeros((1, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class StormDemand:
+    """One path, on which each site that a storm reaches wants its `units` at the hour `due`.
+
+    Ordinary demand goes on until the first of them.
+    """
+
+    product: Product
+    units: Floats
+    due: Floats
+    ordinary_until: float
+    paths: int = 1
+
+    @property
+    def changes(self) -> Sequence[float]:
+        return (self.ordinary_until,)
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        ordinary, _ = ExpectedDemand(self.product).between(start, min(end, self.ordinary_until))
+        return ordinary, np.full((1, 1), self.units[(start <= self.due) & (self.due < end)].sum())
+
+
+def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
+    """The units that ordinary demand is expected to take between two times."""
+    return product.monthly_demand * max(_in_months(end) - _in_months(start), 0.0)
+
+
+def _in_months(moment: datetime) -> float:
+    first = midnight(moment.date().replace(day=1))
+    following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)
+    return 12 * first.year + first.month + (moment - first) / (following - first)

@@ -1,0 +1,69 @@
+"""The one interface of every way to order: from what is known, to the shipments to make.
+
+Times are hours on one clock, that of `clock.in_hours`. Sites are numbered as in sites.csv, and
+pooled stock is a single site, 0.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
+
+from stormstock.arrays import Floats
+from stormstock.inputs.records import Delivery
+
+
+@dataclass(frozen=True, eq=False)
+class Shipment:
+    """A purchase or, if it has an `origin`, a transfer between sites.
+
+    Attributes:
+        quantity: One number, or one for each simulated path.
+        unit_cost: Paid for each unit when it leaves.
+        delivery: The freight of a purchase made during a storm.
+    """
+
+    quantity: Floats | float
+    leaves: float
+    arrives: float
+    unit_cost: float = 0.0
+    to: int = 0
+    origin: int | None = None
+    delivery: Delivery | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class InventoryState:
+    """All that a policy may know of a product's stock. Sales since the count are not in it.
+
+    Attributes:
+        stock: Sites × paths, as counted.
+        shipments: Those that had not arrived by the count, and all that were made since.
+        surge_before: The units that storms had called for by the count.
+    """
+
+    counted_at: float
+    stock: Floats
+    shipments: tuple[Shipment, ...] = ()
+    surge_before: Floats | float = 0.0
+
+    def position(self, by: float) -> Floats:
+        """For each path, the stock at all sites with the purchases that arrive by a time."""
+        total = self.stock.sum(axis=0)
+        for shipment in self.shipments:
+            if shipment.origin is None and shipment.arrives <= by:
+                total += shipment.quantity
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    """A moment at which orders can be placed. Subclasses add what else is known by then."""
+
+    time: float
+    counts_stock: ClassVar[bool] = True
+
+
+Known = TypeVar("Known", bound=Review)
+
+Policy = Callable[[Known, Sequence[InventoryState]], Sequence[Sequence[Shipment]]]
+"""From a review and each product's state, to each product's shipments."""

@@ -1,0 +1,164 @@
+"""The inventory simulator. Plans, limits, backtests, replays and stock counts all run on it.
+
+Time jumps from one event to the next, on many paths of demand at once. At any one moment,
+arrivals come first, then departures, then demand. Demand that finds no stock is lost.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.demand.paths import DemandProcess
+from stormstock.inventory.costs import Costs
+from stormstock.inventory.policy import InventoryState, Known, Policy, Shipment
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """One product to simulate.
+
+    Attributes:
+        edges: When the simulation starts, and then when each period of `costs` ends.
+        on_hand: The stock at each site at the start.
+        under_way: Shipments that were made before the start.
+    """
+
+    demand: DemandProcess
+    costs: Costs
+    edges: Sequence[float]
+    on_hand: Sequence[float]
+    under_way: Sequence[Shipment] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What happened to one product. `cost`, `short` and `left` have a value for each path.
+
+    Attributes:
+        ordered: At each review, the mean units bought.
+        stocked: At each review, the mean units in stock once that moment's deliveries are in.
+        shipments: Those that the last count did not hold: with no counts, all of them.
+    """
+
+    cost: Floats
+    short: Floats
+    left: Floats
+    ordered: Floats
+    stocked: Floats
+    shipments: tuple[Shipment, ...]
+
+
+def simulate(
+    items: Sequence[Item], policy: Policy[Known], reviews: Iterable[Known]
+) -> list[Outcome]:
+    """Let a policy order at each review, and return each item's outcome."""
+    return compare(items, [policy], reviews)[0]
+
+
+def compare(
+    items: Sequence[Item], policies: Sequence[Policy[Known]], reviews: Iterable[Known]
+) -> list[list[Outcome]]:
+    """Simulate several policies on the same demand, taking each review only once."""
+    runs = [[Inventory(item) for item in items] for _ in policies]
+    for review in reviews:
+        for policy, inventories in zip(policies, runs, strict=True):
+            for inventory in inventories:
+                inventory.advance(review.time)
+                if review.counts_stock:
+                    inventory.count()
+            orders = policy(review, [inventory.state for inventory in inventories])
+            for inventory, shipments in zip(inventories, orders, strict=True):
+                inventory.send(shipments)
+    return [[inventory.close() for inventory in inventories] for inventories in runs]
+
+
+class Inventory:
+    """One product's true stock, as sites × paths, and the `state` that a policy sees of it."""
+
+    def __init__(self, item: Item) -> None:
+        self._item, self._time, self._period = item, item.edges[0], 0
+        paths = item.demand.paths
+        self.stock = np.repeat(np.array(item.on_hand, dtype=float)[:, None], paths, axis=1)
+        self.state = InventoryState(self._time, self.stock.copy(), tuple(item.under_way))
+        self._cost, self._short, self._surge = np.zeros((3, paths))
+        self._ordered: list[float] = []
+        self._stocked: list[float] = []
+        self._waiting: list[Shipment] = []
+        self._travelling = list(item.under_way)
+        self._move_goods()
+
+    def advance(self, until: float) -> None:
+        """Trade up to a time, and take in what arrives at it."""
+        item = self._item
+        until = min(until, item.edges[-1])
+        while self._time < until:
+            events = [until, item.edges[self._period + 1], *item.demand.changes]
+            events += [shipment.leaves for shipment in self._waiting]
+            events += [shipment.arrives for shipment in self._travelling]
+            self._trade(min(time for time in events if time > self._time))
+            self._move_goods()
+
+    def count(self) -> None:
+        """Show the policy the true stock."""
+        coming = (*self._travelling, *self._waiting)
+        self.state = InventoryState(self._time, self.stock.copy(), coming, self._surge)
+
+    def send(self, shipments: Sequence[Shipment]) -> None:
+        """Take a review's shipments. Past the item's last period, there can be none."""
+        if self._time < self._item.edges[-1]:
+            self.state = replace(self.state, shipments=(*self.state.shipments, *shipments))
+            self._waiting += shipments
+            self._move_goods()
+            bought = [float(np.mean(s.quantity)) for s in shipments if s.origin is None]
+            self._ordered.append(sum(bought))
+            self._stocked.append(self.stock.sum() / self.stock.shape[1])
+
+    def close(self) -> Outcome:
+        """Trade to the end. What is still on the road is left over too."""
+        self.advance(self._item.edges[-1])
+        left = self.stock.sum(axis=0)
+        for shipment in self._travelling:
+            left += shipment.quantity
+        cost = self._cost - self._item.costs.worth_of(left)
+        ordered, stocked = np.array(self._ordered, dtype=float), np.array(self._stocked)
+        return Outcome(cost, self._short, left, ordered, stocked, self.state.shipments)
+
+    def _trade(self, until: float) -> None:
+        """Serve the demand up to the next event: ordinary demand first, then that of storms."""
+        costs, period = self._item.costs, self._period
+        ordinary, surge = self._item.demand.between(self._time, until)
+        ordinary_short, surge_short = self._serve(ordinary), self._serve(surge)
+        self._cost += costs.of_shortage(period, ordinary_short, surge_short)
+        self._short += surge_short if costs.surge_only else ordinary_short + surge_short
+        self._surge = self._surge + surge.sum(axis=0)
+        self._time = until
+        if until == self._item.edges[period + 1]:
+            self._cost += costs.holding[period] * self.stock.sum(axis=0)
+            self._period += 1
+
+    def _serve(self, wanted: Floats) -> Floats:
+        """Sell what there is. Returns the units short on each path."""
+        sold = np.minimum(wanted, self.stock)
+        self.stock -= sold
+        return (wanted - sold).sum(axis=0)
+
+    def _move_goods(self) -> None:
+        self._unload()
+        leaving = [shipment for shipment in self._waiting if shipment.leaves <= self._time]
+        self._waiting = [shipment for shipment in self._waiting if shipment.leaves > self._time]
+        for shipment in leaving:
+            if shipment.origin is not None:
+                loaded = np.minimum(shipment.quantity, self.stock[shipment.origin])
+                self.stock[shipment.origin] -= loaded
+                shipment = replace(shipment, quantity=loaded)
+            self._cost += shipment.unit_cost * shipment.quantity
+            self._travelling.append(shipment)
+            self._unload()
+
+    def _unload(self) -> None:
+        for shipment in self._travelling:
+            if shipment.arrives <= self._time:
+                self.stock[shipment.to] += shipment.quantity
+        self._travelling = [each for each in self._travelling if each.arrives > self._time]

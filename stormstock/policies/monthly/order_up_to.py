@@ -1,0 +1,155 @@
+"""Monthly orders as a policy: top the stock up to a target, within the shared limits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.demand.paths import DemandPaths
+from stormstock.inputs.project import Project
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.simulator import Outcome, simulate
+from stormstock.periods import Period
+from stormstock.policies.monthly.terms import Month, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """The budget left in each period, and the space. Either may be infinite."""
+
+    budgets: Floats
+    space: float
+
+    @classmethod
+    def of(cls, project: Project, periods: Sequence[Period]) -> Self:
+        """A monthly order that is already placed has used its month's budget."""
+        limits = project.settings.limits
+        budget = math.inf if limits.monthly_budget is None else limits.monthly_budget
+        left = {period.label: budget for period in periods}
+        for product in project.products:
+            for order in project.orders_of(product):
+                if order.placed and not order.storm and (month := f"{order.placed:%Y-%m}") in left:
+                    left[month] -= order.quantity * product.price(order.placed.month)
+        space = math.inf if limits.space is None else limits.space
+        return cls(np.maximum(list(left.values()), 0.0), space)
+
+    @property
+    def any(self) -> bool:
+        return bool(np.isfinite(self.budgets).any() or math.isfinite(self.space))
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """The targets of the orders that follow today's, by the period in which they arrive.
+
+    Attributes:
+        position: Periods × states: the stock, with all that is on order, to order up to.
+        most: For each period, the largest order.
+        reorder_gap: For each period, how far below the target the stock must be to draw an order.
+        urgent: Whether these orders go before others when a limit is short.
+    """
+
+    position: Floats
+    most: Floats
+    reorder_gap: Floats
+    urgent: bool = False
+
+
+class ProductRule(Protocol):
+    """How one product would be ordered if it shared no limit."""
+
+    @property
+    def terms(self) -> Terms: ...
+
+    @property
+    def urgent(self) -> bool: ...
+
+    def order(self, t: int, state: InventoryState) -> Floats:
+        """The units to order on each path at the start of period t."""
+
+
+@dataclass(frozen=True, eq=False)
+class OrderUpTo:
+    """Place a given first order, if any, and then follow targets.
+
+    `states` is paths × periods: the state of the Markov chain, on which the target depends.
+    """
+
+    terms: Terms
+    first: float | None
+    targets: Targets
+    states: Ints
+
+    @property
+    def urgent(self) -> bool:
+        return self.targets.urgent
+
+    def order(self, t: int, state: InventoryState) -> Floats:
+        terms, targets, arrives = self.terms, self.targets, t + self.terms.lead
+        if t == 0 and self.first is not None:
+            return np.full(len(self.states), float(self.first))
+        lack = targets.position[arrives][self.states[:, t]] - state.position(terms.edges[arrives])
+        order = np.maximum(np.minimum(lack, targets.most[arrives]), terms.smallest)
+        placed = lack > targets.reorder_gap[arrives] + 1e-6
+        return np.minimum(order, terms.limit[arrives]) * placed
+
+
+@dataclass(frozen=True, eq=False)
+class WithinLimits:
+    """The policy of each product's own rule, with orders scaled down to fit the shared limits."""
+
+    rules: Sequence[ProductRule]
+    limits: Limits | None = None
+
+    def __call__(self, month: Month, states: Sequence[InventoryState]) -> list[list[Shipment]]:
+        pairs = zip(self.rules, self.orders(month.index, states), strict=True)
+        return [rule.terms.purchase(month.index, order) for rule, order in pairs]
+
+    def orders(self, t: int, states: Sequence[InventoryState]) -> list[Floats]:
+        """Each product's order on each path."""
+        rows = [
+            (rule, state, rule.order(t, state) if rule.terms.can_order(t) else 0 * state.stock[0])
+            for rule, state in zip(self.rules, states, strict=True)
+        ]
+        if self.limits and self.limits.space < math.inf:
+            bulky = [row for row in rows if row[0].terms.space and t < row[0].terms.periods]
+            _fit_to_space(t, bulky, self.limits.space)
+        if self.limits and self.limits.budgets[t] < math.inf:
+            spends = [(rule, rule.terms.price_on(t), order) for rule, _, order in rows]
+            _ration(spends, self.limits.budgets[t])
+        return [order for _, _, order in rows]
+
+    def simulate(self, demand: Sequence[DemandPaths]) -> list[Outcome]:
+        """Follow the rules to each product's horizon."""
+        terms = [rule.terms for rule in self.rules]
+        items = [each.item(units) for each, units in zip(terms, demand, strict=True)]
+        return simulate(items, self, max(terms, key=lambda each: each.periods).months())
+
+
+def _fit_to_space(
+    t: int, rows: Sequence[tuple[ProductRule, InventoryState, Floats]], space: float
+) -> None:
+    """Orders that come at once must fit beside today's stock, and others beside what is left."""
+    room, room_later = space, space
+    for rule, state, _ in rows:
+        terms = rule.terms
+        arrives = min(t + terms.lead, terms.periods - 1)
+        left = state.position(terms.edges[arrives]) - terms.baseline[t : t + terms.lead].sum()
+        room -= terms.space * state.stock.sum(axis=0)
+        room_later -= terms.space * np.maximum(left, 0)
+    _ration([(r, r.terms.space, order) for r, _, order in rows if not r.terms.lead], room)
+    _ration([(r, r.terms.space, order) for r, _, order in rows if r.terms.lead], room_later)
+
+
+def _ration(rows: Sequence[tuple[ProductRule, float, Floats]], allowed: Floats | float) -> None:
+    """Scale orders down in place, given what a unit of each uses. Urgent ones are served first."""
+    for urgent in (True, False):
+        tier = [(each, order) for rule, each, order in rows if each and rule.urgent == urgent]
+        used = sum(each * order for each, order in tier)
+        share = np.clip(allowed / np.maximum(used, 1e-9), 0, 1)
+        for _, order in tier:
+            order *= share
+        allowed = allowed - share * used

@@ -1,0 +1,35 @@
+"""Every policy that a backtest or a replay compares. A new one is a file, and a line below."""
+
+from collections.abc import Callable
+from functools import partial
+
+from stormstock.inputs.project import Project
+from stormstock.inventory.policy import Policy
+from stormstock.policies.monthly.planner import Planner, SeasonAhead
+from stormstock.policies.monthly.terms import Month
+from stormstock.policies.rules import reserve, single_order
+from stormstock.policies.storm.planner import Briefing, storm_planner
+
+PLANNER, NEVER = "stormstock", "never"
+HINDSIGHT = "hindsight"
+"""Scored beside the policies, but not one of them: it needs what nobody knew at the time."""
+
+FIXED_HOURS = {f"fixed_{hours}h": hours for hours in (96, 72, 48, 24)}
+
+MONTHLY_RULES: dict[str, tuple[str, Callable[[SeasonAhead], Policy[Month]]]] = {
+    PLANNER: ("stormstock", Planner),
+    "last_season": ("Stock what last season needed", reserve.last_season),
+    "average_season": ("Stock for the average season", reserve.average_season),
+    "newsvendor": ("Newsvendor quantity from past seasons", reserve.newsvendor),
+}
+"""By name: a title for reports, and what makes the policy for a season."""
+
+STORM_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
+    PLANNER: storm_planner,
+    NEVER: single_order.never,
+    "first_threat": single_order.at_first_threat,
+    **{name: partial(single_order.at_fixed_time, hours=h) for name, h in FIXED_HOURS.items()},
+    "single_order": single_order.at_best_time,
+    "intensity": single_order.by_intensity,
+}
+"""By name: what makes the policy for a storm."""

@@ -1,0 +1,96 @@
+"""Simple monthly rules: have a fixed reserve for storms in stock by June.
+
+Only the reserve's size is naive. It is bought in the cheapest months, and ordinary demand has its
+best safety stock. What storms take from the reserve is not replaced.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.demand.grids import Gamma
+from stormstock.demand.monthly import MonthDemand
+from stormstock.inputs.records import Product
+from stormstock.inventory import lots
+from stormstock.inventory.policy import InventoryState, Policy, Shipment
+from stormstock.policies.monthly.base_stock import GRID_POINTS, work_backwards
+from stormstock.policies.monthly.order_up_to import WithinLimits
+from stormstock.policies.monthly.planner import SeasonAhead
+from stormstock.policies.monthly.terms import Month, Terms
+
+JUNE = 6
+"""Its place among a season's months, which start with December."""
+
+
+def last_season(season: SeasonAhead) -> Policy[Month]:
+    return _keeping(season.earlier_surge[:, -1], season)
+
+
+def average_season(season: SeasonAhead) -> Policy[Month]:
+    return _keeping(season.earlier_surge.mean(axis=1), season)
+
+
+def newsvendor(season: SeasonAhead) -> Policy[Month]:
+    quantities = map(newsvendor_quantity, season.terms, season.earlier_surge)
+    return _keeping(np.array(list(quantities)), season)
+
+
+def newsvendor_quantity(terms: Terms, past_seasons: Floats) -> float:
+    """The critical fractile of past seasons' surge, bought at its cheapest before June.
+
+    A unit that is sold is held until about September, and one that is not until November.
+    """
+    to_september = np.cumsum(terms.holding[: JUNE + 3][::-1])[::-1]
+    price = (terms.price[: JUNE + 1] + to_september[: JUNE + 1]).min()
+    under = terms.shortage[-1] - terms.relief - price
+    over = max(price + terms.holding[JUNE + 3 :].sum() - terms.salvage, 0)
+    if under <= 0:
+        return 0.0
+    return float(np.quantile(past_seasons, under / (under + over), method="inverted_cdf"))
+
+
+def _keeping(reserves: Floats, season: SeasonAhead) -> Policy[Month]:
+    rules = list(map(_Reserve, season.project.products, season.terms, reserves))
+    within_limits = WithinLimits(rules, season.limits)
+
+    def policy(month: Month, states: Sequence[InventoryState]) -> list[list[Shipment]]:
+        return [
+            rule.terms.purchase(month.index, lots.round_down(rule.product, order.item()))
+            for rule, order in zip(rules, within_limits.orders(month.index, states), strict=True)
+        ]
+
+    return policy
+
+
+@dataclass(frozen=True, eq=False)
+class _Reserve:
+    product: Product
+    terms: Terms
+    reserve: float
+    urgent: bool = False
+
+    def order(self, t: int, state: InventoryState) -> Floats:
+        terms, arrives = self.terms, t + self.terms.lead
+        target = self._targets[arrives] + terms.baseline[t:arrives].sum()
+        if arrives > JUNE:
+            target += max(self.reserve - np.sum(state.surge_before), 0)
+        lack = min(target - state.position(terms.edges[arrives]).item(), terms.limit[arrives])
+        order = min(lots.round_up(self.product, lack), terms.limit[arrives]) if lack >= 0.5 else 0
+        return np.array([order], dtype=float)
+
+    @cached_property
+    def _targets(self) -> Floats:
+        """The best targets if the reserve were certain to be wanted in June."""
+        periods = self.terms.periods
+        most = Gamma.of_baseline(self.product, periods).most + self.reserve
+        step = max(most, 1.0) / (GRID_POINTS - 2)
+        certain, chances = Gamma.of_baseline(self.product, 1).on_grid(step, GRID_POINTS)
+        months = [
+            MonthDemand(certain + self.reserve * (t == JUNE), step, chances[None], chances)
+            for t in range(periods)
+        ]
+        only_state = np.ones((periods, 1, 1))
+        return work_backwards(self.terms.favouring_later(), months, step, only_state).targets[:, 0]
