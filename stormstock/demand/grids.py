@@ -5,16 +5,16 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaincc, gammainccinv, ndtr
+from scipy.special import gammaincc, gammainccinv
 
 from stormstock.arrays import Floats
+from stormstock.demand.draws import gamma_at
 from stormstock.inputs.records import Product
 
 Spectrum = NDArray[np.complex128]
 
 # Outcomes rarer than this are left off the grid.
 NEGLIGIBLE = 1e-6
-_SCORES = np.linspace(-5.5, 5.5, 111)
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,13 @@ class Gamma:
 
     @property
     def most(self) -> float:
-        return float(self._exceeded_with(np.array(NEGLIGIBLE))) if self.sd else self.mean
+        if not self.sd:
+            return self.mean
+        return float(gammainccinv((self.mean / self.sd) ** 2, NEGLIGIBLE) * self.sd**2 / self.mean)
 
     def at(self, scores: Floats) -> Floats:
-        """The quantiles at standard normal scores, from a table, as the exact ones are slow."""
-        if not self.sd:
-            return np.full(scores.shape, self.mean)
-        table = self._exceeded_with(ndtr(-_SCORES))
-        place = np.clip((scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]), 0, len(table) - 1.001)
-        below = place.astype(int)
-        return table[below] + (place - below) * np.diff(table)[below]
+        """The quantiles at standard normal scores."""
+        return gamma_at(self.mean, self.sd, scores)
 
     def on_grid(self, step: float, points: int) -> tuple[float, Floats]:
         """The certain part, and the chances of the rest: second differences of E(D - x)⁺."""
@@ -52,9 +49,6 @@ class Gamma:
         excess = self.mean * gammaincc(shape + 1, x / scale) - x * gammaincc(shape, x / scale)
         exceeds = np.concatenate([[1], -np.diff(excess) / step, [0]])
         return 0.0, np.pad(-np.diff(exceeds), (0, points - len(x)))
-
-    def _exceeded_with(self, chance: Floats) -> Floats:
-        return gammainccinv((self.mean / self.sd) ** 2, chance) * self.sd**2 / self.mean
 
 
 def spread(positions: Floats, weights: Floats, points: int) -> Floats:

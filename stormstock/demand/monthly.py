@@ -12,7 +12,6 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.demand.grids import NEGLIGIBLE, Gamma, from_spectrum, spread, storm_spectrum
 from stormstock.demand.paths import DemandPaths
-from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.records import Product
 
@@ -40,18 +39,13 @@ class Demand:
 
     product: Product
     seasons: Seasons
-    surge: SurgeTable | None = None
+    at_sites: Floats | float = 0.0
+    """For each of the exposure's events, the surge at all the sites that it reaches."""
 
     @cached_property
     def by_event(self) -> Floats:
         """The surge of each storm that the exposure holds."""
-        exposure = self.seasons.exposure
-        units = self.product.surge_per_landfall * exposure.landfalling.astype(float)
-        if self.surge:
-            hits = exposure.hits
-            at_sites = self.surge.units(hits.site, hits.wind_class, hits.score)
-            units += np.bincount(hits.member, at_sites, hits.members)
-        return units
+        return self.product.surge_per_landfall * self.seasons.exposure.landfalling + self.at_sites
 
     def on(self, paths: SeasonPaths) -> DemandPaths:
         """Demand on sampled seasons, which may run on past this product's last period."""

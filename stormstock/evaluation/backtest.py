@@ -85,7 +85,10 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     ]
     items = [each.item(demand) for each, demand in zip(terms, past.demand, strict=True)]
     runs = compare(items, policies, terms[0].months())
-    results = {name: _result(past, run) for name, run in zip(TITLES, runs, strict=True)}
+    results = {
+        name: _result(past, run)
+        for name, run in zip([*MONTHLY_RULES, HINDSIGHT], runs, strict=True)
+    }
 
     fits = [known(month.start)[0] for month in months[: JUNE + 1]]
     forecasts = [(np.array(fit.forecast), np.array(fit.climatology)) for fit in fits]

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
+from stormstock.demand.draws import Draws
 from stormstock.demand.grids import Gamma
 from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
@@ -33,10 +34,10 @@ def past_surge(project: Project, history: History, first_season: int) -> dict[in
     for fixes in storms if project.surge else ():
         winds = footprint(past_track(fixes, step_hours=1), *coordinates(project.sites))
         rng = np.random.default_rng([project.settings.seed, zlib.crc32(fixes["storm"][0].encode())])
-        hits = Hits.of(winds, project.settings.surge.correlation, rng)
+        hits = Draws.at(Hits.of(winds), project.settings.surge.correlation, rng)
         if len(hits.site):
             day = (fixes["time"][0] + timedelta(hours=hits.arrival_hours.min())).date()
-            units = [table.units(hits.site, hits.wind_class, hits.score).sum() for table in tables]
+            units = [table.units(hits).sum() for table in tables]
             surge[season_of(day)][:, day.month % MONTHS] += units
     return surge
 

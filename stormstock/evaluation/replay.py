@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from stormstock.clock import HOUR, at_hours, in_hours
+from stormstock.demand.draws import Draws
 from stormstock.demand.paths import StormDemand
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.replay_briefing import threat_then
@@ -138,18 +139,18 @@ def _opened(past: PastStorm) -> datetime:
     return min(past.advisories[0].issued, past.fixes["time"][0]) - HOUR
 
 
-def _recorded_hits(past: PastStorm) -> Hits:
+def _recorded_hits(past: PastStorm) -> Draws:
     """The winds that came, on the simulator's clock, with demand drawn once for all rules."""
     settings, opened = past.project.settings, _opened(past)
     winds = footprint(past_track(past.fixes, opened), *coordinates(past.project.sites))
     winds = Footprint(winds.peak_kt, winds.arrival_hours.astype(float) + in_hours(opened))
     rng = np.random.default_rng([settings.seed, int(past.advisories[-1].storm[2:])])
-    return Hits.of(winds, settings.surge.correlation, rng)
+    return Draws.at(Hits.of(winds), settings.surge.correlation, rng)
 
 
-def _demand(past: PastStorm, product: Product, hits: Hits) -> StormDemand:
+def _demand(past: PastStorm, product: Product, hits: Draws) -> StormDemand:
     surge = SurgeTable.of(past.project.surge_of(product), past.project.sites)
-    units = surge.units(hits.site, hits.wind_class, hits.score)
+    units = surge.units(hits)
     due = np.maximum(hits.arrival_hours - product.needed_hours_before, in_hours(_opened(past)))
     first = due[units > 0].min() if units.any() else in_hours(past.advisories[-1].issued)
     return StormDemand(product, units, due, first)

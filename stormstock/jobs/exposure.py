@@ -21,7 +21,7 @@ _SITES_NAMED = 10
 
 def site_exposure(project: Project, as_of: date, history: History | None) -> Exposure:
     """From the storms of `history` known on a date, or with None from all the bundled ones."""
-    sites, settings = project.sites, project.settings
+    sites, seed = project.sites, project.settings.seed
     if not sites:
         return Exposure.nowhere()
     if history is None:
@@ -30,17 +30,16 @@ def site_exposure(project: Project, as_of: date, history: History | None) -> Exp
         history = known_on(history, as_of)
         storms = catalogue.past_storms(history, bundle.land_mask())
 
-    seed, correlation = settings.seed, settings.surge.correlation
-    found = _found_so_far(sites, correlation, seed)
+    found = _found_so_far(sites, seed)
     wanted = [storm for storm in storms if storm not in found]
     lat, lon = coordinates(sites)
     for storm, classes_at in zip(wanted, _winds_of(wanted, history), strict=True):
-        found[storm] = shifted_hits(storm, classes_at, lat, lon, correlation=correlation, seed=seed)
+        found[storm] = shifted_hits(storm, classes_at, lat, lon, seed=seed)
     return Exposure.of(storms, [found[storm] for storm in storms], len(sites), _off_grid(sites))
 
 
 @lru_cache(maxsize=2)
-def _found_so_far(sites: tuple[Site, ...], correlation: float, seed: int) -> dict[PastStorm, Hits]:
+def _found_so_far(sites: tuple[Site, ...], seed: int) -> dict[PastStorm, Hits]:
     """The hits worked out for these arguments, which a backtest needs again season after season."""
     return {}
 

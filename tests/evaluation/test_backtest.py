@@ -1,5 +1,8 @@
+import re
 from dataclasses import replace
 from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,6 +20,7 @@ from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.download import Downloader
 from stormstock.periods import periods
 from stormstock.policies.monthly.terms import terms_of
+from stormstock.policies.rules import MONTHLY_RULES
 from stormstock.policies.rules.reserve import newsvendor_quantity
 from stormstock.storage.warehouse import Warehouse
 
@@ -75,6 +79,18 @@ def test_no_policy_sees_the_future_or_beats_hindsight(shop):
     for name in ("stormstock", "last_season", "average_season", "newsvendor"):
         before, after = result.policies[name], struck.policies[name]
         assert after.short == pytest.approx(before.short + 1e6 - before.leftovers)
+
+
+def test_the_manuals_new_rule_is_one_file_and_one_line(shop, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
+    file, line = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    module = SimpleNamespace()
+    exec(file, vars(module))
+    [(name, rule)] = eval(f"{{{line}}}", {"steady": module}).items()
+    monkeypatch.setitem(MONTHLY_RULES, name, rule)
+    project = replace(shop, products=(Product("rope", 3, 9, monthly_demand=50),))
+    (past,) = past_seasons(project, stored_history(shop)[0], 2001, 2001)
+    assert backtest_season(past).policies["steady"].cost == pytest.approx(12 * 50 * 3)
 
 
 def test_the_newsvendor_allows_for_the_cheapest_month_and_holding():

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Bools, Floats, Ints
-from stormstock.hazard.hits import Hits, correlated_scores
+from stormstock.hazard.hits import Hits
 from stormstock.hazard.season import catalogue
 from stormstock.hazard.season.catalogue import CALM, PastStorm
 from stormstock.hazard.wind.field import CLASS_FLOORS_KT
@@ -82,7 +82,6 @@ class Exposure:
             site=_joined([each.site for each in hits]),
             wind_class=_joined([each.wind_class for each in hits]),
             arrival_hours=np.zeros(len(event)),
-            score=np.concatenate([np.empty(0), *(each.score for each in hits)]),
         )
         seasons = max(len({storm.season for storm in storms}), 1)
         rate = 1 / (seasons * shifts)
@@ -130,7 +129,6 @@ def shifted_hits(
     lat: Floats,
     lon: Floats,
     *,
-    correlation: float,
     seed: int,
 ) -> Hits:
     """One storm's events at some places, given its wind class in any cells of the grid.
@@ -147,8 +145,7 @@ def shifted_hits(
     classes = np.full(covered.shape, CALM)
     classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
     event, site = hit = np.nonzero(classes != CALM)
-    scores = correlated_scores(event, correlation, rng)
-    return Hits(len(east), event, site, classes[hit], np.zeros(len(event)), scores)
+    return Hits(len(east), event, site, classes[hit], np.zeros(len(event)))
 
 
 def _shifts_nmi(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from stormstock.demand.draws import Draws
 from stormstock.demand.monthly import Demand
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.exposure import Exposure
@@ -33,6 +34,7 @@ class SeasonSample:
         this_season: From the plan's date through November.
         two_seasons: Likewise or, if an order placed now may arrive later, through the next one.
         whole_season: From June through November, against which fill rates are measured.
+        draws: How eager customers are at each site, in each storm that a season may bring.
     """
 
     project: Project
@@ -42,6 +44,7 @@ class SeasonSample:
     whole_season: Seasons
     in_sample: SeasonPaths
     out_of_sample: SeasonPaths
+    draws: Draws
 
 
 def sample_seasons(
@@ -54,10 +57,11 @@ def sample_seasons(
         two = Seasons(with_next_season(outlook.chain, fit), exposure)
     whole = Seasons(season_outlook(fit, date(outlook.season, 6, 1)).chain, exposure)
     paths = min(settings.plan.paths, max(PATHS_IN_ALL // len(project.products), FEWEST_PATHS))
-    tree_rng, costing_rng = np.random.default_rng(settings.seed).spawn(2)
+    tree_rng, costing_rng, surge_rng = np.random.default_rng(settings.seed).spawn(3)
+    draws = Draws.at(exposure.hits, settings.surge.correlation, surge_rng)
     in_sample = two.sample(max(TREE_PATHS, 10 * settings.plan.scenarios), tree_rng)
     out_of_sample = two.sample(paths, costing_rng)
-    return SeasonSample(project, outlook, this, two, whole, in_sample, out_of_sample)
+    return SeasonSample(project, outlook, this, two, whole, in_sample, out_of_sample, draws)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +85,12 @@ class PlanningContext(SeasonSample):
         project, seasons = self.project, self.this_season
         if product.lead_time_months >= len(seasons.chain.periods):
             seasons = self.two_seasons
-        rows = project.surge_of(product)
-        demand = Demand(product, seasons, SurgeTable.of(rows, project.sites) if rows else None)
+        units = SurgeTable.of(project.surge_of(product), project.sites).units(self.draws)
+        demand = Demand(
+            product,
+            seasons,
+            np.bincount(self.draws.member, units, self.draws.members).astype(float),
+        )
         return Problem(terms_in(project, product, seasons.chain.periods), demand, self.tree.paths)
 
     def season_demand(self, demand: Demand) -> float:

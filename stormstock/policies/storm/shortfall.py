@@ -11,7 +11,7 @@ import numpy as np
 
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import HOUR
-from stormstock.hazard.hits import Hits
+from stormstock.demand.draws import Draws
 from stormstock.policies.storm.case import LOOK_AHEAD, Case
 
 
@@ -57,15 +57,15 @@ class Shortfall:
         return np.minimum((arrived - arriving + self.reachable).min(axis=0), arrived[-1])
 
 
-def site_demand(case: Case, hits: Hits) -> tuple[Floats, Floats]:
+def site_demand(case: Case, hits: Draws) -> tuple[Floats, Floats]:
     """The units that each hit wants, and the hour that it wants them."""
     due = hits.arrival_hours - case.product.needed_hours_before
-    units = case.surge.units(hits.site, hits.wind_class, hits.score)
+    units = case.surge.units(hits)
     # A count taken after the winds came, and the customers too, already allows for them.
     return units * (np.maximum(due, hits.arrival_hours) >= case.stock_hours), due
 
 
-def shortfall_of(case: Case, hits: Hits, arrival_hours: Floats) -> Shortfall:
+def shortfall_of(case: Case, hits: Draws, arrival_hours: Floats) -> Shortfall:
     """Serve every member's demand. `arrival_hours` are the times that new orders could come."""
     units, due = site_demand(case, hits)
     coming_hours, coming = np.array(case.arrivals).reshape(-1, 2).T

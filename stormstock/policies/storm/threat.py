@@ -8,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
+from stormstock.demand.draws import Draws
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble, simulate
 from stormstock.hazard.wind.field import Footprint, footprint
@@ -34,7 +35,7 @@ class Threat:
             mean over both halves is about fair.
     """
 
-    hits: Hits
+    hits: Draws
     hours: Floats
     outlooks: Ints
     studied: int
@@ -68,7 +69,7 @@ def threat_of(
     if so_far:
         np.maximum(winds.peak_kt, so_far.peak_kt, out=winds.peak_kt)
         np.minimum(winds.arrival_hours, so_far.arrival_hours, out=winds.arrival_hours)
-    hits = Hits.of(winds, correlation, np.random.default_rng([seed, 1]))
+    hits = Draws.at(Hits.of(winds), correlation, np.random.default_rng([seed, 1]))
     outlooks = [np.zeros(members, dtype=np.int64)]
     if len(hits.member):
         targets = targets_of(winds)[: members // 2]
@@ -80,7 +81,7 @@ def threat_of(
     )
 
 
-def features_to_come(ensemble: Ensemble, hits: Hits) -> Floats:
+def features_to_come(ensemble: Ensemble, hits: Draws) -> Floats:
     """Advisories × members × signs: the errors known by then, for the hours that matter."""
     early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
     # The centre, and with it the worst wind, comes some hours after the first gale.

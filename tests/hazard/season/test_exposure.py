@@ -20,7 +20,7 @@ def exposure_to(*storms):
         def classes_at(cells, wind=wind):
             return np.full(len(cells), wind)
 
-        hits.append(shifted_hits(past[-1], classes_at, LAT, LON, correlation=0.5, seed=0))
+        hits.append(shifted_hits(past[-1], classes_at, LAT, LON, seed=0))
     return Exposure.of(past, hits, sites=1)
 
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 from stormstock import InputError, ScenarioTree, solve_orders
+from stormstock.demand.draws import Draws
 from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
@@ -95,10 +96,11 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief)
     sites = (Site("Miami", 25.8, -80.2), Site("Tampa", 28, -82.5))
     exposure = site_exposure(Project(None, (product,), sites), months[0].start, None)
     surge = SurgeTable.of([Surge("a", "*", "ts", 40, 20), Surge("a", "*", "cat1", 200, 50)], sites)
+    draws = Draws.at(exposure.hits, 0.5, np.random.default_rng(0))
     seasons, terms = Seasons(chain, exposure), terms_of(product, [], months, relief)
     paths, demand = (
         seasons.sample(200_000, np.random.default_rng(1)),
-        Demand(product, seasons, surge),
+        Demand(product, seasons, np.bincount(draws.member, surge.units(draws), draws.members)),
     )
     problem = Problem(terms, demand, paths)
     first = problem.best_order()

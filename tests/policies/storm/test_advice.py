@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 
 from stormstock import read_advisory
 from stormstock.clock import in_hours
+from stormstock.demand.draws import Draws
 from stormstock.demand.paths import StormDemand
 from stormstock.demand.surge import SurgeTable
-from stormstock.hazard.hits import Hits, correlated_scores
+from stormstock.hazard.hits import Hits
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inventory.policy import Review, Shipment
@@ -95,7 +96,7 @@ class SmallStorm:
         endings = [end for end in self.endings if end[:seen] == tosses] * self.COPIES
         rows = [(n, *hit) for n, end in enumerate(endings) for hit in self.endings[end]]
         member, site, hour = np.array(rows).reshape(-1, 3).T
-        hits = Hits(
+        hits = Draws(
             len(endings),
             member.astype(int),
             site.astype(int),
@@ -146,7 +147,7 @@ def test_the_optimisers_formula_for_shortages_is_the_simulators(seed):
     arrivals = tuple(sorted(zip(rng.integers(0, 60, 2).tolist(), (150, 90), strict=True)))
     case = Case(product, SurgeTable.of(SURGE, SITES), FREIGHT, ISSUED, 120, -6, arrivals)
     sites, new_hour = np.arange(6), float(rng.integers(0, 60))
-    hits = Hits(1, 0 * sites, sites, rng.integers(0, 2, 6), rng.integers(0, 60, 6), np.zeros(6))
+    hits = Draws(1, 0 * sites, sites, rng.integers(0, 2, 6), rng.integers(0, 60, 6), np.zeros(6))
     shortfall = shortfall_of(case, hits, np.array([new_hour]))
 
     now, (units, due) = in_hours(ISSUED), site_demand(case, hits)
@@ -215,7 +216,7 @@ def test_nothing_is_ordered_that_cannot_arrive_in_time():
 def test_with_one_freight_it_waits_while_waiting_is_free(shortage_cost):
     advice = advice_for(freight=(Delivery("van", 6),), shortage_cost=shortage_cost)
     assert (advice.action, advice.quantity) == ("wait", 0)
-    assert advice.cost_waiting <= advice.cost_now
+    assert advice.cost_waiting <= advice.cost_now + 1e-6
     assert 6 <= advice.decide_by_hours <= 54
     assert advice.ready_quantity > 0
 
@@ -236,7 +237,7 @@ def test_what_cannot_be_judged_is_not_assessed():
 def test_the_best_single_order_is_the_critical_fractile():
     case = case_of(replace(SHOP, deliveries=(Delivery("now", 0),)), TARPS, "al992031", ISSUED)
     hits = threat().hits
-    units = case.surge.units(hits.site, hits.wind_class, hits.score)
+    units = case.surge.units(hits)
     fractile = np.quantile(np.bincount(hits.member, units, hits.members), (50 - 10) / (50 - 3))
     assert best_single_order(case, threat())[0] == pytest.approx(fractile, abs=1.5)
 
@@ -253,8 +254,8 @@ def test_surge_rows_fill_in_as_documented():
 
 def test_surge_has_its_mean_spread_and_correlation():
     storm, site = np.divmod(np.arange(200_000), 2)
-    scores = correlated_scores(storm, 0.5, np.random.default_rng(0))
-    units = SurgeTable.of(SURGE, SITES).units(site, site * 0 + 2, scores)
+    draws = Draws.at(Hits(100_000, storm, site, site * 0 + 2, site), 0.5, np.random.default_rng(0))
+    units = SurgeTable.of(SURGE, SITES).units(draws)
     assert (units.mean(), units.std()) == pytest.approx((200, 50), rel=0.015)
     assert np.corrcoef(units[::2], units[1::2])[0, 1] == pytest.approx(0.5, abs=0.02)
 

@@ -7,6 +7,7 @@ import pytest
 from fictional_advisories import advisory_text
 
 from stormstock import read_advisory
+from stormstock.demand.draws import Draws
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.ensemble import simulate
@@ -39,7 +40,9 @@ def threats():
         boxes = [old[outlook == i] for i in range(outlook.max() + 1)]
         outside = [np.abs(new - new.clip(box.min(0), box.max(0))) for box in boxes]
         outlooks.append((outside / (old.std(axis=0) + 1e-9)).sum(axis=2).argmin(axis=0))
-    hits = Hits.of(footprint(fresh.tracks, *coordinates(SITES)), 0.5, np.random.default_rng(7))
+    hits = Draws.at(
+        Hits.of(footprint(fresh.tracks, *coordinates(SITES))), 0.5, np.random.default_rng(7)
+    )
     return threat, replace(threat, hits=hits, outlooks=np.array(outlooks))
 
 

@@ -1,0 +1,72 @@
+"""Random demand. Every draw is a standard normal score, turned into a gamma's quantile.
+
+Products share the scores, so a busy month or an anxious town is so for all of them.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import gammainccinv, ndtr
+
+from stormstock.arrays import Floats, Ints
+from stormstock.hazard.hits import Hits
+
+# Exact quantiles are slow, so they are tabled: by score, and by the logarithm of sd ÷ mean.
+_EXACT_SCORES, _SCORES = np.linspace(-5.5, 5.5, 111), np.linspace(-5.5, 5.5, 1101)
+_SPREAD_STEP, _LEAST_SPREAD = 0.004, 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Draws(Hits):
+    """Hits, each with a `score` for how eager the site's customers are."""
+
+    score: Floats
+
+    @classmethod
+    def at(cls, hits: Hits, correlation: float, rng: np.random.Generator) -> Self:
+        """Draw scores that are correlated among the sites that one storm reaches."""
+        shared = rng.standard_normal(hits.member.max(initial=0) + 1)[hits.member]
+        own = rng.standard_normal(len(hits.member))
+        return cls(**vars(hits), score=correlation**0.5 * shared + (1 - correlation) ** 0.5 * own)
+
+    def units(self, mean: Floats, sd: Floats) -> Floats:
+        """Each hit's demand, given the mean and standard deviation by site and wind class."""
+        cell = self.site * mean.shape[1] + self.wind_class
+        units = mean.ravel()[cell]
+        if not sd.any():
+            return units
+        rows, row = np.unique(_row(mean, sd), return_inverse=True)
+        table = np.array([_quantiles(each) for each in rows.tolist()])
+        return units * table[row.ravel()[cell], self._columns]
+
+    @cached_property
+    def _columns(self) -> Ints:
+        return _column(self.score)
+
+
+def gamma_at(mean: float, sd: float, scores: Floats) -> Floats:
+    """A gamma distribution's quantiles at standard normal scores."""
+    return mean * _quantiles(int(_row(np.array(mean), np.array(sd))))[_column(scores)]
+
+
+def _row(mean: Floats, sd: Floats) -> Ints:
+    """Row 0 has no spread."""
+    spread = np.clip(sd / np.maximum(mean, 1e-9), _LEAST_SPREAD, 100)
+    return np.rint(np.log(spread / _LEAST_SPREAD) / _SPREAD_STEP).astype(np.int64)
+
+
+def _column(scores: Floats) -> Ints:
+    place = (scores - _SCORES[0]) / (_SCORES[1] - _SCORES[0]) + 0.5
+    return np.clip(place, 0, len(_SCORES) - 1).astype(np.int64)
+
+
+@cache
+def _quantiles(row: int) -> Floats:
+    """Of the gamma with mean 1, at each of the scores."""
+    if not row:
+        return np.ones(len(_SCORES))
+    variance = (_LEAST_SPREAD * np.exp(row * _SPREAD_STEP)) ** 2
+    exact = gammainccinv(1 / variance, ndtr(-_EXACT_SCORES)) * variance
+    return np.interp(_SCORES, _EXACT_SCORES, exact)
