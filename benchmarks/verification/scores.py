@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-RESAMPLES = 2000
+from stormstock.evaluation.intervals import interval, resampled_totals
 
 
 def wind_scores(rows: pl.DataFrame) -> pl.DataFrame:
@@ -15,11 +15,9 @@ def wind_scores(rows: pl.DataFrame) -> pl.DataFrame:
         )
         ours, theirs = by_storm["stormstock"].to_numpy(), by_storm["nhc"].to_numpy()
         # One storm's advisories and places err together, so whole storms are resampled.
-        drawn = np.random.default_rng(0).integers(len(ours), size=(RESAMPLES, len(ours)))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = ours.sum() / theirs.sum()
-            ratios = ours[drawn].sum(axis=1) / theirs[drawn].sum(axis=1)
-            low, high = np.nanquantile(ratios, [0.05, 0.95])
+        drawn = resampled_totals(np.c_[ours, theirs])
+        low, high = interval(a / b if b else None for a, b in drawn) or (np.nan, np.nan)
+        ratio = ours.sum() / theirs.sum() if theirs.any() else np.nan
         scores.append(
             {
                 "kt": kt,

@@ -12,12 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stormstock.arrays import Floats
+from stormstock.evaluation.intervals import Interval, interval, resampled_totals
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, NEVER, PLANNER
 
-RESAMPLES = 2000
 _ROUNDING = 1e-6
-
-Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -46,21 +44,19 @@ def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores 
     rules = list(costs[0][0])
     table = np.array([[[each[rule] for rule in rules] for each in storm] for storm in costs])
     excess = table - table[..., [rules.index(HINDSIGHT)]]
-    storms = len(excess)
     whole = _scores(excess.sum(axis=0), rules)
     if whole is None:
         return None
 
     # A storm is drawn with all of its products, since they are hit together.
-    draws = np.random.default_rng(seed).multinomial(storms, [1 / storms] * storms, RESAMPLES)
-    drawn = [_scores(np.tensordot(times, excess, 1), rules) for times in draws if storms > 1]
+    drawn = (_scores(totals, rules) for totals in resampled_totals(excess, seed))
     resampled = [scores for scores in drawn if scores]
     return Scores(
         by_rule=whole,
-        intervals={rule: _interval([each[rule] for each in resampled]) for rule in rules},
+        intervals={rule: interval(each[rule] for each in resampled) for rule in rules},
         best_fixed=min(FIXED_HOURS, key=whole.__getitem__),
         below_best_fixed=_below_best_fixed(whole),
-        below_interval=_interval([_below_best_fixed(each) for each in resampled]),
+        below_interval=interval(map(_below_best_fixed, resampled)),
     )
 
 
@@ -78,11 +74,3 @@ def _below_best_fixed(scores: dict[str, float]) -> float | None:
     """The best fixed time is chosen anew in each resample, which favours the fixed times."""
     best = min(scores[rule] for rule in FIXED_HOURS)
     return 1 - scores[PLANNER] / best if best > _ROUNDING else None
-
-
-def _interval(values: Sequence[float | None]) -> Interval | None:
-    known = [value for value in values if value is not None]
-    if not known:
-        return None
-    low, high = np.quantile(known, [0.05, 0.95]).tolist()
-    return low, high
