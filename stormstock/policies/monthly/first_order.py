@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stormstock.policies.monthly.order_model import Branches, solve_in_lots, solve_tree
+from stormstock.policies.monthly.order_model import Branches, solve_tree
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import SeasonTree
 
@@ -45,7 +45,8 @@ def first_order(problem: Problem, tree: SeasonTree) -> FirstOrder:
         found = judged(problem.in_packs(solution.order[0]), solution.objective)
         if found.loss <= tolerated:
             return found
-    return judged(*solve_in_lots(branches_of(problem, tree.cut(0)), product))
+    solution = solve_tree(branches_of(problem, tree.cut(0)), in_lots_of=product)
+    return judged(round(solution.order[0]), solution.objective)
 
 
 def branches_of(problem: Problem, tree: SeasonTree, segments: int = SEGMENTS) -> Branches:

@@ -64,27 +64,25 @@ class TreeSolution:
     objective: float
 
 
-def solve_tree(branches: Branches, first_order: float | None = None) -> TreeSolution:
-    """Find one product's best orders."""
+def solve_tree(
+    branches: Branches, first_order: float | None = None, *, in_lots_of: Product | None = None
+) -> TreeSolution:
+    """Find one product's best orders.
+
+    `in_lots_of` is for a tree of today alone. The order is then in the product's whole lots, and
+    the cost-to-go need not be convex.
+    """
     model = ConcreteModel()
     add_product(model, branches)
     model.objective = Objective(expr=model.cost / branches.terms.scale)
+    if in_lots_of:
+        add_whole_lots(model, branches, in_lots_of)
+        _fill_segments_in_order(model, branches, in_lots_of.pack_size)
     if first_order is not None:
         model.order[0].bounds = (first_order, first_order)
     objective = branches.terms.scale * highs.solve(model)
     order, left, short = map(values_of, (model.order, model.left, model.short))
     return TreeSolution(order, left, short, objective)
-
-
-def solve_in_lots(today: Branches, product: Product) -> tuple[int, float]:
-    """The best order in whole lots and its cost, on a tree of today alone with any cost-to-go."""
-    model = ConcreteModel()
-    add_product(model, today)
-    add_whole_lots(model, today, product)
-    _fill_segments_in_order(model, today, product.pack_size)
-    model.objective = Objective(expr=model.cost / today.terms.scale)
-    objective = today.terms.scale * highs.solve(model)
-    return round(model.packs.value) * product.pack_size, objective
 
 
 def values_of(variable: Var) -> Floats:

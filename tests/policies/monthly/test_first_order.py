@@ -20,7 +20,7 @@ from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
 from stormstock.periods import periods
 from stormstock.policies.monthly.first_order import branches_of, first_order
 from stormstock.policies.monthly.highs import Solver
-from stormstock.policies.monthly.order_model import solve_in_lots
+from stormstock.policies.monthly.order_model import solve_tree
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import grow_tree
 from stormstock.policies.monthly.terms import terms_of
@@ -131,12 +131,24 @@ def test_with_a_large_minimum_the_integer_model_follows_every_dip_of_the_cost(se
         PlanSettings(),
         0,
     )
-    quantity, _ = solve_in_lots(
-        branches_of(replace(problem, paths=tree.paths), tree.cut(0)), product
-    )
+    today = branches_of(replace(problem, paths=tree.paths), tree.cut(0))
+    quantity = round(solve_tree(today, in_lots_of=product).order[0])
     costs = exact_costs(product, chain)
     assert costs[quantity] == pytest.approx(costs.min(), rel=0.005)
     assert costs[planned(product, chain)] == pytest.approx(costs.min(), rel=0.005)
+
+
+def test_the_model_on_the_whole_tree_is_usually_right_without_being_cut_back():
+    losses = []
+    for seed in range(6):
+        product, chain = random_case(seed)
+        seasons = Seasons(chain, Exposure.nowhere())
+        tree = grow_tree(seasons, seasons.sample(2000, np.random.default_rng(0)), PlanSettings(), 0)
+        terms = terms_of(product, [], chain.periods)
+        branches = branches_of(Problem(terms, Demand(product, seasons), tree.paths), tree)
+        costs = exact_costs(product, chain)
+        losses.append(costs[round(solve_tree(branches).order[0])] / costs.min() - 1)
+    assert np.median(losses) < 0.001 and max(losses) < 0.03
 
 
 @pytest.mark.parametrize("budget", [None, 500])
