@@ -8,7 +8,6 @@ from stormstock.jobs.backtest import USUAL_FIRST_SEASON
 from stormstock.storage.results import Document
 from tasks.backtest import backtest_seasons, name_run, publish_backtest
 from tasks.history import read_project
-from tasks.parallel import whole
 from tasks.runs import show_alive
 
 
@@ -29,7 +28,7 @@ def backtest(
     business = read_project(project)
     warnings = [] if offline else refresh_data(project, mirror)
 
-    document = backtest_seasons(whole(business), first, last)
+    document = backtest_seasons(business, first, last)
 
     document["warnings"] += warnings
     page = publish_backtest(business.folder, document)

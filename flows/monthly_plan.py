@@ -1,4 +1,4 @@
-"""The monthly run: refresh, refit, solve, publish."""
+"""The monthly run: refresh, refit, sample, reduce, solve, cost, publish."""
 
 from datetime import date
 
@@ -8,12 +8,21 @@ from prefect.runtime import flow_run
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_data
 from stormstock.clock import today
-from stormstock.reports.plan.document import plan_document
 from stormstock.storage.results import Document
 from tasks.history import read_project
 from tasks.notify import announce_plan
-from tasks.parallel import whole
-from tasks.planning import publish_orders, publish_outlook, review_stock, solve
+from tasks.planning import (
+    cost_orders,
+    describe_plan,
+    publish_orders,
+    publish_outlook,
+    reduce_tree,
+    review_stock,
+    sample_seasons,
+    solve_orders,
+    store_plan,
+    write_reports,
+)
 from tasks.runs import show_alive
 
 
@@ -30,12 +39,18 @@ def monthly_plan(
     business = read_project(project)
     warnings = [] if offline else refresh_data(project, mirror)
     fit = refit_models(project, as_of)
-    doubts = review_stock(whole(business), as_of)
+    doubts = review_stock(business, as_of)
 
-    plan = solve(whole(business), fit, as_of)
+    sample = sample_seasons(business, fit, as_of)
+    context = reduce_tree(sample)
+    solution = solve_orders(context)
+    plan = cost_orders(context, solution)
+    document = describe_plan(fit, plan, doubts, warnings)
 
-    document = plan_document(business, fit, plan, [*doubts, *warnings])
-    files = publish_orders(business.folder, whole(document))
+    # In this order, so that a fault in publishing cannot lose the plan.
+    store_plan(business.folder, document)
+    files = write_reports(business.folder, document)
     announce_plan(business.folder, document)
-    publish_outlook(fit, whole(plan), whole(document))
+    publish_orders(document)
+    publish_outlook(fit, plan, document)
     return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}

@@ -1,14 +1,15 @@
 """Refit the landfall regression, the Markov chain and the wind-speed likelihoods."""
 
 from datetime import date
+from functools import partial
 
 from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.clock import today
+from stormstock.jobs.refit import current_fit
 from stormstock.storage.fit import Fit
-from tasks.history import read_project, refit
-from tasks.parallel import whole
+from tasks.history import fit_or_reuse, read_project, store_fit
 from tasks.runs import show_alive
 
 
@@ -19,4 +20,7 @@ def _run_name() -> str:
 @flow(name="refit-models", flow_run_name=_run_name, on_running=[show_alive])
 def refit_models(project: str, as_of: date | None = None) -> Fit:
     """Fit the models to what was known on a date, today by default, and store them."""
-    return refit(whole(read_project(project)), as_of or today())
+    business = read_project(project)
+    fit = current_fit(business, as_of or today(), partial(fit_or_reuse, business.folder))
+    store_fit(business.folder, fit)
+    return fit

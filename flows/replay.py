@@ -8,7 +8,6 @@ from prefect.runtime import flow_run
 from stormstock.noaa.download import downloader_for
 from stormstock.storage.results import Document
 from tasks.history import read_project
-from tasks.parallel import whole
 from tasks.replay import publish_replay, replay_storms
 from tasks.runs import show_alive
 
@@ -25,7 +24,7 @@ def replay(
     business = read_project(project)
     downloader = None if offline else downloader_for(mirror)
 
-    document, storm, chart = replay_storms(whole(business), [*map(Path, paths)], downloader)
+    document, storm, chart = replay_storms(business, [*map(Path, paths)], downloader)
 
-    path = publish_replay(business.folder, whole(document), storm, chart)
+    path = publish_replay(business.folder, document, storm, chart)
     return document | {"run_id": flow_run.id, "files": [str(path)]}

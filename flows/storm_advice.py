@@ -9,10 +9,19 @@ from stormstock.errors import InputError
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.results import Document
-from tasks.advice import decide, publish_artifacts, read_advisory, store_advice, write_page
+from tasks.advice import (
+    describe_advice,
+    draw_map,
+    order_or_wait,
+    publish_advice,
+    read_advisory,
+    review_stock,
+    simulate_ensemble,
+    store_advice,
+    write_page,
+)
 from tasks.history import read_project
 from tasks.notify import announce_advice
-from tasks.parallel import whole
 from tasks.runs import show_alive
 
 
@@ -31,16 +40,22 @@ def storm_advice(project: str, advisory: str, watched: bool = False) -> Document
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
     business = read_project(project)
-    document, image = decide(whole(business), read_advisory(advisory))
+    storm = read_advisory(advisory)
+
+    winds = simulate_ensemble(business, storm)
+    reviewed = review_stock(business, storm)
+    decision = order_or_wait(reviewed, storm, winds)
+    document = describe_advice(business, storm, winds, reviewed, decision)
 
     # In this order, so that a fault in publishing cannot lose the advice.
-    store_advice(business.folder, whole(document))
-    page = write_page(business.folder, whole(document), image)
+    store_advice(business.folder, document)
+    image = draw_map(business.sites, storm, winds)
+    page = write_page(business.folder, document, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
         announce_advice(business.folder, document)
-        publish_artifacts(whole(document), image)
+        publish_advice(document, image)
     if entry:
         entry.mark_done()
     files = [str(page)] if page else []

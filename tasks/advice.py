@@ -1,15 +1,19 @@
 """Tasks that advise on an advisory and publish the advice."""
 
 import logging
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 
 from stormstock.files import REPORTS, save_report
+from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
-from stormstock.jobs.advise import Report, advice_id, advise_on
+from stormstock.inputs.records import Site
+from stormstock.jobs import advise
+from stormstock.jobs.advise import Decision, advice_id
+from stormstock.jobs.reconciliation import Review
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.figures import data_uri
@@ -20,42 +24,85 @@ from stormstock.storage import results
 from stormstock.storage.results import Document
 from stormstock.text import in_markdown
 from tasks.parallel import executor_for
+from tasks.steps import publish, publishing_step, step
 
 log = logging.getLogger("stormstock")
 
 
-@task(name="read-advisory")
+@step("read-advisory")
 def read_advisory(path: str) -> Advisory:
     """Read a Forecast/Advisory, saved as text or as NHC's web page."""
-    return read_advisory_file(path)
-
-
-@task(name="order-or-wait", cache_policy=NO_CACHE)
-def decide(project: Project, advisory: Advisory) -> Report:
-    """Simulate the storm, advise on every product, and draw the map."""
+    advisory = read_advisory_file(path)
     log.info("Advising on %s %s, advisory %s", advisory.kind, advisory.name, advisory.number)
-    with executor_for(project.settings.compute, "products") as executor:
-        return advise_on(project, advisory, with_map=True, executor=executor)
+    return advisory
 
 
-@task(name="store-advice")
+@step("simulate-ensemble")
+def simulate_ensemble(project: Project, advisory: Advisory) -> SiteWinds:
+    """Simulate the storms behind the chances, the decision and the map."""
+    winds = advise.simulate_winds(project, advisory)
+    tracks, gales = winds.ensemble.tracks, winds.chances["p34"].to_numpy()
+    log.info(
+        f"Simulated {len(tracks.lat):,} storms for {tracks.hours[-1]:.0f} hours. Sites threatened: "
+        f"{(gales >= advise.THREATENING).sum():,} of {len(gales):,}, with a chance of 34-kt winds "
+        f"of up to {gales.max(initial=0):.0%}"
+    )
+    return winds
+
+
+@step("review-stock")
+def review_stock(project: Project, advisory: Advisory) -> Review:
+    """Allow for what earlier orders and storms have done to the stock in the files."""
+    reviewed = advise.review_stock(project, advisory)
+    log.info("The stock is in doubt" if reviewed.stale else "Nothing casts doubt on the stock")
+    return reviewed
+
+
+@step("order-or-wait")
+def order_or_wait(reviewed: Review, advisory: Advisory, winds: SiteWinds) -> Decision:
+    """Advise on every product."""
+    with executor_for(reviewed.project.settings.compute, "products") as executor:
+        decision = advise.decide(reviewed, advisory, winds, executor)
+    actions = Counter(each.action.replace("_", " ") for each in decision.advice)
+    log.info("Products by advice: %s", ", ".join(f"{key} {n:,}" for key, n in actions.items()))
+    return decision
+
+
+describe_advice = step("describe-advice")(advise.advice_document)
+
+
+@step("draw-map")
+def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> bytes | None:
+    """Map the same ensemble's chances of wind."""
+    image = advise.draw_map(sites, advisory, winds)
+    log.info("Drew the map" if image else "There is no map")
+    return image
+
+
+@publishing_step("store-advice")
 def store_advice(folder: Path, document: Document) -> None:
     """Put the advice in the warehouse, in place of the very same if that is there."""
     results.keep(folder, "advice", advice_id(document), document)
+    log.info("Stored the advice")
 
 
-@task(name="write-advice-page")
+@publishing_step("write-page")
 def write_page(folder: Path, document: Document, image: bytes | None) -> Path | None:
     """Write the advice in reports/, as one page that needs no network."""
     path = folder / REPORTS / f"{document['storm']}-{document['advisory']}-advice.html"
-    return save_report(path, advice_page(document, data_uri(image) if image else None).encode())
+    page = save_report(path, advice_page(document, data_uri(image) if image else None).encode())
+    log.info("Wrote %s", page.name if page else "no page")
+    return page
 
 
-@task(name="publish-advice")
-def publish_artifacts(document: Document, image: bytes | None) -> None:
+@publishing_step("publish-advice")
+def publish_advice(document: Document, image: bytes | None) -> None:
     """Publish the advice and the map under the storm's keys, so that each has a history."""
     storm, title = document["storm"], in_markdown(heading(document))
     map_uri = data_uri(image) if image else None
-    create_markdown_artifact(advice_markdown(document, map_uri), key=f"storm-advice-{storm}")
+    publish(
+        create_markdown_artifact, advice_markdown(document, map_uri), key=f"storm-advice-{storm}"
+    )
     if map_uri:
-        create_image_artifact(map_uri, key=f"storm-map-{storm}", description=title)
+        publish(create_image_artifact, map_uri, key=f"storm-map-{storm}", description=title)
+    log.info("Published the advice")

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from prefect import get_client, task
+from prefect import get_client
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from stormstock.files import REPORTS, write_whole
@@ -16,22 +15,23 @@ from stormstock.reports.evaluation.backtest_page import backtest_page
 from stormstock.reports.figures import data_uri
 from stormstock.storage.results import Document
 from tasks.parallel import executor_for
+from tasks.steps import publish, publishing_step, step
 
 
-@task(name="backtest-seasons", cache_policy=NO_CACHE)
+@step("backtest-seasons")
 def backtest_seasons(project: Project, first: int | None, last: int | None) -> Document:
     """Plan each past season month by month, with a task run for each season."""
     with executor_for(project.settings.compute, "season") as executor:
         return run_backtest(project, first, last, executor)
 
 
-@task(name="publish-backtest", cache_policy=NO_CACHE)
+@publishing_step("publish-backtest")
 def publish_backtest(folder: Path, document: Document) -> Path:
     """Write the page in reports/, and publish the result and its chart as artifacts."""
     chart = data_uri(cost_chart(document))
     page = write_whole(folder / REPORTS / "backtest.html", backtest_page(document, chart).encode())
-    create_markdown_artifact(backtest_markdown(document), key="backtest")
-    create_image_artifact(chart, key="backtest-chart")
+    publish(create_markdown_artifact, backtest_markdown(document), key="backtest")
+    publish(create_image_artifact, chart, key="backtest-chart")
     return page
 
 

@@ -1,28 +1,35 @@
 """Tasks that read the project, fetch public data and refit the models."""
 
 import logging
-from datetime import date
+from contextlib import suppress
 from pathlib import Path
 
 from prefect import task
 
 from stormstock.errors import DataError
+from stormstock.files import STATE
 from stormstock.inputs.project import Project, load_project
-from stormstock.jobs.refit import current_fit
+from stormstock.jobs.refit import FitInputs, Models, fit_models
 from stormstock.jobs.refresh import held_since, refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
 
+FIT_CACHE = f"{STATE}/fit-cache"
+FITS_CACHED = 12
 
-@task(name="read-project")
+
+@step("read-project")
 def read_project(folder: str) -> Project:
     """Read the planner's files afresh, so that edits take effect at the next run."""
-    return load_project(Path(folder))
+    project = load_project(Path(folder))
+    log.info(f"Read the project: products {len(project.products):,}, sites {len(project.sites):,}")
+    return project
 
 
 @task(name="fetch-source", task_run_name="fetch-{name}")
@@ -41,10 +48,36 @@ def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[str]:
     return [f"{SOURCES[name].title} could not be refreshed: {cause}"]
 
 
-@task(name="refit")
-def refit(project: Project, as_of: date) -> Fit:
-    """Refit the forecast, the Markov chain and the wind-speed likelihoods, and store them."""
-    log.info("Fitting the models to what was known on %s", as_of)
-    fit = current_fit(project, as_of)
-    results.keep(project.folder, "fit", fit.id, fit.document())
-    return fit
+def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:
+    """Fit the models in a step that Prefect skips if it has cached the same fit."""
+    cache = folder.resolve() / FIT_CACHE
+
+    @step(
+        "fit-models",
+        cache_key_fn=lambda context, arguments: inputs.key,
+        persist_result=True,
+        result_storage=cache,
+        # The compression has a checksum, and Prefect takes a record that it cannot read for a miss.
+        result_serializer="compressed/pickle",
+    )
+    def fit() -> Models:
+        log.info("Fitting the models to what was known on %s", inputs.as_of)
+        _make_room(cache)
+        return fit_models(inputs)
+
+    return fit()
+
+
+def _make_room(cache: Path) -> None:
+    """Prefect never deletes a cached result, so the oldest are deleted here."""
+    with suppress(FileNotFoundError):  # There is no cache yet, or another run is clearing it.
+        newest_first = sorted(cache.glob("*"), key=lambda path: -path.stat().st_mtime)
+        for path in newest_first[FITS_CACHED - 1 :]:
+            path.unlink()
+
+
+@publishing_step("store-fit")
+def store_fit(folder: Path, fit: Fit) -> None:
+    """Put the fit in the warehouse, in place of the very same if that is there."""
+    results.keep(folder, "fit", fit.id, fit.document())
+    log.info("Using the %s fit %s, of seasons to %s", fit.origin, fit.id, max(fit.season.counts))

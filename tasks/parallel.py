@@ -16,7 +16,7 @@ from concurrent.futures import CancelledError
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
@@ -26,7 +26,6 @@ from prefect.futures import PrefectFuture
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
-from prefect.utilities.annotations import opaque
 
 from stormstock.errors import StormstockError
 from stormstock.inputs.settings import ComputeSettings
@@ -34,7 +33,6 @@ from stormstock.parallel import MOST_PROCESSES, Executor, one_thread_each, seria
 
 log = logging.getLogger("stormstock")
 
-Value = TypeVar("Value")
 Pool = tuple[TaskRunner[Any], int]
 """A started task runner, and how many pieces it works on at once."""
 
@@ -45,7 +43,7 @@ _QUEUED_PER_WORKER = 6
 
 @contextmanager
 def executor_for(compute: ComputeSettings, what: str) -> Iterator[Executor]:
-    """A Spread whose task runs are named `what`-1, `what`-2... Its workers end with the block."""
+    """An executor whose task runs are named `what`-1, `what`-2... Workers end with the block."""
     workers = compute.workers or min(os.cpu_count() or 1, MOST_PROCESSES)
     alone = compute.runner == "single" or (compute.runner == "processes" and workers == 1)
     with ExitStack() as stack:
@@ -62,11 +60,6 @@ def executor_for(compute: ComputeSettings, what: str) -> Iterator[Executor]:
             return _in_order(pool(), work, items, what)
 
         yield executor
-
-
-def whole(argument: Value) -> Value:
-    """Hand a task a large argument. Prefect would search it for futures, 1 ms a product."""
-    return cast(Value, opaque(argument))
 
 
 @task(name="piece-of-work", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)

@@ -4,18 +4,18 @@ import logging
 from datetime import UTC, date, datetime
 from pathlib import Path
 
-from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
-from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 
 from stormstock.clock import midnight
 from stormstock.inputs.project import Project
-from stormstock.jobs.plan import plan_month
+from stormstock.jobs.plan import sample_paths
 from stormstock.jobs.reconciliation import review
-from stormstock.policies.monthly.plan import Plan
+from stormstock.policies.monthly.context import PlanningContext, SeasonSample
+from stormstock.policies.monthly.plan import Plan, Solution, choose_orders, cost_plan
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
+from stormstock.reports.plan.document import plan_document
 from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.reports.plan.order_list import order_rows
@@ -23,43 +23,107 @@ from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.results import Document
 from tasks.parallel import executor_for
+from tasks.steps import publish, publishing_step, step
 
 log = logging.getLogger("stormstock")
 
 
-@task(name="review-stock")
+@step("review-stock")
 def review_stock(project: Project, as_of: date) -> list[str]:
     """Say where earlier orders and storms cast doubt on the stock in the files."""
-    return list(review(project, midnight(as_of)).warnings)
+    doubts = list(review(project, midnight(as_of)).warnings)
+    log.info("Reasons to doubt the stock: %s", len(doubts) or "none")
+    return doubts
 
 
-@task(name="solve-orders", cache_policy=NO_CACHE)
-def solve(project: Project, fit: Fit, as_of: date) -> Plan:
-    """Build and reduce the tree, solve for every product, and cost the plan on fresh paths."""
-    log.info("Solving the orders of %s products", f"{len(project.products):,}")
-    with executor_for(project.settings.compute, "products") as executor:
-        return plan_month(project, fit, as_of, executor)
-
-
-@task(name="publish-orders")
-def publish_orders(folder: Path, plan: Document) -> list[Path]:
-    """Put the orders in the warehouse, in an artifact and in reports/."""
-    results.keep(folder, "plan", flow_run.id, plan)
-    create_table_artifact(
-        order_rows(plan), key="recommended-orders", description=orders_markdown(plan)
+@step("sample-seasons")
+def sample_seasons(project: Project, fit: Fit, as_of: date) -> SeasonSample:
+    """Draw the rest of the season many times over."""
+    sample = sample_paths(project, fit, as_of)
+    log.info(
+        f"Sampled {len(sample.in_sample.states):,} paths to plan on and "
+        f"{len(sample.out_of_sample.states):,} to cost on, with "
+        f"{sample.outlook.remaining_landfalls:.2f} U.S. hurricane landfalls expected"
     )
-    return save_reports(folder, plan)
+    return sample
 
 
-@task(name="publish-outlook")
+@step("reduce-tree")
+def reduce_tree(sample: SeasonSample) -> PlanningContext:
+    """Bundle the sampled paths into a scenario tree."""
+    context = PlanningContext.reduced_from(sample)
+    tree = context.tree.branching
+    distances = ", ".join(f"{distance:.2f}" for distance in tree.distance)
+    log.info(
+        f"Reduced {len(tree.nodes):,} paths to a tree of {len(tree.parent):,} nodes. "
+        f"Relative distance by month: {distances}"
+    )
+    return context
+
+
+@step("solve-orders")
+def solve_orders(context: PlanningContext) -> Solution:
+    """Choose every product's order, within the limits that they share."""
+    with executor_for(context.project.settings.compute, "products") as executor:
+        solution = choose_orders(context, executor)
+    log.info(
+        f"Solved the orders: objective {solution.objective:,.0f}, gap {solution.gap:.2%}, "
+        f"binding limits {len(solution.binding)}"
+    )
+    return solution
+
+
+@step("cost-plan")
+def cost_orders(context: PlanningContext, solution: Solution) -> Plan:
+    """Simulate the plan on seasons that it was not made for."""
+    plan = cost_plan(context, solution)
+    log.info(
+        f"Costed the plan on {len(plan.path_costs):,} out-of-sample paths: expected cost "
+        f"{plan.path_costs.mean():,.0f}, with {plan.spend:,.0f} to spend now"
+    )
+    return plan
+
+
+@step("describe-plan")
+def describe_plan(fit: Fit, plan: Plan, doubts: list[str], warnings: list[str]) -> Document:
+    """Make the result from which every output is written."""
+    return plan_document(plan.context.project, fit, plan, [*doubts, *warnings])
+
+
+@publishing_step("store-plan")
+def store_plan(folder: Path, document: Document) -> None:
+    """Put the plan in the warehouse under the run's id, so that a retry replaces it."""
+    results.keep(folder, "plan", flow_run.id, document)
+    log.info("Stored the plan for %s", document["month"])
+
+
+@publishing_step("write-reports")
+def write_reports(folder: Path, document: Document) -> list[Path]:
+    """Write the plan's page and order lists in reports/."""
+    files = save_reports(folder, document)
+    log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
+    return files
+
+
+@publishing_step("publish-orders")
+def publish_orders(document: Document) -> None:
+    """Publish the table of orders."""
+    rows, description = order_rows(document), orders_markdown(document)
+    publish(create_table_artifact, rows, key="recommended-orders", description=description)
+    log.info("Published the orders")
+
+
+@publishing_step("publish-outlook")
 def publish_outlook(fit: Fit, plan: Plan, document: Document) -> None:
     """Publish the season's outlook, its charts, and the data behind it."""
-    create_markdown_artifact(outlook_markdown(document), key="season-outlook")
-    create_markdown_artifact(sources_markdown(document, datetime.now(UTC)), key="data-sources")
+    sources = sources_markdown(document, datetime.now(UTC))
+    publish(create_markdown_artifact, outlook_markdown(document), key="season-outlook")
+    publish(create_markdown_artifact, sources, key="data-sources")
     charts = {
         "season-forecast-chart": season_charts.forecast_chart(plan.outlook),
         "transition-matrix-chart": season_charts.transition_chart(fit.season, plan.outlook),
         "scenario-tree-chart": season_charts.tree_chart(plan),
     }
     for key, image in charts.items():
-        create_image_artifact(data_uri(image), key=key)
+        publish(create_image_artifact, data_uri(image), key=key)
+    log.info("Published the outlook, its sources and %s charts", len(charts))

@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from prefect import task
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
-from prefect.cache_policies import NO_CACHE
 
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import Project
@@ -18,9 +16,10 @@ from stormstock.reports.figures import data_uri
 from stormstock.reports.provenance import provenance
 from stormstock.storage.results import Document
 from tasks.parallel import executor_for
+from tasks.steps import publish, publishing_step, step
 
 
-@task(name="replay-storms", cache_policy=NO_CACHE)
+@step("replay-storms")
 def replay_storms(
     project: Project, paths: list[Path], downloader: Downloader | None
 ) -> tuple[Document, str, bytes]:
@@ -40,10 +39,10 @@ def replay_storms(
     return document, story.storm, story_chart(story)
 
 
-@task(name="publish-replay", cache_policy=NO_CACHE)
+@publishing_step("publish-replay")
 def publish_replay(folder: Path, document: Document, storm: str, chart: bytes) -> Path:
     """Save the chart in reports/, and publish it and the scores as artifacts."""
     path = write_whole(folder / REPORTS / f"{storm}-replay.png", chart)
-    create_markdown_artifact(replay_markdown(document), key="replay")
-    create_image_artifact(data_uri(chart), key="replay-chart")
+    publish(create_markdown_artifact, replay_markdown(document), key="replay")
+    publish(create_image_artifact, data_uri(chart), key="replay-chart")
     return path

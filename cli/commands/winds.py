@@ -7,7 +7,7 @@ from cli.terminal import Document, say, table
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import load_project
-from stormstock.jobs.advise import winds_at_sites
+from stormstock.jobs.advise import describe_winds, draw_map, intensity_fit, simulate_winds
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.provenance import provenance
 from stormstock.reports.storm.winds_document import (
@@ -30,10 +30,12 @@ def run(arguments: Namespace) -> Document:
             "site,lat,lon\nTampa,27.95,-82.46"
         )
     advisory = read_advisory_file(path)
-    winds, image = winds_at_sites(project, advisory, with_map=True)
+    winds = simulate_winds(project, advisory)
+    image = draw_map(project.sites, advisory, winds)
+    intensity, _ = intensity_fit(project.folder, advisory)
     checksum = hashlib.sha256(path.read_bytes()).hexdigest()
     map_path = project.folder / REPORTS / f"{advisory.storm}-{advisory.number}-winds.png"
-    return winds | {
+    return describe_winds(project, advisory, winds, intensity) | {
         "warnings": list(project.warnings),
         "files": [str(write_whole(map_path, image))] if image else [],
         **provenance(project, other_inputs={path.name: checksum}),

@@ -1,25 +1,25 @@
-"""From a project and an advisory to the advice's document and, on request, the map."""
+"""From a project and an advisory to the advice and its map, with a function for each step."""
 
 import hashlib
 import json
 import logging
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
 
 from pydantic import TypeAdapter
 
-from stormstock.hazard.hits import coordinates
-from stormstock.hazard.wind.ensemble import simulate
-from stormstock.hazard.wind.field import footprint
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
-from stormstock.hazard.wind.probabilities import site_chances
+from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
-from stormstock.jobs.reconciliation import review
+from stormstock.inputs.records import Site
+from stormstock.jobs.reconciliation import Review, review
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
-from stormstock.policies.storm.methods import advise_project
+from stormstock.policies.storm.advice import Advice
+from stormstock.policies.storm.methods import advise_project, simulate_storm
 from stormstock.reports.provenance import provenance
 from stormstock.reports.storm.document import advice_entry
 from stormstock.reports.storm.winds_document import winds_document
@@ -36,69 +36,92 @@ SAME_TIME = timedelta(days=1)
 THREATENING = 0.05
 
 
-class Report(NamedTuple):
-    """A document, and its map as a PNG image if one was asked for and there are sites."""
+@dataclass(frozen=True, eq=False)
+class Decision:
+    """The advice on each product, and the intensity fit in force, with its id if it is a refit."""
 
-    document: Document
-    image: bytes | None
+    advice: list[Advice]
+    intensity: IntensityFit
+    intensity_fit_id: str | None
 
 
-def advise_on(
-    project: Project, advisory: Advisory, *, with_map: bool = False, executor: Executor = serial
-) -> Report:
-    """Order or wait, for every product, as of the advisory's issue. Nothing is stored."""
-    reviewed = review(project, advisory.issued, advisory.storm, advisory.number)
-    winds, image = winds_at_sites(project, advisory, with_map=with_map)
-    intensity, refit = intensity_fit(project.folder, advisory)
-    advice = advise_project(
-        reviewed.project,
-        advisory,
-        bundle.wind_model(),
-        intensity,
-        reviewed.so_far,
-        executor,
-    )
+def advise_on(project: Project, advisory: Advisory, executor: Executor = serial) -> Document:
+    """Simulate, review and decide: the steps that the advice flow runs as tasks."""
+    winds = simulate_winds(project, advisory)
+    reviewed = review_stock(project, advisory)
+    decision = decide(reviewed, advisory, winds, executor)
+    return advice_document(project, advisory, winds, reviewed, decision)
+
+
+def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
+    """The ensemble that `winds` and `advise` both rest on."""
+    return simulate_storm(project, advisory, bundle.wind_model())
+
+
+def review_stock(project: Project, advisory: Advisory) -> Review:
+    """What earlier orders, storms and advisories say of the stock at the advisory's issue."""
+    return review(project, advisory.issued, advisory.storm, advisory.number)
+
+
+def decide(
+    reviewed: Review, advisory: Advisory, winds: SiteWinds, executor: Executor = serial
+) -> Decision:
+    """Order or wait, for every product, as of the advisory's issue."""
+    project = reviewed.project
+    intensity, fit_id = intensity_fit(project.folder, advisory)
+    advice = advise_project(project, advisory, winds, intensity, reviewed.so_far, executor)
+    return Decision(advice, intensity, fit_id)
+
+
+def advice_document(
+    project: Project, advisory: Advisory, winds: SiteWinds, reviewed: Review, decision: Decision
+) -> Document:
+    """The advice in plain JSON types: what `advise --json` prints and the warehouse keeps."""
+    chances = describe_winds(project, advisory, winds, decision.intensity)
     fit_date = bundle.storm_fits().as_of.isoformat()
-    document = winds | {
+    return chances | {
         "correction": advisory.is_correction,
         "warnings": [
             *reviewed.warnings,
             *_too_old(advisory, datetime.now(UTC)),
-            *_other_storms(project.folder, winds),
+            *_other_storms(project.folder, chances),
             *project.warnings,
         ],
         "stale": reviewed.stale,
         "advice": [
             advice_entry(product, each, project.sites, advisory.issued)
-            for product, each in zip(reviewed.project.products, advice, strict=True)
+            for product, each in zip(reviewed.project.products, decision.advice, strict=True)
         ],
         "source": "bundled",
         "fit_as_of": fit_date,
-        "intensity_fit_id": refit,
+        "intensity_fit_id": decision.intensity_fit_id,
         "basis": f"This rests on the bundled storm fit of {fit_date}.",
         "advisory_sha256": _sha256(advisory.text),
         "undated_counts": project.undated_counts(),
         **provenance(project),
     }
-    return Report(document, image)
 
 
-def winds_at_sites(project: Project, advisory: Advisory, *, with_map: bool = False) -> Report:
+def describe_winds(
+    project: Project, advisory: Advisory, winds: SiteWinds, intensity: IntensityFit
+) -> Document:
     """The chances of wind that `winds` and `advise` both give."""
-    ensemble = simulate(advisory, bundle.wind_model(), seed=project.settings.seed)
-    chances = site_chances(footprint(ensemble.tracks, *coordinates(project.sites)))
-    extreme = chance_extreme(advisory, intensity_fit(project.folder, advisory)[0])
-    document = winds_document(advisory, project.sites, chances, extreme)
-    if not (with_map and project.sites):
-        return Report(document, None)
+    extreme = chance_extreme(advisory, intensity)
+    return winds_document(advisory, project.sites, winds.chances, extreme)
+
+
+def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> bytes | None:
+    """The map as a PNG image, if there are sites and it can be drawn."""
+    if not sites:
+        return None
     # Imported here, because Matplotlib would slow down every dry run.
     from stormstock.reports.maps.wind_map import wind_map
 
     try:
-        return Report(document, wind_map(advisory, ensemble, project.sites, chances))
+        return wind_map(advisory, winds.forecast_period, sites, winds.chances)
     except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
         log.warning("The map could not be drawn: %s", error)
-        return Report(document, None)
+        return None
 
 
 def intensity_fit(folder: Path, advisory: Advisory) -> tuple[IntensityFit, str | None]:

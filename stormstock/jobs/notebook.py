@@ -42,7 +42,7 @@ def get_advice(project: Project, advisory: Advisory, *, parallel: bool = False) 
 
     if not isinstance(advisory, Advisory):
         raise InputError("Give the advisory as read_advisory returns it.")
-    return advise_on(project, advisory, executor=process_pool if parallel else serial).document
+    return advise_on(project, advisory, executor=process_pool if parallel else serial)
 
 
 def _as_date(day: date | str) -> date:

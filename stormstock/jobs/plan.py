@@ -5,13 +5,17 @@ from datetime import date
 from stormstock.inputs.project import Project
 from stormstock.jobs.exposure import site_exposure
 from stormstock.parallel import Executor, serial
-from stormstock.policies.monthly.context import PlanningContext, sample_seasons
+from stormstock.policies.monthly.context import PlanningContext, SeasonSample, sample_seasons
 from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
 from stormstock.storage.fit import Fit
 
 
+def sample_paths(project: Project, fit: Fit, as_of: date) -> SeasonSample:
+    """Work out the sites' exposure from the same history as the fit, and draw seasons from both."""
+    return sample_seasons(project, fit.season, as_of, site_exposure(project, as_of, fit.history))
+
+
 def plan_month(project: Project, fit: Fit, as_of: date, executor: Executor = serial) -> Plan:
-    """Work out the sites' exposure from the same history as the fit, and plan on both."""
-    exposure = site_exposure(project, as_of, fit.history)
-    context = PlanningContext.reduced_from(sample_seasons(project, fit.season, as_of, exposure))
+    """Sample, reduce, solve and cost: the steps that the monthly flow runs as tasks."""
+    context = PlanningContext.reduced_from(sample_paths(project, fit, as_of))
     return cost_plan(context, choose_orders(context, executor))

@@ -1,15 +1,19 @@
 """The fitted models that a run rests on: refitted from the warehouse, or else bundled."""
 
-from dataclasses import replace
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
+from importlib.metadata import version
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from stormstock.hazard.season.fitting import fit_season
+from stormstock.hazard.season.fitting import SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
-from stormstock.hazard.wind.intensity import fit_intensity
+from stormstock.hazard.wind.intensity import IntensityFit, fit_intensity
 from stormstock.inputs.project import Project
+from stormstock.inputs.settings import Settings
 from stormstock.jobs.refresh import sources_for
 from stormstock.noaa.sources import SOURCES
 from stormstock.resources import DATA
@@ -19,7 +23,37 @@ from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 _PROBLEMS_SHOWN = 10
 
 
-def current_fit(project: Project, as_of: date) -> Fit:
+Models = tuple[SeasonFit, IntensityFit]
+
+
+@dataclass(frozen=True, eq=False)
+class FitInputs:
+    """All that a fit depends on. `sources` are the files that `history` was read from."""
+
+    history: History
+    sources: tuple[SourceFile, ...]
+    settings: Settings
+    as_of: date
+
+    @property
+    def key(self) -> str:
+        """The same for inputs that give the same models."""
+        checksums = [(file.name, file.sha256) for file in self.sources]
+        forecast, seed = self.settings.forecast, self.settings.seed
+        parts = (checksums, forecast.model_dump(), seed, self.as_of, version("stormstock"))
+        return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def fit_models(inputs: FitInputs) -> Models:
+    """Fit the forecast, its Markov chain and the wind-speed likelihoods."""
+    history, settings, as_of = inputs.history, inputs.settings, inputs.as_of
+    season = fit_season(history, as_of, settings.forecast.method, settings.seed)
+    return season, fit_intensity(known_on(history, as_of).fixes)
+
+
+def current_fit(
+    project: Project, as_of: date, fit: Callable[[FitInputs], Models] = fit_models
+) -> Fit:
     """Refit on the warehouse's history as it was known on a date, or else use the bundled fit."""
     settings = project.settings
     try:
@@ -29,10 +63,10 @@ def current_fit(project: Project, as_of: date) -> Fit:
     if stored is None:
         return bundled_fit(settings.forecast.method, "the warehouse has no storm history yet")
     history, files = stored
+    sources = tuple(TypeAdapter(SourceFile).validate_python(file) for file in files)
     return Fit(
-        season=fit_season(history, as_of, settings.forecast.method, settings.seed),
-        intensity=fit_intensity(known_on(history, as_of).fixes),
-        sources=tuple(TypeAdapter(SourceFile).validate_python(file) for file in files),
+        *fit(FitInputs(history, sources, settings, as_of)),
+        sources=sources,
         warnings=tuple(warning for file in files for warning in _left_out(file)),
         history=history,
     )

@@ -34,6 +34,13 @@ class Footprint:
     peak_kt: Floats
     arrival_hours: Floats
 
+    def merged(self, other: "Footprint") -> "Footprint":
+        """The winds of two stretches of the same storms. One member may stand for all."""
+        peak = np.maximum(self.peak_kt, other.peak_kt, dtype=np.float32)
+        return Footprint(
+            peak, np.minimum(self.arrival_hours, other.arrival_hours, dtype=np.float32)
+        )
+
 
 def wind_class(peak_kt: Floats) -> Ints:
     """The place of each wind in CLASS_FLOORS_KT, or -1 below them all."""

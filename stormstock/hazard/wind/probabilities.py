@@ -1,10 +1,41 @@
 """Chances of wind at places."""
 
+from dataclasses import dataclass, replace
+from functools import cached_property
+
 import numpy as np
 import polars as pl
 
-from stormstock.hazard.wind.field import Footprint
+from stormstock.arrays import Floats
+from stormstock.hazard.wind.ensemble import HORIZON_HOURS, Ensemble
+from stormstock.hazard.wind.field import Footprint, footprint
 from stormstock.hazard.wind.radii import THRESHOLDS_KT
+
+
+@dataclass(frozen=True, eq=False)
+class SiteWinds:
+    """One ensemble at some places. Chances cover NHC's 120 hours, and a decision all its hours."""
+
+    ensemble: Ensemble
+    lat: Floats
+    lon: Floats
+
+    @property
+    def forecast_period(self) -> Ensemble:
+        """The same members, with their tracks ended at 120 hours."""
+        return replace(self.ensemble, tracks=self.ensemble.tracks.between(0, HORIZON_HOURS))
+
+    @cached_property
+    def chances(self) -> pl.DataFrame:
+        return site_chances(self._early)
+
+    def whole_footprint(self) -> Footprint:
+        late = self.ensemble.tracks.between(HORIZON_HOURS, np.inf)
+        return self._early.merged(footprint(late, self.lat, self.lon))
+
+    @cached_property
+    def _early(self) -> Footprint:
+        return footprint(self.forecast_period.tracks, self.lat, self.lon)
 
 
 def site_chances(winds: Footprint) -> pl.DataFrame:

@@ -30,6 +30,14 @@ class Tracks:
         arrays = (self.lat, self.lon, self.wind_kt, self.radii_nmi)
         return type(self)(self.hours, *(array[:members] for array in arrays))
 
+    def between(self, first_hour: float, last_hour: float) -> Self:
+        """The steps from one hour to another, both included."""
+        steps = slice(
+            self.hours.searchsorted(first_hour), self.hours.searchsorted(last_hour, "right")
+        )
+        arrays = (self.lat, self.lon, self.wind_kt, self.radii_nmi)
+        return type(self)(self.hours[steps], *(array[:, steps] for array in arrays))
+
 
 def offset_nmi(lat: Floats, lon: Floats, to_lat: Floats, to_lon: Floats) -> tuple[Floats, Floats]:
     """How far east and north one place lies from another, on a plane at their mean latitude."""

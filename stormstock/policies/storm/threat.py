@@ -11,8 +11,9 @@ from stormstock.arrays import Floats, Ints
 from stormstock.demand.draws import Draws
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble, simulate
-from stormstock.hazard.wind.field import Footprint, footprint
+from stormstock.hazard.wind.field import Footprint
 from stormstock.hazard.wind.model import WindModel
+from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.outlooks import group_members, targets_of
@@ -53,6 +54,13 @@ class Threat:
         ]
 
 
+def simulate_at(
+    advisory: Advisory, sites: Sequence[Site], model: WindModel, members: int, seed: int
+) -> SiteWinds:
+    """Simulate the storm for as long as a decision looks ahead."""
+    return SiteWinds(simulate(advisory, model, members, HORIZON_HOURS, seed), *coordinates(sites))
+
+
 def threat_of(
     advisory: Advisory,
     sites: Sequence[Site],
@@ -63,12 +71,19 @@ def threat_of(
     members: int = MEMBERS,
     seed: int = 0,
 ) -> Threat:
-    """Simulate the storm. `so_far` is what it has brought already: one member, at hours below 0."""
-    ensemble = simulate(advisory, model, members, HORIZON_HOURS, seed)
-    winds = footprint(ensemble.tracks, *coordinates(sites))
+    """Simulate the storm and find its threat, for a caller with no other use for the ensemble."""
+    simulated = simulate_at(advisory, sites, model, members, seed)
+    return threat_from(simulated, so_far, correlation, seed)
+
+
+def threat_from(
+    simulated: SiteWinds, so_far: Footprint | None, correlation: float, seed: int
+) -> Threat:
+    """`so_far` is what the storm has brought already: one member, at hours below 0."""
+    ensemble, winds = simulated.ensemble, simulated.whole_footprint()
     if so_far:
-        np.maximum(winds.peak_kt, so_far.peak_kt, out=winds.peak_kt)
-        np.minimum(winds.arrival_hours, so_far.arrival_hours, out=winds.arrival_hours)
+        winds = winds.merged(so_far)
+    members = len(winds.peak_kt)
     hits = Draws.at(Hits.of(winds), correlation, np.random.default_rng([seed, 1]))
     outlooks = [np.zeros(members, dtype=np.int64)]
     if len(hits.member):

@@ -22,7 +22,7 @@ from stormstock.inventory.simulator import Item, simulate
 from stormstock.policies.storm.advice import advise
 from stormstock.policies.storm.case import Case, case_of
 from stormstock.policies.storm.first_order import best_single_order
-from stormstock.policies.storm.methods import advise_project
+from stormstock.policies.storm.methods import advise_project, simulate_storm
 from stormstock.policies.storm.shortfall import shortfall_of, site_demand
 from stormstock.policies.storm.threat import Threat, threat_of
 from stormstock.storage.bundle import intensity_fit, wind_model
@@ -186,7 +186,7 @@ def test_a_near_storm_draws_an_order_that_beats_waiting():
 
 def test_a_storm_far_at_sea_gives_none():
     far = read_advisory(advisory_text(track=[(h, lat, lon + 45, kt) for h, lat, lon, kt in TRACK]))
-    (advice,) = advise_project(SHOP, far, wind_model(), intensity_fit())
+    (advice,) = advise_project(SHOP, far, simulate_storm(SHOP, far, wind_model()), intensity_fit())
     assert (advice.action, advice.cost_now, advice.chance_of_running_out) == ("none", 0, 0)
 
 
@@ -230,7 +230,9 @@ def test_packs_minimums_and_freight_limits_bind():
 def test_what_cannot_be_judged_is_not_assessed():
     for lacking in ("sites", "surge", "deliveries"):
         shop = replace(SHOP, **{lacking: ()})
-        (advice,) = advise_project(shop, ADVISORY, wind_model(), intensity_fit())
+        (advice,) = advise_project(
+            shop, ADVISORY, simulate_storm(shop, ADVISORY, wind_model()), intensity_fit()
+        )
         assert advice.action == "not_assessed"
 
 

@@ -1,0 +1,62 @@
+"""How a function becomes a step of a run, and how a step that publishes is tried again."""
+
+from collections.abc import Callable
+from functools import partial, wraps
+from typing import Any, ParamSpec, TypeVar, cast
+
+from prefect import State, get_client, task
+from prefect.client.schemas.filters import ArtifactFilter
+from prefect.runtime import task_run
+from prefect.utilities.annotations import opaque
+
+from stormstock.errors import StormstockError
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+RETRY_SECONDS = [2, 10]
+
+
+def step(
+    name: str, **options: Any
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Like Prefect's `task`, for functions whose arguments and results may be large.
+
+    Prefect would search every argument for futures, at 1 ms a product. `opaque` stops that, and
+    the UI still draws an edge from the step that returned the argument.
+    """
+    options = {"name": name, "task_run_name": name, "persist_result": False} | options
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        as_task: Callable[..., Any] = task(function, **options)
+
+        @wraps(function)
+        def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            named = {key: opaque(value) for key, value in kwargs.items()}
+            return cast(Result, as_task(*map(opaque, args), **named))
+
+        return run
+
+    return decorate
+
+
+def _may_pass(task: object, run: object, failure: State[Any]) -> bool:
+    """A fault that stormstock can name, such as a damaged warehouse, needs the planner."""
+    return not isinstance(failure.data, StormstockError)
+
+
+publishing_step = partial(
+    step,
+    retries=len(RETRY_SECONDS),
+    retry_delay_seconds=RETRY_SECONDS,
+    retry_condition_fn=_may_pass,
+)
+"""A step that is tried again if it fails, and so must be safe to repeat."""
+
+
+def publish(create: Callable[..., object], content: object, key: str, **options: str) -> None:
+    """Create an artifact, unless an earlier try of this step has done so."""
+    same = {"key": {"any_": [key]}, "task_run_id": {"any_": [task_run.id]}}
+    with get_client(sync_client=True) as client:
+        if not client.read_artifacts(artifact_filter=ArtifactFilter.model_validate(same)):
+            create(content, key=key, **options)
