@@ -1,0 +1,86 @@
+"""What all results share: their alerts, what made them, and their form in JSON."""
+
+from datetime import date, datetime
+from functools import partial
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    computed_field,
+    model_validator,
+)
+
+from stormstock.clock import iso
+from stormstock.results.alerts import Alert
+
+# A result as users get it: from `--json`, a flow, `get_plan` or the warehouse.
+Json = dict[str, Any]
+
+
+def rounded(digits: int) -> AfterValidator:
+    """Round a field as it is set, so that every output shows the same figure."""
+    return AfterValidator(partial(round, ndigits=digits))
+
+
+Money = Annotated[float, rounded(2)]
+Units = Annotated[float, rounded(1)]
+Chance = Annotated[float, rounded(4)]
+FillRate = Annotated[float, rounded(5)]
+Time = Annotated[datetime, PlainSerializer(iso, when_used="json")]
+
+
+class Record(BaseModel):
+    """A result, or a part of one. Its fields are its keys in JSON."""
+
+    # Built on first use, so that a command pays only for the results that it makes.
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    def to_json(self) -> Json:
+        return self.model_dump(mode="json", by_alias=True)
+
+
+class Result(Record):
+    """What a command returns."""
+
+    alerts: tuple[Alert, ...] = ()
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def warnings(self) -> list[str]:
+        return [alert.message for alert in self.alerts]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_uncoded_warnings(cls, stored: Any) -> Any:
+        if isinstance(stored, dict) and "alerts" not in stored:
+            return stored | {"alerts": [Alert("uncoded", w) for w in stored.get("warnings", ())]}
+        return stored
+
+
+class SourceFile(Record):
+    """A public file: when it was fetched, when last found current, and how far it reaches."""
+
+    name: str
+    url: str
+    sha256: str
+    fetched_at: Time
+    checked_at: Time
+    last: date
+
+
+class TracedResult(Result):
+    """A result that says what made it. `reports.provenance` gives these fields."""
+
+    sources: tuple[SourceFile, ...]
+    inputs: dict[str, str]
+    settings: Json
+    version: str
+
+    def to_json(self) -> Json:
+        """The findings come first, and what made them last."""
+        document = super().to_json()
+        traces = {key: document.pop(key) for key in ("sources", "inputs", "settings", "version")}
+        return document | traces
