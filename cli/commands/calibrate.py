@@ -39,7 +39,12 @@ def run(arguments: Namespace) -> Document:
         summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
     document = calibration_document(project, calibration) | {
         "summary": summary,
-        "warnings": [*calibration.warnings, *unread, *stale, *project.warnings],
+        "warnings": [
+            *calibration.warnings,
+            *(a.message for a in unread),
+            *stale,
+            *project.warnings,
+        ],
         "files": [str(proposal), str(page)],
         **provenance(project, [source], {path.name: checksum}),
     }

@@ -24,7 +24,9 @@ def build_products(products: Table, prices: Table, findings: Findings) -> tuple[
             if column in row.values:
                 by_product[row.values["product"]][row.values["month"]] = row.values[column]
     if prices.sound_rows() and not costs and not limits:
-        findings.warnings.add(prices.file, "no row has a unit_cost or a max_order. Add them.")
+        findings.warnings.add(
+            "empty_prices", prices.file, "no row has a unit_cost or a max_order. Add them."
+        )
 
     built, defaulted = [], []
     for row in products.sound_rows():
@@ -37,6 +39,7 @@ def build_products(products: Table, prices: Table, findings: Findings) -> tuple[
         built.append(Product(**fields, prices=costs[name], max_orders=limits[name]))
     if defaulted:
         findings.notes.add(
+            "salvage_defaulted",
             products.file,
             f"salvage_value is taken as {_DEFAULT_SALVAGE_SHARE:.0%} of the lowest price for "
             f"{name_some(defaulted)}. Fill it in if a unit left over is worth more or less.",

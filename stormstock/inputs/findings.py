@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from stormstock.errors import InputError
+from stormstock.results.alerts import Alert, Code
 
 # One mistake in an export repeats on every row, and must not bury the others.
 _MOST_LINES_A_COLUMN = 25
@@ -21,13 +22,15 @@ class Messages:
         self._lines: list[str] = []
         self._counts: dict[str, int] = defaultdict(int)
 
-    def add(self, file: str, text: str, row: int | None = None, column: str | None = None) -> None:
-        """Record a message about a place in a file."""
+    def add(self, file: str, text: str, row: int | None = None, column: str | None = None) -> str:
+        """Record a message about a place in a file, and return its line."""
         in_row = f", row {row}" if row else ""
         in_column = f", column {column}" if column else ""
+        line = f"{file}{in_row}{in_column}: {text}"
         self._counts[file + in_column] += 1
         if self._counts[file + in_column] <= _MOST_LINES_A_COLUMN:
-            self._lines.append(f"{file}{in_row}{in_column}: {text}")
+            self._lines.append(line)
+        return line
 
     def add_error(self, error: InputError) -> None:
         """Record an error whose lines name their file already."""
@@ -43,13 +46,31 @@ class Messages:
         return (*self._lines, *floods)
 
 
+class CodedMessages:
+    """The same lines, each with the code of its alert."""
+
+    def __init__(self) -> None:
+        self._messages = Messages()
+        self._codes: dict[str, Code] = {}
+
+    def add(
+        self, code: Code, file: str, text: str, row: int | None = None, column: str | None = None
+    ) -> None:
+        self._codes[self._messages.add(file, text, row, column)] = code
+
+    def alerts(self) -> tuple[Alert, ...]:
+        """The count of lines left out has a code of its own, since they may be of several kinds."""
+        lines = self._messages.lines()
+        return tuple(Alert(self._codes.get(line, "more_warnings"), line) for line in lines)
+
+
 @dataclass(frozen=True)
 class Findings:
     """Problems stop a run, warnings go with its results, and notes are for `check`."""
 
     problems: Messages = field(default_factory=Messages)
-    warnings: Messages = field(default_factory=Messages)
-    notes: Messages = field(default_factory=Messages)
+    warnings: CodedMessages = field(default_factory=CodedMessages)
+    notes: CodedMessages = field(default_factory=CodedMessages)
 
     def raise_problems(self) -> None:
         """Raise one InputError that holds every problem, if there is any."""

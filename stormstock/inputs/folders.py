@@ -60,7 +60,7 @@ def check_file_names(folder: Path, findings: Findings) -> None:
             continue
         if meant := nearest(path.name.partition(".")[0], absent, cutoff=0.75):
             text = f"the file is ignored. To have it read, save it as {absent[meant]}."
-            findings.warnings.add(path.name, text)
+            findings.warnings.add("file_ignored", path.name, text)
 
 
 def _listing(folder: Path) -> list[Path]:

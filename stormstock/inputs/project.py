@@ -18,6 +18,7 @@ from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.tables.reader import Table, read_table
+from stormstock.results.alerts import Alert
 
 _MAX_SETTINGS_BYTES = 1_000_000
 _Row = TypeVar("_Row", OpenOrder, Surge, Delivery)
@@ -34,9 +35,14 @@ class Project:
     deliveries: tuple[Delivery, ...] = ()
     open_orders: tuple[OpenOrder, ...] = ()
     settings: Settings = field(default_factory=Settings)
-    warnings: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()  # Harmless things that `check` says.
+    alerts: tuple[Alert, ...] = ()
+    notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the alerts."""
+        return tuple(alert.message for alert in self.alerts)
 
     def orders_of(self, product: Product) -> list[OpenOrder]:
         """The open orders of one product."""
@@ -97,7 +103,7 @@ class Project:
             "delivery": _as_rows(self.deliveries, schemas.DELIVERY),
             "open_orders": _as_rows(self.open_orders, schemas.OPEN_ORDERS),
             "settings": self.settings.model_dump(mode="json"),
-            "warnings": [*self.warnings, *self.notes],
+            "warnings": [*self.warnings, *(note.message for note in self.notes)],
         }
 
 
@@ -140,8 +146,8 @@ def load_project(folder: Path | str) -> Project:
         deliveries=deliveries,
         open_orders=tuple(OpenOrder(**row.values) for row in open_orders.rows),
         settings=settings,
-        warnings=findings.warnings.lines(),
-        notes=findings.notes.lines(),
+        alerts=findings.warnings.alerts(),
+        notes=findings.notes.alerts(),
         checksums=checksums,
     )
 
@@ -178,7 +184,7 @@ def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) 
             content = read_file(path, _MAX_SETTINGS_BYTES)
             checksums[path.name] = hashlib.sha256(content).hexdigest()
             if not content:
-                findings.warnings.add(path.name, EMPTY_FILE)
+                findings.warnings.add("empty_file", path.name, EMPTY_FILE)
             return parse_settings(content)
     except InputError as error:
         findings.problems.add_error(error)

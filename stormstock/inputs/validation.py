@@ -41,17 +41,23 @@ def check_products(
                 f"a unit of {name} left over is worth all it cost, so orders may be very large. "
                 "Lower salvage_value if leftovers lose anything."
             )
-            findings.warnings.add(table.file, text, row.number, "salvage_value")
+            findings.warnings.add(
+                "salvage_equals_cost", table.file, text, row.number, "salvage_value"
+            )
         if product.monthly_demand_sd and not product.monthly_demand:
             text = f"this has no effect while the monthly_demand of {name} is 0. Give that too."
-            findings.warnings.add(table.file, text, row.number, "monthly_demand_sd")
+            findings.warnings.add(
+                "sd_without_demand", table.file, text, row.number, "monthly_demand_sd"
+            )
         if product.shortage_cost <= product.unit_cost:
             text = (
                 f"{product.shortage_cost:g} does not exceed the unit_cost of {name}, "
                 f"{product.unit_cost:g}, so running out looks no worse than buying. "
                 "Give the full selling price plus any penalty, not the margin."
             )
-            findings.warnings.add(table.file, text, row.number, "shortage_cost")
+            findings.warnings.add(
+                "low_shortage_cost", table.file, text, row.number, "shortage_cost"
+            )
 
 
 def check_totals(table: Table, column: str, findings: Findings) -> None:
@@ -64,7 +70,7 @@ def check_totals(table: Table, column: str, findings: Findings) -> None:
             "grand total",
         ):
             text = f"{quote(name)} is read as a {column}. If the row sums the others, delete it."
-            findings.warnings.add(table.file, text, row.number, column)
+            findings.warnings.add("total_row", table.file, text, row.number, column)
 
 
 def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:
@@ -93,7 +99,7 @@ def check_sites(sites: Table, findings: Findings) -> None:
                 f"{quote(name)} at lat {lat:g}, lon {lon:g} is far outside the Atlantic basin. "
                 "Check each sign: north is positive and west is negative, as in 27.9, -82.5."
             )
-            findings.warnings.add(sites.file, text, row.number, column)
+            findings.warnings.add("site_outside_basin", sites.file, text, row.number, column)
 
 
 def check_surge(
@@ -101,7 +107,11 @@ def check_surge(
 ) -> None:
     """Warn of surge that is given twice, or has nowhere to happen."""
     if surge.rows and not sites.rows:
-        findings.warnings.add(surge.file, f"there are no sites for it. List them in {sites.file}.")
+        findings.warnings.add(
+            "surge_without_sites",
+            surge.file,
+            f"there are no sites for it. List them in {sites.file}.",
+        )
     surging = {row.values["product"] for row in surge.sound_rows()}
     if twice := [
         each.name for each in products if each.surge_per_landfall and each.name in surging
@@ -110,7 +120,7 @@ def check_surge(
             f"surge is given both here and as surge_per_landfall for {name_some(twice)}. "
             "Keep one of the two."
         )
-        findings.warnings.add(surge.file, text)
+        findings.warnings.add("surge_given_twice", surge.file, text)
 
 
 def check_deliveries(deliveries: Table, findings: Findings) -> None:
@@ -120,7 +130,7 @@ def check_deliveries(deliveries: Table, findings: Findings) -> None:
             text = (
                 f"{premium:g} adds {premium:.0%} to the cost. If you mean {premium:g}%, write that."
             )
-            findings.warnings.add(deliveries.file, text, row.number, "premium")
+            findings.warnings.add("high_premium", deliveries.file, text, row.number, "premium")
 
 
 def check_open_orders(open_orders: Table, findings: Findings) -> None:

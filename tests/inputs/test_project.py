@@ -154,29 +154,39 @@ def test_salvage_is_weighed_against_holding_limits_and_freight(load):
 
 
 @pytest.mark.parametrize(
-    ("tables", "message"),
+    ("tables", "code", "message"),
     [
-        ({"products": f"{HEADER}\nwater,4,4\n"}, "not the margin"),
-        ({"products": f"{HEADER},holdng_cost\nwater,4,12,1\n"}, "means holding_cost"),
-        ({"products": f"{HEADER},on_hand\nwater,4,12\n"}, "taken as blank"),
-        ({"sites": "site,lat,lon\nTampa,27.9,82.5\n"}, "column lon"),
-        ({"products": WATER + "Total,4,12\n"}, "sums the others"),
-        ({"open_orders": ""}, "the file is empty"),
-        ({"price": "product,month\n"}, "save it as prices.csv"),
-        ({"delivery": "delivery,lead_time_hours,premium\nair,6,20\n"}, "20%"),
+        ({"products": f"{HEADER}\nwater,4,4\n"}, "low_shortage_cost", "not the margin"),
+        (
+            {"products": f"{HEADER},holdng_cost\nwater,4,12,1\n"},
+            "column_ignored",
+            "means holding_cost",
+        ),
+        ({"products": f"{HEADER},on_hand\nwater,4,12\n"}, "short_row", "taken as blank"),
+        ({"sites": "site,lat,lon\nTampa,27.9,82.5\n"}, "site_outside_basin", "column lon"),
+        ({"products": WATER + "Total,4,12\n"}, "total_row", "sums the others"),
+        ({"open_orders": ""}, "empty_file", "the file is empty"),
+        ({"price": "product,month\n"}, "file_ignored", "save it as prices.csv"),
+        ({"delivery": "delivery,lead_time_hours,premium\nair,6,20\n"}, "high_premium", "20%"),
         (
             {
                 "products": f"{HEADER},surge_per_landfall\nwater,4,12,9\n",
                 "sites": "site,lat,lon\nTampa,27.9,-82.5\n",
                 "surge": "product,site,wind,mean\nwater,*,ts,1\n",
             },
+            "surge_given_twice",
             "surge_per_landfall for 'water'",
         ),
     ],
 )
-def test_warnings(load, tables, message):
-    (warning,) = load(**tables).warnings
-    assert message in warning
+def test_warnings(load, tables, code, message):
+    (alert,) = load(**tables).alerts
+    assert alert.code == code and message in alert.message
+
+
+def test_a_warning_on_every_row_is_cut_short(load):
+    alerts = load(HEADER + "".join(f"\nitem {n},4,4" for n in range(30))).alerts
+    assert [alert.code for alert in alerts] == [*["low_shortage_cost"] * 25, "more_warnings"]
 
 
 def test_all_problems_come_at_once_and_a_flood_is_capped(load, tmp_path):

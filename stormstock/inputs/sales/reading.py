@@ -16,6 +16,7 @@ from stormstock.inputs.sales.sales_file import COLUMNS, open_sales
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.dates import date_order_shown
 from stormstock.inputs.tables.numerals import decimal_mark_shown
+from stormstock.results.alerts import Alert
 
 # Weights and times of day differ from row to row, so they alone are dealt with in bulk.
 _PLAIN_NUMBER = r"^-?[0-9]{1,12}([.,][0-9]+)?$"
@@ -26,7 +27,7 @@ _LARGEST = 1e12
 
 def read_sales(
     path: Path, sites: Sequence[str], products: Sequence[str]
-) -> tuple[pl.DataFrame, list[str]]:
+) -> tuple[pl.DataFrame, tuple[Alert, ...]]:
     """Rows of `day` (since 1970), `site` and `product` (places in the lists) and `units`.
 
     Returns warnings too, or raises one InputError with every problem.
@@ -45,7 +46,7 @@ def read_sales(
                 f"{found.null_count():,} rows are left out, as {column}s.csv lacks their "
                 f"{column}: {name_some(unknown)}."
             )
-            findings.warnings.add(file, text)
+            findings.warnings.add("unknown_names_in_sales", file, text)
         return found
 
     day = parsed("date", lambda text: cells.day(text, conventions), pl.Date())
@@ -62,12 +63,14 @@ def read_sales(
         findings.problems.add(file, "it is too large to be meant. Check the cell.", row, "units")
     findings.raise_problems()
     if blank := sales["units"].null_count():
-        findings.warnings.add(file, f"{blank:,} rows have no units, and are taken as absent.")
-    sales, warnings = sales.drop_nulls(), list(findings.warnings.lines())
+        findings.warnings.add(
+            "blank_units", file, f"{blank:,} rows have no units, and are taken as absent."
+        )
+    sales, alerts = sales.drop_nulls(), findings.warnings.alerts()
     if sales.is_empty():
         lack = f"{file}: no row holds sales of one of the project's products at one of its sites."
-        raise InputError("\n".join([lack, *warnings]))
-    return sales, warnings
+        raise InputError("\n".join([lack, *(alert.message for alert in alerts)]))
+    return sales, alerts
 
 
 def _gather(path: Path, findings: Findings) -> tuple[pl.DataFrame, cells.Conventions]:

@@ -53,7 +53,7 @@ def check_header(
         if meant := meant or nearest(heading, positions, cutoff=0.87):
             lookalikes[meant] = heading
             text = f"the column {quote(heading)} is ignored. If it means {meant}, rename it."
-            findings.warnings.add(file, text, row)
+            findings.warnings.add("column_ignored", file, text, row)
 
     for column in absent:
         if column.required:

@@ -50,7 +50,7 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
         findings.problems.add_error(error)
         return Table(file, readable=False)
     if not sheet.header:
-        findings.warnings.add(file, EMPTY_FILE)
+        findings.warnings.add("empty_file", file, EMPTY_FILE)
         return Table(file)
 
     check_header(sheet.header, schema, file, sheet.header_row, findings)
@@ -146,7 +146,7 @@ def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:
                 f"{counts} The last columns are taken as blank: check that none has shifted, "
                 "and that the file was saved in full."
             )
-            findings.warnings.add(file, text, number)
+            findings.warnings.add("short_row", file, text, number)
 
 
 def _check_unique(table: Table, schema: Schema, findings: Findings) -> None:

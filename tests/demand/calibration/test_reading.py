@@ -16,8 +16,8 @@ ROWS = [(18346, 0, 0, 1200.0), (18355, 0, 1, -2.5)]
 def read(path, content=None):
     if content is not None:
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    sales, warnings = read_sales(path, ["Café"], ["007", '6" nails'])
-    return sales.rows(), warnings
+    sales, alerts = read_sales(path, ["Café"], ["007", '6" nails'])
+    return sales.rows(), [alert.message for alert in alerts]
 
 
 @pytest.mark.parametrize(
