@@ -38,7 +38,7 @@ def monthly_plan(
     as_of = as_of or today()
     business = read_project(project)
     warnings = [] if offline else refresh_data(project, mirror)
-    fit = refit_models(project, as_of)
+    fit = refit_models(project, as_of, wait_for=[warnings])  # type: ignore[call-overload]
     doubts = review_stock(business, as_of)
 
     sample = sample_seasons(business, fit, as_of)

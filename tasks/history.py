@@ -27,9 +27,7 @@ FITS_CACHED = 12
 @step("read-project")
 def read_project(folder: str) -> Project:
     """Read the planner's files afresh, so that edits take effect at the next run."""
-    project = load_project(Path(folder))
-    log.info(f"Read the project: products {len(project.products):,}, sites {len(project.sites):,}")
-    return project
+    return load_project(Path(folder))
 
 
 @task(name="fetch-source", task_run_name="fetch-{name}")

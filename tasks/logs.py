@@ -21,6 +21,11 @@ def _without_traceback(record: logging.LogRecord) -> bool:
     return True
 
 
+def _is_news(record: logging.LogRecord) -> bool:
+    """The graph shows that a task has completed. Saying so after each would bury what it found."""
+    return record.getMessage() != "Finished in state Completed()"
+
+
 def connect_logs() -> None:
     """Pass the `stormstock` logger's lines to whichever run is in progress."""
     library = logging.getLogger("stormstock")
@@ -29,3 +34,4 @@ def connect_logs() -> None:
     library.addHandler(_ToCurrentRun())
     for name in ("prefect.flow_runs", "prefect.task_runs"):
         get_logger(name).addFilter(_without_traceback)
+    get_logger("prefect.task_runs").addFilter(_is_news)

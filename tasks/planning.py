@@ -12,7 +12,8 @@ from stormstock.inputs.project import Project
 from stormstock.jobs.plan import sample_paths
 from stormstock.jobs.reconciliation import review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
-from stormstock.policies.monthly.plan import Plan, Solution, choose_orders, cost_plan
+from stormstock.policies.monthly.limits import Solution
+from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
 from stormstock.reports.plan.document import plan_document

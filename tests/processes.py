@@ -64,6 +64,30 @@ def ask(api, path, method="POST", **body):
     return reply.json() if reply.content else None
 
 
+def steps_of(api, run_id, last):
+    """For each task of a run, the tasks with an edge to it. The server hears of them late."""
+
+    def recorded():
+        runs = ask(api, "task_runs/filter", flow_runs={"id": {"any_": [run_id]}})
+        return any(run["name"] == last for run in runs) and {run["id"]: run for run in runs}
+
+    runs = eventually(recorded)
+    return {
+        run["name"]: {
+            runs[source["id"]]["name"]
+            for sources in run["task_inputs"].values()
+            for source in sources
+            if source.get("id") in runs
+        }
+        for run in runs.values()
+    }
+
+
+def log_of(api, run_id):
+    lines = ask(api, "logs/filter", logs={"flow_run_id": {"any_": [run_id]}})
+    return "\n".join(line["message"] for line in lines)
+
+
 @contextmanager
 def prefect_server(home):
     port = free_port()

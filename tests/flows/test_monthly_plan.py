@@ -1,10 +1,11 @@
 import csv
 import json
 import sqlite3
+from itertools import pairwise
 
 import pytest
 from loopback import serve
-from processes import ask, command, query
+from processes import ask, command, log_of, query, steps_of
 
 pytestmark = pytest.mark.slow
 NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
@@ -47,6 +48,15 @@ def test_the_monthly_run_publishes_and_then_outlasts_noaa(tmp_path, mirror, pref
     assert "<script>" not in artifacts["season-outlook"]["data"]
     assert "hurdat2-1851-2025" in artifacts["data-sources"]["data"]
     assert artifacts["scenario-tree-chart"]["data"].startswith("data:image/png")
+
+    steps = steps_of(prefect_api, second["run_id"], last="publish-outlook")
+    story = ["read-project", "sample-seasons", "reduce-tree", "solve-orders", "cost-plan"]
+    for before, after in pairwise([*story, "describe-plan", "publish-orders"]):
+        assert before in steps[after]
+    log, tree = log_of(prefect_api, second["run_id"]), second["tree"]
+    assert f"{tree['paths']:,} paths to a tree of {tree['nodes']:,} nodes" in log
+    assert f"gap {second['gap']:.2%}" in log and f"cost {second['expected_cost']:,.0f}" in log
+    assert log.count("Finished in state") <= 1
 
 
 def test_a_first_run_that_cannot_reach_noaa_uses_the_bundled_fit(example, tmp_path, prefect_api):

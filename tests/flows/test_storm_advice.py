@@ -1,6 +1,6 @@
 import pytest
 from fictional_advisories import advisory_text
-from processes import ask, command, query
+from processes import ask, command, log_of, query, steps_of
 
 pytestmark = pytest.mark.slow
 
@@ -25,3 +25,8 @@ def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
     markdown = artifacts["storm-advice-al992031"]["data"]
     assert markdown.index("Bottled water") < markdown.index("(data:image/png")
     assert artifacts["storm-map-al992031"]["data"].startswith("data:image/png")
+
+    steps = steps_of(prefect_api, again["run_id"], last="publish-advice")
+    assert "simulate-ensemble" in steps["order-or-wait"] & steps["draw-map"]
+    assert steps["publish-advice"] == {"describe-advice", "draw-map"}
+    assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])

@@ -1,0 +1,9 @@
+import pytest
+from prefect.settings import PREFECT_API_URL, temporary_settings
+
+
+@pytest.fixture
+def on_server(prefect_api):
+    """Flows that the test calls in its own process run on the loopback server."""
+    with temporary_settings({PREFECT_API_URL: prefect_api}):
+        yield
