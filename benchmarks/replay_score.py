@@ -12,7 +12,7 @@ from stormstock.evaluation.replay_score import Scores, score
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable, past_storms, read_archive, replay_storms
 from stormstock.policies.storm.threat import MEMBERS
-from stormstock.reports.evaluation.replay_document import summary
+from stormstock.reports.evaluation.replay_markdown import summary
 
 
 def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:
@@ -20,7 +20,7 @@ def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormRepl
     folders = sorted({file.parent for file in arguments.businesses.rglob("products.*")})
     if not folders:
         raise InputError(f"{arguments.businesses} holds no project folder.")
-    archive, warnings = read_archive([arguments.advisories])
+    archive, alerts = read_archive([arguments.advisories])
     seasons = range(arguments.first, arguments.last + 1)
     archive = {storm: texts for storm, texts in archive.items() if int(storm[-4:]) in seasons}
     if not archive:
@@ -31,9 +31,9 @@ def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormRepl
         project, left_out = assessable(load_project(folder))
         storms, unrecorded = past_storms(project, archive, fixes, arguments.members)
         replays[folder.name] = replay_storms(storms)
-        warnings += left_out + unrecorded
-    for warning in dict.fromkeys(warnings):
-        logging.warning("%s", warning)
+        alerts += left_out + unrecorded
+    for alert in dict.fromkeys(alerts):
+        logging.warning("%s", alert.message)
     return replays
 
 

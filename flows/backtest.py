@@ -5,6 +5,7 @@ from prefect.runtime import flow_run
 
 from flows.refresh_data import refresh_data
 from stormstock.jobs.backtest import USUAL_FIRST_SEASON
+from stormstock.results.alerts import Alert
 from stormstock.storage.results import Document
 from tasks.backtest import backtest_seasons, name_run, publish_backtest
 from tasks.history import read_project
@@ -26,11 +27,11 @@ def backtest(
 ) -> Document:
     """Cost the seasons from `first` to `last`: by default, 1990 to the last on record."""
     business = read_project(project)
-    warnings = [] if offline else refresh_data(project, mirror)
+    failures = [] if offline else refresh_data(project, mirror)
+    stale = [Alert("refresh_failed", failure) for failure in failures]
 
-    document = backtest_seasons(business, first, last)
+    result = backtest_seasons(business, first, last, stale)
 
-    document["warnings"] += warnings
-    page = publish_backtest(business.folder, document)
-    name_run(f"backtest-{document['first']}-{document['last']}")
-    return document | {"run_id": flow_run.id, "files": [str(page)]}
+    page = publish_backtest(business.folder, result)
+    name_run(f"backtest-{result.first}-{result.last}")
+    return result.to_json() | {"run_id": flow_run.id, "files": [str(page)]}

@@ -24,7 +24,7 @@ def replay(
     business = read_project(project)
     downloader = None if offline else downloader_for(mirror)
 
-    document, storm, chart = replay_storms(business, [*map(Path, paths)], downloader)
+    result, storm, chart = replay_storms(business, [*map(Path, paths)], downloader)
 
-    path = publish_replay(business.folder, document, storm, chart)
-    return document | {"run_id": flow_run.id, "files": [str(path)]}
+    path = publish_replay(business.folder, result, storm, chart)
+    return result.to_json() | {"run_id": flow_run.id, "files": [str(path)]}

@@ -13,24 +13,27 @@ from stormstock.reports.evaluation.backtest_chart import cost_chart
 from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
 from stormstock.reports.evaluation.backtest_page import backtest_page
 from stormstock.reports.figures import data_uri
-from stormstock.storage.results import Document
+from stormstock.results.alerts import Alert
+from stormstock.results.backtest import BacktestResult
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
 
 @step("backtest-seasons")
-def backtest_seasons(project: Project, first: int | None, last: int | None) -> Document:
+def backtest_seasons(
+    project: Project, first: int | None, last: int | None, alerts: list[Alert]
+) -> BacktestResult:
     """Plan each past season month by month, with a task run for each season."""
     with executor_for(project.settings.compute, "season") as executor:
-        return run_backtest(project, first, last, executor)
+        return run_backtest(project, first, last, executor, alerts)
 
 
 @publishing_step("publish-backtest")
-def publish_backtest(folder: Path, document: Document) -> Path:
+def publish_backtest(folder: Path, result: BacktestResult) -> Path:
     """Write the page in reports/, and publish the result and its chart as artifacts."""
-    chart = data_uri(cost_chart(document))
-    page = write_whole(folder / REPORTS / "backtest.html", backtest_page(document, chart).encode())
-    publish(create_markdown_artifact, backtest_markdown(document), key="backtest")
+    chart = data_uri(cost_chart(result))
+    page = write_whole(folder / REPORTS / "backtest.html", backtest_page(result, chart).encode())
+    publish(create_markdown_artifact, backtest_markdown(result), key="backtest")
     publish(create_image_artifact, chart, key="backtest-chart")
     return page
 

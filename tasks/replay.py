@@ -6,15 +6,12 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import Project
-from stormstock.jobs import replay as replaying
-from stormstock.jobs.refresh import recorded_tracks
+from stormstock.jobs.replay import run_replay
 from stormstock.noaa.download import Downloader
 from stormstock.reports.evaluation.replay_chart import most_at_stake, story_chart
-from stormstock.reports.evaluation.replay_document import replay_document
 from stormstock.reports.evaluation.replay_markdown import replay_markdown
 from stormstock.reports.figures import data_uri
-from stormstock.reports.provenance import provenance
-from stormstock.storage.results import Document
+from stormstock.results.replay import ReplayResult
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
@@ -22,27 +19,18 @@ from tasks.steps import publish, publishing_step, step
 @step("replay-storms")
 def replay_storms(
     project: Project, paths: list[Path], downloader: Downloader | None
-) -> tuple[Document, str, bytes]:
+) -> tuple[ReplayResult, str, bytes]:
     """A task run for each storm. Returns the scores, the storm most at stake, and its chart."""
-    project, left_out = replaying.assessable(project)
-    archive, skipped = replaying.read_archive(paths)
-    fixes, source, stale = recorded_tracks(project.folder, downloader)
-    storms, unrecorded = replaying.past_storms(project, archive, fixes)
     with executor_for(project.settings.compute, "storm") as executor:
-        replays = replaying.replay_storms(storms, executor)
-
-    document = replay_document(replays, project.settings.seed) | {
-        "warnings": [*project.warnings, *left_out, *skipped, *stale, *unrecorded],
-        **provenance(project, [source]),
-    }
+        result, replays = run_replay(project, paths, downloader, executor)
     story = most_at_stake(replays)
-    return document, story.storm, story_chart(story)
+    return result, story.storm, story_chart(story)
 
 
 @publishing_step("publish-replay")
-def publish_replay(folder: Path, document: Document, storm: str, chart: bytes) -> Path:
+def publish_replay(folder: Path, result: ReplayResult, storm: str, chart: bytes) -> Path:
     """Save the chart in reports/, and publish it and the scores as artifacts."""
     path = write_whole(folder / REPORTS / f"{storm}-replay.png", chart)
-    publish(create_markdown_artifact, replay_markdown(document), key="replay")
+    publish(create_markdown_artifact, replay_markdown(result), key="replay")
     publish(create_image_artifact, data_uri(chart), key="replay-chart")
     return path

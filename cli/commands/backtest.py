@@ -7,6 +7,7 @@ from cli.terminal import Document, say, show_files, table
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.reports.evaluation import backtest_markdown as words
+from stormstock.results.backtest import BacktestResult
 
 
 def run(arguments: Namespace) -> Document:
@@ -24,10 +25,11 @@ def run(arguments: Namespace) -> Document:
     )
 
 
-def show(backtest: Document) -> None:
+def show(document: Document) -> None:
+    backtest = BacktestResult.model_validate(document)
     table(words.title(backtest), words.TOTALS_HEADER, words.totals(backtest))
-    say(f"\n{backtest['summary']}", "bold")
+    say(f"\n{backtest.summary}", "bold")
     say(f"{words.forecast_sentence(backtest)}\n")
-    for note in backtest["notes"]:
+    for note in backtest.notes:
         say(note, "dim")
-    show_files(backtest)
+    show_files(document)

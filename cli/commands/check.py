@@ -4,6 +4,8 @@ from argparse import Namespace
 
 from cli.terminal import Document, say, table
 from stormstock.inputs.project import load_project
+from stormstock.jobs.check import describe
+from stormstock.results.check import CheckResult, Row
 
 _TABLES = ("products", "prices", "sites", "surge", "delivery", "open_orders")
 _ROWS_SHOWN = 25
@@ -11,17 +13,18 @@ _COLUMNS_SHOWN = 6
 
 
 def run(arguments: Namespace) -> Document:
-    return load_project(arguments.project).describe()
+    return describe(load_project(arguments.project)).to_json()
 
 
-def show(project: Document) -> None:
+def show(document: Document) -> None:
+    project = CheckResult.model_validate(document)
     for name in _TABLES:
-        if rows := project[name]:
+        if rows := getattr(project, name):
             _show_table(name, rows)
     say("\nThe project's files are fine.", "green")
 
 
-def _show_table(name: str, rows: list[Document]) -> None:
+def _show_table(name: str, rows: list[Row]) -> None:
     key, *others = (column for column in rows[0] if any(row[column] is not None for row in rows))
     shown = rows[:_ROWS_SHOWN]
     count = f"{len(rows):,} rows" if shown == rows else f"{len(shown)} of {len(rows):,} rows"

@@ -7,6 +7,8 @@ from cli.terminal import Document, say, show_files, table
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable
+from stormstock.reports.evaluation import replay_markdown as words
+from stormstock.results.replay import ReplayResult
 
 
 def run(arguments: Namespace) -> Document:
@@ -24,27 +26,10 @@ def run(arguments: Namespace) -> Document:
     )
 
 
-def show(replay: Document) -> None:
-    storms, scores = replay["storms"], replay["scores"]
-    rows = [
-        (
-            rule,
-            str(replay["order_counts"].get(rule, "")),
-            f"{cost:,.0f}",
-            "" if scores[rule] is None else f"{scores[rule]:.2f}",
-        )
-        for rule, cost in sorted(replay["costs"].items(), key=lambda r: (scores[r[0]] or 0, r[1]))
-    ]
-    title = (
-        f"Storms replayed: {len(storms)}. "
-        f"Reached a site: {sum(storm['sites_hit'] > 0 for storm in storms)}. "
-        f"False alarms: {sum(storm['false_alarm'] for storm in storms)}."
-    )
-    table(title, ("Rule", "Orders", "Cost", "Score"), rows)
-    say(f"\n{replay['summary']}", "bold")
-    if replay["relief"] is not None:
-        say(
-            "A score of 0 is hindsight, and 1 is never ordering. "
-            f"These storms suggest [plan] storm_order_relief = {replay['relief']:.2f}."
-        )
-    show_files(replay)
+def show(document: Document) -> None:
+    replay = ReplayResult.model_validate(document)
+    table(words.title(replay), words.RULES_HEADER, words.rule_rows(replay))
+    say(f"\n{replay.summary}", "bold")
+    if replay.relief is not None:
+        say(f"{words.SCALE} These storms suggest [plan] storm_order_relief = {replay.relief:.2f}.")
+    show_files(document)

@@ -1,21 +1,22 @@
 """stormstock reproduce"""
 
 from argparse import Namespace
-from dataclasses import asdict
 
 from cli.terminal import Document, table
 from stormstock.dissertation import chapter2, chapter3, chapter4
+from stormstock.results.reproduction import Reproduction
 
 
 def run(_: Namespace) -> Document:
     chapters = (chapter2, chapter3, chapter4)
-    return {"figures": [asdict(figure) for chapter in chapters for figure in chapter.figures()]}
+    figures = [figure for chapter in chapters for figure in chapter.figures()]
+    return Reproduction(figures=figures).to_json()
 
 
 def show(document: Document) -> None:
     rows = [
-        (figure["name"], _number(figure["printed"]), _number(figure["computed"]), figure["note"])
-        for figure in document["figures"]
+        (figure.name, _number(figure.printed), _number(figure.computed), figure.note)
+        for figure in Reproduction.model_validate(document).figures
     ]
     table("Taskin (2008), recomputed", ("Figure", "Printed", "Computed", "Note"), rows)
 

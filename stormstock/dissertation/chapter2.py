@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from scipy.stats import gumbel_r, norm
 
-from stormstock.dissertation import Figure
 from stormstock.policies.storm.mixture import mixture_order
+from stormstock.results.reproduction import Figure
 
 PRICE, HOLDING, SHORTAGE = 20.0, 15.0, 100.0
 NOTES = {

@@ -1,13 +1,11 @@
 """A project folder, read and checked."""
 
 import hashlib
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
@@ -82,29 +80,6 @@ class Project:
     @cached_property
     def _deliveries(self) -> dict[str | None, list[Delivery]]:
         return _by_product(self.deliveries)
-
-    def describe(self) -> dict[str, Any]:
-        """The tables as understood, in plain JSON types. A blank or no limit is None."""
-        prices = [
-            {
-                "product": product.name,
-                "month": month,
-                "unit_cost": product.price(month),
-                "max_order": product.max_orders.get(month),
-            }
-            for product in self.products
-            for month in sorted({*product.prices, *product.max_orders})
-        ]
-        return {
-            "products": _as_rows(self.products, schemas.PRODUCTS),
-            "prices": prices,
-            "sites": _as_rows(self.sites, schemas.SITES),
-            "surge": _as_rows(self.surge, schemas.SURGE),
-            "delivery": _as_rows(self.deliveries, schemas.DELIVERY),
-            "open_orders": _as_rows(self.open_orders, schemas.OPEN_ORDERS),
-            "settings": self.settings.model_dump(mode="json"),
-            "warnings": [*self.warnings, *(note.message for note in self.notes)],
-        }
 
 
 def load_project(folder: Path | str) -> Project:
@@ -196,18 +171,3 @@ def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
     for row in rows:
         grouped.setdefault(row.product, []).append(row)
     return grouped
-
-
-def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[dict[str, Any]]:
-    # The one column that is not a field of its record is the record's name.
-    columns = [column.name for column in schema.columns]
-    return [
-        {key: _plain(getattr(record, key if hasattr(record, key) else "name")) for key in columns}
-        for record in records
-    ]
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, date):
-        return value.isoformat().replace("+00:00", "Z")
-    return None if value == math.inf else value

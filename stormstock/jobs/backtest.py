@@ -1,12 +1,15 @@
 """Gather past seasons from the warehouse, and backtest them side by side."""
 
 import logging
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from stormstock.arrays import Floats
 from stormstock.errors import InputError
-from stormstock.evaluation.backtest import PastSeason, backtest_season
+from stormstock.evaluation.backtest import TITLES, PastSeason, Result, SeasonResult, backtest_season
+from stormstock.evaluation.intervals import interval, resampled_totals
 from stormstock.evaluation.past_demand import demand_in, past_surge
 from stormstock.hazard.season.fitting import FEWEST_SEASONS, FIRST_SEASON
 from stormstock.hazard.season.history import History, past_counts
@@ -14,18 +17,35 @@ from stormstock.inputs.project import Project
 from stormstock.jobs.exposure import site_exposure
 from stormstock.jobs.refit import stored_history
 from stormstock.parallel import Executor, serial
+from stormstock.policies.rules import HINDSIGHT, PLANNER
 from stormstock.progress import counted
-from stormstock.reports.evaluation.backtest_document import backtest_document
+from stormstock.reports.evaluation.backtest_markdown import summary
+from stormstock.reports.provenance import provenance
+from stormstock.results.alerts import Alert
+from stormstock.results.backtest import BacktestResult, ForecastSkill, Saving, Season
 
 log = logging.getLogger(__name__)
 
 USUAL_FIRST_SEASON = 1990
+NOTES = (
+    "Demand here is surge.csv and surge_per_landfall applied to real storms, with ordinary trade "
+    "drawn at random. It is not recorded sales.",
+    "The relief from orders placed during a storm is assumed ([plan] storm_order_relief), for "
+    "products that have freight in delivery.csv.",
+    "Each season starts from on_hand on December 1, at today's prices, and what is left in "
+    "November earns its salvage value. The simple rules ignore min_fill_rate.",
+    "The storm records are today's, which include revisions made since those seasons.",
+)
 
 
 def run_backtest(
-    project: Project, first: int | None = None, last: int | None = None, executor: Executor = serial
-) -> dict[str, Any]:
-    """The backtest's document. By default it runs from 1990 to the last season on record."""
+    project: Project,
+    first: int | None = None,
+    last: int | None = None,
+    executor: Executor = serial,
+    alerts: Sequence[Alert] = (),
+) -> BacktestResult:
+    """By default, from 1990 to the last season on record. `alerts` are those of earlier steps."""
     stored = stored_history(project)
     if stored is None:
         raise InputError(
@@ -36,7 +56,7 @@ def run_backtest(
     seasons = past_seasons(project, history, first, last)
     log.info("Planning the %s months of %s seasons", 12 * len(seasons), len(seasons))
     results = list(counted(executor(backtest_season, seasons), "seasons backtested", len(seasons)))
-    return backtest_document(project, results, files)
+    return backtest_result(project, results, files, alerts)
 
 
 def past_seasons(
@@ -69,3 +89,66 @@ def past_seasons(
         for season in possible
         if first <= season <= last
     ]
+
+
+def backtest_result(
+    project: Project,
+    seasons: Sequence[SeasonResult],
+    files: Sequence[dict[str, Any]],
+    alerts: Sequence[Alert] = (),
+) -> BacktestResult:
+    """Add up the seasons, and compare the planner with each simple rule."""
+    costs = {rule: np.array([each.policies[rule].cost for each in seasons]) for rule in TITLES}
+    rps, climatology = np.array([(each.rps, each.climatology_rps) for each in seasons]).T
+    skill = _below(rps, climatology)
+    simple = [rule for rule in TITLES if rule not in (PLANNER, HINDSIGHT)]
+    savings = {rule: _below(costs[PLANNER], costs[rule]) for rule in simple}
+    rival = min(simple, key=lambda rule: costs[rule].sum())
+    return BacktestResult(
+        first=seasons[0].season,
+        last=seasons[-1].season,
+        alerts=(*project.alerts, *alerts),
+        notes=NOTES,
+        summary=summary(TITLES[rival], savings[rival]),
+        forecast=ForecastSkill(
+            rps=rps.mean(),
+            climatology_rps=climatology.mean(),
+            skill=skill.share,
+            skill_interval=skill.interval,
+        ),
+        rules=TITLES,
+        costs={rule: each.sum() for rule, each in costs.items()},
+        savings=savings,
+        fill_rates={rule: _fill_rate(*(s.policies[rule] for s in seasons)) for rule in TITLES},
+        seasons=[_season(each) for each in seasons],
+        **provenance(project, files),
+    )
+
+
+def _below(ours: Floats, theirs: Floats) -> Saving:
+    def share(totals: Floats) -> float:
+        our_total, their_total = totals.tolist()
+        return float((their_total - our_total) / max(abs(their_total), 1e-9))
+
+    seasons = np.c_[ours, theirs]
+    ends = interval(map(share, resampled_totals(seasons)))
+    return Saving(share=share(seasons.sum(axis=0)), interval=ends)
+
+
+def _fill_rate(*results: Result) -> float:
+    wanted = sum(result.wanted for result in results)
+    return 1 - sum(result.short for result in results) / wanted if wanted else 1.0
+
+
+def _season(season: SeasonResult) -> Season:
+    results = season.policies.items()
+    return Season(
+        season=season.season,
+        landfalls=season.landfalls,
+        expected_landfalls=season.expected_landfalls,
+        rps=season.rps,
+        climatology_rps=season.climatology_rps,
+        costs={rule: result.cost for rule, result in results},
+        fill_rates={rule: _fill_rate(result) for rule, result in results},
+        leftovers={rule: result.leftovers for rule, result in results},
+    )

@@ -13,6 +13,7 @@ from stormstock.hazard.season.landfalls import us_landfalls
 from stormstock.inputs.settings import ForecastSettings
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES, Held, fetch
+from stormstock.results.alerts import Alert
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger(__name__)
@@ -60,7 +61,7 @@ def held_since(warehouse: Warehouse, name: str) -> str:
 
 def recorded_tracks(
     folder: Path, downloader: Downloader | None
-) -> tuple[pl.DataFrame, dict[str, Any], list[str]]:
+) -> tuple[pl.DataFrame, dict[str, Any], list[Alert]]:
     """The warehouse's HURDAT2, its source and any warning. With no downloader, it stays as is."""
     warehouse, failure = Warehouse(folder), ""
     if downloader:
@@ -75,4 +76,7 @@ def recorded_tracks(
             raise DataError(f"{lack} {failure} Try again, or name a copy with --mirror.")
         raise InputError(f"{lack} Run once without --offline, with --mirror if need be.")
     source = sources.filter(name="hurdat2").row(0, named=True)
-    return fixes, source, [f"{failure} {held_since(warehouse, 'hurdat2')}"] if failure else []
+    if not failure:
+        return fixes, source, []
+    message = f"{failure} {held_since(warehouse, 'hurdat2')}"
+    return fixes, source, [Alert("refresh_failed", message)]

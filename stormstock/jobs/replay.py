@@ -11,11 +11,16 @@ import polars as pl
 from stormstock.errors import InputError
 from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
 from stormstock.inputs.project import Project
+from stormstock.jobs.refresh import recorded_tracks
+from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
 from stormstock.policies.storm.threat import MEMBERS
 from stormstock.progress import counted
+from stormstock.results.alerts import Alert
+from stormstock.results.replay import ReplayResult
 from stormstock.storage import bundle
 from stormstock.text import listed
 
@@ -28,7 +33,20 @@ _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
 
 
-def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
+def run_replay(
+    project: Project, paths: Iterable[Path], downloader: Downloader | None, executor: Executor
+) -> tuple[ReplayResult, list[StormReplay]]:
+    """Score the advice on the advisories in `paths`. Each storm's details come too, for charts."""
+    project, left_out = assessable(project)
+    archive, skipped = read_archive(paths)
+    fixes, source, stale = recorded_tracks(project.folder, downloader)
+    storms, unrecorded = past_storms(project, archive, fixes)
+    replays = replay_storms(storms, executor)
+    alerts = (*project.alerts, *left_out, *skipped, *stale, *unrecorded)
+    return replay_result(project, replays, [source], alerts), replays
+
+
+def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
     """The advisories in files and folders, and a warning of the files that were skipped."""
     texts, skipped = [], []
     for file in counted(_files_in(paths), "files read"):
@@ -48,13 +66,14 @@ def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[str]]:
         archive[advisory.storm] = (*archive.get(advisory.storm, ()), advisory)
     if not skipped:
         return archive, []
-    return archive, [
+    message = (
         f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
         f"superseded or unreadable. The first is {skipped[0]}"
-    ]
+    )
+    return archive, [Alert("files_skipped", message)]
 
 
-def assessable(project: Project) -> tuple[Project, list[str]]:
+def assessable(project: Project) -> tuple[Project, list[Alert]]:
     """The project with only the products that can be advised on, and warnings of the others."""
     by_lack: dict[str | None, list[str]] = {}
     for product in project.products:
@@ -64,12 +83,13 @@ def assessable(project: Project) -> tuple[Project, list[str]]:
     if not kept:
         raise InputError("\n".join(["No product can be replayed.", *warnings]))
     products = tuple(product for product in project.products if product.name in kept)
-    return replace(project, products=products), warnings
+    alerts = [Alert("product_not_replayed", warning) for warning in warnings]
+    return replace(project, products=products), alerts
 
 
 def past_storms(
     project: Project, archive: Archive, fixes: pl.DataFrame, members: int = MEMBERS
-) -> tuple[list[PastStorm], list[str]]:
+) -> tuple[list[PastStorm], list[Alert]]:
     """The storms that HURDAT2 records, each with the fits that leave its season out."""
     storms, lacking = [], []
     for storm, advisories in archive.items():
@@ -83,7 +103,8 @@ def past_storms(
     absent = f"HURDAT2 has no record of {listed(lacking)}. NHC adds a season in the next spring."
     if not storms:
         raise InputError(f"No storm can be scored. {absent}")
-    return storms, [f"Skipped {len(lacking)} of {len(archive)} storms. {absent}"] if lacking else []
+    message = f"Skipped {len(lacking)} of {len(archive)} storms. {absent}"
+    return storms, [Alert("storms_not_on_record", message)] if lacking else []
 
 
 def replay_storms(

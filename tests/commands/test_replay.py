@@ -53,6 +53,8 @@ def test_a_replay_scores_charts_and_says_what_it_left_out(shop, mirror, prefect_
     ]
     rope, files, storms = replay["warnings"][-3:]
     assert "rope" in rope and "2 of 5 files" in files and "al992031" in storms
+    codes = [alert["code"] for alert in replay["alerts"][-3:]]
+    assert codes == ["product_not_replayed", "files_skipped", "storms_not_on_record"]
     chart = shop / f"reports/{replay['storms'][0]['storm']}-replay.png"
     assert replay["files"][0] == str(chart) and chart.read_bytes().startswith(b"\x89PNG")
 

@@ -38,7 +38,7 @@ def shop(tmp_path_factory, mirror):
 
 
 def test_each_rule_pays_what_its_quantity_comes_to_by_hand(shop):
-    document = run_backtest(shop, 2020, 2021)
+    document = run_backtest(shop, 2020, 2021).to_json()
     history, _ = stored_history(shop)
     counts = {year: history.landfalls.filter(season=year).height for year in range(1950, 2022)}
 

@@ -16,9 +16,9 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.settings import Settings, StormSettings
 from stormstock.jobs.replay import replay_storms
+from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.reports.evaluation.replay_chart import story_chart
-from stormstock.reports.evaluation.replay_document import replay_document
 from stormstock.storage import bundle
 
 HOUR = timedelta(hours=1)
@@ -95,8 +95,8 @@ def test_a_false_alarm_costs_the_order_less_its_salvage():
     costs = miss.products[0].costs
     assert costs["never"] == costs["hindsight"] == -100
     assert costs["fixed_72h"] == 900 * 4 - 1000
-    document = replay_document([miss])
-    assert document["storms"][0]["false_alarm"] and document["relief"] is None
+    result = replay_result(past().project, [miss])
+    assert result.storms[0].false_alarm and result.relief is None
     assert story_chart(miss).startswith(b"\x89PNG")
 
 

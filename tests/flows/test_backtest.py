@@ -17,7 +17,7 @@ def test_dask_and_processes_give_the_results_of_one_process(tmp_path, mirror, pr
         (tmp_path / "stormstock.toml").write_text(f'{SETTINGS}runner = "{runner}"\n')
         flags = ("--project", tmp_path, "--from", 2024, *data)
         backtests.append(command("backtest", *flags, PREFECT_API_URL=prefect_api))
-    alone = run_backtest(load_project(tmp_path), 2024)
+    alone = run_backtest(load_project(tmp_path), 2024).to_json()
 
     for backtest in backtests:
         for key in ("seasons", "costs", "savings", "forecast"):

@@ -9,6 +9,7 @@ import pytest
 import xlsxwriter
 
 from stormstock.inputs.project import load_project
+from stormstock.jobs.check import describe
 
 WATER = "Agua 1 galón"
 TABLES = {
@@ -138,7 +139,7 @@ def saved(folder, save):
     folder.mkdir()
     for name, rows in TABLES.items():
         save(folder / name, rows)
-    return load_project(folder).describe()
+    return describe(load_project(folder)).to_json()
 
 
 @pytest.mark.parametrize("way", WAYS)
@@ -148,5 +149,7 @@ def test_every_table_reads_like_the_clean_one(tmp_path, way):
         ("007", 1234.5),
         (WATER, 1.234),
     ]
-    assert len(export.pop("warnings")) == len(clean.pop("warnings"))
+    for document in (clean, export):  # The messages name the files, whose endings differ.
+        del document["warnings"]
+        document["alerts"] = [alert["code"] for alert in document["alerts"]]
     assert export == clean

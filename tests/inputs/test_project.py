@@ -19,6 +19,7 @@ from stormstock.inputs.project import load_project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.schemas import PRODUCTS
 from stormstock.inputs.tables.reader import read_table
+from stormstock.jobs.check import describe
 
 HEADER = "product,unit_cost,shortage_cost"
 WATER = f"{HEADER}\nwater,4,12\n"
@@ -65,7 +66,7 @@ def test_every_table(load):
     assert project.warnings == ()
     assert project.checksums["products.csv"] == hashlib.sha256(WATER.encode()).hexdigest()
 
-    described = json.loads(json.dumps(project.describe(), allow_nan=False))
+    described = json.loads(json.dumps(describe(project).to_json(), allow_nan=False))
     assert described["sites"] == [{"site": "Tampa", "lat": 27.9, "lon": -82.5}]
     assert described["delivery"][0]["max_quantity"] is None
     assert described["open_orders"][0]["arrives"] == "2027-03-04T00:00:00Z"

@@ -3,11 +3,12 @@ from browser import PHONE, scrolls_sideways
 
 from stormstock.evaluation.backtest import TITLES, Result, SeasonResult
 from stormstock.inputs.project import load_project
+from stormstock.jobs.backtest import backtest_result
 from stormstock.reports.evaluation.backtest_chart import cost_chart
-from stormstock.reports.evaluation.backtest_document import backtest_document
 from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
 from stormstock.reports.evaluation.backtest_page import backtest_page
 from stormstock.reports.figures import data_uri
+from stormstock.results.alerts import Alert
 
 
 def backtest(example, seasons):
@@ -15,7 +16,7 @@ def backtest(example, seasons):
     costs = dict(zip(TITLES, (1.0e6, 1.25e6, 1.0e6, 0.8e6, 0.5e6), strict=True))
     policies = {rule: Result(cost, 100, 5, 2000) for rule, cost in costs.items()}
     results = [SeasonResult(2000 + n, 2, 1.7, 0.9, 1.0, policies) for n in range(seasons)]
-    return backtest_document(load_project(example), results, []) | {"warnings": ["<b>bold</b>"]}
+    return backtest_result(load_project(example), results, [], [Alert("empty_file", "<b>bold</b>")])
 
 
 @pytest.mark.slow
@@ -35,4 +36,5 @@ def test_one_season_claims_no_range_and_names_stay_text(example):
     page = backtest_page(document, data_uri(cost_chart(document)))
     for text in (page, backtest_markdown(document)):
         assert "too few to judge by" in text and "90% range:" not in text
+        assert "bold" in text
         assert "not recorded sales" in text and "<b>bold" not in text

@@ -12,11 +12,13 @@ from stormstock.errors import InputError
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import WIND_CLASSES
 from stormstock.progress import counted
+from stormstock.results.alerts import Alert, Code
 from stormstock.text import listed
 
-EMPTY_SHELVES = (
+EMPTY_SHELVES = Alert(
+    "sales_understate_demand",
     "Sales understate demand wherever shelves were empty. If you ran out in these storms, "
-    "the true surge is larger than these figures."
+    "the true surge is larger than these figures.",
 )
 _FEW_STORMS = 5
 
@@ -27,7 +29,7 @@ class Calibration:
 
     periods: Periods
     estimates: list[Estimate]
-    warnings: list[str]
+    alerts: list[Alert]
 
 
 def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Calibration:
@@ -49,12 +51,12 @@ def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Cal
         )
         span = f"{periods.day_of(0)} to {periods.day_of(periods.count - 1)}"
         lack = f"The sales from {span} span no storm that can be measured. {reason}"
-        raise InputError("\n".join([lack, *unrecorded]))
+        raise InputError("\n".join([lack, *(alert.message for alert in unrecorded)]))
     doubts = [*_left_out(project, sales, estimates), *_thin_evidence(periods, estimates)]
     return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts])
 
 
-def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[str]]:
+def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[Alert]]:
     """Without the sales of seasons that HURDAT2 lacks, whose storms would pass for quiet days."""
     season = fixes.select(pl.col("time").max().dt.year()).item()
     end = date(season + 1, 5, 31)
@@ -65,42 +67,43 @@ def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFr
     sales = sales.filter(recorded)
     if sales.is_empty():
         raise InputError(f"The sales span no storm on record. {reason}")
-    return sales, [f"Sales after {end} are left out. {reason}"]
+    return sales, [Alert("sales_past_record", f"Sales after {end} are left out. {reason}")]
 
 
-def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) -> list[str]:
+def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) -> list[Alert]:
     measured, selling = {each.product for each in estimates}, set(sales["site"].unique())
-    names = {
-        "No surge can be told from noise, so no rows are proposed, for": [
-            project.products[each.product].name for each in estimates if each.surge is None
-        ],
-        "No sales span a storm, so no rows are proposed, for": [
-            each.name for place, each in enumerate(project.products) if place not in measured
-        ],
-        "There are no sales, and so no surge is proposed, at": [
-            each.name for place, each in enumerate(project.sites) if place not in selling
-        ],
-    }
-    return [f"{text} {listed(some)}." for text, some in names.items() if some]
+    noisy = [project.products[each.product].name for each in estimates if each.surge is None]
+    unmeasured = [each.name for place, each in enumerate(project.products) if place not in measured]
+    idle = [each.name for place, each in enumerate(project.sites) if place not in selling]
+    gaps: list[tuple[Code, str, list[str]]] = [
+        ("no_surge_found", "No surge can be told from noise, so no rows are proposed, for", noisy),
+        ("no_storm_in_sales", "No sales span a storm, so no rows are proposed, for", unmeasured),
+        ("site_without_sales", "There are no sales, and so no surge is proposed, at", idle),
+    ]
+    return [Alert(code, f"{text} {listed(names)}.") for code, text, names in gaps if names]
 
 
-def _thin_evidence(periods: Periods, estimates: list[Estimate]) -> list[str]:
+def _thin_evidence(periods: Periods, estimates: list[Estimate]) -> list[Alert]:
     storms = [storm.strongest for each in estimates for storm in each.storms]
     count, strongest = len({hit.storm for hit in storms}), max(hit.wind_class for hit in storms)
-    warnings = []
+    doubts: dict[Code, str] = {}
     if count < _FEW_STORMS:
-        warnings.append(f"The figures rest on only {count} of the sites' storms, and are rough.")
+        doubts["few_storms"] = (
+            f"The figures rest on only {count} of the sites' storms, and are rough."
+        )
     if WIND_CLASSES[strongest + 1 :]:
-        warnings.append(
+        doubts["no_strong_winds"] = (
             f"No site had winds above {WIND_CLASSES[strongest]}. Stronger classes have no rows, "
             "so they take its figures, which may be too low for them."
         )
     if periods.count * periods.length_days < 700:
-        warnings.append("With under two years of sales, a seasonal peak may pass for a surge.")
+        doubts["short_sales_history"] = (
+            "With under two years of sales, a seasonal peak may pass for a surge."
+        )
     if skipped := sum(each.skipped_hits for each in estimates):
         cases = skipped + sum(len(each.hits) for each in estimates)
-        warnings.append(
+        doubts["gaps_in_sales"] = (
             f"{skipped:,} of {cases:,} cases of a product, site and storm are left out, "
             "as too many of their sales are missing."
         )
-    return warnings
+    return [Alert(code, message) for code, message in doubts.items()]

@@ -1,12 +1,10 @@
 """A backtest in words and rows of text, and as Markdown for Prefect's artifact."""
 
-from typing import Any
-
+from stormstock.evaluation.intervals import Interval
 from stormstock.policies.rules import PLANNER
 from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.results.backtest import BacktestResult, Saving
 from stormstock.text import in_markdown
-
-Document = dict[str, Any]
 
 TOTALS_HEADER = (
     "Rule",
@@ -16,7 +14,7 @@ TOTALS_HEADER = (
     "stormstock cost",
     "90% range",
 )
-# The keys of each season's figures by rule, with a heading and a format.
+# The names of each season's figures by rule, with a heading and a format.
 MEASURES = {
     "costs": ("Cost", "{:,.0f}"),
     "fill_rates": ("Fill rate", "{:.1%}"),
@@ -24,8 +22,8 @@ MEASURES = {
 }
 
 
-def title(backtest: Document) -> str:
-    first, last = backtest["first"], backtest["last"]
+def title(backtest: BacktestResult) -> str:
+    first, last = backtest.first, backtest.last
     return f"Backtest of {first}" if first == last else f"Backtest of {first} to {last}"
 
 
@@ -34,39 +32,47 @@ def change(share: float, words: tuple[str, str] = ("less", "more")) -> str:
     return f"{abs(share):.1%} {words[share < 0]}"
 
 
-def span(interval: list[float] | None, words: tuple[str, str] = ("less", "more")) -> str:
+def span(interval: Interval | None, words: tuple[str, str] = ("less", "more")) -> str:
     """An interval of such shares. One season gives none."""
     return " to ".join(change(share, words) for share in interval or ())
 
 
-def totals(backtest: Document) -> list[tuple[str, ...]]:
+def summary(rival: str, saving: Saving) -> str:
+    """The result in a sentence, against the title of the best simple rule."""
+    sentence = f'stormstock cost {change(saving.share)} than the best simple rule, "{rival}".'
+    if not saving.interval:
+        return sentence
+    return f"{sentence} Resampling the seasons gives {span(saving.interval)}, at 90%."
+
+
+def totals(backtest: BacktestResult) -> list[tuple[str, ...]]:
     """A row for each rule, under TOTALS_HEADER."""
-    seasons, savings = backtest["seasons"], backtest["savings"]
+    seasons, savings = backtest.seasons, backtest.savings
     return [
         (
             name,
-            f"{backtest['costs'][rule] / len(seasons):,.0f}",
-            f"{backtest['fill_rates'][rule]:.1%}",
-            f"{sum(season['leftovers'][rule] for season in seasons) / len(seasons):,.0f}",
-            change(savings[rule]["share"]) if rule in savings else "",
-            span(savings[rule]["interval"]) if rule in savings else "",
+            f"{backtest.costs[rule] / len(seasons):,.0f}",
+            f"{backtest.fill_rates[rule]:.1%}",
+            f"{sum(season.leftovers[rule] for season in seasons) / len(seasons):,.0f}",
+            change(savings[rule].share) if rule in savings else "",
+            span(savings[rule].interval) if rule in savings else "",
         )
-        for rule, name in backtest["rules"].items()
+        for rule, name in backtest.rules.items()
     ]
 
 
-def by_season(backtest: Document, measure: str) -> tuple[list[str], list[list[str]]]:
+def by_season(backtest: BacktestResult, measure: str) -> tuple[list[str], list[list[str]]]:
     """The header and rows of one of MEASURES."""
-    rules, (_, form) = backtest["rules"], MEASURES[measure]
+    rules, (_, form) = backtest.rules, MEASURES[measure]
     rows = [
-        [str(season["season"]), str(season["landfalls"])]
-        + [form.format(season[measure][rule]) for rule in rules]
-        for season in backtest["seasons"]
+        [str(season.season), str(season.landfalls)]
+        + [form.format(getattr(season, measure)[rule]) for rule in rules]
+        for season in backtest.seasons
     ]
     return ["Season", "Landfalls", *rules.values()], rows
 
 
-def verdict(interval: list[float] | None) -> str:
+def verdict(interval: Interval | None) -> str:
     """What an interval of savings allows one to say."""
     if interval is None:
         return "One season is too few to judge by."
@@ -75,28 +81,28 @@ def verdict(interval: list[float] | None) -> str:
     return "The rule was clearly cheaper." if interval[1] < 0 else "Too close to call."
 
 
-def forecast_sentence(backtest: Document) -> str:
-    forecast, words = backtest["forecast"], ("better", "worse")
+def forecast_sentence(backtest: BacktestResult) -> str:
+    forecast, words = backtest.forecast, ("better", "worse")
     opening = (
-        f"The landfall forecast scored {change(forecast['skill'], words)} than "
+        f"The landfall forecast scored {change(forecast.skill, words)} than "
         "expecting an average season every year"
     )
-    if (interval := forecast["skill_interval"]) is None:
+    if (interval := forecast.skill_interval) is None:
         return f"{opening}. One season is too few to judge by."
     luck = "could be luck" if interval[0] <= 0 <= interval[1] else "is unlikely to be luck"
     return f"{opening} (90% range: {span(interval, words)}). The difference {luck}."
 
 
-def backtest_markdown(backtest: Document) -> str:
+def backtest_markdown(backtest: BacktestResult) -> str:
     """The headline, what is assumed, and then every season."""
     return warnings_first(
-        backtest,
+        backtest.to_json(),
         f"# {title(backtest)}",
-        in_markdown(backtest["summary"]),
+        in_markdown(backtest.summary),
         table(TOTALS_HEADER, totals(backtest)),
         forecast_sentence(backtest),
         "## What is assumed",
-        "\n".join(f"- {in_markdown(note)}" for note in backtest["notes"]),
+        "\n".join(f"- {in_markdown(note)}" for note in backtest.notes),
         *(
             f"## {heading}\n\n{table(*by_season(backtest, measure))}"
             for measure, (heading, _) in MEASURES.items()

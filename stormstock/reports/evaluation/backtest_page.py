@@ -1,10 +1,9 @@
 """A backtest as one web page that needs no other file."""
 
-from typing import Any
-
 from stormstock.noaa.sources import SOURCES
 from stormstock.reports.evaluation import backtest_markdown
 from stormstock.reports.storm.page import TEMPLATES
+from stormstock.results.backtest import BacktestResult
 
 _MEANINGS = {
     "stormstock": "Plans afresh on the first of each month.",
@@ -16,7 +15,7 @@ _MEANINGS = {
 }
 
 
-def backtest_page(backtest: dict[str, Any], chart_uri: str) -> str:
+def backtest_page(backtest: BacktestResult, chart_uri: str) -> str:
     """The page, with its chart given as a data URI."""
     return TEMPLATES.get_template("backtest.html").render(
         document=backtest,

@@ -6,30 +6,30 @@ from typing import Any
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.calibration.calibrating import Calibration
 from stormstock.demand.calibration.estimates import Estimate, StormSales
 from stormstock.demand.calibration.periods import EPOCH
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
 from stormstock.inputs.records import WIND_CLASSES
 from stormstock.reports.storm.page import TEMPLATES
+from stormstock.results.calibration import CalibrationResult
 
 # A browser opens this many at once without a wait.
 _MOST_PRODUCTS, _MOST_CHARTS = 1000, 4000
 _WIDTH, _HEIGHT = 210, 80
 
 
-def calibration_page(document: dict[str, Any], calibration: Calibration) -> str:
+def calibration_page(result: CalibrationResult, estimates: list[Estimate]) -> str:
     """The products with the largest surge come first."""
-    pairs = zip(document["products"], calibration.estimates, strict=True)
-    ranked = sorted(pairs, key=lambda pair: (not pair[0]["has_surge"], -pair[0]["total"]))
-    shown = ranked[:_MOST_PRODUCTS]
+    pairs = zip(result.products, estimates, strict=True)
+    shown = sorted(pairs, key=lambda pair: pair[0].rank)[:_MOST_PRODUCTS]
     most = _MOST_CHARTS // len(shown)
     sections = [
-        product | {"number": each.product, "classes": _classes(each), "charts": _charts(each, most)}
+        dict(product)
+        | {"number": each.product, "classes": _classes(each), "charts": _charts(each, most)}
         for product, each in shown
     ]
     return TEMPLATES.get_template("calibration.html").render(
-        document=document, sections=sections, width=_WIDTH, height=_HEIGHT
+        document=result, sections=sections, width=_WIDTH, height=_HEIGHT
     )
 
 

@@ -1,22 +1,58 @@
-"""A replay's document as Markdown, for Prefect's artifact."""
+"""A replay in words and rows of text, and as Markdown for Prefect's artifact."""
 
-from typing import Any
-
+from stormstock.evaluation.replay_score import Scores
+from stormstock.policies.rules import FIXED_HOURS, PLANNER
 from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.results.replay import ReplayResult
 from stormstock.text import in_markdown
 
+RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
+SCALE = "A score of 0 is hindsight, and 1 is never ordering."
 
-def replay_markdown(document: dict[str, Any]) -> str:
-    """Each rule's cost and score, the cheapest first."""
-    scores = document["scores"]
-    rows = [
-        (rule, f"{cost:,.0f}", "" if scores[rule] is None else f"{scores[rule]:.2f}")
-        for rule, cost in sorted(document["costs"].items(), key=lambda pair: pair[1])
+
+def summary(scores: Scores | None) -> str:
+    """The result in a sentence."""
+    if scores is None:
+        return "No storm left a shortage worth ordering for, so there is no score."
+    opening = f"stormstock scores {scores.by_rule[PLANNER]:.2f}"
+    rival = f"the best fixed time ({FIXED_HOURS[scores.best_fixed]} hours)"
+    if (below := scores.below_best_fixed) is None:
+        return f"{opening}, and {rival} is as good as hindsight."
+    doubt = "One storm is too few to judge by."
+    if scores.below_interval:
+        low, high = map(_below_or_above, scores.below_interval)
+        doubt = f"Resampling the storms gives {low} to {high}, at 90%."
+    return f"{opening}, which is {_below_or_above(below)} {rival}. {doubt}"
+
+
+def _below_or_above(share: float) -> str:
+    return f"{abs(share):.0%} {'below' if share >= 0 else 'above'}"
+
+
+def title(replay: ReplayResult) -> str:
+    return (
+        f"Storms replayed: {len(replay.storms)}. "
+        f"Reached a site: {sum(storm.sites_hit > 0 for storm in replay.storms)}. "
+        f"False alarms: {sum(storm.false_alarm for storm in replay.storms)}."
+    )
+
+
+def rule_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
+    """A row for each rule, under RULES_HEADER, the best first."""
+    costs, scores, counts = replay.costs, replay.scores, replay.order_counts
+    return [
+        (
+            rule,
+            str(counts.get(rule, "")),
+            f"{costs[rule]:,.0f}",
+            "" if scores[rule] is None else f"{scores[rule]:.2f}",
+        )
+        for rule in sorted(costs, key=lambda rule: (scores[rule] or 0, costs[rule]))
     ]
+
+
+def replay_markdown(replay: ReplayResult) -> str:
+    rules = table(RULES_HEADER, rule_rows(replay))
     return warnings_first(
-        document,
-        f"# Storms replayed: {len(document['storms'])}",
-        in_markdown(document["summary"]),
-        table(("Rule", "Cost", "Score"), rows),
-        "A score of 0 is hindsight, and 1 is never ordering.",
+        replay.to_json(), f"# {title(replay)}", in_markdown(replay.summary), rules, SCALE
     )

@@ -30,6 +30,9 @@ def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mi
     result = stormstock(*command, "--mirror", mirror)
 
     assert "shelves were empty" in result["warnings"][0]
+    assert [alert["message"] for alert in result["alerts"]] == result["warnings"]
+    by_code = {alert["code"]: alert["message"] for alert in result["alerts"]}
+    assert by_code["no_surge_found"].endswith("for <b>.")
     assert [row["has_surge"] for row in result["products"]] == [True, True, False]
     assert (shop / "surge.csv").read_text() == own
     page = (shop / "reports/calibration.html").read_text(encoding="utf-8")

@@ -1,0 +1,111 @@
+"""Measure the surge in a file of sales, and write a proposed surge.csv and a page of charts."""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from stormstock.demand.calibration.calibrating import Calibration, calibrate
+from stormstock.demand.calibration.estimates import Estimate
+from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
+from stormstock.errors import InputError
+from stormstock.files import REPORTS, write_whole
+from stormstock.inputs.folders import find_table
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import WIND_CLASSES
+from stormstock.inputs.sales.reading import read_sales
+from stormstock.jobs.refresh import recorded_tracks
+from stormstock.noaa.download import Downloader
+from stormstock.reports.evaluation.calibration_csv import surge_csv
+from stormstock.reports.evaluation.calibration_page import calibration_page
+from stormstock.reports.provenance import provenance
+from stormstock.results.calibration import CalibrationResult, ProductSurge, SurgeRow
+
+
+def run_calibration(
+    project: Project, path: Path, downloader: Downloader | None
+) -> CalibrationResult:
+    """With no downloader, the storms are those that the warehouse holds."""
+    if not project.sites:
+        raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
+    sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
+    sales, unread = read_sales(path, sites, products)
+    fixes, source, stale = recorded_tracks(project.folder, downloader)
+    calibration = calibrate(project, sales, fixes)
+
+    proposal, page = _proposal_path(project.folder), project.folder / REPORTS / "calibration.html"
+    with path.open("rb") as file:
+        checksum = hashlib.file_digest(file, "sha256").hexdigest()
+    periods, estimates = calibration.periods, calibration.estimates
+    found = sum(each.surge is not None for each in estimates)
+    summary = f"A surge shows in {found:,} of {len(estimates):,} products measured."
+    if found:
+        summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
+    result = CalibrationResult(
+        first_day=periods.day_of(0),
+        last_day=periods.day_of(periods.count - 1),
+        period="day" if periods.length_days == 1 else "week",
+        storms=len({each.strongest.storm for one in estimates for each in one.storms}),
+        products=[_product(project, each) for each in estimates],
+        surge=[row for each in estimates for row in _surge_rows(project, each)],
+        assumptions=_assumptions(calibration),
+        summary=summary,
+        alerts=(*calibration.alerts, *unread, *stale, *project.alerts),
+        files=[str(proposal), str(page)],
+        **provenance(project, [source], {path.name: checksum}),
+    )
+    write_whole(proposal, surge_csv(result.surge))
+    write_whole(page, calibration_page(result, estimates).encode())
+    return result
+
+
+def _proposal_path(folder: Path) -> Path:
+    """Another name if the planner adopted an earlier proposal by linking to it."""
+    usual, own = folder / REPORTS / "surge.csv", find_table(folder, "surge")
+    is_own = own is not None and own.resolve() == usual.resolve()
+    return usual.with_name("surge-proposed.csv") if is_own else usual
+
+
+def _product(project: Project, estimate: Estimate) -> ProductSurge:
+    return ProductSurge(
+        product=project.products[estimate.product].name,
+        total=estimate.total,
+        low=estimate.low,
+        high=estimate.high,
+        storms=len(estimate.storms),
+        has_surge=estimate.surge is not None,
+    )
+
+
+def _surge_rows(project: Project, estimate: Estimate) -> Iterator[SurgeRow]:
+    if (surge := estimate.surge) is None:
+        return
+    own, pooled = estimate.storms_by_site_and_class(), estimate.storms_by_class()
+    for place, site in enumerate(estimate.sites.tolist()):
+        for wind in range(surge.mean.shape[1]):
+            yield SurgeRow(
+                product=project.products[estimate.product].name,
+                site=project.sites[site].name,
+                wind=WIND_CLASSES[wind],
+                mean=surge.mean[place, wind],
+                sd=surge.sd[place, wind],
+                storms=own[site, wind],
+                pooled_storms=pooled[wind],
+                low=surge.low[place, wind],
+                high=surge.high[place, wind],
+            )
+
+
+def _assumptions(calibration: Calibration) -> list[str]:
+    zeros = sum(each.zeros for each in calibration.estimates)
+    gaps = sum(each.gaps for each in calibration.estimates)
+    assumptions = [
+        f"A surge is the units sold beyond the ordinary from {DAYS_BEFORE} days before the winds "
+        f"to {DAYS_AFTER} days after, net of the dip, closed days and returns."
+    ]
+    if zeros or gaps:
+        period = "days" if calibration.periods.length_days == 1 else "weeks"
+        assumptions.append(
+            f"Where a product has no row at a site, {zeros:,} {period} are taken as no sale "
+            f"(a slow seller, or a closed site) and {gaps:,} as unknown (a gap in the export)."
+        )
+    return assumptions

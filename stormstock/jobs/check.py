@@ -1,0 +1,49 @@
+"""Show the planner how the project's files were understood."""
+
+import math
+from collections.abc import Iterable
+from datetime import date
+
+from pydantic import JsonValue
+
+from stormstock.inputs import schemas
+from stormstock.inputs.project import Project
+from stormstock.results.check import CheckResult, Row
+
+
+def describe(project: Project) -> CheckResult:
+    prices: list[Row] = [
+        {
+            "product": product.name,
+            "month": month,
+            "unit_cost": product.price(month),
+            "max_order": product.max_orders.get(month),
+        }
+        for product in project.products
+        for month in sorted({*product.prices, *product.max_orders})
+    ]
+    return CheckResult(
+        products=_as_rows(project.products, schemas.PRODUCTS),
+        prices=prices,
+        sites=_as_rows(project.sites, schemas.SITES),
+        surge=_as_rows(project.surge, schemas.SURGE),
+        delivery=_as_rows(project.deliveries, schemas.DELIVERY),
+        open_orders=_as_rows(project.open_orders, schemas.OPEN_ORDERS),
+        settings=project.settings.model_dump(mode="json"),
+        alerts=(*project.alerts, *project.notes),
+    )
+
+
+def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
+    # The one column that is not a field of its record is the record's name.
+    columns = [column.name for column in schema.columns]
+    return [
+        {key: _plain(getattr(record, key if hasattr(record, key) else "name")) for key in columns}
+        for record in records
+    ]
+
+
+def _plain(value: date | JsonValue) -> JsonValue:
+    if isinstance(value, date):
+        return value.isoformat().replace("+00:00", "Z")
+    return None if value == math.inf else value

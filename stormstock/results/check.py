@@ -1,0 +1,18 @@
+"""What `check` finds: the project's tables as understood."""
+
+from pydantic import JsonValue
+
+from stormstock.results.base import Result
+
+Row = dict[str, JsonValue]
+"""Cells by the column's name in `inputs.schemas`. A blank, or no limit, is None."""
+
+
+class CheckResult(Result):
+    products: list[Row]
+    prices: list[Row]
+    sites: list[Row]
+    surge: list[Row]
+    delivery: list[Row]
+    open_orders: list[Row]
+    settings: dict[str, JsonValue]

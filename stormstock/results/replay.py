@@ -1,0 +1,41 @@
+"""What `replay` finds. Dictionaries are by rule, and intervals hold 90% of resamples."""
+
+from collections.abc import Mapping
+
+from stormstock.results.base import Money, Record, Time, TracedResult
+
+
+class ReplayedStorm(Record):
+    storm: str
+    name: str
+    advisories: int
+    sites_hit: int
+    first_winds: Time | None
+    false_alarm: bool
+    costs: dict[str, Money]
+
+
+class ReplayedOrder(Record):
+    storm: str
+    advisory: str
+    issued: Time
+    product: str
+    quantity: int
+    delivery: str
+    arrives: Time
+
+
+class ReplayResult(TracedResult):
+    """The orders are the planner's. Scores are None if nothing was at stake."""
+
+    summary: str
+    costs: dict[str, Money]
+    scores: Mapping[str, float | None]
+    score_intervals: dict[str, tuple[float, float] | None]
+    best_fixed: str | None
+    below_best_fixed: float | None
+    below_best_fixed_interval: tuple[float, float] | None
+    relief: float | None
+    order_counts: dict[str, int]
+    storms: list[ReplayedStorm]
+    orders: list[ReplayedOrder]
