@@ -17,6 +17,7 @@ from stormstock.hazard.season.history import History, known_on
 from stormstock.hazard.season.predictors import CLIP_SD, read_predictors
 
 MAY = date(2020, 5, 1)
+SPRING_AND_SUMMER = [date(2017, 4, 9), date(2017, 6, 1), date(2017, 7, 20)]
 METHODS = ["regression", "taskin2008"]
 
 
@@ -43,7 +44,23 @@ def test_deleting_later_data_changes_nothing(invented, as_of, method):
     assert fit_season(deleted_after(invented, as_of), as_of, method) == whole
 
 
-@pytest.mark.parametrize("as_of", [date(2006, 1, 3), date(2017, 9, 10)])
+@pytest.mark.parametrize("month", range(1, 13))
+@pytest.mark.parametrize("day", [9, 10])
+def test_what_is_known_in_any_month_does_not_depend_on_later_data(invented, month, day):
+    as_of = date(2017, month, day)
+    known, cut = known_on(invented, as_of), known_on(deleted_after(invented, as_of), as_of)
+    for table in ("fixes", "landfalls", "nao", "amo"):
+        assert getattr(known, table).equals(getattr(cut, table)), table
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("as_of", SPRING_AND_SUMMER)
+def test_a_fit_in_spring_or_summer_does_not_look_ahead(invented, as_of, method):
+    whole = fit_season(invented, as_of, method)
+    assert fit_season(deleted_after(invented, as_of), as_of, method) == whole
+
+
+@pytest.mark.parametrize("as_of", [date(2006, 1, 3), *SPRING_AND_SUMMER, date(2017, 9, 10)])
 def test_deleting_later_real_data_changes_nothing(real_history, as_of):
     assert fit_season(deleted_after(real_history, as_of), as_of) == fit_season(real_history, as_of)
 
@@ -65,7 +82,9 @@ def test_a_storm_that_crosses_new_year_is_unknown_until_it_ends(invented):
     history = replace(invented, fixes=late, landfalls=late.head(1))
     assert known_on(history, date(2020, 1, 3)).fixes.is_empty()
     assert known_on(history, date(2020, 1, 3)).landfalls.is_empty()
-    assert known_on(history, date(2020, 1, 8)).fixes.height == 7
+    # The last fix is on 5 January, so on the 6th the storm may still be going.
+    assert known_on(history, date(2020, 1, 6)).fixes.is_empty()
+    assert known_on(history, date(2020, 1, 7)).fixes.height == 7
 
 
 def test_a_missing_season_is_unknown_and_a_quiet_one_is_zero(invented):
