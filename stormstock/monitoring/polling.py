@@ -12,7 +12,7 @@ from stormstock.errors import DataError, InputError
 from stormstock.files import STATE, write_whole
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
-from stormstock.noaa.download import Download, Downloader
+from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import FEED_URL, Announcement, archive_url, read_feed
 from stormstock.storage.inbox import Inbox
 
@@ -21,7 +21,7 @@ POLL_LOCK = f"{STATE}/watching.lock"
 
 LONGEST_WAIT_SECONDS = 240.0
 SECONDS_FOR_A_FILE = 20.0
-# Advice on the newest advisory starts only when the poll ends, so old ones get little of it.
+# Fetching missed advisories is kept short, since advice on the newest waits for the poll to end.
 CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
 MISSES_BEFORE_GIVING_UP = 3
 # An hour of five-minute polls. By then a page is stuck, and somebody should hear of it.
@@ -189,7 +189,7 @@ class _Poller:
         try:
             self._keep(self._fetch_archived(storm, number, seconds))
         except (DataError, InputError) as error:
-            if isinstance(error, DataError) and not _is_not_found(error):
+            if isinstance(error, DataError) and not isinstance(error, NotFoundError):
                 self.warnings.append(f"The missed {title} will be tried again. {error}")
                 return
             followed.misses[number] = followed.misses.get(number, 0) + 1
@@ -227,10 +227,3 @@ class _Poller:
 
     def _remember(self) -> None:
         write_whole(self.folder / MEMORY, self.memory.model_dump_json(indent=1).encode())
-
-
-def _is_not_found(error: BaseException) -> bool:
-    """Whether a server, or a mirror folder, said that it has no such file."""
-    if isinstance(error, FileNotFoundError) or "the server answered 404" in str(error):
-        return True
-    return error.__cause__ is not None and _is_not_found(error.__cause__)

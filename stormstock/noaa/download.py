@@ -29,8 +29,12 @@ class Download:
     last_modified: str | None = None
 
 
-class _PassingError(Exception):
-    """A failure that another attempt may not meet."""
+class NotFoundError(DataError):
+    """The server, or the mirror folder, has no such file."""
+
+
+class _TransientError(Exception):
+    """A failure that is worth retrying."""
 
     def __init__(self, cause: str, *, timed_out: bool = False, pause_seconds: float = 0) -> None:
         super().__init__(cause)
@@ -83,14 +87,16 @@ class Downloader:
         # DataError is a ValueError, as are the complaints about a malformed address.
         except ValueError as error:
             origin = f" from the mirror {self.mirror}" if self.mirror else ""
-            raise DataError(f"Could not get {url}{origin}: {error}.") from error
+            kind = NotFoundError if isinstance(error, NotFoundError) else DataError
+            raise kind(f"Could not get {url}{origin}: {error}.") from error
 
     def _read_file(self, url: str, path: Path) -> Download:
         try:
             self._check_size(path.stat().st_size)
             content = path.read_bytes()
         except OSError as error:
-            raise DataError(f"{error.strerror}: {path}") from error
+            kind = NotFoundError if isinstance(error, FileNotFoundError) else DataError
+            raise kind(f"{error.strerror}: {path}") from error
         return Download(url, content, hashlib.sha256(content).hexdigest())
 
     def _get_with_retries(self, url: str, address: str, headers: dict[str, str]) -> Download | None:
@@ -101,7 +107,7 @@ class Downloader:
         while True:
             try:
                 download = self._get_once(url, address, headers, deadline)
-            except _PassingError as error:
+            except _TransientError as error:
                 pause = max(self.backoff_seconds * 2 ** (attempt - 1), error.pause_seconds)
                 if attempt == attempts or time.monotonic() + pause >= deadline:
                     if error.timed_out:
@@ -126,13 +132,13 @@ class Downloader:
                 _check_status(response)
                 content = self._read_body(response, deadline)
         except (requests.Timeout, urllib3.exceptions.TimeoutError) as error:
-            raise _PassingError(f"timed out after {timeout:.3g} s", timed_out=True) from error
+            raise _TransientError(f"timed out after {timeout:.3g} s", timed_out=True) from error
         except requests.exceptions.SSLError as error:
             raise DataError(f"no trusted connection could be made ({error})") from error
         except requests.ConnectionError as error:
-            raise _PassingError("the server could not be reached") from error
+            raise _TransientError("the server could not be reached") from error
         except urllib3.exceptions.HTTPError as error:
-            raise _PassingError("the download was cut short") from error
+            raise _TransientError("the download was cut short") from error
         except requests.RequestException as error:
             raise DataError(str(error)) from error
         return Download(
@@ -154,7 +160,7 @@ class Downloader:
             self._check_size(len(body))
             if time.monotonic() > deadline:
                 cause = f"timed out: still unfinished after {self.deadline_seconds:g} s"
-                raise _PassingError(cause, timed_out=True)
+                raise _TransientError(cause, timed_out=True)
         return bytes(body)
 
     def _check_size(self, size: int) -> None:
@@ -170,8 +176,8 @@ def _check_status(response: requests.Response) -> None:
     if status >= 500 or status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS):
         asked = response.headers.get("Retry-After", "")
         pause = min(float(asked), _LONGEST_PAUSE_SECONDS) if asked.isdecimal() else 0
-        raise _PassingError(cause, pause_seconds=pause)
-    raise DataError(cause)
+        raise _TransientError(cause, pause_seconds=pause)
+    raise NotFoundError(cause) if status == HTTPStatus.NOT_FOUND else DataError(cause)
 
 
 def _path_in_mirror(url: str) -> str:
@@ -184,5 +190,5 @@ def _path_in_mirror(url: str) -> str:
 
 
 def downloader_for(mirror: str | None) -> Downloader:
-    """A run's downloader. A worker's runs name no mirror, and take that of its environment."""
+    """A downloader for `mirror`, or else for STORMSTOCK_MIRROR, which scheduled runs use."""
     return Downloader(mirror or os.environ.get("STORMSTOCK_MIRROR"))
