@@ -1,9 +1,6 @@
 """Reads a CSV file of any size a block at a time, as columns of text."""
 
-import csv
-import io
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 
 import polars as pl
@@ -11,7 +8,7 @@ import polars as pl
 from stormstock.errors import InputError
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables.decoding import decode, detect_encoding
-from stormstock.inputs.tables.sheets import Sheet, read_sheet
+from stormstock.inputs.tables.sheets import Sheet, csv_rows, read_sheet, take_rows
 
 _BLOCK_BYTES = 16_000_000
 _HEAD_CHARACTERS = 200_000
@@ -32,13 +29,10 @@ def read_blocks(path: Path, head: Sheet) -> Iterator[pl.DataFrame]:
     row = head.header_row + 1
     for number, text in enumerate(_texts(path)):
         if number == 0:
-            lines = io.StringIO(text)
-            titles = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-            list(islice(titles, head.header_row))
-            text = lines.read()
-        block = _split_quickly(text, separator, width)
+            _, text = take_rows(text, separator, head.header_row, path.name)
+        block = _split_with_polars(text, separator, width)
         if block is None:
-            block = _split_carefully(text, separator, width, path.name, row)
+            block = _split_with_csv(text, separator, width, path.name, row)
         yield block.with_row_index("row", row)
         row += block.height
 
@@ -84,8 +78,8 @@ def _whole_rows(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def _split_quickly(text: str, separator: str, width: int) -> pl.DataFrame | None:
-    """By Polars, unless there is a quote that it would misread, as in: 6" nails."""
+def _split_with_polars(text: str, separator: str, width: int) -> pl.DataFrame | None:
+    """The fast way. None if there is a quote that Polars would misread, as in: 6" nails."""
     if not separator.isascii():
         return None
     if '"' in text:
@@ -102,16 +96,9 @@ def _split_quickly(text: str, separator: str, width: int) -> pl.DataFrame | None
     )
 
 
-def _split_carefully(text: str, separator: str, width: int, file: str, first: int) -> pl.DataFrame:
+def _split_with_csv(text: str, separator: str, width: int, file: str, first: int) -> pl.DataFrame:
     columns: list[list[str]] = [[] for _ in range(width)]
-    rows = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=True)
-    try:
-        for row in rows:
-            for column, cell in zip(columns, row + [""] * width, strict=False):
-                column.append(cell)
-    except csv.Error:
-        raise InputError(
-            f"{file}, row {first + len(columns[0])}: a quoted cell does not end where it should. "
-            'Put the whole cell in "quotes", and double any quote inside it.'
-        ) from None
+    for row in csv_rows(text, separator, file, first):
+        for column, cell in zip(columns, row + [""] * width, strict=False):
+            column.append(cell)
     return pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(columns)])

@@ -65,7 +65,7 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
     rows = []
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
-        # The faults of a shifted row are only echoes of the shift.
+        # A shifted row's cell errors all come from the shift, so they are not reported.
         for name, fault in faults.items() if number not in shifted else ():
             findings.problems.add(file, fault, number, name)
         rows.append(Row(number, values, complete and not faults and number not in shifted))

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 
@@ -87,28 +88,36 @@ def _choose_worksheet(
 def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:
     """The separator, which is the one that best reveals a header, and the rows."""
     declared = re.match(r'"?sep=([^\w"\n])', text, re.IGNORECASE)
-    rows: list[list[str]] = []
+    start = text[: csv.field_size_limit()]
+    headers = {
+        separator: find_header(take_rows(start, separator, ROWS_SEARCHED, file)[0], schema)
+        for separator in (declared[1] if declared else _SEPARATORS)
+    }
+    separator = max(headers, key=lambda candidate: headers[candidate][1])
+    titles, table = take_rows(text, separator, headers[separator][0], file)
+    return separator, [*titles, *csv_rows(table, separator, file, len(titles) + 1)]
+
+
+def take_rows(text: str, separator: str, count: int, file: str) -> tuple[list[list[str]], str]:
+    """The first `count` rows, which as titles may hold stray quotes, and the text after them."""
+    lines = io.StringIO(text)
+    return list(islice(_rows(lines, separator, file, 1, strict=False), count)), lines.read()
+
+
+def csv_rows(text: str, separator: str, file: str, first_row: int) -> Iterator[list[str]]:
+    """The rows of a table. An unclosed quote is refused, as it would swallow the rows below."""
+    return _rows(io.StringIO(text), separator, file, first_row, strict=True)
+
+
+def _rows(
+    lines: io.StringIO, separator: str, file: str, row: int, *, strict: bool
+) -> Iterator[list[str]]:
     try:
-        headers = {
-            separator: find_header(_first_rows(text, separator), schema)
-            for separator in (declared[1] if declared else _SEPARATORS)
-        }
-        separator = max(headers, key=lambda candidate: headers[candidate][1])
-        lines = io.StringIO(text)
-        titles = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-        rows.extend(islice(titles, headers[separator][0]))
-        # Strict from the header on, or a quote left open would swallow the rows below it.
-        rows.extend(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        for cells in csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict):
+            yield cells
+            row += 1
     except csv.Error:
         raise InputError(
-            f"{file}, row {len(rows) + 1}: a quoted cell does not end where it should. "
+            f"{file}, row {row}: a quoted cell does not end where it should. "
             'Put the whole cell in "quotes", and double any quote inside it.'
         ) from None
-    return separator, rows
-
-
-def _first_rows(text: str, separator: str) -> list[list[str]]:
-    start = io.StringIO(text[: csv.field_size_limit()])
-    return list(
-        islice(csv.reader(start, delimiter=separator, skipinitialspace=True), ROWS_SEARCHED)
-    )

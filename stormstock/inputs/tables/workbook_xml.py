@@ -56,7 +56,7 @@ def _fill_down(rows: list[list[str]], reference: str) -> None:
     (top, left), (bottom, right) = _position(first), _position(last or first)
     covered = [row for row in rows[top : bottom + 1] if left == right < len(row)]
     for row in covered[1:]:
-        # A row with nothing of its own is only the lower part of a tall one.
+        # An otherwise empty row is just the lower part of a merged one, so it is not filled.
         if any(row[:left] + row[left + 1 :]):
             row[left] = covered[0][left]
 
