@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
+from verification.cliper import fit_cliper
 from verification.diagram import reliability_png
 from verification.extreme import extreme_rows
 from verification.places import read_us_places
@@ -18,10 +19,9 @@ from verification.scores import extreme_scores, markdown, track_scores, wind_sco
 from verification.winds import HOURS, wind_rows
 
 from stormstock import read_hurdat2
-from stormstock.hazard.wind.cliper import fit_cliper
 from stormstock.hazard.wind.ensemble import simulate
-from stormstock.hazard.wind.fitting import FIRST_SEASON
 from stormstock.hazard.wind.intensity import fit_intensity
+from stormstock.hazard.wind.model import FIRST_SEASON
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.storage.bundle import wind_model
 

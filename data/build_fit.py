@@ -10,12 +10,11 @@ import numpy as np
 import polars as pl
 import shapely
 from scipy.ndimage import uniform_filter
+from wind_fitting import fit_winds, forecast_errors
 
 from stormstock.hazard.coast import load_coast
 from stormstock.hazard.season.catalogue import build_catalogue
 from stormstock.hazard.season.history import known_on
-from stormstock.hazard.wind.cliper import fit_cliper
-from stormstock.hazard.wind.fitting import fit_winds, forecast_errors
 from stormstock.hazard.wind.intensity import fit_intensity
 from stormstock.inputs.project import Project
 from stormstock.inputs.settings import ForecastSettings, Settings
@@ -53,7 +52,7 @@ def write_storm_fits(fixes: pl.DataFrame, archive: Path, as_of: date) -> None:
         other = pl.col("season") != season
         tracks = fixes.filter(other)
         winds = fit_winds(errors.filter(other), tracks, land)
-        return bundle.StormFit(winds, fit_cliper(tracks), fit_intensity(tracks))
+        return bundle.StormFit(winds, fit_intensity(tracks))
 
     without = {season: fit_without(season) for season in errors["season"].unique().sort()}
     used = sum(advisory.issued.year in without for advisory in advisories)

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
-from stormstock.hazard.wind.cliper import MOTION_HOURS, Cliper
 from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks
 from stormstock.noaa.advisory import Advisory
+from verification.cliper import MOTION_HOURS, Cliper
 
 LEADS_HOURS = (24, 72, 120)
 ISSUE_DELAY_HOURS = 3

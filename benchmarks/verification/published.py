@@ -7,7 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
-from stormstock.hazard.wind.fitting import FIRST_SEASON
+from stormstock.hazard.wind.model import FIRST_SEASON
 from verification.places import RENAMED
 
 MAIN_SAMPLE = "Advisories with a published probability file"

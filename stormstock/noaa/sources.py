@@ -13,7 +13,7 @@ from stormstock.noaa.download import Download, Downloader
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.noaa.listing import newest_atlantic_file
 
-# A revision under a new name may drop a doubtful last storm. Under the same name it hardly will.
+# A renamed revision may drop one doubtful last storm; a file of the same name rarely does.
 _SLACK_FOR_A_NEW_NAME = timedelta(days=21)
 _SLACK_FOR_THE_SAME_NAME = timedelta(days=2)
 _SLACK_AT_THE_START = timedelta(days=5 * 365)

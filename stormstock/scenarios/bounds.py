@@ -20,9 +20,9 @@ _UNDERFLOW = 1e-18
 # Sums run over at most this many terms in single precision, which limits their relative error.
 _TERMS = 4096
 _SUM_ERROR = _TERMS * _EPSILON
-# Candidates that look for nearby points together.
+# How many candidates share one search for nearby points.
 _GROUP = 32
-# Dividing by the square of any less could overflow.
+# Dividing by the square of a smaller number could overflow.
 _LEAST_REACH = 1e-16
 
 

@@ -19,7 +19,7 @@ from stormstock.scenarios.forward import selections
 MAX_ROWS = 120
 MAX_ROWS_ON_A_LINE = 1_000
 
-# Listing every subset beats starting a solver while it looks up no more distances than this.
+# Up to this many distance look-ups, enumerating subsets is faster than starting a solver.
 _MAX_LOOKUPS = 2_000_000
 
 

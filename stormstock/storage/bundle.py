@@ -13,7 +13,6 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from stormstock.hazard.season.catalogue import Catalogue, GridFootprint, PastStorm
-from stormstock.hazard.wind.cliper import Cliper
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import LandMask, WindFit, WindModel
 from stormstock.resources import DATA
@@ -24,13 +23,12 @@ FOLDER = DATA / "fit"
 @dataclass(frozen=True)
 class StormFit:
     winds: WindFit
-    cliper: Cliper
     intensity: IntensityFit
 
 
 @dataclass(frozen=True)
 class StormFits:
-    """The fit to all seasons, and, for honest scoring, one without each recent season."""
+    """The fit to all seasons, and one that leaves out each recent season, for scoring it."""
 
     as_of: date
     advisories: int
@@ -49,10 +47,6 @@ def storm_fits() -> StormFits:
 
 def wind_model(without_season: int | None = None) -> WindModel:
     return WindModel(_fit(without_season).winds, land_mask())
-
-
-def cliper(without_season: int | None = None) -> Cliper:
-    return _fit(without_season).cliper
 
 
 def intensity_fit(without_season: int | None = None) -> IntensityFit:
@@ -83,7 +77,7 @@ def read_catalogue(path: Path) -> Catalogue:
 
 
 def write_catalogue(path: Path, past: Catalogue) -> None:
-    """A run is one number, which packs well: how far on it starts, then three bits of class."""
+    """Run-length encoded: each run is its offset from the last, then 3 bits of wind class."""
     footprints = [past.footprints[storm.digest] for storm in past.storms]
     runs = [np.diff(each.starts, prepend=0) << 3 | each.classes + 1 for each in footprints]
     np.savez_compressed(

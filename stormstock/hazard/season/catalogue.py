@@ -32,7 +32,7 @@ CALM = -1
 
 _STEP_HOURS = 2.0
 _LEGS_AT_ONCE = 8
-# Of steps and cells. With more, BLAS starts threads, which on a busy machine are far slower.
+# The largest block, in steps times cells. Larger ones make BLAS start threads, which is slower.
 _PAIRS_AT_ONCE = 80_000
 _NEAR_LAND_DEGREES = 1.5
 

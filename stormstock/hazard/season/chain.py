@@ -68,7 +68,7 @@ class Chain:
         Every path begins in today's state, so the first column of uniforms is not used.
         """
         states = np.full(uniforms.shape, self.start, dtype=np.int64)
-        # Without the last edge, a row that sums to just under 1 cannot yield a state too many.
+        # Leave out the last edge, or a row summing to just under 1 could give an invalid state.
         edges = np.cumsum(self.transitions, axis=2)[:, :, :-1]
         for period in range(1, uniforms.shape[1]):
             passed = uniforms[:, period, None] >= edges[period - 1, states[:, period - 1]]

@@ -46,7 +46,7 @@ def season_outlook(fit: SeasonFit, as_of: date) -> Outlook:
         names = BAND_NAMES
         chain = _band_chain(fit, as_of, fit.state if same_season else NORMAL, expected * shares)
 
-    # Variance beyond Poisson's is doubt about the rate, so it goes with the square of the share.
+    # Overdispersion is uncertainty about the rate, so it scales with the square of the share.
     excess = max(0.0, count_variance(forecast) - expected) * float(shares.sum()) ** 2
     length = max(len(forecast), len(fit.climatology))
     return Outlook(

@@ -98,7 +98,7 @@ def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_error:
     """NHC's radii, changed as the model has it for a member's wind, and by its error of size."""
     response, scale = np.array([fit.size_response, fit.size_scale], dtype=np.float32)[..., None]
     modelled = forecast.model_radii_nmi(forecast.wind_kt)
-    # Where NHC expects no such winds, there are no radii of theirs to start from.
+    # Where NHC forecasts no winds this strong, it gives no radii to scale from.
     response = np.where(modelled > 0, response, np.float32(1))
     radii = response * forecast.model_radii_nmi(wind_kt)
     radii += ((1 - response) * modelled + forecast.extra_radii_nmi).astype(np.float32)

@@ -63,7 +63,7 @@ def footprint(tracks: Tracks, lat: Floats, lon: Floats) -> Footprint:
     for first in range(0, len(legs.live), batch):
         part = slice(first, first + batch)
         rows = legs.live[part]
-        # Legs come in order of time. Each matters only if it can bring more than a place has had.
+        # Legs are in time order, and matter only where they can exceed the peak wind so far.
         closeness = legs.middles[part] @ places.T
         had, (gale, storm, hurricane) = peak[rows % members], legs.least_closeness[:, part, None]
         matters = (closeness > hurricane) | (closeness > storm) & (had < 50)

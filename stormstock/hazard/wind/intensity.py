@@ -26,7 +26,7 @@ Of 5 to 30 kt in steps of 5, this scores best on 1950 to 1979. Later seasons are
 """
 
 _CYCLONE_STATUSES = ["TD", "TS", "HU", "SD", "SS"]
-# What an update may say, in standard deviations.
+# The possible values of a forecast update, in standard deviations.
 _SIGNALS = np.linspace(-5, 5, 21)
 
 
@@ -76,7 +76,7 @@ class IntensityFit:
         log_odds = self.extreme.log_weight(winds, ages) - self.regular.log_weight(winds, ages)
 
         # Normals of unequal spread cross twice, which would make some stronger winds look safer.
-        # Going out from a usual wind, hold the odds level wherever they turn back.
+        # So make the odds monotone in the wind, working outwards from a typical wind.
         usual = round(np.average(self.regular.mean_kt[ages], weights=self.regular.storms[ages]))
         log_odds[usual:] = np.maximum.accumulate(log_odds[usual:])
         log_odds[usual::-1] = np.minimum.accumulate(log_odds[usual::-1])
@@ -168,7 +168,7 @@ def _signal_chances(mean: float) -> Floats:
 def _fit_likelihood(
     kind: pl.DataFrame, every_kind: pl.DataFrame, smallest_sd_kt: float
 ) -> Likelihood:
-    # Half a storm at each age keeps either outcome from ever being ruled out.
+    # A pseudo-count of 0.5 at each age keeps both outcomes' probabilities above zero.
     storms = np.bincount(_steps(kind), minlength=OLDEST_STEP + 1) + 0.5
     rows = every_kind if kind.is_empty() else kind
     steps, winds = _steps(rows), rows["wind_kt"].to_numpy().astype(np.float64)

@@ -8,6 +8,9 @@ from stormstock.arrays import Floats
 
 REFERENCE_KT = 65.0
 
+FIRST_SEASON = 2016
+"""The first season fitted. Forecasts improve, so older ones would overstate the errors."""
+
 
 def growth_terms(lead_hours: Floats) -> Floats:
     """Shapes, all rising, of which an error's variance is a mixture. They go on a last axis."""

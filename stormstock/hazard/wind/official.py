@@ -84,7 +84,7 @@ def _extra_radii(points: list[Point], hours: Floats, modelled: Floats) -> Floats
                 extra[n, k] = point.radii_nmi[threshold] - modelled[n, k]
             elif n:
                 memory = np.exp((hours[n - 1] - hours[n]) / SIZE_MEMORY_HOURS)
-                # The miles by which a strong storm is small could be all that a weak one has.
+                # Shrink the offset as the storm weakens, or it could cancel the whole radius.
                 shrinkage = np.minimum(modelled[n, k] / np.maximum(modelled[n - 1, k], 1), 1)
                 extra[n, k] = extra[n - 1, k] * memory * shrinkage
     return extra

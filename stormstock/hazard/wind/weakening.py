@@ -36,7 +36,7 @@ def _grown_and_decayed(
 ) -> Floats:
     growth, unexplained = _growth_over_water(forecast, model)
     step_hours = forecast.hours[1]
-    # What growth does not explain is the doing of land, and so is not for members still at sea.
+    # The rest of the change is due to land, so it does not apply to members still at sea.
     official_land = model.land.at(forecast.lat, forecast.lon).cumsum()
     unexplained = unexplained * np.minimum(land.cumsum(axis=1) / np.maximum(official_land, 1e-9), 1)
     land = np.ascontiguousarray((land[:, :-1] + land[:, 1:]).T / 2)

@@ -3,10 +3,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from pydantic import TypeAdapter
+from verification.cliper import fit_cliper
 
 from stormstock.errors import InputError
-from stormstock.hazard.wind.cliper import Cliper, fit_cliper
 
 NOW = datetime(2020, 9, 10, tzinfo=UTC)
 
@@ -48,11 +47,6 @@ def test_a_forecast_stays_on_the_globe():
     lat, lon = fit_cliper(history()).forecast(NOW, 60, 10, 50, earlier_lat=52, earlier_lon=-15)
     assert lat.max() == 90
     assert np.abs(lon).max() <= 180
-
-
-def test_a_fit_survives_json():
-    fit, adapter = fit_cliper(history()), TypeAdapter(Cliper)
-    assert adapter.validate_json(adapter.dump_json(fit)) == fit
 
 
 @pytest.mark.parametrize("thin", [{"storms": 1}, {"season": 1900}, {"steps": 12}])

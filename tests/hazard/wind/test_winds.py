@@ -7,12 +7,12 @@ import pytest
 from fictional_advisories import advisory_text
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from wind_fitting import fit_decay, fit_winds
 
 from stormstock import InputError, read_advisory, wind_probabilities
 from stormstock.hazard.wind.best_track import RADII_COLUMNS, past_track
 from stormstock.hazard.wind.ensemble import simulate
 from stormstock.hazard.wind.field import Footprint, footprint, wind_class
-from stormstock.hazard.wind.fitting import fit_decay, fit_winds
 from stormstock.hazard.wind.official import official_forecast
 from stormstock.hazard.wind.probabilities import site_chances
 from stormstock.hazard.wind.radii import model_radii_nmi

@@ -9,6 +9,7 @@ from scipy.optimize import minimize, nnls
 from stormstock.arrays import Floats
 from stormstock.hazard.wind.best_track import hours_after, recorded_radii
 from stormstock.hazard.wind.model import (
+    FIRST_SEASON,
     ErrorGrowth,
     LandDecay,
     LandMask,
@@ -21,8 +22,6 @@ from stormstock.hazard.wind.radii import THRESHOLDS_KT
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.noaa.advisory import Advisory
 
-FIRST_SEASON = 2016
-"""Forecasts improve, so older advisories would overstate today's errors."""
 FIRST_DECAY_SEASON = 1980
 FEWEST_AT_A_LEAD = 30
 
