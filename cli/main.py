@@ -21,8 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     terminal.show_progress()
     try:
         command = import_module(f"cli.commands.{arguments.command}")
-        document = command.run(arguments)
-        terminal.present(document, command.show, as_json=arguments.json)
+        result = command.run(arguments)
+        terminal.present(result, command.show, as_json=arguments.json)
     except BrokenPipeError:  # As in `stormstock plan | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1

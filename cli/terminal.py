@@ -5,14 +5,16 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import TypeVar
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-Document = dict[str, Any]
+from stormstock.results.base import Published, Record, Result
+
+Shown = TypeVar("Shown", bound=Record)
 _NUMBER = re.compile(r"[-<>]?[\d,.]*%?")
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -46,25 +48,25 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> N
     _console().print(grid)
 
 
-def show_files(document: Document) -> None:
+def show_files(result: Published) -> None:
     """Say where a run's results are."""
     say()
-    for path in document.get("files", []):
+    for path in result.files:
         say(f"Saved: {path}")
-    if "run_id" not in document:
+    if not result.run_id:
         say("This was a dry run: nothing was saved.")
-    elif link := document.get("run_url"):
-        say(f"In Prefect: {link}")
+    elif result.run_url:
+        say(f"In Prefect: {result.run_url}")
 
 
-def present(document: Document, show: Callable[[Document], None], *, as_json: bool) -> None:
+def present(result: Shown, show: Callable[[Shown], None], *, as_json: bool) -> None:
     """Print a command's warnings, then its result."""
-    for warning in document.get("warnings", []):
+    for warning in result.warnings if isinstance(result, Result) else ():
         _aside(f"Warning: {warning}", "yellow")
     if as_json:
-        print(json.dumps(document, indent=2, allow_nan=False), flush=True)
+        print(json.dumps(result.to_json(), indent=2, allow_nan=False), flush=True)
     else:
-        show(document)
+        show(result)
 
 
 def fail(message: str, *, as_json: bool) -> None:

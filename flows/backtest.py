@@ -3,10 +3,9 @@
 from prefect import flow
 from prefect.runtime import flow_run
 
-from flows.refresh_data import refresh_data
+from flows.refresh_data import refresh_with_alerts
 from stormstock.jobs.backtest import USUAL_FIRST_SEASON
-from stormstock.results.alerts import Alert
-from stormstock.storage.results import Document
+from stormstock.results.base import Json
 from tasks.backtest import backtest_seasons, name_run, publish_backtest
 from tasks.history import read_project
 from tasks.runs import show_alive
@@ -24,14 +23,13 @@ def backtest(
     last: int | None = None,
     mirror: str | None = None,
     offline: bool = False,
-) -> Document:
+) -> Json:
     """Cost the seasons from `first` to `last`: by default, 1990 to the last on record."""
     business = read_project(project)
-    failures = [] if offline else refresh_data(project, mirror)
-    stale = [Alert("refresh_failed", failure) for failure in failures]
+    stale = [] if offline else refresh_with_alerts(project, mirror)
 
     result = backtest_seasons(business, first, last, stale)
 
     page = publish_backtest(business.folder, result)
     name_run(f"backtest-{result.first}-{result.last}")
-    return result.to_json() | {"run_id": flow_run.id, "files": [str(page)]}
+    return result.replace(run_id=flow_run.id, files=[str(page)]).to_json()

@@ -6,9 +6,9 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows.refit_models import refit_models
-from flows.refresh_data import refresh_data
+from flows.refresh_data import refresh_with_alerts
 from stormstock.clock import today
-from stormstock.storage.results import Document
+from stormstock.results.base import Json
 from tasks.history import read_project
 from tasks.notify import announce_plan
 from tasks.planning import (
@@ -33,24 +33,24 @@ def _run_name() -> str:
 @flow(name="monthly-plan", flow_run_name=_run_name, on_running=[show_alive])
 def monthly_plan(
     project: str, as_of: date | None = None, mirror: str | None = None, offline: bool = False
-) -> Document:
+) -> Json:
     """Recommend this month's order of every product."""
     as_of = as_of or today()
     business = read_project(project)
-    warnings = [] if offline else refresh_data(project, mirror)
-    fit = refit_models(project, as_of, wait_for=[warnings])  # type: ignore[call-overload]
+    failures = [] if offline else refresh_with_alerts(project, mirror)
+    fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]
     doubts = review_stock(business, as_of)
 
     sample = sample_seasons(business, fit, as_of)
     context = reduce_tree(sample)
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
-    document = describe_plan(fit, plan, doubts, warnings)
+    result = describe_plan(fit, plan, [*doubts, *failures])
 
     # In this order, so that a fault in publishing cannot lose the plan.
-    store_plan(business.folder, document)
-    files = write_reports(business.folder, document)
-    announce_plan(business.folder, document)
-    publish_orders(document)
-    publish_outlook(fit, plan, document)
-    return document | {"run_id": flow_run.id, "files": [str(path) for path in files]}
+    store_plan(business.folder, result)
+    files = write_reports(business.folder, result)
+    announce_plan(business.folder, result)
+    publish_orders(result)
+    publish_outlook(fit, plan, result)
+    return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()

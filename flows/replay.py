@@ -6,7 +6,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.noaa.download import downloader_for
-from stormstock.storage.results import Document
+from stormstock.results.base import Json
 from tasks.history import read_project
 from tasks.replay import publish_replay, replay_storms
 from tasks.runs import show_alive
@@ -19,7 +19,7 @@ def _run_name() -> str:
 @flow(name="replay", flow_run_name=_run_name, on_running=[show_alive])
 def replay(
     project: str, paths: list[str], mirror: str | None = None, offline: bool = False
-) -> Document:
+) -> Json:
     """Score the advice on past storms. `paths` are advisories, or folders that hold them."""
     business = read_project(project)
     downloader = None if offline else downloader_for(mirror)
@@ -27,4 +27,4 @@ def replay(
     result, storm, chart = replay_storms(business, [*map(Path, paths)], downloader)
 
     path = publish_replay(business.folder, result, storm, chart)
-    return result.to_json() | {"run_id": flow_run.id, "files": [str(path)]}
+    return result.replace(run_id=flow_run.id, files=[str(path)]).to_json()

@@ -7,8 +7,8 @@ from prefect.runtime import flow_run
 
 from stormstock.errors import InputError
 from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.results.base import Json
 from stormstock.storage.inbox import Inbox
-from stormstock.storage.results import Document
 from tasks.advice import (
     describe_advice,
     draw_map,
@@ -34,7 +34,7 @@ def _run_name() -> str:
 
 
 @flow(name="storm-advice", flow_run_name=_run_name, on_running=[show_alive])
-def storm_advice(project: str, advisory: str, watched: bool = False) -> Document:
+def storm_advice(project: str, advisory: str, watched: bool = False) -> Json:
     """Say whether to order now or wait. `advisory` is the path of the advisory's file.
 
     If the watcher started the run and holds a later advisory, the advice is only for the record.
@@ -45,18 +45,18 @@ def storm_advice(project: str, advisory: str, watched: bool = False) -> Document
     winds = simulate_ensemble(business, storm)
     reviewed = review_stock(business, storm)
     decision = order_or_wait(reviewed, storm, winds)
-    document = describe_advice(business, storm, winds, reviewed, decision)
+    result = describe_advice(business, storm, winds, reviewed, decision)
 
     # In this order, so that a fault in publishing cannot lose the advice.
-    store_advice(business.folder, document)
+    store_advice(business.folder, result)
     image = draw_map(business.sites, storm, winds)
-    page = write_page(business.folder, document, image)
+    page = write_page(business.folder, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
-        announce_advice(business.folder, document)
-        publish_advice(document, image)
+        announce_advice(business.folder, result)
+        publish_advice(result, image)
     if entry:
         entry.mark_done()
     files = [str(page)] if page else []
-    return document | {"run_id": flow_run.id, "files": files, "superseded": superseded}
+    return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()

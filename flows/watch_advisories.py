@@ -9,17 +9,22 @@ from prefect import State, flow
 
 from stormstock.errors import DataError
 from stormstock.monitoring.polling import Poll
+from stormstock.results.alerts import Alert
+from stormstock.results.base import Json
+from stormstock.results.storm import (
+    AdviceResult,
+    NewAdvisory,
+    PollResult,
+)
 from stormstock.storage.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
 
-_NOT_POLLED = Poll(warnings=("NHC was not polled, since this run is offline.",))
+_NOT_POLLED = Poll(alerts=(Alert("not_polled", "NHC was not polled, since this run is offline."),))
 
 
 @flow(name="watch-advisories", flow_run_name="poll", on_running=[show_alive])
-def watch_advisories(
-    project: str, mirror: str | None = None, offline: bool = False
-) -> dict[str, Any]:
+def watch_advisories(project: str, mirror: str | None = None, offline: bool = False) -> Json:
     """Keep each new forecast advisory, and start one storm-advice run for it."""
     folder, deployments = Path(project), sister_deployments()
     poll = _NOT_POLLED if offline else poll_nhc(folder, mirror)
@@ -32,11 +37,11 @@ def watch_advisories(
     # Last, since what is owed from earlier polls does not need NHC.
     if poll.failure and not advised:
         raise DataError(poll.failure)
-    return {
-        "new": [{"storm": each.storm, "advisory": each.number} for each in poll.new],
-        "advised": advised,
-        "warnings": [*poll.warnings, *filter(None, [poll.failure])],
-    }
+    return PollResult(
+        alerts=poll.alerts + ((Alert("poll_failed", poll.failure),) if poll.failure else ()),
+        new=tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new),
+        advised=tuple(map(AdviceResult.model_validate, advised)),
+    ).to_json()
 
 
 def _advise_here(folder: Path) -> list[State[Any]]:

@@ -19,9 +19,9 @@ from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.figures import data_uri
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.page import advice_page
-from stormstock.reports.storm.winds_document import heading
+from stormstock.reports.storm.winds_words import heading
+from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.storage import results
-from stormstock.storage.results import Document
 from stormstock.text import in_markdown
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
@@ -44,7 +44,7 @@ def simulate_ensemble(project: Project, advisory: Advisory) -> SiteWinds:
     tracks, gales = winds.ensemble.tracks, winds.chances["p34"].to_numpy()
     log.info(
         f"Simulated {len(tracks.lat):,} storms for {tracks.hours[-1]:.0f} hours. Sites threatened: "
-        f"{(gales >= advise.THREATENING).sum():,} of {len(gales):,}, with a chance of 34-kt winds "
+        f"{(gales >= THREATENING).sum():,} of {len(gales):,}, with a chance of 34-kt winds "
         f"of up to {gales.max(initial=0):.0%}"
     )
     return winds
@@ -68,7 +68,7 @@ def order_or_wait(reviewed: Review, advisory: Advisory, winds: SiteWinds) -> Dec
     return decision
 
 
-describe_advice = step("describe-advice")(advise.advice_document)
+describe_advice = step("describe-advice")(advise.advice_result)
 
 
 @step("draw-map")
@@ -80,29 +80,27 @@ def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> byt
 
 
 @publishing_step("store-advice")
-def store_advice(folder: Path, document: Document) -> None:
+def store_advice(folder: Path, result: AdviceResult) -> None:
     """Put the advice in the warehouse, in place of the very same if that is there."""
-    results.keep(folder, "advice", advice_id(document), document)
+    results.keep(folder, "advice", advice_id(result), result.to_json())
     log.info("Stored the advice")
 
 
 @publishing_step("write-page")
-def write_page(folder: Path, document: Document, image: bytes | None) -> Path | None:
+def write_page(folder: Path, result: AdviceResult, image: bytes | None) -> Path | None:
     """Write the advice in reports/, as one page that needs no network."""
-    path = folder / REPORTS / f"{document['storm']}-{document['advisory']}-advice.html"
-    page = save_report(path, advice_page(document, data_uri(image) if image else None).encode())
+    path = folder / REPORTS / f"{result.storm}-{result.advisory}-advice.html"
+    page = save_report(path, advice_page(result, data_uri(image) if image else None).encode())
     log.info("Wrote %s", page.name if page else "no page")
     return page
 
 
 @publishing_step("publish-advice")
-def publish_advice(document: Document, image: bytes | None) -> None:
+def publish_advice(result: AdviceResult, image: bytes | None) -> None:
     """Publish the advice and the map under the storm's keys, so that each has a history."""
-    storm, title = document["storm"], in_markdown(heading(document))
+    storm, title = result.storm, in_markdown(heading(result))
     map_uri = data_uri(image) if image else None
-    publish(
-        create_markdown_artifact, advice_markdown(document, map_uri), key=f"storm-advice-{storm}"
-    )
+    publish(create_markdown_artifact, advice_markdown(result, map_uri), key=f"storm-advice-{storm}")
     if map_uri:
         publish(create_image_artifact, map_uri, key=f"storm-map-{storm}", description=title)
     log.info("Published the advice")

@@ -13,6 +13,7 @@ from stormstock.jobs.refit import FitInputs, Models, fit_models
 from stormstock.jobs.refresh import held_since, refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES
+from stormstock.results.alerts import Alert
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
@@ -31,7 +32,7 @@ def read_project(folder: str) -> Project:
 
 
 @task(name="fetch-source", task_run_name="fetch-{name}")
-def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[str]:
+def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[Alert]:
     """Refresh one source, or return a warning. The downloader retries what is worth retrying."""
     warehouse = Warehouse(folder)
     try:
@@ -42,8 +43,9 @@ def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[str]:
         cause = str(error)
     else:
         return []
-    log.info("%s: not refreshed", SOURCES[name].title)
-    return [f"{SOURCES[name].title} could not be refreshed: {cause}"]
+    title = SOURCES[name].title
+    log.info("%s: not refreshed", title)
+    return [Alert("refresh_failed", f"{title} could not be refreshed: {cause}", subject=title)]
 
 
 def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:

@@ -18,8 +18,11 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
 from stormstock.errors import StormstockError
-from stormstock.monitoring.notices import Document, Known, Message, News, failure_news, plan_news
+from stormstock.monitoring.notices import Known, Message, News, failure_news, plan_news
 from stormstock.monitoring.outbox import Outbox
+from stormstock.results.base import Json
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
 
 if TYPE_CHECKING:
     from stormstock.noaa.advisory import Advisory
@@ -50,18 +53,18 @@ def announce_advisory(folder: Path, advisory: "Advisory") -> None:
 
 
 @_never_failing()
-def announce_advice(folder: Path, document: Document) -> None:
+def announce_advice(folder: Path, result: AdviceResult) -> None:
     """Tell of advice that has changed, and of a new reason to doubt the stock."""
     from stormstock.monitoring.notices_advice import advice_news
 
-    decide = partial(advice_news, document, _link())
-    _announce(folder, f"advice-{document['storm']}", decide, document["issued"])
+    decide = partial(advice_news, result, _link())
+    _announce(folder, f"advice-{result.storm}", decide, iso(result.issued))
 
 
 @_never_failing()
-def announce_plan(folder: Path, document: Document) -> None:
+def announce_plan(folder: Path, result: PlanResult) -> None:
     """Tell of a new plan, and of stale data behind it."""
-    _announce(folder, "plan", partial(plan_news, document, _link()))
+    _announce(folder, "plan", partial(plan_news, result, _link()))
 
 
 @_never_failing()
@@ -91,7 +94,7 @@ def _post(folder: Path, topic: str, decide: Callable[[Known], News], issued: str
     return bool(events)
 
 
-def _emit(folder: Path, name: str, payload: Document) -> None:
+def _emit(folder: Path, name: str, payload: Json) -> None:
     folder = folder.resolve()
     resource = {
         "prefect.resource.id": f"stormstock.project.{folder.name}",

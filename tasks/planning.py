@@ -10,19 +10,20 @@ from prefect.runtime import flow_run
 from stormstock.clock import midnight
 from stormstock.inputs.project import Project
 from stormstock.jobs.plan import sample_paths
+from stormstock.jobs.plan_result import plan_result
 from stormstock.jobs.reconciliation import review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.limits import Solution
 from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
-from stormstock.reports.plan.document import plan_document
 from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.reports.plan.order_list import order_rows
+from stormstock.results.alerts import Alert
+from stormstock.results.plan import PlanResult
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
-from stormstock.storage.results import Document
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
@@ -30,9 +31,9 @@ log = logging.getLogger("stormstock")
 
 
 @step("review-stock")
-def review_stock(project: Project, as_of: date) -> list[str]:
+def review_stock(project: Project, as_of: date) -> tuple[Alert, ...]:
     """Say where earlier orders and storms cast doubt on the stock in the files."""
-    doubts = list(review(project, midnight(as_of)).warnings)
+    doubts = review(project, midnight(as_of)).alerts
     log.info("Reasons to doubt the stock: %s", len(doubts) or "none")
     return doubts
 
@@ -85,40 +86,37 @@ def cost_orders(context: PlanningContext, solution: Solution) -> Plan:
     return plan
 
 
-@step("describe-plan")
-def describe_plan(fit: Fit, plan: Plan, doubts: list[str], warnings: list[str]) -> Document:
-    """Make the result from which every output is written."""
-    return plan_document(plan.context.project, fit, plan, [*doubts, *warnings])
+describe_plan = step("describe-plan")(plan_result)
 
 
 @publishing_step("store-plan")
-def store_plan(folder: Path, document: Document) -> None:
+def store_plan(folder: Path, result: PlanResult) -> None:
     """Put the plan in the warehouse under the run's id, so that a retry replaces it."""
-    results.keep(folder, "plan", flow_run.id, document)
-    log.info("Stored the plan for %s", document["month"])
+    results.keep(folder, "plan", flow_run.id, result.to_json())
+    log.info("Stored the plan for %s", result.month)
 
 
 @publishing_step("write-reports")
-def write_reports(folder: Path, document: Document) -> list[Path]:
+def write_reports(folder: Path, result: PlanResult) -> list[Path]:
     """Write the plan's page and order lists in reports/."""
-    files = save_reports(folder, document)
+    files = save_reports(folder, result)
     log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
     return files
 
 
 @publishing_step("publish-orders")
-def publish_orders(document: Document) -> None:
+def publish_orders(result: PlanResult) -> None:
     """Publish the table of orders."""
-    rows, description = order_rows(document), orders_markdown(document)
+    rows, description = order_rows(result), orders_markdown(result)
     publish(create_table_artifact, rows, key="recommended-orders", description=description)
     log.info("Published the orders")
 
 
 @publishing_step("publish-outlook")
-def publish_outlook(fit: Fit, plan: Plan, document: Document) -> None:
+def publish_outlook(fit: Fit, plan: Plan, result: PlanResult) -> None:
     """Publish the season's outlook, its charts, and the data behind it."""
-    sources = sources_markdown(document, datetime.now(UTC))
-    publish(create_markdown_artifact, outlook_markdown(document), key="season-outlook")
+    sources = sources_markdown(result, datetime.now(UTC))
+    publish(create_markdown_artifact, outlook_markdown(result), key="season-outlook")
     publish(create_markdown_artifact, sources, key="data-sources")
     charts = {
         "season-forecast-chart": season_charts.forecast_chart(plan.outlook),

@@ -1,4 +1,8 @@
-"""Advice and plans with only the keys that notices read."""
+"""Made-up advice and plans, for notices and the history."""
+
+from plan_documents import plan_of
+
+from stormstock.results.storm import AdviceResult, ProductAdvice
 
 
 def advice(
@@ -12,35 +16,36 @@ def advice(
     stale=(),
     products=("water",),
 ):
-    return {
-        "storm": storm,
-        "name": "Example",
-        "advisory": f"{number:03}",
-        "issued": f"2031-09-{number:02}T03:00:00Z",
-        "wind_kt": 90,
-        "fictional": True,
-        "sites": [{"p34": p34}],
-        "stale": bool(stale),
-        "warnings": list(stale),
-        "advice": [
-            {
-                "product": product,
-                "action": action,
-                "quantity": quantity,
-                "delivery": delivery,
-                "cost_waiting": None,
-                "chance_of_running_out": None,
-                "sentence": f"{product}: {action}.",
-            }
-            for product in products
-        ],
-    }
+    blank = dict.fromkeys(ProductAdvice.model_fields) | {"site_shares": ()}
+    decided = blank | {"action": action, "quantity": quantity, "delivery": delivery}
+    site = {"site": "Tampa", "lat": 27.9, "lon": -82.5, "p34": p34, "p50": 0, "p64": 0}
+    return AdviceResult(
+        storm=storm,
+        name="Example",
+        advisory=f"{number:03}",
+        issued=f"2031-09-{number:02}T03:00:00Z",
+        wind_kt=90,
+        fictional=True,
+        chance_extreme=0,
+        sites=[site | {"earliest_arrival": None, "likely_arrival": None, "likely_peak_kt": 90}],
+        correction=False,
+        stale=bool(stale),
+        alerts=stale,
+        advice=[decided | {"product": name, "sentence": f"{name}: {action}."} for name in products],
+        source="bundled",
+        fit_as_of="2031-01-01",
+        intensity_fit_id=None,
+        basis="",
+        advisory_sha256="",
+        undated_counts={},
+        sources=(),
+        inputs={},
+        settings={},
+        version="0.1.0",
+    )
 
 
-def plan(quantity, warnings=()):
-    return {
-        "month": "2031-09",
-        "warnings": list(warnings),
-        "spend": 2.0 * quantity,
-        "orders": [{"product": "water", "quantity": quantity, "spend": 2.0 * quantity}],
-    }
+def plan(quantity, alerts=()):
+    made = plan_of(["water"], month="2031-09")
+    order = made.orders[0].replace(quantity=quantity, spend=2 * quantity)
+    return made.replace(alerts=alerts, orders=[order], spend=order.spend)

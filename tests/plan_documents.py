@@ -1,7 +1,13 @@
-"""Made-up plan documents of any size, for testing what is built from them."""
+"""Made-up plans of any size, for testing what is built from them."""
+
+from stormstock.results.plan import PlanResult
 
 
-def plan_of(products, suppliers=("Acme",), sites=(), month="2026-04"):
+def plan_of(*arguments, **keywords):
+    return PlanResult.model_validate(plan_json(*arguments, **keywords))
+
+
+def plan_json(products, suppliers=("Acme",), sites=(), month="2026-04"):
     """Product n, counted from 1, orders n packs of 6 at 2.50, and expects 100 n units in May."""
     numbered = list(enumerate(products, start=1))
     orders = [
@@ -50,7 +56,10 @@ def plan_of(products, suppliers=("Acme",), sites=(), month="2026-04"):
             if later > month
         ],
         "products": [{"product": name, **figures} for name in products],
-        "limits": [{"limit": "space", "month": month, "sentence": "Storage is full in April."}],
+        "limits": [
+            {"limit": "space", "month": month, "sentence": "Storage is full in April."}
+            | {"value": 100, "used": 100, "worth": 1}
+        ],
         "sites": [
             {"site": name, "lat": 26 + n % 70 / 10, "lon": -97 + n % 173 / 10}
             | {"p34": 0.4, "p64": n % 15 / 100, "p96": 0.0}
@@ -63,6 +72,11 @@ def plan_of(products, suppliers=("Acme",), sites=(), month="2026-04"):
         "standard_error": 5.0,
         "worst_tenth_cost": 2000.0 * len(products),
         "mean_demand_cost": 950.0 * len(products),
+        "foresight_cost": 800.0 * len(products),
+        "gap": 0,
+        "tree": {"paths": 9, "nodes": 3, "relative_distance": [0.5], "reduction_loss": 0},
+        "undated_counts": {},
+        "fit_id": "made-up",
         "source": "bundled",
         "sources": [],
         "inputs": {"products.csv": "a" * 64},

@@ -3,6 +3,9 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
+from notice_documents import advice
+from plan_documents import plan_of
+
 from stormstock.inputs.project import load_project
 from stormstock.storage import results
 
@@ -24,34 +27,26 @@ def write_business(folder, counted_on="", on_hand=500, other="007"):
 
 def keep_plan(folder, as_of, orders):
     project = load_project(folder)
-    document = {
-        "as_of": as_of,
-        "month": as_of[:7],
-        "inputs": dict(project.checksums),
-        "undated_counts": project.undated_counts(),
-        "orders": [{"product": name, "quantity": units} for name, units in orders.items()],
-    }
-    results.keep(folder, "plan", str(uuid4()), document)
+    plan = plan_of(list(orders) or ["water"], month=as_of[:7])
+    plan = plan.replace(
+        as_of=as_of,
+        inputs=project.checksums,
+        undated_counts=project.undated_counts(),
+        orders=[each.replace(quantity=orders.get(each.product, 0)) for each in plan.orders],
+    )
+    results.keep(folder, "plan", str(uuid4()), plan.to_json())
 
 
 def keep_advice(folder, hour, action="wait", storm="al012026", gale_hour=None, p34=0.9):
     """Advice on water. Tampa is likely to get 90 kt from `gale_hour`."""
-    arrival = None if gale_hour is None else at(gale_hour).isoformat()
-    document = {
-        "storm": storm,
-        "name": "Ada",
-        "advisory": f"{hour // 6 + 1:03}",
-        "issued": at(hour).isoformat(),
-        "fictional": False,
-        "inputs": dict(load_project(folder).checksums),
-        "sites": [{"site": "Tampa", "p34": p34, "likely_arrival": arrival, "likely_peak_kt": 90}],
-        "advice": [
-            {
-                "product": "water",
-                "action": action,
-                "quantity": 200,
-                "arrives": at(hour + 24).isoformat(),
-            }
-        ],
-    }
-    results.keep(folder, "advice", str(uuid4()), document)
+    made = advice(action, 200, storm=storm, p34=p34)
+    made = made.replace(
+        name="Ada",
+        advisory=f"{hour // 6 + 1:03}",
+        issued=at(hour),
+        fictional=False,
+        inputs=load_project(folder).checksums,
+        sites=[made.sites[0].replace(likely_arrival=None if gale_hour is None else at(gale_hour))],
+        advice=[made.advice[0].replace(arrives=at(hour + 24))],
+    )
+    results.keep(folder, "advice", str(uuid4()), made.to_json())

@@ -3,19 +3,19 @@
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, show_files, table
+from cli.terminal import say, show_files, table
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.reports.evaluation import backtest_markdown as words
 from stormstock.results.backtest import BacktestResult
 
 
-def run(arguments: Namespace) -> Document:
+def run(arguments: Namespace) -> BacktestResult:
     # Checked first, so that these faults are reported before Prefect is started.
     project, first, last = load_project(arguments.project), arguments.first, arguments.last
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}. Give the earlier season first.")
-    return run_flow(
+    document = run_flow(
         "backtest",
         project.folder,
         first=first,
@@ -23,13 +23,13 @@ def run(arguments: Namespace) -> Document:
         mirror=arguments.mirror,
         offline=arguments.offline,
     )
+    return BacktestResult.model_validate(document)
 
 
-def show(document: Document) -> None:
-    backtest = BacktestResult.model_validate(document)
+def show(backtest: BacktestResult) -> None:
     table(words.title(backtest), words.TOTALS_HEADER, words.totals(backtest))
     say(f"\n{backtest.summary}", "bold")
     say(f"{words.forecast_sentence(backtest)}\n")
     for note in backtest.notes:
         say(note, "dim")
-    show_files(document)
+    show_files(backtest)

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cli.terminal import Document, say, table
+from cli.terminal import say, table
 from stormstock.inputs.project import load_project
 from stormstock.jobs.calibrate import run_calibration
 from stormstock.noaa.download import Downloader
@@ -11,14 +11,13 @@ from stormstock.results.calibration import CalibrationResult
 _PRODUCTS_SHOWN = 40
 
 
-def run(arguments: Namespace) -> Document:
+def run(arguments: Namespace) -> CalibrationResult:
     project = load_project(arguments.project)
     downloader = None if arguments.offline else Downloader(arguments.mirror)
-    return run_calibration(project, arguments.sales.expanduser(), downloader).to_json()
+    return run_calibration(project, arguments.sales.expanduser(), downloader)
 
 
-def show(document: Document) -> None:
-    result = CalibrationResult.model_validate(document)
+def show(result: CalibrationResult) -> None:
     products = sorted(result.products, key=lambda row: row.rank)
     rows = [
         (

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cli.terminal import Document, say, table
+from cli.terminal import say, table
 from stormstock.inputs.project import load_project
 from stormstock.jobs.check import describe
 from stormstock.results.check import CheckResult, Row
@@ -12,12 +12,11 @@ _ROWS_SHOWN = 25
 _COLUMNS_SHOWN = 6
 
 
-def run(arguments: Namespace) -> Document:
-    return describe(load_project(arguments.project)).to_json()
+def run(arguments: Namespace) -> CheckResult:
+    return describe(load_project(arguments.project))
 
 
-def show(document: Document) -> None:
-    project = CheckResult.model_validate(document)
+def show(project: CheckResult) -> None:
     for name in _TABLES:
         if rows := getattr(project, name):
             _show_table(name, rows)

@@ -7,11 +7,14 @@ from pathlib import Path
 
 from cli.commands import plan
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, table
+from cli.terminal import say, table
 from stormstock.files import WAREHOUSE
 from stormstock.inputs.example import write_example
-from stormstock.reports.storm.winds_document import DISCLAIMER, day_and_hour, percent
+from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour, percent
 from stormstock.resources import DATA
+from stormstock.results.base import distinct_alerts
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult, ProductAdvice
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
@@ -19,7 +22,13 @@ STORM = DATA / "demo"
 OPEN_ORDERS = "open_orders.csv"
 
 
-def run(arguments: Namespace) -> Document:
+class Demo(PlanResult):
+    """April's plan, and the advice on each advisory of a storm in September."""
+
+    storm: tuple[AdviceResult, ...]
+
+
+def run(arguments: Namespace) -> Demo:
     # A folder of its own, so that fictional results never mix with a real project's.
     folder = arguments.project / FOLDER
     _start_afresh(folder)
@@ -31,8 +40,8 @@ def run(arguments: Namespace) -> Document:
         run_flow("storm_advice", folder, advisory=str(path))
         for path in sorted(STORM.glob("*.fstadv.*"))
     ]
-    warnings = dict.fromkeys(text for result in (april, *storm) for text in result["warnings"])
-    return april | {"warnings": list(warnings), "storm": storm}
+    demo = Demo.model_validate(april | {"storm": storm})
+    return demo.replace(alerts=distinct_alerts(demo, *demo.storm))
 
 
 def _start_afresh(folder: Path) -> None:
@@ -43,26 +52,26 @@ def _start_afresh(folder: Path) -> None:
         (folder / name).unlink(missing_ok=True)
 
 
-def show(demo: Document) -> None:
+def show(demo: Demo) -> None:
     say("\nA fictional Gulf and Florida retailer. Its costs and demand are invented.")
     plan.show(demo)
 
-    storm = demo["storm"]
+    storm = demo.storm
     table(
         "In September, a FICTIONAL storm: the advice as each advisory comes (UTC)",
-        ("Product", *(f"{day_and_hour(each['issued'])}, {each['wind_kt']} kt" for each in storm)),
+        ("Product", *(f"{day_and_hour(each.issued)}, {each.wind_kt} kt" for each in storm)),
         (
-            (advice[0]["product"], *map(_in_brief, advice))
-            for advice in zip(*(each["advice"] for each in storm), strict=True)
+            (advice[0].product, *map(_in_brief, advice))
+            for advice in zip(*(each.advice for each in storm), strict=True)
         ),
     )
     say(f"\n{DISCLAIMER}")
-    say(f"Open the last advice in a browser: {storm[-1]['files'][0]}", "bold")
+    say(f"Open the last advice in a browser: {storm[-1].files[0]}", "bold")
 
 
-def _in_brief(advice: Document) -> str:
-    if advice["action"] == "order":
-        return f"order {advice['quantity']:,}, {advice['delivery']}"
-    if advice["action"] == "none" and (chance := advice["chance_of_running_out"]) is not None:
+def _in_brief(advice: ProductAdvice) -> str:
+    if advice.action == "order":
+        return f"order {advice.quantity:,}, {advice.delivery}"
+    if advice.action == "none" and (chance := advice.chance_of_running_out) is not None:
         return f"no order ({percent(chance)} risk)"
-    return advice["action"].replace("_", " ")
+    return advice.action.replace("_", " ")

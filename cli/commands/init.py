@@ -3,18 +3,24 @@
 import shlex
 from argparse import Namespace
 
-from cli.terminal import Document, say
+from cli.terminal import say
 from stormstock.inputs.example import write_example
+from stormstock.results.base import Record
 
 
-def run(arguments: Namespace) -> Document:
+class Written(Record):
+    project: str
+    files: list[str]
+
+
+def run(arguments: Namespace) -> Written:
     files = write_example(arguments.folder.expanduser())
-    return {"project": str(arguments.folder), "files": [str(path) for path in files]}
+    return Written(project=str(arguments.folder), files=[str(path) for path in files])
 
 
-def show(written: Document) -> None:
+def show(written: Written) -> None:
     say("Wrote a fictional business. Replace its figures with your own:")
-    for path in written["files"]:
+    for path in written.files:
         say(f"  {path}")
-    folder = shlex.quote(written["project"])
+    folder = shlex.quote(written.project)
     say(f"\nNext: stormstock check --project {folder}\n      stormstock plan --project {folder}")

@@ -3,57 +3,61 @@
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, show_files, table
+from cli.terminal import say, show_files, table
+from stormstock.clock import today
 from stormstock.inputs.project import load_project
-from stormstock.jobs.notebook import get_plan
+from stormstock.jobs.notebook import dry_plan
+from stormstock.parallel import process_pool
+from stormstock.results.plan import PlanResult
 
 _MOST_ROWS = 50
 
 
-def run(arguments: Namespace) -> Document:
+def run(arguments: Namespace) -> PlanResult:
     # Read first, so that a fault in the files is reported before Prefect is started.
     project = load_project(arguments.project)
     if arguments.dry_run:
-        return get_plan(project, arguments.as_of, parallel=True)
-    return run_flow(
+        return dry_plan(project, arguments.as_of or today(), process_pool)
+    document = run_flow(
         "monthly_plan",
         project.folder,
         as_of=arguments.as_of,
         mirror=arguments.mirror,
         offline=arguments.offline,
     )
+    return PlanResult.model_validate(document)
 
 
-def show(plan: Document) -> None:
-    lines = list(zip(plan["orders"], plan["products"], strict=True))
+def show(plan: PlanResult) -> None:
+    lines = list(zip(plan.orders, plan.products, strict=True))
     if len(lines) > _MOST_ROWS:
-        lines.sort(key=lambda line: -line[0]["spend"])
+        lines.sort(key=lambda line: -line[0].spend)
     rows = [
         (
-            order["product"],
-            f"{order['stock']:,.0f}",
-            f"{order['quantity']:,}",
-            f"{order['unit_cost']:,.2f}",
-            f"{order['spend']:,.0f}",
-            f"{product['fill_rate']:.1%}",
-            order["reason"],
+            order.product,
+            f"{order.stock:,.0f}",
+            f"{order.quantity:,}",
+            f"{order.unit_cost:,.2f}",
+            f"{order.spend:,.0f}",
+            f"{product.fill_rate:.1%}",
+            order.reason,
         )
         for order, product in lines[:_MOST_ROWS]
     ]
     header = ("Product", "In stock", "Order", "Price", "Spend", "Fill rate", "Why")
-    table(f"Orders for {plan['month']}, as of {plan['as_of']}", header, rows)
+    table(f"Orders for {plan.month}, as of {plan.as_of}", header, rows)
     if rest := lines[_MOST_ROWS:]:
-        ordered = sum(order["quantity"] > 0 for order, _ in rest)
+        ordered = sum(order.quantity > 0 for order, _ in rest)
         say(
             f"{len(rest):,} more products, {ordered:,} of them with an order, are not shown. "
             "The saved reports and --json have them all."
         )
     say(
-        f"\nSpend now: {plan['spend']:,.0f}. Expected cost to the end of the season: "
-        f"{plan['expected_cost']:,.0f} ± {plan['standard_error']:,.0f}, against "
-        f"{plan['mean_demand_cost']:,.0f} when planning for mean demand."
+        f"\nSpend now: {plan.spend:,.0f}. Expected cost to the end of the season: "
+        f"{plan.expected_cost:,.0f} ± {plan.standard_error:,.0f}, against "
+        f"{plan.mean_demand_cost:,.0f} when planning for mean demand."
     )
-    say(plan["summary"], "bold")
-    for limit in plan["limits"]:
-        say(limit["sentence"])
+    say(plan.summary, "bold")
+    for limit in plan.limits:
+        say(limit.sentence)
     show_files(plan)

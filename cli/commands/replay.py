@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
-from cli.terminal import Document, say, show_files, table
+from cli.terminal import say, show_files, table
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable
@@ -11,25 +11,25 @@ from stormstock.reports.evaluation import replay_markdown as words
 from stormstock.results.replay import ReplayResult
 
 
-def run(arguments: Namespace) -> Document:
+def run(arguments: Namespace) -> ReplayResult:
     # Checked first, so that these faults are reported before Prefect is started.
     project, _ = assessable(load_project(arguments.project))
     paths = [path.expanduser().absolute() for path in arguments.paths]
     if absent := [path for path in paths if not path.exists()]:
         raise InputError(f"{absent[0]}: there is no such file or folder.")
-    return run_flow(
+    document = run_flow(
         "replay",
         project.folder,
         paths=[*map(str, paths)],
         mirror=arguments.mirror,
         offline=arguments.offline,
     )
+    return ReplayResult.model_validate(document)
 
 
-def show(document: Document) -> None:
-    replay = ReplayResult.model_validate(document)
+def show(replay: ReplayResult) -> None:
     table(words.title(replay), words.RULES_HEADER, words.rule_rows(replay))
     say(f"\n{replay.summary}", "bold")
     if replay.relief is not None:
         say(f"{words.SCALE} These storms suggest [plan] storm_order_relief = {replay.relief:.2f}.")
-    show_files(document)
+    show_files(replay)

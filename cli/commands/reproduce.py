@@ -2,21 +2,21 @@
 
 from argparse import Namespace
 
-from cli.terminal import Document, table
+from cli.terminal import table
 from stormstock.dissertation import chapter2, chapter3, chapter4
 from stormstock.results.reproduction import Reproduction
 
 
-def run(_: Namespace) -> Document:
+def run(_: Namespace) -> Reproduction:
     chapters = (chapter2, chapter3, chapter4)
     figures = [figure for chapter in chapters for figure in chapter.figures()]
-    return Reproduction(figures=figures).to_json()
+    return Reproduction(figures=figures)
 
 
-def show(document: Document) -> None:
+def show(result: Reproduction) -> None:
     rows = [
         (figure.name, _number(figure.printed), _number(figure.computed), figure.note)
-        for figure in Reproduction.model_validate(document).figures
+        for figure in result.figures
     ]
     table("Taskin (2008), recomputed", ("Figure", "Printed", "Computed", "Note"), rows)
 

@@ -11,16 +11,21 @@ from cli.prefect_session import (
     served_api_url,
 )
 from cli.serving.supervisor import require_free_port, supervise
-from cli.terminal import Document, say
+from cli.terminal import say
 from stormstock.errors import InputError, StormstockError
 from stormstock.inputs.project import Project, load_project, require_products
 from stormstock.monitoring import liveness
+from stormstock.results.base import Record
 from stormstock.text import listed
 
 log = logging.getLogger("stormstock")
 
 
-def run(arguments: Namespace) -> Document:
+class Ended(Record):
+    stopped: bool = True
+
+
+def run(arguments: Namespace) -> Ended:
     folder, warnings = arguments.project, _warnings(arguments.project, offline=arguments.offline)
     port = None if configured_api_url() else arguments.port
     if not liveness.claim(folder, "serve"):
@@ -35,7 +40,7 @@ def run(arguments: Namespace) -> Document:
         log.warning("Warning: %s", warning)
     point_prefect_at(folder, port)
     supervise(folder, port, mirror=arguments.mirror, offline=arguments.offline)
-    return {"stopped": True}
+    return Ended()
 
 
 def _warnings(folder: Path, *, offline: bool) -> list[str]:
@@ -61,5 +66,5 @@ def _what_is_off(project: Project, *, offline: bool) -> list[str]:
     return off
 
 
-def show(_: Document) -> None:
+def show(_: Ended) -> None:
     say("Stopped.")

@@ -3,14 +3,14 @@
 import hashlib
 from argparse import Namespace
 
-from cli.terminal import Document, say, table
+from cli.terminal import say, table
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import load_project
 from stormstock.jobs.advise import describe_winds, draw_map, intensity_fit, simulate_winds
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.reports.provenance import provenance
-from stormstock.reports.storm.winds_document import (
+from stormstock.reports.storm.winds_words import (
     DISCLAIMER,
     KNOTS,
     SITE_HEADER,
@@ -19,9 +19,10 @@ from stormstock.reports.storm.winds_document import (
     percent,
     site_rows,
 )
+from stormstock.results.storm import WindsResult
 
 
-def run(arguments: Namespace) -> Document:
+def run(arguments: Namespace) -> WindsResult:
     project, path = load_project(arguments.project), arguments.file.expanduser()
     if not project.sites:
         raise InputError(
@@ -35,24 +36,23 @@ def run(arguments: Namespace) -> Document:
     intensity, _ = intensity_fit(project.folder, advisory)
     checksum = hashlib.sha256(path.read_bytes()).hexdigest()
     map_path = project.folder / REPORTS / f"{advisory.storm}-{advisory.number}-winds.png"
-    return describe_winds(project, advisory, winds, intensity) | {
-        "warnings": list(project.warnings),
-        "files": [str(write_whole(map_path, image))] if image else [],
+    return describe_winds(project, advisory, winds, intensity).replace(
+        files=[str(write_whole(map_path, image))] if image else [],
         **provenance(project, other_inputs={path.name: checksum}),
-    }
+    )
 
 
-def show(winds: Document) -> None:
+def show(winds: WindsResult) -> None:
     say(heading(winds), "bold")
     table(SITE_TITLE, SITE_HEADER, site_rows(winds))
     say(f"\n{KNOTS}")
-    if winds["chance_extreme"] == 1:
+    if winds.chance_extreme == 1:
         say("The storm is extreme already (category 4 or more).")
     else:
         say(
-            f"Chance of becoming extreme (category 4 or more): {percent(winds['chance_extreme'])}, "
+            f"Chance of becoming extreme (category 4 or more): {percent(winds.chance_extreme)}, "
             "judged by the storm's present wind and age alone."
         )
     say(DISCLAIMER, "bold")
-    for path in winds["files"]:
+    for path in winds.files:
         say(f"\nMap: {path}")

@@ -5,7 +5,7 @@ What was accepted is noted apart from open_orders.csv, since planners delete row
 
 import calendar
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -20,9 +20,16 @@ from stormstock.inputs.project import Project, load_project
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
+from stormstock.results.accept import AcceptedOrder, AcceptResult
+from stormstock.results.alerts import Alert
+from stormstock.results.plan import (
+    PlanResult,
+)
+from stormstock.results.storm import (
+    AdviceResult,
+)
 from stormstock.storage import results
-from stormstock.storage.results import Document
-from stormstock.storage.summaries import Summary, checksum_of, in_utc, orders_in
+from stormstock.storage.summaries import Summary, checksum_of
 from stormstock.text import listed
 
 # Storms whose latest advisories are this close in time are on the map together.
@@ -34,8 +41,8 @@ _LOCK_SECONDS = 30
 Ledger = dict[str, list[str]]
 
 
-def accept(folder: Path, names: Sequence[str], now: datetime) -> Document:
-    """Accept the orders of the named products, or of all. Returns what `accept --json` prints."""
+def accept(folder: Path, names: Sequence[str], now: datetime) -> AcceptResult:
+    """Accept the orders of the named products, or of all."""
     load_project(folder)  # A wrong folder is refused before anything is made in it.
     (folder / STATE).mkdir(exist_ok=True)
     try:
@@ -45,12 +52,12 @@ def accept(folder: Path, names: Sequence[str], now: datetime) -> Document:
         raise StormstockError("Another `stormstock accept` is running. Try again.") from None
 
 
-def _accept(project: Project, names: Sequence[str], now: datetime) -> Document:
+def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResult:
     wanted = _products_named(project, names)
     history = results.history(project.folder)
     if not history.summaries:
         if history.locked:
-            raise StormstockError(f"Nothing was added. {results.UNCHECKED}")
+            raise StormstockError(f"Nothing was added. {results.UNCHECKED.message}")
         raise InputError(
             "Nothing has been recommended yet. Run `stormstock plan` or `stormstock advise` "
             "first, without --dry-run."
@@ -59,7 +66,7 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> Document:
     ledger = _read_ledger(ledger_path)
     standing = _standing(history.summaries)
     chosen = _latest(standing)
-    warnings = [*history.warnings, *_passed_over(standing, chosen, ledger)]
+    alerts = [*history.alerts, *_passed_over(standing, chosen, ledger)]
     added, messages = [], []
     for result in chosen:
         orders = [order for order in _orders(project, result) if order.product in wanted]
@@ -67,19 +74,19 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> Document:
         new = [order for order in orders if order.product not in done]
         added += new
         messages += _outcome(result, orders, new, list(wanted) if names else [])
-        warnings += _cautions(project, result, now) if new else []
+        alerts += _cautions(project, result, now) if new else []
         ledger[result.id] = sorted(done | {order.product for order in new})
 
     path = add_open_orders(project.folder, added) if added else None
     write_whole(ledger_path, json.dumps(ledger, indent=1).encode())
     count = f"{len(added):,} order{'s' * (len(added) > 1)}"
     messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")
-    return {
-        "warnings": warnings,
-        "added": [{k: _plain(value) for k, value in asdict(order).items()} for order in added],
-        "messages": messages,
-        "file": str(path) if path else None,
-    }
+    return AcceptResult(
+        alerts=tuple(alerts),
+        added=tuple(AcceptedOrder(**asdict(order)) for order in added),
+        messages=tuple(messages),
+        file=str(path) if path else None,
+    )
 
 
 def _products_named(project: Project, names: Sequence[str]) -> dict[str, None]:
@@ -116,12 +123,15 @@ def _latest(standing: Sequence[Summary]) -> list[Summary]:
 
 def _passed_over(
     standing: Sequence[Summary], chosen: Sequence[Summary], ledger: Ledger
-) -> list[str]:
+) -> list[Alert]:
     """Name orders that still stand but were made earlier, lest they be thought accepted too."""
     now = chosen[0].time
     return [
-        f"{result.title} also recommended {listed(left)}, which this does not accept. If you "
-        "place that order, add it to open_orders.csv yourself."
+        Alert(
+            "orders_passed_over",
+            f"{result.title} also recommended {listed(left)}, which this does not accept. If you "
+            "place that order, add it to open_orders.csv yourself.",
+        )
         for result in standing
         if result not in chosen
         and (abs(result.time - now) <= _AT_ONCE if result.storm else _same_month(result.time, now))
@@ -130,20 +140,17 @@ def _passed_over(
 
 
 def _orders(project: Project, result: Summary) -> list[OpenOrder]:
-    rows = orders_in(results.document_of(project.folder, result.id))
     lead_months = {product.name: product.lead_time_months for product in project.products}
+    if result.storm:
+        return [
+            OpenOrder(each.product, each.quantity, each.arrives, result.time, result.storm)
+            for each in results.stored(project.folder, result.id, AdviceResult).to_order
+            if each.product in lead_months and each.arrives
+        ]
     return [
-        OpenOrder(
-            product=row["product"],
-            quantity=row["quantity"],
-            arrives=in_utc(row["arrives"]).replace(microsecond=0)
-            if result.storm
-            else _months_later(result.time, lead_months[row["product"]]),
-            placed=result.time,
-            storm=result.storm,
-        )
-        for row in rows
-        if row["product"] in lead_months
+        OpenOrder(each.product, each.quantity, _months_later(result.time, lead), result.time)
+        for each in results.stored(project.folder, result.id, PlanResult).to_order
+        if (lead := lead_months.get(each.product)) is not None
     ]
 
 
@@ -168,19 +175,20 @@ def _outcome(
     return messages or [f"{result.title} recommends no order now."]
 
 
-def _cautions(project: Project, result: Summary, now: datetime) -> list[str]:
-    cautions = []
+def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:
     if gone := sorted(set(result.ordered) - {product.name for product in project.products}):
-        cautions.append(f"Left out, as no longer in products.csv: {listed(gone)}.")
+        yield Alert("product_removed", f"Left out, as no longer in products.csv: {listed(gone)}.")
     if result.fictional:
-        cautions.append(f"{result.name} is fictional. Delete its orders before a real run.")
+        yield Alert(
+            "fictional_storm", f"{result.name} is fictional. Delete its orders before a real run."
+        )
     if result.storm and now - result.time > _ADVICE_KEEPS:
-        cautions.append(
+        yield Alert(
+            "old_advice",
             f"{result.title} is {(now - result.time) / timedelta(hours=1):,.0f} hours old, and its "
             "arrival times assume an order placed at once. If you ordered later, they are no "
-            "longer realistic: correct `arrives` in the file."
+            "longer realistic: correct `arrives` in the file.",
         )
-    return cautions
 
 
 def _read_ledger(path: Path) -> Ledger:
@@ -203,7 +211,3 @@ def _months_later(moment: datetime, months: int) -> datetime:
     year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
     day = min(moment.day, calendar.monthrange(year, month + 1)[1])
     return moment.replace(year=year, month=month + 1, day=day)
-
-
-def _plain(value: object) -> object:
-    return value.isoformat().replace("+00:00", "Z") if isinstance(value, datetime) else value

@@ -16,24 +16,23 @@ from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
 from stormstock.jobs.reconciliation import Review, review
+from stormstock.jobs.storm_result import product_advice, winds_result
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.methods import advise_project, simulate_storm
-from stormstock.reports.provenance import provenance
-from stormstock.reports.storm.document import advice_entry
-from stormstock.reports.storm.winds_document import winds_document
+from stormstock.results.alerts import Alert
+from stormstock.results.storm import (
+    OLD_AFTER,
+    AdviceResult,
+    WindsResult,
+)
 from stormstock.storage import bundle, results
-from stormstock.storage.results import Document
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger(__name__)
 
-# NHC advises every six hours, so by now at least one newer advisory is out.
-OLD_AFTER = timedelta(hours=12)
 SAME_TIME = timedelta(days=1)
-# A storm threatens the sites if it has this chance of bringing 34-kt winds to one of them.
-THREATENING = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +44,12 @@ class Decision:
     intensity_fit_id: str | None
 
 
-def advise_on(project: Project, advisory: Advisory, executor: Executor = serial) -> Document:
+def advise_on(project: Project, advisory: Advisory, executor: Executor = serial) -> AdviceResult:
     """Simulate, review and decide: the steps that the advice flow runs as tasks."""
     winds = simulate_winds(project, advisory)
     reviewed = review_stock(project, advisory)
     decision = decide(reviewed, advisory, winds, executor)
-    return advice_document(project, advisory, winds, reviewed, decision)
+    return advice_result(project, advisory, winds, reviewed, decision)
 
 
 def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
@@ -73,41 +72,41 @@ def decide(
     return Decision(advice, intensity, fit_id)
 
 
-def advice_document(
+def advice_result(
     project: Project, advisory: Advisory, winds: SiteWinds, reviewed: Review, decision: Decision
-) -> Document:
-    """The advice in plain JSON types: what `advise --json` prints and the warehouse keeps."""
+) -> AdviceResult:
+    """The advice as users see it, with the winds behind it."""
     chances = describe_winds(project, advisory, winds, decision.intensity)
-    fit_date = bundle.storm_fits().as_of.isoformat()
-    return chances | {
-        "correction": advisory.is_correction,
-        "warnings": [
-            *reviewed.warnings,
+    fit_date = bundle.storm_fits().as_of
+    return AdviceResult(
+        **chances.model_dump(exclude={"alerts", "warnings"}),
+        alerts=(
+            *reviewed.alerts,
             *_too_old(advisory, datetime.now(UTC)),
             *_other_storms(project.folder, chances),
-            *project.warnings,
-        ],
-        "stale": reviewed.stale,
-        "advice": [
-            advice_entry(product, each, project.sites, advisory.issued)
+            *chances.alerts,
+        ),
+        correction=advisory.is_correction,
+        stale=reviewed.stale,
+        advice=tuple(
+            product_advice(product, each, project.sites, advisory.issued)
             for product, each in zip(reviewed.project.products, decision.advice, strict=True)
-        ],
-        "source": "bundled",
-        "fit_as_of": fit_date,
-        "intensity_fit_id": decision.intensity_fit_id,
-        "basis": f"This rests on the bundled storm fit of {fit_date}.",
-        "advisory_sha256": _sha256(advisory.text),
-        "undated_counts": project.undated_counts(),
-        **provenance(project),
-    }
+        ),
+        source="bundled",
+        fit_as_of=fit_date,
+        intensity_fit_id=decision.intensity_fit_id,
+        basis=f"This rests on the bundled storm fit of {fit_date}.",
+        advisory_sha256=_sha256(advisory.text),
+        undated_counts=project.undated_counts(),
+    )
 
 
 def describe_winds(
     project: Project, advisory: Advisory, winds: SiteWinds, intensity: IntensityFit
-) -> Document:
+) -> WindsResult:
     """The chances of wind that `winds` and `advise` both give."""
     extreme = chance_extreme(advisory, intensity)
-    return winds_document(advisory, project.sites, winds.chances, extreme)
+    return winds_result(project, advisory, winds.chances, extreme)
 
 
 def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> bytes | None:
@@ -134,46 +133,45 @@ def intensity_fit(folder: Path, advisory: Advisory) -> tuple[IntensityFit, str |
     return bundle.intensity_fit(), None
 
 
-def advice_id(document: Document) -> str:
+def advice_id(result: AdviceResult) -> str:
     """The same for the same advisory, files, settings and release, so that it is stored once."""
-    made_from = [document[key] for key in ("inputs", "settings", "version")]
-    hashes = (document["advisory_sha256"], _sha256(json.dumps(made_from, sort_keys=True)))
-    return "-".join([document["storm"], document["advisory"], *(each[:12] for each in hashes)])
+    made_from = [result.inputs, result.settings, result.version]
+    hashes = (result.advisory_sha256, _sha256(json.dumps(made_from, sort_keys=True)))
+    return "-".join([result.storm, result.advisory, *(each[:12] for each in hashes)])
 
 
-def _too_old(advisory: Advisory, now: datetime) -> list[str]:
+def _too_old(advisory: Advisory, now: datetime) -> list[Alert]:
     age = now - advisory.issued
     if advisory.is_fictional or age <= OLD_AFTER:
         return []
     span = f"{age.days:,} days" if age.days > 1 else f"{age / timedelta(hours=1):.0f} hours"
-    return [
+    text = (
         f"This advisory is {span} old, and the advice is as of its issue. "
         "Get NHC's latest advisory before ordering."
-    ]
+    )
+    return [Alert("old_advisory", text)]
 
 
-def _other_storms(folder: Path, winds: Document) -> list[str]:
+def _other_storms(folder: Path, winds: WindsResult) -> list[Alert]:
     """Each storm is advised on alone, so two at once would both count on the same units."""
-    if not _threatens(winds):
+    if not winds.threatens:
         return []
-    issued = datetime.fromisoformat(winds["issued"])
     # Oldest first, so that each storm is left with its latest.
     latest = {past.storm: past for past in reversed(results.history(folder).summaries)}
     others = [
-        results.latest(folder, "advice", storm)
+        results.latest_advice(folder, storm)
         for storm, past in latest.items()
-        if storm and storm != winds["storm"] and abs(past.time - issued) < SAME_TIME
+        if storm and storm != winds.storm and abs(past.time - winds.issued) < SAME_TIME
     ]
     return [
-        f"{other['name']} ({other['storm']}) threatens the sites too. The two storms draw on the "
-        "same stock, but the advice on each counts on all of it: you may need more."
+        Alert(
+            "other_storm",
+            f"{other.name} ({other.storm}) threatens the sites too. The two storms draw on the "
+            "same stock, but the advice on each counts on all of it: you may need more.",
+        )
         for other in others
-        if other and _threatens(other)
+        if other and other.threatens
     ]
-
-
-def _threatens(winds: Document) -> bool:
-    return any(site["p34"] >= THREATENING for site in winds["sites"])
 
 
 def _sha256(text: str) -> str:

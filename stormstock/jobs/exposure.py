@@ -14,6 +14,7 @@ from stormstock.hazard.season.exposure import Exposure, shifted_hits
 from stormstock.hazard.season.history import History, known_on
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
+from stormstock.results.alerts import Alert
 from stormstock.storage import bundle
 
 _SITES_NAMED = 10
@@ -59,13 +60,14 @@ def _winds_of(storms: list[PastStorm], history: History | None) -> list[Callable
     ]
 
 
-def _off_grid(sites: tuple[Site, ...]) -> tuple[str, ...]:
+def _off_grid(sites: tuple[Site, ...]) -> tuple[Alert, ...]:
     covered = catalogue.on_grid(*catalogue.rows_and_columns(*coordinates(sites)))
     names = [site.name for site, inside in zip(sites, covered, strict=True) if not inside]
     if not names:
         return ()
     more = f" and {len(names) - _SITES_NAMED} more" if names[_SITES_NAMED:] else ""
-    return (
+    text = (
         f"The plan expects no storm winds at {', '.join(names[:_SITES_NAMED])}{more}: past "
-        "Atlantic storms are mapped only from the equator to 62°N, and from 110°W to 10°E.",
+        "Atlantic storms are mapped only from the equator to 62°N, and from 110°W to 10°E."
     )
+    return (Alert("site_off_grid", text),)

@@ -1,48 +1,50 @@
 """A project's plan or advice without Prefect or the network, storing nothing.
 
-`--dry-run` prints these same documents.
+`--dry-run` prints these same results.
 """
 
 from datetime import date, datetime
-from typing import Any
 
-from stormstock.clock import today
+from stormstock.clock import midnight, today
 from stormstock.errors import InputError
 from stormstock.inputs.project import Project
 from stormstock.noaa.advisory import Advisory
-from stormstock.parallel import process_pool, serial
+from stormstock.parallel import Executor, process_pool, serial
+from stormstock.results.base import Json
+from stormstock.results.plan import PlanResult
 
 
-def get_plan(
-    project: Project, as_of: date | str | None = None, *, parallel: bool = False
-) -> dict[str, Any]:
+def get_plan(project: Project, as_of: date | str | None = None, *, parallel: bool = False) -> Json:
     """The monthly plan on a date, today by default, with the keys of `stormstock plan --json`.
 
     With `parallel`, many products are shared among new processes, so a script that asks for it
     needs the guard `if __name__ == "__main__"`.
     """
+    return dry_plan(
+        project, _as_date(as_of or today()), process_pool if parallel else serial
+    ).to_json()
+
+
+def dry_plan(project: Project, day: date, executor: Executor) -> PlanResult:
+    """Refit, review and plan, as the monthly flow does."""
     # Imported here and below, so that neither kind of run waits for the other's models.
-    from stormstock.clock import midnight
     from stormstock.jobs.plan import plan_month
+    from stormstock.jobs.plan_result import plan_result
     from stormstock.jobs.reconciliation import review
     from stormstock.jobs.refit import current_fit
-    from stormstock.reports.plan.document import plan_document
 
-    day = _as_date(as_of or today())
     fit = current_fit(project, day)
-    warnings = review(project, midnight(day)).warnings
-    return plan_document(
-        project, fit, plan_month(project, fit, day, process_pool if parallel else serial), warnings
-    )
+    doubts = review(project, midnight(day)).alerts
+    return plan_result(fit, plan_month(project, fit, day, executor), doubts)
 
 
-def get_advice(project: Project, advisory: Advisory, *, parallel: bool = False) -> dict[str, Any]:
+def get_advice(project: Project, advisory: Advisory, *, parallel: bool = False) -> Json:
     """Order or wait on an advisory, with the keys of `stormstock advise --json`."""
     from stormstock.jobs.advise import advise_on
 
     if not isinstance(advisory, Advisory):
         raise InputError("Give the advisory as read_advisory returns it.")
-    return advise_on(project, advisory, executor=process_pool if parallel else serial)
+    return advise_on(project, advisory, process_pool if parallel else serial).to_json()
 
 
 def _as_date(day: date | str) -> date:

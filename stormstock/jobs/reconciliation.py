@@ -15,6 +15,7 @@ from stormstock.hazard.wind.field import Footprint, wind_class
 from stormstock.inputs.project import Project
 from stormstock.inventory.roll_forward import after_sale
 from stormstock.jobs.strikes import Strike, advised_strikes, merged, recorded_strikes
+from stormstock.results.alerts import Alert
 from stormstock.storage import results
 from stormstock.storage.summaries import Summary, checksum_of
 from stormstock.storage.warehouse import WarehouseBusyError
@@ -33,14 +34,17 @@ class Review:
 
     Attributes:
         project: The project to advise on, less the stock that earlier storms probably took.
-        stale: There is reason to doubt the stock, or it could not be checked.
         so_far: The winds that the present storm has already brought, as one member.
     """
 
     project: Project
-    warnings: tuple[str, ...]
-    stale: bool
+    alerts: tuple[Alert, ...]
     so_far: Footprint | None
+
+    @property
+    def stale(self) -> bool:
+        """There is reason to doubt the stock, or it could not be checked."""
+        return bool(self.alerts)
 
 
 def review(
@@ -53,7 +57,7 @@ def review(
     # Advice given again on the same advisory replaces the first, and does not follow it.
     past = [each for each in past if not storm or (each.storm, each.advisory) != (storm, advisory)]
 
-    unchecked, recorded = history.warnings, []
+    unchecked, recorded = history.alerts, []
     if counted and not history.locked:
         try:
             recorded = recorded_strikes(project, min(counted.values()), now)
@@ -63,7 +67,7 @@ def review(
 
     if began := min((each.time for each in past if storm and each.storm == storm), default=None):
         project = _with_counts_dated(project, counted, began)
-    warnings = (
+    alerts = (
         *unchecked,
         *_unrecorded_orders(project, past),
         *_counts_before_storms(strikes, counted, storm),
@@ -76,7 +80,7 @@ def review(
             so_far = _as_footprint(strike, project, now)
         else:
             project = _less_surge(project, strike, counted)
-    return Review(project, warnings, bool(warnings), so_far)
+    return Review(project, alerts, so_far)
 
 
 def _count_times(project: Project, past: Sequence[Summary]) -> CountTimes:
@@ -105,7 +109,7 @@ def _with_counts_dated(project: Project, counted: CountTimes, storm_began: datet
     return replace(project, products=products)
 
 
-def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[str]:
+def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]:
     """Name the latest plan, and the latest advice, whose orders left no trace in the files."""
     checksums = [_checksum(project, table) for table in _STOCK_TABLES]
     latest: dict[bool, Summary] = {}
@@ -113,18 +117,21 @@ def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[str]:
         if result.ordered and [result.checksum(table) for table in _STOCK_TABLES] == checksums:
             latest.setdefault(bool(result.storm), result)
     return [
-        f"{result.title} recommended ordering {listed(result.ordered)}, and the stock and open "
-        "order files have not changed since. If you placed that order, this result does not count "
-        "it: add it to open_orders.csv and run again. `stormstock accept` records the latest "
-        "recommended orders for you."
+        Alert(
+            "unrecorded_order",
+            f"{result.title} recommended ordering {listed(result.ordered)}, and the stock and open "
+            "order files have not changed since. If you placed that order, this result does not "
+            "count it: add it to open_orders.csv and run again. `stormstock accept` records the "
+            "latest recommended orders for you.",
+        )
         for result in latest.values()
     ]
 
 
 def _counts_before_storms(
     strikes: Sequence[Strike], counted: CountTimes, storm: str | None
-) -> list[str]:
-    warnings, names = [], []
+) -> list[Alert]:
+    alerts = []
     for strike in reversed(strikes):
         last = max(gale.arrival for gale in strike.gales.values())
         older = [product for product, time in counted.items() if time <= last]
@@ -136,18 +143,19 @@ def _counts_before_storms(
             if storm and storm != strike.storm
             else "There may be less in stock than this result assumes."
         )
-        names.append(strike.name)
-        warnings.append(
+        text = (
             f"The stock count of {listed(older)} is older than {strike.name}, which reached "
             f"{listed([gale.site for gale in gales])} on {gales[0].arrival:%Y-%m-%d}. {effect} "
             "Count again, and update on_hand and counted_on."
         )
-    if rest := names[_MOST_STORMS_NAMED:]:
-        warnings[_MOST_STORMS_NAMED:] = [f"The stock count is also older than {listed(rest)}."]
-    return warnings
+        alerts.append(Alert("count_before_storm", text, subject=strike.name))
+    if rest := [alert.subject for alert in alerts[_MOST_STORMS_NAMED:]]:
+        text = f"The stock count is also older than {listed(rest)}."
+        alerts[_MOST_STORMS_NAMED:] = [Alert("count_before_storm", text)]
+    return alerts
 
 
-def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datetime) -> list[str]:
+def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datetime) -> list[Alert]:
     today = midnight(now.date())
     names = [
         product.name
@@ -160,21 +168,23 @@ def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datet
     ]
     if not names:
         return []
-    return [
+    text = (
         f"Open orders of {listed(names)} have arrived, but on_hand has not changed. With no "
         "counted_on, they are taken as already in on_hand. Update on_hand, or give counted_on so "
         "that they are added."
-    ]
+    )
+    return [Alert("arrivals_taken_as_counted", text)]
 
 
-def _counts_in_the_future(project: Project, now: datetime) -> list[str]:
+def _counts_in_the_future(project: Project, now: datetime) -> list[Alert]:
     names = [p.name for p in project.products if p.counted_on and p.counted_on > now.date()]
     if not names:
         return []
-    return [
+    text = (
         f"The counted_on of {listed(names)} is after {now:%Y-%m-%d}, the date of this result. "
         "The count is used as if taken on that day. Check the date."
-    ]
+    )
+    return [Alert("count_in_future", text)]
 
 
 def _less_surge(project: Project, strike: Strike, counted: CountTimes) -> Project:

@@ -7,8 +7,6 @@ from datetime import date
 from importlib.metadata import version
 from typing import Any
 
-from pydantic import TypeAdapter
-
 from stormstock.hazard.season.fitting import SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
 from stormstock.hazard.wind.intensity import IntensityFit, fit_intensity
@@ -17,7 +15,9 @@ from stormstock.inputs.settings import Settings
 from stormstock.jobs.refresh import sources_for
 from stormstock.noaa.sources import SOURCES
 from stormstock.resources import DATA
-from stormstock.storage.fit import FIT_AS_JSON, Fit, SourceFile
+from stormstock.results.alerts import Alert
+from stormstock.results.base import SourceFile
+from stormstock.storage.fit import FIT_AS_JSON, Fit
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 _PROBLEMS_SHOWN = 10
@@ -63,11 +63,13 @@ def current_fit(
     if stored is None:
         return bundled_fit(settings.forecast.method, "the warehouse has no storm history yet")
     history, files = stored
-    sources = tuple(TypeAdapter(SourceFile).validate_python(file) for file in files)
+    sources = tuple(map(SourceFile.model_validate, files))
     return Fit(
         *fit(FitInputs(history, sources, settings, as_of)),
         sources=sources,
-        warnings=tuple(warning for file in files for warning in _left_out(file)),
+        alerts=tuple(
+            Alert("source_lines_skipped", text) for file in files for text in _left_out(file)
+        ),
         history=history,
     )
 
@@ -95,7 +97,7 @@ def bundled_fit(method: str, because: str) -> Fit:
         f"This rests on the bundled fit of {fit.season.as_of} (seasons to "
         f"{max(fit.season.counts)}), because {because}."
     )
-    return replace(fit, origin="bundled", warnings=(warning,))
+    return replace(fit, origin="bundled", alerts=(Alert("bundled_fit", warning),))
 
 
 def _left_out(file: dict[str, Any]) -> list[str]:

@@ -9,24 +9,22 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from typing import Any
 
+from stormstock.results.alerts import Alert, Code
+from stormstock.results.base import Json
+from stormstock.results.plan import PlanResult
 from stormstock.text import listed
 
-Document = dict[str, Any]
-
 MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
-# A warning's wording moves with each advisory, so its cause is the part that stays the same.
-_STALE_CAUSE = re.compile(
-    r"history could not be checked"
-    r"|recommended ordering"
-    r"|is older than .+?(?=, which reached)"
-    r"|stock count is also older than"
-    r"|have arrived, but on_hand has not changed"
-    r"|The count is used as if taken on that day"
-    r"|^.+? could not be refreshed"
-    r"|rests on the bundled fit"
-)
+_STALE: set[Code] = {
+    "history_unchecked",
+    "unrecorded_order",
+    "count_before_storm",
+    "arrivals_taken_as_counted",
+    "count_in_future",
+    "refresh_failed",
+    "bundled_fit",
+}
 # Chat services and mail readers act on these: mentions, tags, links and template fields.
 _HARMLESS = (
     (r"<(?=\d+%)", "under "),
@@ -44,7 +42,7 @@ _HARMLESS = (
 class Known:
     """What a listener has been told of one topic: the facts, and the causes of stale data."""
 
-    facts: Document = field(default_factory=dict)
+    facts: Json = field(default_factory=dict)
     causes: tuple[str, ...] = ()
 
 
@@ -62,25 +60,24 @@ class News:
     """What is new, as payloads by event name and as a message, and what is known afterwards."""
 
     known: Known
-    events: dict[str, Document] = field(default_factory=dict)
+    events: dict[str, Json] = field(default_factory=dict)
     message: Message | None = None
 
 
-def plan_news(plan: Document, link: str | None, known: Known) -> News:
+def plan_news(plan: PlanResult, link: str | None, known: Known) -> News:
     """A plan is news unless its month and its orders are those already told."""
-    orders = [order for order in plan["orders"] if order["quantity"]]
-    orders.sort(key=lambda order: (-order["spend"], order["product"]))
-    essence = [plan["month"], [(each["product"], each["quantity"]) for each in orders]]
-    facts = {"plan": hashlib.sha256(json.dumps([*essence, plan["spend"]]).encode()).hexdigest()}
-    stale, about = stale_causes(plan["warnings"]), {"month": plan["month"]}
-    file = f"reports/orders-{plan['month']}.csv"
+    orders = sorted(plan.to_order, key=lambda order: (-order.spend, order.product))
+    essence = [plan.month, [(each.product, each.quantity) for each in orders]]
+    facts = {"plan": hashlib.sha256(json.dumps([*essence, plan.spend]).encode()).hexdigest()}
+    stale, about = stale_causes(plan.alerts), {"month": plan.month}
+    file = f"reports/orders-{plan.month}.csv"
     if facts == known.facts:
         return stale_news(stale, about, facts, known, [f"See {file}."], link)
 
-    lines = [f"{each['product']}: order {each['quantity']:,}." for each in orders]
-    spend = f"Spend {plan['spend']:,.2f} on {listed([each['product'] for each in orders])}."
+    lines = [f"{each.product}: order {each.quantity:,}." for each in orders]
+    spend = f"Spend {plan.spend:,.2f} on {listed([each.product for each in orders])}."
     message = compose(
-        f"Plan for {plan['month']}",
+        f"Plan for {plan.month}",
         [
             *capped(stale.values(), MOST_WARNINGS),
             spend if orders else "Order nothing this month.",
@@ -91,7 +88,7 @@ def plan_news(plan: Document, link: str | None, known: Known) -> News:
     )
     # A month on, a cause that is still there deserves its event again.
     news = stale_news(stale, about, facts, Known(), [], link)
-    published = about | {"spend": plan["spend"], "orders": len(orders), "file": file}
+    published = about | {"spend": plan.spend, "orders": len(orders), "file": file}
     return replace(news, events={"plan.published": published, **news.events}, message=message)
 
 
@@ -108,15 +105,15 @@ def failure_news(flow: str, error: str | None, known: Known) -> News:
     )
 
 
-def stale_causes(warnings: Iterable[str]) -> dict[str, str]:
-    """The warnings that tell of stale data, each under its cause."""
-    return {found[0]: text for text in warnings if (found := _STALE_CAUSE.search(text))}
+def stale_causes(alerts: Iterable[Alert]) -> dict[str, str]:
+    """The warnings of stale data, each under its cause, which outlasts changes in its wording."""
+    return {f"{each.code}:{each.subject}": each.message for each in alerts if each.code in _STALE}
 
 
 def stale_news(
     stale: dict[str, str],
-    about: Document,
-    facts: Document,
+    about: Json,
+    facts: Json,
     known: Known,
     closing: list[str],
     link: str | None,

@@ -6,18 +6,21 @@ says all that has changed since the last one that arrived.
 """
 
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Annotated
 
 from filelock import FileLock
-from pydantic import AwareDatetime, BaseModel, ValidationError
+from pydantic import AfterValidator, AwareDatetime, BaseModel, ValidationError
 
 from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
-from stormstock.monitoring.notices import Document, Known, Message, News
+from stormstock.monitoring.notices import Known, Message, News
+from stormstock.results.base import Json
 
 log = logging.getLogger("stormstock")
 
@@ -26,20 +29,41 @@ FORGET_AFTER = timedelta(days=60)
 # Two storms at once find the same stale count, which the planner need hear of only once.
 _SHARE_CAUSES_FOR = timedelta(days=1)
 _LOCK_SECONDS = 60
+# Files from before warnings had codes name each cause by some of its words.
+_UNCODED_CAUSES = {
+    "history could not be checked": "history_unchecked:",
+    "recommended ordering": "unrecorded_order:",
+    "is older than (.+)": r"count_before_storm:\1",
+    "stock count is also older than": "count_before_storm:",
+    "have arrived, but on_hand has not changed": "arrivals_taken_as_counted:",
+    "The count is used as if taken on that day": "count_in_future:",
+    "(.+) could not be refreshed": r"refresh_failed:\1",
+    "rests on the bundled fit": "bundled_fit:",
+}
+
+
+def _with_codes(known: Known) -> Known:
+    causes = known.causes
+    for words, cause in _UNCODED_CAUSES.items():
+        causes = tuple(re.sub(f"^{words}$", cause, each) for each in causes)
+    return replace(known, causes=causes)
+
+
+_StoredKnown = Annotated[Known, AfterValidator(_with_codes)]
 
 
 class _Waiting(BaseModel):
     message: Message
     since: AwareDatetime
-    known: Known
+    known: _StoredKnown
 
 
 class _Topic(BaseModel):
     updated: AwareDatetime
     issued: str = ""
     # Events go out at once and messages may not, so each has its own record.
-    emitted: Known = Known()
-    told: Known = Known()
+    emitted: _StoredKnown = Known()
+    told: _StoredKnown = Known()
     waiting: _Waiting | None = None
 
 
@@ -50,9 +74,7 @@ class Outbox:
         self._settings, self._directory = folder / SETTINGS_FILE, folder / OUTBOX
         self._now = now or datetime.now(UTC)
 
-    def post(
-        self, name: str, decide: Callable[[Known], News], issued: str = ""
-    ) -> dict[str, Document]:
+    def post(self, name: str, decide: Callable[[Known], News], issued: str = "") -> dict[str, Json]:
         """Queue a topic's message, if any, and return the events to emit.
 
         `issued` is an ISO time in UTC. What is older than the topic's latest is not news.

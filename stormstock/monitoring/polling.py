@@ -14,6 +14,7 @@ from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
 from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import FEED_URL, Announcement, archive_url, read_feed
+from stormstock.results.alerts import Alert
 from stormstock.storage.inbox import Inbox
 
 MEMORY = f"{STATE}/watching.json"
@@ -33,7 +34,7 @@ class Poll:
     """What a poll kept. `failure` says why the planner may lack the latest advisory."""
 
     new: tuple[Advisory, ...] = ()
-    warnings: tuple[str, ...] = ()
+    alerts: tuple[Alert, ...] = ()
     failure: str | None = None
 
 
@@ -71,7 +72,7 @@ class _Poller:
     folder: Path
     downloader: Downloader
     new: list[Advisory] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -90,7 +91,7 @@ class _Poller:
         if feed_is_up:
             self._catch_up()
         self._remember()
-        return Poll(tuple(self.new), tuple(self.warnings), " ".join(self.failures) or None)
+        return Poll(tuple(self.new), tuple(self.alerts), " ".join(self.failures) or None)
 
     def _read_feed(self) -> None:
         memory = self.memory
@@ -102,7 +103,7 @@ class _Poller:
         except DataError as error:
             self.failures.append(str(error))
             return
-        self.warnings += feed.warnings
+        self.alerts += [Alert("feed_entry_skipped", text) for text in feed.warnings]
         for announcement in feed.announcements:
             self._follow(announcement.storm, int(announcement.number))
         memory.feed = feed.announcements
@@ -135,16 +136,17 @@ class _Poller:
         if max(self._held(storm), default=0) >= number:
             followed.polls_waited = 0
             if fault:
-                self.warnings.append(f"Could not check the page of {title} for changes. {fault}")
+                text = f"Could not check the page of {title} for changes. {fault}"
+                self.alerts.append(Alert("advisory_unchecked", text))
             return
         followed.polls_waited += 1
+        late = f"NHC has announced {title}, but not posted it yet. The next poll will try again."
         if fault:
             self.failures.append(f"Could not read {title}. {fault}")
+        elif followed.polls_waited > MOST_POLLS_OF_LAG:
+            self.failures.append(late)
         else:
-            stuck = followed.polls_waited > MOST_POLLS_OF_LAG
-            (self.failures if stuck else self.warnings).append(
-                f"NHC has announced {title}, but not posted it yet. The next poll will try again."
-            )
+            self.alerts.append(Alert("advisory_not_posted", late))
 
     def _try_archive(self, announced: Announcement) -> None:
         try:
@@ -190,12 +192,15 @@ class _Poller:
             self._keep(self._fetch_archived(storm, number, seconds))
         except (DataError, InputError) as error:
             if isinstance(error, DataError) and not isinstance(error, NotFoundError):
-                self.warnings.append(f"The missed {title} will be tried again. {error}")
+                text = f"The missed {title} will be tried again. {error}"
+                self.alerts.append(Alert("advisory_missed", text))
                 return
             followed.misses[number] = followed.misses.get(number, 0) + 1
             was_issued = number <= max([followed.announced, *self._held(storm)])
             if was_issued and followed.misses[number] == MISSES_BEFORE_GIVING_UP:
-                self.warnings.append(f"Gave up on the missed {title}. {error}")
+                self.alerts.append(
+                    Alert("advisory_missed", f"Gave up on the missed {title}. {error}")
+                )
 
     def _fetch_archived(
         self, storm: str, number: int, seconds: float = SECONDS_FOR_A_FILE

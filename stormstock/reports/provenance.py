@@ -1,31 +1,31 @@
 """What made a result: the public files, the planner's files, the settings and the version."""
 
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
 from importlib.metadata import version
-from typing import Any
+from typing import TypedDict
 
-from stormstock.clock import iso
 from stormstock.inputs.project import Project
+from stormstock.results.base import Json, SourceFile
 
-_SOURCE_KEYS = ("name", "url", "sha256", "fetched_at", "checked_at", "last")
+
+class Provenance(TypedDict):
+    """The fields of a `TracedResult`."""
+
+    sources: tuple[SourceFile, ...]
+    inputs: dict[str, str]
+    settings: Json
+    version: str
 
 
 def provenance(
     project: Project,
-    sources: Iterable[Mapping[str, Any]] = (),
+    sources: Iterable[SourceFile | Mapping[str, object]] = (),
     other_inputs: Mapping[str, str] | None = None,
-) -> dict[str, Any]:
-    """The keys that every result's document has. `other_inputs` are checksums by file name."""
-    return {
-        "sources": [{key: _plain(file[key]) for key in _SOURCE_KEYS} for file in sources],
-        "inputs": {**project.checksums, **(other_inputs or {})},
-        "settings": project.settings.model_dump(mode="json"),
-        "version": version("stormstock"),
-    }
-
-
-def _plain(value: object) -> object:
-    if isinstance(value, datetime):
-        return iso(value)
-    return value.isoformat() if isinstance(value, date) else value
+) -> Provenance:
+    """`sources` may be the warehouse's rows. `other_inputs` are checksums by file name."""
+    return Provenance(
+        sources=tuple(map(SourceFile.model_validate, sources)),
+        inputs={**project.checksums, **(other_inputs or {})},
+        settings=project.settings.model_dump(mode="json"),
+        version=version("stormstock"),
+    )

@@ -35,13 +35,14 @@ Code = Literal[
     "advisory_unchecked",
     "advisory_not_posted",
     "advisory_missed",
+    "not_polled",
+    "poll_failed",
     # Accepting orders
     "orders_passed_over",
     "product_removed",
     "fictional_storm",
     "old_advice",
     # The planner's files
-    "input_file",
     "empty_file",
     "file_ignored",
     "column_ignored",

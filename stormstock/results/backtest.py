@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from stormstock.results.base import Money, Record, TracedResult, rounded
+from stormstock.results.base import Money, Published, Record, TracedResult, rounded
 
 Share = Annotated[float, rounded(4)]
 Score = Annotated[float, rounded(5)]
@@ -35,7 +35,7 @@ class Season(Record):
     leftovers: dict[str, Money]
 
 
-class BacktestResult(TracedResult):
+class BacktestResult(Published, TracedResult):
     """`rules` gives each rule's title, and `costs` are summed over the seasons."""
 
     first: int

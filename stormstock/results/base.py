@@ -2,14 +2,16 @@
 
 from datetime import date, datetime
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
     PlainSerializer,
+    SerializerFunctionWrapHandler,
     computed_field,
+    model_serializer,
     model_validator,
 )
 
@@ -41,6 +43,11 @@ class Record(BaseModel):
     def to_json(self) -> Json:
         return self.model_dump(mode="json", by_alias=True)
 
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, which are checked as when it was made."""
+        kept = {name: getattr(self, name) for name in self.model_fields_set}
+        return self.model_validate(kept | changes, by_name=True)
+
 
 class Result(Record):
     """What a command returns."""
@@ -58,6 +65,28 @@ class Result(Record):
         if isinstance(stored, dict) and "alerts" not in stored:
             return stored | {"alerts": [Alert("uncoded", w) for w in stored.get("warnings", ())]}
         return stored
+
+
+def distinct_alerts(*results: Result) -> tuple[Alert, ...]:
+    """The alerts of several results, in order, each of them once."""
+    return tuple(dict.fromkeys(alert for result in results for alert in result.alerts))
+
+
+class Published(Result):
+    """A result that a run may have saved. These keys are in its JSON only once they are set."""
+
+    files: tuple[str, ...] = ()
+    run_id: str | None = None
+    run_url: str | None = None
+
+    @model_serializer(mode="wrap")
+    def _run_keys_last(self, serialise: SerializerFunctionWrapHandler) -> Json:
+        document: Json = serialise(self)
+        for key in ("run_id", "files", "superseded", "run_url"):
+            value = document.pop(key, None)
+            if key in self.model_fields_set:
+                document[key] = value
+        return document
 
 
 class SourceFile(Record):

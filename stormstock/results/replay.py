@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from stormstock.results.base import Money, Record, Time, TracedResult
+from stormstock.results.base import Money, Published, Record, Time, TracedResult
 
 
 class ReplayedStorm(Record):
@@ -25,7 +25,7 @@ class ReplayedOrder(Record):
     arrives: Time
 
 
-class ReplayResult(TracedResult):
+class ReplayResult(Published, TracedResult):
     """The orders are the planner's. Scores are None if nothing was at stake."""
 
     summary: str

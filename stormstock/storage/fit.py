@@ -2,27 +2,16 @@
 
 import hashlib
 from dataclasses import dataclass
-from datetime import date, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, InstanceOf, TypeAdapter
+from pydantic import Field, InstanceOf, TypeAdapter, computed_field
 
 from stormstock.hazard.season.fitting import SeasonFit
 from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.intensity import IntensityFit
-
-
-@dataclass(frozen=True)
-class SourceFile:
-    """A public file: when it was fetched, when last found current, and how far it reaches."""
-
-    name: str
-    url: str
-    sha256: str
-    fetched_at: datetime
-    checked_at: datetime
-    last: date
+from stormstock.results.alerts import Alert
+from stormstock.results.base import Json, SourceFile
 
 
 @dataclass(frozen=True)
@@ -33,16 +22,21 @@ class Fit:
     intensity: IntensityFit
     sources: tuple[SourceFile, ...]
     origin: Literal["warehouse", "bundled"] = "warehouse"
-    warnings: tuple[str, ...] = ()
+    alerts: tuple[Alert, ...] = ()
     history: Annotated[InstanceOf[History] | None, Field(exclude=True)] = None
     """What it was fitted to, from which the sites' exposure is worked out. It is not stored."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(alert.message for alert in self.alerts)
 
     @property
     def id(self) -> str:
         """The same for the same models, so that a second run stores nothing new."""
         return hashlib.sha256(repr((self.season, self.intensity)).encode()).hexdigest()[:16]
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> Json:
         """The fit in plain JSON types, with its transition matrices also as rows."""
         rows = [
             {"month": month, "from_state": i, "to_state": j, "probability": probability}

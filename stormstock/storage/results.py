@@ -10,20 +10,29 @@ import logging
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, TypeVar
 
 from stormstock.files import PENDING, write_whole
+from stormstock.results.alerts import Alert
+from stormstock.results.base import Json
+from stormstock.results.plan import (
+    PlanResult,
+)
+from stormstock.results.storm import (
+    AdviceResult,
+)
 from stormstock.storage.summaries import SUMMARY_AS_JSON, Summary, summarise
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger(__name__)
-Document = dict[str, Any]
+Stored = TypeVar("Stored", PlanResult, AdviceResult)
 Kind = Literal["fit", "plan", "advice"]
 _SUMMARY = "summary"
 
-UNCHECKED = (
+UNCHECKED = Alert(
+    "history_unchecked",
     "The history could not be checked, because another program holds the warehouse. An earlier "
-    "order or storm may be missing from this result. Close that program and run again."
+    "order or storm may be missing from this result. Close that program and run again.",
 )
 
 
@@ -35,7 +44,8 @@ class _Result:
     document: str
 
     def summary(self) -> Summary:
-        return summarise(self.id, self.made_at, json.loads(self.document))
+        kind = PlanResult if self.kind == "plan" else AdviceResult
+        return summarise(self.id, self.made_at, kind.model_validate_json(self.document))
 
 
 @dataclass(frozen=True)
@@ -49,11 +59,11 @@ class History:
     locked: bool = False
 
     @property
-    def warnings(self) -> list[str]:
+    def alerts(self) -> list[Alert]:
         return [UNCHECKED] if self.locked else []
 
 
-def keep(folder: Path, kind: Kind, result_id: str, document: Document) -> None:
+def keep(folder: Path, kind: Kind, result_id: str, document: Json) -> None:
     """Store a result now if possible, or else at a later run. It replaces one with the same id."""
     result = _Result(result_id, kind, datetime.now(UTC), json.dumps(document, allow_nan=False))
     path = _pending(folder) / f"{kind}-{result_id}.json"
@@ -84,37 +94,33 @@ def history(folder: Path) -> History:
         rows, locked = Warehouse(folder).rows("results_of_kind", kind=_SUMMARY), False
     except WarehouseBusyError:
         rows, locked = [], True
-    stored = (SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows)
-    found |= {summary.id: summary for summary in stored}
+    summaries = (SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows)
+    found |= {summary.id: summary for summary in summaries}
     newest_first = sorted(
         found.values(), key=lambda each: (each.time, each.correction, each.made_at), reverse=True
     )
     return History(tuple(newest_first), locked)
 
 
-def document_of(folder: Path, result_id: str) -> Document:
+def stored(folder: Path, result_id: str, kind: type[Stored]) -> Stored:
     """The whole of a result that `history` lists."""
     for result in _waiting(folder).values():
         if result.id == result_id:
-            return json.loads(result.document)
-    return json.loads(Warehouse(folder).rows("result", id=result_id)[0]["document"])
+            return kind.model_validate_json(result.document)
+    return kind.model_validate_json(Warehouse(folder).rows("result", id=result_id)[0]["document"])
 
 
-def latest(
-    folder: Path, kind: Literal["plan", "advice"], storm: str | None = None
-) -> Document | None:
-    """The newest plan or advice, of one storm if it is named. A lock is logged as a warning."""
+def latest_advice(folder: Path, storm: str) -> AdviceResult | None:
+    """The newest advice on a storm. A lock is logged as a warning."""
     past = history(folder)
     if past.locked:
-        log.warning(UNCHECKED)
-    for summary in past.summaries:
-        if bool(summary.storm) == (kind == "advice") and storm in (None, summary.storm):
-            try:
-                return document_of(folder, summary.id)
-            except WarehouseBusyError:
-                log.warning(UNCHECKED)
-                break
-    return None
+        log.warning(UNCHECKED.message)
+    newest = next((summary for summary in past.summaries if summary.storm == storm), None)
+    try:
+        return stored(folder, newest.id, AdviceResult) if newest else None
+    except WarehouseBusyError:
+        log.warning(UNCHECKED.message)
+        return None
 
 
 def _summary_row(result: _Result) -> _Result:

@@ -1,10 +1,14 @@
-"""What later runs need to know of a plan or an advice, which is a small part of its document."""
+"""What later runs need to know of a plan or an advice, which is a small part of it."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
-from typing import Any
+from datetime import datetime
+from functools import partial
 
 from pydantic import TypeAdapter
+
+from stormstock.clock import midnight
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
 
 LIKELY = 0.5
 
@@ -34,15 +38,15 @@ class Summary:
     id: str
     made_at: datetime
     time: datetime
-    storm: str | None
-    name: str
-    advisory: str | None
-    correction: bool
-    fictional: bool
     inputs: dict[str, str]
     counts: dict[str, float]
     ordered: tuple[str, ...]
-    gales: tuple[Gale, ...]
+    storm: str | None = None
+    name: str = ""
+    advisory: str | None = None
+    correction: bool = False
+    fictional: bool = False
+    gales: tuple[Gale, ...] = ()
 
     @property
     def storm_name(self) -> str:
@@ -62,41 +66,34 @@ class Summary:
 SUMMARY_AS_JSON = TypeAdapter(Summary)
 
 
-def summarise(result_id: str, made_at: datetime, document: dict[str, Any]) -> Summary:
-    """The summary of a plan's or an advice's document."""
-    dated = document.get("issued") or document.get("as_of")
-    return Summary(
-        id=result_id,
-        made_at=made_at,
-        time=in_utc(dated) if dated else made_at,
-        storm=document.get("storm"),
-        name=document.get("name", ""),
-        advisory=document.get("advisory"),
-        correction=bool(document.get("correction")),
-        fictional=bool(document.get("fictional")),
-        inputs=document.get("inputs", {}),
-        counts=document.get("undated_counts", {}),
-        ordered=tuple(order["product"] for order in orders_in(document)),
+def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResult) -> Summary:
+    """A plan or an advice in brief."""
+    ordered = tuple(order.product for order in result.to_order)
+    summary = partial(
+        Summary,
+        result_id,
+        made_at,
+        inputs=result.inputs,
+        counts=result.undated_counts,
+        ordered=ordered,
+    )
+    if isinstance(result, PlanResult):
+        return summary(time=midnight(result.as_of))
+    return summary(
+        time=result.issued,
+        storm=result.storm,
+        name=result.name,
+        advisory=result.advisory,
+        correction=result.correction,
+        fictional=result.fictional,
         gales=tuple(
-            Gale(site["site"], in_utc(site["likely_arrival"]), site.get("likely_peak_kt") or 34)
-            for site in document.get("sites", [])
-            if site["p34"] >= LIKELY and site.get("likely_arrival")
+            Gale(site.site, site.likely_arrival, site.likely_peak_kt or 34)
+            for site in result.sites
+            if site.p34 >= LIKELY and site.likely_arrival
         ),
     )
-
-
-def orders_in(document: dict[str, Any]) -> list[dict[str, Any]]:
-    """The rows of a plan or an advice that say to order now."""
-    rows = document.get("advice") or document.get("orders", [])
-    return [row for row in rows if row.get("action", "order") == "order" and row["quantity"]]
 
 
 def checksum_of(inputs: dict[str, str], table: str) -> str | None:
     """The SHA-256 of a table, whether it is a .csv or an .xlsx file."""
     return next((sha for file, sha in inputs.items() if file.lower().startswith(f"{table}.")), None)
-
-
-def in_utc(text: str) -> datetime:
-    """A document's time, or the midnight that begins its date."""
-    moment = datetime.fromisoformat(text)
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)

@@ -40,7 +40,7 @@ def test_an_accept_that_was_cut_short_adds_no_second_row(folder):
     keep_advice(folder, 0, "order")
     accept(folder, [], at(1))
     (folder / ".stormstock/accepted.json").unlink()
-    assert accept(folder, [], at(1))["added"] == []
+    assert accept(folder, [], at(1)).added == ()
 
 
 def test_wait_revives_no_older_order(folder):
@@ -48,15 +48,15 @@ def test_wait_revives_no_older_order(folder):
     keep_advice(folder, 6, "wait")
     keep_advice(folder, 0, "order")
     outcome = accept(folder, [], at(7))
-    assert outcome["added"] == [] and "no order now" in outcome["messages"][0]
-    assert "also recommended 007" in outcome["warnings"][0]
+    assert outcome.added == () and "no order now" in outcome.messages[0]
+    assert "also recommended 007" in outcome.warnings[0]
 
 
 def test_two_storms_at_once_and_old_advice(folder):
     keep_advice(folder, 0, "order", "al012026")
     keep_advice(folder, 240, "order", "al022026")
     keep_advice(folder, 246, "order", "al032026")
-    [warning] = accept(folder, [], at(250))["warnings"]
+    [warning] = accept(folder, [], at(250)).warnings
     assert "al022026) is 10 hours old" in warning
     assert set(load_project(folder).open_orders) == {
         OpenOrder("water", 200, at(264), at(240), "al022026"),

@@ -12,6 +12,10 @@ from stormstock.jobs.advise import advice_id
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.page import advice_page
 from stormstock.resources import DATA
+from stormstock.results.alerts import Alert
+from stormstock.results.storm import (
+    AdviceResult,
+)
 from stormstock.storage import results
 
 FAR_AT_SEA = [(hours, lat, lon + 45, wind_kt) for hours, lat, lon, wind_kt in TRACK]
@@ -42,7 +46,7 @@ def advise(stormstock, shop):
 
 
 def keep(folder, document):
-    results.keep(folder, "advice", advice_id(document), document)
+    results.keep(folder, "advice", advice_id(AdviceResult(**document)), document)
 
 
 def test_an_order_has_its_price_arrival_and_sites(advise, stormstock, shop):
@@ -72,11 +76,13 @@ def test_without_sites_nothing_is_assessed(advise, shop):
     (shop / "sites.csv").unlink()
     document = advise()
     assert {advice["action"] for advice in document["advice"]} == {"not_assessed"}
-    assert "sites.csv has no sites" in advice_page(document, None)
+    assert "sites.csv has no sites" in advice_page(AdviceResult(**document), None)
 
 
 def test_names_stay_text_under_the_warnings(advise):
-    document = advise() | {"warnings": ["Count <script> again."]}
+    document = AdviceResult(**advise()).replace(
+        alerts=[Alert("total_row", "Count <script> again.")]
+    )
     page, markdown = advice_page(document, None), advice_markdown(document, None)
     for text in (page, markdown):
         assert not re.search("<script>|<i>|<u>", text)
@@ -89,6 +95,7 @@ def test_names_stay_text_under_the_warnings(advise):
 def test_a_thousand_products_are_folded_and_none_is_lost(advise):
     document = advise()
     document["advice"] = document["advice"][:1] * 1000
+    document = AdviceResult(**document)
     page = advice_page(document, None)
     assert page.count("<li>") == 1000 and "988 more" in page
     assert "800 more" in advice_markdown(document, None)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import pickle
 import subprocess
 import sys
 import threading
@@ -13,12 +14,13 @@ from notice_documents import advice, plan
 from processes import ask, eventually
 
 from cli.prefect_session import NO_TELEMETRY
+from stormstock.results.alerts import Alert
 
 pytestmark = pytest.mark.slow
 
 # In a process of its own, because Prefect reads its settings on import.
 SCRIPT = """
-import json, sys
+import pickle, sys
 from pathlib import Path
 from prefect import flow
 from prefect.blocks.notifications import CustomWebhookNotificationBlock, SlackWebhook
@@ -26,7 +28,7 @@ from prefect.blocks.webhook import Webhook
 from stormstock.noaa.advisory_text import read_advisory_file
 from tasks import notify
 
-folder, url, steps = Path(sys.argv[1]), sys.argv[2], json.loads(sys.argv[3])
+folder, url, steps = Path(sys.argv[1]), sys.argv[2], pickle.load(sys.stdin.buffer)
 Webhook(url=url).save("ops")
 CustomWebhookNotificationBlock(name="ops", url=url, json_data={"text": "{{body}}"}).save("ops")
 SlackWebhook(url=url.replace("http", "json")).save("ops")
@@ -65,7 +67,7 @@ def hook():
 
 def test_messages_and_events(tmp_path, prefect_api, hook):
     (tmp_path / "advisory.txt").write_text(advisory_text(number=7))
-    stale = ["The stock count of water is older than Ada, which reached Tampa."]
+    stale = [Alert("count_before_storm", "The stock count of water is older than Ada.")]
     steps = [
         ("webhook", "announce_advice", advice("wait")),
         ("webhook", "announce_advice", advice("wait", number=2)),
@@ -84,7 +86,8 @@ def test_messages_and_events(tmp_path, prefect_api, hook):
     hook.statuses += statuses
     url = f"http://127.0.0.1:{hook.server_port}/hook"
     subprocess.run(
-        [sys.executable, "-c", SCRIPT, tmp_path, url, json.dumps(steps)],
+        [sys.executable, "-c", SCRIPT, tmp_path, url],
+        input=pickle.dumps(steps),
         env=os.environ | NO_TELEMETRY | {"PREFECT_API_URL": prefect_api},
         check=True,
         timeout=300,
@@ -93,7 +96,7 @@ def test_messages_and_events(tmp_path, prefect_api, hook):
     assert [status for status, _ in hook.posts] == statuses
     waiting, ordering, planned, failing = (text for status, text in hook.posts if status == 200)
     assert "water: wait." in waiting and "/runs/flow-run/" in waiting
-    assert f"{stale[0]}\nwater: order." in ordering
+    assert f"{stale[0].message}\nwater: order." in ordering
     assert "Spend 140.00" in planned and "It broke." in failing
 
     def events():

@@ -108,7 +108,7 @@ def test_no_sites_is_nowhere():
 def test_denver_is_safe_and_a_site_off_the_grid_is_named():
     exposure = exposure_of([Site("Denver", 39.74, -104.99), Site("Honolulu", 21.31, -157.86)])
     assert not exposure.yearly_chances().to_numpy().any()
-    (warning,) = exposure.warnings
+    (warning,) = [alert.message for alert in exposure.alerts]
     assert "Honolulu" in warning and "Denver" not in warning
 
 
@@ -116,7 +116,7 @@ def test_the_islands_are_covered():
     places = [(18.47, -66.11), (32.30, -64.78), (13.10, -59.61), (21.16, -86.85), (37.74, -25.67)]
     exposure = exposure_of(Site(str(place), *place) for place in places)
     assert exposure.yearly_chances()["p64"].min() > 0
-    assert not exposure.warnings
+    assert not exposure.alerts
 
 
 def test_ten_stores_in_a_city_have_a_fatter_tail_than_ten_along_the_coast():

@@ -24,8 +24,9 @@ def water(outcome, hour):
 def test_an_unrecorded_order_is_named_until_the_files_change(tmp_path):
     write_business(tmp_path)
     keep_plan(tmp_path, "2026-09-01", {"water": 70, "007": 0})
-    [warning] = reviewed(tmp_path, 0).warnings
-    assert "ordering water, and" in warning and "stormstock accept" in warning
+    [alert] = reviewed(tmp_path, 0).alerts
+    assert alert.code == "unrecorded_order"
+    assert "ordering water, and" in alert.message and "stormstock accept" in alert.message
     assert not reviewed(tmp_path, -24).stale
     write_business(tmp_path, on_hand=570)
     assert not reviewed(tmp_path, 0).stale
@@ -35,14 +36,16 @@ def test_an_earlier_advisory_warns_but_the_same_one_does_not(tmp_path):
     write_business(tmp_path)
     keep_advice(tmp_path, 0, "order")
     assert not reviewed(tmp_path, 0, "al012026", "001").stale
-    assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").warnings[0]
+    assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").alerts[0].message
 
 
 def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, gale_hour=30)
     second = reviewed(tmp_path, 360, "al022026", "001")
-    assert "older than Ada (al012026), which reached Tampa on 2026-09-02" in second.warnings[0]
+    assert (
+        "older than Ada (al012026), which reached Tampa on 2026-09-02" in second.alerts[0].message
+    )
     assert (water(second, 360), second.so_far) == (200, None)
     plan = reviewed(tmp_path, 360)
     assert plan.stale and water(plan, 360) == 500
@@ -81,7 +84,7 @@ def test_an_undated_count_is_old_while_its_number_is_unchanged(tmp_path):
     assert water(reviewed(tmp_path, 360, "al022026", "001"), 360) == 200
     write_business(tmp_path, on_hand=450)
     outcome = reviewed(tmp_path, 360, "al022026", "001")
-    assert "count of 007 and =1+1 is older" in outcome.warnings[0]
+    assert "count of 007 and =1+1 is older" in outcome.alerts[0].message
     assert water(outcome, 360) == 450
 
 
@@ -90,9 +93,9 @@ def test_arrivals_without_a_dated_count_and_counts_in_the_future(tmp_path):
     keep_plan(tmp_path, "2026-09-01", {})
     (tmp_path / "open_orders.csv").write_text("product,quantity,arrives\nwater,9,2026-09-03\n")
     assert not reviewed(tmp_path, 48).stale
-    assert "already in on_hand" in reviewed(tmp_path, 72).warnings[0]
+    assert "already in on_hand" in reviewed(tmp_path, 72).alerts[0].message
     write_business(tmp_path, "2026-10-01")
-    assert "is after 2026-09-04" in reviewed(tmp_path, 72).warnings[0]
+    assert "is after 2026-09-04" in reviewed(tmp_path, 72).alerts[0].message
 
 
 def test_hurdat2_shows_storms_that_had_no_advice(tmp_path, mirror):
@@ -103,8 +106,8 @@ def test_hurdat2_shows_storms_that_had_no_advice(tmp_path, mirror):
     write_business(tmp_path, "2020-01-01")
     (tmp_path / "sites.csv").write_text(f"site,lat,lon\nEye,{fix['lat']},{fix['lon']}\n")
     project = load_project(tmp_path)
-    assert fix["storm"] in str(review(project, datetime(2021, 1, 1, tzinfo=UTC)).warnings)
-    assert fix["storm"] not in str(review(project, fix["time"]).warnings)
+    assert fix["storm"] in str(review(project, datetime(2021, 1, 1, tzinfo=UTC)).alerts)
+    assert fix["storm"] not in str(review(project, fix["time"]).alerts)
 
 
 def test_latest_goes_by_issue_time_and_a_lock_is_a_warning(tmp_path, monkeypatch):
@@ -112,13 +115,13 @@ def test_latest_goes_by_issue_time_and_a_lock_is_a_warning(tmp_path, monkeypatch
     write_business(tmp_path)
     keep_advice(tmp_path, 6)
     keep_advice(tmp_path, 0)
-    assert results.latest(tmp_path, "advice", "al012026")["advisory"] == "002"
-    assert results.latest(tmp_path, "plan") is None
+    assert results.latest_advice(tmp_path, "al012026").advisory == "002"
+    assert results.latest_advice(tmp_path, "al022026") is None
     with analyst(tmp_path, read_only=False):
         keep_advice(tmp_path, 12, "order")
-        assert results.latest(tmp_path, "advice")["advisory"] == "003"
-        unchecked, pending = reviewed(tmp_path, 18).warnings
-    assert unchecked == results.UNCHECKED and "advisory 003" in pending
+        assert results.latest_advice(tmp_path, "al012026").advisory == "003"
+        unchecked, pending = reviewed(tmp_path, 18).alerts
+    assert unchecked == results.UNCHECKED and "advisory 003" in pending.message
 
 
 def test_a_dry_run_of_the_plan_says_it_first(tmp_path, stormstock):
@@ -126,6 +129,8 @@ def test_a_dry_run_of_the_plan_says_it_first(tmp_path, stormstock):
     keep_plan(tmp_path, "2026-09-01", {"water": 70})
     plan = stormstock("plan", "--project", tmp_path, "--as-of", "2026-09-10", "--dry-run")
     assert "stormstock accept" in plan["warnings"][0]
+    assert [alert["message"] for alert in plan["alerts"]] == plan["warnings"]
+    assert plan["alerts"][0] == {"code": "unrecorded_order", "message": plan["warnings"][0]}
 
 
 def test_what_arrives_during_a_storm_is_added_to_an_undated_count_that_has_not_changed(tmp_path):

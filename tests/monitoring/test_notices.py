@@ -2,6 +2,7 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 
@@ -9,6 +10,7 @@ import pytest
 from notice_documents import advice, plan
 from stored_results import at, keep_advice, write_business
 
+from stormstock.clock import iso
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.inputs.settings import parse_settings
@@ -16,9 +18,13 @@ from stormstock.jobs.reconciliation import review
 from stormstock.monitoring.notices import failure_news, plan_news, stale_causes
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.monitoring.outbox import OUTBOX, Outbox
+from stormstock.results.alerts import Alert
 
-UNRECORDED = "The advice on advisory {} recommended ordering water, and the files have not changed."
-OLD_COUNT = "The stock count of water is older than Ada (al012026), which reached Tampa."
+OLD_COUNT = Alert("count_before_storm", "The count is old.", subject="Ada (al012026)")
+
+
+def unrecorded(number):
+    return Alert("unrecorded_order", f"Order {number} was not recorded.")
 
 
 class Planner:
@@ -39,7 +45,7 @@ class Planner:
     def advised(self, *arguments, **keywords):
         document = advice(*arguments, **keywords)
         decide = partial(advice_news, document, "http://127.0.0.1/run")
-        return self.hears(document["storm"], decide, document["issued"])
+        return self.hears(document.storm, decide, iso(document.issued))
 
     def planned(self, *arguments):
         return self.hears("plan", partial(plan_news, plan(*arguments), None))
@@ -84,7 +90,7 @@ def test_one_capped_message_leads_with_stale_stock(planner):
     names = [f"item {n}" for n in range(25)]
     [message] = planner.advised("wait", stale=[OLD_COUNT], products=names)
     lines = message.splitlines()
-    assert lines[1:3] == [OLD_COUNT, "item 0: wait."]
+    assert lines[1:3] == [OLD_COUNT.message, "item 0: wait."]
     assert lines[-3:] == [
         "And 15 more.",
         "See reports/al992031-001-advice.html.",
@@ -94,19 +100,48 @@ def test_one_capped_message_leads_with_stale_stock(planner):
 
 
 def test_each_cause_of_stale_stock_is_told_once(planner):
-    assert planner.advised("none", stale=[UNRECORDED.format(1)])
-    assert not planner.advised("none", stale=[UNRECORDED.format(2)])
-    assert not planner.advised("none", stale=[UNRECORDED.format(2)], storm="al982031")
-    assert planner.advised("none", stale=[UNRECORDED.format(3), OLD_COUNT])
+    assert planner.advised("none", stale=[unrecorded(1)])
+    assert not planner.advised("none", stale=[unrecorded(2)])
+    assert not planner.advised("none", stale=[unrecorded(2)], storm="al982031")
+    assert planner.advised("none", stale=[unrecorded(3), OLD_COUNT])
     assert not planner.advised("none")
     assert planner.advised("none", stale=[OLD_COUNT])
+    assert planner.advised("none", stale=[OLD_COUNT, replace(OLD_COUNT, subject="Bea (al022026)")])
+
+
+def test_the_code_decides_and_not_the_wording(planner):
+    assert not planner.advised("none", stale=[Alert("total_row", "recommended ordering")])
+    [message] = planner.advised("wait", stale=[Alert("old_advisory", "Es viejo.")])
+    assert "Es viejo." in message
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "subject"),
+    [
+        ("history could not be checked", "history_unchecked", ""),
+        ("recommended ordering", "unrecorded_order", ""),
+        ("is older than Ada (al012026)", "count_before_storm", "Ada (al012026)"),
+        ("stock count is also older than", "count_before_storm", ""),
+        ("have arrived, but on_hand has not changed", "arrivals_taken_as_counted", ""),
+        ("The count is used as if taken on that day", "count_in_future", ""),
+        ("HURDAT2 could not be refreshed", "refresh_failed", "HURDAT2"),
+        ("rests on the bundled fit", "bundled_fit", ""),
+    ],
+)
+def test_a_cause_that_was_stored_in_words_is_not_told_again(planner, words, code, subject):
+    planner.planned(70)
+    path = planner.folder / OUTBOX / "plan.json"
+    path.write_text(path.read_text().replace('"causes":[]', f'"causes":["{words}"]'))
+    assert not planner.planned(70, [Alert(code, "Reworded.", subject)])
+    assert planner.events == ["plan.published"]
+    assert planner.planned(70, [Alert(code, "Reworded.", "another")])
 
 
 def test_the_real_warnings_are_recognised(tmp_path):
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, "order", gale_hour=30)
-    warnings = review(load_project(tmp_path), at(360), "al022026", "001").warnings
-    assert len(warnings) == len(stale_causes(warnings)) == 2
+    alerts = review(load_project(tmp_path), at(360), "al022026", "001").alerts
+    assert len(alerts) == len(stale_causes(alerts)) == 2
 
 
 def test_names_stay_text(planner):
@@ -116,12 +151,12 @@ def test_names_stay_text(planner):
 
 
 def test_a_plan_is_told_once(planner):
-    bundled = "This rests on the bundled fit of 2031-01-01, because nothing is stored."
+    bundled = Alert("bundled_fit", "This rests on the bundled fit.")
     [message] = planner.planned(70, [bundled])
-    assert f"{bundled}\nSpend 140.00 on water.\nwater: order 70." in message
+    assert f"{bundled.message}\nSpend 140.00 on water.\nwater: order 70." in message
     assert not planner.planned(70, [bundled])
     assert planner.events == ["plan.published", "data.stale"]
-    assert planner.planned(70, [bundled, "HURDAT2 could not be refreshed: HTTP 503."])
+    assert planner.planned(70, [bundled, Alert("refresh_failed", "HTTP 503.", "HURDAT2")])
     assert "Order nothing" in planner.planned(0)[0]
 
 

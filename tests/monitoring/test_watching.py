@@ -81,7 +81,7 @@ def test_a_lagging_page_is_tried_again(nhc, poll, server, feed_is_down):
     issue(nhc, 2, lag=True)
     lagging = poll()
     assert (lagging.new, lagging.failure) == ((), None)
-    assert "002 of al992031, but not posted" in lagging.warnings[0]
+    assert "002 of al992031, but not posted" in lagging.alerts[0].message
     nhc.catch_up()
     if feed_is_down:
         server.fail("CurrentStorms", "503")
@@ -187,9 +187,9 @@ def test_a_number_that_the_archive_lacks_is_given_up(nhc, poll, server, from_fol
     mirror = str(nhc.folder) if from_folder else server.url
     poll(mirror)
     issue(nhc, 2)
-    warnings = [poll(mirror).warnings for _ in range(4)]
+    warnings = [poll(mirror).alerts for _ in range(4)]
     assert [len(each) for each in warnings] == [0, 0, 1, 0]
-    assert warnings[2][0].startswith("Gave up on the missed advisory 001")
+    assert warnings[2][0].message.startswith("Gave up on the missed advisory 001")
     assert not [request for request in server.requests if "archive" in request.path]
 
 
@@ -233,6 +233,6 @@ def test_real_feeds_through_a_landfall(nhc, poll, shared):
         feed = real / f"feed/CurrentStorms.al022024.{capture}.json"
         shutil.copyfile(feed, nhc.site / "CurrentStorms.json")
         result = poll()
-        assert (result.warnings, result.failure) == ((), None)
+        assert (result.alerts, result.failure) == ((), None)
         found.append(numbers(result))
     assert found == [[37], [], [38], [], [], [39], [40]]

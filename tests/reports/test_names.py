@@ -13,13 +13,16 @@ from stormstock.reports.plan.markdown import orders_markdown, table
 from stormstock.reports.plan.order_list import orders_csv
 from stormstock.reports.plan.order_workbook import orders_xlsx
 from stormstock.reports.plan.page import plan_page
+from stormstock.results.alerts import Alert
 
 NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
 
 
 @pytest.fixture
 def plan():
-    return plan_of(NAMES, NAMES, [*NAMES, r"$\nonsense$"], "2026-05") | {"warnings": NAMES}
+    return plan_of(NAMES, NAMES, [*NAMES, r"$\nonsense$"], "2026-05").replace(
+        alerts=[Alert("total_row", name) for name in NAMES]
+    )
 
 
 def test_in_the_page(plan, open_page):

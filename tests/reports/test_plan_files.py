@@ -1,18 +1,21 @@
 import io
 
 import openpyxl
-from plan_documents import plan_of
+from plan_documents import plan_json, plan_of
 
 from cli.commands.plan import show
 from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.order_workbook import orders_xlsx, sheet_names
+from stormstock.results.plan import (
+    PlanResult,
+)
 from stormstock.storage import results
 
 
 def test_a_supplier_sees_its_own_order_and_no_notes():
-    plan = plan_of(["water", "tarp", "saw", "rope"], ["Acme", None, "Acme", "Idle"])
+    plan = plan_json(["water", "tarp", "saw", "rope"], ["Acme", None, "Acme", "Idle"])
     plan["orders"][3] |= {"quantity": 0, "packs": 0, "spend": 0}
-    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan | {"spend": 90})))
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(PlanResult(**plan | {"spend": 90}))))
 
     assert book.sheetnames == ["Summary", "Acme", "No supplier named"]
     assert [[cell for cell in row if cell] for row in book["Acme"].values if any(row)] == [
@@ -44,7 +47,7 @@ def test_sheet_names_are_safe_and_unique():
 
 def test_the_page_compares_with_the_latest_plan_of_an_earlier_month(tmp_path):
     for day in ("2026-03-01", "2026-04-20", "2026-04-01", "2026-05-01", "2026-06-01"):
-        results.keep(tmp_path, "plan", day, plan_of(["water"], month=day[:7]) | {"as_of": day})
+        results.keep(tmp_path, "plan", day, plan_json(["water"], month=day[:7]) | {"as_of": day})
     page, *_ = save_reports(tmp_path, plan_of(["water"], month="2026-05"))
     assert "since the plan of 2026-04-20" in page.read_text(encoding="utf-8")
 

@@ -1,9 +1,12 @@
 import pytest
 from browser import DESKTOP, PHONE, scrolls_sideways
-from plan_documents import plan_of
+from plan_documents import plan_json, plan_of
 
 from stormstock.reports.plan.changes import changes_since
 from stormstock.reports.plan.page import plan_page
+from stormstock.results.plan import (
+    PlanResult,
+)
 
 UNFOLD = "document.querySelectorAll('details').forEach(each => each.open = true)"
 
@@ -15,7 +18,7 @@ def cells(page, row):
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_the_example_opens_with_its_warnings_and_orders(open_page, stormstock, example, width):
     plan = stormstock("plan", "--project", example, "--dry-run", "--as-of", "2026-04-01")
-    page = open_page(plan_page(plan), width)
+    page = open_page(plan_page(PlanResult(**plan)), width)
 
     assert plan["warnings"][0] in page.locator("main > *").first.inner_text()
     sections = [each.get_attribute("id") for each in page.locator("section").all()]
@@ -28,8 +31,9 @@ def test_the_example_opens_with_its_warnings_and_orders(open_page, stormstock, e
 
 def test_the_figures_are_those_of_the_document(open_page):
     earlier = plan_of(["water", "tarp"])
-    plan = plan_of(["water", "tarp"], sites=["Tampa"], month="2026-05")
+    plan = plan_json(["water", "tarp"], sites=["Tampa"], month="2026-05")
     plan["orders"][1]["stock"] = 900
+    plan = PlanResult(**plan)
     page = open_page(plan_page(plan, changes_since(earlier, plan)))
 
     assert page.locator("h3 span").all_inner_texts() == ["Acme", "45.00"]
@@ -62,9 +66,9 @@ def test_a_large_business_gets_a_short_page_that_prints_every_order(open_page, w
 
 
 def test_a_plan_with_nothing_to_order_and_no_sites():
-    plan = plan_of(["water"], month="2026-11") | {"limits": [], "fill_rate_costs": [], "spend": 0}
+    plan = plan_json(["water"], month="2026-11") | {"limits": [], "fill_rate_costs": [], "spend": 0}
     plan["orders"][0] |= {"quantity": 0, "packs": 0, "spend": 0}
-    html = plan_page(plan)
+    html = plan_page(PlanResult(**plan))
 
     assert "1 with nothing to order" in html
     assert "No budget or storage limit holds" in html

@@ -8,6 +8,8 @@ import pytest
 from fictional_advisories import advisory_text
 from fictional_noaa import HURDAT2_FOLDER, write_mirror
 from loopback import serve
+from notice_documents import advice
+from plan_documents import plan_json
 from polars.testing import assert_frame_equal
 from processes import analyst, query
 
@@ -89,9 +91,9 @@ def test_a_malformed_line_is_reported_by_every_plan_that_rests_on_it(example, mi
 def test_a_result_outlasts_a_lock(example, mirror):
     refresh(example, mirror)
     with analyst(example):
-        results.keep(example, "plan", "first", {"as_of": "2026-04-01", "month": "2026-04"})
+        results.keep(example, "plan", "first", plan_json(["water"]))
     assert query(example, "SELECT run_id FROM plans") == []
-    results.keep(example, "plan", "second", {"as_of": "2026-04-02", "month": "2026-04"})
+    results.keep(example, "plan", "second", plan_json(["water"]) | {"as_of": "2026-04-02"})
     assert query(example, "SELECT run_id, superseded FROM plans ORDER BY 1") == [
         ("first", True),
         ("second", False),
@@ -161,10 +163,8 @@ def test_advice_uses_the_likelihoods_last_refitted_before_it(example, mirror):
 
 def test_the_advice_made_last_stands_unless_an_earlier_one_was_a_correction(tmp_path):
     def advise(result_id, correction=False):
-        rows = [{"product": result_id, "action": "none", "quantity": 0}]
-        document = {"storm": "al992031", "advisory": "001", "issued": "2031-09-15T15:00:00Z"}
-        document |= {"correction": correction, "advice": rows}
-        results.keep(tmp_path, "advice", result_id, document)
+        made = advice("none", products=[result_id]).replace(correction=correction)
+        results.keep(tmp_path, "advice", result_id, made.to_json())
         ((shown,),) = query(tmp_path, "SELECT product FROM storm_advice")
         return shown, results.history(tmp_path).summaries[0].id
 

@@ -20,6 +20,7 @@ from stormstock.hazard.season.catalogue import CALM, PastStorm
 from stormstock.hazard.wind.field import CLASS_FLOORS_KT
 from stormstock.hazard.wind.tracks import moved
 from stormstock.periods import Period
+from stormstock.results.alerts import Alert
 
 SHIFT_SD_NMI = 30.0
 """Of a shift's eastward part, and of its northward part: about the radius of a hurricane's core."""
@@ -51,7 +52,7 @@ class Exposure:
     days: Ints
     yearly_rate: float
     sites: int
-    warnings: tuple[str, ...] = ()
+    alerts: tuple[Alert, ...] = ()
 
     @classmethod
     def nowhere(cls) -> Self:
@@ -64,7 +65,7 @@ class Exposure:
         storms: Sequence[PastStorm],
         hits: Sequence[Hits],
         sites: int,
-        warnings: tuple[str, ...] = (),
+        alerts: tuple[Alert, ...] = (),
     ) -> Self:
         """Gather every storm of some seasons, each with its `shifted_hits`."""
         shifts = shift_count(sites)
@@ -86,7 +87,7 @@ class Exposure:
         seasons = max(len({storm.season for storm in storms}), 1)
         rate = 1 / (seasons * shifts)
         return cls(
-            together, landfalling[kept], days[kept].clip(0, STORM_DAYS - 1), rate, sites, warnings
+            together, landfalling[kept], days[kept].clip(0, STORM_DAYS - 1), rate, sites, alerts
         )
 
     def by_period(self, periods: Sequence[Period]) -> tuple[Floats, Floats]:

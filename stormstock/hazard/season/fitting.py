@@ -18,6 +18,7 @@ from stormstock.hazard.season.predictors import TERMS, Design, read_predictors
 from stormstock.hazard.season.regression import SHRINKING_PRIOR, Posterior, sample_posterior
 from stormstock.hazard.season.timing import landfall_calendar
 from stormstock.periods import SEASON_MONTHS, season_of
+from stormstock.results.alerts import Alert
 
 __all__ = ["Method", "SeasonFit", "fit_season"]
 
@@ -62,9 +63,10 @@ def fit_season(
     else:
         raise InputError(f'The forecast method is "regression" or "taskin2008", not "{method}".')
 
-    warnings = predictors.warnings
+    alerts = predictors.alerts
     if not all(month.converged for month in estimate.months.values()):
-        warnings += ("The forecast's sampling did not settle, so its figures are rough.",)
+        text = "The forecast's sampling did not settle, so its figures are rough."
+        alerts += (Alert("forecast_unsettled", text),)
     band = estimate.months[as_of.month].bands.state_of(mean_count(estimate.forecast))
     return SeasonFit(
         as_of=as_of,
@@ -78,7 +80,8 @@ def fit_season(
         forecast=tuple(estimate.forecast.tolist()),
         forecast_without_indices=tuple(estimate.forecast_without_indices.tolist()),
         climatology=tuple(trimmed(negative_binomial(counts.mean(), _dispersion(counts))).tolist()),
-        warnings=warnings,
+        warnings=tuple(alert.message for alert in alerts),
+        alerts=alerts,
     )
 
 

@@ -1,11 +1,12 @@
 """What a fit of the season keeps: plain values, which come back unchanged from JSON."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
 from stormstock.hazard.season import mcmc
 from stormstock.hazard.season.bands import Bands
+from stormstock.results.alerts import Alert
 
 Method = Literal["regression", "taskin2008"]
 Matrix = tuple[tuple[float, ...], ...]
@@ -55,3 +56,5 @@ class SeasonFit:
     climatology: tuple[float, ...]
     """The same from the past counts alone."""
     warnings: tuple[str, ...]
+    # The same warnings with their codes. Left out of the repr, from which the fit's id is made.
+    alerts: tuple[Alert, ...] = field(repr=False)

@@ -1,5 +1,6 @@
 """The season as seen from a date: the forecast, and the chain that plans are made on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -12,6 +13,7 @@ from stormstock.hazard.season.counts import count_variance, mean_count, padded
 from stormstock.hazard.season.model import SeasonFit
 from stormstock.hazard.season.timing import period_shares
 from stormstock.periods import periods, season_of
+from stormstock.results.alerts import Alert
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +28,7 @@ class Outlook:
     """The same from past counts alone, and of the same length."""
     chain: Chain
     state_names: tuple[str, ...]
-    warnings: tuple[str, ...]
+    alerts: tuple[Alert, ...]
 
 
 def season_outlook(fit: SeasonFit, as_of: date) -> Outlook:
@@ -57,7 +59,7 @@ def season_outlook(fit: SeasonFit, as_of: date) -> Outlook:
         climatology=tuple(padded(np.array(fit.climatology), length).tolist()),
         chain=_with_excess_variance(chain, excess),
         state_names=names,
-        warnings=_date_warnings(fit, as_of) + (fit.warnings if same_season else ()),
+        alerts=(*_date_alerts(fit, as_of), *(fit.alerts if same_season else ())),
     )
 
 
@@ -105,26 +107,29 @@ def _mean_landfalls(chain: Chain) -> Floats:
     return (chain.state_probabilities() * chain.landfalls).sum(axis=1, keepdims=True)
 
 
-def _date_warnings(fit: SeasonFit, as_of: date) -> tuple[str, ...]:
-    warnings = []
+def _date_alerts(fit: SeasonFit, as_of: date) -> Iterator[Alert]:
     if as_of < fit.as_of:
-        warnings.append(
+        yield Alert(
+            "fit_looks_ahead",
             f"This outlook is looking ahead: it is for {as_of}, but rests on a fit made on "
-            f"{fit.as_of}, with data that was not yet known."
+            f"{fit.as_of}, with data that was not yet known.",
         )
     if season_of(as_of) != season_of(fit.as_of):
-        warnings.append(
+        yield Alert(
+            "fit_outdated",
             f"The fit of {fit.as_of} has no climate indices for the {season_of(as_of)} season, "
-            "so the forecast is about the long-run average."
+            "so the forecast is about the long-run average.",
         )
     elif as_of.replace(day=1) > fit.as_of:
-        warnings.append(f"The forecast was made on {fit.as_of}, and has not been updated since.")
+        yield Alert(
+            "fit_outdated", f"The forecast was made on {fit.as_of}, and has not been updated since."
+        )
 
     # NHC adds a season to HURDAT2 in the spring that follows it.
     due = as_of.year - (1 if as_of.month >= 6 else 2)
     if (newest := max(fit.counts)) < due:
-        warnings.append(
+        yield Alert(
+            "history_outdated",
             f"The hurricane history (HURDAT2) ends with the {newest} season, but should reach "
-            f"{due} by now. The missing seasons are left out, not counted as quiet."
+            f"{due} by now. The missing seasons are left out, not counted as quiet.",
         )
-    return tuple(warnings)

@@ -10,6 +10,7 @@ import polars as pl
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.season.history import History, latest_published_month
 from stormstock.periods import SEASON_MONTHS
+from stormstock.results.alerts import Alert
 
 TERMS = ("intercept", "amo", "nao", "amo_nao")
 MOST_MONTHS_LATE = 36
@@ -49,7 +50,7 @@ class Predictors:
 
     amo: Index | None
     nao: Index | None
-    warnings: tuple[str, ...]
+    alerts: tuple[Alert, ...]
 
     def design(self, past: Sequence[int], season: int, month: int, earlier: int = 0) -> Design:
         """The predictors of forecasts issued in a calendar month, or `earlier` months before it."""
@@ -65,26 +66,30 @@ class Predictors:
 
 def read_predictors(known: History, as_of: date) -> Predictors:
     """Prepare the indices of a history that has been cut at `as_of`."""
-    amo, amo_warning = _usable(known.amo, "AMO", as_of)
-    nao, nao_warning = _usable(known.nao, "NAO", as_of)
-    warnings = tuple(warning for warning in (amo_warning, nao_warning) if warning)
-    return Predictors(_detrended(amo) if amo else None, nao, warnings)
+    amo, amo_alert = _usable(known.amo, "AMO", as_of)
+    nao, nao_alert = _usable(known.nao, "NAO", as_of)
+    alerts = tuple(alert for alert in (amo_alert, nao_alert) if alert)
+    return Predictors(_detrended(amo) if amo else None, nao, alerts)
 
 
-def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, str | None]:
+def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, Alert | None]:
     if not frame.is_empty():
         frame = frame.filter(pl.col("value").is_finite()).sort("month")
     without = "so the forecast does without it."
     if frame.is_empty():
-        return None, f"The {name} climate index is not available, {without}"
+        return None, Alert(
+            "index_unusable", f"The {name} climate index is not available, {without}"
+        )
     if frame.height < FEWEST_MONTHS:
-        return None, f"The {name} climate index has too short a record, {without}"
+        return None, Alert(
+            "index_unusable", f"The {name} climate index has too short a record, {without}"
+        )
 
     newest: date = frame["month"][-1]
     late = _month_number(latest_published_month(as_of)) - _month_number(newest)
     ends = f"The {name} climate index ends in {newest:%B %Y}"
     if late > MOST_MONTHS_LATE:
-        return None, f"{ends}, years ago, {without}"
+        return None, Alert("index_unusable", f"{ends}, years ago, {without}")
 
     months = frame["month"].to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
     values = frame["value"].to_numpy().astype(np.float64)
@@ -92,7 +97,8 @@ def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, 
     if not late:
         return index, None
     delay = "a month" if late == 1 else f"{late} months"
-    return index, f"{ends}, {delay} behind, so the forecast was fitted on values just as old."
+    text = f"{ends}, {delay} behind, so the forecast was fitted on values just as old."
+    return index, Alert("index_late", text)
 
 
 def _month_number(day: date) -> int:

@@ -96,7 +96,7 @@ def forecast_sentence(backtest: BacktestResult) -> str:
 def backtest_markdown(backtest: BacktestResult) -> str:
     """The headline, what is assumed, and then every season."""
     return warnings_first(
-        backtest.to_json(),
+        backtest,
         f"# {title(backtest)}",
         in_markdown(backtest.summary),
         table(TOTALS_HEADER, totals(backtest)),

@@ -53,6 +53,4 @@ def rule_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
 
 def replay_markdown(replay: ReplayResult) -> str:
     rules = table(RULES_HEADER, rule_rows(replay))
-    return warnings_first(
-        replay.to_json(), f"# {title(replay)}", in_markdown(replay.summary), rules, SCALE
-    )
+    return warnings_first(replay, f"# {title(replay)}", in_markdown(replay.summary), rules, SCALE)

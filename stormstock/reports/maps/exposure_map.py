@@ -1,7 +1,6 @@
 """A map of each site's yearly chance of hurricane winds."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -9,7 +8,8 @@ from matplotlib.lines import Line2D
 
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import Labels, Region, draw_basemap
-from stormstock.reports.storm.winds_document import percent
+from stormstock.reports.storm.winds_words import percent
+from stormstock.results.plan import SiteExposure
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (6.0, 4.4)
@@ -23,11 +23,11 @@ _COLOURS = ("#fff7d6", "#fdc46b", "#ec6a35", "#8f1224")
 _MOST_LABELS, _LONGEST_NAME, _CROWD = 12, 22, 100
 
 
-def exposure_map(sites: Sequence[dict[str, Any]]) -> bytes:
-    """The `sites` of a plan's document, at least one, as a PNG image."""
+def exposure_map(sites: Sequence[SiteExposure]) -> bytes:
+    """The `sites` of a plan, at least one, as a PNG image."""
     # The most exposed are drawn last, so that no other site hides them.
-    sites = sorted(sites, key=lambda site: site["p64"])
-    lat, lon, p64 = (np.array([site[key] for site in sites]) for key in ("lat", "lon", "p64"))
+    sites = sorted(sites, key=lambda site: site.p64)
+    lat, lon, p64 = np.array([(site.lat, site.lon, site.p64) for site in sites]).T
     crowded = len(sites) > _CROWD
 
     figure = Figure(figsize=_PAGE_INCHES)
@@ -47,8 +47,8 @@ def exposure_map(sites: Sequence[dict[str, Any]]) -> bytes:
     if not crowded:
         labels.keep_clear(lat, lon)
     for site in sites[::-1][:_MOST_LABELS]:
-        text = f"{_short(site['site'])} {percent(site['p64'])}"
-        labels.add(text, site["lat"], site["lon"], size=10.5, color=INK)
+        text = f"{_short(site.site)} {percent(site.p64)}"
+        labels.add(text, site.lat, site.lon, size=10.5, color=INK)
     _write_legend(figure)
     return png(axes)
 

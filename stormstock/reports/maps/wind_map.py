@@ -21,7 +21,7 @@ from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
-from stormstock.reports.storm.winds_document import DISCLAIMER, percent, threat
+from stormstock.reports.storm.winds_words import DISCLAIMER, percent, threat
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (7.0, 7.8)
@@ -143,7 +143,8 @@ def _draw_track_and_sites(axes: Axes, track: pl.DataFrame, sites: pl.DataFrame) 
 def _label_track_and_sites(
     labels: Labels, region: Region, track: pl.DataFrame, sites: pl.DataFrame
 ) -> None:
-    worst = sorted(sites.iter_rows(named=True), key=threat)[:_MOST_LABELS]
+    rows = sites.iter_rows(named=True)
+    worst = sorted(rows, key=lambda row: threat(row["p34"], row["p50"], row["p64"]))[:_MOST_LABELS]
     labels.keep_clear(track["lat"].to_numpy(), track["lon"].to_numpy())
     # In a crowd of sites, a label has to cover some.
     if len(sites) <= _CROWD:

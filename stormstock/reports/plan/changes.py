@@ -1,17 +1,17 @@
-"""How a plan differs from an earlier one, as far as their two documents show.
+"""How a plan differs from an earlier one, as far as the two results show.
 
-The documents show what changed, but not how much of an order each change accounts for. So the
+They show what changed, but not how much of an order each change accounts for. So the
 sentences here state differences, and never say that one of them caused the order.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from datetime import date
 
+from stormstock.results.base import Json
+from stormstock.results.plan import Order, PlanResult, ProductOutcome
 from stormstock.text import listed
-
-Document = dict[str, Any]
 
 # The key, its name for the planner, and the precision at which a change is worth telling.
 _PRODUCT_FIGURES = (
@@ -51,38 +51,38 @@ class Changes:
         compared: How many products the earlier plan had an expectation for.
     """
 
-    since: str
+    since: date
     shared: tuple[str, ...]
     orders: tuple[OrderChange, ...]
     compared: int
 
 
-def changes_since(earlier: Document, plan: Document) -> Changes:
+def changes_since(earlier: PlanResult, plan: PlanResult) -> Changes:
     """Compare a plan with one of an earlier month."""
     before, now = _by_product(earlier), _by_product(plan)
     expected = {
-        row["product"]: round(row["expected_quantity"])
-        for row in earlier["outlook"]
-        if row["month"] == plan["month"] and row["product"] in now
+        row.product: round(row.expected_quantity)
+        for row in earlier.outlook
+        if row.month == plan.month and row.product in now
     }
-    edited = _differing(earlier["inputs"], plan["inputs"])
+    edited = _differing(earlier.inputs, plan.inputs)
     prices_known = not any(file.lower().startswith(("products.", "prices.")) for file in edited)
     orders = [
         OrderChange(
             product=name,
             expected=quantity,
-            quantity=now[name]["quantity"],
-            unit_cost=now[name]["unit_cost"],
+            quantity=order.quantity,
+            unit_cost=order.unit_cost,
             differences=tuple(_differences(before[name], now[name], prices_known)),
         )
         for name, quantity in expected.items()
-        if quantity != now[name]["quantity"]
+        if quantity != (order := now[name][0]).quantity
     ]
     orders.sort(key=lambda order: -abs(order.change) * order.unit_cost)
 
     names = {
         "Files edited, added or removed": edited,
-        "Settings changed": _differing(_flat(earlier["settings"]), _flat(plan["settings"])),
+        "Settings changed": _differing(_flat(earlier.settings), _flat(plan.settings)),
         "New products": [name for name in now if name not in before],
         "Products no longer planned": [name for name in before if name not in now],
     }
@@ -92,45 +92,47 @@ def changes_since(earlier: Document, plan: Document) -> Changes:
     ]
     if not edited:
         shared.append("None of your files has changed.")
-    return Changes(earlier["as_of"], tuple(shared), tuple(orders), len(expected))
+    return Changes(earlier.as_of, tuple(shared), tuple(orders), len(expected))
 
 
-def _by_product(plan: Document) -> dict[str, Document]:
-    products = {row["product"]: row for row in plan["products"]}
-    return {row["product"]: products[row["product"]] | row for row in plan["orders"]}
+def _by_product(plan: PlanResult) -> dict[str, tuple[Order, ProductOutcome]]:
+    return {pair[0].product: pair for pair in zip(plan.orders, plan.products, strict=True)}
 
 
-def _differences(before: Document, now: Document, prices_known: bool) -> Iterator[str]:
+def _differences(
+    before: tuple[Order, ProductOutcome], now: tuple[Order, ProductOutcome], prices_known: bool
+) -> Iterator[str]:
+    figures = [dict(order) | dict(outcome) for order, outcome in (before, now)]
     for key, name, style in _PRODUCT_FIGURES:
-        if key not in before:  # An older release kept fewer figures.
+        values = [each[key] for each in figures]
+        if key == "expected_surge" and math.isclose(*values, rel_tol=_SURGE_NOISE):
             continue
-        if key == "expected_surge" and math.isclose(before[key], now[key], rel_tol=_SURGE_NOISE):
-            continue
-        old, new = ("none" if row[key] is None else f"{row[key]:{style}}" for row in (before, now))
+        old, new = ("none" if value is None else f"{value:{style}}" for value in values)
         if old != new:
             foreseen = ", as that plan knew it would" if key == "unit_cost" and prices_known else ""
             yield f"{name} went from {old} to {new}{foreseen}."
-    if before["quantity"]:
-        yield f"That plan counted on an order of {before['quantity']:,} in its own month."
-    if before["stock"] == now["stock"] and (before["quantity"] or now["monthly_demand"]):
-        yield f"Stock is still {now['stock']:,.0f}: check that the count is up to date."
+    (earlier, _), (order, outcome) = before, now
+    if earlier.quantity:
+        yield f"That plan counted on an order of {earlier.quantity:,} in its own month."
+    if earlier.stock == order.stock and (earlier.quantity or outcome.monthly_demand):
+        yield f"Stock is still {order.stock:,.0f}: check that the count is up to date."
 
 
-def _outlook(earlier: Document, plan: Document) -> str:
-    if earlier["season"] != plan["season"]:
-        return f"That plan was for the {earlier['season']} season."
-    old, new = (f"{each['forecast']['remaining_landfalls']:.1f}" for each in (earlier, plan))
+def _outlook(earlier: PlanResult, plan: PlanResult) -> str:
+    if earlier.season != plan.season:
+        return f"That plan was for the {earlier.season} season."
+    old, new = (f"{each.forecast.remaining_landfalls:.1f}" for each in (earlier, plan))
     moved = f"stayed at {new}" if old == new else f"went from {old} to {new}"
     return f"The U.S. hurricane landfalls still expected this season {moved}."
 
 
-def _differing(old: Document, new: Document) -> list[str]:
+def _differing(old: Json, new: Json) -> list[str]:
     return [key for key in old | new if old.get(key) != new.get(key)]
 
 
-def _flat(settings: Document) -> Document:
+def _flat(settings: Json) -> Json:
     """Settings by the names that stormstock.toml gives them, such as `[limits] space`."""
-    flat: Document = {}
+    flat: Json = {}
     for name, value in settings.items():
         if isinstance(value, dict):
             flat |= {f"[{name}] {key}": each for key, each in value.items()}

@@ -1,16 +1,17 @@
-"""A plan's document as Markdown, for Prefect's artifacts."""
+"""A plan as Markdown, for Prefect's artifacts."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
-from typing import Any
 
 from stormstock.noaa.sources import SOURCES
+from stormstock.results.base import Result
+from stormstock.results.plan import PlanResult
 from stormstock.text import in_markdown
 
 
-def warnings_first(document: dict[str, Any], *paragraphs: str) -> str:
-    """Paragraphs of Markdown, under the document's warnings."""
-    warnings = [f"**Warning:** {in_markdown(warning)}" for warning in document["warnings"]]
+def warnings_first(result: Result, *paragraphs: str) -> str:
+    """Paragraphs of Markdown, under the result's warnings."""
+    warnings = [f"**Warning:** {in_markdown(warning)}" for warning in result.warnings]
     return "\n\n".join([*warnings, *paragraphs])
 
 
@@ -20,52 +21,50 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def orders_markdown(plan: dict[str, Any]) -> str:
+def orders_markdown(plan: PlanResult) -> str:
     """What stands above the table of orders: the warnings, the summary and the binding limits."""
-    sentences = [plan["summary"], *(limit["sentence"] for limit in plan["limits"])]
-    return warnings_first(plan, f"## Orders for {plan['month']}", *map(in_markdown, sentences))
+    sentences = [plan.summary, *(limit.sentence for limit in plan.limits)]
+    return warnings_first(plan, f"## Orders for {plan.month}", *map(in_markdown, sentences))
 
 
-def outlook_markdown(plan: dict[str, Any]) -> str:
+def outlook_markdown(plan: PlanResult) -> str:
     """The forecast beside climatology, and what the plan is expected to cost."""
-    forecast, tree = plan["forecast"], plan["tree"]
+    forecast, tree = plan.forecast, plan.tree
+    distributions = (forecast.probabilities, forecast.climatology)
     chances = [
-        (f"{count} or more", *(f"{sum(forecast[key][count:]):.0%}" for key in _DISTRIBUTIONS))
+        (f"{count} or more", *(f"{sum(each[count:]):.0%}" for each in distributions))
         for count in range(1, 7)
     ]
     costs = [
-        ("This plan", f"{plan['expected_cost']:,.0f} ± {plan['standard_error']:,.0f}"),
-        ("This plan, in the worst tenth of seasons", f"{plan['worst_tenth_cost']:,.0f}"),
-        ("Planning for mean demand", f"{plan['mean_demand_cost']:,.0f}"),
-        ("Knowing demand in advance", f"{plan['foresight_cost']:,.0f}"),
+        ("This plan", f"{plan.expected_cost:,.0f} ± {plan.standard_error:,.0f}"),
+        ("This plan, in the worst tenth of seasons", f"{plan.worst_tenth_cost:,.0f}"),
+        ("Planning for mean demand", f"{plan.mean_demand_cost:,.0f}"),
+        ("Knowing demand in advance", f"{plan.foresight_cost:,.0f}"),
     ]
     return warnings_first(
         plan,
-        f"# The {plan['season']} season, as of {plan['as_of']}",
-        in_markdown(plan["summary"]),
+        f"# The {plan.season} season, as of {plan.as_of}",
+        in_markdown(plan.summary),
         table(("U.S. hurricane landfalls", "Forecast", "Climatology"), chances),
         "The climate indices have little skill, so the forecast stays close to climatology.",
         table(("Cost to the end of November", "On fresh paths"), costs),
-        f"{tree['paths']:,} sampled seasons were reduced to a tree of {tree['nodes']} nodes. "
-        f"That adds {tree['reduction_loss']:,.0f} to the expected cost.",
+        f"{tree.paths:,} sampled seasons were reduced to a tree of {tree.nodes} nodes. "
+        f"That adds {tree.reduction_loss:,.0f} to the expected cost.",
     )
 
 
-_DISTRIBUTIONS = ("probabilities", "climatology")
-
-
-def sources_markdown(plan: dict[str, Any], now: datetime) -> str:
+def sources_markdown(plan: PlanResult, now: datetime) -> str:
     """The public files behind a plan, and their age."""
     rows = [
         (
-            SOURCES[file["name"]].title,
-            file["last"][:7],
-            f"{(now - datetime.fromisoformat(file['checked_at'])).days} days ago",
-            file["url"],
-            file["sha256"][:12],
+            SOURCES[file.name].title,
+            f"{file.last:%Y-%m}",
+            f"{(now - file.checked_at).days} days ago",
+            file.url,
+            file.sha256[:12],
         )
-        for file in plan["sources"]
+        for file in plan.sources
     ]
-    origin = "the bundled fit" if plan["source"] == "bundled" else "the warehouse"
+    origin = "the bundled fit" if plan.source == "bundled" else "the warehouse"
     header = ("Source", "Data up to", "Last found current", "Address", "SHA-256")
     return warnings_first(plan, f"# Data behind the plan, from {origin}", table(header, rows))

@@ -2,8 +2,8 @@
 
 import csv
 import io
-from typing import Any
 
+from stormstock.results.plan import PlanResult
 from stormstock.text import in_csv
 
 COLUMNS = (
@@ -19,13 +19,13 @@ COLUMNS = (
 )
 
 
-def order_rows(plan: dict[str, Any]) -> list[dict[str, Any]]:
-    """The orders of a plan's document, grouped by supplier."""
-    rows = [{column: order[column] for column in COLUMNS} for order in plan["orders"]]
+def order_rows(plan: PlanResult) -> list[dict[str, str | float | None]]:
+    """The orders of a plan, grouped by supplier."""
+    rows = [{column: getattr(order, column) for column in COLUMNS} for order in plan.orders]
     return sorted(rows, key=lambda row: (row["supplier"] is None, row["supplier"] or ""))
 
 
-def orders_csv(plan: dict[str, Any]) -> bytes:
+def orders_csv(plan: PlanResult) -> bytes:
     """CSV with a byte-order mark, without which Excel misreads accents."""
     text = io.StringIO()
     writer = csv.writer(text)

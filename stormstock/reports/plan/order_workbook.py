@@ -4,11 +4,13 @@ import io
 import math
 import re
 from collections.abc import Iterable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import xlsxwriter
 
 from stormstock.reports.plan.suppliers import SupplierOrder, by_supplier
+from stormstock.results.plan import PlanResult
 
 _SUMMARY = "Summary"
 _LONGEST_SHEET_NAME = 31
@@ -31,10 +33,12 @@ _ORDER_COLUMNS: _Columns = (
     ("Unit price", 12, _PRICE),
     ("Total", 16, _MONEY),
 )
-_ORDER_KEYS = ("product", "arrives", "packs", "pack_size", "quantity", "unit_cost", "spend")
+_ORDER_CELLS = attrgetter(
+    "product", "arrives", "packs", "pack_size", "quantity", "unit_cost", "spend"
+)
 
 
-def orders_xlsx(plan: dict[str, Any]) -> bytes:
+def orders_xlsx(plan: PlanResult) -> bytes:
     """The workbook. Only its summary holds anything that a supplier should not see."""
     suppliers = by_supplier(plan)
     names = sheet_names(each.supplier for each in suppliers)
@@ -44,8 +48,8 @@ def orders_xlsx(plan: dict[str, Any]) -> bytes:
         for name, each in zip(names, suppliers, strict=True):
             sheet = _Sheet(book, name, _ORDER_COLUMNS)
             sheet.title(each.supplier)
-            sheet.note(f"Order for {plan['month']}, dated {plan['as_of']}")
-            sheet.table(([order[key] for key in _ORDER_KEYS] for order in each.orders), each.spend)
+            sheet.note(f"Order for {plan.month}, dated {plan.as_of}")
+            sheet.table(map(_ORDER_CELLS, each.orders), each.spend)
     return file.getvalue()
 
 
@@ -68,20 +72,20 @@ def sheet_names(suppliers: Iterable[str]) -> list[str]:
 
 
 def _write_summary(
-    book: Any, plan: dict[str, Any], suppliers: Sequence[SupplierOrder], names: Sequence[str]
+    book: Any, plan: PlanResult, suppliers: Sequence[SupplierOrder], names: Sequence[str]
 ) -> None:
     sheet = _Sheet(book, _SUMMARY, _SUMMARY_COLUMNS)
-    sheet.title(f"Orders for {plan['month']}, as of {plan['as_of']}")
-    for warning in plan["warnings"]:
+    sheet.title(f"Orders for {plan.month}, as of {plan.as_of}")
+    for warning in plan.warnings:
         sheet.note(f"Warning: {warning}", bg_color="#fff5e0")
-    sheet.note(plan["summary"])
-    for limit in plan["limits"]:
-        sheet.note(limit["sentence"])
+    sheet.note(plan.summary)
+    for limit in plan.limits:
+        sheet.note(limit.sentence)
     rows = [
         (each.supplier, name, len(each.orders), each.spend)
         for name, each in zip(names, suppliers, strict=True)
     ]
-    sheet.table(rows, plan["spend"])
+    sheet.table(rows, plan.spend)
 
 
 class _Sheet:

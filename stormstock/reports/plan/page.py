@@ -2,7 +2,6 @@
 
 from calendar import month_abbr, month_name
 from collections import defaultdict
-from typing import Any
 
 from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
@@ -10,13 +9,13 @@ from stormstock.reports.maps.exposure_map import exposure_map
 from stormstock.reports.plan.changes import Changes
 from stormstock.reports.plan.suppliers import by_supplier
 from stormstock.reports.storm.page import TEMPLATES
-from stormstock.reports.storm.winds_document import percent
+from stormstock.reports.storm.winds_words import percent
+from stormstock.results.plan import FillRateCost, Forecast, LaterOrder, PlanResult, ProductOutcome
 
-Document = dict[str, Any]
 _MANY_LANDFALLS = 5
 
 
-def plan_page(plan: Document, changes: Changes | None = None, *, locked: bool = False) -> str:
+def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool = False) -> str:
     """The page. `locked` says that earlier plans could not be read, though there may be some."""
     return TEMPLATES.get_template("plan.html").render(
         document=plan,
@@ -24,10 +23,10 @@ def plan_page(plan: Document, changes: Changes | None = None, *, locked: bool = 
         changes=changes,
         locked=locked,
         later_orders=_later_orders(plan),
-        map_uri=data_uri(exposure_map(plan["sites"])) if plan["sites"] else None,
+        map_uri=data_uri(exposure_map(plan.sites)) if plan.sites else None,
         site_rows=_site_rows(plan),
-        landfalls=_landfalls(plan["forecast"]),
-        usual_landfalls=sum(n * chance for n, chance in enumerate(plan["forecast"]["climatology"])),
+        landfalls=_landfalls(plan.forecast),
+        usual_landfalls=sum(n * chance for n, chance in enumerate(plan.forecast.climatology)),
         fill_rate_steps=_fill_rate_steps(plan),
         sources=SOURCES,
         month=_month,
@@ -49,34 +48,34 @@ def _fill_rate(share: float) -> str:
     return "over 99.9%" if share > 0.9994 else f"{share:.1%}"
 
 
-def _later_orders(plan: Document) -> list[tuple[str, list[Document]]]:
+def _later_orders(plan: PlanResult) -> list[tuple[str, list[LaterOrder]]]:
     """Each product's later orders of a unit or more, the greatest spend at today's price first."""
-    prices = {order["product"]: order["unit_cost"] for order in plan["orders"]}
-    later: dict[str, list[Document]] = defaultdict(list)
+    prices = {order.product: order.unit_cost for order in plan.orders}
+    later: dict[str, list[LaterOrder]] = defaultdict(list)
     spend: dict[str, float] = defaultdict(float)
-    for row in plan["outlook"]:
-        if round(row["expected_quantity"]):
-            later[row["product"]].append(row)
-            spend[row["product"]] += row["expected_quantity"] * prices[row["product"]]
+    for row in plan.outlook:
+        if round(row.expected_quantity):
+            later[row.product].append(row)
+            spend[row.product] += row.expected_quantity * prices[row.product]
     return sorted(later.items(), key=lambda item: -spend[item[0]])
 
 
-def _site_rows(plan: Document) -> list[tuple[str, ...]]:
-    sites = sorted(plan["sites"], key=lambda site: (-site["p64"], -site["p34"]))
-    return [(site["site"], *(percent(site[p]) for p in ("p34", "p64", "p96"))) for site in sites]
+def _site_rows(plan: PlanResult) -> list[tuple[str, ...]]:
+    sites = sorted(plan.sites, key=lambda site: (-site.p64, -site.p34))
+    return [(site.site, *map(percent, (site.p34, site.p64, site.p96))) for site in sites]
 
 
-def _landfalls(forecast: Document) -> list[tuple[str, float, float]]:
+def _landfalls(forecast: Forecast) -> list[tuple[str, float, float]]:
     """Each number of landfalls, with its chance this season and in an average one."""
-    now, usual, many = forecast["probabilities"], forecast["climatology"], _MANY_LANDFALLS
+    now, usual, many = forecast.probabilities, forecast.climatology, _MANY_LANDFALLS
     rows = [(str(n), sum(now[n : n + 1]), sum(usual[n : n + 1])) for n in range(many)]
     return [*rows, (f"{many} or more", sum(now[many:]), sum(usual[many:]))]
 
 
-def _fill_rate_steps(plan: Document) -> list[tuple[Document, list[Document]]]:
+def _fill_rate_steps(plan: PlanResult) -> list[tuple[ProductOutcome, list[FillRateCost]]]:
     """Products, each with its rows of `fill_rate_costs`."""
-    products = {product["product"]: product for product in plan["products"]}
+    products = {product.product: product for product in plan.products}
     steps = defaultdict(list)
-    for row in plan["fill_rate_costs"]:
-        steps[row["product"]].append(row)
+    for row in plan.fill_rate_costs:
+        steps[row.product].append(row)
     return [(products[name], rows) for name, rows in steps.items()]

@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
+
+from stormstock.results.plan import Order, PlanResult
 
 NO_SUPPLIER = "No supplier named"
 
@@ -12,18 +13,17 @@ class SupplierOrder:
     """What to buy from one supplier: rows of a plan's `orders`, none of them zero."""
 
     supplier: str
-    orders: list[dict[str, Any]]
+    orders: list[Order]
 
     @property
     def spend(self) -> float:
-        return round(sum(order["spend"] for order in self.orders), 2)
+        return round(sum(order.spend for order in self.orders), 2)
 
 
-def by_supplier(plan: dict[str, Any]) -> list[SupplierOrder]:
+def by_supplier(plan: PlanResult) -> list[SupplierOrder]:
     """Suppliers with something to deliver. They and their orders come greatest spend first."""
     groups = defaultdict(list)
-    for order in sorted(plan["orders"], key=lambda order: -order["spend"]):
-        if order["quantity"]:
-            groups[order["supplier"]].append(order)
+    for order in sorted(plan.to_order, key=lambda order: -order.spend):
+        groups[order.supplier].append(order)
     suppliers = [SupplierOrder(name or NO_SUPPLIER, orders) for name, orders in groups.items()]
     return sorted(suppliers, key=lambda each: -each.spend)

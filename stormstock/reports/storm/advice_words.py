@@ -1,11 +1,9 @@
 """The advice in words, the same in the terminal, in Prefect and on the page."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from stormstock.reports.storm.winds_document import day_and_hour, percent
-
-Document = dict[str, Any]
+from stormstock.reports.storm.winds_words import day_and_hour, percent
+from stormstock.results.storm import AdviceResult, ProductAdvice
 
 FIGURE_HEADER = ("Product", "Cost now", "Cost waiting", "Runs out", "Too late")
 FIGURE_NOTE = (
@@ -31,12 +29,12 @@ class Group:
 
     kind: str
     title: str
-    advice: list[Document]
+    advice: list[ProductAdvice]
 
 
-def groups(document: Document) -> list[Group]:
+def groups(result: AdviceResult) -> list[Group]:
     """The advice by kind, with orders first, and in each kind the most at stake first."""
-    ranked = sorted(document["advice"], key=lambda advice: -(advice["cost_waiting"] or 0))
+    ranked = sorted(result.advice, key=lambda advice: -(advice.cost_waiting or 0))
     return [
         Group(kind, title, members)
         for kind, title in _TITLES.items()
@@ -44,7 +42,7 @@ def groups(document: Document) -> list[Group]:
     ]
 
 
-def sentence(advice: Document) -> str:
+def sentence(advice: ProductAdvice) -> str:
     """What to do about one product."""
     phrase = {
         "order": _order,
@@ -53,77 +51,77 @@ def sentence(advice: Document) -> str:
         "not_assessed": _not_assessed,
         "none": _none,
     }[_kind(advice)]
-    return f"{advice['product']}: {phrase(advice)}."
+    return f"{advice.product}: {phrase(advice)}."
 
 
-def figure_rows(document: Document) -> list[tuple[str, ...]]:
+def figure_rows(result: AdviceResult) -> list[tuple[str, ...]]:
     """The cells under FIGURE_HEADER, for the products that were assessed."""
     return [
         (
-            advice["product"],
-            *(_cost(advice[key]) for key in ("cost_now", "cost_waiting")),
-            *(_chance(advice[key]) for key in ("chance_of_running_out", "chance_too_late")),
+            advice.product,
+            *map(_cost, (advice.cost_now, advice.cost_waiting)),
+            *map(_chance, (advice.chance_of_running_out, advice.chance_too_late)),
         )
-        for group in groups(document)
+        for group in groups(result)
         for advice in group.advice
         if group.kind != "not_assessed"
     ]
 
 
-def shares(advice: Document) -> str:
+def shares(advice: ProductAdvice) -> str:
     """Where an order is likely to be wanted, as in "Tampa 120, Miami 40, elsewhere 5"."""
-    parts = [(each["site"], each["quantity"]) for each in advice["site_shares"]]
-    parts.append(("elsewhere", advice["quantity"] - sum(units for _, units in parts)))
+    parts = [(each.site, each.quantity) for each in advice.site_shares]
+    parts.append(("elsewhere", advice.quantity - sum(units for _, units in parts)))
     return ", ".join(f"{site} {units:,}" for site, units in parts if units)
 
 
-def _kind(advice: Document) -> str:
-    return "risk" if advice["action"] == "none" and _may_run_out(advice) else advice["action"]
+def _kind(advice: ProductAdvice) -> str:
+    return "risk" if advice.action == "none" and _may_run_out(advice) else advice.action
 
 
-def _may_run_out(advice: Document) -> bool:
-    return (advice["chance_of_running_out"] or 0) >= REAL_CHANCE
+def _may_run_out(advice: ProductAdvice) -> bool:
+    return (advice.chance_of_running_out or 0) >= REAL_CHANCE
 
 
-def _order(advice: Document) -> str:
+def _order(advice: ProductAdvice) -> str:
     return (
-        f"order {advice['quantity']:,} now by {advice['delivery']}, "
-        f"to arrive {day_and_hour(advice['arrives'])} UTC{_risk_left(advice)}"
+        f"order {advice.quantity:,} now by {advice.delivery}, "
+        f"to arrive {day_and_hour(advice.arrives)} UTC{_risk_left(advice)}"
     )
 
 
-def _wait(advice: Document) -> str:
+def _wait(advice: ProductAdvice) -> str:
     text = "wait for the next advisory"
-    if advice["decide_by"] and advice["ready_quantity"]:
+    if advice.decide_by and advice.ready_quantity:
         text = (
-            f"wait, but be ready to order about {advice['ready_quantity']:,} "
-            f"by {day_and_hour(advice['decide_by'])} UTC"
+            f"wait, but be ready to order about {advice.ready_quantity:,} "
+            f"by {day_and_hour(advice.decide_by)} UTC"
         )
-    if advice["chance_of_order"] is not None:
-        text += f" ({percent(advice['chance_of_order'])} chance of an order)"
+    if advice.chance_of_order is not None:
+        text += f" ({percent(advice.chance_of_order)} chance of an order)"
     return text + _risk_left(advice)
 
 
-def _risk_left(advice: Document) -> str:
+def _risk_left(advice: ProductAdvice) -> str:
     if not _may_run_out(advice):
         return ""
-    return f"; the chance of running out is still {percent(advice['chance_of_running_out'])}"
+    return f"; the chance of running out is still {_chance(advice.chance_of_running_out)}"
 
 
-def _risk(advice: Document) -> str:
-    because = f" because {advice['reason']}" if advice["reason"] else ""
+def _risk(advice: ProductAdvice) -> str:
+    because = f" because {advice.reason}" if advice.reason else ""
     return (
-        f"the chance of running out is {percent(advice['chance_of_running_out'])}, "
+        f"the chance of running out is {_chance(advice.chance_of_running_out)}, "
         f"but no order is advised{because}"
     )
 
 
-def _not_assessed(advice: Document) -> str:
-    return f"not assessed, so it may run out without warning, because {advice['reason']}"
+def _not_assessed(advice: ProductAdvice) -> str:
+    return f"not assessed, so it may run out without warning, because {advice.reason}"
 
 
-def _none(advice: Document) -> str:
-    if advice["chance_of_running_out"] is None:
+def _none(advice: ProductAdvice) -> str:
+    if advice.chance_of_running_out is None:
         return "no order is advised, but the chance of running out is not known"
     return "no order is needed on this advisory; the chance of running out is under 1%"
 

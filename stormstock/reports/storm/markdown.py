@@ -2,37 +2,37 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any
 
 from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm import advice_words
-from stormstock.reports.storm.winds_document import (
+from stormstock.reports.storm.winds_words import (
     DISCLAIMER,
     SITE_HEADER,
     SITE_TITLE,
     heading,
     site_rows,
 )
+from stormstock.results.storm import AdviceResult
 from stormstock.text import in_markdown
 
 # The page in reports/ has every row. Prefect's UI is slow with thousands.
 _MOST_ROWS = 200
 
 
-def advice_markdown(document: dict[str, Any], map_uri: str | None) -> str:
+def advice_markdown(result: AdviceResult, map_uri: str | None) -> str:
     """The warnings, a sentence for each product, and then the map and the figures behind them."""
-    parts = [f"# {in_markdown(heading(document))}"]
-    for group in advice_words.groups(document):
-        lines = [f"- {_item(advice['sentence'])}" for advice in group.advice[:_MOST_ROWS]]
+    parts = [f"# {in_markdown(heading(result))}"]
+    for group in advice_words.groups(result):
+        lines = [f"- {_item(advice.sentence)}" for advice in group.advice[:_MOST_ROWS]]
         parts += [f"## {group.title}", "\n".join(lines), *_left_out(group.advice)]
     if map_uri:
         parts.append(f"![Map of the chance of winds]({map_uri})")
-    if sites := site_rows(document):
+    if sites := site_rows(result):
         parts += [f"## {SITE_TITLE}", table(SITE_HEADER, sites[:_MOST_ROWS]), *_left_out(sites)]
-    if figures := advice_words.figure_rows(document):
+    if figures := advice_words.figure_rows(result):
         parts += ["## Expected costs and chances", advice_words.FIGURE_NOTE]
         parts += [table(advice_words.FIGURE_HEADER, figures[:_MOST_ROWS]), *_left_out(figures)]
-    return warnings_first(document, *parts, document["basis"], f"**{DISCLAIMER}**")
+    return warnings_first(result, *parts, result.basis, f"**{DISCLAIMER}**")
 
 
 def _item(sentence: str) -> str:

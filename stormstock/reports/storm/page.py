@@ -1,10 +1,9 @@
 """The advice as one web page that needs no other file."""
 
-from typing import Any
-
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from stormstock.reports.storm import advice_words, winds_document
+from stormstock.reports.storm import advice_words, winds_words
+from stormstock.results.storm import AdviceResult
 
 TEMPLATES = Environment(
     loader=PackageLoader("stormstock.reports"),
@@ -15,8 +14,8 @@ TEMPLATES = Environment(
 )
 
 
-def advice_page(document: dict[str, Any], map_uri: str | None) -> str:
+def advice_page(result: AdviceResult, map_uri: str | None) -> str:
     """The page, with the map if there is one, given as a data URI."""
     return TEMPLATES.get_template("advice.html").render(
-        document=document, map_uri=map_uri, words=advice_words, winds=winds_document
+        document=result, map_uri=map_uri, words=advice_words, winds=winds_words
     )

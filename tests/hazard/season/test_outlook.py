@@ -70,7 +70,7 @@ def test_the_last_day_of_the_season_has_one_period(fit):
     ],
 )
 def test_a_fit_of_another_date_says_so(fit, as_of, phrases):
-    warnings = season_outlook(fit, as_of).warnings
+    warnings = [alert.message for alert in season_outlook(fit, as_of).alerts]
     assert all(phrase in warning for phrase, warning in zip(phrases, warnings, strict=True))
 
 
@@ -84,7 +84,7 @@ def test_a_fit_decades_after_the_data_ends_works_and_warns(invented):
     as_of = date(2060, 7, 4)
     outlook = season_outlook(fit_season(invented, as_of), as_of)
     assert outlook.state_names[outlook.chain.start] == "normal"
-    assert len(outlook.warnings) == 3
+    assert len(outlook.alerts) == 3
 
 
 def test_taskin2008_forecasts_the_steady_state_and_reveals_nothing(real_history):

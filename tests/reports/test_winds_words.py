@@ -1,13 +1,16 @@
+from dataclasses import replace
+
 import polars as pl
 import pytest
 from fictional_advisories import advisory_text
 
-from stormstock import read_advisory
+from stormstock import load_project, read_advisory
 from stormstock.inputs.records import Site
-from stormstock.reports.storm.winds_document import percent, winds_document
+from stormstock.jobs.storm_result import winds_result
+from stormstock.reports.storm.winds_words import percent
 
 
-def test_hours_after_issue_become_times():
+def test_hours_after_issue_become_times(example):
     chances = pl.DataFrame(
         {
             "p34": [0.5, 0.0],
@@ -19,7 +22,8 @@ def test_hours_after_issue_become_times():
         }
     )
     sites = [Site("Near", 28, -85), Site("Far", 44, -68)]
-    document = winds_document(read_advisory(advisory_text()), sites, chances, 0.3)
+    project = replace(load_project(example), sites=sites)
+    document = winds_result(project, read_advisory(advisory_text()), chances, 0.3).to_json()
     near, far = document["sites"]
     assert document["issued"] == "2031-09-15T15:00:00Z"
     assert near == {

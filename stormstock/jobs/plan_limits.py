@@ -1,21 +1,25 @@
 """The limits that bind a plan or that it cannot meet, in words."""
 
 from calendar import month_name
-from typing import Any
+from collections.abc import Iterator
 
 from stormstock.policies.monthly.plan import Plan
 from stormstock.policies.monthly.shared_model import Binding
+from stormstock.results.alerts import Alert
+from stormstock.results.plan import (
+    Limit,
+)
 from stormstock.text import listed
 
 # A solve that may be further from optimal than this was stopped by its time limit.
 NOTABLE_GAP = 0.0025
 
 
-def limit_rows(plan: Plan) -> list[dict[str, Any]]:
-    return [_row(plan, binding) for binding in plan.binding]
+def binding_limits(plan: Plan) -> tuple[Limit, ...]:
+    return tuple(_limit(plan, binding) for binding in plan.binding)
 
 
-def _row(plan: Plan, binding: Binding) -> dict[str, Any]:
+def _limit(plan: Plan, binding: Binding) -> Limit:
     period = plan.context.periods[binding.period]
     value = getattr(plan.context.project.settings.limits, binding.limit)
     month = month_name[period.month]
@@ -31,14 +35,14 @@ def _row(plan: Plan, binding: Binding) -> dict[str, Any]:
             f"The budget binds in {month}: each 100 more to spend would save {about} "
             f"{100 * worth:,.2f}, after paying for what it buys."
         )
-    return {
-        "limit": binding.limit,
-        "month": period.label,
-        "value": value,
-        "used": round(binding.used, 2),
-        "worth": round(worth, 4),
-        "sentence": sentence,
-    }
+    return Limit(
+        limit=binding.limit,
+        month=period.label,
+        value=value,
+        used=binding.used,
+        worth=worth,
+        sentence=sentence,
+    )
 
 
 def _most_worth(plan: Plan, binding: Binding) -> float:
@@ -58,13 +62,13 @@ def _is_over(plan: Plan, binding: Binding) -> bool:
     return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
 
 
-def limit_warnings(plan: Plan) -> list[str]:
+def limit_alerts(plan: Plan) -> Iterator[Alert]:
     """Where the plan is only the nearest that can be had."""
-    warnings = []
-    if over := [_row(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
-        warnings.append(
-            f"Stock and open orders take {over[0]['used']:,.0f} of space in {over[0]['month']}, "
-            f"over the limit of {over[0]['value']:,.0f}. The plan adds as little as it can."
+    if over := [_limit(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
+        yield Alert(
+            "space_exceeded",
+            f"Stock and open orders take {over[0].used:,.0f} of space in {over[0].month}, "
+            f"over the limit of {over[0].value:,.0f}. The plan adds as little as it can.",
         )
     unmet = [
         f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
@@ -72,13 +76,14 @@ def limit_warnings(plan: Plan) -> list[str]:
         if each.fill_rate < (each.product.min_fill_rate or 0) - 5e-4
     ]
     if unmet:
-        warnings.append(
+        yield Alert(
+            "fill_rate_unmet",
             f"The least fill rate is out of reach for {listed(unmet)}, given the lead times and "
-            "limits. This is the nearest plan."
+            "limits. This is the nearest plan.",
         )
     if plan.gap > NOTABLE_GAP:
-        warnings.append(
+        yield Alert(
+            "time_limit",
             f"The solve met its time limit. This is its best plan, and may cost up to "
-            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer."
+            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer.",
         )
-    return warnings

@@ -1,0 +1,17 @@
+"""What `accept` added to the open orders."""
+
+from stormstock.results.base import Record, Result, Time
+
+
+class AcceptedOrder(Record):
+    product: str
+    quantity: int
+    arrives: Time
+    placed: Time
+    storm: str | None
+
+
+class AcceptResult(Result):
+    added: tuple[AcceptedOrder, ...]
+    messages: tuple[str, ...]
+    file: str | None

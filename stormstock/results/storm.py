@@ -1,0 +1,101 @@
+"""A storm's winds at the sites, the advice on it, and a poll for its advisories.
+
+Stored advice is read back as these types, so a new field needs a default.
+"""
+
+from datetime import date, timedelta
+from typing import Annotated, Literal
+
+from stormstock.results.base import Chance, Money, Published, Record, Time, TracedResult, rounded
+
+# NHC advises every six hours, so by now at least one newer advisory is out.
+OLD_AFTER = timedelta(hours=12)
+# A storm threatens the sites if it has this chance of bringing 34-kt winds to one of them.
+THREATENING = 0.05
+
+
+class SiteChances(Record):
+    """The chances of 34, 50 and 64 kt at a site, and when 34-kt winds arrive if they do."""
+
+    site: str
+    lat: float
+    lon: float
+    p34: Chance
+    p50: Chance
+    p64: Chance
+    earliest_arrival: Time | None
+    likely_arrival: Time | None
+    likely_peak_kt: int | None
+
+
+class WindsResult(Published, TracedResult):
+    storm: str
+    name: str
+    advisory: str
+    issued: Time
+    wind_kt: int
+    fictional: bool
+    chance_extreme: Chance
+    sites: tuple[SiteChances, ...]
+
+    @property
+    def threatens(self) -> bool:
+        return any(site.p34 >= THREATENING for site in self.sites)
+
+
+class SiteShare(Record):
+    """The part of an order that a site is likely to want."""
+
+    site: str
+    share: Chance
+    quantity: int
+
+
+class ProductAdvice(Record):
+    """What to do about one product. What does not apply to its action is None."""
+
+    product: str
+    action: Literal["order", "wait", "none", "not_assessed"]
+    quantity: int
+    delivery: str | None
+    unit_cost: Annotated[float, rounded(4)] | None
+    arrives: Time | None
+    supplier: str | None
+    cost_now: Money | None
+    cost_waiting: Money | None
+    chance_of_running_out: Chance | None
+    chance_too_late: Chance | None
+    decide_by: Time | None
+    ready_quantity: int | None
+    chance_of_order: Chance | None
+    cutting_point: Chance | None
+    site_shares: tuple[SiteShare, ...]
+    reason: str | None
+    sentence: str = ""
+
+
+class AdviceResult(WindsResult):
+    correction: bool
+    stale: bool
+    advice: tuple[ProductAdvice, ...]
+    source: Literal["bundled"]
+    fit_as_of: date
+    intensity_fit_id: str | None
+    basis: str
+    advisory_sha256: str
+    undated_counts: dict[str, float]
+    superseded: bool = False
+
+    @property
+    def to_order(self) -> list[ProductAdvice]:
+        return [each for each in self.advice if each.action == "order" and each.quantity]
+
+
+class NewAdvisory(Record):
+    storm: str
+    advisory: str
+
+
+class PollResult(Published):
+    new: tuple[NewAdvisory, ...]
+    advised: tuple[AdviceResult, ...]
