@@ -12,6 +12,7 @@ from scipy.special import gammainccinv, ndtr
 
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.hits import Hits
+from stormstock.inputs.records import WIND_CLASSES
 
 # Exact quantiles are slow, so they are tabled: by score, and by the logarithm of sd ÷ mean.
 _EXACT_SCORES, _SCORES = np.linspace(-5.5, 5.5, 111), np.linspace(-5.5, 5.5, 1101)
@@ -33,13 +34,16 @@ class Draws(Hits):
 
     def units(self, mean: Floats, sd: Floats) -> Floats:
         """Each hit's demand, given the mean and standard deviation by site and wind class."""
-        cell = self.site * mean.shape[1] + self.wind_class
-        units = mean.ravel()[cell]
+        units = mean.take(self._cells)
         if not sd.any():
             return units
         rows, row = np.unique(_row(mean, sd), return_inverse=True)
-        table = np.array([_quantiles(each) for each in rows.tolist()])
-        return units * table[row.ravel()[cell], self._columns]
+        table = np.concatenate([_quantiles(each) for each in rows.tolist()])
+        return units * table.take((len(_SCORES) * row).take(self._cells) + self._columns)
+
+    @cached_property
+    def _cells(self) -> Ints:
+        return self.site * len(WIND_CLASSES) + self.wind_class
 
     @cached_property
     def _columns(self) -> Ints:

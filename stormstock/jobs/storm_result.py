@@ -7,6 +7,7 @@ import polars as pl
 
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
+from stormstock.inventory.costs import purchase_price
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice
 from stormstock.reports.provenance import provenance
@@ -50,13 +51,13 @@ def product_advice(
     product: Product, advice: Advice, sites: Sequence[Site], issued: datetime
 ) -> ProductAdvice:
     """Describe the advice on one product."""
-    delivery, price = advice.delivery, product.price(issued.month)
+    delivery = advice.delivery
     entry = ProductAdvice(
         product=product.name,
         action=advice.action,
         quantity=advice.quantity,
         delivery=delivery.name if delivery else None,
-        unit_cost=price * (1 + delivery.premium) if delivery else None,
+        unit_cost=purchase_price(product, issued.month, delivery) if delivery else None,
         arrives=_after(issued, delivery.lead_time_hours) if delivery else None,
         supplier=product.supplier,
         cost_now=advice.cost_now,

@@ -12,6 +12,7 @@ from stormstock.errors import DataError, InputError
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.jobs.replay import read_archive
 from stormstock.noaa.download import Downloader
+from stormstock.results.replay import ReplayResult
 
 
 @pytest.fixture
@@ -60,7 +61,7 @@ def test_a_replay_scores_charts_and_says_what_it_left_out(shop, mirror, prefect_
 
     artifacts = ask(prefect_api, "artifacts/filter", flow_runs={"id": {"any_": [replay["run_id"]]}})
     assert {artifact["key"] for artifact in artifacts} == {"replay", "replay-chart"}
-    show(replay)
+    show(ReplayResult(**replay))
     assert "stormstock scores 0.06" in capsys.readouterr().out
 
 

@@ -19,11 +19,11 @@ DAY = date(2026, 4, 1)
 
 
 def test_the_key_covers_all_that_a_fit_depends_on_and_no_more(monkeypatch):
-    file = SourceFile("hurdat2", "address", "abc", None, None, DAY)
+    file = SourceFile(name="hurdat2", url="", sha256="abc", fetched_at=0, checked_at=0, last=DAY)
     inputs = refit.FitInputs(None, (file,), parse_settings(b""), DAY)
 
     def key(settings=b"", as_of=DAY, **source):
-        sources = (replace(file, **source),)
+        sources = (file.model_copy(update=source),)
         return replace(inputs, sources=sources, settings=parse_settings(settings), as_of=as_of).key
 
     assert key(b"[plan]\npaths = 777", checked_at="later") == key()

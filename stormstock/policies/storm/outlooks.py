@@ -38,14 +38,14 @@ def targets_of(winds: Footprint) -> Floats:
 
 
 def group_members(features: Floats, targets: Floats) -> Ints:
-    """Number the groups from 0. `signs` is members × what is known.
+    """Number the groups from 0. `features` is members × what is known.
 
-    `matters` is what follows, for the first so many members. The splits are chosen on those.
+    `targets` is what follows, for the first so many members. The splits are chosen on those.
     """
     (members, kinds), studied = features.shape, len(targets)
     bins = np.empty((kinds, members), dtype=np.int64)
     np.put_along_axis(bins, features.T.argsort(), np.arange(members) * BINS // members, axis=1)
-    # A sign that is the same for all would be ranked by member, which is no knowledge.
+    # A feature that is the same for all would be ranked by member, which is no knowledge.
     bins[np.ptp(features, axis=0) == 0] = 0
     columns = np.tile(np.vstack([np.ones(studied), targets.T]), kinds)
     squares = (targets**2).sum(axis=1)

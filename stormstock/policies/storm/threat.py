@@ -97,7 +97,7 @@ def threat_from(
 
 
 def features_to_come(ensemble: Ensemble, hits: Draws) -> Floats:
-    """Advisories × members × signs: the errors known by then, for the hours that matter."""
+    """Advisories × members × features: the errors known by then, for the hours that matter."""
     early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
     # The centre, and with it the worst wind, comes some hours after the first gale.
     known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
