@@ -16,7 +16,9 @@ def advice(
     stale=(),
     products=("water",),
 ):
-    blank = dict.fromkeys(ProductAdvice.model_fields) | {"site_shares": ()}
+    blank = {k: None for k, f in ProductAdvice.model_fields.items() if f.is_required()} | {
+        "site_shares": ()
+    }
     decided = blank | {"action": action, "quantity": quantity, "delivery": delivery}
     site = {"site": "Tampa", "lat": 27.9, "lon": -82.5, "p34": p34, "p50": 0, "p64": 0}
     return AdviceResult(

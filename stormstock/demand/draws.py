@@ -12,7 +12,7 @@ from scipy.special import gammainccinv, ndtr
 
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.hits import Hits
-from stormstock.inputs.records import WIND_CLASSES
+from stormstock.inputs.records import SURGE_CLASSES
 
 # Exact quantiles are slow, so they are tabled: by score, and by the logarithm of sd ÷ mean.
 _EXACT_SCORES, _SCORES = np.linspace(-5.5, 5.5, 111), np.linspace(-5.5, 5.5, 1101)
@@ -43,7 +43,7 @@ class Draws(Hits):
 
     @cached_property
     def _cells(self) -> Ints:
-        return self.site * len(WIND_CLASSES) + self.wind_class
+        return self.site * len(SURGE_CLASSES) + self.wind_class % len(SURGE_CLASSES)
 
     @cached_property
     def _columns(self) -> Ints:

@@ -8,27 +8,43 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.demand.draws import Draws
-from stormstock.inputs.records import EVERY_SITE, WIND_CLASSES, Site, Surge
+from stormstock.hazard.wind.field import NEAR
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import EVERY_SITE, SURGE_CLASSES, WIND_CLASSES, Product, Site, Surge
+
+_RISING = ("near", *WIND_CLASSES)
 
 
 @dataclass(frozen=True, eq=False)
 class SurgeTable:
-    """One product's extra units, as arrays of sites × wind classes."""
+    """One product's extra units, as arrays of sites × classes, with NEAR last."""
 
     mean: Floats
     sd: Floats
 
     @classmethod
-    def of(cls, rows: Iterable[Surge], sites: Sequence[Site]) -> Self:
+    def of(cls, rows: Iterable[Surge], sites: Sequence[Site], *, near: bool = True) -> Self:
         """A class with no row takes the next lower; a site with no rows takes those of `*`."""
         by_site: dict[str, Floats] = {}
-        for row in sorted(rows, key=lambda row: WIND_CLASSES.index(row.wind)):
-            values = by_site.setdefault(row.site, np.zeros((len(WIND_CLASSES), 2)))
-            values[WIND_CLASSES.index(row.wind) :] = row.mean, row.sd
-        otherwise = by_site.get(EVERY_SITE, np.zeros((len(WIND_CLASSES), 2)))
+        nothing = np.zeros((len(SURGE_CLASSES), 2))
+        for row in sorted(rows, key=lambda row: _RISING.index(row.wind)):
+            values = by_site.setdefault(row.site, nothing.copy())
+            if near or row.wind != "near":
+                values[np.arange(_RISING.index(row.wind) + NEAR, len(WIND_CLASSES))] = (
+                    row.mean,
+                    row.sd,
+                )
+        otherwise = by_site.get(EVERY_SITE, nothing)
         table = np.array([by_site.get(site.name, otherwise) for site in sites])
-        table = table.reshape(len(sites), len(WIND_CLASSES), 2)
+        table = table.reshape(len(sites), len(SURGE_CLASSES), 2)
         return cls(table[..., 0].copy(), table[..., 1].copy())
+
+    @classmethod
+    def for_product(cls, project: Project, product: Product) -> Self:
+        """Only what is wanted before the wind is bought on a forecast that then misses."""
+        return cls.of(
+            project.surge_of(product), project.sites, near=product.needed_hours_before > 0
+        )
 
     def units(self, draws: Draws) -> Floats:
         """The demand of each hit."""

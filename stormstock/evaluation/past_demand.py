@@ -29,7 +29,7 @@ def past_surge(project: Project, history: History, first_season: int) -> dict[in
     for day in history.landfalls["time"].dt.date():
         surge[season_of(day)][:, day.month % MONTHS] += per_landfall
 
-    tables = [SurgeTable.of(project.surge_of(each), project.sites) for each in project.products]
+    tables = [SurgeTable.for_product(project, each) for each in project.products]
     storms = history.fixes.filter(pl.col("season") >= first_season).partition_by("storm")
     for fixes in storms if project.surge else ():
         winds = footprint(past_track(fixes, step_hours=1), *coordinates(project.sites))

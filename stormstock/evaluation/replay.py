@@ -149,7 +149,7 @@ def _recorded_hits(past: PastStorm) -> Draws:
 
 
 def _demand(past: PastStorm, product: Product, hits: Draws) -> StormDemand:
-    surge = SurgeTable.of(past.project.surge_of(product), past.project.sites)
+    surge = SurgeTable.for_product(past.project, product)
     units = surge.units(hits)
     due = np.maximum(hits.arrival_hours - product.needed_hours_before, in_hours(_opened(past)))
     first = due[units > 0].min() if units.any() else in_hours(past.advisories[-1].issued)

@@ -55,6 +55,11 @@ class Project:
         choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
         return tuple({delivery.name: delivery for delivery in choices}.values())
 
+    @cached_property
+    def has_near_demand(self) -> bool:
+        """Whether any product sells when a storm only comes close."""
+        return any(row.wind == "near" for row in self.surge)
+
     def undated_counts(self) -> dict[str, float]:
         """The counts with no date. Results record them, so that a later run can tell their age."""
         return {each.name: each.on_hand for each in self.products if not each.counted_on}

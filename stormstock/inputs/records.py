@@ -8,6 +8,8 @@ from datetime import date, datetime
 # Weakest first: a tropical storm (34 to 63 kt), then the Saffir-Simpson categories.
 WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
 
+# Threatened, and then missed. It is last so that its index is -1, the class below `ts`.
+SURGE_CLASSES = (*WIND_CLASSES, "near")
 # As the site of a Surge: every site that has no rows of its own for that product.
 EVERY_SITE = "*"
 
@@ -33,6 +35,8 @@ class Product:
     space: float = 0.0
     min_fill_rate: float | None = None
     supplier: str | None = None
+    description: str | None = None
+    demand_hours: float | None = None
     # Left out of the hash, which a dict does not have, so that a product can be a key.
     prices: Mapping[int, float] = field(default_factory=dict, hash=False)
     max_orders: Mapping[int, float] = field(default_factory=dict, hash=False)
@@ -41,6 +45,11 @@ class Product:
         """The price of one unit ordered in a calendar month."""
         return self.prices.get(month, self.unit_cost)
 
+    @property
+    def window_hours(self) -> float:
+        """How long storm demand lasts: by default, until the winds come."""
+        return max(self.needed_hours_before, 0) if self.demand_hours is None else self.demand_hours
+
     def order_limit(self, month: int) -> float:
         """The most that the supplier sells in a calendar month: infinite if there is no limit."""
         return self.max_orders.get(month, math.inf)
@@ -48,16 +57,18 @@ class Product:
 
 @dataclass(frozen=True)
 class Site:
-    """A store, depot or shelter, in degrees north and east."""
+    """A store, depot or shelter, in degrees north and east, and any closure that is known."""
 
     name: str
     lat: float
     lon: float
+    closed_from: datetime | None = None
+    closed_until: datetime | None = None
 
 
 @dataclass(frozen=True)
 class Surge:
-    """The extra units wanted at a site whose peak wind is in one of WIND_CLASSES."""
+    """The extra units wanted at a site whose peak wind is in one of SURGE_CLASSES."""
 
     product: str
     site: str

@@ -63,6 +63,9 @@ class LimitSettings(_Section):
     space: float | None = Field(
         default=None, ge=0, description="Storage for all stock, in the unit of the space column."
     )
+    storm_budget: float | None = Field(
+        default=None, ge=0, description="The most to spend on one storm."
+    )
 
 
 class SurgeSettings(_Section):
@@ -82,6 +85,12 @@ class StormSettings(_Section):
     )
     max_orders: int | None = Field(
         default=None, ge=1, description="The most orders of one product in one storm."
+    )
+    closed_hours: float = Field(
+        default=18, ge=0, le=720, description="How long a site is shut once 34-kt winds begin."
+    )
+    closed_hours_hurricane: float = Field(
+        default=48, ge=0, le=720, description="The same for a site that gets 64 kt."
     )
     price_rise: float = Field(
         default=0.02,
@@ -137,6 +146,9 @@ class Settings(_Section):
     """All of stormstock.toml."""
 
     seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
+    timezone: str | None = Field(
+        default=None, description="Of the times that people read. By default that of most sites."
+    )
     forecast: ForecastSettings = Field(
         default=ForecastSettings(), description="How the season's landfalls are forecast."
     )
@@ -187,7 +199,11 @@ def _explain(problem: Mapping[str, Any]) -> str:
     paths = sorted(_known_paths(), key=lambda known: known[:-1] == path[:-1])
     by_key = {known[-1]: known for known in paths}
     meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
-    where = " It goes above the first section." if meant == ("seed",) and path[1:] else ""
+    where = (
+        " It goes above the first section."
+        if meant in (("seed",), ("timezone",)) and path[1:]
+        else ""
+    )
     return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"
 
 

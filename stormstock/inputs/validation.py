@@ -93,6 +93,13 @@ def check_sites(sites: Table, findings: Findings) -> None:
         if name == EVERY_SITE:
             text = f"{EVERY_SITE} stands for every site. Give this one a name."
             findings.problems.add(sites.file, text, row.number, "site")
+        shut, reopens = row.values.get("closed_from"), row.values.get("closed_until")
+        if shut and not (reopens and reopens > shut):
+            text = (
+                f"{quote(name)} is shut from {shut:%Y-%m-%d %H:%M} UTC. "
+                "Give a later time for its reopening, or your best guess."
+            )
+            findings.problems.add(sites.file, text, row.number, "closed_until")
         if not (0 < lat < 65 and -110 < lon < 0):
             column = "lat" if -110 < lon < 0 else "lon"
             text = (

@@ -31,16 +31,16 @@ def site_exposure(project: Project, as_of: date, history: History | None) -> Exp
         history = known_on(history, as_of)
         storms = catalogue.past_storms(history, bundle.land_mask())
 
-    found = _found_so_far(sites, seed)
+    found = _found_so_far(sites, seed, near := project.has_near_demand)
     wanted = [storm for storm in storms if storm not in found]
     lat, lon = coordinates(sites)
     for storm, classes_at in zip(wanted, _winds_of(wanted, history), strict=True):
-        found[storm] = shifted_hits(storm, classes_at, lat, lon, seed=seed)
+        found[storm] = shifted_hits(storm, classes_at, lat, lon, seed=seed, near=near)
     return Exposure.of(storms, [found[storm] for storm in storms], len(sites), _off_grid(sites))
 
 
 @lru_cache(maxsize=2)
-def _found_so_far(sites: tuple[Site, ...], seed: int) -> dict[PastStorm, Hits]:
+def _found_so_far(sites: tuple[Site, ...], seed: int, near: bool) -> dict[PastStorm, Hits]:
     """The hits worked out for these arguments, which a backtest needs again season after season."""
     return {}
 

@@ -29,6 +29,10 @@ Code = Literal[
     "fill_rate_unmet",
     "time_limit",
     # Advisories and advice
+    "missing_advisories",
+    "arrives_while_closed",
+    "freight_assumed",
+    "storm_budget",
     "old_advisory",
     "other_storm",
     "feed_entry_skipped",

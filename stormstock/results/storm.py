@@ -6,7 +6,16 @@ Stored advice is read back as these types, so a new field needs a default.
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
-from stormstock.results.base import Chance, Money, Published, Record, Time, TracedResult, rounded
+from stormstock.results.base import (
+    Chance,
+    Money,
+    Published,
+    Record,
+    Time,
+    TracedResult,
+    Units,
+    rounded,
+)
 
 # NHC advises every six hours, so by now at least one newer advisory is out.
 OLD_AFTER = timedelta(hours=12)
@@ -26,6 +35,10 @@ class SiteChances(Record):
     earliest_arrival: Time | None
     likely_arrival: Time | None
     likely_peak_kt: int | None
+    # The closure given in sites.csv or else, if winds are as likely as not, the likely one.
+    closed_from: Time | None = None
+    closed_until: Time | None = None
+    closure_known: bool = False
 
 
 class WindsResult(Published, TracedResult):
@@ -37,6 +50,7 @@ class WindsResult(Published, TracedResult):
     fictional: bool
     chance_extreme: Chance
     sites: tuple[SiteChances, ...]
+    timezone: str = "UTC"
 
     @property
     def threatens(self) -> bool:
@@ -72,6 +86,11 @@ class ProductAdvice(Record):
     site_shares: tuple[SiteShare, ...]
     reason: str | None
     sentence: str = ""
+    description: str | None = None
+    pack_size: int = 1
+    spend: Money = 0
+    expected_short: Units | None = None
+    expected_demand: Units | None = None
 
 
 class AdviceResult(WindsResult):
@@ -85,6 +104,8 @@ class AdviceResult(WindsResult):
     advisory_sha256: str
     undated_counts: dict[str, float]
     superseded: bool = False
+    spend: Money = 0
+    past_known: bool = True
 
     @property
     def to_order(self) -> list[ProductAdvice]:

@@ -13,6 +13,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from stormstock.hazard.season.catalogue import Catalogue, GridFootprint, PastStorm
+from stormstock.hazard.wind.field import CALM
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import LandMask, WindFit, WindModel
 from stormstock.resources import DATA
@@ -70,7 +71,7 @@ def read_catalogue(path: Path) -> Catalogue:
         storms = _PAST_STORMS_AS_JSON.validate_json(saved["storms"].tobytes())
         runs, ends = saved["runs"].astype(np.int64), np.cumsum(saved["counts"])[:-1]
     footprints = {
-        storm.digest: GridFootprint(np.cumsum(part >> 3), (part & 7) - 1)
+        storm.digest: GridFootprint(np.cumsum(part >> 3), (part & 7) + CALM)
         for storm, part in zip(storms, np.split(runs, ends), strict=True)
     }
     return Catalogue(storms, footprints)
@@ -79,7 +80,7 @@ def read_catalogue(path: Path) -> Catalogue:
 def write_catalogue(path: Path, past: Catalogue) -> None:
     """Run-length encoded: each run is its offset from the last, then 3 bits of wind class."""
     footprints = [past.footprints[storm.digest] for storm in past.storms]
-    runs = [np.diff(each.starts, prepend=0) << 3 | each.classes + 1 for each in footprints]
+    runs = [np.diff(each.starts, prepend=0) << 3 | each.classes - CALM for each in footprints]
     np.savez_compressed(
         path,
         storms=np.frombuffer(_PAST_STORMS_AS_JSON.dump_json(past.storms), dtype=np.uint8),

@@ -18,7 +18,7 @@ from scipy.ndimage import maximum_filter
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.best_track import RADII_COLUMNS, past_track
-from stormstock.hazard.wind.field import footprint, wind_class
+from stormstock.hazard.wind.field import CALM, NEAR_NMI, footprint
 from stormstock.hazard.wind.model import LandMask
 from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks
 
@@ -27,8 +27,6 @@ FIRST_SEASON = 1950
 SOUTH, WEST, STEP_DEGREES = 0.0, -110.0, 0.1
 ROWS, COLUMNS = 620, 1200
 """Cells are numbered row after row from the south-west, whose centre is at SOUTH and WEST."""
-CALM = -1
-"""The wind class below 34 kt."""
 
 _STEP_HOURS = 2.0
 _LEGS_AT_ONCE = 8
@@ -143,7 +141,7 @@ def classes_along(track: Tracks, cells: Ints) -> Ints:
     for first in range(0, len(near), batch):
         part = near[first : first + batch]
         lat, lon = SOUTH + STEP_DEGREES * row[part], WEST + STEP_DEGREES * column[part]
-        classes[part] = wind_class(footprint(track, lat, lon).peak_kt[0])
+        classes[part] = footprint(track, lat, lon, near=True).classes()[0]
     return classes
 
 
@@ -163,8 +161,8 @@ def _stretch(track: Tracks, steps: slice) -> Tracks:
 
 
 def _box(track: Tracks) -> tuple[range, range]:
-    """The rows and columns around a track, far enough out to hold its winds."""
-    reach = float(track.radii_nmi.max()) / NMI_PER_DEGREE
+    """The rows and columns around a track, far enough out to hold its near misses."""
+    reach = (float(track.radii_nmi.max()) + NEAR_NMI) / NMI_PER_DEGREE
     lat = np.array([track.lat.min() - reach, track.lat.max() + reach])
     across = reach / np.cos(np.radians(min(lat[1], 80)))
     lon = np.array([track.lon.min() - across, track.lon.max() + across])

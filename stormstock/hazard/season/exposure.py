@@ -16,8 +16,8 @@ import polars as pl
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.hits import Hits
 from stormstock.hazard.season import catalogue
-from stormstock.hazard.season.catalogue import CALM, PastStorm
-from stormstock.hazard.wind.field import CLASS_FLOORS_KT
+from stormstock.hazard.season.catalogue import PastStorm
+from stormstock.hazard.wind.field import CALM, CLASS_FLOORS_KT, NEAR
 from stormstock.hazard.wind.tracks import moved
 from stormstock.periods import Period
 from stormstock.results.alerts import Alert
@@ -83,6 +83,7 @@ class Exposure:
             site=_joined([each.site for each in hits]),
             wind_class=_joined([each.wind_class for each in hits]),
             arrival_hours=np.zeros(len(event)),
+            end_hours=np.zeros(len(event)),
         )
         seasons = max(len({storm.season for storm in storms}), 1)
         rate = 1 / (seasons * shifts)
@@ -131,10 +132,12 @@ def shifted_hits(
     lon: Floats,
     *,
     seed: int,
+    near: bool = False,
 ) -> Hits:
     """One storm's events at some places, given its wind class in any cells of the grid.
 
-    Each storm has its own random numbers, so adding a season changes no earlier event.
+    Each storm has its own random numbers, so adding a season changes no earlier event. Near
+    misses are kept only on request, as they outnumber the hits.
     """
     rng = np.random.default_rng([seed, *storm.id.encode()])
     east, north = _shifts_nmi(shift_count(len(lat)), rng)
@@ -145,8 +148,8 @@ def shifted_hits(
     )
     classes = np.full(covered.shape, CALM)
     classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
-    event, site = hit = np.nonzero(classes != CALM)
-    return Hits(len(east), event, site, classes[hit], np.zeros(len(event)))
+    event, site = hit = np.nonzero(classes >= (NEAR if near else 0))
+    return Hits(len(east), event, site, classes[hit], *np.zeros((2, len(event))))
 
 
 def _shifts_nmi(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

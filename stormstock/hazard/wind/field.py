@@ -5,7 +5,8 @@ a radius is the quadrant's greatest reach. From the 64-kt radius inward to the e
 rises as a power of the distance, as in equation 3.1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,9 @@ from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks, offset_nmi
 REACH = 0.85
 CLASS_FLOORS_KT = (34, 64, 83, 96, 113, 137)
 """The least wind of each class in surge.csv: a tropical storm, then categories 1 to 5."""
+NEAR, CALM = -1, -2
+"""The classes below those: threatened and then missed, and not even that."""
+NEAR_NMI = 100.0
 
 _HURRICANE_KT = THRESHOLDS_KT[-1]
 _STEPS_KT = np.array([0, *THRESHOLDS_KT], dtype=np.float32)
@@ -24,22 +28,49 @@ _PAIRS_AT_ONCE = 200_000
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """Arrays of members × places.
+    """Arrays of members × places. The optional ones are there only if `footprint` was asked.
 
     Attributes:
         peak_kt: The highest wind. Below hurricane force it is rounded down to 0, 34 or 50.
         arrival_hours: When 34-kt winds begin, or infinity.
+        end_hours: When they end, or minus infinity.
+        miss_nmi: By how far they miss the place, or infinity if that is more than NEAR_NMI.
+        miss_hours: When they come that close.
     """
 
     peak_kt: Floats
     arrival_hours: Floats
+    end_hours: Floats | None = None
+    miss_nmi: Floats | None = None
+    miss_hours: Floats | None = None
+
+    def classes(self) -> Ints:
+        """The place of each peak in CLASS_FLOORS_KT, or NEAR, or CALM."""
+        near = False if self.miss_nmi is None else self.miss_nmi <= NEAR_NMI
+        return np.where(self.peak_kt > 0, wind_class(self.peak_kt), np.where(near, NEAR, CALM))
+
+    def shifted(self, hours: float) -> "Footprint":
+        """The same winds, so many hours later on the clock."""
+        arrival, end, miss = (
+            None if times is None else times.astype(float) + hours
+            for times in (self.arrival_hours, self.end_hours, self.miss_hours)
+        )
+        return replace(self, arrival_hours=np.asarray(arrival), end_hours=end, miss_hours=miss)
 
     def merged(self, other: "Footprint") -> "Footprint":
-        """The winds of two stretches of the same storms. One member may stand for all."""
+        """These winds, with those of another stretch of the storm. One member may stand for all."""
         peak = np.maximum(self.peak_kt, other.peak_kt, dtype=np.float32)
-        return Footprint(
-            peak, np.minimum(self.arrival_hours, other.arrival_hours, dtype=np.float32)
-        )
+        arrival = np.minimum(self.arrival_hours, other.arrival_hours, dtype=np.float32)
+        whole = replace(self, peak_kt=peak, arrival_hours=arrival)
+        if self.end_hours is not None and other.end_hours is not None:
+            whole = replace(whole, end_hours=np.maximum(self.end_hours, other.end_hours))
+        if self.miss_nmi is not None and other.miss_nmi is not None:
+            times = np.asarray(self.miss_hours), np.asarray(other.miss_hours)
+            hours = np.where(self.miss_nmi < other.miss_nmi, *times)
+            whole = replace(
+                whole, miss_nmi=np.minimum(self.miss_nmi, other.miss_nmi), miss_hours=hours
+            )
+        return whole
 
 
 def wind_class(peak_kt: Floats) -> Ints:
@@ -47,17 +78,21 @@ def wind_class(peak_kt: Floats) -> Ints:
     return np.searchsorted(CLASS_FLOORS_KT, peak_kt, side="right") - 1
 
 
-def footprint(tracks: Tracks, lat: Floats, lon: Floats) -> Footprint:
+def footprint(
+    tracks: Tracks, lat: Floats, lon: Floats, *, ends: bool = False, near: bool = False
+) -> Footprint:
     """Follow every member past every place.
 
     Each leg between two steps is tested where it passes nearest, so however fast a storm moves,
-    it skips no place.
+    it skips no place. It takes longer to find when the winds end too, with `ends`, and longer still
+    to find that and the near misses, with `near`.
     """
     lat, lon = np.asarray(lat, dtype=np.float32), np.asarray(lon, dtype=np.float32)
     members = len(tracks.lat)
     peak = np.zeros((members, len(lat)), dtype=np.float32)
     arrival = np.full(peak.shape, np.inf, dtype=np.float32)
-    legs = _Legs(tracks)
+    end, miss, miss_hours = -arrival, arrival.copy(), arrival.copy()
+    legs, ends = _Legs(tracks, NEAR_NMI if near else 0), ends or near
     places = _unit_vectors(lat, lon)
     batch = max(_PAIRS_AT_ONCE // max(len(lat), 1), 1)
     for first in range(0, len(legs.live), batch):
@@ -67,20 +102,38 @@ def footprint(tracks: Tracks, lat: Floats, lon: Floats) -> Footprint:
         closeness = legs.middles[part] @ places.T
         had, (gale, storm, hurricane) = peak[rows % members], legs.least_closeness[:, part, None]
         matters = (closeness > hurricane) | (closeness > storm) & (had < 50)
-        matters |= (closeness > gale) & (had < 34)
+        matters |= (closeness > gale) & (ends | (had < 34))
         leg, place = np.divmod(np.flatnonzero(matters), max(len(lat), 1))
         if len(leg):
-            wind, hours = legs.pass_by(rows[leg], lat[place], lon[place])
+            passed = legs.pass_by(rows[leg], lat[place], lon[place])
             cells = (rows % members)[leg] * len(lat) + place
-            np.maximum.at(peak.ravel(), cells, wind)
-            np.minimum.at(arrival.ravel(), cells, hours)
-    return Footprint(peak, arrival)
+            np.maximum.at(peak.ravel(), cells, passed.peak_kt)
+            np.minimum.at(arrival.ravel(), cells, passed.arrival_hours)
+            if ends:
+                np.maximum.at(end.ravel(), cells, passed.end_hours)
+            if near:
+                np.minimum.at(miss.ravel(), cells, passed.miss_nmi)
+                closest = passed.miss_nmi == miss.ravel()[cells]
+                miss_hours.ravel()[cells[closest]] = passed.miss_hours[closest]
+    if near:
+        return Footprint(peak, arrival, end, np.where(miss <= NEAR_NMI, miss, np.inf), miss_hours)
+    return Footprint(peak, arrival, end if ends else None)
+
+
+class _Pass(NamedTuple):
+    """The fields of a Footprint, for single legs past single places."""
+
+    peak_kt: Floats
+    arrival_hours: Floats
+    end_hours: Floats
+    miss_nmi: Floats
+    miss_hours: Floats
 
 
 class _Legs:
     """The tracks as flat arrays, step after step: a row's leg ends one row of members later."""
 
-    def __init__(self, tracks: Tracks) -> None:
+    def __init__(self, tracks: Tracks, beyond_gales_nmi: float) -> None:
         self.members = members = len(tracks.lat)
         self.lat, self.lon, self.wind = (
             np.ascontiguousarray(array.T, dtype=np.float32).ravel()
@@ -101,11 +154,12 @@ class _Legs:
         self.middles = _unit_vectors((ends[0] + ends[2]) / 2, (ends[1] + ends[3]) / 2)
         # The margin allows for single precision, and for the plane that stands in for the globe.
         margin = 1.02 * (reach[:, live] + np.hypot(*offset_nmi(*ends)) / 2) + 3
+        margin[0] += 1.02 * beyond_gales_nmi
         cosine = np.cos(np.radians(margin / NMI_PER_DEGREE))
         self.least_closeness = np.where(reach[:, live] > 0, cosine, np.float32(2))
 
-    def pass_by(self, rows: Ints, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-        """The wind that each leg brings to its place, and when 34 kt begins there."""
+    def pass_by(self, rows: Ints, lat: Floats, lon: Floats) -> _Pass:
+        """What each leg brings to its place."""
         ends = rows + self.members
         east, north = offset_nmi(self.lat[rows], self.lon[rows], lat, lon)
         east_end, north_end = offset_nmi(self.lat[ends], self.lon[ends], lat, lon)
@@ -125,9 +179,20 @@ class _Legs:
         wind = _wind_at(distance, radii, nearest(self.wind), lat)
 
         miss2 = east**2 + north**2 - abeam**2 * length2
-        entry = np.clip(abeam - np.sqrt(np.maximum(radii[0] ** 2 - miss2, 0) / length2), 0, share)
-        hours = self.hours[rows] + entry * (self.hours[ends] - self.hours[rows])
-        return wind, np.where(wind > 0, hours, np.float32(np.inf))
+        half_chord = np.sqrt(np.maximum(radii[0] ** 2 - miss2, 0) / length2)
+        entry, exit_ = np.clip(abeam - half_chord, 0, share), np.clip(abeam + half_chord, share, 1)
+        start, span, never = (
+            self.hours[rows],
+            self.hours[ends] - self.hours[rows],
+            np.float32(np.inf),
+        )
+        return _Pass(
+            wind,
+            np.where(wind > 0, start + entry * span, never),
+            np.where(wind > 0, start + exit_ * span, -never),
+            distance - radii[0],
+            start + share * span,
+        )
 
 
 def _wind_at(distance: Floats, radii: Floats, strongest: Floats, lat: Floats) -> Floats:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
-from stormstock.inputs.records import WIND_CLASSES
+from stormstock.inputs.records import SURGE_CLASSES
 from stormstock.inputs.tables.dates import DateOrder, month_named, parse_time
 from stormstock.inputs.tables.numerals import parse_number, parse_small_number
 
@@ -109,11 +109,11 @@ def month(text: str, _: Conventions) -> int:
 
 
 def wind(text: str, _: Conventions) -> str:
-    """One of WIND_CLASSES."""
+    """One of SURGE_CLASSES."""
     key = re.sub(r"[ _-]", "", text.lower()).replace("category", "cat").replace("cat.", "cat")
     key = key.replace("tropicalstorm", "ts")
-    if key not in WIND_CLASSES:
-        raise ValueError(f"is not a wind class. Write one of {', '.join(WIND_CLASSES)}.")
+    if key not in SURGE_CLASSES:
+        raise ValueError(f"is not a wind class. Write one of {', '.join(SURGE_CLASSES)}.")
     return key
 
 

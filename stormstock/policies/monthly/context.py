@@ -85,7 +85,7 @@ class PlanningContext(SeasonSample):
         project, seasons = self.project, self.this_season
         if product.lead_time_months >= len(seasons.chain.periods):
             seasons = self.two_seasons
-        units = SurgeTable.of(project.surge_of(product), project.sites).units(self.draws)
+        units = SurgeTable.for_product(project, product).units(self.draws)
         demand = Demand(
             product,
             seasons,

@@ -86,7 +86,7 @@ def _features(seasons: Seasons, paths: SeasonPaths) -> Floats:
     # An order is sized for high demand, so high scores are stretched apart to get more nodes.
     baseline = np.exp(0.7 * paths.baseline)
     hits = exposure.hits
-    severity = np.bincount(hits.member, 1.0 + 2 * hits.wind_class, hits.members)
+    severity = np.bincount(hits.member, np.maximum(1.0 + 2 * hits.wind_class, 0.3), hits.members)
     storms = severity / severity[severity > 0].mean() if severity.any() else 0
     storms = paths.total(storms + exposure.landfalling.astype(float))
     return np.stack([baseline, 3 * storms, 3 * outlook], axis=2)

@@ -56,7 +56,7 @@ class Case:
     ) -> Self:
         return cls(
             product=product,
-            surge=SurgeTable.of(project.surge_of(product), project.sites),
+            surge=SurgeTable.for_product(project, product),
             deliveries=project.deliveries_of(product),
             now=at_hours(now),
             stock=state.stock.item(),

@@ -3,8 +3,9 @@ from datetime import date
 import numpy as np
 import pytest
 
-from stormstock.hazard.season.catalogue import CALM, PastStorm
+from stormstock.hazard.season.catalogue import PastStorm
 from stormstock.hazard.season.exposure import Exposure, shift_count, shifted_hits
+from stormstock.hazard.wind.field import CALM
 from stormstock.periods import Period, periods
 
 LAT, LON = np.array([25.0]), np.array([-80.0])

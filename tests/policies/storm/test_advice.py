@@ -251,7 +251,7 @@ def test_surge_rows_fill_in_as_documented():
         Surge("p", "store 1", "cat3", 7),
     ]
     table = SurgeTable.of(rows, SITES[:2])
-    assert table.mean.tolist() == [[0, 5, 5, 5, 9, 9], [0, 0, 0, 7, 7, 7]]
+    assert table.mean.tolist() == [[0, 5, 5, 5, 9, 9, 0], [0, 0, 0, 7, 7, 7, 0]]
 
 
 def test_surge_has_its_mean_spread_and_correlation():
