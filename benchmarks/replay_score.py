@@ -10,7 +10,8 @@ from stormstock.errors import InputError, StormstockError
 from stormstock.evaluation.replay import StormReplay
 from stormstock.evaluation.replay_score import Scores, score
 from stormstock.inputs.project import load_project
-from stormstock.jobs.replay import assessable, past_storms, read_archive, replay_storms
+from stormstock.jobs.replay import assessable, past_storms, replay_storms
+from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.threat import MEMBERS
 from stormstock.reports.evaluation.replay_markdown import summary
 

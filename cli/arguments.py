@@ -35,15 +35,26 @@ def build_parser() -> ArgumentParser:
     plan.add_argument("--as-of", metavar="DATE", type=_day, help="plan as on this day (YYYY-MM-DD)")
     _add_dry_run(plan)
 
-    advise = command("advise", "Say whether to order now or wait, on one advisory of a storm.")
-    _add_advisory(advise)
+    advise = command("advise", "Say whether to order now or wait, on a storm's latest advisory.")
+    advise.add_argument(
+        "paths",
+        metavar="FILE",
+        nargs="+",
+        type=Path,
+        help="one storm's NHC Forecast/Advisories: files, folders, or a name like al092022-014",
+    )
     _add_dry_run(advise)
 
     accept = command("accept", "Add the latest recommended orders to open_orders.csv, once.")
     accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
 
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
-    _add_advisory(winds)
+    winds.add_argument(
+        "file",
+        metavar="FILE",
+        type=Path,
+        help="an NHC Forecast/Advisory, as text or a web page, or a name like al092022-014",
+    )
 
     backtest = command("backtest", "Cost the planner on past seasons, beside simple rules.")
     backtest.add_argument(
@@ -101,15 +112,9 @@ def _flags_of_every_command() -> dict[str, dict[str, Any]]:
     }
 
 
-def _add_advisory(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "file", metavar="FILE", type=Path, help="an NHC Forecast/Advisory, as text or a web page"
-    )
-
-
 def _add_dry_run(parser: ArgumentParser) -> None:
     parser.add_argument(
-        "--dry-run", action="store_true", help="offline, without Prefect, storing nothing"
+        "--dry-run", action="store_true", help="without Prefect or a refresh, storing nothing"
     )
 
 

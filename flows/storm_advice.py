@@ -6,15 +6,18 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.errors import InputError
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_files import read_storm
+from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
 from stormstock.storage.inbox import Inbox
 from tasks.advice import (
     describe_advice,
     draw_map,
+    gather_past,
+    keep_advisories,
     order_or_wait,
     publish_advice,
-    read_advisory,
+    read_advisories,
     review_stock,
     simulate_ensemble,
     store_advice,
@@ -26,29 +29,41 @@ from tasks.runs import show_alive
 
 
 def _run_name() -> str:
+    paths = [flow_run.parameters["advisory"], *(flow_run.parameters.get("past") or ())]
     try:
-        advisory = read_advisory_file(flow_run.parameters["advisory"])
-    except InputError:  # The run's own task reports it.
+        advisory = read_storm([Path(path) for path in paths], None)[0][-1]
+    except InputError:  # It is yet to be fetched, or the run's own task reports the fault.
         return "unreadable-advisory"
     return "-".join([*advisory.name.lower().split(), advisory.number])
 
 
 @flow(name="storm-advice", flow_run_name=_run_name, on_running=[show_alive])
-def storm_advice(project: str, advisory: str, watched: bool = False) -> Json:
-    """Say whether to order now or wait. `advisory` is the path of the advisory's file.
+def storm_advice(
+    project: str,
+    advisory: str,
+    watched: bool = False,
+    past: list[str] | None = None,
+    mirror: str | None = None,
+    offline: bool = False,
+) -> Json:
+    """Say whether to order now or wait, on the latest advisory in `advisory` and `past`.
 
+    Each is the path of a file or a folder, or a name in NHC's archive such as al092022-014.
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
     business = read_project(project)
-    storm = read_advisory(advisory)
+    downloader = None if offline else downloader_for(mirror)
+    given, skipped = read_advisories([advisory, *(past or ())], downloader)
+    history, storm = gather_past(business, given, downloader), given[-1]
 
     winds = simulate_ensemble(business, storm)
-    reviewed = review_stock(business, storm)
+    reviewed = review_stock(business, history, winds)
     decision = order_or_wait(reviewed, storm, winds)
-    result = describe_advice(business, storm, winds, reviewed, decision)
+    result = describe_advice(business, storm, winds, reviewed, decision, skipped)
 
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, result)
+    keep_advisories(business.folder, history)
     image = draw_map(business.sites, storm, winds)
     page = write_page(business.folder, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None

@@ -30,7 +30,7 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     poll = _NOT_POLLED if offline else poll_nhc(folder, mirror)
 
     start_runs(folder, deployments)
-    runs = [] if ADVICE in deployments else _advise_here(folder)
+    runs = [] if ADVICE in deployments else _advise_here(folder, mirror, offline)
     tidy_up(folder, deployments)
     advised = [run.result() for run in runs]  # Raises a run's fault, now that all have had a turn.
 
@@ -44,7 +44,7 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     ).to_json()
 
 
-def _advise_here(folder: Path) -> list[State[Any]]:
+def _advise_here(folder: Path, mirror: str | None, offline: bool) -> list[State[Any]]:
     """With no deployment to hand them to, the advisories are advised on as subflows."""
     from flows.storm_advice import storm_advice  # A scheduled poll need not wait for the models.
 
@@ -53,5 +53,14 @@ def _advise_here(folder: Path) -> list[State[Any]]:
         # Where another poll holds the lock, that one is advising.
         with suppress(Timeout), entry.lock().acquire(timeout=0):
             if not entry.done:
-                runs.append(storm_advice(str(folder), str(entry.path), True, return_state=True))
+                runs.append(
+                    storm_advice(
+                        str(folder),
+                        str(entry.path),
+                        watched=True,
+                        mirror=mirror,
+                        offline=offline,
+                        return_state=True,
+                    )
+                )
     return runs

@@ -14,14 +14,18 @@ from stormstock.inputs.records import Site
 from stormstock.jobs import advise
 from stormstock.jobs.advise import Decision, advice_id
 from stormstock.jobs.reconciliation import Review
+from stormstock.jobs.storm_past import StormPast, fetch_past, held_past
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_files import read_storm
+from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.page import advice_page
 from stormstock.reports.storm.winds_words import heading
+from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.storage import results
+from stormstock.storage.inbox import Inbox
 from stormstock.text import in_markdown
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
@@ -30,11 +34,33 @@ log = logging.getLogger("stormstock")
 
 
 @step("read-advisory")
-def read_advisory(path: str) -> Advisory:
-    """Read a Forecast/Advisory, saved as text or as NHC's web page."""
-    advisory = read_advisory_file(path)
-    log.info("Advising on %s %s, advisory %s", advisory.kind, advisory.name, advisory.number)
-    return advisory
+def read_advisories(
+    paths: Sequence[str], downloader: Downloader | None
+) -> tuple[tuple[Advisory, ...], list[Alert]]:
+    """Read a storm's Forecast/Advisories, saved as text or as NHC's web pages."""
+    given, skipped = read_storm([Path(path) for path in paths], downloader)
+    log.info("Advising on %s %s, advisory %s", given[-1].kind, given[-1].name, given[-1].number)
+    return given, skipped
+
+
+@step("gather-past")
+def gather_past(
+    project: Project, given: Sequence[Advisory], downloader: Downloader | None
+) -> StormPast:
+    """Add the storm's kept advisories, and fetch any others that could bear on the sites."""
+    held = held_past(project, given)
+    past = fetch_past(held, project, downloader)
+    earlier, fetched = len(past.advisories) - 1, len(past.advisories) - len(held.advisories)
+    log.info("Earlier advisories: %s, of which %s were fetched", earlier, fetched)
+    return past
+
+
+@publishing_step("keep-advisories")
+def keep_advisories(folder: Path, past: StormPast) -> None:
+    """Keep the texts as the past of later advisories. The watcher will not advise on them."""
+    inbox = Inbox(folder)
+    kept = [inbox.keep(advisory, as_past=True) for advisory in past.advisories]
+    log.info("Advisories newly kept: %s", len(kept) - kept.count(None))
 
 
 @step("simulate-ensemble")
@@ -51,9 +77,9 @@ def simulate_ensemble(project: Project, advisory: Advisory) -> SiteWinds:
 
 
 @step("review-stock")
-def review_stock(project: Project, advisory: Advisory) -> Review:
+def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
     """Allow for what earlier orders and storms have done to the stock in the files."""
-    reviewed = advise.review_stock(project, advisory)
+    reviewed = advise.review_stock(project, past, winds)
     log.info("The stock is in doubt" if reviewed.stale else "Nothing casts doubt on the stock")
     return reviewed
 

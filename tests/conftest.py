@@ -34,6 +34,8 @@ def _no_settings_of_the_user(tmp_path_factory):
         for name in [name for name in os.environ if name.startswith(("PREFECT_", "STORMSTOCK_"))]:
             patch.delenv(name)
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
+        # So that advice given no mirror does not ask NHC for a storm's past.
+        patch.setenv("STORMSTOCK_MIRROR", str(tmp_path_factory.mktemp("empty-mirror")))
         yield
 
 

@@ -3,10 +3,14 @@
 from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
+from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
 
 from stormstock.inputs.project import load_project
+from stormstock.jobs.reconciliation import review, review_for_storm
+from stormstock.jobs.storm_past import StormPast
+from stormstock.noaa.advisory_text import read_advisory
 from stormstock.storage import results
 
 START = datetime(2026, 9, 1, tzinfo=UTC)
@@ -14,6 +18,16 @@ START = datetime(2026, 9, 1, tzinfo=UTC)
 
 def at(hours):
     return START + timedelta(hours=hours)
+
+
+def reviewed(folder, hour, storm=None, number="001"):
+    """The review for a plan or, given a storm, for one advisory of it just off Tampa."""
+    if not storm:
+        return review(load_project(folder), at(hour))
+    advisory = read_advisory(
+        advisory_text(storm, number, issued=at(hour), track=[(0, 27, -83, 90)])
+    )
+    return review_for_storm(load_project(folder), StormPast((advisory,)))
 
 
 def write_business(folder, counted_on="", on_hand=500, other="007"):

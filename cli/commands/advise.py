@@ -1,11 +1,12 @@
-"""stormstock advise FILE"""
+"""stormstock advise PATH..."""
 
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
 from stormstock.inputs.project import load_project
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_files import read_storm
+from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
 from stormstock.reports.storm import advice_words
 from stormstock.reports.storm.winds_words import (
@@ -22,13 +23,27 @@ _SITES_SHOWN = 10
 
 def run(arguments: Namespace) -> AdviceResult:
     # Read first, so that a fault in the files is reported before Prefect is started.
-    project, path = load_project(arguments.project), arguments.file.expanduser().absolute()
-    advisory = read_advisory_file(path)
+    project = load_project(arguments.project)
+    paths = [path.expanduser().absolute() for path in arguments.paths]
+    downloader = None if arguments.offline else downloader_for(arguments.mirror)
+    given, skipped = read_storm(paths, downloader)
     if arguments.dry_run:
-        from stormstock.jobs.advise import advise_on  # `watch` shows advice without the models.
+        # Imported here, since `watch` shows advice without the models.
+        from stormstock.jobs.advise import advise_on
+        from stormstock.jobs.storm_past import fetch_past, held_past
 
-        return advise_on(project, advisory, process_pool)
-    return AdviceResult.model_validate(run_flow("storm_advice", project.folder, advisory=str(path)))
+        past = fetch_past(held_past(project, given), project, downloader)
+        return advise_on(project, past, process_pool, skipped)
+    first, *others = map(str, paths)
+    document = run_flow(
+        "storm_advice",
+        project.folder,
+        advisory=first,
+        past=others,
+        mirror=arguments.mirror,
+        offline=arguments.offline,
+    )
+    return AdviceResult.model_validate(document)
 
 
 def show(result: AdviceResult) -> None:

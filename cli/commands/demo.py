@@ -37,7 +37,7 @@ def run(arguments: Namespace) -> Demo:
     # By September the planner has brought the files up to date, as the advice expects.
     shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
     storm = [
-        run_flow("storm_advice", folder, advisory=str(path))
+        run_flow("storm_advice", folder, advisory=str(path), offline=True)
         for path in sorted(STORM.glob("*.fstadv.*"))
     ]
     demo = Demo.model_validate(april | {"storm": storm})

@@ -8,7 +8,8 @@ from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import load_project
 from stormstock.jobs.advise import describe_winds, draw_map, intensity_fit, simulate_winds
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_files import read_named
+from stormstock.noaa.download import downloader_for
 from stormstock.reports.provenance import provenance
 from stormstock.reports.storm.winds_words import (
     DISCLAIMER,
@@ -30,11 +31,13 @@ def run(arguments: Namespace) -> WindsResult:
             "store, depot or shelter, in degrees, with west negative:\n"
             "site,lat,lon\nTampa,27.95,-82.46"
         )
-    advisory = read_advisory_file(path)
+    advisory = read_named(path, None if arguments.offline else downloader_for(arguments.mirror))
     winds = simulate_winds(project, advisory)
     image = draw_map(project.sites, advisory, winds)
     intensity, _ = intensity_fit(project.folder, advisory)
-    checksum = hashlib.sha256(path.read_bytes()).hexdigest()
+    checksum = hashlib.sha256(
+        path.read_bytes() if path.exists() else advisory.text.encode()
+    ).hexdigest()
     map_path = project.folder / REPORTS / f"{advisory.storm}-{advisory.number}-winds.png"
     return describe_winds(project, advisory, winds, intensity).replace(
         files=[str(write_whole(map_path, image))] if image else [],

@@ -1,10 +1,6 @@
-"""Turn the latest recommended orders into open orders, each of them once.
-
-What was accepted is noted apart from open_orders.csv, since planners delete rows that have arrived.
-"""
+"""Turn the latest recommended orders into open orders, each of them once."""
 
 import calendar
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
@@ -13,13 +9,14 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from stormstock.errors import InputError, StormstockError
-from stormstock.files import STATE, write_whole
+from stormstock.files import STATE
 from stormstock.inputs.findings import quote
 from stormstock.inputs.order_book import add_open_orders
 from stormstock.inputs.project import Project, load_project
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
+from stormstock.jobs.storm_orders import advised_orders
 from stormstock.results.accept import AcceptedOrder, AcceptResult
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import (
@@ -29,6 +26,7 @@ from stormstock.results.storm import (
     AdviceResult,
 )
 from stormstock.storage import results
+from stormstock.storage.ledger import Ledger, read_ledger, write_ledger
 from stormstock.storage.summaries import Summary, checksum_of
 from stormstock.text import listed
 
@@ -37,8 +35,6 @@ _AT_ONCE = timedelta(hours=24)
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
 _LOCK_SECONDS = 30
-# The products that have been accepted, by the id of the result.
-Ledger = dict[str, list[str]]
 
 
 def accept(folder: Path, names: Sequence[str], now: datetime) -> AcceptResult:
@@ -62,8 +58,7 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
             "Nothing has been recommended yet. Run `stormstock plan` or `stormstock advise` "
             "first, without --dry-run."
         )
-    ledger_path = project.folder / STATE / "accepted.json"
-    ledger = _read_ledger(ledger_path)
+    ledger = read_ledger(project.folder)
     standing = _standing(history.summaries)
     chosen = _latest(standing)
     alerts = [*history.alerts, *_passed_over(standing, chosen, ledger)]
@@ -78,7 +73,7 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
         ledger[result.id] = sorted(done | {order.product for order in new})
 
     path = add_open_orders(project.folder, added) if added else None
-    write_whole(ledger_path, json.dumps(ledger, indent=1).encode())
+    write_ledger(project.folder, ledger)
     count = f"{len(added):,} order{'s' * (len(added) > 1)}"
     messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")
     return AcceptResult(
@@ -140,13 +135,9 @@ def _passed_over(
 
 
 def _orders(project: Project, result: Summary) -> list[OpenOrder]:
-    lead_months = {product.name: product.lead_time_months for product in project.products}
     if result.storm:
-        return [
-            OpenOrder(each.product, each.quantity, each.arrives, result.time, result.storm)
-            for each in results.stored(project.folder, result.id, AdviceResult).to_order
-            if each.product in lead_months and each.arrives
-        ]
+        return advised_orders(project, results.stored(project.folder, result.id, AdviceResult))
+    lead_months = {product.name: product.lead_time_months for product in project.products}
     return [
         OpenOrder(each.product, each.quantity, _months_later(result.time, lead), result.time)
         for each in results.stored(project.folder, result.id, PlanResult).to_order
@@ -189,18 +180,6 @@ def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Aler
             "arrival times assume an order placed at once. If you ordered later, they are no "
             "longer realistic: correct `arrives` in the file.",
         )
-
-
-def _read_ledger(path: Path) -> Ledger:
-    try:
-        return json.loads(path.read_bytes())
-    except FileNotFoundError:
-        return {}
-    except ValueError:
-        raise StormstockError(
-            f"{path}, the record of accepted orders, is damaged. Delete it, accept again, and "
-            "check that no order that has already arrived is added."
-        ) from None
 
 
 def _same_month(first: datetime, second: datetime) -> bool:

@@ -5,7 +5,7 @@ import json
 import logging
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -15,7 +15,8 @@ from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
-from stormstock.jobs.reconciliation import Review, review
+from stormstock.jobs.reconciliation import Review, review_for_storm
+from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.storm_result import product_advice, winds_result
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
@@ -24,15 +25,14 @@ from stormstock.policies.storm.methods import advise_project, simulate_storm
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import (
     OLD_AFTER,
+    THREATENING,
     AdviceResult,
     WindsResult,
 )
-from stormstock.storage import bundle, results
+from stormstock.storage import bundle
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 log = logging.getLogger(__name__)
-
-SAME_TIME = timedelta(days=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,15 @@ class Decision:
     intensity_fit_id: str | None
 
 
-def advise_on(project: Project, advisory: Advisory, executor: Executor = serial) -> AdviceResult:
+def advise_on(
+    project: Project, past: StormPast, executor: Executor = serial, skipped: Sequence[Alert] = ()
+) -> AdviceResult:
     """Simulate, review and decide: the steps that the advice flow runs as tasks."""
+    advisory = past.latest
     winds = simulate_winds(project, advisory)
-    reviewed = review_stock(project, advisory)
+    reviewed = review_stock(project, past, winds)
     decision = decide(reviewed, advisory, winds, executor)
-    return advice_result(project, advisory, winds, reviewed, decision)
+    return advice_result(project, advisory, winds, reviewed, decision, skipped)
 
 
 def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
@@ -57,9 +60,10 @@ def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
     return simulate_storm(project, advisory, bundle.wind_model())
 
 
-def review_stock(project: Project, advisory: Advisory) -> Review:
+def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
     """What earlier orders, storms and advisories say of the stock at the advisory's issue."""
-    return review(project, advisory.issued, advisory.storm, advisory.number)
+    chances = describe_winds(project, past.latest, winds, bundle.intensity_fit())
+    return review_for_storm(project, past, chances)
 
 
 def decide(
@@ -73,24 +77,32 @@ def decide(
 
 
 def advice_result(
-    project: Project, advisory: Advisory, winds: SiteWinds, reviewed: Review, decision: Decision
+    project: Project,
+    advisory: Advisory,
+    winds: SiteWinds,
+    reviewed: Review,
+    decision: Decision,
+    skipped: Sequence[Alert] = (),
 ) -> AdviceResult:
-    """The advice as users see it, with the winds behind it."""
+    """The advice as users see it, with the winds behind it. `skipped` warns of unread files."""
     chances = describe_winds(project, advisory, winds, decision.intensity)
+    advice = decision.advice if reviewed.past_known else map(_no_all_clear, decision.advice)
     fit_date = bundle.storm_fits().as_of
     return AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         alerts=(
             *reviewed.alerts,
             *_too_old(advisory, datetime.now(UTC)),
-            *_other_storms(project.folder, chances),
+            *reviewed.other_storms,
+            *skipped,
             *chances.alerts,
         ),
         correction=advisory.is_correction,
         stale=reviewed.stale,
+        past_known=reviewed.past_known,
         advice=tuple(
             product_advice(product, each, project.sites, advisory.issued)
-            for product, each in zip(reviewed.project.products, decision.advice, strict=True)
+            for product, each in zip(reviewed.project.products, advice, strict=True)
         ),
         source="bundled",
         fit_as_of=fit_date,
@@ -152,26 +164,12 @@ def _too_old(advisory: Advisory, now: datetime) -> list[Alert]:
     return [Alert("old_advisory", text)]
 
 
-def _other_storms(folder: Path, winds: WindsResult) -> list[Alert]:
-    """Each storm is advised on alone, so two at once would both count on the same units."""
-    if not winds.threatens:
-        return []
-    # Oldest first, so that each storm is left with its latest.
-    latest = {past.storm: past for past in reversed(results.history(folder).summaries)}
-    others = [
-        results.latest_advice(folder, storm)
-        for storm, past in latest.items()
-        if storm and storm != winds.storm and abs(past.time - winds.issued) < SAME_TIME
-    ]
-    return [
-        Alert(
-            "other_storm",
-            f"{other.name} ({other.storm}) threatens the sites too. The two storms draw on the "
-            "same stock, but the advice on each counts on all of it: you may need more.",
-        )
-        for other in others
-        if other and other.threatens
-    ]
+def _no_all_clear(advice: Advice) -> Advice:
+    """With part of the storm's past unknown, a small risk is no more than a lower bound."""
+    if advice.action == "not_assessed" or (advice.chance_of_running_out or 0) >= THREATENING:
+        return advice
+    reason = "earlier advisories are missing" if advice.action == "none" else advice.reason
+    return replace(advice, chance_of_running_out=None, reason=reason)
 
 
 def _sha256(text: str) -> str:

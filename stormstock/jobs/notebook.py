@@ -1,8 +1,9 @@
 """A project's plan or advice without Prefect or the network, storing nothing.
 
-`--dry-run` prints these same results.
+`--dry-run` prints these same results, but may fetch a storm's past first.
 """
 
+from collections.abc import Iterable
 from datetime import date, datetime
 
 from stormstock.clock import midnight, today
@@ -38,13 +39,22 @@ def dry_plan(project: Project, day: date, executor: Executor) -> PlanResult:
     return plan_result(fit, plan_month(project, fit, day, executor), doubts)
 
 
-def get_advice(project: Project, advisory: Advisory, *, parallel: bool = False) -> Json:
-    """Order or wait on an advisory, with the keys of `stormstock advise --json`."""
-    from stormstock.jobs.advise import advise_on
+def get_advice(
+    project: Project, advisory: Advisory, *, past: Iterable[Advisory] = (), parallel: bool = False
+) -> Json:
+    """Order or wait on an advisory, with the keys of `stormstock advise --json`.
 
-    if not isinstance(advisory, Advisory):
+    `past` adds to the storm's earlier advisories that the project has kept. None is fetched.
+    """
+    from stormstock.jobs.advise import advise_on
+    from stormstock.jobs.storm_past import held_past
+    from stormstock.noaa.advisory_files import one_storm
+
+    given = [advisory, *past]
+    if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
-    return advise_on(project, advisory, process_pool if parallel else serial).to_json()
+    storm = held_past(project, [advisory]).with_earlier(one_storm(given))
+    return advise_on(project, storm, process_pool if parallel else serial).to_json()
 
 
 def _as_date(day: date | str) -> date:

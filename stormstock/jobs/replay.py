@@ -1,7 +1,6 @@
 """Gather past storms from advisory files and HURDAT2, and replay them side by side."""
 
 import logging
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,8 +12,7 @@ from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
 from stormstock.inputs.project import Project
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.jobs.replay_result import replay_result
-from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
 from stormstock.policies.storm.threat import MEMBERS
@@ -25,12 +23,6 @@ from stormstock.storage import bundle
 from stormstock.text import listed
 
 log = logging.getLogger(__name__)
-
-Archive = dict[str, tuple[Advisory, ...]]
-"""Each storm's advisories, in order of time."""
-
-_SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
-_CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
 
 
 def run_replay(
@@ -44,33 +36,6 @@ def run_replay(
     replays = replay_storms(storms, executor)
     alerts = (*project.alerts, *left_out, *skipped, *stale, *unrecorded)
     return replay_result(project, replays, [source], alerts), replays
-
-
-def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
-    """The advisories in files and folders, and a warning of the files that were skipped."""
-    texts, skipped = [], []
-    for file in counted(_files_in(paths), "files read"):
-        if _SUPERSEDED.search(file.name):
-            skipped.append(f"{file}: a later text supersedes this one.")
-            continue
-        try:
-            texts.append(read_advisory_file(file))
-        except InputError as error:
-            skipped.append(str(error))
-    if not texts:
-        raise InputError("\n".join(["No Forecast/Advisory was found to replay.", *skipped[:3]]))
-
-    latest = {(each.storm, each.number): each for each in sorted(texts, key=_revision)}
-    archive: Archive = {}
-    for advisory in sorted(latest.values(), key=lambda each: (each.issued, each.number)):
-        archive[advisory.storm] = (*archive.get(advisory.storm, ()), advisory)
-    if not skipped:
-        return archive, []
-    message = (
-        f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
-        f"superseded or unreadable. The first is {skipped[0]}"
-    )
-    return archive, [Alert("files_skipped", message)]
 
 
 def assessable(project: Project) -> tuple[Project, list[Alert]]:
@@ -113,18 +78,3 @@ def replay_storms(
     """Replay each storm. The results do not depend on how the work is spread."""
     log.info("Replaying %s advisories", f"{sum(len(storm.advisories) for storm in storms):,}")
     return list(counted(executor(replay_storm, storms), "storms replayed", len(storms)))
-
-
-def _files_in(paths: Iterable[Path]) -> list[Path]:
-    files = set()
-    for path in (path.expanduser() for path in paths):
-        if not path.exists():
-            raise InputError(f"{path}: there is no such file or folder.")
-        files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
-    return sorted(files)
-
-
-def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:
-    """Sorts the texts of one number, oldest first. Corrections are marked CCA, CCB and so on."""
-    marks = _CORRECTION_MARK.findall(advisory.text)
-    return advisory.is_correction, marks[:1], advisory.issued.timestamp()

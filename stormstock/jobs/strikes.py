@@ -1,15 +1,22 @@
-"""The storms that have reached the sites, by stored advice and by HURDAT2."""
+"""The storms that have reached the sites, by their advisories, stored advice and HURDAT2."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from datetime import datetime, timedelta
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple, Self
 
 import numpy as np
 
+from stormstock.clock import HOUR
+from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
+from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.best_track import past_track
-from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product, Site
+from stormstock.noaa.advisory import Advisory
+from stormstock.storage.inbox import Inbox
 from stormstock.storage.summaries import Gale, Summary
 from stormstock.storage.warehouse import Warehouse
 
@@ -17,18 +24,74 @@ from stormstock.storage.warehouse import Warehouse
 _NEAR_DEGREES = 15.0
 
 
+class Sale(NamedTuple):
+    """A storm's demand for one product at one site."""
+
+    ends: datetime
+    units: float
+    site: str
+
+
 @dataclass(frozen=True)
 class Strike:
-    """A storm, and its gale at each site that it reached."""
+    """A storm, its gale at each site that it reached, and when it was closest to each near miss."""
 
     storm: str
     name: str
     gales: dict[str, Gale]
+    near: dict[str, datetime] = field(default_factory=dict)
 
-    def after(self, moment: datetime) -> list[Gale]:
-        """The gales that began at or after a moment, in order."""
-        later = (gale for gale in self.gales.values() if gale.arrival >= moment)
-        return sorted(later, key=lambda gale: gale.arrival)
+    @classmethod
+    def of(
+        cls, storm: str, name: str, winds: Footprint, start: datetime, sites: Sequence[Site]
+    ) -> Self:
+        """From the winds of one member, whose hours count from `start`."""
+        gales, near = {}, {}
+        for place, (site, kind) in enumerate(zip(sites, winds.classes()[0], strict=True)):
+            if kind > NEAR:
+                arrival = start + float(winds.arrival_hours[0, place]) * HOUR
+                gales[site.name] = Gale(site.name, arrival, float(winds.peak_kt[0, place]))
+            elif kind == NEAR and winds.miss_hours is not None:
+                near[site.name] = start + float(winds.miss_hours[0, place]) * HOUR
+        return cls(storm, name, gales, near)
+
+    @property
+    def times(self) -> dict[str, datetime]:
+        """By site, the moment that its demand is timed from."""
+        return self.near | {site: gale.arrival for site, gale in self.gales.items()}
+
+    def demand_after(self, counted: datetime, project: Project, product: Product) -> list[Sale]:
+        """The mean demand at each site that came after a count, in order of time."""
+        means = SurgeTable.for_product(project, product).mean
+        times, sales = self.times, []
+        for place, site in enumerate(project.sites):
+            if site.name not in times:
+                continue
+            gale = self.gales.get(site.name)
+            kind = max(int(wind_class(np.array(gale.peak_kt))), 0) if gale else NEAR
+            ends = times[site.name] + (product.window_hours - product.needed_hours_before) * HOUR
+            hours_left = (ends - counted) / HOUR
+            share = min(hours_left / product.window_hours, 1) if product.window_hours else 1
+            if hours_left >= 0 and (units := share * float(means[place, kind])):
+                sales.append(Sale(ends, units, site.name))
+        return sorted(sales)
+
+
+def tracked_strikes(project: Project, since: datetime, now: datetime) -> list[Strike]:
+    """The winds along the kept advisories up to `now`, of the storms that lasted to `since`."""
+    inbox, strikes = Inbox(project.folder), []
+    recent = {each.storm for each in inbox.entries() if each.issued >= f"{since:%Y%m%dT%H%M}"}
+    for storm in sorted(recent) if project.sites else ():
+        track = [each for each in inbox.advisories(storm) if each.issued <= now]
+        if track and (winds := winds_along(track, *coordinates(project.sites))):
+            strikes.append(strike_along(track[-1], winds, project))
+    return strikes
+
+
+def strike_along(last: Advisory, winds: Footprint, project: Project) -> Strike:
+    """The winds up to an advisory, as a strike."""
+    name = f"{last.name} ({last.storm}{', fictional' if last.is_fictional else ''})"
+    return Strike.of(last.storm, name, winds, last.issued, project.sites)
 
 
 def advised_strikes(project: Project, past: Sequence[Summary], now: datetime) -> list[Strike]:
@@ -71,21 +134,17 @@ def recorded_strikes(project: Project, since: datetime, now: datetime) -> list[S
         if fixes.height < 2:
             continue
         storm, name, start = fixes.select("storm", "name", "time").row(0)
-        winds = footprint(past_track(fixes), lat, lon)
-        gales = {}
-        for place in np.flatnonzero(winds.peak_kt[0]):
-            site = project.sites[place].name
-            arrival = start + timedelta(hours=float(winds.arrival_hours[0, place]))
-            gales[site] = Gale(site, arrival, float(winds.peak_kt[0, place]))
-        if gales:
-            strikes.append(Strike(storm, f"{name.title()} ({storm})", gales))
+        winds = footprint(past_track(fixes), lat, lon, near=True)
+        strikes.append(Strike.of(storm, f"{name.title()} ({storm})", winds, start, project.sites))
     return strikes
 
 
-def merged(advised: Iterable[Strike], recorded: Iterable[Strike]) -> list[Strike]:
-    """One strike for each storm, oldest first. At a site that both name, the record holds."""
-    strikes = {strike.storm: strike for strike in advised}
-    for strike in recorded:
-        gales = strikes.get(strike.storm, strike).gales | strike.gales
-        strikes[strike.storm] = Strike(strike.storm, strike.name, gales)
-    return sorted(strikes.values(), key=lambda each: min(g.arrival for g in each.gales.values()))
+def merged(strikes: Iterable[Strike]) -> list[Strike]:
+    """One strike for each storm, oldest first. At a site that several name, the last holds."""
+    whole: dict[str, Strike] = {}
+    for strike in strikes:
+        held = whole.get(strike.storm, strike)
+        gales, near = held.gales | strike.gales, held.near | strike.near
+        whole[strike.storm] = Strike(strike.storm, strike.name, gales, near)
+    felt = (strike for strike in whole.values() if strike.times)
+    return sorted(felt, key=lambda strike: min(strike.times.values()))

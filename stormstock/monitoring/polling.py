@@ -1,6 +1,5 @@
 """One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed."""
 
-import copy
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,9 +10,9 @@ from pydantic import BaseModel, ValidationError
 from stormstock.errors import DataError, InputError
 from stormstock.files import STATE, write_whole
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
-from stormstock.noaa.download import Download, Downloader, NotFoundError
-from stormstock.noaa.feed import FEED_URL, Announcement, archive_url, read_feed
+from stormstock.noaa.archive import fetch_advisory, fetch_archived, for_small_files
+from stormstock.noaa.download import Downloader, NotFoundError
+from stormstock.noaa.feed import FEED_URL, Announcement, read_feed
 from stormstock.results.alerts import Alert
 from stormstock.storage.inbox import Inbox
 
@@ -21,7 +20,6 @@ MEMORY = f"{STATE}/watching.json"
 POLL_LOCK = f"{STATE}/watching.lock"
 
 LONGEST_WAIT_SECONDS = 240.0
-SECONDS_FOR_A_FILE = 20.0
 # Fetching missed advisories is kept short, since advice on the newest waits for the poll to end.
 CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
 MISSES_BEFORE_GIVING_UP = 3
@@ -96,7 +94,9 @@ class _Poller:
     def _read_feed(self) -> None:
         memory = self.memory
         try:
-            download = self._limited().get(FEED_URL, memory.etag, memory.last_modified)
+            download = for_small_files(self.downloader).get(
+                FEED_URL, memory.etag, memory.last_modified
+            )
             if download is None:
                 return
             feed = read_feed(download.content)
@@ -110,8 +110,10 @@ class _Poller:
         memory.etag, memory.last_modified = download.etag, download.last_modified
 
     def _follow(self, storm: str, number: int) -> None:
-        # A project's first poll missed nothing: what came before it is not this project's past.
-        first = min([number, *self._held(storm)]) if self.memory.feed is None else 1
+        # What came before a project's first poll needs no advice. The advice on the newest fetches
+        # as much of it as could bear on the sites.
+        watched = [int(each.number) for each in self.inbox.entries(storm) if not each.is_past]
+        first = min([number, *watched]) if self.memory.feed is None else 1
         followed = self.memory.storms.setdefault(storm, _Followed(first=first, announced=number))
         if number > followed.announced:
             # A storm can come back to life, and so issue a number that was given up on.
@@ -123,7 +125,7 @@ class _Poller:
         storm, number = announced.storm, int(announced.number)
         followed, fault = self.memory.storms[storm], None
         try:
-            page = self._fetch(announced.url)
+            page = fetch_advisory(self.downloader, announced.url)
         except (DataError, InputError) as error:
             page, fault = None, error
         # A bin's page shows its previous storm, or the previous number, until NHC replaces it.
@@ -150,7 +152,7 @@ class _Poller:
 
     def _try_archive(self, announced: Announcement) -> None:
         try:
-            advisory = self._fetch_archived(announced.storm, int(announced.number))
+            advisory = fetch_archived(self.downloader, announced.storm, int(announced.number))
         except (DataError, InputError):  # The page's fault is the one reported.
             return
         # Unless it is marked, the archive's text may be older than the one that the page gave.
@@ -189,7 +191,7 @@ class _Poller:
     def _fetch_missed(self, storm: str, number: int, seconds: float) -> None:
         followed, title = self.memory.storms[storm], f"advisory {number:03} of {storm}"
         try:
-            self._keep(self._fetch_archived(storm, number, seconds))
+            self._keep(fetch_archived(self.downloader, storm, number, seconds))
         except (DataError, InputError) as error:
             if isinstance(error, DataError) and not isinstance(error, NotFoundError):
                 text = f"The missed {title} will be tried again. {error}"
@@ -201,27 +203,6 @@ class _Poller:
                 self.alerts.append(
                     Alert("advisory_missed", f"Gave up on the missed {title}. {error}")
                 )
-
-    def _fetch_archived(
-        self, storm: str, number: int, seconds: float = SECONDS_FOR_A_FILE
-    ) -> Advisory:
-        advisory = self._fetch(archive_url(storm, f"{number:03}"), seconds)
-        if (advisory.storm, int(advisory.number)) != (storm, number):
-            raise InputError(f"The archive gave {advisory.number} of {advisory.storm} instead.")
-        return advisory
-
-    def _fetch(self, url: str, seconds: float = SECONDS_FOR_A_FILE) -> Advisory:
-        """Raises `DataError` if no page comes, and `InputError` if it holds no advisory."""
-        download = self._limited(seconds).get(url)
-        assert isinstance(download, Download), "only a conditional request can bring nothing"
-        return read_advisory(download.content)
-
-    def _limited(self, seconds: float = SECONDS_FOR_A_FILE) -> Downloader:
-        """The caller's downloader, whose own limits are meant for files a hundred times larger."""
-        limited = copy.copy(self.downloader)
-        limited.max_bytes = min(limited.max_bytes, MAX_BYTES)
-        limited.deadline_seconds = min(limited.deadline_seconds, seconds)
-        return limited
 
     def _keep(self, advisory: Advisory) -> None:
         if self.inbox.keep(advisory):

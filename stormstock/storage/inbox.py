@@ -4,14 +4,19 @@ The file names are the only index, so a crash cannot leave an index and its file
 """
 
 import hashlib
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
+from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
 from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_text import read_advisory_file
+
+log = logging.getLogger(__name__)
 
 ADVISORIES = f"{STATE}/advisories"
 
@@ -35,8 +40,13 @@ class Entry:
 
     @property
     def done(self) -> bool:
-        """Whether it has been advised on."""
-        return self.path.with_suffix(".done").exists()
+        """Whether it has been advised on, or needs no advice."""
+        return self.path.with_suffix(".done").exists() or self.is_past
+
+    @property
+    def is_past(self) -> bool:
+        """Whether it is kept only as its storm's past, and did not come from a poll."""
+        return self.path.with_suffix(".past").exists()
 
     def mark_done(self) -> None:
         write_whole(self.path.with_suffix(".done"), b"")
@@ -57,7 +67,7 @@ class Inbox:
     def __init__(self, folder: Path) -> None:
         self.path = (folder / ADVISORIES).resolve()
 
-    def keep(self, advisory: Advisory) -> Entry | None:
+    def keep(self, advisory: Advisory, *, as_past: bool = False) -> Entry | None:
         """File a text. None if it is held already, or a correction of it is."""
         key = f"{advisory.storm}-{advisory.number}-{_fingerprint(advisory)}"
         self.path.mkdir(parents=True, exist_ok=True)
@@ -70,11 +80,23 @@ class Inbox:
             version = held[-1].version + 1 if held else 1
             mark = ".corrected" if advisory.is_correction else ""
             name = f"{key}.{advisory.issued:%Y%m%dT%H%M}.v{version}{mark}.txt"
+            if as_past:  # Marked first, so that no poll sees the text as due.
+                write_whole((self.path / name).with_suffix(".past"), b"")
             return _entry(write_whole(self.path / name, advisory.text.encode()))
 
     def entries(self, storm: str = "") -> list[Entry]:
         """Every text held, or those of one storm, in order of storm, number and version."""
         return _entries_in(self.path, storm)
+
+    def advisories(self, storm: str) -> list[Advisory]:
+        """The latest text of each of a storm's numbers. A damaged one counts as missing."""
+        found = []
+        for entry in {each.number: each for each in self.entries(storm)}.values():
+            try:
+                found.append(read_advisory_file(entry.path))
+            except InputError as error:
+                log.warning("A kept advisory was passed over. %s", error)
+        return found
 
     def due(self) -> list[Entry]:
         """What needs advice: each storm's newest advisory, and then the rest, newest first."""

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 from processes import analyst
-from stored_results import at, keep_advice, keep_plan, write_business
+from stored_results import at, keep_advice, keep_plan, reviewed, write_business
 
 from stormstock.inputs.project import load_project
 from stormstock.inventory.roll_forward import stock_at
@@ -11,10 +11,6 @@ from stormstock.jobs.reconciliation import review
 from stormstock.jobs.refresh import refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.storage import results, warehouse
-
-
-def reviewed(folder, hour, *storm):
-    return review(load_project(folder), at(hour), *storm)
 
 
 def water(outcome, hour):
@@ -36,7 +32,7 @@ def test_an_earlier_advisory_warns_but_the_same_one_does_not(tmp_path):
     write_business(tmp_path)
     keep_advice(tmp_path, 0, "order")
     assert not reviewed(tmp_path, 0, "al012026", "001").stale
-    assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").alerts[0].message
+    assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").alerts[-1].message
 
 
 def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
@@ -68,7 +64,7 @@ def test_a_storm_that_turned_away_reached_nothing(tmp_path):
     assert not reviewed(tmp_path, 360).stale
 
 
-def test_the_present_storm_is_a_footprint_and_not_a_deduction(tmp_path):
+def test_stored_advice_stands_in_for_the_present_storms_missing_advisories(tmp_path):
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, gale_hour=4)
     outcome = reviewed(tmp_path, 6, "al012026", "002")

@@ -8,13 +8,11 @@ from functools import partial
 
 import pytest
 from notice_documents import advice, plan
-from stored_results import at, keep_advice, write_business
+from stored_results import keep_advice, reviewed, write_business
 
 from stormstock.clock import iso
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
 from stormstock.inputs.settings import parse_settings
-from stormstock.jobs.reconciliation import review
 from stormstock.monitoring.notices import failure_news, plan_news, stale_causes
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.monitoring.outbox import OUTBOX, Outbox
@@ -140,7 +138,7 @@ def test_a_cause_that_was_stored_in_words_is_not_told_again(planner, words, code
 def test_the_real_warnings_are_recognised(tmp_path):
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, "order", gale_hour=30)
-    alerts = review(load_project(tmp_path), at(360), "al022026", "001").alerts
+    alerts = reviewed(tmp_path, 360, "al022026").alerts
     assert len(alerts) == len(stale_causes(alerts)) == 2
 
 

@@ -1,0 +1,82 @@
+"""Where a storm has been, by the present positions in its advisories."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.clock import HOUR
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
+from stormstock.hazard.wind.field import NEAR_NMI, Footprint, footprint
+from stormstock.hazard.wind.radii import THRESHOLDS_KT
+from stormstock.hazard.wind.tracks import Tracks, interpolated, moved, offset_nmi
+from stormstock.noaa.advisory import Advisory
+
+STEP_HOURS = 0.5
+# Where advisories are missing, the storm is allowed to have strayed from a steady course at its own
+# speed or at this one, whichever is more, and to have had gales at least this wide.
+LEAST_DRIFT_KT = 12.0
+LEAST_GALE_RADIUS_NMI = 150.0
+# Over a longer time a storm can turn right round, so further hours count twice.
+STEADY_HOURS = 72
+
+
+def winds_along(advisories: Sequence[Advisory], lat: Floats, lon: Floats) -> Footprint | None:
+    """The winds from the first advisory to the last, which is hour 0. One alone spans no time."""
+    known = np.array([(each.issued - advisories[-1].issued) / HOUR for each in advisories])
+    if known[0] == 0:
+        return None
+    hours = np.append(np.arange(known[0], 0, STEP_HOURS), 0)
+    centres = np.array([(each.lat, each.lon, each.wind_kt) for each in advisories])
+    radii = np.array([_radii_nmi(each) for each in advisories])
+    north, east, wind = interpolated(hours, known, centres).T[:, None]
+    track = Tracks(hours, north, east, wind, interpolated(hours, known, radii)[None])
+    return footprint(track, lat, lon, near=True)
+
+
+@dataclass(frozen=True)
+class Gap:
+    """A run of missing advisories. Nothing is `before` one that begins with the storm."""
+
+    before: Advisory | None
+    after: Advisory
+
+    @property
+    def numbers(self) -> range:
+        return range(int(self.before.number) + 1 if self.before else 1, int(self.after.number))
+
+    def could_reach(self, lat: Floats, lon: Floats, since: datetime) -> bool:
+        """Whether gales could have come near any of the places in the gap, after `since`."""
+        before, after = self.before, self.after
+        ends = [before, after] if before else [after]
+        span = ADVISORY_HOURS * len(self.numbers)
+        length = (after.issued - before.issued) / HOUR if before else span
+        hours_back = np.arange(0, min(length, (after.issued - since) / HOUR), dtype=float)[:, None]
+        if before:
+            way_back = offset_nmi(*np.array([after.lat, after.lon, before.lat, before.lon]))
+            back_kt = np.array(way_back) / max(length, 1)
+            hours_unseen = np.minimum(hours_back, length - hours_back)
+        else:
+            heading = np.radians(after.heading_degrees or 0)
+            back_kt = -(after.speed_kt or 0) * np.array([np.sin(heading), np.cos(heading)])
+            hours_unseen = hours_back
+        east, north = back_kt[:, None, None] * hours_back
+        centre = moved(np.array(after.lat), np.array(after.lon), east, north)
+        drift_kt = max(LEAST_DRIFT_KT, *(each.speed_kt or 0 for each in ends))
+        gales_nmi = max(LEAST_GALE_RADIUS_NMI, *(_radii_nmi(each).max() for each in ends))
+        strayed_nmi = drift_kt * (hours_unseen + np.maximum(hours_unseen - STEADY_HOURS, 0))
+        reach_nmi = gales_nmi + NEAR_NMI + strayed_nmi
+        return bool((np.hypot(*offset_nmi(*centre, lat, lon)) <= reach_nmi).any())
+
+
+def gaps_in(advisories: Sequence[Advisory]) -> list[Gap]:
+    """The gaps before the last of a storm's advisories, in order."""
+    gaps = map(Gap, [None, *advisories], advisories)
+    return [gap for gap in gaps if gap.numbers]
+
+
+def _radii_nmi(advisory: Advisory) -> Floats:
+    radii = [advisory.radii_nmi.get(threshold, (0, 0, 0, 0)) for threshold in THRESHOLDS_KT]
+    return np.array(radii, dtype=float)

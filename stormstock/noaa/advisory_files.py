@@ -1,0 +1,103 @@
+"""Reads the advisories that the user names: files, folders, or a place in NHC's archive."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from stormstock.errors import InputError
+from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.archive import fetch_archived
+from stormstock.noaa.download import Downloader, NotFoundError
+from stormstock.progress import counted
+from stormstock.results.alerts import Alert
+from stormstock.text import listed
+
+Archive = dict[str, tuple[Advisory, ...]]
+"""Each storm's advisories, in order of time."""
+
+_SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
+_CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
+_ARCHIVE_NAME = re.compile(r"(al\d{6})-(\d{1,3})", re.IGNORECASE)
+
+
+def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
+    """The advisories in files and folders, and a warning of the files that were skipped."""
+    texts, skipped = [], []
+    for file in counted(_files_in(paths), "files read"):
+        if _SUPERSEDED.search(file.name):
+            skipped.append(f"{file}: a later text supersedes this one.")
+            continue
+        try:
+            texts.append(read_advisory_file(file))
+        except InputError as error:
+            skipped.append(str(error))
+    if not texts:
+        raise InputError("\n".join(["No Forecast/Advisory was found.", *skipped[:3]]))
+    if not skipped:
+        return by_storm(texts), []
+    message = (
+        f"Skipped {len(skipped):,} of {len(skipped) + len(texts):,} files, as other products, "
+        f"superseded or unreadable. The first is {skipped[0]}"
+    )
+    return by_storm(texts), [Alert("files_skipped", message)]
+
+
+def read_storm(
+    paths: Sequence[Path], downloader: Downloader | None
+) -> tuple[tuple[Advisory, ...], list[Alert]]:
+    """One storm's advisories, in order. Only within a folder may a file be skipped."""
+    folders = [path for path in paths if path.is_dir()]
+    in_folders, skipped = read_archive(folders) if folders else ({}, [])
+    texts = [advisory for storm in in_folders.values() for advisory in storm]
+    texts += [read_named(path, downloader) for path in paths if path not in folders]
+    return one_storm(texts), skipped
+
+
+def read_named(path: Path, downloader: Downloader | None) -> Advisory:
+    """The advisory in a file or, for a name like al092022-014 that no file has, in the archive."""
+    name = _ARCHIVE_NAME.fullmatch(path.name)
+    if not name or path.exists():
+        return read_advisory_file(path)
+    if downloader is None:
+        raise InputError(f"{path.name} is no file, and cannot be fetched from NHC while offline.")
+    try:
+        return fetch_archived(downloader, name[1].lower(), int(name[2]))
+    except NotFoundError as error:
+        raise InputError(f"{path.name} is no file, and is not in NHC's archive. {error}") from None
+
+
+def one_storm(texts: Iterable[Advisory]) -> tuple[Advisory, ...]:
+    """The latest text of each number, in order of time. Refuses a mix of storms."""
+    storms = by_storm(texts)
+    if len(storms) > 1:
+        names = [f"{each[-1].name} ({storm})" for storm, each in storms.items()]
+        raise InputError(
+            f"These advisories are of {len(storms)} storms: {listed(names)}. Give one storm's at "
+            "a time, starting with the storm that will arrive first."
+        )
+    return next(iter(storms.values()))
+
+
+def by_storm(texts: Iterable[Advisory]) -> Archive:
+    """Keep one text of each number: the latest correction, or else the last one given."""
+    latest = {(each.storm, each.number): each for each in sorted(texts, key=_revision)}
+    archive: Archive = {}
+    for advisory in sorted(latest.values(), key=lambda each: (each.issued, each.number)):
+        archive[advisory.storm] = (*archive.get(advisory.storm, ()), advisory)
+    return archive
+
+
+def _files_in(paths: Iterable[Path]) -> list[Path]:
+    files = set()
+    for path in (path.expanduser() for path in paths):
+        if not path.exists():
+            raise InputError(f"{path}: there is no such file or folder.")
+        files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
+    return sorted(files)
+
+
+def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:
+    """Sorts the texts of one number, oldest first. Corrections are marked CCA, CCB and so on."""
+    marks = _CORRECTION_MARK.findall(advisory.text)
+    return advisory.is_correction, marks[:1], advisory.issued.timestamp()
