@@ -9,9 +9,10 @@ from typing import TypeVar
 
 from rich import box
 from rich.console import Console
-from rich.table import Table
+from rich.table import Table as Grid
 from rich.text import Text
 
+from stormstock.reports.tables import Table
 from stormstock.results.base import Published, Record, Result
 
 Shown = TypeVar("Shown", bound=Record)
@@ -38,7 +39,7 @@ def say(text: str = "", style: str = "") -> None:
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     """Print a table, with its columns of numbers aligned to the right."""
     rows = list(rows)
-    grid = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for place, name in enumerate(header):
         numbers = place > 0 and all(_NUMBER.fullmatch(row[place]) for row in rows)
         grid.add_column(name, justify="right" if numbers else "left", overflow="fold")
@@ -46,6 +47,18 @@ def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> N
         grid.add_row(*map(_text, row))
     say(f"\n{title}", "bold")
     _console().print(grid)
+
+
+def show_table(content: Table, most: int | None = None) -> None:
+    """Print a report's table and its notes, with at most so many rows."""
+    if content.rows:
+        table(content.title, content.header, content.plain_rows[:most])
+    else:
+        say(f"\n{content.title}", "bold")
+    if most is not None and (rest := content.rows[most:]):
+        say(f"{len(rest):,} more are not shown. The saved reports and --json have them all.")
+    for note in content.notes:
+        say(note)
 
 
 def show_files(result: Published) -> None:

@@ -21,7 +21,7 @@ from tasks.advice import (
     review_stock,
     simulate_ensemble,
     store_advice,
-    write_page,
+    write_reports,
 )
 from tasks.history import read_project
 from tasks.notify import announce_advice
@@ -64,8 +64,8 @@ def storm_advice(
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, result)
     keep_advisories(business.folder, history)
-    image = draw_map(business.sites, storm, winds)
-    page = write_page(business.folder, result, image)
+    image = draw_map(business, storm, winds)
+    saved = write_reports(business.folder, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
@@ -73,5 +73,5 @@ def storm_advice(
         publish_advice(result, image)
     if entry:
         entry.mark_done()
-    files = [str(page)] if page else []
+    files = [str(path) for path in saved]
     return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()

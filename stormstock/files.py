@@ -44,3 +44,9 @@ def save_report(path: Path, content: bytes) -> Path | None:
         return None
     log.warning("%s It may be open in another program. Use %s instead.", problem, spare.name)
     return spare
+
+
+def save_all_reports(folder: Path, contents: dict[str, bytes]) -> list[Path]:
+    """Save files by name in a project's reports folder, and return those that were written."""
+    saved = (save_report(folder / REPORTS / name, content) for name, content in contents.items())
+    return [path for path in saved if path]

@@ -19,3 +19,8 @@ def in_markdown(text: str) -> str:
 def in_csv(text: str) -> str:
     """Text that a spreadsheet shows, and does not run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def counted(count: int, noun: str) -> str:
+    """As in "1 pack" and "1,200 packs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

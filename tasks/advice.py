@@ -7,10 +7,8 @@ from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
-from stormstock.files import REPORTS, save_report
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Site
 from stormstock.jobs import advise
 from stormstock.jobs.advise import Decision, advice_id
 from stormstock.jobs.reconciliation import Review
@@ -19,8 +17,8 @@ from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
+from stormstock.reports.storm.files import save_reports
 from stormstock.reports.storm.markdown import advice_markdown
-from stormstock.reports.storm.page import advice_page
 from stormstock.reports.storm.winds_words import heading
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
@@ -98,9 +96,9 @@ describe_advice = step("describe-advice")(advise.advice_result)
 
 
 @step("draw-map")
-def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> bytes | None:
+def draw_map(project: Project, advisory: Advisory, winds: SiteWinds) -> bytes | None:
     """Map the same ensemble's chances of wind."""
-    image = advise.draw_map(sites, advisory, winds)
+    image = advise.draw_map(project, advisory, winds)
     log.info("Drew the map" if image else "There is no map")
     return image
 
@@ -113,12 +111,11 @@ def store_advice(folder: Path, result: AdviceResult) -> None:
 
 
 @publishing_step("write-page")
-def write_page(folder: Path, result: AdviceResult, image: bytes | None) -> Path | None:
-    """Write the advice in reports/, as one page that needs no network."""
-    path = folder / REPORTS / f"{result.storm}-{result.advisory}-advice.html"
-    page = save_report(path, advice_page(result, data_uri(image) if image else None).encode())
-    log.info("Wrote %s", page.name if page else "no page")
-    return page
+def write_reports(folder: Path, result: AdviceResult, image: bytes | None) -> list[Path]:
+    """Write the advice's page and order lists in reports/."""
+    files = save_reports(folder, result, image)
+    log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
+    return files
 
 
 @publishing_step("publish-advice")

@@ -19,7 +19,7 @@ from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
 from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
-from stormstock.reports.plan.order_list import order_rows
+from stormstock.reports.plan.order_files import order_rows
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult
 from stormstock.storage import results

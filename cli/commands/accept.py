@@ -5,7 +5,9 @@ from datetime import UTC, datetime
 
 from cli.terminal import say, table
 from stormstock.jobs.accept import accept
-from stormstock.results.accept import AcceptResult
+from stormstock.reports.storm.winds_words import issue_time
+from stormstock.reports.tables import Cell
+from stormstock.results.accept import AcceptedOrder, AcceptResult
 
 
 def run(arguments: Namespace) -> AcceptResult:
@@ -16,14 +18,19 @@ def show(outcome: AcceptResult) -> None:
     if outcome.added:
         rows = [
             (
-                order.product,
+                str(Cell(order.product, order.description)),
                 f"{order.quantity:,}",
-                f"{order.arrives:%Y-%m-%d %H:%M}",
+                _arrival(order, outcome.timezone),
                 order.storm or "",
             )
             for order in outcome.added
         ]
-        table("Accepted orders", ("Product", "Quantity", "Arrives (UTC)", "Storm"), rows)
+        table("Accepted orders", ("Product", "Quantity", "Arrives", "Storm"), rows)
         say()
     for message in outcome.messages:
         say(message)
+
+
+def _arrival(order: AcceptedOrder, timezone: str) -> str:
+    # A monthly order has only a date, which a local time would turn into the day before.
+    return issue_time(order.arrives, timezone) if order.storm else f"{order.arrives:%a %d %b %Y}"

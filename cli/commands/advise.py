@@ -3,22 +3,17 @@
 from argparse import Namespace
 
 from cli.prefect_session import run_flow
-from cli.terminal import say, show_files, table
+from cli.terminal import say, show_files, show_table
 from stormstock.inputs.project import load_project
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
-from stormstock.reports.storm import advice_words
-from stormstock.reports.storm.winds_words import (
-    DISCLAIMER,
-    SITE_HEADER,
-    SITE_TITLE,
-    heading,
-    site_rows,
-)
+from stormstock.reports.storm.advice_tables import order_tables, outlook_tables
+from stormstock.reports.storm.advice_words import headline
+from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.storm import AdviceResult
 
-_SITES_SHOWN = 10
+_ROWS_SHOWN, _SITES_SHOWN = 50, 10
 
 
 def run(arguments: Namespace) -> AdviceResult:
@@ -48,16 +43,15 @@ def run(arguments: Namespace) -> AdviceResult:
 
 def show(result: AdviceResult) -> None:
     say(heading(result), "bold")
-    for group in advice_words.groups(result):
-        say(f"\n{group.title}", "bold")
-        for advice in group.advice:
-            say(f"  {advice.sentence}")
-    if figures := advice_words.figure_rows(result):
-        table("Expected costs and chances", advice_words.FIGURE_HEADER, figures)
-    if sites := site_rows(result):
-        table(SITE_TITLE, SITE_HEADER, sites[:_SITES_SHOWN])
-    if len(sites) > _SITES_SHOWN:
-        say(f"{len(sites) - _SITES_SHOWN:,} less threatened sites are not shown.")
+    say(f"\n{' '.join(headline(result))}", "bold")
+    for orders in order_tables(result):
+        show_table(orders)
+    for each in outlook_tables(result):
+        show_table(each, _ROWS_SHOWN)
+    if result.sites:
+        show_table(site_table(result), _SITES_SHOWN)
     say(f"\n{result.basis}")
     say(DISCLAIMER, "bold")
+    if link := nhc_page(result):
+        say(f"NHC's own advisories: {link}")
     show_files(result)

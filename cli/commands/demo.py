@@ -10,11 +10,12 @@ from cli.prefect_session import run_flow
 from cli.terminal import say, table
 from stormstock.files import WAREHOUSE
 from stormstock.inputs.example import write_example
-from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour, percent
+from stormstock.reports.storm.advice_words import in_brief, label
+from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour
 from stormstock.resources import DATA
 from stormstock.results.base import distinct_alerts
 from stormstock.results.plan import PlanResult
-from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.results.storm import AdviceResult
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
@@ -58,20 +59,15 @@ def show(demo: Demo) -> None:
 
     storm = demo.storm
     table(
-        "In September, a FICTIONAL storm: the advice as each advisory comes (UTC)",
-        ("Product", *(f"{day_and_hour(each.issued)}, {each.wind_kt} kt" for each in storm)),
+        "In September, a FICTIONAL storm: the advice as each advisory comes",
         (
-            (advice[0].product, *map(_in_brief, advice))
+            "Product",
+            *(f"{day_and_hour(each.issued, each.timezone)}, {each.wind_kt} kt" for each in storm),
+        ),
+        (
+            (str(label(advice[0])), *map(in_brief, advice, storm))
             for advice in zip(*(each.advice for each in storm), strict=True)
         ),
     )
     say(f"\n{DISCLAIMER}")
     say(f"Open the last advice in a browser: {storm[-1].files[0]}", "bold")
-
-
-def _in_brief(advice: ProductAdvice) -> str:
-    if advice.action == "order":
-        return f"order {advice.quantity:,}, {advice.delivery}"
-    if advice.action == "none" and (chance := advice.chance_of_running_out) is not None:
-        return f"no order ({percent(chance)} risk)"
-    return advice.action.replace("_", " ")

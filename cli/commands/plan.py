@@ -8,6 +8,7 @@ from stormstock.clock import today
 from stormstock.inputs.project import load_project
 from stormstock.jobs.notebook import dry_plan
 from stormstock.parallel import process_pool
+from stormstock.reports.tables import Cell
 from stormstock.results.plan import PlanResult
 
 _MOST_ROWS = 50
@@ -34,7 +35,7 @@ def show(plan: PlanResult) -> None:
         lines.sort(key=lambda line: -line[0].spend)
     rows = [
         (
-            order.product,
+            str(Cell(order.product, order.description)),
             f"{order.stock:,.0f}",
             f"{order.quantity:,}",
             f"{order.unit_cost:,.2f}",

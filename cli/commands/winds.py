@@ -3,7 +3,7 @@
 import hashlib
 from argparse import Namespace
 
-from cli.terminal import say, table
+from cli.terminal import say, show_table
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import load_project
@@ -13,12 +13,9 @@ from stormstock.noaa.download import downloader_for
 from stormstock.reports.provenance import provenance
 from stormstock.reports.storm.winds_words import (
     DISCLAIMER,
-    KNOTS,
-    SITE_HEADER,
-    SITE_TITLE,
     heading,
     percent,
-    site_rows,
+    site_table,
 )
 from stormstock.results.storm import WindsResult
 
@@ -33,7 +30,7 @@ def run(arguments: Namespace) -> WindsResult:
         )
     advisory = read_named(path, None if arguments.offline else downloader_for(arguments.mirror))
     winds = simulate_winds(project, advisory)
-    image = draw_map(project.sites, advisory, winds)
+    image = draw_map(project, advisory, winds)
     intensity, _ = intensity_fit(project.folder, advisory)
     checksum = hashlib.sha256(
         path.read_bytes() if path.exists() else advisory.text.encode()
@@ -47,8 +44,7 @@ def run(arguments: Namespace) -> WindsResult:
 
 def show(winds: WindsResult) -> None:
     say(heading(winds), "bold")
-    table(SITE_TITLE, SITE_HEADER, site_rows(winds))
-    say(f"\n{KNOTS}")
+    show_table(site_table(winds))
     if winds.chance_extreme == 1:
         say("The storm is extreme already (category 4 or more).")
     else:

@@ -3,8 +3,9 @@
 import tomllib
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
+from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from stormstock.errors import InputError
 from stormstock.inputs.spelling import nearest
@@ -171,6 +172,14 @@ class Settings(_Section):
         default=ComputeSettings(), description="Where long computations are worked out."
     )
 
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_timezone(cls, name: str | None) -> str | None:
+        if name is None or name in (zones := available_timezones() - {"localtime"}):
+            return name
+        meant = nearest(name, sorted(zones)) or "America/Chicago"
+        raise ValueError(f'It should be a time zone\'s IANA name, such as "{meant}"')
+
 
 def parse_settings(content: bytes) -> Settings:
     """Read the bytes of stormstock.toml, or raise InputError with a line for each problem."""
@@ -191,7 +200,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
     if problem["type"] == "model_type":
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
     if problem["type"] != "extra_forbidden":
-        expected = problem["msg"].replace("Input should", "It should")
+        expected = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
         if path == ("notify", "block"):
             expected = 'It should be a block\'s type and name, as in "slack-webhook/ops"'
         return f"{_label(path)}: {problem['input']!r} is not allowed. {expected}."

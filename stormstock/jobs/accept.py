@@ -16,6 +16,7 @@ from stormstock.inputs.project import Project, load_project
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
+from stormstock.inputs.timezone import project_timezone
 from stormstock.jobs.storm_orders import advised_orders
 from stormstock.results.accept import AcceptedOrder, AcceptResult
 from stormstock.results.alerts import Alert
@@ -76,11 +77,16 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
     write_ledger(project.folder, ledger)
     count = f"{len(added):,} order{'s' * (len(added) > 1)}"
     messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")
+    descriptions = {product.name: product.description for product in project.products}
     return AcceptResult(
         alerts=tuple(alerts),
-        added=tuple(AcceptedOrder(**asdict(order)) for order in added),
+        added=tuple(
+            AcceptedOrder(**asdict(order), description=descriptions[order.product])
+            for order in added
+        ),
         messages=tuple(messages),
         file=str(path) if path else None,
+        timezone=project_timezone(project),
     )
 
 

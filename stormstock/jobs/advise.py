@@ -14,7 +14,7 @@ from pydantic import TypeAdapter
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Site
+from stormstock.inputs.timezone import project_timezone
 from stormstock.jobs.reconciliation import Review, review_for_storm
 from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.storm_result import product_advice, winds_result
@@ -22,6 +22,7 @@ from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.methods import advise_project, simulate_storm
+from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import (
     OLD_AFTER,
@@ -88,7 +89,7 @@ def advice_result(
     chances = describe_winds(project, advisory, winds, decision.intensity)
     advice = decision.advice if reviewed.past_known else map(_no_all_clear, decision.advice)
     fit_date = bundle.storm_fits().as_of
-    return AdviceResult(
+    result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         alerts=(
             *reviewed.alerts,
@@ -111,6 +112,7 @@ def advice_result(
         advisory_sha256=_sha256(advisory.text),
         undated_counts=project.undated_counts(),
     )
+    return with_sentences(result)
 
 
 def describe_winds(
@@ -121,15 +123,16 @@ def describe_winds(
     return winds_result(project, advisory, winds.chances, extreme)
 
 
-def draw_map(sites: Sequence[Site], advisory: Advisory, winds: SiteWinds) -> bytes | None:
+def draw_map(project: Project, advisory: Advisory, winds: SiteWinds) -> bytes | None:
     """The map as a PNG image, if there are sites and it can be drawn."""
-    if not sites:
+    if not project.sites:
         return None
     # Imported here, because Matplotlib would slow down every dry run.
     from stormstock.reports.maps.wind_map import wind_map
 
+    timezone = project_timezone(project)
     try:
-        return wind_map(advisory, winds.forecast_period, sites, winds.chances)
+        return wind_map(advisory, winds.forecast_period, project.sites, winds.chances, timezone)
     except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
         log.warning("The map could not be drawn: %s", error)
         return None

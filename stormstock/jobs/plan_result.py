@@ -98,6 +98,7 @@ def _order(plan: ProductPlan, month: str) -> Order:
         supplier=plan.product.supplier,
         stock=plan.stock,
         reason=plan.reason.text,
+        description=plan.product.description,
     )
 
 

@@ -7,11 +7,11 @@ import polars as pl
 
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
+from stormstock.inputs.timezone import project_timezone
 from stormstock.inventory.costs import purchase_price
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice
 from stormstock.reports.provenance import provenance
-from stormstock.reports.storm.advice_words import sentence
 from stormstock.results.storm import ProductAdvice, SiteChances, SiteShare, WindsResult
 
 # With thousands of sites and products, every share would swamp the document.
@@ -31,6 +31,7 @@ def winds_result(
         wind_kt=advisory.wind_kt,
         fictional=advisory.is_fictional,
         chance_extreme=chance_extreme,
+        timezone=project_timezone(project),
         sites=tuple(
             SiteChances(
                 site=site.name,
@@ -52,7 +53,7 @@ def product_advice(
 ) -> ProductAdvice:
     """Describe the advice on one product."""
     delivery = advice.delivery
-    entry = ProductAdvice(
+    return ProductAdvice(
         product=product.name,
         action=advice.action,
         quantity=advice.quantity,
@@ -71,7 +72,6 @@ def product_advice(
         site_shares=_site_shares(advice, sites) if advice.site_shares else (),
         reason=advice.reason,
     )
-    return entry.replace(sentence=sentence(entry))
 
 
 def _site_shares(advice: Advice, sites: Sequence[Site]) -> tuple[SiteShare, ...]:

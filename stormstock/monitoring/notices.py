@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 
+from stormstock.reports.tables import Cell
 from stormstock.results.alerts import Alert, Code
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
@@ -17,6 +18,7 @@ from stormstock.text import listed
 
 MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
 _STALE: set[Code] = {
+    "missing_advisories",
     "history_unchecked",
     "unrecorded_order",
     "count_before_storm",
@@ -74,7 +76,7 @@ def plan_news(plan: PlanResult, link: str | None, known: Known) -> News:
     if facts == known.facts:
         return stale_news(stale, about, facts, known, [f"See {file}."], link)
 
-    lines = [f"{each.product}: order {each.quantity:,}." for each in orders]
+    lines = [f"{Cell(each.product, each.description)}: order {each.quantity:,}." for each in orders]
     spend = f"Spend {plan.spend:,.2f} on {listed([each.product for each in orders])}."
     message = compose(
         f"Plan for {plan.month}",

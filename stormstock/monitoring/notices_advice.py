@@ -1,5 +1,6 @@
 """Decide whether the advice on a storm has changed enough to tell the planner."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from stormstock.monitoring.notices import (
@@ -12,12 +13,22 @@ from stormstock.monitoring.notices import (
     stale_causes,
     stale_news,
 )
-from stormstock.reports.storm.advice_words import groups
-from stormstock.reports.storm.winds_words import heading
+from stormstock.reports.orders.suppliers import by_supplier
+from stormstock.reports.storm.advice_words import (
+    ABOUT_ORDERS,
+    alerts_in_order,
+    groups,
+    headline,
+    label,
+)
+from stormstock.reports.storm.winds_words import day_and_hour, heading
 from stormstock.results.base import Json
 from stormstock.results.storm import OLD_AFTER, AdviceResult, ProductAdvice
+from stormstock.text import counted, listed
 
 QUANTITY_CHANGE = 0.2
+SHORTAGE_TOLD = 0.2
+_CAUTIONS = {"old_advisory", "other_storm", "freight_assumed"}
 _TOLD = {"action", "delivery", "quantity"}
 _BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 
@@ -32,22 +43,28 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
         if (result.threatens or advice.action != "not_assessed")
         and _differs(advice, told.get(advice.product, _BEFORE_ANY_ADVICE))
     ]
-    now_told = {advice.product: advice.model_dump(include=_TOLD) for advice in changed}
+    now_told = {
+        advice.product: advice.model_dump(include=_TOLD) | {"unmet": _is_unmet(advice)}
+        for advice in changed
+    }
     about = result.model_dump(include={"storm", "name", "advisory"})
     page = f"reports/{result.storm}-{result.advisory}-advice.html"
-    stale = stale_causes(result.alerts)
+    alerts = alerts_in_order(result)
+    stale = stale_causes(alerts)
     news = stale_news(stale, about, {"products": told | now_told}, known, [f"See {page}."], link)
     if not changed:
         return news
 
     lines = [
         *capped(stale.values(), MOST_WARNINGS),
-        *(alert.message for alert in result.alerts if alert.code == "old_advisory"),
-        *capped((advice.sentence for advice in changed), MOST_PRODUCTS),
+        *(alert.message for alert in alerts if alert.code in _CAUTIONS),
+        " ".join(headline(result)),
+        *capped((alert.message for alert in alerts if alert.code in ABOUT_ORDERS), MOST_WARNINGS),
+        *_changes(result.replace(advice=changed)),
         f"See {page}.",
     ]
     message = compose(f"New advice on {heading(result)}", lines, link)
-    products = [{"product": name, **advice} for name, advice in now_told.items()]
+    products = [advice.model_dump(include={"product", *_TOLD}) for advice in changed]
     payload = about | {"changed": len(changed), "products": products[:MOST_PRODUCTS], "file": page}
     return News(
         news.known,
@@ -56,9 +73,34 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
     )
 
 
+def _changes(changed: AdviceResult) -> Iterator[str]:
+    """A line for each order, under its supplier, and one for each other kind of advice."""
+    lines_left = MOST_PRODUCTS
+    for each in by_supplier(changed.to_order):
+        if orders := each.orders[:lines_left]:
+            yield "New or changed orders" + (
+                f" from {each.supplier}:" if orders[0].supplier else ":"
+            )
+            for order in orders:
+                arrives = day_and_hour(order.arrives, changed.timezone)
+                yield f"• {label(order)}: {order.quantity:,} by {order.delivery}, arrives {arrives}"
+            lines_left -= len(orders)
+    if more := changed.to_order[MOST_PRODUCTS:]:
+        yield f"And {counted(len(more), 'more order')}."
+    for group in groups(changed):
+        if group.kind != "order":
+            yield f"{group.title}: {listed([str(label(each)) for each in group.advice], 6)}."
+
+
 def _differs(advice: ProductAdvice, told: Json) -> bool:
     return (
         advice.action != told["action"]
         or advice.delivery != told["delivery"]
         or abs(advice.quantity - told["quantity"]) > QUANTITY_CHANGE * told["quantity"]
+        or (_is_unmet(advice) and not told.get("unmet"))
     )
+
+
+def _is_unmet(advice: ProductAdvice) -> bool:
+    """Whether a shortage is likely enough to tell, though no order is advised."""
+    return advice.action == "none" and (advice.chance_of_running_out or 0) >= SHORTAGE_TOLD

@@ -9,9 +9,11 @@ class AcceptedOrder(Record):
     arrives: Time
     placed: Time
     storm: str | None
+    description: str | None = None
 
 
 class AcceptResult(Result):
     added: tuple[AcceptedOrder, ...]
     messages: tuple[str, ...]
     file: str | None
+    timezone: str = "UTC"

@@ -108,6 +108,11 @@ class TracedResult(Result):
     settings: Json
     version: str
 
+    def files_edited_since(self, earlier: "TracedResult") -> list[str]:
+        """The planner's files that were edited, added or removed."""
+        old, new = earlier.inputs, self.inputs
+        return [name for name in old | new if old.get(name) != new.get(name)]
+
     def to_json(self) -> Json:
         """The findings come first, and what made them last."""
         document = super().to_json()

@@ -41,6 +41,7 @@ class Order(Record):
     supplier: str | None
     stock: Units
     reason: str
+    description: str | None = None
 
 
 class Limit(Record):

@@ -7,6 +7,7 @@ summary, so that a season's history can be read without its documents.
 
 import json
 import logging
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -110,17 +111,24 @@ def stored(folder: Path, result_id: str, kind: type[Stored]) -> Stored:
     return kind.model_validate_json(Warehouse(folder).rows("result", id=result_id)[0]["document"])
 
 
+def latest(
+    folder: Path, kind: type[Stored], wanted: Callable[[Summary], bool]
+) -> tuple[Stored | None, bool]:
+    """The newest result that is wanted, and whether a lock may have hidden a newer one."""
+    past = history(folder)
+    newest = next(filter(wanted, past.summaries), None)
+    try:
+        return stored(folder, newest.id, kind) if newest else None, past.locked
+    except WarehouseBusyError:
+        return None, True
+
+
 def latest_advice(folder: Path, storm: str) -> AdviceResult | None:
     """The newest advice on a storm. A lock is logged as a warning."""
-    past = history(folder)
-    if past.locked:
+    advice, locked = latest(folder, AdviceResult, lambda summary: summary.storm == storm)
+    if locked:
         log.warning(UNCHECKED.message)
-    newest = next((summary for summary in past.summaries if summary.storm == storm), None)
-    try:
-        return stored(folder, newest.id, AdviceResult) if newest else None
-    except WarehouseBusyError:
-        log.warning(UNCHECKED.message)
-        return None
+    return advice
 
 
 def _summary_row(result: _Result) -> _Result:

@@ -55,6 +55,7 @@ def test_an_order_has_its_price_arrival_and_sites(advise, stormstock, shop):
     assert (order["action"], order["unit_cost"]) == ("order", 12)
     assert order["arrives"] == "2031-09-17T15:00:00Z"
     assert order["site_shares"] == [{"site": "<i>Bay", "share": 1, "quantity": order["quantity"]}]
+    assert "to arrive Wed 17 Sep 10:00 CDT" in order["sentence"]
     assert document["fit_as_of"] in document["basis"]
     winds = stormstock("winds", shop / "advisory.txt", "--project", shop)
     assert winds["sites"] == document["sites"] and set(winds) - set(document) == {"files"}
@@ -89,7 +90,7 @@ def test_names_stay_text_under_the_warnings(advise):
         assert text.index("Warning:") < text.index("Order now") < text.index("Not assessed")
         assert "=1+1" in text and "FICTIONAL" in text and "official warnings" in text
     assert "&lt;script&gt;" in page and "a|b" in page
-    assert "| a&#124;b |" in markdown and "- &#49;. Rope" in markdown
+    assert "| a&#124;b |" in markdown and "\n&#49;. Rope" in markdown
 
 
 def test_a_thousand_products_are_folded_and_none_is_lost(advise):
@@ -97,7 +98,7 @@ def test_a_thousand_products_are_folded_and_none_is_lost(advise):
     document["advice"] = document["advice"][:1] * 1000
     document = AdviceResult(**document)
     page = advice_page(document, None)
-    assert page.count("<li>") == 1000 and "988 more" in page
+    assert page.count("by &lt;u&gt;Truck") == 1000 and "970 more" in page
     assert "800 more" in advice_markdown(document, None)
 
 

@@ -50,6 +50,6 @@ def test_the_map_shows_the_same_members_for_120_hours(example, monkeypatch):
     project = load_project(example)
     winds = simulate_winds(project, ADVISORY)
     monkeypatch.setattr(wind_map, "wind_map", lambda advisory, ensemble, *rest: ensemble.tracks)
-    drawn = draw_map(project.sites, ADVISORY, winds)
+    drawn = draw_map(project, ADVISORY, winds)
     assert drawn.hours[-1] == 120
     np.testing.assert_array_equal(drawn.lat, winds.ensemble.tracks.lat[:, : len(drawn.hours)])

@@ -88,9 +88,9 @@ def test_one_capped_message_leads_with_stale_stock(planner):
     names = [f"item {n}" for n in range(25)]
     [message] = planner.advised("wait", stale=[OLD_COUNT], products=names)
     lines = message.splitlines()
-    assert lines[1:3] == [OLD_COUNT.message, "item 0: wait."]
+    assert lines[1] == OLD_COUNT.message and "Wait on 25 products" in lines[2]
     assert lines[-3:] == [
-        "And 15 more.",
+        "Wait: item 0, item 1, item 2, item 3, item 4 and 20 more.",
         "See reports/al992031-001-advice.html.",
         "http://127.0.0.1/run",
     ]

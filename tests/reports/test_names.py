@@ -10,8 +10,7 @@ from plan_documents import plan_of
 
 from stormstock.reports.plan.changes import changes_since
 from stormstock.reports.plan.markdown import orders_markdown, table
-from stormstock.reports.plan.order_list import orders_csv
-from stormstock.reports.plan.order_workbook import orders_xlsx
+from stormstock.reports.plan.order_files import orders_csv, orders_xlsx
 from stormstock.reports.plan.page import plan_page
 from stormstock.results.alerts import Alert
 

@@ -4,8 +4,9 @@ import openpyxl
 from plan_documents import plan_json, plan_of
 
 from cli.commands.plan import show
+from stormstock.reports.orders.workbook import sheet_names
 from stormstock.reports.plan.files import save_reports
-from stormstock.reports.plan.order_workbook import orders_xlsx, sheet_names
+from stormstock.reports.plan.order_files import orders_xlsx
 from stormstock.results.plan import (
     PlanResult,
 )
@@ -72,3 +73,17 @@ def test_the_terminal_shows_the_limits_and_the_50_largest_orders(capsys):
     assert "item-1000" in shown
     assert "950 more products, 950 of them with an order" in shown
     assert "Storage is full in April." in shown
+
+
+def test_a_description_stands_beside_its_product(tmp_path, capsys):
+    plan = plan_of(["W-1"])
+    plan = plan.replace(orders=[plan.orders[0].replace(description="Water, 1 gal")])
+    page, book, listing = save_reports(tmp_path, plan)
+    show(plan)
+    assert page.read_text(encoding="utf-8").count("W-1<small>Water, 1 gal</small>") == 4
+    assert [cell.value for cell in openpyxl.load_workbook(book)["Acme"][5][:2]] == [
+        "W-1",
+        "Water, 1 gal",
+    ]
+    assert '"Water, 1 gal"' in listing.read_text(encoding="utf-8")
+    assert "W-1 (Water, 1 gal)" in capsys.readouterr().out

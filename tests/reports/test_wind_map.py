@@ -26,7 +26,9 @@ def draw(monkeypatch):
         ensemble = simulate(advisory, bundle.wind_model(), members=40)
         lat, lon = np.array([(site.lat, site.lon) for site in sites]).T
         chances = site_chances(footprint(ensemble.tracks, lat, lon))
-        assert wind_map.wind_map(advisory, ensemble, sites, chances).startswith(b"\x89PNG")
+        assert wind_map.wind_map(advisory, ensemble, sites, chances, "America/Chicago").startswith(
+            b"\x89PNG"
+        )
         return drawn[0], "\n".join(text.get_text() for text in drawn[0].figure.findobj(Text))
 
     return run
@@ -34,7 +36,14 @@ def draw(monkeypatch):
 
 def test_it_says_what_it_shows_and_what_it_is_not(draw):
     _, words = draw([PANAMA_CITY])
-    for phrase in ("Example", "advisory 7", "15 Sep 2031 15:00 UTC", "FICTIONAL", "Panama City"):
+    for phrase in (
+        "Example",
+        "advisory 7",
+        "15 Sep 2031 10:00 CDT",
+        "Tue 07:00 CDT",
+        "FICTIONAL",
+        "Panama City",
+    ):
         assert phrase in words
     assert "Not an NHC product, and no substitute for official warnings" in words
 

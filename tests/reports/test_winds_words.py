@@ -36,6 +36,9 @@ def test_hours_after_issue_become_times(example):
         "earliest_arrival": "2031-09-15T23:30:00Z",
         "likely_arrival": "2031-09-17T00:00:00Z",
         "likely_peak_kt": 70,
+        "closed_from": None,
+        "closed_until": None,
+        "closure_known": False,
     }
     assert far["earliest_arrival"] is far["likely_arrival"] is far["likely_peak_kt"] is None
 

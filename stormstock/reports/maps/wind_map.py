@@ -21,7 +21,7 @@ from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
-from stormstock.reports.storm.winds_words import DISCLAIMER, percent, threat
+from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (7.0, 7.8)
@@ -48,7 +48,11 @@ _SITE: _Style = {
 
 
 def wind_map(
-    advisory: Advisory, ensemble: Ensemble, sites: Sequence[Site], chances: pl.DataFrame
+    advisory: Advisory,
+    ensemble: Ensemble,
+    sites: Sequence[Site],
+    chances: pl.DataFrame,
+    timezone: str,
 ) -> bytes:
     """The map as a PNG image. `chances` has a row for each site."""
     places = chances.with_columns(
@@ -61,7 +65,7 @@ def wind_map(
         + [(point.time, point.lat, point.lon) for point in advisory.forecast],
         schema=["time", "lat", "lon"],
         orient="row",
-    )
+    ).with_columns(pl.col("time").dt.convert_time_zone(timezone))
     region = _frame(track, places)
     shown = places.filter(region.holds(places["lat"].to_numpy(), places["lon"].to_numpy()))
 
@@ -73,7 +77,7 @@ def wind_map(
     _draw_chances(axes, labels, region, ensemble, markers)
     _draw_track_and_sites(axes, track, shown)
     _label_track_and_sites(labels, region, track, shown)
-    _write_heading(figure, advisory)
+    _write_heading(figure, advisory, timezone)
     _write_legend(figure, sites_off_map=len(places) - len(shown))
     return png(axes)
 
@@ -159,15 +163,15 @@ def _label_track_and_sites(
         pl.col("time").dt.date(), keep="first", maintain_order=True
     )
     for time, lat, lon in days.iter_rows():
-        labels.add(f"{time:%a %H:%M}", lat, lon, fill=INK, size=9, color="white")
+        labels.add(f"{time:%a %H:%M %Z}", lat, lon, fill=INK, size=9, color="white")
 
 
-def _write_heading(figure: Figure, advisory: Advisory) -> None:
+def _write_heading(figure: Figure, advisory: Advisory, timezone: str) -> None:
     title = f"{advisory.name}: chance of winds within five days"
     figure.text(_LEFT, 0.955, title, size=15, weight="bold", color=INK, parse_math=False)
     issue = (
         f"{advisory.storm.upper()}, advisory {advisory.number.lstrip('0')}, "
-        f"{advisory.issued:%a %d %b %Y %H:%M} UTC"
+        f"{issue_time(advisory.issued, timezone)}"
     )
     figure.text(_LEFT, 0.922, issue, size=11, color=SHORE)
     if advisory.is_fictional:
@@ -185,7 +189,7 @@ def _write_legend(figure: Figure, sites_off_map: int) -> None:
     keys = [
         Line2D([], [], color=_PURPLE, label="Chance of hurricane force (64 kt)"),
         Line2D([], [], label=site, **_SITE),
-        Line2D([], [], label="NHC's forecast track (UTC)", **_TRACK),
+        Line2D([], [], label="NHC's forecast track", **_TRACK),
         Line2D([], [], label="Centre at the time of the advisory", **_CENTRE),
     ]
     figure.legend(

@@ -65,7 +65,7 @@ def changes_since(earlier: PlanResult, plan: PlanResult) -> Changes:
         for row in earlier.outlook
         if row.month == plan.month and row.product in now
     }
-    edited = _differing(earlier.inputs, plan.inputs)
+    edited = plan.files_edited_since(earlier)
     prices_known = not any(file.lower().startswith(("products.", "prices.")) for file in edited)
     orders = [
         OrderChange(

@@ -6,10 +6,11 @@ from collections import defaultdict
 from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
+from stormstock.reports.orders.suppliers import by_supplier
 from stormstock.reports.plan.changes import Changes
-from stormstock.reports.plan.suppliers import by_supplier
 from stormstock.reports.storm.page import TEMPLATES
 from stormstock.reports.storm.winds_words import percent
+from stormstock.reports.tables import Cell
 from stormstock.results.plan import FillRateCost, Forecast, LaterOrder, PlanResult, ProductOutcome
 
 _MANY_LANDFALLS = 5
@@ -19,7 +20,8 @@ def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool 
     """The page. `locked` says that earlier plans could not be read, though there may be some."""
     return TEMPLATES.get_template("plan.html").render(
         document=plan,
-        suppliers=by_supplier(plan),
+        suppliers=by_supplier(plan.to_order),
+        labels={order.product: Cell(order.product, order.description) for order in plan.orders},
         changes=changes,
         locked=locked,
         later_orders=_later_orders(plan),

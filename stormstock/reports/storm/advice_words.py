@@ -1,24 +1,25 @@
-"""The advice in words, the same in the terminal, in Prefect and on the page."""
+"""The advice in sentences, the same in the terminal, in Prefect, in messages and on the page."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from stormstock.reports.storm.winds_words import day_and_hour, percent
+from stormstock.reports.tables import Cell
+from stormstock.results.alerts import Alert, Code
 from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.text import counted
 
-FIGURE_HEADER = ("Product", "Cost now", "Cost waiting", "Runs out", "Too late")
-FIGURE_NOTE = (
-    "The costs are those expected of this storm if you order now, and if you wait. "
-    "Stock that is left over counts as a credit, so a cost may be below zero. "
-    "The chances are of running out, and of an order arriving too late, if you follow the advice."
-)
 # From this chance of running out, ordering nothing is shown as a risk.
 REAL_CHANCE = 0.01
+# These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
+ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget"}
 # In the order shown: whatever needs the planner's attention comes before what does not.
-_TITLES = {
+TITLES = {
     "order": "Order now",
     "risk": "No order, but may run out",
     "wait": "Wait",
     "not_assessed": "Not assessed",
+    "unsure": "No order advised, but check the stock",
     "none": "No order needed",
 }
 
@@ -37,98 +38,132 @@ def groups(result: AdviceResult) -> list[Group]:
     ranked = sorted(result.advice, key=lambda advice: -(advice.cost_waiting or 0))
     return [
         Group(kind, title, members)
-        for kind, title in _TITLES.items()
-        if (members := [advice for advice in ranked if _kind(advice) == kind])
+        for kind, title in TITLES.items()
+        if (members := [advice for advice in ranked if kind_of(advice, result) == kind])
     ]
 
 
-def sentence(advice: ProductAdvice) -> str:
-    """What to do about one product."""
-    phrase = {
-        "order": _order,
-        "risk": _risk,
-        "wait": _wait,
-        "not_assessed": _not_assessed,
-        "none": _none,
-    }[_kind(advice)]
-    return f"{advice.product}: {phrase(advice)}."
+def kind_of(advice: ProductAdvice, result: AdviceResult) -> str:
+    """A key of TITLES. Only "none" is an all-clear."""
+    if advice.action != "none":
+        return advice.action
+    if may_run_out(advice):
+        return "risk"
+    return "unsure" if doubt(result) or advice.chance_of_running_out is None else "none"
 
 
-def figure_rows(result: AdviceResult) -> list[tuple[str, ...]]:
-    """The cells under FIGURE_HEADER, for the products that were assessed."""
-    return [
-        (
-            advice.product,
-            *map(_cost, (advice.cost_now, advice.cost_waiting)),
-            *map(_chance, (advice.chance_of_running_out, advice.chance_too_late)),
-        )
-        for group in groups(result)
-        for advice in group.advice
-        if group.kind != "not_assessed"
-    ]
-
-
-def shares(advice: ProductAdvice) -> str:
-    """Where an order is likely to be wanted, as in "Tampa 120, Miami 40, elsewhere 5"."""
-    parts = [(each.site, each.quantity) for each in advice.site_shares]
-    parts.append(("elsewhere", advice.quantity - sum(units for _, units in parts)))
-    return ", ".join(f"{site} {units:,}" for site, units in parts if units)
-
-
-def _kind(advice: ProductAdvice) -> str:
-    return "risk" if advice.action == "none" and _may_run_out(advice) else advice.action
-
-
-def _may_run_out(advice: ProductAdvice) -> bool:
+def may_run_out(advice: ProductAdvice) -> bool:
     return (advice.chance_of_running_out or 0) >= REAL_CHANCE
 
 
-def _order(advice: ProductAdvice) -> str:
-    return (
-        f"order {advice.quantity:,} now by {advice.delivery}, "
-        f"to arrive {day_and_hour(advice.arrives)} UTC{_risk_left(advice)}"
+def doubt(result: AdviceResult) -> str | None:
+    """Why the advice can give no all-clear, if it cannot."""
+    if not result.past_known:
+        return "what this storm has already done is not known"
+    return "the stock is in doubt" if result.stale else None
+
+
+def alerts_in_order(result: AdviceResult) -> list[Alert]:
+    """A missing past first, then the other doubts, then the remarks on the orders."""
+    return sorted(
+        result.alerts,
+        key=lambda alert: (alert.code != "missing_advisories", alert.code in ABOUT_ORDERS),
     )
 
 
-def _wait(advice: ProductAdvice) -> str:
+def headline(result: AdviceResult) -> list[str]:
+    """What to do, in a few short sentences of which the first matters most."""
+    kinds = {group.kind: group.advice for group in groups(result)}
+    if orders := kinds.get("order"):
+        lines = [f"Order {counted(len(orders), 'product')} now, for {result.spend:,.0f} in all."]
+    elif doubt(result) or "unsure" in kinds:
+        lines = ["Check your stock before you rely on this advice."]
+    elif set(kinds) == {"none"}:
+        lines = ["No order is needed on this advisory."]
+    elif set(kinds) == {"not_assessed"}:
+        lines = ["No advice can be given."]
+    else:
+        lines = ["No order is advised yet." if "wait" in kinds else "No order is advised."]
+
+    if why := doubt(result):
+        lines.append(f"The figures may be wrong, because {why}.")
+    if risks := kinds.get("risk"):
+        lines.append(f"{counted(len(risks), 'product')} may run out with no order advised.")
+    if waiting := kinds.get("wait"):
+        first = day_and_hour(first_deadline(waiting), result.timezone)
+        ready = f", and be ready to order by {first}" if first else ""
+        lines.append(f"Wait on {counted(len(waiting), 'product')}{ready}.")
+    if unknown := kinds.get("not_assessed"):
+        lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
+    return lines
+
+
+def first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
+    return min((advice.decide_by for advice in waiting if advice.decide_by), default=None)
+
+
+def label(advice: ProductAdvice) -> Cell:
+    """The product with its description."""
+    return Cell(advice.product, advice.description)
+
+
+def in_brief(advice: ProductAdvice, result: AdviceResult) -> str:
+    """The advice on one product in a few words, for a table's cell."""
+    return {
+        "order": f"order {advice.quantity:,}, {advice.delivery}",
+        "risk": "no order, may run out",
+        "wait": "wait",
+        "not_assessed": "not assessed",
+        "unsure": "no order, check stock",
+        "none": "no order",
+    }[kind_of(advice, result)]
+
+
+def with_sentences(result: AdviceResult) -> AdviceResult:
+    """The result with each product's `sentence`, which depends on its doubts and time zone."""
+    advice = [each.replace(sentence=sentence(each, result)) for each in result.advice]
+    return result.replace(advice=advice)
+
+
+def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
+    """What to do about one product."""
+    match kind_of(advice, result):
+        case "order":
+            arrives = day_and_hour(advice.arrives, result.timezone)
+            text = f"order {advice.quantity:,} now by {advice.delivery}, to arrive {arrives}"
+            text += _risk_left(advice)
+        case "wait":
+            text = _wait(advice, result.timezone) + _risk_left(advice)
+        case "risk":
+            chance = percent(advice.chance_of_running_out or 0)
+            text = f"the chance of running out is {chance}, but no order is advised"
+            text += f" because {advice.reason}" if advice.reason else ""
+        case "not_assessed":
+            text = f"not assessed, so it may run out without warning, because {advice.reason}"
+        case "unsure":
+            text = f"no order is advised, but it may still run out, because {why_unsure(result)}"
+        case _:
+            text = "no order is needed on this advisory; the chance of running out is under 1%"
+    return f"{label(advice)}: {text}."
+
+
+def why_unsure(result: AdviceResult) -> str:
+    return doubt(result) or "the chance of running out is not known"
+
+
+def _wait(advice: ProductAdvice, timezone: str) -> str:
     text = "wait for the next advisory"
     if advice.decide_by and advice.ready_quantity:
         text = (
             f"wait, but be ready to order about {advice.ready_quantity:,} "
-            f"by {day_and_hour(advice.decide_by)} UTC"
+            f"by {day_and_hour(advice.decide_by, timezone)}"
         )
     if advice.chance_of_order is not None:
         text += f" ({percent(advice.chance_of_order)} chance of an order)"
-    return text + _risk_left(advice)
+    return text
 
 
 def _risk_left(advice: ProductAdvice) -> str:
-    if not _may_run_out(advice):
+    if not may_run_out(advice):
         return ""
-    return f"; the chance of running out is still {_chance(advice.chance_of_running_out)}"
-
-
-def _risk(advice: ProductAdvice) -> str:
-    because = f" because {advice.reason}" if advice.reason else ""
-    return (
-        f"the chance of running out is {_chance(advice.chance_of_running_out)}, "
-        f"but no order is advised{because}"
-    )
-
-
-def _not_assessed(advice: ProductAdvice) -> str:
-    return f"not assessed, so it may run out without warning, because {advice.reason}"
-
-
-def _none(advice: ProductAdvice) -> str:
-    if advice.chance_of_running_out is None:
-        return "no order is advised, but the chance of running out is not known"
-    return "no order is needed on this advisory; the chance of running out is under 1%"
-
-
-def _cost(cost: float | None) -> str:
-    return "" if cost is None else f"{round(cost):,}"
-
-
-def _chance(chance: float | None) -> str:
-    return "" if chance is None else percent(chance)
+    return f"; the chance of running out is still {percent(advice.chance_of_running_out or 0)}"

@@ -1,17 +1,13 @@
 """The advice as Markdown, for Prefect's artifact."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 from stormstock.reports.plan.markdown import table, warnings_first
-from stormstock.reports.storm import advice_words
-from stormstock.reports.storm.winds_words import (
-    DISCLAIMER,
-    SITE_HEADER,
-    SITE_TITLE,
-    heading,
-    site_rows,
-)
+from stormstock.reports.storm.advice_tables import figures, order_tables, outlook_tables
+from stormstock.reports.storm.advice_words import alerts_in_order, headline
+from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
+from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
 from stormstock.text import in_markdown
 
@@ -20,26 +16,30 @@ _MOST_ROWS = 200
 
 
 def advice_markdown(result: AdviceResult, map_uri: str | None) -> str:
-    """The warnings, a sentence for each product, and then the map and the figures behind them."""
-    parts = [f"# {in_markdown(heading(result))}"]
-    for group in advice_words.groups(result):
-        lines = [f"- {_item(advice.sentence)}" for advice in group.advice[:_MOST_ROWS]]
-        parts += [f"## {group.title}", "\n".join(lines), *_left_out(group.advice)]
+    """The warnings, the headline and the advice, and then the map and the figures behind them."""
+    parts = [f"# {in_markdown(heading(result))}", f"**{in_markdown(' '.join(headline(result)))}**"]
+    for each in (*order_tables(result), *outlook_tables(result)):
+        parts += _section(each)
     if map_uri:
         parts.append(f"![Map of the chance of winds]({map_uri})")
-    if sites := site_rows(result):
-        parts += [f"## {SITE_TITLE}", table(SITE_HEADER, sites[:_MOST_ROWS]), *_left_out(sites)]
-    if figures := advice_words.figure_rows(result):
-        parts += ["## Expected costs and chances", advice_words.FIGURE_NOTE]
-        parts += [table(advice_words.FIGURE_HEADER, figures[:_MOST_ROWS]), *_left_out(figures)]
-    return warnings_first(result, *parts, result.basis, f"**{DISCLAIMER}**")
+    for each in (site_table(result), figures(result)):
+        if each.rows:
+            parts += _section(each)
+    if link := nhc_page(result):
+        parts.append(f"[NHC's own advisories on this storm]({link})")
+    ordered = result.replace(alerts=alerts_in_order(result))
+    return warnings_first(ordered, *parts, result.basis, f"**{DISCLAIMER}**")
 
 
-def _item(sentence: str) -> str:
-    """A name such as "1. Rope" or "- Rope" would otherwise start a list of its own."""
-    return re.sub(r"^[-+0-9]", lambda first: f"&#{ord(first[0])};", in_markdown(sentence))
+def _section(section: Table) -> Iterator[str]:
+    yield f"## {in_markdown(section.title)}"
+    if section.rows:
+        yield table(section.header, section.plain_rows[:_MOST_ROWS])
+    if more := section.rows[_MOST_ROWS:]:
+        yield f"**{len(more):,} more are on the page in the reports folder.**"
+    yield from map(_paragraph, section.notes)
 
 
-def _left_out(rows: Sequence[object]) -> list[str]:
-    more = len(rows) - _MOST_ROWS
-    return [f"**{more:,} more are on the page in the reports folder.**"] if more > 0 else []
+def _paragraph(text: str) -> str:
+    """A name such as "1. Rope" or "- Rope" would otherwise start a list."""
+    return re.sub(r"^[-+0-9]", lambda first: f"&#{ord(first[0])};", in_markdown(text))

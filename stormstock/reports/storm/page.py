@@ -2,7 +2,9 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from stormstock.reports.storm import advice_words, winds_words
+from stormstock.reports.storm import advice_tables, winds_words
+from stormstock.reports.storm.advice_words import ABOUT_ORDERS, alerts_in_order, groups, headline
+from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
 
 TEMPLATES = Environment(
@@ -14,8 +16,24 @@ TEMPLATES = Environment(
 )
 
 
-def advice_page(result: AdviceResult, map_uri: str | None) -> str:
-    """The page, with the map if there is one, given as a data URI."""
+def advice_page(
+    result: AdviceResult, map_uri: str | None, changes: Table | None = None, *, locked: bool = False
+) -> str:
+    """The page. `locked` says that earlier advice could not be read, though there may be some."""
+    alerts = alerts_in_order(result)
     return TEMPLATES.get_template("advice.html").render(
-        document=result, map_uri=map_uri, words=advice_words, winds=winds_words
+        document=result,
+        nhc_page=winds_words.nhc_page(result),
+        doubts=[alert for alert in alerts if alert.code not in ABOUT_ORDERS],
+        headline=headline(result),
+        tone=next((group.kind for group in groups(result)), "none"),
+        remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
+        orders=advice_tables.order_tables(result),
+        changes=changes,
+        locked=locked,
+        outlook=advice_tables.outlook_tables(result),
+        map_uri=map_uri,
+        sites=winds_words.site_table(result),
+        details=[advice_tables.site_shares(result), advice_tables.figures(result)],
+        winds=winds_words,
     )

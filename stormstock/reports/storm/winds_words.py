@@ -1,15 +1,16 @@
 """The winds at the sites in words, the same in the terminal, in Prefect and on the page."""
 
 from datetime import datetime
+from urllib.parse import quote
+from zoneinfo import ZoneInfo
 
+from stormstock.reports.tables import Table
 from stormstock.results.storm import WindsResult
 
 DISCLAIMER = (
     "Computed by stormstock from NHC's forecast. "
     "Not an NHC product, and no substitute for official warnings."
 )
-SITE_TITLE = "Chance of winds within five days, and arrival of 34-kt winds (UTC)"
-SITE_HEADER = ("Site", "34 kt", "50 kt", "64 kt", "Earliest likely", "Most likely")
 KNOTS = "34 kt (39 mph) is tropical-storm force, and 64 kt (74 mph) is hurricane force."
 
 
@@ -26,10 +27,15 @@ def percent(chance: float) -> str:
     return ">99%" if chance > 0.99 else f"{chance:.0%}"
 
 
-def day_and_hour(time: datetime | None) -> str:
-    """A time for people to read, or nothing if there is none."""
+def day_and_hour(time: datetime | None, timezone: str) -> str:
+    """A local time for people to read, or nothing if there is none."""
     # Minutes would be false precision, and rounding down errs on the early side.
-    return f"{time:%a %d %b %H}:00" if time else ""
+    return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %H:00 %Z}" if time else ""
+
+
+def issue_time(time: datetime, timezone: str) -> str:
+    """A local time in full."""
+    return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %Y %H:%M %Z}"
 
 
 def heading(winds: WindsResult) -> str:
@@ -37,22 +43,32 @@ def heading(winds: WindsResult) -> str:
     return (
         f"{'FICTIONAL: ' if winds.fictional else ''}{winds.name} ({winds.storm}), "
         f"advisory {winds.advisory}, "
-        f"issued {winds.issued:%d %b %Y %H:%M} UTC, "
+        f"issued {issue_time(winds.issued, winds.timezone)}, "
         f"with winds of {winds.wind_kt:.0f} kt"
     )
 
 
-def site_rows(winds: WindsResult) -> list[tuple[str, ...]]:
-    """The cells under SITE_HEADER, with the most threatened site first."""
-    return [
+def nhc_page(winds: WindsResult) -> str | None:
+    """The address of NHC's list of its advisories on the storm, unless the storm is fictional."""
+    if winds.fictional:
+        return None
+    return f"https://www.nhc.noaa.gov/archive/{winds.storm[-4:]}/{quote(winds.name.upper())}.shtml"
+
+
+def site_table(winds: WindsResult) -> Table:
+    """Each site's chances and times of winds, with the most threatened site first."""
+    rows = [
         (
             site.site,
             *map(percent, (site.p34, site.p50, site.p64)),
             # Below 1%, the time rests on a handful of simulated storms.
             *(
-                day_and_hour(time) if site.p34 >= 0.01 else ""
+                day_and_hour(time, winds.timezone) if site.p34 >= 0.01 else ""
                 for time in (site.earliest_arrival, site.likely_arrival)
             ),
         )
         for site in sorted(winds.sites, key=lambda site: threat(site.p34, site.p50, site.p64))
     ]
+    title = "Chance of winds within five days, and arrival of 34-kt winds"
+    header = ("Site", "34 kt", "50 kt", "64 kt", "Earliest likely", "Most likely")
+    return Table("sites", title, header, rows, [KNOTS])

@@ -1,56 +1,103 @@
-"""The month's orders as a workbook: a summary for the buyer, and a sheet for each supplier."""
+"""Orders as a workbook: a summary for the buyer, and a sheet for each supplier."""
 
 import io
 import math
 import re
-from collections.abc import Iterable, Sequence
-from operator import attrgetter
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
 
 import xlsxwriter
 
-from stormstock.reports.plan.suppliers import SupplierOrder, by_supplier
-from stormstock.results.plan import PlanResult
+from stormstock.reports.orders.suppliers import Purchase, by_supplier
 
 _SUMMARY = "Summary"
 _LONGEST_SHEET_NAME = 31
 _COUNT, _MONEY, _PRICE = "#,##0", "#,##0.00", "#,##0.00##"
 
-# The heading, width and number format of each column. A column without a format holds text.
-_Columns = Sequence[tuple[str, int, str | None]]
-_SUMMARY_COLUMNS: _Columns = (
-    ("Supplier", 40, None),
-    ("Sheet", 32, None),
-    ("Products", 10, _COUNT),
-    ("Total", 16, _MONEY),
+
+class Column(NamedTuple):
+    """A column without a number format holds text."""
+
+    heading: str
+    width: int
+    number_format: str | None = None
+
+
+_SUMMARY_COLUMNS = (
+    Column("Supplier", 40),
+    Column("Sheet", 32),
+    Column("Products", 10, _COUNT),
+    Column("Total", 16, _MONEY),
 )
-_ORDER_COLUMNS: _Columns = (
-    ("Product", 40, None),
-    ("Arrives", 10, None),
-    ("Packs", 10, _COUNT),
-    ("Pack size", 10, _COUNT),
-    ("Units", 12, _COUNT),
-    ("Unit price", 12, _PRICE),
-    ("Total", 16, _MONEY),
-)
-_ORDER_CELLS = attrgetter(
-    "product", "arrives", "packs", "pack_size", "quantity", "unit_cost", "spend"
+_PRODUCT = (Column("Product", 40),)
+_DESCRIBED_PRODUCT = (Column("Product", 24), Column("Description", 40))
+_AMOUNT_COLUMNS = (
+    Column("Packs", 10, _COUNT),
+    Column("Pack size", 10, _COUNT),
+    Column("Units", 12, _COUNT),
+    Column("Unit price", 12, _PRICE),
+    Column("Total", 16, _MONEY),
 )
 
 
-def orders_xlsx(plan: PlanResult) -> bytes:
-    """The workbook. Only its summary holds anything that a supplier should not see."""
-    suppliers = by_supplier(plan)
-    names = sheet_names(each.supplier for each in suppliers)
+def workbook(
+    orders: Sequence[Purchase],
+    *,
+    title: str,
+    warnings: Iterable[str],
+    notes: Iterable[str],
+    reference: str,
+    delivery_columns: Sequence[Column],
+    delivery: Callable[[Purchase], Sequence[str]],
+) -> bytes:
+    """The workbook. Only its summary holds anything that a supplier should not see.
+
+    Args:
+        title, warnings, notes: What stands at the top of the summary.
+        reference: What stands under each supplier's name.
+        delivery: An order's cells under `delivery_columns`.
+    """
+    suppliers = by_supplier(orders)
+    sheets = dict(zip(sheet_names(each.supplier for each in suppliers), suppliers, strict=True))
+    described: bool = any(order.description for order in orders)
+    columns: list[Column] = [
+        *(_DESCRIBED_PRODUCT if described else _PRODUCT),
+        *delivery_columns,
+        *_AMOUNT_COLUMNS,
+    ]
+
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
-        _write_summary(book, plan, suppliers, names)
-        for name, each in zip(names, suppliers, strict=True):
-            sheet = _Sheet(book, name, _ORDER_COLUMNS)
+        summary = _Sheet(book, _SUMMARY, _SUMMARY_COLUMNS)
+        summary.title(title)
+        for warning in warnings:
+            summary.note(f"Warning: {warning}", bg_color="#fff5e0")
+        for note in notes:
+            summary.note(note)
+        summary.table(
+            [(each.supplier, name, len(each.orders), each.spend) for name, each in sheets.items()],
+            round(sum(each.spend for each in suppliers), 2),
+        )
+        for name, each in sheets.items():
+            sheet = _Sheet(book, name, columns)
             sheet.title(each.supplier)
-            sheet.note(f"Order for {plan.month}, dated {plan.as_of}")
-            sheet.table(map(_ORDER_CELLS, each.orders), each.spend)
+            sheet.note(reference)
+            rows = (_cells(order, delivery(order), described) for order in each.orders)
+            sheet.table(rows, each.spend)
     return file.getvalue()
+
+
+def _cells(order: Purchase, delivery: Sequence[str], described: bool) -> list[str | float]:
+    return [
+        order.product,
+        *([order.description or ""] if described else []),
+        *delivery,
+        order.quantity // order.pack_size,
+        order.pack_size,
+        order.quantity,
+        order.unit_cost or 0,
+        order.spend,
+    ]
 
 
 def sheet_names(suppliers: Iterable[str]) -> list[str]:
@@ -71,27 +118,10 @@ def sheet_names(suppliers: Iterable[str]) -> list[str]:
     return names
 
 
-def _write_summary(
-    book: Any, plan: PlanResult, suppliers: Sequence[SupplierOrder], names: Sequence[str]
-) -> None:
-    sheet = _Sheet(book, _SUMMARY, _SUMMARY_COLUMNS)
-    sheet.title(f"Orders for {plan.month}, as of {plan.as_of}")
-    for warning in plan.warnings:
-        sheet.note(f"Warning: {warning}", bg_color="#fff5e0")
-    sheet.note(plan.summary)
-    for limit in plan.limits:
-        sheet.note(limit.sentence)
-    rows = [
-        (each.supplier, name, len(each.orders), each.spend)
-        for name, each in zip(names, suppliers, strict=True)
-    ]
-    sheet.table(rows, plan.spend)
-
-
 class _Sheet:
     """A sheet that is written from top to bottom. No text in it becomes a formula or a link."""
 
-    def __init__(self, book: Any, name: str, columns: _Columns) -> None:
+    def __init__(self, book: Any, name: str, columns: Sequence[Column]) -> None:
         self._book, self._columns, self._row = book, columns, 0
         self._sheet = book.add_worksheet(name)
         self._sheet.hide_gridlines(2)

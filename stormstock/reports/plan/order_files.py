@@ -1,0 +1,41 @@
+"""The month's orders as a workbook and as a CSV file."""
+
+from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
+from stormstock.reports.orders.workbook import Column, workbook
+from stormstock.results.plan import PlanResult
+
+COLUMNS = (
+    "supplier",
+    "product",
+    "month",
+    "quantity",
+    "packs",
+    "arrives",
+    "unit_cost",
+    "spend",
+    "reason",
+    "description",
+)
+
+
+def order_rows(plan: PlanResult) -> list[OrderRow]:
+    """A row for every product, grouped by supplier."""
+    return in_supplier_order(
+        {column: getattr(order, column) for column in COLUMNS} for order in plan.orders
+    )
+
+
+def orders_csv(plan: PlanResult) -> bytes:
+    return csv_file(COLUMNS, order_rows(plan))
+
+
+def orders_xlsx(plan: PlanResult) -> bytes:
+    return workbook(
+        plan.to_order,
+        title=f"Orders for {plan.month}, as of {plan.as_of}",
+        warnings=plan.warnings,
+        notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
+        reference=f"Order for {plan.month}, dated {plan.as_of}",
+        delivery_columns=[Column("Arrives", 10)],
+        delivery=lambda order: [order.arrives],
+    )

@@ -1,0 +1,188 @@
+"""The advice as tables, the same in the terminal, in Prefect and on the page."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import datetime
+
+from stormstock.reports.orders.suppliers import NO_SUPPLIER, by_supplier
+from stormstock.reports.storm.advice_words import (
+    TITLES,
+    doubt,
+    groups,
+    label,
+    may_run_out,
+    why_unsure,
+)
+from stormstock.reports.storm.winds_words import day_and_hour, percent
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.text import counted, listed
+
+_MOST_NAMES = 30
+
+
+def order_tables(result: AdviceResult) -> list[Table]:
+    """A table for each supplier."""
+    return [
+        Table(
+            "order",
+            f"{TITLES['order']}{'' if each.supplier == NO_SUPPLIER else f' from {each.supplier}'}"
+            f": {each.spend:,.0f}",
+            ("Product", "Units", "Arrives", "Cost"),
+            [
+                (
+                    label(order),
+                    Cell(f"{order.quantity:,}", _packs(order)),
+                    Cell(day_and_hour(order.arrives, result.timezone), f"by {order.delivery}"),
+                    f"{order.spend:,.0f}",
+                )
+                for order in each.orders
+            ],
+        )
+        for each in by_supplier(result.to_order)
+    ]
+
+
+def outlook_tables(result: AdviceResult) -> list[Table]:
+    """What follows the orders: shortages, waits, closures, and the products with no order."""
+    tables = (_shortages(result), _waits(result), _closures(result), *_the_rest(result))
+    return [table for table in tables if table.rows or table.notes]
+
+
+def site_shares(result: AdviceResult) -> Table:
+    """Where each order is likely to be wanted."""
+    rows = [(label(order), _shares(order)) for order in result.to_order if order.site_shares]
+    return Table("shares", "Where the orders are likely to be wanted", ("Product", "Units"), rows)
+
+
+def figures(result: AdviceResult) -> Table:
+    """The costs and chances behind the advice on each product that was assessed."""
+    rows = [
+        (
+            label(advice),
+            _whole(advice.cost_now),
+            _whole(advice.cost_waiting),
+            "not known"
+            if doubt(result) and not may_run_out(advice)
+            else _chance(advice.chance_of_running_out),
+            _chance(advice.chance_too_late),
+        )
+        for group in groups(result)
+        for advice in group.advice
+        if group.kind != "not_assessed"
+    ]
+    note = (
+        "The costs are those expected of this storm if you order now, and if you wait. "
+        "Stock that is left over counts as a credit, so a cost may be below zero. The chances "
+        "are of running out, and of an order arriving too late, if you follow the advice."
+    )
+    header = ("Product", "Cost now", "Cost waiting", "Runs out", "Too late")
+    return Table("figures", "Expected costs and chances", header, rows, [note])
+
+
+def _shortages(result: AdviceResult) -> Table:
+    at_risk = sorted(
+        filter(may_run_out, result.advice), key=lambda advice: -(advice.chance_of_running_out or 0)
+    )
+    rows = [
+        (label(advice), _units_short(advice), _chance(advice.chance_of_running_out))
+        for advice in at_risk
+    ]
+    notes = [
+        f"No order is advised of {_names(products)}{f', because {reason}' if reason else ''}."
+        for reason, products in _by_reason(each for each in at_risk if each.action == "none")
+    ]
+    if rows:
+        notes.append("Units are averages over the ways the storm may go, if you follow the advice.")
+    return Table("risk", "May run out", ("Product", "Units short", "Chance"), rows, notes)
+
+
+def _waits(result: AdviceResult) -> Table:
+    waiting = [advice for advice in result.advice if advice.action == "wait"]
+    rows = [
+        (
+            label(advice),
+            day_and_hour(advice.decide_by, result.timezone) or "next advisory",
+            _whole(advice.ready_quantity),
+            _chance(advice.chance_of_order),
+        )
+        for advice in sorted(waiting, key=lambda advice: advice.decide_by or result.issued)
+    ]
+    header = ("Product", "Be ready by", "Likely order", "Chance of order")
+    return Table("wait", TITLES["wait"], header, rows)
+
+
+def _closures(result: AdviceResult) -> Table:
+    def when(time: datetime | None, otherwise: str) -> str:
+        return day_and_hour(time, result.timezone) or otherwise
+
+    closing = [site for site in result.sites if site.closed_from or site.closed_until]
+    rows = [
+        (
+            Cell(
+                site.site,
+                "as you entered" if site.closure_known else f"{percent(site.p34)} chance",
+            ),
+            when(site.closed_from, "already"),
+            when(site.closed_until, "not known"),
+        )
+        for site in sorted(closing, key=lambda site: site.closed_from or result.issued)
+    ]
+    return Table("closures", "Sites likely to be shut", ("Site", "From", "Until"), rows)
+
+
+def _the_rest(result: AdviceResult) -> Iterable[Table]:
+    """Products with no figures to show are named together."""
+    for group in groups(result):
+        if group.kind == "not_assessed":
+            notes = [
+                f"{_names(products)} may run out without warning: {reason}."
+                for reason, products in _by_reason(group.advice)
+            ]
+        elif group.kind == "unsure":
+            notes = [f"{_names(group.advice)} may still run out, because {why_unsure(result)}."]
+        elif group.kind == "none":
+            notes = [f"The chance of running out is under 1% for {_names(group.advice)}."]
+        else:
+            continue
+        yield Table(group.kind, group.title, (), [], notes)
+
+
+def _by_reason(products: Iterable[ProductAdvice]) -> list[tuple[str | None, list[ProductAdvice]]]:
+    reasons = defaultdict(list)
+    for advice in products:
+        reasons[advice.reason].append(advice)
+    return list(reasons.items())
+
+
+def _names(products: Iterable[ProductAdvice]) -> str:
+    return listed([str(label(advice)) for advice in products], _MOST_NAMES)
+
+
+def _packs(order: ProductAdvice) -> str | None:
+    if order.pack_size == 1:
+        return None
+    return f"{counted(order.quantity // order.pack_size, 'pack')} of {order.pack_size:,}"
+
+
+def _units_short(advice: ProductAdvice) -> Cell:
+    if advice.expected_short is None:
+        return Cell("not known")
+    units = "<1" if advice.expected_short < 1 else _whole(advice.expected_short)
+    wanted = f"of {_whole(advice.expected_demand)} wanted" if advice.expected_demand else None
+    return Cell(units, wanted)
+
+
+def _shares(order: ProductAdvice) -> str:
+    """As in "Tampa 120, Miami 40, elsewhere 5"."""
+    parts = [(each.site, each.quantity) for each in order.site_shares]
+    parts.append(("elsewhere", order.quantity - sum(units for _, units in parts)))
+    return ", ".join(f"{site} {units:,}" for site, units in parts if units)
+
+
+def _whole(number: float | None) -> str:
+    return "" if number is None else f"{round(number):,}"
+
+
+def _chance(chance: float | None) -> str:
+    return "" if chance is None else percent(chance)
