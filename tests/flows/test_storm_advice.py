@@ -2,6 +2,8 @@ import pytest
 from fictional_advisories import advisory_text
 from processes import ask, command, log_of, query, steps_of
 
+from stormstock.storage.inbox import Inbox
+
 pytestmark = pytest.mark.slow
 
 
@@ -11,7 +13,9 @@ def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
     first, again = (
         command("advise", path, "--project", example, PREFECT_API_URL=prefect_api) for _ in range(2)
     )
-    assert first["advice"] == again["advice"] and not again["stale"]
+    assert first["advice"] == again["advice"]
+    assert again["alerts"] == first["alerts"] and first["alerts"][0]["code"] == "missing_advisories"
+    assert [(entry.number, entry.done) for entry in Inbox(example).entries()] == [("007", True)]
 
     rows = query(example, "SELECT product, action, quantity FROM storm_advice")
     assert rows == [(each["product"], each["action"], each["quantity"]) for each in first["advice"]]

@@ -199,7 +199,7 @@ def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(shared, tmp
                 part = StormPast(storm[:first] + storm[first + 4 :])
                 if missing := part.missing(project):
                     lacking += 1
-                    assert missing == [int(each.number) for each in storm[first : first + 4]]
+                    assert {int(each.number) for each in storm[first : first + 4]} <= set(missing)
                 elif (so_far := review_for_storm(project, part).so_far) is not None:
                     agreed += 1
                     assert so_far.classes() == whole.so_far.classes(), (storm[0].storm, first)

@@ -153,7 +153,10 @@ def _flags():
         flag = r"\[(--?[\w-]+)( [^\]]+)?\]"
         for name, value in re.findall(flag, usage):
             yield f"{command} {name}{' VALUE' if value else ''}"
-        yield re.sub(f" {flag}", "", usage).removeprefix("usage: ")
+        operands = re.sub(f" {flag}", "", usage).removeprefix("usage: ")
+        yield operands
+        if single := re.fullmatch(r"(.* (\w+)) \[\2 \.\.\.\]", operands):
+            yield single[1]  # A command that takes several also takes one.
 
 
 def _help(*command):
