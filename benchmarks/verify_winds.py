@@ -88,6 +88,9 @@ def print_sample(sample: str, cases: list[Case], rows: Rows) -> None:
     storms = [case.storm for case in cases if case.sample == sample]
     chosen = pl.col("sample") == sample
     print(f"\n{sample}: {len(storms)} advisories of {len(set(storms))} storms")
+    print("\nAt continental places:")
+    print(f"\n{markdown(wind_scores(rows.winds.filter(chosen, 'continental')))}")
+    print("\nWith Puerto Rico and the Virgin Islands:")
     print(f"\n{markdown(wind_scores(rows.winds.filter(chosen)))}")
     print("\nWithout the places that had such winds in the three hours before the advisory:")
     print(f"\n{markdown(wind_scores(rows.winds.filter(chosen, ~pl.col('under_way'))))}")

@@ -51,11 +51,17 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
     land_so_far = np.maximum.accumulate(land.at(forecast.lat, forecast.lon))[at]
     real_wind = np.interp(forecast.hours, fix_hours, fixes["wind_kt"].fill_null(0).to_numpy())
     modelled = forecast.model_radii_nmi(forecast.wind_kt)[at]
+    given = np.maximum(modelled + forecast.extra_radii_nmi[at], 0) * (modelled > 0)
+    recorded = recorded_radii(real)
+    misses = np.sqrt(recorded) - np.sqrt(given)
     sizes = {
-        "forecast": np.maximum(modelled + forecast.extra_radii_nmi[at], 0) * (modelled > 0),
+        "forecast": given,
         "response": forecast.model_radii_nmi(real_wind)[at] - modelled,
-        "real": recorded_radii(real),
+        "extra": forecast.extra_radii_nmi[at],
+        "real": recorded,
+        "uneven": np.abs(misses - misses.mean(axis=2, keepdims=True)),
     }
+    source = forecast.radii_sources()[at].argmax(axis=2)
     return pl.DataFrame(
         {
             "season": real["season"],
@@ -73,6 +79,7 @@ def _errors_of(advisory: Advisory, fixes: pl.DataFrame, land: LandMask) -> pl.Da
             for kind, radii in sizes.items()
             for k, kt in enumerate(THRESHOLDS_KT)
         }
+        | {f"source_{kt}": source[:, k] for k, kt in enumerate(THRESHOLDS_KT)}
     )
 
 
@@ -81,14 +88,25 @@ def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> Wind
     along = _growth(errors, "along", "initial_kt", by_motion=True)
     across = _growth(errors, "across", "initial_kt")
     response, scale, sizes = zip(*(_sizes(errors, kt) for kt in THRESHOLDS_KT), strict=True)
+    left = pl.concat(sizes)
+    size = _growth(left, "size", "forecast_kt")
+    quadrant_spread = left["uneven"].sum() / left["size"].abs().sum()
+    hours, wind = errors["hours"].to_numpy(), errors["forecast_kt"].to_numpy()
+    variance = size.variance(hours) * size.scale(wind, 0 * wind) ** 2 * (1 + quadrant_spread**2)
+    factors = (
+        _size_factors(errors, kt, response[k], variance * scale[k] ** 2)
+        for k, kt in enumerate(THRESHOLDS_KT)
+    )
     return WindFit(
         along=along,
         across=across,
         track_spread=_spread(errors, along, across),
         wind=_growth(errors.filter("over_water"), "wind", "forecast_kt"),
-        size=_growth(pl.concat(sizes), "size", "forecast_kt"),
+        size=size,
         size_scale=scale,
         size_response=response,
+        size_factors=tuple(factors),
+        quadrant_spread=quadrant_spread,
         decay=fit_decay(fixes, land),
     )
 
@@ -135,7 +153,7 @@ def _sizes(errors: pl.DataFrame, kt: int) -> tuple[float, float, pl.DataFrame]:
     """Fit real = bias × (forecast + response × the model's change).
 
     What is left is taken in square roots, where it is about as large for small storms as for big.
-    The bias, near 1.1, is not kept: recorded radii overstate the winds over land as it is.
+    The bias is left to `_size_factors`.
     """
     rows = errors.filter(pl.col(f"real_{kt}").fill_nan(0) > 0, pl.col(f"forecast_{kt}") > 0)
     terms, real = rows[f"forecast_{kt}", f"response_{kt}"].to_numpy(), rows[f"real_{kt}"].to_numpy()
@@ -143,8 +161,30 @@ def _sizes(errors: pl.DataFrame, kt: int) -> tuple[float, float, pl.DataFrame]:
     response = min(slopes[1] / slopes[0], 1.0)
     real, expected = np.sqrt(real), np.sqrt(np.maximum(terms @ [1, response], 0))
     left = real - expected * real.mean() / expected.mean()
-    sizes = rows.select("hours", "forecast_kt", size=left / left.std())
+    uneven = pl.col(f"uneven_{kt}") / left.std()
+    sizes = rows.select("hours", "forecast_kt", size=left / left.std(), uneven=uneven)
     return float(response), float(left.std()), sizes
+
+
+def _size_factors(
+    errors: pl.DataFrame, kt: int, response: float, variance: Floats
+) -> tuple[float, ...]:
+    """For each source of radii, the factor that gives members the mean of the real radii.
+
+    An error in a radius's square root adds its variance to the mean radius, so that comes off.
+    """
+    forecast, change, extra, real = (
+        pl.col(f"{kind}_{kt}") for kind in ("forecast", "response", "extra", "real")
+    )
+    expected = pl.when(forecast > 0).then(forecast + response * change).otherwise(change + extra)
+    factors = (
+        errors.with_columns(variance=variance)
+        .filter(real.fill_nan(0) > 0)
+        .group_by(f"source_{kt}")
+        .agg(factor=(real - pl.col("variance")).sum() / expected.clip(0).sum())
+        .sort(f"source_{kt}")
+    )
+    return tuple(factors["factor"])
 
 
 def fit_decay(fixes: pl.DataFrame, land: LandMask) -> LandDecay:

@@ -20,6 +20,7 @@ _FIRST_SEASON = {
     "STENNIS MS": 2010,
     "WALLOPS CDA": 2012,
 }
+_SOUTH_OF_KEY_WEST = 24.0
 _NO_LONGER_LISTED = ["MARCO ISLAND"]
 
 _ENDS_IN_A_STATE = r" (AL|CT|DC|DE|FL|GA|LA|MA|MD|ME|MS|NC|NH|NJ|PR|RI|SC|TX|VA)$"
@@ -46,7 +47,7 @@ _NAMED_WITHOUT_A_STATE = [
 
 
 def read_us_places(path: Path) -> pl.DataFrame:
-    """`name` (as NHC writes it today), `lat`, `lon` and `first_season` of each place."""
+    """`name` (as NHC writes it today), `lat`, `lon`, `first_season` and `continental`."""
     name = pl.col("name")
     return (
         pl.read_csv(path)
@@ -55,5 +56,8 @@ def read_us_places(path: Path) -> pl.DataFrame:
             name.str.contains(_ENDS_IN_A_STATE) | name.is_in(_NAMED_WITHOUT_A_STATE),
             ~name.is_in(_NO_LONGER_LISTED),
         )
-        .with_columns(first_season=name.replace_strict(_FIRST_SEASON, default=0))
+        .with_columns(
+            first_season=name.replace_strict(_FIRST_SEASON, default=0),
+            continental=pl.col("lat") > _SOUTH_OF_KEY_WEST,
+        )
     )

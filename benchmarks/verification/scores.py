@@ -7,30 +7,35 @@ from stormstock.evaluation.intervals import interval, resampled_totals
 
 
 def wind_scores(rows: pl.DataFrame) -> pl.DataFrame:
-    """For each threshold: Brier scores and their ratio, agreement with NHC, and totals."""
+    """For each threshold: how the chances add up against the hits, and the Brier scores."""
     scores = []
     for (kt,), part in rows.sort("kt", "storm").group_by("kt", maintain_order=True):
-        by_storm = part.group_by("storm", maintain_order=True).agg(
-            ((pl.col(source) - pl.col("hit")) ** 2).sum() for source in ("stormstock", "nhc")
+        storms = part.group_by("storm", maintain_order=True).agg(
+            pl.col("stormstock", "nhc", "hit").sum(),
+            ((pl.col("stormstock", "nhc") - pl.col("hit")) ** 2).sum().name.suffix("_error"),
         )
-        ours, theirs = by_storm["stormstock"].to_numpy(), by_storm["nhc"].to_numpy()
-        # One storm's advisories and places err together, so whole storms are resampled.
-        drawn = resampled_totals(np.c_[ours, theirs])
-        low, high = interval(a / b if b else None for a, b in drawn) or (np.nan, np.nan)
-        ratio = ours.sum() / theirs.sum() if theirs.any() else np.nan
         scores.append(
             {
                 "kt": kt,
-                "Brier": f"{ours.sum() / part.height:.5f}",
-                "NHC's": f"{theirs.sum() / part.height:.5f}",
-                "Ratio (90% interval)": f"{ratio:.2f} ({low:.2f} to {high:.2f})",
-                "Correlation": f"{part.select(pl.corr('stormstock', 'nhc')).item():.3f}",
-                "Sum of chances": round(part["stormstock"].sum()),
-                "NHC's sum": round(part["nhc"].sum()),
                 "Hits": round(part["hit"].sum()),
+                "Chances ÷ hits": _ratio(storms["stormstock", "hit"]),
+                "NHC's chances ÷ hits": _ratio(storms["nhc", "hit"]),
+                "Brier": f"{storms['stormstock_error'].sum() / part.height:.5f}",
+                "Brier ÷ NHC's": _ratio(storms["stormstock_error", "nhc_error"]),
             }
         )
     return pl.DataFrame(scores)
+
+
+def _ratio(storms: pl.DataFrame) -> str:
+    """One column's total over the other's, with its 90% interval.
+
+    One storm's advisories and places err together, so whole storms are resampled.
+    """
+    drawn = resampled_totals(storms.to_numpy())
+    low, high = interval(a / b if b else None for a, b in drawn) or (np.nan, np.nan)
+    above, below = storms.sum().row(0)
+    return f"{above / below if below else np.nan:.2f} ({low:.2f} to {high:.2f})"
 
 
 def track_scores(rows: pl.DataFrame) -> pl.DataFrame:

@@ -37,6 +37,7 @@ def wind_rows(
                 "nhc": [nhc.get((name, kt), 0.0) for name in places["name"]],
                 "hit": (real_kt >= kt).astype(np.float64),
                 "under_way": gap_kt >= kt,
+                "continental": places["continental"],
             }
         )
         for kt in THRESHOLDS_KT

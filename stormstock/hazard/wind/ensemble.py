@@ -6,7 +6,8 @@ come brings one shock for each kind of error, and revises the forecast for hour 
     shock × √( variance(t − its hour + 6) − variance(t − its hour) )
 
 So errors persist from step to step, what remains after any advisory has the variance of a fresh
-forecast, and it is exactly known what a planner will have learnt by then.
+forecast, and it is exactly known what a planner will have learnt by then. Only how lopsided
+a member is comes unannounced.
 """
 
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.hazard.wind.model import ErrorGrowth, WindFit, WindModel
 from stormstock.hazard.wind.official import Official, official_forecast
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
+from stormstock.hazard.wind.radii import QUADRANTS, THRESHOLDS_KT
 from stormstock.hazard.wind.tracks import Tracks, moved
 from stormstock.hazard.wind.weakening import member_winds
 from stormstock.noaa.advisory import Advisory
@@ -25,6 +26,7 @@ ADVISORY_HOURS = 6
 STEP_HOURS = 2
 MEMBERS = 2000
 HORIZON_HOURS = 120
+ROUNDING_KT = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ def simulate(
             _revisions(fit.size, forecast, forecast.wind_kt),
         ]
     )
-    shocks = _shocks(members, revisions.shape[1], fit.track_spread, np.random.default_rng(seed))
+    rng = np.random.default_rng(seed)
+    shocks = _shocks(members, revisions.shape[1], fit.track_spread, rng)
     along, across, wind_error, size_error = shocks @ revisions
 
     east, north = forecast.heading()
@@ -73,7 +76,9 @@ def simulate(
         forecast.lat, forecast.lon, along * east + across * north, along * north - across * east
     )
     wind = member_winds(forecast, model, model.land.at(lat, lon), wind_error)
-    radii = _member_radii(forecast, fit, wind, size_error)
+    spread = fit.quadrant_spread * np.linalg.norm(revisions[3], axis=0)
+    size_errors = _by_quadrant(size_error, spread, rng)
+    radii = _member_radii(forecast, fit, wind, size_errors)
     return Ensemble(Tracks(forecast.hours, lat, lon, wind, radii), shocks, revisions)
 
 
@@ -94,14 +99,21 @@ def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generat
     return np.stack([half, -half], axis=2).reshape(4, 2 * pairs, advisories)[:, :members]
 
 
-def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_error: Floats) -> Floats:
-    """NHC's radii, changed as the model has it for a member's wind, and by its error of size."""
-    response, scale = np.array([fit.size_response, fit.size_scale], dtype=np.float32)[..., None]
-    modelled = forecast.model_radii_nmi(forecast.wind_kt)
-    # Where NHC forecasts no winds this strong, it gives no radii to scale from.
-    response = np.where(modelled > 0, response, np.float32(1))
-    radii = response * forecast.model_radii_nmi(wind_kt)
-    radii += ((1 - response) * modelled + forecast.extra_radii_nmi).astype(np.float32)
-    blowing = (radii > 0) & (wind_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None])
-    roots = np.sqrt(radii * blowing) + size_error.astype(np.float32)[..., None, None] * scale
-    return np.maximum(roots * blowing, 0) ** 2
+def _by_quadrant(size_error: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
+    """Members × steps × quadrants. Each member is lopsided in its own way, which lasts."""
+    uneven = rng.standard_normal((len(size_error), 1, len(QUADRANTS)), dtype=np.float32)
+    uneven = (uneven - uneven.mean(axis=2, keepdims=True)) / np.float32(np.sqrt(3 / 4))
+    return size_error.astype(np.float32)[..., None] + uneven * spread.astype(np.float32)[:, None]
+
+
+def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors: Floats) -> Floats:
+    """The radii expected for a member's wind, less their bias, with its errors of size."""
+    # Winds are recorded to the nearest 5 kt, so a storm of 48 kt counts as 50 and has its radii.
+    level = np.rint(wind_kt / ROUNDING_KT).astype(int)
+    levels_kt = ROUNDING_KT * np.arange(level.max() + 1.0)[:, None]
+    radii = forecast.expected_radii_nmi(levels_kt, np.array(fit.size_response))
+    radii *= (forecast.radii_sources() * fit.size_factors).sum(axis=2, keepdims=True)
+    blowing = levels_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None]
+    expected = np.sqrt(np.maximum(radii, 0) * blowing)[level, np.arange(len(forecast.hours))]
+    scale = np.array(fit.size_scale, dtype=np.float32)[:, None]
+    return np.maximum((expected + size_errors[:, :, None] * scale) * (expected > 0), 0) ** 2

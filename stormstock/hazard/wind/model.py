@@ -84,6 +84,9 @@ class WindFit:
         size_scale: For each threshold, the typical error of the square root of its radii.
         size_response: For each threshold, how much of the radii model's response to an error of
             wind shows in real radii.
+        size_factors: For each threshold, what turns the expected radii into real ones on average.
+            There is a factor for each of `Official.radii_sources`.
+        quadrant_spread: A quadrant has an error of its own, this many times the whole storm's.
     """
 
     along: ErrorGrowth
@@ -93,6 +96,8 @@ class WindFit:
     size: ErrorGrowth
     size_scale: tuple[float, ...]
     size_response: tuple[float, ...]
+    size_factors: tuple[tuple[float, ...], ...]
+    quadrant_spread: float
     decay: LandDecay
 
 

@@ -31,10 +31,31 @@ class Official:
     north_kt: Floats
     extra_radii_nmi: Floats
     """How far NHC's radii exceed those of the radii model."""
+    radii_given: Floats
+    """Steps × thresholds: 0 at a point where NHC forecasts the wind but not its radii, else 1."""
 
     def model_radii_nmi(self, wind_kt: Floats) -> Floats:
         """The radii model along this track, for any winds."""
         return model_radii_nmi(wind_kt, self.lat, self.east_kt, self.north_kt)
+
+    def expected_radii_nmi(self, wind_kt: Floats, response: Floats) -> Floats:
+        """NHC's radii, moved by a share of the model's response to other winds than NHC's."""
+        modelled = self.model_radii_nmi(self.wind_kt)
+        # Where NHC forecasts no winds this strong, it gives no radii to scale from.
+        share = np.where(modelled > 0, response[:, None], 1).astype(np.float32)
+        radii = share * self.model_radii_nmi(wind_kt)
+        radii += ((1 - share) * modelled + self.extra_radii_nmi).astype(np.float32)
+        return radii
+
+    def radii_sources(self) -> Floats:
+        """Steps × thresholds × three shares that add up to 1.
+
+        The radii are NHC's own, or carried on from earlier ones, or the model's alone because NHC
+        forecasts no wind so strong.
+        """
+        blowing = self.wind_kt[:, None] >= np.array(THRESHOLDS_KT)
+        given = self.radii_given
+        return np.stack([blowing * given, blowing * (1 - given), ~blowing], axis=-1)
 
     def heading(self) -> tuple[Floats, Floats]:
         """The eastward and northward parts of a unit step along the track."""
@@ -66,7 +87,9 @@ def official_forecast(advisory: Advisory, hours: Floats) -> Official:
     motion_at_points = (np.interp(known, hours, speed) for speed in (east, north))
     extra = _extra_radii(points, known, model_radii_nmi(winds, lats, *motion_at_points))
     extra = interpolated(hours, known, extra) * np.exp(-beyond / SIZE_MEMORY_HOURS)[:, None, None]
-    return Official(hours, known, lat, lon, wind, east, north, extra)
+    given = [[kt in p.radii_nmi or p.wind_kt < kt for kt in THRESHOLDS_KT] for p in points]
+    radii_given = interpolated(hours, known, np.array(given, dtype=float))
+    return Official(hours, known, lat, lon, wind, east, north, extra, radii_given)
 
 
 def _last_motion(advisory: Advisory, hours: Floats, lat: Floats, lon: Floats) -> Floats:

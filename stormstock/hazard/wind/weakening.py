@@ -7,6 +7,9 @@ member strong that stays at sea.
 1. Find the growth over water that, with the decay over land, gives NHC's winds on NHC's track.
    A member gets that growth and its errors over water, and the decay over land.
 2. Give a member NHC's winds and its errors, decayed for the land it has crossed beyond NHC's.
+
+The decay would wipe out a member's error along with its wind, yet forecasts are no surer over land
+than at sea. So the first way gives back the error that land took, scaled to the wind that is left.
 """
 
 from itertools import pairwise
@@ -40,13 +43,20 @@ def _grown_and_decayed(
     official_land = model.land.at(forecast.lat, forecast.lon).cumsum()
     unexplained = unexplained * np.minimum(land.cumsum(axis=1) / np.maximum(official_land, 1e-9), 1)
     land = np.ascontiguousarray((land[:, :-1] + land[:, 1:]).T / 2)
-    gains = (growth + np.diff(errors)).T * (1 - land)
-    wind = np.empty(errors.T.shape)
-    wind[0] = forecast.wind_kt[0] + errors[:, 0]
+    new_errors = np.diff(errors).T * (1 - land)
+    gains = growth[:, None] * (1 - land) + new_errors
+    decay = model.fit.decay
+    kept = np.exp(-decay.rate * step_hours * land)
+    wind, carried = np.empty((2, *errors.T.shape))
+    wind[0], carried[0] = forecast.wind_kt[0] + errors[:, 0], errors[:, 0]
     for step in range(len(gains)):
-        after = _decayed(wind[step], land[step] * step_hours, model.fit.decay) + gains[step]
+        after = _decayed(wind[step], land[step] * step_hours, decay) + gains[step]
         wind[step + 1] = np.where(wind[step] < SPENT_KT, 0, np.minimum(after, STRONGEST_KT))
-    return np.where(wind.T > 0, np.clip(wind.T + unexplained, 0, STRONGEST_KT), 0)
+        carried[step + 1] = carried[step] * kept[step] + new_errors[step]
+    grown = wind.T + unexplained
+    left = np.clip(grown / np.maximum(forecast.wind_kt, SPENT_KT), 0, 1)
+    grown += (errors - carried.T) * left
+    return np.where(wind.T > 0, np.clip(grown, 0, STRONGEST_KT), 0)
 
 
 def _decayed(wind_kt: Floats, land_hours: Floats, decay: LandDecay) -> Floats:

@@ -140,7 +140,57 @@ def test_a_small_strong_storm_keeps_a_core_as_it_weakens():
     assert (forecast.model_radii_nmi(forecast.wind_kt) + forecast.extra_radii_nmi).min() > 5
 
 
-def test_the_fit_recovers_the_errors_that_made_its_data():
+def with_fit(**changes):
+    model = wind_model()
+    return replace(model, fit=replace(model.fit, **changes))
+
+
+def test_members_are_as_large_as_real_storms_with_or_without_forecast_radii():
+    """Real radii outgrow forecast ones, most on the days for which NHC gives none."""
+    advisory = straight(20, -45, 0, -2, 90)
+    radii = {34: (130,) * 4, 50: (70,) * 4, 64: (40,) * 4}
+    points = [replace(p, radii_nmi=radii if n < 5 else {}) for n, p in enumerate(advisory.forecast)]
+    advisory = replace(advisory, radii_nmi=radii, forecast=tuple(points))
+    forecast = official_forecast(advisory, np.arange(0.0, 121, 2))
+    expected = (forecast.model_radii_nmi(forecast.wind_kt) + forecast.extra_radii_nmi)[:, 0]
+
+    fit = fit_winds(made_up_errors(growth=(1.05, 1.25, 0.8)), inland(), land_mask())
+    sizes = ("size", "size_scale", "size_response", "size_factors", "quadrant_spread")
+    sure_wind = replace(fit.wind, weights=(0.0,) * 6)
+    model = with_fit(wind=sure_wind, **{name: getattr(fit, name) for name in sizes})
+    members = simulate(advisory, model).tracks.radii_nmi[:, :, 0]
+    ratio = members.mean(axis=(0, 2)) / expected.mean(axis=1)
+    assert ratio[[24, 50]] == pytest.approx([1.05, 1.25], abs=0.02)
+
+
+def test_quadrants_that_err_apart_reach_more_places():
+    advisory = straight(20, -45, 0, -2, 90)
+    beside = np.full(5, 22.6), np.linspace(-47, -49, 5)
+
+    def chance(model):
+        return (footprint(simulate(advisory, model).tracks, *beside).peak_kt >= 34).mean()
+
+    assert chance(wind_model()) > chance(with_fit(quadrant_spread=0.0)) + 0.03
+
+
+def test_a_wind_that_would_be_recorded_as_50_kt_has_its_radii():
+    tracks = simulate(straight(20, -45, 0, -2, 50), wind_model()).tracks
+    has_radii = tracks.radii_nmi[:, :, 1].any(axis=2)
+    assert has_radii[(tracks.wind_kt > 47.5) & (tracks.wind_kt < 50)].mean() > 0.9
+    assert not has_radii[tracks.wind_kt < 47.5].any()
+
+
+def test_the_wind_is_about_as_unsure_over_land_as_at_sea():
+    def spread(lon):
+        track = [(h, 32 + h / 24, lon, 40) for h in (0, 9, 21, 33)]
+        tracks = simulate(read_advisory(advisory_text(track=track)), wind_model()).tracks
+        return tracks.wind_kt[:, 12].std()
+
+    assert spread(-92) == pytest.approx(spread(-50), rel=0.2)
+
+
+def made_up_errors(growth):
+    """The bundled fit's errors. Real radii are `growth` times the expected, by their source."""
     rng, truth, count = np.random.default_rng(0), wind_model().fit, 30_000
     hours, wind = rng.choice(LEADS[1:], count), rng.uniform(35, 125, count)
     east = rng.uniform(-15, 25, count)
@@ -157,9 +207,22 @@ def test_the_fit_recovers_the_errors_that_made_its_data():
     columns |= {"wind": draw(truth.wind), "hours": hours, "initial_kt": wind, "forecast_kt": wind}
     for kt in (34, 50, 64):
         given_nmi, change = rng.uniform(80, 150, count), rng.normal(0, 25, count)
-        real = (np.sqrt(1.2 * (given_nmi + 0.5 * change)) + rng.normal(0, 0.5, count)) ** 2
-        columns |= {f"forecast_{kt}": given_nmi, f"response_{kt}": change, f"real_{kt}": real}
-    fit = fit_winds(pl.DataFrame(columns).with_columns(over_water=True), inland(), land_mask())
+        source = rng.choice(3, count, p=[0.6, 0.3, 0.1])
+        expected = np.take(growth, source) * np.maximum(given_nmi + 0.5 * change, 0)
+        columns |= {
+            f"forecast_{kt}": given_nmi,
+            f"response_{kt}": change,
+            f"extra_{kt}": 0 * change,
+            f"source_{kt}": source,
+            f"real_{kt}": (np.sqrt(expected) + rng.normal(0, 0.5, count)) ** 2,
+            f"uneven_{kt}": np.abs(rng.normal(0, 0.75, count)),
+        }
+    return pl.DataFrame(columns).with_columns(over_water=True)
+
+
+def test_the_fit_recovers_the_errors_that_made_its_data():
+    truth = wind_model().fit
+    fit = fit_winds(made_up_errors(growth=(1.2, 1.2, 1.2)), inland(), land_mask())
     leads = np.array([21.0, 69, 117])
     for kind in ("along", "across", "wind"):
         found, wanted = getattr(fit, kind), getattr(truth, kind)
@@ -168,6 +231,7 @@ def test_the_fit_recovers_the_errors_that_made_its_data():
         assert found.eastward_rate == pytest.approx(wanted.eastward_rate, abs=0.003)
     assert fit.track_spread == pytest.approx(0.4, abs=0.03)
     assert [*fit.size_scale, *fit.size_response] == pytest.approx([0.5] * 6, abs=0.02)
+    assert fit.quadrant_spread == pytest.approx(0.75 / 0.5, rel=0.03)
 
 
 def inland():
