@@ -25,7 +25,7 @@ def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_pa
     advice = get_advice(project, ADVISORY)
 
     (ensemble,) = ensembles
-    by_then = footprint(ensemble.tracks, *coordinates(project.sites)).arrival_hours <= 120
+    by_then = footprint(ensemble.tracks, *coordinates(project.sites)).arrival_hours < 120
     expected = dict(zip([site.name for site in project.sites], by_then.mean(axis=0), strict=True))
     given = {site["site"]: site["p34"] for site in advice["sites"]}
     assert given == pytest.approx(expected, abs=1e-4)
@@ -38,7 +38,7 @@ def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_pa
 def test_the_decision_sees_the_winds_that_come_after_120_hours(example):
     winds = threat.simulate_at(ADVISORY, load_project(example).sites, wind_model(), 400, 0)
     whole, merged = footprint(winds.ensemble.tracks, winds.lat, winds.lon), winds.whole_footprint()
-    late = np.isfinite(whole.arrival_hours) & (whole.arrival_hours > 120)
+    late = np.isfinite(whole.arrival_hours) & (whole.arrival_hours >= 120)
 
     assert late.any()
     np.testing.assert_array_equal(merged.arrival_hours, whole.arrival_hours)
