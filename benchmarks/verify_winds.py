@@ -14,7 +14,7 @@ from verification.diagram import reliability_png
 from verification.extreme import extreme_rows
 from verification.places import read_us_places
 from verification.positions import position_rows
-from verification.published import MAIN_SAMPLE, OLDER_SAMPLE, Case, find_cases
+from verification.published import FIRST_RECENT_SEASON, MAIN_SAMPLE, OLDER_SAMPLE, Case, find_cases
 from verification.scores import extreme_scores, markdown, track_scores, wind_scores
 from verification.winds import HOURS, wind_rows
 
@@ -132,7 +132,11 @@ def main() -> None:
     print(f"{places.height} places, {arguments.members} members")
     for sample in samples:
         print_sample(sample, cases, rows)
-    fitted = rows.positions.filter(pl.col("storm").str.tail(4).cast(pl.Int64) >= FIRST_SEASON)
+    season = pl.col("storm").str.tail(4).cast(pl.Int64)
+    recent = rows.winds.filter("continental", season >= FIRST_RECENT_SEASON)
+    scores = wind_scores(recent).select(pl.exclude("^.*NHC.*$"))
+    print(f"\nAll advisories from {FIRST_RECENT_SEASON}, continental:\n\n{markdown(scores)}")
+    fitted = rows.positions.filter(season >= FIRST_SEASON)
     print(f"\nAll advisories from {FIRST_SEASON}:\n\n{markdown(track_scores(fitted))}")
     if arguments.diagram:
         winds = {sample: rows.winds.filter(pl.col("sample") == sample) for sample in samples}

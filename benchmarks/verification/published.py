@@ -10,8 +10,9 @@ import polars as pl
 from stormstock.hazard.wind.model import FIRST_SEASON
 from verification.places import RENAMED
 
-MAIN_SAMPLE = "Advisories with a published probability file"
-OLDER_SAMPLE = "Older advisories with rows in the table of 2006 to 2019"
+FIRST_RECENT_SEASON = 2021
+MAIN_SAMPLE = f"Advisories from {FIRST_RECENT_SEASON} with published probabilities"
+OLDER_SAMPLE = "Older advisories with published probabilities"
 TRACK_ONLY = "Advisories of the fitted seasons with no published probabilities"
 
 Chances = dict[tuple[str, int], float]
@@ -37,7 +38,8 @@ def find_cases(folder: Path) -> list[Case]:
         storm, _, number, _ = path.name.split(".")
         product = folder / "pws" / storm / f"{storm}.wndprb.{number}.txt"
         if product.exists():
-            cases.append(Case(MAIN_SAMPLE, storm, path, _read_product(product)))
+            sample = MAIN_SAMPLE if int(storm[-4:]) >= FIRST_RECENT_SEASON else OLDER_SAMPLE
+            cases.append(Case(sample, storm, path, _read_product(product)))
         elif (storm, int(number)) in table:
             cases.append(Case(OLDER_SAMPLE, storm, path, table[storm, int(number)]))
         elif int(storm[-4:]) >= FIRST_SEASON:
