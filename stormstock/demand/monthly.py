@@ -61,13 +61,13 @@ class Demand:
         surge = self.seasons.expected_events @ self.by_event
         return DemandPaths(self.product.monthly_demand * months, surge[None])
 
-    def grid_step(self, points: int) -> float:
-        """The finest step at which `points` stock levels span any season's demand.
+    def grid_step(self, points: int, beyond: float = 0) -> float:
+        """The finest step at which `points` stock levels span any season's demand, and `beyond`.
 
         Costs bend at whole multiples of a fixed surge, so the step divides it where it can.
         """
         months = sum(period.fraction for period in self.seasons.chain.periods)
-        step = max(self._ordinary(months).most + self._most_surge(), 1.0) / (points - 2)
+        step = max(self._ordinary(months).most + self._most_surge() + beyond, 1.0) / (points - 2)
         lump = self.product.surge_per_landfall or self.product.monthly_demand
         return lump / (lump // step) if lump >= step else step
 

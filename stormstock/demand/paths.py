@@ -68,28 +68,6 @@ class ExpectedDemand:
         return np.full((1, 1), units), np.zeros((1, 1))
 
 
-@dataclass(frozen=True, eq=False)
-class StormDemand:
-    """One path, on which each site that a storm reaches wants its `units` at the hour `due`.
-
-    Ordinary demand goes on until the first of them.
-    """
-
-    product: Product
-    units: Floats
-    due: Floats
-    ordinary_until: float
-    paths: int = 1
-
-    @property
-    def changes(self) -> Sequence[float]:
-        return (self.ordinary_until,)
-
-    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
-        ordinary, _ = ExpectedDemand(self.product).between(start, min(end, self.ordinary_until))
-        return ordinary, np.full((1, 1), self.units[(start <= self.due) & (self.due < end)].sum())
-
-
 def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
     """The units that ordinary demand is expected to take between two times."""
     return product.monthly_demand * max(_in_months(end) - _in_months(start), 0.0)

@@ -1,7 +1,7 @@
 """One past season, month by month, under each policy."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 from functools import cache
 
@@ -68,10 +68,9 @@ class SeasonResult:
 
 def backtest_season(past: PastSeason) -> SeasonResult:
     """Start from `on_hand` on December 1, and order on the first of every month."""
-    products = tuple(replace(product, counted_on=None) for product in past.project.products)
-    project = replace(past.project, products=products, open_orders=())
+    project = past.project.in_the_past()
     months, settings = periods(date(past.season - 1, 12, 1)), project.settings
-    terms = [terms_in(project, product, months) for product in products]
+    terms = [terms_in(project, product, months) for product in project.products]
 
     @cache
     def known(day: date) -> tuple[SeasonFit, Exposure]:

@@ -2,22 +2,25 @@
 
 import zlib
 from collections import defaultdict
-from datetime import timedelta
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
-from stormstock.demand.draws import Draws
+from stormstock.clock import at_hours, in_hours, midnight
 from stormstock.demand.grids import Gamma
 from stormstock.demand.paths import DemandPaths
+from stormstock.demand.storm import StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import footprint
 from stormstock.inputs.project import Project
-from stormstock.periods import season_of
+from stormstock.periods import next_month, season_of
 
 MONTHS = 12
 
@@ -32,14 +35,28 @@ def past_surge(project: Project, history: History, first_season: int) -> dict[in
     tables = [SurgeTable.for_product(project, each) for each in project.products]
     storms = history.fixes.filter(pl.col("season") >= first_season).partition_by("storm")
     for fixes in storms if project.surge else ():
-        winds = footprint(past_track(fixes, step_hours=1), *coordinates(project.sites))
+        track, start = past_track(fixes, step_hours=1), in_hours(fixes["time"][0])
+        winds = footprint(
+            track, *coordinates(project.sites), ends=True, near=project.has_near_demand
+        )
         rng = np.random.default_rng([project.settings.seed, zlib.crc32(fixes["storm"][0].encode())])
-        hits = Draws.at(Hits.of(winds), project.settings.surge.correlation, rng)
-        if len(hits.site):
-            day = (fixes["time"][0] + timedelta(hours=hits.arrival_hours.min())).date()
-            units = [table.units(hits).sum() for table in tables]
-            surge[season_of(day)][:, day.month % MONTHS] += units
+        hits = StormDraws.of_hits(Hits.of(winds.shifted(start)), project.in_the_past(), 0, rng)
+        for n, (product, table) in enumerate(zip(project.products, tables, strict=True)):
+            demand = StormDemand(
+                replace(product, monthly_demand=0), table.units(hits), hits.windows(product)
+            )
+            for month, units in _by_month(demand):
+                surge[season_of(month)][n, month.month % MONTHS] += units
     return surge
+
+
+def _by_month(demand: StormDemand) -> Iterator[tuple[date, float]]:
+    if demand.changes:
+        month, last = (at_hours(time).date().replace(day=1) for time in demand.changes)
+        while month <= last:
+            start, end = (in_hours(midnight(day)) for day in (month, next_month(month)))
+            yield month, demand.between(start, end)[1].item()
+            month = next_month(month)
 
 
 def demand_in(project: Project, season: int, surge: Floats) -> list[DemandPaths]:

@@ -1,20 +1,20 @@
 """Take every rule through one past storm, advisory by advisory, on the same demand."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
 from stormstock.clock import HOUR, at_hours, in_hours
-from stormstock.demand.draws import Draws
-from stormstock.demand.paths import StormDemand
+from stormstock.demand.storm import StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
+from stormstock.evaluation.hindsight import storm_foresight
 from stormstock.evaluation.replay_briefing import threat_then
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.best_track import past_track
-from stormstock.hazard.wind.field import Footprint, footprint
+from stormstock.hazard.wind.field import NEAR, footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
 from stormstock.inputs.project import Project
@@ -22,7 +22,7 @@ from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.simulator import Item, Outcome, compare
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.rules import HINDSIGHT, NEVER, PLANNER, STORM_RULES
+from stormstock.policies.rules import FORESIGHT, HINDSIGHT, NEVER, PLANNER, STORM_RULES
 from stormstock.policies.storm.advice import Action
 from stormstock.policies.storm.planner import Briefing, storm_planner
 from stormstock.policies.storm.threat import MEMBERS
@@ -36,6 +36,7 @@ class PastStorm:
         project: With only the products that can be advised on.
         advisories: In order of time, one of each number.
         fixes: The storm's rows of HURDAT2.
+        planned_products: The products as the rules see them, with least fill rates priced in.
     """
 
     project: Project
@@ -44,6 +45,7 @@ class PastStorm:
     model: WindModel
     intensity: IntensityFit
     members: int = MEMBERS
+    planned_products: tuple[Product, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class ProductReplay:
 
     Attributes:
         actions: The planner's advice at each advisory.
-        demand: When each site that was hit wanted its surge, and how much, in order of time.
+        demand: When each site began to want its surge, and how much, in order of time.
     """
 
     product: str
@@ -102,6 +104,7 @@ class StormReplay:
 
 def replay_storm(past: PastStorm) -> StormReplay:
     """Let the rules decide at each advisory, and simulate their orders on the recorded winds."""
+    past = replace(past, project=past.project.in_the_past())
     project, last = past.project, past.advisories[-1]
     hits, moments = _recorded_hits(past), []
 
@@ -113,8 +116,10 @@ def replay_storm(past: PastStorm) -> StormReplay:
             moments.append(Moment(advisory.number, advisory.issued, p34, p64))
             yield briefing
 
-    planner = storm_planner(project)
-    policies = {name: make(project) for name, make in STORM_RULES.items()} | {PLANNER: planner}
+    as_planned = replace(project, products=past.planned_products or project.products)
+    planner = storm_planner(as_planned)
+    policies = {name: make(as_planned) for name, make in STORM_RULES.items()}
+    policies |= {PLANNER: planner, FORESIGHT: storm_foresight(project, hits)}
     demands = [_demand(past, product, hits) for product in project.products]
     items = [_item(past, demand) for demand in demands]
     runs = compare(items, list(policies.values()), briefings())
@@ -129,7 +134,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
         name=last.name,
         fictional=last.is_fictional,
         moments=tuple(moments),
-        winds_came=tuple(map(at_hours, sorted(hits.arrival_hours))),
+        winds_came=tuple(map(at_hours, sorted(hits.arrival_hours[hits.wind_class != NEAR]))),
         products=tuple(products),
     )
 
@@ -139,27 +144,24 @@ def _opened(past: PastStorm) -> datetime:
     return min(past.advisories[0].issued, past.fixes["time"][0]) - HOUR
 
 
-def _recorded_hits(past: PastStorm) -> Draws:
+def _recorded_hits(past: PastStorm) -> StormDraws:
     """The winds that came, on the simulator's clock, with demand drawn once for all rules."""
-    settings, opened = past.project.settings, _opened(past)
-    winds = footprint(past_track(past.fixes, opened), *coordinates(past.project.sites))
-    winds = Footprint(winds.peak_kt, winds.arrival_hours.astype(float) + in_hours(opened))
-    rng = np.random.default_rng([settings.seed, int(past.advisories[-1].storm[2:])])
-    return Draws.at(Hits.of(winds), settings.surge.correlation, rng)
+    project, opened = past.project, _opened(past)
+    track, near = past_track(past.fixes, opened), project.has_near_demand
+    winds = footprint(track, *coordinates(project.sites), ends=True, near=near)
+    rng = np.random.default_rng([project.settings.seed, int(past.advisories[-1].storm[2:])])
+    return StormDraws.of_hits(Hits.of(winds.shifted(in_hours(opened))), project, 0, rng)
 
 
-def _demand(past: PastStorm, product: Product, hits: Draws) -> StormDemand:
-    surge = SurgeTable.for_product(past.project, product)
-    units = surge.units(hits)
-    due = np.maximum(hits.arrival_hours - product.needed_hours_before, in_hours(_opened(past)))
-    first = due[units > 0].min() if units.any() else in_hours(past.advisories[-1].issued)
-    return StormDemand(product, units, due, first)
+def _demand(past: PastStorm, product: Product, hits: StormDraws) -> StormDemand:
+    units = SurgeTable.for_product(past.project, product).units(hits)
+    return StormDemand(product, units, hits.windows(product))
 
 
 def _item(past: PastStorm, demand: StormDemand) -> Item:
     """Start from `on_hand`. The date of its count and the open orders belong to the present."""
-    end = max([in_hours(past.advisories[-1].issued), *demand.due]) + 1
-    costs, edges = Costs.of_one_storm(demand.product), (in_hours(_opened(past)), end)
+    times = [in_hours(_opened(past)), in_hours(past.advisories[-1].issued), *demand.changes]
+    costs, edges = Costs.of_one_storm(demand.product), (min(times), max(times) + 1)
     return Item(demand, costs, edges, [demand.product.on_hand])
 
 
@@ -186,5 +188,8 @@ def _settle(
         )
         for name, outcome in outcomes.items()
     }
-    wanted = sorted(zip(map(at_hours, demand.due), demand.units.tolist(), strict=True))
-    return ProductReplay(product.name, costs, orders, actions, tuple(wanted))
+    windows = demand.windows
+    starts = np.full(len(demand.units), np.inf)
+    np.minimum.at(starts, windows.hit, windows.start)
+    wanted = sorted(zip(map(at_hours, starts), demand.units.tolist(), strict=True))
+    return ProductReplay(product.name, costs, orders, actions, tuple(w for w in wanted if w[1]))

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from stormstock.clock import HOUR
-from stormstock.hazard.hits import coordinates
+from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import Footprint, footprint
 from stormstock.hazard.wind.model import WindModel
@@ -12,7 +12,7 @@ from stormstock.hazard.wind.official import official_forecast
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.storm.threat import HORIZON_HOURS, Threat, threat_of
+from stormstock.policies.storm.threat import HORIZON_HOURS, Threat, simulate_at, threat_from
 
 # Room for a storm to grow, and for about twice NHC's mean error of track on top of that.
 _MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
@@ -27,15 +27,9 @@ def threat_then(
         return None
     # With one seed for all, the same sampling error would recur at every advisory.
     keys = [project.settings.seed, int(advisory.storm[2:]), int(advisory.number)]
-    threat = threat_of(
-        advisory,
-        project.sites,
-        model,
-        so_far=so_far,
-        correlation=project.settings.surge.correlation,
-        members=members,
-        seed=int(np.random.SeedSequence(keys).generate_state(1)[0]),
-    )
+    seed = int(np.random.SeedSequence(keys).generate_state(1)[0])
+    winds = simulate_at(advisory, project, model, members, seed)
+    threat = threat_from(winds, project, advisory, so_far, seed)
     return threat if len(threat.hits.member) else None
 
 
@@ -52,9 +46,8 @@ def winds_so_far(project: Project, advisory: Advisory, fixes: pl.DataFrame) -> F
         wind_kt=advisory.wind_kt,
     )
     track = past_track(pl.concat([known, now], how="vertical_relaxed"))
-    winds = footprint(track, *coordinates(project.sites))
-    elapsed = (advisory.issued - known["time"][0]) / HOUR
-    return Footprint(winds.peak_kt, winds.arrival_hours - elapsed)
+    winds = footprint(track, *coordinates(project.sites), ends=True, near=project.has_near_demand)
+    return winds.shifted((known["time"][0] - advisory.issued) / HOUR)
 
 
 def can_reach(project: Project, advisory: Advisory) -> bool:
@@ -71,5 +64,7 @@ def _demand_is_to_come(project: Project, so_far: Footprint | None) -> bool:
     """What sells after the winds can still be ordered when the storm has left."""
     if so_far is None:
         return False
-    soonest = min(product.needed_hours_before for product in project.products)
-    return bool((so_far.arrival_hours[so_far.peak_kt > 0] > soonest).any())
+    hits, settings = Hits.of(so_far), project.settings.storm
+    lasts = max(product.window_hours - product.needed_hours_before for product in project.products)
+    shut = max(settings.closed_hours, settings.closed_hours_hurricane)
+    return lasts > 0 and bool((hits.end_hours + max(lasts, shut) > 0).any())

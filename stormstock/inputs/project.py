@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -59,6 +59,15 @@ class Project:
     def has_near_demand(self) -> bool:
         """Whether any product sells when a storm only comes close."""
         return any(row.wind == "near" for row in self.surge)
+
+    def in_the_past(self) -> "Project":
+        """The business without what belongs to the present: count dates, open orders, closures."""
+        return replace(
+            self,
+            products=tuple(replace(product, counted_on=None) for product in self.products),
+            sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
+            open_orders=(),
+        )
 
     def undated_counts(self) -> dict[str, float]:
         """The counts with no date. Results record them, so that a later run can tell their age."""

@@ -180,6 +180,10 @@ class Settings(_Section):
         meant = nearest(name, sorted(zones)) or "America/Chicago"
         raise ValueError(f'It should be a time zone\'s IANA name, such as "{meant}"')
 
+    def with_paths(self, paths: int) -> "Settings":
+        """The same, with plans costed on so many paths."""
+        return self.model_copy(update={"plan": self.plan.model_copy(update={"paths": paths})})
+
 
 def parse_settings(content: bytes) -> Settings:
     """Read the bytes of stormstock.toml, or raise InputError with a line for each problem."""

@@ -11,17 +11,22 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from stormstock.clock import in_hours
+from stormstock.demand.storm import Closure, likely_closures
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.inputs.timezone import project_timezone
 from stormstock.jobs.reconciliation import Review, review_for_storm
+from stormstock.jobs.season_value import season_value
+from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.jobs.storm_past import StormPast
-from stormstock.jobs.storm_result import product_advice, winds_result
+from stormstock.jobs.storm_result import product_advice, winds_result, with_closures
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.methods import advise_project, simulate_storm
+from stormstock.policies.storm.threat import threat_from
 from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import (
@@ -41,6 +46,7 @@ class Decision:
     """The advice on each product, and the intensity fit in force, with its id if it is a refit."""
 
     advice: list[Advice]
+    closures: list[Closure | None]
     intensity: IntensityFit
     intensity_fit_id: str | None
 
@@ -73,8 +79,11 @@ def decide(
     """Order or wait, for every product, as of the advisory's issue."""
     project = reviewed.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
-    advice = advise_project(project, advisory, winds, intensity, reviewed.so_far, executor)
-    return Decision(advice, intensity, fit_id)
+    threat = threat_from(winds, project, advisory, reviewed.so_far, project.settings.seed)
+    season = season_value(project, advisory.issued) if len(threat.hits.member) else None
+    advice = advise_project(project, advisory, threat, intensity, season, reviewed.spent, executor)
+    closures = likely_closures(project, threat.hits, in_hours(advisory.issued))
+    return Decision(advice, closures, intensity, fit_id)
 
 
 def advice_result(
@@ -87,12 +96,19 @@ def advice_result(
 ) -> AdviceResult:
     """The advice as users see it, with the winds behind it. `skipped` warns of unread files."""
     chances = describe_winds(project, advisory, winds, decision.intensity)
-    advice = decision.advice if reviewed.past_known else map(_no_all_clear, decision.advice)
+    decided = decision.advice if reviewed.past_known else map(_no_all_clear, decision.advice)
+    advice = tuple(
+        product_advice(product, each, project.sites, advisory.issued)
+        for product, each in zip(reviewed.project.products, decided, strict=True)
+    )
     fit_date = bundle.storm_fits().as_of
     result = AdviceResult(
-        **chances.model_dump(exclude={"alerts", "warnings"}),
+        **chances.model_dump(exclude={"alerts", "warnings", "sites"}),
+        sites=with_closures(chances.sites, decision.closures),
+        spend=sum(each.spend for each in advice),
         alerts=(
             *reviewed.alerts,
+            *advice_alerts(reviewed.project, decision.advice, reviewed.spent),
             *_too_old(advisory, datetime.now(UTC)),
             *reviewed.other_storms,
             *skipped,
@@ -101,10 +117,7 @@ def advice_result(
         correction=advisory.is_correction,
         stale=reviewed.stale,
         past_known=reviewed.past_known,
-        advice=tuple(
-            product_advice(product, each, project.sites, advisory.issued)
-            for product, each in zip(reviewed.project.products, advice, strict=True)
-        ),
+        advice=advice,
         source="bundled",
         fit_as_of=fit_date,
         intensity_fit_id=decision.intensity_fit_id,

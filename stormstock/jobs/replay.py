@@ -12,6 +12,7 @@ from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
 from stormstock.inputs.project import Project
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.jobs.replay_result import replay_result
+from stormstock.jobs.season_value import with_fill_rates_priced
 from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
@@ -57,6 +58,7 @@ def past_storms(
 ) -> tuple[list[PastStorm], list[Alert]]:
     """The storms that HURDAT2 records, each with the fits that leave its season out."""
     storms, lacking = [], []
+    planned = with_fill_rates_priced(project.in_the_past(), next(iter(archive.values()))[0].issued)
     for storm, advisories in archive.items():
         track, season = fixes.filter(storm=storm).sort("time"), int(storm[-4:])
         if track.is_empty():
@@ -64,7 +66,7 @@ def past_storms(
             continue
         model = bundle.wind_model(without_season=season)
         intensity = bundle.intensity_fit(without_season=season)
-        storms.append(PastStorm(project, advisories, track, model, intensity, members))
+        storms.append(PastStorm(project, advisories, track, model, intensity, members, planned))
     absent = f"HURDAT2 has no record of {listed(lacking)}. NHC adds a season in the next spring."
     if not storms:
         raise InputError(f"No storm can be scored. {absent}")

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
+from stormstock.demand.storm import Closure
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
 from stormstock.inputs.timezone import project_timezone
@@ -48,6 +49,17 @@ def winds_result(
     )
 
 
+def with_closures(
+    sites: Sequence[SiteChances], closures: Sequence[Closure | None]
+) -> tuple[SiteChances, ...]:
+    return tuple(
+        site.replace(closed_from=shut.start, closed_until=shut.end, closure_known=shut.known)
+        if shut
+        else site
+        for site, shut in zip(sites, closures, strict=True)
+    )
+
+
 def product_advice(
     product: Product, advice: Advice, sites: Sequence[Site], issued: datetime
 ) -> ProductAdvice:
@@ -71,6 +83,11 @@ def product_advice(
         cutting_point=advice.cutting_point,
         site_shares=_site_shares(advice, sites) if advice.site_shares else (),
         reason=advice.reason,
+        description=product.description,
+        pack_size=product.pack_size,
+        spend=advice.quantity * purchase_price(product, issued.month, delivery),
+        expected_short=advice.expected_short,
+        expected_demand=advice.expected_demand,
     )
 
 

@@ -69,6 +69,7 @@ def test_costs_are_those_worked_out_by_hand(hit):
     assert (hit.winds_came[0] - ISSUED) / HOUR == pytest.approx(111.5, abs=0.1)
     assert water.costs["never"] == 900 * 20
     assert water.costs["hindsight"] == 900 * 4
+    assert water.costs["foresight"] == 900 * 4
     assert water.costs["fixed_72h"] == 900 * 4  # By truck at hour 48.
     assert water.costs["fixed_24h"] == 900 * 6  # By air at hour 96.
     assert min(water.costs.values()) == water.costs["hindsight"]
@@ -102,7 +103,8 @@ def test_a_false_alarm_costs_the_order_less_its_salvage():
 
 def test_the_track_after_an_advisory_changes_no_order_up_to_it(hit):
     miss = replay_storm(past(veers_after=96))
-    assert miss.products[0].orders == hit.products[0].orders
+    blind = {"foresight": None}
+    assert miss.products[0].orders | blind == hit.products[0].orders | blind
     assert miss.moments == hit.moments
 
 

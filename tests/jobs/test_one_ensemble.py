@@ -32,11 +32,13 @@ def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_pa
 
     (tmp_path / "advisory.txt").write_text(advisory_text(number=7))
     winds = stormstock("winds", tmp_path / "advisory.txt", "--project", example)
-    assert winds["sites"] == advice["sites"]
+    assert [(s["p34"], s["p64"]) for s in winds["sites"]] == [
+        (s["p34"], s["p64"]) for s in advice["sites"]
+    ]
 
 
 def test_the_decision_sees_the_winds_that_come_after_120_hours(example):
-    winds = threat.simulate_at(ADVISORY, load_project(example).sites, wind_model(), 400, 0)
+    winds = threat.simulate_at(ADVISORY, load_project(example), wind_model(), 400, 0)
     whole, merged = footprint(winds.ensemble.tracks, winds.lat, winds.lon), winds.whole_footprint()
     late = np.isfinite(whole.arrival_hours) & (whole.arrival_hours >= 120)
 

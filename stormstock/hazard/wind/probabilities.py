@@ -19,6 +19,7 @@ class SiteWinds:
     ensemble: Ensemble
     lat: Floats
     lon: Floats
+    near: bool = False
 
     @property
     def forecast_period(self) -> Ensemble:
@@ -31,11 +32,11 @@ class SiteWinds:
 
     def whole_footprint(self) -> Footprint:
         late = self.ensemble.tracks.between(HORIZON_HOURS, np.inf)
-        return self._early.merged(footprint(late, self.lat, self.lon))
+        return self._early.merged(footprint(late, self.lat, self.lon, ends=True, near=self.near))
 
     @cached_property
     def _early(self) -> Footprint:
-        return footprint(self.forecast_period.tracks, self.lat, self.lon)
+        return footprint(self.forecast_period.tracks, self.lat, self.lon, ends=True, near=self.near)
 
 
 def site_chances(winds: Footprint) -> pl.DataFrame:

@@ -17,7 +17,7 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.demand.monthly import MonthDemand
-from stormstock.policies.monthly.curve import CostCurves
+from stormstock.inventory.curve import CostCurves
 from stormstock.policies.monthly.terms import Terms
 
 GRID_POINTS = 2048
@@ -44,7 +44,7 @@ def work_backwards(
     """Find the cost of any stock, and the target, for every period and state of the chain."""
     states = len(months[0].chances)
     levels = step * np.arange(GRID_POINTS)
-    carried = np.tile(-terms.salvage * levels, (states, 1))
+    carried = np.tile(-terms.worth_of(levels), (states, 1))
     cost_to_go = [CostCurves(levels, carried)]
     targets, reorder_gap = np.zeros((len(months), states)), np.zeros(len(months))
     for period in reversed(range(len(months))):

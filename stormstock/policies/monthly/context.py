@@ -15,7 +15,7 @@ from stormstock.hazard.season.fitting import SeasonFit
 from stormstock.hazard.season.outlook import Outlook, season_outlook, with_next_season
 from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
+from stormstock.inputs.records import OpenOrder, Product
 from stormstock.periods import Period
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
@@ -45,6 +45,33 @@ class SeasonSample:
     in_sample: SeasonPaths
     out_of_sample: SeasonPaths
     draws: Draws
+
+    @property
+    def periods(self) -> tuple[Period, ...]:
+        return self.two_seasons.chain.periods
+
+    def problem(self, product: Product, orders: Sequence[OpenOrder] | None = None) -> Problem:
+        """A product is planned through November of the season in which today's order arrives.
+
+        `orders` stand in for its open orders.
+        """
+        project, seasons = self.project, self.this_season
+        if product.lead_time_months >= len(seasons.chain.periods):
+            seasons = self.two_seasons
+        units = SurgeTable.for_product(project, product).units(self.draws)
+        demand = Demand(
+            product,
+            seasons,
+            np.bincount(self.draws.member, units, self.draws.members).astype(float),
+        )
+        return Problem(
+            terms_in(project, product, seasons.chain.periods, orders), demand, self.in_sample
+        )
+
+    def season_demand(self, demand: Demand) -> float:
+        """The expected demand that a least fill rate is a share of: never less than a season's."""
+        whole = replace(demand, seasons=self.whole_season)
+        return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
 
 
 def sample_seasons(
@@ -76,33 +103,18 @@ class PlanningContext(SeasonSample):
         tree = grow_tree(sample.two_seasons, sample.in_sample, settings, lead)
         return cls(**vars(sample), tree=tree)
 
-    @property
-    def periods(self) -> tuple[Period, ...]:
-        return self.two_seasons.chain.periods
 
-    def problem(self, product: Product) -> Problem:
-        """A product is planned through November of the season in which today's order arrives."""
-        project, seasons = self.project, self.this_season
-        if product.lead_time_months >= len(seasons.chain.periods):
-            seasons = self.two_seasons
-        units = SurgeTable.for_product(project, product).units(self.draws)
-        demand = Demand(
-            product,
-            seasons,
-            np.bincount(self.draws.member, units, self.draws.members).astype(float),
-        )
-        return Problem(terms_in(project, product, seasons.chain.periods), demand, self.tree.paths)
-
-    def season_demand(self, demand: Demand) -> float:
-        """The expected demand that a least fill rate is a share of: never less than a season's."""
-        whole = replace(demand, seasons=self.whole_season)
-        return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
-
-
-def terms_in(project: Project, product: Product, periods: Sequence[Period]) -> Terms:
+def terms_in(
+    project: Project,
+    product: Product,
+    periods: Sequence[Period],
+    orders: Sequence[OpenOrder] | None = None,
+) -> Terms:
     """A product's terms. Storm orders give relief only where it has freight to come by."""
     relief = project.settings.plan.storm_order_relief if project.deliveries_of(product) else 0
-    return terms_of(product, project.orders_of(product), periods, relief)
+    return terms_of(
+        product, project.orders_of(product) if orders is None else orders, periods, relief
+    )
 
 
 def _longest_lead(project: Project) -> int:

@@ -28,8 +28,8 @@ from pyomo.core import (
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Product
 from stormstock.inventory import lots
+from stormstock.inventory.curve import CostCurves
 from stormstock.policies.monthly import highs
-from stormstock.policies.monthly.curve import CostCurves
 from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
 

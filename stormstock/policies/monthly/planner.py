@@ -57,8 +57,7 @@ class Planner:
             for product, _, state in rows
             for shipment in state.shipments
         )
-        plan = project.settings.plan.model_copy(update={"paths": _PATHS})
-        settings = project.settings.model_copy(update={"plan": plan})
+        settings = project.settings.with_paths(_PATHS)
         project = replace(project, products=products, open_orders=coming, settings=settings)
         ordered = self._orders(project, at_hours(month.time).date()) if products else {}
         return [terms.purchase(t, ordered.get(product.name, 0)) for product, terms, _ in rows]

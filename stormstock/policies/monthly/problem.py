@@ -10,9 +10,9 @@ from stormstock.demand.monthly import Demand, MonthDemand
 from stormstock.demand.paths import DemandPaths
 from stormstock.hazard.season.sampling import SeasonPaths
 from stormstock.inventory import lots
+from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.base_stock import GRID_POINTS, BaseStock, work_backwards
-from stormstock.policies.monthly.curve import CostCurves
 from stormstock.policies.monthly.order_up_to import Targets
 from stormstock.policies.monthly.terms import Terms
 
@@ -35,7 +35,8 @@ class Problem:
 
     @cached_property
     def policy(self) -> BaseStock:
-        step = self.demand.grid_step(GRID_POINTS)
+        tail = self.terms.leftovers
+        step = self.demand.grid_step(GRID_POINTS, tail.levels[-1] if tail else 0)
         months, chain = self.demand.by_month(step, GRID_POINTS), self.demand.seasons.chain
         return work_backwards(self.terms.favouring_later(), months, step, chain.transitions)
 

@@ -8,7 +8,7 @@ from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandPaths
 from stormstock.inputs.records import Product
 from stormstock.inventory.simulator import Outcome
-from stormstock.policies.monthly.context import PlanningContext
+from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.fill_rate import extra_shortage_cost
 from stormstock.policies.monthly.first_order import first_order
 from stormstock.policies.monthly.foresight import foresight_cost
@@ -61,16 +61,8 @@ def estimate_product(context: PlanningContext, product: Product) -> OrderPlan:
 def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Problem]:
     problem = context.problem(product)
     wanted = problem.demand.on(context.out_of_sample)
-    basis = float(wanted.total.sum(axis=1).mean())
-    extra, planned = 0.0, problem
-    if product.min_fill_rate:
-        basis = max(basis, context.season_demand(problem.demand))
-
-        def fill_rate_with(extra: float) -> float:
-            return 1 - _outcome(context, problem, extra, wanted).short.mean() / max(basis, 1e-9)
-
-        extra = extra_shortage_cost(fill_rate_with, product.min_fill_rate, problem.terms.scale)
-        planned = with_dearer_shortage(problem, extra)
+    extra = fill_rate_penalty(context, problem)
+    planned = with_dearer_shortage(problem, extra)
     return OrderPlan(
         product=product,
         terms=problem.terms,
@@ -80,7 +72,7 @@ def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Proble
         target_stock=planned.policy.targets,
         for_mean_demand=problem.targets_for_mean_demand(),
         wanted=DemandPaths(*(units.astype(np.float32) for units in wanted)),
-        fill_basis=basis,
+        fill_basis=_fill_basis(context, problem, wanted),
     ), planned
 
 
@@ -89,6 +81,25 @@ def solve_product(context: PlanningContext, product: Product) -> OrderPlan:
     plan, problem = _plan(context, product)
     quantity, objective, loss = first_order(problem, context.tree)
     return replace(plan, quantity=quantity, objective=objective, reduction_loss=loss)
+
+
+def fill_rate_penalty(sample: SeasonSample, problem: Problem) -> float:
+    """What must be added to the cost of a shortage for the plan to meet a least fill rate."""
+    if not (goal := problem.demand.product.min_fill_rate):
+        return 0.0
+    wanted = problem.demand.on(sample.out_of_sample)
+    basis = max(_fill_basis(sample, problem, wanted), 1e-9)
+
+    def fill_rate_with(extra: float) -> float:
+        return 1 - _outcome(sample, problem, extra, wanted).short.mean() / basis
+
+    return extra_shortage_cost(fill_rate_with, goal, problem.terms.scale)
+
+
+def _fill_basis(sample: SeasonSample, problem: Problem, wanted: DemandPaths) -> float:
+    basis = float(wanted.total.sum(axis=1).mean())
+    promised = problem.demand.product.min_fill_rate
+    return max(basis, sample.season_demand(problem.demand)) if promised else basis
 
 
 def higher_fill_rates(context: PlanningContext, plan: OrderPlan) -> list[tuple[float, float]]:
@@ -108,9 +119,7 @@ def with_dearer_shortage(problem: Problem, extra: float) -> Problem:
     return replace(problem, terms=replace(problem.terms, shortage=problem.terms.shortage + extra))
 
 
-def _outcome(
-    context: PlanningContext, problem: Problem, extra: float, wanted: DemandPaths
-) -> Outcome:
+def _outcome(context: SeasonSample, problem: Problem, extra: float, wanted: DemandPaths) -> Outcome:
     """Plan as if a shortage cost more, and pay what it really costs."""
     planned = with_dearer_shortage(problem, extra)
     states = context.out_of_sample.states

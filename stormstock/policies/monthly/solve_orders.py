@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from stormstock.arrays import Floats
 from stormstock.errors import InputError
-from stormstock.policies.monthly.curve import CostCurves
+from stormstock.inventory.curve import CostCurves
 from stormstock.policies.monthly.order_model import Branches, solve_tree
 from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree

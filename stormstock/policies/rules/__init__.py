@@ -11,8 +11,8 @@ from stormstock.policies.rules import reserve, single_order
 from stormstock.policies.storm.planner import Briefing, storm_planner
 
 PLANNER, NEVER = "stormstock", "never"
-HINDSIGHT = "hindsight"
-"""Scored beside the policies, but not one of them: it needs what nobody knew at the time."""
+HINDSIGHT, FORESIGHT = "hindsight", "foresight"
+"""Scored beside the rules, but not among them: they need what nobody knew at the time."""
 
 FIXED_HOURS = {f"fixed_{hours}h": hours for hours in (96, 72, 48, 24)}
 

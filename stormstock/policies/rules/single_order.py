@@ -9,7 +9,6 @@ from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.first_order import best_single_order
 from stormstock.policies.storm.intensity_rule import advise_by_intensity
 from stormstock.policies.storm.planner import Briefing, EachProduct, order_or_wait
-from stormstock.policies.storm.shortfall import site_demand
 from stormstock.policies.storm.threat import Threat
 
 # The chance of 34-kt winds, at some site, that makes a threat real.
@@ -58,8 +57,9 @@ def _order_if_it_pays(case: Case, threat: Threat) -> Advice:
 
 def _hours_until_wanted(case: Case, threat: Threat) -> float:
     """When the first site wants the product: the median over the members in which any does."""
-    units, due = site_demand(case, threat.hits)
-    first = np.full(threat.hits.members, np.inf)
-    np.minimum.at(first, threat.hits.member[units > 0], due[units > 0])
+    hits, windows = threat.hits, threat.hits.windows(case.product)
+    wanted = case.surge.units(hits)[windows.hit] > 0
+    first = np.full(hits.members, np.inf)
+    np.minimum.at(first, hits.member[windows.hit[wanted]], windows.start[wanted])
     first = first[np.isfinite(first)]
     return float(np.median(first)) if len(first) else np.inf

@@ -1,18 +1,21 @@
 """Order now, wait, or order nothing: the advice for one product."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.inputs.records import Delivery
+from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory import lots
+from stormstock.inventory.costs import Costs
 from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.first_order import Order, follow, promising_orders, single_saving
+from stormstock.policies.storm.first_order import Order, follow, search_orders, single_saving
 from stormstock.policies.storm.induction import arrival_hours, solve_policy
 from stormstock.policies.storm.rollout import Rollout, best_by_outlook, roll_out
-from stormstock.policies.storm.shortfall import Shortfall, shortfall_of, site_demand
+from stormstock.policies.storm.shortfall import Shortfall, shortfall_of
 from stormstock.policies.storm.threat import Threat
 
 Action = Literal["order", "wait", "none", "not_assessed"]
@@ -20,6 +23,9 @@ Action = Literal["order", "wait", "none", "not_assessed"]
 _HALF_A_UNIT = 0.5
 # An order that adds less than this share to what waiting saves is not worth the paperwork.
 _TRIFLE = 0.003
+_ALL_BUT_CERTAIN = 0.95
+# Below this chance of running out, people are told that no order is needed.
+REAL_CHANCE = 0.01
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,10 @@ class Advice:
         ready_quantity: When waiting: the usual total ordered in the storms that call for any.
         chance_of_order: When waiting: that the storm calls for an order at all.
         site_shares: With an order: the share of it that each site, in order, is likely to want.
+        expected_demand: The storm's demand since the count, whether or not it is met.
+        reopens_hours: If an order arrives while the sites that want most of it are shut, when
+            they are likely to reopen.
+        held_by_budget: Without the storm's budget, the best single order would be larger.
         reason: Why a product is not assessed, or why a shortage draws no order. The intensity
             rule also says here why an order goes by its freight.
         cutting_point: By the intensity rule: the nearest chance of becoming extreme at which
@@ -54,43 +64,85 @@ class Advice:
     site_shares: tuple[float, ...] = field(default=(), repr=False)
     reason: str | None = None
     cutting_point: float | None = None
+    expected_short: float | None = None
+    expected_demand: float | None = None
+    reopens_hours: float | None = None
+    held_by_budget: bool = False
 
 
-def advise(case: Case, threat: Threat) -> Advice:
-    """Order only if that saves more over waiting than the saving's sampling error."""
+def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None = None) -> Advice:
+    """Order, wait or do nothing. `value` gives the season's costs, if they turn out to matter."""
     shortfall = shortfall_of(case, threat.hits, arrival_hours(case, threat).ravel())
-    never = float(shortfall.cost.mean())
-    policy = solve_policy(case, threat, shortfall)
-    waiting = roll_out(case, threat, shortfall, policy)
+    running_out, product = _chance(shortfall.short), case.product
+    if running_out and value:
+        case = replace(case, season_costs=value(product))
+    never = float(
+        np.mean(case.costs.shortage[0] * shortfall.short - product.salvage_value * shortfall.left)
+    )
+    none = Advice(
+        "none",
+        cost_now=never,
+        cost_waiting=never,
+        chance_of_running_out=running_out,
+        expected_short=float(shortfall.short.mean()),
+        expected_demand=float(shortfall.wanted.mean()),
+    )
+    # This rests on the risk alone, so that more risk or less stock can never bring an all-clear.
+    if running_out < REAL_CHANCE and running_out * case.gain <= case.overage():
+        return none
 
+    choice = _choose(case, threat, shortfall)
+    none = replace(
+        none,
+        cost_now=never - choice.saving_now,
+        cost_waiting=never - max(float(choice.waiting.saving.mean()), 0),
+    )
+    if math.isfinite(case.budget):
+        _, free = single_saving(replace(case, budget=math.inf), shortfall)
+        cost = free.quantity * case.unit_cost(case.deliveries[free.freight]) if free else 0
+        none = replace(none, held_by_budget=cost > case.budget)
+    if choice.order:
+        return _order(none, case, threat, shortfall, *choice.order)
+    if _is_real(choice.waiting.saving):
+        return _wait(none, case, shortfall, choice.waiting)
+    return replace(none, reason=_why_not(case, shortfall))
+
+
+class _Choice(NamedTuple):
+    """The order to place now, if any, with what follows it, and the best plan that waits."""
+
+    order: tuple[Order, Rollout] | None
+    saving_now: float
+    waiting: Rollout
+
+
+def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
+    """Order if that clearly beats waiting, or if waiting would only put off the same order."""
+    table = solve_policy(case, threat, shortfall)
+    waiting, can_wait = roll_out(case, threat, shortfall, table), len(threat.hours) > 1
     single, whole = single_saving(case, shortfall)
-    if whole and single > waiting.saving.mean() and len(threat.hours) > 1:
-        # A policy can miss a rare and dear shortage that one large order, put off, would cover.
+    if whole and single > waiting.saving.mean() and can_wait:
+        # The table can miss a rare and dear shortage that one large order, put off, would cover.
         once = follow(replace(case, orders_left=1), threat, shortfall, whole, 1)
         waiting = max(waiting, once, key=lambda plan: plan.saving.mean())
 
-    def cost(plan: Rollout) -> float:
-        return never - max(float(plan.saving.mean()), 0)
-
-    if orders := promising_orders(case, shortfall, policy):
-        tried = {order: follow(case, threat, shortfall, order, 0) for order in orders}
+    if tried := search_orders(case, threat, shortfall, table):
         order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
-        trifle = _TRIFLE * max(float(ordering.saving.mean()), 0)
-        if _is_real(ordering.saving - waiting.saving - trifle) and len(threat.hours) > 1:
+        saving = float(ordering.saving.mean())
+        trifle = _TRIFLE * max(saving, 0)
+        if _is_real(ordering.saving - waiting.saving - trifle) and can_wait:
             # The orders now were costed exactly, so to be fair, cost the same orders put off.
-            put_off = [follow(case, threat, shortfall, order, 1) for order in orders]
+            best_first = sorted(tried, key=lambda each: -tried[each].saving.mean())
+            put_off = [follow(case, threat, shortfall, each, 1) for each in best_first[:3]]
             waiting = best_by_outlook([waiting, *put_off], threat)
-        if _is_real(ordering.saving - waiting.saving - trifle) and ordering.saving.mean() > 0:
-            advice = _order(case, threat, shortfall, order, ordering)
-            return replace(advice, cost_now=cost(ordering), cost_waiting=cost(waiting))
+        if saving > 0 and (_is_real(ordering.saving - waiting.saving - trifle) or not can_wait):
+            return _Choice((order, ordering), saving, waiting)
 
-    if _is_real(waiting.saving):
-        advice = _wait(case, shortfall, waiting)
-    else:
-        running_out = _chance(shortfall.short)
-        reason = _why_not(case, shortfall) if running_out else None
-        advice = Advice("none", chance_of_running_out=running_out, reason=reason)
-    return replace(advice, cost_now=never - single, cost_waiting=cost(waiting))
+    if whole and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
+        ordering = follow(case, threat, shortfall, whole, 0)
+        if ordering.saving.mean() >= (1 - _TRIFLE) * waiting.saving.mean():
+            return _Choice((whole, ordering), float(ordering.saving.mean()), waiting)
+    return _Choice(None, single, waiting)
 
 
 def _is_real(savings: Floats) -> bool:
@@ -102,28 +154,37 @@ def _chance(units: Floats) -> float:
     return float(np.mean(units >= _HALF_A_UNIT))
 
 
-def _order(case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout) -> Advice:
-    delivery = case.deliveries[order.freight]
-    today, in_time = shortfall.reachable[shortfall.place(np.array([0, delivery.lead_time_hours]))]
-    units, due = site_demand(case, threat.hits)
-    reached = units * (due >= delivery.lead_time_hours)
-    by_site = np.bincount(threat.hits.site, reached, len(case.surge.mean))
-    return Advice(
-        "order",
-        order.quantity,
-        delivery,
-        chance_of_running_out=_chance(shortfall.short - plan.served),
+def _order(
+    none: Advice, case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout
+) -> Advice:
+    hits, delivery = threat.hits, case.deliveries[order.freight]
+    arrives, windows = delivery.lead_time_hours, hits.windows(case.product)
+    today, in_time = shortfall.reachable[shortfall.place(np.array([0, arrives]))]
+    to_come = np.bincount(
+        windows.hit, windows.share - windows.share_before(arrives), len(hits.site)
+    )
+    reached = case.surge.units(hits) * to_come
+    by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
+    shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
+    mostly_shut = reached[shut].sum() > reached.sum() / 2
+    return replace(
+        _following(none, shortfall, plan),
+        action="order",
+        quantity=order.quantity,
+        delivery=delivery,
         chance_too_late=_chance(np.minimum(today, order.quantity) - in_time),
-        site_shares=tuple((by_site / by_site.sum()).tolist()),
+        site_shares=tuple(by_site.tolist()),
+        reopens_hours=float(np.average(hits.closed_until[shut], weights=reached[shut]))
+        if mostly_shut
+        else None,
     )
 
 
-def _wait(case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
-    ordering = plan.ordered > 0
-    today = shortfall.reachable[shortfall.place(0)]
-    return Advice(
-        "wait",
-        chance_of_running_out=_chance(shortfall.short - plan.served),
+def _wait(none: Advice, case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
+    ordering, today = plan.ordered > 0, shortfall.reachable[shortfall.place(0)]
+    return replace(
+        _following(none, shortfall, plan),
+        action="wait",
         chance_too_late=_chance(np.minimum(today, plan.ordered) - plan.served),
         decide_by_hours=float(np.quantile(plan.first_hours[ordering], 0.25, method="lower")),
         ready_quantity=lots.round_up(case.product, float(np.median(plan.ordered[ordering]))),
@@ -131,9 +192,16 @@ def _wait(case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
     )
 
 
+def _following(none: Advice, shortfall: Shortfall, plan: Rollout) -> Advice:
+    short = shortfall.short - plan.served
+    return replace(none, chance_of_running_out=_chance(short), expected_short=float(short.mean()))
+
+
 def _why_not(case: Case, shortfall: Shortfall) -> str:
     if case.orders_left == 0:
         return "this storm's orders are used up ([storm] max_orders)"
+    if case.budget < case.unit_cost() * lots.smallest_order(case.product):
+        return "other orders use up the money for this storm ([limits] storm_budget)"
     usable = [delivery for delivery in case.deliveries if case.fitted(0, delivery)]
     if not usable:
         return "no freight can carry its smallest order"

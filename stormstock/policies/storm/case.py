@@ -1,5 +1,6 @@
 """Where one product stands when an advisory comes. Hours count from the advisory."""
 
+import math
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -32,6 +33,8 @@ class Case:
         arrivals: The hour and quantity of each open order that comes after that, in order.
         orders_left: How many more orders this storm may have, or None for any number.
         orders_placed: How many open orders were placed for this storm.
+        budget: The most that may still be spent on the product in this storm.
+        season_costs: The costs as the monthly plan sees them, in place of the product's own.
     """
 
     product: Product
@@ -43,6 +46,8 @@ class Case:
     arrivals: tuple[tuple[float, float], ...] = ()
     orders_left: int | None = None
     orders_placed: int = 0
+    budget: float = math.inf
+    season_costs: Costs | None = None
 
     @classmethod
     def of(
@@ -68,7 +73,7 @@ class Case:
 
     @cached_property
     def costs(self) -> Costs:
-        return Costs.of_one_storm(self.product)
+        return self.season_costs or Costs.of_one_storm(self.product)
 
     @cached_property
     def ordinary_per_hour(self) -> float:
@@ -76,19 +81,20 @@ class Case:
 
     @property
     def gain(self) -> float:
-        """What a unit gains by being wanted, over being left."""
+        """What a unit gains by being wanted, over being the first left over."""
         return float(self.costs.shortage[0] - self.costs.salvage)
 
     def overage(self, delivery: Delivery | None = None) -> float:
-        """What a unit loses by being bought and left."""
+        """What a unit loses by being bought, and being the first left over."""
         return self.unit_cost(delivery) - self.costs.salvage
 
     def unit_cost(self, delivery: Delivery | None = None) -> float:
         return purchase_price(self.product, self.now.month, delivery)
 
     def fitted(self, quantity: float, delivery: Delivery) -> list[int]:
-        """The orders that packs, the minimum and the freight allow, either side of a quantity."""
-        return lots.either_side(self.product, quantity, delivery.max_quantity)
+        """The orders either side of a quantity that lots, the freight and the budget allow."""
+        affordable = self.budget / max(self.unit_cost(delivery), 1e-9)
+        return lots.either_side(self.product, quantity, min(delivery.max_quantity, affordable))
 
 
 def case_of(project: Project, product: Product, storm: str, now: datetime) -> Case:

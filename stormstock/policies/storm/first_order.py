@@ -1,5 +1,6 @@
 """Search for the order to place at this advisory."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,16 +8,17 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
 from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.induction import DecisionTable, after_an_order, solve_policy
+from stormstock.policies.storm.induction import DecisionTable, glut, solve_policy
 from stormstock.policies.storm.rollout import Rollout, roll_out
 from stormstock.policies.storm.shortfall import Shortfall, shortfall_of
 from stormstock.policies.storm.threat import Threat
 
 # Each order that is tried has its own induction, so more are tried when few advisories remain.
-EFFORT = 200
+EFFORT = 300
+_NARROWINGS = 5
 # Freight that reaches less than this share of the shortfall is as good as too late.
 _HOPELESS = 0.01
-_NOTHING = np.zeros(1)
+_GLUT_LEVELS = 24
 
 
 @dataclass(frozen=True)
@@ -27,13 +29,22 @@ class Order:
     freight: int
 
 
-def promising_orders(case: Case, shortfall: Shortfall, policy: DecisionTable) -> list[Order]:
-    """The orders now that are worth following up, as the policy ranks them."""
-    later = policy.later_saving[after_an_order(case, np.array(len(policy.later_saving) - 1))]
-    by_freight = _ranked_orders(case, shortfall, policy.levels, later)
-    orders = sorted((ranked[0] for ranked in by_freight), key=lambda pair: -pair[0])
-    orders += sorted((pair for ranked in by_freight for pair in ranked[1:]), key=lambda p: -p[0])
-    return [order for _, order in orders[: max(EFFORT // (len(policy.order_to) + 1) ** 2, 1)]]
+def search_orders(
+    case: Case, threat: Threat, shortfall: Shortfall, table: DecisionTable
+) -> dict[Order, Rollout]:
+    """Follow up the table's best order by each freight, and then orders near the best so far."""
+    tries = max(EFFORT // (len(table.order_to) + 1) ** 2, 1)
+    ranked = sorted(_best_by_freight(case, shortfall, table), key=lambda pair: -pair[0])
+    tried = {order: follow(case, threat, shortfall, order, 0) for _, order in ranked[:tries]}
+    for step in table.levels[-1] / 8 / 1.6 ** np.arange(_NARROWINGS):
+        for freight in dict.fromkeys(order.freight for order in tried):
+            alike = [order for order in tried if order.freight == freight]
+            best = max(alike, key=lambda order: tried[order].saving.mean())
+            for units in (best.quantity - step, best.quantity + step):
+                for quantity in case.fitted(units, case.deliveries[freight])[:1]:
+                    if len(tried) < tries and (order := Order(quantity, freight)) not in tried:
+                        tried[order] = follow(case, threat, shortfall, order, 0)
+    return tried
 
 
 def best_single_order(case: Case, threat: Threat) -> tuple[int, Delivery] | None:
@@ -45,8 +56,7 @@ def best_single_order(case: Case, threat: Threat) -> tuple[int, Delivery] | None
 
 def single_saving(case: Case, shortfall: Shortfall) -> tuple[float, Order | None]:
     """The most that one order now can save alone, and that order."""
-    firsts = (ranked[0] for ranked in _ranked_orders(case, shortfall, _NOTHING, _NOTHING))
-    return max([(0.0, None), *firsts], key=lambda pair: pair[0])
+    return max([(0.0, None), *_best_by_freight(case, shortfall)], key=lambda pair: pair[0])
 
 
 def follow(
@@ -54,39 +64,42 @@ def follow(
 ) -> Rollout:
     """Place an order at an advisory, and work out afresh what should follow it.
 
-    Unlike the policy, this allows exactly for when the order arrives.
+    Unlike the decision table, this allows exactly for when the order arrives.
     """
     delivery = case.deliveries[order.freight]
     rest = shortfall.after(order.quantity, threat.hours[advisory] + delivery.lead_time_hours)
-    then = replace(case, orders_left=case.orders_left and case.orders_left - 1)
+    spend = case.unit_cost(delivery) * order.quantity
+    orders_left = case.orders_left and case.orders_left - 1
+    then = replace(case, orders_left=orders_left, budget=case.budget - spend)
     later = roll_out(then, threat, rest, solve_policy(then, threat, rest, after=advisory))
     served = shortfall.short - rest.short
-    saving = case.gain * served - case.overage(delivery) * order.quantity
+    saving = shortfall.benefit(case, order.quantity, served) - spend
     hours = np.full(len(served), threat.hours[advisory])
     return Rollout(
         order.quantity + later.ordered, served + later.served, saving + later.saving, hours
     )
 
 
-def _ranked_orders(
-    case: Case, shortfall: Shortfall, levels: Floats, later: Floats
-) -> list[list[tuple[float, Order]]]:
-    """For each freight of any use, orders by their saving, with what `later` saves by level."""
-    ranked = []
+def _best_by_freight(
+    case: Case, shortfall: Shortfall, table: DecisionTable | None = None
+) -> Iterator[tuple[float, Order]]:
+    """For each freight of any use, its best order and the saving: alone, or with what follows."""
     for freight, delivery in enumerate(case.deliveries if case.orders_left != 0 else ()):
-        reach = np.sort(shortfall.reachable[shortfall.place(delivery.lead_time_hours)])
+        need = shortfall.reachable[shortfall.place(delivery.lead_time_hours)]
+        reach = np.sort(need)
         if reach[-1] < 0.5 or reach.sum() < _HOPELESS * shortfall.short.sum():
             continue
+        if table:
+            levels, later = table.levels, table.follow_up[freight]
+        else:
+            levels = np.linspace(0, reach[-1], _GLUT_LEVELS)
+            later = glut(case, shortfall, need, levels).mean(axis=0, dtype=float)
         # The saving bends only at the members' needs and at the levels.
         bends = np.minimum(np.append(reach[reach > 0], levels[1:]), delivery.max_quantity)
         savings = _saving(case, delivery, reach, bends) + np.interp(bends, levels, later)
-        sizes = [bends[savings.argmax()], *levels[(levels > 0) & (levels <= reach[-1])]]
-        allowed = np.unique([units for size in sizes for units in case.fitted(size, delivery)])
-        if len(allowed):
+        if len(allowed := np.array(case.fitted(bends[savings.argmax()], delivery))):
             savings = _saving(case, delivery, reach, allowed) + np.interp(allowed, levels, later)
-            best = np.argsort(-savings, kind="stable")
-            ranked.append([(float(savings[n]), Order(int(allowed[n]), freight)) for n in best])
-    return ranked
+            yield float(savings.max()), Order(int(allowed[savings.argmax()]), freight)
 
 
 def _saving(case: Case, delivery: Delivery, reach: Floats, units: Floats) -> Floats:

@@ -84,7 +84,14 @@ def advise_by_intensity(
     need, kinds = Need.of(case, settings.surge.correlation), np.array([1 - chance, chance])
     never = _cost_of_no_order(case, need, kinds)
     running_out = float(kinds @ need.chance_over(0.5)[:, 0])
-    none = Advice("none", cost_now=never, cost_waiting=never, chance_of_running_out=running_out)
+    none = Advice(
+        "none",
+        cost_now=never,
+        cost_waiting=never,
+        chance_of_running_out=running_out,
+        expected_demand=float(kinds @ (need.shape * need.scale)[:, 0]),
+    )
+    none = replace(none, expected_short=float(kinds @ need.short(0)[:, 0]))
     if case.orders_placed or case.orders_left == 0:
         return replace(none, reason="the intensity rule's one order for this storm is placed")
 
@@ -223,8 +230,11 @@ def _with_risks(
     # Less than half a unit short is rounding.
     regular, extreme = (need.chance_over(0.5) - need.chance_over(orders + 0.5))[:, which]
     averted = arrives @ (regular + chances[column] * (extreme - regular))
+    regular, extreme = (need.short(0) - need.short(orders))[:, which]
+    served = arrives @ (regular + chances[column] * (extreme - regular))
     return replace(
         advice,
+        expected_short=max((advice.expected_short or 0) - float(served), 0),
         chance_of_running_out=max((advice.chance_of_running_out or 0) - float(averted), 0),
         chance_too_late=float(placed.sum() - arrives.sum()),
     )

@@ -1,20 +1,20 @@
 """Advice on one advisory for all of a project's products."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
-from stormstock.hazard.wind.field import Footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies.storm.advice import Advice, advise
-from stormstock.policies.storm.case import Case, case_of
+from stormstock.policies.storm.budget import share_budget
+from stormstock.policies.storm.case import case_of
 from stormstock.policies.storm.intensity_rule import advise_by_intensity
-from stormstock.policies.storm.threat import MEMBERS, simulate_at, threat_from
+from stormstock.policies.storm.threat import MEMBERS, Threat, simulate_at
+from stormstock.policies.storm.valuation import SeasonValue
 
 # Beyond this, half as many storms are simulated, so that advice still comes within minutes.
 MANY_PRODUCTS = 100
@@ -23,42 +23,38 @@ MANY_PRODUCTS = 100
 def simulate_storm(project: Project, advisory: Advisory, model: WindModel) -> SiteWinds:
     """The one ensemble behind a project's advice, its chances of wind and its map."""
     members = MEMBERS if len(project.products) <= MANY_PRODUCTS else MEMBERS // 2
-    return simulate_at(advisory, project.sites, model, members, project.settings.seed)
+    return simulate_at(advisory, project, model, members, project.settings.seed)
 
 
 def advise_project(
     project: Project,
     advisory: Advisory,
-    winds: SiteWinds,
+    threat: Threat,
     intensity: IntensityFit,
-    so_far: Footprint | None = None,
+    season: SeasonValue | None = None,
+    spent: float = 0.0,
     executor: Executor = serial,
 ) -> list[Advice]:
-    """Advice for each product, in order. `so_far` is what this storm has brought already."""
-    decide = _method(project, advisory, winds, intensity, so_far)
-    work = partial(_advise_on, project, advisory, decide)
-    return for_each(work, project.products, executor, "products assessed")
+    """Advice for each product, in order. `spent` is what this storm has cost so far.
 
-
-def _advise_on(
-    project: Project, advisory: Advisory, decide: Callable[[Case], Advice], product: Product
-) -> Advice:
-    if lack := project.lack_for_storms(product):
-        return Advice("not_assessed", reason=lack)
-    return decide(case_of(project, product, advisory.storm, advisory.issued))
-
-
-def _method(
-    project: Project,
-    advisory: Advisory,
-    winds: SiteWinds,
-    intensity: IntensityFit,
-    so_far: Footprint | None,
-) -> Callable[[Case], Advice]:
-    settings = project.settings
+    Without `season`, leftovers are worth their salvage, and least fill rates do not count.
+    """
+    settings, value = project.settings, season.costs if season else None
+    lacks = [project.lack_for_storms(product) for product in project.products]
+    cases = [
+        case_of(project, product, advisory.storm, advisory.issued)
+        for product, lack in zip(project.products, lacks, strict=True)
+        if not lack
+    ]
+    if (budget := settings.limits.storm_budget) is not None:
+        if value and settings.storm.method == "ensemble":
+            costs = for_each(value, [case.product for case in cases], executor, "products valued")
+            cases = [replace(c, season_costs=each) for c, each in zip(cases, costs, strict=True)]
+        cases, value = share_budget(cases, threat, max(budget - spent, 0)), None
+    decide = partial(advise, threat=threat, value=value)
     if settings.storm.method == "intensity":
-        return partial(
+        decide = partial(
             advise_by_intensity, advisory=advisory, intensity=intensity, settings=settings
         )
-    threat = threat_from(winds, so_far, settings.surge.correlation, settings.seed)
-    return partial(advise, threat=threat)
+    advised = iter(for_each(decide, cases, executor, "products assessed"))
+    return [Advice("not_assessed", reason=lack) if lack else next(advised) for lack in lacks]

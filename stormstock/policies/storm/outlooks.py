@@ -7,7 +7,7 @@ the splits that best tell apart what the storm will do to the sites.
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
-from stormstock.hazard.wind.field import Footprint
+from stormstock.hazard.hits import Hits
 
 LEVELS = 7
 BINS = 16
@@ -16,21 +16,24 @@ FEWEST_MEMBERS = 40
 # what is only noise.
 SIGNIFICANCE = 8.0
 _SITES_COMPARED = 100
+# By class: roughly how much more a site wants than in a tropical storm. A near miss is last.
+_SEVERITY = np.array([1, 4, 4, 6, 6, 6, 0.4])
 
 
-def targets_of(winds: Footprint) -> Floats:
+def targets_of(hits: Hits, sites: int) -> Floats:
     """Members × measures: how many sites are hit and how hard, which ones, and when."""
-    hit = winds.peak_kt > 0
-    gales, hurricanes = hit.sum(axis=1), (winds.peak_kt >= 64).sum(axis=1)
-    severity = gales + 3.0 * hurricanes + 2.0 * (winds.peak_kt >= 96).sum(axis=1)
-
-    threatened = np.flatnonzero(hit.any(axis=0))
-    some = winds.peak_kt[:, threatened[:: len(threatened) // _SITES_COMPARED + 1]]
-    pattern = (some > 0) + 2.0 * (some >= 64)
+    weight = _SEVERITY[hits.wind_class]
+    gales = np.bincount(hits.member, np.minimum(weight, 1), hits.members)
+    severity = np.bincount(hits.member, weight, hits.members)
+    pattern = np.zeros((hits.members, sites))
+    pattern[hits.member, hits.site] = np.minimum(weight, 3)
+    threatened = np.unique(hits.site)
+    pattern = pattern[:, threatened[:: len(threatened) // _SITES_COMPARED + 1]]
     pattern -= pattern.mean(axis=0)
     contrasts = pattern @ np.linalg.eigh(pattern.T @ pattern)[1][:, -3:-1]
 
-    hours = np.where(hit, winds.arrival_hours, 0).sum(axis=1) / np.maximum(gales, 1)
+    total_hours = np.bincount(hits.member, np.minimum(weight, 1) * hits.arrival_hours, hits.members)
+    hours = total_hours / np.maximum(gales, 1e-9)
     lateness = severity * np.clip(hours - np.average(hours, weights=severity), -36, 36)
     measures = np.column_stack([severity, gales, lateness, contrasts])
     weights = np.array([1.0, 0.5, 0.7, 0.4, 0.4])[: measures.shape[1]]

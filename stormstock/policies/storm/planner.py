@@ -6,13 +6,15 @@ from typing import ClassVar
 
 import numpy as np
 
+from stormstock.clock import in_hours
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
+from stormstock.inputs.records import Delivery
 from stormstock.inventory.policy import InventoryState, Review, Shipment
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Action, Advice, advise
+from stormstock.policies.storm.budget import share_budget
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.threat import Threat
 
@@ -52,22 +54,35 @@ class EachProduct:
     def __call__(
         self, briefing: Briefing, states: Sequence[InventoryState]
     ) -> list[list[Shipment]]:
-        self.actions.append([])
-        pairs = zip(self.project.products, states, strict=True)
-        return [self._order(product, state, briefing) for product, state in pairs]
-
-    def _order(self, product: Product, state: InventoryState, briefing: Briefing) -> list[Shipment]:
-        placed = sum(shipment.delivery is not None for shipment in state.shipments)
-        case = Case.of(self.project, product, state, briefing.time, placed, self.max_orders)
-        advice = Advice("none") if case.orders_left == 0 else self.decide(case, briefing)
-        self.actions[-1].append(advice.action)
-        if advice.action != "order" or not advice.delivery:
-            return []
-        now, delivery = briefing.time, advice.delivery
-        arrives = now + delivery.lead_time_hours
-        return [
-            Shipment(advice.quantity, now, arrives, case.unit_cost(delivery), delivery=delivery)
+        project, now = self.project, briefing.time
+        cases = [
+            Case.of(project, product, state, now, len(_purchases(state)), self.max_orders)
+            for product, state in zip(project.products, states, strict=True)
         ]
+        if (budget := project.settings.limits.storm_budget) is not None:
+            spent = sum(
+                float(s.unit_cost * s.quantity) for state in states for s in _purchases(state)
+            )
+            cases = share_budget(cases, briefing.threat, max(budget - spent, 0))
+        advice = [
+            Advice("none") if case.orders_left == 0 else self.decide(case, briefing)
+            for case in cases
+        ]
+        self.actions.append([each.action for each in advice])
+        return [
+            [purchase(case, each.quantity, each.delivery)] if each.delivery else []
+            for case, each in zip(cases, advice, strict=True)
+        ]
+
+
+def purchase(case: Case, quantity: int, delivery: Delivery) -> Shipment:
+    now = in_hours(case.now)
+    arrives = now + delivery.lead_time_hours
+    return Shipment(quantity, now, arrives, case.unit_cost(delivery), delivery=delivery)
+
+
+def _purchases(state: InventoryState) -> list[Shipment]:
+    return [shipment for shipment in state.shipments if shipment.delivery]
 
 
 def order_or_wait(case: Case, briefing: Briefing) -> Advice:

@@ -30,7 +30,7 @@ def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: DecisionT
     """Order nothing now, and do as the policy says at the later advisories."""
     members = threat.hits.members
     places = shortfall.place(arrival_hours(case, threat))
-    overages = np.array([case.overage(delivery) for delivery in case.deliveries])
+    unit_costs = np.array([case.unit_cost(delivery) for delivery in case.deliveries])
     limits = np.array([delivery.max_quantity for delivery in case.deliveries])
     arriving = np.zeros(shortfall.reachable.shape)
     ordered, spent = np.zeros(members), np.zeros(members)
@@ -44,12 +44,12 @@ def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: DecisionT
         units = np.minimum(target - ordered[who], limits[freight])
         arriving[places[k, freight], who] += units
         ordered[who] += units
-        spent[who] += units * overages[freight]
+        spent[who] += units * unit_costs[freight]
         first_hours[who] = np.minimum(first_hours[who], threat.hours[k])
         left[who] = after_an_order(case, left[who])
 
     served = shortfall.served(arriving)
-    saving = case.gain * served - spent
+    saving = shortfall.benefit(case, ordered, served) - spent
     return Rollout(ordered, served, saving, first_hours)
 
 

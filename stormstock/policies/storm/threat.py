@@ -1,6 +1,5 @@
 """What a storm may do to the sites, and when the planner will know more."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,13 +7,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
-from stormstock.demand.draws import Draws
+from stormstock.clock import in_hours
+from stormstock.demand.storm import StormDraws
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble, simulate
 from stormstock.hazard.wind.field import Footprint
 from stormstock.hazard.wind.model import WindModel
 from stormstock.hazard.wind.probabilities import SiteWinds
-from stormstock.inputs.records import Site
+from stormstock.inputs.project import Project
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.outlooks import group_members, targets_of
 
@@ -36,7 +36,7 @@ class Threat:
             mean over both halves is about fair.
     """
 
-    hits: Draws
+    hits: StormDraws
     hours: Floats
     outlooks: Ints
     studied: int
@@ -47,7 +47,7 @@ class Threat:
         studied, members = np.arange(self.studied), self.hits.members
         return [
             csr_array(
-                (1 / np.bincount(outlook)[outlook], (outlook, studied)),
+                ((1 / np.bincount(outlook)[outlook]).astype(np.float32), (outlook, studied)),
                 (outlook.max() + 1, members),
             )
             for outlook in self.outlooks[:, : self.studied]
@@ -55,48 +55,32 @@ class Threat:
 
 
 def simulate_at(
-    advisory: Advisory, sites: Sequence[Site], model: WindModel, members: int, seed: int
+    advisory: Advisory, project: Project, model: WindModel, members: int, seed: int
 ) -> SiteWinds:
     """Simulate the storm for as long as a decision looks ahead."""
-    return SiteWinds(simulate(advisory, model, members, HORIZON_HOURS, seed), *coordinates(sites))
-
-
-def threat_of(
-    advisory: Advisory,
-    sites: Sequence[Site],
-    model: WindModel,
-    *,
-    so_far: Footprint | None = None,
-    correlation: float = 0.5,
-    members: int = MEMBERS,
-    seed: int = 0,
-) -> Threat:
-    """Simulate the storm and find its threat, for a caller with no other use for the ensemble."""
-    simulated = simulate_at(advisory, sites, model, members, seed)
-    return threat_from(simulated, so_far, correlation, seed)
+    ensemble = simulate(advisory, model, members, HORIZON_HOURS, seed)
+    return SiteWinds(ensemble, *coordinates(project.sites), near=project.has_near_demand)
 
 
 def threat_from(
-    simulated: SiteWinds, so_far: Footprint | None, correlation: float, seed: int
+    simulated: SiteWinds, project: Project, advisory: Advisory, so_far: Footprint | None, seed: int
 ) -> Threat:
     """`so_far` is what the storm has brought already: one member, at hours below 0."""
     ensemble, winds = simulated.ensemble, simulated.whole_footprint()
     if so_far:
         winds = winds.merged(so_far)
-    members = len(winds.peak_kt)
-    hits = Draws.at(Hits.of(winds), correlation, np.random.default_rng([seed, 1]))
+    members, rng = len(winds.peak_kt), np.random.default_rng([seed, 1])
+    hits = StormDraws.of_hits(Hits.of(winds), project, in_hours(advisory.issued), rng)
     outlooks = [np.zeros(members, dtype=np.int64)]
-    if len(hits.member):
-        targets = targets_of(winds)[: members // 2]
-        outlooks += [
-            group_members(features, targets) for features in features_to_come(ensemble, hits)
-        ]
-    return Threat(
-        hits, ADVISORY_HOURS * np.arange(float(len(outlooks))), np.array(outlooks), members // 2
-    )
+    # After NHC's last advisory there is nothing to wait for.
+    if len(hits.member) and not advisory.is_last:
+        targets = targets_of(hits, len(project.sites))[: members // 2]
+        outlooks += [group_members(known, targets) for known in features_to_come(ensemble, hits)]
+    hours = ADVISORY_HOURS * np.arange(float(len(outlooks)))
+    return Threat(hits, hours, np.array(outlooks), members // 2)
 
 
-def features_to_come(ensemble: Ensemble, hits: Draws) -> Floats:
+def features_to_come(ensemble: Ensemble, hits: StormDraws) -> Floats:
     """Advisories × members × features: the errors known by then, for the hours that matter."""
     early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
     # The centre, and with it the worst wind, comes some hours after the first gale.

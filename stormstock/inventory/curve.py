@@ -15,6 +15,11 @@ class CostCurves:
     levels: Floats
     costs: Floats
 
+    @classmethod
+    def from_slopes(cls, levels: Floats, slopes: Floats) -> Self:
+        """One curve from 0, with a slope between each level and the next."""
+        return cls(levels, np.append(0, np.cumsum(slopes * np.diff(levels)))[None])
+
     def at(self, curve: int, stock: Floats) -> Floats:
         """One curve's cost at any stock levels."""
         levels, costs = self.levels, self.costs[curve]

@@ -1,0 +1,164 @@
+"""When a storm's demand comes: over a window at each site, and never while the site is shut."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.clock import at_hours, in_hours
+from stormstock.demand.draws import Draws
+from stormstock.demand.paths import ExpectedDemand
+from stormstock.hazard.hits import Hits
+from stormstock.hazard.wind.field import NEAR
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product, Site
+
+# A site shuts just after its winds begin, so what is wanted or arrives at that moment is in time.
+JUST_AFTER_HOURS = 1e-4
+# A closure in sites.csv is about this storm unless it ends this long before the winds, or begins
+# this long after them.
+_ENDED_BEFORE_HOURS, _BEGINS_AFTER_HOURS = 24, 14 * 24
+_TIMINGS_KEPT = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Pieces of the hits' demand. Each is spread evenly from `start` to `end`, or comes at once.
+
+    Attributes:
+        hit: The hit that each piece belongs to.
+        share: Its share of that hit's demand.
+    """
+
+    hit: Ints
+    start: Floats
+    end: Floats
+    share: Floats
+
+    def share_before(self, hour: Floats | float) -> Floats:
+        """For each piece, the share of its hit's demand that is wanted before an hour."""
+        elapsed = (hour - self.start) / np.maximum(self.end - self.start, 1e-9)
+        return self.share * np.clip(elapsed, 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class StormDraws(Draws):
+    """Draws, with when each hit's site is shut. Both times are infinite if it never is."""
+
+    closed_from: Floats
+    closed_until: Floats
+    _windows: dict[tuple[float, float], Windows] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of_hits(cls, hits: Hits, project: Project, origin: float, rng: np.random.Generator) -> Self:
+        """Draw the demand, and shut the sites. The hits' hours count from the time `origin`."""
+        settings, arrival = project.settings.storm, hits.arrival_hours
+        hours = np.where(
+            hits.wind_class > 0, settings.closed_hours_hurricane, settings.closed_hours
+        )
+        closure = np.array(
+            [arrival + JUST_AFTER_HOURS, np.maximum(arrival + hours, hits.end_hours)]
+        )
+        closure[:, hits.wind_class == NEAR] = np.inf
+        known = (known_closures(project.sites) - origin)[:, hits.site]
+        replaces = (known[1] > arrival - _ENDED_BEFORE_HOURS) & (
+            known[0] < arrival + _BEGINS_AFTER_HOURS
+        )
+        closed_from, closed_until = np.where(replaces, known, closure)
+        draws = Draws.at(hits, project.settings.surge.correlation, rng)
+        return cls(**vars(draws), closed_from=closed_from, closed_until=closed_until)
+
+    def shifted(self, hours: float) -> Self:
+        """The same hits, so many hours later on the clock."""
+        times = ("arrival_hours", "end_hours", "closed_from", "closed_until")
+        return replace(self, **{name: getattr(self, name) + hours for name in times}, _windows={})
+
+    def windows(self, product: Product) -> Windows:
+        """When the hits want a product. Products with the same timing share the answer."""
+        timing = product.needed_hours_before, product.window_hours
+        if timing not in self._windows:
+            if len(self._windows) == _TIMINGS_KEPT:
+                self._windows.clear()
+            self._windows[timing] = self._around_closures(self.arrival_hours - timing[0], timing[1])
+        return self._windows[timing]
+
+    def _around_closures(self, start: Floats, length: float) -> Windows:
+        """Three pieces: before the closure, all that waited for the reopening, and after it."""
+        shut, reopens, end = self.closed_from, self.closed_until, start + length
+        if not length:
+            due = np.where((shut <= start) & (start < reopens), reopens, start)
+            return Windows(np.arange(len(due)), due, due, np.ones(len(due)))
+        paused, resumed = np.clip(shut, start, end), np.clip(reopens, start, end)
+        share = np.diff([start, paused, resumed, end], axis=0) / length
+        kept = share > 0
+        starts, ends = np.array([start, reopens, resumed]), np.array([paused, reopens, end])
+        return Windows(np.nonzero(kept)[1], starts[kept], ends[kept], share[kept])
+
+
+def known_closures(sites: Sequence[Site]) -> Floats:
+    """2 × sites: when each is shut and reopens by sites.csv, or infinity for neither."""
+    closures = np.full((2, len(sites)), np.inf)
+    for number, site in enumerate(sites):
+        if site.closed_until:
+            shut = in_hours(site.closed_from) if site.closed_from else -np.inf
+            closures[:, number] = shut, in_hours(site.closed_until)
+    return closures
+
+
+class Closure(NamedTuple):
+    """When a site is shut. It is `known` if sites.csv gives it, which may leave out the start."""
+
+    start: datetime | None
+    end: datetime
+    known: bool
+
+
+def likely_closures(project: Project, hits: StormDraws, now: float) -> list[Closure | None]:
+    """For each site: the closure in sites.csv or else, if one is as likely as not, the median."""
+    closures: list[Closure | None] = []
+    order = np.argsort(hits.site, kind="stable")
+    at_each = np.split(order, np.searchsorted(hits.site[order], np.arange(1, len(project.sites))))
+    for site, here in zip(project.sites, at_each, strict=False):
+        shut = here[np.isfinite(hits.closed_from[here])]
+        if site.closed_until and in_hours(site.closed_until) > now - _ENDED_BEFORE_HOURS:
+            closures.append(Closure(site.closed_from, site.closed_until, known=True))
+        elif len(shut) >= hits.members / 2:
+            times = (np.median(hours[shut]) for hours in (hits.closed_from, hits.closed_until))
+            start, end = (at_hours(round(60 * (now + hours)) / 60) for hours in times)
+            closures.append(Closure(start, end, known=False))
+        else:
+            closures.append(None)
+    return closures
+
+
+@dataclass(frozen=True, eq=False)
+class StormDemand:
+    """One storm's demand for the simulator: one path, with `units` for each hit of `windows`.
+
+    While the storm's demand lasts, ordinary demand counts as part of it, since empty shelves are
+    then the storm's doing. It is not followed any further.
+    """
+
+    product: Product
+    units: Floats
+    windows: Windows
+    paths: int = 1
+
+    @cached_property
+    def changes(self) -> Sequence[float]:
+        """When the storm's demand begins and ends, if it has any."""
+        wanted = self.units[self.windows.hit] > 0
+        if not wanted.any():
+            return ()
+        return self.windows.start[wanted].min(), self.windows.end[wanted].max()
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        first, last = self.changes or (np.inf, np.inf)
+        ordinary, _ = ExpectedDemand(self.product).between(start, min(end, last))
+        shares = self.windows.share_before(end) - self.windows.share_before(start)
+        surge = np.full((1, 1), self.units[self.windows.hit] @ shares)
+        return (ordinary, surge) if end <= first else (0 * ordinary, ordinary + surge)

@@ -1,0 +1,74 @@
+"""What the monthly plan tells storm advice: the worth of leftovers, and the cost of a shortage."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from stormstock.inputs.records import Product
+from stormstock.inventory.costs import Costs, after_the_season
+from stormstock.inventory.curve import CostCurves
+from stormstock.policies.monthly.context import SeasonSample
+from stormstock.policies.monthly.product_plan import fill_rate_penalty
+from stormstock.policies.storm.case import LOOK_AHEAD
+
+STORM_LASTS = timedelta(days=7)
+# Each month that a leftover waits costs at least this share of its price. Otherwise a product
+# with no holding cost would be bought in bulk on the faintest threat.
+LEAST_HOLDING = 0.01
+_LEVELS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonValue:
+    """The monthly plan's view of a storm that is on the map at `now`.
+
+    Attributes:
+        rest: The season from STORM_LASTS later.
+        whole: The season from its start, if any product has a least fill rate.
+    """
+
+    now: datetime
+    rest: SeasonSample
+    whole: SeasonSample | None
+
+    def costs(self, product: Product) -> Costs:
+        if self.whole:
+            product = with_fill_rate_penalty(self.whole, product)
+        return Costs.of_one_storm(product, self.leftovers(product))
+
+    def leftovers(self, product: Product) -> CostCurves:
+        """Minus the worth of stock left after the storm: the plan's cost-to-go, within bounds.
+
+        A unit is worth at least its salvage. It is worth less than its price, because what the
+        season alone calls for is the monthly plan's to buy.
+        """
+        price = product.price(self.now.month)
+        holding = max(product.holding_cost, LEAST_HOLDING * price)
+        product = replace(product, holding_cost=holding, on_hand=0.0, counted_on=None)
+        orders = self.rest.project.orders_of(product)
+        later = [order for order in orders if order.arrives >= self.now + LOOK_AHEAD]
+        problem = self.rest.problem(product, later)
+        tail = after_the_season(
+            product, problem.terms.salvage, problem.terms.shortage[0] - problem.terms.relief
+        )
+        problem = replace(problem, terms=replace(problem.terms, leftovers=tail))
+        curves, state = problem.policy.cost_to_go[0], problem.demand.seasons.chain.start
+        levels = curves.levels[-1] * np.linspace(0, 1, _LEVELS) ** 2
+        worth = -np.diff(curves.at(state, levels + problem.terms.supply[0])) / np.diff(levels)
+        worth = np.minimum.accumulate(np.minimum(worth, price - holding))
+        return CostCurves.from_slopes(levels, -np.maximum(worth, product.salvage_value))
+
+
+def with_fill_rate_penalty(season: SeasonSample, product: Product) -> Product:
+    """The product with the shortage cost at which a whole season's plan meets its least fill rate.
+
+    To hold the rate storm by storm would be to buy for a hurricane on a 2% threat.
+    """
+    if not product.min_fill_rate:
+        return product
+    stock = product.lead_time_months * product.monthly_demand
+    problem = season.problem(replace(product, on_hand=stock, counted_on=None), orders=())
+    return replace(
+        product, shortage_cost=product.shortage_cost + fill_rate_penalty(season, problem)
+    )
