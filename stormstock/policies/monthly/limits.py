@@ -15,9 +15,10 @@ from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.parallel import Executor, for_each
 from stormstock.policies.monthly.context import PlanningContext
+from stormstock.policies.monthly.fill_rate import with_dearer_shortage
 from stormstock.policies.monthly.first_order import branches_of
 from stormstock.policies.monthly.order_up_to import Limits, Targets, WithinLimits
-from stormstock.policies.monthly.product_plan import OrderPlan, with_dearer_shortage
+from stormstock.policies.monthly.product_plan import OrderPlan
 from stormstock.policies.monthly.season_tree import SeasonTree
 from stormstock.policies.monthly.shared_model import Binding, Share, shortage_floors, solve_shared
 from stormstock.policies.monthly.terms import Month, Terms

@@ -8,11 +8,16 @@ from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandPaths
 from stormstock.inputs.records import Product
 from stormstock.inventory.simulator import Outcome
-from stormstock.policies.monthly.context import PlanningContext, SeasonSample
-from stormstock.policies.monthly.fill_rate import extra_shortage_cost
+from stormstock.policies.monthly.context import PlanningContext
+from stormstock.policies.monthly.fill_rate import (
+    fill_basis,
+    fill_rate_penalty,
+    outcome_with,
+    with_dearer_shortage,
+)
 from stormstock.policies.monthly.first_order import first_order
 from stormstock.policies.monthly.foresight import foresight_cost
-from stormstock.policies.monthly.order_up_to import OrderUpTo, Targets, WithinLimits
+from stormstock.policies.monthly.order_up_to import OrderUpTo, Targets
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.terms import Terms
 
@@ -72,7 +77,7 @@ def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Proble
         target_stock=planned.policy.targets,
         for_mean_demand=problem.targets_for_mean_demand(),
         wanted=DemandPaths(*(units.astype(np.float32) for units in wanted)),
-        fill_basis=_fill_basis(context, problem, wanted),
+        fill_basis=fill_basis(context, problem, wanted),
     ), planned
 
 
@@ -83,45 +88,14 @@ def solve_product(context: PlanningContext, product: Product) -> OrderPlan:
     return replace(plan, quantity=quantity, objective=objective, reduction_loss=loss)
 
 
-def fill_rate_penalty(sample: SeasonSample, problem: Problem) -> float:
-    """What must be added to the cost of a shortage for the plan to meet a least fill rate."""
-    if not (goal := problem.demand.product.min_fill_rate):
-        return 0.0
-    wanted = problem.demand.on(sample.out_of_sample)
-    basis = max(_fill_basis(sample, problem, wanted), 1e-9)
-
-    def fill_rate_with(extra: float) -> float:
-        return 1 - _outcome(sample, problem, extra, wanted).short.mean() / basis
-
-    return extra_shortage_cost(fill_rate_with, goal, problem.terms.scale)
-
-
-def _fill_basis(sample: SeasonSample, problem: Problem, wanted: DemandPaths) -> float:
-    basis = float(wanted.total.sum(axis=1).mean())
-    promised = problem.demand.product.min_fill_rate
-    return max(basis, sample.season_demand(problem.demand)) if promised else basis
-
-
 def higher_fill_rates(context: PlanningContext, plan: OrderPlan) -> list[tuple[float, float]]:
     """Some fill rates above a product's own, each with what it adds to the expected cost."""
     problem = context.problem(plan.product)
     shortage = problem.terms.shortage[0] + plan.extra_shortage
     extras = [plan.extra_shortage + shortage * more for more in (0, 1, 4, 15)]
-    now, *others = (_outcome(context, problem, extra, plan.wanted) for extra in extras)
+    now, *others = (outcome_with(context, problem, extra, plan.wanted) for extra in extras)
     found = [(plan.fill_rate(now), 0.0)]
     for outcome in others:
         if plan.fill_rate(outcome) > found[-1][0] + 0.002:
             found.append((plan.fill_rate(outcome), float((outcome.cost - now.cost).mean())))
     return found[1:]
-
-
-def with_dearer_shortage(problem: Problem, extra: float) -> Problem:
-    return replace(problem, terms=replace(problem.terms, shortage=problem.terms.shortage + extra))
-
-
-def _outcome(context: SeasonSample, problem: Problem, extra: float, wanted: DemandPaths) -> Outcome:
-    """Plan as if a shortage cost more, and pay what it really costs."""
-    planned = with_dearer_shortage(problem, extra)
-    states = context.out_of_sample.states
-    rule = OrderUpTo(problem.terms, planned.best_order(), planned.targets(), states)
-    return WithinLimits([rule]).simulate([wanted])[0]

@@ -54,7 +54,7 @@ class DecisionTable:
 
 
 class _Future(NamedTuple):
-    """S, F and M, each as members × levels."""
+    """S, F and M, each as levels × members."""
 
     served: Floats
     first_reach: Floats
@@ -82,32 +82,31 @@ def orders_allowed(case: Case, threat: Threat) -> int:
 
 def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 0) -> DecisionTable:
     """Work back from the last advisory at which an order could help, to the one `after`."""
-    arrivals = arrival_hours(case, threat)
-    places = shortfall.place(arrivals)
-    reachable = shortfall.reachable.astype(np.float32)
-    need = shortfall.reachable[places.min()]
+    places = shortfall.place(arrival_hours(case, threat))
     useful = _worth_weighing(case, shortfall.reachable.sum(axis=1)[places])
     steps = int(np.clip((_CELLS / max(useful.any(axis=1).sum(), 1)) ** 0.5, STEPS, MOST_STEPS))
     levels = _levels(case, shortfall.reachable[places.min() :], steps).astype(np.float32)
-    outlay = np.array([_outlay(case, delivery, levels) for delivery in case.deliveries])
+    outlay = np.array([_outlay(case, each, levels) for each in case.deliveries], dtype=np.float32)
     fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
+    reachable = shortfall.reachable[:, : threat.studied].astype(np.float32)
+    need = reachable[places.min()]
 
-    nothing = np.zeros((len(need), len(levels)), dtype=np.float32)
-    futures = [_Future(nothing, nothing, glut(case, shortfall, need, levels))] * len(fewer)
+    money = glut(case, shortfall.left[: threat.studied], need, levels)
+    futures = [_Future(0 * money, 0 * money, money)] * len(fewer)
     order_to, freight = {}, {}
     for k in np.flatnonzero(useful.any(axis=1))[::-1].tolist():
         if k > after:
-            reach = {f: reachable[places[k, f]] for f in np.flatnonzero(useful[k]).tolist()}
-            stage = _Stage(case, threat, k, levels, outlay, reach, reachable[places.min()])
+            outlook, choices = threat.outlooks[k, : threat.studied], np.flatnonzero(useful[k])
+            stage = _Stage(case.gain, outlook, levels, outlay, choices, reachable[places[k]], need)
             solved = [stage.solve(futures[n], futures[fewer[n]]) for n in range(1, len(fewer))]
             futures = [futures[0], *(future for future, _, _ in solved)]
-            stay = np.tile(np.arange(len(levels)), (threat.averaging[k].shape[0], 1))
-            order_to[k] = np.array([stay, *(level for _, level, _ in solved)])
-            freight[k] = np.array([0 * stay, *(choice for _, _, choice in solved)])
+            stay = np.tile(np.arange(len(levels)), (outlook.max() + 1, 1))
+            order_to[k] = np.array([stay, *(level.T for _, level, _ in solved)])
+            freight[k] = np.array([0 * stay, *(choice.T for _, _, choice in solved)])
 
-    then, reach_now = futures[fewer[-1]], reachable[places[0], :, None]
-    more = then.served_with(levels, reach_now) - np.minimum(levels, reach_now)
-    follow_up = (case.gain * more + then.money).mean(axis=1, dtype=float)
+    then, units, reach = futures[fewer[-1]], levels[:, None], reachable[places[0], None]
+    more = then.served_with(units, reach) - np.minimum(units, reach)
+    follow_up = (case.gain * more + then.money).mean(axis=2, dtype=float)
     return DecisionTable(levels.astype(float), order_to, freight, follow_up)
 
 
@@ -116,76 +115,72 @@ class _Stage:
     """One advisory to come.
 
     Attributes:
-        reach: By useful freight, the shortfall that an order placed then can reach.
+        outlook: Each member's.
+        outlay: Freight × level before × level after.
+        choices: The freight that is worth weighing.
+        reach: Freight × members: the shortfall that an order placed then can reach.
         need: The shortfall that any order can reach.
     """
 
-    case: Case
-    threat: Threat
-    advisory: int
+    gain: float
+    outlook: Ints
     levels: Floats
     outlay: Floats
-    reach: dict[int, Floats]
+    choices: Ints
+    reach: Floats
     need: Floats
 
     def solve(self, waiting: _Future, ordering: _Future) -> tuple[_Future, Ints, Ints]:
-        """The future from here, and by outlook and level, the level to order up to and freight."""
+        """The future from here, and by level and outlook, the level to order up to and freight."""
         level, choice = self._decide(waiting, ordering)
-        outlook, size = self.threat.outlooks[self.advisory], len(self.levels)
-        member, before = np.nonzero((level != np.arange(size))[outlook])
-        after, freight = level[outlook[member], before], choice[outlook[member], before]
-        by_freight = np.zeros((len(self.outlay), len(outlook)), dtype=np.float32)
-        by_freight[list(self.reach)] = list(self.reach.values())
-        reach, then = by_freight[freight, member], _Future(*(a[member, after] for a in ordering))
+        before, members = np.arange(len(self.levels))[:, None], len(self.outlook)
+        units, outlay = self.levels[level] - self.levels[before], self.outlay[choice, before, level]
+        cells = np.flatnonzero((level != before).take(self.outlook, axis=1))
+        row, member = np.divmod(cells, members)
+        state = row * level.shape[1] + self.outlook.take(member)
+        then = _Future(*(array.take(level.take(state) * members + member) for array in ordering))
+        reach = self.reach.take(choice.take(state) * members + member)
 
         future = _Future(*(array.copy() for array in waiting))
-        future.served[member, before] = then.served_with(
-            self.levels[after] - self.levels[before], reach
-        )
-        future.first_reach[member, before] = np.maximum(then.first_reach, reach)
-        future.money[member, before] = then.money - self.outlay[freight, before, after]
+        future.served.put(cells, then.served_with(units.take(state), reach))
+        future.first_reach.put(cells, np.maximum(then.first_reach, reach))
+        future.money.put(cells, then.money - outlay.take(state))
         return future, level, choice
 
     def _decide(self, waiting: _Future, ordering: _Future) -> tuple[Ints, Ints]:
-        levels, gain = self.levels, self.case.gain
-        averaging = self.threat.averaging[self.advisory]
+        levels, sizes = self.levels[:, None], np.bincount(self.outlook)
+        means = np.zeros((len(self.outlook), len(sizes)), dtype=np.float32)
+        means[np.arange(len(means)), self.outlook] = 1 / sizes[self.outlook]
         # Only members with a shortfall still in reach can be served, and they are often few.
-        in_reach = np.maximum.reduce(
-            [
-                *self.reach.values(),
-                waiting.first_reach.max(axis=1),
-                ordering.first_reach.max(axis=1),
-            ]
-        )
-        short = np.flatnonzero(in_reach[: self.threat.studied])
-        of_short, most = averaging[:, short], self.need[short, None]
-        served = np.minimum(levels + waiting.served[short], most)
-        best = gain * (of_short @ served) + averaging @ waiting.money
-        level = np.tile(np.arange(len(levels)), (len(best), 1))
-        choice, tie = np.zeros_like(level), _TIE * abs(gain) * levels[-1]
+        short = np.flatnonzero(self.reach.any(axis=0))
+        gains, need = self.gain * means[short], self.need[short]
+        served = np.minimum(levels + waiting.served.take(short, axis=1), need)
+        best = served @ gains + waiting.money @ means
+        level = np.tile(np.arange(len(levels))[:, None], len(sizes))
+        choice, tie = np.zeros_like(level), _TIE * abs(self.gain) * levels[-1]
 
-        before, after = np.triu_indices(len(levels), 1)
-        later, first_reach = ordering.served[short], ordering.first_reach[short]
-        with_all = np.minimum(levels + later, most)[:, after]
-        money = averaging @ ordering.money
-        for freight, reach in self.reach.items():
-            reach = reach[short, None]
-            added = np.minimum(later + reach, np.maximum(first_reach, reach))[:, after]
-            served = np.minimum(with_all, levels[before] + added)
-            totals = np.zeros((len(best), len(levels), len(levels)))
-            totals[:, before, after] = gain * (of_short @ served)
-            totals += money[:, None, :] - self.outlay[freight]
-            better = totals.max(axis=2) > best + tie
-            best[better], choice[better] = totals.max(axis=2)[better], freight
-            level[better] = totals.argmax(axis=2)[better]
+        later, first_reach = (array.take(short, axis=1) for array in ordering[:2])
+        with_all, money = np.minimum(levels + later, need), ordering.money @ means
+        totals = np.zeros((len(levels), *best.shape), dtype=np.float32)
+        for freight in self.choices.tolist():
+            reach = self.reach[freight, short]
+            added = np.minimum(later + reach, np.maximum(first_reach, reach))
+            for x in range(len(levels) - 1):
+                totals[x, x + 1 :] = (
+                    np.minimum(with_all[x + 1 :], levels[x] + added[x + 1 :]) @ gains
+                )
+            options = totals + money - self.outlay[freight, :, :, None]
+            better = (most := options.max(axis=1)) > best + tie
+            best[better], choice[better] = most[better], freight
+            level[better] = options.argmax(axis=1)[better]
         return level, choice
 
 
-def glut(case: Case, shortfall: Shortfall, need: Floats, levels: Floats) -> Floats:
-    """Members × levels: how much less than the first unit's worth the leftovers come to."""
+def glut(case: Case, left: Floats, need: Floats, levels: Floats) -> Floats:
+    """Levels × members: how much less than the first unit's worth the leftovers come to."""
     if not case.costs.leftovers:
-        return np.zeros((len(need), len(levels)), dtype=np.float32)
-    extra, left = np.maximum(levels - need[:, None], 0), shortfall.left[:, None]
+        return np.zeros((len(levels), len(need)), dtype=np.float32)
+    extra = np.maximum(levels[:, None] - need, 0)
     worth = case.costs.worth_of(left + extra) - case.costs.worth_of(left)
     return (worth - case.costs.salvage * extra).astype(np.float32)
 

@@ -55,6 +55,6 @@ def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: DecisionT
 
 def best_by_outlook(plans: list[Rollout], threat: Threat) -> Rollout:
     """Of plans that order nothing now, the best for each outlook of the next advisory."""
-    means = np.array([threat.averaging[1] @ plan.saving for plan in plans])
+    means = np.array([threat.means(1, plan.saving) for plan in plans])
     best, members = means.argmax(axis=0)[threat.outlooks[1]], np.arange(threat.hits.members)
     return Rollout(*np.array([astuple(plan) for plan in plans])[best, :, members].T)

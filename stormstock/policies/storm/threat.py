@@ -1,10 +1,8 @@
 """What a storm may do to the sites, and when the planner will know more."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import in_hours
@@ -41,17 +39,10 @@ class Threat:
     outlooks: Ints
     studied: int
 
-    @cached_property
-    def averaging(self) -> list[csr_array]:
-        """For each advisory, the matrix that takes values by member to their means by outlook."""
-        studied, members = np.arange(self.studied), self.hits.members
-        return [
-            csr_array(
-                ((1 / np.bincount(outlook)[outlook]).astype(np.float32), (outlook, studied)),
-                (outlook.max() + 1, members),
-            )
-            for outlook in self.outlooks[:, : self.studied]
-        ]
+    def means(self, advisory: int, values: Floats) -> Floats:
+        """The mean of the studied members' values, in each outlook of an advisory."""
+        outlook = self.outlooks[advisory, : self.studied]
+        return np.bincount(outlook, values[: self.studied]) / np.bincount(outlook)
 
 
 def simulate_at(

@@ -9,7 +9,7 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.costs import Costs, after_the_season
 from stormstock.inventory.curve import CostCurves
 from stormstock.policies.monthly.context import SeasonSample
-from stormstock.policies.monthly.product_plan import fill_rate_penalty
+from stormstock.policies.monthly.fill_rate import fill_rate_penalty
 from stormstock.policies.storm.case import LOOK_AHEAD
 
 STORM_LASTS = timedelta(days=7)
