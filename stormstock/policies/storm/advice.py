@@ -138,10 +138,14 @@ def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
         if saving > 0 and (_is_real(ordering.saving - waiting.saving - trifle) or not can_wait):
             return _Choice((order, ordering), saving, waiting)
 
-    if whole and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
-        ordering = follow(case, threat, shortfall, whole, 0)
-        if ordering.saving.mean() >= (1 - _TRIFLE) * waiting.saving.mean():
-            return _Choice((whole, ordering), float(ordering.saving.mean()), waiting)
+    if whole and can_wait and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
+        ordering = tried.get(whole) or follow(case, threat, shortfall, whole, 0)
+        saving = float(ordering.saving.mean())
+        if saving > (1 + _TRIFLE) * waiting.saving.mean():
+            put_off = [follow(case, threat, shortfall, whole, 1)]
+            waiting = best_by_outlook([waiting, *put_off], threat)
+        if saving >= (1 - _TRIFLE) * waiting.saving.mean():
+            return _Choice((whole, ordering), saving, waiting)
     return _Choice(None, single, waiting)
 
 

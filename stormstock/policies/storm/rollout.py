@@ -57,4 +57,6 @@ def best_by_outlook(plans: list[Rollout], threat: Threat) -> Rollout:
     """Of plans that order nothing now, the best for each outlook of the next advisory."""
     means = np.array([threat.means(1, plan.saving) for plan in plans])
     best, members = means.argmax(axis=0)[threat.outlooks[1]], np.arange(threat.hits.members)
-    return Rollout(*np.array([astuple(plan) for plan in plans])[best, :, members].T)
+    mixed = Rollout(*np.array([astuple(plan) for plan in plans])[best, :, members].T)
+    # The choice by outlook can fit the studied members' noise, and then does worse overall.
+    return max([mixed, *plans], key=lambda plan: plan.saving.mean())
