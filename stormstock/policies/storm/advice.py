@@ -129,7 +129,7 @@ def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
     if tried := search_orders(case, threat, shortfall, table):
         order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
         saving = float(ordering.saving.mean())
-        trifle = _TRIFLE * max(saving, 0)
+        trifle = _trifle(case, ordering)
         if _is_real(ordering.saving - waiting.saving - trifle) and can_wait:
             # The orders now were costed exactly, so to be fair, cost the same orders put off.
             best_first = sorted(tried, key=lambda each: -tried[each].saving.mean())
@@ -140,13 +140,19 @@ def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
 
     if whole and can_wait and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
         ordering = tried.get(whole) or follow(case, threat, shortfall, whole, 0)
-        saving = float(ordering.saving.mean())
-        if saving > (1 + _TRIFLE) * waiting.saving.mean():
+        saving, trifle = float(ordering.saving.mean()), _trifle(case, ordering)
+        if saving > waiting.saving.mean() + trifle:
             put_off = [follow(case, threat, shortfall, whole, 1)]
             waiting = best_by_outlook([waiting, *put_off], threat)
-        if saving >= (1 - _TRIFLE) * waiting.saving.mean():
+        if saving >= waiting.saving.mean() - trifle:
             return _Choice((whole, ordering), saving, waiting)
     return _Choice(None, single, waiting)
+
+
+def _trifle(case: Case, plan: Rollout) -> float:
+    """A difference too small to act on. A huge shortage cost must not make every sum look small."""
+    spend = case.unit_cost() * plan.ordered.mean()
+    return _TRIFLE * float(np.clip(plan.saving.mean(), 0, 10 * spend))
 
 
 def _is_real(savings: Floats) -> bool:
