@@ -7,12 +7,17 @@ from stormstock.inputs.tables import cells
 
 @dataclass(frozen=True)
 class Column:
-    """A column. Its aliases count only in a file that lacks its own name."""
+    """A column. Its aliases count only in a file that lacks its own name.
+
+    A `lenient` one decides nothing, so it never stops a run: a cell that cannot be read is blank,
+    and of two such columns the first counts.
+    """
 
     name: str
     kind: cells.Kind
     required: bool = False
     aliases: tuple[str, ...] = ()
+    lenient: bool = False
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,7 @@ PRODUCTS = Schema(
         Column("space", cells.amount),
         Column("min_fill_rate", cells.rate),
         Column("supplier", cells.name),
-        Column("description", cells.name),
+        Column("description", cells.name, lenient=True),
         Column("demand_hours", cells.amount),
     ),
     unique=("product",),

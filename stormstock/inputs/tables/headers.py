@@ -40,8 +40,9 @@ def check_header(
     """Report columns that are missing, repeated or perhaps misspelt."""
     positions = locate_columns(header, schema)
     keys = [heading_key(heading) for heading in header]
+    lenient = {column.name for column in schema.columns if column.lenient}
     for name, position in positions.items():
-        if keys.count(keys[position]) > 1:
+        if keys.count(keys[position]) > 1 and name not in lenient:
             findings.problems.add(file, "the column appears twice. Keep one.", row, name)
 
     absent = [column for column in schema.columns if column.name not in positions]

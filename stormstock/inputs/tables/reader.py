@@ -97,6 +97,8 @@ def _parse_row(
                 faults[column.name] = f"{quote(text)} {error}"
         elif column.required:
             faults[column.name] = "the cell is empty. Fill it in, or delete the row."
+        if column.lenient:
+            faults.pop(column.name, None)
     return values, faults
 
 
