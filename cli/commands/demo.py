@@ -20,11 +20,12 @@ from stormstock.results.storm import AdviceResult
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
 STORM = DATA / "demo"
+ADVISED_ON = (1, 5, 17)
 OPEN_ORDERS = "open_orders.csv"
 
 
 class Demo(PlanResult):
-    """April's plan, and the advice on each advisory of a storm in September."""
+    """April's plan, and the advice on some advisories of a storm in September."""
 
     storm: tuple[AdviceResult, ...]
 
@@ -37,9 +38,10 @@ def run(arguments: Namespace) -> Demo:
 
     # By September the planner has brought the files up to date, as the advice expects.
     shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
+    paths = [str(path) for path in sorted(STORM.glob("*.fstadv.*"))]
     storm = [
-        run_flow("storm_advice", folder, advisory=str(path), offline=True)
-        for path in sorted(STORM.glob("*.fstadv.*"))
+        run_flow("storm_advice", folder, advisory=paths[n - 1], past=paths[: n - 1], offline=True)
+        for n in ADVISED_ON
     ]
     demo = Demo.model_validate(april | {"storm": storm})
     return demo.replace(alerts=distinct_alerts(demo, *demo.storm))
@@ -59,7 +61,7 @@ def show(demo: Demo) -> None:
 
     storm = demo.storm
     table(
-        "In September, a FICTIONAL storm: the advice as each advisory comes",
+        "In September, a FICTIONAL storm: the advice as it draws near",
         (
             "Product",
             *(f"{day_and_hour(each.issued, each.timezone)}, {each.wind_kt} kt" for each in storm),

@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 import sys
 from datetime import UTC, datetime, timedelta
@@ -7,6 +8,7 @@ import pytest
 from fictional_advisories import ISSUED, TRACK, advisory_text
 from processes import query
 
+from cli.commands.demo import ADVISED_ON
 from cli.main import main
 from stormstock.jobs.advise import advice_id
 from stormstock.reports.storm.markdown import advice_markdown
@@ -130,14 +132,15 @@ def test_the_view_shows_a_correction_and_not_its_original(advise, shop):
     assert len(results.history(shop).summaries) == 2
 
 
+@pytest.mark.slow
 def test_the_demos_storm_turns_wait_into_order(stormstock, example):
-    first, second, last = (
-        [
-            advice["action"]
-            for advice in stormstock("advise", path, "--project", example, "--dry-run")["advice"]
-        ]
-        for path in sorted((DATA / "demo").glob("*.fstadv.*"))
-    )
+    paths = sorted((DATA / "demo").glob("*.fstadv.*"))
+    shutil.copy(DATA / "demo/open_orders.csv", example)
+    storm = [
+        stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in ADVISED_ON
+    ]
+    assert not any(document["alerts"] for document in storm)
+    first, second, last = ([each["action"] for each in document["advice"]] for document in storm)
     assert "order" not in first + second
     assert ("wait", "wait", "order") in zip(first, second, last, strict=True)
 
