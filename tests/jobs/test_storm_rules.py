@@ -1,0 +1,194 @@
+"""The rules of a business in a storm, from its files to the advice.
+
+A fictional hurricane runs due north along 86°W at 10 kt. Its gales reach the shop near hour 60.
+"""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from fictional_advisories import ISSUED, advisory_text
+
+from stormstock import get_advice, load_project, read_advisory
+from stormstock.clock import HOUR
+from stormstock.jobs.accept import accept
+from stormstock.jobs.season_value import season_value
+from stormstock.policies.storm import methods
+from stormstock.results.storm import AdviceResult
+from stormstock.storage import results
+
+WATER = {"unit_cost": 4, "shortage_cost": 12, "salvage_value": 2, "counted_on": "2031-09-15"}
+
+
+@pytest.fixture(autouse=True)
+def _few_members(monkeypatch):
+    monkeypatch.setattr(methods, "MEMBERS", 400)
+
+
+def write_shop(folder, products, freight=("Truck,12,",), surge=("ts,1000",), site="", settings=""):
+    """`products` gives, by name, how each differs from WATER."""
+    rows = [{"product": name} | WATER | changes for name, changes in products.items()]
+    columns = list(dict.fromkeys(column for row in rows for column in row))
+    files = {
+        "products.csv": [
+            ",".join(columns),
+            *(",".join(str(row.get(column, "")) for column in columns) for row in rows),
+        ],
+        "sites.csv": ["site,lat,lon,closed_from,closed_until", f"Port,{site or '28,-86,,'}"],
+        "surge.csv": [
+            "product,site,wind,mean",
+            *(f"{name},*,{row}" for name in products for row in surge),
+        ],
+        "delivery.csv": ["delivery,lead_time_hours,product", *freight],
+        "stormstock.toml": [settings],
+    }
+    for name, lines in files.items():
+        (folder / name).write_text("\n".join(lines) + "\n")
+
+
+def advise(folder, hour, storm="al012031", start_lat=16.5, issued=ISSUED):
+    """The advice at an hour of the storm, with its whole past."""
+    *past, latest = (
+        read_advisory(
+            advisory_text(
+                storm,
+                then // 6 + 1,
+                issued=issued + then * HOUR,
+                track=[(h, start_lat + (then + h) / 6, -86, 90) for h in (0, 12, 24, 48, 72, 96)],
+            )
+        )
+        for then in range(0, hour + 1, 6)
+    )
+    return AdviceResult.model_validate(get_advice(load_project(folder), latest, past=past))
+
+
+def keep(folder, result):
+    results.keep(folder, "advice", f"{result.storm}-{result.advisory}", result.to_json())
+
+
+def alerts(result):
+    return {alert.code: alert.message for alert in result.alerts}
+
+
+def test_demand_that_has_begun_can_still_be_met_for_the_rest_of_its_window(tmp_path):
+    early = {"needed_hours_before": 48}
+    write_shop(tmp_path, {"Spread": early, "AtOnce": early | {"demand_hours": 0}})
+    spread, at_once = advise(tmp_path, 24).advice
+    # The window runs from hour 12 to 60, and a truck comes at hour 36.
+    assert spread.action == "order" and spread.quantity == pytest.approx(500, abs=120)
+    assert at_once.action == "none" and at_once.chance_of_running_out > 0.9
+
+
+@pytest.mark.parametrize(("closure", "warned"), [(",", False), (",2031-09-20 12:00", True)])
+def test_an_order_that_arrives_at_a_shut_site_says_so(tmp_path, closure, warned):
+    write_shop(tmp_path, {"Water": {"needed_hours_before": 48}}, site=f"28,-86,{closure}")
+    if warned:  # Only a slow truck is worth sending at once to a site that reopens on hour 117.
+        (tmp_path / "delivery.csv").write_text("delivery,lead_time_hours\nTruck,90\n")
+    result = advise(tmp_path, 24)
+    assert result.advice[0].action == "order"
+    assert ("arrives_while_closed" in alerts(result)) == warned
+
+
+def test_a_site_is_shut_from_its_gales_unless_its_closure_is_known(tmp_path):
+    write_shop(tmp_path, {"Water": {}})
+    (site,) = advise(tmp_path, 48).sites
+    assert abs(site.closed_from - site.likely_arrival) < HOUR and not site.closure_known
+    assert (site.closed_until - site.closed_from) / HOUR == pytest.approx(48, abs=3)
+
+    write_shop(tmp_path, {"Water": {}}, site="28,-86,2031-09-17 15:00,2031-09-22 10:00-05:00")
+    (site,) = advise(tmp_path, 48).sites
+    assert (site.closed_from, site.closed_until) == (ISSUED + 48 * HOUR, ISSUED + 168 * HOUR)
+    assert site.closure_known
+
+
+def test_a_staples_order_hardly_depends_on_its_salvage(tmp_path):
+    staple = {"monthly_demand": 3000, "holding_cost": 0.05, "shortage_cost": 6, "on_hand": 400}
+    products = {"Blank": staple | {"salvage_value": ""}, "High": staple | {"salvage_value": 3.8}}
+    write_shop(tmp_path, products, freight=["Truck,48,"], surge=["ts,1000", "cat1,3000"])
+    blank, high = advise(tmp_path, 12).advice
+    assert blank.quantity > 1000 and blank.quantity == pytest.approx(high.quantity, rel=0.1)
+
+
+def test_at_the_seasons_end_only_what_sells_anyway_is_worth_more_than_salvage(tmp_path):
+    write_shop(tmp_path, {"Water": {}})
+    project = load_project(tmp_path)
+    season, (water,) = season_value(project, ISSUED + timedelta(days=60)), project.products
+    assert season.costs(water).salvage == pytest.approx(2, abs=0.1)
+    assert season.costs(replace(water, monthly_demand=3000)).salvage > 3.5
+
+
+def test_freight_for_all_is_not_quietly_assumed_for_a_slow_product(tmp_path):
+    slow = {"lead_time_months": 3}
+    products = {"Imported": slow, "Arranged": slow, "Local": {}}
+    write_shop(tmp_path, products, freight=["Truck,12,", "Truck,18,Arranged"])
+    message = alerts(advise(tmp_path, 24))["freight_assumed"]
+    assert [name for name in products if name in message] == ["Imported"]
+
+
+def test_a_least_fill_rate_raises_a_storm_order(tmp_path):
+    thin = {"shortage_cost": 4.4, "salvage_value": 0, "holding_cost": 0.3}
+    products = {"Plain": thin, "Promised": thin | {"min_fill_rate": 0.95}}
+    write_shop(tmp_path, products, freight=["Truck,48,"], surge=["ts,1000", "cat1,3000"])
+    plain, promised = advise(tmp_path, 12).advice
+    assert promised.quantity > plain.quantity + 500
+
+
+@pytest.mark.slow
+def test_a_storms_budget_lasts_the_whole_storm_and_goes_first_to_what_saves_most(tmp_path):
+    early = {"needed_hours_before": 24}
+    products = {"Snacks": early | {"shortage_cost": 8}, "Water": early | {"shortage_cost": 40}}
+    write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
+    spent, warned = dict.fromkeys(products, 0), False
+    for hour in range(6, 60, 6):
+        result = advise(tmp_path, hour)
+        keep(tmp_path, result)
+        if result.to_order:
+            accept(tmp_path, [], result.issued)
+        for each in result.to_order:
+            spent[each.product] += each.spend
+        warned |= "storm_budget" in alerts(result)
+    # Each product wants 1,000 units at 4.
+    assert 4500 < sum(spent.values()) <= 5000 and spent["Water"] >= 3800 and warned
+
+
+def test_a_near_miss_sells_only_what_is_wanted_before_the_wind(tmp_path):
+    products = {
+        "Before": {"needed_hours_before": 6},
+        "At": {},
+        "After": {"needed_hours_before": -6},
+    }
+    write_shop(tmp_path, products, surge=["near,500", "ts,0"], site="28,-83.3,,")
+    before, at, after = advise(tmp_path, 48).advice
+    assert before.expected_demand > 300 and at.expected_demand == after.expected_demand == 0
+
+
+def test_the_later_of_two_storms_finds_the_stock_that_the_earlier_leaves(tmp_path):
+    write_shop(tmp_path, {"Water": {"on_hand": 1200}})
+    later = {"storm": "al022031", "start_lat": 14, "issued": ISSUED + 36 * HOUR}
+    (alone,) = advise(tmp_path, 0, **later).advice
+    first = advise(tmp_path, 36)
+    keep(tmp_path, first)
+    second = advise(tmp_path, 0, **later)
+    assert first.advice[0].expected_demand == pytest.approx(1000, rel=0.1)
+    assert alone.action == "none" and "taken off" in alerts(second)["other_storm"]
+    (water,) = second.advice
+    assert (water.quantity or water.ready_quantity) == pytest.approx(800, abs=120)
+
+
+@pytest.mark.slow
+def test_real_storms(shared, stormstock):
+    def on(case, storm, number):
+        paths = sorted((shared / "noaa/advisories/tcm" / storm).iterdir())[:number]
+        document = stormstock("advise", *paths, "--project", shared / "cases" / case, "--dry-run")
+        return document["advice"], [alert["code"] for alert in document["alerts"]]
+
+    assert on("demand-cliff", "al092022", 14)[0][0]["action"] == "order"
+    assert on("after-landfall", "al092021", 19)[0][0]["action"] == "order"
+    assert "freight_assumed" in on("lead-time", "al092022", 5)[1]
+    (water,), codes = on("truck-in-hurricane", "al092021", 10)
+    assert water["action"] == "wait" or "arrives_while_closed" in codes
+    blank, high = (
+        each["quantity"] or each["ready_quantity"]
+        for each in on("staple-salvage", "al092022", 5)[0]
+    )
+    assert blank and blank == pytest.approx(high, rel=0.25)
