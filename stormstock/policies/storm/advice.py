@@ -24,6 +24,8 @@ _HALF_A_UNIT = 0.5
 # An order that adds less than this share to what waiting saves is not worth the paperwork.
 _TRIFLE = 0.003
 _ALL_BUT_CERTAIN = 0.95
+# An arrival is flagged if this share of the demand is expected at sites that are shut by then.
+_SHUT_SHARE = 0.35
 # Below this chance of running out, people are told that no order is needed.
 REAL_CHANCE = 0.01
 
@@ -45,6 +47,8 @@ class Advice:
         reopens_hours: If an order arrives while the sites that want most of it are shut, when
             they are likely to reopen.
         held_by_budget: Without the storm's budget, the best single order would be larger.
+        top_up_chance: With an order: that later advisories call for more.
+        top_up_quantity: The usual total of those later orders.
         reason: Why a product is not assessed, or why a shortage draws no order. The intensity
             rule also says here why an order goes by its freight.
         cutting_point: By the intensity rule: the nearest chance of becoming extreme at which
@@ -68,6 +72,8 @@ class Advice:
     expected_demand: float | None = None
     reopens_hours: float | None = None
     held_by_budget: bool = False
+    top_up_chance: float | None = None
+    top_up_quantity: int | None = None
 
 
 def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None = None) -> Advice:
@@ -103,7 +109,7 @@ def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None 
         none = replace(none, held_by_budget=cost > case.budget)
     if choice.order:
         return _order(none, case, threat, shortfall, *choice.order)
-    if _is_real(choice.waiting.saving):
+    if _is_real(choice.waiting.saving - _trifle(case, shortfall, choice.waiting)):
         return _wait(none, case, shortfall, choice.waiting)
     return replace(none, reason=_why_not(case, shortfall))
 
@@ -129,30 +135,33 @@ def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
     if tried := search_orders(case, threat, shortfall, table):
         order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
         saving = float(ordering.saving.mean())
-        trifle = _trifle(case, ordering)
+        trifle = _trifle(case, shortfall, ordering)
         if _is_real(ordering.saving - waiting.saving - trifle) and can_wait:
             # The orders now were costed exactly, so to be fair, cost the same orders put off.
             best_first = sorted(tried, key=lambda each: -tried[each].saving.mean())
             put_off = [follow(case, threat, shortfall, each, 1) for each in best_first[:3]]
             waiting = best_by_outlook([waiting, *put_off], threat)
-        if saving > 0 and (_is_real(ordering.saving - waiting.saving - trifle) or not can_wait):
+        if saving > trifle and (
+            _is_real(ordering.saving - waiting.saving - trifle) or not can_wait
+        ):
             return _Choice((order, ordering), saving, waiting)
 
     if whole and can_wait and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
         ordering = tried.get(whole) or follow(case, threat, shortfall, whole, 0)
-        saving, trifle = float(ordering.saving.mean()), _trifle(case, ordering)
+        saving, trifle = float(ordering.saving.mean()), _trifle(case, shortfall, ordering)
         if saving > waiting.saving.mean() + trifle:
             put_off = [follow(case, threat, shortfall, whole, 1)]
             waiting = best_by_outlook([waiting, *put_off], threat)
-        if saving >= waiting.saving.mean() - trifle:
+        if saving >= max(waiting.saving.mean() - trifle, trifle):
             return _Choice((whole, ordering), saving, waiting)
     return _Choice(None, single, waiting)
 
 
-def _trifle(case: Case, plan: Rollout) -> float:
-    """A difference too small to act on. A huge shortage cost must not make every sum look small."""
-    spend = case.unit_cost() * plan.ordered.mean()
-    return _TRIFLE * float(np.clip(plan.saving.mean(), 0, 10 * spend))
+def _trifle(case: Case, shortfall: Shortfall, plan: Rollout) -> float:
+    """A saving too small to be worth an order: beside what orders save, or beside all the demand."""
+    # A huge shortage cost must not make every sum look small.
+    saving = np.clip(plan.saving.mean(), 0, 10 * case.unit_cost() * plan.ordered.mean())
+    return _TRIFLE * float(max(saving, 2 * case.unit_cost() * shortfall.wanted.mean()))
 
 
 def _is_real(savings: Floats) -> bool:
@@ -173,18 +182,25 @@ def _order(
     to_come = np.bincount(
         windows.hit, windows.share - windows.share_before(arrives), len(hits.site)
     )
-    reached = case.surge.units(hits) * to_come
+    wanted = case.surge.units(hits)
+    reached = wanted * to_come
     by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
     shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
-    mostly_shut = reached[shut].sum() > reached.sum() / 2
+    # What a shut site wanted earlier counts too, since the truck may well be headed there.
+    mostly_shut = any(each[shut].sum() > _SHUT_SHARE * each.sum() for each in (reached, wanted))
+    more = plan.ordered - order.quantity
     return replace(
         _following(none, shortfall, plan),
         action="order",
         quantity=order.quantity,
         delivery=delivery,
         chance_too_late=_chance(np.minimum(today, order.quantity) - in_time),
+        top_up_chance=_chance(more),
+        top_up_quantity=lots.round_up(case.product, float(np.median(more[more > 0])))
+        if more.any()
+        else None,
         site_shares=tuple(by_site.tolist()),
-        reopens_hours=float(np.average(hits.closed_until[shut], weights=reached[shut]))
+        reopens_hours=float(np.average(hits.closed_until[shut], weights=wanted[shut]))
         if mostly_shut
         else None,
     )
@@ -218,4 +234,4 @@ def _why_not(case: Case, shortfall: Shortfall) -> str:
     fastest = min(delivery.lead_time_hours for delivery in usable)
     if shortfall.reachable[shortfall.place(fastest)].sum() < shortfall.short.sum() / 2:
         return "an order is unlikely to arrive in time"
-    return "an order would cost more than it is likely to save"
+    return "an order would save little or nothing over its cost"

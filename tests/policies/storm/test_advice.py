@@ -180,6 +180,13 @@ def test_it_does_not_wait_when_that_would_only_put_off_the_same_order():
     assert advice.cost_now == pytest.approx(advice.cost_waiting, rel=0.01)
 
 
+def test_no_truck_is_sent_for_a_few_units_beside_a_large_demand():
+    surge = SurgeTable.of([Surge("tarps", "store 2", "ts", 1000)], SITES)
+    case = Case(TARPS, surge, (Delivery("van", 6),), ISSUED)
+    assert advise(replace(case, stock=999), threat()).action == "none"
+    assert advise(replace(case, stock=900), threat()).action in ("order", "wait")
+
+
 def test_it_never_waits_on_a_last_advisory():
     case = case_of(replace(SHOP, deliveries=(Delivery("van", 6),)), TARPS, ADVISORY.storm, ISSUED)
     assert advise(case, threat()).action == "wait"
