@@ -102,7 +102,7 @@ def main() -> int:
         counts = check(project, past)
         totals.update(counts)
         for fault in filter(counts.get, FAULTS):
-            print(f"{past[-1].storm} advisory {past[-1].number}: {fault}")
+            print(f"{past[-1].storm} advisory {past[-1].number}: {fault}", flush=True)
     for name, count in totals.items():
         print(f"{count:6,} {name}")
     return int(any(totals[fault] for fault in FAULTS))

@@ -74,8 +74,8 @@ def test_demand_that_has_begun_can_still_be_met_for_the_rest_of_its_window(tmp_p
     early = {"needed_hours_before": 48}
     write_shop(tmp_path, {"Spread": early, "AtOnce": early | {"demand_hours": 0}})
     spread, at_once = advise(tmp_path, 24).advice
-    # The window runs from hour 12 to 60, and a truck comes at hour 36.
-    assert spread.action == "order" and spread.quantity == pytest.approx(500, abs=120)
+    # The window runs from hour 12 to 60, and a truck comes at hour 36, so half is lost.
+    assert spread.action == "order" and spread.expected_short == pytest.approx(500, abs=120)
     assert at_once.action == "none" and at_once.chance_of_running_out > 0.9
 
 
