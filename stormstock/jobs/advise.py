@@ -102,13 +102,13 @@ def advice_result(
         for product, each in zip(reviewed.project.products, decided, strict=True)
     )
     fit_date = bundle.storm_fits().as_of
+    chances = chances.replace(sites=with_closures(chances.sites, decision.closures))
     result = AdviceResult(
-        **chances.model_dump(exclude={"alerts", "warnings", "sites"}),
-        sites=with_closures(chances.sites, decision.closures),
+        **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
         alerts=(
             *reviewed.alerts,
-            *advice_alerts(reviewed.project, decision.advice, reviewed.spent),
+            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances),
             *_too_old(advisory, datetime.now(UTC)),
             *reviewed.other_storms,
             *skipped,

@@ -1,23 +1,25 @@
 """What a buyer should know about the advised orders before placing them."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
+from stormstock.clock import HOUR
 from stormstock.inputs.project import Project
+from stormstock.inventory.costs import purchase_price
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
+from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.results.alerts import Alert
+from stormstock.results.storm import WindsResult
 from stormstock.text import listed
 
 
-def advice_alerts(project: Project, advice: Sequence[Advice], spent: float) -> Iterator[Alert]:
+def advice_alerts(
+    project: Project, advice: Sequence[Advice], spent: float, winds: WindsResult
+) -> Iterator[Alert]:
     pairs = list(zip(project.products, advice, strict=True))
-    if shut := [product.name for product, each in pairs if each.reopens_hours is not None]:
-        hours = max(each.reopens_hours or 0 for each in advice)
-        yield Alert(
-            "arrives_while_closed",
-            f"The order of {listed(shut)} is likely to arrive while the sites that want most of it "
-            f"are shut, which may last until about {hours:.0f} hours after this advisory. Have it "
-            "delivered outside the storm's path, or held until they reopen.",
-        )
+    if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
+        yield _arrives_while_closed(shut, winds)
     own_freight = {delivery.product for delivery in project.deliveries}
     if slow := [
         product.name
@@ -38,8 +40,40 @@ def advice_alerts(project: Project, advice: Sequence[Advice], spent: float) -> I
         if a.held_by_budget and (a.chance_of_running_out or 0) >= REAL_CHANCE
     ]
     if budget is not None and held:
-        yield Alert(
-            "storm_budget",
-            f"The storm budget of {budget:,.0f}, of which {spent:,.0f} is spent, holds down the "
-            f"orders of {listed(held)}. More would be worth buying.",
+        message = (
+            f"The storm budget of {budget:,.0f} holds down the orders of {listed(held)}. "
+            f"Earlier orders have used {spent:,.0f}."
         )
+        now = sum(
+            each.quantity * purchase_price(product, winds.issued.month, each.delivery)
+            for product, each in pairs
+        )
+        kept = budget - spent - now
+        if kept >= 1 and any(each.action == "wait" or each.top_up_quantity for each in advice):
+            message += f" After these orders, {kept:,.0f} is kept for later advisories."
+        if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
+            message += f" A min_fill_rate gives {listed(first)} first call on the money."
+        yield Alert("storm_budget", f"{message} More would be worth buying.")
+
+
+def _arrives_while_closed(orders: Mapping[str, Advice], winds: WindsResult) -> Alert:
+    """Name the sites that are likely to be shut on arrival, with the most wanted first."""
+    wanted: Counter[str] = Counter()
+    shut = set()
+    for order in orders.values():
+        arrives = winds.issued + HOUR * (order.delivery.lead_time_hours if order.delivery else 0)
+        for site, share in zip(winds.sites, order.site_shares, strict=True):
+            wanted[site.site] += math.ceil(share * order.quantity)
+            if site.closed_until and (site.closed_from or arrives) <= arrives < site.closed_until:
+                shut.add(site.site)
+    ranked = [name for name, _ in wanted.most_common()]
+    # While no one site is likely to be hit, the order is for those that may be.
+    sites = [name for name in ranked if name in shut] or [name for name in ranked if wanted[name]]
+    reopens = winds.issued + HOUR * max(order.reopens_hours or 0 for order in orders.values())
+    return Alert(
+        "arrives_while_closed",
+        f"The order of {listed(list(orders))} is likely to arrive during a closure at "
+        f"{listed(sites or ranked)}, which may last until about "
+        f"{day_and_hour(reopens, winds.timezone)}. Have it delivered outside the storm's path, "
+        "or held until then.",
+    )

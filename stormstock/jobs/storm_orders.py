@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 
+from stormstock.clock import HOUR
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.records import Delivery, OpenOrder, Product
+from stormstock.inventory.costs import purchase_price
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
 from stormstock.storage.ledger import Ledger
@@ -35,7 +37,7 @@ def spent_on(storm: str, project: Project, past: Sequence[Summary], ledger: Ledg
     """The cost of a storm's orders so far.
 
     An accepted order costs what the advice said, for the quantity in its row, or as advised if
-    its row is gone. Any other row marked with the storm costs its list price.
+    its row is gone. Any other row marked with the storm is priced by its lead time.
     """
     rows = [order for order in project.open_orders if order.storm == storm]
     spent = 0.0
@@ -51,10 +53,20 @@ def spent_on(storm: str, project: Project, past: Sequence[Summary], ledger: Ledg
                 rows = [each for each in rows if each is not row]
                 spent += (row or order).quantity * prices[order.product]
     products = {product.name: product for product in project.products}
-    return spent + sum(
-        row.quantity * products[row.product].price((row.placed or row.arrives).month)
-        for row in rows
-    )
+    return spent + sum(_typed_cost(row, products[row.product], project) for row in rows)
+
+
+def _typed_cost(row: OpenOrder, product: Product, project: Project) -> float:
+    """The cost by the slowest freight that is quick enough, or else by the dearest."""
+    choices = project.deliveries_of(product)
+    hours = (row.arrives - row.placed) / HOUR if row.placed else 0
+    if in_time := [each for each in choices if each.lead_time_hours <= hours]:
+        freight: Delivery | None = max(
+            in_time, key=lambda each: (each.lead_time_hours, -each.premium)
+        )
+    else:
+        freight = max(choices, key=lambda each: each.premium, default=None)
+    return row.quantity * purchase_price(product, (row.placed or row.arrives).month, freight)
 
 
 def _row_of(order: OpenOrder, rows: Sequence[OpenOrder]) -> OpenOrder | None:

@@ -88,6 +88,9 @@ def product_advice(
         spend=advice.quantity * purchase_price(product, issued.month, delivery),
         expected_short=advice.expected_short,
         expected_demand=advice.expected_demand,
+        arrives_while_closed=advice.reopens_hours is not None,
+        top_up_chance=advice.top_up_chance,
+        top_up_quantity=advice.top_up_quantity,
     )
 
 

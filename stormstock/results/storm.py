@@ -91,6 +91,9 @@ class ProductAdvice(Record):
     spend: Money = 0
     expected_short: Units | None = None
     expected_demand: Units | None = None
+    arrives_while_closed: bool = False
+    top_up_chance: Chance | None = None
+    top_up_quantity: int | None = None
 
 
 class AdviceResult(WindsResult):

@@ -8,12 +8,17 @@ from datetime import timedelta
 
 import pytest
 from fictional_advisories import ISSUED, advisory_text
+from notice_documents import advice
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
+from stormstock.inputs.records import Delivery, OpenOrder
 from stormstock.jobs.accept import accept
 from stormstock.jobs.season_value import season_value
+from stormstock.jobs.storm_alerts import advice_alerts
+from stormstock.jobs.storm_orders import spent_on
 from stormstock.policies.storm import methods
+from stormstock.policies.storm.advice import Advice
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
 
@@ -87,6 +92,12 @@ def test_an_order_that_arrives_at_a_shut_site_says_so(tmp_path, closure, warned)
     result = advise(tmp_path, 24)
     assert result.advice[0].action == "order"
     assert ("arrives_while_closed" in alerts(result)) == warned
+    assert result.advice[0].arrives_while_closed == warned
+    if warned:
+        assert (
+            "at Port, which may last until about Sat 20 Sep"
+            in alerts(result)["arrives_while_closed"]
+        )
 
 
 def test_a_site_is_shut_from_its_gales_unless_its_closure_is_known(tmp_path):
@@ -192,3 +203,23 @@ def test_real_storms(shared, stormstock):
         for each in on("staple-salvage", "al092022", 5)[0]
     )
     assert blank and blank == pytest.approx(high, rel=0.25)
+
+
+@pytest.mark.parametrize(("hours", "cost"), [(72, 400), (48, 400), (30, 500), (6, 800)])
+def test_a_typed_order_pays_for_the_freight_that_it_needs(tmp_path, hours, cost):
+    write_shop(tmp_path, {"Water": {}})
+    project = replace(
+        load_project(tmp_path),
+        deliveries=(Delivery("Air", 12, 1), Delivery("Rush", 24, 0.25), Delivery("Truck", 48)),
+        open_orders=(OpenOrder("Water", 100, ISSUED + hours * HOUR, ISSUED, "al012031"),),
+    )
+    assert spent_on("al012031", project, [], {}) == cost
+
+
+def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
+    products = {"Snacks": {}, "Water": {"min_fill_rate": 0.95}}
+    write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
+    held = Advice("order", 100, chance_of_running_out=0.5, held_by_budget=True)
+    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, advice("none"))
+    assert "4,000 is kept for later advisories" in alert.message
+    assert "gives Water first call" in alert.message

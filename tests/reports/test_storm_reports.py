@@ -4,6 +4,7 @@ import csv
 import html
 import io
 import re
+from datetime import timedelta
 
 import openpyxl
 import pytest
@@ -13,13 +14,14 @@ from notice_documents import advice
 from cli.commands.advise import show
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
+from stormstock.reports.storm.advice_tables import outlook_tables
 from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.reports.storm.changes import changes_since
 from stormstock.reports.storm.files import save_reports
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
 from stormstock.reports.storm.page import advice_page
-from stormstock.reports.storm.winds_words import day_and_hour
+from stormstock.reports.storm.winds_words import day_and_hour, site_table
 from stormstock.results.alerts import Alert
 from stormstock.storage import results
 
@@ -131,7 +133,9 @@ def test_the_page_on_a_phone(open_page):
 def test_only_a_real_storm_links_to_nhc():
     ian = result_of(SAFE, name="Ian", storm="al092022", fictional=False)
     for render in (advice_page, advice_markdown):
-        assert "https://www.nhc.noaa.gov/archive/2022/IAN.shtml" in render(ian, None)
+        assert "https://www.nhc.noaa.gov/archive/2022/al09/al092022.fstadv.001.shtml" in render(
+            ian, None
+        )
         assert "nhc.noaa.gov" not in render(ian.replace(fictional=True), None)
 
 
@@ -167,3 +171,35 @@ def test_the_order_lists_go_by_supplier_and_keep_text_as_text():
     assert (acme["description"], acme["packs"], bay["supplier"]) == ("'=1+1", "5", "Bay")
     assert acme["arrives"] == "2031-09-02 21:30-05:00"
     assert (waiting["action"], waiting["quantity"], waiting["arrives"]) == ("wait", "0", "")
+
+
+@pytest.mark.parametrize(
+    ("fields", "phrase"),
+    [
+        ({"arrives_while_closed": True}, "shut on arrival"),
+        ({"top_up_chance": 0.6, "top_up_quantity": 48}, "more may follow: about 48, 60%"),
+    ],
+)
+def test_an_order_carries_its_cautions(outputs, fields, phrase):
+    for result, times in ((result_of(ORDER), 0), (result_of(ORDER, ORDER | fields), 1)):
+        shown = outputs(result) | {"csv": orders_csv(result).decode()}
+        for name in ("page", "terminal", "workbook", "csv"):
+            assert " ".join(shown[name].split()).count(phrase) == times, name
+
+
+def test_the_headline_counts_likely_shortages_and_the_workbook_names_them(outputs):
+    shown = outputs(result_of(ORDER | SHORT, SHORT, WAIT, ORDER | {"chance_of_running_out": 0.2}))
+    assert "Likely to run out even if you follow this: 2 products." in shown["message"]
+    for phrase in ("p1 (Thing 1): the chance of running out is 60%", "p2 (Thing 2): wait"):
+        assert phrase in shown["workbook"]
+
+
+@pytest.mark.parametrize(("days", "rows"), [(1, ["Tampa (likely shut now)"]), (-1, [])])
+def test_a_site_that_the_winds_have_reached_is_shut_or_has_reopened(days, rows):
+    result = result_of(SAFE)
+    start, end = (result.issued + timedelta(days=n) for n in (-2, days))
+    site = result.sites[0].replace(p34=0.1, closed_from=start, closed_until=end)
+    result = result.replace(sites=[site])
+    closures = [table for table in outlook_tables(result) if table.kind == "closures"]
+    assert [row[0] for table in closures for row in table.plain_rows] == rows
+    assert site_table(result).plain_rows[0][-1] == "already came"

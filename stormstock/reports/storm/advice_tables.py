@@ -11,11 +11,13 @@ from stormstock.reports.storm.advice_words import (
     groups,
     label,
     may_run_out,
+    shut_on_arrival,
+    top_up,
     why_unsure,
 )
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
-from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted, listed
 
 _MOST_NAMES = 30
@@ -33,7 +35,7 @@ def order_tables(result: AdviceResult) -> list[Table]:
                 (
                     label(order),
                     Cell(f"{order.quantity:,}", _packs(order)),
-                    Cell(day_and_hour(order.arrives, result.timezone), f"by {order.delivery}"),
+                    Cell(day_and_hour(order.arrives, result.timezone), _freight(order)),
                     f"{order.spend:,.0f}",
                 )
                 for order in each.orders
@@ -93,7 +95,10 @@ def _shortages(result: AdviceResult) -> Table:
         for reason, products in _by_reason(each for each in at_risk if each.action == "none")
     ]
     if rows:
-        notes.append("Units are averages over the ways the storm may go, if you follow the advice.")
+        notes.append(
+            "Units are averages over the ways the storm may go, if you follow this advice and "
+            "place the orders that later advisories call for."
+        )
     return Table("risk", "May run out", ("Product", "Units short", "Chance"), rows, notes)
 
 
@@ -116,13 +121,19 @@ def _closures(result: AdviceResult) -> Table:
     def when(time: datetime | None, otherwise: str) -> str:
         return day_and_hour(time, result.timezone) or otherwise
 
-    closing = [site for site in result.sites if site.closed_from or site.closed_until]
+    def basis(site: SiteChances) -> str:
+        if site.closure_known:
+            return "as you entered"
+        # Once the winds have come, p34 is only the chance of more.
+        begun = site.closed_from and site.closed_from <= result.issued
+        return "likely shut now" if begun else f"{percent(site.p34)} chance"
+
+    closing = [
+        site for site in result.sites if site.closed_until and site.closed_until > result.issued
+    ]
     rows = [
         (
-            Cell(
-                site.site,
-                "as you entered" if site.closure_known else f"{percent(site.p34)} chance",
-            ),
+            Cell(site.site, basis(site)),
             when(site.closed_from, "already"),
             when(site.closed_until, "not known"),
         )
@@ -157,6 +168,10 @@ def _by_reason(products: Iterable[ProductAdvice]) -> list[tuple[str | None, list
 
 def _names(products: Iterable[ProductAdvice]) -> str:
     return listed([str(label(advice)) for advice in products], _MOST_NAMES)
+
+
+def _freight(order: ProductAdvice) -> str:
+    return "; ".join(filter(None, [f"by {order.delivery}", shut_on_arrival(order), top_up(order)]))
 
 
 def _packs(order: ProductAdvice) -> str | None:

@@ -11,6 +11,8 @@ from stormstock.text import counted
 
 # From this chance of running out, ordering nothing is shown as a risk.
 REAL_CHANCE = 0.01
+# From this chance, the headline counts a product as likely to run out.
+LIKELY = 0.5
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
 ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget"}
 # In the order shown: whatever needs the planner's attention comes before what does not.
@@ -87,6 +89,8 @@ def headline(result: AdviceResult) -> list[str]:
 
     if why := doubt(result):
         lines.append(f"The figures may be wrong, because {why}.")
+    if short := sum((each.chance_of_running_out or 0) >= LIKELY for each in result.advice):
+        lines.append(f"Likely to run out even if you follow this: {counted(short, 'product')}.")
     if risks := kinds.get("risk"):
         lines.append(f"{counted(len(risks), 'product')} may run out with no order advised.")
     if waiting := kinds.get("wait"):
@@ -131,6 +135,7 @@ def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
         case "order":
             arrives = day_and_hour(advice.arrives, result.timezone)
             text = f"order {advice.quantity:,} now by {advice.delivery}, to arrive {arrives}"
+            text = "; ".join(filter(None, [text, shut_on_arrival(advice), top_up(advice)]))
             text += _risk_left(advice)
         case "wait":
             text = _wait(advice, result.timezone) + _risk_left(advice)
@@ -145,6 +150,17 @@ def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
         case _:
             text = "no order is needed on this advisory; the chance of running out is under 1%"
     return f"{label(advice)}: {text}."
+
+
+def shut_on_arrival(order: ProductAdvice) -> str | None:
+    return "sites may be shut on arrival" if order.arrives_while_closed else None
+
+
+def top_up(order: ProductAdvice) -> str | None:
+    """The later orders that an order's chance of running out counts on."""
+    if not order.top_up_quantity or (chance := order.top_up_chance or 0) < REAL_CHANCE:
+        return None
+    return f"more may follow: about {order.top_up_quantity:,}, {percent(chance)}"
 
 
 def why_unsure(result: AdviceResult) -> str:

@@ -4,8 +4,15 @@ from zoneinfo import ZoneInfo
 
 from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
 from stormstock.reports.orders.workbook import Column, workbook
-from stormstock.reports.storm.advice_words import alerts_in_order, headline
+from stormstock.reports.storm.advice_words import (
+    alerts_in_order,
+    headline,
+    may_run_out,
+    shut_on_arrival,
+    top_up,
+)
 from stormstock.reports.storm.winds_words import day_and_hour, heading
+from stormstock.reports.tables import Cell
 from stormstock.results.storm import AdviceResult, ProductAdvice
 
 COLUMNS = (
@@ -22,6 +29,9 @@ COLUMNS = (
     "unit_cost",
     "spend",
     "sentence",
+    "arrives_while_closed",
+    "top_up_quantity",
+    "top_up_chance",
 )
 
 
@@ -35,11 +45,24 @@ def orders_xlsx(result: AdviceResult) -> bytes:
         result.to_order,
         title=f"Orders for {result.name}, advisory {result.advisory}",
         warnings=[alert.message for alert in alerts_in_order(result)],
-        notes=[heading(result), *headline(result)],
+        notes=[heading(result), *headline(result), *_to_watch(result)],
         reference=f"Order for {heading(result)}",
         delivery_columns=[Column("Freight", 16), Column("Arrives", 23)],
-        delivery=lambda order: [order.delivery or "", day_and_hour(order.arrives, result.timezone)],
+        delivery=lambda order: [order.delivery or "", _arrival(order, result.timezone)],
     )
+
+
+def _arrival(order: ProductAdvice, timezone: str) -> str:
+    return str(Cell(day_and_hour(order.arrives, timezone), shut_on_arrival(order)))
+
+
+def _to_watch(result: AdviceResult) -> list[str]:
+    """The advice on each product that waits, may run out or may need a further order."""
+    return [
+        each.sentence
+        for each in result.advice
+        if each.action in ("wait", "not_assessed") or may_run_out(each) or top_up(each)
+    ]
 
 
 def _row(advice: ProductAdvice, result: AdviceResult) -> OrderRow:

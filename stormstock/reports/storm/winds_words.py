@@ -1,11 +1,11 @@
 """The winds at the sites in words, the same in the terminal, in Prefect and on the page."""
 
 from datetime import datetime
-from urllib.parse import quote
 from zoneinfo import ZoneInfo
 
+from stormstock.noaa.feed import archive_url
 from stormstock.reports.tables import Table
-from stormstock.results.storm import WindsResult
+from stormstock.results.storm import SiteChances, WindsResult
 
 DISCLAIMER = (
     "Computed by stormstock from NHC's forecast. "
@@ -49,10 +49,10 @@ def heading(winds: WindsResult) -> str:
 
 
 def nhc_page(winds: WindsResult) -> str | None:
-    """The address of NHC's list of its advisories on the storm, unless the storm is fictional."""
+    """The address of the advisory in NHC's archive, unless the storm is fictional."""
     if winds.fictional:
         return None
-    return f"https://www.nhc.noaa.gov/archive/{winds.storm[-4:]}/{quote(winds.name.upper())}.shtml"
+    return archive_url(winds.storm, winds.advisory)
 
 
 def site_table(winds: WindsResult) -> Table:
@@ -61,14 +61,24 @@ def site_table(winds: WindsResult) -> Table:
         (
             site.site,
             *map(percent, (site.p34, site.p50, site.p64)),
-            # Below 1%, the time rests on a handful of simulated storms.
-            *(
-                day_and_hour(time, winds.timezone) if site.p34 >= 0.01 else ""
-                for time in (site.earliest_arrival, site.likely_arrival)
-            ),
+            *_arrivals(site, winds),
         )
         for site in sorted(winds.sites, key=lambda site: threat(site.p34, site.p50, site.p64))
     ]
     title = "Chance of winds within five days, and arrival of 34-kt winds"
     header = ("Site", "34 kt", "50 kt", "64 kt", "Earliest likely", "Most likely")
     return Table("sites", title, header, rows, [KNOTS])
+
+
+def _arrivals(site: SiteChances, winds: WindsResult) -> list[str]:
+    """The earliest likely and the most likely arrival of 34-kt winds."""
+    # A closure that the user did not enter begins with the winds.
+    came = None if site.closure_known else site.closed_from
+    if any(time and time <= winds.issued for time in (came, site.likely_arrival)):
+        return ["", "already came"]
+    # Below 1%, the time rests on a handful of simulated storms.
+    if site.p34 < 0.01:
+        return ["", ""]
+    return [
+        day_and_hour(time, winds.timezone) for time in (site.earliest_arrival, site.likely_arrival)
+    ]
