@@ -24,7 +24,7 @@ class SurgeTable:
 
     @classmethod
     def of(cls, rows: Iterable[Surge], sites: Sequence[Site], *, near: bool = True) -> Self:
-        """A class with no row takes the next lower; a site with no rows takes those of `*`."""
+        """A class with no row takes the next lower; a store with no rows takes `*` × its size."""
         by_site: dict[str, Floats] = {}
         nothing = np.zeros((len(SURGE_CLASSES), 2))
         for row in sorted(rows, key=lambda row: _RISING.index(row.wind)):
@@ -35,7 +35,12 @@ class SurgeTable:
                     row.sd,
                 )
         otherwise = by_site.get(EVERY_SITE, nothing)
-        table = np.array([by_site.get(site.name, otherwise) for site in sites])
+        table = np.array(
+            [
+                by_site.get(site.name, otherwise * site.size * (site.kind == "store"))
+                for site in sites
+            ]
+        )
         table = table.reshape(len(sites), len(SURGE_CLASSES), 2)
         return cls(table[..., 0].copy(), table[..., 1].copy())
 

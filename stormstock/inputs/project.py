@@ -12,14 +12,14 @@ from stormstock.inputs import schemas, validation
 from stormstock.inputs.assembly import build_products, record_fields
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import check_file_names, find_file, find_table, read_file
-from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.inputs.records import Delivery, Lane, OpenOrder, Product, Site, Stock, Surge
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.tables.reader import Table, read_table
 from stormstock.results.alerts import Alert
 
 _MAX_SETTINGS_BYTES = 1_000_000
-_Row = TypeVar("_Row", OpenOrder, Surge, Delivery)
+_Row = TypeVar("_Row", OpenOrder, Stock, Surge, Delivery)
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,17 @@ class Project:
     alerts: tuple[Alert, ...] = ()
     notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+    stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
+    lanes: tuple[Lane, ...] = ()  # Those of lanes.csv or, without it, the usual ones.
+
+    @property
+    def by_site(self) -> bool:
+        """Whether each site has its own stock."""
+        return self.stock is not None
+
+    def stock_of(self, product: Product) -> list[Stock]:
+        """One product's rows of stock.csv."""
+        return self._stock.get(product.name, [])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -66,6 +77,7 @@ class Project:
             self,
             products=tuple(replace(product, counted_on=None) for product in self.products),
             sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
+            stock=self.stock and tuple(replace(row, counted_on=None) for row in self.stock),
             open_orders=(),
         )
 
@@ -86,6 +98,10 @@ class Project:
     @cached_property
     def _orders(self) -> dict[str | None, list[OpenOrder]]:
         return _by_product(self.open_orders)
+
+    @cached_property
+    def _stock(self) -> dict[str | None, list[Stock]]:
+        return _by_product(self.stock or ())
 
     @cached_property
     def _surge(self) -> dict[str | None, list[Surge]]:

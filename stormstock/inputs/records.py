@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from typing import Literal
 
 # Weakest first: a tropical storm (34 to 63 kt), then the Saffir-Simpson categories.
 WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
@@ -64,6 +65,30 @@ class Site:
     lon: float
     closed_from: datetime | None = None
     closed_until: datetime | None = None
+    kind: Literal["store", "depot"] = "store"
+    size: float = 1.0
+
+
+@dataclass(frozen=True)
+class Stock:
+    """A count of one product at one site."""
+
+    product: str
+    site: str
+    on_hand: float
+    counted_on: date | None = None
+
+
+@dataclass(frozen=True)
+class Lane:
+    """A one-way move. `cost` is for each unit of space, and the loads are for all products."""
+
+    origin: str
+    to: str
+    hours: float
+    cost: float = 0.0
+    min_space: float = 0.0
+    max_space: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -86,6 +111,7 @@ class Delivery:
     premium: float = 0.0
     product: str | None = None
     max_quantity: float = math.inf
+    direct: bool = False  # It can go straight to a store.
 
 
 @dataclass(frozen=True)
@@ -97,3 +123,5 @@ class OpenOrder:
     arrives: datetime
     placed: datetime | None = None
     storm: str | None = None  # The id of the storm that it was placed for; None if monthly.
+    origin: str | None = None  # The site that it left at `placed`, if it is a transfer.
+    to: str | None = None

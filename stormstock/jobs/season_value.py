@@ -19,7 +19,8 @@ _PATHS = 2000
 
 
 def season_value(project: Project, now: datetime) -> SeasonValue:
-    return SeasonValue(now, _sample(project, (now + STORM_LASTS).date()), _whole(project, now))
+    after = min((now + STORM_LASTS).date(), date(season_of(now.date()), 11, 30))
+    return SeasonValue(now, _sample(project, after), _whole(project, now))
 
 
 def with_fill_rates_priced(project: Project, now: datetime) -> tuple[Product, ...]:

@@ -6,6 +6,8 @@ Stored advice is read back as these types, so a new field needs a default.
 from datetime import date, timedelta
 from typing import Annotated, Literal
 
+from pydantic import ConfigDict, Field
+
 from stormstock.results.base import (
     Chance,
     Money,
@@ -39,6 +41,9 @@ class SiteChances(Record):
     closed_from: Time | None = None
     closed_until: Time | None = None
     closure_known: bool = False
+    # With stock by site: when the last truck that is likely to beat the closure leaves, and whence.
+    last_truck: Time | None = None
+    last_truck_from: str | None = None
 
 
 class WindsResult(Published, TracedResult):
@@ -96,6 +101,40 @@ class ProductAdvice(Record):
     top_up_quantity: int | None = None
 
 
+class ShipmentRow(Record):
+    """A purchase, which has no origin, or a transfer, which has no delivery.
+
+    `to` is None if stock is pooled. `cost` is the purchase's price or the lane's charge, `saving`
+    what the shipment is expected to gain after that, and `space` the room that it takes.
+    """
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    product: str
+    origin: str | None = Field(alias="from")
+    to: str | None
+    quantity: int
+    delivery: str | None
+    leaves: Time
+    arrives: Time
+    cost: Money
+    saving: Money | None = None
+    space: Annotated[float, rounded(4)] = 0
+
+
+class SiteShortage(Record):
+    """The units of a product likely to be short at a site.
+
+    `before` is with no new shipment, `after` with today's, and `at_last` with later ones too.
+    """
+
+    site: str
+    product: str
+    before: Units
+    after: Units
+    at_last: Units
+
+
 class AdviceResult(WindsResult):
     correction: bool
     stale: bool
@@ -109,6 +148,8 @@ class AdviceResult(WindsResult):
     superseded: bool = False
     spend: Money = 0
     past_known: bool = True
+    shipments: tuple[ShipmentRow, ...] = ()  # The most valuable first.
+    shortages: tuple[SiteShortage, ...] = ()
 
     @property
     def to_order(self) -> list[ProductAdvice]:

@@ -4,7 +4,7 @@ A fictional hurricane runs due north along 86°W at 10 kt. Its gales reach the s
 """
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from fictional_advisories import ISSUED, advisory_text
@@ -12,7 +12,8 @@ from notice_documents import advice
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
-from stormstock.inputs.records import Delivery, OpenOrder
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.jobs.accept import accept
 from stormstock.jobs.season_value import season_value
 from stormstock.jobs.storm_alerts import advice_alerts
@@ -223,3 +224,10 @@ def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
     (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, advice("none"))
     assert "4,000 is kept for later advisories" in alert.message
     assert "gives Water first call" in alert.message
+
+
+@pytest.mark.parametrize("day", [23, 24, 30])
+def test_leftovers_at_the_end_of_november_are_not_valued_against_the_next_season(day):
+    tarps = Product("tarps", 4, 20, 0.05, 2, surge_per_landfall=500)
+    value = season_value(Project(None, (tarps,)), datetime(2031, 11, day, tzinfo=UTC))
+    assert value.costs(tarps).salvage < 2.2

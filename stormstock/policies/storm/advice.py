@@ -158,7 +158,7 @@ def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
 
 
 def _trifle(case: Case, shortfall: Shortfall, plan: Rollout) -> float:
-    """A saving too small to be worth an order: beside what orders save, or beside all the demand."""
+    """A saving not worth an order: tiny beside what orders save, or beside all the demand."""
     # A huge shortage cost must not make every sum look small.
     saving = np.clip(plan.saving.mean(), 0, 10 * case.unit_cost() * plan.ordered.mean())
     return _TRIFLE * float(max(saving, 2 * case.unit_cost() * shortfall.wanted.mean()))
