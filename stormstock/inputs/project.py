@@ -54,8 +54,12 @@ class Project:
         return tuple(alert.message for alert in self.alerts)
 
     def orders_of(self, product: Product) -> list[OpenOrder]:
-        """The open orders of one product."""
-        return self._orders.get(product.name, [])
+        """The open purchases of one product."""
+        return [order for order in self._orders.get(product.name, []) if not order.origin]
+
+    def transfers_of(self, product: Product) -> list[OpenOrder]:
+        """The open orders of one product that only move it between sites."""
+        return [order for order in self._orders.get(product.name, []) if order.origin]
 
     def surge_of(self, product: Product) -> list[Surge]:
         """One product's rows of surge.csv."""

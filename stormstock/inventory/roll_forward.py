@@ -2,14 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
-from stormstock.clock import in_hours, midnight
-from stormstock.demand.paths import ExpectedDemand
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.clock import at_hours, in_hours, midnight
+from stormstock.demand.paths import ExpectedDemand, ordinary_demand
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.inventory.costs import Costs
-from stormstock.inventory.policy import Shipment
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.simulator import Inventory, Item
+
+# Orders that arrive later than this have nothing to do with the present storm.
+LOOK_AHEAD = timedelta(days=14)
 
 
 def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) -> float:
@@ -56,3 +65,91 @@ def after_sale(
                 orders[place] = replace(order, quantity=order.quantity - taken)
                 units -= taken
     return replace(product, on_hand=max(product.on_hand - units, 0.0)), orders
+
+
+def counts_by_site(
+    project: Project, product: Product, now: datetime
+) -> tuple[Floats, list[datetime]]:
+    """Each site's count, and when it was taken. A site with no row had none at the first count."""
+    rows = project.stock_of(product)
+    units = {row.site: row.on_hand for row in rows}
+    times = {row.site: min(midnight(row.counted_on or now.date()), now) for row in rows}
+    first = min(times.values(), default=midnight(now.date()))
+    return (
+        np.array([units.get(site.name, 0) for site in project.sites], dtype=float),
+        [times.get(site.name, first) for site in project.sites],
+    )
+
+
+def state_by_site(
+    project: Project,
+    product: Product,
+    network: Network,
+    since: datetime,
+    now: datetime,
+    ahead: timedelta = LOOK_AHEAD,
+) -> InventoryState:
+    """Each site's stock as expected at `since`, and what arrives after it until `now + ahead`.
+
+    A shipment has an `origin` only if it has still to be taken off that site's stock. A count
+    that is later than `since` stands as it is, and what it holds is left out of the shipments.
+    """
+    counts, times = counts_by_site(project, product, now)
+    counted = np.array([in_hours(time) for time in times])
+    shipments = _shipments_by_site(project, product, network, counted)
+    restocking, shares = Restocking(network.home, counts), ordinary_shares(project)[:, None]
+    end = in_hours(since)
+    events = {*counted, *(s.leaves for s in shipments), *(s.arrives for s in shipments)}
+    stock, time = counts[:, None].copy(), min(counted.min(), end)
+    for event in sorted({end, *(each for each in events if time <= each < end)}):
+        restocking.serve(stock, shares * ordinary_demand(product, at_hours(time), at_hours(event)))
+        # Until a site is counted, its count is the best guess at its stock.
+        stock[counted >= event, 0] = counts[counted >= event]
+        shipments, time = _move(stock, shipments, event, event < end), event
+
+    coming = []
+    for shipment in shipments:
+        if shipment.arrives >= counted[shipment.to]:
+            coming.append(shipment)
+        else:
+            _load(stock, shipment)
+    last = in_hours(now + ahead)
+    return InventoryState(end, stock, tuple(each for each in coming if each.arrives < last))
+
+
+def _shipments_by_site(
+    project: Project, product: Product, network: Network, counted: Floats
+) -> list[Shipment]:
+    """The open orders that a count has not seen. With no `to`, one goes to the first depot."""
+    number = {site.name: n for n, site in enumerate(project.sites)}
+    shipments = []
+    for order in (*project.orders_of(product), *project.transfers_of(product)):
+        to = number[order.to] if order.to else int(network.receivers[0])
+        shipment = replace(as_shipment(order), to=to)
+        if order.origin and shipment.leaves >= counted[number[order.origin]]:
+            shipments.append(replace(shipment, origin=number[order.origin]))
+        elif shipment.arrives >= counted[to]:
+            shipments.append(shipment)
+    return sorted(shipments, key=lambda shipment: shipment.leaves)
+
+
+def _move(stock: Floats, shipments: list[Shipment], time: float, load: bool) -> list[Shipment]:
+    """Unload what has arrived and, if asked, load what leaves. Returns what is still to arrive."""
+    coming = []
+    for shipment in sorted(shipments, key=lambda each: each.origin is not None):
+        if shipment.arrives <= time or (load and shipment.leaves <= time):
+            shipment = _load(stock, shipment)
+        if shipment.arrives <= time:
+            stock[shipment.to] += shipment.quantity
+        else:
+            coming.append(shipment)
+    return coming
+
+
+def _load(stock: Floats, shipment: Shipment) -> Shipment:
+    """Take a transfer off its origin's stock. It carries no more than is there."""
+    if shipment.origin is None:
+        return shipment
+    loaded = min(float(shipment.quantity), stock[shipment.origin].item())
+    stock[shipment.origin] -= loaded
+    return replace(shipment, quantity=loaded, origin=None)

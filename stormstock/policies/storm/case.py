@@ -16,12 +16,10 @@ from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs, purchase_price
 from stormstock.inventory.policy import InventoryState
-from stormstock.inventory.roll_forward import as_shipment, stock_at
+from stormstock.inventory.roll_forward import LOOK_AHEAD, as_shipment, stock_at
 
 # An earlier count is rolled forward to here, before any winds of the present storm.
 LOOK_BACK = timedelta(days=10)
-# Orders that arrive later than this have nothing to do with the storm.
-LOOK_AHEAD = timedelta(days=14)
 
 
 @dataclass(frozen=True, eq=False)
