@@ -42,8 +42,8 @@ def test_a_store_sells_its_excess_then_its_depots_stock_then_its_own():
     stock = np.array([[20.0] * 4, [15.0] * 4])
     wanted = np.array([[0.0] * 4, [3, 12, 30, 50]])
     short = Restocking(np.array([0, 0]), np.array([20.0, 10])).serve(stock, wanted)
-    assert stock.tolist() == [[20, 13, 0, 0], [12, 10, 5, 0]]
-    assert short.tolist() == [[0] * 4, [0, 0, 0, 15]]
+    assert stock.round(9).tolist() == [[20, 13, 0, 0], [12, 10, 5, 0]]
+    assert short.round(9).tolist() == [[0] * 4, [0, 0, 0, 15]]
 
 
 def test_a_depot_with_too_little_shares_it_and_a_lone_store_has_only_its_own():

@@ -13,7 +13,8 @@ from scipy.sparse import csr_array
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import HOUR
 from stormstock.demand.storm import StormDraws, Windows
-from stormstock.policies.storm.case import LOOK_AHEAD, Case
+from stormstock.inventory.roll_forward import LOOK_AHEAD
+from stormstock.policies.storm.case import Case
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import numpy as np
 from stormstock.inputs.records import Product
 from stormstock.inventory.costs import Costs, after_the_season
 from stormstock.inventory.curve import CostCurves
+from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.policies.monthly.context import SeasonSample
 from stormstock.policies.monthly.fill_rate import fill_rate_penalty
-from stormstock.policies.storm.case import LOOK_AHEAD
 
 STORM_LASTS = timedelta(days=7)
 # Each month that a leftover waits costs at least this share of its price. Otherwise a product
