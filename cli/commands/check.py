@@ -7,7 +7,7 @@ from stormstock.inputs.project import load_project
 from stormstock.jobs.check import describe
 from stormstock.results.check import CheckResult, Row
 
-_TABLES = ("products", "prices", "sites", "surge", "delivery", "open_orders")
+_TABLES = ("products", "prices", "sites", "surge", "delivery", "open_orders", "stock", "lanes")
 _ROWS_SHOWN = 25
 _COLUMNS_SHOWN = 6
 
@@ -38,4 +38,6 @@ def _show_table(name: str, rows: list[Row]) -> None:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.10g}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     return "" if value is None else str(value)

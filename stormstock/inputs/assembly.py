@@ -10,9 +10,10 @@ from stormstock.inputs.tables.reader import Row, Table
 _DEFAULT_SALVAGE_SHARE = 0.7
 
 
-def record_fields(row: Row, name_column: str) -> dict[str, Any]:
+def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
     """A row's values as the fields of its record, which calls `name_column` its name."""
-    return {"name" if key == name_column else key: value for key, value in row.values.items()}
+    renamed = {name_column: "name", "from": "origin"}
+    return {renamed.get(key, key): value for key, value in row.values.items()}
 
 
 def build_products(products: Table, prices: Table, findings: Findings) -> tuple[Product, ...]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings
-from stormstock.inputs.schemas import SCHEMAS
+from stormstock.inputs.schemas import LANES, SCHEMAS
 from stormstock.inputs.settings import SETTINGS_FILE
 from stormstock.inputs.spelling import nearest
 
@@ -61,6 +61,14 @@ def check_file_names(folder: Path, findings: Findings) -> None:
         if meant := nearest(path.name.partition(".")[0], absent, cutoff=0.75):
             text = f"the file is ignored. To have it read, save it as {absent[meant]}."
             findings.warnings.add("file_ignored", path.name, text)
+
+
+def check_unused_lanes(folder: Path, findings: Findings) -> None:
+    """Warn of lanes in a project whose stock is pooled."""
+    for path in _listing(folder):
+        if path.stem.lower() == LANES.name and path.suffix.lower() in _TABLE_SUFFIXES:
+            text = "the file is ignored, since stock is pooled. Give each site's in stock.csv."
+            findings.warnings.add("stock_pooled", path.name, text)
 
 
 def _listing(folder: Path) -> list[Path]:

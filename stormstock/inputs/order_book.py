@@ -7,6 +7,7 @@ from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.files import write_whole
+from stormstock.inputs.assembly import record_fields
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.folders import find_table, read_file
 from stormstock.inputs.records import OpenOrder
@@ -70,7 +71,8 @@ def _read(content: bytes, file: str) -> list[OpenOrder]:
     """The orders in a file's bytes, or none if anything in it is wrong."""
     findings = Findings()
     table = read_table(content, file, OPEN_ORDERS, findings)
-    return [] if findings.problems.lines() else [OpenOrder(**row.values) for row in table.rows]
+    rows = () if findings.problems.lines() else table.rows
+    return [OpenOrder(**record_fields(row)) for row in rows]
 
 
 def _cells(order: OpenOrder) -> dict[str, Cell]:
@@ -80,6 +82,8 @@ def _cells(order: OpenOrder) -> dict[str, Cell]:
         "arrives": order.arrives,
         "placed": order.placed,
         "storm": order.storm,
+        "from": order.origin,
+        "to": order.to,
     }
     return {name: cell for name, cell in cells.items() if cell is not None}
 

@@ -11,10 +11,25 @@ from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
 from stormstock.inputs.assembly import build_products, record_fields
 from stormstock.inputs.findings import EMPTY_FILE, Findings
-from stormstock.inputs.folders import check_file_names, find_file, find_table, read_file
+from stormstock.inputs.folders import (
+    check_file_names,
+    check_unused_lanes,
+    find_file,
+    find_table,
+    read_file,
+)
+from stormstock.inputs.lanes import build_lanes, check_reach, check_space
 from stormstock.inputs.records import Delivery, Lane, OpenOrder, Product, Site, Stock, Surge
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
+from stormstock.inputs.sites import build_sites
+from stormstock.inputs.stock import (
+    build_stock,
+    check_stated_totals,
+    pooled_orders,
+    routed_orders,
+    with_totals,
+)
 from stormstock.inputs.tables.reader import Table, read_table
 from stormstock.results.alerts import Alert
 
@@ -37,7 +52,7 @@ class Project:
     notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
-    lanes: tuple[Lane, ...] = ()  # Those of lanes.csv or, without it, the usual ones.
+    lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
 
     @property
     def by_site(self) -> bool:
@@ -130,9 +145,10 @@ def load_project(folder: Path | str) -> Project:
     prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
     sites = read(schemas.SITES)
     surge = resolve_names(read(schemas.SURGE), "product", catalogue, findings)
-    surge = resolve_names(surge, "site", sites, findings)
+    surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_names(read(schemas.DELIVERY), "product", catalogue, findings)
     open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
+    stock = resolve_names(read(schemas.STOCK), "product", catalogue, findings)
     settings = _load_settings(folder, findings, checksums)
 
     products = build_products(catalogue, prices, findings)
@@ -145,20 +161,63 @@ def load_project(folder: Path | str) -> Project:
     validation.check_surge(surge, sites, products, findings)
     validation.check_deliveries(freight, findings)
     validation.check_open_orders(open_orders, findings)
-    findings.raise_problems()
+    for table, column in ((sites, "kind"), (sites, "size"), (freight, "direct")):
+        validation.check_unread(table, column, stock.present, findings)
 
-    return Project(
+    project = Project(
         folder=folder,
         products=products,
-        sites=tuple(Site(**record_fields(row, "site")) for row in sites.rows),
-        surge=tuple(Surge(**row.values) for row in surge.rows),
+        sites=build_sites(sites, stock.present, findings),
+        surge=tuple(Surge(**row.values) for row in surge.sound_rows()),
         deliveries=deliveries,
-        open_orders=tuple(OpenOrder(**row.values) for row in open_orders.rows),
         settings=settings,
-        alerts=findings.warnings.alerts(),
-        notes=findings.notes.alerts(),
         checksums=checksums,
     )
+    if stock.present:
+        project = _with_stock(project, stock, catalogue, sites, open_orders, findings)
+        project = _with_lanes(project, read(schemas.LANES), catalogue, sites, findings)
+    else:
+        project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
+        check_unused_lanes(folder, findings)
+    findings.raise_problems()
+    return replace(project, alerts=findings.warnings.alerts(), notes=findings.notes.alerts())
+
+
+def _with_stock(
+    project: Project,
+    table: Table,
+    catalogue: Table,
+    sites: Table,
+    orders: Table,
+    findings: Findings,
+) -> Project:
+    if sites.readable and not sites.rows:
+        text = f"there are no sites to hold this stock. List them in {sites.file}."
+        findings.problems.add(table.file, text)
+        return project
+    table = resolve_names(table, "site", sites, findings)
+    stock = build_stock(table, project.products)
+    products = with_totals(project.products, stock)
+    check_stated_totals(catalogue, products, table, findings)
+    for column in ("from", "to"):
+        validation.check_unread(orders, column, True, findings)
+    open_orders = routed_orders(orders, sites, project.sites, products, findings)
+    return replace(project, products=products, stock=stock, open_orders=open_orders)
+
+
+def _with_lanes(
+    project: Project, table: Table, catalogue: Table, sites: Table, findings: Findings
+) -> Project:
+    if not project.sites:
+        return project
+    for column in ("from", "to"):
+        table = resolve_names(table, column, sites, findings, noun="site", wildcard=True)
+    lanes = build_lanes(table, project.sites, findings)
+    # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
+    if not findings.problems.lines():
+        check_reach(table, lanes, project.sites, project.deliveries, findings)
+    check_space(catalogue, project.products, lanes, findings)
+    return replace(project, lanes=lanes)
 
 
 def require_products(folder: Path) -> None:
@@ -184,7 +243,7 @@ def _load_table(
     except InputError as error:
         findings.problems.add_error(error)
         return Table(usual_name, readable=False)
-    return Table(usual_name)
+    return Table(usual_name, present=False)
 
 
 def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) -> Settings:

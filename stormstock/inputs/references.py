@@ -11,11 +11,23 @@ from stormstock.inputs.tables.reader import Table
 _MOST_SUGGESTIONS = 5
 
 
-def resolve_names(table: Table, column: str, listing: Table, findings: Findings) -> Table:
-    """`table` with each name in `column` spelt as `listing` spells it, whatever its case."""
-    names = [row.values[column] for row in listing.rows if column in row.values]
+def resolve_names(
+    table: Table,
+    column: str,
+    listing: Table,
+    findings: Findings,
+    *,
+    noun: str = "",
+    wildcard: bool = False,
+) -> Table:
+    """`table` with each name in `column` spelt as `listing` spells it, whatever its case.
+
+    `noun` is the listing's column, if that has another name. `wildcard` allows `*`.
+    """
+    noun = noun or column
+    names = [row.values[noun] for row in listing.rows if noun in row.values]
     listed = {name.casefold(): name for name in names}
-    if column == "site":
+    if wildcard:
         listed[EVERY_SITE] = EVERY_SITE
 
     rows = []
@@ -35,7 +47,7 @@ def resolve_names(table: Table, column: str, listing: Table, findings: Findings)
                 suggestions[name] = _meant(name, names)
             meant = suggestions.get(name)
             remedy = f"Did you mean {quote(meant)}?" if meant else "Add it there, or correct it."
-            text = f"unknown {column}: {quote(name)} is not in {listing.file}. {remedy}"
+            text = f"unknown {noun}: {quote(name)} is not in {listing.file}. {remedy}"
             findings.problems.add(table.file, text, row.number, column)
     return replace(table, rows=tuple(rows))
 

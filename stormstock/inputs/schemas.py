@@ -9,8 +9,8 @@ from stormstock.inputs.tables import cells
 class Column:
     """A column. Its aliases count only in a file that lacks its own name.
 
-    A `lenient` one decides nothing, so it never stops a run: a cell that cannot be read is blank,
-    and of two such columns the first counts.
+    A `lenient` one may be in a file for another purpose, so the reader never refuses it: a cell
+    that cannot be read is blank, and of two such columns the first counts.
     """
 
     name: str
@@ -22,13 +22,18 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
-    """A table, kept in `name`.csv or `name`.xlsx. No two rows may agree in all of `unique`."""
+    """A table, kept in `name`.csv or `name`.xlsx. No two rows may agree in all of `unique`.
+
+    A `lenient` one may share its name with an unrelated file. A file that lacks a required column
+    is then ignored, with a warning.
+    """
 
     name: str
     columns: tuple[Column, ...]
     unique: tuple[str, ...] = ()
     max_rows: int | None = None
     max_bytes: int = 100_000_000
+    lenient: bool = False
 
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
@@ -77,6 +82,8 @@ SITES = Schema(
         Column("lon", cells.longitude, required=True, aliases=("longitude", "long", "lng")),
         Column("closed_from", cells.moment),
         Column("closed_until", cells.moment),
+        Column("kind", cells.site_kind, lenient=True),
+        Column("size", cells.amount, lenient=True),
     ),
     unique=("site",),
     max_rows=10_000,
@@ -100,6 +107,7 @@ DELIVERY = Schema(
         Column("premium", cells.share),
         Column("product", cells.name, aliases=("sku",)),
         Column("max_quantity", cells.amount),
+        Column("direct", cells.yes_or_no, lenient=True),
     ),
     unique=("delivery", "product"),
 )
@@ -111,7 +119,32 @@ OPEN_ORDERS = Schema(
         Column("arrives", cells.moment, required=True),
         Column("placed", cells.moment),
         Column("storm", cells.storm_id),
+        Column("from", cells.name, lenient=True),
+        Column("to", cells.name, lenient=True),
     ),
 )
+STOCK = Schema(
+    "stock",
+    (
+        _PRODUCT,
+        Column("site", cells.name, required=True),
+        Column("on_hand", cells.amount, required=True),
+        Column("counted_on", cells.day),
+    ),
+    unique=("product", "site"),
+    lenient=True,
+)
+LANES = Schema(
+    "lanes",
+    (
+        Column("from", cells.name, required=True, aliases=("origin",)),
+        Column("to", cells.name, required=True, aliases=("destination",)),
+        Column("hours", cells.amount),
+        Column("cost", cells.amount),
+        Column("min_space", cells.amount),
+        Column("max_space", cells.amount),
+    ),
+    unique=("from", "to"),
+)
 
-SCHEMAS = (PRODUCTS, PRICES, SITES, SURGE, DELIVERY, OPEN_ORDERS)
+SCHEMAS = (PRODUCTS, PRICES, SITES, SURGE, DELIVERY, OPEN_ORDERS, STOCK, LANES)

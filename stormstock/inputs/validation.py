@@ -73,6 +73,18 @@ def check_totals(table: Table, column: str, findings: Findings) -> None:
             findings.warnings.add("total_row", table.file, text, row.number, column)
 
 
+def check_unread(table: Table, column: str, by_site: bool, findings: Findings) -> None:
+    """Report the faults of a lenient column. They stop only a project that has stock by site."""
+    faults = [(row.number, row.unread[column]) for row in table.rows if column in row.unread]
+    if by_site:
+        for number, fault in faults:
+            findings.problems.add(table.file, fault, number, column)
+    elif faults:
+        number, fault = faults[0]
+        text = f"{fault} Until then it is ignored. Rename the column if it means something else."
+        findings.warnings.add("column_ignored", table.file, text, number, column)
+
+
 def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:
     """The cost of a unit that is never sold, for each way of buying that has no limit."""
     for month, month_name in enumerate(MONTH_NAMES, 1):

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from datetime import date
+from typing import Any
 
 from pydantic import JsonValue
 
@@ -29,18 +30,23 @@ def describe(project: Project) -> CheckResult:
         surge=_as_rows(project.surge, schemas.SURGE),
         delivery=_as_rows(project.deliveries, schemas.DELIVERY),
         open_orders=_as_rows(project.open_orders, schemas.OPEN_ORDERS),
+        stock=_as_rows(project.stock or (), schemas.STOCK),
+        lanes=_as_rows(project.lanes, schemas.LANES),
         settings=project.settings.model_dump(mode="json"),
         alerts=(*project.alerts, *project.notes),
     )
 
 
 def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
-    # The one column that is not a field of its record is the record's name.
     columns = [column.name for column in schema.columns]
-    return [
-        {key: _plain(getattr(record, key if hasattr(record, key) else "name")) for key in columns}
-        for record in records
-    ]
+    return [{key: _plain(_field(record, key)) for key in columns} for record in records]
+
+
+def _field(record: object, column: str) -> Any:
+    if column == "from":
+        column = "origin"
+    # The one other column that is not a field of its record is the record's name.
+    return getattr(record, column if hasattr(record, column) else "name")
 
 
 def _plain(value: date | JsonValue) -> JsonValue:

@@ -61,6 +61,12 @@ Code = Literal[
     "surge_without_sites",
     "surge_given_twice",
     "high_premium",
+    "size_applied",
+    "stock_pooled",
+    "destination_assumed",
+    "lanes_estimated",
+    "no_space",
+    "high_lane_cost",
     "more_warnings",
     # Calibration
     "unknown_names_in_sales",

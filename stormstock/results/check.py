@@ -15,4 +15,6 @@ class CheckResult(Result):
     surge: list[Row]
     delivery: list[Row]
     open_orders: list[Row]
+    stock: list[Row]
+    lanes: list[Row]
     settings: dict[str, JsonValue]

@@ -25,6 +25,12 @@ Kind = Callable[[str, Conventions], object]
 FORMULA_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR")
 )
+DEPOT_WORDS = frozenset(
+    ("depot", "dc", "distributioncenter", "distributioncentre", "warehouse", "hub", "stagingarea")
+)
+_STORE_WORDS = frozenset(
+    ("store", "shop", "retail", "supermarket", "branch", "outlet", "shelter", "clinic", "hospital")
+)
 # The last of the marks for degrees, minutes and seconds is often left out.
 _DEGREES = re.compile(
     r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
@@ -115,6 +121,21 @@ def wind(text: str, _: Conventions) -> str:
     if key not in SURGE_CLASSES:
         raise ValueError(f"is not a wind class. Write one of {', '.join(SURGE_CLASSES)}.")
     return key
+
+
+def site_kind(text: str, _: Conventions) -> str:
+    """A word for a store or a depot, in lower case and without spaces."""
+    word = re.sub(r"[\W_]", "", text.lower())
+    if word not in DEPOT_WORDS | _STORE_WORDS:
+        raise ValueError("is not a kind of site. Write store or depot.")
+    return word
+
+
+def yes_or_no(text: str, _: Conventions) -> bool:
+    """Also true or false, and 1 or 0."""
+    if match := re.fullmatch(r"(y|yes|true|x|1(?:[.,]0+)?)|n|no|false|0([.,]0+)?", text.lower()):
+        return bool(match[1])
+    raise ValueError("is neither yes nor no. Write one of them.")
 
 
 def day(text: str, conventions: Conventions) -> date:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from stormstock.errors import InputError
@@ -27,6 +27,7 @@ class Row:
     number: int
     values: dict[str, Any]
     sound: bool  # Every cell was read, and none that is required is missing.
+    unread: Mapping[str, str] = field(default_factory=dict)  # The faults of lenient columns.
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Table:
     file: str
     rows: tuple[Row, ...] = ()
     readable: bool = True
+    present: bool = True  # False if there is no such file, or it is empty or ignored.
 
     def sound_rows(self) -> list[Row]:
         """The rows that have no problem of their own."""
@@ -51,25 +53,35 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
         return Table(file, readable=False)
     if not sheet.header:
         findings.warnings.add("empty_file", file, EMPTY_FILE)
-        return Table(file)
+        return Table(file, present=False)
 
-    check_header(sheet.header, schema, file, sheet.header_row, findings)
     positions = locate_columns(sheet.header, schema)
+    missing = [each.name for each in schema.columns if each.required and each.name not in positions]
+    if missing and schema.lenient:
+        text = (
+            f"the file is ignored, because it has no column {' or '.join(missing)}. "
+            "Correct its headings to have it read, or rename the file."
+        )
+        findings.warnings.add("file_ignored", file, text)
+        return Table(file, present=False)
+    check_header(sheet.header, schema, file, sheet.header_row, findings)
     columns = {
         column: positions[column.name] for column in schema.columns if column.name in positions
     }
-    complete = all(column in columns for column in schema.columns if column.required)
+    lenient = [column.name for column in columns if column.lenient]
     shifted = set(_shifted_rows(sheet, file, findings))
     conventions = _conventions(sheet, columns)
 
     rows = []
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
+        unread = {name: faults.pop(name) for name in lenient if name in faults}
         # A shifted row's cell errors all come from the shift, so they are not reported.
         for name, fault in faults.items() if number not in shifted else ():
             findings.problems.add(file, fault, number, name)
-        rows.append(Row(number, values, complete and not faults and number not in shifted))
-    table = Table(file, tuple(rows), readable=complete)
+        sound = not missing and not faults and number not in shifted
+        rows.append(Row(number, values, sound, unread))
+    table = Table(file, tuple(rows), readable=not missing)
     _check_unique(table, schema, findings)
     return table
 
@@ -97,8 +109,6 @@ def _parse_row(
                 faults[column.name] = f"{quote(text)} {error}"
         elif column.required:
             faults[column.name] = "the cell is empty. Fill it in, or delete the row."
-        if column.lenient:
-            faults.pop(column.name, None)
     return values, faults
 
 

@@ -1,0 +1,148 @@
+"""Makes one lane for each pair of sites that is joined, from lanes.csv or from distance."""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.records import EVERY_SITE, Delivery, Lane, Product, Site
+from stormstock.inputs.tables.reader import Row, Table
+
+# The models hold arrays of sites × sites.
+_MOST_SITES = 1_000
+_MOST_LANES = 250_000
+
+_EARTH_RADIUS_MILES = 3_959
+_ROAD_MILES_PER_STRAIGHT_MILE = 1.25
+_LOADING_HOURS, _MILES_PER_HOUR = 4, 45
+# For one pallet. A truck at about $3 a mile carries 26.
+_HANDLING_COST, _COST_PER_MILE = 10, 0.12
+
+_Figures = dict[str, float]
+
+
+def build_lanes(table: Table, sites: Sequence[Site], findings: Findings) -> tuple[Lane, ...]:
+    """The lanes in the order of sites.csv, with each `*` spelt out."""
+    if len(sites) > _MOST_SITES:
+        text = (
+            f"stock can be kept by site at up to {_MOST_SITES:,} sites, and there are "
+            f"{len(sites):,}. Split the project by region, or merge sites that are close."
+        )
+        findings.problems.add("sites.csv", text)
+        return ()
+    _check_rows(table, findings)
+    joined = _joined(table.sound_rows() if table.present else _usual_rows(sites), sites)
+    if len(joined) > _MOST_LANES:
+        text = (
+            f"there would be {len(joined):,} lanes, and the limit is {_MOST_LANES:,}. "
+            "Mark the depots in sites.csv, or list only the lanes that you use."
+        )
+        findings.problems.add(table.file, text)
+        return ()
+    if any("hours" not in figures or "cost" not in figures for figures in joined.values()):
+        text = (
+            "hours and costs that are not given are estimated from distance, for a truck, with "
+            "`space` in pallets. Give your own here if they differ."
+        )
+        findings.notes.add("lanes_estimated", table.file, text)
+    return tuple(
+        Lane(sites[start].name, sites[end].name, **_by_truck(sites[start], sites[end]) | figures)
+        for (start, end), figures in sorted(joined.items())
+    )
+
+
+def _usual_rows(sites: Sequence[Site]) -> list[Row]:
+    origins = [site.name for site in sites if site.kind == "depot"] or [EVERY_SITE]
+    return [Row(0, {"from": name, "to": EVERY_SITE}, sound=True) for name in origins]
+
+
+def _joined(rows: Sequence[Row], sites: Sequence[Site]) -> dict[tuple[int, int], _Figures]:
+    """The figures of the most specific row for each pair of sites, by their positions."""
+    positions: dict[str, Sequence[int]] = {site.name: [n] for n, site in enumerate(sites)}
+    positions[EVERY_SITE] = range(len(sites))
+
+    def specificity(row: Row) -> tuple[bool, bool]:
+        return row.values["from"] != EVERY_SITE, row.values["to"] != EVERY_SITE
+
+    joined = {}
+    for row in sorted(rows, key=specificity):
+        figures = dict(row.values)
+        origins, ends = (positions.get(figures.pop(column), ()) for column in ("from", "to"))
+        for start, end in itertools.product(origins, ends):
+            if start != end:
+                joined[start, end] = figures
+    return joined
+
+
+def _by_truck(origin: Site, to: Site) -> _Figures:
+    miles = _ROAD_MILES_PER_STRAIGHT_MILE * _great_circle_miles(origin, to)
+    return {
+        "hours": round(_LOADING_HOURS + miles / _MILES_PER_HOUR, 1),
+        "cost": round(_HANDLING_COST + miles * _COST_PER_MILE, 2),
+    }
+
+
+def _great_circle_miles(origin: Site, to: Site) -> float:
+    lat, to_lat, turn = map(math.radians, (origin.lat, to.lat, to.lon - origin.lon))
+    cosine = math.sin(lat) * math.sin(to_lat) + math.cos(lat) * math.cos(to_lat) * math.cos(turn)
+    return _EARTH_RADIUS_MILES * math.acos(max(-1, min(cosine, 1)))
+
+
+def _check_rows(table: Table, findings: Findings) -> None:
+    for row in table.sound_rows():
+        if row.values["from"] == row.values["to"] != EVERY_SITE:
+            text = f"the lane runs from {quote(row.values['to'])} to itself. Correct one end."
+            findings.problems.add(table.file, text, row.number, "to")
+        least, most = row.values.get("min_space", 0), row.values.get("max_space", math.inf)
+        if least > most:
+            text = f"{least:g} is above the max_space, {most:g}, so no load fits. Correct one."
+            findings.problems.add(table.file, text, row.number, "min_space")
+
+
+def check_reach(
+    table: Table,
+    lanes: Sequence[Lane],
+    sites: Sequence[Site],
+    deliveries: Sequence[Delivery],
+    findings: Findings,
+) -> None:
+    """Refuse stores that nothing bought could ever get to, even by way of other sites."""
+    frontier = [site.name for site in sites if site.kind == "depot"]
+    if not frontier or any(delivery.direct for delivery in deliveries):
+        return
+    onward = defaultdict(set)
+    for lane in lanes:
+        if lane.max_space > 0:
+            onward[lane.origin].add(lane.to)
+    reached = set(frontier)
+    while frontier:
+        new = onward[frontier.pop()] - reached
+        reached |= new
+        frontier += new
+    if cut_off := [site.name for site in sites if site.name not in reached]:
+        text = (
+            f"no lane reaches {name_some(cut_off)} from a depot. "
+            "Add one, or mark some freight as direct in delivery.csv."
+        )
+        findings.problems.add(table.file, text)
+
+
+def check_space(
+    catalogue: Table, products: Sequence[Product], lanes: Sequence[Lane], findings: Findings
+) -> None:
+    """Warn of products whose `space` does not suit the lanes' costs and loads."""
+    by_space = any(lane.cost or lane.min_space or lane.max_space < math.inf for lane in lanes)
+    if by_space and (spaceless := [each.name for each in products if not each.space]):
+        text = (
+            f"lanes count costs and loads by space, and there is none for {name_some(spaceless)}, "
+            "so moving them seems free and fills no truck. Give the space of one unit."
+        )
+        findings.warnings.add("no_space", catalogue.file, text, column="space")
+    cheapest = min((lane.cost for lane in lanes), default=0)
+    if dear := [each.name for each in products if cheapest * each.space > each.shortage_cost]:
+        text = (
+            f"on every lane, moving {name_some(dear)} costs more than running out. Check that "
+            "space is in the unit that the lanes' costs are for: pallets, if they are estimated."
+        )
+        findings.warnings.add("high_lane_cost", catalogue.file, text, column="space")

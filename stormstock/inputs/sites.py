@@ -1,0 +1,68 @@
+"""Makes the sites of sites.csv, whose `kind` and `size` may be there for another purpose."""
+
+from statistics import median
+
+from stormstock.inputs.assembly import record_fields
+from stormstock.inputs.findings import Findings, name_some
+from stormstock.inputs.records import Site
+from stormstock.inputs.tables.cells import DEPOT_WORDS
+from stormstock.inputs.tables.reader import Table
+
+# Above these, sizes are more likely floor areas or sales than multiples of a usual store.
+_HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100
+
+
+def build_sites(table: Table, by_site: bool, findings: Findings) -> tuple[Site, ...]:
+    """A site for each sound row."""
+    # With pooled stock, only the exact word may take a site's demand away.
+    depot_words = DEPOT_WORDS if by_site else {"depot"}
+    sized = _sizes_apply(table, by_site, findings)
+    sites = []
+    for row in table.sound_rows():
+        fields = record_fields(row, "site")
+        fields["kind"] = "depot" if fields.get("kind") in depot_words else "store"
+        fields["size"] = fields.get("size", 1.0) if sized else 1.0
+        sites.append(Site(**fields))
+    if not by_site:
+        _warn_of_pooled_depots(table, findings)
+    return tuple(sites)
+
+
+def _sizes_apply(table: Table, by_site: bool, findings: Findings) -> bool:
+    """Sizes are relative to each other, so either all are used or none is."""
+    rows = table.sound_rows()
+    sizes = [row.values["size"] for row in rows if "size" in row.values]
+    if set(sizes) <= {1} or any("size" in row.unread for row in rows):
+        return False
+    all_zero = not any(row.values.get("size", 1) for row in rows)
+    if all_zero or median(sizes) > _HIGHEST_MEDIAN_SIZE or max(sizes) > _HIGHEST_SIZE:
+        text = (
+            f"the column is ignored, because sizes up to {max(sizes):,g} do not look like "
+            "multiples of a usual store's demand. Write 1 for a usual store and 2 for one that "
+            "sells twice as much, or rename the column."
+        )
+        findings.warnings.add("column_ignored", table.file, text, column="size")
+        return False
+    if not by_site:
+        text = (
+            "each site's size multiplies the * rows of surge.csv. "
+            "If the column means something else, rename it."
+        )
+        findings.warnings.add("size_applied", table.file, text, column="size")
+    return True
+
+
+def _warn_of_pooled_depots(table: Table, findings: Findings) -> None:
+    kinds = {row.values["site"]: row.values.get("kind") for row in table.sound_rows()}
+    depots = [name for name, kind in kinds.items() if kind == "depot"]
+    others = [name for name, kind in kinds.items() if kind in DEPOT_WORDS - {"depot"}]
+    for names, effect in (
+        (depots, "The * rows of surge.csv leave out"),
+        (others, "These count as stores:"),
+    ):
+        if names:
+            text = (
+                "stock is pooled and no depot ships any, since there is no stock.csv. "
+                f"{effect} {name_some(names)}."
+            )
+            findings.warnings.add("stock_pooled", table.file, text, column="kind")
