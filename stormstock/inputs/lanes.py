@@ -41,15 +41,28 @@ def build_lanes(table: Table, sites: Sequence[Site], findings: Findings) -> tupl
         findings.problems.add(table.file, text)
         return ()
     if any("hours" not in figures or "cost" not in figures for figures in joined.values()):
-        text = (
-            "hours and costs that are not given are estimated from distance, for a truck, with "
-            "`space` in pallets. Give your own here if they differ."
-        )
-        findings.notes.add("lanes_estimated", table.file, text)
+        _tell_of_estimates(table, sites, findings)
     return tuple(
         Lane(sites[start].name, sites[end].name, **_by_truck(sites[start], sites[end]) | figures)
         for (start, end), figures in sorted(joined.items())
     )
+
+
+def _tell_of_estimates(table: Table, sites: Sequence[Site], findings: Findings) -> None:
+    method = "estimated from distance, for a truck, with space in pallets."
+    if table.present:
+        text = f"hours and costs that are not given are {method} Fill them in; 0 is allowed."
+        findings.warnings.add("lanes_estimated", table.file, text)
+    elif any(site.kind == "depot" for site in sites):
+        text = f"there is no such file, so lanes from each depot are {method}"
+        findings.notes.add("lanes_estimated", table.file, text)
+    else:
+        # With neither lanes nor depots, the planner may not know that stock.csv is read.
+        text = (
+            f"each site has its own stock, and lanes between all of them are {method} "
+            "Give your own in lanes.csv, or rename this file to pool the stock."
+        )
+        findings.warnings.add("lanes_estimated", "stock.csv", text)
 
 
 def _usual_rows(sites: Sequence[Site]) -> list[Row]:

@@ -192,7 +192,7 @@ def _with_stock(
     findings: Findings,
 ) -> Project:
     if sites.readable and not sites.rows:
-        text = f"there are no sites to hold this stock. List them in {sites.file}."
+        text = f"there are no sites for it. List them in {sites.file}, or rename this file."
         findings.problems.add(table.file, text)
         return project
     table = resolve_names(table, "site", sites, findings)

@@ -51,7 +51,8 @@ def check_stated_totals(
         if not math.isclose(stated, product.on_hand):
             text = (
                 f"{quote(product.name)} has {stated:,.10g} here, but its rows in {stock.file} "
-                f"total {product.on_hand:,.10g}. Correct one, or leave this cell blank."
+                f"total {product.on_hand:,.10g}. Correct one, or leave this cell blank. "
+                f"To keep stock pooled, rename {stock.file}."
             )
             findings.problems.add(catalogue.file, text, row.number, "on_hand")
 

@@ -45,7 +45,9 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     if not filled:
         return Sheet([], 1, [], separator, worksheet)
     index, columns_named = find_header(rows, schema)
-    if not columns_named:
+    if not columns_named and schema.lenient:
+        index = filled[0][0] - 1
+    elif not columns_named:
         required = ", ".join(column.name for column in schema.columns if column.required)
         raise InputError(f"{file}: there is no header. Add a first row that names {required}.")
     header = rows[index]
