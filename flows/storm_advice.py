@@ -17,6 +17,7 @@ from tasks.advice import (
     keep_advisories,
     order_or_wait,
     publish_advice,
+    publish_moves,
     read_advisories,
     review_stock,
     simulate_ensemble,
@@ -64,13 +65,15 @@ def storm_advice(
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, result)
     keep_advisories(business.folder, history)
-    image = draw_map(business, storm, winds)
-    saved = write_reports(business.folder, result, image)
+    image = draw_map(business, storm, winds, result)
+    saved = write_reports(business, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     superseded = bool(entry and not entry.is_latest)
     if not superseded:
         announce_advice(business.folder, result)
         publish_advice(result, image)
+        if business.by_site:
+            publish_moves(result)
     if entry:
         entry.mark_done()
     files = [str(path) for path in saved]

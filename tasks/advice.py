@@ -18,7 +18,8 @@ from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
 from stormstock.reports.storm.files import save_reports
-from stormstock.reports.storm.markdown import advice_markdown
+from stormstock.reports.storm.loads import loads
+from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
 from stormstock.reports.storm.winds_words import heading
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
@@ -96,9 +97,11 @@ describe_advice = step("describe-advice")(advise.advice_result)
 
 
 @step("draw-map")
-def draw_map(project: Project, advisory: Advisory, winds: SiteWinds) -> bytes | None:
-    """Map the same ensemble's chances of wind."""
-    image = advise.draw_map(project, advisory, winds)
+def draw_map(
+    project: Project, advisory: Advisory, winds: SiteWinds, result: AdviceResult
+) -> bytes | None:
+    """Map the same ensemble's chances of wind, with the loads over them."""
+    image = advise.draw_map(project, advisory, winds, loads(result))
     log.info("Drew the map" if image else "There is no map")
     return image
 
@@ -111,9 +114,9 @@ def store_advice(folder: Path, result: AdviceResult) -> None:
 
 
 @publishing_step("write-page")
-def write_reports(folder: Path, result: AdviceResult, image: bytes | None) -> list[Path]:
+def write_reports(project: Project, result: AdviceResult, image: bytes | None) -> list[Path]:
     """Write the advice's page and order lists in reports/."""
-    files = save_reports(folder, result, image)
+    files = save_reports(project.folder, result, image, by_site=project.by_site)
     log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
     return files
 
@@ -127,3 +130,10 @@ def publish_advice(result: AdviceResult, image: bytes | None) -> None:
     if map_uri:
         publish(create_image_artifact, map_uri, key=f"storm-map-{storm}", description=title)
     log.info("Published the advice")
+
+
+@publishing_step("publish-moves")
+def publish_moves(result: AdviceResult) -> None:
+    """Publish the load lists, even if there are none, so that old ones are superseded."""
+    publish(create_markdown_artifact, moves_markdown(result), key=f"storm-moves-{result.storm}")
+    log.info("Published the moves")

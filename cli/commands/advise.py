@@ -10,10 +10,11 @@ from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
 from stormstock.reports.storm.advice_tables import order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import headline
+from stormstock.reports.storm.dispatch_tables import load_lists
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.storm import AdviceResult
 
-_ROWS_SHOWN, _SITES_SHOWN = 50, 10
+_ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN = 50, 10, 20
 
 
 def run(arguments: Namespace) -> AdviceResult:
@@ -44,6 +45,13 @@ def run(arguments: Namespace) -> AdviceResult:
 def show(result: AdviceResult) -> None:
     say(heading(result), "bold")
     say(f"\n{' '.join(headline(result))}", "bold")
+    loads = load_lists(result)
+    for load in loads[:_LOADS_SHOWN]:
+        show_table(load, _ROWS_SHOWN)
+    if more := loads[_LOADS_SHOWN:]:
+        say(
+            f"\n{len(more):,} more loads are not shown. The saved reports and --json have them all."
+        )
     for orders in order_tables(result):
         show_table(orders)
     for each in outlook_tables(result):

@@ -60,6 +60,7 @@ def show(demo: Demo) -> None:
     plan.show(demo)
 
     storm = demo.storm
+    briefs = [in_brief(each) for each in storm]
     table(
         "In September, a FICTIONAL storm: the advice as it draws near",
         (
@@ -67,7 +68,7 @@ def show(demo: Demo) -> None:
             *(f"{day_and_hour(each.issued, each.timezone)}, {each.wind_kt} kt" for each in storm),
         ),
         (
-            (str(label(advice[0])), *map(in_brief, advice, storm))
+            (str(label(advice[0])), *(brief[advice[0].product] for brief in briefs))
             for advice in zip(*(each.advice for each in storm), strict=True)
         ),
     )

@@ -28,6 +28,7 @@ from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.methods import advise_project, simulate_storm
 from stormstock.policies.storm.threat import threat_from
 from stormstock.reports.storm.advice_words import with_sentences
+from stormstock.reports.storm.loads import Load
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import (
     OLD_AFTER,
@@ -136,7 +137,9 @@ def describe_winds(
     return winds_result(project, advisory, winds.chances, extreme)
 
 
-def draw_map(project: Project, advisory: Advisory, winds: SiteWinds) -> bytes | None:
+def draw_map(
+    project: Project, advisory: Advisory, winds: SiteWinds, loads: Sequence[Load] = ()
+) -> bytes | None:
     """The map as a PNG image, if there are sites and it can be drawn."""
     if not project.sites:
         return None
@@ -145,7 +148,9 @@ def draw_map(project: Project, advisory: Advisory, winds: SiteWinds) -> bytes | 
 
     timezone = project_timezone(project)
     try:
-        return wind_map(advisory, winds.forecast_period, project.sites, winds.chances, timezone)
+        return wind_map(
+            advisory, winds.forecast_period, project.sites, winds.chances, timezone, loads
+        )
     except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
         log.warning("The map could not be drawn: %s", error)
         return None

@@ -17,6 +17,7 @@ from stormstock.results.plan import PlanResult
 from stormstock.text import listed
 
 MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
+QUANTITY_CHANGE = 0.2
 _STALE: set[Code] = {
     "missing_advisories",
     "history_unchecked",
@@ -130,6 +131,11 @@ def stale_news(
         {"data.stale": about | {"warnings": warnings}},
         compose("Check your data", [*warnings, *closing], link),
     )
+
+
+def quantity_differs(quantity: int, told: int) -> bool:
+    """Whether a quantity is far enough from the one last told to be news."""
+    return abs(quantity - told) > QUANTITY_CHANGE * told
 
 
 def capped(lines: Iterable[str], most: int) -> list[str]:

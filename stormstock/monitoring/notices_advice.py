@@ -10,9 +10,12 @@ from stormstock.monitoring.notices import (
     News,
     capped,
     compose,
+    quantity_differs,
     stale_causes,
     stale_news,
 )
+from stormstock.monitoring.notices_moves import move_changes
+from stormstock.reports.orders.storm_lines import order_lines
 from stormstock.reports.orders.suppliers import by_supplier
 from stormstock.reports.storm.advice_words import (
     ABOUT_ORDERS,
@@ -26,7 +29,6 @@ from stormstock.results.base import Json
 from stormstock.results.storm import OLD_AFTER, AdviceResult, ProductAdvice
 from stormstock.text import counted, listed
 
-QUANTITY_CHANGE = 0.2
 SHORTAGE_TOLD = 0.2
 _CAUTIONS = {"old_advisory", "other_storm", "freight_assumed"}
 _TOLD = {"action", "delivery", "quantity"}
@@ -51,8 +53,10 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
     page = f"reports/{result.storm}-{result.advisory}-advice.html"
     alerts = alerts_in_order(result)
     stale = stale_causes(alerts)
-    news = stale_news(stale, about, {"products": told | now_told}, known, [f"See {page}."], link)
-    if not changed:
+    moves = move_changes(result, known.facts.get("moves", {}))
+    facts = {"products": told | now_told, "moves": moves.told}
+    news = stale_news(stale, about, facts, known, [f"See {page}."], link)
+    if not changed and not moves.lines:
         return news
 
     lines = [
@@ -60,12 +64,18 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
         *(alert.message for alert in alerts if alert.code in _CAUTIONS),
         " ".join(headline(result)),
         *capped((alert.message for alert in alerts if alert.code in ABOUT_ORDERS), MOST_WARNINGS),
+        *moves.lines,
         *_changes(result.replace(advice=changed)),
         f"See {page}.",
     ]
     message = compose(f"New advice on {heading(result)}", lines, link)
     products = [advice.model_dump(include={"product", *_TOLD}) for advice in changed]
-    payload = about | {"changed": len(changed), "products": products[:MOST_PRODUCTS], "file": page}
+    payload = about | {
+        "loads_changed": moves.count,
+        "changed": len(changed),
+        "products": products[:MOST_PRODUCTS],
+        "file": page,
+    }
     return News(
         news.known,
         {"advice.changed": payload, **news.events},
@@ -75,17 +85,18 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
 
 def _changes(changed: AdviceResult) -> Iterator[str]:
     """A line for each order, under its supplier, and one for each other kind of advice."""
-    lines_left = MOST_PRODUCTS
-    for each in by_supplier(changed.to_order):
+    lines, lines_left = order_lines(changed), MOST_PRODUCTS
+    for each in by_supplier(lines):
         if orders := each.orders[:lines_left]:
             yield "New or changed orders" + (
                 f" from {each.supplier}:" if orders[0].supplier else ":"
             )
             for order in orders:
                 arrives = day_and_hour(order.arrives, changed.timezone)
-                yield f"• {label(order)}: {order.quantity:,} by {order.delivery}, arrives {arrives}"
+                units = f"{order.quantity:,} to {order.to}" if order.to else f"{order.quantity:,}"
+                yield f"• {label(order)}: {units} by {order.delivery}, arrives {arrives}"
             lines_left -= len(orders)
-    if more := changed.to_order[MOST_PRODUCTS:]:
+    if more := lines[MOST_PRODUCTS:]:
         yield f"And {counted(len(more), 'more order')}."
     for group in groups(changed):
         if group.kind != "order":
@@ -96,7 +107,7 @@ def _differs(advice: ProductAdvice, told: Json) -> bool:
     return (
         advice.action != told["action"]
         or advice.delivery != told["delivery"]
-        or abs(advice.quantity - told["quantity"]) > QUANTITY_CHANGE * told["quantity"]
+        or quantity_differs(advice.quantity, told["quantity"])
         or (_is_unmet(advice) and not told.get("unmet"))
     )
 

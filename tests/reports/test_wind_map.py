@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from fictional_advisories import TRACK, advisory_text
@@ -19,16 +21,15 @@ PANAMA_CITY = Site("Panama City", 30.16, -85.66)
 def draw(monkeypatch):
     """Draw a map. Returns its axes and all the words on it."""
 
-    def run(sites, track=TRACK):
+    def run(sites, track=TRACK, loads=()):
         drawn = []
         monkeypatch.setattr(wind_map, "png", lambda axes: drawn.append(axes) or figures.png(axes))
         advisory = read_advisory(advisory_text(number=7, track=track))
         ensemble = simulate(advisory, bundle.wind_model(), members=40)
         lat, lon = np.array([(site.lat, site.lon) for site in sites]).T
         chances = site_chances(footprint(ensemble.tracks, lat, lon))
-        assert wind_map.wind_map(advisory, ensemble, sites, chances, "America/Chicago").startswith(
-            b"\x89PNG"
-        )
+        image = wind_map.wind_map(advisory, ensemble, sites, chances, "America/Chicago", loads)
+        assert image.startswith(b"\x89PNG")
         return drawn[0], "\n".join(text.get_text() for text in drawn[0].figure.findobj(Text))
 
     return run
@@ -46,6 +47,18 @@ def test_it_says_what_it_shows_and_what_it_is_not(draw):
     ):
         assert phrase in words
     assert "Not an NHC product, and no substitute for official warnings" in words
+
+
+def test_loads_are_arrows_as_wide_as_their_space(draw):
+    sites = [Site("Dothan", 31.2, -85.4, kind="depot"), PANAMA_CITY, Site("Mobile", 30.7, -88)]
+    loads = [
+        SimpleNamespace(origin="Dothan", to=to, space=space)
+        for to, space in (("Panama City", 20), ("Mobile", 10))
+    ]
+    axes, words = draw(sites, loads=loads)
+    wide, thin = (a.get_arrowstyle().tail_width for a in axes.patches if hasattr(a, "shrinkA"))
+    assert wide == 2 * thin
+    assert all(name in words for name in ("Depot", "Dothan", "Mobile", "wider for more space"))
 
 
 def test_a_name_is_not_read_as_mathematics(draw):

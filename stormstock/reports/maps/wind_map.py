@@ -21,6 +21,8 @@ from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
+from stormstock.reports.maps.moves import MOST_ARROWS, draw_moves
+from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
@@ -53,8 +55,13 @@ def wind_map(
     sites: Sequence[Site],
     chances: pl.DataFrame,
     timezone: str,
+    loads: Sequence[Load] = (),
 ) -> bytes:
-    """The map as a PNG image. `chances` has a row for each site."""
+    """The map as a PNG image. `chances` has a row for each site.
+
+    With loads, it closes in on the sites that they link, even if that leaves out the storm.
+    """
+    ends = [name for load in loads[:MOST_ARROWS] for name in (load.origin, load.to)]
     places = chances.with_columns(
         site=pl.Series([site.name for site in sites], dtype=pl.String),
         lat=pl.Series([site.lat for site in sites], dtype=pl.Float64),
@@ -66,7 +73,12 @@ def wind_map(
         schema=["time", "lat", "lon"],
         orient="row",
     ).with_columns(pl.col("time").dt.convert_time_zone(timezone))
-    region = _frame(track, places)
+    linked = places.filter(pl.col("site").is_in(ends))
+    region = (
+        Region.around(linked["lat"], linked["lon"], _SHAPE, margin=1.3)
+        if loads
+        else _frame(track, places)
+    )
     shown = places.filter(region.holds(places["lat"].to_numpy(), places["lon"].to_numpy()))
 
     figure = Figure(figsize=_PAGE_INCHES)
@@ -76,9 +88,10 @@ def wind_map(
     markers = pl.concat([track["lon", "lat"], shown["lon", "lat"]]).to_numpy()
     _draw_chances(axes, labels, region, ensemble, markers)
     _draw_track_and_sites(axes, track, shown)
-    _label_track_and_sites(labels, region, track, shown)
+    keys = draw_moves(axes, sites, loads)
+    _label_track_and_sites(labels, region, track, shown, ends)
     _write_heading(figure, advisory, timezone)
-    _write_legend(figure, sites_off_map=len(places) - len(shown))
+    _write_legend(figure, keys, sites_off_map=len(places) - len(shown))
     return png(axes)
 
 
@@ -145,19 +158,23 @@ def _draw_track_and_sites(axes: Axes, track: pl.DataFrame, sites: pl.DataFrame) 
 
 
 def _label_track_and_sites(
-    labels: Labels, region: Region, track: pl.DataFrame, sites: pl.DataFrame
+    labels: Labels, region: Region, track: pl.DataFrame, sites: pl.DataFrame, ends: Sequence[str]
 ) -> None:
+    """Name the ends of the loads, and then the most threatened sites while there are few names."""
     rows = sites.iter_rows(named=True)
-    worst = sorted(rows, key=lambda row: threat(row["p34"], row["p50"], row["p64"]))[:_MOST_LABELS]
+    ranked = sorted(rows, key=lambda row: threat(row["p34"], row["p50"], row["p64"]))
+    ranked.sort(key=lambda row: ends.index(row["site"]) if row["site"] in ends else len(ends))
+    named = ranked[: max(_MOST_LABELS, len(set(ends)))]
+    size = 10.5 if len(named) <= _MOST_LABELS else 9
     labels.keep_clear(track["lat"].to_numpy(), track["lon"].to_numpy())
     # In a crowd of sites, a label has to cover some.
     if len(sites) <= _CROWD:
         labels.keep_clear(sites["lat"].to_numpy(), sites["lon"].to_numpy())
-    for site in worst:
+    for site in named:
         name = " ".join(site["site"].split())
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
-        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=10.5, color=INK)
+        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, color=INK)
 
     days = track.filter(region.holds(track["lat"].to_numpy(), track["lon"].to_numpy())).unique(
         pl.col("time").dt.date(), keep="first", maintain_order=True
@@ -180,7 +197,7 @@ def _write_heading(figure: Figure, advisory: Advisory, timezone: str) -> None:
         )
 
 
-def _write_legend(figure: Figure, sites_off_map: int) -> None:
+def _write_legend(figure: Figure, move_keys: list[Line2D], sites_off_map: int) -> None:
     site = (
         f"Site, 34-kt chance ({sites_off_map:,} off the map)"
         if sites_off_map
@@ -193,12 +210,13 @@ def _write_legend(figure: Figure, sites_off_map: int) -> None:
         Line2D([], [], label="Centre at the time of the advisory", **_CENTRE),
     ]
     figure.legend(
-        handles=keys,
+        handles=[*keys[:2], *move_keys[:1], *keys[2:], *move_keys[1:]],
         loc="lower left",
         bbox_to_anchor=(_LEFT - 0.01, 0.03),
         ncols=2,
         frameon=False,
-        fontsize=10.5,
+        fontsize=9.5 if move_keys else 10.5,
+        labelspacing=0.2 if move_keys else 0.5,
         borderaxespad=0,
     )
     figure.text(0.5, 0.012, DISCLAIMER, size=8.5, color=INK, ha="center")

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from stormstock.reports.orders.storm_lines import OrderLine
 from stormstock.results.plan import Order
-from stormstock.results.storm import ProductAdvice
 
 NO_SUPPLIER = "No supplier named"
-Purchase = TypeVar("Purchase", Order, ProductAdvice)
+Purchase = TypeVar("Purchase", Order, OrderLine)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from stormstock.reports.orders.suppliers import Purchase, by_supplier
 
 _SUMMARY = "Summary"
 _LONGEST_SHEET_NAME = 31
-_COUNT, _MONEY, _PRICE = "#,##0", "#,##0.00", "#,##0.00##"
+COUNT, DECIMAL, _PRICE = "#,##0", "#,##0.00", "#,##0.00##"
 
 
 class Column(NamedTuple):
@@ -23,20 +23,37 @@ class Column(NamedTuple):
     number_format: str | None = None
 
 
+class Block(NamedTuple):
+    """A titled table. `total` is that of its last column."""
+
+    title: str
+    notes: Sequence[str]
+    rows: Sequence[Sequence[str | float]]
+    total: float | None = None
+
+
+class Listing(NamedTuple):
+    """A sheet of blocks, each of which prints on a page of its own."""
+
+    name: str
+    columns: Sequence[Column]
+    blocks: Sequence[Block]
+
+
 _SUMMARY_COLUMNS = (
     Column("Supplier", 40),
     Column("Sheet", 32),
-    Column("Products", 10, _COUNT),
-    Column("Total", 16, _MONEY),
+    Column("Products", 10, COUNT),
+    Column("Total", 16, DECIMAL),
 )
 _PRODUCT = (Column("Product", 40),)
 _DESCRIBED_PRODUCT = (Column("Product", 24), Column("Description", 40))
 _AMOUNT_COLUMNS = (
-    Column("Packs", 10, _COUNT),
-    Column("Pack size", 10, _COUNT),
-    Column("Units", 12, _COUNT),
+    Column("Packs", 10, COUNT),
+    Column("Pack size", 10, COUNT),
+    Column("Units", 12, COUNT),
     Column("Unit price", 12, _PRICE),
-    Column("Total", 16, _MONEY),
+    Column("Total", 16, DECIMAL),
 )
 
 
@@ -49,16 +66,19 @@ def workbook(
     reference: str,
     delivery_columns: Sequence[Column],
     delivery: Callable[[Purchase], Sequence[str]],
+    listings: Sequence[Listing] = (),
 ) -> bytes:
-    """The workbook. Only its summary holds anything that a supplier should not see.
+    """The workbook. A supplier's sheet holds nothing that the supplier should not see.
 
     Args:
         title, warnings, notes: What stands at the top of the summary.
         reference: What stands under each supplier's name.
         delivery: An order's cells under `delivery_columns`.
+        listings: Sheets to put between the summary and the suppliers.
     """
     suppliers = by_supplier(orders)
-    sheets = dict(zip(sheet_names(each.supplier for each in suppliers), suppliers, strict=True))
+    names = sheet_names((each.supplier for each in suppliers), [each.name for each in listings])
+    sheets = dict(zip(names, suppliers, strict=True))
     described: bool = any(order.description for order in orders)
     columns: list[Column] = [
         *(_DESCRIBED_PRODUCT if described else _PRODUCT),
@@ -75,15 +95,17 @@ def workbook(
         for note in notes:
             summary.note(note)
         summary.table(
-            [(each.supplier, name, len(each.orders), each.spend) for name, each in sheets.items()],
+            [
+                (each.supplier, name, len({order.product for order in each.orders}), each.spend)
+                for name, each in sheets.items()
+            ],
             round(sum(each.spend for each in suppliers), 2),
         )
+        for listing in listings:
+            _Sheet(book, listing.name, listing.columns).pages(listing.blocks)
         for name, each in sheets.items():
-            sheet = _Sheet(book, name, columns)
-            sheet.title(each.supplier)
-            sheet.note(reference)
-            rows = (_cells(order, delivery(order), described) for order in each.orders)
-            sheet.table(rows, each.spend)
+            rows = [_cells(order, delivery(order), described) for order in each.orders]
+            _Sheet(book, name, columns).pages([Block(each.supplier, [reference], rows, each.spend)])
     return file.getvalue()
 
 
@@ -100,9 +122,10 @@ def _cells(order: Purchase, delivery: Sequence[str], described: bool) -> list[st
     ]
 
 
-def sheet_names(suppliers: Iterable[str]) -> list[str]:
+def sheet_names(suppliers: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
     """Names that Excel accepts: short, without its forbidden signs, and unique in any case."""
-    taken = {_SUMMARY.casefold(), "history"}  # Excel keeps "History" for itself.
+    # Excel keeps "History" for itself.
+    taken = {name.casefold() for name in (_SUMMARY, "History", *reserved)}
     names = []
     for supplier in suppliers:
         # Excel counts a character beyond U+FFFF as two, which could make a name too long.
@@ -129,6 +152,17 @@ class _Sheet:
         for place, (_, width, _) in enumerate(columns):
             self._sheet.set_column(place, place, width)
 
+    def pages(self, blocks: Sequence[Block]) -> None:
+        ends = []
+        for block in blocks:
+            self.title(block.title)
+            for note in block.notes:
+                self.note(note)
+            self.table(block.rows, block.total, repeat_header=len(blocks) == 1)
+            self._row += 1
+            ends.append(self._row)
+        self._sheet.set_h_pagebreaks(ends[:-1])
+
     def title(self, text: str) -> None:
         style = self._book.add_format({"bold": True, "font_size": 14})
         self._sheet.write_string(self._row, 0, text, style)
@@ -143,12 +177,20 @@ class _Sheet:
         self._sheet.set_row(self._row, 15 * lines + 4)
         self._row += 1
 
-    def table(self, rows: Iterable[Sequence[str | float]], total: float) -> None:
+    def table(
+        self,
+        rows: Iterable[Sequence[str | float]],
+        total: float | None,
+        *,
+        repeat_header: bool = True,
+    ) -> None:
         self._row += 1
-        self._sheet.repeat_rows(self._row)
+        if repeat_header:
+            self._sheet.repeat_rows(self._row)
         self._write([[name for name, _, _ in self._columns]], bold=True, bottom=1)
         self._write(rows)
-        self._write([["Total", *[""] * (len(self._columns) - 2), total]], bold=True, top=1)
+        if total is not None:
+            self._write([["Total", *[""] * (len(self._columns) - 2), total]], bold=True, top=1)
 
     def _write(self, rows: Iterable[Sequence[str | float]], **look: int) -> None:
         styles = [

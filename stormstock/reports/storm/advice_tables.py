@@ -4,21 +4,24 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import datetime
 
+from stormstock.reports.orders.storm_lines import OrderLine, order_lines
 from stormstock.reports.orders.suppliers import NO_SUPPLIER, by_supplier
 from stormstock.reports.storm.advice_words import (
     TITLES,
     doubt,
     groups,
+    in_packs,
     label,
     may_run_out,
     shut_on_arrival,
     top_up,
     why_unsure,
 )
+from stormstock.reports.storm.dispatch_tables import last_truck_table, shortage_table
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
-from stormstock.text import counted, listed
+from stormstock.text import listed
 
 _MOST_NAMES = 30
 
@@ -34,20 +37,27 @@ def order_tables(result: AdviceResult) -> list[Table]:
             [
                 (
                     label(order),
-                    Cell(f"{order.quantity:,}", _packs(order)),
+                    Cell(f"{order.quantity:,}", in_packs(order.quantity, order)),
                     Cell(day_and_hour(order.arrives, result.timezone), _freight(order)),
                     f"{order.spend:,.0f}",
                 )
                 for order in each.orders
             ],
         )
-        for each in by_supplier(result.to_order)
+        for each in by_supplier(order_lines(result))
     ]
 
 
 def outlook_tables(result: AdviceResult) -> list[Table]:
     """What follows the orders: shortages, waits, closures, and the products with no order."""
-    tables = (_shortages(result), _waits(result), _closures(result), *_the_rest(result))
+    tables = (
+        last_truck_table(result),
+        _shortages(result),
+        shortage_table(result),
+        _waits(result),
+        _closures(result),
+        *_the_rest(result),
+    )
     return [table for table in tables if table.rows or table.notes]
 
 
@@ -150,6 +160,8 @@ def _the_rest(result: AdviceResult) -> Iterable[Table]:
                 f"{_names(products)} may run out without warning: {reason}."
                 for reason, products in _by_reason(group.advice)
             ]
+        elif group.kind == "move":
+            notes = [f"The loads hold stock of {_names(group.advice)} that you already have."]
         elif group.kind == "unsure":
             notes = [f"{_names(group.advice)} may still run out, because {why_unsure(result)}."]
         elif group.kind == "none":
@@ -170,14 +182,9 @@ def _names(products: Iterable[ProductAdvice]) -> str:
     return listed([str(label(advice)) for advice in products], _MOST_NAMES)
 
 
-def _freight(order: ProductAdvice) -> str:
-    return "; ".join(filter(None, [f"by {order.delivery}", shut_on_arrival(order), top_up(order)]))
-
-
-def _packs(order: ProductAdvice) -> str | None:
-    if order.pack_size == 1:
-        return None
-    return f"{counted(order.quantity // order.pack_size, 'pack')} of {order.pack_size:,}"
+def _freight(order: OrderLine) -> str:
+    how = f"at {order.to}, by {order.delivery}" if order.to else f"by {order.delivery}"
+    return "; ".join(filter(None, [how, shut_on_arrival(order), top_up(order)]))
 
 
 def _units_short(advice: ProductAdvice) -> Cell:

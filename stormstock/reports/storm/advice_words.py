@@ -1,12 +1,14 @@
 """The advice in sentences, the same in the terminal, in Prefect, in messages and on the page."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
+from stormstock.reports.storm.loads import Load, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import Alert, Code
-from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted
 
 # From this chance of running out, ordering nothing is shown as a risk.
@@ -18,6 +20,7 @@ ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget"}
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {
     "order": "Order now",
+    "move": "Move stock, with no order",
     "risk": "No order, but may run out",
     "wait": "Wait",
     "not_assessed": "Not assessed",
@@ -38,17 +41,20 @@ class Group:
 def groups(result: AdviceResult) -> list[Group]:
     """The advice by kind, with orders first, and in each kind the most at stake first."""
     ranked = sorted(result.advice, key=lambda advice: -(advice.cost_waiting or 0))
+    moved = units_moved(result)
     return [
         Group(kind, title, members)
         for kind, title in TITLES.items()
-        if (members := [advice for advice in ranked if kind_of(advice, result) == kind])
+        if (members := [advice for advice in ranked if _kind(advice, result, moved) == kind])
     ]
 
 
-def kind_of(advice: ProductAdvice, result: AdviceResult) -> str:
+def _kind(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
     """A key of TITLES. Only "none" is an all-clear."""
     if advice.action != "none":
         return advice.action
+    if moved[advice.product]:
+        return "move"
     if may_run_out(advice):
         return "risk"
     return "unsure" if doubt(result) or advice.chance_of_running_out is None else "none"
@@ -76,10 +82,19 @@ def alerts_in_order(result: AdviceResult) -> list[Alert]:
 def headline(result: AdviceResult) -> list[str]:
     """What to do, in a few short sentences of which the first matters most."""
     kinds = {group.kind: group.advice for group in groups(result)}
+    to_do = _loads_to_send(result)
     if orders := kinds.get("order"):
-        lines = [f"Order {counted(len(orders), 'product')} now, for {result.spend:,.0f} in all."]
+        to_do.append(
+            f"Order {counted(len(orders), 'product')} now, for {result.spend:,.0f} in all."
+        )
+    # Stock that is held back may still have to move, so having enough in all is no all-clear.
+    held_back = any(round(each.after - each.at_last) > 0 for each in result.shortages)
+    if to_do:
+        lines = to_do
     elif doubt(result) or "unsure" in kinds:
         lines = ["Check your stock before you rely on this advice."]
+    elif held_back:
+        lines = ["No order or move is advised yet."]
     elif set(kinds) == {"none"}:
         lines = ["No order is needed on this advisory."]
     elif set(kinds) == {"not_assessed"}:
@@ -97,9 +112,45 @@ def headline(result: AdviceResult) -> list[str]:
         first = day_and_hour(first_deadline(waiting), result.timezone)
         ready = f", and be ready to order by {first}" if first else ""
         lines.append(f"Wait on {counted(len(waiting), 'product')}{ready}.")
+    if held_back:
+        ahead = [(time, site) for time, site in last_trucks(result) if time >= result.issued]
+        lines.append("Later advisories may call for more shipments.")
+        lines += [
+            f"The last safe truck to {site.site} leaves by {day_and_hour(time, result.timezone)}."
+            for time, site in ahead[:1]
+        ]
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines
+
+
+def _loads_to_send(result: AdviceResult) -> list[str]:
+    if not (sent := loads(result)):
+        return []
+    first = min(sent, key=lambda load: load.leaves)
+    when = "now" if first.leaves <= result.issued else f"on {departure(first, result)}"
+    if any(load.leaves != first.leaves for load in sent):
+        when = f"starting {when}"
+    cost = sum(load.cost for load in sent)
+    return [f"Send {counted(len(sent), 'load')} {when}, for {cost:,.0f} in lane costs."]
+
+
+def departure(load: Load, result: AdviceResult) -> str:
+    """As in "now (Mon 26 Sep 11:00 EDT)", which still makes sense on a printout."""
+    when = day_and_hour(load.leaves, result.timezone)
+    return f"now ({when})" if load.leaves <= result.issued else when
+
+
+def last_trucks(result: AdviceResult) -> list[tuple[datetime, SiteChances]]:
+    """When the last safe truck to each site leaves: the soonest first, and those missed last."""
+    trucks = [(site.last_truck, site) for site in result.sites if site.last_truck]
+    return sorted(trucks, key=lambda truck: (truck[0] < result.issued, truck[0]))
+
+
+def in_packs(units: int, product: ProductAdvice) -> str | None:
+    if product.pack_size == 1:
+        return None
+    return f"{counted(units // product.pack_size, 'pack')} of {product.pack_size:,}"
 
 
 def first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
@@ -111,27 +162,35 @@ def label(advice: ProductAdvice) -> Cell:
     return Cell(advice.product, advice.description)
 
 
-def in_brief(advice: ProductAdvice, result: AdviceResult) -> str:
-    """The advice on one product in a few words, for a table's cell."""
-    return {
+def in_brief(result: AdviceResult) -> dict[str, str]:
+    """The advice on each product in a few words, for a table's cell."""
+    moved = units_moved(result)
+    return {each.product: _brief(each, result, moved) for each in result.advice}
+
+
+def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
+    text = {
+        "move": "no order",
         "order": f"order {advice.quantity:,}, {advice.delivery}",
         "risk": "no order, may run out",
         "wait": "wait",
         "not_assessed": "not assessed",
         "unsure": "no order, check stock",
         "none": "no order",
-    }[kind_of(advice, result)]
+    }[_kind(advice, result, moved)]
+    return f"move {units:,}; {text}" if (units := moved[advice.product]) else text
 
 
 def with_sentences(result: AdviceResult) -> AdviceResult:
     """The result with each product's `sentence`, which depends on its doubts and time zone."""
-    advice = [each.replace(sentence=sentence(each, result)) for each in result.advice]
+    moved = units_moved(result)
+    advice = [each.replace(sentence=_sentence(each, result, moved)) for each in result.advice]
     return result.replace(advice=advice)
 
 
-def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
+def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
     """What to do about one product."""
-    match kind_of(advice, result):
+    match _kind(advice, result, moved):
         case "order":
             arrives = day_and_hour(advice.arrives, result.timezone)
             text = f"order {advice.quantity:,} now by {advice.delivery}, to arrive {arrives}"
@@ -139,6 +198,8 @@ def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
             text += _risk_left(advice)
         case "wait":
             text = _wait(advice, result.timezone) + _risk_left(advice)
+        case "move":
+            text = "no order is advised" + _risk_left(advice)
         case "risk":
             chance = percent(advice.chance_of_running_out or 0)
             text = f"the chance of running out is {chance}, but no order is advised"
@@ -149,6 +210,8 @@ def sentence(advice: ProductAdvice, result: AdviceResult) -> str:
             text = f"no order is advised, but it may still run out, because {why_unsure(result)}"
         case _:
             text = "no order is needed on this advisory; the chance of running out is under 1%"
+    if units := moved[advice.product]:
+        text = f"move {units:,} between sites; {text}"
     return f"{label(advice)}: {text}."
 
 

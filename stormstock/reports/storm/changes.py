@@ -14,7 +14,7 @@ _CHANCE_CHANGE = 0.1
 
 def changes_since(earlier: AdviceResult, result: AdviceResult) -> Table:
     """The products whose advice changed, with notes on the storm, the sites and the files."""
-    before = {advice.product: in_brief(advice, earlier) for advice in earlier.advice}
+    before, after = in_brief(earlier), in_brief(result)
     actions = {advice.product: advice.action for advice in earlier.advice}
     ranked = [advice for group in groups(result) for advice in group.advice]
     # A new or withdrawn order is greater news than a new quantity.
@@ -22,7 +22,7 @@ def changes_since(earlier: AdviceResult, result: AdviceResult) -> Table:
     rows = [
         (label(advice), was, now)
         for advice in ranked
-        if (was := before.get(advice.product, "not listed")) != (now := in_brief(advice, result))
+        if (was := before.get(advice.product, "not listed")) != (now := after[advice.product])
     ]
     notes = list(_notes(earlier, result))
     if not rows:

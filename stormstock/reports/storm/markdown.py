@@ -6,18 +6,21 @@ from collections.abc import Iterator
 from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm.advice_tables import figures, order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import alerts_in_order, headline
+from stormstock.reports.storm.dispatch_tables import last_truck_table, load_lists, origin_table
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
 from stormstock.text import in_markdown
 
 # The page in reports/ has every row. Prefect's UI is slow with thousands.
-_MOST_ROWS = 200
+_MOST_ROWS, _MOST_LOADS = 200, 40
 
 
 def advice_markdown(result: AdviceResult, map_uri: str | None) -> str:
     """The warnings, the headline and the advice, and then the map and the figures behind them."""
     parts = [f"# {in_markdown(heading(result))}", f"**{in_markdown(' '.join(headline(result)))}**"]
+    if (origins := origin_table(result)).rows:
+        parts += _section(origins)
     for each in (*order_tables(result), *outlook_tables(result)):
         parts += _section(each)
     if map_uri:
@@ -29,6 +32,22 @@ def advice_markdown(result: AdviceResult, map_uri: str | None) -> str:
         parts.append(f"[NHC's own advisories on this storm]({link})")
     ordered = result.replace(alerts=alerts_in_order(result))
     return warnings_first(ordered, *parts, result.basis, f"**{DISCLAIMER}**")
+
+
+def moves_markdown(result: AdviceResult) -> str:
+    """The warnings, the load lists, and the last safe trucks."""
+    parts = [f"# {in_markdown(heading(result))}"]
+    lists = load_lists(result)
+    if not lists:
+        parts.append("No move is advised on this advisory.")
+    for each in lists[:_MOST_LOADS]:
+        parts += _section(each)
+    if more := lists[_MOST_LOADS:]:
+        parts.append(f"**{len(more):,} more loads are on the page in the reports folder.**")
+    if (trucks := last_truck_table(result)).rows:
+        parts += _section(trucks)
+    ordered = result.replace(alerts=alerts_in_order(result))
+    return warnings_first(ordered, *parts, f"**{DISCLAIMER}**")
 
 
 def _section(section: Table) -> Iterator[str]:

@@ -1,8 +1,9 @@
 """A storm's orders as a workbook and as a CSV file."""
 
-from zoneinfo import ZoneInfo
+from collections import defaultdict
 
 from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
+from stormstock.reports.orders.storm_lines import OrderLine, order_lines
 from stormstock.reports.orders.workbook import Column, workbook
 from stormstock.reports.storm.advice_words import (
     alerts_in_order,
@@ -11,7 +12,8 @@ from stormstock.reports.storm.advice_words import (
     shut_on_arrival,
     top_up,
 )
-from stormstock.reports.storm.winds_words import day_and_hour, heading
+from stormstock.reports.storm.dispatch_files import dispatch_sheets
+from stormstock.reports.storm.winds_words import day_and_hour, heading, with_offset
 from stormstock.reports.tables import Cell
 from stormstock.results.storm import AdviceResult, ProductAdvice
 
@@ -32,23 +34,40 @@ COLUMNS = (
     "arrives_while_closed",
     "top_up_quantity",
     "top_up_chance",
+    "to",
 )
 
 
 def orders_csv(result: AdviceResult) -> bytes:
-    """A row for every product, grouped by supplier."""
-    return csv_file(COLUMNS, in_supplier_order(_row(each, result) for each in result.advice))
+    """A row for every product, or for each of its purchases, grouped by supplier."""
+    purchases = defaultdict(list)
+    for line in order_lines(result):
+        purchases[line.product].append(_row(line, line.to, result))
+    rows = (
+        row
+        for each in result.advice
+        for row in purchases[each.product] or [_row(each, None, result)]
+    )
+    return csv_file(COLUMNS, in_supplier_order(rows))
 
 
 def orders_xlsx(result: AdviceResult) -> bytes:
+    lines = order_lines(result)
+    destination = [Column("Deliver to", 24)] if any(line.to for line in lines) else []
+
+    def delivery(line: OrderLine) -> list[str]:
+        to = [line.to or ""] if destination else []
+        return [*to, line.delivery or "", _arrival(line, result.timezone)]
+
     return workbook(
-        result.to_order,
+        lines,
         title=f"Orders for {result.name}, advisory {result.advisory}",
         warnings=[alert.message for alert in alerts_in_order(result)],
         notes=[heading(result), *headline(result), *_to_watch(result)],
         reference=f"Order for {heading(result)}",
-        delivery_columns=[Column("Freight", 16), Column("Arrives", 23)],
-        delivery=lambda order: [order.delivery or "", _arrival(order, result.timezone)],
+        delivery_columns=[*destination, Column("Freight", 16), Column("Arrives", 23)],
+        delivery=delivery,
+        listings=dispatch_sheets(result),
     )
 
 
@@ -65,13 +84,12 @@ def _to_watch(result: AdviceResult) -> list[str]:
     ]
 
 
-def _row(advice: ProductAdvice, result: AdviceResult) -> OrderRow:
-    # With its offset, a local time is as plain to a program as to a person.
-    arrives = advice.arrives and advice.arrives.astimezone(ZoneInfo(result.timezone))
+def _row(advice: ProductAdvice, to: str | None, result: AdviceResult) -> OrderRow:
     return {
         **advice.model_dump(include=set(COLUMNS)),
         "storm": result.storm,
         "advisory": result.advisory,
         "packs": advice.quantity // advice.pack_size,
-        "arrives": arrives.isoformat(" ", "minutes") if arrives else None,
+        "arrives": with_offset(advice.arrives, result.timezone),
+        "to": to,
     }

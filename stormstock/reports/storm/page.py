@@ -2,7 +2,7 @@
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from stormstock.reports.storm import advice_tables, winds_words
+from stormstock.reports.storm import advice_tables, dispatch_tables, winds_words
 from stormstock.reports.storm.advice_words import ABOUT_ORDERS, alerts_in_order, groups, headline
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
@@ -21,14 +21,17 @@ def advice_page(
 ) -> str:
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
     alerts = alerts_in_order(result)
+    loads = dispatch_tables.load_lists(result)
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),
         doubts=[alert for alert in alerts if alert.code not in ABOUT_ORDERS],
         headline=headline(result),
-        tone=next((group.kind for group in groups(result)), "none"),
+        tone="move" if loads else next((group.kind for group in groups(result)), "none"),
         remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
         orders=advice_tables.order_tables(result),
+        loads=loads,
+        origins=dispatch_tables.origin_table(result),
         changes=changes,
         locked=locked,
         outlook=advice_tables.outlook_tables(result),

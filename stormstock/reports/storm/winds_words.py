@@ -38,6 +38,11 @@ def issue_time(time: datetime, timezone: str) -> str:
     return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %Y %H:%M %Z}"
 
 
+def with_offset(time: datetime | None, timezone: str) -> str | None:
+    """A local time with its offset, which is as plain to a program as to a person."""
+    return time.astimezone(ZoneInfo(timezone)).isoformat(" ", "minutes") if time else None
+
+
 def heading(winds: WindsResult) -> str:
     """Which storm and advisory a result is about."""
     return (

@@ -1,0 +1,61 @@
+"""Loads as arrows on a map, and the depots that they leave."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.patheffects import withStroke
+
+from stormstock.inputs.records import Site
+from stormstock.reports.storm.loads import Load
+
+# More arrows than this would hide each other and the winds.
+MOST_ARROWS = 30
+_GREEN = "#0b6b4f"
+_THINNEST_PT, _WIDEST_PT = 0.8, 5.5
+_DEPOT: dict[str, Any] = {
+    "color": _GREEN,
+    "linestyle": "",
+    "marker": "D",
+    "markersize": 10,
+    "mec": "white",
+}
+
+
+def draw_moves(axes: Axes, sites: Sequence[Site], loads: Sequence[Load]) -> list[Line2D]:
+    """Draw the depots and the most valuable loads, and return their keys for the legend."""
+    keys = []
+    if depots := [site for site in sites if site.kind == "depot"]:
+        axes.plot([each.lon for each in depots], [each.lat for each in depots], zorder=5, **_DEPOT)
+        keys.append(Line2D([], [], label="Depot", **_DEPOT))
+    if drawn := loads[:MOST_ARROWS]:
+        _draw_arrows(axes, sites, drawn)
+        which = "Load" if len(drawn) == len(loads) else f"Top {len(drawn)} of {len(loads):,} loads"
+        text = f"{which}, wider for more space"
+        keys.append(Line2D([], [], color=_GREEN, linewidth=3, label=text))
+    return keys
+
+
+def _draw_arrows(axes: Axes, sites: Sequence[Site], loads: Sequence[Load]) -> None:
+    points = {site.name: (site.lon, site.lat) for site in sites}
+    greatest = max(load.space for load in loads) or 1
+    # The thin arrows go on top, where the wide ones cannot cover them.
+    for load in sorted(loads, key=lambda load: -load.space):
+        width = max(_WIDEST_PT * load.space / greatest, _THINNEST_PT)
+        head = 5 + 1.4 * width
+        arrow = FancyArrowPatch(
+            points[load.origin],
+            points[load.to],
+            arrowstyle=f"simple,tail_width={width},head_width={head},head_length={head}",
+            # The bend parts the arrows to sites that lie in one direction.
+            connectionstyle="arc3,rad=0.12",
+            shrinkA=5,
+            shrinkB=3,
+            color=_GREEN,
+            linewidth=0,
+            path_effects=[withStroke(linewidth=1.2, foreground="white")],
+            zorder=4.5,
+        )
+        axes.add_patch(arrow)

@@ -1,0 +1,32 @@
+"""A storm's orders as a supplier gets them: a line for each product, destination and freight."""
+
+from collections import defaultdict
+
+from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
+
+
+class OrderLine(ProductAdvice):
+    """The advice on a product, with the units, freight and price of one of its purchases."""
+
+    to: str | None = None
+
+
+def order_lines(result: AdviceResult) -> list[OrderLine]:
+    """With pooled stock, each order is one line with no destination."""
+    purchases = defaultdict(list)
+    for each in result.shipments:
+        if each.to and not each.origin:
+            purchases[each.product].append(each)
+    lines = []
+    for order in result.to_order:
+        whole = OrderLine(**dict(order))
+        lines += [_part(whole, each) for each in purchases[order.product]] or [whole]
+    return lines
+
+
+def _part(order: OrderLine, purchase: ShipmentRow) -> OrderLine:
+    return order.replace(
+        **purchase.model_dump(include={"to", "quantity", "delivery", "arrives"}),
+        spend=purchase.cost,
+        unit_cost=purchase.cost / purchase.quantity,
+    )

@@ -1,0 +1,53 @@
+"""The advice's transfers, gathered into the loads that a dispatcher sends."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import datetime
+
+from stormstock.results.storm import AdviceResult, ShipmentRow
+
+
+@dataclass(frozen=True)
+class Load:
+    """All that leaves one site for another at one time. Number 1 is the most valuable."""
+
+    number: int
+    origin: str
+    to: str
+    leaves: datetime
+    shipments: list[ShipmentRow]
+
+    @property
+    def route(self) -> str:
+        return f"{self.origin} to {self.to}"
+
+    @property
+    def arrives(self) -> datetime:
+        return max(each.arrives for each in self.shipments)
+
+    @property
+    def space(self) -> float:
+        return sum(each.space for each in self.shipments)
+
+    @property
+    def cost(self) -> float:
+        return sum(each.cost for each in self.shipments)
+
+
+def loads(result: AdviceResult) -> list[Load]:
+    """The loads by their expected saving or, where it is not known, in the shipments' order."""
+    trips = defaultdict(list)
+    for each in result.shipments:
+        if each.origin and each.to:
+            trips[each.origin, each.to, each.leaves].append(each)
+    ranked = sorted(trips, key=lambda trip: -sum(each.saving or 0 for each in trips[trip]))
+    return [Load(number, *trip, trips[trip]) for number, trip in enumerate(ranked, start=1)]
+
+
+def units_moved(result: AdviceResult) -> Counter[str]:
+    """The units to transfer, by product."""
+    units: Counter[str] = Counter()
+    for each in result.shipments:
+        if each.origin:
+            units[each.product] += each.quantity
+    return units

@@ -1,0 +1,178 @@
+"""What a dispatcher reads of an advice with stock by site."""
+
+import csv
+import html
+import io
+
+import duckdb
+import openpyxl
+import pytest
+from browser import PHONE, scrolls_sideways
+from notice_documents import advice
+
+from cli.commands.advise import show
+from stormstock.monitoring.notices import Known
+from stormstock.monitoring.notices_advice import advice_news
+from stormstock.reports.storm.advice_words import headline, with_sentences
+from stormstock.reports.storm.dispatch_files import shipments_csv
+from stormstock.reports.storm.dispatch_tables import last_truck_table, shortage_table
+from stormstock.reports.storm.files import save_reports
+from stormstock.reports.storm.loads import loads
+from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
+from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
+from stormstock.reports.storm.page import advice_page
+from stormstock.storage import results
+
+NOW, MORNING, LATER = "2031-09-01T03:00:00Z", "2031-09-01T12:00:00Z", "2031-09-03T12:00:00Z"
+
+
+def move(to, quantity=240, product="water", **fields):
+    row = {"product": product, "from": "Depot", "to": to, "quantity": quantity, "delivery": None}
+    return row | {"leaves": NOW, "arrives": MORNING, "cost": 30, "space": quantity / 100} | fields
+
+
+def purchase(to, quantity, cost):
+    return move(to, quantity, delivery="truck", cost=cost) | {"from": None}
+
+
+def result_of(*shipments, supplier="Acme", **fields):
+    blank = advice("none", products=("water", "tarps"))
+    water, tarps = (each.replace(chance_of_running_out=0) for each in blank.advice)
+    water = water.replace(description="Still, 1 l", pack_size=24, supplier=supplier)
+    if bought := sum(each["quantity"] for each in shipments if not each["from"]):
+        water = water.replace(action="order", quantity=bought, delivery="truck", arrives=MORNING)
+    fields = {"advice": [water, tarps], "timezone": "America/Chicago"} | fields
+    return with_sentences(blank.replace(shipments=shipments, **fields))
+
+
+def sheets(result):
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result)))
+    return {sheet.title: list(sheet.values) for sheet in book}
+
+
+def rows(content):
+    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
+
+
+def test_a_load_is_one_trip_and_the_greatest_saving_goes_first():
+    result = result_of(
+        move("Tampa", saving=50),
+        move("Miami", saving=40),
+        move("Miami", 10, "tarps", saving=30),
+        move("Miami", 48, saving=1, leaves=LATER),
+        purchase("Depot", 24, 96),
+    )
+    assert [(each.to, each.space, each.cost) for each in loads(result)] == [
+        ("Miami", 2.5, 60),
+        ("Tampa", 2.4, 30),
+        ("Miami", 0.48, 30),
+    ]
+    assert headline(result)[0] == "Send 3 loads starting now, for 120 in lane costs."
+    assert headline(result)[1].startswith("Order 1 product now")
+    listing = rows(shipments_csv(result))
+    assert [each["load"] for each in listing] == ["1", "1", "2", "3", ""]
+    assert (listing[0]["packs"], listing[0]["leaves"]) == ("10", "2031-08-31 22:00-05:00")
+
+
+def test_moves_without_an_order_never_read_as_nothing_to_do(capsys):
+    result = result_of(move("Tampa"), move("Tampa", 10, "tarps"))
+    show(result)
+    lists = {
+        "terminal": capsys.readouterr().out,
+        "page": html.unescape(advice_page(result, None)),
+        "workbook": str(sheets(result)),
+        "moves": moves_markdown(result),
+    }
+    for name, text in lists.items():
+        for phrase in ("Depot to Tampa", "Still, 1 l", "240", "arrives Mon 01 Sep 07:00 CDT"):
+            assert phrase in text, name
+    message = advice_news(result, None, Known()).message.body
+    for text in (lists["terminal"], lists["page"], advice_markdown(result, None), message):
+        assert "Send 1 load now" in text and "needed" not in text
+    assert "move 240" in rows(orders_csv(result))[0]["sentence"]
+
+
+def test_each_purchase_names_its_destination():
+    result = result_of(purchase("Depot", 48, 192), purchase("Tampa", 24, 120))
+    assert [(row[2], *row[-3:]) for row in sheets(result)["Acme"][4:6]] == [
+        ("Depot", 48, 4, 192),
+        ("Tampa", 24, 5, 120),
+    ]
+    listed = [(row["to"], row["quantity"]) for row in rows(orders_csv(result))]
+    assert listed == [("Depot", "48"), ("Tampa", "24"), ("", "0")]
+    assert "at Tampa, by truck" in advice_page(result, None)
+    assert "24 to Tampa" in advice_news(result, None, Known()).message.body
+
+
+def test_names_stay_text():
+    result = result_of(move("=<b>1"), purchase("Depot", 24, 96), supplier="loads")
+    assert list(sheets(result)) == ["Summary", "Loads", "loads (2)"]
+    assert rows(shipments_csv(result))[0]["to"] == "'=<b>1"
+    assert "<b>1" not in advice_page(result, None).replace("<b>1</b>", "") + moves_markdown(result)
+
+
+def test_stock_held_back_has_a_deadline():
+    site = advice("none").sites[0].replace(last_truck_from="Depot")
+    times = {"Gone": "2031-08-31T00:00:00Z", "Later": LATER, "Soon": "2031-09-01T05:00:00Z"}
+    result = result_of(
+        sites=[site.replace(site=name, last_truck=time) for name, time in times.items()],
+        shortages=[{"site": "Soon", "product": "water", "before": 90, "after": 80, "at_last": 5}],
+    )
+    assert headline(result)[0] == "No order or move is advised yet."
+    assert "to Soon leaves by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
+    assert [row[2] for row in last_truck_table(result).plain_rows] == [
+        "Mon 01 Sep 00:00 CDT (before the next advisory)",
+        "Wed 03 Sep 07:00 CDT",
+        "too late",
+    ]
+    assert shortage_table(result).plain_rows == [["Soon (water)", "90", "80", "5"]]
+    assert sheets(result)["Shortages"][-1] == ("Soon", "water", 90, 80, 5)
+
+
+def test_a_message_is_sent_only_when_the_moves_change():
+    known = Known()
+
+    def told(*shipments, **fields):
+        nonlocal known
+        news = advice_news(result_of(*shipments, **fields), None, known)
+        known = news.known
+        return news.message and news.message.body
+
+    assert "Depot to Tampa" in told(move("Tampa", 240))
+    assert not told(move("Tampa", 240, leaves=MORNING))
+    assert not told(move("Tampa", 264))
+    assert "312 water" in told(move("Tampa", 312))
+    assert "Tampa" not in told(move("Tampa", 312), move("Miami"))
+    assert "No further load is advised from Depot to Tampa" in told(move("Miami"))
+    assert "Depot to Miami" in told(move("Miami"), inputs={"open_orders.csv": "recorded"})
+
+
+def test_the_view_has_the_latest_shipments_and_none_of_older_advice(tmp_path):
+    older = result_of(advisory="000").to_json()
+    del older["shipments"]
+    results.keep(tmp_path, "advice", "older", older)
+    results.keep(tmp_path, "advice", "first", result_of(move("Miami")).to_json())
+    results.keep(tmp_path, "advice", "second", result_of(move("Tampa")).to_json())
+    with duckdb.connect(tmp_path / "stormstock.duckdb") as warehouse:
+        shipped = warehouse.sql('SELECT advisory, "from", "to", hour(arrives) FROM storm_shipments')
+        assert shipped.fetchall() == [("001", "Depot", "Tampa", 12)]
+        advised = warehouse.sql("FROM storm_advice")
+        assert advised.columns[-3:] == ["made_at", "spend", "expected_short"]
+        assert len(advised.fetchall()) == 4
+
+
+def test_a_withdrawn_move_leaves_no_list_behind(tmp_path):
+    save_reports(tmp_path, result_of(move("Tampa")), None, by_site=True)
+    *_, listing = save_reports(tmp_path, result_of(), None, by_site=True)
+    assert listing.name.endswith("shipments.csv") and rows(listing.read_bytes()) == []
+
+
+@pytest.mark.slow
+def test_two_hundred_loads_are_short_on_a_phone_and_whole_on_paper(open_page):
+    result = result_of(*(move(f"Store {n}") for n in range(200)))
+    page = open_page(advice_page(result, None), PHONE)
+    assert not scrolls_sideways(page)
+    assert page.evaluate("document.body.scrollHeight") < 2500
+    page.emulate_media(media="print")
+    shown = "rows => rows.filter(row => row.checkVisibility()).length"
+    assert page.locator(".load tbody tr").evaluate_all(shown) == 200
