@@ -195,6 +195,9 @@ def _with_stock(
         text = f"there are no sites for it. List them in {sites.file}, or rename this file."
         findings.problems.add(table.file, text)
         return project
+    if not table.rows and table.readable:
+        text = "there are no rows, so no site has any stock. If an export failed, run it again."
+        findings.warnings.add("empty_file", table.file, text)
     table = resolve_names(table, "site", sites, findings)
     stock = build_stock(table, project.products)
     products = with_totals(project.products, stock)

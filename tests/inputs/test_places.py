@@ -149,6 +149,11 @@ def test_a_store_needs_no_lane_with_direct_freight_or_no_depots(load):
     assert load(lanes=LANE, sites=POOLED["sites"]).lanes == ()
 
 
+def test_a_stock_file_with_no_rows_is_doubted(load):
+    project = load(stock=STOCK)
+    assert (project.stock, codes(project)) == ((), ["empty_file"])
+
+
 def test_space_must_suit_the_lanes(load):
     spaceless = f"{PRODUCT}\nwater,4,12,2\n"
     assert codes(load(products=spaceless)) == ["no_space"]
