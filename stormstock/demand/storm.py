@@ -162,3 +162,28 @@ class StormDemand:
         shares = self.windows.share_before(end) - self.windows.share_before(start)
         surge = np.full((1, 1), self.units[self.windows.hit] @ shares)
         return (ordinary, surge) if end <= first else (0 * ordinary, ordinary + surge)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDemand:
+    """The same storm, with each hit's demand at its own `site`.
+
+    The sites have these `shares` of ordinary demand, which stays ordinary throughout.
+    """
+
+    pooled: StormDemand
+    site: Ints
+    shares: Floats
+    paths: int = 1
+
+    @property
+    def changes(self) -> Sequence[float]:
+        return self.pooled.changes
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        storm, last = self.pooled, max(self.changes, default=np.inf)
+        ordinary, _ = ExpectedDemand(storm.product).between(start, min(end, last))
+        windows = storm.windows
+        units = storm.units[windows.hit] * (windows.share_before(end) - windows.share_before(start))
+        surge = np.bincount(self.site[windows.hit], units, len(self.shares)).astype(float)
+        return ordinary * self.shares[:, None], surge[:, None]

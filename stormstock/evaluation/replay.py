@@ -1,6 +1,7 @@
 """Take every rule through one past storm, advisory by advisory, on the same demand."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -8,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from stormstock.clock import HOUR, at_hours, in_hours
-from stormstock.demand.storm import StormDemand, StormDraws
+from stormstock.demand.storm import SiteDemand, StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.hindsight import storm_foresight
 from stormstock.evaluation.replay_briefing import threat_then
@@ -20,11 +21,23 @@ from stormstock.hazard.wind.model import WindModel
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs
-from stormstock.inventory.simulator import Item, Outcome, compare
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Policy, Shipment
+from stormstock.inventory.restocking import Restocking, ordinary_shares
+from stormstock.inventory.roll_forward import LOOK_AHEAD
+from stormstock.inventory.simulator import Item, compare, simulate
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.rules import FORESIGHT, HINDSIGHT, NEVER, PLANNER, STORM_RULES
+from stormstock.policies.network.planner import NetworkPlanner
+from stormstock.policies.rules import (
+    FORESIGHT,
+    HINDSIGHT,
+    NETWORK_RULES,
+    NEVER,
+    PLANNER,
+    STORM_RULES,
+)
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.planner import Briefing, storm_planner
+from stormstock.policies.storm.planner import Briefing, EachProduct
 from stormstock.policies.storm.threat import MEMBERS
 
 
@@ -60,18 +73,21 @@ class Moment:
 
 @dataclass(frozen=True)
 class Placed:
-    """An order, with the number and time of the advisory at which it was placed."""
+    """A purchase or a transfer, with the number and time of the advisory that called for it."""
 
     advisory: str
     issued: datetime
     quantity: int
-    delivery: Delivery
+    delivery: Delivery | None
+    leaves: datetime
     arrives: datetime
+    origin: int | None
+    to: int
 
 
 @dataclass(frozen=True)
 class ProductReplay:
-    """How one product fared. `costs` and `orders` are by rule.
+    """How one product fared. `costs` and `shipments` are by rule.
 
     Attributes:
         actions: The planner's advice at each advisory.
@@ -80,9 +96,14 @@ class ProductReplay:
 
     product: str
     costs: dict[str, float]
-    orders: dict[str, tuple[Placed, ...]]
+    shipments: dict[str, tuple[Placed, ...]]
     actions: tuple[Action, ...]
     demand: tuple[tuple[datetime, float], ...]
+
+    @property
+    def orders(self) -> dict[str, tuple[Placed, ...]]:
+        """The purchases among the shipments."""
+        return {rule: tuple(s for s in made if s.delivery) for rule, made in self.shipments.items()}
 
     @property
     def at_stake(self) -> float:
@@ -117,17 +138,28 @@ def replay_storm(past: PastStorm) -> StormReplay:
             yield briefing
 
     as_planned = replace(project, products=past.planned_products or project.products)
-    planner = storm_planner(as_planned)
-    policies = {name: make(as_planned) for name, make in STORM_RULES.items()}
-    policies |= {PLANNER: planner, FORESIGHT: storm_foresight(project, hits)}
+    policies = {
+        name: make(as_planned)
+        for name, make in (NETWORK_RULES if project.by_site else STORM_RULES).items()
+    }
+    if not project.by_site:
+        policies[FORESIGHT] = storm_foresight(project, hits)
+    planner = policies[PLANNER]
+    assert isinstance(planner, EachProduct | NetworkPlanner)
+    logs = {name: _Logged(policy) for name, policy in policies.items()}
     demands = [_demand(past, product, hits) for product in project.products]
-    items = [_item(past, demand) for demand in demands]
-    runs = compare(items, list(policies.values()), briefings())
+    items = [_item(past, demand, hits) for demand in demands]
+    runs = compare(items, list(logs.values()), briefings())
     products = [
-        _settle(past, demand, dict(zip(policies, outcomes, strict=True)), actions)
-        for demand, outcomes, actions in zip(
-            demands, zip(*runs, strict=True), zip(*planner.actions, strict=True), strict=True
+        ProductReplay(
+            product=demand.product.name,
+            costs={name: run[n].cost.item() for name, run in zip(logs, runs, strict=True)}
+            | {HINDSIGHT: _hindsight(past, demand, items[n])},
+            shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
+            actions=tuple(actions[n] for actions in planner.actions),
+            demand=_first_wanted(demand),
         )
+        for n, demand in enumerate(demands)
     ]
     return StormReplay(
         storm=last.storm,
@@ -158,38 +190,69 @@ def _demand(past: PastStorm, product: Product, hits: StormDraws) -> StormDemand:
     return StormDemand(product, units, hits.windows(product))
 
 
-def _item(past: PastStorm, demand: StormDemand) -> Item:
-    """Start from `on_hand`. The date of its count and the open orders belong to the present."""
+def _item(past: PastStorm, demand: StormDemand, hits: StormDraws) -> Item:
+    """Start from the counts, and run on until all that was sent has had time to arrive."""
+    project, product = past.project, demand.product
     times = [in_hours(_opened(past)), in_hours(past.advisories[-1].issued), *demand.changes]
-    costs, edges = Costs.of_one_storm(demand.product), (min(times), max(times) + 1)
-    return Item(demand, costs, edges, [demand.product.on_hand])
+    item = Item(
+        demand, Costs.of_one_storm(product), (min(times), max(times) + 1), [product.on_hand]
+    )
+    if not project.by_site:
+        return item
+    counts = {row.site: row.on_hand for row in project.stock_of(product)}
+    on_hand = [counts.get(site.name, 0.0) for site in project.sites]
+    closures = zip(hits.closed_from.tolist(), hits.closed_until.tolist(), strict=True)
+    return replace(
+        item,
+        demand=SiteDemand(demand, hits.site, ordinary_shares(project)),
+        edges=(min(times), max(times) + LOOK_AHEAD / HOUR),
+        on_hand=on_hand,
+        closures=dict(zip(hits.site.tolist(), closures, strict=True)),
+        restocking=Restocking(Network.of(project).home, np.array(on_hand)),
+    )
 
 
-def _settle(
-    past: PastStorm, demand: StormDemand, outcomes: dict[str, Outcome], actions: tuple[Action, ...]
-) -> ProductReplay:
-    product, costs = demand.product, {name: each.cost.item() for name, each in outcomes.items()}
+def _hindsight(past: PastStorm, demand: StormDemand, item: Item) -> float:
+    """The cost of buying just what the whole stock lacks, and moving it for nothing."""
+    product = demand.product
+    [idle] = simulate(
+        [Item(demand, item.costs, item.edges, [sum(item.on_hand)])], lambda *_: [[]], []
+    )
     # The lowest price of the storm, so that no rule beats hindsight when the month turns.
     price = min(product.price(advisory.issued.month) for advisory in past.advisories)
-    lacking = outcomes[NEVER].short.item()
-    costs[HINDSIGHT] = costs[NEVER] - lacking * max(product.shortage_cost - price, 0)
-    numbers = {in_hours(advisory.issued): advisory.number for advisory in past.advisories}
-    orders = {
-        name: tuple(
-            Placed(
-                numbers[s.leaves],
-                at_hours(s.leaves),
-                int(s.quantity),
-                s.delivery,
-                at_hours(s.arrives),
-            )
-            for s in outcome.shipments
-            if s.delivery
-        )
-        for name, outcome in outcomes.items()
-    }
-    windows = demand.windows
+    return idle.cost.item() - idle.short.item() * max(product.shortage_cost - price, 0)
+
+
+def _first_wanted(demand: StormDemand) -> tuple[tuple[datetime, float], ...]:
     starts = np.full(len(demand.units), np.inf)
-    np.minimum.at(starts, windows.hit, windows.start)
-    wanted = sorted(zip(map(at_hours, starts), demand.units.tolist(), strict=True))
-    return ProductReplay(product.name, costs, orders, actions, tuple(w for w in wanted if w[1]))
+    np.minimum.at(starts, demand.windows.hit, demand.windows.start)
+    wanted = zip(map(at_hours, starts), demand.units.tolist(), strict=True)
+    return tuple(sorted(pair for pair in wanted if pair[1]))
+
+
+class _Logged:
+    """A policy, with what it has placed so far for each product."""
+
+    def __init__(self, policy: Policy[Briefing]) -> None:
+        self._policy = policy
+        self.placed: dict[int, list[Placed]] = defaultdict(list)
+
+    def __call__(
+        self, briefing: Briefing, states: Sequence[InventoryState]
+    ) -> Sequence[Sequence[Shipment]]:
+        shipments, advisory = self._policy(briefing, states), briefing.advisory
+        for n, made in enumerate(shipments):
+            self.placed[n] += [
+                Placed(
+                    advisory.number,
+                    advisory.issued,
+                    int(s.quantity),
+                    s.delivery,
+                    at_hours(s.leaves),
+                    at_hours(s.arrives),
+                    s.origin,
+                    s.to,
+                )
+                for s in made
+            ]
+        return shipments

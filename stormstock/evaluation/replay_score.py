@@ -60,6 +60,12 @@ def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores 
     )
 
 
+def scores_alone(costs: Sequence[dict[str, float]]) -> dict[str, float] | None:
+    """One product's scores, from its costs by storm and rule."""
+    excess = [[each[rule] - each[HINDSIGHT] for rule in costs[0]] for each in costs]
+    return _scores(np.sum(excess, axis=0)[None], list(costs[0]))
+
+
 def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
     """From products × rules of cost above hindsight."""
     at_stake = excess[:, rules.index(NEVER)]

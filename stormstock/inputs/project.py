@@ -110,7 +110,7 @@ class Project:
             return "sites.csv has no sites"
         if not self.surge_of(product):
             return "surge.csv has no rows for it"
-        if not self.deliveries_of(product):
+        if not (self.deliveries_of(product) or self.by_site):
             return "delivery.csv has no freight for it"
         return None
 

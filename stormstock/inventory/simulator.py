@@ -4,8 +4,8 @@ Time jumps from one event to the next, on many paths of demand at once. At any o
 arrivals come first, then departures, then demand. Demand that finds no stock is lost.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandProcess
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import InventoryState, Known, Policy, Shipment
+from stormstock.inventory.restocking import Restocking
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,8 @@ class Item:
         edges: When the simulation starts, and then when each period of `costs` ends.
         on_hand: The stock at each site at the start.
         under_way: Shipments that were made before the start.
+        closures: By site, when it is shut and when it reopens. Nothing arrives or leaves meanwhile.
+        restocking: How a store's ordinary demand draws on its depot.
     """
 
     demand: DemandProcess
@@ -30,6 +33,21 @@ class Item:
     edges: Sequence[float]
     on_hand: Sequence[float]
     under_way: Sequence[Shipment] = ()
+    closures: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    restocking: Restocking | None = None
+
+    def open_at(self, site: int | None, time: float) -> float:
+        """The time itself or, if the site is shut then, that of its reopening."""
+        shut, reopens = self.closures.get(-1 if site is None else site, (0, 0))
+        return reopens if shut <= time < reopens else time
+
+    def scheduled(self, shipment: Shipment) -> Shipment:
+        """A shipment as the closures let it happen."""
+        if not self.closures:
+            return shipment
+        leaves = self.open_at(shipment.origin, shipment.leaves)
+        arrives = self.open_at(shipment.to, shipment.arrives + leaves - shipment.leaves)
+        return replace(shipment, leaves=leaves, arrives=arrives)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +104,7 @@ class Inventory:
         self._ordered: list[float] = []
         self._stocked: list[float] = []
         self._waiting: list[Shipment] = []
-        self._travelling = list(item.under_way)
+        self._travelling = list(map(item.scheduled, item.under_way))
         self._move_goods()
 
     def advance(self, until: float) -> None:
@@ -109,7 +127,7 @@ class Inventory:
         """Take a review's shipments. Past the item's last period, there can be none."""
         if self._time < self._item.edges[-1]:
             self.state = replace(self.state, shipments=(*self.state.shipments, *shipments))
-            self._waiting += shipments
+            self._waiting += map(self._item.scheduled, shipments)
             self._move_goods()
             bought = [float(np.mean(s.quantity)) for s in shipments if s.origin is None]
             self._ordered.append(sum(bought))
@@ -129,7 +147,11 @@ class Inventory:
         """Serve the demand up to the next event: ordinary demand first, then that of storms."""
         costs, period = self._item.costs, self._period
         ordinary, surge = self._item.demand.between(self._time, until)
-        ordinary_short, surge_short = self._serve(ordinary), self._serve(surge)
+        if restocking := self._item.restocking:
+            ordinary_short = restocking.serve(self.stock, ordinary).sum(axis=0)
+        else:
+            ordinary_short = self._serve(ordinary)
+        surge_short = self._serve(surge)
         self._cost += costs.of_shortage(period, ordinary_short, surge_short)
         self._short += surge_short if costs.surge_only else ordinary_short + surge_short
         self._surge = self._surge + surge.sum(axis=0)

@@ -17,13 +17,24 @@ from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.inputs.timezone import project_timezone
+from stormstock.inventory.network import Network
 from stormstock.jobs.reconciliation import Review, review_for_storm
 from stormstock.jobs.season_value import season_value
+from stormstock.jobs.shipments import (
+    pooled_rows,
+    shipment_rows,
+    shortage_rows,
+    with_last_trucks,
+    with_true_spend,
+)
 from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.storm_result import product_advice, winds_result, with_closures
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
+from stormstock.policies.network.dispatch import Dispatch, last_trucks
+from stormstock.policies.network.planner import dispatch_project
+from stormstock.policies.network.position import Scene
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.methods import advise_project, simulate_storm
 from stormstock.policies.storm.threat import threat_from
@@ -34,6 +45,7 @@ from stormstock.results.storm import (
     OLD_AFTER,
     THREATENING,
     AdviceResult,
+    SiteShortage,
     WindsResult,
 )
 from stormstock.storage import bundle
@@ -50,6 +62,9 @@ class Decision:
     closures: list[Closure | None]
     intensity: IntensityFit
     intensity_fit_id: str | None
+    # With stock by site, for each product and for each site:
+    dispatches: Sequence[Dispatch | None] = ()
+    last_trucks: Sequence[tuple[float, int] | None] = ()
 
 
 def advise_on(
@@ -82,9 +97,18 @@ def decide(
     intensity, fit_id = intensity_fit(project.folder, advisory)
     threat = threat_from(winds, project, advisory, reviewed.so_far, project.settings.seed)
     season = season_value(project, advisory.issued) if len(threat.hits.member) else None
-    advice = advise_project(project, advisory, threat, intensity, season, reviewed.spent, executor)
-    closures = likely_closures(project, threat.hits, in_hours(advisory.issued))
-    return Decision(advice, closures, intensity, fit_id)
+    now, spent = in_hours(advisory.issued), reviewed.spent
+    closures = likely_closures(project, threat.hits, now)
+    if not (project.by_site and project.sites):
+        advice = advise_project(project, advisory, threat, intensity, season, spent, executor)
+        return Decision(advice, closures, intensity, fit_id)
+    scene = Scene.of(project, Network.of(project), threat, now)
+    dispatches = dispatch_project(project, advisory, scene, season, spent, executor)
+    advice = [
+        each.advice if each else Advice("not_assessed", reason=project.lack_for_storms(product))
+        for product, each in zip(project.products, dispatches, strict=True)
+    ]
+    return Decision(advice, closures, intensity, fit_id, dispatches, last_trucks(scene))
 
 
 def advice_result(
@@ -104,6 +128,15 @@ def advice_result(
     )
     fit_date = bundle.storm_fits().as_of
     chances = chances.replace(sites=with_closures(chances.sites, decision.closures))
+    shipments, shortages = pooled_rows(project, advice, advisory.issued), tuple[SiteShortage, ...]()
+    if dispatches := decision.dispatches:
+        shipments, shortages = (
+            shipment_rows(project, dispatches),
+            shortage_rows(project, dispatches),
+        )
+        advice = with_true_spend(advice, shipments)
+        sites = with_last_trucks(chances.sites, decision.last_trucks, advisory.issued)
+        chances = chances.replace(sites=sites)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
@@ -119,6 +152,8 @@ def advice_result(
         stale=reviewed.stale,
         past_known=reviewed.past_known,
         advice=advice,
+        shipments=shipments,
+        shortages=shortages,
         source="bundled",
         fit_as_of=fit_date,
         intensity_fit_id=decision.intensity_fit_id,

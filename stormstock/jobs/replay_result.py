@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from stormstock.evaluation.replay import ProductReplay, StormReplay
-from stormstock.evaluation.replay_score import score
+from stormstock.evaluation.replay_score import score, scores_alone
 from stormstock.inputs.project import Project
 from stormstock.policies.rules import PLANNER
 from stormstock.reports.evaluation.replay_markdown import summary
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
-from stormstock.results.replay import ReplayedOrder, ReplayedStorm, ReplayResult
+from stormstock.results.replay import ReplayedOrder, ReplayedShipment, ReplayedStorm, ReplayResult
 
 
 def replay_result(
@@ -39,9 +39,18 @@ def replay_result(
         },
         storms=[_storm(replay) for replay in replays],
         orders=[order for replay in replays for order in _orders(replay)],
+        shipments=[each for replay in replays for each in _shipments(project, replay)],
+        product_scores=product_scores(replays),
         alerts=tuple(alerts),
         **provenance(project, files),
     )
+
+
+def product_scores(replays: Sequence[StormReplay]) -> dict[str, dict[str, float] | None]:
+    return {
+        same[0].product: scores_alone([each.costs for each in same])
+        for same in zip(*(replay.products for replay in replays), strict=True)
+    }
 
 
 def _costs(products: Sequence[ProductReplay]) -> dict[str, float]:
@@ -49,7 +58,7 @@ def _costs(products: Sequence[ProductReplay]) -> dict[str, float]:
 
 
 def _storm(replay: StormReplay) -> ReplayedStorm:
-    ordered = any(each.orders[PLANNER] for each in replay.products)
+    ordered = any(each.shipments[PLANNER] for each in replay.products)
     return ReplayedStorm(
         storm=replay.storm,
         name=replay.name,
@@ -74,4 +83,23 @@ def _orders(replay: StormReplay) -> list[ReplayedOrder]:
             arrives=order.arrives,
         )
         for order, product in sorted(orders, key=lambda pair: pair[0].issued)
+        if order.delivery
+    ]
+
+
+def _shipments(project: Project, replay: StormReplay) -> list[ReplayedShipment]:
+    made = [(s, each.product) for each in replay.products for s in each.shipments[PLANNER]]
+    return [
+        ReplayedShipment(
+            storm=replay.storm,
+            advisory=shipment.advisory,
+            issued=shipment.issued,
+            product=product,
+            origin=None if shipment.origin is None else project.sites[shipment.origin].name,
+            to=project.sites[shipment.to].name if project.by_site else None,
+            quantity=shipment.quantity,
+            delivery=shipment.delivery.name if shipment.delivery else None,
+            leaves=shipment.leaves,
+        )
+        for shipment, product in sorted(made, key=lambda pair: pair[0].issued)
     ]

@@ -1,6 +1,9 @@
 """What `replay` finds. Dictionaries are by rule, and intervals hold 90% of resamples."""
 
 from collections.abc import Mapping
+from typing import Annotated
+
+from pydantic import ConfigDict, Field
 
 from stormstock.results.base import Money, Published, Record, Time, TracedResult
 
@@ -25,6 +28,22 @@ class ReplayedOrder(Record):
     arrives: Time
 
 
+class ReplayedShipment(Record):
+    """A purchase, which has no origin, or a transfer. `to` is None if stock is pooled."""
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    storm: str
+    advisory: str
+    issued: Time
+    product: str
+    origin: Annotated[str | None, Field(alias="from")]
+    to: str | None
+    quantity: int
+    delivery: str | None
+    leaves: Time
+
+
 class ReplayResult(Published, TracedResult):
     """The orders are the planner's. Scores are None if nothing was at stake."""
 
@@ -39,3 +58,5 @@ class ReplayResult(Published, TracedResult):
     order_counts: dict[str, int]
     storms: list[ReplayedStorm]
     orders: list[ReplayedOrder]
+    shipments: list[ReplayedShipment]
+    product_scores: dict[str, dict[str, float] | None]

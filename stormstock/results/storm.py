@@ -111,7 +111,7 @@ class ShipmentRow(Record):
     model_config = ConfigDict(validate_by_name=True)
 
     product: str
-    origin: str | None = Field(alias="from")
+    origin: Annotated[str | None, Field(alias="from")]
     to: str | None
     quantity: int
     delivery: str | None

@@ -7,7 +7,8 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Policy
 from stormstock.policies.monthly.planner import Planner, SeasonAhead
 from stormstock.policies.monthly.terms import Month
-from stormstock.policies.rules import reserve, single_order
+from stormstock.policies.network.planner import NetworkPlanner
+from stormstock.policies.rules import reserve, single_order, single_push
 from stormstock.policies.storm.planner import Briefing, storm_planner
 
 PLANNER, NEVER = "stormstock", "never"
@@ -33,3 +34,11 @@ STORM_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
     "intensity": single_order.by_intensity,
 }
 """By name: what makes the policy for a storm."""
+
+NETWORK_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
+    PLANNER: NetworkPlanner,
+    NEVER: single_order.never,
+    "no_transfers": single_push.no_transfers,
+    **{name: partial(single_push.at_fixed_time, hours=h) for name, h in FIXED_HOURS.items()},
+}
+"""The same for a business whose sites have their own stock."""

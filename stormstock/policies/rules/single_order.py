@@ -30,7 +30,7 @@ def at_first_threat(project: Project) -> Policy[Briefing]:
 
 def at_fixed_time(project: Project, hours: float) -> Policy[Briefing]:
     def decide(case: Case, briefing: Briefing) -> Advice:
-        if briefing.threat and _hours_until_wanted(case, briefing.threat) <= hours:
+        if briefing.threat and hours_until_wanted(case, briefing.threat) <= hours:
             return _order_if_it_pays(case, briefing.threat)
         return Advice("wait")
 
@@ -55,7 +55,7 @@ def _order_if_it_pays(case: Case, threat: Threat) -> Advice:
     return Advice("order", *order) if order else Advice("wait")
 
 
-def _hours_until_wanted(case: Case, threat: Threat) -> float:
+def hours_until_wanted(case: Case, threat: Threat) -> float:
     """When the first site wants the product: the median over the members in which any does."""
     hits, windows = threat.hits, threat.hits.windows(case.product)
     wanted = case.surge.units(hits)[windows.hit] > 0

@@ -25,7 +25,7 @@ _HALF_A_UNIT = 0.5
 _TRIFLE = 0.003
 _ALL_BUT_CERTAIN = 0.95
 # An arrival is flagged if this share of the demand is expected at sites that are shut by then.
-_SHUT_SHARE = 0.35
+SHUT_SHARE = 0.35
 # Below this chance of running out, people are told that no order is needed.
 REAL_CHANCE = 0.01
 
@@ -79,9 +79,14 @@ class Advice:
 def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None = None) -> Advice:
     """Order, wait or do nothing. `value` gives the season's costs, if they turn out to matter."""
     shortfall = shortfall_of(case, threat.hits, arrival_hours(case, threat).ravel())
+    if value and _chance(shortfall.short):
+        case = replace(case, season_costs=value(case.product))
+    return advise_on(case, threat, shortfall)[0]
+
+
+def advise_on(case: Case, threat: Threat, shortfall: Shortfall) -> tuple[Advice, Rollout | None]:
+    """The advice on a shortfall and, if it leads to orders, what they come to in each member."""
     running_out, product = _chance(shortfall.short), case.product
-    if running_out and value:
-        case = replace(case, season_costs=value(product))
     never = float(
         np.mean(case.costs.shortage[0] * shortfall.short - product.salvage_value * shortfall.left)
     )
@@ -95,7 +100,7 @@ def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None 
     )
     # This rests on the risk alone, so that more risk or less stock can never bring an all-clear.
     if running_out < REAL_CHANCE and running_out * case.gain <= case.overage():
-        return none
+        return none, None
 
     choice = _choose(case, threat, shortfall)
     none = replace(
@@ -108,10 +113,10 @@ def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None 
         cost = free.quantity * case.unit_cost(case.deliveries[free.freight]) if free else 0
         none = replace(none, held_by_budget=cost > case.budget)
     if choice.order:
-        return _order(none, case, threat, shortfall, *choice.order)
+        return _order(none, case, threat, shortfall, *choice.order), choice.order[1]
     if _is_real(choice.waiting.saving - _trifle(case, shortfall, choice.waiting)):
-        return _wait(none, case, shortfall, choice.waiting)
-    return replace(none, reason=_why_not(case, shortfall))
+        return _wait(none, case, shortfall, choice.waiting), choice.waiting
+    return replace(none, reason=_why_not(case, shortfall)), None
 
 
 class _Choice(NamedTuple):
@@ -187,7 +192,7 @@ def _order(
     by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
     shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
     # What a shut site wanted earlier counts too, since the truck may well be headed there.
-    mostly_shut = any(each[shut].sum() > _SHUT_SHARE * each.sum() for each in (reached, wanted))
+    mostly_shut = any(each[shut].sum() > SHUT_SHARE * each.sum() for each in (reached, wanted))
     more = plan.ordered - order.quantity
     return replace(
         _following(none, shortfall, plan),

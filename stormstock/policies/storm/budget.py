@@ -32,6 +32,8 @@ def share_budget(cases: Sequence[Case], threat: Threat | None, budget: float) ->
 
 def _steps(case: Case, threat: Threat) -> list[tuple[float, float]]:
     """Ever larger orders, each as the shortage cost averted by a unit of money, and its cost."""
+    if not case.deliveries:
+        return []
     leads = np.array([delivery.lead_time_hours for delivery in case.deliveries])
     shortfall = shortfall_of(case, threat.hits, leads)
     reach, prices = (

@@ -62,9 +62,15 @@ class Case:
             surge=SurgeTable.for_product(project, product),
             deliveries=project.deliveries_of(product),
             now=at_hours(now),
-            stock=state.stock.item(),
+            stock=float(state.stock.sum()),
             stock_hours=state.counted_at - now,
-            arrivals=tuple(sorted((s.arrives - now, float(s.quantity)) for s in state.shipments)),
+            arrivals=tuple(
+                sorted(
+                    (s.arrives - now, float(s.quantity))
+                    for s in state.shipments
+                    if s.origin is None
+                )
+            ),
             orders_left=None if max_orders is None else max(max_orders - orders_placed, 0),
             orders_placed=orders_placed,
         )
@@ -96,12 +102,21 @@ class Case:
 
 
 def case_of(project: Project, product: Product, storm: str, now: datetime) -> Case:
-    """Gather what the project's files say of a product."""
-    orders, most = project.orders_of(product), project.settings.storm.max_orders
-    counted = midnight(product.counted_on or now.date())
-    since = min(max(counted, now - LOOK_BACK), now)
+    """Gather what the project's files say of a product, with its stock as one pool."""
+    orders, since = project.orders_of(product), counted_since(product, now)
     coming = (as_shipment(order) for order in orders if since < order.arrives < now + LOOK_AHEAD)
     stock = np.array([[stock_at(product, orders, since)]])
     state = InventoryState(in_hours(since), stock, tuple(coming))
-    placed = sum(order.storm == storm for order in orders)
-    return Case.of(project, product, state, in_hours(now), placed, most)
+    bought = [order for order in orders if order.storm == storm and not order.origin]
+    # One order that is split among sites has a row for each.
+    placed = (
+        len({(order.placed, order.arrives) for order in bought}) if project.by_site else len(bought)
+    )
+    return Case.of(
+        project, product, state, in_hours(now), placed, project.settings.storm.max_orders
+    )
+
+
+def counted_since(product: Product, now: datetime) -> datetime:
+    """From when a storm's demand is not yet in the count."""
+    return min(max(midnight(product.counted_on or now.date()), now - LOOK_BACK), now)

@@ -1,5 +1,6 @@
 """Advice on one advisory for all of a project's products."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -7,11 +8,13 @@ from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
+from stormstock.inventory.costs import Costs
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies.storm.advice import Advice, advise
 from stormstock.policies.storm.budget import share_budget
-from stormstock.policies.storm.case import case_of
+from stormstock.policies.storm.case import Case, case_of
 from stormstock.policies.storm.intensity_rule import advise_by_intensity
 from stormstock.policies.storm.threat import MEMBERS, Threat, simulate_at
 from stormstock.policies.storm.valuation import SeasonValue
@@ -39,22 +42,37 @@ def advise_project(
 
     Without `season`, leftovers are worth their salvage, and least fill rates do not count.
     """
-    settings, value = project.settings, season.costs if season else None
-    lacks = [project.lack_for_storms(product) for product in project.products]
-    cases = [
-        case_of(project, product, advisory.storm, advisory.issued)
-        for product, lack in zip(project.products, lacks, strict=True)
-        if not lack
-    ]
-    if (budget := settings.limits.storm_budget) is not None:
-        if value and settings.storm.method == "ensemble":
-            costs = for_each(value, [case.product for case in cases], executor, "products valued")
-            cases = [replace(c, season_costs=each) for c, each in zip(cases, costs, strict=True)]
-        cases, value = share_budget(cases, threat, max(budget - spent, 0)), None
+    settings = project.settings
+    cases, value = storm_cases(project, advisory, threat, season, spent, executor)
     decide = partial(advise, threat=threat, value=value)
     if settings.storm.method == "intensity":
         decide = partial(
             advise_by_intensity, advisory=advisory, intensity=intensity, settings=settings
         )
     advised = iter(for_each(decide, cases, executor, "products assessed"))
+    lacks = map(project.lack_for_storms, project.products)
     return [Advice("not_assessed", reason=lack) if lack else next(advised) for lack in lacks]
+
+
+def storm_cases(
+    project: Project,
+    advisory: Advisory,
+    threat: Threat,
+    season: SeasonValue | None,
+    spent: float,
+    executor: Executor,
+) -> tuple[list[Case], Callable[[Product], Costs] | None]:
+    """The cases that can be assessed, and how to get their season's costs if they lack them."""
+    cases = [
+        case_of(project, product, advisory.storm, advisory.issued)
+        for product in project.products
+        if not project.lack_for_storms(product)
+    ]
+    if (budget := project.settings.limits.storm_budget) is None:
+        return cases, season.costs if season else None
+    if season and project.settings.storm.method == "ensemble":
+        costs = for_each(
+            season.costs, [case.product for case in cases], executor, "products valued"
+        )
+        cases = [replace(c, season_costs=each) for c, each in zip(cases, costs, strict=True)]
+    return share_budget(cases, threat, max(budget - spent, 0)), None

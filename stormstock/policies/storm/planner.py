@@ -54,16 +54,7 @@ class EachProduct:
     def __call__(
         self, briefing: Briefing, states: Sequence[InventoryState]
     ) -> list[list[Shipment]]:
-        project, now = self.project, briefing.time
-        cases = [
-            Case.of(project, product, state, now, len(_purchases(state)), self.max_orders)
-            for product, state in zip(project.products, states, strict=True)
-        ]
-        if (budget := project.settings.limits.storm_budget) is not None:
-            spent = sum(
-                float(s.unit_cost * s.quantity) for state in states for s in _purchases(state)
-            )
-            cases = share_budget(cases, briefing.threat, max(budget - spent, 0))
+        cases = cases_at(self.project, briefing, states, self.max_orders)
         advice = [
             Advice("none") if case.orders_left == 0 else self.decide(case, briefing)
             for case in cases
@@ -75,18 +66,36 @@ class EachProduct:
         ]
 
 
+def cases_at(
+    project: Project, briefing: Briefing, states: Sequence[InventoryState], max_orders: int | None
+) -> list[Case]:
+    """Each product's case, with its share of what is left of the storm's budget."""
+    bought = [[each for each in state.shipments if each.delivery] for state in states]
+    cases = [
+        Case.of(
+            project,
+            product,
+            state,
+            briefing.time,
+            len({(s.leaves, s.delivery) for s in orders}),
+            max_orders,
+        )
+        for product, state, orders in zip(project.products, states, bought, strict=True)
+    ]
+    if (budget := project.settings.limits.storm_budget) is None:
+        return cases
+    spent = sum(float(each.unit_cost * each.quantity) for orders in bought for each in orders)
+    return share_budget(cases, briefing.threat, max(budget - spent, 0))
+
+
 def purchase(case: Case, quantity: int, delivery: Delivery) -> Shipment:
     now = in_hours(case.now)
     arrives = now + delivery.lead_time_hours
     return Shipment(quantity, now, arrives, case.unit_cost(delivery), delivery=delivery)
 
 
-def _purchases(state: InventoryState) -> list[Shipment]:
-    return [shipment for shipment in state.shipments if shipment.delivery]
-
-
 def order_or_wait(case: Case, briefing: Briefing) -> Advice:
-    return advise(case, briefing.threat) if briefing.threat else Advice("none")
+    return advise(case, briefing.threat) if briefing.threat and case.deliveries else Advice("none")
 
 
 def storm_planner(project: Project) -> EachProduct:

@@ -39,7 +39,7 @@ class Shortfall:
         """Where times stand in `hours`."""
         return np.asarray(np.searchsorted(self.hours, hours))
 
-    def after(self, units: float, hour: float) -> Self:
+    def after(self, units: Floats | float, hour: float) -> Self:
         """What is still short once an order comes, at one of `hours`."""
         place = self.place(hour)
         rest = np.maximum(self.reachable[place] - units, 0)

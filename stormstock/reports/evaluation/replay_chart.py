@@ -116,7 +116,7 @@ def _units(axes: Axes, product: ProductReplay, days: Sequence[datetime]) -> None
         place = order.issued.timestamp(), total
         axes.plot(*place, "o", color=BLUE, ms=11)
         axes.annotate(str(number), place, color="white", fontsize=8, ha="center", va="center")
-        freight = order.delivery.name[:14].replace("$", r"\$")
+        freight = order.delivery.name[:14].replace("$", r"\$") if order.delivery else ""
         axes.plot([], [], " ", label=f"Order {number}: {order.quantity:,} {freight}")
     axes.set_ylim(top=max(axes.get_ylim()[1], 5))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

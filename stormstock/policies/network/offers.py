@@ -1,0 +1,155 @@
+"""One product at one advisory: its purchases, and the moves that it offers for today's trucks."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.inputs.records import Product
+from stormstock.inventory.costs import Costs
+from stormstock.policies.network.loads import Offer, Offers
+from stormstock.policies.network.position import Needs, Position, Scene
+from stormstock.policies.network.purchases import Purchase, purchases
+from stormstock.policies.network.pushes import Pushes, Supply, weigh
+from stormstock.policies.network.routes import (
+    Route,
+    Source,
+    routes_to,
+    stock_sources,
+    supplier_sources,
+)
+from stormstock.policies.storm.advice import REAL_CHANCE, SHUT_SHARE, Advice
+from stormstock.policies.storm.planner import purchase
+
+# A site that is short in fewer members than this gets no truck.
+_LEAST_CHANCE = 0.005
+# Waiting gains nothing if it gains less than this share of a unit's price.
+_TIE = 0.005
+_LATER_ROUTES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """What one product asks for.
+
+    Attributes:
+        position: With today's orders to the depots counted in.
+        orders: The advice on those orders, each with its receiver.
+        short: By site, the units likely to be short with no new shipment.
+        at_last: By site, the same with today's shipments and the later ones.
+    """
+
+    position: Position
+    orders: list[tuple[int, Advice]]
+    offers: Offers
+    short: Floats
+    at_last: Floats
+    chance_short: float
+    expected_demand: float
+
+
+def propose(
+    position: Position, scene: Scene, value: Callable[[Product], Costs] | None = None
+) -> Proposal:
+    """Decide the orders to the depots, and then weigh each move against holding the stock back."""
+    hits = scene.threat.hits
+    needs = Needs.of(position, hits)
+    short, chance = needs.by_site(needs.short), float(np.mean(needs.by_member(needs.short) >= 0.5))
+    if chance and value:
+        position = replace(
+            position, case=replace(position.case, season_costs=value(position.case.product))
+        )
+        needs = replace(needs, position=position)
+    case, last = position.case, len(scene.threat.hours) == 1
+    demand = float(needs.wanted.sum(axis=1).mean())
+    proposal = Proposal(position, [], Offers(case, [], [], {}), short, short, chance, demand)
+    if (chance < REAL_CHANCE and chance * case.gain <= case.overage()) or case.gain <= 0:
+        return proposal
+
+    # On a last advisory, a purchase is allotted to its site at once, and so is one of the offers.
+    bought = [] if last else purchases(needs, scene)
+    for each in bought:
+        if delivery := each.advice.delivery:
+            order = replace(purchase(case, each.advice.quantity, delivery), to=each.receiver)
+            case = replace(case, budget=case.budget - order.unit_cost * each.advice.quantity)
+            case = replace(case, orders_left=case.orders_left and case.orders_left - 1)
+            position = replace(position.after([order]), case=case)
+            needs = Needs.of(position, hits)
+    proposal = replace(proposal, position=position, orders=[(p.receiver, p.advice) for p in bought])
+
+    sites = np.flatnonzero(needs.by_site(np.ones(len(needs.site))) >= _LEAST_CHANCE)
+    stock = stock_sources(needs, scene, position.lots())
+    supplier = supplier_sources(needs, scene, forwarded=last)
+    sources = [*(each for each in stock if each.hour < scene.next_advisory), *supplier]
+    expected = [Source(p.receiver, p.later_from.min(), np.inf) for p in bought if p.later.any()]
+    to_spare = [each for each in stock if np.median(needs.wanted[:, each.site]) < each.units]
+    today = _not_to(routes_to(sites, sources, needs, scene), sites, bought)
+    later = (
+        []
+        if last
+        else routes_to(sites, [*to_spare, *expected, *supplier], needs, scene, most=_LATER_ROUTES)
+    )
+    if not len(sites) or not today + later:
+        return proposal
+
+    pushes = weigh(needs, scene, sites, today, later, _supply(needs, stock, bought))
+    at_last = needs.by_site(needs.short)
+    at_last[sites] -= (pushes.served * pushes.units).sum(axis=1)
+    supply, stores = position.supply_by(np.inf), {each.site or 0 for each in stock}
+    margins = {
+        site: np.quantile(supply[site] - needs.wanted[:, site], np.linspace(0, 1, 101))
+        for site in stores
+        if needs.wanted[:, site].any()
+    }
+    offers = Offers(case, sources, list(_offers(pushes, today, sites, needs, scene)), margins)
+    return replace(proposal, offers=offers, at_last=np.maximum(at_last, 0))
+
+
+def _not_to(routes: list[Route], sites: Ints, bought: list[Purchase]) -> list[Route]:
+    """A receiver's own purchases are decided already."""
+    decided = np.isin(sites, [each.receiver for each in bought])
+    return [
+        route if route.from_stock else replace(route, hours=np.where(decided, np.inf, route.hours))
+        for route in routes
+    ]
+
+
+def _supply(needs: Needs, stock: list[Source], bought: list[Purchase]) -> Supply:
+    case, nothing = needs.position.case, np.zeros(len(needs.wanted))
+    own, lots = needs.wanted - needs.sold, []
+    for source in stock:
+        used = np.clip(own[:, source.site], 0, source.units)
+        own[:, source.site] -= used
+        lots.append((source.hour, source.units - used))
+    later = [(each.later_from, each.later) for each in bought]
+    quickest = min(case.deliveries, key=lambda each: each.lead_time_hours, default=None)
+    return Supply(
+        [*lots, *later],
+        replaced=np.sign(sum((each.later for each in bought), nothing)),
+        rebuyable=sum((each.rebuyable for each in bought), nothing),
+        rebuying_cost=case.overage(quickest),
+    )
+
+
+def _offers(
+    pushes: Pushes, routes: list[Route], sites: Ints, needs: Needs, scene: Scene
+) -> Iterator[Offer]:
+    tie = _TIE * needs.position.case.unit_cost()
+    bought = [now for now, route in zip(pushes.now, routes, strict=True) if not route.from_stock]
+    for now, route in zip(pushes.now, routes, strict=True):
+        # Stock goes first where buying would serve least well.
+        advantage = now - np.max([pushes.later, *(bought if route.from_stock else ())], axis=0)
+        saving = now + pushes.price * route.from_stock
+        can_help = (pushes.units > 0) & (pushes.chance >= _LEAST_CHANCE) & (saving > 0)
+        for place in np.flatnonzero(can_help.any(axis=1)).tolist():
+            site = int(sites[place])
+            # When waiting is as good, the truck goes now, unless it would find the site shut.
+            shut = scene.chance_shut(site, route.ready[place] + route.hours[place]) > SHUT_SHARE
+            due = (now[place] > tie) & (
+                advantage[place] > (tie if shut and pushes.later[place].any() else -tie)
+            )
+            for block in np.flatnonzero(can_help[place]).tolist():
+                worths = float(saving[place, block]), float(advantage[place, block])
+                units = int(pushes.units[place, block])
+                yield Offer(int(route.source[place]), site, block, units, *worths, bool(due[block]))

@@ -1,0 +1,213 @@
+"""Where a product's stock is, what each site lacks, and when the sites are shut.
+
+Hours count from the advisory.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.clock import in_hours
+from stormstock.demand.storm import StormDraws, Windows, known_closures
+from stormstock.inputs.project import Project
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.restocking import Restocking, ordinary_shares
+from stormstock.policies.storm.case import Case
+from stormstock.policies.storm.threat import Threat
+
+# Ordinary demand until this hour is set aside before any stock is counted on for the storm.
+ORDINARY_HOURS = 72.0
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What all products share at an advisory. The closures are members × sites."""
+
+    network: Network
+    threat: Threat
+    closed_from: Floats
+    closed_until: Floats
+    ordinary_shares: Floats
+
+    @classmethod
+    def of(cls, project: Project, network: Network, threat: Threat, now: float) -> Self:
+        hits = threat.hits
+        closed = np.repeat((known_closures(project.sites) - now)[:, None], hits.members, axis=1)
+        shut = np.isfinite(hits.closed_until)
+        closed[:, hits.member[shut], hits.site[shut]] = (
+            hits.closed_from[shut],
+            hits.closed_until[shut],
+        )
+        return cls(network, threat, closed[0], closed[1], ordinary_shares(project))
+
+    @property
+    def next_advisory(self) -> float:
+        """A shipment must leave before this, which is never on a last advisory."""
+        return float(self.threat.hours[1]) if len(self.threat.hours) > 1 else np.inf
+
+    def open_at(
+        self, site: Ints | int, hour: Floats | float, member: Ints | slice = slice(None)
+    ) -> Floats:
+        """The hour itself or, where the site is shut then, that of its reopening."""
+        shut, reopens = self.closed_from[member, site], self.closed_until[member, site]
+        return np.where((shut <= hour) & (hour < reopens), reopens, hour)
+
+    def chance_shut(self, site: int, hour: float) -> float:
+        return float(np.mean(self.open_at(site, hour) > hour))
+
+
+class Lot(NamedTuple):
+    """Units that are at a site from some hour on."""
+
+    site: int
+    hour: float
+    units: float
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """One product's stock by site.
+
+    Attributes:
+        stock: By site: the count, less ordinary demand and all that has been sent away. It is
+            below 0 where what was sent has yet to come in.
+        inbound: What arrives after the count.
+    """
+
+    case: Case
+    stock: Floats
+    inbound: tuple[Lot, ...]
+
+    @classmethod
+    def of(cls, case: Case, state: InventoryState, scene: Scene) -> Self:
+        counted = cls(case, state.stock[:, 0].copy(), ()).after(state.shipments)
+        arrived = counted.supply_by(0)
+        rest = np.maximum(arrived, 0)[:, None]
+        hours = ORDINARY_HOURS - case.stock_hours
+        wanted = case.ordinary_per_hour * hours * scene.ordinary_shares[:, None]
+        Restocking(scene.network.home, rest[:, 0].copy()).serve(rest, wanted)
+        return replace(counted, stock=counted.stock - (np.maximum(arrived, 0) - rest[:, 0]))
+
+    def after(self, shipments: tuple[Shipment, ...] | list[Shipment]) -> Self:
+        """The position once some more shipments are made."""
+        stock, now = self.stock.copy(), in_hours(self.case.now)
+        for shipment in shipments:
+            if shipment.origin is not None:
+                stock[shipment.origin] -= shipment.quantity
+        coming = (Lot(s.to, s.arrives - now, float(s.quantity)) for s in shipments)
+        return replace(self, stock=stock, inbound=(*self.inbound, *coming))
+
+    def supply_by(self, hour: float) -> Floats:
+        """By site, the stock with all that arrives by an hour."""
+        supply = self.stock.copy()
+        for lot in self.inbound:
+            supply[lot.site] += lot.units * (lot.hour <= hour)
+        return supply
+
+    def lots(self) -> list[Lot]:
+        """What each site has now or will get, and has not promised away."""
+        supply = self.supply_by(0)
+        lots = [Lot(site, 0.0, units) for site, units in enumerate(supply.tolist()) if units > 0]
+        for site, hour, units in sorted(self.inbound, key=lambda lot: lot.hour):
+            if hour > 0:
+                supply[site] += units
+                lots.append(Lot(site, hour, min(units, supply[site])))
+        return [lot for lot in lots if lot.units > 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Needs:
+    """The hits at which a site's own supply falls short. Arrays have a value for each.
+
+    Attributes:
+        wanted: Members × sites: the storm's demand since the count, whether or not it is met.
+        sold: By site, the part of that which has come already, on average.
+    """
+
+    position: Position
+    member: Ints
+    site: Ints
+    units: Floats
+    windows: Windows
+    wanted: Floats
+    sold: Floats
+
+    @classmethod
+    def of(cls, position: Position, hits: StormDraws) -> Self:
+        case, sites = position.case, len(position.stock)
+        units, windows = case.surge.units(hits), hits.windows(case.product)
+        every = cls(position, hits.member, hits.site, units, windows, units[:0], units[:0])
+        wanted = np.zeros((hits.members, sites))
+        wanted[hits.member, hits.site] = every._wanted_before(np.inf)
+        sold = np.bincount(hits.site, every._wanted_before(0.0), sites) / hits.members
+        return replace(every.among(every.short > 1e-6), wanted=wanted, sold=sold)
+
+    def among(self, kept: np.ndarray) -> Self:
+        """Only some of the hits, picked by a mask."""
+        pieces, number = kept[self.windows.hit], np.cumsum(kept) - 1
+        hit, start, end, share = (array[pieces] for array in vars(self.windows).values())
+        member, site, units = self.member[kept], self.site[kept], self.units[kept]
+        windows = Windows(number[hit], start, end, share)
+        return replace(self, member=member, site=site, units=units, windows=windows)
+
+    @cached_property
+    def short(self) -> Floats:
+        """The units short if nothing more is sent."""
+        return self._lost_before(np.inf)
+
+    def reachable(self, hour: Floats | float) -> Floats:
+        """The units short that are wanted at an hour or later. Each hit may have its own hour."""
+        return self.short - self._lost_before(hour)
+
+    def by_member(self, units: Floats) -> Floats:
+        return np.bincount(self.member, units, len(self.wanted)).astype(float)
+
+    def by_site(self, units: Floats) -> Floats:
+        """The mean over the members."""
+        return np.bincount(self.site, units, self.wanted.shape[1]) / len(self.wanted)
+
+    def _lost_before(self, hour: Floats | float) -> Floats:
+        """What is lost is the greatest gap so far between demand and supply."""
+        supply, lost, later = self._arrivals
+        for arrives, units, gap in later:
+            lost = np.maximum(lost, gap * (arrives <= hour))
+            supply = supply + units * (arrives <= hour)
+        return np.maximum(lost, self._wanted_before(hour) - np.maximum(supply, 0))
+
+    @cached_property
+    def _arrivals(self) -> tuple[Floats, Floats, list[tuple[Floats, Floats, Floats]]]:
+        """The supply and the loss by now, and then each later arrival's hour, units and gap."""
+        supply, lost, later = self.position.stock[self.site], np.zeros(len(self.site)), []
+        by_site: dict[int, list[Lot]] = {}
+        needy = set(np.unique(self.site).tolist())
+        for lot in sorted(self.position.inbound, key=lambda lot: lot.hour):
+            if lot.site in needy:
+                by_site.setdefault(lot.site, []).append(lot)
+        so_far = supply
+        for turn in range(max(map(len, by_site.values()), default=0)):
+            table = np.zeros((2, len(self.position.stock)))
+            table[0] = -np.inf
+            for site, lots in by_site.items():
+                table[:, site] = lots[turn][1:] if turn < len(lots) else (-np.inf, 0)
+            arrives, units = table[:, self.site]
+            gap = np.maximum(self._wanted_before(arrives) - np.maximum(so_far, 0), 0)
+            so_far = so_far + units
+            if (arrives > 0).any():
+                later.append((arrives, units, gap))
+            else:
+                supply, lost = supply + units, np.maximum(lost, gap)
+        return supply, lost, later
+
+    def _wanted_before(self, hour: Floats | float) -> Floats:
+        """Since the count."""
+        hours = hour[self.windows.hit] if isinstance(hour, np.ndarray) else hour
+        shares = np.maximum(self.windows.share_before(hours) - self._counted, 0)
+        return self.units * np.bincount(self.windows.hit, shares, len(self.units))
+
+    @cached_property
+    def _counted(self) -> Floats:
+        return self.windows.share_before(self.position.case.stock_hours)
