@@ -58,10 +58,14 @@ class Line(NamedTuple):
 
 def load(products: Sequence[Offers], network: Network) -> list[Line]:
     """Take the offers in order of advantage, within every stock, budget and lane's limits."""
-    ranked = sorted(
-        ((n, offer) for n, each in enumerate(products) for offer in each.offers),
-        key=lambda pair: -pair[1].advantage / (products[pair[0]].case.product.space or 1e-6),
-    )
+
+    def rank(pair: tuple[int, Offer]) -> tuple[bool, float]:
+        """Stock that is owned already goes before what would have to be bought."""
+        product, offer = products[pair[0]], pair[1]
+        bought = product.sources[offer.source].delivery is not None
+        return bought, -offer.advantage / (product.case.product.space or 1e-6)
+
+    ranked = sorted(((n, offer) for n, each in enumerate(products) for offer in each.offers), key=rank)
     barred: set[Lane] = set()
     while True:
         loader = _Loader(products, network, barred)
