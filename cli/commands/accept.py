@@ -16,16 +16,19 @@ def run(arguments: Namespace) -> AcceptResult:
 
 def show(outcome: AcceptResult) -> None:
     if outcome.added:
+        by_site = any(order.to for order in outcome.added)
         rows = [
             (
                 str(Cell(order.product, order.description)),
                 f"{order.quantity:,}",
+                *([order.origin or "Supplier", order.to or ""] if by_site else []),
                 _arrival(order, outcome.timezone),
                 order.storm or "",
             )
             for order in outcome.added
         ]
-        table("Accepted orders", ("Product", "Quantity", "Arrives", "Storm"), rows)
+        places = ("From", "To") if by_site else ()
+        table("Accepted orders", ("Product", "Quantity", *places, "Arrives", "Storm"), rows)
         say()
     for message in outcome.messages:
         say(message)

@@ -8,6 +8,7 @@ from stormstock.clock import today
 from stormstock.inputs.project import load_project
 from stormstock.jobs.notebook import dry_plan
 from stormstock.parallel import process_pool
+from stormstock.reports.plan.places import places_table
 from stormstock.reports.tables import Cell
 from stormstock.results.plan import PlanResult
 
@@ -53,6 +54,9 @@ def show(plan: PlanResult) -> None:
             f"{len(rest):,} more products, {ordered:,} of them with an order, are not shown. "
             "The saved reports and --json have them all."
         )
+    if (places := places_table(plan)).rows:
+        table(places.title, places.header, places.plain_rows[:_MOST_ROWS])
+        say(f"{' '.join(places.notes)} The saved reports and --json have every product and site.")
     say(
         f"\nSpend now: {plan.spend:,.0f}. Expected cost to the end of the season: "
         f"{plan.expected_cost:,.0f} ± {plan.standard_error:,.0f}, against "

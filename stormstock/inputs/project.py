@@ -1,7 +1,7 @@
 """A project folder, read and checked."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -19,7 +19,16 @@ from stormstock.inputs.folders import (
     read_file,
 )
 from stormstock.inputs.lanes import build_lanes, check_reach, check_space
-from stormstock.inputs.records import Delivery, Lane, OpenOrder, Product, Site, Stock, Surge
+from stormstock.inputs.records import (
+    EVERY_SITE,
+    Delivery,
+    Lane,
+    OpenOrder,
+    Product,
+    Site,
+    Stock,
+    Surge,
+)
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.sites import build_sites
@@ -102,7 +111,31 @@ class Project:
 
     def undated_counts(self) -> dict[str, float]:
         """The counts with no date. Results record them, so that a later run can tell their age."""
-        return {each.name: each.on_hand for each in self.products if not each.counted_on}
+        counts = (count for product in self.products for count in self.counts_of(product))
+        return {count.key: count.on_hand for count in counts if not count.counted_on}
+
+    def counts_of(self, product: Product) -> list[Stock]:
+        """A product's one pooled count, or its counts by site.
+
+        A site that has no row, but has an order coming, had none at the product's first count.
+        """
+        if not self.by_site:
+            return [Stock(product.name, EVERY_SITE, product.on_hand, product.counted_on)]
+        rows = self.stock_of(product)
+        supplied = {order.to or self.receiving_site for order in self._orders.get(product.name, [])}
+        unlisted = sorted(supplied - {row.site for row in rows})
+        return [*rows, *(Stock(product.name, site, 0, product.counted_on) for site in unlisted)]
+
+    def with_counts(self, counts: Sequence[Stock], orders: Iterable[OpenOrder]) -> "Project":
+        """The project with other counts, like those of `counts_of`, and other open orders."""
+        products = with_totals(self.products, counts)
+        stock = tuple(counts) if self.by_site else None
+        return replace(self, products=products, stock=stock, open_orders=tuple(orders))
+
+    @cached_property
+    def receiving_site(self) -> str:
+        """Where an order that names no site goes: the first depot or, with none, the first site."""
+        return min(self.sites, key=lambda site: site.kind != "depot").name
 
     def lack_for_storms(self, product: Product) -> str | None:
         """Why a product cannot be advised on in a storm, if it cannot."""

@@ -78,6 +78,11 @@ class Stock:
     on_hand: float
     counted_on: date | None = None
 
+    @property
+    def key(self) -> str:
+        """Its name in a result. A pooled count, whose site is EVERY_SITE, has the product's."""
+        return self.product if self.site == EVERY_SITE else f"{self.product} @ {self.site}"
+
 
 @dataclass(frozen=True)
 class Lane:
@@ -125,3 +130,7 @@ class OpenOrder:
     storm: str | None = None  # The id of the storm that it was placed for; None if monthly.
     origin: str | None = None  # The site that it left at `placed`, if it is a transfer.
     to: str | None = None
+
+    @property
+    def leaves(self) -> datetime:
+        return self.placed or self.arrives

@@ -1,5 +1,6 @@
 """Roll a stock count forward by arrivals and ordinary demand."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -19,6 +20,7 @@ from stormstock.inventory.simulator import Inventory, Item
 
 # Orders that arrive later than this have nothing to do with the present storm.
 LOOK_AHEAD = timedelta(days=14)
+EVER = timedelta(days=100 * 365)
 
 
 def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) -> float:
@@ -43,9 +45,7 @@ def stock_after(
 
 def as_shipment(order: OpenOrder) -> Shipment:
     """An open order, which is paid for already."""
-    return Shipment(
-        order.quantity, in_hours(order.placed or order.arrives), in_hours(order.arrives)
-    )
+    return Shipment(order.quantity, in_hours(order.leaves), in_hours(order.arrives))
 
 
 def after_sale(
@@ -96,7 +96,7 @@ def state_by_site(
     """
     counts, times = counts_by_site(project, product, now)
     counted = np.array([in_hours(time) for time in times])
-    shipments = _shipments_by_site(project, product, network, counted)
+    shipments = _shipments_by_site(project, product, counted)
     restocking, shares = Restocking(network.home, counts), ordinary_shares(project)[:, None]
     end = in_hours(since)
     events = {*counted, *(s.leaves for s in shipments), *(s.arrives for s in shipments)}
@@ -117,14 +117,26 @@ def state_by_site(
     return InventoryState(end, stock, tuple(each for each in coming if each.arrives < last))
 
 
-def _shipments_by_site(
-    project: Project, product: Product, network: Network, counted: Floats
-) -> list[Shipment]:
-    """The open orders that a count has not seen. With no `to`, one goes to the first depot."""
+def with_totals_at(project: Project, moment: datetime) -> Project:
+    """The project with each `on_hand` as the total at a midnight, at all sites and on the road."""
+    if not project.by_site:
+        return project
+    network, products = Network.of(project), []
+    for product in project.products:
+        state = state_by_site(project, product, network, moment, moment, EVER)
+        # Those who read `on_hand` add the open purchases themselves.
+        bought = sum(each.quantity for each in project.orders_of(product) if each.arrives >= moment)
+        total = max(state.position(math.inf).item() - bought, 0.0)
+        products.append(replace(product, on_hand=total, counted_on=moment.date()))
+    return replace(project, products=tuple(products))
+
+
+def _shipments_by_site(project: Project, product: Product, counted: Floats) -> list[Shipment]:
+    """The open orders that the count at either end has not seen."""
     number = {site.name: n for n, site in enumerate(project.sites)}
     shipments = []
     for order in (*project.orders_of(product), *project.transfers_of(product)):
-        to = number[order.to] if order.to else int(network.receivers[0])
+        to = number[order.to or project.receiving_site]
         shipment = replace(as_shipment(order), to=to)
         if order.origin and shipment.leaves >= counted[number[order.origin]]:
             shipments.append(replace(shipment, origin=number[order.origin]))

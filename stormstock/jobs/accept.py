@@ -17,10 +17,11 @@ from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
 from stormstock.inputs.timezone import project_timezone
-from stormstock.jobs.storm_orders import advised_orders
+from stormstock.jobs.storm_orders import advised_orders, unknown_sites
 from stormstock.results.accept import AcceptedOrder, AcceptResult
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import (
+    Order,
     PlanResult,
 )
 from stormstock.results.storm import (
@@ -66,12 +67,17 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
     added, messages = [], []
     for result in chosen:
         orders = [order for order in _orders(project, result) if order.product in wanted]
-        done = set(ledger.get(result.id, ())) | _entered(project, result, orders)
-        new = [order for order in orders if order.product not in done]
+        done, entered = set(ledger.get(result.id, ())), _entered(project, result)
+        new = [order for order in orders if order.product not in done and order not in entered]
+        if unknown := unknown_sites(project, new):
+            raise InputError(
+                f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
+                "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
+            )
         added += new
         messages += _outcome(result, orders, new, list(wanted) if names else [])
         alerts += _cautions(project, result, now) if new else []
-        ledger[result.id] = sorted(done | {order.product for order in new})
+        ledger[result.id] = sorted(done | {order.product for order in orders})
 
     path = add_open_orders(project.folder, added) if added else None
     write_ledger(project.folder, ledger)
@@ -136,7 +142,7 @@ def _passed_over(
         for result in standing
         if result not in chosen
         and (abs(result.time - now) <= _AT_ONCE if result.storm else _same_month(result.time, now))
-        and (left := sorted(set(result.ordered) - set(ledger.get(result.id, ()))))
+        and (left := sorted(result.products - set(ledger.get(result.id, ()))))
     ]
 
 
@@ -145,17 +151,25 @@ def _orders(project: Project, result: Summary) -> list[OpenOrder]:
         return advised_orders(project, results.stored(project.folder, result.id, AdviceResult))
     lead_months = {product.name: product.lead_time_months for product in project.products}
     return [
-        OpenOrder(each.product, each.quantity, _months_later(result.time, lead), result.time)
+        OpenOrder(each.product, quantity, _months_later(result.time, lead), result.time, to=site)
         for each in results.stored(project.folder, result.id, PlanResult).to_order
         if (lead := lead_months.get(each.product)) is not None
+        for site, quantity in _parts(each)
     ]
 
 
-def _entered(project: Project, result: Summary, orders: Sequence[OpenOrder]) -> set[str]:
-    """The orders that have come into the file since, as when an accept was cut short."""
+def _parts(order: Order) -> list[tuple[str | None, int]]:
+    """Each site's quantity. An order for pooled stock has one part, with no site."""
+    if not order.to:
+        return [(None, order.quantity)]
+    return [(part.site, part.quantity) for part in order.to]
+
+
+def _entered(project: Project, result: Summary) -> set[OpenOrder]:
+    """The orders that may have come into the file since, as when an accept was cut short."""
     if result.checksum("open_orders") == checksum_of(dict(project.checksums), "open_orders"):
         return set()
-    return {order.product for order in set(orders) & set(project.open_orders)}
+    return set(project.open_orders)
 
 
 def _outcome(
@@ -173,7 +187,7 @@ def _outcome(
 
 
 def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:
-    if gone := sorted(set(result.ordered) - {product.name for product in project.products}):
+    if gone := sorted(result.products - {product.name for product in project.products}):
         yield Alert("product_removed", f"Left out, as no longer in products.csv: {listed(gone)}.")
     if result.fictional:
         yield Alert(

@@ -4,9 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 
+import numpy as np
+
 from stormstock.clock import HOUR
+from stormstock.demand.surge import SurgeTable
+from stormstock.hazard.wind.field import wind_class
 from stormstock.inputs.project import Project
-from stormstock.inventory.roll_forward import after_sale
+from stormstock.inputs.records import EVERY_SITE, Product
+from stormstock.inventory.storm_sales import Sale, after_sales
 from stormstock.jobs.storm_orders import unrecorded_orders
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult, WindsResult
@@ -49,23 +54,52 @@ class OtherStorm:
             f"expected demand, as of its advisory {self.advice.advisory}, has been taken off."
         )
         if coming:
-            names = listed([order.product for order in coming])
+            names = listed(list(dict.fromkeys(order.product for order in coming)))
             text += f" The order of {names} advised for it is counted as coming: place it too."
         project = replace(project, open_orders=(*project.open_orders, *coming))
         return self._less_demand(project, now), Alert("other_storm", text)
 
     def _less_demand(self, project: Project, now: datetime) -> Project:
-        products, open_orders, demand = [], [], self.demand
-        for product in project.products:
-            orders = project.orders_of(product)
-            if units := demand.get(product.name):
-                lasts = (product.window_hours - product.needed_hours_before) * HOUR
-                ends = max(_arrival(self.advice) + lasts, now)
-                dated = replace(product, counted_on=product.counted_on or now.date())
-                product, orders = after_sale(dated, orders, units, ends)
-            products.append(product)
-            open_orders += orders
-        return replace(project, products=tuple(products), open_orders=tuple(open_orders))
+        demand = self.demand
+        counts = [
+            replace(count, counted_on=count.counted_on or now.date())
+            if demand.get(product.name)
+            else count
+            for product in project.products
+            for count in project.counts_of(product)
+        ]
+        sales = {
+            product.name: self._sales(project, product, units, now)
+            for product in project.products
+            if (units := demand.get(product.name))
+        }
+        return after_sales(project.with_counts(counts, project.open_orders), sales)
+
+    def _sales(self, project: Project, product: Product, units: float, now: datetime) -> list[Sale]:
+        """With stock by site, the units are shared out by each site's wind chances and surge."""
+        lasts, first = (
+            (product.window_hours - product.needed_hours_before) * HOUR,
+            _arrival(self.advice),
+        )
+        if not project.by_site:
+            return [Sale(max(first + lasts, now), units, EVERY_SITE)]
+        names = (site.name for site in project.sites)
+        means = dict(zip(names, SurgeTable.for_product(project, product).mean, strict=True))
+        sites = [site for site in self.advice.sites if site.site in means]
+        weights = [
+            (site.p34 - site.p64) * means[site.site][0]
+            + site.p64
+            * means[site.site][max(int(wind_class(np.array(site.likely_peak_kt or 0))), 1)]
+            for site in sites
+        ]
+        total = sum(weights)
+        return [
+            Sale(
+                max((site.likely_arrival or first) + lasts, now), units * weight / total, site.site
+            )
+            for site, weight in zip(sites, weights, strict=True)
+            if weight
+        ]
 
 
 def other_storms(

@@ -2,7 +2,9 @@
 
 from datetime import date
 
+from stormstock.clock import midnight
 from stormstock.inputs.project import Project
+from stormstock.inventory.roll_forward import with_totals_at
 from stormstock.jobs.exposure import site_exposure
 from stormstock.parallel import Executor, serial
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample, sample_seasons
@@ -12,6 +14,7 @@ from stormstock.storage.fit import Fit
 
 def sample_paths(project: Project, fit: Fit, as_of: date) -> SeasonSample:
     """Work out the sites' exposure from the same history as the fit, and draw seasons from both."""
+    project = with_totals_at(project, midnight(as_of))
     return sample_seasons(project, fit.season, as_of, site_exposure(project, as_of, fit.history))
 
 

@@ -4,11 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stormstock.inventory.network import Network
 from stormstock.jobs.plan_limits import binding_limits, limit_alerts
+from stormstock.policies.monthly.placement import Placement, place
 from stormstock.policies.monthly.plan import Plan, ProductPlan
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import (
+    Destination,
     FillRateCost,
     Forecast,
     LaterOrder,
@@ -16,6 +19,7 @@ from stormstock.results.plan import (
     PlanResult,
     ProductOutcome,
     SiteExposure,
+    SiteTarget,
     Tree,
 )
 from stormstock.storage.fit import Fit
@@ -27,6 +31,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
     project = plan.context.project
     outlook, costs = plan.outlook, np.sort(plan.path_costs)
     exposure, tree = plan.context.this_season.exposure, plan.context.tree.branching
+    placed, sites = _placements(plan), [site.name for site in project.sites]
     return PlanResult(
         alerts=(
             *alerts,
@@ -41,7 +46,15 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
         month=plan.month,
         summary=_summary(plan),
         forecast=Forecast.model_validate(outlook, from_attributes=True),
-        orders=tuple(_order(each, plan.month) for each in plan.products),
+        orders=tuple(
+            _order(each, plan.month, sites, placed.get(each.product.name)) for each in plan.products
+        ),
+        placement=tuple(
+            SiteTarget(product=product, site=site, target_stock=units)
+            for product, placement in placed.items()
+            for site, units in zip(sites, placement.targets.tolist(), strict=True)
+            if units
+        ),
         spend=plan.spend,
         limits=binding_limits(plan),
         gap=plan.gap,
@@ -85,7 +98,19 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
     )
 
 
-def _order(plan: ProductPlan, month: str) -> Order:
+def _placements(plan: Plan) -> dict[str, Placement]:
+    """By product. There are none if stock is pooled."""
+    if not plan.context.project.by_site:
+        return {}
+    network = Network.of(plan.context.project)
+    return {
+        each.product.name: place(plan.context, network, each.product, each.quantity)
+        for each in plan.products
+    }
+
+
+def _order(plan: ProductPlan, month: str, sites: list[str], placement: Placement | None) -> Order:
+    parts = zip(sites, placement.order.tolist(), strict=True) if placement else ()
     return Order(
         product=plan.product.name,
         month=month,
@@ -99,6 +124,7 @@ def _order(plan: ProductPlan, month: str) -> Order:
         stock=plan.stock,
         reason=plan.reason.text,
         description=plan.product.description,
+        to=tuple(Destination(site=site, quantity=units) for site, units in parts if units),
     )
 
 

@@ -3,9 +3,10 @@
 A run on forgotten files looks as confident as any other, so these warnings lead every result.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 
@@ -15,8 +16,8 @@ from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
-from stormstock.inventory.roll_forward import after_sale
+from stormstock.inputs.records import EVERY_SITE, OpenOrder, Product, Stock
+from stormstock.inventory.storm_sales import Sale, after_sales
 from stormstock.jobs.live_storms import other_storms
 from stormstock.jobs.storm_orders import spent_on
 from stormstock.jobs.storm_past import StormPast, missing_alert
@@ -38,9 +39,9 @@ from stormstock.storage.warehouse import WarehouseBusyError
 from stormstock.text import listed
 
 # An order can be recorded only in these, so a change to another file does not answer a warning.
-_STOCK_TABLES = ("products", "open_orders")
+_STOCK_TABLES = ("products", "stock", "open_orders")
 _MOST_STORMS_NAMED = 3
-# By product, the latest time at which its stock can have been counted.
+# By the key of a count, the latest time at which it can have been taken.
 CountTimes = Mapping[str, datetime]
 
 
@@ -164,10 +165,11 @@ def _doubts(
 
 def _count_times(project: Project, past: Sequence[Summary]) -> CountTimes:
     """A count with no date is as old as the unbroken run of results that saw the same one."""
-    times = {each.name: midnight(each.counted_on) for each in project.products if each.counted_on}
-    unchanged, checksum = project.undated_counts(), _checksum(project, "products")
+    times = {each.key: midnight(each.counted_on) for each in _counts(project) if each.counted_on}
+    table = "stock" if project.by_site else "products"
+    unchanged, checksum = project.undated_counts(), _checksum(project, table)
     for result in past:
-        same_file = checksum is not None and result.checksum("products") == checksum
+        same_file = checksum is not None and result.checksum(table) == checksum
         if not same_file and result.counts:
             unchanged = {
                 k: units for k, units in unchanged.items() if result.counts.get(k) == units
@@ -189,23 +191,50 @@ def _with_counts_dated(
     advised = [each.time for each in past if each.storm == storm.latest.storm]
     began = min([storm.advisories[0].issued, *advised])
     winds_began = min([now, *(time for strike in present for time in strike.times.values())])
-    products, open_orders = [], []
+    counts, unsure = [], {}
     for product in project.products:
-        orders = project.orders_of(product)
-        if not product.counted_on and began < now:
-            first_seen = counted.get(product.name, now)
-            since = seen = max(first_seen, min(advised, default=now))
-            if not any(began <= each.time < first_seen for each in past):
-                demand_began = winds_began - max(product.needed_hours_before, 0) * HOUR
-                since = max(began, min(seen, demand_began))
-            if since.date() < seen.date():
-                counted[product.name] = min(first_seen, since)
-            # What came before the count was first seen may be in it, and so is not added.
-            orders = [o for o in orders if not since.date() <= o.arrives.date() < seen.date()]
-            product = replace(product, counted_on=since.date())
-        products.append(product)
-        open_orders += orders
-    return replace(project, products=tuple(products), open_orders=tuple(open_orders)), counted
+        for count in project.counts_of(product):
+            if not count.counted_on and began < now:
+                first_seen = counted.get(count.key, now)
+                since = seen = max(first_seen, min(advised, default=now))
+                if not any(began <= each.time < first_seen for each in past):
+                    demand_began = winds_began - max(product.needed_hours_before, 0) * HOUR
+                    since = max(began, min(seen, demand_began))
+                if since.date() < seen.date():
+                    counted[count.key] = min(first_seen, since)
+                    unsure[count.product, count.site] = (since.date(), seen.date())
+                count = replace(count, counted_on=since.date())
+            counts.append(count)
+    return _less_what_counts_may_hold(
+        project.with_counts(counts, project.open_orders), unsure
+    ), counted
+
+
+def _less_what_counts_may_hold(
+    project: Project, unsure: Mapping[tuple[str, str], tuple[date, date]]
+) -> Project:
+    """Leave out what came or left between a count's assumed date and the day it was first seen.
+
+    `unsure` has those two days by product and site.
+    """
+
+    def in_count(order: OpenOrder, site: str, time: datetime) -> bool:
+        days = unsure.get((order.product, site))
+        return days is not None and days[0] <= time.date() < days[1]
+
+    dates = {(count.product, count.site): count.counted_on for count in _counts(project)}
+    orders, gone = [], defaultdict(list)
+    for order in project.open_orders:
+        if order.origin and in_count(order, order.origin, order.leaves):
+            order = replace(order, origin=None, placed=None, storm=None)
+        if not in_count(order, _destination(project, order), order.arrives):
+            orders.append(order)
+        elif (
+            order.origin
+            and (dates.get((order.product, order.origin)) or date.max) <= order.leaves.date()
+        ):
+            gone[order.product].append(Sale(order.leaves, order.quantity, order.origin))
+    return after_sales(replace(project, open_orders=tuple(orders)), gone)
 
 
 def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]:
@@ -213,12 +242,12 @@ def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]
     checksums = [_checksum(project, table) for table in _STOCK_TABLES]
     latest: dict[bool, Summary] = {}
     for result in past:
-        if result.ordered and [result.checksum(table) for table in _STOCK_TABLES] == checksums:
+        if result.products and [result.checksum(table) for table in _STOCK_TABLES] == checksums:
             latest.setdefault(bool(result.storm), result)
     return [
         Alert(
             "unrecorded_order",
-            f"{result.title} recommended ordering {listed(result.ordered)}, and the stock and open "
+            f"{result.title} recommended {_recommended(result)}, and the stock and open "
             "order files have not changed since. If you placed that order, this result does not "
             "count it: add it to open_orders.csv and run again. `stormstock accept` records the "
             "latest recommended orders for you.",
@@ -227,15 +256,20 @@ def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]
     ]
 
 
+def _recommended(result: Summary) -> str:
+    actions = {"ordering": result.ordered, "moving": result.moved}
+    return " and ".join(f"{verb} {listed(names)}" for verb, names in actions.items() if names)
+
+
 def _counts_before_storms(
     project: Project, strikes: Sequence[Strike], counted: CountTimes, storm: str | None
 ) -> list[Alert]:
     alerts = []
     for strike in reversed(strikes):
         sites_of = {
-            product.name: _sites_since(counted[product.name], strike, project, product, storm)
+            product.name: _sites_since(times, strike, project, product, storm)
             for product in project.products
-            if product.name in counted
+            if (times := _times_by_site(project, product, counted))
         }
         older = [product for product, sites in sites_of.items() if sites]
         if not older:
@@ -243,6 +277,7 @@ def _counts_before_storms(
         times = strike.times
         sites = sorted(set().union(*sites_of.values()), key=lambda site: (times[site], site))
         reached = [site for site in sites if site in strike.gales]
+        where = f" at {listed(sites)}" if project.by_site else ""
         verb, sites = ("reached", reached) if reached else ("passed near", sites)
         effect = (
             "The storm's mean surge in surge.csv has been taken off the stock."
@@ -252,7 +287,7 @@ def _counts_before_storms(
         text = (
             f"The stock count of {listed(older)} is older than {strike.name}, which {verb} "
             f"{listed(sites)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
-            "Count again, and update on_hand and counted_on."
+            f"Count again{where}, and update on_hand and counted_on."
         )
         alerts.append(Alert("count_before_storm", text, subject=strike.name))
     if rest := [alert.subject for alert in alerts[_MOST_STORMS_NAMED:]]:
@@ -262,10 +297,18 @@ def _counts_before_storms(
 
 
 def _sites_since(
-    counted: datetime, strike: Strike, project: Project, product: Product, storm: str | None
+    counted: Mapping[str, datetime],
+    strike: Strike,
+    project: Project,
+    product: Product,
+    storm: str | None,
 ) -> set[str]:
-    """The sites where a storm's gales, or an earlier storm's demand, came after a count."""
-    sites = {site for site, gale in strike.gales.items() if gale.arrival >= counted}
+    """The sites where a storm's gales, or an earlier storm's demand, came after their count."""
+    sites = {
+        site
+        for site, gale in strike.gales.items()
+        if site in counted and gale.arrival >= counted[site]
+    }
     if strike.storm == storm or not project.surge_of(product):
         return sites
     return sites | {sale.site for sale in strike.demand_after(counted, project, product)}
@@ -273,15 +316,16 @@ def _sites_since(
 
 def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datetime) -> list[Alert]:
     today = midnight(now.date())
-    names = [
-        product.name
-        for product in project.products
-        if not product.counted_on
-        and any(
-            counted.get(product.name, today) <= order.arrives < today
-            for order in project.orders_of(product)
-        )
-    ]
+    undated = {
+        (each.product, each.site): each.key for each in _counts(project) if not each.counted_on
+    }
+    arrived = {
+        order.product
+        for order in project.open_orders
+        if (key := undated.get((order.product, _destination(project, order))))
+        and counted.get(key, today) <= order.arrives < today
+    }
+    names = [product.name for product in project.products if product.name in arrived]
     if not names:
         return []
     text = (
@@ -293,7 +337,8 @@ def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datet
 
 
 def _counts_in_the_future(project: Project, now: datetime) -> list[Alert]:
-    names = [p.name for p in project.products if p.counted_on and p.counted_on > now.date()]
+    late = (each for each in _counts(project) if each.counted_on and each.counted_on > now.date())
+    names = list(dict.fromkeys(count.product for count in late))
     if not names:
         return []
     text = (
@@ -305,15 +350,31 @@ def _counts_in_the_future(project: Project, now: datetime) -> list[Alert]:
 
 def _less_surge(project: Project, strike: Strike, counted: CountTimes) -> Project:
     """Take a storm's mean surge off each count that was made before it."""
-    products, open_orders = [], []
-    for product in project.products:
-        orders, count = project.orders_of(product), counted.get(product.name)
-        if count and (sales := strike.demand_after(count, project, product)):
-            units = sum(sale.units for sale in sales)
-            product, orders = after_sale(product, orders, units, sales[-1].ends)
-        products.append(product)
-        open_orders += orders
-    return replace(project, products=tuple(products), open_orders=tuple(open_orders))
+    sales = {
+        product.name: strike.demand_after(times, project, product)
+        for product in project.products
+        if (times := _times_by_site(project, product, counted))
+    }
+    return after_sales(project, sales)
+
+
+def _counts(project: Project) -> list[Stock]:
+    return [count for product in project.products for count in project.counts_of(product)]
+
+
+def _times_by_site(project: Project, product: Product, counted: CountTimes) -> dict[str, datetime]:
+    """When each site's stock was counted, where that is known. A pooled count is every site's."""
+    times = {
+        each.site: counted[each.key] for each in project.counts_of(product) if each.key in counted
+    }
+    if EVERY_SITE in times:
+        return {site.name: times[EVERY_SITE] for site in project.sites}
+    return times
+
+
+def _destination(project: Project, order: OpenOrder) -> str:
+    """The site of the count that an order adds to."""
+    return (order.to or project.receiving_site) if project.by_site else EVERY_SITE
 
 
 def _with_gales(

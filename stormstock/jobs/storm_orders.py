@@ -15,11 +15,13 @@ from stormstock.storage.summaries import Summary
 def advised_orders(project: Project, advice: AdviceResult) -> list[OpenOrder]:
     """An advice's orders as rows of open_orders.csv, but for products that have been removed."""
     names = {product.name for product in project.products}
-    return [
-        OpenOrder(each.product, each.quantity, each.arrives, advice.issued, advice.storm)
-        for each in advice.to_order
-        if each.product in names and each.arrives
-    ]
+    return [order for order, _ in _priced_orders(advice) if order.product in names]
+
+
+def unknown_sites(project: Project, orders: Sequence[OpenOrder]) -> set[str]:
+    """The sites that orders name, but that no longer hold stock of their own."""
+    named = {site for order in orders for site in (order.origin, order.to) if site}
+    return named - {site.name for site in project.sites if project.by_site}
 
 
 def unrecorded_orders(
@@ -29,31 +31,48 @@ def unrecorded_orders(
     return [
         order
         for order in advised_orders(project, advice)
-        if order.product not in accepted and not _row_of(order, project.open_orders)
+        if order.product not in accepted
+        and not _row_of(order, project.open_orders)
+        and not unknown_sites(project, [order])
     ]
 
 
 def spent_on(storm: str, project: Project, past: Sequence[Summary], ledger: Ledger) -> float:
-    """The cost of a storm's orders so far.
+    """The cost of a storm's purchases so far.
 
     An accepted order costs what the advice said, for the quantity in its row, or as advised if
     its row is gone. Any other row marked with the storm is priced by its lead time.
     """
-    rows = [order for order in project.open_orders if order.storm == storm]
-    spent = 0.0
+    rows = [order for order in project.open_orders if order.storm == storm and not order.origin]
+    products, spent = {product.name: product for product in project.products}, 0.0
     for summary in past:
         accepted = ledger.get(summary.id, ())
         if summary.storm != storm or not accepted:
             continue
         advice = results.stored(project.folder, summary.id, AdviceResult)
-        prices = {each.product: each.unit_cost or 0 for each in advice.to_order}
-        for order in advised_orders(project, advice):
-            if order.product in accepted:
+        for order, price in _priced_orders(advice):
+            if order.product in accepted and order.product in products and not order.origin:
                 row = _row_of(order, rows)
                 rows = [each for each in rows if each is not row]
-                spent += (row or order).quantity * prices[order.product]
-    products = {product.name: product for product in project.products}
+                spent += (row or order).quantity * price
     return spent + sum(_typed_cost(row, products[row.product], project) for row in rows)
+
+
+def _priced_orders(advice: AdviceResult) -> list[tuple[OpenOrder, float]]:
+    """The shipments of advice by site, or the orders of pooled advice, each with its unit cost."""
+    if by_site := [each for each in advice.shipments if each.to and each.quantity]:
+        return [
+            (
+                OpenOrder(s.product, s.quantity, s.arrives, s.leaves, advice.storm, s.origin, s.to),
+                s.cost / s.quantity,
+            )
+            for s in by_site
+        ]
+    return [
+        (OpenOrder(e.product, e.quantity, e.arrives, advice.issued, advice.storm), e.unit_cost or 0)
+        for e in advice.to_order
+        if e.arrives
+    ]
 
 
 def _typed_cost(row: OpenOrder, product: Product, project: Project) -> float:
@@ -72,7 +91,8 @@ def _typed_cost(row: OpenOrder, product: Product, project: Project) -> float:
 def _row_of(order: OpenOrder, rows: Sequence[OpenOrder]) -> OpenOrder | None:
     """The row that records an advised order, though the planner may have corrected a cell."""
     for row in rows:
-        if row.product == order.product and row.storm in (order.storm, None):
+        same_way = row.origin == order.origin and (row.to == order.to or None in (row.to, order.to))
+        if row.product == order.product and row.storm in (order.storm, None) and same_way:
             same_day = row.arrives.date() == order.arrives.date() and row.quantity == order.quantity
             if same_day or (row.storm and row.placed == order.placed):
                 return row

@@ -1,9 +1,9 @@
 """The storms that have reached the sites, by their advisories, stored advice and HURDAT2."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
+from stormstock.inventory.storm_sales import Sale
 from stormstock.noaa.advisory import Advisory
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.summaries import Gale, Summary
@@ -22,14 +23,6 @@ from stormstock.storage.warehouse import Warehouse
 
 # Wider than any storm's gales, plus its travel between two fixes.
 _NEAR_DEGREES = 15.0
-
-
-class Sale(NamedTuple):
-    """A storm's demand for one product at one site."""
-
-    ends: datetime
-    units: float
-    site: str
 
 
 @dataclass(frozen=True)
@@ -60,17 +53,19 @@ class Strike:
         """By site, the moment that its demand is timed from."""
         return self.near | {site: gale.arrival for site, gale in self.gales.items()}
 
-    def demand_after(self, counted: datetime, project: Project, product: Product) -> list[Sale]:
-        """The mean demand at each site that came after a count, in order of time."""
+    def demand_after(
+        self, counted: Mapping[str, datetime], project: Project, product: Product
+    ) -> list[Sale]:
+        """The mean demand at each site that came after the time of its count, in order of time."""
         means = SurgeTable.for_product(project, product).mean
         times, sales = self.times, []
         for place, site in enumerate(project.sites):
-            if site.name not in times:
+            if site.name not in times or site.name not in counted:
                 continue
             gale = self.gales.get(site.name)
             kind = max(int(wind_class(np.array(gale.peak_kt))), 0) if gale else NEAR
             ends = times[site.name] + (product.window_hours - product.needed_hours_before) * HOUR
-            hours_left = (ends - counted) / HOUR
+            hours_left = (ends - counted[site.name]) / HOUR
             share = min(hours_left / product.window_hours, 1) if product.window_hours else 1
             if hours_left >= 0 and (units := share * float(means[place, kind])):
                 sales.append(Sale(ends, units, site.name))

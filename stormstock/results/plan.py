@@ -27,8 +27,23 @@ class Forecast(Record):
     climatology: tuple[float, ...]
 
 
+class Destination(Record):
+    """The part of an order that goes to a site."""
+
+    site: str
+    quantity: int
+
+
+class SiteTarget(Record):
+    """The storm stock that a site should hold, over what its ordinary demand needs."""
+
+    product: str
+    site: str
+    target_stock: int
+
+
 class Order(Record):
-    """This month's order of a product, which may be zero."""
+    """This month's order of a product, which may be zero. `to` is empty if stock is pooled."""
 
     product: str
     month: str
@@ -42,6 +57,7 @@ class Order(Record):
     stock: Units
     reason: str
     description: str | None = None
+    to: tuple[Destination, ...] = ()
 
 
 class Limit(Record):
@@ -122,6 +138,7 @@ class PlanResult(Published, TracedResult):
     undated_counts: dict[str, float]
     source: Literal["warehouse", "bundled"]
     fit_id: str
+    placement: tuple[SiteTarget, ...] = ()
 
     @property
     def to_order(self) -> list[Order]:

@@ -30,9 +30,10 @@ class Summary:
         time: The advisory's issue time, or the start of the plan's as-of date.
         storm: The storm's id, or None for a plan.
         inputs: The SHA-256 of each of the planner's files.
-        counts: The `on_hand` of each product that had no `counted_on`.
+        counts: Each `on_hand` that had no `counted_on`, by `Stock.key`.
         ordered: The products of which an order was recommended.
         gales: Those that were at least as likely as not.
+        moved: The products of which a transfer was recommended.
     """
 
     id: str
@@ -47,6 +48,12 @@ class Summary:
     correction: bool = False
     fictional: bool = False
     gales: tuple[Gale, ...] = ()
+    moved: tuple[str, ...] = ()
+
+    @property
+    def products(self) -> set[str]:
+        """Those with something to accept."""
+        return {*self.ordered, *self.moved}
 
     @property
     def storm_name(self) -> str:
@@ -86,6 +93,7 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
         advisory=result.advisory,
         correction=result.correction,
         fictional=result.fictional,
+        moved=tuple(dict.fromkeys(each.product for each in result.shipments if each.origin)),
         gales=tuple(
             Gale(site.site, site.likely_arrival, site.likely_peak_kt or 34)
             for site in result.sites

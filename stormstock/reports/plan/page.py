@@ -7,6 +7,7 @@ from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
 from stormstock.reports.orders.suppliers import by_supplier
+from stormstock.reports.plan import places
 from stormstock.reports.plan.changes import Changes
 from stormstock.reports.storm.page import TEMPLATES
 from stormstock.reports.storm.winds_words import percent
@@ -22,6 +23,10 @@ def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool 
         document=plan,
         suppliers=by_supplier(plan.to_order),
         labels={order.product: Cell(order.product, order.description) for order in plan.orders},
+        destinations=places.destinations,
+        targets=places.targets_by_product(plan),
+        placement_title=places.PLACEMENT_TITLE,
+        placement_note=places.PLACEMENT_NOTE,
         changes=changes,
         locked=locked,
         later_orders=_later_orders(plan),

@@ -1,0 +1,186 @@
+"""Where a plan's storm stock should stand, and which sites its orders go to.
+
+A unit at a store serves only that store. A unit at a depot serves whichever store is hit, but
+only if the storm gives enough warning for a truck to get there. The stock is shared between the
+two so that the least demand is expected to be lost.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.optimize import minimize
+
+from stormstock.arrays import Floats, Ints
+from stormstock.clock import midnight
+from stormstock.demand.surge import SurgeTable
+from stormstock.inputs.records import Product
+from stormstock.inventory.network import Network
+from stormstock.inventory.restocking import ordinary_shares
+from stormstock.inventory.roll_forward import EVER, state_by_site
+from stormstock.policies.monthly.context import SeasonSample, terms_in
+
+# The chance that a storm forms less than so many hours before its gales reach a site. See
+# docs/plan.md for the source.
+_WARNING_HOURS, _CHANCE_OF_LESS = (0, 60, 84, 240), (0, 10 / 45, 17 / 45, 1)
+# A unit stays at a depot unless a store is this much more likely to sell it this season.
+LEAST_GAIN = 0.002
+_MOST_STORMS = 1500
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """For each site, the units of storm stock to hold, and those of this month's order."""
+
+    targets: Ints
+    order: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class StormDemand:
+    """An entry for each site at which each possible storm brings demand.
+
+    Attributes:
+        rates: For each storm, how many like it are expected in the rest of the season.
+        depot: The one that would supply the site in that storm.
+        late: The chance that a truck from there would come too late.
+    """
+
+    rates: Floats
+    storm: Ints
+    site: Ints
+    units: Floats
+    depot: Ints
+    late: Floats
+
+    @classmethod
+    def of(cls, sample: SeasonSample, product: Product, network: Network) -> Self:
+        """The storms from the month in which today's order arrives."""
+        draws, settings = sample.draws, sample.project.settings.storm
+        units = SurgeTable.for_product(sample.project, product).units(draws)
+        seasons, lead = sample.this_season, product.lead_time_months
+        if lead >= len(seasons.chain.periods):
+            seasons = sample.two_seasons
+        brings_demand = np.bincount(draws.member, units, draws.members) > 0
+        rates = _thinned(seasons.expected_events[lead:].sum(axis=0) * brings_demand)
+        kept = (units > 0) & (rates[draws.member] > 0)
+        storm, site = draws.member[kept], draws.site[kept]
+
+        depots = network.receivers if network.is_depot.any() else np.zeros(1, dtype=np.int64)
+        shut = np.zeros((len(depots), draws.members))
+        for hours, depot in zip(shut, depots, strict=True):
+            hit = (draws.site == depot) & (draws.wind_class >= 0)
+            hours[draws.member[hit]] = np.where(
+                draws.wind_class[hit] > 0, settings.closed_hours_hurricane, settings.closed_hours
+            )
+        driving = np.where(depots[:, None] == site, 0, network.hours[depots][:, site])
+        driving[~network.is_depot[depots]] = np.inf
+        delay = driving + shut[:, storm]
+        best = delay.argmin(axis=0)
+        # What is wanted before the wind leaves before the depot shuts.
+        needs = (driving if product.needed_hours_before > 0 else delay)[best, np.arange(len(site))]
+        late = np.interp(needs + product.needed_hours_before, _WARNING_HOURS, _CHANCE_OF_LESS)
+        return cls(rates, storm, site, units[kept], depots[best], late)
+
+
+def place(sample: SeasonSample, network: Network, product: Product, quantity: int) -> Placement:
+    """Place a product's storm stock, and send its order to where that and ordinary demand lack."""
+    project, sites = sample.project, len(network.is_depot)
+    terms, months = terms_in(project, product, sample.periods), product.lead_time_months + 1
+    changes = (terms.supply - terms.baseline)[:months]
+    changes[-1] += quantity
+    left = 0.0
+    for change in changes:
+        left = max(left + change, 0.0)
+
+    shares, home = ordinary_shares(project), network.home
+    targets = np.zeros(sites, dtype=np.int64)
+    if project.surge_of(product) or product.surge_per_landfall:
+        demand = StormDemand.of(sample, product, network)
+        targets = apportion(round(left), _storm_stock(demand, left, network, shares))
+
+    start = midnight(sample.periods[0].start)
+    state = state_by_site(project, product, network, start, start, EVER)
+    there = state.stock[:, 0].copy()
+    for shipment in state.shipments:
+        there[shipment.to] += shipment.quantity
+        if shipment.origin is not None:
+            there[shipment.origin] -= shipment.quantity
+    wanted = targets + shares * (terms.baseline[:months].sum() + left - targets.sum())
+    receives = np.isin(np.arange(sites), network.receivers)
+    lack = np.bincount(home, wanted - there, sites).clip(0) * receives
+    weights = _first_of(lack, np.bincount(home, wanted, sites) * receives, 1.0 * receives)
+    return Placement(targets, product.pack_size * apportion(quantity // product.pack_size, weights))
+
+
+def store_stock(demand: StormDemand, total: float, sites: int) -> Floats:
+    """The part of a total to hold at each site for its own demand. The rest is pooled.
+
+    With x at the sites, a storm loses Σ late × (units − x)⁺ for want of time. If trucks are in
+    time, it loses what the pool cannot make up: (Σ max(units, x) − total)⁺.
+    """
+    if not (total and len(demand.units)):
+        return np.zeros(sites)
+    present, storm = np.unique(demand.storm, return_inverse=True)
+    rates, site, units = demand.rates[present], demand.site, demand.units / total
+    late = rates[storm] * demand.late
+    in_time = rates * (1 - np.bincount(storm, units * demand.late) / np.bincount(storm, units))
+    scale = 1 / rates.sum()
+
+    def loss(weights: Floats) -> tuple[float, Floats]:
+        """Shares of the total are weights over their sum, so they cannot add up to too much."""
+        whole = weights.sum()
+        held = weights[:-1] / whole
+        lack = np.maximum(units - held[site], 0)
+        unmet = np.maximum(np.bincount(storm, lack) + held.sum() - 1, 0)
+        value = late @ lack + in_time @ unmet + LEAST_GAIN * held.sum()
+        pool_worth = in_time * (unmet > 0)
+        worth = np.bincount(site, (late + pool_worth[storm]) * (lack > 0), sites)
+        slope = np.append(pool_worth.sum() + LEAST_GAIN - worth, 0)
+        return scale * value, scale * (slope - slope[:-1] @ held) / whole
+
+    expected = np.bincount(site, rates[storm] * units, sites)
+    start = np.append(expected / expected.sum() * min(units.max(), 0.5), 0.5)
+    bounds = [(0, None)] * sites + [(1e-9, None)]
+    found = minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 200}
+    )
+    return total * found.x[:-1] / found.x.sum()
+
+
+def apportion(count: int, weights: Floats) -> Ints:
+    """Whole numbers in proportion to weights that add up to a count, by largest remainder."""
+    exact = count * weights / (weights.sum() or 1)
+    whole = np.floor(exact).astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: count - whole.sum()]] += 1
+    return whole
+
+
+def _storm_stock(demand: StormDemand, total: float, network: Network, shares: Floats) -> Floats:
+    """Each depot gets of the pool in step with the demand that it is expected to be asked for."""
+    sites = len(shares)
+    held, rates = store_stock(demand, total, sites), demand.rates[demand.storm]
+    if network.is_depot.any():
+        asked = rates * (1 - demand.late) * np.maximum(demand.units - held[demand.site], 0)
+        pool = _first_of(
+            np.bincount(demand.depot, asked, sites),
+            np.bincount(demand.depot, rates * demand.units, sites),
+            np.bincount(network.home, shares, sites) * network.is_depot,
+            1.0 * network.is_depot,
+        )
+    else:
+        pool = _first_of(np.bincount(demand.site, rates * demand.units, sites), shares)
+    return held + max(total - held.sum(), 0) * pool / pool.sum()
+
+
+def _thinned(rates: Floats) -> Floats:
+    """The rates of an evenly spaced sample of the storms, with the same total."""
+    if np.count_nonzero(rates) <= _MOST_STORMS:
+        return rates
+    step = rates.sum() / _MOST_STORMS
+    return step * np.diff(np.floor(rates.cumsum() / step + 0.5), prepend=0)
+
+
+def _first_of(*weights: Floats | Ints) -> Floats:
+    """The first that are not all zero."""
+    return next(each.astype(float) for each in weights if each.any())

@@ -1,0 +1,181 @@
+"""Accepting shipments, and checking counts, when each site has its own stock."""
+
+import pytest
+from fictional_advisories import advisory_text
+from notice_documents import advice
+from plan_documents import plan_of
+from stored_results import at, keep_advice, reviewed, write_business
+
+from stormstock.errors import InputError
+from stormstock.inputs.project import load_project
+from stormstock.inventory.network import Network
+from stormstock.inventory.roll_forward import state_by_site, stock_at, with_totals_at
+from stormstock.jobs.accept import accept
+from stormstock.jobs.reconciliation import review_for_storm
+from stormstock.jobs.storm_past import StormPast
+from stormstock.noaa.advisory_text import read_advisory
+from stormstock.results.plan import Destination
+from stormstock.results.storm import ShipmentRow
+from stormstock.storage import results
+
+FIRST, SECOND = "al012026", "al022026"
+
+
+def write_stock(folder, tampa="2026-08-30", others="2026-08-30", units=(100, 50, 900)):
+    (folder / "stock.csv").write_text(
+        f"product,site,on_hand,counted_on\nwater,Tampa,{units[0]},{tampa}\n"
+        f"water,Mobile,{units[1]},{others}\nwater,Macon,{units[2]},{others}\n"
+    )
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_business(tmp_path)
+    (tmp_path / "products.csv").write_text("product,unit_cost,shortage_cost\nwater,1,5\n")
+    (tmp_path / "sites.csv").write_text(
+        "site,lat,lon,kind\nTampa,27.9,-82.5,store\nMobile,30.7,-88,store\nMacon,33,-84,depot\n"
+    )
+    write_stock(tmp_path)
+    return tmp_path
+
+
+def shipment(origin, to, quantity, leaves, arrives, cost):
+    return ShipmentRow(
+        product="water",
+        origin=origin,
+        to=to,
+        quantity=quantity,
+        delivery=None if origin else "Truck",
+        leaves=at(leaves),
+        arrives=at(arrives),
+        cost=cost,
+    )
+
+
+MOVES = [shipment("Macon", "Tampa", 250, 0, 7.5, 9), shipment("Macon", "Mobile", 30, 2, 9, 4)]
+PURCHASE = shipment(None, "Macon", 200, 0, 24, 250)
+
+
+def advice_on(folder, shipments, storm=FIRST, gale_hour=40):
+    made = advice("order" if PURCHASE in shipments else "wait", 200, storm=storm, p34=0.9)
+    return made.replace(
+        issued=at(0),
+        advisory="001",
+        inputs=load_project(folder).checksums,
+        sites=[made.sites[0].replace(likely_arrival=at(gale_hour))],
+        advice=[made.advice[0].replace(arrives=at(24), expected_demand=300)],
+        shipments=shipments,
+    )
+
+
+def keep(folder, shipments):
+    results.keep(folder, "advice", "first", advice_on(folder, shipments).to_json())
+
+
+def stock(project, hour):
+    """At Tampa, Mobile and Macon."""
+    state = state_by_site(project, project.products[0], Network.of(project), at(hour), at(hour))
+    return state.stock[:, 0].tolist()
+
+
+def codes(outcome):
+    return {alert.code: alert.message for alert in outcome.alerts}
+
+
+def test_shipments_are_accepted_once_even_after_a_crash_and_only_purchases_are_spending(folder):
+    keep(folder, [*MOVES, PURCHASE])
+    added = accept(folder, [], at(1)).added
+    assert [(each.origin, each.to, each.placed) for each in added] == [
+        ("Macon", "Tampa", at(0)),
+        ("Macon", "Mobile", at(2)),
+        (None, "Macon", at(0)),
+    ]
+    assert not accept(folder, [], at(1)).added
+    (folder / ".stormstock/accepted.json").unlink()
+    assert not accept(folder, [], at(1)).added
+    project = load_project(folder)
+    assert (stock(project, 3), stock(project, 30)) == ([100, 50, 620], [350, 80, 820])
+    assert reviewed(folder, 6, FIRST, "002").spent == 250
+
+
+def test_a_shipment_typed_in_by_hand_does_not_hide_the_others(folder):
+    keep(folder, MOVES)
+    (folder / "open_orders.csv").write_text(
+        "product,quantity,arrives,placed,storm,from,to\n"
+        f"water,30,2026-09-01 09:00,2026-09-01 02:00,{FIRST},Macon,Mobile\n"
+    )
+    assert [each.to for each in accept(folder, [], at(1)).added] == ["Tampa"]
+
+
+def test_a_shipment_to_a_site_that_has_gone_is_refused(folder):
+    keep(folder, [shipment("Macon", "Naples", 5, 0, 9, 1)])
+    with pytest.raises(InputError, match="names Naples"):
+        accept(folder, [], at(1))
+
+
+def test_a_monthly_order_is_accepted_by_destination(folder):
+    plan = plan_of(["water"], month="2026-09")
+    parts = [Destination(site="Macon", quantity=60), Destination(site="Tampa", quantity=12)]
+    plan = plan.replace(orders=[plan.orders[0].replace(quantity=72, to=parts)])
+    results.keep(folder, "plan", "plan", plan.to_json())
+    accept(folder, [], at(1))
+    orders = load_project(folder).open_orders
+    assert [(order.to, order.quantity) for order in orders] == [("Macon", 60), ("Tampa", 12)]
+
+
+def test_an_unrecorded_transfer_is_named_until_stock_csv_changes(folder):
+    keep(folder, MOVES)
+    assert "recommended moving water" in codes(reviewed(folder, 6))["unrecorded_order"]
+    write_stock(folder, units=(350, 80, 620))
+    assert not reviewed(folder, 6).stale
+
+
+@pytest.mark.parametrize("hour", [-24, 0, 24, 48, 72])
+@pytest.mark.parametrize("counted", ["2026-08-30", "2026-09-02"])
+def test_the_monthly_total_counts_each_unit_once(folder, counted, hour):
+    """The depot's later count no longer holds the 250 that are on the road."""
+    late = counted > "2026-09"
+    write_stock(folder, others=counted, units=(100, 50, 650 if late else 900))
+    (folder / "open_orders.csv").write_text(
+        "product,quantity,arrives,placed,from,to\n"
+        "water,250,2026-09-03,2026-09-01,Macon,Tampa\nwater,7,2026-09-03,,,Macon\n"
+    )
+    hour = max(hour, 24) if late else hour
+    project = with_totals_at(load_project(folder), at(hour))
+    [water] = project.products
+    assert stock_at(water, project.orders_of(water), at(hour)) == 1050 + 7 * (hour >= 48)
+
+
+def test_a_storm_makes_stale_and_empties_only_the_site_that_it_reached(folder):
+    keep_advice(folder, 0, gale_hour=30)
+    second = reviewed(folder, 360, SECOND)
+    assert "Count again at Tampa," in codes(second)["count_before_storm"]
+    assert stock(second.project, 360) == [0, 50, 900]
+    write_stock(folder, tampa="2026-09-05")
+    second = reviewed(folder, 360, SECOND)
+    assert not second.stale and stock(second.project, 360) == [100, 50, 900]
+
+
+def test_what_a_storm_took_of_a_transfer_does_not_return_to_the_depot(folder):
+    keep(folder, MOVES)
+    accept(folder, [], at(1))
+    keep_advice(folder, 6, gale_hour=30)
+    assert stock(reviewed(folder, 360, SECOND).project, 360) == [50, 80, 620]
+
+
+def test_an_undated_count_is_as_old_as_its_own_sites_last_change(folder):
+    write_stock(folder, "", "")
+    made = advice_on(folder, []).replace(undated_counts=load_project(folder).undated_counts())
+    results.keep(folder, "advice", "first", made.to_json())
+    write_stock(folder, "", "", units=(100, 50, 1))
+    assert "count_before_storm" in codes(reviewed(folder, 360))
+    write_stock(folder, "", "", units=(3, 50, 900))
+    assert "count_before_storm" not in codes(reviewed(folder, 360))
+
+
+def test_the_earlier_of_two_live_storms_draws_on_its_own_sites(folder):
+    keep(folder, [*MOVES, PURCHASE])
+    past = StormPast((read_advisory(advisory_text(SECOND, issued=at(3))),))
+    winds = advice_on(folder, [], SECOND, gale_hour=90)
+    outcome = review_for_storm(load_project(folder), past, winds)
+    assert stock(outcome.project, 90) == pytest.approx([50, 80, 820])
