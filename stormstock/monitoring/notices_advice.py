@@ -1,5 +1,6 @@
 """Decide whether the advice on a storm has changed enough to tell the planner."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -38,15 +39,19 @@ _BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
     """Compare each product with what was last told of it, so that small steps add up."""
     told = known.facts.get("products", {})
+    destinations = _destinations(result)
     changed = [
         advice
         for group in groups(result)
         for advice in group.advice
         if (result.threatens or advice.action != "not_assessed")
-        and _differs(advice, told.get(advice.product, _BEFORE_ANY_ADVICE))
+        and _differs(
+            advice, destinations[advice.product], told.get(advice.product, _BEFORE_ANY_ADVICE)
+        )
     ]
     now_told = {
-        advice.product: advice.model_dump(include=_TOLD) | {"unmet": _is_unmet(advice)}
+        advice.product: advice.model_dump(include=_TOLD)
+        | {"unmet": _is_unmet(advice), "to": destinations[advice.product]}
         for advice in changed
     }
     about = result.model_dump(include={"storm", "name", "advisory"})
@@ -103,10 +108,20 @@ def _changes(changed: AdviceResult) -> Iterator[str]:
             yield f"{group.title}: {listed([str(label(each)) for each in group.advice], 6)}."
 
 
-def _differs(advice: ProductAdvice, told: Json) -> bool:
+def _destinations(result: AdviceResult) -> defaultdict[str, list[str]]:
+    """Where each product's purchases go."""
+    sites = defaultdict(list)
+    for line in order_lines(result):
+        if line.to:
+            sites[line.product].append(line.to)
+    return sites
+
+
+def _differs(advice: ProductAdvice, to: list[str], told: Json) -> bool:
     return (
         advice.action != told["action"]
         or advice.delivery != told["delivery"]
+        or set(to) != set(told.get("to", ()))
         or quantity_differs(advice.quantity, told["quantity"])
         or (_is_unmet(advice) and not told.get("unmet"))
     )

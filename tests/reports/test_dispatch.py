@@ -147,6 +147,12 @@ def test_a_message_is_sent_only_when_the_moves_change():
     assert "Depot to Miami" in told(move("Miami"), inputs={"open_orders.csv": "recorded"})
 
 
+def test_a_purchase_sent_elsewhere_is_news():
+    known = advice_news(result_of(purchase("Depot", 48, 192)), None, Known()).known
+    assert not advice_news(result_of(purchase("Depot", 48, 192)), None, known).message
+    assert advice_news(result_of(purchase("Tampa", 48, 192)), None, known).message
+
+
 def test_the_view_has_the_latest_shipments_and_none_of_older_advice(tmp_path):
     older = result_of(advisory="000").to_json()
     del older["shipments"]

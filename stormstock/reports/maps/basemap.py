@@ -100,7 +100,7 @@ class Labels:
     """
 
     _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
-    _DISTANCES_PT = (8, 22, 40)
+    _DISTANCES_PT = (8, 22, 40, 60, 85)
 
     def __init__(self, axes: Axes) -> None:
         axes.apply_aspect()

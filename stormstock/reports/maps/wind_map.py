@@ -75,7 +75,7 @@ def wind_map(
     ).with_columns(pl.col("time").dt.convert_time_zone(timezone))
     linked = places.filter(pl.col("site").is_in(ends))
     region = (
-        Region.around(linked["lat"], linked["lon"], _SHAPE, margin=1.3)
+        Region.around(linked["lat"], linked["lon"], _SHAPE, margin=1.0)
         if loads
         else _frame(track, places)
     )
@@ -88,7 +88,7 @@ def wind_map(
     markers = pl.concat([track["lon", "lat"], shown["lon", "lat"]]).to_numpy()
     _draw_chances(axes, labels, region, ensemble, markers)
     _draw_track_and_sites(axes, track, shown)
-    keys = draw_moves(axes, sites, loads)
+    keys = draw_moves(axes, labels, sites, loads)
     _label_track_and_sites(labels, region, track, shown, ends)
     _write_heading(figure, advisory, timezone)
     _write_legend(figure, keys, sites_off_map=len(places) - len(shown))

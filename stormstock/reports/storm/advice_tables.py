@@ -161,7 +161,7 @@ def _the_rest(result: AdviceResult) -> Iterable[Table]:
                 for reason, products in _by_reason(group.advice)
             ]
         elif group.kind == "move":
-            notes = [f"The loads hold stock of {_names(group.advice)} that you already have."]
+            notes = [f"For {_names(group.advice)}, send the loads and buy nothing now."]
         elif group.kind == "unsure":
             notes = [f"{_names(group.advice)} may still run out, because {why_unsure(result)}."]
         elif group.kind == "none":

@@ -111,7 +111,9 @@ def headline(result: AdviceResult) -> list[str]:
     if waiting := kinds.get("wait"):
         first = day_and_hour(first_deadline(waiting), result.timezone)
         ready = f", and be ready to order by {first}" if first else ""
-        lines.append(f"Wait on {counted(len(waiting), 'product')}{ready}.")
+        # Beside loads to send, a bare "wait" could be read as holding them back.
+        wait = "Wait to buy" if units_moved(result) else "Wait on"
+        lines.append(f"{wait} {counted(len(waiting), 'product')}{ready}.")
     if held_back:
         ahead = [(time, site) for time, site in last_trucks(result) if time >= result.issued]
         lines.append("Later advisories may call for more shipments.")

@@ -78,14 +78,14 @@ def last_truck_table(result: AdviceResult) -> Table:
 
     rows = [
         (
-            Cell(site.site, f"{percent(site.p34)} chance of winds"),
-            site.last_truck_from or "",
+            Cell(site.site, site.last_truck_from and f"from {site.last_truck_from}"),
+            percent(site.p34),
             leaves(time),
         )
         for time, site in last_trucks(result)
     ]
     notes = ["A truck that leaves later may find the site shut."] if rows else []
-    return Table("trucks", "Last safe trucks", ("To", "From", "Leaves by"), rows, notes)
+    return Table("trucks", "Last safe trucks", ("To", "34 kt", "Leaves by"), rows, notes)
 
 
 SHORTAGE_HEADINGS = ("Nothing sent", "After this advice", "With later shipments")
