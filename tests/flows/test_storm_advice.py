@@ -34,3 +34,26 @@ def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
     assert "simulate-ensemble" in steps["order-or-wait"] & steps["draw-map"]
     assert steps["publish-advice"] == {"describe-advice", "draw-map"}
     assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])
+
+
+def test_a_business_with_stock_by_site_gets_its_moves_published(tmp_path, prefect_api):
+    files = {
+        "products.csv": "product,unit_cost,shortage_cost\nwater,4,12",
+        "sites.csv": "site,lat,lon,kind\nDepot,32.4,-86.3,depot\nPanama City,30.16,-85.66,store",
+        "stock.csv": "product,site,on_hand\nwater,Depot,5000",
+        "lanes.csv": "from,to,hours,cost\nDepot,Panama City,20,0.1",
+        "surge.csv": "product,site,wind,mean\nwater,*,ts,1000",
+        "delivery.csv": "delivery,lead_time_hours,premium\nstandard,72,0",
+        "advisory.txt": advisory_text(number=1),
+    }
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    advice = command(
+        "advise", tmp_path / "advisory.txt", "--project", tmp_path, PREFECT_API_URL=prefect_api
+    )
+
+    assert "Panama City" in (tmp_path / "reports/al992031-001-shipments.csv").read_text("utf-8")
+    shipped = [(each["to"], each["quantity"]) for each in advice["shipments"]]
+    assert query(tmp_path, 'SELECT "to", quantity FROM storm_shipments') == shipped
+    artifacts = ask(prefect_api, "artifacts/filter", flow_runs={"id": {"any_": [advice["run_id"]]}})
+    assert "storm-moves-al992031" in [each["key"] for each in artifacts]

@@ -21,7 +21,7 @@ from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
-from stormstock.reports.maps.moves import MOST_ARROWS, draw_moves
+from stormstock.reports.maps.moves import GREEN, MOST_ARROWS, draw_moves
 from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 
@@ -64,6 +64,7 @@ def wind_map(
     ends = [name for load in loads[:MOST_ARROWS] for name in (load.origin, load.to)]
     places = chances.with_columns(
         site=pl.Series([site.name for site in sites], dtype=pl.String),
+        depot=pl.Series([site.kind == "depot" for site in sites], dtype=pl.Boolean),
         lat=pl.Series([site.lat for site in sites], dtype=pl.Float64),
         lon=pl.Series([site.lon for site in sites], dtype=pl.Float64),
     )
@@ -174,7 +175,8 @@ def _label_track_and_sites(
         name = " ".join(site["site"].split())
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
-        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, color=INK)
+        look: _Style = {"fill": GREEN, "color": "white"} if site["depot"] else {"color": INK}
+        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, **look)
 
     days = track.filter(region.holds(track["lat"].to_numpy(), track["lon"].to_numpy())).unique(
         pl.col("time").dt.date(), keep="first", maintain_order=True
