@@ -54,6 +54,7 @@ def test_a_business_with_stock_by_site_gets_its_moves_published(tmp_path, prefec
 
     assert "Panama City" in (tmp_path / "reports/al992031-001-shipments.csv").read_text("utf-8")
     shipped = [(each["to"], each["quantity"]) for each in advice["shipments"]]
+    assert shipped
     assert query(tmp_path, 'SELECT "to", quantity FROM storm_shipments') == shipped
     artifacts = ask(prefect_api, "artifacts/filter", flow_runs={"id": {"any_": [advice["run_id"]]}})
     assert "storm-moves-al992031" in [each["key"] for each in artifacts]

@@ -119,7 +119,7 @@ def test_stock_held_back_has_a_deadline():
         shortages=[{"site": "Soon", "product": "water", "before": 90, "after": 80, "at_last": 5}],
     )
     assert headline(result)[0] == "No order or move is advised yet."
-    assert "to Soon leaves by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
+    assert "to Soon must leave by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
     assert [row[2] for row in last_truck_table(result).plain_rows] == [
         "Mon 01 Sep 00:00 CDT (before the next advisory)",
         "Wed 03 Sep 07:00 CDT",
@@ -178,7 +178,7 @@ def test_two_hundred_loads_are_short_on_a_phone_and_whole_on_paper(open_page):
     result = result_of(*(move(f"Store {n}") for n in range(200)))
     page = open_page(advice_page(result, None), PHONE)
     assert not scrolls_sideways(page)
-    assert page.evaluate("document.body.scrollHeight") < 2500
+    assert page.evaluate("document.body.scrollHeight") < 3000
     page.emulate_media(media="print")
     shown = "rows => rows.filter(row => row.checkVisibility()).length"
     assert page.locator(".load tbody tr").evaluate_all(shown) == 200

@@ -65,7 +65,9 @@ def load(products: Sequence[Offers], network: Network) -> list[Line]:
         bought = product.sources[offer.source].delivery is not None
         return bought, -offer.advantage / (product.case.product.space or 1e-6)
 
-    ranked = sorted(((n, offer) for n, each in enumerate(products) for offer in each.offers), key=rank)
+    ranked = sorted(
+        ((n, offer) for n, each in enumerate(products) for offer in each.offers), key=rank
+    )
     barred: set[Lane] = set()
     while True:
         loader = _Loader(products, network, barred)

@@ -16,7 +16,7 @@ from stormstock.reports.storm.loads import Load
 # More arrows than this would hide each other and the winds.
 MOST_ARROWS = 30
 GREEN = "#0b6b4f"
-_THINNEST_PT, _WIDEST_PT = 0.8, 5.5
+_THINNEST_PT, _WIDEST_PT = 1.4, 5.5
 _DEPOT: dict[str, Any] = {
     "color": GREEN,
     "linestyle": "",

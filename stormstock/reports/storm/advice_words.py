@@ -116,9 +116,10 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"{wait} {counted(len(waiting), 'product')}{ready}.")
     if held_back:
         ahead = [(time, site) for time, site in last_trucks(result) if time >= result.issued]
-        lines.append("Later advisories may call for more shipments.")
+        lines.append("Later advisories may call for moves or orders.")
         lines += [
-            f"The last safe truck to {site.site} leaves by {day_and_hour(time, result.timezone)}."
+            f"The first cut-off: trucks to {site.site} must leave by "
+            f"{day_and_hour(time, result.timezone)}."
             for time, site in ahead[:1]
         ]
     if unknown := kinds.get("not_assessed"):
