@@ -113,18 +113,22 @@ def test_names_stay_text():
 
 def test_stock_held_back_has_a_deadline():
     site = advice("none").sites[0].replace(last_truck_from="Depot")
-    times = {"Gone": "2031-08-31T00:00:00Z", "Later": LATER, "Soon": "2031-09-01T05:00:00Z"}
+    times = {"Gone": None, "Later": LATER, "Soon": "2031-09-01T05:00:00Z"}
     result = result_of(
         sites=[site.replace(site=name, last_truck=time) for name, time in times.items()],
-        shortages=[{"site": "Soon", "product": "water", "before": 90, "after": 80, "at_last": 5}],
+        shortages=[
+            {"site": "Soon", "product": "water", "before": 90, "after": 80, "at_last": 5},
+            {"site": "Gone", "product": "water", "before": 0.2, "after": 0.2, "at_last": 0.2},
+        ],
     )
     assert headline(result)[0] == "No order or move is advised yet."
     assert "to Soon must leave by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
     assert [row[2] for row in last_truck_table(result).plain_rows] == [
         "Mon 01 Sep 00:00 CDT (before the next advisory)",
         "Wed 03 Sep 07:00 CDT",
-        "too late",
     ]
+    assert "No safe truck is left for Gone." in last_truck_table(result).notes[-1]
+    assert "counts on later moves of water" in advice_page(result, None)
     assert shortage_table(result).plain_rows == [["Soon (water)", "90", "80", "5"]]
     assert sheets(result)["Shortages"][-1] == ("Soon", "water", 90, 80, 5)
 

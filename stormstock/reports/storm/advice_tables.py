@@ -8,6 +8,7 @@ from stormstock.reports.orders.storm_lines import OrderLine, order_lines
 from stormstock.reports.orders.suppliers import NO_SUPPLIER, by_supplier
 from stormstock.reports.storm.advice_words import (
     TITLES,
+    awaiting_shipments,
     doubt,
     groups,
     in_packs,
@@ -166,6 +167,9 @@ def _the_rest(result: AdviceResult) -> Iterable[Table]:
             notes = [f"{_names(group.advice)} may still run out, because {why_unsure(result)}."]
         elif group.kind == "none":
             notes = [f"The chance of running out is under 1% for {_names(group.advice)}."]
+            awaiting = awaiting_shipments(result)
+            if held := [each for each in group.advice if each.product in awaiting]:
+                notes.append(f"That counts on later moves of {_names(held)}.")
         else:
             continue
         yield Table(group.kind, group.title, (), [], notes)

@@ -88,7 +88,7 @@ def headline(result: AdviceResult) -> list[str]:
             f"Order {counted(len(orders), 'product')} now, for {result.spend:,.0f} in all."
         )
     # Stock that is held back may still have to move, so having enough in all is no all-clear.
-    held_back = any(round(each.after - each.at_last) > 0 for each in result.shortages)
+    held_back = awaiting_shipments(result)
     if to_do:
         lines = to_do
     elif doubt(result) or "unsure" in kinds:
@@ -115,16 +115,20 @@ def headline(result: AdviceResult) -> list[str]:
         wait = "Wait to buy" if units_moved(result) else "Wait on"
         lines.append(f"{wait} {counted(len(waiting), 'product')}{ready}.")
     if held_back:
-        ahead = [(time, site) for time, site in last_trucks(result) if time >= result.issued]
         lines.append("Later advisories may call for moves or orders.")
         lines += [
             f"The first cut-off: trucks to {site.site} must leave by "
             f"{day_and_hour(time, result.timezone)}."
-            for time, site in ahead[:1]
+            for time, site in last_trucks(result)[:1]
         ]
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines
+
+
+def awaiting_shipments(result: AdviceResult) -> set[str]:
+    """The products whose outlook counts on what later advisories will send."""
+    return {each.product for each in result.shortages if round(each.after - each.at_last) > 0}
 
 
 def _loads_to_send(result: AdviceResult) -> list[str]:
@@ -145,9 +149,9 @@ def departure(load: Load, result: AdviceResult) -> str:
 
 
 def last_trucks(result: AdviceResult) -> list[tuple[datetime, SiteChances]]:
-    """When the last safe truck to each site leaves: the soonest first, and those missed last."""
+    """When the last safe truck to each site leaves, the soonest first."""
     trucks = [(site.last_truck, site) for site in result.sites if site.last_truck]
-    return sorted(trucks, key=lambda truck: (truck[0] < result.issued, truck[0]))
+    return sorted(trucks, key=lambda truck: truck[0])
 
 
 def in_packs(units: int, product: ProductAdvice) -> str | None:

@@ -9,10 +9,12 @@ from stormstock.reports.storm.loads import Load, loads
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
-from stormstock.text import counted
+from stormstock.text import counted, listed
 
 _BETWEEN_ADVISORIES = timedelta(hours=6)
 _MOST_PRODUCTS_A_SITE = 5
+# Below this chance of winds, a site may lack a last truck only because it is unlikely to shut.
+_CLEARLY_THREATENED = 0.1
 
 
 def load_lists(result: AdviceResult) -> list[Table]:
@@ -70,8 +72,6 @@ def last_truck_table(result: AdviceResult) -> Table:
     """How long stock can be held back from each threatened site."""
 
     def leaves(time: datetime) -> Cell:
-        if time < result.issued:
-            return Cell("too late")
         urgent = time < result.issued + _BETWEEN_ADVISORIES
         when = day_and_hour(time, result.timezone)
         return Cell(when, "before the next advisory" if urgent else None)
@@ -85,6 +85,13 @@ def last_truck_table(result: AdviceResult) -> Table:
         for time, site in last_trucks(result)
     ]
     notes = ["A truck that leaves later may find the site shut."] if rows else []
+    short = {each.site for each in result.shortages}
+    if missed := [
+        site.site
+        for site in result.sites
+        if site.site in short and site.p34 >= _CLEARLY_THREATENED and not site.last_truck
+    ]:
+        notes.append(f"No safe truck is left for {listed(missed, 12)}. Call before sending one.")
     return Table("trucks", "Last safe trucks", ("To", "34 kt", "Leaves by"), rows, notes)
 
 
