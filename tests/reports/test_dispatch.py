@@ -133,6 +133,15 @@ def test_stock_held_back_has_a_deadline():
     assert sheets(result)["Shortages"][-1] == ("Soon", "water", 90, 80, 5)
 
 
+@pytest.mark.parametrize(
+    ("winds", "reopens", "cautioned"), [(NOW, LATER, True), (LATER, None, False), (NOW, NOW, False)]
+)
+def test_a_load_that_may_meet_the_winds_says_so(winds, reopens, cautioned):
+    tampa = advice("none").sites[0].replace(earliest_arrival=winds, closed_until=reopens)
+    text = moves_markdown(result_of(move("Tampa"), sites=[tampa]))
+    assert ("may get there first" in text) == cautioned
+
+
 def test_a_message_is_sent_only_when_the_moves_change():
     known = Known()
 

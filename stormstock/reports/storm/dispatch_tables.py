@@ -13,7 +13,7 @@ from stormstock.text import counted, listed
 
 _BETWEEN_ADVISORIES = timedelta(hours=6)
 _MOST_PRODUCTS_A_SITE = 5
-# Below this chance of winds, a site may lack a last truck only because it is unlikely to shut.
+# Below this chance of winds, a site is too unlikely to shut for a caution about its trucks.
 _CLEARLY_THREATENED = 0.1
 
 
@@ -47,6 +47,18 @@ def load_terms(load: Load, result: AdviceResult) -> str:
     return (
         f"Leaves {departure(load, result)}, arrives {day_and_hour(load.arrives, result.timezone)}. "
         f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
+    ) + (" The storm may get there first: call before sending." if _late(load, result) else "")
+
+
+def _late(load: Load, result: AdviceResult) -> bool:
+    """Whether a load may arrive after its destination's winds begin, and before it reopens."""
+    return any(
+        start
+        and start <= load.arrives
+        and not (site.closed_until and site.closed_until <= load.arrives)
+        for site in result.sites
+        if site.site == load.to and site.p34 >= _CLEARLY_THREATENED
+        for start in (site.earliest_arrival, site.closed_from)
     )
 
 
