@@ -123,7 +123,9 @@ def test_every_column_is_described():
 
 def test_every_view_is_described_with_columns_that_it_has(tmp_path):
     results.keep(tmp_path, "fit", "any", {})
-    views = query(tmp_path, "SELECT view_name FROM duckdb_views() WHERE NOT internal")
+    views = query(
+        tmp_path, "SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'"
+    )
     for (view,) in views:
         (row,) = re.findall(rf"^\| `{view}` \|(.*)", page("docs/warehouse.md"), re.M)
         columns = {column[0] for column in query(tmp_path, f"DESCRIBE {view}")}
