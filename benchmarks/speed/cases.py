@@ -89,6 +89,14 @@ CASES = (
         most_seconds=120, most_megabytes=2000, smaller="advise-100",
     ),
     Case(
+        "advise-demo", "`advise --dry-run`, the demo with its depots", jobs.advise_demo, largest=1,
+        most_seconds=10,
+    ),
+    Case(
+        "advise-network", "Advise on {} products at 200 stores and 5 depots", jobs.advise_network,
+        300, most_seconds=180, most_megabytes=4000,
+    ),
+    Case(
         "backtest", "Backtest 1990 to 2025, the example × {}", jobs.backtest_example,
         most_seconds=300,
     ),

@@ -11,7 +11,7 @@ import numpy as np
 from speed.inputs import coastal_sites
 
 EXAMPLE = Path(__file__).parents[2] / "data/example"
-SITES = 200
+SITES, DEPOTS = 200, 5
 # The calendar repeats after this long, so a leap day stays a real date.
 CALENDAR_YEARS = 400
 
@@ -22,7 +22,7 @@ def write_example(folder: Path, copies: int) -> None:
     """The example business, with so many copies of each product."""
     shutil.copytree(EXAMPLE, folder, dirs_exist_ok=True)
     for name in ("products.csv", "prices.csv", "surge.csv"):
-        rows = list(csv.DictReader((EXAMPLE / name).read_text().splitlines()))
+        rows = _read_table(EXAMPLE / name)
         more = [
             row | {"product": f"{row['product']} {n}"} for n in range(1, copies) for row in rows
         ]
@@ -74,6 +74,33 @@ def write_large_business(folder: Path, count: int) -> None:
     (folder / "stormstock.toml").write_text(f"[limits]\nmonthly_budget = {2 * monthly_spend:.0f}\n")
 
 
+def write_large_network(folder: Path, count: int) -> None:
+    """The large business with five inland depots, which hold two thirds of its stock."""
+    write_large_business(folder, count)
+    stores = [row | {"kind": "store"} for row in _read_table(folder / "sites.csv")]
+    depots = [
+        {"site": f"Depot {n}", "lat": "32.5", "lon": f"{lon}", "kind": "depot"}
+        for n, lon in enumerate(np.linspace(-95, -82, DEPOTS))
+    ]
+    products = _read_table(folder / "products.csv")
+    stock = [
+        {
+            "product": product["product"],
+            "site": site["site"],
+            "on_hand": round(float(product["on_hand"]) * share / len(sites)),
+        }
+        for product in products
+        for sites, share in ((stores, 1 / 3), (depots, 2 / 3))
+        for site in sites
+    ]
+    _write_table(folder / "products.csv", [p | {"on_hand": "", "space": 0.02} for p in products])
+    _write_table(folder / "sites.csv", stores + depots)
+    _write_table(folder / "stock.csv", stock)
+    # Blank hours and costs come from distance.
+    lanes = [{"from": d["site"], "to": "*", "min_space": 2, "max_space": 52} for d in depots]
+    _write_table(folder / "lanes.csv", lanes)
+
+
 def write_hurdat2(source: Path, target: Path, copies: int) -> None:
     """So many copies of a HURDAT2 file, each moved to centuries of its own."""
     with target.open("w") as file:
@@ -83,6 +110,10 @@ def write_hurdat2(source: Path, target: Path, copies: int) -> None:
 
 def _years_later(text: str, years: int) -> str:
     return re.sub(r"(?m)^(AL\d\d|)(\d{4})", lambda year: f"{year[1]}{int(year[2]) + years}", text)
+
+
+def _read_table(path: Path) -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text().splitlines()))
 
 
 def _write_table(path: Path, rows: Sequence[Row]) -> None:

@@ -11,6 +11,7 @@ from speed import files
 from speed.measure import CaseError, Measurement, measure
 from speed.ours import ADVISORY
 from speed.timing import fastest_of
+from stormstock.inputs.example import write_demo_business
 
 BENCHMARKS = Path(__file__).parents[1]
 STORMSTOCK = Path(sys.executable).with_name("stormstock")
@@ -79,6 +80,25 @@ def advise_products(count: int, folder: Path, archives: Archives) -> Measurement
     result = _command("advise", ADVISORY, "--dry-run", "--json", "--project", folder)
     if all(each["action"] == "none" for each in json.loads(result.output)["advice"]):
         raise CaseError("the storm threatened no product")
+    return result
+
+
+def advise_demo(size: int, folder: Path, archives: Archives) -> Measurement:
+    write_demo_business(folder)
+    return _advise_on_moves(folder)
+
+
+def advise_network(count: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_large_network(folder, count)
+    return _advise_on_moves(folder)
+
+
+def _advise_on_moves(folder: Path) -> Measurement:
+    """On the demo's last advisory, when the storm is near enough for stock to move."""
+    advisory = ADVISORY.with_name("al902026.fstadv.017.txt")
+    result = _command("advise", advisory, "--dry-run", "--json", "--project", folder)
+    if not any(each["from"] for each in json.loads(result.output)["shipments"]):
+        raise CaseError("no stock was moved")
     return result
 
 

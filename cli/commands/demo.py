@@ -2,6 +2,7 @@
 
 import shutil
 from argparse import Namespace
+from collections import defaultdict
 from datetime import date
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from cli.commands import plan
 from cli.prefect_session import run_flow
 from cli.terminal import say, table
 from stormstock.files import WAREHOUSE
-from stormstock.inputs.example import write_example
+from stormstock.inputs.example import write_demo_business
 from stormstock.reports.storm.advice_words import in_brief, label
 from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour
 from stormstock.resources import DATA
@@ -50,7 +51,7 @@ def run(arguments: Namespace) -> Demo:
 def _start_afresh(folder: Path) -> None:
     """Forget the last demo, whose orders would look as if nobody had recorded them."""
     if not (folder / "products.csv").exists():
-        write_example(folder)
+        write_demo_business(folder)
     for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS):
         (folder / name).unlink(missing_ok=True)
 
@@ -61,16 +62,33 @@ def show(demo: Demo) -> None:
 
     storm = demo.storm
     briefs = [in_brief(each) for each in storm]
+    moments = [f"{day_and_hour(each.issued, each.timezone)}, {each.wind_kt} kt" for each in storm]
     table(
         "In September, a FICTIONAL storm: the advice as it draws near",
-        (
-            "Product",
-            *(f"{day_and_hour(each.issued, each.timezone)}, {each.wind_kt} kt" for each in storm),
-        ),
+        ("Product", *moments),
         (
             (str(label(advice[0])), *(brief[advice[0].product] for brief in briefs))
             for advice in zip(*(each.advice for each in storm), strict=True)
         ),
     )
+    loads = [_loads(each) for each in storm]
+    if lanes := sorted({lane for each in loads for lane in each}):
+        table(
+            "The pallets to send from the depots",
+            ("From", "To", *moments),
+            (
+                (*lane, *(f"{each[lane]:,.1f}" if lane in each else "" for each in loads))
+                for lane in lanes
+            ),
+        )
     say(f"\n{DISCLAIMER}")
     say(f"Open the last advice in a browser: {storm[-1].files[0]}", "bold")
+
+
+def _loads(advice: AdviceResult) -> dict[tuple[str, str], float]:
+    """The space of all products together, by origin and destination."""
+    space: dict[tuple[str, str], float] = defaultdict(float)
+    for shipment in advice.shipments:
+        if shipment.origin and shipment.to:
+            space[shipment.origin, shipment.to] += shipment.space
+    return space

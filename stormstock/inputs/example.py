@@ -1,5 +1,6 @@
 """Writes the example project, for the planner to edit."""
 
+import shutil
 from pathlib import Path
 
 from stormstock.errors import InputError
@@ -25,6 +26,13 @@ def write_example(folder: Path) -> list[Path]:
             f"The example cannot be written to {folder} ({error.strerror}). Choose another folder."
         ) from None
     return [folder / source.name for source in sources]
+
+
+def write_demo_business(folder: Path) -> None:
+    """Write the example, and give it the demo's depots, lanes and stock by site."""
+    write_example(folder)
+    for source in (DATA / "demo/places").glob("*.csv"):
+        shutil.copyfile(source, folder / source.name)
 
 
 def _names_taken(folder: Path, sources: list[Path]) -> list[str]:
