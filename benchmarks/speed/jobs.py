@@ -95,7 +95,7 @@ def advise_network(count: int, folder: Path, archives: Archives) -> Measurement:
 
 def _advise_on_moves(folder: Path) -> Measurement:
     """On the demo's last advisory, when the storm is near enough for stock to move."""
-    advisory = ADVISORY.with_name("al902026.fstadv.017.txt")
+    advisory = ADVISORY.with_name("al902026.fstadv.020.txt")
     result = _command("advise", advisory, "--dry-run", "--json", "--project", folder)
     if not any(each["from"] for each in json.loads(result.output)["shipments"]):
         raise CaseError("no stock was moved")

@@ -11,17 +11,19 @@ from cli.prefect_session import run_flow
 from cli.terminal import say, table
 from stormstock.files import WAREHOUSE
 from stormstock.inputs.example import write_demo_business
+from stormstock.jobs.accept import accept
 from stormstock.reports.storm.advice_words import in_brief, label
 from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour
 from stormstock.resources import DATA
 from stormstock.results.base import distinct_alerts
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
+from stormstock.storage.ledger import LEDGER
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
 STORM = DATA / "demo"
-ADVISED_ON = (1, 5, 17)
+ADVISED_ON = (1, 17, 20)
 OPEN_ORDERS = "open_orders.csv"
 
 
@@ -40,19 +42,25 @@ def run(arguments: Namespace) -> Demo:
     # By September the planner has brought the files up to date, as the advice expects.
     shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
     paths = [str(path) for path in sorted(STORM.glob("*.fstadv.*"))]
-    storm = [
-        run_flow("storm_advice", folder, advisory=paths[n - 1], past=paths[: n - 1], offline=True)
-        for n in ADVISED_ON
-    ]
+    storm = [_advise_and_accept(folder, paths[:n]) for n in ADVISED_ON]
     demo = Demo.model_validate(april | {"storm": storm})
     return demo.replace(alerts=distinct_alerts(demo, *demo.storm))
+
+
+def _advise_and_accept(folder: Path, paths: list[str]) -> AdviceResult:
+    """The planner follows each advice, so that the next counts its shipments as under way."""
+    advice = AdviceResult.model_validate(
+        run_flow("storm_advice", folder, advisory=paths[-1], past=paths[:-1], offline=True)
+    )
+    accept(folder, (), advice.issued)
+    return advice
 
 
 def _start_afresh(folder: Path) -> None:
     """Forget the last demo, whose orders would look as if nobody had recorded them."""
     if not (folder / "products.csv").exists():
         write_demo_business(folder)
-    for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS):
+    for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS, LEDGER):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -8,7 +8,6 @@ import pytest
 from fictional_advisories import ISSUED, TRACK, advisory_text
 from processes import query
 
-from cli.commands.demo import ADVISED_ON
 from cli.main import main
 from stormstock.jobs.advise import advice_id
 from stormstock.reports.storm.markdown import advice_markdown
@@ -137,7 +136,7 @@ def test_the_demos_storm_turns_wait_into_order(stormstock, example):
     paths = sorted((DATA / "demo").glob("*.fstadv.*"))
     shutil.copy(DATA / "demo/open_orders.csv", example)
     storm = [
-        stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in ADVISED_ON
+        stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in (1, 5, 17)
     ]
     assert not any(document["alerts"] for document in storm)
     first, second, last = ([each["action"] for each in document["advice"]] for document in storm)

@@ -47,21 +47,37 @@ def random_case(seed):
         )
         for leaves in sorted(rng.integers(0, HOURS, 12).tolist())
     ]
-    return Item(demand, COSTS, EDGES, rng.integers(0, 30, SITES).tolist()), shipments
+    # Every site has reopened by the last hour, so that all shipments leave.
+    closures = {
+        site: tuple(sorted(rng.integers(0, HOURS, 2).tolist()))
+        for site in range(SITES)
+        if rng.random() < 0.5
+    }
+    on_hand = rng.integers(0, 30, SITES).tolist()
+    return Item(demand, COSTS, EDGES, on_hand, closures=closures), shipments
 
 
 def by_the_clerk(item, shipments, path):
     stock, due, cost, short = list(item.on_hand), [], 0, 0
+    waiting = list(shipments)
+
+    def unload(hour, shut):
+        for truck in [(at, site, units) for at, site, units in due if at <= hour]:
+            if truck[1] not in shut:
+                stock[truck[1]] += truck[2]
+                due.remove(truck)
+
     for hour in range(HOURS):
-        for arrives, site, units in due:
-            stock[site] += units * (arrives == hour)
-        for s in (s for s in shipments if s.leaves == hour):
+        shut = {site for site, (start, end) in item.closures.items() if start <= hour < end}
+        unload(hour, shut)
+        for s in [s for s in waiting if s.leaves <= hour and s.origin not in shut]:
+            waiting.remove(s)
             units = s.quantity if s.origin is None else min(s.quantity, stock[s.origin])
             if s.origin is not None:
                 stock[s.origin] -= units
             cost += units * s.unit_cost
-            stock[s.to] += units * (s.arrives == hour)
-            due += [(s.arrives, s.to, units)] * (s.arrives > hour)
+            due.append((hour + s.arrives - s.leaves, s.to, units))
+            unload(hour, shut)
         penalty = 30 if hour < 10 else 40
         for wanted, each in ((item.demand.ordinary, penalty), (item.demand.surge, penalty - 8)):
             for site, units in enumerate(wanted[hour, :, path]):
@@ -69,7 +85,7 @@ def by_the_clerk(item, shipments, path):
                 stock[site] -= units - lost
                 cost, short = cost + each * lost, short + lost
         cost += {9: 0.5, 23: 0.2}.get(hour, 0) * sum(stock)
-    left = sum(stock) + sum(units for arrives, _, units in due if arrives >= HOURS)
+    left = sum(stock) + sum(units for *_, units in due)
     return cost - 3 * left, short, left
 
 
