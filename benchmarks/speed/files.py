@@ -70,7 +70,8 @@ def write_large_business(folder: Path, count: int) -> None:
     tables = {"products": products, "prices": prices, "surge": surges, "sites": sites}
     for table, rows in tables.items():
         _write_table(folder / f"{table}.csv", rows)
-    shutil.copy(EXAMPLE / "delivery.csv", folder)
+    freight = [row for row in _read_table(EXAMPLE / "delivery.csv") if not row["product"]]
+    _write_table(folder / "delivery.csv", freight)
     (folder / "stormstock.toml").write_text(f"[limits]\nmonthly_budget = {2 * monthly_spend:.0f}\n")
 
 
