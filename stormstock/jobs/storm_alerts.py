@@ -68,7 +68,9 @@ def _arrives_while_closed(orders: Mapping[str, Advice], winds: WindsResult) -> A
                 shut.add(site.site)
     ranked = [name for name, _ in wanted.most_common()]
     # While no one site is likely to be hit, the order is for those that may be.
-    sites = [name for name in ranked if name in shut] or [name for name in ranked if wanted[name]]
+    sites = [name for name in ranked if name in shut and wanted[name]] or [
+        name for name in ranked if wanted[name]
+    ]
     reopens = winds.issued + HOUR * max(order.reopens_hours or 0 for order in orders.values())
     return Alert(
         "arrives_while_closed",

@@ -148,7 +148,7 @@ class AdviceResult(WindsResult):
     superseded: bool = False
     spend: Money = 0
     past_known: bool = True
-    shipments: tuple[ShipmentRow, ...] = ()  # The most valuable first.
+    shipments: tuple[ShipmentRow, ...] = ()  # Purchases, then the most valuable first.
     shortages: tuple[SiteShortage, ...] = ()
 
     @property

@@ -158,6 +158,8 @@ def _advice(proposal: Proposal, shipments: list[Shipment], short: float, scene: 
     )
     if not (bought := [shipment for shipment in shipments if shipment.delivery]):
         return advice
+    units = [float(shipment.quantity) for shipment in bought]
+    received = np.bincount([shipment.to for shipment in bought], units, len(proposal.short))
     largest = max(bought, key=lambda shipment: float(shipment.quantity))
     hour = largest.arrives - largest.leaves
     reopens = scene.open_at(largest.to, hour)
@@ -168,7 +170,7 @@ def _advice(proposal: Proposal, shipments: list[Shipment], short: float, scene: 
         quantity=sum(int(shipment.quantity) for shipment in bought),
         delivery=largest.delivery,
         reopens_hours=float(np.median(reopens[reopens > hour])) if shut else None,
-        site_shares=tuple((proposal.short / max(proposal.short.sum(), 1e-9)).tolist()),
+        site_shares=tuple((received / received.sum()).tolist()),
         decide_by_hours=None,
         ready_quantity=None,
         chance_of_order=None,

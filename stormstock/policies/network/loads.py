@@ -82,6 +82,8 @@ def load(products: Sequence[Offers], network: Network) -> list[Line]:
         failed = loader.below_their_least() | {
             lane for lane in small if loader.advantage[lane] <= 0
         }
+        # No truck goes for less than it would charge to carry one unit of space.
+        failed |= {lane for lane, saving in loader.saving.items() if saving < network.cost[lane]}
         if not failed:
             return loader.lines
         barred |= failed
@@ -95,6 +97,7 @@ class _Loader:
         self._filled: dict[tuple[int, int, int], int] = defaultdict(int)
         self._space: dict[Lane, float] = defaultdict(float)
         self.advantage: dict[Lane, float] = defaultdict(float)
+        self.saving: dict[Lane, float] = defaultdict(float)
         self.lines: list[Line] = []
 
     def lane_of(self, n: int, offer: Offer) -> Lane | None:
@@ -139,4 +142,5 @@ class _Loader:
         if lane:
             self._space[lane] += units * space
             self.advantage[lane] += units * offer.advantage
+            self.saving[lane] += units * offer.saving
         self.lines.append(Line(n, offer, units))

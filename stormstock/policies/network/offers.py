@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,8 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.costs import Costs
 from stormstock.policies.network.loads import Offer, Offers
 from stormstock.policies.network.position import Needs, Position, Scene
-from stormstock.policies.network.purchases import Purchase, purchases
-from stormstock.policies.network.pushes import Pushes, Supply, weigh
+from stormstock.policies.network.purchases import Purchase, guessed_share, purchases
+from stormstock.policies.network.pushes import Pushes, Stopping, Supply
 from stormstock.policies.network.routes import (
     Route,
     Source,
@@ -26,7 +27,9 @@ from stormstock.policies.storm.planner import purchase
 _LEAST_CHANCE = 0.005
 # Waiting gains nothing if it gains less than this share of a unit's price.
 _TIE = 0.005
-_LATER_ROUTES = 2
+_LATER_ROUTES = 3
+# Stock is scarce if its price at the depot is above this share of a unit's gain.
+_SCARCE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +70,12 @@ def propose(
     if (chance < REAL_CHANCE and chance * case.gain <= case.overage()) or case.gain <= 0:
         return proposal
 
+    moves = _Moves.of(needs, scene)
+    slowest = scene.network.hours[np.isfinite(scene.network.hours)].max(initial=0)
+    guessing = not last and guessed_share(case.product, slowest) > 0
+    requests = moves.stopping.requests() if moves.stopping and guessing else None
     # On a last advisory, a purchase is allotted to its site at once, and so is one of the offers.
-    bought = [] if last else purchases(needs, scene)
+    bought = [] if last else purchases(needs, scene, requests)
     for each in bought:
         if delivery := each.advice.delivery:
             order = replace(purchase(case, each.advice.quantity, delivery), to=each.receiver)
@@ -76,24 +83,15 @@ def propose(
             case = replace(case, orders_left=case.orders_left and case.orders_left - 1)
             position = replace(position.after([order]), case=case)
             needs = Needs.of(position, hits)
+            # Most orders change neither a site's need nor what can leave today.
+            if each.receiver in moves.sites or delivery.lead_time_hours < scene.next_advisory:
+                moves = _Moves.of(needs, scene)
     proposal = replace(proposal, position=position, orders=[(p.receiver, p.advice) for p in bought])
-
-    sites = np.flatnonzero(needs.by_site(np.ones(len(needs.site))) >= _LEAST_CHANCE)
-    stock = stock_sources(needs, scene, position.lots())
-    supplier = supplier_sources(needs, scene, forwarded=last)
-    sources = [*(each for each in stock if each.hour < scene.next_advisory), *supplier]
-    expected = [Source(p.receiver, p.later_from.min(), np.inf) for p in bought if p.later.any()]
-    to_spare = [each for each in stock if np.median(needs.wanted[:, each.site]) < each.units]
-    today = _not_to(routes_to(sites, sources, needs, scene), sites, bought)
-    later = (
-        []
-        if last
-        else routes_to(sites, [*to_spare, *expected, *supplier], needs, scene, most=_LATER_ROUTES)
-    )
-    if not len(sites) or not today + later:
+    if not moves.stopping:
         return proposal
 
-    pushes = weigh(needs, scene, sites, today, later, _supply(needs, stock, bought))
+    stock, sites = stock_sources(needs, scene, position.lots()), moves.sites
+    pushes = moves.stopping.solve(_supply(needs, scene, stock, bought))
     at_last = needs.by_site(needs.short)
     at_last[sites] -= (pushes.served * pushes.units).sum(axis=1)
     supply, stores = position.supply_by(np.inf), {each.site or 0 for each in stock}
@@ -102,33 +100,61 @@ def propose(
         for site in stores
         if needs.wanted[:, site].any()
     }
-    offers = Offers(case, sources, list(_offers(pushes, today, sites, needs, scene)), margins)
-    return replace(proposal, offers=offers, at_last=np.maximum(at_last, 0))
-
-
-def _not_to(routes: list[Route], sites: Ints, bought: list[Purchase]) -> list[Route]:
-    """A receiver's own purchases are decided already."""
-    decided = np.isin(sites, [each.receiver for each in bought])
-    return [
-        route if route.from_stock else replace(route, hours=np.where(decided, np.inf, route.hours))
-        for route in routes
+    decided = [each.receiver for each in bought]
+    offers = [
+        offer
+        for offer in _offers(pushes, moves.today, sites, needs, scene)
+        if not (offer.site in decided and moves.sources[offer.source].delivery)
     ]
+    return replace(
+        proposal,
+        offers=Offers(case, moves.sources, offers, margins),
+        at_last=np.maximum(at_last, 0),
+    )
 
 
-def _supply(needs: Needs, stock: list[Source], bought: list[Purchase]) -> Supply:
+class _Moves(NamedTuple):
+    """The sites in need, the sources that can send today, and the routes from them."""
+
+    sites: Ints
+    sources: list[Source]
+    today: list[Route]
+    stopping: Stopping | None
+
+    @classmethod
+    def of(cls, needs: Needs, scene: Scene) -> "_Moves":
+        last, case = len(scene.threat.hours) == 1, needs.position.case
+        sites = np.flatnonzero(needs.by_site(np.ones(len(needs.site))) >= _LEAST_CHANCE)
+        stock = stock_sources(needs, scene, needs.position.lots())
+        supplier = supplier_sources(needs, scene, forwarded=last)
+        sources = [*(each for each in stock if each.hour < scene.next_advisory), *supplier]
+        today, later = routes_to(sites, sources, needs, scene), []
+        if not last:
+            spare = [each for each in stock if np.median(needs.wanted[:, each.site]) < each.units]
+            if case.deliveries and case.orders_left != 0:
+                soonest = min(delivery.lead_time_hours for delivery in case.deliveries)
+                spare += [Source(site, soonest, 0) for site in scene.network.receivers.tolist()]
+            first = {each.site: each for each in sorted(spare, key=lambda each: -each.hour)}
+            later = routes_to(sites, [*first.values(), *supplier], needs, scene, most=_LATER_ROUTES)
+        stopping = Stopping(needs, scene, sites, today, later) if today + later else None
+        return cls(sites, sources, today, stopping)
+
+
+def _supply(needs: Needs, scene: Scene, stock: list[Source], bought: list[Purchase]) -> Supply:
     case, nothing = needs.position.case, np.zeros(len(needs.wanted))
     own, lots = needs.wanted - needs.sold, []
     for source in stock:
         used = np.clip(own[:, source.site], 0, source.units)
         own[:, source.site] -= used
-        lots.append((source.hour, source.units - used))
-    later = [(each.later_from, each.later) for each in bought]
+        lots.append((source.site or 0, source.hour, source.units - used))
+    later = [(each.receiver, each.later_from, each.later) for each in bought]
     quickest = min(case.deliveries, key=lambda each: each.lead_time_hours, default=None)
     return Supply(
         [*lots, *later],
         replaced=np.sign(sum((each.later for each in bought), nothing)),
         rebuyable=sum((each.rebuyable for each in bought), nothing),
         rebuying_cost=case.overage(quickest),
+        rebought_from=scene.next_advisory + (quickest.lead_time_hours if quickest else np.inf),
     )
 
 
@@ -137,18 +163,17 @@ def _offers(
 ) -> Iterator[Offer]:
     tie = _TIE * needs.position.case.unit_cost()
     bought = [now for now, route in zip(pushes.now, routes, strict=True) if not route.from_stock]
-    for now, route in zip(pushes.now, routes, strict=True):
+    for saving, now, route in zip(pushes.saving, pushes.now, routes, strict=True):
         # Stock goes first where buying would serve least well.
         advantage = now - np.max([pushes.later, *(bought if route.from_stock else ())], axis=0)
-        saving = now + pushes.price * route.from_stock
         can_help = (pushes.units > 0) & (pushes.chance >= _LEAST_CHANCE) & (saving > 0)
         for place in np.flatnonzero(can_help.any(axis=1)).tolist():
             site = int(sites[place])
-            # When waiting is as good, the truck goes now, unless it would find the site shut.
+            # When waiting is as good, the truck goes now, unless stock is scarce or the site shut.
             shut = scene.chance_shut(site, route.ready[place] + route.hours[place]) > SHUT_SHARE
-            due = (now[place] > tie) & (
-                advantage[place] > (tie if shut and pushes.later[place].any() else -tie)
-            )
+            scarce = saving[place].max() - now[place].max() > _SCARCE * needs.position.case.gain
+            patient = (shut or scarce) and pushes.later[place].any()
+            due = (now[place] > tie) & (advantage[place] > (tie if patient else -tie))
             for block in np.flatnonzero(can_help[place]).tolist():
                 worths = float(saving[place, block]), float(advantage[place, block])
                 units = int(pushes.units[place, block])

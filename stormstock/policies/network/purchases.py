@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
+from stormstock.inputs.records import Product
 from stormstock.policies.network.position import Lot, Needs, Scene
 from stormstock.policies.storm.advice import Advice, advise_on
 from stormstock.policies.storm.induction import arrival_hours
@@ -36,23 +37,35 @@ class Purchase:
     rebuyable: Floats
 
 
-def purchases(needs: Needs, scene: Scene) -> list[Purchase]:
+def purchases(needs: Needs, scene: Scene, requests: Floats | None) -> list[Purchase]:
     """One decision if some receiver reaches every site in need, and else one for each region."""
     position, found = needs.position, []
     case, lots = position.case, position.lots()
     spare = _spare(needs, lots)
     for receiver, region in _regions(needs, scene):
         here = needs.among(region[needs.site])
-        lanes = _from(scene.network.cost, receiver)[here.site] * case.product.space
-        shortage = case.costs.shortage - np.average(lanes, weights=here.short)
-        local = replace(case, season_costs=replace(case.costs, shortage=shortage))
+        local = case
         if receiver not in scene.network.receivers:
             local = replace(local, deliveries=tuple(d for d in case.deliveries if d.direct))
         if not local.deliveries:
             continue
         hours = arrival_hours(local, scene.threat)
         gross = _gross_shortfall(here, scene, receiver, lots, hours.ravel())
+        net = _less_stock(gross, here, scene, lots, spare.copy())
+        lanes = _from(scene.network.hours, receiver)[here.site]
+        if requests is not None and (
+            guessed := guessed_share(case.product, float(np.average(lanes, weights=here.short)))
+        ):
+            asked = requests * here.short.sum() / needs.short.sum()
+            gross = _as_requested(gross, guessed * asked + (1 - guessed) * gross.reachable[0])
         advice, plan = advise_on(local, scene.threat, _less_stock(gross, here, scene, lots, spare))
+        reach = net.reachable[net.place(hours.min())]
+        short = net.short - (np.minimum(plan.ordered, reach) if plan else 0)
+        advice = replace(
+            advice,
+            chance_of_running_out=float(np.mean(short >= 0.5)),
+            expected_short=float(short.mean()),
+        )
         quickest = hours[:2].min(axis=1)[-1]
         later = plan.ordered - advice.quantity if plan else np.zeros(len(gross.short))
         later_from = (
@@ -64,6 +77,16 @@ def purchases(needs: Needs, scene: Scene) -> list[Purchase]:
             spend = advice.quantity * case.unit_cost(advice.delivery)
             case = replace(case, budget=case.budget - spend)
     return found
+
+
+def guessed_share(product: Product, lane_hours: float) -> float:
+    """The share of a site's demand that must leave the depot before its winds are known.
+
+    For that share, a depot must stock what the sites will ask for on a guess, which is more than
+    they turn out to want. With instant lanes nothing is sent on a guess.
+    """
+    ahead = product.needed_hours_before + lane_hours
+    return float(np.clip(ahead / max(product.window_hours, 1e-9), 0, 1)) if lane_hours else 0.0
 
 
 def _from(lanes: Floats, origin: int) -> Floats:
@@ -132,6 +155,16 @@ def _gross_shortfall(
     wanted = needs.wanted[:, np.isfinite(lane)].sum(axis=1)
     short = needs.by_member(needs.short)
     return Shortfall(np.append(_IN_PLACE, hours), reachable.round(6), wanted, short, 0 * short)
+
+
+def _as_requested(gross: Shortfall, requests: Floats) -> Shortfall:
+    """The sites' requests in place of their demand: due when it is or, with none, would be."""
+    reachable = np.where(
+        gross.reachable[0] > 0, gross.reachable, gross.reachable.mean(axis=1)[:, None]
+    )
+    return replace(
+        gross, reachable=reachable * requests / np.maximum(reachable[0], 1e-9), short=requests
+    )
 
 
 def _less_stock(

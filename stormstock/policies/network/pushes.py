@@ -6,7 +6,7 @@ with outlook i, sending it by a route earns
     (shortage − salvage) × P(wanted and in time | i) − the route's cost − E(λ | i)
 
 and holding it earns the expected best of the next advisory. The sites compete for the stock only
-through λ, the worth of a unit at the depot. It is a Lagrange multiplier for each member and
+through λ, the worth of a unit at its depot. It is a Lagrange multiplier for each depot, member and
 advisory, raised wherever the sites would ask for more than there is by then.
 """
 
@@ -26,9 +26,11 @@ STEPS = 6
 _EVERY_ADVISORY_UNTIL = 8
 _MOST_HITS, _FEWEST_MEMBERS = 12_000, 400
 # The subgradient method's steps, as shares of a unit's gain.
-_PRICE_STEPS = (0.35, 0.25, 0.18, 0.12, 0.08, 0.05, 0.03)
+_PRICE_STEPS = (0.35, 0.25, 0.2, 0.15, 0.12, 0.09, 0.06, 0.04)
 # Below the whole gain, so that a unit which is sure to sell is always worth sending.
 _HIGHEST_PRICE = 0.9
+# A prime, since the members come in opposite pairs.
+_PRICES = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,15 +38,17 @@ class Supply:
     """The stock that the sites draw on. Arrays have a value for each member.
 
     Attributes:
-        lots: Each as its hour and its units, which may differ by member.
+        lots: Each as its site, hour and units, which may differ by member.
         replaced: Whether later orders are expected, so that a unit held back saves a purchase.
-        rebuyable: The units that could still be bought in time, at `rebuying_cost` over salvage.
+        rebuyable: The units that could still be bought in time, at `rebuying_cost` over salvage,
+            and that would be in at the hour `rebought_from`.
     """
 
-    lots: list[tuple[Floats | float, Floats]]
+    lots: list[tuple[int, Floats | float, Floats]]
     replaced: Floats
     rebuyable: Floats
     rebuying_cost: float
+    rebought_from: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,90 +58,123 @@ class Pushes:
     Attributes:
         units: The size of each block, in whole packs.
         chance: That the block is wanted at all.
-        now: By each of today's routes, on a first axis.
-        price: The part of `now` that is λ, for a route from stock.
+        saving: By each of today's routes, on a first axis.
+        now: The same, less λ.
         later: If it is held back.
         served: The share that is expected to be wanted and in time, with the better of the two.
     """
 
     units: Floats
     chance: Floats
+    saving: Floats
     now: Floats
-    price: float
     later: Floats
     served: Floats
 
 
-def weigh(
-    needs: Needs, scene: Scene, sites: Ints, today: list[Route], later: list[Route], supply: Supply
-) -> Pushes:
-    """Solve the stopping problems of all the sites in need, and find the stock's price."""
-    threat, gain = scene.threat, needs.position.case.gain
-    members = int(threat.hits.members * _MOST_HITS / max(len(needs.member), 1))
-    members = min(max(members, _FEWEST_MEMBERS), threat.studied if later else threat.hits.members)
-    blocks = _Blocks(
-        needs.among((needs.member < members) & np.isin(needs.site, sites)),
-        scene,
-        sites,
-        today + later,
-    )
-    stages = [_Stage(blocks, 0, today, members)]
-    for k in range(1, len(threat.hours) if later else 1):
-        if k <= _EVERY_ADVISORY_UNTIL or k % 2 == 0:
-            if not (stage := _Stage(blocks, k, later, members)).in_time.any():
+class Stopping:
+    """The stopping problems of all the sites in need, by today's routes and by later ones."""
+
+    def __init__(
+        self, needs: Needs, scene: Scene, sites: Ints, today: list[Route], later: list[Route]
+    ) -> None:
+        threat, self._gain = scene.threat, needs.position.case.gain
+        members = int(threat.hits.members * _MOST_HITS / max(len(needs.member), 1))
+        members = min(
+            max(members, _FEWEST_MEMBERS), threat.studied if later else threat.hits.members
+        )
+        studied = needs.among((needs.member < members) & np.isin(needs.site, sites))
+        self._needs, self._sites, self._members = needs, sites, members
+        self._blocks = blocks = _Blocks(studied, scene, sites, today + later)
+        self._pools = int(blocks.pool_of.max()) + 1
+        self._stages = stages = [_Stage(blocks, 0, today, members)]
+        for k in range(1, len(threat.hours) if later else 1):
+            if k <= _EVERY_ADVISORY_UNTIL or k % 2 == 0:
+                if not (stage := _Stage(blocks, k, later, members)).in_time.any():
+                    break
+                stages.append(stage)
+        self._moves = [a.means @ b.belongs for a, b in pairwise(stages)]
+        self._until = np.array([*(threat.hours[stage.advisory] for stage in stages[1:]), np.inf])
+
+    def requests(self) -> Floats:
+        """What the sites ask for in each member, at a price that is drawn for the member.
+
+        The prices are spread evenly from 0 to a unit's gain. To value every unit asked for at
+        that gain is then, on average, to value each at the most that its site would pay for it.
+        """
+        members = np.arange(len(self._needs.wanted))
+        units = np.zeros(len(members))
+        for n in range(_PRICES):
+            price = self._gain * (n + 0.5) / _PRICES
+            _, _, asked = self._induct(
+                np.full((self._pools, len(self._stages), self._members), price)
+            )
+            units[n::_PRICES] = self._sent(asked, members[n::_PRICES])[:, -1].sum(axis=0)
+        return units
+
+    def solve(self, supply: Supply) -> Pushes:
+        """Find the price of each pool's stock, and what each block earns at those prices."""
+        stages, members, gain, until = self._stages, self._members, self._gain, self._until[:, None]
+        available = np.zeros((self._pools, len(stages), members))
+        for site, hour, units in supply.lots:
+            arrived = np.broadcast_to(hour, len(units))[:members] < until
+            available[self._blocks.pool_of[site]] += units[:members] * arrived
+        highest = _HIGHEST_PRICE * gain
+        floor = supply.replaced[:members] * min(supply.rebuying_cost, highest)
+        # With no later chance to send, holding a unit back is worth nothing.
+        prices = np.broadcast_to(floor * (len(stages) > 1), available.shape).copy()
+        for step in _PRICE_STEPS if len(stages) > 1 else ():
+            sent = self._sent(self._induct(prices)[2], np.arange(members))
+            excess = np.maximum.accumulate((sent - available)[:, ::-1], axis=1)[:, ::-1]
+            if step == _PRICE_STEPS[0] and excess.max() <= 0:
                 break
-            stages.append(stage)
-    moves = [a.means @ b.belongs for a, b in pairwise(stages)]
+            scale = (available + sent).sum(axis=0) + 1
+            prices += step * gain * np.clip(3 * excess / scale, -1, 1)
+            rebought = (excess <= supply.rebuyable[:members]) & (until > supply.rebought_from)
+            ceiling = np.where(rebought, min(supply.rebuying_cost, highest), highest)
+            prices = np.clip(prices, floor, ceiling)
+        holding, served, _ = self._induct(prices)
+        blocks, today = self._blocks, stages[0]
+        now, free = (today.earnings(each[:, 0], gain)[:, 0] for each in (prices, 0 * prices))
+        chance = today.by_outlook(blocks.share(np.zeros(len(blocks.need))))[0]
+        return Pushes(blocks.units, chance, free, now, holding, served)
 
-    until = np.array([*(threat.hours[stage.advisory] for stage in stages[1:]), np.inf])[:, None]
-    available = np.zeros((len(stages), members))
-    for hour, units in supply.lots:
-        available += units[:members] * (np.broadcast_to(hour, len(units))[:members] < until)
-    floor = supply.replaced[:members] * min(supply.rebuying_cost, _HIGHEST_PRICE * gain)
-    # With no later chance to send, holding a unit back is worth nothing.
-    prices = np.tile(floor, (len(stages), 1)) * (len(stages) > 1)
-    for step in _PRICE_STEPS if len(stages) > 1 else ():
-        _, _, sent = _induct(stages, moves, prices, gain)
-        excess = np.maximum.accumulate((sent - available)[::-1])[::-1]
-        if step == _PRICE_STEPS[0] and excess.max() <= 0:
-            break
-        prices += step * gain * np.tanh(4 * excess / (available + sent + 1))
-        rebought = (excess <= supply.rebuyable[:members]) & (until >= until[-1])
-        highest = np.where(rebought, supply.rebuying_cost, np.inf).clip(max=_HIGHEST_PRICE * gain)
-        prices = np.clip(prices, floor, np.maximum(highest, floor))
-    holding, served, _ = _induct(stages, moves, prices, gain)
-    now = stages[0].earnings(prices[0], gain)[:, 0]
-    chance = stages[0].by_outlook(blocks.share(np.zeros(len(blocks.need))))[0]
-    return Pushes(blocks.units, chance, now, float(prices[0].mean()), holding, served)
+    def _induct(self, prices: Floats) -> tuple[Floats, Floats, list[Floats]]:
+        """What holding earns now, the share served, and what each stage asks of each pool.
 
+        `prices` are pools × stages × members. What is asked is outlooks × sites × pools.
+        """
+        value: Floats = np.zeros(self._stages[-1].in_time.shape[1:], dtype=np.float32)
+        served = holding = value
+        asked: list[Floats] = []
+        for n, stage in reversed(list(enumerate(self._stages))):
+            if n < len(self._moves):
+                holding, served = (
+                    np.tensordot(self._moves[n], each, 1) for each in (value, served)
+                )
+            value, chosen = holding, np.full(holding.shape, -1, dtype=np.int8)
+            for route, earned in enumerate(stage.earnings(prices[:, n], self._gain)):
+                better = earned > value + 1e-4 * self._gain
+                value, served = (
+                    np.where(better, earned, value),
+                    np.where(better, stage.in_time[route], served),
+                )
+                chosen[better] = route
+            asked.insert(0, np.zeros((*value.shape[:2], self._pools), dtype=np.float32))
+            for route, pools in enumerate(stage.pools):
+                asked[0] += ((chosen == route) * self._blocks.units).sum(axis=2)[..., None] * pools
+        return holding[0], served[0], asked
 
-def _induct(
-    stages: list["_Stage"], moves: list[Floats], prices: Floats, gain: float
-) -> tuple[Floats, Floats, Floats]:
-    """What holding earns now, the share served, and stages × members of units sent from stock."""
-    value: Floats = np.zeros(stages[-1].in_time.shape[1:], dtype=np.float32)
-    served = holding = value
-    sending = []
-    for n, stage in reversed(list(enumerate(stages))):
-        if n < len(moves):
-            holding, served = (np.tensordot(moves[n], each, 1) for each in (value, served))
-        value, from_stock = holding, np.zeros(holding.shape, dtype=bool)
-        earnings = stage.earnings(prices[n], gain)
-        for route, earned, in_time in zip(stage.routes, earnings, stage.in_time, strict=True):
-            better = earned > value + 1e-4 * gain
-            value, served = np.where(better, earned, value), np.where(better, in_time, served)
-            from_stock = np.where(better, route.from_stock, from_stock)
-        sending.append((stage, from_stock))
-    # A block goes once, at the first advisory that sends it.
-    gone, sent, blocks = (
-        np.zeros((len(prices[0]), value.shape[1]), dtype=np.float32),
-        [],
-        stages[0].blocks,
-    )
-    for stage, from_stock in reversed(sending):
-        gone = np.maximum(gone, (from_stock * blocks.units).sum(axis=2)[stage.outlook])
-        sent.append(gone.sum(axis=1))
-    return holding[0], served[0], np.array(sent)
+    def _sent(self, asked: list[Floats], members: Ints) -> Floats:
+        """Pools × stages × members: the units sent so far. What a site has is not sent again."""
+        outlooks, had, sent = self._blocks.scene.threat.outlooks, 0 * asked[0][:1, :, 0], []
+        for stage, units in zip(self._stages, asked, strict=True):
+            outlook, total = outlooks[stage.advisory, members], units.sum(axis=2)
+            more = np.maximum(total[outlook] - had, 0)
+            shares = units / np.maximum(total, 1e-9)[..., None]
+            sent.append(np.einsum("ms,msp->pm", more, shares[outlook]))
+            had = had + more
+        return np.stack(sent, axis=1).cumsum(axis=1)
 
 
 class _Blocks:
@@ -145,6 +182,8 @@ class _Blocks:
 
     def __init__(self, needs: Needs, scene: Scene, sites: Ints, routes: list[Route]) -> None:
         self.needs, self.scene, self.place = needs, scene, np.searchsorted(sites, needs.site)
+        # Each depot's stock is a pool with its own price, and all the stores' is one more.
+        self.pool_of = np.cumsum(scene.network.is_depot) * scene.network.is_depot
         soonest = np.min([route.ready + route.hours for route in routes], axis=0)[self.place]
         self.need = needs.reachable(soonest)
         urgent = self.need - needs.reachable(soonest + min(scene.next_advisory, 24))
@@ -173,9 +212,10 @@ class _Stage:
     def __init__(self, blocks: _Blocks, advisory: int, routes: list[Route], members: int) -> None:
         threat, needs = blocks.scene.threat, blocks.needs
         self.blocks, self.advisory, self.routes = blocks, advisory, routes
-        _, self.outlook, sizes = np.unique(
-            threat.outlooks[advisory, :members], return_inverse=True, return_counts=True
-        )
+        pools = np.eye(blocks.pool_of.max() + 1, dtype=np.float32)[blocks.pool_of]
+        self.pools = [pools[route.origin] * route.from_stock for route in routes]
+        self.outlook = threat.outlooks[advisory, :members]
+        sizes = np.bincount(self.outlook, minlength=threat.outlooks[advisory].max() + 1).clip(1)
         self.belongs = np.eye(len(sizes), dtype=np.float32)[self.outlook]
         self.means = (self.belongs / sizes).T.astype(np.float32)
         outlook, hits = self.outlook[needs.member], np.arange(len(needs.member))
@@ -198,11 +238,9 @@ class _Stage:
         return (self._sums @ units).reshape(-1, *sizes.shape) / np.maximum(sizes, 1e-9)
 
     def earnings(self, prices: Floats, gain: float) -> Floats:
-        """Of sending a unit, in the shape of `in_time`."""
-        earnings, price = np.float32(gain) * self.in_time, (self.means @ prices)[:, None, None]
-        for earned, route in zip(earnings, self.routes, strict=True):
-            earned -= (
-                np.where(np.isfinite(route.hours), route.cost, np.inf)[:, None]
-                + price * route.from_stock
-            )
+        """Of sending a unit, in the shape of `in_time`. `prices` are pools × members."""
+        earnings, price = np.float32(gain) * self.in_time, self.means @ prices.T.astype(np.float32)
+        for earned, route, pools in zip(earnings, self.routes, self.pools, strict=True):
+            cost = np.where(np.isfinite(route.hours), route.cost, np.inf)
+            earned -= (cost + price @ pools.T).astype(np.float32)[..., None]
         return earnings
