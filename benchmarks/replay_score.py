@@ -11,6 +11,7 @@ from stormstock.evaluation.replay import StormReplay
 from stormstock.evaluation.replay_score import Scores, score
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable, past_storms, replay_storms
+from stormstock.jobs.replay_result import product_scores
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.threat import MEMBERS
 from stormstock.reports.evaluation.replay_markdown import summary
@@ -58,6 +59,15 @@ def print_table(scores: Scores, replays: dict[str, list[StormReplay]]) -> None:
         print(f"| `{rule}` | {value:.3f} | {interval} | {parts} |")
 
 
+def print_products(scores: Scores, replays: dict[str, list[StormReplay]]) -> None:
+    rules = ("stormstock", scores.best_fixed)
+    print(f"\n| Business | Product | {' | '.join(rules)} |\n| --- | --- | --- | --- |")
+    for business, storms in replays.items():
+        for product, by_rule in product_scores(storms).items():
+            cells = " | ".join(f"{by_rule[rule]:.3f}" if by_rule else "" for rule in rules)
+            print(f"| {business} | {product} | {cells} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("businesses", type=Path, help="a folder of project folders; only read")
@@ -81,6 +91,7 @@ def main() -> None:
     )
     if scores := joint_scores(*replays.values()):
         print_table(scores, replays)
+        print_products(scores, replays)
     print(f"\n{summary(scores)}")
 
 
