@@ -21,7 +21,7 @@ class Offer(NamedTuple):
     Attributes:
         source: Its place in the product's sources.
         saving: What sending it is expected to save, after the lane and any purchase.
-        advantage: Over the best other way to fill the block, now or later.
+        advantage: Over the best slower way to fill the block: holding back, or buying.
         due: Whether it is worth sending on its own. Otherwise it only fills up a small load.
     """
 

@@ -103,7 +103,7 @@ def propose(
     decided = [each.receiver for each in bought]
     offers = [
         offer
-        for offer in _offers(pushes, moves.today, sites, needs, scene)
+        for offer in _offers(pushes, moves, needs, scene)
         if not (offer.site in decided and moves.sources[offer.source].delivery)
     ]
     return replace(
@@ -158,23 +158,31 @@ def _supply(needs: Needs, scene: Scene, stock: list[Source], bought: list[Purcha
     )
 
 
-def _offers(
-    pushes: Pushes, routes: list[Route], sites: Ints, needs: Needs, scene: Scene
-) -> Iterator[Offer]:
+def _offers(pushes: Pushes, moves: _Moves, needs: Needs, scene: Scene) -> Iterator[Offer]:
     tie = _TIE * needs.position.case.unit_cost()
+    routes, sites = moves.today, moves.sites
+    in_stock = sum(source.units for source in moves.sources if not source.delivery)
+    too_little = pushes.units[pushes.chance > 0.5].sum() > in_stock
     bought = [now for now, route in zip(pushes.now, routes, strict=True) if not route.from_stock]
     for saving, now, route in zip(pushes.saving, pushes.now, routes, strict=True):
-        # Stock goes first where buying would serve least well.
         advantage = now - np.max([pushes.later, *(bought if route.from_stock else ())], axis=0)
+        # Stock that is ready goes first where later stock, or a purchase, would serve least well.
+        slower = [
+            np.where((other.ready > route.ready)[:, None], each, 0)
+            for each, other in zip(pushes.now, routes, strict=True)
+        ]
+        regret = (
+            np.minimum(advantage, now - np.max(slower, axis=0)) if route.from_stock else advantage
+        )
         can_help = (pushes.units > 0) & (pushes.chance >= _LEAST_CHANCE) & (saving > 0)
         for place in np.flatnonzero(can_help.any(axis=1)).tolist():
             site = int(sites[place])
             # When waiting is as good, the truck goes now, unless stock is scarce or the site shut.
             shut = scene.chance_shut(site, route.ready[place] + route.hours[place]) > SHUT_SHARE
             scarce = saving[place].max() - now[place].max() > _SCARCE * needs.position.case.gain
-            patient = (shut or scarce) and pushes.later[place].any()
+            patient = (shut or scarce or too_little) and pushes.later[place].any()
             due = (now[place] > tie) & (advantage[place] > (tie if patient else -tie))
             for block in np.flatnonzero(can_help[place]).tolist():
-                worths = float(saving[place, block]), float(advantage[place, block])
+                worths = float(saving[place, block]), float(regret[place, block])
                 units = int(pushes.units[place, block])
                 yield Offer(int(route.source[place]), site, block, units, *worths, bool(due[block]))

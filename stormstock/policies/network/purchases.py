@@ -57,7 +57,8 @@ def purchases(needs: Needs, scene: Scene, requests: Floats | None) -> list[Purch
             guessed := guessed_share(case.product, float(np.average(lanes, weights=here.short)))
         ):
             asked = requests * here.short.sum() / needs.short.sum()
-            gross = _as_requested(gross, guessed * asked + (1 - guessed) * gross.reachable[0])
+            need = gross.reachable[0]
+            gross = _as_requested(gross, need + guessed * np.maximum(asked - need, 0))
         advice, plan = advise_on(local, scene.threat, _less_stock(gross, here, scene, lots, spare))
         reach = net.reachable[net.place(hours.min())]
         short = net.short - (np.minimum(plan.ordered, reach) if plan else 0)

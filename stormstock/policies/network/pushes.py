@@ -132,7 +132,10 @@ class Stopping:
             prices += step * gain * np.clip(3 * excess / scale, -1, 1)
             rebought = (excess <= supply.rebuyable[:members]) & (until > supply.rebought_from)
             ceiling = np.where(rebought, min(supply.rebuying_cost, highest), highest)
-            prices = np.clip(prices, floor, ceiling)
+            # A unit that is there sooner can do all that a later one can, so it is worth no less.
+            prices = np.maximum.accumulate(np.clip(prices, floor, ceiling)[:, ::-1], axis=1)[
+                :, ::-1
+            ]
         holding, served, _ = self._induct(prices)
         blocks, today = self._blocks, stages[0]
         now, free = (today.earnings(each[:, 0], gain)[:, 0] for each in (prices, 0 * prices))
