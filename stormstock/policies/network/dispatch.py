@@ -56,7 +56,7 @@ def dispatch(
 
 
 def _dispatch(before: Position, proposal: Proposal, lines: list[Line], scene: Scene) -> Dispatch:
-    case = proposal.position.case
+    case = proposal.offers.case
     orders = [
         (replace(purchase(case, each.quantity, each.delivery), to=receiver), None)
         for receiver, each in proposal.orders
@@ -68,7 +68,7 @@ def _dispatch(before: Position, proposal: Proposal, lines: list[Line], scene: Sc
     if shipments:
         needs = Needs.of(before.after(shipments), scene.threat.hits)
         after = needs.by_site(needs.short)
-    at_last = np.minimum(proposal.at_last, after) if len(scene.threat.hours) > 1 else after
+    at_last = after if scene.is_last else np.minimum(proposal.at_last, after)
     # The stopping problems only price the stock, so they can count on more than there is.
     lacking = sum(each.expected_short or 0 for _, each in proposal.orders) - at_last.sum()
     at_last = at_last + (after - at_last) * np.clip(

@@ -11,7 +11,7 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.costs import Costs
 from stormstock.policies.network.loads import Offer, Offers
 from stormstock.policies.network.position import Needs, Position, Scene
-from stormstock.policies.network.purchases import Purchase, guessed_share, purchases
+from stormstock.policies.network.purchases import Purchase, purchases
 from stormstock.policies.network.pushes import Pushes, Stopping, Supply
 from stormstock.policies.network.routes import (
     Route,
@@ -20,8 +20,7 @@ from stormstock.policies.network.routes import (
     stock_sources,
     supplier_sources,
 )
-from stormstock.policies.storm.advice import REAL_CHANCE, SHUT_SHARE, Advice
-from stormstock.policies.storm.planner import purchase
+from stormstock.policies.storm.advice import SHUT_SHARE, Advice, is_all_clear
 
 # A site that is short in fewer members than this gets no truck.
 _LEAST_CHANCE = 0.005
@@ -37,13 +36,11 @@ class Proposal:
     """What one product asks for.
 
     Attributes:
-        position: With today's orders to the depots counted in.
-        orders: The advice on those orders, each with its receiver.
+        orders: The advice on today's orders to the depots, each with its receiver.
         short: By site, the units likely to be short with no new shipment.
         at_last: By site, the same with today's shipments and the later ones.
     """
 
-    position: Position
     orders: list[tuple[int, Advice]]
     offers: Offers
     short: Floats
@@ -56,61 +53,55 @@ def propose(
     position: Position, scene: Scene, value: Callable[[Product], Costs] | None = None
 ) -> Proposal:
     """Decide the orders to the depots, and then weigh each move against holding the stock back."""
-    hits = scene.threat.hits
-    needs = Needs.of(position, hits)
+    needs = Needs.of(position, scene.threat.hits)
     short, chance = needs.by_site(needs.short), float(np.mean(needs.by_member(needs.short) >= 0.5))
+    case = position.case
     if chance and value:
-        position = replace(
-            position, case=replace(position.case, season_costs=value(position.case.product))
-        )
-        needs = replace(needs, position=position)
-    case, last = position.case, len(scene.threat.hours) == 1
+        case = replace(case, season_costs=value(case.product))
+        needs = replace(needs, position=replace(position, case=case))
     demand = float(needs.wanted.sum(axis=1).mean())
-    proposal = Proposal(position, [], Offers(case, [], [], {}), short, short, chance, demand)
-    if (chance < REAL_CHANCE and chance * case.gain <= case.overage()) or case.gain <= 0:
-        return proposal
+    nothing = Proposal([], Offers(case, [], [], {}), short, short, chance, demand)
+    if is_all_clear(case, chance) or case.gain <= 0:
+        return nothing
 
     moves = _Moves.of(needs, scene)
-    slowest = scene.network.hours[np.isfinite(scene.network.hours)].max(initial=0)
-    guessing = not last and guessed_share(case.product, slowest) > 0
-    requests = moves.stopping.requests() if moves.stopping and guessing else None
     # On a last advisory, a purchase is allotted to its site at once, and so is one of the offers.
-    bought = [] if last else purchases(needs, scene, requests)
-    for each in bought:
-        if delivery := each.advice.delivery:
-            order = replace(purchase(case, each.advice.quantity, delivery), to=each.receiver)
-            case = replace(case, budget=case.budget - order.unit_cost * each.advice.quantity)
-            case = replace(case, orders_left=case.orders_left and case.orders_left - 1)
-            position = replace(position.after([order]), case=case)
-            needs = Needs.of(position, hits)
+    bought = [] if scene.is_last else purchases(needs, scene, moves.stopping)
+    orders = [(each.receiver, each.advice) for each in bought]
+    for receiver, advice in orders:
+        if advice.delivery:
+            needs = Needs.of(
+                needs.position.buying(advice.quantity, advice.delivery, receiver), scene.threat.hits
+            )
             # Most orders change neither a site's need nor what can leave today.
-            if each.receiver in moves.sites or delivery.lead_time_hours < scene.next_advisory:
+            if receiver in moves.sites or advice.delivery.lead_time_hours < scene.next_advisory:
                 moves = _Moves.of(needs, scene)
-    proposal = replace(proposal, position=position, orders=[(p.receiver, p.advice) for p in bought])
     if not moves.stopping:
-        return proposal
+        return replace(nothing, orders=orders)
 
-    stock, sites = stock_sources(needs, scene, position.lots()), moves.sites
+    stock = stock_sources(needs, scene, needs.position.lots())
     pushes = moves.stopping.solve(_supply(needs, scene, stock, bought))
     at_last = needs.by_site(needs.short)
-    at_last[sites] -= (pushes.served * pushes.units).sum(axis=1)
-    supply, stores = position.supply_by(np.inf), {each.site or 0 for each in stock}
-    margins = {
-        site: np.quantile(supply[site] - needs.wanted[:, site], np.linspace(0, 1, 101))
-        for site in stores
-        if needs.wanted[:, site].any()
-    }
-    decided = [each.receiver for each in bought]
-    offers = [
+    at_last[moves.sites] -= (pushes.served * pushes.units).sum(axis=1)
+    # What a receiver buys for itself is decided already.
+    decided = [receiver for receiver, _ in orders]
+    offered = [
         offer
         for offer in _offers(pushes, moves, needs, scene)
         if not (offer.site in decided and moves.sources[offer.source].delivery)
     ]
-    return replace(
-        proposal,
-        offers=Offers(case, moves.sources, offers, margins),
-        at_last=np.maximum(at_last, 0),
-    )
+    offers = Offers(needs.position.case, moves.sources, offered, _margins(needs, stock))
+    return replace(nothing, orders=orders, offers=offers, at_last=np.maximum(at_last, 0))
+
+
+def _margins(needs: Needs, stock: list[Source]) -> dict[int, Floats]:
+    """For each store with stock to send: the percentiles of what its own demand would leave."""
+    supply = needs.position.supply_by(np.inf)
+    return {
+        site: np.quantile(supply[site] - needs.wanted[:, site], np.linspace(0, 1, 101))
+        for site in {source.site or 0 for source in stock}
+        if needs.wanted[:, site].any()
+    }
 
 
 class _Moves(NamedTuple):
@@ -123,7 +114,7 @@ class _Moves(NamedTuple):
 
     @classmethod
     def of(cls, needs: Needs, scene: Scene) -> "_Moves":
-        last, case = len(scene.threat.hours) == 1, needs.position.case
+        last, case = scene.is_last, needs.position.case
         sites = np.flatnonzero(needs.by_site(np.ones(len(needs.site))) >= _LEAST_CHANCE)
         stock = stock_sources(needs, scene, needs.position.lots())
         supplier = supplier_sources(needs, scene, forwarded=last)

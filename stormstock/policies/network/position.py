@@ -3,16 +3,18 @@
 Hours count from the advisory.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Bools, Floats, Ints
 from stormstock.clock import in_hours
 from stormstock.demand.storm import StormDraws, Windows, known_closures
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.restocking import Restocking, ordinary_shares
@@ -45,9 +47,13 @@ class Scene:
         return cls(network, threat, closed[0], closed[1], ordinary_shares(project))
 
     @property
+    def is_last(self) -> bool:
+        return len(self.threat.hours) == 1
+
+    @property
     def next_advisory(self) -> float:
         """A shipment must leave before this, which is never on a last advisory."""
-        return float(self.threat.hours[1]) if len(self.threat.hours) > 1 else np.inf
+        return np.inf if self.is_last else float(self.threat.hours[1])
 
     def open_at(
         self, site: Ints | int, hour: Floats | float, member: Ints | slice = slice(None)
@@ -92,7 +98,7 @@ class Position:
         Restocking(scene.network.home, rest[:, 0].copy()).serve(rest, wanted)
         return replace(counted, stock=counted.stock - (np.maximum(arrived, 0) - rest[:, 0]))
 
-    def after(self, shipments: tuple[Shipment, ...] | list[Shipment]) -> Self:
+    def after(self, shipments: Sequence[Shipment]) -> Self:
         """The position once some more shipments are made."""
         stock, now = self.stock.copy(), in_hours(self.case.now)
         for shipment in shipments:
@@ -100,6 +106,11 @@ class Position:
                 stock[shipment.origin] -= shipment.quantity
         coming = (Lot(s.to, s.arrives - now, float(s.quantity)) for s in shipments)
         return replace(self, stock=stock, inbound=(*self.inbound, *coming))
+
+    def buying(self, quantity: int, delivery: Delivery, site: int) -> Self:
+        """The position once an order is placed for a site."""
+        inbound = (*self.inbound, Lot(site, delivery.lead_time_hours, quantity))
+        return replace(self, case=self.case.after_ordering(quantity, delivery), inbound=inbound)
 
     def supply_by(self, hour: float) -> Floats:
         """By site, the stock with all that arrives by an hour."""
@@ -146,7 +157,7 @@ class Needs:
         sold = np.bincount(hits.site, every._wanted_before(0.0), sites) / hits.members
         return replace(every.among(every.short > 1e-6), wanted=wanted, sold=sold)
 
-    def among(self, kept: np.ndarray) -> Self:
+    def among(self, kept: Bools) -> Self:
         """Only some of the hits, picked by a mask."""
         pieces, number = kept[self.windows.hit], np.cumsum(kept) - 1
         hit, start, end, share = (array[pieces] for array in vars(self.windows).values())

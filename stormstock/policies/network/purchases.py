@@ -5,12 +5,14 @@ A depot must have a unit one lane's time before its store wants it, and must be 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.records import Product
 from stormstock.policies.network.position import Lot, Needs, Scene
+from stormstock.policies.network.pushes import Stopping
 from stormstock.policies.storm.advice import Advice, advise_on
 from stormstock.policies.storm.induction import arrival_hours
 from stormstock.policies.storm.shortfall import Shortfall
@@ -37,11 +39,12 @@ class Purchase:
     rebuyable: Floats
 
 
-def purchases(needs: Needs, scene: Scene, requests: Floats | None) -> list[Purchase]:
+def purchases(needs: Needs, scene: Scene, stopping: Stopping | None) -> list[Purchase]:
     """One decision if some receiver reaches every site in need, and else one for each region."""
     position, found = needs.position, []
     case, lots = position.case, position.lots()
     spare = _spare(needs, lots)
+    requests = cache(stopping.requests) if stopping else None
     for receiver, region in _regions(needs, scene):
         here = needs.among(region[needs.site])
         local = case
@@ -53,10 +56,10 @@ def purchases(needs: Needs, scene: Scene, requests: Floats | None) -> list[Purch
         gross = _gross_shortfall(here, scene, receiver, lots, hours.ravel())
         net = _less_stock(gross, here, scene, lots, spare.copy())
         lanes = _from(scene.network.hours, receiver)[here.site]
-        if requests is not None and (
-            guessed := guessed_share(case.product, float(np.average(lanes, weights=here.short)))
+        if requests and (
+            guessed := _guessed_share(case.product, float(np.average(lanes, weights=here.short)))
         ):
-            asked = requests * here.short.sum() / needs.short.sum()
+            asked = requests() * here.short.sum() / needs.short.sum()
             need = gross.reachable[0]
             gross = _as_requested(gross, need + guessed * np.maximum(asked - need, 0))
         advice, plan = advise_on(local, scene.threat, _less_stock(gross, here, scene, lots, spare))
@@ -80,7 +83,7 @@ def purchases(needs: Needs, scene: Scene, requests: Floats | None) -> list[Purch
     return found
 
 
-def guessed_share(product: Product, lane_hours: float) -> float:
+def _guessed_share(product: Product, lane_hours: float) -> float:
     """The share of a site's demand that must leave the depot before its winds are known.
 
     For that share, a depot must stock what the sites will ask for on a guess, which is more than

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -12,18 +12,16 @@ from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs
 from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.first_order import Order, follow, search_orders, single_saving
-from stormstock.policies.storm.induction import arrival_hours, solve_policy
-from stormstock.policies.storm.rollout import Rollout, best_by_outlook, roll_out
+from stormstock.policies.storm.choice import choose, is_real, trifling
+from stormstock.policies.storm.first_order import Order, single_saving
+from stormstock.policies.storm.induction import arrival_hours
+from stormstock.policies.storm.rollout import Rollout
 from stormstock.policies.storm.shortfall import Shortfall, shortfall_of
 from stormstock.policies.storm.threat import Threat
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
 _HALF_A_UNIT = 0.5
-# An order that adds less than this share to what waiting saves is not worth the paperwork.
-_TRIFLE = 0.003
-_ALL_BUT_CERTAIN = 0.95
 # An arrival is flagged if this share of the demand is expected at sites that are shut by then.
 SHUT_SHARE = 0.35
 # Below this chance of running out, people are told that no order is needed.
@@ -98,11 +96,10 @@ def advise_on(case: Case, threat: Threat, shortfall: Shortfall) -> tuple[Advice,
         expected_short=float(shortfall.short.mean()),
         expected_demand=float(shortfall.wanted.mean()),
     )
-    # This rests on the risk alone, so that more risk or less stock can never bring an all-clear.
-    if running_out < REAL_CHANCE and running_out * case.gain <= case.overage():
+    if is_all_clear(case, running_out):
         return none, None
 
-    choice = _choose(case, threat, shortfall)
+    choice = choose(case, threat, shortfall)
     none = replace(
         none,
         cost_now=never - choice.saving_now,
@@ -114,64 +111,14 @@ def advise_on(case: Case, threat: Threat, shortfall: Shortfall) -> tuple[Advice,
         none = replace(none, held_by_budget=cost > case.budget)
     if choice.order:
         return _order(none, case, threat, shortfall, *choice.order), choice.order[1]
-    if _is_real(choice.waiting.saving - _trifle(case, shortfall, choice.waiting)):
+    if is_real(choice.waiting.saving - trifling(case, shortfall, choice.waiting)):
         return _wait(none, case, shortfall, choice.waiting), choice.waiting
     return replace(none, reason=_why_not(case, shortfall)), None
 
 
-class _Choice(NamedTuple):
-    """The order to place now, if any, with what follows it, and the best plan that waits."""
-
-    order: tuple[Order, Rollout] | None
-    saving_now: float
-    waiting: Rollout
-
-
-def _choose(case: Case, threat: Threat, shortfall: Shortfall) -> _Choice:
-    """Order if that clearly beats waiting, or if waiting would only put off the same order."""
-    table = solve_policy(case, threat, shortfall)
-    waiting, can_wait = roll_out(case, threat, shortfall, table), len(threat.hours) > 1
-    single, whole = single_saving(case, shortfall)
-    if whole and single > waiting.saving.mean() and can_wait:
-        # The table can miss a rare and dear shortage that one large order, put off, would cover.
-        once = follow(replace(case, orders_left=1), threat, shortfall, whole, 1)
-        waiting = max(waiting, once, key=lambda plan: plan.saving.mean())
-
-    if tried := search_orders(case, threat, shortfall, table):
-        order, ordering = max(tried.items(), key=lambda pair: pair[1].saving.mean())
-        saving = float(ordering.saving.mean())
-        trifle = _trifle(case, shortfall, ordering)
-        if _is_real(ordering.saving - waiting.saving - trifle) and can_wait:
-            # The orders now were costed exactly, so to be fair, cost the same orders put off.
-            best_first = sorted(tried, key=lambda each: -tried[each].saving.mean())
-            put_off = [follow(case, threat, shortfall, each, 1) for each in best_first[:3]]
-            waiting = best_by_outlook([waiting, *put_off], threat)
-        if saving > trifle and (
-            _is_real(ordering.saving - waiting.saving - trifle) or not can_wait
-        ):
-            return _Choice((order, ordering), saving, waiting)
-
-    if whole and can_wait and np.mean(waiting.ordered > 0) >= _ALL_BUT_CERTAIN:
-        ordering = tried.get(whole) or follow(case, threat, shortfall, whole, 0)
-        saving, trifle = float(ordering.saving.mean()), _trifle(case, shortfall, ordering)
-        if saving > waiting.saving.mean() + trifle:
-            put_off = [follow(case, threat, shortfall, whole, 1)]
-            waiting = best_by_outlook([waiting, *put_off], threat)
-        if saving >= max(waiting.saving.mean() - trifle, trifle):
-            return _Choice((whole, ordering), saving, waiting)
-    return _Choice(None, single, waiting)
-
-
-def _trifle(case: Case, shortfall: Shortfall, plan: Rollout) -> float:
-    """A saving not worth an order: tiny beside what orders save, or beside all the demand."""
-    # A huge shortage cost must not make every sum look small.
-    saving = np.clip(plan.saving.mean(), 0, 10 * case.unit_cost() * plan.ordered.mean())
-    return _TRIFLE * float(max(saving, 2 * case.unit_cost() * shortfall.wanted.mean()))
-
-
-def _is_real(savings: Floats) -> bool:
-    """Whether the members' mean saving exceeds its standard error."""
-    return bool(savings.mean() > savings.std() / len(savings) ** 0.5 + 1e-6)
+def is_all_clear(case: Case, running_out: float) -> bool:
+    """This rests on the risk alone, so that more risk or less stock never brings an all-clear."""
+    return running_out < REAL_CHANCE and running_out * case.gain <= case.overage()
 
 
 def _chance(units: Floats) -> float:

@@ -1,7 +1,7 @@
 """Where one product stands when an advisory comes. Hours count from the advisory."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
@@ -94,6 +94,11 @@ class Case:
 
     def unit_cost(self, delivery: Delivery | None = None) -> float:
         return purchase_price(self.product, self.now.month, delivery)
+
+    def after_ordering(self, quantity: int, delivery: Delivery) -> Self:
+        """The case with one order fewer to place, and that much less to spend."""
+        budget = self.budget - quantity * self.unit_cost(delivery)
+        return replace(self, orders_left=self.orders_left and self.orders_left - 1, budget=budget)
 
     def fitted(self, quantity: float, delivery: Delivery) -> list[int]:
         """The orders either side of a quantity that lots, the freight and the budget allow."""

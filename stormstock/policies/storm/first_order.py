@@ -1,7 +1,7 @@
 """Search for the order to place at this advisory."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -72,8 +72,7 @@ def follow(
     delivery = case.deliveries[order.freight]
     rest = shortfall.after(order.quantity, threat.hours[advisory] + delivery.lead_time_hours)
     spend = case.unit_cost(delivery) * order.quantity
-    orders_left = case.orders_left and case.orders_left - 1
-    then = replace(case, orders_left=orders_left, budget=case.budget - spend)
+    then = case.after_ordering(order.quantity, delivery)
     later = roll_out(then, threat, rest, solve_policy(then, threat, rest, after=advisory))
     served = shortfall.short - rest.short
     saving = shortfall.benefit(case, order.quantity, served) - spend
