@@ -15,13 +15,10 @@ from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import Shipment
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies.network.loads import Line, load
-from stormstock.policies.network.offers import Proposal, propose
+from stormstock.policies.network.offers import SURELY, Proposal, propose
 from stormstock.policies.network.position import Needs, Position, Scene
 from stormstock.policies.storm.advice import SHUT_SHARE, Advice
 from stormstock.policies.storm.planner import purchase
-
-# A truck is held for a site's reopening if the site is this likely to be shut when it arrives.
-_SURELY_SHUT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +118,7 @@ def _shipments(
 
 def _departure(scene: Scene, ready: float, hours: float, site: int) -> float:
     """As soon as the units are ready, unless the truck would only stand outside a shut site."""
-    opens = float(np.quantile(scene.open_at(site, ready + hours), 1 - _SURELY_SHUT, method="lower"))
+    opens = float(np.quantile(scene.open_at(site, ready + hours), 1 - SURELY, method="lower"))
     held = max(np.floor(opens - hours), ready)
     return held if held < scene.next_advisory else ready
 

@@ -27,6 +27,7 @@ _LEAST_CHANCE = 0.005
 # Waiting gains nothing if it gains less than this share of a unit's price.
 _TIE = 0.005
 _LATER_ROUTES = 3
+SURELY = 0.9
 # Stock is scarce if its price at the depot is above this share of a unit's gain.
 _SCARCE = 0.1
 
@@ -170,6 +171,8 @@ def _offers(pushes: Pushes, moves: _Moves, needs: Needs, scene: Scene) -> Iterat
             site = int(sites[place])
             # When waiting is as good, the truck goes now, unless stock is scarce or the site shut.
             shut = scene.chance_shut(site, route.ready[place] + route.hours[place]) > SHUT_SHARE
+            if shut and _as_good_next_time(scene, route, place, site):
+                continue
             scarce = saving[place].max() - now[place].max() > _SCARCE * needs.position.case.gain
             patient = (shut or scarce or too_little) and pushes.later[place].any()
             due = (now[place] > tie) & (advantage[place] > (tie if patient else -tie))
@@ -177,3 +180,16 @@ def _offers(pushes: Pushes, moves: _Moves, needs: Needs, scene: Scene) -> Iterat
                 worths = float(saving[place, block]), float(regret[place, block])
                 units = int(pushes.units[place, block])
                 yield Offer(int(route.source[place]), site, block, units, *worths, bool(due[block]))
+
+
+def _as_good_next_time(scene: Scene, route: Route, place: int, site: int) -> bool:
+    """Whether a truck sent at the next advisory would nearly always be unloaded just as soon."""
+    if scene.is_last:
+        return False
+    members = np.arange(len(scene.closed_from))
+    places = np.full(len(members), place)
+    now, later = (
+        scene.open_at(site, route.arrivals(scene, members, places, hour))
+        for hour in (0, scene.next_advisory)
+    )
+    return bool(np.mean(later <= now) >= SURELY)

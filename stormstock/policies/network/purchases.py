@@ -178,7 +178,11 @@ def _less_stock(
     short = np.zeros(needs.wanted.shape)
     short[needs.member, needs.site] = needs.short
     lanes = np.isfinite(scene.network.hours[[lot.site for lot in lots]])
-    usable, left = np.minimum(spare, short @ lanes.T), spare.sum(axis=1)
+    # A lot can meet the share of the shortfall that its lanes reach. A member with no demand may
+    # still have asked for units on a guess, and takes the usual shares.
+    short = np.where(short.sum(axis=1, keepdims=True) > 0, short, short.mean(axis=0))
+    in_reach = short @ lanes.T / short.sum(axis=1)[:, None]
+    usable, left = np.minimum(spare, in_reach * shortfall.short[:, None]), spare.sum(axis=1)
     hours = np.array([lot.hour or _IN_PLACE for lot in lots])
     for hour in np.unique(hours).tolist():
         offered = usable[:, hours == hour]
