@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from small_network import SmallNetwork
+from small_network import START, SmallNetwork
 from small_storm import SmallStorm
 
 from stormstock.policies.storm.advice import advise
@@ -26,3 +26,26 @@ def test_with_free_instant_lanes_it_buys_what_pooled_advice_does(seed):
         pooled, found = advise(case, pool.threat(tosses)), network.dispatch(tosses, ()).advice
         assert (found.action, found.delivery) == (pooled.action, pooled.delivery)
         assert found.quantity == pytest.approx(pooled.quantity, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_asking_again_with_the_order_on_its_way_buys_little_more(seed):
+    """The depot's stock must also count against what the stores ask for on a guess."""
+    network = SmallNetwork(seed, timing=(24, 24))
+    network.stock[-1] = 0
+    shipments, bought = (), []
+    for _ in range(5):
+        advised = network.dispatch((1,), shipments)
+        shipments += tuple(advised.shipments)
+        bought.append(advised.advice.quantity)
+    assert bought[0] > 0 == bought[-1]
+    assert sum(bought) <= 1.05 * sum(network.UNITS)
+
+
+def test_no_truck_goes_early_only_to_wait_outside_a_shut_site():
+    network = SmallNetwork(0, timing=(-24, 0))
+    network.endings = dict.fromkeys(network.endings, ((0, 1, 48),))
+    network.stock[:] = 0, 0, 0, 400
+    assert network.dispatch((), ()).shipments == []
+    [truck] = network.dispatch((0, 0, 0), ()).shipments
+    assert truck.arrives - START == 49
