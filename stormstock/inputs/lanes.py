@@ -159,3 +159,29 @@ def check_space(
             "space is in the unit that the lanes' costs are for: pallets, if they are estimated."
         )
         findings.warnings.add("high_lane_cost", catalogue.file, text, column="space")
+
+
+def check_packs_fit(
+    catalogue: Table,
+    products: Sequence[Product],
+    lanes: Sequence[Lane],
+    sites: Sequence[Site],
+    findings: Findings,
+) -> None:
+    """Warn of products of which no lane to some store can carry even one pack."""
+    largest: defaultdict[str, float] = defaultdict(float)
+    for lane in lanes:
+        largest[lane.to] = max(largest[lane.to], lane.max_space)
+    # A store with no open lane is left to `check_reach`.
+    room = {s.name: largest[s.name] for s in sites if s.kind != "depot" and largest[s.name]}
+    tightest = min(room.values(), default=math.inf)
+    for product in products:
+        pack = round(product.pack_size * product.space, 9)  # So that 3 × 0.1 fits in 0.3.
+        if pack > tightest:
+            stores = [name for name, most in room.items() if pack > most]
+            text = (
+                f"one pack of {quote(product.name)} takes {pack:g}, more than the max_space of "
+                f"every lane to {name_some(stores)}, so none can be moved there. Check its "
+                "space, which is for one unit, and the lanes' max_space."
+            )
+            findings.warnings.add("pack_too_large", catalogue.file, text, column="space")

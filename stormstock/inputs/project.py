@@ -1,11 +1,8 @@
-"""A project folder, read and checked."""
+"""Reads and checks a project folder."""
 
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
@@ -18,15 +15,10 @@ from stormstock.inputs.folders import (
     find_table,
     read_file,
 )
-from stormstock.inputs.lanes import build_lanes, check_reach, check_space
+from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
+from stormstock.inputs.project_record import Project
 from stormstock.inputs.records import (
-    EVERY_SITE,
     Delivery,
-    Lane,
-    OpenOrder,
-    Product,
-    Site,
-    Stock,
     Surge,
 )
 from stormstock.inputs.references import resolve_names
@@ -40,128 +32,10 @@ from stormstock.inputs.stock import (
     with_totals,
 )
 from stormstock.inputs.tables.reader import Table, read_table
-from stormstock.results.alerts import Alert
+
+__all__ = ["Project", "load_project", "require_products"]
 
 _MAX_SETTINGS_BYTES = 1_000_000
-_Row = TypeVar("_Row", OpenOrder, Stock, Surge, Delivery)
-
-
-@dataclass(frozen=True)
-class Project:
-    """Everything that the planner's files say."""
-
-    folder: Path
-    products: tuple[Product, ...]
-    sites: tuple[Site, ...] = ()
-    surge: tuple[Surge, ...] = ()
-    deliveries: tuple[Delivery, ...] = ()
-    open_orders: tuple[OpenOrder, ...] = ()
-    settings: Settings = field(default_factory=Settings)
-    alerts: tuple[Alert, ...] = ()
-    notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
-    checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
-    stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
-    lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
-
-    @property
-    def by_site(self) -> bool:
-        """Whether each site has its own stock."""
-        return self.stock is not None
-
-    def stock_of(self, product: Product) -> list[Stock]:
-        """One product's rows of stock.csv."""
-        return self._stock.get(product.name, [])
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The messages of the alerts."""
-        return tuple(alert.message for alert in self.alerts)
-
-    def orders_of(self, product: Product) -> list[OpenOrder]:
-        """The open purchases of one product."""
-        return [order for order in self._orders.get(product.name, []) if not order.origin]
-
-    def transfers_of(self, product: Product) -> list[OpenOrder]:
-        """The open orders of one product that only move it between sites."""
-        return [order for order in self._orders.get(product.name, []) if order.origin]
-
-    def surge_of(self, product: Product) -> list[Surge]:
-        """One product's rows of surge.csv."""
-        return self._surge.get(product.name, [])
-
-    def deliveries_of(self, product: Product) -> tuple[Delivery, ...]:
-        """The freight for all products and its own, which replaces one of the same name."""
-        choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
-        return tuple({delivery.name: delivery for delivery in choices}.values())
-
-    @cached_property
-    def has_near_demand(self) -> bool:
-        """Whether any product sells when a storm only comes close."""
-        return any(row.wind == "near" for row in self.surge)
-
-    def in_the_past(self) -> "Project":
-        """The business without what belongs to the present: count dates, open orders, closures."""
-        return replace(
-            self,
-            products=tuple(replace(product, counted_on=None) for product in self.products),
-            sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
-            stock=self.stock and tuple(replace(row, counted_on=None) for row in self.stock),
-            open_orders=(),
-        )
-
-    def undated_counts(self) -> dict[str, float]:
-        """The counts with no date. Results record them, so that a later run can tell their age."""
-        counts = (count for product in self.products for count in self.counts_of(product))
-        return {count.key: count.on_hand for count in counts if not count.counted_on}
-
-    def counts_of(self, product: Product) -> list[Stock]:
-        """A product's one pooled count, or its counts by site.
-
-        A site that has no row, but has an order coming, had none at the product's first count.
-        """
-        if not self.by_site:
-            return [Stock(product.name, EVERY_SITE, product.on_hand, product.counted_on)]
-        rows = self.stock_of(product)
-        supplied = {order.to or self.receiving_site for order in self._orders.get(product.name, [])}
-        unlisted = sorted(supplied - {row.site for row in rows})
-        return [*rows, *(Stock(product.name, site, 0, product.counted_on) for site in unlisted)]
-
-    def with_counts(self, counts: Sequence[Stock], orders: Iterable[OpenOrder]) -> "Project":
-        """The project with other counts, like those of `counts_of`, and other open orders."""
-        products = with_totals(self.products, counts)
-        stock = tuple(counts) if self.by_site else None
-        return replace(self, products=products, stock=stock, open_orders=tuple(orders))
-
-    @cached_property
-    def receiving_site(self) -> str:
-        """Where an order that names no site goes: the first depot or, with none, the first site."""
-        return min(self.sites, key=lambda site: site.kind != "depot").name
-
-    def lack_for_storms(self, product: Product) -> str | None:
-        """Why a product cannot be advised on in a storm, if it cannot."""
-        if not self.sites:
-            return "sites.csv has no sites"
-        if not self.surge_of(product):
-            return "surge.csv has no rows for it"
-        if not (self.deliveries_of(product) or self.by_site):
-            return "delivery.csv has no freight for it"
-        return None
-
-    @cached_property
-    def _orders(self) -> dict[str | None, list[OpenOrder]]:
-        return _by_product(self.open_orders)
-
-    @cached_property
-    def _stock(self) -> dict[str | None, list[Stock]]:
-        return _by_product(self.stock or ())
-
-    @cached_property
-    def _surge(self) -> dict[str | None, list[Surge]]:
-        return _by_product(self.surge)
-
-    @cached_property
-    def _deliveries(self) -> dict[str | None, list[Delivery]]:
-        return _by_product(self.deliveries)
 
 
 def load_project(folder: Path | str) -> Project:
@@ -253,6 +127,7 @@ def _with_lanes(
     if not findings.problems.lines():
         check_reach(table, lanes, project.sites, project.deliveries, findings)
     check_space(catalogue, project.products, lanes, findings)
+    check_packs_fit(catalogue, project.products, lanes, project.sites, findings)
     return replace(project, lanes=lanes)
 
 
@@ -293,10 +168,3 @@ def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) 
     except InputError as error:
         findings.problems.add_error(error)
     return Settings()
-
-
-def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
-    grouped: dict[str | None, list[_Row]] = {}
-    for row in rows:
-        grouped.setdefault(row.product, []).append(row)
-    return grouped

@@ -66,6 +66,7 @@ Code = Literal[
     "destination_assumed",
     "lanes_estimated",
     "no_space",
+    "pack_too_large",
     "high_lane_cost",
     "more_warnings",
     # Calibration

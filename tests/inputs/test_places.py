@@ -161,6 +161,13 @@ def test_space_must_suit_the_lanes(load):
     assert codes(load(products=f"{PRODUCT},space\nwater,4,12,2,1.5\n")) == ["high_lane_cost"]
 
 
+@pytest.mark.parametrize(("space", "warned"), [(0.1, False), (0.11, True)])
+def test_a_pack_must_fit_some_lane_to_each_store(load, space, warned):
+    products = f"{PRODUCT},space,pack_size\nwater,4,12,2,{space},3\n"
+    lanes = "from,to,hours,cost,max_space\n*,*,5,1,0.2\nhub,*,5,1,0.3\n"
+    assert codes(load(products=products, lanes=lanes)) == ["pack_too_large"] * warned
+
+
 def test_an_order_with_no_destination_goes_to_the_first_depot(load):
     orders = ORDER + "water,5,2027-06-01,springs inc,\nwater,6,2027-06-01,,\n"
     project = load(open_orders=orders + "water,7,2027-06-01,hub,tampa\n")
