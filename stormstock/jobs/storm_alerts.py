@@ -3,23 +3,30 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 
 from stormstock.clock import HOUR
 from stormstock.inputs.project import Project
 from stormstock.inventory.costs import purchase_price
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
+from stormstock.reports.storm.loads import likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import WindsResult
+from stormstock.results.storm import ShipmentRow, WindsResult
 from stormstock.text import listed
 
 
 def advice_alerts(
-    project: Project, advice: Sequence[Advice], spent: float, winds: WindsResult
+    project: Project,
+    advice: Sequence[Advice],
+    spent: float,
+    winds: WindsResult,
+    shipments: Sequence[ShipmentRow] = (),
 ) -> Iterator[Alert]:
     pairs = list(zip(project.products, advice, strict=True))
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
-        yield _arrives_while_closed(shut, winds)
+        yield _arrives_while_closed(shut, winds, by_site=project.by_site)
+    yield from _transfers_to_shut_sites(shipments, winds)
     own_freight = {delivery.product for delivery in project.deliveries}
     if slow := [
         product.name
@@ -56,7 +63,9 @@ def advice_alerts(
         yield Alert("storm_budget", f"{message} More would be worth buying.")
 
 
-def _arrives_while_closed(orders: Mapping[str, Advice], winds: WindsResult) -> Alert:
+def _arrives_while_closed(
+    orders: Mapping[str, Advice], winds: WindsResult, *, by_site: bool
+) -> Alert:
     """Name the sites that are likely to be shut on arrival, with the most wanted first."""
     wanted: Counter[str] = Counter()
     shut = set()
@@ -64,7 +73,7 @@ def _arrives_while_closed(orders: Mapping[str, Advice], winds: WindsResult) -> A
         arrives = winds.issued + HOUR * (order.delivery.lead_time_hours if order.delivery else 0)
         for site, share in zip(winds.sites, order.site_shares, strict=True):
             wanted[site.site] += math.ceil(share * order.quantity)
-            if site.closed_until and (site.closed_from or arrives) <= arrives < site.closed_until:
+            if likely_shut(site, arrives):
                 shut.add(site.site)
     ranked = [name for name, _ in wanted.most_common()]
     # While no one site is likely to be hit, the order is for those that may be.
@@ -72,10 +81,41 @@ def _arrives_while_closed(orders: Mapping[str, Advice], winds: WindsResult) -> A
         name for name in ranked if wanted[name]
     ]
     reopens = winds.issued + HOUR * max(order.reopens_hours or 0 for order in orders.values())
+    own = {site.site: site.closed_until for site in winds.sites}
+    closures = _closures({name: own[name] or reopens for name in sites or ranked}, winds.timezone)
+    remedy = (
+        "This advice allows for the delay. Ask the supplier to hold it until the site reopens."
+        if by_site
+        else "Have it delivered outside the storm's path, or held until then."
+    )
     return Alert(
         "arrives_while_closed",
-        f"The order of {listed(list(orders))} is likely to arrive during a closure at "
-        f"{listed(sites or ranked)}, which may last until about "
-        f"{day_and_hour(reopens, winds.timezone)}. Have it delivered outside the storm's path, "
-        "or held until then.",
+        f"The order of {listed(list(orders))} is likely to arrive during {closures}. {remedy}",
     )
+
+
+def _transfers_to_shut_sites(shipments: Sequence[ShipmentRow], winds: WindsResult) -> list[Alert]:
+    sites = {site.site: site for site in winds.sites}
+    products, reopenings = [], {}
+    for each in shipments:
+        site = sites[each.to] if each.origin and each.to else None
+        if site and site.closed_until and likely_shut(site, each.arrives):
+            products.append(each.product)
+            reopenings[site.site] = site.closed_until
+    if not products:
+        return []
+    text = (
+        f"The transfer of {listed(list(dict.fromkeys(products)))} is likely to arrive during "
+        f"{_closures(reopenings, winds.timezone)}. Call before sending, and agree where the "
+        "truck will wait."
+    )
+    return [Alert("arrives_while_closed", text, subject="transfers")]
+
+
+def _closures(reopenings: Mapping[str, datetime], timezone: str) -> str:
+    """The sites, and when each reopens."""
+    ends = {site: day_and_hour(time, timezone) for site, time in reopenings.items()}
+    first, *others = set(ends.values())
+    if not others:
+        return f"a closure at {listed(list(ends))}, which may last until about {first}"
+    return f"closures at {listed([f'{site} (until about {end})' for site, end in ends.items()])}"

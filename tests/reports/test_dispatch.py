@@ -11,6 +11,8 @@ from browser import PHONE, scrolls_sideways
 from notice_documents import advice
 
 from cli.commands.advise import show
+from stormstock.inputs.project import Project
+from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.reports.storm.advice_words import headline, with_sentences
@@ -139,7 +141,21 @@ def test_stock_held_back_has_a_deadline():
 def test_a_load_that_may_meet_the_winds_says_so(winds, reopens, cautioned):
     tampa = advice("none").sites[0].replace(earliest_arrival=winds, closed_until=reopens)
     text = moves_markdown(result_of(move("Tampa"), sites=[tampa]))
-    assert ("may get there first" in text) == cautioned
+    assert ("call before sending" in text) == cautioned
+
+
+def test_transfers_to_shut_sites_draw_an_alert_and_a_caution(tmp_path):
+    site = advice("none").sites[0].replace(earliest_arrival=None, closed_from=NOW)
+    ends = {"Tampa": LATER, "Naples": "2031-09-04T12:00:00Z", "Miami": MORNING}
+    sites = [site.replace(site=name, closed_until=end) for name, end in ends.items()]
+    result = result_of(*map(move, ends), sites=sites)
+    [alert] = advice_alerts(Project(tmp_path, ()), [], 0, result, result.shipments)
+    assert alert.code == "arrives_while_closed"
+    assert (
+        "at Tampa (until about Wed 03 Sep 07:00 CDT) and Naples (until about Thu 04 Sep 07:00 CDT)."
+        in alert.message
+    )
+    assert ["shut" in row["caution"] for row in rows(shipments_csv(result))] == [True, True, False]
 
 
 def test_a_message_is_sent_only_when_the_moves_change():
@@ -195,3 +211,16 @@ def test_two_hundred_loads_are_short_on_a_phone_and_whole_on_paper(open_page):
     page.emulate_media(media="print")
     shown = "rows => rows.filter(row => row.checkVisibility()).length"
     assert page.locator(".load tbody tr").evaluate_all(shown) == 200
+
+
+def test_the_headline_counts_all_that_may_run_out():
+    result = result_of(move("Tampa"))
+    result = result.replace(advice=[e.replace(chance_of_running_out=0.2) for e in result.advice])
+    assert "2 products may run out, 1 of them with no order or move advised." in headline(result)
+
+
+def test_loads_leave_the_orders_within_reach_on_a_phone(open_page):
+    result = result_of(*(move(f"Store {n}") for n in range(8)), purchase("Depot", 24, 96))
+    page = open_page(advice_page(result, None), PHONE)
+    assert page.locator(".load td small").first.bounding_box()["height"] < 25
+    assert page.locator("#orders").bounding_box()["y"] < 1200

@@ -107,7 +107,15 @@ def headline(result: AdviceResult) -> list[str]:
     if short := sum((each.chance_of_running_out or 0) >= LIKELY for each in result.advice):
         lines.append(f"Likely to run out even if you follow this: {counted(short, 'product')}.")
     if risks := kinds.get("risk"):
-        lines.append(f"{counted(len(risks), 'product')} may run out with no order advised.")
+        at_risk = sum(map(may_run_out, result.advice))
+        lines.append(
+            f"{counted(at_risk, 'product')} may run out"
+            + (
+                " with no order advised."
+                if at_risk == len(risks)
+                else f", {len(risks):,} of them with no order or move advised."
+            )
+        )
     if waiting := kinds.get("wait"):
         first = day_and_hour(first_deadline(waiting), result.timezone)
         ready = f", and be ready to order by {first}" if first else ""

@@ -5,6 +5,7 @@ from stormstock.reports.orders.workbook import COUNT, DECIMAL, Block, Column, Li
 from stormstock.reports.storm.dispatch_tables import (
     SHORTAGE_HEADINGS,
     SHORTAGE_NOTE,
+    load_caution,
     load_terms,
     load_title,
     shortages_by_site,
@@ -15,7 +16,7 @@ from stormstock.results.storm import AdviceResult, ShipmentRow
 
 _CSV_COLUMNS = (
     *("storm", "advisory", "load", "product", "description", "from", "to", "quantity", "packs"),
-    *("space", "delivery", "leaves", "arrives", "cost", "saving"),
+    *("space", "delivery", "leaves", "arrives", "cost", "saving", "caution"),
 )
 _LOAD_COLUMNS = (
     Column("Loaded", 8),
@@ -37,20 +38,32 @@ def shipments_csv(result: AdviceResult) -> bytes:
     """The transfers load by load, and then the purchases."""
     products = {advice.product: advice for advice in result.advice}
 
-    def row(shipment: ShipmentRow, load: int | None) -> OrderRow:
+    def row(shipment: ShipmentRow, load: int | None, caution: str | None) -> OrderRow:
         product = products[shipment.product]
         return shipment.to_json() | {
             "storm": result.storm,
             "advisory": result.advisory,
             "load": load,
+            "caution": caution,
             "description": product.description,
             "packs": shipment.quantity // product.pack_size,
             "leaves": with_offset(shipment.leaves, result.timezone),
             "arrives": with_offset(shipment.arrives, result.timezone),
         }
 
-    transfers = [row(each, load.number) for load in loads(result) for each in load.shipments]
-    purchases = [row(each, None) for each in result.shipments if not each.origin]
+    transfers = [
+        row(each, load.number, load_caution(load, result))
+        for load in loads(result)
+        for each in load.shipments
+    ]
+    cautions = {
+        name: "The site may be shut on arrival."
+        for name, each in products.items()
+        if each.arrives_while_closed
+    }
+    purchases = [
+        row(each, None, cautions.get(each.product)) for each in result.shipments if not each.origin
+    ]
     return csv_file(_CSV_COLUMNS, transfers + purchases)
 
 

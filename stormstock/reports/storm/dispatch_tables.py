@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
-from stormstock.reports.storm.loads import Load, loads
+from stormstock.reports.storm.loads import Load, likely_shut, loads
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
@@ -44,10 +44,18 @@ def load_title(load: Load) -> str:
 
 
 def load_terms(load: Load, result: AdviceResult) -> str:
-    return (
+    terms = (
         f"Leaves {departure(load, result)}, arrives {day_and_hour(load.arrives, result.timezone)}. "
         f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
-    ) + (" The storm may get there first: call before sending." if _late(load, result) else "")
+    )
+    caution = load_caution(load, result)
+    return f"{terms} {caution}" if caution else terms
+
+
+def load_caution(load: Load, result: AdviceResult) -> str | None:
+    if any(site.site == load.to and likely_shut(site, load.arrives) for site in result.sites):
+        return "The site is likely to be shut on arrival: call before sending."
+    return "The storm may get there first: call before sending." if _late(load, result) else None
 
 
 def _late(load: Load, result: AdviceResult) -> bool:

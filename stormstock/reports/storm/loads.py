@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.results.storm import AdviceResult, ShipmentRow
+from stormstock.results.storm import AdviceResult, ShipmentRow, SiteChances
 
 
 @dataclass(frozen=True)
@@ -51,3 +51,8 @@ def units_moved(result: AdviceResult) -> Counter[str]:
         if each.origin:
             units[each.product] += each.quantity
     return units
+
+
+def likely_shut(site: SiteChances, time: datetime) -> bool:
+    """Whether a time falls in the site's known or likely closure."""
+    return site.closed_until is not None and (site.closed_from or time) <= time < site.closed_until
