@@ -142,7 +142,7 @@ def advice_result(
         spend=sum(each.spend for each in advice),
         alerts=(
             *reviewed.alerts,
-            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances),
+            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances, shipments),
             *_too_old(advisory, datetime.now(UTC)),
             *reviewed.other_storms,
             *skipped,

@@ -21,7 +21,7 @@ def advice_alerts(
     advice: Sequence[Advice],
     spent: float,
     winds: WindsResult,
-    shipments: Sequence[ShipmentRow] = (),
+    shipments: Sequence[ShipmentRow],
 ) -> Iterator[Alert]:
     pairs = list(zip(project.products, advice, strict=True))
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
