@@ -221,7 +221,9 @@ def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
     products = {"Snacks": {}, "Water": {"min_fill_rate": 0.95}}
     write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
     held = Advice("order", 100, chance_of_running_out=0.5, held_by_budget=True)
-    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, advice("none"))
+    (alert,) = advice_alerts(
+        load_project(tmp_path), [held, Advice("wait")], 600, advice("none"), ()
+    )
     assert "4,000 is kept for later advisories" in alert.message
     assert "gives Water first call" in alert.message
 

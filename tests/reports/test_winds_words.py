@@ -39,6 +39,8 @@ def test_hours_after_issue_become_times(example):
         "closed_from": None,
         "closed_until": None,
         "closure_known": False,
+        "last_truck": None,
+        "last_truck_from": None,
     }
     assert far["earliest_arrival"] is far["likely_arrival"] is far["likely_peak_kt"] is None
 
