@@ -39,6 +39,12 @@ def next_month(day: date) -> date:
     return date(day.year + day.month // 12, day.month % 12 + 1, 1)
 
 
+def months_later(day: date, months: int) -> date:
+    """The same day of a later month, or its last day if it has too few."""
+    year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
+
+
 def periods(as_of: date) -> tuple[Period, ...]:
     """The rest of this month, then every month through the season's November."""
     horizon = date(season_of(as_of), 12, 1)

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Literal
+
+from stormstock.periods import months_later
 
 # Weakest first: a tropical storm (34 to 63 kt), then the Saffir-Simpson categories.
 WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
@@ -17,7 +19,7 @@ EVERY_SITE = "*"
 
 @dataclass(frozen=True)
 class Product:
-    """A row of products.csv, with its rows of prices.csv keyed by calendar month (1 to 12)."""
+    """A row of products.csv, with its rows of prices.csv and demand.csv by month (1 to 12)."""
 
     name: str
     unit_cost: float
@@ -38,13 +40,28 @@ class Product:
     supplier: str | None = None
     description: str | None = None
     demand_hours: float | None = None
+    lead_time_days: int = 0
+    shelf_life_days: float | None = None
     # Left out of the hash, which a dict does not have, so that a product can be a key.
     prices: Mapping[int, float] = field(default_factory=dict, hash=False)
     max_orders: Mapping[int, float] = field(default_factory=dict, hash=False)
+    seasonal_demand: Mapping[int, tuple[float, float]] = field(default_factory=dict, hash=False)
 
     def price(self, month: int) -> float:
         """The price of one unit ordered in a calendar month."""
         return self.prices.get(month, self.unit_cost)
+
+    def demand_in(self, month: int) -> tuple[float, float]:
+        """The mean and standard deviation of ordinary demand in a calendar month."""
+        return self.seasonal_demand.get(month, (self.monthly_demand, self.monthly_demand_sd))
+
+    @property
+    def has_ordinary_demand(self) -> bool:
+        return any(self.demand_in(month)[0] for month in range(1, 13))
+
+    def arrives_on(self, placed: date) -> date:
+        """The day on which a monthly order arrives."""
+        return months_later(placed, self.lead_time_months) + timedelta(days=self.lead_time_days)
 
     @property
     def window_hours(self) -> float:

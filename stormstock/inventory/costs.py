@@ -40,9 +40,7 @@ class Costs:
     surge_only: bool = False
 
     @classmethod
-    def by_month(cls, product: Product, periods: Sequence[Period], rescued: float = 0) -> "Costs":
-        """`rescued` is the share of a surge's shortfall that orders during the storm can meet."""
-        relief = rescued * max(product.shortage_cost - product.unit_cost, 0)
+    def by_month(cls, product: Product, periods: Sequence[Period], relief: float = 0) -> "Costs":
         return Costs(
             holding=np.array([product.holding_cost * period.fraction for period in periods]),
             shortage=np.full(len(periods), float(product.shortage_cost)),

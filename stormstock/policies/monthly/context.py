@@ -18,6 +18,7 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.periods import Period
 from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
 from stormstock.policies.monthly.terms import Terms, terms_of
 
@@ -110,11 +111,9 @@ def terms_in(
     periods: Sequence[Period],
     orders: Sequence[OpenOrder] | None = None,
 ) -> Terms:
-    """A product's terms. Storm orders give relief only where it has freight to come by."""
-    relief = project.settings.plan.storm_order_relief if project.deliveries_of(product) else 0
-    return terms_of(
-        product, project.orders_of(product) if orders is None else orders, periods, relief
-    )
+    """A product's terms. `orders` stand in for its open orders."""
+    orders = project.orders_of(product) if orders is None else orders
+    return terms_of(product, orders, periods, relief_of(project, product).saving)
 
 
 def _longest_lead(project: Project) -> int:

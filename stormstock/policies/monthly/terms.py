@@ -104,10 +104,7 @@ class Terms(Costs):
 def terms_of(
     product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period], relief: float = 0
 ) -> Terms:
-    """Lay a product and its open orders out over the plan's periods.
-
-    `relief` is the share of a surge's shortfall that orders placed during the storm can meet.
-    """
+    """Lay a product and its open orders out over the plan's periods."""
     lead = product.lead_time_months
     ordering = [periods[max(t - lead, 0)] for t in range(len(periods))]
     smallest = lots.smallest_order(product)
