@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from math import ceil, floor
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -70,7 +71,14 @@ class ExpectedDemand:
 
 def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
     """The units that ordinary demand is expected to take between two times."""
-    return product.monthly_demand * max(_in_months(end) - _in_months(start), 0.0)
+    first, last = _in_months(start), _in_months(end)
+    if not product.seasonal_demand:
+        return product.monthly_demand * max(last - first, 0.0)
+    units = 0.0
+    for month in range(floor(first), ceil(last)):
+        mean, _ = product.demand_in((month - 1) % 12 + 1)
+        units += mean * max(min(last, month + 1) - max(first, month), 0.0)
+    return units
 
 
 def _in_months(moment: datetime) -> float:
