@@ -7,7 +7,7 @@ from stormstock.inputs.project import load_project
 from stormstock.jobs.check import describe
 from stormstock.results.check import CheckResult, Row
 
-_TABLES = ("products", "prices", "sites", "surge", "delivery", "open_orders", "stock", "lanes")
+_TABLES = [name for name in CheckResult.model_fields if name not in ("alerts", "settings")]
 _ROWS_SHOWN = 25
 _COLUMNS_SHOWN = 6
 

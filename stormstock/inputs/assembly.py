@@ -1,9 +1,10 @@
 """Makes records from the sound rows of tables."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
-from stormstock.inputs.findings import Findings, name_some
+from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import Product
 from stormstock.inputs.tables.reader import Row, Table
 
@@ -16,8 +17,40 @@ def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
     return {renamed.get(key, key): value for key, value in row.values.items()}
 
 
-def build_products(products: Table, prices: Table, findings: Findings) -> tuple[Product, ...]:
-    """A product for each sound row, with its monthly prices and limits and a salvage value."""
+def with_shortage_costs(products: Table, findings: Findings) -> Table:
+    """The table with each blank shortage_cost filled in. A row with no stand-in is unsound."""
+    rows, lacking = [], []
+    for row in products.rows:
+        values = row.values
+        if not row.sound or "shortage_cost" in values:
+            rows.append(row)
+        elif fault := row.unread.get("selling_price"):
+            findings.problems.add(products.file, fault, row.number, "selling_price")
+            rows.append(replace(row, sound=False))
+        elif "selling_price" in values or values.get("min_fill_rate"):
+            cost = values.get("selling_price", values["unit_cost"])
+            rows.append(replace(row, values=values | {"shortage_cost": cost}))
+        else:
+            lacking.append(row)
+            rows.append(replace(row, sound=False))
+    remedy = "Give a shortage_cost, a selling_price or a min_fill_rate."
+    if len(lacking) == len(rows) > 1:
+        text = f"nothing says what running out of any product costs. {remedy}"
+        findings.problems.add(products.file, text, column="shortage_cost")
+    else:
+        for row in lacking:
+            text = f"nothing says what running out of {quote(row.values['product'])} costs."
+            findings.problems.add(products.file, f"{text} {remedy}", row.number, "shortage_cost")
+    return replace(products, rows=tuple(rows))
+
+
+def build_products(
+    products: Table, prices: Table, demand: Table, findings: Findings
+) -> tuple[Product, ...]:
+    """A product for each sound row, with its prices, limits and demand by month and a salvage."""
+    seasons: dict[str, list[Row]] = defaultdict(list)
+    for row in demand.sound_rows():
+        seasons[row.values["product"]].append(row)
     costs: dict[str, dict[int, float]] = defaultdict(dict)
     limits: dict[str, dict[int, float]] = defaultdict(dict)
     for row in prices.sound_rows():
@@ -37,7 +70,9 @@ def build_products(products: Table, prices: Table, findings: Findings) -> tuple[
             lowest = min(costs[name].get(month, fields["unit_cost"]) for month in range(1, 13))
             fields["salvage_value"] = round(_DEFAULT_SALVAGE_SHARE * lowest, 10)
             defaulted.append(name)
-        built.append(Product(**fields, prices=costs[name], max_orders=limits[name]))
+        product = Product(**fields, prices=costs[name], max_orders=limits[name])
+        by_month = {each.values["month"]: _month_demand(product, each) for each in seasons[name]}
+        built.append(replace(product, seasonal_demand=by_month) if by_month else product)
     if defaulted:
         findings.notes.add(
             "salvage_defaulted",
@@ -46,3 +81,12 @@ def build_products(products: Table, prices: Table, findings: Findings) -> tuple[
             f"{name_some(defaulted)}. Fill it in if a unit left over is worth more or less.",
         )
     return tuple(built)
+
+
+def _month_demand(product: Product, row: Row) -> tuple[float, float]:
+    """The mean and sd of a row of demand.csv. A blank sd keeps the product's ratio of the two."""
+    mean = row.values["mean"]
+    if not mean:
+        return 0.0, 0.0
+    scale = mean / product.monthly_demand if product.monthly_demand else 1.0
+    return mean, row.values.get("sd", scale * product.monthly_demand_sd)

@@ -153,7 +153,8 @@ def check_space(
         )
         findings.warnings.add("no_space", catalogue.file, text, column="space")
     cheapest = min((lane.cost for lane in lanes), default=0)
-    if dear := [each.name for each in products if cheapest * each.space > each.shortage_cost]:
+    priced = (each for each in products if not each.only_fill_rate)
+    if dear := [each.name for each in priced if cheapest * each.space > each.shortage_cost]:
         text = (
             f"on every lane, moving {name_some(dear)} costs more than running out. Check that "
             "space is in the unit that the lanes' costs are for: pallets, if they are estimated."

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
-from stormstock.inputs.assembly import build_products, record_fields
+from stormstock.inputs.assembly import build_products, record_fields, with_shortage_costs
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import (
     check_file_names,
@@ -48,8 +48,9 @@ def load_project(folder: Path | str) -> Project:
     def read(schema: schemas.Schema) -> Table:
         return _load_table(folder, schema, findings, checksums)
 
-    catalogue = read(schemas.PRODUCTS)
+    catalogue = with_shortage_costs(read(schemas.PRODUCTS), findings)
     prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
+    demand = resolve_names(read(schemas.DEMAND), "product", catalogue, findings)
     sites = read(schemas.SITES)
     surge = resolve_names(read(schemas.SURGE), "product", catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
@@ -58,9 +59,10 @@ def load_project(folder: Path | str) -> Project:
     stock = resolve_names(read(schemas.STOCK), "product", catalogue, findings)
     settings = _load_settings(folder, findings, checksums)
 
-    products = build_products(catalogue, prices, findings)
+    products = build_products(catalogue, prices, demand, findings)
     deliveries = tuple(Delivery(**record_fields(row, "delivery")) for row in freight.sound_rows())
     validation.check_products(catalogue, products, deliveries, findings)
+    validation.check_demand(demand, findings)
     validation.check_totals(catalogue, "product", findings)
     validation.check_totals(sites, "site", findings)
     validation.check_totals(freight, "delivery", findings)

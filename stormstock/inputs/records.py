@@ -42,6 +42,7 @@ class Product:
     demand_hours: float | None = None
     lead_time_days: int = 0
     shelf_life_days: float | None = None
+    selling_price: float | None = None
     # Left out of the hash, which a dict does not have, so that a product can be a key.
     prices: Mapping[int, float] = field(default_factory=dict, hash=False)
     max_orders: Mapping[int, float] = field(default_factory=dict, hash=False)
@@ -58,6 +59,11 @@ class Product:
     @property
     def has_ordinary_demand(self) -> bool:
         return any(self.demand_in(month)[0] for month in range(1, 13))
+
+    @property
+    def only_fill_rate(self) -> bool:
+        """Whether its fill rate is the only reason to buy it: running out costs just its price."""
+        return bool(self.min_fill_rate) and self.shortage_cost == self.unit_cost
 
     def arrives_on(self, placed: date) -> date:
         """The day on which a monthly order arrives."""

@@ -37,13 +37,14 @@ class Schema:
 
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
+_SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation"))
 
 PRODUCTS = Schema(
     "products",
     (
         _PRODUCT,
         Column("unit_cost", cells.amount, required=True),
-        Column("shortage_cost", cells.amount, required=True),
+        Column("shortage_cost", cells.amount),
         Column("holding_cost", cells.amount),
         Column("salvage_value", cells.number),
         Column("on_hand", cells.amount),
@@ -60,6 +61,9 @@ PRODUCTS = Schema(
         Column("supplier", cells.name),
         Column("description", cells.name, lenient=True),
         Column("demand_hours", cells.amount),
+        Column("lead_time_days", cells.lead_days),
+        Column("shelf_life_days", cells.shelf_days),
+        Column("selling_price", cells.amount, lenient=True),
     ),
     unique=("product",),
     max_rows=100_000,
@@ -73,6 +77,17 @@ PRICES = Schema(
         Column("max_order", cells.amount),
     ),
     unique=("product", "month"),
+)
+DEMAND = Schema(
+    "demand",
+    (
+        _PRODUCT,
+        Column("month", cells.month, required=True),
+        Column("mean", cells.amount, required=True),
+        _SD,
+    ),
+    unique=("product", "month"),
+    lenient=True,
 )
 SITES = Schema(
     "sites",
@@ -95,7 +110,7 @@ SURGE = Schema(
         Column("site", cells.name, required=True),
         Column("wind", cells.wind, required=True),
         Column("mean", cells.amount, required=True),
-        Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation")),
+        _SD,
     ),
     unique=("product", "site", "wind"),
 )
@@ -147,4 +162,4 @@ LANES = Schema(
     unique=("from", "to"),
 )
 
-SCHEMAS = (PRODUCTS, PRICES, SITES, SURGE, DELIVERY, OPEN_ORDERS, STOCK, LANES)
+SCHEMAS = (PRODUCTS, PRICES, DEMAND, SITES, SURGE, DELIVERY, OPEN_ORDERS, STOCK, LANES)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product
@@ -9,6 +10,7 @@ from stormstock.inputs.tables.dates import MONTH_NAMES
 from stormstock.inputs.tables.reader import Table
 
 _SEASON = range(6, 12)
+_COMMON_YEAR = 2001  # Any year without a leap day.
 # Above this, a premium is more likely a percentage that has lost its sign.
 _HIGHEST_LIKELY_PREMIUM = 4
 
@@ -44,20 +46,35 @@ def check_products(
             findings.warnings.add(
                 "salvage_equals_cost", table.file, text, row.number, "salvage_value"
             )
-        if product.monthly_demand_sd and not product.monthly_demand:
+        if product.monthly_demand_sd and not product.has_ordinary_demand:
             text = f"this has no effect while the monthly_demand of {name} is 0. Give that too."
             findings.warnings.add(
                 "sd_without_demand", table.file, text, row.number, "monthly_demand_sd"
             )
-        if product.shortage_cost <= product.unit_cost:
+        if "lead_time_days" in row.values and product.lead_time_months:
+            text = f"{name} has a lead_time_months too. Keep one of the two."
+            findings.problems.add(table.file, text, row.number, "lead_time_days")
+        if product.shortage_cost <= product.unit_cost and not product.only_fill_rate:
+            sold_at_it = product.shortage_cost == product.selling_price
+            column = "selling_price" if sold_at_it else "shortage_cost"
+            remedy = (
+                "Check the price, or give a shortage_cost with any penalty, or a min_fill_rate."
+                if sold_at_it
+                else "Give the full selling price plus any penalty, not the margin."
+            )
             text = (
                 f"{product.shortage_cost:g} does not exceed the unit_cost of {name}, "
-                f"{product.unit_cost:g}, so running out looks no worse than buying. "
-                "Give the full selling price plus any penalty, not the margin."
+                f"{product.unit_cost:g}, so running out looks no worse than buying. {remedy}"
             )
-            findings.warnings.add(
-                "low_shortage_cost", table.file, text, row.number, "shortage_cost"
-            )
+            findings.warnings.add("low_shortage_cost", table.file, text, row.number, column)
+
+
+def check_demand(demand: Table, findings: Findings) -> None:
+    """Warn of a month whose demand varies, though there is none."""
+    for row in demand.sound_rows():
+        if row.values.get("sd") and not row.values["mean"]:
+            text = "this has no effect while the mean is 0. Give that too."
+            findings.warnings.add("sd_without_demand", demand.file, text, row.number, "sd")
 
 
 def check_totals(table: Table, column: str, findings: Findings) -> None:
@@ -91,7 +108,8 @@ def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float
         price = product.price(month)
         if math.isinf(product.order_limit(month)):
             # It is held at the end of each month from its arrival to November.
-            months_held = (_SEASON[-1] - month - product.lead_time_months) % 12 + 1
+            arrives = product.arrives_on(date(_COMMON_YEAR, month, 1))
+            months_held = (_SEASON[-1] - arrives.month) % 12 + 1
             cost = price + months_held * product.holding_cost
             yield cost, f"bought in {month_name} with no max_order and held to the season's end"
         if month in _SEASON and math.isfinite(premium):

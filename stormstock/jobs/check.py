@@ -23,9 +23,15 @@ def describe(project: Project) -> CheckResult:
         for product in project.products
         for month in sorted({*product.prices, *product.max_orders})
     ]
+    demand: list[Row] = [
+        {"product": product.name, "month": month, "mean": mean, "sd": sd}
+        for product in project.products
+        for month, (mean, sd) in sorted(product.seasonal_demand.items())
+    ]
     return CheckResult(
         products=_as_rows(project.products, schemas.PRODUCTS),
         prices=prices,
+        demand=demand,
         sites=_as_rows(project.sites, schemas.SITES),
         surge=_as_rows(project.surge, schemas.SURGE),
         delivery=_as_rows(project.deliveries, schemas.DELIVERY),

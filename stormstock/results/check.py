@@ -11,6 +11,7 @@ Row = dict[str, JsonValue]
 class CheckResult(Result):
     products: list[Row]
     prices: list[Row]
+    demand: list[Row]
     sites: list[Row]
     surge: list[Row]
     delivery: list[Row]

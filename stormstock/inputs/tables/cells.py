@@ -1,5 +1,6 @@
 """The kinds of cell. Each reads one, or raises ValueError with the rest of a sentence about it."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable
@@ -87,6 +88,22 @@ def months(text: str, conventions: Conventions) -> int:
     if not 0 <= value <= 12 or not value.is_integer():
         raise ValueError("is not a lead time in months. Write a whole number from 0 to 12.")
     return int(value)
+
+
+def lead_days(text: str, conventions: Conventions) -> int:
+    """Whole days, up to a year. A fraction rounds up."""
+    value = number(text, conventions)
+    if not 0 <= value <= 365:
+        raise ValueError("is not a lead time in days. Write a number from 0 to 365.")
+    return math.ceil(value)
+
+
+def shelf_days(text: str, conventions: Conventions) -> float:
+    """Days, more than none."""
+    value = number(text, conventions)
+    if value <= 0:
+        raise ValueError("is not a shelf life. Write more than 0 days, or nothing if it keeps.")
+    return value
 
 
 def share(text: str, _: Conventions) -> float:
@@ -179,7 +196,18 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
 
 
 # The kinds whose cells are evidence of a file's conventions.
-NUMBER_KINDS = (number, amount, pack, months, share, rate, latitude, longitude)
+NUMBER_KINDS = (
+    number,
+    amount,
+    pack,
+    months,
+    lead_days,
+    shelf_days,
+    share,
+    rate,
+    latitude,
+    longitude,
+)
 DATE_KINDS = (day, moment)
 # The kinds that take a workbook's cell as it is shown, not as it is stored.
 LABEL_KINDS = (name, storm_id, month)
