@@ -87,7 +87,7 @@ class Placed:
 
 @dataclass(frozen=True)
 class ProductReplay:
-    """How one product fared. `costs` and `shipments` are by rule.
+    """How one product fared. `costs`, `short` (in units) and `shipments` are by rule.
 
     Attributes:
         actions: The planner's advice at each advisory.
@@ -96,6 +96,7 @@ class ProductReplay:
 
     product: str
     costs: dict[str, float]
+    short: dict[str, float]
     shipments: dict[str, tuple[Placed, ...]]
     actions: tuple[Action, ...]
     demand: tuple[tuple[datetime, float], ...]
@@ -155,6 +156,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
             product=demand.product.name,
             costs={name: run[n].cost.item() for name, run in zip(logs, runs, strict=True)}
             | {HINDSIGHT: _hindsight(past, demand, items[n])},
+            short={name: run[n].short.item() for name, run in zip(logs, runs, strict=True)},
             shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
             actions=tuple(actions[n] for actions in planner.actions),
             demand=_first_wanted(demand),

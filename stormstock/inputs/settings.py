@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from stormstock.errors import InputError
 from stormstock.inputs.spelling import nearest
@@ -53,6 +53,17 @@ class PlanSettings(_Section):
         le=1,
         description="Share of a storm's shortfall that orders placed during the storm can meet.",
     )
+    relief_by_product: bool = Field(
+        default=True,
+        description="Work that share out for each product. Giving storm_order_relief turns it off.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_given_relief_is_used(cls, given: Any) -> Any:
+        if isinstance(given, dict) and "storm_order_relief" in given:
+            return {"relief_by_product": False} | given
+        return given
 
 
 class LimitSettings(_Section):

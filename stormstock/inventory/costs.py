@@ -12,6 +12,9 @@ from stormstock.inventory.curve import CostCurves
 from stormstock.periods import SEASON_MONTHS, Period
 
 SELLING_MONTHS = 6
+# Each month that a leftover waits costs at least this share of its price. Otherwise a product
+# with no holding cost would be bought in bulk on the faintest threat.
+LEAST_HOLDING = 0.01
 
 
 def purchase_price(product: Product, month: int, delivery: Delivery | None = None) -> float:

@@ -14,15 +14,13 @@ from scipy.optimize import minimize
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import midnight
 from stormstock.demand.surge import SurgeTable
+from stormstock.hazard.warning import chance_of_less_warning
 from stormstock.inputs.records import Product
 from stormstock.inventory.network import Network
 from stormstock.inventory.restocking import ordinary_shares
 from stormstock.inventory.roll_forward import EVER, state_by_site
 from stormstock.policies.monthly.context import SeasonSample, terms_in
 
-# The chance that a storm forms less than so many hours before its gales reach a site. See
-# docs/plan.md for the source.
-_WARNING_HOURS, _CHANCE_OF_LESS = (0, 60, 84, 240), (0, 10 / 45, 17 / 45, 1)
 # A unit stays at a depot unless a store is this much more likely to sell it this season.
 LEAST_GAIN = 0.002
 _MOST_STORMS = 1500
@@ -79,7 +77,7 @@ class StormDemand:
         best = delay.argmin(axis=0)
         # What is wanted before the wind leaves before the depot shuts.
         needs = (driving if product.needed_hours_before > 0 else delay)[best, np.arange(len(site))]
-        late = np.interp(needs + product.needed_hours_before, _WARNING_HOURS, _CHANCE_OF_LESS)
+        late = chance_of_less_warning(needs + product.needed_hours_before)
         return cls(rates, storm, site, units[kept], depots[best], late)
 
 

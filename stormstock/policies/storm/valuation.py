@@ -6,16 +6,13 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from stormstock.inputs.records import Product
-from stormstock.inventory.costs import Costs, after_the_season
+from stormstock.inventory.costs import LEAST_HOLDING, Costs, after_the_season
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.policies.monthly.context import SeasonSample
 from stormstock.policies.monthly.fill_rate import fill_rate_penalty
 
 STORM_LASTS = timedelta(days=7)
-# Each month that a leftover waits costs at least this share of its price. Otherwise a product
-# with no holding cost would be bought in bulk on the faintest threat.
-LEAST_HOLDING = 0.01
 _LEVELS = 60
 
 

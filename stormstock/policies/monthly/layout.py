@@ -1,0 +1,74 @@
+"""What the sites and lanes, taken together, mean for orders placed during a storm."""
+
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.warning import forecast_variances, overlap
+from stormstock.hazard.wind.tracks import offset_nmi
+from stormstock.inputs.project import Project
+from stormstock.inventory.network import Network
+
+_MOST_STORES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Means are over the stores, by size. A project with none is taken as a single place.
+
+    Attributes:
+        variances, store_variances: Of the forecast of all stores' demand, and of one store's.
+        sites_hit: Among how many stores a storm's demand is shared, in effect.
+        lane_hours, lane_cost: From a store's depot, or 0 if no depot is in the way.
+    """
+
+    by_site: bool
+    variances: Floats
+    store_variances: Floats
+    sites_hit: float
+    mean_size: float
+    lane_hours: float
+    lane_cost: float
+
+    @staticmethod
+    def of(project: Project) -> "Layout":
+        """The same object for all projects with the same sites and lanes."""
+        return _layout(_Places(project.by_site, project.sites, project.lanes, project))
+
+
+@dataclass(frozen=True)
+class _Places:
+    """A cache key. Hashing every site and lane for each product would cost more than its relief."""
+
+    by_site: bool
+    sites: tuple[object, ...] = field(hash=False)
+    lanes: tuple[object, ...] = field(hash=False)
+    project: Project = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _layout(places: _Places) -> Layout:
+    project = places.project
+    alone = forecast_variances(np.zeros((1, 1)), np.ones(1))
+    sizes = np.array([site.size * (site.kind == "store") for site in project.sites])
+    if not sizes.any():
+        return Layout(False, alone, alone, 1, 1, 0, 0)
+
+    stores, hours, cost = np.flatnonzero(sizes), 0.0, 0.0
+    if project.by_site:
+        network = Network.of(project)
+        served = stores[network.home[stores] != stores]
+        lanes, shares = (network.home[served], served), sizes[served] / sizes.sum()
+        hours, cost = float(shares @ network.hours[lanes]), float(shares @ network.cost[lanes])
+
+    every = -(-len(stores) // _MOST_STORES)
+    sample = stores[::every]
+    lat, lon = (degrees[sample] for degrees in coordinates(project.sites))
+    apart, weights = np.hypot(*offset_nmi(lat[:, None], lon[:, None], lat, lon)), sizes[sample]
+    together = overlap(apart)
+    sites_hit = every * weights @ together @ weights / (weights**2 @ together.diagonal())
+    variances, mean_size = forecast_variances(apart, weights), float(sizes[stores].mean())
+    return Layout(project.by_site, variances, alone, float(sites_hit), mean_size, hours, cost)
