@@ -39,13 +39,13 @@ def monthly_plan(
     business = read_project(project)
     failures = [] if offline else refresh_with_alerts(project, mirror)
     fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]
-    doubts = review_stock(business, as_of)
+    reviewed = review_stock(business, as_of)
 
-    sample = sample_seasons(business, fit, as_of)
+    sample = sample_seasons(reviewed.project, fit, as_of)
     context = reduce_tree(sample)
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
-    result = describe_plan(fit, plan, [*doubts, *failures])
+    result = describe_plan(fit, plan, [*reviewed.alerts, *reviewed.aftermath, *failures])
 
     # In this order, so that a fault in publishing cannot lose the plan.
     store_plan(business.folder, result)

@@ -11,7 +11,7 @@ from stormstock.clock import midnight
 from stormstock.inputs.project import Project
 from stormstock.jobs.plan import sample_paths
 from stormstock.jobs.plan_result import plan_result
-from stormstock.jobs.reconciliation import review
+from stormstock.jobs.reconciliation import Review, review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.limits import Solution
 from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
@@ -20,7 +20,6 @@ from stormstock.reports.plan import season_charts
 from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.reports.plan.order_files import order_rows
-from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
@@ -31,11 +30,11 @@ log = logging.getLogger("stormstock")
 
 
 @step("review-stock")
-def review_stock(project: Project, as_of: date) -> tuple[Alert, ...]:
-    """Say where earlier orders and storms cast doubt on the stock in the files."""
-    doubts = review(project, midnight(as_of)).alerts
-    log.info("Reasons to doubt the stock: %s", len(doubts) or "none")
-    return doubts
+def review_stock(project: Project, as_of: date) -> Review:
+    """Allow for past storms, and say where they or earlier orders cast doubt on the stock."""
+    reviewed = review(project, midnight(as_of))
+    log.info("Reasons to doubt the stock: %s", len(reviewed.alerts) or "none")
+    return reviewed
 
 
 @step("sample-seasons")

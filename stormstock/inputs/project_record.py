@@ -14,6 +14,7 @@ from stormstock.inputs.records import (
     Product,
     Site,
     Stock,
+    StormDemand,
     Surge,
 )
 from stormstock.inputs.settings import Settings
@@ -22,7 +23,7 @@ from stormstock.inputs.stock import (
 )
 from stormstock.results.alerts import Alert
 
-_Row = TypeVar("_Row", OpenOrder, Stock, Surge, Delivery)
+_Row = TypeVar("_Row", OpenOrder, Stock, StormDemand, Surge, Delivery)
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,10 @@ class Project:
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
+    # The review before a plan sets these two: what past storms will yet take, and the undated
+    # counts from before their use was taken off.
+    demand_to_come: tuple[StormDemand, ...] = ()
+    counts_as_read: Mapping[str, float] | None = field(default=None, hash=False)
 
     @property
     def by_site(self) -> bool:
@@ -68,6 +73,10 @@ class Project:
         """One product's rows of surge.csv."""
         return self._surge.get(product.name, [])
 
+    def demand_to_come_of(self, product: Product) -> list[StormDemand]:
+        """What storms that have already struck are still expected to take of one product."""
+        return self._demand_to_come.get(product.name, [])
+
     def deliveries_of(self, product: Product) -> tuple[Delivery, ...]:
         """The freight for all products and its own, which replaces one of the same name."""
         choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
@@ -86,10 +95,13 @@ class Project:
             sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
             stock=self.stock and tuple(replace(row, counted_on=None) for row in self.stock),
             open_orders=(),
+            demand_to_come=(),
         )
 
     def undated_counts(self) -> dict[str, float]:
         """The counts with no date. Results record them, so that a later run can tell their age."""
+        if self.counts_as_read is not None:
+            return dict(self.counts_as_read)
         counts = (count for product in self.products for count in self.counts_of(product))
         return {count.key: count.on_hand for count in counts if not count.counted_on}
 
@@ -137,6 +149,10 @@ class Project:
     @cached_property
     def _surge(self) -> dict[str | None, list[Surge]]:
         return _by_product(self.surge)
+
+    @cached_property
+    def _demand_to_come(self) -> dict[str | None, list[StormDemand]]:
+        return _by_product(self.demand_to_come)
 
     @cached_property
     def _deliveries(self) -> dict[str | None, list[Delivery]]:

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
-from typing import Literal
+from typing import Literal, Self
 
 from stormstock.periods import months_later
 
@@ -128,6 +128,34 @@ class Surge:
     wind: str
     mean: float
     sd: float = 0.0
+
+
+@dataclass(frozen=True)
+class StormDemand:
+    """The units that one storm is expected to take at a site, evenly between two times.
+
+    If the times are equal, all of it is wanted at that moment.
+    """
+
+    product: str
+    site: str
+    units: float
+    starts: datetime
+    ends: datetime
+
+    def between(self, start: datetime, end: datetime) -> float:
+        """The units wanted from `start` until just before `end`."""
+        if self.starts == self.ends:
+            return self.units if start <= self.starts < end else 0.0
+        overlap = min(end, self.ends) - max(start, self.starts)
+        return self.units * max(overlap / (self.ends - self.starts), 0.0)
+
+    def since(self, moment: datetime) -> Self | None:
+        """The part that is wanted from a moment on, if any is."""
+        if moment <= self.starts:
+            return self
+        units = self.between(moment, self.ends)
+        return replace(self, units=units, starts=moment) if units else None
 
 
 @dataclass(frozen=True)

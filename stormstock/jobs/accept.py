@@ -1,6 +1,5 @@
 """Turn the latest recommended orders into open orders, each of them once."""
 
-import calendar
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from datetime import datetime, timedelta
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from stormstock.clock import midnight
 from stormstock.errors import InputError, StormstockError
 from stormstock.files import STATE
 from stormstock.inputs.findings import quote
@@ -149,11 +149,11 @@ def _passed_over(
 def _orders(project: Project, result: Summary) -> list[OpenOrder]:
     if result.storm:
         return advised_orders(project, results.stored(project.folder, result.id, AdviceResult))
-    lead_months = {product.name: product.lead_time_months for product in project.products}
+    arrivals = {p.name: midnight(p.arrives_on(result.time.date())) for p in project.products}
     return [
-        OpenOrder(each.product, quantity, _months_later(result.time, lead), result.time, to=site)
+        OpenOrder(each.product, quantity, arrivals[each.product], result.time, to=site)
         for each in results.stored(project.folder, result.id, PlanResult).to_order
-        if (lead := lead_months.get(each.product)) is not None
+        if each.product in arrivals
         for site, quantity in _parts(each)
     ]
 
@@ -200,13 +200,14 @@ def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Aler
             "arrival times assume an order placed at once. If you ordered later, they are no "
             "longer realistic: correct `arrives` in the file.",
         )
+    if not result.storm and (days := (now.date() - result.time.date()).days) > 0:
+        yield Alert(
+            "old_plan",
+            f"{result.title} is {days:,} day{'s' * (days > 1)} old, and its orders are recorded as "
+            "placed on that date. If you ordered later, they will arrive later too: correct "
+            "`placed` and `arrives` in the file.",
+        )
 
 
 def _same_month(first: datetime, second: datetime) -> bool:
     return (first.year, first.month) == (second.year, second.month)
-
-
-def _months_later(moment: datetime, months: int) -> datetime:
-    year, month = divmod(12 * moment.year + moment.month - 1 + months, 12)
-    day = min(moment.day, calendar.monthrange(year, month + 1)[1])
-    return moment.replace(year=year, month=month + 1, day=day)

@@ -35,8 +35,9 @@ def dry_plan(project: Project, day: date, executor: Executor) -> PlanResult:
     from stormstock.jobs.refit import current_fit
 
     fit = current_fit(project, day)
-    doubts = review(project, midnight(day)).alerts
-    return plan_result(fit, plan_month(project, fit, day, executor), doubts)
+    reviewed = review(project, midnight(day))
+    plan = plan_month(reviewed.project, fit, day, executor)
+    return plan_result(fit, plan, (*reviewed.alerts, *reviewed.aftermath))
 
 
 def get_advice(

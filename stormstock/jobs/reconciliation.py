@@ -16,7 +16,14 @@ from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
 from stormstock.inputs.project import Project
 from stormstock.inventory.storm_sales import after_sales
-from stormstock.jobs.count_dates import CountTimes, count_times, times_by_site, with_counts_dated
+from stormstock.jobs.aftermath import after_storms
+from stormstock.jobs.count_dates import (
+    CountTimes,
+    all_counts,
+    count_times,
+    times_by_site,
+    with_counts_dated,
+)
 from stormstock.jobs.live_storms import other_storms
 from stormstock.jobs.stock_alerts import stock_alerts
 from stormstock.jobs.storm_orders import spent_on
@@ -43,11 +50,12 @@ class Review:
     """What the history says of a project.
 
     Attributes:
-        project: The project to advise on, less the stock that other storms took or will take.
+        project: The project, less the stock that other storms took or, for advice, will take.
         alerts: The doubts about the stock, led by any about the storm's past.
         so_far: The winds that the present storm has already brought, as one member.
         spent: What the orders for the present storm have cost so far.
         other_storms: What was done about each storm that threatens at the same time.
+        aftermath: For a plan, what was taken off the stock and what demand is still to come.
     """
 
     project: Project
@@ -55,6 +63,7 @@ class Review:
     so_far: Footprint | None = None
     spent: float = 0.0
     other_storms: tuple[Alert, ...] = ()
+    aftermath: tuple[Alert, ...] = ()
 
     @property
     def stale(self) -> bool:
@@ -72,8 +81,12 @@ def review(project: Project, now: datetime) -> Review:
     history = results.history(project.folder)
     past = [each for each in history.summaries if each.time <= now]
     counted = count_times(project, past)
-    strikes, unchecked = _strikes(project, history, past, counted, now)
-    return Review(project, (*unchecked, *stock_alerts(project, past, strikes, counted, now, None)))
+    # A storm's demand may still be to come, however fresh the counts are.
+    latest = {count.key: min(counted.get(count.key, now), now) for count in all_counts(project)}
+    strikes, unchecked = _strikes(project, history, past, latest, now)
+    alerts = (*unchecked, *stock_alerts(project, past, strikes, counted, now, None))
+    project, aftermath = after_storms(project, strikes, counted, now)
+    return Review(project, alerts, aftermath=tuple(aftermath))
 
 
 def review_for_storm(

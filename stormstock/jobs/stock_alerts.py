@@ -14,6 +14,7 @@ from stormstock.jobs.count_dates import (
     times_by_site,
 )
 from stormstock.jobs.strikes import (
+    NEVER,
     Strike,
 )
 from stormstock.results.alerts import Alert
@@ -35,7 +36,7 @@ def stock_alerts(
 ) -> list[Alert]:
     return [
         *_unrecorded_orders(project, past),
-        *_counts_before_storms(project, strikes, counted, storm),
+        *_counts_before_storms(project, strikes, counted, now, storm),
         *_arrivals_taken_as_counted(project, counted, now),
         *_counts_in_the_future(project, now),
     ]
@@ -66,12 +67,17 @@ def _recommended(result: Summary) -> str:
 
 
 def _counts_before_storms(
-    project: Project, strikes: Sequence[Strike], counted: CountTimes, storm: str | None
+    project: Project,
+    strikes: Sequence[Strike],
+    counted: CountTimes,
+    now: datetime,
+    storm: str | None,
 ) -> list[Alert]:
-    alerts = []
+    # Advice takes all of an earlier storm's demand off the stock, and a plan only what is past.
+    until, alerts = NEVER if storm else now, []
     for strike in reversed(strikes):
         sites_of = {
-            product.name: _sites_since(times, strike, project, product, storm)
+            product.name: _sites_since(times, strike, project, product, storm, until)
             for product in project.products
             if (times := times_by_site(project, product, counted))
         }
@@ -83,11 +89,12 @@ def _counts_before_storms(
         reached = [site for site in sites if site in strike.gales]
         where = f" at {listed(sites)}" if project.by_site else ""
         verb, sites = ("reached", reached) if reached else ("passed near", sites)
-        effect = (
-            "The storm's mean surge in surge.csv has been taken off the stock."
-            if storm and storm != strike.storm
-            else "There may be less in stock than this result assumes."
-        )
+        if not storm:
+            effect = "This plan can only estimate what it used, from surge.csv."
+        elif storm != strike.storm:
+            effect = "The storm's mean surge in surge.csv has been taken off the stock."
+        else:
+            effect = "There may be less in stock than this result assumes."
         text = (
             f"The stock count of {listed(older)} is older than {strike.name}, which {verb} "
             f"{listed(sites)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
@@ -106,6 +113,7 @@ def _sites_since(
     project: Project,
     product: Product,
     storm: str | None,
+    until: datetime,
 ) -> set[str]:
     """The sites where a storm's gales, or an earlier storm's demand, came after their count."""
     sites = {
@@ -115,7 +123,7 @@ def _sites_since(
     }
     if strike.storm == storm or not project.surge_of(product):
         return sites
-    return sites | {sale.site for sale in strike.demand_after(counted, project, product)}
+    return sites | {sale.site for sale in strike.demand_after(counted, project, product, until)}
 
 
 def _arrivals_taken_as_counted(project: Project, counted: CountTimes, now: datetime) -> list[Alert]:

@@ -7,6 +7,7 @@ from datetime import datetime
 
 from stormstock.clock import HOUR
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
 from stormstock.inventory.costs import purchase_price
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
 from stormstock.reports.storm.loads import likely_shut
@@ -14,6 +15,9 @@ from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import ShipmentRow, WindsResult
 from stormstock.text import listed
+
+# A supplier that usually takes this long is unlikely to deliver within a storm's warning.
+_SLOW_DAYS = 14
 
 
 def advice_alerts(
@@ -31,14 +35,14 @@ def advice_alerts(
     if slow := [
         product.name
         for product, each in pairs
-        if each.action in ("order", "wait") and product.lead_time_months
+        if each.action in ("order", "wait") and _takes_weeks(product)
         if product.name not in own_freight
     ]:
         yield Alert(
             "freight_assumed",
-            f"A monthly order of {listed(slow)} takes a month or more, but this advice assumes the "
-            "freight that delivery.csv gives for all products. If the supplier cannot be so quick, "
-            "give the product rows of its own there, under the same names.",
+            f"A monthly order of {listed(slow)} takes two weeks or more, but this advice assumes "
+            "the freight that delivery.csv gives for all products. If the supplier cannot be so "
+            "quick, give the product rows of its own there, under the same names.",
         )
     budget = project.settings.limits.storm_budget
     held = [
@@ -61,6 +65,10 @@ def advice_alerts(
         if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
             message += f" A min_fill_rate gives {listed(first)} first call on the money."
         yield Alert("storm_budget", f"{message} More would be worth buying.")
+
+
+def _takes_weeks(product: Product) -> bool:
+    return bool(product.lead_time_months) or product.lead_time_days >= _SLOW_DAYS
 
 
 def _arrives_while_closed(

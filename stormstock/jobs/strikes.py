@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product, Site
+from stormstock.inputs.records import Product, Site, StormDemand
 from stormstock.inventory.storm_sales import Sale
 from stormstock.noaa.advisory import Advisory
 from stormstock.storage.inbox import Inbox
@@ -23,6 +23,7 @@ from stormstock.storage.warehouse import Warehouse
 
 # Wider than any storm's gales, plus its travel between two fixes.
 _NEAR_DEGREES = 15.0
+NEVER = datetime.max.replace(tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -53,23 +54,38 @@ class Strike:
         """By site, the moment that its demand is timed from."""
         return self.near | {site: gale.arrival for site, gale in self.gales.items()}
 
-    def demand_after(
-        self, counted: Mapping[str, datetime], project: Project, product: Product
-    ) -> list[Sale]:
-        """The mean demand at each site that came after the time of its count, in order of time."""
+    def demand(self, project: Project, product: Product) -> list[StormDemand]:
+        """A product's mean demand at each site that has any."""
+        if not project.surge_of(product):
+            return []
         means = SurgeTable.for_product(project, product).mean
-        times, sales = self.times, []
+        times, demand = self.times, []
         for place, site in enumerate(project.sites):
-            if site.name not in times or site.name not in counted:
+            if site.name not in times:
                 continue
             gale = self.gales.get(site.name)
             kind = max(int(wind_class(np.array(gale.peak_kt))), 0) if gale else NEAR
-            ends = times[site.name] + (product.window_hours - product.needed_hours_before) * HOUR
-            hours_left = (ends - counted[site.name]) / HOUR
-            share = min(hours_left / product.window_hours, 1) if product.window_hours else 1
-            if hours_left >= 0 and (units := share * float(means[place, kind])):
-                sales.append(Sale(ends, units, site.name))
-        return sorted(sales)
+            starts = times[site.name] - product.needed_hours_before * HOUR
+            ends = starts + product.window_hours * HOUR
+            if units := float(means[place, kind]):
+                demand.append(StormDemand(product.name, site.name, units, starts, ends))
+        return demand
+
+    def demand_after(
+        self,
+        counted: Mapping[str, datetime],
+        project: Project,
+        product: Product,
+        until: datetime = NEVER,
+    ) -> list[Sale]:
+        """The demand at each site from its count to just before `until`, in order of time."""
+        # A sale that ended at `until` itself would take from an order that only arrives then.
+        last = until - timedelta(seconds=1)
+        return sorted(
+            Sale(min(demand.ends, last), units, demand.site)
+            for demand in self.demand(project, product)
+            if demand.site in counted and (units := demand.between(counted[demand.site], until))
+        )
 
 
 def tracked_strikes(project: Project, since: datetime, now: datetime) -> list[Strike]:

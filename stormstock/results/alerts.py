@@ -13,6 +13,8 @@ Code = Literal[
     "count_before_storm",
     "arrivals_taken_as_counted",
     "count_in_future",
+    "storm_use_taken_off",
+    "storm_demand_to_come",
     # The public data and the forecast
     "refresh_failed",
     "bundled_fit",
@@ -46,6 +48,7 @@ Code = Literal[
     "product_removed",
     "fictional_storm",
     "old_advice",
+    "old_plan",
     # The planner's files
     "empty_file",
     "file_ignored",

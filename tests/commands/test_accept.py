@@ -130,3 +130,13 @@ def test_a_workbook_that_would_change_is_untouched(folder):
     with pytest.raises(InputError, match="product 007, quantity 5, arrives 2026-09-01"):
         accept(folder, [], at(1))
     assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize(("hour", "codes"), [(23, []), (50, ["old_plan"])])
+def test_a_monthly_order_arrives_its_lead_time_after_the_plans_date(folder, hour, codes):
+    (folder / "products.csv").write_text(
+        "product,unit_cost,shortage_cost,lead_time_days\nwater,1,5,14\n"
+    )
+    keep_plan(folder, "2026-09-01", {"water": 70})
+    assert [alert.code for alert in accept(folder, [], at(hour)).alerts] == codes
+    assert load_project(folder).open_orders == (OpenOrder("water", 70, at(14 * 24), at(0)),)

@@ -44,7 +44,7 @@ def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
     )
     assert (water(second, 360), second.so_far) == (200, None)
     plan = reviewed(tmp_path, 360)
-    assert plan.stale and water(plan, 360) == 500
+    assert plan.stale and water(plan, 360) == 200
     write_business(tmp_path, "2026-09-03")
     assert not reviewed(tmp_path, 360, "al022026", "001").stale
 

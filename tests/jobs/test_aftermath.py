@@ -1,0 +1,84 @@
+"""A plan after a storm. Tampa's gales came on 2 September, and 300 tarps are wanted in 5 days."""
+
+import pytest
+from stored_results import at, keep_advice, reviewed
+
+from stormstock.inventory.roll_forward import stock_at, with_totals_at
+
+
+def write_shop(folder, on_hand, counted_on, *, by_site=False, timing="0,120", orders=""):
+    count = "," if by_site else f"{on_hand},{counted_on}"
+    (folder / "products.csv").write_text(
+        "product,unit_cost,shortage_cost,on_hand,counted_on,needed_hours_before,demand_hours\n"
+        f"tarp,1,5,{count},{timing}\n"
+    )
+    if by_site:
+        (folder / "stock.csv").write_text(
+            f"product,site,on_hand,counted_on\ntarp,Tampa,{on_hand},{counted_on}\n"
+        )
+    (folder / "sites.csv").write_text("site,lat,lon\nTampa,27.9,-82.5\nMobile,30.7,-88\n")
+    (folder / "surge.csv").write_text("product,site,wind,mean\ntarp,*,ts,300\n")
+    (folder / "open_orders.csv").write_text(f"product,quantity,arrives,placed\n{orders}")
+    keep_advice(folder, 0, gale_hour=24)
+
+
+def stock_and_demand(outcome, hour):
+    project = with_totals_at(outcome.project, at(hour))
+    [tarp] = project.products
+    to_come = sum(each.units for each in project.demand_to_come_of(tarp))
+    return pytest.approx((stock_at(tarp, project.orders_of(tarp), at(hour)), to_come))
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+@pytest.mark.parametrize(
+    ("on_hand", "counted_on", "hour", "stock", "to_come"),
+    [
+        (500, "2026-09-01", 72, 380, 180),
+        (500, "2026-09-03", 72, 440, 180),
+        (500, "2026-09-04", 72, 500, 180),
+        (500, "", 72, 500, 180),
+        (0, "2026-09-01", 72, 0, 180),
+        (500, "2026-09-01", 144, 200, 0),
+    ],
+)
+def test_demand_is_either_taken_off_or_still_to_come(
+    tmp_path, by_site, on_hand, counted_on, hour, stock, to_come
+):
+    write_shop(tmp_path, on_hand, counted_on or "2026-09-01", by_site=by_site)
+    if not counted_on:  # Typed in since the advice, so no earlier result has seen it.
+        path = tmp_path / ("stock.csv" if by_site else "products.csv")
+        path.write_text(path.read_text().replace("2026-09-01", ""))
+    outcome = reviewed(tmp_path, hour)
+    assert stock_and_demand(outcome, hour) == (stock, to_come)
+    said = {alert.code: alert.message for alert in outcome.aftermath}
+    for code, units in ("storm_use_taken_off", on_hand - stock), ("storm_demand_to_come", to_come):
+        assert f": {units} of tarp." in said[code] if units else code not in said
+    assert outcome.stale == ("2026-09-01" <= counted_on < "2026-09-04")
+
+
+@pytest.mark.parametrize(("hour", "expected"), [(96, (500, 300)), (120, (200, 0))])
+def test_demand_at_one_moment_is_counted_once(tmp_path, hour, expected):
+    write_shop(tmp_path, 500, "2026-09-01", timing="-72,")
+    assert stock_and_demand(reviewed(tmp_path, hour), hour) == expected
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+def test_past_demand_takes_nothing_from_an_order_that_arrives_today(tmp_path, by_site):
+    write_shop(tmp_path, 0, "2026-09-01", by_site=by_site, orders="tarp,180,2026-09-04,\n")
+    assert stock_and_demand(reviewed(tmp_path, 72), 72) == (180, 180)
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+def test_a_purchase_that_the_storm_used_was_still_placed(tmp_path, by_site):
+    order = "tarp,200,2026-09-01,2026-09-01\n"
+    write_shop(tmp_path, 0, "2026-09-01", by_site=by_site, orders=order)
+    outcome = reviewed(tmp_path, 72)
+    assert stock_and_demand(outcome, 72) == (80, 180)
+    assert sum(each.quantity for each in outcome.project.open_orders if each.placed == at(0)) == 200
+
+
+def test_the_result_records_an_undated_count_as_it_was_typed(tmp_path):
+    write_shop(tmp_path, 500, "")
+    outcome = reviewed(tmp_path, 72)
+    assert stock_and_demand(outcome, 72) == (380, 180)
+    assert outcome.project.undated_counts() == {"tarp": 500}
