@@ -11,15 +11,19 @@ from stormstock.evaluation.replay import StormReplay
 from stormstock.evaluation.replay_score import Scores, score
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable, past_storms, replay_storms
-from stormstock.jobs.replay_result import product_scores
+from stormstock.jobs.replay_result import product_relief, product_scores
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.threat import MEMBERS
 from stormstock.reports.evaluation.replay_markdown import summary
 
 
+def project_folders(businesses: Path) -> list[Path]:
+    return sorted({file.parent for file in businesses.rglob("products.*")})
+
+
 def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:
     """Each business's replays, of the same storms in the same order."""
-    folders = sorted({file.parent for file in arguments.businesses.rglob("products.*")})
+    folders = project_folders(arguments.businesses)
     if not folders:
         raise InputError(f"{arguments.businesses} holds no project folder.")
     archive, alerts = read_archive([arguments.advisories])
@@ -68,6 +72,20 @@ def print_products(scores: Scores, replays: dict[str, list[StormReplay]]) -> Non
             print(f"| {business} | {product} | {cells} |")
 
 
+def print_relief(businesses: Path, replays: dict[str, list[StormReplay]]) -> None:
+    """Savings are shares of the most that a unit can save: its shortage cost less its price."""
+    print("\n| Business | Product | Share: plan | replay | Saving: plan | replay |")
+    print("| --- " * 6 + "|")
+    for folder in project_folders(businesses):
+        project, _ = assessable(load_project(folder))
+        reliefs = product_relief(project, replays[folder.name])
+        for product, each in zip(project.products, reliefs.values(), strict=True):
+            most = product.shortage_cost - product.unit_cost
+            if each.share is not None and each.saving is not None and most > 0:
+                row = each.planned_share, each.share, each.planned_saving / most, each.saving / most
+                print(f"| {folder.name} | {product.name} | {' | '.join(f'{x:.2f}' for x in row)} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("businesses", type=Path, help="a folder of project folders; only read")
@@ -92,6 +110,7 @@ def main() -> None:
     if scores := joint_scores(*replays.values()):
         print_table(scores, replays)
         print_products(scores, replays)
+        print_relief(arguments.businesses, replays)
     print(f"\n{summary(scores)}")
 
 

@@ -31,5 +31,7 @@ def show(replay: ReplayResult) -> None:
     table(words.title(replay), words.RULES_HEADER, words.rule_rows(replay))
     say(f"\n{replay.summary}", "bold")
     if replay.relief is not None:
-        say(f"{words.SCALE} These storms suggest [plan] storm_order_relief = {replay.relief:.2f}.")
+        say(words.SCALE)
+    if rows := words.relief_rows(replay):
+        table(words.RELIEF_TITLE, words.RELIEF_HEADER, rows)
     show_files(replay)

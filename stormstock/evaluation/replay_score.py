@@ -15,7 +15,7 @@ from stormstock.arrays import Floats
 from stormstock.evaluation.intervals import Interval, interval, resampled_totals
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, NEVER, PLANNER
 
-_ROUNDING = 1e-6
+ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ def scores_alone(costs: Sequence[dict[str, float]]) -> dict[str, float] | None:
 def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
     """From products × rules of cost above hindsight."""
     at_stake = excess[:, rules.index(NEVER)]
-    scored = at_stake > _ROUNDING
+    scored = at_stake > ROUNDING
     if not scored.any():
         return None
     shares = excess[scored] / at_stake[scored, None]
@@ -79,4 +79,4 @@ def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
 def _below_best_fixed(scores: dict[str, float]) -> float | None:
     """The best fixed time is chosen anew in each resample, which favours the fixed times."""
     best = min(scores[rule] for rule in FIXED_HOURS)
-    return 1 - scores[PLANNER] / best if best > _ROUNDING else None
+    return 1 - scores[PLANNER] / best if best > ROUNDING else None

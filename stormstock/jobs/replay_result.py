@@ -4,13 +4,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from stormstock.evaluation.replay import ProductReplay, StormReplay
-from stormstock.evaluation.replay_score import score, scores_alone
+from stormstock.evaluation.replay_score import ROUNDING, score, scores_alone
 from stormstock.inputs.project import Project
+from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.rules import PLANNER
 from stormstock.reports.evaluation.replay_markdown import summary
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
-from stormstock.results.replay import ReplayedOrder, ReplayedShipment, ReplayedStorm, ReplayResult
+from stormstock.results.replay import (
+    ReplayedOrder,
+    ReplayedRelief,
+    ReplayedShipment,
+    ReplayedStorm,
+    ReplayResult,
+)
 
 
 def replay_result(
@@ -41,6 +48,7 @@ def replay_result(
         orders=[order for replay in replays for order in _orders(replay)],
         shipments=[each for replay in replays for each in _shipments(project, replay)],
         product_scores=product_scores(replays),
+        product_relief=product_relief(project, replays),
         alerts=tuple(alerts),
         **provenance(project, files),
     )
@@ -51,6 +59,21 @@ def product_scores(replays: Sequence[StormReplay]) -> dict[str, dict[str, float]
         same[0].product: scores_alone([each.costs for each in same])
         for same in zip(*(replay.products for replay in replays), strict=True)
     }
+
+
+def product_relief(project: Project, replays: Sequence[StormReplay]) -> dict[str, ReplayedRelief]:
+    """What storm orders did for each product, beside what the monthly plan takes them to do."""
+    found = {}
+    for n, product in enumerate(project.products):
+        storms, planned = [replay.products[n] for replay in replays], relief_of(project, product)
+        lacking = sum(each.lacking for each in storms)
+        found[product.name] = ReplayedRelief(
+            share=sum(each.rescued for each in storms) / lacking if lacking > ROUNDING else None,
+            saving=sum(each.saved for each in storms) / lacking if lacking > ROUNDING else None,
+            planned_share=planned.share,
+            planned_saving=planned.saving,
+        )
+    return found
 
 
 def _costs(products: Sequence[ProductReplay]) -> dict[str, float]:

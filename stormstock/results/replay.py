@@ -44,6 +44,18 @@ class ReplayedShipment(Record):
     leaves: Time
 
 
+class ReplayedRelief(Record):
+    """For each unit that the whole stock lacked: the share rescued, and the money saved.
+
+    Both are None if it lacked nothing. The `planned_` figures are those of the monthly plan.
+    """
+
+    share: float | None
+    saving: float | None
+    planned_share: float
+    planned_saving: float
+
+
 class ReplayResult(Published, TracedResult):
     """The orders are the planner's. Scores are None if nothing was at stake."""
 
@@ -60,3 +72,4 @@ class ReplayResult(Published, TracedResult):
     orders: list[ReplayedOrder]
     shipments: list[ReplayedShipment]
     product_scores: dict[str, dict[str, float] | None]
+    product_relief: dict[str, ReplayedRelief] = Field(default_factory=dict)

@@ -7,6 +7,8 @@ from stormstock.results.replay import ReplayResult
 from stormstock.text import in_markdown
 
 RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
+RELIEF_TITLE = "Of what the stock lacked, the share that storm orders brought in time"
+RELIEF_HEADER = ("Product", "In these storms", "In the monthly plan")
 SCALE = "A score of 0 is hindsight, and 1 is never ordering."
 
 
@@ -51,6 +53,17 @@ def rule_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
     ]
 
 
+def relief_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
+    """A row under RELIEF_HEADER for each product that some storm left short."""
+    return [
+        (product, f"{relief.share:.0%}", f"{relief.planned_share:.0%}")
+        for product, relief in replay.product_relief.items()
+        if relief.share is not None
+    ]
+
+
 def replay_markdown(replay: ReplayResult) -> str:
-    rules = table(RULES_HEADER, rule_rows(replay))
-    return warnings_first(replay, f"# {title(replay)}", in_markdown(replay.summary), rules, SCALE)
+    parts = [in_markdown(replay.summary), table(RULES_HEADER, rule_rows(replay)), SCALE]
+    if rows := relief_rows(replay):
+        parts += [f"## {RELIEF_TITLE}", table(RELIEF_HEADER, rows)]
+    return warnings_first(replay, f"# {title(replay)}", *parts)
