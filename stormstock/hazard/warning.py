@@ -6,10 +6,14 @@ Hours count back from the start of 34-kt winds at a site. docs/relief.md gives t
 import numpy as np
 from scipy.special import i0e
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Bools, Floats
 
-# The chance that a storm forms less than so many hours before its gales reach a site.
-_WARNING_HOURS, _CHANCE_OF_LESS = (0, 60, 84, 240), (0, 10 / 45, 17 / 45, 1)
+# The share of U.S. hurricane landfalls, 1966 to 2016, whose gales came less than so many hours
+# after the storm formed. Storms often form within the Gulf, and so give its coast less warning.
+_WARNING_HOURS = (0, 24, 60, 84, 120, 240, 360)
+_LESS_IN_THE_GULF = np.array([0, 1, 8, 14, 18, 28, 33]) / 33
+_LESS_ELSEWHERE = np.array([0, 0, 4, 8, 12, 22, 29]) / 29
+GULF_WEST_OF = -84
 # A storm's peak winds come about this long after its gales.
 _HOURS_TO_PEAK = 12
 
@@ -25,9 +29,14 @@ _SWATH_NMI = 50
 _WIND_EXPONENT = 3
 
 
-def chance_of_less_warning(hours: Floats) -> Floats:
-    """The chance that a storm has not yet formed so many hours before its gales."""
-    return np.interp(hours, _WARNING_HOURS, _CHANCE_OF_LESS)
+def chance_of_less_warning(hours: Floats, in_gulf: Bools | float) -> Floats:
+    """The chance that a storm has not yet formed so many hours before its gales.
+
+    `in_gulf` says whether each site lies west of GULF_WEST_OF, or what share of the sites do.
+    """
+    gulf = np.interp(hours, _WARNING_HOURS, _LESS_IN_THE_GULF)
+    elsewhere = np.interp(hours, _WARNING_HOURS, _LESS_ELSEWHERE)
+    return elsewhere + in_gulf * (gulf - elsewhere)
 
 
 def overlap(apart_nmi: Floats, track_error_nmi: float = 0) -> Floats:

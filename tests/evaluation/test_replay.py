@@ -18,7 +18,9 @@ from stormstock.inputs.settings import Settings, StormSettings
 from stormstock.jobs.replay import replay_storms
 from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
+from stormstock.policies.monthly.relief import relief_of
 from stormstock.reports.evaluation.replay_chart import story_chart
+from stormstock.reports.evaluation.replay_markdown import replay_markdown
 from stormstock.storage import bundle
 
 HOUR = timedelta(hours=1)
@@ -75,6 +77,17 @@ def test_costs_are_those_worked_out_by_hand(hit):
     assert min(water.costs.values()) == water.costs["hindsight"]
 
 
+def test_relief_is_measured_on_what_the_stock_lacked():
+    """Only air is in time from hour 96 on, and it carries 600 of the 900 that are lacking."""
+    project = replace(SHOP, deliveries=(Delivery("air", 12, premium=0.5, max_quantity=600),))
+    result = replay_result(project, [replay_storm(past(project, hours=(96,)))])
+    relief, planned = result.product_relief["water"], relief_of(project, WATER)
+    assert (relief.share, relief.saving) == pytest.approx((600 / 900, 600 * (20 - 6) / 900))
+    assert result.relief == pytest.approx(relief.saving / (20 - 4))
+    assert (relief.planned_share, relief.planned_saving) == (planned.share, planned.saving)
+    assert f"| water | 67% | {planned.share:.0%} |" in replay_markdown(result)
+
+
 def test_each_fixed_time_orders_once_when_its_hour_has_come(hit):
     orders = hit.products[0].orders
     for hours in (96, 72, 48, 24):
@@ -98,6 +111,7 @@ def test_a_false_alarm_costs_the_order_less_its_salvage():
     assert costs["fixed_72h"] == 900 * 4 - 1000
     result = replay_result(past().project, [miss])
     assert result.storms[0].false_alarm and result.relief is None
+    assert result.product_relief["water"].share is None
     assert story_chart(miss).startswith(b"\x89PNG")
 
 

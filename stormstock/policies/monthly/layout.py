@@ -7,7 +7,7 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.hazard.hits import coordinates
-from stormstock.hazard.warning import forecast_variances, overlap
+from stormstock.hazard.warning import GULF_WEST_OF, forecast_variances, overlap
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.inventory.network import Network
@@ -22,16 +22,18 @@ class Layout:
     Attributes:
         variances, store_variances: Of the forecast of all stores' demand, and of one store's.
         sites_hit: Among how many stores a storm's demand is shared, in effect.
+        in_gulf: The share of the stores that are on the Gulf, where storms give less warning.
         lane_hours, lane_cost: From a store's depot, or 0 if no depot is in the way.
     """
 
     by_site: bool
     variances: Floats
     store_variances: Floats
-    sites_hit: float
-    mean_size: float
-    lane_hours: float
-    lane_cost: float
+    sites_hit: float = 1
+    mean_size: float = 1
+    in_gulf: float = 0.5
+    lane_hours: float = 0
+    lane_cost: float = 0
 
     @staticmethod
     def of(project: Project) -> "Layout":
@@ -55,7 +57,7 @@ def _layout(places: _Places) -> Layout:
     alone = forecast_variances(np.zeros((1, 1)), np.ones(1))
     sizes = np.array([site.size * (site.kind == "store") for site in project.sites])
     if not sizes.any():
-        return Layout(False, alone, alone, 1, 1, 0, 0)
+        return Layout(False, alone, alone)
 
     stores, hours, cost = np.flatnonzero(sizes), 0.0, 0.0
     if project.by_site:
@@ -70,5 +72,13 @@ def _layout(places: _Places) -> Layout:
     apart, weights = np.hypot(*offset_nmi(lat[:, None], lon[:, None], lat, lon)), sizes[sample]
     together = overlap(apart)
     sites_hit = every * weights @ together @ weights / (weights**2 @ together.diagonal())
-    variances, mean_size = forecast_variances(apart, weights), float(sizes[stores].mean())
-    return Layout(project.by_site, variances, alone, float(sites_hit), mean_size, hours, cost)
+    return Layout(
+        by_site=project.by_site,
+        variances=forecast_variances(apart, weights),
+        store_variances=alone,
+        sites_hit=float(sites_hit),
+        mean_size=float(sizes[stores].mean()),
+        in_gulf=float(np.average(lon < GULF_WEST_OF, weights=weights)),
+        lane_hours=hours,
+        lane_cost=cost,
+    )

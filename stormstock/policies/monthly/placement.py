@@ -14,7 +14,8 @@ from scipy.optimize import minimize
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import midnight
 from stormstock.demand.surge import SurgeTable
-from stormstock.hazard.warning import chance_of_less_warning
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.warning import GULF_WEST_OF, chance_of_less_warning
 from stormstock.inputs.records import Product
 from stormstock.inventory.network import Network
 from stormstock.inventory.restocking import ordinary_shares
@@ -77,7 +78,8 @@ class StormDemand:
         best = delay.argmin(axis=0)
         # What is wanted before the wind leaves before the depot shuts.
         needs = (driving if product.needed_hours_before > 0 else delay)[best, np.arange(len(site))]
-        late = chance_of_less_warning(needs + product.needed_hours_before)
+        in_gulf = coordinates(sample.project.sites)[1][site] < GULF_WEST_OF
+        late = chance_of_less_warning(needs + product.needed_hours_before, in_gulf)
         return cls(rates, storm, site, units[kept], depots[best], late)
 
 

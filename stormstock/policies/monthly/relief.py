@@ -144,7 +144,7 @@ def _outlook(
         # Goods are sent to a store on a forecast for that store, which is less sure than the total.
         sent = _with_margin(layout.lane_hours - wanted) if layout.lane_hours else ordered
         variance += variance_at(sent, layout.store_variances - layout.variances)
-    return variance, 1 - chance_of_less_warning(ordered)
+    return variance, 1 - chance_of_less_warning(ordered, layout.in_gulf)
 
 
 def _with_margin(hours: Floats) -> Floats:
