@@ -132,9 +132,10 @@ def test_at_the_seasons_end_only_what_sells_anyway_is_worth_more_than_salvage(tm
 def test_freight_for_all_is_not_quietly_assumed_for_a_slow_product(tmp_path):
     slow = {"lead_time_months": 3}
     products = {"Imported": slow, "Arranged": slow, "Local": {}}
+    products |= {"Railed": {"lead_time_days": 14}, "Trucked": {"lead_time_days": 3}}
     write_shop(tmp_path, products, freight=["Truck,12,", "Truck,18,Arranged"])
     message = alerts(advise(tmp_path, 24))["freight_assumed"]
-    assert [name for name in products if name in message] == ["Imported"]
+    assert [name for name in products if name in message] == ["Imported", "Railed"]
 
 
 def test_a_least_fill_rate_raises_a_storm_order(tmp_path):
