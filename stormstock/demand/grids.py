@@ -1,5 +1,7 @@
 """Distributions of demand, reduced to a grid of stock levels in ways that keep their mean."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -25,10 +27,15 @@ class Gamma:
     sd: float
 
     @classmethod
-    def of_baseline(cls, product: Product, months: float) -> Self:
-        """A product's ordinary demand over so many months."""
-        sd = product.monthly_demand_sd * months**0.5 if product.monthly_demand else 0.0
-        return cls(product.monthly_demand * months, sd)
+    def of_baseline(cls, product: Product, month: int, share: float = 1.0) -> Self:
+        """A product's ordinary demand over a share of a calendar month."""
+        mean, sd = product.demand_in(month)
+        return cls(mean * share, sd * share**0.5 if mean else 0.0)
+
+    @classmethod
+    def of_sum(cls, parts: Sequence["Gamma"]) -> Self:
+        """With the mean and variance of a sum of independent parts."""
+        return cls(sum(part.mean for part in parts), math.hypot(*(part.sd for part in parts)))
 
     @property
     def most(self) -> float:

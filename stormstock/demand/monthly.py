@@ -4,8 +4,9 @@ Demand is ordinary trade, which is gamma-distributed, plus the surge of the mont
 storm's surge is that of the sites in its footprint, plus `surge_per_landfall` if it lands.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ _SURVEY_POINTS = 512
 
 @dataclass(frozen=True, eq=False)
 class MonthDemand:
-    """A month's demand: `certain` units plus k × `step`, with `chances[state, k]`.
+    """Demand in part of a month: `certain` units plus k × `step`, with `chances[state, k]`.
 
     `ordinary[k]` are the chances if no storm comes.
     """
@@ -49,54 +50,54 @@ class Demand:
 
     def on(self, paths: SeasonPaths) -> DemandPaths:
         """Demand on sampled seasons, which may run on past this product's last period."""
-        periods = self.seasons.chain.periods
-        ordinary = np.empty((len(paths.baseline), len(periods)), order="F")
-        ordinary[:, 0] = self._ordinary(periods[0].fraction).at(paths.baseline[:, 0])
-        ordinary[:, 1:] = self._ordinary(1).at(paths.baseline[:, 1 : len(periods)])
-        return DemandPaths(ordinary, paths.total(self.by_event)[:, : len(periods)])
+        count = len(self._baselines)
+        ordinary = np.array(
+            [each.at(paths.baseline[:, t]) for t, each in enumerate(self._baselines)]
+        )
+        return DemandPaths(ordinary.T, paths.total(self.by_event)[:, :count], paths.moment)
 
     def mean(self) -> DemandPaths:
         """Expected demand, as one path."""
-        months = np.array([[period.fraction for period in self.seasons.chain.periods]])
         surge = self.seasons.expected_events @ self.by_event
-        return DemandPaths(self.product.monthly_demand * months, surge[None])
+        return DemandPaths(np.array([[each.mean for each in self._baselines]]), surge[None])
 
     def grid_step(self, points: int, beyond: float = 0) -> float:
         """The finest step at which `points` stock levels span any season's demand, and `beyond`.
 
         Costs bend at whole multiples of a fixed surge, so the step divides it where it can.
         """
-        months = sum(period.fraction for period in self.seasons.chain.periods)
-        step = max(self._ordinary(months).most + self._most_surge() + beyond, 1.0) / (points - 2)
-        lump = self.product.surge_per_landfall or self.product.monthly_demand
+        most = Gamma.of_sum(self._baselines).most + self._most_surge()
+        step = max(most + beyond, 1.0) / (points - 2)
+        lump = self.product.surge_per_landfall or self._baselines[-1].mean
         return lump / (lump // step) if lump >= step else step
 
-    def by_month(self, step: float, points: int) -> list[MonthDemand]:
-        """Each period's demand in each state of the chain."""
+    def on_grid(
+        self, parts: Sequence[tuple[int, float]], step: float, points: int
+    ) -> list[MonthDemand]:
+        """The demand in each state of the chain. Each part is a period and a share of it."""
         chain, (shares, rates) = self.seasons.chain, self.seasons.by_period
-        stormy = self.seasons.expected_events @ self.by_event > 0
+        stormy = np.flatnonzero(self.seasons.expected_events @ self.by_event > 0).tolist()
         one, others = (
-            iter(spread(self.by_event / step, weights[stormy], points))
+            dict(zip(stormy, spread(self.by_event / step, weights[stormy], points), strict=True))
             for weights in (shares, rates)
         )
-        fractions = {period.fraction for period in chain.periods}
-        calm = {fraction: self._calm_month(fraction, step, points) for fraction in fractions}
-        baseline = {
-            fraction: self._ordinary(fraction).on_grid(step, points) for fraction in fractions
-        }
+        calm = cache(partial(self._calm_month, step=step, points=points))
+        on_grid = cache(partial(Gamma.on_grid, step=step, points=points))
         months = []
-        for t, period in enumerate(chain.periods):
-            if not stormy[t]:
-                months.append(calm[period.fraction])
+        for t, share in parts:
+            period = chain.periods[t]
+            baseline = Gamma.of_baseline(self.product, period.month, period.fraction * share)
+            if t not in one:
+                months.append(calm(baseline))
                 continue
-            certain, ordinary = baseline[period.fraction]
-            storms = storm_spectrum(next(one), next(others), chain.landfalls[t], chain.dispersion)
+            certain, ordinary = on_grid(baseline)
+            landfalls = share * chain.landfalls[t]
+            storms = storm_spectrum(one[t], share * others[t], landfalls, chain.dispersion)
             chances = from_spectrum(storms * np.fft.rfft(ordinary, 2 * points))
             months.append(MonthDemand(certain, step, chances, ordinary))
         return months
 
-    def _calm_month(self, fraction: float, step: float, points: int) -> MonthDemand:
-        baseline = self._ordinary(fraction)
+    def _calm_month(self, baseline: Gamma, step: float, points: int) -> MonthDemand:
         if not baseline.sd:
             points = 2
         elif baseline.most < _COARSE_STEPS * step:
@@ -116,5 +117,7 @@ class Demand:
         total = from_spectrum(storm_spectrum(one, others, landfalls.sum(), chain.dispersion))
         return float(step * (np.searchsorted(total[0].cumsum(), 1 - 10 * NEGLIGIBLE) + 2))
 
-    def _ordinary(self, months: float) -> Gamma:
-        return Gamma.of_baseline(self.product, months)
+    @cached_property
+    def _baselines(self) -> list[Gamma]:
+        periods = self.seasons.chain.periods
+        return [Gamma.of_baseline(self.product, each.month, each.fraction) for each in periods]

@@ -1,5 +1,6 @@
 """Demand as the simulator meets it: so many units between one time and another."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,14 +16,39 @@ from stormstock.inputs.records import Product
 
 
 class DemandPaths(NamedTuple):
-    """Units wanted, as arrays of paths × periods."""
+    """Units wanted, as arrays of paths × periods.
+
+    Ordinary demand is spread evenly over its period. So is the surge, unless `moment` gives the
+    share of the period that has passed when it comes.
+    """
 
     ordinary: Floats
     surge: Floats
+    moment: Floats | None = None
 
     @property
     def total(self) -> Floats:
         return self.ordinary + self.surge
+
+    def within(self, t: int, start: float, end: float) -> tuple[Floats, Floats]:
+        """Each path's ordinary demand and surge in period t, between two shares of it."""
+        share = end - start
+        if self.moment is None or share == 1:
+            return share * self.ordinary[:, t], share * self.surge[:, t]
+        comes = (start <= self.moment[:, t]) & (self.moment[:, t] < end)
+        return share * self.ordinary[:, t], comes * self.surge[:, t]
+
+    def between(self, start: float, end: float) -> Floats:
+        """Each path's whole demand between two times, which count periods."""
+        total = np.zeros(len(self.surge))
+        for t in range(int(start), math.ceil(end)):
+            total += np.add(*self.within(t, max(start - t, 0), min(end - t, 1)))
+        return total
+
+
+def shares_between(periods: int, start: float, end: float) -> Floats:
+    """The share of each period that lies between two times, which count periods."""
+    return np.diff(np.clip(np.arange(periods + 1), start, end))
 
 
 class DemandProcess(Protocol):
@@ -41,7 +67,7 @@ class DemandProcess(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class MonthlyDemand:
-    """Each period's units, spread evenly between two of the times in `changes`."""
+    """Each period's units, between two of the times in `changes`."""
 
     units: DemandPaths
     changes: Sequence[float]
@@ -52,8 +78,9 @@ class MonthlyDemand:
 
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
         t = bisect_right(self.changes, start) - 1
-        share = (end - start) / (self.changes[t + 1] - self.changes[t])
-        return share * self.units.ordinary[None, :, t], share * self.units.surge[None, :, t]
+        first, length = self.changes[t], self.changes[t + 1] - self.changes[t]
+        ordinary, surge = self.units.within(t, (start - first) / length, (end - first) / length)
+        return ordinary[None], surge[None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -73,7 +73,7 @@ def _full_model() -> Iterator[Figure]:
         limit=np.full(2, np.inf),
         holding=np.array(HOLDING),
         shortage=np.full(2, SHORTAGE),
-        supply=np.zeros(2),
+        arrives=range(2),
         salvage=0,
     )
     paths = np.array(list(product(DEMANDS, repeat=2)))

@@ -9,7 +9,6 @@ from stormstock.demand.paths import DemandPaths
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.monthly.order_model import Branches
 from stormstock.policies.monthly.planner import SeasonAhead
@@ -26,8 +25,7 @@ def hindsight(season: SeasonAhead, demand: Sequence[DemandPaths]) -> Policy[Mont
     shares = []
     for product, terms, wanted in zip(season.project.products, season.terms, demand, strict=True):
         tree = ScenarioTree.independent(([units], [1]) for units in wanted.total[0])
-        salvage = CostCurves(np.array([0, 1e9]), np.array([[0, -1e9 * terms.salvage]]))
-        branches = Branches(tree, np.append(0, wanted.surge), terms.favouring_later(), salvage)
+        branches = Branches(tree, np.append(0, wanted.surge), terms.favouring_later(), terms.ending)
         floors = [np.zeros((0, 2))] * tree.periods
         shares.append(Share(replace(product, pack_size=1, min_order=0), branches, floors))
     budgets = np.append(season.limits.budgets, np.inf)

@@ -20,7 +20,7 @@ from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import footprint
 from stormstock.inputs.project import Project
-from stormstock.periods import next_month, season_of
+from stormstock.periods import SEASON_MONTHS, next_month, season_of
 
 MONTHS = 12
 
@@ -43,7 +43,9 @@ def past_surge(project: Project, history: History, first_season: int) -> dict[in
         hits = StormDraws.of_hits(Hits.of(winds.shifted(start)), project.in_the_past(), 0, rng)
         for n, (product, table) in enumerate(zip(project.products, tables, strict=True)):
             demand = StormDemand(
-                replace(product, monthly_demand=0), table.units(hits), hits.windows(product)
+                replace(product, monthly_demand=0, seasonal_demand={}),
+                table.units(hits),
+                hits.windows(product),
             )
             for month, units in _by_month(demand):
                 surge[season_of(month)][n, month.month % MONTHS] += units
@@ -62,7 +64,9 @@ def _by_month(demand: StormDemand) -> Iterator[tuple[date, float]]:
 def demand_in(project: Project, season: int, surge: Floats) -> list[DemandPaths]:
     """Each product's demand in one season: its surge, and ordinary trade drawn at random."""
     rng = np.random.default_rng([project.settings.seed, season])
-    return [
-        DemandPaths(Gamma.of_baseline(product, 1).at(rng.standard_normal((1, MONTHS))), units[None])
-        for product, units in zip(project.products, surge, strict=True)
-    ]
+    demand = []
+    for product, units in zip(project.products, surge, strict=True):
+        months = zip(SEASON_MONTHS, rng.standard_normal((MONTHS, 1)), strict=True)
+        ordinary = [Gamma.of_baseline(product, month).at(score) for month, score in months]
+        demand.append(DemandPaths(np.transpose(ordinary), units[None]))
+    return demand

@@ -9,6 +9,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.curve import CostCurves
+from stormstock.inventory.spoilage import DAYS_IN_A_MONTH
 from stormstock.periods import SEASON_MONTHS, Period
 
 SELLING_MONTHS = 6
@@ -44,11 +45,14 @@ class Costs:
 
     @classmethod
     def by_month(cls, product: Product, periods: Sequence[Period], relief: float = 0) -> "Costs":
+        # Were a leftover worth more than a sale, costs would not be convex.
+        most = product.shortage_cost - relief
+        salvage = min(product.salvage_value, most)
         return Costs(
             holding=np.array([product.holding_cost * period.fraction for period in periods]),
             shortage=np.full(len(periods), float(product.shortage_cost)),
-            # Were a leftover worth more than a sale, costs would not be convex.
-            salvage=min(product.salvage_value, product.shortage_cost - relief),
+            salvage=salvage,
+            leftovers=_after_the_season(product, salvage, most),
             relief=relief,
         )
 
@@ -75,14 +79,17 @@ class Costs:
         return -self.leftovers.at(0, left) if self.leftovers else self.salvage * left
 
 
-def after_the_season(product: Product, salvage: float, most: float) -> CostCurves | None:
+def _after_the_season(product: Product, salvage: float, most: float) -> CostCurves | None:
     """Minus the worth of November's leftovers to ordinary demand, which goes on until May.
 
     A unit saves a purchase, less its holding until then, and is worth between `salvage` and `most`.
+    Demand beyond the shelf life is of no use to it.
     """
-    if not product.monthly_demand:
+    months, waited = SEASON_MONTHS[:SELLING_MONTHS], np.arange(SELLING_MONTHS)
+    in_time = np.clip((product.shelf_life_days or np.inf) / DAYS_IN_A_MONTH - waited, 0, 1)
+    units = in_time * [product.demand_in(month)[0] for month in months]
+    if not units.any():
         return None
-    months = SEASON_MONTHS[:SELLING_MONTHS]
-    worth = [product.price(month) - n * product.holding_cost for n, month in enumerate(months)]
-    slopes = np.clip(np.minimum.accumulate([*worth, salvage]), salvage, max(most, salvage))
-    return CostCurves.from_slopes(product.monthly_demand * np.arange(len(slopes) + 1), -slopes)
+    worth = np.array([product.price(month) for month in months]) - waited * product.holding_cost
+    slopes = np.append(np.minimum.accumulate(worth)[units > 0], salvage).clip(salvage, most)
+    return CostCurves.from_slopes(np.cumsum([0, *units[units > 0], units.max()]), -slopes)

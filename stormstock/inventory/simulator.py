@@ -14,6 +14,7 @@ from stormstock.demand.paths import DemandProcess
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import InventoryState, Known, Policy, Shipment
 from stormstock.inventory.restocking import Restocking
+from stormstock.inventory.spoilage import Spoilage
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Item:
         under_way: Shipments that were made before the start.
         closures: By site, when it is shut and when it reopens. Nothing arrives or leaves meanwhile.
         restocking: How a store's ordinary demand draws on its depot.
+        spoilage: By the time at which it is reckoned, after that moment's deliveries.
     """
 
     demand: DemandProcess
@@ -35,6 +37,7 @@ class Item:
     under_way: Sequence[Shipment] = ()
     closures: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     restocking: Restocking | None = None
+    spoilage: Mapping[float, Spoilage] = field(default_factory=dict)
 
     def open_at(self, site: int | None, time: float) -> float:
         """The time itself or, if the site is shut then, that of its reopening."""
@@ -52,7 +55,7 @@ class Item:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """What happened to one product. `cost`, `short` and `left` have a value for each path.
+    """What happened to one product. The first four arrays have a value for each path.
 
     Attributes:
         ordered: At each review, the mean units bought.
@@ -62,6 +65,7 @@ class Outcome:
 
     cost: Floats
     short: Floats
+    spoiled: Floats
     left: Floats
     ordered: Floats
     stocked: Floats
@@ -100,7 +104,7 @@ class Inventory:
         paths = item.demand.paths
         self.stock = np.repeat(np.array(item.on_hand, dtype=float)[:, None], paths, axis=1)
         self.state = InventoryState(self._time, self.stock.copy(), tuple(item.under_way))
-        self._cost, self._short, self._surge = np.zeros((3, paths))
+        self._cost, self._short, self._surge, self._spoiled = np.zeros((4, paths))
         self._ordered: list[float] = []
         self._stocked: list[float] = []
         self._waiting: list[Shipment] = []
@@ -112,9 +116,10 @@ class Inventory:
         item = self._item
         until = min(until, item.edges[-1])
         while self._time < until:
-            events = [until, item.edges[self._period + 1], *item.demand.changes]
+            events = [until, item.edges[self._period + 1], *item.demand.changes, *item.spoilage]
             events += [shipment.leaves for shipment in self._waiting]
             events += [shipment.arrives for shipment in self._travelling]
+            self._spoil()
             self._trade(min(time for time in events if time > self._time))
             self._move_goods()
 
@@ -141,7 +146,17 @@ class Inventory:
             left += shipment.quantity
         cost = self._cost - self._item.costs.worth_of(left)
         ordered, stocked = np.array(self._ordered, dtype=float), np.array(self._stocked)
-        return Outcome(cost, self._short, left, ordered, stocked, self.state.shipments)
+        return Outcome(
+            cost, self._short, self._spoiled, left, ordered, stocked, self.state.shipments
+        )
+
+    def _spoil(self) -> None:
+        """Every site loses the same share of its stock."""
+        if spoilage := self._item.spoilage.get(self._time):
+            total = self.stock.sum(axis=0)
+            spoiled = spoilage.units(total)
+            self.stock *= 1 - spoiled / np.maximum(total, 1e-9)
+            self._spoiled += spoiled
 
     def _trade(self, until: float) -> None:
         """Serve the demand up to the next event: ordinary demand first, then that of storms."""

@@ -4,10 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stormstock.inputs.project import Project
 from stormstock.inventory.network import Network
+from stormstock.jobs.plan_calendar import calendar_alerts
 from stormstock.jobs.plan_limits import binding_limits, limit_alerts
 from stormstock.policies.monthly.placement import Placement, place
 from stormstock.policies.monthly.plan import Plan, ProductPlan
+from stormstock.policies.monthly.relief import relief_of
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import (
@@ -35,6 +38,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
     return PlanResult(
         alerts=(
             *alerts,
+            *calendar_alerts(plan),
             *limit_alerts(plan),
             *fit.alerts,
             *outlook.alerts,
@@ -68,7 +72,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
             for each in plan.products
             for t, period in enumerate(each.periods[1:], start=1)
         ),
-        products=tuple(map(_outcome, plan.products)),
+        products=tuple(_outcome(project, each) for each in plan.products),
         expected_cost=costs.mean(),
         standard_error=costs.std(ddof=1) / len(costs) ** 0.5,
         worst_tenth_cost=costs[-len(costs) // 10 :].mean(),
@@ -119,7 +123,8 @@ def _order(plan: ProductPlan, month: str, sites: list[str], placement: Placement
         spend=plan.spend,
         pack_size=plan.product.pack_size,
         packs=plan.quantity // plan.product.pack_size,
-        arrives=plan.periods[plan.product.lead_time_months].label,
+        arrives=f"{plan.arrives_on:%Y-%m}",
+        arrives_on=plan.arrives_on,
         supplier=plan.product.supplier,
         stock=plan.stock,
         reason=plan.reason.text,
@@ -128,7 +133,7 @@ def _order(plan: ProductPlan, month: str, sites: list[str], placement: Placement
     )
 
 
-def _outcome(plan: ProductPlan) -> ProductOutcome:
+def _outcome(project: Project, plan: ProductPlan) -> ProductOutcome:
     return ProductOutcome(
         product=plan.product.name,
         expected_cost=plan.expected_cost,
@@ -138,6 +143,9 @@ def _outcome(plan: ProductPlan) -> ProductOutcome:
         monthly_demand=plan.product.monthly_demand,
         shortage_cost=plan.product.shortage_cost,
         expected_surge=plan.expected_surge,
+        relief=relief_of(project, plan.product).share,
+        expected_short=plan.expected_short,
+        expected_spoiled=plan.expected_spoiled,
     )
 
 

@@ -29,6 +29,8 @@ Code = Literal[
     "site_off_grid",
     "space_exceeded",
     "fill_rate_unmet",
+    "runs_out_before_delivery",
+    "short_shelf_life",
     "time_limit",
     # Advisories and advice
     "missing_advisories",

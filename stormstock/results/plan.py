@@ -58,6 +58,7 @@ class Order(Record):
     reason: str
     description: str | None = None
     to: tuple[Destination, ...] = ()
+    arrives_on: date | None = None
 
 
 class Limit(Record):
@@ -89,6 +90,9 @@ class ProductOutcome(Record):
     monthly_demand: float
     shortage_cost: float
     expected_surge: Units
+    relief: Chance | None = None
+    expected_short: Units | None = None
+    expected_spoiled: Units | None = None
 
 
 class FillRateCost(Record):

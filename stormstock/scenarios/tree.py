@@ -64,13 +64,6 @@ class ScenarioTree:
         """The nodes at the end of the last period."""
         return np.flatnonzero(self.depth == self.periods)
 
-    def ancestors(self, generations: int) -> list[int]:
-        """For each node, the one so many periods before it, or -1 if that is before today."""
-        nodes = np.arange(len(self.parent))
-        for _ in range(generations):
-            nodes = np.append(self.parent, -1)[nodes]
-        return nodes.tolist()
-
 
 def _checked(number: int, pair: tuple[ArrayLike, ArrayLike]) -> tuple[Floats, Floats]:
     try:

@@ -17,15 +17,17 @@ class SeasonPaths:
 
     Attributes:
         states: Paths × periods: the chain's state at the period's start.
-        trade: Paths × periods: how brisk ordinary trade is, as a standard normal score.
+        baseline: Paths × periods: how brisk ordinary trade is, as a standard normal score.
         when: For each storm, its period × the number of paths + its path.
         event: For each storm, which of the exposure's events it is.
+        moment: Paths × periods: the share of the period that has passed when its storms come.
     """
 
     states: Ints
     baseline: Floats
     when: Ints
     event: Ints
+    moment: Floats
 
     def total(self, by_event: Floats) -> Floats:
         """Paths × periods: the sum over each period's storms of a value for each event."""
@@ -73,4 +75,5 @@ class Seasons:
                 if storms.any():
                     when.append(period * count + np.repeat(np.arange(count), storms))
                     event.append(rng.choice(len(weights), storms.sum(), p=weights / weights.sum()))
-        return SeasonPaths(states, baseline, np.concatenate(when), np.concatenate(event))
+        moment = np.asfortranarray(uniforms(), dtype=np.float32)
+        return SeasonPaths(states, baseline, np.concatenate(when), np.concatenate(event), moment)

@@ -1,16 +1,20 @@
-"""Work backwards over the stock level, month by month.
+"""Work backwards over the stock level, from one delivery or month's end to the one before.
 
-With stock y after ordering in period t and state i, and demand D, the cost still to come is
+With stock y after a delivery in step t and state i, and demand D, the cost still to come is
 
-    G(t, i, y) = E[ shortage (D - y)⁺ + holding (y - D)⁺ + V(t + 1, j, (y - D)⁺ + supply) ]
+    G(t, i, y) = E[ shortage (D - y)⁺ + holding (y - D)⁺ + V(t + 1, j, (y - D)⁺ + open orders) ]
     V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y - x) + G(t, i, y)
 
 where j is the chain's next state; a surge short costs less than `shortage` by the relief.
 Both are convex, so the best order tops the stock up to a target, as far as the supplier's limit
 allows. Where that would be less than the smallest order, the cheaper of that order and none is
 placed.
+
+V picks the order on seeing x, the stock that it finds on arrival. An order with a lead time must be
+placed before x is known, and `lead_time.py` adds what that costs.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +22,8 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.demand.monthly import MonthDemand
 from stormstock.inventory.curve import CostCurves
+from stormstock.inventory.spoilage import Spoilage
+from stormstock.policies.monthly.lead_time import LeadTimeDemand, regret
 from stormstock.policies.monthly.terms import Terms
 
 GRID_POINTS = 2048
@@ -28,46 +34,87 @@ class BaseStock:
     """The result of the recursion.
 
     Attributes:
-        cost_ahead: G for each period, with a curve for each state, and last the salvage.
-        targets: The stock to order up to, for each period and state.
-        least_lack: For each period, how far below the target the stock must be to draw an order.
+        cost_to_go: G by the time at which a step starts, with a curve for each state, and the
+            cost at the horizon.
+        targets: The stock to order up to, for each order and state.
+        reorder_gap: For each order, how far below the target the stock must be to draw one.
     """
 
-    cost_to_go: list[CostCurves]
+    cost_to_go: dict[float, CostCurves]
     targets: Floats
     reorder_gap: Floats
 
 
 def work_backwards(
-    terms: Terms, months: list[MonthDemand], step: float, transitions: Floats
+    terms: Terms,
+    demands: Sequence[MonthDemand],
+    step: float,
+    transitions: Floats,
+    lead_times: Mapping[float, LeadTimeDemand] | None = None,
 ) -> BaseStock:
-    """Find the cost of any stock, and the target, for every period and state of the chain."""
-    states = len(months[0].chances)
-    levels = step * np.arange(GRID_POINTS)
-    carried = np.tile(-terms.worth_of(levels), (states, 1))
-    cost_to_go = [CostCurves(levels, carried)]
-    targets, reorder_gap = np.zeros((len(months), states)), np.zeros(len(months))
-    for period in reversed(range(len(months))):
-        leftover = CostCurves(levels, carried + terms.holding[period] * levels)
-        ahead = _before_demand(months[period], leftover, terms.shortage[period], terms.relief)
-        price, limit = terms.price[period], terms.limit[period]
-        best = ahead.cheapest(price)
-        # A price below the salvage value makes all that the supplier allows worth buying.
-        endless = (best == len(ahead.levels) - 1) & np.isfinite(limit)
-        targets[period] = np.where(endless, np.inf, ahead.levels[best])
-        cost_to_go.insert(0, ahead)
-        if period:
-            stock = levels + terms.supply[period]
-            lack = targets[period, :, None] - stock
-            orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
-            costs = np.array([price * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
-            if terms.smallest > step:
-                without = np.array([ahead.at(i, stock) for i in range(states)])
-                forgone = (without < costs) & (lack < terms.smallest)
-                reorder_gap[period] = np.where(forgone, lack, 0).max(axis=1).mean()
-                costs = np.minimum(costs, without)
-            carried = transitions[period - 1] @ costs
+    """Find the cost of any stock, and each order's target, in every state of the chain.
+
+    `demands` are those of the terms' steps. `lead_times` are by the time that each is seen from.
+    """
+    states = len(demands[0].chances)
+    levels = np.union1d(step * np.arange(GRID_POINTS), terms.ending.levels[1:] + 1e-6 * step)
+    carried = CostCurves(levels, np.tile(terms.ending.at(0, levels), (states, 1)))
+    cost_to_go: dict[float, CostCurves] = {terms.periods: carried}
+    targets, reorder_gap = np.zeros((terms.periods, states)), np.zeros(terms.periods)
+    orders = {time: t for t, time in enumerate(terms.arrives)}
+    for (start, end), demand in reversed(list(zip(terms.steps, demands, strict=True))):
+        period = int(start)
+        if end == period + 1:
+            moved = transitions[period] @ carried.costs if end < terms.periods else carried.costs
+            carried = CostCurves(carried.levels, moved + terms.holding[period] * carried.levels)
+        ahead = _before_demand(demand, carried, terms.shortage[period], terms.relief)
+        if meanwhile := (lead_times or {}).get(start):
+            on_arrival = cost_to_go[terms.arrives[meanwhile.order]]
+            ahead = CostCurves(
+                ahead.levels, ahead.costs + regret(terms, meanwhile, on_arrival, ahead.levels)
+            )
+        if spoilage := terms.spoilage.get(start):
+            ahead = _before_spoiling(ahead, spoilage)
+        cost_to_go[start] = ahead
+
+        supply = terms.coming.get(start, 0.0)
+        above = ahead.levels[ahead.levels > supply + 1e-6 * step]
+        stock = np.concatenate([[supply], above, [max(ahead.levels[-1], supply) + step]])
+        costs = np.array([ahead.at(state, stock) for state in range(states)])
+        if (t := orders.get(start)) is not None:
+            targets[t] = _targets(ahead, terms.price[t], terms.limit[t])
+            costs, reorder_gap[t] = _before_ordering(terms, t, ahead, targets[t], stock, costs)
+        carried = CostCurves(stock - supply, costs)
     return BaseStock(cost_to_go, targets, reorder_gap)
+
+
+def _targets(ahead: CostCurves, price: float, limit: float) -> Floats:
+    best = ahead.cheapest(price)
+    # A price below the salvage value makes all that the supplier allows worth buying.
+    endless = (best == len(ahead.levels) - 1) & np.isfinite(limit)
+    return np.where(endless, np.inf, ahead.levels[best])
+
+
+def _before_ordering(
+    terms: Terms, t: int, ahead: CostCurves, targets: Floats, stock: Floats, without: Floats
+) -> tuple[Floats, float]:
+    """V at each level of `stock`, given its cost `without` an order; and the reorder gap."""
+    lack, limit = targets[:, None] - stock, terms.limit[t]
+    orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
+    costs = np.array([terms.price[t] * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
+    if terms.smallest <= stock[-1] / GRID_POINTS:
+        return costs, 0.0
+    forgone = (without < costs) & (lack < terms.smallest)
+    return np.minimum(costs, without), float(np.where(forgone, lack, 0).max(axis=1).mean())
+
+
+def _before_spoiling(ahead: CostCurves, spoilage: Spoilage) -> CostCurves:
+    apart = ~np.isclose(ahead.levels, spoilage.keeps)
+    levels = np.union1d(
+        ahead.levels[apart], [spoilage.keeps, 2 * max(ahead.levels[-1], spoilage.keeps)]
+    )
+    kept = levels - spoilage.units(levels)
+    return CostCurves(levels, np.array([ahead.at(i, kept) for i in range(len(ahead.costs))]))
 
 
 def _before_demand(

@@ -16,7 +16,7 @@ from stormstock.hazard.season.outlook import Outlook, season_outlook, with_next_
 from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
-from stormstock.periods import Period
+from stormstock.periods import Period, season_of
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
@@ -51,14 +51,14 @@ class SeasonSample:
     def periods(self) -> tuple[Period, ...]:
         return self.two_seasons.chain.periods
 
-    def problem(self, product: Product, orders: Sequence[OpenOrder] | None = None) -> Problem:
-        """A product is planned through November of the season in which today's order arrives.
+    def seasons_of(self, product: Product) -> Seasons:
+        """A product is planned through November of the season in which today's order arrives."""
+        late = _arrives_next_season(product, self.periods[0].start)
+        return self.two_seasons if late else self.this_season
 
-        `orders` stand in for its open orders.
-        """
-        project, seasons = self.project, self.this_season
-        if product.lead_time_months >= len(seasons.chain.periods):
-            seasons = self.two_seasons
+    def problem(self, product: Product, orders: Sequence[OpenOrder] | None = None) -> Problem:
+        """`orders` stand in for the product's open orders."""
+        project, seasons = self.project, self.seasons_of(product)
         units = SurgeTable.for_product(project, product).units(self.draws)
         demand = Demand(
             product,
@@ -81,7 +81,7 @@ def sample_seasons(
     """Draw the rest of the season many times over, from the forecast and the sites' exposure."""
     outlook, settings = season_outlook(fit, as_of), project.settings
     this = two = Seasons(outlook.chain, exposure)
-    if _longest_lead(project) >= len(outlook.chain.periods):
+    if any(_arrives_next_season(product, as_of) for product in project.products):
         two = Seasons(with_next_season(outlook.chain, fit), exposure)
     whole = Seasons(season_outlook(fit, date(outlook.season, 6, 1)).chain, exposure)
     paths = min(settings.plan.paths, max(PATHS_IN_ALL // len(project.products), FEWEST_PATHS))
@@ -100,8 +100,10 @@ class PlanningContext(SeasonSample):
 
     @classmethod
     def reduced_from(cls, sample: SeasonSample) -> Self:
-        settings, lead = sample.project.settings.plan, _longest_lead(sample.project)
-        tree = grow_tree(sample.two_seasons, sample.in_sample, settings, lead)
+        project, today = sample.project, sample.periods[0].start
+        last = max(product.arrives_on(today) for product in project.products)
+        lead = sum(period.start < last for period in sample.periods)
+        tree = grow_tree(sample.two_seasons, sample.in_sample, project.settings.plan, lead)
         return cls(**vars(sample), tree=tree)
 
 
@@ -116,5 +118,5 @@ def terms_in(
     return terms_of(product, orders, periods, relief_of(project, product).saving)
 
 
-def _longest_lead(project: Project) -> int:
-    return max(product.lead_time_months for product in project.products)
+def _arrives_next_season(product: Product, today: date) -> bool:
+    return season_of(product.arrives_on(today)) > season_of(today)

@@ -10,7 +10,7 @@ from stormstock.policies.monthly.season_tree import SeasonTree
 
 # The model's size: linear segments of the cost-to-go, shared among the leaves.
 SEGMENTS, FEWEST_SEGMENTS = 400, 14
-# The most that reducing the tree may add to the true cost of the first order, as a share.
+# The most that reducing the tree may add to the true cost, as a share of the first order's worth.
 TOLERATED_LOSS = 0.0005
 
 
@@ -30,10 +30,11 @@ def first_order(problem: Problem, tree: SeasonTree) -> FirstOrder:
     covers every later month. Large minimum orders make that cost far from convex, which takes
     integer variables to follow.
     """
-    product, least = problem.demand.product, problem.true_cost(np.array(problem.best_order()))
-
+    product, best = problem.demand.product, problem.best_order()
+    least = float(problem.true_cost(np.array(best)))
     # However small the loss, an order must not cost more than ordering nothing would.
-    tolerated = min(TOLERATED_LOSS * abs(least), problem.true_cost(np.array(0)) - least + 1e-9)
+    at_stake = min(abs(least), best * problem.terms.scale)
+    tolerated = min(TOLERATED_LOSS * at_stake, float(problem.true_cost(np.array(0))) - least) + 1e-9
 
     def judged(quantity: int, objective: float) -> FirstOrder:
         loss = max(float(problem.true_cost(np.array(quantity)) - least), 0.0)

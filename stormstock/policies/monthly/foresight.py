@@ -1,5 +1,7 @@
 """What a season would cost a planner who knew its demand in advance."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from stormstock.arrays import Floats
@@ -12,29 +14,42 @@ def foresight_cost(terms: Terms, wanted: DemandPaths) -> Floats:
 
     Charge every unit its holding to the horizon when it comes, and refund the rest when it is
     sold. A sale is then worth less the later it is, so it is best to serve the periods in turn,
-    each from the cheapest units that have come by then, and salvage last.
+    each from the cheapest units that have come by then, and salvage last. Nothing spoils.
     """
-    periods, paths = len(terms.price), len(wanted.surge)
-    to_horizon = np.cumsum(terms.holding[::-1])[::-1]
-    # Supply is paid for already: using a unit of it costs only its salvage.
-    offers = [(terms.salvage, t, terms.supply[t]) for t in range(periods)]
-    # So does a unit that is worth buying for its salvage alone.
-    unit_costs = terms.price + to_horizon
-    bargains = unit_costs < terms.salvage
-    offers += [(max(unit_costs[t], terms.salvage), t, terms.limit[t]) for t in range(periods)]
+    paths, to_horizon = len(wanted.surge), np.cumsum(terms.holding[::-1])[::-1]
+    # Stock and open orders are paid for already: using a unit of them costs only its salvage.
+    supply = {0.0: terms.on_hand, **terms.coming}
+    offers = [(terms.salvage, time, units) for time, units in supply.items()]
+    fixed = sum(units * (to_horizon[int(time)] - terms.salvage) for time, units in supply.items())
+    for t in np.flatnonzero(terms.limit).tolist():
+        unit_cost = terms.price[t] + to_horizon[int(terms.arrives[t])]
+        offers.append((max(unit_cost, terms.salvage), terms.arrives[t], terms.limit[t]))
+        # So does a unit that is worth buying for its salvage alone.
+        fixed += terms.limit[t] * (unit_cost - terms.salvage) if unit_cost < terms.salvage else 0
     offers = sorted(offer for offer in offers if offer[2] > 0)
     remaining = [np.full(paths, units) for _, _, units in offers]
 
-    fixed = terms.supply @ (to_horizon - terms.salvage)
-    fixed += terms.limit[bargains] @ (unit_costs[bargains] - terms.salvage)
-    cost = fixed + wanted.total @ terms.shortage - terms.relief * wanted.surge.sum(axis=1)
-    for t in range(periods):
-        for demand, discount in ((wanted.ordinary, 0), (wanted.surge, terms.relief)):
-            worth, unmet = terms.shortage[t] - discount + to_horizon[t], demand[:, t].copy()
-            for (unit_cost, available, _), units in zip(offers, remaining, strict=True):
-                if available <= t and unit_cost < worth and unmet.any():
-                    sold = np.minimum(unmet, units)
-                    units -= sold
-                    unmet -= sold
-                    cost -= (worth - unit_cost) * sold
+    cost = fixed + terms.ending.costs[0, 0] + wanted.total @ terms.shortage
+    cost -= terms.relief * wanted.surge.sum(axis=1)
+    for time, unmet, worth in _sales(terms, wanted, to_horizon):
+        for (unit_cost, available, _), units in zip(offers, remaining, strict=True):
+            if available <= time and unit_cost < worth and unmet.any():
+                sold = np.minimum(unmet, units)
+                units -= sold
+                unmet -= sold
+                cost -= (worth - unit_cost) * sold
     return cost
+
+
+def _sales(
+    terms: Terms, wanted: DemandPaths, to_horizon: Floats
+) -> Iterator[tuple[float, Floats, float]]:
+    """Each demand in order of time, and then each use of leftovers, with what a unit earns."""
+    for start, end in terms.steps:
+        t = int(start)
+        ordinary, surge = wanted.within(t, start - t, end - t)
+        yield start, ordinary, terms.shortage[t] + to_horizon[t]
+        yield start, surge, terms.shortage[t] - terms.relief + to_horizon[t]
+    uses = zip(np.diff(terms.ending.levels)[:-1], terms.ending.slopes()[0], strict=False)
+    for units, slope in uses:
+        yield terms.periods, np.full(len(wanted.surge), units), -slope

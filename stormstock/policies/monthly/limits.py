@@ -87,7 +87,8 @@ class Usage:
     ) -> list[list[Shipment]]:
         t, [order] = month.index, policy.orders(month.index, states)
         self.spend[t] += terms.price_on(t) * order
-        self.space[t] += terms.space * (states[0].stock[0] + (not terms.lead) * order)
+        fullest = np.maximum(states[0].stock[0], terms.left_on_arrival(t, states[0]) + order)
+        self.space[t] += terms.space * fullest
         return [terms.purchase(t, order)]
 
 
@@ -157,8 +158,8 @@ def _part(
     product, extra_shortage, spend = job
     problem = with_dearer_shortage(context.problem(product), extra_shortage)
     terms = problem.terms
-    limit, beyond = terms.limit.copy(), max(tree.depth, terms.lead) + 1
-    limit[beyond:] = np.minimum(limit, (spend + 1e-9) / (terms.price + 1e-18))[beyond:]
+    beyond = np.greater(terms.arrives, max(tree.depth, terms.arrives[0]))
+    limit = np.where(beyond, (spend + 1e-9) / (terms.price + 1e-18), np.inf)
     # A share too small for the smallest order would be saved up for one.
     limit = np.minimum(terms.limit, np.maximum(limit, terms.smallest))
     problem = replace(problem, terms=replace(terms, limit=limit))
@@ -166,14 +167,14 @@ def _part(
     share = Share(
         product, branches, shortage_floors(problem.wanted.total[:, : branches.tree.periods])
     )
-    return _Part(share, extra_shortage, problem.targets().position, problem.policy.targets)
+    return _Part(share, extra_shortage, problem.targets().position, problem.target_stock())
 
 
 def _following(
     plan: OrderPlan, part: _Part, quantity: int, stock: Floats, orders: Floats
 ) -> OrderPlan:
     """In the tree's months, later orders aim at what the shared model expects."""
-    terms, lead = plan.terms, plan.terms.lead
+    terms = plan.terms
     position, target_stock, most = (
         part.position.copy(),
         part.target_stock.copy(),
@@ -181,9 +182,11 @@ def _following(
     )
     covered = min(len(stock), len(position))
     target_stock[1:covered] = stock[1:covered, None]
-    for t in range(lead + 1, covered):
-        on_order = orders[max(t - 2 * lead + 1, 0) : t - lead + 1].sum()
-        position[t] = stock[t - lead] + terms.supply[t - lead + 1 : t + 1].sum() + on_order
+    for t in range(1, covered):
+        if terms.arrives[t] > len(stock) - 1:
+            break
+        on_order = sum(orders[k] for k in range(t + 1) if terms.arrives[k] > t)
+        position[t] = stock[t] + terms.coming_between(t, terms.arrives[t]) + on_order
         most[t] = terms.limit[t]
     return replace(
         plan,

@@ -1,7 +1,7 @@
 """The order model, equation 4.2, with variables for each node of the tree.
 
     minimise  Σ probability · (price · order + holding · left + shortage · short)
-    so that   left = the parent's left + supply + the order arriving − demand + short
+    so that   left = the parent's left + deliveries − spoiled − demand + short
 
 One order for each node is all that non-anticipation asks. Where the tree stops before the
 horizon, each leaf's stock also pays a convex cost, made of linear segments with rising slopes.
@@ -9,6 +9,7 @@ horizon, each leaf's stock also pays a convex cost, made of linear segments with
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -48,10 +49,40 @@ class Branches:
     terms: Terms
     ahead: CostCurves
 
-    def when_ordered(self, by_arrival: Floats) -> Floats:
-        """For each node, the value for an order placed there, or 0 if it would come too late."""
-        in_time = by_arrival[self.terms.lead : self.tree.periods + 1]
-        return np.append(in_time, np.zeros(self.terms.lead + 1))[self.tree.depth]
+    def when_ordered(self, by_order: Floats) -> Floats:
+        """For each node, the value for an order placed there, or 0 if it arrives past the tree."""
+        in_tree = np.where(np.less_equal(self.terms.arrives, self.tree.periods), by_order, 0)
+        return np.append(in_tree, 0)[self.tree.depth]
+
+    def deliveries(self, block: Any, node: int, *, within: bool) -> list[tuple[float, Any]]:
+        """What arrives at a node or else `within` the period after it, by share of that period."""
+        found = []
+        for share, t, units in self._by_period[self._depth[node]]:
+            if bool(share) == within:
+                placed_at = node
+                for _ in range(0 if t is None else self._depth[node] - t):
+                    placed_at = self.tree.parent[placed_at]
+                found.append((share, units if t is None else block.order[int(placed_at)]))
+        return found
+
+    @cached_property
+    def _depth(self) -> list[int]:
+        return self.tree.depth.tolist()
+
+    @cached_property
+    def _by_period(self) -> list[list[tuple[float, int | None, float]]]:
+        """Each delivery in order of time: the share of its period, and its order or else units."""
+        terms = self.terms
+        deliveries: list[tuple[float, int | None, float]] = [
+            (0, None, terms.on_hand),
+            *((time, None, units) for time, units in terms.coming.items()),
+            *((time, t, 0.0) for t, time in enumerate(terms.arrives) if terms.can_order(t)),
+        ]
+        deliveries.sort(key=lambda delivery: delivery[0])
+        return [
+            [(time - period, t, units) for time, t, units in deliveries if int(time) == period]
+            for period in range(self.tree.periods + 1)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +124,9 @@ def add_product(block: Any, branches: Branches) -> None:
     """State one product's variables, constraints and `cost` on a Pyomo block."""
     tree, terms, ahead = branches.tree, branches.terms, branches.ahead
     nodes, leaves = range(len(tree.parent)), tree.leaves.tolist()
-    parent, demand, surge = (array.tolist() for array in (tree.parent, tree.demand, branches.surge))
+    demand, surge = tree.demand.tolist(), branches.surge.tolist()
     stormy = [n for n in nodes if terms.relief and surge[n]]
-    limit, placed_at = branches.when_ordered(terms.limit).tolist(), tree.ancestors(terms.lead)
-    supply = np.append(terms.supply, 0)[tree.depth].tolist()
+    limit = branches.when_ordered(terms.limit).tolist()
     holding, shortage = (np.append(0, cost)[tree.depth] for cost in (terms.holding, terms.shortage))
     widths = [*np.diff(ahead.levels)[:-1].tolist(), None]
     segments = range(len(widths))
@@ -107,15 +137,16 @@ def add_product(block: Any, branches: Branches) -> None:
     block.left = Var(nodes, bounds=lambda _, n: (0, None if n else 0))
     block.short = Var(nodes, bounds=lambda _, n: (0, demand[n]))
     block.surge_short = Var(stormy, bounds=lambda _, n: (0, surge[n]))
+    block.spoiled = Var(nodes[1:] if terms.spoilage else [], bounds=(0, None))
     block.segment = Var(segmented, segments, bounds=lambda _, n, k: (0, widths[k]))
 
     def stock_after_arrivals(_: Any, n: int) -> Any:
-        arriving = block.order[placed_at[n]] if placed_at[n] >= 0 else 0
-        return block.left[n] + arriving + supply[n]
+        return block.left[n] + sum(
+            units for _, units in branches.deliveries(block, n, within=False)
+        )
 
     def demand_is_met_or_lost(_: Any, n: int) -> Any:
-        # Pyomo compiles one flat sum much faster than an equation of nested ones.
-        return block.stock[parent[n]].expr + block.short[n] - block.left[n] == demand[n]
+        return _supply_in_period(block, branches, n) + block.short[n] - block.left[n] == demand[n]
 
     def only_a_shortage_is_relieved(_: Any, n: int) -> Any:
         return block.surge_short[n] <= block.short[n]
@@ -128,6 +159,7 @@ def add_product(block: Any, branches: Branches) -> None:
         return quicksum(cost * entry for cost, entry in pairs if cost)
 
     block.stock = Expression(nodes, rule=stock_after_arrivals)
+    block.in_time = ConstraintList()
     block.balance = Constraint(nodes[1:], rule=demand_is_met_or_lost)
     block.relief = Constraint(stormy, rule=only_a_shortage_is_relieved)
     block.ending = Constraint(segmented, rule=segments_make_up_the_stock)
@@ -140,6 +172,22 @@ def add_product(block: Any, branches: Branches) -> None:
         + expected(block.segment, chance[segmented, None] * ahead.slopes()[: len(segmented)])
         + float(chance[leaves] @ ahead.costs[:, 0])
     )
+
+
+def _supply_in_period(block: Any, branches: Branches, node: int) -> Any:
+    """All that can be sold in the period that leads to a node, with the limits that time sets."""
+    parent, demand = int(branches.tree.parent[node]), float(branches.tree.demand[node])
+    # Pyomo compiles one flat sum much faster than an equation of nested ones.
+    supply, passed = block.stock[parent].expr, 0.0
+    for passed, units in branches.deliveries(block, parent, within=True):
+        # A delivery cannot serve the demand that comes before it.
+        block.in_time.add(block.short[node] + supply >= passed * demand)
+        supply = supply + units
+    if node in block.spoiled:
+        keeps, share = list(branches.terms.spoilage.values())[branches.tree.depth[parent]]
+        block.in_time.add(block.spoiled[node] >= share * (supply - passed * demand - keeps))
+        supply = supply - block.spoiled[node]
+    return supply
 
 
 def add_whole_lots(block: Any, branches: Branches, product: Product) -> None:
@@ -166,7 +214,7 @@ def _fill_segments_in_order(block: Any, today: Branches, pack_size: int) -> None
     """Where the slope falls, a binary variable stops the cheaper segments from filling first."""
     levels, slopes = today.ahead.levels, today.ahead.slopes()[0]
     bends = [0, *(np.flatnonzero(np.diff(slopes) < -1e-9 * today.terms.scale) + 1).tolist()]
-    most = today.terms.supply[0] + block.packs.ub * pack_size + levels[-1]
+    most = today.terms.on_hand + block.packs.ub * pack_size + levels[-1]
     widths = np.diff([*levels[bends], most]).tolist()
     runs = (
         [

@@ -43,7 +43,7 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class Targets:
-    """The targets of the orders that follow today's, by the period in which they arrive.
+    """The targets of the orders that follow today's, by the period in which they are placed.
 
     Attributes:
         position: Periods × states: the stock, with all that is on order, to order up to.
@@ -88,13 +88,12 @@ class OrderUpTo:
         return self.targets.urgent
 
     def order(self, t: int, state: InventoryState) -> Floats:
-        terms, targets, arrives = self.terms, self.targets, t + self.terms.lead
+        terms, targets = self.terms, self.targets
         if t == 0 and self.first is not None:
             return np.full(len(self.states), float(self.first))
-        lack = targets.position[arrives][self.states[:, t]] - state.position(terms.edges[arrives])
-        order = np.maximum(np.minimum(lack, targets.most[arrives]), terms.smallest)
-        placed = lack > targets.reorder_gap[arrives] + 1e-6
-        return np.minimum(order, terms.limit[arrives]) * placed
+        lack = targets.position[t][self.states[:, t]] - state.position(terms.hour(terms.arrives[t]))
+        order = np.maximum(np.minimum(lack, targets.most[t]), terms.smallest)
+        return np.minimum(order, terms.limit[t]) * (lack > targets.reorder_gap[t] + 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,13 +132,10 @@ def _fit_to_space(
     t: int, rows: Sequence[tuple[ProductRule, InventoryState, Floats]], space: float
 ) -> None:
     """Orders that come at once must fit beside today's stock, and others beside what is left."""
-    room, room_later = space, space
+    room, room_later = np.full((2, rows[0][1].stock.shape[1] if rows else 0), float(space))
     for rule, state, _ in rows:
-        terms = rule.terms
-        arrives = min(t + terms.lead, terms.periods - 1)
-        left = state.position(terms.edges[arrives]) - terms.baseline[t : t + terms.lead].sum()
-        room -= terms.space * state.stock.sum(axis=0)
-        room_later -= terms.space * np.maximum(left, 0)
+        room -= rule.terms.space * state.stock.sum(axis=0)
+        room_later -= rule.terms.space * rule.terms.left_on_arrival(t, state)
     _ration([(r, r.terms.space, order) for r, _, order in rows if not r.terms.lead], room)
     _ration([(r, r.terms.space, order) for r, _, order in rows if r.terms.lead], room_later)
 

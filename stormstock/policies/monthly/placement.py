@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import midnight
+from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.warning import GULF_WEST_OF, chance_of_less_warning
@@ -20,6 +21,7 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.network import Network
 from stormstock.inventory.restocking import ordinary_shares
 from stormstock.inventory.roll_forward import EVER, state_by_site
+from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.context import SeasonSample, terms_in
 
 # A unit stays at a depot unless a store is this much more likely to sell it this season.
@@ -57,9 +59,8 @@ class StormDemand:
         """The storms from the month in which today's order arrives."""
         draws, settings = sample.draws, sample.project.settings.storm
         units = SurgeTable.for_product(sample.project, product).units(draws)
-        seasons, lead = sample.this_season, product.lead_time_months
-        if lead >= len(seasons.chain.periods):
-            seasons = sample.two_seasons
+        seasons, arrives = sample.seasons_of(product), product.arrives_on(sample.periods[0].start)
+        lead = sum(period.end <= arrives for period in seasons.chain.periods)
         brings_demand = np.bincount(draws.member, units, draws.members) > 0
         rates = _thinned(seasons.expected_events[lead:].sum(axis=0) * brings_demand)
         kept = (units > 0) & (rates[draws.member] > 0)
@@ -86,12 +87,12 @@ class StormDemand:
 def place(sample: SeasonSample, network: Network, product: Product, quantity: int) -> Placement:
     """Place a product's storm stock, and send its order to where that and ordinary demand lack."""
     project, sites = sample.project, len(network.is_depot)
-    terms, months = terms_in(project, product, sample.periods), product.lead_time_months + 1
-    changes = (terms.supply - terms.baseline)[:months]
-    changes[-1] += quantity
-    left = 0.0
-    for change in changes:
-        left = max(left + change, 0.0)
+    terms = terms_in(project, product, sample.periods)
+    months = int(terms.arrives[0]) + 1
+    calm = Inventory(terms.item(DemandPaths(terms.baseline[None], 0 * terms.baseline[None])))
+    calm.send(terms.purchase(0, quantity))
+    calm.advance(terms.edges[months])
+    left = calm.stock.item()
 
     shares, home = ordinary_shares(project), network.home
     targets = np.zeros(sites, dtype=np.int64)

@@ -24,6 +24,7 @@ from stormstock.policies.monthly.product_plan import (
 )
 from stormstock.policies.monthly.reasons import Reason, reason_for
 from stormstock.policies.monthly.shared_model import Binding
+from stormstock.policies.monthly.terms import Terms
 
 # What a higher fill rate would cost is worked out for this many of the costliest products.
 PRICED_PRODUCTS = 12
@@ -37,6 +38,7 @@ class ProductPlan:
     """
 
     product: Product
+    terms: Terms
     periods: tuple[Period, ...]
     stock: float
     quantity: int
@@ -45,6 +47,8 @@ class ProductPlan:
     expected_orders: Floats
     target_stock: Floats
     expected_surge: float
+    expected_short: float
+    expected_spoiled: float
     expected_cost: float
     fill_rate: float
     chance_of_running_out: float
@@ -56,6 +60,10 @@ class ProductPlan:
     @property
     def spend(self) -> float:
         return self.quantity * self.unit_cost
+
+    @property
+    def arrives_on(self) -> date:
+        return self.product.arrives_on(self.periods[0].start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,26 +130,29 @@ def _summarise(
 ) -> ProductPlan:
     terms, count = plan.terms, len(plan.terms.price)
     periods, states = context.periods[:count], context.two_seasons.states
-    # Where the target is all that the supplier allows, the stock expected stands in for it.
+    # Where no order comes, or all that the supplier allows, the stock expected is the target.
     targets = np.where(np.isinf(plan.target_stock), outcome.stocked[:, None], plan.target_stock)
     space = context.project.settings.limits.space
     if space is not None and plan.product.space:
         targets = np.minimum(targets, space / plan.product.space)
     return ProductPlan(
         product=plan.product,
+        terms=terms,
         periods=periods,
-        stock=float(terms.supply[0]),
+        stock=terms.on_hand,
         quantity=plan.quantity,
-        unit_cost=float(terms.price[terms.lead]),
+        unit_cost=float(terms.price[0]),
         reason=reason_for(plan, periods, outcome, alone),
         expected_orders=outcome.ordered,
         target_stock=(targets * states[:count]).sum(axis=1),
         expected_surge=float(plan.wanted.surge.sum(axis=1, dtype=float).mean()),
+        expected_short=float(outcome.short.mean()),
+        expected_spoiled=float(outcome.spoiled.mean()),
         expected_cost=float(outcome.cost.mean()),
         fill_rate=plan.fill_rate(outcome),
         chance_of_running_out=float(np.mean(outcome.short >= 0.5)),
         mean_demand_cost=float(for_the_mean.cost.mean()),
-        foresight_cost=plan.foresight_cost(),
+        foresight_cost=plan.foresight_cost(outcome),
         reduction_loss=plan.reduction_loss,
         higher_fill_rates=higher_fill_rates(context, plan) if priced else [],
     )

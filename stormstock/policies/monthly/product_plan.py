@@ -54,8 +54,9 @@ class OrderPlan:
     def fill_rate(self, outcome: Outcome) -> float:
         return float(1 - outcome.short.mean() / self.fill_basis) if self.fill_basis else 1.0
 
-    def foresight_cost(self) -> float:
-        return float(foresight_cost(self.terms, self.wanted).mean())
+    def foresight_cost(self, outcome: Outcome) -> float:
+        """One who knows the demand can always do as the plan does."""
+        return float(np.minimum(foresight_cost(self.terms, self.wanted), outcome.cost).mean())
 
 
 def estimate_product(context: PlanningContext, product: Product) -> OrderPlan:
@@ -74,9 +75,11 @@ def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Proble
         extra_shortage=extra,
         quantity=planned.best_order(),
         targets=planned.targets(),
-        target_stock=planned.policy.targets,
+        target_stock=planned.target_stock(),
         for_mean_demand=problem.targets_for_mean_demand(),
-        wanted=DemandPaths(*(units.astype(np.float32) for units in wanted)),
+        wanted=wanted._replace(
+            ordinary=wanted.ordinary.astype(np.float32), surge=wanted.surge.astype(np.float32)
+        ),
         fill_basis=fill_basis(context, problem, wanted),
     ), planned
 

@@ -22,8 +22,9 @@ class Reason:
 
 def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alone: int) -> Reason:
     """Read the reason off the plan. `alone` is what the order would be with no shared limit."""
-    product, quantity, lead = plan.product, plan.quantity, plan.terms.lead
-    prices, limits, orders = plan.terms.price[lead:], plan.terms.limit[lead:], outcome.ordered
+    product, quantity, lead = plan.product, plan.quantity, int(plan.terms.arrives[0])
+    count = sum(map(plan.terms.can_order, range(plan.terms.periods)))
+    prices, limits, orders = plan.terms.price[:count], plan.terms.limit[:count], outcome.ordered
     names = [month_name[period.month] for period in periods]
     later = np.arange(1, len(prices))
     if limits[0] < plan.terms.smallest:
@@ -32,7 +33,7 @@ def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alo
         return Reason("limited", "held down by the budget or space")
     if quantity > 1.05 * alone + product.pack_size:
         return Reason("early", "buy early: later months are at their limit")
-    if _is_for_later(plan, outcome):
+    if _is_for_later(plan):
         dearer, rationed = later[prices[later] > prices[0]], later[np.isfinite(limits[later])]
         if len(dearer) and not (len(rationed) and rationed[0] < dearer[0]):
             return Reason("early", f"buy early: dearer from {names[dearer[0]]}")
@@ -49,10 +50,15 @@ def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alo
     return Reason("enough", "more stock would not pay")
 
 
-def _is_for_later(plan: OrderPlan, outcome: Outcome) -> bool:
-    """Whether the order brings more than the month of its arrival alone would call for."""
-    terms, product, lead = plan.terms, plan.product, plan.terms.lead
-    margin = max(terms.shortage[0] + plan.extra_shortage - terms.price[lead], 1e-9)
-    enough = np.quantile(plan.wanted.total[:, lead], margin / (margin + terms.holding[lead]))
+def _is_for_later(plan: OrderPlan) -> bool:
+    """Whether the order brings more than the time until the next one would call for."""
+    terms, product, lead = plan.terms, plan.product, int(plan.terms.arrives[0])
+    margin = max(terms.shortage[0] + plan.extra_shortage - terms.price[0], 1e-9)
+    next_arrives = [*terms.arrives, terms.periods][1]
+    wanted = plan.wanted.between(0, next_arrives) + terms.bridge.mean * (
+        next_arrives == terms.periods
+    )
+    enough = np.quantile(wanted, margin / (margin + terms.holding[lead]))
+    supply = terms.on_hand + terms.coming_between(0, terms.arrives[0]) + plan.quantity
     forced = plan.quantity == plan.terms.smallest or not plan.quantity
-    return bool(not forced and outcome.stocked[lead] > 1.05 * enough + product.pack_size)
+    return bool(not forced and supply > 1.05 * enough + product.pack_size)

@@ -14,6 +14,7 @@ from pyomo.core import (
     NonNegativeReals,
     Objective,
     Var,
+    VarList,
     quicksum,
     value,
 )
@@ -127,6 +128,7 @@ def _build(
         add_product(block, share.branches)
         _add_safety_stock(block, share)
         add_whole_lots(block, share.branches, share.product)
+        block.fullest, block.peaks = VarList(bounds=(0, None)), ConstraintList()
 
     nodes = range(len(tree.parent))
     prices = [share.branches.when_ordered(share.branches.terms.real_price) for share in shares]
@@ -143,7 +145,11 @@ def _build(
         return quicksum(spend) <= budget if spend and budget < math.inf else Constraint.Skip
 
     def stock_is_within_space(_: Any, n: int) -> Any:
-        used = [share.product.space * block.stock[n] for block, share in bulky if n in block.stock]
+        used = [
+            share.product.space * _fullest(block, share.branches, n)
+            for block, share in bulky
+            if n in block.stock
+        ]
         return quicksum(used) - model.over[n] <= space if used else Constraint.Skip
 
     model.within_budget = Constraint(nodes, rule=spend_is_within_budget)
@@ -159,6 +165,21 @@ def _build(
     return model
 
 
+def _fullest(block: Any, branches: Branches, node: int) -> Any:
+    """The most in stock during the period after a node, if ordinary demand is as expected."""
+    period = branches.tree.depth[node]
+    later = branches.deliveries(block, node, within=True) if period < branches.tree.periods else []
+    if not later:
+        return block.stock[node]
+    fullest, supply = block.fullest.add(), block.stock[node]
+    block.peaks.add(fullest >= supply)
+    for passed, units in later:
+        supply = supply + units
+        block.peaks.add(fullest >= supply - passed * float(branches.terms.baseline[period]))
+        block.peaks.add(fullest >= units)
+    return fullest
+
+
 def _add_safety_stock(block: Any, share: Share) -> None:
     tree = share.branches.tree
     block.safety = ConstraintList()
@@ -169,8 +190,12 @@ def _add_safety_stock(block: Any, share: Share) -> None:
         short = quicksum(
             p * block.short[c] for p, c in zip(chances.tolist(), children.tolist(), strict=True)
         )
-        for a, b in share.floors[tree.depth[n]].tolist():
-            block.safety.add(short >= a * mean - b * block.stock[n])
+        # Before a delivery, only the earlier supply serves that share of the period's demand.
+        supply = block.stock[n]
+        for passed, units in [*share.branches.deliveries(block, n, within=True), (1.0, 0.0)]:
+            for a, b in share.floors[tree.depth[n]].tolist():
+                block.safety.add(short >= a * passed * mean - b * supply)
+            supply = supply + units
 
 
 def _rounded_down(block: Any, product: Product) -> list[tuple[Any, float]]:

@@ -47,7 +47,7 @@ def solve_orders(
         limit=np.full(periods, np.inf),
         holding=_for_each_period("holding_cost", holding_cost, periods),
         shortage=_for_each_period("shortage_cost", shortage_cost, periods),
-        supply=np.zeros(periods),
+        arrives=range(periods),
         salvage=0.0,
     )
     if first_order is not None and not 0 <= first_order < np.inf:

@@ -1,25 +1,35 @@
 """What one product costs to buy, keep and lack, period by period."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from datetime import datetime
+from functools import cached_property
+from itertools import pairwise, starmap
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.clock import in_hours, midnight
-from stormstock.demand.paths import DemandPaths, MonthlyDemand, ordinary_demand
+from stormstock.demand.grids import Gamma
+from stormstock.demand.paths import DemandPaths, MonthlyDemand, shares_between
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs
-from stormstock.inventory.policy import Review, Shipment
+from stormstock.inventory.curve import CostCurves
+from stormstock.inventory.policy import InventoryState, Review, Shipment
 from stormstock.inventory.roll_forward import stock_at
 from stormstock.inventory.simulator import Item
-from stormstock.periods import Period
+from stormstock.inventory.spoilage import Spoilage
+from stormstock.periods import Period, next_month
 
 # An order looks dearer by this share of the highest price for each period that it comes early.
 EARLINESS = 1e-5
+# The standard normal scores at which the demand after the horizon is weighed.
+_SCORES = np.linspace(-4, 4, 25)
+_NO_DEMAND = Gamma(0.0, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,29 +39,49 @@ class Month(Review):
     index: int
 
 
+class Step(NamedTuple):
+    """A period, or the part of one that lies between two deliveries."""
+
+    start: float
+    end: float
+
+    @property
+    def period(self) -> int:
+        return int(self.start)
+
+    @property
+    def share(self) -> float:
+        return self.end - self.start
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Terms(Costs):
-    """The data of equation 4.2, the order model, besides demand. Arrays are by period.
+    """The data of equation 4.2, the order model, besides demand.
 
-    Orders are listed under the period in which they arrive, `lead` periods after they are placed.
+    Order t is placed as period t starts. Times count periods: 2.5 is halfway through period 2.
 
     Attributes:
-        price: The cost of a unit that arrives at the period's start.
-        limit: The most that can arrive then.
-        supply: Units that come at the period's start without a new order: today's stock in the
-            first period, and open orders.
-        baseline: The expected ordinary demand.
-        edges: When each period starts, and last the horizon.
+        price: The cost of a unit of each order.
+        limit: The largest that each order can be.
+        arrives: When each order arrives, or the horizon if that is too late.
+        coming: The units of open orders, by the time at which they arrive.
+        baseline: The expected ordinary demand of each period.
+        bridge: The ordinary demand after the horizon that comes before the next delivery does.
+        spoilage: By the time at which it is reckoned, once in each period.
+        edges: When each period starts, and last the horizon, in the simulator's hours.
         smallest: The smallest order, other than none.
         earliness: The part of `price` that is not paid, and only breaks ties.
     """
 
     price: Floats
     limit: Floats
-    supply: Floats
+    arrives: Sequence[float]
+    on_hand: float = 0.0
+    coming: Mapping[float, float] = field(default_factory=dict)
     baseline: Floats = field(default_factory=lambda: np.zeros(0))
+    bridge: Gamma = _NO_DEMAND
+    spoilage: Mapping[float, Spoilage] = field(default_factory=dict)
     edges: Sequence[float] = ()
-    lead: int = 0
     smallest: float = 0.0
     space: float = 0.0
     earliness: Floats | float = 0.0
@@ -60,31 +90,72 @@ class Terms(Costs):
     def periods(self) -> int:
         return len(self.price)
 
+    @property
+    def lead(self) -> int:
+        """The periods that have begun before today's order arrives."""
+        return math.ceil(self.arrives[0])
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        cuts = sorted({*range(self.periods + 1), *self.arrives, *self.coming})
+        return list(starmap(Step, pairwise(cuts)))
+
+    def hour(self, time: float) -> float:
+        """A time on the simulator's clock."""
+        t = min(int(time), self.periods - 1)
+        return round(self.edges[t] + (time - t) * (self.edges[t + 1] - self.edges[t]), 6)
+
     def months(self) -> list[Month]:
         return [Month(time, t) for t, time in enumerate(self.edges[:-1])]
 
     def item(self, demand: DemandPaths) -> Item:
         """The product as the simulator takes it."""
         coming = [
-            Shipment(units, self.edges[0], self.edges[t])
-            for t, units in enumerate(self.supply.tolist())
-            if t and units
+            Shipment(units, self.edges[0], self.hour(at)) for at, units in self.coming.items()
         ]
-        return Item(MonthlyDemand(demand, self.edges), self, self.edges, [self.supply[0]], coming)
+        spoilage = {self.hour(time): each for time, each in self.spoilage.items()}
+        process = MonthlyDemand(demand, self.edges)
+        return Item(process, self, self.edges, [self.on_hand], coming, spoilage=spoilage)
 
     def can_order(self, t: int) -> bool:
-        """Whether an order placed in period t arrives before the horizon."""
-        return t + self.lead < self.periods
+        """Whether order t arrives before the horizon."""
+        return t < self.periods and self.arrives[t] < self.periods
 
     def price_on(self, t: int) -> float:
-        """The price of a unit ordered in period t."""
-        return float(self.price[t + self.lead]) if self.can_order(t) else 0.0
+        return float(self.price[t]) if self.can_order(t) else 0.0
 
     def purchase(self, t: int, quantity: Floats | float) -> list[Shipment]:
-        """The shipment, if any, of an order placed in period t."""
+        """The shipment, if any, of order t."""
         if not (self.can_order(t) and np.any(quantity)):
             return []
-        return [Shipment(quantity, self.edges[t], self.edges[t + self.lead], self.price_on(t))]
+        return [Shipment(quantity, self.edges[t], self.hour(self.arrives[t]), self.price_on(t))]
+
+    def baseline_between(self, start: float, end: float) -> float:
+        return float(self.baseline @ shares_between(self.periods, start, end))
+
+    def coming_between(self, start: float, end: float) -> float:
+        """The open orders that arrive after one time, and by another."""
+        return sum(units for time, units in self.coming.items() if start < time <= end)
+
+    def left_on_arrival(self, t: int, state: InventoryState) -> Floats:
+        """The stock that order t is expected to find, on each path, if no storm comes first."""
+        arrives = self.arrives[t]
+        return np.maximum(state.position(self.hour(arrives)) - self.baseline_between(t, arrives), 0)
+
+    @cached_property
+    def ending(self) -> CostCurves:
+        """The cost of the stock at the horizon: what it lacks of the bridge, less its worth."""
+        rest = self.leftovers or CostCurves.from_slopes(np.arange(2.0), np.array([-self.salvage]))
+        if not self.bridge.mean:
+            return rest
+        wanted, chances = self.bridge.at(_SCORES), np.exp(-(_SCORES**2) / 2)
+        levels = np.unique(np.concatenate([[0], wanted, wanted.max() + rest.levels]).round(6))
+        left = levels[:, None] - wanted
+        costs = self.shortage[-1] * np.maximum(-left, 0) + rest.at(0, left)
+        return CostCurves(levels, (costs @ chances / chances.sum())[None])
+
+    def worth_of(self, left: Floats) -> Floats:
+        return -self.ending.at(0, left)
 
     def favouring_later(self) -> Self:
         """The same terms, with ties between periods broken in favour of ordering later."""
@@ -105,44 +176,54 @@ def terms_of(
     product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period], relief: float = 0
 ) -> Terms:
     """Lay a product and its open orders out over the plan's periods."""
-    lead = product.lead_time_months
-    ordering = [periods[max(t - lead, 0)] for t in range(len(periods))]
-    smallest = lots.smallest_order(product)
-    placed: dict[str, float] = defaultdict(float)
+    start, horizon = midnight(periods[0].start), midnight(periods[-1].end)
+    edges = [in_hours(midnight(day)) for day in (*(p.start for p in periods), periods[-1].end)]
+
+    def time_of(moment: datetime) -> float:
+        return float(np.interp(in_hours(moment), edges, range(len(edges))))
+
+    days = [
+        midnight(product.arrives_on(day)) for day in (*(p.start for p in periods), horizon.date())
+    ]
+    arrives = [time_of(day) for day in days[:-1]]
+    coming: dict[float, float] = defaultdict(float)
     for order in orders:
-        if order.placed and not order.storm:
-            placed[f"{order.placed:%Y-%m}"] += order.quantity
-    limits = [max(product.order_limit(p.month) - placed[p.label], 0.0) for p in ordering]
-    limits = [limit if limit >= smallest else 0.0 for limit in limits]
+        if start < order.arrives < horizon:
+            coming[time_of(order.arrives)] += order.quantity
+    bridge = (min(day for day in days if day >= horizon) - horizon).days
+    # Spoilage is reckoned once a period's deliveries are in.
+    stocked = [
+        max([midnight(period.start), *(day for day in days if day < midnight(period.end))])
+        for period in (periods if product.shelf_life_days else ())
+    ]
     return Terms(
-        price=np.array([product.price(period.month) for period in ordering], dtype=float),
-        limit=np.array([0.0] * lead + limits[lead:]),
-        supply=_supply(product, orders, periods),
-        baseline=np.array([product.monthly_demand * period.fraction for period in periods]),
-        edges=[in_hours(midnight(day)) for day in (*(p.start for p in periods), periods[-1].end)],
-        lead=lead,
-        smallest=smallest,
+        price=np.array([product.price(period.month) for period in periods], dtype=float),
+        limit=np.where(np.less(arrives, len(periods)), _limits(product, orders, periods), 0),
+        arrives=arrives,
+        on_hand=stock_at(product, orders, start),
+        coming=dict(coming),
+        baseline=np.array([product.demand_in(p.month)[0] * p.fraction for p in periods]),
+        bridge=Gamma.of_baseline(
+            product, horizon.month, bridge / (next_month(horizon) - horizon.date()).days
+        ),
+        spoilage={
+            time_of(moment): Spoilage.of(product, moment, period)
+            for moment, period in zip(stocked, periods, strict=False)
+        },
+        edges=edges,
+        smallest=lots.smallest_order(product),
         space=product.space,
         **vars(Costs.by_month(product, periods, relief)),
     )
 
 
-def _supply(product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]) -> Floats:
-    """Today's stock and the open orders, by the period from whose start they count.
-
-    An order serves only the demand after it arrives. So of one that comes within a period, only
-    the ordinary demand still to come counts for that period. One that comes in its first days
-    counts in full, unless the shelves would be empty by then.
-    """
-    supply = np.zeros(len(periods) + 1)
-    supply[0] = stock_at(product, orders, midnight(periods[0].start))
-    for t, period in enumerate(periods):
-        start, end = midnight(period.start), midnight(period.end)
-        for order in (order for order in orders if start < order.arrives <= end):
-            in_time = ordinary_demand(product, order.arrives, end)
-            earlier = [other for other in orders if other.arrives < order.arrives]
-            bridged = not in_time or stock_at(product, earlier, order.arrives)
-            soon = order.arrives - start <= (end - start) / 4
-            in_time = order.quantity if soon and bridged else min(in_time, order.quantity)
-            supply[t : t + 2] += in_time, order.quantity - in_time
-    return supply[:-1]
+def _limits(
+    product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period]
+) -> list[float]:
+    """What the supplier will still sell in each period, after the orders placed in it."""
+    placed: dict[str, float] = defaultdict(float)
+    for order in orders:
+        if order.placed and not order.storm:
+            placed[f"{order.placed:%Y-%m}"] += order.quantity
+    limits = [product.order_limit(period.month) - placed[period.label] for period in periods]
+    return [limit if limit >= lots.smallest_order(product) else 0.0 for limit in limits]

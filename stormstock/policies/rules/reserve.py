@@ -16,6 +16,7 @@ from stormstock.demand.monthly import MonthDemand
 from stormstock.inputs.records import Product
 from stormstock.inventory import lots
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
+from stormstock.periods import SEASON_MONTHS
 from stormstock.policies.monthly.base_stock import GRID_POINTS, work_backwards
 from stormstock.policies.monthly.order_up_to import WithinLimits
 from stormstock.policies.monthly.planner import SeasonAhead
@@ -73,24 +74,27 @@ class _Reserve:
     urgent: bool = False
 
     def order(self, t: int, state: InventoryState) -> Floats:
-        terms, arrives = self.terms, t + self.terms.lead
-        target = self._targets[arrives] + terms.baseline[t:arrives].sum()
+        terms, arrives = self.terms, self.terms.arrives[t]
+        target = self._targets[t] + terms.baseline_between(t, arrives)
         if arrives > JUNE:
             target += max(self.reserve - np.sum(state.surge_before), 0)
-        lack = min(target - state.position(terms.edges[arrives]).item(), terms.limit[arrives])
-        order = min(lots.round_up(self.product, lack), terms.limit[arrives]) if lack >= 0.5 else 0
+        lack = min(target - state.position(terms.hour(arrives)).item(), terms.limit[t])
+        order = min(lots.round_up(self.product, lack), terms.limit[t]) if lack >= 0.5 else 0
         return np.array([order], dtype=float)
 
     @cached_property
     def _targets(self) -> Floats:
-        """The best targets if the reserve were certain to be wanted in June."""
-        periods = self.terms.periods
-        most = Gamma.of_baseline(self.product, periods).most + self.reserve
-        step = max(most, 1.0) / (GRID_POINTS - 2)
-        certain, chances = Gamma.of_baseline(self.product, 1).on_grid(step, GRID_POINTS)
-        months = [
-            MonthDemand(certain + self.reserve * (t == JUNE), step, chances[None], chances)
-            for t in range(periods)
+        """The best targets if the reserve were certain to be wanted as June starts."""
+        terms = self.terms
+        parts = [
+            Gamma.of_baseline(self.product, SEASON_MONTHS[each.period], each.share)
+            for each in terms.steps
         ]
-        only_state = np.ones((periods, 1, 1))
-        return work_backwards(self.terms.favouring_later(), months, step, only_state).targets[:, 0]
+        most = Gamma.of_sum(parts).most + self.reserve + terms.ending.levels[-2]
+        step, demands = max(most, 1.0) / (GRID_POINTS - 2), []
+        for each, part in zip(terms.steps, parts, strict=True):
+            certain, chances = part.on_grid(step, GRID_POINTS)
+            certain += self.reserve * (each.start == JUNE)
+            demands.append(MonthDemand(certain, step, chances[None], chances))
+        only_state = np.ones((terms.periods, 1, 1))
+        return work_backwards(terms.favouring_later(), demands, step, only_state).targets[:, 0]

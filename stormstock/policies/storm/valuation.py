@@ -5,8 +5,10 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from stormstock.clock import midnight
+from stormstock.demand.paths import ordinary_demand
 from stormstock.inputs.records import Product
-from stormstock.inventory.costs import LEAST_HOLDING, Costs, after_the_season
+from stormstock.inventory.costs import LEAST_HOLDING, Costs
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.policies.monthly.context import SeasonSample
@@ -46,13 +48,9 @@ class SeasonValue:
         orders = self.rest.project.orders_of(product)
         later = [order for order in orders if order.arrives >= self.now + LOOK_AHEAD]
         problem = self.rest.problem(product, later)
-        tail = after_the_season(
-            product, problem.terms.salvage, problem.terms.shortage[0] - problem.terms.relief
-        )
-        problem = replace(problem, terms=replace(problem.terms, leftovers=tail))
         curves, state = problem.policy.cost_to_go[0], problem.demand.seasons.chain.start
         levels = curves.levels[-1] * np.linspace(0, 1, _LEVELS) ** 2
-        worth = -np.diff(curves.at(state, levels + problem.terms.supply[0])) / np.diff(levels)
+        worth = -np.diff(curves.at(state, levels + problem.terms.on_hand)) / np.diff(levels)
         worth = np.minimum.accumulate(np.minimum(worth, price - holding))
         return CostCurves.from_slopes(levels, -np.maximum(worth, product.salvage_value))
 
@@ -64,7 +62,8 @@ def with_fill_rate_penalty(season: SeasonSample, product: Product) -> Product:
     """
     if not product.min_fill_rate:
         return product
-    stock = product.lead_time_months * product.monthly_demand
+    start = season.periods[0].start
+    stock = ordinary_demand(product, midnight(start), midnight(product.arrives_on(start)))
     problem = season.problem(replace(product, on_hand=stock, counted_on=None), orders=())
     return replace(
         product, shortage_cost=product.shortage_cost + fill_rate_penalty(season, problem)

@@ -55,7 +55,11 @@ def exact_costs(product, chain, top=900):
         ordinary = (units == mean).astype(float)
     left = np.maximum(units[:, None] - units, 0)
     short = left.T
-    value = np.tile(-product.salvage_value * units, (3, 1))
+    # From December to May, each month's ordinary demand takes the next units that are left.
+    saved = [product.price(m) - n * product.holding_cost for n, m in enumerate([12, 1, 2, 3, 4, 5])]
+    saved = np.repeat(np.minimum.accumulate(saved), int(mean))
+    worth = np.append(saved, np.full(top, -np.inf))[: top - 1]
+    value = np.tile(-np.append(0, worth.clip(product.salvage_value).cumsum()), (3, 1))
     for t in reversed(range(len(chain.periods))):
         month = chain.periods[t].month
         later = chain.transitions[t] @ value if t < len(chain.transitions) else value

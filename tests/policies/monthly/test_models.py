@@ -70,7 +70,9 @@ def test_foresight_matches_a_linear_program(seed):
         limit=rng.choice([0.0, 20, 60], n),
         holding=rng.uniform(0, 2, n),
         shortage=np.full(n, rng.uniform(8, 25)),
-        supply=rng.choice([0.0, 30], n),
+        arrives=range(n),
+        on_hand=(supply := rng.choice([0.0, 30], n))[0],
+        coming=dict(enumerate(supply[1:], start=1)),
         salvage=rng.uniform(-2, 8),
     )
     demand = rng.uniform(0, 50, n)
@@ -80,19 +82,28 @@ def test_foresight_matches_a_linear_program(seed):
         [terms.price, terms.holding - terms.salvage * np.eye(n)[-1], terms.shortage]
     )
     bounds = [(0, most) for most in (*terms.limit, *[None] * n, *demand)]
-    best = linprog(costs, A_eq=balance, b_eq=terms.supply - demand, bounds=bounds)
+    best = linprog(costs, A_eq=balance, b_eq=supply - demand, bounds=bounds)
     assert foresight_cost(terms, DemandPaths(demand[None], np.zeros((1, n))))[0] == pytest.approx(
         best.fun
     )
 
 
-@pytest.mark.parametrize("relief", [0, 0.5])
-def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief):
+@pytest.mark.parametrize(
+    ("relief", "calendar", "within"),
+    [
+        (0, {}, 0.004),
+        (12, {}, 0.004),
+        (0, {"shelf_life_days": 75}, 0.004),
+        (0, {"lead_time_days": 14}, 0.015),
+        (12, {"lead_time_days": 50, "shelf_life_days": 200}, 0.03),
+    ],
+)
+def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief, calendar, within):
     months = periods(date(2030, 6, 11))
     landfalls = np.outer(np.full(6, 0.25), [0.7, 1.4])
     chain = Chain(months, landfalls, np.tile([[0.8, 0.2], [0.3, 0.7]], (5, 1, 1)), dispersion=1.4)
     product = Product("a", 10, 35, 0.4, 6, monthly_demand=80, monthly_demand_sd=50)
-    product = replace(product, surge_per_landfall=130, max_orders={8: 60, 9: 0})
+    product = replace(product, surge_per_landfall=130, max_orders={8: 60, 9: 0}, **calendar)
     sites = (Site("Miami", 25.8, -80.2), Site("Tampa", 28, -82.5))
     exposure = site_exposure(Project(None, (product,), sites), months[0].start, None)
     surge = SurgeTable.of([Surge("a", "*", "ts", 40, 20), Surge("a", "*", "cat1", 200, 50)], sites)
@@ -107,7 +118,9 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief)
     rule = OrderUpTo(terms, first, problem.targets(), paths.states)
     paid = WithinLimits([rule]).simulate([problem.wanted])[0].cost
     assert problem.wanted.total.mean(axis=0) == pytest.approx(demand.mean().total[0], rel=0.015)
-    assert paid.mean() == pytest.approx(problem.true_cost(np.array(first)), rel=0.004)
+    start = problem.policy.cost_to_go[0].at(chain.start, np.zeros(1))[0]
+    promised = start if terms.lead else problem.true_cost(np.array(first))
+    assert paid.mean() == pytest.approx(promised, rel=within)
 
 
 @given(seeds, st.sampled_from(["forward", "backward", "exact"]))

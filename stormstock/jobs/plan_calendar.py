@@ -1,0 +1,68 @@
+"""Where monthly orders cannot keep up with the calendar, in words."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+
+from stormstock.clock import at_hours
+from stormstock.inventory.spoilage import keeps_under_a_month
+from stormstock.policies.monthly.plan import Plan
+from stormstock.policies.monthly.terms import Terms
+from stormstock.results.alerts import Alert
+from stormstock.text import listed
+
+
+class Gap(NamedTuple):
+    """Empty shelves: from what hour, for how many days, and the units lost."""
+
+    starts: float
+    days: float
+    units: float
+
+
+def calendar_alerts(plan: Plan) -> Iterator[Alert]:
+    gaps = [(each, gap_before_delivery(each.terms)) for each in plan.products]
+    empty = [
+        f"{each.product.name} (from {_day(at_hours(gap.starts).date())}, and the order comes on "
+        f"{_day(each.arrives_on)}: {gap.days:.0f} days' sales, about {gap.units:,.0f} units)"
+        for each, gap in gaps
+        if gap.days >= 0.5 and gap.units >= 0.5
+    ]
+    if empty:
+        yield Alert(
+            "runs_out_before_delivery",
+            f"Stock runs out before an order placed today can arrive, for {listed(empty)}. "
+            "Only a quicker delivery can prevent that.",
+        )
+    perishable = [
+        f"{each.product.name} ({each.product.shelf_life_days:g} days)"
+        for each in plan.products
+        if keeps_under_a_month(each.product)
+    ]
+    if perishable:
+        yield Alert(
+            "short_shelf_life",
+            f"What keeps for under a month cannot be bought by the month, and gets no storm "
+            f"reserve: {listed(perishable)}. The order covers only what will sell while it keeps, "
+            "so go on reordering as you do now. The fill rate and cost count one delivery a month.",
+        )
+
+
+def gap_before_delivery(terms: Terms) -> Gap:
+    """What ordinary demand, as expected, goes without before today's order arrives."""
+    stock, gap = terms.on_hand, Gap(0.0, 0.0, 0.0)
+    for start, end in terms.steps:
+        if start >= terms.arrives[0]:
+            break
+        stock += terms.coming.get(start, 0.0)
+        wanted = terms.baseline_between(start, end)
+        if wanted > stock:
+            hours = (terms.hour(end) - terms.hour(start)) * (1 - stock / wanted)
+            starts = gap.starts or terms.hour(end) - hours
+            gap = Gap(starts, gap.days + hours / 24, gap.units + wanted - stock)
+        stock = max(stock - wanted, 0.0)
+    return gap
+
+
+def _day(day: date) -> str:
+    return f"{day.day} {day:%B}"
