@@ -5,14 +5,14 @@ storm's surge is that of the sites in its footprint, plus `surge_per_landfall` i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.demand.grids import NEGLIGIBLE, Gamma, from_spectrum, spread, storm_spectrum
-from stormstock.demand.paths import DemandPaths
+from stormstock.demand.paths import DemandPaths, KnownDemand
 from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.records import Product
 
@@ -42,6 +42,7 @@ class Demand:
     seasons: Seasons
     at_sites: Floats | float = 0.0
     """For each of the exposure's events, the surge at all the sites that it reaches."""
+    known: KnownDemand = field(default_factory=KnownDemand)
 
     @cached_property
     def by_event(self) -> Floats:
@@ -54,12 +55,14 @@ class Demand:
         ordinary = np.array(
             [each.at(paths.baseline[:, t]) for t, each in enumerate(self._baselines)]
         )
-        return DemandPaths(ordinary.T, paths.total(self.by_event)[:, :count], paths.moment)
+        surge, known = paths.total(self.by_event)[:, :count], self.known.by_period(count)
+        return DemandPaths(ordinary.T + known, surge, paths.moment, self.known)
 
     def mean(self) -> DemandPaths:
         """Expected demand, as one path."""
         surge = self.seasons.expected_events @ self.by_event
-        return DemandPaths(np.array([[each.mean for each in self._baselines]]), surge[None])
+        ordinary = self.known.by_period(len(surge)) + [each.mean for each in self._baselines]
+        return DemandPaths(ordinary[None], surge[None], known=self.known)
 
     def grid_step(self, points: int, beyond: float = 0) -> float:
         """The finest step at which `points` stock levels span any season's demand, and `beyond`.
@@ -67,6 +70,7 @@ class Demand:
         Costs bend at whole multiples of a fixed surge, so the step divides it where it can.
         """
         most = Gamma.of_sum(self._baselines).most + self._most_surge()
+        most += self.known.between(0, len(self._baselines))
         step = max(most + beyond, 1.0) / (points - 2)
         lump = self.product.surge_per_landfall or self._baselines[-1].mean
         return lump / (lump // step) if lump >= step else step
@@ -74,7 +78,7 @@ class Demand:
     def on_grid(
         self, parts: Sequence[tuple[int, float]], step: float, points: int
     ) -> list[MonthDemand]:
-        """The demand in each state of the chain. Each part is a period and a share of it."""
+        """Demand that is not `known`, in each state. A part is a period and a share of it."""
         chain, (shares, rates) = self.seasons.chain, self.seasons.by_period
         stormy = np.flatnonzero(self.seasons.expected_events @ self.by_event > 0).tolist()
         one, others = (

@@ -5,26 +5,62 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import pairwise
 from math import ceil, floor
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.clock import at_hours, midnight
-from stormstock.inputs.records import Product
+from stormstock.clock import at_hours, in_hours, midnight
+from stormstock.inputs.records import Product, TimedDemand
+
+
+@dataclass(frozen=True)
+class KnownDemand:
+    """What storms that have already struck will yet take, which is the same on every path.
+
+    Each span is a start, a later end, and the units spread evenly between. Times count periods.
+    """
+
+    spans: tuple[tuple[float, float, float], ...] = ()
+
+    @classmethod
+    def of(cls, to_come: Sequence[TimedDemand], edges: Sequence[float]) -> Self:
+        """Cut at the hours at which periods start and end, since they differ in length."""
+        spans = []
+        for t, (start, end) in enumerate(pairwise(edges)):
+            for each in to_come:
+                if units := each.between(at_hours(start), at_hours(end)):
+                    first = max(in_hours(each.starts), start)
+                    # Demand at one moment gets a minute, so that it follows a delivery made then.
+                    last = min(max(in_hours(each.ends), first + 1 / 60), end)
+                    length = end - start
+                    spans.append((t + (first - start) / length, t + (last - start) / length, units))
+        return cls(tuple(spans))
+
+    def between(self, start: float, end: float) -> float:
+        return sum(
+            units * max(min(end, last) - max(start, first), 0) / (last - first)
+            for first, last, units in self.spans
+        )
+
+    def by_period(self, periods: int) -> Floats:
+        return np.array([self.between(t, t + 1) for t in range(periods)], dtype=float)
 
 
 class DemandPaths(NamedTuple):
     """Units wanted, as arrays of paths × periods.
 
     Ordinary demand is spread evenly over its period. So is the surge, unless `moment` gives the
-    share of the period that has passed when it comes.
+    share of the period that has passed when it comes. `known` is a part of `ordinary` that has
+    times of its own, and that no storm order rescues.
     """
 
     ordinary: Floats
     surge: Floats
     moment: Floats | None = None
+    known: KnownDemand = KnownDemand()
 
     @property
     def total(self) -> Floats:
@@ -33,10 +69,12 @@ class DemandPaths(NamedTuple):
     def within(self, t: int, start: float, end: float) -> tuple[Floats, Floats]:
         """Each path's ordinary demand and surge in period t, between two shares of it."""
         share = end - start
+        uneven = self.known.between(t + start, t + end) - share * self.known.between(t, t + 1)
+        ordinary = share * self.ordinary[:, t] + uneven
         if self.moment is None or share == 1:
-            return share * self.ordinary[:, t], share * self.surge[:, t]
+            return ordinary, share * self.surge[:, t]
         comes = (start <= self.moment[:, t]) & (self.moment[:, t] < end)
-        return share * self.ordinary[:, t], comes * self.surge[:, t]
+        return ordinary, comes * self.surge[:, t]
 
     def between(self, start: float, end: float) -> Floats:
         """Each path's whole demand between two times, which count periods."""

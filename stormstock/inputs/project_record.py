@@ -14,8 +14,8 @@ from stormstock.inputs.records import (
     Product,
     Site,
     Stock,
-    StormDemand,
     Surge,
+    TimedDemand,
 )
 from stormstock.inputs.settings import Settings
 from stormstock.inputs.stock import (
@@ -23,7 +23,7 @@ from stormstock.inputs.stock import (
 )
 from stormstock.results.alerts import Alert
 
-_Row = TypeVar("_Row", OpenOrder, Stock, StormDemand, Surge, Delivery)
+_Row = TypeVar("_Row", OpenOrder, Stock, TimedDemand, Surge, Delivery)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Project:
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
     # The review before a plan sets these two: what past storms will yet take, and the undated
     # counts from before their use was taken off.
-    demand_to_come: tuple[StormDemand, ...] = ()
+    demand_to_come: tuple[TimedDemand, ...] = ()
     counts_as_read: Mapping[str, float] | None = field(default=None, hash=False)
 
     @property
@@ -73,7 +73,7 @@ class Project:
         """One product's rows of surge.csv."""
         return self._surge.get(product.name, [])
 
-    def demand_to_come_of(self, product: Product) -> list[StormDemand]:
+    def demand_to_come_of(self, product: Product) -> list[TimedDemand]:
         """What storms that have already struck are still expected to take of one product."""
         return self._demand_to_come.get(product.name, [])
 
@@ -151,7 +151,7 @@ class Project:
         return _by_product(self.surge)
 
     @cached_property
-    def _demand_to_come(self) -> dict[str | None, list[StormDemand]]:
+    def _demand_to_come(self) -> dict[str | None, list[TimedDemand]]:
         return _by_product(self.demand_to_come)
 
     @cached_property

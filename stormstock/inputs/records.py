@@ -131,7 +131,7 @@ class Surge:
 
 
 @dataclass(frozen=True)
-class StormDemand:
+class TimedDemand:
     """The units that one storm is expected to take at a site, evenly between two times.
 
     If the times are equal, all of it is wanted at that moment.

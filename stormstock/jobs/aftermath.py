@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 from stormstock.clock import midnight
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder, StormDemand
+from stormstock.inputs.records import OpenOrder, TimedDemand
 from stormstock.inventory.storm_sales import after_sales
 from stormstock.jobs.count_dates import CountTimes, all_counts, times_by_site
 from stormstock.jobs.strikes import Strike
@@ -24,7 +24,7 @@ def after_storms(
     as far as there was any. The rest goes in `demand_to_come`, whatever the stock.
     """
     as_read, alerts = project, []
-    to_come: list[StormDemand] = []
+    to_come: list[TimedDemand] = []
     for strike in strikes:
         sales = {
             product.name: strike.demand_after(times, project, product, until=now)
@@ -85,7 +85,7 @@ def _taken_off(strike: Strike, used: Mapping[str, float]) -> list[Alert]:
     return [Alert("storm_use_taken_off", text, subject=strike.name)]
 
 
-def _still_wanted(strike: Strike, coming: Sequence[StormDemand]) -> list[Alert]:
+def _still_wanted(strike: Strike, coming: Sequence[TimedDemand]) -> list[Alert]:
     units: dict[str, float] = defaultdict(float)
     for demand in coming:
         units[demand.product] += demand.units

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 from stormstock.clock import at_hours
@@ -49,9 +50,10 @@ def calendar_alerts(plan: Plan) -> Iterator[Alert]:
 
 
 def gap_before_delivery(terms: Terms) -> Gap:
-    """What ordinary demand, as expected, goes without before today's order arrives."""
+    """What demand goes without, if no new storm comes, before today's order arrives."""
     stock, gap = terms.on_hand, Gap(0.0, 0.0, 0.0)
-    for start, end in terms.steps:
+    cuts = {time for span in (*terms.steps, *terms.known.spans) for time in span[:2]}
+    for start, end in pairwise(sorted(cuts)):
         if start >= terms.arrives[0]:
             break
         stock += terms.coming.get(start, 0.0)

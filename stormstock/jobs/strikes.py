@@ -14,7 +14,7 @@ from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product, Site, StormDemand
+from stormstock.inputs.records import Product, Site, TimedDemand
 from stormstock.inventory.storm_sales import Sale
 from stormstock.noaa.advisory import Advisory
 from stormstock.storage.inbox import Inbox
@@ -54,7 +54,7 @@ class Strike:
         """By site, the moment that its demand is timed from."""
         return self.near | {site: gale.arrival for site, gale in self.gales.items()}
 
-    def demand(self, project: Project, product: Product) -> list[StormDemand]:
+    def demand(self, project: Project, product: Product) -> list[TimedDemand]:
         """A product's mean demand at each site that has any."""
         if not project.surge_of(product):
             return []
@@ -68,7 +68,7 @@ class Strike:
             starts = times[site.name] - product.needed_hours_before * HOUR
             ends = starts + product.window_hours * HOUR
             if units := float(means[place, kind]):
-                demand.append(StormDemand(product.name, site.name, units, starts, ends))
+                demand.append(TimedDemand(product.name, site.name, units, starts, ends))
         return demand
 
     def demand_after(

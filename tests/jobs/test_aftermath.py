@@ -3,7 +3,10 @@
 import pytest
 from stored_results import at, keep_advice, reviewed
 
+from stormstock.inputs.project import load_project
 from stormstock.inventory.roll_forward import stock_at, with_totals_at
+from stormstock.jobs.notebook import dry_plan
+from stormstock.parallel import serial
 
 
 def write_shop(folder, on_hand, counted_on, *, by_site=False, timing="0,120", orders=""):
@@ -82,3 +85,27 @@ def test_the_result_records_an_undated_count_as_it_was_typed(tmp_path):
     outcome = reviewed(tmp_path, 72)
     assert stock_and_demand(outcome, 72) == (380, 180)
     assert outcome.project.undated_counts() == {"tarp": 500}
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+def test_the_order_covers_what_is_wanted_after_it_arrives(tmp_path, by_site):
+    """Gales came on 29 October, so 60 a day are wanted across the end of the month."""
+    cases = {"now": "0,", "bread": "0,3", "in two days": "2,", "too late": "10,"}
+    (tmp_path / "products.csv").write_text(
+        "product,unit_cost,selling_price,salvage_value,demand_hours,lead_time_days,shelf_life_days\n"
+        + "".join(f"{name},1,3,0,120,{cells}\n" for name, cells in cases.items())
+    )
+    (tmp_path / "sites.csv").write_text("site,lat,lon\nMobile,30.7,-88\nTampa,27.9,-82.5\n")
+    (tmp_path / "surge.csv").write_text(
+        "product,site,wind,mean\n" + "".join(f"{name},*,ts,300\n" for name in cases)
+    )
+    if by_site:
+        (tmp_path / "stock.csv").write_text("product,site,on_hand\nnow,Tampa,0\n")
+    keep_advice(tmp_path, 58 * 24, gale_hour=58 * 24)
+    plan = dry_plan(load_project(tmp_path), at(59 * 24).date(), serial)
+    ordered = {order.product: order.quantity for order in plan.orders}
+    expected = {"now": 240, "bread": 180, "in two days": 120, "too late": 0}
+    assert ordered == pytest.approx(expected, abs=2)
+    assert {part.site for order in plan.orders for part in order.to} == (
+        {"Tampa"} if by_site else set()
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from stormstock.demand.draws import Draws
 from stormstock.demand.monthly import Demand
+from stormstock.demand.paths import KnownDemand
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.fitting import SeasonFit
@@ -60,18 +61,13 @@ class SeasonSample:
         """`orders` stand in for the product's open orders."""
         project, seasons = self.project, self.seasons_of(product)
         units = SurgeTable.for_product(project, product).units(self.draws)
-        demand = Demand(
-            product,
-            seasons,
-            np.bincount(self.draws.member, units, self.draws.members).astype(float),
-        )
-        return Problem(
-            terms_in(project, product, seasons.chain.periods, orders), demand, self.in_sample
-        )
+        at_sites = np.bincount(self.draws.member, units, self.draws.members).astype(float)
+        terms = terms_in(project, product, seasons.chain.periods, orders)
+        return Problem(terms, Demand(product, seasons, at_sites, terms.known), self.in_sample)
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""
-        whole = replace(demand, seasons=self.whole_season)
+        whole = replace(demand, seasons=self.whole_season, known=KnownDemand())
         return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
 
 
@@ -115,7 +111,13 @@ def terms_in(
 ) -> Terms:
     """A product's terms. `orders` stand in for its open orders."""
     orders = project.orders_of(product) if orders is None else orders
-    return terms_of(product, orders, periods, relief_of(project, product).saving)
+    return terms_of(
+        product,
+        orders,
+        periods,
+        relief_of(project, product).saving,
+        project.demand_to_come_of(product),
+    )
 
 
 def _arrives_next_season(product: Product, today: date) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from stormstock.arrays import Floats, Ints
-from stormstock.clock import midnight
+from stormstock.clock import at_hours, midnight
 from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
@@ -89,7 +89,8 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
     project, sites = sample.project, len(network.is_depot)
     terms = terms_in(project, product, sample.periods)
     months = int(terms.arrives[0]) + 1
-    calm = Inventory(terms.item(DemandPaths(terms.baseline[None], 0 * terms.baseline[None])))
+    expected = (terms.baseline + terms.known.by_period(terms.periods))[None]
+    calm = Inventory(terms.item(DemandPaths(expected, 0 * expected, known=terms.known)))
     calm.send(terms.purchase(0, quantity))
     calm.advance(terms.edges[months])
     left = calm.stock.item()
@@ -108,6 +109,9 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
         if shipment.origin is not None:
             there[shipment.origin] -= shipment.quantity
     wanted = targets + shares * (terms.baseline[:months].sum() + left - targets.sum())
+    number = {site.name: n for n, site in enumerate(project.sites)}
+    for each in project.demand_to_come_of(product):
+        wanted[number[each.site]] += each.between(start, at_hours(terms.edges[months]))
     receives = np.isin(np.arange(sites), network.receivers)
     lack = np.bincount(home, wanted - there, sites).clip(0) * receives
     weights = _first_of(lack, np.bincount(home, wanted, sites) * receives, 1.0 * receives)

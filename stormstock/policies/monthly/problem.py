@@ -37,7 +37,11 @@ class Problem:
         terms, seasons = self.terms.favouring_later(), self.demand.seasons
         step = self.demand.grid_step(GRID_POINTS, terms.ending.levels[-2])
         parts = [(each.period, each.share) for each in terms.steps]
-        demands = self.demand.on_grid(parts, step, GRID_POINTS)
+        unknown = self.demand.on_grid(parts, step, GRID_POINTS)
+        demands = [
+            replace(each, certain=each.certain + self.demand.known.between(*times))
+            for each, times in zip(unknown, terms.steps, strict=True)
+        ]
         lead_times = lead_time_demands(terms, self.wanted, seasons.states) if terms.lead else {}
         return work_backwards(terms, demands, step, seasons.chain.transitions, lead_times)
 

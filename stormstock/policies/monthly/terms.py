@@ -14,8 +14,8 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.clock import in_hours, midnight
 from stormstock.demand.grids import Gamma
-from stormstock.demand.paths import DemandPaths, MonthlyDemand, shares_between
-from stormstock.inputs.records import OpenOrder, Product
+from stormstock.demand.paths import DemandPaths, KnownDemand, MonthlyDemand, shares_between
+from stormstock.inputs.records import OpenOrder, Product, TimedDemand
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.curve import CostCurves
@@ -66,6 +66,7 @@ class Terms(Costs):
         arrives: When each order arrives, or the horizon if that is too late.
         coming: The units of open orders, by the time at which they arrive.
         baseline: The expected ordinary demand of each period.
+        known: What past storms will yet take, beside that.
         bridge: The ordinary demand after the horizon that comes before the next delivery does.
         spoilage: By the time at which it is reckoned, once in each period.
         edges: When each period starts, and last the horizon, in the simulator's hours.
@@ -79,6 +80,7 @@ class Terms(Costs):
     on_hand: float = 0.0
     coming: Mapping[float, float] = field(default_factory=dict)
     baseline: Floats = field(default_factory=lambda: np.zeros(0))
+    known: KnownDemand = field(default_factory=KnownDemand)
     bridge: Gamma = _NO_DEMAND
     spoilage: Mapping[float, Spoilage] = field(default_factory=dict)
     edges: Sequence[float] = ()
@@ -131,7 +133,9 @@ class Terms(Costs):
         return [Shipment(quantity, self.edges[t], self.hour(self.arrives[t]), self.price_on(t))]
 
     def baseline_between(self, start: float, end: float) -> float:
-        return float(self.baseline @ shares_between(self.periods, start, end))
+        """The demand expected between two times if no new storm comes."""
+        ordinary = float(self.baseline @ shares_between(self.periods, start, end))
+        return ordinary + self.known.between(start, end)
 
     def coming_between(self, start: float, end: float) -> float:
         """The open orders that arrive after one time, and by another."""
@@ -173,7 +177,11 @@ class Terms(Costs):
 
 
 def terms_of(
-    product: Product, orders: Sequence[OpenOrder], periods: Sequence[Period], relief: float = 0
+    product: Product,
+    orders: Sequence[OpenOrder],
+    periods: Sequence[Period],
+    relief: float = 0,
+    to_come: Sequence[TimedDemand] = (),
 ) -> Terms:
     """Lay a product and its open orders out over the plan's periods."""
     start, horizon = midnight(periods[0].start), midnight(periods[-1].end)
@@ -203,11 +211,12 @@ def terms_of(
         on_hand=stock_at(product, orders, start),
         coming=dict(coming),
         baseline=np.array([product.demand_in(p.month)[0] * p.fraction for p in periods]),
+        known=KnownDemand.of(to_come, edges),
         bridge=Gamma.of_baseline(
             product, horizon.month, bridge / (next_month(horizon) - horizon.date()).days
         ),
         spoilage={
-            time_of(moment): Spoilage.of(product, moment, period)
+            time_of(moment): Spoilage.of(product, moment, period, to_come)
             for moment, period in zip(stocked, periods, strict=False)
         },
         edges=edges,
