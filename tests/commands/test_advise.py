@@ -136,7 +136,7 @@ def test_the_demos_storm_turns_wait_into_order(stormstock, example):
     paths = sorted((DATA / "demo").glob("*.fstadv.*"))
     shutil.copy(DATA / "demo/open_orders.csv", example)
     storm = [
-        stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in (1, 5, 17)
+        stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in (1, 3, 17)
     ]
     assert not any(document["alerts"] for document in storm)
     first, second, last = ([each["action"] for each in document["advice"]] for document in storm)

@@ -95,8 +95,8 @@ def test_messages_and_events(tmp_path, prefect_api, hook):
 
     assert [status for status, _ in hook.posts] == statuses
     waiting, ordering, planned, failing = (text for status, text in hook.posts if status == 200)
-    assert "water: wait." in waiting and "/runs/flow-run/" in waiting
-    assert f"{stale[0].message}\nwater: order." in ordering
+    assert "Wait: water." in waiting and "/runs/flow-run/" in waiting
+    assert ordering.index(stale[0].message) < ordering.index("water: 9 by air")
     assert "Spend 140.00" in planned and "It broke." in failing
 
     def events():

@@ -238,9 +238,12 @@ def _documents(shop, mirror):
     yield command("advise", shop / "near.txt", "--dry-run")
     yield command("accept")
     yield command("replay", shop / "past.txt")
-    # With no cap on a truckload, the advice on a distant storm is to wait.
+    # With no cap on a truckload, the advice on a storm that may well miss is to wait.
     write_files(shop, {"delivery.csv": "delivery,lead_time_hours,premium\ntruck,12,0.25\n"})
+    sites = {"sites.csv": (shop / "sites.csv").read_text(encoding="utf-8")}
+    write_files(shop, {"sites.csv": "site,lat,lon\nAside,30.3,-88.6\n"})
     yield command("advise", shop / "far.txt", "--dry-run")
+    write_files(shop, sites)
     write_files(shop, {"stormstock.toml": f'{SETTINGS}[storm]\nmethod = "intensity"\n'})
     yield command("advise", shop / "near.txt", "--dry-run")
     yield command("backtest", "--from", 2024)

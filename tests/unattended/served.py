@@ -20,6 +20,9 @@ def write_one_product(folder):
     for name in ("products.csv", "prices.csv", "surge.csv"):
         header, *rows = (folder / name).read_text().splitlines(keepends=True)
         (folder / name).write_text("".join([header, *(row for row in rows if PRODUCT in row)]))
+    (folder / "delivery.csv").write_text(
+        "delivery,lead_time_hours,premium\nTruck,48,0\nExpress,24,0.15\nCourier,8,0.4\n"
+    )
     return folder
 
 
