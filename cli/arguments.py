@@ -63,6 +63,12 @@ def build_parser() -> ArgumentParser:
     backtest.add_argument(
         "--to", dest="last", metavar="YEAR", type=_year, help="the last (default: the latest)"
     )
+    backtest.add_argument(
+        "--advisories",
+        metavar="PATH",
+        type=Path,
+        help="a folder of NHC Forecast/Advisories: play storm advice out, in the seasons they span",
+    )
 
     replay = command("replay", "Score the advice on past storms, beside simple rules.")
     replay.add_argument(

@@ -23,12 +23,17 @@ def backtest(
     last: int | None = None,
     mirror: str | None = None,
     offline: bool = False,
+    advisories: str | None = None,
 ) -> Json:
-    """Cost the seasons from `first` to `last`: by default, 1990 to the last on record."""
+    """Cost the seasons from `first` to `last`: by default, 1990 to the last on record.
+
+    With `advisories`, a folder of Forecast/Advisories, storm advice is played out on each, and the
+    seasons are by default those that they span.
+    """
     business = read_project(project)
     stale = [] if offline else refresh_with_alerts(project, mirror)
 
-    result = backtest_seasons(business, first, last, stale)
+    result = backtest_seasons(business, first, last, stale, advisories)
 
     page = publish_backtest(business.folder, result)
     name_run(f"backtest-{result.first}-{result.last}")

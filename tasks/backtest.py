@@ -21,11 +21,16 @@ from tasks.steps import publish, publishing_step, step
 
 @step("backtest-seasons")
 def backtest_seasons(
-    project: Project, first: int | None, last: int | None, alerts: list[Alert]
+    project: Project,
+    first: int | None,
+    last: int | None,
+    alerts: list[Alert],
+    advisories: str | None = None,
 ) -> BacktestResult:
     """Plan each past season month by month, with a task run for each season."""
     with executor_for(project.settings.compute, "season") as executor:
-        return run_backtest(project, first, last, executor, alerts)
+        path = None if advisories is None else Path(advisories)
+        return run_backtest(project, first, last, executor, alerts, path)
 
 
 @publishing_step("publish-backtest")

@@ -1,7 +1,7 @@
 """One past season, month by month, under each policy."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 
@@ -10,13 +10,14 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandPaths
 from stormstock.evaluation.hindsight import hindsight
+from stormstock.evaluation.year import YearStorms, play_year
 from stormstock.hazard.season.counts import mean_count, ranked_probability_score
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.fitting import SeasonFit, fit_season
-from stormstock.hazard.season.history import History
+from stormstock.hazard.season.history import History, known_on
 from stormstock.inputs.project import Project
-from stormstock.inventory.simulator import Outcome, compare
-from stormstock.periods import periods
+from stormstock.inventory.simulator import Item, Outcome, compare, simulate
+from stormstock.periods import SEASON_MONTHS, periods
 from stormstock.policies.monthly.context import terms_in
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.planner import SeasonAhead
@@ -33,6 +34,7 @@ class PastSeason:
     Attributes:
         demand: What each product's customers wanted. No policy but hindsight sees it early.
         earlier_surge: Products × earlier seasons, oldest first.
+        storms: With these, storm orders are played out. Without, their relief is assumed.
     """
 
     project: Project
@@ -42,6 +44,7 @@ class PastSeason:
     exposure: Callable[[Project, date, History], Exposure]
     demand: list[DemandPaths]
     earlier_surge: Floats
+    storms: YearStorms | None = None
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,10 @@ class SeasonResult:
     policies: dict[str, Result]
 
 
-def backtest_season(past: PastSeason) -> SeasonResult:
-    """Start from `on_hand` on December 1, and order on the first of every month."""
-    project = past.project.in_the_past()
-    months, settings = periods(date(past.season - 1, 12, 1)), project.settings
+def season_ahead(past: PastSeason) -> SeasonAhead:
+    """What the policies may know of a season, as it goes on."""
+    project, first_day = past.project.in_the_past(), date(past.season - 1, 12, 1)
+    months, settings = periods(first_day), project.settings
     terms = [terms_in(project, product, months) for product in project.products]
 
     @cache
@@ -78,18 +81,26 @@ def backtest_season(past: PastSeason) -> SeasonResult:
         return fit, past.exposure(project, day, past.history)
 
     season = SeasonAhead(project, terms, Limits.of(project, months), past.earlier_surge, known)
-    policies = [
-        *(make(season) for _, make in MONTHLY_RULES.values()),
-        hindsight(season, past.demand),
-    ]
-    items = [each.item(demand) for each, demand in zip(terms, past.demand, strict=True)]
-    runs = compare(items, policies, terms[0].months())
-    results = {
-        name: _result(past, run)
-        for name, run in zip([*MONTHLY_RULES, HINDSIGHT], runs, strict=True)
-    }
+    if not past.storms:
+        return season
+    landed = known_on(past.history, first_day).landfalls["time"].dt.month().to_numpy() % len(months)
+    return replace(season, to_come=np.array([np.mean(landed >= t) for t in range(len(months))]))
 
-    fits = [known(month.start)[0] for month in months[: JUNE + 1]]
+
+def backtest_season(past: PastSeason) -> SeasonResult:
+    """Start from `on_hand` on December 1, and order on the first of every month."""
+    season = season_ahead(past)
+    if past.storms:
+        runs, season = play_year(season, past.demand, past.storms), _with_free_rescue(season)
+    else:
+        policies = [make(season) for _, make in MONTHLY_RULES.values()]
+        outcomes = compare(_items(season, past), policies, season.terms[0].months())
+        runs = dict(zip(MONTHLY_RULES, outcomes, strict=True))
+    ideal = hindsight(season, past.demand)
+    runs[HINDSIGHT] = simulate(_items(season, past), ideal, season.terms[0].months())
+    results = {name: _result(past, run) for name, run in runs.items()}
+
+    fits = [season.known_on(month.start)[0] for month in periods(season.first_day)[: JUNE + 1]]
     forecasts = [(np.array(fit.forecast), np.array(fit.climatology)) for fit in fits]
     rps, climatology_rps = np.mean(
         [[ranked_probability_score(each, past.landfalls) for each in pair] for pair in forecasts],
@@ -97,6 +108,20 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     ).tolist()
     expected = float(np.mean([mean_count(forecast) for forecast, _ in forecasts]))
     return SeasonResult(past.season, past.landfalls, expected, rps, climatology_rps, results)
+
+
+def _items(season: SeasonAhead, past: PastSeason) -> list[Item]:
+    return [terms.item(demand) for terms, demand in zip(season.terms, past.demand, strict=True)]
+
+
+def _with_free_rescue(season: SeasonAhead) -> SeasonAhead:
+    """Where storm orders are played out, hindsight's are all in time, and pay no premium."""
+    project, terms = season.project, []
+    for product, each in zip(project.products, season.terms, strict=True):
+        price = max(min(map(product.price, SEASON_MONTHS[JUNE:])), each.salvage)
+        saving = max(product.shortage_cost - price, 0) if project.deliveries_of(product) else 0
+        terms.append(replace(each, relief=saving))
+    return replace(season, terms=terms)
 
 
 def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> Result:

@@ -26,6 +26,7 @@ from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.inventory.simulator import Item, Outcome, compare, simulate
+from stormstock.inventory.year import closures_in, site_counts
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.network.planner import NetworkPlanner
 from stormstock.policies.rules import (
@@ -209,16 +210,14 @@ def _item(past: PastStorm, demand: StormDemand, hits: StormDraws) -> Item:
     )
     if not project.by_site:
         return item
-    counts = {row.site: row.on_hand for row in project.stock_of(product)}
-    on_hand = [counts.get(site.name, 0.0) for site in project.sites]
-    closures = zip(hits.closed_from.tolist(), hits.closed_until.tolist(), strict=True)
+    counts = site_counts(project, product)
     return replace(
         item,
         demand=SiteDemand(demand, hits.site, ordinary_shares(project)),
         edges=(min(times), max(times) + LOOK_AHEAD / HOUR),
-        on_hand=on_hand,
-        closures=dict(zip(hits.site.tolist(), closures, strict=True)),
-        restocking=Restocking(Network.of(project).home, np.array(on_hand)),
+        on_hand=counts.tolist(),
+        closures=closures_in([hits]),
+        restocking=Restocking(Network.of(project).home, counts),
     )
 
 

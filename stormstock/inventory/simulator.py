@@ -25,7 +25,7 @@ class Item:
         edges: When the simulation starts, and then when each period of `costs` ends.
         on_hand: The stock at each site at the start.
         under_way: Shipments that were made before the start.
-        closures: By site, when it is shut and when it reopens. Nothing arrives or leaves meanwhile.
+        closures: By site, each time that it shuts and reopens. Nothing arrives or leaves meanwhile.
         restocking: How a store's ordinary demand draws on its depot.
         spoilage: By the time at which it is reckoned, after that moment's deliveries.
     """
@@ -35,14 +35,15 @@ class Item:
     edges: Sequence[float]
     on_hand: Sequence[float]
     under_way: Sequence[Shipment] = ()
-    closures: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    closures: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
     restocking: Restocking | None = None
     spoilage: Mapping[float, Spoilage] = field(default_factory=dict)
 
     def open_at(self, site: int | None, time: float) -> float:
         """The time itself or, if the site is shut then, that of its reopening."""
-        shut, reopens = self.closures.get(-1 if site is None else site, (0, 0))
-        return reopens if shut <= time < reopens else time
+        for shut, reopens in sorted(self.closures.get(-1 if site is None else site, ())):
+            time = reopens if shut <= time < reopens else time
+        return time
 
     def scheduled(self, shipment: Shipment) -> Shipment:
         """A shipment as the closures let it happen."""

@@ -1,7 +1,8 @@
 """Gather past seasons from the warehouse, and backtest them side by side."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,33 +10,28 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.errors import InputError
 from stormstock.evaluation.backtest import TITLES, PastSeason, Result, SeasonResult, backtest_season
+from stormstock.evaluation.backtest_score import above_hindsight, at_best_timings
 from stormstock.evaluation.intervals import interval, resampled_totals
 from stormstock.evaluation.past_demand import demand_in, past_surge
 from stormstock.hazard.season.fitting import FEWEST_SEASONS, FIRST_SEASON
 from stormstock.hazard.season.history import History, past_counts
 from stormstock.inputs.project import Project
+from stormstock.jobs.backtest_storms import check_advisable, coverage, coverage_alerts, with_storms
 from stormstock.jobs.exposure import site_exposure
 from stormstock.jobs.refit import stored_history
+from stormstock.noaa.advisory_files import read_archive
 from stormstock.parallel import Executor, serial
 from stormstock.policies.rules import HINDSIGHT, PLANNER
 from stormstock.progress import counted
 from stormstock.reports.evaluation.backtest_markdown import summary
+from stormstock.reports.evaluation.backtest_notes import notes
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
-from stormstock.results.backtest import BacktestResult, ForecastSkill, Saving, Season
+from stormstock.results.backtest import BacktestResult, ForecastSkill, Saving, Season, StormCoverage
 
 log = logging.getLogger(__name__)
 
 USUAL_FIRST_SEASON = 1990
-NOTES = (
-    "Demand here is surge.csv and surge_per_landfall applied to real storms, with ordinary trade "
-    "drawn at random. It is not recorded sales.",
-    "The relief from orders placed during a storm is assumed ([plan] storm_order_relief), for "
-    "products that have freight in delivery.csv.",
-    "Each season starts from on_hand on December 1, at today's prices, and what is left in "
-    "November earns its salvage value. The simple rules ignore min_fill_rate.",
-    "The storm records are today's, which include revisions made since those seasons.",
-)
 
 
 def run_backtest(
@@ -44,8 +40,12 @@ def run_backtest(
     last: int | None = None,
     executor: Executor = serial,
     alerts: Sequence[Alert] = (),
+    advisories: Path | None = None,
 ) -> BacktestResult:
-    """By default, from 1990 to the last season on record. `alerts` are those of earlier steps."""
+    """By default, from 1990 to the last season on record, or the seasons that `advisories` span.
+
+    `alerts` are those of earlier steps.
+    """
     stored = stored_history(project)
     if stored is None:
         raise InputError(
@@ -53,20 +53,37 @@ def run_backtest(
             "Run once without --offline, with --mirror if need be."
         )
     history, files = stored
-    seasons = past_seasons(project, history, first, last)
+    if advisories is None:
+        seasons, storms = past_seasons(project, history, first, last), None
+    else:
+        check_advisable(project)
+        archive, skipped = read_archive([advisories])
+        years = {int(storm[-4:]) for storm in archive}
+        seasons = past_seasons(project, history, first, last, years)
+        seasons, unrecorded = with_storms(seasons, archive)
+        storms = coverage(seasons, archive)
+        alerts = (*alerts, *skipped, *unrecorded, *coverage_alerts(storms))
     log.info("Planning the %s months of %s seasons", 12 * len(seasons), len(seasons))
     results = list(counted(executor(backtest_season, seasons), "seasons backtested", len(seasons)))
-    return backtest_result(project, results, files, alerts)
+    return backtest_result(project, results, files, alerts, storms)
 
 
 def past_seasons(
-    project: Project, history: History, first: int | None, last: int | None
+    project: Project,
+    history: History,
+    first: int | None,
+    last: int | None,
+    advised: Collection[int] = (),
 ) -> list[PastSeason]:
+    """Where `first` or `last` is not given, the `advised` seasons on record set it."""
     counts = past_counts(history, FIRST_SEASON)
     # A season is first planned in December, when the one before it is not yet on record.
     possible = list(counts)[FEWEST_SEASONS + 1 :]
     if not possible:
         raise InputError(f"A backtest needs over {FEWEST_SEASONS + 1} seasons of HURDAT2.")
+    within = (first or possible[0], last or possible[-1])
+    if usable := [season for season in advised if within[0] <= season <= within[1]]:
+        first, last = first or min(usable), last or max(usable)
     last = possible[-1] if last is None else last
     first = max(min(USUAL_FIRST_SEASON, last), possible[0]) if first is None else first
     if not possible[0] <= first <= last <= possible[-1]:
@@ -96,8 +113,15 @@ def backtest_result(
     seasons: Sequence[SeasonResult],
     files: Sequence[dict[str, Any]],
     alerts: Sequence[Alert] = (),
+    storms: list[StormCoverage] | None = None,
 ) -> BacktestResult:
-    """Add up the seasons, and compare the planner with each simple rule."""
+    """Add up the seasons, and compare the planner with each simple rule.
+
+    `storms` are given if advisories were played out.
+    """
+    hours = None
+    if storms is not None:
+        seasons, hours = at_best_timings(seasons)
     costs = {rule: np.array([each.policies[rule].cost for each in seasons]) for rule in TITLES}
     rps, climatology = np.array([(each.rps, each.climatology_rps) for each in seasons]).T
     skill = _below(rps, climatology)
@@ -108,7 +132,7 @@ def backtest_result(
         first=seasons[0].season,
         last=seasons[-1].season,
         alerts=(*project.alerts, *alerts),
-        notes=NOTES,
+        notes=notes(played_out=storms is not None, by_site=project.by_site),
         summary=summary(TITLES[rival], savings[rival]),
         forecast=ForecastSkill(
             rps=rps.mean(),
@@ -121,6 +145,11 @@ def backtest_result(
         savings=savings,
         fill_rates={rule: _fill_rate(*(s.policies[rule] for s in seasons)) for rule in TITLES},
         seasons=[_season(each) for each in seasons],
+        above_hindsight=above_hindsight(
+            costs[PLANNER], {r: costs[r] for r in simple}, costs[HINDSIGHT]
+        ),
+        storms=storms,
+        storm_order_hours=hours,
         **provenance(project, files),
     )
 

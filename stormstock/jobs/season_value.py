@@ -13,14 +13,13 @@ from stormstock.jobs.exposure import site_exposure
 from stormstock.jobs.refit import bundled_fit
 from stormstock.periods import season_of
 from stormstock.policies.monthly.context import SeasonSample, sample_seasons
-from stormstock.policies.storm.valuation import STORM_LASTS, SeasonValue, with_fill_rate_penalty
+from stormstock.policies.storm.valuation import SeasonValue, rest_of_season, with_fill_rate_penalty
 
 _PATHS = 2000
 
 
 def season_value(project: Project, now: datetime) -> SeasonValue:
-    after = min((now + STORM_LASTS).date(), date(season_of(now.date()), 11, 30))
-    return SeasonValue(now, _sample(project, after), _whole(project, now))
+    return SeasonValue(now, _sample(project, rest_of_season(now)), _whole(project, now))
 
 
 def with_fill_rates_priced(project: Project, now: datetime) -> tuple[Product, ...]:

@@ -90,6 +90,9 @@ Code = Literal[
     "product_not_replayed",
     "files_skipped",
     "storms_not_on_record",
+    # A backtest with advisories
+    "storms_without_advisories",
+    "storms_partly_advised",
     # Results that were stored before warnings had codes
     "uncoded",
 ]

@@ -35,8 +35,36 @@ class Season(Record):
     leftovers: dict[str, Money]
 
 
+class AboveHindsight(Record):
+    """stormstock's cost above hindsight, as a share of that of the best simple `rule`."""
+
+    rule: str
+    share: Share
+    interval: tuple[Share, Share] | None
+
+
+class StormCoverage(Record):
+    """A storm that brought demand. It is `complete` if no advisory before its winds is missing."""
+
+    storm: str
+    name: str
+    season: int
+    advisories: int
+    complete: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.storm})"
+
+
 class BacktestResult(Published, TracedResult):
-    """`rules` gives each rule's title, and `costs` are summed over the seasons."""
+    """`rules` gives each rule's title, and `costs` are summed over the seasons.
+
+    Attributes:
+        above_hindsight: None if a simple rule did as well as hindsight.
+        storms: None unless advisories were played out.
+        storm_order_hours: How long before the demand each simple rule then ordered.
+    """
 
     first: int
     last: int
@@ -48,3 +76,6 @@ class BacktestResult(Published, TracedResult):
     savings: dict[str, Saving]
     fill_rates: dict[str, Share]
     seasons: list[Season]
+    above_hindsight: AboveHindsight | None = None
+    storms: list[StormCoverage] | None = None
+    storm_order_hours: dict[str, int] | None = None

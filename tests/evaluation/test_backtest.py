@@ -72,7 +72,7 @@ def test_no_policy_sees_the_future_or_beats_hindsight(shop):
     assert backtest_season(replace(past, history=known_on(history, date(2001, 11, 1)))) == result
 
     # A storm on the last day changes no order, so its demand beyond the leftovers is all lost.
-    ordinary, surge = past.demand[0]
+    ordinary, surge, *_ = past.demand[0]
     struck = backtest_season(
         replace(past, demand=[DemandPaths(ordinary, surge + 1e5 * np.eye(12)[-1])])
     )

@@ -49,7 +49,7 @@ def random_case(seed):
     ]
     # Every site has reopened by the last hour, so that all shipments leave.
     closures = {
-        site: tuple(sorted(rng.integers(0, HOURS, 2).tolist()))
+        site: [tuple(each) for each in np.sort(rng.integers(0, HOURS, (2, 2))).tolist()]
         for site in range(SITES)
         if rng.random() < 0.5
     }
@@ -68,7 +68,9 @@ def by_the_clerk(item, shipments, path):
                 due.remove(truck)
 
     for hour in range(HOURS):
-        shut = {site for site, (start, end) in item.closures.items() if start <= hour < end}
+        shut = {
+            site for site, spans in item.closures.items() if any(a <= hour < b for a, b in spans)
+        }
         unload(hour, shut)
         for s in [s for s in waiting if s.leaves <= hour and s.origin not in shut]:
             waiting.remove(s)

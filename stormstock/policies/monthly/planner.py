@@ -1,23 +1,27 @@
 """stormstock's own monthly planning as a policy, for a backtest to run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
+
+import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.clock import at_hours
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.model import SeasonFit
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.records import OpenOrder, Stock
+from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.order_up_to import Limits
+from stormstock.policies.monthly.placement import Placement, place
 from stormstock.policies.monthly.plan import choose_orders
 from stormstock.policies.monthly.terms import Month, Terms
 
 # A backtest plans hundreds of times, and needs out-of-sample paths only to meet fill rates.
-_PATHS = 2000
+PATHS = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class SeasonAhead:
         terms: Of each product, over the season's twelve months.
         earlier_surge: Products × earlier seasons, oldest first.
         known_on: The forecast and the sites' exposure, as they stood on a date.
+        to_come: For each month, the share of earlier seasons' landfalls that came in it or later.
+            The simple rules replace what storms take, up to this share of their reserve.
     """
 
     project: Project
@@ -35,34 +41,66 @@ class SeasonAhead:
     limits: Limits
     earlier_surge: Floats
     known_on: Callable[[date], tuple[SeasonFit, Exposure]]
+    to_come: Floats = field(default_factory=lambda: np.zeros(12))
+
+    @property
+    def first_day(self) -> date:
+        return at_hours(self.terms[0].edges[0]).date()
 
 
 @dataclass(frozen=True, eq=False)
 class Planner:
-    """Plan afresh each month, on what was known by then."""
+    """Plan afresh each month, on what was known by then.
+
+    Attributes:
+        placements: By product, where the latest plan put it, if it was shown the stock by site.
+    """
 
     season: SeasonAhead
+    placements: dict[str, Placement] = field(default_factory=dict)
 
     def __call__(self, month: Month, states: Sequence[InventoryState]) -> list[list[Shipment]]:
         project, t = self.season.project, month.index
         rows = list(zip(project.products, self.season.terms, states, strict=True))
         # What would arrive after November is for the next season, which is scored apart.
         products = tuple(
-            replace(product, on_hand=state.stock.item(), counted_on=None)
+            replace(product, on_hand=float(state.stock.sum()), counted_on=None)
             for product, terms, state in rows
             if terms.can_order(t)
         )
+        sites = [site.name for site in project.sites] if len(states[0].stock) > 1 else []
         coming = tuple(
-            OpenOrder(product.name, float(shipment.quantity), at_hours(shipment.arrives))
+            OpenOrder(
+                product.name,
+                float(shipment.quantity),
+                at_hours(shipment.arrives),
+                to=sites[shipment.to] if sites else None,
+            )
             for product, _, state in rows
             for shipment in state.shipments
         )
-        settings = project.settings.with_paths(_PATHS)
+        settings = project.settings.with_paths(PATHS)
         project = replace(project, products=products, open_orders=coming, settings=settings)
-        ordered = self._orders(project, at_hours(month.time).date()) if products else {}
+        if sites:
+            counts = (
+                Stock(product.name, site, units)
+                for product, _, state in rows
+                for site, units in zip(sites, state.stock[:, 0].tolist(), strict=True)
+            )
+            project = replace(project, stock=tuple(counts))
+        ordered = (
+            self._orders(project, at_hours(month.time).date(), bool(sites)) if products else {}
+        )
         return [terms.purchase(t, ordered.get(product.name, 0)) for product, terms, _ in rows]
 
-    def _orders(self, project: Project, today: date) -> dict[str, int]:
+    def _orders(self, project: Project, today: date, by_site: bool) -> dict[str, int]:
         fit, exposure = self.season.known_on(today)
         context = PlanningContext.reduced_from(sample_seasons(project, fit, today, exposure))
-        return {plan.product.name: plan.quantity for plan in choose_orders(context).constrained}
+        plans = choose_orders(context).constrained
+        if by_site:
+            network = Network.of(project)
+            for plan in plans:
+                self.placements[plan.product.name] = place(
+                    context, network, plan.product, plan.quantity
+                )
+        return {plan.product.name: plan.quantity for plan in plans}

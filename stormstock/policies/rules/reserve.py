@@ -1,7 +1,7 @@
 """Simple monthly rules: have a fixed reserve for storms in stock by June.
 
 Only the reserve's size is naive. It is bought in the cheapest months, and ordinary demand has its
-best safety stock. What storms take from the reserve is not replaced.
+best safety stock. What storms take is replaced only as far as `SeasonAhead.to_come` says.
 """
 
 from collections.abc import Sequence
@@ -54,7 +54,8 @@ def newsvendor_quantity(terms: Terms, past_seasons: Floats) -> float:
 
 
 def _keeping(reserves: Floats, season: SeasonAhead) -> Policy[Month]:
-    rules = list(map(_Reserve, season.project.products, season.terms, reserves))
+    rows = zip(season.project.products, season.terms, reserves, strict=True)
+    rules = [_Reserve(*row, season.to_come) for row in rows]
     within_limits = WithinLimits(rules, season.limits)
 
     def policy(month: Month, states: Sequence[InventoryState]) -> list[list[Shipment]]:
@@ -71,13 +72,15 @@ class _Reserve:
     product: Product
     terms: Terms
     reserve: float
+    to_come: Floats
     urgent: bool = False
 
     def order(self, t: int, state: InventoryState) -> Floats:
         terms, arrives = self.terms, self.terms.arrives[t]
         target = self._targets[t] + terms.baseline_between(t, arrives)
         if arrives > JUNE:
-            target += max(self.reserve - np.sum(state.surge_before), 0)
+            least = self.reserve * self.to_come[int(arrives)]
+            target += max(self.reserve - np.sum(state.surge_before), least)
         lack = min(target - state.position(terms.hour(arrives)).item(), terms.limit[t])
         order = min(lots.round_up(self.product, lack), terms.limit[t]) if lack >= 0.5 else 0
         return np.array([order], dtype=float)

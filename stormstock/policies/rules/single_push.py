@@ -10,6 +10,7 @@ from stormstock.policies.network.dispatch import dispatch
 from stormstock.policies.network.position import Position, Scene
 from stormstock.policies.rules.single_order import hours_until_wanted
 from stormstock.policies.storm.planner import Briefing, cases_at, storm_planner
+from stormstock.policies.year.estimate import is_for_storm
 
 
 def at_fixed_time(project: Project, hours: float) -> Policy[Briefing]:
@@ -24,7 +25,8 @@ def at_fixed_time(project: Project, hours: float) -> Policy[Briefing]:
         due = [
             n
             for n, case in enumerate(cases)
-            if not states[n].shipments and hours_until_wanted(case, threat) <= hours
+            if not any(map(is_for_storm, states[n].shipments))
+            and hours_until_wanted(case, threat) <= hours
         ]
         if due:
             alone = replace(threat, hours=threat.hours[:1], outlooks=threat.outlooks[:1])

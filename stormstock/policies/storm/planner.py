@@ -1,7 +1,7 @@
 """Storm advice as a policy, for a replay to run."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +10,8 @@ from stormstock.clock import in_hours
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Delivery
+from stormstock.inputs.records import Delivery, Product
+from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import InventoryState, Review, Shipment
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Action, Advice, advise
@@ -21,11 +22,16 @@ from stormstock.policies.storm.threat import Threat
 
 @dataclass(frozen=True, eq=False)
 class Briefing(Review):
-    """All that a policy may know at an advisory. `threat` is None if no site can be reached."""
+    """All that a policy may know at an advisory. `threat` is None if no site can be reached.
+
+    Attributes:
+        value: A product's costs as the season has them. Without it, the storm stands alone.
+    """
 
     advisory: Advisory
     threat: Threat | None
     intensity: IntensityFit
+    value: Callable[[Product], Costs] | None = None
     # Early sales depend on the wind to come, so a count during the storm would give it away.
     counts_stock: ClassVar[bool] = False
 
@@ -82,6 +88,8 @@ def cases_at(
         )
         for product, state, orders in zip(project.products, states, bought, strict=True)
     ]
+    if briefing.value:
+        cases = [replace(case, season_costs=briefing.value(case.product)) for case in cases]
     if (budget := project.settings.limits.storm_budget) is None:
         return cases
     spent = sum(float(each.unit_cost * each.quantity) for orders in bought for each in orders)

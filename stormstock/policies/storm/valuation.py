@@ -1,7 +1,7 @@
 """What the monthly plan tells storm advice: the worth of leftovers, and the cost of a shortage."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.costs import LEAST_HOLDING, Costs
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.roll_forward import LOOK_AHEAD
+from stormstock.periods import season_of
 from stormstock.policies.monthly.context import SeasonSample
 from stormstock.policies.monthly.fill_rate import fill_rate_penalty
 
@@ -53,6 +54,11 @@ class SeasonValue:
         worth = -np.diff(curves.at(state, levels + problem.terms.on_hand)) / np.diff(levels)
         worth = np.minimum.accumulate(np.minimum(worth, price - holding))
         return CostCurves.from_slopes(levels, -np.maximum(worth, product.salvage_value))
+
+
+def rest_of_season(now: datetime) -> date:
+    """The day from which the leftovers of a storm that is on the map at `now` are valued."""
+    return min((now + STORM_LASTS).date(), date(season_of(now.date()), 11, 30))
 
 
 def with_fill_rate_penalty(season: SeasonSample, product: Product) -> Product:

@@ -14,6 +14,7 @@ TOTALS_HEADER = (
     "stormstock cost",
     "90% range",
 )
+STORMS_HEADER = ("Storm", "Season", "Advisories", "What the rules did")
 # The names of each season's figures by rule, with a heading and a format.
 MEASURES = {
     "costs": ("Cost", "{:,.0f}"),
@@ -43,6 +44,34 @@ def summary(rival: str, saving: Saving) -> str:
     if not saving.interval:
         return sentence
     return f"{sentence} Resampling the seasons gives {span(saving.interval)}, at 90%."
+
+
+def findings(backtest: BacktestResult) -> list[str]:
+    """Sentences on the cost above hindsight, and on when the simple rules ordered in a storm."""
+    sentences = []
+    if above := backtest.above_hindsight:
+        ends = " to ".join(f"{end:.0%}" for end in above.interval or ())
+        sentences.append(
+            f"Counting only the cost above hindsight, stormstock's was {above.share:.0%} of the "
+            f"best simple rule's{f' (90% range: {ends})' if ends else ''}."
+        )
+    if hours := backtest.storm_order_hours:
+        each = ", ".join(f'{h} for "{backtest.rules[rule]}"' for rule, h in hours.items())
+        sentences.append(
+            "In a storm each simple rule ordered once, so many hours before the demand as served "
+            f"it best in these seasons: {each}."
+        )
+    return sentences
+
+
+def storm_rows(backtest: BacktestResult) -> list[tuple[str, ...]]:
+    """A row for each storm that brought demand, under STORMS_HEADER."""
+    rows: list[tuple[str, ...]] = []
+    for storm in backtest.storms or ():
+        did = "Acted on each advisory" if storm.complete else "Acted on those given, with gaps"
+        did = did if storm.advisories else "Ordered and moved nothing"
+        rows.append((storm.label, str(storm.season), str(storm.advisories), did))
+    return rows
 
 
 def totals(backtest: BacktestResult) -> list[tuple[str, ...]]:
@@ -99,10 +128,16 @@ def backtest_markdown(backtest: BacktestResult) -> str:
         backtest,
         f"# {title(backtest)}",
         in_markdown(backtest.summary),
+        *map(in_markdown, findings(backtest)),
         table(TOTALS_HEADER, totals(backtest)),
         forecast_sentence(backtest),
         "## What is assumed",
         "\n".join(f"- {in_markdown(note)}" for note in backtest.notes),
+        *(
+            [f"## Storms\n\n{table(STORMS_HEADER, storm_rows(backtest))}"]
+            if backtest.storms
+            else []
+        ),
         *(
             f"## {heading}\n\n{table(*by_season(backtest, measure))}"
             for measure, (heading, _) in MEASURES.items()
