@@ -70,6 +70,8 @@ def build_products(
             lowest = min(costs[name].get(month, fields["unit_cost"]) for month in range(1, 13))
             fields["salvage_value"] = round(_DEFAULT_SALVAGE_SHARE * lowest, 10)
             defaulted.append(name)
+        if "lead_time_days" in fields:
+            fields["lead_time_months"] = 0
         product = Product(**fields, prices=costs[name], max_orders=limits[name])
         by_month = {each.values["month"]: _month_demand(product, each) for each in seasons[name]}
         built.append(replace(product, seasonal_demand=by_month) if by_month else product)

@@ -51,9 +51,9 @@ def check_products(
             findings.warnings.add(
                 "sd_without_demand", table.file, text, row.number, "monthly_demand_sd"
             )
-        if "lead_time_days" in row.values and product.lead_time_months:
-            text = f"{name} has a lead_time_months too. Keep one of the two."
-            findings.problems.add(table.file, text, row.number, "lead_time_days")
+        if "lead_time_days" in row.values and row.values.get("lead_time_months"):
+            text = f"{name} has a lead_time_months too, which is ignored. Keep one of the two."
+            findings.warnings.add("two_lead_times", table.file, text, row.number, "lead_time_days")
         if product.shortage_cost <= product.unit_cost and not product.only_fill_rate:
             sold_at_it = product.shortage_cost == product.selling_price
             column = "selling_price" if sold_at_it else "shortage_cost"

@@ -62,6 +62,7 @@ Code = Literal[
     "salvage_equals_cost",
     "low_shortage_cost",
     "sd_without_demand",
+    "two_lead_times",
     "site_outside_basin",
     "surge_without_sites",
     "surge_given_twice",

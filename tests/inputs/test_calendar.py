@@ -31,6 +31,12 @@ def test_what_stands_in_for_a_shortage_cost(tmp_path, cells, cost):
     assert (project.products[0].shortage_cost, project.alerts) == (cost, ())
 
 
+def test_days_take_the_place_of_months(tmp_path):
+    project = load(tmp_path, "selling_price,lead_time_days,lead_time_months", "9,14,1")
+    assert project.products[0].arrives_on(date(2026, 8, 1)) == date(2026, 8, 15)
+    assert [alert.code for alert in project.alerts] == ["two_lead_times"]
+
+
 def test_a_low_selling_price_is_named_as_such(tmp_path):
     [warning] = load(tmp_path, "selling_price", "2").warnings
     assert "column selling_price: 2 does not exceed" in warning
@@ -51,7 +57,6 @@ def test_a_fill_rate_alone_does_not_make_lanes_look_dear(tmp_path):
         ("on_hand", "5\nRope,2,1", None, "^products.csv, column shortage_cost: nothing says"),
         ("min_fill_rate", "0", None, "nothing says"),
         ("selling_price,min_fill_rate", "ask,95%", None, "column selling_price: 'ask'"),
-        ("selling_price,lead_time_days,lead_time_months", "9,14,1", None, "Keep one of the two"),
         ("selling_price,lead_time_days", "9,-1", None, "not a lead time in days"),
         ("selling_price,shelf_life_days", "9,0", None, "not a shelf life"),
         ("selling_price", "9", "product,month,mean\nWater,3,1\nwater,March,2\n", "duplicate"),
