@@ -91,13 +91,13 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     """Start from `on_hand` on December 1, and order on the first of every month."""
     season = season_ahead(past)
     if past.storms:
-        runs, season = play_year(season, past.demand, past.storms), _with_free_rescue(season)
+        runs = play_year(season, past.demand, past.storms)
+        runs[HINDSIGHT] = _hindsight_with_storm_orders(season, past)
     else:
         policies = [make(season) for _, make in MONTHLY_RULES.values()]
+        policies.append(hindsight(season, past.demand))
         outcomes = compare(_items(season, past), policies, season.terms[0].months())
-        runs = dict(zip(MONTHLY_RULES, outcomes, strict=True))
-    ideal = hindsight(season, past.demand)
-    runs[HINDSIGHT] = simulate(_items(season, past), ideal, season.terms[0].months())
+        runs = dict(zip([*MONTHLY_RULES, HINDSIGHT], outcomes, strict=True))
     results = {name: _result(past, run) for name, run in runs.items()}
 
     fits = [season.known_on(month.start)[0] for month in periods(season.first_day)[: JUNE + 1]]
@@ -114,14 +114,23 @@ def _items(season: SeasonAhead, past: PastSeason) -> list[Item]:
     return [terms.item(demand) for terms, demand in zip(season.terms, past.demand, strict=True)]
 
 
-def _with_free_rescue(season: SeasonAhead) -> SeasonAhead:
-    """Where storm orders are played out, hindsight's are all in time, and pay no premium."""
+def _hindsight_with_storm_orders(season: SeasonAhead, past: PastSeason) -> list[Outcome]:
+    """Its storm orders are all in time and pay no premium, so their relief is the whole margin."""
     project, terms = season.project, []
     for product, each in zip(project.products, season.terms, strict=True):
         price = max(min(map(product.price, SEASON_MONTHS[JUNE:])), each.salvage)
         saving = max(product.shortage_cost - price, 0) if project.deliveries_of(product) else 0
         terms.append(replace(each, relief=saving))
-    return replace(season, terms=terms)
+    rescuing = replace(season, terms=terms)
+    policy, months = hindsight(rescuing, past.demand), terms[0].months()
+    outcomes = simulate(_items(rescuing, past), policy, months)
+    # The simulator counts rescued units as short. What they save tells how many they are.
+    unaided = replace(season, terms=[replace(each, relief=0.0) for each in terms])
+    rows = zip(terms, outcomes, simulate(_items(unaided, past), policy, months), strict=True)
+    return [
+        replace(aided, short=aided.short - (alone.cost - aided.cost) / (each.relief or np.inf))
+        for each, aided, alone in rows
+    ]
 
 
 def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> Result:

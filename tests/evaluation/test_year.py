@@ -113,6 +113,7 @@ def test_a_year_costs_what_it_comes_to_by_hand(stored, seen, monkeypatch):
     # The first storm leaves 300. The second has no advisories, and so 700 are lost in full.
     assert result.policies["stormstock"].cost == 1200 * 5 + 700 * 20
     assert result.policies["hindsight"].cost == pytest.approx(1900 * 4)
+    assert result.policies["hindsight"].short == pytest.approx(0, abs=1e-6)
     # A truck ordered a day ahead is too late.
     assert result.policies["newsvendor+fixed_24h"].cost == 1900 * 20
     assert (seen[8], seen[9], seen[10]) == ([100], [300], [0])

@@ -34,6 +34,11 @@ def test_dask_and_processes_give_the_results_of_one_process(tmp_path, mirror, pr
     assert "Backtest of 2024 to 2025" in (tmp_path / "reports/backtest.html").read_text("utf-8")
 
 
+def test_advisories_that_are_not_there_are_refused_at_once(stormstock, example):
+    flags = ("--project", example, "--offline", "--advisories", example / "absent")
+    assert "no such file or folder" in stormstock("backtest", *flags, status=2)["errors"][0]
+
+
 def test_a_span_that_runs_backwards_is_refused_at_once(stormstock, example):
     flags = ("--project", example, "--offline", "--from", 2020, "--to", 2010)
     assert "--from 2020 is after" in stormstock("backtest", *flags, status=2)["errors"][0]
