@@ -25,7 +25,7 @@ from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.roll_forward import LOOK_AHEAD
-from stormstock.inventory.simulator import Item, Outcome, compare, simulate
+from stormstock.inventory.simulator import Item, compare, simulate
 from stormstock.inventory.year import closures_in, site_counts
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.network.planner import NetworkPlanner
@@ -88,20 +88,16 @@ class Placed:
 
 @dataclass(frozen=True)
 class ProductReplay:
-    """How one product fared. `costs` and `shipments` are by rule.
+    """How one product fared. `costs`, `short` (in units) and `shipments` are by rule.
 
     Attributes:
-        lacking: The units that the whole stock lacked, as if it were pooled.
-        rescued, saved: By how much the planner's orders cut those units, and that stock's cost.
         actions: The planner's advice at each advisory.
         demand: When each site began to want its surge, and how much, in order of time.
     """
 
     product: str
     costs: dict[str, float]
-    lacking: float
-    rescued: float
-    saved: float
+    short: dict[str, float]
     shipments: dict[str, tuple[Placed, ...]]
     actions: tuple[Action, ...]
     demand: tuple[tuple[datetime, float], ...]
@@ -156,16 +152,12 @@ def replay_storm(past: PastStorm) -> StormReplay:
     demands = [_demand(past, product, hits) for product in project.products]
     items = [_item(past, demand, hits) for demand in demands]
     runs = compare(items, list(logs.values()), briefings())
-    idle = [_pooled_and_idle(demand, item) for demand, item in zip(demands, items, strict=True)]
-    planned = runs[list(logs).index(PLANNER)]
     products = [
         ProductReplay(
             product=demand.product.name,
             costs={name: run[n].cost.item() for name, run in zip(logs, runs, strict=True)}
-            | {HINDSIGHT: _hindsight(past, demand.product, idle[n])},
-            lacking=idle[n].short.item(),
-            rescued=(idle[n].short - planned[n].short).item(),
-            saved=(idle[n].cost - planned[n].cost).item(),
+            | {HINDSIGHT: _hindsight(past, demand, items[n])},
+            short={name: run[n].short.item() for name, run in zip(logs, runs, strict=True)},
             shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
             actions=tuple(actions[n] for actions in planner.actions),
             demand=_first_wanted(demand),
@@ -221,16 +213,12 @@ def _item(past: PastStorm, demand: StormDemand, hits: StormDraws) -> Item:
     )
 
 
-def _pooled_and_idle(demand: StormDemand, item: Item) -> Outcome:
-    """The storm with no orders, and the whole stock in one pool."""
+def _hindsight(past: PastStorm, demand: StormDemand, item: Item) -> float:
+    """The cost of buying just what the whole stock lacks, and moving it for nothing."""
+    product = demand.product
     [idle] = simulate(
         [Item(demand, item.costs, item.edges, [sum(item.on_hand)])], lambda *_: [[]], []
     )
-    return idle
-
-
-def _hindsight(past: PastStorm, product: Product, idle: Outcome) -> float:
-    """The cost of buying just what the whole stock lacks, and moving it for nothing."""
     # The lowest price of the storm, so that no rule beats hindsight when the month turns.
     price = min(product.price(advisory.issued.month) for advisory in past.advisories)
     return idle.cost.item() - idle.short.item() * max(product.shortage_cost - price, 0)

@@ -7,7 +7,7 @@ from stormstock.evaluation.replay import ProductReplay, StormReplay
 from stormstock.evaluation.replay_score import ROUNDING, score, scores_alone
 from stormstock.inputs.project import Project
 from stormstock.policies.monthly.relief import relief_of
-from stormstock.policies.rules import PLANNER
+from stormstock.policies.rules import NEVER, PLANNER
 from stormstock.reports.evaluation.replay_markdown import summary
 from stormstock.reports.provenance import provenance
 from stormstock.results.alerts import Alert
@@ -66,10 +66,12 @@ def product_relief(project: Project, replays: Sequence[StormReplay]) -> dict[str
     found = {}
     for n, product in enumerate(project.products):
         storms, planned = [replay.products[n] for replay in replays], relief_of(project, product)
-        lacking = sum(each.lacking for each in storms)
+        lacking = sum(each.short[NEVER] for each in storms)
+        rescued = lacking - sum(each.short[PLANNER] for each in storms)
+        saved = sum(each.costs[NEVER] - each.costs[PLANNER] for each in storms)
         found[product.name] = ReplayedRelief(
-            share=sum(each.rescued for each in storms) / lacking if lacking > ROUNDING else None,
-            saving=sum(each.saved for each in storms) / lacking if lacking > ROUNDING else None,
+            share=rescued / lacking if lacking > ROUNDING else None,
+            saving=saved / lacking if lacking > ROUNDING else None,
             planned_share=planned.share,
             planned_saving=planned.saving,
         )

@@ -45,9 +45,9 @@ class ReplayedShipment(Record):
 
 
 class ReplayedRelief(Record):
-    """For each unit that the whole stock lacked: the share rescued, and the money saved.
+    """For each unit that was short with no orders: the share rescued, and the money saved.
 
-    Both are None if it lacked nothing. The `planned_` figures are those of the monthly plan.
+    Both are None if nothing was. The `planned_` figures are those of the monthly plan.
     """
 
     share: float | None

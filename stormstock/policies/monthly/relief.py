@@ -24,8 +24,8 @@ _WINDOW_PARTS = 6
 _ADVISORY_HOURS = 6
 # The winds may come sooner than forecast, so an order allows this share more time.
 _TIME_MARGIN = 0.15
-# A freight with a largest order is used again at each advisory for a day.
-_REPEATS = 24 / _ADVISORY_HOURS
+# A freight with a largest order can be used at every advisory. Each day's count as one order.
+_REPEATS, _DAYS_REPEATED = 24 / _ADVISORY_HOURS, 4
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def relief_of(project: Project, product: Product) -> Relief:
     if worth <= 0:
         return Relief()
 
-    typical, noise = _hurricane_demand(project, product, layout)
+    typical, noise = _typical_demand(project, product, layout)
     freights = [
         _Freight(
             each.lead_time_hours + (0 if each.direct else layout.lane_hours),
@@ -86,10 +86,10 @@ def relief_of(project: Project, product: Product) -> Relief:
     return Relief(share, min(max(saving, 0.0), margin))
 
 
-def _hurricane_demand(project: Project, product: Product, layout: Layout) -> tuple[float, float]:
-    """A typical hurricane's demand, and the variance of its log that no forecast can foresee."""
+def _typical_demand(project: Project, product: Product, layout: Layout) -> tuple[float, float]:
+    """A typical storm's demand, and the variance of its log that no forecast can foresee."""
     rows = project.surge_of(product)
-    rows = [row for row in rows if row.wind.startswith("cat")] or rows
+    rows = [row for row in rows if row.wind in ("ts", "cat1")] or rows  # What most sites get.
     if not (total := sum(row.mean for row in rows)):
         return product.surge_per_landfall, 0.0
     sizes = sum(row.mean * (layout.mean_size if row.site == EVERY_SITE else 1) for row in rows)
@@ -109,6 +109,17 @@ def _worth_using(freights: list[_Freight], worth: float) -> tuple[_Freight, ...]
     return tuple(reversed(kept))
 
 
+def _with_earlier_days(freights: tuple[_Freight, ...]) -> list[_Freight]:
+    """Add orders on earlier days by each limited freight, until a slower one takes its place."""
+    orders, slower = [], math.inf
+    for freight in freights:
+        days = range(1, _DAYS_REPEATED if math.isfinite(freight.most) else 1)
+        earlier = [freight._replace(hours=freight.hours + 24 * day) for day in reversed(days)]
+        orders += [*(each for each in earlier if each.hours < slower), freight]
+        slower = freight.hours
+    return orders
+
+
 @lru_cache(maxsize=16_384)
 def _solve(
     freights: tuple[_Freight, ...],
@@ -122,7 +133,7 @@ def _solve(
     if not freights:
         return 0.0, 0.0
     stages = []
-    for freight in freights:
+    for freight in freights if max_orders else _with_earlier_days(freights):
         variance, chance = _outlook(freight.hours, timing, layout)
         most = freight.most / _REPEATS if max_orders else freight.most
         stages.append(Stage(freight.overage, most, variance + noise, chance))

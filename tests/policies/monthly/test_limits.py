@@ -13,6 +13,7 @@ from stormstock import get_plan
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
+from stormstock.policies.monthly.relief import relief_of
 
 MARCH = date(2026, 3, 1)
 CLOSED_IN_SEASON = dict.fromkeys(range(6, 12), 0)
@@ -198,9 +199,10 @@ def test_the_last_order_with_a_lead_time_covers_its_month_from_what_is_left():
 
 def test_storm_orders_take_their_credit_off_the_newsvendor_quantity():
     product = Product("tarps", 10, 90, 0, 2, surge_per_landfall=700, max_orders=CLOSED_IN_SEASON)
-    document = plan(product, as_of=date(2026, 5, 1), deliveries=(Delivery("truck", 24),))
+    freight = (Delivery("truck", 24),)
+    document = plan(product, as_of=date(2026, 5, 1), deliveries=freight)
     cdf = np.cumsum(document["forecast"]["probabilities"])
-    relieved = 10 + 0.5 * (90 - 10)
+    relieved = 90 - relief_of(Project(Path(), (product,), deliveries=freight), product).saving
     assert quantities(document) == [700 * np.searchsorted(cdf, (relieved - 10) / (relieved - 2))]
     assert quantities(document) < quantities(plan(product, as_of=date(2026, 5, 1)))
 

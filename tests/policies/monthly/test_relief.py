@@ -110,6 +110,14 @@ def test_more_freight_spread_out_stores_and_longer_closures_each_help():
     assert relief(demand_hours=24).saving > relief(open_shop, demand_hours=24).saving
 
 
+def test_a_limited_freight_is_used_at_many_advisories():
+    """One day's four orders could bring no more than a fifth of the demand."""
+    small = by(Delivery("van", 24, max_quantity=50))
+    once = replace(small, settings=Settings(storm=StormSettings(max_orders=1)))
+    assert relief(small, needed_hours_before=-96).share > 0.5
+    assert relief(once, needed_hours_before=-96).share == pytest.approx(0.05, abs=0.005)
+
+
 def test_there_is_no_relief_without_freight_that_pays():
     assert relief(by()) == relief(by(Delivery("air", 6, premium=3))) == Relief(0, 0)
     assert relief(shortage_cost=4) == Relief(0, 0)
