@@ -29,7 +29,8 @@ from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
-from stormstock.policies.monthly.plan import choose_orders, cost_plan
+from stormstock.policies.monthly.plan import cost_plan
+from stormstock.policies.monthly.solve import choose_orders
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER
 from stormstock.storage.warehouse import Warehouse
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
@@ -19,6 +20,10 @@ def in_markdown(text: str) -> str:
 def in_csv(text: str) -> str:
     """Text that a spreadsheet shows, and does not run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def day_and_month(day: date) -> str:
+    return f"{day.day} {day:%B}"
 
 
 def counted(count: int, noun: str) -> str:

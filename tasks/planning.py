@@ -14,7 +14,8 @@ from stormstock.jobs.plan_result import plan_result
 from stormstock.jobs.reconciliation import Review, review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.limits import Solution
-from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
+from stormstock.policies.monthly.plan import Plan, cost_plan
+from stormstock.policies.monthly.solve import choose_orders
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
 from stormstock.reports.plan.files import save_reports

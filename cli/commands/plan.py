@@ -9,6 +9,12 @@ from stormstock.inputs.project import load_project
 from stormstock.jobs.notebook import dry_plan
 from stormstock.parallel import process_pool
 from stormstock.reports.plan.places import places_table
+from stormstock.reports.plan.prospects import (
+    PROSPECTS_HEADER,
+    PROSPECTS_NOTE,
+    PROSPECTS_TITLE,
+    prospects_as_text,
+)
 from stormstock.reports.tables import Cell
 from stormstock.results.plan import PlanResult
 
@@ -41,12 +47,13 @@ def show(plan: PlanResult) -> None:
             f"{order.quantity:,}",
             f"{order.unit_cost:,.2f}",
             f"{order.spend:,.0f}",
+            order.due if order.quantity else "",
             f"{product.fill_rate:.1%}",
             order.reason,
         )
         for order, product in lines[:_MOST_ROWS]
     ]
-    header = ("Product", "In stock", "Order", "Price", "Spend", "Fill rate", "Why")
+    header = ("Product", "In stock", "Order", "Price", "Spend", "Arrives", "Fill rate", "Why")
     table(f"Orders for {plan.month}, as of {plan.as_of}", header, rows)
     if rest := lines[_MOST_ROWS:]:
         ordered = sum(order.quantity > 0 for order, _ in rest)
@@ -54,13 +61,17 @@ def show(plan: PlanResult) -> None:
             f"{len(rest):,} more products, {ordered:,} of them with an order, are not shown. "
             "The saved reports and --json have them all."
         )
+    table(PROSPECTS_TITLE, PROSPECTS_HEADER, prospects_as_text(plan)[:_MOST_ROWS])
+    say(PROSPECTS_NOTE)
     if (places := places_table(plan)).rows:
         table(places.title, places.header, places.plain_rows[:_MOST_ROWS])
         say(f"{' '.join(places.notes)} The saved reports and --json have every product and site.")
+    promised = any(product.min_fill_rate for product in plan.products)
     say(
-        f"\nSpend now: {plan.spend:,.0f}. Expected cost to the end of the season: "
+        f"\nSpend now: {plan.spend:,.0f}. Expected cost of the season, less what is left: "
         f"{plan.expected_cost:,.0f} ± {plan.standard_error:,.0f}, against "
-        f"{plan.mean_demand_cost:,.0f} when planning for mean demand."
+        f"{plan.mean_demand_cost:,.0f} when planning for mean demand"
+        f"{', which ignores the least fill rates' if promised else ''}."
     )
     say(plan.summary, "bold")
     for limit in plan.limits:

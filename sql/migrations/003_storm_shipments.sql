@@ -57,3 +57,22 @@ SELECT
     id AS advice_id,
     made_at
 FROM internal.latest_advice;
+
+-- arrives_on is null in older plans.
+CREATE OR REPLACE VIEW recommended_orders AS
+WITH orders AS (
+    SELECT
+        run_id,
+        as_of,
+        unnest(
+            from_json(
+                document -> 'orders',
+                '[{"product": "TEXT", "month": "TEXT", "quantity": "BIGINT", "unit_cost": "DOUBLE",
+                   "supplier": "TEXT", "arrives_on": "DATE"}]'
+            ),
+            recursive := true
+        ),
+        superseded
+    FROM plans
+)
+SELECT * EXCLUDE (arrives_on), arrives_on FROM orders;

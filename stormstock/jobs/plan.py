@@ -8,7 +8,8 @@ from stormstock.inventory.roll_forward import with_totals_at
 from stormstock.jobs.exposure import site_exposure
 from stormstock.parallel import Executor, serial
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample, sample_seasons
-from stormstock.policies.monthly.plan import Plan, choose_orders, cost_plan
+from stormstock.policies.monthly.plan import Plan, cost_plan
+from stormstock.policies.monthly.solve import choose_orders
 from stormstock.storage.fit import Fit
 
 

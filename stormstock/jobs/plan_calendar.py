@@ -1,7 +1,6 @@
 """Where monthly orders cannot keep up with the calendar, in words."""
 
 from collections.abc import Iterator
-from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from stormstock.inventory.spoilage import keeps_under_a_month
 from stormstock.policies.monthly.plan import Plan
 from stormstock.policies.monthly.terms import Terms
 from stormstock.results.alerts import Alert
-from stormstock.text import listed
+from stormstock.text import day_and_month, listed
 
 
 class Gap(NamedTuple):
@@ -24,8 +23,9 @@ class Gap(NamedTuple):
 def calendar_alerts(plan: Plan) -> Iterator[Alert]:
     gaps = [(each, gap_before_delivery(each.terms)) for each in plan.products]
     empty = [
-        f"{each.product.name} (from {_day(at_hours(gap.starts).date())}, and the order comes on "
-        f"{_day(each.arrives_on)}: {gap.days:.0f} days' sales, about {gap.units:,.0f} units)"
+        f"{each.product.name} (from {day_and_month(at_hours(gap.starts).date())}, and the "
+        f"order comes on {day_and_month(each.arrives_on)}: {gap.days:.0f} days' sales, "
+        f"about {gap.units:,.0f} units)"
         for each, gap in gaps
         if gap.days >= 0.5 and gap.units >= 0.5
     ]
@@ -64,7 +64,3 @@ def gap_before_delivery(terms: Terms) -> Gap:
             gap = Gap(starts, gap.days + hours / 24, gap.units + wanted - stock)
         stock = max(stock - wanted, 0.0)
     return gap
-
-
-def _day(day: date) -> str:
-    return f"{day.day} {day:%B}"

@@ -3,6 +3,7 @@
 from calendar import month_name
 from collections.abc import Iterator
 
+from stormstock.policies.monthly.obstacles import Obstacle
 from stormstock.policies.monthly.plan import Plan
 from stormstock.policies.monthly.shared_model import Binding
 from stormstock.results.alerts import Alert
@@ -13,6 +14,15 @@ from stormstock.text import listed
 
 # A solve that may be further from optimal than this was stopped by its time limit.
 NOTABLE_GAP = 0.0025
+# Each limit's name, and how to say that it is eased by an amount.
+_LIMITS = {
+    "monthly_budget": ("the budget", "{:,.0f} more a month to spend"),
+    "space": ("the space", "{:,.0f} more space"),
+    "max_order": ("the supplier's max_order", "{:,.0f} more units a month"),
+    "lead_time": ("the lead time", "delivery {:,.0f} days sooner"),
+    "shelf_life": ("the shelf life", "{:,.0f} more days of shelf life"),
+}
+_MOST_OBSTACLES = 9
 
 
 def binding_limits(plan: Plan) -> tuple[Limit, ...]:
@@ -28,6 +38,11 @@ def _limit(plan: Plan, binding: Binding) -> Limit:
     worth, about = min(binding.worth, most), "up to" if binding.worth > most else "about"
     if _is_over(plan, binding):
         sentence = f"Stock exceeds the space in {month}."
+    elif worth * (1 if binding.limit == "space" else 100) < 0.005:
+        subject = "Space" if binding.limit == "space" else "The budget"
+        promised = any(each.product.min_fill_rate for each in plan.products)
+        effect = "make the least fill rates easier to meet" if promised else "save next to nothing"
+        sentence = f"{subject} binds in {month}: more of it would {effect}."
     elif binding.limit == "space":
         sentence = f"Space binds in {month}: one more unit of it would save {about} {worth:,.2f}."
     else:
@@ -62,6 +77,19 @@ def _is_over(plan: Plan, binding: Binding) -> bool:
     return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
 
 
+def _out_of_reach(plan: Plan, obstacle: Obstacle) -> str:
+    rates = [
+        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
+        for each in (plan.products[n] for n in obstacle.products)
+    ]
+    start = f"The least fill rate is out of reach for {listed(rates)}"
+    if not obstacle.more:
+        return f"{start}, as no stock covers the very worst seasons."
+    names = listed([_LIMITS[name][0] for name in obstacle.more])
+    amounts = [_LIMITS[name][1].format(more) for name, more in obstacle.more.items() if more]
+    return f"{start}, because of {names}{f': {listed(amounts)} would do' if amounts else ''}."
+
+
 def limit_alerts(plan: Plan) -> Iterator[Alert]:
     """Where the plan is only the nearest that can be had."""
     if over := [_limit(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
@@ -70,17 +98,13 @@ def limit_alerts(plan: Plan) -> Iterator[Alert]:
             f"Stock and open orders take {over[0].used:,.0f} of space in {over[0].month}, "
             f"over the limit of {over[0].value:,.0f}. The plan adds as little as it can.",
         )
-    unmet = [
-        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
-        for each in plan.products
-        if each.fill_rate < (each.product.min_fill_rate or 0) - 5e-4
-    ]
-    if unmet:
-        yield Alert(
-            "fill_rate_unmet",
-            f"The least fill rate is out of reach for {listed(unmet)}, given the lead times and "
-            "limits. This is the nearest plan.",
-        )
+    if plan.obstacles:
+        sentences = [_out_of_reach(plan, each) for each in plan.obstacles[:_MOST_OBSTACLES]]
+        if rest := [
+            plan.products[o.products[0]].product.name for o in plan.obstacles[_MOST_OBSTACLES:]
+        ]:
+            sentences.append(f"It is also out of reach for {listed(rest)}.")
+        yield Alert("fill_rate_unmet", " ".join([*sentences, "This is the nearest plan."]))
     if plan.gap > NOTABLE_GAP:
         yield Alert(
             "time_limit",

@@ -79,9 +79,9 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
         mean_demand_cost=sum(each.mean_demand_cost for each in plan.products),
         foresight_cost=sum(each.foresight_cost for each in plan.products),
         fill_rate_costs=tuple(
-            FillRateCost(product=each.product.name, fill_rate=rate, extra_cost=cost)
+            FillRateCost(product=each.product.name, **step._asdict())
             for each in plan.products
-            for rate, cost in each.higher_fill_rates
+            for step in each.higher_fill_rates
         ),
         sites=tuple(
             SiteExposure(site=site.name, lat=site.lat, lon=site.lon, **chances)

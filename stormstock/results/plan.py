@@ -60,6 +60,11 @@ class Order(Record):
     to: tuple[Destination, ...] = ()
     arrives_on: date | None = None
 
+    @property
+    def due(self) -> str:
+        """The day of arrival or, in a plan that was stored without one, the month."""
+        return str(self.arrives_on or self.arrives)
+
 
 class Limit(Record):
     """A limit that binds in a month. `worth` is the saving from one more unit of it."""
@@ -96,9 +101,13 @@ class ProductOutcome(Record):
 
 
 class FillRateCost(Record):
+    """`more_budget` and `more_space` are what the limits would then lack in the fullest month."""
+
     product: str
     fill_rate: FillRate
     extra_cost: Money
+    more_budget: Money | None = None
+    more_space: Units | None = None
 
 
 class SiteExposure(Record):

@@ -1,10 +1,18 @@
-"""Meet a least fill rate by raising the cost of a shortage until it holds."""
+"""Meet a least fill rate by raising the cost of a shortage until it holds.
+
+The cost is tuned on seasons of its own, so that the rate which a plan reports is not flattered.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
 
 from stormstock.demand.paths import DemandPaths
+from stormstock.hazard.season.sampling import SeasonPaths
 from stormstock.inventory.simulator import Outcome
+from stormstock.inventory.spoilage import keeps_under_a_month
 from stormstock.policies.monthly.context import SeasonSample
 from stormstock.policies.monthly.order_up_to import OrderUpTo, WithinLimits
 from stormstock.policies.monthly.problem import Problem
@@ -14,19 +22,39 @@ _LEAST, _MOST = 2.0**-6, 2.0**14
 _HALVINGS = 9
 # Of a fill rate that is out of reach, the last tenth of a point would cost without bound.
 _NEAR_ENOUGH = 0.001
+# The seed's first three streams are those of `sample_seasons`.
+_TUNING_STREAM = 3
+
+
+@lru_cache(maxsize=2)
+def tuning_paths(sample: SeasonSample) -> SeasonPaths:
+    """As many seasons as a plan is costed on, and independent of those."""
+    streams = np.random.default_rng(sample.project.settings.seed).spawn(_TUNING_STREAM + 1)
+    return sample.two_seasons.sample(len(sample.out_of_sample.states), streams[_TUNING_STREAM])
 
 
 def fill_rate_penalty(sample: SeasonSample, problem: Problem) -> float:
     """What must be added to the cost of a shortage for the plan to meet a least fill rate."""
-    if not (goal := problem.demand.product.min_fill_rate):
+    product, terms = problem.demand.product, problem.terms
+    if not (goal := product.min_fill_rate):
         return 0.0
-    wanted = problem.demand.on(sample.out_of_sample)
+    if keeps_under_a_month(product):
+        # No monthly plan can hold the rate, so it is taken as each order's critical fractile.
+        loss = product.unit_cost - terms.salvage or terms.scale
+        return max(product.unit_cost + loss * goal / max(1 - goal, 1e-3) - product.shortage_cost, 0)
+    return extra_shortage_cost(_fill_rate_by_extra(sample, problem), goal, terms.scale)
+
+
+def best_fill_rate(sample: SeasonSample, problem: Problem) -> float:
+    """The fill rate if money were no object and no limit were shared."""
+    return _fill_rate_by_extra(sample, problem)(_MOST * problem.terms.scale)
+
+
+def _fill_rate_by_extra(sample: SeasonSample, problem: Problem) -> Callable[[float], float]:
+    paths = tuning_paths(sample)
+    wanted = problem.demand.on(paths)
     basis = max(fill_basis(sample, problem, wanted), 1e-9)
-
-    def fill_rate_with(extra: float) -> float:
-        return 1 - outcome_with(sample, problem, extra, wanted).short.mean() / basis
-
-    return extra_shortage_cost(fill_rate_with, goal, problem.terms.scale)
+    return lambda extra: 1 - outcome_with(problem, extra, paths, wanted).short.mean() / basis
 
 
 def fill_basis(sample: SeasonSample, problem: Problem, wanted: DemandPaths) -> float:
@@ -41,12 +69,11 @@ def with_dearer_shortage(problem: Problem, extra: float) -> Problem:
 
 
 def outcome_with(
-    sample: SeasonSample, problem: Problem, extra: float, wanted: DemandPaths
+    problem: Problem, extra: float, paths: SeasonPaths, wanted: DemandPaths
 ) -> Outcome:
     """Plan as if a shortage cost more, and pay what it really costs."""
     planned = with_dearer_shortage(problem, extra)
-    states = sample.out_of_sample.states
-    rule = OrderUpTo(problem.terms, planned.best_order(), planned.targets(), states)
+    rule = OrderUpTo(problem.terms, planned.best_order(), planned.targets(), paths.states)
     return WithinLimits([rule]).simulate([wanted])[0]
 
 

@@ -15,9 +15,9 @@ from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.parallel import Executor, for_each
 from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.fill_rate import with_dearer_shortage
+from stormstock.policies.monthly.fill_rate import fill_basis, tuning_paths, with_dearer_shortage
 from stormstock.policies.monthly.first_order import branches_of
-from stormstock.policies.monthly.order_up_to import Limits, Targets, WithinLimits
+from stormstock.policies.monthly.order_up_to import Limits, OrderUpTo, Targets, WithinLimits
 from stormstock.policies.monthly.product_plan import OrderPlan
 from stormstock.policies.monthly.season_tree import SeasonTree
 from stormstock.policies.monthly.shared_model import Binding, Share, shortage_floors, solve_shared
@@ -31,6 +31,8 @@ LEAVES_IN_ALL, SEGMENTS_IN_ALL, FEWEST_SEGMENTS = 128, 4000, 24
 RARELY = 0.02
 # Up to this many products, the solve is exact and fill rates get more rounds.
 FEW_PRODUCTS = 30
+# A fill rate that is missed by less than this, which is within sampling error, counts as met.
+NEAR_FILL_RATE = 0.002
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,11 @@ class Solution:
     objective: float
     gap: float = 0.0
     binding: Sequence[Binding] = ()
+
+    @property
+    def held(self) -> bool:
+        """Whether the plans were fitted to the shared limits."""
+        return self.constrained is not self.unconstrained
 
 
 def simulate_within(
@@ -106,6 +113,7 @@ def fit_within(
     prepare = partial(_part, context, tree, segments)
     jobs = [(plan.product, plan.extra_shortage, cap) for plan, cap in zip(plans, caps, strict=True)]
     parts = for_each(prepare, jobs, executor, "products prepared")
+    tried: list[tuple[float, Solution]] = []
     for rounds_left in reversed(range(8 if few else 2)):
         log.info("Solving the orders within the shared limits")
         shares = [part.share for part in parts]
@@ -114,13 +122,20 @@ def fit_within(
             _following(plans[n], part, shared.quantities[n], shared.stock[n], shared.orders[n])
             for n, part in enumerate(parts)
         ]
-        wanting = _short_of_fill_rate(limits, context, fitted) if rounds_left else []
-        if not wanting:
+        wanting = short_of_fill_rate(limits, context, fitted)
+        lack = sum(wanting.values())
+        # If every product is short, a dearer shortage has no other product's share to take.
+        stuck = len(wanting) == len(plans) and tried and lack > tried[-1][0] - 1e-3
+        tried.append((lack, Solution(fitted, plans, shared.objective, shared.gap, shared.binding)))
+        if stuck or not (wanting and rounds_left):
             break
-        for n in wanting:
-            dearer = 3 * parts[n].extra_shortage + plans[n].terms.shortage[0]
+        for n, gap in wanting.items():
+            # A small step for a near miss, lest products outbid each other round after round.
+            step = 0.3 if few and gap < 0.01 else 1.0
+            terms, extra = plans[n].terms, parts[n].extra_shortage
+            dearer = extra + step * (2 * extra + (terms.shortage[0] or terms.scale))
             parts[n] = prepare((plans[n].product, dearer, limits.budgets.max()))
-    return Solution(fitted, plans, shared.objective, shared.gap, shared.binding)
+    return min(tried, key=lambda each: each[0])[1]
 
 
 def _shared_tree(
@@ -197,14 +212,22 @@ def _following(
     )
 
 
-def _short_of_fill_rate(
+def short_of_fill_rate(
     limits: Limits, context: PlanningContext, plans: Sequence[OrderPlan]
-) -> list[int]:
-    if not any(plan.product.min_fill_rate for plan in plans):
-        return []
-    outcomes = simulate_within(limits, context, plans)
-    return [
-        n
-        for n, (plan, outcome) in enumerate(zip(plans, outcomes, strict=True))
-        if plan.fill_rate(outcome) < (plan.product.min_fill_rate or 0) - 1e-4
+) -> dict[int, float]:
+    """By product, how far the shared limits keep it below its least fill rate, on tuning paths."""
+    promised = [
+        n for n, plan in enumerate(plans) if plan.product.min_fill_rate and plan.within_reach
     ]
+    if not promised:
+        return {}
+    paths, problems = tuning_paths(context), [context.problem(plan.product) for plan in plans]
+    wanted = [problem.demand.on(paths) for problem in problems]
+    rules = [OrderUpTo(plan.terms, plan.quantity, plan.targets, paths.states) for plan in plans]
+    outcomes = WithinLimits(rules, limits).simulate(wanted)
+    gaps = {
+        n: outcomes[n].short.mean() / max(fill_basis(context, problems[n], wanted[n]), 1e-9)
+        - (1 - (plans[n].product.min_fill_rate or 0))
+        for n in promised
+    }
+    return {n: gap for n, gap in gaps.items() if gap > NEAR_FILL_RATE}

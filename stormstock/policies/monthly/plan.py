@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import partial
 
 import numpy as np
 
@@ -11,23 +10,16 @@ from stormstock.arrays import Floats
 from stormstock.hazard.season.outlook import Outlook
 from stormstock.inputs.records import Product
 from stormstock.inventory.simulator import Outcome
-from stormstock.parallel import Executor, for_each, serial
 from stormstock.periods import Period
 from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.limits import Solution, Usage, fit_within, simulate_within
+from stormstock.policies.monthly.higher_fill_rates import HigherFillRate, higher_fill_rates
+from stormstock.policies.monthly.limits import Solution, simulate_within
+from stormstock.policies.monthly.obstacles import Obstacle, obstacles
 from stormstock.policies.monthly.order_up_to import Limits, WithinLimits
-from stormstock.policies.monthly.product_plan import (
-    OrderPlan,
-    estimate_product,
-    higher_fill_rates,
-    solve_product,
-)
+from stormstock.policies.monthly.product_plan import OrderPlan
 from stormstock.policies.monthly.reasons import Reason, reason_for
 from stormstock.policies.monthly.shared_model import Binding
 from stormstock.policies.monthly.terms import Terms
-
-# What a higher fill rate would cost is worked out for this many of the costliest products.
-PRICED_PRODUCTS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +47,7 @@ class ProductPlan:
     mean_demand_cost: float
     foresight_cost: float
     reduction_loss: float
-    higher_fill_rates: list[tuple[float, float]]
+    higher_fill_rates: list[HigherFillRate]
 
     @property
     def spend(self) -> float:
@@ -75,6 +67,7 @@ class Plan:
     binding: Sequence[Binding]
     gap: float
     path_costs: Floats
+    obstacles: Sequence[Obstacle] = ()
 
     @property
     def outlook(self) -> Outlook:
@@ -93,17 +86,6 @@ class Plan:
         return sum(product.spend for product in self.products)
 
 
-def choose_orders(context: PlanningContext, executor: Executor = serial) -> Solution:
-    """Solve each product alone or, if their plans would break a shared limit, all in one model."""
-    products, limits = context.project.products, Limits.of(context.project, context.periods)
-    # Where the limits plainly bind, quick estimates spare a solve for each product.
-    for method in (estimate_product, solve_product) if limits.any else (solve_product,):
-        alone = for_each(partial(method, context), products, executor, "products planned")
-        if limits.any and (usage := Usage.of(context, alone)).breaks(limits, context.tree.depth):
-            return fit_within(limits, context, alone, usage, executor)
-    return Solution(alone, alone, sum(each.objective for each in alone))
-
-
 def cost_plan(context: PlanningContext, solution: Solution) -> Plan:
     """Simulate the plan on out-of-sample seasons."""
     alone = solution.unconstrained
@@ -111,13 +93,19 @@ def cost_plan(context: PlanningContext, solution: Solution) -> Plan:
     outcomes = simulate_within(limits, context, plans)
     naive = WithinLimits([plan.rule_for_mean_demand(context) for plan in plans], limits)
     for_the_mean = naive.simulate([plan.wanted for plan in plans])
-    costliest = np.argsort([-outcome.cost.mean() for outcome in outcomes])[:PRICED_PRODUCTS]
+    higher = higher_fill_rates(context, plans, outcomes, solution.held)
     products = tuple(
-        _summarise(context, plan, alone[n].quantity, outcomes[n], for_the_mean[n], n in costliest)
+        _summarise(
+            context, plan, alone[n].quantity, outcomes[n], for_the_mean[n], higher.get(n, [])
+        )
         for n, plan in enumerate(plans)
     )
     path_costs = np.sum([outcome.cost for outcome in outcomes], axis=0)
-    return Plan(context, products, solution.binding, solution.gap, path_costs)
+    below = [
+        n for n, p in enumerate(products) if p.fill_rate < (p.product.min_fill_rate or 0) - 5e-4
+    ]
+    in_the_way = obstacles(context, solution, below)
+    return Plan(context, products, solution.binding, solution.gap, path_costs, in_the_way)
 
 
 def _summarise(
@@ -126,7 +114,7 @@ def _summarise(
     alone: int,
     outcome: Outcome,
     for_the_mean: Outcome,
-    priced: bool,
+    higher: list[HigherFillRate],
 ) -> ProductPlan:
     terms, count = plan.terms, len(plan.terms.price)
     periods, states = context.periods[:count], context.two_seasons.states
@@ -154,5 +142,5 @@ def _summarise(
         mean_demand_cost=float(for_the_mean.cost.mean()),
         foresight_cost=plan.foresight_cost(outcome),
         reduction_loss=plan.reduction_loss,
-        higher_fill_rates=higher_fill_rates(context, plan) if priced else [],
+        higher_fill_rates=higher,
     )

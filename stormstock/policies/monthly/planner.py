@@ -17,7 +17,7 @@ from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.placement import Placement, place
-from stormstock.policies.monthly.plan import choose_orders
+from stormstock.policies.monthly.solve import choose_orders
 from stormstock.policies.monthly.terms import Month, Terms
 
 # A backtest plans hundreds of times, and needs out-of-sample paths only to meet fill rates.

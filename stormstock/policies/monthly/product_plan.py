@@ -10,9 +10,9 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.simulator import Outcome
 from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.fill_rate import (
+    best_fill_rate,
     fill_basis,
     fill_rate_penalty,
-    outcome_with,
     with_dearer_shortage,
 )
 from stormstock.policies.monthly.first_order import first_order
@@ -31,6 +31,7 @@ class OrderPlan:
         target_stock: By period and state, the stock to have once the period's order is in.
         wanted: Demand on the out-of-sample paths.
         fill_basis: The demand that the fill rate is a share of.
+        within_reach: Whether the product could have its least fill rate if it shared no limit.
     """
 
     product: Product
@@ -42,6 +43,7 @@ class OrderPlan:
     for_mean_demand: Targets
     wanted: DemandPaths
     fill_basis: float
+    within_reach: bool = True
     objective: float = 0.0
     reduction_loss: float = 0.0
 
@@ -67,7 +69,7 @@ def estimate_product(context: PlanningContext, product: Product) -> OrderPlan:
 def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Problem]:
     problem = context.problem(product)
     wanted = problem.demand.on(context.out_of_sample)
-    extra = fill_rate_penalty(context, problem)
+    goal, extra = product.min_fill_rate, fill_rate_penalty(context, problem)
     planned = with_dearer_shortage(problem, extra)
     return OrderPlan(
         product=product,
@@ -81,6 +83,7 @@ def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Proble
             ordinary=wanted.ordinary.astype(np.float32), surge=wanted.surge.astype(np.float32)
         ),
         fill_basis=fill_basis(context, problem, wanted),
+        within_reach=not goal or best_fill_rate(context, problem) >= goal,
     ), planned
 
 
@@ -89,16 +92,3 @@ def solve_product(context: PlanningContext, product: Product) -> OrderPlan:
     plan, problem = _plan(context, product)
     quantity, objective, loss = first_order(problem, context.tree)
     return replace(plan, quantity=quantity, objective=objective, reduction_loss=loss)
-
-
-def higher_fill_rates(context: PlanningContext, plan: OrderPlan) -> list[tuple[float, float]]:
-    """Some fill rates above a product's own, each with what it adds to the expected cost."""
-    problem = context.problem(plan.product)
-    shortage = problem.terms.shortage[0] + plan.extra_shortage
-    extras = [plan.extra_shortage + shortage * more for more in (0, 1, 4, 15)]
-    now, *others = (outcome_with(context, problem, extra, plan.wanted) for extra in extras)
-    found = [(plan.fill_rate(now), 0.0)]
-    for outcome in others:
-        if plan.fill_rate(outcome) > found[-1][0] + 0.002:
-            found.append((plan.fill_rate(outcome), float((outcome.cost - now.cost).mean())))
-    return found[1:]

@@ -7,9 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from stormstock.arrays import Floats
 from stormstock.inventory.simulator import Outcome
+from stormstock.inventory.spoilage import keeps_under_a_month
 from stormstock.periods import Period
 from stormstock.policies.monthly.product_plan import OrderPlan
+from stormstock.text import day_and_month
 
 Kind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
 
@@ -31,6 +34,12 @@ def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alo
         return Reason("unavailable", "supplier has too few to sell this month")
     if quantity < 0.95 * alone - product.pack_size or alone > quantity == 0:
         return Reason("limited", "held down by the budget or space")
+    if keeps_under_a_month(product):
+        keeps = f"will sell in the {product.shelf_life_days:g} days that it keeps"
+        if quantity:
+            return Reason("this month", f"only what {keeps}")
+        if plan.terms.on_hand or plan.terms.coming:
+            return Reason("enough", f"no more {keeps}")
     if quantity > 1.05 * alone + product.pack_size:
         return Reason("early", "buy early: later months are at their limit")
     if _is_for_later(plan):
@@ -41,13 +50,32 @@ def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alo
             return Reason("early", f"buy early: rationed from {names[rationed[0]]}")
     if quantity + product.pack_size > limits[0]:
         return Reason("this month", "all that the supplier allows")
-    due = later[orders[later] >= max(0.5, 0.5 * orders[later].max(initial=0))]
+    first, main = _later_orders(plan, orders[:count])
+    following = f"next order in {names[first]}" if first else ""
+    if main > first and orders[main] > max(quantity, 2 * orders[first]):
+        following += f", main order in {names[main]}"
     if quantity:
-        rest = f"; more in {names[due[0]]}" if len(due) and orders[due[0]] > quantity else ""
-        return Reason("this month", f"for {names[lead] if lead else 'this month'}{rest}")
-    if len(due):
-        return Reason("waiting", f"wait: main order in {names[due[0]]}")
+        purpose = f"for {names[lead] if lead else 'this month'}"
+        if plan.terms.arrives[0] > lead and first:
+            purpose = f"to last until {day_and_month(product.arrives_on(periods[first].start))}"
+        return Reason("this month", "; ".join(filter(None, [purpose, following])))
+    if following:
+        return Reason("waiting", f"wait: {following}")
     return Reason("enough", "more stock would not pay")
+
+
+def _later_orders(plan: OrderPlan, orders: Floats) -> tuple[int, int]:
+    """The periods of the next order and of the first large one, or 0 if none is expected.
+
+    These are means over many seasons, so a trace that only a rare season orders is passed over.
+    """
+    terms, most = plan.terms, orders[1:].max(initial=0)
+    if most < 0.5:
+        return 0, 0
+    usual = min(terms.baseline.mean() or most, most)
+    real = min(max(0.5, 0.1 * usual, 0.5 * terms.smallest), most)
+    large = max(real, 0.5 * most)
+    return 1 + int(np.argmax(orders[1:] >= real)), 1 + int(np.argmax(orders[1:] >= large))
 
 
 def _is_for_later(plan: OrderPlan) -> bool:

@@ -98,7 +98,8 @@ def solve_shared(
         quantities=[round(block.packs.value) * share.product.pack_size for block, share in pairs],
         stock=[_by_period(block.stock, share.branches.tree) for block, share in pairs],
         orders=[_by_period(block.order, share.branches.tree) for block, share in pairs],
-        binding=binding,
+        # With a long lead time the tree can end at the horizon, which is in no period.
+        binding=[each for each in binding if each.period < len(budgets)],
         objective=scale * value(model.objective),
         gap=reached,
     )
@@ -141,8 +142,8 @@ def _build(
             for (block, _), price in zip(pairs, prices, strict=True)
             if n < len(price) and price[n] and block.order[n].ub != 0
         ]
-        budget = float(budgets[tree.depth[n]])
-        return quicksum(spend) <= budget if spend and budget < math.inf else Constraint.Skip
+        budget = float(budgets[tree.depth[n]]) if spend else math.inf
+        return quicksum(spend) <= budget if budget < math.inf else Constraint.Skip
 
     def stock_is_within_space(_: Any, n: int) -> Any:
         used = [

@@ -4,9 +4,12 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from stormstock.noaa.sources import SOURCES
+from stormstock.reports.plan.prospects import PROSPECTS_HEADER, PROSPECTS_NOTE, prospects_as_text
 from stormstock.results.base import Result
 from stormstock.results.plan import PlanResult
 from stormstock.text import in_markdown
+
+_MOST_ROWS = 50
 
 
 def warnings_first(result: Result, *paragraphs: str) -> str:
@@ -47,7 +50,9 @@ def outlook_markdown(plan: PlanResult) -> str:
         in_markdown(plan.summary),
         table(("U.S. hurricane landfalls", "Forecast", "Climatology"), chances),
         "The climate indices have little skill, so the forecast stays close to climatology.",
-        table(("Cost to the end of November", "On fresh paths"), costs),
+        table(("Cost of the season, less what leftovers are worth", "On fresh paths"), costs),
+        table(PROSPECTS_HEADER, prospects_as_text(plan)[:_MOST_ROWS]),
+        PROSPECTS_NOTE,
         f"{tree.paths:,} sampled seasons were reduced to a tree of {tree.nodes} nodes. "
         f"That adds {tree.reduction_loss:,.0f} to the expected cost.",
     )

@@ -3,6 +3,12 @@
 from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
 from stormstock.reports.orders.workbook import COUNT, Block, Column, Listing, workbook
 from stormstock.reports.plan.places import PLACEMENT_NOTE, PLACEMENT_TITLE, destinations
+from stormstock.reports.plan.prospects import (
+    PROSPECTS_HEADER,
+    PROSPECTS_NOTE,
+    PROSPECTS_TITLE,
+    prospects,
+)
 from stormstock.results.plan import PlanResult
 
 COLUMNS = (
@@ -16,14 +22,18 @@ COLUMNS = (
     "spend",
     "reason",
     "description",
+    "arrives_on",
+    "expected_short",
+    "expected_spoiled",
+    "relief",
 )
 
 
 def order_rows(plan: PlanResult) -> list[OrderRow]:
     """A row for every product, grouped by supplier."""
-    return in_supplier_order(
-        {column: getattr(order, column) for column in COLUMNS} for order in plan.orders
-    )
+    outcomes = {each.product: each.model_dump(mode="json") for each in plan.products}
+    rows = (outcomes[order.product] | order.model_dump(mode="json") for order in plan.orders)
+    return in_supplier_order({column: row[column] for column in COLUMNS} for row in rows)
 
 
 def orders_csv(plan: PlanResult) -> bytes:
@@ -38,10 +48,18 @@ def orders_xlsx(plan: PlanResult) -> bytes:
         warnings=plan.warnings,
         notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
         reference=f"Order for {plan.month}, dated {plan.as_of}",
-        delivery_columns=[Column("Arrives", 10), *([Column("Deliver", 36)] if by_site else [])],
-        delivery=lambda order: [order.arrives, *([destinations(order)] if by_site else [])],
-        listings=[_placement(plan)] if plan.placement else [],
+        delivery_columns=[Column("Arrives", 12), *([Column("Deliver", 36)] if by_site else [])],
+        delivery=lambda order: [order.due, *([destinations(order)] if by_site else [])],
+        listings=[*([_placement(plan)] if plan.placement else []), *_prospects(plan)],
     )
+
+
+def _prospects(plan: PlanResult) -> list[Listing]:
+    looks = ((40, None), (14, COUNT), (14, COUNT), (46, None))
+    columns = [Column(name, *look) for name, look in zip(PROSPECTS_HEADER, looks, strict=True)]
+    rows = prospects(plan)
+    block = Block(PROSPECTS_TITLE, [PROSPECTS_NOTE], rows)
+    return [Listing("Shortages", columns, [block])] if rows else []
 
 
 def _placement(plan: PlanResult) -> Listing:

@@ -9,10 +9,12 @@ from stormstock.reports.maps.exposure_map import exposure_map
 from stormstock.reports.orders.suppliers import by_supplier
 from stormstock.reports.plan import places
 from stormstock.reports.plan.changes import Changes
+from stormstock.reports.plan.prospects import needs_words, relief_words
 from stormstock.reports.storm.page import TEMPLATES
 from stormstock.reports.storm.winds_words import percent
 from stormstock.reports.tables import Cell
 from stormstock.results.plan import FillRateCost, Forecast, LaterOrder, PlanResult, ProductOutcome
+from stormstock.text import day_and_month
 
 _MANY_LANDFALLS = 5
 
@@ -37,6 +39,9 @@ def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool 
         fill_rate_steps=_fill_rate_steps(plan),
         sources=SOURCES,
         month=_month,
+        day=day_and_month,
+        needs_words=needs_words,
+        relief_words=relief_words,
         percent=percent,
         fill_rate=_fill_rate,
         whole="{:,.0f}".format,

@@ -34,7 +34,8 @@ def least_cost(products, budget, space, first=None):
     months, count = 9, len(products)
     order, left, short = np.arange(3 * count * months).reshape(3, count, months)
     packs, some = 3 * count * months + np.arange(2 * count).reshape(2, count)
-    size = some[-1] + 1
+    sold_later = some[-1] + 1 + np.arange(6 * count).reshape(count, 6)
+    size = sold_later.max() + 1
     cost, lower, upper, rows = np.zeros(size), np.zeros(size), np.full(size, np.inf), []
 
     def row(entries, low, high):
@@ -61,10 +62,16 @@ def least_cost(products, budget, space, first=None):
         row([(order[n, 0], 1), (packs[n], -product.pack_size)], 0, 0)
         row([(order[n, 0], 1), (some[n], -product.min_order)], 0, np.inf)
         row([(order[n, 0], 1), (some[n], -1e4)], -np.inf, 0)
+        # November's leftovers save the purchases of six more months, and so beat their salvage.
+        cost[sold_later[n]] = (
+            product.salvage_value - product.unit_cost + product.holding_cost * np.arange(6)
+        )
+        upper[sold_later[n]] = product.monthly_demand
+        row([(left[n, -1], 1), *((c, -1) for c in sold_later[n])], 0, np.inf)
     upper[some] = 1
     if first is not None:
         lower[order[:, 0]] = upper[order[:, 0]] = first
-    whole = np.arange(size) >= packs[0]
+    whole = np.isin(np.arange(size), [*packs, *some])
     best = milp(cost, constraints=rows, integrality=whole, bounds=Bounds(lower, upper))
     return best.fun
 
@@ -151,10 +158,12 @@ def test_stock_over_the_space_gives_the_nearest_plan_and_a_warning():
 @pytest.mark.parametrize("budget", [None, 9000])
 @pytest.mark.parametrize("lead", [0, 2])
 def test_a_least_fill_rate_is_met_and_no_more(lead, budget):
-    cheap = replace(STORMY[0], shortage_cost=12, lead_time_months=lead, on_hand=400)
+    cheap = replace(STORMY[0], shortage_cost=10.1, lead_time_months=lead, on_hand=400)
     assert plan(cheap, STORMY[1], budget=budget)["products"][0]["fill_rate"] < 0.9
     document = plan(replace(cheap, min_fill_rate=0.95), STORMY[1], budget=budget)
-    assert 0.95 - 1e-4 <= document["products"][0]["fill_rate"] < 0.985
+    # The rate is tuned on other paths: two samples of 4,000 differ by about 0.003.
+    assert 0.944 <= document["products"][0]["fill_rate"] < 0.985
+    assert not any("out of reach" in warning for warning in document["warnings"])
 
 
 def test_a_fill_rate_out_of_reach_gives_the_nearest_plan_and_a_warning():
@@ -190,11 +199,18 @@ def test_a_year_of_plans_with_a_lead_time_loses_no_sale(lead):
 
 def test_the_last_order_with_a_lead_time_covers_its_month_from_what_is_left():
     """Against brute force: order in October for November, not knowing what October will leave."""
-    product = Product("rope", 10, 40, 0, 2, 120, None, 100, 40, lead_time_months=1)
-    october, november = stats.gamma(6.25, scale=16).rvs((2, 400_000), random_state=1)
-    needed = november - np.maximum(120 - october, 0)
+    product = Product("rope", 10, 40, 2, 2, 120, None, 100, 40, lead_time_months=1)
+    october, november = stats.gamma(6.25, scale=16).rvs((2, 100_000), random_state=1)
+    orders, carried = np.arange(120, 180), np.maximum(120 - october, 0)
+
+    def cost(order):
+        left = order + carried - november
+        # A leftover saves a purchase at 10, less 2 for each further month that it waits.
+        worth = np.interp(left, 100 * np.arange(6), 100 * np.cumsum([0, 10, 8, 6, 4, 2]))
+        return 10 * order + np.mean(40 * np.maximum(-left, 0) + 2 * np.maximum(left, 0) - worth)
+
     (quantity,) = quantities(plan(product, as_of=date(2026, 10, 1)))
-    assert quantity == pytest.approx(np.quantile(needed, 30 / 38), abs=2)
+    assert quantity == pytest.approx(min(orders, key=cost), abs=2)
 
 
 def test_storm_orders_take_their_credit_off_the_newsvendor_quantity():

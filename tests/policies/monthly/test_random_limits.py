@@ -24,13 +24,21 @@ def month_of(product):
     return cost, np.array([np.bincount(row, chances, len(UNITS)) for row in left])
 
 
+def leftover_worth(product):
+    """A unit saves a purchase in one of the next six months, less its holding until then."""
+    waited = UNITS[:-1] // product.monthly_demand
+    each = np.where(waited < 6, product.unit_cost - waited * product.holding_cost, 0)
+    return np.append(0, np.maximum(each, product.salvage_value).cumsum())
+
+
 def exact_costs(a, b, budget, space):
     """Of each pair of orders on October 1, from no stock, with the best orders in November."""
     (cost_a, moves_a), (cost_b, moves_b) = month_of(a), month_of(b)
     x, y = UNITS[:, None], UNITS[None, :]
     spend = a.unit_cost * x + b.unit_cost * y
     month = cost_a[:, None] + cost_b + np.where(a.space * x + b.space * y > space, 1e9, 0)
-    november = month + spend - moves_a @ (a.salvage_value * x + b.salvage_value * y) @ moves_b.T
+    left = leftover_worth(a)[:, None] + leftover_worth(b)
+    november = month + spend - moves_a @ left @ moves_b.T
     best = np.zeros_like(november)
     for i, j in np.ndindex(best.shape):
         affordable = spend[: len(UNITS) - i, : len(UNITS) - j] <= budget
