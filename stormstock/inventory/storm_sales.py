@@ -1,13 +1,15 @@
 """Take another storm's demand off the counts and open orders."""
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from itertools import groupby
 from typing import NamedTuple
 
 from stormstock.clock import midnight
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder, Stock
+from stormstock.inputs.records import OpenOrder, Product, Stock
 from stormstock.inventory.roll_forward import after_sale
 
 
@@ -32,12 +34,22 @@ def after_sales(project: Project, sales: Mapping[str, Sequence[Sale]]) -> Projec
             for sale in sold:
                 _sell(sale, rows, orders, project.receiving_site)
         elif sold:
-            units = sum(sale.units for sale in sold)
-            left, orders = after_sale(product, project.orders_of(product), units, sold[-1].ends)
+            left, orders = _sell_from_pool(sold, product, list(project.orders_of(product)))
             rows = {site: replace(row, on_hand=left.on_hand) for site, row in rows.items()}
         counts += rows.values()
         open_orders += orders
     return project.with_counts(counts, open_orders)
+
+
+def _sell_from_pool(
+    sold: Sequence[Sale], product: Product, orders: list[OpenOrder]
+) -> tuple[Product, list[OpenOrder]]:
+    """Take off together the sales that lie between one delivery and the next."""
+    arrivals = sorted(order.arrives for order in orders)
+    for _, group in groupby(sold, lambda sale: bisect_right(arrivals, sale.ends)):
+        sales = list(group)
+        product, orders = after_sale(product, orders, sum(s.units for s in sales), sales[-1].ends)
+    return product, orders
 
 
 def _sell(sale: Sale, counts: dict[str, Stock], orders: list[OpenOrder], receiver: str) -> None:

@@ -33,7 +33,7 @@ def calendar_alerts(plan: Plan) -> Iterator[Alert]:
         yield Alert(
             "runs_out_before_delivery",
             f"Stock runs out before an order placed today can arrive, for {listed(empty)}. "
-            "Only a quicker delivery can prevent that.",
+            "Open orders are counted in this, so only a quicker delivery can prevent it.",
         )
     perishable = [
         f"{each.product.name} ({each.product.shelf_life_days:g} days)"

@@ -152,8 +152,8 @@ def _outcome(project: Project, plan: ProductPlan) -> ProductOutcome:
 def _summary(plan: Plan) -> str:
     """One sentence on why the orders are what they are."""
     phrases = {
-        "early": "buy {} early, before prices rise or supply is rationed",
-        "this month": "top up {} for this month",
+        "early": "buy {} early, while it is cheaper or the limits leave room",
+        "this month": "top up {}",
         "waiting": "wait on {}, which can be bought later",
         "limited": "buy less {} than would pay, for lack of budget or space",
         "unavailable": "do without more {}, which the supplier cannot sell this month",

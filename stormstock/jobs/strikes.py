@@ -78,14 +78,22 @@ class Strike:
         product: Product,
         until: datetime = NEVER,
     ) -> list[Sale]:
-        """The demand at each site from its count to just before `until`, in order of time."""
-        # A sale that ended at `until` itself would take from an order that only arrives then.
-        last = until - timedelta(seconds=1)
-        return sorted(
-            Sale(min(demand.ends, last), units, demand.site)
-            for demand in self.demand(project, product)
-            if demand.site in counted and (units := demand.between(counted[demand.site], until))
-        )
+        """The demand at each site from its count to just before `until`, in order of time.
+
+        It is cut at each delivery, so that what was lost before one is not taken from it.
+        """
+        orders = (*project.orders_of(product), *project.transfers_of(product))
+        cuts = sorted({order.arrives for order in orders if order.arrives < until} | {until})
+        sales = []
+        for demand in self.demand(project, product):
+            start = counted.get(demand.site, NEVER)
+            for end in (cut for cut in cuts if cut > start):
+                if units := demand.between(start, end):
+                    sales.append(
+                        Sale(min(demand.ends, end - timedelta(seconds=1)), units, demand.site)
+                    )
+                start = end
+        return sorted(sales)
 
 
 def tracked_strikes(project: Project, since: datetime, now: datetime) -> list[Strike]:

@@ -50,7 +50,14 @@ def test_the_monthly_run_publishes_and_then_outlasts_noaa(tmp_path, mirror, pref
     assert artifacts["scenario-tree-chart"]["data"].startswith("data:image/png")
 
     steps = steps_of(prefect_api, second["run_id"], last="publish-outlook")
-    story = ["read-project", "review-stock", "sample-seasons", "reduce-tree", "solve-orders", "cost-plan"]
+    story = [
+        "read-project",
+        "review-stock",
+        "sample-seasons",
+        "reduce-tree",
+        "solve-orders",
+        "cost-plan",
+    ]
     for before, after in pairwise([*story, "describe-plan", "publish-orders"]):
         assert before in steps[after]
     log, tree = log_of(prefect_api, second["run_id"]), second["tree"]

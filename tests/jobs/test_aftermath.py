@@ -109,3 +109,9 @@ def test_the_order_covers_what_is_wanted_after_it_arrives(tmp_path, by_site):
     assert {part.site for order in plan.orders for part in order.to} == (
         {"Tampa"} if by_site else set()
     )
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+def test_what_was_lost_before_a_delivery_is_not_taken_from_it(tmp_path, by_site):
+    write_shop(tmp_path, 0, "2026-09-01", by_site=by_site, orders="tarp,250,2026-09-04,\n")
+    assert stock_and_demand(reviewed(tmp_path, 144), 144) == (250 - 180, 0)

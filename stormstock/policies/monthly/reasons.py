@@ -56,8 +56,10 @@ def reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, alo
         following += f", main order in {names[main]}"
     if quantity:
         purpose = f"for {names[lead] if lead else 'this month'}"
-        if plan.terms.arrives[0] > lead and first:
-            purpose = f"to last until {day_and_month(product.arrives_on(periods[first].start))}"
+        if plan.terms.arrives[0] > lead:
+            placed = periods[first].start if first else periods[0].end
+            purpose = f"to last until {day_and_month(product.arrives_on(placed))}"
+            purpose += "" if first else " at least"
         return Reason("this month", "; ".join(filter(None, [purpose, following])))
     if following:
         return Reason("waiting", f"wait: {following}")

@@ -5,7 +5,8 @@ from stormstock.results.plan import FillRateCost, PlanResult, ProductOutcome
 PROSPECTS_TITLE = "Expected shortage and spoilage"
 PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")
 PROSPECTS_NOTE = (
-    "Units are averages over many possible seasons, before any order that is placed in a storm."
+    "Units are averages over many possible seasons, before any storm order. Trucks are counted on "
+    "only for storms that have yet to form."
 )
 
 
