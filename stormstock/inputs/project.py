@@ -6,7 +6,7 @@ from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
-from stormstock.inputs.assembly import build_products, record_fields, with_shortage_costs
+from stormstock.inputs.assembly import build_products, with_shortage_costs
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import (
     check_file_names,
@@ -15,12 +15,9 @@ from stormstock.inputs.folders import (
     find_table,
     read_file,
 )
+from stormstock.inputs.groups import build_deliveries, build_surge, resolve_groups
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
 from stormstock.inputs.project_record import Project
-from stormstock.inputs.records import (
-    Delivery,
-    Surge,
-)
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.sites import build_sites
@@ -52,15 +49,15 @@ def load_project(folder: Path | str) -> Project:
     prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
     demand = resolve_names(read(schemas.DEMAND), "product", catalogue, findings)
     sites = read(schemas.SITES)
-    surge = resolve_names(read(schemas.SURGE), "product", catalogue, findings)
+    surge = resolve_groups(read(schemas.SURGE), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
-    freight = resolve_names(read(schemas.DELIVERY), "product", catalogue, findings)
+    freight = resolve_groups(read(schemas.DELIVERY), catalogue, findings)
     open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK), "product", catalogue, findings)
     settings = _load_settings(folder, findings, checksums)
 
     products = build_products(catalogue, prices, demand, findings)
-    deliveries = tuple(Delivery(**record_fields(row, "delivery")) for row in freight.sound_rows())
+    deliveries = build_deliveries(freight, products)
     validation.check_products(catalogue, products, deliveries, findings)
     validation.check_demand(demand, findings)
     validation.check_totals(catalogue, "product", findings)
@@ -73,11 +70,12 @@ def load_project(folder: Path | str) -> Project:
     for table, column in ((sites, "kind"), (sites, "size"), (freight, "direct")):
         validation.check_unread(table, column, stock.present, findings)
 
+    places = build_sites(sites, stock.present, findings)
     project = Project(
         folder=folder,
         products=products,
-        sites=build_sites(sites, stock.present, findings),
-        surge=tuple(Surge(**row.values) for row in surge.sound_rows()),
+        sites=places,
+        surge=build_surge(surge, products, places, findings),
         deliveries=deliveries,
         settings=settings,
         checksums=checksums,

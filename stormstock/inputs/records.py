@@ -1,7 +1,7 @@
 """What the planner's tables say, one frozen record for each row."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from typing import Literal, Self
@@ -42,6 +42,7 @@ class Product:
     demand_hours: float | None = None
     lead_time_days: int = 0
     shelf_life_days: float | None = None
+    category: str | None = None
     selling_price: float | None = None
     # Left out of the hash, which a dict does not have, so that a product can be a key.
     prices: Mapping[int, float] = field(default_factory=dict, hash=False)
@@ -92,6 +93,13 @@ class Site:
     size: float = 1.0
 
 
+def ordinary_weights(sites: Sequence[Site]) -> list[float]:
+    """How sites share ordinary demand: by size among the stores or, with none, the depots."""
+    sizes = [site.size for site in sites]
+    at_stores = [site.size * (site.kind == "store") for site in sites]
+    return next((each for each in (at_stores, sizes) if any(each)), [1.0] * len(sites))
+
+
 @dataclass(frozen=True)
 class Stock:
     """A count of one product at one site."""
@@ -128,6 +136,7 @@ class Surge:
     wind: str
     mean: float
     sd: float = 0.0
+    days: float | None = None  # The days of ordinary demand that `mean` was worked out from.
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from stormstock.arrays import Floats, Ints
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import ordinary_weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +47,6 @@ class Restocking:
 
 
 def ordinary_shares(project: Project) -> Floats:
-    """Each site's share of ordinary demand: by size among the stores or, with none, the depots."""
-    sizes = np.array([site.size for site in project.sites], dtype=float)
-    at_stores = sizes * [site.kind == "store" for site in project.sites]
-    weights = next(each for each in (at_stores, sizes, np.ones_like(sizes)) if each.any())
+    """Each site's share of ordinary demand."""
+    weights = np.array(ordinary_weights(project.sites), dtype=float)
     return weights / weights.sum()

@@ -66,6 +66,7 @@ Code = Literal[
     "site_outside_basin",
     "surge_without_sites",
     "surge_given_twice",
+    "days_without_demand",
     "high_premium",
     "size_applied",
     "stock_pooled",
