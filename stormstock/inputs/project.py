@@ -20,7 +20,7 @@ from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, c
 from stormstock.inputs.project_record import Project
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
-from stormstock.inputs.sites import build_sites
+from stormstock.inputs.sites import build_sites, with_coordinates
 from stormstock.inputs.stock import (
     build_stock,
     check_stated_totals,
@@ -48,7 +48,7 @@ def load_project(folder: Path | str) -> Project:
     catalogue = with_shortage_costs(read(schemas.PRODUCTS), findings)
     prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
     demand = resolve_names(read(schemas.DEMAND), "product", catalogue, findings)
-    sites = read(schemas.SITES)
+    sites = with_coordinates(read(schemas.SITES), findings)
     surge = resolve_groups(read(schemas.SURGE), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_groups(read(schemas.DELIVERY), catalogue, findings)

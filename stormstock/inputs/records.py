@@ -91,6 +91,7 @@ class Site:
     closed_until: datetime | None = None
     kind: Literal["store", "depot"] = "store"
     size: float = 1.0
+    zip: str | None = None  # The ZIP code that placed it, if one did.
 
 
 def ordinary_weights(sites: Sequence[Site]) -> list[float]:

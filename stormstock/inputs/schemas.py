@@ -94,8 +94,9 @@ SITES = Schema(
     "sites",
     (
         Column("site", cells.name, required=True),
-        Column("lat", cells.latitude, required=True, aliases=("latitude",)),
-        Column("lon", cells.longitude, required=True, aliases=("longitude", "long", "lng")),
+        Column("lat", cells.latitude, aliases=("latitude",)),
+        Column("lon", cells.longitude, aliases=("longitude", "long", "lng")),
+        Column("zip", cells.zip_code, aliases=("zip_code", "postal_code"), lenient=True),
         Column("closed_from", cells.moment),
         Column("closed_until", cells.moment),
         Column("kind", cells.site_kind, lenient=True),

@@ -1,15 +1,51 @@
 """Makes the sites of sites.csv, whose `kind` and `size` may be there for another purpose."""
 
+from dataclasses import replace
 from statistics import median
 
 from stormstock.inputs.assembly import record_fields
-from stormstock.inputs.findings import Findings, name_some
+from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS
-from stormstock.inputs.tables.reader import Table
+from stormstock.inputs.tables.reader import Row, Table
+from stormstock.inputs.zip_codes import locate_zip
 
 # Above these, sizes are more likely floor areas or sales than multiples of a usual store.
 _HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100
+
+
+def with_coordinates(table: Table, findings: Findings) -> Table:
+    """The table with a lat and a lon in each sound row: its own, or else those of its zip."""
+    given = {name for row in table.rows for name in (*row.values, *row.unread)}
+    if table.sound_rows() == list(table.rows) != [] and not given & {"lat", "lon", "zip"}:
+        text = "nothing says where any site is. Give a column zip, or columns lat and lon."
+        findings.problems.add(table.file, text)
+        return replace(table, rows=tuple(replace(row, sound=False) for row in table.rows))
+    rows = (_located(row, table.file, findings) if row.sound else row for row in table.rows)
+    return replace(table, rows=tuple(rows))
+
+
+def _located(row: Row, file: str, findings: Findings) -> Row:
+    values = dict(row.values)
+    code = values.pop("zip", None)
+    lacking = [name for name in ("lat", "lon") if name not in values]
+    if not lacking:
+        return replace(row, values=values)
+    column = "zip"
+    if len(lacking) == 1:
+        column = lacking[0]
+        fault = f"{quote(values['site'])} has no {column}. Give both lat and lon, or only a zip."
+    elif code:
+        try:
+            lat, lon = locate_zip(code)
+            return replace(row, values=row.values | {"lat": lat, "lon": lon})
+        except ValueError as error:
+            fault = f"{quote(code)} {error}"
+    else:
+        nowhere = f"nothing says where {quote(values['site'])} is. Give a zip, or lat and lon."
+        fault = row.unread.get("zip", nowhere)
+    findings.problems.add(file, fault, row.number, column)
+    return replace(row, sound=False)
 
 
 def build_sites(table: Table, by_site: bool, findings: Findings) -> tuple[Site, ...]:

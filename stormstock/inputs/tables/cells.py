@@ -165,6 +165,14 @@ def moment(text: str, conventions: Conventions) -> datetime:
     return parse_time(text, conventions.date_orders).astimezone(UTC)
 
 
+def zip_code(text: str, _: Conventions) -> str:
+    """The five digits of a ZIP code or a ZIP+4, with any zeros that a spreadsheet dropped."""
+    digits = re.sub(r"[.,]0{1,2}$", "", text.removeprefix("'"))
+    if match := re.fullmatch(r"([0-9]{3,5})(?: ?[-– ] ?[0-9]{4}|[0-9]{4}|-)??", digits):
+        return match[1].zfill(5)
+    raise ValueError("is not a U.S. ZIP code. Write it like 33602, or give lat and lon.")
+
+
 def latitude(text: str, _: Conventions) -> float:
     """Degrees north."""
     return _degrees(text, "NS", 90, "is not a latitude. Write it like 27.9 or 27.9N, up to 90.")

@@ -77,7 +77,7 @@ def _choose_worksheet(
         # A cover sheet may bear the table's name too.
         if heading_key(title) == heading_key(schema.name) and count > 1:
             return title
-    required = sum(column.required for column in schema.columns)
+    required = max(sum(column.required for column in schema.columns), 2)
     candidates = [title for title, count in counts.items() if count >= required]
     if len(candidates) > 1:
         raise InputError(
