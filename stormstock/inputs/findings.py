@@ -71,6 +71,8 @@ class Findings:
     problems: Messages = field(default_factory=Messages)
     warnings: CodedMessages = field(default_factory=CodedMessages)
     notes: CodedMessages = field(default_factory=CodedMessages)
+    headings: dict[str, dict[str, str]] = field(default_factory=dict)  # By file, then column.
+    ignored_columns: dict[str, list[str]] = field(default_factory=dict)  # Headings, by file.
 
     def raise_problems(self) -> None:
         """Raise one InputError that holds every problem, if there is any."""

@@ -11,7 +11,7 @@ from stormstock.inputs.assembly import record_fields
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.folders import find_table, read_file
 from stormstock.inputs.records import OpenOrder
-from stormstock.inputs.schemas import OPEN_ORDERS
+from stormstock.inputs.schemas import OPEN_ORDERS, Schema
 from stormstock.inputs.tables.appending import Cell, append_to_text, append_to_workbook
 from stormstock.inputs.tables.cells import tidy
 from stormstock.inputs.tables.date_styles import ISO, date_style, spelt
@@ -20,16 +20,18 @@ from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.sheets import read_sheet
 
 
-def add_open_orders(folder: Path, orders: Sequence[OpenOrder]) -> Path:
+def add_open_orders(
+    folder: Path, orders: Sequence[OpenOrder], schema: Schema = OPEN_ORDERS
+) -> Path:
     """Add orders to the project's file, or start one. Returns its path."""
     path = find_table(folder, OPEN_ORDERS.name)
     if path is None:
         path = folder / f"{OPEN_ORDERS.name}.csv"
-        return write_whole(path, _with_orders(b"", path.name, orders))
+        return write_whole(path, _with_orders(b"", path.name, orders, schema))
     try:
         if not os.access(path, os.W_OK):
             raise ValueError("it is read-only")
-        content = _with_orders(read_file(path, OPEN_ORDERS.max_bytes), path.name, orders)
+        content = _with_orders(read_file(path, OPEN_ORDERS.max_bytes), path.name, orders, schema)
     except ValueError as error:
         lines = [", ".join(map(_described, _cells(order).items())) for order in orders]
         refusal = f"{path.name} is untouched, because {error}. Add these rows yourself:"
@@ -40,20 +42,21 @@ def add_open_orders(folder: Path, orders: Sequence[OpenOrder]) -> Path:
     return path
 
 
-def _with_orders(content: bytes, file: str, orders: Sequence[OpenOrder]) -> bytes:
-    sheet = read_sheet(content, file, OPEN_ORDERS)
+def _with_orders(content: bytes, file: str, orders: Sequence[OpenOrder], schema: Schema) -> bytes:
+    sheet = read_sheet(content, file, schema)
     records = [_cells(order) for order in orders]
-    present = locate_columns(sheet.header, OPEN_ORDERS)
+    present = locate_columns(sheet.header, schema)
     needed = dict.fromkeys(name for record in records for name in record)
-    headings = [name for name in needed if name not in present]
+    chosen = dict(schema.headings)
+    headings = [chosen.get(name) or name for name in needed if name not in present]
     header = [*sheet.header, *headings]
-    names = {place: name for name, place in locate_columns(header, OPEN_ORDERS).items()}
+    names = {place: name for name, place in locate_columns(header, schema).items()}
     rows = [[record.get(names.get(p, "")) for p in range(len(header))] for record in records]
-    expected = [*_read(content, file), *orders]
+    expected = [*_read(content, file, schema), *orders]
 
     if sheet.separator is None:
         changed = append_to_workbook(content, sheet, headings, rows)
-        if _read(changed, file) != expected:
+        if _read(changed, file, schema) != expected:
             raise ValueError("it would not read back the same, as happens if formulas fill it")
         return changed
 
@@ -62,15 +65,15 @@ def _with_orders(content: bytes, file: str, orders: Sequence[OpenOrder]) -> byte
     # In the file's own style a date such as 04/03/2027 may have two readings.
     for style in (own, ISO):
         changed = append_to_text(content, sheet, headings, rows, style)
-        if _read(changed, file) == expected:
+        if _read(changed, file, schema) == expected:
             return changed
     raise ValueError("it would not read back the same with the new rows")
 
 
-def _read(content: bytes, file: str) -> list[OpenOrder]:
+def _read(content: bytes, file: str, schema: Schema) -> list[OpenOrder]:
     """The orders in a file's bytes, or none if anything in it is wrong."""
     findings = Findings()
-    table = read_table(content, file, OPEN_ORDERS, findings)
+    table = read_table(content, file, schema, findings)
     rows = () if findings.problems.lines() else table.rows
     return [OpenOrder(**record_fields(row)) for row in rows]
 

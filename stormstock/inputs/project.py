@@ -29,6 +29,7 @@ from stormstock.inputs.stock import (
     with_totals,
 )
 from stormstock.inputs.tables.reader import Table, read_table
+from stormstock.results.alerts import Alert
 
 __all__ = ["Project", "load_project", "require_products"]
 
@@ -38,12 +39,36 @@ _MAX_SETTINGS_BYTES = 1_000_000
 def load_project(folder: Path | str) -> Project:
     """Read a project folder, or raise one InputError with a line for every problem in it."""
     folder = Path(folder).expanduser().absolute()
+    try:
+        return _load(folder, guess=True)
+    except InputError as error:
+        # A column kept for another purpose may bear a heading that some system uses. It must not
+        # stop a project that is whole without it.
+        try:
+            project = _load(folder, guess=False)
+        except InputError:
+            raise error from None
+        return replace(project, alerts=(*project.alerts, _guesses_dropped(error)))
+
+
+def _guesses_dropped(error: InputError) -> Alert:
+    text = (
+        "Only columns under their own names or in [columns] are read, and `stormstock check` lists "
+        f"the rest. Guessing from the other headings gave this: {str(error).splitlines()[0]}"
+    )
+    return Alert("column_ignored", text)
+
+
+def _load(folder: Path, *, guess: bool) -> Project:
     findings = Findings()
     checksums: dict[str, str] = {}
+    settings = _load_settings(folder, findings, checksums)
     check_file_names(folder, findings)
 
     def read(schema: schemas.Schema) -> Table:
-        return _load_table(folder, schema, findings, checksums)
+        return _load_table(
+            folder, replace(settings.headed(schema), guess=guess), findings, checksums
+        )
 
     catalogue = with_shortage_costs(read(schemas.PRODUCTS), findings)
     prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
@@ -54,7 +79,6 @@ def load_project(folder: Path | str) -> Project:
     freight = resolve_groups(read(schemas.DELIVERY), catalogue, findings)
     open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK), "product", catalogue, findings)
-    settings = _load_settings(folder, findings, checksums)
 
     products = build_products(catalogue, prices, demand, findings)
     deliveries = build_deliveries(freight, products)
@@ -79,6 +103,9 @@ def load_project(folder: Path | str) -> Project:
         deliveries=deliveries,
         settings=settings,
         checksums=checksums,
+        headings=findings.headings,
+        ignored_columns=findings.ignored_columns,
+        guess_headings=guess,
     )
     if stock.present:
         project = _with_stock(project, stock, catalogue, sites, open_orders, findings)
@@ -149,7 +176,7 @@ def _load_table(
             content = read_file(path, schema.max_bytes)
             checksums[path.name] = hashlib.sha256(content).hexdigest()
             return read_table(content, path.name, schema, findings)
-        if schema is schemas.PRODUCTS:
+        if schema.name == schemas.PRODUCTS.name:
             require_products(folder)
     except InputError as error:
         findings.problems.add_error(error)

@@ -40,6 +40,11 @@ class Project:
     alerts: tuple[Alert, ...] = ()
     notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+    headings: Mapping[str, dict[str, str]] = field(default_factory=dict, hash=False, compare=False)
+    ignored_columns: Mapping[str, list[str]] = field(
+        default_factory=dict, hash=False, compare=False
+    )
+    guess_headings: bool = True  # False if the files could be read only without guesses.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
     # The review before a plan sets these two: what past storms will yet take, and the undated

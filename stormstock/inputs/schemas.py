@@ -34,6 +34,8 @@ class Schema:
     max_rows: int | None = None
     max_bytes: int = 100_000_000
     lenient: bool = False
+    headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
+    guess: bool = True  # Whether the headings of `aliases.py` count.
 
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
@@ -164,5 +166,16 @@ LANES = Schema(
     ),
     unique=("from", "to"),
 )
+SALES = Schema(
+    "sales",
+    (
+        Column("date", cells.day, required=True, aliases=("day", "week", "week_ending")),
+        Column("site", cells.name, required=True, aliases=("store",)),
+        Column("product", cells.name, required=True, aliases=("sku",)),
+        Column("units", cells.number, required=True, aliases=("quantity", "qty", "units_sold")),
+    ),
+    max_bytes=2_000_000_000,
+)
 
+# The tables of a project folder. A sales history is named on the command line.
 SCHEMAS = (PRODUCTS, PRICES, DEMAND, SITES, SURGE, DELIVERY, OPEN_ORDERS, STOCK, LANES)

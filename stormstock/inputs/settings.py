@@ -2,12 +2,14 @@
 
 import tomllib
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, Literal
 from zoneinfo import available_timezones
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from stormstock.errors import InputError
+from stormstock.inputs.schemas import SALES, SCHEMAS, Schema
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.decoding import decode
 
@@ -182,6 +184,17 @@ class Settings(_Section):
     compute: ComputeSettings = Field(
         default=ComputeSettings(), description="Where long computations are worked out."
     )
+    columns: dict[str, dict[str, str]] = Field(
+        default={}, description="For each table, the planner's own heading of each column."
+    )
+
+    def __hash__(self) -> int:
+        return hash(self.model_dump_json())
+
+    def headed(self, schema: Schema) -> Schema:
+        """A table with the headings that `[columns]` gives it. It is then surely meant as one."""
+        headings = tuple(self.columns.get(schema.name, {}).items())
+        return replace(schema, headings=headings, lenient=False) if headings else schema
 
     @field_validator("timezone")
     @classmethod
@@ -199,7 +212,9 @@ class Settings(_Section):
 def parse_settings(content: bytes) -> Settings:
     """Read the bytes of stormstock.toml, or raise InputError with a line for each problem."""
     try:
-        return Settings.model_validate(tomllib.loads(decode(content, SETTINGS_FILE)))
+        written = _in_usual_case(tomllib.loads(decode(content, SETTINGS_FILE)))
+        _check_columns(written.get("columns", {}))
+        return Settings.model_validate(written)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{SETTINGS_FILE}: {error}. Write each setting once, as key = value, "
@@ -208,6 +223,52 @@ def parse_settings(content: bytes) -> Settings:
     except ValidationError as error:
         lines = [f"{SETTINGS_FILE}, {_explain(problem)}" for problem in error.errors()]
         raise InputError("\n".join(lines)) from None
+
+
+def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """The same settings with keys and words in lower case, and the time zone as IANA writes it."""
+    usual: dict[str, Any] = {}
+    for key, value in written.items():
+        here = (*path, key.lower())
+        if here[-1] in usual:
+            raise InputError(f"{SETTINGS_FILE}, {_label(here)}: it is given twice. Keep one.")
+        if isinstance(value, dict):
+            value = _in_usual_case(value, here)
+        elif isinstance(value, str) and here == ("timezone",):
+            value = nearest(value, available_timezones(), cutoff=1) or value
+        elif isinstance(value, str) and here[0] != "columns" and here[-1] != "dask_address":
+            value = value.lower()
+        usual[here[-1]] = value
+    return usual
+
+
+def _check_columns(tables: Any) -> None:
+    known = {each.name: [column.name for column in each.columns] for each in (*SCHEMAS, SALES)}
+    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+        raise InputError(
+            f"{SETTINGS_FILE}, columns: name the table too, as in [columns.products], with lines "
+            'such as on_hand = "Qty Avail" below it.'
+        )
+    lines = []
+    for table, headings in tables.items():
+        place = f"{SETTINGS_FILE}, [columns.{table}]"
+        if table not in known:
+            meant = nearest(table, known, cutoff=0)
+            lines.append(f"{place}: unknown table. Did you mean [columns.{meant}]?")
+            continue
+        columns: dict[str, str] = {}
+        for column, heading in headings.items():
+            if column not in known[table]:
+                meant = nearest(str(heading), known[table], cutoff=1)
+                hint = f'Write it as {meant} = "{column}".' if meant else None
+                hint = hint or f"Did you mean {nearest(column, known[table], cutoff=0)}?"
+                lines.append(f"{place} {column}: unknown column. {hint}")
+            elif not isinstance(heading, str):
+                lines.append(f'{place} {column}: give its heading in "quotes", or "" for none.')
+            elif heading and (first := columns.setdefault(heading.casefold(), column)) != column:
+                lines.append(f"{place} {column}: {heading!r} is the heading of {first} already.")
+    if lines:
+        raise InputError("\n".join(lines))
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
@@ -239,4 +300,4 @@ def _known_paths() -> Iterator[tuple[str, ...]]:
 
 
 def _label(path: tuple[str, ...]) -> str:
-    return f"[{path[0]}] {path[1]}" if path[1:] else path[0]
+    return f"[{'.'.join(path[:-1])}] {path[-1]}" if path[1:] else path[0]

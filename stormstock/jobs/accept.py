@@ -1,7 +1,7 @@
 """Turn the latest recommended orders into open orders, each of them once."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from stormstock.inputs.findings import quote
 from stormstock.inputs.order_book import add_open_orders
 from stormstock.inputs.project import Project, load_project
 from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
 from stormstock.inputs.timezone import project_timezone
@@ -79,7 +80,8 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
         alerts += _cautions(project, result, now) if new else []
         ledger[result.id] = sorted(done | {order.product for order in orders})
 
-    path = add_open_orders(project.folder, added) if added else None
+    schema = replace(project.settings.headed(OPEN_ORDERS), guess=project.guess_headings)
+    path = add_open_orders(project.folder, added, schema) if added else None
     write_ledger(project.folder, ledger)
     count = f"{len(added):,} order{'s' * (len(added) > 1)}"
     messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")

@@ -13,6 +13,7 @@ from stormstock.inputs.folders import find_table
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import WIND_CLASSES
 from stormstock.inputs.sales.reading import read_sales
+from stormstock.inputs.schemas import SALES
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.noaa.download import Downloader
 from stormstock.reports.evaluation.calibration_csv import surge_csv
@@ -28,7 +29,7 @@ def run_calibration(
     if not project.sites:
         raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
     sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
-    sales, unread = read_sales(path, sites, products)
+    sales, unread = read_sales(path, sites, products, project.settings.headed(SALES))
     fixes, source, stale = recorded_tracks(project.folder, downloader)
     calibration = calibrate(project, sales, fixes)
 

@@ -8,6 +8,7 @@ from pydantic import Field
 # Users' scripts match on these, so a code is never renamed. docs/commands.md explains each.
 Code = Literal[
     # The stock
+    "stock_unread",
     "history_unchecked",
     "unrecorded_order",
     "count_before_storm",
@@ -55,6 +56,9 @@ Code = Literal[
     "empty_file",
     "file_ignored",
     "column_ignored",
+    "columns_guessed",
+    "column_chosen",
+    "sheet_ignored",
     "short_row",
     "total_row",
     "empty_prices",

@@ -201,11 +201,11 @@ def test_all_problems_come_at_once_and_a_flood_is_capped(load, tmp_path):
             prices="product,month,unit_cost\nwatr,3,1\nitem 1,3,1\n",
         )
     lines = str(raised.value).splitlines()
-    assert lines[0].startswith("products.csv, row 3, column unit_cost: 'free'")
-    assert lines[25:] == [
+    assert lines[0] == "stormstock.toml, sead: unknown setting. Did you mean seed?"
+    assert lines[1].startswith("products.csv, row 3, column unit_cost: 'free'")
+    assert lines[26:] == [
         "prices.csv, row 2, column product: unknown product: 'watr' is not in products.csv. "
         "Did you mean 'water'?",
-        "stormstock.toml, sead: unknown setting. Did you mean seed?",
         "products.csv, column unit_cost: and 75 more.",
     ]
 

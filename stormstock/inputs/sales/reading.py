@@ -13,6 +13,7 @@ import polars as pl
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.sales.sales_file import COLUMNS, open_sales
+from stormstock.inputs.schemas import SALES, Schema
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.dates import date_order_shown
 from stormstock.inputs.tables.numerals import decimal_mark_shown
@@ -26,14 +27,14 @@ _LARGEST = 1e12
 
 
 def read_sales(
-    path: Path, sites: Sequence[str], products: Sequence[str]
+    path: Path, sites: Sequence[str], products: Sequence[str], schema: Schema = SALES
 ) -> tuple[pl.DataFrame, tuple[Alert, ...]]:
     """Rows of `day` (since 1970), `site` and `product` (places in the lists) and `units`.
 
     Returns warnings too, or raises one InputError with every problem.
     """
     findings, file = Findings(), path.name
-    rows, conventions = _gather(path, findings)
+    rows, conventions = _gather(path, findings, schema)
 
     def parsed(column: str, parse: Callable[[str], object], kind: pl.DataType) -> pl.Series:
         return _parse_distinct(rows, column, parse, kind, file, findings)
@@ -66,16 +67,18 @@ def read_sales(
         findings.warnings.add(
             "blank_units", file, f"{blank:,} rows have no units, and are taken as absent."
         )
-    sales, alerts = sales.drop_nulls(), findings.warnings.alerts()
+    sales, alerts = sales.drop_nulls(), (*findings.warnings.alerts(), *findings.notes.alerts())
     if sales.is_empty():
         lack = f"{file}: no row holds sales of one of the project's products at one of its sites."
         raise InputError("\n".join([lack, *(alert.message for alert in alerts)]))
     return sales, alerts
 
 
-def _gather(path: Path, findings: Findings) -> tuple[pl.DataFrame, cells.Conventions]:
+def _gather(
+    path: Path, findings: Findings, schema: Schema
+) -> tuple[pl.DataFrame, cells.Conventions]:
     """All rows with their text held once, and how the file writes its numbers and dates."""
-    blocks, separator = open_sales(path, findings)
+    blocks, separator = open_sales(path, findings, schema)
     marks, kept = set[str](), []
     text = pl.col("units")
     plain = text.str.contains(_PLAIN_NUMBER) & ~text.str.contains(_MAYBE_THOUSANDS)

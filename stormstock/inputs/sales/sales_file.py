@@ -8,29 +8,21 @@ import polars as pl
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.sales.csv_blocks import read_blocks, read_head
-from stormstock.inputs.schemas import Column, Schema
-from stormstock.inputs.tables import cells
+from stormstock.inputs.schemas import SALES, Schema
 from stormstock.inputs.tables.cell_formats import StoredValue
-from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.header_checks import check_header
+from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 
-SALES = Schema(
-    "sales",
-    (
-        Column("date", cells.day, required=True, aliases=("day", "week", "week_ending")),
-        Column("site", cells.name, required=True, aliases=("store",)),
-        Column("product", cells.name, required=True, aliases=("sku",)),
-        Column("units", cells.number, required=True, aliases=("quantity", "qty", "units_sold")),
-    ),
-    max_bytes=2_000_000_000,
-)
 COLUMNS = [column.name for column in SALES.columns]
 
 _ROWS_AT_ONCE = 1_000_000
 _ROWS_NAMED = 25
 
 
-def open_sales(path: Path, findings: Findings) -> tuple[Iterator[pl.DataFrame], str | None]:
+def open_sales(
+    path: Path, findings: Findings, schema: Schema = SALES
+) -> tuple[Iterator[pl.DataFrame], str | None]:
     """Blocks of `row`, COLUMNS as text and `stored`, with the separator if the file has one.
 
     `stored` holds the units where the file keeps them as numbers. `units` is then null.
@@ -48,25 +40,29 @@ def open_sales(path: Path, findings: Findings) -> tuple[Iterator[pl.DataFrame], 
     except OSError as error:
         raise InputError(f"{path.name}: the file cannot be read ({error.strerror}).") from None
     if is_parquet or path.suffix.lower() == ".parquet":
-        return _parquet_blocks(path, findings), None
+        return _parquet_blocks(path, findings, schema), None
     if path.suffix.lower() == ".xlsx":
         return _workbook_blocks(
-            read_sheet(path.read_bytes(), path.name, SALES), path, findings
+            read_sheet(path.read_bytes(), path.name, schema), path, findings, schema
         ), None
-    head = read_head(path, SALES)
-    return _csv_blocks(path, head, findings), head.separator
+    head = read_head(path, schema)
+    return _csv_blocks(path, head, findings, schema), head.separator
 
 
-def _positions(header: Sequence[str], row: int, path: Path, findings: Findings) -> dict[str, int]:
+def _positions(
+    header: Sequence[str], row: int, path: Path, findings: Findings, schema: Schema
+) -> dict[str, int]:
     if not header:
         raise InputError(f"{path.name}: the file is empty. It needs {', '.join(COLUMNS)}.")
-    check_header(header, SALES, path.name, row, findings)
+    check_header(header, schema, path.name, row, findings)
     findings.raise_problems()
-    return locate_columns(header, SALES)
+    return locate_columns(header, schema)
 
 
-def _csv_blocks(path: Path, head: Sheet, findings: Findings) -> Iterator[pl.DataFrame]:
-    positions = _positions(head.header, head.header_row, path, findings)
+def _csv_blocks(
+    path: Path, head: Sheet, findings: Findings, schema: Schema
+) -> Iterator[pl.DataFrame]:
+    positions = _positions(head.header, head.header_row, path, findings, schema)
     columns = {name: pl.col(str(place)) for name, place in positions.items()}
     shifted = pl.col(str(len(head.header))).fill_null("").str.strip_chars() != ""
     # Paged reports repeat their header.
@@ -83,8 +79,10 @@ def _csv_blocks(path: Path, head: Sheet, findings: Findings) -> Iterator[pl.Data
         )
 
 
-def _workbook_blocks(sheet: Sheet, path: Path, findings: Findings) -> Iterator[pl.DataFrame]:
-    positions = _positions(sheet.header, sheet.header_row, path, findings)
+def _workbook_blocks(
+    sheet: Sheet, path: Path, findings: Findings, schema: Schema
+) -> Iterator[pl.DataFrame]:
+    positions = _positions(sheet.header, sheet.header_row, path, findings, schema)
     texts = {name: [row[place] for _, row in sheet.rows] for name, place in positions.items()}
     is_stored = pl.Series(
         [isinstance(cell, StoredValue) for cell in texts["units"]], dtype=pl.Boolean
@@ -102,11 +100,11 @@ def _workbook_blocks(sheet: Sheet, path: Path, findings: Findings) -> Iterator[p
     )
 
 
-def _parquet_blocks(path: Path, findings: Findings) -> Iterator[pl.DataFrame]:
+def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[pl.DataFrame]:
     try:
         table = pl.scan_parquet(path, glob=False)
         types = table.collect_schema()
-        positions = _positions(types.names(), 0, path, findings)
+        positions = _positions(types.names(), 0, path, findings, schema)
         columns = {name: pl.nth(place).cast(pl.String) for name, place in positions.items()}
         if types.dtypes()[positions["units"]].is_numeric():
             columns["units"] = pl.lit(None, pl.String)

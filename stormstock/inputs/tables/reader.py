@@ -11,7 +11,8 @@ from stormstock.inputs.schemas import Column, Schema
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cell_formats import StoredValue
 from stormstock.inputs.tables.dates import date_order_shown
-from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.header_checks import check_header
+from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.numerals import decimal_mark_shown
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.inputs.tables.workbook_xml import UNCALCULATED
