@@ -3,11 +3,13 @@
 from argparse import Namespace
 
 from cli.terminal import say, table
+from stormstock.inputs.findings import quote
 from stormstock.inputs.project import load_project
+from stormstock.inputs.schemas import SCHEMAS
+from stormstock.inputs.tables.headers import heading_key
 from stormstock.jobs.check import describe
 from stormstock.results.check import CheckResult, Row
 
-_TABLES = [name for name in CheckResult.model_fields if name not in ("alerts", "settings")]
 _ROWS_SHOWN = 25
 _COLUMNS_SHOWN = 6
 
@@ -17,10 +19,38 @@ def run(arguments: Namespace) -> CheckResult:
 
 
 def show(project: CheckResult) -> None:
-    for name in _TABLES:
-        if rows := getattr(project, name):
-            _show_table(name, rows)
-    say("\nThe project's files are fine.", "green")
+    for schema in SCHEMAS:
+        if rows := getattr(project, schema.name):
+            _show_table(schema.name, rows)
+    _show_reading(project)
+    if any(alert.code == "stock_unread" for alert in project.alerts):
+        say("\nNo stock was read. Settle that before you plan: see the first warning.", "yellow")
+    else:
+        say("\nThe project's files are fine.", "green")
+
+
+def _show_reading(project: CheckResult) -> None:
+    renamed = [
+        [file, heading, column]
+        for file, headings in project.headings.items()
+        for column, heading in headings.items()
+        if heading_key(heading) != heading_key(column)
+    ]
+    if renamed:
+        table("headings", ["file", "heading", "read as"], renamed)
+    ignored = [
+        *(f"{file}, columns: {_quoted(names)}" for file, names in project.ignored_columns.items()),
+        *(f"{file}, sheets: {_quoted(names)}" for file, names in project.ignored_sheets.items()),
+        *project.ignored_files,
+    ]
+    if ignored:
+        say("\nIgnored:")
+    for line in ignored:
+        say(f"  {line}")
+
+
+def _quoted(names: list[str]) -> str:
+    return ", ".join(map(quote, names))
 
 
 def _show_table(name: str, rows: list[Row]) -> None:

@@ -11,7 +11,7 @@ import unicodedata
 
 _SHORT_FORMS = {
     **dict.fromkeys(("number", "num", "nbr", "nr", "nro", "numero"), "no"),
-    **dict.fromkeys(("de", "del", "la", "el", "of", "usd"), ""),
+    **dict.fromkeys(("de", "del", "la", "el", "of"), ""),
     "quantity": "qty",
     "desc": "description",
     "descr": "description",
@@ -35,7 +35,9 @@ def alias_key(heading: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\(units\)", " ", heading).replace("#", " no ")
     letters = unicodedata.normalize("NFKD", spaced.replace("°", "o").casefold())
     words = re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-    return "".join(_SHORT_FORMS.get(word, word) for word in words)
+    # Inventory $ is no count of units, and Cost % is no cost.
+    unit = "$" if re.search(r"[$€]|\busd\b", letters) else "%" * ("%" in letters)
+    return "".join(_SHORT_FORMS.get(word, word) for word in words if word != "usd") + unit
 
 
 _CODE = """sku, variant sku, product variant sku, lineitem sku, custom sku, sku no, sku code,
@@ -86,7 +88,7 @@ _TO = """to site, to store, to location, to warehouse, transfer-to code, ship to
 _HEADINGS = {
     "products": {
         "product": f"{_PRODUCT}, no, code, codigo, clave, referencia, entry name, name, nombre,"
-        f"{_BARCODE}",
+        f"system id, {_BARCODE}",
         "unit_cost": _COST,
         "shortage_cost": "stockout cost, lost sale cost, costo faltante, costo escasez",
         "holding_cost": "monthly holding cost, costo almacenamiento",
@@ -202,10 +204,17 @@ _HEADINGS = {
     },
 }
 
+_MONEY = ("unit_cost", "shortage_cost", "holding_cost", "salvage_value", "selling_price", "cost")
+_UNITS = {**dict.fromkeys(_MONEY, "$"), "premium": "%", "min_fill_rate": "%"}
+
+
+def _keys(column: str, headings: str) -> tuple[str, ...]:
+    keys = (alias_key(each) + "*" * each.endswith("*") for each in headings.split(","))
+    return tuple(dict.fromkeys(key + unit for key in keys for unit in ("", _UNITS.get(column, ""))))
+
+
 ALIASES: dict[tuple[str, str], tuple[str, ...]] = {
-    (table, column): tuple(
-        dict.fromkeys(alias_key(each) + "*" * each.endswith("*") for each in headings.split(","))
-    )
+    (table, column): _keys(column, headings)
     for table, columns in _HEADINGS.items()
     for column, headings in columns.items()
 }

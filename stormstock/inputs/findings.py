@@ -73,6 +73,8 @@ class Findings:
     notes: CodedMessages = field(default_factory=CodedMessages)
     headings: dict[str, dict[str, str]] = field(default_factory=dict)  # By file, then column.
     ignored_columns: dict[str, list[str]] = field(default_factory=dict)  # Headings, by file.
+    ignored_sheets: dict[str, list[str]] = field(default_factory=dict)  # Titles, by file.
+    ignored_files: list[str] = field(default_factory=list)
 
     def raise_problems(self) -> None:
         """Raise one InputError that holds every problem, if there is any."""

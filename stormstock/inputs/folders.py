@@ -8,20 +8,18 @@ from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.schemas import LANES, SCHEMAS
 from stormstock.inputs.settings import SETTINGS_FILE
-from stormstock.inputs.spelling import nearest
 
-_TABLE_SUFFIXES = (".csv", ".xlsx")
-_LOOKALIKE_SUFFIXES = (*_TABLE_SUFFIXES, ".xls", ".xlsm", ".ods", ".tsv", ".txt", ".toml")
+TABLE_SUFFIXES = (".csv", ".xlsx")
 
 
 def find_table(folder: Path, name: str) -> Path | None:
     """The .csv or .xlsx file that holds a table, if there is one."""
-    return find_file(folder, *(name + suffix for suffix in _TABLE_SUFFIXES))
+    return find_file(folder, *(name + suffix for suffix in TABLE_SUFFIXES))
 
 
 def find_file(folder: Path, *names: str) -> Path | None:
     """The one file with any of these names. Case is ignored, as it is on Windows."""
-    paths = [path for path in _listing(folder) if path.name.lower() in names]
+    paths = [path for path in listing(folder) if path.name.lower() in names]
     if len(paths) > 1:
         both = " and ".join(path.name for path in paths)
         raise InputError(f"{both}: only one of these can be read. Remove or rename the other.")
@@ -44,34 +42,16 @@ def read_file(path: Path, max_bytes: int) -> bytes:
         ) from None
 
 
-def check_file_names(folder: Path, findings: Findings) -> None:
-    """Warn of a file that is ignored, but looks like one that the project lacks."""
-    paths = _listing(folder)
-    present = {path.name.lower() for path in paths}
-    absent = {
-        schema.name: f"{schema.name}.csv or {schema.name}.xlsx"
-        for schema in SCHEMAS
-        if not any(schema.name + suffix in present for suffix in _TABLE_SUFFIXES)
-    }
-    if SETTINGS_FILE not in present:
-        absent["stormstock"] = SETTINGS_FILE
-    for path in paths:
-        if path.suffix.lower() not in _LOOKALIKE_SUFFIXES or path.name.startswith("~$"):
-            continue
-        if meant := nearest(path.name.partition(".")[0], absent, cutoff=0.75):
-            text = f"the file is ignored. To have it read, save it as {absent[meant]}."
-            findings.warnings.add("file_ignored", path.name, text)
-
-
 def check_unused_lanes(folder: Path, findings: Findings) -> None:
     """Warn of lanes in a project whose stock is pooled."""
-    for path in _listing(folder):
-        if path.stem.lower() == LANES.name and path.suffix.lower() in _TABLE_SUFFIXES:
+    for path in listing(folder):
+        if path.stem.lower() == LANES.name and path.suffix.lower() in TABLE_SUFFIXES:
             text = "the file is ignored, since stock is pooled. Give each site's in stock.csv."
             findings.warnings.add("stock_pooled", path.name, text)
 
 
-def _listing(folder: Path) -> list[Path]:
+def listing(folder: Path) -> list[Path]:
+    """The folder's contents, in order."""
     try:
         return sorted(folder.iterdir())
     except OSError as error:
@@ -84,7 +64,7 @@ def _listing(folder: Path) -> list[Path]:
 def last_edited(folder: Path) -> datetime:
     """When any of the planner's files was last saved or put in place."""
     # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
-    tables = (schema.name + suffix for schema in SCHEMAS for suffix in _TABLE_SUFFIXES)
+    tables = (schema.name + suffix for schema in SCHEMAS for suffix in TABLE_SUFFIXES)
     names = {SETTINGS_FILE, *tables}
     latest = 0.0
     for path in folder.iterdir():

@@ -9,13 +9,14 @@ from stormstock.inputs import schemas, validation
 from stormstock.inputs.assembly import build_products, with_shortage_costs
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import (
-    check_file_names,
     check_unused_lanes,
     find_file,
     find_table,
+    listing,
     read_file,
 )
 from stormstock.inputs.groups import build_deliveries, build_surge, resolve_groups
+from stormstock.inputs.ignored import check_ignored, check_stock_was_read
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
 from stormstock.inputs.project_record import Project
 from stormstock.inputs.references import resolve_names
@@ -29,7 +30,7 @@ from stormstock.inputs.stock import (
     with_totals,
 )
 from stormstock.inputs.tables.reader import Table, read_table
-from stormstock.results.alerts import Alert
+from stormstock.results.alerts import Alert, gravest_first
 
 __all__ = ["Project", "load_project", "require_products"]
 
@@ -39,6 +40,7 @@ _MAX_SETTINGS_BYTES = 1_000_000
 def load_project(folder: Path | str) -> Project:
     """Read a project folder, or raise one InputError with a line for every problem in it."""
     folder = Path(folder).expanduser().absolute()
+    listing(folder)  # A folder that cannot be opened is one problem, not one for each table.
     try:
         return _load(folder, guess=True)
     except InputError as error:
@@ -63,7 +65,6 @@ def _load(folder: Path, *, guess: bool) -> Project:
     findings = Findings()
     checksums: dict[str, str] = {}
     settings = _load_settings(folder, findings, checksums)
-    check_file_names(folder, findings)
 
     def read(schema: schemas.Schema) -> Table:
         return _load_table(
@@ -105,6 +106,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
         checksums=checksums,
         headings=findings.headings,
         ignored_columns=findings.ignored_columns,
+        ignored_sheets=findings.ignored_sheets,
         guess_headings=guess,
     )
     if stock.present:
@@ -114,7 +116,16 @@ def _load(folder: Path, *, guess: bool) -> Project:
         project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
         check_unused_lanes(folder, findings)
     findings.raise_problems()
-    return replace(project, alerts=findings.warnings.alerts(), notes=findings.notes.alerts())
+    check_ignored(folder, findings)
+    if not stock.present:
+        check_stock_was_read(catalogue.file, settings, findings)
+    alerts = gravest_first(findings.warnings.alerts())
+    return replace(
+        project,
+        alerts=alerts,
+        notes=findings.notes.alerts(),
+        ignored_files=tuple(findings.ignored_files),
+    )
 
 
 def _with_stock(

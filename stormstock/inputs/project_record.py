@@ -40,10 +40,11 @@ class Project:
     alerts: tuple[Alert, ...] = ()
     notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
     checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
-    headings: Mapping[str, dict[str, str]] = field(default_factory=dict, hash=False, compare=False)
-    ignored_columns: Mapping[str, list[str]] = field(
-        default_factory=dict, hash=False, compare=False
-    )
+    # How the files were read: the heading of each column, and what was passed over, by file.
+    headings: Mapping[str, dict[str, str]] = field(default_factory=dict, compare=False)
+    ignored_columns: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
+    ignored_sheets: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
+    ignored_files: tuple[str, ...] = field(default=(), compare=False)
     guess_headings: bool = True  # False if the files could be read only without guesses.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.

@@ -39,6 +39,10 @@ def describe(project: Project) -> CheckResult:
         stock=_as_rows(project.stock or (), schemas.STOCK),
         lanes=_as_rows(project.lanes, schemas.LANES),
         settings=project.settings.model_dump(mode="json"),
+        headings=dict(project.headings),
+        ignored_columns=dict(project.ignored_columns),
+        ignored_sheets=dict(project.ignored_sheets),
+        ignored_files=list(project.ignored_files),
         alerts=(*project.alerts, *project.notes),
     )
 

@@ -68,7 +68,7 @@ class Review:
     @property
     def stale(self) -> bool:
         """There is reason to doubt the stock, or it could not be checked."""
-        return bool(self.alerts)
+        return bool(self.alerts) or any(each.code == "stock_unread" for each in self.project.alerts)
 
     @property
     def past_known(self) -> bool:

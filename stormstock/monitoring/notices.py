@@ -19,6 +19,7 @@ from stormstock.text import listed
 MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
 QUANTITY_CHANGE = 0.2
 _STALE: set[Code] = {
+    "stock_unread",
     "missing_advisories",
     "history_unchecked",
     "unrecorded_order",

@@ -1,5 +1,6 @@
 """Warnings, each with a code that stays the same when its wording changes."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
@@ -111,3 +112,8 @@ class Alert:
     code: Code
     message: str
     subject: Annotated[str, Field(exclude=True)] = ""
+
+
+def gravest_first(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
+    """The alerts in their order, but led by stock that was not read: it makes every order wrong."""
+    return tuple(sorted(alerts, key=lambda alert: alert.code != "stock_unread"))

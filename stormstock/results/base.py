@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from stormstock.clock import iso
-from stormstock.results.alerts import Alert
+from stormstock.results.alerts import Alert, gravest_first
 
 # A result as users get it: from `--json`, a flow, `get_plan` or the warehouse.
 Json = dict[str, Any]
@@ -52,7 +52,7 @@ class Record(BaseModel):
 class Result(Record):
     """What a command returns."""
 
-    alerts: tuple[Alert, ...] = ()
+    alerts: Annotated[tuple[Alert, ...], AfterValidator(gravest_first)] = ()
 
     @computed_field  # type: ignore[prop-decorator]
     @property

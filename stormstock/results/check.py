@@ -19,3 +19,7 @@ class CheckResult(Result):
     stock: list[Row]
     lanes: list[Row]
     settings: dict[str, JsonValue]
+    headings: dict[str, dict[str, str]]  # By file, the heading that each column was read from.
+    ignored_columns: dict[str, list[str]]
+    ignored_sheets: dict[str, list[str]]
+    ignored_files: list[str]

@@ -139,7 +139,9 @@ def saved(folder, save):
     folder.mkdir()
     for name, rows in TABLES.items():
         save(folder / name, rows)
-    return describe(load_project(folder)).to_json()
+    understood = describe(load_project(folder)).to_json()
+    # These name the files and their headings, which differ with the way of saving.
+    return understood | dict.fromkeys(("headings", "ignored_columns", "ignored_sheets"))
 
 
 @pytest.mark.parametrize("way", WAYS)

@@ -63,7 +63,7 @@ def test_a_merged_cell_holds_for_each_of_its_rows(tmp_path):
 def test_files_caught_while_being_saved(tmp_path):
     path = workbook(tmp_path, ["a", 4, 12]) / "products.xlsx"
     (tmp_path / "stormstock.toml").touch()
-    assert "stormstock.toml: the file is empty" in load_project(tmp_path).warnings[0]
+    assert "stormstock.toml: the file is empty" in load_project(tmp_path).warnings[-1]
     for size in (2000, 0):
         path.write_bytes(path.read_bytes()[:size])
         with pytest.raises(InputError, match="still being saved"):

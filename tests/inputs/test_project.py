@@ -184,7 +184,7 @@ def test_salvage_is_weighed_against_holding_limits_and_freight(load):
     ],
 )
 def test_warnings(load, tables, code, message):
-    (alert,) = load(**tables).alerts
+    (alert,) = (each for each in load(**tables).alerts if each.code != "stock_unread")
     assert alert.code == code and message in alert.message
 
 

@@ -5,7 +5,7 @@ from difflib import SequenceMatcher
 
 from stormstock.inputs.aliases import ALIASES, alias_key
 from stormstock.inputs.findings import Findings, quote
-from stormstock.inputs.schemas import Schema
+from stormstock.inputs.schemas import PRODUCTS, Schema
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.headers import (
@@ -18,7 +18,8 @@ from stormstock.inputs.tables.headers import (
 )
 
 # A wrong guess at one of these changes no order.
-_LABELS = ("description", "supplier")
+_LABELS = ("description", "supplier", "category")
+_ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
 _MOST_HEADINGS_SHOWN = 40
 
 
@@ -40,7 +41,10 @@ def check_header(
     _report_choices(fit, guessed, file, findings)
 
     for heading in fit.ignored:
-        if meant := _misspelt(heading, fit):
+        if schema.name == PRODUCTS.name and alias_key(heading) in _ON_ORDER:
+            text = f"{quote(heading)} is not counted as stock. List such orders in open_orders.csv."
+            findings.notes.add("column_ignored", file, text, row)
+        elif meant := _misspelt(heading, fit):
             text = f"the column {quote(heading)} is ignored. If it means {meant}, rename it."
             findings.warnings.add("column_ignored", file, text, row)
 

@@ -52,6 +52,8 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
     except InputError as error:
         findings.problems.add_error(error)
         return Table(file, readable=False)
+    if sheet.other_worksheets:
+        findings.ignored_sheets[file] = list(sheet.other_worksheets)
     if not sheet.header:
         findings.warnings.add("empty_file", file, EMPTY_FILE)
         return Table(file, present=False)
@@ -61,8 +63,9 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
     if missing and schema.lenient:
         text = (
             f"the file is ignored, because it has no column {' or '.join(missing)}. "
-            "Correct its headings to have it read, or rename the file."
+            f"Correct its headings, give them under [columns.{schema.name}], or rename the file."
         )
+        findings.ignored_files.append(file)
         findings.warnings.add("file_ignored", file, text)
         return Table(file, present=False)
     check_header(sheet.header, schema, file, sheet.header_row, findings)

@@ -26,11 +26,13 @@ class Sheet:
     rows: list[tuple[int, list[str]]]  # Each row that is not empty, with its number.
     separator: str | None  # None for a workbook.
     worksheet: str | None = None  # The title of the one that holds the table.
+    other_worksheets: tuple[str, ...] = ()
 
 
 def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     """The table in a file's bytes. An empty file has an empty header."""
     separator = worksheet = None
+    worksheets = {}
     if file.lower().endswith(".xlsx"):
         worksheets = read_worksheets(content, file, schema.max_bytes)
         worksheet = _choose_worksheet(worksheets, file, schema)
@@ -45,7 +47,10 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     if not filled:
         return Sheet([], 1, [], separator, worksheet)
     index, columns_named = find_header(rows, schema)
-    if not columns_named and schema.lenient:
+    # One known word may be no more than a title, such as Inventory.
+    if columns_named < 2 and (wordy := _widest_row_of_words(rows)) is not None:
+        index = index if _width(rows[index]) > 1 and columns_named else wordy
+    elif not columns_named and schema.lenient:
         index = filled[0][0] - 1
     elif not columns_named:
         required = ", ".join(column.name for column in schema.columns if column.required)
@@ -66,7 +71,20 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
             f"{file}: {len(body):,} {schema.name} are more than the limit of "
             f"{schema.max_rows:,}. Split them between projects."
         )
-    return Sheet(header, index + 1, body, separator, worksheet)
+    others = tuple(title for title in worksheets if title != worksheet)
+    return Sheet(header, index + 1, body, separator, worksheet, others)
+
+
+def _width(row: list[str]) -> int:
+    return sum(bool(cell.strip()) for cell in row)
+
+
+def _widest_row_of_words(rows: list[list[str]]) -> int | None:
+    """Where a header is if its headings are unknown: the first full row, unless it has numbers."""
+    widths = [_width(row) for row in rows[:ROWS_SEARCHED]]
+    index = widths.index(max(widths))
+    has_words = all(re.search(r"[^\W\d]|#", cell) for cell in rows[index] if cell.strip())
+    return index if has_words and widths[index] > 1 else None
 
 
 def _choose_worksheet(
@@ -95,7 +113,7 @@ def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:
         separator: find_header(take_rows(start, separator, ROWS_SEARCHED, file)[0], schema)
         for separator in (declared[1] if declared else _SEPARATORS)
     }
-    separator = max(headers, key=lambda candidate: headers[candidate][1])
+    separator = max(headers, key=lambda each: (headers[each][1], start.count(each)))
     titles, table = take_rows(text, separator, headers[separator][0], file)
     return separator, [*titles, *csv_rows(table, separator, file, len(titles) + 1)]
 

@@ -72,10 +72,13 @@ def doubt(result: AdviceResult) -> str | None:
 
 
 def alerts_in_order(result: AdviceResult) -> list[Alert]:
-    """A missing past first, then the other doubts, then the remarks on the orders."""
+    """Unread stock and a missing past first, then other doubts, then remarks on the orders."""
     return sorted(
         result.alerts,
-        key=lambda alert: (alert.code != "missing_advisories", alert.code in ABOUT_ORDERS),
+        key=lambda alert: (
+            alert.code not in ("stock_unread", "missing_advisories"),
+            alert.code in ABOUT_ORDERS,
+        ),
     )
 
 
