@@ -110,8 +110,8 @@ def _report_choices(fit: HeaderFit, guessed: list[str], file: str, findings: Fin
     harmless = needed or set(guessed) <= set(_LABELS)
     taken = ", ".join(f"{quote(fit.headings[name])} as {name}" for name in guessed)
     text = (
-        f'going by the headings, this reads {taken}. To confirm one, write {guessed[-1]} = "'
-        f'{fit.headings[guessed[-1]]}" {settle}. To have it ignored, write {guessed[-1]} = "".'
+        f"this reads {taken}. To confirm or correct that, write lines such as "
+        f'{guessed[-1]} = "{fit.headings[guessed[-1]]}" {settle}. The heading "" reads none.'
     )
     (findings.notes if harmless else findings.warnings).add("columns_guessed", file, text)
 

@@ -26,7 +26,7 @@ def locate_columns(header: Sequence[str], schema: Schema) -> dict[str, int]:
 
     def take(column: Column, candidates: Sequence[int]) -> None:
         if free := [place for place in candidates if place not in positions.values()]:
-            positions.setdefault(column.name, free[0])
+            positions[column.name] = free[0]
 
     for column in schema.columns:
         if heading := chosen.get(column.name):
@@ -38,7 +38,8 @@ def locate_columns(header: Sequence[str], schema: Schema) -> dict[str, int]:
     if schema.guess:
         keys = [alias_key(heading) for heading in header]
         for column in others:
-            take(column, _guessed(keys, column, schema))
+            if column.name not in positions:
+                take(column, _guessed(keys, column, schema))
     return {each.name: positions[each.name] for each in schema.columns if each.name in positions}
 
 
