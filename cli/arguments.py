@@ -1,6 +1,7 @@
 """The commands and their flags."""
 
 import os
+import re
 from argparse import ArgumentParser, ArgumentTypeError
 from datetime import date
 from pathlib import Path
@@ -26,8 +27,7 @@ def build_parser() -> ArgumentParser:
         "demo", "Plan for a fictional business and advise on a fictional storm, with no network."
     )
 
-    init = command("init", "Write an example project to edit. Never overwrites.")
-    init.add_argument("folder", metavar="DIR", type=Path)
+    _add_init(command("init", "Make a project of your exports, or an example. Never overwrites."))
 
     command("check", "Show what the project's files say, or every problem in them.")
 
@@ -116,6 +116,43 @@ def _flags_of_every_command() -> dict[str, dict[str, Any]]:
         },
         "--json": {"action": "store_true", "help": "print one JSON document and nothing else"},
     }
+
+
+def _add_init(init: ArgumentParser) -> None:
+    init.add_argument("folder", metavar="DIR", type=Path)
+    source = init.add_mutually_exclusive_group()
+    source.add_argument(
+        "--from",
+        dest="exports",
+        metavar="FILE",
+        nargs="+",
+        action="extend",
+        type=Path,
+        help="an item list, and any of a store list, stock by store, sales and open orders",
+    )
+    source.add_argument(
+        "--sample-exports", action="store_true", help="write fictional exports to try --from on"
+    )
+    init.add_argument(
+        "--starter", choices=("retail", "relief"), help="the guessed storm demand (default: retail)"
+    )
+    init.add_argument(
+        "--storm-only", action="store_true", help="keep only the products that storms move"
+    )
+    init.add_argument(
+        "--column",
+        metavar="TABLE.COLUMN=HEADING",
+        action="append",
+        default=[],
+        type=_heading,
+        help='say which heading a column has, as in "products.unit_cost=Landed"',
+    )
+
+
+def _heading(text: str) -> tuple[str, str, str]:
+    if not (match := re.fullmatch(r"(\w+)\.(\w+) *=(.*)", text, re.ASCII)):
+        raise ArgumentTypeError(f"{text!r} is not like products.unit_cost=Landed")
+    return match[1].lower(), match[2].lower(), match[3].strip()
 
 
 def _add_dry_run(parser: ArgumentParser) -> None:

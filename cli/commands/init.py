@@ -1,26 +1,94 @@
-"""stormstock init DIR"""
+"""stormstock init DIR [--from FILE...]"""
 
 import shlex
 from argparse import Namespace
+from pathlib import Path
 
-from cli.terminal import say
+from cli.terminal import say, table
+from stormstock.errors import InputError
 from stormstock.inputs.example import write_example
-from stormstock.results.base import Record
+from stormstock.results.setup import ExampleWritten, SetupResult, TableTaken
+from stormstock.text import counted, listed
 
 
-class Written(Record):
-    project: str
-    files: list[str]
+class ExportsWritten(ExampleWritten):
+    """The tutorial's exports, which are not yet a project."""
 
 
-def run(arguments: Namespace) -> Written:
-    files = write_example(arguments.folder.expanduser())
-    return Written(project=str(arguments.folder), files=[str(path) for path in files])
+def run(arguments: Namespace) -> ExampleWritten | SetupResult:
+    folder = arguments.folder.expanduser()
+    if arguments.exports:
+        # Imported here, so that writing the example does not wait for the models.
+        from stormstock.jobs.setup.drafting import draft_project
+
+        columns: dict[str, dict[str, str]] = {}
+        for name, column, heading in arguments.column:
+            columns.setdefault(name, {})[column] = heading
+        return draft_project(
+            folder,
+            [path.expanduser() for path in arguments.exports],
+            arguments.starter or "retail",
+            arguments.storm_only,
+            columns,
+        )
+    if arguments.starter or arguments.storm_only or arguments.column:
+        raise InputError("--starter, --storm-only and --column need --from, with your exports.")
+    kind = ExportsWritten if arguments.sample_exports else ExampleWritten
+    files = write_example(folder, "tutorial" if arguments.sample_exports else "example")
+    return kind(project=str(arguments.folder), files=[str(path) for path in files])
 
 
-def show(written: Written) -> None:
-    say("Wrote a fictional business. Replace its figures with your own:")
-    for path in written.files:
-        say(f"  {path}")
-    folder = shlex.quote(written.project)
+def show(result: ExampleWritten | SetupResult) -> None:
+    if isinstance(result, ExportsWritten):
+        _show_files("Wrote the exports of a fictional business:", result.files)
+        say(f"\nNext: stormstock init shop --from {shlex.join(result.files)}")
+        return
+    if isinstance(result, SetupResult):
+        _show_setup(result)
+    else:
+        _show_files("Wrote a fictional business. Replace its figures with your own:", result.files)
+    folder = shlex.quote(result.project)
     say(f"\nNext: stormstock check --project {folder}\n      stormstock plan --project {folder}")
+
+
+def _show_setup(result: SetupResult) -> None:
+    for taken in result.tables:
+        _show_table(taken)
+    if result.categories:
+        rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
+        table("Storm categories, guessed from descriptions", ["category", "products", ""], rows)
+    if result.left_out:
+        say(f"Left out, as storms do not seem to move them: {counted(result.left_out, 'product')}.")
+    elif result.uncategorised:
+        say(
+            f"In no category, and so with no storm demand: {counted(result.uncategorised, 'product')}."
+            " To leave such products out, start again with --storm-only."
+        )
+    say(f"\n{result.demand}")
+    if result.depots:
+        say(f"Taken for depots, by name: {listed(result.depots)}.")
+    _show_files("\nWrote:", result.files)
+    for title, lines in (
+        ("Still needed", result.needed),
+        ("It cannot plan until these are mended", result.problems),
+    ):
+        if lines:
+            say(f"\n{title}", "bold")
+        for line in lines:
+            say(f"- {line}")
+
+
+def _show_table(taken: TableTaken) -> None:
+    copied = f", copied as {taken.saved_as}" if taken.saved_as else ""
+    rows = [[heading, column] for column, heading in taken.columns.items()]
+    rivals = {each: column for column, others in taken.passed_over.items() for each in others}
+    for heading in taken.ignored_columns:
+        doubt = f", though it could be {rivals[heading]}" if heading in rivals else ""
+        rows.append([heading, f"(ignored{doubt})"])
+    table(f"{Path(taken.source).name} is {taken.table}{copied}", ["heading", "read as"], rows)
+
+
+def _show_files(title: str, files: list[str]) -> None:
+    say(title)
+    for path in files:
+        say(f"  {path}")

@@ -1,6 +1,7 @@
-"""Writes the example project, for the planner to edit."""
+"""Starts a project folder, with the example or other files. Nothing is ever overwritten."""
 
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
 from stormstock.errors import InputError
@@ -8,24 +9,30 @@ from stormstock.inputs.folders import find_file, find_table
 from stormstock.resources import DATA
 
 
-def write_example(folder: Path) -> list[Path]:
-    """Copy the example into `folder`, and return the new files. Nothing is ever overwritten."""
-    sources = sorted(path for path in (DATA / "example").iterdir() if path.is_file())
+def write_example(folder: Path, name: str = "example") -> list[Path]:
+    """Copy the example, or the "tutorial" exports, into `folder`, and return the new files."""
+    sources = sorted(path for path in (DATA / name).iterdir() if path.is_file())
+    return write_new_files(folder, {source.name: source for source in sources})
+
+
+def write_new_files(folder: Path, contents: Mapping[str, bytes | Path]) -> list[Path]:
+    """Write each name's bytes, or a copy of its file. If any name is taken, none is written."""
     try:
-        if folder.is_dir() and (taken := _names_taken(folder, sources)):
+        new = {name: each for name, each in contents.items() if not _in_place(folder, name, each)}
+        if folder.is_dir() and (taken := [p.name for name in new if (p := _holder(folder, name))]):
             raise InputError(
                 f"{folder} already has {', '.join(taken)}, so nothing was written. "
                 "Choose a new or empty folder."
             )
         folder.mkdir(parents=True, exist_ok=True)
-        for source in sources:
-            with (folder / source.name).open("xb") as copy:
-                copy.write(source.read_bytes())
+        for name, content in new.items():
+            with (folder / name).open("xb") as copy:
+                copy.write(content.read_bytes() if isinstance(content, Path) else content)
     except OSError as error:
         raise InputError(
-            f"The example cannot be written to {folder} ({error.strerror}). Choose another folder."
+            f"The files cannot be written to {folder} ({error.strerror}). Choose another folder."
         ) from None
-    return [folder / source.name for source in sources]
+    return [folder / name for name in new]
 
 
 def write_demo_business(folder: Path) -> None:
@@ -35,12 +42,16 @@ def write_demo_business(folder: Path) -> None:
         shutil.copyfile(source, folder / source.name)
 
 
-def _names_taken(folder: Path, sources: list[Path]) -> list[str]:
-    # A workbook counts too: a CSV file written beside it would stop the project from loading.
-    found = (
-        find_table(folder, source.stem)
-        if source.suffix == ".csv"
-        else find_file(folder, source.name.lower())
-        for source in sources
-    )
-    return [path.name for path in found if path]
+def _in_place(folder: Path, name: str, content: bytes | Path) -> bool:
+    """Whether the file to be copied is the very one that the folder has under that name."""
+    if not isinstance(content, Path) or not folder.is_dir():
+        return False
+    holder = _holder(folder, name)
+    return holder is not None and holder.exists() and holder.samefile(content)
+
+
+def _holder(folder: Path, name: str) -> Path | None:
+    # A table in another format counts too: two files for it would stop the project from loading.
+    stem, _, suffix = name.lower().rpartition(".")
+    is_table = suffix in ("csv", "xlsx", "xls")
+    return find_table(folder, stem) if is_table else find_file(folder, name.lower())

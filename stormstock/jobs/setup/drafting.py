@@ -1,0 +1,174 @@
+"""From exports to a project folder, with an account of what was taken and what is missing."""
+
+import csv
+import io
+import json
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from stormstock.demand.ordinary import LEAST_DAYS_FOR_SEASONS, OrdinarySales
+from stormstock.errors import InputError
+from stormstock.inputs.example import write_new_files
+from stormstock.inputs.findings import Findings
+from stormstock.inputs.folders import read_file
+from stormstock.inputs.project import load_project
+from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
+from stormstock.inputs.sites import with_coordinates
+from stormstock.inputs.tables.reader import Row, Table, read_table
+from stormstock.jobs.setup import details
+from stormstock.jobs.setup.exports import Export, identify
+from stormstock.jobs.setup.history import sales_history
+from stormstock.jobs.setup.needs import still_needed
+from stormstock.jobs.setup.starters import Business, Cells, starter_delivery, starter_surge
+from stormstock.results.setup import SetupResult, TableTaken
+from stormstock.text import counted, in_csv
+
+Columns = Mapping[str, Mapping[str, str]]
+
+
+def draft_project(
+    folder: Path,
+    paths: Sequence[Path],
+    business: Business = "retail",
+    storm_only: bool = False,
+    columns: Columns | None = None,
+) -> SetupResult:
+    """Write a project from the exports. `columns` settles headings, as `[columns]` does."""
+    columns = columns or {}
+    exports = identify(paths, parse_settings(_settings(columns, storm_only)))
+    products = _named(_read(exports.get("products")), "product")
+    sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
+    sales, alerts = None, ()
+    if "sales" in exports:
+        sales, alerts = sales_history(exports["sales"], products, sites)
+
+    tables = _product_tables(products, sales, business, storm_only)
+    categories: dict[str, list[str]] = {}
+    for row in tables["product_details"]:
+        if "category" in row:
+            label = str(row["description"] or row["product"])
+            categories.setdefault(str(row["category"]), []).append(label)
+    if storm_only and not categories:
+        raise InputError(
+            "No description names a product that storms move, so --storm-only would keep none, "
+            "and nothing was written. Leave the flag out."
+        )
+    if sites:
+        stock = _read(exports.get("stock")).sound_rows()
+        tables["site_details"] = details.site_details(exports["sites"], sites, stock, sales)
+        counts = Counter({name: len(members) for name, members in categories.items()})
+        tables |= {"surge": starter_surge(business, counts), "delivery": starter_delivery()}
+
+    headings = {name: {**columns.get(name, {}), **e.fit.headings} for name, e in exports.items()}
+    copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}
+    drafts = {f"{name}.csv": _as_csv(rows) for name, rows in tables.items() if rows}
+    files = write_new_files(
+        folder, {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only)}
+    )
+    try:
+        project, problems = load_project(folder), []
+    except InputError as error:
+        project, problems = None, str(error).splitlines()
+    return SetupResult(
+        project=str(folder),
+        files=[str(path) for path in files],
+        tables=[_taken(export) for export in exports.values()],
+        categories=categories,
+        uncategorised=len(products) - sum(map(len, categories.values())),
+        left_out=len(products) - len(tables["product_details"]),
+        depots=[str(r["site"]) for r in tables.get("site_details", ()) if r.get("kind") == "depot"],
+        demand=" ".join(_account_of_demand(products, sales, tables)),
+        needed=list(still_needed(exports, tables, business)),
+        problems=problems,
+        alerts=(*alerts, *(project.alerts if project else ())),
+    )
+
+
+def _product_tables(
+    products: list[Row], sales: OrdinarySales | None, business: Business, storm_only: bool
+) -> dict[str, list[Cells]]:
+    rows, seasons = [], []
+    for place, product in enumerate(products):
+        sold = sales.demand.get(place) if sales else None
+        row = details.product_details(product.values, sold, business)
+        if "category" in row or not storm_only:
+            rows.append(row)
+            seasons += details.seasonal_demand(product.values["product"], sold) if sold else []
+    return {"product_details": rows, "demand": seasons}
+
+
+def _account_of_demand(
+    products: list[Row], sales: OrdinarySales | None, tables: Mapping[str, list[Cells]]
+) -> Iterator[str]:
+    kept = {row["product"]: row for row in tables["product_details"]}
+    measured = sum("monthly_demand" in row for row in kept.values())
+    stated = sum(
+        bool(row.values.get("monthly_demand")) and "monthly_demand" not in kept[name]
+        for row in products
+        if (name := row.values["product"]) in kept
+    )
+    if sales:
+        yield (
+            f"The ordinary demand of {counted(measured, 'product')} is from "
+            f"{counted(sales.days, 'day')} of sales, without the weeks around storms."
+        )
+        if sales.days < LEAST_DAYS_FOR_SEASONS:
+            yield "That is too short to show seasons, which take about two years."
+        else:
+            yield f"Seasons show in {counted(len(tables['demand']) // 12, 'product')}."
+    if stated:
+        yield f"The item list gives the ordinary demand of {counted(stated, 'product')}."
+    if rest := len(kept) - measured - stated:
+        yield f"No ordinary demand is known for {counted(rest, 'product')}."
+
+
+def _read(export: Export | None) -> Table:
+    """Faults are reported later, when the finished project is loaded."""
+    if export is None:
+        return Table("", present=False)
+    content = read_file(export.path, export.fit.schema.max_bytes)
+    return read_table(content, export.name_in_project, export.fit.schema, Findings())
+
+
+def _named(table: Table, column: str) -> list[Row]:
+    """One row for each name."""
+    return list({r.values[column].casefold(): r for r in table.rows if column in r.values}.values())
+
+
+def _taken(export: Export) -> TableTaken:
+    return TableTaken(
+        table=export.table,
+        source=str(export.path),
+        saved_as=None if export.table == "sales" else export.name_in_project,
+        columns=export.fit.headings,
+        passed_over=export.fit.rivals,
+        ignored_columns=export.fit.ignored,
+    )
+
+
+def _settings(columns: Columns, storm_only: bool) -> bytes:
+    lines = [
+        "[products]",
+        "# With true, only the products that product_details.csv lists are planned.",
+        f"only_listed = {json.dumps(storm_only)}",
+        "",
+        '# The heading of each column in your exports. Write "" to have a column ignored.',
+    ]
+    for table, headings in columns.items():
+        pairs = (f"{k} = {json.dumps(text, ensure_ascii=False)}" for k, text in headings.items())
+        lines += [f"[columns.{table}]", *pairs, ""]
+    return "\n".join(lines).encode()
+
+
+def _as_csv(rows: Sequence[Cells]) -> bytes:
+    """With a byte-order mark, without which Excel misreads accents."""
+    filled = dict.fromkeys(column for row in rows for column, cell in row.items() if cell != "")
+    header = sorted(filled, key=lambda column: column == "guess")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    for row in rows:
+        cells = (row.get(column, "") for column in header)
+        writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
+    return text.getvalue().encode("utf-8-sig")

@@ -1,0 +1,70 @@
+"""The starter tables: a product's storm category by its description, and guessed storm demand."""
+
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from functools import cache
+from typing import Literal
+
+from stormstock.resources import DATA
+
+Business = Literal["retail", "relief"]
+Cells = dict[str, str | float]
+
+# What follows these says what a thing comes with or is for, as in "drill with battery".
+_ASIDE = re.compile(r" (with|w|for|in|con|para|en) .*")
+
+
+@dataclass(frozen=True)
+class StormGood:
+    """A kind of product that storms move, with guesses at its columns of products.csv."""
+
+    category: str
+    figures: dict[str, float]
+    words: re.Pattern[str]
+
+
+def recognise(description: str, business: Business) -> StormGood | None:
+    """The first kind whose words, in English or Spanish, are in the description."""
+    letters = unicodedata.normalize("NFKD", description.casefold())
+    words = re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    text = _ASIDE.sub("", " ".join(words))
+    # The first kind has no category. It catches lookalikes, such as a water heater.
+    good = next((each for each in _goods() if each.words.search(text)), None)
+    return good if good and good.category in _categories(business) else None
+
+
+def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
+    """The rows for the categories that have products. These share any amount that is in units."""
+    rows: list[Cells] = []
+    for row in _table(business):
+        if count := products[row["product"]]:
+            shared = ("mean", "sd") if "mean" in row else ()
+            rows.append({**row, **{key: round(float(row[key]) / count, 1) for key in shared}})
+    return rows
+
+
+def starter_delivery() -> list[Cells]:
+    return [{**row} for row in _table("delivery")]
+
+
+@cache
+def _categories(business: Business) -> frozenset[str]:
+    return frozenset(row["product"] for row in _table(business))
+
+
+@cache
+def _goods() -> list[StormGood]:
+    goods = []
+    for row in _table("categories"):
+        category, words = row.pop("category"), row.pop("words")
+        figures = {column: float(cell) for column, cell in row.items() if cell}
+        goods.append(StormGood(category, figures, re.compile(rf"\b({words})(e?s)?\b")))
+    return goods
+
+
+def _table(name: str) -> list[dict[str, str]]:
+    with (DATA / "starters" / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
