@@ -56,14 +56,13 @@ def _show_setup(result: SetupResult) -> None:
         _show_table(taken)
     if result.categories:
         rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
-        table("Storm categories, guessed from descriptions", ["category", "products", ""], rows)
+        table("Storm categories, guessed from descriptions", ["category", "products", "which"], rows)
     if result.left_out:
         say(f"Left out, as storms do not seem to move them: {counted(result.left_out, 'product')}.")
     elif result.uncategorised:
-        say(
-            f"In no category, and so with no storm demand: {counted(result.uncategorised, 'product')}."
-            " To leave such products out, start again with --storm-only."
-        )
+        rest = counted(result.uncategorised, "product")
+        say(f"In no category, and so with no storm demand: {rest}.")
+        say("To leave such products out, start again with --storm-only.")
     say(f"\n{result.demand}")
     if result.depots:
         say(f"Taken for depots, by name: {listed(result.depots)}.")

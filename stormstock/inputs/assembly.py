@@ -6,6 +6,7 @@ from typing import Any
 
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import Product
+from stormstock.inputs.schemas import GUESS
 from stormstock.inputs.tables.reader import Row, Table
 
 _DEFAULT_SALVAGE_SHARE = 0.7
@@ -14,7 +15,7 @@ _DEFAULT_SALVAGE_SHARE = 0.7
 def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
     """A row's values as the fields of its record, which calls `name_column` its name."""
     renamed = {name_column: "name", "from": "origin"}
-    return {renamed.get(key, key): value for key, value in row.values.items()}
+    return {renamed.get(key, key): value for key, value in row.values.items() if key != GUESS.name}
 
 
 def with_shortage_costs(products: Table, findings: Findings) -> Table:

@@ -1,12 +1,14 @@
 """Reads and checks a project folder."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
 from stormstock.inputs.assembly import build_products, with_shortage_costs
+from stormstock.inputs.details import check_guesses, left_out, unlisted, with_details
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import (
     check_unused_lanes,
@@ -66,20 +68,25 @@ def _load(folder: Path, *, guess: bool) -> Project:
     checksums: dict[str, str] = {}
     settings = _load_settings(folder, findings, checksums)
 
-    def read(schema: schemas.Schema) -> Table:
+    def read(schema: schemas.Schema, skip: Callable[[str], bool] | None = None) -> Table:
         return _load_table(
-            folder, replace(settings.headed(schema), guess=guess), findings, checksums
+            folder, replace(settings.headed(schema), guess=guess), findings, checksums, skip
         )
 
-    catalogue = with_shortage_costs(read(schemas.PRODUCTS), findings)
-    prices = resolve_names(read(schemas.PRICES), "product", catalogue, findings)
-    demand = resolve_names(read(schemas.DEMAND), "product", catalogue, findings)
-    sites = with_coordinates(read(schemas.SITES), findings)
-    surge = resolve_groups(read(schemas.SURGE), catalogue, findings)
+    details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
+    catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
+    catalogue = with_shortage_costs(with_details(catalogue, details, "product", findings), findings)
+    skip = left_out(catalogue, details)
+    prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
+    demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
+    sites = with_details(read(schemas.SITES), site_details, "site", findings)
+    sites = with_coordinates(sites, findings)
+    surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
-    freight = resolve_groups(read(schemas.DELIVERY), catalogue, findings)
-    open_orders = resolve_names(read(schemas.OPEN_ORDERS), "product", catalogue, findings)
-    stock = resolve_names(read(schemas.STOCK), "product", catalogue, findings)
+    freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
+    open_orders = resolve_names(read(schemas.OPEN_ORDERS, skip), "product", catalogue, findings)
+    stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
+    check_guesses([surge, freight, details, site_details], findings)
 
     products = build_products(catalogue, prices, demand, findings)
     deliveries = build_deliveries(freight, products)
@@ -179,14 +186,18 @@ def require_products(folder: Path) -> None:
 
 
 def _load_table(
-    folder: Path, schema: schemas.Schema, findings: Findings, checksums: dict[str, str]
+    folder: Path,
+    schema: schemas.Schema,
+    findings: Findings,
+    checksums: dict[str, str],
+    skip: Callable[[str], bool] | None,
 ) -> Table:
     usual_name = f"{schema.name}.csv"
     try:
         if path := find_table(folder, schema.name):
             content = read_file(path, schema.max_bytes)
             checksums[path.name] = hashlib.sha256(content).hexdigest()
-            return read_table(content, path.name, schema, findings)
+            return read_table(content, path.name, schema, findings, skip)
         if schema.name == schemas.PRODUCTS.name:
             require_products(folder)
     except InputError as error:

@@ -1,6 +1,6 @@
 """The planner's tables, and the columns of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stormstock.inputs.tables import cells
 
@@ -40,6 +40,7 @@ class Schema:
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
 _SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation"))
+GUESS = Column("guess", cells.name, lenient=True)  # While it is filled, every result warns.
 
 PRODUCTS = Schema(
     "products",
@@ -116,6 +117,7 @@ SURGE = Schema(
         Column("mean", cells.amount),
         Column("days", cells.amount, lenient=True),
         _SD,
+        GUESS,
     ),
     unique=("product", "site", "wind"),
 )
@@ -128,6 +130,7 @@ DELIVERY = Schema(
         Column("product", cells.name, aliases=("sku",)),
         Column("max_quantity", cells.amount),
         Column("direct", cells.yes_or_no, lenient=True),
+        GUESS,
     ),
     unique=("delivery", "product"),
 )
@@ -177,5 +180,28 @@ SALES = Schema(
     max_bytes=2_000_000_000,
 )
 
+
+def _details(name: str, table: Schema) -> Schema:
+    """A table that may give any of another's columns, for the rows that its first column names."""
+    key, *others = table.columns
+    optional = (replace(column, required=False, lenient=False) for column in others)
+    return replace(table, name=name, columns=(key, *optional, GUESS), lenient=True)
+
+
+PRODUCT_DETAILS = _details("product_details", PRODUCTS)
+SITE_DETAILS = _details("site_details", SITES)
+
 # The tables of a project folder. A sales history is named on the command line.
-SCHEMAS = (PRODUCTS, PRICES, DEMAND, SITES, SURGE, DELIVERY, OPEN_ORDERS, STOCK, LANES)
+SCHEMAS = (
+    PRODUCTS,
+    PRICES,
+    DEMAND,
+    SITES,
+    SURGE,
+    DELIVERY,
+    OPEN_ORDERS,
+    STOCK,
+    LANES,
+    PRODUCT_DETAILS,
+    SITE_DETAILS,
+)

@@ -68,6 +68,14 @@ class PlanSettings(_Section):
         return given
 
 
+class ProductSettings(_Section):
+    """Which products are planned."""
+
+    only_listed: bool = Field(
+        default=False, description="Plan only the products that product_details.csv lists."
+    )
+
+
 class LimitSettings(_Section):
     """Limits that all products share."""
 
@@ -168,6 +176,9 @@ class Settings(_Section):
     )
     plan: PlanSettings = Field(
         default=PlanSettings(), description="How the monthly plan is solved and costed."
+    )
+    products: ProductSettings = Field(
+        default=ProductSettings(), description="Which products are planned."
     )
     limits: LimitSettings = Field(
         default=LimitSettings(), description="Limits that all products share."

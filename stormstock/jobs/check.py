@@ -48,7 +48,7 @@ def describe(project: Project) -> CheckResult:
 
 
 def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
-    columns = [column.name for column in schema.columns]
+    columns = [column.name for column in schema.columns if column is not schemas.GUESS]
     return [{key: _plain(_field(record, key)) for key in columns} for record in records]
 
 

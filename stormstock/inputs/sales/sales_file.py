@@ -18,6 +18,8 @@ COLUMNS = [column.name for column in SALES.columns]
 
 _ROWS_AT_ONCE = 1_000_000
 _ROWS_NAMED = 25
+_PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+_NOT_PARQUET = "this cannot be read as a plain Parquet table. Export it again."
 
 
 def open_sales(
@@ -100,6 +102,13 @@ def _workbook_blocks(
     )
 
 
+def parquet_header(path: Path) -> list[str]:
+    try:
+        return pl.scan_parquet(path, glob=False).collect_schema().names()
+    except _PARQUET_ERRORS:
+        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
+
+
 def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[pl.DataFrame]:
     try:
         table = pl.scan_parquet(path, glob=False)
@@ -114,7 +123,5 @@ def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[
         for first in range(0, table.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
             block = table.slice(first, _ROWS_AT_ONCE).select(**columns).collect()
             yield block.with_row_index("row", first + 1)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
-        raise InputError(
-            f"{path.name}: this cannot be read as a plain Parquet table. Export it again."
-        ) from None
+    except _PARQUET_ERRORS:
+        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None

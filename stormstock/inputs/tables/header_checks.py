@@ -67,6 +67,15 @@ def check_header(
 
 def explain_header(header: Sequence[str], schema: Schema) -> str:
     """Each heading with what it is or might be, and how to settle that."""
+    example = (fit_header(header, schema).missing or [schema.columns[0].name])[0]
+    return (
+        f"the headings are {describe_headings(header, schema)}. To say which is which, write "
+        f'lines such as {example} = "Its heading" under [columns.{schema.name}] in stormstock.toml.'
+    )
+
+
+def describe_headings(header: Sequence[str], schema: Schema) -> str:
+    """Each heading with what it is or might be."""
     fit = fit_header(header, schema)
     read_as = {heading: name for name, heading in fit.headings.items()}
     absent = [column for column in schema.columns if column.name not in fit.headings]
@@ -81,12 +90,7 @@ def explain_header(header: Sequence[str], schema: Schema) -> str:
     headings = [heading.strip() for heading in header if heading.strip()]
     shown = ", ".join(map(described, headings[:_MOST_HEADINGS_SHOWN]))
     more = len(headings) - _MOST_HEADINGS_SHOWN
-    example = (fit.missing or [schema.columns[0].name])[0]
-    return (
-        f"the headings are {shown}{f' and {more:,} more' if more > 0 else ''}. To say which is "
-        f'which, write lines such as {example} = "Its heading" under [columns.{schema.name}] in '
-        "stormstock.toml."
-    )
+    return f"{shown} and {more:,} more" if more > 0 else shown
 
 
 def _report_choices(fit: HeaderFit, guessed: list[str], file: str, findings: Findings) -> None:

@@ -1,7 +1,7 @@
 """Reads any of the planner's tables into typed rows, reporting every problem in it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -39,14 +39,24 @@ class Table:
     rows: tuple[Row, ...] = ()
     readable: bool = True
     present: bool = True  # False if there is no such file, or it is empty or ignored.
+    skipped: tuple[str, ...] = ()  # The products whose rows were passed over.
 
     def sound_rows(self) -> list[Row]:
         """The rows that have no problem of their own."""
         return [row for row in self.rows if row.sound]
 
 
-def read_table(content: bytes, file: str, schema: Schema, findings: Findings) -> Table:
-    """Read the bytes of a .csv or .xlsx file. What is wrong with it goes to `findings`."""
+def read_table(
+    content: bytes,
+    file: str,
+    schema: Schema,
+    findings: Findings,
+    skip: Callable[[str], bool] | None = None,
+) -> Table:
+    """Read the bytes of a .csv or .xlsx file. What is wrong with it goes to `findings`.
+
+    The rows of a product that `skip` accepts are passed over, with any faults in their cells.
+    """
     try:
         sheet = read_sheet(content, file, schema)
     except InputError as error:
@@ -76,16 +86,19 @@ def read_table(content: bytes, file: str, schema: Schema, findings: Findings) ->
     shifted = set(_shifted_rows(sheet, file, findings))
     conventions = _conventions(sheet, columns)
 
-    rows = []
+    rows, skipped = [], dict[str, None]()
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
+        if skip and "product" in values and skip(values["product"]):
+            skipped[values["product"]] = None
+            continue
         unread = {name: faults.pop(name) for name in lenient if name in faults}
         # A shifted row's cell errors all come from the shift, so they are not reported.
         for name, fault in faults.items() if number not in shifted else ():
             findings.problems.add(file, fault, number, name)
         sound = not missing and not faults and number not in shifted
         rows.append(Row(number, values, sound, unread))
-    table = Table(file, tuple(rows), readable=not missing)
+    table = Table(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
     _check_unique(table, schema, findings)
     return table
 

@@ -3,14 +3,14 @@
 import csv
 import io
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from stormstock.demand.ordinary import LEAST_DAYS_FOR_SEASONS, OrdinarySales
 from stormstock.errors import InputError
 from stormstock.inputs.example import write_new_files
-from stormstock.inputs.findings import Findings
+from stormstock.inputs.findings import Findings, quote
 from stormstock.inputs.folders import read_file
 from stormstock.inputs.project import load_project
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
@@ -21,6 +21,7 @@ from stormstock.jobs.setup.exports import Export, identify
 from stormstock.jobs.setup.history import sales_history
 from stormstock.jobs.setup.needs import still_needed
 from stormstock.jobs.setup.starters import Business, Cells, starter_delivery, starter_surge
+from stormstock.results.alerts import Alert
 from stormstock.results.setup import SetupResult, TableTaken
 from stormstock.text import counted, in_csv
 
@@ -39,9 +40,15 @@ def draft_project(
     exports = identify(paths, parse_settings(_settings(columns, storm_only)))
     products = _named(_read(exports.get("products")), "product")
     sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
-    sales, alerts = None, ()
+    stock = _read(exports.get("stock")).sound_rows()
+    sales, alerts = None, list[Alert]()
     if "sales" in exports:
-        sales, alerts = sales_history(exports["sales"], products, sites)
+        sales, unread = sales_history(exports["sales"], products, sites)
+        alerts += unread
+    if "stock" in exports and "on_hand" in exports["products"].fit.headings:
+        # Two exports are seldom made at the same moment, and totals that differ are refused.
+        alerts += _totals_that_differ(exports, products, stock)
+        exports["products"] = exports["products"].without("on_hand")
 
     tables = _product_tables(products, sales, business, storm_only)
     categories: dict[str, list[str]] = {}
@@ -55,12 +62,11 @@ def draft_project(
             "and nothing was written. Leave the flag out."
         )
     if sites:
-        stock = _read(exports.get("stock")).sound_rows()
         tables["site_details"] = details.site_details(exports["sites"], sites, stock, sales)
         counts = Counter({name: len(members) for name, members in categories.items()})
         tables |= {"surge": starter_surge(business, counts), "delivery": starter_delivery()}
 
-    headings = {name: {**columns.get(name, {}), **e.fit.headings} for name, e in exports.items()}
+    headings = {name: {**columns.get(name, {}), **e.headings} for name, e in exports.items()}
     copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}
     drafts = {f"{name}.csv": _as_csv(rows) for name, rows in tables.items() if rows}
     files = write_new_files(
@@ -83,6 +89,25 @@ def draft_project(
         problems=problems,
         alerts=(*alerts, *(project.alerts if project else ())),
     )
+
+
+def _totals_that_differ(
+    exports: Mapping[str, Export], products: list[Row], stock: list[Row]
+) -> Iterator[Alert]:
+    totals: dict[str, float] = defaultdict(float)
+    for row in stock:
+        totals[row.values["product"].casefold()] += row.values["on_hand"]
+    stated = {r.values["product"]: r.values["on_hand"] for r in products if "on_hand" in r.values}
+    gaps = {name: units - totals[name.casefold()] for name, units in stated.items()}
+    if differing := [name for name, gap in gaps.items() if abs(gap) > 1e-6]:
+        worst = max(differing, key=lambda name: abs(gaps[name]))
+        yield Alert(
+            "column_ignored",
+            f"Stock is taken from {exports['stock'].path.name}. The totals in "
+            f"{exports['products'].path.name} are ignored, and differ for "
+            f"{counted(len(differing), 'product')}: most for {quote(worst)}, with "
+            f"{stated[worst]:,.10g} there and {totals[worst.casefold()]:,.10g} by store.",
+        )
 
 
 def _product_tables(

@@ -1,7 +1,7 @@
 """Works out which of the planner's exports is which table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +40,18 @@ class Export:
     def name_in_project(self) -> str:
         suffix = self.path.suffix.lower()
         return self.table + (suffix if suffix in _WORKBOOKS else ".csv")
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """Its lines under `[columns]`."""
+        return dict(self.fit.schema.headings) | self.fit.headings
+
+    def without(self, column: str) -> "Export":
+        """The same, with a column that is not to be read."""
+        schema = replace(self.fit.schema, headings=tuple((self.headings | {column: ""}).items()))
+        fit = fit_header(self.sheet.header, schema)
+        rivals = {name: others for name, others in self.fit.rivals.items() if name != column}
+        return replace(self, fit=replace(fit, rivals=rivals))
 
     @property
     def lacks(self) -> list[str]:

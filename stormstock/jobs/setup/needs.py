@@ -12,7 +12,7 @@ def still_needed(
 ) -> Iterator[str]:
     items = exports["products"].fit.headings
     if "stock" not in exports and "on_hand" not in items:
-        yield "Stock: no file gives any, so it is taken as 0. Add stock.csv: product, site, on_hand."
+        yield "Stock: no file gives any, so it is 0. Add stock.csv: product, site, on_hand."
     if "sales" not in exports and "monthly_demand" not in items and business == "retail":
         yield (
             "Ordinary demand: storm demand is in days of it, so there is none of either. Add "

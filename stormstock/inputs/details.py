@@ -1,0 +1,72 @@
+"""The tables of details, which add to an export's rows and stay when a new export replaces it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from stormstock.inputs.findings import Findings, name_some
+from stormstock.inputs.schemas import GUESS
+from stormstock.inputs.tables.reader import Row, Table
+from stormstock.text import counted, listed
+
+
+def unlisted(details: Table, only_listed: bool, findings: Findings) -> Callable[[str], bool] | None:
+    """With `[products] only_listed`, the test of whether a product is to be left out."""
+    if not only_listed or not details.readable:
+        return None
+    if not (names := _names(details.rows, "product")):
+        text = "[products] only_listed is true, but no product is listed here. List some."
+        findings.problems.add(details.file, text)
+        return None
+    return lambda name: name.casefold() not in names
+
+
+def with_details(table: Table, details: Table, key: str, findings: Findings) -> Table:
+    """`table` with the filled cells of `details` in place of its own."""
+    extra = {row.values[key].casefold(): row for row in details.sound_rows()}
+    present = _names(table.rows, key)
+    gone = [row.values[key] for name, row in extra.items() if name not in present]
+    if gone and table.readable:
+        text = f"{table.file} lacks {name_some(gone)}, so their rows here are not used."
+        findings.warnings.add("details_unused", details.file, text)
+    if table.skipped:
+        text = (
+            f"only the products of {details.file} are planned, which leaves out "
+            f"{counted(len(table.skipped), 'product')}: {name_some(table.skipped)}. To plan one, "
+            "list it there. To plan all, set [products] only_listed = false."
+        )
+        findings.warnings.add("products_left_out", table.file, text)
+
+    def merged(row: Row) -> Row:
+        if not (own := extra.get(row.values.get(key, "").casefold())):
+            return row
+        # The export's description is the newer. The other is there for whoever edits the details.
+        kept = {name: row.values[name] for name in (key, "description") if name in row.values}
+        unread = {name: fault for name, fault in row.unread.items() if name not in own.values}
+        return replace(row, values=row.values | own.values | kept, unread=unread)
+
+    return replace(table, rows=tuple(map(merged, table.rows)))
+
+
+def left_out(catalogue: Table, details: Table) -> Callable[[str], bool]:
+    """The test of whether other tables' rows for a product or a category are to be passed over."""
+    if not catalogue.readable:
+        return lambda _: False
+    names = {name.casefold() for name in catalogue.skipped}
+    names |= _names(details.rows, "product") | _names(details.rows, "category")
+    names -= _names(catalogue.rows, "product") | _names(catalogue.rows, "category")
+    return lambda name: name.casefold() in names
+
+
+def check_guesses(tables: Sequence[Table], findings: Findings) -> None:
+    """Give one warning that counts the rows that are marked as guesses."""
+    counts = {each.file: sum(GUESS.name in row.values for row in each.rows) for each in tables}
+    if files := [f"{file} ({counted(count, 'row')})" for file, count in counts.items() if count]:
+        text = (
+            "these figures are guesses, and so is any result that rests on them. Check each row "
+            "before you spend money, and then clear its cell in the column guess."
+        )
+        findings.warnings.add("guessed_figures", listed(files), text)
+
+
+def _names(rows: Sequence[Row], column: str) -> set[str]:
+    return {row.values[column].casefold() for row in rows if column in row.values}
