@@ -72,9 +72,9 @@ def test_the_tutorial_can_be_followed(tmp_path, environment):
     track = [(hours, 20 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
     (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
     printed = follow("docs/tutorial.md", tmp_path, environment)
-    assert "buy early" in printed
-    assert "Tarps" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
-    assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(2,)]
+    assert "Orders for" in printed and "Load 1: 90 to" in printed
+    assert "A-1006" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
+    assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
 
 
 def test_the_python_examples_run(tmp_path, monkeypatch, stormstock):

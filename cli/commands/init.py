@@ -56,7 +56,9 @@ def _show_setup(result: SetupResult) -> None:
         _show_table(taken)
     if result.categories:
         rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
-        table("Storm categories, guessed from descriptions", ["category", "products", "which"], rows)
+        table(
+            "Storm categories, guessed from descriptions", ["category", "products", "which"], rows
+        )
     if result.left_out:
         say(f"Left out, as storms do not seem to move them: {counted(result.left_out, 'product')}.")
     elif result.uncategorised:

@@ -11,7 +11,7 @@ from stormstock.demand.ordinary import OrdinaryDemand, OrdinarySales, relative_s
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import Row
 from stormstock.jobs.setup.exports import Export
-from stormstock.jobs.setup.starters import Business, Cells, recognise
+from stormstock.jobs.setup.starters import Business, Cells, recognise, starter_categories
 
 _HOLDING_SHARE = 0.02  # Of the unit cost, each month.
 _DEMAND_VARIATION = 0.2  # Of a month's demand, beyond a Poisson count's.
@@ -37,6 +37,8 @@ def product_details(
         guesses |= good.figures
         if business == "relief" and good.category in ("water", "food"):
             guesses |= _RELIEF_TIMING
+    elif (own := product.get("category", "").casefold()) in starter_categories(business):
+        row["category"] = own
     if sold:
         row |= {"monthly_demand": _rounded(sold.mean), "monthly_demand_sd": _rounded(sold.sd)}
     elif mean := product.get("monthly_demand"):

@@ -64,7 +64,11 @@ def draft_project(
     if sites:
         tables["site_details"] = details.site_details(exports["sites"], sites, stock, sales)
         counts = Counter({name: len(members) for name, members in categories.items()})
-        tables |= {"surge": starter_surge(business, counts), "delivery": starter_delivery()}
+        tables["surge"] = starter_surge(business, counts)
+        surging = {row["product"] for row in tables["product_details"] if "category" in row}
+        tables["delivery"] = starter_delivery(
+            row.values for row in products if row.values["product"] in surging
+        )
 
     headings = {name: {**columns.get(name, {}), **e.headings} for name, e in exports.items()}
     copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}

@@ -1,6 +1,7 @@
 """Ordinary demand from an export of sales, without the weeks of the storms on record."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,7 +23,7 @@ def sales_history(
         export.path,
         [row.values["site"] for row in sites],
         [row.values["product"] for row in products],
-        export.fit.schema,
+        replace(export.fit.schema, headings=tuple(export.headings.items())),
     )
     return ordinary_sales(sales, _storm_days(sites)), alerts
 

@@ -4,9 +4,10 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Literal
+from typing import Any, Literal
 
 from stormstock.resources import DATA
 
@@ -15,6 +16,7 @@ Cells = dict[str, str | float]
 
 # What follows these says what a thing comes with or is for, as in "drill with battery".
 _ASIDE = re.compile(r" (with|w|for|in|con|para|en) .*")
+_SLOW_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ def recognise(description: str, business: Business) -> StormGood | None:
     text = _ASIDE.sub("", " ".join(words))
     # The first kind has no category. It catches lookalikes, such as a water heater.
     good = next((each for each in _goods() if each.words.search(text)), None)
-    return good if good and good.category in _categories(business) else None
+    return good if good and good.category in starter_categories(business) else None
 
 
 def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
@@ -46,12 +48,20 @@ def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
     return rows
 
 
-def starter_delivery() -> list[Cells]:
-    return [{**row} for row in _table("delivery")]
+def starter_delivery(products: Iterable[Mapping[str, Any]]) -> list[Cells]:
+    """Freight for all products. One that is slow to come is taken to be no quicker in a storm."""
+    general = _table("delivery")
+    rows: list[Cells] = [{**row} for row in general]
+    for product in products:
+        days = product.get("lead_time_days", 30 * product.get("lead_time_months", 0))
+        if days >= _SLOW_DAYS:
+            own = {"product": product["product"], "lead_time_hours": 24 * days}
+            rows += [{**row, **own, "guess": "Its usual lead time"} for row in general]
+    return rows
 
 
 @cache
-def _categories(business: Business) -> frozenset[str]:
+def starter_categories(business: Business) -> frozenset[str]:
     return frozenset(row["product"] for row in _table(business))
 
 
