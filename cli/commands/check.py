@@ -20,7 +20,8 @@ def run(arguments: Namespace) -> CheckResult:
 
 def show(project: CheckResult) -> None:
     for schema in SCHEMAS:
-        if rows := getattr(project, schema.name):
+        # A table of details has no rows of its own: they are merged into products or sites.
+        if rows := getattr(project, schema.name, None):
             _show_table(schema.name, rows)
     _show_reading(project)
     if any(alert.code == "stock_unread" for alert in project.alerts):
