@@ -9,12 +9,12 @@ from stormstock.inputs.findings import Findings
 from stormstock.inputs.schemas import LANES, SCHEMAS
 from stormstock.inputs.settings import SETTINGS_FILE
 
-TABLE_SUFFIXES = (".csv", ".xlsx")
+TABLE_SUFFIXES = (".csv", ".xlsx", ".xls")
 
 
 def find_table(folder: Path, name: str) -> Path | None:
-    """The .csv or .xlsx file that holds a table, if there is one."""
-    return find_file(folder, *(name + suffix for suffix in TABLE_SUFFIXES))
+    """The file that holds a table, if there is one. An .xls may lie beside its newer copy."""
+    return find_file(folder, f"{name}.csv", f"{name}.xlsx") or find_file(folder, f"{name}.xls")
 
 
 def find_file(folder: Path, *names: str) -> Path | None:

@@ -12,7 +12,7 @@ from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.header_checks import might_be
 from stormstock.results.alerts import Code
 
-_TABLE_LIKE = (*TABLE_SUFFIXES, ".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
+_TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
 # Words in the name of a file or sheet that show which table it holds.
 _NAME_WORDS = {
     "stock": ("stock", "inventory", "onhand", "inventario", "existencia"),
@@ -39,6 +39,7 @@ def check_ignored(folder: Path, findings: Findings) -> None:
     if SETTINGS_FILE not in present:
         absent["stormstock"] = SETTINGS_FILE
     known = {SETTINGS_FILE}.union(*files.values())
+    known -= {f"{name}.xls" for name in files if len(files[name] & present) > 1}
     for path in paths:
         suffix, stem = path.suffix.lower(), path.name.partition(".")[0]
         if path.name.lower() in known or suffix not in (*_TABLE_LIKE, ".txt", ".toml"):

@@ -31,6 +31,7 @@ from stormstock.inputs.stock import (
     routed_orders,
     with_totals,
 )
+from stormstock.inputs.tables.exports import as_listed
 from stormstock.inputs.tables.reader import Table, read_table
 from stormstock.results.alerts import Alert, gravest_first
 
@@ -67,20 +68,23 @@ def _load(folder: Path, *, guess: bool) -> Project:
     findings = Findings()
     checksums: dict[str, str] = {}
     settings = _load_settings(folder, findings, checksums)
+    listings: dict[str, Table] = {}
 
     def read(schema: schemas.Schema, skip: Callable[[str], bool] | None = None) -> Table:
-        return _load_table(
+        table = _load_table(
             folder, replace(settings.headed(schema), guess=guess), findings, checksums, skip
         )
+        return as_listed(table, listings, findings)
 
     details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
     catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
     catalogue = with_shortage_costs(with_details(catalogue, details, "product", findings), findings)
+    listings["product"] = catalogue
     skip = left_out(catalogue, details)
     prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
     demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
     sites = with_details(read(schemas.SITES), site_details, "site", findings)
-    sites = with_coordinates(sites, findings)
+    sites = listings["site"] = with_coordinates(sites, findings)
     surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)

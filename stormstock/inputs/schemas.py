@@ -50,7 +50,7 @@ PRODUCTS = Schema(
         Column("shortage_cost", cells.amount),
         Column("holding_cost", cells.amount),
         Column("salvage_value", cells.number),
-        Column("on_hand", cells.amount),
+        Column("on_hand", cells.count),
         Column("counted_on", cells.day),
         Column("monthly_demand", cells.amount),
         Column("monthly_demand_sd", cells.amount),
@@ -151,7 +151,7 @@ STOCK = Schema(
     (
         _PRODUCT,
         Column("site", cells.name, required=True),
-        Column("on_hand", cells.amount, required=True),
+        Column("on_hand", cells.count, required=True),
         Column("counted_on", cells.day),
     ),
     unique=("product", "site"),

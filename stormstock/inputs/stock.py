@@ -46,9 +46,14 @@ def check_stated_totals(
     # A count that could not be read would make a correct total look wrong.
     if not stock.readable or len(stock.sound_rows()) < len(stock.rows):
         return
+    deficits: dict[str, float] = defaultdict(float)
+    for row in stock.rows:
+        deficits[row.values["product"]] += row.deficit
     for row, product in zip(catalogue.sound_rows(), totalled, strict=True):
         stated = row.values.get("on_hand", product.on_hand)
-        if not math.isclose(stated, product.on_hand):
+        # An export's total takes off the counts below zero.
+        net = product.on_hand - deficits[product.name]
+        if not (math.isclose(stated, product.on_hand) or math.isclose(stated - row.deficit, net)):
             text = (
                 f"{quote(product.name)} has {stated:,.10g} here, but its rows in {stock.file} "
                 f"total {product.on_hand:,.10g}. Correct one, or leave this cell blank. "

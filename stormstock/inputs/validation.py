@@ -7,6 +7,7 @@ from datetime import date
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product
 from stormstock.inputs.tables.dates import MONTH_NAMES
+from stormstock.inputs.tables.exports import is_total
 from stormstock.inputs.tables.reader import Table
 
 _SEASON = range(6, 12)
@@ -25,6 +26,7 @@ def check_products(
     for delivery in deliveries:
         freight.setdefault(delivery.product, {})[delivery.name] = delivery
 
+    free = []
     for row, product in zip(table.sound_rows(), products, strict=True):
         # A product's own freight replaces the general one of the same name.
         choices = (freight.get(None, {}) | freight.get(product.name, {})).values()
@@ -38,6 +40,9 @@ def check_products(
                 f"and one {how} costs {cost:g}. Lower salvage_value below that."
             )
             findings.problems.add(table.file, text, row.number, "salvage_value")
+        elif salvage == 0 and (free_months := _free_months(product)):
+            if any(math.isinf(product.order_limit(month)) for month in free_months):
+                free.append(product.name)
         elif salvage >= min(cost, product.unit_cost):
             text = (
                 f"a unit of {name} left over is worth all it cost, so orders may be very large. "
@@ -67,6 +72,16 @@ def check_products(
                 f"{product.unit_cost:g}, so running out looks no worse than buying. {remedy}"
             )
             findings.warnings.add("low_shortage_cost", table.file, text, row.number, column)
+    if free:
+        text = (
+            f"the cost is 0 for {name_some(free)}, so orders may be very large. Give the cost, or "
+            "for donated goods a max_order in prices.csv: the most that you can get in each month."
+        )
+        findings.warnings.add("zero_cost", table.file, text, column="unit_cost")
+
+
+def _free_months(product: Product) -> list[int]:
+    return [month for month in range(1, 13) if product.price(month) == 0]
 
 
 def check_demand(demand: Table, findings: Findings) -> None:
@@ -78,14 +93,9 @@ def check_demand(demand: Table, findings: Findings) -> None:
 
 
 def check_totals(table: Table, column: str, findings: Findings) -> None:
-    """Warn of a row that looks like the sum at the foot of a report."""
+    """Warn of a row that is named like a sum, but was kept because its numbers are not one."""
     for row in table.sound_rows():
-        if (name := row.values[column]).casefold() in (
-            "total",
-            "totals",
-            "subtotal",
-            "grand total",
-        ):
+        if is_total(name := row.values[column]):
             text = f"{quote(name)} is read as a {column}. If the row sums the others, delete it."
             findings.warnings.add("total_row", table.file, text, row.number, column)
 
@@ -117,7 +127,8 @@ def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float
 
 
 def check_sites(sites: Table, findings: Findings) -> None:
-    """Warn of sites far outside the Atlantic basin, which usually have a wrong sign."""
+    """Warn of sites far outside the Atlantic basin, which may have a wrong sign."""
+    distant = []
     for row in sites.sound_rows():
         name, lat, lon = row.values["site"], row.values["lat"], row.values["lon"]
         if name == EVERY_SITE:
@@ -130,13 +141,26 @@ def check_sites(sites: Table, findings: Findings) -> None:
                 "Give a later time for its reopening, or your best guess."
             )
             findings.problems.add(sites.file, text, row.number, "closed_until")
-        if not (0 < lat < 65 and -110 < lon < 0):
+        if _in_basin(lat, lon):
+            continue
+        # A mistake is likely only if other signs, or a swap of the two, would mend it.
+        mended = _in_basin(abs(lat), -abs(lon)) or _in_basin(abs(lon), -abs(lat))
+        if "zip" in row.values or not mended:
+            distant.append(name)
+        else:
             column = "lat" if -110 < lon < 0 else "lon"
             text = (
                 f"{quote(name)} at lat {lat:g}, lon {lon:g} is far outside the Atlantic basin. "
                 "Check each sign: north is positive and west is negative, as in 27.9, -82.5."
             )
             findings.warnings.add("site_outside_basin", sites.file, text, row.number, column)
+    if distant:
+        text = f"too far inland, or too far away, for Atlantic storms: {name_some(distant)}."
+        findings.warnings.add("site_outside_basin", sites.file, text)
+
+
+def _in_basin(lat: float, lon: float) -> bool:
+    return 0 < lat < 65 and -110 < lon < 0
 
 
 def check_surge(

@@ -2,7 +2,7 @@
 
 Each storm is a header (id, name, number of fixes) and then its fixes, one a line: date, time,
 record flag, status, position, wind, pressure, twelve wind radii and the radius of maximum wind.
-Older releases leave that last field empty.
+Older releases leave that last field empty, or end the line before it.
 """
 
 import os
@@ -51,8 +51,8 @@ def read_hurdat2(path: str | os.PathLike[str]) -> pl.DataFrame:
     (west is negative), `wind_kt`, `season`, `record` ("L" for a landfall), `pressure_mb`, the
     wind radii `r34_ne_nmi` to `r64_nw_nmi`, and `max_wind_radius_nmi`. Missing values are null.
 
-    Each malformed line is left out with a warning. A file that is cut short, or is not Atlantic
-    HURDAT2, raises `DataError`.
+    Each line that is malformed, or whose time is out of order, is left out with a warning. A file
+    that is cut short, or is not Atlantic HURDAT2, raises `DataError`.
     """
     parsed = parse_hurdat2(Path(path).read_bytes())
     for problem in parsed.problems:
@@ -76,12 +76,14 @@ def parse_hurdat2(content: bytes) -> Hurdat2:
 
     headers = fixes.select("block").join(storms, on="block", how="left", maintain_order="left")
     fixes = fixes.hstack(headers.drop("block")).with_columns(owned=_belongs_to_its_header())
-    kept = fixes.filter("owned").select(*_COLUMNS, *_MEASURES[1:])
+    misdated = _misdated_lines(fixes.filter("owned"))
+    kept = fixes.filter("owned", ~pl.col("line").is_in(misdated)).select(*_COLUMNS, *_MEASURES[1:])
     if kept.is_empty():
         raise DataError("This is not a usable HURDAT2 file: no fix belongs to a storm.")
 
     problems = [(line, malformed(line, raw)) for line, raw in bad.select("line", "text").rows()]
     problems += _report_miscounts(storms) + _report_strays(fixes)
+    problems += [(line, f"line {line}: its time is out of order, left out") for line in misdated]
     return Hurdat2(kept, tuple(message for _, message in sorted(problems)))
 
 
@@ -91,6 +93,11 @@ def _classify_lines(text: str) -> pl.DataFrame:
     lines = unpadded.str.split("\n").explode().to_frame("text").with_row_index("line", offset=1)
     lines = lines.filter(pl.col("text") != "")
     is_fix = lines["text"].str.contains(_FIX)
+    # A line of twenty fields is whole in a file of such lines. Among longer ones it was cut.
+    if is_fix.sum() < lines.height / 2:
+        padded = lines["text"] + ","
+        short = padded.str.contains(_FIX) & ~is_fix
+        lines, is_fix = lines.with_columns(padded.zip_with(short, lines["text"])), is_fix | short
     # Blanking the fixes spares the other patterns nearly all of the file.
     other = lines.select(pl.when(~is_fix).then("text").otherwise(pl.lit(""))).to_series()
     is_header = other.str.contains(_HEADER)
@@ -176,6 +183,24 @@ def _belongs_to_its_header() -> pl.Expr:
     ).fill_null(False)
 
 
+def _misdated_lines(fixes: pl.DataFrame) -> list[int]:
+    """The fewest lines without which each storm's time runs forwards."""
+    time, block = pl.col("time"), pl.col("block")
+    disordered = fixes.filter(time < time.shift(), block == block.shift())["block"]
+    lines: list[int] = []
+    for storm in fixes.filter(block.is_in(disordered.implode())).partition_by("block"):
+        # The longest run in order that ends at each fix. Of equal runs, the first is kept.
+        times = storm["time"].to_list()
+        runs: list[list[int]] = []
+        for last, end in enumerate(times):
+            before = [run for run in runs if times[run[-1]] <= end] or [[]]
+            longest = max(before, key=len)
+            runs.append([*longest, last])
+        kept = max(runs, key=len)
+        lines += [line for place, line in enumerate(storm["line"]) if place not in kept]
+    return lines
+
+
 def _refuse_if_cut_short(text: str, lines: pl.DataFrame, storms: pl.DataFrame) -> None:
     if storms.is_empty():
         return
@@ -199,7 +224,7 @@ def _ends_inside_a_line(text: str) -> bool:
     if tail.endswith("\n"):
         return False
     if commas < _COMMAS_IN_A_FIX:
-        return len(last) < len(before) - 1
+        return len(last) < len(before.removesuffix(","))
     # Fields are right-aligned, so a narrow last one under a full one has lost digits.
     above, below = (len(line) - line.rfind(",") - 1 for line in (before, last))
     return below < above == _LAST_FIELD_WIDTH and last.rfind(",") == before.rfind(",")

@@ -149,3 +149,24 @@ def test_the_real_file(real_mirror):
 def test_real_older_layouts(shared, pattern, rows):
     parsed = parse_hurdat2(next((shared / "noaa/history/variants").glob(pattern)).read_bytes())
     assert (parsed.fixes.height, parsed.problems) == (rows, ())
+
+
+def test_lines_of_twenty_fields_are_whole_only_in_a_file_of_them():
+    lines = three_storms()
+    short = [",".join(line.rstrip().split(",")[:20]) + "\n" for line in lines]
+    parsed = parse(short)
+    assert parsed.problems == ()
+    assert parsed.fixes.equals(parse(lines).fixes.with_columns(max_wind_radius_nmi=None))
+    with pytest.raises(DataError, match="cut short"):
+        parse([*short[:-1], short[-1][:-2]])
+    assert sizes(parse([*lines[:2], short[2], *lines[3:]]))["al012031"] == 5
+
+
+@pytest.mark.parametrize(("place", "hours"), [(3, -48), (3, -9), (3, 240), (1, 240), (6, -48)])
+def test_a_fix_out_of_order_is_left_out(place, hours):
+    lines = three_storms()
+    time = START + timedelta(days=9, hours=6 * (place - 1) + hours)
+    lines[place] = fix_line(time, 11, -60, 70)
+    parsed = parse(lines)
+    assert parsed.problems == (f"line {place + 1}: its time is out of order, left out",)
+    assert sizes(parsed)["al012031"] == 5 and time not in parsed.fixes["time"].head(5)

@@ -41,8 +41,6 @@ def _texts(path: Path) -> Iterator[str]:
     """The file's text, in pieces that end where a row does."""
     with path.open("rb") as file:
         content = file.read(_BLOCK_BYTES)
-        if content.startswith(b"PK\x03\x04"):
-            raise InputError(f"{path.name}: this is a workbook. Rename it {path.stem}.xlsx.")
         encoding = detect_encoding(content[:2000])
         # Each piece of UTF-16 or UTF-32 needs the mark, to be decoded alone.
         mark = "\ufeff".encode(encoding) if encoding.startswith(("utf-16", "utf-32")) else b""

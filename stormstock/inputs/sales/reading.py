@@ -4,7 +4,7 @@ Millions of rows hold only thousands of different cells. Each is read once, by t
 the planner's other tables, and Polars hands the value to every row that holds it.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -14,7 +14,7 @@ from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.sales.sales_file import COLUMNS, open_sales
 from stormstock.inputs.schemas import SALES, Schema
-from stormstock.inputs.tables import cells
+from stormstock.inputs.tables import cells, exports
 from stormstock.inputs.tables.dates import date_order_shown
 from stormstock.inputs.tables.numerals import decimal_mark_shown
 from stormstock.results.alerts import Alert
@@ -35,12 +35,14 @@ def read_sales(
     """
     findings, file = Findings(), path.name
     rows, conventions = _gather(path, findings, schema)
+    rows = _sales_only(rows, {"date": (), "site": sites, "product": products}, file, findings)
 
     def parsed(column: str, parse: Callable[[str], object], kind: pl.DataType) -> pl.Series:
         return _parse_distinct(rows, column, parse, kind, file, findings)
 
     def places(column: str, names: Sequence[str]) -> pl.Series:
-        listing, unknown = {name.casefold(): n for n, name in enumerate(names)}, list[str]()
+        order, unknown = {name: n for n, name in enumerate(names)}, list[str]()
+        listing = {key: order[name] for key, name in exports.spellings(names).items()}
         found = parsed(column, partial(_place, listing, unknown), pl.Int32())
         if unknown:
             text = (
@@ -107,6 +109,24 @@ def _gather(
         marks.add(".")
     orders = filter(None, map(date_order_shown, map(cells.tidy, rows["date"].unique())))
     return rows, cells.Conventions(frozenset(marks), frozenset(orders))
+
+
+def _sales_only(
+    rows: pl.DataFrame, listed: Mapping[str, Sequence[str]], file: str, findings: Findings
+) -> pl.DataFrame:
+    """The rows without the sums, and without those that name no product, such as fees."""
+
+    def where(column: str, test: Callable[[str], bool]) -> pl.Expr:
+        real = exports.spellings(listed[column])
+        texts = {cell: cells.tidy(cell) for cell in rows[column].unique()}
+        found = [cell for cell, text in texts.items() if test(text) and text.casefold() not in real]
+        return pl.col(column).is_in(found) if found else pl.lit(False)
+
+    total = pl.any_horizontal(where(column, exports.is_total) for column in listed)
+    nameless = where("product", lambda text: not text) & ~total
+    exports.warn_of_totals(file, rows.filter(total)["row"].to_list(), findings)
+    exports.warn_of_blank_products(file, rows.filter(nameless)["row"].to_list(), findings)
+    return rows.filter(~total, ~nameless)
 
 
 def _parse_distinct(

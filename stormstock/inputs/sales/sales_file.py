@@ -13,6 +13,7 @@ from stormstock.inputs.tables.cell_formats import StoredValue
 from stormstock.inputs.tables.header_checks import check_header
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
+from stormstock.inputs.tables.workbooks import is_workbook
 
 COLUMNS = [column.name for column in SALES.columns]
 
@@ -38,12 +39,12 @@ def open_sales(
         )
     try:
         with path.open("rb") as file:
-            is_parquet = file.read(4) == b"PAR1"
+            start = file.read(100)
     except OSError as error:
         raise InputError(f"{path.name}: the file cannot be read ({error.strerror}).") from None
-    if is_parquet or path.suffix.lower() == ".parquet":
+    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
         return _parquet_blocks(path, findings, schema), None
-    if path.suffix.lower() == ".xlsx":
+    if is_workbook(path.name, start):
         return _workbook_blocks(
             read_sheet(path.read_bytes(), path.name, schema), path, findings, schema
         ), None

@@ -73,6 +73,8 @@ def append_to_workbook(
     # Imported here, as it is slow to load and only this needs it.
     import openpyxl
 
+    if not zipfile.is_zipfile(io.BytesIO(content)):
+        raise ValueError("an old .xls workbook can only be read. Save it as .xlsx")
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if any(name.startswith("xl/drawings/drawing") for name in archive.namelist()):
             raise ValueError("saving it could lose its charts or pictures")

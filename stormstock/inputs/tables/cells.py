@@ -32,6 +32,7 @@ DEPOT_WORDS = frozenset(
 _STORE_WORDS = frozenset(
     ("store", "shop", "retail", "supermarket", "branch", "outlet", "shelter", "clinic", "hospital")
 )
+_NO_STOCK = frozenset(("not stocked", "out of stock", "sold out", "agotado", "sin existencias"))
 # The last of the marks for degrees, minutes and seconds is often left out.
 _DEGREES = re.compile(
     r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
@@ -72,6 +73,11 @@ def amount(text: str, conventions: Conventions) -> float:
     if value < 0:
         raise ValueError("is negative. Write 0 or more.")
     return value
+
+
+def count(text: str, conventions: Conventions) -> float:
+    """Units in stock. A system that sold what it never booked in has fewer than none."""
+    return 0.0 if text.casefold() in _NO_STOCK else number(text, conventions)
 
 
 def pack(text: str, conventions: Conventions) -> int:
@@ -207,6 +213,7 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
 NUMBER_KINDS = (
     number,
     amount,
+    count,
     pack,
     months,
     lead_days,

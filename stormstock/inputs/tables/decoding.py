@@ -17,6 +17,15 @@ _MARKS = (
 _NOT_WESTERN = re.compile(
     rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xc0-\xff]{4}|[\xa1-\xff]{6}"
 )
+# The accented letters of DOS, old Macs and Central Europe, as Windows-1252 would show them.
+_GARBLED = re.compile(
+    r"[\u201aƒ„†‡\u02c6‰\u2039\u203a\u02dc¡¢£¤¥§¨¯³¹\u00b8¿](?<=[A-Za-z].)[a-z]"  # Bater¡a
+    r"|[\u201a„¤¥¢£](?<=[A-Z]{2}.)[A-Z]"  # PA¥AL
+    r"|[\u201a¤](?<=[A-Za-z].)|[ŽŸŠ](?<=[a-z].)"  # At the end of a word: CafŽ
+    r"|ƒ.ƒ"  # Japanese
+    # An old Mac's ó, í and ñ show as dashes and apostrophes, which only Spanish endings betray.
+    r"|—(?<=[a-z].)n\b|’(?<=[a-z]{3}.)as?\b|–(?<=[aeiou].)(?:[ao]s?|al|ales)\b"
+)
 
 
 def detect_encoding(content: bytes) -> str:
@@ -47,6 +56,10 @@ def decode(content: bytes, file_name: str) -> str:
         text = content.decode(encoding)
     except UnicodeDecodeError:
         raise InputError(refusal) from None
+    if encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+        seen = text[max(garbled.start() - 20, 0) : garbled.end() + 20]
+        word = next(word for word in re.split(r"[,;|\t\r\n]", seen) if not word.isascii())
+        raise InputError(f"{refusal} As Windows-1252 it would read {word!r}.")
     # Old exports end with Ctrl-Z or are padded with zeros; joined files have marks inside.
     text = text.rstrip("\x1a\x00").replace("\ufeff", "")
     if "\x00" in text:

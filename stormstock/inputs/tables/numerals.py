@@ -55,7 +55,7 @@ def parse_small_number(text: str) -> float:
 
 def _readings(text: str) -> dict[str, float]:
     """The value of `text` under each decimal mark that makes sense of it."""
-    text, currencies = _CURRENCY.subn("", text)
+    text, currencies = _CURRENCY.subn("", text.removeprefix("'"))
     text = text.strip().replace("−", "-").replace("–", "-")
     # Excel's accounting format shows zero as "$ -". A bare dash could as well mean a blank.
     if currencies and text == "-":

@@ -2,48 +2,26 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
 from stormstock.inputs.schemas import Column, Schema
-from stormstock.inputs.tables import cells
+from stormstock.inputs.tables import cells, exports
 from stormstock.inputs.tables.cell_formats import StoredValue
 from stormstock.inputs.tables.dates import date_order_shown
 from stormstock.inputs.tables.header_checks import check_header
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.numerals import decimal_mark_shown
+from stormstock.inputs.tables.rows import Row, Table
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.inputs.tables.workbook_xml import UNCALCULATED
 
+__all__ = ["Row", "Table", "read_table"]
+
+_EMPTY = "the cell is empty. Fill it in, or delete the row."
 _STORED = cells.Conventions(decimal_marks=frozenset("."))
 _SPLIT_THOUSANDS = re.compile(r"(^|,)\$?[1-9]\d{0,2},\d{3}(\.\d+)?,")
-
-
-@dataclass(frozen=True)
-class Row:
-    """The cells of a row by column, without those that are blank or wrong."""
-
-    number: int
-    values: dict[str, Any]
-    sound: bool  # Every cell was read, and none that is required is missing.
-    unread: Mapping[str, str] = field(default_factory=dict)  # The faults of lenient columns.
-
-
-@dataclass(frozen=True)
-class Table:
-    """A file's rows. Unsound ones stay, so that other files may still refer to their names."""
-
-    file: str
-    rows: tuple[Row, ...] = ()
-    readable: bool = True
-    present: bool = True  # False if there is no such file, or it is empty or ignored.
-    skipped: tuple[str, ...] = ()  # The products whose rows were passed over.
-
-    def sound_rows(self) -> list[Row]:
-        """The rows that have no problem of their own."""
-        return [row for row in self.rows if row.sound]
 
 
 def read_table(
@@ -53,7 +31,7 @@ def read_table(
     findings: Findings,
     skip: Callable[[str], bool] | None = None,
 ) -> Table:
-    """Read the bytes of a .csv or .xlsx file. What is wrong with it goes to `findings`.
+    """Read the bytes of a CSV file or a workbook. What is wrong with it goes to `findings`.
 
     The rows of a product that `skip` accepts are passed over, with any faults in their cells.
     """
@@ -86,21 +64,58 @@ def read_table(
     shifted = set(_shifted_rows(sheet, file, findings))
     conventions = _conventions(sheet, columns)
 
-    rows, skipped = [], dict[str, None]()
+    rows, totals, nameless = [], [], []
+    skipped: dict[str, None] = {}
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
         if skip and "product" in values and skip(values["product"]):
             skipped[values["product"]] = None
             continue
         unread = {name: faults.pop(name) for name in lenient if name in faults}
+        if number not in shifted and _is_total(texts, columns, faults):
+            totals.append(number)
+            continue
+        if number not in shifted and faults.get("product") == _EMPTY:
+            nameless.append(number)
+            continue
         # A shifted row's cell errors all come from the shift, so they are not reported.
         for name, fault in faults.items() if number not in shifted else ():
             findings.problems.add(file, fault, number, name)
         sound = not missing and not faults and number not in shifted
         rows.append(Row(number, values, sound, unread))
+    if nameless and not rows and not skipped:
+        findings.problems.add(file, "no row has a product. Fill them in.", column="product")
+        return Table(file, readable=False)
+    sums = _sums_in_a_listing(rows, schema)
+    exports.warn_of_totals(file, sorted(totals + sums), findings)
+    exports.warn_of_blank_products(file, nameless, findings)
+    rows = [row for row in rows if row.number not in sums]
     table = Table(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
     _check_unique(table, schema, findings)
-    return table
+    return exports.without_negative_stock(table, findings)
+
+
+def _is_total(texts: list[str], columns: Mapping[Column, int], faults: Mapping[str, str]) -> bool:
+    """Whether a row is labelled as a sum, and could not be read as anything else."""
+    if not faults:
+        return False
+    labels = {place for place, text in enumerate(texts) if exports.is_total(cells.tidy(text))}
+    places = {column.name: place for column, place in columns.items()}
+    if any(places[name] in labels for name in faults):
+        return True
+    # Elsewhere, as in the supplier, Total is a name like any other.
+    naming = {0, *(place for column, place in columns.items() if column.required)}
+    unnamed = faults.get("product") == _EMPTY or faults.get("site") == _EMPTY
+    return bool(labels if unnamed else labels & naming)
+
+
+def _sums_in_a_listing(rows: list[Row], schema: Schema) -> list[int]:
+    """In a list of products or sites, one may really be called Total. Its numbers tell."""
+    if len(schema.unique) != 1:
+        return []
+    (column,) = schema.unique
+    labelled = (row for row in rows if exports.is_total(row.values.get(column, "")))
+    return [row.number for row in labelled if exports.sums_the_others(row, rows, column)]
 
 
 def _parse_row(
@@ -125,7 +140,7 @@ def _parse_row(
             except ValueError as error:
                 faults[column.name] = f"{quote(text)} {error}"
         elif column.required:
-            faults[column.name] = "the cell is empty. Fill it in, or delete the row."
+            faults[column.name] = _EMPTY
     return values, faults
 
 

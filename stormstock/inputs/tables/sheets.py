@@ -12,7 +12,7 @@ from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
 from stormstock.inputs.tables.workbook_xml import UNCALCULATED
-from stormstock.inputs.tables.workbooks import read_worksheets
+from stormstock.inputs.tables.workbooks import is_workbook, read_worksheets
 
 _SEPARATORS = ",;\t|"
 
@@ -33,12 +33,10 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     """The table in a file's bytes. An empty file has an empty header."""
     separator = worksheet = None
     worksheets = {}
-    if file.lower().endswith(".xlsx"):
+    if is_workbook(file, content):
         worksheets = read_worksheets(content, file, schema.max_bytes)
         worksheet = _choose_worksheet(worksheets, file, schema)
         rows = worksheets[worksheet] if worksheet else []
-    elif content.startswith(b"PK\x03\x04"):
-        raise InputError(f"{file}: this is a workbook. Rename it {schema.name}.xlsx.")
     else:
         text = decode(content, file)
         separator, rows = _split(text, file, schema)

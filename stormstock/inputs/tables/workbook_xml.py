@@ -24,7 +24,8 @@ def restore_cells(archive: ZipFile, title: str, rows: list[list[str]]) -> None:
                     _restore_cell(cell, formats, rows, number - 1, column)
                 element.clear()
             elif element.tag.endswith("}mergeCell"):
-                _fill_down(rows, element.attrib["ref"])
+                first, _, last = element.attrib["ref"].partition(":")
+                fill_down(rows, _position(first), _position(last or first))
 
 
 def _cells(row: ElementTree.Element) -> Iterator[tuple[int, ElementTree.Element]]:
@@ -50,10 +51,9 @@ def _restore_cell(
         rows[row][column] = stored_value(rows[row][column], formats.get(cell.get("s", "0"), ""))
 
 
-def _fill_down(rows: list[list[str]], reference: str) -> None:
+def fill_down(rows: list[list[str]], first: tuple[int, int], last: tuple[int, int]) -> None:
     """A cell merged down one column holds for each row. One merged across is a title."""
-    first, _, last = reference.partition(":")
-    (top, left), (bottom, right) = _position(first), _position(last or first)
+    (top, left), (bottom, right) = first, last
     covered = [row for row in rows[top : bottom + 1] if left == right < len(row)]
     for row in covered[1:]:
         # An otherwise empty row is just the lower part of a merged one, so it is not filled.

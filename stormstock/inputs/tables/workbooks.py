@@ -1,8 +1,10 @@
-"""Reads the cells of an .xlsx workbook as text."""
+"""Reads the cells of a workbook as text."""
 
+import codecs
 import io
 import zipfile
 import zlib
+from pathlib import Path
 from xml.etree import ElementTree
 
 from stormstock.errors import InputError
@@ -10,10 +12,32 @@ from stormstock.inputs.tables.workbook_xml import restore_cells
 
 # A sheet's XML is several times the size of the same table as CSV.
 _XML_OVERHEAD = 5
+_XLS_MARK, _XLSX_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
+
+
+def is_workbook(file: str, start: bytes) -> bool:
+    """Whether to read a file as a workbook. Many systems give plain text the suffix .xls."""
+    if file.lower().endswith(".xls"):
+        if start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<"):
+            raise InputError(
+                f"{file}: this is a web page or XML. Open it in Excel, and save it as .xlsx."
+            )
+        return start.startswith((_XLS_MARK, _XLSX_MARK))
+    if file.lower().endswith(".xlsx"):
+        return True
+    for mark, suffix in ((_XLS_MARK, ".xls"), (_XLSX_MARK, ".xlsx")):
+        if start.startswith(mark):
+            raise InputError(f"{file}: this is a workbook. Rename it {Path(file).stem}{suffix}.")
+    return False
 
 
 def read_worksheets(content: bytes, file: str, max_bytes: int) -> dict[str, list[list[str]]]:
     """The rows of each visible sheet, by its title, starting from cell A1."""
+    if content.startswith(_XLS_MARK):
+        # Imported here, as few projects need it.
+        from stormstock.inputs.tables.old_workbooks import read_old_worksheets
+
+        return read_old_worksheets(content, file)
     # Imported here because it brings Polars, which a project of CSV files need not wait for.
     import fastexcel
 
