@@ -73,7 +73,7 @@ def test_the_tutorial_can_be_followed(tmp_path, environment):
     (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
     printed = follow("docs/tutorial.md", tmp_path, environment)
     assert "Orders for" in printed and "Load 1: 90 to" in printed
-    assert "A-1006" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
+    assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
 
 
