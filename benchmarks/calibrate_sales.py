@@ -22,6 +22,7 @@ import fictional_sales as fiction
 
 STORMSTOCK = str(Path(sys.executable).with_name("stormstock"))
 PRODUCTS_SCORED, PRODUCTS_TIMED = 200, 137
+SHOPS_SCORED, PRODUCTS_IN_SHOP = 10, 60
 
 
 def score(kind: str, hits: list[Hit]) -> None:
@@ -42,6 +43,25 @@ def score(kind: str, hits: list[Hit]) -> None:
         f"{kind}: within 15% {np.mean(np.abs(errors) < 0.15):.1%}, bias {np.mean(errors):+.1%}, "
         f"worst {np.abs(errors).max():.1%}; intervals cover {np.mean(covered):.1%} of totals and "
         f"{np.mean(rows_covered):.1%} of rows; false surges {np.mean(false_surges):.1%}"
+    )
+
+
+def score_lumpy(years: int, storms: int, holiday_lag: int | None) -> None:
+    rng = np.random.default_rng(2027)
+    shares: dict[str, list[float]] = {"none": [], "before": [], "after": []}
+    for _ in range(SHOPS_SCORED):
+        units, hits = fiction.lumpy(rng, PRODUCTS_IN_SHOP, years, storms, holiday_lag)
+        before = fiction.with_a_months_sales(units, hits)
+        after = fiction.with_a_months_sales(units, hits, range(1, 8))
+        for share, sales in zip(shares.values(), (units, before, after), strict=True):
+            rows = fiction.as_products(sales)
+            found = estimate_products(rows, StormCalendar.of(hits, Periods.of(rows), 1))
+            share.append(float(np.mean([each.surge is not None for each in found if each])))
+    print(
+        f"lumpy, {years} years, {storms} storms, holiday at {holiday_lag}: false surges "
+        f"{np.mean(shares['none']):.1%} (worst shop {max(shares['none']):.1%}); a month's sales "
+        f"found {np.mean(shares['before']):.0%} before the winds, "
+        f"{np.mean(shares['after']):.0%} after"
     )
 
 
@@ -73,6 +93,8 @@ def main() -> None:
     time_command(hits, mirror)
     score("smooth", hits)
     score("rough", hits)
+    for years, storms, holiday_lag in ((1, 1, None), (1, 1, 1), (3, 2, None), (3, 2, 1)):
+        score_lumpy(years, storms, holiday_lag)
 
 
 if __name__ == "__main__":

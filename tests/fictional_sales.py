@@ -3,6 +3,7 @@
 `smooth` sales are much as the estimate assumes. `rough` ones are not: a level that wanders and
 jumps, a summer plateau, holidays, promotions and weather shared by all sites, a surge that is
 not in proportion to a site's size, and repairs that trail off past the window.
+`lumpy` ones are a wholesaler's, at one site with a short history and a storm or two.
 """
 
 from datetime import date
@@ -12,7 +13,8 @@ import polars as pl
 from scipy.signal import lfilter
 
 from stormstock.demand.calibration.periods import EPOCH
-from stormstock.demand.calibration.windows import find_hits
+from stormstock.demand.calibration.windows import Hit, find_hits
+from stormstock.hazard.wind.field import NEAR
 from stormstock.inputs.records import Site
 
 _PLACES = (
@@ -27,8 +29,9 @@ SPREAD = 0.3
 _YEARS = (DAYS - DAYS[0]) / 365.25
 
 
-def hits_in(fixes):
-    return find_hits(fixes, SITES, int(DAYS[0]), int(DAYS[-1]))
+def hits_in(fixes, near=False):
+    hits = find_hits(fixes, SITES, int(DAYS[0]), int(DAYS[-1]))
+    return [hit for hit in hits if near or hit.wind_class != NEAR]
 
 
 def smooth(rng, hits, strength=1.0, level=40.0):
@@ -61,6 +64,50 @@ def rough(rng, hits, strength=1.0, level=40.0):
     repairs = 0.6 * np.diff(-np.exp(-np.arange(41) / 6))
     profile = {-5: 0.1, -2: 0.1, -1: 0.2} | dict(enumerate(repairs, 2))
     return _with_storms(rng, hits, usual, means, profile, closes=False)
+
+
+def lumpy(rng, products, years=1, storms=1, holiday_lag=None):
+    """Units with no surge (products × days, NaN for none sold), and the hits at site 0.
+
+    Orders have heavy tails, and some are in bulk. Each product has its own season, and one in three
+    begins or ends mid-history. All share good weeks, and three yearly holidays that nearly double
+    sales. With `holiday_lag`, one of these starts so many days after the first storm.
+    """
+    day = np.arange(365 * years + 10)
+    winds = rng.choice(day[50:-50], storms, replace=False)
+    holidays = rng.integers(365, size=3)
+    if holiday_lag is not None:
+        holidays[0] = winds[0] + holiday_lag
+    shared = np.exp(lfilter([0.1], [1, -0.8], rng.normal(size=len(day))))
+    shared *= 1 + 0.9 * ((day[:, None] - holidays) % 365 < 5).any(axis=1)
+    shared *= np.array([1, 1.2, 1.2, 0, 0.6, 1, 1])[day % 7]
+    units = np.empty((products, len(day)))
+    for row in units:
+        season = np.exp(rng.uniform(0, 1.2) * np.cos(2 * np.pi * (day / 365 - rng.random())))
+        wander = np.exp(lfilter([0.05], [1, -0.97], rng.normal(size=len(day))))
+        rate = rng.lognormal(0.7, 0.7) * shared * season * wander
+        if rng.random() < 1 / 3:
+            rate *= (day < rng.choice(day[60:-60])) == (rng.random() < 0.5)
+        orders = np.repeat(day, rng.poisson(rate))
+        sizes = np.ceil(rng.lognormal(1.3, rng.uniform(0.7, 1.3), len(orders)))
+        sizes *= np.where(rng.random(len(orders)) < 0.01, 20, 1)
+        row[:] = np.bincount(orders, sizes, len(day))
+    units[units == 0] = np.nan
+    return units, [Hit(str(each), "Storm", 0, int(DAYS[each]), 0) for each in winds]
+
+
+def with_a_months_sales(units, hits, lags=(-3, -2, -1)):
+    """`lumpy` units, with 30 average days of each product's sales added around each hit."""
+    units, each_day = units.copy(), 30 * np.nansum(units, axis=1) / units.shape[1] / len(lags)
+    for hit in hits:
+        days = hit.day - DAYS[0] + np.array(lags)
+        units[:, days] = np.nan_to_num(units[:, days]) + each_day[:, None].round()
+    return units
+
+
+def as_products(units):
+    """Rows for `lumpy` units."""
+    return as_rows(units).with_columns(product="site", site=pl.lit(0, pl.Int32))
 
 
 def _with_storms(rng, hits, usual, means, profile, closes):

@@ -23,7 +23,7 @@ def show(result: CalibrationResult) -> None:
         (
             row.product,
             *(f"{figure:,.0f}" for figure in (row.total, row.low, row.high, row.storms)),
-            "yes" if row.has_surge else "none found",
+            row.finding,
         )
         for row in products[:_PRODUCTS_SHOWN]
     ]
@@ -33,4 +33,4 @@ def show(result: CalibrationResult) -> None:
         say(f"And {len(products) - _PRODUCTS_SHOWN:,} more.")
     say("\n" + "\n".join(result.assumptions))
     say(f"\n{result.summary}", "bold")
-    say("\nProposal: {}\nCharts: {}".format(*result.files))
+    say("\nProposal: {}\nCharts: {}\nTiming: {}".format(*result.files))

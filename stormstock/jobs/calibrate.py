@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from stormstock.demand.calibration.calibrating import Calibration, calibrate
-from stormstock.demand.calibration.estimates import Estimate
+from stormstock.demand.calibration.estimates import DAYS_THAT_MATTER, Estimate
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.folders import find_table
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import WIND_CLASSES
 from stormstock.inputs.sales.reading import read_sales
 from stormstock.inputs.schemas import SALES
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.noaa.download import Downloader
-from stormstock.reports.evaluation.calibration_csv import surge_csv
+from stormstock.reports.evaluation.calibration_csv import surge_csv, timing_csv
 from stormstock.reports.evaluation.calibration_page import calibration_page
 from stormstock.reports.provenance import provenance
 from stormstock.results.calibration import CalibrationResult, ProductSurge, SurgeRow
@@ -37,10 +36,7 @@ def run_calibration(
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
     periods, estimates = calibration.periods, calibration.estimates
-    found = sum(each.surge is not None for each in estimates)
-    summary = f"A surge shows in {found:,} of {len(estimates):,} products measured."
-    if found:
-        summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
+    timing = project.folder / REPORTS / "timing.csv"
     result = CalibrationResult(
         first_day=periods.day_of(0),
         last_day=periods.day_of(periods.count - 1),
@@ -49,14 +45,27 @@ def run_calibration(
         products=[_product(project, each) for each in estimates],
         surge=[row for each in estimates for row in _surge_rows(project, each)],
         assumptions=_assumptions(calibration),
-        summary=summary,
+        summary=_summary(estimates, proposal, timing),
         alerts=(*calibration.alerts, *unread, *stale, *project.alerts),
-        files=[str(proposal), str(page)],
+        files=[str(proposal), str(page), str(timing)],
         **provenance(project, [source], {path.name: checksum}),
     )
     write_whole(proposal, surge_csv(result.surge))
+    write_whole(timing, timing_csv(result.products))
     write_whole(page, calibration_page(result, estimates).encode())
     return result
+
+
+def _summary(estimates: list[Estimate], proposal: Path, timing: Path) -> str:
+    found = sum(each.surge is not None for each in estimates)
+    summary = f"A surge shows in {found:,} of {len(estimates):,} products measured."
+    if found:
+        summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
+    if any(each.timing for each in estimates):
+        summary += f" Copy the hours in {REPORTS}/{timing.name} into your products.csv."
+    if unclear := sum(each.unclear for each in estimates):
+        summary += f" For {unclear:,}, the sales cannot tell."
+    return summary
 
 
 def _proposal_path(folder: Path) -> Path:
@@ -74,25 +83,26 @@ def _product(project: Project, estimate: Estimate) -> ProductSurge:
         high=estimate.high,
         storms=len(estimate.storms),
         has_surge=estimate.surge is not None,
+        unclear=estimate.unclear,
+        needed_hours_before=estimate.timing.needed_hours_before if estimate.timing else None,
+        demand_hours=estimate.timing.demand_hours if estimate.timing else None,
     )
 
 
 def _surge_rows(project: Project, estimate: Estimate) -> Iterator[SurgeRow]:
-    if (surge := estimate.surge) is None:
-        return
-    own, pooled = estimate.storms_by_site_and_class(), estimate.storms_by_class()
+    classes = estimate.classes()
     for place, site in enumerate(estimate.sites.tolist()):
-        for wind in range(surge.mean.shape[1]):
+        for each in classes:
             yield SurgeRow(
                 product=project.products[estimate.product].name,
                 site=project.sites[site].name,
-                wind=WIND_CLASSES[wind],
-                mean=surge.mean[place, wind],
-                sd=surge.sd[place, wind],
-                storms=own[site, wind],
-                pooled_storms=pooled[wind],
-                low=surge.low[place, wind],
-                high=surge.high[place, wind],
+                wind=each.wind,
+                mean=each.mean[place],
+                sd=each.sd[place],
+                storms=each.storms_by_site[site],
+                pooled_storms=each.storms,
+                low=each.low[place],
+                high=each.high[place],
             )
 
 
@@ -103,6 +113,16 @@ def _assumptions(calibration: Calibration) -> list[str]:
         f"A surge is the units sold beyond the ordinary from {DAYS_BEFORE} days before the winds "
         f"to {DAYS_AFTER} days after, net of the dip, closed days and returns."
     ]
+    if any(each.unclear for each in calibration.estimates):
+        assumptions.append(
+            '"Cannot tell" means that the storms do not stand out from other dates, yet the sales '
+            f"could hide {DAYS_THAT_MATTER} days' worth of extra demand in each storm."
+        )
+    if any(each.near for each in calibration.estimates):
+        assumptions.append(
+            "The class near is for a site that the winds came close to and missed. Plans use it "
+            "only for a product whose needed_hours_before is above 0."
+        )
     if zeros or gaps:
         period = "days" if calibration.periods.length_days == 1 else "weeks"
         assumptions.append(

@@ -97,6 +97,8 @@ Code = Literal[
     "few_storms",
     "no_strong_winds",
     "no_surge_found",
+    "surge_unclear",
+    "timing_unclear",
     "no_storm_in_sales",
     "site_without_sales",
     # A replay

@@ -11,7 +11,10 @@ Hundredths = Annotated[float, rounded(2)]
 
 
 class ProductSurge(Record):
-    """A product's net extra units in all its storms."""
+    """A product's net extra units in all its storms, and when they sell.
+
+    With neither `has_surge` nor `unclear`, the sales rule out any surge that matters.
+    """
 
     product: str
     total: Units
@@ -19,6 +22,13 @@ class ProductSurge(Record):
     high: Units
     storms: int
     has_surge: bool
+    unclear: bool = False
+    needed_hours_before: int | None = None
+    demand_hours: int | None = None
+
+    @property
+    def finding(self) -> str:
+        return "yes" if self.has_surge else "cannot tell" if self.unclear else "none found"
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -41,7 +51,7 @@ class SurgeRow(Record):
 
 
 class CalibrationResult(TracedResult):
-    """`files` are the proposed surge.csv and the page."""
+    """`files` are the proposed surge.csv, the page and the proposed timing."""
 
     model_config = ConfigDict(validate_by_name=True)
 

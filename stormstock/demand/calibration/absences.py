@@ -56,8 +56,11 @@ def _ordinary_zeros(units: Floats, quiet: Bools, known: Bools) -> Bools:
 
 
 def _often_near_zero(sold: Floats) -> bool:
-    """Whether one sale in twenty is of two units or less, or of two cases for what comes so."""
-    if not len(sold):
+    """Whether one sale in twenty is of two units or less, or of two cases for what comes so.
+
+    Sales that vary by more than their mean come in lumps, with days of none between them.
+    """
+    if not len(sold) or sold.std() > sold.mean():
         return True
     case = np.gcd.reduce(np.ceil(sold).astype(np.int64))
     return bool(np.mean(sold <= 2 * case) >= 0.05)

@@ -21,6 +21,8 @@ _WAVES = 6
 _MOST_STEPS = 25
 # Penalties, in days of ordinary sales: enough to bridge a window, too little to resist the data.
 _BEND_PENALTY, _SLOPE_PENALTY, _WAVE_PENALTY = 3.0, 0.1, 0.01
+# Weeks more uneven than this get heavier penalties, or the season would chase each bulk order.
+_STEADY_DISPERSION = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +45,7 @@ def fit_baseline(units: Floats, quiet: Bools, periods: Periods) -> Baseline:
     """Fit to the periods marked `quiet`, whose units must all be known."""
     terms, weekly_terms, products, penalty = _design(periods)
     sold = np.where(quiet, units, 0.0)
-    usual = _weekday_means(sold, quiet, periods)
+    usual = weekday_means(sold, quiet, periods)
     # In days of ordinary sales, so that the penalties weigh alike on large sites and small.
     scale = np.maximum(usual.mean(axis=1, keepdims=True), 1e-9) / periods.length_days
     # Trend and season barely move within a week, and weeks are seven times less work.
@@ -51,11 +53,14 @@ def fit_baseline(units: Floats, quiet: Bools, periods: Periods) -> Baseline:
     observed = np.add.reduceat(sold * (usual > 0), weeks, axis=1) / scale
     exposure = np.add.reduceat(usual * quiet, weeks, axis=1) / scale
 
+    stiffness = np.maximum(_dispersion(observed, exposure) / _STEADY_DISPERSION, 1)[:, None]
+
     coefficients = np.zeros((len(units), terms.shape[1]))
     for _ in range(_MOST_STEPS):
         fitted = exposure * _growth(coefficients, weekly_terms)
-        curvature = (fitted @ products).reshape(-1, *penalty.shape) + penalty
-        slope = (observed - fitted) @ weekly_terms - coefficients @ penalty
+        curvature = (fitted @ products).reshape(-1, *penalty.shape)
+        curvature += stiffness[..., None] * penalty
+        slope = (observed - fitted) @ weekly_terms - stiffness * (coefficients @ penalty)
         step = np.linalg.solve(curvature, slope[..., None])[..., 0]
         longest = np.abs(step).max(axis=1, keepdims=True)
         coefficients += step / np.maximum(longest, 1)
@@ -65,11 +70,19 @@ def fit_baseline(units: Floats, quiet: Bools, periods: Periods) -> Baseline:
     return Baseline(expected, quiet, terms, curvature * scale[..., None])
 
 
+def _dispersion(observed: Floats, exposure: Floats) -> Floats:
+    """Each site's variance over its mean, from week to week, so that the season plays no part."""
+    both = (exposure[:, 1:] > 0) & (exposure[:, :-1] > 0)
+    steps = np.diff(observed - exposure) ** 2 * both
+    return steps.sum(axis=1) / (2 * (exposure[:, 1:] * both).sum(axis=1) + 1e-9)
+
+
 def _growth(coefficients: Floats, terms: csr_array) -> Floats:
     return np.exp(np.clip(coefficients @ terms.T, -12, 6))
 
 
-def _weekday_means(sold: Floats, quiet: Bools, periods: Periods) -> Floats:
+def weekday_means(sold: Floats, quiet: Bools, periods: Periods) -> Floats:
+    """Each site's mean on each period's day of the week. `sold` is 0 where not `quiet`."""
     weekday = periods.days % 7
     is_day = csr_array(np.eye(7)[weekday])
     return np.maximum(sold @ is_day / np.maximum(quiet @ is_day, 1), 0)[:, weekday]

@@ -42,7 +42,9 @@ def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Cal
     estimates = list(filter(None, counted(results, "products", sales["product"].n_unique())))
     if not estimates:
         selling = set(sales["site"].unique())
-        names = sorted({hit.name for hit in hits if hit.site in selling})
+        names = sorted(
+            {hit.name for each in calendar.windows if each.site in selling for hit in each.hits}
+        )
         reason = (
             f"{listed(names)} came too near their start, their end or a gap. A storm needs sales "
             f"from {DAYS_BEFORE} days before it to {DAYS_AFTER} after, and eight quiet weeks."
@@ -72,11 +74,25 @@ def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFr
 
 def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) -> list[Alert]:
     measured, selling = {each.product for each in estimates}, set(sales["site"].unique())
-    noisy = [project.products[each.product].name for each in estimates if each.surge is None]
+    named = [(project.products[each.product].name, each) for each in estimates]
+    noisy = [name for name, each in named if each.surge is None and not each.unclear]
+    unclear = [name for name, each in named if each.unclear]
+    untimed = [name for name, each in named if each.surge and not each.timing]
     unmeasured = [each.name for place, each in enumerate(project.products) if place not in measured]
     idle = [each.name for place, each in enumerate(project.sites) if place not in selling]
     gaps: list[tuple[Code, str, list[str]]] = [
         ("no_surge_found", "No surge can be told from noise, so no rows are proposed, for", noisy),
+        (
+            "surge_unclear",
+            "The sales are too uneven or the storms too few to tell whether there is a surge. "
+            "Use your own judgement, as no rows are proposed, for",
+            unclear,
+        ),
+        (
+            "timing_unclear",
+            "Timing needs daily sales and two or more storms that agree, so none is proposed for",
+            untimed,
+        ),
         ("no_storm_in_sales", "No sales span a storm, so no rows are proposed, for", unmeasured),
         ("site_without_sales", "There are no sales, and so no surge is proposed, at", idle),
     ]
@@ -98,7 +114,7 @@ def _thin_evidence(periods: Periods, estimates: list[Estimate]) -> list[Alert]:
         )
     if periods.count * periods.length_days < 700:
         doubts["short_sales_history"] = (
-            "With under two years of sales, a seasonal peak may pass for a surge."
+            "With under two years of sales, a holiday or a seasonal peak may pass for a surge."
         )
     if skipped := sum(each.skipped_hits for each in estimates):
         cases = skipped + sum(len(each.hits) for each in estimates)

@@ -25,6 +25,7 @@ class Excess:
     sites: Ints  # The project's sites that sell the product.
     size: Floats  # The ordinary sales of each of these in a period.
     expected: Floats  # Sites × periods.
+    quiet: Bools  # The periods that it was fitted to.
     windows: list[Window]
     place: Ints  # Of the window's site in `sites`.
     net: Floats
@@ -37,7 +38,7 @@ class Excess:
 def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | None:
     """From sites × periods with NaN for the unknown. None if no window can be measured."""
     periods, known = calendar.periods, ~np.isnan(units)
-    quiet = known & ~calendar.stormy[sites]
+    quiet = known & ~(calendar.stormy | calendar.threatened)[sites]
     quiet_days = quiet.sum(axis=1) * periods.length_days
     places = {site: place for place, site in enumerate(sites.tolist())}
     windows, skipped = [], 0
@@ -71,6 +72,7 @@ def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | Non
         sites=sites,
         size=np.maximum(np.where(quiet, units, 0).sum(axis=1), 0) / quiet.sum(axis=1).clip(1),
         expected=baseline.expected,
+        quiet=quiet,
         windows=windows,
         place=place,
         net=net,
@@ -82,6 +84,9 @@ def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | Non
 
 
 def _is_covered(window: Window, known: Bools, periods: Periods) -> bool:
+    if np.count_nonzero(known[periods.inside(window.periods)]) == len(window.periods):
+        return True
+
     def share(span: range) -> float:
         return known[periods.inside(span)].sum() / len(span)
 
@@ -92,6 +97,8 @@ def _is_covered(window: Window, known: Bools, periods: Periods) -> bool:
 
 def _bridged_sum(residual: Floats) -> float:
     """An unknown period is taken to be like its neighbours."""
+    if not np.isnan(total := residual.sum()):
+        return float(total)
     known = np.flatnonzero(~np.isnan(residual))
     return float(np.interp(np.arange(len(residual)), known, residual[known]).sum())
 

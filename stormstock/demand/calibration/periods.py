@@ -48,6 +48,9 @@ class Periods:
     def day_of(self, period: int) -> date:
         return EPOCH + timedelta(self.first_day + self.length_days * period)
 
+    def nearest(self, day: int) -> int:
+        return round((day - self.first_day) / self.length_days)
+
     def around(self, day: int, before: int, after: int) -> range:
         """The periods that may hold a day in this span. Some may lie outside the history."""
         # A week may be named by its first day or by its last.

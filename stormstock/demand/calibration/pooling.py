@@ -22,6 +22,9 @@ _USUAL_APPETITE_SD = 0.2
 _USUAL_CORRELATION = 0.5  # Among the sites of one storm.
 _PRIOR_WEIGHT = 2
 _ROUNDS = 4
+# No number of storms shrinks the error of the model itself. As shares of the figure, it is allowed:
+MODEL_ERROR_OF_TOTAL = 0.05  # For demand that outlasts its window, and lifts the baseline too.
+_MODEL_ERROR_OF_ROW = 0.1  # For that, and for sites and classes that do not follow one curve.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,9 @@ class Pooled:
     sd: Floats
     low: Floats
     high: Floats
+
+    def of_class(self, wind: int) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.mean[:, wind], self.sd[:, wind], self.low[:, wind], self.high[:, wind]
 
 
 def pool(excess: Excess) -> Pooled:
@@ -73,8 +79,11 @@ def pool(excess: Excess) -> Pooled:
     standard_error = size[:, None] * np.sqrt(
         np.outer(appetite**2, curve_variance) + np.outer(appetite_variance, curve**2)
     )
+    standard_error = np.hypot(standard_error, _MODEL_ERROR_OF_ROW * mean)
     margin = stdtrit(storms - 1 + _PRIOR_WEIGHT, 0.95) * standard_error
-    return Pooled(mean, np.sqrt(spread2) * mean, np.maximum(mean - margin, 0), mean + margin)
+    # The errors multiply, so the truth may lie further above the mean than below it.
+    high = mean + margin * (1 + np.minimum(margin / (2 * mean + 1e-12), 1))
+    return Pooled(mean, np.sqrt(spread2) * mean, np.maximum(mean - margin, 0), high)
 
 
 def _hits_by_class(excess: Excess) -> Floats:

@@ -25,6 +25,7 @@ def calibration_page(result: CalibrationResult, estimates: list[Estimate]) -> st
     most = _MOST_CHARTS // len(shown)
     sections = [
         dict(product)
+        | {"finding": product.finding}
         | {"number": each.product, "classes": _classes(each), "charts": _charts(each, most)}
         for product, each in shown
     ]
@@ -35,13 +36,11 @@ def calibration_page(result: CalibrationResult, estimates: list[Estimate]) -> st
 
 def _classes(estimate: Estimate) -> list[list[str]]:
     """Each class's figures, averaged over the sites."""
-    if (surge := estimate.surge) is None:
-        return []
-    storms, rows = estimate.storms_by_class(), []
-    figures = np.mean([surge.mean, surge.low, surge.high, surge.sd], axis=1).T
-    for wind, values in enumerate(figures):
+    rows = []
+    for each in estimate.classes():
+        values = np.mean([each.mean, each.low, each.high, each.sd], axis=1)
         mean, low, high, sd = (f"{value:,.{0 if values[0] >= 10 else 1}f}" for value in values)
-        rows.append([WIND_CLASSES[wind], mean, f"{low} to {high}", sd, str(storms[wind])])
+        rows.append([each.wind, mean, f"{low} to {high}", sd, str(each.storms)])
     return rows
 
 

@@ -35,6 +35,9 @@ def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mi
     assert by_code["no_surge_found"].endswith("for <b>.")
     assert [row["has_surge"] for row in result["products"]] == [True, True, False]
     assert (shop / "surge.csv").read_text() == own
+    timing = (shop / "reports/timing.csv").read_text(encoding="utf-8-sig").splitlines()
+    assert timing[0] == "product,needed_hours_before,demand_hours"
+    assert [line.split(",")[0] for line in timing[1:]] == ["007", "'=1+1"]
     page = (shop / "reports/calibration.html").read_text(encoding="utf-8")
     assert page.count("<svg") == 3 * result["storms"]
     assert "<h2>&lt;b&gt;</h2>" in page

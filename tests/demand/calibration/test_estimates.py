@@ -10,8 +10,10 @@ from stormstock import read_hurdat2
 from stormstock.demand.calibration.absences import unknown_at_sites, with_zeros
 from stormstock.demand.calibration.estimates import estimate_products
 from stormstock.demand.calibration.periods import Periods
+from stormstock.demand.calibration.timing import Timing
 from stormstock.demand.calibration.windows import Hit, StormCalendar
 from stormstock.errors import InputError
+from stormstock.hazard.wind.field import NEAR
 
 FIRST = int(fiction.DAYS[0])
 
@@ -52,12 +54,11 @@ def test_a_known_surge_is_recovered_and_covered(generate, storms, request):
         assert (np.diff(surge.mean) >= 0).all()
         applied = sum(surge.mean[hit.site, hit.wind_class] for hit in found.hits)
         assert applied == pytest.approx(found.total)
-    # Forty draws of a true 90% seldom give under 77.5%. Rough sales fall short of 90%, as
-    # docs/calibrate.md reports, so their floors only keep them from getting worse.
-    floors = (1, 0.775, 0.85) if generate is fiction.smooth else (0.8, 0.65, 0.75)
+    # Forty draws of a true 90% seldom give under 77.5%.
+    floors = (1, 0.775, 0.85) if generate is fiction.smooth else (0.8, 0.775, 0.85)
     assert np.mean(close) >= floors[0]
     assert np.mean(covered) >= floors[1]
-    assert floors[2] <= np.mean(rows_covered) <= 0.98
+    assert floors[2] <= np.mean(rows_covered) <= 0.995
 
 
 @pytest.mark.parametrize("generate", [fiction.smooth, fiction.rough])
@@ -114,3 +115,82 @@ def test_storms_that_overlap_are_counted_once_and_net_of_returns(ordinary):
     [found] = estimate(fiction.as_rows(units), hits)
     assert found.total == pytest.approx(500, abs=1)
     assert found.surge.mean[0] == pytest.approx([250], abs=1)
+
+
+def share_with_surge(units, hits):
+    return np.mean(
+        [each.surge is not None for each in estimate(fiction.as_products(units), hits) if each]
+    )
+
+
+@pytest.mark.parametrize(("years", "storms", "holiday_lag"), [(1, 1, None), (1, 1, 9), (3, 2, 1)])
+def test_lumpy_sales_show_a_surge_only_if_they_have_one(years, storms, holiday_lag):
+    # Several shops, since the products of one have their lucky weeks together.
+    rng = np.random.default_rng(4)
+    shops = [fiction.lumpy(rng, 20, years, storms, holiday_lag) for _ in range(6)]
+    assert np.mean([share_with_surge(*shop) for shop in shops]) <= 0.03
+    planted = [(fiction.with_a_months_sales(units[:5], hits), hits) for units, hits in shops]
+    assert np.mean([share_with_surge(*shop) for shop in planted]) > 0.6
+
+
+def one_site(units, *days):
+    hits = [Hit(str(day), "A", 0, FIRST + day, 0) for day in days]
+    return estimate(fiction.as_rows(units[None].astype(float)), hits)[0]
+
+
+@pytest.mark.parametrize("lag", [-2, 0, 3, 10])
+def test_the_largest_of_four_like_bulk_orders_is_no_surge(lag):
+    units = np.random.default_rng(5).poisson(3, 370)
+    units[[40, 130, 330, 250 + lag]] = 500, 520, 480, 540
+    found = one_site(units, 250)
+    assert found.surge is None
+    assert found.unclear
+
+
+@pytest.mark.parametrize("selling", [slice(247, None), slice(0, 255)])
+def test_a_launch_or_a_last_sale_at_a_storm_is_no_surge(selling):
+    units = np.zeros(370)
+    units[selling] = 40
+    assert one_site(np.random.default_rng(6).poisson(units), 250).surge is None
+
+
+def test_a_yearly_peak_that_once_met_a_storm_is_no_surge():
+    units = np.random.default_rng(7).poisson(20, 730)
+    units[247:250] += 400
+    assert one_site(units, 250).surge is not None
+    units[612:615] += 200
+    assert one_site(units, 250).surge is None
+
+
+@pytest.mark.parametrize(
+    ("lags", "timing"),
+    [
+        ([range(-3, 0)] * 3, Timing(84, 72)),
+        ([range(2, 9)] * 3, Timing(-36, 168)),
+        ([range(-3, 0)], None),
+        ([range(-6, -3), range(1, 4)], None),
+    ],
+)
+def test_timing_is_proposed_when_storms_agree(lags, timing):
+    units, days = np.random.default_rng(8).poisson(20, 1100), [200, 630, 880][: len(lags)]
+    for day, run in zip(days, lags, strict=True):
+        units[day + np.array(run)] += 200
+    found = one_site(units, *days)
+    assert found.surge is not None
+    assert found.timing == timing
+
+
+@pytest.mark.parametrize(
+    ("bought", "mean"),
+    [([200] * 5, 200), ([0] * 5, None), ([900, 0, 0, 0, 0], None), ([200] * 2, None)],
+)
+def test_near_misses_get_a_class_if_they_sell_time_after_time(bought, mean):
+    units = np.random.default_rng(9).poisson(10, (1, 1500)).astype(float)
+    hits = [Hit(str(day), "A", 0, FIRST + day, 0) for day in (200, 630, 1250)]
+    units[0, [198, 199, 628, 629, 1248, 1249]] += 300
+    for day, extra in zip((300, 520, 760, 950, 1380), bought, strict=False):
+        hits.append(Hit(str(day), "B", 0, FIRST + day, NEAR))
+        units[0, day - 2] += extra
+    [found] = estimate(fiction.as_rows(units), hits)
+    means = {each.wind: each.mean[0] for each in found.classes()}
+    assert means == pytest.approx({"ts": 600} | ({"near": mean} if mean else {}), rel=0.1)
