@@ -33,6 +33,7 @@ class Baseline:
     quiet: Bools
     terms: csr_array  # Periods × terms of the regression.
     curvature: Floats  # Sites × terms × terms: how firmly the data hold the coefficients.
+    stiffness: Floats  # Sites × 1: what the penalties were multiplied by, 1 for steady sales.
 
     def influence(self, counted: Bools) -> Floats:
         """How far a unit more in each quiet period lifts the baseline summed over `counted`."""
@@ -67,7 +68,7 @@ def fit_baseline(units: Floats, quiet: Bools, periods: Periods) -> Baseline:
         if longest.max() < 0.01:
             break
     expected = usual * _growth(coefficients, terms)
-    return Baseline(expected, quiet, terms, curvature * scale[..., None])
+    return Baseline(expected, quiet, terms, curvature * scale[..., None], stiffness)
 
 
 def _dispersion(observed: Floats, exposure: Floats) -> Floats:
@@ -83,9 +84,12 @@ def _growth(coefficients: Floats, terms: csr_array) -> Floats:
 
 def weekday_means(sold: Floats, quiet: Bools, periods: Periods) -> Floats:
     """Each site's mean on each period's day of the week. `sold` is 0 where not `quiet`."""
-    weekday = periods.days % 7
-    is_day = csr_array(np.eye(7)[weekday])
-    return np.maximum(sold @ is_day / np.maximum(quiet @ is_day, 1), 0)[:, weekday]
+    week = 7 // periods.length_days
+    sums, counts = (
+        np.stack([each[:, day::week].sum(axis=1) for day in range(week)], axis=1)
+        for each in (sold, quiet)
+    )
+    return np.maximum(sums / counts.clip(1), 0)[:, np.arange(periods.count) % week]
 
 
 def _week_starts(periods: Periods) -> range:

@@ -5,6 +5,7 @@ assumed: bulk orders, holidays and launches raise the bar by as much as they rai
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -61,30 +62,38 @@ class _Sales:
         self.average = usual.mean(axis=1, keepdims=True, dtype=np.float32)
         # Never quite zero, as a site may open for a storm on the day that it is usually shut.
         self.weight = (0.8 * usual / (self.average + 1e-9) + 0.2) * self.known
-        self.ordinary = self.flank_level(self.values).astype(np.float32)
+        place, date = np.arange(len(values))[:, None], np.arange(periods.count)
+        self.ordinary = self.flank_level(self.values, place, date).astype(np.float32)
         summed = np.array([self.values, self.weight, self.known, self.known & ~quiet], np.float32)
         self.sums = np.pad(summed, ((0, 0), (0, 0), (_REACH + 1, _REACH))).cumsum(
             axis=2, dtype=np.float32
         )
 
-    def flank_level(self, values: Floats) -> Floats:
-        """The level of the quiet weeks before each date's window or after it, whichever is higher.
+    def flank_level(self, values: Floats, place: Ints, date: Ints) -> Floats:
+        """The level of the quiet weeks before a date's window or after it, whichever is higher.
 
         So a launch, a last sale or the climb to a season is no rise. NaN if either side is lacking.
         """
         count, length = self.periods.count, self.periods.length_days
         window = self.periods.around(self.periods.first_day, DAYS_BEFORE, DAYS_AFTER)
-        edges = (np.arange(count) + np.array([[window.start], [window.stop]])).clip(0, count)
-        flank, levels = _FLANK_DAYS // length, np.empty_like(values)
-        for site, (quiet, seen) in enumerate(zip(self.quiet, _running(self.quiet), strict=True)):
-            sold, weight = _running(np.array([values[site, quiet], self.weight[site, quiet]]))
-            first = np.arange(-flank, len(sold))
-            start, stop = first.clip(0), (first + flank).clip(max=len(sold) - 1)
-            level = (sold[stop] - sold[start]) / (weight[stop] - weight[start] + 1e-9)
-            level[(stop - start) * length < _LEAST_FLANK_DAYS] = np.nan
-            before, after = seen[edges].astype(int)
-            levels[site] = np.maximum(level[before], level[after + flank])
-        return levels
+        # All the quiet periods in one line, site after site. `seen` gives a date's place in it.
+        sold, weight, seen = map(
+            _running, (values[self.quiet], self.weight[self.quiet], self.quiet)
+        )
+        first, before, after, last = (
+            seen[place * count + np.clip(edge, 0, count)]
+            for edge in (0, date + window.start, date + window.stop, count)
+        )
+
+        def level(start: Ints, stop: Ints) -> Floats:
+            found = (sold[stop] - sold[start]) / (weight[stop] - weight[start] + 1e-9)
+            return np.where((stop - start) * length < _LEAST_FLANK_DAYS, np.nan, found)
+
+        flank = _FLANK_DAYS // length
+        return np.maximum(
+            level(np.maximum(before - flank, first), before),
+            level(after, np.minimum(after + flank, last)),
+        )
 
     def rises(self, span: range) -> tuple[Floats, Bools]:
         """How far the level in `span` around each date is above ordinary, and if all is quiet."""
@@ -138,13 +147,11 @@ def _units_at(
 ) -> tuple[float, float]:
     """What was sold in `span` around the hits, and what is ordinary for those periods."""
     cells = place[:, None], (winds[:, None] + np.array(span)).clip(0, units.shape[1] - 1)
-    ordinary = sales.flank_level(units)[place, winds][:, None] * sales.weight[cells]
+    ordinary = sales.flank_level(units, place, winds)[:, None] * sales.weight[cells]
     counted = sales.known[cells] & ~np.isnan(ordinary)
     return float(units[cells][counted].sum()), float(ordinary[counted].sum())
 
 
-def _running(values: Floats | Bools) -> Floats:
-    """The sum of each row before each column, and the whole sum last."""
-    sums = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(values, axis=1, out=sums[:, 1:])
-    return sums
+def _running(values: Floats | Bools) -> Any:
+    """The sum before each value, row after row, and the whole sum last."""
+    return np.r_[0, values.cumsum()]

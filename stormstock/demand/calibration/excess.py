@@ -53,7 +53,11 @@ def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | Non
 
     baseline = fit_baseline(units, quiet, periods)
     residual = units - baseline.expected
-    spread = baseline.expected**_NOISE_POWER
+    size = np.maximum(np.where(quiet, units, 0).sum(axis=1), 0) / quiet.sum(axis=1).clip(1)
+    # Where sales are lumpy, a bulk order may come on any day, however low the baseline is there.
+    level = size[:, None] + (baseline.expected - size[:, None]) / baseline.stiffness
+    quiet_spread = level**_NOISE_POWER
+    spread = np.maximum(baseline.expected**_NOISE_POWER, quiet_spread)
     place = np.array([places[window.site] for window in windows])
     counted, net, exposure = np.zeros_like(known), np.zeros(len(windows)), np.zeros(len(windows))
     for number, window in enumerate(windows):
@@ -62,7 +66,7 @@ def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | Non
         net[number] = _bridged_sum(residual[cells])
         exposure[number] = (spread[cells] ** 2).sum()
 
-    scores = _scores(residual, spread, quiet)
+    scores = _scores(residual, quiet_spread, quiet)
     weights = _weights(baseline, counted, known) * spread
     # A site's baseline error is shared out among its windows.
     exposure *= (weights**2).sum(axis=1)[place] / (np.bincount(place, exposure)[place] + 1e-12)
@@ -70,7 +74,7 @@ def measure(units: Floats, sites: Ints, calendar: StormCalendar) -> Excess | Non
     counting = np.abs(net)
     return Excess(
         sites=sites,
-        size=np.maximum(np.where(quiet, units, 0).sum(axis=1), 0) / quiet.sum(axis=1).clip(1),
+        size=size,
         expected=baseline.expected,
         quiet=quiet,
         windows=windows,

@@ -32,20 +32,25 @@ def near_surge(
     `extra` is sales less baseline, as sites × periods with NaN for the unknown.
     """
     places = {site: place for place, site in enumerate(sites.tolist())}
-    by_storm: dict[str, Floats] = {}
-    by_site: Counter[int] = Counter()
-    for miss in (each for each in calendar.misses if each.site in places):
-        place = places[miss.site]
-        units = extra[place, calendar.periods.inside(miss.periods)]
-        known = units[~np.isnan(units)]
-        if len(known) >= _LEAST_KNOWN_SHARE * len(miss.periods):
-            sums = by_storm.setdefault(miss.hits[0].storm, np.zeros(2))
-            sums += known.mean() * len(units), surge.mean[place, 0] * len(miss.hits)
-            by_site[miss.site] += len(miss.hits)
-    storms = len(by_storm)
+    misses = [each for each in calendar.misses if each.site in places]
+    if not misses:
+        return None
+    rows = [(places[m.site], m.periods.start, m.periods.stop, len(m.hits)) for m in misses]
+    place, start, stop, count = np.array(rows).T
+    period = start[:, None] + np.arange((stop - start).max())
+    inside = period.clip(0, calendar.periods.count - 1)
+    units = np.where(
+        (period == inside) & (period < stop[:, None]), extra[place[:, None], inside], np.nan
+    )
+    known = (~np.isnan(units)).sum(axis=1) / (stop - start)
+    kept = known >= _LEAST_KNOWN_SHARE
+    names, storm = np.unique(np.array([m.hits[0].storm for m in misses])[kept], return_inverse=True)
+    storms = len(names)
     if storms < _LEAST_STORMS:
         return None
-    net, if_hit = np.array(list(by_storm.values())).T
+    net = np.bincount(storm, np.nansum(units[kept], axis=1) / known[kept])
+    if_hit = np.bincount(storm, (surge.mean[place, 0] * count)[kept])
+    by_site = Counter(np.repeat(sites[place], count * kept).tolist())
     if not if_hit.any():
         return None
     # The sites of one storm err together, so the error is taken from storm to storm.

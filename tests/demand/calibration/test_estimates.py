@@ -145,6 +145,7 @@ def test_the_largest_of_four_like_bulk_orders_is_no_surge(lag):
     found = one_site(units, 250)
     assert found.surge is None
     assert found.unclear
+    assert found.high - found.low > 500
 
 
 @pytest.mark.parametrize("selling", [slice(247, None), slice(0, 255)])
