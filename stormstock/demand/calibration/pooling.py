@@ -23,7 +23,7 @@ _USUAL_CORRELATION = 0.5  # Among the sites of one storm.
 _PRIOR_WEIGHT = 2
 _ROUNDS = 4
 # No number of storms shrinks the error of the model itself. As shares of the figure, it is allowed:
-MODEL_ERROR_OF_TOTAL = 0.05  # For demand that outlasts its window, and lifts the baseline too.
+MODEL_ERROR_OF_TOTAL = 0.07  # For demand that outlasts its window, and lifts the baseline too.
 _MODEL_ERROR_OF_ROW = 0.1  # For that, and for sites and classes that do not follow one curve.
 
 
