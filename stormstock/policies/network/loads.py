@@ -13,6 +13,8 @@ from stormstock.policies.network.routes import Source
 from stormstock.policies.storm.case import Case
 
 Lane = tuple[int, int]
+# Goods with no `space` would travel free, so their trip must save what this much space costs.
+_UNMEASURED_LOAD = 6
 
 
 class Offer(NamedTuple):
@@ -82,8 +84,7 @@ def load(products: Sequence[Offers], network: Network) -> list[Line]:
         failed = loader.below_their_least() | {
             lane for lane in small if loader.advantage[lane] <= 0
         }
-        # No truck goes for less than it would charge to carry one unit of space.
-        failed |= {lane for lane, saving in loader.saving.items() if saving < network.cost[lane]}
+        failed |= loader.not_worth_a_trip()
         if not failed:
             return loader.lines
         barred |= failed
@@ -107,6 +108,14 @@ class _Loader:
     def below_their_least(self) -> set[Lane]:
         least = self._network.min_space
         return {lane for lane, space in self._space.items() if 0 < space < least[lane] - 1e-9}
+
+    def not_worth_a_trip(self) -> set[Lane]:
+        """No truck goes for less than it would charge to carry one unit of space."""
+        return {
+            lane
+            for lane, saving in self.saving.items()
+            if saving < self._network.cost[lane] * (1 if self._space[lane] else _UNMEASURED_LOAD)
+        }
 
     def take(self, n: int, offer: Offer, up_to: float = np.inf) -> None:
         """Load as much of an offer as is allowed, and as brings its lane's load up to `up_to`."""

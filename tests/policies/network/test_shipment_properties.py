@@ -307,3 +307,13 @@ def test_a_replay_publishes_its_shipments_beside_the_simple_rules():
     pushes = {f"fixed_{hours}h" for hours in (96, 72, 48, 24)}
     assert set(document["costs"]) == {"stormstock", "never", "no_transfers", "hindsight", *pushes}
     assert moves(rows_of(project, whole_replay(0), "no_transfers")) == []
+
+
+def test_goods_with_no_space_do_not_get_a_truck_for_a_trifle(tmp_path):
+    project = with_one_depot(tmp_path, DEPOTS[0], 24, ())
+    tarps = replace(project.products[0], space=0, pack_size=1, shortage_cost=12)
+    project = replace(project, products=(tarps,))
+    # All 24 together save at most 240.
+    for cost, sent in ((2, True), (50, False)):
+        lanes = (Lane("Inland", "*", 10, cost),)
+        assert bool(moves(advised(replace(project, lanes=lanes), LAST))) == sent
