@@ -150,10 +150,10 @@ def _python_results(mirror):
 def _flags():
     for command in re.findall(r"^ {4}(\w+)", _help(), re.MULTILINE):
         usage = " ".join(_help(command).split("\n\n")[0].split())
-        flag = r"\[(--?[\w-]+)( [^\]]+)?\]"
+        flag = r"[\[|] ?(--?[\w-]+)( [A-Z{]| \[)?"
         for name, value in re.findall(flag, usage):
             yield f"{command} {name}{' VALUE' if value else ''}"
-        operands = re.sub(f" {flag}", "", usage).removeprefix("usage: ")
+        operands = re.sub(r" \[-(?:[^][]|\[[^]]*\])*\]", "", usage).removeprefix("usage: ")
         yield operands
         if single := re.fullmatch(r"(.* (\w+)) \[\2 \.\.\.\]", operands):
             yield single[1]  # A command that takes several also takes one.

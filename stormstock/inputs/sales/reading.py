@@ -5,7 +5,8 @@ the planner's other tables, and Polars hands the value to every row that holds i
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from pathlib import Path
 
 import polars as pl
@@ -116,17 +117,17 @@ def _sales_only(
 ) -> pl.DataFrame:
     """The rows without the sums, and without those that name no product, such as fees."""
 
-    def where(column: str, test: Callable[[str], bool]) -> pl.Expr:
+    def where(column: str, test: Callable[[str], bool]) -> pl.Series:
         real = exports.spellings(listed[column])
         texts = {cell: cells.tidy(cell) for cell in rows[column].unique()}
         found = [cell for cell, text in texts.items() if test(text) and text.casefold() not in real]
-        return pl.col(column).is_in(found) if found else pl.lit(False)
+        return rows[column].is_in(found) if found else pl.repeat(False, rows.height, eager=True)
 
-    total = pl.any_horizontal(where(column, exports.is_total) for column in listed)
+    total = reduce(or_, (where(column, exports.is_total) for column in listed))
     nameless = where("product", lambda text: not text) & ~total
     exports.warn_of_totals(file, rows.filter(total)["row"].to_list(), findings)
     exports.warn_of_blank_products(file, rows.filter(nameless)["row"].to_list(), findings)
-    return rows.filter(~total, ~nameless)
+    return rows.filter(~total & ~nameless)
 
 
 def _parse_distinct(
