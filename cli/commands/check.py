@@ -26,6 +26,8 @@ def show(project: CheckResult) -> None:
     _show_reading(project)
     if any(alert.code == "stock_unread" for alert in project.alerts):
         say("\nNo stock was read. Settle that before you plan: see the first warning.", "yellow")
+    elif any(alert.code == "stock_incomplete" for alert in project.alerts):
+        say("\nSome stock may be missing. See the first warning before you plan.", "yellow")
     else:
         say("\nThe project's files are fine.", "green")
 

@@ -4,7 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from stormstock.inputs.findings import Findings, name_some
+from stormstock.inputs.records import Product, Surge
 from stormstock.inputs.schemas import GUESS
+from stormstock.inputs.tables.exports import spellings
 from stormstock.inputs.tables.reader import Row, Table
 from stormstock.text import counted, listed
 
@@ -13,7 +15,7 @@ def unlisted(details: Table, only_listed: bool, findings: Findings) -> Callable[
     """With `[products] only_listed`, the test of whether a product is to be left out."""
     if not only_listed or not details.readable:
         return None
-    if not (names := _names(details.rows, "product")):
+    if not (names := spellings(_names(details.rows, "product"))):
         text = "[products] only_listed is true, but no product is listed here. List some."
         findings.problems.add(details.file, text)
         return None
@@ -22,9 +24,11 @@ def unlisted(details: Table, only_listed: bool, findings: Findings) -> Callable[
 
 def with_details(table: Table, details: Table, key: str, findings: Findings) -> Table:
     """`table` with the filled cells of `details` in place of its own."""
-    extra = {row.values[key].casefold(): row for row in details.sound_rows()}
-    present = _names(table.rows, key)
-    gone = [row.values[key] for name, row in extra.items() if name not in present]
+    written = {row.values[key].casefold(): row for row in details.sound_rows()}
+    present = spellings(_names(table.rows, key))
+    # A row in the export's own spelling wins over one that differs by an apostrophe.
+    extra = {present[name]: row for name, row in written.items() if name in present} | written
+    gone = [row.values[key] for name, row in written.items() if name not in present]
     if gone and table.readable:
         text = f"{table.file} lacks {name_some(gone)}, so their rows here are not used."
         findings.warnings.add("details_unused", details.file, text)
@@ -41,6 +45,8 @@ def with_details(table: Table, details: Table, key: str, findings: Findings) -> 
             return row
         # The export's description is the newer. The other is there for whoever edits the details.
         kept = {name: row.values[name] for name in (key, "description") if name in row.values}
+        for name in own.values.keys() - kept.keys():
+            findings.trace((table.file, row.number, name), (details.file, own.number, name))
         unread = {name: fault for name, fault in row.unread.items() if name not in own.values}
         return replace(row, values=row.values | own.values | kept, unread=unread)
 
@@ -53,8 +59,28 @@ def left_out(catalogue: Table, details: Table) -> Callable[[str], bool]:
         return lambda _: False
     names = {name.casefold() for name in catalogue.skipped}
     names |= _names(details.rows, "product") | _names(details.rows, "category")
-    names -= _names(catalogue.rows, "product") | _names(catalogue.rows, "category")
-    return lambda name: name.casefold() in names
+    planned = _names(catalogue.rows, "product") | _names(catalogue.rows, "category")
+    passed_over = spellings(names).keys() - spellings(planned).keys()
+    return lambda name: name.casefold() in passed_over
+
+
+def check_no_demand(
+    details: Table, products: Sequence[Product], surge: Sequence[Surge], findings: Findings
+) -> None:
+    """Warn of products that nothing wants, such as one that is new in the latest export."""
+    surging = {each.product for each in surge if each.mean}
+    idle = [
+        each.name
+        for each in products
+        if not (each.has_ordinary_demand or each.surge_per_landfall or each.name in surging)
+    ]
+    if idle and details.present:
+        text = (
+            f"there is no demand, ordinary or in a storm, for {counted(len(idle), 'product')}: "
+            f"{name_some(idle)}. Such a product is never ordered. Give it a monthly_demand here, "
+            "and if storms move it, a category that has rows in surge.csv."
+        )
+        findings.warnings.add("no_demand", details.file, text)
 
 
 def check_guesses(tables: Sequence[Table], findings: Findings) -> None:

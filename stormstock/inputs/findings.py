@@ -10,6 +10,8 @@ from stormstock.results.alerts import Alert, Code
 # One mistake in an export repeats on every row, and must not bury the others.
 _MOST_LINES_A_COLUMN = 25
 
+Cell = tuple[str, int | None, str | None]  # A file, a row and a column.
+
 EMPTY_FILE = (
     "the file is empty. If it is still being saved, run again. Otherwise fill or delete it."
 )
@@ -21,9 +23,11 @@ class Messages:
     def __init__(self) -> None:
         self._lines: list[str] = []
         self._counts: dict[str, int] = defaultdict(int)
+        self.sources: dict[Cell, Cell] = {}
 
     def add(self, file: str, text: str, row: int | None = None, column: str | None = None) -> str:
         """Record a message about a place in a file, and return its line."""
+        file, row, column = self.sources.get((file, row, column), (file, row, column))
         in_row = f", row {row}" if row else ""
         in_column = f", column {column}" if column else ""
         line = f"{file}{in_row}{in_column}: {text}"
@@ -52,6 +56,7 @@ class CodedMessages:
     def __init__(self) -> None:
         self._messages = Messages()
         self._codes: dict[str, Code] = {}
+        self.sources = self._messages.sources
 
     def add(
         self, code: Code, file: str, text: str, row: int | None = None, column: str | None = None
@@ -75,6 +80,11 @@ class Findings:
     ignored_columns: dict[str, list[str]] = field(default_factory=dict)  # Headings, by file.
     ignored_sheets: dict[str, list[str]] = field(default_factory=dict)  # Titles, by file.
     ignored_files: list[str] = field(default_factory=list)
+
+    def trace(self, cell: Cell, source: Cell) -> None:
+        """Have later messages about `cell` name `source`, where its value was written."""
+        for messages in (self.problems, self.warnings, self.notes):
+            messages.sources[cell] = source
 
     def raise_problems(self) -> None:
         """Raise one InputError that holds every problem, if there is any."""

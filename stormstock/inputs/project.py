@@ -8,7 +8,13 @@ from pathlib import Path
 from stormstock.errors import InputError
 from stormstock.inputs import schemas, validation
 from stormstock.inputs.assembly import build_products, with_shortage_costs
-from stormstock.inputs.details import check_guesses, left_out, unlisted, with_details
+from stormstock.inputs.details import (
+    check_guesses,
+    check_no_demand,
+    left_out,
+    unlisted,
+    with_details,
+)
 from stormstock.inputs.findings import EMPTY_FILE, Findings
 from stormstock.inputs.folders import (
     check_unused_lanes,
@@ -31,6 +37,7 @@ from stormstock.inputs.stock import (
     routed_orders,
     with_totals,
 )
+from stormstock.inputs.stock_gaps import check_complete
 from stormstock.inputs.tables.exports import as_listed
 from stormstock.inputs.tables.reader import Table, read_table
 from stormstock.results.alerts import Alert, gravest_first
@@ -127,8 +134,11 @@ def _load(folder: Path, *, guess: bool) -> Project:
         project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
         check_unused_lanes(folder, findings)
     findings.raise_problems()
+    check_no_demand(details, products, project.surge, findings)
     check_ignored(folder, findings)
-    if not stock.present:
+    if stock.present:
+        check_complete(stock.file, project, lambda: _with_own_totals(folder, settings), findings)
+    else:
         check_stock_was_read(catalogue.file, settings, findings)
     alerts = gravest_first(findings.warnings.alerts())
     return replace(
@@ -137,6 +147,13 @@ def _load(folder: Path, *, guess: bool) -> Project:
         notes=findings.notes.alerts(),
         ignored_files=tuple(findings.ignored_files),
     )
+
+
+def _with_own_totals(folder: Path, settings: Settings) -> Table:
+    """The item list with its column of stock, even if `[columns]` has that ignored."""
+    schema = settings.headed(schemas.PRODUCTS)
+    headings = tuple(pair for pair in schema.headings if pair != ("on_hand", ""))
+    return _load_table(folder, replace(schema, headings=headings), Findings(), {}, None)
 
 
 def _with_stock(

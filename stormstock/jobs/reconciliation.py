@@ -36,7 +36,7 @@ from stormstock.jobs.strikes import (
     strike_along,
     tracked_strikes,
 )
-from stormstock.results.alerts import Alert
+from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.storm import WindsResult
 from stormstock.storage import results
 from stormstock.storage.ledger import read_ledger
@@ -68,7 +68,7 @@ class Review:
     @property
     def stale(self) -> bool:
         """There is reason to doubt the stock, or it could not be checked."""
-        return bool(self.alerts) or any(each.code == "stock_unread" for each in self.project.alerts)
+        return bool(self.alerts) or any(each.code in STOCK_MISSING for each in self.project.alerts)
 
     @property
     def past_known(self) -> bool:

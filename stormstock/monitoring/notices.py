@@ -20,6 +20,7 @@ MOST_PRODUCTS, MOST_WARNINGS, LONGEST_LINE = 10, 5, 400
 QUANTITY_CHANGE = 0.2
 _STALE: set[Code] = {
     "stock_unread",
+    "stock_incomplete",
     "missing_advisories",
     "history_unchecked",
     "unrecorded_order",

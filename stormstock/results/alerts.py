@@ -10,6 +10,7 @@ from pydantic import Field
 Code = Literal[
     # The stock
     "stock_unread",
+    "stock_incomplete",
     "history_unchecked",
     "unrecorded_order",
     "count_before_storm",
@@ -68,6 +69,7 @@ Code = Literal[
     "guessed_figures",
     "products_left_out",
     "details_unused",
+    "no_demand",
     "empty_prices",
     "salvage_defaulted",
     "salvage_equals_cost",
@@ -111,6 +113,8 @@ Code = Literal[
     # Results that were stored before warnings had codes
     "uncoded",
 ]
+# Stock that may exist was taken as 0.
+STOCK_MISSING: tuple[Code, ...] = ("stock_unread", "stock_incomplete")
 
 
 @dataclass(frozen=True)
@@ -124,4 +128,4 @@ class Alert:
 
 def gravest_first(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
     """The alerts in their order, but led by stock that was not read: it makes every order wrong."""
-    return tuple(sorted(alerts, key=lambda alert: alert.code != "stock_unread"))
+    return tuple(sorted(alerts, key=lambda alert: alert.code not in STOCK_MISSING))

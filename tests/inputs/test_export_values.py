@@ -192,3 +192,45 @@ def test_no_order_is_added_to_an_old_workbook(tmp_path):
     with pytest.raises(InputError, match=r"untouched.*Save it as \.xlsx"):
         add_open_orders(tmp_path, [OpenOrder("tarp", 5, datetime(2027, 3, 4, tzinfo=UTC))])
     assert path.read_bytes() == before
+
+
+def test_a_product_with_no_demand_is_named_beside_details(load):
+    products = f"{PRODUCTS}saw,5,9\n"
+    surge = "product,site,wind,mean\nrope,A,ts,5\n"
+    assert not said(load(products=products, surge=surge), "no_demand")
+    project = load(products=products, product_details="product,monthly_demand\ntarp,9\n")
+    (message,) = said(project, "no_demand")
+    assert "1 product: 'saw'." in message
+
+
+def test_a_stock_export_that_is_cut_short_leads_the_warnings(load, tmp_path):
+    (tmp_path / "stormstock.toml").write_text(
+        '[columns.products]\non_hand = ""\n[columns.stock]\nsite = "site"\n'
+    )
+    products = f"{HEADER},Qty On Hand\ntarp,4,3,12\nrope,1,3,600\nsaw,5,9,0\n"
+    first = load(products=products, stock="product,site,on_hand\ntarp,A,5\n").alerts[0]
+    assert first.code == "stock_incomplete"
+    assert "1 site ('B')" in first.message and "in stock ('rope')" in first.message
+    assert not said(load(products=products, stock=f"{COUNTS}rope,A,0\n"), "stock_incomplete")
+
+
+def test_a_message_names_the_file_that_gave_the_value(load):
+    project = load(product_details="product,monthly_demand_sd\nrope,4\n")
+    (message,) = said(project, "sd_without_demand")
+    assert message.startswith("product_details.csv, row 2, column monthly_demand_sd")
+    with pytest.raises(InputError, match=r"product_details\.csv, row 2, column salvage_value"):
+        load(product_details="product,salvage_value\nrope,40\n")
+
+
+@pytest.mark.parametrize(("export", "typed"), [("'", ""), ("", "'")])
+def test_details_match_with_or_without_an_apostrophe(load, tmp_path, export, typed):
+    (tmp_path / "stormstock.toml").write_text("[products]\nonly_listed = true\n")
+    project = load(
+        products=f"{HEADER}\n{export}01,4,9\n{export}02,1,3\n",
+        product_details=f"product,monthly_demand\n{typed}01,7\n",
+        stock=f"product,site,on_hand\n{typed}01,A,5\n{typed}02,B,6\n",
+    )
+    assert [(p.name, p.monthly_demand, p.on_hand) for p in project.products] == [
+        (f"{export}01", 7, 5)
+    ]
+    assert not said(project, "details_unused")

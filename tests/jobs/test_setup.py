@@ -7,6 +7,8 @@ import pytest
 
 from cli.main import main
 from stormstock import InputError, load_project
+from stormstock.demand.ordinary import OrdinaryDemand
+from stormstock.jobs.setup.details import product_details
 from stormstock.jobs.setup.drafting import draft_project
 from stormstock.jobs.setup.starters import recognise
 from stormstock.resources import DATA
@@ -144,3 +146,28 @@ def test_refusals(tmp_path, texts, cause):
 def test_categories_from_descriptions(description, category):
     good = recognise(description, "retail")
     assert (good and good.category) == category
+
+
+def test_shopify_variants_take_their_title_by_handle(tmp_path):
+    shop = (
+        "Handle,Title,Vendor,Variant SKU,Variant Inventory Qty,Variant Price,Cost per item\n"
+        "t,Blue Tarp,Acme,'1,4,12,6\np,Paint,Hue,'2,4,12,6\nt,,,'3,4,35,18\np,,,'4,4,12,6\n"
+    )
+    draft_project(tmp_path / "shop", files(tmp_path, shop, STORES), storm_only=True)
+    kept = [(p.name, p.category, p.supplier) for p in load_project(tmp_path / "shop").products]
+    assert kept == [("'1", "tarps", "Acme"), ("'3", "tarps", "Acme")]
+
+
+def test_no_sd_is_written_without_demand():
+    row = product_details({"product": "salt"}, OrdinaryDemand(0.0, 5.6), "retail")
+    assert row["monthly_demand"] == 0 and "monthly_demand_sd" not in row
+
+
+def test_the_relief_starter_names_the_storm_goods_that_it_lacks(tmp_path):
+    result = draft_project(tmp_path / "aid", files(tmp_path, STORES, ITEMS), "relief")
+    assert any("no figure for 'Generador 5 kW'." in line for line in result.needed)
+
+
+@pytest.mark.parametrize("text", ["Batería de cocina", "Candle Bulb LED E12", "Foco tipo vela"])
+def test_cookware_and_bulbs_are_not_storm_goods(text):
+    assert recognise(text, "retail") is None

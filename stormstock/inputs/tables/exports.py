@@ -7,10 +7,12 @@ from dataclasses import replace
 
 from stormstock.inputs.findings import Findings, name_some
 from stormstock.inputs.tables.rows import Row, Table
+from stormstock.inputs.tables.sheets import Sheet
 
 _TOTAL = re.compile(
     r"\W*(?:(?:grand?|report|sub)[ -]?)?total(?:s|es)?(?: general| for .+)?[ :*]*", re.IGNORECASE
 )
+_SHARED_BY_VARIANTS = ("description", "category", "supplier")
 _LISTED_AS = {"product": "product", "site": "site", "from": "site", "to": "site"}
 
 
@@ -27,6 +29,26 @@ def spellings(names: Iterable[str]) -> dict[str, str]:
     own = {name.casefold(): name for name in names}
     other = {key[1:] if key.startswith("'") else f"'{key}": name for key, name in own.items()}
     return other | own
+
+
+def with_variants_filled(sheet: Sheet, positions: Mapping[str, int]) -> Sheet:
+    """Shopify gives a title, a type and a vendor only in the first row of each Handle."""
+    headings = [heading.strip().casefold() for heading in sheet.header]
+    if "handle" not in headings or "title" not in headings:
+        return sheet
+    handle = headings.index("handle")
+    shared = [positions[column] for column in _SHARED_BY_VARIANTS if column in positions]
+    first: dict[str, list[str]] = {}
+    rows = []
+    for number, texts in sheet.rows:
+        filled = list(texts)
+        if name := "".join(texts[handle : handle + 1]).strip():
+            parent = first.setdefault(name, texts)
+            for place in shared:
+                if place < min(len(texts), len(parent)) and not texts[place].strip():
+                    filled[place] = parent[place]
+        rows.append((number, filled))
+    return replace(sheet, rows=rows)
 
 
 def sums_the_others(row: Row, rows: Sequence[Row], name_column: str) -> bool:

@@ -63,6 +63,7 @@ def read_table(
     lenient = [column.name for column in columns if column.lenient]
     shifted = set(_shifted_rows(sheet, file, findings))
     conventions = _conventions(sheet, columns)
+    sheet = exports.with_variants_filled(sheet, positions)
 
     rows, totals, nameless = [], [], []
     skipped: dict[str, None] = {}

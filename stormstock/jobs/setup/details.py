@@ -40,7 +40,9 @@ def product_details(
     elif (own := product.get("category", "").casefold()) in starter_categories(business):
         row["category"] = own
     if sold:
-        row |= {"monthly_demand": _rounded(sold.mean), "monthly_demand_sd": _rounded(sold.sd)}
+        row["monthly_demand"] = _rounded(sold.mean)
+        if sold.mean:
+            row["monthly_demand_sd"] = _rounded(sold.sd)
     elif mean := product.get("monthly_demand"):
         guesses["monthly_demand_sd"] = _rounded(math.sqrt(mean + (_DEMAND_VARIATION * mean) ** 2))
     if cost := product.get("unit_cost"):

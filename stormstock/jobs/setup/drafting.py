@@ -15,6 +15,7 @@ from stormstock.inputs.folders import read_file
 from stormstock.inputs.project import load_project
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.inputs.sites import with_coordinates
+from stormstock.inputs.tables.exports import as_listed
 from stormstock.inputs.tables.reader import Row, Table, read_table
 from stormstock.jobs.setup import details
 from stormstock.jobs.setup.exports import Export, identify
@@ -40,7 +41,8 @@ def draft_project(
     exports = identify(paths, parse_settings(_settings(columns, storm_only)))
     products = _named(_read(exports.get("products")), "product")
     sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
-    stock = _read(exports.get("stock")).sound_rows()
+    listings = {"product": Table("", tuple(products)), "site": Table("", tuple(sites))}
+    stock = as_listed(_read(exports.get("stock")), listings, Findings()).sound_rows()
     sales, alerts = None, list[Alert]()
     if "sales" in exports:
         sales, unread = sales_history(exports["sales"], products, sites)
@@ -89,7 +91,7 @@ def draft_project(
         left_out=len(products) - len(tables["product_details"]),
         depots=[str(r["site"]) for r in tables.get("site_details", ()) if r.get("kind") == "depot"],
         demand=" ".join(_account_of_demand(products, sales, tables)),
-        needed=list(still_needed(exports, tables, business)),
+        needed=list(still_needed(exports, products, tables, business)),
         problems=problems,
         alerts=(*alerts, *(project.alerts if project else ())),
     )

@@ -1,14 +1,19 @@
 """What a project drafted from exports still needs from its planner, the weightiest first."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
+from stormstock.inputs.findings import name_some
+from stormstock.inputs.tables.reader import Row
 from stormstock.jobs.setup.exports import Export
-from stormstock.jobs.setup.starters import Business, Cells
+from stormstock.jobs.setup.starters import Business, Cells, lacks_starter
 from stormstock.text import listed
 
 
 def still_needed(
-    exports: Mapping[str, Export], tables: Mapping[str, list[Cells]], business: Business
+    exports: Mapping[str, Export],
+    products: Sequence[Row],
+    tables: Mapping[str, list[Cells]],
+    business: Business,
 ) -> Iterator[str]:
     items = exports["products"].fit.headings
     if "stock" not in exports and "on_hand" not in items:
@@ -31,6 +36,13 @@ def still_needed(
         yield (
             "Storm demand: surge.csv is a guess for a site that serves 5,000 people. Check that "
             "its units are yours, and give each site's size in site_details.csv."
+        )
+    labels = (row.values.get("description") or row.values["product"] for row in products)
+    if unserved := [label for label in labels if lacks_starter(label, business)]:
+        yield (
+            f"Storm goods with no storm demand: the {business} starter has no figure for "
+            f"{name_some(unserved)}. Give them rows in surge.csv, and see that "
+            "product_details.csv lists them."
         )
     if "sites" in exports:
         yield "Freight: delivery.csv is a guess. Give the hours and premiums of your suppliers."

@@ -29,13 +29,24 @@ class StormGood:
 
 
 def recognise(description: str, business: Business) -> StormGood | None:
+    """The description's kind, if the business's starter gives that kind storm demand."""
+    good = _kind(description)
+    return good if good and good.category in starter_categories(business) else None
+
+
+def lacks_starter(description: str, business: Business) -> bool:
+    """Whether it is a storm good to which the business's starter gives no storm demand."""
+    good = _kind(description)
+    return bool(good and good.category and good.category not in starter_categories(business))
+
+
+def _kind(description: str) -> StormGood | None:
     """The first kind whose words, in English or Spanish, are in the description."""
     letters = unicodedata.normalize("NFKD", description.casefold())
     words = re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
     text = _ASIDE.sub("", " ".join(words))
     # The first kind has no category. It catches lookalikes, such as a water heater.
-    good = next((each for each in _goods() if each.words.search(text)), None)
-    return good if good and good.category in starter_categories(business) else None
+    return next((each for each in _goods() if each.words.search(text)), None)
 
 
 def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
