@@ -29,6 +29,8 @@ def build_parser() -> ArgumentParser:
 
     _add_init(command("init", "Make a project of your exports, or an example. Never overwrites."))
 
+    command("convert", "Rewrite an old warehouse so that DuckDB 1.x can open it.")
+
     command("check", "Show what the project's files say, or every problem in them.")
 
     plan = command("plan", "Recommend this month's orders.")

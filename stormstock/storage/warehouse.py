@@ -1,4 +1,4 @@
-"""The project's DuckDB file. No other module opens it.
+"""The project's DuckDB file. Only this module and `conversion.py` open it.
 
 DuckDB admits one writing process or any number of reading ones, so connections here are short,
 and wait a while for their turn. Each write is one transaction.
@@ -7,10 +7,11 @@ and wait a while for their turn. Each write is one transaction.
 import gzip
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +27,12 @@ log = logging.getLogger(__name__)
 Connection = duckdb.DuckDBPyConnection
 
 PATIENCE_SECONDS = 8.0
-# stormstock must never download a DuckDB extension behind the user's back.
-_CONFIG: dict[str, Any] = {"autoinstall_known_extensions": False}
+CONFIG: dict[str, Any] = {
+    # stormstock must never download a DuckDB extension behind the user's back.
+    "autoinstall_known_extensions": False,
+    # A new file is one that DuckDB 1.x can open, since most analysts' tools have that.
+    "storage_compatibility_version": "v1.0.0",
+}
 
 
 class WarehouseBusyError(StormstockError):
@@ -122,10 +127,20 @@ class Warehouse:
             )
         return version
 
+    def settle(self) -> None:
+        """Fold any log that a killed writer left into the file. A newer release's is refused."""
+        with self._connect(read_only=False) as connection:
+            self._version(connection)
+            connection.checkpoint()
+
+    def _connect(self, *, read_only: bool) -> AbstractContextManager[Connection]:
+        return self.in_turn(partial(duckdb.connect, self.path, read_only, CONFIG))
+
     @contextmanager
-    def _connect(self, *, read_only: bool) -> Iterator[Connection]:
+    def in_turn(self, connect: Callable[[], Connection]) -> Iterator[Connection]:
+        """Hold a connection that opens the file, once no other program is in the way."""
         try:
-            with self._wait_for_turn(read_only) as connection:
+            with self._wait_for_turn(connect) as connection:
                 yield connection
         except (duckdb.IOException, duckdb.SerializationException) as error:
             raise StormstockError(
@@ -133,11 +148,11 @@ class Warehouse:
                 "restore it, or move it away to start a new one."
             ) from None
 
-    def _wait_for_turn(self, read_only: bool) -> Connection:
+    def _wait_for_turn(self, connect: Callable[[], Connection]) -> Connection:
         deadline, pause = time.monotonic() + PATIENCE_SECONDS * self.patient, 0.02
         while True:
             try:
-                return duckdb.connect(self.path, read_only=read_only, config=_CONFIG)
+                return connect()
             except duckdb.Error as error:
                 if not _is_lock(error):
                     raise

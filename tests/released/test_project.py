@@ -17,6 +17,7 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import duckdb
 import pytest
 from fictional_advisories import advisory_text
 from fictional_nhc import Nhc
@@ -25,6 +26,7 @@ from released import shop
 from released.shop import run
 
 from stormstock import get_advice, get_plan, load_project, read_advisory
+from stormstock.storage import results
 
 # A later run rightly changes these.
 CHANGING_COLUMNS = {"superseded", "checked_at"}
@@ -141,3 +143,34 @@ def test_the_season_carries_on_where_the_release_left_it(project, tmp_path, pref
     assert query(project, superseded) == [(False,), (True,), (False,)]
     page = (project / "reports/plan-2026-09.html").read_text("utf-8")
     assert "since the plan of 2026-08-01" in page
+
+
+def storage_version(project):
+    return query(project, "SELECT tags['storage_version'] FROM duckdb_databases() LIMIT 1")[0][0]
+
+
+def test_converting_for_duckdb_1_loses_nothing(project):
+    project = project.rename(project.with_name("o'brien"))
+    with duckdb.connect(project / "stormstock.duckdb") as connection:
+        connection.execute('CREATE TABLE "an analyst\'s ""own""" AS FROM range(6)')
+    views = shop.view_columns(project)
+    del views['an analyst\'s "own"']
+    before, original = rows_of(project, views), (project / "stormstock.duckdb").read_bytes()
+    assert storage_version(project) == "v2.0.0+"
+
+    result = run("convert", "--project", project)
+    assert storage_version(project) == "v1.0.0+"
+    assert rows_of(project, views) == before
+    assert len(query(project, 'FROM "an analyst\'s ""own"""')) == 6
+    assert Path(result["backup"]).read_bytes() == original
+    assert not run("convert", "--project", project)["converted"]
+
+    # It stays so through a write, which migrates it.
+    results.keep(project, "fit", "another", {"as_of": "2026-01-01"})
+    assert "storm_shipments" in shop.view_columns(project)
+    assert storage_version(project) == "v1.0.0+"
+
+
+def test_a_new_warehouse_is_for_duckdb_1(tmp_path):
+    results.keep(tmp_path, "fit", "first", {"as_of": "2026-01-01"})
+    assert storage_version(tmp_path) == "v1.0.0+"

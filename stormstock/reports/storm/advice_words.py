@@ -7,7 +7,7 @@ from datetime import datetime
 from stormstock.reports.storm.loads import Load, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell
-from stormstock.results.alerts import Alert, Code
+from stormstock.results.alerts import STOCK_MISSING, Alert, Code
 from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted
 
@@ -76,7 +76,7 @@ def alerts_in_order(result: AdviceResult) -> list[Alert]:
     return sorted(
         result.alerts,
         key=lambda alert: (
-            alert.code not in ("stock_unread", "missing_advisories"),
+            alert.code not in (*STOCK_MISSING, "missing_advisories"),
             alert.code in ABOUT_ORDERS,
         ),
     )
