@@ -1,14 +1,92 @@
-"""Fetches single advisories, from NHC's current pages or from its archive."""
+"""Fetches advisories from NHC: one page, all of a storm, or the storms of a season."""
 
 import copy
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
 from stormstock.errors import InputError
+from stormstock.files import write_whole
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory
-from stormstock.noaa.download import Download, Downloader
+from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory, read_advisory_file
+from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import archive_url
 
 SECONDS_FOR_A_FILE = 20.0
+SECONDS_BETWEEN_PAGES = 0.5
+# Pages are found by counting up. A few numbers in a row with no page mean that there are no more.
+_MISSES_AT_THE_END = 3
+
+
+class ArchiveReader:
+    """Reads many pages of NHC's archive, pausing between requests unless a mirror serves them.
+
+    With a `folder`, each advisory is kept there as it comes, and is never fetched again. That
+    suits storms that are over, whose texts no longer change. With no downloader, only the folder
+    is read. An outage raises `DataError`, so that it is never taken for the end of a storm.
+
+    Attributes:
+        unreadable: For each page that came but held no advisory, its name and the cause.
+    """
+
+    def __init__(
+        self,
+        downloader: Downloader | None,
+        folder: Path | None = None,
+        *,
+        seconds: float = SECONDS_FOR_A_FILE,
+    ) -> None:
+        self.downloader = downloader
+        self.folder = folder
+        self.seconds = seconds
+        self.unreadable: dict[str, str] = {}
+        self._pause_seconds = 0.0
+
+    def advisory(self, storm: str, number: int) -> Advisory | None:
+        """One advisory, or None if the archive has no readable page of it."""
+        kept = self.folder and self.folder / storm / f"{storm}.fstadv.{number:03}.txt"
+        if kept:
+            # A copy that is absent or damaged is fetched.
+            with suppress(InputError):
+                return read_advisory_file(kept)
+        if self.downloader is None:
+            return None
+        time.sleep(self._pause_seconds)
+        self._pause_seconds = 0.0 if self.downloader.mirror else SECONDS_BETWEEN_PAGES
+        try:
+            advisory = fetch_archived(self.downloader, storm, number, self.seconds)
+        except NotFoundError:
+            return None
+        except InputError as error:
+            self.unreadable[f"{storm}-{number:03}"] = str(error)
+            return None
+        if kept:
+            write_whole(kept, advisory.text.encode())
+        return advisory
+
+    def storm(self, storm: str, first: int = 1) -> Iterator[Advisory]:
+        """A storm's advisories from number `first` on, each fetched when it is asked for.
+
+        This reads past a "last" advisory, since a storm that forms again keeps its numbering.
+        """
+        misses = 0
+        for number in range(first, 1000):
+            if advisory := self.advisory(storm, number):
+                misses = 0
+                yield advisory
+            elif (misses := misses + 1) == _MISSES_AT_THE_END:
+                return
+
+    def season(self, year: int, first: int = 1) -> Iterator[Advisory]:
+        """The first advisory of each storm of a season, from the storm numbered `first` on."""
+        misses = 0
+        for number in range(first, 100):
+            if advisory := self.advisory(f"al{number:02}{year}", 1):
+                misses = 0
+                yield advisory
+            elif (misses := misses + 1) == _MISSES_AT_THE_END:
+                return
 
 
 def fetch_archived(
