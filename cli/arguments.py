@@ -49,6 +49,10 @@ def build_parser() -> ArgumentParser:
 
     accept = command("accept", "Add the latest recommended orders to open_orders.csv, once.")
     accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
+    accept.add_argument(
+        "--quantity", metavar="N", type=int, help="the units of one product that you really ordered"
+    )
+    accept.add_argument("--result", metavar="ID", help="this plan or advice (default: the latest)")
 
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
     winds.add_argument(

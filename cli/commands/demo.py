@@ -18,7 +18,7 @@ from stormstock.resources import DATA
 from stormstock.results.base import distinct_alerts
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
-from stormstock.storage.ledger import LEDGER
+from stormstock.storage.ledger import LEDGER, QUANTITIES
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
@@ -60,7 +60,7 @@ def _start_afresh(folder: Path) -> None:
     """Forget the last demo, whose orders would look as if nobody had recorded them."""
     if not (folder / "products.csv").exists():
         write_demo_business(folder)
-    for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS, LEDGER):
+    for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS, LEDGER, QUANTITIES):
         (folder / name).unlink(missing_ok=True)
 
 

@@ -54,6 +54,7 @@ Code = Literal[
     "fictional_storm",
     "old_advice",
     "old_plan",
+    "result_superseded",
     # The planner's files
     "empty_file",
     "file_ignored",
