@@ -14,6 +14,7 @@ from tasks.notify import announce_plan
 from tasks.planning import (
     cost_orders,
     describe_plan,
+    mark_published,
     publish_orders,
     publish_outlook,
     reduce_tree,
@@ -53,4 +54,5 @@ def monthly_plan(
     announce_plan(business.folder, result)
     publish_orders(result)
     publish_outlook(fit, plan, result)
+    mark_published(business.folder, result)
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()

@@ -64,7 +64,6 @@ def storm_advice(
 
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, result)
-    keep_advisories(business.folder, history)
     image = draw_map(business, storm, winds, result)
     saved = write_reports(business, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
@@ -74,6 +73,8 @@ def storm_advice(
         publish_advice(result, image)
         if business.by_site:
             publish_moves(result)
+    # Only now, since the watcher takes a kept advisory for one whose advice has been delivered.
+    keep_advisories(business.folder, history)
     if entry:
         entry.mark_done()
     files = [str(path) for path in saved]

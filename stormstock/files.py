@@ -14,8 +14,11 @@ PENDING = f"{STATE}/pending"
 """Results that wait for the warehouse to be free."""
 
 
-def write_whole(path: Path, content: bytes) -> Path:
-    """Write a file so that a crash leaves either the old one or the new, never a part."""
+def write_whole(path: Path, content: bytes, mode: int | None = None) -> Path:
+    """Write a file so that a crash leaves either the old one or the new, never a part.
+
+    `mode` gives its permissions, which it has from the moment that it appears.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
@@ -23,6 +26,8 @@ def write_whole(path: Path, content: bytes) -> Path:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
+        if mode is not None:
+            draft.chmod(mode)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

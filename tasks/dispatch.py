@@ -13,7 +13,9 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
 
 from stormstock.inputs.folders import last_edited
+from stormstock.monitoring import liveness
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.unpublished import unpublished_plan
 from tasks.runs import find_runs
 
 log = logging.getLogger("stormstock")
@@ -33,16 +35,24 @@ def start_advice(client: SyncPrefectClient, deployment: UUID, folder: Path) -> N
 
 
 def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
-    """Plan this month if that has not been done, is not about to be, and is not switched off."""
+    """Plan this month unless its plan is published, is about to be, or is switched off."""
     now = datetime.now(UTC)
     month = now.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
+    owed = unpublished_plan(folder, f"{month:%Y-%m}")
+    if owed and liveness.is_claimed(folder, owed.run):
+        return
     runs = find_runs(client, "SCHEDULED", "PENDING", "RUNNING", "COMPLETED", deployment=deployment)
+    if owed:  # Its run came after any that completed.
+        runs = [run for run in runs if not (run.state and run.state.is_completed())]
     # A late run plans the month in which it starts, whichever month it was meant for.
     starts = (run.start_time or max(run.expected_start_time or now, now) for run in runs)
     if any(f"{start:%Y-%m}" == f"{month:%Y-%m}" for start in starts):
         return
     settings = client.read_deployment(deployment)
     if settings.paused or not any(schedule.active for schedule in settings.schedules):
+        return
+    if owed:
+        _start_once(client, deployment, folder, f"plan-{month:%Y-%m}-{owed.id[:8]}", {})
         return
     from stormstock.storage import results
 

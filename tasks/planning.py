@@ -24,6 +24,7 @@ from stormstock.reports.plan.order_files import order_rows
 from stormstock.results.plan import PlanResult
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
+from stormstock.storage.unpublished import note_published, note_unpublished
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
@@ -91,8 +92,9 @@ describe_plan = step("describe-plan")(plan_result)
 
 @publishing_step("store-plan")
 def store_plan(folder: Path, result: PlanResult) -> None:
-    """Put the plan in the warehouse under the run's id, so that a retry replaces it."""
-    results.keep(folder, "plan", flow_run.id, result.to_json())
+    """Put the plan in the warehouse, as owed to the planner until `mark_published`."""
+    plan_id = note_unpublished(folder, result.month, flow_run.id, result.inputs)
+    results.keep(folder, "plan", plan_id, result.to_json())
     log.info("Stored the plan for %s", result.month)
 
 
@@ -126,3 +128,9 @@ def publish_outlook(fit: Fit, plan: Plan, result: PlanResult) -> None:
     for key, image in charts.items():
         publish(create_image_artifact, data_uri(image), key=key)
     log.info("Published the outlook, its sources and %s charts", len(charts))
+
+
+@publishing_step("mark-published")
+def mark_published(folder: Path, result: PlanResult) -> None:
+    """Record that the plan is no longer owed, so that no poll starts it again."""
+    note_published(folder, result.month, flow_run.id)

@@ -38,7 +38,7 @@ def add_open_orders(
         raise InputError("\n".join([refusal, *lines])) from None
     # The file may be a link to one that a team shares, with permissions to match.
     mode = stat.S_IMODE(path.stat().st_mode)
-    write_whole(path.resolve(), content).chmod(mode)
+    write_whole(path.resolve(), content, mode)
     return path
 
 

@@ -1,11 +1,14 @@
 """Tell whether a process still lives, by a file lock that the system frees however it ends."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 from stormstock.files import STATE
 
+_RUN_ID = re.compile(r"[0-9a-f-]{36}")
 _HELD: list[BaseFileLock] = []
 
 
@@ -21,20 +24,28 @@ def claim(folder: Path, name: str) -> bool:
 
 
 def is_claimed(folder: Path, name: str) -> bool:
+    """Whether a living process holds the name."""
     lock = _lock(folder, name)
     try:
         if Path(lock.lock_file).exists():
-            with lock:
-                Path(lock.lock_file).unlink(missing_ok=True)
+            lock.acquire()
+            lock.release()
     except Timeout:
         return True
     return False
 
 
 def forget_the_dead(folder: Path) -> None:
-    """Delete the files of claims that have ended."""
+    """Delete the files of runs that have ended.
+
+    That of a name such as "serve" stays: to delete it just as it is claimed again would hide the
+    new claim.
+    """
     for path in (folder / STATE / "alive").glob("*.lock"):
-        is_claimed(folder, path.stem)
+        if _RUN_ID.fullmatch(path.stem) and not is_claimed(folder, path.stem):
+            # Windows refuses while another poll has the file open to look. A later one deletes it.
+            with suppress(PermissionError):
+                path.unlink(missing_ok=True)
 
 
 def _lock(folder: Path, name: str) -> BaseFileLock:
