@@ -18,7 +18,7 @@ from stormstock.results.storm import (
 )
 from stormstock.storage.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
-from tasks.watching import poll_nhc, sister_deployments, start_runs, tidy_up
+from tasks.watching import heartbeat, poll_nhc, sister_deployments, start_runs, tidy_up
 
 _NOT_POLLED = Poll(alerts=(Alert("not_polled", "NHC was not polled, since this run is offline."),))
 
@@ -37,8 +37,13 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     # Last, since what is owed from earlier polls does not need NHC.
     if poll.failure and not advised:
         raise DataError(poll.failure)
+    alerts = poll.alerts
+    if poll.failure:
+        alerts += (Alert("poll_failed", poll.failure),)
+    elif not offline:
+        alerts += heartbeat(folder)
     return PollResult(
-        alerts=poll.alerts + ((Alert("poll_failed", poll.failure),) if poll.failure else ()),
+        alerts=alerts,
         new=tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new),
         advised=tuple(map(AdviceResult.model_validate, advised)),
     ).to_json()

@@ -16,7 +16,7 @@ from stormstock.inputs.folders import last_edited
 from stormstock.monitoring import liveness
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.unpublished import unpublished_plan
-from tasks.runs import find_runs
+from tasks.runs import CANCELLED, find_runs, was_called_off
 
 log = logging.getLogger("stormstock")
 
@@ -28,10 +28,31 @@ OLDER_ADVISORIES_AT_ONCE = 2
 
 def start_advice(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
     """One run for each advisory with no advice yet. Each storm's newest goes before the others."""
-    due = Inbox(folder).due()
+    inbox = Inbox(folder)
+    _pass_over_cancelled(client, deployment, inbox)
+    due = inbox.due()
     for entry in [entry for entry in due if entry.is_latest] or due[:OLDER_ADVISORIES_AT_ONCE]:
         parameters = {"advisory": str(entry.path), "watched": True}
         _start_once(client, deployment, folder, entry.key, parameters)
+
+
+def _pass_over_cancelled(client: SyncPrefectClient, deployment: UUID, inbox: Inbox) -> None:
+    """An advisory whose run was cancelled is owed nothing more, and must not hold up the rest."""
+    if due := {entry.key: entry for entry in inbox.due()}:
+        runs = find_runs(client, *CANCELLED, deployment=deployment, tags={"any_": list(due)})
+        for key in due.keys() & {tag for run in runs if was_called_off(run) for tag in run.tags}:
+            log.info("The run for %s was cancelled, and will not be started again.", key)
+            due[key].mark_done()
+
+
+def _month_cancelled(client: SyncPrefectClient, deployment: UUID, month: datetime) -> bool:
+    """Whether somebody cancelled a run that was planning this month, or was going to."""
+    for run in filter(was_called_off, find_runs(client, *CANCELLED, deployment=deployment)):
+        assert run.state, "a cancelled run has a state"
+        start = run.start_time or max(run.expected_start_time or month, run.state.timestamp)
+        if str(run.parameters.get("as_of") or start)[:7] == f"{month:%Y-%m}":
+            return True
+    return False
 
 
 def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
@@ -47,6 +68,8 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
     # A late run plans the month in which it starts, whichever month it was meant for.
     starts = (run.start_time or max(run.expected_start_time or now, now) for run in runs)
     if any(f"{start:%Y-%m}" == f"{month:%Y-%m}" for start in starts):
+        return
+    if _month_cancelled(client, deployment, month):
         return
     settings = client.read_deployment(deployment)
     if settings.paused or not any(schedule.active for schedule in settings.schedules):
@@ -80,6 +103,8 @@ def _start_once(
 def _worth_another_try(tries: list[FlowRun], folder: Path) -> bool:
     state = tries[0].state
     if state is None or not state.is_final() or state.is_completed():
+        return False
+    if was_called_off(tries[0]):
         return False
     began = tries[0].start_time or state.timestamp
     # Counted apart, so that a few crashes do not use up the tries of a run that then fails.

@@ -10,7 +10,7 @@ from uuid import UUID
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.objects import FlowRun
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Crashed
+from prefect.states import Cancelled, Crashed
 
 from stormstock.monitoring import liveness
 from tasks.runs import FAILED, PLAN, POLL, find_runs
@@ -42,7 +42,11 @@ def mark_crashed(client: SyncPrefectClient, folder: Path, restarted: Collection[
             continue
         with suppress(ObjectNotFound):
             # It may have ended in good order since it was listed.
-            if client.read_flow_run(run.id).state_id == run.state_id:
+            if client.read_flow_run(run.id).state_id != run.state_id:
+                continue
+            if run.state.is_cancelling():  # As a crash, it would be started again.
+                client.set_flow_run_state(run.id, Cancelled(message=run.state.message))
+            else:
                 log.warning("The run %s had died. It is now marked as crashed.", run.name)
                 client.set_flow_run_state(run.id, Crashed(message="Its process has ended."))
     liveness.forget_the_dead(folder)

@@ -13,12 +13,20 @@ from stormstock.monitoring import liveness
 
 POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
 FAILED = ("FAILED", "CRASHED")
+CANCELLED = ("CANCELLING", "CANCELLED")
+# What Prefect's runner says of the runs that it cancels itself, as when `serve` is stopped.
+_SHUTDOWN = "Runner is shutting down."
 
 
 def show_alive(flow: object, flow_run: FlowRun, state: object) -> None:
     """A flow's `on_running` hook, by which a later poll can tell that the run has died."""
     if (folder := Path(flow_run.parameters["project"])).is_dir():
         liveness.claim(folder, str(flow_run.id))
+
+
+def was_called_off(run: FlowRun) -> bool:
+    """Whether somebody cancelled the run. One that a shutdown cut short is still wanted."""
+    return bool(run.state and run.state.type.value in CANCELLED and run.state.message != _SHUTDOWN)
 
 
 def find_runs(

@@ -1,5 +1,6 @@
 """The tasks of a poll."""
 
+import logging
 from contextlib import suppress
 from pathlib import Path
 from uuid import UUID
@@ -9,10 +10,14 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
 from stormstock.files import PENDING
+from stormstock.monitoring.heartbeat import send_heartbeat
 from stormstock.monitoring.polling import Poll, poll
 from stormstock.noaa.download import downloader_for
+from stormstock.results.alerts import Alert
 from tasks import dispatch, housekeeping, notify
 from tasks.runs import ADVICE, PLAN, POLL
+
+log = logging.getLogger("stormstock")
 
 
 @task(name="poll-nhc")
@@ -21,7 +26,17 @@ def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     found = poll(folder, downloader_for(mirror))
     for advisory in found.new:
         notify.announce_advisory(folder, advisory)
+    for alert in found.alerts:
+        log.warning(alert.message)
     return found
+
+
+@task(name="heartbeat")
+def heartbeat(folder: Path) -> tuple[Alert, ...]:
+    """Tell the monitor in the settings, if any, that a poll went well."""
+    if failure := send_heartbeat(folder):
+        log.warning(failure.message)
+    return (failure,) if failure else ()
 
 
 def sister_deployments() -> dict[str, UUID]:

@@ -51,6 +51,19 @@ class Nhc:
         entry["publicAdvisory"]["advNum"] = entry["forecastAdvisory"]["advNum"] + "A"
         self._write_feed()
 
+    def drop_forecast(self, storm):
+        """List a storm with a null forecast advisory."""
+        self._storms[storm]["forecastAdvisory"] = None
+        self._write_feed()
+
+    def hand_over(self, storm, number):
+        """Announce an advisory of the Weather Prediction Center's, which is never posted."""
+        entry = self._storms[storm]
+        entry["forecastAdvisory"]["advNum"] = f"{number:03}"
+        url = f"https://{HOST}/text/MIAWPC{entry['binNumber']}.shtml"
+        entry["publicAdvisory"] = {"advNum": f"{number:03}", "url": url}
+        self._write_feed()
+
     def catch_up(self, *, archive_only=False):
         """Post the pages that lag."""
         for path in list(self._unposted):

@@ -1,12 +1,21 @@
 """The settings in stormstock.toml. Every one has a default."""
 
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    SecretStr,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from stormstock.errors import InputError
 from stormstock.inputs.schemas import SALES, SCHEMAS, Schema
@@ -14,6 +23,7 @@ from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.decoding import decode
 
 SETTINGS_FILE = "stormstock.toml"
+_AS_WRITTEN = ("dask_address", "heartbeat_url")
 
 
 class _Section(BaseModel):
@@ -142,6 +152,20 @@ class NotifySettings(_Section):
         pattern=r"^[a-z0-9-]+/[a-z0-9-]+$",
         description='The Prefect block that sends messages, as in "slack-webhook/ops".',
     )
+    # A secret, so it is left out of the settings that results record.
+    heartbeat_url: SecretStr | None = Field(
+        default=None,
+        exclude=True,
+        strict=False,
+        description="An address to call after each good poll, for a monitor that expects it.",
+    )
+
+    @field_validator("heartbeat_url")
+    @classmethod
+    def _is_web_address(cls, url: SecretStr | None) -> SecretStr | None:
+        if url is not None and not re.fullmatch(r"(?i)https?://[^\s/]\S*", url.get_secret_value()):
+            raise ValueError("not a web address")
+        return url
 
 
 class ComputeSettings(_Section):
@@ -247,7 +271,7 @@ def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[
             value = _in_usual_case(value, here)
         elif isinstance(value, str) and here == ("timezone",):
             value = nearest(value, available_timezones(), cutoff=1) or value
-        elif isinstance(value, str) and here[0] != "columns" and here[-1] != "dask_address":
+        elif isinstance(value, str) and here[0] != "columns" and here[-1] not in _AS_WRITTEN:
             value = value.lower()
         usual[here[-1]] = value
     return usual
@@ -286,6 +310,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
     path = tuple(str(part) for part in problem["loc"])
     if problem["type"] == "model_type":
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
+    if path == ("notify", "heartbeat_url"):  # Its value is a secret, and is not repeated.
+        return f'{_label(path)}: it should be an address in "quotes" that begins with https://.'
     if problem["type"] != "extra_forbidden":
         expected = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
         if path == ("notify", "block"):

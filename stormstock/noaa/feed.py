@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from stormstock.errors import DataError
@@ -24,6 +24,14 @@ class Announcement:
     storm: str  # "al092022"
     number: str  # "018"
     url: str
+    has_forecast: bool = True  # if not, the number is that of the public advisory
+    handed_over: bool = False  # to the Weather Prediction Center, which may post no forecast
+    written: str = field(default="", compare=False)  # when the file last changed, if known
+
+    def is_rewrite_of(self, before: "Announcement") -> bool:
+        """Whether the same advisory has been posted again, as a correction is."""
+        same = (self.storm, self.number) == (before.storm, before.number)
+        return same and self.written != before.written
 
 
 @dataclass(frozen=True)
@@ -65,10 +73,12 @@ def _read_entry(entry: Any) -> Announcement | None:
     storm = str(entry.get("id")).strip().lower() if isinstance(entry, dict) else ""
     if not _STORM.fullmatch(storm):
         raise DataError("has no readable storm id")
-    # Only this product's own number counts: the public advisory can be ahead of it, or behind.
-    product = entry.get("forecastAdvisory")
-    if not storm.startswith("al") or product is None:
+    if not storm.startswith("al"):
         return None
+    # The public advisory can be ahead of the forecast, or behind, so its number is a last resort.
+    # A forecast that the feed leaves out may still be on the bin's page.
+    forecast, public = entry.get("forecastAdvisory"), entry.get("publicAdvisory")
+    product = public if forecast is None else forecast
     digits = isinstance(product, dict) and _NUMBER.fullmatch(str(product.get("advNum")).strip())
     if not digits:
         raise DataError(f"has no readable advisory number for {storm}")
@@ -77,6 +87,12 @@ def _read_entry(entry: Any) -> Announcement | None:
     # The address is built, never copied, so that no feed can send a request to another host.
     in_url = _BIN_IN_URL.search(str(product.get("url")))
     bin_name = in_url[1] if in_url else str(entry.get("binNumber")).strip().upper()
-    if not _BIN.fullmatch(bin_name):
-        return Announcement(storm, number, archive_url(storm, number))
-    return Announcement(storm, number, f"{_SITE}/text/MIATCM{bin_name}.shtml")
+    page = f"{_SITE}/text/MIATCM{bin_name}.shtml"
+    return Announcement(
+        storm,
+        number,
+        page if _BIN.fullmatch(bin_name) else archive_url(storm, number),
+        has_forecast=forecast is not None,
+        handed_over=isinstance(public, dict) and "/MIAWPC" in str(public.get("url")),
+        written=str(product.get("fileUpdateTime") or ""),
+    )

@@ -46,6 +46,9 @@ Code = Literal[
     "advisory_unchecked",
     "advisory_not_posted",
     "advisory_missed",
+    "storm_handed_over",
+    "storm_missed",
+    "heartbeat_failed",
     "not_polled",
     "poll_failed",
     # Accepting orders

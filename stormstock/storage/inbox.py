@@ -45,7 +45,7 @@ class Entry:
 
     @property
     def is_past(self) -> bool:
-        """Whether it is kept only as its storm's past, and did not come from a poll."""
+        """Whether it is kept only as its storm's past, and so needs no advice."""
         return self.path.with_suffix(".past").exists()
 
     def mark_done(self) -> None:
@@ -87,6 +87,15 @@ class Inbox:
     def entries(self, storm: str = "") -> list[Entry]:
         """Every text held, or those of one storm, in order of storm, number and version."""
         return _entries_in(self.path, storm)
+
+    def numbers(self, storm: str) -> set[int]:
+        """The numbers held of a storm."""
+        return {int(each.number) for each in self.entries(storm)}
+
+    def make_latest_due(self, storm: str) -> None:
+        """Have a storm's latest text advised on, though it was kept only as its past."""
+        for entry in self.entries(storm)[-1:]:
+            entry.path.with_suffix(".past").unlink(missing_ok=True)
 
     def advisories(self, storm: str) -> list[Advisory]:
         """The latest text of each of a storm's numbers. A damaged one counts as missing."""

@@ -6,36 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from fictional_advisories import advisory_text, as_page
-from fictional_nhc import Nhc
 from filelock import FileLock
-from loopback import serve
 
+from stormstock.monitoring import catching_up
 from stormstock.monitoring import polling as watching
+from stormstock.monitoring.poll_memory import MEMORY
 from stormstock.monitoring.polling import Poll
-from stormstock.noaa.download import Downloader
 from stormstock.storage.inbox import Inbox
 
 STORM, OTHER = "al992031", "al982031"
-
-
-@pytest.fixture
-def nhc(tmp_path):
-    return Nhc(tmp_path / "nhc")
-
-
-@pytest.fixture
-def server(nhc):
-    with serve(nhc.folder) as server:
-        yield server
-
-
-@pytest.fixture
-def poll(tmp_path, server):
-    def run(mirror=server.url):
-        server.requests.clear()
-        return watching.poll(tmp_path, Downloader(mirror, attempts=1))
-
-    return run
 
 
 def issue(nhc, *numbers, storm=STORM, lag=False):
@@ -172,7 +151,7 @@ def test_catching_up_is_spread_over_polls(nhc, poll):
 
 
 def test_a_hanging_archive_does_not_hold_up_the_newest(nhc, poll, server, monkeypatch):
-    monkeypatch.setattr(watching, "CATCH_UP_SECONDS", 0.2)
+    monkeypatch.setattr(catching_up, "CATCH_UP_SECONDS", 0.2)
     poll()
     issue(nhc, 1, 2, 9)
     server.fail("archive", "hang")
@@ -204,7 +183,7 @@ def test_a_damaged_memory_repeats_nothing(nhc, poll, tmp_path):
     issue(nhc, 1, 2)
     poll()
     issue(nhc, 3, 4)
-    (tmp_path / watching.MEMORY).write_text("{")
+    (tmp_path / MEMORY).write_text("{")
     assert numbers(poll()) == [4, 3]
 
 

@@ -34,6 +34,7 @@ def test_garbage_is_refused(content):
     [
         None,
         {},
+        {"id": "al982031", "forecastAdvisory": None},
         entry("nine"),
         entry("al982031", None),
         entry("al982031", "000"),
@@ -77,7 +78,6 @@ def test_every_address_is_nhcs_own(url, bin_name, expected):
         ("al042024.018A", [("al042024", "018", 4)]),
         ("al042025.011", [("al042025", "011", 4)]),
         ("al052025.022a", [("al052025", "022", 5)]),
-        ("al082023.012A", [("al082023", "012", 3)]),
         ("al142022.001", [("al142022", "001", 4)]),
     ],
 )
@@ -85,6 +85,14 @@ def test_real_captures(shared, capture, expected):
     content = (shared / f"noaa/advisories/feed/CurrentStorms.{capture}.json").read_bytes()
     announced = tuple(Announcement(storm, number, PAGE(n)) for storm, number, n in expected)
     assert read_feed(content) == Feed(announced, ())
+
+
+def test_a_real_storm_with_no_forecast_is_announced_by_its_public_number(shared):
+    content = (shared / "noaa/advisories/feed/CurrentStorms.al082023.012A.json").read_bytes()
+    assert read_feed(content).announcements == (
+        Announcement("al082023", "012", PAGE(3)),
+        Announcement("al092023", "009", PAGE(4), has_forecast=False, handed_over=True),
+    )
 
 
 def test_the_archive_files_a_storm_under_the_year_in_its_id():
