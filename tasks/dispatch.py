@@ -45,18 +45,19 @@ def _pass_over_cancelled(client: SyncPrefectClient, deployment: UUID, inbox: Inb
             due[key].mark_done()
 
 
-def _month_cancelled(client: SyncPrefectClient, deployment: UUID, month: datetime) -> bool:
-    """Whether somebody cancelled a run that was planning this month, or was going to."""
+def _cancelled_plans(client: SyncPrefectClient, deployment: UUID, month: datetime) -> set[str]:
+    """The runs that somebody cancelled, of those that were planning this month or going to."""
+    found = set()
     for run in filter(was_called_off, find_runs(client, *CANCELLED, deployment=deployment)):
-        assert run.state, "a cancelled run has a state"
-        start = run.start_time or max(run.expected_start_time or month, run.state.timestamp)
+        # Prefect gives a run that never started the time of its cancelling as its start.
+        start = max(filter(None, (run.start_time, run.expected_start_time)), default=None)
         if str(run.parameters.get("as_of") or start)[:7] == f"{month:%Y-%m}":
-            return True
-    return False
+            found.add(str(run.id))
+    return found
 
 
 def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
-    """Plan this month unless its plan is published, is about to be, or is switched off."""
+    """Plan this month unless its plan is published, is about to be, or is not wanted."""
     now = datetime.now(UTC)
     month = now.replace(day=1, hour=0, minute=0, second=0, microsecond=0)
     owed = unpublished_plan(folder, f"{month:%Y-%m}")
@@ -69,7 +70,9 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
     starts = (run.start_time or max(run.expected_start_time or now, now) for run in runs)
     if any(f"{start:%Y-%m}" == f"{month:%Y-%m}" for start in starts):
         return
-    if _month_cancelled(client, deployment, month):
+    cancelled = _cancelled_plans(client, deployment, month)
+    # A plan that another run stored, and died before publishing, is still wanted.
+    if cancelled and (not owed or owed.run in cancelled):
         return
     settings = client.read_deployment(deployment)
     if settings.paused or not any(schedule.active for schedule in settings.schedules):

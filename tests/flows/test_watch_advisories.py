@@ -75,7 +75,7 @@ def check_cancelled_plans(client, folder):
         client.set_flow_run_state(run.id, Cancelled(message=message), force=True)
         dispatch.start_missed_plan(client, deployment, folder)
         started = find_runs(client, deployment=deployment, tags={"all_": [f"plan-{now:%Y-%m}"]})
-        assert len(started) == restarts, find_runs(client, deployment=deployment)
+        assert len(started) == restarts
         client.delete_deployment(deployment)
 
 
