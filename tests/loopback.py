@@ -65,8 +65,8 @@ class Loopback(ThreadingHTTPServer):
 
 
 @contextmanager
-def serve(folder):
-    with Loopback(folder) as server:
+def serve(folder, kind=Loopback):
+    with kind(folder) as server:
         thread = threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True)
         thread.start()
         try:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import ssl
 import time
 from dataclasses import dataclass, field
 from http import HTTPStatus
@@ -134,12 +135,20 @@ class Downloader:
         except (requests.Timeout, urllib3.exceptions.TimeoutError) as error:
             raise _TransientError(f"timed out after {timeout:.3g} s", timed_out=True) from error
         except requests.exceptions.SSLError as error:
-            raise DataError(f"no trusted connection could be made ({error})") from error
+            if refusal := _certificate_refusal(error):
+                raise DataError(
+                    f"no trusted connection could be made ({refusal.verify_message}). If your "
+                    "network inspects TLS, set REQUESTS_CA_BUNDLE to its certificates' file"
+                ) from error
+            raise _TransientError("the secure connection was broken off") from error
+        except requests.exceptions.ProxyError as error:
+            raise _TransientError("the proxy could not be reached, or refused") from error
         except requests.ConnectionError as error:
             raise _TransientError("the server could not be reached") from error
         except urllib3.exceptions.HTTPError as error:
             raise _TransientError("the download was cut short") from error
-        except requests.RequestException as error:
+        # The rest of requests' errors are OSErrors, as is that for a missing CA bundle.
+        except OSError as error:
             raise DataError(str(error)) from error
         return Download(
             url,
@@ -166,6 +175,16 @@ class Downloader:
     def _check_size(self, size: int) -> None:
         if size > self.max_bytes:
             raise DataError(f"it is larger than the limit of {self.max_bytes / 1e6:g} MB")
+
+
+def _certificate_refusal(error: BaseException | None) -> ssl.SSLCertVerificationError | None:
+    """The failed check of a certificate behind an error, which urllib3 and requests each wrap."""
+    while error:
+        if isinstance(error, ssl.SSLCertVerificationError):
+            return error
+        wrapped = (each for each in error.args if isinstance(each, BaseException))
+        error = error.__cause__ or next(wrapped, error.__context__)
+    return None
 
 
 def _check_status(response: requests.Response) -> None:
