@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: install demo test quick lint wheel-check bench crashes lock
+.PHONY: install demo test quick lowest lint wheel-check bench crashes lock
 
 install: $(READY)  ## Build .venv/ from the lock file
 
@@ -15,6 +15,17 @@ test: $(READY)  ## Every test
 quick: $(READY)  ## The tests for everyday use
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow"
 
+lowest: .venv-lowest/.ready  ## The quick tests on the lowest declared versions: [TESTS=]
+	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 -m "not slow" $(TESTS)
+
+# Only the product's own dependencies are lowered. The tools that test it declare no floor.
+.venv-lowest/.ready: pyproject.toml | $(READY)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip compile pyproject.toml --quiet --python .venv-lowest --extra dask \
+		--resolution lowest-direct --output-file .venv-lowest/lowest.txt
+	$(BIN)/uv pip install --quiet --python .venv-lowest -r .venv-lowest/lowest.txt -e '.[dev]'
+	touch $@
+
 lint: $(READY)  ## Style, types and the direction of imports
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -22,10 +33,14 @@ lint: $(READY)  ## Style, types and the direction of imports
 	$(BIN)/lint-imports
 
 # The folder has modules named like ours, which the command must not pick up.
-wheel-check: $(READY)  ## Install a built wheel elsewhere, and run the demo from it
+# PYENV_VERSION lets pyenv's stand-in for python3.13 run, and means nothing elsewhere.
+wheel-check: $(READY)  ## Run the demo from a built wheel, on Python 3.13 if that is installed
 	set -e; bin=$$PWD/$(BIN); away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+	python=$$(PYENV_VERSION=3.13 python3.13 -c 'import sys; print(sys.executable)' 2>/dev/null) || { \
+		python=$$bin/python; echo "Python 3.13 is not installed, so the demo is not tried on it."; }; \
+	echo "Running the demo on $$($$python -V)"; \
 	$$bin/uv build --quiet --wheel --python $$bin/python --out-dir "$$away"; \
-	$$bin/uv venv --quiet --python $$bin/python "$$away/env"; \
+	$$bin/uv venv --quiet --python "$$python" "$$away/env"; \
 	$$bin/uv pip install --quiet --python "$$away/env" --compile-bytecode \
 		-c requirements.lock "$$away"/*.whl; \
 	cd "$$away"; mkdir flows data; echo 'raise SystemExit(9)' | tee tasks.py > flows/__init__.py; \
