@@ -1,13 +1,14 @@
 """The fitted models that a run rests on: refitted from the warehouse, or else bundled."""
 
 import hashlib
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
 from importlib.metadata import version
 from typing import Any
 
-from stormstock.hazard.season.fitting import SeasonFit, fit_season
+from stormstock.hazard.season.fitting import FIRST_SEASON, SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
 from stormstock.hazard.wind.intensity import IntensityFit, fit_intensity
 from stormstock.inputs.project import Project
@@ -21,6 +22,10 @@ from stormstock.storage.fit import FIT_AS_JSON, Fit
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
 _PROBLEMS_SHOWN = 10
+# A problem quotes its line, which starts with the year. A fix goes on to its record and status.
+_QUOTED_LINE = re.compile(
+    r"left out: '(?P<year>1[89]\d\d|20\d\d)(?:\s|\d{4},\d{4},(?P<kind>[A-Z]?,[A-Z]{2}),)"
+)
 
 
 Models = tuple[SeasonFit, IntensityFit]
@@ -100,9 +105,24 @@ def bundled_fit(method: str, because: str) -> Fit:
     return replace(fit, origin="bundled", alerts=(Alert("bundled_fit", warning),))
 
 
+def _bears_on_fit(problem: str) -> bool:
+    """Whether to warn. A problem that cannot be placed is taken to matter."""
+    line = _QUOTED_LINE.search(problem)
+    if not line:
+        return True
+    # The first season's forecast also uses the indices of the year before.
+    if int(line["year"]) < FIRST_SEASON - 1:
+        return False
+    # A track is drawn across one lost fix. Only a hurricane's or a landfall's can alter a count.
+    return not line["kind"] or line["kind"].startswith("L") or line["kind"].endswith("HU")
+
+
 def _left_out(file: dict[str, Any]) -> list[str]:
-    title, problems = SOURCES[file["name"]].title, file["problems"]
-    warnings = [f"{title}: {problem}" for problem in problems[:_PROBLEMS_SHOWN]]
+    title, problems = SOURCES[file["name"]].title, [*filter(_bears_on_fit, file["problems"])]
+    warnings = [
+        f"The published file of {title} has a fault that may change the forecast: {problem}"
+        for problem in problems[:_PROBLEMS_SHOWN]
+    ]
     if more := len(problems[_PROBLEMS_SHOWN:]):
         warnings.append(f"{title}: {more} more, listed in the warehouse's view data_sources.")
     return warnings

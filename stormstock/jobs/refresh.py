@@ -33,6 +33,8 @@ def refresh_source(warehouse: Warehouse, name: str, downloader: Downloader) -> N
         landfalls = us_landfalls(release.frame, load_coast()) if name == "hurdat2" else None
         warehouse.load(release, now, landfalls)
         log.info("%s: loaded %s rows", SOURCES[name].title, f"{release.frame.height:,}")
+        if release.problems:
+            log.info("Faults in that file, listed in data_sources: %s", len(release.problems))
     elif held:
         warehouse.write("confirm_source", {"name": name, "sha256": held.sha256, "now": now})
         log.info("%s: unchanged", SOURCES[name].title)

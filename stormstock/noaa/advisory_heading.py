@@ -85,6 +85,11 @@ def _not_an_advisory(words: str) -> InputError:
     if not words:
         return InputError(f"The advisory is empty. {remedy}")
     if "FORECAST/ADVISORY NUMBER" not in words:
+        if "MARINE ADVISORY" in words:
+            return InputError(
+                "This is a Marine Advisory, the Forecast/Advisory's forerunner, whose layout "
+                "is not supported. Advisories can be read from 1998 on."
+            )
         for product, pattern in _OTHER_PRODUCTS.items():
             if re.search(pattern, words):
                 return InputError(f"This is NHC's {product}, not a Forecast/Advisory. {remedy}")

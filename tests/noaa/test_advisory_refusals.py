@@ -18,6 +18,7 @@ RADII = "34 KT...125NE 110SE  75SW 100NW.\n"
     ("text", "cause"),
     [
         ("HURRICANE EXAMPLE INTERMEDIATE ADVISORY NUMBER 3A", "Public Advisory"),
+        ("ZCZC MIATCMAT4\nHURRICANE EXAMPLE MARINE ADVISORY NUMBER 3", "Marine Advisory.*1998"),
         (as_page("Hurricane Example Discussion Number 3"), "Forecast Discussion"),
         ("HURRICANE EXAMPLE WIND SPEED PROBABILITIES NUMBER 3", "Wind Speed Probabilities"),
         ('{"activeStorms": []}', "list of active storms"),

@@ -77,15 +77,22 @@ def test_a_bad_download_leaves_the_good_data(example, mirror, tmp_path, fault):
     assert query(example, COUNTS) == before
 
 
-def test_a_malformed_line_is_reported_by_every_plan_that_rests_on_it(example, mirror, tmp_path):
+def test_every_typo_is_listed_but_a_plan_warns_only_of_one_that_matters(example, mirror, tmp_path):
     path = newest_tracks(shutil.copytree(mirror, tmp_path / "flawed"))
     lines = path.read_text().splitlines()
-    lines[4] = lines[4].replace("N,", "N ")
+    weak, hurricane = (
+        max(n for n, line in enumerate(lines[:-40]) if f" , {status}," in line)
+        for status in ("TS", "HU")
+    )
+    for number in (weak, hurricane):
+        lines[number] = lines[number].replace("N,", "N ")
     path.write_text("\n".join(lines))
     refresh(example, tmp_path / "flawed")
     (warning,) = current_fit(load_project(example), date(2026, 4, 1)).warnings
-    assert "line 5" in warning
-    assert query(example, COUNTS)[0][0] == read_hurdat2(newest_tracks(mirror)).height - 1
+    assert f"line {hurricane + 1}:" in warning
+    listed = query(example, "SELECT len(problems) FROM data_sources WHERE name = 'hurdat2'")
+    assert listed == [(2,)]
+    assert query(example, COUNTS)[0][0] == read_hurdat2(newest_tracks(mirror)).height - 2
 
 
 def test_a_result_outlasts_a_lock(example, mirror):
