@@ -80,9 +80,19 @@ def build_parser() -> ArgumentParser:
     replay.add_argument(
         "paths",
         metavar="PATH",
-        nargs="+",
+        nargs="*",
         type=Path,
         help="NHC Forecast/Advisories, or folders that hold them at any depth",
+    )
+    replay.add_argument(
+        "--from",
+        dest="first",
+        metavar="YEAR",
+        type=_year,
+        help="the first season; with no PATH, the storms that came near are fetched from NHC",
+    )
+    replay.add_argument(
+        "--to", dest="last", metavar="YEAR", type=_year, help="the last (default: the latest)"
     )
 
     calibrate = command("calibrate", "Estimate surge.csv from your own sales history.")

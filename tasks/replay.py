@@ -7,6 +7,7 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import Project
 from stormstock.jobs.replay import run_replay
+from stormstock.jobs.replay_selection import Selection
 from stormstock.noaa.download import Downloader
 from stormstock.reports.evaluation.replay_chart import most_at_stake, story_chart
 from stormstock.reports.evaluation.replay_markdown import replay_markdown
@@ -18,11 +19,11 @@ from tasks.steps import publish, publishing_step, step
 
 @step("replay-storms")
 def replay_storms(
-    project: Project, paths: list[Path], downloader: Downloader | None
+    project: Project, selection: Selection, downloader: Downloader | None
 ) -> tuple[ReplayResult, str, bytes]:
     """A task run for each storm. Returns the scores, the storm most at stake, and its chart."""
     with executor_for(project.settings.compute, "storm") as executor:
-        result, replays = run_replay(project, paths, downloader, executor)
+        result, replays = run_replay(project, selection, downloader, executor)
     story = most_at_stake(replays)
     return result, story.storm, story_chart(story)
 

@@ -1,4 +1,4 @@
-"""stormstock replay PATH..."""
+"""stormstock replay [PATH...] [--from YEAR] [--to YEAR]"""
 
 from argparse import Namespace
 
@@ -7,6 +7,7 @@ from cli.terminal import say, show_files, table
 from stormstock.errors import InputError
 from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable
+from stormstock.jobs.replay_selection import Selection
 from stormstock.reports.evaluation import replay_markdown as words
 from stormstock.results.replay import ReplayResult
 
@@ -17,12 +18,15 @@ def run(arguments: Namespace) -> ReplayResult:
     paths = [path.expanduser().absolute() for path in arguments.paths]
     if absent := [path for path in paths if not path.exists()]:
         raise InputError(f"{absent[0]}: there is no such file or folder.")
+    selection = Selection(paths, arguments.first, arguments.last)
     document = run_flow(
         "replay",
         project.folder,
         paths=[*map(str, paths)],
         mirror=arguments.mirror,
         offline=arguments.offline,
+        first=selection.first,
+        last=selection.last,
     )
     return ReplayResult.model_validate(document)
 

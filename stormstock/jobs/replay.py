@@ -1,9 +1,8 @@
 """Gather past storms from advisory files and HURDAT2, and replay them side by side."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
@@ -12,8 +11,9 @@ from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
 from stormstock.inputs.project import Project
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.jobs.replay_result import replay_result
+from stormstock.jobs.replay_selection import Selection, from_files, from_nhc, under_recorded_ids
 from stormstock.jobs.season_value import with_fill_rates_priced
-from stormstock.noaa.advisory_files import Archive, read_archive
+from stormstock.noaa.advisory_files import Archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
 from stormstock.policies.storm.threat import MEMBERS
@@ -27,13 +27,14 @@ log = logging.getLogger(__name__)
 
 
 def run_replay(
-    project: Project, paths: Iterable[Path], downloader: Downloader | None, executor: Executor
+    project: Project, selection: Selection, downloader: Downloader | None, executor: Executor
 ) -> tuple[ReplayResult, list[StormReplay]]:
-    """Score the advice on the advisories in `paths`. Each storm's details come too, for charts."""
+    """Score the advice on the selected storms. Each storm's details come too, for charts."""
     project, left_out = assessable(project)
-    archive, skipped = read_archive(paths)
+    given = from_files(selection) if selection.paths else None
     fixes, source, stale = recorded_tracks(project.folder, downloader)
-    storms, unrecorded = past_storms(project, archive, fixes)
+    archive, skipped = given or from_nhc(project, selection, fixes, downloader)
+    storms, unrecorded = past_storms(project, under_recorded_ids(archive, fixes), fixes)
     replays = replay_storms(storms, executor)
     alerts = (*project.alerts, *left_out, *skipped, *stale, *unrecorded)
     return replay_result(project, replays, [source], alerts), replays

@@ -1,6 +1,7 @@
 """Reads the advisories that the user names: files, folders, or a place in NHC's archive."""
 
 import re
+import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -19,6 +20,11 @@ Archive = dict[str, tuple[Advisory, ...]]
 _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
 _ARCHIVE_NAME = re.compile(r"(al\d{6})-(\d{1,3})", re.IGNORECASE)
+
+# A command checks a name before its flow reads it. The page serves both for as long as NHC's
+# server allows a copy to be reused.
+_FRESH_SECONDS = 300
+_fetched: dict[tuple[str | None, str], tuple[float, Advisory]] = {}
 
 
 def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
@@ -61,10 +67,15 @@ def read_named(path: Path, downloader: Downloader | None) -> Advisory:
         return read_advisory_file(path)
     if downloader is None:
         raise InputError(f"{path.name} is no file, and cannot be fetched from NHC while offline.")
+    key = downloader.mirror, path.name
+    if key in _fetched and time.monotonic() - _fetched[key][0] < _FRESH_SECONDS:
+        return _fetched[key][1]
     try:
-        return fetch_archived(downloader, name[1].lower(), int(name[2]))
+        advisory = fetch_archived(downloader, name[1].lower(), int(name[2]))
     except NotFoundError as error:
         raise InputError(f"{path.name} is no file, and is not in NHC's archive. {error}") from None
+    _fetched[key] = time.monotonic(), advisory
+    return advisory
 
 
 def one_storm(texts: Iterable[Advisory]) -> tuple[Advisory, ...]:

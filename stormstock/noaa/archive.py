@@ -13,6 +13,8 @@ from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory, read_advisor
 from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import archive_url
 
+FIRST_SEASON = 2003
+"""Before this season, the archive's pages are named in other ways."""
 SECONDS_FOR_A_FILE = 20.0
 SECONDS_BETWEEN_PAGES = 0.5
 # Pages are found by counting up. A few numbers in a row with no page mean that there are no more.
@@ -70,13 +72,19 @@ class ArchiveReader:
 
         This reads past a "last" advisory, since a storm that forms again keeps its numbering.
         """
-        misses = 0
+        misses, latest = 0, None
         for number in range(first, 1000):
             if advisory := self.advisory(storm, number):
-                misses = 0
+                misses, latest = 0, advisory
                 yield advisory
+                if (mark := self._end_mark(latest)) and mark.exists():
+                    return
             elif (misses := misses + 1) == _MISSES_AT_THE_END:
-                return
+                break
+        # NHC called it the last and none followed, so a later run need not look further.
+        is_sure = self.downloader and not any(name.startswith(storm) for name in self.unreadable)
+        if is_sure and latest and latest.is_last and (mark := self._end_mark(latest)):
+            write_whole(mark, b"")
 
     def season(self, year: int, first: int = 1) -> Iterator[Advisory]:
         """The first advisory of each storm of a season, from the storm numbered `first` on."""
@@ -88,12 +96,18 @@ class ArchiveReader:
             elif (misses := misses + 1) == _MISSES_AT_THE_END:
                 return
 
+    def _end_mark(self, last: Advisory) -> Path | None:
+        return self.folder and self.folder / f"{last.storm}-{last.number}.end"
+
 
 def fetch_archived(
     downloader: Downloader, storm: str, number: int, seconds: float = SECONDS_FOR_A_FILE
 ) -> Advisory:
     """One advisory of a storm, by its number."""
-    advisory = fetch_advisory(downloader, archive_url(storm, f"{number:03}"), seconds)
+    url = archive_url(storm, f"{number:03}")
+    if int(storm[4:]) < 2006:  # Until then, a season's advisories shared one folder.
+        url = url.replace(f"/{storm[:4]}/", "/mar/")
+    advisory = fetch_advisory(downloader, url, seconds)
     if (advisory.storm, int(advisory.number)) != (storm, number):
         raise InputError(f"The archive gave {advisory.number} of {advisory.storm} instead.")
     return advisory

@@ -111,6 +111,7 @@ Code = Literal[
     "product_not_replayed",
     "files_skipped",
     "storms_not_on_record",
+    "advisories_not_fetched",
     # A backtest with advisories
     "storms_without_advisories",
     "storms_partly_advised",

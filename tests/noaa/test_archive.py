@@ -1,5 +1,7 @@
 """Reading whole storms and seasons from a stand-in for NHC's archive."""
 
+from pathlib import Path
+
 import pytest
 from fictional_advisories import advisory_text
 from fictional_nhc import Nhc
@@ -7,6 +9,7 @@ from loopback import serve
 
 from stormstock.errors import DataError
 from stormstock.noaa import archive
+from stormstock.noaa.advisory_files import read_named
 from stormstock.noaa.archive import ArchiveReader
 from stormstock.noaa.download import Downloader
 
@@ -62,3 +65,8 @@ def test_requests_to_nhc_itself_are_spaced(server, monkeypatch):
     monkeypatch.setattr(archive.time, "sleep", pauses.append)
     list(ArchiveReader(downloader).storm(STORM))
     assert pauses == [0] + [0.5] * 8
+
+
+def test_a_name_that_is_checked_and_then_read_is_fetched_once(server):
+    first, again = (read_named(Path(f"{STORM}-002"), Downloader(server.url)) for _ in range(2))
+    assert numbers([first, again]) == [2, 2] and len(server.requests) == 1

@@ -106,6 +106,10 @@ def _signature(name, function):
     parameters = inspect.signature(function).parameters.values()
     required = [each.name for each in parameters if each.default is each.empty]
     yield f"{name} requires {', '.join(required)}"
+    # A call that gives a parameter still works once that parameter has a default.
+    names = [each.name for each in parameters]
+    for count in range(len(required) + 1, len(names) + 1):
+        yield f"{name} requires {', '.join(names[:count])}"
     for position, each in enumerate(parameters):
         if each.kind is not each.POSITIONAL_ONLY:
             yield f"{name} takes {each.name} by name"
@@ -155,6 +159,9 @@ def _flags():
             yield f"{command} {name}{' VALUE' if value else ''}"
         operands = re.sub(r" \[-(?:[^][]|\[[^]]*\])*\]", "", usage).removeprefix("usage: ")
         yield operands
+        # A command that takes any number of operands also takes one or more.
+        if optional := re.fullmatch(r"(.*[a-z]) \[(\w+) \.\.\.\]", operands):
+            yield f"{optional[1]} {optional[2]} [{optional[2]} ...]"
         if single := re.fullmatch(r"(.* (\w+)) \[\2 \.\.\.\]", operands):
             yield single[1]  # A command that takes several also takes one.
 
