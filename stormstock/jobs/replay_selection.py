@@ -92,13 +92,13 @@ def from_nhc(
             ) from error
         texts += found
         if not found:
-            faults.append(f"{storm} (all)")
+            faults.append(f"all of {storm}")
         elif lacking := int(found[-1].number) - len(found):
-            faults.append(f"{storm} ({lacking})")
-    place = "NHC's archive" if downloader else "the project, and none is fetched while offline"
+            faults.append(f"{lacking} of {storm}")
+    place = "NHC's archive" if downloader else "the project's offline copy"
     if not texts:
         raise InputError(f"No advisory of {listed(near)} is in {place}.")
-    notes = [f"Advisories of {listed(faults)} are not in {place}."] if faults else []
+    notes = [f"Some advisories are not in {place}: {listed(faults)}."] if faults else []
     if reader.unreadable:
         cause = next(iter(reader.unreadable.values()))
         notes.append(f"Could not read {listed(list(reader.unreadable))}. {cause}")

@@ -66,7 +66,7 @@ def test_near_storms_are_fetched_once_across_an_outage(shop, server):
     assert from_nhc(shop, season, FIXES, downloader)[0] == archive and not server.requests
 
     kept, (lacking, ended) = from_nhc(shop, Selection((), 2030, 2032), FIXES, None)
-    assert kept == archive and "al012031 (all)" in lacking.message and "2031" in ended.message
+    assert kept == archive and "all of al012031" in lacking.message and "2031" in ended.message
 
 
 def test_a_renumbered_storm_is_found_and_scored_on_its_own_track(shop, tmp_path):
