@@ -34,7 +34,7 @@ def _run_name() -> str:
     try:
         advisory = read_storm([Path(path) for path in paths], None)[0][-1]
     except InputError:  # It is yet to be fetched, or the run's own task reports the fault.
-        return "unreadable-advisory"
+        return Path(paths[0]).stem
     return "-".join([*advisory.name.lower().split(), advisory.number])
 
 

@@ -19,6 +19,7 @@ from stormstock.inputs.project import Project
 from stormstock.jobs.backtest_storms import check_advisable, coverage, coverage_alerts, with_storms
 from stormstock.jobs.exposure import site_exposure
 from stormstock.jobs.refit import stored_history
+from stormstock.jobs.replay_selection import under_recorded_ids
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.parallel import Executor, serial
 from stormstock.policies.rules import HINDSIGHT, PLANNER
@@ -60,6 +61,7 @@ def run_backtest(
         archive, skipped = read_archive([advisories])
         years = {int(storm[-4:]) for storm in archive}
         seasons = past_seasons(project, history, first, last, years)
+        archive = under_recorded_ids(archive, seasons[0].history.fixes)
         seasons, unrecorded = with_storms(seasons, archive)
         storms = coverage(seasons, archive)
         alerts = (*alerts, *skipped, *unrecorded, *coverage_alerts(storms))
