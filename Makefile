@@ -55,8 +55,8 @@ bench: $(READY) .venv-peers/.ready  ## Speed and memory: [ONLY=a,b] [SCALE=10] [
 	$(BIN)/uv pip sync --quiet --python .venv-peers --compile-bytecode $<
 	touch $@
 
-crashes: $(READY)  ## kill -9 at 20 random moments: make crashes ADVISORIES=FOLDER
-	$(BIN)/python benchmarks/crashes.py $(ADVISORIES)
+crashes: $(READY)  ## kill -9 at random moments: make crashes ADVISORIES=FOLDER [KILLS=20]
+	$(BIN)/python benchmarks/crashes.py $(ADVISORIES) $(if $(KILLS),--kills $(KILLS))
 
 # The lock holds versions and no addresses, so it works behind any package mirror.
 lock:  ## Pin the dependencies of pyproject.toml

@@ -1,10 +1,13 @@
 """Play real advisories to `stormstock serve`, and kill -9 parts of it at random moments.
 
-Each advisory must end with exactly one stored advice, and no run may be left unfinished.
+Each advisory must end with exactly one stored advice, and no run may be left unfinished. The first
+victim, and every tenth, is a monthly plan that is stored but not yet published. Each must end as
+one published plan.
 """
 
 import argparse
 import random
+import shutil
 import sys
 import tempfile
 import time
@@ -19,13 +22,16 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from fictional_nhc import Nhc
 from fictional_noaa import write_mirror
 from loopback import serve
-from processes import eventually
-from unattended.served import ADVICE, POLL, Served, serving, stored_advice, write_one_product
+from processes import eventually, query
+from unattended.served import ADVICE, PLAN, POLL, Served, serving, stored_advice, write_one_product
 
+from stormstock.files import REPORTS
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.unpublished import UNPUBLISHED
 
-KILLS_FOR_AN_ADVISORY = 2
+KILLS_FOR_AN_ADVISORY, KILLS_FOR_A_PLAN = 2, 10
+PLAN_SECONDS = 300
 # About as long as a poll and its advice take, so that a kill can fall anywhere in them.
 LONGEST_WAIT_SECONDS = 12
 MOST_POLLS_TO_RECOVER = 15
@@ -41,6 +47,38 @@ def kill_at_random(served: Served, part: str, chance: random.Random) -> None:
     print(f"Killed the {part} {wait:.1f} s after asking for a poll", flush=True)
 
 
+def plan_is_owed(served: Served) -> bool:
+    return any((served.project / UNPUBLISHED).glob("*.json"))
+
+
+def kill_plan(served: Served, *, first: bool) -> None:
+    """Kill a plan as it begins to write its reports. `serve` starts the first one by itself."""
+    if not first:
+        recover(served)
+        shutil.rmtree(served.project / REPORTS)
+        served.start(PLAN)
+    deadline = time.monotonic() + PLAN_SECONDS
+    while not any((served.project / REPORTS).glob("*plan-*")):
+        if time.monotonic() > deadline:
+            raise SystemExit(f"No plan was stored in {PLAN_SECONDS} s")
+        time.sleep(0.01)
+    for process in served.find("run"):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    if not plan_is_owed(served):
+        raise SystemExit("The plan was published before it could be killed")
+    print("Killed a plan that was stored and not published", flush=True)
+
+
+def check_plans(served: Served, started: int) -> None:
+    """Each plan that was started must be stored once, and published by a run that completed."""
+    ((stored,),) = query(served.project, "SELECT count(*) FROM plans")
+    completed = {run["id"] for run in served.runs(PLAN, "COMPLETED")}
+    published = completed & {each["flow_run_id"] for each in served.artifacts("recommended-orders")}
+    if not started == stored == len(published):
+        raise SystemExit(f"Of {started} plans, {stored} are stored and {len(published)} published")
+
+
 def recover(served: Served) -> int:
     """Stand in for the schedule until nothing is owed. Returns how many polls that took."""
     for polls in range(1, MOST_POLLS_TO_RECOVER + 1):
@@ -48,7 +86,7 @@ def recover(served: Served) -> int:
         # A run that died may look unfinished until a later poll.
         with suppress(AssertionError):
             eventually(lambda: not served.unfinished(), seconds=30)
-            if not Inbox(served.project).due():
+            if not Inbox(served.project).due() and not plan_is_owed(served):
                 return polls
     raise SystemExit(f"Not recovered after {MOST_POLLS_TO_RECOVER} polls")
 
@@ -59,6 +97,8 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
+    if arguments.kills < KILLS_FOR_AN_ADVISORY:
+        parser.error(f"--kills must be at least {KILLS_FOR_AN_ADVISORY}")
     advisories = sorted(
         map(read_advisory_file, arguments.folder.rglob("*.txt")), key=lambda each: each.issued
     )[: arguments.kills // KILLS_FOR_AN_ADVISORY]
@@ -67,18 +107,22 @@ def main() -> None:
     chance = random.Random(arguments.seed)
     parts = (["run", "runner", "run", "server"] * arguments.kills)[: arguments.kills]
     chance.shuffle(parts)
+    parts[::KILLS_FOR_A_PLAN] = ["plan"] * len(parts[::KILLS_FOR_A_PLAN])
 
     began, unissued = time.monotonic(), list(advisories)
     with tempfile.TemporaryDirectory() as scratch:
         project = write_one_product(Path(scratch, "project"))
         nhc = Nhc(write_mirror(Path(scratch, "mirror")))
         with serve(nhc.folder) as site, serving(project, site.url) as served:
-            served.wait_until_idle()
             for count, part in enumerate(parts):
-                if unissued and count % KILLS_FOR_AN_ADVISORY == 0:
+                if unissued and count % KILLS_FOR_AN_ADVISORY == 1:
                     nhc.issue(unissued.pop(0).text)
-                kill_at_random(served, part, chance)
+                if part == "plan":
+                    kill_plan(served, first=count == 0)
+                else:
+                    kill_at_random(served, part, chance)
             polls = recover(served)
+            check_plans(served, parts.count("plan"))
             ends = Counter(run["state_name"] for run in served.runs(ADVICE))
         stored = stored_advice(project)
 
@@ -86,6 +130,7 @@ def main() -> None:
     if stored != Counter((each.storm, each.number) for each in advisories):
         raise SystemExit(f"Not one advice for each advisory: {stored}")
     seconds = time.monotonic() - began
+    print(f"Each of {parts.count('plan')} plans is stored once, and published.")
     print(f"Each of {len(advisories)} advisories has one stored advice ({seconds:.0f} s).")
 
 

@@ -1,0 +1,114 @@
+"""The real flows and the poll's checks, with no Prefect server and with ready-made results.
+
+Artifacts and messages are added to a file in the project folder, so a kill keeps those before it.
+"""
+
+import inspect
+import json
+from datetime import UTC, datetime
+from types import SimpleNamespace
+from unittest.mock import Mock
+from uuid import uuid4
+
+from flows import monthly_plan, storm_advice
+from stormstock.jobs.refit import current_fit
+from stormstock.reports.plan import files as plan_files
+from stormstock.reports.storm import files as advice_files
+from stormstock.storage import results
+from tasks import advice, dispatch, notify, planning
+
+_COMPUTING = {
+    monthly_plan: "read_project review_stock sample_seasons reduce_tree solve_orders cost_orders "
+    "describe_plan",
+    storm_advice: "read_project simulate_ensemble review_stock order_or_wait describe_advice",
+}
+_RENDERING = {
+    results: "latest",  # The earlier result that a page is compared with.
+    plan_files: "plan_page orders_xlsx",
+    advice_files: "advice_page orders_xlsx",
+    planning.season_charts: "forecast_chart transition_chart tree_chart",
+}
+
+
+def once(function, key=lambda *args: None):
+    """Compute once for each `key` of the arguments, and by default once in all."""
+    answers = {}
+
+    def remembered(*args, **kwargs):
+        if (case := key(*args)) not in answers:
+            answers[case] = function(*args, **kwargs)
+        return answers[case]
+
+    return remembered
+
+
+class Serverless:
+    """One project's runs. `step` is called after each artifact and message."""
+
+    def __init__(self, folder, monkeypatch, step):
+        self.folder, self._step, self._patch = folder, step, monkeypatch
+        for flow in _COMPUTING:
+            for name, task in list(vars(flow).items()):
+                if inspect.isfunction(task) and task.__code__.co_filename.endswith("steps.py"):
+                    monkeypatch.setattr(flow, name, task.__wrapped__)
+        for module, names in (_COMPUTING | _RENDERING).items():
+            for name in names.split():
+                monkeypatch.setattr(module, name, once(getattr(module, name)))
+
+        def refit(project, as_of, wait_for):
+            return current_fit(monthly_plan.read_project(project), as_of)
+
+        monkeypatch.setattr(monthly_plan, "refit_models", once(refit))
+        monkeypatch.setattr(storm_advice, "draw_map", lambda *args: None)
+        for module in (planning, advice):
+            monkeypatch.setattr(module, "publish", lambda *args, key, **options: self._give(key))
+        monkeypatch.setattr(notify, "_send", lambda block, message: self._give("message"))
+        monkeypatch.setattr(notify, "_link", lambda: None)
+        monkeypatch.setattr(notify, "emit_event", lambda *args, **kwargs: None)
+
+    def plan(self):
+        self._run(monthly_plan.monthly_plan)
+
+    def advise(self, advisory, watched=False):
+        self._run(storm_advice.storm_advice, advisory=str(advisory), watched=watched)
+
+    def started_by_a_poll(self, start, completed=False):
+        """The parameters of the runs that `start` asks for, given a `completed` run or none."""
+        state = SimpleNamespace(is_completed=lambda: True, is_cancelled=lambda: False)
+        run = SimpleNamespace(state=state, start_time=datetime.now(UTC))
+        client = Mock()
+        client.read_flow_runs = lambda flow_run_filter, **options: (
+            [run] if completed and not flow_run_filter.tags else []
+        )
+        client.read_deployment.return_value = Mock(paused=False, schedules=[Mock(active=True)])
+        start(client, uuid4(), self.folder)
+        calls = client.create_flow_run_from_deployment.call_args_list
+        return [call.kwargs["parameters"] for call in calls]
+
+    def poll_for_the_plan(self):
+        for _ in self.started_by_a_poll(dispatch.start_missed_plan):
+            self.plan()
+        self._tidy_up()
+
+    def poll_for_advice(self):
+        for parameters in self.started_by_a_poll(dispatch.start_advice):
+            self.advise(**parameters)
+        self._tidy_up()
+
+    def given(self):
+        """The keys of the artifacts so far, and "message" for each message."""
+        path = self.folder / "given.jsonl"
+        return list(map(json.loads, path.read_text().splitlines())) if path.exists() else []
+
+    def _tidy_up(self):
+        notify.deliver(self.folder)
+        results.store_pending(self.folder)
+
+    def _run(self, flow, **parameters):
+        self._patch.setenv("PREFECT__RUNTIME__FLOW_RUN__ID", str(uuid4()))
+        flow.fn(str(self.folder), offline=True, **parameters)
+
+    def _give(self, key):
+        with open(self.folder / "given.jsonl", "a") as file:  # noqa: PTH123 (Path.open is a step)
+            print(json.dumps(key), file=file)
+        self._step(f"give {key}")
