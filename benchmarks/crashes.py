@@ -51,10 +51,11 @@ def plan_is_owed(served: Served) -> bool:
     return any((served.project / UNPUBLISHED).glob("*.json"))
 
 
-def kill_plan(served: Served, *, first: bool) -> None:
+def kill_plan(served: Served, earlier: int) -> None:
     """Kill a plan as it begins to write its reports. `serve` starts the first one by itself."""
-    if not first:
+    if earlier:
         recover(served)
+        check_plans(served, earlier)
         shutil.rmtree(served.project / REPORTS)
         served.start(PLAN)
     deadline = time.monotonic() + PLAN_SECONDS
@@ -71,11 +72,10 @@ def kill_plan(served: Served, *, first: bool) -> None:
 
 
 def check_plans(served: Served, started: int) -> None:
-    """Each plan that was started must be stored once, and published by a run that completed."""
+    """Each plan that was started must be stored once, and published to its last artifact."""
     ((stored,),) = query(served.project, "SELECT count(*) FROM plans")
-    completed = {run["id"] for run in served.runs(PLAN, "COMPLETED")}
-    published = completed & {each["flow_run_id"] for each in served.artifacts("recommended-orders")}
-    if not started == stored == len(published):
+    published = served.artifacts("scenario-tree-chart")
+    if stored != started or len(published) < started:
         raise SystemExit(f"Of {started} plans, {stored} are stored and {len(published)} published")
 
 
@@ -118,7 +118,7 @@ def main() -> None:
                 if unissued and count % KILLS_FOR_AN_ADVISORY == 1:
                     nhc.issue(unissued.pop(0).text)
                 if part == "plan":
-                    kill_plan(served, first=count == 0)
+                    kill_plan(served, count // KILLS_FOR_A_PLAN)
                 else:
                     kill_at_random(served, part, chance)
             polls = recover(served)

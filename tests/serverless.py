@@ -6,9 +6,10 @@ Artifacts and messages are added to a file in the project folder, so a kill keep
 import inspect
 import json
 from datetime import UTC, datetime
-from types import SimpleNamespace
 from unittest.mock import Mock
 from uuid import uuid4
+
+from prefect.states import Completed
 
 from flows import monthly_plan, storm_advice
 from stormstock.jobs.refit import current_fit
@@ -74,12 +75,13 @@ class Serverless:
 
     def started_by_a_poll(self, start, completed=False):
         """The parameters of the runs that `start` asks for, given a `completed` run or none."""
-        state = SimpleNamespace(is_completed=lambda: True, is_cancelled=lambda: False)
-        run = SimpleNamespace(state=state, start_time=datetime.now(UTC))
-        client = Mock()
-        client.read_flow_runs = lambda flow_run_filter, **options: (
-            [run] if completed and not flow_run_filter.tags else []
-        )
+        runs = [Mock(state=Completed(), start_time=datetime.now(UTC))] if completed else []
+
+        def read_flow_runs(flow_run_filter, **options):
+            states = flow_run_filter.state.type.any_ if flow_run_filter.state else ()
+            return [run for run in runs if run.state.type in states]
+
+        client = Mock(read_flow_runs=read_flow_runs)
         client.read_deployment.return_value = Mock(paused=False, schedules=[Mock(active=True)])
         start(client, uuid4(), self.folder)
         calls = client.create_flow_run_from_deployment.call_args_list
