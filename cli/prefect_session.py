@@ -4,12 +4,12 @@ import logging
 import os
 import sys
 import time
-import tomllib
 from contextlib import redirect_stdout
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from cli.prefect_settings import adopt_settings_files, configured_api_url
 from stormstock.errors import StormstockError
 from stormstock.files import STATE, WAREHOUSE, write_whole
 from stormstock.monitoring import liveness
@@ -43,20 +43,6 @@ _ADDRESS_FILE = "server-address.txt"
 _RECORDING_SECONDS = 20
 
 
-def configured_api_url() -> str | None:
-    """The server of the environment or the active profile, found without importing Prefect."""
-    if url := os.environ.get("PREFECT_API_URL"):
-        return url
-    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"))
-    path = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).expanduser()
-    try:
-        profiles = tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, tomllib.TOMLDecodeError):
-        return None
-    active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
-    return profiles.get("profiles", {}).get(active, {}).get("PREFECT_API_URL")
-
-
 def served_api_url(folder: Path) -> str | None:
     """The server that `stormstock serve` runs for a project, if it does."""
     address = folder / STATE / _ADDRESS_FILE
@@ -67,6 +53,7 @@ def served_api_url(folder: Path) -> str | None:
 
 def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
     """Set Prefect's environment. It is read on import, so this must come first."""
+    adopt_settings_files()
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if configured_api_url():
@@ -134,7 +121,8 @@ def _require_server() -> None:
         if error := client.api_healthcheck():
             raise StormstockError(
                 f"Prefect's server at {client.api_url} does not answer ({error}). Start it, or "
-                "unset PREFECT_API_URL to keep runs in the project folder."
+                "remove PREFECT_API_URL from the environment and from Prefect's settings files, "
+                "to keep runs in the project folder."
             )
 
 

@@ -20,6 +20,7 @@ definitions:
   work_pool: &work_pool
     name: stormstock
 
+# The first four are essential. They come first, because a server may limit how many it takes.
 deployments:
   - name: stormstock
     entrypoint: flows.monthly_plan.monthly_plan
@@ -42,6 +43,12 @@ deployments:
     parameters: *project
     work_pool: *work_pool
 
+  - name: stormstock
+    entrypoint: flows.accept_orders.accept_orders
+    parameters: *project
+    work_pool: *work_pool
+
+  # These only let you start a flow from the UI. The monthly plan refreshes and refits without them.
   - name: stormstock
     entrypoint: flows.refresh_data.refresh_data
     parameters: *project

@@ -26,6 +26,7 @@ from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
 from stormstock.text import in_markdown
+from tasks.links import accept_link
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
@@ -126,7 +127,8 @@ def publish_advice(result: AdviceResult, image: bytes | None) -> None:
     """Publish the advice and the map under the storm's keys, so that each has a history."""
     storm, title = result.storm, in_markdown(heading(result))
     map_uri = data_uri(image) if image else None
-    publish(create_markdown_artifact, advice_markdown(result, map_uri), key=f"storm-advice-{storm}")
+    markdown = advice_markdown(result, map_uri, accept_link(advice_id(result)))
+    publish(create_markdown_artifact, markdown, key=f"storm-advice-{storm}")
     if map_uri:
         publish(create_image_artifact, map_uri, key=f"storm-map-{storm}", description=title)
     log.info("Published the advice")

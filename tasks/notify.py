@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any
 
 from prefect.events import emit_event
 from prefect.runtime import flow_run
-from prefect.settings import get_current_settings
 from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
@@ -23,6 +22,7 @@ from stormstock.monitoring.outbox import Outbox
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
+from tasks.links import accept_link, run_link
 
 if TYPE_CHECKING:
     from stormstock.noaa.advisory import Advisory
@@ -55,16 +55,18 @@ def announce_advisory(folder: Path, advisory: "Advisory") -> None:
 @_never_failing()
 def announce_advice(folder: Path, result: AdviceResult) -> None:
     """Tell of advice that has changed, and of a new reason to doubt the stock."""
+    from stormstock.jobs.advise import advice_id
     from stormstock.monitoring.notices_advice import advice_news
 
-    decide = partial(advice_news, result, _link())
+    decide = partial(advice_news, result, run_link(), accept_link=accept_link(advice_id(result)))
     _announce(folder, f"advice-{result.storm}", decide, iso(result.issued))
 
 
 @_never_failing()
 def announce_plan(folder: Path, result: PlanResult) -> None:
     """Tell of a new plan, and of stale data behind it."""
-    _announce(folder, "plan", partial(plan_news, result, _link()))
+    decide = partial(plan_news, result, run_link(), accept_link=accept_link(flow_run.id))
+    _announce(folder, "plan", decide)
 
 
 @_never_failing()
@@ -104,18 +106,12 @@ def _emit(folder: Path, name: str, payload: Json) -> None:
     emit_event(f"stormstock.{name}", resource, payload=payload)
 
 
-def _link() -> str | None:
-    # A temporary server is gone by the time that anyone follows a link to it.
-    settings = get_current_settings()
-    if not (settings.api.url and settings.ui_url and flow_run.id):
-        return None
-    return f"{settings.ui_url}/runs/flow-run/{flow_run.id}"
-
-
 def _send(block_name: str, message: Message) -> None:
     from prefect.blocks.core import Block
     from prefect.blocks.notifications import NotificationBlock  # type: ignore[attr-defined]
     from prefect.blocks.webhook import Webhook
+
+    import tasks.mail  # noqa: F401  Prefect loads only the types of block that were imported.
 
     try:
         block: Any = Block.load(block_name, _sync=True)  # type: ignore[call-arg]

@@ -5,11 +5,11 @@ from argparse import Namespace
 from pathlib import Path
 
 from cli.prefect_session import (
-    configured_api_url,
     forget_served_address,
     point_prefect_at,
     served_api_url,
 )
+from cli.prefect_settings import adopt_settings_files, configured_api_url
 from cli.serving.supervisor import require_free_port, supervise
 from cli.terminal import say
 from stormstock.errors import InputError, StormstockError
@@ -27,6 +27,7 @@ class Ended(Record):
 
 def run(arguments: Namespace) -> Ended:
     folder, warnings = arguments.project, _warnings(arguments.project, offline=arguments.offline)
+    adopt_settings_files()
     port = None if configured_api_url() else arguments.port
     if not liveness.claim(folder, "serve"):
         where = served_api_url(folder) or "a configured server"

@@ -9,6 +9,7 @@ from uuid import UUID
 
 import yaml
 from prefect import get_client
+from prefect.deployments.runner import DeploymentApplyError
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
@@ -18,15 +19,18 @@ from cli.serving.lifeline import options_from_supervisor
 from stormstock.files import STATE, write_whole
 from stormstock.resources import DEPLOYMENTS
 from tasks import housekeeping
+from tasks.links import ACCEPT
+from tasks.mail import SmtpEmail
 from tasks.runs import ADVICE, PLAN, POLL
 
 RUNS_AT_ONCE = 5
 QUERY_SECONDS = 3
+ESSENTIAL = (PLAN, POLL, ADVICE, ACCEPT)
 
 
-async def register(runner: Runner, options: dict[str, Any]) -> dict[str, UUID]:
-    """Returns each flow's deployment."""
-    deployments = {}
+async def register(runner: Runner, options: dict[str, Any]) -> tuple[dict[str, UUID], list[str]]:
+    """Returns each flow's deployment, and a warning for each that the server refused."""
+    deployments, warnings = {}, []
     for entry in yaml.safe_load((DEPLOYMENTS / "prefect.yaml").read_bytes())["deployments"]:
         module, _, function = entry["entrypoint"].rpartition(".")
         flow = getattr(import_module(module), function)
@@ -36,8 +40,20 @@ async def register(runner: Runner, options: dict[str, Any]) -> dict[str, UUID]:
             parameters={key: options[key] for key in flow.parameters.properties if key in options},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        deployments[flow.name] = await runner.aadd_deployment(deployment)
-    return deployments
+        try:
+            deployments[flow.name] = await runner.aadd_deployment(deployment)
+        except DeploymentApplyError as error:
+            reason = " ".join(str(error).split())
+            refusal = f"The server refused the deployment of {flow.name} ({reason})."
+            if flow.name in ESSENTIAL:
+                raise SystemExit(
+                    f"{refusal} stormstock needs room for {len(ESSENTIAL)} deployments."
+                ) from None
+            warnings.append(
+                f"Warning: {refusal} It cannot be started from the UI. Plans and advice are not "
+                "affected."
+            )
+    return deployments, warnings
 
 
 def _name(name: str, options: dict[str, Any]) -> str:
@@ -80,9 +96,10 @@ async def main() -> None:
         limit=RUNS_AT_ONCE,
         pause_on_shutdown=False,
     )
-    deployments = await register(runner, options)
+    deployments, warnings = await register(runner, options)
+    await SmtpEmail.aregister_type_and_schema()  # So that the UI offers it.
     await asyncio.to_thread(catch_up, folder, deployments)
-    write_whole(folder / STATE / "links.txt", links(deployments).encode())
+    write_whole(folder / STATE / "links.txt", "\n".join([*warnings, links(deployments)]).encode())
     await runner.start()
 
 

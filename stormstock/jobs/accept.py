@@ -1,6 +1,6 @@
 """Turn the latest recommended orders into open orders, each of them once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -18,6 +18,8 @@ from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
 from stormstock.inputs.timezone import project_timezone
+from stormstock.jobs.accept_choice import choose, ordering
+from stormstock.jobs.ordered_quantities import as_ordered, units_bought
 from stormstock.jobs.storm_orders import advised_orders, unknown_sites
 from stormstock.results.accept import AcceptedOrder, AcceptResult
 from stormstock.results.alerts import Alert
@@ -29,45 +31,68 @@ from stormstock.results.storm import (
     AdviceResult,
 )
 from stormstock.storage import results
-from stormstock.storage.ledger import Ledger, read_ledger, write_ledger
+from stormstock.storage.ledger import (
+    Ledger,
+    Quantities,
+    read_ledger,
+    read_quantities,
+    write_ledger,
+    write_quantities,
+)
 from stormstock.storage.summaries import Summary, checksum_of
 from stormstock.text import listed
 
-# Storms whose latest advisories are this close in time are on the map together.
-_AT_ONCE = timedelta(hours=24)
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
 _LOCK_SECONDS = 30
+_MOST_UNITS = 1_000_000_000
 
 
-def accept(folder: Path, names: Sequence[str], now: datetime) -> AcceptResult:
-    """Accept the orders of the named products, or of all."""
+def accept(
+    folder: Path,
+    names: Sequence[str],
+    now: datetime,
+    *,
+    quantity: int | None = None,
+    result_id: str | None = None,
+) -> AcceptResult:
+    """Accept the orders of the named products, or of all, in the latest result or the one given.
+
+    `quantity` is the units of one product that were really bought, which may be 0.
+    """
     load_project(folder)  # A wrong folder is refused before anything is made in it.
+    if quantity is not None and len(names) != 1:
+        raise InputError("A quantity is for one product. Name exactly one.")
+    if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
+        raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
     (folder / STATE).mkdir(exist_ok=True)
     try:
         with FileLock(folder / STATE / "accept.lock", timeout=_LOCK_SECONDS):
-            return _accept(load_project(folder), names, now)
+            return _accept(load_project(folder), names, now, quantity, result_id)
     except Timeout:
         raise StormstockError("Another `stormstock accept` is running. Try again.") from None
 
 
-def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResult:
+def _accept(
+    project: Project,
+    names: Sequence[str],
+    now: datetime,
+    quantity: int | None,
+    result_id: str | None,
+) -> AcceptResult:
     wanted = _products_named(project, names)
-    history = results.history(project.folder)
-    if not history.summaries:
-        if history.locked:
-            raise StormstockError(f"Nothing was added. {results.UNCHECKED.message}")
-        raise InputError(
-            "Nothing has been recommended yet. Run `stormstock plan` or `stormstock advise` "
-            "first, without --dry-run."
-        )
-    ledger = read_ledger(project.folder)
-    standing = _standing(history.summaries)
-    chosen = _latest(standing)
-    alerts = [*history.alerts, *_passed_over(standing, chosen, ledger)]
+    history, ledger = results.history(project.folder), read_ledger(project.folder)
+    chosen, others = choose(history, result_id, ledger)
+    alerts, quantities = [*history.alerts, *others], read_quantities(project.folder)
+    if quantity is not None:
+        (name,) = wanted
+        chosen = [ordering(chosen, name)]
+        _restate(project, chosen[0], name, quantity, ledger, quantities)
     added, messages = [], []
     for result in chosen:
-        orders = [order for order in _orders(project, result) if order.product in wanted]
+        bought = {k: v for k, v in quantities.get(result.id, {}).items() if k in wanted}
+        advised = [order for order in _orders(project, result) if order.product in wanted]
+        orders = [order for order in as_ordered(project, advised, bought) if order.quantity]
         done, entered = set(ledger.get(result.id, ())), _entered(project, result)
         new = [order for order in orders if order.product not in done and order not in entered]
         if unknown := unknown_sites(project, new):
@@ -76,10 +101,13 @@ def _accept(project: Project, names: Sequence[str], now: datetime) -> AcceptResu
                 "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
             )
         added += new
-        messages += _outcome(result, orders, new, list(wanted) if names else [])
+        messages += _outcome(result, orders, new, list(wanted) if names else [], bought)
         alerts += _cautions(project, result, now) if new else []
-        ledger[result.id] = sorted(done | {order.product for order in orders})
+        ledger[result.id] = sorted(done | {order.product for order in advised})
 
+    # The quantity is noted before its rows, so that a run cut short is finished with the same.
+    if quantity is not None:
+        write_quantities(project.folder, quantities)
     schema = replace(project.settings.headed(OPEN_ORDERS), guess=project.guess_headings)
     path = add_open_orders(project.folder, added, schema) if added else None
     write_ledger(project.folder, ledger)
@@ -112,40 +140,35 @@ def _products_named(project: Project, names: Sequence[str]) -> dict[str, None]:
     return dict.fromkeys([known[tidy(name).casefold()] for name in names] or known.values())
 
 
-def _standing(newest_first: Sequence[Summary]) -> list[Summary]:
-    """Each storm's latest advice and each month's last plan, the most recently made first."""
-    standing: dict[str, Summary] = {}
-    for result in newest_first:
-        subject = result.storm or f"{result.time:%Y-%m}"
-        held = standing.setdefault(subject, result)
-        if not result.storm and result.made_at > held.made_at:
-            standing[subject] = result
-    return sorted(standing.values(), key=lambda result: result.made_at, reverse=True)
-
-
-def _latest(standing: Sequence[Summary]) -> list[Summary]:
-    last = standing[0]
-    if not last.storm:
-        return [last]
-    return [each for each in standing if each.storm and abs(each.time - last.time) <= _AT_ONCE]
-
-
-def _passed_over(
-    standing: Sequence[Summary], chosen: Sequence[Summary], ledger: Ledger
-) -> list[Alert]:
-    """Name orders that still stand but were made earlier, lest they be thought accepted too."""
-    now = chosen[0].time
-    return [
-        Alert(
-            "orders_passed_over",
-            f"{result.title} also recommended {listed(left)}, which this does not accept. If you "
-            "place that order, add it to open_orders.csv yourself.",
-        )
-        for result in standing
-        if result not in chosen
-        and (abs(result.time - now) <= _AT_ONCE if result.storm else _same_month(result.time, now))
-        and (left := sorted(result.products - set(ledger.get(result.id, ()))))
-    ]
+def _restate(
+    project: Project, result: Summary, name: str, units: int, ledger: Ledger, quantities: Quantities
+) -> None:
+    """Put a quantity in `quantities`, unless it would contradict rows that were added before."""
+    advised = [order for order in _orders(project, result) if order.product == name]
+    bought, done = quantities.setdefault(result.id, {}), ledger.get(result.id, [])
+    before, entered = as_ordered(project, advised, bought), _entered(project, result)
+    recorded = units_bought(before, name)
+    written = name in done or any(order in entered for order in before if not order.origin)
+    if written and recorded not in (0, units):
+        rows = {replace(order, quantity=0) for order in advised}
+        in_file = [each for each in project.open_orders if replace(each, quantity=0) in rows]
+        if units_bought(in_file, name) != units:
+            raise InputError(
+                f"{result.title}: {name} has already been accepted as {recorded:,.0f} units, and "
+                f"nothing was changed. To make that {units:,}, correct its quantity in "
+                "open_orders.csv, or delete the row if you ordered none."
+            )
+        ledger[result.id] = sorted({*done, name})
+    elif name in done and units and not recorded:
+        # None was bought before, so the product can be accepted afresh.
+        if any(order not in entered for order in before if order.origin):
+            raise InputError(
+                f"{result.title}: {name} has already been accepted, and its transfers have since "
+                "changed in open_orders.csv. Add the purchase to that file yourself."
+            )
+        done.remove(name)
+        write_ledger(project.folder, ledger)
+    bought[name] = units
 
 
 def _orders(project: Project, result: Summary) -> list[OpenOrder]:
@@ -175,7 +198,11 @@ def _entered(project: Project, result: Summary) -> set[OpenOrder]:
 
 
 def _outcome(
-    result: Summary, orders: Sequence[OpenOrder], new: Sequence[OpenOrder], named: Sequence[str]
+    result: Summary,
+    orders: Sequence[OpenOrder],
+    new: Sequence[OpenOrder],
+    named: Sequence[str],
+    bought: Mapping[str, int],
 ) -> list[str]:
     ordered, fresh = ({order.product for order in some} for some in (orders, new))
     messages = []
@@ -183,7 +210,11 @@ def _outcome(
         messages.append(f"{result.title}: accepted {listed(sorted(fresh))}.")
     if again := sorted(ordered - fresh):
         messages.append(f"{result.title}: {listed(again)} had already been accepted.")
-    if unordered := [name for name in named if name not in ordered]:
+    for name, units in bought.items():
+        moved = any(order.origin for order in orders if order.product == name)
+        transfers = ", and its transfers as advised" if moved else ""
+        messages.append(f"{result.title}: {name} is recorded as {units:,} bought{transfers}.")
+    if unordered := [name for name in named if name not in ordered and name not in bought]:
         messages.append(f"{result.title} recommends no order of {listed(unordered)} now.")
     return messages or [f"{result.title} recommends no order now."]
 
@@ -209,7 +240,3 @@ def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Aler
             "placed on that date. If you ordered later, they will arrive later too: correct "
             "`placed` and `arrives` in the file.",
         )
-
-
-def _same_month(first: datetime, second: datetime) -> bool:
-    return (first.year, first.month) == (second.year, second.month)

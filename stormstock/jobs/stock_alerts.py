@@ -1,9 +1,12 @@
 """The warnings that the stock in the planner's files may be out of date."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 
 from stormstock.clock import midnight
+from stormstock.errors import StormstockError
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
 from stormstock.jobs.count_dates import (
@@ -18,6 +21,7 @@ from stormstock.jobs.strikes import (
     Strike,
 )
 from stormstock.results.alerts import Alert
+from stormstock.storage.ledger import Quantities, read_quantities
 from stormstock.storage.summaries import Summary
 from stormstock.text import listed
 
@@ -46,7 +50,7 @@ def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]
     """Name the latest plan, and the latest advice, whose orders left no trace in the files."""
     checksums = [table_checksum(project, table) for table in _STOCK_TABLES]
     latest: dict[bool, Summary] = {}
-    for result in past:
+    for result in _without_declined(project, past):
         if result.products and [result.checksum(table) for table in _STOCK_TABLES] == checksums:
             latest.setdefault(bool(result.storm), result)
     return [
@@ -59,6 +63,16 @@ def _unrecorded_orders(project: Project, past: Sequence[Summary]) -> list[Alert]
         )
         for result in latest.values()
     ]
+
+
+def _without_declined(project: Project, past: Sequence[Summary]) -> Iterator[Summary]:
+    """An order that was accepted with a quantity of 0 rightly leaves no trace."""
+    quantities: Quantities = {}
+    with suppress(StormstockError):  # With a damaged record, every order is warned of.
+        quantities = read_quantities(project.folder)
+    for result in past:
+        bought = quantities.get(result.id, {})
+        yield replace(result, ordered=tuple(n for n in result.ordered if bought.get(n) != 0))
 
 
 def _recommended(result: Summary) -> str:

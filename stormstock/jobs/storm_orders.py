@@ -6,9 +6,10 @@ from stormstock.clock import HOUR
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inventory.costs import purchase_price
+from stormstock.jobs.ordered_quantities import as_ordered
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
-from stormstock.storage.ledger import Ledger
+from stormstock.storage.ledger import Ledger, read_quantities
 from stormstock.storage.summaries import Summary
 
 
@@ -40,18 +41,22 @@ def unrecorded_orders(
 def spent_on(storm: str, project: Project, past: Sequence[Summary], ledger: Ledger) -> float:
     """The cost of a storm's purchases so far.
 
-    An accepted order costs what the advice said, for the quantity in its row, or as advised if
+    An accepted order costs what the advice said, for the quantity in its row, or as accepted if
     its row is gone. Any other row marked with the storm is priced by its lead time.
     """
     rows = [order for order in project.open_orders if order.storm == storm and not order.origin]
     products, spent = {product.name: product for product in project.products}, 0.0
+    quantities = read_quantities(project.folder)
     for summary in past:
         accepted = ledger.get(summary.id, ())
         if summary.storm != storm or not accepted:
             continue
         advice = results.stored(project.folder, summary.id, AdviceResult)
-        for order, price in _priced_orders(advice):
-            if order.product in accepted and order.product in products and not order.origin:
+        priced = _priced_orders(advice)
+        orders = as_ordered(project, [each for each, _ in priced], quantities.get(summary.id, {}))
+        for order, (_, price) in zip(orders, priced, strict=True):
+            bought = order.quantity and not order.origin
+            if bought and order.product in accepted and order.product in products:
                 row = _row_of(order, rows)
                 rows = [each for each in rows if each is not row]
                 spent += (row or order).quantity * price

@@ -69,7 +69,9 @@ class News:
     message: Message | None = None
 
 
-def plan_news(plan: PlanResult, link: str | None, known: Known) -> News:
+def plan_news(
+    plan: PlanResult, link: str | None, known: Known, accept_link: str | None = None
+) -> News:
     """A plan is news unless its month and its orders are those already told."""
     orders = sorted(plan.to_order, key=lambda order: (-order.spend, order.product))
     essence = [plan.month, [(each.product, each.quantity) for each in orders]]
@@ -90,6 +92,7 @@ def plan_news(plan: PlanResult, link: str | None, known: Known) -> News:
             f"See {file}.",
         ],
         link,
+        accept_link if orders else None,
     )
     # A month on, a cause that is still there deserves its event again.
     news = stale_news(stale, about, facts, Known(), [], link)
@@ -146,9 +149,12 @@ def capped(lines: Iterable[str], most: int) -> list[str]:
     return every if len(every) <= most else [*every[:most], f"And {len(every) - most:,} more."]
 
 
-def compose(subject: str, lines: Iterable[str], link: str | None) -> Message:
+def compose(
+    subject: str, lines: Iterable[str], link: str | None, accept_link: str | None = None
+) -> Message:
     """A message in which the planner's own names stay text."""
-    return Message(_plain(subject), "\n".join([*map(_plain, lines), *filter(None, [link])]))
+    links = filter(None, [link, accept_link and f"Record what you ordered: {accept_link}"])
+    return Message(_plain(subject), "\n".join([*map(_plain, lines), *links]))
 
 
 def _plain(text: str) -> str:

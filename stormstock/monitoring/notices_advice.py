@@ -36,7 +36,9 @@ _TOLD = {"action", "delivery", "quantity"}
 _BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 
 
-def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
+def advice_news(
+    result: AdviceResult, link: str | None, known: Known, accept_link: str | None = None
+) -> News:
     """Compare each product with what was last told of it, so that small steps add up."""
     told = known.facts.get("products", {})
     destinations = _destinations(result)
@@ -73,7 +75,8 @@ def advice_news(result: AdviceResult, link: str | None, known: Known) -> News:
         *_changes(result.replace(advice=changed)),
         f"See {page}.",
     ]
-    message = compose(f"New advice on {heading(result)}", lines, link)
+    accept_link = accept_link if result.to_order or result.shipments else None
+    message = compose(f"New advice on {heading(result)}", lines, link, accept_link)
     products = [advice.model_dump(include={"product", *_TOLD}) for advice in changed]
     payload = about | {
         "loads_changed": moves.count,

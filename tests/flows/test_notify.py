@@ -1,17 +1,22 @@
-"""Messages reach a loopback webhook through real blocks, and events reach a real server."""
+"""Messages reach a loopback webhook and mail server through blocks, and events reach Prefect."""
 
+import email.policy
 import json
 import os
 import pickle
+import ssl
 import subprocess
 import sys
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import pytest
+from aiosmtpd.controller import Controller
+from aiosmtpd.smtp import AuthResult
 from fictional_advisories import advisory_text
 from notice_documents import advice, plan
-from processes import ask, eventually
+from processes import ask, eventually, free_port
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.results.alerts import Alert
@@ -65,7 +70,47 @@ def hook():
         server.shutdown()
 
 
-def test_messages_and_events(tmp_path, prefect_api, hook):
+class _Mailbox(list):
+    async def handle_DATA(self, server, session, envelope):  # noqa: N802
+        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
+        self.append((envelope.rcpt_tos, message))
+        return "250 OK"
+
+
+@pytest.fixture
+def mailbox(tmp_path):
+    """A mail server that insists on STARTTLS and a login, as a company's does."""
+    box, key = _Mailbox(), tmp_path / "key.pem"
+    box.port, box.certificate = free_port(), tmp_path / "certificate.pem"
+    request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=mail -addext subjectAltName=IP:127.0.0.1"
+    files = ["-keyout", key, "-out", box.certificate]
+    subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
+    tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    tls.load_cert_chain(box.certificate, key)
+    server = Controller(
+        box,
+        hostname="127.0.0.1",
+        port=box.port,
+        tls_context=tls,
+        require_starttls=True,
+        auth_required=True,
+        authenticator=lambda *login: AuthResult(
+            success=login[-1] == (b"stormstock", b"YOUR PASSWORD"), handled=False
+        ),
+    )
+    server.start()
+    yield box
+    server.stop()
+
+
+def mail_script_of_the_manual(port):
+    manual = (Path(__file__).parents[2] / "docs/notifications.md").read_text(encoding="utf-8")
+    script = manual[manual.index("from tasks.mail") :].partition("\nEND")[0]
+    assert "mail.example.com" in script
+    return script.replace("mail.example.com", "127.0.0.1").replace("587", str(port))
+
+
+def test_messages_and_events(tmp_path, prefect_api, hook, mailbox):
     (tmp_path / "advisory.txt").write_text(advisory_text(number=7))
     stale = [Alert("count_before_storm", "The stock count of water is older than Ada.")]
     steps = [
@@ -81,14 +126,18 @@ def test_messages_and_events(tmp_path, prefect_api, hook):
         ("slack-webhook", "deliver"),
         ("slack-webhook", "announce_failures", "storm-advice", "It broke."),
         ("slack-webhook", "deliver"),
+        ("smtp-email", "announce_plan", plan(90)),
+        ("smtp-email", "deliver"),
     ]
     statuses = [200, 503, 200, 503, 200, 503, 200]
     hook.statuses += statuses
     url = f"http://127.0.0.1:{hook.server_port}/hook"
     subprocess.run(
-        [sys.executable, "-c", SCRIPT, tmp_path, url],
+        [sys.executable, "-c", mail_script_of_the_manual(mailbox.port) + SCRIPT, tmp_path, url],
         input=pickle.dumps(steps),
-        env=os.environ | NO_TELEMETRY | {"PREFECT_API_URL": prefect_api},
+        env=os.environ
+        | NO_TELEMETRY
+        | {"PREFECT_API_URL": prefect_api, "SSL_CERT_FILE": str(mailbox.certificate)},
         check=True,
         timeout=300,
     )
@@ -99,16 +148,22 @@ def test_messages_and_events(tmp_path, prefect_api, hook):
     assert ordering.index(stale[0].message) < ordering.index("water: 9 by air")
     assert "Spend 140.00" in planned and "It broke." in failing
 
+    (_, trial), (recipients, mail) = mailbox
+    assert trial.get_content().strip() == "A test from stormstock"
+    assert recipients == ["planner@example.com", "buyer@example.com"]
+    assert mail["Subject"].startswith("Plan for ") and "order 90." in mail.get_content()
+
     def events():
         this_project = {"resource": {"id": [f"stormstock.project.{tmp_path.name}"]}}
         found = ask(prefect_api, "events/filter", filter=this_project)["events"]
-        return len(found) >= 6 and sorted(event["event"] for event in found)
+        return len(found) >= 7 and sorted(event["event"] for event in found)
 
     assert eventually(events) == [
         "stormstock.advice.changed",
         "stormstock.advice.changed",
         "stormstock.advisory.received",
         "stormstock.data.stale",
+        "stormstock.plan.published",
         "stormstock.plan.published",
         "stormstock.runs.failing",
     ]

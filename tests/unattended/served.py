@@ -36,10 +36,13 @@ def stored_advice(project):
 class Served:
     """A `stormstock serve` process, and the API of the server that it uses."""
 
-    def __init__(self, project, mirror, **environment):
+    def __init__(self, project, mirror, api=None, **environment):
+        """`api` is a server to name in prefect.toml, in the folder where the command runs."""
         port = free_port()
         self.project = project
-        self.api = environment.get("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
+        self.api = api or f"http://127.0.0.1:{port}/api"
+        if api:
+            (project.parent / "prefect.toml").write_text(f'[api]\nurl = "{api}"\n')
         if password := environment.get("PREFECT_SERVER_API_AUTH_STRING"):
             self.api = self.api.replace("//", f"//{password}@")
         self._output = project.parent / f"serve-{port}.txt"
@@ -51,6 +54,7 @@ class Served:
             self.process = psutil.Popen(
                 [BIN / "stormstock", "serve", *flags],
                 env=inherited | environment,
+                cwd=project.parent,
                 stdout=output,
                 stderr=subprocess.STDOUT,
             )

@@ -4,11 +4,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import count
 
 import pytest
+import requests
 from fictional_nhc import Nhc
 from processes import BIN, ask
-from unattended.served import PLAN, serving, write_one_product
+from unattended.served import ADVICE, PLAN, POLL, serving, write_one_product
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.resources import DEPLOYMENTS
@@ -38,11 +43,48 @@ def project(tmp_path, prefect_api):
             ask(prefect_api, f"deployments/{deployment['id']}", "DELETE")
 
 
-def test_serve_uses_the_configured_server_and_stops_on_ctrl_c(project, tmp_path, prefect_api):
+class _FiveDeployments(BaseHTTPRequestHandler):
+    """Passes requests on to Prefect, but refuses a sixth deployment."""
+
+    def forward(self):
+        body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        creating = (self.command, self.path) == ("POST", "/api/deployments/")
+        if creating and next(self.server.deployments) > 5:
+            status, content = 403, b'{"detail": "The limit is 5 deployments"}'
+        else:
+            url, headers = self.server.prefect + self.path, {"Content-Type": "application/json"}
+            reply = requests.request(self.command, url, data=body, headers=headers, timeout=30)
+            status, content = reply.status_code, reply.content
+        with suppress(ConnectionError):  # `serve` is stopped in the middle of its requests.
+            self.send_response(status)
+            self.send_header("Content-Type", "application/json")
+            self.end_headers()
+            self.wfile.write(content)
+
+    do_GET = do_POST = do_PATCH = do_PUT = do_DELETE = forward  # noqa: N815
+
+    def log_message(self, *args):
+        """Nothing reads the log."""
+
+
+@pytest.fixture
+def limited_api(prefect_api):
+    with ThreadingHTTPServer(("127.0.0.1", 0), _FiveDeployments) as proxy:
+        proxy.prefect, proxy.deployments = prefect_api.removesuffix("/api"), count(1)
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{proxy.server_port}/api"
+        proxy.shutdown()
+
+
+def test_serve_uses_a_limited_server_of_prefect_toml_and_stops_on_ctrl_c(
+    project, tmp_path, limited_api
+):
     nhc = Nhc(tmp_path / "mirror")
-    with serving(project, nhc.folder, PREFECT_API_URL=prefect_api, **NO_TELEMETRY) as served:
+    with serving(project, nhc.folder, api=limited_api, **NO_TELEMETRY) as served:
         assert served.find("runner") and not served.find("server")
-        assert served.deployment(PLAN)["name"].startswith("stormstock-")
+        for flow in (PLAN, POLL, ADVICE, "accept-orders"):
+            assert served.deployment(flow)["name"].startswith("stormstock-")
+        assert "refused the deployment of backtest (The limit is 5" in served.output
         assert served.stop(signal.SIGINT) == []
         assert served.process.returncode == 0 and "Traceback" not in served.output
 

@@ -24,10 +24,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def orders_markdown(plan: PlanResult) -> str:
+def accept_paragraphs(link: str | None) -> list[str]:
+    """The way from a result to the form that records its orders, if there is one."""
+    return [f"[Record what you ordered]({link})"] if link else []
+
+
+def orders_markdown(plan: PlanResult, accept_link: str | None = None) -> str:
     """What stands above the table of orders: the warnings, the summary and the binding limits."""
     sentences = [plan.summary, *(limit.sentence for limit in plan.limits)]
-    return warnings_first(plan, f"## Orders for {plan.month}", *map(in_markdown, sentences))
+    accept = accept_paragraphs(accept_link if plan.to_order else None)
+    return warnings_first(
+        plan, f"## Orders for {plan.month}", *map(in_markdown, sentences), *accept
+    )
 
 
 def outlook_markdown(plan: PlanResult) -> str:

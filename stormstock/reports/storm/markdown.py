@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.reports.plan.markdown import accept_paragraphs, table, warnings_first
 from stormstock.reports.storm.advice_tables import figures, order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import alerts_in_order, headline
 from stormstock.reports.storm.dispatch_tables import last_truck_table, load_lists, origin_table
@@ -16,9 +16,12 @@ from stormstock.text import in_markdown
 _MOST_ROWS, _MOST_LOADS = 200, 40
 
 
-def advice_markdown(result: AdviceResult, map_uri: str | None) -> str:
+def advice_markdown(
+    result: AdviceResult, map_uri: str | None, accept_link: str | None = None
+) -> str:
     """The warnings, the headline and the advice, and then the map and the figures behind them."""
     parts = [f"# {in_markdown(heading(result))}", f"**{in_markdown(' '.join(headline(result)))}**"]
+    parts += accept_paragraphs(accept_link if result.to_order or result.shipments else None)
     if (origins := origin_table(result)).rows:
         parts += _section(origins)
     for each in (*order_tables(result), *outlook_tables(result)):

@@ -1,0 +1,28 @@
+"""Record what was ordered, for a planner who has only the Prefect UI."""
+
+from pathlib import Path
+
+from prefect import flow
+
+from stormstock.results.base import Json
+from tasks.accepting import publish_accepted, record_orders
+from tasks.links import ACCEPT
+from tasks.runs import show_alive
+
+
+@flow(name=ACCEPT, flow_run_name="accept", on_running=[show_alive])
+def accept_orders(
+    project: str, result: str, products: list[str] | None = None, quantity: int | None = None
+) -> Json:
+    """Add the orders of one plan or advice to the open orders. Nothing is sent to a supplier.
+
+    Args:
+        project: The project's folder.
+        result: The id of the plan or advice. Its link "Record what you ordered" fills this in.
+        products: Only these products. With none, all that are not yet recorded.
+        quantity: The units of one product that you really ordered, or 0 for none. Record these
+            first, and then the rest as recommended.
+    """
+    outcome = record_orders(Path(project), result.strip(), products or (), quantity)
+    publish_accepted(outcome)
+    return outcome.to_json()

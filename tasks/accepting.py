@@ -1,0 +1,33 @@
+"""Tasks that record what was ordered, and show what was recorded."""
+
+import logging
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prefect.artifacts import create_markdown_artifact
+
+from stormstock.jobs.accept import accept
+from stormstock.reports.accepted import accepted_markdown
+from stormstock.results.accept import AcceptResult
+from tasks.steps import publish, publishing_step
+
+log = logging.getLogger("stormstock")
+
+
+@publishing_step("record-orders")
+def record_orders(
+    folder: Path, result_id: str, products: Sequence[str], quantity: int | None
+) -> AcceptResult:
+    """Add a result's orders to the open orders, unless they have been added."""
+    outcome = accept(folder, products, datetime.now(UTC), quantity=quantity, result_id=result_id)
+    for warning in outcome.warnings:
+        log.warning("%s", warning)
+    log.info("%s", " ".join(outcome.messages))
+    return outcome
+
+
+@publishing_step("publish-accepted")
+def publish_accepted(outcome: AcceptResult) -> None:
+    """Publish the rows that were added."""
+    publish(create_markdown_artifact, accepted_markdown(outcome), key="accepted-orders")

@@ -1,0 +1,41 @@
+"""Links into the Prefect UI, for artifacts and messages."""
+
+import json
+from pathlib import Path
+from urllib.parse import quote
+
+from prefect import get_client
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+from prefect.runtime import flow_run
+from prefect.settings import get_current_settings
+
+ACCEPT = "accept-orders"
+
+
+def run_link() -> str | None:
+    """The page of the run in progress."""
+    ui = _ui_url()
+    return f"{ui}/runs/flow-run/{flow_run.id}" if ui and flow_run.id else None
+
+
+def accept_link(result_id: str) -> str | None:
+    """The form that starts accept-orders on one result, if the run's project has that deployed."""
+    ui, project = _ui_url(), flow_run.parameters.get("project")
+    if not (ui and project):
+        return None
+    accepting = FlowFilter(name=FlowFilterName(any_=[ACCEPT]))
+    with get_client(sync_client=True) as client:
+        deployments = client.read_deployments(flow_filter=accepting)
+    for deployment in deployments:
+        deployed = deployment.parameters.get("project")
+        if deployed and Path(deployed).resolve() == Path(project).resolve():
+            filled = json.dumps({"project": deployed, "result": result_id}, separators=(",", ":"))
+            form = f"{ui}/deployments/deployment/{deployment.id}/run"
+            return f"{form}?parameters={quote(filled, safe='')}"
+    return None
+
+
+def _ui_url() -> str | None:
+    # A temporary server is gone by the time that anyone follows a link to it.
+    settings = get_current_settings()
+    return settings.ui_url if settings.api.url else None

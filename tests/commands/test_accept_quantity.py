@@ -1,0 +1,108 @@
+"""Accepting what was really ordered, of the result that the planner saw."""
+
+import pytest
+from stored_results import at, keep_advice, keep_plan, reviewed, write_business
+
+from stormstock.errors import InputError
+from stormstock.inputs.project import load_project
+from stormstock.inputs.records import OpenOrder
+from stormstock.jobs import accept as job
+from stormstock.jobs.accept import accept
+from stormstock.jobs.ordered_quantities import as_ordered
+from stormstock.storage import results
+
+
+@pytest.fixture
+def folder(tmp_path):
+    write_business(tmp_path)
+    return tmp_path
+
+
+def rows(folder):
+    return [(order.product, order.quantity) for order in load_project(folder).open_orders]
+
+
+def test_a_quantity_is_recorded_once(folder, stormstock):
+    keep_plan(folder, "2026-09-01", {"water": 70, "007": 5})
+    for _ in range(2):
+        stormstock("accept", "water", "--quantity", 55, "--project", folder)
+    accept(folder, [], at(1))
+    assert rows(folder) == [("water", 55), ("007", 5)]
+
+
+def test_none_ordered_is_neither_counted_nor_warned_of(folder):
+    keep_advice(folder, 0, "order")
+    assert "unrecorded_order" in [
+        alert.code for alert in reviewed(folder, 6, "al012026", "002").alerts
+    ]
+    accept(folder, ["water"], at(1), quantity=0)
+    accept(folder, [], at(1))
+    later = reviewed(folder, 6, "al012026", "002")
+    assert "unrecorded_order" not in [alert.code for alert in later.alerts]
+    assert rows(folder) == [] and later.spent == 0
+
+    accept(folder, ["water"], at(2), quantity=30)
+    assert rows(folder) == [("water", 30)]
+
+
+def test_a_correction_needs_its_row_corrected_and_outlasts_it(folder):
+    keep_advice(folder, 0, "order")
+    accept(folder, [], at(1))
+    in_full, path = reviewed(folder, 6, "al012026", "002").spent, folder / "open_orders.csv"
+    with pytest.raises(InputError, match="already been accepted as 200 units"):
+        accept(folder, ["water"], at(1), quantity=50)
+    path.write_text(path.read_text().replace(",200,", ",50,"))
+    assert accept(folder, ["water"], at(1), quantity=50).added == ()
+    path.unlink()
+    assert 0 < reviewed(folder, 6, "al012026", "002").spent == in_full / 4
+
+
+@pytest.mark.parametrize("step", ["add_open_orders", "write_ledger"])
+def test_a_quantity_that_was_cut_short_is_finished_by_the_next_accept(folder, monkeypatch, step):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    keep_advice(folder, 0, "order")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(job, step, interrupt)
+        accept(folder, ["water"], at(1), quantity=50)
+    accept(folder, [], at(1))
+    assert rows(folder) == [("water", 50)]
+
+
+@pytest.mark.parametrize(("units", "shares"), [(60, [48, 12]), (9, [7, 2]), (12, [12, 0])])
+def test_sites_share_a_quantity_and_transfers_keep_theirs(folder, units, shares):
+    (folder / "products.csv").write_text("product,unit_cost,shortage_cost,pack_size\nwater,1,5,12")
+    orders = [
+        OpenOrder("water", 96, at(9), to="Tampa"),
+        OpenOrder("water", 24, at(9), to="Mobile"),
+        OpenOrder("water", 5, at(9), origin="Mobile", to="Tampa"),
+    ]
+    changed = as_ordered(load_project(folder), orders, {"water": units})
+    assert [order.quantity for order in changed] == [*shares, 5]
+
+
+def test_the_result_that_was_seen_is_accepted_and_not_a_newer_one(folder):
+    keep_advice(folder, 0, "order")
+    (seen,) = results.history(folder).summaries
+    keep_advice(folder, 6, "order")
+    outcome = accept(folder, [], at(6), result_id=seen.id)
+    assert [order.placed for order in outcome.added] == [at(0)]
+    assert [alert.code for alert in outcome.alerts] == ["result_superseded"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("--quantity 5", "Name exactly one"),
+        ("water --quantity -5", "from 0 to"),
+        ("007 --quantity 5", "recommends no order of 007"),
+        ("water --quantity 5", "several storms"),
+        ("--result mistyped", "no plan or advice with the id"),
+    ],
+)
+def test_refusals(folder, stormstock, arguments, cause):
+    keep_advice(folder, 0, "order", "al012026")
+    keep_advice(folder, 0, "order", "al022026")
+    refused = stormstock("accept", *arguments.split(), "--project", folder, status=2)
+    assert cause in refused["errors"][0] and rows(folder) == []
