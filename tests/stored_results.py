@@ -61,6 +61,6 @@ def keep_advice(folder, hour, action="wait", storm="al012026", gale_hour=None, p
         fictional=False,
         inputs=load_project(folder).checksums,
         sites=[made.sites[0].replace(likely_arrival=None if gale_hour is None else at(gale_hour))],
-        advice=[made.advice[0].replace(arrives=at(hour + 24))],
+        advice=[made.advice[0].replace(arrives=at(hour + 24), unit_cost=2)],
     )
     results.keep(folder, "advice", str(uuid4()), made.to_json())
