@@ -49,10 +49,10 @@ def monthly_plan(
     result = describe_plan(fit, plan, [*reviewed.alerts, *reviewed.aftermath, *failures])
 
     # In this order, so that a fault in publishing cannot lose the plan.
-    store_plan(business.folder, result)
+    plan_id = store_plan(business.folder, result)
     files = write_reports(business.folder, result)
-    announce_plan(business.folder, result)
-    publish_orders(result)
+    announce_plan(business.folder, result, plan_id)
+    publish_orders(result, plan_id)
     publish_outlook(fit, plan, result)
     mark_published(business.folder, result)
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()

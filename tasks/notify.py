@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from prefect.events import emit_event
-from prefect.runtime import flow_run
 from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
@@ -63,9 +62,9 @@ def announce_advice(folder: Path, result: AdviceResult) -> None:
 
 
 @_never_failing()
-def announce_plan(folder: Path, result: PlanResult) -> None:
+def announce_plan(folder: Path, result: PlanResult, plan_id: str) -> None:
     """Tell of a new plan, and of stale data behind it."""
-    decide = partial(plan_news, result, run_link(), accept_link=accept_link(flow_run.id))
+    decide = partial(plan_news, result, run_link(), accept_link=accept_link(plan_id))
     _announce(folder, "plan", decide)
 
 

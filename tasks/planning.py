@@ -25,6 +25,7 @@ from stormstock.results.plan import PlanResult
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.unpublished import note_published, note_unpublished
+from tasks.links import accept_link
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 
@@ -91,11 +92,12 @@ describe_plan = step("describe-plan")(plan_result)
 
 
 @publishing_step("store-plan")
-def store_plan(folder: Path, result: PlanResult) -> None:
-    """Put the plan in the warehouse, as owed to the planner until `mark_published`."""
+def store_plan(folder: Path, result: PlanResult) -> str:
+    """Put the plan in the warehouse, as owed until `mark_published`. Returns its id."""
     plan_id = note_unpublished(folder, result.month, flow_run.id, result.inputs)
     results.keep(folder, "plan", plan_id, result.to_json())
     log.info("Stored the plan for %s", result.month)
+    return plan_id
 
 
 @publishing_step("write-reports")
@@ -107,9 +109,9 @@ def write_reports(folder: Path, result: PlanResult) -> list[Path]:
 
 
 @publishing_step("publish-orders")
-def publish_orders(result: PlanResult) -> None:
+def publish_orders(result: PlanResult, plan_id: str) -> None:
     """Publish the table of orders."""
-    rows, description = order_rows(result), orders_markdown(result)
+    rows, description = order_rows(result), orders_markdown(result, accept_link(plan_id))
     publish(create_table_artifact, rows, key="recommended-orders", description=description)
     log.info("Published the orders")
 

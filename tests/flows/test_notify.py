@@ -120,13 +120,13 @@ def test_messages_and_events(tmp_path, prefect_api, hook, mailbox):
         ("no-such-block", "deliver"),
         ("webhook", "deliver"),
         ("webhook", "deliver"),
-        ("custom-webhook", "announce_plan", plan(70)),
+        ("custom-webhook", "announce_plan", plan(70), "first"),
         ("custom-webhook", "deliver"),
         ("slack-webhook", "announce_failures", "storm-advice", "It broke."),
         ("slack-webhook", "deliver"),
         ("slack-webhook", "announce_failures", "storm-advice", "It broke."),
         ("slack-webhook", "deliver"),
-        ("smtp-email", "announce_plan", plan(90)),
+        ("smtp-email", "announce_plan", plan(90), "second"),
         ("smtp-email", "deliver"),
     ]
     statuses = [200, 503, 200, 503, 200, 503, 200]
