@@ -1,6 +1,7 @@
 """Links into the Prefect UI, for artifacts and messages."""
 
 import json
+import logging
 from pathlib import Path
 from urllib.parse import quote
 
@@ -8,6 +9,8 @@ from prefect import get_client
 from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
+
+log = logging.getLogger("stormstock")
 
 ACCEPT = "accept-orders"
 
@@ -24,8 +27,12 @@ def accept_link(result_id: str) -> str | None:
     if not (ui and project):
         return None
     accepting = FlowFilter(name=FlowFilterName(any_=[ACCEPT]))
-    with get_client(sync_client=True) as client:
-        deployments = client.read_deployments(flow_filter=accepting)
+    try:
+        with get_client(sync_client=True) as client:
+            deployments = client.read_deployments(flow_filter=accepting)
+    except Exception as error:  # A message without its link is better than no message.
+        log.warning("There is no link to %s, since the server failed: %s", ACCEPT, error)
+        return None
     for deployment in deployments:
         deployed = deployment.parameters.get("project")
         if deployed and Path(deployed).resolve() == Path(project).resolve():

@@ -13,7 +13,7 @@ from stored_results import keep_advice, reviewed, write_business
 from stormstock.clock import iso
 from stormstock.errors import InputError
 from stormstock.inputs.settings import parse_settings
-from stormstock.monitoring.notices import failure_news, plan_news, stale_causes
+from stormstock.monitoring.notices import Known, failure_news, plan_news, stale_causes
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.monitoring.outbox import OUTBOX, Outbox
 from stormstock.results.alerts import Alert
@@ -208,3 +208,13 @@ def test_deliveries_at_once_send_once(planner):
 def test_a_block_needs_its_type():
     with pytest.raises(InputError, match="slack-webhook/ops"):
         parse_settings(b'[notify]\nblock = "ops"')
+
+
+def test_only_a_message_with_orders_ends_with_the_link_that_accepts_them():
+    link = "http://127.0.0.1/run?parameters=%7B%7D"
+    for news, ordering, quiet in (
+        (advice_news, advice("order", 9, "air"), advice("wait")),
+        (plan_news, plan(70), plan(0)),
+    ):
+        assert news(ordering, None, Known(), link).message.body.endswith(f"ordered: {link}")
+        assert link not in news(quiet, None, Known(), link).message.body

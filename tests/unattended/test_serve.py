@@ -70,7 +70,7 @@ def test_a_second_serve_is_refused(served):
     assert "already" in error and served.api in error
 
 
-def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_plan(served):
+def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
     plan = served.runs(PLAN, "COMPLETED")[0]["name"]
     link = served.output.split("Prefect UI:")[1].split()[0]
     with prefect_ui(link) as page:
@@ -82,16 +82,13 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_plan(served):
         drawn = "[...document.images].some(i => i.alt.startsWith('Map') && i.naturalWidth > 500)"
         page.wait_for_function(drawn)
 
-        open_artifact(page, link, plan, "recommended-orders")
         page.goto(page.get_by_role("link", name="Record what you ordered").get_attribute("href"))
-        page.wait_for_timeout(3000)
-        page.screenshot(path="/tmp/serving/form.png", full_page=True)
         page.get_by_role("button", name="Submit").click()
         eventually(lambda: served.artifacts("accepted-orders"))
-    (order,) = load_project(served.project).open_orders
-    assert [(order.product, order.quantity, order.storm)] == query(
-        served.project, "SELECT product, quantity, NULL FROM recommended_orders"
-    )
+    # Ben's advice stands too, and a plain `accept` would take both.
+    accepted = [(order.storm, order.quantity) for order in load_project(served.project).open_orders]
+    advised = f"SELECT storm, quantity FROM storm_advice WHERE storm = '{ADA}'"
+    assert accepted == query(served.project, advised)
 
 
 def test_a_garbled_feed_fails_the_poll_and_starts_nothing(served, nhc):

@@ -26,7 +26,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def accept_paragraphs(link: str | None) -> list[str]:
     """The way from a result to the form that records its orders, if there is one."""
-    return [f"[Record what you ordered]({link})"] if link else []
+    return [f"**[Record what you ordered]({link})**"] if link else []
 
 
 def orders_markdown(plan: PlanResult, accept_link: str | None = None) -> str:
