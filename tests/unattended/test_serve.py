@@ -83,12 +83,17 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
         page.wait_for_function(drawn)
 
         page.goto(page.get_by_role("link", name="Record what you ordered").get_attribute("href"))
-        page.get_by_role("button", name="Submit").click()
-        eventually(lambda: served.artifacts("accepted-orders"))
-    # Ben's advice stands too, and a plain `accept` would take both.
+        page.get_by_role("tab", name="list", exact=True).click()
+        page.get_by_role("button", name="Add item").click()
+        page.locator("textarea").nth(2).fill(PRODUCT)
+        page.get_by_role("tab", name="int", exact=True).click()
+        page.get_by_role("spinbutton").first.fill("500")
+        with page.expect_response("**/create_flow_run"):
+            page.get_by_role("button", name="Submit").click()
+    (artifact,) = eventually(lambda: served.artifacts("accepted-orders"))
+    assert "recorded as 500 bought" in artifact["data"]
     accepted = [(order.storm, order.quantity) for order in load_project(served.project).open_orders]
-    advised = f"SELECT storm, quantity FROM storm_advice WHERE storm = '{ADA}'"
-    assert accepted == query(served.project, advised)
+    assert accepted == [(ADA, 500)]
 
 
 def test_a_garbled_feed_fails_the_poll_and_starts_nothing(served, nhc):
