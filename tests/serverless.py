@@ -64,7 +64,6 @@ class Serverless:
         for module in (planning, advice):
             monkeypatch.setattr(module, "publish", lambda *args, key, **options: self._give(key))
         monkeypatch.setattr(notify, "_send", lambda block, message: self._give("message"))
-        monkeypatch.setattr(notify, "_link", lambda: None)
         monkeypatch.setattr(notify, "emit_event", lambda *args, **kwargs: None)
 
     def plan(self):

@@ -127,8 +127,10 @@ def test_advice_is_stored_once_and_published(folder, killer, runs, by_hand, kill
     kill_everywhere(killer, partial(runs.advise, path) if by_hand else poll, poll, check, kills)
 
 
-@pytest.mark.parametrize("in_a_storm", [False, True])
-def test_no_accepted_order_is_lost_or_recorded_twice(folder, killer, monkeypatch, in_a_storm):
+@pytest.mark.parametrize(("in_a_storm", "quantity"), [(False, None), (True, None), (True, 150)])
+def test_no_accepted_order_is_lost_or_recorded_twice(
+    folder, killer, monkeypatch, in_a_storm, quantity
+):
     for path in folder.glob("*.csv"):
         path.unlink()
     write_business(folder)
@@ -139,7 +141,7 @@ def test_no_accepted_order_is_lost_or_recorded_twice(folder, killer, monkeypatch
         keep_advice(folder, 0, "order")
     else:
         keep_plan(folder, "2026-09-01", {"water": 60, "007": 12})
-    ordered = [("water", "200")] if in_a_storm else [("water", "60"), ("007", "12")]
+    ordered = [("water", str(quantity or 200))] if in_a_storm else [("water", "60"), ("007", "12")]
     # Only the order book and the ledger change, so all else need be read only once.
     for module, name, key in (
         (accepting, "load_project", lambda folder: book.read_bytes()),
@@ -155,8 +157,9 @@ def test_no_accepted_order_is_lost_or_recorded_twice(folder, killer, monkeypatch
         assert list(read_ledger(folder).values()) == [sorted(dict(ordered))], fell
         assert book.stat().st_mode & 0o777 == mode, fell
 
-    mode, work = book.stat().st_mode & 0o777, partial(accept, folder, [], NOW)
-    kill_everywhere(killer, work, work, check, kills=350)
+    mode = book.stat().st_mode & 0o777
+    work = partial(accept, folder, ["water"] if quantity else [], NOW, quantity=quantity)
+    kill_everywhere(killer, work, work, check, kills=240)
 
 
 def test_a_second_plan_that_dies_is_owed_once_its_run_has_ended(folder, killer, runs):
