@@ -45,6 +45,7 @@ from stormstock.text import listed
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
 _LOCK_SECONDS = 30
+_FAR_MORE = 3
 _MOST_UNITS = 1_000_000_000
 
 
@@ -88,6 +89,7 @@ def _accept(
         (name,) = wanted
         chosen = [ordering(chosen, name)]
         _restate(project, chosen[0], name, quantity, ledger, quantities)
+        alerts += _if_far_more(units_bought(_orders(project, chosen[0]), name), quantity, name)
     added, messages = [], []
     for result in chosen:
         bought = {k: v for k, v in quantities.get(result.id, {}).items() if k in wanted}
@@ -156,7 +158,8 @@ def _restate(
             raise InputError(
                 f"{result.title}: {name} has already been accepted as {recorded:,.0f} units, and "
                 f"nothing was changed. To make that {units:,}, correct its quantity in "
-                "open_orders.csv, or delete the row if you ordered none."
+                "open_orders.csv and repeat this command. If the row is gone, or you delete it, "
+                "first accept a quantity of 0, which also frees its part of the storm's budget."
             )
         ledger[result.id] = sorted({*done, name})
     elif name in done and units and not recorded:
@@ -217,6 +220,17 @@ def _outcome(
     if unordered := [name for name in named if name not in ordered and name not in bought]:
         messages.append(f"{result.title} recommends no order of {listed(unordered)} now.")
     return messages or [f"{result.title} recommends no order now."]
+
+
+def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
+    """A slip of the finger would stop all further buying."""
+    if quantity > _FAR_MORE * advised > 0:
+        yield Alert(
+            "quantity_unusual",
+            f"{quantity:,} of {name} is {quantity / advised:,.0f} times the {advised:,.0f} that "
+            "were advised. Later runs will count all of it, against any budget too. If it is a "
+            "slip, correct it in open_orders.csv now.",
+        )
 
 
 def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:

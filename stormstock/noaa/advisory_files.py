@@ -103,7 +103,10 @@ def _files_in(paths: Iterable[Path]) -> list[Path]:
     files = set()
     for path in (path.expanduser() for path in paths):
         if not path.exists():
-            raise InputError(f"{path}: there is no such file or folder.")
+            raise InputError(
+                f"{path}: there is no such file or folder. An advisory in NHC's archive is named "
+                "like al092022-014."
+            )
         files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
     return sorted(files)
 

@@ -57,6 +57,7 @@ Code = Literal[
     "fictional_storm",
     "old_advice",
     "old_plan",
+    "quantity_unusual",
     "result_superseded",
     # The planner's files
     "empty_file",

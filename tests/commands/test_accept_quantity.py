@@ -106,3 +106,10 @@ def test_refusals(folder, stormstock, arguments, cause):
     keep_advice(folder, 0, "order", "al022026")
     refused = stormstock("accept", *arguments.split(), "--project", folder, status=2)
     assert cause in refused["errors"][0] and rows(folder) == []
+
+
+@pytest.mark.parametrize(("quantity", "warned"), [(140, False), (7000, True)])
+def test_a_quantity_far_above_the_advice_is_questioned(folder, quantity, warned):
+    keep_plan(folder, "2026-09-01", {"water": 70})
+    alerts = accept(folder, ["water"], at(1), quantity=quantity).alerts
+    assert any("100 times the 70" in alert.message for alert in alerts) == warned
