@@ -51,13 +51,14 @@ def work_backwards(
     step: float,
     transitions: Floats,
     lead_times: Mapping[float, LeadTimeDemand] | None = None,
+    points: int = GRID_POINTS,
 ) -> BaseStock:
     """Find the cost of any stock, and each order's target, in every state of the chain.
 
     `demands` are those of the terms' steps. `lead_times` are by the time that each is seen from.
     """
     states = len(demands[0].chances)
-    levels = np.union1d(step * np.arange(GRID_POINTS), terms.ending.levels[1:] + 1e-6 * step)
+    levels = np.union1d(step * np.arange(points), terms.ending.levels[1:] + 1e-6 * step)
     carried = CostCurves(levels, np.tile(terms.ending.at(0, levels), (states, 1)))
     cost_to_go: dict[float, CostCurves] = {terms.periods: carried}
     targets, reorder_gap = np.zeros((terms.periods, states)), np.zeros(terms.periods)
@@ -67,7 +68,7 @@ def work_backwards(
         if end == period + 1:
             moved = transitions[period] @ carried.costs if end < terms.periods else carried.costs
             carried = CostCurves(carried.levels, moved + terms.holding[period] * carried.levels)
-        ahead = _before_demand(demand, carried, terms.shortage[period], terms.relief)
+        ahead = _before_demand(demand, carried, terms.shortage[period], terms.relief, points)
         if meanwhile := (lead_times or {}).get(start):
             on_arrival = cost_to_go[terms.arrives[meanwhile.order]]
             ahead = CostCurves(
@@ -102,7 +103,7 @@ def _before_ordering(
     lack, limit = targets[:, None] - stock, terms.limit[t]
     orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
     costs = np.array([terms.price[t] * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
-    if terms.smallest <= stock[-1] / GRID_POINTS:
+    if terms.smallest <= stock[-1] / len(stock):
         return costs, 0.0
     forgone = (without < costs) & (lack < terms.smallest)
     return np.minimum(costs, without), float(np.where(forgone, lack, 0).max(axis=1).mean())
@@ -118,7 +119,7 @@ def _before_spoiling(ahead: CostCurves, spoilage: Spoilage) -> CostCurves:
 
 
 def _before_demand(
-    demand: MonthDemand, leftover: CostCurves, shortage: float, relief: float
+    demand: MonthDemand, leftover: CostCurves, shortage: float, relief: float, season_points: int
 ) -> CostCurves:
     """Average over a month's demand the cost of what is short and of what is left over."""
     states, points = demand.chances.shape
@@ -130,7 +131,7 @@ def _before_demand(
     costs = shortage * short + empty + np.fft.irfft(spectrum)[:, :points]
     if relief:
         costs -= relief * (short - demand.step * _excess(demand.ordinary))
-    if points < GRID_POINTS:
+    if points < season_points:
         # Past the end of a month's own fine grid, its demand is as good as certain.
         further = leftover.levels + short[0, 0]
         past = further > levels[-1] + demand.step / 2

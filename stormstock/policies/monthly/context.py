@@ -18,6 +18,7 @@ from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.periods import Period, season_of
+from stormstock.policies.monthly.base_stock import GRID_POINTS
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
@@ -26,6 +27,8 @@ from stormstock.policies.monthly.terms import Terms, terms_of
 TREE_PATHS = 2000
 # With many products there are fewer out-of-sample paths, so that products × paths stays near this.
 PATHS_IN_ALL, FEWEST_PATHS = 3_000_000, 300
+# Beyond so many products, the recursion weighs fewer stock levels.
+MANY_PRODUCTS, _COARSE_POINTS = 300, 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +66,10 @@ class SeasonSample:
         units = SurgeTable.for_product(project, product).units(self.draws)
         at_sites = np.bincount(self.draws.member, units, self.draws.members).astype(float)
         terms = terms_in(project, product, seasons.chain.periods, orders)
-        return Problem(terms, Demand(product, seasons, at_sites, terms.known), self.in_sample)
+        points = GRID_POINTS if len(project.products) <= MANY_PRODUCTS else _COARSE_POINTS
+        return Problem(
+            terms, Demand(product, seasons, at_sites, terms.known), self.in_sample, points
+        )
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""

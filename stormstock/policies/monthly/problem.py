@@ -17,16 +17,23 @@ from stormstock.policies.monthly.lead_time import BANDS, bands, lead_time_demand
 from stormstock.policies.monthly.order_up_to import Targets
 from stormstock.policies.monthly.terms import Terms
 
-_SAMPLED_LEVELS = 300
+# Over a lead time, costs are averaged at one in so many of the levels.
+_THINNING = 7
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A product's terms and demand. `paths` are the seasons that the tree is made from."""
+    """A product's terms and demand.
+
+    Attributes:
+        paths: The seasons that the tree is made from.
+        points: The number of stock levels that the recursion weighs.
+    """
 
     terms: Terms
     demand: Demand
     paths: SeasonPaths
+    points: int = GRID_POINTS
 
     @cached_property
     def wanted(self) -> DemandPaths:
@@ -35,15 +42,17 @@ class Problem:
     @cached_property
     def policy(self) -> BaseStock:
         terms, seasons = self.terms.favouring_later(), self.demand.seasons
-        step = self.demand.grid_step(GRID_POINTS, terms.ending.levels[-2])
+        step = self.demand.grid_step(self.points, terms.ending.levels[-2])
         parts = [(each.period, each.share) for each in terms.steps]
-        unknown = self.demand.on_grid(parts, step, GRID_POINTS)
+        unknown = self.demand.on_grid(parts, step, self.points)
         demands = [
             replace(each, certain=each.certain + self.demand.known.between(*times))
             for each, times in zip(unknown, terms.steps, strict=True)
         ]
         lead_times = lead_time_demands(terms, self.wanted, seasons.states) if terms.lead else {}
-        return work_backwards(terms, demands, step, seasons.chain.transitions, lead_times)
+        return work_backwards(
+            terms, demands, step, seasons.chain.transitions, lead_times, self.points
+        )
 
     @cached_property
     def today(self) -> tuple[Terms, CostCurves]:
@@ -115,13 +124,17 @@ class Problem:
     def targets_for_mean_demand(self) -> Targets:
         """The rule of a planner who takes every month's expected demand as certain."""
         means, terms, certain = self.demand.mean(), self.terms, np.eye(1, 2)
-        step = max(means.total.sum() + terms.ending.levels[-2], 1.0) / (GRID_POINTS - 2)
+        step = max(means.total.sum() + terms.ending.levels[-2], 1.0) / (self.points - 2)
         demands = [
             MonthDemand(means.between(*each).item(), step, certain, certain[0])
             for each in terms.steps
         ]
         stock = work_backwards(
-            terms.favouring_later(), demands, step, np.ones((terms.periods, 1, 1))
+            terms.favouring_later(),
+            demands,
+            step,
+            np.ones((terms.periods, 1, 1)),
+            points=self.points,
         )
         position = stock.targets + [means.between(t, at) for t, at in enumerate(terms.arrives)]
         most = np.minimum(terms.limit, stock.targets[:, 0])
@@ -131,4 +144,6 @@ class Problem:
         """The cost of the stock once order t is in, as seen from today, on fewer levels."""
         arrives, price = self.terms.arrives[t], self.terms.favouring_later().price[t]
         shares = self.demand.seasons.states[[int(arrives)]]
-        return self.policy.cost_to_go[arrives].mixed(shares).thinned(_SAMPLED_LEVELS, price)
+        return (
+            self.policy.cost_to_go[arrives].mixed(shares).thinned(self.points // _THINNING, price)
+        )
