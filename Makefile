@@ -3,6 +3,7 @@ BIN := .venv/bin
 READY := .venv/.ready
 
 .PHONY: install demo test quick lowest lint wheel-check bench crashes lock
+.PHONY: replay-scores wind-scores whole-years
 
 install: $(READY)  ## Build .venv/ from the lock file
 
@@ -57,6 +58,31 @@ bench: $(READY) .venv-peers/.ready  ## Speed and memory: [ONLY=a,b] [SCALE=10] [
 
 crashes: $(READY)  ## kill -9 at random moments: make crashes ADVISORIES=FOLDER [KILLS=20]
 	$(BIN)/python benchmarks/crashes.py $(ADVISORIES) $(if $(KILLS),--kills $(KILLS))
+
+# The manual's results. Each fetches what it lacks from NOAA, or from MIRROR=. See docs/results.md.
+NOAA_FILES := $(or $(STORMSTOCK_NOAA_FILES),.noaa)
+WITH_FILES := STORMSTOCK_NOAA_FILES="$(NOAA_FILES)" OPENBLAS_NUM_THREADS=1 $(BIN)/python
+FETCH := $(WITH_FILES) benchmarks/fetch_noaa.py $(if $(MIRROR),--mirror "$(MIRROR)")
+POOLED := $(addprefix benchmarks/businesses/,carolinas florida gulf)
+BY_SITE := $(addprefix benchmarks/businesses/,florida-chain gulf-relief)
+YEARS := whole-years.jsonl
+PLAY := $(WITH_FILES) benchmarks/whole_years.py play $(YEARS)
+
+replay-scores: $(READY)  ## Order or wait, and what to move where, on past storms: [MIRROR=]
+	$(FETCH)
+	$(WITH_FILES) benchmarks/replay_score.py $(POOLED)
+	$(WITH_FILES) benchmarks/replay_score.py $(BY_SITE) --members 2000
+
+wind-scores: $(READY)  ## The wind chances beside NHC's and what happened: [MIRROR=]
+	$(FETCH) --probabilities
+	$(WITH_FILES) benchmarks/verify_winds.py
+
+whole-years: $(READY)  ## Monthly and storm orders together, over past seasons: [MIRROR=]
+	$(FETCH) --older-seasons
+	$(PLAY) $(POOLED)
+	$(PLAY) $(BY_SITE) --from 2015 --timings fixed_24h fixed_72h
+	$(PLAY) benchmarks/businesses/gulf-relief --to 2006 --timings fixed_24h fixed_72h
+	$(WITH_FILES) benchmarks/whole_years.py report $(YEARS)
 
 # The lock holds versions and no addresses, so it works behind any package mirror.
 lock:  ## Pin the dependencies of pyproject.toml

@@ -1,8 +1,6 @@
-"""Score `calibrate` on generated sales around real storms, then time it on ten million rows.
+"""Score `calibrate` on generated sales around real storms, then time it on ten million rows."""
 
-python benchmarks/calibrate_sales.py MIRROR
-"""
-
+import argparse
 import os
 import subprocess
 import sys
@@ -11,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from noaa_files import MIRROR, SETTING, latest_hurdat2, real
 
 from stormstock import read_hurdat2
 from stormstock.demand.calibration.estimates import estimate_products
@@ -21,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import fictional_sales as fiction
 
 STORMSTOCK = str(Path(sys.executable).with_name("stormstock"))
-PRODUCTS_SCORED, PRODUCTS_TIMED = 200, 137
+PRODUCTS_SCORED, PRODUCTS_IN_A_MILLION_ROWS = 200, 13.7
 SHOPS_SCORED, PRODUCTS_IN_SHOP = 10, 60
 
 
@@ -65,8 +64,9 @@ def score_lumpy(years: int, storms: int, holiday_lag: int | None) -> None:
     )
 
 
-def time_command(hits: list[Hit], mirror: Path) -> None:
-    names, rng = [f"Product {n}" for n in range(PRODUCTS_TIMED)], np.random.default_rng(0)
+def time_command(hits: list[Hit], mirror: Path, millions: int) -> None:
+    names = [f"Product {n}" for n in range(round(millions * PRODUCTS_IN_A_MILLION_ROWS))]
+    rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
         sales = fiction.write_project(Path(folder), names) / "sales.csv"
         with sales.open("wb") as file:
@@ -81,16 +81,22 @@ def time_command(hits: list[Hit], mirror: Path) -> None:
             raise SystemExit("calibrate failed")
         print(
             f"{rows.height * len(names):,} rows, {sales.stat().st_size / 1e6:.0f} MB of CSV: "
-            f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB "
-            "(at most 60 s, 2 GB)"
+            f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB"
         )
 
 
 def main() -> None:
-    mirror = Path(sys.argv[1])
-    hits = fiction.hits_in(read_hurdat2(max(mirror.rglob("hurdat2-1851-*.txt"))))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("mirror", type=Path, nargs="?", default=real(MIRROR))
+    parser.add_argument("--time", type=int, metavar="MILLIONS", help="only time so many rows")
+    arguments = parser.parse_args()
+    if not (hurdat2 := latest_hurdat2(arguments.mirror)):
+        parser.error(f"name a mirror that holds HURDAT2, or set {SETTING}")
+    hits = fiction.hits_in(read_hurdat2(hurdat2))
     print(f"{len({hit.storm for hit in hits})} storms, {len(hits)} hits at a site")
-    time_command(hits, mirror)
+    time_command(hits, arguments.mirror, arguments.time or 10)
+    if arguments.time:
+        return
     score("smooth", hits)
     score("rough", hits)
     for years, storms, holiday_lag in ((1, 1, None), (1, 1, 1), (3, 2, None), (3, 2, 1)):

@@ -5,6 +5,8 @@ import logging
 import time
 from pathlib import Path
 
+from noaa_files import ADVISORIES, MIRROR, SETTING, latest_hurdat2, real
+
 from stormstock import read_hurdat2
 from stormstock.errors import InputError, StormstockError
 from stormstock.evaluation.replay import StormReplay
@@ -17,21 +19,21 @@ from stormstock.policies.storm.threat import MEMBERS
 from stormstock.reports.evaluation.replay_markdown import summary
 
 
-def project_folders(businesses: Path) -> list[Path]:
-    return sorted({file.parent for file in businesses.rglob("products.*")})
+def project_folders(businesses: list[Path]) -> list[Path]:
+    return sorted({file.parent for folder in businesses for file in folder.rglob("products.*")})
 
 
 def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormReplay]]:
     """Each business's replays, of the same storms in the same order."""
     folders = project_folders(arguments.businesses)
     if not folders:
-        raise InputError(f"{arguments.businesses} holds no project folder.")
+        raise InputError(f"There is no project in {', '.join(map(str, arguments.businesses))}.")
     archive, alerts = read_archive([arguments.advisories])
     seasons = range(arguments.first, arguments.last + 1)
     archive = {storm: texts for storm, texts in archive.items() if int(storm[-4:]) in seasons}
     if not archive:
         raise InputError(f"There is no advisory from {arguments.first} to {arguments.last}.")
-    fixes, replays = read_hurdat2(arguments.hurdat2_file), {}
+    fixes, replays = read_hurdat2(arguments.hurdat2), {}
     for folder in folders:
         logging.info("%s", folder.name)
         project, left_out = assessable(load_project(folder))
@@ -72,7 +74,7 @@ def print_products(scores: Scores, replays: dict[str, list[StormReplay]]) -> Non
             print(f"| {business} | {product} | {cells} |")
 
 
-def print_relief(businesses: Path, replays: dict[str, list[StormReplay]]) -> None:
+def print_relief(businesses: list[Path], replays: dict[str, list[StormReplay]]) -> None:
     """Savings are shares of the most that a unit can save: its shortage cost less its price."""
     print("\n| Business | Product | Share: plan | replay | Saving: plan | replay |")
     print("| --- " * 6 + "|")
@@ -88,13 +90,15 @@ def print_relief(businesses: Path, replays: dict[str, list[StormReplay]]) -> Non
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("businesses", type=Path, help="a folder of project folders; only read")
-    parser.add_argument("advisories", type=Path, help="a folder of Forecast/Advisories")
-    parser.add_argument("hurdat2_file", type=Path)
+    parser.add_argument("businesses", type=Path, nargs="+", help="project folders; only read")
+    parser.add_argument("--advisories", type=Path, default=real(f"{ADVISORIES}/tcm"))
+    parser.add_argument("--hurdat2", type=Path, default=latest_hurdat2(real(MIRROR)))
     parser.add_argument("--from", dest="first", metavar="YEAR", type=int, default=2017)
     parser.add_argument("--to", dest="last", metavar="YEAR", type=int, default=2025)
     parser.add_argument("--members", metavar="N", type=int, default=MEMBERS)
     arguments = parser.parse_args()
+    if not (arguments.advisories and arguments.hurdat2):
+        parser.error(f"give --advisories and --hurdat2, or set {SETTING} to a folder with both")
     logging.basicConfig(level=logging.INFO, format="%(message)s")
 
     began = time.monotonic()

@@ -6,12 +6,11 @@ import platform
 import tempfile
 from pathlib import Path
 
+from noaa_files import MIRROR, real
 from speed import table
 from speed.cases import CASES, Case
 from speed.jobs import Archives, Job, MissingInputError
 from speed.measure import CaseError, Measurement
-
-MIRROR = Path(__file__).resolve().parents[2] / "shared/noaa/history/mirror"
 
 
 def run_case(case: Case, scale: int, archives: Archives, done: dict[str, Measurement]) -> bool:
@@ -43,7 +42,9 @@ def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Cases: {', '.join(names)}.")
     parser.add_argument("--only", metavar="NAME,NAME", type=lambda text: text.split(","))
     parser.add_argument("--scale", type=int, default=1, help="run again at this times the size")
-    parser.add_argument("--mirror", type=Path, default=MIRROR, help="NOAA's files, as HOST/PATH")
+    parser.add_argument(
+        "--mirror", type=Path, default=real(MIRROR), help="NOAA's files, as HOST/PATH"
+    )
     parser.add_argument("--hurdat2", type=Path, help="default: the mirror's latest")
     parser.set_defaults(only=names)
     arguments = parser.parse_args()
@@ -58,7 +59,7 @@ def parse_arguments() -> argparse.Namespace:
 
 def main() -> None:
     arguments = parse_arguments()
-    archives = Archives(arguments.mirror.resolve(), arguments.hurdat2)
+    archives = Archives(arguments.mirror and arguments.mirror.resolve(), arguments.hurdat2)
     machine = f"{platform.system()} {platform.machine()}, {os.cpu_count()} cores"
     print(f"{machine}, load {os.getloadavg()[0]:.1f}, Python {platform.python_version()}\n")
     print(table.header(), flush=True)

@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import polars as pl
+from noaa_files import ADVISORIES, MIRROR, SETTING, latest_hurdat2, real
 from verification.cliper import fit_cliper
 from verification.diagram import reliability_png
 from verification.extreme import extreme_rows
@@ -24,8 +25,6 @@ from stormstock.hazard.wind.intensity import fit_intensity
 from stormstock.hazard.wind.model import FIRST_SEASON
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.storage.bundle import wind_model
-
-DIAGRAM = Path(__file__).parents[1] / "docs" / "images" / "reliability.png"
 
 
 @dataclass(frozen=True)
@@ -100,20 +99,22 @@ def print_sample(sample: str, cases: list[Case], rows: Rows) -> None:
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("advisory_folder", type=Path, help="see docs/verification.md")
-    parser.add_argument("hurdat2_file", type=Path)
+    parser.add_argument("advisory_folder", type=Path, nargs="?", default=real(ADVISORIES))
+    parser.add_argument("hurdat2_file", type=Path, nargs="?", default=latest_hurdat2(real(MIRROR)))
     parser.add_argument("--every", type=int, default=1, metavar="N", help="use each Nth advisory")
     parser.add_argument("--members", type=int, default=1000, help="default: %(default)s")
     parser.add_argument("--processes", type=int, default=2, help="default: %(default)s")
-    parser.add_argument("--diagram", type=Path, help="default: the docs' image, on a full run only")
+    parser.add_argument(
+        "--diagram", type=Path, help="where to save the reliability diagram, as PNG"
+    )
     arguments = parser.parse_args()
+    if not (arguments.advisory_folder and arguments.hurdat2_file):
+        parser.error(f"name the advisories and HURDAT2, or set {SETTING} to a folder with both")
     if min(arguments.every, arguments.members, arguments.processes) < 1:
         parser.error("--every, --members and --processes must be at least 1")
     for path in (arguments.advisory_folder / "sites.csv", arguments.hurdat2_file):
         if not path.is_file():
             parser.error(f"{path} is not a file")
-    if arguments.diagram is None and arguments.every == 1:
-        arguments.diagram = DIAGRAM
     return arguments
 
 

@@ -17,7 +17,9 @@ from typing import Any
 
 import numpy as np
 from forecast_table import read_forecast_table
+from noaa_files import ADVISORIES, FOLDER, FORECAST_TABLE, MIRROR, SETTING
 
+from stormstock.errors import StormstockError
 from stormstock.evaluation.backtest import PastSeason, backtest_season, season_ahead
 from stormstock.evaluation.backtest_score import above_hindsight
 from stormstock.evaluation.intervals import interval, resampled_totals
@@ -38,10 +40,20 @@ Row = dict[str, Any]
 ERAS = ((1999, 2008), (2009, 2018), (2019, 2025), (1999, 2025))
 
 
-def play(arguments: argparse.Namespace) -> None:
-    archive = read_forecast_table(arguments.table)
-    for storm, texts in read_archive([arguments.advisories])[0].items():
+def read_forecasts(folder: Path) -> Archive:
+    """Each storm's advisories, from whichever of the table and the texts has more of them."""
+    if (table := folder / FORECAST_TABLE).exists():
+        archive = read_forecast_table(table)
+    else:
+        logging.warning("There is no %s, so the figures will differ from the manual's.", table)
+        archive = read_archive([folder / "seasons"])[0]
+    for storm, texts in read_archive([folder / "tcm"])[0].items():
         archive[storm] = max(texts, archive.get(storm, ()), key=len)
+    return archive
+
+
+def play(arguments: argparse.Namespace) -> None:
+    archive = read_forecasts(arguments.files / ADVISORIES)
     done = {(row["business"], row["season"]) for row in read_rows(arguments.results)}
     for folder in arguments.businesses:
         for past in seasons_of(folder, archive, arguments):
@@ -58,13 +70,14 @@ def play(arguments: argparse.Namespace) -> None:
 def seasons_of(
     folder: Path, archive: Archive, arguments: argparse.Namespace
 ) -> Iterator[PastSeason]:
+    downloader = Downloader(str(arguments.files / MIRROR))
     with tempfile.TemporaryDirectory() as scratch:
         for file in folder.iterdir():
             if file.is_file():
                 shutil.copyfile(file, Path(scratch) / file.name)
         project = load_project(scratch)
         for name in sources_for(project.settings.forecast):
-            refresh_source(Warehouse(project.folder), name, Downloader(arguments.mirror))
+            refresh_source(Warehouse(project.folder), name, downloader)
         stored = stored_history(project)
     assert stored
     seasons = past_seasons(project, stored[0], arguments.first, arguments.last)
@@ -146,16 +159,19 @@ def main() -> None:
             "results", type=Path, help="a file with a line of JSON for each season"
         )
     command.add_argument("businesses", type=Path, nargs="+", help="project folders; only read")
-    command.add_argument("--advisories", type=Path, required=True, help="a folder of their texts")
-    command.add_argument("--table", type=Path, required=True, help="forecasts of 1998 to 2019")
-    command.add_argument("--mirror", required=True, help="a copy of NOAA's files")
+    command.add_argument(
+        "--files", type=Path, default=FOLDER, required=not FOLDER, help=f"default: ${SETTING}"
+    )
     command.add_argument("--from", dest="first", metavar="YEAR", type=int, default=1999)
     command.add_argument("--to", dest="last", metavar="YEAR", type=int, default=2025)
     command.add_argument("--members", metavar="N", type=int, default=500)
     command.add_argument("--timings", nargs="+", choices=FIXED_HOURS, default=list(FIXED_HOURS))
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
-    arguments.run(arguments)
+    try:
+        arguments.run(arguments)
+    except StormstockError as error:
+        parser.error(str(error))
 
 
 if __name__ == "__main__":

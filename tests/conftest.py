@@ -1,7 +1,7 @@
 import json
 import os
-from pathlib import Path
 
+import noaa_files
 import pytest
 from fictional_noaa import write_mirror
 from hypothesis import settings
@@ -15,17 +15,32 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of real NOAA files beside the checkout, which is no part of the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not folder.is_dir():
-        pytest.skip("needs the real NOAA files in ../shared")
-    return folder
+def noaa_file():
+    """Finds a path among NOAA's real files, or else skips the test."""
+
+    def find(part):
+        if (path := noaa_files.real(part)) is None:
+            pytest.skip(f"needs NOAA's real files: set {noaa_files.SETTING} (see docs/results.md)")
+        if not noaa_files.FOLDER.is_dir():
+            pytest.fail(f"{noaa_files.SETTING} names {noaa_files.FOLDER}, which is not a folder")
+        if not path.exists():
+            pytest.skip(f"needs {part} in {noaa_files.SETTING}")
+        return path
+
+    return find
 
 
 @pytest.fixture(scope="session")
-def real_mirror(shared):
-    return shared / "noaa/history/mirror"
+def real_mirror(noaa_file):
+    return noaa_file(noaa_files.MIRROR)
+
+
+@pytest.fixture(scope="session")
+def real_advisories(noaa_file):
+    """The folder of advisories, if it also has the saved feeds and pages that cannot be fetched."""
+    for part in ("tcm", "feed", "html", "odd"):
+        noaa_file(f"{noaa_files.ADVISORIES}/{part}")
+    return noaa_file(noaa_files.ADVISORIES)
 
 
 @pytest.fixture(scope="session", autouse=True)

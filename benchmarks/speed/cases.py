@@ -80,13 +80,17 @@ CASES = (
     Case("winds-large", _WINDS, call("winds"), 10_000, largest=10_000, most_megabytes=1000),
     Case("plan-100", _PLAN, jobs.plan_products, 100),
     Case(
-        "plan-1000", _PLAN, jobs.plan_products, 1000,
-        most_seconds=120, most_megabytes=4000, smaller="plan-100", most_growth=12,
+        "plan-1000", _PLAN, jobs.plan_products, 1000, largest=1000,
+        most_seconds=30, most_megabytes=4000, smaller="plan-100", most_growth=12,
+    ),
+    Case(
+        "plan-10000", _PLAN, jobs.plan_products, 10_000, largest=10_000,
+        most_seconds=300, most_megabytes=4000, smaller="plan-1000", aim="120 s",
     ),
     Case("advise-100", _ADVISE, jobs.advise_products, 100),
     Case(
         "advise-1000", _ADVISE, jobs.advise_products, 1000,
-        most_seconds=120, most_megabytes=2000, smaller="advise-100",
+        most_seconds=20, most_megabytes=2000, smaller="advise-100",
     ),
     Case(
         "advise-demo", "`advise --dry-run`, the demo with its depots", jobs.advise_demo, largest=1,
@@ -101,7 +105,7 @@ CASES = (
         most_seconds=300,
     ),
     Case(
-        "calibrate", "Calibrate on ten million rows of sales", jobs.calibrate_sales, largest=1,
+        "calibrate", "Calibrate on {} million rows of sales", jobs.calibrate_sales, 10,
         most_seconds=60, most_megabytes=2000,
     ),
     Case(

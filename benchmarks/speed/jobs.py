@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from noaa_files import SETTING, latest_hurdat2
+
 from speed import files
 from speed.measure import CaseError, Measurement, measure
 from speed.ours import ADVISORY
@@ -26,7 +28,7 @@ class MissingInputError(Exception):
 class Archives:
     """NOAA's files, which the repository does not hold."""
 
-    mirror: Path
+    mirror: Path | None
     hurdat2: Path | None
 
 
@@ -110,8 +112,9 @@ def backtest_example(copies: int, folder: Path, archives: Archives) -> Measureme
     )
 
 
-def calibrate_sales(rows: int, folder: Path, archives: Archives) -> Measurement:
-    output = measure([sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]).output
+def calibrate_sales(millions: int, folder: Path, archives: Archives) -> Measurement:
+    script = [sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]
+    output = measure([*script, "--time", str(millions)]).output
     return Measurement(
         _printed(r"CSV: ([\d.]+) s", output), _printed(r"s, ([\d,]+) MB", output), ""
     )
@@ -130,8 +133,8 @@ def _printed(pattern: str, output: str) -> float:
 
 
 def _mirror(archives: Archives) -> Path:
-    if not archives.mirror.is_dir():
-        raise MissingInputError("needs NOAA's history: give MIRROR=FOLDER")
+    if not (archives.mirror and archives.mirror.is_dir()):
+        raise MissingInputError(f"needs NOAA's history: set {SETTING}, or give MIRROR=FOLDER")
     return archives.mirror
 
 
@@ -147,9 +150,8 @@ def _command(*arguments: str | Path) -> Measurement:
 
 
 def _hurdat2_file(copies: int, folder: Path, archives: Archives) -> Path:
-    releases = archives.mirror.glob("www.nhc.noaa.gov/data/hurdat/hurdat2-1851-*.txt")
-    source = archives.hurdat2 or max(releases, default=None)
+    source = archives.hurdat2 or latest_hurdat2(archives.mirror)
     if source is None:
-        raise MissingInputError("needs the Atlantic HURDAT2 file: give HURDAT2=FILE")
+        raise MissingInputError(f"needs HURDAT2: set {SETTING}, or give HURDAT2=FILE")
     files.write_hurdat2(source, target := folder / "hurdat2.txt", copies)
     return target

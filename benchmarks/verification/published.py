@@ -55,6 +55,9 @@ def _read_product(path: Path) -> Chances:
 
 
 def _read_table(path: Path) -> dict[tuple[str, int], Chances]:
+    if not path.exists():
+        print(f"There is no {path}, so the older sample is smaller than the manual's.")
+        return {}
     columns = ["Key", "Adv", "Location", "Wind", "Wind120Cum"]
     rows = pl.read_csv(path, columns=columns).select(columns).drop_nulls()
     table: dict[tuple[str, int], Chances] = defaultdict(dict)

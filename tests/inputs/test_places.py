@@ -4,6 +4,7 @@ import json
 import math
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -230,7 +231,7 @@ def test_a_pooled_project_is_told_when_sizes_or_depots_change_its_demand(load):
 
 
 @pytest.mark.parametrize(("business", "depots"), [("florida-chain", 2), ("gulf-relief", 2)])
-def test_the_example_businesses_load_without_a_warning(shared, business, depots):
-    project = load_project(shared / "businesses" / business)
+def test_the_example_businesses_load_without_a_warning(business, depots):
+    project = load_project(Path(__file__).parents[2] / "benchmarks/businesses" / business)
     assert sum(site.kind == "depot" for site in project.sites) == depots
     assert project.by_site and not project.alerts

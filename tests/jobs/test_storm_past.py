@@ -175,9 +175,15 @@ def test_a_first_poll_fetches_the_past_and_advises_once(shop, nhc, prefect_api):
     assert len(Inbox(shop).entries()) > 6 and Inbox(shop).due() == []
 
 
-def test_ida_the_morning_after(stormstock, shared):
-    ida = shared / "noaa/advisories/tcm/al092021"
-    options = ("--project", shared / "cases/after-landfall", "--dry-run", "--offline")
+def test_ida_the_morning_after(stormstock, real_advisories, tmp_path):
+    ida = real_advisories / "tcm/al092021"
+    write_products(tmp_path, counted_on="2021-08-25")
+    (tmp_path / "sites.csv").write_text("site,lat,lon\nThibodaux,29.80,-90.82\n")
+    (tmp_path / "surge.csv").write_text(
+        "product,site,wind,mean\nWater,*,ts,800\nWater,*,cat1,12000\n"
+    )
+    (tmp_path / "delivery.csv").write_text("delivery,lead_time_hours\nVan,20\n")
+    options = ("--project", tmp_path, "--dry-run", "--offline")
     alone = stormstock("advise", ida / "al092021.fstadv.017.txt", *options)
     assert alone["alerts"][0]["code"] == "missing_advisories"
     whole = stormstock("advise", *sorted(ida.iterdir())[:17], *options)
@@ -185,8 +191,8 @@ def test_ida_the_morning_after(stormstock, shared):
 
 
 @pytest.mark.slow
-def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(shared, tmp_path):
-    archive, _ = read_archive([shared / "noaa/advisories/tcm"])
+def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(real_advisories, tmp_path):
+    archive, _ = read_archive([real_advisories / "tcm"])
     places = [(27.95, -82.46), (29.6, -90.72), (35.25, -75.53), (18.47, -66.11)]
     agreed = lacking = 0
     for storm in archive.values():

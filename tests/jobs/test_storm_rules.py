@@ -189,20 +189,29 @@ def test_the_later_of_two_storms_finds_the_stock_that_the_earlier_leaves(tmp_pat
 
 
 @pytest.mark.slow
-def test_real_storms(shared, stormstock):
-    def on(case, storm, number):
-        paths = sorted((shared / "noaa/advisories/tcm" / storm).iterdir())[:number]
-        document = stormstock("advise", *paths, "--project", shared / "cases" / case, "--dry-run")
-        return document["advice"], [alert["code"] for alert in document["alerts"]]
+def test_real_storms(real_advisories, stormstock, tmp_path):
+    ian = "al092022", "27.77,-82.64,,", "2022-09-22"
+    ida = "al092021", "29.80,-90.82,,", "2021-08-25"
 
-    assert on("demand-cliff", "al092022", 14)[0][0]["action"] == "order"
-    assert on("after-landfall", "al092021", 19)[0][0]["action"] == "order"
-    assert "freight_assumed" in on("lead-time", "al092022", 5)[1]
-    (water,), codes = on("truck-in-hurricane", "al092021", 10)
+    def on(storm, number, freight_hours, **product):
+        name, site, counted_on = storm
+        products = {"Water": {"counted_on": counted_on, "on_hand": 400} | product}
+        write_shop(tmp_path, products, (f"Truck,{freight_hours},",), ("ts,2500", "cat1,8000"), site)
+        paths = sorted((real_advisories / "tcm" / name).iterdir())[:number]
+        document = stormstock("advise", *paths, "--project", tmp_path, "--dry-run")
+        return document["advice"][0], [alert["code"] for alert in document["alerts"]]
+
+    # Demand has begun, and the truck can still serve most of it.
+    assert on(ian, 14, 12, needed_hours_before=48)[0]["action"] == "order"
+    assert on(ida, 19, 24, needed_hours_before=-72)[0]["action"] == "order"
+    assert "freight_assumed" in on(ian, 5, 72, lead_time_months=3)[1]
+    water, codes = on(ida, 10, 30, needed_hours_before=-24)
     assert water["action"] == "wait" or "arrives_while_closed" in codes
+    # A staple's leftovers sell anyway, so its salvage value hardly matters.
+    staple = {"monthly_demand": 4000, "holding_cost": 0.05, "needed_hours_before": 24}
     blank, high = (
         each["quantity"] or each["ready_quantity"]
-        for each in on("staple-salvage", "al092022", 5)[0]
+        for each, _ in (on(ian, 5, 48, **staple, salvage_value=value) for value in ("", 3.8))
     )
     assert blank and blank == pytest.approx(high, rel=0.25)
 

@@ -14,8 +14,8 @@ STORM, OTHER = "al992031", "al982031"
 
 
 @pytest.fixture
-def real(shared):
-    return shared / "noaa/advisories"
+def real(real_advisories):
+    return real_advisories
 
 
 def show(nhc, text, digit=1):

@@ -202,8 +202,8 @@ def test_a_poll_loads_no_heavy_library():
     subprocess.run([sys.executable, "-c", check], check=True)
 
 
-def test_real_feeds_through_a_landfall(nhc, poll, shared):
-    real, found = shared / "noaa/advisories", []
+def test_real_feeds_through_a_landfall(nhc, poll, real_advisories):
+    real, found = real_advisories, []
     for capture in ("037", "037A", "038", "038A", "039", "039A", "040"):
         number = "038" if capture == "039" else capture[:3]  # That forecast came late.
         text = (real / f"tcm/al022024/al022024.fstadv.{number}.txt").read_text()

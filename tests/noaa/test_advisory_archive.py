@@ -13,8 +13,8 @@ QUADRANTS = ("NE", "SE", "SW", "NW")
 
 
 @pytest.fixture
-def folder(shared):
-    return shared / "noaa/advisories"
+def folder(real_advisories):
+    return real_advisories
 
 
 def count(pattern, text):

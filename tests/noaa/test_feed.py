@@ -81,14 +81,14 @@ def test_every_address_is_nhcs_own(url, bin_name, expected):
         ("al142022.001", [("al142022", "001", 4)]),
     ],
 )
-def test_real_captures(shared, capture, expected):
-    content = (shared / f"noaa/advisories/feed/CurrentStorms.{capture}.json").read_bytes()
+def test_real_captures(real_advisories, capture, expected):
+    content = (real_advisories / f"feed/CurrentStorms.{capture}.json").read_bytes()
     announced = tuple(Announcement(storm, number, PAGE(n)) for storm, number, n in expected)
     assert read_feed(content) == Feed(announced, ())
 
 
-def test_a_real_storm_with_no_forecast_is_announced_by_its_public_number(shared):
-    content = (shared / "noaa/advisories/feed/CurrentStorms.al082023.012A.json").read_bytes()
+def test_a_real_storm_with_no_forecast_is_announced_by_its_public_number(real_advisories):
+    content = (real_advisories / "feed/CurrentStorms.al082023.012A.json").read_bytes()
     assert read_feed(content).announcements == (
         Announcement("al082023", "012", PAGE(3)),
         Announcement("al092023", "009", PAGE(4), has_forecast=False, handed_over=True),

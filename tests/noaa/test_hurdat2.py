@@ -146,8 +146,8 @@ def test_the_real_file(real_mirror):
 
 
 @pytest.mark.parametrize(("pattern", "rows"), [("*-1851-2016-*", 2140), ("*mixed*", 50)])
-def test_real_older_layouts(shared, pattern, rows):
-    parsed = parse_hurdat2(next((shared / "noaa/history/variants").glob(pattern)).read_bytes())
+def test_real_older_layouts(noaa_file, pattern, rows):
+    parsed = parse_hurdat2(next(noaa_file("history/variants").glob(pattern)).read_bytes())
     assert (parsed.fixes.height, parsed.problems) == (rows, ())
 
 

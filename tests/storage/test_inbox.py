@@ -91,8 +91,8 @@ def test_a_killed_holder_frees_the_lock(inbox):
 
 
 @pytest.mark.parametrize("name", ["al042024.fstadv.018", "al052025.fstadv.024"])
-def test_real_second_texts_replace_the_first(inbox, shared, name):
-    paths = [shared / f"noaa/advisories/odd/{name}{end}" for end in (".v1.txt", ".txt", ".v1.txt")]
+def test_real_second_texts_replace_the_first(inbox, real_advisories, name):
+    paths = [real_advisories / f"odd/{name}{end}" for end in (".v1.txt", ".txt", ".v1.txt")]
     first, second, again = (inbox.keep(read_advisory_file(path)) for path in paths)
     assert (first.version, second.version, again) == (1, 2, None)
     assert inbox.due() == [second]

@@ -90,11 +90,11 @@ def test_the_keys_and_the_outer_banks_are_in_the_outline(lat, lon):
     assert load_coast().us_mainland.distance(shapely.Point(lon, lat)) < 0.03
 
 
-def test_real_counts_agree_with_elsners(shared, real_mirror):
+def test_real_counts_agree_with_elsners(noaa_file, real_mirror):
     fixes = read_hurdat2(next(real_mirror.glob("*/data/hurdat/hurdat2-1851-2025-*")))
     landfalls = us_landfalls(fixes, load_coast())
     counts = season_counts(fixes, landfalls)
-    table = (shared / "noaa/history/truth/elsner-US.txt").read_text().splitlines()[1:]
+    table = noaa_file("history/truth/elsner-US.txt").read_text().splitlines()[1:]
     truth = {int(year): int(count) for year, count, *_ in map(str.split, table)}
     assert sum(counts[season] == truth[season] for season in range(1950, 2023)) >= 63
     assert [counts[season] for season in (2023, 2024, 2025)] == [1, 5, 0]

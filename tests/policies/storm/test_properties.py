@@ -18,10 +18,10 @@ def test_more_risk_brings_no_all_clear_in_a_fictional_storm(lon):
 
 
 @pytest.mark.slow
-def test_a_sample_of_real_advisories(shared):
+def test_a_sample_of_real_advisories(real_advisories):
     project, totals, rng = fictional_business(), Counter(), random.Random(0)
     for storm in ("al092021", "al092022", "al062018"):
-        *pasts, whole = pasts_to_check(project, shared / "noaa/advisories/tcm" / storm)
+        *pasts, whole = pasts_to_check(project, real_advisories / "tcm" / storm)
         for past in (*rng.sample(pasts, 3), whole):
             totals.update(check(project, past))
     assert totals["last advisories"] and totals["pairs with no all-clear at less risk"]

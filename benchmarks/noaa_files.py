@@ -1,0 +1,20 @@
+"""Where the tests and the benchmarks find NOAA's real files. docs/results.md gives the layout."""
+
+import os
+from pathlib import Path
+
+SETTING = "STORMSTOCK_NOAA_FILES"
+MIRROR, ADVISORIES = "history/mirror", "advisories"
+FORECAST_TABLE = "forecasts_1998_2019.csv.gz"
+
+FOLDER = Path(named).expanduser().resolve() if (named := os.environ.get(SETTING)) else None
+
+
+def real(part: str) -> Path | None:
+    """A path within the folder, or None if no folder is set."""
+    return FOLDER and FOLDER / part
+
+
+def latest_hurdat2(mirror: Path | None) -> Path | None:
+    releases = mirror.glob("www.nhc.noaa.gov/data/hurdat/hurdat2-1851-*.txt") if mirror else ()
+    return max(releases, default=None)
