@@ -6,9 +6,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from noaa_files import MIRROR, SETTING, latest_hurdat2, real
 
 from stormstock import read_hurdat2
@@ -22,6 +24,8 @@ import fictional_sales as fiction
 STORMSTOCK = str(Path(sys.executable).with_name("stormstock"))
 PRODUCTS_SCORED, PRODUCTS_IN_A_MILLION_ROWS = 200, 13.7
 SHOPS_SCORED, PRODUCTS_IN_SHOP = 10, 60
+# Many more rows would make a CSV file larger than the 2 GB that `calibrate` reads.
+MOST_MILLIONS_IN_CSV = 50
 
 
 def score(kind: str, hits: list[Hit]) -> None:
@@ -64,15 +68,29 @@ def score_lumpy(years: int, storms: int, holiday_lag: int | None) -> None:
     )
 
 
+def write_csv(exports: Iterable[pl.DataFrame], folder: Path) -> Path:
+    with (path := folder / "sales.csv").open("wb") as file:
+        for number, rows in enumerate(exports):
+            rows.write_csv(file, include_header=number == 0)
+    return path
+
+
+def write_parquet(exports: Iterable[pl.DataFrame], folder: Path) -> Path:
+    with tempfile.TemporaryDirectory() as parts:
+        for number, rows in enumerate(exports):
+            rows.write_parquet(f"{parts}/{number:05}.parquet")
+        pl.scan_parquet(parts).sink_parquet(path := folder / "sales.parquet")
+    return path
+
+
 def time_command(hits: list[Hit], mirror: Path, millions: int) -> None:
     names = [f"Product {n}" for n in range(round(millions * PRODUCTS_IN_A_MILLION_ROWS))]
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as folder:
-        sales = fiction.write_project(Path(folder), names) / "sales.csv"
-        with sales.open("wb") as file:
-            for name in names:
-                rows = fiction.as_export(fiction.smooth(rng, hits)[0], name)
-                rows.write_csv(file, include_header=name == names[0])
+        fiction.write_project(Path(folder), names)
+        exports = (fiction.as_export(fiction.smooth(rng, hits)[0], name) for name in names)
+        write = write_csv if millions <= MOST_MILLIONS_IN_CSV else write_parquet
+        sales = write(exports, Path(folder))
         command = [STORMSTOCK, "calibrate", sales, "--project", folder, "--mirror", mirror]
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
@@ -80,7 +98,7 @@ def time_command(hits: list[Hit], mirror: Path, millions: int) -> None:
         if status:
             raise SystemExit("calibrate failed")
         print(
-            f"{rows.height * len(names):,} rows, {sales.stat().st_size / 1e6:.0f} MB of CSV: "
+            f"{millions} million rows, {sales.stat().st_size / 1e6:.0f} MB in {sales.name}: "
             f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB"
         )
 

@@ -61,10 +61,19 @@ def environment(mirror, prefect_api):
 @pytest.mark.slow
 def test_the_readmes_commands_run(tmp_path, environment):
     assert "Orders for" in follow("README.md", tmp_path, environment)
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_make_targets_and_scripts_exist(path):
     targets = re.findall(r"^([a-z-]+):", page("Makefile"), re.M)
-    assert set(re.findall(r"\bmake ([a-z-]+)`|^make ([a-z-]+)", page("README.md"), re.M)) <= {
-        pair for target in targets for pair in ((target, ""), ("", target))
-    }
+    assert set(re.findall(r"`make ([a-z-]+)", page(path))) <= set(targets)
+    named = re.findall(r"\b(?:benchmarks|tests|flows)/[\w/]+\.(?:py|csv)", page(path))
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+def test_every_folder_of_the_library_is_described():
+    folders = {path.parent.name for path in (ROOT / "stormstock").glob("*/**/__init__.py")}
+    assert folders - set(re.findall(r"(\w+)/", page("docs/architecture.md"))) == set()
 
 
 @pytest.mark.slow

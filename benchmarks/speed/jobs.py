@@ -116,7 +116,7 @@ def calibrate_sales(millions: int, folder: Path, archives: Archives) -> Measurem
     script = [sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]
     output = measure([*script, "--time", str(millions)]).output
     return Measurement(
-        _printed(r"CSV: ([\d.]+) s", output), _printed(r"s, ([\d,]+) MB", output), ""
+        _printed(r"sales\.\w+: ([\d.]+) s", output), _printed(r"s, ([\d,]+) MB", output), ""
     )
 
 
