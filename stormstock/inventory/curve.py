@@ -23,8 +23,10 @@ class CostCurves:
     def at(self, curve: int, stock: Floats) -> Floats:
         """One curve's cost at any stock levels."""
         levels, costs = self.levels, self.costs[curve]
-        last_slope = (costs[-1] - costs[-2]) / (levels[-1] - levels[-2])
-        return np.interp(stock, levels, costs) + last_slope * np.maximum(stock - levels[-1], 0)
+        found = np.interp(stock, levels, costs)
+        if (beyond := stock - levels[-1]).max(initial=0) <= 0:
+            return found
+        return found + (costs[-1] - costs[-2]) / (levels[-1] - levels[-2]) * np.maximum(beyond, 0)
 
     def slopes(self) -> Floats:
         """The cost of one more unit, between each level and the next."""

@@ -55,6 +55,12 @@ class SeasonSample:
     def periods(self) -> tuple[Period, ...]:
         return self.two_seasons.chain.periods
 
+    @property
+    def longest_lead(self) -> int:
+        """The periods that have begun before the last of today's orders arrives."""
+        last = max(product.arrives_on(self.periods[0].start) for product in self.project.products)
+        return sum(period.start < last for period in self.periods)
+
     def seasons_of(self, product: Product) -> Seasons:
         """A product is planned through November of the season in which today's order arrives."""
         late = _arrives_next_season(product, self.periods[0].start)
@@ -102,10 +108,8 @@ class PlanningContext(SeasonSample):
 
     @classmethod
     def reduced_from(cls, sample: SeasonSample) -> Self:
-        project, today = sample.project, sample.periods[0].start
-        last = max(product.arrives_on(today) for product in project.products)
-        lead = sum(period.start < last for period in sample.periods)
-        tree = grow_tree(sample.two_seasons, sample.in_sample, project.settings.plan, lead)
+        settings = sample.project.settings.plan
+        tree = grow_tree(sample.two_seasons, sample.in_sample, settings, sample.longest_lead)
         return cls(**vars(sample), tree=tree)
 
 

@@ -9,6 +9,7 @@ R turns it into the first. That is exact while only one order is on its way at a
 x is the stock once the one before is in, and D also holds what was not foreseen until then.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,7 +23,9 @@ BANDS = 100
 """A distribution over a lead time is summarised by the means of so many equally likely bands."""
 # The regret is worked out at stocks that these bands would use up, or bring down to the target.
 _KNOTS = [0, 5, 15, 30, 50, 70, 80, 87, 92, 95, 97, 98, 99]
-_HALVINGS = 14
+# For the regret, bands are merged from each of these to the next. The high ones matter most.
+_MERGED = [0, 1, 4, *range(10, 80, 10), *range(80, 90, 2), *range(90, 100)]
+_HALVINGS = 11
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,9 @@ def regret(terms: Terms, demand: LeadTimeDemand, on_arrival: CostCurves, levels:
     knots = np.unique(
         np.append(0, demand.bands[_KNOTS] + np.array([[0], [0.5], [1]]) * target).clip(0)
     )
-    left = np.maximum(knots[:, None] - demand.bands, 0)
+    sizes = np.diff(_MERGED, append=BANDS)
+    merged, chances = np.add.reduceat(demand.bands, _MERGED) / sizes, sizes / BANDS
+    left = np.maximum(knots[:, None] - merged, 0)
     left += terms.coming_between(demand.seen_from, terms.arrives[t])
 
     def cost(order: Floats) -> Floats:
@@ -69,12 +74,28 @@ def regret(terms: Terms, demand: LeadTimeDemand, on_arrival: CostCurves, levels:
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         segment = np.searchsorted(ahead.levels[1:-1], left + middle[:, None])
-        too_much = slopes[segment].mean(axis=1) + price > 0
+        too_much = slopes[segment] @ chances + price > 0
         low, high = np.where(too_much, low, middle), np.where(too_much, middle, high)
     without = ahead.at(0, left)
-    blind = np.minimum(cost(high[:, None]).mean(axis=1), without.mean(axis=1))
-    informed = np.minimum(cost(knowing), without).mean(axis=1)
+    blind = np.minimum(cost(high[:, None]) @ chances, without @ chances)
+    informed = np.minimum(cost(knowing), without) @ chances
     return np.interp(levels, knots, np.maximum(blind - informed, 0))
+
+
+def best_position(on_arrival: CostCurves, meanwhile: Floats, price: float) -> float:
+    """The stock and orders to have in all, if one of the demands `meanwhile` comes first."""
+    levels = np.unique(on_arrival.levels[:, None] + meanwhile[[0, BANDS // 2, -1]])
+
+    def cheapest(tried: Floats) -> int:
+        left = tried[:, None] - meanwhile
+        costs = on_arrival.at(0, left) + on_arrival.slopes()[0, 0] * np.minimum(left, 0)
+        return int(np.argmin(costs.mean(axis=1) + price * tried))
+
+    # The cost is about convex, so a rough search shows where to look closely.
+    stride = math.isqrt(len(levels) // 2) + 1
+    near = stride * cheapest(levels[::stride])
+    levels = levels[max(near - stride, 0) : near + stride + 1]
+    return float(levels[cheapest(levels)])
 
 
 def bands(values: Floats) -> Floats:

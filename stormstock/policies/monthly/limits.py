@@ -18,7 +18,7 @@ from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.fill_rate import fill_basis, tuning_paths, with_dearer_shortage
 from stormstock.policies.monthly.first_order import branches_of
 from stormstock.policies.monthly.order_up_to import Limits, OrderUpTo, Targets, WithinLimits
-from stormstock.policies.monthly.product_plan import OrderPlan
+from stormstock.policies.monthly.product_plan import OrderPlan, plan_product
 from stormstock.policies.monthly.season_tree import SeasonTree
 from stormstock.policies.monthly.shared_model import Binding, Share, shortage_floors, solve_shared
 from stormstock.policies.monthly.terms import Month, Terms
@@ -70,16 +70,14 @@ class Usage:
 
     spend: Floats
     space: Floats
-    units: list[float]
 
     @classmethod
     def of(cls, context: PlanningContext, plans: Sequence[OrderPlan]) -> Self:
         spend, space = np.zeros((2, len(context.periods), len(context.out_of_sample.states)))
-        usage = cls(spend, space, [])
+        usage = cls(spend, space)
         for plan in plans:
             policy = partial(usage._record, WithinLimits([plan.rule(context)]), plan.terms)
-            [outcome] = simulate([plan.terms.item(plan.wanted)], policy, plan.terms.months())
-            usage.units.append(outcome.ordered.sum())
+            simulate([plan.terms.item(plan.wanted)], policy, plan.terms.months())
         return usage
 
     def breaks(self, limits: Limits, depth: int) -> bool:
@@ -102,17 +100,21 @@ class Usage:
 def fit_within(
     limits: Limits,
     context: PlanningContext,
-    plans: list[OrderPlan],
-    usage: Usage,
+    plans: list[OrderPlan] | None,
+    allowance: float,
     executor: Executor,
 ) -> Solution:
-    """Solve all products in one model, and again with dearer shortages if fill rates fail."""
-    few, seconds = len(plans) <= FEW_PRODUCTS, context.project.settings.plan.time_limit_seconds
-    tree, caps = _shared_tree(context, plans, limits), _shares_of_budget(plans, usage, limits)
-    segments = max(SEGMENTS_IN_ALL // len(plans), FEWEST_SEGMENTS)
-    prepare = partial(_part, context, tree, segments)
-    jobs = [(plan.product, plan.extra_shortage, cap) for plan, cap in zip(plans, caps, strict=True)]
+    """Solve all products in one model, and again with dearer shortages if fill rates fail.
+
+    `plans` are the products' own, if they are known. `allowance` is that of `monthly_allowance`.
+    """
+    products, seconds = context.project.products, context.project.settings.plan.time_limit_seconds
+    few, tree = len(products) <= FEW_PRODUCTS, _shared_tree(context, limits)
+    prepare = partial(_part, context, tree, max(SEGMENTS_IN_ALL // len(products), FEWEST_SEGMENTS))
+    extras = [plan.extra_shortage for plan in plans] if plans else [None] * len(products)
+    jobs = [(product, extra, allowance) for product, extra in zip(products, extras, strict=True)]
     parts = for_each(prepare, jobs, executor, "products prepared")
+    plans = plans or [part.plan for part in parts if part.plan]
     tried: list[tuple[float, Solution]] = []
     for rounds_left in reversed(range(8 if few else 2)):
         log.info("Solving the orders within the shared limits")
@@ -134,55 +136,75 @@ def fit_within(
             step = 0.3 if few and gap < 0.01 else 1.0
             terms, extra = plans[n].terms, parts[n].extra_shortage
             dearer = extra + step * (2 * extra + (terms.shortage[0] or terms.scale))
-            parts[n] = prepare((plans[n].product, dearer, limits.budgets.max()))
+            parts[n] = prepare((plans[n].product, dearer, math.inf))
     return min(tried, key=lambda each: each[0])[1]
 
 
-def _shared_tree(
-    context: PlanningContext, plans: Sequence[OrderPlan], limits: Limits
-) -> SeasonTree:
+def _shared_tree(context: PlanningContext, limits: Limits) -> SeasonTree:
     """Through the arrival of May's orders or, in the season, as little as the limits need."""
-    longest, tree = max(plan.terms.lead for plan in plans), context.tree
+    longest, tree, products = context.longest_lead, context.tree, context.project.products
     if tree.months_before_season:
         depth = tree.months_before_season + longest
     else:
         depth = longest if math.isfinite(limits.space) else 0
-    leaves = min(max(LEAVES_IN_ALL // len(plans), 1), context.project.settings.plan.scenarios)
+    leaves = min(max(LEAVES_IN_ALL // len(products), 1), context.project.settings.plan.scenarios)
     return tree.regrown(min(depth, len(context.periods)), leaves)
 
 
-def _shares_of_budget(plans: Sequence[OrderPlan], usage: Usage, limits: Limits) -> Floats:
-    """Beyond the tree, each product may spend a share of the budget in step with its buying."""
-    worth = np.array([plan.product.unit_cost for plan in plans]) * usage.units + 1e-9
-    return worth / worth.sum() * limits.budgets.max()
+def monthly_allowance(plans: Sequence[OrderPlan], limits: Limits) -> float:
+    """Beyond the tree, a product may spend each month this share of all that it has yet to buy."""
+    to_buy = (_to_buy(p.product, p.terms, float(p.wanted.total.sum(axis=1).mean())) for p in plans)
+    return float(limits.budgets.max()) / sum(to_buy)
+
+
+def _to_buy(product: Product, terms: Terms, demand: float) -> float:
+    return product.unit_cost * max(demand - terms.on_hand - sum(terms.coming.values()), 0) + 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """A product as the shared model sees it, and its targets beyond the tree."""
+    """A product as the shared model sees it, its targets beyond the tree, and perhaps its plan."""
 
     share: Share
     extra_shortage: float
     position: Floats
     target_stock: Floats
+    plan: OrderPlan | None
 
 
 def _part(
-    context: PlanningContext, tree: SeasonTree, segments: int, job: tuple[Product, float, float]
+    context: PlanningContext,
+    tree: SeasonTree,
+    segments: int,
+    job: tuple[Product, float | None, float],
 ) -> _Part:
-    product, extra_shortage, spend = job
-    problem = with_dearer_shortage(context.problem(product), extra_shortage)
-    terms = problem.terms
+    """With no extra cost of a shortage given, the product is planned here for the first time."""
+    product, extra_shortage, allowance = job
+    problem, plan = context.problem(product), None
+    terms, budget = problem.terms, context.project.settings.limits.monthly_budget
+    spend = allowance * _to_buy(product, terms, float(problem.demand.mean().total.sum()))
+    spend = min(spend, math.inf if budget is None else budget)
     beyond = np.greater(terms.arrives, max(tree.depth, terms.arrives[0]))
     limit = np.where(beyond, (spend + 1e-9) / (terms.price + 1e-18), np.inf)
     # A share too small for the smallest order would be saved up for one.
     limit = np.minimum(terms.limit, np.maximum(limit, terms.smallest))
-    problem = replace(problem, terms=replace(terms, limit=limit))
+    if extra_shortage is None:
+        plan, problem = plan_product(context, problem, limit)
+        most = np.minimum(terms.limit, problem.policy.targets.max(axis=1) if terms.lead else np.inf)
+        plan, extra_shortage = (
+            replace(plan, targets=replace(plan.targets, most=most)),
+            plan.extra_shortage,
+        )
+    else:
+        problem = with_dearer_shortage(
+            replace(problem, terms=replace(terms, limit=limit)), extra_shortage
+        )
     branches = branches_of(problem, tree, segments)
     share = Share(
         product, branches, shortage_floors(problem.wanted.total[:, : branches.tree.periods])
     )
-    return _Part(share, extra_shortage, problem.targets().position, problem.target_stock())
+    position = (plan.targets if plan else problem.targets()).position
+    return _Part(share, extra_shortage, position, problem.target_stock(), plan)
 
 
 def _following(

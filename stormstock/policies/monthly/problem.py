@@ -13,7 +13,7 @@ from stormstock.inventory import lots
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.base_stock import GRID_POINTS, BaseStock, work_backwards
-from stormstock.policies.monthly.lead_time import BANDS, bands, lead_time_demands
+from stormstock.policies.monthly.lead_time import BANDS, bands, best_position, lead_time_demands
 from stormstock.policies.monthly.order_up_to import Targets
 from stormstock.policies.monthly.terms import Terms
 
@@ -106,10 +106,7 @@ class Problem:
         for t in np.flatnonzero(terms.limit).tolist():
             ahead = self._on_arrival(t)
             meanwhile = bands(self.wanted.between(t, terms.arrives[t]))
-            levels = np.unique(ahead.levels[:, None] + meanwhile[[0, BANDS // 2, -1]])
-            arriving = levels[:, None] - meanwhile
-            costs = ahead.at(0, arriving) + ahead.slopes()[0, 0] * np.minimum(arriving, 0)
-            position[t] = levels[np.argmin(costs.mean(axis=1) + prices[t] * levels)]
+            position[t] = best_position(ahead, meanwhile, prices[t])
         position[np.isinf(targets)] = np.inf
         most = np.minimum(terms.limit, targets.max(axis=1))
         return Targets(position, most, self.policy.reorder_gap)

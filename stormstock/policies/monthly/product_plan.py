@@ -63,14 +63,18 @@ class OrderPlan:
 
 def estimate_product(context: PlanningContext, product: Product) -> OrderPlan:
     """Work out a product's targets, with the recursion's order standing in for today's."""
-    return _plan(context, product)[0]
+    return plan_product(context, context.problem(product))[0]
 
 
-def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Problem]:
-    problem = context.problem(product)
-    wanted = problem.demand.on(context.out_of_sample)
+def plan_product(
+    context: PlanningContext, problem: Problem, limit: Floats | None = None
+) -> tuple[OrderPlan, Problem]:
+    """The plan, and the problem that it solves. `limit` stands in for the supplier's own."""
+    product, wanted = problem.demand.product, problem.demand.on(context.out_of_sample)
     goal, extra = product.min_fill_rate, fill_rate_penalty(context, problem)
     planned = with_dearer_shortage(problem, extra)
+    if limit is not None:
+        planned = replace(planned, terms=replace(planned.terms, limit=limit))
     return OrderPlan(
         product=product,
         terms=problem.terms,
@@ -89,6 +93,6 @@ def _plan(context: PlanningContext, product: Product) -> tuple[OrderPlan, Proble
 
 def solve_product(context: PlanningContext, product: Product) -> OrderPlan:
     """Work out a product's targets, and solve the order model for today's order."""
-    plan, problem = _plan(context, product)
+    plan, problem = plan_product(context, context.problem(product))
     quantity, objective, loss = first_order(problem, context.tree)
     return replace(plan, quantity=quantity, objective=objective, reduction_loss=loss)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core import (
     Block,
     ConcreteModel,
@@ -82,8 +83,10 @@ def solve_shared(
     """Find whole orders for today within the limits. `budgets` has a value for each period."""
     tree = max((share.branches.tree for share in shares), key=lambda tree: tree.periods)
     scale = float(np.median([share.branches.terms.scale for share in shares]))
-    model = _build(shares, tree, budgets, space, scale)
-    solver = Solver(model)
+    # Python would otherwise search a growing model for garbage again and again.
+    with PauseGC():
+        model = _build(shares, tree, budgets, space, scale)
+        solver = Solver(model)
     bound = solver.optimise()
     duals = solver.duals()
     solver.load()

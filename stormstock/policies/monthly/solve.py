@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.records import OpenOrder, Product
 from stormstock.parallel import Executor, for_each, serial
-from stormstock.policies.monthly.context import PlanningContext
-from stormstock.policies.monthly.limits import Solution, Usage, fit_within
+from stormstock.policies.monthly.context import MANY_PRODUCTS, PlanningContext
+from stormstock.policies.monthly.limits import Solution, Usage, fit_within, monthly_allowance
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.product_plan import OrderPlan, estimate_product, solve_product
+
+_SAMPLED_PRODUCTS = 60
 
 
 def choose_orders(context: PlanningContext, executor: Executor = serial) -> Solution:
@@ -45,15 +47,36 @@ def solve(
     `estimates` are the products' own plans, if they are known already.
     """
     products, limits = context.project.products, Limits.of(context.project, context.periods)
+    if limits.any and not estimates and len(products) > MANY_PRODUCTS:
+        some, share = _sample(context)
+        theirs = Limits(limits.budgets * share, limits.space * share)
+        if Usage.of(context, some).breaks(theirs, context.tree.depth):
+            return fit_within(limits, context, None, monthly_allowance(some, theirs), executor)
     # Where the limits plainly bind, quick estimates spare a solve for each product.
     for method in (estimate_product, solve_product) if limits.any else (solve_product,):
         if estimates and method is estimate_product:
             alone = estimates
         else:
             alone = for_each(partial(method, context), products, executor, "products planned")
-        if limits.any and (usage := Usage.of(context, alone)).breaks(limits, context.tree.depth):
-            return fit_within(limits, context, alone, usage, executor)
+        if limits.any and Usage.of(context, alone).breaks(limits, context.tree.depth):
+            return fit_within(limits, context, alone, monthly_allowance(alone, limits), executor)
     return Solution(alone, alone, sum(each.objective for each in alone))
+
+
+def _sample(context: PlanningContext) -> tuple[list[OrderPlan], float]:
+    """The plans of a few products of every size, and their share of the business.
+
+    If these already strain their share of a limit, the others need not be planned without it.
+    """
+
+    def turnover(product: Product) -> float:
+        return product.unit_cost * sum(product.demand_in(month)[0] for month in range(1, 13)) + 1e-9
+
+    products = sorted(context.project.products, key=turnover)
+    stride = len(products) // _SAMPLED_PRODUCTS
+    some = products[stride // 2 :: stride]
+    share = sum(map(turnover, some)) / sum(map(turnover, products))
+    return [estimate_product(context, product) for product in some], share
 
 
 def _placed_today(context: PlanningContext) -> list[OpenOrder]:

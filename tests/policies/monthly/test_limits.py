@@ -13,6 +13,7 @@ from stormstock import get_plan
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
+from stormstock.policies.monthly import context, solve
 from stormstock.policies.monthly.relief import relief_of
 
 MARCH = date(2026, 3, 1)
@@ -267,3 +268,32 @@ def test_an_order_due_at_the_months_end_does_not_cover_its_storms():
     product = Product("tarps", 10, 60, 0.1, 7, surge_per_landfall=1000)
     late = OpenOrder("tarps", 30_000, datetime(2026, 8, 29, tzinfo=UTC))
     assert quantities(plan(product, as_of=AUGUST, open_orders=(late,)))[0] >= 1000
+
+
+def test_a_large_catalogue_is_planned_once_and_as_well_as_a_small_one(monkeypatch):
+    rng = np.random.default_rng(0)
+    products = tuple(
+        Product(
+            f"p{n}",
+            10,
+            rng.uniform(15, 40),
+            0.1,
+            monthly_demand=(mean := rng.uniform(50, 200)),
+            monthly_demand_sd=mean / 4,
+            surge_per_landfall=mean,
+            lead_time_days=10 * (n % 2),
+        )
+        for n in range(16)
+    )
+    settings = Settings(limits=LimitSettings(monthly_budget=25_000)).with_paths(500)
+    project = Project(Path("nowhere"), products, settings=settings)
+    small = get_plan(project, "2026-08-01")
+
+    planned, estimate = [], solve.estimate_product
+    monkeypatch.setattr(solve, "estimate_product", lambda c, p: planned.append(p) or estimate(c, p))
+    monkeypatch.setattr(solve, "_SAMPLED_PRODUCTS", 4)
+    for module in (solve, context):
+        monkeypatch.setattr(module, "MANY_PRODUCTS", 8)
+    large = get_plan(project, "2026-08-01")
+    assert len(planned) == 4 and 24_900 < large["spend"] <= 25_000
+    assert large["expected_cost"] == pytest.approx(small["expected_cost"], rel=0.005)
