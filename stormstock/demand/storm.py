@@ -72,6 +72,10 @@ class StormDraws(Draws):
         draws = Draws.at(hits, project.settings.surge.correlation, rng)
         return cls(**vars(draws), closed_from=closed_from, closed_until=closed_until)
 
+    @cached_property
+    def sites_reached(self) -> Ints:
+        return np.flatnonzero(np.bincount(self.site))
+
     def shifted(self, hours: float) -> Self:
         """The same hits, so many hours later on the clock."""
         times = ("arrival_hours", "end_hours", "closed_from", "closed_until")

@@ -12,6 +12,7 @@ import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.clock import in_hours
+from stormstock.compiled import compiled
 from stormstock.demand.storm import StormDraws, Windows, known_closures
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery
@@ -38,7 +39,9 @@ class Scene:
     @classmethod
     def of(cls, project: Project, network: Network, threat: Threat, now: float) -> Self:
         hits = threat.hits
-        closed = np.repeat((known_closures(project.sites) - now)[:, None], hits.members, axis=1)
+        # Each site's members lie together in memory, as most questions are about one site.
+        known = known_closures(project.sites) - now
+        closed = np.repeat(known[..., None], hits.members, axis=2).swapaxes(1, 2)
         shut = np.isfinite(hits.closed_until)
         closed[:, hits.member[shut], hits.site[shut]] = (
             hits.closed_from[shut],
@@ -152,13 +155,15 @@ class Needs:
         case, sites = position.case, len(position.stock)
         units, windows = case.surge.units(hits), hits.windows(case.product)
         every = cls(position, hits.member, hits.site, units, windows, units[:0], units[:0])
-        wanted = np.zeros((hits.members, sites))
+        wanted = np.zeros((hits.members, sites), order="F")
         wanted[hits.member, hits.site] = every._wanted_before(np.inf)
         sold = np.bincount(hits.site, every._wanted_before(0.0), sites) / hits.members
         return replace(every.among(every.short > 1e-6), wanted=wanted, sold=sold)
 
     def among(self, kept: Bools) -> Self:
         """Only some of the hits, picked by a mask."""
+        if kept.all():
+            return self
         pieces, number = kept[self.windows.hit], np.cumsum(kept) - 1
         hit, start, end, share = (array[pieces] for array in vars(self.windows).values())
         member, site, units = self.member[kept], self.site[kept], self.units[kept]
@@ -194,7 +199,7 @@ class Needs:
         """The supply and the loss by now, and then each later arrival's hour, units and gap."""
         supply, lost, later = self.position.stock[self.site], np.zeros(len(self.site)), []
         by_site: dict[int, list[Lot]] = {}
-        needy = set(np.unique(self.site).tolist())
+        needy = set(np.flatnonzero(np.bincount(self.site)).tolist())
         for lot in sorted(self.position.inbound, key=lambda lot: lot.hour):
             if lot.site in needy:
                 by_site.setdefault(lot.site, []).append(lot)
@@ -215,10 +220,22 @@ class Needs:
 
     def _wanted_before(self, hour: Floats | float) -> Floats:
         """Since the count."""
-        hours = hour[self.windows.hit] if isinstance(hour, np.ndarray) else hour
-        shares = np.maximum(self.windows.share_before(hours) - self._counted, 0)
-        return self.units * np.bincount(self.windows.hit, shares, len(self.units))
+        windows, hours = self.windows, np.full(len(self.units), hour, dtype=float)
+        shares, pieces = (
+            np.zeros(len(hours)),
+            (windows.hit, windows.start, windows.end, windows.share),
+        )
+        _add_shares(shares, hours, pieces, float(self.position.case.stock_hours))
+        return self.units * shares
 
-    @cached_property
-    def _counted(self) -> Floats:
-        return self.windows.share_before(self.position.case.stock_hours)
+
+@compiled
+def _add_shares(
+    shares: Floats, hours: Floats, pieces: tuple[Ints, Floats, Floats, Floats], since: float
+) -> None:
+    """To each hit, add the share of its demand that comes from `since` until its own hour."""
+    hit, start, end, share = pieces
+    for n in range(len(hit)):
+        rate = 1 / max(end[n] - start[n], 1e-9)
+        elapsed, counted = (hours[hit[n]] - start[n]) * rate, (since - start[n]) * rate
+        shares[hit[n]] += share[n] * max(min(elapsed, 1) - max(counted, 0), 0)

@@ -54,7 +54,8 @@ def purchases(needs: Needs, scene: Scene, stopping: Stopping | None) -> list[Pur
             continue
         hours = arrival_hours(local, scene.threat)
         gross = _gross_shortfall(here, scene, receiver, lots, hours.ravel())
-        net = _less_stock(gross, here, scene, lots, spare.copy())
+        in_reach = _in_reach(here, scene, lots)
+        net = _less_stock(gross, lots, in_reach, np.copy(spare))
         lanes = _from(scene.network.hours, receiver)[here.site]
         if requests and (
             guessed := _guessed_share(case.product, float(np.average(lanes, weights=here.short)))
@@ -62,7 +63,7 @@ def purchases(needs: Needs, scene: Scene, stopping: Stopping | None) -> list[Pur
             asked = requests() * here.short.sum() / needs.short.sum()
             need = gross.reachable[0]
             gross = _as_requested(gross, need + guessed * np.maximum(asked - need, 0))
-        advice, plan = advise_on(local, scene.threat, _less_stock(gross, here, scene, lots, spare))
+        advice, plan = advise_on(local, scene.threat, _less_stock(gross, lots, in_reach, spare))
         reach = net.reachable[net.place(hours.min())]
         short = net.short - (np.minimum(plan.ordered, reach) if plan else 0)
         advice = replace(
@@ -100,7 +101,7 @@ def _from(lanes: Floats, origin: int) -> Floats:
 
 def _spare(needs: Needs, lots: list[Lot]) -> Floats:
     """Members × lots: what is left of each after its own site's demand."""
-    own, spare = needs.wanted.copy(), np.zeros((len(needs.wanted), len(lots)))
+    own, spare = np.copy(needs.wanted), np.zeros((len(needs.wanted), len(lots)), order="F")
     for n, lot in enumerate(lots):
         spare[:, n] = np.maximum(lot.units - own[:, lot.site], 0)
         own[:, lot.site] -= lot.units - spare[:, n]
@@ -133,10 +134,9 @@ def _best_receiver(needs: Needs, scene: Scene, receivers: Ints, sites: Bools) ->
     def saving(receiver: int) -> float:
         hours = _from(scene.network.hours, receiver)[needs.site]
         gain = case.gain - _from(scene.network.cost, receiver)[needs.site] * case.product.space
-        leaves = (scene.open_at(receiver, d.lead_time_hours, needs.member) for d in case.deliveries)
-        return sum(
-            float(needs.reachable(each + hours) @ (gain * sites[needs.site])) for each in leaves
-        )
+        leaves = (scene.open_at(receiver, d.lead_time_hours) for d in case.deliveries)
+        gain *= sites[needs.site]
+        return sum(float(needs.reachable(each[needs.member] + hours) @ gain) for each in leaves)
 
     return max(receivers.tolist(), key=saving) if len(receivers) > 1 else int(receivers[0])
 
@@ -151,9 +151,10 @@ def _gross_shortfall(
     hours = np.unique([0.0, *arrivals.tolist(), *(lot.hour for lot in lots)])
     reachable = np.zeros((len(hours) + 1, len(needs.wanted)))
     reachable[0] = needs.by_member(needs.reachable(quickest[needs.site]))
+    on_the_road = lane[needs.site]
     for row, hour in enumerate(hours.tolist(), start=1):
         leaves = scene.open_at(receiver, hour)[needs.member]
-        reachable[row] = needs.by_member(needs.reachable(leaves + lane[needs.site]))
+        reachable[row] = needs.by_member(needs.reachable(leaves + on_the_road))
         if not reachable[row].any():
             break
     wanted = needs.wanted[:, np.isfinite(lane)].sum(axis=1)
@@ -171,17 +172,21 @@ def _as_requested(gross: Shortfall, requests: Floats) -> Shortfall:
     )
 
 
+def _in_reach(needs: Needs, scene: Scene, lots: list[Lot]) -> Floats:
+    """Members × lots: the share of the shortfall that a lot's lanes reach."""
+    needy = np.bincount(needs.site, minlength=needs.wanted.shape[1]) > 0
+    short = np.zeros((needy.sum(), len(needs.wanted)))
+    short[needy.cumsum()[needs.site] - 1, needs.member] = needs.short
+    # A member with no demand may still have asked for units on a guess, and takes the usual shares.
+    short = np.where(short.any(axis=0), short, short.mean(axis=1, keepdims=True))
+    lanes = np.isfinite(scene.network.hours[[lot.site for lot in lots]][:, needy])
+    return (lanes.astype(float) @ (short / short.sum(axis=0))).T
+
+
 def _less_stock(
-    shortfall: Shortfall, needs: Needs, scene: Scene, lots: list[Lot], spare: Floats
+    shortfall: Shortfall, lots: list[Lot], in_reach: Floats, spare: Floats
 ) -> Shortfall:
     """Meet it from the other sites' spare stock, as far as lanes allow, and use that up."""
-    short = np.zeros(needs.wanted.shape)
-    short[needs.member, needs.site] = needs.short
-    lanes = np.isfinite(scene.network.hours[[lot.site for lot in lots]])
-    # A lot can meet the share of the shortfall that its lanes reach. A member with no demand may
-    # still have asked for units on a guess, and takes the usual shares.
-    short = np.where(short.sum(axis=1, keepdims=True) > 0, short, short.mean(axis=0))
-    in_reach = short @ lanes.T / short.sum(axis=1)[:, None]
     usable, left = np.minimum(spare, in_reach * shortfall.short[:, None]), spare.sum(axis=1)
     hours = np.array([lot.hour or _IN_PLACE for lot in lots])
     for hour in np.unique(hours).tolist():

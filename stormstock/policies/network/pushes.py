@@ -18,6 +18,7 @@ from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
 from stormstock.policies.network.position import Needs, Scene
+from stormstock.policies.network.push_loops import choose_routes, cut_into_blocks, send_more
 from stormstock.policies.network.routes import Route
 
 STEPS = 6
@@ -155,29 +156,22 @@ class Stopping:
                 holding, served = (
                     np.tensordot(self._moves[n], each, 1) for each in (value, served)
                 )
-            value, chosen = holding, np.full(holding.shape, -1, dtype=np.int8)
-            for route, earned in enumerate(stage.earnings(prices[:, n], self._gain)):
-                better = earned > value + 1e-4 * self._gain
-                value, served = (
-                    np.where(better, earned, value),
-                    np.where(better, stage.in_time[route], served),
-                )
-                chosen[better] = route
+            value, served = holding.copy(), served.copy()
             asked.insert(0, np.zeros((*value.shape[:2], self._pools), dtype=np.float32))
-            for route, pools in enumerate(stage.pools):
-                asked[0] += ((chosen == route) * self._blocks.units).sum(axis=2)[..., None] * pools
+            routes = stage.in_time, stage.costs(prices[:, n]), stage.pool
+            choose_routes(self._gain, routes, self._blocks.units, value, served, asked[0])
         return holding[0], served[0], asked
 
     def _sent(self, asked: list[Floats], members: Ints) -> Floats:
         """Pools × stages × members: the units sent so far. What a site has is not sent again."""
-        outlooks, had, sent = self._blocks.scene.threat.outlooks, 0 * asked[0][:1, :, 0], []
-        for stage, units in zip(self._stages, asked, strict=True):
-            outlook, total = outlooks[stage.advisory, members], units.sum(axis=2)
-            more = np.maximum(total[outlook] - had, 0)
-            shares = units / np.maximum(total, 1e-9)[..., None]
-            sent.append(np.einsum("ms,msp->pm", more, shares[outlook]))
-            had = had + more
-        return np.stack(sent, axis=1).cumsum(axis=1)
+        outlooks = self._blocks.scene.threat.outlooks
+        had = np.zeros((len(members), len(self._sites)), dtype=np.float32)
+        sent = np.zeros((len(asked), self._pools, len(members)), dtype=np.float32)
+        for stage, units, more in zip(self._stages, asked, sent, strict=True):
+            total = units.sum(axis=2)
+            shares = (units / np.maximum(total, 1e-9)[..., None]).swapaxes(1, 2).copy()
+            send_more(outlooks[stage.advisory, members], total, shares, had, more)
+        return sent.cumsum(axis=0).swapaxes(0, 1)
 
 
 class _Blocks:
@@ -201,12 +195,13 @@ class _Blocks:
         levels[:, -STEPS:] = levels[:, [STEPS]] * (np.arange(1, STEPS + 1) / (STEPS + 1)) ** 1.5
         self.levels = (pack * np.ceil(np.sort(levels) / pack - 1e-6)).astype(np.float32)
         self.units = np.diff(self.levels)
-        self._levels_by_hit = self.levels[self.place]
 
     def share(self, missed: Floats) -> Floats:
         """Hits × blocks: the units that are wanted, but not among the first `missed`."""
-        low, high = (each.astype(np.float32)[:, None] for each in (missed, self.need))
-        return np.diff(np.minimum(np.maximum(self._levels_by_hit, low), high))
+        units = np.empty((len(self.need), self.units.shape[1]), dtype=np.float32)
+        low, high = (each.astype(np.float32) for each in (missed, self.need))
+        cut_into_blocks(self.levels, self.place, low, high, units)
+        return units
 
 
 class _Stage:
@@ -215,8 +210,12 @@ class _Stage:
     def __init__(self, blocks: _Blocks, advisory: int, routes: list[Route], members: int) -> None:
         threat, needs = blocks.scene.threat, blocks.needs
         self.blocks, self.advisory, self.routes = blocks, advisory, routes
-        pools = np.eye(blocks.pool_of.max() + 1, dtype=np.float32)[blocks.pool_of]
-        self.pools = [pools[route.origin] * route.from_stock for route in routes]
+        shape = len(routes), len(blocks.units)
+        # By route and site: the pool drawn on, or -1 for a purchase, and the cost of the way.
+        pools = [np.where(each.from_stock, blocks.pool_of[each.origin], -1) for each in routes]
+        costs = [np.where(np.isfinite(each.hours), each.cost, np.inf) for each in routes]
+        self.pool = np.array(pools, dtype=np.int64).reshape(shape)
+        self._costs = np.array(costs, dtype=np.float32).reshape(shape)
         self.outlook = threat.outlooks[advisory, :members]
         sizes = np.bincount(self.outlook, minlength=threat.outlooks[advisory].max() + 1).clip(1)
         self.belongs = np.eye(len(sizes), dtype=np.float32)[self.outlook]
@@ -240,10 +239,11 @@ class _Stage:
         sizes = self.blocks.units
         return (self._sums @ units).reshape(-1, *sizes.shape) / np.maximum(sizes, 1e-9)
 
+    def costs(self, prices: Floats) -> Floats:
+        """Outlooks × routes × sites: of sending a unit, with λ. `prices` are pools × members."""
+        price = self.means @ prices.T.astype(np.float32)
+        return self._costs + price.take(self.pool, axis=1) * (self.pool >= 0)
+
     def earnings(self, prices: Floats, gain: float) -> Floats:
-        """Of sending a unit, in the shape of `in_time`. `prices` are pools × members."""
-        earnings, price = np.float32(gain) * self.in_time, self.means @ prices.T.astype(np.float32)
-        for earned, route, pools in zip(earnings, self.routes, self.pools, strict=True):
-            cost = np.where(np.isfinite(route.hours), route.cost, np.inf)
-            earned -= (cost + price @ pools.T).astype(np.float32)[..., None]
-        return earnings
+        """Of sending a unit, in the shape of `in_time`."""
+        return np.float32(gain) * self.in_time - self.costs(prices).swapaxes(0, 1)[..., None]

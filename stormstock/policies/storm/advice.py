@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Floats, Ints
+from stormstock.demand.storm import StormDraws, Windows
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs
@@ -129,15 +131,12 @@ def _order(
     none: Advice, case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout
 ) -> Advice:
     hits, delivery = threat.hits, case.deliveries[order.freight]
-    arrives, windows = delivery.lead_time_hours, hits.windows(case.product)
+    arrives = delivery.lead_time_hours
     today, in_time = shortfall.reachable[shortfall.place(np.array([0, arrives]))]
-    to_come = np.bincount(
-        windows.hit, windows.share - windows.share_before(arrives), len(hits.site)
-    )
+    to_come, shut = _on_arrival(hits, hits.windows(case.product), arrives)
     wanted = case.surge.units(hits)
     reached = wanted * to_come
     by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
-    shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
     # What a shut site wanted earlier counts too, since the truck may well be headed there.
     mostly_shut = any(each[shut].sum() > SHUT_SHARE * each.sum() for each in (reached, wanted))
     more = plan.ordered - order.quantity
@@ -156,6 +155,14 @@ def _order(
         if mostly_shut
         else None,
     )
+
+
+@lru_cache(maxsize=8)
+def _on_arrival(hits: StormDraws, windows: Windows, hour: float) -> tuple[Floats, Ints]:
+    """Each hit's share of demand still to come, and the hits whose site is shut then."""
+    to_come = np.bincount(windows.hit, windows.share - windows.share_before(hour), len(hits.site))
+    shut = (hits.closed_from <= hour) & (hour < hits.closed_until)
+    return to_come.astype(float), np.flatnonzero(shut)
 
 
 def _wait(none: Advice, case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:

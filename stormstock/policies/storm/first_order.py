@@ -95,7 +95,7 @@ def _best_by_freight(
             levels, later = table.levels, table.follow_up[freight]
         else:
             levels = np.linspace(0, reach[-1], _GLUT_LEVELS)
-            later = glut(case, shortfall.left, need, levels).mean(axis=1, dtype=float)
+            later = glut(case, shortfall.left, need, levels).mean(axis=0)
         # The saving bends only at the members' needs and at the levels.
         bends = np.minimum(np.append(reach[reach > 0], levels[1:]), delivery.max_quantity)
         savings = _saving(case, delivery, reach, bends) + np.interp(bends, levels, later)

@@ -18,21 +18,27 @@ so a choice takes them to be in time. Earlier choices are still costed on what r
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
+from stormstock.compiled import compiled
 from stormstock.inputs.records import Delivery
 from stormstock.inventory.lots import smallest_order
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.shortfall import Shortfall
+from stormstock.policies.storm.stage import (
+    FIRST_REACH,
+    MONEY,
+    SERVED,
+    add_money,
+    carry_back,
+    decide,
+)
 from stormstock.policies.storm.threat import Threat
 
 # The work grows with advisories × levels², so with few advisories left there are more levels.
 STEPS, MOST_STEPS, _CELLS = 12, 30, 2400
-# Savings closer than this share of all that is at stake are a tie, and a tie means wait.
-_TIE = 1e-5
 _NEGLIGIBLE = 0.005
 
 
@@ -51,19 +57,6 @@ class DecisionTable:
     order_to: dict[int, Ints]
     freight: dict[int, Ints]
     follow_up: Floats
-
-
-class _Future(NamedTuple):
-    """S, F and M, each as levels × members."""
-
-    served: Floats
-    first_reach: Floats
-    money: Floats
-
-    def served_with(self, units: Floats, reach: Floats) -> Floats:
-        """S', with one more order."""
-        most = np.minimum(self.served + reach, np.maximum(self.first_reach, reach))
-        return np.minimum(self.served + units, most)
 
 
 def arrival_hours(case: Case, threat: Threat) -> Floats:
@@ -91,98 +84,80 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
     reachable = shortfall.reachable[:, : threat.studied].astype(np.float32)
     need = reachable[places.min()]
 
-    money = glut(case, shortfall.left[: threat.studied], need, levels)
-    futures = [_Future(0 * money, 0 * money, money)] * len(fewer)
+    futures = np.zeros((len(fewer), threat.studied, 3, len(levels)), dtype=np.float32)
+    futures[:, :, MONEY] = glut(case, shortfall.left[: threat.studied], need, levels)
+    stay = np.tile(np.arange(len(levels)), (len(fewer), threat.outlooks.max() + 1, 1))
     order_to, freight = {}, {}
     for k in np.flatnonzero(useful.any(axis=1))[::-1].tolist():
         if k > after:
-            outlook, choices = threat.outlooks[k, : threat.studied], np.flatnonzero(useful[k])
-            stage = _Stage(case.gain, outlook, levels, outlay, choices, reachable[places[k]], need)
-            solved = [stage.solve(futures[n], futures[fewer[n]]) for n in range(1, len(fewer))]
-            futures = [futures[0], *(future for future, _, _ in solved)]
-            stay = np.tile(np.arange(len(levels)), (outlook.max() + 1, 1))
-            order_to[k] = np.array([stay, *(level.T for _, level, _ in solved)])
-            freight[k] = np.array([0 * stay, *(choice.T for _, _, choice in solved)])
+            known, reach = (
+                (threat.outlooks[k, : threat.studied], levels, outlay),
+                reachable[places[k]],
+            )
+            order_to[k], freight[k] = stay.copy(), np.zeros_like(stay)
+            money = np.zeros(stay.shape, dtype=np.float64)
+            for n in range(fewer[1], len(fewer)):
+                add_money(known[0], futures[n], money[n])
+            # Downwards, so that the future with one order fewer is still that of the next advisory.
+            for n in range(len(fewer) - 1, 0, -1):
+                tables = futures[n], futures[fewer[n]], order_to[k][n], freight[k][n]
+                totals = money[n], money[fewer[n]]
+                decide(case.gain, *known, useful[k].nonzero()[0], reach, need, totals, *tables)
+                carry_back(*known, reach, *tables)
 
-    then, units, reach = futures[fewer[-1]], levels[:, None], reachable[places[0], None]
-    more = then.served_with(units, reach) - np.minimum(units, reach)
-    follow_up = (case.gain * more + then.money).mean(axis=2, dtype=float)
+    follow_up = _follow_up(case.gain, levels, reachable[places[0]], futures[fewer[-1]])
     return DecisionTable(levels.astype(float), order_to, freight, follow_up)
 
 
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    """One advisory to come.
-
-    Attributes:
-        outlook: Each member's.
-        outlay: Freight × level before × level after.
-        choices: The freight that is worth weighing.
-        reach: Freight × members: the shortfall that an order placed then can reach.
-        need: The shortfall that any order can reach.
-    """
-
-    gain: float
-    outlook: Ints
-    levels: Floats
-    outlay: Floats
-    choices: Ints
-    reach: Floats
-    need: Floats
-
-    def solve(self, waiting: _Future, ordering: _Future) -> tuple[_Future, Ints, Ints]:
-        """The future from here, and by level and outlook, the level to order up to and freight."""
-        level, choice = self._decide(waiting, ordering)
-        before, members = np.arange(len(self.levels))[:, None], len(self.outlook)
-        units, outlay = self.levels[level] - self.levels[before], self.outlay[choice, before, level]
-        cells = np.flatnonzero((level != before).take(self.outlook, axis=1))
-        row, member = np.divmod(cells, members)
-        state = row * level.shape[1] + self.outlook.take(member)
-        then = _Future(*(array.take(level.take(state) * members + member) for array in ordering))
-        reach = self.reach.take(choice.take(state) * members + member)
-
-        future = _Future(*(array.copy() for array in waiting))
-        future.served.put(cells, then.served_with(units.take(state), reach))
-        future.first_reach.put(cells, np.maximum(then.first_reach, reach))
-        future.money.put(cells, then.money - outlay.take(state))
-        return future, level, choice
-
-    def _decide(self, waiting: _Future, ordering: _Future) -> tuple[Ints, Ints]:
-        levels, sizes = self.levels[:, None], np.bincount(self.outlook)
-        means = np.zeros((len(self.outlook), len(sizes)), dtype=np.float32)
-        means[np.arange(len(means)), self.outlook] = 1 / sizes[self.outlook]
-        # Only members with a shortfall still in reach can be served, and they are often few.
-        short = np.flatnonzero(self.reach.any(axis=0))
-        gains, need = self.gain * means[short], self.need[short]
-        served = np.minimum(levels + waiting.served.take(short, axis=1), need)
-        best = served @ gains + waiting.money @ means
-        level = np.tile(np.arange(len(levels))[:, None], len(sizes))
-        choice, tie = np.zeros_like(level), _TIE * abs(self.gain) * levels[-1]
-
-        later, first_reach = (array.take(short, axis=1) for array in ordering[:2])
-        with_all, money = np.minimum(levels + later, need), ordering.money @ means
-        totals = np.zeros((len(levels), *best.shape), dtype=np.float32)
-        for freight in self.choices.tolist():
-            reach = self.reach[freight, short]
-            added = np.minimum(later + reach, np.maximum(first_reach, reach))
-            for x in range(len(levels) - 1):
-                totals[x, x + 1 :] = (
-                    np.minimum(with_all[x + 1 :], levels[x] + added[x + 1 :]) @ gains
-                )
-            options = totals + money - self.outlay[freight, :, :, None]
-            better = (most := options.max(axis=1)) > best + tie
-            best[better], choice[better] = most[better], freight
-            level[better] = options.argmax(axis=1)[better]
-        return level, choice
+@compiled
+def _follow_up(gain: float, levels: Floats, reach: Floats, future: Floats) -> Floats:
+    """Freight × levels: what the future adds, on average, to an order now of each size."""
+    total = np.zeros((len(reach), len(levels)))
+    for freight in range(len(reach)):
+        for member in range(len(future)):
+            most = reach[freight, member]
+            for x in range(len(levels)):
+                alone, first_reach = min(levels[x], most), max(future[member, FIRST_REACH, x], most)
+                more = min(future[member, SERVED, x] + alone, first_reach) - alone
+                total[freight, x] += (gain * more + future[member, MONEY, x]) / len(future)
+    return total
 
 
 def glut(case: Case, left: Floats, need: Floats, levels: Floats) -> Floats:
-    """Levels × members: how much less than the first unit's worth the leftovers come to."""
-    if not case.costs.leftovers:
-        return np.zeros((len(levels), len(need)), dtype=np.float32)
-    extra = np.maximum(levels[:, None] - need, 0)
-    worth = case.costs.worth_of(left + extra) - case.costs.worth_of(left)
-    return (worth - case.costs.salvage * extra).astype(np.float32)
+    """Members × levels: how much less than the first unit's worth the leftovers come to."""
+    below = np.zeros((len(need), len(levels)))
+    if curve := case.costs.leftovers:
+        costs = curve.costs[0] + case.costs.salvage * curve.levels
+        slopes = np.diff(costs) / np.diff(curve.levels)
+        left, need, levels = (each.astype(float) for each in (left, need, levels))
+        _fall(curve.levels, costs, slopes, left, need, levels, below)
+    return below
+
+
+@compiled
+def _fall(
+    bends: Floats,
+    costs: Floats,
+    slopes: Floats,
+    left: Floats,
+    need: Floats,
+    levels: Floats,
+    below: Floats,
+) -> None:
+    """Fill in `below`, by walking each member up the curve of costs from what it has `left`."""
+    for member in range(len(need)):
+        piece, start = 0, 0.0
+        for x in range(-1, len(levels)):
+            if x >= 0 and levels[x] <= need[member]:
+                continue
+            stock = left[member] + (levels[x] - need[member] if x >= 0 else 0)
+            while piece < len(slopes) - 1 and stock > bends[piece + 1]:
+                piece += 1
+            cost = costs[piece] + slopes[piece] * (stock - bends[piece])
+            if x < 0:
+                start = cost
+            else:
+                below[member, x] = start - cost
 
 
 def _worth_weighing(case: Case, reachable: Floats) -> Bools:

@@ -19,14 +19,10 @@ from stormstock.policies.storm.intensity_rule import advise_by_intensity
 from stormstock.policies.storm.threat import MEMBERS, Threat, simulate_at
 from stormstock.policies.storm.valuation import SeasonValue
 
-# Beyond this, half as many storms are simulated, so that advice still comes within minutes.
-MANY_PRODUCTS = 100
-
 
 def simulate_storm(project: Project, advisory: Advisory, model: WindModel) -> SiteWinds:
     """The one ensemble behind a project's advice, its chances of wind and its map."""
-    members = MEMBERS if len(project.products) <= MANY_PRODUCTS else MEMBERS // 2
-    return simulate_at(advisory, project, model, members, project.settings.seed)
+    return simulate_at(advisory, project, model, MEMBERS, project.settings.seed)
 
 
 def advise_project(

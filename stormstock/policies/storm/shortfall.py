@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import HOUR
+from stormstock.compiled import compiled
 from stormstock.demand.storm import StormDraws, Windows
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.policies.storm.case import Case
@@ -44,9 +45,9 @@ class Shortfall:
         place = self.place(hour)
         rest = np.maximum(self.reachable[place] - units, 0)
         served = self.reachable[place] - rest
-        reachable = np.vstack(
-            [self.reachable[:place] - served, np.minimum(self.reachable[place:], rest)]
-        )
+        reachable = np.empty_like(self.reachable)
+        np.subtract(self.reachable[:place], served, out=reachable[:place])
+        np.minimum(self.reachable[place:], rest, out=reachable[place:])
         left = self.left + units - served
         return replace(self, reachable=reachable, short=self.short - served, left=left)
 
@@ -56,8 +57,12 @@ class Shortfall:
         For any hour, that is at most what arrives before it plus what is reachable from it on.
         The least of those bounds is met.
         """
-        arrived = arriving.cumsum(axis=0)
-        return np.minimum((arrived - arriving + self.reachable).min(axis=0), arrived[-1])
+        arrived, least = np.zeros(len(self.short)), np.full(len(self.short), np.inf)
+        # Less is reachable as time goes on, so the least bound is at an hour with an arrival.
+        for place in np.flatnonzero(arriving.any(axis=1)):
+            np.minimum(least, arrived + self.reachable[place], out=least)
+            arrived += arriving[place]
+        return np.minimum(least, arrived)
 
     def benefit(self, case: Case, ordered: Floats | float, served: Floats) -> Floats:
         """What new orders are worth before they are paid for: in sales, and as leftovers."""
@@ -68,49 +73,87 @@ class Shortfall:
 
 def shortfall_of(case: Case, hits: StormDraws, arrival_hours: Floats) -> Shortfall:
     """Serve every member's demand. `arrival_hours` are the times that new orders could come."""
-    units, windows = case.surge.units(hits), hits.windows(case.product)
     coming_hours, coming = np.array(case.arrivals).reshape(-1, 2).T
     hours = np.unique(np.concatenate([[0], arrival_hours, coming_hours]))
+    supply = case.stock + np.append(0, (coming_hours <= hours[:, None]) @ coming)
+    if not case.surge.mean[hits.sites_reached].any():
+        nothing = np.zeros(hits.members)
+        left = np.maximum(supply[-1] - _ordinary_sales(case, nothing), 0)
+        return Shortfall(hours, np.zeros((len(hours), hits.members)), nothing, nothing, left)
 
+    units, windows = case.surge.units(hits), hits.windows(case.product)
     # Row 0 is the time from the count until hours[0], and row j + 1 begins at hours[j].
     first, last = demand_span(case, hits, units)
     ends = np.concatenate([[case.stock_hours], hours, [max(last.max(), hours[-1]) + 1]])
-    surge = wanted_before(ends, windows, hits.member, hits.members, units)
-    surge = surge[1:] - surge[0]
-    wanted = surge + case.ordinary_per_hour * (np.clip(ends[1:, None], first, last) - first)
-
-    supply = case.stock + np.append(0, (coming_hours <= hours[:, None]) @ coming)
-    supply = np.maximum(supply[:, None] - _ordinary_sales(case, first), 0)
-    lost = np.maximum.accumulate(np.maximum(wanted - supply, 0), axis=0)
+    by_hit = _changes(tuple(ends.tolist()), windows, _Key(hits.member), hits.members)
+    changes = (by_hit @ units).reshape(2, -1, hits.members)
+    ordinary = first, last, _ordinary_sales(case, first)
+    lost, (surge, left) = np.zeros((len(supply), hits.members)), np.zeros((2, hits.members))
+    _serve(ends, changes, supply, float(case.ordinary_per_hour), ordinary, (lost, surge, left))
     short = lost[-1]
-    return Shortfall(hours, short - lost[:-1], surge[-1], short, supply[-1] - wanted[-1] + short)
+    return Shortfall(hours, short - lost[:-1], surge, short, left)
+
+
+@compiled
+def _serve(
+    ends: Floats,
+    changes: Floats,
+    supply: Floats,
+    per_hour: float,
+    ordinary: tuple[Floats, Floats, Floats],
+    results: tuple[Floats, Floats, Floats],
+) -> None:
+    """Fill in the units lost by each of `ends` but the first, the surge, and the units left.
+
+    The surge so far is piecewise linear in time. Each piece of demand changes its slope and its
+    intercept where it starts and ends, so running totals of those `changes` give it at every hour.
+    """
+    first, last, sold = ordinary
+    lost, surge, left = results
+    slope, intercept, counted = np.zeros(len(first)), np.zeros(len(first)), np.zeros(len(first))
+    for row in range(len(ends)):
+        hour = ends[row]
+        for m in range(len(first)):
+            slope[m] += changes[0, row, m]
+            intercept[m] += changes[1, row, m]
+            so_far = np.rint(1e6 * max(slope[m] * hour + intercept[m], 0)) / 1e6
+            if row == 0:
+                counted[m] = so_far
+                continue
+            surge[m] = so_far - counted[m]
+            wanted = surge[m] + per_hour * (min(max(hour, first[m]), last[m]) - first[m])
+            gap = wanted - max(supply[row - 1] - sold[m], 0)
+            lost[row - 1, m] = max(lost[max(row - 2, 0), m], gap)
+            left[m] = lost[row - 1, m] - gap
 
 
 def demand_span(case: Case, hits: StormDraws, units: Floats) -> tuple[Floats, Floats]:
     """For each member, when its storm demand since the count begins and ends."""
     windows = hits.windows(case.product)
-    counts = (units[windows.hit] > 0) & (windows.end >= case.stock_hours)
-    member = hits.member[windows.hit[counts]]
     first, last = np.full(hits.members, np.inf), np.full(hits.members, -np.inf)
-    np.minimum.at(first, member, np.maximum(windows.start[counts], case.stock_hours))
-    np.maximum.at(last, member, windows.end[counts])
+    pieces = windows.hit, windows.start, windows.end
+    _widen(first, last, pieces, hits.member, units, float(case.stock_hours))
     # A member that wants nothing has its stock valued when a typical one would start to want it.
     struck = np.isfinite(first)
     first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
     return first, last
 
 
-def wanted_before(
-    hours: Floats, windows: Windows, group: Ints, groups: int, units: Floats
-) -> Floats:
-    """Rising hours × groups: the demand of each group's hits that comes before each hour.
-
-    The sum is piecewise linear in time. Each piece of demand changes its slope and its intercept
-    where it starts and ends, so running totals of those changes give it at every hour.
-    """
-    by_hit = _changes(tuple(hours.tolist()), windows, _Key(group), groups)
-    slope, intercept = (by_hit @ units).reshape(2, -1, groups)[:, :-1].cumsum(axis=1)
-    return np.maximum(slope * hours[:, None] + intercept, 0).round(6)
+@compiled
+def _widen(
+    first: Floats,
+    last: Floats,
+    pieces: tuple[Ints, Floats, Floats],
+    member: Ints,
+    units: Floats,
+    since: float,
+) -> None:
+    """Stretch each member's span over those of its pieces of demand that end after `since`."""
+    hit, start, end = pieces
+    for n in range(len(hit)):
+        if units[hit[n]] > 0 and end[n] >= since:
+            m = member[hit[n]]
+            first[m], last[m] = min(first[m], max(start[n], since)), max(last[m], end[n])
 
 
 @dataclass(frozen=True)
@@ -128,7 +171,7 @@ class _Key:
 
 @lru_cache(maxsize=8)
 def _changes(hours: tuple[float, ...], windows: Windows, group: _Key, groups: int) -> csr_array:
-    """The matrix from the hits' units to those changes. Products with one timing share it."""
+    """The matrix from hits' units to the changes in slope and intercept. Products share it."""
     length, size = windows.end - windows.start, (len(hours) + 1) * groups
     at_once = length < 1e-6
     rate = np.where(at_once, 0, windows.share / np.maximum(length, 1e-6))
