@@ -2,11 +2,12 @@
 
 import multiprocessing
 import os
+import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import partial
+from functools import lru_cache, partial
 from itertools import chain
 from typing import Any, TypeVar
 
@@ -47,9 +48,19 @@ def process_pool(work: Callable[[Item], Result], items: Sequence[Item]) -> Itera
     context = multiprocessing.get_context("spawn")
     with one_thread_each(), ProcessPoolExecutor(processes, context) as pool:
         try:
-            yield from pool.map(work, items)
+            yield from pool.map(partial(_do, pickle.dumps(work)), items)
         except BrokenProcessPool:
             raise StormstockError("A worker process was ended, perhaps for memory.") from None
+
+
+def _do(work: bytes, item: Any) -> Any:
+    return _unpacked(work)(item)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(work: bytes) -> Callable[[Any], Any]:
+    """A worker keeps one copy of the work, so what it caches lasts from one item to the next."""
+    return pickle.loads(work)
 
 
 def for_each(

@@ -7,8 +7,8 @@ from stormstock.compiled import compiled
 
 # The places of S, F and M in a future, which is members × 3 × levels.
 SERVED, FIRST_REACH, MONEY = range(3)
-# Savings closer than this share of all that is at stake are a tie, and a tie means the least
-# and the latest order.
+# Savings closer than this share of all that is at stake are a tie, and a tie means wait.
+# Between two orders it means the larger, which leaves less to a second order.
 _TIE = 1e-5
 # Members are weighed so many at a time, which the processor does in a few instructions.
 _BATCH = 32
@@ -100,7 +100,7 @@ def decide(
         for x in range(count):
             best = (gain * served_waiting[x] + money_waiting[group, x]) * share
             for n in range(len(choices)):
-                for y in range(x + 1, count):
+                for y in range(count - 1, x, -1):
                     saving = (gain * served[n, x, y] + money[group, y]) * share
                     saving -= outlay[choices[n], x, y]
                     if saving > best + tie:
