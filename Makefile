@@ -11,7 +11,7 @@ demo: $(READY)  ## Plan for the example business, with no network
 	$(BIN)/stormstock demo
 
 test: $(READY)  ## Every test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 quick: $(READY)  ## The tests for everyday use
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow"

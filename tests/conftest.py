@@ -14,6 +14,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """The tests that wait on servers go first, so that the quick ones fill the time around them."""
+    items.sort(key=lambda item: item.path.parent.name not in ("unattended", "flows", "released"))
+    items.sort(key=lambda item: item.path.name != "test_serve.py")
+
+
 @pytest.fixture(scope="session")
 def noaa_file():
     """Finds a path among NOAA's real files, or else skips the test."""

@@ -86,6 +86,7 @@ def test_the_tutorial_can_be_followed(tmp_path, environment):
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
 
 
+@pytest.mark.slow
 def test_the_python_examples_run(tmp_path, monkeypatch, stormstock):
     monkeypatch.chdir(tmp_path)
     stormstock("init", "shop")
@@ -142,6 +143,7 @@ def test_every_view_is_described_with_columns_that_it_has(tmp_path):
     assert len(views) >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("plan", "--dry-run"), ("check",)])
 def test_every_json_key_is_described(stormstock, example, command):
     document = stormstock(*command, "--project", example)

@@ -22,6 +22,7 @@ def test_the_example_both_buys_early_and_waits_in_april(stormstock, example):
     assert sorted(example.rglob("*")) == before
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_plan(stormstock, example):
     assert plan(stormstock, example, "2026-05-01") == plan(stormstock, example, "2026-05-01")
 

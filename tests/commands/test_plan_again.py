@@ -37,6 +37,7 @@ def write_random_business(folder, seed):
         (folder / name).write_text(text + "\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_an_accepted_plan_leaves_nothing_to_order(tmp_path, seed):
     write_random_business(tmp_path, seed)

@@ -36,6 +36,7 @@ CORRECT_TO_THE_DOLLAR = {
 }
 
 
+@pytest.mark.slow
 def test_every_figure_is_the_printed_one_or_its_correction(stormstock):
     figures = stormstock("reproduce")["figures"]
     correct = CORRECT | CORRECT_TO_THE_DOLLAR

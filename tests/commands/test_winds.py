@@ -30,6 +30,7 @@ def test_the_sites_in_the_path_are_threatened(stormstock, example, advisory):
     assert image.read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_the_projects_seed_decides_the_sample(stormstock, example, advisory):
     first, again = (stormstock("winds", advisory, "--project", example) for _ in range(2))
     (example / "stormstock.toml").write_text("seed = 12345\n")

@@ -37,6 +37,7 @@ def shop(tmp_path_factory, mirror):
     return project
 
 
+@pytest.mark.slow
 def test_each_rule_pays_what_its_quantity_comes_to_by_hand(shop):
     document = run_backtest(shop, 2020, 2021).to_json()
     history, _ = stored_history(shop)

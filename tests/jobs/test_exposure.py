@@ -60,6 +60,7 @@ def real(real_mirror):
     return history_in(real_mirror)
 
 
+@pytest.mark.slow
 def test_stored_footprints_give_the_same_as_tracks(fictional, tmp_path, monkeypatch):
     from_tracks = exposure_of(CITIES, fictional)
     built = catalogue.build_catalogue(fictional, bundle.land_mask())

@@ -13,6 +13,7 @@ from stormstock.storage.bundle import wind_model
 ADVISORY = read_advisory(advisory_text(number=7))
 
 
+@pytest.mark.slow
 def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_path, monkeypatch):
     ensembles, simulate = [], threat.simulate
 

@@ -24,6 +24,7 @@ def plan():
     )
 
 
+@pytest.mark.slow
 def test_in_the_page(plan, open_page):
     page = open_page(plan_page(plan, changes_since(plan_of(NAMES), plan)))
     assert page.locator("script").count() == 0

@@ -47,6 +47,7 @@ def test_the_figures_are_those_of_the_document(open_page):
     assert "99.0% for +1,234" in page.inner_text("#fill-rates")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_a_large_business_gets_a_short_page_that_prints_every_order(open_page, width):
     products = [f"product {n}" for n in range(999)] + ["unbroken" * 20]

@@ -132,6 +132,7 @@ def test_a_damaged_warehouse_is_named(example, mirror):
         refresh(example, mirror)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("as_of", ["1980-01-01", "1994-06-10", "2005-12-01", "2017-08-09"])
 def test_deleting_later_data_changes_no_plan(stormstock, example, mirror, tmp_path, as_of):
     """The fictional mirror of an earlier season is the same data, cut short."""

@@ -18,6 +18,7 @@ def shop(tmp_path):
     return fiction.write_project(tmp_path / "shop", STRENGTHS)
 
 
+@pytest.mark.slow
 def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mirror, capsys):
     hits = fiction.hits_in(read_hurdat2(mirror / HURDAT2_FOLDER / hurdat2_name(2025)))
     rng, own = np.random.default_rng(0), "product,site,wind,mean\n007,*,ts,1\n"

@@ -120,6 +120,7 @@ STORMY = (
 STORMY = tuple(replace(product, max_orders=dict.fromkeys(range(6, 12), 100)) for product in STORMY)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "values"), [("budget", (3000, 6000, 12_000, 25_000)), ("space", (700, 1500, 3000))]
 )
@@ -179,6 +180,7 @@ def test_november_does_not_buy_for_a_storm_that_will_hardly_come():
     assert quantities(plan(product, as_of=date(2026, 11, 1))) == [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lead", [1, 3])
 def test_a_year_of_plans_with_a_lead_time_loses_no_sale(lead):
     product = Product("rope", 2, 5, 0.02, 1, monthly_demand=100, lead_time_months=lead)
