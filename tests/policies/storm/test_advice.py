@@ -118,6 +118,14 @@ def test_the_optimisers_formula_for_shortages_is_the_simulators(seed):
         assert gained == pytest.approx(idle.cost - after.cost, abs=1)
 
 
+def test_a_product_that_no_site_wants_is_left_with_what_ordinary_demand_spares():
+    product = replace(TARPS, monthly_demand=2000.0)
+    case = Case(product, SurgeTable.of([], SITES), FREIGHT, ISSUED, 120, -6, ((30, 150),))
+    shortfall = shortfall_of(case, random_hits(np.random.default_rng(0), SHOP), np.array([8.0]))
+    assert not (shortfall.short.any() or shortfall.reachable.any() or shortfall.wanted.any())
+    assert shortfall.left == pytest.approx(120 + 150 - 6 * case.ordinary_per_hour)
+
+
 @cache
 def threat(advisory=ADVISORY):
     return threat_from(simulate_storm(SHOP, advisory, wind_model()), SHOP, advisory, None, seed=0)
