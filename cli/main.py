@@ -19,17 +19,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     from cli import terminal
 
     terminal.show_progress()
+    screen = arguments.screen = terminal.Screen(as_json=arguments.json)
     try:
         command = import_module(f"cli.commands.{arguments.command}")
         result = command.run(arguments)
-        terminal.present(result, command.show, as_json=arguments.json)
+        screen.present(result, command.show)
     except BrokenPipeError:  # As in `stormstock plan | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (StormstockError, OSError) as error:
-        terminal.fail(str(error), as_json=arguments.json)
+        screen.fail(str(error))
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
-        terminal.fail("Stopped.", as_json=arguments.json)
+        screen.fail("Stopped.")
         return 1
     return 0

@@ -4,12 +4,15 @@ import logging
 import os
 import sys
 import time
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from cli.prefect_settings import adopt_settings_files, configured_api_url
+from cli.temporary_server import STARTUP_SECONDS, TemporaryServer
 from stormstock.errors import StormstockError
 from stormstock.files import STATE, WAREHOUSE, write_whole
 from stormstock.monitoring import liveness
@@ -25,7 +28,7 @@ NO_TELEMETRY = {
 _DEFAULTS = {
     # The terminal shows stormstock's own progress. Prefect's log is in its UI.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "180",
+    STARTUP_SECONDS: "180",
 }
 _SERVING = {
     # Relative, so that the UI also works through a tunnel or a proxy.
@@ -73,8 +76,6 @@ def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
         os.environ["PREFECT_API_URL"] = url
         # Without the suffix, links open the older UI, under a banner that says it is going.
         os.environ.setdefault("PREFECT_UI_URL", url.removesuffix("api") + "v2")
-    else:
-        os.environ["PREFECT_SERVER_ALLOW_EPHEMERAL_MODE"] = "true"
     _let_runs_reach_own_server()
 
 
@@ -93,31 +94,68 @@ def _let_runs_reach_own_server() -> None:
         os.environ.update(no_proxy=direct, NO_PROXY=direct)
 
 
-def run_flow(name: str, folder: Path, **parameters: object) -> dict[str, Any]:
-    """Run the flow of that name in flows/ on a project, and return its document."""
+def run_flow(
+    name: str, folder: Path, preview: Callable[[Any], None] | None = None, **parameters: object
+) -> dict[str, Any]:
+    """Run the flow of that name in flows/ on a project, and return its document.
+
+    If a server has to start first, the flow's answer is worked out meanwhile, for `preview`.
+    """
     point_prefect_at(folder)
-    if "prefect" not in sys.modules:
-        log.info("Starting Prefect")
+    server = None if configured_api_url() else _temporary_server(folder)
     with redirect_stdout(sys.stderr):
         flow = getattr(import_module(f"flows.{name}"), name)
-        _require_server()
-        state = flow(str(folder), **parameters, return_state=True)
-        run_id = state.state_details.flow_run_id
-        _wait_until_recorded(run_id)
-        document = state.result()
+    from tasks.rehearsal import rehearse, remembering
+
+    with remembering():
+        if server and preview:
+            with redirect_stdout(sys.stderr):
+                answer = rehearse(flow, str(folder), **parameters)
+            if answer:
+                preview(answer)
+        with redirect_stdout(sys.stderr), _connected(server):
+            state = flow(str(folder), **parameters, return_state=True)
+            run_id = state.state_details.flow_run_id
+            _wait_until_recorded(run_id)
+            document = state.result()
     if name in ("monthly_plan", "storm_advice"):
         document["files"].append(str(folder / WAREHOUSE))
     return document | {"run_url": _link(run_id)}
 
 
+@cache
+def _temporary_server(folder: Path) -> TemporaryServer:
+    """One for all of a command's runs on a project."""
+    log.info("Starting Prefect")
+    server = TemporaryServer()
+    # Prefect's background threads keep the address that it had on import. With none, they would
+    # start a second server. It is removed again, as it is not one that the user configured.
+    os.environ["PREFECT_API_URL"] = server.api_url
+    try:
+        import_module("prefect.context")
+    finally:
+        del os.environ["PREFECT_API_URL"]
+    return server
+
+
+@contextmanager
+def _connected(server: TemporaryServer | None) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
+
+    if server:
+        server.wait()
+    # A temporary server has no pages to link to.
+    with temporary_settings(
+        {PREFECT_API_URL: server.api_url, PREFECT_UI_URL: ""} if server else {}
+    ):
+        _require_server()
+        yield
+
+
 def _require_server() -> None:
     from prefect.client.orchestration import get_client
 
-    try:
-        client = get_client(sync_client=True)
-    except RuntimeError as failure:
-        raise StormstockError(f"Prefect's temporary server did not start: {failure}") from None
-    with client:
+    with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise StormstockError(
                 f"Prefect's server at {client.api_url} does not answer ({error}). Start it, or "

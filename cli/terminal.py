@@ -5,6 +5,7 @@ import logging
 import re
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 from rich import box
@@ -72,20 +73,45 @@ def show_files(result: Published) -> None:
         say(f"In Prefect: {result.run_url}")
 
 
-def present(result: Shown, show: Callable[[Shown], None], *, as_json: bool) -> None:
-    """Print a command's warnings, then its result."""
-    for warning in result.warnings if isinstance(result, Result) else ():
-        _aside(f"Warning: {warning}", "yellow")
-    if as_json:
-        print(json.dumps(result.to_json(), indent=2, allow_nan=False), flush=True)
-    else:
-        show(result)
+class Screen:
+    """Prints one command's outcome, of which the answer may come before it is saved."""
 
+    def __init__(self, *, as_json: bool) -> None:
+        self._as_json, self._previewed = as_json, False
+        self._fault: BaseException | None = None
 
-def fail(message: str, *, as_json: bool) -> None:
-    _aside(message, "red")
-    if as_json:
-        print(json.dumps({"errors": message.splitlines()}, indent=2))
+    def preview(self, show: Callable[[Shown], None], answer: Shown) -> None:
+        """JSON is not previewed, since its one document names the run and the files saved."""
+        if self._as_json:
+            return
+        try:
+            self.present(answer, show)
+        except (Exception, SystemExit) as fault:  # `plan | head` must still save the plan.
+            self._fault = fault
+        self._previewed = True
+        with suppress(OSError, SystemExit):  # Standard error may be the same closed pipe.
+            _aside("\nSaving this and recording the run. It is not saved until that ends.", "dim")
+
+    def present(self, result: Shown, show: Callable[[Shown], None]) -> None:
+        """Print a command's warnings, then its result. After a preview, only where it is saved."""
+        if self._fault:
+            raise self._fault
+        if self._previewed and isinstance(result, Published):
+            show_files(result)
+            return
+        for warning in result.warnings if isinstance(result, Result) else ():
+            _aside(f"Warning: {warning}", "yellow")
+        if self._as_json:
+            print(json.dumps(result.to_json(), indent=2, allow_nan=False), flush=True)
+        else:
+            show(result)
+
+    def fail(self, message: str) -> None:
+        _aside(message, "red")
+        if self._previewed:
+            _aside("The answer above may not be saved. Run again before you accept it.", "red")
+        if self._as_json:
+            print(json.dumps({"errors": message.splitlines()}, indent=2))
 
 
 def show_progress() -> None:

@@ -24,6 +24,7 @@ from tasks.planning import (
     store_plan,
     write_reports,
 )
+from tasks.rehearsal import end_rehearsal, subflow
 from tasks.runs import show_alive
 
 
@@ -38,8 +39,8 @@ def monthly_plan(
     """Recommend this month's order of every product."""
     as_of = as_of or today()
     business = read_project(project)
-    failures = [] if offline else refresh_with_alerts(project, mirror)
-    fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]
+    failures = [] if offline else subflow(refresh_with_alerts, project, mirror)
+    fit = subflow(refit_models, project, as_of, wait_for=[failures])
     reviewed = review_stock(business, as_of)
 
     sample = sample_seasons(reviewed.project, fit, as_of)
@@ -47,6 +48,7 @@ def monthly_plan(
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
     result = describe_plan(fit, plan, [*reviewed.alerts, *reviewed.aftermath, *failures])
+    end_rehearsal(result)
 
     # In this order, so that a fault in publishing cannot lose the plan.
     plan_id = store_plan(business.folder, result)

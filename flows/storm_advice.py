@@ -26,6 +26,7 @@ from tasks.advice import (
 )
 from tasks.history import read_project
 from tasks.notify import announce_advice
+from tasks.rehearsal import end_rehearsal
 from tasks.runs import show_alive
 
 
@@ -61,6 +62,7 @@ def storm_advice(
     reviewed = review_stock(business, history, winds)
     decision = order_or_wait(reviewed, storm, winds)
     result = describe_advice(business, storm, winds, reviewed, decision, skipped)
+    end_rehearsal(result)
 
     # In this order, so that a fault in publishing cannot lose the advice.
     store_advice(business.folder, result)

@@ -4,8 +4,6 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from prefect import task
-
 from stormstock.errors import DataError
 from stormstock.files import STATE
 from stormstock.inputs.project import Project, load_project
@@ -31,7 +29,7 @@ def read_project(folder: str) -> Project:
     return load_project(Path(folder))
 
 
-@task(name="fetch-source", task_run_name="fetch-{name}")
+@step("fetch-source", task_run_name="fetch-{name}")
 def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[Alert]:
     """Refresh one source, or return a warning. The downloader retries what is worth retrying."""
     warehouse = Warehouse(folder)
@@ -54,18 +52,18 @@ def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:
 
     @step(
         "fit-models",
-        cache_key_fn=lambda context, arguments: inputs.key,
+        cache_key_fn=lambda context, arguments: arguments["key"],
         persist_result=True,
         result_storage=cache,
         # The compression has a checksum, and Prefect takes a record that it cannot read for a miss.
         result_serializer="compressed/pickle",
     )
-    def fit() -> Models:
+    def fit(key: str) -> Models:
         log.info("Fitting the models to what was known on %s", inputs.as_of)
         _make_room(cache)
         return fit_models(inputs)
 
-    return fit()
+    return fit(inputs.key)
 
 
 def _make_room(cache: Path) -> None:

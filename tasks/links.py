@@ -43,6 +43,7 @@ def accept_link(result_id: str) -> str | None:
 
 
 def _ui_url() -> str | None:
-    # A temporary server is gone by the time that anyone follows a link to it.
+    # A temporary server is gone by the time that anyone follows a link to it. Prefect's own has
+    # no address in the settings, and the command's has an empty `ui_url`.
     settings = get_current_settings()
     return settings.ui_url if settings.api.url else None

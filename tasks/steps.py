@@ -10,6 +10,7 @@ from prefect.runtime import task_run
 from prefect.utilities.annotations import opaque
 
 from stormstock.errors import StormstockError
+from tasks.rehearsal import is_rehearsal, remembered
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -28,10 +29,13 @@ def step(
     options = {"name": name, "task_run_name": name, "persist_result": False} | options
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        as_task: Callable[..., Any] = task(function, **options)
+        once = remembered(name, function)
+        as_task: Callable[..., Any] = task(once, **options)
 
         @wraps(function)
         def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            if is_rehearsal():
+                return once(*args, **kwargs)
             named = {key: opaque(value) for key, value in kwargs.items()}
             return cast(Result, as_task(*map(opaque, args), **named))
 

@@ -1,6 +1,7 @@
 """stormstock advise PATH..."""
 
 from argparse import Namespace
+from functools import partial
 
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, show_table
@@ -34,6 +35,7 @@ def run(arguments: Namespace) -> AdviceResult:
     document = run_flow(
         "storm_advice",
         project.folder,
+        preview=partial(arguments.screen.preview, _show_answer),
         advisory=first,
         past=others,
         mirror=arguments.mirror,
@@ -43,6 +45,11 @@ def run(arguments: Namespace) -> AdviceResult:
 
 
 def show(result: AdviceResult) -> None:
+    _show_answer(result)
+    show_files(result)
+
+
+def _show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
     say(f"\n{' '.join(headline(result))}", "bold")
     loads = load_lists(result)
@@ -62,4 +69,3 @@ def show(result: AdviceResult) -> None:
     say(DISCLAIMER, "bold")
     if link := nhc_page(result):
         say(f"NHC's own advisories: {link}")
-    show_files(result)

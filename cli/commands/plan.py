@@ -1,6 +1,7 @@
 """stormstock plan"""
 
 from argparse import Namespace
+from functools import partial
 
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
@@ -29,6 +30,7 @@ def run(arguments: Namespace) -> PlanResult:
     document = run_flow(
         "monthly_plan",
         project.folder,
+        preview=partial(arguments.screen.preview, _show_answer),
         as_of=arguments.as_of,
         mirror=arguments.mirror,
         offline=arguments.offline,
@@ -37,6 +39,11 @@ def run(arguments: Namespace) -> PlanResult:
 
 
 def show(plan: PlanResult) -> None:
+    _show_answer(plan)
+    show_files(plan)
+
+
+def _show_answer(plan: PlanResult) -> None:
     lines = list(zip(plan.orders, plan.products, strict=True))
     if len(lines) > _MOST_ROWS:
         lines.sort(key=lambda line: -line[0].spend)
@@ -76,4 +83,3 @@ def show(plan: PlanResult) -> None:
     say(plan.summary, "bold")
     for limit in plan.limits:
         say(limit.sentence)
-    show_files(plan)

@@ -5,6 +5,7 @@ import sys
 from functools import partial
 from operator import call
 
+import psutil
 import pytest
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
@@ -57,3 +58,11 @@ def test_workers_keep_order_pass_on_faults_and_end(prefect_api):
             list(executor(parse_settings, [b"seed = 1", b"sede = 1"]))
         list(executor(call, [partial(os._exit, 1)] * 2))
     assert set(multiprocessing.active_children()) <= before
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("on_server")
+def test_with_no_address_a_dask_cluster_is_started_and_ended():
+    with executor_for(ComputeSettings(runner="dask", workers=1), "piece") as executor:
+        (worker,) = set(executor(call, [os.getpid] * 2))
+    assert worker != os.getpid() and not psutil.pid_exists(worker)
