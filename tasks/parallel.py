@@ -104,13 +104,17 @@ def _context_for_workers() -> Iterator[None]:
 @contextmanager
 def _processes(workers: int) -> Iterator[Pool]:
     log.info("Starting %s worker processes", workers)
-    try:
-        with one_thread_each(), ProcessPoolTaskRunner(workers, initializer=_follow_parent) as pool:
+    with one_thread_each(), ProcessPoolTaskRunner(workers, initializer=_follow_parent) as pool:
+        try:
             yield pool, workers
-    except BrokenProcessPool:
-        raise StormstockError(
-            "A worker process was ended, perhaps for memory. Try fewer [compute] workers."
-        ) from None
+        except BrokenProcessPool:
+            # The worker may have died holding this queue's lock, and Python would wait for it for
+            # ever at exit.
+            if messages := pool._subprocess_message_queue:
+                messages.cancel_join_thread()
+            raise StormstockError(
+                "A worker process was ended, perhaps for memory. Try fewer [compute] workers."
+            ) from None
 
 
 def _follow_parent() -> None:

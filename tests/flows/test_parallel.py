@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import socket
 import sys
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from operator import call
 
@@ -11,7 +12,7 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from stormstock.errors import InputError, StormstockError
 from stormstock.inputs.settings import ComputeSettings, parse_settings
-from tasks.parallel import executor_for
+from tasks.parallel import _processes, executor_for
 
 
 @pytest.mark.parametrize(
@@ -66,3 +67,10 @@ def test_with_no_address_a_dask_cluster_is_started_and_ended():
     with executor_for(ComputeSettings(runner="dask", workers=1), "piece") as executor:
         (worker,) = set(executor(call, [os.getpid] * 2))
     assert worker != os.getpid() and not psutil.pid_exists(worker)
+
+
+def test_a_worker_that_dies_holding_prefects_queue_does_not_hang_the_exit():
+    with pytest.raises(StormstockError, match="was ended"), _processes(2) as (pool, _):
+        messages = pool._subprocess_message_queue
+        raise BrokenProcessPool
+    assert messages._joincancelled
