@@ -191,14 +191,11 @@ def _part(
     if extra_shortage is None:
         plan, problem = plan_product(context, problem, limit)
         most = np.minimum(terms.limit, problem.policy.targets.max(axis=1) if terms.lead else np.inf)
-        plan, extra_shortage = (
-            replace(plan, targets=replace(plan.targets, most=most)),
-            plan.extra_shortage,
-        )
+        plan = replace(plan, targets=replace(plan.targets, most=most))
+        extra_shortage = plan.extra_shortage
     else:
-        problem = with_dearer_shortage(
-            replace(problem, terms=replace(terms, limit=limit)), extra_shortage
-        )
+        problem = replace(problem, terms=replace(terms, limit=limit))
+        problem = with_dearer_shortage(problem, extra_shortage)
     branches = branches_of(problem, tree, segments)
     share = Share(
         product, branches, shortage_floors(problem.wanted.total[:, : branches.tree.periods])
