@@ -18,7 +18,7 @@ from stormstock.policies.storm.choice import choose, is_real, trifling
 from stormstock.policies.storm.first_order import Order, single_saving
 from stormstock.policies.storm.induction import arrival_hours
 from stormstock.policies.storm.rollout import Rollout
-from stormstock.policies.storm.shortfall import Shortfall, shortfall_of
+from stormstock.policies.storm.shortfall import Shortfall, shortfall_of, units_of
 from stormstock.policies.storm.threat import Threat
 
 Action = Literal["order", "wait", "none", "not_assessed"]
@@ -134,7 +134,7 @@ def _order(
     arrives = delivery.lead_time_hours
     today, in_time = shortfall.reachable[shortfall.place(np.array([0, arrives]))]
     to_come, shut = _on_arrival(hits, hits.windows(case.product), arrives)
-    wanted = case.surge.units(hits)
+    wanted = units_of(case.surge, hits)
     reached = wanted * to_come
     by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
     # What a shut site wanted earlier counts too, since the truck may well be headed there.

@@ -33,7 +33,7 @@ def search_orders(
     case: Case, threat: Threat, shortfall: Shortfall, table: DecisionTable
 ) -> dict[Order, Rollout]:
     """Follow up the table's best order by each freight, and then orders near the best so far."""
-    tries = max(EFFORT // (len(table.order_to) + 1) ** 2, 1)
+    tries = max(EFFORT // (len(table.advisories) + 1) ** 2, 1)
     ranked = sorted(_best_by_freight(case, shortfall, table), key=lambda pair: -pair[0])
     if tries < len(case.deliveries) and case.orders_left is None:
         # Short of effort, do not follow up what the table itself finds no better than waiting.
@@ -95,7 +95,7 @@ def _best_by_freight(
             levels, later = table.levels, table.follow_up[freight]
         else:
             levels = np.linspace(0, reach[-1], _GLUT_LEVELS)
-            later = glut(case, shortfall.left, need, levels).mean(axis=0)
+            later = glut(case, shortfall.left, need, levels).mean(axis=1)
         # The saving bends only at the members' needs and at the levels.
         bends = np.minimum(np.append(reach[reach > 0], levels[1:]), delivery.max_quantity)
         savings = _saving(case, delivery, reach, bends) + np.interp(bends, levels, later)

@@ -31,9 +31,9 @@ from stormstock.policies.storm.stage import (
     FIRST_REACH,
     MONEY,
     SERVED,
-    add_money,
     carry_back,
     decide,
+    reordered,
 )
 from stormstock.policies.storm.threat import Threat
 
@@ -44,18 +44,20 @@ _NEGLIGIBLE = 0.005
 
 @dataclass(frozen=True, eq=False)
 class DecisionTable:
-    """What to do at each later advisory. Its tables are orders left × outlooks × levels.
+    """What to do at later advisories. Its tables are advisories × orders left × outlooks × levels.
 
     Attributes:
         levels: Rising amounts of units ordered so far, from 0.
-        order_to: For each later advisory that may see an order, the level to order up to.
-        freight: Likewise, the place of the freight to use in the case's deliveries.
+        advisories: The later ones that may see an order, rising.
+        order_to: The level to order up to, or 0 to wait.
+        freight: The place of the freight to use in the case's deliveries.
         follow_up: Freight × levels: what the later orders save after an order of that size now.
     """
 
     levels: Floats
-    order_to: dict[int, Ints]
-    freight: dict[int, Ints]
+    advisories: Ints
+    order_to: Ints
+    freight: Ints
     follow_up: Floats
 
 
@@ -80,52 +82,52 @@ def solve_policy(case: Case, threat: Threat, shortfall: Shortfall, after: int = 
     steps = int(np.clip((_CELLS / max(useful.any(axis=1).sum(), 1)) ** 0.5, STEPS, MOST_STEPS))
     levels = _levels(case, shortfall.reachable[places.min() :], steps).astype(np.float32)
     outlay = np.array([_outlay(case, each, levels) for each in case.deliveries], dtype=np.float32)
-    fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
+    fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1)).tolist()
     reachable = shortfall.reachable[:, : threat.studied].astype(np.float32)
     need = reachable[places.min()]
 
-    futures = np.zeros((len(fewer), threat.studied, 3, len(levels)), dtype=np.float32)
-    futures[:, :, MONEY] = glut(case, shortfall.left[: threat.studied], need, levels)
-    stay = np.tile(np.arange(len(levels)), (len(fewer), threat.outlooks.max() + 1, 1))
-    order_to, freight = {}, {}
-    for k in np.flatnonzero(useful.any(axis=1))[::-1].tolist():
-        if k > after:
-            known, reach = (
-                (threat.outlooks[k, : threat.studied], levels, outlay),
-                reachable[places[k]],
-            )
-            order_to[k], freight[k] = stay.copy(), np.zeros_like(stay)
-            money = np.zeros(stay.shape, dtype=np.float64)
-            for n in range(fewer[1], len(fewer)):
-                add_money(known[0], futures[n], money[n])
-            # Downwards, so that the future with one order fewer is still that of the next advisory.
-            for n in range(len(fewer) - 1, 0, -1):
-                tables = futures[n], futures[fewer[n]], order_to[k][n], freight[k][n]
-                totals = money[n], money[fewer[n]]
-                decide(case.gain, *known, useful[k].nonzero()[0], reach, need, totals, *tables)
-                carry_back(*known, reach, *tables)
+    future = np.zeros((3, len(levels), threat.studied), dtype=np.float32)
+    future[MONEY] = glut(case, shortfall.left[: threat.studied], need, levels)
+    # There is a future for each count of orders that can be left.
+    futures = dict.fromkeys([*fewer[1:], len(fewer) - 1], future)
+    ranks = np.arange(threat.studied)
+    advisories = after + 1 + np.flatnonzero(useful[after + 1 :].any(axis=1))
+    shape = len(advisories), len(fewer), threat.most_outlooks, len(levels)
+    order_to, freight = np.zeros((2, *shape), dtype=np.int64)
+    for row, k in reversed(list(enumerate(advisories.tolist()))):
+        lineup, choices = threat.lineups[k], useful[k].nonzero()[0]
+        futures = {n: reordered(each, ranks[lineup.members]) for n, each in futures.items()}
+        ranks, needs = lineup.ranks, need[lineup.members]
+        known = lineup.starts, levels, outlay, reordered(reachable[places[k]], lineup.members)
+        # Downwards, so that the future with one order fewer is still that of the next advisory.
+        for n in range(len(fewer) - 1, 0, -1):
+            tables = futures[n], futures[fewer[n]], order_to[row, n], freight[row, n]
+            decide(case.gain, choices, needs, *known, *tables)
+            carry_back(*known, *tables)
 
-    follow_up = _follow_up(case.gain, levels, reachable[places[0]], futures[fewer[-1]])
-    return DecisionTable(levels.astype(float), order_to, freight, follow_up)
+    future = reordered(futures[fewer[-1]], ranks)
+    follow_up = _follow_up(case.gain, levels, reachable[places[0]], future)
+    return DecisionTable(levels.astype(float), advisories, order_to, freight, follow_up)
 
 
 @compiled
 def _follow_up(gain: float, levels: Floats, reach: Floats, future: Floats) -> Floats:
     """Freight × levels: what the future adds, on average, to an order now of each size."""
-    total = np.zeros((len(reach), len(levels)))
-    for freight in range(len(reach)):
-        for member in range(len(future)):
-            most = reach[freight, member]
-            for x in range(len(levels)):
-                alone, first_reach = min(levels[x], most), max(future[member, FIRST_REACH, x], most)
-                more = min(future[member, SERVED, x] + alone, first_reach) - alone
-                total[freight, x] += (gain * more + future[member, MONEY, x]) / len(future)
-    return total
+    means = np.zeros((len(reach), len(levels)))
+    for freight, x in np.ndindex(means.shape):
+        total = 0.0
+        for m in range(reach.shape[1]):
+            most = reach[freight, m]
+            alone, first_reach = min(levels[x], most), max(future[FIRST_REACH, x, m], most)
+            more = min(future[SERVED, x, m] + alone, first_reach) - alone
+            total += gain * more + future[MONEY, x, m]
+        means[freight, x] = total / reach.shape[1]
+    return means
 
 
 def glut(case: Case, left: Floats, need: Floats, levels: Floats) -> Floats:
-    """Members × levels: how much less than the first unit's worth the leftovers come to."""
-    below = np.zeros((len(need), len(levels)))
+    """Levels × members: how much less than the first unit's worth the leftovers come to."""
+    below = np.zeros((len(levels), len(need)))
     if curve := case.costs.leftovers:
         costs = curve.costs[0] + case.costs.salvage * curve.levels
         slopes = np.diff(costs) / np.diff(curve.levels)
@@ -157,7 +159,7 @@ def _fall(
             if x < 0:
                 start = cost
             else:
-                below[member, x] = start - cost
+                below[x, member] = start - cost
 
 
 def _worth_weighing(case: Case, reachable: Floats) -> Bools:

@@ -29,56 +29,64 @@ class Rollout:
 
 def roll_out(case: Case, threat: Threat, shortfall: Shortfall, policy: DecisionTable) -> Rollout:
     """Order nothing now, and do as the policy says at the later advisories."""
-    members = threat.hits.members
     places = shortfall.place(arrival_hours(case, threat))
-    unit_costs = np.array([case.unit_cost(delivery) for delivery in case.deliveries])
-    limits = np.array([delivery.max_quantity for delivery in case.deliveries])
-    arriving = np.zeros(shortfall.reachable.shape)
-    ordered, spent = np.zeros(members), np.zeros(members)
-    first_hours, left = np.full(members, np.inf), np.full(members, orders_allowed(case, threat))
-
-    fewer = after_an_order(case, np.arange(left[0] + 1))
-    level = np.zeros(members, dtype=np.int64)
-
-    for k, order_to in sorted(policy.order_to.items()):
-        _place_orders(
-            (policy.levels, order_to, policy.freight[k], fewer),
-            (threat.hours[k], threat.outlooks[k]),
-            (places[k], limits.astype(float), unit_costs),
-            (level, left, ordered, spent, first_hours, arriving),
-        )
-
-    served = shortfall.served(arriving)
+    unit_costs = np.array([case.unit_cost(delivery) for delivery in case.deliveries], dtype=float)
+    limits = np.array([delivery.max_quantity for delivery in case.deliveries], dtype=float)
+    fewer = after_an_order(case, np.arange(orders_allowed(case, threat) + 1))
+    ordered, spent, served, first_hours = _place_orders(
+        (policy.levels, policy.advisories, policy.order_to, policy.freight, fewer),
+        (threat.hours, threat.outlooks),
+        (places, limits, unit_costs),
+        shortfall.reachable,
+    )
     saving = shortfall.benefit(case, ordered, served) - spent
     return Rollout(ordered, served, saving, first_hours)
 
 
 @compiled
 def _place_orders(
-    policy: tuple[Floats, Ints, Ints, Ints],
-    advisory: tuple[float, Ints],
+    policy: tuple[Floats, Ints, Ints, Ints, Ints],
+    threat: tuple[Floats, Ints],
     deliveries: tuple[Ints, Floats, Floats],
-    so_far: tuple[Ints, Ints, Floats, Floats, Floats, Floats],
-) -> None:
-    """Add one advisory's orders to what each member has done `so_far`."""
-    levels, order_to, freight, fewer = policy
-    hour, outlook = advisory
+    reachable: Floats,
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """For each member: the units ordered, their cost, the units served, and the first hour."""
+    levels, advisories, order_to, freight, fewer = policy
+    hours, outlooks = threat
     places, limits, unit_costs = deliveries
-    level, left, ordered, spent, first_hours, arriving = so_far
-    for member in range(len(outlook)):
-        x, n = level[member], left[member]
-        y = order_to[n, outlook[member], x]
-        if y > x:
-            by = freight[n, outlook[member], x]
-            units = min(levels[y] - ordered[member], limits[by])
-            arriving[places[by], member] += units
-            ordered[member] += units
-            spent[member] += units * unit_costs[by]
-            first_hours[member] = min(first_hours[member], hour)
-            # The nearest level stands for an amount that a freight's limit has cut short.
-            while y > 0 and ordered[member] <= (levels[y - 1] + levels[y]) / 2:
-                y -= 1
-            level[member], left[member] = y, fewer[n]
+    members = outlooks.shape[1]
+    ordered, spent, served = np.zeros(members), np.zeros(members), np.zeros(members)
+    first_hours = np.full(members, np.inf)
+    level, left = np.zeros(members, np.uint32), np.full(members, len(fewer) - 1, np.uint32)
+    orders, size = np.zeros(members, np.uint32), (len(advisories), members)
+    quantities, arrivals = np.empty(size), np.empty(size, np.int64)
+    for row in range(len(advisories)):
+        k = advisories[row]
+        for m in range(members):
+            outlook = np.uint32(outlooks[k, m])
+            y = order_to[row, left[m], outlook, level[m]]
+            if y > 0:
+                by = freight[row, left[m], outlook, level[m]]
+                units = min(levels[y] - ordered[m], limits[by])
+                quantities[orders[m], m], arrivals[orders[m], m] = units, places[k, by]
+                ordered[m] += units
+                spent[m] += units * unit_costs[by]
+                first_hours[m] = min(first_hours[m], hours[k])
+                # The nearest level stands for an amount that a freight's limit has cut short.
+                while y > 0 and ordered[m] <= (levels[y - 1] + levels[y]) / 2:
+                    y -= 1
+                level[m], left[m], orders[m] = y, fewer[left[m]], orders[m] + 1
+
+    # Orders serve at most what comes before any arrival plus what is reachable from it on.
+    # The least of those bounds is met.
+    for m in range(members):
+        served[m] = ordered[m]
+        for each in range(orders[m]):
+            bound = reachable[arrivals[each, m], m]
+            for other in range(orders[m]):
+                bound += quantities[other, m] * (arrivals[other, m] < arrivals[each, m])
+            served[m] = min(served[m], bound)
+    return ordered, spent, served, first_hours
 
 
 def best_by_outlook(plans: list[Rollout], threat: Threat) -> Rollout:

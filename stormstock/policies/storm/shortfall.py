@@ -8,12 +8,12 @@ from functools import lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from stormstock.arrays import Floats, Ints
 from stormstock.clock import HOUR
 from stormstock.compiled import compiled
 from stormstock.demand.storm import StormDraws, Windows
+from stormstock.demand.surge import SurgeTable
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.policies.storm.case import Case
 
@@ -51,19 +51,6 @@ class Shortfall:
         left = self.left + units - served
         return replace(self, reachable=reachable, short=self.short - served, left=left)
 
-    def served(self, arriving: Floats) -> Floats:
-        """The units short that new orders (hours × members) would supply.
-
-        For any hour, that is at most what arrives before it plus what is reachable from it on.
-        The least of those bounds is met.
-        """
-        arrived, least = np.zeros(len(self.short)), np.full(len(self.short), np.inf)
-        # Less is reachable as time goes on, so the least bound is at an hour with an arrival.
-        for place in np.flatnonzero(arriving.any(axis=1)):
-            np.minimum(least, arrived + self.reachable[place], out=least)
-            arrived += arriving[place]
-        return np.minimum(least, arrived)
-
     def benefit(self, case: Case, ordered: Floats | float, served: Floats) -> Floats:
         """What new orders are worth before they are paid for: in sales, and as leftovers."""
         worth = case.costs.worth_of
@@ -81,110 +68,104 @@ def shortfall_of(case: Case, hits: StormDraws, arrival_hours: Floats) -> Shortfa
         left = np.maximum(supply[-1] - _ordinary_sales(case, nothing), 0)
         return Shortfall(hours, np.zeros((len(hours), hits.members)), nothing, nothing, left)
 
-    units, windows = case.surge.units(hits), hits.windows(case.product)
-    # Row 0 is the time from the count until hours[0], and row j + 1 begins at hours[j].
-    first, last = demand_span(case, hits, units)
-    ends = np.concatenate([[case.stock_hours], hours, [max(last.max(), hours[-1]) + 1]])
-    by_hit = _changes(tuple(ends.tolist()), windows, _Key(hits.member), hits.members)
-    changes = (by_hit @ units).reshape(2, -1, hits.members)
-    ordinary = first, last, _ordinary_sales(case, first)
-    lost, (surge, left) = np.zeros((len(supply), hits.members)), np.zeros((2, hits.members))
-    _serve(ends, changes, supply, float(case.ordinary_per_hour), ordinary, (lost, surge, left))
-    short = lost[-1]
-    return Shortfall(hours, short - lost[:-1], surge, short, left)
+    starts, pieces = _by_member(hits, hits.windows(case.product))
+    times = np.concatenate([[case.stock_hours], hours, [max(pieces.end.max(), hours[-1]) + 1]])
+    surge, first, last = _surge_by(
+        times,
+        units_of(case.surge, hits),
+        starts,
+        pieces.hit,
+        pieces.start,
+        pieces.end,
+        pieces.share,
+    )
+    # A member that wants nothing has its stock valued when a typical one would start to want it.
+    struck = np.isfinite(first)
+    first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
+    ordinary = float(case.ordinary_per_hour), first, last, _ordinary_sales(case, first)
+    lost = np.empty((len(supply), hits.members))
+    wanted, short, left = _serve(times, surge, supply, ordinary, lost)
+    return Shortfall(hours, np.subtract(short, lost, out=lost)[:-1], wanted, short, left)
+
+
+@lru_cache(maxsize=1)
+def units_of(surge: SurgeTable, hits: StormDraws) -> Floats:
+    """Each hit's demand, kept while its product is being advised on."""
+    return surge.units(hits)
+
+
+@lru_cache(maxsize=8)
+def _by_member(hits: StormDraws, windows: Windows) -> tuple[Ints, Windows]:
+    """Where each member's pieces of demand start, and the pieces in that order."""
+    member = hits.member[windows.hit]
+    order = member.argsort(kind="stable")
+    starts = np.append(0, np.bincount(member, minlength=hits.members).cumsum())
+    return starts, Windows(*(values[order] for values in vars(windows).values()))
+
+
+@compiled
+def _surge_by(
+    times: Floats, units: Floats, starts: Ints, hit: Ints, start: Floats, end: Floats, share: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """The surge so far (times × members), and when each member's begins and ends after times[0].
+
+    It is piecewise linear in time. Each piece of demand changes its slope and its intercept where
+    it starts and ends, so running totals of those changes give it at every time.
+    """
+    members, since = len(starts) - 1, times[0]
+    surge, first, last = np.empty((len(times), members)), np.empty(members), np.empty(members)
+    slopes, intercepts = np.zeros(len(times)), np.zeros(len(times))
+    # The search for a moment's row starts from that of its whole hour.
+    span = times[-2] - since
+    hourly = np.empty(int(span) + 1, np.uint32)
+    for hour in range(len(hourly)):
+        hourly[hour] = (times < since + hour).sum()
+    for m in range(members):
+        earliest, latest = np.inf, -np.inf
+        for n in range(np.uint32(starts[m]), np.uint32(starts[m + 1])):
+            amount, length = units[hit[n]] * share[n], end[n] - start[n]
+            if amount > 0 and end[n] >= since:
+                earliest, latest = min(earliest, start[n]), max(latest, end[n])
+            rate = amount / length if length >= 1e-6 else 0.0
+            opens = hourly[int(min(max(start[n] - since, 0), span))]
+            closes = hourly[int(min(max(end[n] - since, 0), span))]
+            while times[opens] <= start[n]:
+                opens += np.uint32(1)
+            while times[closes] <= end[n]:
+                closes += np.uint32(1)
+            slopes[opens] += rate
+            slopes[closes] -= rate
+            intercepts[opens] -= rate * start[n]
+            intercepts[closes] += rate * start[n] + amount
+        first[m], last[m] = max(earliest, since), latest
+        slope = intercept = 0.0
+        for row in range(len(times)):
+            slope, intercept = slope + slopes[row], intercept + intercepts[row]
+            surge[row, m] = slope * times[row] + intercept
+            slopes[row] = intercepts[row] = 0
+    return surge, first, last
 
 
 @compiled
 def _serve(
-    ends: Floats,
-    changes: Floats,
+    times: Floats,
+    surge: Floats,
     supply: Floats,
-    per_hour: float,
-    ordinary: tuple[Floats, Floats, Floats],
-    results: tuple[Floats, Floats, Floats],
-) -> None:
-    """Fill in the units lost by each of `ends` but the first, the surge, and the units left.
-
-    The surge so far is piecewise linear in time. Each piece of demand changes its slope and its
-    intercept where it starts and ends, so running totals of those `changes` give it at every hour.
-    """
-    first, last, sold = ordinary
-    lost, surge, left = results
-    slope, intercept, counted = np.zeros(len(first)), np.zeros(len(first)), np.zeros(len(first))
-    for row in range(len(ends)):
-        hour = ends[row]
-        for m in range(len(first)):
-            slope[m] += changes[0, row, m]
-            intercept[m] += changes[1, row, m]
-            so_far = np.rint(1e6 * max(slope[m] * hour + intercept[m], 0)) / 1e6
-            if row == 0:
-                counted[m] = so_far
-                continue
-            surge[m] = so_far - counted[m]
-            wanted = surge[m] + per_hour * (min(max(hour, first[m]), last[m]) - first[m])
-            gap = wanted - max(supply[row - 1] - sold[m], 0)
-            lost[row - 1, m] = max(lost[max(row - 2, 0), m], gap)
-            left[m] = lost[row - 1, m] - gap
-
-
-def demand_span(case: Case, hits: StormDraws, units: Floats) -> tuple[Floats, Floats]:
-    """For each member, when its storm demand since the count begins and ends."""
-    windows = hits.windows(case.product)
-    first, last = np.full(hits.members, np.inf), np.full(hits.members, -np.inf)
-    pieces = windows.hit, windows.start, windows.end
-    _widen(first, last, pieces, hits.member, units, float(case.stock_hours))
-    # A member that wants nothing has its stock valued when a typical one would start to want it.
-    struck = np.isfinite(first)
-    first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
-    return first, last
-
-
-@compiled
-def _widen(
-    first: Floats,
-    last: Floats,
-    pieces: tuple[Ints, Floats, Floats],
-    member: Ints,
-    units: Floats,
-    since: float,
-) -> None:
-    """Stretch each member's span over those of its pieces of demand that end after `since`."""
-    hit, start, end = pieces
-    for n in range(len(hit)):
-        if units[hit[n]] > 0 and end[n] >= since:
-            m = member[hit[n]]
-            first[m], last[m] = min(first[m], max(start[n], since)), max(last[m], end[n])
-
-
-@dataclass(frozen=True)
-class _Key:
-    """An array as the key of a cache, by its identity."""
-
-    array: Ints
-
-    def __hash__(self) -> int:
-        return id(self.array)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Key) and other.array is self.array
-
-
-@lru_cache(maxsize=8)
-def _changes(hours: tuple[float, ...], windows: Windows, group: _Key, groups: int) -> csr_array:
-    """The matrix from hits' units to the changes in slope and intercept. Products share it."""
-    length, size = windows.end - windows.start, (len(hours) + 1) * groups
-    at_once = length < 1e-6
-    rate = np.where(at_once, 0, windows.share / np.maximum(length, 1e-6))
-    starts, ends = (
-        np.searchsorted(hours, times, side="right") * groups + group.array[windows.hit]
-        for times in (windows.start, windows.end)
-    )
-    values = [rate, -rate, -rate * windows.start, rate * windows.start + windows.share]
-    rows = np.concatenate([starts, ends, size + starts, size + ends])
-    shape = 2 * size, len(group.array)
-    changes = csr_array((np.concatenate(values), (rows, np.tile(windows.hit, 4))), shape)
-    changes.eliminate_zeros()
-    return changes
+    ordinary: tuple[float, Floats, Floats, Floats],
+    lost: Floats,
+) -> tuple[Floats, Floats, Floats]:
+    """Fill in the units `lost` by each time but the first. Give those wanted, short and left."""
+    per_hour, first, last, sold = ordinary
+    wanted, short, left = np.zeros(len(sold)), np.zeros(len(sold)), np.zeros(len(sold))
+    for row in range(len(supply)):
+        hour, supplied = times[row + 1], supply[row]
+        for m in range(len(sold)):
+            wanted[m] = np.rint(1e6 * max(surge[row + 1, m] - surge[0, m], 0)) / 1e6
+            demand = wanted[m] + per_hour * (min(max(hour, first[m]), last[m]) - first[m])
+            gap = demand - max(supplied - sold[m], 0)
+            lost[row, m] = short[m] = max(short[m], gap)
+            left[m] = short[m] - gap
+    return wanted, short, left
 
 
 def _ordinary_sales(case: Case, hours: Floats) -> Floats:

@@ -1,38 +1,43 @@
-"""One advisory of the backward induction, as compiled loops. induction.py explains the method."""
+"""One advisory of the backward induction, as compiled loops. induction.py explains the method.
+
+Members stand in the order of their outlooks, so each innermost loop runs over neighbours in
+memory, which the processor takes several at a time. For that, indices must be unsigned, or Numba
+would allow for their counting from the end.
+"""
 
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
 from stormstock.compiled import compiled
 
-# The places of S, F and M in a future, which is members × 3 × levels.
+# The places of S, F and M in a future, which is 3 × levels × members.
 SERVED, FIRST_REACH, MONEY = range(3)
 # Savings closer than this share of all that is at stake are a tie, and a tie means wait.
 # Between two orders it means the larger, which leaves less to a second order.
 _TIE = 1e-5
-# Members are weighed so many at a time, which the processor does in a few instructions.
-_BATCH = 32
 
 
 @compiled
-def add_money(outlook: Ints, future: Floats, totals: Floats) -> None:
-    """Add each member's M to its outlook's `totals`, which are outlooks × levels."""
-    for member in range(len(outlook)):
-        total, money = totals[outlook[member]], future[member, MONEY]
-        for x in range(len(total)):
-            total[x] += money[x]
+def reordered(values: Floats, order: Ints) -> Floats:
+    """`values.take(order, axis=-1)`, but several times quicker."""
+    result = np.empty_like(values)
+    before, after = values.reshape(-1, len(order)), result.reshape(-1, len(order))
+    sources = order.astype(np.uint32)
+    for row in range(len(before)):
+        for m in range(len(sources)):
+            after[row, m] = before[row, sources[m]]
+    return result
 
 
 @compiled
 def decide(
     gain: float,
-    outlook: Ints,
+    choices: Ints,
+    need: Floats,
+    starts: Ints,
     levels: Floats,
     outlay: Floats,
-    choices: Ints,
     reach: Floats,
-    need: Floats,
-    money_totals: tuple[Floats, Floats],
     waiting: Floats,
     ordering: Floats,
     order_to: Ints,
@@ -41,76 +46,50 @@ def decide(
     """Fill in `order_to` and `freight`, by outlook and level, wherever an order beats waiting.
 
     Args:
-        outlook: Each member's.
-        outlay: Freight × level before × level after.
         choices: The freight that is worth weighing.
-        reach: Freight × members: the shortfall that an order placed now can reach.
         need: The shortfall that any order can reach.
-        money_totals: Those of `add_money`, for the two futures.
+        starts: Where each outlook's members begin, and where the last one's end.
+        outlay: Freight × level before × level after.
+        reach: Freight × members: the shortfall that an order placed now can reach.
         waiting: The future if nothing is ordered now.
         ordering: The future after an order now.
     """
-    outlooks, count = order_to.shape
-    sizes, shorts = np.zeros(outlooks, np.int64), np.zeros(outlooks, np.int64)
-    short = np.empty((outlooks, len(outlook)), np.int32)
-    money_waiting, money = money_totals
-    for member in range(len(outlook)):
-        group, in_reach = outlook[member], False
-        sizes[group] += 1
-        # Only members with a shortfall still in reach can be served, and they are often few.
-        for each in range(len(reach)):
-            in_reach |= reach[each, member] > 0
-        short[group, shorts[group]] = member
-        shorts[group] += in_reach
-
-    batch = np.zeros((4 * count + 1, _BATCH), np.float32)
-    later, first_reach, with_all, added, reached = 0, count, 2 * count, 3 * count, 4 * count
-    tie = _TIE * abs(gain) * levels[-1]
-    for group in range(outlooks):
-        served_waiting, served = np.zeros(count), np.zeros((len(choices), count, count))
-        for first in range(0, shorts[group], _BATCH):
-            size = min(_BATCH, shorts[group] - first)
-            for j in range(size):
-                member = short[group, first + j]
-                most = need[member]
-                for x in range(count):
-                    served_waiting[x] += min(levels[x] + waiting[member, SERVED, x], most)
-                    batch[later + x, j] = ordering[member, SERVED, x]
-                    batch[first_reach + x, j] = ordering[member, FIRST_REACH, x]
-                    batch[with_all + x, j] = min(levels[x] + ordering[member, SERVED, x], most)
-            for x in range(count):
-                for j in range(size, _BATCH):
-                    batch[with_all + x, j] = 0
-            for n in range(len(choices)):
-                for j in range(size):
-                    batch[reached, j] = reach[choices[n], short[group, first + j]]
-                for y in range(1, count):
-                    for j in range(_BATCH):
-                        units = batch[reached, j]
-                        batch[added + y, j] = min(
-                            batch[later + y, j] + units, max(batch[first_reach + y, j], units)
-                        )
-                    for x in range(y):
-                        total = np.float32(0)
-                        for j in range(_BATCH):
-                            total += min(batch[with_all + y, j], levels[x] + batch[added + y, j])
-                        served[n, x, y] += total
-
-        share = 1 / max(sizes[group], 1)
-        for x in range(count):
-            best = (gain * served_waiting[x] + money_waiting[group, x]) * share
-            for n in range(len(choices)):
+    count, tie = len(levels), _TIE * abs(gain) * levels[-1]
+    money, served = np.empty(count), np.empty((len(reach), count))
+    for group in range(len(starts) - 1):
+        members = range(np.uint32(starts[group]), np.uint32(starts[group + 1]))
+        share = 1 / max(len(members), 1)
+        for x in range(count - 1, -1, -1):
+            waits = money_waits = orders = money_orders = np.float32(0)
+            for m in members:
+                waits += min(levels[x] + waiting[SERVED, x, m], need[m])
+                orders += min(levels[x] + ordering[SERVED, x, m], need[m])
+                money_waits += waiting[MONEY, x, m]
+                money_orders += ordering[MONEY, x, m]
+            best = float((gain * waits + money_waits) * share)
+            served[:, x], money[x] = orders, money_orders
+            for by in choices:
                 for y in range(count - 1, x, -1):
-                    saving = (gain * served[n, x, y] + money[group, y]) * share
-                    saving -= outlay[choices[n], x, y]
-                    if saving > best + tie:
-                        best = saving
-                        order_to[group, x], freight[group, x] = y, choices[n]
+                    # An order up to y serves no more from x than it did from a higher level, so
+                    # most orders are ruled out by that figure, without a pass over the members.
+                    to_beat = best + tie + outlay[by, x, y]
+                    if gain >= 0 and (gain * served[by, y] + money[y]) * share <= to_beat:
+                        continue
+                    total = np.float32(0)
+                    for m in members:
+                        later, units = ordering[SERVED, y, m], reach[by, m]
+                        added = min(later + units, max(ordering[FIRST_REACH, y, m], units))
+                        total += min(levels[y] + later, need[m], levels[x] + added)
+                    served[by, y] = total
+                    saving = (gain * total + money[y]) * share
+                    if saving > to_beat:
+                        best = saving - outlay[by, x, y]
+                        order_to[group, x], freight[group, x] = y, by
 
 
 @compiled
 def carry_back(
-    outlook: Ints,
+    starts: Ints,
     levels: Floats,
     outlay: Floats,
     reach: Floats,
@@ -120,17 +99,17 @@ def carry_back(
     freight: Ints,
 ) -> None:
     """Turn `waiting` into the future with this advisory's orders. It may be `ordering` itself."""
-    for member in range(len(outlook)):
-        group = outlook[member]
+    for group in range(len(starts) - 1):
+        members = range(np.uint32(starts[group]), np.uint32(starts[group + 1]))
         # Levels go upwards, so the higher one that an order leads to is not yet overwritten.
         for x in range(len(levels)):
             y, by = order_to[group, x], freight[group, x]
-            if y == x:
+            if not y:
                 continue
-            served, units = ordering[member, SERVED, y], reach[by, member]
-            first_reach = max(ordering[member, FIRST_REACH, y], units)
-            waiting[member, SERVED, x] = min(
-                served + min(levels[y] - levels[x], units), first_reach
-            )
-            waiting[member, FIRST_REACH, x] = first_reach
-            waiting[member, MONEY, x] = ordering[member, MONEY, y] - outlay[by, x, y]
+            quantity, cost = levels[y] - levels[x], outlay[by, x, y]
+            for m in members:
+                served, units = ordering[SERVED, y, m], reach[by, m]
+                first_reach = max(ordering[FIRST_REACH, y, m], units)
+                waiting[SERVED, x, m] = min(served + min(quantity, units), first_reach)
+                waiting[FIRST_REACH, x, m] = first_reach
+                waiting[MONEY, x, m] = ordering[MONEY, y, m] - cost

@@ -1,6 +1,8 @@
 """What a storm may do to the sites, and when the planner will know more."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +23,14 @@ MEMBERS = 4000
 HORIZON_HOURS = 168
 
 
+class Lineup(NamedTuple):
+    """Members in the order of their outlooks, each one's rank in that, and where outlooks start."""
+
+    members: Ints
+    ranks: Ints
+    starts: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Threat:
     """Equally likely storms, and what can be told of them at each advisory.
@@ -38,6 +48,19 @@ class Threat:
     hours: Floats
     outlooks: Ints
     studied: int
+
+    @cached_property
+    def most_outlooks(self) -> int:
+        return int(self.outlooks.max()) + 1
+
+    @cached_property
+    def lineups(self) -> list[Lineup]:
+        """Those of the studied members, at each advisory."""
+        outlooks = self.outlooks[:, : self.studied]
+        return [
+            Lineup(members, members.argsort(), np.append(0, np.bincount(outlook).cumsum()))
+            for outlook, members in zip(outlooks, outlooks.argsort(kind="stable"), strict=True)
+        ]
 
     def means(self, advisory: int, values: Floats) -> Floats:
         """The mean of the studied members' values, in each outlook of an advisory."""

@@ -53,7 +53,10 @@ class SeasonValue:
         levels = curves.levels[-1] * np.linspace(0, 1, _LEVELS) ** 2
         worth = -np.diff(curves.at(state, levels + problem.terms.on_hand)) / np.diff(levels)
         worth = np.minimum.accumulate(np.minimum(worth, price - holding))
-        return CostCurves.from_slopes(levels, -np.maximum(worth, product.salvage_value))
+        worth = np.maximum(worth, product.salvage_value)
+        # Many levels share a bound, and a curve with fewer is quicker to read.
+        bends = np.flatnonzero(np.diff(worth, prepend=np.inf))
+        return CostCurves.from_slopes(np.append(levels[bends], levels[-1]), -worth[bends])
 
 
 def rest_of_season(now: datetime) -> date:
