@@ -70,15 +70,7 @@ def shortfall_of(case: Case, hits: StormDraws, arrival_hours: Floats) -> Shortfa
 
     starts, pieces = _by_member(hits, hits.windows(case.product))
     times = np.concatenate([[case.stock_hours], hours, [max(pieces.end.max(), hours[-1]) + 1]])
-    surge, first, last = _surge_by(
-        times,
-        units_of(case.surge, hits),
-        starts,
-        pieces.hit,
-        pieces.start,
-        pieces.end,
-        pieces.share,
-    )
+    surge, first, last = _surge_by(times, units_of(case.surge, hits), starts, **vars(pieces))
     # A member that wants nothing has its stock valued when a typical one would start to want it.
     struck = np.isfinite(first)
     first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
@@ -115,28 +107,33 @@ def _surge_by(
     members, since = len(starts) - 1, times[0]
     surge, first, last = np.empty((len(times), members)), np.empty(members), np.empty(members)
     slopes, intercepts = np.zeros(len(times)), np.zeros(len(times))
-    # The search for a moment's row starts from that of its whole hour.
-    span = times[-2] - since
-    hourly = np.empty(int(span) + 1, np.uint32)
+
+    # The search for the first time after a moment starts from that for its whole hour.
+    origin = since - 1
+    hourly = np.empty(int(times[-2] - origin) + 1, np.uint32)
     for hour in range(len(hourly)):
-        hourly[hour] = (times < since + hour).sum()
+        hourly[hour] = (times <= origin + hour).sum()
+
+    def row_after(moment: float) -> np.uint32:
+        row: np.uint32 = hourly[np.uint32(min(max(moment - origin, 0), len(hourly) - 1))]
+        while times[row] <= moment:
+            row = np.uint32(row + 1)
+        return row
+
     for m in range(members):
         earliest, latest = np.inf, -np.inf
         for n in range(np.uint32(starts[m]), np.uint32(starts[m + 1])):
-            amount, length = units[hit[n]] * share[n], end[n] - start[n]
-            if amount > 0 and end[n] >= since:
-                earliest, latest = min(earliest, start[n]), max(latest, end[n])
-            rate = amount / length if length >= 1e-6 else 0.0
-            opens = hourly[int(min(max(start[n] - since, 0), span))]
-            closes = hourly[int(min(max(end[n] - since, 0), span))]
-            while times[opens] <= start[n]:
-                opens += np.uint32(1)
-            while times[closes] <= end[n]:
-                closes += np.uint32(1)
-            slopes[opens] += rate
-            slopes[closes] -= rate
-            intercepts[opens] -= rate * start[n]
-            intercepts[closes] += rate * start[n] + amount
+            amount, begins, ends = units[np.uint32(hit[n])] * share[n], start[n], end[n]
+            if amount > 0 and ends >= since:
+                earliest, latest = min(earliest, begins), max(latest, ends)
+            closes = row_after(ends)
+            if ends - begins >= 1e-6:
+                opens, rate = row_after(begins), amount / (ends - begins)
+                slopes[opens] += rate
+                slopes[closes] -= rate
+                intercepts[opens] -= rate * begins
+                amount += rate * begins
+            intercepts[closes] += amount
         first[m], last[m] = max(earliest, since), latest
         slope = intercept = 0.0
         for row in range(len(times)):
