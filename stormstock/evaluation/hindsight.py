@@ -12,7 +12,8 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.monthly.order_model import Branches
 from stormstock.policies.monthly.planner import SeasonAhead
-from stormstock.policies.monthly.shared_model import Share, solve_shared
+from stormstock.policies.monthly.share import Share
+from stormstock.policies.monthly.shared_model import solve_shared
 from stormstock.policies.monthly.terms import Month
 from stormstock.policies.storm.case import Case
 from stormstock.policies.storm.planner import Briefing, purchase
@@ -26,10 +27,8 @@ def hindsight(season: SeasonAhead, demand: Sequence[DemandPaths]) -> Policy[Mont
     for product, terms, wanted in zip(season.project.products, season.terms, demand, strict=True):
         tree = ScenarioTree.independent(([units], [1]) for units in wanted.total[0])
         branches = Branches(tree, np.append(0, wanted.surge), terms.favouring_later(), terms.ending)
-        floors = [np.zeros((0, 2))] * tree.periods
-        shares.append(Share(replace(product, pack_size=1, min_order=0), branches, floors))
-    budgets = np.append(season.limits.budgets, np.inf)
-    plan = solve_shared(shares, budgets, season.limits.space, gap=1e-6, seconds=10)
+        shares.append(Share.of(replace(product, pack_size=1, min_order=0), branches))
+    plan = solve_shared(shares, season.limits.budgets, season.limits.space, gap=1e-6, seconds=10)
     pairs = list(zip(season.terms, plan.orders, strict=True))
     return lambda month, _: [terms.purchase(month.index, by[month.index]) for terms, by in pairs]
 

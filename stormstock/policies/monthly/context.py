@@ -68,14 +68,14 @@ class SeasonSample:
 
     def problem(self, product: Product, orders: Sequence[OpenOrder] | None = None) -> Problem:
         """`orders` stand in for the product's open orders."""
-        project, seasons = self.project, self.seasons_of(product)
-        units = SurgeTable.for_product(project, product).units(self.draws)
+        terms = terms_in(self.project, product, self.seasons_of(product).chain.periods, orders)
+        points = GRID_POINTS if len(self.project.products) <= MANY_PRODUCTS else _COARSE_POINTS
+        return Problem(terms, self.demand(product, terms.known), self.in_sample, points)
+
+    def demand(self, product: Product, known: KnownDemand) -> Demand:
+        units = SurgeTable.for_product(self.project, product).units(self.draws)
         at_sites = np.bincount(self.draws.member, units, self.draws.members).astype(float)
-        terms = terms_in(project, product, seasons.chain.periods, orders)
-        points = GRID_POINTS if len(project.products) <= MANY_PRODUCTS else _COARSE_POINTS
-        return Problem(
-            terms, Demand(product, seasons, at_sites, terms.known), self.in_sample, points
-        )
+        return Demand(product, self.seasons_of(product), at_sites, known)
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""

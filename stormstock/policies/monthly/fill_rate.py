@@ -9,6 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import DemandPaths
 from stormstock.hazard.season.sampling import SeasonPaths
 from stormstock.inventory.simulator import Outcome
@@ -53,15 +54,14 @@ def best_fill_rate(sample: SeasonSample, problem: Problem) -> float:
 def _fill_rate_by_extra(sample: SeasonSample, problem: Problem) -> Callable[[float], float]:
     paths = tuning_paths(sample)
     wanted = problem.demand.on(paths)
-    basis = max(fill_basis(sample, problem, wanted), 1e-9)
+    basis = max(fill_basis(sample, problem.demand, wanted), 1e-9)
     return lambda extra: 1 - outcome_with(problem, extra, paths, wanted).short.mean() / basis
 
 
-def fill_basis(sample: SeasonSample, problem: Problem, wanted: DemandPaths) -> float:
+def fill_basis(sample: SeasonSample, demand: Demand, wanted: DemandPaths) -> float:
     """The demand that a fill rate is a share of."""
     basis = float(wanted.total.sum(axis=1).mean())
-    promised = problem.demand.product.min_fill_rate
-    return max(basis, sample.season_demand(problem.demand)) if promised else basis
+    return max(basis, sample.season_demand(demand)) if demand.product.min_fill_rate else basis
 
 
 def with_dearer_shortage(problem: Problem, extra: float) -> Problem:

@@ -5,15 +5,17 @@ plan, that is several times faster than passing it a row at a time through `Solv
 """
 
 import threading
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
+from scipy.sparse import csc_array
 
+from stormstock.arrays import Floats
 from stormstock.errors import StormstockError
 
 # Solves that run at once in the threads of one process hang.
@@ -21,36 +23,65 @@ _ONE_AT_A_TIME = threading.Lock()
 _Status = highspy.HighsModelStatus
 
 
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise `cost` · x + `constant`, with x within `bounds` and `matrix` x within `row_bounds`.
+
+    A row of bounds is the least and the most. `whole` marks the integer variables.
+    """
+
+    cost: Floats
+    constant: float
+    bounds: Floats
+    whole: NDArray[np.bool_]
+    matrix: csc_array
+    row_bounds: Floats
+
+    @classmethod
+    def of(cls, form: Any) -> Self:
+        """From a model's `standard_form`, with its first objective."""
+        bounds = np.array([column.bounds for column in form.columns], dtype=float)
+        sense, rhs = np.array([int(row.bound_type) for row in form.rows]), np.array(form.rhs, float)
+        return cls(
+            cost=form.c.toarray()[0],
+            constant=float(form.c_offset[0]),
+            bounds=np.where(np.isnan(bounds), [-np.inf, np.inf], bounds),
+            whole=np.array([column.is_integer() for column in form.columns]),
+            matrix=form.A,
+            row_bounds=np.where([sense > 0, sense < 0], [[-np.inf], [np.inf]], rhs).T,
+        )
+
+
+def standard_form(model: ConcreteModel) -> Any:
+    """Pyomo's matrices. They leave out variables that are pinned, or that nothing refers to."""
+    return LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+
+
 def solve(model: ConcreteModel) -> float:
     """Set the model's variables to their optimal values, and return its objective."""
-    solver = Solver(model)
+    form = standard_form(model)
+    solver = Solver(Program.of(form))
     objective = solver.solve_exactly()
-    solver.load()
+    for variable in model.component_data_objects(Var):
+        variable.set_value(variable.lb, skip_validation=True)
+    for column, value in zip(form.columns, solver.values().tolist(), strict=True):
+        column.set_value(value, skip_validation=True)
     return objective
 
 
 class Solver:
-    """One model in HiGHS, to be solved first with fractions allowed and then in whole numbers."""
+    """One program in HiGHS, to be solved first with fractions allowed and then in whole numbers."""
 
-    def __init__(self, model: ConcreteModel) -> None:
-        self._model = model
-        self._form = form = LinearStandardFormCompiler().write(
-            model, format=StandardFormFormat.MIXED_STANDARD_FORM
-        )
-        sense = np.array([int(row.bound_type) for row in form.rows])
-        bounds = np.array([column.bounds for column in form.columns], dtype=float)
-        self._bounds = np.where(np.isnan(bounds), [-np.inf, np.inf], bounds)
-        rhs = np.asarray(form.rhs, dtype=float)
-
+    def __init__(self, program: Program) -> None:
+        self._program, self._whole = program, np.flatnonzero(program.whole).astype(np.int32)
         lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = form.A.shape
-        lp.col_cost_, lp.offset_ = form.c.toarray()[0], float(form.c_offset[0])
-        lp.col_lower_, lp.col_upper_ = self._bounds.T.copy()
-        lp.row_lower_ = np.where(sense > 0, -np.inf, rhs)
-        lp.row_upper_ = np.where(sense < 0, np.inf, rhs)
-        lp.a_matrix_.start_ = form.A.indptr
-        lp.a_matrix_.index_ = form.A.indices
-        lp.a_matrix_.value_ = form.A.data
+        lp.num_row_, lp.num_col_ = program.matrix.shape
+        lp.col_cost_, lp.offset_ = program.cost.astype(float), program.constant
+        lp.col_lower_, lp.col_upper_ = program.bounds.T.copy()
+        lp.row_lower_, lp.row_upper_ = program.row_bounds.T.copy()
+        lp.a_matrix_.start_ = program.matrix.indptr
+        lp.a_matrix_.index_ = program.matrix.indices
+        lp.a_matrix_.value_ = program.matrix.data
 
         self._highs = highspy.Highs()
         self._highs.silent()
@@ -66,33 +97,30 @@ class Solver:
         return float(self._highs.getObjectiveValue())
 
     def solve_exactly(self) -> float:
-        """Solve with whole numbers wherever the model asks for them, and return the cost."""
-        whole = np.flatnonzero([column.is_integer() for column in self._form.columns])
-        if len(whole):
-            self._make_integer(whole.astype(np.int32), gap=1e-7)
+        """Solve with whole numbers wherever the program asks for them, and return the cost."""
+        if len(self._whole):
+            self._make_integer(gap=1e-7)
         return self.optimise()
 
-    def duals(self) -> dict[int, float]:
-        """After `optimise`, by each constraint's id: the cost of one more on its right side."""
-        pairs = zip(self._form.rows, self._best.row_dual, strict=True)
-        return {id(row.constraint): dual for row, dual in pairs}
+    def values(self) -> Floats:
+        """Of the variables, in the best solution so far."""
+        return np.array(self._best.col_value)
 
-    def make_whole(
-        self, start: Sequence[tuple[Any, float]], bound: float, gap: float, seconds: float
-    ) -> float:
+    def duals(self) -> Floats:
+        """After `optimise`, for each row: the cost of one more on its right side."""
+        return np.array(self._best.row_dual)
+
+    def make_whole(self, start: Floats, bound: float, gap: float, seconds: float) -> float:
         """From feasible values of the integer variables, search until within `gap` of `bound`.
 
         Returns how far from optimal the best solution may be, as a share.
         """
-        places = {id(column): place for place, column in enumerate(self._form.columns)}
-        pairs = [(places[id(column)], value) for column, value in start if id(column) in places]
-        whole = np.array([place for place, _ in pairs], dtype=np.int32)
-        values = np.array([value for _, value in pairs], dtype=float)
-        self._highs.changeColsBounds(len(whole), whole, values, values)
+        whole = self._whole
+        self._highs.changeColsBounds(len(whole), whole, start, start)
         cost = self.optimise()
         if cost - bound > gap * abs(cost):
-            self._highs.changeColsBounds(len(whole), whole, *self._bounds[whole].T.copy())
-            self._make_integer(whole, gap)
+            self._highs.changeColsBounds(len(whole), whole, *self._program.bounds[whole].T.copy())
+            self._make_integer(gap)
             self._highs.setSolution(self._best)
             self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
             self._run()
@@ -101,17 +129,9 @@ class Solver:
             bound = max(bound, self._highs.getInfo().mip_dual_bound)
         return max(cost - bound, 0.0) / max(abs(cost), 1e-9)
 
-    def load(self) -> None:
-        """Set the model's variables to the best solution so far."""
-        # The compiler leaves out variables that their bounds pin, or that nothing refers to.
-        for variable in self._model.component_data_objects(Var):
-            if variable.value is None:
-                variable.set_value(variable.lb, skip_validation=True)
-        for column, value in zip(self._form.columns, self._best.col_value, strict=True):
-            column.set_value(value, skip_validation=True)
-
-    def _make_integer(self, columns: NDArray[np.int32], gap: float) -> None:
-        self._highs.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))
+    def _make_integer(self, gap: float) -> None:
+        count = len(self._whole)
+        self._highs.changeColsIntegrality(count, self._whole, np.ones(count, np.uint8))
         self._highs.setOptionValue("mip_rel_gap", gap)
 
     def _run(self) -> Any:

@@ -13,7 +13,7 @@ from typing import Literal
 from stormstock.inputs.records import Product
 from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.fill_rate import best_fill_rate
-from stormstock.policies.monthly.limits import FEW_PRODUCTS, Solution, Usage, short_of_fill_rate
+from stormstock.policies.monthly.limits import FEW_PRODUCTS, FillRateGaps, Solution, Usage
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.solve import solve
 
@@ -46,11 +46,10 @@ def obstacles(context: PlanningContext, solution: Solution, below: Sequence[int]
         Obstacle([n], _own_limits(context, plans[n].product, rank < MEASURED_PRODUCTS))
         for rank, n in enumerate(own)
     ]
-    squeezed = solution.held and len(own) < len(below)
-    if short := [
-        n for n in short_of_fill_rate(limits, context, plans if squeezed else []) if n in below
-    ]:
-        found.insert(0, Obstacle(short, _shared_limits(context, solution)))
+    if solution.held and len(own) < len(below):
+        gaps = FillRateGaps(context, plans)
+        if short := [n for n in gaps.within(limits, plans) if n in below]:
+            found.insert(0, Obstacle(short, _shared_limits(context, solution, gaps)))
     return found
 
 
@@ -88,7 +87,9 @@ def _own_limits(
     }
 
 
-def _shared_limits(context: PlanningContext, solution: Solution) -> dict[Name, float | None]:
+def _shared_limits(
+    context: PlanningContext, solution: Solution, gaps: FillRateGaps
+) -> dict[Name, float | None]:
     log.info("Finding how much more budget or space the least fill rates need")
     project, alone = context.project, solution.unconstrained
     given, usage = project.settings.limits, Usage.of(context, alone)
@@ -109,10 +110,9 @@ def _shared_limits(context: PlanningContext, solution: Solution) -> dict[Name, f
             update={k: v if v < math.inf else None for k, v in values.items()}
         )
         eased = replace(project, settings=project.settings.model_copy(update={"limits": limits}))
-        trial = replace(context, project=eased)
-        found = solve(trial, estimates=alone)
+        found = solve(replace(context, project=eased), estimates=alone)
         within = Limits.of(eased, context.periods)
-        return not (found.held and short_of_fill_rate(within, trial, found.constrained))
+        return not (found.held and gaps.within(within, found.constrained))
 
     return _least_easing(reaches, sizes, halvings=3 if len(alone) <= FEW_PRODUCTS else 0)
 

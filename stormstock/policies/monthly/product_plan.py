@@ -86,7 +86,7 @@ def plan_product(
         wanted=wanted._replace(
             ordinary=wanted.ordinary.astype(np.float32), surge=wanted.surge.astype(np.float32)
         ),
-        fill_basis=fill_basis(context, problem, wanted),
+        fill_basis=fill_basis(context, problem.demand, wanted),
         within_reach=not goal or best_fill_rate(context, problem) >= goal,
     ), planned
 

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from pyomo.core import Var
 from scipy import stats
 
 from stormstock import get_plan
@@ -157,16 +156,13 @@ def test_the_model_on_the_whole_tree_is_usually_right_without_being_cut_back():
 
 @pytest.mark.parametrize("budget", [None, 500])
 def test_the_published_order_is_the_solvers_and_never_the_recursions(monkeypatch, budget):
-    def load_nothing_but_zeros(solver):
-        for variable in solver._model.component_data_objects(Var):
-            variable.set_value(0, skip_validation=True)
-
     settings = Settings(limits=LimitSettings(monthly_budget=budget))
     project = Project(
         Path("nowhere"), (Product("a", 10, 40, monthly_demand=100),), settings=settings
     )
     assert get_plan(project, "2026-08-01")["orders"][0]["quantity"] == (50 if budget else 100)
-    monkeypatch.setattr(Solver, "load", load_nothing_but_zeros)
+    values = Solver.values
+    monkeypatch.setattr(Solver, "values", lambda solver: 0 * values(solver))
     assert get_plan(project, "2026-08-01")["orders"][0]["quantity"] == 0
 
 
