@@ -1,5 +1,6 @@
 """Ways to spread independent pieces of work. Results never depend on which is used."""
 
+import gc
 import multiprocessing
 import os
 import pickle
@@ -60,7 +61,10 @@ def _do(work: bytes, item: Any) -> Any:
 @lru_cache(maxsize=1)
 def _unpacked(work: bytes) -> Callable[[Any], Any]:
     """A worker keeps one copy of the work, so what it caches lasts from one item to the next."""
-    return pickle.loads(work)
+    unpacked = pickle.loads(work)
+    # All that is loaded by now will stay, so the garbage collector need not search it again.
+    gc.freeze()
+    return unpacked
 
 
 def for_each(

@@ -34,14 +34,11 @@ class SurgeTable:
                     row.mean,
                     row.sd,
                 )
-        otherwise = by_site.get(EVERY_SITE, nothing)
-        table = np.array(
-            [
-                by_site.get(site.name, otherwise * site.size * (site.kind == "store"))
-                for site in sites
-            ]
-        )
-        table = table.reshape(len(sites), len(SURGE_CLASSES), 2)
+        sizes = np.array([site.size * (site.kind == "store") for site in sites], dtype=float)
+        table = sizes[:, None, None] * by_site.get(EVERY_SITE, nothing)
+        for n, site in enumerate(sites):
+            if site.name in by_site:
+                table[n] = by_site[site.name]
         return cls(table[..., 0].copy(), table[..., 1].copy())
 
     @classmethod

@@ -1,11 +1,14 @@
 """Piecewise linear costs of a stock level. They are convex, but for minimum orders."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
+
+_FAR = 2.0**60
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,11 +25,16 @@ class CostCurves:
 
     def at(self, curve: int, stock: Floats) -> Floats:
         """One curve's cost at any stock levels."""
-        levels, costs = self.levels, self.costs[curve]
-        found = np.interp(stock, levels, costs)
-        if (beyond := stock - levels[-1]).max(initial=0) <= 0:
-            return found
-        return found + (costs[-1] - costs[-2]) / (levels[-1] - levels[-2]) * np.maximum(beyond, 0)
+        levels, costs = self._extended
+        return np.interp(stock, levels, costs[curve])
+
+    @cached_property
+    def _extended(self) -> tuple[Floats, Floats]:
+        """With one more level, further along the last slope than any stock will be."""
+        levels, costs = self.levels, self.costs
+        slope = (costs[:, -1:] - costs[:, -2:-1]) / (levels[-1] - levels[-2])
+        further = costs[:, -1:] + slope * _FAR
+        return np.concatenate([levels, levels[-1:] + _FAR]), np.concatenate([costs, further], 1)
 
     def slopes(self) -> Floats:
         """The cost of one more unit, between each level and the next."""

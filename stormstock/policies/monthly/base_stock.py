@@ -123,6 +123,8 @@ def _before_demand(
 ) -> CostCurves:
     """Average over a month's demand the cost of what is short and of what is left over."""
     states, points = demand.chances.shape
+    if demand.chances[:, 0].min() == 1:
+        return _before_certain_demand(demand.certain, leftover, shortage)
     levels = demand.step * np.arange(points)
     short = demand.step * _excess(demand.chances)
     left = np.array([leftover.at(state, levels) for state in range(states)])
@@ -139,10 +141,14 @@ def _before_demand(
             np.append(levels, further[past]),
             np.hstack([costs, leftover.costs[:, past]]),
         )
-    if not demand.certain:
-        return CostCurves(levels, costs)
-    with_none = costs[:, :1] + shortage * demand.certain
-    return CostCurves(np.append(0, levels + demand.certain), np.hstack([with_none, costs]))
+    return _before_certain_demand(demand.certain, CostCurves(levels, costs), shortage)
+
+
+def _before_certain_demand(units: float, leftover: CostCurves, shortage: float) -> CostCurves:
+    if not units:
+        return leftover
+    with_none = leftover.costs[:, :1] + shortage * units
+    return CostCurves(np.append(0, leftover.levels + units), np.hstack([with_none, leftover.costs]))
 
 
 def _excess(chances: Floats) -> Floats:
