@@ -5,7 +5,7 @@ plan, that is several times faster than passing it a row at a time through `Solv
 """
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import highspy
@@ -15,7 +15,7 @@ from pyomo.core import ConcreteModel, Var
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy.sparse import csc_array
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Floats, Ints
 from stormstock.errors import StormstockError
 
 # Solves that run at once in the threads of one process hang.
@@ -50,6 +50,10 @@ class Program:
             matrix=form.A,
             row_bounds=np.where([sense > 0, sense < 0], [[-np.inf], [np.inf]], rhs).T,
         )
+
+    def over(self, scale: float) -> Self:
+        """With costs in units of `scale`, to keep the solver's numbers near one."""
+        return replace(self, cost=self.cost / scale, constant=self.constant / scale)
 
 
 def standard_form(model: ConcreteModel) -> Any:
@@ -88,6 +92,12 @@ class Solver:
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
         self._highs.passModel(lp)
 
+    def change(self, cost: Floats, rows: Ints, most: Floats) -> None:
+        """New costs, and new upper bounds on some rows. The next solve starts from the last."""
+        self._highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+        for row, bound in zip(rows.tolist(), most.tolist(), strict=True):
+            self._highs.changeRowBounds(row, -np.inf, bound)
+
     def optimise(self) -> float:
         """Return the least cost. Fractions are allowed until a method below bars them."""
         if self._run() != _Status.kOptimal:
@@ -110,12 +120,12 @@ class Solver:
         """After `optimise`, for each row: the cost of one more on its right side."""
         return np.array(self._best.row_dual)
 
-    def make_whole(self, start: Floats, bound: float, gap: float, seconds: float) -> float:
-        """From feasible values of the integer variables, search until within `gap` of `bound`.
+    def make_whole(self, start: Floats, gap: float, seconds: float) -> tuple[float, float]:
+        """After `optimise`, search from feasible integer values until within `gap` of the best.
 
-        Returns how far from optimal the best solution may be, as a share.
+        Returns the best solution's cost, and a floor under the cost of any.
         """
-        whole = self._whole
+        whole, bound = self._whole, float(self._highs.getObjectiveValue())
         self._highs.changeColsBounds(len(whole), whole, start, start)
         cost = self.optimise()
         if cost - bound > gap * abs(cost):
@@ -127,7 +137,7 @@ class Solver:
             if self._highs.getSolution().value_valid and self._highs.getObjectiveValue() <= cost:
                 self._best, cost = self._highs.getSolution(), self._highs.getObjectiveValue()
             bound = max(bound, self._highs.getInfo().mip_dual_bound)
-        return max(cost - bound, 0.0) / max(abs(cost), 1e-9)
+        return cost, bound
 
     def _make_integer(self, gap: float) -> None:
         count = len(self._whole)

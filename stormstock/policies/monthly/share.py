@@ -17,7 +17,6 @@ from stormstock.inputs.records import Product
 from stormstock.inventory import lots
 from stormstock.policies.monthly.highs import Program, standard_form
 from stormstock.policies.monthly.order_model import Branches, add_product, add_whole_lots
-from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
 
 _FRACTILES = (0.3, 0.6, 0.8, 0.92, 0.97, 0.99, 0.998)
@@ -39,6 +38,7 @@ class Share:
     """A product's program, and the quantities in it that the shared limits and the plan refer to.
 
     Attributes:
+        scale: A typical cost of a unit.
         price: What is paid for a unit ordered at each node.
         fullest: The most in stock during the period after a node.
         in_packs: For each integer variable, whether it counts today's packs. The other kind says
@@ -46,7 +46,8 @@ class Share:
     """
 
     product: Product
-    terms: Terms
+    scale: float
+    dearest_shortage: float
     tree: ScenarioTree
     program: Program
     price: Floats
@@ -65,9 +66,18 @@ class Share:
         weights, constants = np.split(form.c.toarray()[1:], 3), np.split(form.c_offset[1:], 3)
         order, stock, fullest = map(ByNode, weights, constants)
         in_packs = [column is model.packs for column in form.columns if column.is_integer()]
-        terms, price = branches.terms, branches.when_ordered(branches.terms.real_price)
-        program = Program.of(form)
-        return cls(product, terms, branches.tree, program, price, order, stock, fullest, in_packs)
+        return cls(
+            product=product,
+            scale=branches.terms.scale,
+            dearest_shortage=float(branches.terms.shortage.max()),
+            tree=branches.tree,
+            program=Program.of(form),
+            price=branches.when_ordered(branches.terms.real_price),
+            order=order,
+            stock=stock,
+            fullest=fullest,
+            in_packs=in_packs,
+        )
 
     def rounded_down(self, values: Floats) -> list[int]:
         """Values for the integer variables. Ordering less breaks no limit, so they are a plan."""

@@ -7,6 +7,7 @@
 Stock and open orders may be over the space already, so going over is dear and not barred.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -15,13 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from stormstock.arrays import Floats
-from stormstock.policies.monthly.highs import Program, Solver
+from stormstock.policies.monthly.prices import Group, allot
 from stormstock.policies.monthly.share import Share
 from stormstock.scenarios.tree import ScenarioTree
 
 LimitName = Literal["monthly_budget", "space"]
 # Stock over the space costs this many times the dearest shortage that the space could prevent.
 _OVERFLOW_PENALTY = 20
+# More products than this are solved in groups, among which prices divide the limits.
+GROUP_SIZE = 150
 
 
 @dataclass(frozen=True)
@@ -51,68 +54,65 @@ def solve_shared(
 ) -> SharedPlan:
     """Find whole orders for today within the limits. `budgets` has a value for each period."""
     tree = max((share.tree for share in shares), key=lambda tree: tree.periods)
-    scale = float(np.median([share.terms.scale for share in shares]))
-    ends = np.cumsum([len(share.program.cost) for share in shares])
-    usage, fixed = _usage(shares, len(tree.parent))
+    nodes, scale = len(tree.parent), float(np.median([share.scale for share in shares]))
+    penalty = np.append(np.full(nodes, np.inf), _overflow_cost(shares) * tree.probability) / scale
     # With a long lead time the tree can end at the horizon, which is in no period.
-    allowed = np.append(np.append(budgets, np.inf)[tree.depth], np.full(len(tree.parent), space))
-    program = _joined(shares, usage, allowed - fixed, tree, scale)
-    solver = Solver(program)
+    limits = np.append(np.append(budgets, np.inf)[tree.depth], np.full(nodes, space))
+    fixed = _fixed_usage(shares, nodes)
 
-    def by_product() -> list[tuple[Share, Floats]]:
-        return list(zip(shares, np.split(solver.values(), ends), strict=False))
+    count = math.ceil(len(shares) / GROUP_SIZE)
+    dealt = [shares[n::count] for n in range(count)]
+    groups = [
+        Group([s.program.over(scale) for s in own], _usage(own, nodes), penalty) for own in dealt
+    ]
+    allotment = allot(groups, limits - fixed, penalty)
 
-    bound = solver.optimise()
-    worth = -scale * solver.duals()[-len(allowed) :]
-    start = [value for share, values in by_product() for value in share.rounded_down(values)]
-    reached = solver.make_whole(np.array(start, dtype=float), bound, gap, seconds)
+    values: dict[Share, Floats] = {}
+    cost, bound = 0.0, allotment.bound
+    for own, group, allowed in zip(dealt, groups, allotment.allowed, strict=True):
+        group.within(allowed)
+        start = np.concatenate(list(map(Share.rounded_down, own, group.values())), dtype=float)
+        reached, floor = group.solver.make_whole(start, gap, seconds / count)
+        values.update(zip(own, group.values(), strict=True))
+        # A group's own search proves nothing about other ways to divide the limits.
+        cost, bound = cost + reached, floor if count == 1 else bound
 
-    found, used = by_product(), usage @ solver.values()[: ends[-1]] + fixed
+    used = fixed + sum(group.proposal().used for group in groups)
+    binding = _binding(tree, used, scale * allotment.prices, scale)
     return SharedPlan(
-        quantities=[round(share.order.at(values)[0]) for share, values in found],
-        stock=[share.by_period(share.stock, values) for share, values in found],
-        orders=[share.by_period(share.order, values) for share, values in found],
-        binding=[each for each in _binding(tree, used, worth, scale) if each.period < len(budgets)],
-        objective=scale * float(program.cost @ solver.values() + program.constant),
-        gap=reached,
+        quantities=[round(share.order.at(values[share])[0]) for share in shares],
+        stock=[share.by_period(share.stock, values[share]) for share in shares],
+        orders=[share.by_period(share.order, values[share]) for share in shares],
+        binding=[each for each in binding if each.period < len(budgets)],
+        objective=scale * cost,
+        gap=max(cost - bound, 0.0) / max(abs(cost), 1e-9),
     )
 
 
-def _usage(shares: Sequence[Share], nodes: int) -> tuple[sparse.csc_array, Floats]:
-    """The spend at each node and then the space, as weights of all variables and a fixed part."""
-    blocks, fixed = [], np.zeros((2, nodes))
+def _usage(shares: Sequence[Share], nodes: int) -> sparse.csc_array:
+    """The spend at each node and then the space, as weights of the products' variables."""
+    blocks = []
     for share in shares:
         # A product that is planned for fewer periods has only the tree's first nodes.
         own, weights = len(share.price), np.zeros((2, nodes, len(share.program.cost)))
         weights[0, :own] = share.price[:, None] * share.order.weights
         weights[1, :own] = share.product.space * share.fullest.weights
-        fixed[1, :own] += share.product.space * share.fullest.constant
         blocks.append(weights.reshape(2 * nodes, -1))
-    return sparse.csc_array(np.hstack(blocks)), fixed.ravel()
+    return sparse.csc_array(np.hstack(blocks))
 
 
-def _joined(
-    shares: Sequence[Share],
-    usage: sparse.csc_array,
-    allowed: Floats,
-    tree: ScenarioTree,
-    scale: float,
-) -> Program:
-    """The products' programs side by side. The limits are the last rows, and `over` comes last."""
-    programs, nodes = [share.program for share in shares], len(tree.parent)
+def _fixed_usage(shares: Sequence[Share], nodes: int) -> Floats:
+    """The same rows, for the stock and open orders that no variable stands for."""
+    fixed = np.zeros((2, nodes))
+    for share in shares:
+        fixed[1, : len(share.price)] += share.product.space * share.fullest.constant
+    return fixed.ravel()
+
+
+def _overflow_cost(shares: Sequence[Share]) -> float:
     bulky = [share for share in shares if share.product.space]
-    dearest = max((share.terms.shortage.max() / share.product.space for share in bulky), default=0)
-    penalty = _OVERFLOW_PENALTY * dearest * tree.probability
-    own, over = sparse.block_diag([p.matrix for p in programs]), -np.eye(2 * nodes, nodes, -nodes)
-    limits = np.column_stack([np.full(2 * nodes, -np.inf), allowed])
-    return Program(
-        cost=np.concatenate([*(p.cost for p in programs), penalty]) / scale,
-        constant=sum(p.constant for p in programs) / scale,
-        bounds=np.vstack([*(p.bounds for p in programs), np.tile([0, np.inf], (nodes, 1))]),
-        whole=np.concatenate([*(p.whole for p in programs), np.zeros(nodes, dtype=bool)]),
-        matrix=sparse.bmat([[own, None], [usage, over]], format="csc"),
-        row_bounds=np.vstack([*(p.row_bounds for p in programs), limits]),
-    )
+    dearest = max((share.dearest_shortage / share.product.space for share in bulky), default=0)
+    return _OVERFLOW_PENALTY * dearest
 
 
 def _binding(tree: ScenarioTree, used: Floats, worth: Floats, scale: float) -> list[Binding]:

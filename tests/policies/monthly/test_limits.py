@@ -13,7 +13,7 @@ from stormstock import get_plan
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
-from stormstock.policies.monthly import context, solve
+from stormstock.policies.monthly import context, shared_model, solve
 from stormstock.policies.monthly.relief import relief_of
 
 MARCH = date(2026, 3, 1)
@@ -62,7 +62,7 @@ def least_cost(products, budget, space, first=None):
     for n, product in enumerate(products):
         row([(order[n, 0], 1), (packs[n], -product.pack_size)], 0, 0)
         row([(order[n, 0], 1), (some[n], -product.min_order)], 0, np.inf)
-        row([(order[n, 0], 1), (some[n], -1e4)], -np.inf, 0)
+        row([(order[n, 0], 1), (some[n], -1e5)], -np.inf, 0)
         # November's leftovers save the purchases of six more months, and so beat their salvage.
         cost[sold_later[n]] = (
             product.salvage_value - product.unit_cost + product.holding_cost * np.arange(6)
@@ -111,6 +111,25 @@ def test_orders_match_an_independent_model_and_keep_every_limit(seed):
         assert quantity == 0 or quantity >= product.min_order
     best = least_cost(products, budget, space)
     assert least_cost(products, budget, space, first) == pytest.approx(best, rel=0.002)
+
+
+@pytest.mark.parametrize(("budget", "space"), [(90_000, 1e9), (1e9, 30_000), (150_000, 33_000)])
+def test_products_solved_in_groups_match_the_independent_model(budget, space, monkeypatch):
+    rng = np.random.default_rng(1)
+    products = [
+        replace(product, name=f"p{n}", monthly_demand=product.monthly_demand * rng.choice([5, 150]))
+        for n, product in enumerate([*steady_products(rng), *steady_products(rng)])
+    ]
+    together = plan(*products, budget=budget, space=space)
+    monkeypatch.setattr(shared_model, "GROUP_SIZE", 2)
+    document = plan(*products, budget=budget, space=space)
+    assert document["spend"] <= budget and document["gap"] < 0.002
+    assert least_cost(products, budget, space, quantities(document)) == pytest.approx(
+        least_cost(products, budget, space), rel=0.002
+    )
+    # Steady demand leaves a range of dual prices, so their values are tested in test_prices.py.
+    named = [[(each["limit"], each["month"]) for each in d["limits"]] for d in (document, together)]
+    assert named[0] and named[0] == named[1]
 
 
 STORMY = (
