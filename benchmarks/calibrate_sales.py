@@ -99,7 +99,8 @@ def time_command(hits: list[Hit], mirror: Path, millions: int) -> None:
             raise SystemExit("calibrate failed")
         print(
             f"{millions} million rows, {sales.stat().st_size / 1e6:.0f} MB in {sales.name}: "
-            f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB"
+            f"{time.perf_counter() - start:.0f} s, {usage.ru_maxrss / 1024:,.0f} MB, "
+            f"{usage.ru_utime + usage.ru_stime:.0f} s of CPU"
         )
 
 

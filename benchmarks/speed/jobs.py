@@ -4,7 +4,7 @@ import json
 import re
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from noaa_files import SETTING, latest_hurdat2
@@ -115,14 +115,16 @@ def backtest_example(copies: int, folder: Path, archives: Archives) -> Measureme
 def calibrate_sales(millions: int, folder: Path, archives: Archives) -> Measurement:
     script = [sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]
     output = measure([*script, "--time", str(millions)]).output
-    return Measurement(
-        _printed(r"sales\.\w+: ([\d.]+) s", output), _printed(r"s, ([\d,]+) MB", output), ""
+    seconds, megabytes, cpu_seconds = (
+        _printed(pattern, output)
+        for pattern in (r"sales\.\w+: ([\d.]+) s", r"([\d,]+) MB,", r"([\d.]+) s of CPU")
     )
+    return Measurement(seconds, megabytes, "", cpu_seconds)
 
 
 def poll_to_advice(size: int, folder: Path, archives: Archives) -> Measurement:
     whole = measure([sys.executable, BENCHMARKS / "advice_latency.py"])
-    return replace(whole, seconds=_printed(r"advice: ([\d.]+) s", whole.output))
+    return Measurement(_printed(r"advice: ([\d.]+) s", whole.output), whole.megabytes, "")
 
 
 def _printed(pattern: str, output: str) -> float:

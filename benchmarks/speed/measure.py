@@ -21,9 +21,12 @@ class CaseError(Exception):
 
 @dataclass(frozen=True)
 class Measurement:
+    """`cpu_seconds` are of all the processes together, so other work hardly changes them."""
+
     seconds: float
     megabytes: float
     output: str
+    cpu_seconds: float | None = None
 
 
 def measure(command: Sequence[str | Path]) -> Measurement:
@@ -35,12 +38,12 @@ def measure(command: Sequence[str | Path]) -> Measurement:
         said = (ran.stderr.strip() or ran.stdout.strip()).splitlines()[-1:]
         raise CaseError(f"exit status {ran.returncode}: {''.join(said)}")
     output, _, figures = ran.stdout.rpartition("\n")
-    seconds, megabytes = map(float, figures.split())
-    return Measurement(seconds, megabytes, output)
+    seconds, megabytes, cpu_seconds = map(float, figures.split())
+    return Measurement(seconds, megabytes, output, cpu_seconds)
 
 
 def _watch(command: list[str]) -> int:
-    """Run the command, add its seconds and megabytes to its output, and return its status."""
+    """Run the command, add its figures to its output, and return its status."""
     began = time.perf_counter()
     pid = os.posix_spawn(command[0], command, os.environ)
     ended, samples = threading.Event(), [0]
@@ -51,7 +54,8 @@ def _watch(command: list[str]) -> int:
     if not status:
         # Samples can miss a brief peak. The system's own figure cannot, but is for one process.
         largest = usage.ru_maxrss * (1 if psutil.MACOS else 1024)
-        print(f"\n{seconds} {max(largest, *samples) / 1e6}", end="")
+        megabytes = max(largest, *samples) / 1e6
+        print(f"\n{seconds} {megabytes} {usage.ru_utime + usage.ru_stime}", end="")
     return os.waitstatus_to_exitcode(status)
 
 

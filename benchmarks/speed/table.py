@@ -73,7 +73,8 @@ def _row(case: Case, size: int, *cells: str) -> str:
 
 def _figures(result: Measurement) -> str:
     decimals = 3 if result.seconds < 1 else 1 if result.seconds > 10 else 2
-    return f"{result.seconds:.{decimals}f} s, {result.megabytes:,.0f} MB"
+    cpu = f" ({result.cpu_seconds:.{decimals}f} s of CPU)" if result.cpu_seconds else ""
+    return f"{result.seconds:.{decimals}f} s{cpu}, {result.megabytes:,.0f} MB"
 
 
 def _agree(ours: str, theirs: str) -> bool:
