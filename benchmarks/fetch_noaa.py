@@ -16,9 +16,9 @@ from stormstock.files import write_whole
 from stormstock.inputs.settings import ForecastSettings
 from stormstock.jobs.refresh import sources_for
 from stormstock.noaa.advisory_page import plain_text
-from stormstock.noaa.archive import FIRST_SEASON, SECONDS_BETWEEN_PAGES, ArchiveReader
+from stormstock.noaa.archive import SECONDS_BETWEEN_PAGES, ArchiveReader
 from stormstock.noaa.download import Download, Downloader, NotFoundError
-from stormstock.noaa.feed import archive_url
+from stormstock.noaa.feed import FIRST_SEASON, archive_url
 from stormstock.noaa.sources import fetch
 from stormstock.text import listed
 

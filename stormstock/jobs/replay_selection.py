@@ -17,8 +17,9 @@ from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import Archive, by_storm, read_archive
-from stormstock.noaa.archive import FIRST_SEASON, ArchiveReader
+from stormstock.noaa.archive import ArchiveReader
 from stormstock.noaa.download import Downloader
+from stormstock.noaa.feed import FIRST_SEASON
 from stormstock.results.alerts import Alert
 from stormstock.text import listed
 

@@ -13,8 +13,6 @@ from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory, read_advisor
 from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import archive_url
 
-FIRST_SEASON = 2003
-"""Before this season, the archive's pages are named in other ways."""
 SECONDS_FOR_A_FILE = 20.0
 SECONDS_BETWEEN_PAGES = 0.5
 # Pages are found by counting up. A few numbers in a row with no page mean that there are no more.
@@ -104,10 +102,7 @@ def fetch_archived(
     downloader: Downloader, storm: str, number: int, seconds: float = SECONDS_FOR_A_FILE
 ) -> Advisory:
     """One advisory of a storm, by its number."""
-    url = archive_url(storm, f"{number:03}")
-    if int(storm[4:]) < 2006:  # Until then, a season's advisories shared one folder.
-        url = url.replace(f"/{storm[:4]}/", "/mar/")
-    advisory = fetch_advisory(downloader, url, seconds)
+    advisory = fetch_advisory(downloader, archive_url(storm, f"{number:03}"), seconds)
     if (advisory.storm, int(advisory.number)) != (storm, number):
         raise InputError(f"The archive gave {advisory.number} of {advisory.storm} instead.")
     return advisory

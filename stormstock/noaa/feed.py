@@ -9,6 +9,8 @@ from stormstock.errors import DataError
 
 _SITE = "https://www.nhc.noaa.gov"
 FEED_URL = f"{_SITE}/CurrentStorms.json"
+FIRST_SEASON = 2003
+"""Before this season, the archive's pages are named in other ways."""
 
 _STORM = re.compile(r"[a-z]{2}[0-9]{6}")
 # A letter marks an intermediate advisory, whose forecast is still that of the plain number.
@@ -66,7 +68,9 @@ def read_feed(content: str | bytes) -> Feed:
 
 def archive_url(storm: str, number: str) -> str:
     """The lasting address of one advisory."""
-    return f"{_SITE}/archive/{storm[4:]}/{storm[:4]}/{storm}.fstadv.{number}.shtml"
+    # Until 2006, a season's advisories shared one folder.
+    folder = storm[:4] if int(storm[4:]) >= 2006 else "mar"
+    return f"{_SITE}/archive/{storm[4:]}/{folder}/{storm}.fstadv.{number}.shtml"
 
 
 def _read_entry(entry: Any) -> Announcement | None:

@@ -97,3 +97,4 @@ def test_a_real_storm_with_no_forecast_is_announced_by_its_public_number(real_ad
 
 def test_the_archive_files_a_storm_under_the_year_in_its_id():
     assert archive_url("al302030", "025").endswith("/2030/al30/al302030.fstadv.025.shtml")
+    assert archive_url("al122005", "023").endswith("/2005/mar/al122005.fstadv.023.shtml")

@@ -3,7 +3,7 @@
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from stormstock.noaa.feed import archive_url
+from stormstock.noaa.feed import FIRST_SEASON, archive_url
 from stormstock.reports.tables import Table
 from stormstock.results.storm import SiteChances, WindsResult
 
@@ -54,8 +54,8 @@ def heading(winds: WindsResult) -> str:
 
 
 def nhc_page(winds: WindsResult) -> str | None:
-    """The address of the advisory in NHC's archive, unless the storm is fictional."""
-    if winds.fictional:
+    """The address of the advisory in NHC's archive, unless the storm is fictional or too old."""
+    if winds.fictional or int(winds.storm[4:]) < FIRST_SEASON:
         return None
     return archive_url(winds.storm, winds.advisory)
 
