@@ -60,7 +60,8 @@ def decide(
         members = range(np.uint32(starts[group]), np.uint32(starts[group + 1]))
         share = 1 / max(len(members), 1)
         for x in range(count - 1, -1, -1):
-            waits = money_waits = orders = money_orders = np.float32(0)
+            # Sums in single precision would be quicker, but their rounding tips close choices.
+            waits = money_waits = orders = money_orders = 0.0
             for m in members:
                 waits += min(levels[x] + waiting[SERVED, x, m], need[m])
                 orders += min(levels[x] + ordering[SERVED, x, m], need[m])
@@ -75,7 +76,7 @@ def decide(
                     to_beat = best + tie + outlay[by, x, y]
                     if gain >= 0 and (gain * served[by, y] + money[y]) * share <= to_beat:
                         continue
-                    total = np.float32(0)
+                    total = 0.0
                     for m in members:
                         later, units = ordering[SERVED, y, m], reach[by, m]
                         added = min(later + units, max(ordering[FIRST_REACH, y, m], units))
