@@ -10,6 +10,7 @@ import numpy as np
 
 from stormstock.clock import HOUR, at_hours, in_hours, midnight
 from stormstock.demand.paths import ordinary_demand
+from stormstock.demand.storm import StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
@@ -94,6 +95,10 @@ class Case:
 
     def unit_cost(self, delivery: Delivery | None = None) -> float:
         return purchase_price(self.product, self.now.month, delivery)
+
+    def is_touched_by(self, hits: StormDraws) -> bool:
+        """Whether any member reaches a site at which storms raise the product's demand."""
+        return bool(self.surge.mean[hits.sites_reached].any())
 
     def after_ordering(self, quantity: int, delivery: Delivery) -> Self:
         """The case with one order fewer to place, and that much less to spend."""

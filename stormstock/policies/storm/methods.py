@@ -67,8 +67,9 @@ def storm_cases(
     if (budget := project.settings.limits.storm_budget) is None:
         return cases, season.costs if season else None
     if season and project.settings.storm.method == "ensemble":
-        costs = for_each(
-            season.costs, [case.product for case in cases], executor, "products valued"
-        )
-        cases = [replace(c, season_costs=each) for c, each in zip(cases, costs, strict=True)]
+        touched = [n for n, case in enumerate(cases) if case.is_touched_by(threat.hits)]
+        products = [cases[n].product for n in touched]
+        costs = for_each(season.costs, products, executor, "products valued")
+        for n, each in zip(touched, costs, strict=True):
+            cases[n] = replace(cases[n], season_costs=each)
     return share_budget(cases, threat, max(budget - spent, 0)), None

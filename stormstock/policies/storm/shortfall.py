@@ -63,21 +63,21 @@ def shortfall_of(case: Case, hits: StormDraws, arrival_hours: Floats) -> Shortfa
     coming_hours, coming = np.array(case.arrivals).reshape(-1, 2).T
     hours = np.unique(np.concatenate([[0], arrival_hours, coming_hours]))
     supply = case.stock + np.append(0, (coming_hours <= hours[:, None]) @ coming)
-    if not case.surge.mean[hits.sites_reached].any():
+    if not case.is_touched_by(hits):
         nothing = np.zeros(hits.members)
         left = np.maximum(supply[-1] - _ordinary_sales(case, nothing), 0)
         return Shortfall(hours, np.zeros((len(hours), hits.members)), nothing, nothing, left)
 
     starts, pieces = _by_member(hits, hits.windows(case.product))
     times = np.concatenate([[case.stock_hours], hours, [max(pieces.end.max(), hours[-1]) + 1]])
-    surge, first, last = _surge_by(times, units_of(case.surge, hits), starts, **vars(pieces))
+    table, first, last = _surge_by(times, units_of(case.surge, hits), starts, **vars(pieces))
     # A member that wants nothing has its stock valued when a typical one would start to want it.
     struck = np.isfinite(first)
     first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
     ordinary = float(case.ordinary_per_hour), first, last, _ordinary_sales(case, first)
-    lost = np.empty((len(supply), hits.members))
-    wanted, short, left = _serve(times, surge, supply, ordinary, lost)
-    return Shortfall(hours, np.subtract(short, lost, out=lost)[:-1], wanted, short, left)
+    wanted, short, left = _serve(times, supply, ordinary, table)
+    lost = table[1:-1]
+    return Shortfall(hours, np.subtract(short, lost, out=lost), wanted, short, left)
 
 
 @lru_cache(maxsize=1)
@@ -145,22 +145,23 @@ def _surge_by(
 
 @compiled
 def _serve(
-    times: Floats,
-    surge: Floats,
-    supply: Floats,
-    ordinary: tuple[float, Floats, Floats, Floats],
-    lost: Floats,
+    times: Floats, supply: Floats, ordinary: tuple[float, Floats, Floats, Floats], table: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Fill in the units `lost` by each time but the first. Give those wanted, short and left."""
+    """The units wanted, short and left in each member.
+
+    `table` comes with the surge by each time. From its second row on, it is overwritten with the
+    units lost by then, which is quicker than filling a second table.
+    """
     per_hour, first, last, sold = ordinary
     wanted, short, left = np.zeros(len(sold)), np.zeros(len(sold)), np.zeros(len(sold))
-    for row in range(len(supply)):
-        hour, supplied = times[row + 1], supply[row]
+    counted = table[0].copy()
+    for row in range(1, len(times)):
+        hour, supplied, units = times[row], supply[row - 1], table[row]
         for m in range(len(sold)):
-            wanted[m] = np.rint(1e6 * max(surge[row + 1, m] - surge[0, m], 0)) / 1e6
+            wanted[m] = np.rint(1e6 * max(units[m] - counted[m], 0)) / 1e6
             demand = wanted[m] + per_hour * (min(max(hour, first[m]), last[m]) - first[m])
             gap = demand - max(supplied - sold[m], 0)
-            lost[row, m] = short[m] = max(short[m], gap)
+            units[m] = short[m] = max(short[m], gap)
             left[m] = short[m] - gap
     return wanted, short, left
 

@@ -17,12 +17,15 @@ from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.inputs.settings import Settings
 from stormstock.inventory.policy import Review, Shipment
 from stormstock.inventory.simulator import Item, simulate
+from stormstock.jobs.season_value import season_value
+from stormstock.parallel import serial
 from stormstock.policies.storm.advice import advise
 from stormstock.policies.storm.case import Case, case_of
 from stormstock.policies.storm.first_order import best_single_order
-from stormstock.policies.storm.methods import advise_project, simulate_storm
+from stormstock.policies.storm.methods import advise_project, simulate_storm, storm_cases
 from stormstock.policies.storm.shortfall import shortfall_of
 from stormstock.policies.storm.threat import threat_from
 from stormstock.storage.bundle import intensity_fit, wind_model
@@ -212,6 +215,16 @@ def test_what_cannot_be_judged_is_not_assessed():
         shop = replace(SHOP, **{lacking: ()})
         (advice,) = advise_project(shop, ADVISORY, threat(), intensity_fit())
         assert advice.action == "not_assessed"
+
+
+def test_a_storms_budget_is_shared_without_valuing_a_product_that_no_site_wants():
+    products = (replace(TARPS, name="sleds"), TARPS)
+    surge = (*SURGE, Surge("sleds", "*", "ts", 0))
+    settings = Settings.model_validate({"limits": {"storm_budget": 5000}})
+    shop = replace(SHOP, products=products, surge=surge, settings=settings)
+    (sleds, tarps), _ = storm_cases(shop, ADVISORY, threat(), season_value(shop, ISSUED), 0, serial)
+    assert sleds.season_costs is None and tarps.season_costs.leftovers
+    assert tarps.budget == pytest.approx(5000)
 
 
 def test_the_best_single_order_is_the_critical_fractile():
