@@ -4,7 +4,7 @@ Hours count from the advisory.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -35,6 +35,9 @@ class Scene:
     closed_from: Floats
     closed_until: Floats
     ordinary_shares: Floats
+    _chances_shut: dict[tuple[int, float], float] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @classmethod
     def of(cls, project: Project, network: Network, threat: Threat, now: float) -> Self:
@@ -66,7 +69,10 @@ class Scene:
         return np.where((shut <= hour) & (hour < reopens), reopens, hour)
 
     def chance_shut(self, site: int, hour: float) -> float:
-        return float(np.mean(self.open_at(site, hour) > hour))
+        """Products ask about the same few hours, so the answers are kept."""
+        if (site, hour) not in self._chances_shut:
+            self._chances_shut[site, hour] = float(np.mean(self.open_at(site, hour) > hour))
+        return self._chances_shut[site, hour]
 
 
 class Lot(NamedTuple):
@@ -180,7 +186,7 @@ class Needs:
         return self.short - self._lost_before(hour)
 
     def by_member(self, units: Floats) -> Floats:
-        return np.bincount(self.member, units, len(self.wanted)).astype(float)
+        return _sums(self.member, units, len(self.wanted))
 
     def by_site(self, units: Floats) -> Floats:
         """The mean over the members."""
@@ -192,7 +198,7 @@ class Needs:
         for arrives, units, gap in later:
             lost = np.maximum(lost, gap * (arrives <= hour))
             supply = supply + units * (arrives <= hour)
-        return np.maximum(lost, self._wanted_before(hour) - np.maximum(supply, 0))
+        return _greater_gap(lost, self._wanted_before(hour), supply)
 
     @cached_property
     def _arrivals(self) -> tuple[Floats, Floats, list[tuple[Floats, Floats, Floats]]]:
@@ -220,22 +226,39 @@ class Needs:
 
     def _wanted_before(self, hour: Floats | float) -> Floats:
         """Since the count."""
-        windows, hours = self.windows, np.full(len(self.units), hour, dtype=float)
-        shares, pieces = (
-            np.zeros(len(hours)),
-            (windows.hit, windows.start, windows.end, windows.share),
-        )
-        _add_shares(shares, hours, pieces, float(self.position.case.stock_hours))
-        return self.units * shares
+        hours = np.full(len(self.units), hour) if np.ndim(hour) == 0 else hour
+        since = float(self.position.case.stock_hours)
+        return _units_between(self.units, since, np.asarray(hours, float), **vars(self.windows))
 
 
 @compiled
-def _add_shares(
-    shares: Floats, hours: Floats, pieces: tuple[Ints, Floats, Floats, Floats], since: float
-) -> None:
-    """To each hit, add the share of its demand that comes from `since` until its own hour."""
-    hit, start, end, share = pieces
+def _units_between(
+    units: Floats, since: float, hours: Floats, hit: Ints, start: Floats, end: Floats, share: Floats
+) -> Floats:
+    """Of each hit's units, those that are wanted from `since` until its own hour."""
+    shares = np.zeros(len(units))
     for n in range(len(hit)):
-        rate = 1 / max(end[n] - start[n], 1e-9)
-        elapsed, counted = (hours[hit[n]] - start[n]) * rate, (since - start[n]) * rate
-        shares[hit[n]] += share[n] * max(min(elapsed, 1) - max(counted, 0), 0)
+        each, rate = np.uint32(hit[n]), 1 / max(end[n] - start[n], 1e-9)
+        elapsed, counted = (hours[each] - start[n]) * rate, (since - start[n]) * rate
+        shares[each] += share[n] * max(min(elapsed, 1) - max(counted, 0), 0)
+    shares *= units
+    return shares
+
+
+@compiled
+def _greater_gap(lost: Floats, wanted: Floats, supply: Floats) -> Floats:
+    """What is `lost` so far or, if greater, what the supply lacks. Numba makes this one pass."""
+    return np.maximum(lost, wanted - np.maximum(supply, 0))
+
+
+@compiled
+def _sums(group: Ints, units: Floats, groups: int) -> Floats:
+    """`np.bincount`, but quicker where neighbours are in the same group."""
+    sums, current, total = np.zeros(groups), 0, 0.0
+    for n in range(len(group)):
+        if group[n] != current:
+            sums[current] += total
+            current, total = group[n], 0.0
+        total += units[n]
+    sums[current] += total
+    return sums

@@ -186,12 +186,9 @@ class _Blocks:
         urgent = self.need - needs.reachable(soonest + min(scene.next_advisory, 24))
         pack = needs.position.case.product.pack_size
         levels = np.zeros((len(sites), 3 * STEPS + 1))
-        for n in range(len(sites)):
-            for part, units in enumerate((self.need, urgent)):
-                if len(units := units[(self.place == n) & (units > 0)]):
-                    shares = (np.arange(STEPS) + 0.94) / STEPS
-                    columns = slice(1 + part * STEPS, 1 + (part + 1) * STEPS)
-                    levels[n, columns] = np.quantile(units, shares, method="lower")
+        for part, units in enumerate((self.need, urgent)):
+            columns = slice(1 + part * STEPS, 1 + (part + 1) * STEPS)
+            levels[:, columns] = _quantiles(units[units > 0], self.place[units > 0], len(sites))
         levels[:, -STEPS:] = levels[:, [STEPS]] * (np.arange(1, STEPS + 1) / (STEPS + 1)) ** 1.5
         self.levels = (pack * np.ceil(np.sort(levels) / pack - 1e-6)).astype(np.float32)
         self.units = np.diff(self.levels)
@@ -202,6 +199,14 @@ class _Blocks:
         low, high = (each.astype(np.float32) for each in (missed, self.need))
         cut_into_blocks(self.levels, self.place, low, high, units)
         return units
+
+
+def _quantiles(units: Floats, place: Ints, sites: int) -> Floats:
+    """Sites × STEPS: evenly spread quantiles of each site's units, or 0 if it has none."""
+    counts = np.bincount(place, minlength=sites)[:, None]
+    ranks = np.floor((counts - 1) * ((np.arange(STEPS) + 0.94) / STEPS)).astype(np.int64)
+    rising = np.append(units[np.lexsort((units, place))], 0)
+    return rising[np.where(counts > 0, counts.cumsum(axis=0) - counts + ranks, -1)]
 
 
 class _Stage:
