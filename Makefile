@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+# The tests start many processes, and without bytecode each would compile stormstock anew.
+TESTING := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: install demo test quick lowest lint wheel-check bench crashes lock
 .PHONY: replay-scores wind-scores whole-years
@@ -11,13 +13,13 @@ demo: $(READY)  ## Plan for the example business, with no network
 	$(BIN)/stormstock demo
 
 test: $(READY)  ## Every test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 quick: $(READY)  ## The tests for everyday use
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 -m "not slow"
+	$(TESTING) $(BIN)/pytest -n 2 -m "not slow"
 
 lowest: .venv-lowest/.ready  ## The quick tests on the lowest declared versions: [TESTS=]
-	OPENBLAS_NUM_THREADS=1 .venv-lowest/bin/pytest -n 2 -m "not slow" $(TESTS)
+	$(TESTING) .venv-lowest/bin/pytest -n 2 -m "not slow" $(TESTS)
 
 # Only the product's own dependencies are lowered. The tools that test it declare no floor.
 .venv-lowest/.ready: pyproject.toml | $(READY)

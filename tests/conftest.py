@@ -1,5 +1,8 @@
 import json
 import os
+import runpy
+from pathlib import Path
+from unittest import mock
 
 import noaa_files
 import pytest
@@ -9,6 +12,9 @@ from processes import prefect_server
 
 from cli.main import main
 from stormstock.inputs.example import write_example
+
+STARTUP = Path(__file__).with_name("startup")
+runpy.run_path(str(STARTUP / "sitecustomize.py"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -57,6 +63,7 @@ def _no_settings_of_the_user(tmp_path_factory):
         patch.setenv("PREFECT_HOME", str(tmp_path_factory.mktemp("prefect-home")))
         # So that advice given no mirror does not ask NHC for a storm's past.
         patch.setenv("STORMSTOCK_MIRROR", str(tmp_path_factory.mktemp("empty-mirror")))
+        patch.setenv("PYTHONPATH", str(STARTUP), prepend=os.pathsep)
         yield
 
 
@@ -75,7 +82,7 @@ def example(tmp_path):
 
 @pytest.fixture
 def stormstock(capsys):
-    """Run a command that needs no Prefect in this process. Returns its JSON document."""
+    """Run a command in this process, and return its JSON document. A flow needs `on_server`."""
 
     def run(*arguments, status=0):
         assert main([*map(str, arguments), "--json"]) == status, capsys.readouterr().err
@@ -89,3 +96,23 @@ def prefect_api(tmp_path_factory):
     """The address of a real Prefect server on loopback."""
     with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
         yield url
+
+
+@pytest.fixture
+def on_server(prefect_api):
+    """Flows and commands that the test calls in its own process run on the loopback server."""
+    from prefect import context
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    with (
+        mock.patch.dict(os.environ, PREFECT_API_URL=prefect_api),
+        temporary_settings({PREFECT_API_URL: prefect_api}),
+        # Background threads see only these settings. With no address they would start a server.
+        mock.patch.object(context, "GLOBAL_SETTINGS_CONTEXT", context.get_settings_context()),
+    ):
+        yield
+        # They send in the background, and the server may be about to stop.
+        EventsWorker.drain_all()
+        APILogWorker.drain_all()

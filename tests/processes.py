@@ -15,6 +15,12 @@ import requests
 from cli.prefect_session import NO_TELEMETRY
 
 BIN = Path(sys.executable).parent
+# By default the server takes up to five seconds to record a task or an event. Prefect rounds
+# this down to whole seconds, so less than one would keep a core busy.
+_PROMPT_RECORDS = {
+    f"PREFECT_SERVER_SERVICES_{service}_FLUSH_INTERVAL": "1"
+    for service in ("EVENT_PERSISTER", "TASK_RUN_RECORDER")
+}
 
 
 def command(*arguments, status=0, cwd=None, **environment):
@@ -93,7 +99,7 @@ def prefect_server(home):
     port = free_port()
     server = subprocess.Popen(
         [BIN / "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)],
-        env=os.environ | NO_TELEMETRY | {"PREFECT_HOME": str(home)},
+        env=os.environ | NO_TELEMETRY | _PROMPT_RECORDS | {"PREFECT_HOME": str(home)},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

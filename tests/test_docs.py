@@ -1,7 +1,6 @@
 """The manual's commands run, and its reference pages match the code."""
 
 import json
-import os
 import re
 import shlex
 import subprocess
@@ -14,6 +13,7 @@ from pydantic import BaseModel
 
 import stormstock as package
 from cli.arguments import build_parser
+from cli.main import main
 from stormstock.inputs import schemas
 from stormstock.inputs.settings import Settings
 from stormstock.storage import results
@@ -31,36 +31,30 @@ def blocks(name):
     return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page(name), re.M | re.S)
 
 
-def follow(name, folder, environment):
-    """Write a page's files and run its stormstock commands, in order. Returns what they print."""
-    printed = ""
+def follow(name, run):
+    """Write a page's files in the working folder, and `run` its stormstock commands, in order."""
     for language, title, text in blocks(name):
         if title:
-            (folder / title).parent.mkdir(exist_ok=True)
-            (folder / title).write_text(text, encoding="utf-8")
+            Path(title).parent.mkdir(exist_ok=True)
+            Path(title).write_text(text, encoding="utf-8")
         for line in text.splitlines() if language == "sh" else ():
             program, *arguments = shlex.split(line, comments=True)
             if program == "stormstock":
-                done = subprocess.run(
-                    [BIN / program, *arguments],
-                    cwd=folder,
-                    env=environment,
-                    capture_output=True,
-                    text=True,
-                )
-                assert done.returncode == 0, f"{line}\n{done.stderr}"
-                printed += done.stdout
-    return printed
+                assert run(arguments) == 0, line
 
 
 @pytest.fixture
-def environment(mirror, prefect_api):
-    return os.environ | {"STORMSTOCK_MIRROR": str(mirror), "PREFECT_API_URL": prefect_api}
+def reader(tmp_path, monkeypatch, mirror, on_server):
+    """An empty working folder, and stand-ins for NOAA and the reader's Prefect."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("STORMSTOCK_MIRROR", str(mirror))
 
 
 @pytest.mark.slow
-def test_the_readmes_commands_run(tmp_path, environment):
-    assert "Orders for" in follow("README.md", tmp_path, environment)
+@pytest.mark.usefixtures("reader")
+def test_the_readmes_commands_run(capfd):
+    follow("README.md", lambda arguments: subprocess.call([BIN / "stormstock", *arguments]))
+    assert "Orders for" in capfd.readouterr().out
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -77,10 +71,12 @@ def test_every_folder_of_the_library_is_described():
 
 
 @pytest.mark.slow
-def test_the_tutorial_can_be_followed(tmp_path, environment):
+@pytest.mark.usefixtures("reader")
+def test_the_tutorial_can_be_followed(tmp_path, capsys):
     track = [(hours, 20 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
     (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
-    printed = follow("docs/tutorial.md", tmp_path, environment)
+    follow("docs/tutorial.md", main)
+    printed = capsys.readouterr().out
     assert "Orders for" in printed and "Load 1: 90 to" in printed
     assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]

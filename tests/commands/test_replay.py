@@ -1,10 +1,11 @@
+from contextlib import chdir
 from datetime import timedelta
 
 import polars as pl
 import pytest
 from fictional_advisories import advisory_text
 from fictional_noaa import HURDAT2_FOLDER, hurdat2_name
-from processes import ask, command
+from processes import ask
 
 from cli.commands.replay import show
 from stormstock import read_hurdat2
@@ -39,13 +40,15 @@ def shop(tmp_path, mirror):
 
 
 @pytest.mark.slow
-def test_a_replay_scores_charts_and_says_what_it_left_out(shop, mirror, prefect_api, capsys):
+@pytest.mark.usefixtures("on_server")
+def test_a_replay_scores_charts_and_says_what_it_left_out(
+    stormstock, shop, mirror, prefect_api, capsys
+):
     (shop / "advisories/notes.txt").write_text("Not an advisory.")
     (shop / "advisories/1.v1.txt").write_text(advisory_text())
     (shop / "advisories/unrecorded.txt").write_text(advisory_text())
-    replay = command(
-        "replay", "advisories", "--mirror", mirror, cwd=shop, PREFECT_API_URL=prefect_api
-    )
+    with chdir(shop):
+        replay = stormstock("replay", "advisories", "--mirror", mirror)
     costs = replay["costs"]
     assert (costs["never"], costs["stormstock"], costs["hindsight"]) == (20_000, 5000, 4000)
     assert (replay["scores"]["stormstock"], replay["relief"]) == (1 / 16, 15 / 16)

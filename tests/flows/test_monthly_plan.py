@@ -6,12 +6,16 @@ from itertools import pairwise
 import pytest
 from loopback import serve
 from processes import ask, command, log_of, query, steps_of
+from unattended.served import write_one_product
 
 pytestmark = pytest.mark.slow
 NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
 
 
-def test_the_monthly_run_publishes_and_then_outlasts_noaa(tmp_path, mirror, prefect_api):
+@pytest.mark.usefixtures("on_server")
+def test_the_monthly_run_publishes_and_then_outlasts_noaa(
+    stormstock, tmp_path, mirror, prefect_api
+):
     (tmp_path / "products.csv").write_text(
         "product,unit_cost,shortage_cost,monthly_demand\n"
         + "".join(f"{name},2,9,{10 + n}\n" for n, name in enumerate(NAMES)),
@@ -20,9 +24,9 @@ def test_the_monthly_run_publishes_and_then_outlasts_noaa(tmp_path, mirror, pref
     (tmp_path / "stormstock.toml").write_text('[forecast]\nnao = "cru"\namo = "kaplan"\n')
     with serve(mirror) as noaa:
         flags = ("--project", tmp_path, "--mirror", noaa.url, "--as-of", "2026-04-01")
-        first = command("plan", *flags, PREFECT_API_URL=prefect_api)
+        first = command("plan", *flags)
         noaa.fail("hurdat", "503")
-        second = command("plan", *flags, PREFECT_API_URL=prefect_api)
+        second = stormstock("plan", *flags)
 
     expected = [(name, 10 + n) for n, name in enumerate(NAMES)]
     assert [file["name"] for file in first["sources"]] == ["hurdat2", "nao_cru", "amo_kaplan"]
@@ -66,8 +70,10 @@ def test_the_monthly_run_publishes_and_then_outlasts_noaa(tmp_path, mirror, pref
     assert log.count("Finished in state") <= 1
 
 
-def test_a_first_run_that_cannot_reach_noaa_uses_the_bundled_fit(example, tmp_path, prefect_api):
-    plan = command("plan", "--project", example, "--mirror", tmp_path, PREFECT_API_URL=prefect_api)
+@pytest.mark.usefixtures("on_server")
+def test_a_first_run_that_cannot_reach_noaa_uses_the_bundled_fit(stormstock, tmp_path):
+    project = write_one_product(tmp_path / "project")
+    plan = stormstock("plan", "--project", project, "--mirror", tmp_path)
     assert plan["source"] == "bundled"
     assert any("could not be refreshed" in warning for warning in plan["warnings"])
 

@@ -5,6 +5,7 @@ from fictional_advisories import advisory_text
 from prefect import flow
 from prefect.artifacts import create_markdown_artifact
 from processes import ask, query
+from unattended.served import write_one_product
 
 from flows.storm_advice import storm_advice
 from stormstock.errors import StormstockError
@@ -54,19 +55,20 @@ def fails_once_after(function):
     return flaky
 
 
-def test_retries_store_publish_and_tell_only_once(example, tmp_path, prefect_api, monkeypatch):
+def test_retries_store_publish_and_tell_only_once(tmp_path, prefect_api, monkeypatch):
+    project = write_one_product(tmp_path / "project")
     sent, path = [], tmp_path / "advisory.txt"
     path.write_text(advisory_text(number=7))
-    (example / "stormstock.toml").write_text('[notify]\nblock = "webhook/planner"\n')
+    (project / "stormstock.toml").write_text('[notify]\nblock = "webhook/planner"\n')
     monkeypatch.setattr(notify, "_send", lambda block, message: sent.append(message))
     monkeypatch.setattr(results, "keep", fails_once_after(results.keep))
     monkeypatch.setattr(
         advice, "create_markdown_artifact", fails_once_after(create_markdown_artifact)
     )
 
-    run = {"id": {"any_": [storm_advice(str(example), str(path))["run_id"]]}}
+    run = {"id": {"any_": [storm_advice(str(project), str(path))["run_id"]]}}
 
     keys = [each["key"] for each in ask(prefect_api, "artifacts/filter", flow_runs=run)]
     assert sorted(keys) == ["storm-advice-al992031", "storm-map-al992031"]
-    assert query(example, "SELECT count(*) FROM internal.results WHERE kind = 'advice'") == [(1,)]
+    assert query(project, "SELECT count(*) FROM internal.results WHERE kind = 'advice'") == [(1,)]
     assert len(sent) == 1

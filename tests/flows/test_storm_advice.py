@@ -4,15 +4,13 @@ from processes import ask, command, log_of, query, steps_of
 
 from stormstock.storage.inbox import Inbox
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("on_server")]
 
 
-def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
+def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, prefect_api):
     path = tmp_path / "advisory.txt"
     path.write_text(advisory_text(number=7))
-    first, again = (
-        command("advise", path, "--project", example, PREFECT_API_URL=prefect_api) for _ in range(2)
-    )
+    first, again = (run("advise", path, "--project", example) for run in (command, stormstock))
     assert first["advice"] == again["advice"]
     assert again["alerts"] == first["alerts"] and first["alerts"][0]["code"] == "missing_advisories"
     assert [(entry.number, entry.done) for entry in Inbox(example).entries()] == [("007", True)]
@@ -36,7 +34,7 @@ def test_advice_is_stored_once_and_published(example, tmp_path, prefect_api):
     assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])
 
 
-def test_a_business_with_stock_by_site_gets_its_moves_published(tmp_path, prefect_api):
+def test_a_business_with_stock_by_site_gets_its_moves_published(stormstock, tmp_path, prefect_api):
     files = {
         "products.csv": "product,unit_cost,shortage_cost\nwater,4,12",
         "sites.csv": "site,lat,lon,kind\nDepot,32.4,-86.3,depot\nPanama City,30.16,-85.66,store",
@@ -48,9 +46,7 @@ def test_a_business_with_stock_by_site_gets_its_moves_published(tmp_path, prefec
     }
     for name, text in files.items():
         (tmp_path / name).write_text(text)
-    advice = command(
-        "advise", tmp_path / "advisory.txt", "--project", tmp_path, PREFECT_API_URL=prefect_api
-    )
+    advice = stormstock("advise", tmp_path / "advisory.txt", "--project", tmp_path)
 
     assert "Panama City" in (tmp_path / "reports/al992031-001-shipments.csv").read_text("utf-8")
     shipped = [(each["to"], each["quantity"]) for each in advice["shipments"]]

@@ -7,7 +7,6 @@ import pytest
 from fictional_advisories import ISSUED, advisory_text
 from fictional_nhc import Nhc
 from loopback import serve
-from processes import command
 
 from stormstock import get_advice
 from stormstock.inputs.project import Project, load_project
@@ -166,9 +165,9 @@ def test_an_undated_count_comes_before_the_demand_of_the_advisories_given(shop):
 
 
 @pytest.mark.slow
-def test_a_first_poll_fetches_the_past_and_advises_once(shop, nhc, prefect_api):
-    arguments = ("watch", "--project", shop, "--mirror", nhc.folder)
-    poll = command(*arguments, PREFECT_API_URL=prefect_api)
+@pytest.mark.usefixtures("on_server")
+def test_a_first_poll_fetches_the_past_and_advises_once(stormstock, shop, nhc):
+    poll = stormstock("watch", "--project", shop, "--mirror", nhc.folder)
     [advice] = poll["advised"]
     assert [each["advisory"] for each in poll["new"]] == ["012"] and advice["past_known"]
     assert advice["advice"][0]["action"] in ("order", "wait")

@@ -7,7 +7,7 @@ import inspect
 import io
 import json
 import re
-from contextlib import redirect_stdout, suppress
+from contextlib import ExitStack, redirect_stdout, suppress
 from datetime import UTC, datetime, timedelta
 from importlib import import_module
 from pathlib import Path
@@ -68,13 +68,16 @@ def with_prefect(folder, mirror, api):
 
     for name, flow in flows.items():
         facts["flows"] += [f"{name} is named {flow.name}", *_signature(name, flow.fn)]
-        flow.on_completion(note_result)
 
     shop = _varied_shop(folder / "shop", mirror)
-    warnings = flows["refresh_data"](str(shop), str(mirror))
-    facts["flows"].append(f"refresh-data returns {warnings!r}")
-    for command, document in _documents(shop, mirror):
-        facts.setdefault(f"json of {command}", []).extend(_key_paths(document))
+    with ExitStack() as hooks:
+        for flow in flows.values():
+            flow.on_completion(note_result)
+            hooks.callback(flow.on_completion_hooks.remove, note_result)
+        warnings = flows["refresh_data"](str(shop), str(mirror))
+        facts["flows"].append(f"refresh-data returns {warnings!r}")
+        for command, document in _documents(shop, mirror):
+            facts.setdefault(f"json of {command}", []).extend(_key_paths(document))
 
     artifacts = ask(api, "artifacts/filter", flow_runs={"id": {"any_": run_ids}})
     facts["artifacts"] = [f"{each['key']}: {each['type']}" for each in artifacts]

@@ -95,7 +95,8 @@ def test_old_advice_still_casts_doubt_on_the_stock(project):
 
 
 @pytest.mark.slow
-def test_the_season_carries_on_where_the_release_left_it(project, tmp_path, prefect_api):
+@pytest.mark.usefixtures("on_server")
+def test_the_season_carries_on_where_the_release_left_it(project, tmp_path):
     views = shop.view_columns(project)
     old_rows = rows_of(project, views)
     assert len(old_rows) == 8 and all(old_rows.values())
@@ -111,11 +112,11 @@ def test_the_season_carries_on_where_the_release_left_it(project, tmp_path, pref
     offline = ("--project", project, "--offline")
     watch = ("watch", "--project", project, "--mirror", nhc.folder)
 
-    with shop.inbox() as inbox, shop.prefect_process(prefect_api) as call:
-        call(shop.save_webhook, inbox.url)
+    with shop.inbox() as inbox:
+        shop.save_webhook(inbox.url)
 
         # A poll does what was left waiting, and nothing that was done.
-        poll = call(run, *watch)
+        poll = run(*watch)
         assert (poll["new"], poll["advised"]) == ([], [])
         assert [(m["subject"], m["body"]) for m in inbox.messages] == [
             (waiting["subject"], waiting["body"])
@@ -127,17 +128,17 @@ def test_the_season_carries_on_where_the_release_left_it(project, tmp_path, pref
         assert accept(project) == [("rope", 300, "al992026")]
 
         # The same orders and the same stale count are no news.
-        plan = call(run, "plan", "--as-of", "2026-09-01", *offline)
+        plan = run("plan", "--as-of", "2026-09-01", *offline)
         assert any("Aspen" in text for text in plan["warnings"])
-        assert call(run, "advise", tmp_path / "birch", *offline)["stale"]
-        call(run, "advise", tmp_path / "aspen", *offline)
+        assert run("advise", tmp_path / "birch", *offline)["stale"]
+        run("advise", tmp_path / "aspen", *offline)
         assert inbox.messages[1:] == []
 
         # The watcher remembers that it has polled before, so it fetches what it missed.
         for number in (1, 2):
             issued = datetime(2026, 9, 20, tzinfo=UTC) + timedelta(hours=6 * number)
             nhc.issue(advisory_text("al972026", number, "CEDAR", issued, [(0, 20.0, -40.0, 30)]))
-        assert sorted(each["advisory"] for each in call(run, *watch)["new"]) == ["001", "002"]
+        assert sorted(each["advisory"] for each in run(*watch)["new"]) == ["001", "002"]
 
     superseded = "SELECT superseded FROM plans ORDER BY made_at"
     assert query(project, superseded) == [(False,), (True,), (False,)]

@@ -4,7 +4,6 @@ import json
 
 import pytest
 from released import surface
-from released.shop import prefect_process
 
 RELEASED = json.loads(surface.RECORD.read_text(encoding="utf-8"))
 
@@ -24,8 +23,8 @@ def test_python_names_flags_and_settings_are_still_there(tmp_path, mirror):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("on_server")
 def test_flows_json_keys_views_and_artifacts_are_still_there(tmp_path, mirror, prefect_api):
-    with prefect_process(prefect_api) as call:
-        today = call(surface.with_prefect, tmp_path, mirror, prefect_api)
+    today = surface.with_prefect(tmp_path, mirror, prefect_api)
     missing = lost(RELEASED["with_prefect"], today)
     assert not missing, "\n".join(missing)

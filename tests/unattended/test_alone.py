@@ -1,4 +1,4 @@
-"""What needs no lasting server: a refusal to start, and `stormstock watch` by itself."""
+"""What needs no `serve` running: a refusal to start, and `stormstock watch` by itself."""
 
 import socket
 
@@ -18,10 +18,11 @@ def test_a_taken_port_is_named(example):
     assert f"Port {port} is taken" in refusal["errors"][0]
 
 
-def test_watch_advises_on_what_is_new(tmp_path):
+@pytest.mark.usefixtures("on_server")
+def test_watch_advises_on_what_is_new(stormstock, tmp_path):
     project, nhc = write_one_product(tmp_path / "project"), Nhc(tmp_path / "mirror")
     nhc.issue(advisory_text(number=7))
-    poll = command("watch", "--project", project, "--mirror", nhc.folder)
+    poll = stormstock("watch", "--project", project, "--mirror", nhc.folder)
     assert poll["new"] == [{"storm": "al992031", "advisory": "007"}]
     assert [advice["advisory"] for advice in poll["advised"]] == ["007"]
     assert stored_advice(project) == {("al992031", "007"): 1}
