@@ -97,12 +97,12 @@ def test_the_optimisers_formula_for_shortages_is_the_simulators(seed):
     product = replace(
         TARPS,
         monthly_demand=float(rng.choice([0, 2000])),
-        needed_hours_before=float(rng.integers(-30, 30)),
+        needed_hours_before=float(rng.integers(-120, 120) / 4),
         demand_hours=float(rng.choice([0, 24, 70])),
     )
     arrivals = tuple(sorted(zip(rng.integers(0, 60, 2).tolist(), (150, 90), strict=True)))
     case = Case(product, SurgeTable.of(SURGE, SITES), FREIGHT, ISSUED, 120, -6, arrivals)
-    hits, new_hour, now = random_hits(rng, SHOP), float(rng.integers(0, 60)), in_hours(ISSUED)
+    hits, new_hour, now = random_hits(rng, SHOP), rng.integers(0, 240) / 4, in_hours(ISSUED)
     shortfall = shortfall_of(case, hits, np.array([new_hour]))
 
     demand = StormDemand(product, case.surge.units(hits), hits.shifted(now).windows(product))
