@@ -112,6 +112,7 @@ def test_an_old_advisory_draws_a_warning(advise, hours, warned):
     assert any("hours old" in warning for warning in warnings) == warned
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hours", "track", "warned"), [(6, TRACK, True), (30, TRACK, False), (6, FAR_AT_SEA, False)]
 )
@@ -144,6 +145,7 @@ def test_the_demos_storm_turns_wait_into_order(stormstock, example):
     assert ("wait", "wait", "order") in zip(first, second, last, strict=True)
 
 
+@pytest.mark.slow
 def test_a_dry_run_is_light_and_stores_nothing(shop):
     (shop / "advisory.txt").write_text(advisory_text())
     before = set(shop.iterdir())

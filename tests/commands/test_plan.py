@@ -64,6 +64,7 @@ def test_may_orders_are_the_newsvendor_quantity_of_the_published_forecast(
     assert [order["quantity"] for order in document["orders"]] == best
 
 
+@pytest.mark.slow
 def test_twelve_plans_under_steady_demand_lose_no_sale(stormstock, tmp_path):
     stock, bought = 250, []
     for step in range(12):

@@ -82,6 +82,7 @@ def test_no_policy_sees_the_future_or_beats_hindsight(shop):
         assert after.short == pytest.approx(before.short + 1e6 - before.leftovers)
 
 
+@pytest.mark.slow
 def test_the_manuals_new_rule_is_one_file_and_one_line(shop, monkeypatch):
     page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
     file, line = re.findall(r"```python\n(.*?)```", page, re.DOTALL)

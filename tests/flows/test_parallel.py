@@ -8,7 +8,6 @@ from operator import call
 
 import psutil
 import pytest
-from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from stormstock.errors import InputError, StormstockError
 from stormstock.inputs.settings import ComputeSettings, parse_settings
@@ -46,10 +45,10 @@ def test_a_cluster_that_does_not_answer_is_named(monkeypatch):
 
 
 @pytest.mark.slow
-def test_workers_keep_order_pass_on_faults_and_end(prefect_api):
+@pytest.mark.usefixtures("on_server")
+def test_workers_keep_order_pass_on_faults_and_end():
     before = set(multiprocessing.active_children())
     with (
-        temporary_settings({PREFECT_API_URL: prefect_api}),
         pytest.raises(StormstockError, match="worker process was ended"),
         executor_for(ComputeSettings(workers=2), "piece") as executor,
     ):

@@ -137,6 +137,7 @@ def test_the_bundled_catalogue_is_small():
     assert (bundle.FOLDER / "footprints.npz").stat().st_size < 2_500_000
 
 
+@pytest.mark.slow
 def test_the_bundled_catalogue_is_what_the_code_makes_of_the_record(real, monkeypatch):
     bundled = exposure_of(CITIES)
     assert catalogue.past_storms(real, bundle.land_mask()) == bundle.catalogue().storms
@@ -144,6 +145,7 @@ def test_the_bundled_catalogue_is_what_the_code_makes_of_the_record(real, monkey
     assert contents(exposure_of(CITIES, real)) == contents(bundled)
 
 
+@pytest.mark.slow
 def test_hurricane_winds_come_as_often_as_in_the_record(real):
     """The record is of unshifted tracks at the exact places, and 50 more seasons of them."""
     seasons = range(1900, 2026)

@@ -109,6 +109,7 @@ def test_lost_lines_never_move_a_fix_to_another_storm(lost, filler):
     assert parsed.problems
 
 
+@pytest.mark.slow
 def test_every_cut_inside_the_last_storm_is_refused():
     start, text = len("".join(storm(1))), "".join(storm(1) + storm(2))
     for end in [*range(start + 1, start + 60), *range(len(text) - 135, len(text) - 1)]:

@@ -15,6 +15,7 @@ def cells(page, row):
     return page.locator(row).first.locator("th, td").all_inner_texts()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_the_example_opens_with_its_warnings_and_orders(open_page, stormstock, example, width):
     plan = stormstock("plan", "--project", example, "--dry-run", "--as-of", "2026-04-01")

@@ -67,6 +67,7 @@ def test_a_new_release_replaces_the_old(example, mirror, tmp_path):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["503", "hang", "stall", "html", "cut", "cut_quietly"])
 def test_a_bad_download_leaves_the_good_data(example, mirror, tmp_path, fault):
     refresh(example, write_mirror(tmp_path / "old", last_season=2020))

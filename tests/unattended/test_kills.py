@@ -28,6 +28,8 @@ from stormstock.storage.ledger import read_ledger
 from stormstock.storage.unpublished import unpublished_plan
 from tasks import dispatch
 
+pytestmark = pytest.mark.slow
+
 NOW = datetime.now(UTC)
 MONTH = f"{NOW:%Y-%m}"
 MOST_KILLS_IN_A_ROW = 30
@@ -95,7 +97,6 @@ def check_published(runs, kind, artifacts, reports, fell):
     return json.loads(stored[0][0])
 
 
-@pytest.mark.slow
 def test_a_plan_is_stored_once_and_published(folder, killer, runs):
     artifacts = ["recommended-orders", "season-outlook", "data-sources"]
     artifacts += [
@@ -111,7 +112,6 @@ def test_a_plan_is_stored_once_and_published(folder, killer, runs):
     assert not runs.started_by_a_poll(dispatch.start_missed_plan)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("by_hand", "kills"), [(False, 150), (True, 0)])
 def test_advice_is_stored_once_and_published(folder, killer, runs, by_hand, kills):
     """By hand, `advise` dies before the watcher has seen the advisory."""

@@ -39,6 +39,7 @@ def many(generate, hits, count, **options):
     return list(zip(estimate(rows, hits), truths, strict=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("generate", "storms"),
     [(fiction.smooth, "hits"), (fiction.smooth, "real_hits"), (fiction.rough, "real_hits")],
@@ -61,6 +62,7 @@ def test_a_known_surge_is_recovered_and_covered(generate, storms, request):
     assert floors[2] <= np.mean(rows_covered) <= 0.995
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generate", [fiction.smooth, fiction.rough])
 def test_sales_with_no_surge_give_none(generate, hits):
     assert sum(found.surge is not None for found, _ in many(generate, hits, 40, strength=0)) <= 2

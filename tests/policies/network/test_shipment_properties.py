@@ -141,7 +141,11 @@ def moves(rows):
 
 @pytest.fixture(
     scope="module",
-    params=[(seed, hours) for seed in SEEDS for hours in ("replay", 90, LAST)],
+    params=[
+        pytest.param((seed, hours), marks=[pytest.mark.slow] if seed else [])
+        for seed in SEEDS
+        for hours in ("replay", 90, LAST)
+    ],
     ids=lambda pair: f"seed {pair[0]}, {pair[1]}",
 )
 def run(request, tmp_path_factory):
@@ -227,6 +231,7 @@ def test_the_budget_and_the_limit_on_orders_hold(run):
         assert len(orders) <= (project.settings.storm.max_orders or np.inf), orders
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_no_decision_uses_a_later_advisory_or_fix(seed):
     project = business(seed)
