@@ -39,7 +39,7 @@ class Served:
     def __init__(self, project, mirror, api=None, **environment):
         """`api` is a server to name in prefect.toml, in the folder where the command runs."""
         port = free_port()
-        self.project = project
+        self.project, self._ids = project, {}
         self.api = api or f"http://127.0.0.1:{port}/api"
         if api:
             (project.parent / "prefect.toml").write_text(f'[api]\nurl = "{api}"\n')
@@ -67,19 +67,27 @@ class Served:
         found = ask(self.api, "deployments/filter", flows={"name": {"any_": [flow]}})
         return next(each for each in found if each["parameters"]["project"] == str(self.project))
 
+    def _id_of(self, flow):
+        if flow not in self._ids:
+            self._ids[flow] = self.deployment(flow)["id"]
+        return self._ids[flow]
+
     def start(self, flow, **fields):
-        path = f"deployments/{self.deployment(flow)['id']}/create_flow_run"
-        return ask(self.api, path, **fields)["id"]
+        return ask(self.api, f"deployments/{self._id_of(flow)}/create_flow_run", **fields)["id"]
 
     def runs(self, flow, *states):
         """The latest first."""
-        wanted = {"deployment_id": {"any_": [self.deployment(flow)["id"]]}}
+        wanted = {"deployment_id": {"any_": [self._id_of(flow)]}}
         if states:
             wanted["state"] = {"type": {"any_": states}}
         return ask(self.api, "flow_runs/filter", flow_runs=wanted, sort="EXPECTED_START_TIME_DESC")
 
     def artifacts(self, key):
         return ask(self.api, "artifacts/filter", artifacts={"key": {"any_": [key]}})
+
+    def count_artifacts(self, key):
+        """Far less work for the server than sending them, since they hold pictures."""
+        return ask(self.api, "artifacts/count", artifacts={"key": {"any_": [key]}})
 
     def poll(self, at_once=1):
         """Poll now, and wait for that and for whatever it starts."""

@@ -62,7 +62,7 @@ def test_overlapping_polls_advise_once_on_two_storms_and_plan_the_month_once(ser
     assert stored_advice(served.project) == {(ADA, "001"): 1, (BEN, "001"): 1}
     assert sorted(run["name"] for run in served.runs(ADVICE)) == ["ada-001", "ben-001"]
     assert len(served.runs(PLAN, "COMPLETED", "FAILED")) == 1
-    assert len(served.artifacts("recommended-orders")) == 1
+    assert served.count_artifacts("recommended-orders") == 1
 
 
 def test_a_second_serve_is_refused(served):
@@ -124,11 +124,11 @@ def test_a_correction_waits_for_a_broken_file_to_be_mended(served, nhc):
 
 @pytest.mark.parametrize(("read_only", "number"), [(True, 2), (False, 3)])
 def test_an_analyst_delays_storing_but_not_publishing(served, nhc, read_only, number):
-    published = len(served.artifacts(f"storm-advice-{ADA}"))
+    published = served.count_artifacts(f"storm-advice-{ADA}")
     issue(nhc, ADA, number)
     with analyst(served.project, read_only):
         served.start(POLL)
-        eventually(lambda: len(served.artifacts(f"storm-advice-{ADA}")) > published)
+        eventually(lambda: served.count_artifacts(f"storm-advice-{ADA}") > published)
         assert any((served.project / PENDING).glob("*.json"))
     served.poll()
     assert stored_advice(served.project)[ADA, f"{number:03}"] == 1
