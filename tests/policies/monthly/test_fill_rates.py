@@ -39,6 +39,7 @@ def test_a_fill_rate_alone_is_reason_to_buy(unit_cost):
     assert document["fill_rate_costs"] and not unmet(document)
 
 
+@pytest.mark.slow
 def test_the_rate_is_reported_on_other_paths_than_it_was_tuned_on():
     """On the tuning paths it could never be below the goal."""
     product = replace(
@@ -50,6 +51,7 @@ def test_the_rate_is_reported_on_other_paths_than_it_was_tuned_on():
     assert not any(map(unmet, documents))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "words", "limits"),
     [

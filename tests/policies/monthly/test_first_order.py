@@ -141,6 +141,7 @@ def test_with_a_large_minimum_the_integer_model_follows_every_dip_of_the_cost(se
     assert costs[planned(product, chain)] == pytest.approx(costs.min(), rel=0.005)
 
 
+@pytest.mark.slow
 def test_the_model_on_the_whole_tree_is_usually_right_without_being_cut_back():
     losses = []
     for seed in range(6):

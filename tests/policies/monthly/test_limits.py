@@ -113,6 +113,7 @@ def test_orders_match_an_independent_model_and_keep_every_limit(seed):
     assert least_cost(products, budget, space, first) == pytest.approx(best, rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("budget", "space"), [(90_000, 1e9), (1e9, 30_000), (150_000, 33_000)])
 def test_products_solved_in_groups_match_the_independent_model(budget, space, monkeypatch):
     rng = np.random.default_rng(1)
@@ -291,6 +292,7 @@ def test_an_order_due_at_the_months_end_does_not_cover_its_storms():
     assert quantities(plan(product, as_of=AUGUST, open_orders=(late,)))[0] >= 1000
 
 
+@pytest.mark.slow
 def test_a_large_catalogue_is_planned_once_and_as_well_as_a_small_one(monkeypatch):
     rng = np.random.default_rng(0)
     products = tuple(

@@ -47,6 +47,7 @@ def exact_costs(a, b, budget, space):
     return np.where(spend > budget, np.inf, spend + month + moves_a @ best @ moves_b.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_first_orders_and_the_promised_cost_are_near_the_optimum(seed):
     rng = np.random.default_rng(seed)
