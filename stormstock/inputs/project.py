@@ -28,7 +28,8 @@ from stormstock.inputs.ignored import check_ignored, check_stock_was_read
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
 from stormstock.inputs.project_record import Project
 from stormstock.inputs.references import resolve_names
-from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
+from stormstock.inputs.settings import SETTINGS_FILE, Settings
+from stormstock.inputs.settings_file import parse_settings
 from stormstock.inputs.sites import build_sites, with_coordinates
 from stormstock.inputs.stock import (
     build_stock,

@@ -7,7 +7,7 @@ from processes import analyst
 
 from flows.refit_models import refit_models
 from stormstock.inputs.project import load_project
-from stormstock.inputs.settings import parse_settings
+from stormstock.inputs.settings_file import parse_settings
 from stormstock.jobs import refit
 from stormstock.jobs.refresh import refresh_source
 from stormstock.noaa.download import Downloader

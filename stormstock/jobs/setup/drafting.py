@@ -13,7 +13,8 @@ from stormstock.inputs.example import write_new_files
 from stormstock.inputs.findings import Findings, quote
 from stormstock.inputs.folders import read_file
 from stormstock.inputs.project import load_project
-from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
+from stormstock.inputs.settings import SETTINGS_FILE
+from stormstock.inputs.settings_file import parse_settings
 from stormstock.inputs.sites import with_coordinates
 from stormstock.inputs.tables.exports import as_listed
 from stormstock.inputs.tables.reader import Row, Table, read_table
