@@ -8,6 +8,7 @@ from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import gammainccinv, ndtr
 
 from stormstock.arrays import Floats, Ints
@@ -40,6 +41,15 @@ class Draws(Hits):
         rows, row = np.unique(_row(mean, sd), return_inverse=True)
         table = np.concatenate([_quantiles(each) for each in rows.tolist()])
         return units * table.take((len(_SCORES) * row).take(self._cells) + self._columns)
+
+    def by_member(self, units: Floats) -> Floats:
+        """The sum of each member's hits."""
+        return self._membership @ units
+
+    @cached_property
+    def _membership(self) -> csr_array:
+        hits = len(self.member)
+        return csr_array((np.ones(hits), (self.member, np.arange(hits))), (self.members, hits))
 
     @cached_property
     def _cells(self) -> Ints:

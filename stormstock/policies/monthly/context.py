@@ -74,8 +74,7 @@ class SeasonSample:
 
     def demand(self, product: Product, known: KnownDemand) -> Demand:
         units = SurgeTable.for_product(self.project, product).units(self.draws)
-        at_sites = np.bincount(self.draws.member, units, self.draws.members).astype(float)
-        return Demand(product, self.seasons_of(product), at_sites, known)
+        return Demand(product, self.seasons_of(product), self.draws.by_member(units), known)
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""

@@ -61,7 +61,7 @@ class StormDemand:
         units = SurgeTable.for_product(sample.project, product).units(draws)
         seasons, arrives = sample.seasons_of(product), product.arrives_on(sample.periods[0].start)
         lead = sum(period.end <= arrives for period in seasons.chain.periods)
-        brings_demand = np.bincount(draws.member, units, draws.members) > 0
+        brings_demand = draws.by_member(units) > 0
         rates = _thinned(seasons.expected_events[lead:].sum(axis=0) * brings_demand)
         kept = (units > 0) & (rates[draws.member] > 0)
         storm, site = draws.member[kept], draws.site[kept]
