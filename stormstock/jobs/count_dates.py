@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 
 from stormstock.clock import HOUR, midnight
 from stormstock.inputs.project import Project
@@ -18,13 +18,41 @@ from stormstock.storage.summaries import Summary, checksum_of
 # By the key of a count, the latest time at which it can have been taken.
 CountTimes = Mapping[str, datetime]
 
+# A result that is made longer than this after its own date is a trial of the past.
+_TRIAL_AFTER = timedelta(days=2)
+# Trials that are no further apart than two monthly plans rehearse one stretch of the past.
+_LONGEST_STEP = timedelta(days=31)
 
-def count_times(project: Project, past: Sequence[Summary]) -> CountTimes:
-    """A count with no date is as old as the unbroken run of results that saw the same one."""
+
+def when_seen(past: Sequence[Summary], now: datetime, storm: str | None = None) -> list[Summary]:
+    """The results that saw the stock files by `now`, each at the time it did so, newest first.
+
+    A trial of the past read the files of the day on which it was made, so it says nothing of the
+    stock on its own date. It keeps that date only for a run that carries on from it: advice on the
+    same `storm`, or another trial of a date soon after.
+    """
+    seen, reached = [], now
+    for result in past:
+        on_time = result.made_at - result.time <= _TRIAL_AFTER
+        same_storm = storm is not None and result.storm == storm
+        rehearsed = result.made_at - now > _TRIAL_AFTER and reached - result.time <= _LONGEST_STEP
+        if on_time or same_storm or rehearsed:
+            seen.append(result)
+            reached = result.time
+        elif result.made_at <= now:
+            seen.append(replace(result, time=result.made_at))
+    return sorted(seen, key=lambda result: result.time, reverse=True)
+
+
+def count_times(project: Project, seen: Sequence[Summary]) -> CountTimes:
+    """A count with no date is as old as the unbroken run of results that saw the same one.
+
+    `seen` comes from `when_seen`.
+    """
     times = {each.key: midnight(each.counted_on) for each in all_counts(project) if each.counted_on}
     table = "stock" if project.by_site else "products"
     unchanged, checksum = project.undated_counts(), table_checksum(project, table)
-    for result in past:
+    for result in seen:
         same_file = checksum is not None and result.checksum(table) == checksum
         if not same_file and result.counts:
             unchanged = {
@@ -43,7 +71,9 @@ def with_counts_dated(
     One that has changed during the storm dates from the first result that saw it. Any other is
     taken to come before the storm's demand, though not before its first known advisory.
     """
-    now, counted = storm.latest.issued, dict(count_times(project, past))
+    now = storm.latest.issued
+    past = when_seen(past, now, storm.latest.storm)
+    counted = dict(count_times(project, past))
     advised = [each.time for each in past if each.storm == storm.latest.storm]
     began = min([storm.advisories[0].issued, *advised])
     winds_began = min([now, *(time for strike in present for time in strike.times.values())])

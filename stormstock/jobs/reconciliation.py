@@ -22,6 +22,7 @@ from stormstock.jobs.count_dates import (
     all_counts,
     count_times,
     times_by_site,
+    when_seen,
     with_counts_dated,
 )
 from stormstock.jobs.live_storms import other_storms
@@ -80,7 +81,7 @@ def review(project: Project, now: datetime) -> Review:
     """Review a project for a plan. Nothing after `now` counts."""
     history = results.history(project.folder)
     past = [each for each in history.summaries if each.time <= now]
-    counted = count_times(project, past)
+    counted = count_times(project, when_seen(past, now))
     # A storm's demand may still be to come, however fresh the counts are.
     latest = {count.key: min(counted.get(count.key, now), now) for count in all_counts(project)}
     strikes, unchecked = _strikes(project, history, past, latest, now)

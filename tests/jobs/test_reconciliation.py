@@ -1,9 +1,9 @@
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
 from processes import analyst
-from stored_results import at, keep_advice, keep_plan, reviewed, write_business
+from stored_results import START, at, keep_advice, keep_plan, reviewed, write_business
 
 from stormstock.inputs.project import load_project
 from stormstock.inventory.roll_forward import stock_at
@@ -82,6 +82,44 @@ def test_an_undated_count_is_old_while_its_number_is_unchanged(tmp_path):
     outcome = reviewed(tmp_path, 360, "al022026", "001")
     assert "count of 007 and =1+1 is older" in outcome.alerts[0].message
     assert water(outcome, 360) == 450
+
+
+def hour_of(days_ago):
+    """The start of a day, counted back from the real today, in the hours that `at` takes."""
+    return ((datetime.now(UTC) - timedelta(days=days_ago)).date() - START.date()).days * 24
+
+
+@pytest.mark.parametrize("advise", [False, True])
+@pytest.mark.parametrize(
+    ("tried_days_ago", "run_days_ago", "left"),
+    [
+        (1500, 0, 500),
+        (1500, 200, 500),
+        (20, 0, 500),
+        (20, -5, 500),
+        (1500, 1485, 200),
+        (1, -9, 200),
+    ],
+)
+def test_a_trial_of_the_past_ages_a_count_only_for_trials_that_follow_it(
+    tmp_path, advise, tried_days_ago, run_days_ago, left
+):
+    write_business(tmp_path)
+    tried, run = hour_of(tried_days_ago), hour_of(run_days_ago)
+    keep_plan(tmp_path, f"{at(tried):%Y-%m-%d}", {})
+    keep_advice(tmp_path, tried, gale_hour=tried + 30)
+    outcome = reviewed(tmp_path, run, f"al02{at(run).year}" if advise else None)
+    assert water(outcome, run) == left
+    assert ("count_before_storm" in [alert.code for alert in outcome.alerts]) == (left < 500)
+
+
+def test_a_trial_of_the_past_saw_the_count_on_the_day_that_it_was_made(tmp_path):
+    write_business(tmp_path)
+    keep_plan(tmp_path, "2020-01-01", {})
+    (tmp_path / "open_orders.csv").write_text(
+        f"product,quantity,arrives\nwater,9,{at(hour_of(-2)):%Y-%m-%d}\n007,9,2021-01-01\n"
+    )
+    assert "Open orders of water have arrived" in str(reviewed(tmp_path, hour_of(-9)).alerts)
 
 
 def test_arrivals_without_a_dated_count_and_counts_in_the_future(tmp_path):
