@@ -15,6 +15,7 @@ from stormstock.jobs.count_dates import (
     destination,
     table_checksum,
     times_by_site,
+    when_seen,
 )
 from stormstock.jobs.strikes import (
     NEVER,
@@ -38,6 +39,9 @@ def stock_alerts(
     now: datetime,
     storm: str | None,
 ) -> list[Alert]:
+    # Nobody orders on an old advisory that was only tried, but a backdated plan may be acted on.
+    followed = {(each.id, each.time) for each in when_seen(past, now, storm)}
+    past = [each for each in past if not each.storm or (each.id, each.time) in followed]
     return [
         *_unrecorded_orders(project, past),
         *_counts_before_storms(project, strikes, counted, now, storm),

@@ -107,10 +107,11 @@ def test_a_trial_of_the_past_ages_a_count_only_for_trials_that_follow_it(
     write_business(tmp_path)
     tried, run = hour_of(tried_days_ago), hour_of(run_days_ago)
     keep_plan(tmp_path, f"{at(tried):%Y-%m-%d}", {})
-    keep_advice(tmp_path, tried, gale_hour=tried + 30)
+    keep_advice(tmp_path, tried, "order", gale_hour=tried + 30)
     outcome = reviewed(tmp_path, run, f"al02{at(run).year}" if advise else None)
     assert water(outcome, run) == left
-    assert ("count_before_storm" in [alert.code for alert in outcome.alerts]) == (left < 500)
+    codes = {alert.code for alert in outcome.alerts}
+    assert codes == ({"count_before_storm", "unrecorded_order"} if left < 500 else set())
 
 
 def test_a_trial_of_the_past_saw_the_count_on_the_day_that_it_was_made(tmp_path):
