@@ -15,6 +15,7 @@ import stormstock as package
 from cli.arguments import build_parser
 from cli.main import main
 from stormstock.inputs import schemas
+from stormstock.inputs.project import load_project
 from stormstock.inputs.settings import Settings
 from stormstock.storage import results
 
@@ -80,6 +81,12 @@ def test_the_tutorial_can_be_followed(tmp_path, capsys):
     assert "Orders for" in printed and "Load 1: 90 to" in printed
     assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
+    shop = load_project(tmp_path / "shop")
+    quickest = {
+        p.name: min(d.lead_time_hours for d in shop.deliveries_of(p)) for p in shop.products
+    }
+    slow = {name: hours / 24 for name, hours in quickest.items() if hours > 24}
+    assert slow == {"A-1001": 30, "A-1007": 14, "A-1008": 21}
 
 
 @pytest.mark.slow
