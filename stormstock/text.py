@@ -26,6 +26,6 @@ def day_and_month(day: date) -> str:
     return f"{day.day} {day:%B}"
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: float, noun: str) -> str:
     """As in "1 pack" and "1,200 packs"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+    return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"

@@ -26,6 +26,7 @@ def show(poll: PollResult) -> None:
     for advice in current:
         advise.show(advice)
     if older := len(poll.advised) - len(current):
-        say(f"The advice on {older} older advisories was stored for the record.")
+        which = "an older advisory" if older == 1 else f"{older} older advisories"
+        say(f"The advice on {which} was stored for the record.")
     if not poll.advised:
         say("No new Atlantic forecast advisory was fetched.")

@@ -9,7 +9,7 @@ from stormstock.inventory.spoilage import keeps_under_a_month
 from stormstock.policies.monthly.plan import Plan
 from stormstock.policies.monthly.terms import Terms
 from stormstock.results.alerts import Alert
-from stormstock.text import day_and_month, listed
+from stormstock.text import counted, day_and_month, listed
 
 
 class Gap(NamedTuple):
@@ -24,8 +24,9 @@ def calendar_alerts(plan: Plan) -> Iterator[Alert]:
     gaps = [(each, gap_before_delivery(each.terms)) for each in plan.products]
     empty = [
         f"{each.product.name} (from {day_and_month(at_hours(gap.starts).date())}, and the "
-        f"order comes on {day_and_month(each.arrives_on)}: {gap.days:.0f} days' sales, "
-        f"about {gap.units:,.0f} units)"
+        f"order comes on {day_and_month(each.arrives_on)}: "
+        f"{counted(max(round(gap.days), 1), 'day')} of sales, "
+        f"about {counted(max(round(gap.units), 1), 'unit')})"
         for each, gap in gaps
         if gap.days >= 0.5 and gap.units >= 0.5
     ]
@@ -36,7 +37,7 @@ def calendar_alerts(plan: Plan) -> Iterator[Alert]:
             "Open orders are counted in this, so only a quicker delivery can prevent it.",
         )
     perishable = [
-        f"{each.product.name} ({each.product.shelf_life_days:g} days)"
+        f"{each.product.name} ({counted(each.product.shelf_life_days or 0, 'day')})"
         for each in plan.products
         if keeps_under_a_month(each.product)
     ]

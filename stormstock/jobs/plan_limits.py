@@ -18,9 +18,9 @@ NOTABLE_GAP = 0.0025
 _LIMITS = {
     "monthly_budget": ("the budget", "{:,.0f} more a month to spend"),
     "space": ("the space", "{:,.0f} more space"),
-    "max_order": ("the supplier's max_order", "{:,.0f} more units a month"),
-    "lead_time": ("the lead time", "delivery {:,.0f} days sooner"),
-    "shelf_life": ("the shelf life", "{:,.0f} more days of shelf life"),
+    "max_order": ("the supplier's max_order", "{:,.0f} more unit{s} a month"),
+    "lead_time": ("the lead time", "delivery {:,.0f} day{s} sooner"),
+    "shelf_life": ("the shelf life", "{:,.0f} more day{s} of shelf life"),
 }
 _MOST_OBSTACLES = 9
 
@@ -86,7 +86,11 @@ def _out_of_reach(plan: Plan, obstacle: Obstacle) -> str:
     if not obstacle.more:
         return f"{start}, as no stock covers the very worst seasons."
     names = listed([_LIMITS[name][0] for name in obstacle.more])
-    amounts = [_LIMITS[name][1].format(more) for name, more in obstacle.more.items() if more]
+    amounts = [
+        _LIMITS[name][1].format(more, s="" if round(more) == 1 else "s")
+        for name, more in obstacle.more.items()
+        if more
+    ]
     return f"{start}, because of {names}{f': {listed(amounts)} would do' if amounts else ''}."
 
 

@@ -15,6 +15,7 @@ from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES, Held, fetch
 from stormstock.results.alerts import Alert
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.text import counted
 
 log = logging.getLogger(__name__)
 
@@ -56,8 +57,8 @@ def held_since(warehouse: Warehouse, name: str) -> str:
     for row in rows:
         if row["name"] == name:
             checked = row["checked_at"]
-            days = (datetime.now(UTC) - checked).days
-            return f"The last good copy is used. It dates from {checked:%Y-%m-%d}, {days} days ago."
+            age = counted((datetime.now(UTC) - checked).days, "day")
+            return f"The last good copy is used. It dates from {checked:%Y-%m-%d}, {age} ago."
     return "The warehouse holds no earlier copy."
 
 

@@ -30,12 +30,15 @@ def title(backtest: BacktestResult) -> str:
 
 def change(share: float, words: tuple[str, str] = ("less", "more")) -> str:
     """A share by which one figure is below another, as in "3.2% less"."""
-    return f"{abs(share):.1%} {words[share < 0]}"
+    if not share:
+        return f"no {words[1]}"
+    size = f"{abs(share):.1%}"
+    return f"{'under 0.1%' if size == '0.0%' else size} {words[share < 0]}"
 
 
 def span(interval: Interval | None, words: tuple[str, str] = ("less", "more")) -> str:
     """An interval of such shares. One season gives none."""
-    return " to ".join(change(share, words) for share in interval or ())
+    return " to ".join(dict.fromkeys(change(share, words) for share in interval or ()))
 
 
 def summary(rival: str, saving: Saving) -> str:

@@ -7,7 +7,7 @@ from stormstock.noaa.sources import SOURCES
 from stormstock.reports.plan.prospects import PROSPECTS_HEADER, PROSPECTS_NOTE, prospects_as_text
 from stormstock.results.base import Result
 from stormstock.results.plan import PlanResult
-from stormstock.text import in_markdown
+from stormstock.text import counted, in_markdown
 
 _MOST_ROWS = 50
 
@@ -72,7 +72,7 @@ def sources_markdown(plan: PlanResult, now: datetime) -> str:
         (
             SOURCES[file.name].title,
             f"{file.last:%Y-%m}",
-            f"{(now - file.checked_at).days} days ago",
+            f"{counted((now - file.checked_at).days, 'day')} ago",
             file.url,
             file.sha256[:12],
         )
