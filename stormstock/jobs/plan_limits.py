@@ -44,10 +44,13 @@ def _limit(plan: Plan, binding: Binding) -> Limit:
         effect = "make the least fill rates easier to meet" if promised else "save next to nothing"
         sentence = f"{subject} binds in {month}: more of it would {effect}."
     elif binding.limit == "space":
-        sentence = f"Space binds in {month}: one more unit of it would save {about} {worth:,.2f}."
+        sentence = (
+            f"Space binds in {month}: one more unit of it that month would save {about} "
+            f"{worth:,.2f}."
+        )
     else:
         sentence = (
-            f"The budget binds in {month}: each 100 more to spend would save {about} "
+            f"The budget binds in {month}: each 100 more to spend that month would save {about} "
             f"{100 * worth:,.2f}, after paying for what it buys."
         )
     return Limit(

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, Self
+from functools import partial
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -13,7 +14,10 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.periods import Period
+from stormstock.policies.monthly.rationing import Claim, ration
 from stormstock.policies.monthly.terms import Month, Terms
+
+_LEAST_MARGIN = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +102,7 @@ class OrderUpTo:
 
 @dataclass(frozen=True, eq=False)
 class WithinLimits:
-    """The policy of each product's own rule, with orders scaled down to fit the shared limits."""
+    """The policy of each product's own rule, with orders cut to fit the shared limits."""
 
     rules: Sequence[ProductRule]
     limits: Limits | None = None
@@ -110,16 +114,22 @@ class WithinLimits:
     def orders(self, t: int, states: Sequence[InventoryState]) -> list[Floats]:
         """Each product's order on each path."""
         rows = [
-            (rule, state, rule.order(t, state) if rule.terms.can_order(t) else 0 * state.stock[0])
+            _Row(
+                rule, state, rule.order(t, state) if rule.terms.can_order(t) else 0 * state.stock[0]
+            )
             for rule, state in zip(self.rules, states, strict=True)
         ]
         if self.limits and self.limits.space < math.inf:
-            bulky = [row for row in rows if row[0].terms.space and t < row[0].terms.periods]
+            bulky = [row for row in rows if row.rule.terms.space and t < row.rule.terms.periods]
             _fit_to_space(t, bulky, self.limits.space)
         if self.limits and self.limits.budgets[t] < math.inf:
-            spends = [(rule, rule.terms.price_on(t), order) for rule, _, order in rows]
-            _ration(spends, self.limits.budgets[t])
-        return [order for _, _, order in rows]
+            spends = [
+                _claim(t, row, row.rule.terms.price_on(t))
+                for row in rows
+                if row.rule.terms.can_order(t)
+            ]
+            ration(spends, self.limits.budgets[t])
+        return [row.order for row in rows]
 
     def simulate(self, demand: Sequence[DemandPaths]) -> list[Outcome]:
         """Follow the rules to each product's horizon."""
@@ -128,24 +138,30 @@ class WithinLimits:
         return simulate(items, self, max(terms, key=lambda each: each.periods).months())
 
 
-def _fit_to_space(
-    t: int, rows: Sequence[tuple[ProductRule, InventoryState, Floats]], space: float
-) -> None:
+class _Row(NamedTuple):
+    rule: ProductRule
+    state: InventoryState
+    order: Floats
+
+
+def _fit_to_space(t: int, rows: Sequence[_Row], space: float) -> None:
     """Orders that come at once must fit beside today's stock, and others beside what is left."""
-    room, room_later = np.full((2, rows[0][1].stock.shape[1] if rows else 0), float(space))
-    for rule, state, _ in rows:
-        room -= rule.terms.space * state.stock.sum(axis=0)
-        room_later -= rule.terms.space * rule.terms.left_on_arrival(t, state)
-    _ration([(r, r.terms.space, order) for r, _, order in rows if not r.terms.lead], room)
-    _ration([(r, r.terms.space, order) for r, _, order in rows if r.terms.lead], room_later)
+    room, room_later = np.full((2, rows[0].state.stock.shape[1] if rows else 0), float(space))
+    at_once: list[Claim] = []
+    later: list[Claim] = []
+    for row in rows:
+        terms = row.rule.terms
+        room -= terms.space * row.state.stock.sum(axis=0)
+        room_later -= terms.space * terms.left_on_arrival(t, row.state)
+        if terms.can_order(t):
+            (later if terms.lead else at_once).append(_claim(t, row, terms.space))
+    ration(at_once, room)
+    ration(later, room_later)
 
 
-def _ration(rows: Sequence[tuple[ProductRule, float, Floats]], allowed: Floats | float) -> None:
-    """Scale orders down in place, given what a unit of each uses. Urgent ones are served first."""
-    for urgent in (True, False):
-        tier = [(each, order) for rule, each, order in rows if each and rule.urgent == urgent]
-        used = sum(each * order for each, order in tier)
-        share = np.clip(allowed / np.maximum(used, 1e-9), 0, 1)
-        for _, order in tier:
-            order *= share
-        allowed = allowed - share * used
+def _claim(t: int, row: _Row, use: float) -> Claim:
+    terms = row.rule.terms
+    # A product that is stocked for its fill rate alone may have no shortage cost.
+    margin = max(float(terms.shortage[t] - terms.price[t]), _LEAST_MARGIN * terms.scale)
+    for_baseline = partial(terms.lacking_for_baseline, t, row.state)
+    return Claim(row.order, use, margin, row.rule.urgent, for_baseline)

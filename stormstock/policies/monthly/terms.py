@@ -146,6 +146,12 @@ class Terms(Costs):
         arrives = self.arrives[t]
         return np.maximum(state.position(self.hour(arrives)) - self.baseline_between(t, arrives), 0)
 
+    def lacking_for_baseline(self, t: int, state: InventoryState) -> Floats:
+        """What order t must bring, on each path, to last until the next if no storm comes."""
+        until = self.arrives[t + 1] if t + 1 < self.periods else self.periods
+        wanted = self.baseline_between(self.arrives[t], until)
+        return np.maximum(wanted - self.left_on_arrival(t, state), 0)
+
     @cached_property
     def ending(self) -> CostCurves:
         """The cost of the stock at the horizon: what it lacks of the bridge, less its worth."""
