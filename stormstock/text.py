@@ -22,6 +22,13 @@ def in_csv(text: str) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
 
 
+def site_label(site: str, name: str | None = None) -> str:
+    """A site as people read it: "Tampa (11)", or "Site 11", since a bare 11 reads as a quantity."""
+    if name and name.casefold() != site.casefold():
+        return f"{name} ({site})"
+    return site if any(character.isalpha() for character in site) else f"Site {site}"
+
+
 def day_and_month(day: date) -> str:
     return f"{day.day} {day:%B}"
 

@@ -78,7 +78,7 @@ def test_the_tutorial_can_be_followed(tmp_path, capsys):
     (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
     follow("docs/tutorial.md", main)
     printed = capsys.readouterr().out
-    assert "Orders for" in printed and "Load 1: 90 to" in printed
+    assert "Orders for" in printed and "Load 1: Ocala warehouse (90) to" in printed
     assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
     shop = load_project(tmp_path / "shop")

@@ -41,7 +41,7 @@ def run(arguments: Namespace) -> AdviceResult:
         mirror=arguments.mirror,
         offline=arguments.offline,
     )
-    return AdviceResult.model_validate(document)
+    return AdviceResult.model_validate(document).replace(site_names=project.site_names)
 
 
 def show(result: AdviceResult) -> None:

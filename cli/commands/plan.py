@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> PlanResult:
         mirror=arguments.mirror,
         offline=arguments.offline,
     )
-    return PlanResult.model_validate(document)
+    return PlanResult.model_validate(document).replace(site_names=project.site_names)
 
 
 def show(plan: PlanResult) -> None:

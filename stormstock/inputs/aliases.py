@@ -49,13 +49,14 @@ _NAME = """item name, product name, product/service name, product/service, produ
     nombre producto, nombre articulo"""
 _PRODUCT = f"{_CODE}, item, material, part, article, producto, articulo, {_NAME}"
 _BARCODE = "upc, upc code, barcode, gtin, ean, codigo barras"
-_SITE = """store no, store id, store code, site no, site id, site code, location no, location id,
+_SITE_NAME = """store name, site name, location name, pos location name, branch name, shop name,
+    outlet name, warehouse name, agency name, facility name, nombre tienda, nombre sucursal"""
+_SITE = f"""store no, store id, store code, site no, site id, site code, location no, location id,
     location code, branch no, branch id, branch code, warehouse no, warehouse id, warehouse code,
     agency no, agency id, agency ref, no tienda, codigo tienda, id tienda, no sucursal,
     codigo sucursal, store, location, branch, shop, outlet, plant, werks, warehouse, agency,
     pantry, shelter, facility, tienda, sucursal, sitio, almacen, bodega, ubicacion, refugio,
-    store name, site name, location name, pos location name, branch name, shop name, outlet name,
-    warehouse name, agency name, facility name, nombre tienda, nombre sucursal"""
+    {_SITE_NAME}"""
 _ON_HAND = """qty on hand, on hand qty, on hand (current), stock on hand, units on hand,
     total on hand, total qty on hand, location on hand, inventory on hand, cases on hand, qoh, soh,
     oh, oh qty, qty oh, variant inventory qty, inventory qty, current qty, current qty *,
@@ -143,6 +144,7 @@ _HEADINGS = {
         "closed_until": "closed to, reopens, cerrado hasta",
         "kind": "site type, location type, facility type, store type, type, tipo",
         "size": "relative size, tamano",
+        "label": f"{_SITE_NAME}, name, nombre",
     },
     "surge": {
         "product": f"{_PRODUCT}, category, categoria",

@@ -67,6 +67,11 @@ class Project:
         """The messages of the alerts."""
         return tuple(alert.message for alert in self.alerts)
 
+    @property
+    def site_names(self) -> dict[str, str]:
+        """The `label` of each site that has one."""
+        return {site.name: site.label for site in self.sites if site.label}
+
     def orders_of(self, product: Product) -> list[OpenOrder]:
         """The open purchases of one product."""
         return [order for order in self._orders.get(product.name, []) if not order.origin]

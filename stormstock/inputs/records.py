@@ -92,6 +92,7 @@ class Site:
     kind: Literal["store", "depot"] = "store"
     size: float = 1.0
     zip: str | None = None  # The ZIP code that placed it, if one did.
+    label: str | None = None  # What people call it, where `name` is a code.
 
 
 def ordinary_weights(sites: Sequence[Site]) -> list[float]:

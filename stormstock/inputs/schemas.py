@@ -104,6 +104,7 @@ SITES = Schema(
         Column("closed_until", cells.moment),
         Column("kind", cells.site_kind, lenient=True),
         Column("size", cells.amount, lenient=True),
+        Column("label", cells.name, lenient=True),
     ),
     unique=("site",),
     max_rows=10_000,

@@ -160,6 +160,7 @@ def advice_result(
         basis=f"This rests on the bundled storm fit of {fit_date}.",
         advisory_sha256=_sha256(advisory.text),
         undated_counts=project.undated_counts(),
+        site_names=project.site_names,
     )
     return with_sentences(result)
 

@@ -96,6 +96,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
             reduction_loss=sum(each.reduction_loss for each in plan.products),
         ),
         undated_counts=project.undated_counts(),
+        site_names=project.site_names,
         source=fit.origin,
         fit_id=fit.id,
         **provenance(project, fit.sources),

@@ -45,6 +45,7 @@ def winds_result(
             )
             for site, row in zip(project.sites, chances.iter_rows(named=True), strict=True)
         ),
+        site_names=project.site_names,
         **provenance(project),
     )
 

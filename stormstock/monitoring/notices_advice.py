@@ -101,7 +101,8 @@ def _changes(changed: AdviceResult) -> Iterator[str]:
             )
             for order in orders:
                 arrives = day_and_hour(order.arrives, changed.timezone)
-                units = f"{order.quantity:,} to {order.to}" if order.to else f"{order.quantity:,}"
+                where = f" to {changed.site_label(order.to)}" if order.to else ""
+                units = f"{order.quantity:,}{where}"
                 yield f"• {label(order)}: {units} by {order.delivery}, arrives {arrives}"
             lines_left -= len(orders)
     if more := lines[MOST_PRODUCTS:]:

@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from stormstock.monitoring.notices import MOST_PRODUCTS, capped, quantity_differs
 from stormstock.reports.storm.advice_words import departure
-from stormstock.reports.storm.loads import Load, loads
+from stormstock.reports.storm.loads import Load, loads, route_label
 from stormstock.results.base import Json
 from stormstock.results.storm import AdviceResult
 from stormstock.text import listed
@@ -38,7 +38,7 @@ def move_changes(result: AdviceResult, told: Json) -> MoveChanges:
         if route in standing and not _differs(units, standing[route])
     }
     changed = [load for load in sent if load.route not in same]
-    withdrawn = [route for route in before if route not in routes]
+    withdrawn = [route_label(route, result) for route in before if route not in routes]
 
     lines = []
     if changed:
@@ -60,4 +60,4 @@ def _differs(units: dict[str, int], told: dict[str, int]) -> bool:
 
 def _line(load: Load, result: AdviceResult) -> str:
     goods = listed([f"{each.quantity:,} {each.product}" for each in load.shipments])
-    return f"• {load.route}, leaves {departure(load, result)}: {goods}"
+    return f"• {route_label(load.route, result)}, leaves {departure(load, result)}: {goods}"

@@ -4,7 +4,7 @@ from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm.winds_words import issue_time
 from stormstock.reports.tables import Cell
 from stormstock.results.accept import AcceptedOrder, AcceptResult
-from stormstock.text import in_markdown
+from stormstock.text import in_markdown, site_label
 
 
 def accepted_table(outcome: AcceptResult) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
@@ -14,7 +14,11 @@ def accepted_table(outcome: AcceptResult) -> tuple[tuple[str, ...], list[tuple[s
         (
             str(Cell(order.product, order.description)),
             f"{order.quantity:,}",
-            *([order.origin or "Supplier", order.to or ""] if by_site else []),
+            *(
+                [site_label(order.origin or "Supplier"), site_label(order.to) if order.to else ""]
+                if by_site
+                else []
+            ),
             _arrival(order, outcome.timezone),
             order.storm or "",
         )

@@ -8,6 +8,7 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    Field,
     PlainSerializer,
     SerializerFunctionWrapHandler,
     computed_field,
@@ -17,6 +18,7 @@ from pydantic import (
 
 from stormstock.clock import iso
 from stormstock.results.alerts import Alert, gravest_first
+from stormstock.text import site_label
 
 # A result as users get it: from `--json`, a flow, `get_plan` or the warehouse.
 Json = dict[str, Any]
@@ -87,6 +89,15 @@ class Published(Result):
             if key in self.model_fields_set:
                 document[key] = value
         return document
+
+
+class NamesSites(Record):
+    """A result that shows its sites by name. The names are for people, so its JSON has none."""
+
+    site_names: dict[str, str] = Field(default={}, exclude=True)
+
+    def site_label(self, site: str) -> str:
+        return site_label(site, self.site_names.get(site))
 
 
 class SourceFile(Record):

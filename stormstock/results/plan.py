@@ -10,6 +10,7 @@ from stormstock.results.base import (
     Chance,
     FillRate,
     Money,
+    NamesSites,
     Published,
     Record,
     TracedResult,
@@ -128,7 +129,7 @@ class Tree(Record):
     reduction_loss: Money
 
 
-class PlanResult(Published, TracedResult):
+class PlanResult(Published, TracedResult, NamesSites):
     season: int
     as_of: date
     month: str

@@ -11,6 +11,7 @@ from pydantic import ConfigDict, Field
 from stormstock.results.base import (
     Chance,
     Money,
+    NamesSites,
     Published,
     Record,
     Time,
@@ -46,7 +47,7 @@ class SiteChances(Record):
     last_truck_from: str | None = None
 
 
-class WindsResult(Published, TracedResult):
+class WindsResult(Published, TracedResult, NamesSites):
     storm: str
     name: str
     advisory: str

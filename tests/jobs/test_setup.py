@@ -33,6 +33,13 @@ def messages(result):
     return {alert.code: alert.message for alert in result.alerts}
 
 
+def test_a_stores_name_is_kept_beside_its_code(tmp_path):
+    draft_project(tmp_path / "shop", files(tmp_path, ITEMS, STORES, STOCK))
+    project = load_project(tmp_path / "shop")
+    assert project.site_names == {"1": "Tampa", "2": "Naples", "DC": "Main"}
+    assert {row.site for row in project.stock} == {"1", "2", "DC"}
+
+
 def test_the_samples_under_other_names_give_their_true_demand(tmp_path, capsys):
     paths = [str(shutil.copy(path, tmp_path / f"{n}.csv")) for n, path in enumerate(SAMPLES)]
     assert main(["init", str(tmp_path / "shop"), "--json", "--from", *reversed(paths)]) == 0

@@ -224,3 +224,13 @@ def test_loads_leave_the_orders_within_reach_on_a_phone(open_page):
     page = open_page(advice_page(result, None), PHONE)
     assert page.locator(".load td small").first.bounding_box()["height"] < 25
     assert page.locator("#orders").bounding_box()["y"] < 1200
+
+
+def test_people_read_a_sites_name_and_programs_its_code():
+    plain = result_of(move("12") | {"from": "90"}, purchase("90", 48, 96))
+    named = plain.replace(site_names={"90": "Ocala"})
+    for text in (advice_page(named, None), moves_markdown(named), str(sheets(named))):
+        assert "Load 1: Ocala (90) to Site 12" in text
+    assert "at Ocala (90), by truck" in advice_page(named, None)
+    for for_programs in (shipments_csv, orders_csv, type(plain).to_json):
+        assert for_programs(named) == for_programs(plain)

@@ -18,7 +18,7 @@ from stormstock.inputs.tables.headers import (
 )
 
 # A wrong guess at one of these changes no order.
-_LABELS = ("description", "supplier", "category")
+_LABELS = ("description", "supplier", "category", "label")
 _ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
 _MOST_HEADINGS_SHOWN = 40
 

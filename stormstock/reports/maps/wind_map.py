@@ -24,6 +24,7 @@ from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
 from stormstock.reports.maps.moves import GREEN, MOST_ARROWS, draw_moves
 from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
+from stormstock.text import site_label
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (7.0, 7.8)
@@ -64,6 +65,7 @@ def wind_map(
     ends = [name for load in loads[:MOST_ARROWS] for name in (load.origin, load.to)]
     places = chances.with_columns(
         site=pl.Series([site.name for site in sites], dtype=pl.String),
+        label=pl.Series([site_label(site.name, site.label) for site in sites], dtype=pl.String),
         depot=pl.Series([site.kind == "depot" for site in sites], dtype=pl.Boolean),
         lat=pl.Series([site.lat for site in sites], dtype=pl.Float64),
         lon=pl.Series([site.lon for site in sites], dtype=pl.Float64),
@@ -172,7 +174,7 @@ def _label_track_and_sites(
     if len(sites) <= _CROWD:
         labels.keep_clear(sites["lat"].to_numpy(), sites["lon"].to_numpy())
     for site in named:
-        name = " ".join(site["site"].split())
+        name = " ".join(site["label"].split())
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
         look: _Style = {"fill": GREEN, "color": "white"} if site["depot"] else {"color": INK}

@@ -49,7 +49,7 @@ def orders_xlsx(plan: PlanResult) -> bytes:
         notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
         reference=f"Order for {plan.month}, dated {plan.as_of}",
         delivery_columns=[Column("Arrives", 12), *([Column("Deliver", 36)] if by_site else [])],
-        delivery=lambda order: [order.due, *([destinations(order)] if by_site else [])],
+        delivery=lambda order: [order.due, *([destinations(order, plan)] if by_site else [])],
         listings=[*([_placement(plan)] if plan.placement else []), *_prospects(plan)],
     )
 
@@ -63,6 +63,8 @@ def _prospects(plan: PlanResult) -> list[Listing]:
 
 
 def _placement(plan: PlanResult) -> Listing:
-    rows = sorted((row.site, row.product, row.target_stock) for row in plan.placement)
+    rows = sorted(
+        (plan.site_label(row.site), row.product, row.target_stock) for row in plan.placement
+    )
     columns = [Column("Site", 32), Column("Product", 40), Column("Units", 12, COUNT)]
     return Listing("Storm stock", columns, [Block(PLACEMENT_TITLE, [PLACEMENT_NOTE], rows)])

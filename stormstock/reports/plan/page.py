@@ -21,6 +21,7 @@ _MANY_LANDFALLS = 5
 
 def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool = False) -> str:
     """The page. `locked` says that earlier plans could not be read, though there may be some."""
+    named_sites = [site.replace(site=plan.site_label(site.site)) for site in plan.sites]
     return TEMPLATES.get_template("plan.html").render(
         document=plan,
         suppliers=by_supplier(plan.to_order),
@@ -32,7 +33,7 @@ def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool 
         changes=changes,
         locked=locked,
         later_orders=_later_orders(plan),
-        map_uri=data_uri(exposure_map(plan.sites)) if plan.sites else None,
+        map_uri=data_uri(exposure_map(named_sites)) if plan.sites else None,
         site_rows=_site_rows(plan),
         landfalls=_landfalls(plan.forecast),
         usual_landfalls=sum(n * chance for n, chance in enumerate(plan.forecast.climatology)),
@@ -74,7 +75,10 @@ def _later_orders(plan: PlanResult) -> list[tuple[str, list[LaterOrder]]]:
 
 def _site_rows(plan: PlanResult) -> list[tuple[str, ...]]:
     sites = sorted(plan.sites, key=lambda site: (-site.p64, -site.p34))
-    return [(site.site, *map(percent, (site.p34, site.p64, site.p96))) for site in sites]
+    return [
+        (plan.site_label(site.site), *map(percent, (site.p34, site.p64, site.p96)))
+        for site in sites
+    ]
 
 
 def _landfalls(forecast: Forecast) -> list[tuple[str, float, float]]:

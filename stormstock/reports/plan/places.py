@@ -12,9 +12,9 @@ PLACEMENT_NOTE = (
 )
 
 
-def destinations(order: Order) -> str:
+def destinations(order: Order, plan: PlanResult) -> str:
     """An order's parts, such as "1,200 to Ocala; 480 to Macon"."""
-    return "; ".join(f"{part.quantity:,} to {part.site}" for part in order.to)
+    return "; ".join(f"{part.quantity:,} to {plan.site_label(part.site)}" for part in order.to)
 
 
 def targets_by_product(plan: PlanResult) -> dict[str, list[SiteTarget]]:
@@ -30,11 +30,13 @@ def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
     targets, rows = targets_by_product(plan), []
     for order in plan.orders:
         held = targets.get(order.product, [])
-        parts = [f"{row.target_stock:,} at {row.site}" for row in held[:most_sites]]
+        parts = [
+            f"{row.target_stock:,} at {plan.site_label(row.site)}" for row in held[:most_sites]
+        ]
         if rest := sum(row.target_stock for row in held[most_sites:]):
             parts.append(f"{rest:,} elsewhere")
         if parts or order.to:
             label = Cell(order.product, order.description)
-            rows.append((label, destinations(order), "; ".join(parts)))
+            rows.append((label, destinations(order, plan), "; ".join(parts)))
     header = ("Product", "Deliver", "Hold for storms")
     return Table("placement", "Where it goes", header, rows, [PLACEMENT_NOTE])

@@ -39,7 +39,7 @@ def order_tables(result: AdviceResult) -> list[Table]:
                 (
                     label(order),
                     Cell(f"{order.quantity:,}", in_packs(order.quantity, order)),
-                    Cell(day_and_hour(order.arrives, result.timezone), _freight(order)),
+                    Cell(day_and_hour(order.arrives, result.timezone), _freight(order, result)),
                     f"{order.spend:,.0f}",
                 )
                 for order in each.orders
@@ -64,7 +64,9 @@ def outlook_tables(result: AdviceResult) -> list[Table]:
 
 def site_shares(result: AdviceResult) -> Table:
     """Where each order is likely to be wanted."""
-    rows = [(label(order), _shares(order)) for order in result.to_order if order.site_shares]
+    rows = [
+        (label(order), _shares(order, result)) for order in result.to_order if order.site_shares
+    ]
     return Table("shares", "Where the orders are likely to be wanted", ("Product", "Units"), rows)
 
 
@@ -144,7 +146,7 @@ def _closures(result: AdviceResult) -> Table:
     ]
     rows = [
         (
-            Cell(site.site, basis(site)),
+            Cell(result.site_label(site.site), basis(site)),
             when(site.closed_from, "already"),
             when(site.closed_until, "not known"),
         )
@@ -186,8 +188,9 @@ def _names(products: Iterable[ProductAdvice]) -> str:
     return listed([str(label(advice)) for advice in products], _MOST_NAMES)
 
 
-def _freight(order: OrderLine) -> str:
-    how = f"at {order.to}, by {order.delivery}" if order.to else f"by {order.delivery}"
+def _freight(order: OrderLine, result: AdviceResult) -> str:
+    where = f"at {result.site_label(order.to)}, " if order.to else ""
+    how = f"{where}by {order.delivery}"
     return "; ".join(filter(None, [how, shut_on_arrival(order), top_up(order)]))
 
 
@@ -199,9 +202,9 @@ def _units_short(advice: ProductAdvice) -> Cell:
     return Cell(units, wanted)
 
 
-def _shares(order: ProductAdvice) -> str:
+def _shares(order: ProductAdvice, result: AdviceResult) -> str:
     """As in "Tampa 120, Miami 40, elsewhere 5"."""
-    parts = [(each.site, each.quantity) for each in order.site_shares]
+    parts = [(result.site_label(each.site), each.quantity) for each in order.site_shares]
     parts.append(("elsewhere", order.quantity - sum(units for _, units in parts)))
     return ", ".join(f"{site} {units:,}" for site, units in parts if units)
 

@@ -128,7 +128,7 @@ def headline(result: AdviceResult) -> list[str]:
     if held_back:
         lines.append("Later advisories may call for moves or orders.")
         lines += [
-            f"The first cut-off: trucks to {site.site} must leave by "
+            f"The first cut-off: trucks to {result.site_label(site.site)} must leave by "
             f"{day_and_hour(time, result.timezone)}."
             for time, site in last_trucks(result)[:1]
         ]

@@ -41,7 +41,7 @@ def _notes(earlier: AdviceResult, result: AdviceResult) -> Iterator[str]:
     moves.sort(key=lambda move: -abs(move[0].p34 - move[1]))
     for verb, sign in (("rose", 1), ("fell", -1)):
         if sites := [
-            f"{site.site} ({percent(was)} to {percent(site.p34)})"
+            f"{result.site_label(site.site)} ({percent(was)} to {percent(site.p34)})"
             for site, was in moves
             if sign * (site.p34 - was) >= _CHANCE_CHANGE
         ]:

@@ -93,7 +93,7 @@ def _load_blocks(result: AdviceResult) -> list[Block]:
 
     return [
         Block(
-            load_title(load),
+            load_title(load, result),
             [heading(result), load_terms(load, result)],
             [cells(each) for each in load.shipments],
             load.space,
@@ -104,7 +104,7 @@ def _load_blocks(result: AdviceResult) -> list[Block]:
 
 def _shortage_blocks(result: AdviceResult) -> list[Block]:
     rows: list[list[str | float]] = [
-        [each.site, each.product, each.before, each.after, each.at_last]
+        [result.site_label(each.site), each.product, each.before, each.after, each.at_last]
         for site in shortages_by_site(result)
         for each in site
     ]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
-from stormstock.reports.storm.loads import Load, likely_shut, loads
+from stormstock.reports.storm.loads import Load, likely_shut, loads, route_label
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
@@ -23,7 +23,7 @@ def load_lists(result: AdviceResult) -> list[Table]:
     return [
         Table(
             "move",
-            load_title(load),
+            load_title(load, result),
             ("Product", "Units", "Space"),
             [
                 (
@@ -39,8 +39,8 @@ def load_lists(result: AdviceResult) -> list[Table]:
     ]
 
 
-def load_title(load: Load) -> str:
-    return f"Load {load.number}: {load.route}"
+def load_title(load: Load, result: AdviceResult) -> str:
+    return f"Load {load.number}: {route_label(load.route, result)}"
 
 
 def load_terms(load: Load, result: AdviceResult) -> str:
@@ -77,7 +77,7 @@ def origin_table(result: AdviceResult) -> Table:
         origins[load.origin].append(load)
     rows = [
         (
-            origin,
+            result.site_label(origin),
             f"{len(sent):,}",
             _space(sum(load.space for load in sent)),
             f"{sum(load.cost for load in sent):,.0f}",
@@ -98,7 +98,10 @@ def last_truck_table(result: AdviceResult) -> Table:
 
     rows = [
         (
-            Cell(site.site, site.last_truck_from and f"from {site.last_truck_from}"),
+            Cell(
+                result.site_label(site.site),
+                site.last_truck_from and f"from {result.site_label(site.last_truck_from)}",
+            ),
             percent(site.p34),
             leaves(time),
         )
@@ -107,7 +110,7 @@ def last_truck_table(result: AdviceResult) -> Table:
     notes = ["A truck that leaves later may find the site shut."] if rows else []
     short = {each.site for each in result.shortages}
     if missed := [
-        site.site
+        result.site_label(site.site)
         for site in result.sites
         if site.site in short and site.p34 >= _CLEARLY_THREATENED and not site.last_truck
     ]:
@@ -132,7 +135,7 @@ def shortage_table(result: AdviceResult) -> Table:
     sites = shortages_by_site(result)
     rows: list[Sequence[Cell | str]] = [
         (
-            Cell(each.site, each.product),
+            Cell(result.site_label(each.site), each.product),
             *(f"{units:,.0f}" for units in (each.before, each.after, each.at_last)),
         )
         for site in sites

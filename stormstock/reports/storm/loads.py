@@ -19,6 +19,7 @@ class Load:
 
     @property
     def route(self) -> str:
+        """Its ends by their codes, under which notices remember it."""
         return f"{self.origin} to {self.to}"
 
     @property
@@ -42,6 +43,11 @@ def loads(result: AdviceResult) -> list[Load]:
             trips[each.origin, each.to, each.leaves].append(each)
     ranked = sorted(trips, key=lambda trip: -sum(each.saving or 0 for each in trips[trip]))
     return [Load(number, *trip, trips[trip]) for number, trip in enumerate(ranked, start=1)]
+
+
+def route_label(route: str, result: AdviceResult) -> str:
+    """A `Load.route` as people read it."""
+    return " to ".join(map(result.site_label, route.split(" to ")))
 
 
 def units_moved(result: AdviceResult) -> Counter[str]:

@@ -56,7 +56,7 @@ def orders_xlsx(result: AdviceResult) -> bytes:
     destination = [Column("Deliver to", 24)] if any(line.to for line in lines) else []
 
     def delivery(line: OrderLine) -> list[str]:
-        to = [line.to or ""] if destination else []
+        to = [result.site_label(line.to) if line.to else ""] if destination else []
         return [*to, line.delivery or "", _arrival(line, result.timezone)]
 
     return workbook(

@@ -64,7 +64,7 @@ def site_table(winds: WindsResult) -> Table:
     """Each site's chances and times of winds, with the most threatened site first."""
     rows = [
         (
-            site.site,
+            winds.site_label(site.site),
             *map(percent, (site.p34, site.p50, site.p64)),
             *_arrivals(site, winds),
         )
