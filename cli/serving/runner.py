@@ -99,8 +99,14 @@ async def main() -> None:
     deployments, warnings = await register(runner, options)
     await SmtpEmail.aregister_type_and_schema()  # So that the UI offers it.
     await asyncio.to_thread(catch_up, folder, deployments)
-    write_whole(folder / STATE / "links.txt", "\n".join([*warnings, links(deployments)]).encode())
-    await runner.start()
+    running = asyncio.create_task(runner.start())
+    # The links say that the schedules are running, so they wait until that is true.
+    while not (runner.started or running.done()):
+        await asyncio.sleep(0.1)
+    if runner.started:
+        message = "\n".join([*warnings, links(deployments)])
+        write_whole(folder / STATE / "links.txt", message.encode())
+    await running
 
 
 if __name__ == "__main__":

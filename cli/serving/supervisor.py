@@ -130,6 +130,10 @@ def _print_links(links: Path, runner: Child, stopping: threading.Event) -> None:
             return
         if not runner.alive:
             last_words = runner.log_file.read_text(errors="replace").strip().rpartition("\n")[2]
+            if "event_emitter" in last_words:
+                last_words += (
+                    ". A proxy in front of the Prefect server must let WebSockets through."
+                )
             raise StormstockError(
                 f"The schedules could not be started: {last_words} See {runner.log_file}."
             )

@@ -1,19 +1,22 @@
 """On a Prefect server that the user runs: with `serve`, and with an ordinary worker."""
 
 import os
+import select
 import signal
+import socket
 import subprocess
 import sys
 import threading
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import count
+from urllib.parse import urlsplit
 
 import pytest
 import requests
 from fictional_nhc import Nhc
-from processes import BIN, ask
-from unattended.served import ADVICE, PLAN, POLL, serving, write_one_product
+from processes import BIN, ask, eventually
+from unattended.served import ADVICE, PLAN, POLL, Served, serving, write_one_product
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.resources import DEPLOYMENTS
@@ -47,6 +50,9 @@ class _FiveDeployments(BaseHTTPRequestHandler):
     """Passes requests on to Prefect, but refuses a sixth deployment."""
 
     def forward(self):
+        if "Upgrade" in self.headers and self.server.passes_websockets:
+            self.tunnel()
+            return
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         creating = (self.command, self.path) == ("POST", "/api/deployments/")
         if creating and next(self.server.deployments) > 5:
@@ -61,6 +67,17 @@ class _FiveDeployments(BaseHTTPRequestHandler):
             self.end_headers()
             self.wfile.write(content)
 
+    def tunnel(self):
+        """Join the caller to Prefect until either hangs up."""
+        address = urlsplit(self.server.prefect)
+        headers = "".join(f"{name}: {value}\r\n" for name, value in self.headers.items())
+        with socket.create_connection((address.hostname, address.port)) as prefect:
+            prefect.sendall(f"{self.requestline}\r\n{headers}\r\n".encode())
+            other = {prefect: self.connection, self.connection: prefect}
+            with suppress(ConnectionError):
+                while data := (sender := select.select(other, [], [])[0][0]).recv(65536):
+                    other[sender].sendall(data)
+
     do_GET = do_POST = do_PATCH = do_PUT = do_DELETE = forward  # noqa: N815
 
     def log_message(self, *args):
@@ -68,25 +85,36 @@ class _FiveDeployments(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def limited_api(prefect_api):
+def proxy(prefect_api):
     with ThreadingHTTPServer(("127.0.0.1", 0), _FiveDeployments) as proxy:
         proxy.prefect, proxy.deployments = prefect_api.removesuffix("/api"), count(1)
+        proxy.api, proxy.passes_websockets = f"http://127.0.0.1:{proxy.server_port}/api", True
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
-        yield f"http://127.0.0.1:{proxy.server_port}/api"
+        yield proxy
         proxy.shutdown()
 
 
-def test_serve_uses_a_limited_server_of_prefect_toml_and_stops_on_ctrl_c(
-    project, tmp_path, limited_api
-):
+def test_serve_uses_a_limited_server_of_prefect_toml_and_stops_on_ctrl_c(project, tmp_path, proxy):
     nhc = Nhc(tmp_path / "mirror")
-    with serving(project, nhc.folder, api=limited_api, **NO_TELEMETRY) as served:
+    with serving(project, nhc.folder, api=proxy.api, **NO_TELEMETRY) as served:
         assert served.find("runner") and not served.find("server")
         for flow in (PLAN, POLL, ADVICE, "accept-orders"):
             assert served.deployment(flow)["name"].startswith("stormstock-")
         assert "refused the deployment of backtest (The limit is 5" in served.output
         assert served.stop(signal.SIGINT) == []
         assert served.process.returncode == 0 and "Traceback" not in served.output
+
+
+def test_serve_does_not_claim_to_run_when_a_proxy_stops_its_runner(project, tmp_path, proxy):
+    proxy.passes_websockets = False
+    served = Served(project, Nhc(tmp_path / "mirror").folder, api=proxy.api, **NO_TELEMETRY)
+    try:
+        eventually(lambda: "Ctrl-C" in served.output or served.process.poll() is not None)
+        assert served.process.poll() and "schedules are running" not in served.output
+        assert "must let WebSockets through" in served.output
+    finally:
+        if served.process.poll() is None:
+            served.stop(signal.SIGTERM)
 
 
 def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api, mirror):
