@@ -90,8 +90,15 @@ def steps_of(api, run_id, last):
 
 
 def log_of(api, run_id):
-    lines = ask(api, "logs/filter", logs={"flow_run_id": {"any_": [run_id]}})
-    return "\n".join(line["message"] for line in lines)
+    """The whole log of a run that has ended. Its lines reach the server late, in batches."""
+
+    def whole():
+        lines = ask(api, "logs/filter", logs={"flow_run_id": {"any_": [run_id]}})
+        of_the_flow = (line["message"] for line in lines if not line["task_run_id"])
+        ended = any(message.startswith("Finished in state") for message in of_the_flow)
+        return ended and "\n".join(line["message"] for line in lines)
+
+    return eventually(whole)
 
 
 @contextmanager

@@ -28,9 +28,12 @@ def plan():
 def test_in_the_page(plan, open_page):
     page = open_page(plan_page(plan, changes_since(plan_of(NAMES), plan)))
     assert page.locator("script").count() == 0
-    for place in ("h3 span", "#orders th", "#changes th", "#later dt", "#sites th"):
+    for place in ("h3 span", "#orders th", "#changes th", "#later dt"):
         shown = set(page.locator(place).all_inner_texts())
         assert shown >= set(NAMES), place
+    # A site's code with no letter in it is led by "Site".
+    sites = {"Site =1+1", "<script>", "a|b", "O'Brien's", "Site 007", "Agua 1 galón"}
+    assert set(page.locator("#sites th").all_inner_texts()) >= sites
 
 
 def test_in_markdown(plan, open_page):
