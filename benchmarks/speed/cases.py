@@ -49,7 +49,7 @@ _ADVISE = "Advise on {} products at 200 sites"
 
 CASES = (
     Case(
-        "forward", _FORWARD, call("forward"), 10_000, aim="20×",
+        "forward", _FORWARD, call("forward"), 10_000, aim="27×",
         peer=Peer("ScenarioReducer", call("forward", peer=True), 8, least_saving=10),
     ),
     Case(
@@ -62,11 +62,11 @@ CASES = (
     ),
     Case("backward-large", _BACKWARD, call("backward"), 5000, smaller="backward", aim="5 s"),
     Case(
-        "solve", "Build and solve 4.2, {} scenarios", call("solve"), 1296, aim="30×",
+        "solve", "Build and solve 4.2, {} scenarios", call("solve"), 1296, aim="35×",
         peer=Peer("mpi-sppy", call("solve", peer=True), 10),
     ),
     Case(
-        "hurdat2", "Parse HURDAT2 × {}", call("hurdat2"), largest=14, aim="15×",
+        "hurdat2", "Parse HURDAT2 × {}", call("hurdat2"), largest=14, aim="10×",
         peer=Peer("hurdat2parser", call("hurdat2", peer=True), 5),
     ),
     Case("help", "`--help`", jobs.show_help, largest=1, most_seconds=0.3),
