@@ -23,7 +23,7 @@ class Case:
     Attributes:
         work: What is done, with `{}` for the size.
         largest: The size beyond which it is never scaled.
-        smaller: The case that does a tenth of this one's work.
+        smaller: The case to compare with: a tenth of this one's work, or its dry run.
         most_growth: How many times as long as `smaller` it may take.
         aim: What is hoped for beyond the targets. Falling short of it is no failure.
     """
@@ -76,6 +76,14 @@ CASES = (
         most_seconds=5, most_megabytes=500,
     ),
     Case("advise", "`advise --dry-run`, the example × {}", jobs.advise_example, most_seconds=5),
+    Case(
+        "plan-answer", "`plan` with no server, until its answer, the example × {}",
+        jobs.plan_with_no_server, smaller="plan", most_growth=3,
+    ),
+    Case(
+        "advise-answer", "`advise` with no server, until its answer, the example × {}",
+        jobs.advise_with_no_server, smaller="advise", most_growth=3,
+    ),
     Case("winds", _WINDS, call("winds"), 200, largest=10_000, most_seconds=0.5),
     Case("winds-large", _WINDS, call("winds"), 10_000, largest=10_000, most_megabytes=1000),
     Case("plan-100", _PLAN, jobs.plan_products, 100),

@@ -69,6 +69,23 @@ def advise_example(copies: int, folder: Path, archives: Archives) -> Measurement
     return _command("advise", ADVISORY, "--dry-run", "--project", folder)
 
 
+def plan_with_no_server(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    return _until_the_answer(folder, "plan", "--as-of", "2026-04-01")
+
+
+def advise_with_no_server(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    return _until_the_answer(folder, "advise", ADVISORY)
+
+
+def _until_the_answer(folder: Path, *arguments: str | Path) -> Measurement:
+    """The seconds until the answer is printed, and the memory of the whole recorded run."""
+    command = [STORMSTOCK, *arguments, "--offline", "--project", folder]
+    whole = measure([sys.executable, "-m", "speed.first_line", folder, *command])
+    return Measurement(float(whole.output), whole.megabytes, "")
+
+
 def plan_products(count: int, folder: Path, archives: Archives) -> Measurement:
     files.write_large_business(folder, count)
     result = _command("plan", "--dry-run", "--json", "--as-of", "2026-03-01", "--project", folder)
