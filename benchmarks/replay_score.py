@@ -47,12 +47,13 @@ def replay_businesses(arguments: argparse.Namespace) -> dict[str, list[StormRepl
 
 def joint_scores(*businesses: list[StormReplay]) -> Scores | None:
     """A storm is resampled with all the businesses at once, since it can hit several."""
-    return score(
-        [
-            [product.costs for replay in storm for product in replay.products]
-            for storm in zip(*businesses, strict=True)
-        ]
-    )
+    costs = [
+        [product.costs for replay in storm for product in replay.products]
+        for storm in zip(*businesses, strict=True)
+    ]
+    # Pooled stock and stock by site each have some rules of their own.
+    shared = [rule for rule in costs[0][0] if all(rule in each for each in costs[0])]
+    return score([[{rule: each[rule] for rule in shared} for each in storm] for storm in costs])
 
 
 def print_table(scores: Scores, replays: dict[str, list[StormReplay]]) -> None:
