@@ -136,13 +136,20 @@ def _lives(process):
 
 
 @contextmanager
-def serving(project, mirror, **environment):
+def launched(project, mirror, **environment):
+    """`serve`, once it has either started or given up."""
     served = Served(project, mirror, **environment)
     try:
         eventually(lambda: "Ctrl-C" in served.output or served.process.poll() is not None)
-        assert served.process.poll() is None, served.output
         yield served
     finally:
         if served.process.poll() is None:
             served.process.terminate()
             served.process.wait(60)
+
+
+@contextmanager
+def serving(project, mirror, **environment):
+    with launched(project, mirror, **environment) as served:
+        assert served.process.poll() is None, served.output
+        yield served

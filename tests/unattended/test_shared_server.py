@@ -15,8 +15,8 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 from fictional_nhc import Nhc
-from processes import BIN, ask, eventually
-from unattended.served import ADVICE, PLAN, POLL, Served, serving, write_one_product
+from processes import BIN, ask
+from unattended.served import ADVICE, PLAN, POLL, launched, serving, write_one_product
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.resources import DEPLOYMENTS
@@ -107,14 +107,10 @@ def test_serve_uses_a_limited_server_of_prefect_toml_and_stops_on_ctrl_c(project
 
 def test_serve_does_not_claim_to_run_when_a_proxy_stops_its_runner(project, tmp_path, proxy):
     proxy.passes_websockets = False
-    served = Served(project, Nhc(tmp_path / "mirror").folder, api=proxy.api, **NO_TELEMETRY)
-    try:
-        eventually(lambda: "Ctrl-C" in served.output or served.process.poll() is not None)
+    nhc = Nhc(tmp_path / "mirror")
+    with launched(project, nhc.folder, api=proxy.api, **NO_TELEMETRY) as served:
         assert served.process.poll() and "schedules are running" not in served.output
         assert "must let WebSockets through" in served.output
-    finally:
-        if served.process.poll() is None:
-            served.stop(signal.SIGTERM)
 
 
 def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api, mirror):
