@@ -88,8 +88,14 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
         page.locator("textarea").nth(2).fill(PRODUCT)
         page.get_by_role("tab", name="int", exact=True).click()
         page.get_by_role("spinbutton").first.fill("500")
-        with page.expect_response("**/create_flow_run"):
-            page.get_by_role("button", name="Submit").click()
+
+        def submit():
+            with page.expect_response("**/create_flow_run") as reply:
+                page.get_by_role("button", name="Submit").click()
+            return reply.value.status != 503 and reply.value  # On 503, its SQLite is busy.
+
+        reply = eventually(submit)
+        assert reply.ok, reply.text()
     (artifact,) = eventually(lambda: served.artifacts("accepted-orders"))
     assert "recorded as 500 bought" in artifact["data"]
     accepted = [(order.storm, order.quantity) for order in load_project(served.project).open_orders]
