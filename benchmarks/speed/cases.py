@@ -66,7 +66,7 @@ CASES = (
         peer=Peer("mpi-sppy", call("solve", peer=True), 10),
     ),
     Case(
-        "hurdat2", "Parse HURDAT2 × {}", call("hurdat2"), largest=14, aim="10×",
+        "hurdat2", "Parse HURDAT2 × {}", call("hurdat2"), largest=14, aim="15×",
         peer=Peer("hurdat2parser", call("hurdat2", peer=True), 5),
     ),
     Case("help", "`--help`", jobs.show_help, largest=1, most_seconds=0.3),
