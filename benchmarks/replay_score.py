@@ -15,7 +15,7 @@ from stormstock.inputs.project import load_project
 from stormstock.jobs.replay import assessable, past_storms, replay_storms
 from stormstock.jobs.replay_result import product_relief, product_scores
 from stormstock.noaa.advisory_files import read_archive
-from stormstock.policies.storm.threat import MEMBERS
+from stormstock.policies.storm.briefing import MEMBERS
 from stormstock.reports.evaluation.replay_markdown import summary
 
 

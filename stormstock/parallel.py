@@ -68,12 +68,20 @@ def _unpacked(work: bytes) -> Callable[[Any], Any]:
 
 
 def for_each(
-    work: Callable[[Item], Result], items: Sequence[Item], executor: Executor, what: str
+    work: Callable[[Item], Result],
+    items: Sequence[Item],
+    executor: Executor,
+    what: str,
+    effort: float = 1,
 ) -> list[Result]:
-    """Do many small pieces of work, showing progress, and spread in batches if that pays."""
-    if len(items) < WORTH_PARALLEL:
+    """Do many pieces of work, showing progress, and spread in batches if that pays.
+
+    `effort` is that of one item, where 1 is about a twentieth of a second.
+    """
+    if len(items) * effort < WORTH_PARALLEL or len(items) < 2:
         return [work(item) for item in counted(items, what)]
-    batches = [items[first : first + _BATCH] for first in range(0, len(items), _BATCH)]
+    size = max(int(_BATCH / effort), 1)
+    batches = [items[first : first + size] for first in range(0, len(items), size)]
     results = chain.from_iterable(executor(partial(_each, work), batches))
     return list(counted(results, what, len(items)))
 

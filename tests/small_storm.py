@@ -1,22 +1,36 @@
-"""A storm small enough for its best policy to be found exactly, with no code of the planner's."""
+"""A FICTIONAL storm small enough for its best policy to be found exactly, with no code of ours.
 
-from dataclasses import replace
+A coin is tossed at each of three later advisories, and each run of tosses ends its own way. The
+business has three stores, and either pooled stock or a depot that supplies them.
+"""
+
 from itertools import product as combinations
+from math import ceil
 
 import numpy as np
-from fictional_advisories import ISSUED
+from fictional_advisories import ISSUED, advisory_text
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import lil_array
 
+from stormstock import read_advisory
+from stormstock.clock import in_hours
 from stormstock.demand.storm import StormDraws
-from stormstock.demand.surge import SurgeTable
-from stormstock.inputs.records import Delivery, Product
-from stormstock.policies.storm.advice import advise
-from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.threat import Threat
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery, Lane, Product, Site, Surge
+from stormstock.inventory.policy import InventoryState
+from stormstock.policies.storm.briefing import Briefing, Forecast
+from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.roads import Roads
+from stormstock.policies.storm.tree import StormTree
+from stormstock.storage.bundle import intensity_fit
 
 FREIGHT = (Delivery("truck", 48, 0), Delivery("air", 18, 0.5))
-HOURS, LAST_HOUR, COPIES = (0, 12, 24, 36), 220, 400
+HOURS, LAST_HOUR, START = (0, 12, 24, 36), 220, in_hours(ISSUED)
+UNITS, DEPOT = (100.0, 200.0, 100.0), 3
+STORES = tuple(Site(f"store {n}", 30, -85) for n in range(3))
+# Every time in the storm is an even hour, so no truck gains by leaving at an odd one.
+DEPARTURES = range(0, 132, 2)
+ADVISORY = read_advisory(advisory_text())
 
 
 class Program:
@@ -33,13 +47,17 @@ class Program:
         self.rows.append((entries, low, high))
 
     def least(self):
+        """A floor under the least cost, and within a thousandth of it."""
         matrix = lil_array((len(self.rows), len(self.costs)))
         for n, (entries, _, _) in enumerate(self.rows):
             for column, coefficient in entries:
                 matrix[n, column] += coefficient
         rows = LinearConstraint(matrix, *np.array([row[1:] for row in self.rows]).T)
-        bounds = Bounds(0, self.upper)
-        return milp(self.costs, constraints=rows, integrality=self.whole, bounds=bounds).fun
+        whole, bounds = self.whole, Bounds(0, self.upper)
+        options = {"mip_rel_gap": 1e-3}
+        return milp(
+            self.costs, constraints=rows, integrality=whole, bounds=bounds, options=options
+        ).mip_dual_bound
 
 
 def hourly(units, start, length, shut, reopens):
@@ -56,15 +74,11 @@ def tosses_up_to(count):
 
 
 class SmallStorm:
-    """A coin is tossed at each of three later advisories. Each run of tosses ends its own way."""
-
-    UNITS = (100.0, 200.0, 100.0)
-
-    def __init__(self, seed, orders_left=None, deadlines=(44, 50, 62, 70), timing=None):
+    def __init__(self, seed, by_site=False, max_orders=None, packs=(1,), minimums=(0,), timing=None):
         rng = np.random.default_rng(seed)
         self.endings = {
             tosses: [
-                (site, int(rng.choice(deadlines)), int(rng.choice([18, 48])))
+                (site, int(rng.choice([44, 50, 62, 70])), int(rng.choice([18, 48])))
                 for site in range(3)
                 if rng.random() < 0.1 + 0.27 * sum(tosses)
             ]
@@ -73,92 +87,119 @@ class SmallStorm:
         shortage, salvage = float(rng.choice([20, 40, 90])), float(rng.choice([0, 6]))
         timings = [(0, 0), (24, 24), (36, 36), (12, 48), (24, 72), (-12, 24)]
         before, length = timing or timings[rng.integers(len(timings))]
-        product = Product(
-            "p", 10, shortage, 0, salvage, needed_hours_before=before, demand_hours=length
+        self.hours, self.costs = rng.choice([6, 12], 3), rng.choice([0.5, 1.0, 2.0], 3)
+        stock = [*rng.choice([0, 0, 40], 3), rng.choice([0, 150, 400])]
+        self.stock = np.array(stock if by_site else [0], float)
+        self.product = Product(
+            "p",
+            10,
+            shortage,
+            salvage_value=salvage,
+            needed_hours_before=before,
+            demand_hours=length,
+            space=1,
+            pack_size=int(rng.choice(packs)),
+            min_order=int(rng.choice(minimums)),
         )
-        surge = SurgeTable(np.tile(np.array(self.UNITS)[:, None], 7), np.zeros((3, 7)))
-        self.case = Case(product, surge, FREIGHT, ISSUED, orders_left=orders_left)
+        lanes = [Lane("depot", f"store {n}", self.hours[n], self.costs[n]) for n in range(3)]
+        # The exact program knows nothing of roads, so here trucks may meet any wind.
+        self.project = Project(
+            folder=None,
+            products=(self.product,),
+            sites=(*STORES, Site("depot", 35, -85, kind="depot")),
+            surge=tuple(Surge("p", s.name, "ts", n) for s, n in zip(STORES, UNITS, strict=True)),
+            deliveries=FREIGHT,
+            stock=() if by_site else None,
+            lanes=tuple(lanes) if by_site else (),
+        ).with_storm_settings(max_orders=max_orders, road_risk=1.0)
 
     def wanted(self, tosses):
-        """Sites × hours."""
-        product, wanted = self.case.product, np.zeros((3, LAST_HOUR))
+        """Stocks × hours: a row for each store, or one for the pool."""
+        product, wanted = self.product, np.zeros((3, LAST_HOUR))
         for site, winds, closed in self.endings[tosses]:
             start = winds - product.needed_hours_before
-            wanted[site] = hourly(
-                self.UNITS[site], start, product.demand_hours, winds, winds + closed
-            )
-        return wanted
+            wanted[site] = hourly(UNITS[site], start, product.demand_hours, winds, winds + closed)
+        return wanted if self.project.by_site else wanted.sum(axis=0, keepdims=True)
 
-    def cost(self, tosses, orders):
-        """Of (arrival hour, units, unit cost) orders, hour by hour."""
-        stock = short = 0
-        for hour, wanted in enumerate(self.wanted(tosses).sum(axis=0)):
-            stock += sum(units for arrives, units, _ in orders if arrives == hour)
-            stock, short = max(stock - wanted, 0), short + max(wanted - stock, 0)
-        spent, product = sum(units * price for _, units, price in orders), self.case.product
-        return spent + product.shortage_cost * short - product.salvage_value * stock
+    def cost(self, tosses, shipments):
+        """Hour by hour, with the stock that is used charged at its salvage."""
+        stock, short, wanted = self.stock.copy(), 0, self.wanted(tosses)
+        selling = slice(len(wanted))
+        for hour in range(LAST_HOUR):
+            for each in shipments:
+                stock[each.to] += each.quantity * (ceil(each.arrives - START - 1e-6) == hour)
+                if each.origin is not None and ceil(each.leaves - START - 1e-6) == hour:
+                    stock[each.origin] -= each.quantity
+            assert stock.min() > -1e-6, "the depot sent what it did not have"
+            short += np.maximum(wanted[:, hour] - stock[selling], 0).sum()
+            stock[selling] = np.maximum(stock[selling] - wanted[:, hour], 0)
+        spent, used = sum(s.quantity * s.unit_cost for s in shipments), self.stock.sum() - stock.sum()
+        return spent + self.product.shortage_cost * short + self.product.salvage_value * used
 
     def best(self):
-        """The whole multistage program, with one freight at each advisory."""
-        program, product, orders, used = Program(), self.case.product, {}, {}
+        """The whole multistage program, with every shipment at every node in whole packs."""
+        program, product, orders, placed, moves = Program(), self.product, {}, {}, {}
+        pack, by_site = product.pack_size, self.project.by_site
         for seen in tosses_up_to(3):
+            chance = pack / 2 ** len(seen)
             for freight in FREIGHT:
                 price = 10 * (1 + freight.premium) - product.salvage_value
-                orders[seen, freight] = units = program.variable(price / 2 ** len(seen))
-                used[seen, freight] = flag = program.variable(upper=1, whole=True)
-                program.row([(units, 1), (flag, -1000)], -np.inf, 0)
-            program.row([(used[seen, freight], 1) for freight in FREIGHT], 0, 1)
+                packs = orders[seen, freight] = program.variable(price * chance, whole=True)
+                flag = placed[seen, freight] = program.variable(upper=1, whole=True)
+                program.row([(packs, pack), (flag, -500)], -np.inf, 0)
+                program.row([(packs, pack), (flag, -product.min_order)], 0, np.inf)
+            for hour in (h for h in DEPARTURES if by_site and min(h // 12, 3) == len(seen)):
+                for store in range(3):
+                    moves[seen, hour, store] = program.variable(self.costs[store] * chance, whole=True)
+
         never = 0
         for tosses in self.endings:
             path = [(tosses[:k], freight) for k in range(4) for freight in FREIGHT]
-            arrives = {key: HOURS[len(key[0])] + key[1].lead_time_hours for key in path}
-            program.row([(used[key], 1) for key in path], 0, self.case.orders_left or 4)
-            wanted, sold = self.wanted(tosses).sum(axis=0), []
-            never += product.shortage_cost * wanted.sum() / 8
-            edges = sorted({*arrives.values()})
-            for start, end in zip(edges, [*edges[1:], LAST_HOUR], strict=True):
-                gain = (product.salvage_value - product.shortage_cost) / 8
-                sold.append((program.variable(gain, wanted[start:end].sum()), 1))
-                come = [(orders[key], -1) for key in path if arrives[key] <= start]
-                program.row([*sold, *come], -np.inf, 0)
-        return never + program.least()
+            program.row([(placed[key], 1) for key in path], 0, self.project.settings.storm.max_orders or 8)
+            bought = [(HOURS[len(key[0])] + key[1].lead_time_hours, orders[key]) for key in path]
+            supplies = [bought]
+            if by_site:
+                sent = [[(h, moves[tosses[: min(h // 12, 3)], h, s]) for h in DEPARTURES] for s in range(3)]
+                supplies = [[(h + self.hours[s], packs) for h, packs in sent[s]] for s in range(3)]
+                for hour in DEPARTURES:
+                    gone = [(packs, pack) for each in sent for h, packs in each if h <= hour]
+                    come = [(packs, -pack) for h, packs in bought if h <= hour]
+                    program.row([*gone, *come], -np.inf, self.stock[DEPOT])
+            for stock, supply, wanted in zip(self.stock, supplies, self.wanted(tosses), strict=False):
+                never, sold = never + product.shortage_cost * wanted.sum() / 8, []
+                for hour in (hour for hour in range(0, LAST_HOUR, 2) if wanted[hour : hour + 2].any()):
+                    gain = (product.salvage_value - product.shortage_cost) / 8
+                    sold.append((program.variable(gain, wanted[hour : hour + 2].sum()), 1))
+                    come = [(packs, -pack) for h, packs in supply if h <= hour]
+                    program.row([*sold, *come], -np.inf, stock)
+        # The constant is a variable, so that the solver's gap is a share of the whole cost.
+        program.row([(program.variable(never, upper=1), 1)], 1, 1)
+        return program.least()
 
-    def threat(self, tosses):
+    def briefing(self, tosses):
+        """The true tree, with a member for each ending that is still possible."""
         now, seen = HOURS[len(tosses)], len(tosses)
-        endings = [end for end in self.endings if end[:seen] == tosses] * COPIES
+        endings = [end for end in self.endings if end[:seen] == tosses]
         rows = [(n, *hit) for n, end in enumerate(endings) for hit in self.endings[end]]
         member, site, hour, closed = np.array(rows, dtype=int).reshape(-1, 4).T
         winds = hour - float(now)
         hits = StormDraws(
-            len(endings),
-            member,
-            site,
-            0 * site,
-            winds,
-            winds,
-            0 * winds,
-            winds + 1e-6,
-            winds + closed,
+            len(endings), member, site, 0 * site, winds, winds, 0 * winds, winds + 1e-4, winds + closed
         )
-        outlooks = [
-            [sum(toss << n for n, toss in enumerate(end[seen:k])) for end in endings]
-            for k in range(seen, 4)
-        ]
-        return Threat(hits, np.array(HOURS[seen:], float) - now, np.array(outlooks), len(endings))
+        # Stage k tells apart the first k tosses to come. Endings are listed in that order.
+        stages = [2**k - 1 + np.arange(len(endings)) * 2**k // len(endings) for k in range(4 - seen)]
+        everyone = np.ones(len(endings), dtype=bool)
+        tree = StormTree(np.array(HOURS[seen:], float) - now, np.array(stages), everyone, everyone)
+        forecast = Forecast(hits, tree, Roads.of(self.project, hits, None, START + now))
+        return Briefing(START + now, ADVISORY, forecast, intensity_fit())
 
-    def advised(self, tosses=(), orders=()):
+    def advice(self, tosses=(), shipments=()):
+        state = InventoryState(START, self.stock[:, None], shipments)
+        return StormPolicy(self.project).advise(self.briefing(tosses), [state]).products[0]
+
+    def advised(self, tosses=(), shipments=()):
         """The expected cost of taking the advice at every advisory."""
-        now = HOURS[len(tosses)]
-        left = self.case.orders_left and self.case.orders_left - len(orders)
-        arrivals = tuple(sorted((hour - now, units) for hour, units, _ in orders))
-        case = replace(self.case, arrivals=arrivals, stock_hours=-now, orders_left=left)
-        advice = advise(case, self.threat(tosses))
-        if advice.action == "order":
-            freight = advice.delivery
-            orders = (
-                *orders,
-                (now + freight.lead_time_hours, advice.quantity, case.unit_cost(freight)),
-            )
+        shipments = (*shipments, *self.advice(tosses, shipments).shipments)
         if len(tosses) == 3:
-            return self.cost(tosses, orders)
-        return np.mean([self.advised((*tosses, toss), orders) for toss in (0, 1)])
+            return self.cost(tosses, shipments)
+        return np.mean([self.advised((*tosses, toss), shipments) for toss in (0, 1)])

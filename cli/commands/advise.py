@@ -11,7 +11,7 @@ from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
 from stormstock.reports.storm.advice_tables import order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import headline
-from stormstock.reports.storm.dispatch_tables import load_lists
+from stormstock.reports.storm.dispatch_tables import hold_table, load_lists
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.storm import AdviceResult
 
@@ -52,6 +52,8 @@ def show(result: AdviceResult) -> None:
 def _show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
     say(f"\n{' '.join(headline(result))}", "bold")
+    if (held := hold_table(result)).rows:
+        show_table(held, _ROWS_SHOWN)
     loads = load_lists(result)
     for load in loads[:_LOADS_SHOWN]:
         show_table(load, _ROWS_SHOWN)

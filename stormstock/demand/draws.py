@@ -3,6 +3,7 @@
 Products share the scores, so a busy month or an anxious town is so for all of them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Self
@@ -13,7 +14,7 @@ from scipy.special import gammainccinv, ndtr
 
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.hits import Hits
-from stormstock.inputs.records import SURGE_CLASSES
+from stormstock.inputs.records import SURGE_CLASSES, Site, name_ranks
 
 # Exact quantiles are slow, so they are tabled: by score, and by the logarithm of sd ÷ mean.
 _EXACT_SCORES, _SCORES = np.linspace(-5.5, 5.5, 111), np.linspace(-5.5, 5.5, 1101)
@@ -27,10 +28,16 @@ class Draws(Hits):
     score: Floats
 
     @classmethod
-    def at(cls, hits: Hits, correlation: float, rng: np.random.Generator) -> Self:
-        """Draw scores that are correlated among the sites that one storm reaches."""
+    def at(
+        cls, hits: Hits, sites: Sequence[Site], correlation: float, rng: np.random.Generator
+    ) -> Self:
+        """Draw scores that are correlated among the sites that one storm reaches.
+
+        They are dealt to the sites in order of name, so the order of sites.csv changes nothing.
+        """
         shared = rng.standard_normal(hits.member.max(initial=0) + 1)[hits.member]
-        own = rng.standard_normal(len(hits.member))
+        own, ranks = np.empty(len(hits.member)), np.array(name_ranks(sites), dtype=np.int64)
+        own[np.lexsort((ranks[hits.site], hits.member))] = rng.standard_normal(len(own))
         return cls(**vars(hits), score=correlation**0.5 * shared + (1 - correlation) ** 0.5 * own)
 
     def units(self, mean: Floats, sd: Floats) -> Floats:

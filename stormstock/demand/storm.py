@@ -22,6 +22,8 @@ JUST_AFTER_HOURS = 1e-4
 # A closure in sites.csv is about this storm unless it ends this long before the winds, or begins
 # this long after them.
 _ENDED_BEFORE_HOURS, _BEGINS_AFTER_HOURS = 24, 14 * 24
+# Customers wait no longer than this for a site to reopen. After that, their demand is dropped.
+LONGEST_WAIT_HOURS = 7 * 24
 _TIMINGS_KEPT = 16
 
 
@@ -69,12 +71,26 @@ class StormDraws(Draws):
             known[0] < arrival + _BEGINS_AFTER_HOURS
         )
         closed_from, closed_until = np.where(replaces, known, closure)
-        draws = Draws.at(hits, project.settings.surge.correlation, rng)
+        draws = Draws.at(hits, project.sites, project.settings.surge.correlation, rng)
         return cls(**vars(draws), closed_from=closed_from, closed_until=closed_until)
 
     @cached_property
     def sites_reached(self) -> Ints:
         return np.flatnonzero(np.bincount(self.site))
+
+    def closures(self, sites: Sequence[Site], origin: float) -> Floats:
+        """(start, end) × members × sites: when each is shut, by its winds or else by sites.csv."""
+        known = known_closures(sites) - origin
+        known[:, known[1] < -_ENDED_BEFORE_HOURS] = np.inf
+        closures, shut = (
+            np.repeat(known[:, None], self.members, axis=1),
+            np.isfinite(self.closed_until),
+        )
+        closures[:, self.member[shut], self.site[shut]] = (
+            self.closed_from[shut],
+            self.closed_until[shut],
+        )
+        return closures
 
     def shifted(self, hours: float) -> Self:
         """The same hits, so many hours later on the clock."""
@@ -91,13 +107,15 @@ class StormDraws(Draws):
         return self._windows[timing]
 
     def _around_closures(self, start: Floats, length: float) -> Windows:
-        """Three pieces: before the closure, all that waited for the reopening, and after it."""
+        """Three pieces: before the closure, what waited for the reopening, and after it."""
         shut, reopens, end = self.closed_from, self.closed_until, start + length
         if not length:
             due = np.where((shut <= start) & (start < reopens), reopens, start)
-            return Windows(np.arange(len(due)), due, due, np.ones(len(due)))
+            [hit] = np.nonzero(due - start <= LONGEST_WAIT_HOURS)
+            return Windows(hit, due[hit], due[hit], np.ones(len(hit)))
         paused, resumed = np.clip(shut, start, end), np.clip(reopens, start, end)
-        share = np.diff([start, paused, resumed, end], axis=0) / length
+        waits_from = np.clip(reopens - LONGEST_WAIT_HOURS, paused, resumed)
+        share = np.array([paused - start, resumed - waits_from, end - resumed]) / length
         kept = share > 0
         starts, ends = np.array([start, reopens, resumed]), np.array([paused, reopens, end])
         return Windows(np.nonzero(kept)[1], starts[kept], ends[kept], share[kept])
@@ -113,6 +131,17 @@ def known_closures(sites: Sequence[Site]) -> Floats:
     return closures
 
 
+def median_closures(closures: Floats, ignored: float = 0.0) -> Floats:
+    """(start, end) × sites, from members × sites: infinity unless at least half have a closure.
+
+    A closure is also left out if no more than the share `ignored` have it.
+    """
+    count, ranked = np.isfinite(closures[1]).sum(axis=0), np.sort(closures, axis=1)
+    median = ranked[:, (count - 1) // 2, np.arange(len(count))]
+    share = count / closures.shape[1]
+    return np.where((share >= 0.5) & (share > ignored), np.rint(60 * median) / 60, np.inf)
+
+
 class Closure(NamedTuple):
     """When a site is shut. It is `known` if sites.csv gives it, which may leave out the start."""
 
@@ -121,18 +150,17 @@ class Closure(NamedTuple):
     known: bool
 
 
-def likely_closures(project: Project, hits: StormDraws, now: float) -> list[Closure | None]:
+def likely_closures(project: Project, hits: StormDraws | None, now: float) -> list[Closure | None]:
     """For each site: the closure in sites.csv or else, if one is as likely as not, the median."""
     closures: list[Closure | None] = []
-    order = np.argsort(hits.site, kind="stable")
-    at_each = np.split(order, np.searchsorted(hits.site[order], np.arange(1, len(project.sites))))
-    for site, here in zip(project.sites, at_each, strict=False):
-        shut = here[np.isfinite(hits.closed_from[here])]
+    likely = median_closures(
+        hits.closures(project.sites, now) if hits else np.full((2, 1, len(project.sites)), np.inf)
+    )
+    for site, hours in zip(project.sites, likely.T, strict=True):
         if site.closed_until and in_hours(site.closed_until) > now - _ENDED_BEFORE_HOURS:
             closures.append(Closure(site.closed_from, site.closed_until, known=True))
-        elif len(shut) >= hits.members / 2:
-            times = (np.median(hours[shut]) for hours in (hits.closed_from, hits.closed_until))
-            start, end = (at_hours(round(60 * (now + hours)) / 60) for hours in times)
+        elif np.isfinite(hours).all():
+            start, end = (at_hours(round(60 * (now + hour)) / 60) for hour in hours)
             closures.append(Closure(start, end, known=False))
         else:
             closures.append(None)

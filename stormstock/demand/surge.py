@@ -10,7 +10,15 @@ from stormstock.arrays import Floats
 from stormstock.demand.draws import Draws
 from stormstock.hazard.wind.field import NEAR
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import EVERY_SITE, SURGE_CLASSES, WIND_CLASSES, Product, Site, Surge
+from stormstock.inputs.records import (
+    EVERY_SITE,
+    SURGE_CLASSES,
+    WIND_CLASSES,
+    Product,
+    Site,
+    Surge,
+    ordinary_weights,
+)
 
 _RISING = ("near", *WIND_CLASSES)
 
@@ -24,7 +32,10 @@ class SurgeTable:
 
     @classmethod
     def of(cls, rows: Iterable[Surge], sites: Sequence[Site], *, near: bool = True) -> Self:
-        """A class with no row takes the next lower; a store with no rows takes `*` × its size."""
+        """A class with no row takes the next lower; a store with no rows takes `*` × its size.
+
+        A business with no stores sells from its depots.
+        """
         by_site: dict[str, Floats] = {}
         nothing = np.zeros((len(SURGE_CLASSES), 2))
         for row in sorted(rows, key=lambda row: _RISING.index(row.wind)):
@@ -34,7 +45,7 @@ class SurgeTable:
                     row.mean,
                     row.sd,
                 )
-        sizes = np.array([site.size * (site.kind == "store") for site in sites], dtype=float)
+        sizes = np.array(ordinary_weights(sites), dtype=float)
         table = sizes[:, None, None] * by_site.get(EVERY_SITE, nothing)
         for n, site in enumerate(sites):
             if site.name in by_site:

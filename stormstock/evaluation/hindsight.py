@@ -8,16 +8,16 @@ import numpy as np
 from stormstock.demand.paths import DemandPaths
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.monthly.order_model import Branches
 from stormstock.policies.monthly.planner import SeasonAhead
 from stormstock.policies.monthly.share import Share
 from stormstock.policies.monthly.shared_model import solve_shared
 from stormstock.policies.monthly.terms import Month
-from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.planner import Briefing, purchase
-from stormstock.policies.storm.shortfall import shortfall_of
+from stormstock.policies.storm.briefing import Briefing, Forecast
+from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.roads import Roads
+from stormstock.policies.storm.tree import StormTree
 from stormstock.scenarios.tree import ScenarioTree
 
 
@@ -39,22 +39,13 @@ def storm_foresight(project: Project, hits: StormDraws) -> Policy[Briefing]:
     Each unit comes by the cheapest freight that is in time. The storm budget does not bind.
     """
 
-    def orders(product: Product, state: InventoryState, now: float) -> list[Shipment]:
-        case = Case.of(project, product, state, now, 0, None)
-        leads = np.array([delivery.lead_time_hours for delivery in case.deliveries])
-        shortfall, shipments = shortfall_of(case, hits.shifted(-now), leads), []
-        for delivery in sorted(case.deliveries, key=case.unit_cost):
-            need = shortfall.reachable[shortfall.place(delivery.lead_time_hours)].item()
-            savings = {
-                units: case.gain * min(units, need) - case.overage(delivery) * units
-                for units in (0, *case.fitted(need, delivery))
-            }
-            if quantity := max(savings, key=savings.__getitem__):
-                shortfall = shortfall.after(quantity, delivery.lead_time_hours)
-                shipments.append(purchase(case, quantity, delivery))
-        return shipments
+    planner, everyone = StormPolicy(project.with_storm_settings(max_orders=None)), np.ones(1, bool)
+    certain = StormTree(np.zeros(1), np.zeros((1, 1), dtype=np.int64), everyone, everyone)
 
-    return lambda briefing, states: [
-        orders(product, state, briefing.time)
-        for product, state in zip(project.products, states, strict=True)
-    ]
+    def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[Sequence[Shipment]]:
+        known = hits.shifted(-briefing.time)
+        forecast = Forecast(known, certain, Roads.of(project, known, None, briefing.time))
+        found = planner.solve(planner.positions(briefing, states), forecast, np.inf)
+        return [advice.shipments for advice in found.products]
+
+    return policy

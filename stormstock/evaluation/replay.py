@@ -8,11 +8,10 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from stormstock.clock import HOUR, at_hours, in_hours
+from stormstock.clock import HOUR, at_hours, in_hours, midnight
 from stormstock.demand.storm import SiteDemand, StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.hindsight import storm_foresight
-from stormstock.evaluation.replay_briefing import threat_then
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import NEAR, footprint
@@ -28,7 +27,6 @@ from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.inventory.simulator import Item, compare, simulate
 from stormstock.inventory.year import closures_in, site_counts
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.network.planner import NetworkPlanner
 from stormstock.policies.rules import (
     FORESIGHT,
     HINDSIGHT,
@@ -38,8 +36,8 @@ from stormstock.policies.rules import (
     STORM_RULES,
 )
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.planner import Briefing, EachProduct
-from stormstock.policies.storm.threat import MEMBERS
+from stormstock.policies.storm.briefing import MEMBERS, Briefing, brief_on_past
+from stormstock.policies.storm.policy import StormPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +58,11 @@ class PastStorm:
     intensity: IntensityFit
     members: int = MEMBERS
     planned_products: tuple[Product, ...] = ()
+
+    def briefing(self, advisory: Advisory) -> Briefing:
+        """What was known at one of the advisories. The record in `fixes` is no part of it."""
+        so_far = [each for each in self.advisories if each.issued <= advisory.issued]
+        return brief_on_past(self.project, so_far, self.model, self.intensity, self.members)
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
 
     def briefings() -> Iterator[Briefing]:
         for advisory in past.advisories:
-            threat = threat_then(project, advisory, past.fixes, past.model, past.members)
-            briefing = Briefing(in_hours(advisory.issued), advisory, threat, past.intensity)
+            briefing = past.briefing(advisory)
             p34, p64 = briefing.highest_chance(wind_class=0), briefing.highest_chance(wind_class=1)
             moments.append(Moment(advisory.number, advisory.issued, p34, p64))
             yield briefing
@@ -147,7 +149,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
     if not project.by_site:
         policies[FORESIGHT] = storm_foresight(project, hits)
     planner = policies[PLANNER]
-    assert isinstance(planner, EachProduct | NetworkPlanner)
+    assert isinstance(planner, StormPolicy)
     logs = {name: _Logged(policy) for name, policy in policies.items()}
     demands = [_demand(past, product, hits) for product in project.products]
     items = [_item(past, demand, hits) for demand in demands]
@@ -159,7 +161,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
             | {HINDSIGHT: _hindsight(past, demand, items[n])},
             short={name: run[n].short.item() for name, run in zip(logs, runs, strict=True)},
             shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
-            actions=tuple(actions[n] for actions in planner.actions),
+            actions=tuple(each.products[n].action for each in planner.advised),
             demand=_first_wanted(demand),
         )
         for n, demand in enumerate(demands)
@@ -196,10 +198,10 @@ def _demand(past: PastStorm, product: Product, hits: StormDraws) -> StormDemand:
 def _item(past: PastStorm, demand: StormDemand, hits: StormDraws) -> Item:
     """Start from the counts, and run on until all that was sent has had time to arrive."""
     project, product = past.project, demand.product
-    times = [in_hours(_opened(past)), in_hours(past.advisories[-1].issued), *demand.changes]
-    item = Item(
-        demand, Costs.of_one_storm(product), (min(times), max(times) + 1), [product.on_hand]
-    )
+    counted = midnight(past.advisories[0].issued.date())
+    times = [in_hours(counted), in_hours(past.advisories[-1].issued), *demand.changes]
+    costs = Costs.of_one_storm(product, _cheapest_month(past, product))
+    item = Item(demand, costs, (min(times), max(times) + 1), [product.on_hand])
     if not project.by_site:
         return item
     counts = site_counts(project, product)
@@ -219,9 +221,13 @@ def _hindsight(past: PastStorm, demand: StormDemand, item: Item) -> float:
     [idle] = simulate(
         [Item(demand, item.costs, item.edges, [sum(item.on_hand)])], lambda *_: [[]], []
     )
-    # The lowest price of the storm, so that no rule beats hindsight when the month turns.
-    price = min(product.price(advisory.issued.month) for advisory in past.advisories)
+    price = product.price(_cheapest_month(past, product))
     return idle.cost.item() - idle.short.item() * max(product.shortage_cost - price, 0)
+
+
+def _cheapest_month(past: PastStorm, product: Product) -> int:
+    """Hindsight and leftovers go by its price, so no rule beats hindsight when the month turns."""
+    return min((advisory.issued.month for advisory in past.advisories), key=product.price)
 
 
 def _first_wanted(demand: StormDemand) -> tuple[tuple[datetime, float], ...]:

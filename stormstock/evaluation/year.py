@@ -12,6 +12,7 @@ from stormstock.evaluation.replay import PastStorm
 from stormstock.evaluation.year_reviews import YearReviews
 from stormstock.inventory.simulator import Outcome, compare
 from stormstock.inventory.year import year_item
+from stormstock.policies.monthly.fill_rate import with_fill_rates_priced
 from stormstock.policies.monthly.planner import SeasonAhead
 from stormstock.policies.rules import (
     FIXED_HOURS,
@@ -60,6 +61,8 @@ def play_year(
         items.append(year_item(project, product, pooled, surges, list(hits.values())))
         selling += [surge.span for surge in surges]
 
+    fit, exposure = season.known_on(season.first_day)
+    priced = with_fill_rates_priced(project, fit, season.first_day, exposure)
     in_storms, policies = NETWORK_RULES if project.by_site else STORM_RULES, {}
     for rule, (_, make) in MONTHLY_RULES.items():
         monthly = make(season)
@@ -67,6 +70,8 @@ def play_year(
             {PLANNER: PLANNER} if rule == PLANNER else {t: paired(rule, t) for t in storms.timings}
         )
         for storm_rule, name in names.items():
-            policies[name] = WholeYear(project, monthly, in_storms[storm_rule])
+            policies[name] = WholeYear(
+                replace(project, products=priced), monthly, in_storms[storm_rule]
+            )
     reviews = YearReviews(season, storms.advised, hits, selling)
     return dict(zip(policies, compare(items, list(policies.values()), reviews), strict=True))

@@ -98,6 +98,11 @@ class Project:
         """Whether any product sells when a storm only comes close."""
         return any(row.wind == "near" for row in self.surge)
 
+    @cached_property
+    def has_storm_demand(self) -> bool:
+        """Whether any wind raises the demand for any product at any site."""
+        return bool(self.sites) and any(row.mean for row in self.surge)
+
     def in_the_past(self) -> "Project":
         """The business without what belongs to the present: count dates, open orders, closures."""
         return replace(
@@ -108,6 +113,11 @@ class Project:
             open_orders=(),
             demand_to_come=(),
         )
+
+    def with_storm_settings(self, **changes: object) -> "Project":
+        """The project with other settings under `[storm]`."""
+        storm = self.settings.storm.model_copy(update=changes)
+        return replace(self, settings=self.settings.model_copy(update={"storm": storm}))
 
     def undated_counts(self) -> dict[str, float]:
         """The counts with no date. Results record them, so that a later run can tell their age."""
@@ -145,6 +155,8 @@ class Project:
             return "sites.csv has no sites"
         if not self.surge_of(product):
             return "surge.csv has no rows for it"
+        if not self.has_storm_demand:
+            return "every row of surge.csv is 0"
         if not (self.deliveries_of(product) or self.by_site):
             return "delivery.csv has no freight for it"
         return None

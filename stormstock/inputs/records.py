@@ -44,6 +44,7 @@ class Product:
     shelf_life_days: float | None = None
     category: str | None = None
     selling_price: float | None = None
+    storm_allocation: float | None = None
     # Left out of the hash, which a dict does not have, so that a product can be a key.
     prices: Mapping[int, float] = field(default_factory=dict, hash=False)
     max_orders: Mapping[int, float] = field(default_factory=dict, hash=False)
@@ -93,6 +94,12 @@ class Site:
     size: float = 1.0
     zip: str | None = None  # The ZIP code that placed it, if one did.
     label: str | None = None  # What people call it, where `name` is a code.
+
+
+def name_ranks(sites: Sequence[Site]) -> list[int]:
+    """Each site's place in order of name, which does not change when rows are reordered."""
+    rank = {name: n for n, name in enumerate(sorted(site.name for site in sites))}
+    return [rank[site.name] for site in sites]
 
 
 def ordinary_weights(sites: Sequence[Site]) -> list[float]:

@@ -68,6 +68,7 @@ PRODUCTS = Schema(
         Column("shelf_life_days", cells.shelf_days),
         Column("category", cells.name, lenient=True),
         Column("selling_price", cells.amount, lenient=True),
+        Column("storm_allocation", cells.amount),
     ),
     unique=("product",),
     max_rows=100_000,

@@ -112,6 +112,12 @@ class StormSettings(_Section):
     max_orders: int | None = Field(
         default=None, ge=1, description="The most orders of one product in one storm."
     )
+    road_risk: float = Field(
+        default=0.1,
+        ge=0,
+        le=1,
+        description="The greatest chance of meeting 34-kt winds at which a truck is sent.",
+    )
     closed_hours: float = Field(
         default=18, ge=0, le=720, description="How long a site is shut once 34-kt winds begin."
     )

@@ -1,12 +1,12 @@
 """What a product costs to buy, to keep and to lack, and what it is worth when left over."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Floats, Ints
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.spoilage import DAYS_IN_A_MONTH
@@ -48,18 +48,34 @@ class Costs:
         # Were a leftover worth more than a sale, costs would not be convex.
         most = product.shortage_cost - relief
         salvage = min(product.salvage_value, most)
+        after_november = SEASON_MONTHS[:SELLING_MONTHS]
         return Costs(
             holding=np.array([product.holding_cost * period.fraction for period in periods]),
             shortage=np.full(len(periods), float(product.shortage_cost)),
             salvage=salvage,
-            leftovers=_after_the_season(product, salvage, most),
+            leftovers=_leftovers(product, after_november, np.arange(SELLING_MONTHS), salvage, most),
             relief=relief,
         )
 
     @classmethod
-    def of_one_storm(cls, product: Product, leftovers: CostCurves | None = None) -> Self:
-        """One period, too short for holding to matter. Routine restocking is no part of it."""
-        shortage, salvage = np.array([product.shortage_cost]), product.salvage_value
+    def of_one_storm(cls, product: Product, month: int | None = None) -> Self:
+        """One period, too short for holding to matter. Routine restocking is no part of it.
+
+        Given the storm's calendar month, leftovers save the next year's ordinary purchases.
+        """
+        shortage, salvage, leftovers = (
+            np.array([product.shortage_cost]),
+            product.salvage_value,
+            None,
+        )
+        if month:
+            price, waited = product.price(month), np.arange(1, 13)
+            held = replace(product, holding_cost=max(product.holding_cost, LEAST_HOLDING * price))
+            # Buying ahead of a rise in price is the monthly plan's business, not a storm's.
+            most = max(price - held.holding_cost, salvage)
+            leftovers = _leftovers(
+                held, ((month + waited - 1) % 12 + 1).tolist(), waited, salvage, most
+            )
         salvage = -float(leftovers.slopes()[0, 0]) if leftovers else salvage
         return cls(
             holding=np.zeros(1),
@@ -79,13 +95,14 @@ class Costs:
         return -self.leftovers.at(0, left) if self.leftovers else self.salvage * left
 
 
-def _after_the_season(product: Product, salvage: float, most: float) -> CostCurves | None:
-    """Minus the worth of November's leftovers to ordinary demand, which goes on until May.
+def _leftovers(
+    product: Product, months: Sequence[int], waited: Ints, salvage: float, most: float
+) -> CostCurves | None:
+    """Minus the worth of leftovers to the ordinary demand of some calendar months.
 
-    A unit saves a purchase, less its holding until then, and is worth between `salvage` and `most`.
-    Demand beyond the shelf life is of no use to it.
+    A unit saves a purchase, less its holding for the months `waited`, and is worth between
+    `salvage` and `most`. Demand beyond the shelf life is of no use to it.
     """
-    months, waited = SEASON_MONTHS[:SELLING_MONTHS], np.arange(SELLING_MONTHS)
     in_time = np.clip((product.shelf_life_days or np.inf) / DAYS_IN_A_MONTH - waited, 0, 1)
     units = in_time * [product.demand_in(month)[0] for month in months]
     if not units.any():

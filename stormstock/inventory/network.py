@@ -1,13 +1,16 @@
 """The sites that hold stock, and the lanes between them, as arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import EVERY_SITE
+from stormstock.inputs.records import EVERY_SITE, Delivery
+
+_NO_LANE = (np.inf, 0, 0, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +30,16 @@ class Network:
 
     @classmethod
     def of(cls, project: Project) -> Self:
-        """A lane that names both its ends replaces one that has `*` for either."""
+        """A lane that names both its ends replaces one that has `*` for either.
+
+        Pooled stock is one depot with no lanes.
+        """
+        if not project.by_site:
+            return cls(np.ones(1, dtype=bool), *np.reshape(_NO_LANE, (4, 1, 1)))
         sites = len(project.sites)
         number: dict[str, int | slice] = {site.name: n for n, site in enumerate(project.sites)}
         number[EVERY_SITE] = slice(None)
-        table = np.tile([np.inf, 0, 0, np.inf], (sites, sites, 1))
+        table = np.tile(_NO_LANE, (sites, sites, 1))
         for lane in sorted(
             project.lanes, key=lambda each: (each.origin != EVERY_SITE) + (each.to != EVERY_SITE)
         ):
@@ -49,6 +57,22 @@ class Network:
     def receivers(self) -> Ints:
         """The sites that take suppliers' deliveries: the depots or, with none, all of them."""
         return np.flatnonzero(self.is_depot | ~self.is_depot.any())
+
+    def among(self, is_open: Bools) -> Self:
+        """The network with no depot or lane at the sites that are shut."""
+        hours = np.where(is_open[:, None] & is_open, self.hours, np.inf)
+        return replace(self, is_depot=self.is_depot & is_open, hours=hours)
+
+    def delivers(self, delivery: Delivery, site: int) -> bool:
+        """Whether a supplier's freight can go to a site."""
+        return delivery.direct or bool(self.is_depot[site]) or not self.is_depot.any()
+
+    @cached_property
+    def hubs(self) -> Bools:
+        """The sites that pass stock on: depots, and stores that lead where no depot does."""
+        joined = np.isfinite(self.hours) & (self.max_space > 0)
+        remote = self.is_depot.any() & ~self.is_depot & ~joined[self.is_depot].any(axis=0)
+        return self.is_depot | joined[:, remote].any(axis=1)
 
     @property
     def home(self) -> Ints:

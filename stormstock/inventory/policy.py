@@ -5,8 +5,8 @@ pooled stock is a single site, 0.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import ClassVar, TypeVar
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self, TypeVar
 
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
@@ -53,6 +53,11 @@ class InventoryState:
             if shipment.origin is None and shipment.arrives <= by:
                 total += shipment.quantity
         return total
+
+    def pooled(self) -> Self:
+        """The same stock and purchases, all at one site."""
+        bought = tuple(replace(each, to=0) for each in self.shipments if each.origin is None)
+        return replace(self, stock=self.stock.sum(axis=0, keepdims=True), shipments=bought)
 
 
 @dataclass(frozen=True, eq=False)

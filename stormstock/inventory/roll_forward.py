@@ -18,9 +18,10 @@ from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.simulator import Inventory, Item
 
-# Orders that arrive later than this have nothing to do with the present storm.
+# Orders that arrive later than this are too late for the present storm.
 LOOK_AHEAD = timedelta(days=14)
-EVER = timedelta(days=100 * 365)
+# Before a storm, an earlier count is rolled forward to here, ahead of any of its winds.
+LOOK_BACK = timedelta(days=10)
 
 
 def stock_at(product: Product, orders: Iterable[OpenOrder], moment: datetime) -> float:
@@ -81,15 +82,22 @@ def counts_by_site(
     )
 
 
-def state_by_site(
-    project: Project,
-    product: Product,
-    network: Network,
-    since: datetime,
-    now: datetime,
-    ahead: timedelta = LOOK_AHEAD,
+def state_in_storm(
+    project: Project, product: Product, network: Network, now: datetime
 ) -> InventoryState:
-    """Each site's stock as expected at `since`, and what arrives after it until `now + ahead`.
+    """The stock from when a storm's demand is not yet in the count, and what arrives after that."""
+    since = min(max(midnight(product.counted_on or now.date()), now - LOOK_BACK), now)
+    if project.by_site:
+        return state_by_site(project, product, network, since, now)
+    orders = project.orders_of(product)
+    coming = tuple(as_shipment(order) for order in orders if since < order.arrives)
+    return InventoryState(in_hours(since), np.array([[stock_at(product, orders, since)]]), coming)
+
+
+def state_by_site(
+    project: Project, product: Product, network: Network, since: datetime, now: datetime
+) -> InventoryState:
+    """Each site's stock as expected at `since`, and what arrives after it.
 
     A shipment has an `origin` only if it has still to be taken off that site's stock. A count
     that is later than `since` stands as it is, and what it holds is left out of the shipments.
@@ -113,8 +121,7 @@ def state_by_site(
             coming.append(shipment)
         else:
             _load(stock, shipment)
-    last = in_hours(now + ahead)
-    return InventoryState(end, stock, tuple(each for each in coming if each.arrives < last))
+    return InventoryState(end, stock, tuple(coming))
 
 
 def with_totals_at(project: Project, moment: datetime) -> Project:
@@ -123,7 +130,7 @@ def with_totals_at(project: Project, moment: datetime) -> Project:
         return project
     network, products = Network.of(project), []
     for product in project.products:
-        state = state_by_site(project, product, network, moment, moment, EVER)
+        state = state_by_site(project, product, network, moment, moment)
         # Those who read `on_hand` add the open purchases themselves.
         bought = sum(each.quantity for each in project.orders_of(product) if each.arrives >= moment)
         total = max(state.position(math.inf).item() - bought, 0.0)

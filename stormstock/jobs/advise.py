@@ -11,33 +11,25 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from stormstock.clock import in_hours
 from stormstock.demand.storm import Closure, likely_closures
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.inputs.timezone import project_timezone
-from stormstock.inventory.network import Network
+from stormstock.inventory.roll_forward import state_in_storm
+from stormstock.jobs.fill_rates import priced_products
 from stormstock.jobs.reconciliation import Review, review_for_storm
-from stormstock.jobs.season_value import season_value
-from stormstock.jobs.shipments import (
-    pooled_rows,
-    shipment_rows,
-    shortage_rows,
-    with_last_trucks,
-    with_true_spend,
-)
+from stormstock.jobs.shipments import shipment_rows, shortage_rows, with_truck_times
 from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.storm_result import product_advice, winds_result, with_closures
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
-from stormstock.policies.network.dispatch import Dispatch, last_trucks
-from stormstock.policies.network.planner import dispatch_project
-from stormstock.policies.network.position import Scene
+from stormstock.periods import season_of
 from stormstock.policies.storm.advice import Advice
-from stormstock.policies.storm.methods import advise_project, simulate_storm
-from stormstock.policies.storm.threat import threat_from
+from stormstock.policies.storm.briefing import brief, simulate_storm
+from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.roads import TruckTimes
 from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.reports.storm.loads import Load
 from stormstock.results.alerts import Alert
@@ -45,7 +37,6 @@ from stormstock.results.storm import (
     OLD_AFTER,
     THREATENING,
     AdviceResult,
-    SiteShortage,
     WindsResult,
 )
 from stormstock.storage import bundle
@@ -62,9 +53,7 @@ class Decision:
     closures: list[Closure | None]
     intensity: IntensityFit
     intensity_fit_id: str | None
-    # With stock by site, for each product and for each site:
-    dispatches: Sequence[Dispatch | None] = ()
-    last_trucks: Sequence[tuple[float, int] | None] = ()
+    trucks: Sequence[TruckTimes] = ()
 
 
 def advise_on(
@@ -80,7 +69,7 @@ def advise_on(
 
 def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
     """The ensemble that `winds` and `advise` both rest on."""
-    return simulate_storm(project, advisory, bundle.wind_model())
+    return simulate_storm(project, advisory, bundle.wind_model_for(advisory.storm))
 
 
 def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
@@ -95,20 +84,16 @@ def decide(
     """Order or wait, for every product, as of the advisory's issue."""
     project = reviewed.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
-    threat = threat_from(winds, project, advisory, reviewed.so_far, project.settings.seed)
-    season = season_value(project, advisory.issued) if len(threat.hits.member) else None
-    now, spent = in_hours(advisory.issued), reviewed.spent
-    closures = likely_closures(project, threat.hits, now)
-    if not (project.by_site and project.sites):
-        advice = advise_project(project, advisory, threat, intensity, season, spent, executor)
-        return Decision(advice, closures, intensity, fit_id)
-    scene = Scene.of(project, Network.of(project), threat, now)
-    dispatches = dispatch_project(project, advisory, scene, season, spent, executor)
-    advice = [
-        each.advice if each else Advice("not_assessed", reason=project.lack_for_storms(product))
-        for product, each in zip(project.products, dispatches, strict=True)
-    ]
-    return Decision(advice, closures, intensity, fit_id, dispatches, last_trucks(scene))
+    briefing = brief(project, advisory, winds, reviewed.so_far, intensity)
+    if briefing.forecast and project.settings.storm.method == "ensemble":
+        season = season_of(advisory.issued.date())
+        project = replace(project, products=priced_products(project, season, executor))
+    policy = StormPolicy(project, executor)
+    states = [state_in_storm(project, p, policy.network, advisory.issued) for p in project.products]
+    advice, trucks = policy.advise(replace(briefing, bought=reviewed.bought), states)
+    hits = briefing.forecast.hits if briefing.forecast else None
+    closures = likely_closures(project, hits, briefing.time)
+    return Decision(advice, closures, intensity, fit_id, trucks)
 
 
 def advice_result(
@@ -127,22 +112,15 @@ def advice_result(
         for product, each in zip(reviewed.project.products, decided, strict=True)
     )
     fit_date = bundle.storm_fits().as_of
-    chances = chances.replace(sites=with_closures(chances.sites, decision.closures))
-    shipments, shortages = pooled_rows(project, advice, advisory.issued), tuple[SiteShortage, ...]()
-    if dispatches := decision.dispatches:
-        shipments, shortages = (
-            shipment_rows(project, dispatches),
-            shortage_rows(project, dispatches),
-        )
-        advice = with_true_spend(advice, shipments)
-        sites = with_last_trucks(chances.sites, decision.last_trucks, advisory.issued)
-        chances = chances.replace(sites=sites)
+    sites = with_closures(chances.sites, decision.closures)
+    chances = chances.replace(sites=with_truck_times(sites, decision.trucks, advisory.issued))
+    shipments = shipment_rows(project, decision.advice)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
         alerts=(
             *reviewed.alerts,
-            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances, shipments),
+            *advice_alerts(reviewed.project, decision.advice, reviewed.bought, chances),
             *_too_old(advisory, datetime.now(UTC)),
             *reviewed.other_storms,
             *skipped,
@@ -153,7 +131,7 @@ def advice_result(
         past_known=reviewed.past_known,
         advice=advice,
         shipments=shipments,
-        shortages=shortages,
+        shortages=shortage_rows(project, decision.advice),
         source="bundled",
         fit_as_of=fit_date,
         intensity_fit_id=decision.intensity_fit_id,

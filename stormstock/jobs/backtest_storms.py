@@ -14,7 +14,7 @@ from stormstock.jobs.replay import past_storms
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import Archive
 from stormstock.periods import season_of
-from stormstock.policies.storm.threat import MEMBERS
+from stormstock.policies.storm.briefing import MEMBERS
 from stormstock.results.alerts import Alert
 from stormstock.results.backtest import StormCoverage
 from stormstock.text import listed

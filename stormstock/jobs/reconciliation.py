@@ -3,18 +3,17 @@
 A run on forgotten files looks as confident as any other, so these warnings lead every result.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
 
 from stormstock.clock import HOUR
 from stormstock.errors import StormstockError
-from stormstock.hazard.hits import coordinates
-from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
 from stormstock.inputs.project import Project
+from stormstock.inventory.policy import Shipment
 from stormstock.inventory.storm_sales import after_sales
 from stormstock.jobs.aftermath import after_storms
 from stormstock.jobs.count_dates import (
@@ -27,7 +26,7 @@ from stormstock.jobs.count_dates import (
 )
 from stormstock.jobs.live_storms import other_storms
 from stormstock.jobs.stock_alerts import stock_alerts
-from stormstock.jobs.storm_orders import spent_on
+from stormstock.jobs.storm_orders import storm_purchases
 from stormstock.jobs.storm_past import StormPast, missing_alert
 from stormstock.jobs.strikes import (
     Strike,
@@ -37,6 +36,7 @@ from stormstock.jobs.strikes import (
     strike_along,
     tracked_strikes,
 )
+from stormstock.policies.storm.briefing import winds_so_far
 from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.storm import WindsResult
 from stormstock.storage import results
@@ -54,7 +54,7 @@ class Review:
         project: The project, less the stock that other storms took or, for advice, will take.
         alerts: The doubts about the stock, led by any about the storm's past.
         so_far: The winds that the present storm has already brought, as one member.
-        spent: What the orders for the present storm have cost so far.
+        bought: By product, the purchases for the present storm so far.
         other_storms: What was done about each storm that threatens at the same time.
         aftermath: For a plan, what was taken off the stock and what demand is still to come.
     """
@@ -62,7 +62,7 @@ class Review:
     project: Project
     alerts: tuple[Alert, ...]
     so_far: Footprint | None = None
-    spent: float = 0.0
+    bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
     other_storms: tuple[Alert, ...] = ()
     aftermath: tuple[Alert, ...] = ()
 
@@ -100,7 +100,7 @@ def review_for_storm(
     # Advice given again on the same advisory replaces the first, and does not follow it.
     past = [each for each in until_now if (each.storm, each.advisory) != this]
 
-    so_far = winds_along(storm.advisories, *coordinates(project.sites)) if project.sites else None
+    so_far = winds_so_far(project, storm.advisories)
     present = [strike_along(advisory, so_far, project)] if so_far else []
     project, counted = with_counts_dated(project, until_now, storm, present)
     strikes, unchecked = _strikes(project, history, past, counted, now)
@@ -112,13 +112,14 @@ def review_for_storm(
             so_far = _with_gales(so_far, strike, project, now)
     earlier = [each for each in strikes if each.storm != advisory.storm]
 
-    ledger, others, spent = {}, [], 0.0
+    ledger, others = {}, []
     try:
         ledger = read_ledger(project.folder)
-        spent = spent_on(advisory.storm, project, until_now, ledger)
+        bought = storm_purchases(advisory.storm, project, until_now, ledger)
         others = other_storms(project, winds, history.summaries) if winds else []
     except StormstockError as fault:  # With a storm coming, advice with a warning beats none.
         unchecked = [Alert("history_unchecked", f"Earlier orders could not be checked. {fault}")]
+        bought = storm_purchases(advisory.storm, project, (), {})
     served = {other.advice.storm for other in others if other.demand}
     unserved = [each for each in past if each.storm not in served]
     alerts = (
@@ -134,7 +135,7 @@ def review_for_storm(
     for other in others:
         project, note = other.served(project, ledger.get(other.id, ()), now)
         notes.append(note)
-    return Review(project, alerts, so_far, spent, tuple(notes))
+    return Review(project, alerts, so_far, bought, tuple(notes))
 
 
 def _strikes(

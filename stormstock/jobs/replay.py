@@ -3,20 +3,21 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 
 import polars as pl
 
 from stormstock.errors import InputError
 from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
 from stormstock.inputs.project import Project
+from stormstock.jobs.fill_rates import priced_products
 from stormstock.jobs.refresh import recorded_tracks
 from stormstock.jobs.replay_result import replay_result
 from stormstock.jobs.replay_selection import Selection, from_files, from_nhc, under_recorded_ids
-from stormstock.jobs.season_value import with_fill_rates_priced
 from stormstock.noaa.advisory_files import Archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
-from stormstock.policies.storm.threat import MEMBERS
+from stormstock.policies.storm.briefing import MEMBERS
 from stormstock.progress import counted
 from stormstock.results.alerts import Alert
 from stormstock.results.replay import ReplayResult
@@ -59,15 +60,17 @@ def past_storms(
 ) -> tuple[list[PastStorm], list[Alert]]:
     """The storms that HURDAT2 records, each with the fits that leave its season out."""
     storms, lacking = [], []
-    planned = with_fill_rates_priced(project.in_the_past(), next(iter(archive.values()))[0].issued)
+    planned = cache(partial(priced_products, project))
     for storm, advisories in archive.items():
         track, season = fixes.filter(storm=storm).sort("time"), int(storm[-4:])
         if track.is_empty():
             lacking.append(storm)
             continue
-        model = bundle.wind_model(without_season=season)
+        model = bundle.wind_model_for(storm)
         intensity = bundle.intensity_fit(without_season=season)
-        storms.append(PastStorm(project, advisories, track, model, intensity, members, planned))
+        storms.append(
+            PastStorm(project, advisories, track, model, intensity, members, planned(season))
+        )
     absent = f"HURDAT2 has no record of {listed(lacking)}. NHC adds a season in the next spring."
     if not storms:
         raise InputError(f"No storm can be scored. {absent}")

@@ -1,29 +1,25 @@
 """The advice's shipments and the sites' shortages, as users see them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-import numpy as np
-
-from stormstock.clock import at_hours
+from stormstock.clock import at_hours, in_hours
 from stormstock.inputs.project import Project
-from stormstock.policies.network.dispatch import Dispatch
-from stormstock.results.storm import ProductAdvice, ShipmentRow, SiteChances, SiteShortage
+from stormstock.policies.storm.advice import Advice
+from stormstock.policies.storm.roads import TruckTimes
+from stormstock.results.storm import ShipmentRow, SiteChances, SiteShortage
 
 # A site that is likely to be short of less than this many units is not listed.
 _LEAST_SHORT = 0.5
 
 
-def shipment_rows(
-    project: Project, dispatches: Sequence[Dispatch | None]
-) -> tuple[ShipmentRow, ...]:
+def shipment_rows(project: Project, advice: Sequence[Advice]) -> tuple[ShipmentRow, ...]:
     """Purchases first, and then the transfers that save most."""
     rows = [
         ShipmentRow(
             product=product.name,
             origin=None if each.origin is None else project.sites[each.origin].name,
-            to=project.sites[each.to].name,
+            to=project.sites[each.to].name if project.by_site else None,
             quantity=int(each.quantity),
             delivery=each.delivery.name if each.delivery else None,
             leaves=_to_the_minute(each.leaves),
@@ -32,74 +28,40 @@ def shipment_rows(
             saving=saving,
             space=float(each.quantity * product.space),
         )
-        for product, dispatch in zip(project.products, dispatches, strict=True)
-        if dispatch
-        for each, saving in zip(dispatch.shipments, dispatch.savings, strict=True)
+        for product, advised in zip(project.products, advice, strict=True)
+        for each, saving in zip(advised.shipments, advised.savings, strict=True)
     ]
     return tuple(sorted(rows, key=lambda row: (row.delivery is None, -(row.saving or 0))))
 
 
-def pooled_rows(
-    project: Project, advice: Sequence[ProductAdvice], issued: datetime
-) -> tuple[ShipmentRow, ...]:
-    """With pooled stock, the shipments are just the orders."""
-    return tuple(
-        ShipmentRow(
-            product=each.product,
-            origin=None,
-            to=None,
-            quantity=each.quantity,
-            delivery=each.delivery,
-            leaves=issued,
-            arrives=each.arrives,
-            cost=each.spend,
-            space=each.quantity * product.space,
-        )
-        for product, each in zip(project.products, advice, strict=True)
-        if each.arrives
-    )
-
-
-def with_true_spend(
-    advice: Sequence[ProductAdvice], shipments: Sequence[ShipmentRow]
-) -> tuple[ProductAdvice, ...]:
-    """One product's purchases may go by more than one freight, each at its own price."""
-    spend: dict[str, float] = defaultdict(float)
-    for each in shipments:
-        spend[each.product] += each.cost if each.delivery else 0
-    return tuple(each.replace(spend=round(spend[each.product], 2)) for each in advice)
-
-
-def shortage_rows(
-    project: Project, dispatches: Sequence[Dispatch | None]
-) -> tuple[SiteShortage, ...]:
+def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShortage, ...]:
     return tuple(
         SiteShortage(
-            site=project.sites[site].name,
+            site=project.sites[each.site].name,
             product=product.name,
-            before=each.short[site],
-            after=each.short_after[site],
-            at_last=each.at_last[site],
+            before=each.before,
+            after=each.after,
+            at_last=each.at_last,
         )
-        for product, each in zip(project.products, dispatches, strict=True)
-        if each
-        for site in np.flatnonzero(
-            np.maximum(each.short, each.short_after) >= _LEAST_SHORT
-        ).tolist()
+        for product, advised in zip(project.products, advice, strict=True)
+        for each in advised.shortages
+        if max(each.before, each.after) >= _LEAST_SHORT
     )
 
 
-def with_last_trucks(
-    sites: Sequence[SiteChances], trucks: Sequence[tuple[float, int] | None], issued: datetime
+def with_truck_times(
+    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], issued: datetime
 ) -> tuple[SiteChances, ...]:
-    """Times are rounded down to the hour, which errs on the early side."""
+    def time(hours: float | None) -> datetime | None:
+        return None if hours is None else _to_the_minute(in_hours(issued) + hours)
+
     return tuple(
         site.replace(
-            last_truck=issued + timedelta(hours=int(truck[0])), last_truck_from=sites[truck[1]].site
+            last_truck=time(times.last),
+            last_truck_from=None if times.origin is None else sites[times.origin].site,
+            held_until=time(times.held_until),
         )
-        if truck
-        else site
-        for site, truck in zip(sites, trucks, strict=True)
+        for site, times in zip(sites, trucks or [TruckTimes()] * len(sites), strict=True)
     )
 
 

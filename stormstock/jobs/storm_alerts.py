@@ -5,32 +5,50 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from stormstock.clock import HOUR
+from stormstock.clock import HOUR, at_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inventory.costs import purchase_price
+from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
-from stormstock.reports.storm.loads import likely_shut
+from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import ShipmentRow, WindsResult
+from stormstock.results.storm import SiteChances, WindsResult
 from stormstock.text import listed
 
 # A supplier that usually takes this long is unlikely to deliver within a storm's warning.
 _SLOW_DAYS = 14
+_MOST_HELD_NAMED = 4
 
 
 def advice_alerts(
     project: Project,
     advice: Sequence[Advice],
-    spent: float,
+    bought: Mapping[str, Sequence[Shipment]],
     winds: WindsResult,
-    shipments: Sequence[ShipmentRow],
 ) -> Iterator[Alert]:
     pairs = list(zip(project.products, advice, strict=True))
+    if held_sites := holds(winds):
+        yield Alert(
+            "trucks_held",
+            f"Send no truck to {_until(held_sites, winds)}. It could meet tropical-storm winds, or "
+            "find a site shut. Road closures and evacuation orders come before these times.",
+        )
+    if not project.has_storm_demand:
+        yield Alert(
+            "no_storm_demand",
+            "No product has any storm demand at any site, so this is no all-clear. List your "
+            "sites in sites.csv, and what a storm adds to their demand in surge.csv.",
+        )
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
         yield _arrives_while_closed(shut, winds, by_site=project.by_site)
-    yield from _transfers_to_shut_sites(shipments, winds)
+    if over := [p.name for p, a in pairs if _above_max_order(project, p, a, winds.issued)]:
+        yield Alert(
+            "above_max_order",
+            f"With this advice, the month's orders of {listed(over)} come to more than max_order "
+            "in prices.csv, which binds only the monthly plan. If the supplier will not sell more "
+            "for a storm, give that limit as storm_allocation in products.csv.",
+        )
     own_freight = {delivery.product for delivery in project.deliveries}
     if slow := [
         product.name
@@ -51,20 +69,39 @@ def advice_alerts(
         if a.held_by_budget and (a.chance_of_running_out or 0) >= REAL_CHANCE
     ]
     if budget is not None and held:
+        spent = sum(float(s.quantity) * s.unit_cost for each in bought.values() for s in each)
         message = (
             f"The storm budget of {budget:,.0f} holds down the orders of {listed(held)}. "
             f"Earlier orders have used {spent:,.0f}."
         )
-        now = sum(
-            each.quantity * purchase_price(product, winds.issued.month, each.delivery)
-            for product, each in pairs
-        )
-        kept = budget - spent - now
+        kept = budget - spent - sum(each.spend for each in advice)
         if kept >= 1 and any(each.action == "wait" or each.top_up_quantity for each in advice):
             message += f" After these orders, {kept:,.0f} is kept for later advisories."
         if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
             message += f" A min_fill_rate gives {listed(first)} first call on the money."
         yield Alert("storm_budget", f"{message} More would be worth buying.")
+
+
+def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
+    more = advice.quantity or advice.ready_quantity
+    if not more or product.storm_allocation is not None:
+        return False
+    placed = sum(
+        order.quantity
+        for order in project.orders_of(product)
+        if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
+    )
+    return placed + more > product.order_limit(now.month)
+
+
+def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
+    return listed(
+        [
+            f"{winds.site_label(site.site)} until about {day_and_hour(time, winds.timezone)}"
+            for time, site in sites
+        ],
+        _MOST_HELD_NAMED,
+    )
 
 
 def _takes_weeks(product: Product) -> bool:
@@ -78,7 +115,7 @@ def _arrives_while_closed(
     wanted: Counter[str] = Counter()
     shut = set()
     for order in orders.values():
-        arrives = winds.issued + HOUR * (order.delivery.lead_time_hours if order.delivery else 0)
+        arrives = at_hours(order.main_purchase.arrives) if order.main_purchase else winds.issued
         for site, share in zip(winds.sites, order.site_shares, strict=True):
             wanted[site.site] += math.ceil(share * order.quantity)
             if likely_shut(site, arrives):
@@ -100,24 +137,6 @@ def _arrives_while_closed(
         "arrives_while_closed",
         f"The order of {listed(list(orders))} is likely to arrive during {closures}. {remedy}",
     )
-
-
-def _transfers_to_shut_sites(shipments: Sequence[ShipmentRow], winds: WindsResult) -> list[Alert]:
-    sites = {site.site: site for site in winds.sites}
-    products, reopenings = [], {}
-    for each in shipments:
-        site = sites[each.to] if each.origin and each.to else None
-        if site and site.closed_until and likely_shut(site, each.arrives):
-            products.append(each.product)
-            reopenings[site.site] = site.closed_until
-    if not products:
-        return []
-    text = (
-        f"The transfer of {listed(list(dict.fromkeys(products)))} is likely to arrive during "
-        f"{_closures(reopenings, winds.timezone)}. Call before sending, and agree where the "
-        "truck will wait."
-    )
-    return [Alert("arrives_while_closed", text, subject="transfers")]
 
 
 def _closures(reopenings: Mapping[str, datetime], timezone: str) -> str:

@@ -5,11 +5,11 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
+from stormstock.clock import in_hours
 from stormstock.demand.storm import Closure
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
 from stormstock.inputs.timezone import project_timezone
-from stormstock.inventory.costs import purchase_price
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice
 from stormstock.reports.provenance import provenance
@@ -65,14 +65,14 @@ def product_advice(
     product: Product, advice: Advice, sites: Sequence[Site], issued: datetime
 ) -> ProductAdvice:
     """Describe the advice on one product."""
-    delivery = advice.delivery
+    delivery, main = advice.delivery, advice.main_purchase
     return ProductAdvice(
         product=product.name,
         action=advice.action,
         quantity=advice.quantity,
         delivery=delivery.name if delivery else None,
-        unit_cost=purchase_price(product, issued.month, delivery) if delivery else None,
-        arrives=_after(issued, delivery.lead_time_hours) if delivery else None,
+        unit_cost=advice.spend / advice.quantity if delivery else None,
+        arrives=_after(issued, main.arrives - in_hours(issued)) if main else None,
         supplier=product.supplier,
         cost_now=advice.cost_now,
         cost_waiting=advice.cost_waiting,
@@ -86,7 +86,7 @@ def product_advice(
         reason=advice.reason,
         description=product.description,
         pack_size=product.pack_size,
-        spend=advice.quantity * purchase_price(product, issued.month, delivery),
+        spend=advice.spend,
         expected_short=advice.expected_short,
         expected_demand=advice.expected_demand,
         arrives_while_closed=advice.reopens_hours is not None,

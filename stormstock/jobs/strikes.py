@@ -1,13 +1,14 @@
 """The storms that have reached the sites, by their advisories, stored advice and HURDAT2."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from typing import Self
 
 import numpy as np
 
 from stormstock.clock import HOUR
+from stormstock.demand.storm import LONGEST_WAIT_HOURS
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
@@ -68,7 +69,8 @@ class Strike:
             starts = times[site.name] - product.needed_hours_before * HOUR
             ends = starts + product.window_hours * HOUR
             if units := float(means[place, kind]):
-                demand.append(TimedDemand(product.name, site.name, units, starts, ends))
+                whole = TimedDemand(product.name, site.name, units, starts, ends)
+                demand += _not_dropped(whole, site)
         return demand
 
     def demand_after(
@@ -94,6 +96,18 @@ class Strike:
                     )
                 start = end
         return sorted(sales)
+
+
+def _not_dropped(demand: TimedDemand, site: Site) -> list[TimedDemand]:
+    """The parts of a site's demand that do not have to wait too long for it to reopen."""
+    if not site.closed_until:
+        return [demand]
+    shut = site.closed_from or demand.starts
+    waits_from = site.closed_until - LONGEST_WAIT_HOURS * HOUR
+    if waits_from <= max(shut, demand.starts) or demand.ends < shut:
+        return [demand]
+    before = replace(demand, units=demand.between(demand.starts, shut), ends=shut)
+    return [part for part in (before, demand.since(waits_from)) if part and part.units]
 
 
 def tracked_strikes(project: Project, since: datetime, now: datetime) -> list[Strike]:

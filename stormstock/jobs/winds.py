@@ -9,7 +9,7 @@ from stormstock.hazard.wind.ensemble import MEMBERS, simulate
 from stormstock.hazard.wind.field import footprint
 from stormstock.hazard.wind.probabilities import site_chances
 from stormstock.noaa.advisory import Advisory
-from stormstock.storage.bundle import wind_model
+from stormstock.storage.bundle import wind_model_for
 
 
 def wind_probabilities(
@@ -29,5 +29,5 @@ def wind_probabilities(
         raise InputError("Latitudes must be from -90 to 90, and longitudes from -360 to 360.")
     if members < 1:
         raise InputError("members must be at least 1.")
-    tracks = simulate(advisory, wind_model(), members, seed=seed).tracks
+    tracks = simulate(advisory, wind_model_for(advisory.storm), members, seed=seed).tracks
     return site_chances(footprint(tracks, lats, lons)).select("p34", "p50", "p64")

@@ -23,6 +23,7 @@ from stormstock.reports.storm.advice_words import (
     alerts_in_order,
     groups,
     headline,
+    hold_trucks,
     label,
 )
 from stormstock.reports.storm.winds_words import day_and_hour, heading
@@ -66,10 +67,12 @@ def advice_news(
     if not changed and not moves.lines:
         return news
 
+    hold = hold_trucks(result)
     lines = [
+        *hold,
         *capped(stale.values(), MOST_WARNINGS),
         *(alert.message for alert in alerts if alert.code in _CAUTIONS),
-        " ".join(headline(result)),
+        " ".join(headline(result)[len(hold) :]),
         *capped((alert.message for alert in alerts if alert.code in ABOUT_ORDERS), MOST_WARNINGS),
         *moves.lines,
         *_changes(result.replace(advice=changed)),

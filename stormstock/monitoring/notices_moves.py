@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from stormstock.monitoring.notices import MOST_PRODUCTS, capped, quantity_differs
 from stormstock.reports.storm.advice_words import departure
-from stormstock.reports.storm.loads import Load, loads, route_label
+from stormstock.reports.storm.loads import Load, holds, loads, route_label
 from stormstock.results.base import Json
 from stormstock.results.storm import AdviceResult
 from stormstock.text import listed
@@ -40,13 +40,16 @@ def move_changes(result: AdviceResult, told: Json) -> MoveChanges:
     changed = [load for load in sent if load.route not in same]
     withdrawn = [route_label(route, result) for route in before if route not in routes]
 
+    held = [site.site for _, site in holds(result)]
     lines = []
+    if newly := [result.site_label(site) for site in held if site not in told.get("held", ())]:
+        lines.append(f"Newly on hold: trucks to {listed(newly, 6)}.")
     if changed:
         lines.append("New or changed loads:")
         lines += capped((_line(load, result) for load in changed), MOST_PRODUCTS)
     if withdrawn:
         lines.append(f"No further load is advised from {listed(withdrawn, 6)}.")
-    after = {"routes": routes | same, "order_book": book}
+    after = {"routes": routes | same, "order_book": book, "held": held}
     return MoveChanges(len(changed) + len(withdrawn), lines, after)
 
 

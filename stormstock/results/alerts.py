@@ -36,10 +36,13 @@ Code = Literal[
     "short_shelf_life",
     "time_limit",
     # Advisories and advice
+    "trucks_held",
+    "no_storm_demand",
     "missing_advisories",
     "arrives_while_closed",
     "freight_assumed",
     "storm_budget",
+    "above_max_order",
     "old_advisory",
     "other_storm",
     "feed_entry_skipped",
@@ -133,5 +136,9 @@ class Alert:
 
 
 def gravest_first(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
-    """The alerts in their order, but led by stock that was not read: it makes every order wrong."""
-    return tuple(sorted(alerts, key=lambda alert: alert.code not in STOCK_MISSING))
+    """The alerts in their order, but led by held trucks, and then by stock that was not read."""
+    return tuple(
+        sorted(
+            alerts, key=lambda each: (each.code != "trucks_held", each.code not in STOCK_MISSING)
+        )
+    )

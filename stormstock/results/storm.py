@@ -4,6 +4,7 @@ Stored advice is read back as these types, so a new field needs a default.
 """
 
 from datetime import date, timedelta
+from functools import cached_property
 from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
@@ -42,9 +43,11 @@ class SiteChances(Record):
     closed_from: Time | None = None
     closed_until: Time | None = None
     closure_known: bool = False
-    # With stock by site: when the last truck that is likely to beat the closure leaves, and whence.
+    # With stock by site: when the last safe truck to the site leaves, and from where.
     last_truck: Time | None = None
     last_truck_from: str | None = None
+    # Or else, if no truck can safely leave for it now, when one is likely to be able to.
+    held_until: Time | None = None
 
 
 class WindsResult(Published, TracedResult, NamesSites):
@@ -151,6 +154,15 @@ class AdviceResult(WindsResult):
     past_known: bool = True
     shipments: tuple[ShipmentRow, ...] = ()  # Purchases, then the most valuable first.
     shortages: tuple[SiteShortage, ...] = ()
+
+    @cached_property
+    def purchases(self) -> dict[str, list[ShipmentRow]]:
+        """By product. One order may come by several freights, or go to several sites."""
+        found: dict[str, list[ShipmentRow]] = {}
+        for each in self.shipments:
+            if not each.origin:
+                found.setdefault(each.product, []).append(each)
+        return found
 
     @property
     def to_order(self) -> list[ProductAdvice]:

@@ -50,6 +50,11 @@ def wind_model(without_season: int | None = None) -> WindModel:
     return WindModel(_fit(without_season).winds, land_mask())
 
 
+def wind_model_for(storm: str) -> WindModel:
+    """A past storm's own season is left out, so trying it gives what its replay does."""
+    return wind_model(without_season=int(storm[-4:]))
+
+
 def intensity_fit(without_season: int | None = None) -> IntensityFit:
     return _fit(without_season).intensity
 

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from stormstock.arrays import Bools
+from stormstock.clock import in_hours, midnight
 from stormstock.demand.draws import Draws
 from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import KnownDemand
+from stormstock.demand.storm import LONGEST_WAIT_HOURS, known_closures
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.fitting import SeasonFit
@@ -74,7 +78,17 @@ class SeasonSample:
 
     def demand(self, product: Product, known: KnownDemand) -> Demand:
         units = SurgeTable.for_product(self.project, product).units(self.draws)
+        if (shut := self._shut_all_season).any():
+            units = units * ~shut[self.draws.site]
         return Demand(product, self.seasons_of(product), self.draws.by_member(units), known)
+
+    @cached_property
+    def _shut_all_season(self) -> Bools:
+        """The sites whose known closure outlasts the patience of any storm's customers."""
+        shut, reopens = known_closures(self.project.sites)
+        first = max(self.periods[0].start, date(self.outlook.season, 6, 1))
+        last = in_hours(midnight(self.periods[-1].end)) + LONGEST_WAIT_HOURS
+        return (shut <= in_hours(midnight(first))) & (last <= reopens)
 
     def season_demand(self, demand: Demand) -> float:
         """The expected demand that a least fill rate is a share of: never less than a season's."""
@@ -93,7 +107,7 @@ def sample_seasons(
     whole = Seasons(season_outlook(fit, date(outlook.season, 6, 1)).chain, exposure)
     paths = min(settings.plan.paths, max(PATHS_IN_ALL // len(project.products), FEWEST_PATHS))
     tree_rng, costing_rng, surge_rng = np.random.default_rng(settings.seed).spawn(3)
-    draws = Draws.at(exposure.hits, settings.surge.correlation, surge_rng)
+    draws = Draws.at(exposure.hits, project.sites, settings.surge.correlation, surge_rng)
     in_sample = two.sample(max(TREE_PATHS, 10 * settings.plan.scenarios), tree_rng)
     out_of_sample = two.sample(paths, costing_rng)
     return SeasonSample(project, outlook, this, two, whole, in_sample, out_of_sample, draws)

@@ -5,16 +5,23 @@ The cost is tuned on seasons of its own, so that the rate which a plan reports i
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from datetime import date
+from functools import lru_cache, partial
 
 import numpy as np
 
+from stormstock.clock import midnight
 from stormstock.demand.monthly import Demand
-from stormstock.demand.paths import DemandPaths
+from stormstock.demand.paths import DemandPaths, ordinary_demand
+from stormstock.hazard.season.exposure import Exposure
+from stormstock.hazard.season.fitting import SeasonFit
 from stormstock.hazard.season.sampling import SeasonPaths
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
 from stormstock.inventory.simulator import Outcome
 from stormstock.inventory.spoilage import keeps_under_a_month
-from stormstock.policies.monthly.context import SeasonSample
+from stormstock.parallel import Executor, for_each, serial
+from stormstock.policies.monthly.context import SeasonSample, sample_seasons
 from stormstock.policies.monthly.order_up_to import OrderUpTo, WithinLimits
 from stormstock.policies.monthly.problem import Problem
 
@@ -25,6 +32,7 @@ _HALVINGS = 9
 _NEAR_ENOUGH = 0.001
 # The seed's first three streams are those of `sample_seasons`.
 _TUNING_STREAM = 3
+_PRICING_PATHS = 2000
 
 
 @lru_cache(maxsize=2)
@@ -44,6 +52,35 @@ def fill_rate_penalty(sample: SeasonSample, problem: Problem) -> float:
         loss = product.unit_cost - terms.salvage or terms.scale
         return max(product.unit_cost + loss * goal / max(1 - goal, 1e-3) - product.shortage_cost, 0)
     return extra_shortage_cost(_fill_rate_by_extra(sample, problem), goal, terms.scale)
+
+
+def with_fill_rates_priced(
+    project: Project, fit: SeasonFit, start: date, exposure: Exposure, executor: Executor = serial
+) -> tuple[Product, ...]:
+    """Each product with the shortage cost at which a whole season's plan meets its least fill rate.
+
+    Storm advice uses that cost. To hold the rate storm by storm would be to buy for a hurricane on
+    a 2% threat.
+    """
+    promised = [product for product in project.products if product.min_fill_rate]
+    if not promised:
+        return project.products
+    timeless = replace(project.in_the_past(), settings=project.settings.with_paths(_PRICING_PATHS))
+    work = partial(_season_penalty, sample_seasons(timeless, fit, start, exposure))
+    extra = dict(
+        zip(promised, for_each(work, promised, executor, "fill rates priced"), strict=True)
+    )
+    return tuple(
+        replace(p, shortage_cost=p.shortage_cost + extra.get(p, 0)) for p in project.products
+    )
+
+
+def _season_penalty(season: SeasonSample, product: Product) -> float:
+    """The season starts with just the stock that lasts until a first order arrives."""
+    start = season.periods[0].start
+    stock = ordinary_demand(product, midnight(start), midnight(product.arrives_on(start)))
+    problem = season.problem(replace(product, on_hand=stock, counted_on=None), orders=())
+    return fill_rate_penalty(season, problem)
 
 
 def best_fill_rate(sample: SeasonSample, problem: Problem) -> float:

@@ -30,7 +30,7 @@ from stormstock.arrays import Floats
 from stormstock.inputs.records import Product
 from stormstock.inventory import lots
 from stormstock.inventory.curve import CostCurves
-from stormstock.policies.monthly import highs
+from stormstock.policies import highs
 from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
 

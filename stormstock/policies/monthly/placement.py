@@ -11,16 +11,17 @@ from typing import Self
 import numpy as np
 from scipy.optimize import minimize
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Bools, Floats, Ints
 from stormstock.clock import at_hours, midnight
 from stormstock.demand.paths import DemandPaths
+from stormstock.demand.storm import known_closures
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.warning import GULF_WEST_OF, chance_of_less_warning
 from stormstock.inputs.records import Product
 from stormstock.inventory.network import Network
 from stormstock.inventory.restocking import ordinary_shares
-from stormstock.inventory.roll_forward import EVER, state_by_site
+from stormstock.inventory.roll_forward import state_by_site
 from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.context import SeasonSample, terms_in
 
@@ -55,10 +56,10 @@ class StormDemand:
     late: Floats
 
     @classmethod
-    def of(cls, sample: SeasonSample, product: Product, network: Network) -> Self:
-        """The storms from the month in which today's order arrives."""
+    def of(cls, sample: SeasonSample, product: Product, network: Network, is_open: Bools) -> Self:
+        """The storms from the month in which today's order arrives, at the sites that are open."""
         draws, settings = sample.draws, sample.project.settings.storm
-        units = SurgeTable.for_product(sample.project, product).units(draws)
+        units = SurgeTable.for_product(sample.project, product).units(draws) * is_open[draws.site]
         seasons, arrives = sample.seasons_of(product), product.arrives_on(sample.periods[0].start)
         lead = sum(period.end <= arrives for period in seasons.chain.periods)
         brings_demand = draws.by_member(units) > 0
@@ -95,14 +96,19 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
     calm.advance(terms.edges[months])
     left = calm.stock.item()
 
-    shares, home = ordinary_shares(project), network.home
+    shut, reopens = known_closures(project.sites)
+    is_open = (terms.edges[months] <= shut) | (reopens <= terms.edges[months])
+    is_open |= not is_open.any()
+    network = network.among(is_open)
+    shares, home = _first_of(ordinary_shares(project) * is_open, 1.0 * is_open), network.home
+    shares /= shares.sum()
     targets = np.zeros(sites, dtype=np.int64)
     if project.surge_of(product) or product.surge_per_landfall:
-        demand = StormDemand.of(sample, product, network)
+        demand = StormDemand.of(sample, product, network, is_open)
         targets = apportion(round(left), _storm_stock(demand, left, network, shares))
 
     start = midnight(sample.periods[0].start)
-    state = state_by_site(project, product, network, start, start, EVER)
+    state = state_by_site(project, product, network, start, start)
     there = state.stock[:, 0].copy()
     for shipment in state.shipments:
         there[shipment.to] += shipment.quantity
@@ -112,7 +118,7 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
     number = {site.name: n for n, site in enumerate(project.sites)}
     for each in project.demand_to_come_of(product):
         wanted[number[each.site]] += each.between(start, at_hours(terms.edges[months]))
-    receives = np.isin(np.arange(sites), network.receivers)
+    receives = np.isin(np.arange(sites), network.receivers) & is_open
     lack = np.bincount(home, wanted - there, sites).clip(0) * receives
     weights = _first_of(lack, np.bincount(home, wanted, sites) * receives, 1.0 * receives)
     return Placement(targets, product.pack_size * apportion(quantity // product.pack_size, weights))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from stormstock.arrays import Floats
-from stormstock.policies.monthly.highs import Program, Solver
+from stormstock.policies.highs import Program, Solver
 
 # The search ends when the blend is provably within this share of the least cost.
 TOLERANCE, _MOST_ROUNDS = 1e-6, 100

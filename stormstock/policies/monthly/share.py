@@ -15,7 +15,7 @@ from pyomo.core import ConcreteModel, ConstraintList, ObjectiveList, VarList, qu
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Product
 from stormstock.inventory import lots
-from stormstock.policies.monthly.highs import Program, standard_form
+from stormstock.policies.highs import Program, standard_form
 from stormstock.policies.monthly.order_model import Branches, add_product, add_whole_lots
 from stormstock.scenarios.tree import ScenarioTree
 

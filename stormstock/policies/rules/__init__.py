@@ -7,9 +7,9 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Policy
 from stormstock.policies.monthly.planner import Planner, SeasonAhead
 from stormstock.policies.monthly.terms import Month
-from stormstock.policies.network.planner import NetworkPlanner
-from stormstock.policies.rules import reserve, single_order, single_push
-from stormstock.policies.storm.planner import Briefing, storm_planner
+from stormstock.policies.rules import reserve, single_order
+from stormstock.policies.storm.briefing import Briefing
+from stormstock.policies.storm.policy import StormPolicy
 
 PLANNER, NEVER = "stormstock", "never"
 HINDSIGHT, FORESIGHT = "hindsight", "foresight"
@@ -26,7 +26,7 @@ MONTHLY_RULES: dict[str, tuple[str, Callable[[SeasonAhead], Policy[Month]]]] = {
 """By name: a title for reports, and what makes the policy for a season."""
 
 STORM_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
-    PLANNER: storm_planner,
+    PLANNER: StormPolicy,
     NEVER: single_order.never,
     "first_threat": single_order.at_first_threat,
     **{name: partial(single_order.at_fixed_time, hours=h) for name, h in FIXED_HOURS.items()},
@@ -36,9 +36,9 @@ STORM_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
 """By name: what makes the policy for a storm."""
 
 NETWORK_RULES: dict[str, Callable[[Project], Policy[Briefing]]] = {
-    PLANNER: NetworkPlanner,
+    PLANNER: StormPolicy,
     NEVER: single_order.never,
-    "no_transfers": single_push.no_transfers,
-    **{name: partial(single_push.at_fixed_time, hours=h) for name, h in FIXED_HOURS.items()},
+    "no_transfers": single_order.no_transfers,
+    **{name: partial(single_order.at_fixed_time, hours=h) for name, h in FIXED_HOURS.items()},
 }
 """The same for a business whose sites have their own stock."""

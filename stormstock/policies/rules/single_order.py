@@ -1,15 +1,22 @@
-"""Simple storm rules: one order of each product at most, differing in when they place it."""
+"""Simple storm rules, which act once on each product and differ in when they do.
+
+All but the rule by intensity take their quantities from stormstock's own program, solved as if no
+advisory were to follow. With stock by site they buy and push at the same time.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
-from stormstock.inventory.policy import Policy
-from stormstock.policies.storm.advice import Advice
-from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.first_order import best_single_order
-from stormstock.policies.storm.intensity_rule import advise_by_intensity
-from stormstock.policies.storm.planner import Briefing, EachProduct, order_or_wait
-from stormstock.policies.storm.threat import Threat
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Policy, Shipment
+from stormstock.policies.storm.briefing import Briefing
+from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.position import Position
+from stormstock.policies.year.estimate import is_for_storm
 
 # The chance of 34-kt winds, at some site, that makes a threat real.
 REAL_THREAT = 0.10
@@ -20,46 +27,69 @@ def never(project: Project) -> Policy[Briefing]:
 
 
 def at_first_threat(project: Project) -> Policy[Briefing]:
-    def decide(case: Case, briefing: Briefing) -> Advice:
-        if briefing.threat and briefing.highest_chance() >= REAL_THREAT:
-            return _order_if_it_pays(case, briefing.threat)
-        return Advice("wait")
-
-    return EachProduct(project, decide, max_orders=1)
+    return _once(project, lambda briefing, _, __: briefing.highest_chance() >= REAL_THREAT)
 
 
 def at_fixed_time(project: Project, hours: float) -> Policy[Briefing]:
-    def decide(case: Case, briefing: Briefing) -> Advice:
-        if briefing.threat and hours_until_wanted(case, briefing.threat) <= hours:
-            return _order_if_it_pays(case, briefing.threat)
-        return Advice("wait")
-
-    return EachProduct(project, decide, max_orders=1)
+    return _once(project, lambda _, position, hits: hours_until_wanted(position, hits) <= hours)
 
 
 def at_best_time(project: Project) -> Policy[Briefing]:
-    return EachProduct(project, order_or_wait, max_orders=1)
+    return StormPolicy(project.with_storm_settings(method="ensemble", max_orders=1))
 
 
 def by_intensity(project: Project) -> Policy[Briefing]:
     """This rule ignores the track, so it acts on storms that can reach no site too."""
-
-    def decide(case: Case, briefing: Briefing) -> Advice:
-        return advise_by_intensity(case, briefing.advisory, briefing.intensity, project.settings)
-
-    return EachProduct(project, decide, max_orders=1)
+    return StormPolicy(project.with_storm_settings(method="intensity"))
 
 
-def _order_if_it_pays(case: Case, threat: Threat) -> Advice:
-    order = best_single_order(case, threat)
-    return Advice("order", *order) if order else Advice("wait")
+def no_transfers(project: Project) -> Policy[Briefing]:
+    """Buy as if the stock were pooled, and move nothing. Goods go to the first receiver."""
+    pooled = StormPolicy(replace(project, stock=None, lanes=()))
+    receiver = int(Network.of(project).receivers[0])
+
+    def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[list[Shipment]]:
+        orders = pooled(
+            briefing.without_roads(pooled.project), [state.pooled() for state in states]
+        )
+        return [[replace(order, to=receiver) for order in each] for each in orders]
+
+    return policy
 
 
-def hours_until_wanted(case: Case, threat: Threat) -> float:
+def hours_until_wanted(position: Position, hits: StormDraws) -> float:
     """When the first site wants the product: the median over the members in which any does."""
-    hits, windows = threat.hits, threat.hits.windows(case.product)
-    wanted = case.surge.units(hits)[windows.hit] > 0
+    windows = hits.windows(position.product)
+    wanted = position.surge.units(hits)[windows.hit] > 0
     first = np.full(hits.members, np.inf)
     np.minimum.at(first, hits.member[windows.hit[wanted]], windows.start[wanted])
     first = first[np.isfinite(first)]
     return float(np.median(first)) if len(first) else np.inf
+
+
+def _once(
+    project: Project, is_due: Callable[[Briefing, Position, StormDraws], bool]
+) -> Policy[Briefing]:
+    """If nothing pays when a product is due, it is tried again at the next advisory."""
+    planner = StormPolicy(project if project.by_site else project.with_storm_settings(max_orders=1))
+
+    def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[Sequence[Shipment]]:
+        shipments: list[Sequence[Shipment]] = [() for _ in states]
+        if not (forecast := briefing.as_last_decision().forecast):
+            return shipments
+        positions = planner.positions(briefing, states)
+        due = [
+            n
+            for n, state in enumerate(states)
+            if not any(map(is_for_storm, state.shipments))
+            and is_due(briefing, positions[n], forecast.hits)
+        ]
+        if due:
+            found = planner.solve(
+                [positions[n] for n in due], forecast, planner.budget_left(positions)
+            )
+            for n, advice in zip(due, found.products, strict=True):
+                shipments[n] = advice.shipments
+        return shipments
+
+    return policy

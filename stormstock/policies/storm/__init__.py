@@ -1,1 +1,1 @@
-"""Order now or wait, on each advisory. Start at `advice`."""
+"""Storm advice as one stochastic program. Start at `policy.py`."""

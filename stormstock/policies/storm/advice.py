@@ -1,25 +1,19 @@
-"""Order now, wait, or order nothing: the advice for one product."""
+"""What a solved tree means for one product, costed on members that the tree was not grown on."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints
-from stormstock.demand.storm import StormDraws, Windows
-from stormstock.inputs.records import Delivery, Product
+from stormstock.arrays import Floats
+from stormstock.clock import in_hours
+from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
-from stormstock.inventory.costs import Costs
-from stormstock.policies.storm.case import Case
-from stormstock.policies.storm.choice import choose, is_real, trifling
-from stormstock.policies.storm.first_order import Order, single_saving
-from stormstock.policies.storm.induction import arrival_hours
-from stormstock.policies.storm.rollout import Rollout
-from stormstock.policies.storm.shortfall import Shortfall, shortfall_of, units_of
-from stormstock.policies.storm.threat import Threat
+from stormstock.inventory.policy import Shipment
+from stormstock.policies.storm.position import Position
+from stormstock.policies.storm.problem import Option, Problem, Setting
+from stormstock.policies.storm.recourse import SOME
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
@@ -30,25 +24,40 @@ SHUT_SHARE = 0.35
 REAL_CHANCE = 0.01
 
 
+class Shortage(NamedTuple):
+    """The mean units short at a site: with no new shipment, with today's, and with later ones."""
+
+    site: int
+    before: float
+    after: float
+    at_last: float
+
+
 @dataclass(frozen=True)
 class Advice:
-    """What to do about one product. Chances and costs allow for the orders that may follow.
+    """What to do about one product. Chances and costs allow for the shipments that may follow.
+
+    `action` is about buying. Stock may be moved whatever it is.
 
     Attributes:
-        cost_now: The expected cost of the advised order and what follows it or, if none is
-            advised, of the best single order placed now.
-        cost_waiting: That of the best plan that orders nothing now.
+        shipments: Today's purchases and transfers, on the simulator's clock.
+        savings: For each, what it is expected to save, where that can be told.
+        cost_now: The expected cost of today's shipments and what follows them or, if there are
+            none, of buying today all that will be bought.
+        cost_waiting: That of the best plan that ships nothing today.
         chance_too_late: That some of the order misses demand that it would have met today.
         decide_by_hours: When waiting: a quarter of the storms that call for an order do by then.
         ready_quantity: When waiting: the usual total ordered in the storms that call for any.
         chance_of_order: When waiting: that the storm calls for an order at all.
-        site_shares: With an order: the share of it that each site, in order, is likely to want.
+        site_shares: With an order: the share of it that each site gets or, if stock is pooled, is
+            likely to want.
         expected_demand: The storm's demand since the count, whether or not it is met.
-        reopens_hours: If an order arrives while the sites that want most of it are shut, when
-            they are likely to reopen.
-        held_by_budget: Without the storm's budget, the best single order would be larger.
+        reopens_hours: If an order arrives while the sites that it is for are shut, when they are
+            likely to reopen.
+        held_by_budget: Without the storm's budget, more would be bought.
         top_up_chance: With an order: that later advisories call for more.
         top_up_quantity: The usual total of those later orders.
+        later_quantity: The mean of all later orders.
         reason: Why a product is not assessed, or why a shortage draws no order. The intensity
             rule also says here why an order goes by its freight.
         cutting_point: By the intensity rule: the nearest chance of becoming extreme at which
@@ -56,8 +65,9 @@ class Advice:
     """
 
     action: Action
-    quantity: int = 0
-    delivery: Delivery | None = None
+    shipments: tuple[Shipment, ...] = ()
+    savings: tuple[float | None, ...] = ()
+    shortages: tuple[Shortage, ...] = field(default=(), repr=False)
     cost_now: float | None = None
     cost_waiting: float | None = None
     chance_of_running_out: float | None = None
@@ -75,122 +85,242 @@ class Advice:
     top_up_chance: float | None = None
     top_up_quantity: int | None = None
 
+    @property
+    def purchases(self) -> list[Shipment]:
+        return [each for each in self.shipments if each.delivery]
 
-def advise(case: Case, threat: Threat, value: Callable[[Product], Costs] | None = None) -> Advice:
-    """Order, wait or do nothing. `value` gives the season's costs, if they turn out to matter."""
-    shortfall = shortfall_of(case, threat.hits, arrival_hours(case, threat).ravel())
-    if value and _chance(shortfall.short):
-        case = replace(case, season_costs=value(case.product))
-    return advise_on(case, threat, shortfall)[0]
+    @property
+    def quantity(self) -> int:
+        """The units to buy today, by every freight."""
+        return sum(int(each.quantity) for each in self.purchases)
+
+    @property
+    def spend(self) -> float:
+        return sum(float(each.quantity) * each.unit_cost for each in self.purchases)
+
+    @property
+    def main_purchase(self) -> Shipment | None:
+        """The largest of today's."""
+        return max(self.purchases, key=lambda each: float(each.quantity), default=None)
+
+    @property
+    def delivery(self) -> Delivery | None:
+        return self.main_purchase.delivery if self.main_purchase else None
 
 
-def advise_on(case: Case, threat: Threat, shortfall: Shortfall) -> tuple[Advice, Rollout | None]:
-    """The advice on a shortfall and, if it leads to orders, what they come to in each member."""
-    running_out, product = _chance(shortfall.short), case.product
-    never = float(
-        np.mean(case.costs.shortage[0] * shortfall.short - product.salvage_value * shortfall.left)
-    )
-    none = Advice(
+class _Result(NamedTuple):
+    """What a plan comes to. Arrays have a value for each costing member, but for `by_site`."""
+
+    cost: float
+    short: Floats
+    by_site: Floats
+
+
+def advise(problem: Problem, units: Floats, other: Floats, setting: Setting) -> Advice:
+    """Describe a plan. `other` is the alternative: to wait if it acts today, and else to act."""
+    position = problem.position
+    units = np.where(units > SOME, units, 0)
+    today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, setting)
+    idle, after, plan, alternative = costing.results([0 * units, today, units, other])
+    later = costing.bought(units - today)
+    buys_later = later >= _HALF_A_UNIT
+    made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
+    ordered = sum(quantity for option, quantity in made if option.delivery)
+    waits = not ordered and buys_later.any() and _chance(after.short) >= REAL_CHANCE
+    if not (ordered or waits) and buys_later.any():
+        plan = after  # No figure may count on orders that the advice does not mention.
+
+    # The tree chose its plan as the cheaper, so a lead for the alternative is sampling error.
+    costs = plan.cost, max(alternative.cost, plan.cost)
+    advice = Advice(
         "none",
-        cost_now=never,
-        cost_waiting=never,
-        chance_of_running_out=running_out,
-        expected_short=float(shortfall.short.mean()),
-        expected_demand=float(shortfall.wanted.mean()),
+        shipments=tuple(_shipment(position, *each) for each in made),
+        savings=_savings(position, made, idle.by_site - after.by_site),
+        shortages=tuple(
+            Shortage(site, *(float(each.by_site[site]) for each in (idle, after, plan)))
+            for site in (
+                []
+                if position.pooled
+                else np.flatnonzero(idle.by_site + plan.by_site + after.by_site).tolist()
+            )
+        ),
+        cost_now=costs[not made],
+        cost_waiting=costs[bool(made)],
+        chance_of_running_out=_chance(plan.short),
+        expected_short=float(plan.short.mean()),
+        expected_demand=float(costing.wanted.mean()),
     )
-    if is_all_clear(case, running_out):
-        return none, None
-
-    choice = choose(case, threat, shortfall)
-    none = replace(
-        none,
-        cost_now=never - choice.saving_now,
-        cost_waiting=never - max(float(choice.waiting.saving.mean()), 0),
+    usual = (
+        lots.round_up(position.product, float(np.median(later[buys_later])) - SOME)
+        if buys_later.any()
+        else None
     )
-    if math.isfinite(case.budget):
-        _, free = single_saving(replace(case, budget=math.inf), shortfall)
-        cost = free.quantity * case.unit_cost(case.deliveries[free.freight]) if free else 0
-        none = replace(none, held_by_budget=cost > case.budget)
-    if choice.order:
-        return _order(none, case, threat, shortfall, *choice.order), choice.order[1]
-    if is_real(choice.waiting.saving - trifling(case, shortfall, choice.waiting)):
-        return _wait(none, case, shortfall, choice.waiting), choice.waiting
-    return replace(none, reason=_why_not(case, shortfall)), None
+    if ordered and (main := advice.main_purchase):
+        arrives = main.arrives - in_hours(position.now)
+        missed = np.minimum(costing.short_from(0), ordered) - costing.short_from(arrives)
+        return replace(
+            _on_arrival(advice, position, setting),
+            action="order",
+            chance_too_late=_chance(missed),
+            top_up_chance=float(buys_later.mean()),
+            top_up_quantity=usual,
+        )
+    if waits:
+        served = idle.short - plan.short
+        return replace(
+            advice,
+            action="wait",
+            chance_too_late=_chance(np.minimum(costing.short_from(0), later) - served),
+            decide_by_hours=float(
+                np.quantile(costing.first_order(units)[buys_later], 0.25, method="lower")
+            ),
+            ready_quantity=usual,
+            chance_of_order=float(buys_later.mean()),
+        )
+    at_risk = _chance(plan.short) >= REAL_CHANCE
+    return replace(advice, reason=_why_no_order(position, costing) if at_risk else None)
 
 
-def is_all_clear(case: Case, running_out: float) -> bool:
-    """This rests on the risk alone, so that more risk or less stock never brings an all-clear."""
-    return running_out < REAL_CHANCE and running_out * case.gain <= case.overage()
+class _Costing:
+    """Follows plans through the members that are kept for costing."""
+
+    def __init__(self, problem: Problem, setting: Setting) -> None:
+        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.ranks)
+        self._members = np.flatnonzero(setting.tree.costed_on)
+        self._leaf = setting.tree.leaf_of[self._members]
+        self._on_path = setting.tree.passes[:, problem.nodes]
+        self._shortfalls = [each.shortfall for each in problem.scenarios]
+        self._nothing = np.zeros(len(self._members))
+        self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
+
+    def results(self, plans: Sequence[Floats]) -> list[_Result]:
+        problem, position, units = self._problem, self._problem.position, np.array(plans)
+        short, by_site = (
+            np.zeros((len(plans), len(self._members))),
+            np.zeros((len(plans), self._sites)),
+        )
+        for shortfall in self._shortfalls:
+            hours, options, signs = problem.changes_at(shortfall.site)
+            used = (units[:, options] > SOME).any(axis=0)
+            hours, options, signs = hours[used], options[used], signs[used]
+            checkpoints = shortfall.checkpoints(hours[signs > 0])
+            hit = np.flatnonzero(shortfall.wanted[self._members])
+            gaps = shortfall.gaps(self._members[hit], checkpoints)
+            came = signs[:, None] * (hours[:, None] < checkpoints)
+            for n, plan in enumerate(units):
+                supply = (self._on_path[:, options] * plan[options]) @ came
+                lost = (gaps - supply[self._leaf[hit]]).max(axis=1, initial=0)
+                short[n, hit] += lost
+                by_site[n, shortfall.site] = lost.sum() / len(self._members)
+
+        taken = sum((each.taken[self._members] for each in self._shortfalls), self._nothing)
+        prices, results = np.array([option.unit_cost for option in problem.options]), []
+        for plan, lost, at_sites in zip(units, short, by_site, strict=True):
+            left = np.maximum(position.total + self.bought(plan) - taken + lost, 0)
+            spent = (self._on_path @ (prices * plan))[self._leaf]
+            cost = spent + position.costs.shortage[0] * lost - position.costs.worth_of(left)
+            results.append(_Result(float(cost.mean()), lost, at_sites))
+        return results
+
+    def bought(self, units: Floats) -> Floats:
+        return (self._on_path @ (units * self._problem.is_purchase))[self._leaf]
+
+    def first_order(self, units: Floats) -> Floats:
+        """The hour of each member's first purchase."""
+        placed = self._on_path & self._problem.is_purchase & (units > SOME)
+        hours = self._tree.windows[0, self._problem.nodes]
+        return np.where(placed, hours, np.inf).min(axis=1)[self._leaf]
+
+    def short_from(self, hour: float) -> Floats:
+        """With no new shipment, the units short that are wanted at an hour or later."""
+        short = self._nothing.copy()
+        for shortfall in self._shortfalls:
+            hit = np.flatnonzero(shortfall.wanted[self._members])
+            checkpoints = shortfall.checkpoints(np.array([hour]))
+            gaps = shortfall.gaps(self._members[hit], checkpoints)
+            short[hit] += gaps.max(axis=1, initial=0) - gaps[:, checkpoints <= hour].max(
+                axis=1, initial=0
+            )
+        return short
+
+
+def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
+    """An order of pooled stock, placed now."""
+    now = in_hours(position.now)
+    price = position.unit_cost(delivery)
+    return Shipment(quantity, now, now + delivery.lead_time_hours, price, delivery=delivery)
+
+
+def _shipment(position: Position, option: Option, quantity: int) -> Shipment:
+    now, origin = in_hours(position.now), None if option.delivery else option.origin
+    times = now + option.leaves, now + option.arrives
+    return Shipment(quantity, *times, option.unit_cost, option.to, origin, option.delivery)
+
+
+def _savings(
+    position: Position, made: Sequence[tuple[Option, int]], served: Floats
+) -> tuple[float | None, ...]:
+    """The shipments to a site share the shortage that they avert there, each less its own cost."""
+    if position.pooled:
+        return (None,) * len(made)
+    received = np.bincount([o.to for o, _ in made], [units for _, units in made], len(served))
+    return tuple(
+        units
+        * (
+            position.gain * served[option.to] / received[option.to]
+            - (position.overage(option.delivery) if option.delivery else option.unit_cost)
+        )
+        if served[option.to] > 0
+        else None
+        for option, units in made
+    )
+
+
+def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
+    """Add where the order is wanted, and whether those sites will be shut when it comes."""
+    hits, now, main = setting.hits, in_hours(position.now), advice.main_purchase
+    assert main
+    arrives, sites = main.arrives - now, len(position.surge.mean)
+    shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
+    if position.pooled:
+        windows, wanted = hits.windows(position.product), position.surge.units(hits)
+        to_come = np.bincount(windows.hit, windows.share - windows.share_before(arrives), len(shut))
+        by_site = np.bincount(hits.site, wanted * to_come, sites)
+        # What a shut site wanted earlier counts too, since the truck may well be headed there.
+        is_shut = any(u[shut].sum() > SHUT_SHARE * u.sum() for u in (wanted * to_come, wanted))
+        reopens = (
+            float(np.average(hits.closed_until[shut], weights=wanted[shut])) if is_shut else None
+        )
+    else:
+        bought = advice.purchases
+        by_site = np.bincount([s.to for s in bought], [float(s.quantity) for s in bought], sites)
+        timetable = setting.timetable
+        closures = [
+            timetable.closures[1, 0, s.to]
+            for s in bought
+            if timetable.is_shut(s.to, 0, round(s.arrives - now, 6))
+        ]
+        reopens = float(max(closures)) if closures else None
+    shares = tuple((by_site / max(by_site.sum(), 1e-9)).tolist())
+    return replace(advice, site_shares=shares, reopens_hours=reopens)
+
+
+def _why_no_order(position: Position, costing: _Costing) -> str:
+    smallest = lots.smallest_order(position.product)
+    usable = [each for each in position.deliveries if each.max_quantity >= smallest]
+    if not position.pooled and position.total >= np.quantile(costing.wanted, 1 - REAL_CHANCE):
+        return "there is stock enough, though not all of it can reach the sites in time"
+    if position.orders_left == 0:
+        return "this storm's orders are used up ([storm] max_orders)"
+    if position.allocation_left < smallest:
+        return "the supplier's allocation for this storm is used up (storm_allocation)"
+    if not usable:
+        return "no freight can carry its smallest order"
+    fastest = min(delivery.lead_time_hours for delivery in usable)
+    if costing.short_from(fastest).sum() < costing.short_from(position.counted).sum() / 2:
+        return "an order is unlikely to arrive in time"
+    return "an order would save little or nothing over its cost"
 
 
 def _chance(units: Floats) -> float:
     return float(np.mean(units >= _HALF_A_UNIT))
-
-
-def _order(
-    none: Advice, case: Case, threat: Threat, shortfall: Shortfall, order: Order, plan: Rollout
-) -> Advice:
-    hits, delivery = threat.hits, case.deliveries[order.freight]
-    arrives = delivery.lead_time_hours
-    today, in_time = shortfall.reachable[shortfall.place(np.array([0, arrives]))]
-    to_come, shut = _on_arrival(hits, hits.windows(case.product), arrives)
-    wanted = units_of(case.surge, hits)
-    reached = wanted * to_come
-    by_site = np.bincount(hits.site, reached, len(case.surge.mean)) / max(reached.sum(), 1e-9)
-    # What a shut site wanted earlier counts too, since the truck may well be headed there.
-    mostly_shut = any(each[shut].sum() > SHUT_SHARE * each.sum() for each in (reached, wanted))
-    more = plan.ordered - order.quantity
-    return replace(
-        _following(none, shortfall, plan),
-        action="order",
-        quantity=order.quantity,
-        delivery=delivery,
-        chance_too_late=_chance(np.minimum(today, order.quantity) - in_time),
-        top_up_chance=_chance(more),
-        top_up_quantity=lots.round_up(case.product, float(np.median(more[more > 0])))
-        if more.any()
-        else None,
-        site_shares=tuple(by_site.tolist()),
-        reopens_hours=float(np.average(hits.closed_until[shut], weights=wanted[shut]))
-        if mostly_shut
-        else None,
-    )
-
-
-@lru_cache(maxsize=8)
-def _on_arrival(hits: StormDraws, windows: Windows, hour: float) -> tuple[Floats, Ints]:
-    """Each hit's share of demand still to come, and the hits whose site is shut then."""
-    to_come = np.bincount(windows.hit, windows.share - windows.share_before(hour), len(hits.site))
-    shut = (hits.closed_from <= hour) & (hour < hits.closed_until)
-    return to_come.astype(float), np.flatnonzero(shut)
-
-
-def _wait(none: Advice, case: Case, shortfall: Shortfall, plan: Rollout) -> Advice:
-    ordering, today = plan.ordered > 0, shortfall.reachable[shortfall.place(0)]
-    return replace(
-        _following(none, shortfall, plan),
-        action="wait",
-        chance_too_late=_chance(np.minimum(today, plan.ordered) - plan.served),
-        decide_by_hours=float(np.quantile(plan.first_hours[ordering], 0.25, method="lower")),
-        ready_quantity=lots.round_up(case.product, float(np.median(plan.ordered[ordering]))),
-        chance_of_order=float(ordering.mean()),
-    )
-
-
-def _following(none: Advice, shortfall: Shortfall, plan: Rollout) -> Advice:
-    short = shortfall.short - plan.served
-    return replace(none, chance_of_running_out=_chance(short), expected_short=float(short.mean()))
-
-
-def _why_not(case: Case, shortfall: Shortfall) -> str:
-    if case.orders_left == 0:
-        return "this storm's orders are used up ([storm] max_orders)"
-    if case.budget < case.unit_cost() * lots.smallest_order(case.product):
-        return "other orders use up the money for this storm ([limits] storm_budget)"
-    usable = [delivery for delivery in case.deliveries if case.fitted(0, delivery)]
-    if not usable:
-        return "no freight can carry its smallest order"
-    fastest = min(delivery.lead_time_hours for delivery in usable)
-    if shortfall.reachable[shortfall.place(fastest)].sum() < shortfall.short.sum() / 2:
-        return "an order is unlikely to arrive in time"
-    return "an order would save little or nothing over its cost"

@@ -6,23 +6,25 @@ The track plays no part: every site has its `cat4` demand if the storm becomes e
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from stormstock.arrays import Bools, Floats
-from stormstock.clock import in_hours
+from stormstock.clock import HOUR, in_hours
 from stormstock.hazard.wind.intensity import STEP_HOURS, IntensityFit, age_steps, chance_extreme
 from stormstock.inputs.records import WIND_CLASSES, Delivery
 from stormstock.inputs.settings import Settings
+from stormstock.inventory import lots
 from stormstock.inventory.policy import Shipment
-from stormstock.inventory.roll_forward import stock_after
+from stormstock.inventory.roll_forward import LOOK_AHEAD, stock_after
 from stormstock.noaa.advisory import Advisory
-from stormstock.policies.storm.advice import Advice
-from stormstock.policies.storm.case import Case
+from stormstock.policies.storm.advice import Advice, purchase
+from stormstock.policies.storm.briefing import Briefing
 from stormstock.policies.storm.mixture import least_that_is
+from stormstock.policies.storm.position import Position
 
 CHANCES = np.sin(np.linspace(0, np.pi / 2, 101)) ** 2
 """The chances at which later updates are valued, closest together near 0 and 1."""
@@ -43,14 +45,14 @@ class Need:
     supply: float
 
     @classmethod
-    def of(cls, case: Case, correlation: float) -> Self:
+    def of(cls, position: Position, correlation: float) -> Self:
         """With correlation r between sites, a total has variance r (Σ sd)² + (1 − r) Σ sd²."""
-        mean, sd = case.surge.mean[:, _KINDS].sum(axis=0), case.surge.sd[:, _KINDS]
+        mean, sd = position.surge.mean[:, _KINDS].sum(axis=0), position.surge.sd[:, _KINDS]
         variance = correlation * sd.sum(axis=0) ** 2 + (1 - correlation) * (sd**2).sum(axis=0)
         # A gamma this narrow stands in for demand that is certain, or nil.
         mean = np.maximum(mean, 1e-12)
         shape = mean**2 / np.maximum(variance, (1e-9 * mean) ** 2)
-        return cls(shape[:, None], (mean / shape)[:, None], _supply(case))
+        return cls(shape[:, None], (mean / shape)[:, None], _supply(position))
 
     def chance_over(self, orders: Floats | float) -> Floats:
         """P(X > supply + Q), as kinds × orders."""
@@ -76,13 +78,42 @@ class Offers:
     freight: Floats
 
 
+def advise_all_by_intensity(
+    positions: Sequence[Position], briefing: Briefing, settings: Settings, budget: float
+) -> list[Advice]:
+    """The budget goes first to the products whose shortage costs most for their price."""
+    advice = {}
+    for position in sorted(
+        positions, key=lambda p: (p.unit_cost() / max(p.costs.shortage[0], 1e-9), p.product.name)
+    ):
+        rule = partial(
+            advise_by_intensity, position, briefing.advisory, briefing.intensity, settings
+        )
+        found = rule()
+        if _needs(found, position) > budget:
+            found = replace(rule(budget), held_by_budget=True)
+        advice[position], budget = found, max(budget - _needs(found, position), 0)
+    return [advice[position] for position in positions]
+
+
+def _needs(advice: Advice, position: Position) -> float:
+    """The money for an order now, or for the one that is likely later."""
+    return advice.spend + (advice.ready_quantity or 0) * position.unit_cost()
+
+
 def advise_by_intensity(
-    case: Case, advisory: Advisory, intensity: IntensityFit, settings: Settings
+    position: Position,
+    advisory: Advisory,
+    intensity: IntensityFit,
+    settings: Settings,
+    budget: float = np.inf,
 ) -> Advice:
     """Order if that saves more than waiting is expected to."""
+    # The dissertation's leftovers are worth their salvage, however many there are.
+    position = replace(position, at_salvage=True)
     storm, chance = settings.storm, chance_extreme(advisory, intensity)
-    need, kinds = Need.of(case, settings.surge.correlation), np.array([1 - chance, chance])
-    never = _cost_of_no_order(case, need, kinds)
+    need, kinds = Need.of(position, settings.surge.correlation), np.array([1 - chance, chance])
+    never = _cost_of_no_order(position, need, kinds)
     running_out = float(kinds @ need.chance_over(0.5)[:, 0])
     none = Advice(
         "none",
@@ -92,7 +123,7 @@ def advise_by_intensity(
         expected_demand=float(kinds @ (need.shape * need.scale)[:, 0]),
     )
     none = replace(none, expected_short=float(kinds @ need.short(0)[:, 0]))
-    if case.orders_placed or case.orders_left == 0:
+    if position.bought:
         return replace(none, reason="the intensity rule's one order for this storm is placed")
 
     # Today's chance rides in a last column, so that its own figures are not interpolated.
@@ -102,7 +133,7 @@ def advise_by_intensity(
     if moves:
         moves[0] = moves[0].copy()
         moves[0][-1] = _moves(intensity, first, chances[-1:])
-    offers = _offers(case, need, chances, 1 + storm.price_rise * np.arange(updates + 1))
+    offers = _offers(position, need, chances, 1 + storm.price_rise * np.arange(updates + 1), budget)
     ordering, waiting = induct(offers.saving, moves, storm.disruption_chance)
     points = cutting_points(CHANCES, ordering[0, :-1], waiting[0, :-1])
     advice = replace(
@@ -116,7 +147,11 @@ def advise_by_intensity(
         costly = "an order would cost more than it is likely to save"
         return replace(advice, reason=costly if running_out >= 0.005 else None)
     advice = _with_risks(advice, need, chances, offers, placed, storm.disruption_chance)
-    return _order(advice, case, offers, kinds) if placed[0].any() else _wait(advice, offers, placed)
+    return (
+        _order(advice, position, offers, kinds)
+        if placed[0].any()
+        else _wait(advice, offers, placed)
+    )
 
 
 def induct(savings: Floats, moves: Sequence[Floats], disruption: float) -> tuple[Floats, Floats]:
@@ -143,17 +178,21 @@ def cutting_points(chances: Floats, ordering: Floats, waiting: Floats) -> list[f
     return (chances[before] + share * np.diff(chances)[before]).tolist()
 
 
-def _supply(case: Case) -> float:
+def _supply(position: Position) -> float:
     """Stock after ordinary trade up to now, with all open orders. Empty shelves sell nothing."""
-    now = in_hours(case.now)
-    orders = [Shipment(units, now, now + min(hours, 0)) for hours, units in case.arrivals]
-    return stock_after(case.product, case.stock, orders, now + case.stock_hours, now)
+    now = in_hours(position.now)
+    orders = [
+        Shipment(each.quantity, now, now + min(each.arrives, 0))
+        for each in position.shipments
+        if each.arrives < LOOK_AHEAD / HOUR
+    ]
+    return stock_after(position.product, position.stock.item(), orders, now + position.counted, now)
 
 
-def _cost_of_no_order(case: Case, need: Need, kinds: Floats) -> float:
+def _cost_of_no_order(position: Position, need: Need, kinds: Floats) -> float:
     short = need.short(0)
     left = need.supply - need.shape * need.scale + short
-    cost = case.costs.of_shortage(0, 0, short) - case.costs.worth_of(left)
+    cost = position.costs.of_shortage(0, 0, short) - position.costs.worth_of(left)
     return float(kinds @ cost[:, 0])
 
 
@@ -174,17 +213,21 @@ def _grid_moves(intensity: IntensityFit, step: int) -> Floats:
     return np.pad(_moves(intensity, step, CHANCES), ((0, 1), (0, 0)))
 
 
-def _offers(case: Case, need: Need, chances: Floats, price_factors: Floats) -> Offers:
+def _offers(
+    position: Position, need: Need, chances: Floats, price_factors: Floats, budget: float
+) -> Offers:
     """Maximise S = (s − v) E[units that Q serves] − (c − v) Q, where v is the salvage value."""
-    kinds, salvage = np.column_stack([1 - chances, chances]), case.costs.salvage
+    kinds, salvage = np.column_stack([1 - chances, chances]), position.costs.salvage
     quantiles, shape = need.quantiles(), (len(price_factors), len(chances))
     best = Offers(np.zeros(shape), np.zeros(shape), np.zeros(shape))
     # Fastest first, so that it wins a tie.
-    for freight, delivery in sorted(enumerate(case.deliveries), key=lambda x: x[1].lead_time_hours):
-        today = _fractile(case, need, delivery, kinds[-1], float(quantiles.max()))
-        orders = _allowed(case, delivery, np.append(quantiles, today))
-        worth = case.gain * (need.short(0) - need.short(orders))
-        outlay = np.outer(case.unit_cost(delivery) * price_factors - salvage, orders)
+    for freight, delivery in sorted(
+        enumerate(position.deliveries), key=lambda x: x[1].lead_time_hours
+    ):
+        today = _fractile(position, need, delivery, kinds[-1], float(quantiles.max()))
+        orders = _allowed(position, delivery, np.append(quantiles, today), budget)
+        worth = position.gain * (need.short(0) - need.short(orders))
+        outlay = np.outer(position.unit_cost(delivery) * price_factors - salvage, orders)
         expected = kinds @ worth
         # An update at a time keeps the arrays small, which is faster.
         choice = np.array([(expected - spent).argmax(axis=1) for spent in outlay])
@@ -195,17 +238,28 @@ def _offers(case: Case, need: Need, chances: Floats, price_factors: Floats) -> O
     return best
 
 
-def _fractile(case: Case, need: Need, delivery: Delivery, kinds: Floats, most: float) -> float:
+def _fractile(
+    position: Position, need: Need, delivery: Delivery, kinds: Floats, most: float
+) -> float:
     """Equation 2.19, with a holding cost of −v: P(X > supply + Q) = (c − v) / (s − v)."""
-    gain, loss = case.gain, case.overage(delivery)
+    gain, loss = position.gain, position.overage(delivery)
     return least_that_is(
         lambda units: gain * (kinds @ need.chance_over(units)).item() <= loss, 0, most, within=0.25
     )
 
 
-def _allowed(case: Case, delivery: Delivery, quantities: Floats) -> Floats:
+def _allowed(position: Position, delivery: Delivery, quantities: Floats, budget: float) -> Floats:
     """No order, and those that can be placed either side of each quantity."""
-    orders = {order for units in set(quantities.tolist()) for order in case.fitted(units, delivery)}
+    most = min(
+        delivery.max_quantity,
+        position.allocation_left,
+        budget / max(position.unit_cost(delivery), 1e-9),
+    )
+    orders = {
+        order
+        for units in set(quantities.tolist())
+        for order in lots.either_side(position.product, units, most)
+    }
     return np.array([0, *sorted(orders)], dtype=float)
 
 
@@ -240,14 +294,17 @@ def _with_risks(
     )
 
 
-def _order(advice: Advice, case: Case, offers: Offers, kinds: Floats) -> Advice:
-    delivery, by_site = case.deliveries[int(offers.freight[0, -1])], case.surge.mean[:, _KINDS]
+def _order(advice: Advice, position: Position, offers: Offers, kinds: Floats) -> Advice:
+    delivery, by_site = (
+        position.deliveries[int(offers.freight[0, -1])],
+        position.surge.mean[:, _KINDS],
+    )
     wanted = by_site @ kinds
     return replace(
         advice,
         action="order",
-        quantity=int(offers.quantity[0, -1]),
-        delivery=delivery,
+        shipments=(purchase(position, int(offers.quantity[0, -1]), delivery),),
+        savings=(None,),
         site_shares=tuple((wanted / max(wanted.sum(), 1e-12)).tolist()),
         reason=f"{delivery.name} has the lowest expected cost; the intensity rule ignores the "
         f"track, so check that {delivery.lead_time_hours:g} hours is soon enough",

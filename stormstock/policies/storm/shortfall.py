@@ -1,176 +1,145 @@
-"""The demand that stock and open orders leave unmet, and how much of it a new order can reach.
+"""A product's demand at each site in each member, and how far its supply falls short.
 
-This is the simulator's answer for every member at once, and a test holds it to the simulator.
+Demand that finds no stock is lost, so the units lost are the widest gap, at any moment, between
+the demand so far and the supply so far. That gap is widest just before a delivery or at the end,
+so the model needs no steps of time. A test holds this formula to the simulator.
 """
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Self
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
-from stormstock.clock import HOUR
-from stormstock.compiled import compiled
 from stormstock.demand.storm import StormDraws, Windows
-from stormstock.demand.surge import SurgeTable
-from stormstock.inventory.roll_forward import LOOK_AHEAD
-from stormstock.policies.storm.case import Case
+from stormstock.policies.storm.position import Position
+
+END = 1e5
+"""An hour after all demand and every delivery."""
+# Demand that comes at the very moment of a delivery is met by it.
+_JUST_BEFORE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
 class Shortfall:
-    """What happens in each member with no new order.
+    """One product at one site. Demand comes in pieces, each spread from `start` to `end`.
 
     Attributes:
-        hours: Rising times at which an order might arrive.
-        reachable: Hours × members: the units short that are wanted at that hour or later.
-        wanted: The storm's demand at all sites, since the count.
-        short: All the units short.
-        left: The units left when the storm's demand is over.
+        members: How many there are in the ensemble.
+        member: The one that each piece belongs to.
     """
 
-    hours: Floats
-    reachable: Floats
-    wanted: Floats
-    short: Floats
-    left: Floats
+    position: Position
+    site: int
+    members: int
+    member: Ints
+    units: Floats
+    start: Floats
+    end: Floats
 
-    def place(self, hours: Floats | float) -> Ints:
-        """Where times stand in `hours`."""
-        return np.asarray(np.searchsorted(self.hours, hours))
+    @cached_property
+    def wanted(self) -> Floats:
+        """For each member, the storm's demand since the count."""
+        return np.bincount(self.member, self.units, self.members).astype(float)
 
-    def after(self, units: Floats | float, hour: float) -> Self:
-        """What is still short once an order comes, at one of `hours`."""
-        place = self.place(hour)
-        rest = np.maximum(self.reachable[place] - units, 0)
-        served = self.reachable[place] - rest
-        reachable = np.empty_like(self.reachable)
-        np.subtract(self.reachable[:place], served, out=reachable[:place])
-        np.minimum(self.reachable[place:], rest, out=reachable[place:])
-        left = self.left + units - served
-        return replace(self, reachable=reachable, short=self.short - served, left=left)
+    @cached_property
+    def span(self) -> tuple[Floats, Floats]:
+        """For each member, when that demand begins and ends. With none, it never begins."""
+        first, last = np.full(self.members, END), np.full(self.members, -END)
+        np.minimum.at(first, self.member, self.start)
+        np.maximum.at(last, self.member, self.end)
+        return first, last
 
-    def benefit(self, case: Case, ordered: Floats | float, served: Floats) -> Floats:
-        """What new orders are worth before they are paid for: in sales, and as leftovers."""
-        worth = case.costs.worth_of
-        more = worth(self.left + ordered - served) - worth(self.left)
-        return case.costs.shortage[0] * served + more
+    @cached_property
+    def sold(self) -> float:
+        """The mean of the storm's demand between the count and now."""
+        elapsed = -self.start / np.maximum(self.end - self.start, 1e-9)
+        return float(self.units @ np.clip(elapsed, 0, 1)) / self.members
+
+    @cached_property
+    def taken(self) -> Floats:
+        """For each member, all the demand until the storm's is over. The rest is left over."""
+        if not (self.position.pooled and self.position.ordinary_per_hour):
+            return self.wanted
+        first, last = self.span
+        # Where the storm brings nothing, the stock is valued when a typical member begins to.
+        first = np.where(self.wanted > 0, first, np.median(first[self.wanted > 0]))
+        during = self.position.ordinary_per_hour * np.maximum(last - first, 0)
+        return self.wanted + self._ordinary_sales(first) + during
+
+    def checkpoints(self, hours: Floats) -> Floats:
+        """These hours, with the others at which the gap between demand and supply may be widest."""
+        times, units = self.position.changes_at(self.site)
+        return np.unique(np.concatenate([hours, times[units > 0], [END]]))
+
+    def gaps(self, members: Ints, hours: Floats) -> Floats:
+        """Members × rising hours: the demand before each, less the supply that is known of.
+
+        Before a member's demand has begun there is no gap, however much leaves the site.
+        """
+        position, demand = self.position, self._demand_before(members, hours - _JUST_BEFORE)
+        supply = np.maximum(position.supply_before(self.site, hours), 0)
+        first, last = (each[members, None] for each in self.span)
+        if position.pooled and position.ordinary_per_hour:
+            supply = np.maximum(supply - self._ordinary_sales(first), 0)
+            # While the storm's demand lasts, an empty shelf is the storm's doing.
+            demand += position.ordinary_per_hour * (np.clip(hours, first, last) - first)
+        return np.where(first < hours, demand - supply, -np.inf)
+
+    def _ordinary_sales(self, until: Floats) -> Floats:
+        """What ordinary demand takes from pooled stock by each hour. Empty shelves sell nothing."""
+        position, sold = self.position.before_today, np.zeros(until.shape)
+        stock, since, rate = position.stock[0], position.counted, position.ordinary_per_hour
+        for hour, units in (*zip(*position.changes_at(0), strict=True), (END, 0)):
+            hour = max(hour, since)
+            sold += np.minimum(rate * (np.clip(until, since, hour) - since), stock)
+            stock, since = max(stock - rate * (hour - since), 0) + units, hour
+        return sold
+
+    def _demand_before(self, members: Ints, hours: Floats) -> Floats:
+        """It is piecewise linear in time, so running totals of slopes and intercepts give it."""
+        row = np.full(self.members, -1)
+        row[members] = np.arange(len(members))
+        kept = np.flatnonzero(row[self.member] >= 0)
+        units, start, end = self.units[kept], self.start[kept], self.end[kept]
+        rate = np.divide(units, end - start, out=np.zeros(len(kept)), where=end - start > 1e-6)
+        shape, cell = (len(members), len(hours) + 1), row[self.member[kept]] * (len(hours) + 1)
+        opens, closes = cell + hours.searchsorted(start), cell + hours.searchsorted(end)
+
+        def running(at_start: Floats, at_end: Floats) -> Floats:
+            cells = shape[0] * shape[1]
+            changes = np.bincount(opens, at_start, cells) + np.bincount(closes, at_end, cells)
+            return changes.reshape(shape).cumsum(axis=1)[:, :-1]
+
+        demand = running(rate, -rate) * hours + running(-rate * start, rate * start + units)
+        return demand.round(5)
 
 
-def shortfall_of(case: Case, hits: StormDraws, arrival_hours: Floats) -> Shortfall:
-    """Serve every member's demand. `arrival_hours` are the times that new orders could come."""
-    coming_hours, coming = np.array(case.arrivals).reshape(-1, 2).T
-    hours = np.unique(np.concatenate([[0], arrival_hours, coming_hours]))
-    supply = case.stock + np.append(0, (coming_hours <= hours[:, None]) @ coming)
-    if not case.is_touched_by(hits):
-        nothing = np.zeros(hits.members)
-        left = np.maximum(supply[-1] - _ordinary_sales(case, nothing), 0)
-        return Shortfall(hours, np.zeros((len(hours), hits.members)), nothing, nothing, left)
-
-    starts, pieces = _by_member(hits, hits.windows(case.product))
-    times = np.concatenate([[case.stock_hours], hours, [max(pieces.end.max(), hours[-1]) + 1]])
-    table, first, last = _surge_by(times, units_of(case.surge, hits), starts, **vars(pieces))
-    # A member that wants nothing has its stock valued when a typical one would start to want it.
-    struck = np.isfinite(first)
-    first[~struck] = last[~struck] = np.median(first[struck]) if struck.any() else 0
-    ordinary = float(case.ordinary_per_hour), first, last, _ordinary_sales(case, first)
-    wanted, short, left = _serve(times, supply, ordinary, table)
-    lost = table[1:-1]
-    return Shortfall(hours, np.subtract(short, lost, out=lost), wanted, short, left)
-
-
-@lru_cache(maxsize=1)
-def units_of(surge: SurgeTable, hits: StormDraws) -> Floats:
-    """Each hit's demand, kept while its product is being advised on."""
-    return surge.units(hits)
+def shortfalls(position: Position, hits: StormDraws) -> list[Shortfall]:
+    """One for each site at which some member brings demand after the count."""
+    if not position.surge.mean[hits.sites_reached].any():
+        return []
+    units, found = position.surge.units(hits), []
+    windows = hits.windows(position.product)
+    for site, pieces in _by_site(hits, windows, position.pooled, position.counted).items():
+        amount = units[pieces.hit] * pieces.share
+        if amount.any():
+            kept = slice(None) if amount.all() else amount > 0
+            member, start, end = hits.member[pieces.hit[kept]], pieces.start[kept], pieces.end[kept]
+            found.append(Shortfall(position, site, hits.members, member, amount[kept], start, end))
+    return found
 
 
 @lru_cache(maxsize=8)
-def _by_member(hits: StormDraws, windows: Windows) -> tuple[Ints, Windows]:
-    """Where each member's pieces of demand start, and the pieces in that order."""
-    member = hits.member[windows.hit]
-    order = member.argsort(kind="stable")
-    starts = np.append(0, np.bincount(member, minlength=hits.members).cumsum())
-    return starts, Windows(*(values[order] for values in vars(windows).values()))
-
-
-@compiled
-def _surge_by(
-    times: Floats, units: Floats, starts: Ints, hit: Ints, start: Floats, end: Floats, share: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The surge so far (times × members), and when each member's begins and ends after times[0].
-
-    It is piecewise linear in time. Each piece of demand changes its slope and its intercept where
-    it starts and ends, so running totals of those changes give it at every time.
-    """
-    members, since = len(starts) - 1, times[0]
-    surge, first, last = np.empty((len(times), members)), np.empty(members), np.empty(members)
-    slopes, intercepts = np.zeros(len(times)), np.zeros(len(times))
-
-    # The search for the first time after a moment starts from that for its whole hour.
-    origin = since - 1
-    hourly = np.empty(int(times[-2] - origin) + 1, np.uint32)
-    for hour in range(len(hourly)):
-        hourly[hour] = (times <= origin + hour).sum()
-
-    def row_after(moment: float) -> np.uint32:
-        row: np.uint32 = hourly[np.uint32(min(max(moment - origin, 0), len(hourly) - 1))]
-        while times[row] <= moment:
-            row = np.uint32(row + 1)
-        return row
-
-    for m in range(members):
-        earliest, latest = np.inf, -np.inf
-        for n in range(np.uint32(starts[m]), np.uint32(starts[m + 1])):
-            amount, begins, ends = units[np.uint32(hit[n])] * share[n], start[n], end[n]
-            if amount > 0 and ends >= since:
-                earliest, latest = min(earliest, begins), max(latest, ends)
-            closes = row_after(ends)
-            if ends - begins >= 1e-6:
-                opens, rate = row_after(begins), amount / (ends - begins)
-                slopes[opens] += rate
-                slopes[closes] -= rate
-                intercepts[opens] -= rate * begins
-                amount += rate * begins
-            intercepts[closes] += amount
-        first[m], last[m] = max(earliest, since), latest
-        slope = intercept = 0.0
-        for row in range(len(times)):
-            slope, intercept = slope + slopes[row], intercept + intercepts[row]
-            surge[row, m] = slope * times[row] + intercept
-            slopes[row] = intercepts[row] = 0
-    return surge, first, last
-
-
-@compiled
-def _serve(
-    times: Floats, supply: Floats, ordinary: tuple[float, Floats, Floats, Floats], table: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The units wanted, short and left in each member.
-
-    `table` comes with the surge by each time. From its second row on, it is overwritten with the
-    units lost by then, which is quicker than filling a second table.
-    """
-    per_hour, first, last, sold = ordinary
-    wanted, short, left = np.zeros(len(sold)), np.zeros(len(sold)), np.zeros(len(sold))
-    counted = table[0].copy()
-    for row in range(1, len(times)):
-        hour, supplied, units = times[row], supply[row - 1], table[row]
-        for m in range(len(sold)):
-            wanted[m] = np.rint(1e6 * max(units[m] - counted[m], 0)) / 1e6
-            demand = wanted[m] + per_hour * (min(max(hour, first[m]), last[m]) - first[m])
-            gap = demand - max(supplied - sold[m], 0)
-            units[m] = short[m] = max(short[m], gap)
-            left[m] = short[m] - gap
-    return wanted, short, left
-
-
-def _ordinary_sales(case: Case, hours: Floats) -> Floats:
-    """The units that ordinary demand has taken by each hour. Empty shelves sell nothing."""
-    sold, stock, since = np.zeros(len(hours)), case.stock, case.stock_hours
-    for until, quantity in (*case.arrivals, (LOOK_AHEAD / HOUR, 0.0)):
-        sold += np.minimum(case.ordinary_per_hour * (np.clip(hours, since, until) - since), stock)
-        stock = max(stock - case.ordinary_per_hour * (until - since), 0) + quantity
-        since = until
-    return sold
+def _by_site(hits: StormDraws, windows: Windows, pooled: bool, since: float) -> dict[int, Windows]:
+    """The pieces of demand from an hour on. Products with the same timing share the answer."""
+    share = windows.share - windows.share_before(since)
+    site = hits.site[windows.hit] * (not pooled)
+    start = np.maximum(windows.start, since)
+    order = np.flatnonzero(share > 0)
+    order = order[site[order].argsort(kind="stable")]
+    sites, starts = np.unique(site[order], return_index=True)
+    return {
+        number: Windows(windows.hit[part], start[part], windows.end[part], share[part])
+        for number, part in zip(sites.tolist(), np.split(order, starts[1:]), strict=False)
+    }

@@ -7,7 +7,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from stormstock.clock import HOUR
 from stormstock.demand.storm import StormDraws
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inputs.project import Project
@@ -15,12 +14,11 @@ from stormstock.inputs.records import Product
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Policy, Review, Shipment
 from stormstock.inventory.restocking import ordinary_shares
-from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.inventory.year import site_counts
 from stormstock.policies.monthly.placement import Placement, apportion
 from stormstock.policies.monthly.planner import Planner
 from stormstock.policies.monthly.terms import Month
-from stormstock.policies.storm.planner import Briefing
+from stormstock.policies.storm.briefing import Briefing
 from stormstock.policies.year import routine
 from stormstock.policies.year.estimate import after_storms, with_loads_delivered
 
@@ -118,14 +116,12 @@ class WholeYear:
         name, products = briefing.advisory.storm, self.project.products
         storm = self._storms.get(name) or _Storm(self._latest, [[] for _ in products])
         others = [hits for other, hits in passed.items() if other != name]
-        last = briefing.time + LOOK_AHEAD / HOUR
         states = []
         for n in self._advised:
             state = after_storms(
                 self.project, products[n], storm.states[n], others, briefing.time, ordinary=False
             )
-            soon = (shipment for shipment in state.shipments if shipment.arrives < last)
-            states.append(replace(state, shipments=(*soon, *storm.own[n])))
+            states.append(replace(state, shipments=(*state.shipments, *storm.own[n])))
 
         made: Shipments = [[] for _ in products]
         for n, shipments in zip(self._advised, self._in_storms(briefing, states), strict=True):
@@ -137,7 +133,7 @@ class WholeYear:
 
     def _could_be_selling_soon(self, briefing: Briefing) -> bool:
         lead = max(product.needed_hours_before for product in self.project.products)
-        arrivals = briefing.threat.hits.arrival_hours if briefing.threat else np.zeros(0)
+        arrivals = briefing.forecast.hits.arrival_hours if briefing.forecast else np.zeros(0)
         return bool((arrivals - lead <= ADVISORY_HOURS).any())
 
     def _placement(self, product: Product) -> Placement | None:

@@ -1,7 +1,5 @@
 """A storm's orders as a supplier gets them: a line for each product, destination and freight."""
 
-from collections import defaultdict
-
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
 
 
@@ -12,15 +10,11 @@ class OrderLine(ProductAdvice):
 
 
 def order_lines(result: AdviceResult) -> list[OrderLine]:
-    """With pooled stock, each order is one line with no destination."""
-    purchases = defaultdict(list)
-    for each in result.shipments:
-        if each.to and not each.origin:
-            purchases[each.product].append(each)
+    """With pooled stock, a line has no destination."""
     lines = []
     for order in result.to_order:
         whole = OrderLine(**dict(order))
-        lines += [_part(whole, each) for each in purchases[order.product]] or [whole]
+        lines += [_part(whole, each) for each in result.purchases.get(order.product, ())] or [whole]
     return lines
 
 

@@ -4,19 +4,20 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.reports.storm.loads import Load, loads, units_moved
+from stormstock.reports.storm.loads import Load, holds, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import STOCK_MISSING, Alert, Code
 from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
-from stormstock.text import counted
+from stormstock.text import counted, listed
 
 # From this chance of running out, ordering nothing is shown as a risk.
 REAL_CHANCE = 0.01
 # From this chance, the headline counts a product as likely to run out.
 LIKELY = 0.5
+_MOST_HELD_NAMED = 4
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
-ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget"}
+ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget", "above_max_order"}
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {
     "order": "Order now",
@@ -72,10 +73,11 @@ def doubt(result: AdviceResult) -> str | None:
 
 
 def alerts_in_order(result: AdviceResult) -> list[Alert]:
-    """Unread stock and a missing past first, then other doubts, then remarks on the orders."""
+    """Held trucks first, then unread stock and a missing past, other doubts, and remarks."""
     return sorted(
         result.alerts,
         key=lambda alert: (
+            alert.code != "trucks_held",
             alert.code not in (*STOCK_MISSING, "missing_advisories"),
             alert.code in ABOUT_ORDERS,
         ),
@@ -105,6 +107,7 @@ def headline(result: AdviceResult) -> list[str]:
     else:
         lines = ["No order is advised yet." if "wait" in kinds else "No order is advised."]
 
+    lines = [*hold_trucks(result), *lines]
     if why := doubt(result):
         lines.append(f"The figures may be wrong, because {why}.")
     if short := sum((each.chance_of_running_out or 0) >= LIKELY for each in result.advice):
@@ -137,6 +140,16 @@ def headline(result: AdviceResult) -> list[str]:
     return lines
 
 
+def hold_trucks(result: AdviceResult) -> list[str]:
+    """One sentence on the trucks that must not leave, if there are any."""
+    if not (held := holds(result)):
+        return []
+    sites = listed([result.site_label(site.site) for _, site in held], _MOST_HELD_NAMED)
+    first, last = (day_and_hour(held[end][0], result.timezone) for end in (0, -1))
+    until = f"about {first}" if first == last else f"between about {first} and {last}"
+    return [f"Hold all trucks to {sites} until {until}."]
+
+
 def awaiting_shipments(result: AdviceResult) -> set[str]:
     """The products whose outlook counts on what later advisories will send."""
     return {each.product for each in result.shortages if round(each.after - each.at_last) > 0}
@@ -146,11 +159,19 @@ def _loads_to_send(result: AdviceResult) -> list[str]:
     if not (sent := loads(result)):
         return []
     first = min(sent, key=lambda load: load.leaves)
-    when = "now" if first.leaves <= result.issued else f"on {departure(first, result)}"
+    when = _when(first.leaves, result)
     if any(load.leaves != first.leaves for load in sent):
         when = f"starting {when}"
     cost = sum(load.cost for load in sent)
+    if (held := {site.site for _, site in holds(result)}) and all(
+        load.to not in held for load in sent
+    ):
+        when = f"to other sites {when}"
     return [f"Send {counted(len(sent), 'load')} {when}, for {cost:,.0f} in lane costs."]
+
+
+def _when(leaves: datetime, result: AdviceResult) -> str:
+    return "now" if leaves <= result.issued else f"on {day_and_hour(leaves, result.timezone)}"
 
 
 def departure(load: Load, result: AdviceResult) -> str:
@@ -187,9 +208,10 @@ def in_brief(result: AdviceResult) -> dict[str, str]:
 
 
 def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
+    freights = {each.delivery or "" for each in result.purchases.get(advice.product, ())}
     text = {
         "move": "no order",
-        "order": f"order {advice.quantity:,}, {advice.delivery}",
+        "order": f"order {advice.quantity:,}, {' and '.join(sorted(freights)) or advice.delivery}",
         "risk": "no order, may run out",
         "wait": "wait",
         "not_assessed": "not assessed",
@@ -210,8 +232,7 @@ def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) 
     """What to do about one product."""
     match _kind(advice, result, moved):
         case "order":
-            arrives = day_and_hour(advice.arrives, result.timezone)
-            text = f"order {advice.quantity:,} now by {advice.delivery}, to arrive {arrives}"
+            text = f"order {_by_freight(advice, result)}"
             text = "; ".join(filter(None, [text, shut_on_arrival(advice), top_up(advice)]))
             text += _risk_left(advice)
         case "wait":
@@ -233,6 +254,21 @@ def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) 
     return f"{label(advice)}: {text}."
 
 
+def _by_freight(order: ProductAdvice, result: AdviceResult) -> str:
+    """As in "40 now by air, to arrive Tue 09:00 EDT, and 900 now by truck, to arrive ..."."""
+    units: Counter[tuple[datetime | None, datetime, str | None]] = Counter()
+    for each in result.purchases.get(order.product, ()):
+        units[each.arrives, each.leaves, each.delivery] += each.quantity
+    parts = sorted(units.items()) or [
+        ((order.arrives, result.issued, order.delivery), order.quantity)
+    ]
+    return ", and ".join(
+        f"{quantity:,} {_when(leaves, result)} by {freight}, "
+        f"to arrive {day_and_hour(arrives, result.timezone)}"
+        for (arrives, leaves, freight), quantity in parts
+    )
+
+
 def shut_on_arrival(order: ProductAdvice) -> str | None:
     return "sites may be shut on arrival" if order.arrives_while_closed else None
 
@@ -241,7 +277,7 @@ def top_up(order: ProductAdvice) -> str | None:
     """The later orders that an order's chance of running out counts on."""
     if not order.top_up_quantity or (chance := order.top_up_chance or 0) < REAL_CHANCE:
         return None
-    return f"more may follow: about {order.top_up_quantity:,}, {percent(chance)}"
+    return f"{percent(chance)} chance that you will need about {order.top_up_quantity:,} more"
 
 
 def why_unsure(result: AdviceResult) -> str:

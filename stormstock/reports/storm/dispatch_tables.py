@@ -5,16 +5,14 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
-from stormstock.reports.storm.loads import Load, likely_shut, loads, route_label
+from stormstock.reports.storm.loads import Load, holds, loads, route_label
 from stormstock.reports.storm.winds_words import day_and_hour, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
-from stormstock.text import counted, listed
+from stormstock.text import counted
 
 _BETWEEN_ADVISORIES = timedelta(hours=6)
 _MOST_PRODUCTS_A_SITE = 5
-# Below this chance of winds, a site is too unlikely to shut for a caution about its trucks.
-_CLEARLY_THREATENED = 0.1
 
 
 def load_lists(result: AdviceResult) -> list[Table]:
@@ -53,21 +51,8 @@ def load_terms(load: Load, result: AdviceResult) -> str:
 
 
 def load_caution(load: Load, result: AdviceResult) -> str | None:
-    if any(site.site == load.to and likely_shut(site, load.arrives) for site in result.sites):
-        return "The site is likely to be shut on arrival: call before sending."
-    return "The storm may get there first: call before sending." if _late(load, result) else None
-
-
-def _late(load: Load, result: AdviceResult) -> bool:
-    """Whether a load may arrive after its destination's winds begin, and before it reopens."""
-    return any(
-        start
-        and start <= load.arrives
-        and not (site.closed_until and site.closed_until <= load.arrives)
-        for site in result.sites
-        if site.site == load.to and site.p34 >= _CLEARLY_THREATENED
-        for start in (site.earliest_arrival, site.closed_from)
-    )
+    """A load that leaves later waits for its goods, its road or its site."""
+    return "Do not leave earlier." if load.leaves > result.issued else None
 
 
 def origin_table(result: AdviceResult) -> Table:
@@ -86,6 +71,19 @@ def origin_table(result: AdviceResult) -> Table:
     ]
     header = ("From", "Loads", "Space", "Lane cost")
     return Table("move", "Loads to send, the most valuable first", header, rows)
+
+
+def hold_table(result: AdviceResult) -> Table:
+    """When trucks are likely to be able to leave again, for each site that is cut off."""
+    rows = [
+        (result.site_label(site.site), day_and_hour(time, result.timezone))
+        for time, site in holds(result)
+    ]
+    note = (
+        "A truck that left sooner could meet tropical-storm winds, or find a site shut. "
+        "Road closures and evacuation orders come before these times."
+    )
+    return Table("hold", "Trucks on hold", ("To", "Hold until about"), rows, [note] if rows else [])
 
 
 def last_truck_table(result: AdviceResult) -> Table:
@@ -107,14 +105,7 @@ def last_truck_table(result: AdviceResult) -> Table:
         )
         for time, site in last_trucks(result)
     ]
-    notes = ["A truck that leaves later may find the site shut."] if rows else []
-    short = {each.site for each in result.shortages}
-    if missed := [
-        result.site_label(site.site)
-        for site in result.sites
-        if site.site in short and site.p34 >= _CLEARLY_THREATENED and not site.last_truck
-    ]:
-        notes.append(f"No safe truck is left for {listed(missed, 12)}. Call before sending one.")
+    notes = ["A truck that leaves later may meet the winds, or find a site shut."] if rows else []
     return Table("trucks", "Last safe trucks", ("To", "34 kt", "Leaves by"), rows, notes)
 
 

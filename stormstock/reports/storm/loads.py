@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.results.storm import AdviceResult, ShipmentRow, SiteChances
+from stormstock.results.storm import AdviceResult, ShipmentRow, SiteChances, WindsResult
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ def units_moved(result: AdviceResult) -> Counter[str]:
         if each.origin:
             units[each.product] += each.quantity
     return units
+
+
+def holds(result: WindsResult) -> list[tuple[datetime, SiteChances]]:
+    """The sites that no truck may leave for now, each with when that ends, the soonest first."""
+    held = [(site.held_until, site) for site in result.sites if site.held_until]
+    return sorted(held, key=lambda pair: pair[0])
 
 
 def likely_shut(site: SiteChances, time: datetime) -> bool:

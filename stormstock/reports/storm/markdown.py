@@ -6,7 +6,12 @@ from collections.abc import Iterator
 from stormstock.reports.plan.markdown import accept_paragraphs, table, warnings_first
 from stormstock.reports.storm.advice_tables import figures, order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import alerts_in_order, headline
-from stormstock.reports.storm.dispatch_tables import last_truck_table, load_lists, origin_table
+from stormstock.reports.storm.dispatch_tables import (
+    hold_table,
+    last_truck_table,
+    load_lists,
+    origin_table,
+)
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
@@ -22,8 +27,9 @@ def advice_markdown(
     """The warnings, the headline and the advice, and then the map and the figures behind them."""
     parts = [f"# {in_markdown(heading(result))}", f"**{in_markdown(' '.join(headline(result)))}**"]
     parts += accept_paragraphs(accept_link if result.to_order or result.shipments else None)
-    if (origins := origin_table(result)).rows:
-        parts += _section(origins)
+    for each in (hold_table(result), origin_table(result)):
+        if each.rows:
+            parts += _section(each)
     for each in (*order_tables(result), *outlook_tables(result)):
         parts += _section(each)
     if map_uri:
@@ -40,6 +46,8 @@ def advice_markdown(
 def moves_markdown(result: AdviceResult) -> str:
     """The warnings, the load lists, and the last safe trucks."""
     parts = [f"# {in_markdown(heading(result))}"]
+    if (held := hold_table(result)).rows:
+        parts += _section(held)
     lists = load_lists(result)
     if not lists:
         parts.append("No move is advised on this advisory.")

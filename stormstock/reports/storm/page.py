@@ -3,7 +3,13 @@
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stormstock.reports.storm import advice_tables, dispatch_tables, winds_words
-from stormstock.reports.storm.advice_words import ABOUT_ORDERS, alerts_in_order, groups, headline
+from stormstock.reports.storm.advice_words import (
+    ABOUT_ORDERS,
+    alerts_in_order,
+    groups,
+    headline,
+    hold_trucks,
+)
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
 
@@ -21,12 +27,15 @@ def advice_page(
 ) -> str:
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
     alerts = alerts_in_order(result)
+    hold = hold_trucks(result)
     loads = dispatch_tables.load_lists(result)
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),
-        doubts=[alert for alert in alerts if alert.code not in ABOUT_ORDERS],
-        headline=headline(result),
+        doubts=[alert for alert in alerts if alert.code not in {*ABOUT_ORDERS, "trucks_held"}],
+        hold=hold,
+        held=dispatch_tables.hold_table(result),
+        headline=headline(result)[len(hold) :],
         tone="move" if loads else next((group.kind for group in groups(result)), "none"),
         remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
         orders=advice_tables.order_tables(result),

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from stormstock.policies.monthly.highs import Program
+from stormstock.policies.highs import Program
 from stormstock.policies.monthly.prices import Group, allot
 
 VARIABLES, GROUPS = 8, 5

@@ -21,6 +21,9 @@ from stormstock.errors import StormstockError
 # Solves that run at once in the threads of one process hang.
 _ONE_AT_A_TIME = threading.Lock()
 _Status = highspy.HighsModelStatus
+_IN_BASIS = {int(each): each for each in highspy.HighsBasisStatus.__members__.values()}
+
+Basis = tuple[bytes, bytes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,11 +64,11 @@ def standard_form(model: ConcreteModel) -> Any:
     return LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
 
 
-def solve(model: ConcreteModel) -> float:
+def solve(model: ConcreteModel, within: float = 1e-6, nodes: int | None = None) -> float:
     """Set the model's variables to their optimal values, and return its objective."""
     form = standard_form(model)
     solver = Solver(Program.of(form))
-    objective = solver.solve_exactly()
+    objective = solver.solve_integer(within, nodes)
     for variable in model.component_data_objects(Var):
         variable.set_value(variable.lb, skip_validation=True)
     for column, value in zip(form.columns, solver.values().tolist(), strict=True):
@@ -98,18 +101,42 @@ class Solver:
         for row, bound in zip(rows.tolist(), most.tolist(), strict=True):
             self._highs.changeRowBounds(row, -np.inf, bound)
 
+    def bound(self, least: Floats, most: Floats) -> None:
+        """New bounds on all the variables. The next solve starts from the last."""
+        self._highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
+
+    def basis(self) -> Basis:
+        """Where the last solve ended, from which a Solver in any process can start."""
+        basis = self._highs.getBasis()
+        return bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))
+
+    def start_from(self, saved: Basis) -> None:
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = ([_IN_BASIS[n] for n in each] for each in saved)
+        self._highs.setBasis(basis)
+
     def optimise(self) -> float:
         """Return the least cost. Fractions are allowed until a method below bars them."""
-        if self._run() != _Status.kOptimal:
+        out_of_nodes = (ended := self._run()) == _Status.kSolutionLimit
+        if ended != _Status.kOptimal and not (
+            out_of_nodes and self._highs.getSolution().value_valid
+        ):
             status = self._highs.modelStatusToString(self._highs.getModelStatus())
             raise StormstockError(f"HiGHS found no best plan: {status}.")
         self._best = self._highs.getSolution()
         return float(self._highs.getObjectiveValue())
 
-    def solve_exactly(self) -> float:
-        """Solve with whole numbers wherever the program asks for them, and return the cost."""
+    def solve_integer(self, within: float = 1e-6, nodes: int | None = None) -> float:
+        """Solve with whole numbers wherever the program asks for them, and return the cost.
+
+        The search ends `within` so much of the least cost, or after so many `nodes`. Unlike a limit of time,
+        that gives the same answer on any machine.
+        """
         if len(self._whole):
             self._make_integer(gap=1e-7)
+            self._highs.setOptionValue("mip_abs_gap", within)
+        if nodes:
+            self._highs.setOptionValue("mip_max_nodes", nodes)
         return self.optimise()
 
     def values(self) -> Floats:
@@ -119,6 +146,10 @@ class Solver:
     def duals(self) -> Floats:
         """After `optimise`, for each row: the cost of one more on its right side."""
         return np.array(self._best.row_dual)
+
+    def reduced_costs(self) -> Floats:
+        """After `optimise`, for each variable: the cost of one more of it."""
+        return np.array(self._best.col_dual)
 
     def make_whole(self, start: Floats, gap: float, seconds: float) -> tuple[float, float]:
         """After `optimise`, search from feasible integer values until within `gap` of the best.

@@ -1,0 +1,147 @@
+"""All that is known at an advisory. A live run, a replay and a backtest all build it here."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from stormstock.clock import in_hours
+from stormstock.demand.storm import StormDraws
+from stormstock.hazard.hits import Hits, coordinates
+from stormstock.hazard.wind.advised_track import winds_along
+from stormstock.hazard.wind.ensemble import HORIZON_HOURS as FORECAST_HOURS
+from stormstock.hazard.wind.ensemble import simulate
+from stormstock.hazard.wind.field import Footprint
+from stormstock.hazard.wind.intensity import IntensityFit
+from stormstock.hazard.wind.model import WindModel
+from stormstock.hazard.wind.official import official_forecast
+from stormstock.hazard.wind.probabilities import SiteWinds
+from stormstock.hazard.wind.tracks import offset_nmi
+from stormstock.inputs.project import Project
+from stormstock.inventory.policy import Review, Shipment
+from stormstock.noaa.advisory import Advisory
+from stormstock.policies.storm.roads import Roads
+from stormstock.policies.storm.tree import StormTree, grow_tree
+
+MEMBERS = 4000
+# Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
+HORIZON_HOURS = 168
+# Room for a storm to grow, and for about twice NHC's mean error of track on top of that.
+_MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """Equally likely storms at the sites and on the roads, and the tree of what will be known.
+
+    Hours count from the advisory.
+    """
+
+    hits: StormDraws
+    tree: StormTree
+    roads: Roads
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing(Review):
+    """What a storm policy is told. `forecast` is None if the storm can reach no site.
+
+    Attributes:
+        bought: By product, the purchases for this storm in the planner's records. A simulation
+            has none: its purchases are the shipments in the stock's state that name a freight.
+    """
+
+    advisory: Advisory
+    forecast: Forecast | None
+    intensity: IntensityFit
+    bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
+    # Early sales depend on the wind to come, so a count during the storm would give it away.
+    counts_stock: ClassVar[bool] = False
+
+    def highest_chance(self, wind_class: int = 0) -> float:
+        """The chance at the most threatened site of such winds, already or within five days."""
+        if self.forecast is None:
+            return 0.0
+        hits = self.forecast.hits
+        counted = (hits.wind_class >= wind_class) & (hits.arrival_hours <= FORECAST_HOURS)
+        return float(np.bincount(hits.site[counted]).max(initial=0) / hits.members)
+
+    def without_roads(self, pooled: Project) -> Self:
+        """The same, for the business with its stock pooled."""
+        if not (forecast := self.forecast):
+            return self
+        roads = Roads.of(pooled, forecast.hits, None, self.time)
+        return replace(self, forecast=replace(forecast, roads=roads))
+
+    def as_last_decision(self) -> Self:
+        """The same, with no later advisory to count on."""
+        if not (forecast := self.forecast):
+            return self
+        return replace(self, forecast=replace(forecast, tree=forecast.tree.root_only()))
+
+
+def simulate_storm(
+    project: Project, advisory: Advisory, model: WindModel, members: int | None = None
+) -> SiteWinds:
+    """The one ensemble behind a project's advice, its chances of wind and its map."""
+    ensemble = simulate(advisory, model, members or MEMBERS, HORIZON_HOURS, project.settings.seed)
+    return SiteWinds(ensemble, *coordinates(project.sites), near=project.has_near_demand)
+
+
+def winds_so_far(project: Project, advisories: Sequence[Advisory]) -> Footprint | None:
+    """What a storm had brought to the sites by the last of its advisories, as one member."""
+    return winds_along(advisories, *coordinates(project.sites)) if project.sites else None
+
+
+def brief(
+    project: Project,
+    advisory: Advisory,
+    simulated: SiteWinds,
+    so_far: Footprint | None,
+    intensity: IntensityFit,
+) -> Briefing:
+    """Join the winds that may come to those that came, draw their demand, and grow the tree."""
+    now, winds = in_hours(advisory.issued), simulated.whole_footprint()
+    rng = np.random.default_rng([project.settings.seed, 1])
+    hits = StormDraws.of_hits(Hits.of(winds.merged(so_far) if so_far else winds), project, now, rng)
+    if not len(hits.member):
+        return Briefing(now, advisory, None, intensity)
+    tree = grow_tree(project, hits, None if advisory.is_last else simulated.ensemble)
+    roads = Roads.of(project, hits, simulated.ensemble.tracks.take(int(tree.grown_on.sum())), now)
+    return Briefing(now, advisory, Forecast(hits, tree, roads), intensity)
+
+
+def brief_on_past(
+    project: Project,
+    advisories: Sequence[Advisory],
+    model: WindModel,
+    intensity: IntensityFit,
+    members: int | None = None,
+) -> Briefing:
+    """The briefing at the last of a storm's advisories. One far from every site is not simulated."""
+    advisory, so_far = advisories[-1], winds_so_far(project, advisories)
+    if not (can_reach(project, advisory) or _demand_may_be_to_come(project, so_far)):
+        return Briefing(in_hours(advisory.issued), advisory, None, intensity)
+    simulated = simulate_storm(project, advisory, model, members)
+    return brief(project, advisory, simulated, so_far, intensity)
+
+
+def can_reach(project: Project, advisory: Advisory) -> bool:
+    """Whether the forecast track passes near enough to a site to be worth simulating."""
+    forecast = official_forecast(advisory, np.arange(0.0, HORIZON_HOURS + 1, 3))
+    lat, lon = coordinates(project.sites)
+    distance = np.hypot(*offset_nmi(forecast.lat, forecast.lon, lat[:, None], lon[:, None]))
+    all_radii = [advisory.radii_nmi, *(point.radii_nmi for point in advisory.forecast)]
+    radius = max(max(radii.get(34, (0,))) for radii in all_radii)
+    return bool((distance <= radius + _MARGIN_NMI + _MARGIN_NMI_PER_HOUR * forecast.hours).any())
+
+
+def _demand_may_be_to_come(project: Project, so_far: Footprint | None) -> bool:
+    """What sells after the winds can still be ordered when the storm has left."""
+    if so_far is None:
+        return False
+    hits, settings = Hits.of(so_far), project.settings.storm
+    lasts = max(product.window_hours - product.needed_hours_before for product in project.products)
+    shut = max(settings.closed_hours, settings.closed_hours_hurricane)
+    return lasts > 0 and bool((hits.end_hours + max(lasts, shut) > 0).any())

@@ -1,0 +1,295 @@
+"""The multistage stochastic program, in Pyomo: what to buy and move at each node of the tree.
+
+    minimise  Σ chance × (what purchases lose if left over + lanes' costs)     over the options
+            + Σ chance × (shortage cost − worth of a leftover) × units lost    over the scenarios
+            + Σ chance × what leftovers lose by being many                     over the leaves
+
+Each constraint is a function that yields its rows. A new limit is one more, named in LIMITS.
+`today.py` applies the same limits to today's decision in whole packs.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core import (
+    Block,
+    ConcreteModel,
+    ConstraintList,
+    NonNegativeReals,
+    Objective,
+    Var,
+    VarList,
+)
+from pyomo.core.expr import LinearExpression
+
+from stormstock.arrays import Floats, Ints
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
+from stormstock.policies.storm.position import is_todays
+from stormstock.policies.storm.problem import Option, Problem, Setting
+
+Row = Any
+"""One of Pyomo's inequalities."""
+
+# Ties go to waiting: each hour of acting sooner costs this share of the price.
+_EARLINESS = 2e-6
+# But a purchase that is put off costs this share more, so what is sure to be needed is bought now.
+_PUTTING_OFF = float(__import__('os').environ.get('OFF',0.005))
+# A purchase that finds its depot shut costs this share more, so an open one is preferred.
+_FINDS_SHUT = 0.005
+# A gap of more packs than this is hardly changed by rounding.
+_FEW_PACKS = 40
+import os
+ALL=int(os.environ.get('ALL',0))
+# Leftovers are valued exactly at these supplies beyond today's, as shares of a leaf's worst demand.
+_LEFTOVER_POINTS = np.array([0, 0.1, 0.25, 0.45, 0.7, 1, 2])
+
+
+@dataclass(frozen=True, eq=False)
+class Capacity:
+    """What some products may use of the limits that all share.
+
+    Attributes:
+        budget: The money that they may still spend on this storm.
+        lane_share: Their share of each lane's `max_space` at later decisions.
+        booked: By lane, the space that is recorded for this decision already, by any product.
+    """
+
+    budget: float
+    lane_share: float
+    booked: dict[tuple[int, int], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """A product's problem, with a variable or an expression for the units of each option.
+
+    Attributes:
+        block: Its part of the model, which has the variables `held` for stock that sites keep.
+    """
+
+    problem: Problem
+    units: Sequence[Any]
+    block: Any
+
+    def signed(self, options: Ints, signs: Floats) -> list[Any]:
+        """The units of some options, negative where they leave a site."""
+        pairs = zip(options.tolist(), signs.tolist(), strict=True)
+        return [self.units[n] if sign > 0 else -self.units[n] for n, sign in pairs]
+
+    def __iter__(self) -> Iterator[tuple[Option, Any]]:
+        return zip(self.problem.options, self.units, strict=True)
+
+
+def tree_model(problems: Sequence[Problem], setting: Setting, capacity: Capacity) -> ConcreteModel:
+    """The program for some products, with fractions of packs allowed."""
+    model = ConcreteModel()
+    model.product, products, costs = Block(range(len(problems))), [], []
+    for block, problem in zip(model.product.values(), problems, strict=True):
+        block.units = Var(range(len(problem.options)), within=NonNegativeReals)
+        block.lost = Var(
+            range(sum(len(s.member) for s in problem.scenarios)), within=NonNegativeReals
+        )
+        block.surplus_loss = Var(range(len(setting.tree.paths)), within=NonNegativeReals)
+        block.held = VarList(within=NonNegativeReals)
+        product = Quantities(problem, list(block.units.values()), block)
+        add_rows(block, lost_sales, product, list(block.lost.values()), setting)
+        add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
+        chances = np.concatenate([each.chance for each in problem.scenarios])
+        costs += [
+            weighted(option_costs(problem, setting), product.units),
+            weighted(problem.position.gain * chances, block.lost.values()),
+            weighted(setting.tree.chance[setting.tree.paths[:, -1]], block.surplus_loss.values()),
+        ]
+        products.append(product)
+    for limit in LIMITS:
+        add_rows(model, limit, products, setting, capacity)
+    model.cost = Objective(expr=sum(costs))
+    return model
+
+
+def add_rows(block: Any, constraint: Callable[..., Iterable[Row]], *arguments: Any) -> None:
+    """Add a constraint to a model, under the name of its function."""
+    rows = ConstraintList()
+    block.add_component(constraint.__name__, rows)
+    for row in constraint(*arguments):
+        rows.add(row)
+
+
+def weighted(weights: Floats | Sequence[float], terms: Iterable[Any]) -> Any:
+    return sum(
+        weight * term for weight, term in zip(np.asarray(weights).tolist(), terms, strict=True)
+    )
+
+
+def option_costs(problem: Problem, setting: Setting) -> Floats:
+    """The expected cost of a unit of each option, beyond its worth if it is left over."""
+    position, tree, costs = problem.position, setting.tree, []
+    price = max(position.unit_cost(), 1e-3 * position.gain)
+    for option in problem.options:
+        cost = position.overage(option.delivery) if option.delivery else option.unit_cost
+        if option.delivery and setting.timetable.is_shut(option.to, option.node, option.arrives):
+            cost += _FINDS_SHUT * price
+        if option.delivery and option.node:
+            cost += _PUTTING_OFF * price
+        costs.append(cost)
+    decided = tree.windows[0, problem.nodes]
+    # Within one decision there is nothing to wait for, so a sooner arrival is the safer.
+    delay = np.array([option.arrives for option in problem.options]) - decided
+    ties = _EARLINESS * price * (tree.hours[-1] + ADVISORY_HOURS - decided + delay / 20)
+    return (costs + ties) * tree.chance[problem.nodes]
+
+
+def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> Iterator[Row]:
+    """A scenario loses at least its demand before each delivery, less all that came before it."""
+    problem, tree, variables = product.problem, setting.tree, iter(lost)
+    pack = problem.position.product.pack_size
+    for shortfall, members, _ in problem.scenarios:
+        hours, options, signs = problem.changes_at(shortfall.site)
+        checkpoints = shortfall.checkpoints(hours[signs > 0])
+        gaps, leaves = shortfall.gaps(members, checkpoints), tree.leaf_of[members]
+        terms = product.signed(options, signs)
+        for leaf in np.unique(leaves).tolist():
+            on_path = np.flatnonzero(tree.passes[leaf, problem.nodes[options]])
+            path = [terms[n] for n in on_path.tolist()]
+            # Of the checkpoints between the same two shipments, only the widest gap matters.
+            counts, starts = np.unique(hours[on_path].searchsorted(checkpoints), return_index=True)
+            widest = np.maximum.reduceat(gaps[leaves == leaf], starts, axis=1)
+            # So does only a gap wider than all before it, unless stock has been sent away.
+            before = np.maximum.accumulate(np.pad(widest, ((0, 0), (1, 0))), axis=1)[:, :-1]
+            has_sent = np.append(False, np.logical_or.accumulate(signs[on_path] < 0))[counts]
+            needed = (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
+            for gap, kept in zip(widest, needed, strict=True):
+                variable = next(variables)
+                for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
+                    yield LinearExpression([variable, *path[:count]]) >= units
+                    if count and 0 < units < _FEW_PACKS * pack and pack > 1 and (ALL or count == counts[kept][-1]):
+                        yield _in_whole_packs(variable, path[:count], units, pack)
+
+
+def _in_whole_packs(lost: Any, supplies: Sequence[Any], gap: float, pack: int) -> Row:
+    """A mixed-integer rounding cut: the end of a gap is closed only by a whole further pack.
+
+    It is true of every plan in whole packs, so later stages can be solved in fractions and still
+    allow for the waste.
+    """
+    packs = math.ceil(gap / pack - 1e-9)
+    odd = gap - pack * (packs - 1)
+    return LinearExpression([pack / max(odd, 1e-3) * lost, *supplies]) >= pack * packs
+
+
+def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -> Iterator[Row]:
+    """The more that is left, the longer it waits for ordinary demand, and the less it is worth.
+
+    At each leaf the loss is convex in the units bought, and these rows are tangents to it.
+    """
+    problem, tree = product.problem, setting.tree
+    position, costs = problem.position, problem.position.costs
+    if not (costs.leftovers and problem.is_purchase.any()):
+        return
+    wanted = sum(each.shortfall.taken for each in problem.scenarios)
+    earlier = position.before_today.total
+    for leaf, variable in enumerate(loss):
+        demand = np.asarray(wanted)[(tree.leaf_of == leaf) & tree.grown_on]
+        on_path = np.flatnonzero(problem.is_purchase & tree.passes[leaf, problem.nodes])
+        if not len(on_path):
+            continue
+        bought = LinearExpression([product.units[n] for n in on_path.tolist()])
+        supplies = earlier + _LEFTOVER_POINTS * max(np.max(wanted) - earlier, 1)
+        left = np.maximum(supplies[:, None, None] + [[0], [1]] - demand, 0)
+        here, one_more = (costs.salvage * left - costs.worth_of(left)).mean(axis=2).T
+        slopes, first = np.unique((one_more - here).round(9), return_index=True)
+        for slope, height, supply in zip(slopes, here[first], supplies[first], strict=True):
+            if slope > 0:
+                yield variable >= height + slope * (position.total - supply) + float(slope) * bought
+
+
+def stock_on_hand(products: Sequence[Quantities], setting: Setting, _: Capacity) -> Iterator[Row]:
+    """A site sends no more than has reached it, less what it has sold.
+
+    This is an inventory balance, from each moment at which the site sends to the next.
+    """
+    tree = setting.tree
+    for product in products:
+        problem = product.problem
+        sold = {each.shortfall.site: each.shortfall.sold for each in problem.scenarios}
+        for site in dict.fromkeys(each.origin for each in problem.options if not each.delivery):
+            hours, options, signs = problem.changes_at(site)
+            nodes, terms = problem.nodes[options], product.signed(options, signs)
+            node, hour = np.unique([nodes[signs < 0], hours[signs < 0]], axis=1)
+            so_far = tree.leads_to[node.astype(int)][:, nodes] & (hours <= hour[:, None])
+            follows = np.tril(tree.leads_to[np.ix_(*[node.astype(int)] * 2)], -1)
+            spare = np.maximum(problem.position.uncommitted(site, hour) - sold.get(site, 0), 0)
+            held = [product.block.held.add() for _ in spare]
+            for n, earlier in enumerate(follows):
+                since, carried, more = so_far[n], [], spare[n]
+                for last in np.flatnonzero(earlier)[-1:]:
+                    since, carried, more = since & ~so_far[last], [held[last]], more - spare[last]
+                flows = [terms[each] for each in np.flatnonzero(since).tolist()]
+                yield sum([*carried, *flows], -held[n]) == -float(more)
+
+
+def freight_capacity(products: Sequence[Quantities], *_: object) -> Iterator[Row]:
+    """A freight carries at most its `max_quantity` at one decision."""
+    for product in products:
+        loads, recorded = defaultdict(list), product.problem.position.bought
+        for option, units in product:
+            if option.delivery and option.delivery.max_quantity < np.inf:
+                loads[option.node, option.delivery].append(units)
+        for (node, freight), load in loads.items():
+            booked = sum(s.quantity for s in recorded if is_todays(s) and s.delivery == freight)
+            yield sum(load) <= max(freight.max_quantity - (0 if node else booked), 0)
+
+
+def storm_allocation(
+    products: Sequence[Quantities], setting: Setting, _: Capacity
+) -> Iterator[Row]:
+    """However the storm goes, a supplier sells no more than its allocation."""
+    for product in products:
+        if (most := product.problem.position.allocation_left) < np.inf:
+            bought = [(option.node, units) for option, units in product if option.delivery]
+            yield from (total <= most for total in _on_each_path(bought, setting))
+
+
+def storm_budget(
+    products: Sequence[Quantities], setting: Setting, capacity: Capacity
+) -> Iterator[Row]:
+    """However the storm goes, all purchases together stay within the budget."""
+    if capacity.budget < np.inf:
+        spend = [
+            (option.node, option.unit_cost * units)
+            for product in products
+            for option, units in product
+            if option.delivery and option.unit_cost
+        ]
+        yield from (total <= capacity.budget for total in _on_each_path(spend, setting))
+
+
+def lane_capacity(
+    products: Sequence[Quantities], setting: Setting, capacity: Capacity
+) -> Iterator[Row]:
+    """A lane carries at most its `max_space` at one decision. A later stage stands for several."""
+    loads, tree, most = defaultdict(list), setting.tree, setting.network.max_space
+    for product in products:
+        space = product.problem.position.product.space
+        for option, units in product if space else ():
+            if not option.delivery and most[option.origin, option.to] < np.inf:
+                loads[option.node, (option.origin, option.to)].append(space * units)
+    decisions = np.diff(tree.hours, prepend=0)[tree.stage] / ADVISORY_HOURS
+    for (node, lane), load in loads.items():
+        today = max(most[lane] - capacity.booked.get(lane, 0), 0)
+        yield sum(load) <= (most[lane] * capacity.lane_share * decisions[node] if node else today)
+
+
+LIMITS = (stock_on_hand, freight_capacity, storm_allocation, storm_budget, lane_capacity)
+
+
+def _on_each_path(terms: Sequence[tuple[int, Any]], setting: Setting) -> Iterator[Any]:
+    """The sum of the terms at the nodes of each path. Paths that have the same terms give one."""
+    nodes = [node for node, _ in terms]
+    for on_path in np.unique(setting.tree.passes[:, nodes], axis=0) if terms else ():
+        if on_path.any():
+            yield sum(terms[n][1] for n in np.flatnonzero(on_path).tolist())

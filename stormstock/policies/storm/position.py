@@ -1,0 +1,222 @@
+"""A product's inventory position at an advisory: its stock, what is coming, and what was bought.
+
+Hours count from the advisory. Pooled stock is all at site 0.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stormstock.arrays import Bools, Floats
+from stormstock.clock import HOUR, at_hours
+from stormstock.demand.paths import ordinary_demand
+from stormstock.demand.surge import SurgeTable
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery, Product
+from stormstock.inventory.costs import Costs, purchase_price
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.restocking import Restocking, ordinary_shares
+from stormstock.policies.storm.roads import to_the_minute
+
+# With stock by site, ordinary demand until this hour is set aside before the storm's is met.
+ORDINARY_HOURS = 72.0
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """What the model needs to know of one product.
+
+    What was recorded at this very decision is treated just as the model treats its own shipments,
+    so that asking again asks for nothing more.
+
+    Attributes:
+        stock: By site at the hour `counted`, less what is set aside for ordinary demand.
+        shipments: Those that the count does not hold, with rows that differ only in quantity joined.
+        bought: The purchases for this storm, wherever they are by now.
+        max_orders: The most orders that the storm may have, if there is a limit.
+        at_salvage: Leftovers are worth their `salvage_value`, even if ordinary demand would take them.
+    """
+
+    product: Product
+    surge: SurgeTable
+    deliveries: tuple[Delivery, ...]
+    now: datetime
+    stock: Floats
+    counted: float = 0.0
+    shipments: tuple[Shipment, ...] = ()
+    bought: tuple[Shipment, ...] = ()
+    max_orders: int | None = None
+    pooled: bool = True
+    at_salvage: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        project: Project,
+        network: Network,
+        product: Product,
+        state: InventoryState,
+        now: float,
+        bought: Sequence[Shipment] = (),
+    ) -> Self:
+        stock = state.stock[:, 0].copy()
+        freights = sorted(project.deliveries_of(product), key=lambda each: each.name)
+        position = cls(
+            product=product,
+            surge=SurgeTable.for_product(project, product),
+            deliveries=tuple(freights),
+            now=at_hours(now),
+            stock=stock,
+            counted=float(to_the_minute(state.counted_at - now)),
+            shipments=_as_loaded(
+                _joined((replace(s, delivery=None, unit_cost=0) for s in state.shipments), now),
+                stock,
+            ),
+            bought=_joined([*bought, *(each for each in state.shipments if each.delivery)], now),
+            max_orders=project.settings.storm.max_orders,
+            pooled=not project.by_site,
+        )
+        if position.pooled:
+            return position
+        there = np.maximum(position.before_today._in_stock_or_sent(), 0)[:, None]
+        hours, left = ORDINARY_HOURS - position.counted, there.copy()
+        wanted = position.ordinary_per_hour * hours * ordinary_shares(project)[:, None]
+        Restocking(network.home, there[:, 0]).serve(left, wanted)
+        return replace(position, stock=stock - (there - left)[:, 0])
+
+    @cached_property
+    def before_today(self) -> Self:
+        """The position without what has been recorded of this decision."""
+        return replace(
+            self,
+            shipments=tuple(each for each in self.shipments if not is_todays(each)),
+            bought=tuple(each for each in self.bought if not is_todays(each)),
+        )
+
+    @cached_property
+    def costs(self) -> Costs:
+        return Costs.of_one_storm(self.product, None if self.at_salvage else self.now.month)
+
+    @cached_property
+    def ordinary_per_hour(self) -> float:
+        return ordinary_demand(self.product, self.now, self.now + HOUR)
+
+    @property
+    def gain(self) -> float:
+        """What a unit gains by being wanted, over being the first left over."""
+        return float(self.costs.shortage[0] - self.costs.salvage)
+
+    def unit_cost(self, delivery: Delivery | None = None) -> float:
+        return purchase_price(self.product, self.now.month, delivery)
+
+    def overage(self, delivery: Delivery | None = None) -> float:
+        """What a unit loses by being bought, and being the first left over."""
+        return max(self.unit_cost(delivery) - self.costs.salvage, 0)
+
+    @property
+    def spent(self) -> float:
+        return sum(float(each.quantity) * each.unit_cost for each in self.bought)
+
+    @property
+    def allocation_left(self) -> float:
+        """The units that the supplier will still sell for this storm."""
+        if (allocation := self.product.storm_allocation) is None:
+            return math.inf
+        return max(allocation - sum(float(each.quantity) for each in self.bought), 0)
+
+    @property
+    def orders_left(self) -> float:
+        """An order is all that is bought at one time by one freight, wherever it goes."""
+        placed = len({(each.leaves, each.arrives) for each in self.bought})
+        return math.inf if self.max_orders is None else max(self.max_orders - placed, 0)
+
+    def changes_at(self, site: int) -> tuple[Floats, Floats]:
+        """When the known shipments change a site's stock, in order, and by how much."""
+        hours, units = np.reshape(sorted(self._changes.get(site, [])), (-1, 2)).T
+        return hours, units
+
+    def supply_before(self, site: int, hours: Floats) -> Floats:
+        """A site's stock with all that has come and gone before each hour, and nothing sold."""
+        times, units = self.changes_at(site)
+        return self.stock[site] + np.append(0, units.cumsum())[times.searchsorted(hours)]
+
+    def uncommitted(self, site: int, hours: Floats) -> Floats:
+        """What a site could send at each hour, and still load the transfers that are recorded."""
+        times, units = self.changes_at(site)
+        levels = self.stock[site] + np.append(0, units.cumsum())
+        # The level between two changes at one moment is never seen, unless it is the last.
+        levels[1:-1][np.diff(times) == 0] = np.inf
+        return np.minimum.accumulate(levels[::-1])[::-1][times.searchsorted(hours, "right")]
+
+    @property
+    def total(self) -> float:
+        """The stock at all sites, with all that is on order or on the road."""
+        return float(self.stock.sum() + sum(s.quantity for s in self.shipments if s.origin is None))
+
+    @property
+    def ever_stocked(self) -> Bools:
+        """Which sites have any of the product, or will get some."""
+        coming = [each.to for each in self.shipments]
+        return (self.stock > 0) | np.isin(np.arange(len(self.stock)), coming)
+
+    @cached_property
+    def _changes(self) -> dict[int, list[tuple[float, float]]]:
+        changes = defaultdict(list)
+        for each in self.shipments:
+            changes[each.to].append((each.arrives, float(each.quantity)))
+            if each.origin is not None:
+                changes[each.origin].append((each.leaves, -float(each.quantity)))
+        return changes
+
+    def _in_stock_or_sent(self) -> Floats:
+        """By site: the stock with what has arrived by now, less all that is to leave."""
+        stock = self.stock.copy()
+        for each in self.shipments:
+            stock[each.to] += each.quantity * (each.arrives <= 0)
+            if each.origin is not None:
+                stock[each.origin] -= each.quantity
+        return stock
+
+
+def is_todays(shipment: Shipment) -> bool:
+    """Whether it was placed at this decision. An order with no `placed` leaves as it arrives."""
+    return shipment.leaves == 0 or 0 < shipment.leaves < shipment.arrives
+
+
+def _joined(shipments: Iterable[Shipment], now: float) -> tuple[Shipment, ...]:
+    """In hours from `now` and in order of leaving, so that how rows were written cannot matter."""
+    units: dict[tuple[float, float, int, int | None, float, Delivery | None], float]
+    units = defaultdict(float)
+    for each in shipments:
+        leaves, arrives = to_the_minute(np.array([each.leaves, each.arrives]) - now).tolist()
+        units[leaves, arrives, each.to, each.origin, each.unit_cost, each.delivery] += float(
+            each.quantity
+        )
+    return tuple(
+        Shipment(units[key], key[0], key[1], key[4], key[2], key[3], key[5])
+        for key in sorted(units, key=lambda key: (*key[:3], -1 if key[3] is None else key[3]))
+        if units[key] > 0
+    )
+
+
+def _as_loaded(shipments: Sequence[Shipment], stock: Floats) -> tuple[Shipment, ...]:
+    """A transfer carries no more than its origin has when it leaves."""
+    left, loaded = stock.copy(), [each for each in shipments if each.origin is None]
+    coming = defaultdict(list)
+    for each in loaded:
+        coming[each.to].append(each)
+    for each in shipments:
+        if each.origin is not None:
+            came = sum(s.quantity for s in coming[each.origin] if s.arrives <= each.leaves)
+            units = min(float(each.quantity), max(left[each.origin] + came, 0))
+            left[each.origin] -= units
+            loaded.append(replace(each, quantity=units))
+            coming[each.to].append(loaded[-1])
+    return tuple(loaded)

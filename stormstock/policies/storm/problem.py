@@ -1,0 +1,300 @@
+"""One product's data for the model: the shipments open to it, and scenarios of its demand."""
+
+import os
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stormstock.arrays import Bools, Floats, Ints
+from stormstock.demand.storm import StormDraws
+from stormstock.inputs.records import Delivery
+from stormstock.inventory import lots
+from stormstock.inventory.network import Network
+from stormstock.policies.storm.position import Position
+from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable, to_the_minute
+from stormstock.policies.storm.shortfall import Shortfall, shortfalls
+from stormstock.policies.storm.tree import StormTree
+
+# How many scenarios the sites have between them, and the fewest for one site at one leaf.
+SCENARIOS = int(os.environ.get("SCEN", 300))
+SCENARIOS_BY_SITE = int(os.environ.get("SCENS", 700))
+FEWEST_SCENARIOS = 2
+
+
+class Option(NamedTuple):
+    """A shipment that may be made at a node. The model chooses its quantity.
+
+    A purchase has a `delivery`, and its origin is SUPPLIER.
+    """
+
+    node: int
+    origin: int
+    to: int
+    leaves: float
+    arrives: float
+    unit_cost: float
+    delivery: Delivery | None = None
+
+
+class Scenarios(NamedTuple):
+    """Members that stand for all those with demand at one site, and the chance that each carries.
+
+    A site's losses depend on its own demand alone, so each site has its own. Every leaf keeps
+    several, so that no node knows its own future.
+    """
+
+    shortfall: Shortfall
+    member: Ints
+    chance: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all products share at one decision.
+
+    Attributes:
+        ranks: Each site's place in order of name. All is listed in that order, so that ties are
+            broken alike however sites.csv is ordered.
+    """
+
+    hits: StormDraws
+    tree: StormTree
+    network: Network
+    ranks: Ints
+    timetable: Timetable
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`options` are in order of node, so today's come first."""
+
+    position: Position
+    options: list[Option]
+    scenarios: list[Scenarios]
+
+    @classmethod
+    def of(cls, position: Position, routes: Sequence[Route], setting: Setting) -> Self:
+        found = sorted(shortfalls(position, setting.hits), key=lambda s: setting.ranks[s.site])
+        scenarios = _sample(
+            found, setting.tree, SCENARIOS if position.pooled else SCENARIOS_BY_SITE
+        )
+        return cls(position, _Options(position, scenarios, setting).all(routes), scenarios)
+
+    @cached_property
+    def todays(self) -> int:
+        """How many of the options are today's."""
+        return sum(option.node == 0 for option in self.options)
+
+    @cached_property
+    def is_purchase(self) -> Bools:
+        return np.array([option.origin == SUPPLIER for option in self.options], dtype=bool)
+
+    @cached_property
+    def nodes(self) -> Ints:
+        return np.array([option.node for option in self.options], dtype=np.int64)
+
+    @cached_property
+    def orders(self) -> list[list[int]]:
+        """The purchases by their order: all that is bought at one node and time, by one freight."""
+        orders = defaultdict(list)
+        for n, option in enumerate(self.options):
+            if option.delivery:
+                orders[option.node, option.leaves, option.delivery].append(n)
+        return list(orders.values())
+
+    @cached_property
+    def value(self) -> float:
+        """What the expected demand would cost to buy: the yardstick for small savings."""
+        wanted = sum(float(each.shortfall.wanted.mean()) for each in self.scenarios)
+        return wanted * max(self.position.unit_cost(), 1e-3 * self.position.gain)
+
+    def expected_purchases(self, units: Floats, tree: StormTree) -> float:
+        return float((units * self.is_purchase) @ tree.chance[self.nodes])
+
+    def changes_at(self, site: int) -> tuple[Floats, Ints, Floats]:
+        """In order of time: when an option would change a site's stock, which, and by 1 or -1."""
+        hours, numbers, signs = np.reshape(sorted(self._changes.get(site, [])), (-1, 3)).T
+        return hours, numbers.astype(np.int64), signs
+
+    @cached_property
+    def _changes(self) -> dict[int, list[tuple[float, int, int]]]:
+        changes = defaultdict(list)
+        for n, option in enumerate(self.options):
+            changes[option.to].append((option.arrives, n, 1))
+            changes[option.origin].append((option.leaves, n, -1))
+        return changes
+
+
+def routes_for(position: Position, hits: StormDraws, network: Network, ranks: Ints) -> list[Route]:
+    """The ways to get a product to the sites that may want it, and to the hubs that supply them.
+
+    Of the lanes into a site, only the most promising few are weighed.
+    """
+    if position.pooled or not position.surge.mean[hits.sites_reached].any():
+        return []
+    wants, hubs = np.zeros(len(ranks), dtype=bool), network.hubs
+    wants[hits.sites_reached] = position.surge.mean[hits.sites_reached].any(axis=1)
+    earlier, by_name = position.before_today, ranks.argsort().tolist()
+    stock = np.array(
+        [earlier.uncommitted(site, np.array([np.inf]))[0] for site in range(len(ranks))]
+    )
+    routes = []
+    for to in (site for site in by_name if wants[site] or hubs[site]):
+        open_ = np.isfinite(network.hours[:, to]) & (network.max_space[:, to] > 0)
+        chosen: set[int] = set()
+        for senders in (hubs & open_, ~hubs & open_ & (stock >= position.product.pack_size)):
+            origins = np.flatnonzero(senders)
+            for merit, count in ((network.hours[:, to], 2), (network.cost[:, to], 1), (-stock, 1)):
+                best = np.lexsort((ranks[origins], network.hours[origins, to], merit[origins]))
+                chosen.update(origins[best[:count]].tolist())
+        origins_by_name = sorted(chosen, key=lambda site: ranks[site])
+        routes += [
+            Route(origin, to, float(network.hours[origin, to])) for origin in origins_by_name
+        ]
+        if wants[to] or not network.is_depot[to]:
+            leads = {
+                each.lead_time_hours for each in position.deliveries if network.delivers(each, to)
+            }
+            routes += [Route(SUPPLIER, to, hours) for hours in sorted(leads)]
+    return routes
+
+
+def _sample(found: Sequence[Shortfall], tree: StormTree, count: int) -> list[Scenarios]:
+    """Pick members at even steps in order of demand, the large ones more often, and weight back.
+
+    The picks do not depend on the stock, so a little more stock changes the advice only a little.
+    """
+    sizes = [np.sqrt(each.wanted) * tree.grown_on for each in found]
+    step, sampled = sum(size.sum() for size in sizes) / count, []
+    for shortfall, size in zip(found, sizes, strict=True):
+        order = np.lexsort((shortfall.span[0], size.round(6), tree.leaf_of))
+        order, members, chances = order[size[order] > 0], [], []
+        for part in np.split(order, np.flatnonzero(np.diff(tree.leaf_of[order])) + 1):
+            if len(part):
+                running = size[part].cumsum()
+                picks = max(round(running[-1] / step), FEWEST_SCENARIOS)
+                marks = (np.arange(picks) + 0.5) * running[-1] / picks
+                # Each member's chance goes to the pick whose stretch it lies in.
+                stretch = ((running - size[part] / 2) * picks / running[-1]).astype(np.int64)
+                picked, place = np.unique(running.searchsorted(marks), return_inverse=True)
+                members.append(part[picked])
+                chances.append(np.bincount(place[stretch], minlength=len(picked)))
+        chance = np.concatenate([[], *chances]) / tree.grown_on.sum()
+        sampled.append(Scenarios(shortfall, np.concatenate([order[:0], *members]), chance))
+    return sampled
+
+
+class _Options:
+    """Lists every shipment that the roads allow and that could pay for itself.
+
+    With stock by site, that would be too many. So where nothing limits a shipment's size, a node
+    gets it only if it has news, goods or an open road that its parent had not.
+    """
+
+    def __init__(
+        self, position: Position, scenarios: Sequence[Scenarios], setting: Setting
+    ) -> None:
+        self._position, self._setting, self._tree = position, setting, setting.tree
+        self._could_pay = _CouldPay(position, scenarios, setting)
+        self._start, self._end = setting.tree.windows
+        self._nodes = np.arange(len(self._start))
+        # The first stage to come has every option, so that waiting is always weighed.
+        self._has_news = setting.tree.has_news | (setting.tree.stage <= 1)
+        self._due: dict[int, set[tuple[int, float]]] = defaultdict(set)
+
+    def all(self, routes: Sequence[Route]) -> list[Option]:
+        """Purchases, then transfers to hubs, and then those that pass all of this on."""
+        purchases, hubs = list(self._purchases(routes)), self._setting.network.hubs
+        if not (lanes := [route for route in routes if route.origin != SUPPLIER]):
+            return sorted(purchases, key=lambda option: option.node)
+        for each in self._position.shipments:
+            self._expect(0, each.to, each.arrives, at_once=hubs[each.to] and each.origin is None)
+        for option in purchases:
+            self._expect(option.node, option.to, option.arrives, at_once=hubs[option.to])
+        to_hubs = [option for lane in lanes if hubs[lane.to] for option in self._along(lane)]
+        for option in to_hubs:
+            self._expect(option.node, option.to, option.arrives, at_once=False)
+        onward = [option for lane in lanes if not hubs[lane.to] for option in self._along(lane)]
+        return sorted([*purchases, *to_hubs, *onward], key=lambda option: option.node)
+
+    def _purchases(self, routes: Sequence[Route]) -> Iterator[Option]:
+        position, network = self._position, self._setting.network
+        smallest, pack = lots.smallest_order(position.product), position.product.pack_size
+        direct = [route for route in routes if route.origin == SUPPLIER]
+        # Freight to a depot is the supplier's to route, unless customers are served there.
+        depots = set(np.flatnonzero(network.is_depot).tolist()) - {route.to for route in direct}
+        for delivery in position.deliveries if position.orders_left else ():
+            if min(delivery.max_quantity, position.allocation_left) < smallest:
+                continue
+            hours, price = delivery.lead_time_hours, position.unit_cost(delivery)
+            ways = [(to, self._start, smallest) for to in sorted(depots, key=self._setting.ranks.take)]
+            ways += [
+                (route.to, self._setting.timetable.departures(route, self._nodes, self._start), pack)
+                for route in direct
+                if route.hours == hours and network.delivers(delivery, route.to)
+            ]
+            for to, leaves, least in ways:
+                arrives, kept = to_the_minute(leaves + hours), leaves < self._end
+                if delivery.max_quantity == np.inf and not position.pooled:
+                    kept &= self._has_news | ~kept[self._tree.parent]
+                kept &= self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
+                for node in np.flatnonzero(kept).tolist():
+                    yield Option(node, SUPPLIER, to, leaves.item(node), arrives.item(node), price, delivery)
+
+    def _along(self, lane: Route) -> Iterator[Option]:
+        network, timetable = self._setting.network, self._setting.timetable
+        is_open = timetable.departures(lane, self._nodes, self._start) < self._end
+        is_limited = network.max_space[lane.origin, lane.to] < np.inf
+        at_start = np.flatnonzero(self._has_news | ~is_open[self._tree.parent] | is_limited)
+        moments = self._due[lane.origin] | {(n, self._start.item(n)) for n in at_start.tolist()}
+        nodes, ready = (np.array(each) for each in zip(*moments, strict=True))
+        leaves = timetable.departures(lane, nodes, ready)
+        arrives, product = to_the_minute(leaves + lane.hours), self._position.product
+        cost = float(network.cost[lane.origin, lane.to]) * product.space
+        kept = (leaves < self._end[nodes]) & self._could_pay(lane.to, nodes, arrives, product.pack_size, cost)
+        rows = zip(nodes[kept].tolist(), leaves[kept].tolist(), arrives[kept].tolist(), strict=True)
+        for node, leaving, arriving in sorted(set(rows)):
+            yield Option(node, lane.origin, lane.to, leaving, arriving, cost)
+
+    def _expect(self, node: int, to: int, hour: float, *, at_once: bool) -> None:
+        """Note when goods that a node sends to a site can be sent on.
+
+        That is as they arrive if they are wanted `at_once` or come today, and else at the next stage.
+        """
+        stage = max(int(self._tree.hours.searchsorted(hour, "right")) - 1, 0)
+        if stage and not at_once and stage + 1 < len(self._tree.hours):
+            stage = int(self._tree.hours.searchsorted(hour))
+        later = np.flatnonzero((self._tree.stage == stage) & self._tree.leads_to[:, node])
+        self._due[to].update((n, max(hour, self._tree.hours.item(stage))) for n in later.tolist())
+
+
+class _CouldPay:
+    """Whether the least shipment could save more than it costs. Most of them cannot.
+
+    At best it serves every unit that is short after it arrives: at its own site or, if that is a
+    hub, at any.
+    """
+
+    def __init__(self, position: Position, scenarios: Sequence[Scenarios], setting: Setting):
+        self._gain, self._tree, self._hubs = position.gain, setting.tree, setting.network.hubs
+        columns = [np.zeros((5, 0))]
+        for shortfall, member, chance in scenarios:
+            short = shortfall.gaps(member, shortfall.checkpoints(np.zeros(0))).max(axis=1)
+            site, leaf = np.full(len(member), shortfall.site), self._tree.leaf_of[member]
+            columns.append(
+                np.array([site, leaf, chance, short, shortfall.span[1][member]])[:, short > 0]
+            )
+        self._table = np.hstack(columns)
+
+    def __call__(self, to: int, nodes: Ints, arrives: Floats, units: float, cost: float) -> Bools:
+        tree, table = self._tree, self._table
+        _, leaf, chance, short, ends = table if self._hubs[to] else table[:, table[0] == to]
+        at_leaf = np.arange(len(tree.paths))[:, None] == leaf
+        in_time = arrives <= ends[:, None] + 1e-6
+        served = (at_leaf * chance * np.minimum(short, units)) @ in_time
+        served = np.minimum(served, units * tree.chance[tree.paths[:, -1:]]) * tree.passes[:, nodes]
+        return self._gain * served.sum(axis=0) > cost * units * tree.chance[nodes]

@@ -1,0 +1,208 @@
+"""When trucks can leave, at each node of the tree.
+
+A truck is held while its chance of meeting 34-kt winds, going or coming back, is above
+`road_risk`. It does not leave a site that is likely to be shut, nor arrive at one.
+"""
+
+import os
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
+from stormstock.demand.storm import StormDraws, median_closures
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.roads import unsafe_departures
+from stormstock.hazard.wind.field import NEAR
+from stormstock.hazard.wind.tracks import Tracks
+from stormstock.inputs.project import Project
+from stormstock.policies.storm.tree import StormTree
+
+SUPPLIER = -1
+"""As an origin: freight that goes straight to a store."""
+# No simulated gale lasts beyond this hour.
+_LAST_HOUR = 400
+_WORTH_A_CUT_OFF = 0.05
+EARLY = float(os.environ.get("EARLY", 0))
+
+
+class Route(NamedTuple):
+    origin: int
+    to: int
+    hours: float
+
+
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The spells in which each route is barred, as arrays of (start, end) × nodes × routes.
+
+    A spell that never comes has infinity for both.
+
+    Attributes:
+        column: Each route's place in the arrays.
+        gales: When a truck that leaves is too likely to meet gales.
+        origin_shut: When its origin is likely to be shut.
+        finds_shut: When it would arrive at a site that is likely to be shut.
+        closures: When each site is likely to be shut, with sites in place of routes.
+    """
+
+    column: dict[Route, int]
+    closures: Floats
+    gales: Floats
+    origin_shut: Floats
+    finds_shut: Floats
+
+    def is_shut(self, site: int, node: int, hour: float) -> bool:
+        """Whether a site is likely to be shut. Pooled stock never is."""
+        start, end = self.closures[:, node, site] if self.closures.size else (0, 0)
+        return bool(start <= hour < end)
+
+    def departures(self, route: Route, nodes: Ints | int, ready: Floats) -> Floats:
+        """The first hour at which goods that are ready at some hour can leave."""
+        spells = (self.gales, self.origin_shut, self.finds_shut)
+        barred = [each[:, nodes, self.column[route]] for each in spells]
+        # Waiting out one spell can lead into another.
+        for start, end in barred * len(barred):
+            ready = np.where((start <= ready) & (ready < end), end, ready)
+        return to_the_minute(ready)
+
+
+@dataclass(frozen=True, eq=False)
+class Roads:
+    """The winds and closures that trucks must allow for. Hours count from the advisory.
+
+    Attributes:
+        tracks: Those of the first so many members. Without them, gales are known only at the sites.
+        gales, closures: (start, end) × members × sites.
+    """
+
+    places: list[tuple[float, float]]
+    tracks: Tracks | None
+    gales: Floats
+    closures: Floats
+    risk: float
+    _unsafe: dict[Route, Floats] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, project: Project, hits: StormDraws, tracks: Tracks | None, now: float) -> Self:
+        """Pooled stock has no roads."""
+        sites = project.sites if project.by_site else ()
+        gales = np.full((2, hits.members, len(sites)), np.inf) * [[[1]], [[-1]]]
+        closures = gales
+        if sites:
+            blown, closures = hits.wind_class != NEAR, hits.closures(sites, now)
+            times = hits.arrival_hours[blown], hits.end_hours[blown]
+            gales[:, hits.member[blown], hits.site[blown]] = times
+        places = list(zip(*(each.tolist() for each in coordinates(sites)), strict=True))
+        return cls(
+            places, tracks if sites else None, gales, closures, project.settings.storm.road_risk
+        )
+
+    @property
+    def followed(self) -> int:
+        """How many of the members, from the first, are followed along the roads."""
+        return len(self.tracks.lat) if self.tracks else self.gales.shape[1]
+
+    def timetable(self, routes: list[Route], tree: StormTree) -> Timetable:
+        """What each node's members say of each route."""
+        unsafe = self.unsafe(routes)
+        origin, to = (np.array([each[end] for each in routes], dtype=np.int64) for end in (0, 1))
+        spells = np.full((3, 2, len(tree.stage), len(routes)), np.inf)
+        closures = np.full((2, len(tree.stage), len(self.places)), np.inf)
+        hours = np.array([each.hours for each in routes])
+        for node, stage in enumerate(tree.stage.tolist() if self.places else ()):
+            if node and not tree.has_news[node]:
+                parent = tree.parent[node]
+                spells[:, :, node], closures[:, node] = spells[:, :, parent], closures[:, parent]
+                continue
+            members = tree.node_of[stage] == node
+            shut = closures[:, node] = median_closures(self.closures[:, members], self.risk)
+            spells[:, :, node] = (
+                _too_risky(unsafe[:, members[: self.followed]], self.risk),
+                np.where(origin == SUPPLIER, np.inf, shut[:, origin]),
+                shut[:, to] - hours - [[0], [EARLY]],
+            )
+        return Timetable({route: n for n, route in enumerate(routes)}, closures, *spells)
+
+    def unsafe(self, routes: list[Route]) -> Floats:
+        """(first, last) × members × routes: the hours of leaving at which a truck meets gales."""
+        new = [route for route in routes if route not in self._unsafe]
+        if self.tracks and (lanes := [route for route in new if route.origin != SUPPLIER]):
+            trips = [(self.places[each.origin], self.places[each.to]) for each in lanes]
+            found = unsafe_departures(self.tracks, trips, np.array([each.hours for each in lanes]))
+            self._unsafe.update(zip(lanes, np.transpose(found, (2, 0, 1)), strict=True))
+        for route in set(new) - set(self._unsafe):
+            self._unsafe[route] = self.gales[:, : self.followed, route.to] - route.hours
+        shape = (len(routes), 2, self.followed)
+        return np.reshape([self._unsafe[route] for route in routes], shape).transpose(1, 2, 0)
+
+
+class TruckTimes(NamedTuple):
+    """When trucks can go to a site. It has a last safe truck, or its trucks are held, or neither.
+
+    Attributes:
+        last: The last hour at which one can leave before the storm, from the site `origin`.
+        held_until: The first hour at which one can leave, if winds keep all from leaving now.
+    """
+
+    last: float | None = None
+    origin: int | None = None
+    held_until: float | None = None
+
+
+def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[TruckTimes]:
+    """For each site, by the best of its lanes from the `stocked` sites."""
+    lanes, found = defaultdict(list), []
+    for route in timetable.column:
+        if route.origin in stocked:
+            lanes[route.to].append(route)
+    for site in range(len(roads.places)):
+        waits = {
+            route: float(timetable.departures(route, 0, np.zeros(()))) for route in lanes[site]
+        }
+        if open_now := [route for route, hours in waits.items() if not hours]:
+            cut_offs = [(_cut_off(roads, timetable, route), route.origin) for route in open_now]
+            last, origin = max(cut_offs, key=lambda pair: pair[0])
+            found.append(TruckTimes(last, origin) if last < np.inf else TruckTimes())
+        else:
+            until = min(waits.values(), default=np.inf)
+            found.append(TruckTimes(held_until=until if until < _LAST_HOUR else None))
+    return found
+
+
+def _cut_off(roads: Roads, timetable: Timetable, route: Route) -> float:
+    """The last whole hour before a route is barred.
+
+    While the storm is too uncertain to bar it, that is the hour which beats nine in ten of the
+    members that bring gales to it, if there are enough of those to matter.
+    """
+    spells = (timetable.gales, timetable.origin_shut, timetable.finds_shut)
+    starts = [each[0, 0, timetable.column[route]] for each in spells]
+    if (barred := min((hour for hour in starts if hour > 0), default=np.inf)) < np.inf:
+        return float(np.ceil(barred) - 1)
+    first, last = roads.unsafe([route])[:, :, 0]
+    if np.mean(last >= 0) < _WORTH_A_CUT_OFF or (hour := np.quantile(first[last >= 0], 0.1)) < 0:
+        return np.inf
+    return float(np.floor(hour))
+
+
+def to_the_minute(hours: Floats | float) -> Floats:
+    """Shipments are recorded to the minute, and must mean the same when they are read back."""
+    return np.rint(60 * np.asarray(hours)) / 60
+
+
+def _too_risky(unsafe: Floats, risk: float) -> Floats:
+    """(start, end) × routes: the whole hours in which more than a share of the members meet gales."""
+    _, members, routes = unsafe.shape
+    member, route = np.nonzero(unsafe[1] >= 0)
+    first, after = (
+        route * (_LAST_HOUR + 1) + np.clip(np.floor(hours), 0, _LAST_HOUR).astype(np.int64)
+        for hours in (unsafe[0, member, route], unsafe[1, member, route] + 1)
+    )
+    cells = routes * (_LAST_HOUR + 1)
+    change = np.bincount(first, minlength=cells) - np.bincount(after, minlength=cells)
+    risky = change.reshape(routes, _LAST_HOUR + 1).cumsum(axis=1) > risk * members
+    spell = [risky.argmax(axis=1), _LAST_HOUR + 1 - risky[:, ::-1].argmax(axis=1)]
+    return np.where(risky.any(axis=1), spell, np.inf)

@@ -1,0 +1,279 @@
+"""Today's shipments in whole packs, for all products together: an integer program.
+
+It has the tree model's limits, and those that only whole numbers can state: minimum orders, the
+number of orders, and each load's minimum. What follows from today's shipments is too large to
+search in whole numbers, so it enters as in Benders decomposition. Each candidate is tried on the
+tree, and gives a cut: a plane below the true cost. Cuts say little at first, so the search also
+pays for straying from the best plan in fractions, and pays less at each round.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core import (
+    Binary,
+    ConcreteModel,
+    NonNegativeIntegers,
+    NonNegativeReals,
+    Objective,
+    VarList,
+)
+
+from stormstock.arrays import Floats
+from stormstock.inventory import lots
+from stormstock.parallel import Executor, for_each, serial
+from stormstock.policies import highs
+from stormstock.policies.storm.model import (
+    LIMITS,
+    Quantities,
+    Row,
+    add_rows,
+    storm_budget,
+    weighted,
+)
+from stormstock.policies.storm.problem import Option, Setting
+from stormstock.policies.storm.recourse import SOME, Plan, Recourse
+
+ROUNDS = 12
+# The search ends when it can gain no more than this share of what the expected demand costs.
+TOLERANCE = 0.001
+_MOST_NODES = 200
+# A load pays for at least this much space, or for more if its goods have no `space`.
+_LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
+
+Load = tuple[int, int, float]
+"""A lane's two ends, and the hour of leaving."""
+
+
+def in_whole_packs(
+    groups: Sequence[Recourse], setting: Setting, executor: Executor = serial, effort: float = 1
+) -> list[Plan]:
+    """For each group, the plan that follows the best shipments found for today."""
+    best = [group.waiting for group in groups]
+    acting = [n for n, group in enumerate(groups) if any(each.acts for each in group.verdicts)]
+    active = [groups[n] for n in acting]
+    cuts = [
+        [group.best, group.waiting, *(each.other for each in group.verdicts if each.acts)]
+        for group in active
+    ]
+    least_cost = sum(group.waiting.cost for group in active)
+    ideal = sum(group.best.cost for group in active)
+    tolerance = TOLERANCE * sum(problem.value for group in active for problem in group.problems)
+    for number in range(max(round(ROUNDS / (1 + len(active) * effort / 300)), 2)):
+        if least_cost - ideal <= tolerance:
+            break
+        master = _Master(active, cuts, setting, straying=0.5**number)
+        if ideal + master.solve(within=tolerance / 4) > least_cost - tolerance / 4 and number > 3:
+            break
+        tried = for_each(
+            _follow,
+            list(zip(active, master.today(), strict=True)),
+            executor,
+            "plans tried",
+            effort / 10,
+        )
+        plans, active = [plan for plan, _ in tried], [group for _, group in tried]
+        for group_cuts, plan in zip(cuts, plans, strict=True):
+            group_cuts.append(plan)
+        if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < least_cost:
+            least_cost = cost
+            for n, plan in zip(acting, plans, strict=True):
+                best[n] = plan
+    return best
+
+
+def _follow(trial: tuple[Recourse, list[Floats]]) -> tuple[Plan, Recourse]:
+    return trial[0].following(trial[1])
+
+
+class _Master:
+    """The integer program. Its cost counts from that of the best plans in fractions."""
+
+    def __init__(
+        self,
+        groups: Sequence[Recourse],
+        cuts: Sequence[Sequence[Plan]],
+        setting: Setting,
+        straying: float,
+    ) -> None:
+        self._groups, self._setting = groups, setting
+        model = self._model = ConcreteModel()
+        model.packs, model.flag = VarList(within=NonNegativeIntegers), VarList(within=Binary)
+        model.amount, model.surcharge = (
+            VarList(within=NonNegativeReals),
+            VarList(within=NonNegativeReals),
+        )
+        model.held = VarList(within=NonNegativeReals)
+        model.recourse = VarList(within=NonNegativeReals)
+        self._chosen = _candidates(groups)
+        self._products = [
+            [self._in_packs(group, n, chosen) for n, chosen in enumerate(by_product)]
+            for group, by_product in zip(groups, self._chosen, strict=True)
+        ]
+        products = [product for by_group in self._products for product in by_group]
+        shared = replace(groups[0].capacity, budget=math.inf)
+        for limit in LIMITS:
+            if limit is not storm_budget:
+                add_rows(model, limit, products, setting, shared)
+        add_rows(model, self.storm_budget)
+        for constraint in (self.minimum_orders, self.minimum_loads):
+            add_rows(model, constraint, products)
+        add_rows(model, self.cost_to_go, cuts, straying)
+        model.cost = Objective(expr=sum(model.recourse.values()) + sum(model.surcharge.values()))
+
+    def solve(self, within: float) -> float:
+        return highs.solve(self._model, within, _MOST_NODES)
+
+    def today(self) -> list[list[Floats]]:
+        """By group and product, the units of each of today's options."""
+        found: list[list[Floats]] = []
+        for group, products, chosen in zip(self._groups, self._products, self._chosen, strict=True):
+            found.append([np.zeros(problem.todays) for problem in group.problems])
+            for units, product, options in zip(found[-1], products, chosen, strict=True):
+                pack = product.problem.position.product.pack_size
+                units[options] = [pack * round(each() / pack) for each in product.units]
+        return found
+
+    def surcharges(self) -> float:
+        """What small loads pay beyond their space."""
+        return float(sum(each.value for each in self._model.surcharge.values()))
+
+    def storm_budget(self) -> Iterator[Row]:
+        """Each group keeps within its share."""
+        for group, products in zip(self._groups, self._products, strict=True):
+            yield from storm_budget(products, self._setting, group.capacity)
+
+    def minimum_orders(self, products: Sequence[Quantities]) -> Iterator[Row]:
+        """An order is nothing or at least `min_order`, and no more are placed than are left."""
+        for product in products:
+            position, placed = product.problem.position, []
+            smallest = lots.smallest_order(position.product)
+            if smallest == position.product.pack_size and not position.max_orders:
+                continue
+            for order in product.problem.orders:
+                units = [product.units[n] for n in order]
+                placed.append(self._model.flag.add())
+                yield sum(units) >= smallest * placed[-1]
+                yield from (each <= _most(each) * placed[-1] for each in units)
+            if len(placed) > position.orders_left:
+                yield sum(placed) <= position.orders_left
+
+    def minimum_loads(self, products: Sequence[Quantities]) -> Iterator[Row]:
+        """A load is nothing or at least its lane's `min_space`, and pays a least charge."""
+        loads, network = defaultdict(list), self._setting.network
+        for product in products:
+            for option, units in product:
+                if not option.delivery:
+                    loads[_load(option)].append((product.problem.position.product.space, units))
+        for (origin, to, _), lines in loads.items():
+            least, cost = network.min_space[origin, to], network.cost[origin, to]
+            if not (least or cost):
+                continue
+            sent, space = self._model.flag.add(), sum(each * units for each, units in lines if each)
+            yield from (units <= _most(units) * sent for _, units in lines)
+            measured = any(each for each, _ in lines)
+            if measured and least:
+                yield space >= least * sent
+            charged = _LEAST_CHARGED if measured else _LEAST_CHARGED_UNMEASURED
+            yield self._model.surcharge.add() >= cost * (charged * sent - space)
+
+    def cost_to_go(self, cuts: Sequence[Sequence[Plan]], straying: float) -> Iterator[Row]:
+        """A group's cost is above each of its cuts, and above the estimate for straying."""
+        for group, products, chosen, plans in zip(
+            self._groups, self._products, self._chosen, cuts, strict=True
+        ):
+            cost, estimate = self._model.recourse.add(), []
+            for plan in plans:
+                height, terms = plan.cost - group.best.cost, []
+                for n, product in enumerate(products):
+                    todays = group.problems[n].todays
+                    height -= float(plan.slopes[n][:todays] @ plan.units[n][:todays])
+                    terms.append(weighted(plan.slopes[n][chosen[n]], product.units))
+                yield cost >= height + sum(terms)
+            for n, product in enumerate(products):
+                ideal, slopes = group.best.units[n][chosen[n]], group.best.slopes[n][chosen[n]]
+                steps = _straying(group, n, chosen[n])
+                for units, best, slope, each in zip(
+                    product.units, ideal, slopes, steps, strict=True
+                ):
+                    strays = [self._model.amount.add() for _ in each]
+                    for amount, (length, _) in zip(strays, each, strict=True):
+                        amount.setub(abs(length))
+                    yield units == best + weighted([np.sign(length) for length, _ in each], strays)
+                    estimate.append(
+                        max(slope, 0) * (units - best)
+                        + weighted([straying * price for _, price in each], strays)
+                    )
+            yield cost >= sum(estimate)
+
+    def _in_packs(self, group: Recourse, n: int, chosen: list[int]) -> Quantities:
+        """A product's candidate shipments. Each may go far enough past its ideal to make a minimum."""
+        problem, units = group.problems[n], []
+        product = problem.position.product
+        for number in chosen:
+            option, least = problem.options[number], float(lots.smallest_order(product))
+            if not option.delivery:
+                space = self._setting.network.min_space[option.origin, option.to]
+                least = space / product.space if product.space else 0
+            packs = self._model.packs.add()
+            packs.setub(
+                math.ceil((2 * group.best.units[n][number] + least) / product.pack_size) + 1
+            )
+            units.append(product.pack_size * packs)
+        return Quantities(
+            replace(problem, options=[problem.options[n] for n in chosen]), units, self._model
+        )
+
+
+def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
+    """By group and product: today's options that are on a load, or to a site, that is in use."""
+
+    def kind(option: Option) -> Load | int:
+        return option.to if option.delivery else _load(option)
+
+    in_use = {
+        kind(problem.options[n])
+        for group in groups
+        for problem, units in zip(group.problems, group.best.units, strict=True)
+        for n in np.flatnonzero(units[: problem.todays] > SOME).tolist()
+    }
+    return [
+        [
+            [n for n in range(problem.todays * verdict.acts) if kind(problem.options[n]) in in_use]
+            for problem, verdict in zip(group.problems, group.verdicts, strict=True)
+        ]
+        for group in groups
+    ]
+
+
+def _straying(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tuple[float, float]]]:
+    """For each option, steps away from its ideal: each one's length, and its price for a unit.
+
+    Less is priced so that sending nothing loses what acting today saves. More soon costs what a
+    unit that is never wanted would.
+    """
+    problem, verdict = group.problems[n], group.verdicts[n]
+    position, ideal = problem.position, group.best.units[n][chosen]
+    losses = np.maximum(-verdict.other.slopes[n][chosen], 1e-9) * np.maximum(ideal, 0)
+    losses *= verdict.saving / max(losses.sum(), 1e-30)
+    for number, units, loss in zip(chosen, ideal.tolist(), losses.tolist(), strict=True):
+        option = problem.options[number]
+        waste = position.overage(option.delivery) + 0.01 * position.unit_cost()
+        waste = waste if option.delivery else option.unit_cost + waste / 2
+        steps = [(max(units / 4, position.product.pack_size), waste / 4), (np.inf, waste)]
+        if units > SOME:
+            steps += [(-units / 4, 0.4 * loss / units), (-np.inf, 1.2 * loss / units)]
+        yield steps if units > SOME else [*steps, (-np.inf, 0)]
+
+
+def _load(option: Option) -> Load:
+    return option.origin, option.to, option.leaves
+
+
+def _most(units: Any) -> float:
+    """The upper bound of a number of packs times their size."""
+    return float(units.ub if units.is_variable_type() else units.args[0] * units.args[1].ub)

@@ -1,0 +1,180 @@
+"""The scenario tree: the ensemble's members, grouped by what later advisories will show of them.
+
+At each stage a node's members may be split on a forecast error that is known by then, and on
+nothing else, so no decision can use the future. As in a regression tree, the splits chosen are
+those that best tell apart what the storm will do to the sites.
+"""
+
+import os
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from stormstock.arrays import Bools, Floats, Ints
+from stormstock.demand.storm import StormDraws
+from stormstock.hazard.hits import Hits
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import name_ranks
+
+STAGE_HOURS = np.array(
+    [0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288.0]
+)
+# A split must explain this share of the variance of the whole ensemble.
+LEAST_GAIN = float(os.environ.get("GAIN", 0.004))
+LEAST_GAIN_BY_SITE = float(os.environ.get("GAINS", 0.01))
+SITE_HOURS = np.array(eval(os.environ.get("HOURS", "0,6,12,24,36,48,72,96,120,144,192,240")), float)
+# It must also explain this many times what chance would, or waiting would seem to teach noise.
+SIGNIFICANCE = 8.0
+FEWEST_MEMBERS = 20
+_SPLITS_A_STAGE = 2
+_SITES_COMPARED = 100
+# By class: roughly how much more a site wants than in a tropical storm. A near miss is last.
+_SEVERITY = np.array([1, 4, 4, 6, 6, 6, 0.4])
+
+
+@dataclass(frozen=True, eq=False)
+class StormTree:
+    """Nodes are numbered from the root, 0, stage by stage. Today's decision is the root's.
+
+    Attributes:
+        hours: When each stage's decision is taken, from 0.
+        node_of: Stages × members: the node that each member has reached.
+        grown_on: The members on which the splits and the decisions are chosen.
+        costed_on: Those on which the decisions are costed, since they flatter the others.
+    """
+
+    hours: Floats
+    node_of: Ints
+    grown_on: Bools
+    costed_on: Bools
+
+    def root_only(self) -> Self:
+        """The tree of a last decision, which must schedule all that remains."""
+        return replace(self, hours=self.hours[:1], node_of=self.node_of[:1])
+
+    @cached_property
+    def stage(self) -> Ints:
+        """For each node."""
+        return np.searchsorted(self.node_of.max(axis=1), np.arange(self.node_of.max() + 1))
+
+    @cached_property
+    def chance(self) -> Floats:
+        """Of reaching each node."""
+        return np.bincount(self.node_of[:, self.grown_on].ravel()) / self.grown_on.sum()
+
+    @cached_property
+    def leaf_of(self) -> Ints:
+        """For each member, its leaf. Leaves have numbers of their own, from 0."""
+        return self.node_of[-1] - self.node_of[-1].min()
+
+    @cached_property
+    def paths(self) -> Ints:
+        """Leaves × stages: the nodes on the way to each leaf."""
+        return self.node_of[:, np.unique(self.leaf_of, return_index=True)[1]].T
+
+    @cached_property
+    def passes(self) -> Bools:
+        """Leaves × nodes: whether a node is on the way to a leaf."""
+        passes = np.zeros((len(self.paths), len(self.stage)), dtype=bool)
+        np.put_along_axis(passes, self.paths, True, axis=1)
+        return passes
+
+    @cached_property
+    def parent(self) -> Ints:
+        """For each node. The root is its own."""
+        return self.paths[self.passes.argmax(axis=0), np.maximum(self.stage - 1, 0)]
+
+    @cached_property
+    def has_news(self) -> Bools:
+        """Whether each node knows more than its parent."""
+        return self.chance < self.chance[self.parent]
+
+    @cached_property
+    def leads_to(self) -> Bools:
+        """Nodes × nodes: whether the second is on the way to the first, or is the first."""
+        return self.passes[self.passes.argmax(axis=0)] & (self.stage <= self.stage[:, None])
+
+    @cached_property
+    def windows(self) -> Floats:
+        """2 × nodes: the hour of each node's decision, and of the next."""
+        return np.array([self.hours, [*self.hours[1:], np.inf]])[:, self.stage]
+
+
+def grow_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> StormTree:
+    """Grow the tree on half of the members. With no ensemble, there is nothing to wait for."""
+    grown_on = np.arange(hits.members) < (hits.members + 1) // 2
+    stages = [np.zeros(hits.members, dtype=np.int64)]
+    hours = SITE_HOURS if project.by_site else STAGE_HOURS
+    if ensemble:
+        targets, known = _targets(hits, name_ranks(project.sites)), _known_errors(ensemble, hits)
+        least = (LEAST_GAIN_BY_SITE if project.by_site else LEAST_GAIN) * (
+            targets[grown_on] ** 2
+        ).sum()
+        for hour in hours[1 : max(hours.searchsorted(_end(project, hits)), 2)]:
+            group, advisory = stages[-1] - stages[-1].min(), int(hour) // ADVISORY_HOURS - 1
+            for _ in range(_SPLITS_A_STAGE if advisory < len(known) else 0):
+                group = _split(group, known[advisory], targets, grown_on, least)
+            stages.append(stages[-1].max() + 1 + group)
+    return StormTree(hours[: len(stages)], np.array(stages), grown_on, ~grown_on)
+
+
+def _end(project: Project, hits: StormDraws) -> float:
+    """The hour by which nearly all of the storm's demand is over."""
+    timings = {(p.needed_hours_before, p.window_hours): p for p in project.products}
+    ends = (hits.windows(product).end for product in timings.values())
+    return max((float(np.quantile(end, 0.95)) for end in ends if len(end)), default=0)
+
+
+def _split(group: Ints, known: Floats, targets: Floats, grown_on: Bools, least: float) -> Ints:
+    """Split each group in two where that explains at least so much of the targets' squares."""
+    split = group.copy()
+    for number in range(group.max() + 1):
+        members = np.flatnonzero((group == number) & grown_on)
+        if len(members) < 2 * FEWEST_MEMBERS:
+            continue
+        centred = targets[members] - targets[members].mean(axis=0)
+        squares = (centred**2).sum()
+        if squares <= least:
+            continue
+        order = known[members].argsort(axis=0, kind="stable")
+        ranked = np.take_along_axis(known[members], order, axis=0)
+        below = np.arange(1, len(members))[:, None]
+        above = len(members) - below
+        gain = (centred[order].cumsum(axis=0)[:-1] ** 2).sum(axis=2) * (1 / below + 1 / above)
+        gain *= (np.minimum(below, above) >= FEWEST_MEMBERS) & (np.diff(ranked, axis=0) > 0)
+        place, kind = np.unravel_index(gain.argmax(), gain.shape)
+        if gain[place, kind] > max(least, SIGNIFICANCE * squares / len(members)):
+            split[(group == number) & (known[:, kind] > ranked[place, kind])] = split.max() + 1
+    return split
+
+
+def _known_errors(ensemble: Ensemble, hits: Hits) -> Floats:
+    """Advisories × members × kinds: the errors known by then, for the hours that matter."""
+    early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
+    # The centre, and with it the worst wind, comes some hours after the first gale.
+    known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
+    return known[: int(last + 24) // ADVISORY_HOURS]
+
+
+def _targets(hits: Hits, ranks: list[int]) -> Floats:
+    """Members × measures: how many sites are hit and how hard, which ones, and when."""
+    weight, site = _SEVERITY[hits.wind_class], np.array(ranks)[hits.site]
+    gales = np.bincount(hits.member, np.minimum(weight, 1), hits.members)
+    severity = np.bincount(hits.member, weight, hits.members)
+    pattern = np.zeros((hits.members, len(ranks)))
+    pattern[hits.member, site] = np.minimum(weight, 3)
+    threatened = np.unique(site)
+    pattern = pattern[:, threatened[:: len(threatened) // _SITES_COMPARED + 1]]
+    pattern -= pattern.mean(axis=0)
+    # The first principal component says how hard the sites are hit, and the next two say where.
+    contrasts = pattern @ np.linalg.eigh(pattern.T @ pattern)[1][:, -3:-1]
+
+    total_hours = np.bincount(hits.member, np.minimum(weight, 1) * hits.arrival_hours, hits.members)
+    hours = total_hours / np.maximum(gales, 1e-9)
+    lateness = severity * np.clip(hours - np.average(hours, weights=severity), -36, 36)
+    measures = np.column_stack([severity, gales, lateness, contrasts])
+    weights = np.array([1.0, 0.5, 0.7, 0.4, 0.4])[: measures.shape[1]]
+    return weights * (measures - measures.mean(axis=0)) / np.maximum(measures.std(axis=0), 1e-6)
