@@ -73,7 +73,7 @@ PLAY := $(WITH_FILES) benchmarks/whole_years.py play $(YEARS)
 replay-scores: $(READY)  ## Order or wait, and what to move where, on past storms: [MIRROR=]
 	$(FETCH)
 	$(WITH_FILES) benchmarks/replay_score.py $(POOLED)
-	$(WITH_FILES) benchmarks/replay_score.py $(BY_SITE) --members 2000
+	$(WITH_FILES) benchmarks/replay_score.py $(BY_SITE)
 
 wind-scores: $(READY)  ## The wind chances beside NHC's and what happened: [MIRROR=]
 	$(FETCH) --probabilities

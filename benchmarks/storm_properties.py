@@ -13,16 +13,14 @@ from dataclasses import replace
 from itertools import product as combinations
 from pathlib import Path
 
-from stormstock.evaluation.replay_briefing import can_reach
-from stormstock.hazard.hits import coordinates
-from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product, Site, Surge
+from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_archive
-from stormstock.policies.storm.advice import REAL_CHANCE, Advice, advise
-from stormstock.policies.storm.case import case_of
-from stormstock.policies.storm.threat import simulate_at, threat_from
+from stormstock.policies.storm.advice import REAL_CHANCE, Advice
+from stormstock.policies.storm.briefing import brief_on_past, can_reach
+from stormstock.policies.storm.policy import StormPolicy
 from stormstock.storage import bundle
 
 MEMBERS = 400
@@ -66,16 +64,14 @@ def is_all_clear(advice: Advice) -> bool:
 
 def check(project: Project, past: Sequence[Advisory]) -> Counter[str]:
     """Count the faults at the last of these advisories, and the chances that there were of them."""
-    latest, seed = past[-1], len(past)
-    winds = simulate_at(latest, project, bundle.wind_model(), MEMBERS, seed)
-    so_far = winds_along(past, *coordinates(project.sites))
-    threat = threat_from(winds, project, latest, so_far, seed)
-    counted_on = past[0].issued.date()
-    cases = (
-        case_of(project, replace(each, counted_on=counted_on), latest.storm, latest.issued)
-        for each in project.products
-    )
-    advice = {case.product.name: advise(case, threat) for case in cases}
+    latest = past[-1]
+    dated = tuple(replace(each, counted_on=past[0].issued.date()) for each in project.products)
+    project = replace(project, products=dated)
+    briefing = brief_on_past(project, past, bundle.wind_model(), bundle.intensity_fit(), MEMBERS)
+    policy = StormPolicy(project)
+    states = [state_in_storm(project, each, policy.network, latest.issued) for each in dated]
+    found = policy.advise(briefing, states).products
+    advice = {product.name: each for product, each in zip(dated, found, strict=True)}
 
     counts = Counter({"advisories": 1, "last advisories": int(latest.is_last)})
     if latest.is_last:

@@ -164,7 +164,7 @@ def main() -> None:
     )
     command.add_argument("--from", dest="first", metavar="YEAR", type=int, default=1999)
     command.add_argument("--to", dest="last", metavar="YEAR", type=int, default=2025)
-    command.add_argument("--members", metavar="N", type=int, default=500)
+    command.add_argument("--members", metavar="N", type=int, help="default: as in a live run")
     command.add_argument("--timings", nargs="+", choices=FIXED_HOURS, default=list(FIXED_HOURS))
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")

@@ -74,7 +74,9 @@ def tosses_up_to(count):
 
 
 class SmallStorm:
-    def __init__(self, seed, by_site=False, max_orders=None, packs=(1,), minimums=(0,), timing=None):
+    def __init__(
+        self, seed, by_site=False, max_orders=None, packs=(1,), minimums=(0,), timing=None
+    ):
         rng = np.random.default_rng(seed)
         self.endings = {
             tosses: [
@@ -133,7 +135,10 @@ class SmallStorm:
             assert stock.min() > -1e-6, "the depot sent what it did not have"
             short += np.maximum(wanted[:, hour] - stock[selling], 0).sum()
             stock[selling] = np.maximum(stock[selling] - wanted[:, hour], 0)
-        spent, used = sum(s.quantity * s.unit_cost for s in shipments), self.stock.sum() - stock.sum()
+        spent, used = (
+            sum(s.quantity * s.unit_cost for s in shipments),
+            self.stock.sum() - stock.sum(),
+        )
         return spent + self.product.shortage_cost * short + self.product.salvage_value * used
 
     def best(self):
@@ -150,24 +155,35 @@ class SmallStorm:
                 program.row([(packs, pack), (flag, -product.min_order)], 0, np.inf)
             for hour in (h for h in DEPARTURES if by_site and min(h // 12, 3) == len(seen)):
                 for store in range(3):
-                    moves[seen, hour, store] = program.variable(self.costs[store] * chance, whole=True)
+                    moves[seen, hour, store] = program.variable(
+                        self.costs[store] * chance, whole=True
+                    )
 
         never = 0
         for tosses in self.endings:
             path = [(tosses[:k], freight) for k in range(4) for freight in FREIGHT]
-            program.row([(placed[key], 1) for key in path], 0, self.project.settings.storm.max_orders or 8)
+            program.row(
+                [(placed[key], 1) for key in path], 0, self.project.settings.storm.max_orders or 8
+            )
             bought = [(HOURS[len(key[0])] + key[1].lead_time_hours, orders[key]) for key in path]
             supplies = [bought]
             if by_site:
-                sent = [[(h, moves[tosses[: min(h // 12, 3)], h, s]) for h in DEPARTURES] for s in range(3)]
+                sent = [
+                    [(h, moves[tosses[: min(h // 12, 3)], h, s]) for h in DEPARTURES]
+                    for s in range(3)
+                ]
                 supplies = [[(h + self.hours[s], packs) for h, packs in sent[s]] for s in range(3)]
                 for hour in DEPARTURES:
                     gone = [(packs, pack) for each in sent for h, packs in each if h <= hour]
                     come = [(packs, -pack) for h, packs in bought if h <= hour]
                     program.row([*gone, *come], -np.inf, self.stock[DEPOT])
-            for stock, supply, wanted in zip(self.stock, supplies, self.wanted(tosses), strict=False):
+            for stock, supply, wanted in zip(
+                self.stock, supplies, self.wanted(tosses), strict=False
+            ):
                 never, sold = never + product.shortage_cost * wanted.sum() / 8, []
-                for hour in (hour for hour in range(0, LAST_HOUR, 2) if wanted[hour : hour + 2].any()):
+                for hour in (
+                    hour for hour in range(0, LAST_HOUR, 2) if wanted[hour : hour + 2].any()
+                ):
                     gain = (product.salvage_value - product.shortage_cost) / 8
                     sold.append((program.variable(gain, wanted[hour : hour + 2].sum()), 1))
                     come = [(packs, -pack) for h, packs in supply if h <= hour]
@@ -184,10 +200,20 @@ class SmallStorm:
         member, site, hour, closed = np.array(rows, dtype=int).reshape(-1, 4).T
         winds = hour - float(now)
         hits = StormDraws(
-            len(endings), member, site, 0 * site, winds, winds, 0 * winds, winds + 1e-4, winds + closed
+            len(endings),
+            member,
+            site,
+            0 * site,
+            winds,
+            winds,
+            0 * winds,
+            winds + 1e-4,
+            winds + closed,
         )
         # Stage k tells apart the first k tosses to come. Endings are listed in that order.
-        stages = [2**k - 1 + np.arange(len(endings)) * 2**k // len(endings) for k in range(4 - seen)]
+        stages = [
+            2**k - 1 + np.arange(len(endings)) * 2**k // len(endings) for k in range(4 - seen)
+        ]
         everyone = np.ones(len(endings), dtype=bool)
         tree = StormTree(np.array(HOURS[seen:], float) - now, np.array(stages), everyone, everyone)
         forecast = Forecast(hits, tree, Roads.of(self.project, hits, None, START + now))

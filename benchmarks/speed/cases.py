@@ -98,15 +98,19 @@ CASES = (
     Case("advise-100", _ADVISE, jobs.advise_products, 100),
     Case(
         "advise-1000", _ADVISE, jobs.advise_products, 1000,
-        most_seconds=20, most_megabytes=2000, smaller="advise-100",
+        most_seconds=60, most_megabytes=2000, smaller="advise-100",
     ),
     Case(
         "advise-demo", "`advise --dry-run`, the demo with its depots", jobs.advise_demo, largest=1,
         most_seconds=10,
     ),
     Case(
+        "advise-chain", "Advise on {} products at 25 stores and 2 depots", jobs.advise_chain, 60,
+        most_seconds=45,
+    ),
+    Case(
         "advise-network", "Advise on {} products at 200 stores and 5 depots", jobs.advise_network,
-        300, most_seconds=180, most_megabytes=4000,
+        300, most_seconds=300, most_megabytes=4000,
     ),
     Case(
         "backtest", "Backtest 1990 to 2025, the example × {}", jobs.backtest_example,

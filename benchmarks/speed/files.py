@@ -29,7 +29,7 @@ def write_example(folder: Path, copies: int) -> None:
         _write_table(folder / name, rows + more)
 
 
-def write_large_business(folder: Path, count: int) -> None:
+def write_large_business(folder: Path, count: int, site_count: int = SITES) -> None:
     """Products with packs, minimums and lead times, whose spring discounts strain one budget."""
     random = np.random.default_rng(0)
     products: list[Row] = []
@@ -65,7 +65,7 @@ def write_large_business(folder: Path, count: int) -> None:
             name | {"site": "*", "wind": wind, "mean": demand / mean, "sd": demand / sd}
             for wind, mean, sd in (("ts", 60, 120), ("cat1", 12, 40))
         ]
-    places = enumerate(zip(*coastal_sites(SITES), strict=True))
+    places = enumerate(zip(*coastal_sites(site_count), strict=True))
     sites = [{"site": f"Site {n}", "lat": lat, "lon": lon} for n, (lat, lon) in places]
     tables = {"products": products, "prices": prices, "surge": surges, "sites": sites}
     for table, rows in tables.items():
@@ -75,13 +75,15 @@ def write_large_business(folder: Path, count: int) -> None:
     (folder / "stormstock.toml").write_text(f"[limits]\nmonthly_budget = {2 * monthly_spend:.0f}\n")
 
 
-def write_large_network(folder: Path, count: int) -> None:
-    """The large business with five inland depots, which hold two thirds of its stock."""
-    write_large_business(folder, count)
+def write_large_network(
+    folder: Path, count: int, store_count: int = SITES, depot_count: int = DEPOTS
+) -> None:
+    """The large business with inland depots, which hold two thirds of its stock."""
+    write_large_business(folder, count, store_count)
     stores = [row | {"kind": "store"} for row in _read_table(folder / "sites.csv")]
     depots = [
         {"site": f"Depot {n}", "lat": "32.5", "lon": f"{lon}", "kind": "depot"}
-        for n, lon in enumerate(np.linspace(-95, -82, DEPOTS))
+        for n, lon in enumerate(np.linspace(-95, -82, depot_count))
     ]
     products = _read_table(folder / "products.csv")
     stock = [

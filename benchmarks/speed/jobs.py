@@ -107,6 +107,11 @@ def advise_demo(size: int, folder: Path, archives: Archives) -> Measurement:
     return _advise_on_moves(folder)
 
 
+def advise_chain(count: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_large_network(folder, count, store_count=25, depot_count=2)
+    return _advise_on_moves(folder)
+
+
 def advise_network(count: int, folder: Path, archives: Archives) -> Measurement:
     files.write_large_network(folder, count)
     return _advise_on_moves(folder)

@@ -24,6 +24,9 @@ JUST_AFTER_HOURS = 1e-4
 _ENDED_BEFORE_HOURS, _BEGINS_AFTER_HOURS = 24, 14 * 24
 # Customers wait no longer than this for a site to reopen. After that, their demand is dropped.
 LONGEST_WAIT_HOURS = 7 * 24
+# A reopening that is worked out from the winds may be out by about this much. It is given that much
+# early, since a truck that comes just after it misses all the customers who waited.
+_REOPENING_DOUBT_HOURS = 2
 _TIMINGS_KEPT = 16
 
 
@@ -82,14 +85,10 @@ class StormDraws(Draws):
         """(start, end) × members × sites: when each is shut, by its winds or else by sites.csv."""
         known = known_closures(sites) - origin
         known[:, known[1] < -_ENDED_BEFORE_HOURS] = np.inf
-        closures, shut = (
-            np.repeat(known[:, None], self.members, axis=1),
-            np.isfinite(self.closed_until),
-        )
-        closures[:, self.member[shut], self.site[shut]] = (
-            self.closed_from[shut],
-            self.closed_until[shut],
-        )
+        closures, shut = np.repeat(known[:, None], self.members, axis=1), self.closed_until < np.inf
+        site, start, end = self.site[shut], self.closed_from[shut], self.closed_until[shut]
+        early = np.where(end == known[1, site], 0, _REOPENING_DOUBT_HOURS)
+        closures[:, self.member[shut], site] = start, np.maximum(end - early, start)
         return closures
 
     def shifted(self, hours: float) -> Self:

@@ -36,7 +36,7 @@ from stormstock.policies.rules import (
     STORM_RULES,
 )
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.briefing import MEMBERS, Briefing, brief_on_past
+from stormstock.policies.storm.briefing import Briefing, brief_on_past
 from stormstock.policies.storm.policy import StormPolicy
 
 
@@ -48,6 +48,7 @@ class PastStorm:
         project: With only the products that can be advised on.
         advisories: In order of time, one of each number.
         fixes: The storm's rows of HURDAT2.
+        members: The size of each ensemble, if not that of a live run.
         planned_products: The products as the rules see them, with least fill rates priced in.
     """
 
@@ -56,7 +57,7 @@ class PastStorm:
     fixes: pl.DataFrame
     model: WindModel
     intensity: IntensityFit
-    members: int = MEMBERS
+    members: int | None = None
     planned_products: tuple[Product, ...] = ()
 
     def briefing(self, advisory: Advisory) -> Briefing:

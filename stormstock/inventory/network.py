@@ -8,7 +8,7 @@ import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import EVERY_SITE, Delivery
+from stormstock.inputs.records import EVERY_SITE, Delivery, name_ranks
 
 _NO_LANE = (np.inf, 0, 0, np.inf)
 
@@ -18,11 +18,13 @@ class Network:
     """Sites are numbered as in sites.csv. The lanes' arrays are origins × destinations.
 
     Attributes:
+        ranks: Each site's place in order of name. Ties go by it, and not by the order of the rows.
         hours: How long a move takes, or infinity where there is no lane.
         cost: Of moving one unit of space.
     """
 
     is_depot: Bools
+    ranks: Ints
     hours: Floats
     cost: Floats
     min_space: Floats
@@ -35,7 +37,11 @@ class Network:
         Pooled stock is one depot with no lanes.
         """
         if not project.by_site:
-            return cls(np.ones(1, dtype=bool), *np.reshape(_NO_LANE, (4, 1, 1)))
+            return cls(
+                np.ones(1, dtype=bool),
+                np.zeros(1, dtype=np.int64),
+                *np.reshape(_NO_LANE, (4, 1, 1)),
+            )
         sites = len(project.sites)
         number: dict[str, int | slice] = {site.name: n for n, site in enumerate(project.sites)}
         number[EVERY_SITE] = slice(None)
@@ -51,7 +57,7 @@ class Network:
             )
         table[np.arange(sites), np.arange(sites), 0] = np.inf
         is_depot = np.array([site.kind == "depot" for site in project.sites], dtype=bool)
-        return cls(is_depot, *np.moveaxis(table, 2, 0).copy())
+        return cls(is_depot, np.array(name_ranks(project.sites)), *np.moveaxis(table, 2, 0).copy())
 
     @property
     def receivers(self) -> Ints:
@@ -78,5 +84,6 @@ class Network:
     def home(self) -> Ints:
         """For each site, the depot with the quickest lane to it. With none, it is its own."""
         hours = np.where(self.is_depot[:, None], self.hours, np.inf)
+        by_name = self.ranks.argsort()
         own = self.is_depot | np.isinf(hours).all(axis=0)
-        return np.where(own, np.arange(len(own)), hours.argmin(axis=0))
+        return np.where(own, np.arange(len(own)), by_name[hours[by_name].argmin(axis=0)])

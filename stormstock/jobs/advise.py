@@ -84,7 +84,8 @@ def decide(
     """Order or wait, for every product, as of the advisory's issue."""
     project = reviewed.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
-    briefing = brief(project, advisory, winds, reviewed.so_far, intensity)
+    model = bundle.wind_model_for(advisory.storm)
+    briefing = brief(project, reviewed.advisories, winds, model, intensity, reviewed.presumed)
     if briefing.forecast and project.settings.storm.method == "ensemble":
         season = season_of(advisory.issued.date())
         project = replace(project, products=priced_products(project, season, executor))

@@ -14,7 +14,6 @@ from stormstock.jobs.replay import past_storms
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import Archive
 from stormstock.periods import season_of
-from stormstock.policies.storm.briefing import MEMBERS
 from stormstock.results.alerts import Alert
 from stormstock.results.backtest import StormCoverage
 from stormstock.text import listed
@@ -30,7 +29,7 @@ def check_advisable(project: Project) -> None:
 
 
 def with_storms(
-    seasons: Sequence[PastSeason], archive: Archive, members: int = MEMBERS
+    seasons: Sequence[PastSeason], archive: Archive, members: int | None = None
 ) -> tuple[list[PastSeason], list[Alert]]:
     """The seasons, each with its storms' winds and advisories."""
     project, history = seasons[0].project, seasons[0].history

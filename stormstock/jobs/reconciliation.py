@@ -11,6 +11,8 @@ import numpy as np
 
 from stormstock.clock import HOUR
 from stormstock.errors import StormstockError
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
 from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Shipment
@@ -36,7 +38,7 @@ from stormstock.jobs.strikes import (
     strike_along,
     tracked_strikes,
 )
-from stormstock.policies.storm.briefing import winds_so_far
+from stormstock.noaa.advisory import Advisory
 from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.storm import WindsResult
 from stormstock.storage import results
@@ -53,7 +55,8 @@ class Review:
     Attributes:
         project: The project, less the stock that other storms took or, for advice, will take.
         alerts: The doubts about the stock, led by any about the storm's past.
-        so_far: The winds that the present storm has already brought, as one member.
+        advisories: Those of the present storm, up to the one to advise on.
+        presumed: If some are missing, the gales that earlier advice expected, as one member.
         bought: By product, the purchases for the present storm so far.
         other_storms: What was done about each storm that threatens at the same time.
         aftermath: For a plan, what was taken off the stock and what demand is still to come.
@@ -61,7 +64,8 @@ class Review:
 
     project: Project
     alerts: tuple[Alert, ...]
-    so_far: Footprint | None = None
+    advisories: Sequence[Advisory] = ()
+    presumed: Footprint | None = None
     bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
     other_storms: tuple[Alert, ...] = ()
     aftermath: tuple[Alert, ...] = ()
@@ -100,16 +104,17 @@ def review_for_storm(
     # Advice given again on the same advisory replaces the first, and does not follow it.
     past = [each for each in until_now if (each.storm, each.advisory) != this]
 
-    so_far = winds_so_far(project, storm.advisories)
+    so_far = winds_along(storm.advisories, *coordinates(project.sites)) if project.sites else None
     present = [strike_along(advisory, so_far, project)] if so_far else []
     project, counted = with_counts_dated(project, until_now, storm, present)
     strikes, unchecked = _strikes(project, history, past, counted, now)
-    missing = storm.missing(project)
+    missing, presumed = storm.missing(project), None
     if missing:
         # With part of the track unknown, what earlier advice expected is evidence too.
-        present = [each for each in strikes if each.storm == advisory.storm] + present
-        for strike in present:
-            so_far = _with_gales(so_far, strike, project, now)
+        expected = [each for each in strikes if each.storm == advisory.storm]
+        for strike in expected:
+            presumed = _with_gales(presumed, strike, project, now)
+        present = expected + present
     earlier = [each for each in strikes if each.storm != advisory.storm]
 
     ledger, others = {}, []
@@ -135,7 +140,7 @@ def review_for_storm(
     for other in others:
         project, note = other.served(project, ledger.get(other.id, ()), now)
         notes.append(note)
-    return Review(project, alerts, so_far, bought, tuple(notes))
+    return Review(project, alerts, storm.advisories, presumed, bought, tuple(notes))
 
 
 def _strikes(

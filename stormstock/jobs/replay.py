@@ -17,7 +17,6 @@ from stormstock.jobs.replay_selection import Selection, from_files, from_nhc, un
 from stormstock.noaa.advisory_files import Archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
-from stormstock.policies.storm.briefing import MEMBERS
 from stormstock.progress import counted
 from stormstock.results.alerts import Alert
 from stormstock.results.replay import ReplayResult
@@ -56,7 +55,7 @@ def assessable(project: Project) -> tuple[Project, list[Alert]]:
 
 
 def past_storms(
-    project: Project, archive: Archive, fixes: pl.DataFrame, members: int = MEMBERS
+    project: Project, archive: Archive, fixes: pl.DataFrame, members: int | None = None
 ) -> tuple[list[PastStorm], list[Alert]]:
     """The storms that HURDAT2 records, each with the fits that leave its season out."""
     storms, lacking = [], []

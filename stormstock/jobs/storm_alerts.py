@@ -7,11 +7,11 @@ from datetime import datetime
 
 from stormstock.clock import HOUR, at_hours
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Product
+from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
 from stormstock.reports.storm.loads import holds, likely_shut
-from stormstock.reports.storm.winds_words import day_and_hour
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import SiteChances, WindsResult
 from stormstock.text import listed
@@ -39,6 +39,15 @@ def advice_alerts(
             "no_storm_demand",
             "No product has any storm demand at any site, so this is no all-clear. List your "
             "sites in sites.csv, and what a storm adds to their demand in surge.csv.",
+        )
+    elif all(site.kind == "depot" for site in project.sites) and any(
+        row.site == EVERY_SITE for row in project.surge
+    ):
+        yield Alert(
+            "no_storm_demand",
+            "Every site is a depot, and the * rows of surge.csv are for stores. So this advice "
+            "takes the depots as the places where goods are wanted. If they are, make their kind "
+            "store in sites.csv. If not, add the sites that they supply.",
         )
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
         yield _arrives_while_closed(shut, winds, by_site=project.by_site)
@@ -97,7 +106,7 @@ def _above_max_order(project: Project, product: Product, advice: Advice, now: da
 def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
     return listed(
         [
-            f"{winds.site_label(site.site)} until about {day_and_hour(time, winds.timezone)}"
+            f"{winds.site_label(site.site)} until about {day_and_minute(time, winds.timezone)}"
             for time, site in sites
         ],
         _MOST_HELD_NAMED,

@@ -5,13 +5,13 @@ from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 from fictional_advisories import ISSUED, advisory_text
 from fictional_noaa import fix_line, header_line
 
 from stormstock import read_advisory
 from stormstock.evaluation.replay import PastStorm, replay_storm
-from stormstock.evaluation.replay_briefing import can_reach, winds_so_far
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.settings import Settings, StormSettings
@@ -19,6 +19,7 @@ from stormstock.jobs.replay import replay_storms
 from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.policies.monthly.relief import relief_of
+from stormstock.policies.storm.briefing import can_reach
 from stormstock.reports.evaluation.replay_chart import story_chart
 from stormstock.reports.evaluation.replay_markdown import replay_markdown
 from stormstock.storage import bundle
@@ -122,17 +123,20 @@ def test_the_track_after_an_advisory_changes_no_order_up_to_it(hit):
     assert miss.moments == hit.moments
 
 
-def test_not_even_the_next_fix_reaches_the_winds_so_far():
-    then = [winds_so_far(SHOP, advisory(114), fixes(veers)) for veers in (114, 999)]
-    assert [winds.arrival_hours[0, 0] for winds in then] == pytest.approx([-2.5, -2.5], abs=0.1)
-    assert not winds_so_far(SHOP, advisory(108), fixes()).peak_kt.any()
+def test_winds_that_have_come_are_known_from_the_advisories_alone():
+    storm = past(hours=(102, 108, 114), veers_after=0)
+    before, after = (storm.briefing(advisory).forecast.hits for advisory in storm.advisories[1:])
+    # The advisories' gales come at hour 110, give or take the doubt about where the storm was.
+    for hits, hour in ((before, 108), (after, 114)):
+        assert len(hits.member) == hits.members and 0.5 < hits.arrival_hours.std() < 4
+        assert hour + np.median(hits.arrival_hours) == pytest.approx(110, abs=2)
 
 
-def test_a_site_hit_before_the_first_advisory_has_used_the_stock():
+def test_a_site_hit_by_an_earlier_advisory_has_used_the_stock():
     project = replace(SHOP, sites=(*SHOP.sites, Site("Island", 8, -86)))
-    water = replay_storm(past(project)).products[0]
+    water = replay_storm(past(project, hours=(0, 24, 48, 72, 96))).products[0]
     assert water.costs["never"] == 1900 * 20
-    assert water.costs["fixed_96h"] == 900 * 20 + 1000 * 4
+    assert water.costs["stormstock"] == 900 * 20 + 1000 * 4
 
 
 def test_the_date_of_the_count_and_open_orders_are_ignored(hit):

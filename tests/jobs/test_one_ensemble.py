@@ -6,7 +6,7 @@ from stormstock import get_advice, load_project, read_advisory
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.field import footprint
 from stormstock.jobs.advise import draw_map, simulate_winds
-from stormstock.policies.storm import threat
+from stormstock.policies.storm import briefing
 from stormstock.reports.maps import wind_map
 from stormstock.storage.bundle import wind_model
 
@@ -15,13 +15,13 @@ ADVISORY = read_advisory(advisory_text(number=7))
 
 @pytest.mark.slow
 def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_path, monkeypatch):
-    ensembles, simulate = [], threat.simulate
+    ensembles, simulate = [], briefing.simulate
 
     def recorded(*arguments):
         ensembles.append(simulate(*arguments))
         return ensembles[-1]
 
-    monkeypatch.setattr(threat, "simulate", recorded)
+    monkeypatch.setattr(briefing, "simulate", recorded)
     project = load_project(example)
     advice = get_advice(project, ADVISORY)
 
@@ -39,7 +39,7 @@ def test_advice_simulates_once_and_agrees_with_winds(stormstock, example, tmp_pa
 
 
 def test_the_decision_sees_the_winds_that_come_after_120_hours(example):
-    winds = threat.simulate_at(ADVISORY, load_project(example), wind_model(), 400, 0)
+    winds = briefing.simulate_storm(load_project(example), ADVISORY, wind_model(), 400)
     whole, merged = footprint(winds.ensemble.tracks, winds.lat, winds.lon), winds.whole_footprint()
     late = np.isfinite(whole.arrival_hours) & (whole.arrival_hours >= 120)
 

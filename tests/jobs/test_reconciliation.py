@@ -42,7 +42,7 @@ def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
     assert (
         "older than Ada (al012026), which reached Tampa on 2026-09-02" in second.alerts[0].message
     )
-    assert (water(second, 360), second.so_far) == (200, None)
+    assert (water(second, 360), second.presumed) == (200, None)
     plan = reviewed(tmp_path, 360)
     assert plan.stale and water(plan, 360) == 200
     write_business(tmp_path, "2026-09-03")
@@ -68,8 +68,8 @@ def test_stored_advice_stands_in_for_the_present_storms_missing_advisories(tmp_p
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, gale_hour=4)
     outcome = reviewed(tmp_path, 6, "al012026", "002")
-    assert outcome.so_far.peak_kt.tolist() == [[90, 0]]
-    assert outcome.so_far.arrival_hours.tolist() == [[-2, np.inf]]
+    assert outcome.presumed.peak_kt.tolist() == [[90, 0]]
+    assert outcome.presumed.arrival_hours.tolist() == [[-2, np.inf]]
     assert water(outcome, 6) == 500
 
 

@@ -9,6 +9,8 @@ from fictional_nhc import Nhc
 from loopback import serve
 
 from stormstock import get_advice
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.inputs.project import Project, load_project
 from stormstock.inputs.records import Product, Site, Surge
 from stormstock.inventory.roll_forward import stock_at
@@ -137,7 +139,7 @@ def test_kept_advisories_are_a_past_and_are_not_due(shop):
     assert inbox.due() == []
     past = held_past(load_project(shop), advisories(9))
     assert [int(each.number) for each in past.advisories] == [1, *range(3, 10)]
-    so_far = review_for_storm(load_project(shop), past).so_far
+    so_far = winds_along(past.advisories, *coordinates(load_project(shop).sites))
     # Gales reach 0.85 of 150 nmi ahead, so they came some 12 hours before the eye, 6 hours ago.
     assert so_far.peak_kt[0, 0] == pytest.approx(110)
     assert so_far.arrival_hours[0, 0] == pytest.approx(-18, abs=1.5)
@@ -200,13 +202,14 @@ def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(real_adviso
             surge = (Surge("Water", "*", "ts", 1),)
             project = Project(tmp_path, (water,), (Site("Shop", *place),), surge)
             whole = review_for_storm(project, StormPast(storm))
+            winds = winds_along(storm, *coordinates(project.sites))
             for first in range(0, len(storm) - 4, 4) if whole.past_known else ():
                 part = StormPast(storm[:first] + storm[first + 4 :])
                 if missing := part.missing(project):
                     lacking += 1
                     assert {int(each.number) for each in storm[first : first + 4]} <= set(missing)
-                elif (so_far := review_for_storm(project, part).so_far) is not None:
+                elif so_far := winds_along(part.advisories, *coordinates(project.sites)):
                     agreed += 1
-                    assert so_far.classes() == whole.so_far.classes(), (storm[0].storm, first)
-                    assert np.allclose(so_far.arrival_hours, whole.so_far.arrival_hours, atol=1)
+                    assert so_far.classes() == winds.classes(), (storm[0].storm, first)
+                    assert np.allclose(so_far.arrival_hours, winds.arrival_hours, atol=1)
     assert agreed > 4 * lacking > 0

@@ -4,21 +4,21 @@ A fictional hurricane runs due north along 86°W at 10 kt. Its gales reach the s
 """
 
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
 
+import numpy as np
 import pytest
 from fictional_advisories import ISSUED, advisory_text
 from notice_documents import advice
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
-from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product
+from stormstock.inventory.costs import Costs
+from stormstock.inventory.policy import Shipment
 from stormstock.jobs.accept import accept
-from stormstock.jobs.season_value import season_value
 from stormstock.jobs.storm_alerts import advice_alerts
-from stormstock.jobs.storm_orders import spent_on
-from stormstock.policies.storm import methods
+from stormstock.jobs.storm_orders import storm_purchases
+from stormstock.policies.storm import briefing
 from stormstock.policies.storm.advice import Advice
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
@@ -28,7 +28,7 @@ WATER = {"unit_cost": 4, "shortage_cost": 12, "salvage_value": 2, "counted_on": 
 
 @pytest.fixture(autouse=True)
 def _few_members(monkeypatch):
-    monkeypatch.setattr(methods, "MEMBERS", 400)
+    monkeypatch.setattr(briefing, "MEMBERS", 400)
 
 
 def write_shop(folder, products, freight=("Truck,12,",), surge=("ts,1000",), site="", settings=""):
@@ -105,7 +105,7 @@ def test_a_site_is_shut_from_its_gales_unless_its_closure_is_known(tmp_path):
     write_shop(tmp_path, {"Water": {}})
     (site,) = advise(tmp_path, 48).sites
     assert abs(site.closed_from - site.likely_arrival) < HOUR and not site.closure_known
-    assert (site.closed_until - site.closed_from) / HOUR == pytest.approx(48, abs=3)
+    assert (site.closed_until - site.closed_from) / HOUR == pytest.approx(46, abs=3)
 
     write_shop(tmp_path, {"Water": {}}, site="28,-86,2031-09-17 15:00,2031-09-22 10:00-05:00")
     (site,) = advise(tmp_path, 48).sites
@@ -121,12 +121,13 @@ def test_a_staples_order_hardly_depends_on_its_salvage(tmp_path):
     assert blank.quantity > 1000 and blank.quantity == pytest.approx(high.quantity, rel=0.1)
 
 
-def test_at_the_seasons_end_only_what_sells_anyway_is_worth_more_than_salvage(tmp_path):
-    write_shop(tmp_path, {"Water": {}})
-    project = load_project(tmp_path)
-    season, (water,) = season_value(project, ISSUED + timedelta(days=60)), project.products
-    assert season.costs(water).salvage == pytest.approx(2, abs=0.1)
-    assert season.costs(replace(water, monthly_demand=3000)).salvage > 3.5
+def test_a_leftover_saves_a_purchase_less_its_holding_and_is_else_worth_its_salvage():
+    water = Product("water", 4, 12, 0.25, 2.9, monthly_demand=100, prices={11: 3.8})
+    worth = np.diff(Costs.of_one_storm(water, month=9).worth_of(np.arange(0.0, 700, 100))) / 100
+    # October's are held a month, and November's two, for a lower price.
+    assert worth == pytest.approx([3.75, 3.3, 3.25, 3, 2.9, 2.9])
+    for other in (replace(water, monthly_demand=0), replace(water, shelf_life_days=20)):
+        assert Costs.of_one_storm(other, month=9).worth_of(np.array(100.0)) == pytest.approx(290)
 
 
 def test_freight_for_all_is_not_quietly_assumed_for_a_slow_product(tmp_path):
@@ -224,22 +225,76 @@ def test_a_typed_order_pays_for_the_freight_that_it_needs(tmp_path, hours, cost)
         deliveries=(Delivery("Air", 12, 1), Delivery("Rush", 24, 0.25), Delivery("Truck", 48)),
         open_orders=(OpenOrder("Water", 100, ISSUED + hours * HOUR, ISSUED, "al012031"),),
     )
-    assert spent_on("al012031", project, [], {}) == cost
+    [order] = storm_purchases("al012031", project, [], {})["Water"]
+    assert order.quantity * order.unit_cost == cost
 
 
 def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
     products = {"Snacks": {}, "Water": {"min_fill_rate": 0.95}}
     write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
-    held = Advice("order", 100, chance_of_running_out=0.5, held_by_budget=True)
-    (alert,) = advice_alerts(
-        load_project(tmp_path), [held, Advice("wait")], 600, advice("none"), ()
-    )
+    order = Shipment(100, 0, 12, 4, delivery=Delivery("Truck", 12))
+    held = Advice("order", (order,), chance_of_running_out=0.5, held_by_budget=True)
+    bought = {"Water": [replace(order, quantity=150)]}
+    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], bought, advice("none"))
     assert "4,000 is kept for later advisories" in alert.message
     assert "gives Water first call" in alert.message
 
 
-@pytest.mark.parametrize("day", [23, 24, 30])
-def test_leftovers_at_the_end_of_november_are_not_valued_against_the_next_season(day):
-    tarps = Product("tarps", 4, 20, 0.05, 2, surge_per_landfall=500)
-    value = season_value(Project(None, (tarps,)), datetime(2031, 11, day, tzinfo=UTC))
-    assert value.costs(tarps).salvage < 2.2
+def record(folder, result):
+    """Type the advised orders into open_orders.csv."""
+    path = folder / "open_orders.csv"
+    rows = [
+        f"{s.product},{s.quantity},{s.arrives},{s.leaves},{result.storm}\n"
+        for s in result.shipments
+    ]
+    path.write_text(
+        (path.read_text() if path.exists() else "product,quantity,arrives,placed,storm\n")
+        + "".join(rows)
+    )
+
+
+@pytest.mark.parametrize("method", ["ensemble", "intensity"])
+def test_a_suppliers_allocation_lasts_the_whole_storm(tmp_path, method):
+    rationed = {"storm_allocation": 300, "needed_hours_before": -24, "demand_hours": 96}
+    write_shop(tmp_path, {"Water": rationed}, settings=f'[storm]\nmethod = "{method}"')
+    bought = 0
+    for hour in range(12, 109, 24):
+        result = advise(tmp_path, hour)
+        (water,) = result.advice
+        bought += water.quantity
+        assert bought + (water.top_up_quantity or water.ready_quantity or 0) <= 300
+        assert water.expected_short >= water.expected_demand - 300 - 1
+        record(tmp_path, result)
+    assert bought == 300
+    assert method == "intensity" or "storm_allocation" in water.reason
+
+
+def test_a_months_max_order_draws_a_warning_unless_the_allocation_is_given(tmp_path):
+    write_shop(tmp_path, {"Plain": {}, "Rationed": {"storm_allocation": 900}, "Ample": {}})
+    (tmp_path / "prices.csv").write_text(
+        "product,month,max_order\nPlain,9,120\nRationed,9,120\nAmple,9,5000\n"
+    )
+    message = alerts(advise(tmp_path, 42))["above_max_order"]
+    assert [name for name in ("Plain", "Rationed", "Ample") if name in message] == ["Plain"]
+
+
+def test_a_freights_limit_counts_what_this_decision_has_ordered_already(tmp_path):
+    write_shop(tmp_path, {"Water": {}})
+    (tmp_path / "delivery.csv").write_text("delivery,lead_time_hours,max_quantity\nVan,12,200\n")
+    record(tmp_path, first := advise(tmp_path, 36))
+    assert (first.advice[0].quantity, advise(tmp_path, 36).advice[0].quantity) == (200, 0)
+
+
+def test_a_business_with_no_stores_sells_from_its_depots(tmp_path):
+    write_shop(tmp_path, {"Water": {"counted_on": ""}}, freight=["Truck,36,"])
+    (tmp_path / "sites.csv").write_text("site,lat,lon,kind\nPort,28,-86,Warehouse\n")
+    (tmp_path / "stock.csv").write_text("product,site,on_hand\nWater,Port,100\n")
+    result = advise(tmp_path, 12)
+    assert result.advice[0].quantity == pytest.approx(900, abs=5)
+    assert "Every site is a depot" in alerts(result)["no_storm_demand"]
+
+
+def test_with_no_storm_demand_there_is_no_all_clear(tmp_path):
+    write_shop(tmp_path, {"Water": {}}, surge=["ts,0"])
+    result = advise(tmp_path, 36)
+    assert "no_storm_demand" in alerts(result) and result.advice[0].action == "not_assessed"

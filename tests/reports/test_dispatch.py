@@ -23,6 +23,7 @@ from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
 from stormstock.reports.storm.page import advice_page
+from stormstock.results.alerts import Alert
 from stormstock.storage import results
 
 NOW, MORNING, LATER = "2031-09-01T03:00:00Z", "2031-09-01T12:00:00Z", "2031-09-03T12:00:00Z"
@@ -129,33 +130,48 @@ def test_stock_held_back_has_a_deadline():
         "Mon 01 Sep 00:00 CDT (before the next advisory)",
         "Wed 03 Sep 07:00 CDT",
     ]
-    assert "No safe truck is left for Gone." in last_truck_table(result).notes[-1]
     assert "counts on later moves of water" in advice_page(result, None)
     assert shortage_table(result).plain_rows == [["Soon (water)", "90", "80", "5"]]
     assert sheets(result)["Shortages"][-1] == ("Soon", "water", 90, 80, 5)
 
 
-@pytest.mark.parametrize(
-    ("winds", "reopens", "cautioned"), [(NOW, LATER, True), (LATER, None, False), (NOW, NOW, False)]
-)
-def test_a_load_that_may_meet_the_winds_says_so(winds, reopens, cautioned):
-    tampa = advice("none").sites[0].replace(earliest_arrival=winds, closed_until=reopens)
-    text = moves_markdown(result_of(move("Tampa"), sites=[tampa]))
-    assert ("call before sending" in text) == cautioned
-
-
-def test_transfers_to_shut_sites_draw_an_alert_and_a_caution(tmp_path):
-    site = advice("none").sites[0].replace(earliest_arrival=None, closed_from=NOW)
-    ends = {"Tampa": LATER, "Naples": "2031-09-04T12:00:00Z", "Miami": MORNING}
-    sites = [site.replace(site=name, closed_until=end) for name, end in ends.items()]
-    result = result_of(*map(move, ends), sites=sites)
-    [alert] = advice_alerts(Project(tmp_path, ()), [], 0, result, result.shipments)
-    assert alert.code == "arrives_while_closed"
-    assert (
-        "at Tampa (until about Wed 03 Sep 07:00 CDT) and Naples (until about Thu 04 Sep 07:00 CDT)."
-        in alert.message
+def holding(*shipments):
+    site = advice("none").sites[0]
+    ends = {"Naples": "2031-09-04T12:00:00Z", "Tampa": LATER, "Miami": None}
+    return result_of(
+        *shipments, sites=[site.replace(site=n, held_until=end) for n, end in ends.items()]
     )
-    assert ["shut" in row["caution"] for row in rows(shipments_csv(result))] == [True, True, False]
+
+
+def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
+    result = holding(move("Miami"))
+    [alert, _] = advice_alerts(Project(tmp_path, ()), [], {}, result)
+    result = result.replace(alerts=[Alert("stock_unread", "The stock was not read."), alert])
+    assert result.warnings[0].startswith(
+        "Send no truck to Tampa until about Wed 03 Sep 07:00 CDT and Naples until about Thu 04 Sep"
+    )
+    hold, send = headline(result)[:2]
+    assert hold == (
+        "Hold all trucks to Tampa and Naples until between about Wed 03 Sep 07:00 CDT and "
+        "Thu 04 Sep 07:00 CDT."
+    )
+    assert send.startswith("Send 1 load to other sites now")
+    page = advice_page(result, None)
+    assert page.index(hold) < page.index("The stock was not read.") < page.index(send)
+    assert "Trucks on hold" in moves_markdown(result)
+    assert advice_news(result, None, Known()).message.body.startswith(hold)
+
+
+def test_a_new_hold_is_news_once():
+    first = advice_news(holding(), None, Known())
+    assert "Newly on hold: trucks to Tampa and Naples." in first.message.body
+    assert not advice_news(holding(), None, first.known).message
+
+
+def test_a_load_that_must_wait_says_so():
+    result = result_of(move("Tampa", leaves=MORNING), move("Miami"))
+    cautions = {row["to"]: row["caution"] for row in rows(shipments_csv(result))}
+    assert cautions == {"Tampa": "Do not leave earlier.", "Miami": ""}
 
 
 def test_a_message_is_sent_only_when_the_moves_change():

@@ -41,6 +41,7 @@ def test_hours_after_issue_become_times(example):
         "closure_known": False,
         "last_truck": None,
         "last_truck_from": None,
+        "held_until": None,
     }
     assert far["earliest_arrival"] is far["likely_arrival"] is far["likely_peak_kt"] is None
 

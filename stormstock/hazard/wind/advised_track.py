@@ -10,11 +10,14 @@ from stormstock.arrays import Floats
 from stormstock.clock import HOUR
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.hazard.wind.field import NEAR_NMI, Footprint, footprint
+from stormstock.hazard.wind.model import WindFit
 from stormstock.hazard.wind.radii import THRESHOLDS_KT
 from stormstock.hazard.wind.tracks import Tracks, interpolated, moved, offset_nmi
 from stormstock.noaa.advisory import Advisory
 
 STEP_HOURS = 0.5
+# The members of an ensemble share so many versions of the past.
+_PASTS = 200
 # Where advisories are missing, the storm is allowed to have strayed from a steady course at its own
 # speed or at this one, whichever is more, and to have had gales at least this wide.
 LEAST_DRIFT_KT = 12.0
@@ -25,15 +28,50 @@ STEADY_HOURS = 72
 
 def winds_along(advisories: Sequence[Advisory], lat: Floats, lon: Floats) -> Footprint | None:
     """The winds from the first advisory to the last, which is hour 0. One alone spans no time."""
-    known = np.array([(each.issued - advisories[-1].issued) / HOUR for each in advisories])
-    if known[0] == 0:
+    track = _track(advisories)
+    return footprint(track, lat, lon, near=True) if track else None
+
+
+def possible_winds_along(
+    advisories: Sequence[Advisory], lat: Floats, lon: Floats, fit: WindFit, members: int, seed: int
+) -> Footprint | None:
+    """The same winds as an ensemble, since a site near their edge may or may not have had them.
+
+    Between two advisories the storm is taken to be known as well as a forecast from the nearer one
+    would have it, and nowhere better than a forecast of three hours.
+    """
+    if not (track := _track(advisories)):
+        return None
+    unseen = np.abs(track.hours[:, None] - _hours_of(advisories)).min(axis=1)
+    along, across, size = (
+        np.sqrt(growth.variance(np.maximum(unseen, ADVISORY_HOURS / 2)))
+        for growth in (fit.along, fit.across, fit.size)
+    )
+    # Opposite pairs, as in the forecast. Each has two errors of position and five of size.
+    shocks = np.random.default_rng([seed, 2]).standard_normal((_PASTS // 2, 7))
+    shocks = np.stack([shocks, -shocks], axis=1).reshape(_PASTS, 7)
+    east, north = shocks.T[:2, :, None] * np.sqrt((along**2 + across**2) / 2)
+    by_quadrant = shocks[:, 2:3] + fit.quadrant_spread * shocks[:, 3:]
+    errors = by_quadrant[:, None, None] * np.multiply.outer(size, fit.size_scale)[..., None]
+    radii = np.maximum(np.sqrt(track.radii_nmi) + errors * (track.radii_nmi > 0), 0) ** 2
+    wind = np.repeat(track.wind_kt, _PASTS, axis=0)
+    pasts = Tracks(track.hours, *moved(track.lat, track.lon, east, north), wind, radii)
+    found = footprint(pasts, lat, lon, near=True)
+    return Footprint(*(values[np.arange(members) % _PASTS] for values in vars(found).values()))
+
+
+def _track(advisories: Sequence[Advisory]) -> Tracks | None:
+    if (known := _hours_of(advisories))[0] == 0:
         return None
     hours = np.append(np.arange(known[0], 0, STEP_HOURS), 0)
     centres = np.array([(each.lat, each.lon, each.wind_kt) for each in advisories])
     radii = np.array([_radii_nmi(each) for each in advisories])
     north, east, wind = interpolated(hours, known, centres).T[:, None]
-    track = Tracks(hours, north, east, wind, interpolated(hours, known, radii)[None])
-    return footprint(track, lat, lon, near=True)
+    return Tracks(hours, north, east, wind, interpolated(hours, known, radii)[None])
+
+
+def _hours_of(advisories: Sequence[Advisory]) -> Floats:
+    return np.array([(each.issued - advisories[-1].issued) / HOUR for each in advisories])
 
 
 @dataclass(frozen=True)

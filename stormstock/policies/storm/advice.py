@@ -13,7 +13,8 @@ from stormstock.inventory import lots
 from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Option, Problem, Setting
-from stormstock.policies.storm.recourse import SOME
+from stormstock.policies.storm.recourse import SOME, Solved
+from stormstock.policies.storm.shortfall import shortfalls
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
@@ -116,12 +117,12 @@ class _Result(NamedTuple):
     by_site: Floats
 
 
-def advise(problem: Problem, units: Floats, other: Floats, setting: Setting) -> Advice:
-    """Describe a plan. `other` is the alternative: to wait if it acts today, and else to act."""
+def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
+    """Say what to do about a product today, and what is likely to follow."""
     position = problem.position
-    units = np.where(units > SOME, units, 0)
+    units = np.where(solved.units > SOME, solved.units, 0)
     today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, setting)
-    idle, after, plan, alternative = costing.results([0 * units, today, units, other])
+    idle, after, plan, alternative = costing.results([0 * units, today, units, solved.rejected])
     later = costing.bought(units - today)
     buys_later = later >= _HALF_A_UNIT
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
@@ -149,12 +150,9 @@ def advise(problem: Problem, units: Floats, other: Floats, setting: Setting) -> 
         chance_of_running_out=_chance(plan.short),
         expected_short=float(plan.short.mean()),
         expected_demand=float(costing.wanted.mean()),
+        held_by_budget=solved.held_by_budget,
     )
-    usual = (
-        lots.round_up(position.product, float(np.median(later[buys_later])) - SOME)
-        if buys_later.any()
-        else None
-    )
+    usual = _usual_order(position, later[buys_later], ordered)
     if ordered and (main := advice.main_purchase):
         arrives = main.arrives - in_hours(position.now)
         missed = np.minimum(costing.short_from(0), ordered) - costing.short_from(arrives)
@@ -162,7 +160,7 @@ def advise(problem: Problem, units: Floats, other: Floats, setting: Setting) -> 
             _on_arrival(advice, position, setting),
             action="order",
             chance_too_late=_chance(missed),
-            top_up_chance=float(buys_later.mean()),
+            top_up_chance=float(buys_later.mean()) if usual else 0.0,
             top_up_quantity=usual,
         )
     if waits:
@@ -177,19 +175,24 @@ def advise(problem: Problem, units: Floats, other: Floats, setting: Setting) -> 
             ready_quantity=usual,
             chance_of_order=float(buys_later.mean()),
         )
-    at_risk = _chance(plan.short) >= REAL_CHANCE
-    return replace(advice, reason=_why_no_order(position, costing) if at_risk else None)
+    if _chance(plan.short) < REAL_CHANCE:
+        return advice
+    if solved.held_by_budget:
+        return replace(
+            advice, reason="other orders use up the money for this storm ([limits] storm_budget)"
+        )
+    return replace(advice, reason=_why_no_order(position, costing))
 
 
 class _Costing:
     """Follows plans through the members that are kept for costing."""
 
     def __init__(self, problem: Problem, setting: Setting) -> None:
-        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.ranks)
+        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.network.ranks)
         self._members = np.flatnonzero(setting.tree.costed_on)
         self._leaf = setting.tree.leaf_of[self._members]
         self._on_path = setting.tree.passes[:, problem.nodes]
-        self._shortfalls = [each.shortfall for each in problem.scenarios]
+        self._shortfalls = shortfalls(problem.position, setting.hits)
         self._nothing = np.zeros(len(self._members))
         self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
 
@@ -233,15 +236,8 @@ class _Costing:
 
     def short_from(self, hour: float) -> Floats:
         """With no new shipment, the units short that are wanted at an hour or later."""
-        short = self._nothing.copy()
-        for shortfall in self._shortfalls:
-            hit = np.flatnonzero(shortfall.wanted[self._members])
-            checkpoints = shortfall.checkpoints(np.array([hour]))
-            gaps = shortfall.gaps(self._members[hit], checkpoints)
-            short[hit] += gaps.max(axis=1, initial=0) - gaps[:, checkpoints <= hour].max(
-                axis=1, initial=0
-            )
-        return short
+        at = np.array([hour])
+        return sum((s.short_from(self._members, at)[:, 0] for s in self._shortfalls), self._nothing)
 
 
 def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
@@ -249,6 +245,16 @@ def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
     now = in_hours(position.now)
     price = position.unit_cost(delivery)
     return Shipment(quantity, now, now + delivery.lead_time_hours, price, delivery=delivery)
+
+
+def _usual_order(position: Position, totals: Floats, ordered: int) -> int | None:
+    """The median of some totals of later orders, as an order that could be placed."""
+    if not len(totals):
+        return None
+    most = position.allocation_left - ordered
+    return max(
+        lots.either_side(position.product, float(np.median(totals)) - SOME, most), default=None
+    )
 
 
 def _shipment(position: Position, option: Option, quantity: int) -> Shipment:

@@ -9,7 +9,7 @@ import numpy as np
 from stormstock.clock import in_hours
 from stormstock.demand.storm import StormDraws
 from stormstock.hazard.hits import Hits, coordinates
-from stormstock.hazard.wind.advised_track import winds_along
+from stormstock.hazard.wind.advised_track import possible_winds_along, winds_along
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS as FORECAST_HOURS
 from stormstock.hazard.wind.ensemble import simulate
 from stormstock.hazard.wind.field import Footprint
@@ -89,22 +89,25 @@ def simulate_storm(
     return SiteWinds(ensemble, *coordinates(project.sites), near=project.has_near_demand)
 
 
-def winds_so_far(project: Project, advisories: Sequence[Advisory]) -> Footprint | None:
-    """What a storm had brought to the sites by the last of its advisories, as one member."""
-    return winds_along(advisories, *coordinates(project.sites)) if project.sites else None
-
-
 def brief(
     project: Project,
-    advisory: Advisory,
+    advisories: Sequence[Advisory],
     simulated: SiteWinds,
-    so_far: Footprint | None,
+    model: WindModel,
     intensity: IntensityFit,
+    presumed: Footprint | None = None,
 ) -> Briefing:
-    """Join the winds that may come to those that came, draw their demand, and grow the tree."""
-    now, winds = in_hours(advisory.issued), simulated.whole_footprint()
-    rng = np.random.default_rng([project.settings.seed, 1])
-    hits = StormDraws.of_hits(Hits.of(winds.merged(so_far) if so_far else winds), project, now, rng)
+    """Join the winds that may come to those that came, draw their demand, and grow the tree.
+
+    `simulated` is of the last of the storm's `advisories`. Where some are missing, `presumed` has
+    the gales that earlier advice expected by now.
+    """
+    advisory, seed, winds = advisories[-1], project.settings.seed, simulated.whole_footprint()
+    places, members = coordinates(project.sites), len(winds.peak_kt)
+    for past in (possible_winds_along(advisories, *places, model.fit, members, seed), presumed):
+        winds = winds.merged(past) if past else winds
+    now, rng = in_hours(advisory.issued), np.random.default_rng([seed, 1])
+    hits = StormDraws.of_hits(Hits.of(winds), project, now, rng)
     if not len(hits.member):
         return Briefing(now, advisory, None, intensity)
     tree = grow_tree(project, hits, None if advisory.is_last else simulated.ensemble)
@@ -119,12 +122,12 @@ def brief_on_past(
     intensity: IntensityFit,
     members: int | None = None,
 ) -> Briefing:
-    """The briefing at the last of a storm's advisories. One far from every site is not simulated."""
-    advisory, so_far = advisories[-1], winds_so_far(project, advisories)
+    """The briefing at the last of a storm's advisories. One far away is not simulated."""
+    advisory, so_far = advisories[-1], winds_along(advisories, *coordinates(project.sites))
     if not (can_reach(project, advisory) or _demand_may_be_to_come(project, so_far)):
         return Briefing(in_hours(advisory.issued), advisory, None, intensity)
     simulated = simulate_storm(project, advisory, model, members)
-    return brief(project, advisory, simulated, so_far, intensity)
+    return brief(project, advisories, simulated, model, intensity)
 
 
 def can_reach(project: Project, advisory: Advisory) -> bool:

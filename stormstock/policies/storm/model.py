@@ -28,6 +28,7 @@ from pyomo.core.expr import LinearExpression
 
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
+from stormstock.inventory import lots
 from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, Problem, Setting
 
@@ -36,14 +37,13 @@ Row = Any
 
 # Ties go to waiting: each hour of acting sooner costs this share of the price.
 _EARLINESS = 2e-6
-# But a purchase that is put off costs this share more, so what is sure to be needed is bought now.
-_PUTTING_OFF = float(__import__('os').environ.get('OFF',0.005))
+# But where demand has the second of these chances, putting a shipment off costs the first share of
+# the price. So what is sure to be needed goes now and in one piece, not a little at each advisory.
+_PUTTING_OFF, _SURE = 0.0015, 0.8
 # A purchase that finds its depot shut costs this share more, so an open one is preferred.
 _FINDS_SHUT = 0.005
 # A gap of more packs than this is hardly changed by rounding.
 _FEW_PACKS = 40
-import os
-ALL=int(os.environ.get('ALL',0))
 # Leftovers are valued exactly at these supplies beyond today's, as shares of a leaf's worst demand.
 _LEFTOVER_POINTS = np.array([0, 0.1, 0.25, 0.45, 0.7, 1, 2])
 
@@ -128,14 +128,18 @@ def weighted(weights: Floats | Sequence[float], terms: Iterable[Any]) -> Any:
 def option_costs(problem: Problem, setting: Setting) -> Floats:
     """The expected cost of a unit of each option, beyond its worth if it is left over."""
     position, tree, costs = problem.position, setting.tree, []
-    price = max(position.unit_cost(), 1e-3 * position.gain)
+    price = position.scale
+    wanted = {
+        each.shortfall.site: each.shortfall.wanted[tree.grown_on] > 0 for each in problem.scenarios
+    }
+    sure = {site for site, members in wanted.items() if members.mean() >= _SURE}
+    sure_of_any = np.any([*wanted.values()], axis=0).mean() >= _SURE
     for option in problem.options:
         cost = position.overage(option.delivery) if option.delivery else option.unit_cost
         if option.delivery and setting.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
-        if option.delivery and option.node:
-            cost += _PUTTING_OFF * price
-        costs.append(cost)
+        is_sure = sure_of_any if option.delivery else option.to in sure
+        costs.append(cost + _PUTTING_OFF * price * bool(option.node and is_sure))
     decided = tree.windows[0, problem.nodes]
     # Within one decision there is nothing to wait for, so a sooner arrival is the safer.
     delay = np.array([option.arrives for option in problem.options]) - decided
@@ -146,7 +150,7 @@ def option_costs(problem: Problem, setting: Setting) -> Floats:
 def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> Iterator[Row]:
     """A scenario loses at least its demand before each delivery, less all that came before it."""
     problem, tree, variables = product.problem, setting.tree, iter(lost)
-    pack = problem.position.product.pack_size
+    position, smallest = problem.position, lots.smallest_order(problem.position.product)
     for shortfall, members, _ in problem.scenarios:
         hours, options, signs = problem.changes_at(shortfall.site)
         checkpoints = shortfall.checkpoints(hours[signs > 0])
@@ -166,7 +170,14 @@ def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> It
                 variable = next(variables)
                 for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
                     yield LinearExpression([variable, *path[:count]]) >= units
-                    if count and 0 < units < _FEW_PACKS * pack and pack > 1 and (ALL or count == counts[kept][-1]):
+                for count, units in zip(counts[kept][-1:], gap[kept][-1:].tolist(), strict=True):
+                    # With pooled stock, the first pack to come is a whole minimum order.
+                    pack = (
+                        smallest
+                        if position.pooled and units < smallest
+                        else position.product.pack_size
+                    )
+                    if count and pack > 1 and 0 < units < _FEW_PACKS * pack:
                         yield _in_whole_packs(variable, path[:count], units, pack)
 
 
@@ -208,21 +219,20 @@ def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -
 
 
 def stock_on_hand(products: Sequence[Quantities], setting: Setting, _: Capacity) -> Iterator[Row]:
-    """A site sends no more than has reached it, less what it has sold.
+    """A site sends no more than has reached it, less what it keeps for its own demand.
 
     This is an inventory balance, from each moment at which the site sends to the next.
     """
     tree = setting.tree
     for product in products:
         problem = product.problem
-        sold = {each.shortfall.site: each.shortfall.sold for each in problem.scenarios}
         for site in dict.fromkeys(each.origin for each in problem.options if not each.delivery):
             hours, options, signs = problem.changes_at(site)
             nodes, terms = problem.nodes[options], product.signed(options, signs)
             node, hour = np.unique([nodes[signs < 0], hours[signs < 0]], axis=1)
             so_far = tree.leads_to[node.astype(int)][:, nodes] & (hours <= hour[:, None])
             follows = np.tril(tree.leads_to[np.ix_(*[node.astype(int)] * 2)], -1)
-            spare = np.maximum(problem.position.uncommitted(site, hour) - sold.get(site, 0), 0)
+            spare = problem.spare(site, node.astype(int), hour)
             held = [product.block.held.add() for _ in spare]
             for n, earlier in enumerate(follows):
                 since, carried, more = so_far[n], [], spare[n]

@@ -11,7 +11,7 @@ advice.py     what the solved tree means, costed on other members
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import SURGE_CLASSES, name_ranks
+from stormstock.inputs.records import SURGE_CLASSES
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.parallel import Executor, for_each, serial
@@ -30,7 +30,7 @@ from stormstock.policies.storm.intensity_rule import advise_all_by_intensity
 from stormstock.policies.storm.model import Capacity
 from stormstock.policies.storm.position import Position, is_todays
 from stormstock.policies.storm.problem import Problem, Setting, routes_for
-from stormstock.policies.storm.recourse import Plan, Recourse
+from stormstock.policies.storm.recourse import Recourse, Solved
 from stormstock.policies.storm.roads import Route, TruckTimes, truck_times
 from stormstock.policies.storm.today import in_whole_packs
 
@@ -103,27 +103,25 @@ class StormPolicy:
     ) -> StormAdvice:
         """Solve the program for some products, which may spend so much between them."""
         network, hits = self.network, forecast.hits
-        ranks = np.array(name_ranks(self.project.sites) if self.project.by_site else [0])
-        routes = [routes_for(position, hits, network, ranks) for position in positions]
+        routes = [routes_for(position, hits, network) for position in positions]
         every_route = sorted({route for each in routes for route in each})
         timetable = forecast.roads.timetable(every_route, forecast.tree)
-        setting = Setting(hits, forecast.tree, network, ranks, timetable)
+        setting = Setting(hits, forecast.tree, network, timetable)
 
         groups = _groups(positions, routes, setting, budget)
-        effort = max((len(group.numbers) for group in groups), default=1) * len(ranks) ** 0.8
+        effort = max((len(group.positions) for group in groups), default=1) * len(network.ranks)
         if self.project.by_site:
-            advised = _solve_together(groups, setting, self.executor, effort)
+            advice = _solve_together(groups, setting, self.executor, effort)
         else:
-            work = partial(_solve_alone, setting=setting)
-            advised = for_each(work, groups, self.executor, "products assessed", effort)
-        advice = {
-            n: each
-            for group, found in zip(groups, advised, strict=True)
-            for n, each in zip(group.numbers, found, strict=True)
-        }
+            # Groups of pooled products share nothing today, so each is finished on its own.
+            work = partial(_solve_together, setting=setting, executor=serial, effort=0)
+            found = for_each(
+                work, [[each] for each in groups], self.executor, "models solved", effort
+            )
+            advice = {name: each for by_name in found for name, each in by_name.items()}
         stocked = np.flatnonzero(sum((p.ever_stocked for p in positions), network.is_depot))
         trucks = truck_times(forecast.roads, timetable, stocked) if self.project.by_site else ()
-        return StormAdvice([advice[n] for n in range(len(positions))], trucks)
+        return StormAdvice([advice[position.product.name] for position in positions], trucks)
 
     @cached_property
     def network(self) -> Network:
@@ -131,9 +129,8 @@ class StormPolicy:
 
 
 class _Group(NamedTuple):
-    """Products that are solved in one model, each with its place in the list and its routes."""
+    """Products that are solved in one model, each with its routes."""
 
-    numbers: list[int]
     positions: list[Position]
     routes: list[list[Route]]
     capacity: Capacity
@@ -152,7 +149,11 @@ def _groups(
             if each.origin is not None:
                 booked[each.origin, each.to] += float(each.quantity) * position.product.space
     limited = budget < math.inf or np.isfinite(setting.network.max_space).any()
-    size = int(np.clip(_GROUP_SIZE // len(setting.ranks), 1, _MOST_IN_A_GROUP)) if limited else 1
+    size = (
+        int(np.clip(_GROUP_SIZE // len(setting.network.ranks), 1, _MOST_IN_A_GROUP))
+        if limited
+        else 1
+    )
     demand = _likely_demand(positions, setting.hits)
     order = sorted(
         np.flatnonzero(demand).tolist(),
@@ -181,7 +182,6 @@ def _groups(
     untouched = [([n], 0.0, 0.0) for n in np.flatnonzero(demand == 0).tolist()]
     return [
         _Group(
-            numbers,
             [positions[n] for n in numbers],
             [routes[n] for n in numbers],
             Capacity(most, share, booked),
@@ -207,56 +207,39 @@ def _shares(members: Sequence[Sequence[int]], weights: Floats) -> Floats:
     return totals / totals.sum()
 
 
-def _solve_alone(group: _Group, setting: Setting) -> list[Advice]:
-    """Groups of pooled products share nothing today, so each is finished on its own."""
-    return _solve_together([group], setting, serial, effort=0)[0]
-
-
 def _solve_together(
     groups: Sequence[_Group], setting: Setting, executor: Executor, effort: float
-) -> list[list[Advice]]:
-    relaxed = for_each(
-        partial(_relax, setting=setting), groups, executor, "products assessed", effort
-    )
+) -> dict[str, Advice]:
+    """The advice on each product, by its name."""
+    relaxed = for_each(partial(_relax, setting=setting), groups, executor, "models solved", effort)
     solved = [recourse for _, recourse in relaxed if recourse]
-    plans = iter(in_whole_packs(solved, setting, executor, effort))
-    finished = [(*each, next(plans) if each[1] else None) for each in relaxed]
-    return for_each(
-        partial(_describe, setting=setting), finished, executor, "products costed", effort / 10
+    nothing = Solved(np.zeros(0), np.zeros(0))
+    plans = [(problem, nothing) for idle, _ in relaxed for problem in idle]
+    for recourse, plan in zip(
+        solved, in_whole_packs(solved, setting, executor, effort), strict=True
+    ):
+        plans += zip(recourse.problems, recourse.by_product(plan), strict=True)
+    advice = for_each(
+        partial(_describe, setting=setting), plans, executor, "products costed", effort / 20
     )
+    return {
+        problem.position.product.name: each
+        for (problem, _), each in zip(plans, advice, strict=True)
+    }
 
 
 def _relax(group: _Group, setting: Setting) -> tuple[list[Problem], Recourse | None]:
-    """Each product's problem, and the solved program of those that could ship anything."""
+    """The problems in which no shipment could pay, and the solved program of the others."""
     problems = [
         Problem.of(*each, setting) for each in zip(group.positions, group.routes, strict=True)
     ]
-    could_ship = [problem for problem in problems if problem.options]
-    return problems, Recourse.solved(could_ship, setting, group.capacity) if could_ship else None
+    idle = [problem.without_scenarios() for problem in problems if not problem.options]
+    others = [problem for problem in problems if problem.options]
+    return idle, Recourse.solved(others, setting, group.capacity) if others else None
 
 
-def _describe(
-    solved: tuple[list[Problem], Recourse | None, Plan | None], setting: Setting
-) -> list[Advice]:
-    problems, recourse, plan = solved
-    advice, n = [], 0
-    for problem in problems:
-        if not (problem.options and recourse and plan):
-            advice.append(advise(problem, np.zeros(0), np.zeros(0), setting))
-            continue
-        verdict = recourse.verdicts[n]
-        acted = plan.units[n][: problem.todays].any()
-        other = recourse.best if verdict.acts and not acted else verdict.other
-        found = advise(problem, plan.units[n], other.units[n], setting)
-        if verdict.held_by_budget:
-            reason = (
-                found.reason
-                and "other orders use up the money for this storm ([limits] storm_budget)"
-            )
-            found = replace(found, held_by_budget=True, reason=reason)
-        advice.append(found)
-        n += 1
-    return advice
+def _describe(plan: tuple[Problem, Solved], setting: Setting) -> Advice:
+    return advise(*plan, setting)
 
 
 def _unthreatened(position: Position) -> Advice:

@@ -113,6 +113,11 @@ class Position:
         """What a unit gains by being wanted, over being the first left over."""
         return float(self.costs.shortage[0] - self.costs.salvage)
 
+    @property
+    def scale(self) -> float:
+        """The price, as a measure of small sums. Donated goods need one too."""
+        return max(self.unit_cost(), 1e-3 * self.gain, 1e-6)
+
     def unit_cost(self, delivery: Delivery | None = None) -> float:
         return purchase_price(self.product, self.now.month, delivery)
 

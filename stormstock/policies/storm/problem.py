@@ -1,9 +1,8 @@
 """One product's data for the model: the shipments open to it, and scenarios of its demand."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
@@ -19,10 +18,12 @@ from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable, to_the_m
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.policies.storm.tree import StormTree
 
-# How many scenarios the sites have between them, and the fewest for one site at one leaf.
-SCENARIOS = int(os.environ.get("SCEN", 300))
-SCENARIOS_BY_SITE = int(os.environ.get("SCENS", 700))
+# There are so many scenarios for each site, within these bounds for all sites together.
+SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
+# Each site keeps at least so many at each leaf.
 FEWEST_SCENARIOS = 2
+# A store is unlikely to want more than this quantile of its demand.
+_UNLIKELY = 0.9
 
 
 class Option(NamedTuple):
@@ -54,35 +55,51 @@ class Scenarios(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What all products share at one decision.
-
-    Attributes:
-        ranks: Each site's place in order of name. All is listed in that order, so that ties are
-            broken alike however sites.csv is ordered.
-    """
+    """What all products share at one decision. Sites are always taken in order of name."""
 
     hits: StormDraws
     tree: StormTree
     network: Network
-    ranks: Ints
     timetable: Timetable
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """`options` are in order of node, so today's come first."""
+    """One product's part of the program.
+
+    Attributes:
+        options: In order of node, so today's come first.
+        reserves: By site and node, the stock that a site keeps for its own demand.
+        demand: The mean of the storm's demand since the count.
+    """
 
     position: Position
     options: list[Option]
     scenarios: list[Scenarios]
+    reserves: dict[int, Floats]
+    demand: float
 
     @classmethod
     def of(cls, position: Position, routes: Sequence[Route], setting: Setting) -> Self:
-        found = sorted(shortfalls(position, setting.hits), key=lambda s: setting.ranks[s.site])
-        scenarios = _sample(
-            found, setting.tree, SCENARIOS if position.pooled else SCENARIOS_BY_SITE
+        found = sorted(
+            shortfalls(position, setting.hits), key=lambda s: setting.network.ranks[s.site]
         )
-        return cls(position, _Options(position, scenarios, setting).all(routes), scenarios)
+        count = np.clip(SCENARIOS_A_SITE * len(found), *SCENARIOS_IN_ALL)
+        scenarios = _sample(found, setting.tree, int(count))
+        senders = {route.origin for route in routes}
+        reserves = {each.site: _reserve(each, setting) for each in found if each.site in senders}
+        demand = sum(float(each.wanted.mean()) for each in found)
+        known = cls(position, [], scenarios, reserves, demand)
+        return replace(known, options=_Options(known, setting).all(routes))
+
+    def without_scenarios(self) -> Self:
+        """They take much memory, and are not needed once the model is built."""
+        return replace(self, scenarios=[])
+
+    def spare(self, site: int, nodes: Ints, hours: Floats) -> Floats:
+        """What a site can send at some nodes and hours, with no new supply. It never falls."""
+        kept = self.reserves[site][nodes] if site in self.reserves else 0
+        return np.maximum(self.position.uncommitted(site, hours) - kept, 0)
 
     @cached_property
     def todays(self) -> int:
@@ -106,11 +123,10 @@ class Problem:
                 orders[option.node, option.leaves, option.delivery].append(n)
         return list(orders.values())
 
-    @cached_property
+    @property
     def value(self) -> float:
-        """What the expected demand would cost to buy: the yardstick for small savings."""
-        wanted = sum(float(each.shortfall.wanted.mean()) for each in self.scenarios)
-        return wanted * max(self.position.unit_cost(), 1e-3 * self.position.gain)
+        """What the demand would cost to buy: the yardstick for small savings."""
+        return self.demand * self.position.scale
 
     def expected_purchases(self, units: Floats, tree: StormTree) -> float:
         return float((units * self.is_purchase) @ tree.chance[self.nodes])
@@ -129,13 +145,14 @@ class Problem:
         return changes
 
 
-def routes_for(position: Position, hits: StormDraws, network: Network, ranks: Ints) -> list[Route]:
+def routes_for(position: Position, hits: StormDraws, network: Network) -> list[Route]:
     """The ways to get a product to the sites that may want it, and to the hubs that supply them.
 
     Of the lanes into a site, only the most promising few are weighed.
     """
     if position.pooled or not position.surge.mean[hits.sites_reached].any():
         return []
+    ranks = network.ranks
     wants, hubs = np.zeros(len(ranks), dtype=bool), network.hubs
     wants[hits.sites_reached] = position.surge.mean[hits.sites_reached].any(axis=1)
     earlier, by_name = position.before_today, ranks.argsort().tolist()
@@ -161,6 +178,18 @@ def routes_for(position: Position, hits: StormDraws, network: Network, ranks: In
             }
             routes += [Route(SUPPLIER, to, hours) for hours in sorted(leads)]
     return routes
+
+
+def _reserve(shortfall: Shortfall, setting: Setting) -> Floats:
+    """For each node. A hub sends all it has not sold, and a store what it is unlikely to miss."""
+    tree = setting.tree
+    reserve = np.full(len(tree.stage), shortfall.sold)
+    for node in range(len(reserve) * (not setting.network.hubs[shortfall.site])):
+        reserve[node] = reserve[tree.parent[node]] if node else np.inf
+        if tree.has_news[node] or not node:
+            members = (tree.node_of[tree.stage[node]] == node) & tree.grown_on
+            reserve[node] = min(np.quantile(shortfall.wanted[members], _UNLIKELY), reserve[node])
+    return reserve
 
 
 def _sample(found: Sequence[Shortfall], tree: StormTree, count: int) -> list[Scenarios]:
@@ -195,11 +224,10 @@ class _Options:
     gets it only if it has news, goods or an open road that its parent had not.
     """
 
-    def __init__(
-        self, position: Position, scenarios: Sequence[Scenarios], setting: Setting
-    ) -> None:
-        self._position, self._setting, self._tree = position, setting, setting.tree
-        self._could_pay = _CouldPay(position, scenarios, setting)
+    def __init__(self, problem: Problem, setting: Setting) -> None:
+        self._problem, self._position = problem, problem.position
+        self._setting, self._tree = setting, setting.tree
+        self._could_pay = _CouldPay(problem.position, problem.scenarios, setting)
         self._start, self._end = setting.tree.windows
         self._nodes = np.arange(len(self._start))
         # The first stage to come has every option, so that waiting is always weighed.
@@ -231,9 +259,16 @@ class _Options:
             if min(delivery.max_quantity, position.allocation_left) < smallest:
                 continue
             hours, price = delivery.lead_time_hours, position.unit_cost(delivery)
-            ways = [(to, self._start, smallest) for to in sorted(depots, key=self._setting.ranks.take)]
+            ways = [
+                (to, self._start, smallest)
+                for to in sorted(depots, key=self._setting.network.ranks.take)
+            ]
             ways += [
-                (route.to, self._setting.timetable.departures(route, self._nodes, self._start), pack)
+                (
+                    route.to,
+                    self._setting.timetable.departures(route, self._nodes, self._start),
+                    pack,
+                )
                 for route in direct
                 if route.hours == hours and network.delivers(delivery, route.to)
             ]
@@ -243,7 +278,9 @@ class _Options:
                     kept &= self._has_news | ~kept[self._tree.parent]
                 kept &= self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
                 for node in np.flatnonzero(kept).tolist():
-                    yield Option(node, SUPPLIER, to, leaves.item(node), arrives.item(node), price, delivery)
+                    yield Option(
+                        node, SUPPLIER, to, leaves.item(node), arrives.item(node), price, delivery
+                    )
 
     def _along(self, lane: Route) -> Iterator[Option]:
         network, timetable = self._setting.network, self._setting.timetable
@@ -255,7 +292,11 @@ class _Options:
         leaves = timetable.departures(lane, nodes, ready)
         arrives, product = to_the_minute(leaves + lane.hours), self._position.product
         cost = float(network.cost[lane.origin, lane.to]) * product.space
-        kept = (leaves < self._end[nodes]) & self._could_pay(lane.to, nodes, arrives, product.pack_size, cost)
+        kept = (leaves < self._end[nodes]) & self._could_pay(
+            lane.to, nodes, arrives, product.pack_size, cost
+        )
+        if not network.hubs[lane.origin]:
+            kept &= self._problem.spare(lane.origin, nodes, leaves) >= product.pack_size
         rows = zip(nodes[kept].tolist(), leaves[kept].tolist(), arrives[kept].tolist(), strict=True)
         for node, leaving, arriving in sorted(set(rows)):
             yield Option(node, lane.origin, lane.to, leaving, arriving, cost)

@@ -1,7 +1,6 @@
-"""Solve the tree's program for a group of products, with today's shipments free, fixed or barred."""
+"""Solve the program for a group of products, with today's shipments free, fixed or barred."""
 
-import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -11,11 +10,12 @@ from pyomo.common.gc_manager import PauseGC
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.policies.highs import Basis, Program, Solver, standard_form
 from stormstock.policies.storm.model import Capacity, tree_model
+from stormstock.policies.storm.order_count import schedules
 from stormstock.policies.storm.problem import Problem, Setting
-from stormstock.policies.storm.tree import StormTree
 
-# Acting today must save this share of what a product's expected demand costs to buy.
-LEAST_SAVING = float(os.environ.get("LEAST", 0.002))
+# A product waits if shipping today saves less than this share of what its expected demand costs to
+# buy, unless the shipments are as much as the second share of that demand.
+LEAST_SAVING, _LARGE = 0.002, 0.1
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
@@ -48,6 +48,14 @@ class Verdict(NamedTuple):
     held_by_budget: bool = False
 
 
+class Solved(NamedTuple):
+    """One product's units of each option, in the advised plan and in the one that was rejected."""
+
+    units: Floats
+    rejected: Floats
+    held_by_budget: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Recourse:
     """A group's program, solved with fractions of packs. It can be sent to another process.
@@ -55,17 +63,18 @@ class Recourse:
     Attributes:
         columns: For each product, the program's variable for each option.
         scale: The money that one unit of the program's cost stands for.
+        barred: For each product, the options that are ruled out.
         best: The plan with today's shipments free, for the products that act.
         waiting: The plan with none today.
     """
 
     problems: Sequence[Problem]
     capacity: Capacity
-    tree: StormTree
     program: Program
     columns: list[Ints]
     scale: float
     basis: Basis
+    barred: list[Bools]
     best: Plan
     waiting: Plan
     verdicts: list[Verdict]
@@ -81,119 +90,90 @@ class Recourse:
             np.array([place[id(each)] for each in block.units.values()], dtype=np.int64)
             for block in model.product.values()
         ]
-        scale = min(max(p.position.unit_cost(), 1e-3 * p.position.gain) for p in problems) / 100
+        scale = min(problem.position.scale for problem in problems) / 100
         program = Program.of(form).over(scale)
-        search = _Search(problems, setting.tree, program, columns, scale)
+        search = _Search(program, columns, scale)
 
-        barred = np.zeros(len(program.cost), dtype=bool)
+        # Until its turn comes, each product keeps to a schedule of orders that has none today.
+        choices = [schedules(problem, setting) for problem in problems]
+        barred = [each[0] for each in choices]
         best, verdicts = search.solve(barred), []
         for n, problem in enumerate(problems):
-            today, later = np.zeros((2, len(barred)), dtype=bool)
-            today[columns[n][: problem.todays]] = True
-            later[columns[n][problem.is_purchase & (problem.nodes > 0)]] = True
-            acts = bool((best.units[n][: problem.todays] > SOME).any())
-            waiting = search.solve(barred | today) if acts else best
-            if (not acts or problem.position.max_orders) and later.any():
-                at_once = search.solve(barred | later)
-                # With few orders allowed, the search may have passed over one large order today.
-                best = min(best, at_once, key=lambda plan: plan.cost)
-            else:
-                at_once = best
-            if (saving := waiting.cost - best.cost) > LEAST_SAVING * problem.value:
-                verdicts.append(Verdict(True, waiting, saving))
-            else:
-                verdicts.append(Verdict(False, at_once))
-                best, barred = waiting, barred | today
-
-        for n, problem in enumerate(problems):
-            barred[columns[n][: problem.todays]] = True
-        waiting = search.solve(barred) if any(each.acts for each in verdicts) else best
+            verdict, best, barred[n] = _judge(search, barred, n, problem, choices[n], best)
+            verdicts.append(verdict)
+        idle = [each[0] | (p.nodes == 0) for each, p in zip(choices, problems, strict=True)]
+        waiting = search.solve(idle) if any(each.acts for each in verdicts) else best
         basis = search.solver.basis()
-        if rows := [
+
+        money = [
             n
             for n, row in enumerate(form.rows)
             if row.constraint.parent_component() is model.storm_budget
-        ]:
-            search.solver.change(program.cost, np.array(rows), np.full(len(rows), np.inf))
-            free = search.solve(np.zeros_like(barred))
+        ]
+        if money:
+            search.solver.change(program.cost, np.array(money), np.full(len(money), np.inf))
+            free = search.solve([np.zeros_like(each) for each in barred])
             for n, problem in enumerate(problems):
                 more, now = (
-                    problem.expected_purchases(plan.units[n], setting.tree) for plan in (free, best)
+                    problem.expected_purchases(each.units[n], setting.tree) for each in (free, best)
                 )
                 verdicts[n] = verdicts[n]._replace(held_by_budget=more > 1.02 * now + 0.5)
+        problems = [problem.without_scenarios() for problem in problems]
         return cls(
-            problems,
-            capacity,
-            setting.tree,
-            program,
-            columns,
-            scale,
-            basis,
-            best,
-            waiting,
-            verdicts,
+            problems, capacity, program, columns, scale, basis, barred, best, waiting, verdicts
         )
+
+    def by_product(self, plan: Plan) -> Iterator[Solved]:
+        """If a plan ships a product today the alternative was to wait, and otherwise to act."""
+        for n, (problem, verdict) in enumerate(zip(self.problems, self.verdicts, strict=True)):
+            dropped = verdict.acts and plan.units[n][: problem.todays].sum() < SOME
+            rejected = self.best if dropped else verdict.other
+            yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget)
 
     def following(self, today: Sequence[Floats]) -> tuple[Plan, Self]:
         """The best plan after these shipments today, and the same program ready to go on from it."""
-        search = _Search(self.problems, self.tree, self.program, self.columns, self.scale)
+        search = _Search(self.program, self.columns, self.scale)
         search.solver.start_from(self.basis)
-        fixed, least = (
-            np.zeros(len(self.program.cost), dtype=bool),
-            np.zeros(len(self.program.cost)),
-        )
-        for columns, units in zip(self.columns, today, strict=True):
-            fixed[columns[: len(units)]], least[columns[: len(units)]] = True, units
-        return search.solve(fixed, least), replace(self, basis=search.solver.basis())
+        return search.solve(self.barred, today), replace(self, basis=search.solver.basis())
 
 
 class _Search:
     """One program in the solver, so that each solve starts from the last."""
 
-    def __init__(
-        self,
-        problems: Sequence[Problem],
-        tree: StormTree,
-        program: Program,
-        columns: list[Ints],
-        scale: float,
-    ) -> None:
-        self.solver = Solver(program)
-        self._problems, self._tree, self._columns, self._scale = problems, tree, columns, scale
+    def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
+        self.solver, self._size = Solver(program), len(program.cost)
+        self._columns, self._scale = columns, scale
 
-    def solve(self, fixed: Bools, at: Floats | float = 0.0) -> Plan:
-        """Solve with some variables fixed, barring orders until no path has too many."""
-        least, most = np.where(fixed, at, 0.0), np.where(fixed, at, np.inf)
-        while True:
-            self.solver.bound(least, most)
-            cost, values = self._scale * self.solver.optimise(), self.solver.values()
-            excess = [
-                columns[option]
-                for problem, columns in zip(self._problems, self._columns, strict=True)
-                for option in _orders_beyond_the_limit(problem, values[columns], self._tree)
-            ]
-            if not excess:
-                slopes = self._scale * self.solver.reduced_costs()
-                return Plan(cost, *([each[c] for c in self._columns] for each in (values, slopes)))
-            most[excess] = 0
+    def solve(self, barred: Sequence[Bools], today: Sequence[Floats] = ()) -> Plan:
+        """Solve with some of each product's options barred, and perhaps with today's units fixed."""
+        least, most = np.zeros(self._size), np.full(self._size, np.inf)
+        for columns, options in zip(self._columns, barred, strict=True):
+            most[columns[options]] = 0
+        for columns, units in zip(self._columns, today, strict=False):
+            least[columns[: len(units)]] = most[columns[: len(units)]] = units
+        self.solver.bound(least, most)
+        cost = self._scale * self.solver.optimise()
+        values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
+        return Plan(cost, [values[c] for c in self._columns], [slopes[c] for c in self._columns])
 
 
-def _orders_beyond_the_limit(problem: Problem, units: Floats, tree: StormTree) -> list[int]:
-    """The options to bar for `[storm] max_orders`, or none if the plan keeps to it.
+def _judge(
+    search: _Search, barred: list[Bools], n: int, problem: Problem, choices: list[Bools], best: Plan
+) -> tuple[Verdict, Plan, Bools]:
+    """Whether a product is to act today, with the best plan and its barred options from here on."""
 
-    A count of orders is not linear. So each path keeps today's and then its largest orders, and
-    the rest are barred where a path is full.
-    """
-    if (limit := problem.position.orders_left) == np.inf:
-        return []
-    placed, others, too_many = np.zeros(len(tree.paths)), [], False
-    sizes = tree.chance[problem.nodes] * units
-    for order in sorted(problem.orders, key=lambda o: (problem.nodes[o[0]] > 0, -sizes[o].sum())):
-        paths, used = tree.passes[:, problem.nodes[order[0]]], units[order].sum() > SOME
-        if used and placed[paths].max() < limit:
-            placed += paths
-        else:
-            others.append((paths, order))
-            too_many |= bool(used)
-    full = (order for paths, order in others if too_many and placed[paths].max() >= limit)
-    return [option for order in full for option in order]
+    def barring(options: Bools) -> Plan:
+        return search.solve([*barred[:n], options, *barred[n + 1 :]])
+
+    plans = [(best, choices[0]), *((barring(each), each) for each in choices[1:])]
+    acting, options = min(plans, key=lambda pair: pair[0].cost)
+    is_today = problem.nodes == 0
+    units, idle = acting.units[n][is_today].sum(), choices[0] | is_today
+    waiting = barring(idle) if units > SOME else best
+    saving = waiting.cost - acting.cost
+    if units > SOME and saving > (
+        0 if units > _LARGE * problem.demand else LEAST_SAVING * problem.value
+    ):
+        return Verdict(True, waiting, saving), acting, options
+    later = problem.is_purchase & ~is_today
+    return Verdict(False, barring(later) if later.any() else acting), waiting, idle

@@ -4,7 +4,6 @@ A truck is held while its chance of meeting 34-kt winds, going or coming back, i
 `road_risk`. It does not leave a site that is likely to be shut, nor arrive at one.
 """
 
-import os
 from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
@@ -25,7 +24,6 @@ SUPPLIER = -1
 # No simulated gale lasts beyond this hour.
 _LAST_HOUR = 400
 _WORTH_A_CUT_OFF = 0.05
-EARLY = float(os.environ.get("EARLY", 0))
 
 
 class Route(NamedTuple):
@@ -122,7 +120,7 @@ class Roads:
             spells[:, :, node] = (
                 _too_risky(unsafe[:, members[: self.followed]], self.risk),
                 np.where(origin == SUPPLIER, np.inf, shut[:, origin]),
-                shut[:, to] - hours - [[0], [EARLY]],
+                shut[:, to] - hours,
             )
         return Timetable({route: n for n, route in enumerate(routes)}, closures, *spells)
 

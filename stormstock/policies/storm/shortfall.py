@@ -86,6 +86,12 @@ class Shortfall:
             demand += position.ordinary_per_hour * (np.clip(hours, first, last) - first)
         return np.where(first < hours, demand - supply, -np.inf)
 
+    def short_from(self, members: Ints, hours: Floats) -> Floats:
+        """Members × hours: with no new shipment, the units short that are wanted then or later."""
+        checkpoints = self.checkpoints(hours)
+        lost = np.maximum.accumulate(np.maximum(self.gaps(members, checkpoints), 0), axis=1)
+        return lost[:, -1:] - lost[:, checkpoints.searchsorted(hours)]
+
     def _ordinary_sales(self, until: Floats) -> Floats:
         """What ordinary demand takes from pooled stock by each hour. Empty shelves sell nothing."""
         position, sold = self.position.before_today, np.zeros(until.shape)
@@ -115,6 +121,7 @@ class Shortfall:
         return demand.round(5)
 
 
+@lru_cache(maxsize=4)
 def shortfalls(position: Position, hits: StormDraws) -> list[Shortfall]:
     """One for each site at which some member brings demand after the count."""
     if not position.surge.mean[hits.sites_reached].any():

@@ -1,7 +1,7 @@
 """Today's shipments in whole packs, for all products together: an integer program.
 
-It has the tree model's limits, and those that only whole numbers can state: minimum orders, the
-number of orders, and each load's minimum. What follows from today's shipments is too large to
+It has the tree model's limits, and those that only whole numbers can state: minimum orders and
+minimum loads. What follows from today's shipments is too large to
 search in whole numbers, so it enters as in Benders decomposition. Each candidate is tried on the
 tree, and gives a cut: a plane below the true cost. Cuts say little at first, so the search also
 pays for straying from the best plan in fractions, and pays less at each round.
@@ -38,7 +38,7 @@ from stormstock.policies.storm.model import (
 from stormstock.policies.storm.problem import Option, Setting
 from stormstock.policies.storm.recourse import SOME, Plan, Recourse
 
-ROUNDS = 12
+ROUNDS, _FEWEST_ROUNDS = 12, 4
 # The search ends when it can gain no more than this share of what the expected demand costs.
 TOLERANCE = 0.001
 _MOST_NODES = 200
@@ -61,13 +61,18 @@ def in_whole_packs(
         for group in active
     ]
     least_cost = sum(group.waiting.cost for group in active)
-    ideal = sum(group.best.cost for group in active)
+    ideal, surcharges = sum(group.best.cost for group in active), 0.0
     tolerance = TOLERANCE * sum(problem.value for group in active for problem in group.problems)
     for number in range(max(round(ROUNDS / (1 + len(active) * effort / 300)), 2)):
-        if least_cost - ideal <= tolerance:
+        # A tiny load costs little beside the whole storm, but nobody wants to drive it.
+        is_close = least_cost - ideal <= tolerance and not (surcharges and number < _FEWEST_ROUNDS)
+        if not active or (number and is_close):
             break
         master = _Master(active, cuts, setting, straying=0.5**number)
-        if ideal + master.solve(within=tolerance / 4) > least_cost - tolerance / 4 and number > 3:
+        if (
+            ideal + master.solve(within=tolerance / 40) > least_cost - tolerance / 4
+            and number >= _FEWEST_ROUNDS
+        ):
             break
         tried = for_each(
             _follow,
@@ -80,7 +85,7 @@ def in_whole_packs(
         for group_cuts, plan in zip(cuts, plans, strict=True):
             group_cuts.append(plan)
         if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < least_cost:
-            least_cost = cost
+            least_cost, surcharges = cost, master.surcharges()
             for n, plan in zip(acting, plans, strict=True):
                 best[n] = plan
     return best
@@ -140,7 +145,7 @@ class _Master:
 
     def surcharges(self) -> float:
         """What small loads pay beyond their space."""
-        return float(sum(each.value for each in self._model.surcharge.values()))
+        return round(float(sum(each.value for each in self._model.surcharge.values())), 4)
 
     def storm_budget(self) -> Iterator[Row]:
         """Each group keeps within its share."""
@@ -148,19 +153,14 @@ class _Master:
             yield from storm_budget(products, self._setting, group.capacity)
 
     def minimum_orders(self, products: Sequence[Quantities]) -> Iterator[Row]:
-        """An order is nothing or at least `min_order`, and no more are placed than are left."""
+        """An order is nothing or at least `min_order`."""
         for product in products:
-            position, placed = product.problem.position, []
-            smallest = lots.smallest_order(position.product)
-            if smallest == position.product.pack_size and not position.max_orders:
-                continue
-            for order in product.problem.orders:
-                units = [product.units[n] for n in order]
-                placed.append(self._model.flag.add())
-                yield sum(units) >= smallest * placed[-1]
-                yield from (each <= _most(each) * placed[-1] for each in units)
-            if len(placed) > position.orders_left:
-                yield sum(placed) <= position.orders_left
+            terms = product.problem.position.product
+            smallest = lots.smallest_order(terms)
+            for order in product.problem.orders if smallest > terms.pack_size else ():
+                units, placed = [product.units[n] for n in order], self._model.flag.add()
+                yield sum(units) >= smallest * placed
+                yield from (each <= _most(each) * placed for each in units)
 
     def minimum_loads(self, products: Sequence[Quantities]) -> Iterator[Row]:
         """A load is nothing or at least its lane's `min_space`, and pays a least charge."""
@@ -243,8 +243,12 @@ def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
     }
     return [
         [
-            [n for n in range(problem.todays * verdict.acts) if kind(problem.options[n]) in in_use]
-            for problem, verdict in zip(group.problems, group.verdicts, strict=True)
+            [
+                n
+                for n in range(problem.todays)
+                if not barred[n] and kind(problem.options[n]) in in_use
+            ]
+            for problem, barred in zip(group.problems, group.barred, strict=True)
         ]
         for group in groups
     ]

@@ -5,7 +5,6 @@ nothing else, so no decision can use the future. As in a regression tree, the sp
 those that best tell apart what the storm will do to the sites.
 """
 
-import os
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -19,13 +18,12 @@ from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import name_ranks
 
-STAGE_HOURS = np.array(
-    [0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288.0]
-)
-# A split must explain this share of the variance of the whole ensemble.
-LEAST_GAIN = float(os.environ.get("GAIN", 0.004))
-LEAST_GAIN_BY_SITE = float(os.environ.get("GAINS", 0.01))
-SITE_HOURS = np.array(eval(os.environ.get("HOURS", "0,6,12,24,36,48,72,96,120,144,192,240")), float)
+# A stage for every advisory would make the model too large, and above all with stock by site.
+STAGE_HOURS = (0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288)
+STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
+# A split must explain this share of the variance of the whole ensemble. With stock by site the share
+# is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
+LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.01, 30
 # It must also explain this many times what chance would, or waiting would seem to teach noise.
 SIGNIFICANCE = 8.0
 FEWEST_MEMBERS = 20
@@ -107,12 +105,13 @@ def grow_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> 
     """Grow the tree on half of the members. With no ensemble, there is nothing to wait for."""
     grown_on = np.arange(hits.members) < (hits.members + 1) // 2
     stages = [np.zeros(hits.members, dtype=np.int64)]
-    hours = SITE_HOURS if project.by_site else STAGE_HOURS
+    hours, share = np.array(STAGE_HOURS, dtype=float), LEAST_GAIN
+    if project.by_site:
+        hours = np.array(STAGE_HOURS_BY_SITE, dtype=float)
+        share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
     if ensemble:
         targets, known = _targets(hits, name_ranks(project.sites)), _known_errors(ensemble, hits)
-        least = (LEAST_GAIN_BY_SITE if project.by_site else LEAST_GAIN) * (
-            targets[grown_on] ** 2
-        ).sum()
+        least = share * (targets[grown_on] ** 2).sum()
         for hour in hours[1 : max(hours.searchsorted(_end(project, hits)), 2)]:
             group, advisory = stages[-1] - stages[-1].min(), int(hour) // ADVISORY_HOURS - 1
             for _ in range(_SPLITS_A_STAGE if advisory < len(known) else 0):

@@ -7,6 +7,8 @@ class OrderLine(ProductAdvice):
     """The advice on a product, with the units, freight and price of one of its purchases."""
 
     to: str | None = None
+    # Freight to a store may be timed for after the winds, and must then not come early.
+    timed: bool = False
 
 
 def order_lines(result: AdviceResult) -> list[OrderLine]:
@@ -14,13 +16,16 @@ def order_lines(result: AdviceResult) -> list[OrderLine]:
     lines = []
     for order in result.to_order:
         whole = OrderLine(**dict(order))
-        lines += [_part(whole, each) for each in result.purchases.get(order.product, ())] or [whole]
+        lines += [
+            _part(whole, each, result) for each in result.purchases.get(order.product, ())
+        ] or [whole]
     return lines
 
 
-def _part(order: OrderLine, purchase: ShipmentRow) -> OrderLine:
+def _part(order: OrderLine, purchase: ShipmentRow, result: AdviceResult) -> OrderLine:
     return order.replace(
         **purchase.model_dump(include={"to", "quantity", "delivery", "arrives"}),
+        timed=purchase.leaves > result.issued,
         spend=purchase.cost,
         unit_cost=purchase.cost / purchase.quantity,
     )

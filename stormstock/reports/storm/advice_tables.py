@@ -14,7 +14,7 @@ from stormstock.reports.storm.advice_words import (
     in_packs,
     label,
     may_run_out,
-    shut_on_arrival,
+    on_arrival,
     top_up,
     why_unsure,
 )
@@ -191,7 +191,7 @@ def _names(products: Iterable[ProductAdvice]) -> str:
 def _freight(order: OrderLine, result: AdviceResult) -> str:
     where = f"at {result.site_label(order.to)}, " if order.to else ""
     how = f"{where}by {order.delivery}"
-    return "; ".join(filter(None, [how, shut_on_arrival(order), top_up(order)]))
+    return "; ".join(filter(None, [how, on_arrival(order), top_up(order)]))
 
 
 def _units_short(advice: ProductAdvice) -> Cell:

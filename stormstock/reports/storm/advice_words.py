@@ -4,8 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
+from stormstock.reports.orders.storm_lines import OrderLine
 from stormstock.reports.storm.loads import Load, holds, loads, units_moved
-from stormstock.reports.storm.winds_words import day_and_hour, percent
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import STOCK_MISSING, Alert, Code
 from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
@@ -145,7 +146,7 @@ def hold_trucks(result: AdviceResult) -> list[str]:
     if not (held := holds(result)):
         return []
     sites = listed([result.site_label(site.site) for _, site in held], _MOST_HELD_NAMED)
-    first, last = (day_and_hour(held[end][0], result.timezone) for end in (0, -1))
+    first, last = (day_and_minute(held[end][0], result.timezone) for end in (0, -1))
     until = f"about {first}" if first == last else f"between about {first} and {last}"
     return [f"Hold all trucks to {sites} until {until}."]
 
@@ -171,12 +172,12 @@ def _loads_to_send(result: AdviceResult) -> list[str]:
 
 
 def _when(leaves: datetime, result: AdviceResult) -> str:
-    return "now" if leaves <= result.issued else f"on {day_and_hour(leaves, result.timezone)}"
+    return "now" if leaves <= result.issued else f"on {day_and_minute(leaves, result.timezone)}"
 
 
 def departure(load: Load, result: AdviceResult) -> str:
     """As in "now (Mon 26 Sep 11:00 EDT)", which still makes sense on a printout."""
-    when = day_and_hour(load.leaves, result.timezone)
+    when = day_and_minute(load.leaves, result.timezone)
     return f"now ({when})" if load.leaves <= result.issued else when
 
 
@@ -271,6 +272,10 @@ def _by_freight(order: ProductAdvice, result: AdviceResult) -> str:
 
 def shut_on_arrival(order: ProductAdvice) -> str | None:
     return "sites may be shut on arrival" if order.arrives_while_closed else None
+
+
+def on_arrival(order: OrderLine) -> str | None:
+    return "must not arrive sooner" if order.timed else shut_on_arrival(order)
 
 
 def top_up(order: ProductAdvice) -> str | None:

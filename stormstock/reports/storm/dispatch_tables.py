@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
-from stormstock.reports.storm.winds_words import day_and_hour, percent
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
 from stormstock.text import counted
@@ -43,7 +43,7 @@ def load_title(load: Load, result: AdviceResult) -> str:
 
 def load_terms(load: Load, result: AdviceResult) -> str:
     terms = (
-        f"Leaves {departure(load, result)}, arrives {day_and_hour(load.arrives, result.timezone)}. "
+        f"Leaves {departure(load, result)}, arrives {day_and_minute(load.arrives, result.timezone)}. "
         f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
     )
     caution = load_caution(load, result)
@@ -76,7 +76,7 @@ def origin_table(result: AdviceResult) -> Table:
 def hold_table(result: AdviceResult) -> Table:
     """When trucks are likely to be able to leave again, for each site that is cut off."""
     rows = [
-        (result.site_label(site.site), day_and_hour(time, result.timezone))
+        (result.site_label(site.site), day_and_minute(time, result.timezone))
         for time, site in holds(result)
     ]
     note = (

@@ -9,7 +9,7 @@ from stormstock.reports.storm.advice_words import (
     alerts_in_order,
     headline,
     may_run_out,
-    shut_on_arrival,
+    on_arrival,
     top_up,
 )
 from stormstock.reports.storm.dispatch_files import dispatch_sheets
@@ -71,8 +71,8 @@ def orders_xlsx(result: AdviceResult) -> bytes:
     )
 
 
-def _arrival(order: ProductAdvice, timezone: str) -> str:
-    return str(Cell(day_and_hour(order.arrives, timezone), shut_on_arrival(order)))
+def _arrival(order: OrderLine, timezone: str) -> str:
+    return str(Cell(day_and_hour(order.arrives, timezone), on_arrival(order)))
 
 
 def _to_watch(result: AdviceResult) -> list[str]:

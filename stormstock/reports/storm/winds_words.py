@@ -33,6 +33,11 @@ def day_and_hour(time: datetime | None, timezone: str) -> str:
     return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %H:00 %Z}" if time else ""
 
 
+def day_and_minute(time: datetime, timezone: str) -> str:
+    """For a time before which a truck must not leave, which cannot be rounded down."""
+    return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %H:%M %Z}"
+
+
 def issue_time(time: datetime, timezone: str) -> str:
     """A local time in full."""
     return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %Y %H:%M %Z}"

@@ -17,8 +17,8 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
 from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
 from stormstock.periods import periods
-from stormstock.policies.monthly.first_order import branches_of, first_order
 from stormstock.policies.highs import Solver
+from stormstock.policies.monthly.first_order import branches_of, first_order
 from stormstock.policies.monthly.order_model import solve_tree
 from stormstock.policies.monthly.problem import Problem
 from stormstock.policies.monthly.season_tree import grow_tree

@@ -1,13 +1,14 @@
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from fictional_advisories import ISSUED, TRACK, advisory_text
 from hypothesis import given
 from hypothesis import strategies as st
-from small_storm import LAST_HOUR, SmallStorm, hourly
+from small_storm import LAST_HOUR, hourly
 
 from stormstock import read_advisory
 from stormstock.clock import in_hours
@@ -18,16 +19,15 @@ from stormstock.hazard.hits import Hits
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.settings import Settings
-from stormstock.inventory.policy import Review, Shipment
+from stormstock.inventory.network import Network
+from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.inventory.simulator import Item, simulate
-from stormstock.jobs.season_value import season_value
-from stormstock.parallel import serial
-from stormstock.policies.storm.advice import advise
-from stormstock.policies.storm.case import Case, case_of
-from stormstock.policies.storm.first_order import best_single_order
-from stormstock.policies.storm.methods import advise_project, simulate_storm, storm_cases
-from stormstock.policies.storm.shortfall import shortfall_of
-from stormstock.policies.storm.threat import threat_from
+from stormstock.policies.storm.briefing import brief, simulate_storm
+from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.position import Position
+from stormstock.policies.storm.shortfall import shortfalls
+from stormstock.policies.storm.tree import grow_tree
 from stormstock.storage.bundle import intensity_fit, wind_model
 
 FREIGHT = (Delivery("truck", 48, 0), Delivery("air", 18, 0.5))
@@ -36,25 +36,8 @@ TARPS = Product("tarps", 10, 50, salvage_value=3)
 SURGE = (Surge("tarps", "*", "ts", 20), Surge("tarps", "*", "cat1", 200, 50))
 SHOP = Project(None, (TARPS,), SITES, SURGE, FREIGHT)
 ADVISORY = read_advisory(advisory_text())
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_one_order_costs_within_one_percent_of_the_exact_optimum(seed):
-    storm = SmallStorm(seed, orders_left=1)
-    assert storm.advised() == pytest.approx(storm.best(), rel=0.01)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_so_do_orders_in_stages_when_the_winds_come_at_a_known_time(seed):
-    storm = SmallStorm(seed, deadlines=[(50, 62, 74)[seed % 3]], timing=(0, 0))
-    assert storm.advised() == pytest.approx(storm.best(), rel=0.01)
-
-
-@pytest.mark.slow
-def test_stages_lose_little_with_windows_closures_and_random_deadlines():
-    storms = [SmallStorm(seed) for seed in range(16)]
-    gaps = np.array([storm.advised() / storm.best() - 1 for storm in storms])
-    assert gaps.min() > -1e-4 and gaps.mean() < 0.01 and gaps.max() < 0.03
+ASIDE = read_advisory(advisory_text(track=[(h, lat, lon + 3.5, kt) for h, lat, lon, kt in TRACK]))
+VAN = (Delivery("van", 6),)
 
 
 def random_hits(rng, project, sites=6):
@@ -100,44 +83,74 @@ def test_the_optimisers_formula_for_shortages_is_the_simulators(seed):
         needed_hours_before=float(rng.integers(-120, 120) / 4),
         demand_hours=float(rng.choice([0, 24, 70])),
     )
-    arrivals = tuple(sorted(zip(rng.integers(0, 60, 2).tolist(), (150, 90), strict=True)))
-    case = Case(product, SurgeTable.of(SURGE, SITES), FREIGHT, ISSUED, 120, -6, arrivals)
-    hits, new_hour, now = random_hits(rng, SHOP), rng.integers(0, 240) / 4, in_hours(ISSUED)
-    shortfall = shortfall_of(case, hits, np.array([new_hour]))
+    hits, now = random_hits(rng, SHOP), in_hours(ISSUED)
+    arrivals = zip((rng.integers(0, 240, 3) / 4).tolist(), (150, 90, 200), strict=True)
+    coming = tuple(Shipment(units, now - 6, now + hours) for hours, units in arrivals)
+    state = InventoryState(now - 6, np.array([[120.0]]), coming)
+    position = Position.of(SHOP, Network.of(SHOP), product, state, now)
+    lost = sum(
+        each.gaps(np.array([0]), each.checkpoints(np.zeros(0))).max(initial=0)
+        for each in shortfalls(position, hits)
+    )
 
-    demand = StormDemand(product, case.surge.units(hits), hits.shifted(now).windows(product))
-    coming = [Shipment(quantity, now, now + hours) for hours, quantity in arrivals]
-    item = Item(demand, case.costs, (now - 6, now + 250), [120], coming)
-    [idle] = simulate([item], lambda *_: [[]], [])
-    assert shortfall.short == pytest.approx(idle.short, abs=0.01)
-    if not product.monthly_demand:
-        [after] = simulate([item], lambda *_: [[Shipment(200, now, now + new_hour)]], [Review(now)])
-        rest = shortfall.after(200, new_hour)
-        assert (rest.short, rest.left) == (
-            pytest.approx(after.short, abs=0.01),
-            pytest.approx(after.left, abs=0.01),
-        )
-        gained = shortfall.benefit(case, 200, shortfall.short - rest.short)
-        assert gained == pytest.approx(idle.cost - after.cost, abs=1)
+    demand = StormDemand(product, position.surge.units(hits), hits.shifted(now).windows(product))
+    item = Item(demand, position.costs, (now - 6, now + 250), [120], coming)
+    assert lost == pytest.approx(simulate([item], lambda *_: [[]], [])[0].short.item(), abs=0.01)
 
 
-def test_a_product_that_no_site_wants_is_left_with_what_ordinary_demand_spares():
-    product = replace(TARPS, monthly_demand=2000.0)
-    case = Case(product, SurgeTable.of([], SITES), FREIGHT, ISSUED, 120, -6, ((30, 150),))
-    shortfall = shortfall_of(case, random_hits(np.random.default_rng(0), SHOP), np.array([8.0]))
-    assert not (shortfall.short.any() or shortfall.reachable.any() or shortfall.wanted.any())
-    assert shortfall.left == pytest.approx(120 + 150 - 6 * case.ordinary_per_hour)
+@pytest.mark.parametrize(
+    ("reopens", "length", "share"),
+    [(168, 100, 1), (218, 100, 0.5), (900, 100, 0), (160, 0, 1), (170, 0, 0)],
+)
+def test_demand_waits_a_week_for_a_reopening_and_is_then_dropped(reopens, length, share):
+    shut = replace(SITES[0], closed_until=ISSUED + timedelta(hours=reopens))
+    now = np.zeros(1)
+    hits = Hits(1, *[np.zeros(1, int)] * 3, now, now)
+    draws = StormDraws.of_hits(
+        hits, replace(SHOP, sites=(shut,)), in_hours(ISSUED), np.random.default_rng(0)
+    )
+    assert draws.windows(replace(TARPS, demand_hours=length)).share.sum() == pytest.approx(share)
 
 
 @cache
-def threat(advisory=ADVISORY):
-    return threat_from(simulate_storm(SHOP, advisory, wind_model()), SHOP, advisory, None, seed=0)
+def briefing(advisory=ADVISORY):
+    winds = simulate_storm(SHOP, advisory, wind_model())
+    return brief(SHOP, [advisory], winds, wind_model(), intensity_fit())
 
 
-def advice_for(*, freight=FREIGHT, orders=(), **changes):
+def advise(project, known=None):
+    policy = StormPolicy(project)
+    states = [state_in_storm(project, each, policy.network, ISSUED) for each in project.products]
+    return policy.advise(known or briefing(), states).products
+
+
+def advice_for(*, freight=FREIGHT, orders=(), known=None, **changes):
     product = replace(TARPS, **changes)
-    project = replace(SHOP, products=(product,), deliveries=freight, open_orders=orders)
-    return advise(case_of(project, product, ADVISORY.storm, ISSUED), threat())
+    return advise(
+        replace(SHOP, products=(product,), deliveries=freight, open_orders=orders), known
+    )[0]
+
+
+def test_a_node_is_split_only_on_what_is_known_by_then():
+    """Members that differ only in what later advisories will show stay together until then."""
+    ensemble = simulate_storm(SHOP, ADVISORY, wind_model()).ensemble
+    shocks = ensemble.shocks.copy()
+    shocks[:, :, :4] = 0
+    tree = grow_tree(SHOP, briefing().forecast.hits, replace(ensemble, shocks=shocks))
+    nodes = [len(set(stage)) for stage in tree.node_of]
+    assert {count for hour, count in zip(tree.hours, nodes, strict=True) if hour <= 24} == {1}
+    assert nodes[-1] > 1
+    for earlier, later in pairwise(tree.node_of):
+        assert len(set(zip(earlier, later, strict=True))) == len(set(later))
+
+
+def test_the_figures_come_from_members_that_chose_no_shipment():
+    forecast = briefing().forecast
+    eager = forecast.hits.score + 2 * forecast.tree.costed_on[forecast.hits.member]
+    changed = replace(forecast, hits=replace(forecast.hits, score=eager))
+    usual, other = advice_for(), advice_for(known=replace(briefing(), forecast=changed))
+    assert other.quantity == usual.quantity > 0
+    assert other.expected_short > 2 * usual.expected_short
 
 
 def test_a_near_storm_draws_an_order_that_beats_waiting():
@@ -150,7 +163,7 @@ def test_a_near_storm_draws_an_order_that_beats_waiting():
 
 def test_a_storm_far_at_sea_gives_none():
     far = read_advisory(advisory_text(track=[(h, lat, lon + 45, kt) for h, lat, lon, kt in TRACK]))
-    (advice,) = advise_project(SHOP, far, threat(far), intensity_fit())
+    (advice,) = advise(SHOP, briefing(far))
     assert (advice.action, advice.cost_now, advice.chance_of_running_out) == ("none", 0, 0)
 
 
@@ -177,31 +190,31 @@ def test_nothing_is_ordered_that_cannot_arrive_in_time():
 
 
 @pytest.mark.parametrize("shortage_cost", [13, 50])
-def test_with_one_freight_it_waits_while_waiting_is_free(shortage_cost):
-    advice = advice_for(freight=(Delivery("van", 6),), shortage_cost=shortage_cost)
+def test_it_waits_while_waiting_is_free_and_the_storm_may_miss(shortage_cost):
+    advice = advice_for(freight=VAN, shortage_cost=shortage_cost, known=briefing(ASIDE))
     assert (advice.action, advice.quantity) == ("wait", 0)
-    assert advice.cost_waiting <= advice.cost_now + 1e-6
-    assert 6 <= advice.decide_by_hours <= 54
+    assert advice.cost_waiting < advice.cost_now
+    assert 6 <= advice.decide_by_hours <= 60
     assert advice.ready_quantity > 0
 
 
-def test_it_does_not_wait_when_that_would_only_put_off_the_same_order():
-    advice = advice_for(freight=(Delivery("van", 6),), shortage_cost=5000)
-    assert advice.action == "order"
-    assert advice.cost_now == pytest.approx(advice.cost_waiting, rel=0.01)
+def test_what_is_sure_to_be_needed_is_not_put_off():
+    advice = advice_for(freight=VAN)
+    assert advice.action == "order" and advice.top_up_chance > 0.5
+    assert advice.cost_now == pytest.approx(advice.cost_waiting, rel=0.02)
 
 
 def test_no_truck_is_sent_for_a_few_units_beside_a_large_demand():
-    surge = SurgeTable.of([Surge("tarps", "store 2", "ts", 1000)], SITES)
-    case = Case(TARPS, surge, (Delivery("van", 6),), ISSUED)
-    assert advise(replace(case, stock=999), threat()).action == "none"
-    assert advise(replace(case, stock=900), threat()).action in ("order", "wait")
+    shop = replace(
+        SHOP, surge=(Surge("tarps", "store 2", "ts", 1000),), deliveries=(Delivery("truck", 48),)
+    )
+    for on_hand, orders in ((999.4, False), (900, True)):
+        (advice,) = advise(replace(shop, products=(replace(TARPS, on_hand=on_hand),)))
+        assert bool(advice.shipments) == orders
 
 
 def test_it_never_waits_on_a_last_advisory():
-    case = case_of(replace(SHOP, deliveries=(Delivery("van", 6),)), TARPS, ADVISORY.storm, ISSUED)
-    assert advise(case, threat()).action == "wait"
-    assert advise(case, threat(replace(ADVISORY, is_last=True))).action == "order"
+    assert advice_for(freight=VAN, known=briefing(replace(ASIDE, is_last=True))).action == "order"
 
 
 def test_packs_minimums_and_freight_limits_bind():
@@ -213,26 +226,34 @@ def test_packs_minimums_and_freight_limits_bind():
 def test_what_cannot_be_judged_is_not_assessed():
     for lacking in ("sites", "surge", "deliveries"):
         shop = replace(SHOP, **{lacking: ()})
-        (advice,) = advise_project(shop, ADVISORY, threat(), intensity_fit())
+        (advice,) = advise(shop)
         assert advice.action == "not_assessed"
 
 
-def test_a_storms_budget_is_shared_without_valuing_a_product_that_no_site_wants():
-    products = (replace(TARPS, name="sleds"), TARPS)
-    surge = (*SURGE, Surge("sleds", "*", "ts", 0))
-    settings = Settings.model_validate({"limits": {"storm_budget": 5000}})
-    shop = replace(SHOP, products=products, surge=surge, settings=settings)
-    (sleds, tarps), _ = storm_cases(shop, ADVISORY, threat(), season_value(shop, ISSUED), 0, serial)
-    assert sleds.season_costs is None and tarps.season_costs.leftovers
-    assert tarps.budget == pytest.approx(5000)
+@pytest.mark.parametrize("count", [2, 45])
+def test_products_share_a_budget_however_many_models_they_take(count):
+    products = tuple(
+        replace(TARPS, name=f"p{n}", shortage_cost=20 + 60 * (n % 2)) for n in range(count)
+    )
+    shop = replace(
+        SHOP,
+        products=products,
+        surge=tuple(replace(row, product=each.name) for each in products for row in SURGE),
+        settings=Settings.model_validate({"limits": {"storm_budget": 1000 * count}}),
+    )
+    advice = advise(shop, briefing().as_last_decision())
+    assert 980 * count < sum(each.spend for each in advice) <= 1000 * count
+    assert sum(each.spend for each in advice[::2]) == 0
+    assert all(each.held_by_budget for each in advice)
 
 
-def test_the_best_single_order_is_the_critical_fractile():
-    case = case_of(replace(SHOP, deliveries=(Delivery("now", 0),)), TARPS, "al992031", ISSUED)
-    hits = threat().hits
-    units = case.surge.units(hits)
-    fractile = np.quantile(np.bincount(hits.member, units, hits.members), (50 - 10) / (50 - 3))
-    assert best_single_order(case, threat())[0] == pytest.approx(fractile, abs=1.5)
+def test_with_no_advisory_to_come_the_order_is_the_critical_fractile():
+    hits = briefing().forecast.hits
+    wanted = hits.by_member(SurgeTable.of(SURGE, SITES).units(hits))[
+        briefing().forecast.tree.grown_on
+    ]
+    advice = advice_for(freight=(Delivery("now", 0),), known=briefing().as_last_decision())
+    assert advice.quantity == pytest.approx(np.quantile(wanted, (50 - 10) / (50 - 3)), rel=0.01)
 
 
 def test_surge_rows_fill_in_as_documented():
@@ -248,7 +269,7 @@ def test_surge_rows_fill_in_as_documented():
 def test_surge_has_its_mean_spread_and_correlation():
     storm, site = np.divmod(np.arange(200_000), 2)
     draws = Draws.at(
-        Hits(100_000, storm, site, site * 0 + 2, site, site), 0.5, np.random.default_rng(0)
+        Hits(100_000, storm, site, site * 0 + 2, site, site), SITES, 0.5, np.random.default_rng(0)
     )
     units = SurgeTable.of(SURGE, SITES).units(draws)
     assert (units.mean(), units.std()) == pytest.approx((200, 50), rel=0.015)

@@ -11,8 +11,9 @@ from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.wind.intensity import chance_extreme
 from stormstock.inputs.records import Delivery, Product, Site, Surge
 from stormstock.inputs.settings import Settings, StormSettings
-from stormstock.policies.storm.case import Case
+from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.intensity_rule import CHANCES, advise_by_intensity, cutting_points
+from stormstock.policies.storm.position import Position
 from stormstock.storage import bundle
 
 FIT = bundle.intensity_fit()
@@ -25,7 +26,7 @@ def surge(sd):
     return SurgeTable.of(rows, [Site("a", 26, -82), Site("b", 27, -82)])
 
 
-CASE = Case(Product("water", 20, 45, salvage_value=5), surge(20), (TRUCK,), ISSUED)
+CASE = Position(Product("water", 20, 45, salvage_value=5), surge(20), (TRUCK,), ISSUED, np.zeros(1))
 CERTAIN = replace(CASE, surge=surge(0))
 
 
@@ -109,12 +110,12 @@ def test_the_advice_turns_at_the_cutting_point():
 
 def test_stock_and_open_orders_count_and_an_order_is_final():
     extreme = replace(STORM, wind_kt=130)
-    stocked = replace(CERTAIN, stock=300, stock_hours=-50, arrivals=((9, 50),))
+    stocked = replace(CERTAIN, stock=np.array([300]), counted=-50, shipments=(Shipment(50, -9, 9),))
     hours_in_month = 24 * monthrange(ISSUED.year, ISSUED.month)[1]
     stocked = replace(stocked, product=replace(stocked.product, monthly_demand=hours_in_month))
     assert advise(stocked, extreme).quantity == 500
-    assert advise(replace(CASE, stock=5000), extreme).action == "none"
-    assert advise(replace(CASE, orders_placed=1), extreme).action == "none"
+    assert advise(replace(CASE, stock=np.array([5000])), extreme).action == "none"
+    assert advise(replace(CASE, bought=(Shipment(1, -9, 9),)), extreme).action == "none"
     assert (
         advise(replace(CASE, product=replace(CASE.product, unit_cost=50)), extreme).action == "none"
     )

@@ -1,0 +1,46 @@
+"""How far the advice is above the exact optimum, in the small storms of tests/small_storm.py."""
+
+import argparse
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+
+from small_storm import SmallStorm
+
+PACKS = (6, 12, 24)
+CASES: dict[str, dict[str, Any]] = {
+    "Pooled stock": {},
+    "A depot and three stores, with packs of 6 to 24": {"by_site": True, "packs": PACKS},
+    "Pooled, with those packs and a minimum order": {"packs": PACKS, "minimums": (48, 120)},
+    "Pooled, with one order allowed": {"max_orders": 1},
+    "Pooled, with two": {"max_orders": 2},
+}
+# The tests use the seeds below this.
+FIRST_SEED = 100
+
+
+def gap(terms: dict[str, Any], seed: int) -> float:
+    storm = SmallStorm(seed, **terms)
+    return storm.advised() / best - 1 if (best := storm.best()) > 0 else 0.0
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", metavar="N", type=int, default=40)
+    seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().cases)
+    print(f"| {len(seeds)} cases of | On average | At worst |\n| --- | --- | --- |")
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for name, terms in CASES.items():
+            gaps = list(pool.map(partial(gap, terms), seeds))
+            print(f"| {name} | {np.mean(gaps):.1%} | {max(gaps):.1%} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,44 @@
+"""The advice, followed at every advisory of a small storm, against the exact optimum."""
+
+import numpy as np
+import pytest
+from small_storm import SmallStorm
+
+PACKS = (6, 12, 24)
+
+
+def gaps(seeds, **terms):
+    storms = [SmallStorm(seed, **terms) for seed in seeds]
+    found = np.array([storm.advised() / storm.best() - 1 for storm in storms])
+    assert found.min() > -1e-6, "no policy can beat the optimum"
+    return found
+
+
+def test_pooled_stock_is_all_but_exact():
+    assert gaps(range(8)).max() < 0.005
+
+
+@pytest.mark.slow
+def test_a_depot_and_three_stores_in_whole_packs():
+    found = gaps(range(6), by_site=True, packs=PACKS)
+    assert found.mean() < 0.02 and found.max() < 0.05
+
+
+@pytest.mark.slow
+def test_minimum_orders_which_later_nodes_allow_for_only_roughly():
+    found = gaps(range(8), packs=PACKS, minimums=(48, 120))
+    assert found.mean() < 0.05 and found.max() < 0.15
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("max_orders", "worst"), [(1, 0.01), (2, 0.1)])
+def test_a_limit_on_the_number_of_orders(max_orders, worst):
+    assert gaps(range(8), max_orders=max_orders).max() < worst
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_on_the_true_tree_the_promised_cost_is_the_cost_that_comes(seed):
+    storm = SmallStorm(seed)
+    advice = storm.advice()
+    promised = advice.cost_now if advice.shipments else advice.cost_waiting
+    assert promised == pytest.approx(storm.advised(), rel=0.005)
