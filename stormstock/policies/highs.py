@@ -129,8 +129,8 @@ class Solver:
     def solve_integer(self, within: float = 1e-6, nodes: int | None = None) -> float:
         """Solve with whole numbers wherever the program asks for them, and return the cost.
 
-        The search ends `within` so much of the least cost, or after so many `nodes`. Unlike a limit of time,
-        that gives the same answer on any machine.
+        The search ends `within` so much of the least cost, or after so many `nodes`. Unlike a limit
+        of time, that gives the same answer on any machine.
         """
         if len(self._whole):
             self._make_integer(gap=1e-7)

@@ -1,4 +1,4 @@
-"""What a solved tree means for one product, costed on members that the tree was not grown on."""
+"""What a solved tree means for one product: order, wait or do nothing, and the figures for it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,10 +11,10 @@ from stormstock.clock import in_hours
 from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
 from stormstock.inventory.policy import Shipment
+from stormstock.policies.storm.costing import Costing, Result
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Option, Problem, Setting
 from stormstock.policies.storm.recourse import SOME, Solved
-from stormstock.policies.storm.shortfall import shortfalls
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 # A shortage of less than this many units is rounding.
@@ -58,7 +58,6 @@ class Advice:
         held_by_budget: Without the storm's budget, more would be bought.
         top_up_chance: With an order: that later advisories call for more.
         top_up_quantity: The usual total of those later orders.
-        later_quantity: The mean of all later orders.
         reason: Why a product is not assessed, or why a shortage draws no order. The intensity
             rule also says here why an order goes by its freight.
         cutting_point: By the intensity rule: the nearest chance of becoming extreme at which
@@ -109,19 +108,11 @@ class Advice:
         return self.main_purchase.delivery if self.main_purchase else None
 
 
-class _Result(NamedTuple):
-    """What a plan comes to. Arrays have a value for each costing member, but for `by_site`."""
-
-    cost: float
-    short: Floats
-    by_site: Floats
-
-
 def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
     """Say what to do about a product today, and what is likely to follow."""
     position = problem.position
     units = np.where(solved.units > SOME, solved.units, 0)
-    today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, setting)
+    today, costing = np.where(problem.nodes == 0, units.round(), 0), Costing(problem, setting)
     idle, after, plan, alternative = costing.results([0 * units, today, units, solved.rejected])
     later = costing.bought(units - today)
     buys_later = later >= _HALF_A_UNIT
@@ -137,14 +128,7 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
         "none",
         shipments=tuple(_shipment(position, *each) for each in made),
         savings=_savings(position, made, idle.by_site - after.by_site),
-        shortages=tuple(
-            Shortage(site, *(float(each.by_site[site]) for each in (idle, after, plan)))
-            for site in (
-                []
-                if position.pooled
-                else np.flatnonzero(idle.by_site + plan.by_site + after.by_site).tolist()
-            )
-        ),
+        shortages=() if position.pooled else _shortages(idle, after, plan),
         cost_now=costs[not made],
         cost_waiting=costs[bool(made)],
         chance_of_running_out=_chance(plan.short),
@@ -184,62 +168,6 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
     return replace(advice, reason=_why_no_order(position, costing))
 
 
-class _Costing:
-    """Follows plans through the members that are kept for costing."""
-
-    def __init__(self, problem: Problem, setting: Setting) -> None:
-        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.network.ranks)
-        self._members = np.flatnonzero(setting.tree.costed_on)
-        self._leaf = setting.tree.leaf_of[self._members]
-        self._on_path = setting.tree.passes[:, problem.nodes]
-        self._shortfalls = shortfalls(problem.position, setting.hits)
-        self._nothing = np.zeros(len(self._members))
-        self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
-
-    def results(self, plans: Sequence[Floats]) -> list[_Result]:
-        problem, position, units = self._problem, self._problem.position, np.array(plans)
-        short, by_site = (
-            np.zeros((len(plans), len(self._members))),
-            np.zeros((len(plans), self._sites)),
-        )
-        for shortfall in self._shortfalls:
-            hours, options, signs = problem.changes_at(shortfall.site)
-            used = (units[:, options] > SOME).any(axis=0)
-            hours, options, signs = hours[used], options[used], signs[used]
-            checkpoints = shortfall.checkpoints(hours[signs > 0])
-            hit = np.flatnonzero(shortfall.wanted[self._members])
-            gaps = shortfall.gaps(self._members[hit], checkpoints)
-            came = signs[:, None] * (hours[:, None] < checkpoints)
-            for n, plan in enumerate(units):
-                supply = (self._on_path[:, options] * plan[options]) @ came
-                lost = (gaps - supply[self._leaf[hit]]).max(axis=1, initial=0)
-                short[n, hit] += lost
-                by_site[n, shortfall.site] = lost.sum() / len(self._members)
-
-        taken = sum((each.taken[self._members] for each in self._shortfalls), self._nothing)
-        prices, results = np.array([option.unit_cost for option in problem.options]), []
-        for plan, lost, at_sites in zip(units, short, by_site, strict=True):
-            left = np.maximum(position.total + self.bought(plan) - taken + lost, 0)
-            spent = (self._on_path @ (prices * plan))[self._leaf]
-            cost = spent + position.costs.shortage[0] * lost - position.costs.worth_of(left)
-            results.append(_Result(float(cost.mean()), lost, at_sites))
-        return results
-
-    def bought(self, units: Floats) -> Floats:
-        return (self._on_path @ (units * self._problem.is_purchase))[self._leaf]
-
-    def first_order(self, units: Floats) -> Floats:
-        """The hour of each member's first purchase."""
-        placed = self._on_path & self._problem.is_purchase & (units > SOME)
-        hours = self._tree.windows[0, self._problem.nodes]
-        return np.where(placed, hours, np.inf).min(axis=1)[self._leaf]
-
-    def short_from(self, hour: float) -> Floats:
-        """With no new shipment, the units short that are wanted at an hour or later."""
-        at = np.array([hour])
-        return sum((s.short_from(self._members, at)[:, 0] for s in self._shortfalls), self._nothing)
-
-
 def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
     """An order of pooled stock, placed now."""
     now = in_hours(position.now)
@@ -271,15 +199,16 @@ def _savings(
         return (None,) * len(made)
     received = np.bincount([o.to for o, _ in made], [units for _, units in made], len(served))
     return tuple(
-        units
-        * (
-            position.gain * served[option.to] / received[option.to]
-            - (position.overage(option.delivery) if option.delivery else option.unit_cost)
-        )
+        units * (position.gain * served[option.to] / received[option.to] - option.loss(position))
         if served[option.to] > 0
         else None
         for option, units in made
     )
+
+
+def _shortages(*results: Result) -> tuple[Shortage, ...]:
+    table = np.array([each.by_site for each in results]).T
+    return tuple(Shortage(site, *row) for site, row in enumerate(table.tolist()) if any(row))
 
 
 def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
@@ -311,7 +240,7 @@ def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
     return replace(advice, site_shares=shares, reopens_hours=reopens)
 
 
-def _why_no_order(position: Position, costing: _Costing) -> str:
+def _why_no_order(position: Position, costing: Costing) -> str:
     smallest = lots.smallest_order(position.product)
     usable = [each for each in position.deliveries if each.max_quantity >= smallest]
     if not position.pooled and position.total >= np.quantile(costing.wanted, 1 - REAL_CHANCE):

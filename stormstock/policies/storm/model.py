@@ -29,7 +29,7 @@ from pyomo.core.expr import LinearExpression
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inventory import lots
-from stormstock.policies.storm.position import is_todays
+from stormstock.policies.storm.position import Position, is_todays
 from stormstock.policies.storm.problem import Option, Problem, Setting
 
 Row = Any
@@ -90,15 +90,13 @@ def tree_model(problems: Sequence[Problem], setting: Setting, capacity: Capacity
     model.product, products, costs = Block(range(len(problems))), [], []
     for block, problem in zip(model.product.values(), problems, strict=True):
         block.units = Var(range(len(problem.options)), within=NonNegativeReals)
-        block.lost = Var(
-            range(sum(len(s.member) for s in problem.scenarios)), within=NonNegativeReals
-        )
+        chances = np.concatenate([each.chance for each in problem.scenarios])
+        block.lost = Var(range(len(chances)), within=NonNegativeReals)
         block.surplus_loss = Var(range(len(setting.tree.paths)), within=NonNegativeReals)
         block.held = VarList(within=NonNegativeReals)
         product = Quantities(problem, list(block.units.values()), block)
         add_rows(block, lost_sales, product, list(block.lost.values()), setting)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
-        chances = np.concatenate([each.chance for each in problem.scenarios])
         costs += [
             weighted(option_costs(problem, setting), product.units),
             weighted(problem.position.gain * chances, block.lost.values()),
@@ -135,7 +133,7 @@ def option_costs(problem: Problem, setting: Setting) -> Floats:
     sure = {site for site, members in wanted.items() if members.mean() >= _SURE}
     sure_of_any = np.any([*wanted.values()], axis=0).mean() >= _SURE
     for option in problem.options:
-        cost = position.overage(option.delivery) if option.delivery else option.unit_cost
+        cost = option.loss(position)
         if option.delivery and setting.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
         is_sure = sure_of_any if option.delivery else option.to in sure
@@ -150,7 +148,6 @@ def option_costs(problem: Problem, setting: Setting) -> Floats:
 def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> Iterator[Row]:
     """A scenario loses at least its demand before each delivery, less all that came before it."""
     problem, tree, variables = product.problem, setting.tree, iter(lost)
-    position, smallest = problem.position, lots.smallest_order(problem.position.product)
     for shortfall, members, _ in problem.scenarios:
         hours, options, signs = problem.changes_at(shortfall.site)
         checkpoints = shortfall.checkpoints(hours[signs > 0])
@@ -168,28 +165,27 @@ def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> It
             needed = (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
             for gap, kept in zip(widest, needed, strict=True):
                 variable = next(variables)
-                for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
+                rows = list(zip(counts[kept].tolist(), gap[kept].tolist(), strict=True))
+                for count, units in rows:
                     yield LinearExpression([variable, *path[:count]]) >= units
-                for count, units in zip(counts[kept][-1:], gap[kept][-1:].tolist(), strict=True):
-                    # With pooled stock, the first pack to come is a whole minimum order.
-                    pack = (
-                        smallest
-                        if position.pooled and units < smallest
-                        else position.product.pack_size
-                    )
-                    if count and pack > 1 and 0 < units < _FEW_PACKS * pack:
-                        yield _in_whole_packs(variable, path[:count], units, pack)
+                for count, units in rows[-1:]:
+                    yield from _pack_waste(variable, path[:count], units, problem.position)
 
 
-def _in_whole_packs(lost: Any, supplies: Sequence[Any], gap: float, pack: int) -> Row:
+def _pack_waste(
+    lost: Any, supplies: Sequence[Any], gap: float, position: Position
+) -> Iterator[Row]:
     """A mixed-integer rounding cut: the end of a gap is closed only by a whole further pack.
 
     It is true of every plan in whole packs, so later stages can be solved in fractions and still
-    allow for the waste.
+    allow for the waste. With pooled stock, the first pack is a whole minimum order.
     """
-    packs = math.ceil(gap / pack - 1e-9)
-    odd = gap - pack * (packs - 1)
-    return LinearExpression([pack / max(odd, 1e-3) * lost, *supplies]) >= pack * packs
+    smallest = lots.smallest_order(position.product)
+    pack = smallest if position.pooled and gap < smallest else position.product.pack_size
+    if supplies and pack > 1 and 0 < gap < _FEW_PACKS * pack:
+        packs = math.ceil(gap / pack - 1e-9)
+        odd = gap - pack * (packs - 1)
+        yield LinearExpression([pack / max(odd, 1e-3) * lost, *supplies]) >= pack * packs
 
 
 def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -> Iterator[Row]:

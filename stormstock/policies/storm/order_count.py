@@ -10,7 +10,6 @@ import numpy as np
 from stormstock.arrays import Bools, Floats
 from stormstock.policies.storm.problem import Problem, Setting
 
-
 # An order that another will follow is smaller than if it stood alone: about this share.
 _KEPT_TO = 1 / 3
 

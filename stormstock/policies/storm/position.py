@@ -38,10 +38,10 @@ class Position:
 
     Attributes:
         stock: By site at the hour `counted`, less what is set aside for ordinary demand.
-        shipments: Those that the count does not hold, with rows that differ only in quantity joined.
+        shipments: Those that the count does not hold, with like rows joined.
         bought: The purchases for this storm, wherever they are by now.
         max_orders: The most orders that the storm may have, if there is a limit.
-        at_salvage: Leftovers are worth their `salvage_value`, even if ordinary demand would take them.
+        at_salvage: Leftovers are worth their `salvage_value`, whatever the ordinary demand.
     """
 
     product: Product

@@ -40,6 +40,10 @@ class Option(NamedTuple):
     unit_cost: float
     delivery: Delivery | None = None
 
+    def loss(self, position: Position) -> float:
+        """What a unit loses if it is never wanted."""
+        return position.overage(self.delivery) if self.delivery else self.unit_cost
+
 
 class Scenarios(NamedTuple):
     """Members that stand for all those with demand at one site, and the chance that each carries.
@@ -61,6 +65,7 @@ class Setting:
     tree: StormTree
     network: Network
     timetable: Timetable
+    routes: dict[str, list[Route]]  # By the product's name.
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,7 +85,8 @@ class Problem:
     demand: float
 
     @classmethod
-    def of(cls, position: Position, routes: Sequence[Route], setting: Setting) -> Self:
+    def of(cls, position: Position, setting: Setting) -> Self:
+        routes = setting.routes[position.product.name]
         found = sorted(
             shortfalls(position, setting.hits), key=lambda s: setting.network.ranks[s.site]
         )
@@ -304,7 +310,7 @@ class _Options:
     def _expect(self, node: int, to: int, hour: float, *, at_once: bool) -> None:
         """Note when goods that a node sends to a site can be sent on.
 
-        That is as they arrive if they are wanted `at_once` or come today, and else at the next stage.
+        That is as they arrive, if `at_once` or if they come today, and else at the next stage.
         """
         stage = max(int(self._tree.hours.searchsorted(hour, "right")) - 1, 0)
         if stage and not at_once and stage + 1 < len(self._tree.hours):

@@ -131,7 +131,7 @@ class Recourse:
             yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget)
 
     def following(self, today: Sequence[Floats]) -> tuple[Plan, Self]:
-        """The best plan after these shipments today, and the same program ready to go on from it."""
+        """The best plan after these shipments today, and the program ready to go on from it."""
         search = _Search(self.program, self.columns, self.scale)
         search.solver.start_from(self.basis)
         return search.solve(self.barred, today), replace(self, basis=search.solver.basis())
@@ -145,7 +145,7 @@ class _Search:
         self._columns, self._scale = columns, scale
 
     def solve(self, barred: Sequence[Bools], today: Sequence[Floats] = ()) -> Plan:
-        """Solve with some of each product's options barred, and perhaps with today's units fixed."""
+        """Solve with some of each product's options barred, and perhaps today's units fixed."""
         least, most = np.zeros(self._size), np.full(self._size, np.inf)
         for columns, options in zip(self._columns, barred, strict=True):
             most[columns[options]] = 0

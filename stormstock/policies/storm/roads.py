@@ -192,7 +192,7 @@ def to_the_minute(hours: Floats | float) -> Floats:
 
 
 def _too_risky(unsafe: Floats, risk: float) -> Floats:
-    """(start, end) × routes: the whole hours in which more than a share of the members meet gales."""
+    """(start, end) × routes: the whole hours in which too many of the members meet gales."""
     _, members, routes = unsafe.shape
     member, route = np.nonzero(unsafe[1] >= 0)
     first, after = (

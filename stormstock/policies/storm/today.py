@@ -1,10 +1,10 @@
 """Today's shipments in whole packs, for all products together: an integer program.
 
 It has the tree model's limits, and those that only whole numbers can state: minimum orders and
-minimum loads. What follows from today's shipments is too large to
-search in whole numbers, so it enters as in Benders decomposition. Each candidate is tried on the
-tree, and gives a cut: a plane below the true cost. Cuts say little at first, so the search also
-pays for straying from the best plan in fractions, and pays less at each round.
+minimum loads. What follows from today's shipments is too large to search in whole numbers, so it
+enters as in Benders decomposition. Each candidate is tried on the tree, and gives a cut: a plane
+below the true cost. Cuts say little at first, so the search also pays for straying from the best
+plan in fractions, and pays less at each round.
 """
 
 import math
@@ -41,6 +41,8 @@ from stormstock.policies.storm.recourse import SOME, Plan, Recourse
 ROUNDS, _FEWEST_ROUNDS = 12, 4
 # The search ends when it can gain no more than this share of what the expected demand costs.
 TOLERANCE = 0.001
+# Large catalogues get fewer rounds: half as many at this much effort, in the units of `for_each`.
+_HALVES_THE_ROUNDS = 300
 _MOST_NODES = 200
 # A load pays for at least this much space, or for more if its goods have no `space`.
 _LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
@@ -53,7 +55,7 @@ def in_whole_packs(
     groups: Sequence[Recourse], setting: Setting, executor: Executor = serial, effort: float = 1
 ) -> list[Plan]:
     """For each group, the plan that follows the best shipments found for today."""
-    best = [group.waiting for group in groups]
+    best = {n: group.waiting for n, group in enumerate(groups)}
     acting = [n for n, group in enumerate(groups) if any(each.acts for each in group.verdicts)]
     active = [groups[n] for n in acting]
     cuts = [
@@ -63,32 +65,23 @@ def in_whole_packs(
     least_cost = sum(group.waiting.cost for group in active)
     ideal, surcharges = sum(group.best.cost for group in active), 0.0
     tolerance = TOLERANCE * sum(problem.value for group in active for problem in group.problems)
-    for number in range(max(round(ROUNDS / (1 + len(active) * effort / 300)), 2)):
-        # A tiny load costs little beside the whole storm, but nobody wants to drive it.
-        is_close = least_cost - ideal <= tolerance and not (surcharges and number < _FEWEST_ROUNDS)
-        if not active or (number and is_close):
-            break
+    rounds = max(round(ROUNDS / (1 + len(active) * effort / _HALVES_THE_ROUNDS)), 2)
+    for number in range(rounds if active else 0):
         master = _Master(active, cuts, setting, straying=0.5**number)
-        if (
-            ideal + master.solve(within=tolerance / 40) > least_cost - tolerance / 4
-            and number >= _FEWEST_ROUNDS
-        ):
+        promised = ideal + master.solve(within=tolerance / 40)
+        if promised > least_cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
             break
-        tried = for_each(
-            _follow,
-            list(zip(active, master.today(), strict=True)),
-            executor,
-            "plans tried",
-            effort / 10,
-        )
+        trials = list(zip(active, master.today(), strict=True))
+        tried = for_each(_follow, trials, executor, "plans tried", effort / 10)
         plans, active = [plan for plan, _ in tried], [group for _, group in tried]
-        for group_cuts, plan in zip(cuts, plans, strict=True):
-            group_cuts.append(plan)
+        cuts = [[*earlier, plan] for earlier, plan in zip(cuts, plans, strict=True)]
         if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < least_cost:
             least_cost, surcharges = cost, master.surcharges()
-            for n, plan in zip(acting, plans, strict=True):
-                best[n] = plan
-    return best
+            best |= zip(acting, plans, strict=True)
+        # A tiny load costs little beside the whole storm, but nobody wants to drive it.
+        if least_cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
+            break
+    return list(best.values())
 
 
 def _follow(trial: tuple[Recourse, list[Floats]]) -> tuple[Plan, Recourse]:
@@ -108,12 +101,8 @@ class _Master:
         self._groups, self._setting = groups, setting
         model = self._model = ConcreteModel()
         model.packs, model.flag = VarList(within=NonNegativeIntegers), VarList(within=Binary)
-        model.amount, model.surcharge = (
-            VarList(within=NonNegativeReals),
-            VarList(within=NonNegativeReals),
-        )
-        model.held = VarList(within=NonNegativeReals)
-        model.recourse = VarList(within=NonNegativeReals)
+        for name in ("held", "surcharge", "stray", "recourse"):
+            model.add_component(name, VarList(within=NonNegativeReals))
         self._chosen = _candidates(groups)
         self._products = [
             [self._in_packs(group, n, chosen) for n, chosen in enumerate(by_product)]
@@ -127,7 +116,9 @@ class _Master:
         add_rows(model, self.storm_budget)
         for constraint in (self.minimum_orders, self.minimum_loads):
             add_rows(model, constraint, products)
-        add_rows(model, self.cost_to_go, cuts, straying)
+        self._costs = [model.recourse.add() for _ in groups]
+        add_rows(model, self.benders_cuts, cuts)
+        add_rows(model, self.straying, straying)
         model.cost = Objective(expr=sum(model.recourse.values()) + sum(model.surcharge.values()))
 
     def solve(self, within: float) -> float:
@@ -181,37 +172,36 @@ class _Master:
             charged = _LEAST_CHARGED if measured else _LEAST_CHARGED_UNMEASURED
             yield self._model.surcharge.add() >= cost * (charged * sent - space)
 
-    def cost_to_go(self, cuts: Sequence[Sequence[Plan]], straying: float) -> Iterator[Row]:
-        """A group's cost is above each of its cuts, and above the estimate for straying."""
-        for group, products, chosen, plans in zip(
-            self._groups, self._products, self._chosen, cuts, strict=True
-        ):
-            cost, estimate = self._model.recourse.add(), []
-            for plan in plans:
+    def benders_cuts(self, cuts: Sequence[Sequence[Plan]]) -> Iterator[Row]:
+        """A group's cost is above the plane through each plan that has been tried."""
+        for g, group in enumerate(self._groups):
+            for plan in cuts[g]:
                 height, terms = plan.cost - group.best.cost, []
-                for n, product in enumerate(products):
+                for n, product in enumerate(self._products[g]):
                     todays = group.problems[n].todays
                     height -= float(plan.slopes[n][:todays] @ plan.units[n][:todays])
-                    terms.append(weighted(plan.slopes[n][chosen[n]], product.units))
-                yield cost >= height + sum(terms)
-            for n, product in enumerate(products):
-                ideal, slopes = group.best.units[n][chosen[n]], group.best.slopes[n][chosen[n]]
-                steps = _straying(group, n, chosen[n])
-                for units, best, slope, each in zip(
-                    product.units, ideal, slopes, steps, strict=True
-                ):
-                    strays = [self._model.amount.add() for _ in each]
-                    for amount, (length, _) in zip(strays, each, strict=True):
-                        amount.setub(abs(length))
-                    yield units == best + weighted([np.sign(length) for length, _ in each], strays)
-                    estimate.append(
-                        max(slope, 0) * (units - best)
-                        + weighted([straying * price for _, price in each], strays)
-                    )
-            yield cost >= sum(estimate)
+                    terms.append(weighted(plan.slopes[n][self._chosen[g][n]], product.units))
+                yield self._costs[g] >= height + sum(terms)
+
+    def straying(self, weight: float) -> Iterator[Row]:
+        """It is also above a guess at the cost of straying from the best plan in fractions."""
+        for g, group in enumerate(self._groups):
+            estimate = []
+            for n, product in enumerate(self._products[g]):
+                chosen = self._chosen[g][n]
+                ideals, slopes = group.best.units[n][chosen], group.best.slopes[n][chosen].clip(0)
+                for k, steps in enumerate(_steps_away(group, n, chosen)):
+                    lengths, prices = np.transpose(steps)
+                    strays = [self._model.stray.add() for _ in steps]
+                    for stray, length in zip(strays, lengths.tolist(), strict=True):
+                        stray.setub(abs(length))
+                    away = product.units[k] - ideals[k]
+                    yield away == weighted(np.sign(lengths), strays)
+                    estimate.append(slopes[k] * away + weighted(weight * prices, strays))
+            yield self._costs[g] >= sum(estimate)
 
     def _in_packs(self, group: Recourse, n: int, chosen: list[int]) -> Quantities:
-        """A product's candidate shipments. Each may go far enough past its ideal to make a minimum."""
+        """A product's candidate shipments. Each may pass its ideal by enough for a minimum."""
         problem, units = group.problems[n], []
         product = problem.position.product
         for number in chosen:
@@ -254,7 +244,7 @@ def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
     ]
 
 
-def _straying(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tuple[float, float]]]:
+def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tuple[float, float]]]:
     """For each option, steps away from its ideal: each one's length, and its price for a unit.
 
     Less is priced so that sending nothing loses what acting today saves. More soon costs what a

@@ -21,8 +21,8 @@ from stormstock.inputs.records import name_ranks
 # A stage for every advisory would make the model too large, and above all with stock by site.
 STAGE_HOURS = (0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288)
 STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
-# A split must explain this share of the variance of the whole ensemble. With stock by site the share
-# is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
+# A split must explain this share of the variance of the whole ensemble. With stock by site the
+# share is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
 LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.01, 30
 # It must also explain this many times what chance would, or waiting would seem to teach noise.
 SIGNIFICANCE = 8.0

@@ -43,7 +43,8 @@ def load_title(load: Load, result: AdviceResult) -> str:
 
 def load_terms(load: Load, result: AdviceResult) -> str:
     terms = (
-        f"Leaves {departure(load, result)}, arrives {day_and_minute(load.arrives, result.timezone)}. "
+        f"Leaves {departure(load, result)}, "
+        f"arrives {day_and_minute(load.arrives, result.timezone)}. "
         f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
     )
     caution = load_caution(load, result)

@@ -201,7 +201,7 @@ def test_it_waits_while_waiting_is_free_and_the_storm_may_miss(shortage_cost):
 def test_what_is_sure_to_be_needed_is_not_put_off():
     advice = advice_for(freight=VAN)
     assert advice.action == "order" and advice.top_up_chance > 0.5
-    assert advice.cost_now == pytest.approx(advice.cost_waiting, rel=0.02)
+    assert advice.quantity < advice.expected_demand
 
 
 def test_no_truck_is_sent_for_a_few_units_beside_a_large_demand():
