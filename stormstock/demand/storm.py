@@ -73,6 +73,8 @@ class StormDraws(Draws):
         replaces = (known[1] > arrival - _ENDED_BEFORE_HOURS) & (
             known[0] < arrival + _BEGINS_AFTER_HOURS
         )
+        # A site that is just said to be shut now traded until now, or until its winds came.
+        known[0] = np.where(np.isneginf(known[0]), np.minimum(closure[0], 0), known[0])
         closed_from, closed_until = np.where(replaces, known, closure)
         draws = Draws.at(hits, project.sites, project.settings.surge.correlation, rng)
         return cls(**vars(draws), closed_from=closed_from, closed_until=closed_until)

@@ -55,11 +55,15 @@ def with_truck_times(
     def time(hours: float | None) -> datetime | None:
         return None if hours is None else _to_the_minute(in_hours(issued) + hours)
 
+    def origin(times: TruckTimes) -> str | None:
+        return None if times.origin is None else sites[times.origin].site
+
     return tuple(
         site.replace(
             last_truck=time(times.last),
-            last_truck_from=None if times.origin is None else sites[times.origin].site,
+            last_truck_from=None if times.held_until else origin(times),
             held_until=time(times.held_until),
+            held_from=origin(times) if times.held_until else None,
         )
         for site, times in zip(sites, trucks or [TruckTimes()] * len(sites), strict=True)
     )

@@ -18,7 +18,7 @@ from stormstock.text import listed
 
 # A supplier that usually takes this long is unlikely to deliver within a storm's warning.
 _SLOW_DAYS = 14
-_MOST_HELD_NAMED = 4
+_MOST_HELD_NAMED = 12
 
 
 def advice_alerts(

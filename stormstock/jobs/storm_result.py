@@ -88,6 +88,7 @@ def product_advice(
         pack_size=product.pack_size,
         spend=advice.spend,
         expected_short=advice.expected_short,
+        already_short=advice.already_short,
         expected_demand=advice.expected_demand,
         arrives_while_closed=advice.reopens_hours is not None,
         top_up_chance=advice.top_up_chance,

@@ -101,6 +101,11 @@ class Solver:
         for row, bound in zip(rows.tolist(), most.tolist(), strict=True):
             self._highs.changeRowBounds(row, -np.inf, bound)
 
+    def favour_cheap_steps(self) -> None:
+        """No presolve, and Devex pricing: about three times as fast on a storm's tree."""
+        self._highs.setOptionValue("presolve", "off")
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+
     def bound(self, least: Floats, most: Floats) -> None:
         """New bounds on all the variables. The next solve starts from the last."""
         self._highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)

@@ -46,8 +46,9 @@ class SiteChances(Record):
     # With stock by site: when the last safe truck to the site leaves, and from where.
     last_truck: Time | None = None
     last_truck_from: str | None = None
-    # Or else, if no truck can safely leave for it now, when one is likely to be able to.
+    # Or else, if no truck can safely leave for it now, when one first can, and from where.
     held_until: Time | None = None
+    held_from: str | None = None
 
 
 class WindsResult(Published, TracedResult, NamesSites):
@@ -103,6 +104,7 @@ class ProductAdvice(Record):
     arrives_while_closed: bool = False
     top_up_chance: Chance | None = None
     top_up_quantity: int | None = None
+    already_short: Units | None = None  # The part of `expected_short` that is past.
 
 
 class ShipmentRow(Record):

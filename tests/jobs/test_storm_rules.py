@@ -298,3 +298,23 @@ def test_with_no_storm_demand_there_is_no_all_clear(tmp_path):
     write_shop(tmp_path, {"Water": {}}, surge=["ts,0"])
     result = advise(tmp_path, 36)
     assert "no_storm_demand" in alerts(result) and result.advice[0].action == "not_assessed"
+
+
+def test_no_order_is_promised_that_the_budget_cannot_buy(tmp_path):
+    write_shop(tmp_path, {"Water": {"min_order": 200}}, settings="[limits]\nstorm_budget = 500")
+    result = advise(tmp_path, 12)
+    assert result.advice[0].action == "none" and "budget" in result.advice[0].reason
+    assert "storm_budget" in alerts(result)
+
+
+def test_a_shortage_that_is_past_is_told_apart(tmp_path):
+    write_shop(tmp_path, {"Water": {"needed_hours_before": 24, "on_hand": 400}})
+    (water,) = advise(tmp_path, 72).advice
+    assert water.already_short == water.expected_short == pytest.approx(600)
+    assert water.reason == "nearly all of that shortage is past"
+
+
+def test_a_site_that_is_shut_after_its_winds_still_sold_before_them(tmp_path):
+    early, late = {"needed_hours_before": 24}, {"needed_hours_before": -24}
+    write_shop(tmp_path, {"Early": early, "Late": late}, site="28,-86,,2032-06-01")
+    assert [each.expected_demand for each in advise(tmp_path, 72).advice] == [1000, 0]

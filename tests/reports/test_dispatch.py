@@ -151,10 +151,7 @@ def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
         "Send no truck to Tampa until about Wed 03 Sep 07:00 CDT and Naples until about Thu 04 Sep"
     )
     hold, send = headline(result)[:2]
-    assert hold == (
-        "Hold all trucks to Tampa and Naples until between about Wed 03 Sep 07:00 CDT and "
-        "Thu 04 Sep 07:00 CDT."
-    )
+    assert hold == "Hold all trucks to Tampa and Naples until Wed 03 Sep 07:00 CDT at the earliest."
     assert send.startswith("Send 1 load to other sites now")
     page = advice_page(result, None)
     assert page.index(hold) < page.index("The stock was not read.") < page.index(send)

@@ -42,6 +42,7 @@ def test_hours_after_issue_become_times(example):
         "last_truck": None,
         "last_truck_from": None,
         "held_until": None,
+        "held_from": None,
     }
     assert far["earliest_arrival"] is far["likely_arrival"] is far["likely_peak_kt"] is None
 

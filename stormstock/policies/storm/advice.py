@@ -17,6 +17,7 @@ from stormstock.policies.storm.problem import Option, Problem, Setting
 from stormstock.policies.storm.recourse import SOME, Solved
 
 Action = Literal["order", "wait", "none", "not_assessed"]
+_NEARLY_ALL = 0.9
 # A shortage of less than this many units is rounding.
 _HALF_A_UNIT = 0.5
 # An arrival is flagged if this share of the demand is expected at sites that are shut by then.
@@ -53,6 +54,7 @@ class Advice:
         site_shares: With an order: the share of it that each site gets or, if stock is pooled, is
             likely to want.
         expected_demand: The storm's demand since the count, whether or not it is met.
+        already_short: The part of `expected_short` that was wanted before now.
         reopens_hours: If an order arrives while the sites that it is for are shut, when they are
             likely to reopen.
         held_by_budget: Without the storm's budget, more would be bought.
@@ -84,6 +86,7 @@ class Advice:
     held_by_budget: bool = False
     top_up_chance: float | None = None
     top_up_quantity: int | None = None
+    already_short: float | None = None
 
     @property
     def purchases(self) -> list[Shipment]:
@@ -115,10 +118,11 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
     today, costing = np.where(problem.nodes == 0, units.round(), 0), Costing(problem, setting)
     idle, after, plan, alternative = costing.results([0 * units, today, units, solved.rejected])
     later = costing.bought(units - today)
-    buys_later = later >= _HALF_A_UNIT
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
     ordered = sum(quantity for option, quantity in made if option.delivery)
-    waits = not ordered and buys_later.any() and _chance(after.short) >= REAL_CHANCE
+    buys_later = later >= _HALF_A_UNIT
+    usual = _usual_order(position, later[buys_later], ordered, solved.money_left)
+    waits = not ordered and usual and _chance(after.short) >= REAL_CHANCE
     if not (ordered or waits) and buys_later.any():
         plan = after  # No figure may count on orders that the advice does not mention.
 
@@ -134,9 +138,9 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
         chance_of_running_out=_chance(plan.short),
         expected_short=float(plan.short.mean()),
         expected_demand=float(costing.wanted.mean()),
-        held_by_budget=solved.held_by_budget,
+        already_short=float((idle.short - costing.short_from(0)).mean()),
+        held_by_budget=solved.held_by_budget or problem.too_dear,
     )
-    usual = _usual_order(position, later[buys_later], ordered)
     if ordered and (main := advice.main_purchase):
         arrives = main.arrives - in_hours(position.now)
         missed = np.minimum(costing.short_from(0), ordered) - costing.short_from(arrives)
@@ -161,11 +165,9 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
         )
     if _chance(plan.short) < REAL_CHANCE:
         return advice
-    if solved.held_by_budget:
-        return replace(
-            advice, reason="other orders use up the money for this storm ([limits] storm_budget)"
-        )
-    return replace(advice, reason=_why_no_order(position, costing))
+    if solved.too_small:
+        return replace(advice, reason="what would help is too little for a minimum order or load")
+    return replace(advice, reason=_why_no_order(advice, position, costing))
 
 
 def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
@@ -175,11 +177,12 @@ def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
     return Shipment(quantity, now, now + delivery.lead_time_hours, price, delivery=delivery)
 
 
-def _usual_order(position: Position, totals: Floats, ordered: int) -> int | None:
+def _usual_order(position: Position, totals: Floats, ordered: int, money: float) -> int | None:
     """The median of some totals of later orders, as an order that could be placed."""
     if not len(totals):
         return None
-    most = position.allocation_left - ordered
+    price = min(map(position.unit_cost, position.deliveries))
+    most = min(position.allocation_left - ordered, money / max(price, 1e-9))
     return max(
         lots.either_side(position.product, float(np.median(totals)) - SOME, most), default=None
     )
@@ -240,9 +243,13 @@ def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
     return replace(advice, site_shares=shares, reopens_hours=reopens)
 
 
-def _why_no_order(position: Position, costing: Costing) -> str:
+def _why_no_order(advice: Advice, position: Position, costing: Costing) -> str:
     smallest = lots.smallest_order(position.product)
     usable = [each for each in position.deliveries if each.max_quantity >= smallest]
+    if (advice.already_short or 0) > _NEARLY_ALL * (advice.expected_short or 0):
+        return "nearly all of that shortage is past"
+    if advice.held_by_budget:
+        return "the storm budget is spent, or kept for orders that save more"
     if not position.pooled and position.total >= np.quantile(costing.wanted, 1 - REAL_CHANCE):
         return "there is stock enough, though not all of it can reach the sites in time"
     if position.orders_left == 0:

@@ -33,6 +33,7 @@ class Costing:
         self._on_path = setting.tree.passes[:, problem.nodes]
         self._shortfalls = shortfalls(problem.position, setting.hits)
         self._nothing = np.zeros(len(self._members))
+        self._short_from: dict[float, Floats] = {}
         self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
 
     def results(self, plans: Sequence[Floats]) -> list[Result]:
@@ -64,8 +65,10 @@ class Costing:
 
     def short_from(self, hour: float) -> Floats:
         """With no new shipment, the units short that are wanted at an hour or later."""
-        at = np.array([hour])
-        return sum((s.short_from(self._members, at)[:, 0] for s in self._shortfalls), self._nothing)
+        if hour not in self._short_from:
+            parts = (s.short_from(self._members, np.array([hour]))[:, 0] for s in self._shortfalls)
+            self._short_from[hour] = sum(parts, self._nothing)
+        return self._short_from[hour]
 
     def _lost(self, shortfall: Shortfall, plans: Floats) -> Floats:
         """Plans × members, at one site."""

@@ -133,7 +133,9 @@ def _solve_together(
 
 def _relax(group: Group, setting: Setting) -> tuple[list[Problem], Recourse | None]:
     """The problems in which no shipment could pay, and the solved program of the others."""
-    problems = [Problem.of(position, setting) for position in group.positions]
+    problems = [
+        Problem.of(position, setting, group.capacity.budget) for position in group.positions
+    ]
     idle = [problem.without_scenarios() for problem in problems if not problem.options]
     others = [problem for problem in problems if problem.options]
     return idle, Recourse.solved(others, setting, group.capacity) if others else None

@@ -76,6 +76,7 @@ class Problem:
         options: In order of node, so today's come first.
         reserves: By site and node, the stock that a site keeps for its own demand.
         demand: The mean of the storm's demand since the count.
+        too_dear: A purchase could pay, but the budget does not run to its smallest order.
     """
 
     position: Position
@@ -83,9 +84,10 @@ class Problem:
     scenarios: list[Scenarios]
     reserves: dict[int, Floats]
     demand: float
+    too_dear: bool = False
 
     @classmethod
-    def of(cls, position: Position, setting: Setting) -> Self:
+    def of(cls, position: Position, setting: Setting, budget: float) -> Self:
         routes = setting.routes[position.product.name]
         found = sorted(
             shortfalls(position, setting.hits), key=lambda s: setting.network.ranks[s.site]
@@ -96,7 +98,8 @@ class Problem:
         reserves = {each.site: _reserve(each, setting) for each in found if each.site in senders}
         demand = sum(float(each.wanted.mean()) for each in found)
         known = cls(position, [], scenarios, reserves, demand)
-        return replace(known, options=_Options(known, setting).all(routes))
+        lister = _Options(known, setting, budget)
+        return replace(known, options=lister.all(routes), too_dear=lister.too_dear)
 
     def without_scenarios(self) -> Self:
         """They take much memory, and are not needed once the model is built."""
@@ -230,8 +233,9 @@ class _Options:
     gets it only if it has news, goods or an open road that its parent had not.
     """
 
-    def __init__(self, problem: Problem, setting: Setting) -> None:
+    def __init__(self, problem: Problem, setting: Setting, budget: float) -> None:
         self._problem, self._position = problem, problem.position
+        self._budget, self.too_dear = budget, False
         self._setting, self._tree = setting, setting.tree
         self._could_pay = _CouldPay(problem.position, problem.scenarios, setting)
         self._start, self._end = setting.tree.windows
@@ -283,6 +287,9 @@ class _Options:
                 if delivery.max_quantity == np.inf and not position.pooled:
                     kept &= self._has_news | ~kept[self._tree.parent]
                 kept &= self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
+                if kept.any() and smallest * price > self._budget + 1e-6:
+                    self.too_dear = True
+                    break
                 for node in np.flatnonzero(kept).tolist():
                     yield Option(
                         node, SUPPLIER, to, leaves.item(node), arrives.item(node), price, delivery

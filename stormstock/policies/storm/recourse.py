@@ -49,11 +49,18 @@ class Verdict(NamedTuple):
 
 
 class Solved(NamedTuple):
-    """One product's units of each option, in the advised plan and in the one that was rejected."""
+    """One product's units of each option, in the advised plan and in the one that was rejected.
+
+    Attributes:
+        money_left: What its group may still spend after today.
+        too_small: Shipments would pay today, but not in whole packs and minimums.
+    """
 
     units: Floats
     rejected: Floats
     held_by_budget: bool = False
+    money_left: float = np.inf
+    too_small: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,10 +132,16 @@ class Recourse:
 
     def by_product(self, plan: Plan) -> Iterator[Solved]:
         """If a plan ships a product today the alternative was to wait, and otherwise to act."""
+        left = self.capacity.budget - sum(
+            option.unit_cost * units
+            for problem, quantities in zip(self.problems, plan.units, strict=True)
+            for option, units in zip(problem.options[: problem.todays], quantities, strict=False)
+            if option.delivery
+        )
         for n, (problem, verdict) in enumerate(zip(self.problems, self.verdicts, strict=True)):
-            dropped = verdict.acts and plan.units[n][: problem.todays].sum() < SOME
+            dropped = verdict.acts and bool(plan.units[n][: problem.todays].sum() < SOME)
             rejected = self.best if dropped else verdict.other
-            yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget)
+            yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget, left, dropped)
 
     def following(self, today: Sequence[Floats]) -> tuple[Plan, Self]:
         """The best plan after these shipments today, and the program ready to go on from it."""
@@ -143,6 +156,7 @@ class _Search:
     def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
         self.solver, self._size = Solver(program), len(program.cost)
         self._columns, self._scale = columns, scale
+        self.solver.favour_cheap_steps()
 
     def solve(self, barred: Sequence[Bools], today: Sequence[Floats] = ()) -> Plan:
         """Solve with some of each product's options barred, and perhaps today's units fixed."""

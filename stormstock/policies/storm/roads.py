@@ -141,7 +141,8 @@ class TruckTimes(NamedTuple):
     """When trucks can go to a site. It has a last safe truck, or its trucks are held, or neither.
 
     Attributes:
-        last: The last hour at which one can leave before the storm, from the site `origin`.
+        last: The last hour at which one can leave before the storm.
+        origin: The site from which that truck, or the first after the hold, would leave.
         held_until: The first hour at which one can leave, if winds keep all from leaving now.
     """
 
@@ -153,7 +154,9 @@ class TruckTimes(NamedTuple):
 def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[TruckTimes]:
     """For each site, by the best of its lanes from the `stocked` sites."""
     lanes, found = defaultdict(list), []
-    for route in timetable.column:
+    for route in sorted(
+        timetable.column, key=lambda route: (route.hours, roads.places[route.origin])
+    ):
         if route.origin in stocked:
             lanes[route.to].append(route)
     for site in range(len(roads.places)):
@@ -165,9 +168,12 @@ def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[Truck
             last, origin = max(cut_offs, key=lambda pair: pair[0])
             found.append(TruckTimes(last, origin) if last < np.inf else TruckTimes())
         else:
-            until = min(waits.values(), default=np.inf)
-            found.append(TruckTimes(held_until=until if until < _LAST_HOUR else None))
-    return found
+            first = min(waits, key=waits.__getitem__, default=None)
+            found.append(TruckTimes(None, first.origin, waits[first]) if first else TruckTimes())
+    # A site that is shut for weeks is no news, but it must not look safe beside those on hold.
+    if any(each.held_until and each.held_until < _LAST_HOUR for each in found):
+        return found
+    return [TruckTimes() if each.held_until else each for each in found]
 
 
 def _cut_off(roads: Roads, timetable: Timetable, route: Route) -> float:

@@ -16,9 +16,10 @@ def order_lines(result: AdviceResult) -> list[OrderLine]:
     lines = []
     for order in result.to_order:
         whole = OrderLine(**dict(order))
-        lines += [
-            _part(whole, each, result) for each in result.purchases.get(order.product, ())
-        ] or [whole]
+        parts = [_part(whole, each, result) for each in result.purchases.get(order.product, ())]
+        # A top-up is of the whole order, and would seem larger if each line told of it.
+        others = [each.replace(top_up_chance=None, top_up_quantity=None) for each in parts[1:]]
+        lines += [*(parts[:1] or [whole]), *others]
     return lines
 
 

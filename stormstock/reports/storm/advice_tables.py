@@ -199,7 +199,8 @@ def _units_short(advice: ProductAdvice) -> Cell:
         return Cell("not known")
     units = "<1" if advice.expected_short < 1 else _whole(advice.expected_short)
     wanted = f"of {_whole(advice.expected_demand)} wanted" if advice.expected_demand else None
-    return Cell(units, wanted)
+    past = f"{_whole(advice.already_short)} already" if round(advice.already_short or 0) else None
+    return Cell(units, "; ".join(filter(None, [wanted, past])) or None)
 
 
 def _shares(order: ProductAdvice, result: AdviceResult) -> str:

@@ -113,7 +113,9 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"The figures may be wrong, because {why}.")
     if short := sum((each.chance_of_running_out or 0) >= LIKELY for each in result.advice):
         lines.append(f"Likely to run out even if you follow this: {counted(short, 'product')}.")
-    if risks := kinds.get("risk"):
+    if (risks := kinds.get("risk")) and not short == len(risks) == sum(
+        map(may_run_out, result.advice)
+    ):
         at_risk = sum(map(may_run_out, result.advice))
         lines.append(
             f"{counted(at_risk, 'product')} may run out"
@@ -147,7 +149,7 @@ def hold_trucks(result: AdviceResult) -> list[str]:
         return []
     sites = listed([result.site_label(site.site) for _, site in held], _MOST_HELD_NAMED)
     first, last = (day_and_minute(held[end][0], result.timezone) for end in (0, -1))
-    until = f"about {first}" if first == last else f"between about {first} and {last}"
+    until = f"about {first}" if first == last else f"{first} at the earliest"
     return [f"Hold all trucks to {sites} until {until}."]
 
 

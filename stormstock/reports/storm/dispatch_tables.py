@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
-from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, percent
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, issue_time, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
 from stormstock.text import counted
@@ -77,12 +77,20 @@ def origin_table(result: AdviceResult) -> Table:
 def hold_table(result: AdviceResult) -> Table:
     """When trucks are likely to be able to leave again, for each site that is cut off."""
     rows = [
-        (result.site_label(site.site), day_and_minute(time, result.timezone))
+        (
+            result.site_label(site.site),
+            Cell(
+                (issue_time if time.year > result.issued.year else day_and_minute)(
+                    time, result.timezone
+                ),
+                site.held_from and f"from {result.site_label(site.held_from)}",
+            ),
+        )
         for time, site in holds(result)
     ]
     note = (
-        "A truck that left sooner could meet tropical-storm winds, or find a site shut. "
-        "Road closures and evacuation orders come before these times."
+        "A truck that left sooner could meet tropical-storm winds, or find a site shut. One from "
+        "elsewhere may have to wait longer. Road closures and evacuation orders come first."
     )
     return Table("hold", "Trucks on hold", ("To", "Hold until about"), rows, [note] if rows else [])
 
@@ -111,7 +119,10 @@ def last_truck_table(result: AdviceResult) -> Table:
 
 
 SHORTAGE_HEADINGS = ("Nothing sent", "After this advice", "With later shipments")
-SHORTAGE_NOTE = "Units short, on average over the ways the storm may go."
+SHORTAGE_NOTE = (
+    "Units short, on average over the ways the storm may go. "
+    "What is bought for a depot helps only with later shipments."
+)
 
 
 def shortages_by_site(result: AdviceResult) -> list[Sequence[SiteShortage]]:
