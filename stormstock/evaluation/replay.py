@@ -13,7 +13,10 @@ from stormstock.demand.storm import SiteDemand, StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.hindsight import storm_foresight
 from stormstock.hazard.hits import Hits, coordinates
+from stormstock.hazard.wind.advised_track import Gap, gaps_in
 from stormstock.hazard.wind.best_track import past_track
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
+from stormstock.hazard.wind.radii import THRESHOLDS_KT
 from stormstock.hazard.wind.field import NEAR, footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
@@ -61,9 +64,33 @@ class PastStorm:
     planned_products: tuple[Product, ...] = ()
 
     def briefing(self, advisory: Advisory) -> Briefing:
-        """What was known at one of the advisories. The record in `fixes` is no part of it."""
-        so_far = [each for each in self.advisories if each.issued <= advisory.issued]
+        """What was known at one of the advisories."""
+        held = [each for each in self.advisories if each.issued <= advisory.issued]
+        stand_ins = [each for gap in gaps_in(held) for each in self._stand_ins(gap)]
+        so_far = sorted([*stand_ins, *held], key=lambda each: each.issued)
         return brief_on_past(self.project, so_far, self.model, self.intensity, self.members)
+
+    def _stand_ins(self, gap: Gap) -> Iterator[Advisory]:
+        """A live run would fetch missing advisories. Here the record gives their positions.
+
+        This is all that a rule sees of the record, and none of it is later than the gap.
+        """
+        fixes = self.fixes.filter(pl.col("time") < gap.after.issued)
+        if fixes.is_empty():
+            return
+        track, start = past_track(fixes, step_hours=ADVISORY_HOURS), fixes["time"][0]
+        since = gap.after.issued - (len(gap.numbers) + 1) * ADVISORY_HOURS * HOUR
+        for step, hour in enumerate(track.hours.tolist()):
+            if (issued := start + hour * HOUR) > (gap.before.issued if gap.before else since):
+                radii = map(tuple, track.radii_nmi[0, step].round().astype(int).tolist())
+                yield replace(
+                    gap.after,
+                    issued=issued,
+                    lat=track.lat.item(step),
+                    lon=track.lon.item(step),
+                    wind_kt=round(track.wind_kt.item(step)),
+                    radii_nmi=dict(zip(THRESHOLDS_KT, radii, strict=True)),
+                )
 
 
 @dataclass(frozen=True)

@@ -124,7 +124,7 @@ def test_the_track_after_an_advisory_changes_no_order_up_to_it(hit):
 
 
 def test_winds_that_have_come_are_known_from_the_advisories_alone():
-    storm = past(hours=(102, 108, 114), veers_after=0)
+    storm = past(hours=(102, 108, 114), veers_after=102)
     before, after = (storm.briefing(advisory).forecast.hits for advisory in storm.advisories[1:])
     # The advisories' gales come at hour 110, give or take the doubt about where the storm was.
     for hits, hour in ((before, 108), (after, 114)):
@@ -174,3 +174,16 @@ def test_a_storm_can_be_sent_to_another_process(hit):
 def test_a_pool_of_processes_gives_the_same_costs(hit):
     for replay in replay_storms([past(), past()]):
         assert replay.products[0].costs == pytest.approx(hit.products[0].costs)
+
+
+def test_the_record_stands_in_for_missing_advisories_and_for_nothing_else():
+    project = replace(SHOP, sites=(*SHOP.sites, Site("Island", 10, -86)))
+
+    def chance_at_the_island(storm):
+        hits = storm.briefing(storm.advisories[-1]).forecast.hits
+        return np.mean(np.bincount(hits.member[hits.site == 1], minlength=hits.members))
+
+    # The advisories pass the island at hour 12. In one record, the storm never came near it.
+    assert chance_at_the_island(past(project, hours=(48,))) > 0.9
+    assert chance_at_the_island(past(project, hours=(48,), veers_after=-9)) == 0
+    assert chance_at_the_island(past(project, hours=range(0, 49, 6), veers_after=-9)) > 0.9
