@@ -16,10 +16,10 @@ from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import Gap, gaps_in
 from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
 from stormstock.hazard.wind.field import NEAR, footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
+from stormstock.hazard.wind.radii import THRESHOLDS_KT
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs

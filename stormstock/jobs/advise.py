@@ -121,7 +121,7 @@ def advice_result(
         spend=sum(each.spend for each in advice),
         alerts=(
             *reviewed.alerts,
-            *advice_alerts(reviewed.project, decision.advice, reviewed.bought, chances),
+            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances),
             *_too_old(advisory, datetime.now(UTC)),
             *reviewed.other_storms,
             *skipped,

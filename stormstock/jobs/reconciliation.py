@@ -71,6 +71,11 @@ class Review:
     aftermath: tuple[Alert, ...] = ()
 
     @property
+    def spent(self) -> float:
+        """What the purchases for the present storm have cost so far."""
+        return sum(float(s.quantity) * s.unit_cost for each in self.bought.values() for s in each)
+
+    @property
     def stale(self) -> bool:
         """There is reason to doubt the stock, or it could not be checked."""
         return bool(self.alerts) or any(each.code in STOCK_MISSING for each in self.project.alerts)

@@ -8,7 +8,6 @@ from datetime import datetime
 from stormstock.clock import HOUR, at_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
-from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
 from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute
@@ -24,7 +23,7 @@ _MOST_HELD_NAMED = 12
 def advice_alerts(
     project: Project,
     advice: Sequence[Advice],
-    bought: Mapping[str, Sequence[Shipment]],
+    spent: float,
     winds: WindsResult,
 ) -> Iterator[Alert]:
     pairs = list(zip(project.products, advice, strict=True))
@@ -78,7 +77,6 @@ def advice_alerts(
         if a.held_by_budget and (a.chance_of_running_out or 0) >= REAL_CHANCE
     ]
     if budget is not None and held:
-        spent = sum(float(s.quantity) * s.unit_cost for each in bought.values() for s in each)
         message = (
             f"The storm budget of {budget:,.0f} holds down the orders of {listed(held)}. "
             f"Earlier orders have used {spent:,.0f}."

@@ -36,10 +36,10 @@ def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, pref
 
 def test_a_business_with_stock_by_site_gets_its_moves_published(stormstock, tmp_path, prefect_api):
     files = {
-        "products.csv": "product,unit_cost,shortage_cost\nwater,4,12",
+        "products.csv": "product,unit_cost,shortage_cost,needed_hours_before\nwater,4,12,36",
         "sites.csv": "site,lat,lon,kind\nDepot,32.4,-86.3,depot\nPanama City,30.16,-85.66,store",
         "stock.csv": "product,site,on_hand\nwater,Depot,5000",
-        "lanes.csv": "from,to,hours,cost\nDepot,Panama City,40,0.1",
+        "lanes.csv": "from,to,hours,cost\nDepot,Panama City,20,0.1",
         "surge.csv": "product,site,wind,mean\nwater,*,ts,1000",
         "delivery.csv": "delivery,lead_time_hours,premium\nstandard,72,0",
         "advisory.txt": advisory_text(number=1),

@@ -234,8 +234,7 @@ def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
     write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
     order = Shipment(100, 0, 12, 4, delivery=Delivery("Truck", 12))
     held = Advice("order", (order,), chance_of_running_out=0.5, held_by_budget=True)
-    bought = {"Water": [replace(order, quantity=150)]}
-    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], bought, advice("none"))
+    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, advice("none"))
     assert "4,000 is kept for later advisories" in alert.message
     assert "gives Water first call" in alert.message
 

@@ -225,7 +225,11 @@ def test_the_season_carries_on_where_the_release_left_it(project, release, seaso
         run("advise", tmp_path / "aspen", *offline)
         # Once loads have been recorded, any that are advised are further trucks, and so are news.
         if release == FIRST:
-            assert inbox.messages[1:] == []
+            # Birch's trucks are full with what is recorded, so the only news is to wait.
+            [news] = inbox.messages[1:]
+            assert (
+                "Wait: water and rope." in news["body"] or "Wait: rope and water." in news["body"]
+            )
 
         # The watcher remembers that it has polled before, so it fetches what it missed.
         for number in (1, 2):

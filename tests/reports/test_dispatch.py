@@ -145,7 +145,7 @@ def holding(*shipments):
 
 def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
     result = holding(move("Miami"))
-    [alert, _] = advice_alerts(Project(tmp_path, ()), [], {}, result)
+    [alert, _] = advice_alerts(Project(tmp_path, ()), [], 0, result)
     result = result.replace(alerts=[Alert("stock_unread", "The stock was not read."), alert])
     assert result.warnings[0].startswith(
         "Send no truck to Tampa until about Wed 03 Sep 07:00 CDT and Naples until about Thu 04 Sep"

@@ -177,7 +177,10 @@ def test_the_order_lists_go_by_supplier_and_keep_text_as_text():
     ("fields", "phrase"),
     [
         ({"arrives_while_closed": True}, "shut on arrival"),
-        ({"top_up_chance": 0.6, "top_up_quantity": 48}, "more may follow: about 48, 60%"),
+        (
+            {"top_up_chance": 0.6, "top_up_quantity": 48},
+            "60% chance that you will need about 48 more",
+        ),
     ],
 )
 def test_an_order_carries_its_cautions(outputs, fields, phrase):

@@ -133,10 +133,11 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"{wait} {counted(len(waiting), 'product')}{ready}.")
     if held_back:
         lines.append("Later advisories may call for moves or orders.")
+        short_at = {each.site for each in result.shortages}
         lines += [
             f"The first cut-off: trucks to {result.site_label(site.site)} must leave by "
             f"{day_and_hour(time, result.timezone)}."
-            for time, site in last_trucks(result)[:1]
+            for time, site in [each for each in last_trucks(result) if each[1].site in short_at][:1]
         ]
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")

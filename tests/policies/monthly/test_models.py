@@ -107,7 +107,7 @@ def test_the_recursion_promises_what_its_targets_cost_on_sampled_seasons(relief,
     sites = (Site("Miami", 25.8, -80.2), Site("Tampa", 28, -82.5))
     exposure = site_exposure(Project(None, (product,), sites), months[0].start, None)
     surge = SurgeTable.of([Surge("a", "*", "ts", 40, 20), Surge("a", "*", "cat1", 200, 50)], sites)
-    draws = Draws.at(exposure.hits, 0.5, np.random.default_rng(0))
+    draws = Draws.at(exposure.hits, sites, 0.5, np.random.default_rng(0))
     seasons, terms = Seasons(chain, exposure), terms_of(product, [], months, relief)
     paths, demand = (
         seasons.sample(200_000, np.random.default_rng(1)),

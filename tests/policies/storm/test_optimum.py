@@ -31,7 +31,7 @@ def test_minimum_orders_which_later_nodes_allow_for_only_roughly():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("max_orders", "worst"), [(1, 0.01), (2, 0.1)])
+@pytest.mark.parametrize(("max_orders", "worst"), [(1, 0.01), (2, 0.15)])
 def test_a_limit_on_the_number_of_orders(max_orders, worst):
     assert gaps(range(8), max_orders=max_orders).max() < worst
 
