@@ -22,8 +22,8 @@ CASES: dict[str, dict[str, Any]] = {
     "Pooled, with one order allowed": {"max_orders": 1},
     "Pooled, with two": {"max_orders": 2},
 }
-# The tests use the seeds below this.
-FIRST_SEED = 100
+# The tests use lower seeds, and the method was worked out on those.
+FIRST_SEED = 200
 
 
 def gap(terms: dict[str, Any], seed: int) -> float:

@@ -165,10 +165,8 @@ def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> It
             needed = (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
             for gap, kept in zip(widest, needed, strict=True):
                 variable = next(variables)
-                rows = list(zip(counts[kept].tolist(), gap[kept].tolist(), strict=True))
-                for count, units in rows:
+                for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
                     yield LinearExpression([variable, *path[:count]]) >= units
-                for count, units in rows[-1:]:
                     yield from _pack_waste(variable, path[:count], units, problem.position)
 
 

@@ -106,9 +106,10 @@ class Problem:
         return replace(self, scenarios=[])
 
     def spare(self, site: int, nodes: Ints, hours: Floats) -> Floats:
-        """What a site can send at some nodes and hours, with no new supply. It never falls."""
+        """What a site can send in whole packs at some nodes and hours, with no new supply."""
         kept = self.reserves[site][nodes] if site in self.reserves else 0
-        return np.maximum(self.position.uncommitted(site, hours) - kept, 0)
+        units, pack = self.position.uncommitted(site, hours) - kept, self.position.product.pack_size
+        return pack * np.floor(np.maximum(units, 0) / pack + 1e-9)
 
     @cached_property
     def todays(self) -> int:
