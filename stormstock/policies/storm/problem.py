@@ -21,7 +21,7 @@ from stormstock.policies.storm.tree import StormTree
 # There are so many scenarios for each site, within these bounds for all sites together.
 SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
 # Each site keeps at least so many at each leaf.
-FEWEST_SCENARIOS = 2
+FEWEST_SCENARIOS = 6
 # A store is unlikely to want more than this quantile of its demand.
 _UNLIKELY = 0.9
 

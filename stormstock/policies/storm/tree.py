@@ -23,12 +23,12 @@ STAGE_HOURS = (0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192
 STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
 # A split must explain this share of the variance of the whole ensemble. With stock by site the
 # share is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
-LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.01, 30
+LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.012, 30
 # It must also explain this many times what chance would, or waiting would seem to teach noise.
 SIGNIFICANCE = 8.0
 FEWEST_MEMBERS = 20
 _SPLITS_A_STAGE = 2
-_SITES_COMPARED = 100
+_SITES_COMPARED, _COMPONENTS = 100, 12
 # By class: roughly how much more a site wants than in a tropical storm. A near miss is last.
 _SEVERITY = np.array([1, 4, 4, 6, 6, 6, 0.4])
 
@@ -110,7 +110,7 @@ def grow_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> 
         hours = np.array(STAGE_HOURS_BY_SITE, dtype=float)
         share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
     if ensemble:
-        targets, known = _targets(hits, name_ranks(project.sites)), _known_errors(ensemble, hits)
+        targets, known = _targets(project, hits), _known_errors(ensemble, hits)
         least = share * (targets[grown_on] ** 2).sum()
         for hour in hours[1 : max(hours.searchsorted(_end(project, hits)), 2)]:
             group, advisory = stages[-1] - stages[-1].min(), int(hour) // ADVISORY_HOURS - 1
@@ -158,22 +158,34 @@ def _known_errors(ensemble: Ensemble, hits: Hits) -> Floats:
     return known[: int(last + 24) // ADVISORY_HOURS]
 
 
-def _targets(hits: Hits, ranks: list[int]) -> Floats:
-    """Members × measures: how many sites are hit and how hard, which ones, and when."""
-    weight, site = _SEVERITY[hits.wind_class], np.array(ranks)[hits.site]
+def _targets(project: Project, hits: Hits) -> Floats:
+    """Members × measures of what the storm does, centred: what the splits should tell apart.
+
+    Pooled stock needs to know how hard the sites are hit in all, and stock by site which of them.
+    Both need to know when.
+    """
+    weight = _SEVERITY[hits.wind_class]
     gales = np.bincount(hits.member, np.minimum(weight, 1), hits.members)
     severity = np.bincount(hits.member, weight, hits.members)
-    pattern = np.zeros((hits.members, len(ranks)))
-    pattern[hits.member, site] = np.minimum(weight, 3)
-    threatened = np.unique(site)
-    pattern = pattern[:, threatened[:: len(threatened) // _SITES_COMPARED + 1]]
-    pattern -= pattern.mean(axis=0)
-    # The first principal component says how hard the sites are hit, and the next two say where.
-    contrasts = pattern @ np.linalg.eigh(pattern.T @ pattern)[1][:, -3:-1]
-
     total_hours = np.bincount(hits.member, np.minimum(weight, 1) * hits.arrival_hours, hits.members)
     hours = total_hours / np.maximum(gales, 1e-9)
     lateness = severity * np.clip(hours - np.average(hours, weights=severity), -36, 36)
-    measures = np.column_stack([severity, gales, lateness, contrasts])
-    weights = np.array([1.0, 0.5, 0.7, 0.4, 0.4])[: measures.shape[1]]
-    return weights * (measures - measures.mean(axis=0)) / np.maximum(measures.std(axis=0), 1e-6)
+    if project.by_site:
+        measures = [(1.0, _pattern(hits, name_ranks(project.sites))), (0.25, lateness)]
+    else:
+        measures = [(1.0, severity), (0.5, gales), (0.7, lateness)]
+    return np.column_stack([share * _standardised(each) for share, each in measures])
+
+
+def _pattern(hits: Hits, ranks: list[int]) -> Floats:
+    """Members × principal components of how hard each site is hit."""
+    threatened, column = np.unique(np.array(ranks)[hits.site], return_inverse=True)
+    pattern = np.zeros((hits.members, len(threatened)))
+    pattern[hits.member, column] = np.minimum(_SEVERITY[hits.wind_class], _SEVERITY[1])
+    pattern = _standardised(pattern[:, :: len(threatened) // _SITES_COMPARED + 1])
+    return pattern @ np.linalg.eigh(pattern.T @ pattern)[1][:, -_COMPONENTS:]
+
+
+def _standardised(values: Floats) -> Floats:
+    """Centred, and scaled so that the variances of the columns come to 1 between them."""
+    return (values - values.mean(axis=0)) / max(np.sqrt(values.var(axis=0).sum()), 1e-6)
