@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Floats, Ints, to_the_minute
 from stormstock.clock import at_hours, in_hours
 from stormstock.demand.draws import Draws
 from stormstock.demand.paths import ExpectedDemand
@@ -140,7 +140,7 @@ def median_closures(closures: Floats, ignored: float = 0.0) -> Floats:
     count, ranked = np.isfinite(closures[1]).sum(axis=0), np.sort(closures, axis=1)
     median = ranked[:, (count - 1) // 2, np.arange(len(count))]
     share = count / closures.shape[1]
-    return np.where((share >= 0.5) & (share > ignored), np.rint(60 * median) / 60, np.inf)
+    return np.where((share >= 0.5) & (share > ignored), to_the_minute(median), np.inf)
 
 
 class Closure(NamedTuple):
@@ -161,7 +161,7 @@ def likely_closures(project: Project, hits: StormDraws | None, now: float) -> li
         if site.closed_until and in_hours(site.closed_until) > now - _ENDED_BEFORE_HOURS:
             closures.append(Closure(site.closed_from, site.closed_until, known=True))
         elif np.isfinite(hours).all():
-            start, end = (at_hours(round(60 * (now + hour)) / 60) for hour in hours)
+            start, end = map(at_hours, to_the_minute(now + hours).tolist())
             closures.append(Closure(start, end, known=False))
         else:
             closures.append(None)

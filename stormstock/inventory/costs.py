@@ -63,23 +63,18 @@ class Costs:
 
         Given the storm's calendar month, leftovers save the next year's ordinary purchases.
         """
-        shortage, salvage, leftovers = (
-            np.array([product.shortage_cost]),
-            product.salvage_value,
-            None,
-        )
+        salvage, leftovers = product.salvage_value, None
         if month:
             price, waited = product.price(month), np.arange(1, 13)
             held = replace(product, holding_cost=max(product.holding_cost, LEAST_HOLDING * price))
             # Buying ahead of a rise in price is the monthly plan's business, not a storm's.
             most = max(price - held.holding_cost, salvage)
-            leftovers = _leftovers(
-                held, ((month + waited - 1) % 12 + 1).tolist(), waited, salvage, most
-            )
+            months = ((month + waited - 1) % 12 + 1).tolist()
+            leftovers = _leftovers(held, months, waited, salvage, most)
         salvage = -float(leftovers.slopes()[0, 0]) if leftovers else salvage
         return cls(
             holding=np.zeros(1),
-            shortage=shortage,
+            shortage=np.array([product.shortage_cost]),
             salvage=salvage,
             leftovers=leftovers,
             surge_only=True,

@@ -8,11 +8,11 @@ from datetime import datetime
 from stormstock.clock import HOUR, at_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
-from stormstock.policies.storm.advice import REAL_CHANCE, Advice
+from stormstock.policies.storm.advice import Advice
 from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import SiteChances, WindsResult
+from stormstock.results.storm import REAL_CHANCE, SiteChances, WindsResult
 from stormstock.text import listed
 
 # A supplier that usually takes this long is unlikely to deliver within a storm's warning.

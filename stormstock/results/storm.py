@@ -26,6 +26,9 @@ OLD_AFTER = timedelta(hours=12)
 # A storm threatens the sites if it has this chance of bringing 34-kt winds to one of them.
 THREATENING = 0.05
 
+# Below this chance of running out, people are told that no order is needed.
+REAL_CHANCE = 0.01
+
 
 class SiteChances(Record):
     """The chances of 34, 50 and 64 kt at a site, and when 34-kt winds arrive if they do."""

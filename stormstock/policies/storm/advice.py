@@ -15,6 +15,7 @@ from stormstock.policies.storm.costing import Costing, Result
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Option, Problem, Setting
 from stormstock.policies.storm.recourse import SOME, Solved
+from stormstock.results.storm import REAL_CHANCE
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 _NEARLY_ALL = 0.9
@@ -22,8 +23,6 @@ _NEARLY_ALL = 0.9
 _HALF_A_UNIT = 0.5
 # An arrival is flagged if this share of the demand is expected at sites that are shut by then.
 SHUT_SHARE = 0.35
-# Below this chance of running out, people are told that no order is needed.
-REAL_CHANCE = 0.01
 
 
 class Shortage(NamedTuple):

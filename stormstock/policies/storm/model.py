@@ -12,6 +12,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class Quantities:
     """A product's problem, with a variable or an expression for the units of each option.
 
     Attributes:
-        block: Its part of the model, which has the variables `held` for stock that sites keep.
+        block: Its part of the model, to which constraints may add variables of their own.
     """
 
     problem: Problem
@@ -93,7 +94,7 @@ def tree_model(problems: Sequence[Problem], setting: Setting, capacity: Capacity
         chances = np.concatenate([each.chance for each in problem.scenarios])
         block.lost = Var(range(len(chances)), within=NonNegativeReals)
         block.surplus_loss = Var(range(len(setting.tree.paths)), within=NonNegativeReals)
-        block.held = VarList(within=NonNegativeReals)
+        block.held, block.came = VarList(within=NonNegativeReals), VarList()
         product = Quantities(problem, list(block.units.values()), block)
         add_rows(block, lost_sales, product, list(block.lost.values()), setting)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
@@ -163,11 +164,17 @@ def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> It
             before = np.maximum.accumulate(np.pad(widest, ((0, 0), (1, 0))), axis=1)[:, :-1]
             has_sent = np.append(False, np.logical_or.accumulate(signs[on_path] < 0))[counts]
             needed = (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
+            # A variable for each running total of the path's shipments keeps the rows short.
+            came: dict[int, list[Any]] = {0: []}
+            for last, count in pairwise(sorted({0, *counts[needed.any(axis=0)].tolist()})):
+                came[count] = [total := product.block.came.add()]
+                total.setlb(-problem.position.total if (signs < 0).any() else 0)
+                yield LinearExpression([*came[last], *path[last:count], -total]) == 0
             for gap, kept in zip(widest, needed, strict=True):
                 variable = next(variables)
                 for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
-                    yield LinearExpression([variable, *path[:count]]) >= units
-                    yield from _pack_waste(variable, path[:count], units, problem.position)
+                    yield LinearExpression([variable, *came[count]]) >= units
+                    yield from _pack_waste(variable, came[count], units, problem.position)
 
 
 def _pack_waste(

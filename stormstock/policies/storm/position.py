@@ -13,7 +13,7 @@ from typing import Self
 
 import numpy as np
 
-from stormstock.arrays import Bools, Floats
+from stormstock.arrays import Bools, Floats, to_the_minute
 from stormstock.clock import HOUR, at_hours
 from stormstock.demand.paths import ordinary_demand
 from stormstock.demand.surge import SurgeTable
@@ -23,7 +23,6 @@ from stormstock.inventory.costs import Costs, purchase_price
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.restocking import Restocking, ordinary_shares
-from stormstock.policies.storm.roads import to_the_minute
 
 # With stock by site, ordinary demand until this hour is set aside before the storm's is met.
 ORDINARY_HOURS = 72.0
@@ -99,6 +98,10 @@ class Position:
             shipments=tuple(each for each in self.shipments if not is_todays(each)),
             bought=tuple(each for each in self.bought if not is_todays(each)),
         )
+
+    @property
+    def has_acted_today(self) -> bool:
+        return any(map(is_todays, self.shipments))
 
     @cached_property
     def costs(self) -> Costs:

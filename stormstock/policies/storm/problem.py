@@ -8,13 +8,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stormstock.arrays import Bools, Floats, Ints
+from stormstock.arrays import Bools, Floats, Ints, to_the_minute
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
 from stormstock.inventory.network import Network
 from stormstock.policies.storm.position import Position
-from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable, to_the_minute
+from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.policies.storm.tree import StormTree
 

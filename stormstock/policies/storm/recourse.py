@@ -13,8 +13,8 @@ from stormstock.policies.storm.model import Capacity, tree_model
 from stormstock.policies.storm.order_count import schedules
 from stormstock.policies.storm.problem import Problem, Setting
 
-# A product waits if shipping today saves less than this share of what its expected demand costs to
-# buy, unless the shipments are as much as the second share of that demand.
+# A product waits if today's shipments save less than this share of what its expected demand costs
+# to buy, unless they are its first today and are as much as the second share of that demand.
 LEAST_SAVING, _LARGE = 0.002, 0.1
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
@@ -130,6 +130,15 @@ class Recourse:
             problems, capacity, program, columns, scale, basis, barred, best, waiting, verdicts
         )
 
+    @property
+    def least_saving(self) -> float:
+        """What further shipments must save in whole packs, where some are recorded already."""
+        return sum(
+            LEAST_SAVING * problem.value
+            for problem, verdict in zip(self.problems, self.verdicts, strict=True)
+            if verdict.acts and problem.position.has_acted_today
+        )
+
     def by_product(self, plan: Plan) -> Iterator[Solved]:
         """If a plan ships a product today the alternative was to wait, and otherwise to act."""
         left = self.capacity.budget - sum(
@@ -143,28 +152,36 @@ class Recourse:
             rejected = self.best if dropped else verdict.other
             yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget, left, dropped)
 
-    def following(self, today: Sequence[Floats]) -> tuple[Plan, Self]:
+    def todays_units(self, plan: Plan) -> list[Floats]:
+        return [units[: p.todays] for p, units in zip(self.problems, plan.units, strict=True)]
+
+    def following(self, today: Sequence[Floats], *, or_more: bool = False) -> tuple[Plan, Self]:
         """The best plan after these shipments today, and the program ready to go on from it."""
         search = _Search(self.program, self.columns, self.scale)
         search.solver.start_from(self.basis)
-        return search.solve(self.barred, today), replace(self, basis=search.solver.basis())
+        plan = search.solve(self.barred, today, or_more=or_more)
+        return plan, replace(self, basis=search.solver.basis())
 
 
 class _Search:
     """One program in the solver, so that each solve starts from the last."""
 
     def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
-        self.solver, self._size = Solver(program), len(program.cost)
+        self.solver, self._bounds = Solver(program), program.bounds
         self._columns, self._scale = columns, scale
         self.solver.favour_cheap_steps()
 
-    def solve(self, barred: Sequence[Bools], today: Sequence[Floats] = ()) -> Plan:
+    def solve(
+        self, barred: Sequence[Bools], today: Sequence[Floats] = (), *, or_more: bool = False
+    ) -> Plan:
         """Solve with some of each product's options barred, and perhaps today's units fixed."""
-        least, most = np.zeros(self._size), np.full(self._size, np.inf)
+        least, most = self._bounds.T.copy()
         for columns, options in zip(self._columns, barred, strict=True):
             most[columns[options]] = 0
         for columns, units in zip(self._columns, today, strict=False):
-            least[columns[: len(units)]] = most[columns[: len(units)]] = units
+            least[columns[: len(units)]] = units
+            if not or_more:
+                most[columns[: len(units)]] = units
         self.solver.bound(least, most)
         cost = self._scale * self.solver.optimise()
         values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
@@ -185,9 +202,8 @@ def _judge(
     units, idle = acting.units[n][is_today].sum(), choices[0] | is_today
     waiting = barring(idle) if units > SOME else best
     saving = waiting.cost - acting.cost
-    if units > SOME and saving > (
-        0 if units > _LARGE * problem.demand else LEAST_SAVING * problem.value
-    ):
+    is_large = units > _LARGE * problem.demand and not problem.position.has_acted_today
+    if units > SOME and saving > (0 if is_large else LEAST_SAVING * problem.value):
         return Verdict(True, waiting, saving), acting, options
     later = problem.is_purchase & ~is_today
     return Verdict(False, barring(later) if later.any() else acting), waiting, idle

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints
+from stormstock.arrays import Floats, Ints, to_the_minute
 from stormstock.demand.storm import StormDraws, median_closures
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.roads import unsafe_departures
@@ -24,6 +24,8 @@ SUPPLIER = -1
 # No simulated gale lasts beyond this hour.
 _LAST_HOUR = 400
 _WORTH_A_CUT_OFF = 0.05
+# Whoever sends a truck looks about so far ahead: to the end of its trip.
+_TRIP_HOURS = 18
 
 
 class Route(NamedTuple):
@@ -107,7 +109,7 @@ class Roads:
         """What each node's members say of each route."""
         unsafe = self.unsafe(routes)
         origin, to = (np.array([each[end] for each in routes], dtype=np.int64) for end in (0, 1))
-        spells = np.full((3, 2, len(tree.stage), len(routes)), np.inf)
+        spells = np.full((4, 2, len(tree.stage), len(routes)), np.inf)
         closures = np.full((2, len(tree.stage), len(self.places)), np.inf)
         hours = np.array([each.hours for each in routes])
         for node, stage in enumerate(tree.stage.tolist() if self.places else ()):
@@ -117,12 +119,15 @@ class Roads:
                 continue
             members = tree.node_of[stage] == node
             shut = closures[:, node] = median_closures(self.closures[:, members], self.risk)
+            windy = unsafe[:, members[: self.followed]]
             spells[:, :, node] = (
-                _too_risky(unsafe[:, members[: self.followed]], self.risk),
+                _too_risky(windy, self.risk),
+                _typical(windy),
                 np.where(origin == SUPPLIER, np.inf, shut[:, origin]),
                 shut[:, to] - hours,
             )
-        return Timetable({route: n for n, route in enumerate(routes)}, closures, *spells)
+        gales = _as_seen_then(spells[0], spells[1], tree.windows[0, :, None])
+        return Timetable({route: n for n, route in enumerate(routes)}, closures, gales, *spells[2:])
 
     def unsafe(self, routes: list[Route]) -> Floats:
         """(first, last) × members × routes: the hours of leaving at which a truck meets gales."""
@@ -192,11 +197,6 @@ def _cut_off(roads: Roads, timetable: Timetable, route: Route) -> float:
     return float(np.floor(hour))
 
 
-def to_the_minute(hours: Floats | float) -> Floats:
-    """Shipments are recorded to the minute, and must mean the same when they are read back."""
-    return np.rint(60 * np.asarray(hours)) / 60
-
-
 def _too_risky(unsafe: Floats, risk: float) -> Floats:
     """(start, end) × routes: the whole hours in which too many of the members meet gales."""
     _, members, routes = unsafe.shape
@@ -210,3 +210,21 @@ def _too_risky(unsafe: Floats, risk: float) -> Floats:
     risky = change.reshape(routes, _LAST_HOUR + 1).cumsum(axis=1) > risk * members
     spell = [risky.argmax(axis=1), _LAST_HOUR + 1 - risky[:, ::-1].argmax(axis=1)]
     return np.where(risky.any(axis=1), spell, np.inf)
+
+
+def _typical(unsafe: Floats) -> Floats:
+    """(start, end) × routes: the medians among the members that bring gales to each."""
+    windy = unsafe[1] >= 0
+    ranked = np.sort(np.where(windy, unsafe, np.inf), axis=1)
+    return ranked[:, (windy.sum(axis=0) - 1) // 2, np.arange(unsafe.shape[2])]
+
+
+def _as_seen_then(risky: Floats, typical: Floats, hours: Floats) -> Floats:
+    """Narrow the spells of later nodes towards the typical one. Today's stay as they are.
+
+    A node's members bring gales at many different hours, and to avoid them all would shut a road
+    for days. By then the timing will be known, since its error grows in step with the time ahead.
+    """
+    with np.errstate(invalid="ignore"):
+        doubt = np.nan_to_num(np.maximum((typical - risky) * [[[1]], [[-1]]], 0), posinf=0)
+    return risky + np.floor(doubt * hours / (hours + _TRIP_HOURS)) * [[[1]], [[-1]]]

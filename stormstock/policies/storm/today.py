@@ -11,6 +11,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,8 @@ TOLERANCE = 0.001
 # Large catalogues get fewer rounds: half as many at this much effort, in the units of `for_each`.
 _HALVES_THE_ROUNDS = 300
 _MOST_NODES = 200
+# Straying by a unit is guessed to cost about this share of its price, or more.
+_LEAST_STRAYING = 0.01
 # A load pays for at least this much space, or for more if its goods have no `space`.
 _LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
 
@@ -55,37 +58,79 @@ def in_whole_packs(
     groups: Sequence[Recourse], setting: Setting, executor: Executor = serial, effort: float = 1
 ) -> list[Plan]:
     """For each group, the plan that follows the best shipments found for today."""
-    best = {n: group.waiting for n, group in enumerate(groups)}
-    acting = [n for n, group in enumerate(groups) if any(each.acts for each in group.verdicts)]
-    active = [groups[n] for n in acting]
-    cuts = [
-        [group.best, group.waiting, *(each.other for each in group.verdicts if each.acts)]
-        for group in active
-    ]
-    least_cost = sum(group.waiting.cost for group in active)
-    ideal, surcharges = sum(group.best.cost for group in active), 0.0
-    tolerance = TOLERANCE * sum(problem.value for group in active for problem in group.problems)
-    rounds = max(round(ROUNDS / (1 + len(active) * effort / _HALVES_THE_ROUNDS)), 2)
-    for number in range(rounds if active else 0):
-        master = _Master(active, cuts, setting, straying=0.5**number)
-        promised = ideal + master.solve(within=tolerance / 40)
-        if promised > least_cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
-            break
-        trials = list(zip(active, master.today(), strict=True))
-        tried = for_each(_follow, trials, executor, "plans tried", effort / 10)
-        plans, active = [plan for plan, _ in tried], [group for _, group in tried]
-        cuts = [[*earlier, plan] for earlier, plan in zip(cuts, plans, strict=True)]
-        if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < least_cost:
-            least_cost, surcharges = cost, master.surcharges()
-            best |= zip(acting, plans, strict=True)
-        # A tiny load costs little beside the whole storm, but nobody wants to drive it.
-        if least_cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
-            break
-    return list(best.values())
+    plans = {n: group.waiting for n, group in enumerate(groups)}
+    if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
+        search = _Benders([groups[n] for n in acting], setting, executor, effort)
+        search.improve()
+        if search.look_for_more():
+            search.improve()
+        plans |= zip(acting, search.plans, strict=True)
+    return list(plans.values())
 
 
-def _follow(trial: tuple[Recourse, list[Floats]]) -> tuple[Plan, Recourse]:
-    return trial[0].following(trial[1])
+class _Benders:
+    """The search for some groups. `plans` has the best so far for each, starting from waiting."""
+
+    def __init__(
+        self, groups: list[Recourse], setting: Setting, executor: Executor, effort: float
+    ) -> None:
+        self._groups, self._setting = groups, setting
+        self._for_each = partial(
+            for_each, executor=executor, what="plans tried", effort=effort / 10
+        )
+        self._rounds = max(round(ROUNDS / (1 + len(groups) * effort / _HALVES_THE_ROUNDS)), 2)
+        self._tolerance = TOLERANCE * sum(p.value for group in groups for p in group.problems)
+        self._cuts = [
+            [group.best, group.waiting, *(each.other for each in group.verdicts if each.acts)]
+            for group in groups
+        ]
+        self.plans = [group.waiting for group in groups]
+        self._cost = sum(group.waiting.cost - group.least_saving for group in groups)
+
+    def improve(self) -> None:
+        """Try whole packs near the groups' best plans in fractions."""
+        ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
+        for number in range(self._rounds):
+            master = _Master(self._groups, self._cuts, self._setting, straying=0.5**number)
+            promised = ideal + master.solve(within=tolerance / 40)
+            if promised > self._cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
+                break
+            plans = self._try(master.today(), or_more=False)
+            if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < self._cost:
+                self.plans, self._cost, surcharges = plans, cost, master.surcharges()
+            # A tiny load costs little beside the whole storm, but nobody wants to drive it.
+            if self._cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
+                break
+
+    def look_for_more(self) -> bool:
+        """Whether further shipments would pay on top of the best. If so, they are the new ideal.
+
+        A load that is filled to its minimum can take stock that was meant for another site.
+        """
+        today = [
+            group.todays_units(plan) for group, plan in zip(self._groups, self.plans, strict=True)
+        ]
+        worth_it = sum(plan.cost for plan in self.plans) - self._tolerance
+        if worth_it <= self._ideal() or not any(units.any() for each in today for units in each):
+            return False
+        more = self._try(today, or_more=True)
+        self._groups = [replace(g, best=plan) for g, plan in zip(self._groups, more, strict=True)]
+        return self._ideal() < worth_it
+
+    def _ideal(self) -> float:
+        return sum(group.best.cost for group in self._groups)
+
+    def _try(self, today: Sequence[list[Floats]], *, or_more: bool) -> list[Plan]:
+        trials = list(zip(self._groups, today, strict=True))
+        tried = self._for_each(partial(_follow, or_more=or_more), trials)
+        self._groups = [group for _, group in tried]
+        for cuts, (plan, _) in zip(self._cuts, tried, strict=True):
+            cuts.append(plan)
+        return [plan for plan, _ in tried]
+
+
+def _follow(trial: tuple[Recourse, list[Floats]], *, or_more: bool) -> tuple[Plan, Recourse]:
+    return trial[0].following(trial[1], or_more=or_more)
 
 
 class _Master:
@@ -201,22 +246,20 @@ class _Master:
             yield self._costs[g] >= sum(estimate)
 
     def _in_packs(self, group: Recourse, n: int, chosen: list[int]) -> Quantities:
-        """A product's candidate shipments. Each may pass its ideal by enough for a minimum."""
+        """A product's candidate shipments.
+
+        Each may pass its ideal by enough to reach a minimum, or to make up for another that does.
+        """
         problem, units = group.problems[n], []
-        product = problem.position.product
-        for number in chosen:
-            option, least = problem.options[number], float(lots.smallest_order(product))
-            if not option.delivery:
-                space = self._setting.network.min_space[option.origin, option.to]
-                least = space / product.space if product.space else 0
+        product, options = problem.position.product, [problem.options[k] for k in chosen]
+        lanes = self._setting.network.min_space
+        space = max((lanes[o.origin, o.to] for o in options if not o.delivery), default=0)
+        minimum = max(lots.smallest_order(product), space / product.space if product.space else 0)
+        for ideal in group.best.units[n][chosen].tolist():
             packs = self._model.packs.add()
-            packs.setub(
-                math.ceil((2 * group.best.units[n][number] + least) / product.pack_size) + 1
-            )
+            packs.setub(math.ceil((2 * ideal + minimum) / product.pack_size) + 1)
             units.append(product.pack_size * packs)
-        return Quantities(
-            replace(problem, options=[problem.options[n] for n in chosen]), units, self._model
-        )
+        return Quantities(replace(problem, options=options), units, self._model)
 
 
 def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
@@ -248,15 +291,17 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
     """For each option, steps away from its ideal: each one's length, and its price for a unit.
 
     Less is priced so that sending nothing loses what acting today saves. More soon costs what a
-    unit that is never wanted would.
+    unit that is never wanted would. Neither is free, or a shipment that only just pays could be
+    left out, and then be advised on asking again.
     """
     problem, verdict = group.problems[n], group.verdicts[n]
     position, ideal = problem.position, group.best.units[n][chosen]
     losses = np.maximum(-verdict.other.slopes[n][chosen], 1e-9) * np.maximum(ideal, 0)
-    losses *= verdict.saving / max(losses.sum(), 1e-30)
+    least = _LEAST_STRAYING * position.scale
+    losses = np.maximum(losses * verdict.saving / max(losses.sum(), 1e-30), least * ideal)
     for number, units, loss in zip(chosen, ideal.tolist(), losses.tolist(), strict=True):
         option = problem.options[number]
-        waste = position.overage(option.delivery) + 0.01 * position.unit_cost()
+        waste = position.overage(option.delivery) + least
         waste = waste if option.delivery else option.unit_cost + waste / 2
         steps = [(max(units / 4, position.product.pack_size), waste / 4), (np.inf, waste)]
         if units > SOME:

@@ -165,15 +165,14 @@ def _targets(project: Project, hits: Hits) -> Floats:
     Both need to know when.
     """
     weight = _SEVERITY[hits.wind_class]
-    gales = np.bincount(hits.member, np.minimum(weight, 1), hits.members)
-    severity = np.bincount(hits.member, weight, hits.members)
+    gales = np.bincount(hits.member, np.minimum(weight, 1), hits.members).astype(float)
+    severity = np.bincount(hits.member, weight, hits.members).astype(float)
     total_hours = np.bincount(hits.member, np.minimum(weight, 1) * hits.arrival_hours, hits.members)
     hours = total_hours / np.maximum(gales, 1e-9)
     lateness = severity * np.clip(hours - np.average(hours, weights=severity), -36, 36)
+    measures: list[tuple[float, Floats]] = [(1, severity), (0.5, gales), (0.7, lateness)]
     if project.by_site:
-        measures = [(1.0, _pattern(hits, name_ranks(project.sites))), (0.25, lateness)]
-    else:
-        measures = [(1.0, severity), (0.5, gales), (0.7, lateness)]
+        measures = [(1, _pattern(hits, name_ranks(project.sites))), (0.25, lateness)]
     return np.column_stack([share * _standardised(each) for share, each in measures])
 
 
@@ -182,8 +181,8 @@ def _pattern(hits: Hits, ranks: list[int]) -> Floats:
     threatened, column = np.unique(np.array(ranks)[hits.site], return_inverse=True)
     pattern = np.zeros((hits.members, len(threatened)))
     pattern[hits.member, column] = np.minimum(_SEVERITY[hits.wind_class], _SEVERITY[1])
-    pattern = _standardised(pattern[:, :: len(threatened) // _SITES_COMPARED + 1])
-    return pattern @ np.linalg.eigh(pattern.T @ pattern)[1][:, -_COMPONENTS:]
+    some = _standardised(pattern[:, :: len(threatened) // _SITES_COMPARED + 1])
+    return some @ np.linalg.eigh(some.T @ some)[1][:, -_COMPONENTS:]
 
 
 def _standardised(values: Floats) -> Floats:

@@ -9,11 +9,9 @@ from stormstock.reports.storm.loads import Load, holds, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import STOCK_MISSING, Alert, Code
-from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances
+from stormstock.results.storm import REAL_CHANCE, AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted, listed
 
-# From this chance of running out, ordering nothing is shown as a risk.
-REAL_CHANCE = 0.01
 # From this chance, the headline counts a product as likely to run out.
 LIKELY = 0.5
 _MOST_HELD_NAMED = 4
