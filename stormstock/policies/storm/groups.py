@@ -14,8 +14,9 @@ from stormstock.inventory.network import Network
 from stormstock.policies.storm.model import Capacity
 from stormstock.policies.storm.position import Position, is_todays
 
-# A group has at most so many products, and fewer if products × sites would pass the second figure.
-_MOST_PRODUCTS, _MOST_CELLS = 20, 200
+# A model's time grows with the square of its size, so a group has at most so many products, and so
+# many products × sites. Lanes alone call for less, since today's loads are chosen for all groups.
+_MOST_PRODUCTS, _MOST_CELLS_WITH_BUDGET, _MOST_CELLS_WITH_LANES = 20, 200, 30
 
 
 class Group(NamedTuple):
@@ -31,8 +32,9 @@ def in_groups(
     Several groups are dealt a like mix of products, and share the limits by their likely needs.
     """
     demand, booked = _mean_demand(positions, hits), _booked(positions)
-    limited = budget < math.inf or np.isfinite(network.max_space).any()
-    size = int(np.clip(_MOST_CELLS // len(network.ranks), 1, _MOST_PRODUCTS)) if limited else 1
+    cells = _MOST_CELLS_WITH_LANES * np.isfinite(network.max_space).any()
+    cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
+    size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
     wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
     count = math.ceil(len(wanted) / size)
     groups = [wanted[first::count] for first in range(count)]
