@@ -64,55 +64,44 @@ def record(release, scratch):
 
 def work_the_shop(scratch):
     """Plan, watch and accept as a planner would. test_project.py tells the story."""
-    from fictional_nhc import Nhc
-    from processes import analyst
     from released import shop
 
-    folder = shop.write_files(scratch / "shop", shop.FILES)
-    nhc = Nhc(small_mirror(scratch / "small-mirror"))
-    flags = ("--project", folder, "--mirror", nhc.folder)
-    with shop.inbox() as inbox:
-        shop.save_webhook(inbox.url)
-        shop.run("plan", "--as-of", "2026-08-01", *flags)
-        shop.run("accept", *flags)
-        nhc.issue(shop.ASPEN)
-        shop.run("watch", *flags)
-        shop.run("plan", "--as-of", "2026-09-01", *flags)
-        assert len(inbox.messages) == 3
-
-        nhc.issue(shop.BIRCH)
-        inbox.is_down = True
-        with analyst(folder):
-            shop.run("watch", *flags)
-        shop.run("accept", "water", *flags)
-    return folder
+    return work_a_season(scratch / "shop", shop, after_aspen=[], after_birch=["water"])
 
 
 def work_the_chain(scratch):
     """The same with stock by site, and with other quantities than were advised."""
+    from released import chain
+
+    after_aspen, after_birch = [["rope", "--quantity", 0], []], ["water", "--quantity", 350]
+    return work_a_season(scratch / "chain", chain, after_aspen, after_birch)
+
+
+def work_a_season(folder, business, after_aspen, after_birch):
+    """The last two are the arguments of `accept`, which follows Aspen any number of times."""
     from fictional_nhc import Nhc
     from processes import analyst
-    from released import chain, shop
+    from released import shop
 
-    folder = shop.write_files(scratch / "chain", chain.FILES)
-    nhc = Nhc(small_mirror(scratch / "small-mirror"))
+    shop.write_files(folder, business.FILES)
+    nhc = Nhc(small_mirror(folder.parent / "small-mirror"))
     flags = ("--project", folder, "--mirror", nhc.folder)
     with shop.inbox() as inbox:
         shop.save_webhook(inbox.url)
         shop.run("plan", "--as-of", "2026-08-01", *flags)
         shop.run("accept", *flags)
-        nhc.issue(chain.ASPEN)
+        nhc.issue(business.ASPEN)
         shop.run("watch", *flags)
-        shop.run("accept", "rope", "--quantity", 0, *flags)
-        shop.run("accept", *flags)
+        for arguments in after_aspen:
+            shop.run("accept", *arguments, *flags)
         shop.run("plan", "--as-of", "2026-09-01", *flags)
         assert len(inbox.messages) == 3
 
-        nhc.issue(chain.BIRCH)
+        nhc.issue(business.BIRCH)
         inbox.is_down = True
         with analyst(folder):
             shop.run("watch", *flags)
-        shop.run("accept", "water", "--quantity", 350, *flags)
+        shop.run("accept", *after_birch, *flags)
     return folder
 
 
