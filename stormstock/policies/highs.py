@@ -5,15 +5,22 @@ plan, that is several times faster than passing it a row at a time through `Solv
 """
 
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
-from pyomo.core import ConcreteModel, Var
-from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
-from scipy.sparse import csc_array
+from pyomo.core import ConcreteModel, Constraint, Var
+from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.repn.plugins.standard_form import (
+    BoundType,
+    LinearStandardFormCompiler,
+    RowEntry,
+    StandardFormFormat,
+)
+from scipy.sparse import csc_array, csr_array, vstack
 
 from stormstock.arrays import Floats, Ints
 from stormstock.errors import StormstockError
@@ -59,9 +66,44 @@ class Program:
         return replace(self, cost=self.cost / scale, constant=self.constant / scale)
 
 
+class MatrixRows(MatrixConstraint):
+    """The constraint `matrix` × `variables` ≥ `least`, for rows too many to write as expressions."""
+
+    def __init__(self, matrix: Any, variables: Sequence[Any], least: Floats) -> None:
+        rows = csr_array(matrix)
+        super().__init__(
+            rows.data, rows.indices, rows.indptr, least, [None] * len(least), variables
+        )
+        self.matrix, self.variables, self.least = rows, variables, least
+
+
 def standard_form(model: ConcreteModel) -> Any:
-    """Pyomo's matrices. They leave out variables that are pinned, or that nothing refers to."""
-    return LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    """Pyomo's matrices. They leave out variables that are pinned, or that nothing refers to.
+
+    Pyomo would turn MatrixRows into expressions and back, so they are kept from it and added after.
+    """
+    ready = [each for each in model.component_objects(Constraint) if isinstance(each, MatrixRows)]
+    for each in ready:
+        each.deactivate()
+    form = LinearStandardFormCompiler().write(model, format=StandardFormFormat.MIXED_STANDARD_FORM)
+    for each in ready:
+        each.activate()
+        _append(form, each)
+    return form
+
+
+def _append(form: Any, rows: MatrixRows) -> None:
+    """Add rows to a standard form, with a column for each variable that it does not have yet."""
+    known = set(map(id, form.columns))
+    form.columns += [each for each in rows.variables if id(each) not in known]
+    place = {id(variable): n for n, variable in enumerate(form.columns)}
+    for matrix in (form.A, form.c):
+        matrix.resize(matrix.shape[0], len(place))
+    added = rows.matrix
+    columns = np.array([place[id(each)] for each in rows.variables])[added.indices]
+    added = csr_array((added.data, columns, added.indptr), (len(rows.least), len(place)))
+    form.A, form.rhs = csc_array(vstack([form.A, added])), np.append(form.rhs, rows.least)
+    form.rows += [RowEntry(rows, BoundType.LOWER)] * len(rows.least)
 
 
 def solve(model: ConcreteModel, within: float = 1e-6, nodes: int | None = None) -> float:

@@ -4,15 +4,13 @@
             + Σ chance × (shortage cost − worth of a leftover) × units lost    over the scenarios
             + Σ chance × what leftovers lose by being many                     over the leaves
 
-Each constraint is a function that yields its rows. A new limit is one more, named in LIMITS.
+Each constraint is a function that gives its rows. A new limit is one more, named in LIMITS.
 `today.py` applies the same limits to today's decision in whole packs.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,11 +24,14 @@ from pyomo.core import (
     VarList,
 )
 from pyomo.core.expr import LinearExpression
+from scipy.sparse import coo_array, hstack
 
 from stormstock.arrays import Floats, Ints
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inventory import lots
-from stormstock.policies.storm.position import Position, is_todays
+from stormstock.policies.highs import MatrixRows
+from stormstock.policies.storm.gaps import NOTHING, Gaps
+from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, Problem, Setting
 
 Row = Any
@@ -94,9 +95,17 @@ def tree_model(problems: Sequence[Problem], setting: Setting, capacity: Capacity
         chances = np.concatenate([each.chance for each in problem.scenarios])
         block.lost = Var(range(len(chances)), within=NonNegativeReals)
         block.surplus_loss = Var(range(len(setting.tree.paths)), within=NonNegativeReals)
-        block.held, block.came = VarList(within=NonNegativeReals), VarList()
+        block.held, block.bought = (
+            VarList(within=NonNegativeReals),
+            VarList(within=NonNegativeReals),
+        )
+        gaps = Gaps.of(problem, setting.tree)
+        block.came = Var(range(len(gaps.totals)))
+        for variable, total in zip(block.came.values(), gaps.totals, strict=True):
+            variable.setlb(total.least)
         product = Quantities(problem, list(block.units.values()), block)
-        add_rows(block, lost_sales, product, list(block.lost.values()), setting)
+        add_rows(block, running_totals, product, gaps)
+        block.lost_sales, block.pack_waste = lost_sales(product, gaps), pack_waste(product, gaps)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
         costs += [
             weighted(option_costs(problem, setting), product.units),
@@ -146,51 +155,43 @@ def option_costs(problem: Problem, setting: Setting) -> Floats:
     return (costs + ties) * tree.chance[problem.nodes]
 
 
-def lost_sales(product: Quantities, lost: Sequence[Any], setting: Setting) -> Iterator[Row]:
-    """A scenario loses at least its demand before each delivery, less all that came before it."""
-    problem, tree, variables = product.problem, setting.tree, iter(lost)
-    for shortfall, members, _ in problem.scenarios:
-        hours, options, signs = problem.changes_at(shortfall.site)
-        checkpoints = shortfall.checkpoints(hours[signs > 0])
-        gaps, leaves = shortfall.gaps(members, checkpoints), tree.leaf_of[members]
-        terms = product.signed(options, signs)
-        for leaf in np.unique(leaves).tolist():
-            on_path = np.flatnonzero(tree.passes[leaf, problem.nodes[options]])
-            path = [terms[n] for n in on_path.tolist()]
-            # Of the checkpoints between the same two shipments, only the widest gap matters.
-            counts, starts = np.unique(hours[on_path].searchsorted(checkpoints), return_index=True)
-            widest = np.maximum.reduceat(gaps[leaves == leaf], starts, axis=1)
-            # So does only a gap wider than all before it, unless stock has been sent away.
-            before = np.maximum.accumulate(np.pad(widest, ((0, 0), (1, 0))), axis=1)[:, :-1]
-            has_sent = np.append(False, np.logical_or.accumulate(signs[on_path] < 0))[counts]
-            needed = (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
-            # A variable for each running total of the path's shipments keeps the rows short.
-            came: dict[int, list[Any]] = {0: []}
-            for last, count in pairwise(sorted({0, *counts[needed.any(axis=0)].tolist()})):
-                came[count] = [total := product.block.came.add()]
-                total.setlb(-problem.position.total if (signs < 0).any() else 0)
-                yield LinearExpression([*came[last], *path[last:count], -total]) == 0
-            for gap, kept in zip(widest, needed, strict=True):
-                variable = next(variables)
-                for count, units in zip(counts[kept].tolist(), gap[kept].tolist(), strict=True):
-                    yield LinearExpression([variable, *came[count]]) >= units
-                    yield from _pack_waste(variable, came[count], units, problem.position)
+def running_totals(product: Quantities, gaps: Gaps) -> Iterator[Row]:
+    """A variable for what has come so far on each path keeps the rows of lost sales short."""
+    came = list(product.block.came.values())
+    for variable, (earlier, options, signs, _) in zip(came, gaps.totals, strict=True):
+        before = [] if earlier == NOTHING else [came[earlier]]
+        yield LinearExpression([*before, *product.signed(options, signs), -variable]) == 0
 
 
-def _pack_waste(
-    lost: Any, supplies: Sequence[Any], gap: float, position: Position
-) -> Iterator[Row]:
-    """A mixed-integer rounding cut: the end of a gap is closed only by a whole further pack.
+def lost_sales(product: Quantities, gaps: Gaps) -> MatrixRows:
+    """A scenario loses at least each of its gaps, less what has come in time to fill it."""
+    return _covers(product.block, gaps.scenario, np.ones(len(gaps.units)), gaps.total, gaps.units)
 
-    It is true of every plan in whole packs, so later stages can be solved in fractions and still
+
+def pack_waste(product: Quantities, gaps: Gaps) -> MatrixRows:
+    """Mixed-integer rounding cuts: the end of a gap is closed only by a whole further pack.
+
+    They are true of every plan in whole packs, so later stages can be solved in fractions and still
     allow for the waste. With pooled stock, the first pack is a whole minimum order.
     """
+    position = product.problem.position
     smallest = lots.smallest_order(position.product)
-    pack = smallest if position.pooled and gap < smallest else position.product.pack_size
-    if supplies and pack > 1 and 0 < gap < _FEW_PACKS * pack:
-        packs = math.ceil(gap / pack - 1e-9)
-        odd = gap - pack * (packs - 1)
-        yield LinearExpression([pack / max(odd, 1e-3) * lost, *supplies]) >= pack * packs
+    pack = np.where(position.pooled & (gaps.units < smallest), smallest, position.product.pack_size)
+    cut = (gaps.total != NOTHING) & (pack > 1) & (gaps.units > 0) & (gaps.units < _FEW_PACKS * pack)
+    units, pack = gaps.units[cut], pack[cut]
+    whole = pack * np.ceil(units / pack - 1e-9)
+    weight = pack / np.maximum(units - (whole - pack), 1e-3)
+    return _covers(product.block, gaps.scenario[cut], weight, gaps.total[cut], whole)
+
+
+def _covers(block: Any, scenario: Ints, weight: Floats, total: Ints, least: Floats) -> MatrixRows:
+    """For each place in the arrays, the row: weight × lost[scenario] + came[total] ≥ least."""
+    row, filled = np.arange(len(least)), total != NOTHING
+    lost = coo_array((weight, (row, scenario)), (len(row), len(block.lost)))
+    came = coo_array(
+        (np.ones(filled.sum()), (row[filled], total[filled])), (len(row), len(block.came))
+    )
+    return MatrixRows(hstack([lost, came]), [*block.lost.values(), *block.came.values()], least)
 
 
 def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -> Iterator[Row]:
@@ -209,14 +210,16 @@ def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -
         on_path = np.flatnonzero(problem.is_purchase & tree.passes[leaf, problem.nodes])
         if not len(on_path):
             continue
-        bought = LinearExpression([product.units[n] for n in on_path.tolist()])
+        bought = product.block.bought.add()
+        yield LinearExpression([*(product.units[n] for n in on_path.tolist()), -bought]) == 0
         supplies = earlier + _LEFTOVER_POINTS * max(np.max(wanted) - earlier, 1)
         left = np.maximum(supplies[:, None, None] + [[0], [1]] - demand, 0)
         here, one_more = (costs.salvage * left - costs.worth_of(left)).mean(axis=2).T
         slopes, first = np.unique((one_more - here).round(9), return_index=True)
         for slope, height, supply in zip(slopes, here[first], supplies[first], strict=True):
             if slope > 0:
-                yield variable >= height + slope * (position.total - supply) + float(slope) * bought
+                at_first = float(height + slope * (position.total - supply))
+                yield variable - float(slope) * bought >= at_first
 
 
 def stock_on_hand(products: Sequence[Quantities], setting: Setting, _: Capacity) -> Iterator[Row]:
