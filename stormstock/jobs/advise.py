@@ -20,7 +20,7 @@ from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.jobs.fill_rates import priced_products
 from stormstock.jobs.reconciliation import Review, review_for_storm
 from stormstock.jobs.shipments import shipment_rows, shortage_rows, with_truck_times
-from stormstock.jobs.storm_alerts import advice_alerts
+from stormstock.jobs.storm_alerts import advice_alerts, recorded_alerts
 from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.storm_result import product_advice, winds_result, with_closures
 from stormstock.noaa.advisory import Advisory
@@ -29,7 +29,7 @@ from stormstock.periods import season_of
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.briefing import brief, simulate_storm
 from stormstock.policies.storm.policy import StormPolicy
-from stormstock.policies.storm.roads import TruckTimes
+from stormstock.policies.storm.roads import Stopped, TruckTimes
 from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.reports.storm.loads import Load
 from stormstock.results.alerts import Alert
@@ -54,6 +54,7 @@ class Decision:
     intensity: IntensityFit
     intensity_fit_id: str | None
     trucks: Sequence[TruckTimes] = ()
+    stopped: Sequence[Stopped] = ()
 
 
 def advise_on(
@@ -91,10 +92,10 @@ def decide(
         project = replace(project, products=priced_products(project, season, executor))
     policy = StormPolicy(project, executor)
     states = [state_in_storm(project, p, policy.network, advisory.issued) for p in project.products]
-    advice, trucks = policy.advise(replace(briefing, bought=reviewed.bought), states)
+    advice, trucks, stopped = policy.advise(replace(briefing, bought=reviewed.bought), states)
     hits = briefing.forecast.hits if briefing.forecast else None
     closures = likely_closures(project, hits, briefing.time)
-    return Decision(advice, closures, intensity, fit_id, trucks)
+    return Decision(advice, closures, intensity, fit_id, trucks, stopped)
 
 
 def advice_result(
@@ -115,11 +116,12 @@ def advice_result(
     fit_date = bundle.storm_fits().as_of
     sites = with_closures(chances.sites, decision.closures)
     chances = chances.replace(sites=with_truck_times(sites, decision.trucks, advisory.issued))
-    shipments = shipment_rows(project, decision.advice)
+    shipments = shipment_rows(project, decision.advice, decision.trucks, advisory.issued)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
         alerts=(
+            *recorded_alerts(reviewed.project, decision.stopped, chances),
             *reviewed.alerts,
             *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances),
             *_too_old(advisory, datetime.now(UTC)),

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from stormstock.clock import at_hours, in_hours
 from stormstock.inputs.project import Project
+from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.roads import TruckTimes
 from stormstock.results.storm import ShipmentRow, SiteChances, SiteShortage
@@ -13,8 +14,17 @@ from stormstock.results.storm import ShipmentRow, SiteChances, SiteShortage
 _LEAST_SHORT = 0.5
 
 
-def shipment_rows(project: Project, advice: Sequence[Advice]) -> tuple[ShipmentRow, ...]:
+def shipment_rows(
+    project: Project, advice: Sequence[Advice], trucks: Sequence[TruckTimes], issued: datetime
+) -> tuple[ShipmentRow, ...]:
     """Purchases first, and then the transfers that save most."""
+
+    def leaves_by(shipment: Shipment) -> datetime | None:
+        if shipment.origin is None or shipment.origin not in trucks[shipment.to].last_from:
+            return None
+        last = in_hours(issued) + trucks[shipment.to].last_from[shipment.origin]
+        return _to_the_minute(last) if last >= shipment.leaves else None
+
     rows = [
         ShipmentRow(
             product=product.name,
@@ -23,6 +33,7 @@ def shipment_rows(project: Project, advice: Sequence[Advice]) -> tuple[ShipmentR
             quantity=int(each.quantity),
             delivery=each.delivery.name if each.delivery else None,
             leaves=_to_the_minute(each.leaves),
+            leaves_by=leaves_by(each),
             arrives=_to_the_minute(each.arrives),
             cost=float(each.quantity * each.unit_cost),
             saving=saving,

@@ -24,7 +24,7 @@ from stormstock.jobs.strikes import (
 from stormstock.results.alerts import Alert
 from stormstock.storage.ledger import Quantities, read_quantities
 from stormstock.storage.summaries import Summary
-from stormstock.text import listed
+from stormstock.text import listed, site_label
 
 # An order can be recorded only in these, so a change to another file does not answer a warning.
 _STOCK_TABLES = ("products", "stock", "open_orders")
@@ -105,7 +105,7 @@ def _counts_before_storms(
         times = strike.times
         sites = sorted(set().union(*sites_of.values()), key=lambda site: (times[site], site))
         reached = [site for site in sites if site in strike.gales]
-        where = f" at {listed(sites)}" if project.by_site else ""
+        where = f" at {_named(sites, project)}" if project.by_site else ""
         verb, sites = ("reached", reached) if reached else ("passed near", sites)
         if not storm:
             effect = "This plan can only estimate what it used, from surge.csv."
@@ -115,7 +115,7 @@ def _counts_before_storms(
             effect = "There may be less in stock than this result assumes."
         text = (
             f"The stock count of {listed(older)} is older than {strike.name}, which {verb} "
-            f"{listed(sites)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
+            f"{_named(sites, project)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
             f"Count again{where}, and update on_hand and counted_on."
         )
         alerts.append(Alert("count_before_storm", text, subject=strike.name))
@@ -178,3 +178,8 @@ def _counts_in_the_future(project: Project, now: datetime) -> list[Alert]:
         "The count is used as if taken on that day. Check the date."
     )
     return [Alert("count_in_future", text)]
+
+
+def _named(sites: Sequence[str], project: Project) -> str:
+    names = project.site_names
+    return listed([site_label(site, names.get(site)) for site in sites])

@@ -1,7 +1,7 @@
-"""What a buyer should know about the advised orders before placing them."""
+"""What a buyer should know about the advised orders, and about those already recorded."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
@@ -9,8 +9,9 @@ from stormstock.clock import HOUR, at_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.policies.storm.advice import Advice
+from stormstock.policies.storm.roads import Stopped
 from stormstock.reports.storm.loads import holds, likely_shut
-from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute
+from stormstock.reports.storm.winds_words import day_and_hour, end_of_hold
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import REAL_CHANCE, SiteChances, WindsResult
 from stormstock.text import listed
@@ -89,6 +90,40 @@ def advice_alerts(
         yield Alert("storm_budget", f"{message} More would be worth buying.")
 
 
+def recorded_alerts(
+    project: Project, stopped: Sequence[Stopped], winds: WindsResult
+) -> Iterator[Alert]:
+    """What the storm now says of loads and orders that were recorded earlier."""
+    if stopped:
+        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
+        yield Alert(
+            "load_stopped",
+            f"Stop what is recorded to leave {loads}. It could meet tropical-storm winds, or find "
+            "a site shut. Change or delete its rows in open_orders.csv, and ask again.",
+        )
+    sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
+    for order in (each for product in project.products for each in project.orders_of(product)):
+        site = None if order.origin or order.arrives <= winds.issued else sites.get(order.to or "")
+        if site and site.closed_until and likely_shut(site, order.arrives):
+            due[winds.site_label(site.site), site.closed_until].append(order.product)
+    if due:
+        deliveries = "; ".join(
+            f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"
+            for (site, reopens), products in sorted(due.items())
+        )
+        yield Alert(
+            "due_while_closed",
+            f"Open orders are due while their site is likely to be shut: {deliveries}. "
+            "Ask the suppliers to hold their trucks until then.",
+        )
+
+
+def _stopped_load(load: Stopped, winds: WindsResult) -> str:
+    origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
+    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
+    return f"{origin} for {to} on {leaves} (hold it until about {until})"
+
+
 def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
     more = advice.quantity or advice.ready_quantity
     if not more or product.storm_allocation is not None:
@@ -104,7 +139,7 @@ def _above_max_order(project: Project, product: Product, advice: Advice, now: da
 def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
     return listed(
         [
-            f"{winds.site_label(site.site)} until about {day_and_minute(time, winds.timezone)}"
+            f"{winds.site_label(site.site)} until about {end_of_hold(time, winds)}"
             for time, site in sites
         ],
         _MOST_HELD_NAMED,

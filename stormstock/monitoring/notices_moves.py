@@ -44,12 +44,15 @@ def move_changes(result: AdviceResult, told: Json) -> MoveChanges:
     lines = []
     if newly := [result.site_label(site) for site in held if site not in told.get("held", ())]:
         lines.append(f"Newly on hold: trucks to {listed(newly, 6)}.")
+    stopped = [alert.message for alert in result.alerts if alert.code == "load_stopped"]
+    if stopped and stopped != told.get("stopped"):
+        lines.append("A load that you recorded is newly unsafe.")
     if changed:
         lines.append("New or changed loads:")
         lines += capped((_line(load, result) for load in changed), MOST_PRODUCTS)
     if withdrawn:
         lines.append(f"No further load is advised from {listed(withdrawn, 6)}.")
-    after = {"routes": routes | same, "order_book": book, "held": held}
+    after = {"routes": routes | same, "order_book": book, "held": held, "stopped": stopped}
     return MoveChanges(len(changed) + len(withdrawn), lines, after)
 
 

@@ -66,8 +66,8 @@ class Program:
         return replace(self, cost=self.cost / scale, constant=self.constant / scale)
 
 
-class MatrixRows(MatrixConstraint):
-    """The constraint `matrix` × `variables` ≥ `least`, for rows too many to write as expressions."""
+class MatrixRows(MatrixConstraint):  # type: ignore[misc]
+    """The constraint `matrix` × `variables` ≥ `least`, for rows too many for expressions."""
 
     def __init__(self, matrix: Any, variables: Sequence[Any], least: Floats) -> None:
         rows = csr_array(matrix)

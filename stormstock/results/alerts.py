@@ -36,10 +36,12 @@ Code = Literal[
     "short_shelf_life",
     "time_limit",
     # Advisories and advice
+    "load_stopped",
     "trucks_held",
     "no_storm_demand",
     "missing_advisories",
     "arrives_while_closed",
+    "due_while_closed",
     "freight_assumed",
     "storm_budget",
     "above_max_order",
@@ -122,6 +124,8 @@ Code = Literal[
     # Results that were stored before warnings had codes
     "uncoded",
 ]
+# A driver's safety depends on these.
+HOLDS: tuple[Code, ...] = ("load_stopped", "trucks_held")
 # Stock that may exist was taken as 0.
 STOCK_MISSING: tuple[Code, ...] = ("stock_unread", "stock_incomplete")
 
@@ -138,7 +142,5 @@ class Alert:
 def gravest_first(alerts: Iterable[Alert]) -> tuple[Alert, ...]:
     """The alerts in their order, but led by held trucks, and then by stock that was not read."""
     return tuple(
-        sorted(
-            alerts, key=lambda each: (each.code != "trucks_held", each.code not in STOCK_MISSING)
-        )
+        sorted(alerts, key=lambda each: (each.code not in HOLDS, each.code not in STOCK_MISSING))
     )

@@ -115,6 +115,7 @@ class ShipmentRow(Record):
 
     `to` is None if stock is pooled. `cost` is the purchase's price or the lane's charge, `saving`
     what the shipment is expected to gain after that, and `space` the room that it takes.
+    `leaves_by` is the last safe time for a transfer, if the storm may close its road.
     """
 
     model_config = ConfigDict(validate_by_name=True)
@@ -129,6 +130,7 @@ class ShipmentRow(Record):
     cost: Money
     saving: Money | None = None
     space: Annotated[float, rounded(4)] = 0
+    leaves_by: Time | None = None
 
 
 class SiteShortage(Record):

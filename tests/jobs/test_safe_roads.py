@@ -56,6 +56,48 @@ def test_no_truck_goes_into_a_landfall_and_the_advice_says_so_first(tmp_path):
     assert held(advice) == {"Port": pytest.approx(63 + 48 - 11, abs=5)}
 
 
+def recorded(origin, leaves, arrives):
+    times = ",".join((ISSUED + hour * HOUR).isoformat() for hour in (leaves, arrives))
+    return f"product,quantity,placed,arrives,from,to\ntarps,100,{times},{origin},Port\n"
+
+
+@pytest.mark.parametrize(
+    ("origin", "leaves", "arrives", "code"),
+    [
+        ("Depot", 36, 47, None),
+        ("Depot", 60, 71, "load_stopped"),
+        ("Depot", 130, 141, None),
+        ("", 0, 47, None),
+        ("", 0, 80, "due_while_closed"),
+        ("", 0, 141, None),
+    ],
+)
+def test_what_was_recorded_to_arrive_in_the_winds_is_flagged(
+    tmp_path, origin, leaves, arrives, code
+):
+    orders = recorded(origin, leaves, arrives)
+    folder = business(tmp_path, PORT.format(""), "tarps,Port,ts,500\n", open_orders=orders)
+    codes = [alert["code"] for alert in advise(folder, 36)["alerts"]]
+    assert [each for each in codes if each in ("load_stopped", "due_while_closed")] == (
+        [code] if code else []
+    )
+
+
+def test_a_loads_last_safe_time_is_the_last_at_which_it_is_not_stopped(tmp_path):
+    folder = business(tmp_path, PORT.format(""), "tarps,Port,ts,500\n")
+    [load] = advise(folder, 36)["shipments"]
+    leaves, last, arrives = (
+        (datetime.fromisoformat(load[key]) - ISSUED) / HOUR
+        for key in ("leaves", "leaves_by", "arrives")
+    )
+    # There and back before the gales, which may come some hours before hour 63.
+    assert leaves <= last < 63 - (arrives - leaves)
+    for hour in (last, last + 1):
+        (folder / "open_orders.csv").write_text(recorded("Depot", hour, hour + arrives - leaves))
+        codes = {alert["code"] for alert in advise(folder, 36)["alerts"]}
+        assert ("load_stopped" in codes) == (hour > last)
+
+
 def test_no_truck_crosses_the_storm_to_a_site_that_is_calm(tmp_path):
     folder = business(tmp_path, BEYOND, "tarps,Beyond,near,500\n")
     advice = advise(folder, 66)

@@ -151,7 +151,10 @@ def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
         "Send no truck to Tampa until about Wed 03 Sep 07:00 CDT and Naples until about Thu 04 Sep"
     )
     hold, send = headline(result)[:2]
-    assert hold == "Hold all trucks to Tampa and Naples until Wed 03 Sep 07:00 CDT at the earliest."
+    assert hold == (
+        "Hold all trucks to Tampa and Naples until Wed 03 Sep 07:00 CDT at the earliest, "
+        "and to Naples until about Thu 04 Sep 07:00 CDT."
+    )
     assert send.startswith("Send 1 load to other sites now")
     page = advice_page(result, None)
     assert page.index(hold) < page.index("The stock was not read.") < page.index(send)
@@ -165,10 +168,26 @@ def test_a_new_hold_is_news_once():
     assert not advice_news(holding(), None, first.known).message
 
 
-def test_a_load_that_must_wait_says_so():
-    result = result_of(move("Tampa", leaves=MORNING), move("Miami"))
+def test_a_recorded_load_that_must_stop_is_said_first_and_is_news_once():
+    stop = Alert("load_stopped", "Stop the load.")
+    result = result_of(move("Miami")).replace(alerts=[Alert("stock_unread", "Not read."), stop])
+    assert headline(result)[0] == result.warnings[0] == stop.message
+    page = advice_page(result, None)
+    assert page.count(stop.message) == 1 and page.index(stop.message) < page.index("Not read.")
+    known = advice_news(result.replace(alerts=result.alerts[1:]), None, Known()).known
+    first = advice_news(result, None, known)
+    assert first.message.body.startswith(stop.message)
+    assert not advice_news(result, None, first.known).message
+
+
+def test_a_load_says_when_it_must_not_leave():
+    result = result_of(move("Tampa", leaves=MORNING), move("Miami"), move("Key", leaves_by=LATER))
     cautions = {row["to"]: row["caution"] for row in rows(shipments_csv(result))}
-    assert cautions == {"Tampa": "Do not leave earlier.", "Miami": ""}
+    assert cautions == {
+        "Tampa": "Do not leave earlier.",
+        "Miami": "",
+        "Key": "Do not leave after Wed 03 Sep 07:00 CDT.",
+    }
 
 
 def test_a_message_is_sent_only_when_the_moves_change():

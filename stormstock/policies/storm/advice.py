@@ -119,7 +119,8 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
     later = costing.bought(units - today)
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
     ordered = sum(quantity for option, quantity in made if option.delivery)
-    buys_later = later >= _HALF_A_UNIT
+    # Later purchases are in fractions. One that is far below the smallest order will not be made.
+    buys_later = later >= lots.smallest_order(position.product) / 2
     usual = _usual_order(position, later[buys_later], ordered, solved.money_left)
     waits = not ordered and usual and _chance(after.short) >= REAL_CHANCE
     if not (ordered or waits) and buys_later.any():

@@ -32,7 +32,7 @@ def in_groups(
     Several groups are dealt a like mix of products, and share the limits by their likely needs.
     """
     demand, booked = _mean_demand(positions, hits), _booked(positions)
-    cells = _MOST_CELLS_WITH_LANES * np.isfinite(network.max_space).any()
+    cells = _MOST_CELLS_WITH_LANES if np.isfinite(network.max_space).any() else 0
     cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
     size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
     wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))

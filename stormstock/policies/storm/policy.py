@@ -22,15 +22,20 @@ from stormstock.policies.storm.intensity_rule import advise_all_by_intensity
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Problem, Setting, routes_for
 from stormstock.policies.storm.recourse import Recourse, Solved
-from stormstock.policies.storm.roads import TruckTimes, truck_times
+from stormstock.policies.storm.roads import Stopped, TruckTimes, stopped_loads, truck_times
 from stormstock.policies.storm.today import in_whole_packs
 
 
 class StormAdvice(NamedTuple):
-    """The advice on each product and, with stock by site, the trucks' times to each site."""
+    """The advice on each product and, with stock by site, the trucks' times to each site.
+
+    Attributes:
+        stopped: The recorded loads that must not leave when they are due to.
+    """
 
     products: list[Advice]
     trucks: Sequence[TruckTimes] = ()
+    stopped: Sequence[Stopped] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,8 +113,15 @@ class StormPolicy:
             for each in for_each(work, alone, self.executor, "models solved", effort):
                 advice |= each
         stocked = np.flatnonzero(sum((p.ever_stocked for p in positions), network.is_depot))
-        trucks = truck_times(forecast.roads, timetable, stocked) if self.project.by_site else ()
-        return StormAdvice([advice[position.product.name] for position in positions], trucks)
+        products = [advice[position.product.name] for position in positions]
+        if not self.project.by_site:
+            return StormAdvice(products)
+        recorded = [each for position in positions for each in position.shipments]
+        return StormAdvice(
+            products,
+            truck_times(forecast.roads, timetable, stocked),
+            stopped_loads(forecast.roads, forecast.tree, recorded),
+        )
 
     @cached_property
     def network(self) -> Network:

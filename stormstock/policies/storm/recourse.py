@@ -12,6 +12,7 @@ from stormstock.policies.highs import Basis, Program, Solver, standard_form
 from stormstock.policies.storm.model import Capacity, tree_model
 from stormstock.policies.storm.order_count import schedules
 from stormstock.policies.storm.problem import Problem, Setting
+from stormstock.policies.storm.tree import StormTree
 
 # A product waits if today's shipments save less than this share of what its expected demand costs
 # to buy, unless they are its first today and are as much as the second share of that demand.
@@ -118,13 +119,8 @@ class Recourse:
             if row.constraint.parent_component() is model.storm_budget
         ]
         if money:
-            search.solver.change(program.cost, np.array(money), np.full(len(money), np.inf))
-            free = search.solve([np.zeros_like(each) for each in barred])
-            for n, problem in enumerate(problems):
-                more, now = (
-                    problem.expected_purchases(each.units[n], setting.tree) for each in (free, best)
-                )
-                verdicts[n] = verdicts[n]._replace(held_by_budget=more > 1.02 * now + 0.5)
+            held = _held_by_budget(search, np.array(money), problems, setting.tree)
+            verdicts = [v._replace(held_by_budget=h) for v, h in zip(verdicts, held, strict=True)]
         problems = [problem.without_scenarios() for problem in problems]
         return cls(
             problems, capacity, program, columns, scale, basis, barred, best, waiting, verdicts
@@ -167,7 +163,7 @@ class _Search:
     """One program in the solver, so that each solve starts from the last."""
 
     def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
-        self.solver, self._bounds = Solver(program), program.bounds
+        self.solver, self.cost, self._bounds = Solver(program), program.cost, program.bounds
         self._columns, self._scale = columns, scale
         self.solver.favour_cheap_steps()
 
@@ -207,3 +203,17 @@ def _judge(
         return Verdict(True, waiting, saving), acting, options
     later = problem.is_purchase & ~is_today
     return Verdict(False, barring(later) if later.any() else acting), waiting, idle
+
+
+def _held_by_budget(
+    search: _Search, rows: Ints, problems: Sequence[Problem], tree: StormTree
+) -> list[bool]:
+    """For each product, whether more of it would be bought without the budget's rows."""
+    nothing_barred = [np.zeros(len(problem.options), dtype=bool) for problem in problems]
+    within = search.solve(nothing_barred)
+    search.solver.change(search.cost, rows, np.full(len(rows), np.inf))
+    free = search.solve(nothing_barred)
+    return [
+        problem.expected_purchases(more, tree) > 1.02 * problem.expected_purchases(now, tree) + 0.5
+        for problem, more, now in zip(problems, free.units, within.units, strict=True)
+    ]

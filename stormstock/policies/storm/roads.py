@@ -5,6 +5,7 @@ A truck is held while its chance of meeting 34-kt winds, going or coming back, i
 """
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -17,6 +18,7 @@ from stormstock.hazard.roads import unsafe_departures
 from stormstock.hazard.wind.field import NEAR
 from stormstock.hazard.wind.tracks import Tracks
 from stormstock.inputs.project import Project
+from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.tree import StormTree
 
 SUPPLIER = -1
@@ -24,6 +26,8 @@ SUPPLIER = -1
 # No simulated gale lasts beyond this hour.
 _LAST_HOUR = 400
 _WORTH_A_CUT_OFF = 0.05
+# Recorded times are rounded, so a hold of no more than these hours stops no load.
+_NO_REAL_DELAY = 0.25
 # Whoever sends a truck looks about so far ahead: to the end of its trip.
 _TRIP_HOURS = 18
 
@@ -149,11 +153,37 @@ class TruckTimes(NamedTuple):
         last: The last hour at which one can leave before the storm.
         origin: The site from which that truck, or the first after the hold, would leave.
         held_until: The first hour at which one can leave, if winds keep all from leaving now.
+        last_from: By origin, the last hour for each lane that is open now and may not stay so.
     """
 
     last: float | None = None
     origin: int | None = None
     held_until: float | None = None
+    last_from: Mapping[int, float] = {}
+
+
+class Stopped(NamedTuple):
+    """A recorded load that is no longer safe to send at the hour when it `leaves`."""
+
+    route: Route
+    leaves: float
+    held_until: float
+
+
+def stopped_loads(roads: Roads, tree: StormTree, recorded: Iterable[Shipment]) -> list[Stopped]:
+    """Among the recorded transfers that have yet to leave, the soonest first."""
+    loads = sorted(
+        {
+            (each.leaves, Route(each.origin, each.to, each.arrives - each.leaves))
+            for each in recorded
+            if each.origin is not None and each.leaves >= 0
+        }
+    )
+    timetable = roads.timetable(sorted({route for _, route in loads}), tree.root_only())
+    found = [
+        Stopped(r, hour, float(timetable.departures(r, 0, np.array(hour)))) for hour, r in loads
+    ]
+    return [each for each in found if each.held_until > each.leaves + _NO_REAL_DELAY]
 
 
 def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[TruckTimes]:
@@ -169,9 +199,13 @@ def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[Truck
             route: float(timetable.departures(route, 0, np.zeros(()))) for route in lanes[site]
         }
         if open_now := [route for route, hours in waits.items() if not hours]:
-            cut_offs = [(_cut_off(roads, timetable, route), route.origin) for route in open_now]
-            last, origin = max(cut_offs, key=lambda pair: pair[0])
-            found.append(TruckTimes(last, origin) if last < np.inf else TruckTimes())
+            cut_offs = {route.origin: _cut_off(roads, timetable, route) for route in open_now}
+            origin = max(cut_offs, key=cut_offs.__getitem__)
+            times = TruckTimes(last_from={n: h for n, h in cut_offs.items() if h < np.inf})
+            is_cut_off = cut_offs[origin] < np.inf
+            found.append(
+                times._replace(last=cut_offs[origin], origin=origin) if is_cut_off else times
+            )
         else:
             first = min(waits, key=waits.__getitem__, default=None)
             found.append(TruckTimes(None, first.origin, waits[first]) if first else TruckTimes())

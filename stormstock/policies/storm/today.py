@@ -36,10 +36,11 @@ from stormstock.policies.storm.model import (
     storm_budget,
     weighted,
 )
+from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, Setting
 from stormstock.policies.storm.recourse import SOME, Plan, Recourse
 
-ROUNDS, _FEWEST_ROUNDS = 12, 4
+ROUNDS, _FEWEST_ROUNDS, _FURTHER_SEARCHES = 12, 4, 2
 # The search ends when it can gain no more than this share of what the expected demand costs.
 TOLERANCE = 0.001
 # Large catalogues get fewer rounds: half as many at this much effort, in the units of `for_each`.
@@ -62,8 +63,9 @@ def in_whole_packs(
     if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
         search = _Benders([groups[n] for n in acting], setting, executor, effort)
         search.improve()
-        if search.look_for_more():
-            search.improve()
+        for _ in range(_FURTHER_SEARCHES):
+            if not (search.look_for_more() and search.improve()):
+                break
         plans |= zip(acting, search.plans, strict=True)
     return list(plans.values())
 
@@ -87,8 +89,9 @@ class _Benders:
         self.plans = [group.waiting for group in groups]
         self._cost = sum(group.waiting.cost - group.least_saving for group in groups)
 
-    def improve(self) -> None:
-        """Try whole packs near the groups' best plans in fractions."""
+    def improve(self) -> bool:
+        """Try whole packs near the groups' best plans in fractions. Returns whether that gained."""
+        before = self._cost
         ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
         for number in range(self._rounds):
             master = _Master(self._groups, self._cuts, self._setting, straying=0.5**number)
@@ -101,6 +104,7 @@ class _Benders:
             # A tiny load costs little beside the whole storm, but nobody wants to drive it.
             if self._cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
                 break
+        return self._cost < before
 
     def look_for_more(self) -> bool:
         """Whether further shipments would pay on top of the best. If so, they are the new ideal.
@@ -159,7 +163,7 @@ class _Master:
             if limit is not storm_budget:
                 add_rows(model, limit, products, setting, shared)
         add_rows(model, self.storm_budget)
-        for constraint in (self.minimum_orders, self.minimum_loads):
+        for constraint in (self.minimum_orders, self.minimum_loads, self.one_way):
             add_rows(model, constraint, products)
         self._costs = [model.recourse.add() for _ in groups]
         add_rows(model, self.benders_cuts, cuts)
@@ -216,6 +220,23 @@ class _Master:
                 yield space >= least * sent
             charged = _LEAST_CHARGED if measured else _LEAST_CHARGED_UNMEASURED
             yield self._model.surcharge.add() >= cost * (charged * sent - space)
+
+    def one_way(self, products: Sequence[Quantities]) -> Iterator[Row]:
+        """A product does not go both ways between two sites, counting what is recorded today."""
+        for product in products:
+            lanes = defaultdict(list)
+            for option, units in product:
+                lanes[option.origin, option.to].append(units)
+            recorded = {
+                (s.origin, s.to) for s in product.problem.position.shipments if is_todays(s)
+            }
+            for (origin, to), out in lanes.items():
+                if (to, origin) in recorded:
+                    yield sum(out) <= 0
+                elif origin < to and (back := lanes.get((to, origin))):
+                    goes_out = self._model.flag.add()
+                    yield from (units <= _most(units) * goes_out for units in out)
+                    yield from (units <= _most(units) * (1 - goes_out) for units in back)
 
     def benders_cuts(self, cuts: Sequence[Sequence[Plan]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""

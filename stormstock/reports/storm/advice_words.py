@@ -6,9 +6,9 @@ from datetime import datetime
 
 from stormstock.reports.orders.storm_lines import OrderLine
 from stormstock.reports.storm.loads import Load, holds, loads, units_moved
-from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, percent
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell
-from stormstock.results.alerts import STOCK_MISSING, Alert, Code
+from stormstock.results.alerts import HOLDS, STOCK_MISSING, Alert, Code
 from stormstock.results.storm import REAL_CHANCE, AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted, listed
 
@@ -16,7 +16,12 @@ from stormstock.text import counted, listed
 LIKELY = 0.5
 _MOST_HELD_NAMED = 4
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
-ABOUT_ORDERS: set[Code] = {"arrives_while_closed", "storm_budget", "above_max_order"}
+ABOUT_ORDERS: set[Code] = {
+    "arrives_while_closed",
+    "due_while_closed",
+    "storm_budget",
+    "above_max_order",
+}
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {
     "order": "Order now",
@@ -76,7 +81,7 @@ def alerts_in_order(result: AdviceResult) -> list[Alert]:
     return sorted(
         result.alerts,
         key=lambda alert: (
-            alert.code != "trucks_held",
+            alert.code not in HOLDS,
             alert.code not in (*STOCK_MISSING, "missing_advisories"),
             alert.code in ABOUT_ORDERS,
         ),
@@ -143,13 +148,15 @@ def headline(result: AdviceResult) -> list[str]:
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:
-    """One sentence on the trucks that must not leave, if there are any."""
+    """The sentences on trucks that must not leave: recorded loads first, and then whole sites."""
+    lines = [alert.message for alert in result.alerts if alert.code == "load_stopped"]
     if not (held := holds(result)):
-        return []
-    sites = listed([result.site_label(site.site) for _, site in held], _MOST_HELD_NAMED)
-    first, last = (day_and_minute(held[end][0], result.timezone) for end in (0, -1))
-    until = f"about {first}" if first == last else f"{first} at the earliest"
-    return [f"Hold all trucks to {sites} until {until}."]
+        return lines
+    sites = [result.site_label(site.site) for _, site in held]
+    first, last = (end_of_hold(held[end][0], result) for end in (0, -1))
+    until = f"{first} at the earliest, and to {sites[-1]} until about {last}"
+    until = f"about {first}" if first == last else until
+    return [*lines, f"Hold all trucks to {listed(sites, _MOST_HELD_NAMED)} until {until}."]
 
 
 def awaiting_shipments(result: AdviceResult) -> set[str]:

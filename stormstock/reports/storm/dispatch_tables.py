@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label, last_trucks
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
-from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, issue_time, percent
+from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, SiteShortage
 from stormstock.text import counted
@@ -52,8 +52,11 @@ def load_terms(load: Load, result: AdviceResult) -> str:
 
 
 def load_caution(load: Load, result: AdviceResult) -> str | None:
-    """A load that leaves later waits for its goods, its road or its site."""
-    return "Do not leave earlier." if load.leaves > result.issued else None
+    """A load that leaves later waits for its goods, its road or its site. Its road may close."""
+    cautions = ["Do not leave earlier."] if load.leaves > result.issued else []
+    if last := load.shipments[0].leaves_by:
+        cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
+    return " ".join(cautions) or None
 
 
 def origin_table(result: AdviceResult) -> Table:
@@ -80,9 +83,7 @@ def hold_table(result: AdviceResult) -> Table:
         (
             result.site_label(site.site),
             Cell(
-                (issue_time if time.year > result.issued.year else day_and_minute)(
-                    time, result.timezone
-                ),
+                end_of_hold(time, result),
                 site.held_from and f"from {result.site_label(site.held_from)}",
             ),
         )

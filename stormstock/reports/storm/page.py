@@ -11,6 +11,7 @@ from stormstock.reports.storm.advice_words import (
     hold_trucks,
 )
 from stormstock.reports.tables import Table
+from stormstock.results.alerts import HOLDS
 from stormstock.results.storm import AdviceResult
 
 TEMPLATES = Environment(
@@ -32,7 +33,7 @@ def advice_page(
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),
-        doubts=[alert for alert in alerts if alert.code not in {*ABOUT_ORDERS, "trucks_held"}],
+        doubts=[alert for alert in alerts if alert.code not in {*ABOUT_ORDERS, *HOLDS}],
         hold=hold,
         held=dispatch_tables.hold_table(result),
         headline=headline(result)[len(hold) :],

@@ -12,6 +12,8 @@ DISCLAIMER = (
     "Not an NHC product, and no substitute for official warnings."
 )
 KNOTS = "34 kt (39 mph) is tropical-storm force, and 64 kt (74 mph) is hurricane force."
+_CAME = "already came"
+_STILL_TO_COME = "The chances are of winds from now on, whatever a site has already had."
 
 
 def threat(p34: float, p50: float, p64: float) -> float:
@@ -41,6 +43,11 @@ def day_and_minute(time: datetime, timezone: str) -> str:
 def issue_time(time: datetime, timezone: str) -> str:
     """A local time in full."""
     return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %Y %H:%M %Z}"
+
+
+def end_of_hold(time: datetime, winds: WindsResult) -> str:
+    """With its year if that is a later one, as for a site that is shut for months."""
+    return (issue_time if time.year > winds.issued.year else day_and_minute)(time, winds.timezone)
 
 
 def with_offset(time: datetime | None, timezone: str) -> str | None:
@@ -77,7 +84,8 @@ def site_table(winds: WindsResult) -> Table:
     ]
     title = "Chance of winds within five days, and arrival of 34-kt winds"
     header = ("Site", "34 kt", "50 kt", "64 kt", "Earliest likely", "Most likely")
-    return Table("sites", title, header, rows, [KNOTS])
+    notes = [_STILL_TO_COME] if any(row[-1] == _CAME for row in rows) else []
+    return Table("sites", title, header, rows, [*notes, KNOTS])
 
 
 def _arrivals(site: SiteChances, winds: WindsResult) -> list[str]:
@@ -85,7 +93,7 @@ def _arrivals(site: SiteChances, winds: WindsResult) -> list[str]:
     # A closure that the user did not enter begins with the winds.
     came = None if site.closure_known else site.closed_from
     if any(time and time <= winds.issued for time in (came, site.likely_arrival)):
-        return ["", "already came"]
+        return ["", _CAME]
     # Below 1%, the time rests on a handful of simulated storms.
     if site.p34 < 0.01:
         return ["", ""]
