@@ -119,8 +119,7 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
     later = costing.bought(units - today)
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
     ordered = sum(quantity for option, quantity in made if option.delivery)
-    # Later purchases are in fractions. One that is far below the smallest order will not be made.
-    buys_later = later >= lots.smallest_order(position.product) / 2
+    buys_later = later >= _HALF_A_UNIT
     usual = _usual_order(position, later[buys_later], ordered, solved.money_left)
     waits = not ordered and usual and _chance(after.short) >= REAL_CHANCE
     if not (ordered or waits) and buys_later.any():
@@ -148,7 +147,7 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
             _on_arrival(advice, position, setting),
             action="order",
             chance_too_late=_chance(missed),
-            top_up_chance=float(buys_later.mean()) if usual else 0.0,
+            top_up_chance=_chance_of_an_order(position, later) if usual else 0.0,
             top_up_quantity=usual,
         )
     if waits:
@@ -175,6 +174,11 @@ def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
     now = in_hours(position.now)
     price = position.unit_cost(delivery)
     return Shipment(quantity, now, now + delivery.lead_time_hours, price, delivery=delivery)
+
+
+def _chance_of_an_order(position: Position, later: Floats) -> float:
+    """Later purchases are in fractions. A tenth of the smallest order counts as one in ten."""
+    return float(np.minimum(later / lots.smallest_order(position.product), 1).mean())
 
 
 def _usual_order(position: Position, totals: Floats, ordered: int, money: float) -> int | None:

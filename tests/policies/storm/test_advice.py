@@ -284,3 +284,22 @@ def test_waiting_does_not_count_on_an_order_smaller_than_a_pack():
 def test_freight_too_small_for_an_order_is_named_as_the_reason():
     advice = advice_for(freight=(Delivery("bike", 6, max_quantity=5),), min_order=10)
     assert (advice.action, advice.reason) == ("none", "no freight can carry its smallest order")
+
+
+def test_a_budget_that_cannot_be_spent_is_never_blamed():
+    """Products that wait although a little would pay today must not look held back."""
+    products = tuple(replace(TARPS, name=f"p{n}", on_hand=n) for n in range(300, 1300, 100))
+    shop = replace(
+        SHOP,
+        products=products,
+        surge=tuple(replace(row, product=each.name) for each in products for row in SURGE),
+        settings=Settings.model_validate({"limits": {"storm_budget": 10**7}}),
+    )
+    for known in (briefing(), briefing(ASIDE), briefing().as_last_decision()):
+        assert not any(each.held_by_budget for each in advise(shop, known))
+
+
+def test_a_top_up_that_is_far_below_the_minimum_order_is_not_called_likely():
+    free, bound = advice_for(), advice_for(min_order=400)
+    assert free.top_up_chance > 0.8 and free.quantity + free.top_up_quantity < 400 + 100
+    assert bound.quantity == 400 and bound.top_up_chance < 0.5
