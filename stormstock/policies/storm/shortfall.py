@@ -46,8 +46,9 @@ class Shortfall:
     def span(self) -> tuple[Floats, Floats]:
         """For each member, when that demand begins and ends. With none, it never begins."""
         first, last = np.full(self.members, END), np.full(self.members, -END)
-        np.minimum.at(first, self.member, self.start)
-        np.maximum.at(last, self.member, self.end)
+        # NumPy is thirty times slower here on arrays from another process, unless they are copied.
+        np.minimum.at(first, self.member, self.start.astype(float))
+        np.maximum.at(last, self.member, self.end.astype(float))
         return first, last
 
     @cached_property
