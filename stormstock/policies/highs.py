@@ -106,11 +106,16 @@ def _append(form: Any, rows: MatrixRows) -> None:
     form.rows += [RowEntry(rows, BoundType.LOWER)] * len(rows.least)
 
 
-def solve(model: ConcreteModel, within: float = 1e-6, nodes: int | None = None) -> float:
-    """Set the model's variables to their optimal values, and return its objective."""
+def solve(
+    model: ConcreteModel, within: float = 1e-6, nodes: int | None = None, *, relaxed: bool = False
+) -> float:
+    """Set the model's variables to their optimal values, and return its objective.
+
+    If it is `relaxed`, whole numbers may be fractions.
+    """
     form = standard_form(model)
     solver = Solver(Program.of(form))
-    objective = solver.solve_integer(within, nodes)
+    objective = solver.optimise() if relaxed else solver.solve_integer(within, nodes)
     for variable in model.component_data_objects(Var):
         variable.set_value(variable.lb, skip_validation=True)
     for column, value in zip(form.columns, solver.values().tolist(), strict=True):

@@ -46,6 +46,9 @@ TOLERANCE = 0.001
 # Large catalogues get fewer rounds: half as many at this much effort, in the units of `for_each`.
 _HALVES_THE_ROUNDS = 300
 _MOST_NODES = 200
+# A search among more shipments than this would take many minutes. So it starts from the answer in
+# fractions, and ends within this share of its cost.
+_MOST_SEARCHED_FREELY, _NEAR_ENOUGH = 1500, 0.01
 # Straying by a unit is guessed to cost about this share of its price, or more.
 _LEAST_STRAYING = 0.01
 # A load pays for at least this much space, or for more if its goods have no `space`.
@@ -63,7 +66,7 @@ def in_whole_packs(
     if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
         search = _Benders([groups[n] for n in acting], setting, executor, effort)
         search.improve()
-        for _ in range(_FURTHER_SEARCHES):
+        for _ in range(min(search.rounds, _FURTHER_SEARCHES)):
             if not (search.look_for_more() and search.improve()):
                 break
         plans |= zip(acting, search.plans, strict=True)
@@ -80,7 +83,7 @@ class _Benders:
         self._for_each = partial(
             for_each, executor=executor, what="plans tried", effort=effort / 10
         )
-        self._rounds = max(round(ROUNDS / (1 + len(groups) * effort / _HALVES_THE_ROUNDS)), 2)
+        self.rounds = max(round(ROUNDS / (1 + len(groups) * effort / _HALVES_THE_ROUNDS)), 1)
         self._tolerance = TOLERANCE * sum(p.value for group in groups for p in group.problems)
         self._cuts = [
             [group.best, group.waiting, *(each.other for each in group.verdicts if each.acts)]
@@ -93,7 +96,7 @@ class _Benders:
         """Try whole packs near the groups' best plans in fractions. Returns whether that gained."""
         before = self._cost
         ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
-        for number in range(self._rounds):
+        for number in range(self.rounds):
             master = _Master(self._groups, self._cuts, self._setting, straying=0.5**number)
             promised = ideal + master.solve(within=tolerance / 40)
             if promised > self._cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
@@ -162,8 +165,10 @@ class _Master:
         for limit in LIMITS:
             if limit is not storm_budget:
                 add_rows(model, limit, products, setting, shared)
+        self._loads = _lines_by_load(products)
         add_rows(model, self.storm_budget)
-        for constraint in (self.minimum_orders, self.minimum_loads, self.one_way):
+        add_rows(model, self.minimum_loads)
+        for constraint in (self.minimum_orders, self.one_way):
             add_rows(model, constraint, products)
         self._costs = [model.recourse.add() for _ in groups]
         add_rows(model, self.benders_cuts, cuts)
@@ -171,7 +176,19 @@ class _Master:
         model.cost = Objective(expr=sum(model.recourse.values()) + sum(model.surcharge.values()))
 
     def solve(self, within: float) -> float:
+        if len(self._model.packs) > _MOST_SEARCHED_FREELY:
+            within = max(within, _NEAR_ENOUGH * highs.solve(self._model, relaxed=True))
+            self._cap_transfers()
         return highs.solve(self._model, within, _MOST_NODES)
+
+    def _cap_transfers(self) -> None:
+        """Let no transfer do more than round up, unless its load has yet to reach its minimum."""
+        for (origin, to, _), lines in self._loads.items():
+            space = sum(each * units() for each, units in lines)
+            if not SOME < space < self._setting.network.min_space[origin, to]:
+                for _, units in lines:
+                    packs = _packs(units)
+                    packs.setub(math.ceil(packs.value - SOME))
 
     def today(self) -> list[list[Floats]]:
         """By group and product, the units of each of today's options."""
@@ -202,14 +219,10 @@ class _Master:
                 yield sum(units) >= smallest * placed
                 yield from (each <= _most(each) * placed for each in units)
 
-    def minimum_loads(self, products: Sequence[Quantities]) -> Iterator[Row]:
+    def minimum_loads(self) -> Iterator[Row]:
         """A load is nothing or at least its lane's `min_space`, and pays a least charge."""
-        loads, network = defaultdict(list), self._setting.network
-        for product in products:
-            for option, units in product:
-                if not option.delivery:
-                    loads[_load(option)].append((product.problem.position.product.space, units))
-        for (origin, to, _), lines in loads.items():
+        network = self._setting.network
+        for (origin, to, _), lines in self._loads.items():
             least, cost = network.min_space[origin, to], network.cost[origin, to]
             if not (least or cost):
                 continue
@@ -332,6 +345,21 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
 
 def _load(option: Option) -> Load:
     return option.origin, option.to, option.leaves
+
+
+def _lines_by_load(products: Sequence[Quantities]) -> dict[Load, list[tuple[float, Any]]]:
+    """Each product on each load: the space of one unit, and its units."""
+    loads = defaultdict(list)
+    for product in products:
+        for option, units in product:
+            if not option.delivery:
+                loads[_load(option)].append((product.problem.position.product.space, units))
+    return loads
+
+
+def _packs(units: Any) -> Any:
+    """The variable in a number of packs times their size."""
+    return units if units.is_variable_type() else units.args[1]
 
 
 def _most(units: Any) -> float:

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from small_storm import SmallStorm
 
+from stormstock.policies.storm import today
+
 PACKS = (6, 12, 24)
 
 
@@ -22,6 +24,14 @@ def test_pooled_stock_is_all_but_exact():
 def test_a_depot_and_three_stores_in_whole_packs():
     found = gaps(range(6), by_site=True, packs=PACKS)
     assert found.mean() < 0.02 and found.max() < 0.05
+
+
+@pytest.mark.slow
+def test_the_shorter_search_of_a_large_catalogue_is_nearly_as_good(monkeypatch):
+    monkeypatch.setattr(today, "_MOST_SEARCHED_FREELY", 0)
+    monkeypatch.setattr(today, "ROUNDS", 1)
+    found = gaps(range(3), by_site=True, packs=PACKS)
+    assert found.max() < 0.05
 
 
 @pytest.mark.slow
