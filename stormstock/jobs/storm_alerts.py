@@ -98,8 +98,7 @@ def recorded_alerts(
         loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
         yield Alert(
             "load_stopped",
-            f"Stop what is recorded to leave {loads}. It could meet tropical-storm winds, or find "
-            "a site shut. Change or delete its rows in open_orders.csv, and ask again.",
+            f"Stop what is recorded to leave {loads}. Correct open_orders.csv, and ask again.",
         )
     sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
     for order in (each for product in project.products for each in project.orders_of(product)):
@@ -121,7 +120,7 @@ def recorded_alerts(
 def _stopped_load(load: Stopped, winds: WindsResult) -> str:
     origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
     leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
-    return f"{origin} for {to} on {leaves} (hold it until about {until})"
+    return f"{origin} for {to} on {leaves} (unsafe until about {until})"
 
 
 def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:

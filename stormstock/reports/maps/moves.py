@@ -15,10 +15,11 @@ from stormstock.reports.storm.loads import Load
 
 # More arrows than this would hide each other and the winds.
 MOST_ARROWS = 30
-GREEN = "#0b6b4f"
+# Not green, which would read as "go" on a page that holds other trucks.
+NAVY = "#173f8a"
 _THINNEST_PT, _WIDEST_PT = 1.4, 5.5
 _DEPOT: dict[str, Any] = {
-    "color": GREEN,
+    "color": NAVY,
     "linestyle": "",
     "marker": "D",
     "markersize": 10,
@@ -38,7 +39,7 @@ def draw_moves(
         _draw_arrows(axes, labels, sites, drawn)
         which = "Load" if len(drawn) == len(loads) else f"Top {len(drawn)} of {len(loads):,} loads"
         text = f"{which}, wider for more space"
-        keys.append(Line2D([], [], color=GREEN, linewidth=3, label=text))
+        keys.append(Line2D([], [], color=NAVY, linewidth=3, label=text))
     return keys
 
 
@@ -57,7 +58,7 @@ def _draw_arrows(axes: Axes, labels: Labels, sites: Sequence[Site], loads: Seque
             connectionstyle="arc3,rad=0.08",
             shrinkA=5,
             shrinkB=3,
-            color=GREEN,
+            color=NAVY,
             linewidth=0,
             path_effects=[withStroke(linewidth=1.2, foreground="white")],
             zorder=3.2,

@@ -21,7 +21,7 @@ from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
 from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
-from stormstock.reports.maps.moves import GREEN, MOST_ARROWS, draw_moves
+from stormstock.reports.maps.moves import MOST_ARROWS, NAVY, draw_moves
 from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 from stormstock.text import site_label
@@ -177,7 +177,7 @@ def _label_track_and_sites(
         name = " ".join(site["label"].split())
         if len(name) > _LONGEST_NAME:
             name = f"{name[: _LONGEST_NAME - 1]}…"
-        look: _Style = {"fill": GREEN, "color": "white"} if site["depot"] else {"color": INK}
+        look: _Style = {"fill": NAVY, "color": "white"} if site["depot"] else {"color": INK}
         labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, **look)
 
     days = track.filter(region.holds(track["lat"].to_numpy(), track["lon"].to_numpy())).unique(
