@@ -125,6 +125,7 @@ def _accept(
         messages=tuple(messages),
         file=str(path) if path else None,
         timezone=project_timezone(project),
+        site_names=project.site_names,
     )
 
 

@@ -58,6 +58,13 @@ def advice_alerts(
             "in prices.csv, which binds only the monthly plan. If the supplier will not sell more "
             "for a storm, give that limit as storm_allocation in products.csv.",
         )
+    at_risk = [(p, a) for p, a in pairs if (a.chance_of_running_out or 0) >= REAL_CHANCE]
+    if rationed := [p.name for p, a in at_risk if a.ends_allocation]:
+        yield Alert(
+            "storm_allocation",
+            f"This advice takes the last of the storm_allocation of {listed(rationed)}, which may "
+            "still run out. If a supplier will sell more, raise it in products.csv and ask again.",
+        )
     own_freight = {delivery.product for delivery in project.deliveries}
     if slow := [
         product.name
@@ -72,11 +79,7 @@ def advice_alerts(
             "quick, give the product rows of its own there, under the same names.",
         )
     budget = project.settings.limits.storm_budget
-    held = [
-        p.name
-        for p, a in pairs
-        if a.held_by_budget and (a.chance_of_running_out or 0) >= REAL_CHANCE
-    ]
+    held = [p.name for p, a in at_risk if a.held_by_budget]
     if budget is not None and held:
         message = (
             f"The storm budget of {budget:,.0f} holds down the orders of {listed(held)}. "

@@ -4,7 +4,7 @@ from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm.winds_words import issue_time
 from stormstock.reports.tables import Cell
 from stormstock.results.accept import AcceptedOrder, AcceptResult
-from stormstock.text import in_markdown, site_label
+from stormstock.text import in_markdown
 
 
 def accepted_table(outcome: AcceptResult) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:
@@ -14,11 +14,7 @@ def accepted_table(outcome: AcceptResult) -> tuple[tuple[str, ...], list[tuple[s
         (
             str(Cell(order.product, order.description)),
             f"{order.quantity:,}",
-            *(
-                [site_label(order.origin or "Supplier"), site_label(order.to) if order.to else ""]
-                if by_site
-                else []
-            ),
+            *(_route(order, outcome) if by_site else ()),
             _arrival(order, outcome.timezone),
             order.storm or "",
         )
@@ -32,6 +28,11 @@ def accepted_markdown(outcome: AcceptResult) -> str:
     """The warnings, what was done, and the rows."""
     rows = [table(*accepted_table(outcome))] if outcome.added else []
     return warnings_first(outcome, "# Accepted orders", *map(in_markdown, outcome.messages), *rows)
+
+
+def _route(order: AcceptedOrder, outcome: AcceptResult) -> tuple[str, str]:
+    origin = outcome.site_label(order.origin) if order.origin else "Supplier"
+    return origin, outcome.site_label(order.to) if order.to else ""
 
 
 def _arrival(order: AcceptedOrder, timezone: str) -> str:

@@ -2,7 +2,7 @@
 
 from pydantic import ConfigDict, Field
 
-from stormstock.results.base import Record, Result, Time
+from stormstock.results.base import NamesSites, Record, Result, Time
 
 
 class AcceptedOrder(Record):
@@ -20,7 +20,7 @@ class AcceptedOrder(Record):
     to: str | None = None
 
 
-class AcceptResult(Result):
+class AcceptResult(Result, NamesSites):
     added: tuple[AcceptedOrder, ...]
     messages: tuple[str, ...]
     file: str | None

@@ -44,6 +44,7 @@ Code = Literal[
     "due_while_closed",
     "freight_assumed",
     "storm_budget",
+    "storm_allocation",
     "above_max_order",
     "old_advisory",
     "other_storm",

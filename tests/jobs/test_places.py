@@ -14,6 +14,7 @@ from stormstock.jobs.accept import accept
 from stormstock.jobs.reconciliation import review_for_storm
 from stormstock.jobs.storm_past import StormPast
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.reports.accepted import accepted_table
 from stormstock.results.plan import Destination
 from stormstock.results.storm import ShipmentRow
 from stormstock.storage import results
@@ -105,6 +106,16 @@ def test_a_shipment_typed_in_by_hand_does_not_hide_the_others(folder):
         f"water,30,2026-09-01 09:00,2026-09-01 02:00,{FIRST},Macon,Mobile\n"
     )
     assert [each.to for each in accept(folder, [], at(1)).added] == ["Tampa"]
+
+
+def test_accepted_shipments_are_listed_with_their_sites_labels(folder):
+    heading, *rows = (folder / "sites.csv").read_text().splitlines()
+    labelled = [f"{row},{'Main depot' * row.startswith('Macon')}" for row in rows]
+    (folder / "sites.csv").write_text("\n".join([f"{heading},label", *labelled]))
+    keep(folder, [MOVES[0], PURCHASE])
+    _, listed = accepted_table(accept(folder, [], at(1)))
+    depot = "Main depot (Macon)"
+    assert [row[2:4] for row in listed] == [(depot, "Tampa"), ("Supplier", depot)]
 
 
 def test_a_shipment_to_a_site_that_has_gone_is_refused(folder):

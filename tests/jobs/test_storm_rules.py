@@ -263,6 +263,7 @@ def test_a_suppliers_allocation_lasts_the_whole_storm(tmp_path, method):
         bought += water.quantity
         assert bought + (water.top_up_quantity or water.ready_quantity or 0) <= 300
         assert water.expected_short >= water.expected_demand - 300 - 1
+        assert ("storm_allocation" in alerts(result)) == (water.quantity > 0 and bought == 300)
         record(tmp_path, result)
     assert bought == 300
     assert method == "intensity" or "storm_allocation" in water.reason

@@ -191,8 +191,9 @@ def test_an_order_carries_its_cautions(outputs, fields, phrase):
 
 
 def test_the_headline_counts_likely_shortages_and_the_workbook_names_them(outputs):
-    shown = outputs(result_of(ORDER | SHORT, SHORT, WAIT, ORDER | {"chance_of_running_out": 0.2}))
-    assert "Likely to run out even if you follow this: 2 products." in shown["message"]
+    little, unlikely = SHORT | {"expected_short": 15}, ORDER | {"chance_of_running_out": 0.2}
+    shown = outputs(result_of(ORDER | SHORT, little, WAIT, unlikely))
+    assert "follow this: 2 products, with 5% to 23% of storm demand unmet." in shown["message"]
     for phrase in ("p1 (Thing 1): the chance of running out is 60%", "p2 (Thing 2): wait"):
         assert phrase in shown["workbook"]
 

@@ -57,6 +57,7 @@ class Advice:
         reopens_hours: If an order arrives while the sites that it is for are shut, when they are
             likely to reopen.
         held_by_budget: Without the storm's budget, more would be bought.
+        ends_allocation: Today's order leaves too little of `storm_allocation` for another.
         top_up_chance: With an order: that later advisories call for more.
         top_up_quantity: The usual total of those later orders.
         reason: Why a product is not assessed, or why a shortage draws no order. The intensity
@@ -83,6 +84,7 @@ class Advice:
     expected_demand: float | None = None
     reopens_hours: float | None = None
     held_by_budget: bool = False
+    ends_allocation: bool = False
     top_up_chance: float | None = None
     top_up_quantity: int | None = None
     already_short: float | None = None
@@ -146,6 +148,7 @@ def advise(problem: Problem, solved: Solved, setting: Setting) -> Advice:
         return replace(
             _on_arrival(advice, position, setting),
             action="order",
+            ends_allocation=position.ends_allocation(ordered),
             chance_too_late=_chance(missed),
             top_up_chance=_chance_of_an_order(position, later) if usual else 0.0,
             top_up_quantity=usual,

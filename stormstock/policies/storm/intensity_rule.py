@@ -299,11 +299,12 @@ def _order(advice: Advice, position: Position, offers: Offers, kinds: Floats) ->
         position.deliveries[int(offers.freight[0, -1])],
         position.surge.mean[:, _KINDS],
     )
-    wanted = by_site @ kinds
+    wanted, quantity = by_site @ kinds, int(offers.quantity[0, -1])
     return replace(
         advice,
         action="order",
-        shipments=(purchase(position, int(offers.quantity[0, -1]), delivery),),
+        shipments=(purchase(position, quantity, delivery),),
+        ends_allocation=position.ends_allocation(quantity),
         savings=(None,),
         site_shares=tuple((wanted / max(wanted.sum(), 1e-12)).tolist()),
         reason=f"{delivery.name} has the lowest expected cost; the intensity rule ignores the "

@@ -19,6 +19,7 @@ from stormstock.demand.paths import ordinary_demand
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
+from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs, purchase_price
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
@@ -138,6 +139,10 @@ class Position:
         if (allocation := self.product.storm_allocation) is None:
             return math.inf
         return max(allocation - sum(float(each.quantity) for each in self.bought), 0)
+
+    def ends_allocation(self, units: int) -> bool:
+        """Whether the supplier would sell no further order after one of so many units."""
+        return self.allocation_left - units < lots.smallest_order(self.product)
 
     @property
     def orders_left(self) -> float:

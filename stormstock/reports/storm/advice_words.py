@@ -20,6 +20,7 @@ ABOUT_ORDERS: set[Code] = {
     "arrives_while_closed",
     "due_while_closed",
     "storm_budget",
+    "storm_allocation",
     "above_max_order",
 }
 # In the order shown: whatever needs the planner's attention comes before what does not.
@@ -114,9 +115,9 @@ def headline(result: AdviceResult) -> list[str]:
     lines = [*hold_trucks(result), *lines]
     if why := doubt(result):
         lines.append(f"The figures may be wrong, because {why}.")
-    if short := sum((each.chance_of_running_out or 0) >= LIKELY for each in result.advice):
-        lines.append(f"Likely to run out even if you follow this: {counted(short, 'product')}.")
-    if (risks := kinds.get("risk")) and not short == len(risks) == sum(
+    if short := [each for each in result.advice if (each.chance_of_running_out or 0) >= LIKELY]:
+        lines.append(_likely_to_run_out(short))
+    if (risks := kinds.get("risk")) and not len(short) == len(risks) == sum(
         map(may_run_out, result.advice)
     ):
         at_risk = sum(map(may_run_out, result.advice))
@@ -203,6 +204,18 @@ def in_packs(units: int, product: ProductAdvice) -> str | None:
 
 def first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
     return min((advice.decide_by for advice in waiting if advice.decide_by), default=None)
+
+
+def _likely_to_run_out(short: list[ProductAdvice]) -> str:
+    """One unit short at one site is running out, so say how much is at stake as well."""
+    text = f"Likely to run out even if you follow this: {counted(len(short), 'product')}"
+    shares = sorted(
+        (each.expected_short or 0) / each.expected_demand for each in short if each.expected_demand
+    )
+    if len(shares) < len(short):
+        return f"{text}."
+    span = " to ".join(dict.fromkeys(map(percent, (shares[0], shares[-1]))))
+    return f"{text}, with {span} of storm demand unmet."
 
 
 def label(advice: ProductAdvice) -> Cell:
