@@ -117,10 +117,8 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"The figures may be wrong, because {why}.")
     if short := [each for each in result.advice if (each.chance_of_running_out or 0) >= LIKELY]:
         lines.append(_likely_to_run_out(short))
-    if (risks := kinds.get("risk")) and not len(short) == len(risks) == sum(
-        map(may_run_out, result.advice)
-    ):
-        at_risk = sum(map(may_run_out, result.advice))
+    at_risk = sum(map(may_run_out, result.advice))
+    if (risks := kinds.get("risk")) and not len(short) == len(risks) == at_risk:
         lines.append(
             f"{counted(at_risk, 'product')} may run out"
             + (
