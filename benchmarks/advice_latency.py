@@ -17,7 +17,7 @@ from processes import eventually
 from unattended.served import POLL, Served, serving
 
 from stormstock.files import STATE
-from stormstock.inputs.example import write_example
+from stormstock.onboarding.example import write_example
 
 MOST_SECONDS = 60
 IDLE_POLLS = 3

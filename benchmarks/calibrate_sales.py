@@ -15,8 +15,7 @@ from noaa_files import MIRROR, SETTING, latest_hurdat2, real
 
 from stormstock import read_hurdat2
 from stormstock.demand.calibration.estimates import estimate_products
-from stormstock.demand.calibration.periods import Periods
-from stormstock.demand.calibration.windows import Hit, StormCalendar
+from stormstock.demand.calibration.windows import Hit, Periods, StormCalendar
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import fictional_sales as fiction

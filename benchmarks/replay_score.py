@@ -8,15 +8,15 @@ from pathlib import Path
 from noaa_files import ADVISORIES, MIRROR, SETTING, latest_hurdat2, real
 
 from stormstock import read_hurdat2
+from stormstock.describe.replay import product_relief, product_scores
 from stormstock.errors import InputError, StormstockError
 from stormstock.evaluation.replay import StormReplay
-from stormstock.evaluation.replay_score import Scores, score
-from stormstock.inputs.project import load_project
+from stormstock.evaluation.scores import Scores, score
+from stormstock.inputs.load import load_project
 from stormstock.jobs.replay import assessable, past_storms, replay_storms
-from stormstock.jobs.replay_result import product_relief, product_scores
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.briefing import MEMBERS
-from stormstock.reports.evaluation.replay_markdown import summary
+from stormstock.reports.evaluation.replay import summary
 
 
 def project_folders(businesses: list[Path]) -> list[Path]:

@@ -21,13 +21,11 @@ from noaa_files import ADVISORIES, FOLDER, FORECAST_TABLE, MIRROR, SETTING
 
 from stormstock.errors import StormstockError
 from stormstock.evaluation.backtest import PastSeason, backtest_season, season_ahead
-from stormstock.evaluation.backtest_score import above_hindsight
-from stormstock.evaluation.intervals import interval, resampled_totals
-from stormstock.inputs.project import load_project
-from stormstock.jobs.backtest import past_seasons
-from stormstock.jobs.backtest_storms import coverage, with_storms
-from stormstock.jobs.refit import stored_history
-from stormstock.jobs.refresh import refresh_source, sources_for
+from stormstock.evaluation.scores import above_hindsight, interval, resampled_totals
+from stormstock.history.refit import stored_history
+from stormstock.history.refresh import refresh_source, sources_for
+from stormstock.inputs.load import load_project
+from stormstock.jobs.backtest import coverage, past_seasons, with_storms
 from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons

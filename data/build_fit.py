@@ -16,10 +16,10 @@ from stormstock.hazard.coast import load_coast
 from stormstock.hazard.season.catalogue import build_catalogue
 from stormstock.hazard.season.history import known_on
 from stormstock.hazard.wind.intensity import fit_intensity
+from stormstock.history.refit import current_fit, stored_history
+from stormstock.history.refresh import refresh_source, sources_for
 from stormstock.inputs.project import Project
 from stormstock.inputs.settings import ForecastSettings, Settings
-from stormstock.jobs.refit import current_fit, stored_history
-from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
 from stormstock.storage import bundle

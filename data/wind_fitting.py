@@ -7,7 +7,7 @@ import polars as pl
 from scipy.optimize import minimize, nnls
 
 from stormstock.arrays import Floats
-from stormstock.hazard.wind.best_track import hours_after, recorded_radii
+from stormstock.hazard.wind.ensemble import official_forecast
 from stormstock.hazard.wind.model import (
     FIRST_SEASON,
     ErrorGrowth,
@@ -17,9 +17,7 @@ from stormstock.hazard.wind.model import (
     growth_terms,
     scale_terms,
 )
-from stormstock.hazard.wind.official import official_forecast
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
-from stormstock.hazard.wind.tracks import offset_nmi
+from stormstock.hazard.wind.tracks import THRESHOLDS_KT, hours_after, offset_nmi, recorded_radii
 from stormstock.noaa.advisory import Advisory
 
 FIRST_DECAY_SEASON = 1980

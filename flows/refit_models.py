@@ -7,7 +7,7 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from stormstock.clock import today
-from stormstock.jobs.refit import current_fit
+from stormstock.history.refit import current_fit
 from stormstock.storage.fit import Fit
 from tasks.history import fit_or_reuse, read_project, store_fit
 from tasks.runs import show_alive

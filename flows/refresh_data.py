@@ -2,7 +2,7 @@
 
 from prefect import flow
 
-from stormstock.jobs.refresh import sources_for
+from stormstock.history.refresh import sources_for
 from stormstock.noaa.download import downloader_for
 from stormstock.results.alerts import Alert
 from tasks.history import fetch_source, read_project

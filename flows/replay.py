@@ -5,7 +5,7 @@ from pathlib import Path
 from prefect import flow
 from prefect.runtime import flow_run
 
-from stormstock.jobs.replay_selection import Selection
+from stormstock.history.past_storms import Selection
 from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
 from tasks.history import read_project

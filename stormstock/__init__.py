@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from stormstock.errors import InputError, StormstockError
-    from stormstock.inputs.project import load_project
+    from stormstock.inputs.load import load_project
     from stormstock.jobs.notebook import get_advice, get_plan
     from stormstock.jobs.winds import wind_probabilities
     from stormstock.noaa.advisory_text import read_advisory
@@ -40,7 +40,7 @@ _MODULES = {
     "StormstockError": "errors",
     "get_advice": "jobs.notebook",
     "get_plan": "jobs.notebook",
-    "load_project": "inputs.project",
+    "load_project": "inputs.load",
     "mixture_order": "policies.storm.mixture",
     "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",

@@ -8,18 +8,18 @@ from pathlib import Path
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from stormstock.hazard.wind.probabilities import SiteWinds
+from stormstock.history.storm_past import StormPast, fetch_past, held_past
 from stormstock.inputs.project import Project
 from stormstock.jobs import advise
-from stormstock.jobs.advise import Decision, advice_id
+from stormstock.jobs.advise import StormDecision, advice_id
 from stormstock.jobs.reconciliation import Review
-from stormstock.jobs.storm_past import StormPast, fetch_past, held_past
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
-from stormstock.reports.storm.files import save_reports
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
+from stormstock.reports.storm.page import save_reports
 from stormstock.reports.storm.winds_words import heading
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
@@ -85,7 +85,7 @@ def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
 
 
 @step("order-or-wait")
-def order_or_wait(reviewed: Review, advisory: Advisory, winds: SiteWinds) -> Decision:
+def order_or_wait(reviewed: Review, advisory: Advisory, winds: SiteWinds) -> StormDecision:
     """Advise on every product."""
     with executor_for(reviewed.project.settings.compute, "products") as executor:
         decision = advise.decide(reviewed, advisory, winds, executor)

@@ -9,12 +9,11 @@ from prefect.runtime import flow_run
 from stormstock.files import REPORTS, write_whole
 from stormstock.inputs.project import Project
 from stormstock.jobs.backtest import run_backtest
-from stormstock.reports.evaluation.backtest_chart import cost_chart
-from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
-from stormstock.reports.evaluation.backtest_page import backtest_page
+from stormstock.reports.evaluation.backtest import backtest_markdown, backtest_page
+from stormstock.reports.evaluation.charts import cost_chart
 from stormstock.reports.figures import data_uri
 from stormstock.results.alerts import Alert
-from stormstock.results.backtest import BacktestResult
+from stormstock.results.evaluation import BacktestResult
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 from stormstock.errors import DataError
 from stormstock.files import STATE
-from stormstock.inputs.project import Project, load_project
-from stormstock.jobs.refit import FitInputs, Models, fit_models
-from stormstock.jobs.refresh import held_since, refresh_source
+from stormstock.history.refit import FitInputs, Models, fit_models
+from stormstock.history.refresh import held_since, refresh_source
+from stormstock.inputs.load import load_project
+from stormstock.inputs.project import Project
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES
 from stormstock.results.alerts import Alert

@@ -8,9 +8,9 @@ from prefect.artifacts import create_image_artifact, create_markdown_artifact, c
 from prefect.runtime import flow_run
 
 from stormstock.clock import midnight
+from stormstock.describe.plan import plan_result
 from stormstock.inputs.project import Project
 from stormstock.jobs.plan import sample_paths
-from stormstock.jobs.plan_result import plan_result
 from stormstock.jobs.reconciliation import Review, review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.limits import Solution
@@ -18,9 +18,9 @@ from stormstock.policies.monthly.plan import Plan, cost_plan
 from stormstock.policies.monthly.solve import choose_orders
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
-from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
 from stormstock.reports.plan.order_files import order_rows
+from stormstock.reports.plan.page import save_reports
 from stormstock.results.plan import PlanResult
 from stormstock.storage import results
 from stormstock.storage.fit import Fit

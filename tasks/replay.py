@@ -5,14 +5,14 @@ from pathlib import Path
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from stormstock.files import REPORTS, write_whole
+from stormstock.history.past_storms import Selection
 from stormstock.inputs.project import Project
 from stormstock.jobs.replay import run_replay
-from stormstock.jobs.replay_selection import Selection
 from stormstock.noaa.download import Downloader
-from stormstock.reports.evaluation.replay_chart import most_at_stake, story_chart
-from stormstock.reports.evaluation.replay_markdown import replay_markdown
+from stormstock.reports.evaluation.charts import most_at_stake, story_chart
+from stormstock.reports.evaluation.replay import replay_markdown
 from stormstock.reports.figures import data_uri
-from stormstock.results.replay import ReplayResult
+from stormstock.results.evaluation import ReplayResult
 from tasks.parallel import executor_for
 from tasks.steps import publish, publishing_step, step
 

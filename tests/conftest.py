@@ -11,7 +11,7 @@ from hypothesis import settings
 from processes import prefect_server
 
 from cli.main import main
-from stormstock.inputs.example import write_example
+from stormstock.onboarding.example import write_example
 
 STARTUP = Path(__file__).with_name("startup")
 runpy.run_path(str(STARTUP / "sitecustomize.py"))

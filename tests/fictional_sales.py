@@ -12,8 +12,7 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from stormstock.demand.calibration.periods import EPOCH
-from stormstock.demand.calibration.windows import Hit, find_hits
+from stormstock.demand.calibration.windows import EPOCH, Hit, find_hits
 from stormstock.hazard.wind.field import NEAR
 from stormstock.inputs.records import Site
 

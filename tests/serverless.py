@@ -12,9 +12,9 @@ from uuid import uuid4
 from prefect.states import Completed
 
 from flows import monthly_plan, storm_advice
-from stormstock.jobs.refit import current_fit
-from stormstock.reports.plan import files as plan_files
-from stormstock.reports.storm import files as advice_files
+from stormstock.history.refit import current_fit
+from stormstock.reports.plan import page as plan_files
+from stormstock.reports.storm import page as advice_files
 from stormstock.storage import results
 from tasks import advice, dispatch, notify, planning
 

@@ -18,7 +18,7 @@ from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Surge
 from stormstock.inventory.policy import InventoryState
-from stormstock.policies.storm.briefing import Briefing, Forecast
+from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.roads import Roads
 from stormstock.policies.storm.tree import StormTree
@@ -216,7 +216,7 @@ class SmallStorm:
         ]
         everyone = np.ones(len(endings), dtype=bool)
         tree = StormTree(np.array(HOURS[seen:], float) - now, np.array(stages), everyone, everyone)
-        forecast = Forecast(hits, tree, Roads.of(self.project, hits, None, START + now))
+        forecast = StormForecast(hits, tree, Roads.of(self.project, hits, None, START + now))
         return Briefing(START + now, ADVISORY, forecast, intensity_fit())
 
     def advice(self, tosses=(), shipments=()):

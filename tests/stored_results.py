@@ -7,9 +7,9 @@ from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
 
-from stormstock.inputs.project import load_project
+from stormstock.history.storm_past import StormPast
+from stormstock.inputs.load import load_project
 from stormstock.jobs.reconciliation import review, review_for_storm
-from stormstock.jobs.storm_past import StormPast
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.storage import results
 

@@ -15,7 +15,7 @@ import stormstock as package
 from cli.arguments import build_parser
 from cli.main import main
 from stormstock.inputs import schemas
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.settings import Settings
 from stormstock.storage import results
 

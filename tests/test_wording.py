@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import pytest
 
 from stormstock import progress
-from stormstock.reports.evaluation.backtest_markdown import change
+from stormstock.reports.evaluation.backtest import change
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from speed import files
 from speed.measure import CaseError, Measurement, measure
 from speed.ours import ADVISORY
 from speed.timing import fastest_of
-from stormstock.inputs.example import write_demo_business
+from stormstock.onboarding.example import write_demo_business
 
 BENCHMARKS = Path(__file__).parents[1]
 STORMSTOCK = Path(sys.executable).with_name("stormstock")

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from stormstock.evaluation.intervals import interval, resampled_totals
+from stormstock.evaluation.scores import interval, resampled_totals
 
 
 def wind_scores(rows: pl.DataFrame) -> pl.DataFrame:

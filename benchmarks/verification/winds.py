@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
-from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import footprint
-from stormstock.hazard.wind.tracks import Tracks
+from stormstock.hazard.wind.tracks import Tracks, past_track
 from verification.positions import ISSUE_DELAY_HOURS
 from verification.published import Chances
 

@@ -5,13 +5,12 @@ from functools import partial
 
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, show_table
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
-from stormstock.reports.storm.advice_tables import order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import headline
-from stormstock.reports.storm.dispatch_tables import hold_table, load_lists
+from stormstock.reports.storm.tables import hold_table, load_lists, order_tables, outlook_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.storm import AdviceResult
 
@@ -26,8 +25,8 @@ def run(arguments: Namespace) -> AdviceResult:
     given, skipped = read_storm(paths, downloader)
     if arguments.dry_run:
         # Imported here, since `watch` shows advice without the models.
+        from stormstock.history.storm_past import fetch_past, held_past
         from stormstock.jobs.advise import advise_on
-        from stormstock.jobs.storm_past import fetch_past, held_past
 
         past = fetch_past(held_past(project, given), project, downloader)
         return advise_on(project, past, process_pool, skipped)

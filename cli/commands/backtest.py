@@ -5,10 +5,10 @@ from argparse import Namespace
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
-from stormstock.jobs.backtest_storms import check_advisable
-from stormstock.reports.evaluation import backtest_markdown as words
-from stormstock.results.backtest import BacktestResult
+from stormstock.inputs.load import load_project
+from stormstock.jobs.backtest import check_advisable
+from stormstock.reports.evaluation import backtest as words
+from stormstock.results.evaluation import BacktestResult
 
 
 def run(arguments: Namespace) -> BacktestResult:

@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from cli.terminal import say, table
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.jobs.calibrate import run_calibration
 from stormstock.noaa.download import Downloader
-from stormstock.results.calibration import CalibrationResult
+from stormstock.results.evaluation import CalibrationResult
 
 _PRODUCTS_SHOWN = 40
 

@@ -4,11 +4,11 @@ from argparse import Namespace
 
 from cli.terminal import say, table
 from stormstock.inputs.findings import quote
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.schemas import SCHEMAS
 from stormstock.inputs.tables.headers import heading_key
 from stormstock.jobs.check import describe
-from stormstock.results.check import CheckResult, Row
+from stormstock.results.project import CheckResult, Row
 
 _ROWS_SHOWN = 25
 _COLUMNS_SHOWN = 6

@@ -4,8 +4,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from cli.terminal import say
-from stormstock.results.conversion import Conversion
-from stormstock.storage.conversion import convert
+from stormstock.results.project import Conversion
+from stormstock.storage.warehouse import convert
 
 
 def run(arguments: Namespace) -> Conversion:

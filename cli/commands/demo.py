@@ -10,8 +10,8 @@ from cli.commands import plan
 from cli.prefect_session import run_flow
 from cli.terminal import say, table
 from stormstock.files import WAREHOUSE
-from stormstock.inputs.example import write_demo_business
 from stormstock.jobs.accept import accept
+from stormstock.onboarding.example import write_demo_business
 from stormstock.reports.storm.advice_words import in_brief, label
 from stormstock.reports.storm.winds_words import DISCLAIMER, day_and_hour
 from stormstock.resources import DATA

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from cli.terminal import say, table
 from stormstock.errors import InputError
-from stormstock.inputs.example import write_example
-from stormstock.results.setup import ExampleWritten, SetupResult, TableTaken
+from stormstock.onboarding.example import write_example
+from stormstock.results.project import ExampleWritten, SetupResult, TableTaken
 from stormstock.text import counted, listed
 
 
@@ -19,7 +19,7 @@ def run(arguments: Namespace) -> ExampleWritten | SetupResult:
     folder = arguments.folder.expanduser()
     if arguments.exports:
         # Imported here, so that writing the example does not wait for the models.
-        from stormstock.jobs.setup.drafting import draft_project
+        from stormstock.onboarding.drafting import draft_project
 
         columns: dict[str, dict[str, str]] = {}
         for name, column, heading in arguments.column:

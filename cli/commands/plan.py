@@ -6,14 +6,14 @@ from functools import partial
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
 from stormstock.clock import today
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.jobs.notebook import dry_plan
 from stormstock.parallel import process_pool
-from stormstock.reports.plan.places import places_table
-from stormstock.reports.plan.prospects import (
+from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
     PROSPECTS_NOTE,
     PROSPECTS_TITLE,
+    places_table,
     prospects_as_text,
 )
 from stormstock.reports.tables import Cell

@@ -5,11 +5,11 @@ from argparse import Namespace
 from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.history.past_storms import Selection
+from stormstock.inputs.load import load_project
 from stormstock.jobs.replay import assessable
-from stormstock.jobs.replay_selection import Selection
-from stormstock.reports.evaluation import replay_markdown as words
-from stormstock.results.replay import ReplayResult
+from stormstock.reports.evaluation import replay as words
+from stormstock.results.evaluation import ReplayResult
 
 
 def run(arguments: Namespace) -> ReplayResult:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cli.terminal import table
 from stormstock.dissertation import chapter2, chapter3, chapter4
-from stormstock.results.reproduction import Reproduction
+from stormstock.results.evaluation import Reproduction
 
 
 def run(_: Namespace) -> Reproduction:

@@ -13,7 +13,8 @@ from cli.prefect_settings import adopt_settings_files, configured_api_url
 from cli.serving.supervisor import require_free_port, supervise
 from cli.terminal import say
 from stormstock.errors import InputError, StormstockError
-from stormstock.inputs.project import Project, load_project, require_products
+from stormstock.inputs.load import load_project, require_products
+from stormstock.inputs.project import Project
 from stormstock.monitoring import liveness
 from stormstock.results.base import Record
 from stormstock.text import listed

@@ -5,7 +5,7 @@ from argparse import Namespace
 from cli.commands import advise
 from cli.prefect_session import run_flow
 from cli.terminal import say
-from stormstock.inputs.project import require_products
+from stormstock.inputs.load import require_products
 from stormstock.results.base import distinct_alerts
 from stormstock.results.storm import PollResult
 

@@ -4,13 +4,13 @@ import hashlib
 from argparse import Namespace
 
 from cli.terminal import say, show_table
+from stormstock.describe.provenance import provenance
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.jobs.advise import describe_winds, draw_map, intensity_fit, simulate_winds
 from stormstock.noaa.advisory_files import read_named
 from stormstock.noaa.download import downloader_for
-from stormstock.reports.provenance import provenance
 from stormstock.reports.storm.winds_words import (
     DISCLAIMER,
     heading,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from scipy.stats import gumbel_r, norm
 
 from stormstock.policies.storm.mixture import mixture_order
-from stormstock.results.reproduction import Figure
+from stormstock.results.evaluation import Figure
 
 PRICE, HOLDING, SHORTAGE = 20.0, 15.0, 100.0
 NOTES = {

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import norm
 
 from stormstock.policies.storm.mixture import MixtureOrder, mixture_order
-from stormstock.results.reproduction import Figure
+from stormstock.results.evaluation import Figure
 
 PRICE, HOLDING, SHORTAGE = 20.0, 15.0, 100.0
 # Table 3.4, as (missed, hit) × sites. It does not say if a spread is a variance or an sd.

@@ -8,10 +8,10 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandPaths
 from stormstock.hazard.season.chain import steady_state
-from stormstock.policies.monthly.foresight import foresight_cost
+from stormstock.policies.monthly.product_plan import foresight_cost
 from stormstock.policies.monthly.solve_orders import Orders, solve_orders
 from stormstock.policies.monthly.terms import Terms
-from stormstock.results.reproduction import Figure
+from stormstock.results.evaluation import Figure
 from stormstock.scenarios.reduction import redistribute, reduce_scenarios
 from stormstock.scenarios.tree import ScenarioTree
 

@@ -48,7 +48,7 @@ class PastSeason:
 
 
 @dataclass(frozen=True)
-class Result:
+class PolicySeason:
     """A policy's season. Demand, shortages and leftovers are valued at unit cost."""
 
     cost: float
@@ -66,7 +66,7 @@ class SeasonResult:
     expected_landfalls: float
     rps: float
     climatology_rps: float
-    policies: dict[str, Result]
+    policies: dict[str, PolicySeason]
 
 
 def season_ahead(past: PastSeason) -> SeasonAhead:
@@ -133,9 +133,9 @@ def _hindsight_with_storm_orders(season: SeasonAhead, past: PastSeason) -> list[
     ]
 
 
-def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> Result:
+def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> PolicySeason:
     worth = np.array([product.unit_cost for product in past.project.products])
-    return Result(
+    return PolicySeason(
         cost=sum(outcome.cost.item() for outcome in outcomes),
         wanted=float(worth @ [wanted.total.sum() for wanted in past.demand]),
         short=float(worth @ [outcome.short.item() for outcome in outcomes]),

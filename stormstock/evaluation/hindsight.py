@@ -11,10 +11,9 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.monthly.order_model import Branches
 from stormstock.policies.monthly.planner import SeasonAhead
-from stormstock.policies.monthly.share import Share
-from stormstock.policies.monthly.shared_model import solve_shared
+from stormstock.policies.monthly.shared_model import Share, solve_shared
 from stormstock.policies.monthly.terms import Month
-from stormstock.policies.storm.briefing import Briefing, Forecast
+from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.roads import Roads
 from stormstock.policies.storm.tree import StormTree
@@ -44,7 +43,7 @@ def storm_foresight(project: Project, hits: StormDraws) -> Policy[Briefing]:
 
     def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[Sequence[Shipment]]:
         known = hits.shifted(-briefing.time)
-        forecast = Forecast(known, certain, Roads.of(project, known, None, briefing.time))
+        forecast = StormForecast(known, certain, Roads.of(project, known, None, briefing.time))
         found = planner.solve(planner.positions(briefing, states), forecast, np.inf)
         return [advice.shipments for advice in found.products]
 

@@ -14,18 +14,16 @@ from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.hindsight import storm_foresight
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import Gap, gaps_in
-from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.hazard.wind.field import NEAR, footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
+from stormstock.hazard.wind.tracks import THRESHOLDS_KT, past_track
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs
-from stormstock.inventory.network import Network
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
-from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.inventory.simulator import Item, compare, simulate
 from stormstock.inventory.year import closures_in, site_counts

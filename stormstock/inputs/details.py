@@ -6,12 +6,13 @@ from dataclasses import replace
 from stormstock.inputs.findings import Findings, name_some
 from stormstock.inputs.records import Product, Surge
 from stormstock.inputs.schemas import GUESS
-from stormstock.inputs.tables.exports import spellings
-from stormstock.inputs.tables.reader import Row, Table
+from stormstock.inputs.tables.rows import InputTable, Row, spellings
 from stormstock.text import counted, listed
 
 
-def unlisted(details: Table, only_listed: bool, findings: Findings) -> Callable[[str], bool] | None:
+def unlisted(
+    details: InputTable, only_listed: bool, findings: Findings
+) -> Callable[[str], bool] | None:
     """With `[products] only_listed`, the test of whether a product is to be left out."""
     if not only_listed or not details.readable:
         return None
@@ -22,7 +23,9 @@ def unlisted(details: Table, only_listed: bool, findings: Findings) -> Callable[
     return lambda name: name.casefold() not in names
 
 
-def with_details(table: Table, details: Table, key: str, findings: Findings) -> Table:
+def with_details(
+    table: InputTable, details: InputTable, key: str, findings: Findings
+) -> InputTable:
     """`table` with the filled cells of `details` in place of its own."""
     written = {row.values[key].casefold(): row for row in details.sound_rows()}
     present = spellings(_names(table.rows, key))
@@ -53,7 +56,7 @@ def with_details(table: Table, details: Table, key: str, findings: Findings) -> 
     return replace(table, rows=tuple(map(merged, table.rows)))
 
 
-def left_out(catalogue: Table, details: Table) -> Callable[[str], bool]:
+def left_out(catalogue: InputTable, details: InputTable) -> Callable[[str], bool]:
     """The test of whether other tables' rows for a product or a category are to be passed over."""
     if not catalogue.readable:
         return lambda _: False
@@ -65,7 +68,7 @@ def left_out(catalogue: Table, details: Table) -> Callable[[str], bool]:
 
 
 def check_no_demand(
-    details: Table, products: Sequence[Product], surge: Sequence[Surge], findings: Findings
+    details: InputTable, products: Sequence[Product], surge: Sequence[Surge], findings: Findings
 ) -> None:
     """Warn of products that nothing wants, such as one that is new in the latest export."""
     surging = {each.product for each in surge if each.mean}
@@ -83,7 +86,7 @@ def check_no_demand(
         findings.warnings.add("no_demand", details.file, text)
 
 
-def check_guesses(tables: Sequence[Table], findings: Findings) -> None:
+def check_guesses(tables: Sequence[InputTable], findings: Findings) -> None:
     """Give one warning that counts the rows that are marked as guesses."""
     counts = {each.file: sum(GUESS.name in row.values for row in each.rows) for each in tables}
     if files := [f"{file} ({counted(count, 'row')})" for file, count in counts.items() if count]:

@@ -1,11 +1,15 @@
 """Gathers what is wrong with a project, so that the planner hears all of it at once."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 
 from stormstock.errors import InputError
 from stormstock.results.alerts import Alert, Code
+
+# -------------------------------------------------------------------------------------------------
+# Gathers what is wrong with a project, so that the planner hears all of it at once.
 
 # One mistake in an export repeats on every row, and must not bury the others.
 _MOST_LINES_A_COLUMN = 25
@@ -101,3 +105,14 @@ def name_some(names: Sequence[str]) -> str:
     """The first few of many names, for a message."""
     rest = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return ", ".join(map(quote, names[:5])) + rest
+
+
+# -------------------------------------------------------------------------------------------------
+# Guesses at what a misspelt name was meant to be.
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The known name most like `name`, if its likeness (0 to 1) reaches `cutoff`."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    matches = get_close_matches(name.casefold(), by_folded, n=1, cutoff=cutoff)
+    return by_folded[matches[0]] if matches else None

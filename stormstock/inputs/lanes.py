@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import EVERY_SITE, Delivery, Lane, Product, Site
-from stormstock.inputs.tables.reader import Row, Table
+from stormstock.inputs.tables.rows import InputTable, Row
 
 # The models hold arrays of sites × sites.
 _MOST_SITES = 1_000
@@ -22,7 +22,7 @@ _HANDLING_COST, _COST_PER_MILE = 10, 0.12
 _Figures = dict[str, float]
 
 
-def build_lanes(table: Table, sites: Sequence[Site], findings: Findings) -> tuple[Lane, ...]:
+def build_lanes(table: InputTable, sites: Sequence[Site], findings: Findings) -> tuple[Lane, ...]:
     """The lanes in the order of sites.csv, with each `*` spelt out."""
     if len(sites) > _MOST_SITES:
         text = (
@@ -48,7 +48,7 @@ def build_lanes(table: Table, sites: Sequence[Site], findings: Findings) -> tupl
     )
 
 
-def _tell_of_estimates(table: Table, sites: Sequence[Site], findings: Findings) -> None:
+def _tell_of_estimates(table: InputTable, sites: Sequence[Site], findings: Findings) -> None:
     method = "estimated from distance, for a truck, with space in pallets."
     if table.present:
         text = f"hours and costs that are not given are {method} Fill them in; 0 is allowed."
@@ -102,7 +102,7 @@ def _great_circle_miles(origin: Site, to: Site) -> float:
     return _EARTH_RADIUS_MILES * math.acos(max(-1, min(cosine, 1)))
 
 
-def _check_rows(table: Table, findings: Findings) -> None:
+def _check_rows(table: InputTable, findings: Findings) -> None:
     for row in table.sound_rows():
         if row.values["from"] == row.values["to"] != EVERY_SITE:
             text = f"the lane runs from {quote(row.values['to'])} to itself. Correct one end."
@@ -114,7 +114,7 @@ def _check_rows(table: Table, findings: Findings) -> None:
 
 
 def check_reach(
-    table: Table,
+    table: InputTable,
     lanes: Sequence[Lane],
     sites: Sequence[Site],
     deliveries: Sequence[Delivery],
@@ -142,7 +142,7 @@ def check_reach(
 
 
 def check_space(
-    catalogue: Table, products: Sequence[Product], lanes: Sequence[Lane], findings: Findings
+    catalogue: InputTable, products: Sequence[Product], lanes: Sequence[Lane], findings: Findings
 ) -> None:
     """Warn of products whose `space` does not suit the lanes' costs and loads."""
     by_space = any(lane.cost or lane.min_space or lane.max_space < math.inf for lane in lanes)
@@ -163,7 +163,7 @@ def check_space(
 
 
 def check_packs_fit(
-    catalogue: Table,
+    catalogue: InputTable,
     products: Sequence[Product],
     lanes: Sequence[Lane],
     sites: Sequence[Site],

@@ -7,14 +7,14 @@ from pathlib import Path
 
 from stormstock.errors import InputError
 from stormstock.files import write_whole
-from stormstock.inputs.assembly import record_fields
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.folders import find_table, read_file
+from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.schemas import OPEN_ORDERS, Schema
 from stormstock.inputs.tables.appending import Cell, append_to_text, append_to_workbook
 from stormstock.inputs.tables.cells import tidy
-from stormstock.inputs.tables.date_styles import ISO, date_style, spelt
+from stormstock.inputs.tables.dates import ISO, date_style, spelt
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.sheets import read_sheet

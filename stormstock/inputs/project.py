@@ -1,241 +1,209 @@
-"""Reads and checks a project folder."""
+"""A project as one record, with the look-ups that the models need."""
 
-import hashlib
-from collections.abc import Callable
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
+from typing import TypeVar
 
-from stormstock.errors import InputError
-from stormstock.inputs import schemas, validation
-from stormstock.inputs.assembly import build_products, with_shortage_costs
-from stormstock.inputs.details import (
-    check_guesses,
-    check_no_demand,
-    left_out,
-    unlisted,
-    with_details,
+from tzfpy import get_tz
+
+from stormstock.inputs.records import (
+    EVERY_SITE,
+    Delivery,
+    Lane,
+    OpenOrder,
+    Product,
+    Site,
+    Stock,
+    Surge,
+    TimedDemand,
 )
-from stormstock.inputs.findings import EMPTY_FILE, Findings
-from stormstock.inputs.folders import (
-    check_unused_lanes,
-    find_file,
-    find_table,
-    listing,
-    read_file,
-)
-from stormstock.inputs.groups import build_deliveries, build_surge, resolve_groups
-from stormstock.inputs.ignored import check_ignored, check_stock_was_read
-from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
-from stormstock.inputs.project_record import Project
-from stormstock.inputs.references import resolve_names
-from stormstock.inputs.settings import SETTINGS_FILE, Settings
-from stormstock.inputs.settings_file import parse_settings
-from stormstock.inputs.sites import build_sites, with_coordinates
+from stormstock.inputs.settings import Settings
 from stormstock.inputs.stock import (
-    build_stock,
-    check_stated_totals,
-    pooled_orders,
-    routed_orders,
     with_totals,
 )
-from stormstock.inputs.stock_gaps import check_complete
-from stormstock.inputs.tables.exports import as_listed
-from stormstock.inputs.tables.reader import Table, read_table
-from stormstock.results.alerts import Alert, gravest_first
+from stormstock.results.alerts import Alert
 
-__all__ = ["Project", "load_project", "require_products"]
+# -------------------------------------------------------------------------------------------------
+# A project as one record, with the look-ups that the models need.
 
-_MAX_SETTINGS_BYTES = 1_000_000
+_Row = TypeVar("_Row", OpenOrder, Stock, TimedDemand, Surge, Delivery)
 
 
-def load_project(folder: Path | str) -> Project:
-    """Read a project folder, or raise one InputError with a line for every problem in it."""
-    folder = Path(folder).expanduser().absolute()
-    listing(folder)  # A folder that cannot be opened is one problem, not one for each table.
-    try:
-        return _load(folder, guess=True)
-    except InputError as error:
-        # A column kept for another purpose may bear a heading that some system uses. It must not
-        # stop a project that is whole without it.
-        try:
-            project = _load(folder, guess=False)
-        except InputError:
-            raise error from None
-        return replace(project, alerts=(*project.alerts, _guesses_dropped(error)))
+@dataclass(frozen=True)
+class Project:
+    """Everything that the planner's files say."""
 
+    folder: Path
+    products: tuple[Product, ...]
+    sites: tuple[Site, ...] = ()
+    surge: tuple[Surge, ...] = ()
+    deliveries: tuple[Delivery, ...] = ()
+    open_orders: tuple[OpenOrder, ...] = ()
+    settings: Settings = field(default_factory=Settings)
+    alerts: tuple[Alert, ...] = ()
+    notes: tuple[Alert, ...] = ()  # Harmless things that `check` says.
+    checksums: Mapping[str, str] = field(default_factory=dict, hash=False)  # SHA-256 by file name.
+    # How the files were read: the heading of each column, and what was passed over, by file.
+    headings: Mapping[str, dict[str, str]] = field(default_factory=dict, compare=False)
+    ignored_columns: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
+    ignored_sheets: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
+    ignored_files: tuple[str, ...] = field(default=(), compare=False)
+    guess_headings: bool = True  # False if the files could be read only without guesses.
+    stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
+    lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
+    # The review before a plan sets these two: what past storms will yet take, and the undated
+    # counts from before their use was taken off.
+    demand_to_come: tuple[TimedDemand, ...] = ()
+    counts_as_read: Mapping[str, float] | None = field(default=None, hash=False)
 
-def _guesses_dropped(error: InputError) -> Alert:
-    text = (
-        "Only columns under their own names or in [columns] are read, and `stormstock check` lists "
-        f"the rest. Guessing from the other headings gave this: {str(error).splitlines()[0]}"
-    )
-    return Alert("column_ignored", text)
+    @property
+    def by_site(self) -> bool:
+        """Whether each site has its own stock."""
+        return self.stock is not None
 
+    def stock_of(self, product: Product) -> list[Stock]:
+        """One product's rows of stock.csv."""
+        return self._stock.get(product.name, [])
 
-def _load(folder: Path, *, guess: bool) -> Project:
-    findings = Findings()
-    checksums: dict[str, str] = {}
-    settings = _load_settings(folder, findings, checksums)
-    listings: dict[str, Table] = {}
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The messages of the alerts."""
+        return tuple(alert.message for alert in self.alerts)
 
-    def read(schema: schemas.Schema, skip: Callable[[str], bool] | None = None) -> Table:
-        table = _load_table(
-            folder, replace(settings.headed(schema), guess=guess), findings, checksums, skip
-        )
-        return as_listed(table, listings, findings)
+    @property
+    def site_names(self) -> dict[str, str]:
+        """The `label` of each site that has one."""
+        return {site.name: site.label for site in self.sites if site.label}
 
-    details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
-    catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
-    catalogue = with_shortage_costs(with_details(catalogue, details, "product", findings), findings)
-    listings["product"] = catalogue
-    skip = left_out(catalogue, details)
-    prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
-    demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
-    sites = with_details(read(schemas.SITES), site_details, "site", findings)
-    sites = listings["site"] = with_coordinates(sites, findings)
-    surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
-    surge = resolve_names(surge, "site", sites, findings, wildcard=True)
-    freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
-    open_orders = resolve_names(read(schemas.OPEN_ORDERS, skip), "product", catalogue, findings)
-    stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
-    check_guesses([surge, freight, details, site_details], findings)
+    def orders_of(self, product: Product) -> list[OpenOrder]:
+        """The open purchases of one product."""
+        return [order for order in self._orders.get(product.name, []) if not order.origin]
 
-    products = build_products(catalogue, prices, demand, findings)
-    deliveries = build_deliveries(freight, products)
-    validation.check_products(catalogue, products, deliveries, findings)
-    validation.check_demand(demand, findings)
-    validation.check_totals(catalogue, "product", findings)
-    validation.check_totals(sites, "site", findings)
-    validation.check_totals(freight, "delivery", findings)
-    validation.check_sites(sites, findings)
-    validation.check_surge(surge, sites, products, findings)
-    validation.check_deliveries(freight, findings)
-    validation.check_open_orders(open_orders, findings)
-    for table, column in ((sites, "kind"), (sites, "size"), (freight, "direct")):
-        validation.check_unread(table, column, stock.present, findings)
+    def transfers_of(self, product: Product) -> list[OpenOrder]:
+        """The open orders of one product that only move it between sites."""
+        return [order for order in self._orders.get(product.name, []) if order.origin]
 
-    places = build_sites(sites, stock.present, findings)
-    project = Project(
-        folder=folder,
-        products=products,
-        sites=places,
-        surge=build_surge(surge, products, places, findings),
-        deliveries=deliveries,
-        settings=settings,
-        checksums=checksums,
-        headings=findings.headings,
-        ignored_columns=findings.ignored_columns,
-        ignored_sheets=findings.ignored_sheets,
-        guess_headings=guess,
-    )
-    if stock.present:
-        project = _with_stock(project, stock, catalogue, sites, open_orders, findings)
-        project = _with_lanes(project, read(schemas.LANES), catalogue, sites, findings)
-    else:
-        project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
-        check_unused_lanes(folder, findings)
-    findings.raise_problems()
-    check_no_demand(details, products, project.surge, findings)
-    check_ignored(folder, findings)
-    if stock.present:
-        check_complete(stock.file, project, lambda: _with_own_totals(folder, settings), findings)
-    else:
-        check_stock_was_read(catalogue.file, settings, findings)
-    alerts = gravest_first(findings.warnings.alerts())
-    return replace(
-        project,
-        alerts=alerts,
-        notes=findings.notes.alerts(),
-        ignored_files=tuple(findings.ignored_files),
-    )
+    def surge_of(self, product: Product) -> list[Surge]:
+        """One product's rows of surge.csv."""
+        return self._surge.get(product.name, [])
 
+    def demand_to_come_of(self, product: Product) -> list[TimedDemand]:
+        """What storms that have already struck are still expected to take of one product."""
+        return self._demand_to_come.get(product.name, [])
 
-def _with_own_totals(folder: Path, settings: Settings) -> Table:
-    """The item list with its column of stock, even if `[columns]` has that ignored."""
-    schema = settings.headed(schemas.PRODUCTS)
-    headings = tuple(pair for pair in schema.headings if pair != ("on_hand", ""))
-    return _load_table(folder, replace(schema, headings=headings), Findings(), {}, None)
+    def deliveries_of(self, product: Product) -> tuple[Delivery, ...]:
+        """The freight for all products and its own, which replaces one of the same name."""
+        choices = [*self._deliveries.get(None, []), *self._deliveries.get(product.name, [])]
+        return tuple({delivery.name: delivery for delivery in choices}.values())
 
+    @cached_property
+    def has_near_demand(self) -> bool:
+        """Whether any product sells when a storm only comes close."""
+        return any(row.wind == "near" for row in self.surge)
 
-def _with_stock(
-    project: Project,
-    table: Table,
-    catalogue: Table,
-    sites: Table,
-    orders: Table,
-    findings: Findings,
-) -> Project:
-    if sites.readable and not sites.rows:
-        text = f"there are no sites for it. List them in {sites.file}, or rename this file."
-        findings.problems.add(table.file, text)
-        return project
-    if not table.rows and table.readable:
-        text = "there are no rows, so no site has any stock. If an export failed, run it again."
-        findings.warnings.add("empty_file", table.file, text)
-    table = resolve_names(table, "site", sites, findings)
-    stock = build_stock(table, project.products)
-    products = with_totals(project.products, stock)
-    check_stated_totals(catalogue, products, table, findings)
-    for column in ("from", "to"):
-        validation.check_unread(orders, column, True, findings)
-    open_orders = routed_orders(orders, sites, project.sites, products, findings)
-    return replace(project, products=products, stock=stock, open_orders=open_orders)
+    @cached_property
+    def has_storm_demand(self) -> bool:
+        """Whether any wind raises the demand for any product at any site."""
+        return bool(self.sites) and any(row.mean for row in self.surge)
 
-
-def _with_lanes(
-    project: Project, table: Table, catalogue: Table, sites: Table, findings: Findings
-) -> Project:
-    if not project.sites:
-        return project
-    for column in ("from", "to"):
-        table = resolve_names(table, column, sites, findings, noun="site", wildcard=True)
-    lanes = build_lanes(table, project.sites, findings)
-    # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
-    if not findings.problems.lines():
-        check_reach(table, lanes, project.sites, project.deliveries, findings)
-    check_space(catalogue, project.products, lanes, findings)
-    check_packs_fit(catalogue, project.products, lanes, project.sites, findings)
-    return replace(project, lanes=lanes)
-
-
-def require_products(folder: Path) -> None:
-    """Refuse a folder that is no project at all."""
-    if not find_table(folder, schemas.PRODUCTS.name):
-        raise InputError(
-            f"products.csv: there is no such file, nor products.xlsx, in {folder}. Name the "
-            "project folder with --project, or start one with `stormstock init DIR`."
+    def in_the_past(self) -> "Project":
+        """The business without what belongs to the present: count dates, open orders, closures."""
+        return replace(
+            self,
+            products=tuple(replace(product, counted_on=None) for product in self.products),
+            sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
+            stock=self.stock and tuple(replace(row, counted_on=None) for row in self.stock),
+            open_orders=(),
+            demand_to_come=(),
         )
 
+    def with_storm_settings(self, **changes: object) -> "Project":
+        """The project with other settings under `[storm]`."""
+        storm = self.settings.storm.model_copy(update=changes)
+        return replace(self, settings=self.settings.model_copy(update={"storm": storm}))
 
-def _load_table(
-    folder: Path,
-    schema: schemas.Schema,
-    findings: Findings,
-    checksums: dict[str, str],
-    skip: Callable[[str], bool] | None,
-) -> Table:
-    usual_name = f"{schema.name}.csv"
-    try:
-        if path := find_table(folder, schema.name):
-            content = read_file(path, schema.max_bytes)
-            checksums[path.name] = hashlib.sha256(content).hexdigest()
-            return read_table(content, path.name, schema, findings, skip)
-        if schema.name == schemas.PRODUCTS.name:
-            require_products(folder)
-    except InputError as error:
-        findings.problems.add_error(error)
-        return Table(usual_name, readable=False)
-    return Table(usual_name, present=False)
+    def undated_counts(self) -> dict[str, float]:
+        """The counts with no date. Results record them, so that a later run can tell their age."""
+        if self.counts_as_read is not None:
+            return dict(self.counts_as_read)
+        counts = (count for product in self.products for count in self.counts_of(product))
+        return {count.key: count.on_hand for count in counts if not count.counted_on}
+
+    def counts_of(self, product: Product) -> list[Stock]:
+        """A product's one pooled count, or its counts by site.
+
+        A site that has no row, but has an order coming, had none at the product's first count.
+        """
+        if not self.by_site:
+            return [Stock(product.name, EVERY_SITE, product.on_hand, product.counted_on)]
+        rows = self.stock_of(product)
+        supplied = {order.to or self.receiving_site for order in self._orders.get(product.name, [])}
+        unlisted = sorted(supplied - {row.site for row in rows})
+        return [*rows, *(Stock(product.name, site, 0, product.counted_on) for site in unlisted)]
+
+    def with_counts(self, counts: Sequence[Stock], orders: Iterable[OpenOrder]) -> "Project":
+        """The project with other counts, like those of `counts_of`, and other open orders."""
+        products = with_totals(self.products, counts)
+        stock = tuple(counts) if self.by_site else None
+        return replace(self, products=products, stock=stock, open_orders=tuple(orders))
+
+    @cached_property
+    def receiving_site(self) -> str:
+        """Where an order that names no site goes: the first depot or, with none, the first site."""
+        return min(self.sites, key=lambda site: site.kind != "depot").name
+
+    def lack_for_storms(self, product: Product) -> str | None:
+        """Why a product cannot be advised on in a storm, if it cannot."""
+        if not self.sites:
+            return "sites.csv has no sites"
+        if not self.surge_of(product):
+            return "surge.csv has no rows for it"
+        if not self.has_storm_demand:
+            return "every row of surge.csv is 0"
+        if not (self.deliveries_of(product) or self.by_site):
+            return "delivery.csv has no freight for it"
+        return None
+
+    @cached_property
+    def _orders(self) -> dict[str | None, list[OpenOrder]]:
+        return _by_product(self.open_orders)
+
+    @cached_property
+    def _stock(self) -> dict[str | None, list[Stock]]:
+        return _by_product(self.stock or ())
+
+    @cached_property
+    def _surge(self) -> dict[str | None, list[Surge]]:
+        return _by_product(self.surge)
+
+    @cached_property
+    def _demand_to_come(self) -> dict[str | None, list[TimedDemand]]:
+        return _by_product(self.demand_to_come)
+
+    @cached_property
+    def _deliveries(self) -> dict[str | None, list[Delivery]]:
+        return _by_product(self.deliveries)
 
 
-def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) -> Settings:
-    try:
-        if path := find_file(folder, SETTINGS_FILE):
-            content = read_file(path, _MAX_SETTINGS_BYTES)
-            checksums[path.name] = hashlib.sha256(content).hexdigest()
-            if not content:
-                findings.warnings.add("empty_file", path.name, EMPTY_FILE)
-            return parse_settings(content)
-    except InputError as error:
-        findings.problems.add_error(error)
-    return Settings()
+def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
+    grouped: dict[str | None, list[_Row]] = {}
+    for row in rows:
+        grouped.setdefault(row.product, []).append(row)
+    return grouped
+
+
+# -------------------------------------------------------------------------------------------------
+# The time zone in which a project's people read times.
+
+
+def project_timezone(project: Project) -> str:
+    """The zone's IANA name: the setting, or else the zone of most sites, or else UTC."""
+    if project.settings.timezone:
+        return project.settings.timezone
+    zones = Counter(get_tz(site.lon, site.lat) for site in project.sites)
+    # The open sea has zones such as Etc/GMT+6, by which nobody on shore sets a clock.
+    on_land = (zone for zone, _ in zones.most_common() if zone and not zone.startswith("Etc/"))
+    return next(on_land, "UTC")

@@ -1,25 +1,30 @@
-"""Matches the products and sites that one table names to the table that lists them."""
+"""Matches the products, categories and sites that one table names to the table that lists them."""
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from stormstock.inputs.findings import Findings, quote
-from stormstock.inputs.records import EVERY_SITE
-from stormstock.inputs.spelling import nearest
-from stormstock.inputs.tables.reader import Table
+from stormstock.inputs.findings import Findings, name_some, nearest, quote
+from stormstock.inputs.products import record_fields
+from stormstock.inputs.records import EVERY_SITE, Delivery, Product, Site, Surge, ordinary_weights
+from stormstock.inputs.tables.rows import InputTable, Row
+
+# -------------------------------------------------------------------------------------------------
+# Matches the products and sites that one table names to the table that lists them.
 
 # A suggestion compares a name with every listed one, which is slow in a large catalogue.
 _MOST_SUGGESTIONS = 5
 
 
 def resolve_names(
-    table: Table,
+    table: InputTable,
     column: str,
-    listing: Table,
+    listing: InputTable,
     findings: Findings,
     *,
     noun: str = "",
     wildcard: bool = False,
-) -> Table:
+) -> InputTable:
     """`table` with each name in `column` spelt as `listing` spells it, whatever its case.
 
     `noun` is the listing's column, if that has another name. `wildcard` allows `*`.
@@ -56,3 +61,119 @@ def _meant(name: str, names: list[str]) -> str | None:
     # Excel drops the zeros of 007 from a CSV file that it opens and saves.
     same_digits = (each for each in names if each.lstrip("0") == name.lstrip("0"))
     return next(same_digits, None) or nearest(name, names)
+
+
+# -------------------------------------------------------------------------------------------------
+# Rows of surge.csv and delivery.csv that name a category or `*`, as rows for each product.
+
+EVERY_PRODUCT = "*"
+# A row's `days` are days of the ordinary demand of these months, which have most of the storms.
+_PEAK_MONTHS, _PEAK_DAYS = (8, 9, 10), 92
+
+
+def resolve_groups(table: InputTable, catalogue: InputTable, findings: Findings) -> InputTable:
+    """`table` with each product or category spelt as in products.csv. A product's name wins."""
+    categories = {row.values["category"] for row in catalogue.rows if "category" in row.values}
+    names = [Row(0, {"product": name}, True) for name in sorted(categories)]
+    listing = replace(catalogue, rows=(*names, *catalogue.rows))
+    return resolve_names(table, "product", listing, findings, wildcard=True)
+
+
+def build_surge(
+    table: InputTable, products: Sequence[Product], sites: Sequence[Site], findings: Findings
+) -> tuple[Surge, ...]:
+    """At each site, a product takes its own rows, or else its category's, or else those of `*`."""
+    groups = _by_group(_with_an_amount(table, findings))
+    names, depots = _names(products), {site.name for site in sites if site.kind == "depot"}
+    weights = ordinary_weights(sites)
+    shares = {site.name: weight / sum(weights) for site, weight in zip(sites, weights, strict=True)}
+    # The rows of `*` are for a site of size 1.
+    shares[EVERY_SITE] = 1 / sum(weights) if sites else 0.0
+
+    surge, unscaled = [], dict[str, None]()
+    for product in products:
+        daily = sum(product.demand_in(month)[0] for month in _PEAK_MONTHS) / _PEAK_DAYS
+        served: set[str] = set()
+        for group in _groups_of(product, names):
+            rows = [
+                row.values
+                for row in groups.get(group, ())
+                if row.values["site"] not in served
+                and (EVERY_SITE not in served or row.values["site"] in depots)
+            ]
+            served |= {values["site"] for values in rows}
+            for values in rows:
+                site, wind, sd = values["site"], values["wind"], values.get("sd", 0.0)
+                if "mean" in values:
+                    surge.append(Surge(product.name, site, wind, values["mean"], sd))
+                elif per_day := daily * shares.get(site, 0):
+                    days = values["days"]
+                    surge.append(
+                        Surge(product.name, site, wind, days * per_day, sd * per_day, days)
+                    )
+                elif values["days"] and sites:
+                    unscaled[product.name] = None
+    if unscaled:
+        text = (
+            f"days cannot be turned into units for {name_some(list(unscaled))}, with "
+            "no ordinary demand at the site from August to October. Give a monthly_demand, or "
+            "rows with a mean."
+        )
+        findings.warnings.add("days_without_demand", table.file, text)
+    return tuple(surge)
+
+
+def build_deliveries(table: InputTable, products: Sequence[Product]) -> tuple[Delivery, ...]:
+    """A product's own freight replaces its category's of the same name."""
+    groups, names = _by_group(table.sound_rows()), _names(products)
+    general = [*groups.get(None, ()), *(() if EVERY_PRODUCT in names else groups[EVERY_PRODUCT])]
+    deliveries = [_delivery(row, None) for row in general]
+    not_own = names | {EVERY_PRODUCT}
+    for product in products:
+        own: dict[str, Delivery] = {}
+        for group in _groups_of(product, not_own):
+            for row in groups.get(group, ()):
+                own.setdefault(row.values["delivery"], _delivery(row, product.name))
+        deliveries += own.values()
+    return tuple(deliveries)
+
+
+def _delivery(row: Row, product: str | None) -> Delivery:
+    return replace(Delivery(**record_fields(row, "delivery")), product=product)
+
+
+def _with_an_amount(table: InputTable, findings: Findings) -> list[Row]:
+    rows = list(table.sound_rows())
+    lacking = [row for row in rows if not {"mean", "days"} & row.values.keys()]
+    remedy = "Give a mean in units, or days of ordinary demand."
+    if len(lacking) == len(rows) > 1 and not any(row.unread for row in rows):
+        findings.problems.add(table.file, f"no row has an amount. {remedy}", column="mean")
+        return []
+    for row in lacking:
+        column = "days" if "days" in row.unread else "mean"
+        text = row.unread.get("days", f"the cell is empty. {remedy}")
+        findings.problems.add(table.file, text, row.number, column)
+    if both := [row for row in rows if {"mean", "days"} <= row.values.keys()]:
+        text = "where a row has a mean too, its days are ignored. Keep one of the two."
+        findings.warnings.add("column_ignored", table.file, text, both[0].number, "days")
+    return [row for row in rows if row not in lacking]
+
+
+def _by_group(rows: Sequence[Row]) -> dict[str | None, list[Row]]:
+    groups: dict[str | None, list[Row]] = defaultdict(list)
+    for row in rows:
+        name = row.values.get("product")
+        groups[name and name.casefold()].append(row)
+    return groups
+
+
+def _names(products: Sequence[Product]) -> set[str]:
+    return {product.name.casefold() for product in products}
+
+
+def _groups_of(product: Product, taken: set[str]) -> Iterator[str]:
+    """The names that stand for a product, the most specific first, but for those `taken`."""
+    yield product.name.casefold()
+    for group in ((product.category or "").casefold(), EVERY_PRODUCT):
+        if group and group not in taken:
+            yield group

@@ -1,20 +1,41 @@
-"""Makes the sites of sites.csv, whose `kind` and `size` may be there for another purpose."""
+"""Makes the sites of sites.csv, placed by their coordinates or their ZIP code."""
 
 from dataclasses import replace
 from statistics import median
 
-from stormstock.inputs.assembly import record_fields
 from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS
-from stormstock.inputs.tables.reader import Row, Table
-from stormstock.inputs.zip_codes import locate_zip
+from stormstock.inputs.tables.rows import InputTable, Row
+
+# -------------------------------------------------------------------------------------------------
+# Finds where a ZIP code is, without a network.
+
+
+def locate_zip(code: str) -> tuple[float, float]:
+    """The latitude and longitude of five digits. ValueError gives the rest of a sentence."""
+    # Imported here, so that a project with its own coordinates does not wait for the list.
+    import zipcodes
+
+    places = zipcodes.matching(code)
+    if not places:
+        raise ValueError("is not a known U.S. ZIP code. Correct it, or give lat and lon.")
+    lat, lon = float(places[0]["lat"] or 0), float(places[0]["long"] or 0)
+    # The list has zeros for military mail, and for a few post offices.
+    if not (lat and lon):
+        raise ValueError("is a ZIP code with no known place. Give lat and lon.")
+    return lat, lon
+
+
+# -------------------------------------------------------------------------------------------------
+# Makes the sites of sites.csv, whose `kind` and `size` may be there for another purpose.
 
 # Above these, sizes are more likely floor areas or sales than multiples of a usual store.
 _HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100
 
 
-def with_coordinates(table: Table, findings: Findings) -> Table:
+def with_coordinates(table: InputTable, findings: Findings) -> InputTable:
     """The table with a lat and a lon in each sound row: its own, or else those of its zip."""
     given = {name for row in table.rows for name in (*row.values, *row.unread)}
     if table.sound_rows() == list(table.rows) != [] and not given & {"lat", "lon", "zip"}:
@@ -48,7 +69,7 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
     return replace(row, sound=False)
 
 
-def build_sites(table: Table, by_site: bool, findings: Findings) -> tuple[Site, ...]:
+def build_sites(table: InputTable, by_site: bool, findings: Findings) -> tuple[Site, ...]:
     """A site for each sound row."""
     # With pooled stock, only the exact word may take a site's demand away.
     depot_words = DEPOT_WORDS if by_site else {"depot"}
@@ -64,7 +85,7 @@ def build_sites(table: Table, by_site: bool, findings: Findings) -> tuple[Site, 
     return tuple(sites)
 
 
-def _sizes_apply(table: Table, by_site: bool, findings: Findings) -> bool:
+def _sizes_apply(table: InputTable, by_site: bool, findings: Findings) -> bool:
     """Sizes are relative to each other, so either all are used or none is."""
     rows = table.sound_rows()
     sizes = [row.values["size"] for row in rows if "size" in row.values]
@@ -88,7 +109,7 @@ def _sizes_apply(table: Table, by_site: bool, findings: Findings) -> bool:
     return True
 
 
-def _warn_of_pooled_depots(table: Table, findings: Findings) -> None:
+def _warn_of_pooled_depots(table: InputTable, findings: Findings) -> None:
     kinds = {row.values["site"]: row.values.get("kind") for row in table.sound_rows()}
     depots = [name for name, kind in kinds.items() if kind == "depot"]
     others = [name for name, kind in kinds.items() if kind in DEPOT_WORDS - {"depot"}]

@@ -5,14 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from stormstock.inputs.assembly import record_fields
 from stormstock.inputs.findings import Findings, quote
+from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import OpenOrder, Product, Site, Stock
 from stormstock.inputs.references import resolve_names
-from stormstock.inputs.tables.reader import Row, Table
+from stormstock.inputs.tables.rows import InputTable, Row
 
 
-def build_stock(table: Table, products: Sequence[Product]) -> tuple[Stock, ...]:
+def build_stock(table: InputTable, products: Sequence[Product]) -> tuple[Stock, ...]:
     """A count for each sound row. One with no date takes its product's."""
     dates = {product.name: product.counted_on for product in products}
     return tuple(
@@ -40,7 +40,7 @@ def with_totals(products: Sequence[Product], stock: Sequence[Stock]) -> tuple[Pr
 
 
 def check_stated_totals(
-    catalogue: Table, totalled: Sequence[Product], stock: Table, findings: Findings
+    catalogue: InputTable, totalled: Sequence[Product], stock: InputTable, findings: Findings
 ) -> None:
     """Refuse an `on_hand` in products.csv that is not the sum of the product's counts."""
     # A count that could not be read would make a correct total look wrong.
@@ -62,7 +62,9 @@ def check_stated_totals(
             findings.problems.add(catalogue.file, text, row.number, "on_hand")
 
 
-def pooled_orders(table: Table, sites: Sequence[Site], findings: Findings) -> tuple[OpenOrder, ...]:
+def pooled_orders(
+    table: InputTable, sites: Sequence[Site], findings: Findings
+) -> tuple[OpenOrder, ...]:
     """The open orders of a pooled stock, to which `from` and `to` make no difference."""
     names = {site.name.casefold() for site in sites}
     for row in table.sound_rows():
@@ -77,8 +79,8 @@ def pooled_orders(table: Table, sites: Sequence[Site], findings: Findings) -> tu
 
 
 def routed_orders(
-    table: Table,
-    listing: Table,
+    table: InputTable,
+    listing: InputTable,
     sites: Sequence[Site],
     products: Sequence[Product],
     findings: Findings,
@@ -107,7 +109,9 @@ def routed_orders(
     return tuple(orders)
 
 
-def _without_suppliers(table: Table, sites: Sequence[Site], products: Sequence[Product]) -> Table:
+def _without_suppliers(
+    table: InputTable, sites: Sequence[Site], products: Sequence[Product]
+) -> InputTable:
     """An order `from` a supplier that products.csv names is a purchase, not a transfer."""
     suppliers = {product.supplier.casefold() for product in products if product.supplier}
     suppliers -= {site.name.casefold() for site in sites}

@@ -3,13 +3,13 @@
 from collections.abc import Callable
 
 from stormstock.inputs.findings import Findings, name_some
-from stormstock.inputs.project_record import Project
-from stormstock.inputs.tables.rows import Table
+from stormstock.inputs.project import Project
+from stormstock.inputs.tables.rows import InputTable
 from stormstock.text import counted
 
 
 def check_complete(
-    file: str, project: Project, item_list: Callable[[], Table], findings: Findings
+    file: str, project: Project, item_list: Callable[[], InputTable], findings: Findings
 ) -> None:
     """Warn of signs that the export was cut short. `item_list` reads the products' own totals."""
     places = {count.site for count in project.stock or ()}

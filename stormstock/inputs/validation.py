@@ -7,8 +7,7 @@ from datetime import date
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product
 from stormstock.inputs.tables.dates import MONTH_NAMES
-from stormstock.inputs.tables.exports import is_total
-from stormstock.inputs.tables.reader import Table
+from stormstock.inputs.tables.rows import InputTable, is_total
 
 _SEASON = range(6, 12)
 _COMMON_YEAR = 2001  # Any year without a leap day.
@@ -17,7 +16,10 @@ _HIGHEST_LIKELY_PREMIUM = 4
 
 
 def check_products(
-    table: Table, products: Sequence[Product], deliveries: Sequence[Delivery], findings: Findings
+    table: InputTable,
+    products: Sequence[Product],
+    deliveries: Sequence[Delivery],
+    findings: Findings,
 ) -> None:
     """Check the costs of `products`, which are those of the table's sound rows."""
     if table.readable and not table.rows:
@@ -84,7 +86,7 @@ def _free_months(product: Product) -> list[int]:
     return [month for month in range(1, 13) if product.price(month) == 0]
 
 
-def check_demand(demand: Table, findings: Findings) -> None:
+def check_demand(demand: InputTable, findings: Findings) -> None:
     """Warn of a month whose demand varies, though there is none."""
     for row in demand.sound_rows():
         if row.values.get("sd") and not row.values["mean"]:
@@ -92,7 +94,7 @@ def check_demand(demand: Table, findings: Findings) -> None:
             findings.warnings.add("sd_without_demand", demand.file, text, row.number, "sd")
 
 
-def check_totals(table: Table, column: str, findings: Findings) -> None:
+def check_totals(table: InputTable, column: str, findings: Findings) -> None:
     """Warn of a row that is named like a sum, but was kept because its numbers are not one."""
     for row in table.sound_rows():
         if is_total(name := row.values[column]):
@@ -100,7 +102,7 @@ def check_totals(table: Table, column: str, findings: Findings) -> None:
             findings.warnings.add("total_row", table.file, text, row.number, column)
 
 
-def check_unread(table: Table, column: str, by_site: bool, findings: Findings) -> None:
+def check_unread(table: InputTable, column: str, by_site: bool, findings: Findings) -> None:
     """Report the faults of a lenient column. They stop only a project that has stock by site."""
     faults = [(row.number, row.unread[column]) for row in table.rows if column in row.unread]
     if by_site:
@@ -126,7 +128,7 @@ def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float
             yield price * (1 + premium), f"bought in a storm in {month_name} with no max_quantity"
 
 
-def check_sites(sites: Table, findings: Findings) -> None:
+def check_sites(sites: InputTable, findings: Findings) -> None:
     """Warn of sites far outside the Atlantic basin, which may have a wrong sign."""
     distant = []
     for row in sites.sound_rows():
@@ -164,7 +166,7 @@ def _in_basin(lat: float, lon: float) -> bool:
 
 
 def check_surge(
-    surge: Table, sites: Table, products: Sequence[Product], findings: Findings
+    surge: InputTable, sites: InputTable, products: Sequence[Product], findings: Findings
 ) -> None:
     """Warn of surge that is given twice, or has nowhere to happen."""
     if surge.rows and not sites.rows:
@@ -184,7 +186,7 @@ def check_surge(
         findings.warnings.add("surge_given_twice", surge.file, text)
 
 
-def check_deliveries(deliveries: Table, findings: Findings) -> None:
+def check_deliveries(deliveries: InputTable, findings: Findings) -> None:
     """Warn of a premium that looks like a percentage."""
     for row in deliveries.sound_rows():
         if (premium := row.values.get("premium", 0)) > _HIGHEST_LIKELY_PREMIUM:
@@ -194,7 +196,7 @@ def check_deliveries(deliveries: Table, findings: Findings) -> None:
             findings.warnings.add("high_premium", deliveries.file, text, row.number, "premium")
 
 
-def check_open_orders(open_orders: Table, findings: Findings) -> None:
+def check_open_orders(open_orders: InputTable, findings: Findings) -> None:
     """Refuse an order that arrives before it was placed."""
     for row in open_orders.sound_rows():
         # By days, since a bare date of arrival is earlier than any time of that day.

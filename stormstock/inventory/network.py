@@ -1,4 +1,4 @@
-"""The sites that hold stock, and the lanes between them, as arrays."""
+"""The sites that hold stock, the lanes between them, and how stores draw on their depots."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,7 +8,10 @@ import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import EVERY_SITE, Delivery, name_ranks
+from stormstock.inputs.records import EVERY_SITE, Delivery, name_ranks, ordinary_weights
+
+# -------------------------------------------------------------------------------------------------
+# The sites that hold stock, and the lanes between them, as arrays.
 
 _NO_LANE = (np.inf, 0, 0, np.inf)
 
@@ -87,3 +90,49 @@ class Network:
         by_name = self.ranks.argsort()
         own = self.is_depot | np.isinf(hours).all(axis=0)
         return np.where(own, np.arange(len(own)), by_name[hours[by_name].argmin(axis=0)])
+
+
+# -------------------------------------------------------------------------------------------------
+# How ordinary demand is met when each site has its own stock.
+#
+# Routine deliveries to stores are not planned here. They are stood in for by letting a store sell
+# from its depot's stock, which keeps the store at its target for as long as the depot has any.
+
+
+@dataclass(frozen=True, eq=False)
+class Restocking:
+    """The order in which ordinary demand takes stock.
+
+    Attributes:
+        home: For each site, the number of its depot, or its own number if it has none.
+        targets: The stock that each site is kept at, as sites or as sites × paths.
+    """
+
+    home: Ints
+    targets: Floats
+
+    def serve(self, stock: Floats, wanted: Floats) -> Floats:
+        """Sell from `stock`, in place, and return the units short. All are sites × paths.
+
+        A store takes its stock above its target, then its depot's, then the rest of its own. A
+        depot with too little gives each of its stores the same share of what they ask.
+        """
+        spare = np.clip(stock - self.targets.reshape(len(stock), -1), 0, wanted)
+        stock -= spare
+        short = wanted - spare
+
+        asked = np.zeros_like(stock)
+        np.add.at(asked, self.home, short)
+        given = np.minimum(asked, stock)
+        stock -= given
+        short *= 1 - np.divide(given, asked, out=np.zeros_like(stock), where=asked > 0)[self.home]
+
+        rest = np.minimum(short, stock)
+        stock -= rest
+        return short - rest
+
+
+def ordinary_shares(project: Project) -> Floats:
+    """Each site's share of ordinary demand."""
+    weights = np.array(ordinary_weights(project.sites), dtype=float)
+    return weights / weights.sum()

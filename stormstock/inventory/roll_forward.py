@@ -13,9 +13,8 @@ from stormstock.demand.paths import ExpectedDemand, ordinary_demand
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.inventory.costs import Costs
-from stormstock.inventory.network import Network
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Shipment
-from stormstock.inventory.restocking import Restocking, ordinary_shares
 from stormstock.inventory.simulator import Inventory, Item
 
 # Orders that arrive later than this are too late for the present storm.

@@ -11,10 +11,9 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandProcess
-from stormstock.inventory.costs import Costs
+from stormstock.inventory.costs import Costs, Spoilage
+from stormstock.inventory.network import Restocking
 from stormstock.inventory.policy import InventoryState, Known, Policy, Shipment
-from stormstock.inventory.restocking import Restocking
-from stormstock.inventory.spoilage import Spoilage
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,12 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.storm import StormDraws
-from stormstock.demand.year import SiteSurge, YearDemand
+from stormstock.demand.storm import SiteSurge, StormDraws, YearDemand
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inventory.network import Network
-from stormstock.inventory.restocking import Restocking, ordinary_shares
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.simulator import Item
 
 

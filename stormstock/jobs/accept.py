@@ -10,14 +10,13 @@ from filelock import FileLock, Timeout
 from stormstock.clock import midnight
 from stormstock.errors import InputError, StormstockError
 from stormstock.files import STATE
-from stormstock.inputs.findings import quote
+from stormstock.inputs.findings import nearest, quote
+from stormstock.inputs.load import load_project
 from stormstock.inputs.order_book import add_open_orders
-from stormstock.inputs.project import Project, load_project
+from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.schemas import OPEN_ORDERS
-from stormstock.inputs.spelling import nearest
 from stormstock.inputs.tables.cells import tidy
-from stormstock.inputs.timezone import project_timezone
 from stormstock.jobs.accept_choice import choose, ordering
 from stormstock.jobs.ordered_quantities import as_ordered, units_bought
 from stormstock.jobs.storm_orders import advised_orders, unknown_sites

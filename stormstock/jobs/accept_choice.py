@@ -16,7 +16,7 @@ _AT_ONCE = timedelta(hours=24)
 
 
 def choose(
-    history: results.History, result_id: str | None, ledger: Ledger
+    history: results.StoredResults, result_id: str | None, ledger: Ledger
 ) -> tuple[list[Summary], list[Alert]]:
     """The result with this id or, with none, the latest. The alerts name those that are not it."""
     found = [each for each in history.summaries if result_id in (None, each.id)]

@@ -6,26 +6,34 @@ import logging
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from stormstock.demand.storm import Closure, likely_closures
+from stormstock.describe.advice import (
+    product_advice,
+    shipment_rows,
+    shortage_rows,
+    winds_result,
+    with_closures,
+    with_truck_times,
+)
+from stormstock.describe.advice_alerts import advice_alerts, recorded_alerts
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
-from stormstock.inputs.project import Project
-from stormstock.inputs.timezone import project_timezone
+from stormstock.history.exposure import site_exposure
+from stormstock.history.refit import bundled_fit
+from stormstock.history.storm_past import StormPast
+from stormstock.inputs.project import Project, project_timezone
+from stormstock.inputs.records import Product
 from stormstock.inventory.roll_forward import state_in_storm
-from stormstock.jobs.fill_rates import priced_products
 from stormstock.jobs.reconciliation import Review, review_for_storm
-from stormstock.jobs.shipments import shipment_rows, shortage_rows, with_truck_times
-from stormstock.jobs.storm_alerts import advice_alerts, recorded_alerts
-from stormstock.jobs.storm_past import StormPast
-from stormstock.jobs.storm_result import product_advice, winds_result, with_closures
 from stormstock.noaa.advisory import Advisory
 from stormstock.parallel import Executor, serial
 from stormstock.periods import season_of
+from stormstock.policies.monthly.fill_rate import with_fill_rates_priced
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.briefing import brief, simulate_storm
 from stormstock.policies.storm.policy import StormPolicy
@@ -42,11 +50,34 @@ from stormstock.results.storm import (
 from stormstock.storage import bundle
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 
+# -------------------------------------------------------------------------------------------------
+# Ask the monthly plan what a shortage costs, for products that have a least fill rate.
+#
+# This uses the bundled forecast and storms, so that advice never waits for a refit or a lock. The
+# season's forecast hardly differs from the long-run average, and so hardly moves these values.
+
+
+def priced_products(
+    project: Project, season: int, executor: Executor = serial
+) -> tuple[Product, ...]:
+    """The products, each with the shortage cost that stands for its least fill rate."""
+    if not any(product.min_fill_rate for product in project.products):
+        return project.products
+    start = date(season - 1, 12, 1)
+    fit = bundled_fit(project.settings.forecast.method, "advice does not refit").season
+    return with_fill_rates_priced(
+        project, fit, start, site_exposure(project, start, None), executor
+    )
+
+
+# -------------------------------------------------------------------------------------------------
+# From a project and an advisory to the advice and its map, with a function for each step.
+
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class Decision:
+class StormDecision:
     """The advice on each product, and the intensity fit in force, with its id if it is a refit."""
 
     advice: list[Advice]
@@ -81,7 +112,7 @@ def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
 
 def decide(
     reviewed: Review, advisory: Advisory, winds: SiteWinds, executor: Executor = serial
-) -> Decision:
+) -> StormDecision:
     """Order or wait, for every product, as of the advisory's issue."""
     project = reviewed.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
@@ -95,7 +126,7 @@ def decide(
     advice, trucks, stopped = policy.advise(replace(briefing, bought=reviewed.bought), states)
     hits = briefing.forecast.hits if briefing.forecast else None
     closures = likely_closures(project, hits, briefing.time)
-    return Decision(advice, closures, intensity, fit_id, trucks, stopped)
+    return StormDecision(advice, closures, intensity, fit_id, trucks, stopped)
 
 
 def advice_result(
@@ -103,7 +134,7 @@ def advice_result(
     advisory: Advisory,
     winds: SiteWinds,
     reviewed: Review,
-    decision: Decision,
+    decision: StormDecision,
     skipped: Sequence[Alert] = (),
 ) -> AdviceResult:
     """The advice as users see it, with the winds behind it. `skipped` warns of unread files."""

@@ -2,33 +2,160 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from stormstock.arrays import Floats
+from stormstock.clock import at_hours, in_hours
+from stormstock.demand.surge import SurgeTable
+from stormstock.describe.provenance import provenance
 from stormstock.errors import InputError
-from stormstock.evaluation.backtest import TITLES, PastSeason, Result, SeasonResult, backtest_season
-from stormstock.evaluation.backtest_score import above_hindsight, at_best_timings
-from stormstock.evaluation.intervals import interval, resampled_totals
-from stormstock.evaluation.past_demand import demand_in, past_surge
+from stormstock.evaluation.backtest import (
+    TITLES,
+    PastSeason,
+    PolicySeason,
+    SeasonResult,
+    backtest_season,
+)
+from stormstock.evaluation.past_demand import (
+    RecordedStorm,
+    demand_in,
+    landfall_surge,
+    past_surge,
+    recorded_storms,
+)
+from stormstock.evaluation.scores import (
+    above_hindsight,
+    at_best_timings,
+    interval,
+    resampled_totals,
+)
+from stormstock.evaluation.year import YearStorms
 from stormstock.hazard.season.fitting import FEWEST_SEASONS, FIRST_SEASON
 from stormstock.hazard.season.history import History, past_counts
+from stormstock.history.exposure import site_exposure
+from stormstock.history.past_storms import under_recorded_ids
+from stormstock.history.refit import stored_history
 from stormstock.inputs.project import Project
-from stormstock.jobs.backtest_storms import check_advisable, coverage, coverage_alerts, with_storms
-from stormstock.jobs.exposure import site_exposure
-from stormstock.jobs.refit import stored_history
-from stormstock.jobs.replay_selection import under_recorded_ids
-from stormstock.noaa.advisory_files import read_archive
+from stormstock.jobs.replay import past_storms
+from stormstock.noaa.advisory import Advisory
+from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.parallel import Executor, serial
+from stormstock.periods import season_of
 from stormstock.policies.rules import HINDSIGHT, PLANNER
 from stormstock.progress import counted
-from stormstock.reports.evaluation.backtest_markdown import summary
-from stormstock.reports.evaluation.backtest_notes import notes
-from stormstock.reports.provenance import provenance
+from stormstock.reports.evaluation.backtest import notes, summary
 from stormstock.results.alerts import Alert
-from stormstock.results.backtest import BacktestResult, ForecastSkill, Saving, Season, StormCoverage
+from stormstock.results.evaluation import (
+    BacktestResult,
+    ForecastSkill,
+    Saving,
+    Season,
+    StormCoverage,
+)
+from stormstock.text import listed
+
+# -------------------------------------------------------------------------------------------------
+# Match past seasons with their advisories, and say which storms had too few.
+
+
+def check_advisable(project: Project) -> None:
+    lacks = [project.lack_for_storms(product) for product in project.products]
+    if all(lacks):
+        raise InputError(
+            f"No product can be advised on in a storm: for {project.products[0].name}, {lacks[0]}. "
+            "Add what is missing, or leave out --advisories."
+        )
+
+
+def with_storms(
+    seasons: Sequence[PastSeason], archive: Archive, members: int | None = None
+) -> tuple[list[PastSeason], list[Alert]]:
+    """The seasons, each with its storms' winds and advisories."""
+    project, history = seasons[0].project, seasons[0].history
+    first, last = seasons[0].season, seasons[-1].season
+    archive = {storm: texts for storm, texts in archive.items() if first <= int(storm[-4:]) <= last}
+    if not archive:
+        raise InputError(
+            f"None of the advisories is of the seasons {first} to {last}. "
+            "Choose other seasons with --from and --to."
+        )
+    advised, alerts = past_storms(project, archive, history.fixes, members)
+    # A storm in December belongs to the next year's season.
+    recorded = recorded_storms(project, history, first - 1)
+    landfalls = landfall_surge(project, history)
+    return [
+        replace(
+            past,
+            storms=YearStorms(
+                [storm for storm in recorded if past.season in _seasons_hit(storm)],
+                [storm for storm in advised if past.season in _seasons_of(storm.advisories)],
+                landfalls[past.season],
+            ),
+        )
+        for past in seasons
+    ], alerts
+
+
+def coverage(seasons: Sequence[PastSeason], archive: Archive) -> list[StormCoverage]:
+    """Each storm that brought demand, and how many advisories it had."""
+    project, found = seasons[0].project, {}
+    tables = [SurgeTable.for_product(project, product) for product in project.products]
+    for past in seasons:
+        for storm in past.storms.recorded if past.storms else ():
+            if any(table.units(storm.hits).any() for table in tables):
+                texts = archive.get(storm.storm, ())
+                found[storm.storm] = StormCoverage(
+                    storm=storm.storm,
+                    name=storm.name,
+                    season=past.season,
+                    advisories=len(texts),
+                    complete=_is_complete(texts, storm),
+                )
+    return list(found.values())
+
+
+def coverage_alerts(storms: Sequence[StormCoverage]) -> list[Alert]:
+    alerts = []
+    if lacking := [storm.label for storm in storms if not storm.advisories]:
+        message = (
+            f"There are no advisories for {len(lacking)} of the {len(storms)} storms that brought "
+            f"demand: {listed(lacking)}. Every rule met them from the stock where it stood, with "
+            "no storm order or transfer, which favours the rules that keep more."
+        )
+        alerts.append(Alert("storms_without_advisories", message))
+    if partly := [storm.label for storm in storms if storm.advisories and not storm.complete]:
+        message = (
+            f"Some advisories before the winds are missing for {listed(partly)}. "
+            "Every rule acted only on those that are there."
+        )
+        alerts.append(Alert("storms_partly_advised", message))
+    return alerts
+
+
+def _is_complete(texts: Sequence[Advisory], storm: RecordedStorm) -> bool:
+    """Whether the numbers run from 1 until the winds had reached every site, or NHC stopped."""
+    for number, advisory in enumerate(texts, start=1):
+        if int(advisory.number) != number:
+            break
+        if advisory.is_last or in_hours(advisory.issued) >= storm.hits.arrival_hours.max():
+            return True
+    return False
+
+
+def _seasons_hit(storm: RecordedStorm) -> set[int]:
+    return {season_of(at_hours(time).date()) for time in storm.hits.arrival_hours.tolist()}
+
+
+def _seasons_of(advisories: Sequence[Advisory]) -> set[int]:
+    return {season_of(advisory.issued.date()) for advisory in advisories}
+
+
+# -------------------------------------------------------------------------------------------------
+# Gather past seasons from the warehouse, and backtest them side by side.
 
 log = logging.getLogger(__name__)
 
@@ -166,7 +293,7 @@ def _below(ours: Floats, theirs: Floats) -> Saving:
     return Saving(share=share(seasons.sum(axis=0)), interval=ends)
 
 
-def _fill_rate(*results: Result) -> float:
+def _fill_rate(*results: PolicySeason) -> float:
     wanted = sum(result.wanted for result in results)
     return 1 - sum(result.short for result in results) / wanted if wanted else 1.0
 

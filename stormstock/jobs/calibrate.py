@@ -4,21 +4,24 @@ import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from stormstock.demand.calibration.calibrating import Calibration, calibrate
-from stormstock.demand.calibration.estimates import DAYS_THAT_MATTER, Estimate
+from stormstock.demand.calibration.estimates import (
+    DAYS_THAT_MATTER,
+    Calibration,
+    Estimate,
+    calibrate,
+)
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
+from stormstock.describe.provenance import provenance
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, write_whole
+from stormstock.history.refresh import recorded_tracks
 from stormstock.inputs.folders import find_table
 from stormstock.inputs.project import Project
-from stormstock.inputs.sales.reading import read_sales
+from stormstock.inputs.sales import read_sales
 from stormstock.inputs.schemas import SALES
-from stormstock.jobs.refresh import recorded_tracks
 from stormstock.noaa.download import Downloader
-from stormstock.reports.evaluation.calibration_csv import surge_csv, timing_csv
-from stormstock.reports.evaluation.calibration_page import calibration_page
-from stormstock.reports.provenance import provenance
-from stormstock.results.calibration import CalibrationResult, ProductSurge, SurgeRow
+from stormstock.reports.evaluation.calibration import calibration_page, surge_csv, timing_csv
+from stormstock.results.evaluation import CalibrationResult, ProductSurge, SurgeRow
 
 
 def run_calibration(

@@ -9,7 +9,7 @@ from pydantic import JsonValue
 
 from stormstock.inputs import schemas
 from stormstock.inputs.project import Project
-from stormstock.results.check import CheckResult, Row
+from stormstock.results.project import CheckResult, Row
 
 
 def describe(project: Project) -> CheckResult:

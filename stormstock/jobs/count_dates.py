@@ -6,10 +6,10 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 from stormstock.clock import HOUR, midnight
+from stormstock.history.storm_past import StormPast
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, OpenOrder, Product, Stock
 from stormstock.inventory.storm_sales import Sale, after_sales
-from stormstock.jobs.storm_past import StormPast
 from stormstock.jobs.strikes import (
     Strike,
 )

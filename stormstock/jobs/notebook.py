@@ -29,10 +29,10 @@ def get_plan(project: Project, as_of: date | str | None = None, *, parallel: boo
 def dry_plan(project: Project, day: date, executor: Executor) -> PlanResult:
     """Refit, review and plan, as the monthly flow does."""
     # Imported here and below, so that neither kind of run waits for the other's models.
+    from stormstock.describe.plan import plan_result
+    from stormstock.history.refit import current_fit
     from stormstock.jobs.plan import plan_month
-    from stormstock.jobs.plan_result import plan_result
     from stormstock.jobs.reconciliation import review
-    from stormstock.jobs.refit import current_fit
 
     fit = current_fit(project, day)
     reviewed = review(project, midnight(day))
@@ -47,8 +47,8 @@ def get_advice(
 
     `past` adds to the storm's earlier advisories that the project has kept. None is fetched.
     """
+    from stormstock.history.storm_past import held_past
     from stormstock.jobs.advise import advise_on
-    from stormstock.jobs.storm_past import held_past
     from stormstock.noaa.advisory_files import one_storm
 
     given = [advisory, *past]

@@ -3,9 +3,9 @@
 from datetime import date
 
 from stormstock.clock import midnight
+from stormstock.history.exposure import site_exposure
 from stormstock.inputs.project import Project
 from stormstock.inventory.roll_forward import with_totals_at
-from stormstock.jobs.exposure import site_exposure
 from stormstock.parallel import Executor, serial
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample, sample_seasons
 from stormstock.policies.monthly.plan import Plan, cost_plan

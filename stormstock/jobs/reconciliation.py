@@ -14,6 +14,7 @@ from stormstock.errors import StormstockError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
+from stormstock.history.storm_past import StormPast, missing_alert
 from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Shipment
 from stormstock.inventory.storm_sales import after_sales
@@ -29,7 +30,6 @@ from stormstock.jobs.count_dates import (
 from stormstock.jobs.live_storms import other_storms
 from stormstock.jobs.stock_alerts import stock_alerts
 from stormstock.jobs.storm_orders import storm_purchases
-from stormstock.jobs.storm_past import StormPast, missing_alert
 from stormstock.jobs.strikes import (
     Strike,
     advised_strikes,
@@ -43,7 +43,7 @@ from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.storm import WindsResult
 from stormstock.storage import results
 from stormstock.storage.ledger import read_ledger
-from stormstock.storage.results import History
+from stormstock.storage.results import StoredResults
 from stormstock.storage.summaries import Summary
 from stormstock.storage.warehouse import WarehouseBusyError
 
@@ -149,7 +149,11 @@ def review_for_storm(
 
 
 def _strikes(
-    project: Project, history: History, past: Sequence[Summary], counted: CountTimes, now: datetime
+    project: Project,
+    history: StoredResults,
+    past: Sequence[Summary],
+    counted: CountTimes,
+    now: datetime,
 ) -> tuple[list[Strike], list[Alert]]:
     """The storms that may have come since the counts, and a warning if some could not be seen."""
     unchecked, strikes = history.alerts, advised_strikes(project, past, now)

@@ -7,19 +7,19 @@ from functools import cache, partial
 
 import polars as pl
 
+from stormstock.describe.replay import replay_result
 from stormstock.errors import InputError
 from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
+from stormstock.history.past_storms import Selection, from_files, from_nhc, under_recorded_ids
+from stormstock.history.refresh import recorded_tracks
 from stormstock.inputs.project import Project
-from stormstock.jobs.fill_rates import priced_products
-from stormstock.jobs.refresh import recorded_tracks
-from stormstock.jobs.replay_result import replay_result
-from stormstock.jobs.replay_selection import Selection, from_files, from_nhc, under_recorded_ids
+from stormstock.jobs.advise import priced_products
 from stormstock.noaa.advisory_files import Archive
 from stormstock.noaa.download import Downloader
 from stormstock.parallel import Executor, process_pool
 from stormstock.progress import counted
 from stormstock.results.alerts import Alert
-from stormstock.results.replay import ReplayResult
+from stormstock.results.evaluation import ReplayResult
 from stormstock.storage import bundle
 from stormstock.text import listed
 

@@ -12,8 +12,8 @@ from stormstock.demand.storm import LONGEST_WAIT_HOURS
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
-from stormstock.hazard.wind.best_track import past_track
 from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
+from stormstock.hazard.wind.tracks import past_track
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, TimedDemand
 from stormstock.inventory.storm_sales import Sale

@@ -9,8 +9,7 @@ from pathlib import Path
 import requests
 
 from stormstock.errors import InputError
-from stormstock.inputs.settings import SETTINGS_FILE
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.noaa.download import USER_AGENT
 from stormstock.results.alerts import Alert
 

@@ -18,8 +18,7 @@ from pydantic import AfterValidator, AwareDatetime, BaseModel, ValidationError
 
 from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
-from stormstock.inputs.settings import SETTINGS_FILE
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.monitoring.notices import Known, Message, News
 from stormstock.results.base import Json
 

@@ -1,15 +1,15 @@
 """One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed."""
 
+import time
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from filelock import FileLock, Timeout
+from pydantic import BaseModel, ValidationError
 
 from stormstock.errors import DataError, InputError, StormstockError
-from stormstock.files import STATE
-from stormstock.monitoring.catching_up import CatchUp
-from stormstock.monitoring.poll_memory import Followed, Memory
+from stormstock.files import STATE, write_whole
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.archive import (
     SECONDS_FOR_A_FILE,
@@ -17,10 +17,215 @@ from stormstock.noaa.archive import (
     fetch_archived,
     for_small_files,
 )
-from stormstock.noaa.download import Downloader
+from stormstock.noaa.download import Downloader, NotFoundError
 from stormstock.noaa.feed import FEED_URL, Announcement, read_feed
 from stormstock.results.alerts import Alert
 from stormstock.storage.inbox import Inbox
+
+# -------------------------------------------------------------------------------------------------
+# What one poll hands on to the next: the last feed, and the storms followed or sought.
+
+MEMORY = f"{STATE}/watching.json"
+
+# No storm comes and goes in less.
+DOWNTIME = timedelta(hours=1)
+# NHC numbers a season's storms in order from 1. Numbers above this are for tests and the like.
+_HIGHEST_STORM = 49
+
+
+class Followed(BaseModel):
+    """A storm that is in the feed, has been, or was found in the archive."""
+
+    first: int  # the earliest number wanted
+    announced: int
+    polls_waited: int = 0  # in a row, without getting the announced number
+    misses: dict[int, int] = {}  # by number, how often the archive did not have it
+    from_archive: int = 0  # a number whose text the storm's page has not shown
+    rechecks: int = 0  # polls left in which to ask the archive for a changed text
+    handed_over: bool = False  # to the Weather Prediction Center
+    tracing: bool = False  # it ended unseen, and its last advisory is yet to be found
+
+
+class Sought(BaseModel):
+    """A storm that may have come and gone between two polls."""
+
+    since: datetime | None = None  # when polls stopped; None if a later storm proves this one
+    misses: int = 0
+
+
+class Memory(BaseModel):
+    """Safe to lose: the inbox is the record that matters."""
+
+    feed: tuple[Announcement, ...] | None = None  # the last good one
+    feed_read: datetime | None = None
+    etag: str | None = None
+    last_modified: str | None = None
+    storms: dict[str, Followed] = {}
+    sought: dict[str, Sought] = {}
+    highest: dict[int, int] = {}  # by season, the highest storm found by seeking
+
+    @classmethod
+    def load(cls, folder: Path) -> "Memory":
+        try:
+            return cls.model_validate_json((folder / MEMORY).read_bytes())
+        except (FileNotFoundError, ValidationError):
+            return cls()
+
+    def save(self, folder: Path) -> None:
+        write_whole(folder / MEMORY, self.model_dump_json(indent=1).encode())
+
+    def note_feed_read(self, now: datetime) -> None:
+        """After downtime, seek each season's next storm. Call before following the new feed."""
+        since, self.feed_read = self.feed_read, now
+        if since and now - since > DOWNTIME:
+            for season in range(since.year, now.year + 1):
+                self._seek(self._highest_in(season) + 1, season, since)
+
+    def note_storm(self, storm: str) -> None:
+        """Seek the storms that this one's number skips. Call before following it."""
+        number, season = int(storm[2:4]), int(storm[4:])
+        if (
+            self.feed is not None
+            and number <= _HIGHEST_STORM
+            and (known := self._highest_in(season))
+        ):
+            for skipped in range(known + 1, number):
+                self._seek(skipped, season, None)
+        if sought := self.sought.pop(storm, None):
+            self.seek_after(storm, sought.since)
+
+    def seek_after(self, storm: str, since: datetime | None) -> None:
+        """This storm exists, so the one after it may."""
+        number, season = int(storm[2:4]), int(storm[4:])
+        self.highest[season] = max(self.highest.get(season, 0), number)
+        if since:
+            self._seek(number + 1, season, since)
+
+    def _seek(self, number: int, season: int, since: datetime | None) -> None:
+        while (storm := f"al{number:02}{season}") in self.storms:
+            number += 1
+        if number <= _HIGHEST_STORM:
+            # If it is sought already, the earlier downtime stands.
+            self.sought.setdefault(storm, Sought(since=since)).misses = 0
+
+    def _highest_in(self, season: int) -> int:
+        numbers = [int(storm[2:4]) for storm in self.storms if int(storm[4:]) == season]
+        return max([self.highest.get(season, 0), *(n for n in numbers if n <= _HIGHEST_STORM)])
+
+
+# -------------------------------------------------------------------------------------------------
+# The second half of a poll: fetch from NHC's archive the advisories and storms it missed.
+
+# Kept short, since advice on the newest advisory waits for the poll to end.
+CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
+MISSES_BEFORE_GIVING_UP = 3
+
+
+@dataclass
+class CatchUp:
+    """One poll's share of the work. `new` and `alerts` are what it found."""
+
+    memory: Memory
+    inbox: Inbox
+    downloader: Downloader
+    new: list[Advisory] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+
+    def run(self) -> None:
+        deadline = time.monotonic() + CATCH_UP_SECONDS
+        tried: set[tuple[str, int]] = set()
+        while len(tried) < CATCH_UP_REQUESTS and (seconds := deadline - time.monotonic()) > 0:
+            # Listed afresh, since each advisory found of an ended storm suggests one more.
+            wanted = next((each for each in self._missed() if each not in tried), None)
+            if wanted is None:
+                return
+            tried.add(wanted)
+            storm, number = wanted
+            try:
+                advisory = fetch_archived(self.downloader, storm, number, seconds)
+            except (NotFoundError, InputError) as error:
+                if storm in self.memory.sought:
+                    self._miss_storm(storm, error)
+                else:
+                    self._miss_advisory(storm, number, error)
+            except DataError as error:
+                self._warn(f"Advisory {number:03} of {storm} will be tried again. {error}")
+            else:
+                self._keep(advisory)
+
+    def _missed(self) -> list[tuple[str, int]]:
+        """What is left to look for: active storms first, and those handed over last."""
+        active = {each.storm for each in self.memory.feed or ()}
+        held = {(each.storm, int(each.number)) for each in self.inbox.entries()}
+        highest = dict(sorted(held))
+        missed = [(True, False, 1, storm) for storm in self.memory.sought]
+        for storm, followed in self.memory.storms.items():
+            newest = highest.get(storm, 0)
+            last = max(followed.announced, newest)
+            # A storm that has left the feed may have gone on after it was last seen there.
+            end = last if storm in active else last + 2
+            missed += [
+                (not _is_optional(followed, number, newest), storm in active, number, storm)
+                for number in range(followed.first, end)
+                if (storm, number) not in held
+                and followed.misses.get(number, 0) < MISSES_BEFORE_GIVING_UP
+            ]
+        return [(storm, number) for *_, number, storm in sorted(missed, reverse=True)]
+
+    def _keep(self, advisory: Advisory) -> None:
+        storm = advisory.storm
+        if sought := self.memory.sought.pop(storm, None):
+            self.memory.seek_after(storm, sought.since)
+            if sought.since and advisory.issued < sought.since - DOWNTIME:
+                return  # It was over before the project's first poll.
+            self.memory.storms[storm] = Followed(first=1, announced=1, tracing=True)
+            text = (
+                f"{advisory.name} ({storm}), first advised on {advisory.issued:%Y-%m-%d}, came and "
+                "went while NHC was not being polled. Its advisories are being fetched, and the "
+                "last will be advised on. If it came near, count your stock."
+            )
+            self.alerts.append(Alert("storm_missed", text, subject=storm))
+        # Advice from the middle of a storm that is over would call for orders that are too late.
+        if self.inbox.keep(advisory, as_past=self.memory.storms[storm].tracing):
+            self.new.append(advisory)
+
+    def _miss_advisory(self, storm: str, number: int, error: Exception) -> None:
+        followed = self.memory.storms[storm]
+        followed.misses[number] = followed.misses.get(number, 0) + 1
+        highest = max(self.inbox.numbers(storm), default=0)
+        if followed.tracing and number > highest:
+            self.inbox.make_latest_due(storm)
+            followed.tracing = False
+        was_issued = number <= max(followed.announced, highest)
+        expected = was_issued and not _is_optional(followed, number, highest)
+        if expected and followed.misses[number] == MISSES_BEFORE_GIVING_UP:
+            self._warn(f"Gave up on the missed advisory {number:03} of {storm}. {error}")
+
+    def _miss_storm(self, storm: str, error: Exception) -> None:
+        sought = self.memory.sought[storm]
+        sought.misses += 1
+        if sought.misses < MISSES_BEFORE_GIVING_UP:
+            return
+        del self.memory.sought[storm]
+        if sought.since is None or not isinstance(error, NotFoundError):
+            self.memory.seek_after(storm, sought.since)
+            text = (
+                f"The storm {storm} seems to have come and gone while NHC was not being polled, "
+                f"and its advisories could not be had. If it came near, count your stock. {error}"
+            )
+            self.alerts.append(Alert("storm_missed", text, subject=storm))
+
+    def _warn(self, text: str) -> None:
+        self.alerts.append(Alert("advisory_missed", text))
+
+
+def _is_optional(followed: Followed, number: int, highest_held: int) -> bool:
+    """After a handover, the feed announces numbers that may never be posted."""
+    return followed.handed_over and number > highest_held
+
+
+# -------------------------------------------------------------------------------------------------
+# One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed.
 
 POLL_LOCK = f"{STATE}/watching.lock"
 

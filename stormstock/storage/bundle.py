@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
-from stormstock.hazard.season.catalogue import Catalogue, GridFootprint, PastStorm
+from stormstock.hazard.season.catalogue import Catalogue, CataloguedStorm, GridFootprint
 from stormstock.hazard.wind.field import CALM
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import LandMask, WindFit, WindModel
@@ -38,7 +38,7 @@ class StormFits:
 
 
 STORM_FITS_AS_JSON = TypeAdapter(StormFits)
-_PAST_STORMS_AS_JSON = TypeAdapter(tuple[PastStorm, ...])
+_PAST_STORMS_AS_JSON = TypeAdapter(tuple[CataloguedStorm, ...])
 
 
 @cache

@@ -50,7 +50,7 @@ class _Result:
 
 
 @dataclass(frozen=True)
-class History:
+class StoredResults:
     """The plans and advice so far, newest first: by date, corrections first, then as made.
 
     If the warehouse is `locked`, these are only the results that wait to be stored.
@@ -87,7 +87,7 @@ def store_pending(folder: Path) -> None:
         path.unlink(missing_ok=True)
 
 
-def history(folder: Path) -> History:
+def history(folder: Path) -> StoredResults:
     """Read the summary of every plan and advice, stored or waiting."""
     # The files come first, so that a result that is stored meanwhile is seen in the warehouse.
     found = {each.id: each.summary() for each in _waiting(folder).values() if each.kind != "fit"}
@@ -100,7 +100,7 @@ def history(folder: Path) -> History:
     newest_first = sorted(
         found.values(), key=lambda each: (each.time, each.correction, each.made_at), reverse=True
     )
-    return History(tuple(newest_first), locked)
+    return StoredResults(tuple(newest_first), locked)
 
 
 def stored(folder: Path, result_id: str, kind: type[Stored]) -> Stored:

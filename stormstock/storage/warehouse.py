@@ -1,4 +1,4 @@
-"""The project's DuckDB file. Only this module and `conversion.py` open it.
+"""The project's DuckDB file. Only this module opens it.
 
 DuckDB admits one writing process or any number of reading ones, so connections here are short,
 and wait a while for their turn. Each write is one transaction.
@@ -6,6 +6,8 @@ and wait a while for their turn. Each write is one transaction.
 
 import gzip
 import logging
+import os
+import shutil
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
@@ -18,10 +20,16 @@ from typing import Any
 import duckdb
 import polars as pl
 
-from stormstock.errors import StormstockError
-from stormstock.files import WAREHOUSE
+from stormstock.errors import InputError, StormstockError
+from stormstock.files import STATE, WAREHOUSE
 from stormstock.noaa.sources import Release
 from stormstock.resources import SQL
+
+# -------------------------------------------------------------------------------------------------
+# The project's DuckDB file. Only this module and `conversion.py` open it.
+#
+# DuckDB admits one writing process or any number of reading ones, so connections here are short,
+# and wait a while for their turn. Each write is one transaction.
 
 log = logging.getLogger(__name__)
 Connection = duckdb.DuckDBPyConnection
@@ -207,3 +215,70 @@ class _ArrowStream:
 def _register(connection: Connection, **frames: pl.DataFrame) -> None:
     for name, frame in frames.items():
         connection.register(name, _ArrowStream(frame))
+
+
+# -------------------------------------------------------------------------------------------------
+# Rewrite a warehouse that only DuckDB 2 can open, so that DuckDB 1.x can too.
+
+BACKUP = f"{STATE}/before-conversion.duckdb"
+# The file's header gives its storage version, which is 64 for the format of DuckDB 1.0.
+_VERSION_BYTES, _DUCKDB_1_0 = slice(12, 20), 64
+
+
+def opens_in_duckdb_1(path: Path) -> bool:
+    with path.open("rb") as file:
+        return int.from_bytes(file.read(20)[_VERSION_BYTES], "little") == _DUCKDB_1_0
+
+
+def convert(folder: Path) -> Path | None:
+    """Convert a project's warehouse, if need be, and return where the old one is kept.
+
+    The copy takes the file's place in one step, and only once every row is known to be in it.
+    """
+    warehouse, draft = Warehouse(folder), folder / STATE / "converting.duckdb"
+    if not warehouse.path.exists():
+        raise InputError(f"There is no warehouse to convert in {folder}.")
+    warehouse.settle()
+    if opens_in_duckdb_1(warehouse.path):
+        return None
+    draft.parent.mkdir(exist_ok=True)
+    for left_by_a_crash in (draft, draft.with_suffix(".duckdb.wal")):
+        left_by_a_crash.unlink(missing_ok=True)
+    # Closing any handle to a file drops this process's lock on it, so the backup comes first.
+    shutil.copyfile(warehouse.path, folder / BACKUP)
+    with warehouse.in_turn(lambda: _reading(warehouse.path)) as connection:
+        _copy(connection, draft)
+        if os.name == "nt":  # Windows cannot replace an open file.
+            connection.close()
+        shutil.copymode(warehouse.path, draft)
+        draft.replace(warehouse.path)
+    return folder / BACKUP
+
+
+def _reading(path: Path) -> Connection:
+    """A connection with the file attached as `old`, which keeps writers out."""
+    return duckdb.connect(config=CONFIG).execute(f"ATTACH {_literal(path)} AS old (READ_ONLY)")
+
+
+def _copy(connection: Connection, draft: Path) -> None:
+    try:
+        connection.execute(f"ATTACH {_literal(draft)} AS new; COPY FROM DATABASE old TO new")
+    except duckdb.Error as error:
+        raise StormstockError(
+            f"The warehouse is unchanged, since it cannot be converted: {error}"
+        ) from None
+    tables = connection.execute(
+        "SELECT schema_name, table_name FROM duckdb_tables() WHERE database_name = 'old'"
+    ).fetchall()
+    for names in tables:
+        table = ".".join('"' + name.replace('"', '""') + '"' for name in names)
+        old, new = f"FROM old.{table}", f"FROM new.{table}"
+        if connection.execute(
+            f"({old} EXCEPT ALL {new}) UNION ALL ({new} EXCEPT ALL {old})"
+        ).fetchone():
+            raise StormstockError(f"The warehouse is unchanged, since a copy of {table} differed.")
+    connection.execute("CHECKPOINT new; DETACH new")
+
+
+def _literal(path: Path) -> str:
+    return "'" + str(path).replace("'", "''") + "'"

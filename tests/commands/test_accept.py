@@ -7,7 +7,7 @@ from stored_results import at, keep_advice, keep_plan, write_business
 
 from cli.main import main
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.records import OpenOrder
 from stormstock.jobs.accept import accept
 

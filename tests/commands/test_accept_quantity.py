@@ -4,7 +4,7 @@ import pytest
 from stored_results import at, keep_advice, keep_plan, reviewed, write_business
 
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.records import OpenOrder
 from stormstock.jobs import accept as job
 from stormstock.jobs.accept import accept

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 from cli.commands.demo import ADVISED_ON, OPEN_ORDERS, STORM
-from stormstock.inputs.example import write_demo_business
+from stormstock.onboarding.example import write_demo_business
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from stormstock import get_plan
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
 from stormstock.storage import results
 

@@ -10,10 +10,10 @@ from processes import ask
 from cli.commands.replay import show
 from stormstock import read_hurdat2
 from stormstock.errors import DataError, InputError
-from stormstock.jobs.refresh import recorded_tracks
+from stormstock.history.refresh import recorded_tracks
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.noaa.download import Downloader
-from stormstock.results.replay import ReplayResult
+from stormstock.results.evaluation import ReplayResult
 
 
 @pytest.fixture

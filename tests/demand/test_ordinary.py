@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from stormstock.demand.ordinary import DAYS_IN_MONTH, ordinary_sales
+from stormstock.demand.calibration.ordinary import DAYS_IN_MONTH, ordinary_sales
 
 START = (date(2021, 1, 20) - date(1970, 1, 1)).days
 MONTH = DAYS_IN_MONTH.mean()

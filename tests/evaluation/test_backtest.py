@@ -12,11 +12,11 @@ from stormstock.demand.paths import DemandPaths
 from stormstock.evaluation.backtest import backtest_season
 from stormstock.hazard.season.counts import ranked_probability_score
 from stormstock.hazard.season.history import known_on
+from stormstock.history.refit import stored_history
+from stormstock.history.refresh import refresh_source, sources_for
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, Surge
 from stormstock.jobs.backtest import past_seasons, run_backtest
-from stormstock.jobs.refit import stored_history
-from stormstock.jobs.refresh import refresh_source, sources_for
 from stormstock.noaa.download import Downloader
 from stormstock.periods import periods
 from stormstock.policies.monthly.terms import terms_of

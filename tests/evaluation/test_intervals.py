@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stormstock.evaluation.intervals import interval, resampled_totals
+from stormstock.evaluation.scores import interval, resampled_totals
 
 
 def test_a_count_has_the_quantiles_of_the_binomial():

@@ -11,17 +11,17 @@ from fictional_advisories import ISSUED, advisory_text
 from fictional_noaa import fix_line, header_line
 
 from stormstock import read_advisory
+from stormstock.describe.replay import replay_result
 from stormstock.evaluation.replay import PastStorm, replay_storm
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.settings import Settings, StormSettings
 from stormstock.jobs.replay import replay_storms
-from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.storm.briefing import can_reach
-from stormstock.reports.evaluation.replay_chart import story_chart
-from stormstock.reports.evaluation.replay_markdown import replay_markdown
+from stormstock.reports.evaluation.charts import story_chart
+from stormstock.reports.evaluation.replay import replay_markdown
 from stormstock.storage import bundle
 
 HOUR = timedelta(hours=1)

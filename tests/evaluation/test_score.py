@@ -1,6 +1,6 @@
 import pytest
 
-from stormstock.evaluation.replay_score import score
+from stormstock.evaluation.scores import score
 
 
 def costs(hindsight, never, stormstock, fixed_72h):

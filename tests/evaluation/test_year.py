@@ -12,20 +12,24 @@ from fictional_noaa import fix_line, header_line
 from stormstock import InputError, read_advisory
 from stormstock.clock import at_hours
 from stormstock.evaluation.backtest import backtest_season
-from stormstock.evaluation.backtest_score import above_hindsight
+from stormstock.evaluation.scores import above_hindsight
+from stormstock.history.refit import stored_history
+from stormstock.history.refresh import refresh_source, sources_for
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Stock, Surge
 from stormstock.inventory.policy import Shipment
-from stormstock.jobs.backtest import backtest_result, past_seasons
-from stormstock.jobs.backtest_storms import coverage, coverage_alerts, with_storms
-from stormstock.jobs.refit import stored_history
-from stormstock.jobs.refresh import refresh_source, sources_for
+from stormstock.jobs.backtest import (
+    backtest_result,
+    coverage,
+    coverage_alerts,
+    past_seasons,
+    with_storms,
+)
 from stormstock.noaa.advisory_files import by_storm
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.policies.rules import MONTHLY_RULES, NETWORK_RULES, STORM_RULES, reserve
-from stormstock.reports.evaluation.backtest_markdown import backtest_markdown
-from stormstock.reports.evaluation.backtest_page import backtest_page
+from stormstock.reports.evaluation.backtest import backtest_markdown, backtest_page
 from stormstock.storage.warehouse import Warehouse
 
 HOUR = timedelta(hours=1)

@@ -10,10 +10,10 @@ from processes import BIN, ask, eventually, free_port
 from flows.backtest import backtest
 from flows.replay import replay
 from stormstock import read_hurdat2
-from stormstock.inputs.project import load_project
+from stormstock.history.past_storms import Selection
+from stormstock.inputs.load import load_project
 from stormstock.jobs.backtest import run_backtest
 from stormstock.jobs.replay import run_replay
-from stormstock.jobs.replay_selection import Selection
 from stormstock.parallel import serial
 
 SEASONS = (2024, 2025)

@@ -10,8 +10,7 @@ import psutil
 import pytest
 
 from stormstock.errors import InputError, StormstockError
-from stormstock.inputs.settings import ComputeSettings
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import ComputeSettings, parse_settings
 from tasks.parallel import _processes, executor_for
 
 

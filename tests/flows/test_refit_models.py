@@ -6,10 +6,10 @@ import pytest
 from processes import analyst
 
 from flows.refit_models import refit_models
-from stormstock.inputs.project import load_project
-from stormstock.inputs.settings_file import parse_settings
-from stormstock.jobs import refit
-from stormstock.jobs.refresh import refresh_source
+from stormstock.history import refit
+from stormstock.history.refresh import refresh_source
+from stormstock.inputs.load import load_project
+from stormstock.inputs.settings import parse_settings
 from stormstock.noaa.download import Downloader
 from stormstock.storage import warehouse
 from stormstock.storage.fit import SourceFile

@@ -7,7 +7,7 @@ import pytest
 from stormstock.clock import midnight
 from stormstock.demand.paths import ordinary_demand
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 
 
 def load(folder, headings, cells, demand=None):

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.cells import parse_number
 from stormstock.inputs.tables.dates import parse_time
-from stormstock.inputs.tables.numerals import parse_number
 
 NO_EVIDENCE = cells.Conventions(frozenset(), frozenset())
 seeded = settings(derandomize=True, database=None, deadline=None)

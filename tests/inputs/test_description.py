@@ -3,7 +3,7 @@
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 
 
 def load(folder, headings, cells):

@@ -3,9 +3,9 @@
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.example import write_example
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.settings import Settings
+from stormstock.onboarding.example import write_example
 
 
 def test_it_loads_cleanly_and_shows_every_default(tmp_path):

@@ -6,10 +6,10 @@ import pytest
 import xlwt
 
 from stormstock.errors import InputError
+from stormstock.inputs.load import load_project
 from stormstock.inputs.order_book import add_open_orders
-from stormstock.inputs.project import load_project
 from stormstock.inputs.records import OpenOrder
-from stormstock.inputs.sales.reading import read_sales
+from stormstock.inputs.sales import read_sales
 
 HEADER = "product,unit_cost,shortage_cost"
 PRODUCTS = f"{HEADER}\ntarp,4,9\nrope,1,3\n"

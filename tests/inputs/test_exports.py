@@ -8,7 +8,7 @@ from functools import partial
 import pytest
 import xlsxwriter
 
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.jobs.check import describe
 
 WATER = "Agua 1 galón"

@@ -8,12 +8,12 @@ import pytest
 import xlsxwriter
 
 from stormstock.errors import InputError
+from stormstock.inputs.load import load_project
 from stormstock.inputs.order_book import add_open_orders
-from stormstock.inputs.project import load_project
 from stormstock.inputs.records import OpenOrder
-from stormstock.inputs.sales.reading import read_sales
+from stormstock.inputs.sales import read_sales
 from stormstock.inputs.schemas import OPEN_ORDERS, SALES
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import parse_settings
 from stormstock.inputs.tables.headers import fit_header, rank_tables
 from stormstock.jobs.check import describe
 from stormstock.jobs.reconciliation import review

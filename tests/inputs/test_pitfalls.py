@@ -5,9 +5,9 @@ import pytest
 
 from stormstock.errors import InputError
 from stormstock.inputs.folders import last_edited
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.tables import cells
-from stormstock.inputs.tables.cell_formats import stored_value
+from stormstock.inputs.tables.workbooks import stored_value
 
 HEADER = "product,unit_cost,shortage_cost"
 

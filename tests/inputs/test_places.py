@@ -11,8 +11,8 @@ import xlsxwriter
 
 from cli.commands.check import show
 from stormstock.errors import InputError
+from stormstock.inputs.load import load_project
 from stormstock.inputs.order_book import add_open_orders
-from stormstock.inputs.project import load_project
 from stormstock.inputs.records import Lane, OpenOrder, Stock
 from stormstock.jobs.check import describe
 

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.schemas import PRODUCTS
 from stormstock.inputs.tables.reader import read_table
@@ -231,7 +231,7 @@ def test_any_bytes_give_rows_or_problems(body):
 def test_loading_needs_no_heavy_library(load, tmp_path):
     load()
     script = (
-        "import sys; from stormstock.inputs.project import load_project; load_project('.'); "
+        "import sys; from stormstock import load_project; load_project('.'); "
         "assert not {'numpy', 'polars', 'scipy', 'fastexcel'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)

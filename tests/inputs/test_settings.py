@@ -5,7 +5,7 @@ import re
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import parse_settings
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -1,8 +1,8 @@
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
-from stormstock.inputs.timezone import project_timezone
+from stormstock.inputs.load import load_project
+from stormstock.inputs.project import project_timezone
 
 TAMPA, PENSACOLA, HOUSTON = "27.95,-82.46", "30.42,-87.22", "29.76,-95.37"
 SAN_JUAN, AT_SEA = "18.42,-66.06", "25,-90"

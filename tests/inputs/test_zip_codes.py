@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 
 TAMPA, SAN_JUAN, BOSTON = (27.95, -82.46), (18.47, -66.11), (42.36, -71.06)
 
@@ -77,7 +77,7 @@ def test_a_list_with_no_places_is_refused_once(folder):
 def test_the_list_of_codes_is_loaded_only_when_needed(folder):
     (folder / "sites.csv").write_text("site,lat,lon,zip\nA,25,-80,33602\n")
     script = (
-        "import sys; from stormstock.inputs.project import load_project; "
+        "import sys; from stormstock import load_project; "
         "load_project(sys.argv[1]); assert 'zipcodes' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script, folder], check=True)

@@ -6,8 +6,7 @@ import pytest
 
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Lane, OpenOrder, Product, Site, Stock
-from stormstock.inventory.network import Network
-from stormstock.inventory.restocking import Restocking, ordinary_shares
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.roll_forward import state_by_site
 
 SITES = (Site("Depot", 28, -82, kind="depot"), Site("A", 27, -82, size=3), Site("B", 26, -82))

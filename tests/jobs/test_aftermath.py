@@ -3,7 +3,7 @@
 import pytest
 from stored_results import at, keep_advice, reviewed
 
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.inventory.roll_forward import stock_at, with_totals_at
 from stormstock.jobs.notebook import dry_plan
 from stormstock.parallel import serial

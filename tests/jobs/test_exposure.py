@@ -10,14 +10,13 @@ from scipy.stats import binomtest
 from stormstock.hazard.coast import load_coast
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.season import catalogue
-from stormstock.hazard.season.history import History, known_on
-from stormstock.hazard.season.landfalls import us_landfalls
-from stormstock.hazard.wind.best_track import past_track
+from stormstock.hazard.season.history import History, known_on, us_landfalls
 from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.tracks import past_track
+from stormstock.history import exposure as footprints
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
 from stormstock.inputs.settings import Settings
-from stormstock.jobs import exposure as footprints
 from stormstock.noaa.hurdat2 import read_hurdat2
 from stormstock.periods import periods
 from stormstock.storage import bundle

@@ -17,9 +17,9 @@ from stormstock.evaluation.replay import PastStorm, replay_storm
 from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.field import CALM, NEAR, REACH, footprint
 from stormstock.hazard.wind.tracks import Tracks
+from stormstock.history.exposure import site_exposure
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product, Site, Surge
-from stormstock.jobs.exposure import site_exposure
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.storage import bundle
 

@@ -6,9 +6,9 @@ from fictional_noaa import fix_line, header_line
 from random_business import HOUR, STORM, latitude, text_at, write_business
 
 from stormstock import load_project, read_advisory
+from stormstock.describe.replay import replay_result
 from stormstock.evaluation.replay import replay_storm
 from stormstock.jobs.replay import past_storms
-from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.policies.storm import briefing
 

@@ -7,12 +7,12 @@ from plan_documents import plan_of
 from stored_results import at, keep_advice, reviewed, write_business
 
 from stormstock.errors import InputError
-from stormstock.inputs.project import load_project
+from stormstock.history.storm_past import StormPast
+from stormstock.inputs.load import load_project
 from stormstock.inventory.network import Network
 from stormstock.inventory.roll_forward import state_by_site, stock_at, with_totals_at
 from stormstock.jobs.accept import accept
 from stormstock.jobs.reconciliation import review_for_storm
-from stormstock.jobs.storm_past import StormPast
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.reports.accepted import accepted_table
 from stormstock.results.plan import Destination

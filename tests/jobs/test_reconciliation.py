@@ -5,10 +5,10 @@ import pytest
 from processes import analyst
 from stored_results import START, at, keep_advice, keep_plan, reviewed, write_business
 
-from stormstock.inputs.project import load_project
+from stormstock.history.refresh import refresh_source
+from stormstock.inputs.load import load_project
 from stormstock.inventory.roll_forward import stock_at
 from stormstock.jobs.reconciliation import review
-from stormstock.jobs.refresh import refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.storage import results, warehouse
 

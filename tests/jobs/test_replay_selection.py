@@ -9,8 +9,8 @@ from fictional_nhc import Nhc
 from loopback import serve
 
 from stormstock.errors import DataError, InputError
-from stormstock.inputs.project import load_project
-from stormstock.jobs.replay_selection import Selection, from_files, from_nhc, under_recorded_ids
+from stormstock.history.past_storms import Selection, from_files, from_nhc, under_recorded_ids
+from stormstock.inputs.load import load_project
 from stormstock.noaa.download import Downloader
 
 # Each goes north along its meridian. The shop is at 90° W, so the second stays far away.

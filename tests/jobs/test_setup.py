@@ -7,10 +7,10 @@ import pytest
 
 from cli.main import main
 from stormstock import InputError, load_project
-from stormstock.demand.ordinary import OrdinaryDemand
-from stormstock.jobs.setup.details import product_details
-from stormstock.jobs.setup.drafting import draft_project
-from stormstock.jobs.setup.starters import recognise
+from stormstock.demand.calibration.ordinary import OrdinaryDemand
+from stormstock.onboarding.details import product_details
+from stormstock.onboarding.drafting import draft_project
+from stormstock.onboarding.starters import recognise
 from stormstock.resources import DATA
 
 SAMPLES = sorted((DATA / "tutorial").iterdir())

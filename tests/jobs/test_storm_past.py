@@ -11,11 +11,12 @@ from loopback import serve
 from stormstock import get_advice
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
-from stormstock.inputs.project import Project, load_project
+from stormstock.history.storm_past import StormPast, fetch_past, held_past
+from stormstock.inputs.load import load_project
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, Surge
 from stormstock.inventory.roll_forward import stock_at
 from stormstock.jobs.reconciliation import review_for_storm
-from stormstock.jobs.storm_past import StormPast, fetch_past, held_past
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.noaa.download import Downloader

@@ -12,11 +12,11 @@ from notice_documents import advice
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
+from stormstock.describe.advice_alerts import advice_alerts
 from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import Shipment
 from stormstock.jobs.accept import accept
-from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.jobs.storm_orders import storm_purchases
 from stormstock.policies.storm import briefing
 from stormstock.policies.storm.advice import Advice

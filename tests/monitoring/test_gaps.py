@@ -6,8 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from fictional_advisories import ISSUED, advisory_text, as_page
 
-from stormstock.monitoring.poll_memory import Memory
-from stormstock.monitoring.polling import Poll
+from stormstock.monitoring.polling import Memory, Poll
 from stormstock.storage.inbox import Inbox
 
 STORM, OTHER = "al992031", "al982031"

@@ -5,7 +5,7 @@ import logging
 import pytest
 
 from stormstock.errors import InputError
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import parse_settings
 from stormstock.monitoring import heartbeat
 from stormstock.monitoring.heartbeat import send_heartbeat
 

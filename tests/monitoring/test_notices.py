@@ -12,7 +12,7 @@ from stored_results import keep_advice, reviewed, write_business
 
 from stormstock.clock import iso
 from stormstock.errors import InputError
-from stormstock.inputs.settings_file import parse_settings
+from stormstock.inputs.settings import parse_settings
 from stormstock.monitoring.notices import Known, failure_news, plan_news, stale_causes
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.monitoring.outbox import OUTBOX, Outbox

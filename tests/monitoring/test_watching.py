@@ -8,10 +8,9 @@ import pytest
 from fictional_advisories import advisory_text, as_page
 from filelock import FileLock
 
-from stormstock.monitoring import catching_up
+from stormstock.monitoring import polling
 from stormstock.monitoring import polling as watching
-from stormstock.monitoring.poll_memory import MEMORY
-from stormstock.monitoring.polling import Poll
+from stormstock.monitoring.polling import MEMORY, Poll
 from stormstock.storage.inbox import Inbox
 
 STORM, OTHER = "al992031", "al982031"
@@ -151,7 +150,7 @@ def test_catching_up_is_spread_over_polls(nhc, poll):
 
 
 def test_a_hanging_archive_does_not_hold_up_the_newest(nhc, poll, server, monkeypatch):
-    monkeypatch.setattr(catching_up, "CATCH_UP_SECONDS", 0.2)
+    monkeypatch.setattr(polling, "CATCH_UP_SECONDS", 0.2)
     poll()
     issue(nhc, 1, 2, 9)
     server.fail("archive", "hang")

@@ -7,8 +7,7 @@ from loopback import serve
 
 from stormstock.errors import DataError
 from stormstock.noaa.download import Downloader
-from stormstock.noaa.listing import newest_atlantic_file
-from stormstock.noaa.sources import SOURCES, Held, fetch
+from stormstock.noaa.sources import SOURCES, Held, fetch, newest_atlantic_file
 
 NAME, REVISED_NAME = hurdat2_name(1960), "hurdat2-1851-1960-09011961.txt"
 

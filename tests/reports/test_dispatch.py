@@ -11,18 +11,16 @@ from browser import PHONE, scrolls_sideways
 from notice_documents import advice
 
 from cli.commands.advise import show
+from stormstock.describe.advice_alerts import advice_alerts
 from stormstock.inputs.project import Project
-from stormstock.jobs.storm_alerts import advice_alerts
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.reports.storm.advice_words import headline, with_sentences
-from stormstock.reports.storm.dispatch_files import shipments_csv
-from stormstock.reports.storm.dispatch_tables import last_truck_table, shortage_table
-from stormstock.reports.storm.files import save_reports
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
-from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
-from stormstock.reports.storm.page import advice_page
+from stormstock.reports.storm.order_files import orders_csv, orders_xlsx, shipments_csv
+from stormstock.reports.storm.page import advice_page, save_reports
+from stormstock.reports.storm.tables import last_truck_table, shortage_table
 from stormstock.results.alerts import Alert
 from stormstock.storage import results
 

@@ -4,9 +4,9 @@ import openpyxl
 from plan_documents import plan_json, plan_of
 
 from cli.commands.plan import show
-from stormstock.reports.orders.workbook import sheet_names
-from stormstock.reports.plan.files import save_reports
 from stormstock.reports.plan.order_files import orders_xlsx
+from stormstock.reports.plan.page import save_reports
+from stormstock.reports.workbook import sheet_names
 from stormstock.results.plan import (
     PlanResult,
 )

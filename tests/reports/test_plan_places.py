@@ -7,7 +7,7 @@ from plan_documents import plan_of
 
 from stormstock.reports.plan.order_files import orders_xlsx
 from stormstock.reports.plan.page import plan_page
-from stormstock.reports.plan.places import places_table
+from stormstock.reports.plan.tables import places_table
 from stormstock.results.plan import Destination, SiteTarget
 
 POOLED = plan_of(["water"])

@@ -14,13 +14,11 @@ from notice_documents import advice
 from cli.commands.advise import show
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
-from stormstock.reports.storm.advice_tables import outlook_tables
 from stormstock.reports.storm.advice_words import with_sentences
-from stormstock.reports.storm.changes import changes_since
-from stormstock.reports.storm.files import save_reports
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
-from stormstock.reports.storm.page import advice_page
+from stormstock.reports.storm.page import advice_page, save_reports
+from stormstock.reports.storm.tables import changes_since, outlook_tables
 from stormstock.reports.storm.winds_words import day_and_hour, site_table
 from stormstock.results.alerts import Alert
 from stormstock.storage import results

@@ -5,8 +5,8 @@ import pytest
 from fictional_advisories import advisory_text
 
 from stormstock import load_project, read_advisory
+from stormstock.describe.advice import winds_result
 from stormstock.inputs.records import Site
-from stormstock.jobs.storm_result import winds_result
 from stormstock.reports.storm.winds_words import percent
 
 

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from stormstock.errors import InputError
-from stormstock.scenarios import bounds, exact, forward
+from stormstock.scenarios import exact, forward
 from stormstock.scenarios.reduction import redistribute, reduce_scenarios
 
 METHODS = ["forward", "backward", "exact"]
@@ -160,9 +160,9 @@ def test_single_precision_bounds_err_on_the_safe_side(shape, kept):
     distances = cdist(candidates, values)
     gaps = cdist(values, values[:kept]).min(axis=1)
     gains = np.maximum(gaps - distances, 0) @ probabilities
-    assert (bounds.gain_ceilings(candidates, values, probabilities, gaps) >= gains).all()
+    assert (forward.gain_ceilings(candidates, values, probabilities, gaps) >= gains).all()
     costs = distances @ probabilities
-    assert (bounds.cost_floors(candidates, values, probabilities) <= costs).all()
+    assert (forward.cost_floors(candidates, values, probabilities) <= costs).all()
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -15,10 +15,10 @@ from processes import analyst, query
 
 from stormstock import read_advisory, read_hurdat2
 from stormstock.errors import DataError, StormstockError
-from stormstock.inputs.project import load_project
+from stormstock.history.refit import current_fit, stored_history
+from stormstock.history.refresh import refresh_source
+from stormstock.inputs.load import load_project
 from stormstock.jobs.advise import intensity_fit
-from stormstock.jobs.refit import current_fit, stored_history
-from stormstock.jobs.refresh import refresh_source
 from stormstock.noaa.download import Downloader
 from stormstock.storage import bundle, results, warehouse
 from stormstock.storage.warehouse import Warehouse

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 import psutil
 from processes import BIN, ask, eventually, free_port, query
 
-from stormstock.inputs.example import write_example
+from stormstock.onboarding.example import write_example
 
 POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
 PRODUCT = "Bottled water 24-pack"

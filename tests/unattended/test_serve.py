@@ -17,7 +17,7 @@ from unattended.browser import open_artifact, prefect_ui
 from unattended.served import ADVICE, PLAN, POLL, PRODUCT, serving, stored_advice, write_one_product
 
 from stormstock.files import PENDING
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 from stormstock.storage.inbox import Inbox
 from tasks.housekeeping import POLLS_KEPT
 

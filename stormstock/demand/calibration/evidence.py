@@ -11,9 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from stormstock.arrays import Bools, Floats, Ints
-from stormstock.demand.calibration.baseline import weekday_means
-from stormstock.demand.calibration.periods import Periods
-from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE, Hit
+from stormstock.demand.calibration.excess import weekday_means
+from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE, Hit, Periods
 
 # Days before and after the winds: a last rush, a week of preparing, the aftermath, and repairs.
 _SPANS = ((3, -1), (6, 1), (0, 4), (-1, 14))

@@ -1,11 +1,6 @@
-"""Turns a few noisy windows into a mean and a spread for every site and wind class.
+"""Turns a few noisy windows into a surge for every site and wind class, with its timing."""
 
-    net units in a window = size(site) × appetite(site) × Σ curve(class of each hit) + error
-
-`size` is the site's ordinary sales. `appetite` is drawn towards 1, and the curve towards a usual
-shape, each the more as storms are fewer. The curve is a sum of steps that are never negative.
-"""
-
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +9,15 @@ from scipy.special import stdtrit
 
 from stormstock.arrays import Floats, Ints
 from stormstock.demand.calibration.excess import Excess
+from stormstock.demand.calibration.windows import StormCalendar
+
+# -------------------------------------------------------------------------------------------------
+# Turns a few noisy windows into a mean and a spread for every site and wind class.
+#
+#     net units in a window = size(site) × appetite(site) × Σ curve(class of each hit) + error
+#
+# `size` is the site's ordinary sales. `appetite` is drawn towards 1, and the curve towards a usual
+# shape, each the more as storms are fewer. The curve is a sum of steps that are never negative.
 
 # What is assumed until the sales say otherwise. Each weighs about as much as two observations.
 _USUAL_STEPS = np.array([1.0, 1.0, 0.6, 0.6, 0.4, 0.4])
@@ -149,3 +153,102 @@ def _step_covariance(rows: Floats, penalty: Floats, storm: Ints, correlation: fl
     inverse = np.linalg.pinv(rows.T @ rows + prior)
     shared = (1 - correlation) * rows.T @ rows + correlation * by_storm.T @ by_storm
     return inverse @ (shared + prior) @ inverse
+
+
+# -------------------------------------------------------------------------------------------------
+# What is bought at a site that a storm threatens and then misses.
+
+_LEAST_STORMS = 3
+_LEAST_KNOWN_SHARE = 0.7
+_CONFIDENCE = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class NearSurge:
+    """The `near` class: sites × one class, and the near misses behind it."""
+
+    figures: Pooled
+    storms_by_site: Counter[int]
+    storms: int
+
+
+def near_surge(
+    extra: Floats, sites: Ints, surge: Pooled, calendar: StormCalendar
+) -> NearSurge | None:
+    """One share of each site's `ts` surge, at most all of it. None if it may well be zero.
+
+    `extra` is sales less baseline, as sites × periods with NaN for the unknown.
+    """
+    places = {site: place for place, site in enumerate(sites.tolist())}
+    misses = [each for each in calendar.misses if each.site in places]
+    if not misses:
+        return None
+    rows = [(places[m.site], m.periods.start, m.periods.stop, len(m.hits)) for m in misses]
+    place, start, stop, count = np.array(rows).T
+    period = start[:, None] + np.arange((stop - start).max())
+    inside = period.clip(0, calendar.periods.count - 1)
+    units = np.where(
+        (period == inside) & (period < stop[:, None]), extra[place[:, None], inside], np.nan
+    )
+    known = (~np.isnan(units)).sum(axis=1) / (stop - start)
+    kept = known >= _LEAST_KNOWN_SHARE
+    names, storm = np.unique(np.array([m.hits[0].storm for m in misses])[kept], return_inverse=True)
+    storms = len(names)
+    if storms < _LEAST_STORMS:
+        return None
+    net = np.bincount(storm, np.nansum(units[kept], axis=1) / known[kept])
+    if_hit = np.bincount(storm, (surge.mean[place, 0] * count)[kept])
+    by_site = Counter(np.repeat(sites[place], count * kept).tolist())
+    if not if_hit.any():
+        return None
+    # The sites of one storm err together, so the error is taken from storm to storm.
+    share = net.sum() / if_hit.sum()
+    error = np.sqrt(((net - share * if_hit) ** 2).sum() * storms / (storms - 1)) / if_hit.sum()
+    if share <= stdtrit(storms - 1, _CONFIDENCE) * error:
+        return None
+    mean = min(share, 1) * surge.mean[:, :1]
+    of_share = stdtrit(storms - 1, 0.95) * error * surge.mean[:, :1]
+    margin = np.hypot(of_share, min(share, 1) * (surge.mean - surge.low)[:, :1])
+    sd = min(share, 1) * surge.sd[:, :1]
+    return NearSurge(Pooled(mean, sd, np.maximum(mean - margin, 0), mean + margin), by_site, storms)
+
+
+# -------------------------------------------------------------------------------------------------
+# When a product's storm demand starts and how long it lasts, as products.csv has them.
+
+_DAYS_OF_DOUBT = 2
+_LEAST_SHARE = 2 / 3
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In whole days of sales, with the winds taken to begin at noon."""
+
+    needed_hours_before: int
+    demand_hours: int
+
+
+def fit_timing(extra: Floats, first_day: int) -> Timing | None:
+    """From extra units as storms × days, which start `first_day` from the winds.
+
+    None unless there are two storms, and leaving out any one gives about the same days.
+    None too if those days miss much of the surge, as when it comes both before and after the winds.
+    """
+    if len(extra) < 2:
+        return None
+    total = extra.sum(axis=0)
+    start, stop = _best_runs(np.vstack([total, total - extra]))
+    if total[start[0] : stop[0]].sum() < _LEAST_SHARE * total.sum():
+        return None
+    # A long tail has no sharp end.
+    doubt_of_end = max(_DAYS_OF_DOUBT, (stop[0] - start[0]) / 2)
+    if abs(start - start[0]).max() > _DAYS_OF_DOUBT or abs(stop - stop[0]).max() > doubt_of_end:
+        return None
+    return Timing(12 - 24 * int(first_day + start[0]), 24 * int(stop[0] - start[0]))
+
+
+def _best_runs(extra: Floats) -> Ints:
+    """For each row, the start and stop of the run of even demand that fits by least squares."""
+    start, stop = runs = np.array(np.triu_indices(extra.shape[1] + 1, 1))
+    sums = np.pad(extra.cumsum(axis=1), ((0, 0), (1, 0)))
+    return runs[:, ((sums[:, stop] - sums[:, start]) / np.sqrt(stop - start)).argmax(axis=1)]

@@ -17,10 +17,9 @@ from scipy.ndimage import maximum_filter
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.season.history import History
-from stormstock.hazard.wind.best_track import RADII_COLUMNS, past_track
 from stormstock.hazard.wind.field import CALM, NEAR_NMI, footprint
 from stormstock.hazard.wind.model import LandMask
-from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks
+from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, RADII_COLUMNS, Tracks, past_track
 
 FIRST_SEASON = 1950
 """Before aircraft flew into storms, the record misses many that stayed away from towns."""
@@ -36,7 +35,7 @@ _NEAR_LAND_DEGREES = 1.5
 
 
 @dataclass(frozen=True)
-class PastStorm:
+class CataloguedStorm:
     """One storm of the record.
 
     Attributes:
@@ -79,11 +78,11 @@ class GridFootprint:
 class Catalogue:
     """Every storm of some seasons, and their footprints by digest."""
 
-    storms: tuple[PastStorm, ...]
+    storms: tuple[CataloguedStorm, ...]
     footprints: Mapping[str, GridFootprint]
 
 
-def past_storms(history: History, land: LandMask) -> tuple[PastStorm, ...]:
+def past_storms(history: History, land: LandMask) -> tuple[CataloguedStorm, ...]:
     """The storms from FIRST_SEASON on, in order of id. Each rests on its own fixes alone."""
     fixes = history.fixes.filter(pl.col("season") >= FIRST_SEASON)
     fixes = fixes.sort("storm", "time", maintain_order=True)
@@ -103,7 +102,7 @@ def past_storms(history: History, land: LandMask) -> tuple[PastStorm, ...]:
         )
     )
     return tuple(
-        PastStorm(
+        CataloguedStorm(
             storm,
             season,
             day=landfalls.get(storm, day),

@@ -1,26 +1,31 @@
-"""What the storms of a season may bring to the planner's sites.
-
-An event is a past storm, shifted a little at random so that a site is not safe merely because it
-has been lucky. The forecast says how many U.S. hurricane landfalls to expect, and each is one of
-the landfalling events. The other events come at their usual rate.
-"""
+"""What the storms of a season may bring to the planner's sites, and simulated seasons of them."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import polars as pl
+from scipy.special import ndtri
 
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.hits import Hits
 from stormstock.hazard.season import catalogue
-from stormstock.hazard.season.catalogue import PastStorm
+from stormstock.hazard.season.catalogue import CataloguedStorm
+from stormstock.hazard.season.chain import Chain
 from stormstock.hazard.wind.field import CALM, CLASS_FLOORS_KT, NEAR
 from stormstock.hazard.wind.tracks import moved
 from stormstock.periods import Period
 from stormstock.results.alerts import Alert
+
+# -------------------------------------------------------------------------------------------------
+# What the storms of a season may bring to the planner's sites.
+#
+# An event is a past storm, shifted a little at random so that a site is not safe merely because it
+# has been lucky. The forecast says how many U.S. hurricane landfalls to expect, and each is one of
+# the landfalling events. The other events come at their usual rate.
 
 SHIFT_SD_NMI = 30.0
 """Of a shift's eastward part, and of its northward part: about the radius of a hurricane's core."""
@@ -62,7 +67,7 @@ class Exposure:
     @classmethod
     def of(
         cls,
-        storms: Sequence[PastStorm],
+        storms: Sequence[CataloguedStorm],
         hits: Sequence[Hits],
         sites: int,
         alerts: tuple[Alert, ...] = (),
@@ -126,7 +131,7 @@ def shift_count(sites: int) -> int:
 
 
 def shifted_hits(
-    storm: PastStorm,
+    storm: CataloguedStorm,
     classes_at: Callable[[Ints], Ints],
     lat: Floats,
     lon: Floats,
@@ -166,3 +171,75 @@ def _storm_day(day: date) -> int:
 
 def _joined(parts: Sequence[Ints]) -> Ints:
     return np.concatenate([np.empty(0, dtype=np.int64), *parts])
+
+
+# -------------------------------------------------------------------------------------------------
+# Simulated seasons: how the outlook moves, and which storms come in which month.
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonPaths:
+    """Equally likely seasons, which all products share.
+
+    Attributes:
+        states: Paths × periods: the chain's state at the period's start.
+        baseline: Paths × periods: how brisk ordinary trade is, as a standard normal score.
+        when: For each storm, its period × the number of paths + its path.
+        event: For each storm, which of the exposure's events it is.
+        moment: Paths × periods: the share of the period that has passed when its storms come.
+    """
+
+    states: Ints
+    baseline: Floats
+    when: Ints
+    event: Ints
+    moment: Floats
+
+    def total(self, by_event: Floats) -> Floats:
+        """Paths × periods: the sum over each period's storms of a value for each event."""
+        sums = np.bincount(self.when, by_event[self.event], self.states.size)
+        return sums.astype(float).reshape(self.states.shape, order="F")
+
+
+@dataclass(frozen=True, eq=False)
+class Seasons:
+    """The chain gives the number of U.S. landfalls. Other storms come at their usual rate."""
+
+    chain: Chain
+    exposure: Exposure
+
+    @cached_property
+    def by_period(self) -> tuple[Floats, Floats]:
+        """Periods × events: each one's share of the landfalls, and the rate of the others."""
+        return self.exposure.by_period(self.chain.periods)
+
+    @cached_property
+    def states(self) -> Floats:
+        """Periods × states: the chance of each, as seen from today."""
+        return self.chain.state_probabilities()
+
+    @cached_property
+    def expected_events(self) -> Floats:
+        """Periods × events."""
+        shares, rates = self.by_period
+        landfalls = (self.states * self.chain.landfalls).sum(axis=1)
+        return landfalls[:, None] * shares + rates
+
+    def sample(self, count: int, rng: np.random.Generator) -> SeasonPaths:
+        """Draw seasons. Latin hypercube sampling gives every month its share of extreme trade."""
+        periods = len(self.chain.periods)
+
+        def uniforms() -> Floats:
+            return (rng.permuted(np.tile(np.arange(count), (periods, 1)), axis=1).T + 0.5) / count
+
+        states, baseline = self.chain.sample_states(uniforms()), ndtri(uniforms())
+        landfalls = self.chain.sample_landfalls(states, rng)
+        when, event = [np.zeros(0, dtype=np.int64)], [np.zeros(0, dtype=np.int64)]
+        for period, (shares, rates) in enumerate(zip(*self.by_period, strict=True)):
+            others = rng.poisson(rates.sum(), count)
+            for storms, weights in ((landfalls[:, period], shares), (others, rates)):
+                if storms.any():
+                    when.append(period * count + np.repeat(np.arange(count), storms))
+                    event.append(rng.choice(len(weights), storms.sum(), p=weights / weights.sum()))
+        moment = np.asfortranarray(uniforms(), dtype=np.float32)
+        return SeasonPaths(states, baseline, np.concatenate(when), np.concatenate(event), moment)

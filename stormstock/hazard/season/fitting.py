@@ -9,14 +9,24 @@ import numpy as np
 from stormstock.arrays import Floats
 from stormstock.errors import InputError
 from stormstock.hazard.season import taskin2008
-from stormstock.hazard.season.bands import NORMAL, fit_bands, transition_matrix
-from stormstock.hazard.season.chain import steady_state
+from stormstock.hazard.season.chain import (
+    NORMAL,
+    fit_bands,
+    landfall_calendar,
+    steady_state,
+    transition_matrix,
+)
 from stormstock.hazard.season.counts import mean_count, negative_binomial, trimmed
 from stormstock.hazard.season.history import History, known_on, past_counts
 from stormstock.hazard.season.model import Matrix, Method, MonthFit, SeasonFit
-from stormstock.hazard.season.predictors import TERMS, Design, read_predictors
-from stormstock.hazard.season.regression import SHRINKING_PRIOR, Posterior, sample_posterior
-from stormstock.hazard.season.timing import landfall_calendar
+from stormstock.hazard.season.regression import (
+    SHRINKING_PRIOR,
+    TERMS,
+    Design,
+    Posterior,
+    read_predictors,
+    sample_posterior,
+)
 from stormstock.periods import SEASON_MONTHS, season_of
 from stormstock.results.alerts import Alert
 

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal
 
 from stormstock.hazard.season import mcmc
-from stormstock.hazard.season.bands import Bands
+from stormstock.hazard.season.chain import Bands
 from stormstock.results.alerts import Alert
 
 Method = Literal["regression", "taskin2008"]

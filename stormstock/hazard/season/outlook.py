@@ -7,11 +7,9 @@ from datetime import date
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.hazard.season.bands import BAND_NAMES, NORMAL
-from stormstock.hazard.season.chain import Chain
+from stormstock.hazard.season.chain import BAND_NAMES, NORMAL, Chain, period_shares
 from stormstock.hazard.season.counts import count_variance, mean_count, padded
 from stormstock.hazard.season.model import SeasonFit
-from stormstock.hazard.season.timing import period_shares
 from stormstock.periods import periods, season_of
 from stormstock.results.alerts import Alert
 

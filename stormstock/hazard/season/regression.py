@@ -1,14 +1,133 @@
-"""Bayesian Poisson regression of a season's landfalls on the climate indices (4.3).
+"""Bayesian Poisson regression of a season's landfalls on the climate indices (4.3)."""
 
-count ~ Poisson(λ),    log λ = β₀ + β₁ AMO + β₂ NAO + β₃ AMO·NAO
-"""
-
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
+import polars as pl
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Floats, Ints
 from stormstock.hazard.season import mcmc
+from stormstock.hazard.season.history import History, latest_published_month
+from stormstock.periods import SEASON_MONTHS
+from stormstock.results.alerts import Alert
+
+# -------------------------------------------------------------------------------------------------
+# The regression's predictors: AMO, NAO and their product, each as late as it is today.
+
+TERMS = ("intercept", "amo", "nao", "amo_nao")
+MOST_MONTHS_LATE = 36
+FEWEST_MONTHS = 120
+CLIP_SD = 2.5
+"""The rate is exponential in the predictors, so one wild value must not run away with it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """A monthly series whose newest value was `lag_months` old on the day of the fit."""
+
+    months: Ints
+    values: Floats
+    lag_months: int
+
+    def seen_in(self, issue_months: Ints) -> Floats:
+        """The value that a forecast of each month would have had, or NaN."""
+        wanted = issue_months - self.lag_months
+        rows = np.searchsorted(self.months, wanted).clip(max=len(self.months) - 1)
+        return np.where(self.months[rows] == wanted, self.values[rows], np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Standardised predictors, with a column for each of `TERMS`."""
+
+    past: Floats
+    """A row for each past season."""
+    today: Floats
+    """The row of the season being forecast."""
+
+
+@dataclass(frozen=True, eq=False)
+class Predictors:
+    """The indices that can be used, and what is wrong with them."""
+
+    amo: Index | None
+    nao: Index | None
+    alerts: tuple[Alert, ...]
+
+    def design(self, past: Sequence[int], season: int, month: int, earlier: int = 0) -> Design:
+        """The predictors of forecasts issued in a calendar month, or `earlier` months before it."""
+        december_before = np.array([*past, season]) * 12 - 1
+        issued = december_before + SEASON_MONTHS.index(month) - earlier
+        amo, nao = (
+            _standardised(index.seen_in(issued)) if index else np.zeros(len(issued))
+            for index in (self.amo, self.nao)
+        )
+        rows = np.column_stack([np.ones(len(issued)), amo, nao, _standardised(amo * nao)])
+        return Design(past=rows[:-1], today=rows[-1])
+
+
+def read_predictors(known: History, as_of: date) -> Predictors:
+    """Prepare the indices of a history that has been cut at `as_of`."""
+    amo, amo_alert = _usable(known.amo, "AMO", as_of)
+    nao, nao_alert = _usable(known.nao, "NAO", as_of)
+    alerts = tuple(alert for alert in (amo_alert, nao_alert) if alert)
+    return Predictors(_detrended(amo) if amo else None, nao, alerts)
+
+
+def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, Alert | None]:
+    if not frame.is_empty():
+        frame = frame.filter(pl.col("value").is_finite()).sort("month")
+    without = "so the forecast does without it."
+    if frame.is_empty():
+        return None, Alert(
+            "index_unusable", f"The {name} climate index is not available, {without}"
+        )
+    if frame.height < FEWEST_MONTHS:
+        return None, Alert(
+            "index_unusable", f"The {name} climate index has too short a record, {without}"
+        )
+
+    newest: date = frame["month"][-1]
+    late = _month_number(latest_published_month(as_of)) - _month_number(newest)
+    ends = f"The {name} climate index ends in {newest:%B %Y}"
+    if late > MOST_MONTHS_LATE:
+        return None, Alert("index_unusable", f"{ends}, years ago, {without}")
+
+    months = frame["month"].to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
+    values = frame["value"].to_numpy().astype(np.float64)
+    index = Index(months, values, _month_number(as_of) - _month_number(newest))
+    if not late:
+        return index, None
+    delay = "a month" if late == 1 else f"{late} months"
+    text = f"{ends}, {delay} behind, so the forecast was fitted on values just as old."
+    return index, Alert("index_late", text)
+
+
+def _month_number(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def _detrended(index: Index) -> Index:
+    """The series less its straight line, so that the ocean's warming is not read as a cycle."""
+    time = index.months - index.months.mean()
+    slope = (time * index.values).sum() / (time**2).sum()
+    return Index(index.months, index.values - index.values.mean() - slope * time, index.lag_months)
+
+
+def _standardised(values: Floats) -> Floats:
+    """Scale by the past seasons, which are all but the last. A missing value counts as average."""
+    past = values[:-1][np.isfinite(values[:-1])]
+    if len(past) < 2 or past.std() < 1e-9:
+        return np.zeros(len(values))
+    return np.nan_to_num((values - past.mean()) / past.std()).clip(-CLIP_SD, CLIP_SD)
+
+
+# -------------------------------------------------------------------------------------------------
+# Bayesian Poisson regression of a season's landfalls on the climate indices (4.3).
+#
+# count ~ Poisson(λ),    log λ = β₀ + β₁ AMO + β₂ NAO + β₃ AMO·NAO
 
 SLOPE_SD = 0.1
 """The indices have almost no skill, and slopes left free chase noise."""

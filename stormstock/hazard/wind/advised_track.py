@@ -11,8 +11,7 @@ from stormstock.clock import HOUR
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.hazard.wind.field import NEAR_NMI, Footprint, footprint
 from stormstock.hazard.wind.model import WindFit
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
-from stormstock.hazard.wind.tracks import Tracks, interpolated, moved, offset_nmi
+from stormstock.hazard.wind.tracks import THRESHOLDS_KT, Tracks, interpolated, moved, offset_nmi
 from stormstock.noaa.advisory import Advisory
 
 STEP_HOURS = 0.5

@@ -11,8 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stormstock.arrays import Bools, Floats, Ints
-from stormstock.hazard.wind.radii import THRESHOLDS_KT, max_wind_radius_nmi
-from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks, offset_nmi
+from stormstock.hazard.wind.tracks import (
+    NMI_PER_DEGREE,
+    THRESHOLDS_KT,
+    Tracks,
+    max_wind_radius_nmi,
+    offset_nmi,
+)
 
 REACH = 0.85
 CLASS_FLOORS_KT = (34, 64, 83, 96, 113, 137)

@@ -9,7 +9,7 @@ import polars as pl
 from stormstock.arrays import Floats
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS, Ensemble
 from stormstock.hazard.wind.field import Footprint, footprint
-from stormstock.hazard.wind.radii import THRESHOLDS_KT
+from stormstock.hazard.wind.tracks import THRESHOLDS_KT
 
 
 @dataclass(frozen=True, eq=False)

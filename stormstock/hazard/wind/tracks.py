@@ -1,11 +1,49 @@
-"""The courses of storms, simulated or recorded, on one clock."""
+"""The courses of storms, simulated or recorded, and how far their winds reach."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Self
 
 import numpy as np
+import polars as pl
 
 from stormstock.arrays import Floats
+
+# -------------------------------------------------------------------------------------------------
+# How far a storm's winds reach, by the climatological model of equations 3.1 to 3.4.
+#
+#     V(r, λ) = (Vm − α) (rm / r)^x + α cos λ
+#
+# Vm is the greatest wind and rm its radius; λ is the angle from the right of the storm's motion.
+# Winds are in knots, which is what the coefficients fit, though the dissertation says mph.
+
+THRESHOLDS_KT = (34, 50, 64)
+QUADRANTS = ("ne", "se", "sw", "nw")
+_BEARINGS = np.radians([45, 135, 225, 315], dtype=np.float32)
+
+
+def max_wind_radius_nmi(wind_kt: Floats, lat: Floats) -> Floats:
+    """rm, equation 3.2."""
+    return np.maximum(35.37 - 0.111 * wind_kt + 0.570 * (lat - 25), 8)
+
+
+def model_radii_nmi(wind_kt: Floats, lat: Floats, east_kt: Floats, north_kt: Floats) -> Floats:
+    """3.1 solved for r. Two axes are added, for the thresholds and the quadrants."""
+    wind, lat, east, north = (
+        np.asarray(values, dtype=np.float32)[..., None, None]
+        for values in (wind_kt, lat, east_kt, north_kt)
+    )
+    thresholds = np.array(THRESHOLDS_KT, dtype=np.float32)[:, None]
+    speed = np.minimum(np.hypot(east, north), 55)
+    alpha = 0.337 * speed - 0.003 * speed**2  # 3.4
+    lopsided = alpha * np.cos(_BEARINGS - np.arctan2(east, north) - np.float32(np.pi / 2))
+    x = 0.285 + 0.0028 * wind  # 3.3
+    ratio = np.maximum(wind - alpha, 1) / (thresholds - lopsided)
+    return max_wind_radius_nmi(wind, lat) * ratio ** (1 / x) * (wind >= thresholds)
+
+
+# -------------------------------------------------------------------------------------------------
+# The courses of storms, simulated or recorded, on one clock.
 
 NMI_PER_DEGREE = 60.0
 
@@ -67,3 +105,48 @@ def interpolated(hours: Floats, known_hours: Floats, values: Floats) -> Floats:
     columns = values.reshape(len(values), -1).T
     found = [np.interp(hours, known_hours, column) for column in columns]
     return np.stack(found, axis=-1).reshape(len(hours), *values.shape[1:])
+
+
+# -------------------------------------------------------------------------------------------------
+# A past storm's track, from its fixes in HURDAT2.
+
+RADII_COLUMNS = [f"r{kt}_{quadrant}_nmi" for kt in THRESHOLDS_KT for quadrant in QUADRANTS]
+
+
+def past_track(
+    fixes: pl.DataFrame,
+    start: datetime | None = None,
+    end: datetime | None = None,
+    step_hours: float = 0.5,
+) -> Tracks:
+    """One storm between two times, with hours counted from `start` or else its first fix.
+
+    Radii are the recorded ones, or the model's for a storm that has none, as before 2004.
+    """
+    start = start or fixes["time"][0]
+    known = hours_after(start, fixes["time"])
+    first = max(known[0], 0.0)
+    last = known[-1] if end is None else min(known[-1], (end - start).total_seconds() / 3600)
+    hours = np.append(np.arange(first, last, step_hours), max(first, last))
+    lat, lon = (np.interp(hours, known, fixes[name].to_numpy()) for name in ("lat", "lon"))
+    wind = _bridged(hours, known, fixes["wind_kt"].cast(pl.Float64).to_numpy())
+    wind = np.zeros(len(hours)) if wind is None else wind
+    radii = _bridged(hours, known, recorded_radii(fixes))
+    if radii is None:
+        radii = model_radii_nmi(wind, lat, *motion_kt(hours, lat, lon, span_hours=12))
+    return Tracks(hours, lat[None], lon[None], wind[None], radii[None])
+
+
+def hours_after(start: datetime, times: pl.Series) -> Floats:
+    return (times.dt.epoch("s").to_numpy() - start.timestamp()) / 3600
+
+
+def recorded_radii(fixes: pl.DataFrame) -> Floats:
+    """Fixes × thresholds × quadrants, with NaN where HURDAT2 has no value."""
+    return fixes.select(RADII_COLUMNS).cast(pl.Float64).to_numpy().reshape(-1, 3, 4)
+
+
+def _bridged(hours: Floats, known: Floats, values: Floats) -> Floats | None:
+    """Interpolate across fixes that lack the values, as landfall records often do."""
+    whole = np.isfinite(values.reshape(len(values), -1)).all(axis=1)
+    return interpolated(hours, known[whole], values[whole]) if whole.any() else None

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Sequence
 from datetime import datetime, time
 
-from stormstock.inputs.tables.date_styles import spelt
+from stormstock.inputs.tables.dates import spelt
 from stormstock.inputs.tables.decoding import detect_encoding
 from stormstock.inputs.tables.sheets import Sheet
 

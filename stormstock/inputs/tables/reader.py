@@ -7,17 +7,22 @@ from typing import Any
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
 from stormstock.inputs.schemas import Column, Schema
-from stormstock.inputs.tables import cells, exports
-from stormstock.inputs.tables.cell_formats import StoredValue
+from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.cells import decimal_mark_shown
 from stormstock.inputs.tables.dates import date_order_shown
-from stormstock.inputs.tables.header_checks import check_header
-from stormstock.inputs.tables.headers import locate_columns
-from stormstock.inputs.tables.numerals import decimal_mark_shown
-from stormstock.inputs.tables.rows import Row, Table
+from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.rows import (
+    InputTable,
+    Row,
+    is_total,
+    sums_the_others,
+    warn_of_blank_products,
+    warn_of_totals,
+    with_variants_filled,
+    without_negative_stock,
+)
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
-from stormstock.inputs.tables.workbook_xml import UNCALCULATED
-
-__all__ = ["Row", "Table", "read_table"]
+from stormstock.inputs.tables.workbooks import UNCALCULATED, StoredValue
 
 _EMPTY = "the cell is empty. Fill it in, or delete the row."
 _STORED = cells.Conventions(decimal_marks=frozenset("."))
@@ -30,7 +35,7 @@ def read_table(
     schema: Schema,
     findings: Findings,
     skip: Callable[[str], bool] | None = None,
-) -> Table:
+) -> InputTable:
     """Read the bytes of a CSV file or a workbook. What is wrong with it goes to `findings`.
 
     The rows of a product that `skip` accepts are passed over, with any faults in their cells.
@@ -39,12 +44,12 @@ def read_table(
         sheet = read_sheet(content, file, schema)
     except InputError as error:
         findings.problems.add_error(error)
-        return Table(file, readable=False)
+        return InputTable(file, readable=False)
     if sheet.other_worksheets:
         findings.ignored_sheets[file] = list(sheet.other_worksheets)
     if not sheet.header:
         findings.warnings.add("empty_file", file, EMPTY_FILE)
-        return Table(file, present=False)
+        return InputTable(file, present=False)
 
     positions = locate_columns(sheet.header, schema)
     missing = [each.name for each in schema.columns if each.required and each.name not in positions]
@@ -55,7 +60,7 @@ def read_table(
         )
         findings.ignored_files.append(file)
         findings.warnings.add("file_ignored", file, text)
-        return Table(file, present=False)
+        return InputTable(file, present=False)
     check_header(sheet.header, schema, file, sheet.header_row, findings)
     columns = {
         column: positions[column.name] for column in schema.columns if column.name in positions
@@ -63,7 +68,7 @@ def read_table(
     lenient = [column.name for column in columns if column.lenient]
     shifted = set(_shifted_rows(sheet, file, findings))
     conventions = _conventions(sheet, columns)
-    sheet = exports.with_variants_filled(sheet, positions)
+    sheet = with_variants_filled(sheet, positions)
 
     rows, totals, nameless = [], [], []
     skipped: dict[str, None] = {}
@@ -86,21 +91,21 @@ def read_table(
         rows.append(Row(number, values, sound, unread))
     if nameless and not rows and not skipped:
         findings.problems.add(file, "no row has a product. Fill them in.", column="product")
-        return Table(file, readable=False)
+        return InputTable(file, readable=False)
     sums = _sums_in_a_listing(rows, schema)
-    exports.warn_of_totals(file, sorted(totals + sums), findings)
-    exports.warn_of_blank_products(file, nameless, findings)
+    warn_of_totals(file, sorted(totals + sums), findings)
+    warn_of_blank_products(file, nameless, findings)
     rows = [row for row in rows if row.number not in sums]
-    table = Table(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
+    table = InputTable(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
     _check_unique(table, schema, findings)
-    return exports.without_negative_stock(table, findings)
+    return without_negative_stock(table, findings)
 
 
 def _is_total(texts: list[str], columns: Mapping[Column, int], faults: Mapping[str, str]) -> bool:
     """Whether a row is labelled as a sum, and could not be read as anything else."""
     if not faults:
         return False
-    labels = {place for place, text in enumerate(texts) if exports.is_total(cells.tidy(text))}
+    labels = {place for place, text in enumerate(texts) if is_total(cells.tidy(text))}
     places = {column.name: place for column, place in columns.items()}
     if any(places[name] in labels for name in faults):
         return True
@@ -115,8 +120,8 @@ def _sums_in_a_listing(rows: list[Row], schema: Schema) -> list[int]:
     if len(schema.unique) != 1:
         return []
     (column,) = schema.unique
-    labelled = (row for row in rows if exports.is_total(row.values.get(column, "")))
-    return [row.number for row in labelled if exports.sums_the_others(row, rows, column)]
+    labelled = (row for row in rows if is_total(row.values.get(column, "")))
+    return [row.number for row in labelled if sums_the_others(row, rows, column)]
 
 
 def _parse_row(
@@ -194,7 +199,7 @@ def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:
             findings.warnings.add("short_row", file, text, number)
 
 
-def _check_unique(table: Table, schema: Schema, findings: Findings) -> None:
+def _check_unique(table: InputTable, schema: Schema, findings: Findings) -> None:
     if not schema.unique:
         return
     first_rows: dict[tuple[str, ...], int] = {}

@@ -11,8 +11,7 @@ from stormstock.errors import InputError
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
-from stormstock.inputs.tables.workbook_xml import UNCALCULATED
-from stormstock.inputs.tables.workbooks import is_workbook, read_worksheets
+from stormstock.inputs.tables.workbooks import UNCALCULATED, is_workbook, read_worksheets
 
 _SEPARATORS = ",;\t|"
 

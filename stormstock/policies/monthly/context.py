@@ -15,15 +15,13 @@ from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import KnownDemand
 from stormstock.demand.storm import LONGEST_WAIT_HOURS, known_closures
 from stormstock.demand.surge import SurgeTable
-from stormstock.hazard.season.exposure import Exposure
+from stormstock.hazard.season.exposure import Exposure, SeasonPaths, Seasons
 from stormstock.hazard.season.fitting import SeasonFit
 from stormstock.hazard.season.outlook import Outlook, season_outlook, with_next_season
-from stormstock.hazard.season.sampling import SeasonPaths, Seasons
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Product
 from stormstock.periods import Period, season_of
-from stormstock.policies.monthly.base_stock import GRID_POINTS
-from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.cost_to_go import GRID_POINTS, Problem
 from stormstock.policies.monthly.relief import relief_of
 from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
 from stormstock.policies.monthly.terms import Terms, terms_of

@@ -13,17 +13,16 @@ import numpy as np
 from stormstock.clock import midnight
 from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import DemandPaths, ordinary_demand
-from stormstock.hazard.season.exposure import Exposure
+from stormstock.hazard.season.exposure import Exposure, SeasonPaths
 from stormstock.hazard.season.fitting import SeasonFit
-from stormstock.hazard.season.sampling import SeasonPaths
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
+from stormstock.inventory.costs import keeps_under_a_month
 from stormstock.inventory.simulator import Outcome
-from stormstock.inventory.spoilage import keeps_under_a_month
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies.monthly.context import SeasonSample, sample_seasons
+from stormstock.policies.monthly.cost_to_go import Problem
 from stormstock.policies.monthly.order_up_to import OrderUpTo, WithinLimits
-from stormstock.policies.monthly.problem import Problem
 
 # The extra cost is searched between these multiples of the product's price.
 _LEAST, _MOST = 2.0**-6, 2.0**14

@@ -16,8 +16,7 @@ from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.fill_rate import fill_basis, tuning_paths
 from stormstock.policies.monthly.order_up_to import Limits, OrderUpTo, WithinLimits
 from stormstock.policies.monthly.product_plan import OrderPlan
-from stormstock.policies.monthly.shared_model import Binding, solve_shared
-from stormstock.policies.monthly.sharing import Part, Sharing
+from stormstock.policies.monthly.shared_model import Binding, Part, Sharing, solve_shared
 from stormstock.policies.monthly.terms import Month, Terms
 
 log = logging.getLogger(__name__)

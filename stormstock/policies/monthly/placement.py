@@ -19,8 +19,7 @@ from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.warning import GULF_WEST_OF, chance_of_less_warning
 from stormstock.inputs.records import Product
-from stormstock.inventory.network import Network
-from stormstock.inventory.restocking import ordinary_shares
+from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.roll_forward import state_by_site
 from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.context import SeasonSample, terms_in
@@ -39,7 +38,7 @@ class Placement:
 
 
 @dataclass(frozen=True, eq=False)
-class StormDemand:
+class SiteScenarios:
     """An entry for each site at which each possible storm brings demand.
 
     Attributes:
@@ -104,7 +103,7 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
     shares /= shares.sum()
     targets = np.zeros(sites, dtype=np.int64)
     if project.surge_of(product) or product.surge_per_landfall:
-        demand = StormDemand.of(sample, product, network, is_open)
+        demand = SiteScenarios.of(sample, product, network, is_open)
         targets = apportion(round(left), _storm_stock(demand, left, network, shares))
 
     start = midnight(sample.periods[0].start)
@@ -124,7 +123,7 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
     return Placement(targets, product.pack_size * apportion(quantity // product.pack_size, weights))
 
 
-def store_stock(demand: StormDemand, total: float, sites: int) -> Floats:
+def store_stock(demand: SiteScenarios, total: float, sites: int) -> Floats:
     """The part of a total to hold at each site for its own demand. The rest is pooled.
 
     With x at the sites, a storm loses Σ late × (units − x)⁺ for want of time. If trucks are in
@@ -167,7 +166,7 @@ def apportion(count: int, weights: Floats) -> Ints:
     return whole
 
 
-def _storm_stock(demand: StormDemand, total: float, network: Network, shares: Floats) -> Floats:
+def _storm_stock(demand: SiteScenarios, total: float, network: Network, shares: Floats) -> Floats:
     """Each depot gets of the pool in step with the demand that it is expected to be asked for."""
     sites = len(shares)
     held, rates = store_stock(demand, total, sites), demand.rates[demand.storm]

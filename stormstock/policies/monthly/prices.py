@@ -38,7 +38,7 @@ class Allotment:
     bound: float
 
 
-class Group:
+class Subproblem:
     """Programs side by side in one solver, joined by limits on `usage` x.
 
     `penalty` is the cost of each unit over each limit, and infinite where that is barred.
@@ -79,7 +79,7 @@ class Group:
         return self.solver.optimise()
 
 
-def allot(groups: Sequence[Group], allowed: Floats, penalty: Floats) -> Allotment:
+def allot(groups: Sequence[Subproblem], allowed: Floats, penalty: Floats) -> Allotment:
     """Divide what is `allowed` so that the groups' costs add up to the least possible."""
     # Equal parts are a plan that keeps the limits, and a first guess at the prices.
     costs = [group.within(allowed / len(groups)) for group in groups]
@@ -114,7 +114,7 @@ def _blend(
     # Limits may run to billions, and the solver's tolerance is absolute.
     unit = np.vstack(uses).max(axis=0).clip(1)
     usage = sparse.csc_array((np.vstack(uses) / unit).T)
-    master = Group(list(map(_weights, proposals)), usage, penalty * unit)
+    master = Subproblem(list(map(_weights, proposals)), usage, penalty * unit)
     cost = master.within(allowed / unit)
     used = [weights.clip(0) @ own for weights, own in zip(master.values(), uses, strict=True)]
     return cost, master.prices() / unit, np.array(used)

@@ -1,24 +1,183 @@
-"""How much of a storm's shortfall the orders placed during the storm can still meet.
-
-Each part of the demand window is a newsvendor problem, in which each freight is used at the last
-advisory that gets it there in time. See docs/relief.md.
-"""
+"""How much of a storm's shortfall the orders placed during the storm can still meet."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from stormstock.arrays import Floats
-from stormstock.hazard.warning import chance_of_less_warning, variance_at
+from stormstock.hazard.hits import coordinates
+from stormstock.hazard.warning import (
+    GULF_WEST_OF,
+    chance_of_less_warning,
+    forecast_variances,
+    overlap,
+    variance_at,
+)
+from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.inventory.costs import LEAST_HOLDING
-from stormstock.policies.monthly.layout import Layout
-from stormstock.policies.monthly.staged_orders import Stage, staged_orders
+from stormstock.inventory.network import Network
+
+# -------------------------------------------------------------------------------------------------
+# What the sites and lanes, taken together, mean for orders placed during a storm.
+
+_MOST_STORES = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Means are over the stores, by size. A project with none is taken as a single place.
+
+    Attributes:
+        variances, store_variances: Of the forecast of all stores' demand, and of one store's.
+        sites_hit: Among how many stores a storm's demand is shared, in effect.
+        in_gulf: The share of the stores that are on the Gulf, where storms give less warning.
+        lane_hours, lane_cost: From a store's depot, or 0 if no depot is in the way.
+    """
+
+    by_site: bool
+    variances: Floats
+    store_variances: Floats
+    sites_hit: float = 1
+    mean_size: float = 1
+    in_gulf: float = 0.5
+    lane_hours: float = 0
+    lane_cost: float = 0
+
+    @staticmethod
+    def of(project: Project) -> "Layout":
+        """The same object for all projects with the same sites and lanes."""
+        return _layout(_Places(project.by_site, project.sites, project.lanes, project))
+
+
+@dataclass(frozen=True)
+class _Places:
+    """A cache key. Hashing every site and lane for each product would cost more than its relief."""
+
+    by_site: bool
+    sites: tuple[object, ...] = field(hash=False)
+    lanes: tuple[object, ...] = field(hash=False)
+    project: Project = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _layout(places: _Places) -> Layout:
+    project = places.project
+    alone = forecast_variances(np.zeros((1, 1)), np.ones(1))
+    sizes = np.array([site.size * (site.kind == "store") for site in project.sites])
+    if not sizes.any():
+        return Layout(False, alone, alone)
+
+    stores, hours, cost = np.flatnonzero(sizes), 0.0, 0.0
+    if project.by_site:
+        network = Network.of(project)
+        served = stores[network.home[stores] != stores]
+        lanes, shares = (network.home[served], served), sizes[served] / sizes.sum()
+        hours, cost = float(shares @ network.hours[lanes]), float(shares @ network.cost[lanes])
+
+    every = -(-len(stores) // _MOST_STORES)
+    sample = stores[::every]
+    lat, lon = (degrees[sample] for degrees in coordinates(project.sites))
+    apart, weights = np.hypot(*offset_nmi(lat[:, None], lon[:, None], lat, lon)), sizes[sample]
+    together = overlap(apart)
+    sites_hit = every * weights @ together @ weights / (weights**2 @ together.diagonal())
+    return Layout(
+        by_site=project.by_site,
+        variances=forecast_variances(apart, weights),
+        store_variances=alone,
+        sites_hit=float(sites_hit),
+        mean_size=float(sizes[stores].mean()),
+        in_gulf=float(np.average(lon < GULF_WEST_OF, weights=weights)),
+        lane_hours=hours,
+        lane_cost=cost,
+    )
+
+
+# -------------------------------------------------------------------------------------------------
+# A newsvendor who orders several times, as the forecast sharpens and the freight gets dearer.
+#
+# The forecast of demand is revised by lognormal factors of mean 1 (the multiplicative martingale
+# model of forecast evolution). Everything then scales with the forecast, so the only state is the
+# cover: the units ordered so far, over the forecast of demand.
+
+_COVER = np.append(0, 2.0 ** np.linspace(-4, 5, 46))
+_VARIANCE_STEP = 0.005
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One chance to order. Each array has a value for each of several separate problems.
+
+    Attributes:
+        overage: What a unit bought now loses if it is left over.
+        most: The largest order, as a share of the forecast.
+        variance: Of log(demand ÷ forecast) at this stage.
+        chance: That this stage is open. If it is, so are all later ones.
+    """
+
+    overage: float
+    most: float
+    variance: Floats
+    chance: Floats
+
+
+def staged_orders(stages: Sequence[Stage], worth: float) -> tuple[float, float]:
+    """The best policy's share of demand met, and its gain for each unit of demand.
+
+    A unit that meets demand is `worth` so much more than a leftover. Stages are in order of time,
+    and the results are means over the problems.
+    """
+    met = np.tile(np.minimum(_COVER, 1), (len(stages[0].chance), 1))
+    ahead = np.stack([met, worth * met], axis=-1)
+    problem = np.arange(len(met))[:, None]
+    variance_later: Floats = np.zeros(len(met))
+    from_nothing = []
+    for stage in reversed(stages):
+        steps = np.rint((stage.variance - variance_later).clip(0) / _VARIANCE_STEP)
+        ahead = np.array([_revision(step) for step in steps.tolist()]) @ ahead
+        target = _COVER[(ahead[..., 1] - stage.overage * _COVER).argmax(axis=1), None]
+        cover = np.minimum(np.maximum(target, _COVER), _COVER + stage.most)
+        place = np.interp(cover, _COVER, np.arange(len(_COVER)))
+        below = np.minimum(place.astype(int), len(_COVER) - 2)
+        low, high = ahead[problem, below], ahead[problem, below + 1]
+        ahead = low + (place - below)[..., None] * (high - low)
+        ahead[..., 1] -= stage.overage * (cover - _COVER)
+        from_nothing.append(ahead[:, 0])
+        variance_later = stage.variance
+    is_first = np.diff([stage.chance for stage in stages], axis=0, prepend=0)
+    share, gain = np.einsum("sp,spk->k", is_first[::-1], from_nothing) / len(met)
+    return float(share), float(gain)
+
+
+@lru_cache(maxsize=1024)
+def _revision(steps: float) -> Floats:
+    """The matrix that takes a function of the cover back through one revision of the forecast.
+
+    Outcomes are weighted by their demand, so the cover is multiplied by a lognormal of mean 1.
+    The function is linear between the points of _COVER, and level beyond the last.
+    """
+    if not steps:
+        return np.eye(len(_COVER))
+    sd, before, point = np.sqrt(steps * _VARIANCE_STEP), _COVER[1:, None], _COVER[1:]
+    z = np.log(point / before) / sd
+    # The mean of min(new cover, point), from each cover before and for each point.
+    capped = np.pad(before * ndtr(z - sd / 2) + point * ndtr(-z - sd / 2), (1, 0))
+    beyond = np.diff(capped) / np.diff(_COVER)
+    return -np.diff(beyond, prepend=1, append=0)
+
+
+# -------------------------------------------------------------------------------------------------
+# How much of a storm's shortfall the orders placed during the storm can still meet.
+#
+# Each part of the demand window is a newsvendor problem, in which each freight is used at the last
+# advisory that gets it there in time. See docs/relief.md.
 
 _WINDOW_PARTS = 6
 _ADVISORY_HOURS = 6

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.hazard.season.sampling import SeasonPaths, Seasons
+from stormstock.hazard.season.exposure import SeasonPaths, Seasons
 from stormstock.inputs.settings import PlanSettings
 from stormstock.scenarios.stagewise import Branching, reduce_paths
 

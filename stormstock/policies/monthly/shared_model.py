@@ -1,24 +1,182 @@
-"""One order model for all products, joined by the monthly budget and the storage space.
-
-    minimise  Σ each product's cost + Σ probability · penalty · over
-    so that   Σ price · order ≤ budget            at each node of the tree
-              Σ space · fullest − over ≤ space    likewise
-
-Stock and open orders may be over the space already, so going over is dear and not barred.
-"""
+"""One order model for all products, joined by the monthly budget and the storage space."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import ConcreteModel, ConstraintList, ObjectiveList, VarList, quicksum
 from scipy import sparse
 
 from stormstock.arrays import Floats
-from stormstock.policies.monthly.prices import Group, allot
-from stormstock.policies.monthly.share import Share
+from stormstock.inputs.records import Product
+from stormstock.inventory import lots
+from stormstock.policies.highs import Program, standard_form
+from stormstock.policies.monthly.context import PlanningContext
+from stormstock.policies.monthly.cost_to_go import Problem
+from stormstock.policies.monthly.fill_rate import with_dearer_shortage
+from stormstock.policies.monthly.order_model import (
+    Branches,
+    add_product,
+    add_whole_lots,
+    branches_of,
+)
+from stormstock.policies.monthly.order_up_to import Limits, Targets
+from stormstock.policies.monthly.prices import Subproblem, allot
+from stormstock.policies.monthly.product_plan import OrderPlan, plan_product
+from stormstock.policies.monthly.season_tree import SeasonTree
+from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
+
+# -------------------------------------------------------------------------------------------------
+# One product's share of the shared model: its own Pyomo model, compiled and ready to be joined.
+#
+# Stating a model takes longer than solving it, so each product's is stated where it is planned, in
+# any process, and only its matrices travel.
+
+_FRACTILES = (0.3, 0.6, 0.8, 0.92, 0.97, 0.99, 0.998)
+
+
+@dataclass(frozen=True, eq=False)
+class ByNode:
+    """A quantity at each node of the tree: `weights` x + `constant`, for the variables x."""
+
+    weights: Floats
+    constant: Floats
+
+    def at(self, values: Floats) -> Floats:
+        return self.weights @ values + self.constant
+
+
+@dataclass(frozen=True, eq=False)
+class Share:
+    """A product's program, and the quantities in it that the shared limits and the plan refer to.
+
+    Attributes:
+        scale: A typical cost of a unit.
+        price: What is paid for a unit ordered at each node.
+        fullest: The most in stock during the period after a node.
+        in_packs: For each integer variable, whether it counts today's packs. The other kind says
+            whether there are any.
+    """
+
+    product: Product
+    scale: float
+    dearest_shortage: float
+    tree: ScenarioTree
+    program: Program
+    price: Floats
+    order: ByNode
+    stock: ByNode
+    fullest: ByNode
+    in_packs: Sequence[bool]
+
+    @classmethod
+    def of(cls, product: Product, branches: Branches, floors: Sequence[Floats] = ()) -> Self:
+        """`floors` are those of `shortage_floors`, if the tree's demand is not certain."""
+        # Python would otherwise search a growing model for garbage again and again.
+        with PauseGC():
+            model = _model(product, branches, floors)
+            form = standard_form(model)
+        weights, constants = np.split(form.c.toarray()[1:], 3), np.split(form.c_offset[1:], 3)
+        order, stock, fullest = map(ByNode, weights, constants)
+        in_packs = [column is model.packs for column in form.columns if column.is_integer()]
+        return cls(
+            product=product,
+            scale=branches.terms.scale,
+            dearest_shortage=float(branches.terms.shortage.max()),
+            tree=branches.tree,
+            program=Program.of(form),
+            price=branches.when_ordered(branches.terms.real_price),
+            order=order,
+            stock=stock,
+            fullest=fullest,
+            in_packs=in_packs,
+        )
+
+    def rounded_down(self, values: Floats) -> list[int]:
+        """Values for the integer variables. Ordering less breaks no limit, so they are a plan."""
+        packs = lots.round_down(self.product, self.order.at(values)[0]) // self.product.pack_size
+        return [packs if counted else min(packs, 1) for counted in self.in_packs]
+
+    def by_period(self, quantity: ByNode, values: Floats) -> Floats:
+        """A quantity's expected value in each of the tree's periods."""
+        expected = self.tree.probability * quantity.at(values)
+        return np.bincount(self.tree.depth, expected).astype(float)
+
+
+def shortage_floors(demand: Floats) -> list[Floats]:
+    """For each period of paths × periods, tangents (a, b) so that E(D − y)⁺ ≥ a E[D] − b y.
+
+    A small tree averages demand, and alone would see no need for safety stock.
+    """
+    floors, paths = [], len(demand)
+    months = np.sort(demand.T)
+    for month, fractiles in zip(months, np.quantile(months, _FRACTILES, axis=1).T, strict=True):
+        cuts = np.unique(np.searchsorted(month, fractiles, side="right"))
+        cuts, tails = cuts[cuts < paths], month[::-1].cumsum()[::-1]
+        floors.append(np.column_stack([tails[cuts] / tails[0], 1 - cuts / paths]))
+    return floors
+
+
+def _model(product: Product, branches: Branches, floors: Sequence[Floats]) -> ConcreteModel:
+    """Pyomo compiles each objective to a row of weights: the cost, then the `ByNode`s."""
+    model = ConcreteModel()
+    add_product(model, branches)
+    add_whole_lots(model, branches, product)
+    if floors:
+        _add_safety_stock(model, branches, floors)
+    model.fullest, model.peaks = VarList(bounds=(0, None)), ConstraintList()
+    fullest = [_fullest(model, branches, n) if product.space else 0 for n in model.stock]
+    model.rows = ObjectiveList()
+    for quantity in (model.cost, *model.order.values(), *model.stock.values(), *fullest):
+        model.rows.add(quantity)
+    return model
+
+
+def _fullest(model: Any, branches: Branches, node: int) -> Any:
+    """The most in stock during the period after a node, if ordinary demand is as expected."""
+    period = branches.tree.depth[node]
+    later = branches.deliveries(model, node, within=True) if period < branches.tree.periods else []
+    if not later:
+        return model.stock[node]
+    fullest, supply = model.fullest.add(), model.stock[node]
+    model.peaks.add(fullest >= supply)
+    for passed, units in later:
+        supply = supply + units
+        model.peaks.add(fullest >= supply - passed * float(branches.terms.baseline[period]))
+        model.peaks.add(fullest >= units)
+    return fullest
+
+
+def _add_safety_stock(model: Any, branches: Branches, floors: Sequence[Floats]) -> None:
+    tree = branches.tree
+    model.safety = ConstraintList()
+    for n in np.flatnonzero(tree.depth < tree.periods).tolist():
+        children = np.flatnonzero(tree.parent == n)
+        chances = tree.probability[children] / tree.probability[n]
+        mean = float(chances @ tree.demand[children])
+        short = quicksum(
+            p * model.short[c] for p, c in zip(chances.tolist(), children.tolist(), strict=True)
+        )
+        # Before a delivery, only the earlier supply serves that share of the period's demand.
+        supply = model.stock[n]
+        for passed, units in [*branches.deliveries(model, n, within=True), (1.0, 0.0)]:
+            for a, b in floors[tree.depth[n]].tolist():
+                model.safety.add((a * passed * mean, short + b * supply, None))
+            supply = supply + units
+
+
+# -------------------------------------------------------------------------------------------------
+# One order model for all products, joined by the monthly budget and the storage space.
+#
+#     minimise  Σ each product's cost + Σ probability · penalty · over
+#     so that   Σ price · order ≤ budget            at each node of the tree
+#               Σ space · fullest − over ≤ space    likewise
+#
+# Stock and open orders may be over the space already, so going over is dear and not barred.
 
 LimitName = Literal["monthly_budget", "space"]
 # Stock over the space costs this many times the dearest shortage that the space could prevent.
@@ -63,7 +221,8 @@ def solve_shared(
     count = math.ceil(len(shares) / GROUP_SIZE)
     dealt = [shares[n::count] for n in range(count)]
     groups = [
-        Group([s.program.over(scale) for s in own], _usage(own, nodes), penalty) for own in dealt
+        Subproblem([s.program.over(scale) for s in own], _usage(own, nodes), penalty)
+        for own in dealt
     ]
     allotment = allot(groups, limits - fixed, penalty)
 
@@ -126,3 +285,111 @@ def _binding(tree: ScenarioTree, used: Floats, worth: Floats, scale: float) -> l
                 expected = float(tree.probability[nodes] @ uses[nodes])
                 found.append(Binding(name, period, expected, saving))
     return found
+
+
+# -------------------------------------------------------------------------------------------------
+# Prepare products for the shared model: its tree, and what each may spend beyond that tree.
+
+# The shared model has about this many leaves and segments in all, but a few for every product.
+LEAVES_IN_ALL, SEGMENTS_IN_ALL, FEWEST_SEGMENTS = 128, 4000, 24
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A product as the shared model sees it, and its targets beyond the tree."""
+
+    share: Share
+    extra_shortage: float
+    position: Floats
+    target_stock: Floats
+
+    def fit(self, plan: OrderPlan, quantity: int, stock: Floats, orders: Floats) -> OrderPlan:
+        """In the tree's months, later orders aim at what the shared model expects."""
+        terms, most = plan.terms, plan.targets.most.copy()
+        position, target_stock = self.position.copy(), self.target_stock.copy()
+        covered = min(len(stock), len(position))
+        target_stock[1:covered] = stock[1:covered, None]
+        for t in range(1, covered):
+            if terms.arrives[t] > len(stock) - 1:
+                break
+            on_order = sum(orders[k] for k in range(t + 1) if terms.arrives[k] > t)
+            position[t] = stock[t] + terms.coming_between(t, terms.arrives[t]) + on_order
+            most[t] = terms.limit[t]
+        targets = Targets(position, most, plan.targets.reorder_gap, urgent=self.extra_shortage > 0)
+        return replace(
+            plan,
+            extra_shortage=self.extra_shortage,
+            quantity=quantity,
+            targets=targets,
+            target_stock=target_stock,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Sharing:
+    """How products are prepared.
+
+    Attributes:
+        allowance: Beyond the tree, a product may spend each month this share of all that it has
+            yet to buy.
+    """
+
+    context: PlanningContext
+    tree: SeasonTree
+    allowance: float
+
+    @classmethod
+    def of(cls, context: PlanningContext, plans: Sequence[OrderPlan], limits: Limits) -> Self:
+        """`plans` may be of only some products, with their share of the `limits`."""
+        demands = (float(plan.wanted.total.sum(axis=1).mean()) for plan in plans)
+        to_buy = (_to_buy(p.product, p.terms, d) for p, d in zip(plans, demands, strict=True))
+        return cls(context, _shared_tree(context, limits), limits.budgets.max() / sum(to_buy))
+
+    def prepare(self, planned: tuple[Product, float]) -> Part:
+        """A product that has been planned alone, with its `extra_shortage`."""
+        product, extra_shortage = planned
+        problem = self.context.problem(product)
+        problem = replace(problem, terms=replace(problem.terms, limit=self._limit(problem)))
+        problem = with_dearer_shortage(problem, extra_shortage)
+        return self._part(problem, extra_shortage, problem.targets())
+
+    def plan_and_prepare(self, product: Product) -> tuple[OrderPlan, Part]:
+        """Both from one recursion, within the product's allowance."""
+        alone = self.context.problem(product)
+        plan, problem = plan_product(self.context, alone, self._limit(alone))
+        most = problem.policy.targets.max(axis=1) if alone.terms.lead else np.inf
+        targets = replace(plan.targets, most=np.minimum(alone.terms.limit, most))
+        return replace(plan, targets=targets), self._part(problem, plan.extra_shortage, targets)
+
+    def _limit(self, problem: Problem) -> Floats:
+        """The largest that each order can be, by the supplier and the allowance."""
+        terms, budget = problem.terms, self.context.project.settings.limits.monthly_budget
+        demand = float(problem.demand.mean().total.sum())
+        spend = self.allowance * _to_buy(problem.demand.product, terms, demand)
+        spend = min(spend, math.inf if budget is None else budget)
+        beyond = np.greater(terms.arrives, max(self.tree.depth, terms.arrives[0]))
+        limit = np.where(beyond, (spend + 1e-9) / (terms.price + 1e-18), np.inf)
+        # A share too small for the smallest order would be saved up for one.
+        return np.minimum(terms.limit, np.maximum(limit, terms.smallest))
+
+    def _part(self, problem: Problem, extra_shortage: float, targets: Targets) -> Part:
+        segments = max(SEGMENTS_IN_ALL // len(self.context.project.products), FEWEST_SEGMENTS)
+        branches = branches_of(problem, self.tree, segments)
+        floors = shortage_floors(problem.wanted.total[:, : branches.tree.periods])
+        share = Share.of(problem.demand.product, branches, floors)
+        return Part(share, extra_shortage, targets.position, problem.target_stock())
+
+
+def _shared_tree(context: PlanningContext, limits: Limits) -> SeasonTree:
+    """Through the arrival of May's orders or, in the season, as little as the limits need."""
+    longest, tree, products = context.longest_lead, context.tree, context.project.products
+    if tree.months_before_season:
+        depth = tree.months_before_season + longest
+    else:
+        depth = longest if math.isfinite(limits.space) else 0
+    leaves = min(max(LEAVES_IN_ALL // len(products), 1), context.project.settings.plan.scenarios)
+    return tree.regrown(min(depth, len(context.periods)), leaves)
+
+
+def _to_buy(product: Product, terms: Terms, demand: float) -> float:
+    return product.unit_cost * max(demand - terms.on_hand - sum(terms.coming.values()), 0) + 1e-9

@@ -11,7 +11,7 @@ from stormstock.policies.monthly.context import MANY_PRODUCTS, PlanningContext
 from stormstock.policies.monthly.limits import Solution, Usage, fit_within
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.product_plan import OrderPlan, estimate_product, solve_product
-from stormstock.policies.monthly.sharing import Sharing
+from stormstock.policies.monthly.shared_model import Sharing
 
 _SAMPLED_PRODUCTS = 60
 

@@ -13,16 +13,15 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.clock import in_hours, midnight
-from stormstock.demand.grids import Gamma
+from stormstock.demand.monthly import Gamma
 from stormstock.demand.paths import DemandPaths, KnownDemand, MonthlyDemand, shares_between
 from stormstock.inputs.records import OpenOrder, Product, TimedDemand
 from stormstock.inventory import lots
-from stormstock.inventory.costs import Costs
+from stormstock.inventory.costs import Costs, Spoilage
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.policy import InventoryState, Review, Shipment
 from stormstock.inventory.roll_forward import stock_at
 from stormstock.inventory.simulator import Item
-from stormstock.inventory.spoilage import Spoilage
 from stormstock.periods import Period, next_month
 
 # An order looks dearer by this share of the highest price for each period that it comes early.

@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from stormstock.arrays import Floats
-from stormstock.demand.grids import Gamma
-from stormstock.demand.monthly import MonthDemand
+from stormstock.demand.monthly import Gamma, MonthDemand
 from stormstock.inputs.records import Product
 from stormstock.inventory import lots
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.periods import SEASON_MONTHS
-from stormstock.policies.monthly.base_stock import GRID_POINTS, work_backwards
+from stormstock.policies.monthly.cost_to_go import GRID_POINTS, work_backwards
 from stormstock.policies.monthly.order_up_to import WithinLimits
 from stormstock.policies.monthly.planner import SeasonAhead
 from stormstock.policies.monthly.terms import Month, Terms

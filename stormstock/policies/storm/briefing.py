@@ -11,11 +11,10 @@ from stormstock.demand.storm import StormDraws
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import possible_winds_along, winds_along
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS as FORECAST_HOURS
-from stormstock.hazard.wind.ensemble import simulate
+from stormstock.hazard.wind.ensemble import official_forecast, simulate
 from stormstock.hazard.wind.field import Footprint
 from stormstock.hazard.wind.intensity import IntensityFit
 from stormstock.hazard.wind.model import WindModel
-from stormstock.hazard.wind.official import official_forecast
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
@@ -32,7 +31,7 @@ _MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast:
+class StormForecast:
     """Equally likely storms at the sites and on the roads, and the tree of what will be known.
 
     Hours count from the advisory.
@@ -53,7 +52,7 @@ class Briefing(Review):
     """
 
     advisory: Advisory
-    forecast: Forecast | None
+    forecast: StormForecast | None
     intensity: IntensityFit
     bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
     # Early sales depend on the wind to come, so a count during the storm would give it away.
@@ -112,7 +111,7 @@ def brief(
         return Briefing(now, advisory, None, intensity)
     tree = grow_tree(project, hits, None if advisory.is_last else simulated.ensemble)
     roads = Roads.of(project, hits, simulated.ensemble.tracks.take(int(tree.grown_on.sum())), now)
-    return Briefing(now, advisory, Forecast(hits, tree, roads), intensity)
+    return Briefing(now, advisory, StormForecast(hits, tree, roads), intensity)
 
 
 def brief_on_past(

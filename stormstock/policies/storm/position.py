@@ -21,9 +21,8 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs, purchase_price
-from stormstock.inventory.network import Network
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Shipment
-from stormstock.inventory.restocking import Restocking, ordinary_shares
 
 # With stock by site, ordinary demand until this hour is set aside before the storm's is met.
 ORDINARY_HOURS = 72.0

@@ -69,7 +69,7 @@ class Setting:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class StormProblem:
     """One product's part of the program.
 
     Attributes:
@@ -234,7 +234,7 @@ class _Options:
     gets it only if it has news, goods or an open road that its parent had not.
     """
 
-    def __init__(self, problem: Problem, setting: Setting, budget: float) -> None:
+    def __init__(self, problem: StormProblem, setting: Setting, budget: float) -> None:
         self._problem, self._position = problem, problem.position
         self._budget, self.too_dear = budget, False
         self._setting, self._tree = setting, setting.tree

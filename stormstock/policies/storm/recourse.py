@@ -10,9 +10,106 @@ from pyomo.common.gc_manager import PauseGC
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.policies.highs import Basis, Program, Solver, standard_form
 from stormstock.policies.storm.model import Capacity, tree_model
-from stormstock.policies.storm.order_count import schedules
-from stormstock.policies.storm.problem import Problem, Setting
+from stormstock.policies.storm.problem import Setting, StormProblem
 from stormstock.policies.storm.tree import StormTree
+
+# -------------------------------------------------------------------------------------------------
+# Which purchases to allow, so that no path has more orders than `[storm] max_orders`.
+#
+# A count of orders is not linear, and a flag for each would make the program too slow. So schedules
+# are drawn up one order at a time, each at the best time and by the best freight for the shortage
+# that is left. For one order of pooled stock that is exact. The program then sets the quantities.
+
+# An order that another will follow is smaller than if it stood alone: about this share.
+_KEPT_TO = 1 / 3
+
+
+def schedules(problem: StormProblem, setting: Setting) -> list[Bools]:
+    """The options that each schedule bars. The first has no order today, and the others have."""
+    if problem.position.orders_left == np.inf or not problem.orders:
+        return [np.zeros(len(problem.options), dtype=bool)]
+    scheduler, found = _Scheduler(problem, setting), []
+    today = [n for n, order in enumerate(problem.orders) if problem.nodes[order[0]] == 0]
+    for first in (None, *today):
+        found.append(problem.is_purchase.copy())
+        for n in scheduler.orders(first):
+            found[-1][problem.orders[n]] = False
+    return found
+
+
+class _Scheduler:
+    """Orders are numbered as in `problem.orders`. Stock by site is treated as if it were pooled."""
+
+    def __init__(self, problem: StormProblem, setting: Setting) -> None:
+        self._position, self._tree = problem.position, setting.tree
+        self._orders = [problem.options[order[0]] for order in problem.orders]
+        members = np.flatnonzero(self._tree.grown_on)
+        nodes = self._tree.node_of[:, members]
+        self._members = [np.flatnonzero(nodes[k] == n) for n, k in enumerate(self._tree.stage)]
+        hours, self._column = np.unique([o.arrives for o in self._orders], return_inverse=True)
+        sites = [each.shortfall for each in problem.scenarios]
+        self._short: Floats = np.sum([each.short_from(members, hours) for each in sites], axis=0)
+        if not self._position.pooled:
+            lacking = (
+                np.sum([each.wanted[members] for each in sites], axis=0) - self._position.total
+            )
+            self._short = np.minimum(self._short, np.maximum(lacking, 0)[:, None])
+
+    def orders(self, first: int | None) -> set[int]:
+        """Those of the schedule that begins with one of today's orders, or with none of them."""
+        short, chosen = self._short.copy(), set[int]()
+        for turn in range(int(self._position.orders_left)):
+            allowed = [
+                n
+                for n, order in enumerate(self._orders)
+                if n not in chosen and (order.node or first is not None)
+            ]
+            picks = [first] if first is not None and not turn else self._stop(allowed, short)
+            for n in picks:
+                self._serve(n, short)
+            chosen.update(picks)
+            if not picks:
+                break
+        return chosen
+
+    def _stop(self, allowed: list[int], short: Floats) -> list[int]:
+        """The best one order on each path, as in optimal stopping: back from the leaves."""
+        best: dict[int, tuple[float, list[int]]] = {}
+        for n in allowed:
+            node, saving = self._orders[n].node, self._newsvendor(n, short)[1]
+            if saving > best.get(node, (0, []))[0]:
+                best[node] = saving, [n]
+        savings, picks = np.zeros(len(self._members)), [list[int]() for _ in self._members]
+        for node in reversed(range(len(savings))):
+            if node in best and best[node][0] > savings[node] * (1 + 1e-9):
+                savings[node], picks[node] = best[node]
+            if node:
+                savings[self._tree.parent[node]] += savings[node]
+                picks[self._tree.parent[node]] += picks[node]
+        return picks[0]
+
+    def _newsvendor(self, n: int, short: Floats) -> tuple[float, float]:
+        """An order's best quantity, and what it saves over all of its node's members."""
+        position, order = self._position, self._orders[n]
+        assert order.delivery
+        needs = short[self._members[order.node], self._column[n]]
+        overage = position.overage(order.delivery)
+        place = min(int(len(needs) * max(1 - overage / position.gain, 0)), len(needs) - 1)
+        most = min(order.delivery.max_quantity, position.allocation_left)
+        units = min(float(np.partition(needs, place)[place]), most)
+        return units, position.gain * np.minimum(needs, units).sum() - overage * units * len(needs)
+
+    def _serve(self, n: int, short: Floats) -> None:
+        """Take what an order serves off the units that are short from each hour on, in place."""
+        members, column = self._members[self._orders[n].node], self._column[n]
+        needs = short[members, column, None]
+        served = np.minimum(needs, self._newsvendor(n, short)[0] * _KEPT_TO)
+        short[members, :column] -= served
+        short[members, column:] = np.minimum(short[members, column:], needs - served)
+
+
+# -------------------------------------------------------------------------------------------------
+# Solve the program for a group of products, with today's shipments free, fixed or barred.
 
 # A product waits if today's shipments save less than this share of what its expected demand costs
 # to buy, unless they are its first today and are as much as the second share of that demand.
@@ -21,7 +118,7 @@ SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
 
-class Plan(NamedTuple):
+class TreeSolution(NamedTuple):
     """A solution. The lists have an array for each product, with a value for each of its options.
 
     Attributes:
@@ -44,7 +141,7 @@ class Verdict(NamedTuple):
     """
 
     acts: bool
-    other: Plan
+    other: TreeSolution
     saving: float = 0.0
     held_by_budget: bool = False
 
@@ -76,19 +173,19 @@ class Recourse:
         waiting: The plan with none today.
     """
 
-    problems: Sequence[Problem]
+    problems: Sequence[StormProblem]
     capacity: Capacity
     program: Program
     columns: list[Ints]
     scale: float
     basis: Basis
     barred: list[Bools]
-    best: Plan
-    waiting: Plan
+    best: TreeSolution
+    waiting: TreeSolution
     verdicts: list[Verdict]
 
     @classmethod
-    def solved(cls, problems: Sequence[Problem], setting: Setting, capacity: Capacity) -> Self:
+    def solved(cls, problems: Sequence[StormProblem], setting: Setting, capacity: Capacity) -> Self:
         """Solve it, and try each product in turn with nothing shipped today."""
         with PauseGC():
             model = tree_model(problems, setting, capacity)
@@ -135,7 +232,7 @@ class Recourse:
             if verdict.acts and problem.position.has_acted_today
         )
 
-    def by_product(self, plan: Plan) -> Iterator[Solved]:
+    def by_product(self, plan: TreeSolution) -> Iterator[Solved]:
         """If a plan ships a product today the alternative was to wait, and otherwise to act."""
         left = self.capacity.budget - sum(
             option.unit_cost * units
@@ -148,10 +245,12 @@ class Recourse:
             rejected = self.best if dropped else verdict.other
             yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget, left, dropped)
 
-    def todays_units(self, plan: Plan) -> list[Floats]:
+    def todays_units(self, plan: TreeSolution) -> list[Floats]:
         return [units[: p.todays] for p, units in zip(self.problems, plan.units, strict=True)]
 
-    def following(self, today: Sequence[Floats], *, or_more: bool = False) -> tuple[Plan, Self]:
+    def following(
+        self, today: Sequence[Floats], *, or_more: bool = False
+    ) -> tuple[TreeSolution, Self]:
         """The best plan after these shipments today, and the program ready to go on from it."""
         search = _Search(self.program, self.columns, self.scale)
         search.solver.start_from(self.basis)
@@ -169,7 +268,7 @@ class _Search:
 
     def solve(
         self, barred: Sequence[Bools], today: Sequence[Floats] = (), *, or_more: bool = False
-    ) -> Plan:
+    ) -> TreeSolution:
         """Solve with some of each product's options barred, and perhaps today's units fixed."""
         least, most = self._bounds.T.copy()
         for columns, options in zip(self._columns, barred, strict=True):
@@ -181,15 +280,22 @@ class _Search:
         self.solver.bound(least, most)
         cost = self._scale * self.solver.optimise()
         values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
-        return Plan(cost, [values[c] for c in self._columns], [slopes[c] for c in self._columns])
+        return TreeSolution(
+            cost, [values[c] for c in self._columns], [slopes[c] for c in self._columns]
+        )
 
 
 def _judge(
-    search: _Search, barred: list[Bools], n: int, problem: Problem, choices: list[Bools], best: Plan
-) -> tuple[Verdict, Plan, Bools]:
+    search: _Search,
+    barred: list[Bools],
+    n: int,
+    problem: StormProblem,
+    choices: list[Bools],
+    best: TreeSolution,
+) -> tuple[Verdict, TreeSolution, Bools]:
     """Whether a product is to act today, with the best plan and its barred options from here on."""
 
-    def barring(options: Bools) -> Plan:
+    def barring(options: Bools) -> TreeSolution:
         return search.solve([*barred[:n], options, *barred[n + 1 :]])
 
     plans = [(best, choices[0]), *((barring(each), each) for each in choices[1:])]
@@ -206,7 +312,7 @@ def _judge(
 
 
 def _held_by_budget(
-    search: _Search, rows: Ints, problems: Sequence[Problem], tree: StormTree
+    search: _Search, rows: Ints, problems: Sequence[StormProblem], tree: StormTree
 ) -> list[bool]:
     """For each product, whether more of it would be bought without the budget's rows."""
     nothing_barred = [np.zeros(len(problem.options), dtype=bool) for problem in problems]

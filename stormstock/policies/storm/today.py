@@ -38,7 +38,7 @@ from stormstock.policies.storm.model import (
 )
 from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, Setting
-from stormstock.policies.storm.recourse import SOME, Plan, Recourse
+from stormstock.policies.storm.recourse import SOME, Recourse, TreeSolution
 
 ROUNDS, _FEWEST_ROUNDS, _FURTHER_SEARCHES = 12, 4, 2
 # The search ends when it can gain no more than this share of what the expected demand costs.
@@ -60,7 +60,7 @@ Load = tuple[int, int, float]
 
 def in_whole_packs(
     groups: Sequence[Recourse], setting: Setting, executor: Executor = serial, effort: float = 1
-) -> list[Plan]:
+) -> list[TreeSolution]:
     """For each group, the plan that follows the best shipments found for today."""
     plans = {n: group.waiting for n, group in enumerate(groups)}
     if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
@@ -127,7 +127,7 @@ class _Benders:
     def _ideal(self) -> float:
         return sum(group.best.cost for group in self._groups)
 
-    def _try(self, today: Sequence[list[Floats]], *, or_more: bool) -> list[Plan]:
+    def _try(self, today: Sequence[list[Floats]], *, or_more: bool) -> list[TreeSolution]:
         trials = list(zip(self._groups, today, strict=True))
         tried = self._for_each(partial(_follow, or_more=or_more), trials)
         self._groups = [group for _, group in tried]
@@ -136,7 +136,9 @@ class _Benders:
         return [plan for plan, _ in tried]
 
 
-def _follow(trial: tuple[Recourse, list[Floats]], *, or_more: bool) -> tuple[Plan, Recourse]:
+def _follow(
+    trial: tuple[Recourse, list[Floats]], *, or_more: bool
+) -> tuple[TreeSolution, Recourse]:
     return trial[0].following(trial[1], or_more=or_more)
 
 
@@ -146,7 +148,7 @@ class _Master:
     def __init__(
         self,
         groups: Sequence[Recourse],
-        cuts: Sequence[Sequence[Plan]],
+        cuts: Sequence[Sequence[TreeSolution]],
         setting: Setting,
         straying: float,
     ) -> None:
@@ -251,7 +253,7 @@ class _Master:
                     yield from (units <= _most(units) * goes_out for units in out)
                     yield from (units <= _most(units) * (1 - goes_out) for units in back)
 
-    def benders_cuts(self, cuts: Sequence[Sequence[Plan]]) -> Iterator[Row]:
+    def benders_cuts(self, cuts: Sequence[Sequence[TreeSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""
         for g, group in enumerate(self._groups):
             for plan in cuts[g]:

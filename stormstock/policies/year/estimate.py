@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stormstock.demand.paths import ExpectedDemand
-from stormstock.demand.storm import StormDraws
+from stormstock.demand.storm import SiteSurge, StormDraws, YearDemand
 from stormstock.demand.surge import SurgeTable
-from stormstock.demand.year import SiteSurge, YearDemand
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
 from stormstock.inventory.costs import Costs

@@ -11,9 +11,8 @@ from stormstock.demand.storm import StormDraws
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inventory.network import Network
+from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Policy, Review, Shipment
-from stormstock.inventory.restocking import ordinary_shares
 from stormstock.inventory.year import site_counts
 from stormstock.policies.monthly.placement import Placement, apportion
 from stormstock.policies.monthly.planner import Planner

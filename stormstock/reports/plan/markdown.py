@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from stormstock.noaa.sources import SOURCES
-from stormstock.reports.plan.prospects import PROSPECTS_HEADER, PROSPECTS_NOTE, prospects_as_text
+from stormstock.reports.plan.tables import PROSPECTS_HEADER, PROSPECTS_NOTE, prospects_as_text
 from stormstock.results.base import Result
 from stormstock.results.plan import PlanResult
 from stormstock.text import counted, in_markdown

@@ -1,13 +1,23 @@
 """The month's orders as a workbook and as a CSV file."""
 
-from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
-from stormstock.reports.orders.workbook import COUNT, Block, Column, Listing, workbook
-from stormstock.reports.plan.places import PLACEMENT_NOTE, PLACEMENT_TITLE, destinations
-from stormstock.reports.plan.prospects import (
+from stormstock.reports.plan.tables import (
+    PLACEMENT_NOTE,
+    PLACEMENT_TITLE,
     PROSPECTS_HEADER,
     PROSPECTS_NOTE,
     PROSPECTS_TITLE,
+    destinations,
     prospects,
+)
+from stormstock.reports.workbook import (
+    COUNT,
+    Block,
+    Listing,
+    OrderRow,
+    SheetColumn,
+    csv_file,
+    in_supplier_order,
+    workbook,
 )
 from stormstock.results.plan import PlanResult
 
@@ -48,7 +58,10 @@ def orders_xlsx(plan: PlanResult) -> bytes:
         warnings=plan.warnings,
         notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
         reference=f"Order for {plan.month}, dated {plan.as_of}",
-        delivery_columns=[Column("Arrives", 12), *([Column("Deliver", 36)] if by_site else [])],
+        delivery_columns=[
+            SheetColumn("Arrives", 12),
+            *([SheetColumn("Deliver", 36)] if by_site else []),
+        ],
         delivery=lambda order: [order.due, *([destinations(order, plan)] if by_site else [])],
         listings=[*([_placement(plan)] if plan.placement else []), *_prospects(plan)],
     )
@@ -56,7 +69,7 @@ def orders_xlsx(plan: PlanResult) -> bytes:
 
 def _prospects(plan: PlanResult) -> list[Listing]:
     looks = ((40, None), (14, COUNT), (14, COUNT), (46, None))
-    columns = [Column(name, *look) for name, look in zip(PROSPECTS_HEADER, looks, strict=True)]
+    columns = [SheetColumn(name, *look) for name, look in zip(PROSPECTS_HEADER, looks, strict=True)]
     rows = prospects(plan)
     block = Block(PROSPECTS_TITLE, [PROSPECTS_NOTE], rows)
     return [Listing("Shortages", columns, [block])] if rows else []
@@ -66,5 +79,5 @@ def _placement(plan: PlanResult) -> Listing:
     rows = sorted(
         (plan.site_label(row.site), row.product, row.target_stock) for row in plan.placement
     )
-    columns = [Column("Site", 32), Column("Product", 40), Column("Units", 12, COUNT)]
+    columns = [SheetColumn("Site", 32), SheetColumn("Product", 40), SheetColumn("Units", 12, COUNT)]
     return Listing("Storm stock", columns, [Block(PLACEMENT_TITLE, [PLACEMENT_NOTE], rows)])

@@ -1,20 +1,27 @@
-"""The monthly plan as one web page that needs no other file."""
+"""The monthly plan as one web page, saved with its order lists in the reports folder."""
 
 from calendar import month_abbr, month_name
 from collections import defaultdict
+from pathlib import Path
 
+from stormstock.files import save_all_reports
 from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
-from stormstock.reports.orders.suppliers import by_supplier
-from stormstock.reports.plan import places
-from stormstock.reports.plan.changes import Changes
-from stormstock.reports.plan.prospects import needs_words, relief_words
+from stormstock.reports.orders import by_supplier
+from stormstock.reports.plan import tables
+from stormstock.reports.plan.changes import Changes, changes_since
+from stormstock.reports.plan.order_files import orders_csv, orders_xlsx
+from stormstock.reports.plan.tables import needs_words, relief_words
 from stormstock.reports.storm.page import TEMPLATES
 from stormstock.reports.storm.winds_words import percent
 from stormstock.reports.tables import Cell
 from stormstock.results.plan import FillRateCost, Forecast, LaterOrder, PlanResult, ProductOutcome
+from stormstock.storage import results
 from stormstock.text import day_and_month
+
+# -------------------------------------------------------------------------------------------------
+# The monthly plan as one web page that needs no other file.
 
 _MANY_LANDFALLS = 5
 
@@ -26,10 +33,10 @@ def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool 
         document=plan,
         suppliers=by_supplier(plan.to_order),
         labels={order.product: Cell(order.product, order.description) for order in plan.orders},
-        destinations=places.destinations,
-        targets=places.targets_by_product(plan),
-        placement_title=places.PLACEMENT_TITLE,
-        placement_note=places.PLACEMENT_NOTE,
+        destinations=tables.destinations,
+        targets=tables.targets_by_product(plan),
+        placement_title=tables.PLACEMENT_TITLE,
+        placement_note=tables.PLACEMENT_NOTE,
         changes=changes,
         locked=locked,
         later_orders=_later_orders(plan),
@@ -95,3 +102,21 @@ def _fill_rate_steps(plan: PlanResult) -> list[tuple[ProductOutcome, list[FillRa
     for row in plan.fill_rate_costs:
         steps[row.product].append(row)
     return [(products[name], rows) for name, rows in steps.items()]
+
+
+# -------------------------------------------------------------------------------------------------
+# Write a plan's page and order lists into the project's reports folder.
+
+
+def save_reports(folder: Path, plan: PlanResult) -> list[Path]:
+    """Return the files written. One that cannot be written is a warning, and stops no other."""
+    earlier, locked = results.latest(
+        folder, PlanResult, lambda past: not past.storm and f"{past.time:%Y-%m}" < plan.month
+    )
+    page = plan_page(plan, changes_since(earlier, plan) if earlier else None, locked=locked)
+    contents = {
+        f"plan-{plan.month}.html": page.encode(),
+        f"orders-{plan.month}.xlsx": orders_xlsx(plan),
+        f"orders-{plan.month}.csv": orders_csv(plan),
+    }
+    return save_all_reports(folder, contents)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.reports.orders.storm_lines import OrderLine
+from stormstock.reports.orders import OrderLine
 from stormstock.reports.storm.loads import Load, holds, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell
@@ -36,7 +36,7 @@ TITLES = {
 
 
 @dataclass(frozen=True)
-class Group:
+class ActionGroup:
     """The products that have the same kind of advice."""
 
     kind: str
@@ -44,12 +44,12 @@ class Group:
     advice: list[ProductAdvice]
 
 
-def groups(result: AdviceResult) -> list[Group]:
+def groups(result: AdviceResult) -> list[ActionGroup]:
     """The advice by kind, with orders first, and in each kind the most at stake first."""
     ranked = sorted(result.advice, key=lambda advice: -(advice.cost_waiting or 0))
     moved = units_moved(result)
     return [
-        Group(kind, title, members)
+        ActionGroup(kind, title, members)
         for kind, title in TITLES.items()
         if (members := [advice for advice in ranked if _kind(advice, result, moved) == kind])
     ]

@@ -4,13 +4,15 @@ import re
 from collections.abc import Iterator
 
 from stormstock.reports.plan.markdown import accept_paragraphs, table, warnings_first
-from stormstock.reports.storm.advice_tables import figures, order_tables, outlook_tables
 from stormstock.reports.storm.advice_words import alerts_in_order, headline
-from stormstock.reports.storm.dispatch_tables import (
+from stormstock.reports.storm.tables import (
+    figures,
     hold_table,
     last_truck_table,
     load_lists,
+    order_tables,
     origin_table,
+    outlook_tables,
 )
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.reports.tables import Table

@@ -1,10 +1,8 @@
-"""A storm's orders as a workbook and as a CSV file."""
+"""A storm's orders, loads and shortages as a workbook and as CSV files."""
 
 from collections import defaultdict
 
-from stormstock.reports.orders.csv_file import OrderRow, csv_file, in_supplier_order
-from stormstock.reports.orders.storm_lines import OrderLine, order_lines
-from stormstock.reports.orders.workbook import Column, workbook
+from stormstock.reports.orders import OrderLine, order_lines
 from stormstock.reports.storm.advice_words import (
     alerts_in_order,
     headline,
@@ -12,10 +10,132 @@ from stormstock.reports.storm.advice_words import (
     on_arrival,
     top_up,
 )
-from stormstock.reports.storm.dispatch_files import dispatch_sheets
+from stormstock.reports.storm.loads import loads
+from stormstock.reports.storm.tables import (
+    SHORTAGE_HEADINGS,
+    SHORTAGE_NOTE,
+    load_caution,
+    load_terms,
+    load_title,
+    shortages_by_site,
+)
 from stormstock.reports.storm.winds_words import day_and_hour, heading, with_offset
 from stormstock.reports.tables import Cell
-from stormstock.results.storm import AdviceResult, ProductAdvice
+from stormstock.reports.workbook import (
+    COUNT,
+    DECIMAL,
+    Block,
+    Listing,
+    OrderRow,
+    SheetColumn,
+    csv_file,
+    in_supplier_order,
+    workbook,
+)
+from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
+
+# -------------------------------------------------------------------------------------------------
+# A storm's loads and shortages as sheets of its workbook, and its shipments as a CSV file.
+
+_CSV_COLUMNS = (
+    *("storm", "advisory", "load", "product", "description", "from", "to", "quantity", "packs"),
+    *("space", "delivery", "leaves", "arrives", "cost", "saving", "caution"),
+)
+_LOAD_COLUMNS = (
+    SheetColumn("Loaded", 8),
+    SheetColumn("Product", 24),
+    SheetColumn("Description", 40),
+    SheetColumn("Packs", 10, COUNT),
+    SheetColumn("Pack size", 10, COUNT),
+    SheetColumn("Units", 12, COUNT),
+    SheetColumn("Space", 12, DECIMAL),
+)
+_SHORTAGE_COLUMNS = (
+    SheetColumn("Site", 28),
+    SheetColumn("Product", 28),
+    *(SheetColumn(name, 20, COUNT) for name in SHORTAGE_HEADINGS),
+)
+
+
+def shipments_csv(result: AdviceResult) -> bytes:
+    """The transfers load by load, and then the purchases."""
+    products = {advice.product: advice for advice in result.advice}
+
+    def row(shipment: ShipmentRow, load: int | None, caution: str | None) -> OrderRow:
+        product = products[shipment.product]
+        return shipment.to_json() | {
+            "storm": result.storm,
+            "advisory": result.advisory,
+            "load": load,
+            "caution": caution,
+            "description": product.description,
+            "packs": shipment.quantity // product.pack_size,
+            "leaves": with_offset(shipment.leaves, result.timezone),
+            "arrives": with_offset(shipment.arrives, result.timezone),
+        }
+
+    transfers = [
+        row(each, load.number, load_caution(load, result))
+        for load in loads(result)
+        for each in load.shipments
+    ]
+    cautions = {
+        name: "The site may be shut on arrival."
+        for name, each in products.items()
+        if each.arrives_while_closed
+    }
+    purchases = [
+        row(each, None, cautions.get(each.product)) for each in result.shipments if not each.origin
+    ]
+    return csv_file(_CSV_COLUMNS, transfers + purchases)
+
+
+def dispatch_sheets(result: AdviceResult) -> list[Listing]:
+    """The sheets that have something to list."""
+    sheets = (
+        Listing("Loads", _LOAD_COLUMNS, _load_blocks(result)),
+        Listing("Shortages", _SHORTAGE_COLUMNS, _shortage_blocks(result)),
+    )
+    return [sheet for sheet in sheets if sheet.blocks]
+
+
+def _load_blocks(result: AdviceResult) -> list[Block]:
+    products = {advice.product: advice for advice in result.advice}
+
+    def cells(shipment: ShipmentRow) -> list[str | float]:
+        product = products[shipment.product]
+        return [
+            "\N{BALLOT BOX}",
+            product.product,
+            product.description or "",
+            shipment.quantity // product.pack_size,
+            product.pack_size,
+            shipment.quantity,
+            shipment.space,
+        ]
+
+    return [
+        Block(
+            load_title(load, result),
+            [heading(result), load_terms(load, result)],
+            [cells(each) for each in load.shipments],
+            load.space,
+        )
+        for load in loads(result)
+    ]
+
+
+def _shortage_blocks(result: AdviceResult) -> list[Block]:
+    rows: list[list[str | float]] = [
+        [result.site_label(each.site), each.product, each.before, each.after, each.at_last]
+        for site in shortages_by_site(result)
+        for each in site
+    ]
+    return [Block("Shortages by site", [heading(result), SHORTAGE_NOTE], rows)] if rows else []
+
+
+# -------------------------------------------------------------------------------------------------
+# A storm's orders as a workbook and as a CSV file.
 
 COLUMNS = (
     "supplier",
@@ -53,7 +173,7 @@ def orders_csv(result: AdviceResult) -> bytes:
 
 def orders_xlsx(result: AdviceResult) -> bytes:
     lines = order_lines(result)
-    destination = [Column("Deliver to", 24)] if any(line.to for line in lines) else []
+    destination = [SheetColumn("Deliver to", 24)] if any(line.to for line in lines) else []
 
     def delivery(line: OrderLine) -> list[str]:
         to = [result.site_label(line.to) if line.to else ""] if destination else []
@@ -65,7 +185,7 @@ def orders_xlsx(result: AdviceResult) -> bytes:
         warnings=[alert.message for alert in alerts_in_order(result)],
         notes=[heading(result), *headline(result), *_to_watch(result)],
         reference=f"Order for {heading(result)}",
-        delivery_columns=[*destination, Column("Freight", 16), Column("Arrives", 23)],
+        delivery_columns=[*destination, SheetColumn("Freight", 16), SheetColumn("Arrives", 23)],
         delivery=delivery,
         listings=dispatch_sheets(result),
     )

@@ -1,8 +1,12 @@
-"""The advice as one web page that needs no other file."""
+"""The advice as one web page, saved with its order lists in the reports folder."""
+
+from pathlib import Path
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from stormstock.reports.storm import advice_tables, dispatch_tables, winds_words
+from stormstock.files import save_all_reports
+from stormstock.reports.figures import data_uri
+from stormstock.reports.storm import tables, winds_words
 from stormstock.reports.storm.advice_words import (
     ABOUT_ORDERS,
     alerts_in_order,
@@ -10,9 +14,15 @@ from stormstock.reports.storm.advice_words import (
     headline,
     hold_trucks,
 )
+from stormstock.reports.storm.order_files import orders_csv, orders_xlsx, shipments_csv
+from stormstock.reports.storm.tables import changes_since
 from stormstock.reports.tables import Table
 from stormstock.results.alerts import HOLDS
 from stormstock.results.storm import AdviceResult
+from stormstock.storage import results
+
+# -------------------------------------------------------------------------------------------------
+# The advice as one web page that needs no other file.
 
 TEMPLATES = Environment(
     loader=PackageLoader("stormstock.reports"),
@@ -29,24 +39,49 @@ def advice_page(
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
     alerts = alerts_in_order(result)
     hold = hold_trucks(result)
-    loads = dispatch_tables.load_lists(result)
+    loads = tables.load_lists(result)
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),
         doubts=[alert for alert in alerts if alert.code not in {*ABOUT_ORDERS, *HOLDS}],
         hold=hold,
-        held=dispatch_tables.hold_table(result),
+        held=tables.hold_table(result),
         headline=headline(result)[len(hold) :],
         tone="move" if loads else next((group.kind for group in groups(result)), "none"),
         remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
-        orders=advice_tables.order_tables(result),
+        orders=tables.order_tables(result),
         loads=loads,
-        origins=dispatch_tables.origin_table(result),
+        origins=tables.origin_table(result),
         changes=changes,
         locked=locked,
-        outlook=advice_tables.outlook_tables(result),
+        outlook=tables.outlook_tables(result),
         map_uri=map_uri,
         sites=winds_words.site_table(result),
-        details=[advice_tables.site_shares(result), advice_tables.figures(result)],
+        details=[tables.site_shares(result), tables.figures(result)],
         winds=winds_words,
     )
+
+
+# -------------------------------------------------------------------------------------------------
+# Write an advice's page and order lists into the project's reports folder.
+
+
+def save_reports(
+    folder: Path, result: AdviceResult, image: bytes | None, *, by_site: bool = False
+) -> list[Path]:
+    """Return the files written, the page first. `image` is the map, if there is one."""
+    earlier, locked = results.latest(
+        folder, AdviceResult, lambda past: past.storm == result.storm and past.time < result.issued
+    )
+    changes = changes_since(earlier, result) if earlier else None
+    page = advice_page(result, data_uri(image) if image else None, changes, locked=locked)
+    stem = f"{result.storm}-{result.advisory}"
+    contents = {
+        f"{stem}-advice.html": page.encode(),
+        f"{stem}-orders.xlsx": orders_xlsx(result),
+        f"{stem}-orders.csv": orders_csv(result),
+    }
+    # Also when there are none, so that no list from an earlier run on this advisory is left.
+    if by_site:
+        contents[f"{stem}-shipments.csv"] = shipments_csv(result)
+    return save_all_reports(folder, contents)

@@ -8,7 +8,7 @@ from fictional_noaa import HURDAT2_FOLDER, hurdat2_name
 
 from cli.main import main
 from stormstock import read_hurdat2
-from stormstock.inputs.project import load_project
+from stormstock.inputs.load import load_project
 
 STRENGTHS = {"007": 1, "=1+1": 1, "<b>": 0}
 

@@ -7,11 +7,15 @@ import pytest
 from fictional_noaa import HURDAT2_FOLDER, hurdat2_name
 
 from stormstock import read_hurdat2
-from stormstock.demand.calibration.absences import unknown_at_sites, with_zeros
 from stormstock.demand.calibration.estimates import estimate_products
-from stormstock.demand.calibration.periods import Periods
-from stormstock.demand.calibration.timing import Timing
-from stormstock.demand.calibration.windows import Hit, StormCalendar
+from stormstock.demand.calibration.pooling import Timing
+from stormstock.demand.calibration.windows import (
+    Hit,
+    Periods,
+    StormCalendar,
+    unknown_at_sites,
+    with_zeros,
+)
 from stormstock.errors import InputError
 from stormstock.hazard.wind.field import NEAR
 

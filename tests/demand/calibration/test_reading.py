@@ -5,8 +5,8 @@ import pytest
 import xlsxwriter
 
 from stormstock.errors import InputError
-from stormstock.inputs.sales import csv_blocks
-from stormstock.inputs.sales.reading import read_sales
+from stormstock.inputs import sales
+from stormstock.inputs.sales import read_sales
 
 HEADER = "date,site,product,units\n"
 CLEAN = HEADER + '2020-03-25,Café,007,1200\n2020-04-03,Café,"6"" nails",-2.5\n'
@@ -36,7 +36,7 @@ def test_exports_read_the_same_as_a_clean_file(tmp_path, content):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_blocks_may_end_anywhere(tmp_path, monkeypatch, encoding):
-    monkeypatch.setattr(csv_blocks, "_BLOCK_BYTES", 256)
+    monkeypatch.setattr(sales, "_BLOCK_BYTES", 256)
     text = "date,site,product,units,note\n" + '2020-03-25,Café,007,1200,"two\nlines"\n' * 30
     assert read(tmp_path / "sales.csv", text.encode(encoding)) == (ROWS[:1] * 30, [])
 

@@ -5,8 +5,7 @@ import polars as pl
 import pytest
 
 from stormstock.hazard.coast import load_coast
-from stormstock.hazard.season.history import History
-from stormstock.hazard.season.landfalls import us_landfalls
+from stormstock.hazard.season.history import History, us_landfalls
 from stormstock.noaa.hurdat2 import read_hurdat2
 from stormstock.noaa.indices import parse_cpc_nao, parse_ersst_amo
 

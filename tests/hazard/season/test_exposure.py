@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pytest
 
-from stormstock.hazard.season.catalogue import PastStorm
+from stormstock.hazard.season.catalogue import CataloguedStorm
 from stormstock.hazard.season.exposure import Exposure, shift_count, shifted_hits
 from stormstock.hazard.wind.field import CALM
 from stormstock.periods import Period, periods
@@ -16,7 +16,7 @@ def exposure_to(*storms):
     """Of one site. A storm is its date, whether it is a landfall, and its class everywhere."""
     past, hits = [], []
     for number, (day, landfalling, wind) in enumerate(storms):
-        past.append(PastStorm(f"al{number:02d}{day.year}", day.year, day, landfalling, ""))
+        past.append(CataloguedStorm(f"al{number:02d}{day.year}", day.year, day, landfalling, ""))
 
         def classes_at(cells, wind=wind):
             return np.full(len(cells), wind)

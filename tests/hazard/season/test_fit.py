@@ -14,7 +14,7 @@ from stormstock.hazard.season import mcmc
 from stormstock.hazard.season.counts import mean_count
 from stormstock.hazard.season.fitting import SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
-from stormstock.hazard.season.predictors import CLIP_SD, read_predictors
+from stormstock.hazard.season.regression import CLIP_SD, read_predictors
 
 MAY = date(2020, 5, 1)
 SPRING_AND_SUMMER = [date(2017, 4, 9), date(2017, 6, 1), date(2017, 7, 20)]

@@ -6,8 +6,7 @@ import shapely
 from fictional_noaa import fix_line, header_line, landfall_count, write_mirror
 
 from stormstock.hazard.coast import Coast, load_coast
-from stormstock.hazard.season.history import History, past_counts
-from stormstock.hazard.season.landfalls import us_landfalls
+from stormstock.hazard.season.history import History, past_counts, us_landfalls
 from stormstock.noaa.hurdat2 import parse_hurdat2, read_hurdat2
 
 START = datetime(2031, 9, 1, tzinfo=UTC)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stormstock.hazard.season.timing import landfall_calendar, period_shares
+from stormstock.hazard.season.chain import landfall_calendar, period_shares
 from stormstock.periods import periods, season_of
 
 

@@ -7,11 +7,10 @@ from distributions import largest_gap
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stormstock.hazard.season.chain import steady_state
+from stormstock.hazard.season.chain import period_shares, steady_state
 from stormstock.hazard.season.counts import mean_count, negative_binomial
 from stormstock.hazard.season.fitting import fit_season
 from stormstock.hazard.season.outlook import season_outlook
-from stormstock.hazard.season.timing import period_shares
 
 MARCH = date(2020, 3, 1)
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from stormstock.hazard.season import mcmc
-from stormstock.hazard.season.bands import fit_bands, transition_matrix
+from stormstock.hazard.season.chain import fit_bands, transition_matrix
 from stormstock.hazard.season.regression import SHRINKING_PRIOR, Prior, sample_posterior
 from stormstock.hazard.season.taskin2008 import bootstrap_prior, count_transitions
 

@@ -10,13 +10,16 @@ from hypothesis import strategies as st
 from wind_fitting import fit_decay, fit_winds
 
 from stormstock import InputError, read_advisory, wind_probabilities
-from stormstock.hazard.wind.best_track import RADII_COLUMNS, past_track
-from stormstock.hazard.wind.ensemble import simulate
+from stormstock.hazard.wind.ensemble import official_forecast, simulate
 from stormstock.hazard.wind.field import Footprint, footprint, wind_class
-from stormstock.hazard.wind.official import official_forecast
 from stormstock.hazard.wind.probabilities import site_chances
-from stormstock.hazard.wind.radii import model_radii_nmi
-from stormstock.hazard.wind.tracks import Tracks, offset_nmi
+from stormstock.hazard.wind.tracks import (
+    RADII_COLUMNS,
+    Tracks,
+    model_radii_nmi,
+    offset_nmi,
+    past_track,
+)
 from stormstock.storage.bundle import land_mask, wind_model
 
 LEADS = (0, 9, 21, 33, 45, 69, 93, 117)

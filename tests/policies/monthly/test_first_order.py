@@ -11,16 +11,14 @@ from scipy import stats
 from stormstock import get_plan
 from stormstock.demand.monthly import Demand
 from stormstock.hazard.season.chain import Chain
-from stormstock.hazard.season.exposure import Exposure
-from stormstock.hazard.season.sampling import Seasons
+from stormstock.hazard.season.exposure import Exposure, Seasons
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
 from stormstock.inputs.settings import LimitSettings, PlanSettings, Settings
 from stormstock.periods import periods
 from stormstock.policies.highs import Solver
-from stormstock.policies.monthly.first_order import branches_of, first_order
-from stormstock.policies.monthly.order_model import solve_tree
-from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.cost_to_go import Problem
+from stormstock.policies.monthly.order_model import branches_of, first_order, solve_tree
 from stormstock.policies.monthly.season_tree import grow_tree
 from stormstock.policies.monthly.terms import terms_of
 

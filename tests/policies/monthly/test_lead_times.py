@@ -8,13 +8,12 @@ from scipy import stats
 
 from stormstock.demand.monthly import Demand
 from stormstock.hazard.season.chain import Chain
-from stormstock.hazard.season.exposure import Exposure
-from stormstock.hazard.season.sampling import Seasons
+from stormstock.hazard.season.exposure import Exposure, Seasons
 from stormstock.inputs.records import Product
 from stormstock.inputs.settings import PlanSettings
 from stormstock.periods import periods
-from stormstock.policies.monthly.first_order import first_order
-from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.cost_to_go import Problem
+from stormstock.policies.monthly.order_model import first_order
 from stormstock.policies.monthly.season_tree import grow_tree
 from stormstock.policies.monthly.terms import terms_of
 

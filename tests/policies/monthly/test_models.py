@@ -13,14 +13,14 @@ from stormstock.demand.monthly import Demand
 from stormstock.demand.paths import DemandPaths
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.season.chain import Chain
-from stormstock.hazard.season.sampling import Seasons
+from stormstock.hazard.season.exposure import Seasons
+from stormstock.history.exposure import site_exposure
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, Surge
-from stormstock.jobs.exposure import site_exposure
 from stormstock.periods import periods
-from stormstock.policies.monthly.foresight import foresight_cost
+from stormstock.policies.monthly.cost_to_go import Problem
 from stormstock.policies.monthly.order_up_to import OrderUpTo, WithinLimits
-from stormstock.policies.monthly.problem import Problem
+from stormstock.policies.monthly.product_plan import foresight_cost
 from stormstock.policies.monthly.terms import Terms, terms_of
 from stormstock.scenarios.stagewise import reduce_paths
 

@@ -10,18 +10,18 @@ import pytest
 
 from stormstock.hazard.hits import Hits
 from stormstock.hazard.season.exposure import Exposure
+from stormstock.history.refit import current_fit
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Lane, Product, Site, Stock, Surge
 from stormstock.inventory.network import Network
-from stormstock.jobs.refit import current_fit
 from stormstock.policies.monthly.context import sample_seasons
-from stormstock.policies.monthly.placement import LEAST_GAIN, StormDemand, place, store_stock
+from stormstock.policies.monthly.placement import LEAST_GAIN, SiteScenarios, place, store_stock
 
 
 def storms(units, rates, late):
     """`units` is storms × stores."""
     storm, site = np.nonzero(units)
-    return StormDemand(rates, storm, site, units[storm, site], 0 * site, np.full(len(site), late))
+    return SiteScenarios(rates, storm, site, units[storm, site], 0 * site, np.full(len(site), late))
 
 
 def lost(units, rates, late, held, total):

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from stormstock.policies.highs import Program
-from stormstock.policies.monthly.prices import Group, allot
+from stormstock.policies.monthly.prices import Subproblem, allot
 
 VARIABLES, GROUPS = 8, 5
 
@@ -42,10 +42,10 @@ def test_groups_within_their_allotments_cost_what_one_model_does(seed):
     least = whole.fun + 100 * GROUPS
 
     pairs = zip(programs, usage, strict=True)
-    groups = [Group([program], sparse.csc_array(used), penalty) for program, used in pairs]
+    groups = [Subproblem([program], sparse.csc_array(used), penalty) for program, used in pairs]
     allotment = allot(groups, allowed, penalty)
     assert allotment.allowed.sum(axis=0) == pytest.approx(allowed, rel=1e-12, abs=1e-9)
-    assert sum(map(Group.within, groups, allotment.allowed)) == pytest.approx(least, rel=1e-5)
+    assert sum(map(Subproblem.within, groups, allotment.allowed)) == pytest.approx(least, rel=1e-5)
     assert least - 1e-5 * abs(least) <= allotment.bound <= least + 1e-6
     # A limit of nothing has no one price.
     priced = allowed[:3] > 0

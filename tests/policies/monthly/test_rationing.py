@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from stormstock.policies.monthly.rationing import Claim, ration
+from stormstock.policies.monthly.order_up_to import Claim, ration
 
 
 def claim(order, use=1.0, margin=1.0, urgent=False, ordinary=0.0):

@@ -11,10 +11,8 @@ from scipy.stats import norm
 from stormstock.hazard import warning
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Surge
-from stormstock.inputs.settings import Settings, StormSettings
-from stormstock.inputs.settings_file import parse_settings
-from stormstock.policies.monthly.relief import Relief, relief_of
-from stormstock.policies.monthly.staged_orders import Stage, staged_orders
+from stormstock.inputs.settings import Settings, StormSettings, parse_settings
+from stormstock.policies.monthly.relief import Relief, Stage, relief_of, staged_orders
 from stormstock.storage import bundle
 
 WATER = Product("water", unit_cost=4, shortage_cost=12, salvage_value=2)

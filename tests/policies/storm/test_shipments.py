@@ -14,11 +14,11 @@ from fictional_advisories import ISSUED, advisory_text
 from fictional_noaa import fix_line, header_line
 
 from stormstock import get_advice, read_advisory
+from stormstock.describe.replay import replay_result
 from stormstock.evaluation.replay import PastStorm, replay_storm
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Stock, Surge
 from stormstock.inputs.settings import Settings
-from stormstock.jobs.replay_result import replay_result
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.storage import bundle
 

@@ -1,0 +1,1 @@
+"""Turns what the models find into typed results, with their alerts."""

@@ -1,0 +1,199 @@
+"""The winds, the advice and its shipments as users see them."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+import polars as pl
+
+from stormstock.clock import at_hours, in_hours
+from stormstock.demand.storm import Closure
+from stormstock.describe.provenance import provenance
+from stormstock.inputs.project import Project, project_timezone
+from stormstock.inputs.records import Product, Site
+from stormstock.inventory.policy import Shipment
+from stormstock.noaa.advisory import Advisory
+from stormstock.policies.storm.advice import Advice
+from stormstock.policies.storm.roads import TruckTimes
+from stormstock.results.storm import (
+    ProductAdvice,
+    ShipmentRow,
+    SiteChances,
+    SiteShare,
+    SiteShortage,
+    WindsResult,
+)
+
+# -------------------------------------------------------------------------------------------------
+# The winds and the advice as users see them, from the ensemble and the decisions.
+
+# With thousands of sites and products, every share would swamp the document.
+MOST_SHARES, LEAST_SHARE = 10, 0.02
+
+
+def winds_result(
+    project: Project, advisory: Advisory, chances: pl.DataFrame, chance_extreme: float
+) -> WindsResult:
+    """Describe an advisory's winds. `chances` has a row for each site, and their order is kept."""
+    return WindsResult(
+        alerts=project.alerts,
+        storm=advisory.storm,
+        name=advisory.name,
+        advisory=advisory.number,
+        issued=advisory.issued,
+        wind_kt=advisory.wind_kt,
+        fictional=advisory.is_fictional,
+        chance_extreme=chance_extreme,
+        timezone=project_timezone(project),
+        sites=tuple(
+            SiteChances(
+                site=site.name,
+                lat=site.lat,
+                lon=site.lon,
+                **{key: row[key] for key in ("p34", "p50", "p64")},
+                earliest_arrival=_after(advisory.issued, row["earliest_hours"]),
+                likely_arrival=_after(advisory.issued, row["likely_hours"]),
+                likely_peak_kt=row["likely_peak_kt"] and int(row["likely_peak_kt"]),
+            )
+            for site, row in zip(project.sites, chances.iter_rows(named=True), strict=True)
+        ),
+        site_names=project.site_names,
+        **provenance(project),
+    )
+
+
+def with_closures(
+    sites: Sequence[SiteChances], closures: Sequence[Closure | None]
+) -> tuple[SiteChances, ...]:
+    return tuple(
+        site.replace(closed_from=shut.start, closed_until=shut.end, closure_known=shut.known)
+        if shut
+        else site
+        for site, shut in zip(sites, closures, strict=True)
+    )
+
+
+def product_advice(
+    product: Product, advice: Advice, sites: Sequence[Site], issued: datetime
+) -> ProductAdvice:
+    """Describe the advice on one product."""
+    delivery, main = advice.delivery, advice.main_purchase
+    return ProductAdvice(
+        product=product.name,
+        action=advice.action,
+        quantity=advice.quantity,
+        delivery=delivery.name if delivery else None,
+        unit_cost=advice.spend / advice.quantity if delivery else None,
+        arrives=_after(issued, main.arrives - in_hours(issued)) if main else None,
+        supplier=product.supplier,
+        cost_now=advice.cost_now,
+        cost_waiting=advice.cost_waiting,
+        chance_of_running_out=advice.chance_of_running_out,
+        chance_too_late=advice.chance_too_late,
+        decide_by=_after(issued, advice.decide_by_hours),
+        ready_quantity=advice.ready_quantity,
+        chance_of_order=advice.chance_of_order,
+        cutting_point=advice.cutting_point,
+        site_shares=_site_shares(advice, sites) if advice.site_shares else (),
+        reason=advice.reason,
+        description=product.description,
+        pack_size=product.pack_size,
+        spend=advice.spend,
+        expected_short=advice.expected_short,
+        already_short=advice.already_short,
+        expected_demand=advice.expected_demand,
+        arrives_while_closed=advice.reopens_hours is not None,
+        top_up_chance=advice.top_up_chance,
+        top_up_quantity=advice.top_up_quantity,
+    )
+
+
+def _site_shares(advice: Advice, sites: Sequence[Site]) -> tuple[SiteShare, ...]:
+    shares = zip(sites, advice.site_shares, strict=True)
+    return tuple(
+        # Rounded down, so that the sites are never promised more than the order.
+        SiteShare(site=site.name, share=share, quantity=int(share * advice.quantity))
+        for site, share in sorted(shares, key=lambda pair: -pair[1])[:MOST_SHARES]
+        if share >= LEAST_SHARE
+    )
+
+
+def _after(issued: datetime, hours: float | None) -> datetime | None:
+    """Hours after an advisory, to the minute."""
+    return None if hours is None else issued + timedelta(minutes=round(hours * 60))
+
+
+# -------------------------------------------------------------------------------------------------
+# The advice's shipments and the sites' shortages, as users see them.
+
+# A site that is likely to be short of less than this many units is not listed.
+_LEAST_SHORT = 0.5
+
+
+def shipment_rows(
+    project: Project, advice: Sequence[Advice], trucks: Sequence[TruckTimes], issued: datetime
+) -> tuple[ShipmentRow, ...]:
+    """Purchases first, and then the transfers that save most."""
+
+    def leaves_by(shipment: Shipment) -> datetime | None:
+        if shipment.origin is None or shipment.origin not in trucks[shipment.to].last_from:
+            return None
+        last = in_hours(issued) + trucks[shipment.to].last_from[shipment.origin]
+        return _to_the_minute(last) if last >= shipment.leaves else None
+
+    rows = [
+        ShipmentRow(
+            product=product.name,
+            origin=None if each.origin is None else project.sites[each.origin].name,
+            to=project.sites[each.to].name if project.by_site else None,
+            quantity=int(each.quantity),
+            delivery=each.delivery.name if each.delivery else None,
+            leaves=_to_the_minute(each.leaves),
+            leaves_by=leaves_by(each),
+            arrives=_to_the_minute(each.arrives),
+            cost=float(each.quantity * each.unit_cost),
+            saving=saving,
+            space=float(each.quantity * product.space),
+        )
+        for product, advised in zip(project.products, advice, strict=True)
+        for each, saving in zip(advised.shipments, advised.savings, strict=True)
+    ]
+    return tuple(sorted(rows, key=lambda row: (row.delivery is None, -(row.saving or 0))))
+
+
+def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShortage, ...]:
+    return tuple(
+        SiteShortage(
+            site=project.sites[each.site].name,
+            product=product.name,
+            before=each.before,
+            after=each.after,
+            at_last=each.at_last,
+        )
+        for product, advised in zip(project.products, advice, strict=True)
+        for each in advised.shortages
+        if max(each.before, each.after) >= _LEAST_SHORT
+    )
+
+
+def with_truck_times(
+    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], issued: datetime
+) -> tuple[SiteChances, ...]:
+    def time(hours: float | None) -> datetime | None:
+        return None if hours is None else _to_the_minute(in_hours(issued) + hours)
+
+    def origin(times: TruckTimes) -> str | None:
+        return None if times.origin is None else sites[times.origin].site
+
+    return tuple(
+        site.replace(
+            last_truck=time(times.last),
+            last_truck_from=None if times.held_until else origin(times),
+            held_until=time(times.held_until),
+            held_from=origin(times) if times.held_until else None,
+        )
+        for site, times in zip(sites, trucks or [TruckTimes()] * len(sites), strict=True)
+    )
+
+
+def _to_the_minute(hours: float) -> datetime:
+    return at_hours(0) + timedelta(minutes=round(60 * hours))

@@ -1,0 +1,160 @@
+"""How the rules compare over storms and seasons, with bootstrap intervals."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.evaluation.backtest import SeasonResult
+from stormstock.evaluation.year import paired
+from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, MONTHLY_RULES, NEVER, PLANNER
+from stormstock.results.evaluation import AboveHindsight
+
+# -------------------------------------------------------------------------------------------------
+# 90% intervals by the percentile bootstrap, for figures made from totals over storms or seasons.
+#
+# scipy.stats.bootstrap does not serve: it gives no interval if a figure is undefined in even one
+# resample, as a replay's score is when only false alarms are drawn.
+
+RESAMPLES = 2000
+
+Interval = tuple[float, float]
+
+
+def resampled_totals(cases: Floats, seed: int = 0) -> Iterator[Floats]:
+    """Sums over the first axis, with the cases drawn again with replacement. One gives none."""
+    count = len(cases)
+    if count > 1:
+        for times in np.random.default_rng(seed).multinomial(count, [1 / count] * count, RESAMPLES):
+            yield np.tensordot(times, cases, 1)
+
+
+def interval(figures: Iterable[float | None]) -> Interval | None:
+    """The middle 90% of a figure's values in the resamples where it is defined."""
+    defined = [figure for figure in figures if figure is not None]
+    if not defined:
+        return None
+    low, high = np.quantile(defined, [0.05, 0.95]).tolist()
+    return low, high
+
+
+# -------------------------------------------------------------------------------------------------
+# The replay score: cost above hindsight, as a share of that of never ordering.
+#
+#     score(rule) = mean over products of  Σ (cost − hindsight) / Σ (never − hindsight)
+#
+# The sums run over storms, so a false alarm counts although nothing was at stake in it. A product
+# that no storm left short has no score, and is left out of the mean.
+
+ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Scores by rule. Intervals hold 90% of resamples of the storms; one storm gives none.
+
+    Attributes:
+        below_best_fixed: The share by which the planner's score is below that of `best_fixed`,
+            or None if that rule is as good as hindsight.
+    """
+
+    by_rule: dict[str, float]
+    intervals: dict[str, Interval | None]
+    best_fixed: str
+    below_best_fixed: float | None
+    below_interval: Interval | None
+
+    @property
+    def relief(self) -> float:
+        """The share of a shortfall's cost that storm orders removed."""
+        return min(max(1 - self.by_rule[PLANNER], 0.0), 1.0)
+
+
+def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores | None:
+    """Score costs given by storm, product and rule. None if nothing was ever at stake."""
+    rules = list(costs[0][0])
+    table = np.array([[[each[rule] for rule in rules] for each in storm] for storm in costs])
+    excess = table - table[..., [rules.index(HINDSIGHT)]]
+    whole = _scores(excess.sum(axis=0), rules)
+    if whole is None:
+        return None
+
+    # A storm is drawn with all of its products, since they are hit together.
+    drawn = (_scores(totals, rules) for totals in resampled_totals(excess, seed))
+    resampled = [scores for scores in drawn if scores]
+    return Scores(
+        by_rule=whole,
+        intervals={rule: interval(each[rule] for each in resampled) for rule in rules},
+        best_fixed=min(FIXED_HOURS, key=whole.__getitem__),
+        below_best_fixed=_below_best_fixed(whole),
+        below_interval=interval(map(_below_best_fixed, resampled)),
+    )
+
+
+def scores_alone(costs: Sequence[dict[str, float]]) -> dict[str, float] | None:
+    """One product's scores, from its costs by storm and rule."""
+    excess = [[each[rule] - each[HINDSIGHT] for rule in costs[0]] for each in costs]
+    return _scores(np.sum(excess, axis=0)[None], list(costs[0]))
+
+
+def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
+    """From products × rules of cost above hindsight."""
+    at_stake = excess[:, rules.index(NEVER)]
+    scored = at_stake > ROUNDING
+    if not scored.any():
+        return None
+    shares = excess[scored] / at_stake[scored, None]
+    return dict(zip(rules, shares.mean(axis=0).tolist(), strict=True))
+
+
+def _below_best_fixed(scores: dict[str, float]) -> float | None:
+    """The best fixed time is chosen anew in each resample, which favours the fixed times."""
+    best = min(scores[rule] for rule in FIXED_HOURS)
+    return 1 - scores[PLANNER] / best if best > ROUNDING else None
+
+
+# -------------------------------------------------------------------------------------------------
+# Compare the planner with the best of the simple rules, over a backtest's seasons.
+
+_ROUNDING = 0.005
+
+
+def at_best_timings(seasons: Sequence[SeasonResult]) -> tuple[list[SeasonResult], dict[str, int]]:
+    """Keep each simple rule with the storm timing that cost it least, and give those hours.
+
+    Choosing after the fact favours the simple rules.
+    """
+    kept, hours = {PLANNER: PLANNER}, {}
+    for rule in (rule for rule in MONTHLY_RULES if rule != PLANNER):
+        totals = {
+            timing: sum(season.policies[paired(rule, timing)].cost for season in seasons)
+            for timing in FIXED_HOURS
+            if paired(rule, timing) in seasons[0].policies
+        }
+        best = min(totals, key=totals.__getitem__)
+        kept[rule], hours[rule] = paired(rule, best), FIXED_HOURS[best]
+    kept[HINDSIGHT] = HINDSIGHT
+    return [
+        replace(season, policies={rule: season.policies[name] for rule, name in kept.items()})
+        for season in seasons
+    ], hours
+
+
+def above_hindsight(
+    ours: Floats, simple: Mapping[str, Floats], hindsight: Floats
+) -> AboveHindsight | None:
+    """From costs by season. The best simple rule is chosen anew in each resample."""
+
+    def share(totals: Floats) -> float | None:
+        best = totals[1:].min()
+        return float(totals[0] / best) if best > _ROUNDING else None
+
+    excess = np.column_stack([ours, *simple.values()]) - hindsight[:, None]
+    if (whole := share(excess.sum(axis=0))) is None:
+        return None
+    return AboveHindsight(
+        rule=min(simple, key=lambda rule: simple[rule].sum()),
+        share=whole,
+        interval=interval(map(share, resampled_totals(excess))),
+    )

@@ -1,0 +1,1 @@
+"""NOAA's record as a project holds it: fetched, kept, and fitted to."""

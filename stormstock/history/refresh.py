@@ -1,0 +1,85 @@
+"""Bring the warehouse's copy of a public file up to date."""
+
+import logging
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from stormstock.errors import DataError, InputError
+from stormstock.hazard.coast import load_coast
+from stormstock.hazard.season.history import us_landfalls
+from stormstock.inputs.settings import ForecastSettings
+from stormstock.noaa.download import Downloader
+from stormstock.noaa.sources import SOURCES, Held, fetch
+from stormstock.results.alerts import Alert
+from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.text import counted
+
+log = logging.getLogger(__name__)
+
+
+def sources_for(settings: ForecastSettings) -> tuple[str, str, str]:
+    """The names of the tracks, the NAO and the AMO that a project forecasts from."""
+    return "hurdat2", f"nao_{settings.nao}", f"amo_{settings.amo}"
+
+
+def refresh_source(warehouse: Warehouse, name: str, downloader: Downloader) -> None:
+    """Load the source's current release, if it is new. A bad one raises, and changes nothing."""
+    held = _held(warehouse, name)
+    release = fetch(name, downloader, held)
+    now = datetime.now(UTC)
+    if release:
+        landfalls = us_landfalls(release.frame, load_coast()) if name == "hurdat2" else None
+        warehouse.load(release, now, landfalls)
+        log.info("%s: loaded %s rows", SOURCES[name].title, f"{release.frame.height:,}")
+        if release.problems:
+            log.info("Faults in that file, listed in data_sources: %s", len(release.problems))
+    elif held:
+        warehouse.write("confirm_source", {"name": name, "sha256": held.sha256, "now": now})
+        log.info("%s: unchanged", SOURCES[name].title)
+
+
+def _held(warehouse: Warehouse, name: str) -> Held | None:
+    for row in warehouse.rows("sources"):
+        if row["name"] == name:
+            return Held(**{field: row[field] for field in Held.__dataclass_fields__})
+    return None
+
+
+def held_since(warehouse: Warehouse, name: str) -> str:
+    """A sentence on the age of the last good copy."""
+    try:
+        rows = warehouse.rows("sources")
+    except WarehouseBusyError as busy:
+        return str(busy)
+    for row in rows:
+        if row["name"] == name:
+            checked = row["checked_at"]
+            age = counted((datetime.now(UTC) - checked).days, "day")
+            return f"The last good copy is used. It dates from {checked:%Y-%m-%d}, {age} ago."
+    return "The warehouse holds no earlier copy."
+
+
+def recorded_tracks(
+    folder: Path, downloader: Downloader | None
+) -> tuple[pl.DataFrame, dict[str, Any], list[Alert]]:
+    """The warehouse's HURDAT2, its source and any warning. With no downloader, it stays as is."""
+    warehouse, failure = Warehouse(folder), ""
+    if downloader:
+        try:
+            refresh_source(warehouse, "hurdat2", downloader)
+        except DataError as error:
+            failure = f"HURDAT2 could not be refreshed: {str(error).rstrip('.')}."
+    sources, fixes = warehouse.frames(("sources", {}), ("fixes", {}))
+    if fixes.is_empty():
+        lack = "This needs the storm tracks of HURDAT2, and the warehouse holds no copy."
+        if failure:
+            raise DataError(f"{lack} {failure} Try again, or name a copy with --mirror.")
+        raise InputError(f"{lack} Run once without --offline, with --mirror if need be.")
+    source = sources.filter(name="hurdat2").row(0, named=True)
+    if not failure:
+        return fixes, source, []
+    message = f"{failure} {held_since(warehouse, 'hurdat2')}"
+    return fixes, source, [Alert("refresh_failed", message)]

@@ -1,0 +1,247 @@
+"""Reads and checks a project folder."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+from stormstock.errors import InputError
+from stormstock.inputs import schemas, validation
+from stormstock.inputs.details import (
+    check_guesses,
+    check_no_demand,
+    left_out,
+    unlisted,
+    with_details,
+)
+from stormstock.inputs.findings import EMPTY_FILE, Findings
+from stormstock.inputs.folders import (
+    check_ignored,
+    check_stock_was_read,
+    check_unused_lanes,
+    find_file,
+    find_table,
+    listing,
+    read_file,
+)
+from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
+from stormstock.inputs.products import build_products, with_shortage_costs
+from stormstock.inputs.project import Project
+from stormstock.inputs.references import (
+    build_deliveries,
+    build_surge,
+    resolve_groups,
+    resolve_names,
+)
+from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
+from stormstock.inputs.sites import build_sites, with_coordinates
+from stormstock.inputs.stock import (
+    build_stock,
+    check_stated_totals,
+    pooled_orders,
+    routed_orders,
+    with_totals,
+)
+from stormstock.inputs.stock_gaps import check_complete
+from stormstock.inputs.tables.reader import read_table
+from stormstock.inputs.tables.rows import InputTable, as_listed
+from stormstock.results.alerts import Alert, gravest_first
+
+_MAX_SETTINGS_BYTES = 1_000_000
+
+
+def load_project(folder: Path | str) -> Project:
+    """Read a project folder, or raise one InputError with a line for every problem in it."""
+    folder = Path(folder).expanduser().absolute()
+    listing(folder)  # A folder that cannot be opened is one problem, not one for each table.
+    try:
+        return _load(folder, guess=True)
+    except InputError as error:
+        # A column kept for another purpose may bear a heading that some system uses. It must not
+        # stop a project that is whole without it.
+        try:
+            project = _load(folder, guess=False)
+        except InputError:
+            raise error from None
+        return replace(project, alerts=(*project.alerts, _guesses_dropped(error)))
+
+
+def _guesses_dropped(error: InputError) -> Alert:
+    text = (
+        "Only columns under their own names or in [columns] are read, and `stormstock check` lists "
+        f"the rest. Guessing from the other headings gave this: {str(error).splitlines()[0]}"
+    )
+    return Alert("column_ignored", text)
+
+
+def _load(folder: Path, *, guess: bool) -> Project:
+    findings = Findings()
+    checksums: dict[str, str] = {}
+    settings = _load_settings(folder, findings, checksums)
+    listings: dict[str, InputTable] = {}
+
+    def read(schema: schemas.Schema, skip: Callable[[str], bool] | None = None) -> InputTable:
+        table = _load_table(
+            folder, replace(settings.headed(schema), guess=guess), findings, checksums, skip
+        )
+        return as_listed(table, listings, findings)
+
+    details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
+    catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
+    catalogue = with_shortage_costs(with_details(catalogue, details, "product", findings), findings)
+    listings["product"] = catalogue
+    skip = left_out(catalogue, details)
+    prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
+    demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
+    sites = with_details(read(schemas.SITES), site_details, "site", findings)
+    sites = listings["site"] = with_coordinates(sites, findings)
+    surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
+    surge = resolve_names(surge, "site", sites, findings, wildcard=True)
+    freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
+    open_orders = resolve_names(read(schemas.OPEN_ORDERS, skip), "product", catalogue, findings)
+    stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
+    check_guesses([surge, freight, details, site_details], findings)
+
+    products = build_products(catalogue, prices, demand, findings)
+    deliveries = build_deliveries(freight, products)
+    validation.check_products(catalogue, products, deliveries, findings)
+    validation.check_demand(demand, findings)
+    validation.check_totals(catalogue, "product", findings)
+    validation.check_totals(sites, "site", findings)
+    validation.check_totals(freight, "delivery", findings)
+    validation.check_sites(sites, findings)
+    validation.check_surge(surge, sites, products, findings)
+    validation.check_deliveries(freight, findings)
+    validation.check_open_orders(open_orders, findings)
+    for table, column in ((sites, "kind"), (sites, "size"), (freight, "direct")):
+        validation.check_unread(table, column, stock.present, findings)
+
+    places = build_sites(sites, stock.present, findings)
+    project = Project(
+        folder=folder,
+        products=products,
+        sites=places,
+        surge=build_surge(surge, products, places, findings),
+        deliveries=deliveries,
+        settings=settings,
+        checksums=checksums,
+        headings=findings.headings,
+        ignored_columns=findings.ignored_columns,
+        ignored_sheets=findings.ignored_sheets,
+        guess_headings=guess,
+    )
+    if stock.present:
+        project = _with_stock(project, stock, catalogue, sites, open_orders, findings)
+        project = _with_lanes(project, read(schemas.LANES), catalogue, sites, findings)
+    else:
+        project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
+        check_unused_lanes(folder, findings)
+    findings.raise_problems()
+    check_no_demand(details, products, project.surge, findings)
+    check_ignored(folder, findings)
+    if stock.present:
+        check_complete(stock.file, project, lambda: _with_own_totals(folder, settings), findings)
+    else:
+        check_stock_was_read(catalogue.file, settings, findings)
+    alerts = gravest_first(findings.warnings.alerts())
+    return replace(
+        project,
+        alerts=alerts,
+        notes=findings.notes.alerts(),
+        ignored_files=tuple(findings.ignored_files),
+    )
+
+
+def _with_own_totals(folder: Path, settings: Settings) -> InputTable:
+    """The item list with its column of stock, even if `[columns]` has that ignored."""
+    schema = settings.headed(schemas.PRODUCTS)
+    headings = tuple(pair for pair in schema.headings if pair != ("on_hand", ""))
+    return _load_table(folder, replace(schema, headings=headings), Findings(), {}, None)
+
+
+def _with_stock(
+    project: Project,
+    table: InputTable,
+    catalogue: InputTable,
+    sites: InputTable,
+    orders: InputTable,
+    findings: Findings,
+) -> Project:
+    if sites.readable and not sites.rows:
+        text = f"there are no sites for it. List them in {sites.file}, or rename this file."
+        findings.problems.add(table.file, text)
+        return project
+    if not table.rows and table.readable:
+        text = "there are no rows, so no site has any stock. If an export failed, run it again."
+        findings.warnings.add("empty_file", table.file, text)
+    table = resolve_names(table, "site", sites, findings)
+    stock = build_stock(table, project.products)
+    products = with_totals(project.products, stock)
+    check_stated_totals(catalogue, products, table, findings)
+    for column in ("from", "to"):
+        validation.check_unread(orders, column, True, findings)
+    open_orders = routed_orders(orders, sites, project.sites, products, findings)
+    return replace(project, products=products, stock=stock, open_orders=open_orders)
+
+
+def _with_lanes(
+    project: Project,
+    table: InputTable,
+    catalogue: InputTable,
+    sites: InputTable,
+    findings: Findings,
+) -> Project:
+    if not project.sites:
+        return project
+    for column in ("from", "to"):
+        table = resolve_names(table, column, sites, findings, noun="site", wildcard=True)
+    lanes = build_lanes(table, project.sites, findings)
+    # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
+    if not findings.problems.lines():
+        check_reach(table, lanes, project.sites, project.deliveries, findings)
+    check_space(catalogue, project.products, lanes, findings)
+    check_packs_fit(catalogue, project.products, lanes, project.sites, findings)
+    return replace(project, lanes=lanes)
+
+
+def require_products(folder: Path) -> None:
+    """Refuse a folder that is no project at all."""
+    if not find_table(folder, schemas.PRODUCTS.name):
+        raise InputError(
+            f"products.csv: there is no such file, nor products.xlsx, in {folder}. Name the "
+            "project folder with --project, or start one with `stormstock init DIR`."
+        )
+
+
+def _load_table(
+    folder: Path,
+    schema: schemas.Schema,
+    findings: Findings,
+    checksums: dict[str, str],
+    skip: Callable[[str], bool] | None,
+) -> InputTable:
+    usual_name = f"{schema.name}.csv"
+    try:
+        if path := find_table(folder, schema.name):
+            content = read_file(path, schema.max_bytes)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            return read_table(content, path.name, schema, findings, skip)
+        if schema.name == schemas.PRODUCTS.name:
+            require_products(folder)
+    except InputError as error:
+        findings.problems.add_error(error)
+        return InputTable(usual_name, readable=False)
+    return InputTable(usual_name, present=False)
+
+
+def _load_settings(folder: Path, findings: Findings, checksums: dict[str, str]) -> Settings:
+    try:
+        if path := find_file(folder, SETTINGS_FILE):
+            content = read_file(path, _MAX_SETTINGS_BYTES)
+            checksums[path.name] = hashlib.sha256(content).hexdigest()
+            if not content:
+                findings.warnings.add("empty_file", path.name, EMPTY_FILE)
+            return parse_settings(content)
+    except InputError as error:
+        findings.problems.add_error(error)
+    return Settings()

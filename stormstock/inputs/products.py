@@ -1,0 +1,95 @@
+"""Makes records from the sound rows of tables."""
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.records import Product
+from stormstock.inputs.schemas import GUESS
+from stormstock.inputs.tables.rows import InputTable, Row
+
+_DEFAULT_SALVAGE_SHARE = 0.7
+
+
+def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
+    """A row's values as the fields of its record, which calls `name_column` its name."""
+    renamed = {name_column: "name", "from": "origin"}
+    return {renamed.get(key, key): value for key, value in row.values.items() if key != GUESS.name}
+
+
+def with_shortage_costs(products: InputTable, findings: Findings) -> InputTable:
+    """The table with each blank shortage_cost filled in. A row with no stand-in is unsound."""
+    rows, lacking = [], []
+    for row in products.rows:
+        values = row.values
+        if not row.sound or "shortage_cost" in values:
+            rows.append(row)
+        elif fault := row.unread.get("selling_price"):
+            findings.problems.add(products.file, fault, row.number, "selling_price")
+            rows.append(replace(row, sound=False))
+        elif "selling_price" in values or values.get("min_fill_rate"):
+            cost = values.get("selling_price", values["unit_cost"])
+            rows.append(replace(row, values=values | {"shortage_cost": cost}))
+        else:
+            lacking.append(row)
+            rows.append(replace(row, sound=False))
+    remedy = "Give a shortage_cost, a selling_price or a min_fill_rate."
+    if len(lacking) == len(rows) > 1:
+        text = f"nothing says what running out of any product costs. {remedy}"
+        findings.problems.add(products.file, text, column="shortage_cost")
+    else:
+        for row in lacking:
+            text = f"nothing says what running out of {quote(row.values['product'])} costs."
+            findings.problems.add(products.file, f"{text} {remedy}", row.number, "shortage_cost")
+    return replace(products, rows=tuple(rows))
+
+
+def build_products(
+    products: InputTable, prices: InputTable, demand: InputTable, findings: Findings
+) -> tuple[Product, ...]:
+    """A product for each sound row, with its prices, limits and demand by month and a salvage."""
+    seasons: dict[str, list[Row]] = defaultdict(list)
+    for row in demand.sound_rows():
+        seasons[row.values["product"]].append(row)
+    costs: dict[str, dict[int, float]] = defaultdict(dict)
+    limits: dict[str, dict[int, float]] = defaultdict(dict)
+    for row in prices.sound_rows():
+        for column, by_product in (("unit_cost", costs), ("max_order", limits)):
+            if column in row.values:
+                by_product[row.values["product"]][row.values["month"]] = row.values[column]
+    if prices.sound_rows() and not costs and not limits:
+        findings.warnings.add(
+            "empty_prices", prices.file, "no row has a unit_cost or a max_order. Add them."
+        )
+
+    built, defaulted = [], []
+    for row in products.sound_rows():
+        fields = record_fields(row, "product")
+        name = fields["name"]
+        if "salvage_value" not in fields:
+            lowest = min(costs[name].get(month, fields["unit_cost"]) for month in range(1, 13))
+            fields["salvage_value"] = round(_DEFAULT_SALVAGE_SHARE * lowest, 10)
+            defaulted.append(name)
+        if "lead_time_days" in fields:
+            fields["lead_time_months"] = 0
+        product = Product(**fields, prices=costs[name], max_orders=limits[name])
+        by_month = {each.values["month"]: _month_demand(product, each) for each in seasons[name]}
+        built.append(replace(product, seasonal_demand=by_month) if by_month else product)
+    if defaulted:
+        findings.notes.add(
+            "salvage_defaulted",
+            products.file,
+            f"salvage_value is taken as {_DEFAULT_SALVAGE_SHARE:.0%} of the lowest price for "
+            f"{name_some(defaulted)}. Fill it in if a unit left over is worth more or less.",
+        )
+    return tuple(built)
+
+
+def _month_demand(product: Product, row: Row) -> tuple[float, float]:
+    """The mean and sd of a row of demand.csv. A blank sd keeps the product's ratio of the two."""
+    mean = row.values["mean"]
+    if not mean:
+        return 0.0, 0.0
+    scale = mean / product.monthly_demand if product.monthly_demand else 1.0
+    return mean, row.values.get("sd", scale * product.monthly_demand_sd)

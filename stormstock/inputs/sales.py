@@ -1,0 +1,385 @@
+"""Reads a sales history of any size and format, a block at a time."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from operator import or_
+from pathlib import Path
+
+import polars as pl
+
+from stormstock.errors import InputError
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.schemas import SALES, Schema
+from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.cells import decimal_mark_shown
+from stormstock.inputs.tables.dates import date_order_shown
+from stormstock.inputs.tables.decoding import decode, detect_encoding
+from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.rows import (
+    is_total,
+    spellings,
+    warn_of_blank_products,
+    warn_of_totals,
+)
+from stormstock.inputs.tables.sheets import Sheet, csv_rows, read_sheet, take_rows
+from stormstock.inputs.tables.workbooks import StoredValue, is_workbook
+from stormstock.results.alerts import Alert
+
+# -------------------------------------------------------------------------------------------------
+# Reads a CSV file of any size a block at a time, as columns of text.
+
+_BLOCK_BYTES = 16_000_000
+_HEAD_CHARACTERS = 200_000
+_MOST_LINES_IN_A_CELL = 100
+
+
+def read_head(path: Path, schema: Schema) -> Sheet:
+    """The start of the file, from which the table reader finds the header and the separator."""
+    text = next(_texts(path), "")
+    if len(text) > _HEAD_CHARACTERS:
+        text, _ = _whole_rows(text[: text.rfind("\n", 0, _HEAD_CHARACTERS) + 1])
+    return read_sheet(text.encode(), path.name, schema)
+
+
+def read_blocks(path: Path, head: Sheet) -> Iterator[pl.DataFrame]:
+    """The rows under the header: `row`, then columns "0", "1"... and one more than it has."""
+    separator, width = head.separator or ",", len(head.header) + 1
+    row = head.header_row + 1
+    for number, text in enumerate(_texts(path)):
+        if number == 0:
+            _, text = take_rows(text, separator, head.header_row, path.name)
+        block = _split_with_polars(text, separator, width)
+        if block is None:
+            block = _split_with_csv(text, separator, width, path.name, row)
+        yield block.with_row_index("row", row)
+        row += block.height
+
+
+def _texts(path: Path) -> Iterator[str]:
+    """The file's text, in pieces that end where a row does."""
+    with path.open("rb") as file:
+        content = file.read(_BLOCK_BYTES)
+        encoding = detect_encoding(content[:2000])
+        # Each piece of UTF-16 or UTF-32 needs the mark, to be decoded alone.
+        mark = "\ufeff".encode(encoding) if encoding.startswith(("utf-16", "utf-32")) else b""
+        unfinished = ""
+        while more := file.read(_BLOCK_BYTES):
+            end = _end_of_last_line(content, encoding)
+            if not end:
+                raise InputError(f"{path.name}: this is not a table. Save it as CSV or Parquet.")
+            text, unfinished = _whole_rows(unfinished + decode(mark + content[:end], path.name))
+            yield text
+            content = content[end:] + more
+        yield unfinished + decode(mark + content, path.name)
+
+
+def _end_of_last_line(content: bytes, encoding: str) -> int:
+    for newline in ("\n".encode(encoding), "\r".encode(encoding)):
+        place = content.rfind(newline)
+        while place > 0 and place % len(newline):  # Halves of two wide characters.
+            place = content.rfind(newline, 0, place)
+        if place >= 0:
+            return place + len(newline)
+    return 0
+
+
+def _whole_rows(text: str) -> tuple[str, str]:
+    """Split off the last lines, if they open a quoted cell and do not close it."""
+    end, quotes = len(text), text.count('"')
+    for _ in range(_MOST_LINES_IN_A_CELL):
+        if quotes % 2 == 0:
+            return text[:end], text[end:]
+        start = text.rfind("\n", 0, end - 1) + 1
+        end, quotes = start, quotes - text.count('"', start, end)
+    return text, ""
+
+
+def _split_with_polars(text: str, separator: str, width: int) -> pl.DataFrame | None:
+    """The fast way. None if there is a quote that Polars would misread, as in: 6" nails."""
+    if not separator.isascii():
+        return None
+    if '"' in text:
+        mark = rf"\x{ord(separator):02x}"
+        cell = rf'(?:"(?:[^"]|"")*"|[^"\n{mark}]*)'
+        if not pl.Series([text]).str.contains(rf"\A{cell}(?:[\n{mark}]{cell})*\z").item():
+            return None
+    names = separator.join(map(str, range(width)))
+    return pl.read_csv(
+        f"{names}\n{text}".encode(),
+        separator=separator,
+        infer_schema=False,
+        truncate_ragged_lines=True,
+    )
+
+
+def _split_with_csv(text: str, separator: str, width: int, file: str, first: int) -> pl.DataFrame:
+    columns: list[list[str]] = [[] for _ in range(width)]
+    for row in csv_rows(text, separator, file, first):
+        for column, cell in zip(columns, row + [""] * width, strict=False):
+            column.append(cell)
+    return pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(columns)])
+
+
+# -------------------------------------------------------------------------------------------------
+# Opens a sales history, whatever its format, as blocks of cells that are not yet understood.
+
+COLUMNS = [column.name for column in SALES.columns]
+
+_ROWS_AT_ONCE = 1_000_000
+_ROWS_NAMED = 25
+_PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+_NOT_PARQUET = "this cannot be read as a plain Parquet table. Export it again."
+
+
+def open_sales(
+    path: Path, findings: Findings, schema: Schema = SALES
+) -> tuple[Iterator[pl.DataFrame], str | None]:
+    """Blocks of `row`, COLUMNS as text and `stored`, with the separator if the file has one.
+
+    `stored` holds the units where the file keeps them as numbers. `units` is then null.
+    """
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file. Name a CSV, .xlsx or Parquet file.")
+    if path.stat().st_size > SALES.max_bytes:
+        raise InputError(
+            f"{path.name}: the file is larger than the limit of 2 GB. "
+            "Sum it by week, or split it by product."
+        )
+    try:
+        with path.open("rb") as file:
+            start = file.read(100)
+    except OSError as error:
+        raise InputError(f"{path.name}: the file cannot be read ({error.strerror}).") from None
+    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+        return _parquet_blocks(path, findings, schema), None
+    if is_workbook(path.name, start):
+        return _workbook_blocks(
+            read_sheet(path.read_bytes(), path.name, schema), path, findings, schema
+        ), None
+    head = read_head(path, schema)
+    return _csv_blocks(path, head, findings, schema), head.separator
+
+
+def _positions(
+    header: Sequence[str], row: int, path: Path, findings: Findings, schema: Schema
+) -> dict[str, int]:
+    if not header:
+        raise InputError(f"{path.name}: the file is empty. It needs {', '.join(COLUMNS)}.")
+    check_header(header, schema, path.name, row, findings)
+    findings.raise_problems()
+    return locate_columns(header, schema)
+
+
+def _csv_blocks(
+    path: Path, head: Sheet, findings: Findings, schema: Schema
+) -> Iterator[pl.DataFrame]:
+    positions = _positions(head.header, head.header_row, path, findings, schema)
+    columns = {name: pl.col(str(place)) for name, place in positions.items()}
+    shifted = pl.col(str(len(head.header))).fill_null("").str.strip_chars() != ""
+    # Paged reports repeat their header.
+    is_header = columns["date"].str.strip_chars().eq_missing(head.header[positions["date"]].strip())
+    for block in read_blocks(path, head):
+        for row in block.filter(shifted)["row"].head(_ROWS_NAMED):
+            text = (
+                f"the row has more cells than the header's {len(head.header)}. "
+                f'Put "quotes" around any cell with {head.separator!r} in it.'
+            )
+            findings.problems.add(path.name, text, row)
+        yield block.filter(~shifted, ~is_header).select(
+            "row", **columns, stored=pl.lit(None, pl.Float64)
+        )
+
+
+def _workbook_blocks(
+    sheet: Sheet, path: Path, findings: Findings, schema: Schema
+) -> Iterator[pl.DataFrame]:
+    positions = _positions(sheet.header, sheet.header_row, path, findings, schema)
+    texts = {name: [row[place] for _, row in sheet.rows] for name, place in positions.items()}
+    is_stored = pl.Series(
+        [isinstance(cell, StoredValue) for cell in texts["units"]], dtype=pl.Boolean
+    )
+    for name in ("site", "product"):
+        texts[name] = [c.label if isinstance(c, StoredValue) else c for c in texts[name]]
+    block = pl.DataFrame(
+        {name: pl.Series(list(map(str, texts[name])), dtype=pl.String) for name in COLUMNS}
+    )
+    stored = pl.when(is_stored).then(pl.col("units").cast(pl.Float64, strict=False))
+    yield block.with_columns(
+        row=pl.Series([number for number, _ in sheet.rows], dtype=pl.UInt32),
+        stored=stored,
+        units=pl.when(stored.is_null()).then("units"),
+    )
+
+
+def parquet_header(path: Path) -> list[str]:
+    try:
+        return pl.scan_parquet(path, glob=False).collect_schema().names()
+    except _PARQUET_ERRORS:
+        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
+
+
+def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[pl.DataFrame]:
+    try:
+        table = pl.scan_parquet(path, glob=False)
+        types = table.collect_schema()
+        positions = _positions(types.names(), 0, path, findings, schema)
+        columns = {name: pl.nth(place).cast(pl.String) for name, place in positions.items()}
+        if types.dtypes()[positions["units"]].is_numeric():
+            columns["units"] = pl.lit(None, pl.String)
+            columns["stored"] = pl.nth(positions["units"]).cast(pl.Float64).fill_nan(None)
+        else:
+            columns["stored"] = pl.lit(None, pl.Float64)
+        for first in range(0, table.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
+            block = table.slice(first, _ROWS_AT_ONCE).select(**columns).collect()
+            yield block.with_row_index("row", first + 1)
+    except _PARQUET_ERRORS:
+        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
+
+
+# -------------------------------------------------------------------------------------------------
+# Understands the cells of a sales history.
+#
+# Millions of rows hold only thousands of different cells. Each is read once, by the same parsers as
+# the planner's other tables, and Polars hands the value to every row that holds it.
+
+# Weights and times of day differ from row to row, so they alone are dealt with in bulk.
+_PLAIN_NUMBER = r"^-?[0-9]{1,12}([.,][0-9]+)?$"
+_MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_TIME_OF_DAY = r"(T|,? (at )?)[0-9][0-9]?:[0-9][0-9].*$"
+_LARGEST = 1e12
+
+
+def read_sales(
+    path: Path, sites: Sequence[str], products: Sequence[str], schema: Schema = SALES
+) -> tuple[pl.DataFrame, tuple[Alert, ...]]:
+    """Rows of `day` (since 1970), `site` and `product` (places in the lists) and `units`.
+
+    Returns warnings too, or raises one InputError with every problem.
+    """
+    findings, file = Findings(), path.name
+    rows, conventions = _gather(path, findings, schema)
+    rows = _sales_only(rows, {"date": (), "site": sites, "product": products}, file, findings)
+
+    def parsed(column: str, parse: Callable[[str], object], kind: pl.DataType) -> pl.Series:
+        return _parse_distinct(rows, column, parse, kind, file, findings)
+
+    def places(column: str, names: Sequence[str]) -> pl.Series:
+        order, unknown = {name: n for n, name in enumerate(names)}, list[str]()
+        listing = {key: order[name] for key, name in spellings(names).items()}
+        found = parsed(column, partial(_place, listing, unknown), pl.Int32())
+        if unknown:
+            text = (
+                f"{found.null_count():,} rows are left out, as {column}s.csv lacks their "
+                f"{column}: {name_some(unknown)}."
+            )
+            findings.warnings.add("unknown_names_in_sales", file, text)
+        return found
+
+    day = parsed("date", lambda text: cells.day(text, conventions), pl.Date())
+    units = parsed("units", lambda text: cells.number(text, conventions), pl.Float64())
+    sales = pl.DataFrame(
+        {
+            "day": day.cast(pl.Int32),
+            "site": places("site", sites),
+            "product": places("product", products),
+            "units": units.fill_null(rows["stored"]),
+        }
+    )
+    for row in rows["row"].filter(sales["units"].abs() > _LARGEST).head(25):
+        findings.problems.add(file, "it is too large to be meant. Check the cell.", row, "units")
+    findings.raise_problems()
+    if blank := sales["units"].null_count():
+        findings.warnings.add(
+            "blank_units", file, f"{blank:,} rows have no units, and are taken as absent."
+        )
+    sales, alerts = sales.drop_nulls(), (*findings.warnings.alerts(), *findings.notes.alerts())
+    if sales.is_empty():
+        lack = f"{file}: no row holds sales of one of the project's products at one of its sites."
+        raise InputError("\n".join([lack, *(alert.message for alert in alerts)]))
+    return sales, alerts
+
+
+def _gather(
+    path: Path, findings: Findings, schema: Schema
+) -> tuple[pl.DataFrame, cells.Conventions]:
+    """All rows with their text held once, and how the file writes its numbers and dates."""
+    blocks, separator = open_sales(path, findings, schema)
+    marks, kept = set[str](), []
+    text = pl.col("units")
+    plain = text.str.contains(_PLAIN_NUMBER) & ~text.str.contains(_MAYBE_THOUSANDS)
+    # A pool of its own for each column, so that one with many values does not slow the others.
+    pools = {name: pl.Categorical(pl.Categories.random()) for name in COLUMNS}
+    for block in blocks:
+        block = block.with_columns(pl.col(COLUMNS).fill_null("").str.strip_chars())
+        block = block.filter(pl.any_horizontal(pl.col(COLUMNS) != "")).with_columns(plain=plain)
+        numbers = block["units"].filter(block["plain"])
+        marks |= {mark for mark in ".," if numbers.str.contains(mark, literal=True).any()}
+        number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        block = block.select(
+            "row",
+            "site",
+            "product",
+            date=pl.col("date").str.replace(_TIME_OF_DAY, ""),
+            units=pl.when("plain").then(pl.lit("")).otherwise(text),
+            stored=pl.when("plain").then(number).otherwise("stored"),
+        )
+        kept.append(block.with_columns(pl.col(name).cast(pool) for name, pool in pools.items()))
+    if not kept:
+        raise InputError(f"{path.name}: there are no rows of sales in it.")
+    rows = pl.concat(kept)
+    marks |= set(filter(None, map(decimal_mark_shown, map(cells.tidy, rows["units"].unique()))))
+    if not marks and separator == ",":
+        marks.add(".")
+    orders = filter(None, map(date_order_shown, map(cells.tidy, rows["date"].unique())))
+    return rows, cells.Conventions(frozenset(marks), frozenset(orders))
+
+
+def _sales_only(
+    rows: pl.DataFrame, listed: Mapping[str, Sequence[str]], file: str, findings: Findings
+) -> pl.DataFrame:
+    """The rows without the sums, and without those that name no product, such as fees."""
+
+    def where(column: str, test: Callable[[str], bool]) -> pl.Series:
+        real = spellings(listed[column])
+        texts = {cell: cells.tidy(cell) for cell in rows[column].unique()}
+        found = [cell for cell, text in texts.items() if test(text) and text.casefold() not in real]
+        return rows[column].is_in(found) if found else pl.repeat(False, rows.height, eager=True)
+
+    total = reduce(or_, (where(column, is_total) for column in listed))
+    nameless = where("product", lambda text: not text) & ~total
+    warn_of_totals(file, rows.filter(total)["row"].to_list(), findings)
+    warn_of_blank_products(file, rows.filter(nameless)["row"].to_list(), findings)
+    return rows.filter(~total & ~nameless)
+
+
+def _parse_distinct(
+    rows: pl.DataFrame,
+    column: str,
+    parse: Callable[[str], object],
+    kind: pl.DataType,
+    file: str,
+    findings: Findings,
+) -> pl.Series:
+    """A column's values. A wrong cell is reported at the first row that holds it."""
+    firsts = rows.select("row", column).filter(pl.col(column).is_first_distinct())
+    values: list[object] = []
+    for row, cell in firsts.iter_rows():
+        text, value = cells.tidy(cell), None
+        try:
+            value = parse(text) if text else None
+        except ValueError as error:
+            findings.problems.add(file, f"{quote(text)} {error}", row, column)
+        if not text and column != "units":
+            remedy = "the cell is empty. Fill it in, or delete the row."
+            findings.problems.add(file, remedy, row, column)
+        values.append(value)
+    codes = firsts[column].to_physical()
+    return (
+        rows[column].to_physical().replace_strict(codes, pl.Series(values, dtype=kind)).cast(kind)
+    )
+
+
+def _place(listing: dict[str, int], unknown: list[str], name: str) -> int | None:
+    if name.casefold() not in listing:
+        unknown.append(name)
+    return listing.get(name.casefold())

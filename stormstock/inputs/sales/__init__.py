@@ -1,1 +1,0 @@
-"""Read a sales history of any size."""

@@ -1,1 +1,0 @@
-"""Makes a project of a planner's own exports, for `init --from`."""

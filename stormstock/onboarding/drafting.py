@@ -1,0 +1,265 @@
+"""From exports to a project folder, with an account of what was taken and what is missing."""
+
+import csv
+import io
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from stormstock.demand.calibration.ordinary import LEAST_DAYS_FOR_SEASONS, OrdinarySales
+from stormstock.errors import InputError
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.folders import read_file
+from stormstock.inputs.load import load_project
+from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
+from stormstock.inputs.sites import with_coordinates
+from stormstock.inputs.tables.reader import read_table
+from stormstock.inputs.tables.rows import InputTable, Row, as_listed
+from stormstock.onboarding import details
+from stormstock.onboarding.example import write_new_files
+from stormstock.onboarding.exports import Export, identify, sales_history
+from stormstock.onboarding.starters import (
+    Business,
+    Cells,
+    lacks_starter,
+    starter_delivery,
+    starter_surge,
+)
+from stormstock.results.alerts import Alert
+from stormstock.results.project import SetupResult, TableTaken
+from stormstock.text import counted, in_csv, listed
+
+# -------------------------------------------------------------------------------------------------
+# What a project drafted from exports still needs from its planner, the weightiest first.
+
+
+def still_needed(
+    exports: Mapping[str, Export],
+    products: Sequence[Row],
+    tables: Mapping[str, list[Cells]],
+    business: Business,
+) -> Iterator[str]:
+    items = exports["products"].fit.headings
+    if "stock" not in exports and "on_hand" not in items:
+        yield "Stock: no file gives any, so it is 0. Add stock.csv: product, site, on_hand."
+    if "sales" not in exports and "monthly_demand" not in items and business == "retail":
+        yield (
+            "Ordinary demand: storm demand is in days of it, so there is none of either. Add "
+            "monthly_demand to product_details.csv, or start again with a sales history."
+        )
+    if "sites" not in exports:
+        yield "Stores: storms are planned for only with sites.csv, surge.csv and delivery.csv."
+    elif not tables["surge"]:
+        yield "Storm demand: no description names a product that storms move. Write surge.csv."
+    elif business == "retail":
+        yield (
+            "Storm demand: surge.csv is a guess, and decides most of the answer. Correct it, or "
+            "measure it with `stormstock calibrate SALES`."
+        )
+    else:
+        yield (
+            "Storm demand: surge.csv is a guess for a site that serves 5,000 people. Check that "
+            "its units are yours, and give each site's size in site_details.csv."
+        )
+    labels = (row.values.get("description") or row.values["product"] for row in products)
+    if unserved := [label for label in labels if lacks_starter(label, business)]:
+        yield (
+            f"Storm goods with no storm demand: the {business} starter has no figure for "
+            f"{name_some(unserved)}. Give them rows in surge.csv, and see that "
+            "product_details.csv lists them."
+        )
+    if "sites" in exports:
+        yield "Freight: delivery.csv is a guess. Give the hours and premiums of your suppliers."
+    for name in ("product_details", "site_details"):
+        cells = (str(row["guess"]) for row in tables.get(name, ()) if row["guess"])
+        if guessed := list(dict.fromkeys(c for cell in cells for c in cell.split(", "))):
+            yield f"Guesses to check in {name}.csv: {listed(guessed, most=10)}."
+    if not items.keys() & {"lead_time_days", "lead_time_months"}:
+        yield "Lead times: orders are taken to arrive at once. Add lead_time_days to the details."
+    if "open_orders" not in exports:
+        yield "Open orders: list any in open_orders.csv, or the plan will order them again."
+    if "stock" in exports:
+        yield "Lanes: hours and costs between sites are from distance, unless you add lanes.csv."
+
+
+# -------------------------------------------------------------------------------------------------
+# From exports to a project folder, with an account of what was taken and what is missing.
+
+Columns = Mapping[str, Mapping[str, str]]
+
+
+def draft_project(
+    folder: Path,
+    paths: Sequence[Path],
+    business: Business = "retail",
+    storm_only: bool = False,
+    columns: Columns | None = None,
+) -> SetupResult:
+    """Write a project from the exports. `columns` settles headings, as `[columns]` does."""
+    columns = columns or {}
+    exports = identify(paths, parse_settings(_settings(columns, storm_only)))
+    products = _named(_read(exports.get("products")), "product")
+    sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
+    listings = {"product": InputTable("", tuple(products)), "site": InputTable("", tuple(sites))}
+    stock = as_listed(_read(exports.get("stock")), listings, Findings()).sound_rows()
+    sales, alerts = None, list[Alert]()
+    if "sales" in exports:
+        sales, unread = sales_history(exports["sales"], products, sites)
+        alerts += unread
+    if "stock" in exports and "on_hand" in exports["products"].fit.headings:
+        # Two exports are seldom made at the same moment, and totals that differ are refused.
+        alerts += _totals_that_differ(exports, products, stock)
+        exports["products"] = exports["products"].without("on_hand")
+
+    tables = _product_tables(products, sales, business, storm_only)
+    categories: dict[str, list[str]] = {}
+    for row in tables["product_details"]:
+        if "category" in row:
+            label = str(row["description"] or row["product"])
+            categories.setdefault(str(row["category"]), []).append(label)
+    if storm_only and not categories:
+        raise InputError(
+            "No description names a product that storms move, so --storm-only would keep none, "
+            "and nothing was written. Leave the flag out."
+        )
+    if sites:
+        tables["site_details"] = details.site_details(exports["sites"], sites, stock, sales)
+        counts = Counter({name: len(members) for name, members in categories.items()})
+        tables["surge"] = starter_surge(business, counts)
+        surging = {row["product"] for row in tables["product_details"] if "category" in row}
+        tables["delivery"] = starter_delivery(
+            row.values for row in products if row.values["product"] in surging
+        )
+
+    headings = {name: {**columns.get(name, {}), **e.headings} for name, e in exports.items()}
+    copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}
+    drafts = {f"{name}.csv": _as_csv(rows) for name, rows in tables.items() if rows}
+    files = write_new_files(
+        folder, {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only)}
+    )
+    try:
+        project, problems = load_project(folder), []
+    except InputError as error:
+        project, problems = None, str(error).splitlines()
+    return SetupResult(
+        project=str(folder),
+        files=[str(path) for path in files],
+        tables=[_taken(export) for export in exports.values()],
+        categories=categories,
+        uncategorised=len(products) - sum(map(len, categories.values())),
+        left_out=len(products) - len(tables["product_details"]),
+        depots=[str(r["site"]) for r in tables.get("site_details", ()) if r.get("kind") == "depot"],
+        demand=" ".join(_account_of_demand(products, sales, tables)),
+        needed=list(still_needed(exports, products, tables, business)),
+        problems=problems,
+        alerts=(*alerts, *(project.alerts if project else ())),
+    )
+
+
+def _totals_that_differ(
+    exports: Mapping[str, Export], products: list[Row], stock: list[Row]
+) -> Iterator[Alert]:
+    totals: dict[str, float] = defaultdict(float)
+    for row in stock:
+        totals[row.values["product"].casefold()] += row.values["on_hand"]
+    stated = {r.values["product"]: r.values["on_hand"] for r in products if "on_hand" in r.values}
+    gaps = {name: units - totals[name.casefold()] for name, units in stated.items()}
+    if differing := [name for name, gap in gaps.items() if abs(gap) > 1e-6]:
+        worst = max(differing, key=lambda name: abs(gaps[name]))
+        yield Alert(
+            "column_ignored",
+            f"Stock is taken from {exports['stock'].path.name}. The totals in "
+            f"{exports['products'].path.name} are ignored, and differ for "
+            f"{counted(len(differing), 'product')}: most for {quote(worst)}, with "
+            f"{stated[worst]:,.10g} there and {totals[worst.casefold()]:,.10g} by store.",
+        )
+
+
+def _product_tables(
+    products: list[Row], sales: OrdinarySales | None, business: Business, storm_only: bool
+) -> dict[str, list[Cells]]:
+    rows, seasons = [], []
+    for place, product in enumerate(products):
+        sold = sales.demand.get(place) if sales else None
+        row = details.product_details(product.values, sold, business)
+        if "category" in row or not storm_only:
+            rows.append(row)
+            seasons += details.seasonal_demand(product.values["product"], sold) if sold else []
+    return {"product_details": rows, "demand": seasons}
+
+
+def _account_of_demand(
+    products: list[Row], sales: OrdinarySales | None, tables: Mapping[str, list[Cells]]
+) -> Iterator[str]:
+    kept = {row["product"]: row for row in tables["product_details"]}
+    measured = sum("monthly_demand" in row for row in kept.values())
+    stated = sum(
+        bool(row.values.get("monthly_demand")) and "monthly_demand" not in kept[name]
+        for row in products
+        if (name := row.values["product"]) in kept
+    )
+    if sales:
+        yield (
+            f"The ordinary demand of {counted(measured, 'product')} is from "
+            f"{counted(sales.days, 'day')} of sales, without the weeks around storms."
+        )
+        if sales.days < LEAST_DAYS_FOR_SEASONS:
+            yield "That is too short to show seasons, which take about two years."
+        else:
+            yield f"Seasons show in {counted(len(tables['demand']) // 12, 'product')}."
+    if stated:
+        yield f"The item list gives the ordinary demand of {counted(stated, 'product')}."
+    if rest := len(kept) - measured - stated:
+        yield f"No ordinary demand is known for {counted(rest, 'product')}."
+
+
+def _read(export: Export | None) -> InputTable:
+    """Faults are reported later, when the finished project is loaded."""
+    if export is None:
+        return InputTable("", present=False)
+    content = read_file(export.path, export.fit.schema.max_bytes)
+    return read_table(content, export.name_in_project, export.fit.schema, Findings())
+
+
+def _named(table: InputTable, column: str) -> list[Row]:
+    """One row for each name."""
+    return list({r.values[column].casefold(): r for r in table.rows if column in r.values}.values())
+
+
+def _taken(export: Export) -> TableTaken:
+    return TableTaken(
+        table=export.table,
+        source=str(export.path),
+        saved_as=None if export.table == "sales" else export.name_in_project,
+        columns=export.fit.headings,
+        passed_over=export.fit.rivals,
+        ignored_columns=export.fit.ignored,
+    )
+
+
+def _settings(columns: Columns, storm_only: bool) -> bytes:
+    lines = [
+        "[products]",
+        "# With true, only the products that product_details.csv lists are planned.",
+        f"only_listed = {json.dumps(storm_only)}",
+        "",
+        '# The heading of each column in your exports. Write "" to have a column ignored.',
+    ]
+    for table, headings in columns.items():
+        pairs = (f"{k} = {json.dumps(text, ensure_ascii=False)}" for k, text in headings.items())
+        lines += [f"[columns.{table}]", *pairs, ""]
+    return "\n".join(lines).encode()
+
+
+def _as_csv(rows: Sequence[Cells]) -> bytes:
+    """With a byte-order mark, without which Excel misreads accents."""
+    filled = dict.fromkeys(column for row in rows for column, cell in row.items() if cell != "")
+    header = sorted(filled, key=lambda column: column == "guess")
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(header)
+    for row in rows:
+        cells = (row.get(column, "") for column in header)
+        writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
+    return text.getvalue().encode("utf-8-sig")

@@ -1,0 +1,182 @@
+"""Works out which of the planner's exports is which table, and the demand that its sales show."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from stormstock.demand.calibration.ordinary import OrdinarySales, ordinary_sales
+from stormstock.demand.calibration.windows import EPOCH
+from stormstock.errors import InputError
+from stormstock.hazard.season import catalogue
+from stormstock.inputs import schemas
+from stormstock.inputs.folders import read_file
+from stormstock.inputs.sales import parquet_header, read_head, read_sales
+from stormstock.inputs.schemas import Schema
+from stormstock.inputs.settings import Settings
+from stormstock.inputs.tables.headers import (
+    HeaderFit,
+    describe_headings,
+    fit_header,
+    locate_columns,
+)
+from stormstock.inputs.tables.rows import Row
+from stormstock.inputs.tables.sheets import Sheet, read_sheet
+from stormstock.results.alerts import Alert
+from stormstock.storage import bundle
+
+# -------------------------------------------------------------------------------------------------
+# Works out which of the planner's exports is which table.
+
+_TABLES = (schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS)
+_WORKBOOKS = (".xlsx", ".xls")
+# A few repeated rows are a fault to report. More show that the file is some other table.
+_LEAST_DISTINCT = 0.7
+
+
+@dataclass(frozen=True)
+class Export:
+    """A file, and how its header reads as one table."""
+
+    path: Path
+    sheet: Sheet  # Of a large CSV file, only the start.
+    fit: HeaderFit
+
+    @property
+    def table(self) -> str:
+        return self.fit.schema.name
+
+    @property
+    def name_in_project(self) -> str:
+        suffix = self.path.suffix.lower()
+        return self.table + (suffix if suffix in _WORKBOOKS else ".csv")
+
+    @property
+    def headings(self) -> dict[str, str]:
+        """Its lines under `[columns]`."""
+        return dict(self.fit.schema.headings) | self.fit.headings
+
+    def without(self, column: str) -> "Export":
+        """The same, with a column that is not to be read."""
+        schema = replace(self.fit.schema, headings=tuple((self.headings | {column: ""}).items()))
+        fit = fit_header(self.sheet.header, schema)
+        rivals = {name: others for name, others in self.fit.rivals.items() if name != column}
+        return replace(self, fit=replace(fit, rivals=rivals))
+
+    @property
+    def lacks(self) -> list[str]:
+        """What keeps the file from being this table."""
+        placed = "zip" in self.fit.headings or {"lat", "lon"} <= self.fit.headings.keys()
+        nowhere = ["zip, or lat and lon"] if self.table == "sites" and not placed else []
+        lost = [name for name, heading in self.fit.schema.headings if heading]
+        lost = [name for name in lost if name not in self.fit.headings]
+        return list(dict.fromkeys([*self.fit.missing, *lost, *nowhere]))
+
+    @property
+    def repeats(self) -> bool:
+        """Whether its rows repeat what this table has only once, as stock repeats a product."""
+        positions = locate_columns(self.sheet.header, self.fit.schema)
+        places = [positions[name] for name in self.fit.schema.unique]
+        keys = [tuple("".join(row[p : p + 1]) for p in places) for _, row in self.sheet.rows]
+        keys = [key for key in keys if any(key)]
+        return len(set(keys)) < _LEAST_DISTINCT * len(keys)
+
+
+def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
+    """The export for each table, by the table's name. Names and order of files do not count."""
+    readings = [_readings(path, settings) for path in dict.fromkeys(paths)]
+    scores = np.zeros((len(readings), len(_TABLES)))
+    for row, options in enumerate(readings):
+        for column, schema in enumerate(_TABLES):
+            if (export := options.get(schema.name)) and not export.lacks and not export.repeats:
+                scores[row, column] = export.fit.score
+    rows, columns = linear_sum_assignment(scores, maximize=True)
+    taken = {r: _TABLES[c].name for r, c in zip(rows, columns, strict=True) if scores[r, c]}
+    exports = {table: readings[row][table] for row, table in taken.items()}
+
+    faults = [_unplaced(each, exports) for row, each in enumerate(readings) if row not in taken]
+    if not faults and "products" not in exports:
+        faults.append("None of the files is an item list. Add one with each item's code and cost.")
+    if not faults and "sites" not in exports and exports.keys() & {"stock", "sales"}:
+        faults.append("Stock and sales by store need a store list too. Add one with ZIP codes.")
+    if faults:
+        raise InputError("\n".join([*faults, "Nothing was written."]))
+    return {each.name: exports[each.name] for each in _TABLES if each.name in exports}
+
+
+def _readings(path: Path, settings: Settings) -> dict[str, Export]:
+    """The file read as each table that it can be opened as."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file.")
+    readings, errors = {}, []
+    for table in _TABLES:
+        schema = settings.headed(table)
+        try:
+            sheet = _open(path, schema)
+            readings[schema.name] = Export(path, sheet, fit_header(sheet.header, schema))
+        except InputError as error:
+            errors.append(error)
+    if not readings:
+        raise errors[0]
+    return readings
+
+
+def _open(path: Path, schema: Schema) -> Sheet:
+    suffix = path.suffix.lower()
+    if suffix in _WORKBOOKS:
+        return read_sheet(read_file(path, schema.max_bytes), path.name, schema)
+    if suffix != ".parquet":
+        return read_head(path, schema)
+    if schema.name != schemas.SALES.name:
+        raise InputError(f"{path.name}: this cannot be read as a Parquet table of sales.")
+    return Sheet(parquet_header(path), 0, [], None)
+
+
+def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
+    best = max(readings.values(), key=lambda each: (len(each.fit.headings), -len(each.lacks)))
+    start = f"{best.path.name}: this looks most like {best.table}, but"
+    if not best.fit.headings:
+        start = f"{best.path.name}: no heading is known. As {best.table},"
+    if not best.sheet.header:
+        return f"{best.path.name}: the file is empty. Export it again."
+    if best.lacks:
+        return (
+            f"{start} it has no {' and no '.join(best.lacks)}. The headings are "
+            f"{describe_headings(best.sheet.header, best.fit.schema)}. To say which is which, add "
+            f'flags such as --column "{best.table}.{best.lacks[0].split(",")[0]}=Its heading".'
+        )
+    if best.repeats:
+        key = " and ".join(best.fit.schema.unique)
+        return f"{start} many of its rows repeat a {key}. Export one row for each."
+    return f"{start} so does {exports[best.table].path.name}. Give one file for each table."
+
+
+# -------------------------------------------------------------------------------------------------
+# Ordinary demand from an export of sales, without the weeks of the storms on record.
+
+
+def sales_history(
+    export: Export, products: list[Row], sites: list[Row]
+) -> tuple[OrdinarySales, tuple[Alert, ...]]:
+    """Products and sites are known by their places in the two lists."""
+    sales, alerts = read_sales(
+        export.path,
+        [row.values["site"] for row in sites],
+        [row.values["product"] for row in products],
+        replace(export.fit.schema, headings=tuple(export.headings.items())),
+    )
+    return ordinary_sales(sales, _storm_days(sites)), alerts
+
+
+def _storm_days(sites: list[Row]) -> Iterator[tuple[int, int]]:
+    """Each site that had 34-kt winds, with the storm's day. The bundled record needs no network."""
+    # A site that cannot be placed is put at 0, 0, which is off the grid.
+    lat, lon = (np.array([row.values.get(key, 0.0) for row in sites]) for key in ("lat", "lon"))
+    row, column = catalogue.rows_and_columns(lat, lon)
+    covered = np.flatnonzero(catalogue.on_grid(row, column))
+    cells, record = (catalogue.COLUMNS * row + column)[covered], bundle.catalogue()
+    for storm in record.storms:
+        for site in covered[record.footprints[storm.digest].at(cells) >= 0].tolist():
+            yield site, (storm.day - EPOCH).days

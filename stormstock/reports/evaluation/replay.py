@@ -1,0 +1,69 @@
+"""A replay in words and rows of text, and as Markdown for Prefect's artifact."""
+
+from stormstock.evaluation.scores import Scores
+from stormstock.policies.rules import FIXED_HOURS, PLANNER
+from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.results.evaluation import ReplayResult
+from stormstock.text import in_markdown
+
+RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
+RELIEF_TITLE = "Of what the stock lacked, the share that storm orders brought in time"
+RELIEF_HEADER = ("Product", "In these storms", "In the monthly plan")
+SCALE = "A score of 0 is hindsight, and 1 is never ordering."
+
+
+def summary(scores: Scores | None) -> str:
+    """The result in a sentence."""
+    if scores is None:
+        return "No storm left a shortage worth ordering for, so there is no score."
+    opening = f"stormstock scores {scores.by_rule[PLANNER]:.2f}"
+    rival = f"the best fixed time ({FIXED_HOURS[scores.best_fixed]} hours)"
+    if (below := scores.below_best_fixed) is None:
+        return f"{opening}, and {rival} is as good as hindsight."
+    doubt = "One storm is too few to judge by."
+    if scores.below_interval:
+        low, high = map(_below_or_above, scores.below_interval)
+        doubt = f"Resampling the storms gives {low} to {high}, at 90%."
+    return f"{opening}, which is {_below_or_above(below)} {rival}. {doubt}"
+
+
+def _below_or_above(share: float) -> str:
+    return f"{abs(share):.0%} {'below' if share >= 0 else 'above'}"
+
+
+def title(replay: ReplayResult) -> str:
+    return (
+        f"Storms replayed: {len(replay.storms)}. "
+        f"Reached a site: {sum(storm.sites_hit > 0 for storm in replay.storms)}. "
+        f"False alarms: {sum(storm.false_alarm for storm in replay.storms)}."
+    )
+
+
+def rule_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
+    """A row for each rule, under RULES_HEADER, the best first."""
+    costs, scores, counts = replay.costs, replay.scores, replay.order_counts
+    return [
+        (
+            rule,
+            str(counts.get(rule, "")),
+            f"{costs[rule]:,.0f}",
+            "" if scores[rule] is None else f"{scores[rule]:.2f}",
+        )
+        for rule in sorted(costs, key=lambda rule: (scores[rule] or 0, costs[rule]))
+    ]
+
+
+def relief_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
+    """A row under RELIEF_HEADER for each product that some storm left short."""
+    return [
+        (product, f"{relief.share:.0%}", f"{relief.planned_share:.0%}")
+        for product, relief in replay.product_relief.items()
+        if relief.share is not None
+    ]
+
+
+def replay_markdown(replay: ReplayResult) -> str:
+    parts = [in_markdown(replay.summary), table(RULES_HEADER, rule_rows(replay)), SCALE]
+    if rows := relief_rows(replay):
+        parts += [f"## {RELIEF_TITLE}", table(RELIEF_HEADER, rows)]
+    return warnings_first(replay, f"# {title(replay)}", *parts)

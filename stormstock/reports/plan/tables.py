@@ -1,0 +1,93 @@
+"""A plan as tables, the same in the terminal, in Prefect and on the page."""
+
+from collections import defaultdict
+
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.plan import FillRateCost, Order, PlanResult, ProductOutcome, SiteTarget
+
+# -------------------------------------------------------------------------------------------------
+# Where a plan's orders go and its storm stock stands, for a business with stock by site.
+
+PLACEMENT_TITLE = "Where to hold storm stock"
+PLACEMENT_NOTE = (
+    "Units to hold once this month's order is in, over what ordinary demand needs. A store holds "
+    "what a truck might not bring in time. The rest waits at a depot, for whichever store is hit."
+)
+
+
+def destinations(order: Order, plan: PlanResult) -> str:
+    """An order's parts, such as "1,200 to Ocala; 480 to Macon"."""
+    return "; ".join(f"{part.quantity:,} to {plan.site_label(part.site)}" for part in order.to)
+
+
+def targets_by_product(plan: PlanResult) -> dict[str, list[SiteTarget]]:
+    """Each product's sites, the largest stock first."""
+    targets = defaultdict(list)
+    for row in plan.placement:
+        targets[row.product].append(row)
+    return {name: sorted(rows, key=lambda row: -row.target_stock) for name, rows in targets.items()}
+
+
+def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
+    """Both in brief, with a row for each product that has either."""
+    targets, rows = targets_by_product(plan), []
+    for order in plan.orders:
+        held = targets.get(order.product, [])
+        parts = [
+            f"{row.target_stock:,} at {plan.site_label(row.site)}" for row in held[:most_sites]
+        ]
+        if rest := sum(row.target_stock for row in held[most_sites:]):
+            parts.append(f"{rest:,} elsewhere")
+        if parts or order.to:
+            label = Cell(order.product, order.description)
+            rows.append((label, destinations(order, plan), "; ".join(parts)))
+    header = ("Product", "Deliver", "Hold for storms")
+    return Table("placement", "Where it goes", header, rows, [PLACEMENT_NOTE])
+
+
+# -------------------------------------------------------------------------------------------------
+# What each product is expected to lack and lose, and what storm orders do for it, in words.
+
+PROSPECTS_TITLE = "Expected shortage and spoilage"
+PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")
+PROSPECTS_NOTE = (
+    "Units are averages over many possible seasons, before any storm order. Trucks are counted on "
+    "only for storms that have yet to form."
+)
+
+
+def relief_words(product: ProductOutcome) -> str:
+    """Empty for a product that storms do not sell, and in a plan stored without its relief."""
+    if product.relief is None or not product.expected_surge:
+        return ""
+    percent = 5 * round(20 * product.relief)
+    if not percent:
+        return "no storm order is counted on for this"
+    share = "nearly all" if percent == 100 else f"about {percent}%"
+    return f"a truck comes in time for {share} of this"
+
+
+def prospects(plan: PlanResult) -> list[tuple[str, float, float, str]]:
+    """Rows under PROSPECTS_HEADER, the greatest shortage first."""
+    rows = [
+        (each.product, each.expected_short, each.expected_spoiled or 0.0, relief_words(each))
+        for each in plan.products
+        if each.expected_short is not None
+    ]
+    return sorted(rows, key=lambda row: -row[1])
+
+
+def prospects_as_text(plan: PlanResult) -> list[tuple[str, ...]]:
+    return [
+        (name, f"{short:,.0f}", f"{spoiled:,.0f}", relief)
+        for name, short, spoiled, relief in prospects(plan)
+    ]
+
+
+def needs_words(step: FillRateCost) -> str:
+    """What more of the limits a higher fill rate needs, if any."""
+    needs = [
+        *([f"{step.more_budget:,.0f} more budget a month"] if step.more_budget else []),
+        *([f"{step.more_space:,.0f} more space"] if step.more_space else []),
+    ]
+    return f"with about {' and '.join(needs)}" if needs else ""
