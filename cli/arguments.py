@@ -3,9 +3,11 @@
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
+
+from stormstock.inputs.tables.dates import parse_time
 
 FIRST_YEAR, LAST_YEAR = 1960, 2200
 
@@ -47,12 +49,9 @@ def build_parser() -> ArgumentParser:
     )
     _add_dry_run(advise)
 
-    accept = command("accept", "Add the latest recommended orders to open_orders.csv, once.")
-    accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
-    accept.add_argument(
-        "--quantity", metavar="N", type=int, help="the units of one product that you really ordered"
+    _add_accept(
+        command("accept", "Record the latest recommended orders, or change a recorded one.")
     )
-    accept.add_argument("--result", metavar="ID", help="this plan or advice (default: the latest)")
 
     winds = command("winds", "Show the chance of a storm's winds at each site, and map it.")
     winds.add_argument(
@@ -165,6 +164,32 @@ def _add_init(init: ArgumentParser) -> None:
     )
 
 
+def _add_accept(accept: ArgumentParser) -> None:
+    accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
+    accept.add_argument(
+        "--quantity", metavar="N", type=int, help="the units of one product that you really ordered"
+    )
+    accept.add_argument("--result", metavar="ID", help="this plan or advice (default: the latest)")
+    accept.add_argument(
+        "--order", metavar="NUMBER", help="your own number for the order, or the order to change"
+    )
+    actions = accept.add_mutually_exclusive_group()
+    for action, summary in (
+        ("add", "record an order that was not advised"),
+        ("correct", "change the quantity or the arrival of the latest recorded order that fits"),
+        ("withdraw", "take back the latest recorded order that fits"),
+    ):
+        actions.add_argument(
+            f"--{action}", dest="action", action="store_const", const=action, help=summary
+        )
+    accept.add_argument(
+        "--arrives", metavar="TIME", type=_time, help="a date, or a time in UTC or with its offset"
+    )
+    accept.add_argument("--from", dest="origin", metavar="SITE", help="where a transfer leaves")
+    accept.add_argument("--to", metavar="SITE", help="where the goods go")
+    accept.add_argument("--storm", metavar="ID", help="the storm that it is for, such as al092022")
+
+
 def _heading(text: str) -> tuple[str, str, str]:
     if not (match := re.fullmatch(r"(\w+)\.(\w+) *=(.*)", text, re.ASCII)):
         raise ArgumentTypeError(f"{text!r} is not like products.unit_cost=Landed")
@@ -185,6 +210,13 @@ def _day(text: str) -> date:
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ArgumentTypeError(f"the year must be from {FIRST_YEAR} to {LAST_YEAR}")
     return day
+
+
+def _time(text: str) -> datetime:
+    try:
+        return parse_time(text.strip()).astimezone(UTC)
+    except ValueError as error:
+        raise ArgumentTypeError(f"{text!r} {error}") from None
 
 
 def _year(text: str) -> int:

@@ -47,7 +47,7 @@ def monthly_plan(
     context = reduce_tree(sample)
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
-    result = describe_plan(fit, plan, [*reviewed.alerts, *reviewed.aftermath, *failures])
+    result = describe_plan(fit, plan, reviewed, failures)
     end_rehearsal(result)
 
     # In this order, so that a fault in publishing cannot lose the plan.

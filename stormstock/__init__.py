@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from stormstock.errors import InputError, StormstockError
     from stormstock.inputs.load import load_project
-    from stormstock.jobs.notebook import get_advice, get_plan
+    from stormstock.jobs.advise import get_advice
+    from stormstock.jobs.plan import get_plan
     from stormstock.jobs.winds import wind_probabilities
     from stormstock.noaa.advisory_text import read_advisory
     from stormstock.noaa.hurdat2 import read_hurdat2
@@ -38,8 +39,8 @@ _MODULES = {
     "InputError": "errors",
     "ScenarioTree": "scenarios.tree",
     "StormstockError": "errors",
-    "get_advice": "jobs.notebook",
-    "get_plan": "jobs.notebook",
+    "get_advice": "jobs.advise",
+    "get_plan": "jobs.plan",
     "load_project": "inputs.load",
     "mixture_order": "policies.storm.mixture",
     "read_advisory": "noaa.advisory_text",

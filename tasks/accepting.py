@@ -8,8 +8,8 @@ from pathlib import Path
 from prefect.artifacts import create_markdown_artifact
 
 from stormstock.jobs.accept import accept
-from stormstock.reports.accepted import accepted_markdown
-from stormstock.results.accept import AcceptResult
+from stormstock.reports.recorded import accepted_markdown
+from stormstock.results.stock import AcceptResult
 from tasks.steps import publish, publishing_step
 
 log = logging.getLogger("stormstock")

@@ -8,11 +8,9 @@ from pathlib import Path
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
 from stormstock.hazard.wind.probabilities import SiteWinds
-from stormstock.history.storm_past import StormPast, fetch_past, held_past
 from stormstock.inputs.project import Project
 from stormstock.jobs import advise
 from stormstock.jobs.advise import StormDecision, advice_id
-from stormstock.jobs.reconciliation import Review
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader
@@ -23,6 +21,8 @@ from stormstock.reports.storm.page import save_reports
 from stormstock.reports.storm.winds_words import heading
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
+from stormstock.stock.account import StormStock
+from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
 from stormstock.text import in_markdown
@@ -77,15 +77,17 @@ def simulate_ensemble(project: Project, advisory: Advisory) -> SiteWinds:
 
 
 @step("review-stock")
-def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
+def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> StormStock:
     """Allow for what earlier orders and storms have done to the stock in the files."""
-    reviewed = advise.review_stock(project, past, winds)
-    log.info("The stock is in doubt" if reviewed.stale else "Nothing casts doubt on the stock")
+    reviewed = advise.estimate_stock(project, past, winds)
+    log.info(
+        "The stock is in doubt" if reviewed.facts.stale else "Nothing casts doubt on the stock"
+    )
     return reviewed
 
 
 @step("order-or-wait")
-def order_or_wait(reviewed: Review, advisory: Advisory, winds: SiteWinds) -> StormDecision:
+def order_or_wait(reviewed: StormStock, advisory: Advisory, winds: SiteWinds) -> StormDecision:
     """Advise on every product."""
     with executor_for(reviewed.project.settings.compute, "products") as executor:
         decision = advise.decide(reviewed, advisory, winds, executor)

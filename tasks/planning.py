@@ -7,11 +7,9 @@ from pathlib import Path
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 from prefect.runtime import flow_run
 
-from stormstock.clock import midnight
 from stormstock.describe.plan import plan_result
 from stormstock.inputs.project import Project
 from stormstock.jobs.plan import sample_paths
-from stormstock.jobs.reconciliation import Review, review
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample
 from stormstock.policies.monthly.limits import Solution
 from stormstock.policies.monthly.plan import Plan, cost_plan
@@ -22,6 +20,7 @@ from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, 
 from stormstock.reports.plan.order_files import order_rows
 from stormstock.reports.plan.page import save_reports
 from stormstock.results.plan import PlanResult
+from stormstock.stock.account import PlanStock, stock_for_plan
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.unpublished import note_published, note_unpublished
@@ -33,9 +32,9 @@ log = logging.getLogger("stormstock")
 
 
 @step("review-stock")
-def review_stock(project: Project, as_of: date) -> Review:
+def review_stock(project: Project, as_of: date) -> PlanStock:
     """Allow for past storms, and say where they or earlier orders cast doubt on the stock."""
-    reviewed = review(project, midnight(as_of))
+    reviewed = stock_for_plan(project, as_of)
     log.info("Reasons to doubt the stock: %s", len(reviewed.alerts) or "none")
     return reviewed
 

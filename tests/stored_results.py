@@ -6,11 +6,11 @@ from uuid import uuid4
 from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
-
-from stormstock.history.storm_past import StormPast
-from stormstock.inputs.load import load_project
 from stormstock.jobs.reconciliation import review, review_for_storm
+
+from stormstock.inputs.load import load_project
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
 START = datetime(2026, 9, 1, tzinfo=UTC)

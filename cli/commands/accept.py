@@ -3,10 +3,10 @@
 from argparse import Namespace
 from datetime import UTC, datetime
 
-from cli.terminal import say, table
+from cli.terminal import say, show_table
 from stormstock.jobs.accept import accept
-from stormstock.reports.accepted import accepted_table
-from stormstock.results.accept import AcceptResult
+from stormstock.reports.recorded import accepted_tables
+from stormstock.results.stock import AcceptResult
 
 
 def run(arguments: Namespace) -> AcceptResult:
@@ -16,12 +16,20 @@ def run(arguments: Namespace) -> AcceptResult:
         datetime.now(UTC),
         quantity=arguments.quantity,
         result_id=arguments.result,
+        action=arguments.action or "accept",
+        order_id=arguments.order,
+        arrives=arguments.arrives,
+        origin=arguments.origin,
+        to=arguments.to,
+        storm=arguments.storm,
     )
 
 
 def show(outcome: AcceptResult) -> None:
-    if outcome.added:
-        table("Accepted orders", *accepted_table(outcome))
+    for each in accepted_tables(outcome):
+        show_table(each)
         say()
     for message in outcome.messages:
         say(message)
+    for path in outcome.files:
+        say(f"Updated: {path}")

@@ -25,8 +25,8 @@ def run(arguments: Namespace) -> AdviceResult:
     given, skipped = read_storm(paths, downloader)
     if arguments.dry_run:
         # Imported here, since `watch` shows advice without the models.
-        from stormstock.history.storm_past import fetch_past, held_past
         from stormstock.jobs.advise import advise_on
+        from stormstock.stock.storm_past import fetch_past, held_past
 
         past = fetch_past(held_past(project, given), project, downloader)
         return advise_on(project, past, process_pool, skipped)

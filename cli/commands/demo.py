@@ -24,7 +24,8 @@ FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
 STORM = DATA / "demo"
 ADVISED_ON = (1, 17, 20)
-OPEN_ORDERS = "open_orders.csv"
+OPEN_ORDERS, STOCK = "open_orders.csv", "stock.csv"
+RECOUNTED = date(2026, 9, 10)
 
 
 class Demo(PlanResult):
@@ -41,6 +42,9 @@ def run(arguments: Namespace) -> Demo:
 
     # By September the planner has brought the files up to date, as the advice expects.
     shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
+    header, *counts = (STORM / "places" / STOCK).read_text("utf-8").splitlines()
+    dated = [f"{header},counted_on", *(f"{count},{RECOUNTED}" for count in counts), ""]
+    (folder / STOCK).write_text("\n".join(dated), "utf-8")
     paths = [str(path) for path in sorted(STORM.glob("*.fstadv.*"))]
     storm = [_advise_and_accept(folder, paths[:n]) for n in ADVISED_ON]
     demo = Demo.model_validate(april | {"storm": storm})
@@ -60,6 +64,7 @@ def _start_afresh(folder: Path) -> None:
     """Forget the last demo, whose orders would look as if nobody had recorded them."""
     if not (folder / "products.csv").exists():
         write_demo_business(folder)
+    shutil.copyfile(STORM / "places" / STOCK, folder / STOCK)
     for name in (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS, LEDGER, QUANTITIES):
         (folder / name).unlink(missing_ok=True)
 

@@ -7,7 +7,7 @@ from cli.prefect_session import run_flow
 from cli.terminal import say, show_files, table
 from stormstock.clock import today
 from stormstock.inputs.load import load_project
-from stormstock.jobs.notebook import dry_plan
+from stormstock.jobs.plan import dry_plan
 from stormstock.parallel import process_pool
 from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,

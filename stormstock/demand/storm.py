@@ -1,14 +1,14 @@
 """One path of demand over many storms, site by site."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from stormstock.arrays import Floats, Ints, to_the_minute
+from stormstock.arrays import Bools, Floats, Ints, to_the_minute
 from stormstock.clock import at_hours, in_hours
 from stormstock.demand.draws import Draws
 from stormstock.demand.paths import DemandProcess, ExpectedDemand
@@ -16,9 +16,6 @@ from stormstock.hazard.hits import Hits
 from stormstock.hazard.wind.field import NEAR
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site
-
-# -------------------------------------------------------------------------------------------------
-# When a storm's demand comes: over a window at each site, and never while the site is shut.
 
 # A site shuts just after its winds begin, so what is wanted or arrives at that moment is in time.
 JUST_AFTER_HOURS = 1e-4
@@ -100,6 +97,15 @@ class StormDraws(Draws):
         """The same hits, so many hours later on the clock."""
         times = ("arrival_hours", "end_hours", "closed_from", "closed_until")
         return replace(self, **{name: getattr(self, name) + hours for name in times}, _windows={})
+
+    def only(self, kept: Bools, members: int) -> Self:
+        """Some of the hits, which belong to so many members."""
+        arrays: dict[str, Any] = {
+            each.name: values[kept]
+            for each in fields(self)
+            if isinstance(values := getattr(self, each.name), np.ndarray)
+        }
+        return type(self)(members=members, **arrays)
 
     def windows(self, product: Product) -> Windows:
         """When the hits want a product. Products with the same timing share the answer."""
@@ -225,10 +231,6 @@ class SiteDemand:
         return ordinary * self.shares[:, None], surge[:, None]
 
 
-# -------------------------------------------------------------------------------------------------
-# One path of demand over many storms, site by site.
-
-
 @dataclass(frozen=True, eq=False)
 class SiteSurge:
     """One storm's demand for one product: `units` for each hit of `windows`, at its `site`."""
@@ -261,7 +263,7 @@ class SiteSurge:
 class YearDemand:
     """The storms' demand, beside `pooled` demand of which the sites have these `shares`."""
 
-    pooled: DemandProcess | None
+    pooled: DemandProcess
     shares: Floats
     storms: Sequence[SiteSurge]
     paths: int = 1
@@ -269,10 +271,10 @@ class YearDemand:
     @cached_property
     def changes(self) -> Sequence[float]:
         spans = [time for storm in self.storms for time in storm.span if np.isfinite(time)]
-        return [*(self.pooled.changes if self.pooled else ()), *spans]
+        return [*self.pooled.changes, *spans]
 
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
-        pooled = self.pooled.between(start, end) if self.pooled else np.zeros((2, 1, 1))
+        pooled = self.pooled.between(start, end)
         ordinary, surge = (units * self.shares[:, None] for units in pooled)
         for storm in self.storms:
             if storm.span[0] < end and start <= storm.span[1]:

@@ -23,9 +23,6 @@ from stormstock.results.storm import (
     WindsResult,
 )
 
-# -------------------------------------------------------------------------------------------------
-# The winds and the advice as users see them, from the ensemble and the decisions.
-
 # With thousands of sites and products, every share would swamp the document.
 MOST_SHARES, LEAST_SHARE = 10, 0.02
 
@@ -121,9 +118,6 @@ def _after(issued: datetime, hours: float | None) -> datetime | None:
     """Hours after an advisory, to the minute."""
     return None if hours is None else issued + timedelta(minutes=round(hours * 60))
 
-
-# -------------------------------------------------------------------------------------------------
-# The advice's shipments and the sites' shortages, as users see them.
 
 # A site that is likely to be short of less than this many units is not listed.
 _LEAST_SHORT = 0.5

@@ -101,11 +101,16 @@ def recorded_alerts(
         loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
         yield Alert(
             "load_stopped",
-            f"Stop what is recorded to leave {loads}. Correct open_orders.csv, and ask again.",
+            f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
+            "--withdraw --from SITE --to SITE`, and ask again.",
         )
     sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
     for order in (each for product in project.products for each in project.orders_of(product)):
-        site = None if order.origin or order.arrives <= winds.issued else sites.get(order.to or "")
+        site = (
+            sites.get(order.to or "")
+            if order.outstanding and order.arrives > winds.issued
+            else None
+        )
         if site and site.closed_until and likely_shut(site, order.arrives):
             due[winds.site_label(site.site), site.closed_until].append(order.product)
     if due:
@@ -131,7 +136,7 @@ def _above_max_order(project: Project, product: Product, advice: Advice, now: da
     if not more or product.storm_allocation is not None:
         return False
     placed = sum(
-        order.quantity
+        order.delivered + order.outstanding
         for order in project.orders_of(product)
         if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
     )

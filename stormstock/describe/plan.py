@@ -32,11 +32,9 @@ from stormstock.results.plan import (
     SiteTarget,
     Tree,
 )
+from stormstock.stock.account import PlanStock
 from stormstock.storage.fit import Fit
 from stormstock.text import counted, day_and_month, listed
-
-# -------------------------------------------------------------------------------------------------
-# Where monthly orders cannot keep up with the calendar, in words.
 
 
 class Stockout(NamedTuple):
@@ -93,9 +91,6 @@ def gap_before_delivery(terms: Terms) -> Stockout:
         stock = max(stock - wanted, 0.0)
     return gap
 
-
-# -------------------------------------------------------------------------------------------------
-# The limits that bind a plan or that it cannot meet, in words.
 
 # A solve that may be further from optimal than this was stopped by its time limit.
 NOTABLE_GAP = 0.0025
@@ -205,18 +200,15 @@ def limit_alerts(plan: Plan) -> Iterator[Alert]:
         )
 
 
-# -------------------------------------------------------------------------------------------------
-# The plan as users see it, from the solved and costed one.
-
-
-def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResult:
-    """Describe a plan. `alerts` are those of the run, and come first."""
+def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] = ()) -> PlanResult:
+    """Describe a plan. `alerts` are those of the run, and follow the doubts about the stock."""
     project = plan.context.project
     outlook, costs = plan.outlook, np.sort(plan.path_costs)
     exposure, tree = plan.context.this_season.exposure, plan.context.tree.branching
     placed, sites = _placements(plan), [site.name for site in project.sites]
     return PlanResult(
         alerts=(
+            *stock.alerts,
             *alerts,
             *calendar_alerts(plan),
             *limit_alerts(plan),
@@ -231,7 +223,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
         summary=_summary(plan),
         forecast=Forecast.model_validate(outlook, from_attributes=True),
         orders=tuple(
-            _order(each, plan.month, sites, placed.get(each.product.name)) for each in plan.products
+            _order(each, plan.month, stock, placed.get(each.product.name)) for each in plan.products
         ),
         placement=tuple(
             SiteTarget(product=product, site=site, target_stock=units)
@@ -275,7 +267,7 @@ def plan_result(fit: Fit, plan: Plan, alerts: Iterable[Alert] = ()) -> PlanResul
             relative_distance=tuple(tree.distance),
             reduction_loss=sum(each.reduction_loss for each in plan.products),
         ),
-        undated_counts=project.undated_counts(),
+        **dict(stock.facts),
         site_names=project.site_names,
         source=fit.origin,
         fit_id=fit.id,
@@ -294,7 +286,8 @@ def _placements(plan: Plan) -> dict[str, Placement]:
     }
 
 
-def _order(plan: ProductPlan, month: str, sites: list[str], placement: Placement | None) -> Order:
+def _order(plan: ProductPlan, month: str, stock: PlanStock, placement: Placement | None) -> Order:
+    sites = (site.name for site in stock.project.sites)
     parts = zip(sites, placement.order.tolist(), strict=True) if placement else ()
     return Order(
         product=plan.product.name,
@@ -307,7 +300,7 @@ def _order(plan: ProductPlan, month: str, sites: list[str], placement: Placement
         arrives=f"{plan.arrives_on:%Y-%m}",
         arrives_on=plan.arrives_on,
         supplier=plan.product.supplier,
-        stock=plan.stock,
+        stock=stock.totals[plan.product.name],
         reason=plan.reason.text,
         description=plan.product.description,
         to=tuple(Destination(site=site, quantity=units) for site, units in parts if units),

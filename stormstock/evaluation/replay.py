@@ -24,9 +24,7 @@ from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.network import Network, Restocking, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
-from stormstock.inventory.roll_forward import LOOK_AHEAD
 from stormstock.inventory.simulator import Item, compare, simulate
-from stormstock.inventory.year import closures_in, site_counts
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.rules import (
     FORESIGHT,
@@ -37,8 +35,9 @@ from stormstock.policies.rules import (
     STORM_RULES,
 )
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.briefing import Briefing, brief_on_past
+from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing, brief_on_past
 from stormstock.policies.storm.policy import StormPolicy
+from stormstock.stock.estimate import closures_in, site_counts
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,7 +233,7 @@ def _item(past: PastStorm, demand: StormDemand, hits: StormDraws) -> Item:
     return replace(
         item,
         demand=SiteDemand(demand, hits.site, ordinary_shares(project)),
-        edges=(min(times), max(times) + LOOK_AHEAD / HOUR),
+        edges=(min(times), max(times) + LOOK_AHEAD_HOURS),
         on_hand=counts.tolist(),
         closures=closures_in([hits]),
         restocking=Restocking(Network.of(project).home, counts),

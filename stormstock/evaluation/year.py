@@ -2,20 +2,21 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.clock import in_hours
 from stormstock.demand.paths import DemandPaths
-from stormstock.demand.storm import SiteSurge, StormDraws
+from stormstock.demand.storm import SiteSurge, StormDraws, YearDemand
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.past_demand import RecordedStorm
 from stormstock.evaluation.replay import PastStorm
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
-from stormstock.inventory.simulator import Outcome, compare
-from stormstock.inventory.year import year_item
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
+from stormstock.inventory.simulator import Item, Outcome, compare
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.monthly.fill_rate import with_fill_rates_priced
 from stormstock.policies.monthly.planner import SeasonAhead
@@ -29,10 +30,8 @@ from stormstock.policies.rules import (
 )
 from stormstock.policies.rules.single_order import REAL_THREAT
 from stormstock.policies.storm.briefing import Briefing, can_reach
-from stormstock.policies.year.policy import Count, Decision, WholeYear
-
-# -------------------------------------------------------------------------------------------------
-# The moments of a past year at which stock is counted or ordered, in order of time.
+from stormstock.policies.year import Count, Decision, WholeYear
+from stormstock.stock.estimate import closures_in, site_counts
 
 RESTOCKING_HOURS = 72.0
 
@@ -85,19 +84,9 @@ class YearReviews:
         passed = {}
         for storm, hits in self.hits.items():
             if (ended := hits.end_hours <= time).any():
-                kept: dict[str, Any] = {
-                    name: values[ended]
-                    for name, values in vars(hits).items()
-                    if isinstance(values, np.ndarray) and not name.startswith("_")
-                }
                 # The scores would say how much really sold.
-                kept["score"] = np.zeros(ended.sum())
-                passed[storm] = StormDraws(members=1, **kept)
+                passed[storm] = replace(hits.only(ended, 1), score=np.zeros(ended.sum()))
         return passed
-
-
-# -------------------------------------------------------------------------------------------------
-# A past year played out: orders by the month, and storm orders on each real advisory.
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +123,7 @@ def play_year(
         surges = [SiteSurge.of(h, product, table.units(h), project.by_site) for h in hits.values()]
         # Storm orders are played out, so a shortage gets no assumed relief on top.
         pooled = replace(terms, relief=0.0).item(wanted._replace(surge=landfalls[None]))
-        items.append(year_item(project, product, pooled, surges, list(hits.values())))
+        items.append(_year_item(project, product, pooled, surges, list(hits.values())))
         selling += [surge.span for surge in surges]
 
     fit, exposure = season.known_on(season.first_day)
@@ -151,3 +140,23 @@ def play_year(
             )
     reviews = YearReviews(season, storms.advised, hits, selling)
     return dict(zip(policies, compare(items, list(policies.values()), reviews), strict=True))
+
+
+def _year_item(
+    project: Project,
+    product: Product,
+    pooled: Item,
+    surges: Sequence[SiteSurge],
+    storms: Sequence[StormDraws],
+) -> Item:
+    """Add storms to a pooled item. With stock by site, spread it over the sites, and shut them."""
+    if not project.by_site:
+        return replace(pooled, demand=YearDemand(pooled.demand, np.ones(1), surges))
+    counts = site_counts(project, product)
+    return replace(
+        pooled,
+        demand=YearDemand(pooled.demand, ordinary_shares(project), surges),
+        on_hand=counts.tolist(),
+        closures=closures_in(storms),
+        restocking=Restocking(Network.of(project).home, counts),
+    )

@@ -79,6 +79,9 @@ _PRICE = """sales price, sell price, sales unit price, sales price/rate, retail 
     precio unitario, precio"""
 _COUNTED_ON = """count date, date counted, last counted, last count date, last counted date, as of,
     as of date, stock date, inventory date, fecha conteo, fecha inventario"""
+_OUTSTANDING = """outstanding qty, qty outstanding, open qty, qty open, remaining qty,
+    qty remaining, still to be delivered (qty), qty on order, on order, incoming,
+    cantidad pendiente"""
 _MONTH = "month no, month name, mes"
 _SD = "std dev, std deviation, sigma, desviacion, desviacion estandar"
 _FROM = """from site, from store, from location, from warehouse, transfer-from code,
@@ -165,9 +168,8 @@ _HEADINGS = {
     },
     "open_orders": {
         "product": f"{_PRODUCT}, no, codigo",
-        "quantity": """outstanding qty, qty outstanding, open qty, qty open, remaining qty,
-            qty remaining, still to be delivered (qty), qty on order, on order, incoming,
-            cantidad pendiente, qty ordered, order qty, ordered qty, units, cantidad, unidades""",
+        "quantity": f"""{_OUTSTANDING}, qty ordered, order qty, ordered qty, units, cantidad,
+            unidades""",
         "arrives": """expected receipt date, expected delivery date, expected arrival,
             expected date, arrival date, eta, delivery date, receive by, promise date,
             promised date, scheduled date, due date, fecha llegada, fecha entrega, fecha prevista,
@@ -177,6 +179,11 @@ _HEADINGS = {
         "storm": "storm id, tormenta",
         "from": _FROM,
         "to": f"{_TO}, {_SITE}",
+        "order_id": """po no, purchase order no, order no, purchase order, purchasing document,
+            po, po id, purch id, document no, order reference, no pedido, no orden, pedido""",
+        "status": "line status, po status, order status, document status, estado, estatus",
+        "received": """qty received, received qty, qty rcvd, rcvd qty, qty delivered, delivered qty,
+            received to date, qty fulfilled/received, cantidad recibida, recibido""",
     },
     "stock": {
         "product": f"{_PRODUCT}, codigo, clave, {_BARCODE}",
@@ -221,3 +228,5 @@ ALIASES: dict[tuple[str, str], tuple[str, ...]] = {
     for column, headings in columns.items()
 }
 """The keys of each column's headings, by the names of its table and itself."""
+OUTSTANDING = _keys("quantity", _OUTSTANDING)
+"""The keys of the headings of an order's quantity that leave out what has been received."""

@@ -25,6 +25,7 @@ from stormstock.inputs.folders import (
     read_file,
 )
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
+from stormstock.inputs.open_orders import pooled_orders, routed_orders
 from stormstock.inputs.products import build_products, with_shortage_costs
 from stormstock.inputs.project import Project
 from stormstock.inputs.references import (
@@ -37,12 +38,9 @@ from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.sites import build_sites, with_coordinates
 from stormstock.inputs.stock import (
     build_stock,
+    check_complete,
     check_stated_totals,
-    pooled_orders,
-    routed_orders,
-    with_totals,
 )
-from stormstock.inputs.stock_gaps import check_complete
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable, as_listed
 from stormstock.results.alerts import Alert, gravest_first
@@ -129,6 +127,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
         ignored_columns=findings.ignored_columns,
         ignored_sheets=findings.ignored_sheets,
         guess_headings=guess,
+        rows={t.file: len(t.rows) + len(t.skipped) for t in (catalogue, stock) if t.present},
     )
     if stock.present:
         project = _with_stock(project, stock, catalogue, sites, open_orders, findings)
@@ -175,13 +174,12 @@ def _with_stock(
         text = "there are no rows, so no site has any stock. If an export failed, run it again."
         findings.warnings.add("empty_file", table.file, text)
     table = resolve_names(table, "site", sites, findings)
-    stock = build_stock(table, project.products)
-    products = with_totals(project.products, stock)
-    check_stated_totals(catalogue, products, table, findings)
+    project = replace(project, stock=()).with_counts(build_stock(table, project.products))
+    check_stated_totals(catalogue, project.products, table, findings)
     for column in ("from", "to"):
         validation.check_unread(orders, column, True, findings)
-    open_orders = routed_orders(orders, sites, project.sites, products, findings)
-    return replace(project, products=products, stock=stock, open_orders=open_orders)
+    open_orders = routed_orders(orders, sites, project.sites, project.products, findings)
+    return replace(project, open_orders=open_orders)
 
 
 def _with_lanes(

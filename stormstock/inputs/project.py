@@ -1,5 +1,6 @@
 """A project as one record, with the look-ups that the models need."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,13 +22,7 @@ from stormstock.inputs.records import (
     TimedDemand,
 )
 from stormstock.inputs.settings import Settings
-from stormstock.inputs.stock import (
-    with_totals,
-)
 from stormstock.results.alerts import Alert
-
-# -------------------------------------------------------------------------------------------------
-# A project as one record, with the look-ups that the models need.
 
 _Row = TypeVar("_Row", OpenOrder, Stock, TimedDemand, Surge, Delivery)
 
@@ -54,10 +49,9 @@ class Project:
     guess_headings: bool = True  # False if the files could be read only without guesses.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
-    # The review before a plan sets these two: what past storms will yet take, and the undated
-    # counts from before their use was taken off.
+    rows: Mapping[str, int] = field(default_factory=dict, compare=False)  # By file name.
+    # What storms that have struck will yet take. It is set only in the project that a plan is for.
     demand_to_come: tuple[TimedDemand, ...] = ()
-    counts_as_read: Mapping[str, float] | None = field(default=None, hash=False)
 
     @property
     def by_site(self) -> bool:
@@ -125,30 +119,22 @@ class Project:
         storm = self.settings.storm.model_copy(update=changes)
         return replace(self, settings=self.settings.model_copy(update={"storm": storm}))
 
-    def undated_counts(self) -> dict[str, float]:
-        """The counts with no date. Results record them, so that a later run can tell their age."""
-        if self.counts_as_read is not None:
-            return dict(self.counts_as_read)
-        counts = (count for product in self.products for count in self.counts_of(product))
-        return {count.key: count.on_hand for count in counts if not count.counted_on}
+    @property
+    def counts(self) -> list[Stock]:
+        """Those of all products."""
+        return [count for product in self.products for count in self.counts_of(product)]
 
     def counts_of(self, product: Product) -> list[Stock]:
-        """A product's one pooled count, or its counts by site.
+        """A product's one pooled count, or its counts by site."""
+        if self.by_site:
+            return self.stock_of(product)
+        return [Stock(product.name, EVERY_SITE, product.on_hand, product.counted_on)]
 
-        A site that has no row, but has an order coming, had none at the product's first count.
-        """
-        if not self.by_site:
-            return [Stock(product.name, EVERY_SITE, product.on_hand, product.counted_on)]
-        rows = self.stock_of(product)
-        supplied = {order.to or self.receiving_site for order in self._orders.get(product.name, [])}
-        unlisted = sorted(supplied - {row.site for row in rows})
-        return [*rows, *(Stock(product.name, site, 0, product.counted_on) for site in unlisted)]
-
-    def with_counts(self, counts: Sequence[Stock], orders: Iterable[OpenOrder]) -> "Project":
-        """The project with other counts, like those of `counts_of`, and other open orders."""
-        products = with_totals(self.products, counts)
-        stock = tuple(counts) if self.by_site else None
-        return replace(self, products=products, stock=stock, open_orders=tuple(orders))
+    def with_counts(self, counts: Sequence[Stock]) -> "Project":
+        """The project with other counts, like those of `counts_of`."""
+        own = _by_product(counts)
+        products = tuple(_with_total(each, own.get(each.name, ())) for each in self.products)
+        return replace(self, products=products, stock=tuple(counts) if self.by_site else None)
 
     @cached_property
     def receiving_site(self) -> str:
@@ -195,10 +181,6 @@ def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
     return grouped
 
 
-# -------------------------------------------------------------------------------------------------
-# The time zone in which a project's people read times.
-
-
 def project_timezone(project: Project) -> str:
     """The zone's IANA name: the setting, or else the zone of most sites, or else UTC."""
     if project.settings.timezone:
@@ -207,3 +189,13 @@ def project_timezone(project: Project) -> str:
     # The open sea has zones such as Etc/GMT+6, by which nobody on shore sets a clock.
     on_land = (zone for zone, _ in zones.most_common() if zone and not zone.startswith("Etc/"))
     return next(on_land, "UTC")
+
+
+def _with_total(product: Product, counts: Sequence[Stock]) -> Product:
+    """The product with the sum of its counts, and the oldest of their times."""
+    times = [count.counted_on for count in counts if count.counted_on]
+    return replace(
+        product,
+        on_hand=math.fsum(count.on_hand for count in counts),
+        counted_on=min(times, default=product.counted_on),
+    )

@@ -27,7 +27,7 @@ class Product:
     holding_cost: float = 0.0
     salvage_value: float = 0.0
     on_hand: float = 0.0
-    counted_on: date | None = None
+    counted_on: datetime | None = None
     monthly_demand: float = 0.0
     monthly_demand_sd: float = 0.0
     surge_per_landfall: float = 0.0
@@ -116,7 +116,7 @@ class Stock:
     product: str
     site: str
     on_hand: float
-    counted_on: date | None = None
+    counted_on: datetime | None = None
 
     @property
     def key(self) -> str:
@@ -190,16 +190,46 @@ class Delivery:
 
 @dataclass(frozen=True)
 class OpenOrder:
-    """An order already placed. Both times are in UTC, and a bare date is its midnight."""
+    """An order already placed. Both times are in UTC, and a bare date is its midnight.
+
+    Attributes:
+        storm: The id of the storm that it was placed for, or None for a monthly order.
+        origin: The site that it leaves at `placed`, if it is a transfer.
+        received: The units of `quantity` that have been delivered, if the file says.
+        unit_cost: The price that it was accepted at, if it was accepted here.
+        row: Its row in open_orders.csv.
+    """
 
     product: str
     quantity: float
     arrives: datetime
     placed: datetime | None = None
-    storm: str | None = None  # The id of the storm that it was placed for; None if monthly.
-    origin: str | None = None  # The site that it left at `placed`, if it is a transfer.
+    storm: str | None = None
+    origin: str | None = None
     to: str | None = None
+    order_id: str | None = None
+    status: Literal["open", "closed", "cancelled"] | None = None
+    received: float | None = None
+    unit_cost: float | None = field(default=None, compare=False)
+    row: int = field(default=0, compare=False)
 
     @property
     def leaves(self) -> datetime:
         return self.placed or self.arrives
+
+    @property
+    def delivered(self) -> float:
+        """An order that is closed without a figure for what was received came in full."""
+        if self.received is None:
+            return self.quantity if self.status == "closed" else 0.0
+        return min(self.received, self.quantity)
+
+    @property
+    def outstanding(self) -> float:
+        """The units that are still coming."""
+        return 0.0 if self.status in ("closed", "cancelled") else self.quantity - self.delivered
+
+    @property
+    def is_tracked(self) -> bool:
+        """Whether the file says how far the order has got, as an ERP's export does."""
+        return self.status is not None or self.received is not None

@@ -9,9 +9,6 @@ from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product, Site, Surge, ordinary_weights
 from stormstock.inputs.tables.rows import InputTable, Row
 
-# -------------------------------------------------------------------------------------------------
-# Matches the products and sites that one table names to the table that lists them.
-
 # A suggestion compares a name with every listed one, which is slow in a large catalogue.
 _MOST_SUGGESTIONS = 5
 
@@ -62,9 +59,6 @@ def _meant(name: str, names: list[str]) -> str | None:
     same_digits = (each for each in names if each.lstrip("0") == name.lstrip("0"))
     return next(same_digits, None) or nearest(name, names)
 
-
-# -------------------------------------------------------------------------------------------------
-# Rows of surge.csv and delivery.csv that name a category or `*`, as rows for each product.
 
 EVERY_PRODUCT = "*"
 # A row's `days` are days of the ordinary demand of these months, which have most of the storms.

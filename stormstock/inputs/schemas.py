@@ -51,7 +51,7 @@ PRODUCTS = Schema(
         Column("holding_cost", cells.amount),
         Column("salvage_value", cells.number),
         Column("on_hand", cells.count),
-        Column("counted_on", cells.day),
+        Column("counted_on", cells.moment),
         Column("monthly_demand", cells.amount),
         Column("monthly_demand_sd", cells.amount),
         Column("surge_per_landfall", cells.amount),
@@ -146,6 +146,9 @@ OPEN_ORDERS = Schema(
         Column("storm", cells.storm_id),
         Column("from", cells.name, lenient=True),
         Column("to", cells.name, lenient=True),
+        Column("order_id", cells.name, lenient=True),
+        Column("status", cells.order_status, lenient=True),
+        Column("received", cells.units_received, lenient=True),
     ),
 )
 STOCK = Schema(
@@ -154,7 +157,7 @@ STOCK = Schema(
         _PRODUCT,
         Column("site", cells.name, required=True),
         Column("on_hand", cells.count, required=True),
-        Column("counted_on", cells.day),
+        Column("counted_on", cells.moment),
     ),
     unique=("product", "site"),
     lenient=True,

@@ -22,9 +22,6 @@ from stormstock.inputs.findings import nearest
 from stormstock.inputs.schemas import SALES, SCHEMAS, Schema
 from stormstock.inputs.tables.decoding import decode
 
-# -------------------------------------------------------------------------------------------------
-# The settings in stormstock.toml. Every one has a default.
-
 SETTINGS_FILE = "stormstock.toml"
 
 
@@ -85,6 +82,18 @@ class ProductSettings(_Section):
 
     only_listed: bool = Field(
         default=False, description="Plan only the products that product_details.csv lists."
+    )
+
+
+class StockSettings(_Section):
+    """How counts are trusted and rolled forward."""
+
+    max_age_days: float = Field(
+        default=35, gt=0, description="An older count puts the stock in doubt."
+    )
+    restocking: Literal["assumed", "recorded"] = Field(
+        default="assumed",
+        description="Whether depots refill stores unrecorded, or only by transfers in open_orders.",
     )
 
 
@@ -212,6 +221,9 @@ class Settings(_Section):
     products: ProductSettings = Field(
         default=ProductSettings(), description="Which products are planned."
     )
+    stock: StockSettings = Field(
+        default=StockSettings(), description="How counts are trusted and rolled forward."
+    )
     limits: LimitSettings = Field(
         default=LimitSettings(), description="Limits that all products share."
     )
@@ -251,9 +263,6 @@ class Settings(_Section):
         """The same, with plans costed on so many paths."""
         return self.model_copy(update={"plan": self.plan.model_copy(update={"paths": paths})})
 
-
-# -------------------------------------------------------------------------------------------------
-# Reads stormstock.toml, and says what is wrong with it in the planner's words.
 
 _AS_WRITTEN = ("dask_address", "heartbeat_url")
 

@@ -9,9 +9,6 @@ from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS
 from stormstock.inputs.tables.rows import InputTable, Row
 
-# -------------------------------------------------------------------------------------------------
-# Finds where a ZIP code is, without a network.
-
 
 def locate_zip(code: str) -> tuple[float, float]:
     """The latitude and longitude of five digits. ValueError gives the rest of a sentence."""
@@ -27,9 +24,6 @@ def locate_zip(code: str) -> tuple[float, float]:
         raise ValueError("is a ZIP code with no known place. Give lat and lon.")
     return lat, lon
 
-
-# -------------------------------------------------------------------------------------------------
-# Makes the sites of sites.csv, whose `kind` and `size` may be there for another purpose.
 
 # Above these, sizes are more likely floor areas or sales than multiples of a usual store.
 _HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100

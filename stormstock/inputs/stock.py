@@ -1,15 +1,14 @@
-"""Where the stock is: the counts of stock.csv, and the two ends of each open order."""
+"""Reads the counts of stock.csv, and checks them against the products' totals."""
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 
-from stormstock.inputs.findings import Findings, quote
-from stormstock.inputs.products import record_fields
-from stormstock.inputs.records import OpenOrder, Product, Site, Stock
-from stormstock.inputs.references import resolve_names
-from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product, Stock
+from stormstock.inputs.tables.rows import InputTable
+from stormstock.text import counted
 
 
 def build_stock(table: InputTable, products: Sequence[Product]) -> tuple[Stock, ...]:
@@ -19,24 +18,6 @@ def build_stock(table: InputTable, products: Sequence[Product]) -> tuple[Stock, 
         Stock(**{"counted_on": dates.get(row.values["product"]), **row.values})
         for row in table.sound_rows()
     )
-
-
-def with_totals(products: Sequence[Product], stock: Sequence[Stock]) -> tuple[Product, ...]:
-    """The products, each with the sum of its counts and the oldest of their dates."""
-    counts = defaultdict(list)
-    for count in stock:
-        counts[count.product].append(count)
-
-    def totalled(product: Product) -> Product:
-        own = counts[product.name]
-        dates = [count.counted_on for count in own if count.counted_on]
-        return replace(
-            product,
-            on_hand=math.fsum(count.on_hand for count in own),
-            counted_on=min(dates, default=product.counted_on),
-        )
-
-    return tuple(map(totalled, products))
 
 
 def check_stated_totals(
@@ -62,63 +43,30 @@ def check_stated_totals(
             findings.problems.add(catalogue.file, text, row.number, "on_hand")
 
 
-def pooled_orders(
-    table: InputTable, sites: Sequence[Site], findings: Findings
-) -> tuple[OpenOrder, ...]:
-    """The open orders of a pooled stock, to which `from` and `to` make no difference."""
-    names = {site.name.casefold() for site in sites}
-    for row in table.sound_rows():
-        if row.values.get("from", "").casefold() in names:
-            text = (
-                "this looks like a transfer, but it counts as a purchase, since there is no "
-                "stock.csv. Delete the row if its units are already in on_hand."
+def check_complete(
+    file: str, project: Project, item_list: Callable[[], InputTable], findings: Findings
+) -> None:
+    """Warn of signs that the export was cut short. `item_list` reads the products' own totals."""
+    places = {count.site for count in project.stock or ()}
+    uncounted = {each.name for each in project.products} - {
+        each.product for each in project.stock or ()
+    }
+    gaps = []
+    # A table typed by hand leaves out the sites that hold nothing. An export has its `[columns]`.
+    exported = "stock" in project.settings.columns
+    if exported and (bare := [site.name for site in project.sites if site.name not in places]):
+        gaps.append(f"{counted(len(bare), 'site')} ({name_some(bare)})")
+    if uncounted:
+        items = item_list()
+        stated = (row.values for row in items.rows if row.values.get("on_hand"))
+        if held := [each["product"] for each in stated if each.get("product") in uncounted]:
+            gaps.append(
+                f"{counted(len(held), 'product')} that {items.file} shows in stock "
+                f"({name_some(held)})"
             )
-            findings.warnings.add("stock_pooled", table.file, text, row.number, "from")
-    orders = (OpenOrder(**record_fields(row)) for row in table.sound_rows())
-    return tuple(replace(order, origin=None, to=None) for order in orders)
-
-
-def routed_orders(
-    table: InputTable,
-    listing: InputTable,
-    sites: Sequence[Site],
-    products: Sequence[Product],
-    findings: Findings,
-) -> tuple[OpenOrder, ...]:
-    """The open orders, each with the site that it goes to."""
-    table = _without_suppliers(table, sites, products)
-    for column in ("from", "to"):
-        table = resolve_names(table, column, listing, findings, noun="site")
-    receivers = [site for site in sites if site.kind == "depot"] or sites
-    first = receivers[0].name if receivers else None
-
-    orders, unaddressed = [], 0
-    for row in table.sound_rows():
-        order = OpenOrder(**record_fields(row))
-        if order.origin and order.to in (None, order.origin):
-            text = f"the transfer from {quote(order.origin)} needs another site to go to. Name it."
-            findings.problems.add(table.file, text, row.number, "to")
-        unaddressed += order.to is None
-        orders.append(replace(order, to=order.to or first))
-    if first and unaddressed and len(receivers) > 1:
+    if gaps:
         text = (
-            f"orders that name no site ({unaddressed:,} of {len(orders):,}) are taken to go to "
-            f"{quote(first)}. Fill in where each goes."
+            f"there is no row for {', nor for '.join(gaps)}. That stock is taken as 0, so orders "
+            "may be too large. Export the file again in full, or add a row with 0 if there is none."
         )
-        findings.warnings.add("destination_assumed", table.file, text, column="to")
-    return tuple(orders)
-
-
-def _without_suppliers(
-    table: InputTable, sites: Sequence[Site], products: Sequence[Product]
-) -> InputTable:
-    """An order `from` a supplier that products.csv names is a purchase, not a transfer."""
-    suppliers = {product.supplier.casefold() for product in products if product.supplier}
-    suppliers -= {site.name.casefold() for site in sites}
-
-    def cleared(row: Row) -> Row:
-        if row.values.get("from", "").casefold() not in suppliers:
-            return row
-        return replace(row, values={key: row.values[key] for key in row.values if key != "from"})
-
-    return replace(table, rows=tuple(map(cleared, table.rows)))
+        findings.warnings.add("stock_incomplete", file, text)

@@ -13,9 +13,6 @@ from stormstock.inputs.records import Delivery, Product, TimedDemand
 from stormstock.inventory.curve import CostCurves
 from stormstock.periods import SEASON_MONTHS, Period
 
-# -------------------------------------------------------------------------------------------------
-# What a shelf life costs. Stock is not tracked by age, so it spoils by the month.
-
 DAYS_IN_A_MONTH = 30
 
 
@@ -43,9 +40,6 @@ class Spoilage(NamedTuple):
 def keeps_under_a_month(product: Product) -> bool:
     return bool(product.shelf_life_days and product.shelf_life_days < DAYS_IN_A_MONTH)
 
-
-# -------------------------------------------------------------------------------------------------
-# What a product costs to buy, to keep and to lack, and what it is worth when left over.
 
 SELLING_MONTHS = 6
 # Each month that a leftover waits costs at least this share of its price. Otherwise a product

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from stormstock.arrays import Floats, Ints
 from stormstock.inputs.records import Product
 
 # A solver's 11.9999999 packs are 12.
@@ -30,3 +33,11 @@ def either_side(product: Product, units: float, most: float = math.inf) -> list[
     near = {round_down(product, min(units, most))}
     near.add(round_down(product, min(round_up(product, units), most)))
     return sorted(near - {0})
+
+
+def apportion(count: int, weights: Floats) -> Ints:
+    """Whole numbers in proportion to weights that add up to a count, by largest remainder."""
+    exact = count * weights / (weights.sum() or 1)
+    whole = np.floor(exact).astype(np.int64)
+    whole[np.argsort(whole - exact, kind="stable")[: count - whole.sum()]] += 1
+    return whole

@@ -10,9 +10,6 @@ from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Delivery, name_ranks, ordinary_weights
 
-# -------------------------------------------------------------------------------------------------
-# The sites that hold stock, and the lanes between them, as arrays.
-
 _NO_LANE = (np.inf, 0, 0, np.inf)
 
 
@@ -90,13 +87,6 @@ class Network:
         by_name = self.ranks.argsort()
         own = self.is_depot | np.isinf(hours).all(axis=0)
         return np.where(own, np.arange(len(own)), by_name[hours[by_name].argmin(axis=0)])
-
-
-# -------------------------------------------------------------------------------------------------
-# How ordinary demand is met when each site has its own stock.
-#
-# Routine deliveries to stores are not planned here. They are stood in for by letting a store sell
-# from its depot's stock, which keeps the store at its target for as long as the depot has any.
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypeVar
 
+import numpy as np
+
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
 
@@ -20,6 +22,7 @@ class Shipment:
         quantity: One number, or one for each simulated path.
         unit_cost: Paid for each unit when it leaves.
         delivery: The freight of a purchase made during a storm.
+        in_transit: It is a transfer that has been loaded, and so has no origin to draw on any more.
     """
 
     quantity: Floats | float
@@ -29,6 +32,11 @@ class Shipment:
     to: int = 0
     origin: int | None = None
     delivery: Delivery | None = None
+    in_transit: bool = False
+
+    @property
+    def is_purchase(self) -> bool:
+        return self.origin is None and not self.in_transit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +55,7 @@ class InventoryState:
     surge_before: Floats | float = 0.0
 
     def position(self, by: float) -> Floats:
-        """For each path, the stock at all sites with the purchases that arrive by a time."""
+        """For each path, the stock at all sites with all else that arrives by a time."""
         total = self.stock.sum(axis=0)
         for shipment in self.shipments:
             if shipment.origin is None and shipment.arrives <= by:
@@ -58,6 +66,18 @@ class InventoryState:
         """The same stock and purchases, all at one site."""
         bought = tuple(replace(each, to=0) for each in self.shipments if each.origin is None)
         return replace(self, stock=self.stock.sum(axis=0, keepdims=True), shipments=bought)
+
+    def after_transfers(self) -> Floats:
+        """By site, on the first path: the stock once all transfers are made, with nothing sold."""
+        stock = self.stock[:, 0].copy()
+        for shipment in sorted(self.shipments, key=lambda each: each.leaves):
+            if shipment.origin is not None:
+                moved = min(np.ravel(shipment.quantity)[0], stock[shipment.origin])
+                stock[shipment.origin] -= moved
+                stock[shipment.to] += moved
+            elif shipment.in_transit:
+                stock[shipment.to] += np.ravel(shipment.quantity)[0]
+        return stock
 
 
 @dataclass(frozen=True, eq=False)

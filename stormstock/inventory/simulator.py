@@ -15,6 +15,9 @@ from stormstock.inventory.costs import Costs, Spoilage
 from stormstock.inventory.network import Restocking
 from stormstock.inventory.policy import InventoryState, Known, Policy, Shipment
 
+Closures = Mapping[int, Sequence[tuple[float, float]]]
+"""By site, each time that it shuts and reopens. Nothing arrives or leaves meanwhile."""
+
 
 @dataclass(frozen=True, eq=False)
 class Item:
@@ -24,7 +27,7 @@ class Item:
         edges: When the simulation starts, and then when each period of `costs` ends.
         on_hand: The stock at each site at the start.
         under_way: Shipments that were made before the start.
-        closures: By site, each time that it shuts and reopens. Nothing arrives or leaves meanwhile.
+        recounts: By time, the stock that some sites are then found to have, before any deliveries.
         restocking: How a store's ordinary demand draws on its depot.
         spoilage: By the time at which it is reckoned, after that moment's deliveries.
     """
@@ -34,23 +37,26 @@ class Item:
     edges: Sequence[float]
     on_hand: Sequence[float]
     under_way: Sequence[Shipment] = ()
-    closures: Mapping[int, Sequence[tuple[float, float]]] = field(default_factory=dict)
+    closures: Closures = field(default_factory=dict)
     restocking: Restocking | None = None
     spoilage: Mapping[float, Spoilage] = field(default_factory=dict)
+    recounts: Mapping[float, Mapping[int, float]] = field(default_factory=dict)
 
-    def open_at(self, site: int | None, time: float) -> float:
-        """The time itself or, if the site is shut then, that of its reopening."""
-        for shut, reopens in sorted(self.closures.get(-1 if site is None else site, ())):
-            time = reopens if shut <= time < reopens else time
-        return time
 
-    def scheduled(self, shipment: Shipment) -> Shipment:
-        """A shipment as the closures let it happen."""
-        if not self.closures:
-            return shipment
-        leaves = self.open_at(shipment.origin, shipment.leaves)
-        arrives = self.open_at(shipment.to, shipment.arrives + leaves - shipment.leaves)
-        return replace(shipment, leaves=leaves, arrives=arrives)
+def open_at(closures: Closures, site: int | None, time: float) -> float:
+    """The time itself or, if the site is shut then, that of its reopening."""
+    for shut, reopens in sorted(closures.get(-1 if site is None else site, ())):
+        time = reopens if shut <= time < reopens else time
+    return time
+
+
+def scheduled(closures: Closures, shipment: Shipment) -> Shipment:
+    """A shipment as the closures let it happen."""
+    if not closures:
+        return shipment
+    leaves = open_at(closures, shipment.origin, shipment.leaves)
+    arrives = open_at(closures, shipment.to, shipment.arrives + (leaves - shipment.leaves))
+    return replace(shipment, leaves=leaves, arrives=arrives)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +114,8 @@ class Inventory:
         self._ordered: list[float] = []
         self._stocked: list[float] = []
         self._waiting: list[Shipment] = []
-        self._travelling = list(map(item.scheduled, item.under_way))
+        self._travelling = [scheduled(item.closures, each) for each in item.under_way]
+        self._recounts = dict(item.recounts)
         self._move_goods()
 
     def advance(self, until: float) -> None:
@@ -117,6 +124,7 @@ class Inventory:
         until = min(until, item.edges[-1])
         while self._time < until:
             events = [until, item.edges[self._period + 1], *item.demand.changes, *item.spoilage]
+            events += self._recounts
             events += [shipment.leaves for shipment in self._waiting]
             events += [shipment.arrives for shipment in self._travelling]
             self._spoil()
@@ -132,7 +140,7 @@ class Inventory:
         """Take a review's shipments. Past the item's last period, there can be none."""
         if self._time < self._item.edges[-1]:
             self.state = replace(self.state, shipments=(*self.state.shipments, *shipments))
-            self._waiting += map(self._item.scheduled, shipments)
+            self._waiting += (scheduled(self._item.closures, each) for each in shipments)
             self._move_goods()
             bought = [float(np.mean(s.quantity)) for s in shipments if s.origin is None]
             self._ordered.append(sum(bought))
@@ -182,6 +190,8 @@ class Inventory:
         return (wanted - sold).sum(axis=0)
 
     def _move_goods(self) -> None:
+        for site, units in self._recounts.pop(self._time, {}).items():
+            self.stock[site] = units
         self._unload()
         leaving = [shipment for shipment in self._waiting if shipment.leaves <= self._time]
         self._waiting = [shipment for shipment in self._waiting if shipment.leaves > self._time]
@@ -189,7 +199,7 @@ class Inventory:
             if shipment.origin is not None:
                 loaded = np.minimum(shipment.quantity, self.stock[shipment.origin])
                 self.stock[shipment.origin] -= loaded
-                shipment = replace(shipment, quantity=loaded)
+                shipment = replace(shipment, quantity=loaded, origin=None, in_transit=True)
             self._cost += shipment.unit_cost * shipment.quantity
             self._travelling.append(shipment)
             self._unload()

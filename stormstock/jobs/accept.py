@@ -1,45 +1,31 @@
-"""Turn the latest recommended orders into open orders, each of them once."""
+"""`accept`: record recommended orders, each of them once, or change what was recorded."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Any, Literal
 
 from filelock import FileLock, Timeout
 
-from stormstock.clock import midnight
+from stormstock.clock import HOUR, midnight
 from stormstock.errors import InputError, StormstockError
 from stormstock.files import STATE
 from stormstock.inputs.findings import nearest, quote
 from stormstock.inputs.load import load_project
-from stormstock.inputs.order_book import add_open_orders
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder
-from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inputs.tables.cells import tidy
-from stormstock.jobs.accept_choice import choose, ordering
-from stormstock.jobs.ordered_quantities import as_ordered, units_bought
-from stormstock.jobs.storm_orders import advised_orders, unknown_sites
-from stormstock.results.accept import AcceptedOrder, AcceptResult
+from stormstock.reports.recorded import show_in_reports
 from stormstock.results.alerts import Alert
-from stormstock.results.plan import (
-    Order,
-    PlanResult,
-)
-from stormstock.results.storm import (
-    AdviceResult,
-)
+from stormstock.results.stock import AcceptResult
+from stormstock.stock.orders import Match, OrderBook, unknown_sites
+from stormstock.stock.recording import Recording
+from stormstock.stock.storms import AT_ONCE
 from stormstock.storage import results
-from stormstock.storage.ledger import (
-    Ledger,
-    Quantities,
-    read_ledger,
-    read_quantities,
-    write_ledger,
-    write_quantities,
-)
-from stormstock.storage.summaries import Summary, checksum_of
-from stormstock.text import listed
+from stormstock.storage.ledger import Recorded, advised_lines, read_ledger
+from stormstock.storage.summaries import Summary
+from stormstock.text import counted, listed
 
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
@@ -48,178 +34,379 @@ _FAR_MORE = 3
 _MOST_UNITS = 1_000_000_000
 
 
-def accept(
-    folder: Path,
-    names: Sequence[str],
-    now: datetime,
-    *,
-    quantity: int | None = None,
-    result_id: str | None = None,
-) -> AcceptResult:
-    """Accept the orders of the named products, or of all, in the latest result or the one given.
+@dataclass(frozen=True)
+class Request:
+    """What the planner asks of `accept`. docs/stock.md says which options each action takes.
 
-    `quantity` is the units of one product that were really bought, which may be 0.
+    Attributes:
+        products: With none, all of them.
+        quantity: The units of one product that were really ordered, which may be 0.
+        order_id: The number to give a new order, or that of the order to change.
     """
-    load_project(folder)  # A wrong folder is refused before anything is made in it.
-    if quantity is not None and len(names) != 1:
-        raise InputError("A quantity is for one product. Name exactly one.")
-    if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
-        raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
+
+    products: Sequence[str]
+    action: Literal["accept", "add", "correct", "withdraw"] = "accept"
+    result_id: str | None = None
+    quantity: int | None = None
+    order_id: str | None = None
+    arrives: datetime | None = None
+    origin: str | None = None
+    to: str | None = None
+    storm: str | None = None
+
+
+def accept(folder: Path, products: Sequence[str], now: datetime, **options: Any) -> AcceptResult:
+    """Carry out a `Request`, in the ledger and in open_orders.csv, and show it in the reports."""
+    request = _checked(Request(products, **options), load_project(folder))
     (folder / STATE).mkdir(exist_ok=True)
     try:
         with FileLock(folder / STATE / "accept.lock", timeout=_LOCK_SECONDS):
-            return _accept(load_project(folder), names, now, quantity, result_id)
+            return _carry_out(request, load_project(folder), now)
     except Timeout:
         raise StormstockError("Another `stormstock accept` is running. Try again.") from None
 
 
-def _accept(
-    project: Project,
-    names: Sequence[str],
-    now: datetime,
-    quantity: int | None,
-    result_id: str | None,
-) -> AcceptResult:
-    wanted = _products_named(project, names)
-    history, ledger = results.history(project.folder), read_ledger(project.folder)
-    chosen, others = choose(history, result_id, ledger)
-    alerts, quantities = [*history.alerts, *others], read_quantities(project.folder)
-    if quantity is not None:
-        (name,) = wanted
-        chosen = [ordering(chosen, name)]
-        _restate(project, chosen[0], name, quantity, ledger, quantities)
-        alerts += _if_far_more(units_bought(_orders(project, chosen[0]), name), quantity, name)
-    added, messages = [], []
-    for result in chosen:
-        bought = {k: v for k, v in quantities.get(result.id, {}).items() if k in wanted}
-        advised = [order for order in _orders(project, result) if order.product in wanted]
-        orders = [order for order in as_ordered(project, advised, bought) if order.quantity]
-        done, entered = set(ledger.get(result.id, ())), _entered(project, result)
-        new = [order for order in orders if order.product not in done and order not in entered]
-        if unknown := unknown_sites(project, new):
-            raise InputError(
-                f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
-                "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
-            )
-        added += new
-        messages += _outcome(result, orders, new, list(wanted) if names else [], bought)
-        alerts += _cautions(project, result, now) if new else []
-        ledger[result.id] = sorted(done | {order.product for order in advised})
+def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResult:
+    stored = results.history(project.folder)
+    recording = Recording(OrderBook.of(project, read_ledger(project.folder), stored.summaries))
+    if request.action == "accept":
+        notes = list(_accept(request, recording, stored, now))
+    elif request.action == "add":
+        notes = list(_add(request, recording, now))
+    else:
+        notes = list(_change(request, recording))
+    path = recording.save()
+    if recording.rows_added:
+        notes.append(
+            f"Added {counted(len(recording.rows_added), 'order')} to {path and path.name}."
+        )
+    elif not recording.changed:
+        notes.append("Nothing was added.")
 
-    # The quantity is noted before its rows, so that a run cut short is finished with the same.
-    if quantity is not None:
-        write_quantities(project.folder, quantities)
-    schema = replace(project.settings.headed(OPEN_ORDERS), guess=project.guess_headings)
-    path = add_open_orders(project.folder, added, schema) if added else None
-    write_ledger(project.folder, ledger)
-    count = f"{len(added):,} order{'s' * (len(added) > 1)}"
-    messages.append(f"Added {count} to {path.name}." if path else "Nothing was added.")
-    descriptions = {product.name: product.description for product in project.products}
+    files = []
+    if subjects := {line.subject for line in (*recording.added, *recording.changed)}:
+        book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
+        files = show_in_reports(book, stored.summaries, subjects)
+    describe = recording.book.described
     return AcceptResult(
-        alerts=tuple(alerts),
-        added=tuple(
-            AcceptedOrder(**asdict(order), description=descriptions[order.product])
-            for order in added
-        ),
-        messages=tuple(messages),
+        alerts=(*stored.alerts, *(note for note in notes if isinstance(note, Alert))),
+        added=tuple(describe(line, line.order.quantity) for line in recording.rows_added),
+        changed=tuple(describe(line, line.order.quantity) for line in recording.changed),
+        messages=tuple(note for note in notes if isinstance(note, str)),
         file=str(path) if path else None,
+        files=tuple(map(str, files)),
         timezone=project_timezone(project),
         site_names=project.site_names,
     )
 
 
-def _products_named(project: Project, names: Sequence[str]) -> dict[str, None]:
-    """The names as products.csv spells them, in order and quick to look up."""
-    known = {product.name.casefold(): product.name for product in project.products}
-    problems = []
+def _accept(
+    request: Request, recording: Recording, stored: results.StoredResults, now: datetime
+) -> Iterator[str | Alert]:
+    """Record the orders of the latest result, or of the one that is named."""
+    project, standing = recording.book.project, _standing(stored.summaries)
+    chosen = _chosen(stored, standing, request.result_id)
+    if request.result_id:
+        yield from _superseded(chosen[0], standing)
+    else:
+        yield from _passed_over(standing, chosen, recording.lines)
+    if request.quantity is not None:
+        chosen = [_ordering(chosen, request.products[0])]
+    wanted = set(request.products or (product.name for product in project.products))
+    for result in chosen:
+        advised = [e for e in advised_lines(project.folder, result) if e.order.product in wanted]
+        done = {line.order.product for line in recording.lines if line.result == result.id}
+        # These were recorded for the same month or storm after the result was made.
+        unseen = {
+            line.order.product: line
+            for line in recording.lines
+            if line.subject == result.subject and line.recorded_at > result.made_at
+            if line.order.quantity and line.order.product not in done
+        }
+        new = [line for line in advised if line.order.product not in done | unseen.keys()]
+        if unknown := unknown_sites(project, [line.order for line in new]):
+            raise InputError(
+                f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
+                "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
+            )
+        if request.quantity is None:
+            recording.accept(result, new, request.order_id)
+        else:
+            yield from _accept_quantity(request, recording, result, new, unseen)
+        yield from _outcome(request, result, advised, new, unseen)
+        if any(line.result == result.id for line in recording.rows_added):
+            yield from _cautions(project, result, now)
+
+
+def _accept_quantity(
+    request: Request,
+    recording: Recording,
+    result: Summary,
+    new: Sequence[Recorded],
+    unseen: dict[str, Recorded],
+) -> Iterator[str | Alert]:
+    """A second, different quantity may be meant as a further order, so it needs `--correct`."""
+    (name,), units = request.products, request.quantity or 0
+    bought = [
+        match
+        for match in recording.book.matches
+        if match.line.order.product == name and not match.line.order.origin
+        if match.line.result == (unseen[name].result if name in unseen else result.id)
+    ]
+    before, in_file = (
+        sum(m.line.order.quantity for m in bought),
+        sum(m.quantity * m.in_file for m in bought),
+    )
+    if new:
+        recording.accept(result, new, request.order_id, units)
+    elif name in unseen or (before not in (0, units) and in_file != units):
+        number = next((m.line.order.order_id for m in bought if m.line.order.order_id), None)
+        raise InputError(
+            f"{result.title}: {name} has already been accepted as {before:,.0f} units"
+            f"{f', in order {number}' if number else ''}, and nothing was changed. To make that "
+            f"{units:,}, repeat this with --correct. To record a further order, use --add."
+        )
+    elif before != units:
+        recording.change(bought, units, order_id=request.order_id)
+    advised = sum(
+        line.advised for line in (*new, *(m.line for m in bought)) if not line.order.origin
+    )
+    yield from _if_far_more(advised, units, name)
+    moved = ", and its transfers as advised" * any(line.order.origin for line in new)
+    yield f"{result.title}: {name} is recorded as {units:,} bought{moved}."
+
+
+def _add(request: Request, recording: Recording, now: datetime) -> Iterator[str]:
+    """Record a purchase or a transfer that was not advised, as placed now."""
+    project, (name,) = recording.book.project, request.products
+    product = next(each for each in project.products if each.name == name)
+    now, to = now.replace(second=0, microsecond=0), request.to
+    arrives = midnight(product.arrives_on(now.date()))
+    if request.origin:
+        hours = {(lane.origin, lane.to): lane.hours for lane in project.lanes}
+        if to in (None, request.origin):
+            raise InputError("A transfer needs another site to go to. Name it with --to.")
+        if not request.arrives and (request.origin, to) not in hours:
+            raise InputError("No lane joins those sites, so say when it arrives, with --arrives.")
+        arrives = now + timedelta(minutes=round(60 * hours.get((request.origin, to or ""), 0)))
+    elif request.storm and not request.arrives:
+        raise InputError("Say when a storm's order arrives, with --arrives.")
+    elif project.by_site:
+        to = to or project.receiving_site
+    arrives = request.arrives or max(arrives, now)
+    order = OpenOrder(
+        name, request.quantity or 0, arrives, min(now, arrives), request.storm, request.origin, to
+    )
+    recording.add([Recorded(order, datetime.now(UTC))], request.order_id)
+    yield f"Recorded {order.quantity:,} of {name}."
+
+
+def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
+    """Correct or withdraw the latest recorded order that fits the request."""
+    withdraws = request.action == "withdraw"
+    fitting = [
+        match
+        for match in recording.book.matches
+        if _fits(request, match) and (match.line.order.quantity or not withdraws)
+        # A quantity is that of a purchase, unless --from says otherwise.
+        if request.quantity is None or request.origin or not match.line.order.origin
+    ]
+    if not fitting:
+        raise InputError(
+            "No order that was recorded here fits that, so nothing was changed. One that was "
+            "typed into open_orders.csv, or came with an export, is changed there."
+        )
+    last = max(
+        fitting, key=lambda each: (bool(each.line.order.quantity), each.line.recorded_at)
+    ).line
+    chosen = (
+        fitting
+        if request.order_id
+        else [
+            match
+            for match in fitting
+            if match.line is last or (last.result and match.line.result == last.result)
+        ]
+    )
+    if received := [row for match in chosen for row in match.rows if row.delivered]:
+        raise InputError(
+            f"Nothing was changed: open_orders.csv shows {received[0].product} of that order as "
+            "received. Change the order in the system that exports that file."
+        )
+    before = sum(match.quantity for match in chosen)
+    recording.change(chosen, 0 if withdraws else request.quantity, request.arrives)
+    names = listed(list(dict.fromkeys(match.line.order.product for match in chosen)))
+    if withdraws:
+        yield f"Withdrew the order of {names}. It no longer counts. Tell the supplier or driver."
+    elif request.quantity is None:
+        yield f"Corrected the arrival of {names}."
+    else:
+        yield from _if_far_more(sum(each.line.advised for each in chosen), request.quantity, names)
+        yield f"Corrected {names} from {before:,.0f} to {request.quantity:,} units."
+    if any(match.exported for match in chosen):
+        yield Alert(
+            "order_in_export",
+            "This order is in your export too. Change it in that system, or its next export will "
+            "bring the old order back.",
+        )
+
+
+def _fits(request: Request, match: Match) -> bool:
+    line, order = match.line, match.line.order
+    numbers = {(each.order_id or "").casefold() for each in (order, *match.rows)}
+    return (
+        (not request.products or order.product in request.products)
+        and (not request.order_id or request.order_id.casefold() in numbers)
+        and request.result_id in (None, line.result)
+        and request.storm in (None, order.storm)
+        and request.origin in (None, order.origin)
+        and request.to in (None, order.to)
+    )
+
+
+def _checked(request: Request, project: Project) -> Request:
+    """The request with names as the files spell them, unless it makes no sense."""
+    action, quantity = request.action, request.quantity
+    if (quantity is not None or action == "add") and len(request.products) != 1:
+        raise InputError("A quantity is for one product. Name exactly one.")
+    if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
+        raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
+    if action == "accept" and (request.arrives or request.origin or request.to or request.storm):
+        raise InputError(
+            "--arrives, --from, --to and --storm go with --add, --correct or --withdraw."
+        )
+    if action == "add" and (not quantity or request.result_id):
+        raise InputError("--add needs a --quantity above 0, and takes no --result.")
+    if action == "correct" and quantity is None and not request.arrives:
+        raise InputError("--correct needs the right --quantity, or the right time as --arrives.")
+    if action == "withdraw" and (quantity is not None or request.arrives):
+        raise InputError(
+            "--withdraw takes no --quantity or --arrives. To change those, use --correct."
+        )
+    if (request.origin or request.to) and not project.by_site:
+        raise InputError("Stock is pooled, since there is no stock.csv. Leave out --from and --to.")
+    products = {product.name: product.name for product in project.products}
+    sites = {name: site.name for site in project.sites for name in (site.label, site.name) if name}
+    origin, to = (
+        name and _named([name], sites, "site")[0] for name in (request.origin, request.to)
+    )
+    return replace(
+        request,
+        products=_named(request.products, products, "product"),
+        origin=origin or None,
+        to=to or None,
+        order_id=tidy(request.order_id or "") or None,
+        storm=tidy(request.storm or "").lower() or None,
+    )
+
+
+def _named(names: Sequence[str], known: dict[str, str], noun: str) -> list[str]:
+    by_key, problems = {name.casefold(): own for name, own in known.items()}, []
     for name in names:
-        if tidy(name).casefold() not in known:
-            meant = nearest(name, list(known.values()))
+        if tidy(name).casefold() not in by_key:
+            meant = nearest(name, list(known))
             remedy = f"Did you mean {quote(meant)}?" if meant else 'Put "quotes" around each name.'
-            problems.append(f"Unknown product: {quote(name)} is not in products.csv. {remedy}")
+            problems.append(f"Unknown {noun}: {quote(name)} is not in {noun}s.csv. {remedy}")
     if problems:
         raise InputError("\n".join(problems))
-    return dict.fromkeys([known[tidy(name).casefold()] for name in names] or known.values())
+    return list(dict.fromkeys(by_key[tidy(name).casefold()] for name in names))
 
 
-def _restate(
-    project: Project, result: Summary, name: str, units: int, ledger: Ledger, quantities: Quantities
-) -> None:
-    """Put a quantity in `quantities`, unless it would contradict rows that were added before."""
-    advised = [order for order in _orders(project, result) if order.product == name]
-    bought, done = quantities.setdefault(result.id, {}), ledger.get(result.id, [])
-    before, entered = as_ordered(project, advised, bought), _entered(project, result)
-    recorded = units_bought(before, name)
-    written = name in done or any(order in entered for order in before if not order.origin)
-    if written and recorded not in (0, units):
-        rows = {replace(order, quantity=0) for order in advised}
-        in_file = [each for each in project.open_orders if replace(each, quantity=0) in rows]
-        if units_bought(in_file, name) != units:
-            raise InputError(
-                f"{result.title}: {name} has already been accepted as {recorded:,.0f} units, and "
-                f"nothing was changed. To make that {units:,}, correct its quantity in "
-                "open_orders.csv and repeat this command. If the row is gone, or you delete it, "
-                "first accept a quantity of 0, which also frees its part of the storm's budget."
+def _standing(newest_first: Sequence[Summary]) -> list[Summary]:
+    """Each storm's latest advice and each month's last plan, the most recently made first."""
+    standing: dict[str, Summary] = {}
+    for result in newest_first:
+        held = standing.setdefault(result.subject, result)
+        if not result.storm and result.made_at > held.made_at:
+            standing[result.subject] = result
+    return sorted(standing.values(), key=lambda result: result.made_at, reverse=True)
+
+
+def _chosen(
+    stored: results.StoredResults, standing: Sequence[Summary], result_id: str | None
+) -> list[Summary]:
+    """The result with this id. With none: the latest, and any storm that is on the map with it."""
+    if not (found := [each for each in stored.summaries if result_id in (None, each.id)]):
+        if stored.locked:
+            raise StormstockError(f"Nothing was added. {stored.alerts[0].message}")
+        if result_id is not None:
+            raise InputError(f"This project has no plan or advice with the id {quote(result_id)}.")
+        raise InputError(
+            "Nothing has been recommended yet. Run `stormstock plan` or `stormstock advise` "
+            "first, without --dry-run."
+        )
+    if result_id is not None:
+        return found
+    if not (last := standing[0]).storm:
+        return [last]
+    return [each for each in standing if each.storm and abs(each.time - last.time) <= AT_ONCE]
+
+
+def _ordering(chosen: Sequence[Summary], product: str) -> Summary:
+    """The one result that a quantity of a product can be meant for."""
+    buying = [result for result in chosen if product in result.ordered]
+    if not buying:
+        raise InputError(
+            f"{chosen[0].title} recommends no order of {product}, so nothing was added. If you "
+            "placed one all the same, repeat this with --add. To change an earlier order, use "
+            "--correct."
+        )
+    if len(buying) > 1:
+        choices = [f"--result {result.id} for {result.storm_name}" for result in buying]
+        raise InputError("\n".join([f"{product} is advised for several storms. Add:", *choices]))
+    return buying[0]
+
+
+def _superseded(result: Summary, standing: Sequence[Summary]) -> Iterator[Alert]:
+    for newer in standing:
+        alike = newer.id != result.id and newer.storm == result.storm
+        if alike and (newer.storm or newer.made_at > result.made_at):
+            yield Alert(
+                "result_superseded",
+                f"{newer.title} is newer than the one accepted, and does not count orders recorded "
+                "after it was made. Run it again before you order from it.",
             )
-        ledger[result.id] = sorted({*done, name})
-    elif name in done and units and not recorded:
-        # None was bought before, so the product can be accepted afresh.
-        if any(order not in entered for order in before if order.origin):
-            raise InputError(
-                f"{result.title}: {name} has already been accepted, and its transfers have since "
-                "changed in open_orders.csv. Add the purchase to that file yourself."
+
+
+def _passed_over(
+    standing: Sequence[Summary], chosen: Sequence[Summary], ledger: Sequence[Recorded]
+) -> Iterator[Alert]:
+    """Name orders that still stand but were made earlier, lest they be thought accepted too."""
+    now = chosen[0].time
+    for result in standing:
+        current = (
+            abs(result.time - now) <= AT_ONCE if result.storm else result.subject == f"{now:%Y-%m}"
+        )
+        left = result.products - {e.order.product for e in ledger if e.result == result.id}
+        if current and left and result not in chosen:
+            yield Alert(
+                "orders_passed_over",
+                f"{result.title} also recommended {listed(sorted(left))}, which this does not "
+                f"accept. If you place that order, run `stormstock accept --result {result.id}`.",
             )
-        done.remove(name)
-        write_ledger(project.folder, ledger)
-    bought[name] = units
-
-
-def _orders(project: Project, result: Summary) -> list[OpenOrder]:
-    if result.storm:
-        return advised_orders(project, results.stored(project.folder, result.id, AdviceResult))
-    arrivals = {p.name: midnight(p.arrives_on(result.time.date())) for p in project.products}
-    return [
-        OpenOrder(each.product, quantity, arrivals[each.product], result.time, to=site)
-        for each in results.stored(project.folder, result.id, PlanResult).to_order
-        if each.product in arrivals
-        for site, quantity in _parts(each)
-    ]
-
-
-def _parts(order: Order) -> list[tuple[str | None, int]]:
-    """Each site's quantity. An order for pooled stock has one part, with no site."""
-    if not order.to:
-        return [(None, order.quantity)]
-    return [(part.site, part.quantity) for part in order.to]
-
-
-def _entered(project: Project, result: Summary) -> set[OpenOrder]:
-    """The orders that may have come into the file since, as when an accept was cut short."""
-    if result.checksum("open_orders") == checksum_of(dict(project.checksums), "open_orders"):
-        return set()
-    return set(project.open_orders)
 
 
 def _outcome(
+    request: Request,
     result: Summary,
-    orders: Sequence[OpenOrder],
-    new: Sequence[OpenOrder],
-    named: Sequence[str],
-    bought: Mapping[str, int],
-) -> list[str]:
-    ordered, fresh = ({order.product for order in some} for some in (orders, new))
-    messages = []
-    if fresh:
-        messages.append(f"{result.title}: accepted {listed(sorted(fresh))}.")
-    if again := sorted(ordered - fresh):
-        messages.append(f"{result.title}: {listed(again)} had already been accepted.")
-    for name, units in bought.items():
-        moved = any(order.origin for order in orders if order.product == name)
-        transfers = ", and its transfers as advised" if moved else ""
-        messages.append(f"{result.title}: {name} is recorded as {units:,} bought{transfers}.")
-    if unordered := [name for name in named if name not in ordered and name not in bought]:
-        messages.append(f"{result.title} recommends no order of {listed(unordered)} now.")
-    return messages or [f"{result.title} recommends no order now."]
+    advised: Sequence[Recorded],
+    new: Sequence[Recorded],
+    unseen: dict[str, Recorded],
+) -> Iterator[str]:
+    ordered, fresh = ({line.order.product for line in some} for some in (advised, new))
+    if fresh and request.quantity != 0:
+        yield f"{result.title}: accepted {listed(sorted(fresh))}."
+    if (again := sorted(ordered - fresh - unseen.keys())) and request.quantity is None:
+        yield f"{result.title}: {listed(again)} had already been accepted."
+    if twice := sorted(ordered & unseen.keys()):
+        yield (
+            f"{result.title} does not count what was recorded of {listed(twice)} after it was "
+            "made, so that is not added again. Run it again to see whether more is wanted."
+        )
+    if unordered := [name for name in request.products if name not in ordered]:
+        yield f"{result.title} recommends no order of {listed(unordered)} now."
+    elif not ordered:
+        yield f"{result.title} recommends no order now."
 
 
 def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
@@ -229,28 +416,26 @@ def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
             "quantity_unusual",
             f"{quantity:,} of {name} is {quantity / advised:,.0f} times the {advised:,.0f} that "
             "were advised. Later runs will count all of it, against any budget too. If it is a "
-            "slip, correct it in open_orders.csv now.",
+            "slip, give the right quantity with --correct.",
         )
 
 
 def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:
+    remedy = "give the right time with `stormstock accept --correct --arrives TIME`."
     if gone := sorted(result.products - {product.name for product in project.products}):
         yield Alert("product_removed", f"Left out, as no longer in products.csv: {listed(gone)}.")
     if result.fictional:
-        yield Alert(
-            "fictional_storm", f"{result.name} is fictional. Delete its orders before a real run."
-        )
+        text = f"{result.name} is fictional. Withdraw its orders before a real run."
+        yield Alert("fictional_storm", text)
     if result.storm and now - result.time > _ADVICE_KEEPS:
         yield Alert(
             "old_advice",
-            f"{result.title} is {(now - result.time) / timedelta(hours=1):,.0f} hours old, and its "
-            "arrival times assume an order placed at once. If you ordered later, they are no "
-            "longer realistic: correct `arrives` in the file.",
+            f"{result.title} is {(now - result.time) / HOUR:,.0f} hours old, and its arrival times "
+            f"assume an order placed at once. If you ordered later, {remedy}",
         )
     if not result.storm and (days := (now.date() - result.time.date()).days) > 0:
         yield Alert(
             "old_plan",
-            f"{result.title} is {days:,} day{'s' * (days > 1)} old, and its orders are recorded as "
-            "placed on that date. If you ordered later, they will arrive later too: correct "
-            "`placed` and `arrives` in the file.",
+            f"{result.title} is {counted(days, 'day')} old, and its orders are recorded as placed "
+            f"on that date. If you ordered later, they will arrive later too: {remedy}",
         )

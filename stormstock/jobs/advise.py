@@ -1,9 +1,9 @@
-"""From a project and an advisory to the advice and its map, with a function for each step."""
+"""`advise`: from a project and an advisory to the advice and its map, step by step."""
 
 import hashlib
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, timedelta
@@ -21,17 +21,16 @@ from stormstock.describe.advice import (
     with_truck_times,
 )
 from stormstock.describe.advice_alerts import advice_alerts, recorded_alerts
+from stormstock.errors import InputError
 from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.history.exposure import site_exposure
 from stormstock.history.refit import bundled_fit
-from stormstock.history.storm_past import StormPast
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import Product
-from stormstock.inventory.roll_forward import state_in_storm
-from stormstock.jobs.reconciliation import Review, review_for_storm
 from stormstock.noaa.advisory import Advisory
-from stormstock.parallel import Executor, serial
+from stormstock.noaa.advisory_files import one_storm
+from stormstock.parallel import Executor, process_pool, serial
 from stormstock.periods import season_of
 from stormstock.policies.monthly.fill_rate import with_fill_rates_priced
 from stormstock.policies.storm.advice import Advice
@@ -41,37 +40,17 @@ from stormstock.policies.storm.roads import Stopped, TruckTimes
 from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.reports.storm.loads import Load
 from stormstock.results.alerts import Alert
+from stormstock.results.base import Json
 from stormstock.results.storm import (
     OLD_AFTER,
     THREATENING,
     AdviceResult,
     WindsResult,
 )
+from stormstock.stock.account import StormStock, stock_for_storm
+from stormstock.stock.storm_past import StormPast, held_past
 from stormstock.storage import bundle
 from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
-
-# -------------------------------------------------------------------------------------------------
-# Ask the monthly plan what a shortage costs, for products that have a least fill rate.
-#
-# This uses the bundled forecast and storms, so that advice never waits for a refit or a lock. The
-# season's forecast hardly differs from the long-run average, and so hardly moves these values.
-
-
-def priced_products(
-    project: Project, season: int, executor: Executor = serial
-) -> tuple[Product, ...]:
-    """The products, each with the shortage cost that stands for its least fill rate."""
-    if not any(product.min_fill_rate for product in project.products):
-        return project.products
-    start = date(season - 1, 12, 1)
-    fit = bundled_fit(project.settings.forecast.method, "advice does not refit").season
-    return with_fill_rates_priced(
-        project, fit, start, site_exposure(project, start, None), executor
-    )
-
-
-# -------------------------------------------------------------------------------------------------
-# From a project and an advisory to the advice and its map, with a function for each step.
 
 log = logging.getLogger(__name__)
 
@@ -88,15 +67,30 @@ class StormDecision:
     stopped: Sequence[Stopped] = ()
 
 
+def get_advice(
+    project: Project, advisory: Advisory, *, past: Iterable[Advisory] = (), parallel: bool = False
+) -> Json:
+    """Order or wait on an advisory, with the keys of `stormstock advise --json`.
+
+    `past` adds to the storm's earlier advisories that the project has kept. None is fetched,
+    and nothing is stored.
+    """
+    given = [advisory, *past]
+    if not all(isinstance(each, Advisory) for each in given):
+        raise InputError("Give the advisory as read_advisory returns it.")
+    storm = held_past(project, [advisory]).with_earlier(one_storm(given))
+    return advise_on(project, storm, process_pool if parallel else serial).to_json()
+
+
 def advise_on(
     project: Project, past: StormPast, executor: Executor = serial, skipped: Sequence[Alert] = ()
 ) -> AdviceResult:
-    """Simulate, review and decide: the steps that the advice flow runs as tasks."""
+    """Simulate, estimate the stock, decide and describe, as the advice flow does."""
     advisory = past.latest
     winds = simulate_winds(project, advisory)
-    reviewed = review_stock(project, past, winds)
-    decision = decide(reviewed, advisory, winds, executor)
-    return advice_result(project, advisory, winds, reviewed, decision, skipped)
+    stock = estimate_stock(project, past, winds)
+    decision = decide(stock, advisory, winds, executor)
+    return advice_result(project, advisory, winds, stock, decision, skipped)
 
 
 def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
@@ -104,45 +98,63 @@ def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
     return simulate_storm(project, advisory, bundle.wind_model_for(advisory.storm))
 
 
-def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> Review:
+def estimate_stock(project: Project, past: StormPast, winds: SiteWinds) -> StormStock:
     """What earlier orders, storms and advisories say of the stock at the advisory's issue."""
     chances = describe_winds(project, past.latest, winds, bundle.intensity_fit())
-    return review_for_storm(project, past, chances)
+    return stock_for_storm(project, past, chances)
 
 
 def decide(
-    reviewed: Review, advisory: Advisory, winds: SiteWinds, executor: Executor = serial
+    stock: StormStock, advisory: Advisory, winds: SiteWinds, executor: Executor = serial
 ) -> StormDecision:
     """Order or wait, for every product, as of the advisory's issue."""
-    project = reviewed.project
+    project = stock.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
     model = bundle.wind_model_for(advisory.storm)
-    briefing = brief(project, reviewed.advisories, winds, model, intensity, reviewed.presumed)
+    briefing = brief(project, stock.advisories, winds, model, intensity, stock.presumed)
     if briefing.forecast and project.settings.storm.method == "ensemble":
         season = season_of(advisory.issued.date())
         project = replace(project, products=priced_products(project, season, executor))
-    policy = StormPolicy(project, executor)
-    states = [state_in_storm(project, p, policy.network, advisory.issued) for p in project.products]
-    advice, trucks, stopped = policy.advise(replace(briefing, bought=reviewed.bought), states)
     hits = briefing.forecast.hits if briefing.forecast else None
+    live = hits.shifted(briefing.time) if hits else None
+    states = [stock.state(product, live) for product in project.products]
+    policy = StormPolicy(project, executor)
+    advice, trucks, stopped = policy.advise(replace(briefing, bought=stock.bought), states)
     closures = likely_closures(project, hits, briefing.time)
     return StormDecision(advice, closures, intensity, fit_id, trucks, stopped)
+
+
+def priced_products(
+    project: Project, season: int, executor: Executor = serial
+) -> tuple[Product, ...]:
+    """The products, each with the shortage cost that stands for its least fill rate.
+
+    That comes from a monthly plan on the bundled fit, so that advice never waits for a refit or a
+    lock. A season's forecast hardly differs from the long-run average, and so hardly moves it.
+    """
+    if not any(product.min_fill_rate for product in project.products):
+        return project.products
+    start = date(season - 1, 12, 1)
+    fit = bundled_fit(project.settings.forecast.method, "advice does not refit").season
+    return with_fill_rates_priced(
+        project, fit, start, site_exposure(project, start, None), executor
+    )
 
 
 def advice_result(
     project: Project,
     advisory: Advisory,
     winds: SiteWinds,
-    reviewed: Review,
+    stock: StormStock,
     decision: StormDecision,
     skipped: Sequence[Alert] = (),
 ) -> AdviceResult:
     """The advice as users see it, with the winds behind it. `skipped` warns of unread files."""
     chances = describe_winds(project, advisory, winds, decision.intensity)
-    decided = decision.advice if reviewed.past_known else map(_no_all_clear, decision.advice)
+    decided = decision.advice if stock.past_known else map(_no_all_clear, decision.advice)
     advice = tuple(
         product_advice(product, each, project.sites, advisory.issued)
-        for product, each in zip(reviewed.project.products, decided, strict=True)
+        for product, each in zip(stock.project.products, decided, strict=True)
     )
     fit_date = bundle.storm_fits().as_of
     sites = with_closures(chances.sites, decision.closures)
@@ -152,17 +164,16 @@ def advice_result(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
         alerts=(
-            *recorded_alerts(reviewed.project, decision.stopped, chances),
-            *reviewed.alerts,
-            *advice_alerts(reviewed.project, decision.advice, reviewed.spent, chances),
+            *recorded_alerts(stock.project, decision.stopped, chances),
+            *stock.alerts,
+            *advice_alerts(stock.project, decision.advice, stock.spent, chances),
             *_too_old(advisory, datetime.now(UTC)),
-            *reviewed.other_storms,
             *skipped,
             *chances.alerts,
         ),
         correction=advisory.is_correction,
-        stale=reviewed.stale,
-        past_known=reviewed.past_known,
+        **dict(stock.facts),
+        past_known=stock.past_known,
         advice=advice,
         shipments=shipments,
         shortages=shortage_rows(project, decision.advice),
@@ -171,7 +182,6 @@ def advice_result(
         intensity_fit_id=decision.intensity_fit_id,
         basis=f"This rests on the bundled storm fit of {fit_date}.",
         advisory_sha256=_sha256(advisory.text),
-        undated_counts=project.undated_counts(),
         site_names=project.site_names,
     )
     return with_sentences(result)

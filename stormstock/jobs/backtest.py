@@ -58,9 +58,6 @@ from stormstock.results.evaluation import (
 )
 from stormstock.text import listed
 
-# -------------------------------------------------------------------------------------------------
-# Match past seasons with their advisories, and say which storms had too few.
-
 
 def check_advisable(project: Project) -> None:
     lacks = [project.lack_for_storms(product) for product in project.products]
@@ -153,9 +150,6 @@ def _seasons_hit(storm: RecordedStorm) -> set[int]:
 def _seasons_of(advisories: Sequence[Advisory]) -> set[int]:
     return {season_of(advisory.issued.date()) for advisory in advisories}
 
-
-# -------------------------------------------------------------------------------------------------
-# Gather past seasons from the warehouse, and backtest them side by side.
 
 log = logging.getLogger(__name__)
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import JsonValue
 
+from stormstock.clock import midnight
 from stormstock.inputs import schemas
 from stormstock.inputs.project import Project
 from stormstock.results.project import CheckResult, Row
@@ -53,6 +54,8 @@ def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
 
 
 def _field(record: object, column: str) -> Any:
+    if column == "counted_on" and (time := getattr(record, column)):
+        return time.date() if time == midnight(time.date()) else time
     if column == "from":
         column = "origin"
     # The one other column that is not a field of its record is the record's name.

@@ -30,9 +30,6 @@ from stormstock.results.alerts import Alert
 from stormstock.results.project import SetupResult, TableTaken
 from stormstock.text import counted, in_csv, listed
 
-# -------------------------------------------------------------------------------------------------
-# What a project drafted from exports still needs from its planner, the weightiest first.
-
 
 def still_needed(
     exports: Mapping[str, Export],
@@ -82,9 +79,6 @@ def still_needed(
     if "stock" in exports:
         yield "Lanes: hours and costs between sites are from distance, unless you add lanes.csv."
 
-
-# -------------------------------------------------------------------------------------------------
-# From exports to a project folder, with an account of what was taken and what is missing.
 
 Columns = Mapping[str, Mapping[str, str]]
 

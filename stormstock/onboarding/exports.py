@@ -27,9 +27,6 @@ from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.results.alerts import Alert
 from stormstock.storage import bundle
 
-# -------------------------------------------------------------------------------------------------
-# Works out which of the planner's exports is which table.
-
 _TABLES = (schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS)
 _WORKBOOKS = (".xlsx", ".xls")
 # A few repeated rows are a fault to report. More show that the file is some other table.
@@ -151,10 +148,6 @@ def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
         key = " and ".join(best.fit.schema.unique)
         return f"{start} many of its rows repeat a {key}. Export one row for each."
     return f"{start} so does {exports[best.table].path.name}. Give one file for each table."
-
-
-# -------------------------------------------------------------------------------------------------
-# Ordinary demand from an export of sales, without the weeks of the storms on record.
 
 
 def sales_history(

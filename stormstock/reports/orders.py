@@ -1,15 +1,17 @@
-"""Orders as suppliers get them: gathered by supplier, with a line for each destination."""
+"""Orders as suppliers get them: by supplier, with a line for each destination, and as recorded."""
 
 from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from stormstock.results.plan import Order
+from stormstock.reports.storm.winds_words import day_and_hour
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.base import NamesSites
+from stormstock.results.plan import Order, PlanResult
+from stormstock.results.stock import AcceptedOrder
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
-
-# -------------------------------------------------------------------------------------------------
-# A storm's orders as a supplier gets them: a line for each product, destination and freight.
+from stormstock.text import listed
 
 
 class OrderLine(ProductAdvice):
@@ -41,9 +43,6 @@ def _part(order: OrderLine, purchase: ShipmentRow, result: AdviceResult) -> Orde
     )
 
 
-# -------------------------------------------------------------------------------------------------
-# Orders, gathered by supplier.
-
 NO_SUPPLIER = "No supplier named"
 Purchase = TypeVar("Purchase", Order, OrderLine)
 
@@ -67,3 +66,46 @@ def by_supplier(orders: Iterable[Purchase]) -> list[SupplierOrder[Purchase]]:
         groups[order.supplier].append(order)
     suppliers = [SupplierOrder(name or NO_SUPPLIER, each) for name, each in groups.items()]
     return sorted(suppliers, key=lambda each: -each.spend)
+
+
+def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrder] = ()) -> Table:
+    """All that is recorded for a result's month or storm, led by what is of its `own` orders."""
+    advised = {order.product for order in result.to_order}
+    if isinstance(result, AdviceResult):
+        title, timezone = "Recorded for this storm", result.timezone
+        advised |= {each.product for each in result.shipments}
+    else:
+        title, timezone = "Recorded for this month", "UTC"
+    done, mine = {order.product for order in own}, set(own)
+    if not own:
+        note = "Nothing has been recorded from this result."
+    elif left := sorted(advised - done):
+        note = f"From this result, still to be recorded: {listed(left)}."
+    else:
+        note = "All of this result's orders have been recorded. Do not place them again."
+    orders = [*own, *(each for each in result.recorded[::-1] if each.quantity and each not in mine)]
+    return replace(recorded_table(title, orders, result, timezone), notes=[note])
+
+
+def recorded_table(
+    title: str, orders: Sequence[AcceptedOrder], sites: NamesSites, timezone: str
+) -> Table:
+    by_site = any(order.to for order in orders)
+
+    def row(order: AcceptedOrder) -> tuple[str | Cell, ...]:
+        origin = sites.site_label(order.origin) if order.origin else order.supplier or "Supplier"
+        differs = order.advised not in (0, order.quantity)
+        # A monthly order has only a date, which a local time would turn into the day before.
+        timed = order.storm or order.origin
+        arrives = day_and_hour(order.arrives, timezone) if timed else f"{order.arrives:%a %d %b %Y}"
+        return (
+            Cell(order.product, order.description),
+            order.order_id or "",
+            Cell(f"{order.quantity:,}", f"{order.advised:,} advised" if differs else None),
+            origin,
+            *([sites.site_label(order.to) if order.to else ""] if by_site else []),
+            arrives if order.quantity else "",
+        )
+
+    header = ("Product", "Order", "Quantity", "From", *(["To"] if by_site else []), "Arrives")
+    return Table("recorded", title, header, [row(order) for order in orders])

@@ -4,16 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import xlsxwriter
 
 from stormstock.reports.orders import Purchase, by_supplier
+from stormstock.reports.tables import Table
+from stormstock.results.stock import AcceptedOrder
 from stormstock.text import in_csv
-
-# -------------------------------------------------------------------------------------------------
-# Orders as a CSV file, for other programs.
 
 OrderRow = dict[str, str | float | None]
 
@@ -33,9 +32,6 @@ def csv_file(columns: Sequence[str], rows: Iterable[OrderRow]) -> bytes:
         writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue().encode("utf-8-sig")
 
-
-# -------------------------------------------------------------------------------------------------
-# Orders as a workbook: a summary for the buyer, and a sheet for each supplier.
 
 _SUMMARY = "Summary"
 _LONGEST_SHEET_NAME = 31
@@ -76,7 +72,7 @@ _SUMMARY_COLUMNS = (
 _PRODUCT = (SheetColumn("Product", 40),)
 _DESCRIBED_PRODUCT = (SheetColumn("Product", 24), SheetColumn("Description", 40))
 _AMOUNT_COLUMNS = (
-    SheetColumn("Packs", 10, COUNT),
+    SheetColumn("Packs", 10, "General"),
     SheetColumn("Pack size", 10, COUNT),
     SheetColumn("Units", 12, COUNT),
     SheetColumn("Unit price", 12, _PRICE),
@@ -94,6 +90,8 @@ def workbook(
     delivery_columns: Sequence[SheetColumn],
     delivery: Callable[[Purchase], Sequence[str]],
     listings: Sequence[Listing] = (),
+    recorded: Table | None = None,
+    own: Sequence[AcceptedOrder] = (),
 ) -> bytes:
     """The workbook. A supplier's sheet holds nothing that the supplier should not see.
 
@@ -102,7 +100,15 @@ def workbook(
         reference: What stands under each supplier's name.
         delivery: An order's cells under `delivery_columns`.
         listings: Sheets to put between the summary and the suppliers.
+        recorded: The orders that are recorded for the same month or storm.
+        own: Those that are of these `orders`, whose numbers the suppliers' sheets show.
     """
+    if recorded and recorded.rows:
+        widths = [SheetColumn(name, 40 if n == 0 else 24) for n, name in enumerate(recorded.header)]
+        block = Block(recorded.title, recorded.notes, recorded.plain_rows)
+        listings = [*listings, Listing("Recorded", widths, [block])]
+        notes = [*recorded.notes, *notes]
+    numbers: dict[str, str] = {order.product: order.order_id for order in own if order.order_id}
     suppliers = by_supplier(orders)
     names = sheet_names((each.supplier for each in suppliers), [each.name for each in listings])
     sheets = dict(zip(names, suppliers, strict=True))
@@ -132,8 +138,22 @@ def workbook(
             _Sheet(book, listing.name, listing.columns).pages(listing.blocks)
         for name, each in sheets.items():
             rows = [_cells(order, delivery(order), described) for order in each.orders]
-            _Sheet(book, name, columns).pages([Block(each.supplier, [reference], rows, each.spend)])
+            products: list[str] = [order.product for order in each.orders]
+            lines = [*_order_numbers(products, numbers), reference]
+            _Sheet(book, name, columns).pages([Block(each.supplier, lines, rows, each.spend)])
     return file.getvalue()
+
+
+def _order_numbers(products: Sequence[str], numbers: Mapping[str, str]) -> list[str]:
+    """A sheet's number, which names its products unless it is for all of them."""
+    numbered: dict[str, dict[str, None]] = {}
+    for product in products:
+        if product in numbers:
+            numbered.setdefault(numbers[product], {})[product] = None
+    return [
+        f"Order number {number}" + f", for {', '.join(own)} only" * (len(own) < len(set(products)))
+        for number, own in numbered.items()
+    ]
 
 
 def _cells(order: Purchase, delivery: Sequence[str], described: bool) -> list[str | float]:
@@ -141,7 +161,7 @@ def _cells(order: Purchase, delivery: Sequence[str], described: bool) -> list[st
         order.product,
         *([order.description or ""] if described else []),
         *delivery,
-        order.quantity // order.pack_size,
+        round(order.quantity / order.pack_size, 2),
         order.pack_size,
         order.quantity,
         order.unit_cost or 0,

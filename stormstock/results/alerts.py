@@ -16,6 +16,11 @@ Code = Literal[
     "count_before_storm",
     "arrivals_taken_as_counted",
     "count_in_future",
+    "count_old",
+    "stock_stranded",
+    "shelves_empty",
+    "order_overdue",
+    "order_not_in_file",
     "storm_use_taken_off",
     "storm_demand_to_come",
     # The public data and the forecast
@@ -64,6 +69,7 @@ Code = Literal[
     "old_advice",
     "old_plan",
     "quantity_unusual",
+    "order_in_export",
     "result_superseded",
     # The planner's files
     "empty_file",
@@ -95,6 +101,7 @@ Code = Literal[
     "size_applied",
     "stock_pooled",
     "destination_assumed",
+    "order_status_unknown",
     "lanes_estimated",
     "no_space",
     "pack_too_large",

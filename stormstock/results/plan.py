@@ -17,6 +17,7 @@ from stormstock.results.base import (
     Units,
     rounded,
 )
+from stormstock.results.stock import RestsOnStock
 
 
 class Forecast(Record):
@@ -129,7 +130,7 @@ class Tree(Record):
     reduction_loss: Money
 
 
-class PlanResult(Published, TracedResult, NamesSites):
+class PlanResult(Published, TracedResult, NamesSites, RestsOnStock):
     season: int
     as_of: date
     month: str
@@ -149,7 +150,6 @@ class PlanResult(Published, TracedResult, NamesSites):
     fill_rate_costs: tuple[FillRateCost, ...]
     sites: tuple[SiteExposure, ...]
     tree: Tree
-    undated_counts: dict[str, float]
     source: Literal["warehouse", "bundled"]
     fit_id: str
     placement: tuple[SiteTarget, ...] = ()

@@ -20,11 +20,14 @@ from stormstock.results.base import (
     Units,
     rounded,
 )
+from stormstock.results.stock import RestsOnStock
 
 # NHC advises every six hours, so by now at least one newer advisory is out.
 OLD_AFTER = timedelta(hours=12)
 # A storm threatens the sites if it has this chance of bringing 34-kt winds to one of them.
 THREATENING = 0.05
+# From this chance up, something is called likely.
+LIKELY = 0.5
 
 # Below this chance of running out, people are told that no order is needed.
 REAL_CHANCE = 0.01
@@ -146,16 +149,14 @@ class SiteShortage(Record):
     at_last: Units
 
 
-class AdviceResult(WindsResult):
+class AdviceResult(WindsResult, RestsOnStock):
     correction: bool
-    stale: bool
     advice: tuple[ProductAdvice, ...]
     source: Literal["bundled"]
     fit_as_of: date
     intensity_fit_id: str | None
     basis: str
     advisory_sha256: str
-    undated_counts: dict[str, float]
     superseded: bool = False
     spend: Money = 0
     past_known: bool = True

@@ -1,46 +1,163 @@
-"""Which recommended orders have been accepted.
+"""The orders that the planner has recorded, a line for each product and destination.
 
-This is noted apart from open_orders.csv, since planners delete rows that have arrived.
+They are kept apart from open_orders.csv, since planners delete its rows and exports replace it.
 """
 
 import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+from pydantic import TypeAdapter
+
+from stormstock.clock import midnight
 from stormstock.errors import StormstockError
 from stormstock.files import STATE, write_whole
+from stormstock.inputs.records import OpenOrder
+from stormstock.inventory.lots import apportion
+from stormstock.periods import months_later
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
+from stormstock.storage import results
+from stormstock.storage.summaries import Summary
 
 LEDGER = f"{STATE}/accepted.json"
-# The products that have been accepted, by the id of the result.
-Ledger = dict[str, list[str]]
+# Earlier releases kept here the units that the planner gave, and in LEDGER only product names.
 QUANTITIES = f"{STATE}/accepted-quantities.json"
-# The units bought, where the planner gave them, by the id of the result and the product.
-Quantities = dict[str, dict[str, int]]
 
 
-def read_ledger(folder: Path) -> Ledger:
-    return _read(folder / LEDGER)
+@dataclass(frozen=True)
+class Recorded:
+    """A purchase or a transfer. One that was declined or withdrawn has a quantity of 0.
+
+    Attributes:
+        result: The id of the plan or advice that it came from, if any.
+        advised: The units that this recommended.
+        delivery: The name of a storm purchase's freight.
+        lookalikes: The keys of like orders that open_orders.csv had already, which are not this.
+        migrated: An earlier release recorded it. It counts only while the file has its row.
+    """
+
+    order: OpenOrder
+    recorded_at: datetime
+    result: str | None = None
+    advised: float = 0.0
+    delivery: str | None = None
+    lookalikes: tuple[str, ...] = ()
+    migrated: bool = False
+
+    @property
+    def subject(self) -> str:
+        """The storm, or else the month, that it was placed for."""
+        return self.order.storm or f"{self.order.leaves:%Y-%m}"
 
 
-def read_quantities(folder: Path) -> Quantities:
-    return _read(folder / QUANTITIES)
+_LINES = TypeAdapter(list[Recorded])
+_OLD_PRODUCTS = TypeAdapter(dict[str, list[str]])
+_OLD_QUANTITIES = TypeAdapter(dict[str, dict[str, int]])
 
 
-def write_quantities(folder: Path, quantities: Quantities) -> None:
-    write_whole(folder / QUANTITIES, json.dumps(quantities, indent=1).encode())
-
-
-def _read(path: Path) -> dict[str, Any]:
+def read_ledger(folder: Path) -> list[Recorded]:
+    """The lines, oldest first."""
+    path = folder / LEDGER
     try:
-        return json.loads(path.read_bytes())
+        if isinstance(document := json.loads(path.read_bytes()), list):
+            return _LINES.validate_python(document)
+        products, path = _OLD_PRODUCTS.validate_python(document), folder / QUANTITIES
+        quantities = _OLD_QUANTITIES.validate_json(path.read_bytes()) if path.exists() else {}
     except FileNotFoundError:
-        return {}
+        return []
     except ValueError:
         raise StormstockError(
-            f"{path}, the record of accepted orders, is damaged. Delete it, accept "
-            "again, and check that no order that has already arrived is added."
+            f"{path}, the record of accepted orders, is damaged. Restore it, or delete it: the "
+            "rows of open_orders.csv still count, but accept only new results from then on."
         ) from None
+    return _migrated(folder, products, quantities)
 
 
-def write_ledger(folder: Path, ledger: Ledger) -> None:
-    write_whole(folder / LEDGER, json.dumps(ledger, indent=1).encode())
+def write_ledger(folder: Path, lines: Sequence[Recorded]) -> None:
+    write_whole(folder / LEDGER, _LINES.dump_json(list(lines), exclude_defaults=True, indent=1))
+    (folder / QUANTITIES).unlink(missing_ok=True)
+
+
+def advised_lines(folder: Path, result: Summary) -> list[Recorded]:
+    """What a stored plan or advice recommends, as it would be recorded."""
+    if result.storm:
+        orders = _storm_orders(results.stored(folder, result.id, AdviceResult))
+    else:
+        orders = _monthly_orders(results.stored(folder, result.id, PlanResult))
+    return [
+        Recorded(order, result.made_at, result.id, order.quantity, delivery)
+        for order, delivery in orders
+    ]
+
+
+def _monthly_orders(plan: PlanResult) -> list[tuple[OpenOrder, str | None]]:
+    """The first release's plans give only the month of arrival."""
+    orders = []
+    for order in plan.to_order:
+        year, month = map(int, order.arrives.split("-"))
+        lead = 12 * (year - plan.as_of.year) + month - plan.as_of.month
+        times = midnight(order.arrives_on or months_later(plan.as_of, lead)), midnight(plan.as_of)
+        parts: list[tuple[str | None, int]] = [(part.site, part.quantity) for part in order.to]
+        for site, units in parts or [(None, order.quantity)]:
+            orders.append(
+                OpenOrder(order.product, units, *times, to=site, unit_cost=order.unit_cost)
+            )
+    return [(order, None) for order in orders]
+
+
+def _storm_orders(advice: AdviceResult) -> list[tuple[OpenOrder, str | None]]:
+    """The first release's advice has no shipments, only each product's order."""
+    storm = advice.storm
+    if shipments := [each for each in advice.shipments if each.quantity]:
+        return [
+            (
+                OpenOrder(
+                    s.product,
+                    s.quantity,
+                    s.arrives,
+                    s.leaves,
+                    storm,
+                    s.origin,
+                    s.to,
+                    unit_cost=s.cost / s.quantity,
+                ),
+                s.delivery,
+            )
+            for s in shipments
+        ]
+    return [
+        (
+            OpenOrder(
+                e.product, e.quantity, e.arrives, advice.issued, storm, unit_cost=e.unit_cost
+            ),
+            e.delivery,
+        )
+        for e in advice.to_order
+        if e.arrives
+    ]
+
+
+def _migrated(
+    folder: Path, products: Mapping[str, Sequence[str]], quantities: Mapping[str, Mapping[str, int]]
+) -> list[Recorded]:
+    """The lines that an earlier release's ledger stands for, from the results that it names."""
+    stored, lines = results.history(folder), []
+    if stored.locked and products:
+        raise StormstockError(stored.alerts[0].message)
+    for result in sorted(stored.summaries, key=lambda each: each.made_at):
+        if not (accepted := products.get(result.id)):
+            continue
+        own = [line for line in advised_lines(folder, result) if line.order.product in accepted]
+        for product, units in quantities.get(result.id, {}).items():
+            bought = [
+                n for n, e in enumerate(own) if e.order.product == product and not e.order.origin
+            ]
+            shares = apportion(units, np.array([own[n].advised for n in bought]))
+            for n, share in zip(bought, shares, strict=True):
+                own[n] = replace(own[n], order=replace(own[n].order, quantity=int(share)))
+        lines += [replace(line, migrated=True) for line in own]
+    return lines

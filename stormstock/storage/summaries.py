@@ -1,6 +1,7 @@
 """What later runs need to know of a plan or an advice, which is a small part of it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
 
@@ -8,18 +9,17 @@ from pydantic import TypeAdapter
 
 from stormstock.clock import midnight
 from stormstock.results.plan import PlanResult
-from stormstock.results.storm import AdviceResult
-
-LIKELY = 0.5
+from stormstock.results.storm import LIKELY, AdviceResult
 
 
 @dataclass(frozen=True)
 class Gale:
-    """Winds of 34 kt or more at a site: when they begin, and their peak."""
+    """Winds of 34 kt or more at a site: when they begin, their peak, and when they end."""
 
     site: str
     arrival: datetime
     peak_kt: float
+    ends: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,9 @@ class Summary:
         ordered: The products of which an order was recommended.
         gales: Those that were at least as likely as not.
         moved: The products of which a transfer was recommended.
+        rows: How many the files of products and of stock had.
+        exported: The numbers of the recorded orders that the export of open orders showed.
+        tried: It only tried the past, and `time` has been set to when it was made.
     """
 
     id: str
@@ -49,6 +52,14 @@ class Summary:
     fictional: bool = False
     gales: tuple[Gale, ...] = ()
     moved: tuple[str, ...] = ()
+    rows: dict[str, int] = field(default_factory=dict)
+    exported: tuple[str, ...] = ()
+    tried: bool = False
+
+    @property
+    def subject(self) -> str:
+        """The storm, or else the month, that it is about."""
+        return self.storm or f"{self.time:%Y-%m}"
 
     @property
     def products(self) -> set[str]:
@@ -69,6 +80,9 @@ class Summary:
     def checksum(self, table: str) -> str | None:
         return checksum_of(self.inputs, table)
 
+    def rows_of(self, table: str) -> int:
+        return sum(n for file, n in self.rows.items() if file.lower().startswith(f"{table}."))
+
 
 SUMMARY_AS_JSON = TypeAdapter(Summary)
 
@@ -83,6 +97,8 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
         inputs=result.inputs,
         counts=result.undated_counts,
         ordered=ordered,
+        rows=result.rows,
+        exported=result.exported_orders,
     )
     if isinstance(result, PlanResult):
         return summary(time=midnight(result.as_of))
@@ -102,6 +118,6 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
     )
 
 
-def checksum_of(inputs: dict[str, str], table: str) -> str | None:
+def checksum_of(inputs: Mapping[str, str], table: str) -> str | None:
     """The SHA-256 of a table, whether it is a .csv or an .xlsx file."""
     return next((sha for file, sha in inputs.items() if file.lower().startswith(f"{table}.")), None)

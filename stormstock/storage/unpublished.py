@@ -39,7 +39,11 @@ def note_unpublished(folder: Path, month: str, run: str, inputs: dict[str, str])
     have acted on stays on record, and is superseded.
     """
     earlier, plan_id = unpublished_plan(folder, month), run
-    if earlier and earlier.inputs == inputs and earlier.id not in read_ledger(folder):
+    if (
+        earlier
+        and earlier.inputs == inputs
+        and earlier.id not in {e.result for e in read_ledger(folder)}
+    ):
         plan_id = earlier.id
     note = UnpublishedPlan(id=plan_id, run=run, inputs=inputs)
     write_whole(_path(folder, month), note.model_dump_json().encode())

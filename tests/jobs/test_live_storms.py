@@ -4,12 +4,12 @@ import pytest
 from fictional_advisories import advisory_text
 from notice_documents import advice
 from stored_results import at, reviewed, write_business
+from stormstock.jobs.reconciliation import review_for_storm
 
-from stormstock.history.storm_past import StormPast
 from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
-from stormstock.jobs.reconciliation import review_for_storm
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
 FIRST, SECOND = "al012026", "al022026"

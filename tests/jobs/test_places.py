@@ -5,18 +5,18 @@ from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
 from stored_results import at, keep_advice, reviewed, write_business
+from stormstock.inventory.roll_forward import state_by_site, stock_at, with_totals_at
+from stormstock.jobs.reconciliation import review_for_storm
+from stormstock.reports.accepted import accepted_table
 
 from stormstock.errors import InputError
-from stormstock.history.storm_past import StormPast
 from stormstock.inputs.load import load_project
 from stormstock.inventory.network import Network
-from stormstock.inventory.roll_forward import state_by_site, stock_at, with_totals_at
 from stormstock.jobs.accept import accept
-from stormstock.jobs.reconciliation import review_for_storm
 from stormstock.noaa.advisory_text import read_advisory
-from stormstock.reports.accepted import accepted_table
 from stormstock.results.plan import Destination
 from stormstock.results.storm import ShipmentRow
+from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
 FIRST, SECOND = "al012026", "al022026"

@@ -7,19 +7,19 @@ import pytest
 from fictional_advisories import ISSUED, advisory_text
 from fictional_nhc import Nhc
 from loopback import serve
+from stormstock.inventory.roll_forward import stock_at
+from stormstock.jobs.reconciliation import review_for_storm
 
 from stormstock import get_advice
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
-from stormstock.history.storm_past import StormPast, fetch_past, held_past
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Site, Surge
-from stormstock.inventory.roll_forward import stock_at
-from stormstock.jobs.reconciliation import review_for_storm
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.noaa.download import Downloader
+from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage.inbox import Inbox
 
 LAST = 12

@@ -11,9 +11,6 @@ from datetime import UTC, date, datetime
 from stormstock.inputs.records import SURGE_CLASSES
 from stormstock.inputs.tables.dates import DateOrder, month_named, parse_time
 
-# -------------------------------------------------------------------------------------------------
-# Reads numbers as spreadsheets write them: $1,234.50, 1.234,50, (3.00), 20%.
-
 _LARGEST = 1e12
 # Only at either end of the digits, so that 3$4 is not 34.
 _SIGN = r"(?:US\$|USD|EUR|GBP|CAD|MXN|[$€£])"
@@ -84,10 +81,6 @@ def _readings(text: str) -> dict[str, float]:
     }
 
 
-# -------------------------------------------------------------------------------------------------
-# The kinds of cell. Each reads one, or raises ValueError with the rest of a sentence about it.
-
-
 @dataclass(frozen=True)
 class Conventions:
     """How a file writes numbers and dates, as far as its unambiguous cells show."""
@@ -103,6 +96,16 @@ FORMULA_ERRORS = frozenset(
 )
 DEPOT_WORDS = frozenset(
     ("depot", "dc", "distributioncenter", "distributioncentre", "warehouse", "hub", "stagingarea")
+)
+# Tried in this order, so that "partially received" and "not received" are open.
+_STATUS_WORDS = (
+    ("cancelled", r"\b(cancel|void|reject|declin|delet|anulad|rechazad)"),
+    ("open", r"\b(part|parcial|not (yet )?(rec|deliv)|to receive|pending rec)"),
+    ("closed", r"^done$|\b(closed|complete|received|delivered|fulfilled|finally|pending bill)"),
+    ("closed", r"\b(cerrad|recibid|entregad|to bill$|fully billed)"),
+    ("open", r"\b(open|released|approved|authori[sz]ed|confirmed|issued|sent|ordered|on order)"),
+    ("open", r"\b(pending|placed|new|active|submitted|acknowledged|purchase order|outstanding)"),
+    ("open", r"\b(shipped|in transit|in progress|back ?order|late|overdue|abiert|pendiente)"),
 )
 _STORE_WORDS = frozenset(
     ("store", "shop", "retail", "supermarket", "branch", "outlet", "shelter", "clinic", "hospital")
@@ -229,6 +232,26 @@ def site_kind(text: str, _: Conventions) -> str:
     return word
 
 
+def order_status(text: str, _: Conventions) -> str:
+    """The word of some system, as open, closed or cancelled."""
+    words = " ".join(re.findall(r"[^\W_]+", text.lower()))
+    for status, pattern in _STATUS_WORDS:
+        if re.search(pattern, words):
+            return status
+    raise ValueError("is not a known status. Write open, closed or cancelled.")
+
+
+def units_received(text: str, conventions: Conventions) -> float:
+    """A number of units. A yes, or the date of receipt, means all of them."""
+    with suppress(ValueError):
+        return amount(text, conventions)
+    with suppress(ValueError):
+        return math.inf if yes_or_no(text, conventions) else 0.0
+    if re.fullmatch(r"\d{1,4}[/.-]\w+[/.-]\d{1,4}\b.*", text):
+        return math.inf
+    raise ValueError("is not a number of units received. Write one, or leave it blank.")
+
+
 def yes_or_no(text: str, _: Conventions) -> bool:
     """Also true or false, and 1 or 0."""
     if match := re.fullmatch(r"(y|yes|true|x|1(?:[.,]0+)?)|n|no|false|0([.,]0+)?", text.lower()):
@@ -289,6 +312,7 @@ NUMBER_KINDS = (
     number,
     amount,
     count,
+    units_received,
     pack,
     months,
     lead_days,

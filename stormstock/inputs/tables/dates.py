@@ -6,9 +6,6 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Literal
 
-# -------------------------------------------------------------------------------------------------
-# Reads dates and times in their usual spellings.
-
 DateOrder = Literal["month first", "day first"]
 
 # Spelt out because the calendar module's names follow the computer's locale.
@@ -106,9 +103,6 @@ def _time_of_day(clock: re.Match[str]) -> time:
     except ValueError:
         raise ValueError(_NOT_A_DATE) from None
 
-
-# -------------------------------------------------------------------------------------------------
-# Writes dates the way that a file already does.
 
 ISO = "{y}-{m:02}-{d:02}"
 _STYLES = (

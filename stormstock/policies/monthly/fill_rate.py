@@ -78,7 +78,7 @@ def _season_penalty(season: SeasonSample, product: Product) -> float:
     """The season starts with just the stock that lasts until a first order arrives."""
     start = season.periods[0].start
     stock = ordinary_demand(product, midnight(start), midnight(product.arrives_on(start)))
-    problem = season.problem(replace(product, on_hand=stock, counted_on=None), orders=())
+    problem = season.problem(replace(product, on_hand=stock), orders=())
     return fill_rate_penalty(season, problem)
 
 

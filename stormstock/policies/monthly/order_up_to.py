@@ -16,9 +16,6 @@ from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.periods import Period
 from stormstock.policies.monthly.terms import Month, Terms
 
-# -------------------------------------------------------------------------------------------------
-# Cut the orders of a simulated month until they fit a budget or a space.
-
 
 class Claim(NamedTuple):
     """One product's order on each path.
@@ -74,9 +71,6 @@ def _cut(wanted: Floats, burden: Floats, allowed: Floats) -> Floats:
     rate = (over / np.maximum((burden * wanted).cumsum(axis=0), 1e-100)).max(axis=0)
     return wanted * np.clip(1 - burden * rate, 0, 1)
 
-
-# -------------------------------------------------------------------------------------------------
-# Monthly orders as a policy: top the stock up to a target, within the shared limits.
 
 _LEAST_MARGIN = 0.05
 

@@ -19,10 +19,11 @@ from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.warning import GULF_WEST_OF, chance_of_less_warning
 from stormstock.inputs.records import Product
+from stormstock.inventory.lots import apportion
 from stormstock.inventory.network import Network, ordinary_shares
-from stormstock.inventory.roll_forward import state_by_site
 from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.context import SeasonSample, terms_in
+from stormstock.stock.estimate import site_counts
 
 # A unit stays at a depot unless a store is this much more likely to sell it this season.
 LEAST_GAIN = 0.002
@@ -107,14 +108,12 @@ def place(sample: SeasonSample, network: Network, product: Product, quantity: in
         targets = apportion(round(left), _storm_stock(demand, left, network, shares))
 
     start = midnight(sample.periods[0].start)
-    state = state_by_site(project, product, network, start, start)
-    there = state.stock[:, 0].copy()
-    for shipment in state.shipments:
-        there[shipment.to] += shipment.quantity
-        if shipment.origin is not None:
-            there[shipment.origin] -= shipment.quantity
-    wanted = targets + shares * (terms.baseline[:months].sum() + left - targets.sum())
     number = {site.name: n for n, site in enumerate(project.sites)}
+    there = site_counts(project, product)
+    for order in project.orders_of(product):
+        if order.arrives >= start:
+            there[number[order.to or project.receiving_site]] += order.outstanding
+    wanted = targets + shares * (terms.baseline[:months].sum() + left - targets.sum())
     for each in project.demand_to_come_of(product):
         wanted[number[each.site]] += each.between(start, at_hours(terms.edges[months]))
     receives = np.isin(np.arange(sites), network.receivers) & is_open
@@ -156,14 +155,6 @@ def store_stock(demand: SiteScenarios, total: float, sites: int) -> Floats:
         loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": 200}
     )
     return total * found.x[:-1] / found.x.sum()
-
-
-def apportion(count: int, weights: Floats) -> Ints:
-    """Whole numbers in proportion to weights that add up to a count, by largest remainder."""
-    exact = count * weights / (weights.sum() or 1)
-    whole = np.floor(exact).astype(np.int64)
-    whole[np.argsort(whole - exact, kind="stable")[: count - whole.sum()]] += 1
-    return whole
 
 
 def _storm_stock(demand: SiteScenarios, total: float, network: Network, shares: Floats) -> Floats:

@@ -28,9 +28,6 @@ from stormstock.policies.monthly.shared_model import Binding
 from stormstock.policies.monthly.terms import Terms
 from stormstock.text import day_and_month
 
-# -------------------------------------------------------------------------------------------------
-# Say in a few words why an order is what it is.
-
 Kind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
 
 
@@ -111,10 +108,6 @@ def _is_for_later(plan: OrderPlan) -> bool:
     return bool(not forced and supply > 1.05 * enough + product.pack_size)
 
 
-# -------------------------------------------------------------------------------------------------
-# The monthly plan for all of a project's products.
-
-
 @dataclass(frozen=True, eq=False)
 class ProductPlan:
     """This month's order of one product, and what is expected to follow.
@@ -125,7 +118,6 @@ class ProductPlan:
     product: Product
     terms: Terms
     periods: tuple[Period, ...]
-    stock: float
     quantity: int
     unit_cost: float
     reason: Reason
@@ -220,7 +212,6 @@ def _summarise(
         product=plan.product,
         terms=terms,
         periods=periods,
-        stock=terms.on_hand,
         quantity=plan.quantity,
         unit_cost=float(terms.price[0]),
         reason=reason_for(plan, periods, outcome, alone),

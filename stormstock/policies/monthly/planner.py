@@ -11,7 +11,7 @@ from stormstock.clock import at_hours
 from stormstock.hazard.season.exposure import Exposure
 from stormstock.hazard.season.model import SeasonFit
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder, Stock
+from stormstock.inputs.records import OpenOrder
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
@@ -19,6 +19,7 @@ from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.placement import Placement, place
 from stormstock.policies.monthly.solve import choose_orders
 from stormstock.policies.monthly.terms import Month, Terms
+from stormstock.stock.usable import for_plan
 
 # A backtest plans hundreds of times, and needs out-of-sample paths only to meet fill rates.
 PATHS = 2000
@@ -63,41 +64,29 @@ class Planner:
         project, t = self.season.project, month.index
         rows = list(zip(project.products, self.season.terms, states, strict=True))
         # What would arrive after November is for the next season, which is scored apart.
-        products = tuple(
-            replace(product, on_hand=float(state.stock.sum()), counted_on=None)
-            for product, terms, state in rows
-            if terms.can_order(t)
-        )
+        products = tuple(product for product, terms, _ in rows if terms.can_order(t))
         sites = [site.name for site in project.sites] if len(states[0].stock) > 1 else []
-        coming = tuple(
+        coming = [
             OpenOrder(
-                product.name,
-                float(shipment.quantity),
-                at_hours(shipment.arrives),
-                to=sites[shipment.to] if sites else None,
+                p.name, float(s.quantity), at_hours(s.arrives), to=sites[s.to] if sites else None
             )
-            for product, _, state in rows
-            for shipment in state.shipments
+            for p, _, state in rows
+            for s in state.shipments
+            if s.is_purchase
+        ]
+        stock = {product.name: state.after_transfers() for product, _, state in rows}
+        today, settings = at_hours(month.time).date(), project.settings.with_paths(PATHS)
+        project = replace(
+            project, products=products, stock=() if sites else None, settings=settings
         )
-        settings = project.settings.with_paths(PATHS)
-        project = replace(project, products=products, open_orders=coming, settings=settings)
-        if sites:
-            counts = (
-                Stock(product.name, site, units)
-                for product, _, state in rows
-                for site, units in zip(sites, state.stock[:, 0].tolist(), strict=True)
-            )
-            project = replace(project, stock=tuple(counts))
-        ordered = (
-            self._orders(project, at_hours(month.time).date(), bool(sites)) if products else {}
-        )
+        ordered = self._orders(for_plan(project, stock, coming, today), today) if products else {}
         return [terms.purchase(t, ordered.get(product.name, 0)) for product, terms, _ in rows]
 
-    def _orders(self, project: Project, today: date, by_site: bool) -> dict[str, int]:
+    def _orders(self, project: Project, today: date) -> dict[str, int]:
         fit, exposure = self.season.known_on(today)
         context = PlanningContext.reduced_from(sample_seasons(project, fit, today, exposure))
         plans = choose_orders(context).constrained
-        if by_site:
+        if project.by_site:
             network = Network.of(project)
             for plan in plans:
                 self.placements[plan.product.name] = place(

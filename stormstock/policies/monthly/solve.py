@@ -93,5 +93,5 @@ def _placed_today(context: PlanningContext) -> list[OpenOrder]:
         for product in context.project.products
         for order in context.project.orders_of(product)
         if order.placed and order.placed.date() == today and not order.storm
-        if order.arrives.date() == product.arrives_on(today)
+        if order.outstanding and order.arrives.date() == product.arrives_on(today)
     ]

@@ -20,7 +20,6 @@ from stormstock.inventory import lots
 from stormstock.inventory.costs import Costs, Spoilage
 from stormstock.inventory.curve import CostCurves
 from stormstock.inventory.policy import InventoryState, Review, Shipment
-from stormstock.inventory.roll_forward import stock_at
 from stormstock.inventory.simulator import Item
 from stormstock.periods import Period, next_month
 
@@ -188,7 +187,10 @@ def terms_of(
     relief: float = 0,
     to_come: Sequence[TimedDemand] = (),
 ) -> Terms:
-    """Lay a product and its open orders out over the plan's periods."""
+    """Lay a product and its open orders out over the plan's periods.
+
+    Its `on_hand` is taken as the stock at their start, before that moment's deliveries.
+    """
     start, horizon = midnight(periods[0].start), midnight(periods[-1].end)
     edges = [in_hours(midnight(day)) for day in (*(p.start for p in periods), periods[-1].end)]
 
@@ -201,8 +203,9 @@ def terms_of(
     arrives = [time_of(day) for day in days[:-1]]
     coming: dict[float, float] = defaultdict(float)
     for order in orders:
-        if start < order.arrives < horizon:
-            coming[time_of(order.arrives)] += order.quantity
+        if order.outstanding and start <= order.arrives < horizon:
+            coming[time_of(order.arrives)] += order.outstanding
+    on_hand = product.on_hand + coming.pop(0.0, 0.0)
     bridge = (min(day for day in days if day >= horizon) - horizon).days
     # Spoilage is reckoned once a period's deliveries are in.
     stocked = [
@@ -213,7 +216,7 @@ def terms_of(
         price=np.array([product.price(period.month) for period in periods], dtype=float),
         limit=np.where(np.less(arrives, len(periods)), _limits(product, orders, periods), 0),
         arrives=arrives,
-        on_hand=stock_at(product, orders, start),
+        on_hand=on_hand,
         coming=dict(coming),
         baseline=np.array([product.demand_in(p.month)[0] * p.fraction for p in periods]),
         known=KnownDemand.of(to_come, edges),

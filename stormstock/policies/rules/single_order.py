@@ -16,7 +16,6 @@ from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.storm.briefing import Briefing
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.position import Position
-from stormstock.policies.year.estimate import is_for_storm
 
 # The chance of 34-kt winds, at some site, that makes a threat real.
 REAL_THREAT = 0.10
@@ -72,17 +71,17 @@ def _once(
 ) -> Policy[Briefing]:
     """If nothing pays when a product is due, it is tried again at the next advisory."""
     planner = StormPolicy(project if project.by_site else project.with_storm_settings(max_orders=1))
+    acted: set[tuple[str, int]] = set()  # By storm and the product's number.
 
     def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[Sequence[Shipment]]:
         shipments: list[Sequence[Shipment]] = [() for _ in states]
         if not (forecast := briefing.as_last_decision().forecast):
             return shipments
-        positions = planner.positions(briefing, states)
+        storm, positions = briefing.advisory.storm, planner.positions(briefing, states)
         due = [
             n
-            for n, state in enumerate(states)
-            if not any(map(is_for_storm, state.shipments))
-            and is_due(briefing, positions[n], forecast.hits)
+            for n, position in enumerate(positions)
+            if (storm, n) not in acted and is_due(briefing, position, forecast.hits)
         ]
         if due:
             found = planner.solve(
@@ -90,6 +89,7 @@ def _once(
             )
             for n, advice in zip(due, found.products, strict=True):
                 shipments[n] = advice.shipments
+                acted.update([(storm, n)] if advice.shipments else [])
         return shipments
 
     return policy

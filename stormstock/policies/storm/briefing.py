@@ -26,6 +26,8 @@ from stormstock.policies.storm.tree import StormTree, grow_tree
 MEMBERS = 4000
 # Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
 HORIZON_HOURS = 168
+# An order that arrives later than this is too late for the storm.
+LOOK_AHEAD_HOURS = 14 * 24
 # Room for a storm to grow, and for about twice NHC's mean error of track on top of that.
 _MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
 

@@ -13,16 +13,17 @@ import numpy as np
 from scipy.special import gammaincc, gammainccinv
 
 from stormstock.arrays import Bools, Floats
-from stormstock.clock import HOUR, in_hours
+from stormstock.clock import in_hours
+from stormstock.demand.paths import ExpectedDemand
 from stormstock.hazard.wind.intensity import STEP_HOURS, IntensityFit, age_steps, chance_extreme
 from stormstock.inputs.records import WIND_CLASSES, Delivery
 from stormstock.inputs.settings import Settings
 from stormstock.inventory import lots
 from stormstock.inventory.policy import Shipment
-from stormstock.inventory.roll_forward import LOOK_AHEAD, stock_after
+from stormstock.inventory.simulator import Inventory, Item
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice, purchase
-from stormstock.policies.storm.briefing import Briefing
+from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing
 from stormstock.policies.storm.mixture import least_that_is
 from stormstock.policies.storm.position import Position
 
@@ -184,9 +185,12 @@ def _supply(position: Position) -> float:
     orders = [
         Shipment(each.quantity, now, now + min(each.arrives, 0))
         for each in position.shipments
-        if each.arrives < LOOK_AHEAD / HOUR
+        if each.arrives < LOOK_AHEAD_HOURS
     ]
-    return stock_after(position.product, position.stock.item(), orders, now + position.counted, now)
+    demand, edges = ExpectedDemand(position.product), (now + position.counted, np.inf)
+    inventory = Inventory(Item(demand, position.costs, edges, position.stock.tolist(), orders))
+    inventory.advance(now)
+    return inventory.stock.item()
 
 
 def _cost_of_no_order(position: Position, need: Need, kinds: Floats) -> float:

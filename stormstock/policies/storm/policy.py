@@ -26,9 +26,6 @@ from stormstock.policies.storm.recourse import Recourse, Solved
 from stormstock.policies.storm.roads import Stopped, TruckTimes, stopped_loads, truck_times
 from stormstock.policies.storm.today import in_whole_packs
 
-# -------------------------------------------------------------------------------------------------
-# Which products are solved in one model, and how groups divide the limits that all share.
-
 # A model's time grows with the square of its size, so a group has at most so many products, and so
 # many products × sites. Lanes alone call for less, since today's loads are chosen for all groups.
 _MOST_PRODUCTS, _MOST_CELLS_WITH_BUDGET, _MOST_CELLS_WITH_LANES = 20, 200, 30
@@ -103,12 +100,6 @@ def _mean_demand(positions: Sequence[Position], hits: StormDraws) -> dict[Positi
 def _shares(weights: Sequence[float]) -> Floats:
     totals = np.array(weights) + 1e-12
     return totals / totals.sum()
-
-
-# -------------------------------------------------------------------------------------------------
-# stormstock's storm policy: from a briefing and the stock, to today's shipments.
-#
-# The table in docs/architecture.md says what each file of this folder does.
 
 
 class StormAdvice(NamedTuple):

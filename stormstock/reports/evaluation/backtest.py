@@ -3,8 +3,8 @@
 from stormstock.evaluation.scores import Interval
 from stormstock.noaa.sources import SOURCES
 from stormstock.policies.rules import PLANNER
+from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.plan.markdown import table, warnings_first
-from stormstock.reports.storm.page import TEMPLATES
 from stormstock.results.evaluation import BacktestResult, Saving
 from stormstock.text import in_markdown
 

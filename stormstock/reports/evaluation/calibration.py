@@ -12,7 +12,7 @@ from stormstock.arrays import Floats
 from stormstock.demand.calibration.estimates import Estimate, StormSales
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE, EPOCH
 from stormstock.inputs.records import WIND_CLASSES
-from stormstock.reports.storm.page import TEMPLATES
+from stormstock.reports.pages import TEMPLATES
 from stormstock.results.evaluation import CalibrationResult, ProductSurge, SurgeRow
 from stormstock.text import in_csv
 

@@ -1,5 +1,8 @@
 """The month's orders as a workbook and as a CSV file."""
 
+from collections.abc import Sequence
+
+from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.plan.tables import (
     PLACEMENT_NOTE,
     PLACEMENT_TITLE,
@@ -20,6 +23,7 @@ from stormstock.reports.workbook import (
     workbook,
 )
 from stormstock.results.plan import PlanResult
+from stormstock.results.stock import AcceptedOrder
 
 COLUMNS = (
     "supplier",
@@ -50,7 +54,8 @@ def orders_csv(plan: PlanResult) -> bytes:
     return csv_file(COLUMNS, order_rows(plan))
 
 
-def orders_xlsx(plan: PlanResult) -> bytes:
+def orders_xlsx(plan: PlanResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
+    """`own` are the orders that have been recorded from it."""
     by_site = any(order.to for order in plan.orders)
     return workbook(
         plan.to_order,
@@ -64,6 +69,8 @@ def orders_xlsx(plan: PlanResult) -> bytes:
         ],
         delivery=lambda order: [order.due, *([destinations(order, plan)] if by_site else [])],
         listings=[*([_placement(plan)] if plan.placement else []), *_prospects(plan)],
+        recorded=recorded_so_far(plan, own),
+        own=own,
     )
 
 

@@ -9,19 +9,16 @@ from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
 from stormstock.reports.orders import by_supplier
+from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.plan import tables
 from stormstock.reports.plan.changes import Changes, changes_since
 from stormstock.reports.plan.order_files import orders_csv, orders_xlsx
 from stormstock.reports.plan.tables import needs_words, relief_words
-from stormstock.reports.storm.page import TEMPLATES
 from stormstock.reports.storm.winds_words import percent
 from stormstock.reports.tables import Cell
 from stormstock.results.plan import FillRateCost, Forecast, LaterOrder, PlanResult, ProductOutcome
 from stormstock.storage import results
 from stormstock.text import day_and_month
-
-# -------------------------------------------------------------------------------------------------
-# The monthly plan as one web page that needs no other file.
 
 _MANY_LANDFALLS = 5
 
@@ -102,10 +99,6 @@ def _fill_rate_steps(plan: PlanResult) -> list[tuple[ProductOutcome, list[FillRa
     for row in plan.fill_rate_costs:
         steps[row.product].append(row)
     return [(products[name], rows) for name, rows in steps.items()]
-
-
-# -------------------------------------------------------------------------------------------------
-# Write a plan's page and order lists into the project's reports folder.
 
 
 def save_reports(folder: Path, plan: PlanResult) -> list[Path]:

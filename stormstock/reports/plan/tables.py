@@ -5,9 +5,6 @@ from collections import defaultdict
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.plan import FillRateCost, Order, PlanResult, ProductOutcome, SiteTarget
 
-# -------------------------------------------------------------------------------------------------
-# Where a plan's orders go and its storm stock stands, for a business with stock by site.
-
 PLACEMENT_TITLE = "Where to hold storm stock"
 PLACEMENT_NOTE = (
     "Units to hold once this month's order is in, over what ordinary demand needs. A store holds "
@@ -44,9 +41,6 @@ def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
     header = ("Product", "Deliver", "Hold for storms")
     return Table("placement", "Where it goes", header, rows, [PLACEMENT_NOTE])
 
-
-# -------------------------------------------------------------------------------------------------
-# What each product is expected to lack and lose, and what storm orders do for it, in words.
 
 PROSPECTS_TITLE = "Expected shortage and spoilage"
 PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")

@@ -9,11 +9,9 @@ from stormstock.reports.storm.loads import Load, holds, loads, units_moved
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import HOLDS, STOCK_MISSING, Alert, Code
-from stormstock.results.storm import REAL_CHANCE, AdviceResult, ProductAdvice, SiteChances
+from stormstock.results.storm import LIKELY, REAL_CHANCE, AdviceResult, ProductAdvice, SiteChances
 from stormstock.text import counted, listed
 
-# From this chance, the headline counts a product as likely to run out.
-LIKELY = 0.5
 _MOST_HELD_NAMED = 4
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
 ABOUT_ORDERS: set[Code] = {
@@ -22,6 +20,7 @@ ABOUT_ORDERS: set[Code] = {
     "storm_budget",
     "storm_allocation",
     "above_max_order",
+    "shelves_empty",
 }
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {

@@ -1,8 +1,9 @@
 """A storm's orders, loads and shortages as a workbook and as CSV files."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
-from stormstock.reports.orders import OrderLine, order_lines
+from stormstock.reports.orders import OrderLine, order_lines, recorded_so_far
 from stormstock.reports.storm.advice_words import (
     alerts_in_order,
     headline,
@@ -32,10 +33,8 @@ from stormstock.reports.workbook import (
     in_supplier_order,
     workbook,
 )
+from stormstock.results.stock import AcceptedOrder
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
-
-# -------------------------------------------------------------------------------------------------
-# A storm's loads and shortages as sheets of its workbook, and its shipments as a CSV file.
 
 _CSV_COLUMNS = (
     *("storm", "advisory", "load", "product", "description", "from", "to", "quantity", "packs"),
@@ -134,9 +133,6 @@ def _shortage_blocks(result: AdviceResult) -> list[Block]:
     return [Block("Shortages by site", [heading(result), SHORTAGE_NOTE], rows)] if rows else []
 
 
-# -------------------------------------------------------------------------------------------------
-# A storm's orders as a workbook and as a CSV file.
-
 COLUMNS = (
     "supplier",
     "product",
@@ -171,7 +167,8 @@ def orders_csv(result: AdviceResult) -> bytes:
     return csv_file(COLUMNS, in_supplier_order(rows))
 
 
-def orders_xlsx(result: AdviceResult) -> bytes:
+def orders_xlsx(result: AdviceResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
+    """`own` are the orders that have been recorded from it."""
     lines = order_lines(result)
     destination = [SheetColumn("Deliver to", 24)] if any(line.to for line in lines) else []
 
@@ -188,6 +185,8 @@ def orders_xlsx(result: AdviceResult) -> bytes:
         delivery_columns=[*destination, SheetColumn("Freight", 16), SheetColumn("Arrives", 23)],
         delivery=delivery,
         listings=dispatch_sheets(result),
+        recorded=recorded_so_far(result, own),
+        own=own,
     )
 
 

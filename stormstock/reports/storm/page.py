@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
 from stormstock.files import save_all_reports
 from stormstock.reports.figures import data_uri
+from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.storm import tables, winds_words
 from stormstock.reports.storm.advice_words import (
     ABOUT_ORDERS,
@@ -20,17 +19,6 @@ from stormstock.reports.tables import Table
 from stormstock.results.alerts import HOLDS
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
-
-# -------------------------------------------------------------------------------------------------
-# The advice as one web page that needs no other file.
-
-TEMPLATES = Environment(
-    loader=PackageLoader("stormstock.reports"),
-    autoescape=True,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
 
 
 def advice_page(
@@ -60,10 +48,6 @@ def advice_page(
         details=[tables.site_shares(result), tables.figures(result)],
         winds=winds_words,
     )
-
-
-# -------------------------------------------------------------------------------------------------
-# Write an advice's page and order lists into the project's reports folder.
 
 
 def save_reports(

@@ -26,9 +26,6 @@ from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances, SiteShortage
 from stormstock.text import counted, listed
 
-# -------------------------------------------------------------------------------------------------
-# What a dispatcher reads: the load lists, each site's shortages, and the last safe trucks.
-
 _BETWEEN_ADVISORIES = timedelta(hours=6)
 _MOST_PRODUCTS_A_SITE = 5
 
@@ -172,9 +169,6 @@ def shortage_table(result: AdviceResult) -> Table:
 def _space(space: float) -> str:
     return "<0.1" if 0 < space < 0.1 else f"{space:,.1f}"
 
-
-# -------------------------------------------------------------------------------------------------
-# The advice as tables, the same in the terminal, in Prefect and on the page.
 
 _MOST_NAMES = 30
 
@@ -369,9 +363,6 @@ def _whole(number: float | None) -> str:
 def _chance(chance: float | None) -> str:
     return "" if chance is None else percent(chance)
 
-
-# -------------------------------------------------------------------------------------------------
-# How the advice differs from that on the storm's previous advisory.
 
 # A smaller move in a site's chance of winds is no news.
 _CHANCE_CHANGE = 0.1

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.clock import HOUR, midnight
+from stormstock.clock import HOUR
 from stormstock.errors import DataError, InputError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import gaps_in
@@ -15,6 +15,8 @@ from stormstock.noaa.advisory_files import one_storm
 from stormstock.noaa.archive import fetch_archived
 from stormstock.noaa.download import Downloader, NotFoundError
 from stormstock.results.alerts import Alert
+from stormstock.stock.counts import earlier_runs, with_counts_dated
+from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
 
 # With a storm coming, advice that says what it lacks is better than advice that is late.
@@ -70,6 +72,8 @@ def fetch_past(past: StormPast, project: Project, downloader: Downloader | None)
     # NHC's own archive has no invented storm.
     if downloader is None or (past.latest.is_fictional and not downloader.mirror):
         return past
+    now, stored = past.latest.issued, results.history(project.folder).summaries
+    project = with_counts_dated(project, earlier_runs(stored, (), now), now)
     deadline, misses = time.monotonic() + SECONDS_IN_ALL, set[int]()
     while len(misses) < MOST_MISSES and (wanted := set(past.missing(project)) - misses):
         if time.monotonic() > deadline:
@@ -106,7 +110,7 @@ def _winds_matter_from(project: Project, now: datetime) -> datetime | None:
     products = [product for product in project.products if project.surge_of(product)]
     if not (products and project.sites):
         return None
-    counts = [min(midnight(product.counted_on or now.date()), now) for product in products]
+    counts = [min(product.counted_on or now, now) for product in products]
     # Demand waits while a site is shut, so a closure carries it past the count.
     storm = project.settings.storm
     shut_hours = max(storm.closed_hours, storm.closed_hours_hurricane)

@@ -1,4 +1,7 @@
-"""Join a monthly policy and a storm policy, and show each only what it could have known."""
+"""A whole year as one policy: monthly orders, storm orders, and restocking between storms.
+
+The monthly policy and the storm policy are each shown only what they could have known.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,19 +10,19 @@ from typing import ClassVar
 
 import numpy as np
 
+from stormstock.arrays import Floats, Ints
 from stormstock.demand.storm import StormDraws
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
+from stormstock.inventory.lots import apportion
 from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.policy import InventoryState, Policy, Review, Shipment
-from stormstock.inventory.year import site_counts
-from stormstock.policies.monthly.placement import Placement, apportion
+from stormstock.policies.monthly.placement import Placement
 from stormstock.policies.monthly.planner import Planner
 from stormstock.policies.monthly.terms import Month
 from stormstock.policies.storm.briefing import Briefing
-from stormstock.policies.year import routine
-from stormstock.policies.year.estimate import after_storms, with_loads_delivered
+from stormstock.stock.estimate import Counts, Estimator, site_counts
 
 Shipments = list[list[Shipment]]
 
@@ -67,8 +70,12 @@ class WholeYear:
     def __call__(self, review: Count | Decision, states: Sequence[InventoryState]) -> Shipments:
         acting = None
         if isinstance(review, Count):
-            self._latest = [with_loads_delivered(state) for state in states]
-            made = self._restock() if review.calm and self.project.by_site else [[] for _ in states]
+            self._latest = list(states)
+            made = (
+                self._restock_stores()
+                if review.calm and self.project.by_site
+                else [[] for _ in states]
+            )
         elif isinstance(review.occasion, Month):
             made = self._order_for_month(review.occasion, review.passed)
         else:
@@ -80,19 +87,20 @@ class WholeYear:
                 storm.states = _with_shipments(storm.states, made)
         return made
 
-    def _restock(self) -> Shipments:
+    def _restock_stores(self) -> Shipments:
         shipments = []
         for product, count in zip(self.project.products, self._latest, strict=True):
             placement = self._placement(product)
             targets = placement.targets if placement else site_counts(self.project, product)
-            shipments.append(routine.restock(self._network, count, targets))
+            shipments.append(_restock(self._network, count, targets))
         return shipments
 
     def _order_for_month(self, month: Month, passed: Mapping[str, StormDraws]) -> Shipments:
-        project, storms = self.project, list(passed.values())
+        project = self.project
+        estimator = Estimator(project, list(passed.values()), month.time)
         states = [
-            after_storms(project, product, state, storms, month.time, ordinary=True)
-            for product, state in zip(project.products, self._latest, strict=True)
+            estimator.set_aside(product, estimator.estimate(product, Counts.of(count), month.time))
+            for product, count in zip(project.products, self._latest, strict=True)
         ]
         rows = zip(project.products, states, self.monthly(month, states), strict=True)
         return [
@@ -106,21 +114,22 @@ class WholeYear:
         if not self.project.by_site:
             return [order]
         units, placement = round(float(order.quantity)), self._placement(product)
-        weights = routine.by_size(self._network, ordinary_shares(self.project), state, units)
+        weights = _by_size(self._network, ordinary_shares(self.project), state, units)
         if placement and placement.order.any():
             weights = placement.order.astype(float)
-        return routine.split(order, apportion(units, weights))
+        return _split(order, apportion(units, weights))
 
     def _act_on(self, briefing: Briefing, passed: Mapping[str, StormDraws]) -> Shipments:
         name, products = briefing.advisory.storm, self.project.products
         storm = self._storms.get(name) or _Storm(self._latest, [[] for _ in products])
         others = [hits for other, hits in passed.items() if other != name]
-        states = []
+        estimator, states = Estimator(self.project, others, briefing.time), []
+        live = briefing.forecast.hits.shifted(briefing.time) if briefing.forecast else None
         for n in self._advised:
-            state = after_storms(
-                self.project, products[n], storm.states[n], others, briefing.time, ordinary=False
-            )
-            states.append(replace(state, shipments=(*state.shipments, *storm.own[n])))
+            state = estimator.before_storm(products[n], Counts.of(storm.states[n]), live)
+            # A shipment that names its freight would be taken for one of this storm's purchases.
+            theirs = (replace(each, delivery=None) for each in state.shipments)
+            states.append(replace(state, shipments=(*theirs, *storm.own[n])))
 
         made: Shipments = [[] for _ in products]
         for n, shipments in zip(self._advised, self._in_storms(briefing, states), strict=True):
@@ -159,4 +168,37 @@ def _with_shipments(states: Sequence[InventoryState], made: Shipments) -> list[I
     return [
         replace(state, shipments=(*state.shipments, *shipments)) if shipments else state
         for state, shipments in zip(states, made, strict=True)
+    ]
+
+
+def _restock(network: Network, count: InventoryState, targets: Floats | Ints) -> list[Shipment]:
+    """Bring each store back to its target, for nothing. A depot with too little shares it out."""
+    stock, home = count.stock[:, 0], network.home
+    there = stock.copy()
+    for shipment in count.shipments:
+        there[shipment.to] += shipment.quantity
+    lack = np.maximum(targets - there, 0) * (home != np.arange(len(home)))
+    asked = np.bincount(home, lack, len(home))
+    units = np.floor(lack * np.minimum(stock / np.maximum(asked, 1e-9), 1)[home] + 1e-6)
+    now = count.counted_at
+    return [
+        Shipment(
+            float(units[to]), now, now + network.hours[home[to], to], to=to, origin=int(home[to])
+        )
+        for to in np.flatnonzero(units).tolist()
+    ]
+
+
+def _by_size(network: Network, shares: Floats, state: InventoryState, quantity: float) -> Floats:
+    """How a simple rule splits an order: so that each depot's region has its share of the stock."""
+    sites, receives = len(shares), np.isin(np.arange(len(shares)), network.receivers)
+    wanted = shares * (state.stock.sum() + quantity)
+    lack = np.bincount(network.home, wanted - state.stock[:, 0], sites).clip(0) * receives
+    return lack if lack.any() else 1.0 * receives
+
+
+def _split(order: Shipment, parts: Ints) -> list[Shipment]:
+    """An order as a shipment to each site that has a part in it."""
+    return [
+        replace(order, quantity=float(parts[to]), to=to) for to in np.flatnonzero(parts).tolist()
     ]

@@ -1,0 +1,133 @@
+"""Recorded orders: as a table, and in the page and the workbook of the result that advised them."""
+
+import re
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from stormstock.files import REPORTS, save_all_reports
+from stormstock.reports.orders import recorded_table
+from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.plan import order_files as plan_files
+from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.reports.storm import order_files as storm_files
+from stormstock.reports.tables import Table
+from stormstock.results.plan import Destination, Order, PlanResult
+from stormstock.results.stock import AcceptedOrder, AcceptResult
+from stormstock.results.storm import AdviceResult
+from stormstock.stock.orders import OrderBook
+from stormstock.storage import results
+from stormstock.storage.summaries import Summary
+from stormstock.text import in_markdown
+
+# Names are escaped in a page, so none can hold these marks.
+_SECTION = re.compile(r"<!-- recorded -->.*<!-- /recorded -->", re.DOTALL)
+
+
+def accepted_tables(outcome: AcceptResult) -> list[Table]:
+    """The orders that were added, and those that were changed."""
+    tables = (
+        recorded_table(title, orders, outcome, outcome.timezone)
+        for title, orders in (
+            ("Accepted orders", outcome.added),
+            ("Changed orders", outcome.changed),
+        )
+    )
+    return [each for each in tables if each.rows]
+
+
+def accepted_markdown(outcome: AcceptResult) -> str:
+    """The warnings, what was done, and the rows."""
+    rows = (table(each.header, each.plain_rows) for each in accepted_tables(outcome))
+    return warnings_first(outcome, "# Accepted orders", *map(in_markdown, outcome.messages), *rows)
+
+
+def show_in_reports(
+    book: OrderBook, summaries: Sequence[Summary], subjects: Collection[str]
+) -> list[Path]:
+    """Bring up to date the saved reports of some months and storms. Returns the files written.
+
+    For each, those are the reports of its latest result and of the one last recorded from.
+    """
+    folder, files = book.project.folder, dict[str, bytes]()
+    for subject in subjects:
+        own = [each for each in summaries if each.subject == subject]
+        last = [line.result for line in book.ledger if line.subject == subject][-1:]
+        advisories = {each.advisory for n, each in enumerate(own) if not n or each.id in last}
+        for advisory in advisories:
+            # A later result on the same advisory, or of the same month, has replaced its files.
+            saved = max((e for e in own if e.advisory == advisory), key=lambda each: each.made_at)
+            files |= _reports(folder, saved, book.recorded(subject), book.project.site_names)
+    return save_all_reports(folder, files)
+
+
+def _reports(
+    folder: Path, saved: Summary, recorded: Sequence[AcceptedOrder], site_names: dict[str, str]
+) -> dict[str, bytes]:
+    """The page keeps its maps and its advice, and only its section on recorded orders changes."""
+    own = [order for order in recorded if order.result == saved.id]
+    result: PlanResult | AdviceResult
+    if saved.storm:
+        result = results.stored(folder, saved.id, AdviceResult)
+        result = result.replace(recorded=recorded, site_names=site_names)
+        page, workbook = (
+            f"{saved.storm}-{saved.advisory}-{end}" for end in ("advice.html", "orders.xlsx")
+        )
+        files = {workbook: storm_files.orders_xlsx(_advice_as_recorded(result, own), own)}
+    else:
+        result = results.stored(folder, saved.id, PlanResult)
+        result = result.replace(recorded=recorded, site_names=site_names)
+        page, workbook = f"plan-{saved.subject}.html", f"orders-{saved.subject}.xlsx"
+        files = {workbook: plan_files.orders_xlsx(_plan_as_recorded(result, own), own)}
+    if (path := folder / REPORTS / page).is_file():
+        section = TEMPLATES.get_template("recorded.html").render(document=result, own=own).strip()
+        files[page] = _SECTION.sub(lambda _: section, path.read_text("utf-8", "replace")).encode()
+    return files
+
+
+def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanResult:
+    """A sheet that bears an order's number must show what was really ordered."""
+    by_product = _by_product(own)
+
+    def as_recorded(order: Order) -> Order:
+        if not (lines := by_product.get(order.product)):
+            return order
+        units = sum(line.quantity for line in lines)
+        return order.replace(
+            quantity=units,
+            spend=units * order.unit_cost,
+            arrives_on=max(line.arrives for line in lines).date(),
+            to=[Destination(site=e.to, quantity=e.quantity) for e in lines if e.to and e.quantity],
+        )
+
+    return plan.replace(orders=map(as_recorded, plan.orders))
+
+
+def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> AdviceResult:
+    """The ledger has a product's purchases, and its transfers, in the order of its shipments."""
+    lines = {
+        moved: _by_product([line for line in own if bool(line.origin) == moved])
+        for moved in (False, True)
+    }
+    shipments = []
+    for each in advice.shipments:
+        if each.quantity and (left := lines[bool(each.origin)].get(each.product)):
+            line = left.pop(0)
+            share = line.quantity / each.quantity
+            sizes = {"cost": each.cost * share, "space": each.space * share}
+            each = each.replace(quantity=line.quantity, arrives=line.arrives, **sizes)
+        shipments += [each] if each.quantity else []
+    if not advice.shipments:  # The first release's advice has none.
+        return advice
+    bought = {each.product for each in shipments if not each.origin}
+    return advice.replace(
+        shipments=shipments,
+        spend=sum(each.cost for each in shipments if not each.origin),
+        advice=[e if e.product in bought else e.replace(quantity=0) for e in advice.advice],
+    )
+
+
+def _by_product(orders: Sequence[AcceptedOrder]) -> dict[str, list[AcceptedOrder]]:
+    grouped: dict[str, list[AcceptedOrder]] = {}
+    for order in orders:
+        grouped.setdefault(order.product, []).append(order)
+    return grouped

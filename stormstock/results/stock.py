@@ -1,0 +1,56 @@
+"""Recorded orders, and what a result says of the stock that it rests on."""
+
+from pydantic import ConfigDict, Field
+
+from stormstock.results.base import NamesSites, Record, Result, Time
+
+
+class AcceptedOrder(Record):
+    """A purchase or, if it has an origin, a transfer that leaves at `placed`.
+
+    `result` is the id of the plan or advice that it came from, which recommended `advised` units.
+    """
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    product: str
+    quantity: int
+    arrives: Time
+    placed: Time
+    storm: str | None
+    description: str | None = None
+    origin: str | None = Field(default=None, alias="from")
+    to: str | None = None
+    order_id: str | None = None
+    supplier: str | None = None
+    delivery: str | None = None
+    unit_cost: float | None = None
+    advised: int = 0
+    result: str | None = None
+
+
+class RestsOnStock(Record):
+    """The fields that a plan and an advice take from the account of the stock.
+
+    Attributes:
+        stale: There is reason to doubt the stock, or it could not be checked.
+        recorded: What has been recorded for the same month or storm.
+        undated_counts, rows, exported_orders: What later runs compare their files with.
+    """
+
+    stale: bool = False
+    recorded: tuple[AcceptedOrder, ...] = ()
+    undated_counts: dict[str, float]
+    rows: dict[str, int] = Field(default={})
+    exported_orders: tuple[str, ...] = ()
+
+
+class AcceptResult(Result, NamesSites):
+    """`changed` has the orders that were corrected or withdrawn, as they now stand."""
+
+    added: tuple[AcceptedOrder, ...]
+    messages: tuple[str, ...]
+    file: str | None
+    timezone: str = "UTC"
+    changed: tuple[AcceptedOrder, ...] = ()
+    files: tuple[str, ...] = ()

@@ -1,0 +1,311 @@
+"""What a planner should know of the stock before trusting a result.
+
+A run on forgotten files looks as confident as any other, so these alerts lead every result.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from stormstock.arrays import Floats
+from stormstock.clock import in_hours
+from stormstock.demand.storm import SiteSurge, StormDraws, known_closures
+from stormstock.demand.surge import SurgeTable
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import OpenOrder, Product, TimedDemand
+from stormstock.inventory.network import Network, ordinary_shares
+from stormstock.inventory.policy import InventoryState
+from stormstock.results.alerts import Alert
+from stormstock.stock.counts import count_table, is_in_future, saw
+from stormstock.stock.orders import OrderBook
+from stormstock.stock.storms import OtherStorm, Strike
+from stormstock.stock.usable import SiteStock
+from stormstock.storage.ledger import Recorded
+from stormstock.storage.summaries import Summary
+from stormstock.text import counted, day_and_month, listed, site_label
+
+# An order can be typed only into these, so a change to another file does not answer a warning.
+_STOCK_TABLES = ("products", "stock", "open_orders")
+_MOST_STORMS_NAMED, _MOST_SITES_NAMED = 3, 8
+# Exports that leave out empty shelves lose a few rows from day to day.
+_ROWS_LOST = 0.1
+# Less than this share of a product's stock is not worth a warning.
+_STRANDED = 0.1
+
+
+def lost_rows(project: Project, runs: Sequence[Summary], now: datetime) -> Iterator[Alert]:
+    """Compare each export with the last one that a recent run read."""
+    recent = [run for run in runs if now - run.time <= _max_age(project)]
+    for file, rows in project.rows.items():
+        table = file.partition(".")[0].lower()
+        last = next((run for run in recent if not saw(run, project, table)), None)
+        before = last.rows_of(table) if last else 0
+        if last and rows <= (1 - _ROWS_LOST) * before and before - rows > 1:
+            lack = (
+                "not planned" if table == "products" else "taken as 0, so orders may be too large"
+            )
+            yield Alert(
+                "stock_incomplete",
+                f"{file} has {counted(rows, 'row')}, and had {before:,} on {last.time:%Y-%m-%d}. "
+                f"What is missing is {lack}. If the export was cut short, make it again.",
+                subject=file,
+            )
+
+
+def old_counts(project: Project, as_read: Project, now: datetime) -> Iterator[Alert]:
+    limit = _max_age(project)
+    old = [each for each in project.counts if each.counted_on and now - each.counted_on > limit]
+    if not old:
+        return
+    oldest = min(each.counted_on or now for each in old)
+    which = ""
+    if len(old) < len(project.counts):
+        sites = f" at {_named([each.site for each in old], project)}" if project.by_site else ""
+        which = f" of {listed(list(dict.fromkeys(each.product for each in old)))}{sites}"
+    dated = any(each.counted_on == oldest for each in as_read.counts)
+    since = f"dates from {oldest:%Y-%m-%d}" if dated else f"has not changed since {oldest:%Y-%m-%d}"
+    yield Alert(
+        "count_old",
+        f"The stock count{which} is {(now - oldest).days:,} days old: it {since}. What was sold "
+        f"since is only estimated. Put a new count in {count_table(project)}.csv.",
+    )
+
+
+def counts_in_future(project: Project, now: datetime) -> Iterator[Alert]:
+    late = dict.fromkeys(each.product for each in project.counts if is_in_future(each, now))
+    if late:
+        yield Alert(
+            "count_in_future",
+            f"The counted_on of {listed(list(late))} is after {now:%Y-%m-%d}, the date of this "
+            "result. The count is used as if it had no date. Check the date.",
+        )
+
+
+def counts_before_storms(
+    project: Project, strikes: Sequence[Strike], now: datetime, live: str | None
+) -> list[Alert]:
+    """`live` is the storm that is being advised on, if any."""
+    alerts = []
+    for strike in reversed(strikes):
+        # Advice sets aside all of another storm's demand, and a plan takes off only what is past.
+        until, storm = np.inf if live else in_hours(now), strike.draws(project, now)
+        sells = None if strike.storm == live else storm
+        found = {
+            p.name: _counted_before(strike, sells, project, p, until) for p in project.products
+        }
+        sites_of = {name: own for name, own in found.items() if own}
+        if not sites_of:
+            continue
+        times = strike.times
+        sites = sorted(set().union(*sites_of.values()), key=lambda site: (times[site], site))
+        reached = [site for site in sites if site in strike.gales]
+        where = f" at {_named(sites, project)}" if project.by_site else ""
+        verb, sites = ("reached", reached) if reached else ("passed near", sites)
+        if not live:
+            effect = "This plan can only estimate what it used, from surge.csv."
+        elif live != strike.storm:
+            effect = "The storm's mean surge in surge.csv has been taken off the stock."
+        else:
+            effect = "There may be less in stock than this result assumes."
+        text = (
+            f"The stock count of {listed(list(sites_of))} is older than {strike.name}, which "
+            f"{verb} {_named(sites, project)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
+            f"Count again{where}, and update on_hand and counted_on."
+        )
+        alerts.append(Alert("count_before_storm", text, subject=strike.name))
+    if rest := [alert.subject for alert in alerts[_MOST_STORMS_NAMED:]]:
+        text = f"The stock count is also older than {listed(rest)}."
+        alerts[_MOST_STORMS_NAMED:] = [Alert("count_before_storm", text)]
+    return alerts
+
+
+def storm_use(
+    strike: Strike, used: Mapping[str, float], coming: Sequence[TimedDemand]
+) -> tuple[Alert, ...]:
+    """What a plan takes a past storm to have used of the stock, and to want still."""
+    alerts, wanted = [], defaultdict[str, float](float)
+    if amounts := _amounts(used):
+        text = (
+            f"This plan takes off the stock what {strike.name} is expected to have used since the "
+            f"count: {amounts}."
+        )
+        alerts.append(Alert("storm_use_taken_off", text, subject=strike.name))
+    for demand in coming:
+        wanted[demand.product] += demand.units
+    if amounts := _amounts(wanted):
+        text = (
+            f"This plan counts the demand still to come from {strike.name}, until "
+            f"{max(demand.ends for demand in coming):%Y-%m-%d}: {amounts}. A monthly order serves "
+            "only what is wanted after it arrives."
+        )
+        alerts.append(Alert("storm_demand_to_come", text, subject=strike.name))
+    return tuple(alerts)
+
+
+def other_storm(other: OtherStorm, unplaced: Sequence[OpenOrder]) -> Alert:
+    """How the stock is shared with a storm that threatens at the same time."""
+    advice = other.advice
+    threat = f"{advice.name} ({advice.storm}) threatens the sites too"
+    if not other.demand:
+        why = "its advice gives no demand" if other.comes_first else "should arrive later"
+        text = (
+            f"{threat}, but {why}. The two storms draw on the same stock, and this advice "
+            f"counts on all of it. Advise on {advice.name} again after this."
+        )
+        return Alert("other_storm", text)
+    text = (
+        f"{threat}, and should arrive first. The two storms draw on the same stock, so its "
+        f"expected demand, as of its advisory {advice.advisory}, has been taken off."
+    )
+    if names := list(dict.fromkeys(order.product for order in unplaced)):
+        text += f" The order of {listed(names)} advised for it is counted as coming: place it too."
+    return Alert("other_storm", text)
+
+
+def unrecorded_orders(
+    project: Project, runs: Sequence[Summary], ledger: Sequence[Recorded]
+) -> Iterator[Alert]:
+    """Name the latest plan, and the latest advice, whose orders have left no trace."""
+    recorded, named = {(line.result, line.order.product) for line in ledger}, set()
+    for run in runs:
+        # Nobody orders on an advisory that was only tried, but a backdated plan may be acted on.
+        if (run.storm and run.tried) or bool(run.storm) in named:
+            continue
+        actions = [
+            f"{verb} {listed(names)}"
+            for verb, products in (("ordering", run.ordered), ("moving", run.moved))
+            if (names := [name for name in products if (run.id, name) not in recorded])
+        ]
+        if actions and all(saw(run, project, table) for table in _STOCK_TABLES):
+            named.add(bool(run.storm))
+            yield Alert(
+                "unrecorded_order",
+                f"{run.title} recommended {' and '.join(actions)}, and the stock and open order "
+                "files have not changed since. If you placed that order, this result does not "
+                f"count it: record it with `stormstock accept --result {run.id}`, and run again.",
+            )
+
+
+def orders_not_in_file(book: OrderBook, now: datetime) -> Iterator[Alert]:
+    """Name the recorded purchases that are still due, and that no row stands for."""
+    names: dict[bool, dict[str, None]] = {True: {}, False: {}}
+    for match in book.missing:
+        order = match.line.order
+        if order.order_id and order.arrives > now and order.order_id not in book.once_exported:
+            names[book.still_counts(match)][f"{order.order_id} ({order.product})"] = None
+    for counts, orders in names.items():
+        effect = (
+            "They count as coming. If one was not placed, or is in the export under another number"
+            if counts
+            else "They are not counted as coming. If one was cancelled"
+        )
+        if orders:
+            yield Alert(
+                "order_not_in_file",
+                f"open_orders.csv lacks orders that were recorded here: {listed(list(orders))}. "
+                f"{effect}, withdraw it with `stormstock accept --withdraw --order NUMBER`.",
+            )
+
+
+def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
+    """Each order comes with whether it is still expected."""
+    for expected in (True, False):
+        effect = (
+            "They are counted as arriving tomorrow"
+            if expected
+            else "They are so late that they are not counted"
+        )
+        if late := [
+            f"{f'{o.order_id}: ' * bool(o.order_id)}{o.outstanding:,.0f} of {o.product}, due "
+            f"{day_and_month(o.arrives.date())}"
+            for o, still in orders
+            if still == expected
+        ]:
+            yield Alert(
+                "order_overdue",
+                f"Orders are overdue and not received: {listed([f'({each})' for each in late])}. "
+                f"{effect}. Ask the suppliers, and correct the dates or close the orders.",
+            )
+
+
+def stranded_stock(
+    project: Project, network: Network, stock: Mapping[str, Floats], now: datetime
+) -> Iterator[Alert]:
+    """`stock` is by product and site."""
+    found = []
+    for product in project.products if project.by_site else ():
+        units = stock[product.name]
+        if not (product.has_ordinary_demand or project.surge_of(product)):
+            continue
+        stranded = SiteStock(project, network, product, units, now).stranded()
+        if stranded.sum() >= max(_STRANDED * units.sum(), 1):
+            sites = [project.sites[n].name for n in np.argsort(-stranded) if stranded[n] >= 0.5]
+            text = f"{stranded.sum():,.0f} of {product.name} at {_named(sites, project, 3)}"
+            found.append((stranded.sum() * product.unit_cost, text))
+    if found:
+        yield Alert(
+            "stock_stranded",
+            "Some stock cannot serve other sites, because no lane leads from where it is or the "
+            f"site is shut: {listed([f'({text})' for _, text in sorted(found, reverse=True)])}. It "
+            "counts only for that site's demand. If it can be moved, add the lane to lanes.csv.",
+        )
+
+
+def empty_shelves(
+    project: Project, states: Mapping[str, InventoryState], now: datetime
+) -> Iterator[Alert]:
+    """Name the open sites that have none of a product that they sell every month."""
+    if not project.by_site:
+        return
+    shut, reopens = known_closures(project.sites)
+    shares = ordinary_shares(project) * ((in_hours(now) < shut) | (reopens <= in_hours(now)))
+    sites, products = Counter[str](), []
+    for product in project.products:
+        sells = shares * product.demand_in(now.month)[0] >= 1
+        if len(empty := np.flatnonzero(sells & (states[product.name].stock[:, 0] < 0.5))):
+            sites.update(project.sites[n].name for n in empty)
+            products.append(product.name)
+    if sites:
+        emptiest = _named([site for site, _ in sites.most_common()], project, _MOST_SITES_NAMED)
+        yield Alert(
+            "shelves_empty",
+            f"Shelves are empty at {counted(len(sites), 'site')}, by the counts and what has sold "
+            f"since: {emptiest}. The products are {listed(products)}.",
+        )
+
+
+def _counted_before(
+    strike: Strike, storm: StormDraws | None, project: Project, product: Product, until: float
+) -> set[str]:
+    """The sites where a storm's gales, or its demand up to a time, came after their count."""
+    own = {count.site: count.counted_on for count in project.counts_of(product)}
+    times = {
+        site: own.get(site) if project.by_site else product.counted_on for site in strike.times
+    }
+    sites = {s for s, gale in strike.gales.items() if (time := times[s]) and gale.arrival >= time}
+    if storm and project.surge_of(product):
+        units = SurgeTable.for_product(project, product).mean[storm.site, storm.wind_class]
+        windows = SiteSurge.of(storm, product, units, by_site=True).windows
+        for hit, start, end in zip(windows.hit, windows.start, windows.end, strict=True):
+            site = project.sites[storm.site[hit]].name
+            if units[hit] and (time := times[site]):
+                since = in_hours(time)
+                if max(start, since) < until and (since < end or since == start):
+                    sites.add(site)
+    return sites
+
+
+def _max_age(project: Project) -> timedelta:
+    return timedelta(days=project.settings.stock.max_age_days)
+
+
+def _amounts(units: Mapping[str, float]) -> str:
+    amounts = [f"{each:,.0f} of {name}" for name, each in units.items() if round(each) > 0]
+    return listed(amounts) if amounts else ""
+
+
+def _named(sites: Sequence[str], project: Project, most: int = 4) -> str:
+    names = project.site_names
+    return listed([site_label(site, names.get(site)) for site in dict.fromkeys(sites)], most)

@@ -1,0 +1,289 @@
+"""The orders that stand: those of open_orders.csv and those recorded here, each counted once.
+
+`accept` adds a row to the file and a line to the ledger. An ERP's export may later replace that
+row, repeat it or lack it, so each line is matched to the rows that stand for it.
+"""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, Self
+
+from stormstock.clock import HOUR, in_hours, midnight
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Delivery, OpenOrder, Product
+from stormstock.inputs.schemas import OPEN_ORDERS
+from stormstock.inventory.costs import purchase_price
+from stormstock.inventory.policy import Shipment
+from stormstock.results.stock import AcceptedOrder
+from stormstock.storage.ledger import Recorded
+from stormstock.storage.summaries import Summary
+
+# How far an export's row may be from a recorded order, under another number, and still be it.
+_QUANTITY_SLACK, _ARRIVAL_SLACK, _PLACED_SLACK = 0.25, timedelta(days=7), timedelta(days=2)
+
+
+@dataclass(eq=False)
+class Match:
+    """A line of the ledger, and the rows of the file that stand for it.
+
+    Attributes:
+        exported: Rows other than those that `accept` wrote stand for its order.
+        repeated: The row that `accept` wrote, if it is still there beside those.
+    """
+
+    line: Recorded
+    rows: list[OpenOrder] = field(default_factory=list)
+    exported: bool = False
+    repeated: list[OpenOrder] = field(default_factory=list)
+
+    @property
+    def in_file(self) -> bool:
+        return self.exported or bool(self.rows)
+
+    @property
+    def quantity(self) -> float:
+        """The units of its rows, less any that were cancelled. With no rows, those recorded."""
+        if not self.in_file:
+            return self.line.order.quantity
+        return sum(row.delivered + row.outstanding for row in self.rows)
+
+
+@dataclass(frozen=True, eq=False)
+class OrderBook:
+    """A project's file and its ledger together.
+
+    Attributes:
+        once_exported: The numbers of the recorded orders that an earlier export has shown.
+    """
+
+    project: Project
+    ledger: Sequence[Recorded]
+    once_exported: Collection[str] = ()
+
+    @classmethod
+    def of(cls, project: Project, ledger: Sequence[Recorded], runs: Iterable[Summary]) -> Self:
+        return cls(project, ledger, {number for run in runs for number in run.exported})
+
+    @cached_property
+    def matches(self) -> list[Match]:
+        """One for each line of the ledger."""
+        matches, free = [Match(line) for line in self.ledger], _by_product(self.project.open_orders)
+        orders: dict[object, list[Match]] = defaultdict(list)
+        for match in matches:
+            if (order := match.line.order).quantity:
+                orders[(order.order_id, order.product) if order.order_id else match].append(match)
+        # Rows that are just as they were written are claimed first, lest a like order take them.
+        for fits in (_is_as_written, _is_corrected):
+            for match in (each for lines in orders.values() for each in lines if not each.rows):
+                rows = free[match.line.order.product]
+                match.rows = _take(rows, [row for row in rows if fits(match.line, row)][:1])
+        for lines in orders.values():
+            self._claim_exported(lines, free[lines[0].line.order.product])
+        return matches
+
+    @cached_property
+    def orders(self) -> tuple[OpenOrder, ...]:
+        """The file's rows with what the ledger knows of them, and the lines that exports lack."""
+        known = {id(row): self._enriched(row, each) for each in self.matches for row in each.rows}
+        repeated = {id(row) for match in self.matches for row in match.repeated}
+        rows = [known.get(id(r), r) for r in self.project.open_orders if id(r) not in repeated]
+        return (*rows, *(each.line.order for each in self.missing if self.still_counts(each)))
+
+    @cached_property
+    def missing(self) -> list[Match]:
+        """The recorded orders that no row stands for, unless their product or site is gone."""
+        return [
+            match
+            for match in self.matches
+            if (order := match.line.order).quantity and not match.in_file
+            if order.product in self.products and not unknown_sites(self.project, [order])
+        ]
+
+    def still_counts(self, missing: Match) -> bool:
+        """A row that was deleted by hand is gone. So is one that an export once had, and drops."""
+        line = missing.line
+        return (
+            self.is_export and not line.migrated and line.order.order_id not in self.once_exported
+        )
+
+    @cached_property
+    def is_export(self) -> bool:
+        """Whether another system writes the file: it has that system's columns or order numbers."""
+        numbers = {line.order.order_id for line in self.ledger} | {None}
+        return (
+            bool({"status", "received"} & self._headings.keys())
+            or OPEN_ORDERS.name in self.project.settings.columns
+            or any(row.order_id not in numbers for row in self.project.open_orders)
+        )
+
+    def bought_for(self, storm: str) -> dict[str, list[Shipment]]:
+        """By product, a storm's purchases with freight and price, even if their rows are gone.
+
+        One that was not accepted here is priced by the freight that its lead time shows.
+        """
+        gone = [each.line.order for each in self.missing if not self.still_counts(each)]
+        purchases = defaultdict(list)
+        for order in (*self.orders, *gone):
+            units, product = order.delivered + order.outstanding, self.products[order.product]
+            if order.storm == storm and units and not order.origin:
+                freight = _freight_of(order, self.project.deliveries_of(product))
+                if (price := order.unit_cost) is None:
+                    price = purchase_price(product, order.leaves.month, freight)
+                times = in_hours(order.leaves), in_hours(order.arrives)
+                purchases[product.name].append(Shipment(units, *times, price, delivery=freight))
+        return dict(purchases)
+
+    def recorded(self, subject: str) -> tuple[AcceptedOrder, ...]:
+        """What has been recorded for a month or a storm, at the quantities that now stand."""
+        own = (each for each in self.matches if each.line.subject == subject)
+        return tuple(self.described(each.line, each.quantity) for each in own)
+
+    def described(self, line: Recorded, quantity: float) -> AcceptedOrder:
+        product = self.products.get(line.order.product)
+        fields: dict[str, Any] = {"quantity": round(quantity), "placed": line.order.leaves}
+        return AcceptedOrder(
+            **vars(line.order) | fields,
+            description=product.description if product else None,
+            supplier=product.supplier if product and not line.order.origin else None,
+            delivery=line.delivery,
+            advised=round(line.advised),
+            result=line.result,
+        )
+
+    @property
+    def exported(self) -> tuple[str, ...]:
+        """The numbers of the recorded orders that the export shows."""
+        numbers = {each.line.order.order_id for each in self.matches if each.exported}
+        return tuple(sorted(number for number in numbers if number))
+
+    @cached_property
+    def products(self) -> dict[str, Product]:
+        return {product.name: product for product in self.project.products}
+
+    def unclaimed(self, product: str) -> list[OpenOrder]:
+        """A product's rows that stand for no recorded order."""
+        return self._unclaimed.get(product, [])
+
+    @cached_property
+    def _unclaimed(self) -> dict[str, list[OpenOrder]]:
+        claimed = {id(row) for each in self.matches for row in (*each.rows, *each.repeated)}
+        return _by_product(row for row in self.project.open_orders if id(row) not in claimed)
+
+    def _claim_exported(self, lines: Sequence[Match], free: list[OpenOrder]) -> None:
+        """Match one product's lines of an order to rows with its number, or else to a like one."""
+        ours, written = [each.line.order for each in lines], [r for m in lines for r in m.rows]
+        rows = [row for row in free if row.order_id and row.order_id == ours[0].order_id]
+        if not rows and not lines[0].line.migrated:
+            known = {key for each in lines for key in each.line.lookalikes}
+            for key, like in lookalikes(ours, free).items():
+                # Beside the row that was written, only a numbered twin is taken to repeat it.
+                twin = like[0].order_id and _total(like) == _total(ours)
+                if not rows and key not in known and (twin or not written):
+                    rows = like
+        if not _take(free, rows):
+            return
+        repeats = any(row.is_tracked for row in rows) or _total(rows) == _total(written)
+        for match in lines:
+            match.exported = repeats or not written
+            if repeats:
+                match.rows, match.repeated = [], match.rows
+        for row in rows:
+            nearest = min(
+                lines,
+                key=lambda m: (m.line.order.to != row.to, abs(m.line.order.arrives - row.arrives)),
+            )
+            nearest.rows.append(row)
+
+    def _enriched(self, row: OpenOrder, match: Match) -> OpenOrder:
+        """An export seldom has the storm, the hour or the store that an order was placed for."""
+        ours = match.line.order
+        row = replace(row, storm=row.storm or ours.storm, unit_cost=ours.unit_cost)
+        if not match.exported:
+            return row
+        arrives = ours.arrives if row.arrives == midnight(ours.arrives.date()) else row.arrives
+        alone = "to" not in self._headings and ours.to and row.quantity <= ours.quantity
+        to = ours.to if alone and not unknown_sites(self.project, [ours]) else row.to
+        return replace(row, arrives=arrives, placed=min(ours.leaves, arrives), to=to)
+
+    @cached_property
+    def _headings(self) -> dict[str, str]:
+        files = self.project.headings.items()
+        return next((each for file, each in files if file.lower().startswith("open_orders.")), {})
+
+
+def lookalikes(ours: Sequence[OpenOrder], rows: Iterable[OpenOrder]) -> dict[str, list[OpenOrder]]:
+    """The file's orders that could be these lines under another number, the likeliest first.
+
+    Each has a key that the next export will give it too.
+    """
+    first, total, theirs = ours[0], _total(ours), defaultdict(list)
+    for row in rows:
+        same_way = row.origin == first.origin and (not row.origin or row.to == first.to)
+        placed_since = not row.placed or row.placed >= first.leaves - _PLACED_SLACK
+        if same_way and placed_since and row.storm in (None, first.storm):
+            theirs[row.order_id or f"{row.quantity:g} on {row.arrives:%Y-%m-%d}"].append(row)
+
+    def gaps(like: Sequence[OpenOrder]) -> tuple[float, timedelta]:
+        return abs(_total(like) - total), min(abs(row.arrives - first.arrives) for row in like)
+
+    return {
+        key: like
+        for key, like in sorted(theirs.items(), key=lambda pair: (gaps(pair[1]), pair[0]))
+        if gaps(like)[0] <= _QUANTITY_SLACK * total and gaps(like)[1] <= _ARRIVAL_SLACK
+    }
+
+
+def unknown_sites(project: Project, orders: Iterable[OpenOrder]) -> set[str]:
+    """The sites that orders name, but that no longer hold stock of their own."""
+    named = {site for order in orders for site in (order.origin, order.to) if site}
+    return named - {site.name for site in project.sites if project.by_site} if named else named
+
+
+def is_same_shipment(order: OpenOrder, row: OpenOrder) -> bool:
+    """Whether a row was written for an order, though its quantity or arrival may since differ."""
+    same_way = row.origin == order.origin and (row.to == order.to or None in (row.to, order.to))
+    if not (same_way and row.product == order.product and row.storm in (order.storm, None)):
+        return False
+    same_day = row.arrives.date() == order.arrives.date()
+    if row.placed == order.placed:
+        return same_day or bool(row.storm or row.order_id)
+    return same_day and row.quantity == order.quantity
+
+
+def _is_as_written(line: Recorded, row: OpenOrder) -> bool:
+    return row == line.order
+
+
+def _is_corrected(line: Recorded, row: OpenOrder) -> bool:
+    numbered = row.order_id == line.order.order_id
+    return numbered and not row.is_tracked and is_same_shipment(line.order, row)
+
+
+def _take(free: list[OpenOrder], rows: list[OpenOrder]) -> list[OpenOrder]:
+    """Remove these very rows from those that are free, though others may be equal to them."""
+    if rows:
+        taken = set(map(id, rows))
+        free[:] = [row for row in free if id(row) not in taken]
+    return rows
+
+
+def _total(orders: Iterable[OpenOrder]) -> float:
+    return sum(order.quantity for order in orders)
+
+
+def _by_product(orders: Iterable[OpenOrder]) -> dict[str, list[OpenOrder]]:
+    grouped = defaultdict(list)
+    for order in orders:
+        grouped[order.product].append(order)
+    return grouped
+
+
+def _freight_of(order: OpenOrder, choices: Sequence[Delivery]) -> Delivery | None:
+    """The slowest freight that is quick enough, or else the dearest."""
+    hours = (order.arrives - order.placed + timedelta(seconds=30)) / HOUR if order.placed else 0
+    if in_time := [each for each in choices if each.lead_time_hours <= hours]:
+        return max(in_time, key=lambda each: (each.lead_time_hours, -each.premium))
+    return max(choices, key=lambda each: each.premium, default=None)
