@@ -61,7 +61,7 @@ def way(start: Place, end: Place) -> Floats:
 
 
 def _on_the_grid(places: Floats) -> Floats:
-    """The two ends stay where they are."""
+    """Snap a route's places to the shared grid, except for its two ends."""
     return np.vstack([places[0], np.rint(places[1:-1] / _GRID_STEP) * _GRID_STEP, places[-1]])
 
 

@@ -21,8 +21,8 @@ _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
 _ARCHIVE_NAME = re.compile(r"(al\d{6})-(\d{1,3})", re.IGNORECASE)
 
-# A command checks a name before its flow reads it. The page serves both for as long as NHC's
-# server allows a copy to be reused.
+# A command fetches a named advisory to check it, and its flow then reads it again. The page is
+# cached for both, for as long as NHC's server allows a copy to be reused.
 _FRESH_SECONDS = 300
 _fetched: dict[tuple[str | None, str], tuple[float, Advisory]] = {}
 

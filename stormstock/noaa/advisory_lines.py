@@ -1,4 +1,8 @@
-"""The plain lines of an NHC product, and the values that are written alike throughout it."""
+"""The first steps in reading an advisory: from a web page or saved copy to numbered lines.
+
+Positions, winds and radii are written alike throughout an advisory, so their readers are here too.
+`advisory_text.py` puts them together.
+"""
 
 import html
 import re
@@ -7,9 +11,6 @@ from typing import NamedTuple
 
 from stormstock.errors import InputError
 from stormstock.noaa.advisory import Radii
-
-# -------------------------------------------------------------------------------------------------
-# Takes a product's plain text out of a web page or a saved copy.
 
 _MARKUP = re.compile(r"<(?:!doctype|html|head|body|pre|div|\?xml)\b", re.IGNORECASE)
 _PRE_START = re.compile(r"<pre\b[^<>]*>", re.IGNORECASE)
@@ -20,40 +21,7 @@ _NOT_FOUND = re.compile(r"not\s+found|\berror\s+404|\b404\s+error", re.IGNORECAS
 # Wire copies are framed by control characters, and word processors restyle blanks and dots.
 _RESTYLED = {"\x01": "", "\x03": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u2026": "..."}
 
-
-def plain_text(source: str) -> str:
-    """The product, with plain line ends, no trailing blanks and no outer blank lines."""
-    text = re.sub(r"\r\r\n|\r\n?", "\n", source) if "\r" in source else source
-    if "<" in text and _MARKUP.search(text):
-        text = _out_of_page(text)
-    for restyled, plain in _RESTYLED.items():
-        text = text.replace(restyled, plain)
-    return "\n".join([line.rstrip() for line in text.split("\n")]).strip() + "\n"
-
-
-def _out_of_page(page: str) -> str:
-    # A block that never closes is kept, so that a page cut short is refused as such.
-    blocks = [_PRE_END.split(rest, maxsplit=1)[0] for rest in _PRE_START.split(page)[1:]]
-    if blocks:
-        # A feed holds other products too. Several advisories are all kept, to be refused later.
-        wanted = [
-            block for block in blocks if "FORECAST/ADVISORY NUMBER" in block.upper()
-        ] or blocks
-        return html.unescape(_TAG.sub("", _BREAK.sub("\n", "\n".join(wanted))))
-    if _NOT_FOUND.search(page):
-        raise InputError(
-            "This is a 'page not found' (404) page, not a Forecast/Advisory. Check the address."
-        )
-    raise InputError(
-        "This web page holds no Forecast/Advisory: it is another page, or was cut off. "
-        "Save the storm's 'Forecast Advisory' page from NHC."
-    )
-
-
-# -------------------------------------------------------------------------------------------------
-# The lines of an advisory, and the values that are written alike throughout it.
-
-# Well beyond any Atlantic record, so that only a garbled figure is refused.
+# These are well beyond any Atlantic record, so that only a garbled figure is refused.
 MAX_WIND_KT = 200
 MAX_RADIUS_NMI = 1000
 MAX_SPEED_KT = 100
@@ -93,15 +61,39 @@ class Line(NamedTuple):
         return bool(_WORD.search(self.words)) and not self.has_figures()
 
 
+def plain_text(source: str) -> str:
+    """The product, with plain line ends, no trailing blanks and no outer blank lines."""
+    text = re.sub(r"\r\r\n|\r\n?", "\n", source) if "\r" in source else source
+    if "<" in text and _MARKUP.search(text):
+        text = _out_of_page(text)
+    for restyled, plain in _RESTYLED.items():
+        text = text.replace(restyled, plain)
+    return "\n".join([line.rstrip() for line in text.split("\n")]).strip() + "\n"
+
+
+def _out_of_page(page: str) -> str:
+    # A block that never closes is kept, so that a page cut short is refused as such.
+    blocks = [_PRE_END.split(rest, maxsplit=1)[0] for rest in _PRE_START.split(page)[1:]]
+    if blocks:
+        # A feed holds other products too. Several advisories are all kept, to be refused later.
+        wanted = [
+            block for block in blocks if "FORECAST/ADVISORY NUMBER" in block.upper()
+        ] or blocks
+        return html.unescape(_TAG.sub("", _BREAK.sub("\n", "\n".join(wanted))))
+    if _NOT_FOUND.search(page):
+        raise InputError(
+            "This is a 'page not found' (404) page, not a Forecast/Advisory. Check the address."
+        )
+    raise InputError(
+        "This web page holds no Forecast/Advisory: it is another page, or was cut off. "
+        "Save the storm's 'Forecast Advisory' page from NHC."
+    )
+
+
 def split_lines(text: str) -> list[Line]:
     """The lines that are not blank."""
     numbered = enumerate(text.upper().split("\n"), start=1)
     return [Line(number, " ".join(line.split())) for number, line in numbered if line]
-
-
-def cut_off(where: str) -> InputError:
-    """The refusal of a text that stops too soon."""
-    return InputError(f"The advisory is cut off {where}. Get the whole text from NHC.")
 
 
 def read_position(line: Line, parts: Sequence[str]) -> tuple[float, float]:
@@ -114,7 +106,7 @@ def read_position(line: Line, parts: Sequence[str]) -> tuple[float, float]:
 
 
 def read_wind(line: Line, wind: str, gusts: str) -> int:
-    """The sustained wind. The gusts serve to betray a lost or added digit."""
+    """The sustained wind. It is checked against the gusts, to catch a lost or added digit."""
     wind_kt, gusts_kt = int(wind), int(gusts)
     if not 5 <= wind_kt <= MAX_WIND_KT:
         raise line.fault(f"a wind of {wind_kt} kt is not possible")
@@ -135,7 +127,7 @@ def read_radii(lines: Sequence[Line], wind_kt: int) -> Radii:
         quadrants = (northeast, southeast, southwest, northwest)
         if radii and threshold >= min(radii):
             raise line.fault("these radii are repeated or out of order")
-        # NHC has left 50 kt radii under a wind of 45 kt.
+        # Allow 5 kt, because NHC has published 50 kt radii under a wind of 45 kt.
         if threshold > wind_kt + 5:
             raise line.fault(f"{threshold} kt radii are not possible with a wind of {wind_kt} kt")
         if max(quadrants) > MAX_RADIUS_NMI:
@@ -144,3 +136,8 @@ def read_radii(lines: Sequence[Line], wind_kt: int) -> Radii:
             raise line.fault("it is not possible for stronger winds to reach farther than these")
         radii[threshold] = quadrants
     return radii
+
+
+def cut_off(where: str) -> InputError:
+    """The refusal of a text that stops too soon."""
+    return InputError(f"The advisory is cut off {where}. Get the whole text from NHC.")

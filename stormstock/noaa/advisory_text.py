@@ -1,4 +1,12 @@
-"""Reads NHC's Forecast/Advisory, in every layout since 1998."""
+"""Reads NHC's Forecast/Advisory, in every layout since 1998.
+
+An advisory has three parts, which are read in turn: the heading (which product, which storm, and
+when it was issued), the storm's present state (position, movement, wind and size), and the forecast
+points.
+
+Orders are placed on what it says, so a line of figures that cannot be read is never passed over:
+the whole advisory is refused, with the cause.
+"""
 
 import math
 import os
@@ -23,11 +31,9 @@ from stormstock.noaa.advisory_lines import (
     split_lines,
 )
 
-# -------------------------------------------------------------------------------------------------
-# Reads the heading of an advisory: which product, which storm, and when it was issued.
-
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
+# The heading.
 _TITLE = re.compile(
     r"\b(HURRICANE|(?:SUB)?TROPICAL (?:STORM|DEPRESSION)|REMNANTS OF|REMNANT LOW"
     r"|(?:POST-|POTENTIAL |EXTRA)TROPICAL (?:CYCLONE|STORM)) ([A-Z][A-Z-]*(?: [A-Z]+)??)"
@@ -47,12 +53,43 @@ _OTHER_PRODUCTS = {
     "Aviation Advisory": r"ICAO ADVISORY",
     "list of active storms": r'"ACTIVESTORMS"',
 }
-# Room for the wire header, and for the lines that an e-mail puts above it.
+# The heading must end within this many lines, which leaves room for the wire header and for the
+# lines that an e-mail puts above it.
 _MOST_LINES = 40
+
+# The present state.
+_CENTER_LINE = re.compile(r"CENTER (?!WAS )[A-Z]+ (?:[A-Z]+ )?NEAR ?\d")
+_CENTER = re.compile(rf"NEAR ?{POSITION} AT (\d\d/\d{{4}})Z")
+_WIND = re.compile(r"MAX SUSTAINED WINDS ?(\d{1,3}) ?KT WITH GUSTS TO ?(\d{1,3}) ?KT\.?")
+_MOVEMENT = re.compile(r"PRESENT MOVEMENT [A-Z -]+?(\d{1,3}) DEGREES AT ?(\d{1,3}) ?KT\.?")
+_WIND_OR_RADII = re.compile(r"^MAX (?:SUSTAINED )?WINDS? ?\d|\d(?:NE|SE|SW) \d+(?:SE|SW|NW)")
+_UNUSED = re.compile(r"\d+ ?(?:FT|M) SEAS|AT \S+ CENTER WAS")
+# NHC has let the repeated position differ by a tenth of a degree.
+_REPEAT_SLIP_DEGREES = 0.5
+
+# The forecast.
+POINT_STARTS = ("FORECAST VALID", "OUTLOOK VALID")
+_SHIP_REQUEST = "REQUEST FOR"
+_SIGN_OFFS = ("NEXT ADVISORY", "THIS IS THE LAST", "FORECASTER", "$$", "NNNN")
+_VALID = re.compile(
+    rf"\w+ VALID (\d\d)/([01]\d|2[0-3])([0-5]\d)Z(?: ?{POSITION})?(?:[. ]+([A-Z].*)?)?"
+)
+_FORECAST_WIND = re.compile(r"MAX WIND ?(\d{1,3}) ?KT[. ]*GUSTS ?(\d{1,3}) ?KT\.?")
+_NO_WIND = re.compile(r"MAX WIND 0 KT[. ]*GUSTS 0 KT\.?")
+# Notes are typed freely, and ABSORBED has been misspelt.
+_ENDED = re.compile(r"DISSIPATED|SORBED|MERGED")
+# Points are at most a day apart, and NHC sometimes leaves one out.
+_LONGEST_GAP = timedelta(hours=48)
+_DAY = timedelta(days=1)
+
+# The whole text.
+MAX_BYTES = 1_000_000
+_TOO_LARGE = "This is over 1 MB, far too large to be a Forecast/Advisory."
+_LAST = re.compile(r"THIS IS THE (?:LAST|FINAL) (?:FORECAST/ ?)?ADVISORY")
 
 
 @dataclass(frozen=True)
-class Heading:
+class _Heading:
     """The facts above the storm's position. See `Advisory` for their meaning."""
 
     storm: str
@@ -64,7 +101,83 @@ class Heading:
     is_special: bool
 
 
-def read_heading(lines: Sequence[Line]) -> tuple[Heading, Sequence[Line]]:
+@dataclass(frozen=True)
+class _Present:
+    """The storm at the time of issue."""
+
+    point: Point
+    heading_degrees: int | None
+    speed_kt: int | None
+
+
+def read_advisory_file(path: str | os.PathLike[str]) -> Advisory:
+    """Read an advisory saved as text or as a web page. Every refusal names the file."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file}: this is a folder. Name one advisory file in it.")
+        with file.open("rb") as stream:
+            content = stream.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{file}: there is no such file.") from None
+    except OSError as error:
+        raise InputError(f"{file}: this cannot be read ({error.strerror}).") from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{file}: {_TOO_LARGE}")
+    text = decode(content, str(file))
+    try:
+        return read_advisory(text)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def read_advisory(text: str | bytes) -> Advisory:
+    """Read an Atlantic Forecast/Advisory from its text, or from NHC's web page that holds it.
+
+    Raises `InputError` for another product, a Pacific storm, or a cut-off or garbled text.
+    """
+    if not isinstance(text, str | bytes):
+        raise InputError(f"Expected the text of an advisory, not a {type(text).__name__}.")
+    if len(text) > MAX_BYTES:
+        raise InputError(_TOO_LARGE)
+    product = plain_text(decode(text, "The advisory") if isinstance(text, bytes) else text)
+    heading, body = _read_heading(split_lines(product))
+    words = " ".join([line.words for line in body])
+    if words.count("MAX SUSTAINED WINDS") > 1 and "FORECAST/ADVISORY NUMBER" in words:
+        raise InputError("This text holds more than one advisory. Give one at a time.")
+    _check_complete(body, heading.issued)
+
+    first = next((i for i, line in enumerate(body) if line.words.startswith(POINT_STARTS)), None)
+    if first is None:
+        raise InputError("The advisory has no readable FORECAST VALID line.")
+    present = _read_present(body[:first], heading.issued)
+    forecast, ends = _read_forecast(body[first:], present.point)
+    return Advisory(
+        storm=heading.storm,
+        number=heading.number,
+        name=heading.name,
+        kind=heading.kind,
+        issued=heading.issued,
+        lat=present.point.lat,
+        lon=present.point.lon,
+        wind_kt=present.point.wind_kt,
+        radii_nmi=present.point.radii_nmi,
+        heading_degrees=present.heading_degrees,
+        speed_kt=present.speed_kt,
+        forecast=forecast,
+        ends=ends,
+        is_correction=heading.is_correction,
+        is_special=heading.is_special,
+        is_last=bool(_LAST.search(words)),
+        is_fictional="FICTIONAL" in product.upper(),
+        text=product,
+    )
+
+
+# The heading.
+
+
+def _read_heading(lines: Sequence[Line]) -> tuple[_Heading, Sequence[Line]]:
     """The heading, and the lines after it."""
     top = lines[:_MOST_LINES]
     end = next((i for i, line in enumerate(top) if _ISSUED.fullmatch(line.words)), None)
@@ -86,7 +199,7 @@ def read_heading(lines: Sequence[Line]) -> tuple[Heading, Sequence[Line]]:
             raise line.fault("this line is out of order, in the heading")
     issued = _read_issued(lines[end])
     kind, name, special, number = title.groups()
-    heading = Heading(
+    heading = _Heading(
         storm=_read_storm(words, issued),
         number=number.zfill(3),
         name=name.title(),
@@ -140,29 +253,10 @@ def _read_storm(words: str, issued: datetime) -> str:
     raise InputError(f"The advisory's storm id {match[0]} does not fit its year, {issued.year}.")
 
 
-# -------------------------------------------------------------------------------------------------
-# Reads what an advisory says of the storm now: its position, movement, wind and size.
-
-_CENTER_LINE = re.compile(r"CENTER (?!WAS )[A-Z]+ (?:[A-Z]+ )?NEAR ?\d")
-_CENTER = re.compile(rf"NEAR ?{POSITION} AT (\d\d/\d{{4}})Z")
-_WIND = re.compile(r"MAX SUSTAINED WINDS ?(\d{1,3}) ?KT WITH GUSTS TO ?(\d{1,3}) ?KT\.?")
-_MOVEMENT = re.compile(r"PRESENT MOVEMENT [A-Z -]+?(\d{1,3}) DEGREES AT ?(\d{1,3}) ?KT\.?")
-_WIND_OR_RADII = re.compile(r"^MAX (?:SUSTAINED )?WINDS? ?\d|\d(?:NE|SE|SW) \d+(?:SE|SW|NW)")
-_UNUSED = re.compile(r"\d+ ?(?:FT|M) SEAS|AT \S+ CENTER WAS")
-# NHC has let the repeated position differ by a tenth of a degree.
-_REPEAT_SLIP_DEGREES = 0.5
+# The present state.
 
 
-@dataclass(frozen=True)
-class Present:
-    """The storm at the time of issue."""
-
-    point: Point
-    heading_degrees: int | None
-    speed_kt: int | None
-
-
-def read_present(lines: Sequence[Line], issued: datetime) -> Present:
+def _read_present(lines: Sequence[Line], issued: datetime) -> _Present:
     """The storm's state, from the lines between the heading and the forecast."""
     centers: list[Line] = []
     movements: list[Line] = []
@@ -187,7 +281,7 @@ def read_present(lines: Sequence[Line], issued: datetime) -> Present:
         raise figures[0].fault("expected 'MAX SUSTAINED WINDS 90 KT WITH GUSTS TO 110 KT' here")
     wind_kt = read_wind(figures[0], *wind.groups())
     point = Point(issued, lat, lon, wind_kt, read_radii(figures[1:], wind_kt))
-    return Present(point, *_read_movement(movements))
+    return _Present(point, *_read_movement(movements))
 
 
 def _read_center(lines: Sequence[Line], issued: datetime) -> tuple[float, float]:
@@ -221,26 +315,10 @@ def _read_movement(lines: Sequence[Line]) -> tuple[int | None, int | None]:
     return heading_degrees, speed_kt
 
 
-# -------------------------------------------------------------------------------------------------
-# Reads an advisory's forecast points, and makes sure that none is lost or garbled.
-
-POINT_STARTS = ("FORECAST VALID", "OUTLOOK VALID")
-
-_SHIP_REQUEST = "REQUEST FOR"
-_SIGN_OFFS = ("NEXT ADVISORY", "THIS IS THE LAST", "FORECASTER", "$$", "NNNN")
-_VALID = re.compile(
-    rf"\w+ VALID (\d\d)/([01]\d|2[0-3])([0-5]\d)Z(?: ?{POSITION})?(?:[. ]+([A-Z].*)?)?"
-)
-_FORECAST_WIND = re.compile(r"MAX WIND ?(\d{1,3}) ?KT[. ]*GUSTS ?(\d{1,3}) ?KT\.?")
-_NO_WIND = re.compile(r"MAX WIND 0 KT[. ]*GUSTS 0 KT\.?")
-# Notes are typed freely, and ABSORBED has been misspelt.
-_ENDED = re.compile(r"DISSIPATED|SORBED|MERGED")
-# Points are at most a day apart, and NHC sometimes leaves one out.
-_LONGEST_GAP = timedelta(hours=48)
-_DAY = timedelta(days=1)
+# The forecast.
 
 
-def check_complete(lines: Sequence[Line], issued: datetime) -> None:
+def _check_complete(lines: Sequence[Line], issued: datetime) -> None:
     """Refuse a text that stops before its forecast does.
 
     A forecast may have any number of points, so only what follows it shows that it is whole.
@@ -255,7 +333,7 @@ def check_complete(lines: Sequence[Line], issued: datetime) -> None:
     raise cut_off("before the end of its forecast")
 
 
-def read_forecast(
+def _read_forecast(
     lines: Sequence[Line], present: Point
 ) -> tuple[tuple[Point, ...], datetime | None]:
     """The points with a position, and when the storm ends. `lines` begin at the first point."""
@@ -342,79 +420,3 @@ def _check_speed(line: Line, start: Point, end: Point) -> None:
     speed_kt = distance_nmi / ((end.time - start.time) / timedelta(hours=1))
     if speed_kt > MAX_SPEED_KT:
         raise line.fault(f"the storm would travel here at {speed_kt:.0f} kt, which is not possible")
-
-
-# -------------------------------------------------------------------------------------------------
-# Reads NHC's Forecast/Advisory, in every layout since 1998.
-#
-# Orders are placed on what it says, so a line of figures that cannot be read is never passed
-# over: the whole advisory is refused, with the cause.
-
-MAX_BYTES = 1_000_000
-
-_TOO_LARGE = "This is over 1 MB, far too large to be a Forecast/Advisory."
-_LAST = re.compile(r"THIS IS THE (?:LAST|FINAL) (?:FORECAST/ ?)?ADVISORY")
-
-
-def read_advisory(text: str | bytes) -> Advisory:
-    """Read an Atlantic Forecast/Advisory from its text, or from NHC's web page that holds it.
-
-    Raises `InputError` for another product, a Pacific storm, or a cut-off or garbled text.
-    """
-    if not isinstance(text, str | bytes):
-        raise InputError(f"Expected the text of an advisory, not a {type(text).__name__}.")
-    if len(text) > MAX_BYTES:
-        raise InputError(_TOO_LARGE)
-    product = plain_text(decode(text, "The advisory") if isinstance(text, bytes) else text)
-    heading, body = read_heading(split_lines(product))
-    words = " ".join([line.words for line in body])
-    if words.count("MAX SUSTAINED WINDS") > 1 and "FORECAST/ADVISORY NUMBER" in words:
-        raise InputError("This text holds more than one advisory. Give one at a time.")
-    check_complete(body, heading.issued)
-
-    first = next((i for i, line in enumerate(body) if line.words.startswith(POINT_STARTS)), None)
-    if first is None:
-        raise InputError("The advisory has no readable FORECAST VALID line.")
-    present = read_present(body[:first], heading.issued)
-    forecast, ends = read_forecast(body[first:], present.point)
-    return Advisory(
-        storm=heading.storm,
-        number=heading.number,
-        name=heading.name,
-        kind=heading.kind,
-        issued=heading.issued,
-        lat=present.point.lat,
-        lon=present.point.lon,
-        wind_kt=present.point.wind_kt,
-        radii_nmi=present.point.radii_nmi,
-        heading_degrees=present.heading_degrees,
-        speed_kt=present.speed_kt,
-        forecast=forecast,
-        ends=ends,
-        is_correction=heading.is_correction,
-        is_special=heading.is_special,
-        is_last=bool(_LAST.search(words)),
-        is_fictional="FICTIONAL" in product.upper(),
-        text=product,
-    )
-
-
-def read_advisory_file(path: str | os.PathLike[str]) -> Advisory:
-    """Read an advisory saved as text or as a web page. Every refusal names the file."""
-    file = Path(path)
-    try:
-        if file.is_dir():
-            raise InputError(f"{file}: this is a folder. Name one advisory file in it.")
-        with file.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{file}: there is no such file.") from None
-    except OSError as error:
-        raise InputError(f"{file}: this cannot be read ({error.strerror}).") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{file}: {_TOO_LARGE}")
-    text = decode(content, str(file))
-    try:
-        return read_advisory(text)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None

@@ -1,4 +1,8 @@
-"""The public files that stormstock reads, and whether a download may replace the held copy."""
+"""The public files that stormstock reads, and whether a download may replace the held copy.
+
+Each climate index has a fixed address. NHC renames HURDAT2 at every release, so the newest Atlantic
+file is first looked up in its folder's listing.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -13,9 +17,6 @@ from stormstock.noaa import indices
 from stormstock.noaa.download import Download, Downloader
 from stormstock.noaa.hurdat2 import parse_hurdat2
 
-# -------------------------------------------------------------------------------------------------
-# Finding the newest Atlantic HURDAT2 file, which NHC renames at every release.
-
 # Pacific files have "nepac" or "nencpac" where this allows only "atl".
 _ATLANTIC_NAME = re.compile(
     r"hurdat2(?:-atl(?:antic)?)?"
@@ -25,39 +26,8 @@ _ATLANTIC_NAME = re.compile(
     re.IGNORECASE,
 )
 
-
-@dataclass(frozen=True)
-class ListedFile:
-    """A file in NHC's folder, and the last season that its name promises, if any."""
-
-    name: str
-    last_season: int | None
-
-
-def newest_atlantic_file(listing: bytes) -> ListedFile:
-    """The file with the latest last season and, among those, the latest release date."""
-    page = listing.decode("utf-8", errors="replace")
-    links = re.findall(r"""href\s*=\s*["']?([^"'\s>]+)""", page, re.IGNORECASE)
-    names = [_ATLANTIC_NAME.fullmatch(link.rpartition("/")[2]) for link in links]
-    newest = max(filter(None, names), key=_recency, default=None)
-    if newest is None:
-        raise DataError("NHC's listing names no Atlantic HURDAT2 file. It may be an error page.")
-    return ListedFile(newest[0], int(newest["season"]) if newest["season"] else None)
-
-
-def _recency(name: re.Match[str]) -> tuple[int, int, int, int, str]:
-    year, month, day = (int(name[part] or 0) for part in ("year", "month", "day"))
-    if 0 < year < 100:
-        year += 2000
-    # A name without seasons can hold at most the season before its release.
-    season = int(name["season"] or year - 1)
-    return season, year, month, day, name["letter"] or ""
-
-
-# -------------------------------------------------------------------------------------------------
-# The public files that stormstock reads, and whether a download may replace the held copy.
-
-# A renamed revision may drop one doubtful last storm; a file of the same name rarely does.
+# A download may end this much earlier than the held copy. A renamed revision may drop one doubtful
+# last storm, but a file of the same name rarely does.
 _SLACK_FOR_A_NEW_NAME = timedelta(days=21)
 _SLACK_FOR_THE_SAME_NAME = timedelta(days=2)
 _SLACK_AT_THE_START = timedelta(days=5 * 365)
@@ -128,6 +98,14 @@ class Release:
     last: date
 
 
+@dataclass(frozen=True)
+class ListedFile:
+    """A file in NHC's folder, and the last season that its name promises, if any."""
+
+    name: str
+    last_season: int | None
+
+
 def fetch(name: str, downloader: Downloader, held: Held | None = None) -> Release | None:
     """The current release of `SOURCES[name]`, or None if it is the one held.
 
@@ -160,6 +138,26 @@ def _locate(source: Source, downloader: Downloader) -> tuple[str, int | None]:
     return source.url + newest.name, newest.last_season
 
 
+def newest_atlantic_file(listing: bytes) -> ListedFile:
+    """The file with the latest last season and, among those, the latest release date."""
+    page = listing.decode("utf-8", errors="replace")
+    links = re.findall(r"""href\s*=\s*["']?([^"'\s>]+)""", page, re.IGNORECASE)
+    names = [_ATLANTIC_NAME.fullmatch(link.rpartition("/")[2]) for link in links]
+    newest = max(filter(None, names), key=_recency, default=None)
+    if newest is None:
+        raise DataError("NHC's listing names no Atlantic HURDAT2 file. It may be an error page.")
+    return ListedFile(newest[0], int(newest["season"]) if newest["season"] else None)
+
+
+def _recency(name: re.Match[str]) -> tuple[int, int, int, int, str]:
+    year, month, day = (int(name[part] or 0) for part in ("year", "month", "day"))
+    if 0 < year < 100:
+        year += 2000
+    # A name without seasons can hold at most the season before its release.
+    season = int(name["season"] or year - 1)
+    return season, year, month, day, name["letter"] or ""
+
+
 def _parse(name: str, download: Download) -> Release:
     if parse_index := SOURCES[name].parse_index:
         index = parse_index(download.content)
@@ -172,7 +170,7 @@ def _parse(name: str, download: Download) -> Release:
 
 
 def _refuse_if_less_than(held: Held, release: Release) -> None:
-    """A file cut between two lines parses well. Only the held copy shows what it lacks."""
+    """Compare with the held copy, since a file that is cut between two lines still parses."""
     url, rows = release.download.url, release.frame.height
     slack = _SLACK_FOR_THE_SAME_NAME if url == held.url else _SLACK_FOR_A_NEW_NAME
     if release.last < held.last - slack:

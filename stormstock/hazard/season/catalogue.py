@@ -145,7 +145,7 @@ def classes_along(track: Tracks, cells: Ints) -> Ints:
 
 
 def rows_and_columns(lat: Floats, lon: Floats) -> tuple[Ints, Ints]:
-    """Of the cells nearest to some places, which may be off the grid."""
+    """The row and column of the cell nearest to each place, which may be off the grid."""
     row, column = (np.rint(each / STEP_DEGREES) for each in (lat - SOUTH, lon - WEST))
     return row.astype(np.int64), column.astype(np.int64)
 

@@ -1,4 +1,9 @@
-"""A Markov chain of how the outlook can change from one order to the next."""
+"""A Markov chain of how the season's forecast can change from one order to the next.
+
+Its states are bands of the forecast rate of landfalls: quiet, normal and active. Its transitions
+are how past years' forecasts moved between those bands. A calendar of when in the season landfalls
+come divides the expected landfalls among the periods.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,82 +15,14 @@ from stormstock.arrays import Floats, Ints
 from stormstock.hazard.season.counts import negative_binomial, trimmed
 from stormstock.periods import Period
 
-# -------------------------------------------------------------------------------------------------
-# Bands of the forecast rate, and how past years' forecasts moved between them.
-
 BAND_NAMES = ("quiet", "normal", "active")
 NORMAL = BAND_NAMES.index("normal")
 PSEUDO_MOVES = 0.5
 """Added to every cell, so that a move not yet seen is unlikely and not impossible."""
 
-
-@dataclass(frozen=True)
-class Bands:
-    """The lowest, middle and highest third of the forecasts issued in one calendar month."""
-
-    edges: tuple[float, float]
-    rates: tuple[float, ...]
-    """The mean forecast in each band."""
-
-    def state_of(self, rates: float | Floats) -> Ints:
-        return _states(np.asarray(rates), self.edges)
-
-
-def fit_bands(rates: Floats) -> Bands:
-    low, high = np.quantile(rates, [1 / 3, 2 / 3]).tolist()
-    states = _states(rates, (low, high))
-    members = (rates[states == state] for state in range(len(BAND_NAMES)))
-    means = tuple(float(band.mean() if len(band) else rates.mean()) for band in members)
-    return Bands((low, high), means)
-
-
-def transition_matrix(before: Ints, after: Ints) -> Floats:
-    """The share of the seasons in each band that were in each band a month later."""
-    moves = np.full((len(BAND_NAMES), len(BAND_NAMES)), PSEUDO_MOVES)
-    np.add.at(moves, (before, after), 1)
-    return moves / moves.sum(axis=1, keepdims=True)
-
-
-def _states(rates: Floats, edges: tuple[float, float]) -> Ints:
-    # Ties go to the middle: with no index to go on, every forecast is the same, and normal.
-    return (rates >= edges[0]).astype(np.int64) + (rates > edges[1])
-
-
-# -------------------------------------------------------------------------------------------------
-# When in the season landfalls come.
-
 SEASON_DAYS = 183
 """June 1 to November 30."""
 SMOOTHING_DAYS = 8.0
-
-
-def landfall_calendar(landfalls: Iterable[date]) -> Floats:
-    """The share of landfalls on each day of the season, smoothed with a normal kernel.
-
-    The rare landfall outside the season counts at its nearer end. One more is spread evenly,
-    so that no day is taken to be safe.
-    """
-    days = np.array([_day_of_season(day) for day in landfalls]).clip(0, SEASON_DAYS - 1)
-    kernels = np.exp(-(((np.arange(SEASON_DAYS) - days[:, None]) / SMOOTHING_DAYS) ** 2) / 2)
-    weights = (kernels / kernels.sum(axis=1, keepdims=True)).sum(axis=0) + 1 / SEASON_DAYS
-    return weights / weights.sum()
-
-
-def period_shares(calendar: Sequence[float], periods: Sequence[Period]) -> Floats:
-    """The share of a season's landfalls that falls inside each period."""
-    spans = ((_day_of_season(period.start), period.end - period.start) for period in periods)
-    shares = [
-        sum(calendar[first : first + span.days]) if first >= 0 else 0 for first, span in spans
-    ]
-    return np.array(shares, dtype=np.float64)
-
-
-def _day_of_season(day: date) -> int:
-    return (day - date(day.year, 6, 1)).days
-
-
-# -------------------------------------------------------------------------------------------------
-# A Markov chain of how the outlook can change from one order to the next.
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,3 +105,60 @@ def steady_state(matrix: Floats) -> Floats:
     equations = np.vstack([np.transpose(matrix) - np.eye(states), np.ones(states)])
     solution = np.linalg.lstsq(equations, np.eye(states + 1)[-1])[0].clip(min=0)
     return solution / solution.sum()
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The lowest, middle and highest third of the forecasts issued in one calendar month."""
+
+    edges: tuple[float, float]
+    rates: tuple[float, ...]
+    """The mean forecast in each band."""
+
+    def state_of(self, rates: float | Floats) -> Ints:
+        return _states(np.asarray(rates), self.edges)
+
+
+def fit_bands(rates: Floats) -> Bands:
+    low, high = np.quantile(rates, [1 / 3, 2 / 3]).tolist()
+    states = _states(rates, (low, high))
+    members = (rates[states == state] for state in range(len(BAND_NAMES)))
+    means = tuple(float(band.mean() if len(band) else rates.mean()) for band in members)
+    return Bands((low, high), means)
+
+
+def transition_matrix(before: Ints, after: Ints) -> Floats:
+    """The share of the seasons in each band that were in each band a month later."""
+    moves = np.full((len(BAND_NAMES), len(BAND_NAMES)), PSEUDO_MOVES)
+    np.add.at(moves, (before, after), 1)
+    return moves / moves.sum(axis=1, keepdims=True)
+
+
+def _states(rates: Floats, edges: tuple[float, float]) -> Ints:
+    # Ties go to the middle: with no index to go on, every forecast is the same, and normal.
+    return (rates >= edges[0]).astype(np.int64) + (rates > edges[1])
+
+
+def landfall_calendar(landfalls: Iterable[date]) -> Floats:
+    """The share of landfalls on each day of the season, smoothed with a normal kernel.
+
+    The rare landfall outside the season counts at its nearer end. One more is spread evenly,
+    so that no day is taken to be safe.
+    """
+    days = np.array([_day_of_season(day) for day in landfalls]).clip(0, SEASON_DAYS - 1)
+    kernels = np.exp(-(((np.arange(SEASON_DAYS) - days[:, None]) / SMOOTHING_DAYS) ** 2) / 2)
+    weights = (kernels / kernels.sum(axis=1, keepdims=True)).sum(axis=0) + 1 / SEASON_DAYS
+    return weights / weights.sum()
+
+
+def period_shares(calendar: Sequence[float], periods: Sequence[Period]) -> Floats:
+    """The share of a season's landfalls that falls inside each period."""
+    spans = ((_day_of_season(period.start), period.end - period.start) for period in periods)
+    shares = [
+        sum(calendar[first : first + span.days]) if first >= 0 else 0 for first, span in spans
+    ]
+    return np.array(shares, dtype=np.float64)
+
+
+def _day_of_season(day: date) -> int:
+    return (day - date(day.year, 6, 1)).days

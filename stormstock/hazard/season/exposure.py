@@ -1,4 +1,12 @@
-"""What the storms of a season may bring to the planner's sites, and simulated seasons of them."""
+"""What the storms of a season may bring to the planner's sites, and simulated seasons of them.
+
+An event is a past storm, shifted a little at random so that a site is not safe merely because it
+has been lucky. The forecast says how many U.S. hurricane landfalls to expect, and each is one of
+the landfalling events. The other events come at their usual rate.
+
+`Exposure` holds the events. `Seasons` joins them to the Markov chain, and samples how the forecast
+moves and which storms come in which month.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -20,22 +28,16 @@ from stormstock.hazard.wind.tracks import moved
 from stormstock.periods import Period
 from stormstock.results.alerts import Alert
 
-# -------------------------------------------------------------------------------------------------
-# What the storms of a season may bring to the planner's sites.
-#
-# An event is a past storm, shifted a little at random so that a site is not safe merely because it
-# has been lucky. The forecast says how many U.S. hurricane landfalls to expect, and each is one of
-# the landfalling events. The other events come at their usual rate.
-
 SHIFT_SD_NMI = 30.0
-"""Of a shift's eastward part, and of its northward part: about the radius of a hurricane's core."""
+"""The standard deviation of a shift east, and north: about the radius of a hurricane's core."""
 SMOOTHING_DAYS = 10.0
 STORM_DAYS = 214
-"""May 1 to November 30. A storm outside them counts at the nearer end of its own year's."""
+"""May 1 to November 30. A storm outside these dates counts as on the nearer of them."""
 
 _MOST_SHIFTS, _FEWEST_SHIFTS, _SHIFTED_SITES = 24, 2, 6000
 _GOLDEN_ANGLE = np.pi * (3 - 5**0.5)
-# So little that it tells only in a period that no landfall's date comes near.
+# Every landfall gets this tiny weight, so that the shares still sum to 1 in a period that is far
+# from all their dates.
 _LEAST_SHARE = 1e-12
 
 
@@ -125,58 +127,6 @@ class Exposure:
         return pl.DataFrame(chances)
 
 
-def shift_count(sites: int) -> int:
-    """Events for each storm. Thousands of sites get fewer, as every product must sum their hits."""
-    return max(min(_SHIFTED_SITES // max(sites, 1), _MOST_SHIFTS), _FEWEST_SHIFTS)
-
-
-def shifted_hits(
-    storm: CataloguedStorm,
-    classes_at: Callable[[Ints], Ints],
-    lat: Floats,
-    lon: Floats,
-    *,
-    seed: int,
-    near: bool = False,
-) -> Hits:
-    """One storm's events at some places, given its wind class in any cells of the grid.
-
-    Each storm has its own random numbers, so adding a season changes no earlier event. Near
-    misses are kept only on request, as they outnumber the hits.
-    """
-    rng = np.random.default_rng([seed, *storm.id.encode()])
-    east, north = _shifts_nmi(shift_count(len(lat)), rng)
-    # Moving the sites one way is moving the storm the other.
-    row, column = catalogue.rows_and_columns(*moved(lat, lon, -east[:, None], -north[:, None]))
-    covered = catalogue.on_grid(row, column) & catalogue.on_grid(
-        *catalogue.rows_and_columns(lat, lon)
-    )
-    classes = np.full(covered.shape, CALM)
-    classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
-    event, site = hit = np.nonzero(classes >= (NEAR if near else 0))
-    return Hits(len(east), event, site, classes[hit], *np.zeros((2, len(event))))
-
-
-def _shifts_nmi(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Normal shifts east and north, laid on a random spiral so that a few cover the plane well."""
-    turn, offset = rng.random(2)
-    radius = SHIFT_SD_NMI * np.sqrt(-2 * np.log1p(-(np.arange(count) + offset) / count))
-    angle = 2 * np.pi * turn + _GOLDEN_ANGLE * np.arange(count)
-    return radius * np.cos(angle), radius * np.sin(angle)
-
-
-def _storm_day(day: date) -> int:
-    return (day - date(day.year, 5, 1)).days
-
-
-def _joined(parts: Sequence[Ints]) -> Ints:
-    return np.concatenate([np.empty(0, dtype=np.int64), *parts])
-
-
-# -------------------------------------------------------------------------------------------------
-# Simulated seasons: how the outlook moves, and which storms come in which month.
-
-
 @dataclass(frozen=True, eq=False)
 class SeasonPaths:
     """Equally likely seasons, which all products share.
@@ -220,7 +170,7 @@ class Seasons:
 
     @cached_property
     def expected_events(self) -> Floats:
-        """Periods × events."""
+        """Periods × events: how many times each is expected to come."""
         shares, rates = self.by_period
         landfalls = (self.states * self.chain.landfalls).sum(axis=1)
         return landfalls[:, None] * shares + rates
@@ -243,3 +193,51 @@ class Seasons:
                     event.append(rng.choice(len(weights), storms.sum(), p=weights / weights.sum()))
         moment = np.asfortranarray(uniforms(), dtype=np.float32)
         return SeasonPaths(states, baseline, np.concatenate(when), np.concatenate(event), moment)
+
+
+def shifted_hits(
+    storm: CataloguedStorm,
+    classes_at: Callable[[Ints], Ints],
+    lat: Floats,
+    lon: Floats,
+    *,
+    seed: int,
+    near: bool = False,
+) -> Hits:
+    """One storm's events at some places, given its wind class in any cells of the grid.
+
+    Each storm has its own random numbers, so adding a season changes no earlier event. Near
+    misses are kept only on request, as they outnumber the hits.
+    """
+    rng = np.random.default_rng([seed, *storm.id.encode()])
+    east, north = _shifts_nmi(shift_count(len(lat)), rng)
+    # Moving the sites one way is moving the storm the other.
+    row, column = catalogue.rows_and_columns(*moved(lat, lon, -east[:, None], -north[:, None]))
+    covered = catalogue.on_grid(row, column) & catalogue.on_grid(
+        *catalogue.rows_and_columns(lat, lon)
+    )
+    classes = np.full(covered.shape, CALM)
+    classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
+    event, site = hit = np.nonzero(classes >= (NEAR if near else 0))
+    return Hits(len(east), event, site, classes[hit], *np.zeros((2, len(event))))
+
+
+def shift_count(sites: int) -> int:
+    """How many events each storm gives: fewer with many sites, as each product sums all hits."""
+    return max(min(_SHIFTED_SITES // max(sites, 1), _MOST_SHIFTS), _FEWEST_SHIFTS)
+
+
+def _shifts_nmi(count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Normal shifts east and north, laid on a random spiral so that a few cover the plane well."""
+    turn, offset = rng.random(2)
+    radius = SHIFT_SD_NMI * np.sqrt(-2 * np.log1p(-(np.arange(count) + offset) / count))
+    angle = 2 * np.pi * turn + _GOLDEN_ANGLE * np.arange(count)
+    return radius * np.cos(angle), radius * np.sin(angle)
+
+
+def _storm_day(day: date) -> int:
+    return (day - date(day.year, 5, 1)).days
+
+
+def _joined(parts: Sequence[Ints]) -> Ints:
+    return np.concatenate([np.empty(0, dtype=np.int64), *parts])

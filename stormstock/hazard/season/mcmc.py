@@ -10,7 +10,7 @@ CHAINS = 16
 WARMUP = 10
 STEPS = 120
 PROPOSAL_DEGREES = 15
-"""Student's t has heavier tails than the posterior, so no chain sticks far out in one."""
+"""Student's t has heavier tails than the posterior, so no chain gets stuck in a tail."""
 
 LARGEST_R_HAT = 1.05
 SMALLEST_EFFECTIVE_SIZE = 400

@@ -1,4 +1,10 @@
-"""Bayesian Poisson regression of a season's landfalls on the climate indices (4.3)."""
+"""Bayesian Poisson regression of a season's landfalls on the climate indices (4.3).
+
+    count ~ Poisson(λ),    log λ = β₀ + β₁ AMO + β₂ NAO + β₃ AMO·NAO
+
+An index is published with a delay. Past seasons are given values that were just as old as today's,
+so that the fit matches what today's forecast has to go on.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,18 +19,19 @@ from stormstock.hazard.season.history import History, latest_published_month
 from stormstock.periods import SEASON_MONTHS
 from stormstock.results.alerts import Alert
 
-# -------------------------------------------------------------------------------------------------
-# The regression's predictors: AMO, NAO and their product, each as late as it is today.
-
 TERMS = ("intercept", "amo", "nao", "amo_nao")
 MOST_MONTHS_LATE = 36
 FEWEST_MONTHS = 120
 CLIP_SD = 2.5
 """The rate is exponential in the predictors, so one wild value must not run away with it."""
 
+SLOPE_SD = 0.1
+"""The slopes' prior is tight, since the indices have almost no skill and a free fit is noise."""
+INTERCEPT_SD = 2.0
+
 
 @dataclass(frozen=True, eq=False)
-class Index:
+class _Index:
     """A monthly series whose newest value was `lag_months` old on the day of the fit."""
 
     months: Ints
@@ -52,8 +59,8 @@ class Design:
 class Predictors:
     """The indices that can be used, and what is wrong with them."""
 
-    amo: Index | None
-    nao: Index | None
+    amo: _Index | None
+    nao: _Index | None
     alerts: tuple[Alert, ...]
 
     def design(self, past: Sequence[int], season: int, month: int, earlier: int = 0) -> Design:
@@ -76,7 +83,7 @@ def read_predictors(known: History, as_of: date) -> Predictors:
     return Predictors(_detrended(amo) if amo else None, nao, alerts)
 
 
-def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, Alert | None]:
+def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[_Index | None, Alert | None]:
     if not frame.is_empty():
         frame = frame.filter(pl.col("value").is_finite()).sort("month")
     without = "so the forecast does without it."
@@ -97,7 +104,7 @@ def _usable(frame: pl.DataFrame, name: str, as_of: date) -> tuple[Index | None, 
 
     months = frame["month"].to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
     values = frame["value"].to_numpy().astype(np.float64)
-    index = Index(months, values, _month_number(as_of) - _month_number(newest))
+    index = _Index(months, values, _month_number(as_of) - _month_number(newest))
     if not late:
         return index, None
     delay = "a month" if late == 1 else f"{late} months"
@@ -109,11 +116,11 @@ def _month_number(day: date) -> int:
     return day.year * 12 + day.month - 1
 
 
-def _detrended(index: Index) -> Index:
+def _detrended(index: _Index) -> _Index:
     """The series less its straight line, so that the ocean's warming is not read as a cycle."""
     time = index.months - index.months.mean()
     slope = (time * index.values).sum() / (time**2).sum()
-    return Index(index.months, index.values - index.values.mean() - slope * time, index.lag_months)
+    return _Index(index.months, index.values - index.values.mean() - slope * time, index.lag_months)
 
 
 def _standardised(values: Floats) -> Floats:
@@ -122,16 +129,6 @@ def _standardised(values: Floats) -> Floats:
     if len(past) < 2 or past.std() < 1e-9:
         return np.zeros(len(values))
     return np.nan_to_num((values - past.mean()) / past.std()).clip(-CLIP_SD, CLIP_SD)
-
-
-# -------------------------------------------------------------------------------------------------
-# Bayesian Poisson regression of a season's landfalls on the climate indices (4.3).
-#
-# count ~ Poisson(λ),    log λ = β₀ + β₁ AMO + β₂ NAO + β₃ AMO·NAO
-
-SLOPE_SD = 0.1
-"""The indices have almost no skill, and slopes left free chase noise."""
-INTERCEPT_SD = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +154,7 @@ class Posterior:
         return np.exp(self.draws @ predictors)
 
     def rates_without_indices(self, past: Floats) -> Floats:
-        """λ under each draw, with the rows of past seasons standing in turn for the unknown one."""
+        """λ under each draw when the indices are unknown, using past seasons' rows in turn."""
         return np.exp((self.draws * np.resize(past, self.draws.shape)).sum(axis=1))
 
     def mean_rates(self, rows: Floats) -> Floats:

@@ -46,7 +46,7 @@ def possible_winds_along(
         np.sqrt(growth.variance(np.maximum(unseen, ADVISORY_HOURS / 2)))
         for growth in (fit.along, fit.across, fit.size)
     )
-    # Opposite pairs, as in the forecast. Each has two errors of position and five of size.
+    # Draw antithetic pairs, as in the forecast. Each has two errors of position and five of size.
     shocks = np.random.default_rng([seed, 2]).standard_normal((_PASTS // 2, 7))
     shocks = np.stack([shocks, -shocks], axis=1).reshape(_PASTS, 7)
     east, north = shocks.T[:2, :, None] * np.sqrt((along**2 + across**2) / 2)
@@ -75,7 +75,7 @@ def _hours_of(advisories: Sequence[Advisory]) -> Floats:
 
 @dataclass(frozen=True)
 class Gap:
-    """A run of missing advisories. Nothing is `before` one that begins with the storm."""
+    """A run of missing advisories. `before` is None if the storm's first ones are missing."""
 
     before: Advisory | None
     after: Advisory

@@ -1,4 +1,29 @@
-"""Many possible storms around one advisory's forecast."""
+"""An ensemble of possible storms around one advisory's forecast.
+
+NHC's forecast is first interpolated to every step, and carried on beyond its last point. Each
+member then adds errors of track, wind and size to it.
+
+A forecast's error is the sum of the revisions that later advisories will make. Each advisory to
+come brings one shock for each kind of error, and revises the forecast for hour t by
+
+    shock × √( variance(t − its hour + 6) − variance(t − its hour) )
+
+So errors persist from step to step, what remains after any advisory has the variance of a fresh
+forecast, and it is exactly known what a planner will have learnt by then. The one error that no
+advisory reveals is how a member's size differs between quadrants.
+
+A member's greatest wind also depends on the land that its own track crosses. NHC's winds already
+allow for the land under NHC's track, and there are two ways to carry them to another track. Their
+mean is used: it verifies better than the first alone, and unlike the second it keeps a member
+strong that stays at sea.
+
+1. Find the growth over water that, with the decay over land, gives NHC's winds on NHC's track.
+   A member gets that growth and its errors over water, and the decay over land.
+2. Give a member NHC's winds and its errors, decayed for the land it has crossed beyond NHC's.
+
+The decay would wipe out a member's error along with its wind, yet forecasts are no surer over land
+than at sea. So the first way gives back the error that land took, scaled to the wind that is left.
+"""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -19,9 +44,13 @@ from stormstock.hazard.wind.tracks import (
 )
 from stormstock.noaa.advisory import Advisory, Point
 
-# -------------------------------------------------------------------------------------------------
-# NHC's forecast at any hour, between its points and beyond them.
+ADVISORY_HOURS = 6
+STEP_HOURS = 2
+MEMBERS = 2000
+HORIZON_HOURS = 120
+ROUNDING_KT = 5
 
+# A storm whose wind falls below this has ended.
 SPENT_KT = 15.0
 # After the last point the wind fades in about so many hours: quickly if NHC expects the storm to
 # end, and slowly if the forecast merely goes no further.
@@ -29,6 +58,31 @@ FADE_HOURS, LINGER_HOURS = 24.0, 240.0
 FULL_FORECAST_HOURS = 66
 # Where NHC gives no radii, a storm stays unusually large or small for about this long.
 SIZE_MEMORY_HOURS = 72.0
+
+STRONGEST_KT = 170.0
+# Where a leg of the forecast crosses land, its change of wind may be growth at sea or an unusual
+# decay. It is shared between them by how far each usually strays.
+_USUAL_GROWTH_KT_PER_HOUR, _USUAL_DECAY_ERROR_KT = 0.8, 12.0
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble:
+    """Equally likely tracks, and the shocks that made them.
+
+    Attributes:
+        shocks: Kinds × members × advisories to come. The kinds are along the track, across it,
+            wind and size.
+        revisions: Kinds × advisories × steps: the change that a shock of 1 makes.
+    """
+
+    tracks: Tracks
+    shocks: Floats
+    revisions: Floats
+
+    def known_errors(self, hour: float) -> Floats:
+        """Advisories × members × kinds: what each one to come shows of the errors at an hour."""
+        step = min(round(hour / STEP_HOURS), self.revisions.shape[2] - 1)
+        return (self.shocks * self.revisions[:, None, :, step]).cumsum(axis=2).T
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +128,80 @@ class Official:
         """The eastward and northward parts of a unit step along the track."""
         angle = np.arctan2(self.east_kt, self.north_kt)
         return np.sin(angle), np.cos(angle)
+
+
+def simulate(
+    advisory: Advisory,
+    model: WindModel,
+    members: int = MEMBERS,
+    hours: int = HORIZON_HOURS,
+    seed: int = 0,
+) -> Ensemble:
+    """Draw the members. They do not depend on any site."""
+    fit = model.fit
+    forecast = official_forecast(advisory, np.arange(0.0, hours + 1, STEP_HOURS))
+    revisions = np.array(
+        [
+            _revisions(fit.along, forecast, advisory.wind_kt),
+            _revisions(fit.across, forecast, advisory.wind_kt),
+            _revisions(fit.wind, forecast, forecast.wind_kt),
+            _revisions(fit.size, forecast, forecast.wind_kt),
+        ]
+    )
+    rng = np.random.default_rng(seed)
+    shocks = _shocks(members, revisions.shape[1], fit.track_spread, rng)
+    along, across, wind_error, size_error = shocks @ revisions
+
+    east, north = forecast.heading()
+    lat, lon = moved(
+        forecast.lat, forecast.lon, along * east + across * north, along * north - across * east
+    )
+    wind = _member_winds(forecast, model, model.land.at(lat, lon), wind_error)
+    spread = fit.quadrant_spread * np.linalg.norm(revisions[3], axis=0)
+    size_errors = _by_quadrant(size_error, spread, rng)
+    radii = _member_radii(forecast, fit, wind, size_errors)
+    return Ensemble(Tracks(forecast.hours, lat, lon, wind, radii), shocks, revisions)
+
+
+def _revisions(growth: ErrorGrowth, forecast: Official, wind_kt: Floats | float) -> Floats:
+    """Advisories × steps: the standard deviation of each advisory's revision of one error."""
+    hours, scale = forecast.hours, growth.scale(wind_kt, forecast.east_kt)
+    issues = np.arange(0, hours[-1] + ADVISORY_HOURS, ADVISORY_HOURS)
+    remaining = growth.variance(hours - issues[:, None])
+    # Even the storm's present state is in doubt, and the next advisory settles that.
+    remaining[1:] -= growth.variance(np.zeros(1))
+    return np.sqrt(np.maximum(-np.diff(remaining, axis=0), 0)) * scale
+
+
+def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generator) -> Floats:
+    """Kinds × members × advisories, in antithetic pairs to reduce the sampling error."""
+    pairs = (members + 1) // 2
+    half = rng.standard_normal((4, pairs, advisories))
+    half[:2] *= rng.lognormal(-(spread**2) / 2, spread, (pairs, 1))
+    return np.stack([half, -half], axis=2).reshape(4, 2 * pairs, advisories)[:, :members]
+
+
+def _by_quadrant(size_error: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
+    """Members × steps × quadrants of size error. A member keeps its asymmetry throughout."""
+    uneven = rng.standard_normal((len(size_error), 1, len(QUADRANTS)), dtype=np.float32)
+    uneven = (uneven - uneven.mean(axis=2, keepdims=True)) / np.float32(np.sqrt(3 / 4))
+    return size_error.astype(np.float32)[..., None] + uneven * spread.astype(np.float32)[:, None]
+
+
+def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors: Floats) -> Floats:
+    """The radii expected for a member's wind, less their bias, with its errors of size."""
+    # Winds are recorded to the nearest 5 kt, so a storm of 48 kt counts as 50 and has its radii.
+    level = np.rint(wind_kt / ROUNDING_KT).astype(int)
+    levels_kt = ROUNDING_KT * np.arange(level.max() + 1.0)[:, None]
+    radii = forecast.expected_radii_nmi(levels_kt, np.array(fit.size_response))
+    radii *= (forecast.radii_sources() * fit.size_factors).sum(axis=2, keepdims=True)
+    blowing = levels_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None]
+    expected = np.sqrt(np.maximum(radii, 0) * blowing)[level, np.arange(len(forecast.hours))]
+    scale = np.array(fit.size_scale, dtype=np.float32)[:, None]
+    return np.maximum((expected + size_errors[:, :, None] * scale) * (expected > 0), 0) ** 2
+
+
+# NHC's forecast at every step.
 
 
 def official_forecast(advisory: Advisory, hours: Floats) -> Official:
@@ -126,28 +254,10 @@ def _extra_radii(points: list[Point], hours: Floats, modelled: Floats) -> Floats
     return extra
 
 
-# -------------------------------------------------------------------------------------------------
-# Each member's greatest wind, which depends on the land that its own track crosses.
-#
-# NHC's winds already allow for the land under NHC's track, and there are two ways to carry them to
-# another track. Their mean verifies better than the first alone, and unlike the second it keeps a
-# member strong that stays at sea.
-#
-# 1. Find the growth over water that, with the decay over land, gives NHC's winds on NHC's track.
-#    A member gets that growth and its errors over water, and the decay over land.
-# 2. Give a member NHC's winds and its errors, decayed for the land it has crossed beyond NHC's.
-#
-# The decay would wipe out a member's error along with its wind, yet forecasts are no surer over
-# land than at sea. So the first way gives back the error that land took, scaled to the wind that is
-# left.
-
-STRONGEST_KT = 170.0
-# Where a leg of the forecast crosses land, its change of wind may be growth at sea or an unusual
-# decay. It is shared between them by how far each usually strays.
-_USUAL_GROWTH_KT_PER_HOUR, _USUAL_DECAY_ERROR_KT = 0.8, 12.0
+# Each member's wind over sea and land.
 
 
-def member_winds(forecast: Official, model: WindModel, land: Floats, errors: Floats) -> Floats:
+def _member_winds(forecast: Official, model: WindModel, land: Floats, errors: Floats) -> Floats:
     """Members × steps of wind, from the share of land and the error at each."""
     extra_land = (land - model.land.at(forecast.lat, forecast.lon)).cumsum(axis=1).clip(min=0)
     anchored = _decayed(forecast.wind_kt + errors, extra_land * forecast.hours[1], model.fit.decay)
@@ -180,13 +290,8 @@ def _grown_and_decayed(
     return np.where(wind.T > 0, np.clip(grown, 0, STRONGEST_KT), 0)
 
 
-def _decayed(wind_kt: Floats, land_hours: Floats, decay: LandDecay) -> Floats:
-    excess = np.maximum(wind_kt - decay.floor_kt, 0)
-    return wind_kt - excess * (1 - np.exp(-decay.rate * land_hours))
-
-
 def _growth_over_water(forecast: Official, model: WindModel) -> tuple[Floats, Floats]:
-    """The gain in each step, and at each step what NHC's winds still differ by."""
+    """The wind gained at sea in each step, and the part of NHC's winds that is left unexplained."""
     hours, decay = forecast.hours, model.fit.decay
     step_hours = hours[1]
     land = model.land.at(forecast.lat, forecast.lon)
@@ -212,110 +317,6 @@ def _growth_over_water(forecast: Official, model: WindModel) -> tuple[Floats, Fl
     return growth, np.interp(hours, hours[knots], forecast.wind_kt[knots] - reached)
 
 
-# -------------------------------------------------------------------------------------------------
-# Many possible storms around one advisory's forecast.
-#
-# A forecast's error is the sum of the revisions that later advisories will make. Each advisory to
-# come brings one shock for each kind of error, and revises the forecast for hour t by
-#
-#     shock × √( variance(t − its hour + 6) − variance(t − its hour) )
-#
-# So errors persist from step to step, what remains after any advisory has the variance of a fresh
-# forecast, and it is exactly known what a planner will have learnt by then. Only how lopsided
-# a member is comes unannounced.
-
-ADVISORY_HOURS = 6
-STEP_HOURS = 2
-MEMBERS = 2000
-HORIZON_HOURS = 120
-ROUNDING_KT = 5
-
-
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    """Equally likely tracks, and the shocks that made them.
-
-    Attributes:
-        shocks: Kinds × members × advisories to come. The kinds are along the track, across it,
-            wind and size.
-        revisions: Kinds × advisories × steps: the change that a shock of 1 makes.
-    """
-
-    tracks: Tracks
-    shocks: Floats
-    revisions: Floats
-
-    def known_errors(self, hour: float) -> Floats:
-        """Advisories × members × kinds: what each one to come shows of the errors at an hour."""
-        step = min(round(hour / STEP_HOURS), self.revisions.shape[2] - 1)
-        return (self.shocks * self.revisions[:, None, :, step]).cumsum(axis=2).T
-
-
-def simulate(
-    advisory: Advisory,
-    model: WindModel,
-    members: int = MEMBERS,
-    hours: int = HORIZON_HOURS,
-    seed: int = 0,
-) -> Ensemble:
-    """Draw the members. They do not depend on any site."""
-    fit = model.fit
-    forecast = official_forecast(advisory, np.arange(0.0, hours + 1, STEP_HOURS))
-    revisions = np.array(
-        [
-            _revisions(fit.along, forecast, advisory.wind_kt),
-            _revisions(fit.across, forecast, advisory.wind_kt),
-            _revisions(fit.wind, forecast, forecast.wind_kt),
-            _revisions(fit.size, forecast, forecast.wind_kt),
-        ]
-    )
-    rng = np.random.default_rng(seed)
-    shocks = _shocks(members, revisions.shape[1], fit.track_spread, rng)
-    along, across, wind_error, size_error = shocks @ revisions
-
-    east, north = forecast.heading()
-    lat, lon = moved(
-        forecast.lat, forecast.lon, along * east + across * north, along * north - across * east
-    )
-    wind = member_winds(forecast, model, model.land.at(lat, lon), wind_error)
-    spread = fit.quadrant_spread * np.linalg.norm(revisions[3], axis=0)
-    size_errors = _by_quadrant(size_error, spread, rng)
-    radii = _member_radii(forecast, fit, wind, size_errors)
-    return Ensemble(Tracks(forecast.hours, lat, lon, wind, radii), shocks, revisions)
-
-
-def _revisions(growth: ErrorGrowth, forecast: Official, wind_kt: Floats | float) -> Floats:
-    hours, scale = forecast.hours, growth.scale(wind_kt, forecast.east_kt)
-    issues = np.arange(0, hours[-1] + ADVISORY_HOURS, ADVISORY_HOURS)
-    remaining = growth.variance(hours - issues[:, None])
-    # Even the storm's present state is in doubt, and the next advisory settles that.
-    remaining[1:] -= growth.variance(np.zeros(1))
-    return np.sqrt(np.maximum(-np.diff(remaining, axis=0), 0)) * scale
-
-
-def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generator) -> Floats:
-    """Members come in opposite pairs, which steadies the chances that they give."""
-    pairs = (members + 1) // 2
-    half = rng.standard_normal((4, pairs, advisories))
-    half[:2] *= rng.lognormal(-(spread**2) / 2, spread, (pairs, 1))
-    return np.stack([half, -half], axis=2).reshape(4, 2 * pairs, advisories)[:, :members]
-
-
-def _by_quadrant(size_error: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
-    """Members × steps × quadrants. Each member is lopsided in its own way, which lasts."""
-    uneven = rng.standard_normal((len(size_error), 1, len(QUADRANTS)), dtype=np.float32)
-    uneven = (uneven - uneven.mean(axis=2, keepdims=True)) / np.float32(np.sqrt(3 / 4))
-    return size_error.astype(np.float32)[..., None] + uneven * spread.astype(np.float32)[:, None]
-
-
-def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors: Floats) -> Floats:
-    """The radii expected for a member's wind, less their bias, with its errors of size."""
-    # Winds are recorded to the nearest 5 kt, so a storm of 48 kt counts as 50 and has its radii.
-    level = np.rint(wind_kt / ROUNDING_KT).astype(int)
-    levels_kt = ROUNDING_KT * np.arange(level.max() + 1.0)[:, None]
-    radii = forecast.expected_radii_nmi(levels_kt, np.array(fit.size_response))
-    radii *= (forecast.radii_sources() * fit.size_factors).sum(axis=2, keepdims=True)
-    blowing = levels_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None]
-    expected = np.sqrt(np.maximum(radii, 0) * blowing)[level, np.arange(len(forecast.hours))]
-    scale = np.array(fit.size_scale, dtype=np.float32)[:, None]
-    return np.maximum((expected + size_errors[:, :, None] * scale) * (expected > 0), 0) ** 2
+def _decayed(wind_kt: Floats, land_hours: Floats, decay: LandDecay) -> Floats:
+    excess = np.maximum(wind_kt - decay.floor_kt, 0)
+    return wind_kt - excess * (1 - np.exp(-decay.rate * land_hours))

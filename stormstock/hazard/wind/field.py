@@ -23,7 +23,7 @@ REACH = 0.85
 CLASS_FLOORS_KT = (34, 64, 83, 96, 113, 137)
 """The least wind of each class in surge.csv: a tropical storm, then categories 1 to 5."""
 NEAR, CALM = -1, -2
-"""The classes below those: threatened and then missed, and not even that."""
+"""The classes below those: a near miss, within NEAR_NMI of gales, and no threat at all."""
 NEAR_NMI = 100.0
 
 _HURRICANE_KT = THRESHOLDS_KT[-1]

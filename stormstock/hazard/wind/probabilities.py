@@ -14,7 +14,10 @@ from stormstock.hazard.wind.tracks import THRESHOLDS_KT
 
 @dataclass(frozen=True, eq=False)
 class SiteWinds:
-    """One ensemble at some places. Chances cover NHC's 120 hours, and a decision all its hours."""
+    """One ensemble's winds at some places.
+
+    `chances` cover NHC's 120 hours. Decisions use `whole_footprint`, which covers every hour.
+    """
 
     ensemble: Ensemble
     lat: Floats
