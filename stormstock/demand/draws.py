@@ -1,6 +1,6 @@
 """Random demand. Every draw is a standard normal score, turned into a gamma's quantile.
 
-Products share the scores, so a busy month or an anxious town is so for all of them.
+Products share the scores, so high demand in a month or at a site is high for all of them.
 """
 
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _SPREAD_STEP, _LEAST_SPREAD = 0.004, 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Draws(Hits):
-    """Hits, each with a `score` for how eager the site's customers are."""
+    """Hits, each with a standard normal `score` for how high the site's demand is."""
 
     score: Floats
 
@@ -73,7 +73,7 @@ def gamma_at(mean: float, sd: float, scores: Floats) -> Floats:
 
 
 def _row(mean: Floats, sd: Floats) -> Ints:
-    """Row 0 has no spread."""
+    """The row of the table of quantiles for each sd ÷ mean. Row 0 has no spread."""
     spread = np.clip(sd / np.maximum(mean, 1e-9), _LEAST_SPREAD, 100)
     return np.rint(np.log(spread / _LEAST_SPREAD) / _SPREAD_STEP).astype(np.int64)
 
@@ -85,7 +85,7 @@ def _column(scores: Floats) -> Ints:
 
 @cache
 def _quantiles(row: int) -> Floats:
-    """Of the gamma with mean 1, at each of the scores."""
+    """The quantiles of a row's gamma distribution with mean 1, at each of _SCORES."""
     if not row:
         return np.ones(len(_SCORES))
     variance = (_LEAST_SPREAD * np.exp(row * _SPREAD_STEP)) ** 2

@@ -1,4 +1,11 @@
-"""A product's demand in each month of the plan: as sample paths, and as distributions."""
+"""A product's demand in each month of the plan: as sample paths, and as distributions.
+
+Demand is ordinary trade, which is gamma-distributed, plus the surge of the month's storms. A
+storm's surge is that of the sites in its footprint, plus `surge_per_landfall` if it lands.
+
+For dynamic programming, the distributions are discretised on a grid of stock levels in ways that
+keep their mean, and are added up by Fourier transform.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,13 +23,14 @@ from stormstock.demand.paths import DemandPaths, KnownDemand
 from stormstock.hazard.season.exposure import SeasonPaths, Seasons
 from stormstock.inputs.records import Product
 
-# -------------------------------------------------------------------------------------------------
-# Distributions of demand, reduced to a grid of stock levels in ways that keep their mean.
-
 Spectrum = NDArray[np.complex128]
 
 # Outcomes rarer than this are left off the grid.
 NEGLIGIBLE = 1e-6
+
+# A month without storms gets a finer grid of its own if it spans only a few steps of the season's.
+_COARSE_STEPS, _FINE_POINTS = 16, 256
+_SURVEY_POINTS = 512
 
 
 @dataclass(frozen=True)
@@ -45,6 +53,7 @@ class Gamma:
 
     @property
     def most(self) -> float:
+        """The demand that is exceeded only with a NEGLIGIBLE chance."""
         if not self.sd:
             return self.mean
         return float(gammainccinv((self.mean / self.sd) ** 2, NEGLIGIBLE) * self.sd**2 / self.mean)
@@ -62,55 +71,6 @@ class Gamma:
         excess = self.mean * gammaincc(shape + 1, x / scale) - x * gammaincc(shape, x / scale)
         exceeds = np.concatenate([[1], -np.diff(excess) / step, [0]])
         return 0.0, np.pad(-np.diff(exceeds), (0, points - len(x)))
-
-
-def spread(positions: Floats, weights: Floats, points: int) -> Floats:
-    """Share each outcome between the two grid points beside it. `weights` has a row a result."""
-    positions = np.minimum(positions.round(9), points - 1)
-    below = np.minimum(positions.astype(int), points - 2)
-    upper = positions - below
-    return np.array(
-        [
-            np.bincount(below, row * (1 - upper), points)
-            + np.bincount(below + 1, row * upper, points)
-            for row in weights
-        ]
-    )
-
-
-def storm_spectrum(
-    landfall: Floats, others: Floats, landfalls: Floats, dispersion: float
-) -> Spectrum:
-    """The Fourier transform of a total surge, a row for each expected number of `landfalls`.
-
-    `landfall` holds the chances of one landfall's surge on the grid, with transform φ, and
-    `others` the rates of the other storms' surges, with transform ψ. A negative binomial count
-    with mean m and dispersion d, and a Poisson one, give
-
-        (1 − (d − 1)(φ − 1))^(−m / (d − 1)) · exp(ψ − ψ(0))
-    """
-    one, rest = np.fft.rfft([landfall, others], 2 * len(landfall))
-    excess = dispersion - 1
-    each = -np.log(1 - excess * (one - 1)) / excess if excess > 1e-6 else one - 1
-    return np.exp(np.outer(landfalls, each) + rest - rest[0])
-
-
-def from_spectrum(spectrum: Spectrum) -> Floats:
-    """The chances on the grid, with whatever lies beyond it put at its end."""
-    chances, points = np.fft.irfft(spectrum), spectrum.shape[-1] - 1
-    chances[..., points - 1] += chances[..., points:].sum(axis=-1)
-    return chances[..., :points]
-
-
-# -------------------------------------------------------------------------------------------------
-# A product's demand in each month of the plan: as sample paths, and as distributions.
-#
-# Demand is ordinary trade, which is gamma-distributed, plus the surge of the month's storms. A
-# storm's surge is that of the sites in its footprint, plus `surge_per_landfall` if it lands.
-
-# A month without storms gets a finer grid of its own if it spans only a few steps of the season's.
-_COARSE_STEPS, _FINE_POINTS = 16, 256
-_SURVEY_POINTS = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +119,8 @@ class Demand:
     def grid_step(self, points: int, beyond: float = 0) -> float:
         """The finest step at which `points` stock levels span any season's demand, and `beyond`.
 
-        Costs bend at whole multiples of a fixed surge, so the step divides it where it can.
+        The cost-to-go has kinks at whole multiples of a fixed surge, so where it can the step
+        divides that surge exactly.
         """
         most = Gamma.of_sum(self._baselines).most + self._most_surge()
         most += self.known.between(0, len(self._baselines))
@@ -188,8 +149,8 @@ class Demand:
                 continue
             certain, ordinary = on_grid(baseline)
             landfalls = share * chain.landfalls[t]
-            storms = storm_spectrum(one[t], share * others[t], landfalls, chain.dispersion)
-            chances = from_spectrum(storms * np.fft.rfft(ordinary, 2 * points))
+            storms = _storm_spectrum(one[t], share * others[t], landfalls, chain.dispersion)
+            chances = _from_spectrum(storms * np.fft.rfft(ordinary, 2 * points))
             months.append(MonthDemand(certain, step, chances, ordinary))
         return months
 
@@ -210,10 +171,48 @@ class Demand:
         step = self.by_event.max() * (12 + 6 * landfalls.sum()) / _SURVEY_POINTS
         weights = np.array([landfalls @ shares / landfalls.sum(), rates.sum(axis=0)])
         one, others = spread(self.by_event / step, weights, _SURVEY_POINTS)
-        total = from_spectrum(storm_spectrum(one, others, landfalls.sum(), chain.dispersion))
+        total = _from_spectrum(_storm_spectrum(one, others, landfalls.sum(), chain.dispersion))
         return float(step * (np.searchsorted(total[0].cumsum(), 1 - 10 * NEGLIGIBLE) + 2))
 
     @cached_property
     def _baselines(self) -> list[Gamma]:
         periods = self.seasons.chain.periods
         return [Gamma.of_baseline(self.product, each.month, each.fraction) for each in periods]
+
+
+def spread(positions: Floats, weights: Floats, points: int) -> Floats:
+    """Split each outcome's weight between its two nearest grid points, for each row of weights."""
+    positions = np.minimum(positions.round(9), points - 1)
+    below = np.minimum(positions.astype(int), points - 2)
+    upper = positions - below
+    return np.array(
+        [
+            np.bincount(below, row * (1 - upper), points)
+            + np.bincount(below + 1, row * upper, points)
+            for row in weights
+        ]
+    )
+
+
+def _storm_spectrum(
+    landfall: Floats, others: Floats, landfalls: Floats, dispersion: float
+) -> Spectrum:
+    """The Fourier transform of a total surge, a row for each expected number of `landfalls`.
+
+    `landfall` holds the chances of one landfall's surge on the grid, with transform φ, and
+    `others` the rates of the other storms' surges, with transform ψ. A negative binomial count
+    with mean m and dispersion d, and a Poisson one, give
+
+        (1 − (d − 1)(φ − 1))^(−m / (d − 1)) · exp(ψ − ψ(0))
+    """
+    one, rest = np.fft.rfft([landfall, others], 2 * len(landfall))
+    excess = dispersion - 1
+    each = -np.log(1 - excess * (one - 1)) / excess if excess > 1e-6 else one - 1
+    return np.exp(np.outer(landfalls, each) + rest - rest[0])
+
+
+def _from_spectrum(spectrum: Spectrum) -> Floats:
+    """The chances on the grid, with whatever lies beyond it put at its end."""
+    chances, points = np.fft.irfft(spectrum), spectrum.shape[-1] - 1
+    chances[..., points - 1] += chances[..., points:].sum(axis=-1)
+    return chances[..., :points]

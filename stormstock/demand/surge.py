@@ -54,7 +54,7 @@ class SurgeTable:
 
     @classmethod
     def for_product(cls, project: Project, product: Product) -> Self:
-        """Only what is wanted before the wind is bought on a forecast that then misses."""
+        """A near miss brings demand only for a product that is wanted before the winds."""
         return cls.of(
             project.surge_of(product), project.sites, near=product.needed_hours_before > 0
         )

@@ -50,7 +50,7 @@ def _kind(description: str) -> StormGood | None:
 
 
 def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
-    """The rows for the categories that have products. These share any amount that is in units."""
+    """The rows for the categories that have products, with any units split among the products."""
     rows: list[Cells] = []
     for row in _table(business):
         if count := products[row["product"]]:

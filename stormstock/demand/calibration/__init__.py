@@ -1,1 +1,1 @@
-"""Learn surge.csv from the planner's own sales. `calibrating` tells the story in order."""
+"""Learn surge.csv from the planner's own sales. Start at `calibrate` in estimates.py."""

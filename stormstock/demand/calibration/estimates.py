@@ -1,4 +1,9 @@
-"""From rows of sales and HURDAT2 to an estimate for each product, with what to beware of."""
+"""Estimate each product's storm surge from rows of sales and HURDAT2, and warn of weak evidence.
+
+For each product, `windows.py` finds the periods that storms may have moved, `excess.py` measures
+the extra sales in them, `evidence.py` tests whether those are more than noise, and `pooling.py`
+turns them into rows of surge.csv. An `Estimate` holds the total surge, those rows and the storms.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -39,12 +44,17 @@ from stormstock.progress import counted
 from stormstock.results.alerts import Alert, Code
 from stormstock.text import listed
 
-# -------------------------------------------------------------------------------------------------
-# What the sales say of each product: its total surge, its rows of surge.csv and its storms.
-
-# With no surge found, sales that could hide this many days' worth in each storm settle nothing.
+# A product with no surge found is "unclear" if its noise could hide a surge of this many days of
+# ordinary sales in each storm.
 DAYS_THAT_MATTER = 7
 _DAYS_SHOWN_BEYOND = 7  # On each side of a window, to show whether sales meet the baseline again.
+
+EMPTY_SHELVES = Alert(
+    "sales_understate_demand",
+    "Sales understate demand wherever shelves were empty. If you ran out in these storms, "
+    "the true surge is larger than these figures.",
+)
+_FEW_STORMS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +97,11 @@ class Estimate:
     hits: list[Hit]
     storms: list[StormSales]
     skipped_hits: int
-    zeros: int  # Periods with no row that were taken as no sale...
-    gaps: int  # ...and as unknown.
+    zeros: int  # Periods with no row that were taken as no sale.
+    gaps: int  # Periods with no row that were taken as unknown.
 
     def classes(self) -> list[ClassSurge]:
-        """Those that get rows, from the weakest."""
+        """The wind classes that get rows in surge.csv, from the weakest."""
         classes = []
         if near := self.near:
             classes.append(
@@ -103,6 +113,55 @@ class Estimate:
                 by_site, storms = Counter(hit.site for hit in hits), {hit.storm for hit in hits}
                 classes.append(ClassSurge(name, *surge.of_class(wind), by_site, len(storms)))
         return classes
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """An estimate for each product whose sales span a storm."""
+
+    periods: Periods
+    estimates: list[Estimate]
+    alerts: list[Alert]
+
+
+def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Calibration:
+    """`sales` is as `read_sales` gives it. Raises InputError if it spans no storm."""
+    sales, unrecorded = _while_recorded(sales, fixes)
+    periods = Periods.of(sales)
+    hits = find_hits(fixes, project.sites, periods.first_day, int(periods.days[-1]))
+    calendar = StormCalendar.of(hits, periods, len(project.sites))
+    results = estimate_products(sales, calendar)
+    estimates = list(filter(None, counted(results, "products", sales["product"].n_unique())))
+    if not estimates:
+        selling = set(sales["site"].unique())
+        names = sorted(
+            {hit.name for each in calendar.windows if each.site in selling for hit in each.hits}
+        )
+        reason = (
+            f"{listed(names)} came too near their start, their end or a gap. A storm needs sales "
+            f"from {DAYS_BEFORE} days before it to {DAYS_AFTER} after, and eight quiet weeks."
+            if names
+            else "None brought 34-kt winds to their sites. Export more years, or check sites.csv."
+        )
+        span = f"{periods.day_of(0)} to {periods.day_of(periods.count - 1)}"
+        lack = f"The sales from {span} span no storm that can be measured. {reason}"
+        raise InputError("\n".join([lack, *(alert.message for alert in unrecorded)]))
+    doubts = [*_left_out(project, sales, estimates), *_thin_evidence(periods, estimates)]
+    return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts])
+
+
+def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[Alert]]:
+    """Drop the sales of seasons that HURDAT2 lacks, whose storms would pass for quiet days."""
+    season = fixes.select(pl.col("time").max().dt.year()).item()
+    end = date(season + 1, 5, 31)
+    recorded = pl.col("day") <= (end - EPOCH).days
+    if sales.select(recorded.all()).item():
+        return sales, []
+    reason = f"HURDAT2 ends with the {season} season, and NHC adds each season in the next spring."
+    sales = sales.filter(recorded)
+    if sales.is_empty():
+        raise InputError(f"The sales span no storm on record. {reason}")
+    return sales, [Alert("sales_past_record", f"Sales after {end} are left out. {reason}")]
 
 
 def estimate_products(sales: pl.DataFrame, calendar: StormCalendar) -> Iterator[Estimate | None]:
@@ -151,13 +210,6 @@ def _estimate(
     )
 
 
-def _timing(storms: list[StormSales], periods: Periods) -> Timing | None:
-    if periods.length_days > 1:
-        return None
-    extra = np.nan_to_num([each.sold - each.expected for each in storms])
-    return fit_timing(extra[:, _DAYS_SHOWN_BEYOND:-_DAYS_SHOWN_BEYOND], -DAYS_BEFORE)
-
-
 def _storm_sales(excess: Excess, units: Floats, periods: Periods) -> list[StormSales]:
     by_storm: dict[str, list[Hit]] = {}
     for hit in (hit for window in excess.windows for hit in window.hits):
@@ -179,64 +231,11 @@ def _storm_sales(excess: Excess, units: Floats, periods: Periods) -> list[StormS
     return sorted(storms, key=lambda each: each.strongest.day)
 
 
-# -------------------------------------------------------------------------------------------------
-# From rows of sales and HURDAT2 to an estimate for each product, with what to beware of.
-
-EMPTY_SHELVES = Alert(
-    "sales_understate_demand",
-    "Sales understate demand wherever shelves were empty. If you ran out in these storms, "
-    "the true surge is larger than these figures.",
-)
-_FEW_STORMS = 5
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """An estimate for each product whose sales span a storm."""
-
-    periods: Periods
-    estimates: list[Estimate]
-    alerts: list[Alert]
-
-
-def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Calibration:
-    """`sales` is as `read_sales` gives it. Raises InputError if it spans no storm."""
-    sales, unrecorded = _while_recorded(sales, fixes)
-    periods = Periods.of(sales)
-    hits = find_hits(fixes, project.sites, periods.first_day, int(periods.days[-1]))
-    calendar = StormCalendar.of(hits, periods, len(project.sites))
-    results = estimate_products(sales, calendar)
-    estimates = list(filter(None, counted(results, "products", sales["product"].n_unique())))
-    if not estimates:
-        selling = set(sales["site"].unique())
-        names = sorted(
-            {hit.name for each in calendar.windows if each.site in selling for hit in each.hits}
-        )
-        reason = (
-            f"{listed(names)} came too near their start, their end or a gap. A storm needs sales "
-            f"from {DAYS_BEFORE} days before it to {DAYS_AFTER} after, and eight quiet weeks."
-            if names
-            else "None brought 34-kt winds to their sites. Export more years, or check sites.csv."
-        )
-        span = f"{periods.day_of(0)} to {periods.day_of(periods.count - 1)}"
-        lack = f"The sales from {span} span no storm that can be measured. {reason}"
-        raise InputError("\n".join([lack, *(alert.message for alert in unrecorded)]))
-    doubts = [*_left_out(project, sales, estimates), *_thin_evidence(periods, estimates)]
-    return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts])
-
-
-def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[Alert]]:
-    """Without the sales of seasons that HURDAT2 lacks, whose storms would pass for quiet days."""
-    season = fixes.select(pl.col("time").max().dt.year()).item()
-    end = date(season + 1, 5, 31)
-    recorded = pl.col("day") <= (end - EPOCH).days
-    if sales.select(recorded.all()).item():
-        return sales, []
-    reason = f"HURDAT2 ends with the {season} season, and NHC adds each season in the next spring."
-    sales = sales.filter(recorded)
-    if sales.is_empty():
-        raise InputError(f"The sales span no storm on record. {reason}")
-    return sales, [Alert("sales_past_record", f"Sales after {end} are left out. {reason}")]
+def _timing(storms: list[StormSales], periods: Periods) -> Timing | None:
+    if periods.length_days > 1:
+        return None
+    extra = np.nan_to_num([each.sold - each.expected for each in storms])
+    return fit_timing(extra[:, _DAYS_SHOWN_BEYOND:-_DAYS_SHOWN_BEYOND], -DAYS_BEFORE)
 
 
 def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) -> list[Alert]:

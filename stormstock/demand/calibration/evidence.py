@@ -1,4 +1,4 @@
-"""Whether storms moved a product's sales, or ordinary dates show as much.
+"""A permutation test of whether storms moved a product's sales more than ordinary dates do.
 
 The same rise is measured at the storms' dates and at every other date, so no distribution is
 assumed: bulk orders, holidays and launches raise the bar by as much as they raise ordinary dates.
@@ -19,9 +19,9 @@ _SPANS = ((3, -1), (6, 1), (0, 4), (-1, 14))
 _REACH = 15  # No span reaches more periods from the winds.
 _FLANK_DAYS, _LEAST_FLANK_DAYS = 21, 5
 _LEAST_OTHER_DAYS = 42
-# Strict, since a catalogue is many chances to mistake noise for a surge.
+# The test is strict, since a large catalogue gives many chances to mistake noise for a surge.
 _SHARE_OF_DATES_BEATEN = 0.99
-_MARGIN = 1.3  # The largest of a few like orders must not win by a hair.
+_MARGIN = 1.3  # So that the largest of a few similar bulk orders does not pass by chance.
 _LEAST_SCORE = 2.5  # In standard deviations, for a history with few other dates.
 _HOLIDAY_RISE = 2.0  # A holiday may add twice the ordinary sales, and fall on one storm by chance.
 
@@ -29,7 +29,10 @@ _HOLIDAY_RISE = 2.0  # A holiday may add twice the ordinary sales, and fall on o
 def shows_surge(
     units: Floats, quiet: Bools, sites: Ints, hits: Sequence[Hit], periods: Periods
 ) -> bool:
-    """`units` and `quiet` are sites × periods, with NaN units for the unknown."""
+    """Whether the rise at the hits is significant.
+
+    `units` and `quiet` are sites × periods, with NaN units for the unknown.
+    """
     place = np.searchsorted(sites, [hit.site for hit in hits])
     winds = np.array([periods.nearest(hit.day) for hit in hits]).clip(0, periods.count - 1)
     # On square roots, several busy days count for more than one order as large as them all.
@@ -59,7 +62,7 @@ class _Sales:
         self.values = np.where(self.known, values, 0)
         usual = weekday_means(self.values * quiet, quiet, periods)
         self.average = usual.mean(axis=1, keepdims=True, dtype=np.float32)
-        # Never quite zero, as a site may open for a storm on the day that it is usually shut.
+        # The weight is never zero, as a site may open for a storm on a day that it is usually shut.
         self.weight = (0.8 * usual / (self.average + 1e-9) + 0.2) * self.known
         place, date = np.arange(len(values))[:, None], np.arange(periods.count)
         self.ordinary = self.flank_level(self.values, place, date).astype(np.float32)
@@ -126,7 +129,7 @@ def _scores(sales: _Sales, span: range, place: Ints, winds: Ints) -> Floats:
     scores = sums / np.sqrt(counts.clip(1))
     scores[2 * counts < max(counts[0], 1)] = np.nan
     others = scores[1:][~np.isnan(scores[1:])]
-    # Above 1 where sites have their good days together.
+    # The standard deviation is above 1 where the sites' sales are correlated.
     return scores / max(others.std() if len(others) else 1, 1)
 
 

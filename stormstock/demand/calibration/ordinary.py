@@ -13,7 +13,7 @@ from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
 DAYS_IN_MONTH = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 LEAST_DAYS_FOR_SEASONS = 700
 _SEASON_P_VALUE = 0.01
-# So many rows are expected that a period with none is a gap in the export, not a lull.
+# Where this many rows are expected, a period with none is a gap in the export, not a lull.
 _ROWS_THAT_SHOW_A_GAP = 8
 
 
@@ -82,7 +82,7 @@ def relative_sizes(amounts: Floats) -> dict[int, float]:
 
 
 def _whole_periods(day: Ints) -> Ints:
-    """The edges of weeks, or of months if sales are monthly. The ends may be partial: they go."""
+    """The edges of weeks, or of months for monthly sales, without the possibly partial ends."""
     dates = np.unique(day)
     if len(dates) > 1 and np.median(np.diff(dates)) >= 28:
         first, last = dates[[0, -1]].astype("datetime64[D]").astype("datetime64[M]")

@@ -1,4 +1,16 @@
-"""Turns a few noisy windows into a surge for every site and wind class, with its timing."""
+"""Turn a few noisy storm windows into a surge for every site and wind class, with its timing.
+
+`pool` finds a mean and a spread for each site and class by partial pooling:
+
+    net units in a window = size(site) × appetite(site) × Σ curve(class of each hit) + error
+
+`size` is the site's ordinary sales, and `appetite` is its surge relative to other sites of that
+size. Appetite is shrunk towards 1, and the curve towards a usual shape, the more so the fewer
+storms there are. The curve is a sum of steps that are never negative, so it rises with the wind.
+
+`near_surge` estimates what is bought at a site that a storm threatens and then misses. `fit_timing`
+finds when storm demand starts and how long it lasts, as products.csv gives them.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -11,24 +23,28 @@ from stormstock.arrays import Floats, Ints
 from stormstock.demand.calibration.excess import Excess
 from stormstock.demand.calibration.windows import StormCalendar
 
-# -------------------------------------------------------------------------------------------------
-# Turns a few noisy windows into a mean and a spread for every site and wind class.
-#
-#     net units in a window = size(site) × appetite(site) × Σ curve(class of each hit) + error
-#
-# `size` is the site's ordinary sales. `appetite` is drawn towards 1, and the curve towards a usual
-# shape, each the more as storms are fewer. The curve is a sum of steps that are never negative.
-
-# What is assumed until the sales say otherwise. Each weighs about as much as two observations.
+# These are the priors. Each weighs about as much as two observations.
 _USUAL_STEPS = np.array([1.0, 1.0, 0.6, 0.6, 0.4, 0.4])
 _USUAL_SPREAD = 0.4  # From storm to storm, as a share of the mean.
 _USUAL_APPETITE_SD = 0.2
 _USUAL_CORRELATION = 0.5  # Among the sites of one storm.
 _PRIOR_WEIGHT = 2
 _ROUNDS = 4
-# No number of storms shrinks the error of the model itself. As shares of the figure, it is allowed:
+# More storms do not shrink the error of the model itself, so every interval is widened by these
+# shares of its estimate.
 MODEL_ERROR_OF_TOTAL = 0.07  # For demand that outlasts its window, and lifts the baseline too.
 _MODEL_ERROR_OF_ROW = 0.1  # For that, and for sites and classes that do not follow one curve.
+
+# A near-miss surge needs this many storms, each with this share of its sales known, and must be
+# above zero with this confidence.
+_LEAST_STORMS = 3
+_LEAST_KNOWN_SHARE = 0.7
+_CONFIDENCE = 0.99
+
+# A timing is accepted if leaving out one storm moves it by no more than these days, and if it
+# covers this share of the surge.
+_DAYS_OF_DOUBT = 2
+_LEAST_SHARE = 2 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +60,30 @@ class Pooled:
         return self.mean[:, wind], self.sd[:, wind], self.low[:, wind], self.high[:, wind]
 
 
+@dataclass(frozen=True, eq=False)
+class NearSurge:
+    """The `near` class: sites × one class, and the near misses behind it."""
+
+    figures: Pooled
+    storms_by_site: Counter[int]
+    storms: int
+
+
+@dataclass(frozen=True)
+class Timing:
+    """In whole days of sales, with the winds taken to begin at noon."""
+
+    needed_hours_before: int
+    demand_hours: int
+
+
 def pool(excess: Excess) -> Pooled:
-    """For a product whose total net units are above zero."""
+    """Fit the surge by site and class, for a product whose total net units are above zero."""
     net, place, noise = excess.net, excess.place, excess.noise_variance
     hits, storm = _hits_by_class(excess), _main_storms(excess)
     storms, classes = int(storm.max()) + 1, hits.shape[1]
     ladder = np.tri(classes)  # The curve is ladder @ steps.
-    # The floor is for what sells only in storms.
+    # The floor gives a size to a site that sells the product only in storms.
     size = np.maximum(excess.size, 0.02 * excess.size.mean() + 1e-9)
     design = size[place, None] * hits @ ladder
 
@@ -71,7 +104,7 @@ def pool(excess: Excess) -> Pooled:
         if not steps.any():
             steps = level * usual
         appetite, appetite_variance = _appetites(net, design @ steps, variance, place, len(size))
-        # So that the rows, applied to these same storms, give back the total that was measured.
+        # Rescale so that the rows, applied to these same storms, give back the measured total.
         steps *= net.sum() / (appetite[place] * (design @ steps)).sum()
         error = net - appetite[place] * (design @ steps)
         spread2 = _spread_squared(error, noise, squares, variance, storms)
@@ -91,7 +124,7 @@ def pool(excess: Excess) -> Pooled:
 
 
 def _hits_by_class(excess: Excess) -> Floats:
-    """Windows × classes."""
+    """Windows × classes: the number of hits."""
     cells = [(n, hit.wind_class) for n, window in enumerate(excess.windows) for hit in window.hits]
     window, wind = np.array(cells).T
     hits = np.zeros((len(excess.windows), wind.max() + 1))
@@ -137,7 +170,7 @@ def _spread_squared(
 
 
 def _correlation(scores: Floats, storm: Ints) -> float:
-    """Of the errors at two sites in one storm."""
+    """The correlation of the errors at two sites in one storm, shrunk towards its prior."""
     sites = np.bincount(storm)
     pairs, shared = (sites * (sites - 1)).sum(), max((sites > 1).sum() - 1, 0)
     products = (np.bincount(storm, scores) ** 2).sum() - (scores**2).sum()
@@ -146,7 +179,10 @@ def _correlation(scores: Floats, storm: Ints) -> float:
 
 
 def _step_covariance(rows: Floats, penalty: Floats, storm: Ints, correlation: float) -> Floats:
-    """Ten sites in one storm tell less than ten storms do, which plain least squares ignores."""
+    """The covariance of the steps, with errors clustered by storm.
+
+    Ten sites in one storm tell less than ten storms do, which plain least squares ignores.
+    """
     by_storm = np.zeros((storm.max() + 1, rows.shape[1]))
     np.add.at(by_storm, storm, rows)
     prior = penalty.T @ penalty
@@ -155,27 +191,12 @@ def _step_covariance(rows: Floats, penalty: Floats, storm: Ints, correlation: fl
     return inverse @ (shared + prior) @ inverse
 
 
-# -------------------------------------------------------------------------------------------------
-# What is bought at a site that a storm threatens and then misses.
-
-_LEAST_STORMS = 3
-_LEAST_KNOWN_SHARE = 0.7
-_CONFIDENCE = 0.99
-
-
-@dataclass(frozen=True, eq=False)
-class NearSurge:
-    """The `near` class: sites × one class, and the near misses behind it."""
-
-    figures: Pooled
-    storms_by_site: Counter[int]
-    storms: int
-
-
 def near_surge(
     extra: Floats, sites: Ints, surge: Pooled, calendar: StormCalendar
 ) -> NearSurge | None:
-    """One share of each site's `ts` surge, at most all of it. None if it may well be zero.
+    """The surge of a near miss, or None if it cannot be told from zero.
+
+    It is the same share of the `ts` surge at every site, and at most all of it.
 
     `extra` is sales less baseline, as sites × periods with NaN for the unknown.
     """
@@ -213,21 +234,6 @@ def near_surge(
     return NearSurge(Pooled(mean, sd, np.maximum(mean - margin, 0), mean + margin), by_site, storms)
 
 
-# -------------------------------------------------------------------------------------------------
-# When a product's storm demand starts and how long it lasts, as products.csv has them.
-
-_DAYS_OF_DOUBT = 2
-_LEAST_SHARE = 2 / 3
-
-
-@dataclass(frozen=True)
-class Timing:
-    """In whole days of sales, with the winds taken to begin at noon."""
-
-    needed_hours_before: int
-    demand_hours: int
-
-
 def fit_timing(extra: Floats, first_day: int) -> Timing | None:
     """From extra units as storms × days, which start `first_day` from the winds.
 
@@ -240,7 +246,7 @@ def fit_timing(extra: Floats, first_day: int) -> Timing | None:
     start, stop = _best_runs(np.vstack([total, total - extra]))
     if total[start[0] : stop[0]].sum() < _LEAST_SHARE * total.sum():
         return None
-    # A long tail has no sharp end.
+    # Demand that tails off slowly has no sharp end, so a long run's end may move further.
     doubt_of_end = max(_DAYS_OF_DOUBT, (stop[0] - start[0]) / 2)
     if abs(start - start[0]).max() > _DAYS_OF_DOUBT or abs(stop - stop[0]).max() > doubt_of_end:
         return None

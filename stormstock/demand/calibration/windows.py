@@ -1,4 +1,12 @@
-"""The periods that sales are counted in, and which of them each storm may have moved."""
+"""Lay a sales history out by site and period, and mark the periods that storms may have moved.
+
+`Periods` are the days or weeks that sales are counted in. `find_hits` finds the storms that reached
+each site, and `StormCalendar` puts a window of periods around each.
+
+A period with no row may mean that nothing was sold, or that nothing is known. `unknown_at_sites`
+decides which for a site's total sales, and `with_zeros` applies the same rules to each product's
+sales there. A product's absence counts as zero only if the site's sales are known for that period.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,11 +23,17 @@ from stormstock.hazard.wind.field import NEAR, footprint
 from stormstock.hazard.wind.tracks import past_track
 from stormstock.inputs.records import Site
 
-# -------------------------------------------------------------------------------------------------
-# The days or weeks that sales are counted in.
-
 EPOCH = date(1970, 1, 1)
 _MOST_YEARS = 60
+
+# Customers start to buy when a forecast first names them, and live off what they bought for weeks.
+DAYS_BEFORE, DAYS_AFTER = 7, 21
+DAYS_AFTER_MISS = 14  # Shorter, since a miss brings no demand for repairs.
+
+# A run of missing rows is a gap in the export, not zeros, if the usual rate of selling would have
+# put sales in this many of its periods.
+_TOO_MANY_MISSED = 12
+_DAYS_CLOSED_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -43,7 +57,7 @@ class Periods:
         if last - first > _MOST_YEARS * 366:
             span = " to ".join(str(EPOCH + timedelta(day)) for day in (first, last))
             raise InputError(f"The sales run from {span}. Correct the dates that are not meant.")
-        # The week nearest to the first date, on the weekday that most rows have.
+        # Move the first day to the nearest date on the weekday that most rows have.
         first += (int(np.bincount((days - first) % length).argmax()) + length // 2) % length
         first -= length // 2
         return cls(first, length, (last - first + length // 2) // length + 1)
@@ -77,14 +91,6 @@ class Periods:
         units = np.bincount(cell, sales["units"].to_numpy(), size).astype(float, copy=False)
         units[np.bincount(cell, minlength=size) == 0] = np.nan
         return sites.astype(np.int64), units.reshape(len(sites), self.count)
-
-
-# -------------------------------------------------------------------------------------------------
-# The storms that reached each site, and the periods of its sales that each may have moved.
-
-# Customers start to buy when a forecast first names them, and live off what they bought for weeks.
-DAYS_BEFORE, DAYS_AFTER = 7, 21
-DAYS_AFTER_MISS = 14  # Nothing needs repair.
 
 
 @dataclass(frozen=True)
@@ -140,19 +146,6 @@ class StormCalendar:
         return cls(periods, tuple(windows), stormy, blowing, tuple(misses), threatened)
 
 
-def _windows(hits: Sequence[Hit], periods: Periods, days_after: int) -> list[Window]:
-    windows: list[Window] = []
-    for hit in sorted(hits, key=lambda hit: (hit.site, hit.day)):
-        span = periods.around(hit.day, DAYS_BEFORE, days_after)
-        if windows and windows[-1].site == hit.site and span.start < windows[-1].periods.stop:
-            last = windows.pop()
-            span = range(last.periods.start, span.stop)
-            windows.append(Window(hit.site, span, (*last.hits, hit)))
-        else:
-            windows.append(Window(hit.site, span, (hit,)))
-    return windows
-
-
 def find_hits(fixes: pl.DataFrame, sites: Sequence[Site], first: int, last: int) -> list[Hit]:
     """The hits and near misses whose windows reach into the days from `first` to `last`."""
     first, last = first - DAYS_AFTER, last + DAYS_BEFORE
@@ -174,22 +167,28 @@ def find_hits(fixes: pl.DataFrame, sites: Sequence[Site], first: int, last: int)
     return hits
 
 
-# -------------------------------------------------------------------------------------------------
-# Decides what a period with no row means: that nothing was sold, or that nothing is known.
-#
-# The same rules apply to a site's total sales and to each product's sales there. A product's
-# absence counts as zero only if the site's sales are known for that period.
+def _windows(hits: Sequence[Hit], periods: Periods, days_after: int) -> list[Window]:
+    windows: list[Window] = []
+    for hit in sorted(hits, key=lambda hit: (hit.site, hit.day)):
+        span = periods.around(hit.day, DAYS_BEFORE, days_after)
+        if windows and windows[-1].site == hit.site and span.start < windows[-1].periods.stop:
+            last = windows.pop()
+            span = range(last.periods.start, span.stop)
+            windows.append(Window(hit.site, span, (*last.hits, hit)))
+        else:
+            windows.append(Window(hit.site, span, (hit,)))
+    return windows
 
-# A run of absences that should have held this many periods with sales is no run of zeros.
-_TOO_MANY_MISSED = 12
-_DAYS_CLOSED_AHEAD = 2
+
+# What a period with no row means.
 
 
 def unknown_at_sites(totals: Floats, sites: Ints, calendar: StormCalendar) -> Bools:
     """Where the export has a gap, among all the project's sites × periods."""
     absent = np.isnan(totals)
     zero = _ordinary_zeros(totals, ~calendar.stormy[sites], np.ones_like(absent))
-    # No storm closes the sites that it misses. If they are silent too, the export is at fault.
+    # A storm does not close the sites that it misses. If those have no rows either, the export has
+    # a gap.
     spared = ~calendar.stormy[sites] & ~zero & _between_first_and_last(~absent)
     export_gap = absent.all(axis=0) & spared.any(axis=0)
     zero |= _storm_closures(absent, sites, calendar) & ~export_gap
@@ -227,9 +226,10 @@ def _ordinary_zeros(units: Floats, quiet: Bools, known: Bools) -> Bools:
 
 
 def _often_near_zero(sold: Floats) -> bool:
-    """Whether one sale in twenty is of two units or less, or of two cases for what comes so.
+    """Whether sales are low or lumpy enough for a period with none to be plausible.
 
-    Sales that vary by more than their mean come in lumps, with days of none between them.
+    They are low if one in twenty is of two units or less, or two cases for goods sold by the case.
+    They are lumpy if their standard deviation exceeds their mean.
     """
     if not len(sold) or sold.std() > sold.mean():
         return True
