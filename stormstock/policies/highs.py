@@ -168,7 +168,7 @@ class Solver:
         self._highs.setBasis(basis)
 
     def optimise(self) -> float:
-        """Return the least cost. Fractions are allowed until a method below bars them."""
+        """Return the least cost: of the LP relaxation, until integrality has been turned on."""
         out_of_nodes = (ended := self._run()) == _Status.kSolutionLimit
         if ended != _Status.kOptimal and not (
             out_of_nodes and self._highs.getSolution().value_valid
@@ -192,7 +192,7 @@ class Solver:
         return self.optimise()
 
     def values(self) -> Floats:
-        """Of the variables, in the best solution so far."""
+        """The values of the variables, in the best solution so far."""
         return np.array(self._best.col_value)
 
     def duals(self) -> Floats:
@@ -206,7 +206,7 @@ class Solver:
     def make_whole(self, start: Floats, gap: float, seconds: float) -> tuple[float, float]:
         """After `optimise`, search from feasible integer values until within `gap` of the best.
 
-        Returns the best solution's cost, and a floor under the cost of any.
+        Returns the best solution's cost, and a lower bound on the optimum.
         """
         whole, bound = self._whole, float(self._highs.getObjectiveValue())
         self._highs.changeColsBounds(len(whole), whole, start, start)

@@ -1,4 +1,28 @@
-"""One product's cost-to-go, by dynamic programming backwards from the horizon."""
+"""One product's cost-to-go, by dynamic programming backwards from the horizon.
+
+`Problem` holds a product's terms and demand, and gives its order-up-to targets and the cost of any
+order today. The recursion runs over the stock level, from one delivery or month's end to the one
+before. With stock y after a delivery in step t and state i, and demand D, the cost-to-go is
+
+    G(t, i, y) = E[ shortage (D − y)⁺ + holding (y − D)⁺ + V(t + 1, j, (y − D)⁺ + open orders) ]
+    V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y − x) + G(t, i, y)
+
+where j is the chain's next state. A unit of surge that is short costs less than `shortage`, by the
+relief that storm orders give. G and V are convex, so the best order tops the stock up to a target,
+as far as the supplier's limit allows. Where that would be less than the smallest order, the cheaper
+of that order and none is placed.
+
+V picks the order on seeing x, the stock that it finds on arrival. An order with a lead time must be
+placed before that is known. With x in stock, and a demand D to come before the order does, the
+regret of not knowing D is
+
+    R(x) = min over q of E[ C(q, (x − D)⁺) ]  −  E[ min over q of C(q, (x − D)⁺) ]
+
+where C is the order's price and the cost-to-go that follows. The recursion has the second term, and
+adding R turns it into the first. That is exact while only one order is on its way at a time. With
+several, x is the stock once the one before is in, and D also holds what was not foreseen until
+then.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -18,17 +42,8 @@ from stormstock.inventory.simulator import Inventory
 from stormstock.policies.monthly.order_up_to import Targets
 from stormstock.policies.monthly.terms import Terms
 
-# -------------------------------------------------------------------------------------------------
-# What it costs that an order must be placed before its lead time's demand is known.
-#
-# With x in stock, and a demand D to come before the order does, the regret is
-#
-#     R(x) = min over q of E[ C(q, (x − D)⁺) ]  −  E[ min over q of C(q, (x − D)⁺) ]
-#
-# where C is the order's price and the cost-to-go that follows. The recursion has the second term,
-# and R turns it into the first. That is exact while only one order is on its way at a time. With
-# several, x is the stock once the one before is in, and D also holds what was not foreseen until
-# then.
+GRID_POINTS = 2048
+"""The number of stock levels in the recursion."""
 
 BANDS = 100
 """A distribution over a lead time is summarised by the means of so many equally likely bands."""
@@ -36,101 +51,11 @@ BANDS = 100
 _KNOTS = [0, 5, 15, 30, 50, 70, 80, 87, 92, 95, 97, 98, 99]
 # For the regret, bands are merged from each of these to the next. The high ones matter most.
 _MERGED = [0, 1, 4, *range(10, 80, 10), *range(80, 90, 2), *range(90, 100)]
+# The order that is placed without knowing the lead time's demand is found in this many bisections.
 _HALVINGS = 11
 
-
-@dataclass(frozen=True, eq=False)
-class LeadTimeDemand:
-    """The `bands` of D for one order, and the chance of each state of the chain on its arrival."""
-
-    order: int
-    seen_from: float
-    bands: Floats
-    states: Floats
-
-
-def lead_time_demands(
-    terms: Terms, wanted: DemandPaths, states: Floats
-) -> dict[float, LeadTimeDemand]:
-    """For each order that takes time to come. `states` are the chances of each, by period."""
-    found = {}
-    for t, arrives in enumerate(terms.arrives):
-        if arrives > t and terms.limit[t]:
-            seen_from = max(t, terms.arrives[t - 1]) if t else 0
-            demand = wanted.between(t, arrives) - terms.baseline_between(t, seen_from)
-            found[seen_from] = LeadTimeDemand(t, seen_from, bands(demand), states[int(arrives)])
-    return found
-
-
-def regret(terms: Terms, demand: LeadTimeDemand, on_arrival: CostCurves, levels: Floats) -> Floats:
-    """R at some stock levels."""
-    t, ahead = demand.order, on_arrival.mixed(demand.states[None])
-    price, limit = terms.price[t], min(terms.limit[t], ahead.levels[-1])
-    target, slopes = ahead.levels[ahead.cheapest(price)[0]], ahead.slopes()[0]
-    knots = np.unique(
-        np.append(0, demand.bands[_KNOTS] + np.array([[0], [0.5], [1]]) * target).clip(0)
-    )
-    sizes = np.diff(_MERGED, append=BANDS)
-    merged, chances = np.add.reduceat(demand.bands, _MERGED) / sizes, sizes / BANDS
-    left = np.maximum(knots[:, None] - merged, 0)
-    left += terms.coming_between(demand.seen_from, terms.arrives[t])
-
-    def cost(order: Floats) -> Floats:
-        """Of an order that is raised to the smallest allowed, or dropped if that is cheaper."""
-        order = np.maximum(order, terms.smallest)
-        return price * order + ahead.at(0, left + order)
-
-    knowing = np.clip(target - left, 0, limit)
-    low, high = knowing.min(axis=1), knowing.max(axis=1)
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        segment = np.searchsorted(ahead.levels[1:-1], left + middle[:, None])
-        too_much = slopes[segment] @ chances + price > 0
-        low, high = np.where(too_much, low, middle), np.where(too_much, middle, high)
-    without = ahead.at(0, left)
-    blind = np.minimum(cost(high[:, None]) @ chances, without @ chances)
-    informed = np.minimum(cost(knowing), without) @ chances
-    return np.interp(levels, knots, np.maximum(blind - informed, 0))
-
-
-def best_position(on_arrival: CostCurves, meanwhile: Floats, price: float) -> float:
-    """The stock and orders to have in all, if one of the demands `meanwhile` comes first."""
-    levels = np.unique(on_arrival.levels[:, None] + meanwhile[[0, BANDS // 2, -1]])
-
-    def cheapest(tried: Floats) -> int:
-        left = tried[:, None] - meanwhile
-        costs = on_arrival.at(0, left) + on_arrival.slopes()[0, 0] * np.minimum(left, 0)
-        return int(np.argmin(costs.mean(axis=1) + price * tried))
-
-    # The cost is about convex, so a rough search shows where to look closely.
-    stride = math.isqrt(len(levels) // 2) + 1
-    near = stride * cheapest(levels[::stride])
-    levels = levels[max(near - stride, 0) : near + stride + 1]
-    return float(levels[cheapest(levels)])
-
-
-def bands(values: Floats) -> Floats:
-    starts = np.linspace(0, len(values), BANDS + 1).astype(int)
-    return np.add.reduceat(np.sort(values), starts[:-1]) / np.diff(starts)
-
-
-# -------------------------------------------------------------------------------------------------
-# Work backwards over the stock level, from one delivery or month's end to the one before.
-#
-# With stock y after a delivery in step t and state i, and demand D, the cost still to come is
-#
-#     G(t, i, y) = E[ shortage (D - y)⁺ + holding (y - D)⁺ + V(t + 1, j, (y - D)⁺ + open orders) ]
-#     V(t, i, x) = min over x ≤ y ≤ x + limit of  price (y - x) + G(t, i, y)
-#
-# where j is the chain's next state; a surge short costs less than `shortage` by the relief.
-# Both are convex, so the best order tops the stock up to a target, as far as the supplier's limit
-# allows. Where that would be less than the smallest order, the cheaper of that order and none is
-# placed.
-#
-# V picks the order on seeing x, the stock that it finds on arrival. An order with a lead time must
-# be placed before x is known, and `lead_time.py` adds what that costs.
-
-GRID_POINTS = 2048
+# To save time, the cost of the stock on an order's arrival keeps only one in this many levels.
+_THINNING = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,12 +74,150 @@ class BaseStock:
     reorder_gap: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class _LeadTimeDemand:
+    """The `bands` of D for one order, and the chance of each state of the chain on its arrival."""
+
+    order: int
+    seen_from: float
+    bands: Floats
+    states: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A product's terms and demand.
+
+    Attributes:
+        paths: The seasons that the tree is made from.
+        points: The number of stock levels that the recursion weighs.
+    """
+
+    terms: Terms
+    demand: Demand
+    paths: SeasonPaths
+    points: int = GRID_POINTS
+
+    @cached_property
+    def wanted(self) -> DemandPaths:
+        return self.demand.on(self.paths)
+
+    @cached_property
+    def policy(self) -> BaseStock:
+        terms, seasons = self.terms.favouring_later(), self.demand.seasons
+        step = self.demand.grid_step(self.points, terms.ending.levels[-2])
+        parts = [(each.period, each.share) for each in terms.steps]
+        unknown = self.demand.on_grid(parts, step, self.points)
+        demands = [
+            replace(each, certain=each.certain + self.demand.known.between(*times))
+            for each, times in zip(unknown, terms.steps, strict=True)
+        ]
+        lead_times = _lead_time_demands(terms, self.wanted, seasons.states) if terms.lead else {}
+        return work_backwards(
+            terms, demands, step, seasons.chain.transitions, lead_times, self.points
+        )
+
+    @cached_property
+    def today(self) -> tuple[Terms, CostCurves]:
+        """Today's order as a one-stage problem: its terms, and the cost-to-go of the stock."""
+        terms = self.terms
+        if not terms.lead:
+            return terms, self.policy.cost_to_go[0].mixed(self.demand.seasons.states[:1])
+        # What will be left when the order arrives does not depend on the order.
+        inventory = Inventory(terms.item(self.wanted))
+        inventory.advance(terms.hour(terms.arrives[0]))
+        ahead, left = self._on_arrival(0), _bands(inventory.stock[0])
+        orders = np.append(0, ahead.levels[:, None] - left[[0, BANDS // 2, -1]]).clip(0)
+        orders = np.unique(np.append(orders, orders.max() + 1).round(6))
+        costs = ahead.at(0, orders[:, None] + left).mean(axis=1)
+        at_once = replace(terms, arrives=range(terms.periods), on_hand=0.0, coming={})
+        return at_once, CostCurves(orders, costs[None])
+
+    def true_cost(self, order: Floats) -> Floats:
+        """The expected cost of an order now and the best ones after it, less a constant."""
+        terms, ahead = self.today
+        return terms.favouring_later().price[0] * order + ahead.at(0, terms.on_hand + order)
+
+    def in_packs(self, order: float) -> int:
+        """The cheaper of the orders on either side that packs and the supplier allow."""
+        product, limit = self.demand.product, self.terms.limit[0]
+        choices = np.array([lots.round_down(product, min(order, limit))])
+        choices = np.append(choices, lots.either_side(product, order, limit))
+        return int(choices[self.true_cost(choices).argmin()])
+
+    def best_order(self) -> int:
+        """Today's order by the recursion alone, to check the order model's answer against."""
+        terms, ahead = self.today
+        # Later minimums can make the cost dip more than once, so every level is tried.
+        orders = ahead.levels - terms.on_hand
+        if np.isfinite(terms.limit[0]):
+            orders = np.append(orders, terms.limit[0])
+        orders = np.clip(orders, terms.smallest, max(terms.limit[0], terms.smallest))
+        choices = np.array([0, self.in_packs(orders[self.true_cost(orders).argmin()])])
+        return int(choices[self.true_cost(choices).argmin()])
+
+    def targets(self) -> Targets:
+        """The rule for later orders.
+
+        With a lead time, stock and orders together are topped up to cover the demand until the
+        order arrives as well. No order exceeds the target, since lost demand does not come back.
+        """
+        terms, targets = self.terms, self.policy.targets
+        if not terms.lead:
+            return Targets(targets, terms.limit, self.policy.reorder_gap)
+        position, prices = np.zeros(targets.shape), terms.favouring_later().price
+        for t in np.flatnonzero(terms.limit).tolist():
+            ahead = self._on_arrival(t)
+            meanwhile = _bands(self.wanted.between(t, terms.arrives[t]))
+            position[t] = _best_position(ahead, meanwhile, prices[t])
+        position[np.isinf(targets)] = np.inf
+        most = np.minimum(terms.limit, targets.max(axis=1))
+        return Targets(position, most, self.policy.reorder_gap)
+
+    def target_stock(self) -> Floats:
+        """By period and state, the stock to have once its last order is in; infinite with none."""
+        stock = np.full(self.policy.targets.shape, np.inf)
+        for t in filter(self.terms.can_order, range(self.terms.periods)):
+            stock[int(self.terms.arrives[t])] = self.policy.targets[t]
+        return stock
+
+    def targets_for_mean_demand(self) -> Targets:
+        """The rule of a planner who takes every month's expected demand as certain."""
+        means, terms, certain = self.demand.mean(), self.terms, np.eye(1, 2)
+        step = max(means.total.sum() + terms.ending.levels[-2], 1.0) / (self.points - 2)
+        demands = [
+            MonthDemand(means.between(*each).item(), step, certain, certain[0])
+            for each in terms.steps
+        ]
+        stock = work_backwards(
+            terms.favouring_later(),
+            demands,
+            step,
+            np.ones((terms.periods, 1, 1)),
+            points=self.points,
+        )
+        position = stock.targets + [means.between(t, at) for t, at in enumerate(terms.arrives)]
+        most = np.minimum(terms.limit, stock.targets[:, 0])
+        return Targets(np.tile(position, self.demand.seasons.chain.states), most, stock.reorder_gap)
+
+    def _on_arrival(self, t: int) -> CostCurves:
+        """The cost of the stock once order t is in, as seen from today, on fewer levels."""
+        arrives, price = self.terms.arrives[t], self.terms.favouring_later().price[t]
+        shares = self.demand.seasons.states[[int(arrives)]]
+        return (
+            self.policy.cost_to_go[arrives].mixed(shares).thinned(self.points // _THINNING, price)
+        )
+
+
+# The recursion.
+
+
 def work_backwards(
     terms: Terms,
     demands: Sequence[MonthDemand],
     step: float,
     transitions: Floats,
-    lead_times: Mapping[float, LeadTimeDemand] | None = None,
+    lead_times: Mapping[float, _LeadTimeDemand] | None = None,
     points: int = GRID_POINTS,
 ) -> BaseStock:
     """Find the cost of any stock, and each order's target, in every state of the chain.
@@ -176,7 +239,7 @@ def work_backwards(
         if meanwhile := (lead_times or {}).get(start):
             on_arrival = cost_to_go[terms.arrives[meanwhile.order]]
             ahead = CostCurves(
-                ahead.levels, ahead.costs + regret(terms, meanwhile, on_arrival, ahead.levels)
+                ahead.levels, ahead.costs + _regret(terms, meanwhile, on_arrival, ahead.levels)
             )
         if spoilage := terms.spoilage.get(start):
             ahead = _before_spoiling(ahead, spoilage)
@@ -191,35 +254,6 @@ def work_backwards(
             costs, reorder_gap[t] = _before_ordering(terms, t, ahead, targets[t], stock, costs)
         carried = CostCurves(stock - supply, costs)
     return BaseStock(cost_to_go, targets, reorder_gap)
-
-
-def _targets(ahead: CostCurves, price: float, limit: float) -> Floats:
-    best = ahead.cheapest(price)
-    # A price below the salvage value makes all that the supplier allows worth buying.
-    endless = (best == len(ahead.levels) - 1) & np.isfinite(limit)
-    return np.where(endless, np.inf, ahead.levels[best])
-
-
-def _before_ordering(
-    terms: Terms, t: int, ahead: CostCurves, targets: Floats, stock: Floats, without: Floats
-) -> tuple[Floats, float]:
-    """V at each level of `stock`, given its cost `without` an order; and the reorder gap."""
-    lack, limit = targets[:, None] - stock, terms.limit[t]
-    orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
-    costs = np.array([terms.price[t] * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
-    if terms.smallest <= stock[-1] / len(stock):
-        return costs, 0.0
-    forgone = (without < costs) & (lack < terms.smallest)
-    return np.minimum(costs, without), float(np.where(forgone, lack, 0).max(axis=1).mean())
-
-
-def _before_spoiling(ahead: CostCurves, spoilage: Spoilage) -> CostCurves:
-    apart = ~np.isclose(ahead.levels, spoilage.keeps)
-    levels = np.union1d(
-        ahead.levels[apart], [spoilage.keeps, 2 * max(ahead.levels[-1], spoilage.keeps)]
-    )
-    kept = levels - spoilage.units(levels)
-    return CostCurves(levels, np.array([ahead.at(i, kept) for i in range(len(ahead.costs))]))
 
 
 def _before_demand(
@@ -261,133 +295,104 @@ def _excess(chances: Floats) -> Floats:
     return np.cumsum(exceeds, axis=-1)[..., ::-1]
 
 
-# -------------------------------------------------------------------------------------------------
-# One product's ordering problem, worked backwards from the horizon.
+def _before_spoiling(ahead: CostCurves, spoilage: Spoilage) -> CostCurves:
+    apart = ~np.isclose(ahead.levels, spoilage.keeps)
+    levels = np.union1d(
+        ahead.levels[apart], [spoilage.keeps, 2 * max(ahead.levels[-1], spoilage.keeps)]
+    )
+    kept = levels - spoilage.units(levels)
+    return CostCurves(levels, np.array([ahead.at(i, kept) for i in range(len(ahead.costs))]))
 
-# Over a lead time, costs are averaged at one in so many of the levels.
-_THINNING = 7
+
+def _targets(ahead: CostCurves, price: float, limit: float) -> Floats:
+    best = ahead.cheapest(price)
+    # A price below the salvage value makes all that the supplier allows worth buying.
+    endless = (best == len(ahead.levels) - 1) & np.isfinite(limit)
+    return np.where(endless, np.inf, ahead.levels[best])
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A product's terms and demand.
+def _before_ordering(
+    terms: Terms, t: int, ahead: CostCurves, targets: Floats, stock: Floats, without: Floats
+) -> tuple[Floats, float]:
+    """V at each level of `stock`, given its cost `without` an order; and the reorder gap."""
+    lack, limit = targets[:, None] - stock, terms.limit[t]
+    orders = np.where(lack > 0, np.clip(lack, min(terms.smallest, limit), limit), 0)
+    costs = np.array([terms.price[t] * q + ahead.at(i, stock + q) for i, q in enumerate(orders)])
+    if terms.smallest <= stock[-1] / len(stock):
+        return costs, 0.0
+    forgone = (without < costs) & (lack < terms.smallest)
+    return np.minimum(costs, without), float(np.where(forgone, lack, 0).max(axis=1).mean())
 
-    Attributes:
-        paths: The seasons that the tree is made from.
-        points: The number of stock levels that the recursion weighs.
+
+# Lead times.
+
+
+def _lead_time_demands(
+    terms: Terms, wanted: DemandPaths, states: Floats
+) -> dict[float, _LeadTimeDemand]:
+    """The lead-time demand of each order that has a lead time, by its `seen_from`.
+
+    `states` are the chances of the chain's states, by period.
     """
+    found = {}
+    for t, arrives in enumerate(terms.arrives):
+        if arrives > t and terms.limit[t]:
+            seen_from = max(t, terms.arrives[t - 1]) if t else 0
+            demand = wanted.between(t, arrives) - terms.baseline_between(t, seen_from)
+            found[seen_from] = _LeadTimeDemand(t, seen_from, _bands(demand), states[int(arrives)])
+    return found
 
-    terms: Terms
-    demand: Demand
-    paths: SeasonPaths
-    points: int = GRID_POINTS
 
-    @cached_property
-    def wanted(self) -> DemandPaths:
-        return self.demand.on(self.paths)
+def _regret(
+    terms: Terms, demand: _LeadTimeDemand, on_arrival: CostCurves, levels: Floats
+) -> Floats:
+    """The regret R of the module's docstring, at some stock levels."""
+    t, ahead = demand.order, on_arrival.mixed(demand.states[None])
+    price, limit = terms.price[t], min(terms.limit[t], ahead.levels[-1])
+    target, slopes = ahead.levels[ahead.cheapest(price)[0]], ahead.slopes()[0]
+    knots = np.unique(
+        np.append(0, demand.bands[_KNOTS] + np.array([[0], [0.5], [1]]) * target).clip(0)
+    )
+    sizes = np.diff(_MERGED, append=BANDS)
+    merged, chances = np.add.reduceat(demand.bands, _MERGED) / sizes, sizes / BANDS
+    left = np.maximum(knots[:, None] - merged, 0)
+    left += terms.coming_between(demand.seen_from, terms.arrives[t])
 
-    @cached_property
-    def policy(self) -> BaseStock:
-        terms, seasons = self.terms.favouring_later(), self.demand.seasons
-        step = self.demand.grid_step(self.points, terms.ending.levels[-2])
-        parts = [(each.period, each.share) for each in terms.steps]
-        unknown = self.demand.on_grid(parts, step, self.points)
-        demands = [
-            replace(each, certain=each.certain + self.demand.known.between(*times))
-            for each, times in zip(unknown, terms.steps, strict=True)
-        ]
-        lead_times = lead_time_demands(terms, self.wanted, seasons.states) if terms.lead else {}
-        return work_backwards(
-            terms, demands, step, seasons.chain.transitions, lead_times, self.points
-        )
+    def cost(order: Floats) -> Floats:
+        """Of an order that is raised to the smallest allowed, or dropped if that is cheaper."""
+        order = np.maximum(order, terms.smallest)
+        return price * order + ahead.at(0, left + order)
 
-    @cached_property
-    def today(self) -> tuple[Terms, CostCurves]:
-        """Today's order as the only choice: terms, and the true cost of the stock after it."""
-        terms = self.terms
-        if not terms.lead:
-            return terms, self.policy.cost_to_go[0].mixed(self.demand.seasons.states[:1])
-        # What will be left when the order arrives does not depend on the order.
-        inventory = Inventory(terms.item(self.wanted))
-        inventory.advance(terms.hour(terms.arrives[0]))
-        ahead, left = self._on_arrival(0), bands(inventory.stock[0])
-        orders = np.append(0, ahead.levels[:, None] - left[[0, BANDS // 2, -1]]).clip(0)
-        orders = np.unique(np.append(orders, orders.max() + 1).round(6))
-        costs = ahead.at(0, orders[:, None] + left).mean(axis=1)
-        at_once = replace(terms, arrives=range(terms.periods), on_hand=0.0, coming={})
-        return at_once, CostCurves(orders, costs[None])
+    knowing = np.clip(target - left, 0, limit)
+    low, high = knowing.min(axis=1), knowing.max(axis=1)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        segment = np.searchsorted(ahead.levels[1:-1], left + middle[:, None])
+        too_much = slopes[segment] @ chances + price > 0
+        low, high = np.where(too_much, low, middle), np.where(too_much, middle, high)
+    without = ahead.at(0, left)
+    blind = np.minimum(cost(high[:, None]) @ chances, without @ chances)
+    informed = np.minimum(cost(knowing), without) @ chances
+    return np.interp(levels, knots, np.maximum(blind - informed, 0))
 
-    def true_cost(self, order: Floats) -> Floats:
-        """The expected cost of an order now and the best ones after it, less a constant."""
-        terms, ahead = self.today
-        return terms.favouring_later().price[0] * order + ahead.at(0, terms.on_hand + order)
 
-    def in_packs(self, order: float) -> int:
-        """The cheaper of the orders on either side that packs and the supplier allow."""
-        product, limit = self.demand.product, self.terms.limit[0]
-        choices = np.array([lots.round_down(product, min(order, limit))])
-        choices = np.append(choices, lots.either_side(product, order, limit))
-        return int(choices[self.true_cost(choices).argmin()])
+def _best_position(on_arrival: CostCurves, meanwhile: Floats, price: float) -> float:
+    """The best inventory position, if one of the demands `meanwhile` comes before the order."""
+    levels = np.unique(on_arrival.levels[:, None] + meanwhile[[0, BANDS // 2, -1]])
 
-    def best_order(self) -> int:
-        """Today's order by the recursion alone: a yardstick for the model, never published."""
-        terms, ahead = self.today
-        # Later minimums can make the cost dip more than once, so every level is tried.
-        orders = ahead.levels - terms.on_hand
-        if np.isfinite(terms.limit[0]):
-            orders = np.append(orders, terms.limit[0])
-        orders = np.clip(orders, terms.smallest, max(terms.limit[0], terms.smallest))
-        choices = np.array([0, self.in_packs(orders[self.true_cost(orders).argmin()])])
-        return int(choices[self.true_cost(choices).argmin()])
+    def cheapest(tried: Floats) -> int:
+        left = tried[:, None] - meanwhile
+        costs = on_arrival.at(0, left) + on_arrival.slopes()[0, 0] * np.minimum(left, 0)
+        return int(np.argmin(costs.mean(axis=1) + price * tried))
 
-    def targets(self) -> Targets:
-        """The rule for later orders.
+    # The cost is about convex, so a rough search shows where to look closely.
+    stride = math.isqrt(len(levels) // 2) + 1
+    near = stride * cheapest(levels[::stride])
+    levels = levels[max(near - stride, 0) : near + stride + 1]
+    return float(levels[cheapest(levels)])
 
-        With a lead time, stock and orders together are topped up to cover the demand until the
-        order arrives as well. No order exceeds the target, since lost demand does not come back.
-        """
-        terms, targets = self.terms, self.policy.targets
-        if not terms.lead:
-            return Targets(targets, terms.limit, self.policy.reorder_gap)
-        position, prices = np.zeros(targets.shape), terms.favouring_later().price
-        for t in np.flatnonzero(terms.limit).tolist():
-            ahead = self._on_arrival(t)
-            meanwhile = bands(self.wanted.between(t, terms.arrives[t]))
-            position[t] = best_position(ahead, meanwhile, prices[t])
-        position[np.isinf(targets)] = np.inf
-        most = np.minimum(terms.limit, targets.max(axis=1))
-        return Targets(position, most, self.policy.reorder_gap)
 
-    def target_stock(self) -> Floats:
-        """By period and state, the stock to have once its last order is in; infinite with none."""
-        stock = np.full(self.policy.targets.shape, np.inf)
-        for t in filter(self.terms.can_order, range(self.terms.periods)):
-            stock[int(self.terms.arrives[t])] = self.policy.targets[t]
-        return stock
-
-    def targets_for_mean_demand(self) -> Targets:
-        """The rule of a planner who takes every month's expected demand as certain."""
-        means, terms, certain = self.demand.mean(), self.terms, np.eye(1, 2)
-        step = max(means.total.sum() + terms.ending.levels[-2], 1.0) / (self.points - 2)
-        demands = [
-            MonthDemand(means.between(*each).item(), step, certain, certain[0])
-            for each in terms.steps
-        ]
-        stock = work_backwards(
-            terms.favouring_later(),
-            demands,
-            step,
-            np.ones((terms.periods, 1, 1)),
-            points=self.points,
-        )
-        position = stock.targets + [means.between(t, at) for t, at in enumerate(terms.arrives)]
-        most = np.minimum(terms.limit, stock.targets[:, 0])
-        return Targets(np.tile(position, self.demand.seasons.chain.states), most, stock.reorder_gap)
-
-    def _on_arrival(self, t: int) -> CostCurves:
-        """The cost of the stock once order t is in, as seen from today, on fewer levels."""
-        arrives, price = self.terms.arrives[t], self.terms.favouring_later().price[t]
-        shares = self.demand.seasons.states[[int(arrives)]]
-        return (
-            self.policy.cost_to_go[arrives].mixed(shares).thinned(self.points // _THINNING, price)
-        )
+def _bands(values: Floats) -> Floats:
+    """The means of BANDS equally likely bands of the values, from the lowest."""
+    starts = np.linspace(0, len(values), BANDS + 1).astype(int)
+    return np.add.reduceat(np.sort(values), starts[:-1]) / np.diff(starts)

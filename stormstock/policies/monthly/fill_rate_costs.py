@@ -1,4 +1,10 @@
-"""What stands between a plan and a higher fill rate: its cost, and the shared limits."""
+"""What stands between a plan and a higher fill rate: its cost, and the limits.
+
+`higher_fill_rates` finds what a higher fill rate would cost, and how much more budget and space it
+would need. `obstacles` finds which limit puts a product's `min_fill_rate` out of reach, and how far
+it must be eased. Each such amount is one with which the rate was found to hold, on the tuning
+paths.
+"""
 
 import logging
 import math
@@ -20,15 +26,25 @@ from stormstock.policies.monthly.product_plan import OrderPlan
 from stormstock.policies.monthly.solve import solve
 from stormstock.policies.monthly.terms import Terms
 
-# -------------------------------------------------------------------------------------------------
-# What a higher fill rate would cost, and what more of the shared limits it would need.
+log = logging.getLogger(__name__)
+
+Name = Literal["monthly_budget", "space", "max_order", "lead_time", "shelf_life"]
 
 # What a higher fill rate would cost is worked out for this many of the costliest products.
 PRICED_PRODUCTS = 12
 
+# Each trial is a solve, so amounts are sought for only this many products' own limits.
+MEASURED_PRODUCTS = 8
+# The search for such an amount gives up after doubling it this many times.
+_DOUBLINGS = 6
+
 
 class HigherFillRate(NamedTuple):
-    """The last two are what the fullest month lacks on average, with other products as planned."""
+    """A fill rate that a product could reach, and what it would take.
+
+    `more_budget` and `more_space` are what the fullest month lacks on average, with the other
+    products as planned.
+    """
 
     fill_rate: float
     extra_cost: float
@@ -75,19 +91,6 @@ def _use(terms: Terms, outcome: Outcome, months: int) -> Floats:
     return np.pad(use, ((0, 0), (0, months - terms.periods)))
 
 
-# -------------------------------------------------------------------------------------------------
-# Which limit puts a least fill rate out of reach, and how much more of it would do.
-#
-# Each amount is one with which the rate was found to hold, on the tuning paths.
-
-log = logging.getLogger(__name__)
-
-Name = Literal["monthly_budget", "space", "max_order", "lead_time", "shelf_life"]
-# Each trial is a solve, so amounts are sought for only this many products' own limits.
-MEASURED_PRODUCTS = 8
-_DOUBLINGS = 6
-
-
 @dataclass(frozen=True)
 class Obstacle:
     """What stands between some products, by number, and their least fill rates.
@@ -102,7 +105,7 @@ class Obstacle:
 
 
 def obstacles(context: PlanningContext, solution: Solution, below: Sequence[int]) -> list[Obstacle]:
-    """For the products whose reported rate is too low, unless that is only sampling error."""
+    """The obstacles of the products `below` their least fill rate by more than sampling error."""
     plans, limits = solution.constrained, Limits.of(context.project, context.periods)
     own = [n for n in below if not plans[n].within_reach]
     found = [
@@ -199,6 +202,6 @@ def _least_easing(
 
 
 def _multiples(sizes: Mapping[Name, float], times: float) -> dict[Name, float]:
-    """Rounded up to whole numbers of two significant digits."""
+    """The sizes multiplied by `times`, rounded up to whole numbers of two significant digits."""
     steps = {name: 10 ** max(int(math.log10(times * size)) - 1, 0) for name, size in sizes.items()}
     return {name: step * math.ceil(times * sizes[name] / step) for name, step in steps.items()}

@@ -106,13 +106,13 @@ def fit_within(
         fitted = list(map(Part.fit, parts, plans, shared.quantities, shared.stock, shared.orders))
         wanting = gaps.within(limits, fitted)
         lack = sum(wanting.values())
-        # If every product is short, a dearer shortage has no other product's share to take.
+        # If every product falls short, raising their shortage costs cannot free anything for them.
         stuck = len(wanting) == len(plans) and tried and lack > tried[-1][0] - 1e-3
         tried.append((lack, Solution(fitted, plans, shared.objective, shared.gap, shared.binding)))
         if stuck or not (wanting and rounds_left):
             break
         for n, gap in wanting.items():
-            # A small step for a near miss, lest products outbid each other round after round.
+            # Take a small step for a near miss, or products would outbid each other in every round.
             step = 0.3 if few and gap < 0.01 else 1.0
             terms, extra = plans[n].terms, parts[n].extra_shortage
             dearer = extra + step * (2 * extra + (terms.shortage[0] or terms.scale))

@@ -3,7 +3,7 @@
 The simplex method's time grows with the square of the number of products, so a large catalogue is
 solved in groups. Each group proposes its best plan at the limits' current prices. A small master
 program finds the cheapest blend of the proposals that keeps the limits, and its dual values are
-the next prices. The blend comes to cost what the best plan of one great model would.
+the next prices. The blend's cost converges to the optimum of a single model of all products.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from stormstock.policies.highs import Program, Solver
 
 # The search ends when the blend is provably within this share of the least cost.
 TOLERANCE, _MOST_ROUNDS = 1e-6, 100
-# The master's prices swing widely, so each trial stays this far toward the best prices so far.
+# The master's prices oscillate, so each trial gives this weight to the best prices so far.
 _SMOOTHING = 0.6
 
 
@@ -31,7 +31,7 @@ class Proposal(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Allotment:
-    """What each group may use of each limit, the limits' prices, and a floor under the cost."""
+    """What each group may use of each limit, the limits' prices, and a lower bound on the cost."""
 
     allowed: Floats
     prices: Floats
@@ -137,7 +137,10 @@ def _joined(programs: Sequence[Program], usage: sparse.csc_array, penalty: Float
 
 
 def _weights(proposals: Sequence[Proposal]) -> Program:
-    """Weights that add up to one. Costs are taken from the first's, to keep the numbers small."""
+    """A program of weights on the proposals that add up to one.
+
+    Costs are relative to the first proposal's, to keep the numbers small.
+    """
     count, first = len(proposals), proposals[0].cost
     return Program(
         cost=np.array([each.cost - first for each in proposals]),

@@ -1,4 +1,13 @@
-"""How much of a storm's shortfall the orders placed during the storm can still meet."""
+"""How much of a storm's shortfall the orders placed during the storm can still meet.
+
+Each part of the demand window is a newsvendor problem with several chances to order, as the
+forecast sharpens and the freight gets dearer. Each freight is used at the last advisory that gets
+it there in time. The sites and lanes enter through a few averages. See docs/relief.md.
+
+The forecast of demand is revised by lognormal factors of mean 1 (the multiplicative martingale
+model of forecast evolution). Everything then scales with the forecast, so the only state is the
+cover: the units ordered so far, over the forecast of demand.
+"""
 
 import math
 from collections.abc import Sequence
@@ -25,15 +34,65 @@ from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.inventory.costs import LEAST_HOLDING
 from stormstock.inventory.network import Network
 
-# -------------------------------------------------------------------------------------------------
-# What the sites and lanes, taken together, mean for orders placed during a storm.
-
+# Distances between stores are taken from a sample of at most this many.
 _MOST_STORES = 300
+
+# The grid of the cover, and the step to which a revision's variance is rounded for caching.
+_COVER = np.append(0, 2.0 ** np.linspace(-4, 5, 46))
+_VARIANCE_STEP = 0.005
+
+_WINDOW_PARTS = 6
+_ADVISORY_HOURS = 6
+# The winds may come sooner than forecast, so an order allows this share more time.
+_TIME_MARGIN = 0.15
+# A freight with a `max_quantity` can be used again at every advisory. A day's repeats are modelled
+# as one order, on each of this many days.
+_REPEATS, _DAYS_REPEATED = 24 / _ADVISORY_HOURS, 4
+
+
+@dataclass(frozen=True)
+class Relief:
+    """What storm orders do for one product.
+
+    Attributes:
+        share: Of the units that the stock lacks in a storm, those that arrive in time.
+        saving: How much less a unit that the stock lacks then costs, on average.
+    """
+
+    share: float = 0.0
+    saving: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One chance to order. Each array has a value for each of several separate problems.
+
+    Attributes:
+        overage: What a unit bought now loses if it is left over.
+        most: The largest order, as a share of the forecast.
+        variance: Of log(demand ÷ forecast) at this stage.
+        chance: That this stage is open. If it is, so are all later ones.
+    """
+
+    overage: float
+    most: float
+    variance: Floats
+    chance: Floats
+
+
+class _Freight(NamedTuple):
+    """A freight's hours to a store, its overage cost, and its limit as a share of storm demand."""
+
+    hours: float
+    overage: float
+    most: float
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Means are over the stores, by size. A project with none is taken as a single place.
+class _Layout:
+    """What the sites and lanes, taken together, mean for orders placed during a storm.
+
+    Means are over the stores, by size. A project with none is taken as a single place.
 
     Attributes:
         variances, store_variances: Of the forecast of all stores' demand, and of one store's.
@@ -52,14 +111,14 @@ class Layout:
     lane_cost: float = 0
 
     @staticmethod
-    def of(project: Project) -> "Layout":
+    def of(project: Project) -> "_Layout":
         """The same object for all projects with the same sites and lanes."""
         return _layout(_Places(project.by_site, project.sites, project.lanes, project))
 
 
 @dataclass(frozen=True)
 class _Places:
-    """A cache key. Hashing every site and lane for each product would cost more than its relief."""
+    """A cache key that leaves the sites and lanes out of its hash, which would be too slow."""
 
     by_site: bool
     sites: tuple[object, ...] = field(hash=False)
@@ -67,13 +126,51 @@ class _Places:
     project: Project = field(compare=False)
 
 
+def relief_of(project: Project, product: Product) -> Relief:
+    """Storm orders give relief only where the product has freight to come by."""
+    settings, deliveries = project.settings, project.deliveries_of(product)
+    margin = max(product.shortage_cost - product.unit_cost, 0)
+    if not deliveries:
+        return Relief()
+    if not settings.plan.relief_by_product:
+        return Relief(settings.plan.storm_order_relief, settings.plan.storm_order_relief * margin)
+
+    layout, price = _Layout.of(project), product.unit_cost
+    leftover = min(product.salvage_value, (1 - LEAST_HOLDING) * price)
+    worth = product.shortage_cost - leftover
+    if not margin and product.min_fill_rate:
+        # The shortage cost at which a newsvendor's critical fractile is the fill rate.
+        worth = (price - leftover or 1) / max(1 - product.min_fill_rate, 1e-3)
+    if worth <= 0:
+        return Relief()
+
+    typical, noise = _typical_demand(project, product, layout)
+    freights = [
+        _Freight(
+            each.lead_time_hours + (0 if each.direct else layout.lane_hours),
+            price * (1 + each.premium) + product.space * layout.lane_cost - leftover,
+            _REPEATS * each.max_quantity / typical if typical else math.inf,
+        )
+        for each in deliveries
+    ]
+    closed = (settings.storm.closed_hours + settings.storm.closed_hours_hurricane) / 2
+    timing = product.needed_hours_before, product.window_hours, closed
+    share, gain = _solve(
+        _worth_using(freights, worth), worth, timing, noise, layout, settings.storm.max_orders
+    )
+    # A least fill rate may have raised `worth` above the real shortage cost. That part of the gain
+    # is not money, so take it out.
+    saving = gain - share * (worth + leftover - product.shortage_cost)
+    return Relief(share, min(max(saving, 0.0), margin))
+
+
 @lru_cache(maxsize=4)
-def _layout(places: _Places) -> Layout:
+def _layout(places: _Places) -> _Layout:
     project = places.project
     alone = forecast_variances(np.zeros((1, 1)), np.ones(1))
     sizes = np.array([site.size * (site.kind == "store") for site in project.sites])
     if not sizes.any():
-        return Layout(False, alone, alone)
+        return _Layout(False, alone, alone)
 
     stores, hours, cost = np.flatnonzero(sizes), 0.0, 0.0
     if project.by_site:
@@ -88,7 +185,7 @@ def _layout(places: _Places) -> Layout:
     apart, weights = np.hypot(*offset_nmi(lat[:, None], lon[:, None], lat, lon)), sizes[sample]
     together = overlap(apart)
     sites_hit = every * weights @ together @ weights / (weights**2 @ together.diagonal())
-    return Layout(
+    return _Layout(
         by_site=project.by_site,
         variances=forecast_variances(apart, weights),
         store_variances=alone,
@@ -100,32 +197,84 @@ def _layout(places: _Places) -> Layout:
     )
 
 
-# -------------------------------------------------------------------------------------------------
-# A newsvendor who orders several times, as the forecast sharpens and the freight gets dearer.
-#
-# The forecast of demand is revised by lognormal factors of mean 1 (the multiplicative martingale
-# model of forecast evolution). Everything then scales with the forecast, so the only state is the
-# cover: the units ordered so far, over the forecast of demand.
+def _typical_demand(project: Project, product: Product, layout: _Layout) -> tuple[float, float]:
+    """A typical storm's demand, and the variance of its log that no forecast can foresee."""
+    rows = project.surge_of(product)
+    rows = [row for row in rows if row.wind in ("ts", "cat1")] or rows  # What most sites get.
+    if not (total := sum(row.mean for row in rows)):
+        return product.surge_per_landfall, 0.0
+    sizes = sum(row.mean * (layout.mean_size if row.site == EVERY_SITE else 1) for row in rows)
+    correlation = project.settings.surge.correlation
+    not_averaged_out = correlation + (1 - correlation) / layout.sites_hit
+    spread = sum(row.sd for row in rows) / total
+    return layout.sites_hit * sizes / len(rows), round(math.log1p(not_averaged_out * spread**2), 2)
 
-_COVER = np.append(0, 2.0 ** np.linspace(-4, 5, 46))
-_VARIANCE_STEP = 0.005
+
+def _worth_using(freights: list[_Freight], worth: float) -> tuple[_Freight, ...]:
+    """Slowest first, without those that cannot pay or that a quicker one without limit beats."""
+    kept, cheapest = [], worth
+    for freight in sorted(freights):
+        if freight.overage < cheapest:
+            kept.append(freight)
+            cheapest = freight.overage if math.isinf(freight.most) else cheapest
+    return tuple(reversed(kept))
 
 
-@dataclass(frozen=True)
-class Stage:
-    """One chance to order. Each array has a value for each of several separate problems.
+@lru_cache(maxsize=16_384)
+def _solve(
+    freights: tuple[_Freight, ...],
+    worth: float,
+    timing: tuple[float, float, float],
+    noise: float,
+    layout: _Layout,
+    max_orders: int | None,
+) -> tuple[float, float]:
+    """The share met and the gain, by the best choice of as many freights as may be used."""
+    if not freights:
+        return 0.0, 0.0
+    stages = []
+    for freight in freights if max_orders else _with_earlier_days(freights):
+        variance, chance = _forecast_at_last_order(freight.hours, timing, layout)
+        most = freight.most / _REPEATS if max_orders else freight.most
+        stages.append(Stage(freight.overage, most, variance + noise, chance))
+    choices = combinations(stages, min(max_orders or len(stages), len(stages)))
+    return max((staged_orders(each, worth) for each in choices), key=lambda found: found[1])
 
-    Attributes:
-        overage: What a unit bought now loses if it is left over.
-        most: The largest order, as a share of the forecast.
-        variance: Of log(demand ÷ forecast) at this stage.
-        chance: That this stage is open. If it is, so are all later ones.
+
+def _with_earlier_days(freights: tuple[_Freight, ...]) -> list[_Freight]:
+    """Add orders on earlier days by each limited freight, until a slower one takes its place."""
+    orders, slower = [], math.inf
+    for freight in freights:
+        days = range(1, _DAYS_REPEATED if math.isfinite(freight.most) else 1)
+        earlier = [freight._replace(hours=freight.hours + 24 * day) for day in reversed(days)]
+        orders += [*(each for each in earlier if each.hours < slower), freight]
+        slower = freight.hours
+    return orders
+
+
+@lru_cache(maxsize=4096)
+def _forecast_at_last_order(
+    lead_hours: float, timing: tuple[float, float, float], layout: _Layout
+) -> tuple[Floats, Floats]:
+    """For each part of the window, at the last order that arrives in time for it.
+
+    Returns the forecast's variance then, and the chance that the storm has formed by then.
     """
+    needed_before, window, closed = timing
+    wanted = window * (np.arange(_WINDOW_PARTS) + 0.5) / _WINDOW_PARTS - needed_before
+    wanted = np.where(wanted > 0, np.maximum(wanted, closed), wanted)
+    ordered = _with_margin(lead_hours - wanted)
+    variance = variance_at(ordered, layout.variances)
+    if layout.by_site:
+        # Goods are sent to a store on a forecast for that store, which is less sure than the total.
+        sent = _with_margin(layout.lane_hours - wanted) if layout.lane_hours else ordered
+        variance += variance_at(sent, layout.store_variances - layout.variances)
+    return variance, 1 - chance_of_less_warning(ordered, layout.in_gulf)
 
-    overage: float
-    most: float
-    variance: Floats
-    chance: Floats
+
+def _with_margin(hours: Floats) -> Floats:
+    """Hours before the gales, with the margin and the mean wait between advisories."""
+    return hours + _TIME_MARGIN * np.maximum(hours, 0) + _ADVISORY_HOURS / 2
 
 
 def staged_orders(stages: Sequence[Stage], worth: float) -> tuple[float, float]:
@@ -171,152 +320,3 @@ def _revision(steps: float) -> Floats:
     capped = np.pad(before * ndtr(z - sd / 2) + point * ndtr(-z - sd / 2), (1, 0))
     beyond = np.diff(capped) / np.diff(_COVER)
     return -np.diff(beyond, prepend=1, append=0)
-
-
-# -------------------------------------------------------------------------------------------------
-# How much of a storm's shortfall the orders placed during the storm can still meet.
-#
-# Each part of the demand window is a newsvendor problem, in which each freight is used at the last
-# advisory that gets it there in time. See docs/relief.md.
-
-_WINDOW_PARTS = 6
-_ADVISORY_HOURS = 6
-# The winds may come sooner than forecast, so an order allows this share more time.
-_TIME_MARGIN = 0.15
-# A freight with a largest order can be used at every advisory. Each day's count as one order.
-_REPEATS, _DAYS_REPEATED = 24 / _ADVISORY_HOURS, 4
-
-
-@dataclass(frozen=True)
-class Relief:
-    """What storm orders do for one product.
-
-    Attributes:
-        share: Of the units that the stock lacks in a storm, those that arrive in time.
-        saving: How much less a unit that the stock lacks then costs, on average.
-    """
-
-    share: float = 0.0
-    saving: float = 0.0
-
-
-class _Freight(NamedTuple):
-    """The hours until a store has it, a unit's loss if left over, and its share of a storm."""
-
-    hours: float
-    overage: float
-    most: float
-
-
-def relief_of(project: Project, product: Product) -> Relief:
-    """Storm orders give relief only where the product has freight to come by."""
-    settings, deliveries = project.settings, project.deliveries_of(product)
-    margin = max(product.shortage_cost - product.unit_cost, 0)
-    if not deliveries:
-        return Relief()
-    if not settings.plan.relief_by_product:
-        return Relief(settings.plan.storm_order_relief, settings.plan.storm_order_relief * margin)
-
-    layout, price = Layout.of(project), product.unit_cost
-    leftover = min(product.salvage_value, (1 - LEAST_HOLDING) * price)
-    worth = product.shortage_cost - leftover
-    if not margin and product.min_fill_rate:
-        # The shortage cost at which a newsvendor's critical fractile is the fill rate.
-        worth = (price - leftover or 1) / max(1 - product.min_fill_rate, 1e-3)
-    if worth <= 0:
-        return Relief()
-
-    typical, noise = _typical_demand(project, product, layout)
-    freights = [
-        _Freight(
-            each.lead_time_hours + (0 if each.direct else layout.lane_hours),
-            price * (1 + each.premium) + product.space * layout.lane_cost - leftover,
-            _REPEATS * each.max_quantity / typical if typical else math.inf,
-        )
-        for each in deliveries
-    ]
-    closed = (settings.storm.closed_hours + settings.storm.closed_hours_hurricane) / 2
-    timing = product.needed_hours_before, product.window_hours, closed
-    share, gain = _solve(
-        _worth_using(freights, worth), worth, timing, noise, layout, settings.storm.max_orders
-    )
-    # The gain is on `worth`, of which only the shortage cost's part is money.
-    saving = gain - share * (worth + leftover - product.shortage_cost)
-    return Relief(share, min(max(saving, 0.0), margin))
-
-
-def _typical_demand(project: Project, product: Product, layout: Layout) -> tuple[float, float]:
-    """A typical storm's demand, and the variance of its log that no forecast can foresee."""
-    rows = project.surge_of(product)
-    rows = [row for row in rows if row.wind in ("ts", "cat1")] or rows  # What most sites get.
-    if not (total := sum(row.mean for row in rows)):
-        return product.surge_per_landfall, 0.0
-    sizes = sum(row.mean * (layout.mean_size if row.site == EVERY_SITE else 1) for row in rows)
-    correlation = project.settings.surge.correlation
-    not_averaged_out = correlation + (1 - correlation) / layout.sites_hit
-    spread = sum(row.sd for row in rows) / total
-    return layout.sites_hit * sizes / len(rows), round(math.log1p(not_averaged_out * spread**2), 2)
-
-
-def _worth_using(freights: list[_Freight], worth: float) -> tuple[_Freight, ...]:
-    """Slowest first, without those that cannot pay or that a quicker one without limit beats."""
-    kept, cheapest = [], worth
-    for freight in sorted(freights):
-        if freight.overage < cheapest:
-            kept.append(freight)
-            cheapest = freight.overage if math.isinf(freight.most) else cheapest
-    return tuple(reversed(kept))
-
-
-def _with_earlier_days(freights: tuple[_Freight, ...]) -> list[_Freight]:
-    """Add orders on earlier days by each limited freight, until a slower one takes its place."""
-    orders, slower = [], math.inf
-    for freight in freights:
-        days = range(1, _DAYS_REPEATED if math.isfinite(freight.most) else 1)
-        earlier = [freight._replace(hours=freight.hours + 24 * day) for day in reversed(days)]
-        orders += [*(each for each in earlier if each.hours < slower), freight]
-        slower = freight.hours
-    return orders
-
-
-@lru_cache(maxsize=16_384)
-def _solve(
-    freights: tuple[_Freight, ...],
-    worth: float,
-    timing: tuple[float, float, float],
-    noise: float,
-    layout: Layout,
-    max_orders: int | None,
-) -> tuple[float, float]:
-    """The share met and the gain, by the best choice of as many freights as may be used."""
-    if not freights:
-        return 0.0, 0.0
-    stages = []
-    for freight in freights if max_orders else _with_earlier_days(freights):
-        variance, chance = _outlook(freight.hours, timing, layout)
-        most = freight.most / _REPEATS if max_orders else freight.most
-        stages.append(Stage(freight.overage, most, variance + noise, chance))
-    choices = combinations(stages, min(max_orders or len(stages), len(stages)))
-    return max((staged_orders(each, worth) for each in choices), key=lambda found: found[1])
-
-
-@lru_cache(maxsize=4096)
-def _outlook(
-    lead_hours: float, timing: tuple[float, float, float], layout: Layout
-) -> tuple[Floats, Floats]:
-    """At each part's last order: the forecast's variance, and the chance that there is a storm."""
-    needed_before, window, closed = timing
-    wanted = window * (np.arange(_WINDOW_PARTS) + 0.5) / _WINDOW_PARTS - needed_before
-    wanted = np.where(wanted > 0, np.maximum(wanted, closed), wanted)
-    ordered = _with_margin(lead_hours - wanted)
-    variance = variance_at(ordered, layout.variances)
-    if layout.by_site:
-        # Goods are sent to a store on a forecast for that store, which is less sure than the total.
-        sent = _with_margin(layout.lane_hours - wanted) if layout.lane_hours else ordered
-        variance += variance_at(sent, layout.store_variances - layout.variances)
-    return variance, 1 - chance_of_less_warning(ordered, layout.in_gulf)
-
-
-def _with_margin(hours: Floats) -> Floats:
-    """Hours before the gales, with the margin and the mean wait between advisories."""
-    return hours + _TIME_MARGIN * np.maximum(hours, 0) + _ADVISORY_HOURS / 2

@@ -12,7 +12,8 @@ from stormstock.inputs.settings import PlanSettings
 from stormstock.scenarios.stagewise import Branching, reduce_paths
 
 LAST_MONTH = 5
-# The share of the leaves that the first month's branches take. It decides today's order most.
+# The first month has this share of as many nodes as there are leaves, since it matters most to
+# today's order.
 FIRST_BRANCHES = 0.5
 
 
@@ -34,7 +35,7 @@ class SeasonTree:
         return _months_before_season(self.seasons)
 
     def depth_for(self, lead: int) -> int:
-        """Through May, this month, and up to the arrival of an order placed now."""
+        """The depth that covers this month, the months through May, and today's lead time."""
         return max(self.months_before_season, lead, 1)
 
     @cached_property

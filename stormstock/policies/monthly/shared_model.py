@@ -1,4 +1,17 @@
-"""One order model for all products, joined by the monthly budget and the storage space."""
+"""One order model for all products, joined by the monthly budget and the storage space.
+
+    minimise  Σ each product's cost + Σ probability · penalty · over
+    so that   Σ price · order ≤ budget            at each node of the tree
+              Σ space · fullest − over ≤ space    likewise
+
+Stock and open orders may be over the space already, so going over is penalised and not barred.
+
+`Sharing` prepares each product: it chooses the common tree, and what the product may spend beyond
+that tree. The product's own Pyomo model is then compiled to a `Share`. Building a model takes
+longer than solving it, so that is done in whichever process plans the product, and only the
+matrices are sent back. `solve_shared` joins the shares and solves them, and `Part.fit` puts the
+answer into each product's plan.
+"""
 
 import math
 from collections.abc import Sequence
@@ -30,17 +43,21 @@ from stormstock.policies.monthly.season_tree import SeasonTree
 from stormstock.policies.monthly.terms import Terms
 from stormstock.scenarios.tree import ScenarioTree
 
-# -------------------------------------------------------------------------------------------------
-# One product's share of the shared model: its own Pyomo model, compiled and ready to be joined.
-#
-# Stating a model takes longer than solving it, so each product's is stated where it is planned, in
-# any process, and only its matrices travel.
-
+# The quantiles of a month's demand at which the expected shortage gets a tangent.
 _FRACTILES = (0.3, 0.6, 0.8, 0.92, 0.97, 0.99, 0.998)
+
+LimitName = Literal["monthly_budget", "space"]
+# Stock over the space costs this many times the dearest shortage that the space could prevent.
+_OVERFLOW_PENALTY = 20
+# More products than this are solved in groups, among which prices divide the limits.
+GROUP_SIZE = 150
+
+# The shared model has about this many leaves and segments in all, but a few for every product.
+LEAVES_IN_ALL, SEGMENTS_IN_ALL, FEWEST_SEGMENTS = 128, 4000, 24
 
 
 @dataclass(frozen=True, eq=False)
-class ByNode:
+class _ByNode:
     """A quantity at each node of the tree: `weights` x + `constant`, for the variables x."""
 
     weights: Floats
@@ -68,20 +85,20 @@ class Share:
     tree: ScenarioTree
     program: Program
     price: Floats
-    order: ByNode
-    stock: ByNode
-    fullest: ByNode
+    order: _ByNode
+    stock: _ByNode
+    fullest: _ByNode
     in_packs: Sequence[bool]
 
     @classmethod
     def of(cls, product: Product, branches: Branches, floors: Sequence[Floats] = ()) -> Self:
-        """`floors` are those of `shortage_floors`, if the tree's demand is not certain."""
+        """`floors` are those of `_shortage_floors`, if the tree's demand is not certain."""
         # Python would otherwise search a growing model for garbage again and again.
         with PauseGC():
             model = _model(product, branches, floors)
             form = standard_form(model)
         weights, constants = np.split(form.c.toarray()[1:], 3), np.split(form.c_offset[1:], 3)
-        order, stock, fullest = map(ByNode, weights, constants)
+        order, stock, fullest = map(_ByNode, weights, constants)
         in_packs = [column is model.packs for column in form.columns if column.is_integer()]
         return cls(
             product=product,
@@ -97,201 +114,14 @@ class Share:
         )
 
     def rounded_down(self, values: Floats) -> list[int]:
-        """Values for the integer variables. Ordering less breaks no limit, so they are a plan."""
+        """A feasible start for the integer variables: rounding an order down breaks no limit."""
         packs = lots.round_down(self.product, self.order.at(values)[0]) // self.product.pack_size
         return [packs if counted else min(packs, 1) for counted in self.in_packs]
 
-    def by_period(self, quantity: ByNode, values: Floats) -> Floats:
+    def by_period(self, quantity: _ByNode, values: Floats) -> Floats:
         """A quantity's expected value in each of the tree's periods."""
         expected = self.tree.probability * quantity.at(values)
         return np.bincount(self.tree.depth, expected).astype(float)
-
-
-def shortage_floors(demand: Floats) -> list[Floats]:
-    """For each period of paths × periods, tangents (a, b) so that E(D − y)⁺ ≥ a E[D] − b y.
-
-    A small tree averages demand, and alone would see no need for safety stock.
-    """
-    floors, paths = [], len(demand)
-    months = np.sort(demand.T)
-    for month, fractiles in zip(months, np.quantile(months, _FRACTILES, axis=1).T, strict=True):
-        cuts = np.unique(np.searchsorted(month, fractiles, side="right"))
-        cuts, tails = cuts[cuts < paths], month[::-1].cumsum()[::-1]
-        floors.append(np.column_stack([tails[cuts] / tails[0], 1 - cuts / paths]))
-    return floors
-
-
-def _model(product: Product, branches: Branches, floors: Sequence[Floats]) -> ConcreteModel:
-    """Pyomo compiles each objective to a row of weights: the cost, then the `ByNode`s."""
-    model = ConcreteModel()
-    add_product(model, branches)
-    add_whole_lots(model, branches, product)
-    if floors:
-        _add_safety_stock(model, branches, floors)
-    model.fullest, model.peaks = VarList(bounds=(0, None)), ConstraintList()
-    fullest = [_fullest(model, branches, n) if product.space else 0 for n in model.stock]
-    model.rows = ObjectiveList()
-    for quantity in (model.cost, *model.order.values(), *model.stock.values(), *fullest):
-        model.rows.add(quantity)
-    return model
-
-
-def _fullest(model: Any, branches: Branches, node: int) -> Any:
-    """The most in stock during the period after a node, if ordinary demand is as expected."""
-    period = branches.tree.depth[node]
-    later = branches.deliveries(model, node, within=True) if period < branches.tree.periods else []
-    if not later:
-        return model.stock[node]
-    fullest, supply = model.fullest.add(), model.stock[node]
-    model.peaks.add(fullest >= supply)
-    for passed, units in later:
-        supply = supply + units
-        model.peaks.add(fullest >= supply - passed * float(branches.terms.baseline[period]))
-        model.peaks.add(fullest >= units)
-    return fullest
-
-
-def _add_safety_stock(model: Any, branches: Branches, floors: Sequence[Floats]) -> None:
-    tree = branches.tree
-    model.safety = ConstraintList()
-    for n in np.flatnonzero(tree.depth < tree.periods).tolist():
-        children = np.flatnonzero(tree.parent == n)
-        chances = tree.probability[children] / tree.probability[n]
-        mean = float(chances @ tree.demand[children])
-        short = quicksum(
-            p * model.short[c] for p, c in zip(chances.tolist(), children.tolist(), strict=True)
-        )
-        # Before a delivery, only the earlier supply serves that share of the period's demand.
-        supply = model.stock[n]
-        for passed, units in [*branches.deliveries(model, n, within=True), (1.0, 0.0)]:
-            for a, b in floors[tree.depth[n]].tolist():
-                model.safety.add((a * passed * mean, short + b * supply, None))
-            supply = supply + units
-
-
-# -------------------------------------------------------------------------------------------------
-# One order model for all products, joined by the monthly budget and the storage space.
-#
-#     minimise  Σ each product's cost + Σ probability · penalty · over
-#     so that   Σ price · order ≤ budget            at each node of the tree
-#               Σ space · fullest − over ≤ space    likewise
-#
-# Stock and open orders may be over the space already, so going over is dear and not barred.
-
-LimitName = Literal["monthly_budget", "space"]
-# Stock over the space costs this many times the dearest shortage that the space could prevent.
-_OVERFLOW_PENALTY = 20
-# More products than this are solved in groups, among which prices divide the limits.
-GROUP_SIZE = 150
-
-
-@dataclass(frozen=True)
-class Binding:
-    """A limit that holds the plan back in a period, and the saving from one more unit of it."""
-
-    limit: LimitName
-    period: int
-    used: float
-    worth: float
-
-
-@dataclass(frozen=True, eq=False)
-class SharedPlan:
-    """For each product, today's order and its expected stock and order in the tree's periods."""
-
-    quantities: list[int]
-    stock: list[Floats]
-    orders: list[Floats]
-    binding: list[Binding]
-    objective: float
-    gap: float
-
-
-def solve_shared(
-    shares: Sequence[Share], budgets: Floats, space: float, gap: float, seconds: float
-) -> SharedPlan:
-    """Find whole orders for today within the limits. `budgets` has a value for each period."""
-    tree = max((share.tree for share in shares), key=lambda tree: tree.periods)
-    nodes, scale = len(tree.parent), float(np.median([share.scale for share in shares]))
-    penalty = np.append(np.full(nodes, np.inf), _overflow_cost(shares) * tree.probability) / scale
-    # With a long lead time the tree can end at the horizon, which is in no period.
-    limits = np.append(np.append(budgets, np.inf)[tree.depth], np.full(nodes, space))
-    fixed = _fixed_usage(shares, nodes)
-
-    count = math.ceil(len(shares) / GROUP_SIZE)
-    dealt = [shares[n::count] for n in range(count)]
-    groups = [
-        Subproblem([s.program.over(scale) for s in own], _usage(own, nodes), penalty)
-        for own in dealt
-    ]
-    allotment = allot(groups, limits - fixed, penalty)
-
-    values: dict[Share, Floats] = {}
-    cost, bound = 0.0, allotment.bound
-    for own, group, allowed in zip(dealt, groups, allotment.allowed, strict=True):
-        group.within(allowed)
-        start = np.concatenate(list(map(Share.rounded_down, own, group.values())), dtype=float)
-        reached, floor = group.solver.make_whole(start, gap, seconds / count)
-        values.update(zip(own, group.values(), strict=True))
-        # A group's own search proves nothing about other ways to divide the limits.
-        cost, bound = cost + reached, floor if count == 1 else bound
-
-    used = fixed + sum(group.proposal().used for group in groups)
-    binding = _binding(tree, used, scale * allotment.prices, scale)
-    return SharedPlan(
-        quantities=[round(share.order.at(values[share])[0]) for share in shares],
-        stock=[share.by_period(share.stock, values[share]) for share in shares],
-        orders=[share.by_period(share.order, values[share]) for share in shares],
-        binding=[each for each in binding if each.period < len(budgets)],
-        objective=scale * cost,
-        gap=max(cost - bound, 0.0) / max(abs(cost), 1e-9),
-    )
-
-
-def _usage(shares: Sequence[Share], nodes: int) -> sparse.csc_array:
-    """The spend at each node and then the space, as weights of the products' variables."""
-    blocks = []
-    for share in shares:
-        # A product that is planned for fewer periods has only the tree's first nodes.
-        own, weights = len(share.price), np.zeros((2, nodes, len(share.program.cost)))
-        weights[0, :own] = share.price[:, None] * share.order.weights
-        weights[1, :own] = share.product.space * share.fullest.weights
-        blocks.append(weights.reshape(2 * nodes, -1))
-    return sparse.csc_array(np.hstack(blocks))
-
-
-def _fixed_usage(shares: Sequence[Share], nodes: int) -> Floats:
-    """The same rows, for the stock and open orders that no variable stands for."""
-    fixed = np.zeros((2, nodes))
-    for share in shares:
-        fixed[1, : len(share.price)] += share.product.space * share.fullest.constant
-    return fixed.ravel()
-
-
-def _overflow_cost(shares: Sequence[Share]) -> float:
-    bulky = [share for share in shares if share.product.space]
-    dearest = max((share.dearest_shortage / share.product.space for share in bulky), default=0)
-    return _OVERFLOW_PENALTY * dearest
-
-
-def _binding(tree: ScenarioTree, used: Floats, worth: Floats, scale: float) -> list[Binding]:
-    # Less worth than this is only the nudge that breaks ties.
-    least: dict[LimitName, float] = {"monthly_budget": 1e-3, "space": 1e-3 * scale}
-    found = []
-    for name, uses, worths in zip(least, np.split(used, 2), np.split(worth, 2), strict=True):
-        for period in range(tree.periods + 1):
-            nodes = tree.depth == period
-            if (saving := float(worths[nodes].sum())) > least[name]:
-                expected = float(tree.probability[nodes] @ uses[nodes])
-                found.append(Binding(name, period, expected, saving))
-    return found
-
-
-# -------------------------------------------------------------------------------------------------
-# Prepare products for the shared model: its tree, and what each may spend beyond that tree.
-
-# The shared model has about this many leaves and segments in all, but a few for every product.
-LEAVES_IN_ALL, SEGMENTS_IN_ALL, FEWEST_SEGMENTS = 128, 4000, 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -375,9 +205,34 @@ class Sharing:
     def _part(self, problem: Problem, extra_shortage: float, targets: Targets) -> Part:
         segments = max(SEGMENTS_IN_ALL // len(self.context.project.products), FEWEST_SEGMENTS)
         branches = branches_of(problem, self.tree, segments)
-        floors = shortage_floors(problem.wanted.total[:, : branches.tree.periods])
+        floors = _shortage_floors(problem.wanted.total[:, : branches.tree.periods])
         share = Share.of(problem.demand.product, branches, floors)
         return Part(share, extra_shortage, targets.position, problem.target_stock())
+
+
+@dataclass(frozen=True)
+class Binding:
+    """A limit that holds the plan back in a period, and the saving from one more unit of it."""
+
+    limit: LimitName
+    period: int
+    used: float
+    worth: float
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPlan:
+    """For each product, today's order and its expected stock and order in the tree's periods."""
+
+    quantities: list[int]
+    stock: list[Floats]
+    orders: list[Floats]
+    binding: list[Binding]
+    objective: float
+    gap: float
+
+
+# Preparing one product.
 
 
 def _shared_tree(context: PlanningContext, limits: Limits) -> SeasonTree:
@@ -393,3 +248,153 @@ def _shared_tree(context: PlanningContext, limits: Limits) -> SeasonTree:
 
 def _to_buy(product: Product, terms: Terms, demand: float) -> float:
     return product.unit_cost * max(demand - terms.on_hand - sum(terms.coming.values()), 0) + 1e-9
+
+
+def _shortage_floors(demand: Floats) -> list[Floats]:
+    """For each period of paths × periods, tangents (a, b) so that E(D − y)⁺ ≥ a E[D] − b y.
+
+    A small tree averages demand, and alone would see no need for safety stock.
+    """
+    floors, paths = [], len(demand)
+    months = np.sort(demand.T)
+    for month, fractiles in zip(months, np.quantile(months, _FRACTILES, axis=1).T, strict=True):
+        cuts = np.unique(np.searchsorted(month, fractiles, side="right"))
+        cuts, tails = cuts[cuts < paths], month[::-1].cumsum()[::-1]
+        floors.append(np.column_stack([tails[cuts] / tails[0], 1 - cuts / paths]))
+    return floors
+
+
+def _model(product: Product, branches: Branches, floors: Sequence[Floats]) -> ConcreteModel:
+    """One product's model, with an extra objective for each quantity that a `Share` needs.
+
+    Pyomo compiles each objective to a row of weights: the cost first, and then the order, the stock
+    and the fullest stock at each node.
+    """
+    model = ConcreteModel()
+    add_product(model, branches)
+    add_whole_lots(model, branches, product)
+    if floors:
+        _add_safety_stock(model, branches, floors)
+    model.fullest, model.peaks = VarList(bounds=(0, None)), ConstraintList()
+    fullest = [_fullest(model, branches, n) if product.space else 0 for n in model.stock]
+    model.rows = ObjectiveList()
+    for quantity in (model.cost, *model.order.values(), *model.stock.values(), *fullest):
+        model.rows.add(quantity)
+    return model
+
+
+def _add_safety_stock(model: Any, branches: Branches, floors: Sequence[Floats]) -> None:
+    tree = branches.tree
+    model.safety = ConstraintList()
+    for n in np.flatnonzero(tree.depth < tree.periods).tolist():
+        children = np.flatnonzero(tree.parent == n)
+        chances = tree.probability[children] / tree.probability[n]
+        mean = float(chances @ tree.demand[children])
+        short = quicksum(
+            p * model.short[c] for p, c in zip(chances.tolist(), children.tolist(), strict=True)
+        )
+        # Before a delivery, only the earlier supply serves that share of the period's demand.
+        supply = model.stock[n]
+        for passed, units in [*branches.deliveries(model, n, within=True), (1.0, 0.0)]:
+            for a, b in floors[tree.depth[n]].tolist():
+                model.safety.add((a * passed * mean, short + b * supply, None))
+            supply = supply + units
+
+
+def _fullest(model: Any, branches: Branches, node: int) -> Any:
+    """The most in stock during the period after a node, if ordinary demand is as expected."""
+    period = branches.tree.depth[node]
+    later = branches.deliveries(model, node, within=True) if period < branches.tree.periods else []
+    if not later:
+        return model.stock[node]
+    fullest, supply = model.fullest.add(), model.stock[node]
+    model.peaks.add(fullest >= supply)
+    for passed, units in later:
+        supply = supply + units
+        model.peaks.add(fullest >= supply - passed * float(branches.terms.baseline[period]))
+        model.peaks.add(fullest >= units)
+    return fullest
+
+
+# Solving all products together.
+
+
+def solve_shared(
+    shares: Sequence[Share], budgets: Floats, space: float, gap: float, seconds: float
+) -> SharedPlan:
+    """Find whole orders for today within the limits. `budgets` has a value for each period."""
+    tree = max((share.tree for share in shares), key=lambda tree: tree.periods)
+    nodes, scale = len(tree.parent), float(np.median([share.scale for share in shares]))
+    penalty = np.append(np.full(nodes, np.inf), _overflow_cost(shares) * tree.probability) / scale
+    # With a long lead time the tree can end at the horizon, which is in no period.
+    limits = np.append(np.append(budgets, np.inf)[tree.depth], np.full(nodes, space))
+    fixed = _fixed_usage(shares, nodes)
+
+    count = math.ceil(len(shares) / GROUP_SIZE)
+    dealt = [shares[n::count] for n in range(count)]
+    groups = [
+        Subproblem([s.program.over(scale) for s in own], _usage(own, nodes), penalty)
+        for own in dealt
+    ]
+    allotment = allot(groups, limits - fixed, penalty)
+
+    values: dict[Share, Floats] = {}
+    cost, bound = 0.0, allotment.bound
+    for own, group, allowed in zip(dealt, groups, allotment.allowed, strict=True):
+        group.within(allowed)
+        start = np.concatenate(list(map(Share.rounded_down, own, group.values())), dtype=float)
+        reached, floor = group.solver.make_whole(start, gap, seconds / count)
+        values.update(zip(own, group.values(), strict=True))
+        # One group's bound holds only for its own part of the limits, so with several groups the
+        # decomposition's bound is kept.
+        cost, bound = cost + reached, floor if count == 1 else bound
+
+    used = fixed + sum(group.proposal().used for group in groups)
+    binding = _binding(tree, used, scale * allotment.prices, scale)
+    return SharedPlan(
+        quantities=[round(share.order.at(values[share])[0]) for share in shares],
+        stock=[share.by_period(share.stock, values[share]) for share in shares],
+        orders=[share.by_period(share.order, values[share]) for share in shares],
+        binding=[each for each in binding if each.period < len(budgets)],
+        objective=scale * cost,
+        gap=max(cost - bound, 0.0) / max(abs(cost), 1e-9),
+    )
+
+
+def _usage(shares: Sequence[Share], nodes: int) -> sparse.csc_array:
+    """The spend at each node and then the space, as weights of the products' variables."""
+    blocks = []
+    for share in shares:
+        # A product that is planned for fewer periods has only the tree's first nodes.
+        own, weights = len(share.price), np.zeros((2, nodes, len(share.program.cost)))
+        weights[0, :own] = share.price[:, None] * share.order.weights
+        weights[1, :own] = share.product.space * share.fullest.weights
+        blocks.append(weights.reshape(2 * nodes, -1))
+    return sparse.csc_array(np.hstack(blocks))
+
+
+def _fixed_usage(shares: Sequence[Share], nodes: int) -> Floats:
+    """The same rows, for the stock and open orders that no variable stands for."""
+    fixed = np.zeros((2, nodes))
+    for share in shares:
+        fixed[1, : len(share.price)] += share.product.space * share.fullest.constant
+    return fixed.ravel()
+
+
+def _overflow_cost(shares: Sequence[Share]) -> float:
+    bulky = [share for share in shares if share.product.space]
+    dearest = max((share.dearest_shortage / share.product.space for share in bulky), default=0)
+    return _OVERFLOW_PENALTY * dearest
+
+
+def _binding(tree: ScenarioTree, used: Floats, worth: Floats, scale: float) -> list[Binding]:
+    # A shadow price below this comes only from the small costs that break ties.
+    least: dict[LimitName, float] = {"monthly_budget": 1e-3, "space": 1e-3 * scale}
+    found = []
+    for name, uses, worths in zip(least, np.split(used, 2), np.split(worth, 2), strict=True):
+        for period in range(tree.periods + 1):
+            nodes = tree.depth == period
+            if (saving := float(worths[nodes].sum())) > least[name]:
+                expected = float(tree.probability[nodes] @ uses[nodes])
+                found.append(Binding(name, period, expected, saving))
+    return found

@@ -1,4 +1,8 @@
-"""What a solved tree means for one product: order, wait or do nothing, and the figures for it."""
+"""What a solved tree means for one product: order, wait or do nothing, and the figures for it.
+
+The figures are out of sample: `_Costing` follows the plan through the members of the ensemble that
+the tree was not grown on.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,88 +20,6 @@ from stormstock.policies.storm.problem import Option, Setting, StormProblem
 from stormstock.policies.storm.recourse import SOME, Solved
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.results.storm import REAL_CHANCE
-
-# -------------------------------------------------------------------------------------------------
-# Follow a solved tree through the members that it was not grown on.
-
-
-class PlanOutcome(NamedTuple):
-    """What a plan comes to: its mean cost, the units short in each member, and by site."""
-
-    cost: float
-    short: Floats
-    by_site: Floats
-
-
-class Costing:
-    """A plan is the units of each of a product's options. Arrays have a value for each member.
-
-    Attributes:
-        wanted: The storm's demand since the count.
-    """
-
-    def __init__(self, problem: StormProblem, setting: Setting) -> None:
-        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.network.ranks)
-        self._members = np.flatnonzero(setting.tree.costed_on)
-        self._leaf = setting.tree.leaf_of[self._members]
-        self._on_path = setting.tree.passes[:, problem.nodes]
-        self._shortfalls = shortfalls(problem.position, setting.hits)
-        self._nothing = np.zeros(len(self._members))
-        self._short_from: dict[float, Floats] = {}
-        self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
-
-    def results(self, plans: Sequence[Floats]) -> list[PlanOutcome]:
-        position, units = self._problem.position, np.array(plans)
-        short = np.zeros((len(plans), len(self._members)))
-        by_site = np.zeros((len(plans), self._sites))
-        for shortfall in self._shortfalls:
-            lost = self._lost(shortfall, units)
-            short += lost
-            by_site[:, shortfall.site] = lost.mean(axis=1)
-
-        taken = sum((each.taken[self._members] for each in self._shortfalls), self._nothing)
-        prices, results = np.array([option.unit_cost for option in self._problem.options]), []
-        for plan, lost, at_sites in zip(units, short, by_site, strict=True):
-            left = np.maximum(position.total + self.bought(plan) - taken + lost, 0)
-            spent = (self._on_path @ (prices * plan))[self._leaf]
-            cost = spent + position.costs.shortage[0] * lost - position.costs.worth_of(left)
-            results.append(PlanOutcome(float(cost.mean()), lost, at_sites))
-        return results
-
-    def bought(self, plan: Floats) -> Floats:
-        return (self._on_path @ (plan * self._problem.is_purchase))[self._leaf]
-
-    def first_order(self, plan: Floats) -> Floats:
-        """The hour of each member's first purchase."""
-        placed = self._on_path & self._problem.is_purchase & (plan > SOME)
-        hours = self._tree.windows[0, self._problem.nodes]
-        return np.where(placed, hours, np.inf).min(axis=1)[self._leaf]
-
-    def short_from(self, hour: float) -> Floats:
-        """With no new shipment, the units short that are wanted at an hour or later."""
-        if hour not in self._short_from:
-            parts = (s.short_from(self._members, np.array([hour]))[:, 0] for s in self._shortfalls)
-            self._short_from[hour] = sum(parts, self._nothing)
-        return self._short_from[hour]
-
-    def _lost(self, shortfall: Shortfall, plans: Floats) -> Floats:
-        """Plans × members, at one site."""
-        hours, options, signs = self._problem.changes_at(shortfall.site)
-        used = (plans[:, options] > SOME).any(axis=0)
-        hours, options, signs = hours[used], options[used], signs[used]
-        checkpoints = shortfall.checkpoints(hours[signs > 0])
-        hit = np.flatnonzero(shortfall.wanted[self._members])
-        gaps = shortfall.gaps(self._members[hit], checkpoints)
-        came = signs[:, None] * (hours[:, None] < checkpoints)
-        lost = np.zeros((len(plans), len(self._members)))
-        for n, plan in enumerate(plans):
-            supply = (self._on_path[:, options] * plan[options]) @ came
-            lost[n, hit] = (gaps - supply[self._leaf[hit]]).max(axis=1, initial=0)
-        return lost
-
-
-# -------------------------------------------------------------------------------------------------
-# What a solved tree means for one product: order, wait or do nothing, and the figures for it.
 
 Action = Literal["order", "wait", "none", "not_assessed"]
 _NEARLY_ALL = 0.9
@@ -127,9 +49,10 @@ class Advice:
         savings: For each, what it is expected to save, where that can be told.
         cost_now: The expected cost of today's shipments and what follows them or, if there are
             none, of buying today all that will be bought.
-        cost_waiting: That of the best plan that ships nothing today.
+        cost_waiting: The expected cost of the best plan that ships nothing today.
         chance_too_late: That some of the order misses demand that it would have met today.
-        decide_by_hours: When waiting: a quarter of the storms that call for an order do by then.
+        decide_by_hours: When waiting: the hour by which a quarter of the members that lead to an
+            order have placed it.
         ready_quantity: When waiting: the usual total ordered in the storms that call for any.
         chance_of_order: When waiting: that the storm calls for an order at all.
         site_shares: With an order: the share of it that each site gets or, if stock is pooled, is
@@ -194,11 +117,88 @@ class Advice:
         return self.main_purchase.delivery if self.main_purchase else None
 
 
+class _PlanOutcome(NamedTuple):
+    """What a plan comes to: its mean cost, the units short in each member, and by site."""
+
+    cost: float
+    short: Floats
+    by_site: Floats
+
+
+class _Costing:
+    """Costs plans on the held-out members.
+
+    A plan is the units of each of a product's options. Arrays have a value for each member.
+
+    Attributes:
+        wanted: The storm's demand since the count.
+    """
+
+    def __init__(self, problem: StormProblem, setting: Setting) -> None:
+        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.network.ranks)
+        self._members = np.flatnonzero(setting.tree.costed_on)
+        self._leaf = setting.tree.leaf_of[self._members]
+        self._on_path = setting.tree.passes[:, problem.nodes]
+        self._shortfalls = shortfalls(problem.position, setting.hits)
+        self._nothing = np.zeros(len(self._members))
+        self._short_from: dict[float, Floats] = {}
+        self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
+
+    def results(self, plans: Sequence[Floats]) -> list[_PlanOutcome]:
+        position, units = self._problem.position, np.array(plans)
+        short = np.zeros((len(plans), len(self._members)))
+        by_site = np.zeros((len(plans), self._sites))
+        for shortfall in self._shortfalls:
+            lost = self._lost(shortfall, units)
+            short += lost
+            by_site[:, shortfall.site] = lost.mean(axis=1)
+
+        taken = sum((each.taken[self._members] for each in self._shortfalls), self._nothing)
+        prices, results = np.array([option.unit_cost for option in self._problem.options]), []
+        for plan, lost, at_sites in zip(units, short, by_site, strict=True):
+            left = np.maximum(position.total + self.bought(plan) - taken + lost, 0)
+            spent = (self._on_path @ (prices * plan))[self._leaf]
+            cost = spent + position.costs.shortage[0] * lost - position.costs.worth_of(left)
+            results.append(_PlanOutcome(float(cost.mean()), lost, at_sites))
+        return results
+
+    def bought(self, plan: Floats) -> Floats:
+        return (self._on_path @ (plan * self._problem.is_purchase))[self._leaf]
+
+    def first_order(self, plan: Floats) -> Floats:
+        """The hour of each member's first purchase."""
+        placed = self._on_path & self._problem.is_purchase & (plan > SOME)
+        hours = self._tree.windows[0, self._problem.nodes]
+        return np.where(placed, hours, np.inf).min(axis=1)[self._leaf]
+
+    def short_from(self, hour: float) -> Floats:
+        """With no new shipment, the units short that are wanted at an hour or later."""
+        if hour not in self._short_from:
+            parts = (s.short_from(self._members, np.array([hour]))[:, 0] for s in self._shortfalls)
+            self._short_from[hour] = sum(parts, self._nothing)
+        return self._short_from[hour]
+
+    def _lost(self, shortfall: Shortfall, plans: Floats) -> Floats:
+        """Plans × members, at one site."""
+        hours, options, signs = self._problem.changes_at(shortfall.site)
+        used = (plans[:, options] > SOME).any(axis=0)
+        hours, options, signs = hours[used], options[used], signs[used]
+        checkpoints = shortfall.checkpoints(hours[signs > 0])
+        hit = np.flatnonzero(shortfall.wanted[self._members])
+        gaps = shortfall.gaps(self._members[hit], checkpoints)
+        came = signs[:, None] * (hours[:, None] < checkpoints)
+        lost = np.zeros((len(plans), len(self._members)))
+        for n, plan in enumerate(plans):
+            supply = (self._on_path[:, options] * plan[options]) @ came
+            lost[n, hit] = (gaps - supply[self._leaf[hit]]).max(axis=1, initial=0)
+        return lost
+
+
 def advise(problem: StormProblem, solved: Solved, setting: Setting) -> Advice:
     """Say what to do about a product today, and what is likely to follow."""
     position = problem.position
     units = np.where(solved.units > SOME, solved.units, 0)
-    today, costing = np.where(problem.nodes == 0, units.round(), 0), Costing(problem, setting)
+    today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, setting)
     idle, after, plan, alternative = costing.results([0 * units, today, units, solved.rejected])
     later = costing.bought(units - today)
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
@@ -209,7 +209,8 @@ def advise(problem: StormProblem, solved: Solved, setting: Setting) -> Advice:
     if not (ordered or waits) and buys_later.any():
         plan = after  # No figure may count on orders that the advice does not mention.
 
-    # The tree chose its plan as the cheaper, so a lead for the alternative is sampling error.
+    # The model found its plan the cheaper, so if the alternative looks cheaper here, that is
+    # sampling error.
     costs = plan.cost, max(alternative.cost, plan.cost)
     advice = Advice(
         "none",
@@ -261,11 +262,6 @@ def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
     return Shipment(quantity, now, now + delivery.lead_time_hours, price, delivery=delivery)
 
 
-def _chance_of_an_order(position: Position, later: Floats) -> float:
-    """Later purchases are in fractions. A tenth of the smallest order counts as one in ten."""
-    return float(np.minimum(later / lots.smallest_order(position.product), 1).mean())
-
-
 def _usual_order(position: Position, totals: Floats, ordered: int, money: float) -> int | None:
     """The median of some totals of later orders, as an order that could be placed."""
     if not len(totals):
@@ -275,6 +271,14 @@ def _usual_order(position: Position, totals: Floats, ordered: int, money: float)
     return max(
         lots.either_side(position.product, float(np.median(totals)) - SOME, most), default=None
     )
+
+
+def _chance_of_an_order(position: Position, later: Floats) -> float:
+    """The chance of a later order.
+
+    Later purchases are fractional, so a tenth of the smallest order counts as a chance of a tenth.
+    """
+    return float(np.minimum(later / lots.smallest_order(position.product), 1).mean())
 
 
 def _shipment(position: Position, option: Option, quantity: int) -> Shipment:
@@ -298,7 +302,7 @@ def _savings(
     )
 
 
-def _shortages(*results: PlanOutcome) -> tuple[Shortage, ...]:
+def _shortages(*results: _PlanOutcome) -> tuple[Shortage, ...]:
     table = np.array([each.by_site for each in results]).T
     return tuple(Shortage(site, *row) for site, row in enumerate(table.tolist()) if any(row))
 
@@ -332,7 +336,7 @@ def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
     return replace(advice, site_shares=shares, reopens_hours=reopens)
 
 
-def _why_no_order(advice: Advice, position: Position, costing: Costing) -> str:
+def _why_no_order(advice: Advice, position: Position, costing: _Costing) -> str:
     smallest = lots.smallest_order(position.product)
     usable = [each for each in position.deliveries if each.max_quantity >= smallest]
     if (advice.already_short or 0) > _NEARLY_ALL * (advice.expected_short or 0):

@@ -1,4 +1,16 @@
-"""The multistage stochastic program, in Pyomo: what to buy and move at each node of the tree."""
+"""The multistage stochastic program, in Pyomo: what to buy and move at each node of the tree.
+
+    minimise  Σ chance × (what purchases lose if left over + lanes' costs)     over the options
+            + Σ chance × (shortage cost − worth of a leftover) × units lost    over the scenarios
+            + Σ chance × what leftovers lose by being many                     over the leaves
+
+A scenario loses at least its demand before each delivery, less all the supply that came before it.
+That difference is a gap. Few of the gaps can be the widest, and only those get rows.
+
+Each constraint is a function that gives its rows, and the model's component takes its name. A new
+limit is one more function, named in LIMITS. `today.py` applies the same limits to today's decision
+in whole packs.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,107 +39,20 @@ from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, Setting, StormProblem
 from stormstock.policies.storm.tree import StormTree
 
-# -------------------------------------------------------------------------------------------------
-# Where each scenario's demand runs ahead of its supply, as a table for the model's rows.
-#
-# A scenario loses at least its demand before each delivery, less all that came before it. Few of
-# those gaps can be the widest, and only they are kept.
-
 NOTHING = -1
 """In place of a total: no option has reached or left the site yet."""
-
-
-class Total(NamedTuple):
-    """The net units that a site has got so far on one path: an `earlier` total, and some options.
-
-    Attributes:
-        signs: For each option, 1 if it arrives at the site and -1 if it leaves.
-        least: It is below zero only at a site that can send its stock away.
-    """
-
-    earlier: int
-    options: Ints
-    signs: Floats
-    least: float
-
-
-@dataclass(frozen=True, eq=False)
-class Gaps:
-    """The arrays have a value for each gap.
-
-    Attributes:
-        scenario: Its number among all of the product's, site after site.
-        total: The one of `totals` that can fill it.
-        units: The demand so far, less the supply that is already known of.
-    """
-
-    totals: list[Total]
-    scenario: Ints
-    total: Ints
-    units: Floats
-
-    @classmethod
-    def of(cls, problem: StormProblem, tree: StormTree) -> Self:
-        totals: list[Total] = []
-        found, first = [], 0
-        for shortfall, members, _ in problem.scenarios:
-            hours, options, signs = problem.changes_at(shortfall.site)
-            checkpoints = shortfall.checkpoints(hours[signs > 0])
-            gaps, leaves = shortfall.gaps(members, checkpoints), tree.leaf_of[members]
-            least = -problem.position.total if (signs < 0).any() else 0
-            for leaf in np.unique(leaves).tolist():
-                path = np.flatnonzero(tree.passes[leaf, problem.nodes[options]])
-                at_leaf = np.flatnonzero(leaves == leaf)
-                counts, widest, kept = _widest(gaps[at_leaf], checkpoints, hours[path], signs[path])
-                numbers, earlier = np.full(len(path) + 1, NOTHING), NOTHING
-                for start, end in pairwise(sorted({0, *counts[kept.any(axis=0)].tolist()})):
-                    since = path[start:end]
-                    totals.append(Total(earlier, options[since], signs[since], least))
-                    numbers[end] = earlier = len(totals) - 1
-                row, column = np.nonzero(kept)
-                found.append((first + at_leaf[row], numbers[counts[column]], widest[kept]))
-            first += len(members)
-        return cls(totals, *map(np.concatenate, zip(*found, strict=True)))
-
-
-def _widest(
-    gaps: Floats, checkpoints: Floats, hours: Floats, signs: Floats
-) -> tuple[Ints, Floats, Bools]:
-    """Of scenarios × checkpoints, the gaps that matter on a path with shipments at these hours.
-
-    Returns how many shipments come before each column, its widest gaps, and which of them to keep.
-    """
-    # Of the checkpoints between the same two shipments, only the widest gap matters.
-    counts, starts = np.unique(hours.searchsorted(checkpoints), return_index=True)
-    widest = np.maximum.reduceat(gaps, starts, axis=1)
-    # So does only a gap wider than all before it, unless stock has been sent away.
-    before = np.zeros_like(widest)
-    before[:, 1:] = np.maximum.accumulate(widest.clip(0), axis=1)[:, :-1]
-    has_sent = np.append(False, np.logical_or.accumulate(signs < 0))[counts]
-    return counts, widest, (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
-
-
-# -------------------------------------------------------------------------------------------------
-# The multistage stochastic program, in Pyomo: what to buy and move at each node of the tree.
-#
-#     minimise  Σ chance × (what purchases lose if left over + lanes' costs)     over the options
-#             + Σ chance × (shortage cost − worth of a leftover) × units lost    over the scenarios
-#             + Σ chance × what leftovers lose by being many                     over the leaves
-#
-# Each constraint is a function that gives its rows. A new limit is one more, named in LIMITS.
-# `today.py` applies the same limits to today's decision in whole packs.
 
 Row = Any
 """One of Pyomo's inequalities."""
 
 # Ties go to waiting: each hour of acting sooner costs this share of the price.
 _EARLINESS = 2e-6
-# But where demand has the second of these chances, putting a shipment off costs the first share of
-# the price. So what is sure to be needed goes now and in one piece, not a little at each advisory.
+# But where the chance of demand is at least _SURE, putting a shipment off costs _PUTTING_OFF of the
+# price. So what is sure to be needed goes now and in one piece, not a little at each advisory.
 _PUTTING_OFF, _SURE = 0.0015, 0.8
 # A purchase that finds its depot shut costs this share more, so an open one is preferred.
 _FINDS_SHUT = 0.005
-# A gap of more packs than this is hardly changed by rounding.
+# A gap of more packs than this is hardly changed by rounding, so it gets no rounding cut.
 _FEW_PACKS = 40
 # Leftovers are valued exactly at these supplies beyond today's, as shares of a leaf's worst demand.
 _LEFTOVER_POINTS = np.array([0, 0.1, 0.25, 0.45, 0.7, 1, 2])
@@ -169,6 +94,59 @@ class Quantities:
         return zip(self.problem.options, self.units, strict=True)
 
 
+class _Total(NamedTuple):
+    """The net units that a site has got so far on one path: an `earlier` total, and some options.
+
+    Attributes:
+        signs: For each option, 1 if it arrives at the site and -1 if it leaves.
+        least: It is below zero only at a site that can send its stock away.
+    """
+
+    earlier: int
+    options: Ints
+    signs: Floats
+    least: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Gaps:
+    """Where each scenario's demand runs ahead of its supply. Arrays are by gap.
+
+    Attributes:
+        scenario: Its number among all of the product's, site after site.
+        total: The one of `totals` that can fill it.
+        units: The demand so far, less the supply that is already known of.
+    """
+
+    totals: list[_Total]
+    scenario: Ints
+    total: Ints
+    units: Floats
+
+    @classmethod
+    def of(cls, problem: StormProblem, tree: StormTree) -> Self:
+        totals: list[_Total] = []
+        found, first = [], 0
+        for shortfall, members, _ in problem.scenarios:
+            hours, options, signs = problem.changes_at(shortfall.site)
+            checkpoints = shortfall.checkpoints(hours[signs > 0])
+            gaps, leaves = shortfall.gaps(members, checkpoints), tree.leaf_of[members]
+            least = -problem.position.total if (signs < 0).any() else 0
+            for leaf in np.unique(leaves).tolist():
+                path = np.flatnonzero(tree.passes[leaf, problem.nodes[options]])
+                at_leaf = np.flatnonzero(leaves == leaf)
+                counts, widest, kept = _widest(gaps[at_leaf], checkpoints, hours[path], signs[path])
+                numbers, earlier = np.full(len(path) + 1, NOTHING), NOTHING
+                for start, end in pairwise(sorted({0, *counts[kept.any(axis=0)].tolist()})):
+                    since = path[start:end]
+                    totals.append(_Total(earlier, options[since], signs[since], least))
+                    numbers[end] = earlier = len(totals) - 1
+                row, column = np.nonzero(kept)
+                found.append((first + at_leaf[row], numbers[counts[column]], widest[kept]))
+            first += len(members)
+        return cls(totals, *map(np.concatenate, zip(*found, strict=True)))
+
+
 def tree_model(
     problems: Sequence[StormProblem], setting: Setting, capacity: Capacity
 ) -> ConcreteModel:
@@ -184,7 +162,7 @@ def tree_model(
             VarList(within=NonNegativeReals),
             VarList(within=NonNegativeReals),
         )
-        gaps = Gaps.of(problem, setting.tree)
+        gaps = _Gaps.of(problem, setting.tree)
         block.came = Var(range(len(gaps.totals)))
         for variable, total in zip(block.came.values(), gaps.totals, strict=True):
             variable.setlb(total.least)
@@ -193,7 +171,7 @@ def tree_model(
         block.lost_sales, block.pack_waste = lost_sales(product, gaps), pack_waste(product, gaps)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
         costs += [
-            weighted(option_costs(problem, setting), product.units),
+            weighted(_option_costs(problem, setting), product.units),
             weighted(problem.position.gain * chances, block.lost.values()),
             weighted(setting.tree.chance[setting.tree.paths[:, -1]], block.surplus_loss.values()),
         ]
@@ -204,21 +182,7 @@ def tree_model(
     return model
 
 
-def add_rows(block: Any, constraint: Callable[..., Iterable[Row]], *arguments: Any) -> None:
-    """Add a constraint to a model, under the name of its function."""
-    rows = ConstraintList()
-    block.add_component(constraint.__name__, rows)
-    for row in constraint(*arguments):
-        rows.add(row)
-
-
-def weighted(weights: Floats | Sequence[float], terms: Iterable[Any]) -> Any:
-    return sum(
-        weight * term for weight, term in zip(np.asarray(weights).tolist(), terms, strict=True)
-    )
-
-
-def option_costs(problem: StormProblem, setting: Setting) -> Floats:
+def _option_costs(problem: StormProblem, setting: Setting) -> Floats:
     """The expected cost of a unit of each option, beyond its worth if it is left over."""
     position, tree, costs = problem.position, setting.tree, []
     price = position.scale
@@ -240,20 +204,37 @@ def option_costs(problem: StormProblem, setting: Setting) -> Floats:
     return (costs + ties) * tree.chance[problem.nodes]
 
 
-def running_totals(product: Quantities, gaps: Gaps) -> Iterator[Row]:
-    """A variable for what has come so far on each path keeps the rows of lost sales short."""
+def add_rows(block: Any, constraint: Callable[..., Iterable[Row]], *arguments: Any) -> None:
+    """Add a constraint to a model, under the name of its function."""
+    rows = ConstraintList()
+    block.add_component(constraint.__name__, rows)
+    for row in constraint(*arguments):
+        rows.add(row)
+
+
+def weighted(weights: Floats | Sequence[float], terms: Iterable[Any]) -> Any:
+    return sum(
+        weight * term for weight, term in zip(np.asarray(weights).tolist(), terms, strict=True)
+    )
+
+
+# Each product's lost sales and leftovers.
+
+
+def running_totals(product: Quantities, gaps: _Gaps) -> Iterator[Row]:
+    """Define a variable for the net supply so far on each path, to keep `lost_sales` sparse."""
     came = list(product.block.came.values())
     for variable, (earlier, options, signs, _) in zip(came, gaps.totals, strict=True):
         before = [] if earlier == NOTHING else [came[earlier]]
         yield LinearExpression([*before, *product.signed(options, signs), -variable]) == 0
 
 
-def lost_sales(product: Quantities, gaps: Gaps) -> MatrixRows:
+def lost_sales(product: Quantities, gaps: _Gaps) -> MatrixRows:
     """A scenario loses at least each of its gaps, less what has come in time to fill it."""
     return _covers(product.block, gaps.scenario, np.ones(len(gaps.units)), gaps.total, gaps.units)
 
 
-def pack_waste(product: Quantities, gaps: Gaps) -> MatrixRows:
+def pack_waste(product: Quantities, gaps: _Gaps) -> MatrixRows:
     """Mixed-integer rounding cuts: the end of a gap is closed only by a whole further pack.
 
     They are true of every plan in whole packs, so later stages can be solved in fractions and still
@@ -277,6 +258,23 @@ def _covers(block: Any, scenario: Ints, weight: Floats, total: Ints, least: Floa
         (np.ones(filled.sum()), (row[filled], total[filled])), (len(row), len(block.came))
     )
     return MatrixRows(hstack([lost, came]), [*block.lost.values(), *block.came.values()], least)
+
+
+def _widest(
+    gaps: Floats, checkpoints: Floats, hours: Floats, signs: Floats
+) -> tuple[Ints, Floats, Bools]:
+    """Of scenarios × checkpoints, the gaps that matter on a path with shipments at these hours.
+
+    Returns how many shipments come before each column, its widest gaps, and which of them to keep.
+    """
+    # Of the checkpoints between the same two shipments, only the widest gap matters.
+    counts, starts = np.unique(hours.searchsorted(checkpoints), return_index=True)
+    widest = np.maximum.reduceat(gaps, starts, axis=1)
+    # A gap matters only if it is wider than all before it, unless stock has been sent away.
+    before = np.zeros_like(widest)
+    before[:, 1:] = np.maximum.accumulate(widest.clip(0), axis=1)[:, :-1]
+    has_sent = np.append(False, np.logical_or.accumulate(signs < 0))[counts]
+    return counts, widest, (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
 
 
 def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -> Iterator[Row]:
@@ -305,6 +303,9 @@ def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -
             if slope > 0:
                 at_first = float(height + slope * (position.total - supply))
                 yield variable - float(slope) * bought >= at_first
+
+
+# The limits on shipments.
 
 
 def stock_on_hand(products: Sequence[Quantities], setting: Setting, _: Capacity) -> Iterator[Row]:
@@ -346,7 +347,7 @@ def freight_capacity(products: Sequence[Quantities], *_: object) -> Iterator[Row
 def storm_allocation(
     products: Sequence[Quantities], setting: Setting, _: Capacity
 ) -> Iterator[Row]:
-    """However the storm goes, a supplier sells no more than its allocation."""
+    """On every path through the tree, a supplier sells no more than its allocation."""
     for product in products:
         if (most := product.problem.position.allocation_left) < np.inf:
             bought = [(option.node, units) for option, units in product if option.delivery]
@@ -356,7 +357,7 @@ def storm_allocation(
 def storm_budget(
     products: Sequence[Quantities], setting: Setting, capacity: Capacity
 ) -> Iterator[Row]:
-    """However the storm goes, all purchases together stay within the budget."""
+    """On every path through the tree, all purchases together stay within the budget."""
     if capacity.budget < np.inf:
         spend = [
             (option.node, option.unit_cost * units)
@@ -370,7 +371,10 @@ def storm_budget(
 def lane_capacity(
     products: Sequence[Quantities], setting: Setting, capacity: Capacity
 ) -> Iterator[Row]:
-    """A lane carries at most its `max_space` at one decision. A later stage stands for several."""
+    """A lane carries at most its `max_space` at one decision.
+
+    A later stage may span several advisories, and has the capacity of them all.
+    """
     loads, tree, most = defaultdict(list), setting.tree, setting.network.max_space
     for product in products:
         space = product.problem.position.product.space

@@ -18,9 +18,9 @@ from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.policies.storm.tree import StormTree
 
-# There are so many scenarios for each site, within these bounds for all sites together.
+# The number of scenarios for each site, and the least and most for all sites together.
 SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
-# Each site keeps at least so many at each leaf.
+# Each site keeps at least this many scenarios at each leaf.
 FEWEST_SCENARIOS = 6
 # A store is unlikely to want more than this quantile of its demand.
 _UNLIKELY = 0.9
@@ -102,7 +102,7 @@ class StormProblem:
         return replace(known, options=lister.all(routes), too_dear=lister.too_dear)
 
     def without_scenarios(self) -> Self:
-        """They take much memory, and are not needed once the model is built."""
+        """Drop the scenarios, which take much memory and are not needed once the model is built."""
         return replace(self, scenarios=[])
 
     def spare(self, site: int, nodes: Ints, hours: Floats) -> Floats:
@@ -191,7 +191,10 @@ def routes_for(position: Position, hits: StormDraws, network: Network) -> list[R
 
 
 def _reserve(shortfall: Shortfall, setting: Setting) -> Floats:
-    """For each node. A hub sends all it has not sold, and a store what it is unlikely to miss."""
+    """The stock that a site keeps back at each node.
+
+    A hub may send all that it has not sold, and a store only what it is unlikely to need.
+    """
     tree = setting.tree
     reserve = np.full(len(tree.stage), shortfall.sold)
     for node in range(len(reserve) * (not setting.network.hubs[shortfall.site])):
@@ -203,7 +206,7 @@ def _reserve(shortfall: Shortfall, setting: Setting) -> Floats:
 
 
 def _sample(found: Sequence[Shortfall], tree: StormTree, count: int) -> list[Scenarios]:
-    """Pick members at even steps in order of demand, the large ones more often, and weight back.
+    """Sample each site's scenarios systematically, favouring large demands, and reweight them.
 
     The picks do not depend on the stock, so a little more stock changes the advice only a little.
     """

@@ -1,4 +1,13 @@
-"""Solve the program for a group of products, with today's shipments free, fixed or barred."""
+"""Solve the program for a group of products, with today's shipments free, fixed or barred.
+
+Comparing the plan in which a product ships today with that in which it waits decides whether it
+acts. Quantities here may be fractions of packs; `today.py` rounds today's to whole packs.
+
+No path may have more orders than `[storm] max_orders`. A count of orders is not linear, and a
+binary variable for each would make the program too slow. So schedules are drawn up one order at a
+time, each at the best time and by the best freight for the shortage that is left. For one order of
+pooled stock that is exact. The program then sets the quantities.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -13,106 +22,11 @@ from stormstock.policies.storm.model import Capacity, tree_model
 from stormstock.policies.storm.problem import Setting, StormProblem
 from stormstock.policies.storm.tree import StormTree
 
-# -------------------------------------------------------------------------------------------------
-# Which purchases to allow, so that no path has more orders than `[storm] max_orders`.
-#
-# A count of orders is not linear, and a flag for each would make the program too slow. So schedules
-# are drawn up one order at a time, each at the best time and by the best freight for the shortage
-# that is left. For one order of pooled stock that is exact. The program then sets the quantities.
-
-# An order that another will follow is smaller than if it stood alone: about this share.
+# An order that another will follow is taken to be this share of what it would be on its own.
 _KEPT_TO = 1 / 3
 
-
-def schedules(problem: StormProblem, setting: Setting) -> list[Bools]:
-    """The options that each schedule bars. The first has no order today, and the others have."""
-    if problem.position.orders_left == np.inf or not problem.orders:
-        return [np.zeros(len(problem.options), dtype=bool)]
-    scheduler, found = _Scheduler(problem, setting), []
-    today = [n for n, order in enumerate(problem.orders) if problem.nodes[order[0]] == 0]
-    for first in (None, *today):
-        found.append(problem.is_purchase.copy())
-        for n in scheduler.orders(first):
-            found[-1][problem.orders[n]] = False
-    return found
-
-
-class _Scheduler:
-    """Orders are numbered as in `problem.orders`. Stock by site is treated as if it were pooled."""
-
-    def __init__(self, problem: StormProblem, setting: Setting) -> None:
-        self._position, self._tree = problem.position, setting.tree
-        self._orders = [problem.options[order[0]] for order in problem.orders]
-        members = np.flatnonzero(self._tree.grown_on)
-        nodes = self._tree.node_of[:, members]
-        self._members = [np.flatnonzero(nodes[k] == n) for n, k in enumerate(self._tree.stage)]
-        hours, self._column = np.unique([o.arrives for o in self._orders], return_inverse=True)
-        sites = [each.shortfall for each in problem.scenarios]
-        self._short: Floats = np.sum([each.short_from(members, hours) for each in sites], axis=0)
-        if not self._position.pooled:
-            lacking = (
-                np.sum([each.wanted[members] for each in sites], axis=0) - self._position.total
-            )
-            self._short = np.minimum(self._short, np.maximum(lacking, 0)[:, None])
-
-    def orders(self, first: int | None) -> set[int]:
-        """Those of the schedule that begins with one of today's orders, or with none of them."""
-        short, chosen = self._short.copy(), set[int]()
-        for turn in range(int(self._position.orders_left)):
-            allowed = [
-                n
-                for n, order in enumerate(self._orders)
-                if n not in chosen and (order.node or first is not None)
-            ]
-            picks = [first] if first is not None and not turn else self._stop(allowed, short)
-            for n in picks:
-                self._serve(n, short)
-            chosen.update(picks)
-            if not picks:
-                break
-        return chosen
-
-    def _stop(self, allowed: list[int], short: Floats) -> list[int]:
-        """The best one order on each path, as in optimal stopping: back from the leaves."""
-        best: dict[int, tuple[float, list[int]]] = {}
-        for n in allowed:
-            node, saving = self._orders[n].node, self._newsvendor(n, short)[1]
-            if saving > best.get(node, (0, []))[0]:
-                best[node] = saving, [n]
-        savings, picks = np.zeros(len(self._members)), [list[int]() for _ in self._members]
-        for node in reversed(range(len(savings))):
-            if node in best and best[node][0] > savings[node] * (1 + 1e-9):
-                savings[node], picks[node] = best[node]
-            if node:
-                savings[self._tree.parent[node]] += savings[node]
-                picks[self._tree.parent[node]] += picks[node]
-        return picks[0]
-
-    def _newsvendor(self, n: int, short: Floats) -> tuple[float, float]:
-        """An order's best quantity, and what it saves over all of its node's members."""
-        position, order = self._position, self._orders[n]
-        assert order.delivery
-        needs = short[self._members[order.node], self._column[n]]
-        overage = position.overage(order.delivery)
-        place = min(int(len(needs) * max(1 - overage / position.gain, 0)), len(needs) - 1)
-        most = min(order.delivery.max_quantity, position.allocation_left)
-        units = min(float(np.partition(needs, place)[place]), most)
-        return units, position.gain * np.minimum(needs, units).sum() - overage * units * len(needs)
-
-    def _serve(self, n: int, short: Floats) -> None:
-        """Take what an order serves off the units that are short from each hour on, in place."""
-        members, column = self._members[self._orders[n].node], self._column[n]
-        needs = short[members, column, None]
-        served = np.minimum(needs, self._newsvendor(n, short)[0] * _KEPT_TO)
-        short[members, :column] -= served
-        short[members, column:] = np.minimum(short[members, column:], needs - served)
-
-
-# -------------------------------------------------------------------------------------------------
-# Solve the program for a group of products, with today's shipments free, fixed or barred.
-
-# A product waits if today's shipments save less than this share of what its expected demand costs
-# to buy, unless they are its first today and are as much as the second share of that demand.
+# A product waits unless today's shipments save LEAST_SAVING of what its expected demand costs to
+# buy. Any saving will do if they are its first today, and exceed _LARGE of that demand.
 LEAST_SAVING, _LARGE = 0.002, 0.1
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
@@ -122,7 +36,7 @@ class TreeSolution(NamedTuple):
     """A solution. The lists have an array for each product, with a value for each of its options.
 
     Attributes:
-        slopes: The cost of one more unit.
+        slopes: The reduced costs: what one more unit of each option would add.
     """
 
     cost: float
@@ -200,7 +114,7 @@ class Recourse:
         search = _Search(program, columns, scale)
 
         # Until its turn comes, each product keeps to a schedule of orders that has none today.
-        choices = [schedules(problem, setting) for problem in problems]
+        choices = [_schedules(problem, setting) for problem in problems]
         barred = [each[0] for each in choices]
         best, verdicts = search.solve(barred), []
         for n, problem in enumerate(problems):
@@ -259,7 +173,7 @@ class Recourse:
 
 
 class _Search:
-    """One program in the solver, so that each solve starts from the last."""
+    """One program kept in the solver, so that each solve is warm-started from the last."""
 
     def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
         self.solver, self.cost, self._bounds = Solver(program), program.cost, program.bounds
@@ -323,3 +237,90 @@ def _held_by_budget(
         problem.expected_purchases(more, tree) > 1.02 * problem.expected_purchases(now, tree) + 0.5
         for problem, more, now in zip(problems, free.units, within.units, strict=True)
     ]
+
+
+def _schedules(problem: StormProblem, setting: Setting) -> list[Bools]:
+    """The options that each schedule bars. The first has no order today, and the others have."""
+    if problem.position.orders_left == np.inf or not problem.orders:
+        return [np.zeros(len(problem.options), dtype=bool)]
+    scheduler, found = _Scheduler(problem, setting), []
+    today = [n for n, order in enumerate(problem.orders) if problem.nodes[order[0]] == 0]
+    for first in (None, *today):
+        found.append(problem.is_purchase.copy())
+        for n in scheduler.orders(first):
+            found[-1][problem.orders[n]] = False
+    return found
+
+
+class _Scheduler:
+    """Chooses a schedule's orders greedily, as if any stock by site were pooled.
+
+    Orders are numbered as in `problem.orders`.
+    """
+
+    def __init__(self, problem: StormProblem, setting: Setting) -> None:
+        self._position, self._tree = problem.position, setting.tree
+        self._orders = [problem.options[order[0]] for order in problem.orders]
+        members = np.flatnonzero(self._tree.grown_on)
+        nodes = self._tree.node_of[:, members]
+        self._members = [np.flatnonzero(nodes[k] == n) for n, k in enumerate(self._tree.stage)]
+        hours, self._column = np.unique([o.arrives for o in self._orders], return_inverse=True)
+        sites = [each.shortfall for each in problem.scenarios]
+        self._short: Floats = np.sum([each.short_from(members, hours) for each in sites], axis=0)
+        if not self._position.pooled:
+            lacking = (
+                np.sum([each.wanted[members] for each in sites], axis=0) - self._position.total
+            )
+            self._short = np.minimum(self._short, np.maximum(lacking, 0)[:, None])
+
+    def orders(self, first: int | None) -> set[int]:
+        """The orders of the schedule that begins with today's order `first`, or with none today."""
+        short, chosen = self._short.copy(), set[int]()
+        for turn in range(int(self._position.orders_left)):
+            allowed = [
+                n
+                for n, order in enumerate(self._orders)
+                if n not in chosen and (order.node or first is not None)
+            ]
+            picks = [first] if first is not None and not turn else self._stop(allowed, short)
+            for n in picks:
+                self._serve(n, short)
+            chosen.update(picks)
+            if not picks:
+                break
+        return chosen
+
+    def _stop(self, allowed: list[int], short: Floats) -> list[int]:
+        """The best one order on each path, as in optimal stopping: back from the leaves."""
+        best: dict[int, tuple[float, list[int]]] = {}
+        for n in allowed:
+            node, saving = self._orders[n].node, self._newsvendor(n, short)[1]
+            if saving > best.get(node, (0, []))[0]:
+                best[node] = saving, [n]
+        savings, picks = np.zeros(len(self._members)), [list[int]() for _ in self._members]
+        for node in reversed(range(len(savings))):
+            if node in best and best[node][0] > savings[node] * (1 + 1e-9):
+                savings[node], picks[node] = best[node]
+            if node:
+                savings[self._tree.parent[node]] += savings[node]
+                picks[self._tree.parent[node]] += picks[node]
+        return picks[0]
+
+    def _newsvendor(self, n: int, short: Floats) -> tuple[float, float]:
+        """An order's best quantity, and what it saves over all of its node's members."""
+        position, order = self._position, self._orders[n]
+        assert order.delivery
+        needs = short[self._members[order.node], self._column[n]]
+        overage = position.overage(order.delivery)
+        place = min(int(len(needs) * max(1 - overage / position.gain, 0)), len(needs) - 1)
+        most = min(order.delivery.max_quantity, position.allocation_left)
+        units = min(float(np.partition(needs, place)[place]), most)
+        return units, position.gain * np.minimum(needs, units).sum() - overage * units * len(needs)
+
+    def _serve(self, n: int, short: Floats) -> None:
+        """Take what an order serves off the units that are short from each hour on, in place."""
+        members, column = self._members[self._orders[n].node], self._column[n]
+        needs = short[members, column, None]
+        served = np.minimum(needs, self._newsvendor(n, short)[0] * _KEPT_TO)
+        short[members, :column] -= served
+        short[members, column:] = np.minimum(short[members, column:], needs - served)

@@ -25,6 +25,7 @@ SUPPLIER = -1
 """As an origin: freight that goes straight to a store."""
 # No simulated gale lasts beyond this hour.
 _LAST_HOUR = 400
+# A route that is not barred gets a last safe hour only if gales have at least this chance on it.
 _WORTH_A_CUT_OFF = 0.05
 # Recorded times are rounded, so a hold of no more than these hours stops no load.
 _NO_REAL_DELAY = 0.25
@@ -110,7 +111,7 @@ class Roads:
         return len(self.tracks.lat) if self.tracks else self.gales.shape[1]
 
     def timetable(self, routes: list[Route], tree: StormTree) -> Timetable:
-        """What each node's members say of each route."""
+        """When each route is barred at each node, judged by that node's members."""
         unsafe = self.unsafe(routes)
         origin, to = (np.array([each[end] for each in routes], dtype=np.int64) for end in (0, 1))
         spells = np.full((4, 2, len(tree.stage), len(routes)), np.inf)
@@ -209,7 +210,8 @@ def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[Truck
         else:
             first = min(waits, key=waits.__getitem__, default=None)
             found.append(TruckTimes(None, first.origin, waits[first]) if first else TruckTimes())
-    # A site that is shut for weeks is no news, but it must not look safe beside those on hold.
+    # Holds that outlast the forecast are reported only beside shorter ones. Alone they are no news,
+    # but beside other sites on hold, a site with no hold would look safe.
     if any(each.held_until and each.held_until < _LAST_HOUR for each in found):
         return found
     return [TruckTimes() if each.held_until else each for each in found]

@@ -49,7 +49,7 @@ _MOST_NODES = 200
 # A search among more shipments than this would take many minutes. So it starts from the answer in
 # fractions, and ends within this share of its cost.
 _MOST_SEARCHED_FREELY, _NEAR_ENOUGH = 1500, 0.01
-# Straying by a unit is guessed to cost about this share of its price, or more.
+# Each unit away from the fractional plan is assumed to cost at least this share of its price.
 _LEAST_STRAYING = 0.01
 # A load pays for at least this much space, or for more if its goods have no `space`.
 _LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
@@ -104,7 +104,8 @@ class _Benders:
             plans = self._try(master.today(), or_more=False)
             if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < self._cost:
                 self.plans, self._cost, surcharges = plans, cost, master.surcharges()
-            # A tiny load costs little beside the whole storm, but nobody wants to drive it.
+            # Keep searching while there are tiny loads: they cost little, but are not worth a
+            # truck.
             if self._cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
                 break
         return self._cost < before
@@ -143,7 +144,7 @@ def _follow(
 
 
 class _Master:
-    """The integer program. Its cost counts from that of the best plans in fractions."""
+    """The Benders master problem. Its cost is relative to that of the best fractional plans."""
 
     def __init__(
         self,
@@ -265,7 +266,7 @@ class _Master:
                 yield self._costs[g] >= height + sum(terms)
 
     def straying(self, weight: float) -> Iterator[Row]:
-        """It is also above a guess at the cost of straying from the best plan in fractions."""
+        """A group's cost is also above a guess at the cost of leaving its best fractional plan."""
         for g, group in enumerate(self._groups):
             estimate = []
             for n, product in enumerate(self._products[g]):
@@ -324,11 +325,11 @@ def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
 
 
 def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tuple[float, float]]]:
-    """For each option, steps away from its ideal: each one's length, and its price for a unit.
+    """A piecewise linear cost of moving each option away from its fractional quantity.
 
-    Less is priced so that sending nothing loses what acting today saves. More soon costs what a
-    unit that is never wanted would. Neither is free, or a shipment that only just pays could be
-    left out, and then be advised on asking again.
+    Each step has a length and a price for a unit. Sending less is priced so that sending nothing
+    loses what acting today saves. Sending more soon costs what an unwanted unit would. Neither is
+    free, or a shipment that only just pays could be left out, and then be advised on asking again.
     """
     problem, verdict = group.problems[n], group.verdicts[n]
     position, ideal = problem.position, group.best.units[n][chosen]

@@ -24,7 +24,7 @@ STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
 # A split must explain this share of the variance of the whole ensemble. With stock by site the
 # share is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
 LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.012, 30
-# It must also explain this many times what chance would, or waiting would seem to teach noise.
+# It must also explain this many times what chance would, or noise would make waiting look useful.
 SIGNIFICANCE = 8.0
 FEWEST_MEMBERS = 20
 _SPLITS_A_STAGE = 2
@@ -41,7 +41,7 @@ class StormTree:
         hours: When each stage's decision is taken, from 0.
         node_of: Stages × members: the node that each member has reached.
         grown_on: The members on which the splits and the decisions are chosen.
-        costed_on: Those on which the decisions are costed, since they flatter the others.
+        costed_on: The held-out members on which decisions are costed, to avoid in-sample bias.
     """
 
     hours: Floats
@@ -55,12 +55,12 @@ class StormTree:
 
     @cached_property
     def stage(self) -> Ints:
-        """For each node."""
+        """The stage of each node."""
         return np.searchsorted(self.node_of.max(axis=1), np.arange(self.node_of.max() + 1))
 
     @cached_property
     def chance(self) -> Floats:
-        """Of reaching each node."""
+        """The chance of reaching each node."""
         return np.bincount(self.node_of[:, self.grown_on].ravel()) / self.grown_on.sum()
 
     @cached_property
@@ -82,7 +82,7 @@ class StormTree:
 
     @cached_property
     def parent(self) -> Ints:
-        """For each node. The root is its own."""
+        """The parent of each node. The root is its own."""
         return self.paths[self.passes.argmax(axis=0), np.maximum(self.stage - 1, 0)]
 
     @cached_property
