@@ -1,4 +1,8 @@
-"""The winds that real storms brought to the sites, and the demand that they would have caused."""
+"""The demand that real storms would have brought to the sites, by the planner's surge.csv.
+
+Each storm's winds come from its recorded track. Its demand is drawn once, so that every rule in a
+backtest meets the same demand.
+"""
 
 import zlib
 from collections import defaultdict
@@ -22,9 +26,6 @@ from stormstock.hazard.wind.tracks import past_track
 from stormstock.inputs.project import Project
 from stormstock.periods import SEASON_MONTHS, next_month, season_of
 
-# -------------------------------------------------------------------------------------------------
-# The winds that real storms brought to the sites, with their demand drawn once for all rules.
-
 MONTHS = 12
 
 
@@ -37,8 +38,44 @@ class RecordedStorm:
     hits: StormDraws
 
 
+def demand_in(project: Project, season: int, surge: Floats) -> list[DemandPaths]:
+    """Each product's demand in one season: its surge, and ordinary trade drawn at random."""
+    rng = np.random.default_rng([project.settings.seed, season])
+    demand = []
+    for product, units in zip(project.products, surge, strict=True):
+        months = zip(SEASON_MONTHS, rng.standard_normal((MONTHS, 1)), strict=True)
+        ordinary = [Gamma.of_baseline(product, month).at(score) for month, score in months]
+        demand.append(DemandPaths(np.transpose(ordinary), units[None]))
+    return demand
+
+
+def past_surge(project: Project, history: History, first_season: int) -> dict[int, Floats]:
+    """By season, all storm demand: products × months from December."""
+    surge = landfall_surge(project, history)
+    tables = [SurgeTable.for_product(project, each) for each in project.products]
+    for hits in (storm.hits for storm in recorded_storms(project, history, first_season)):
+        for n, (product, table) in enumerate(zip(project.products, tables, strict=True)):
+            demand = StormDemand(
+                replace(product, monthly_demand=0, seasonal_demand={}),
+                table.units(hits),
+                hits.windows(product),
+            )
+            for month, units in _by_month(demand):
+                surge[season_of(month)][n, month.month % MONTHS] += units
+    return surge
+
+
+def landfall_surge(project: Project, history: History) -> dict[int, Floats]:
+    """By season, the demand of `surge_per_landfall`: products × months from December."""
+    surge: dict[int, Floats] = defaultdict(lambda: np.zeros((len(project.products), MONTHS)))
+    per_landfall = np.array([product.surge_per_landfall for product in project.products])
+    for day in history.landfalls["time"].dt.date():
+        surge[season_of(day)][:, day.month % MONTHS] += per_landfall
+    return surge
+
+
 def recorded_storms(project: Project, history: History, first_season: int) -> list[RecordedStorm]:
-    """A storm's draw depends on no other storm."""
+    """The storms that reached a site. Each has its own seed, so no draw depends on another."""
     found, past = [], project.in_the_past()
     storms = history.fixes.filter(pl.col("season") >= first_season).partition_by("storm")
     for fixes in storms if project.surge else ():
@@ -54,35 +91,6 @@ def recorded_storms(project: Project, history: History, first_season: int) -> li
     return found
 
 
-def landfall_surge(project: Project, history: History) -> dict[int, Floats]:
-    """By season, the demand of `surge_per_landfall`: products × months from December."""
-    surge: dict[int, Floats] = defaultdict(lambda: np.zeros((len(project.products), MONTHS)))
-    per_landfall = np.array([product.surge_per_landfall for product in project.products])
-    for day in history.landfalls["time"].dt.date():
-        surge[season_of(day)][:, day.month % MONTHS] += per_landfall
-    return surge
-
-
-# -------------------------------------------------------------------------------------------------
-# The demand that real storms would have brought, by the planner's surge.csv.
-
-
-def past_surge(project: Project, history: History, first_season: int) -> dict[int, Floats]:
-    """By season: products × months from December."""
-    surge = landfall_surge(project, history)
-    tables = [SurgeTable.for_product(project, each) for each in project.products]
-    for hits in (storm.hits for storm in recorded_storms(project, history, first_season)):
-        for n, (product, table) in enumerate(zip(project.products, tables, strict=True)):
-            demand = StormDemand(
-                replace(product, monthly_demand=0, seasonal_demand={}),
-                table.units(hits),
-                hits.windows(product),
-            )
-            for month, units in _by_month(demand):
-                surge[season_of(month)][n, month.month % MONTHS] += units
-    return surge
-
-
 def _by_month(demand: StormDemand) -> Iterator[tuple[date, float]]:
     if demand.changes:
         month, last = (at_hours(time).date().replace(day=1) for time in demand.changes)
@@ -90,14 +98,3 @@ def _by_month(demand: StormDemand) -> Iterator[tuple[date, float]]:
             start, end = (in_hours(midnight(day)) for day in (month, next_month(month)))
             yield month, demand.between(start, end)[1].item()
             month = next_month(month)
-
-
-def demand_in(project: Project, season: int, surge: Floats) -> list[DemandPaths]:
-    """Each product's demand in one season: its surge, and ordinary trade drawn at random."""
-    rng = np.random.default_rng([project.settings.seed, season])
-    demand = []
-    for product, units in zip(project.products, surge, strict=True):
-        months = zip(SEASON_MONTHS, rng.standard_normal((MONTHS, 1)), strict=True)
-        ordinary = [Gamma.of_baseline(product, month).at(score) for month, score in months]
-        demand.append(DemandPaths(np.transpose(ordinary), units[None]))
-    return demand

@@ -1,4 +1,17 @@
-"""How the rules compare over storms and seasons, with bootstrap intervals."""
+"""How the rules compare over replayed storms and backtested seasons, with bootstrap intervals.
+
+A replay scores each rule by its cost above hindsight, as a share of that of never ordering:
+
+    score(rule) = mean over products of  Σ (cost − hindsight) / Σ (never − hindsight)
+
+The sums run over storms, so a false alarm counts although nothing was at stake in it. A product
+that no storm left short has no score, and is left out of the mean. A backtest compares the planner
+with the best of the simple rules, over its seasons.
+
+Intervals hold 90%, by the percentile bootstrap over storms or seasons. scipy.stats.bootstrap does
+not serve: it gives no interval if a figure is undefined in even one resample, as a replay's score
+is when only false alarms are drawn.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -11,43 +24,13 @@ from stormstock.evaluation.year import paired
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, MONTHLY_RULES, NEVER, PLANNER
 from stormstock.results.evaluation import AboveHindsight
 
-# -------------------------------------------------------------------------------------------------
-# 90% intervals by the percentile bootstrap, for figures made from totals over storms or seasons.
-#
-# scipy.stats.bootstrap does not serve: it gives no interval if a figure is undefined in even one
-# resample, as a replay's score is when only false alarms are drawn.
-
 RESAMPLES = 2000
 
 Interval = tuple[float, float]
 
-
-def resampled_totals(cases: Floats, seed: int = 0) -> Iterator[Floats]:
-    """Sums over the first axis, with the cases drawn again with replacement. One gives none."""
-    count = len(cases)
-    if count > 1:
-        for times in np.random.default_rng(seed).multinomial(count, [1 / count] * count, RESAMPLES):
-            yield np.tensordot(times, cases, 1)
-
-
-def interval(figures: Iterable[float | None]) -> Interval | None:
-    """The middle 90% of a figure's values in the resamples where it is defined."""
-    defined = [figure for figure in figures if figure is not None]
-    if not defined:
-        return None
-    low, high = np.quantile(defined, [0.05, 0.95]).tolist()
-    return low, high
-
-
-# -------------------------------------------------------------------------------------------------
-# The replay score: cost above hindsight, as a share of that of never ordering.
-#
-#     score(rule) = mean over products of  Σ (cost − hindsight) / Σ (never − hindsight)
-#
-# The sums run over storms, so a false alarm counts although nothing was at stake in it. A product
-# that no storm left short has no score, and is left out of the mean.
-
+# A cost above hindsight below these counts as none. The first is for replays, the second backtests.
 ROUNDING = 1e-6
+_HALF_A_CENT = 0.005
 
 
 @dataclass(frozen=True)
@@ -114,12 +97,6 @@ def _below_best_fixed(scores: dict[str, float]) -> float | None:
     return 1 - scores[PLANNER] / best if best > ROUNDING else None
 
 
-# -------------------------------------------------------------------------------------------------
-# Compare the planner with the best of the simple rules, over a backtest's seasons.
-
-_ROUNDING = 0.005
-
-
 def at_best_timings(seasons: Sequence[SeasonResult]) -> tuple[list[SeasonResult], dict[str, int]]:
     """Keep each simple rule with the storm timing that cost it least, and give those hours.
 
@@ -148,7 +125,7 @@ def above_hindsight(
 
     def share(totals: Floats) -> float | None:
         best = totals[1:].min()
-        return float(totals[0] / best) if best > _ROUNDING else None
+        return float(totals[0] / best) if best > _HALF_A_CENT else None
 
     excess = np.column_stack([ours, *simple.values()]) - hindsight[:, None]
     if (whole := share(excess.sum(axis=0))) is None:
@@ -158,3 +135,20 @@ def above_hindsight(
         share=whole,
         interval=interval(map(share, resampled_totals(excess))),
     )
+
+
+def resampled_totals(cases: Floats, seed: int = 0) -> Iterator[Floats]:
+    """Sums over bootstrap resamples of the first axis. A single case gives no resamples."""
+    count = len(cases)
+    if count > 1:
+        for times in np.random.default_rng(seed).multinomial(count, [1 / count] * count, RESAMPLES):
+            yield np.tensordot(times, cases, 1)
+
+
+def interval(figures: Iterable[float | None]) -> Interval | None:
+    """The middle 90% of a figure's values in the resamples where it is defined."""
+    defined = [figure for figure in figures if figure is not None]
+    if not defined:
+        return None
+    low, high = np.quantile(defined, [0.05, 0.95]).tolist()
+    return low, high

@@ -1,4 +1,8 @@
-"""What `backtest`, `replay`, `calibrate` and `reproduce` find."""
+"""What `backtest`, `replay`, `calibrate` and `reproduce` find.
+
+In a backtest or a replay, costs and scores are in dictionaries by rule, and intervals hold 90% of
+resamples. In a calibration, `low` to `high` is a 90% interval.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,11 +22,12 @@ from stormstock.results.base import (
     rounded,
 )
 
-# -------------------------------------------------------------------------------------------------
-# What `backtest` finds. Dictionaries are by rule, and intervals hold 90% of resamples.
-
 Share = Annotated[float, rounded(4)]
 Score = Annotated[float, rounded(5)]
+Hundredths = Annotated[float, rounded(2)]
+
+
+# The result of `backtest`.
 
 
 class Saving(Record):
@@ -98,8 +103,7 @@ class BacktestResult(Published, TracedResult):
     storm_order_hours: dict[str, int] | None = None
 
 
-# -------------------------------------------------------------------------------------------------
-# What `replay` finds. Dictionaries are by rule, and intervals hold 90% of resamples.
+# The result of `replay`.
 
 
 class ReplayedStorm(Record):
@@ -169,10 +173,7 @@ class ReplayResult(Published, TracedResult):
     product_relief: dict[str, ReplayedRelief] = Field(default_factory=dict)
 
 
-# -------------------------------------------------------------------------------------------------
-# What `calibrate` finds. `low` to `high` is a 90% interval.
-
-Hundredths = Annotated[float, rounded(2)]
+# The result of `calibrate`.
 
 
 class ProductSurge(Record):
@@ -231,8 +232,7 @@ class CalibrationResult(TracedResult):
     files: list[str]
 
 
-# -------------------------------------------------------------------------------------------------
-# What `reproduce` finds.
+# The result of `reproduce`.
 
 
 @dataclass(frozen=True)

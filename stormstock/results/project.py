@@ -4,11 +4,13 @@ from pydantic import JsonValue
 
 from stormstock.results.base import Record, Result
 
-# -------------------------------------------------------------------------------------------------
-# What `init` wrote, and what it made of the planner's exports.
+Row = dict[str, JsonValue]
+"""Cells by the column's name in `inputs.schemas`. A blank, or no limit, is None."""
 
 
 class ExampleWritten(Record):
+    """The example project that `init` wrote."""
+
     project: str
     files: list[str]
 
@@ -39,14 +41,9 @@ class SetupResult(Result):
     problems: list[str]
 
 
-# -------------------------------------------------------------------------------------------------
-# What `check` finds: the project's tables as understood.
-
-Row = dict[str, JsonValue]
-"""Cells by the column's name in `inputs.schemas`. A blank, or no limit, is None."""
-
-
 class CheckResult(Result):
+    """What `check` finds: the project's tables as understood."""
+
     products: list[Row]
     prices: list[Row]
     demand: list[Row]
@@ -63,10 +60,8 @@ class CheckResult(Result):
     ignored_files: list[str]
 
 
-# -------------------------------------------------------------------------------------------------
-# What `convert` did to the warehouse.
-
-
 class Conversion(Result):
+    """What `convert` did to the warehouse."""
+
     converted: bool
     backup: str | None

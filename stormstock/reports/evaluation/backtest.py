@@ -1,4 +1,7 @@
-"""A backtest in words, as Markdown for Prefect's artifact, and as a web page."""
+"""A backtest as Markdown for Prefect's artifact, and as one web page that needs no other file.
+
+Both are made of the same sentences and rows of text, which follow them here.
+"""
 
 from stormstock.evaluation.scores import Interval
 from stormstock.noaa.sources import SOURCES
@@ -7,9 +10,6 @@ from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm.page import TEMPLATES
 from stormstock.results.evaluation import BacktestResult, Saving
 from stormstock.text import in_markdown
-
-# -------------------------------------------------------------------------------------------------
-# What a backtest assumes, in words.
 
 _DEMAND = (
     "Demand here is surge.csv and surge_per_landfall applied to real storms, with ordinary trade "
@@ -35,15 +35,6 @@ _START = (
 )
 _RECORDS = "The storm records are today's, which include revisions made since those seasons."
 
-
-def notes(*, played_out: bool, by_site: bool) -> tuple[str, ...]:
-    storms = (*_PLAYED_OUT, *[_BY_SITE] * by_site) if played_out else (_RELIEF_ASSUMED,)
-    return (_DEMAND, *storms, _START, _RECORDS)
-
-
-# -------------------------------------------------------------------------------------------------
-# A backtest in words and rows of text, and as Markdown for Prefect's artifact.
-
 TOTALS_HEADER = (
     "Rule",
     "Cost a season",
@@ -60,23 +51,66 @@ MEASURES = {
     "leftovers": ("Left over in November, at unit cost", "{:,.0f}"),
 }
 
+_MEANINGS = {
+    "stormstock": "Plans afresh on the first of each month.",
+    "last_season": "Keeps a storm reserve the size of last season's storm demand.",
+    "average_season": "Keeps a storm reserve the size of the average earlier season's.",
+    "newsvendor": "Keeps the reserve that, in earlier seasons, best balanced running out "
+    "against having too much. This is the textbook rule.",
+    "hindsight": "Knows all demand in advance. No one can, so no rule could cost much less.",
+}
+
+
+def backtest_markdown(backtest: BacktestResult) -> str:
+    """The headline, what is assumed, and then every season."""
+    return warnings_first(
+        backtest,
+        f"# {title(backtest)}",
+        in_markdown(backtest.summary),
+        *map(in_markdown, findings(backtest)),
+        table(TOTALS_HEADER, totals(backtest)),
+        forecast_sentence(backtest),
+        "## What is assumed",
+        "\n".join(f"- {in_markdown(note)}" for note in backtest.notes),
+        *(
+            [f"## Storms\n\n{table(STORMS_HEADER, storm_rows(backtest))}"]
+            if backtest.storms
+            else []
+        ),
+        *(
+            f"## {heading}\n\n{table(*by_season(backtest, measure))}"
+            for measure, (heading, _) in MEASURES.items()
+        ),
+    )
+
+
+def backtest_page(backtest: BacktestResult, chart_uri: str) -> str:
+    """The page, with its chart given as a data URI."""
+    return TEMPLATES.get_template("backtest.html").render(
+        document=backtest,
+        chart_uri=chart_uri,
+        words={
+            "title": title,
+            "change": change,
+            "verdict": verdict,
+            "span": span,
+            "findings": findings,
+            "totals": totals,
+            "storm_rows": storm_rows,
+            "forecast_sentence": forecast_sentence,
+            "by_season": by_season,
+            "TOTALS_HEADER": TOTALS_HEADER,
+            "STORMS_HEADER": STORMS_HEADER,
+            "MEASURES": MEASURES,
+        },
+        meanings=_MEANINGS,
+        sources=SOURCES,
+    )
+
 
 def title(backtest: BacktestResult) -> str:
     first, last = backtest.first, backtest.last
     return f"Backtest of {first}" if first == last else f"Backtest of {first} to {last}"
-
-
-def change(share: float, words: tuple[str, str] = ("less", "more")) -> str:
-    """A share by which one figure is below another, as in "3.2% less"."""
-    if not share:
-        return f"no {words[1]}"
-    size = f"{abs(share):.1%}"
-    return f"{'under 0.1%' if size == '0.0%' else size} {words[share < 0]}"
-
-
-def span(interval: Interval | None, words: tuple[str, str] = ("less", "more")) -> str:
-    """An interval of such shares. One season gives none."""
-    return " to ".join(dict.fromkeys(change(share, words) for share in interval or ()))
 
 
 def summary(rival: str, saving: Saving) -> str:
@@ -105,14 +139,31 @@ def findings(backtest: BacktestResult) -> list[str]:
     return sentences
 
 
-def storm_rows(backtest: BacktestResult) -> list[tuple[str, ...]]:
-    """A row for each storm that brought demand, under STORMS_HEADER."""
-    rows: list[tuple[str, ...]] = []
-    for storm in backtest.storms or ():
-        did = "Acted on each advisory" if storm.complete else "Acted on those given, with gaps"
-        did = did if storm.advisories else "Ordered and moved nothing"
-        rows.append((storm.label, str(storm.season), str(storm.advisories), did))
-    return rows
+def forecast_sentence(backtest: BacktestResult) -> str:
+    forecast, words = backtest.forecast, ("better", "worse")
+    opening = (
+        f"The landfall forecast scored {change(forecast.skill, words)} than "
+        "expecting an average season every year"
+    )
+    if (interval := forecast.skill_interval) is None:
+        return f"{opening}. One season is too few to judge by."
+    luck = "could be luck" if interval[0] <= 0 <= interval[1] else "is unlikely to be luck"
+    return f"{opening} (90% range: {span(interval, words)}). The difference {luck}."
+
+
+def verdict(interval: Interval | None) -> str:
+    """Whether an interval of savings shows a clear winner, in a sentence."""
+    if interval is None:
+        return "One season is too few to judge by."
+    if interval[0] > 0:
+        return f"{PLANNER} was clearly cheaper."
+    return "The rule was clearly cheaper." if interval[1] < 0 else "Too close to call."
+
+
+def notes(*, played_out: bool, by_site: bool) -> tuple[str, ...]:
+    """What the backtest assumes, in words."""
+    storms = (*_PLAYED_OUT, *[_BY_SITE] * by_site) if played_out else (_RELIEF_ASSUMED,)
+    return (_DEMAND, *storms, _START, _RECORDS)
 
 
 def totals(backtest: BacktestResult) -> list[tuple[str, ...]]:
@@ -131,6 +182,16 @@ def totals(backtest: BacktestResult) -> list[tuple[str, ...]]:
     ]
 
 
+def storm_rows(backtest: BacktestResult) -> list[tuple[str, ...]]:
+    """A row for each storm that brought demand, under STORMS_HEADER."""
+    rows: list[tuple[str, ...]] = []
+    for storm in backtest.storms or ():
+        did = "Acted on each advisory" if storm.complete else "Acted on those given, with gaps"
+        did = did if storm.advisories else "Ordered and moved nothing"
+        rows.append((storm.label, str(storm.season), str(storm.advisories), did))
+    return rows
+
+
 def by_season(backtest: BacktestResult, measure: str) -> tuple[list[str], list[list[str]]]:
     """The header and rows of one of MEASURES."""
     rules, (_, form) = backtest.rules, MEASURES[measure]
@@ -142,82 +203,14 @@ def by_season(backtest: BacktestResult, measure: str) -> tuple[list[str], list[l
     return ["Season", "Landfalls", *rules.values()], rows
 
 
-def verdict(interval: Interval | None) -> str:
-    """What an interval of savings allows one to say."""
-    if interval is None:
-        return "One season is too few to judge by."
-    if interval[0] > 0:
-        return f"{PLANNER} was clearly cheaper."
-    return "The rule was clearly cheaper." if interval[1] < 0 else "Too close to call."
+def change(share: float, words: tuple[str, str] = ("less", "more")) -> str:
+    """A share by which one figure is below another, as in "3.2% less"."""
+    if not share:
+        return f"no {words[1]}"
+    size = f"{abs(share):.1%}"
+    return f"{'under 0.1%' if size == '0.0%' else size} {words[share < 0]}"
 
 
-def forecast_sentence(backtest: BacktestResult) -> str:
-    forecast, words = backtest.forecast, ("better", "worse")
-    opening = (
-        f"The landfall forecast scored {change(forecast.skill, words)} than "
-        "expecting an average season every year"
-    )
-    if (interval := forecast.skill_interval) is None:
-        return f"{opening}. One season is too few to judge by."
-    luck = "could be luck" if interval[0] <= 0 <= interval[1] else "is unlikely to be luck"
-    return f"{opening} (90% range: {span(interval, words)}). The difference {luck}."
-
-
-def backtest_markdown(backtest: BacktestResult) -> str:
-    """The headline, what is assumed, and then every season."""
-    return warnings_first(
-        backtest,
-        f"# {title(backtest)}",
-        in_markdown(backtest.summary),
-        *map(in_markdown, findings(backtest)),
-        table(TOTALS_HEADER, totals(backtest)),
-        forecast_sentence(backtest),
-        "## What is assumed",
-        "\n".join(f"- {in_markdown(note)}" for note in backtest.notes),
-        *(
-            [f"## Storms\n\n{table(STORMS_HEADER, storm_rows(backtest))}"]
-            if backtest.storms
-            else []
-        ),
-        *(
-            f"## {heading}\n\n{table(*by_season(backtest, measure))}"
-            for measure, (heading, _) in MEASURES.items()
-        ),
-    )
-
-
-# -------------------------------------------------------------------------------------------------
-# A backtest as one web page that needs no other file.
-
-_MEANINGS = {
-    "stormstock": "Plans afresh on the first of each month.",
-    "last_season": "Keeps a storm reserve the size of last season's storm demand.",
-    "average_season": "Keeps a storm reserve the size of the average earlier season's.",
-    "newsvendor": "Keeps the reserve that, in earlier seasons, best balanced running out "
-    "against having too much. This is the textbook rule.",
-    "hindsight": "Knows all demand in advance. No one can, so no rule could cost much less.",
-}
-
-
-def backtest_page(backtest: BacktestResult, chart_uri: str) -> str:
-    """The page, with its chart given as a data URI."""
-    return TEMPLATES.get_template("backtest.html").render(
-        document=backtest,
-        chart_uri=chart_uri,
-        words={
-            "title": title,
-            "change": change,
-            "verdict": verdict,
-            "span": span,
-            "findings": findings,
-            "totals": totals,
-            "storm_rows": storm_rows,
-            "forecast_sentence": forecast_sentence,
-            "by_season": by_season,
-            "TOTALS_HEADER": TOTALS_HEADER,
-            "STORMS_HEADER": STORMS_HEADER,
-            "MEASURES": MEASURES,
-        },
-        meanings=_MEANINGS,
-        sources=SOURCES,
-    )
+def span(interval: Interval | None, words: tuple[str, str] = ("less", "more")) -> str:
+    """An interval of such shares. One season gives none."""
+    return " to ".join(dict.fromkeys(change(share, words) for share in interval or ()))

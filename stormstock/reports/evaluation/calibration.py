@@ -1,4 +1,8 @@
-"""A calibration as a web page, and as tables to adopt."""
+"""A calibration as a web page, and as tables to adopt.
+
+The page has a small SVG chart for each product and storm. The tables are a surge.csv, and two
+columns for products.csv.
+"""
 
 import csv
 import io
@@ -16,34 +20,7 @@ from stormstock.reports.storm.page import TEMPLATES
 from stormstock.results.evaluation import CalibrationResult, ProductSurge, SurgeRow
 from stormstock.text import in_csv
 
-# -------------------------------------------------------------------------------------------------
-# A calibration as tables to adopt: a surge.csv, and two columns for products.csv.
-
-
-def surge_csv(rows: Iterable[SurgeRow]) -> bytes:
-    return _csv(list(SurgeRow.model_fields), rows)
-
-
-def timing_csv(products: Iterable[ProductSurge]) -> bytes:
-    timed = (each for each in products if each.demand_hours is not None)
-    return _csv(["product", "needed_hours_before", "demand_hours"], timed)
-
-
-def _csv(columns: Sequence[str], rows: Iterable[SurgeRow | ProductSurge]) -> bytes:
-    """CSV with a byte-order mark, without which Excel misreads accents."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(columns)
-    for row in rows:
-        cells = (getattr(row, column) for column in columns)
-        writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
-    return text.getvalue().encode("utf-8-sig")
-
-
-# -------------------------------------------------------------------------------------------------
-# A calibration as one web page, with a small SVG chart for each product and storm.
-
-# A browser opens this many at once without a wait.
+# A page with more than these would be slow to open in a browser.
 _MOST_PRODUCTS, _MOST_CHARTS = 1000, 4000
 _WIDTH, _HEIGHT = 210, 80
 
@@ -107,3 +84,23 @@ def _chart(storm: StormSales) -> dict[str, Any]:
         "before": DAYS_BEFORE,
         "after": DAYS_AFTER,
     }
+
+
+def surge_csv(rows: Iterable[SurgeRow]) -> bytes:
+    return _csv(list(SurgeRow.model_fields), rows)
+
+
+def timing_csv(products: Iterable[ProductSurge]) -> bytes:
+    timed = (each for each in products if each.demand_hours is not None)
+    return _csv(["product", "needed_hours_before", "demand_hours"], timed)
+
+
+def _csv(columns: Sequence[str], rows: Iterable[SurgeRow | ProductSurge]) -> bytes:
+    """CSV with a byte-order mark, without which Excel misreads accents."""
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for row in rows:
+        cells = (getattr(row, column) for column in columns)
+        writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
+    return text.getvalue().encode("utf-8-sig")

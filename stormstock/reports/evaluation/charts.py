@@ -1,4 +1,8 @@
-"""The charts of a backtest and of a replayed storm."""
+"""The charts of a backtest and of a replayed storm.
+
+`cost_chart` shows what stormstock saved against each rule, season by season. `story_chart` shows
+one storm's wind chances, advice and orders, beside when the winds came.
+"""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
@@ -14,14 +18,16 @@ from stormstock.policies.rules import HINDSIGHT, NEVER, PLANNER
 from stormstock.reports.figures import BLUE, GREY, INK, ORANGE, new_axes, png
 from stormstock.results.evaluation import BacktestResult
 
-# -------------------------------------------------------------------------------------------------
-# A chart of what each rule cost, season by season.
-
 _LINES = ((ORANGE, "-"), (INK, "--"), (BLUE, "-."))
+
+_PRODUCTS_SHOWN = 6
+_DAY = timedelta(days=1)
+_MARKS = {"none": (".", GREY, GREY), "wait": ("o", "white", BLUE), "order": ("D", BLUE, BLUE)}
+_KEY = {"frameon": False, "fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
 
 
 def cost_chart(backtest: BacktestResult) -> bytes:
-    """Running totals of the difference, which ordinary trade would dwarf in the costs alone."""
+    """Plot cumulative savings, since ordinary trade would dwarf them in a plot of the costs."""
     seasons = backtest.seasons
     years = [season.season for season in seasons]
     axes = new_axes("What stormstock would have saved, added up over the seasons")
@@ -40,22 +46,13 @@ def cost_chart(backtest: BacktestResult) -> bytes:
     return png(axes)
 
 
-# -------------------------------------------------------------------------------------------------
-# One storm's story: the chances, the advice and the orders, beside when the winds came.
-
-_PRODUCTS_SHOWN = 6
-_DAY = timedelta(days=1)
-_MARKS = {"none": (".", GREY, GREY), "wait": ("o", "white", BLUE), "order": ("D", BLUE, BLUE)}
-_KEY = {"frameon": False, "fontsize": 9, "loc": "upper left", "bbox_to_anchor": (1, 1)}
-
-
 def most_at_stake(replays: Sequence[StormReplay]) -> StormReplay:
     """The storm in which ordering could have saved most, or else the dearest false alarm."""
     return max(replays, key=lambda replay: np.sum([*map(_stakes, replay.products)], 0).tolist())
 
 
 def story_chart(replay: StormReplay) -> bytes:
-    """Three panels on one clock. The last follows the product with most at stake."""
+    """Three panels on one time axis. The last follows the product with most at stake."""
     products = sorted(replay.products, key=_stakes, reverse=True)[:_PRODUCTS_SHOWN]
     figure = Figure(figsize=(9.5, 7.2), layout="constrained")
     panels = figure.subplots(3, sharex=True, height_ratios=[3, 0.3 + 0.3 * len(products), 3.6])
@@ -80,14 +77,6 @@ def story_chart(replay: StormReplay) -> bytes:
     return png(panels[0])
 
 
-def _stakes(product: ProductReplay) -> tuple[float, float]:
-    return product.at_stake, product.costs[PLANNER] - product.costs[HINDSIGHT]
-
-
-def _clock(times: Iterable[datetime]) -> Floats:
-    return np.array([time.timestamp() for time in times])
-
-
 def _days_shown(replay: StormReplay, product: ProductReplay) -> list[datetime]:
     """Midnights around the part of the storm that mattered: it may spend a week far at sea."""
     threatening = [moment for moment in replay.moments if moment.p34 >= 0.01] or replay.moments
@@ -97,10 +86,6 @@ def _days_shown(replay: StormReplay, product: ProductReplay) -> list[datetime]:
         times.append(threatening[-1].issued)
     first = min(times).replace(hour=0, minute=0, second=0, microsecond=0)
     return [first + day * _DAY for day in range((max(times) + _DAY / 2 - first).days + 2)]
-
-
-def _heading(axes: Axes, text: str) -> None:
-    axes.set_title(text, loc="left", fontsize=10, color=INK, parse_math=False)
 
 
 def _chances(axes: Axes, replay: StormReplay) -> None:
@@ -150,3 +135,15 @@ def _units(axes: Axes, product: ProductReplay, days: Sequence[datetime]) -> None
         axes.plot([], [], " ", label=f"Order {number}: {order.quantity:,} {freight}")
     axes.set_ylim(top=max(axes.get_ylim()[1], 5))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+
+
+def _heading(axes: Axes, text: str) -> None:
+    axes.set_title(text, loc="left", fontsize=10, color=INK, parse_math=False)
+
+
+def _stakes(product: ProductReplay) -> tuple[float, float]:
+    return product.at_stake, product.costs[PLANNER] - product.costs[HINDSIGHT]
+
+
+def _clock(times: Iterable[datetime]) -> Floats:
+    return np.array([time.timestamp() for time in times])

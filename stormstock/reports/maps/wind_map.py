@@ -1,4 +1,7 @@
-"""A map of the chance of a storm's winds, with its forecast track and the planner's sites."""
+"""A map of the chance of a storm's winds, with its forecast track and the planner's sites.
+
+With stock by site, it also shows the depots, and the advised loads as arrows.
+"""
 
 from collections.abc import Sequence
 from datetime import timedelta
@@ -27,66 +30,14 @@ from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 from stormstock.text import site_label
 
-# -------------------------------------------------------------------------------------------------
-# Loads as arrows on a map, and the depots that they leave.
+_Style = dict[str, Any]
 
 # More arrows than this would hide each other and the winds.
 MOST_ARROWS = 30
-# Not green, which would read as "go" on a page that holds other trucks.
+# Loads are not green, which would read as "safe to go" on a page where other trucks are on hold.
 NAVY = "#173f8a"
 _THINNEST_PT, _WIDEST_PT = 1.4, 5.5
-_DEPOT: dict[str, Any] = {
-    "color": NAVY,
-    "linestyle": "",
-    "marker": "D",
-    "markersize": 10,
-    "mec": "white",
-}
-
-
-def draw_moves(
-    axes: Axes, labels: Labels, sites: Sequence[Site], loads: Sequence[Load]
-) -> list[Line2D]:
-    """Draw the depots and the most valuable loads, and return their keys for the legend."""
-    keys = []
-    if depots := [site for site in sites if site.kind == "depot"]:
-        axes.plot([each.lon for each in depots], [each.lat for each in depots], zorder=5, **_DEPOT)
-        keys.append(Line2D([], [], label="Depot", **_DEPOT))
-    if drawn := loads[:MOST_ARROWS]:
-        _draw_arrows(axes, labels, sites, drawn)
-        which = "Load" if len(drawn) == len(loads) else f"Top {len(drawn)} of {len(loads):,} loads"
-        text = f"{which}, wider for more space"
-        keys.append(Line2D([], [], color=NAVY, linewidth=3, label=text))
-    return keys
-
-
-def _draw_arrows(axes: Axes, labels: Labels, sites: Sequence[Site], loads: Sequence[Load]) -> None:
-    points = {site.name: (site.lon, site.lat) for site in sites}
-    greatest = max(load.space for load in loads) or 1
-    # The thin arrows go on top, where the wide ones cannot cover them.
-    for load in sorted(loads, key=lambda load: -load.space):
-        width = max(_WIDEST_PT * load.space / greatest, _THINNEST_PT)
-        head = 5 + 1.4 * width
-        arrow = FancyArrowPatch(
-            points[load.origin],
-            points[load.to],
-            arrowstyle=f"simple,tail_width={width},head_width={head},head_length={head}",
-            # The bend parts the arrows to sites that lie in one direction.
-            connectionstyle="arc3,rad=0.08",
-            shrinkA=5,
-            shrinkB=3,
-            color=NAVY,
-            linewidth=0,
-            path_effects=[withStroke(linewidth=1.2, foreground="white")],
-            zorder=3.2,
-        )
-        axes.add_patch(arrow)
-        lon, lat = np.linspace(points[load.origin], points[load.to], 12).T
-        labels.keep_clear(lat, lon)
-
-
-# -------------------------------------------------------------------------------------------------
-# A map of the chance of a storm's winds, with its forecast track and the planner's sites.
+_DEPOT: _Style = {"color": NAVY, "linestyle": "", "marker": "D", "markersize": 10, "mec": "white"}
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (7.0, 7.8)
@@ -100,7 +51,6 @@ _CONTOUR_LEVELS, _PURPLE = (0.1, 0.5), "#4a1486"
 _MOST_LABELS, _LONGEST_NAME, _CROWD = 9, 22, 100
 _NEARBY_DEGREES = 30
 
-_Style = dict[str, Any]
 _TRACK: _Style = {"color": INK, "linewidth": 1.6, "marker": "o", "markersize": 3.5}
 _CENTRE: _Style = {"color": INK, "linestyle": "", "marker": "X", "markersize": 11, "mec": "white"}
 _SITE: _Style = {
@@ -153,7 +103,7 @@ def wind_map(
     markers = pl.concat([track["lon", "lat"], shown["lon", "lat"]]).to_numpy()
     _draw_chances(axes, labels, region, ensemble, markers)
     _draw_track_and_sites(axes, track, shown)
-    keys = draw_moves(axes, labels, sites, loads)
+    keys = _draw_moves(axes, labels, sites, loads)
     _label_track_and_sites(labels, region, track, shown, ends)
     _write_heading(figure, advisory, timezone)
     _write_legend(figure, keys, sites_off_map=len(places) - len(shown))
@@ -220,6 +170,47 @@ def _draw_track_and_sites(axes: Axes, track: pl.DataFrame, sites: pl.DataFrame) 
     small: _Style = {"markersize": max(50 / (len(sites) + 1) ** 0.5, 1.2), "mew": 0, "aa": False}
     style = _SITE | small if len(sites) > _CROWD else _SITE
     axes.plot(sites["lon"], sites["lat"], zorder=3.5, **style)
+
+
+def _draw_moves(
+    axes: Axes, labels: Labels, sites: Sequence[Site], loads: Sequence[Load]
+) -> list[Line2D]:
+    """Draw the depots and the most valuable loads, and return their keys for the legend."""
+    keys = []
+    if depots := [site for site in sites if site.kind == "depot"]:
+        axes.plot([each.lon for each in depots], [each.lat for each in depots], zorder=5, **_DEPOT)
+        keys.append(Line2D([], [], label="Depot", **_DEPOT))
+    if drawn := loads[:MOST_ARROWS]:
+        _draw_arrows(axes, labels, sites, drawn)
+        which = "Load" if len(drawn) == len(loads) else f"Top {len(drawn)} of {len(loads):,} loads"
+        text = f"{which}, wider for more space"
+        keys.append(Line2D([], [], color=NAVY, linewidth=3, label=text))
+    return keys
+
+
+def _draw_arrows(axes: Axes, labels: Labels, sites: Sequence[Site], loads: Sequence[Load]) -> None:
+    points = {site.name: (site.lon, site.lat) for site in sites}
+    greatest = max(load.space for load in loads) or 1
+    # The thin arrows go on top, where the wide ones cannot cover them.
+    for load in sorted(loads, key=lambda load: -load.space):
+        width = max(_WIDEST_PT * load.space / greatest, _THINNEST_PT)
+        head = 5 + 1.4 * width
+        arrow = FancyArrowPatch(
+            points[load.origin],
+            points[load.to],
+            arrowstyle=f"simple,tail_width={width},head_width={head},head_length={head}",
+            # A slight bend separates the arrows to sites that lie in one direction.
+            connectionstyle="arc3,rad=0.08",
+            shrinkA=5,
+            shrinkB=3,
+            color=NAVY,
+            linewidth=0,
+            path_effects=[withStroke(linewidth=1.2, foreground="white")],
+            zorder=3.2,
+        )
+        axes.add_patch(arrow)
+        lon, lat = np.linspace(points[load.origin], points[load.to], 12).T
+        labels.keep_clear(lat, lon)
 
 
 def _label_track_and_sites(
