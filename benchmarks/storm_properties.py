@@ -13,14 +13,15 @@ from dataclasses import replace
 from itertools import product as combinations
 from pathlib import Path
 
+from stormstock.clock import midnight
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product, Site, Surge
-from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.advice import REAL_CHANCE, Advice
 from stormstock.policies.storm.briefing import brief_on_past, can_reach
 from stormstock.policies.storm.policy import StormPolicy
+from stormstock.stock.account import Account
 from stormstock.storage import bundle
 
 MEMBERS = 400
@@ -65,11 +66,14 @@ def is_all_clear(advice: Advice) -> bool:
 def check(project: Project, past: Sequence[Advisory]) -> Counter[str]:
     """Count the faults at the last of these advisories, and the chances that there were of them."""
     latest = past[-1]
-    dated = tuple(replace(each, counted_on=past[0].issued.date()) for each in project.products)
+    dated = tuple(
+        replace(each, counted_on=midnight(past[0].issued.date())) for each in project.products
+    )
     project = replace(project, products=dated)
     briefing = brief_on_past(project, past, bundle.wind_model(), bundle.intensity_fit(), MEMBERS)
     policy = StormPolicy(project)
-    states = [state_in_storm(project, each, policy.network, latest.issued) for each in dated]
+    account = Account.of(project, latest.issued)
+    states = [account.estimator.before_storm(each, account.counts(each)) for each in dated]
     found = policy.advise(briefing, states).products
     advice = {product.name: each for product, each in zip(dated, found, strict=True)}
 

@@ -1,15 +1,16 @@
 """A small business, and results stored for it as the flows store them."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from uuid import uuid4
 
 from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
-from stormstock.jobs.reconciliation import review, review_for_storm
 
 from stormstock.inputs.load import load_project
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.stock.account import Account, stock_for_plan, stock_for_storm
+from stormstock.stock.counts import undated_counts
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
@@ -21,13 +22,23 @@ def at(hours):
 
 
 def reviewed(folder, hour, storm=None, number="001"):
-    """The review for a plan or, given a storm, for one advisory of it just off Tampa."""
+    """The stock for a plan or, given a storm, for one advisory of it just off Tampa."""
     if not storm:
-        return review(load_project(folder), at(hour))
+        return stock_for_plan(load_project(folder), at(hour).date())
     advisory = read_advisory(
         advisory_text(storm, number, issued=at(hour), track=[(0, 27, -83, 90)])
     )
-    return review_for_storm(load_project(folder), StormPast((advisory,)))
+    return stock_for_storm(load_project(folder), StormPast((advisory,)))
+
+
+def stock_at(folder, hour, product="water"):
+    """The estimate at each site."""
+    return Account.of(load_project(folder), at(hour)).states[product].stock[:, 0].tolist()
+
+
+def supply(outcome):
+    """The first product's stock and purchases, as a storm's policy is given them."""
+    return outcome.state(outcome.project.products[0]).position(float("inf")).item()
 
 
 def write_business(folder, counted_on="", on_hand=500, other="007"):
@@ -42,24 +53,31 @@ def write_business(folder, counted_on="", on_hand=500, other="007"):
 def keep_plan(folder, as_of, orders):
     project = load_project(folder)
     plan = plan_of(list(orders) or ["water"], month=as_of[:7])
+    arrivals = {each.name: each.arrives_on(date.fromisoformat(as_of)) for each in project.products}
     plan = plan.replace(
         as_of=as_of,
         inputs=project.checksums,
-        undated_counts=project.undated_counts(),
-        orders=[each.replace(quantity=orders.get(each.product, 0)) for each in plan.orders],
+        undated_counts=undated_counts(project),
+        rows=project.rows,
+        orders=[
+            each.replace(quantity=orders.get(each.product, 0), arrives_on=arrivals[each.product])
+            for each in plan.orders
+        ],
     )
     results.keep(folder, "plan", str(uuid4()), plan.to_json())
 
 
 def keep_advice(folder, hour, action="wait", storm="al012026", gale_hour=None, p34=0.9):
     """Advice on water. Tampa is likely to get 90 kt from `gale_hour`."""
+    project = load_project(folder)
     made = advice(action, 200, storm=storm, p34=p34)
     made = made.replace(
         name="Ada",
         advisory=f"{hour // 6 + 1:03}",
         issued=at(hour),
         fictional=False,
-        inputs=load_project(folder).checksums,
+        inputs=project.checksums,
+        undated_counts=undated_counts(project),
         sites=[made.sites[0].replace(likely_arrival=None if gale_hour is None else at(gale_hour))],
         advice=[made.advice[0].replace(arrives=at(hour + 24), unit_cost=2)],
     )

@@ -25,7 +25,7 @@ AS_OF = date(2026, 4, 1)
 STORM = DATA / "demo"
 ADVISED_ON = (1, 17, 20)
 OPEN_ORDERS, STOCK = "open_orders.csv", "stock.csv"
-RECOUNTED = date(2026, 9, 10)
+RECOUNTED = date(2026, 9, 7)
 
 
 class Demo(PlanResult):

@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product, Stock
 from stormstock.inputs.tables.rows import InputTable
 from stormstock.text import counted
+
+# An export may leave out what is sold out everywhere, but hardly this share of the products.
+_MANY_MISSING = 0.25
 
 
 def build_stock(table: InputTable, products: Sequence[Product]) -> tuple[Stock, ...]:
@@ -47,16 +50,12 @@ def check_complete(
     file: str, project: Project, item_list: Callable[[], InputTable], findings: Findings
 ) -> None:
     """Warn of signs that the export was cut short. `item_list` reads the products' own totals."""
-    places = {count.site for count in project.stock or ()}
-    uncounted = {each.name for each in project.products} - {
-        each.product for each in project.stock or ()
-    }
-    gaps = []
+    places, gaps = {count.site for count in project.counts}, []
     # A table typed by hand leaves out the sites that hold nothing. An export has its `[columns]`.
     exported = "stock" in project.settings.columns
     if exported and (bare := [site.name for site in project.sites if site.name not in places]):
         gaps.append(f"{counted(len(bare), 'site')} ({name_some(bare)})")
-    if uncounted:
+    if uncounted := {each.name for each in project.products if not project.stock_of(each)}:
         items = item_list()
         stated = (row.values for row in items.rows if row.values.get("on_hand"))
         if held := [each["product"] for each in stated if each.get("product") in uncounted]:
@@ -64,9 +63,19 @@ def check_complete(
                 f"{counted(len(held), 'product')} that {items.file} shows in stock "
                 f"({name_some(held)})"
             )
+        elif missing := _too_many_missing(project, uncounted):
+            gaps.append(f"{counted(len(missing), 'product')} with demand ({name_some(missing)})")
     if gaps:
         text = (
             f"there is no row for {', nor for '.join(gaps)}. That stock is taken as 0, so orders "
             "may be too large. Export the file again in full, or add a row with 0 if there is none."
         )
         findings.warnings.add("stock_incomplete", file, text)
+
+
+def _too_many_missing(project: Project, uncounted: Collection[str]) -> list[str]:
+    """The wanted products with no row, if they are many or are just the end of the item list."""
+    wanted = [p.name for p in project.products if p.has_ordinary_demand or project.surge_of(p)]
+    missing = [name for name in wanted if name in uncounted]
+    is_cut = len(missing) >= _MANY_MISSING * len(wanted) or missing == wanted[-len(missing) :]
+    return missing if is_cut and len(missing) > 1 else []

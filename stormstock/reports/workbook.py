@@ -105,9 +105,9 @@ def workbook(
     """
     if recorded and recorded.rows:
         widths = [SheetColumn(name, 40 if n == 0 else 24) for n, name in enumerate(recorded.header)]
-        block = Block(recorded.title, recorded.notes, recorded.plain_rows)
+        block: Block = Block(recorded.title, recorded.notes, recorded.plain_rows)
         listings = [*listings, Listing("Recorded", widths, [block])]
-        notes = [*recorded.notes, *notes]
+        notes = [*block.notes, *notes]
     numbers: dict[str, str] = {order.product: order.order_id for order in own if order.order_id}
     suppliers = by_supplier(orders)
     names = sheet_names((each.supplier for each in suppliers), [each.name for each in listings])

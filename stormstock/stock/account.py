@@ -29,7 +29,13 @@ from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.stock import RestsOnStock
 from stormstock.results.storm import WindsResult
 from stormstock.stock import doubts
-from stormstock.stock.counts import earlier_runs, first_seen, undated_counts, with_counts_dated
+from stormstock.stock.counts import (
+    earlier_runs,
+    first_seen,
+    saw_counts,
+    undated_counts,
+    with_counts_dated,
+)
 from stormstock.stock.estimate import Counts, Estimator, site_counts
 from stormstock.stock.orders import OrderBook, is_same_shipment, unknown_sites
 from stormstock.stock.storm_past import StormPast, missing_alert
@@ -320,6 +326,10 @@ def stock_for_storm(
         # With part of the track unknown, what earlier advice expected is evidence too.
         for strike in (each for each in account.strikes if each.storm == advisory.storm):
             presumed, present = strike.as_footprint(project.sites, account.now), [strike, *present]
+    undated = undated_counts(project)
+    if present and all(saw_counts(run, project, undated) for run in account.runs):
+        since = account.runs[-1].time if account.runs else account.now
+        first += doubts.undated_after_gales(project, present[-1], since)
     earlier = [each for each in account.strikes if each.storm != advisory.storm]
 
     try:

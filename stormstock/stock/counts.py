@@ -1,6 +1,6 @@
 """When the planner's files were made, as far as they say or earlier runs have shown."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -36,14 +36,11 @@ def with_counts_dated(project: Project, runs: Sequence[Summary], now: datetime) 
 
     Such a count is as old as the first of the latest runs that all saw the same counts.
     """
-    counts, undated, table = project.counts, undated_counts(project), count_table(project)
+    counts = project.counts
     if not any(not count.counted_on or is_in_future(count, now) for count in counts):
         return project
-
-    def saw_them(run: Summary) -> bool:
-        return run.counts == undated if run.counts and undated else saw(run, project, table)
-
-    since = _unbroken_since(runs, saw_them, now)
+    undated = undated_counts(project)
+    since = _unbroken_since(runs, lambda run: saw_counts(run, project, undated), now)
     return project.with_counts(
         [
             each
@@ -62,6 +59,13 @@ def first_seen(project: Project, table: str, runs: Sequence[Summary], now: datet
 def saw(run: Summary, project: Project, table: str) -> bool:
     """Whether a run read the table just as it is now."""
     return run.checksum(table) == checksum_of(project.checksums, table)
+
+
+def saw_counts(run: Summary, project: Project, undated: Mapping[str, float]) -> bool:
+    """Whether a run saw these `undated` counts, though a price beside them may since differ."""
+    if run.counts and undated:
+        return run.counts == undated
+    return saw(run, project, count_table(project))
 
 
 def undated_counts(project: Project) -> dict[str, float]:

@@ -14,7 +14,7 @@ from stormstock.clock import in_hours
 from stormstock.demand.storm import SiteSurge, StormDraws, known_closures
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder, Product, TimedDemand
+from stormstock.inputs.records import EVERY_SITE, OpenOrder, Product, TimedDemand
 from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.policy import InventoryState
 from stormstock.results.alerts import Alert
@@ -80,6 +80,19 @@ def counts_in_future(project: Project, now: datetime) -> Iterator[Alert]:
             "count_in_future",
             f"The counted_on of {listed(list(late))} is after {now:%Y-%m-%d}, the date of this "
             "result. The count is used as if it had no date. Check the date.",
+        )
+
+
+def undated_after_gales(project: Project, strike: Strike, since: datetime) -> Iterator[Alert]:
+    """Counts that no run has seen change are known only to be no newer than `since`."""
+    undated = {count.site for count in project.counts if not count.counted_on}
+    reached = [site for site, gale in strike.gales.items() if gale.arrival < since]
+    if sites := [site for site in reached if undated & {site, EVERY_SITE}]:
+        yield Alert(
+            "count_before_storm",
+            f"The stock count has no date, and is taken as made after {strike.name} reached "
+            f"{_named(sites, project)}. If it is older, there is less in stock. Give counted_on.",
+            subject=strike.name,
         )
 
 

@@ -226,9 +226,11 @@ class _Expected:
 
 def _simulated(item: Item, goal: InventoryState) -> InventoryState:
     """Run an item to the time of `goal`. Those of its shipments that begin later are kept as is."""
-    at, inventory = goal.counted_at, Inventory(item)
+    at = goal.counted_at
     begun = [(each.arrives if each.origin is None else each.leaves) < at for each in goal.shipments]
-    inventory.send([each for each, due in zip(goal.shipments, begun, strict=True) if due])
+    made = [each for each, due in zip(goal.shipments, begun, strict=True) if due]
+    inventory = Inventory(replace(item, under_way=[each for each in made if each.origin is None]))
+    inventory.send([each for each in made if each.origin is not None])
     inventory.advance(at)
     inventory.count()
     state = inventory.state

@@ -26,10 +26,10 @@ def test_each_order_is_added_once(folder, stormstock, capsys):
     assert "Added 2 orders" in capsys.readouterr().out
     path = folder / "open_orders.csv"
     assert path.read_text().splitlines() == [
-        "product,quantity,arrives,placed",
-        "water,70,2026-09-30,2026-08-31",
-        "007,5,2026-08-31,2026-08-31",
-        "'=1+1,2,2026-08-31,2026-08-31",
+        "product,quantity,arrives,placed,order_id",
+        "water,70,2026-09-30,2026-08-31,SS-0001",
+        "007,5,2026-08-31,2026-08-31,SS-0001",
+        "'=1+1,2,2026-08-31,2026-08-31,SS-0001",
     ]
     path.unlink()
     again = stormstock("accept", "--project", folder)
@@ -59,8 +59,8 @@ def test_two_storms_at_once_and_old_advice(folder):
     [warning] = accept(folder, [], at(250)).warnings
     assert "al022026) is 10 hours old" in warning
     assert set(load_project(folder).open_orders) == {
-        OpenOrder("water", 200, at(264), at(240), "al022026"),
-        OpenOrder("water", 200, at(270), at(246), "al032026"),
+        OpenOrder("water", 200, at(264), at(240), "al022026", order_id="SS-0002"),
+        OpenOrder("water", 200, at(270), at(246), "al032026", order_id="SS-0001"),
     }
 
 
@@ -79,8 +79,9 @@ def test_an_export_keeps_its_form(folder, encoding):
     keep_advice(folder, 3, "order")
     accept(folder, [], at(4))
     assert path.read_bytes() == (
-        'Año 2026\r\n\r\nArrives;Note;Qty;SKU;placed;storm\r\n25.08.2026;"a\nb";1,5;007;;\r\n'
-        "02.09.2026 03:00;;200;water;01.09.2026 03:00;al012026"
+        "Año 2026\r\n\r\nArrives;Note;Qty;SKU;placed;storm;order_id\r\n"
+        '25.08.2026;"a\nb";1,5;007;;;\r\n'
+        "02.09.2026 03:00;;200;water;01.09.2026 03:00;al012026;SS-0001"
     ).encode(encoding)
 
 
@@ -118,7 +119,7 @@ def test_a_workbook_keeps_names_as_text(folder):
     assert [(c.value, c.data_type) for c in sheet["B"][4:6]] == [("007", "s"), ("=1+1", "s")]
     assert sheet["D5"].number_format == "dd/mm/yyyy" and workbook["Notes"]["A1"].value == "keep me"
     assert load_project(folder).open_orders[-1] == OpenOrder(
-        "water", 200, at(31), at(7), "al012026"
+        "water", 200, at(31), at(7), "al012026", order_id="SS-0002"
     )
 
 
@@ -139,4 +140,6 @@ def test_a_monthly_order_arrives_its_lead_time_after_the_plans_date(folder, hour
     )
     keep_plan(folder, "2026-09-01", {"water": 70})
     assert [alert.code for alert in accept(folder, [], at(hour)).alerts] == codes
-    assert load_project(folder).open_orders == (OpenOrder("water", 70, at(14 * 24), at(0)),)
+    assert load_project(folder).open_orders == (
+        OpenOrder("water", 70, at(14 * 24), at(0), order_id="SS-0001"),
+    )

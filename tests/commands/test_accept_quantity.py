@@ -5,11 +5,10 @@ from stored_results import at, keep_advice, keep_plan, reviewed, write_business
 
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
-from stormstock.inputs.records import OpenOrder
-from stormstock.jobs import accept as job
 from stormstock.jobs.accept import accept
-from stormstock.jobs.ordered_quantities import as_ordered
+from stormstock.stock import recording
 from stormstock.storage import results
+from stormstock.storage.ledger import read_ledger
 
 
 @pytest.fixture
@@ -57,29 +56,20 @@ def test_a_correction_needs_its_row_corrected_and_outlasts_it(folder):
     assert 0 < reviewed(folder, 6, "al012026", "002").spent == in_full / 4
 
 
-@pytest.mark.parametrize("step", ["add_open_orders", "write_ledger"])
-def test_a_quantity_that_was_cut_short_is_finished_by_the_next_accept(folder, monkeypatch, step):
+def test_a_quantity_that_was_cut_short_after_its_row_is_finished_by_the_next(folder, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
     keep_advice(folder, 0, "order")
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(job, step, interrupt)
+        patch.setattr(recording, "write_ledger", interrupt)
         accept(folder, ["water"], at(1), quantity=50)
     accept(folder, [], at(1))
-    assert rows(folder) == [("water", 50)]
-
-
-@pytest.mark.parametrize(("units", "shares"), [(60, [48, 12]), (9, [7, 2]), (12, [12, 0])])
-def test_sites_share_a_quantity_and_transfers_keep_theirs(folder, units, shares):
-    (folder / "products.csv").write_text("product,unit_cost,shortage_cost,pack_size\nwater,1,5,12")
-    orders = [
-        OpenOrder("water", 96, at(9), to="Tampa"),
-        OpenOrder("water", 24, at(9), to="Mobile"),
-        OpenOrder("water", 5, at(9), origin="Mobile", to="Tampa"),
-    ]
-    changed = as_ordered(load_project(folder), orders, {"water": units})
-    assert [order.quantity for order in changed] == [*shares, 5]
+    assert (
+        rows(folder)
+        == [("water", 50)]
+        == [(e.order.product, e.order.quantity) for e in read_ledger(folder)]
+    )
 
 
 def test_the_result_that_was_seen_is_accepted_and_not_a_newer_one(folder):

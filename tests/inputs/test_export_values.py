@@ -7,7 +7,8 @@ import xlwt
 
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
-from stormstock.inputs.order_book import add_open_orders
+from stormstock.inputs.open_orders import edit_open_orders
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.sales import read_sales
 
@@ -190,7 +191,9 @@ def test_no_order_is_added_to_an_old_workbook(tmp_path):
     path = old_workbook(tmp_path / "open_orders.xls", ["product", "quantity", "arrives"])
     before = path.read_bytes()
     with pytest.raises(InputError, match=r"untouched.*Save it as \.xlsx"):
-        add_open_orders(tmp_path, [OpenOrder("tarp", 5, datetime(2027, 3, 4, tzinfo=UTC))])
+        edit_open_orders(
+            Project(tmp_path, ()), [OpenOrder("tarp", 5, datetime(2027, 3, 4, tzinfo=UTC))], {}
+        )
     assert path.read_bytes() == before
 
 

@@ -9,17 +9,17 @@ import xlsxwriter
 
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
-from stormstock.inputs.order_book import add_open_orders
+from stormstock.inputs.open_orders import edit_open_orders
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.sales import read_sales
-from stormstock.inputs.schemas import OPEN_ORDERS, SALES
+from stormstock.inputs.schemas import SALES
 from stormstock.inputs.settings import parse_settings
 from stormstock.inputs.tables.headers import fit_header, rank_tables
 from stormstock.jobs.check import describe
-from stormstock.jobs.reconciliation import review
 from stormstock.monitoring.notices import stale_causes
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Result
+from stormstock.stock.account import stock_for_plan
 
 OWN = "product,unit_cost,shortage_cost"
 
@@ -113,8 +113,10 @@ def test_stock_that_may_be_unread_leads_every_result(load, extra, cells):
     assert result.alerts[0].code == "stock_unread"
     assert extra.split(",")[0] in result.warnings[0]
     assert next(iter(stale_causes(result.alerts).values())) == result.warnings[0]
-    assert review(project, now).stale
-    assert not review(load(products, '[columns.products]\non_hand = ""'), now).stale
+    assert stock_for_plan(project, now.date()).facts.stale
+    assert not stock_for_plan(
+        load(products, '[columns.products]\non_hand = ""'), now.date()
+    ).facts.stale
 
 
 def test_ignored_files_and_sheets_are_named(tmp_path):
@@ -175,7 +177,7 @@ def test_accepted_orders_go_under_the_files_own_headings(load, tmp_path):
     settings = '[columns.open_orders]\nquantity = "Due in"'
     project = load(f"{OWN}\nT1,4,9\n", settings, open_orders="Item,Due in,ETA\nT1,5,2027-06-20\n")
     order = OpenOrder("T1", 7, datetime(2027, 7, 20, tzinfo=UTC))
-    add_open_orders(tmp_path, [order], project.settings.headed(OPEN_ORDERS))
+    edit_open_orders(project, [order], {})
     assert load_project(tmp_path).open_orders == (*project.open_orders, order)
 
 

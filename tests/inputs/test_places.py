@@ -12,7 +12,7 @@ import xlsxwriter
 from cli.commands.check import show
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
-from stormstock.inputs.order_book import add_open_orders
+from stormstock.inputs.open_orders import edit_open_orders
 from stormstock.inputs.records import Lane, OpenOrder, Stock
 from stormstock.jobs.check import describe
 
@@ -80,7 +80,7 @@ def test_a_product_has_the_total_and_the_oldest_date_of_its_counts(load):
         stock="product,site,on_hand,counted_on\nwater,Hub,900,\nwater,Tampa,100,2027-05-20\n",
     )
     water, tarps = project.products
-    assert (water.on_hand, water.counted_on) == (1000, date(2027, 5, 20))
+    assert (water.on_hand, water.counted_on) == (1000, datetime(2027, 5, 20, tzinfo=UTC))
     assert project.stock_of(water)[0] == Stock("water", "Hub", 900, date(2027, 6, 1))
     assert (tarps.on_hand, project.stock_of(tarps)) == (0, [])
     assert load().products[0].on_hand == 1000
@@ -193,7 +193,7 @@ def test_added_transfers_read_back(load, tmp_path, suffix):
                 sheet.write_row(number, 0, row)
     purchase = OpenOrder("water", 5, datetime(2027, 6, 1, tzinfo=UTC), to="Hub")
     transfer = replace(purchase, origin="Hub", to="=007")
-    add_open_orders(tmp_path, [purchase, transfer])
+    edit_open_orders(load_project(tmp_path), [purchase, transfer], {})
     assert load_project(tmp_path).open_orders == (purchase, purchase, transfer)
 
 

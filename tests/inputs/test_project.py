@@ -99,8 +99,12 @@ def test_exports_read_like_a_clean_file(load, content):
 
 
 def test_workbook(tmp_path):
-    counted = datetime(2027, 3, 4, tzinfo=UTC).date()
-    rows = [[*HEADER.split(","), "counted_on"], ["007", 1.234, "$1,200", counted], [12, 4, 9]]
+    counted = datetime(2027, 3, 4, tzinfo=UTC)
+    rows = [
+        [*HEADER.split(","), "counted_on"],
+        ["007", 1.234, "$1,200", counted.date()],
+        [12, 4, 9],
+    ]
     write_workbook(tmp_path / "products.xlsx", rows)
     first, second = load_project(tmp_path).products
     assert first == Product("007", 1.234, 1200, salvage_value=0.8638, counted_on=counted)

@@ -17,7 +17,7 @@ from stored_results import keep_advice, keep_plan, write_business
 from unattended.served import write_one_product
 
 from stormstock.files import PENDING
-from stormstock.inputs import order_book
+from stormstock.inputs import open_orders
 from stormstock.jobs import accept as accepting
 from stormstock.jobs.accept import accept
 from stormstock.monitoring import liveness
@@ -147,7 +147,7 @@ def test_no_accepted_order_is_lost_or_recorded_twice(
     # Only the order book and the ledger change, so all else need be read only once.
     for module, name, key in (
         (accepting, "load_project", lambda folder: book.read_bytes()),
-        (order_book, "_with_orders", lambda *arguments: repr(arguments[:3])),
+        (open_orders, "_edited", lambda *arguments: repr(arguments[:4])),
         (results, "history", str),
         (results, "stored", lambda *arguments: arguments),
     ):
@@ -156,7 +156,8 @@ def test_no_accepted_order_is_lost_or_recorded_twice(
     def check(fell):
         rows = csv.DictReader(book.read_text(encoding="utf-8-sig").splitlines())
         assert [(row["product"], row["quantity"]) for row in rows] == [("water", "7"), *ordered]
-        assert list(read_ledger(folder).values()) == [sorted(dict(ordered))], fell
+        recorded = [(e.order.product, f"{e.order.quantity:g}") for e in read_ledger(folder)]
+        assert recorded == ordered, fell
         assert book.stat().st_mode & 0o777 == mode, fell
 
     mode = book.stat().st_mode & 0o777

@@ -21,13 +21,13 @@ from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
 from stormstock.inputs.settings import Settings
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
-from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.inventory.simulator import Item, simulate
 from stormstock.policies.storm.briefing import brief, simulate_storm
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.shortfall import shortfalls
 from stormstock.policies.storm.tree import grow_tree
+from stormstock.stock.account import Account
 from stormstock.storage.bundle import intensity_fit, wind_model
 
 FREIGHT = (Delivery("truck", 48, 0), Delivery("air", 18, 0.5))
@@ -120,7 +120,8 @@ def briefing(advisory=ADVISORY):
 
 def advise(project, known=None):
     policy = StormPolicy(project)
-    states = [state_in_storm(project, each, policy.network, ISSUED) for each in project.products]
+    account = Account.of(project, ISSUED)
+    states = [account.estimator.before_storm(p, account.counts(p)) for p in project.products]
     return policy.advise(known or briefing(), states).products
 
 

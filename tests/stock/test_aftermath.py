@@ -4,9 +4,10 @@ import pytest
 from stored_results import at, keep_advice, reviewed
 
 from stormstock.inputs.load import load_project
-from stormstock.inventory.roll_forward import stock_at, with_totals_at
-from stormstock.jobs.notebook import dry_plan
+from stormstock.jobs.plan import dry_plan
 from stormstock.parallel import serial
+
+NEVER_SHUT = "[storm]\nclosed_hours = 0\nclosed_hours_hurricane = 0\n"
 
 
 def write_shop(folder, on_hand, counted_on, *, by_site=False, timing="0,120", orders=""):
@@ -22,14 +23,14 @@ def write_shop(folder, on_hand, counted_on, *, by_site=False, timing="0,120", or
     (folder / "sites.csv").write_text("site,lat,lon\nTampa,27.9,-82.5\nMobile,30.7,-88\n")
     (folder / "surge.csv").write_text("product,site,wind,mean\ntarp,*,ts,300\n")
     (folder / "open_orders.csv").write_text(f"product,quantity,arrives,placed\n{orders}")
+    (folder / "stormstock.toml").write_text(NEVER_SHUT)
     keep_advice(folder, 0, gale_hour=24)
 
 
 def stock_and_demand(outcome, hour):
-    project = with_totals_at(outcome.project, at(hour))
-    [tarp] = project.products
-    to_come = sum(each.units for each in project.demand_to_come_of(tarp))
-    return pytest.approx((stock_at(tarp, project.orders_of(tarp), at(hour)), to_come))
+    return pytest.approx(
+        (outcome.totals["tarp"], sum(e.units for e in outcome.project.demand_to_come)), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("by_site", [False, True])
@@ -53,10 +54,10 @@ def test_demand_is_either_taken_off_or_still_to_come(
         path.write_text(path.read_text().replace("2026-09-01", ""))
     outcome = reviewed(tmp_path, hour)
     assert stock_and_demand(outcome, hour) == (stock, to_come)
-    said = {alert.code: alert.message for alert in outcome.aftermath}
+    said = {alert.code: alert.message for alert in outcome.alerts}
     for code, units in ("storm_use_taken_off", on_hand - stock), ("storm_demand_to_come", to_come):
         assert f": {units} of tarp." in said[code] if units else code not in said
-    assert outcome.stale == ("2026-09-01" <= counted_on < "2026-09-04")
+    assert outcome.facts.stale == ("2026-09-01" <= counted_on < "2026-09-04")
 
 
 @pytest.mark.parametrize(("hour", "expected"), [(96, (500, 300)), (120, (200, 0))])
@@ -84,7 +85,7 @@ def test_the_result_records_an_undated_count_as_it_was_typed(tmp_path):
     write_shop(tmp_path, 500, "")
     outcome = reviewed(tmp_path, 72)
     assert stock_and_demand(outcome, 72) == (380, 180)
-    assert outcome.project.undated_counts() == {"tarp": 500}
+    assert outcome.facts.undated_counts == {"tarp": 500}
 
 
 @pytest.mark.parametrize("by_site", [False, True])
@@ -101,6 +102,7 @@ def test_the_order_covers_what_is_wanted_after_it_arrives(tmp_path, by_site):
     )
     if by_site:
         (tmp_path / "stock.csv").write_text("product,site,on_hand\nnow,Tampa,0\n")
+    (tmp_path / "stormstock.toml").write_text(NEVER_SHUT)
     keep_advice(tmp_path, 58 * 24, gale_hour=58 * 24)
     plan = dry_plan(load_project(tmp_path), at(59 * 24).date(), serial)
     ordered = {order.product: order.quantity for order in plan.orders}
@@ -115,3 +117,16 @@ def test_the_order_covers_what_is_wanted_after_it_arrives(tmp_path, by_site):
 def test_what_was_lost_before_a_delivery_is_not_taken_from_it(tmp_path, by_site):
     write_shop(tmp_path, 0, "2026-09-01", by_site=by_site, orders="tarp,250,2026-09-04,\n")
     assert stock_and_demand(reviewed(tmp_path, 144), 144) == (250 - 180, 0)
+
+
+@pytest.mark.parametrize("by_site", [False, True])
+@pytest.mark.parametrize(
+    ("hour", "expected"), [(48, (500, 300)), (72, (500, 300)), (96, (320, 120))]
+)
+def test_demand_waits_while_the_site_is_shut(tmp_path, by_site, hour, expected):
+    """Tampa is shut for the first 60 hours, and then serves the 150 who waited."""
+    write_shop(tmp_path, 500, "2026-09-01", by_site=by_site)
+    (tmp_path / "stormstock.toml").write_text("[storm]\nclosed_hours_hurricane = 60\n")
+    outcome = reviewed(tmp_path, hour)
+    left = outcome.totals["tarp"], sum(each.units for each in outcome.project.demand_to_come)
+    assert left == pytest.approx(expected, abs=0.01)

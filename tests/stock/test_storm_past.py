@@ -7,8 +7,7 @@ import pytest
 from fictional_advisories import ISSUED, advisory_text
 from fictional_nhc import Nhc
 from loopback import serve
-from stormstock.inventory.roll_forward import stock_at
-from stormstock.jobs.reconciliation import review_for_storm
+from stored_results import supply
 
 from stormstock import get_advice
 from stormstock.hazard.hits import coordinates
@@ -19,6 +18,7 @@ from stormstock.inputs.records import Product, Site, Surge
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.noaa.download import Downloader
+from stormstock.stock.account import stock_for_storm
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage.inbox import Inbox
 
@@ -129,7 +129,7 @@ def test_a_failing_archive_is_soon_given_up(shop, nhc, fault, requests):
         server.fail("archive", fault, times=99)
         past = fetch_past(StormPast(advisories(LAST)), project, Downloader(server.url, attempts=1))
         assert len(server.requests) == requests
-    assert past.fault in review_for_storm(project, past).alerts[0].message
+    assert past.fault in stock_for_storm(project, past).alerts[0].message
 
 
 def test_kept_advisories_are_a_past_and_are_not_due(shop):
@@ -152,19 +152,17 @@ def test_an_earlier_near_miss_took_what_is_wanted_before_the_wind(shop, needed_h
     for advisory in advisories(*range(1, LAST + 1), lon=-93.5):
         Inbox(shop).keep(advisory, as_past=True)
     later = StormPast(advisories(1, storm="al982031", days_later=10))
-    outcome = review_for_storm(load_project(shop), later)
-    assert outcome.project.products[0].on_hand == left
+    outcome = stock_for_storm(load_project(shop), later)
+    assert supply(outcome) == pytest.approx(left)
     assert ("passed near Bayou" in str(outcome.alerts)) == (left < 3000)
 
 
-def test_an_undated_count_comes_before_the_demand_of_the_advisories_given(shop):
+def test_an_undated_count_that_is_first_seen_after_the_gales_is_used_but_doubted(shop):
     write_products(shop, counted_on="", needed_hours_before=12)
     (shop / "open_orders.csv").write_text("product,quantity,arrives\nWater,500,2031-09-17\n")
-    past = StormPast(advisories(*range(1, LAST + 1)))
-    outcome = review_for_storm(load_project(shop), past)
-    [water] = outcome.project.products
-    assert f"{water.counted_on}" == "2031-09-16" and outcome.alerts[0].code == "count_before_storm"
-    assert stock_at(water, outcome.project.open_orders, past.latest.issued) == 3000
+    outcome = stock_for_storm(load_project(shop), StormPast(advisories(*range(1, LAST + 1))))
+    assert supply(outcome) == 3000 and "has no date" in outcome.alerts[0].message
+    assert not stock_for_storm(load_project(shop), StormPast(advisories(1, 2))).facts.stale
 
 
 @pytest.mark.slow
@@ -198,11 +196,11 @@ def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(real_adviso
     places = [(27.95, -82.46), (29.6, -90.72), (35.25, -75.53), (18.47, -66.11)]
     agreed = lacking = 0
     for storm in archive.values():
-        water = Product("Water", 1, 5, counted_on=storm[0].issued.date())
+        water = Product("Water", 1, 5, counted_on=storm[0].issued)
         for place in places:
             surge = (Surge("Water", "*", "ts", 1),)
             project = Project(tmp_path, (water,), (Site("Shop", *place),), surge)
-            whole = review_for_storm(project, StormPast(storm))
+            whole = stock_for_storm(project, StormPast(storm))
             winds = winds_along(storm, *coordinates(project.sites))
             for first in range(0, len(storm) - 4, 4) if whole.past_known else ():
                 part = StormPast(storm[:first] + storm[first + 4 :])

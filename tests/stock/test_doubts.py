@@ -1,20 +1,28 @@
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import pytest
 from processes import analyst
-from stored_results import START, at, keep_advice, keep_plan, reviewed, write_business
+from stored_results import (
+    START,
+    at,
+    keep_advice,
+    keep_plan,
+    reviewed,
+    stock_at,
+    supply,
+    write_business,
+)
 
 from stormstock.history.refresh import refresh_source
 from stormstock.inputs.load import load_project
-from stormstock.inventory.roll_forward import stock_at
-from stormstock.jobs.reconciliation import review
 from stormstock.noaa.download import Downloader
+from stormstock.stock.account import PlanStock, stock_for_plan
 from stormstock.storage import results, warehouse
 
 
-def water(outcome, hour):
-    return stock_at(outcome.project.products[0], outcome.project.open_orders, at(hour))
+def water(outcome, _):
+    return outcome.totals["water"] if isinstance(outcome, PlanStock) else supply(outcome)
 
 
 def test_an_unrecorded_order_is_named_until_the_files_change(tmp_path):
@@ -23,15 +31,15 @@ def test_an_unrecorded_order_is_named_until_the_files_change(tmp_path):
     [alert] = reviewed(tmp_path, 0).alerts
     assert alert.code == "unrecorded_order"
     assert "ordering water, and" in alert.message and "stormstock accept" in alert.message
-    assert not reviewed(tmp_path, -24).stale
+    assert not reviewed(tmp_path, -24).facts.stale
     write_business(tmp_path, on_hand=570)
-    assert not reviewed(tmp_path, 0).stale
+    assert not reviewed(tmp_path, 0).facts.stale
 
 
 def test_an_earlier_advisory_warns_but_the_same_one_does_not(tmp_path):
     write_business(tmp_path)
     keep_advice(tmp_path, 0, "order")
-    assert not reviewed(tmp_path, 0, "al012026", "001").stale
+    assert not reviewed(tmp_path, 0, "al012026", "001").facts.stale
     assert "advisory 001 of Ada" in reviewed(tmp_path, 6, "al012026", "002").alerts[-1].message
 
 
@@ -44,9 +52,9 @@ def test_a_second_storm_does_not_trust_the_old_count(tmp_path):
     )
     assert (water(second, 360), second.presumed) == (200, None)
     plan = reviewed(tmp_path, 360)
-    assert plan.stale and water(plan, 360) == 200
+    assert plan.facts.stale and water(plan, 360) == 200
     write_business(tmp_path, "2026-09-03")
-    assert not reviewed(tmp_path, 360, "al022026", "001").stale
+    assert not reviewed(tmp_path, 360, "al022026", "001").facts.stale
 
 
 @pytest.mark.parametrize(("arrives", "left"), [("2026-09-01", 50), ("2026-09-05", 250)])
@@ -61,7 +69,7 @@ def test_a_storm_that_turned_away_reached_nothing(tmp_path):
     write_business(tmp_path, "2026-08-30")
     keep_advice(tmp_path, 0, gale_hour=30)
     keep_advice(tmp_path, 6, gale_hour=30, p34=0.2)
-    assert not reviewed(tmp_path, 360).stale
+    assert not reviewed(tmp_path, 360).facts.stale
 
 
 def test_stored_advice_stands_in_for_the_present_storms_missing_advisories(tmp_path):
@@ -73,14 +81,17 @@ def test_stored_advice_stands_in_for_the_present_storms_missing_advisories(tmp_p
     assert water(outcome, 6) == 500
 
 
-def test_an_undated_count_is_old_while_its_number_is_unchanged(tmp_path):
+def test_an_undated_count_is_as_old_as_the_first_run_that_saw_it(tmp_path):
     write_business(tmp_path)
     keep_plan(tmp_path, "2026-09-01", {})
     keep_advice(tmp_path, 0, gale_hour=30)
     assert water(reviewed(tmp_path, 360, "al022026", "001"), 360) == 200
+    products = tmp_path / "products.csv"
+    products.write_text(products.read_text().replace("water,1,", "water,2,"))
+    assert water(reviewed(tmp_path, 360, "al022026", "001"), 360) == 200
     write_business(tmp_path, on_hand=450)
     outcome = reviewed(tmp_path, 360, "al022026", "001")
-    assert "count of 007 and =1+1 is older" in outcome.alerts[0].message
+    assert not outcome.facts.stale
     assert water(outcome, 360) == 450
 
 
@@ -111,7 +122,9 @@ def test_a_trial_of_the_past_ages_a_count_only_for_trials_that_follow_it(
     outcome = reviewed(tmp_path, run, f"al02{at(run).year}" if advise else None)
     assert water(outcome, run) == left
     codes = {alert.code for alert in outcome.alerts}
-    assert codes == ({"count_before_storm", "unrecorded_order"} if left < 500 else set())
+    assert codes - {"storm_use_taken_off"} == (
+        {"count_before_storm", "unrecorded_order"} if left < 500 else set()
+    )
 
 
 def test_a_trial_of_the_past_saw_the_count_on_the_day_that_it_was_made(tmp_path):
@@ -120,15 +133,15 @@ def test_a_trial_of_the_past_saw_the_count_on_the_day_that_it_was_made(tmp_path)
     (tmp_path / "open_orders.csv").write_text(
         f"product,quantity,arrives\nwater,9,{at(hour_of(-2)):%Y-%m-%d}\n007,9,2021-01-01\n"
     )
-    assert "Open orders of water have arrived" in str(reviewed(tmp_path, hour_of(-9)).alerts)
+    assert reviewed(tmp_path, hour_of(-9)).totals == {"water": 509, "007": 40, "=1+1": 0}
 
 
-def test_arrivals_without_a_dated_count_and_counts_in_the_future(tmp_path):
+def test_arrivals_are_added_to_an_undated_count_and_a_count_in_the_future_is_named(tmp_path):
     write_business(tmp_path)
     keep_plan(tmp_path, "2026-09-01", {})
     (tmp_path / "open_orders.csv").write_text("product,quantity,arrives\nwater,9,2026-09-03\n")
-    assert not reviewed(tmp_path, 48).stale
-    assert "already in on_hand" in reviewed(tmp_path, 72).alerts[0].message
+    assert not reviewed(tmp_path, 48).facts.stale
+    assert stock_at(tmp_path, 72) == [509]
     write_business(tmp_path, "2026-10-01")
     assert "is after 2026-09-04" in reviewed(tmp_path, 72).alerts[0].message
 
@@ -141,8 +154,8 @@ def test_hurdat2_shows_storms_that_had_no_advice(tmp_path, mirror):
     write_business(tmp_path, "2020-01-01")
     (tmp_path / "sites.csv").write_text(f"site,lat,lon\nEye,{fix['lat']},{fix['lon']}\n")
     project = load_project(tmp_path)
-    assert fix["storm"] in str(review(project, datetime(2021, 1, 1, tzinfo=UTC)).alerts)
-    assert fix["storm"] not in str(review(project, fix["time"]).alerts)
+    assert fix["storm"] in str(stock_for_plan(project, date(2021, 1, 1)).alerts)
+    assert fix["storm"] not in str(stock_for_plan(project, fix["time"].date()).alerts)
 
 
 def test_latest_goes_by_issue_time_and_a_lock_is_a_warning(tmp_path, monkeypatch):
@@ -155,7 +168,7 @@ def test_latest_goes_by_issue_time_and_a_lock_is_a_warning(tmp_path, monkeypatch
     with analyst(tmp_path, read_only=False):
         keep_advice(tmp_path, 12, "order")
         assert results.latest_advice(tmp_path, "al012026").advisory == "003"
-        unchecked, pending = reviewed(tmp_path, 18).alerts
+        unchecked, pending = reviewed(tmp_path, 24).alerts
     assert unchecked == results.UNCHECKED and "advisory 003" in pending.message
 
 

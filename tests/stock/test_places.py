@@ -4,18 +4,17 @@ import pytest
 from fictional_advisories import advisory_text
 from notice_documents import advice
 from plan_documents import plan_of
-from stored_results import at, keep_advice, reviewed, write_business
-from stormstock.inventory.roll_forward import state_by_site, stock_at, with_totals_at
-from stormstock.jobs.reconciliation import review_for_storm
-from stormstock.reports.accepted import accepted_table
+from stored_results import at, keep_advice, reviewed, stock_at, write_business
 
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
-from stormstock.inventory.network import Network
 from stormstock.jobs.accept import accept
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.reports.recorded import accepted_tables
 from stormstock.results.plan import Destination
 from stormstock.results.storm import ShipmentRow
+from stormstock.stock.account import stock_for_storm
+from stormstock.stock.counts import undated_counts
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
@@ -73,10 +72,13 @@ def keep(folder, shipments):
     results.keep(folder, "advice", "first", advice_on(folder, shipments).to_json())
 
 
-def stock(project, hour):
-    """At Tampa, Mobile and Macon."""
-    state = state_by_site(project, project.products[0], Network.of(project), at(hour), at(hour))
-    return state.stock[:, 0].tolist()
+def stock(outcome):
+    """At Tampa, Mobile and Macon, once all that is on its way has come."""
+    state = outcome.state(outcome.project.products[0])
+    units = state.after_transfers()
+    for each in state.shipments:
+        units[each.to] += each.quantity * each.is_purchase
+    return units.round(6).tolist()
 
 
 def codes(outcome):
@@ -94,8 +96,7 @@ def test_shipments_are_accepted_once_even_after_a_crash_and_only_purchases_are_s
     assert not accept(folder, [], at(1)).added
     (folder / ".stormstock/accepted.json").unlink()
     assert not accept(folder, [], at(1)).added
-    project = load_project(folder)
-    assert (stock(project, 3), stock(project, 30)) == ([100, 50, 620], [350, 80, 820])
+    assert (stock_at(folder, 3), stock_at(folder, 30)) == ([100, 50, 620], [350, 80, 820])
     assert reviewed(folder, 6, FIRST, "002").spent == 250
 
 
@@ -113,9 +114,9 @@ def test_accepted_shipments_are_listed_with_their_sites_labels(folder):
     labelled = [f"{row},{'Main depot' * row.startswith('Macon')}" for row in rows]
     (folder / "sites.csv").write_text("\n".join([f"{heading},label", *labelled]))
     keep(folder, [MOVES[0], PURCHASE])
-    _, listed = accepted_table(accept(folder, [], at(1)))
+    [listed] = accepted_tables(accept(folder, [], at(1)))
     depot = "Main depot (Macon)"
-    assert [row[2:4] for row in listed] == [(depot, "Tampa"), ("Supplier", depot)]
+    assert [row[3:5] for row in listed.rows] == [(depot, "Tampa"), ("Supplier", depot)]
 
 
 def test_a_shipment_to_a_site_that_has_gone_is_refused(folder):
@@ -127,7 +128,9 @@ def test_a_shipment_to_a_site_that_has_gone_is_refused(folder):
 def test_a_monthly_order_is_accepted_by_destination(folder):
     plan = plan_of(["water"], month="2026-09")
     parts = [Destination(site="Macon", quantity=60), Destination(site="Tampa", quantity=12)]
-    plan = plan.replace(orders=[plan.orders[0].replace(quantity=72, to=parts)])
+    plan = plan.replace(
+        orders=[plan.orders[0].replace(quantity=72, to=parts, arrives_on="2026-09-09")]
+    )
     results.keep(folder, "plan", "plan", plan.to_json())
     accept(folder, [], at(1))
     orders = load_project(folder).open_orders
@@ -138,7 +141,7 @@ def test_an_unrecorded_transfer_is_named_until_stock_csv_changes(folder):
     keep(folder, MOVES)
     assert "recommended moving water" in codes(reviewed(folder, 6))["unrecorded_order"]
     write_stock(folder, units=(350, 80, 620))
-    assert not reviewed(folder, 6).stale
+    assert not reviewed(folder, 6).facts.stale
 
 
 @pytest.mark.parametrize("hour", [-24, 0, 24, 48, 72])
@@ -152,33 +155,30 @@ def test_the_monthly_total_counts_each_unit_once(folder, counted, hour):
         "water,250,2026-09-03,2026-09-01,Macon,Tampa\nwater,7,2026-09-03,,,Macon\n"
     )
     hour = max(hour, 24) if late else hour
-    project = with_totals_at(load_project(folder), at(hour))
-    [water] = project.products
-    assert stock_at(water, project.orders_of(water), at(hour)) == 1050 + 7 * (hour >= 48)
+    assert reviewed(folder, hour).totals["water"] == 1050 + 7 * (hour >= 48)
 
 
 def test_a_storm_makes_stale_and_empties_only_the_site_that_it_reached(folder):
     keep_advice(folder, 0, gale_hour=30)
     second = reviewed(folder, 360, SECOND)
     assert "Count again at Tampa," in codes(second)["count_before_storm"]
-    assert stock(second.project, 360) == [0, 50, 900]
+    assert stock(second) == [0, 50, 900]
     write_stock(folder, tampa="2026-09-05")
     second = reviewed(folder, 360, SECOND)
-    assert not second.stale and stock(second.project, 360) == [100, 50, 900]
+    assert not second.facts.stale and stock(second) == [100, 50, 900]
 
 
 def test_what_a_storm_took_of_a_transfer_does_not_return_to_the_depot(folder):
     keep(folder, MOVES)
     accept(folder, [], at(1))
     keep_advice(folder, 6, gale_hour=30)
-    assert stock(reviewed(folder, 360, SECOND).project, 360) == [50, 80, 620]
+    assert stock(reviewed(folder, 360, SECOND)) == [50, 80, 620]
 
 
-def test_an_undated_count_is_as_old_as_its_own_sites_last_change(folder):
+def test_an_undated_count_is_as_old_as_its_files_last_change(folder):
     write_stock(folder, "", "")
-    made = advice_on(folder, []).replace(undated_counts=load_project(folder).undated_counts())
+    made = advice_on(folder, []).replace(undated_counts=undated_counts(load_project(folder)))
     results.keep(folder, "advice", "first", made.to_json())
-    write_stock(folder, "", "", units=(100, 50, 1))
     assert "count_before_storm" in codes(reviewed(folder, 360))
     write_stock(folder, "", "", units=(3, 50, 900))
     assert "count_before_storm" not in codes(reviewed(folder, 360))
@@ -188,5 +188,28 @@ def test_the_earlier_of_two_live_storms_draws_on_its_own_sites(folder):
     keep(folder, [*MOVES, PURCHASE])
     past = StormPast((read_advisory(advisory_text(SECOND, issued=at(3))),))
     winds = advice_on(folder, [], SECOND, gale_hour=90)
-    outcome = review_for_storm(load_project(folder), past, winds)
-    assert stock(outcome.project, 90) == pytest.approx([50, 80, 820])
+    outcome = stock_for_storm(load_project(folder), past, winds)
+    assert stock(outcome) == pytest.approx([50, 80, 820])
+
+
+@pytest.mark.parametrize(("units", "shares"), [(60, [48, 12]), (9, [7, 2]), (12, [12])])
+def test_sites_share_a_quantity_and_transfers_keep_theirs(folder, units, shares):
+    (folder / "products.csv").write_text("product,unit_cost,shortage_cost,pack_size\nwater,1,5,12")
+    keep(folder, [PURCHASE, shipment(None, "Mobile", 50, 0, 9, 1), MOVES[0]])
+    added = accept(folder, ["water"], at(1), quantity=units).added
+    assert [order.quantity for order in added] == [*shares, 250]
+
+
+def test_one_load_is_withdrawn_and_another_that_was_not_advised_is_added(folder):
+    keep(folder, [*MOVES, PURCHASE])
+    accept(folder, [], at(1))
+    accept(folder, [], at(1), action="withdraw", origin="macon", to="Tampa")
+    accept(folder, ["water"], at(2), action="add", quantity=15, origin="Macon", to="Mobile")
+    assert stock_at(folder, 30) == [100, 50 + 30 + 15, 900 - 30 - 15 + 200]
+
+
+def test_a_load_that_is_advised_on_a_count_from_after_the_advisory_still_leaves_it(folder):
+    write_stock(folder, "2026-09-01 01:30", "2026-09-01 01:30")
+    keep(folder, MOVES)
+    accept(folder, [], at(2))
+    assert stock_at(folder, 30) == [350, 80, 620]

@@ -3,12 +3,12 @@
 import pytest
 from fictional_advisories import advisory_text
 from notice_documents import advice
-from stored_results import at, reviewed, write_business
-from stormstock.jobs.reconciliation import review_for_storm
+from stored_results import at, reviewed, supply, write_business
 
 from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.stock.account import stock_for_storm
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
@@ -35,25 +35,22 @@ def folder(request, tmp_path):
 
 def second_storm(folder, gale_hour):
     past = StormPast((read_advisory(advisory_text(SECOND, issued=at(3))),))
-    outcome = review_for_storm(load_project(folder), past, advice_on(SECOND, gale_hour, folder))
-    project = outcome.project
-    water = project.products[0]
-    orders = sum(order.quantity for order in project.open_orders)
-    return water.on_hand + orders, outcome
+    outcome = stock_for_storm(load_project(folder), past, advice_on(SECOND, gale_hour, folder))
+    return supply(outcome), outcome
 
 
 def test_the_later_storm_counts_the_earlier_ones_order_once_and_its_demand(folder):
     left, outcome = second_storm(folder, gale_hour=90)
-    assert left == 500 + 200 - 600 and not outcome.stale
-    assert "counted as coming" in outcome.other_storms[0].message
+    assert left == 500 + 200 - 600 and not outcome.facts.stale
+    assert "counted as coming" in outcome.alerts[-1].message
     accept(folder, [], at(1))
     left, outcome = second_storm(folder, gale_hour=90)
-    assert left == 100 and "counted as coming" not in outcome.other_storms[0].message
+    assert left == 100 and "counted as coming" not in outcome.alerts[-1].message
 
 
 def test_the_earlier_storm_counts_on_the_whole_stock(folder):
     left, outcome = second_storm(folder, gale_hour=20)
-    assert left == 500 and "should arrive later" in outcome.other_storms[0].message
+    assert left == 500 and "should arrive later" in outcome.alerts[-1].message
 
 
 def test_spending_is_at_true_prices_and_outlasts_deleted_rows(folder):

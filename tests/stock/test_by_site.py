@@ -1,13 +1,14 @@
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from stormstock.clock import in_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Lane, OpenOrder, Product, Site, Stock
-from stormstock.inventory.network import Network, Restocking, ordinary_shares
-from stormstock.inventory.roll_forward import state_by_site
+from stormstock.inventory.network import Restocking, ordinary_shares
+from stormstock.stock.account import Account
 
 SITES = (Site("Depot", 28, -82, kind="depot"), Site("A", 27, -82, size=3), Site("B", 26, -82))
 
@@ -19,13 +20,15 @@ def day(number, hour=0):
 def chain(counts, orders=(), monthly_demand=0):
     """`counts` has the units and the day of September for each site."""
     stock = tuple(
-        Stock("water", site.name, units, date(2024, 9, on))
+        Stock("water", site.name, units, day(on))
         for site, (units, on) in zip(SITES, counts, strict=True)
     )
     total = sum(row.on_hand for row in stock)
     product = Product("water", 1, 5, on_hand=total, monthly_demand=monthly_demand)
     lanes = (Lane("Depot", "*", 5),)
-    return Project(Path(), (product,), SITES, open_orders=tuple(orders), stock=stock, lanes=lanes)
+    return Project(
+        Path("nowhere"), (product,), SITES, open_orders=tuple(orders), stock=stock, lanes=lanes
+    )
 
 
 def transfer(units, leaves, arrives):
@@ -33,7 +36,8 @@ def transfer(units, leaves, arrives):
 
 
 def state(project, since):
-    found = state_by_site(project, project.products[0], Network.of(project), since, day(20))
+    account, [water] = Account.of(project, day(20)), project.products
+    found = account.estimator.estimate(water, account.counts(water), in_hours(since))
     return found.stock[:, 0].tolist(), [(s.quantity, s.origin, s.to) for s in found.shipments]
 
 
