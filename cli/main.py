@@ -11,6 +11,7 @@ from importlib import import_module
 
 from cli.arguments import build_parser
 from stormstock.errors import InputError, StormstockError
+from stormstock.files import file_error, naming_the_file
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,14 +24,24 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         command = import_module(f"cli.commands.{arguments.command}")
         result = command.run(arguments)
-        screen.present(result, command.show)
+        with naming_the_file("Standard output", "written"):
+            screen.present(result, command.show)
     except BrokenPipeError:  # As in `stormstock plan | head`.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 1
     except (StormstockError, OSError) as error:
-        screen.fail(str(error))
+        try:
+            screen.fail(str(file_error(error) if isinstance(error, OSError) else error))
+            sys.stdout.flush()
+        except OSError:
+            _discard_output()
         return 2 if isinstance(error, InputError) else 1
     except KeyboardInterrupt:
         screen.fail("Stopped.")
         return 1
     return 0
+
+
+def _discard_output() -> None:
+    """Python flushes standard output as it exits, and would complain if that failed again."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,5 +1,7 @@
 """The faults that users see as a message, never as a traceback."""
 
+from typing import Any
+
 
 class StormstockError(Exception):
     """Something went wrong that the message explains in full."""
@@ -11,3 +13,23 @@ class InputError(StormstockError, ValueError):
 
 class DataError(StormstockError, ValueError):
     """Public data could not be fetched, or is not what it should be."""
+
+
+class TooLargeError(InputError):
+    """A table is past its limit of rows or bytes, and nothing more is read."""
+
+
+class FileError(StormstockError, OSError):
+    """The system refused to read or write a file, as when the disk is full."""
+
+
+class DamagedFileError(StormstockError):
+    """A file that stormstock wrote no longer holds what was written."""
+
+
+class UnsavedError(StormstockError):
+    """An answer was worked out, and could not be stored or published. It is still to be shown."""
+
+    def __init__(self, message: str, answer: Any = None) -> None:
+        super().__init__(message)
+        self.answer = answer

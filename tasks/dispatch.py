@@ -81,10 +81,13 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
         _start_once(client, deployment, folder, f"plan-{month:%Y-%m}-{owed.id[:8]}", {})
         return
     from stormstock.storage import results
+    from stormstock.storage.warehouse import WarehouseLockedError
 
     past = results.history(folder)
     planned = (each.time for each in past.summaries if not each.storm)
-    if not past.locked and not any(month <= time <= now for time in planned):
+    # A lock will pass, but a month must not go unplanned because a file is damaged.
+    locked = any(isinstance(fault, WarehouseLockedError) for fault in past.faults)
+    if not locked and not any(month <= time <= now for time in planned):
         _start_once(client, deployment, folder, f"plan-{month:%Y-%m}", {})
 
 

@@ -16,6 +16,7 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
 from stormstock.errors import StormstockError
+from stormstock.files import naming_the_file
 from stormstock.monitoring.notices import Known, Message, News, failure_news, plan_news
 from stormstock.monitoring.outbox import Outbox
 from stormstock.results.base import Json
@@ -32,7 +33,8 @@ log = logging.getLogger("stormstock")
 @contextmanager
 def _never_failing() -> Iterator[None]:
     try:
-        yield
+        with naming_the_file():
+            yield
     except Exception as error:  # Whatever a block raises, the run's result matters more.
         log.warning("Could not notify: %s", _describe(error))
 

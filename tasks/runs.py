@@ -1,5 +1,6 @@
 """Look up a project's runs on the Prefect server."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 from uuid import UUID
@@ -21,7 +22,8 @@ _SHUTDOWN = "Runner is shutting down."
 def show_alive(flow: object, flow_run: FlowRun, state: object) -> None:
     """A flow's `on_running` hook, by which a later poll can tell that the run has died."""
     if (folder := Path(flow_run.parameters["project"])).is_dir():
-        liveness.claim(folder, str(flow_run.id))
+        with suppress(OSError):  # The run itself reports a disk that is full or read-only.
+            liveness.claim(folder, str(flow_run.id))
 
 
 def was_called_off(run: FlowRun) -> bool:

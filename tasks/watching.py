@@ -9,7 +9,7 @@ from prefect import get_client, task
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
-from stormstock.files import PENDING
+from stormstock.files import PENDING, naming_the_file
 from stormstock.monitoring.heartbeat import send_heartbeat
 from stormstock.monitoring.polling import Poll, poll
 from stormstock.noaa.download import downloader_for
@@ -21,6 +21,7 @@ log = logging.getLogger("stormstock")
 
 
 @task(name="poll-nhc")
+@naming_the_file()
 def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     """Keep the text of each new Atlantic forecast advisory."""
     found = poll(folder, downloader_for(mirror))
@@ -50,6 +51,7 @@ def sister_deployments() -> dict[str, UUID]:
 
 
 @task(name="start-runs")
+@naming_the_file()
 def start_runs(folder: Path, deployments: dict[str, UUID]) -> None:
     """Start what is owed, again if its last run died."""
     with get_client(sync_client=True) as client:
@@ -62,6 +64,7 @@ def start_runs(folder: Path, deployments: dict[str, UUID]) -> None:
 
 
 @task(name="tidy-up")
+@naming_the_file()
 def tidy_up(folder: Path, deployments: dict[str, UUID]) -> None:
     """Report runs that keep failing, forget old polls, and pass on whatever has had to wait."""
     with get_client(sync_client=True) as client:

@@ -19,7 +19,7 @@ from stormstock.resources import DATA
 from stormstock.results.alerts import Alert
 from stormstock.results.base import SourceFile
 from stormstock.storage.fit import FIT_AS_JSON, Fit
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage.warehouse import Warehouse, WarehouseError
 
 _PROBLEMS_SHOWN = 10
 # A problem quotes its line, which starts with the year. A fix goes on to its record and status.
@@ -63,8 +63,9 @@ def current_fit(
     settings = project.settings
     try:
         stored = stored_history(project)
-    except WarehouseBusyError as busy:
-        return bundled_fit(settings.forecast.method, f"the warehouse cannot be read ({busy})")
+    except WarehouseError as fault:
+        because = f"the warehouse cannot be read. {str(fault).rstrip('.')}"
+        return bundled_fit(settings.forecast.method, because)
     if stored is None:
         return bundled_fit(settings.forecast.method, "the warehouse has no storm history yet")
     history, files = stored

@@ -14,7 +14,7 @@ from stormstock.inputs.settings import ForecastSettings
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.sources import SOURCES, Held, fetch
 from stormstock.results.alerts import Alert
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage.warehouse import Warehouse, WarehouseError
 from stormstock.text import counted
 
 log = logging.getLogger(__name__)
@@ -41,6 +41,22 @@ def refresh_source(warehouse: Warehouse, name: str, downloader: Downloader) -> N
         log.info("%s: unchanged", SOURCES[name].title)
 
 
+def refresh_or_warn(folder: Path, name: str, downloader: Downloader) -> list[Alert]:
+    """Refresh one source, or return a warning. The downloader retries what is worth retrying."""
+    warehouse = Warehouse(folder)
+    try:
+        refresh_source(warehouse, name, downloader)
+    except DataError as error:
+        cause = f"{str(error).rstrip('.')}. {held_since(warehouse, name)}"
+    except WarehouseError as error:
+        cause = str(error)
+    else:
+        return []
+    title = SOURCES[name].title
+    log.info("%s: not refreshed", title)
+    return [Alert("refresh_failed", f"{title} could not be refreshed: {cause}", subject=title)]
+
+
 def _held(warehouse: Warehouse, name: str) -> Held | None:
     for row in warehouse.rows("sources"):
         if row["name"] == name:
@@ -52,8 +68,8 @@ def held_since(warehouse: Warehouse, name: str) -> str:
     """A sentence on the age of the last good copy."""
     try:
         rows = warehouse.rows("sources")
-    except WarehouseBusyError as busy:
-        return str(busy)
+    except WarehouseError as fault:
+        return str(fault)
     for row in rows:
         if row["name"] == name:
             checked = row["checked_at"]

@@ -1,4 +1,7 @@
-"""Decide whether the advice on a storm, or its loads, are news to the planner."""
+"""Decide whether the advice on a storm has changed enough to tell the planner.
+
+`advice_news` compares the orders with those last told, and `move_changes` the dispatcher's loads.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -32,8 +35,11 @@ from stormstock.results.base import Json
 from stormstock.results.storm import OLD_AFTER, AdviceResult, ProductAdvice
 from stormstock.text import counted, listed
 
-# -------------------------------------------------------------------------------------------------
-# Decide which of a storm's loads are news to the dispatcher.
+# From this chance of running out, a product is news even if no order is advised.
+SHORTAGE_TOLD = 0.2
+_CAUTIONS = {"old_advisory", "other_storm", "freight_assumed"}
+_TOLD = {"action", "delivery", "quantity"}
+_BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 
 
 @dataclass(frozen=True)
@@ -92,15 +98,6 @@ def _load_differs(units: dict[str, int], told: dict[str, int]) -> bool:
 def _line(load: Load, result: AdviceResult) -> str:
     goods = listed([f"{each.quantity:,} {each.product}" for each in load.shipments])
     return f"• {route_label(load.route, result)}, leaves {departure(load, result)}: {goods}"
-
-
-# -------------------------------------------------------------------------------------------------
-# Decide whether the advice on a storm has changed enough to tell the planner.
-
-SHORTAGE_TOLD = 0.2
-_CAUTIONS = {"old_advisory", "other_storm", "freight_assumed"}
-_TOLD = {"action", "delivery", "quantity"}
-_BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 
 
 def advice_news(

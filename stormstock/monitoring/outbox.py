@@ -11,18 +11,19 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from filelock import FileLock
-from pydantic import AfterValidator, AwareDatetime, BaseModel, ValidationError
+from pydantic import AfterValidator, AwareDatetime, BaseModel
 
-from stormstock.errors import InputError
-from stormstock.files import STATE, write_whole
+from stormstock.errors import DamagedFileError, InputError
+from stormstock.files import STATE, read_state, write_whole
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.monitoring.notices import Known, Message, News
 from stormstock.results.base import Json
 
 log = logging.getLogger("stormstock")
+Content = TypeVar("Content")
 
 OUTBOX = f"{STATE}/outbox"
 FORGET_AFTER = timedelta(days=60)
@@ -122,7 +123,7 @@ class Outbox:
     def _block(self) -> str | None:
         """The block in the settings or, while they are broken, the last that could be read."""
         memo = self._directory / "block.txt"
-        remembered = memo.read_text(encoding="utf-8") if memo.exists() else ""
+        remembered = _read_or_remove(memo, bytes.decode) or ""
         try:
             block = parse_settings(self._settings.read_bytes()).notify.block
         except FileNotFoundError:
@@ -136,16 +137,22 @@ class Outbox:
     def _topics(self) -> dict[Path, _Topic]:
         topics = {}
         for path in self._directory.glob("*.json"):
-            try:
-                topics[path] = _Topic.model_validate_json(path.read_bytes())
-            except ValidationError:  # Saying something twice is better than silence for good.
-                log.warning("%s is damaged, and has been removed.", path)
-                path.unlink()
+            if topic := _read_or_remove(path, _Topic.model_validate_json):
+                topics[path] = topic
         return topics
 
     def _lock(self) -> FileLock:
         self._directory.mkdir(parents=True, exist_ok=True)
         return FileLock(self._directory / "lock", timeout=_LOCK_SECONDS)
+
+
+def _read_or_remove(path: Path, parse: Callable[[bytes], Content]) -> Content | None:
+    try:
+        return read_state(path, parse, "It has been removed, so a message may come twice.")
+    except DamagedFileError as fault:  # Saying something twice is better than silence for good.
+        path.unlink()
+        log.warning("%s", fault)
+        return None
 
 
 def _with_causes(known: Known, others: list[Known]) -> Known:

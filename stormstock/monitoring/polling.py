@@ -1,15 +1,22 @@
-"""One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed."""
+"""One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed.
 
+`poll` is the way in. `_Poller` reads the feed and the storms' pages, and `CatchUp` then asks NHC's
+archive for the advisories and storms that were missed. `Memory` is what one poll hands on to the
+next: the last feed, and the storms that are followed or sought.
+"""
+
+import logging
 import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import Annotated
 
 from filelock import FileLock, Timeout
-from pydantic import BaseModel, ValidationError
+from pydantic import AwareDatetime, BaseModel, StringConstraints
 
-from stormstock.errors import DataError, InputError, StormstockError
-from stormstock.files import STATE, write_whole
+from stormstock.errors import DamagedFileError, DataError, InputError, StormstockError
+from stormstock.files import STATE, read_state, write_whole
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.archive import (
     SECONDS_FOR_A_FILE,
@@ -22,15 +29,27 @@ from stormstock.noaa.feed import FEED_URL, Announcement, read_feed
 from stormstock.results.alerts import Alert
 from stormstock.storage.inbox import Inbox
 
-# -------------------------------------------------------------------------------------------------
-# What one poll hands on to the next: the last feed, and the storms followed or sought.
+log = logging.getLogger("stormstock")
 
 MEMORY = f"{STATE}/watching.json"
-
-# No storm comes and goes in less.
+POLL_LOCK = f"{STATE}/watching.lock"
+LONGEST_WAIT_SECONDS = 240.0
+# After a longer gap between polls, a whole storm may have been missed.
 DOWNTIME = timedelta(hours=1)
+# Kept short, since advice on the newest advisory waits for the poll to end.
+CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
+MISSES_BEFORE_GIVING_UP = 3
+# The page of a storm that NHC has handed over may not exist, and must not hold up other storms.
+SECONDS_AFTER_HANDOVER = 2.0
+# An hour of five-minute polls. By then a page is stuck, and somebody should hear of it.
+MOST_POLLS_OF_LAG = 12
 # NHC numbers a season's storms in order from 1. Numbers above this are for tests and the like.
 _HIGHEST_STORM = 49
+_IF_DAMAGED = (
+    "This poll starts it afresh, and so cannot tell whether a storm came and went since the last."
+)
+
+StormId = Annotated[str, StringConstraints(pattern=r"^[a-z]{2}[0-9]{6}$")]
 
 
 class Followed(BaseModel):
@@ -49,26 +68,28 @@ class Followed(BaseModel):
 class Sought(BaseModel):
     """A storm that may have come and gone between two polls."""
 
-    since: datetime | None = None  # when polls stopped; None if a later storm proves this one
+    # When the polls stopped. None if a later storm's number shows that this one existed.
+    since: AwareDatetime | None = None
     misses: int = 0
 
 
 class Memory(BaseModel):
-    """Safe to lose: the inbox is the record that matters."""
+    """What one poll hands on to the next. It is safe to lose, since the inbox holds the texts."""
 
     feed: tuple[Announcement, ...] | None = None  # the last good one
-    feed_read: datetime | None = None
+    feed_read: AwareDatetime | None = None
     etag: str | None = None
     last_modified: str | None = None
-    storms: dict[str, Followed] = {}
-    sought: dict[str, Sought] = {}
+    storms: dict[StormId, Followed] = {}
+    sought: dict[StormId, Sought] = {}
     highest: dict[int, int] = {}  # by season, the highest storm found by seeking
 
     @classmethod
     def load(cls, folder: Path) -> "Memory":
         try:
-            return cls.model_validate_json((folder / MEMORY).read_bytes())
-        except (FileNotFoundError, ValidationError):
+            return read_state(folder / MEMORY, cls.model_validate_json, _IF_DAMAGED) or cls()
+        except DamagedFileError as fault:
+            log.warning("%s", fault)
             return cls()
 
     def save(self, folder: Path) -> None:
@@ -95,7 +116,7 @@ class Memory(BaseModel):
             self.seek_after(storm, sought.since)
 
     def seek_after(self, storm: str, since: datetime | None) -> None:
-        """This storm exists, so the one after it may."""
+        """Note that a storm exists. After downtime, seek the next one too."""
         number, season = int(storm[2:4]), int(storm[4:])
         self.highest[season] = max(self.highest.get(season, 0), number)
         if since:
@@ -113,17 +134,9 @@ class Memory(BaseModel):
         return max([self.highest.get(season, 0), *(n for n in numbers if n <= _HIGHEST_STORM)])
 
 
-# -------------------------------------------------------------------------------------------------
-# The second half of a poll: fetch from NHC's archive the advisories and storms it missed.
-
-# Kept short, since advice on the newest advisory waits for the poll to end.
-CATCH_UP_REQUESTS, CATCH_UP_SECONDS = 12, 10.0
-MISSES_BEFORE_GIVING_UP = 3
-
-
 @dataclass
 class CatchUp:
-    """One poll's share of the work. `new` and `alerts` are what it found."""
+    """Fetches from NHC's archive some of what was missed. `new` and `alerts` are what it found."""
 
     memory: Memory
     inbox: Inbox
@@ -224,18 +237,6 @@ def _is_optional(followed: Followed, number: int, highest_held: int) -> bool:
     return followed.handed_over and number > highest_held
 
 
-# -------------------------------------------------------------------------------------------------
-# One poll of NHC: read the feed, keep each storm's latest advisory, then fetch any missed.
-
-POLL_LOCK = f"{STATE}/watching.lock"
-
-LONGEST_WAIT_SECONDS = 240.0
-# Advice on other storms waits for the poll to end, and such a page may not exist.
-SECONDS_AFTER_HANDOVER = 2.0
-# An hour of five-minute polls. By then a page is stuck, and somebody should hear of it.
-MOST_POLLS_OF_LAG = 12
-
-
 @dataclass(frozen=True)
 class Poll:
     """What a poll kept. `failure` says why the planner may lack the latest advisory."""
@@ -328,7 +329,7 @@ class _Poller:
             page = fetch_advisory(self.downloader, announced.url, seconds)
         except (DataError, InputError) as error:
             page, fault = None, error
-        # A bin's page shows its previous storm, or the previous number, until NHC replaces it.
+        # NHC reuses five pages for all storms, so one may still show an earlier storm or number.
         shown = int(page.number) if page and page.storm == storm else 0
         if shown and (announced.handed_over or not announced.has_forecast):
             followed.first = min(followed.first, shown)  # It may be the last forecast there is.
@@ -360,7 +361,7 @@ class _Poller:
             return error
         if number not in self.inbox.numbers(storm):
             followed.from_archive = number
-        # Unless it is marked, the archive's text may be older than one that the page gave.
+        # Unless it is a correction, the archive's text may be older than one from the page.
         if advisory.is_correction or followed.from_archive == number:
             self._keep(advisory)
         return None

@@ -11,15 +11,16 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
 
-from stormstock.errors import InputError
-from stormstock.files import STATE, write_whole
+from stormstock.errors import DamagedFileError, FileError
+from stormstock.files import STATE, read_state, write_whole
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import read_advisory_file
+from stormstock.noaa.advisory_text import read_advisory
 
 log = logging.getLogger(__name__)
 
 ADVISORIES = f"{STATE}/advisories"
 
+_IF_DAMAGED = "Delete it. The advisory is then fetched again, if it is still needed."
 _NAME = re.compile(
     r"(?P<key>(?P<storm>al\d{6})-(?P<number>\d{3})-[0-9a-f]{8})"
     r"\.(?P<issued>\d{8}T\d{4})\.v(?P<version>\d+)(?P<corrected>\.corrected)?\.txt"
@@ -48,6 +49,16 @@ class Entry:
         """Whether it is kept only as its storm's past, and so needs no advice."""
         return self.path.with_suffix(".past").exists()
 
+    def read(self) -> Advisory | None:
+        """The advisory, or None if its file has gone. A text that has changed is damaged."""
+
+        def parse(content: bytes) -> Advisory:
+            if _key(advisory := read_advisory(content)) != self.key:
+                raise ValueError("This is not the text that was kept.")
+            return advisory
+
+        return read_state(self.path, parse, _IF_DAMAGED)
+
     def mark_done(self) -> None:
         write_whole(self.path.with_suffix(".done"), b"")
 
@@ -69,11 +80,12 @@ class Inbox:
 
     def keep(self, advisory: Advisory, *, as_past: bool = False) -> Entry | None:
         """File a text. None if it is held already, or a correction of it is."""
-        key = f"{advisory.storm}-{advisory.number}-{_fingerprint(advisory)}"
+        key = _key(advisory)
         self.path.mkdir(parents=True, exist_ok=True)
         with FileLock(self.path / "keep.lock"):
             held = [each for each in self.entries(advisory.storm) if each.number == advisory.number]
-            if any(each.key == key for each in held):
+            if same := next((each for each in held if each.key == key), None):
+                _mend(same, advisory)
                 return None
             if not advisory.is_correction and any(each.is_correction for each in held):
                 return None
@@ -102,8 +114,9 @@ class Inbox:
         found = []
         for entry in {each.number: each for each in self.entries(storm)}.values():
             try:
-                found.append(read_advisory_file(entry.path))
-            except InputError as error:
+                if advisory := entry.read():
+                    found.append(advisory)
+            except (DamagedFileError, FileError) as error:
                 log.warning("A kept advisory was passed over. %s", error)
         return found
 
@@ -143,8 +156,20 @@ def _entry(path: Path) -> Entry | None:
     )
 
 
+def _mend(entry: Entry, advisory: Advisory) -> None:
+    try:
+        entry.read()
+    except DamagedFileError:
+        write_whole(entry.path, advisory.text.encode())
+        log.warning("%s was damaged, and has been replaced by a new copy.", entry.path)
+
+
+def _key(advisory: Advisory) -> str:
+    return f"{advisory.storm}-{advisory.number}-{_fingerprint(advisory)}"
+
+
 def _fingerprint(advisory: Advisory) -> str:
-    """Copies of one advisory differ in their wire header and end mark, which so do not count."""
+    """Leaves out the wire header and the end mark, in which copies of one advisory differ."""
     text = " ".join(advisory.text.upper().split()).removesuffix(" NNNN")
     from_title = text.split("FORECAST/", maxsplit=1)[-1]
     said = f"{advisory.kind} {advisory.name} {advisory.is_correction} {from_title}"

@@ -1,7 +1,7 @@
 """Keep results in the warehouse, so that neither a lock nor a crash can lose one.
 
 A result is first written to a file of its own. The file is deleted once the warehouse has it,
-which is at once unless another program holds the lock. Each plan and advice is stored with a
+which is at once unless the warehouse is locked or damaged. Each plan and advice is stored with a
 summary, so that a season's history can be read without its documents.
 """
 
@@ -10,30 +10,35 @@ import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from stormstock.files import PENDING, write_whole
+from pydantic import AwareDatetime, TypeAdapter, ValidationError
+
+from stormstock.errors import DamagedFileError, FileError, StormstockError
+from stormstock.files import PENDING, WAREHOUSE, read_state, write_whole
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Json
-from stormstock.results.plan import (
-    PlanResult,
-)
-from stormstock.results.storm import (
-    AdviceResult,
-)
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
 from stormstock.storage.summaries import SUMMARY_AS_JSON, Summary, summarise
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage.warehouse import Warehouse, WarehouseError, WarehouseLockedError
 
 log = logging.getLogger(__name__)
 Stored = TypeVar("Stored", PlanResult, AdviceResult)
 Kind = Literal["fit", "plan", "advice"]
 _SUMMARY = "summary"
+_MAY_BE_MISSING = "An earlier order or storm may be missing from this result."
+_IF_DAMAGED = (
+    "It held a result that was waiting for the warehouse. Delete it, and run that plan or advice "
+    "again if you still need it."
+)
 
 UNCHECKED = Alert(
     "history_unchecked",
-    "The history could not be checked, because another program holds the warehouse. An earlier "
-    "order or storm may be missing from this result. Close that program and run again.",
+    f"The history could not be checked, because another program holds the warehouse, {WAREHOUSE}, "
+    f"or it is damaged. {_MAY_BE_MISSING} Close that program or restore the file, and run again.",
 )
 
 
@@ -41,7 +46,7 @@ UNCHECKED = Alert(
 class _Result:
     id: str
     kind: str
-    made_at: datetime
+    made_at: AwareDatetime
     document: str
 
     def summary(self) -> Summary:
@@ -50,18 +55,40 @@ class _Result:
 
 
 @dataclass(frozen=True)
+class _Waiting:
+    """A result in its own file. A fit has no summary."""
+
+    path: Path
+    result: _Result
+    summary: Summary | None
+
+
+@dataclass(frozen=True)
 class StoredResults:
     """The plans and advice so far, newest first: by date, corrections first, then as made.
 
-    If the warehouse is `locked`, these are only the results that wait to be stored.
+    `faults` say why some may be missing: the warehouse, or a waiting file, could not be read.
     """
 
     summaries: tuple[Summary, ...]
-    locked: bool = False
+    faults: tuple[StormstockError, ...] = ()
+
+    @property
+    def locked(self) -> bool:
+        """Whether the warehouse could not be read, so that these are only the waiting results."""
+        return any(isinstance(fault, WarehouseError) for fault in self.faults)
 
     @property
     def alerts(self) -> list[Alert]:
-        return [UNCHECKED] if self.locked else []
+        return [unchecked(fault) for fault in self.faults]
+
+
+def unchecked(fault: StormstockError) -> Alert:
+    """The warning for a result that was made without some of the history."""
+    if isinstance(fault, WarehouseLockedError):
+        return UNCHECKED
+    text = f"The history could not be checked. {_MAY_BE_MISSING} {fault}"
+    return Alert("history_unchecked", text)
 
 
 def keep(folder: Path, kind: Kind, result_id: str, document: Json) -> None:
@@ -73,78 +100,110 @@ def keep(folder: Path, kind: Kind, result_id: str, document: Json) -> None:
 
 
 def store_pending(folder: Path) -> None:
-    """Move the results that are waiting into the warehouse."""
-    waiting = _waiting(folder)
+    """Move the results that are waiting into the warehouse. A damaged one stays where it is."""
+    waiting, _ = _waiting(folder)
     if not waiting:
         return
-    summaries = [_summary_row(result) for result in waiting.values() if result.kind != "fit"]
+    rows = [each.result for each in waiting]
+    rows += [_summary_row(each.summary) for each in waiting if each.summary]
     try:
-        Warehouse(folder).write("add_result", *map(asdict, [*waiting.values(), *summaries]))
-    except WarehouseBusyError as busy:
-        log.warning("Results wait in %s, for the next run to store. %s", _pending(folder), busy)
+        # A damaged warehouse may still take a write, and the result would be lost with it.
+        _stored_summaries(folder)
+        Warehouse(folder).write("add_result", *map(asdict, rows))
+    except WarehouseError as fault:
+        log.warning("Results wait in %s, for the next run to store. %s", _pending(folder), fault)
         return
-    for path in waiting:
-        path.unlink(missing_ok=True)
+    for each in waiting:
+        each.path.unlink(missing_ok=True)
+
+
+def kept_in(folder: Path) -> Path:
+    """Where the newest result is: the warehouse, or else the folder in which it waits."""
+    waiting, _ = _waiting(folder)
+    return _pending(folder) if waiting else folder / WAREHOUSE
 
 
 def history(folder: Path) -> StoredResults:
     """Read the summary of every plan and advice, stored or waiting."""
     # The files come first, so that a result that is stored meanwhile is seen in the warehouse.
-    found = {each.id: each.summary() for each in _waiting(folder).values() if each.kind != "fit"}
+    waiting, faults = _waiting(folder)
+    found = {each.summary.id: each.summary for each in waiting if each.summary}
     try:
-        rows, locked = Warehouse(folder).rows("results_of_kind", kind=_SUMMARY), False
-    except WarehouseBusyError:
-        rows, locked = [], True
-    summaries = (SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows)
-    found |= {summary.id: summary for summary in summaries}
+        found |= {summary.id: summary for summary in _stored_summaries(folder)}
+    except WarehouseError as fault:
+        faults.insert(0, fault)
     newest_first = sorted(
         found.values(), key=lambda each: (each.time, each.correction, each.made_at), reverse=True
     )
-    return StoredResults(tuple(newest_first), locked)
+    return StoredResults(tuple(newest_first), tuple(faults))
 
 
 def stored(folder: Path, result_id: str, kind: type[Stored]) -> Stored:
     """The whole of a result that `history` lists."""
-    for result in _waiting(folder).values():
-        if result.id == result_id:
-            return kind.model_validate_json(result.document)
-    return kind.model_validate_json(Warehouse(folder).rows("result", id=result_id)[0]["document"])
+    waiting, _ = _waiting(folder)
+    for each in waiting:
+        if each.result.id == result_id:
+            return kind.model_validate_json(each.result.document)
+    warehouse = Warehouse(folder)
+    try:
+        return kind.model_validate_json(warehouse.rows("result", id=result_id)[0]["document"])
+    except (IndexError, ValidationError):
+        raise warehouse.damaged(f"the result {result_id} cannot be read") from None
 
 
 def latest(
     folder: Path, kind: type[Stored], wanted: Callable[[Summary], bool]
 ) -> tuple[Stored | None, bool]:
-    """The newest result that is wanted, and whether a lock may have hidden a newer one."""
+    """The newest result that is wanted, and whether the warehouse was unreadable."""
     past = history(folder)
     newest = next(filter(wanted, past.summaries), None)
     try:
         return stored(folder, newest.id, kind) if newest else None, past.locked
-    except WarehouseBusyError:
+    except WarehouseError:
         return None, True
 
 
 def latest_advice(folder: Path, storm: str) -> AdviceResult | None:
-    """The newest advice on a storm. A lock is logged as a warning."""
+    """The newest advice on a storm. A warehouse that cannot be read is logged as a warning."""
     advice, locked = latest(folder, AdviceResult, lambda summary: summary.storm == storm)
     if locked:
         log.warning(UNCHECKED.message)
     return advice
 
 
-def _summary_row(result: _Result) -> _Result:
-    document = SUMMARY_AS_JSON.dump_json(result.summary()).decode()
-    return _Result(f"{_SUMMARY} of {result.id}", _SUMMARY, result.made_at, document)
+def _stored_summaries(folder: Path) -> list[Summary]:
+    warehouse = Warehouse(folder)
+    rows = warehouse.rows("results_of_kind", kind=_SUMMARY)
+    try:
+        return [SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows]
+    except ValidationError:
+        raise warehouse.damaged("a result's summary cannot be read") from None
 
 
-def _waiting(folder: Path) -> dict[Path, _Result]:
-    waiting = {}
-    for path in _pending(folder).glob("*.json"):
+def _summary_row(summary: Summary) -> _Result:
+    document = SUMMARY_AS_JSON.dump_json(summary).decode()
+    return _Result(f"{_SUMMARY} of {summary.id}", _SUMMARY, summary.made_at, document)
+
+
+def _waiting(folder: Path) -> tuple[list[_Waiting], list[StormstockError]]:
+    """The results that wait, and the faults of the files that could not be read."""
+    waiting, faults = [], list[StormstockError]()
+    for path in sorted(_pending(folder).glob("*.json")):
         try:
-            fields = json.loads(path.read_bytes())
-        except FileNotFoundError:  # Another run has just stored it.
-            continue
-        waiting[path] = _Result(**fields | {"made_at": datetime.fromisoformat(fields["made_at"])})
-    return waiting
+            # None if another run has just stored it.
+            if found := read_state(path, partial(_parse_waiting, path), _IF_DAMAGED):
+                waiting.append(found)
+        except (DamagedFileError, FileError) as fault:
+            faults.append(fault)
+    return waiting, faults
+
+
+def _parse_waiting(path: Path, content: bytes) -> _Waiting:
+    result = TypeAdapter(_Result).validate_json(content)
+    if result.kind != "fit":
+        return _Waiting(path, result, result.summary())
+    json.loads(result.document)  # The warehouse would refuse it, and the other results with it.
+    return _Waiting(path, result, None)
 
 
 def _pending(folder: Path) -> Path:

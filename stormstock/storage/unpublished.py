@@ -4,14 +4,19 @@ A note is written before a plan is stored and deleted once it is published. A ru
 between the two leaves the note, by which a poll knows that the plan is still owed.
 """
 
+import logging
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
-from stormstock.files import STATE, write_whole
+from stormstock.errors import DamagedFileError, StormstockError
+from stormstock.files import STATE, read_state, write_whole
 from stormstock.storage.ledger import read_ledger
 
+log = logging.getLogger(__name__)
+
 UNPUBLISHED = f"{STATE}/unpublished"
+_IF_DAMAGED = "The month's plan is taken as unpublished, and its next plan replaces the file."
 
 
 class UnpublishedPlan(BaseModel):
@@ -25,10 +30,9 @@ class UnpublishedPlan(BaseModel):
 def unpublished_plan(folder: Path, month: str) -> UnpublishedPlan | None:
     """The note on a month such as 2027-06, if there is one."""
     try:
-        return UnpublishedPlan.model_validate_json(_path(folder, month).read_bytes())
-    except FileNotFoundError:
-        return None
-    except ValidationError:  # Damaged, but it still shows that a plan is owed.
+        return read_state(_path(folder, month), UnpublishedPlan.model_validate_json, _IF_DAMAGED)
+    except DamagedFileError as fault:  # It still shows that a plan is owed.
+        log.warning("%s", fault)
         return UnpublishedPlan(id="unknown", run="unknown", inputs={})
 
 
@@ -39,7 +43,7 @@ def note_unpublished(folder: Path, month: str, run: str, inputs: dict[str, str])
     have acted on stays on record, and is superseded.
     """
     earlier, plan_id = unpublished_plan(folder, month), run
-    if earlier and earlier.inputs == inputs and earlier.id not in read_ledger(folder):
+    if earlier and earlier.inputs == inputs and not _may_be_accepted(folder, earlier.id):
         plan_id = earlier.id
     note = UnpublishedPlan(id=plan_id, run=run, inputs=inputs)
     write_whole(_path(folder, month), note.model_dump_json().encode())
@@ -51,6 +55,13 @@ def note_published(folder: Path, month: str, run: str) -> None:
     note = unpublished_plan(folder, month)
     if note and note.run == run:
         _path(folder, month).unlink(missing_ok=True)
+
+
+def _may_be_accepted(folder: Path, plan_id: str) -> bool:
+    try:
+        return plan_id in read_ledger(folder)
+    except StormstockError:  # A damaged ledger must not keep the new plan from being stored.
+        return True
 
 
 def _path(folder: Path, month: str) -> Path:

@@ -1,16 +1,18 @@
 """The project's DuckDB file. Only this module opens it.
 
 DuckDB admits one writing process or any number of reading ones, so connections here are short,
-and wait a while for their turn. Each write is one transaction.
+and wait a while for their turn. Each write is one transaction. `convert` rewrites a file that
+only DuckDB 2 can open, so that DuckDB 1.x can too.
 """
 
+import errno
 import gzip
 import logging
 import os
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
@@ -21,15 +23,9 @@ import duckdb
 import polars as pl
 
 from stormstock.errors import InputError, StormstockError
-from stormstock.files import STATE, WAREHOUSE
+from stormstock.files import STATE, WAREHOUSE, file_error, naming_the_file
 from stormstock.noaa.sources import Release
 from stormstock.resources import SQL
-
-# -------------------------------------------------------------------------------------------------
-# The project's DuckDB file. Only this module and `conversion.py` open it.
-#
-# DuckDB admits one writing process or any number of reading ones, so connections here are short,
-# and wait a while for their turn. Each write is one transaction.
 
 log = logging.getLogger(__name__)
 Connection = duckdb.DuckDBPyConnection
@@ -41,10 +37,26 @@ CONFIG: dict[str, Any] = {
     # A new file is one that DuckDB 1.x can open, since most analysts' tools have that.
     "storage_compatibility_version": "v1.0.0",
 }
+BACKUP = f"{STATE}/before-conversion.duckdb"
+_HEADER_BYTES = 3 * 4096
+# The file's header gives its storage version, which is 64 for the format of DuckDB 1.0.
+_VERSION_BYTES, _DUCKDB_1_0 = slice(12, 20), 64
+# Polars meets any damage in a result that is streamed to it. DuckDB may quote damaged bytes.
+_FAULTS = (duckdb.Error, pl.exceptions.ComputeError, pl.exceptions.PanicException, UnicodeError)
+# DuckDB gives these faults of the system only in words.
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES)
 
 
-class WarehouseBusyError(StormstockError):
+class WarehouseError(StormstockError):
+    """The file cannot be used: it is locked or damaged, or its disk refuses."""
+
+
+class WarehouseLockedError(WarehouseError):
     """Another program holds the file."""
+
+
+WarehouseBusyError = WarehouseError
+"""The name by which `jobs/` catches it."""
 
 
 @dataclass(frozen=True)
@@ -127,7 +139,7 @@ class Warehouse:
     def _version(self, connection: Connection) -> int:
         if _run(connection, "is_blank").fetchall()[0][0]:
             return 0
-        version = _run(connection, "version").fetchall()[0][0]
+        version = _run(connection, "version").fetchall()[0][0] or 0
         if version > len(_migrations()):
             raise StormstockError(
                 f"{self.path} was written by a newer release of stormstock (format {version}; "
@@ -142,7 +154,19 @@ class Warehouse:
             connection.checkpoint()
 
     def _connect(self, *, read_only: bool) -> AbstractContextManager[Connection]:
-        return self.in_turn(partial(duckdb.connect, self.path, read_only, CONFIG))
+        return self.in_turn(partial(self._open, read_only=read_only))
+
+    def _open(self, *, read_only: bool) -> Connection:
+        is_new = not self.path.exists()
+        try:
+            return duckdb.connect(self.path, read_only, CONFIG)
+        except duckdb.IOException as error:
+            # A full disk leaves a new file without its header, and it would then look damaged.
+            if is_new and not _is_lock(error):
+                with suppress(OSError):
+                    if self.path.stat().st_size < _HEADER_BYTES:
+                        self.path.unlink()
+            raise
 
     @contextmanager
     def in_turn(self, connect: Callable[[], Connection]) -> Iterator[Connection]:
@@ -150,11 +174,22 @@ class Warehouse:
         try:
             with self._wait_for_turn(connect) as connection:
                 yield connection
-        except (duckdb.IOException, duckdb.SerializationException) as error:
-            raise StormstockError(
-                f"The warehouse {self.path} cannot be used: {error}. If the file is damaged, "
-                "restore it, or move it away to start a new one."
-            ) from None
+        except _FAULTS as error:
+            raise self._explained(str(error)) from None
+
+    def damaged(self, sign: str) -> WarehouseError:
+        """The fault of a file that does not hold what was written to it."""
+        return WarehouseError(
+            f"The warehouse {self.path} cannot be used, and seems damaged ({sign}). Restore it "
+            "from a backup, or move it away to start a new one."
+        )
+
+    def _explained(self, message: str) -> WarehouseError:
+        for code in _DISK_FAULTS:
+            if os.strerror(code) in message:
+                return WarehouseError(str(file_error(OSError(code, message), self.path)))
+        first_line = message.partition("\n")[0].replace(str(self.path), self.path.name)
+        return self.damaged(first_line.rstrip(".!"))
 
     def _wait_for_turn(self, connect: Callable[[], Connection]) -> Connection:
         deadline, pause = time.monotonic() + PATIENCE_SECONDS * self.patient, 0.02
@@ -165,7 +200,7 @@ class Warehouse:
                 if not _is_lock(error):
                     raise
                 if time.monotonic() > deadline:
-                    raise WarehouseBusyError(
+                    raise WarehouseLockedError(
                         f"Another program holds the lock on {self.path}. "
                         f"DuckDB says: {str(error).splitlines()[0]}"
                     ) from None
@@ -217,14 +252,6 @@ def _register(connection: Connection, **frames: pl.DataFrame) -> None:
         connection.register(name, _ArrowStream(frame))
 
 
-# -------------------------------------------------------------------------------------------------
-# Rewrite a warehouse that only DuckDB 2 can open, so that DuckDB 1.x can too.
-
-BACKUP = f"{STATE}/before-conversion.duckdb"
-# The file's header gives its storage version, which is 64 for the format of DuckDB 1.0.
-_VERSION_BYTES, _DUCKDB_1_0 = slice(12, 20), 64
-
-
 def opens_in_duckdb_1(path: Path) -> bool:
     with path.open("rb") as file:
         return int.from_bytes(file.read(20)[_VERSION_BYTES], "little") == _DUCKDB_1_0
@@ -245,7 +272,8 @@ def convert(folder: Path) -> Path | None:
     for left_by_a_crash in (draft, draft.with_suffix(".duckdb.wal")):
         left_by_a_crash.unlink(missing_ok=True)
     # Closing any handle to a file drops this process's lock on it, so the backup comes first.
-    shutil.copyfile(warehouse.path, folder / BACKUP)
+    with naming_the_file(folder / BACKUP, "written"):
+        shutil.copyfile(warehouse.path, folder / BACKUP)
     with warehouse.in_turn(lambda: _reading(warehouse.path)) as connection:
         _copy(connection, draft)
         if os.name == "nt":  # Windows cannot replace an open file.

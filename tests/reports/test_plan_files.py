@@ -63,7 +63,7 @@ def test_a_file_that_cannot_be_replaced_is_saved_beside_it(tmp_path, caplog):
 def test_a_folder_that_cannot_be_written_is_a_warning(tmp_path, caplog):
     (tmp_path / "reports").touch()
     assert save_reports(tmp_path, plan_of(["water"])) == []
-    assert "plan-2026-04.html could not be written" in caplog.text
+    assert "plan-2026-04.html cannot be written" in caplog.text
 
 
 def test_the_terminal_shows_the_limits_and_the_50_largest_orders(capsys):
