@@ -1,15 +1,15 @@
-"""Gathers what is wrong with a project, so that the planner hears all of it at once."""
+"""Gathers what is wrong with a project, so that the planner hears all of it at once.
+
+It also quotes cells for messages, and guesses what a misspelt name was meant to be.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.results.alerts import Alert, Code
-
-# -------------------------------------------------------------------------------------------------
-# Gathers what is wrong with a project, so that the planner hears all of it at once.
 
 # One mistake in an export repeats on every row, and must not bury the others.
 _MOST_LINES_A_COLUMN = 25
@@ -41,7 +41,12 @@ class Messages:
         return line
 
     def add_error(self, error: InputError) -> None:
-        """Record an error whose lines name their file already."""
+        """Record an error whose lines name their file already.
+
+        A table that is too large is raised again, so that its refusal waits for no other table.
+        """
+        if isinstance(error, TooLargeError):
+            raise error
         self._lines.extend(str(error).splitlines())
 
     def lines(self) -> tuple[str, ...]:
@@ -105,10 +110,6 @@ def name_some(names: Sequence[str]) -> str:
     """The first few of many names, for a message."""
     rest = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
     return ", ".join(map(quote, names[:5])) + rest
-
-
-# -------------------------------------------------------------------------------------------------
-# Guesses at what a misspelt name was meant to be.
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

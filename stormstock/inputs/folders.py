@@ -1,11 +1,15 @@
-"""Finds and reads the files of a project folder, and names those that are passed over."""
+"""Finds and reads the files of a project folder.
+
+It names the files and sheets that are not read, and warns if they may hold stock that was taken
+as zero.
+"""
 
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs.aliases import alias_key
 from stormstock.inputs.findings import Findings, name_some, nearest, quote
 from stormstock.inputs.schemas import LANES, PRODUCTS, SCHEMAS, STOCK
@@ -13,10 +17,14 @@ from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.inputs.tables.headers import might_be
 from stormstock.results.alerts import Code
 
-# -------------------------------------------------------------------------------------------------
-# Finds and reads the files of a project folder.
-
 TABLE_SUFFIXES = (".csv", ".xlsx", ".xls")
+_TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
+# Words in the name of a file or sheet that show which table it holds.
+_NAME_WORDS = {
+    "stock": ("stock", "inventory", "onhand", "inventario", "existencia"),
+    "open_orders": ("openorder", "purchaseorder", "onorder", "pedidos"),
+    "sites": ("sites", "stores", "locations", "tiendas", "sucursales"),
+}
 
 
 def find_table(folder: Path, name: str) -> Path | None:
@@ -37,7 +45,7 @@ def read_file(path: Path, max_bytes: int) -> bytes:
     """The bytes of a file that is within its size limit."""
     try:
         if path.stat().st_size > max_bytes:
-            raise InputError(
+            raise TooLargeError(
                 f"{path.name}: the file is larger than the limit of {max_bytes / 1e6:,.0f} MB. "
                 "Remove the rows and columns that are not needed."
             )
@@ -79,18 +87,6 @@ def last_edited(folder: Path) -> datetime:
             with suppress(FileNotFoundError):  # Saving replaces a file, so it is briefly absent.
                 latest = max(latest, path.stat().st_ctime)
     return datetime.fromtimestamp(latest, UTC)
-
-
-# -------------------------------------------------------------------------------------------------
-# Names the files and sheets that are not read, and doubts a stock of zero that they may hide.
-
-_TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
-# Words in the name of a file or sheet that show which table it holds.
-_NAME_WORDS = {
-    "stock": ("stock", "inventory", "onhand", "inventario", "existencia"),
-    "open_orders": ("openorder", "purchaseorder", "onorder", "pedidos"),
-    "sites": ("sites", "stores", "locations", "tiendas", "sucursales"),
-}
 
 
 def check_ignored(folder: Path, findings: Findings) -> None:

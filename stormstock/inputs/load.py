@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs import schemas, validation
 from stormstock.inputs.details import (
     check_guesses,
@@ -56,6 +56,8 @@ def load_project(folder: Path | str) -> Project:
     listing(folder)  # A folder that cannot be opened is one problem, not one for each table.
     try:
         return _load(folder, guess=True)
+    except TooLargeError:
+        raise
     except InputError as error:
         # A column kept for another purpose may bear a heading that some system uses. It must not
         # stop a project that is whole without it.

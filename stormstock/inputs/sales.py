@@ -1,4 +1,9 @@
-"""Reads a sales history of any size and format, a block at a time."""
+"""Reads a sales history of any size and format, a block at a time.
+
+`open_sales` gives a CSV file, a workbook or a Parquet file as blocks of text, and `read_sales`
+parses them. Millions of rows hold only thousands of different cells, so each is parsed once, as in
+the planner's other tables, and Polars hands the value to every row that holds it.
+"""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial, reduce
@@ -25,12 +30,20 @@ from stormstock.inputs.tables.sheets import Sheet, csv_rows, read_sheet, take_ro
 from stormstock.inputs.tables.workbooks import StoredValue, is_workbook
 from stormstock.results.alerts import Alert
 
-# -------------------------------------------------------------------------------------------------
-# Reads a CSV file of any size a block at a time, as columns of text.
-
 _BLOCK_BYTES = 16_000_000
 _HEAD_CHARACTERS = 200_000
 _MOST_LINES_IN_A_CELL = 100
+COLUMNS = [column.name for column in SALES.columns]
+
+_ROWS_AT_ONCE = 1_000_000
+_ROWS_NAMED = 25
+_PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
+_NOT_PARQUET = "this cannot be read as a plain Parquet table. Export it again."
+# Sales by weight and times of day differ in every row, so Polars parses these itself.
+_PLAIN_NUMBER = r"^-?[0-9]{1,12}([.,][0-9]+)?$"
+_MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+_TIME_OF_DAY = r"(T|,? (at )?)[0-9][0-9]?:[0-9][0-9].*$"
+_LARGEST = 1e12
 
 
 def read_head(path: Path, schema: Schema) -> Sheet:
@@ -76,7 +89,7 @@ def _texts(path: Path) -> Iterator[str]:
 def _end_of_last_line(content: bytes, encoding: str) -> int:
     for newline in ("\n".encode(encoding), "\r".encode(encoding)):
         place = content.rfind(newline)
-        while place > 0 and place % len(newline):  # Halves of two wide characters.
+        while place > 0 and place % len(newline):  # The match straddles two wide characters.
             place = content.rfind(newline, 0, place)
         if place >= 0:
             return place + len(newline)
@@ -118,17 +131,6 @@ def _split_with_csv(text: str, separator: str, width: int, file: str, first: int
         for column, cell in zip(columns, row + [""] * width, strict=False):
             column.append(cell)
     return pl.DataFrame([pl.Series(str(n), cells, pl.String) for n, cells in enumerate(columns)])
-
-
-# -------------------------------------------------------------------------------------------------
-# Opens a sales history, whatever its format, as blocks of cells that are not yet understood.
-
-COLUMNS = [column.name for column in SALES.columns]
-
-_ROWS_AT_ONCE = 1_000_000
-_ROWS_NAMED = 25
-_PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
-_NOT_PARQUET = "this cannot be read as a plain Parquet table. Export it again."
 
 
 def open_sales(
@@ -234,19 +236,6 @@ def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[
             yield block.with_row_index("row", first + 1)
     except _PARQUET_ERRORS:
         raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
-
-
-# -------------------------------------------------------------------------------------------------
-# Understands the cells of a sales history.
-#
-# Millions of rows hold only thousands of different cells. Each is read once, by the same parsers as
-# the planner's other tables, and Polars hands the value to every row that holds it.
-
-# Weights and times of day differ from row to row, so they alone are dealt with in bulk.
-_PLAIN_NUMBER = r"^-?[0-9]{1,12}([.,][0-9]+)?$"
-_MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-_TIME_OF_DAY = r"(T|,? (at )?)[0-9][0-9]?:[0-9][0-9].*$"
-_LARGEST = 1e12
 
 
 def read_sales(

@@ -31,7 +31,7 @@ class Schema:
     name: str
     columns: tuple[Column, ...]
     unique: tuple[str, ...] = ()
-    max_rows: int | None = None
+    max_rows: int | None = 1_200_000
     max_bytes: int = 100_000_000
     lenient: bool = False
     headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
@@ -179,6 +179,7 @@ SALES = Schema(
         Column("product", cells.name, required=True, aliases=("sku",)),
         Column("units", cells.number, required=True, aliases=("quantity", "qty", "units_sold")),
     ),
+    max_rows=None,
     max_bytes=2_000_000_000,
 )
 

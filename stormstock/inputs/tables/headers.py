@@ -1,4 +1,8 @@
-"""Finds which of a table's headings are which columns, and tells the planner how they were read."""
+"""Finds a table's header and its columns, and tells the planner what was guessed or ignored.
+
+A column is under the heading that `[columns]` gives it, or else under its own name. Failing both,
+it is guessed from the headings that other systems use.
+"""
 
 import re
 from collections.abc import Sequence
@@ -10,14 +14,12 @@ from stormstock.inputs.findings import Findings, nearest, quote
 from stormstock.inputs.schemas import PRODUCTS, SALES, SCHEMAS, Column, Schema
 from stormstock.inputs.tables import cells
 
-# -------------------------------------------------------------------------------------------------
-# Finds a table's header, and which of its headings are which columns.
-#
-# A column is under the heading that `[columns]` gives it, or else under its own name. Failing both,
-# it is guessed from the headings that other systems use.
-
 # How far down a header may be, below titles and empty rows.
 ROWS_SEARCHED = 100
+# A wrong guess at one of these changes no order.
+_LABELS = ("description", "supplier", "category", "label")
+_ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
+_MOST_HEADINGS_SHOWN = 40
 
 
 def heading_key(heading: str) -> str:
@@ -72,7 +74,7 @@ def _guessed(keys: Sequence[str], column: Column, schema: Schema) -> list[int]:
     places = []
     for alias in ALIASES.get((schema.name, column.name), ()):
         if alias.endswith("*"):
-            # Of several places' columns, no one is the whole.
+            # If there is such a column for each location, none of them is the total.
             found = [place for place, key in enumerate(keys) if key.startswith(alias[:-1])]
             places += found if len(found) == 1 else []
         elif alias in keys:
@@ -132,15 +134,6 @@ def guessed_columns(header: Sequence[str], schema: Schema) -> list[str]:
     """The columns that neither `[columns]` nor their own names account for."""
     certain = locate_columns(header, replace(schema, guess=False))
     return [name for name in locate_columns(header, schema) if name not in certain]
-
-
-# -------------------------------------------------------------------------------------------------
-# Tells the planner how a header was read: what was guessed, ignored or not found.
-
-# A wrong guess at one of these changes no order.
-_LABELS = ("description", "supplier", "category", "label")
-_ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
-_MOST_HEADINGS_SHOWN = 40
 
 
 def check_header(

@@ -1,4 +1,8 @@
-"""A table whose cells have been read, less what exports hold beside their data."""
+"""A table whose cells have been read.
+
+Exports hold more than their data, so this also deals with sums, rows with no product, and stock
+below zero.
+"""
 
 import math
 import re
@@ -9,8 +13,11 @@ from typing import Any
 from stormstock.inputs.findings import Findings, name_some
 from stormstock.inputs.tables.sheets import Sheet
 
-# -------------------------------------------------------------------------------------------------
-# A table whose cells have been read.
+_TOTAL = re.compile(
+    r"\W*(?:(?:grand?|report|sub)[ -]?)?total(?:s|es)?(?: general| for .+)?[ :*]*", re.IGNORECASE
+)
+_SHARED_BY_VARIANTS = ("description", "category", "supplier")
+_LISTED_AS = {"product": "product", "site": "site", "from": "site", "to": "site"}
 
 
 @dataclass(frozen=True)
@@ -37,16 +44,6 @@ class InputTable:
     def sound_rows(self) -> list[Row]:
         """The rows that have no problem of their own."""
         return [row for row in self.rows if row.sound]
-
-
-# -------------------------------------------------------------------------------------------------
-# What exports hold beside their data: sums, rows with no product, and stock below zero.
-
-_TOTAL = re.compile(
-    r"\W*(?:(?:grand?|report|sub)[ -]?)?total(?:s|es)?(?: general| for .+)?[ :*]*", re.IGNORECASE
-)
-_SHARED_BY_VARIANTS = ("description", "category", "supplier")
-_LISTED_AS = {"product": "product", "site": "site", "from": "site", "to": "site"}
 
 
 def is_total(text: str) -> bool:
@@ -118,7 +115,7 @@ def warn_of_blank_products(file: str, numbers: Sequence[int], findings: Findings
 
 
 def without_negative_stock(table: InputTable, findings: Findings) -> InputTable:
-    """The table with each on_hand below zero raised to it."""
+    """The table with each negative on_hand taken as 0."""
     negative = {row.number: row for row in table.rows if row.values.get("on_hand", 0) < 0}
     if not negative:
         return table
@@ -138,7 +135,7 @@ def without_negative_stock(table: InputTable, findings: Findings) -> InputTable:
 def as_listed(
     table: InputTable, listings: Mapping[str, InputTable], findings: Findings
 ) -> InputTable:
-    """The table with the apostrophes of `listings`, which are by "product" and "site".
+    """The table with its names spelt as in `listings`, the tables of "product" and "site".
 
     A row for a product or a site called Total is left out, unless there really is one.
     """

@@ -3,11 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from functools import partial
+from itertools import chain, islice
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
@@ -33,7 +34,8 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     separator = worksheet = None
     worksheets = {}
     if is_workbook(file, content):
-        worksheets = read_worksheets(content, file, schema.max_bytes)
+        inspect = partial(_refuse_long_worksheet, file=file, schema=schema)
+        worksheets = read_worksheets(content, file, schema.max_bytes, inspect)
         worksheet = _choose_worksheet(worksheets, file, schema)
         rows = worksheets[worksheet] if worksheet else []
     else:
@@ -63,13 +65,42 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
             for number, row in body
             if set(row) - {"", UNCALCULATED} or any(row[position] for position in known)
         ]
-    if schema.max_rows and len(body) > schema.max_rows:
-        raise InputError(
-            f"{file}: {len(body):,} {schema.name} are more than the limit of "
-            f"{schema.max_rows:,}. Split them between projects."
-        )
+    _check_length(body, header, file, schema)
     others = tuple(title for title in worksheets if title != worksheet)
     return Sheet(header, index + 1, body, separator, worksheet, others)
+
+
+def _check_length(body: Iterable[object], header: list[str], file: str, schema: Schema) -> None:
+    """Refuse a table with too many rows. `body` is gone through no further than the limit."""
+    found = locate_columns(header, schema)
+    is_the_table = all(column.name in found for column in schema.columns if column.required)
+    # An unrelated file that only shares the table's name is ignored, however long it is.
+    if not schema.max_rows or (schema.lenient and not is_the_table):
+        return
+    if next(islice(body, schema.max_rows, None), None) is not None:
+        raise TooLargeError(
+            f"{file}: the table has more than the limit of {schema.max_rows:,} rows. "
+            "Remove the rows that are not needed, or split them between projects."
+        )
+
+
+def _refuse_early(rows: Iterator[list[str]], file: str, schema: Schema) -> None:
+    """Check the length without keeping the rows, which would take most of the time and memory."""
+    start = list(islice(rows, ROWS_SEARCHED))
+    index, columns_named = find_header(start, schema)
+    if columns_named:
+        header, below = start[index], chain(start[index + 1 :], rows)
+        body = (row for row in below if row != header and "".join(row).strip())
+        _check_length(body, header, file, schema)
+
+
+def _refuse_long_worksheet(
+    worksheets: Mapping[str, Callable[[], Iterator[list[str]]]], file: str, schema: Schema
+) -> None:
+    """Only the sheet that holds the table counts. Each function goes through one sheet's rows."""
+    starts = {title: list(islice(rows(), ROWS_SEARCHED)) for title, rows in worksheets.items()}
+    if title := _choose_worksheet(starts, file, schema):
+        _refuse_early(worksheets[title](), file, schema)
 
 
 def _width(row: list[str]) -> int:
@@ -112,7 +143,10 @@ def _split(text: str, file: str, schema: Schema) -> tuple[str, list[list[str]]]:
     }
     separator = max(headers, key=lambda each: (headers[each][1], start.count(each)))
     titles, table = take_rows(text, separator, headers[separator][0], file)
-    return separator, [*titles, *csv_rows(table, separator, file, len(titles) + 1)]
+    rows = partial(csv_rows, table, separator, file, len(titles) + 1)
+    if schema.max_rows and table.count("\n") > schema.max_rows:
+        _refuse_early(chain(titles, rows()), file, schema)
+    return separator, [*titles, *rows()]
 
 
 def take_rows(text: str, separator: str, count: int, file: str) -> tuple[list[list[str]], str]:

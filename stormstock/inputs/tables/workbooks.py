@@ -1,13 +1,19 @@
-"""Reads the cells of an .xlsx or .xls workbook as the text that they show."""
+"""Reads the cells of a workbook as the text that they show.
+
+fastexcel reads an .xlsx file, and `restore_cells` puts back what it drops: formats, failed formulas
+and merged cells. xlrd reads an .xls file, as Excel saved them until 2003. A numeric cell becomes a
+`StoredValue`, since what it shows may say more than the number that it stores.
+"""
 
 import codecs
 import io
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -15,14 +21,17 @@ from zipfile import ZipFile
 
 import xlrd
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs.tables.dates import MONTH_NAMES
-
-# -------------------------------------------------------------------------------------------------
-# What a workbook's numeric cell shows, which may say more than the number that it stores.
 
 # Quoted text, an escaped or padding character, a [colour or locale], or any one character.
 _TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]|.')
+# A formula that a program wrote, and no spreadsheet has worked out yet.
+UNCALCULATED = "#UNCALCULATED"
+_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
+# A sheet's XML is several times the size of the same table as CSV.
+_XML_OVERHEAD = 5
+_XLS_MARK, _XLSX_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 
 
 class StoredValue(str):
@@ -53,14 +62,6 @@ def _label(text: str, tokens: list[str]) -> str:
     first = len(digits) - tokens.count("0") + 1
     places = iter([digits[:first], *digits[first:]])
     return "".join(next(places) if token == "0" else token.strip('"\\') for token in tokens)
-
-
-# -------------------------------------------------------------------------------------------------
-# Restores what fastexcel drops from a sheet: formats, failed formulas and merged cells.
-
-# A formula that a program wrote, and no spreadsheet has worked out yet.
-UNCALCULATED = "#UNCALCULATED"
-_BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 
 
 def restore_cells(archive: ZipFile, title: str, rows: list[list[str]]) -> None:
@@ -146,10 +147,6 @@ def _sheet_path(archive: ZipFile, title: str) -> str:
     raise KeyError(title)
 
 
-# -------------------------------------------------------------------------------------------------
-# Reads the cells of an .xls workbook, as Excel saved them until 2003, as text.
-
-
 def read_old_worksheets(content: bytes, file: str) -> dict[str, list[list[str]]]:
     """The rows of each visible sheet, by its title, starting from cell A1."""
     try:
@@ -188,14 +185,6 @@ def _text(cell: Any, book: Any) -> str:
     return stored_value(text, (number_format and number_format.format_str) or "")
 
 
-# -------------------------------------------------------------------------------------------------
-# Reads the cells of a workbook as text.
-
-# A sheet's XML is several times the size of the same table as CSV.
-_XML_OVERHEAD = 5
-_XLS_MARK, _XLSX_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
-
-
 def is_workbook(file: str, start: bytes) -> bool:
     """Whether to read a file as a workbook. Many systems give plain text the suffix .xls."""
     if file.lower().endswith(".xls"):
@@ -212,11 +201,18 @@ def is_workbook(file: str, start: bytes) -> bool:
     return False
 
 
-def read_worksheets(content: bytes, file: str, max_bytes: int) -> dict[str, list[list[str]]]:
-    """The rows of each visible sheet, by its title, starting from cell A1."""
-    if content.startswith(_XLS_MARK):
-        # Imported here, as few projects need it.
+def read_worksheets(
+    content: bytes,
+    file: str,
+    max_bytes: int,
+    inspect: Callable[[Mapping[str, Callable[[], Iterator[list[str]]]]], None],
+) -> dict[str, list[list[str]]]:
+    """The rows of each visible sheet, by its title, starting from cell A1.
 
+    Restoring an .xlsx file's cells is slow. Before that, `inspect` is given a way to go through
+    each sheet's plain rows, and may refuse the file.
+    """
+    if content.startswith(_XLS_MARK):
         return read_old_worksheets(content, file)
     # Imported here because it brings Polars, which a project of CSV files need not wait for.
     import fastexcel
@@ -224,19 +220,25 @@ def read_worksheets(content: bytes, file: str, max_bytes: int) -> dict[str, list
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(part.file_size for part in archive.infolist()) > _XML_OVERHEAD * max_bytes:
-                raise InputError(f"{file}: the workbook is too large. Keep only the table in it.")
+                raise TooLargeError(
+                    f"{file}: the workbook is too large. Keep only the table in it."
+                )
             workbook = fastexcel.read_excel(content)
-            worksheets = {}
+            plain = {}
             for title in workbook.sheet_names:
                 sheet = workbook.load_sheet(title, header_row=None, skip_rows=0, dtypes="string")
-                if sheet.visible != "visible" or not sheet.width:
-                    continue
-                margin = [""] * sheet.selected_columns[0].absolute_index
-                stored = sheet.to_polars().iter_rows()
-                rows = [margin + [cell or "" for cell in row] for row in stored]
+                if sheet.visible == "visible" and sheet.width:
+                    margin = sheet.selected_columns[0].absolute_index
+                    plain[title] = partial(_plain_rows, sheet.to_polars(), margin)
+            inspect(plain)
+            worksheets = {}
+            for title, plain_rows in plain.items():
+                rows = list(plain_rows())
                 restore_cells(archive, title, rows)
                 width = max(map(len, rows), default=0)
                 worksheets[title] = [row + [""] * (width - len(row)) for row in rows]
+    except InputError:
+        raise
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,
@@ -250,3 +252,8 @@ def read_worksheets(content: bytes, file: str, max_bytes: int) -> dict[str, list
             "Otherwise save it as .xlsx, with no password."
         ) from None
     return worksheets
+
+
+def _plain_rows(frame: Any, margin: int) -> Iterator[list[str]]:
+    """`margin` is the number of empty columns to the left of the frame."""
+    return ([""] * margin + [cell or "" for cell in row] for row in frame.iter_rows())
