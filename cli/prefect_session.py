@@ -5,17 +5,21 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import ExitStack, contextmanager, redirect_stdout
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from cli.prefect_home import explain_failure, prefect_home, require_sound_database, require_writable
 from cli.prefect_settings import adopt_settings_files, configured_api_url
 from cli.temporary_server import STARTUP_SECONDS, TemporaryServer
-from stormstock.errors import StormstockError
-from stormstock.files import STATE, WAREHOUSE, write_whole
+from stormstock.errors import InputError, StormstockError
+from stormstock.files import STATE, naming_the_file, read_state, write_whole
+from stormstock.inputs.settings import ComputeSettings
 from stormstock.monitoring import liveness
+from stormstock.parallel import Executor, process_pool, serial
+from stormstock.results.base import Json
 
 log = logging.getLogger("stormstock")
 
@@ -50,8 +54,14 @@ def served_api_url(folder: Path) -> str | None:
     """The server that `stormstock serve` runs for a project, if it does."""
     address = folder / STATE / _ADDRESS_FILE
     if address.exists() and liveness.is_claimed(folder, "serve"):
-        return address.read_text(encoding="utf-8")
+        return read_state(address, _parse_address, "Start `stormstock serve` again.")
     return None
+
+
+def _parse_address(content: bytes) -> str:
+    if not content.startswith(b"http://"):
+        raise ValueError("This is no address.")
+    return content.decode()
 
 
 def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
@@ -61,13 +71,12 @@ def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
         os.environ.setdefault(name, value)
     if configured_api_url():
         return
-    home = folder / STATE / "prefect"
-    home.mkdir(parents=True, exist_ok=True)
-    if not os.access(home, os.W_OK):
-        raise StormstockError(f"Cannot write in {home}. Allow it, or try --dry-run.")
+    home = prefect_home(folder)
+    require_writable(home)
     os.environ.pop("PREFECT_PROFILE", None)
     os.environ.update(NO_TELEMETRY, PREFECT_HOME=str(home))
     if serving_port:
+        require_sound_database(home)
         address = f"http://127.0.0.1:{serving_port}/api"
         write_whole(folder / STATE / _ADDRESS_FILE, address.encode())
         for name, value in {**_SERVING, "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}.items():
@@ -94,62 +103,118 @@ def _let_runs_reach_own_server() -> None:
         os.environ.update(no_proxy=direct, NO_PROXY=direct)
 
 
-def run_flow(
-    name: str, folder: Path, preview: Callable[[Any], None] | None = None, **parameters: object
-) -> dict[str, Any]:
-    """Run the flow of that name in flows/ on a project, and return its document.
+class Session:
+    """A command's use of Prefect. With no server running, one starts in the background."""
 
-    If a server has to start first, the flow's answer is worked out meanwhile, for `preview`.
-    """
-    point_prefect_at(folder)
-    server = None if configured_api_url() else _temporary_server(folder)
-    with redirect_stdout(sys.stderr):
-        flow = getattr(import_module(f"flows.{name}"), name)
-    from tasks.rehearsal import rehearse, remembering
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._settings = folder, ExitStack()
+        self._server: TemporaryServer | None = None
+        self._fault: StormstockError | None = None
+        try:
+            with naming_the_file():
+                point_prefect_at(folder)
+            self._server = None if configured_api_url() else _temporary_server(folder)
+        except InputError:
+            raise
+        except StormstockError as fault:  # It can wait, since an answer needs no Prefect.
+            self._fault = fault
 
-    with remembering():
-        if server and preview:
-            with redirect_stdout(sys.stderr):
-                answer = rehearse(flow, str(folder), **parameters)
-            if answer:
-                preview(answer)
-        with redirect_stdout(sys.stderr), _connected(server):
-            state = flow(str(folder), **parameters, return_state=True)
-            run_id = state.state_details.flow_run_id
-            _wait_until_recorded(run_id)
-            document = state.result()
-    if name in ("monthly_plan", "storm_advice"):
-        document["files"].append(str(folder / WAREHOUSE))
-    return document | {"run_url": _link(run_id)}
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self._settings.close()
+
+    @property
+    def has_running_server(self) -> bool:
+        """Whether the user's own server, or that of `stormstock serve`, takes the runs."""
+        return not (self._server or self._fault)
+
+    def executor(self, compute: ComputeSettings) -> Executor:
+        """Spreads work that is done before a flow run, as `[compute]` in the settings asks."""
+        if compute.runner == "single" or (compute.runner == "processes" and compute.workers == 1):
+            return serial
+        if compute.runner == "processes" and not compute.workers:
+            return process_pool
+
+        @cache
+        def workers() -> Executor:
+            self._import_prefect()
+            self._connect()  # These workers are Prefect's, and need a server to report to.
+            from tasks.parallel import executor_for
+
+            return self._settings.enter_context(executor_for(compute, "products"))
+
+        return lambda work, items: workers()(work, items)
+
+    def run(self, name: str, **parameters: object) -> Json:
+        """Run the flow of that name in flows/, and return its document."""
+        return self._run(lambda: getattr(import_module(f"flows.{name}"), name), parameters)
+
+    def publish(self, name: str, *finished_work: object) -> Json:
+        """Run only the end of that flow, which stores and publishes."""
+        return self._run(lambda: import_module(f"flows.{name}").flow_to_publish(*finished_work), {})
+
+    def _run(self, load_flow: Callable[[], Any], parameters: dict[str, object]) -> Json:
+        with redirect_stdout(sys.stderr):
+            self._import_prefect()
+            flow = load_flow()  # This takes seconds, in which the server gets ready.
+            self._connect()
+            with _server_faults(self._folder):
+                state = flow(str(self._folder), **parameters, return_state=True)
+                run_id = state.state_details.flow_run_id
+                _wait_until_recorded(run_id)
+                return state.result() | {"run_url": _link(run_id)}
+
+    def _import_prefect(self) -> None:
+        if self._fault:
+            raise self._fault
+        if self._server:
+            # Prefect's background threads keep the address that it had on import. With none, they
+            # would start a second server. It is removed again, since the user did not configure it.
+            os.environ["PREFECT_API_URL"] = self._server.api_url
+            try:
+                import_module("prefect.context")
+            finally:
+                del os.environ["PREFECT_API_URL"]
+
+    def _connect(self) -> None:
+        from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
+
+        if self._server:
+            self._server.wait()
+            # A temporary server has no pages to link to.
+            settings: dict[Any, str] = {PREFECT_API_URL: self._server.api_url, PREFECT_UI_URL: ""}
+            self._settings.enter_context(temporary_settings(settings))
+        _require_server()
+
+
+def run_flow(name: str, folder: Path, **parameters: object) -> Json:
+    """Run the flow of that name in flows/ on a project, and return its document."""
+    with Session(folder) as prefect:
+        return prefect.run(name, **parameters)
 
 
 @cache
 def _temporary_server(folder: Path) -> TemporaryServer:
     """One for all of a command's runs on a project."""
     log.info("Starting Prefect")
-    server = TemporaryServer()
-    # Prefect's background threads keep the address that it had on import. With none, they would
-    # start a second server. It is removed again, as it is not one that the user configured.
-    os.environ["PREFECT_API_URL"] = server.api_url
-    try:
-        import_module("prefect.context")
-    finally:
-        del os.environ["PREFECT_API_URL"]
-    return server
+    # If the server fails, Prefect would print an error for each batch of log lines that it loses.
+    logging.raiseExceptions = False
+    return TemporaryServer(prefect_home(folder))
 
 
 @contextmanager
-def _connected(server: TemporaryServer | None) -> Iterator[None]:
-    from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, temporary_settings
+def _server_faults(folder: Path) -> Iterator[None]:
+    """A server that fails during a run is a message, with the cause if that is in its files."""
+    from httpx import HTTPError
 
-    if server:
-        server.wait()
-    # A temporary server has no pages to link to.
-    with temporary_settings(
-        {PREFECT_API_URL: server.api_url, PREFECT_UI_URL: ""} if server else {}
-    ):
-        _require_server()
+    try:
         yield
+    except HTTPError as error:
+        explain_failure(prefect_home(folder))
+        cause = str(error).partition("\n")[0] or type(error).__name__
+        raise StormstockError(f"Prefect's server failed ({cause}). Run again.") from None
 
 
 def _require_server() -> None:

@@ -4,8 +4,8 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from rich import box
@@ -13,8 +13,9 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
+from stormstock.errors import UnsavedError
 from stormstock.reports.tables import Table
-from stormstock.results.base import Published, Record, Result
+from stormstock.results.base import Json, Published, Record, Result
 
 Shown = TypeVar("Shown", bound=Record)
 _NUMBER = re.compile(r"[-<>]?[\d,.]*%?")
@@ -78,10 +79,12 @@ class Screen:
 
     def __init__(self, *, as_json: bool) -> None:
         self._as_json, self._previewed = as_json, False
+        self._answer: Record | None = None
         self._fault: BaseException | None = None
 
     def preview(self, show: Callable[[Shown], None], answer: Shown) -> None:
         """JSON is not previewed, since its one document names the run and the files saved."""
+        self._answer = answer
         if self._as_json:
             return
         try:
@@ -89,8 +92,14 @@ class Screen:
         except (Exception, SystemExit) as fault:  # `plan | head` must still save the plan.
             self._fault = fault
         self._previewed = True
-        with suppress(OSError, SystemExit):  # Standard error may be the same closed pipe.
-            _aside("\nSaving this and recording the run. It is not saved until that ends.", "dim")
+
+    def say_saving(self) -> None:
+        """Tell whoever is reading a preview not to stop the command yet."""
+        if self._previewed:
+            with suppress(OSError, SystemExit):  # Standard error may be the same closed pipe.
+                _aside(
+                    "\nSaving this and recording the run. It is not saved until that ends.", "dim"
+                )
 
     def present(self, result: Shown, show: Callable[[Shown], None]) -> None:
         """Print a command's warnings, then its result. After a preview, only where it is saved."""
@@ -99,19 +108,41 @@ class Screen:
         if self._previewed and isinstance(result, Published):
             show_files(result)
             return
-        for warning in result.warnings if isinstance(result, Result) else ():
-            _aside(f"Warning: {warning}", "yellow")
+        _warn_of(result)
         if self._as_json:
-            print(json.dumps(result.to_json(), indent=2, allow_nan=False), flush=True)
+            _print_json(result.to_json())
         else:
             show(result)
 
+    @contextmanager
+    def showing_unsaved(self, show: Callable[[Shown], None]) -> Iterator[None]:
+        """If the block fails to save an answer, show the answer all the same."""
+        try:
+            yield
+        except UnsavedError as fault:
+            if self._answer is None:
+                self.preview(show, fault.answer)
+            raise
+
     def fail(self, message: str) -> None:
+        """Print why the command failed. In JSON, any answer is printed with the errors."""
+        if self._as_json and self._answer:
+            _warn_of(self._answer)
         _aside(message, "red")
-        if self._previewed:
-            _aside("The answer above may not be saved. Run again before you accept it.", "red")
+        if self._answer:
+            _aside("The answer may not be saved. Run again before you accept it.", "red")
         if self._as_json:
-            print(json.dumps({"errors": message.splitlines()}, indent=2))
+            document = self._answer.to_json() if self._answer else {}
+            _print_json(document | {"errors": message.splitlines()})
+
+
+def _warn_of(result: Record) -> None:
+    for warning in result.warnings if isinstance(result, Result) else ():
+        _aside(f"Warning: {warning}", "yellow")
+
+
+def _print_json(document: Json) -> None:
+    print(json.dumps(document, indent=2, allow_nan=False), flush=True)
 
 
 def show_progress() -> None:

@@ -1,15 +1,19 @@
 """The monthly run: refresh, refit, sample, reduce, solve, cost, publish."""
 
 from datetime import date
+from pathlib import Path
 
-from prefect import flow
+from prefect import Flow, flow
 from prefect.runtime import flow_run
 
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_with_alerts
 from stormstock.clock import today
+from stormstock.policies.monthly.plan import Plan
 from stormstock.results.base import Json
-from tasks.history import read_project
+from stormstock.results.plan import PlanResult
+from stormstock.storage.fit import Fit
+from tasks.history import read_project, store_fit
 from tasks.notify import announce_plan
 from tasks.planning import (
     cost_orders,
@@ -24,23 +28,23 @@ from tasks.planning import (
     store_plan,
     write_reports,
 )
-from tasks.rehearsal import end_rehearsal, subflow
-from tasks.runs import show_alive
+from tasks.runs import PLAN, show_alive
+from tasks.steps import saving
 
 
 def _run_name() -> str:
     return f"plan-{str(flow_run.parameters.get('as_of') or today())[:7]}"
 
 
-@flow(name="monthly-plan", flow_run_name=_run_name, on_running=[show_alive])
+@flow(name=PLAN, flow_run_name=_run_name, on_running=[show_alive])
 def monthly_plan(
     project: str, as_of: date | None = None, mirror: str | None = None, offline: bool = False
 ) -> Json:
     """Recommend this month's order of every product."""
     as_of = as_of or today()
     business = read_project(project)
-    failures = [] if offline else subflow(refresh_with_alerts, project, mirror)
-    fit = subflow(refit_models, project, as_of, wait_for=[failures])
+    failures = [] if offline else refresh_with_alerts(project, mirror)
+    fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]
     reviewed = review_stock(business, as_of)
 
     sample = sample_seasons(reviewed.project, fit, as_of)
@@ -48,13 +52,30 @@ def monthly_plan(
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
     result = describe_plan(fit, plan, [*reviewed.alerts, *reviewed.aftermath, *failures])
-    end_rehearsal(result)
+    return _store_and_publish(business.folder, fit, plan, result)
 
-    # In this order, so that a fault in publishing cannot lose the plan.
-    plan_id = store_plan(business.folder, result)
-    files = write_reports(business.folder, result)
-    announce_plan(business.folder, result, plan_id)
-    publish_orders(result, plan_id)
-    publish_outlook(fit, plan, result)
-    mark_published(business.folder, result)
+
+def _store_and_publish(folder: Path, fit: Fit, plan: Plan, result: PlanResult) -> Json:
+    with saving(result):
+        # In this order, so that a fault in publishing cannot lose the plan.
+        plan_id = store_plan(folder, result)
+        files = write_reports(folder, result)
+        announce_plan(folder, result, plan_id)
+        publish_orders(result, plan_id)
+        publish_outlook(fit, plan, result)
+        mark_published(folder, result)
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()
+
+
+def flow_to_publish(fit: Fit, plan: Plan, result: PlanResult) -> Flow[..., Json]:
+    """The end of the same run, for a plan that `stormstock plan` has worked out already.
+
+    The plan is no parameter of the flow, since Prefect would send all of it to the server.
+    """
+
+    @flow(name=PLAN, flow_run_name=f"plan-{result.month}", on_running=[show_alive])
+    def publish_plan(project: str) -> Json:
+        store_fit(Path(project), fit)
+        return _store_and_publish(Path(project), fit, plan, result)
+
+    return publish_plan

@@ -2,14 +2,19 @@
 
 from pathlib import Path
 
-from prefect import flow
+from prefect import Flow, flow
 from prefect.runtime import flow_run
 
 from stormstock.errors import InputError
+from stormstock.hazard.wind.probabilities import SiteWinds
+from stormstock.history.storm_past import StormPast
+from stormstock.inputs.project import Project
+from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
-from stormstock.storage.inbox import Inbox
+from stormstock.results.storm import AdviceResult
+from stormstock.storage.inbox import Entry, Inbox
 from tasks.advice import (
     describe_advice,
     draw_map,
@@ -26,8 +31,8 @@ from tasks.advice import (
 )
 from tasks.history import read_project
 from tasks.notify import announce_advice
-from tasks.rehearsal import end_rehearsal
-from tasks.runs import show_alive
+from tasks.runs import ADVICE, show_alive
+from tasks.steps import saving
 
 
 def _run_name() -> str:
@@ -36,10 +41,14 @@ def _run_name() -> str:
         advisory = read_storm([Path(path) for path in paths], None)[0][-1]
     except InputError:  # It is yet to be fetched, or the run's own task reports the fault.
         return Path(paths[0]).stem
+    return _name_for(advisory)
+
+
+def _name_for(advisory: Advisory) -> str:
     return "-".join([*advisory.name.lower().split(), advisory.number])
 
 
-@flow(name="storm-advice", flow_run_name=_run_name, on_running=[show_alive])
+@flow(name=ADVICE, flow_run_name=_run_name, on_running=[show_alive])
 def storm_advice(
     project: str,
     advisory: str,
@@ -55,29 +64,54 @@ def storm_advice(
     """
     business = read_project(project)
     downloader = None if offline else downloader_for(mirror)
-    given, skipped = read_advisories([advisory, *(past or ())], downloader)
+    given, skipped = read_advisories(business.folder, [advisory, *(past or ())], downloader)
     history, storm = gather_past(business, given, downloader), given[-1]
 
     winds = simulate_ensemble(business, storm)
     reviewed = review_stock(business, history, winds)
     decision = order_or_wait(reviewed, storm, winds)
     result = describe_advice(business, storm, winds, reviewed, decision, skipped)
-    end_rehearsal(result)
-
-    # In this order, so that a fault in publishing cannot lose the advice.
-    store_advice(business.folder, result)
-    image = draw_map(business, storm, winds, result)
-    saved = write_reports(business, result, image)
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
-    superseded = bool(entry and not entry.is_latest)
-    if not superseded:
-        announce_advice(business.folder, result)
-        publish_advice(result, image)
-        if business.by_site:
-            publish_moves(result)
-    # Only now, since the watcher takes a kept advisory for one whose advice has been delivered.
-    keep_advisories(business.folder, history)
-    if entry:
-        entry.mark_done()
+    return _store_and_publish(business, history, winds, result, entry)
+
+
+def _store_and_publish(
+    business: Project,
+    history: StormPast,
+    winds: SiteWinds,
+    result: AdviceResult,
+    entry: Entry | None = None,
+) -> Json:
+    """`entry` is the advisory in the inbox, if the watcher started the run."""
+    with saving(result.replace(superseded=bool(entry and not entry.is_latest))):
+        # In this order, so that a fault in publishing cannot lose the advice.
+        store_advice(business.folder, result)
+        image = draw_map(business, history.latest, winds, result)
+        saved = write_reports(business, result, image)
+        superseded = bool(entry and not entry.is_latest)
+        if not superseded:
+            announce_advice(business.folder, result)
+            publish_advice(result, image)
+            if business.by_site:
+                publish_moves(result)
+        # Only now, since the watcher takes a kept advisory for one whose advice was delivered.
+        keep_advisories(business.folder, history)
+        if entry:
+            entry.mark_done()
     files = [str(path) for path in saved]
     return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()
+
+
+def flow_to_publish(
+    business: Project, history: StormPast, winds: SiteWinds, result: AdviceResult
+) -> Flow[..., Json]:
+    """The end of the same run, for advice that `stormstock advise` has worked out already.
+
+    The advice is no parameter of the flow, since Prefect would send all of it to the server.
+    """
+
+    @flow(name=ADVICE, flow_run_name=_name_for(history.latest), on_running=[show_alive])
+    def publish(project: str) -> Json:
+        return _store_and_publish(business, history, winds, result)
+
+    return publish

@@ -7,15 +7,11 @@ from typing import Any
 from filelock import Timeout
 from prefect import State, flow
 
-from stormstock.errors import DataError
+from stormstock.errors import DataError, StormstockError, UnsavedError
 from stormstock.monitoring.polling import Poll
 from stormstock.results.alerts import Alert
-from stormstock.results.base import Json
-from stormstock.results.storm import (
-    AdviceResult,
-    NewAdvisory,
-    PollResult,
-)
+from stormstock.results.base import Json, distinct_alerts
+from stormstock.results.storm import AdviceResult, NewAdvisory, PollResult
 from stormstock.storage.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import heartbeat, poll_nhc, sister_deployments, start_runs, tidy_up
@@ -32,7 +28,8 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     start_runs(folder, deployments)
     runs = [] if ADVICE in deployments else _advise_here(folder, mirror, offline)
     tidy_up(folder, deployments)
-    advised = [run.result() for run in runs]  # Raises a run's fault, now that all have had a turn.
+    new = tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new)
+    advised = _advice_of(runs, new)
 
     # Last, since what is owed from earlier polls does not need NHC.
     if poll.failure and not advised:
@@ -42,11 +39,27 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
         alerts += (Alert("poll_failed", poll.failure),)
     elif not offline:
         alerts += heartbeat(folder)
-    return PollResult(
-        alerts=alerts,
-        new=tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new),
-        advised=tuple(map(AdviceResult.model_validate, advised)),
-    ).to_json()
+    return PollResult(alerts=alerts, new=new, advised=advised).to_json()
+
+
+def _advice_of(runs: list[State[Any]], new: tuple[NewAdvisory, ...]) -> tuple[AdviceResult, ...]:
+    """Raises any run's fault, now that all have had a turn. It carries the advice that was made."""
+    advised, faults = [], list[BaseException]()
+    for run in runs:
+        try:
+            advised.append(AdviceResult.model_validate(run.result()))
+        except UnsavedError as fault:
+            advised.append(fault.answer)
+            faults.append(fault)
+        except StormstockError as fault:
+            faults.append(fault)
+    if faults and advised:
+        message = "\n".join(dict.fromkeys(map(str, faults)))
+        alerts = distinct_alerts(*(each for each in advised if not each.superseded))
+        raise UnsavedError(message, PollResult(alerts=alerts, new=new, advised=tuple(advised)))
+    if faults:
+        raise faults[0]
+    return tuple(advised)
 
 
 def _advise_here(folder: Path, mirror: str | None, offline: bool) -> list[State[Any]]:

@@ -35,9 +35,12 @@ log = logging.getLogger("stormstock")
 
 @step("read-advisory")
 def read_advisories(
-    paths: Sequence[str], downloader: Downloader | None
+    folder: Path, paths: Sequence[str], downloader: Downloader | None
 ) -> tuple[tuple[Advisory, ...], list[Alert]]:
     """Read a storm's Forecast/Advisories, saved as text or as NHC's web pages."""
+    for path in paths:
+        if kept := Inbox(folder).entry_at(Path(path)):
+            kept.read()  # Refuses a kept text that has been damaged since.
     given, skipped = read_storm([Path(path) for path in paths], downloader)
     log.info("Advising on %s %s, advisory %s", given[-1].kind, given[-1].name, given[-1].number)
     return given, skipped

@@ -4,18 +4,13 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from stormstock.errors import DataError
 from stormstock.files import STATE
 from stormstock.history.refit import FitInputs, Models, fit_models
-from stormstock.history.refresh import held_since, refresh_source
+from stormstock.history.refresh import refresh_or_warn
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
-from stormstock.noaa.download import Downloader
-from stormstock.noaa.sources import SOURCES
-from stormstock.results.alerts import Alert
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
 from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
@@ -30,21 +25,7 @@ def read_project(folder: str) -> Project:
     return load_project(Path(folder))
 
 
-@step("fetch-source", task_run_name="fetch-{name}")
-def fetch_source(folder: Path, name: str, downloader: Downloader) -> list[Alert]:
-    """Refresh one source, or return a warning. The downloader retries what is worth retrying."""
-    warehouse = Warehouse(folder)
-    try:
-        refresh_source(warehouse, name, downloader)
-    except DataError as error:
-        cause = f"{str(error).rstrip('.')}. {held_since(warehouse, name)}"
-    except WarehouseBusyError as error:
-        cause = str(error)
-    else:
-        return []
-    title = SOURCES[name].title
-    log.info("%s: not refreshed", title)
-    return [Alert("refresh_failed", f"{title} could not be refreshed: {cause}", subject=title)]
+fetch_source = step("fetch-source", task_run_name="fetch-{name}")(refresh_or_warn)
 
 
 def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:
@@ -56,7 +37,7 @@ def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:
         cache_key_fn=lambda context, arguments: arguments["key"],
         persist_result=True,
         result_storage=cache,
-        # The compression has a checksum, and Prefect takes a record that it cannot read for a miss.
+        # The compression has a checksum. A record that Prefect cannot unpickle counts as a miss.
         result_serializer="compressed/pickle",
     )
     def fit(key: str) -> Models:
@@ -69,7 +50,7 @@ def fit_or_reuse(folder: Path, inputs: FitInputs) -> Models:
 
 def _make_room(cache: Path) -> None:
     """Prefect never deletes a cached result, so the oldest are deleted here."""
-    with suppress(FileNotFoundError):  # There is no cache yet, or another run is clearing it.
+    with suppress(OSError):  # Another run is clearing the cache, or it cannot be written.
         newest_first = sorted(cache.glob("*"), key=lambda path: -path.stat().st_mtime)
         for path in newest_first[FITS_CACHED - 1 :]:
             path.unlink()

@@ -9,15 +9,12 @@ from prefect.logging import get_logger, get_run_logger
 from stormstock.errors import StormstockError
 
 
-def to_current_run(record: logging.LogRecord) -> None:
-    """Add a line to the log of the run in progress, if there is one."""
-    with suppress(MissingContextError):
-        get_run_logger().log(record.levelno, record.getMessage())
-
-
 class _ToCurrentRun(logging.Handler):
+    """Adds each line to the log of the run in progress, if there is one."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        to_current_run(record)
+        with suppress(MissingContextError):
+            get_run_logger().log(record.levelno, record.getMessage())
 
 
 def _without_traceback(record: logging.LogRecord) -> bool:

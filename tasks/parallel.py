@@ -29,8 +29,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from stormstock.errors import StormstockError
 from stormstock.inputs.settings import ComputeSettings
-from stormstock.parallel import MOST_PROCESSES, Executor, one_thread_each, process_pool, serial
-from tasks.rehearsal import end_rehearsal, is_rehearsal
+from stormstock.parallel import MOST_PROCESSES, Executor, one_thread_each, serial
 
 log = logging.getLogger("stormstock")
 
@@ -58,9 +57,6 @@ def executor_for(compute: ComputeSettings, what: str) -> Iterator[Executor]:
         def executor(work: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
             if alone or len(items) < 2:
                 return serial(work, items)
-            if is_rehearsal() and compute.runner == "processes" and not compute.workers:
-                return process_pool(work, items)
-            end_rehearsal()  # The workers that the settings ask for need a server to report to.
             return _in_order(pool(), work, items, what)
 
         yield executor

@@ -1,6 +1,7 @@
 """How a function becomes a step of a run, and how a step that publishes is tried again."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -9,8 +10,8 @@ from prefect.client.schemas.filters import ArtifactFilter
 from prefect.runtime import task_run
 from prefect.utilities.annotations import opaque
 
-from stormstock.errors import StormstockError
-from tasks.rehearsal import is_rehearsal, remembered
+from stormstock.errors import StormstockError, UnsavedError
+from stormstock.files import naming_the_file
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -29,13 +30,10 @@ def step(
     options = {"name": name, "task_run_name": name, "persist_result": False} | options
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        once = remembered(name, function)
-        as_task: Callable[..., Any] = task(once, **options)
+        as_task: Callable[..., Any] = task(naming_the_file()(function), **options)
 
         @wraps(function)
         def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            if is_rehearsal():
-                return once(*args, **kwargs)
             named = {key: opaque(value) for key, value in kwargs.items()}
             return cast(Result, as_task(*map(opaque, args), **named))
 
@@ -44,8 +42,8 @@ def step(
     return decorate
 
 
-def _may_pass(task: object, run: object, failure: State[Any]) -> bool:
-    """A fault that stormstock can name, such as a damaged warehouse, needs the planner."""
+def _worth_retrying(task: object, run: object, failure: State[Any]) -> bool:
+    """A fault that stormstock can name, such as a full disk, needs the planner."""
     return not isinstance(failure.data, StormstockError)
 
 
@@ -53,9 +51,22 @@ publishing_step = partial(
     step,
     retries=len(RETRY_SECONDS),
     retry_delay_seconds=RETRY_SECONDS,
-    retry_condition_fn=_may_pass,
+    retry_condition_fn=_worth_retrying,
 )
 """A step that is tried again if it fails, and so must be safe to repeat."""
+
+
+@contextmanager
+def saving(answer: object) -> Iterator[None]:
+    """A block that stores and publishes. Its fault carries the answer, for a command to show."""
+    try:
+        with naming_the_file():
+            yield
+    except StormstockError as fault:
+        raise UnsavedError(str(fault), answer) from None
+    except Exception as fault:
+        message = f"The answer could not be published: {type(fault).__name__}: {fault}"
+        raise UnsavedError(message, answer) from fault
 
 
 def publish(create: Callable[..., object], content: object, key: str, **options: str) -> None:

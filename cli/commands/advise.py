@@ -1,18 +1,24 @@
 """stormstock advise PATH..."""
 
 from argparse import Namespace
-from functools import partial
+from collections.abc import Sequence
 
-from cli.prefect_session import run_flow
+from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table
+from stormstock.hazard.wind.probabilities import SiteWinds
+from stormstock.history.storm_past import StormPast, fetch_past, held_past
 from stormstock.inputs.load import load_project
+from stormstock.inputs.project import Project
+from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
-from stormstock.noaa.download import downloader_for
-from stormstock.parallel import process_pool
+from stormstock.noaa.download import Downloader, downloader_for
+from stormstock.parallel import Executor, process_pool
 from stormstock.reports.storm.advice_words import headline
 from stormstock.reports.storm.tables import hold_table, load_lists, order_tables, outlook_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
+from stormstock.results.alerts import Alert
 from stormstock.results.storm import AdviceResult
+from stormstock.storage.results import kept_in
 
 _ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN = 50, 10, 20
 
@@ -23,32 +29,51 @@ def run(arguments: Namespace) -> AdviceResult:
     paths = [path.expanduser().absolute() for path in arguments.paths]
     downloader = None if arguments.offline else downloader_for(arguments.mirror)
     given, skipped = read_storm(paths, downloader)
+    screen = arguments.screen
     if arguments.dry_run:
-        # Imported here, since `watch` shows advice without the models.
-        from stormstock.history.storm_past import fetch_past, held_past
-        from stormstock.jobs.advise import advise_on
+        return _work_out(project, given, skipped, downloader, process_pool)[-1]
+    with Session(project.folder) as prefect, screen.showing_unsaved(show_answer):
+        if prefect.has_running_server:
+            first, *others = map(str, paths)
+            document = prefect.run(
+                "storm_advice",
+                advisory=first,
+                past=others,
+                mirror=arguments.mirror,
+                offline=arguments.offline,
+            )
+        else:  # A server takes many seconds to start, and the answer does not wait for it.
+            executor = prefect.executor(project.settings.compute)
+            past, winds, result = _work_out(project, given, skipped, downloader, executor)
+            screen.preview(show_answer, result)
+            screen.say_saving()
+            document = prefect.publish("storm_advice", project, past, winds, result)
+    files = [*document["files"], str(kept_in(project.folder))]
+    return AdviceResult.model_validate(document).replace(files=files, site_names=project.site_names)
 
-        past = fetch_past(held_past(project, given), project, downloader)
-        return advise_on(project, past, process_pool, skipped)
-    first, *others = map(str, paths)
-    document = run_flow(
-        "storm_advice",
-        project.folder,
-        preview=partial(arguments.screen.preview, _show_answer),
-        advisory=first,
-        past=others,
-        mirror=arguments.mirror,
-        offline=arguments.offline,
-    )
-    return AdviceResult.model_validate(document).replace(site_names=project.site_names)
+
+def _work_out(
+    project: Project,
+    given: Sequence[Advisory],
+    skipped: Sequence[Alert],
+    downloader: Downloader | None,
+    executor: Executor,
+) -> tuple[StormPast, SiteWinds, AdviceResult]:
+    from stormstock.jobs import advise  # Imported here, as `watch` shows advice without the models.
+
+    past, storm = fetch_past(held_past(project, given), project, downloader), given[-1]
+    winds = advise.simulate_winds(project, storm)
+    reviewed = advise.review_stock(project, past, winds)
+    decision = advise.decide(reviewed, storm, winds, executor)
+    return past, winds, advise.advice_result(project, storm, winds, reviewed, decision, skipped)
 
 
 def show(result: AdviceResult) -> None:
-    _show_answer(result)
+    show_answer(result)
     show_files(result)
 
 
-def _show_answer(result: AdviceResult) -> None:
+def show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
     say(f"\n{' '.join(headline(result))}", "bold")
     if (held := hold_table(result)).rows:

@@ -38,6 +38,7 @@ def run(arguments: Namespace) -> Demo:
     folder = arguments.project / FOLDER
     _start_afresh(folder)
     april = run_flow("monthly_plan", folder, as_of=AS_OF, offline=True)
+    april["files"].append(str(folder / WAREHOUSE))
 
     # By September the planner has brought the files up to date, as the advice expects.
     shutil.copyfile(STORM / OPEN_ORDERS, folder / OPEN_ORDERS)
@@ -49,9 +50,9 @@ def run(arguments: Namespace) -> Demo:
 
 def _advise_and_accept(folder: Path, paths: list[str]) -> AdviceResult:
     """The planner follows each advice, so that the next counts its shipments as under way."""
-    advice = AdviceResult.model_validate(
-        run_flow("storm_advice", folder, advisory=paths[-1], past=paths[:-1], offline=True)
-    )
+    document = run_flow("storm_advice", folder, advisory=paths[-1], past=paths[:-1], offline=True)
+    document["files"].append(str(folder / WAREHOUSE))
+    advice = AdviceResult.model_validate(document)
     accept(folder, (), advice.issued)
     return advice
 

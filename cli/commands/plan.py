@@ -1,14 +1,19 @@
 """stormstock plan"""
 
 from argparse import Namespace
-from functools import partial
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING
 
-from cli.prefect_session import run_flow
+from cli.prefect_session import Session
 from cli.terminal import say, show_files, table
-from stormstock.clock import today
+from stormstock.clock import midnight, today
+from stormstock.history.refit import current_fit
+from stormstock.history.refresh import refresh_or_warn, sources_for
 from stormstock.inputs.load import load_project
-from stormstock.jobs.notebook import dry_plan
-from stormstock.parallel import process_pool
+from stormstock.inputs.project import Project
+from stormstock.noaa.download import downloader_for
+from stormstock.parallel import Executor, process_pool
 from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
     PROSPECTS_NOTE,
@@ -17,7 +22,13 @@ from stormstock.reports.plan.tables import (
     prospects_as_text,
 )
 from stormstock.reports.tables import Cell
+from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult
+from stormstock.storage.fit import Fit
+from stormstock.storage.results import kept_in
+
+if TYPE_CHECKING:
+    from stormstock.policies.monthly.plan import Plan
 
 _MOST_ROWS = 50
 
@@ -25,17 +36,45 @@ _MOST_ROWS = 50
 def run(arguments: Namespace) -> PlanResult:
     # Read first, so that a fault in the files is reported before Prefect is started.
     project = load_project(arguments.project)
+    day, screen = arguments.as_of or today(), arguments.screen
     if arguments.dry_run:
-        return dry_plan(project, arguments.as_of or today(), process_pool)
-    document = run_flow(
-        "monthly_plan",
-        project.folder,
-        preview=partial(arguments.screen.preview, _show_answer),
-        as_of=arguments.as_of,
-        mirror=arguments.mirror,
-        offline=arguments.offline,
-    )
-    return PlanResult.model_validate(document).replace(site_names=project.site_names)
+        return _work_out(project, day, process_pool)[-1]
+    with Session(project.folder) as prefect, screen.showing_unsaved(_show_answer):
+        if prefect.has_running_server:
+            document = prefect.run(
+                "monthly_plan",
+                as_of=arguments.as_of,
+                mirror=arguments.mirror,
+                offline=arguments.offline,
+            )
+        else:  # A server takes many seconds to start, and the answer does not wait for it.
+            failures = [] if arguments.offline else _refresh(project, arguments.mirror)
+            executor = prefect.executor(project.settings.compute)
+            fit, plan, result = _work_out(project, day, executor, failures)
+            screen.preview(_show_answer, result)
+            screen.say_saving()
+            document = prefect.publish("monthly_plan", fit, plan, result)
+    files = [*document["files"], str(kept_in(project.folder))]
+    return PlanResult.model_validate(document).replace(files=files, site_names=project.site_names)
+
+
+def _refresh(project: Project, mirror: str | None) -> list[Alert]:
+    names, downloader = sources_for(project.settings.forecast), downloader_for(mirror)
+    return [alert for name in names for alert in refresh_or_warn(project.folder, name, downloader)]
+
+
+def _work_out(
+    project: Project, day: date, executor: Executor, failures: Sequence[Alert] = ()
+) -> tuple[Fit, "Plan", PlanResult]:
+    # Imported here, so that Prefect's server is starting while the models load.
+    from stormstock.describe.plan import plan_result
+    from stormstock.jobs.plan import plan_month
+    from stormstock.jobs.reconciliation import review
+
+    fit = current_fit(project, day)
+    reviewed = review(project, midnight(day))
+    plan = plan_month(reviewed.project, fit, day, executor)
+    return fit, plan, plan_result(fit, plan, (*reviewed.alerts, *reviewed.aftermath, *failures))
 
 
 def show(plan: PlanResult) -> None:

@@ -14,11 +14,19 @@ def run(arguments: Namespace) -> PollResult:
     folder = arguments.project
     # Any other fault in the files must not keep an advisory from being fetched and kept.
     require_products(folder)
-    poll = PollResult.model_validate(
-        run_flow("watch_advisories", folder, mirror=arguments.mirror, offline=arguments.offline)
-    )
+    with arguments.screen.showing_unsaved(_show_answers):
+        document = run_flow(
+            "watch_advisories", folder, mirror=arguments.mirror, offline=arguments.offline
+        )
+    poll = PollResult.model_validate(document)
     current = [advice for advice in poll.advised if not advice.superseded]
     return poll.replace(alerts=distinct_alerts(*current, poll))
+
+
+def _show_answers(poll: PollResult) -> None:
+    for advice in poll.advised:
+        if not advice.superseded:
+            advise.show_answer(advice)
 
 
 def show(poll: PollResult) -> None:

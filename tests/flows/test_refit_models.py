@@ -1,8 +1,11 @@
 import os
+import sys
 from dataclasses import replace
 from datetime import date
+from types import ModuleType
 
 import pytest
+from prefect import flow
 from processes import analyst
 
 from flows.refit_models import refit_models
@@ -85,6 +88,26 @@ def test_a_damaged_cache_is_mended_and_a_full_one_loses_its_oldest(example, fitt
     assert fitted == [DAY] * 2
     assert len(list(cache.iterdir())) <= history.FITS_CACHED
     assert not (cache / "old-0").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("gone", ["module", "class"])
+def test_a_fit_cached_by_a_release_whose_classes_have_moved_is_a_miss(example, on_server, gone):
+    old = ModuleType("stormstock.hazard.season.moved")
+    old.OldFit = type("OldFit", (), {"__module__": old.__name__})
+    inputs = refit.FitInputs(None, (), parse_settings(b""), DAY)
+    fit = flow(lambda: history.fit_or_reuse(example, inputs), name="cached-fit")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, old.__name__, old)
+        patch.setattr(history, "fit_models", lambda inputs: old.OldFit())
+        fit()
+        patch.setattr(history, "fit_models", lambda inputs: "refitted")
+        assert isinstance(fit(), old.OldFit)
+        if gone == "module":
+            patch.delitem(sys.modules, old.__name__)
+        else:
+            del old.OldFit
+        assert fit() == "refitted"
 
 
 @pytest.mark.slow

@@ -36,7 +36,7 @@ def test_a_fault_that_needs_the_planner_is_not_retried():
     @publishing_step("store")
     def store():
         tries.append(1)
-        raise StormstockError("The warehouse is damaged.")
+        raise StormstockError("The disk is full.")
 
     with pytest.raises(StormstockError):
         flow(lambda: store(), name="damaged")()
