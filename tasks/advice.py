@@ -35,9 +35,12 @@ log = logging.getLogger("stormstock")
 
 @step("read-advisory")
 def read_advisories(
-    paths: Sequence[str], downloader: Downloader | None
+    folder: Path, paths: Sequence[str], downloader: Downloader | None
 ) -> tuple[tuple[Advisory, ...], list[Alert]]:
     """Read a storm's Forecast/Advisories, saved as text or as NHC's web pages."""
+    for path in paths:
+        if kept := Inbox(folder).entry_at(Path(path)):
+            kept.read()  # Refuses a kept text that has been damaged since.
     given, skipped = read_storm([Path(path) for path in paths], downloader)
     log.info("Advising on %s %s, advisory %s", given[-1].kind, given[-1].name, given[-1].number)
     return given, skipped
@@ -77,20 +80,18 @@ def simulate_ensemble(project: Project, advisory: Advisory) -> SiteWinds:
 
 
 @step("review-stock")
-def review_stock(project: Project, past: StormPast, winds: SiteWinds) -> StormStock:
+def estimate_stock(project: Project, past: StormPast, winds: SiteWinds) -> StormStock:
     """Allow for what earlier orders and storms have done to the stock in the files."""
-    reviewed = advise.estimate_stock(project, past, winds)
-    log.info(
-        "The stock is in doubt" if reviewed.facts.stale else "Nothing casts doubt on the stock"
-    )
-    return reviewed
+    stock = advise.estimate_stock(project, past, winds)
+    log.info("The stock is in doubt" if stock.facts.stale else "Nothing casts doubt on the stock")
+    return stock
 
 
 @step("order-or-wait")
-def order_or_wait(reviewed: StormStock, advisory: Advisory, winds: SiteWinds) -> StormDecision:
+def order_or_wait(stock: StormStock, advisory: Advisory, winds: SiteWinds) -> StormDecision:
     """Advise on every product."""
-    with executor_for(reviewed.project.settings.compute, "products") as executor:
-        decision = advise.decide(reviewed, advisory, winds, executor)
+    with executor_for(stock.project.settings.compute, "products") as executor:
+        decision = advise.decide(stock, advisory, winds, executor)
     actions = Counter(each.action.replace("_", " ") for each in decision.advice)
     log.info("Products by advice: %s", ", ".join(f"{key} {n:,}" for key, n in actions.items()))
     return decision

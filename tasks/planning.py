@@ -32,11 +32,11 @@ log = logging.getLogger("stormstock")
 
 
 @step("review-stock")
-def review_stock(project: Project, as_of: date) -> PlanStock:
+def estimate_stock(project: Project, as_of: date) -> PlanStock:
     """Allow for past storms, and say where they or earlier orders cast doubt on the stock."""
-    reviewed = stock_for_plan(project, as_of)
-    log.info("Reasons to doubt the stock: %s", len(reviewed.alerts) or "none")
-    return reviewed
+    stock = stock_for_plan(project, as_of)
+    log.info("The stock is in doubt" if stock.facts.stale else "Nothing casts doubt on the stock")
+    return stock
 
 
 @step("sample-seasons")

@@ -1,13 +1,14 @@
 """stormstock plan"""
 
 from argparse import Namespace
-from functools import partial
 
-from cli.prefect_session import run_flow
+from cli.prefect_session import Session
 from cli.terminal import say, show_files, table
 from stormstock.clock import today
+from stormstock.history.refresh import refresh_or_warn, sources_for
 from stormstock.inputs.load import load_project
-from stormstock.jobs.plan import dry_plan
+from stormstock.inputs.project import Project
+from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
 from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
@@ -17,7 +18,9 @@ from stormstock.reports.plan.tables import (
     prospects_as_text,
 )
 from stormstock.reports.tables import Cell
+from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult
+from stormstock.storage.results import kept_in
 
 _MOST_ROWS = 50
 
@@ -25,17 +28,36 @@ _MOST_ROWS = 50
 def run(arguments: Namespace) -> PlanResult:
     # Read first, so that a fault in the files is reported before Prefect is started.
     project = load_project(arguments.project)
+    day, screen = arguments.as_of or today(), arguments.screen
     if arguments.dry_run:
-        return dry_plan(project, arguments.as_of or today(), process_pool)
-    document = run_flow(
-        "monthly_plan",
-        project.folder,
-        preview=partial(arguments.screen.preview, _show_answer),
-        as_of=arguments.as_of,
-        mirror=arguments.mirror,
-        offline=arguments.offline,
-    )
-    return PlanResult.model_validate(document).replace(site_names=project.site_names)
+        # Imported late, so that Prefect's server can start while the models load.
+        from stormstock.jobs.plan import work_out
+
+        return work_out(project, day, process_pool).result
+    with Session(project.folder) as prefect, screen.showing_unsaved(_show_answer):
+        if prefect.has_running_server:
+            document = prefect.run(
+                "monthly_plan",
+                as_of=arguments.as_of,
+                mirror=arguments.mirror,
+                offline=arguments.offline,
+            )
+        else:  # A server takes many seconds to start, and the answer does not wait for it.
+            from stormstock.jobs.plan import work_out
+
+            failures = [] if arguments.offline else _refresh(project, arguments.mirror)
+            executor = prefect.executor(project.settings.compute)
+            fit, plan, result = work_out(project, day, executor, failures)
+            screen.preview(_show_answer, result)
+            screen.say_saving()
+            document = prefect.publish("monthly_plan", fit, plan, result)
+    files = [*document["files"], str(kept_in(project.folder))]
+    return PlanResult.model_validate(document).replace(files=files, site_names=project.site_names)
+
+
+def _refresh(project: Project, mirror: str | None) -> list[Alert]:
+    names, downloader = sources_for(project.settings.forecast), downloader_for(mirror)
+    return [alert for name in names for alert in refresh_or_warn(project.folder, name, downloader)]
 
 
 def show(plan: PlanResult) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from stormstock.errors import InputError
+from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs import schemas, validation
 from stormstock.inputs.details import (
     check_guesses,
@@ -25,7 +25,7 @@ from stormstock.inputs.folders import (
     read_file,
 )
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
-from stormstock.inputs.open_orders import pooled_orders, routed_orders
+from stormstock.inputs.open_orders import pooled_orders, routed_orders, without_history
 from stormstock.inputs.products import build_products, with_shortage_costs
 from stormstock.inputs.project import Project
 from stormstock.inputs.references import (
@@ -54,6 +54,8 @@ def load_project(folder: Path | str) -> Project:
     listing(folder)  # A folder that cannot be opened is one problem, not one for each table.
     try:
         return _load(folder, guess=True)
+    except TooLargeError:
+        raise
     except InputError as error:
         # A column kept for another purpose may bear a heading that some system uses. It must not
         # stop a project that is whole without it.
@@ -96,7 +98,8 @@ def _load(folder: Path, *, guess: bool) -> Project:
     surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
-    open_orders = resolve_names(read(schemas.OPEN_ORDERS, skip), "product", catalogue, findings)
+    open_orders = without_history(read(schemas.OPEN_ORDERS, skip), catalogue)
+    open_orders = resolve_names(open_orders, "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
     check_guesses([surge, freight, details, site_details], findings)
 

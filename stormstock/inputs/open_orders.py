@@ -13,7 +13,7 @@ from stormstock.inputs.findings import Findings, quote
 from stormstock.inputs.folders import find_table, read_file
 from stormstock.inputs.products import record_fields
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import OpenOrder, Product, Site
+from stormstock.inputs.records import FINISHED, OpenOrder, Product, Site
 from stormstock.inputs.references import resolve_names
 from stormstock.inputs.schemas import OPEN_ORDERS, Schema
 from stormstock.inputs.tables.cells import tidy
@@ -26,6 +26,18 @@ from stormstock.inputs.tables.sheets import read_sheet
 
 Changes = Mapping[int, OpenOrder]
 """By row of the file, the order with its new quantity and arrival. A quantity of 0 deletes it."""
+
+
+def without_history(table: InputTable, catalogue: InputTable) -> InputTable:
+    """An export may go on listing the finished orders of products that are no longer stocked."""
+    listed = {row.values.get("product", "").casefold() for row in catalogue.rows}
+    rows = (
+        row
+        for row in table.rows
+        if row.values.get("status") not in FINISHED
+        or row.values.get("product", "").casefold() in listed
+    )
+    return replace(table, rows=tuple(rows))
 
 
 def pooled_orders(

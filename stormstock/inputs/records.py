@@ -15,6 +15,8 @@ WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
 SURGE_CLASSES = (*WIND_CLASSES, "near")
 # As the site of a Surge: every site that has no rows of its own for that product.
 EVERY_SITE = "*"
+# The statuses of an order of which nothing more will come.
+FINISHED = ("closed", "cancelled")
 
 
 @dataclass(frozen=True)
@@ -227,7 +229,7 @@ class OpenOrder:
     @property
     def outstanding(self) -> float:
         """The units that are still coming."""
-        return 0.0 if self.status in ("closed", "cancelled") else self.quantity - self.delivered
+        return 0.0 if self.status in FINISHED else self.quantity - self.delivered
 
     @property
     def is_tracked(self) -> bool:

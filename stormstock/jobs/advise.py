@@ -50,7 +50,7 @@ from stormstock.results.storm import (
 from stormstock.stock.account import StormStock, stock_for_storm
 from stormstock.stock.storm_past import StormPast, held_past
 from stormstock.storage import bundle
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage.warehouse import Warehouse, WarehouseError
 
 log = logging.getLogger(__name__)
 
@@ -79,18 +79,19 @@ def get_advice(
     if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
     storm = held_past(project, [advisory]).with_earlier(one_storm(given))
-    return advise_on(project, storm, process_pool if parallel else serial).to_json()
+    _, result = advise_on(project, storm, process_pool if parallel else serial)
+    return result.to_json()
 
 
 def advise_on(
     project: Project, past: StormPast, executor: Executor = serial, skipped: Sequence[Alert] = ()
-) -> AdviceResult:
+) -> tuple[SiteWinds, AdviceResult]:
     """Simulate, estimate the stock, decide and describe, as the advice flow does."""
     advisory = past.latest
     winds = simulate_winds(project, advisory)
     stock = estimate_stock(project, past, winds)
     decision = decide(stock, advisory, winds, executor)
-    return advice_result(project, advisory, winds, stock, decision, skipped)
+    return winds, advice_result(project, advisory, winds, stock, decision, skipped)
 
 
 def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
@@ -217,7 +218,7 @@ def draw_map(
 def intensity_fit(folder: Path, advisory: Advisory) -> tuple[IntensityFit, str | None]:
     """The likelihoods last refitted before the advisory and that fit's id, or the bundled ones."""
     # The two hardly differ, so advice does not wait for a lock.
-    with suppress(WarehouseBusyError):
+    with suppress(WarehouseError):
         warehouse = Warehouse(folder, patient=False)
         for row in warehouse.rows("latest_intensity", day=advisory.issued.date()):
             return TypeAdapter(IntensityFit).validate_json(row["intensity"]), row["id"]

@@ -1,6 +1,8 @@
 """`plan`: from a project to the month's orders, with a function for each step."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
+from typing import NamedTuple
 
 from stormstock.clock import today
 from stormstock.describe.plan import plan_result
@@ -12,10 +14,19 @@ from stormstock.parallel import Executor, process_pool, serial
 from stormstock.policies.monthly.context import PlanningContext, SeasonSample, sample_seasons
 from stormstock.policies.monthly.plan import Plan, cost_plan
 from stormstock.policies.monthly.solve import choose_orders
+from stormstock.results.alerts import Alert
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.stock.account import stock_for_plan
 from stormstock.storage.fit import Fit
+
+
+class WorkedOut(NamedTuple):
+    """A result, with what its charts are drawn from."""
+
+    fit: Fit
+    plan: Plan
+    result: PlanResult
 
 
 def get_plan(project: Project, as_of: date | str | None = None, *, parallel: bool = False) -> Json:
@@ -25,14 +36,16 @@ def get_plan(project: Project, as_of: date | str | None = None, *, parallel: boo
     among new processes, so a script that asks for it needs the guard `if __name__ == "__main__"`.
     """
     day = _as_date(as_of or today())
-    return dry_plan(project, day, process_pool if parallel else serial).to_json()
+    return work_out(project, day, process_pool if parallel else serial).result.to_json()
 
 
-def dry_plan(project: Project, day: date, executor: Executor = serial) -> PlanResult:
+def work_out(
+    project: Project, day: date, executor: Executor = serial, alerts: Sequence[Alert] = ()
+) -> WorkedOut:
     """Refit, estimate the stock, plan and describe, as the monthly flow does."""
-    fit = current_fit(project, day)
-    stock = stock_for_plan(project, day)
-    return plan_result(fit, plan_month(stock.project, fit, day, executor), stock)
+    fit, stock = current_fit(project, day), stock_for_plan(project, day)
+    plan = plan_month(stock.project, fit, day, executor)
+    return WorkedOut(fit, plan, plan_result(fit, plan, stock, alerts))
 
 
 def plan_month(project: Project, fit: Fit, as_of: date, executor: Executor = serial) -> Plan:

@@ -25,7 +25,7 @@ _STALE: set[Code] = {
     "history_unchecked",
     "unrecorded_order",
     "count_before_storm",
-    "arrivals_taken_as_counted",
+    "count_old",
     "count_in_future",
     "refresh_failed",
     "bundled_fit",

@@ -26,7 +26,7 @@ from stormstock.results.storm import THREATENING, AdviceResult, WindsResult
 from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.summaries import Gale, Summary
-from stormstock.storage.warehouse import Warehouse, WarehouseBusyError
+from stormstock.storage.warehouse import Warehouse, WarehouseError
 
 # Wider than any storm's gales, plus its travel between two fixes.
 _NEAR_DEGREES = 15.0
@@ -129,8 +129,8 @@ def strikes_since(
     strikes = advised_strikes(project, past, now) + _tracked_strikes(project, since, now)
     try:
         strikes += [] if stored.locked else _recorded_strikes(project, since, now)
-    except WarehouseBusyError:
-        return merged(strikes), [results.UNCHECKED]
+    except WarehouseError as fault:
+        return merged(strikes), [results.unchecked(fault)]
     return merged(strikes), stored.alerts
 
 

@@ -3,7 +3,6 @@
 They are kept apart from open_orders.csv, since planners delete its rows and exports replace it.
 """
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -14,7 +13,7 @@ from pydantic import TypeAdapter
 
 from stormstock.clock import midnight
 from stormstock.errors import StormstockError
-from stormstock.files import STATE, write_whole
+from stormstock.files import STATE, read_state, write_whole
 from stormstock.inputs.records import OpenOrder
 from stormstock.inventory.lots import apportion
 from stormstock.periods import months_later
@@ -26,6 +25,10 @@ from stormstock.storage.summaries import Summary
 LEDGER = f"{STATE}/accepted.json"
 # Earlier releases kept here the units that the planner gave, and in LEDGER only product names.
 QUANTITIES = f"{STATE}/accepted-quantities.json"
+_IF_DAMAGED = (
+    "It is the record of accepted orders. Restore it, or delete it: the rows of open_orders.csv "
+    "still count, but accept only new results from then on."
+)
 
 
 @dataclass(frozen=True)
@@ -55,26 +58,19 @@ class Recorded:
 
 
 _LINES = TypeAdapter(list[Recorded])
-_OLD_PRODUCTS = TypeAdapter(dict[str, list[str]])
+_EITHER_FORMAT = TypeAdapter[list[Recorded] | dict[str, list[str]]](
+    list[Recorded] | dict[str, list[str]]
+)
 _OLD_QUANTITIES = TypeAdapter(dict[str, dict[str, int]])
 
 
 def read_ledger(folder: Path) -> list[Recorded]:
     """The lines, oldest first."""
-    path = folder / LEDGER
-    try:
-        if isinstance(document := json.loads(path.read_bytes()), list):
-            return _LINES.validate_python(document)
-        products, path = _OLD_PRODUCTS.validate_python(document), folder / QUANTITIES
-        quantities = _OLD_QUANTITIES.validate_json(path.read_bytes()) if path.exists() else {}
-    except FileNotFoundError:
-        return []
-    except ValueError:
-        raise StormstockError(
-            f"{path}, the record of accepted orders, is damaged. Restore it, or delete it: the "
-            "rows of open_orders.csv still count, but accept only new results from then on."
-        ) from None
-    return _migrated(folder, products, quantities)
+    lines = read_state(folder / LEDGER, _EITHER_FORMAT.validate_json, _IF_DAMAGED) or []
+    if isinstance(lines, list):
+        return lines
+    quantities = read_state(folder / QUANTITIES, _OLD_QUANTITIES.validate_json, _IF_DAMAGED)
+    return _migrated(folder, lines, quantities or {})
 
 
 def write_ledger(folder: Path, lines: Sequence[Recorded]) -> None:
@@ -146,7 +142,7 @@ def _migrated(
 ) -> list[Recorded]:
     """The lines that an earlier release's ledger stands for, from the results that it names."""
     stored, lines = results.history(folder), []
-    if stored.locked and products:
+    if stored.faults and products:
         raise StormstockError(stored.alerts[0].message)
     for result in sorted(stored.summaries, key=lambda each: each.made_at):
         if not (accepted := products.get(result.id)):

@@ -4,8 +4,7 @@ import pytest
 from stored_results import at, keep_advice, reviewed
 
 from stormstock.inputs.load import load_project
-from stormstock.jobs.plan import dry_plan
-from stormstock.parallel import serial
+from stormstock.jobs.plan import work_out
 
 NEVER_SHUT = "[storm]\nclosed_hours = 0\nclosed_hours_hurricane = 0\n"
 
@@ -104,7 +103,7 @@ def test_the_order_covers_what_is_wanted_after_it_arrives(tmp_path, by_site):
         (tmp_path / "stock.csv").write_text("product,site,on_hand\nnow,Tampa,0\n")
     (tmp_path / "stormstock.toml").write_text(NEVER_SHUT)
     keep_advice(tmp_path, 58 * 24, gale_hour=58 * 24)
-    plan = dry_plan(load_project(tmp_path), at(59 * 24).date(), serial)
+    plan = work_out(load_project(tmp_path), at(59 * 24).date()).result
     ordered = {order.product: order.quantity for order in plan.orders}
     expected = {"now": 240, "bread": 180, "in two days": 120, "too late": 0}
     assert ordered == pytest.approx(expected, abs=2)

@@ -6,6 +6,7 @@ from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
+from stormstock.inputs.records import FINISHED
 from stormstock.inputs.schemas import Column, Schema
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import decimal_mark_shown
@@ -38,7 +39,8 @@ def read_table(
 ) -> InputTable:
     """Read the bytes of a CSV file or a workbook. What is wrong with it goes to `findings`.
 
-    The rows of a product that `skip` accepts are passed over, with any faults in their cells.
+    The rows of a product that `skip` accepts are passed over, with any faults in their cells. So
+    is a finished order with a fault, since exports often leave its date blank.
     """
     try:
         sheet = read_sheet(content, file, schema)
@@ -74,6 +76,8 @@ def read_table(
     skipped: dict[str, None] = {}
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
+        if faults and values.get("status") in FINISHED:
+            continue
         if skip and "product" in values and skip(values["product"]):
             skipped[values["product"]] = None
             continue
