@@ -35,11 +35,13 @@ def score(kind: str, hits: list[Hit]) -> None:
     for _ in range(PRODUCTS_SCORED):
         units, total, means = generate(rng, hits)
         [found] = estimate_products(fiction.as_rows(units), calendar)
+        assert found and found.surge, "the generated surge is too large to miss"
         errors.append(found.total / total - 1)
         covered.append(found.low <= total <= found.high)
         means = means[:, : found.surge.mean.shape[1]]
         rows_covered.append((found.surge.low <= means) & (means <= found.surge.high))
         [found] = estimate_products(fiction.as_rows(generate(rng, hits, strength=0)[0]), calendar)
+        assert found
         false_surges.append(found.surge is not None)
     print(
         f"{kind}: within 15% {np.mean(np.abs(errors) < 0.15):.1%}, bias {np.mean(errors):+.1%}, "
@@ -90,7 +92,8 @@ def time_command(hits: list[Hit], mirror: Path, millions: int) -> None:
         exports = (fiction.as_export(fiction.smooth(rng, hits)[0], name) for name in names)
         write = write_csv if millions <= MOST_MILLIONS_IN_CSV else write_parquet
         sales = write(exports, Path(folder))
-        command = [STORMSTOCK, "calibrate", sales, "--project", folder, "--mirror", mirror]
+        flags = ["--project", folder, "--mirror", str(mirror)]
+        command = [STORMSTOCK, "calibrate", str(sales), *flags]
         start = time.perf_counter()
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)

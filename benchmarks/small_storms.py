@@ -6,7 +6,6 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from small_storm import SmallStorm
 
 PACKS = (6, 12, 24)
-CASES: dict[str, dict[str, Any]] = {
+CASES: dict[str, dict[str, object]] = {
     "Pooled stock": {},
     "A depot and three stores, with packs of 6 to 24": {"by_site": True, "packs": PACKS},
     "Pooled, with those packs and a minimum order": {"packs": PACKS, "minimums": (48, 120)},
@@ -26,7 +25,7 @@ CASES: dict[str, dict[str, Any]] = {
 FIRST_SEED = 200
 
 
-def gap(terms: dict[str, Any], seed: int) -> float:
+def gap(terms: dict[str, object], seed: int) -> float:
     storm = SmallStorm(seed, **terms)
     return storm.advised() / best - 1 if (best := storm.best()) > 0 else 0.0
 

@@ -18,9 +18,10 @@ from stormstock.inputs.records import Delivery, Product, Site, Surge
 from stormstock.inventory.roll_forward import state_in_storm
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_archive
-from stormstock.policies.storm.advice import REAL_CHANCE, Advice
+from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.briefing import brief_on_past, can_reach
 from stormstock.policies.storm.policy import StormPolicy
+from stormstock.results.storm import REAL_CHANCE
 from stormstock.storage import bundle
 
 MEMBERS = 400

@@ -13,7 +13,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from forecast_table import read_forecast_table
@@ -34,8 +34,18 @@ from stormstock.policies.monthly.solve import choose_orders
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER
 from stormstock.storage.warehouse import Warehouse
 
-Row = dict[str, Any]
 ERAS = ((1999, 2008), (2009, 2018), (2019, 2025), (1999, 2025))
+
+
+class Row(TypedDict, total=False):
+    """A line of the results file. It names the `unadvised` storms, or else has the costs."""
+
+    business: str
+    season: int
+    unadvised: list[str]
+    promised: float
+    played: dict[str, float]
+    assumed: dict[str, float]
 
 
 def read_forecasts(folder: Path) -> Archive:
@@ -123,9 +133,8 @@ def report(arguments: argparse.Namespace) -> None:
     print("\n| Business | Played ÷ promised | Played ÷ assumed | Assumed ÷ promised |")
     print("| --- " * 4 + "|")
     for business, seasons in rows.items():
-        played, assumed = (
-            [row[kind][PLANNER] for row in seasons] for kind in ("played", "assumed")
-        )
+        played = [row["played"][PLANNER] for row in seasons]
+        assumed = [row["assumed"][PLANNER] for row in seasons]
         promised = [row["promised"] for row in seasons]
         pairs = ((played, promised), (played, assumed), (assumed, promised))
         print(f"| {business} | {' | '.join(ratio(*pair) for pair in pairs)} |")

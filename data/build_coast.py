@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from shapely.geometry import mapping
 from shapely.geometry.base import BaseGeometry
 
@@ -32,7 +33,7 @@ def read_countries(topology: dict[str, Any]) -> list[tuple[str | None, BaseGeome
     scale, origin = topology["transform"]["scale"], topology["transform"]["translate"]
     arcs = [np.cumsum(arc, axis=0) * scale + origin for arc in topology["arcs"]]
 
-    def ring(numbers: list[int]) -> Any:
+    def ring(numbers: list[int]) -> NDArray[np.float64]:
         # TopoJSON writes an arc that runs backwards as the complement of its number.
         points = np.concatenate([arcs[n] if n >= 0 else arcs[~n][::-1] for n in numbers])
         # Otherwise a ring across the date line would be drawn right round the world.

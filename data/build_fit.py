@@ -72,7 +72,9 @@ def main() -> None:
         for name in sources_for(project.settings.forecast):
             refresh_source(Warehouse(project.folder), name, Downloader(arguments.mirror))
         write_season_fits(project, arguments.as_of)
-        history = known_on(stored_history(project)[0], arguments.as_of)
+        stored = stored_history(project)
+    assert stored, "the sources were just refreshed"
+    history = known_on(stored[0], arguments.as_of)
     write_land_mask()
     catalogue = build_catalogue(history, bundle.land_mask())
     bundle.write_catalogue(bundle.FOLDER / "footprints.npz", catalogue)

@@ -66,7 +66,7 @@ def write_large_business(folder: Path, count: int, site_count: int = SITES) -> N
             for wind, mean, sd in (("ts", 60, 120), ("cat1", 12, 40))
         ]
     places = enumerate(zip(*coastal_sites(site_count), strict=True))
-    sites = [{"site": f"Site {n}", "lat": lat, "lon": lon} for n, (lat, lon) in places]
+    sites: list[Row] = [{"site": f"Site {n}", "lat": lat, "lon": lon} for n, (lat, lon) in places]
     tables = {"products": products, "prices": prices, "surge": surges, "sites": sites}
     for table, rows in tables.items():
         _write_table(folder / f"{table}.csv", rows)

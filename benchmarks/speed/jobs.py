@@ -135,7 +135,11 @@ def backtest_example(copies: int, folder: Path, archives: Archives) -> Measureme
 
 
 def calibrate_sales(millions: int, folder: Path, archives: Archives) -> Measurement:
-    script = [sys.executable, BENCHMARKS / "calibrate_sales.py", _mirror(archives)]
+    script: list[str | Path] = [
+        sys.executable,
+        BENCHMARKS / "calibrate_sales.py",
+        _mirror(archives),
+    ]
     output = measure([*script, "--time", str(millions)]).output
     seconds, megabytes, cpu_seconds = (
         _printed(pattern, output)
