@@ -1,5 +1,6 @@
 """Time `stormstock serve` from a poll to published advice, and weigh what idle polls leave."""
 
+import argparse
 import sqlite3
 import sys
 import tempfile
@@ -45,6 +46,7 @@ def bytes_held(project: Path) -> tuple[int, int]:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         write_example(project := Path(scratch, "project"))
         nhc = Nhc(write_mirror(Path(scratch, "mirror")))
