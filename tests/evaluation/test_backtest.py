@@ -24,6 +24,8 @@ from stormstock.policies.rules import MONTHLY_RULES
 from stormstock.policies.rules.reserve import newsvendor_quantity
 from stormstock.storage.warehouse import Warehouse
 
+pytestmark = pytest.mark.usefixtures("shared_trees")
+
 TARPS = Product(
     "tarps", 10, 40, 0, 4, surge_per_landfall=100, max_orders=dict.fromkeys(range(6, 12), 0)
 )
