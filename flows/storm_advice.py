@@ -4,7 +4,6 @@ from pathlib import Path
 
 from prefect import Flow, flow
 from prefect.runtime import flow_run
-from stormstock.history.storm_past import StormPast
 
 from stormstock.errors import InputError
 from stormstock.hazard.wind.probabilities import SiteWinds
@@ -14,6 +13,7 @@ from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
 from stormstock.results.storm import AdviceResult
+from stormstock.stock.storm_past import StormPast
 from stormstock.storage.inbox import Entry, Inbox
 from tasks.advice import (
     describe_advice,

@@ -55,10 +55,6 @@ class WarehouseLockedError(WarehouseError):
     """Another program holds the file."""
 
 
-WarehouseBusyError = WarehouseError
-"""The name by which `jobs/` catches it."""
-
-
 @dataclass(frozen=True)
 class Warehouse:
     """The warehouse of the project in `folder`."""
