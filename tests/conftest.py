@@ -1,6 +1,9 @@
+import copy
+import hashlib
 import json
 import os
 import runpy
+from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
@@ -12,9 +15,21 @@ from processes import prefect_server
 
 from cli.main import main
 from stormstock.onboarding.example import write_example
+from stormstock.policies.monthly import season_tree
 
 STARTUP = Path(__file__).with_name("startup")
 runpy.run_path(str(STARTUP / "sitecustomize.py"))
+
+# The shared server lives for minutes. No test looks at its UI, or waits for these services.
+LEAN_SERVER = {
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    # By default each change in a task's state has a transaction of its own.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "100",
+    **{
+        f"PREFECT_SERVER_SERVICES_{service}_ENABLED": "false"
+        for service in ("CLEANUP_RECONCILER", "FOREMAN", "PAUSE_EXPIRATIONS", "REPOSSESSOR")
+    },
+}
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
@@ -97,9 +112,37 @@ def stormstock(capsys):
 
 
 @pytest.fixture(scope="session")
+def _trees():
+    return {}
+
+
+@pytest.fixture(scope="module")
+def shared_trees(_trees):
+    """The same paths are reduced to a tree only once. Not for a test that a plan is repeatable."""
+    reduce = season_tree.reduce_paths
+
+    def remembered(features, widths, method):
+        key = hashlib.sha256(features.tobytes()).digest(), features.shape, *widths, method
+        if key not in _trees:
+            _trees[key] = reduce(features, widths, method)
+        return copy.deepcopy(_trees[key])
+
+    with mock.patch.object(season_tree, "reduce_paths", remembered):
+        yield
+
+
+@pytest.fixture
+def no_map(monkeypatch):
+    """Advice in the test's own process goes without its map, which is half of a run's work."""
+    monkeypatch.setattr("stormstock.jobs.advise.draw_map", lambda *arguments: None)
+
+
+@pytest.fixture(scope="session")
 def prefect_api(tmp_path_factory):
     """The address of a real Prefect server on loopback."""
-    with prefect_server(tmp_path_factory.mktemp("prefect")) as url:
+    with ExitStack() as stack:
+        with mock.patch.dict(os.environ, LEAN_SERVER):
+            url = stack.enter_context(prefect_server(tmp_path_factory.mktemp("prefect")))
         yield url
 
 

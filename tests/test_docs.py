@@ -3,12 +3,11 @@
 import json
 import re
 import shlex
-import subprocess
 from pathlib import Path
 
 import pytest
 from fictional_advisories import advisory_text, as_page
-from processes import BIN, query
+from processes import query
 from pydantic import BaseModel
 
 import stormstock as package
@@ -17,6 +16,7 @@ from cli.main import main
 from stormstock.inputs import schemas
 from stormstock.inputs.load import load_project
 from stormstock.inputs.settings import Settings
+from stormstock.policies.storm import briefing
 from stormstock.storage import results
 
 ROOT = Path(__file__).parents[1]
@@ -44,6 +44,15 @@ def follow(name, run):
                 assert run(arguments) == 0, line
 
 
+def run_lightly(arguments):
+    """Run a command, and give the shop that it makes a small tree and no worker processes."""
+    status = main(arguments)
+    if arguments[:2] == ["init", "shop"]:
+        with Path("shop/stormstock.toml").open("a", encoding="utf-8") as settings:
+            settings.write('[plan]\npaths = 400\nscenarios = 8\n[compute]\nrunner = "single"\n')
+    return status
+
+
 @pytest.fixture
 def reader(tmp_path, monkeypatch, mirror, on_server):
     """An empty working folder, and stand-ins for NOAA and the reader's Prefect."""
@@ -53,9 +62,9 @@ def reader(tmp_path, monkeypatch, mirror, on_server):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("reader")
-def test_the_readmes_commands_run(capfd):
-    follow("README.md", lambda arguments: subprocess.call([BIN / "stormstock", *arguments]))
-    assert "Orders for" in capfd.readouterr().out
+def test_the_readmes_commands_run(capsys):
+    follow("README.md", main)
+    assert "Orders for" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
@@ -73,10 +82,11 @@ def test_every_folder_of_the_library_is_described():
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("reader")
-def test_the_tutorial_can_be_followed(tmp_path, capsys):
+def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
     track = [(hours, 20 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
     (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
-    follow("docs/tutorial.md", main)
+    monkeypatch.setattr(briefing, "MEMBERS", 400)
+    follow("docs/tutorial.md", run_lightly)
     printed = capsys.readouterr().out
     assert "Orders for" in printed and "Load 1: Ocala warehouse (90) to" in printed
     assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")

@@ -16,7 +16,7 @@ KEYS = ("product", "from", "to", "quantity", "delivery", "leaves")
 
 
 @pytest.mark.slow
-@pytest.mark.usefixtures("on_server")
+@pytest.mark.usefixtures("on_server", "no_map")
 @pytest.mark.parametrize("seed", [1, 5], ids=["by site", "pooled"])
 def test_advise_and_accept_make_the_shipments_that_replay_does(
     seed, stormstock, tmp_path, monkeypatch

@@ -12,6 +12,7 @@ from stormstock.onboarding.example import write_example
 
 POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
 PRODUCT = "Bottled water 24-pack"
+SMALL_PLAN = "[plan]\npaths = 400\nscenarios = 8\n"
 
 
 def write_one_product(folder):

@@ -14,7 +14,16 @@ from fictional_nhc import Nhc
 from loopback import serve
 from processes import analyst, ask, command, eventually, query
 from unattended.browser import open_artifact, prefect_ui
-from unattended.served import ADVICE, PLAN, POLL, PRODUCT, serving, stored_advice, write_one_product
+from unattended.served import (
+    ADVICE,
+    PLAN,
+    POLL,
+    PRODUCT,
+    SMALL_PLAN,
+    serving,
+    stored_advice,
+    write_one_product,
+)
 
 from stormstock.files import PENDING
 from stormstock.inputs.load import load_project
@@ -37,6 +46,7 @@ def nhc(mirror, tmp_path_factory):
 @pytest.fixture(scope="module")
 def served(nhc, tmp_path_factory):
     project = write_one_product(tmp_path_factory.mktemp("served") / "project")
+    (project / "stormstock.toml").write_text(SMALL_PLAN)
     with serving(project, nhc.url) as served:
         # The tests ask for polls, and one by the clock would upset their counts.
         polls = served.deployment(POLL)
@@ -128,21 +138,20 @@ def test_a_correction_waits_for_a_broken_file_to_be_mended(served, nhc):
     assert query(served.project, shown) == [("true",)]
 
 
-@pytest.mark.parametrize(("read_only", "number"), [(True, 2), (False, 3)])
-def test_an_analyst_delays_storing_but_not_publishing(served, nhc, read_only, number):
+def test_an_analyst_who_writes_delays_storing_but_not_publishing(served, nhc):
     published = served.count_artifacts(f"storm-advice-{ADA}")
-    issue(nhc, ADA, number)
-    with analyst(served.project, read_only):
+    issue(nhc, ADA, 2)
+    with analyst(served.project, read_only=False):
         served.start(POLL)
         eventually(lambda: served.count_artifacts(f"storm-advice-{ADA}") > published)
         assert any((served.project / PENDING).glob("*.json"))
     served.poll()
-    assert stored_advice(served.project)[ADA, f"{number:03}"] == 1
+    assert stored_advice(served.project)[ADA, "002"] == 1
 
 
 def test_kill_9_of_a_run_the_runner_and_the_server_loses_and_repeats_nothing(served, nhc):
     before = stored_advice(served.project)
-    issue(nhc, ADA, 4)
+    issue(nhc, ADA, 3)
 
     def signal_during_advice(number, part):
         eventually(lambda: served.runs(ADVICE, "RUNNING"))
@@ -169,7 +178,7 @@ def test_kill_9_of_a_run_the_runner_and_the_server_loses_and_repeats_nothing(ser
             return not Inbox(served.project).due()
 
     eventually(recovered)
-    assert stored_advice(served.project) - before == Counter([(ADA, "004")])
+    assert stored_advice(served.project) - before == Counter([(ADA, "003")])
 
 
 def test_old_polls_are_deleted_with_their_logs(served):

@@ -16,24 +16,12 @@ import pytest
 import requests
 from fictional_nhc import Nhc
 from processes import BIN, ask
-from unattended.served import ADVICE, PLAN, POLL, launched, serving, write_one_product
+from unattended.served import ADVICE, PLAN, POLL, SMALL_PLAN, launched, serving, write_one_product
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.resources import DEPLOYMENTS
 
 pytestmark = pytest.mark.slow
-
-# Not with `prefect work-pool create`, which looks for worker types on the internet.
-CREATE_POOL = """
-from prefect import get_client
-from prefect.client.schemas.actions import WorkPoolCreate
-from prefect.workers.process import ProcessWorker
-
-template = ProcessWorker.get_default_base_job_template()
-with get_client(sync_client=True) as client:
-    pool = WorkPoolCreate(name="stormstock", type="process", base_job_template=template)
-    client.create_work_pool(pool)
-"""
 
 
 @pytest.fixture
@@ -114,6 +102,9 @@ def test_serve_does_not_claim_to_run_when_a_proxy_stops_its_runner(project, tmp_
 
 
 def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api, mirror):
+    from prefect.workers.process import ProcessWorker
+
+    (project / "stormstock.toml").write_text(SMALL_PLAN)
     settings = {
         "PREFECT_API_URL": prefect_api,
         "STORMSTOCK_PROJECT": str(project),
@@ -133,7 +124,9 @@ def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout + done.stderr
 
-    python("-c", CREATE_POOL)
+    # Not with `prefect work-pool create`, which looks for worker types on the internet.
+    template = ProcessWorker.get_default_base_job_template()
+    ask(prefect_api, "work_pools/", name="stormstock", type="process", base_job_template=template)
     prefect = (BIN / "prefect", "--no-prompt")
     python(*prefect, "deploy", "--all", "--prefect-file", DEPLOYMENTS / "prefect.yaml")
     deployment = ask(prefect_api, f"deployments/name/{PLAN}/stormstock", "GET")

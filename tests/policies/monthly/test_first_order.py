@@ -51,7 +51,9 @@ def exact_costs(product, chain, top=900):
     else:
         ordinary = (units == mean).astype(float)
     left = np.maximum(units[:, None] - units, 0)
-    short = left.T
+    this_month = product.holding_cost * left + product.shortage_cost * left.T
+    order = units - units[:, None]
+    possible = (order == 0) | (order >= product.min_order)
     # From December to May, each month's ordinary demand takes the next units that are left.
     saved = [product.price(m) - n * product.holding_cost for n, m in enumerate([12, 1, 2, 3, 4, 5])]
     saved = np.repeat(np.minimum.accumulate(saved), int(mean))
@@ -66,16 +68,12 @@ def exact_costs(product, chain, top=900):
             chances = stats.poisson.pmf(counts, chain.landfalls[t, state])
             surge = np.bincount(counts * int(product.surge_per_landfall), chances)
             demand = np.convolve(ordinary, surge)[:top]
-            costs = product.holding_cost * left + product.shortage_cost * short + later[state][left]
-            stocked.append(costs @ demand)
-        order = units - units[:, None]
-        allowed = (order >= 0) & (order <= product.order_limit(month))
-        allowed &= (order == 0) | (order >= product.min_order)
-        totals = (
-            np.where(allowed, product.price(month) * order, np.inf) + np.array(stocked)[:, None]
-        )
-        value = totals.min(axis=2)
-    return totals[chain.start, int(product.on_hand), int(product.on_hand) :]
+            stocked.append(this_month @ demand + later[state][left] @ demand)
+        allowed = possible & (order <= product.order_limit(month))
+        paid = np.where(allowed, product.price(month) * order, np.inf)
+        value = np.array([(paid + each).min(axis=1) for each in stocked])
+    on_hand = int(product.on_hand)
+    return (paid[on_hand] + stocked[chain.start])[on_hand:]
 
 
 def random_case(seed):

@@ -20,10 +20,15 @@ MARCH = date(2026, 3, 1)
 CLOSED_IN_SEASON = dict.fromkeys(range(6, 12), 0)
 
 
-def plan(*products, as_of=MARCH, seed=0, budget=None, space=None, **files):
+def plan(*products, as_of=MARCH, seed=0, budget=None, space=None, paths=4000, **files):
     limits = LimitSettings(monthly_budget=budget, space=space)
-    settings = Settings(seed=seed, limits=limits, plan=PlanSettings(paths=4000))
+    settings = Settings(seed=seed, limits=limits, plan=PlanSettings(paths=paths))
     return get_plan(Project(Path("no-such-folder"), products, settings=settings, **files), as_of)
+
+
+def steady_plan(*products, **terms):
+    """For products whose demand is certain, and so the same on every path."""
+    return plan(*products, paths=100, **terms)
 
 
 def quantities(document):
@@ -103,7 +108,7 @@ def test_orders_match_an_independent_model_and_keep_every_limit(seed):
     rng = np.random.default_rng(seed)
     products = steady_products(rng)
     budget, space = float(rng.choice([900, 1800, 1e9])), float(rng.choice([300, 550, 1e9]))
-    document = plan(*products, budget=budget, space=space)
+    document = steady_plan(*products, budget=budget, space=space)
     first = quantities(document)
     assert document["spend"] <= budget + 1e-6
     for product, quantity in zip(products, first, strict=True):
@@ -121,9 +126,9 @@ def test_products_solved_in_groups_match_the_independent_model(budget, space, mo
         replace(product, name=f"p{n}", monthly_demand=product.monthly_demand * rng.choice([5, 150]))
         for n, product in enumerate([*steady_products(rng), *steady_products(rng)])
     ]
-    together = plan(*products, budget=budget, space=space)
+    together = steady_plan(*products, budget=budget, space=space)
     monkeypatch.setattr(shared_model, "GROUP_SIZE", 2)
-    document = plan(*products, budget=budget, space=space)
+    document = steady_plan(*products, budget=budget, space=space)
     assert document["spend"] <= budget and document["gap"] < 0.002
     assert least_cost(products, budget, space, quantities(document)) == pytest.approx(
         least_cost(products, budget, space), rel=0.002
@@ -208,9 +213,8 @@ def test_a_year_of_plans_with_a_lead_time_loses_no_sale(lead):
     for step in range(12):
         day = date(2026 + (step + 5) // 12, (step + 5) % 12 + 1, 1)
         stock += coming.pop(0).quantity if len(coming) == lead else 0
-        (order,) = plan(replace(product, on_hand=stock), as_of=day, open_orders=tuple(coming))[
-            "orders"
-        ]
+        held = replace(product, on_hand=stock)
+        (order,) = steady_plan(held, as_of=day, open_orders=tuple(coming))["orders"]
         coming.append(
             OpenOrder(
                 "rope", order["quantity"], datetime.fromisoformat(order["arrives"] + "-01T00:00Z")

@@ -1,5 +1,7 @@
 """The advice, followed at every advisory of a small storm, against the exact optimum."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from small_storm import SmallStorm
@@ -9,9 +11,13 @@ from stormstock.policies.storm import today
 PACKS = (6, 12, 24)
 
 
+@cache
+def best(seed, **terms):
+    return SmallStorm(seed, **terms).best()
+
+
 def gaps(seeds, **terms):
-    storms = [SmallStorm(seed, **terms) for seed in seeds]
-    found = np.array([storm.advised() / storm.best() - 1 for storm in storms])
+    found = np.array([SmallStorm(n, **terms).advised() / best(n, **terms) - 1 for n in seeds])
     assert found.min() > -1e-6, "no policy can beat the optimum"
     return found
 

@@ -7,6 +7,7 @@ from collections import Counter, namedtuple
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import cache
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -20,6 +21,8 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Stock, Surge
 from stormstock.inputs.settings import Settings
 from stormstock.noaa.hurdat2 import parse_hurdat2
+from stormstock.policies.rules import NETWORK_RULES
+from stormstock.policies.storm import briefing
 from stormstock.storage import bundle
 
 HOUR = timedelta(hours=1)
@@ -30,8 +33,17 @@ STORES = (Site("Port", 28, -86), Site("Bay", 28.5, -85.2), Site("Cape", 28, -88.
 FAR = Site("Far", 48, -124)
 DEPOTS = (Site("Inland", 36, -101, kind="depot"), Site("Coast", 27, -86, kind="depot"))
 TRUCK, COURIER = Delivery("truck", 24), Delivery("courier", 6, premium=0.5, direct=True)
+# The fixed times are one rule, and slow. At 48 hours it acts on water at once, and on tarps later.
+FEW_RULES = ("stormstock", "never", "no_transfers", "fixed_48h")
 
 Row = namedtuple("Row", "issued product origin to quantity delivery leaves arrives")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _few_members():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(briefing, "MEMBERS", 400)
+        yield
 
 
 def advisory(hours):
@@ -89,7 +101,7 @@ def business(seed, folder=None):
     )
 
 
-def replayed(project, hours=HOURS, veers_after=999):
+def replayed(project, rules, hours=HOURS, veers_after=999):
     sizes = (100,) * 4 + (50,) * 4 + (25,) * 4 + (15,)
     lines = [
         fix_line(ISSUED + h * HOUR, 8 + h / 6, -86 if h < veers_after else -60, 90, sizes=sizes)
@@ -98,12 +110,17 @@ def replayed(project, hours=HOURS, veers_after=999):
     fixes = parse_hurdat2((header_line("al012031", "X", len(lines)) + "".join(lines)).encode())
     models = bundle.wind_model(), bundle.intensity_fit()
     advisories = tuple(map(advisory, hours))
-    return replay_storm(PastStorm(project, advisories, fixes.fixes, *models, members=200))
+    with mock.patch.dict(NETWORK_RULES, {name: NETWORK_RULES[name] for name in rules}, clear=True):
+        return replay_storm(PastStorm(project, advisories, fixes.fixes, *models, members=200))
+
+
+def rules_for(seed):
+    return FEW_RULES if seed else tuple(NETWORK_RULES)
 
 
 @cache
 def whole_replay(seed):
-    return replayed(business(seed))
+    return replayed(business(seed), rules_for(seed))
 
 
 def rows_of(project, replay, rule="stormstock"):
@@ -235,7 +252,7 @@ def test_the_budget_and_the_limit_on_orders_hold(run):
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_no_decision_uses_a_later_advisory_or_fix(seed):
     project = business(seed)
-    cut_short = replayed(project, hours=range(66, 85, 6), veers_after=84)
+    cut_short = replayed(project, rules_for(seed), hours=range(66, 85, 6), veers_after=84)
     assert moves(rows_of(project, cut_short))
     for rule in cut_short.products[0].shipments:
         whole = rows_of(project, whole_replay(seed), rule)
@@ -268,7 +285,7 @@ def test_a_depot_in_the_path_sends_nothing_while_it_is_shut(tmp_path):
     # Gales reach the depot after 105.5 hours, and a hurricane shuts it for 48. That is an
     # estimate, so the reopening is given two hours early.
     project = with_one_depot(tmp_path, DEPOTS[1], 2400, (TRUCK,))
-    sent = moves(rows_of(project, replayed(project, hours=(108, 114, 120, LAST))))
+    sent = moves(rows_of(project, replayed(project, FEW_RULES, hours=(108, 114, 120, LAST))))
     assert sent and min(row.leaves for row in sent) >= ISSUED + 150 * HOUR
 
 
