@@ -71,7 +71,7 @@ def test_the_readmes_commands_run(capsys):
 def test_make_targets_and_scripts_exist(path):
     targets = re.findall(r"^([a-z-]+):", page("Makefile"), re.M)
     assert set(re.findall(r"`make ([a-z-]+)", page(path))) <= set(targets)
-    named = re.findall(r"\b(?:benchmarks|tests|flows)/[\w/]+\.(?:py|csv)", page(path))
+    named = re.findall(r"\b(?:benchmarks|tests|flows|stormstock)/[\w/]+\.(?:py|csv)", page(path))
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 

@@ -25,6 +25,7 @@ from stormstock.stock.storms import AT_ONCE
 from stormstock.storage import results
 from stormstock.storage.ledger import Recorded, advised_lines, read_ledger
 from stormstock.storage.summaries import Summary
+from stormstock.storage.warehouse import WarehouseLockedError
 from stormstock.text import counted, listed
 
 # By then NHC has issued the next advisory.
@@ -326,9 +327,12 @@ def _chosen(
     stored: results.StoredResults, standing: Sequence[Summary], result_id: str | None
 ) -> list[Summary]:
     """The result with this id. With none: the latest, and any storm that is on the map with it."""
-    if not (found := [each for each in stored.summaries if result_id in (None, each.id)]):
-        if stored.locked:
-            raise StormstockError(f"Nothing was added. {stored.alerts[0].message}")
+    found = [each for each in stored.summaries if result_id in (None, each.id)]
+    # The result that cannot be read may be the very one that is meant.
+    damaged = any(not isinstance(fault, WarehouseLockedError) for fault in stored.faults)
+    if (stored.faults and not found) or (damaged and not result_id):
+        raise StormstockError(f"Nothing was added. {stored.alerts[0].message}")
+    if not found:
         if result_id is not None:
             raise InputError(f"This project has no plan or advice with the id {quote(result_id)}.")
         raise InputError(

@@ -4,7 +4,7 @@ What has struck is known from kept advisories, from stored advice and from HURDA
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Self
@@ -16,6 +16,7 @@ from stormstock.demand.storm import LONGEST_WAIT_HOURS, SiteSurge, StormDraws, W
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import winds_along
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.hazard.wind.field import NEAR, Footprint, footprint, wind_class
 from stormstock.hazard.wind.tracks import past_track
 from stormstock.inputs.project import Project
@@ -148,6 +149,9 @@ def _tracked_strikes(project: Project, since: datetime, now: datetime) -> list[S
 def strike_along(last: Advisory, winds: Footprint, project: Project) -> Strike:
     """The winds up to an advisory, as a strike."""
     name = f"{last.name} ({last.storm}{', fictional' if last.is_fictional else ''})"
+    if (ends := winds.end_hours) is not None:
+        # Gales that still blow are taken to last until the next advisory is due.
+        winds = replace(winds, end_hours=np.where(ends >= 0, ADVISORY_HOURS, ends))
     return Strike.of(last.storm, name, winds, last.issued, project.sites)
 
 

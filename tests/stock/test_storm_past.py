@@ -1,6 +1,6 @@
 """A storm's past: from files, the project or NHC's archive, or else said to be missing."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import numpy as np
 import pytest
@@ -18,7 +18,7 @@ from stormstock.inputs.records import Product, Site, Surge
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.noaa.download import Downloader
-from stormstock.stock.account import stock_for_storm
+from stormstock.stock.account import stock_for_plan, stock_for_storm
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage.inbox import Inbox
 
@@ -212,3 +212,13 @@ def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(real_adviso
                     assert so_far.classes() == winds.classes(), (storm[0].storm, first)
                     assert np.allclose(so_far.arrival_hours, winds.arrival_hours, atol=1)
     assert agreed > 4 * lacking > 0
+
+
+def test_after_ian_a_plan_counts_the_demand_that_waited_for_shut_stores(real_advisories, example):
+    """Storm advice has given the same figure. Orlando's gales still blew that evening."""
+    for advisory in read_archive([real_advisories / "tcm/al092022"])[0]["al092022"]:
+        Inbox(example).keep(advisory, as_past=True)
+    to_come = stock_for_plan(load_project(example), date(2022, 9, 30)).project.demand_to_come
+    assert sum(each.units for each in to_come if "water" in each.product) == pytest.approx(
+        5354, abs=5
+    )
