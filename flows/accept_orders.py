@@ -1,6 +1,7 @@
 """Record what was ordered, for a planner who has only the Prefect UI."""
 
 from pathlib import Path
+from typing import Literal
 
 from prefect import flow
 
@@ -12,7 +13,11 @@ from tasks.runs import show_alive
 
 @flow(name=ACCEPT, flow_run_name="accept", on_running=[show_alive])
 def accept_orders(
-    project: str, result: str, products: list[str] | None = None, quantity: int | None = None
+    project: str,
+    result: str,
+    products: list[str] | None = None,
+    quantity: int | None = None,
+    action: Literal["accept", "correct", "withdraw"] = "accept",
 ) -> Json:
     """Add the orders of one plan or advice to the open orders. Nothing is sent to a supplier.
 
@@ -22,7 +27,8 @@ def accept_orders(
         products: Only these products. With none, all that are not yet recorded.
         quantity: The units of one product that you really ordered, or 0 for none. Record these
             first, and then the rest as recommended.
+        action: To `correct` the quantity of what you recorded from this result, or `withdraw` it.
     """
-    outcome = record_orders(Path(project), result.strip(), products or (), quantity)
+    outcome = record_orders(Path(project), result.strip(), products or (), quantity, action)
     publish_accepted(outcome)
     return outcome.to_json()

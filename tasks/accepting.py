@@ -17,10 +17,12 @@ log = logging.getLogger("stormstock")
 
 @publishing_step("record-orders")
 def record_orders(
-    folder: Path, result_id: str, products: Sequence[str], quantity: int | None
+    folder: Path, result_id: str, products: Sequence[str], quantity: int | None, action: str
 ) -> AcceptResult:
-    """Add a result's orders to the open orders, unless they have been added."""
-    outcome = accept(folder, products, datetime.now(UTC), quantity=quantity, result_id=result_id)
+    """Add a result's orders to the open orders, or change them. Either is safe to repeat."""
+    outcome = accept(
+        folder, products, datetime.now(UTC), quantity=quantity, result_id=result_id, action=action
+    )
     for warning in outcome.warnings:
         log.warning("%s", warning)
     log.info("%s", " ".join(outcome.messages))

@@ -7,8 +7,11 @@ from pathlib import Path
 
 import pytest
 from fictional_advisories import advisory_text, as_page
+from jinja2 import ChoiceLoader, DictLoader
+from plan_documents import plan_of
 from processes import query
 from pydantic import BaseModel
+from released import shop
 
 import stormstock as package
 from cli.arguments import build_parser
@@ -16,7 +19,8 @@ from cli.main import main
 from stormstock.inputs import schemas
 from stormstock.inputs.load import load_project
 from stormstock.inputs.settings import Settings
-from stormstock.policies.storm import briefing
+from stormstock.policies.storm import briefing, model
+from stormstock.reports.pages import TEMPLATES
 from stormstock.storage import results
 
 ROOT = Path(__file__).parents[1]
@@ -91,9 +95,9 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
     assert "Orders for" in printed and "Load 1: Ocala warehouse (90) to" in printed
     assert "A-1001" in (tmp_path / "shop/open_orders.csv").read_text(encoding="utf-8-sig")
     assert query(tmp_path / "shop", "SELECT count(*) FROM storm_advice") == [(8,)]
-    shop = load_project(tmp_path / "shop")
+    made = load_project(tmp_path / "shop")
     quickest = {
-        p.name: min(d.lead_time_hours for d in shop.deliveries_of(p)) for p in shop.products
+        p.name: min(d.lead_time_hours for d in made.deliveries_of(p)) for p in made.products
     }
     slow = {name: hours / 24 for name, hours in quickest.items() if hours > 24}
     assert slow == {"A-1001": 30, "A-1007": 14, "A-1008": 21}
@@ -172,3 +176,33 @@ def test_links_lead_somewhere_and_every_page_is_listed(path):
             headings = re.findall(r"^#+ (.*)", page(linked), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
+
+
+def example_in_architecture(language, name):
+    return next(
+        text
+        for kind, _, text in blocks("docs/architecture.md")
+        if kind == language and name in text
+    )
+
+
+def test_the_example_of_a_storm_constraint_binds(tmp_path, monkeypatch):
+    def bought():
+        advice = package.get_advice(load_project(folder), package.read_advisory(shop.ASPEN))
+        return advice["advice"][0]["quantity"]
+
+    freight = "delivery,lead_time_hours\ntruck,12\n"
+    folder = shop.write_files(tmp_path, shop.FILES | {"delivery.csv": freight})
+    monkeypatch.setattr(briefing, "MEMBERS", 400)
+    assert bought() > 500
+    names = dict(vars(model))
+    exec(example_in_architecture("python", "def largest_purchase"), names)
+    monkeypatch.setattr(model, "LIMITS", (*model.LIMITS, names["largest_purchase"]))
+    assert bought() == 500
+
+
+def test_the_example_of_a_page_renders():
+    own = DictLoader({"stock.html": example_in_architecture("html", "In stock")})
+    names = {"TEMPLATES": TEMPLATES.overlay(loader=ChoiceLoader([own, TEMPLATES.loader]))}
+    exec(example_in_architecture("python", "def stock_page"), names)
+    assert '<th scope="row">&lt;b&gt;tarp</th>' in names["stock_page"](plan_of(["<b>tarp"]))

@@ -12,6 +12,7 @@ from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader, downloader_for
 from stormstock.parallel import Executor, process_pool
+from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.storm.advice_words import headline
 from stormstock.reports.storm.tables import hold_table, load_lists, order_tables, outlook_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
@@ -20,7 +21,7 @@ from stormstock.results.storm import AdviceResult
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage.results import kept_in
 
-_ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN = 50, 10, 20
+_ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN, _RECORDED_SHOWN = 50, 10, 20, 10
 
 
 def run(arguments: Namespace) -> AdviceResult:
@@ -85,6 +86,8 @@ def show_answer(result: AdviceResult) -> None:
         )
     for orders in order_tables(result):
         show_table(orders)
+    if (recorded := recorded_so_far(result)).rows:
+        show_table(recorded, _RECORDED_SHOWN)
     for each in outlook_tables(result):
         show_table(each, _ROWS_SHOWN)
     if result.sites:

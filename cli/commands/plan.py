@@ -3,13 +3,14 @@
 from argparse import Namespace
 
 from cli.prefect_session import Session
-from cli.terminal import say, show_files, table
+from cli.terminal import say, show_files, show_table, table
 from stormstock.clock import today
 from stormstock.history.refresh import refresh_or_warn, sources_for
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
+from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
     PROSPECTS_NOTE,
@@ -22,7 +23,7 @@ from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult
 from stormstock.storage.results import kept_in
 
-_MOST_ROWS = 50
+_MOST_ROWS, _MOST_RECORDED = 50, 10
 
 
 def run(arguments: Namespace) -> PlanResult:
@@ -90,6 +91,8 @@ def _show_answer(plan: PlanResult) -> None:
             f"{len(rest):,} more products, {ordered:,} of them with an order, are not shown. "
             "The saved reports and --json have them all."
         )
+    if (recorded := recorded_so_far(plan)).rows:
+        show_table(recorded, _MOST_RECORDED)
     table(PROSPECTS_TITLE, PROSPECTS_HEADER, prospects_as_text(plan)[:_MOST_ROWS])
     say(PROSPECTS_NOTE)
     if (places := places_table(plan)).rows:

@@ -86,8 +86,11 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
 
     files = []
     if subjects := {line.subject for line in (*recording.added, *recording.changed)}:
-        book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
-        files = show_in_reports(book, stored.summaries, subjects)
+        try:
+            book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
+            files = show_in_reports(book, stored.summaries, subjects)
+        except StormstockError as fault:
+            notes.append(f"This is recorded, but the saved reports do not show it. {fault}")
     describe = recording.book.described
     return AcceptResult(
         alerts=(*stored.alerts, *(note for note in notes if isinstance(note, Alert))),

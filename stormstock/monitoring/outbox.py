@@ -36,7 +36,6 @@ _UNCODED_CAUSES = {
     "recommended ordering": "unrecorded_order:",
     "is older than (.+)": r"count_before_storm:\1",
     "stock count is also older than": "count_before_storm:",
-    "have arrived, but on_hand has not changed": "arrivals_taken_as_counted:",
     "The count is used as if taken on that day": "count_in_future:",
     "(.+) could not be refreshed": r"refresh_failed:\1",
     "rests on the bundled fit": "bundled_fit:",

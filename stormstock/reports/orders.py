@@ -78,7 +78,9 @@ def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrd
         title, timezone = "Recorded for this month", "UTC"
     done, mine = {order.product for order in own}, set(own)
     if not own:
-        note = "Nothing has been recorded from this result."
+        note = (
+            "These were recorded from other results, or without one. None is part of this result."
+        )
     elif left := sorted(advised - done):
         note = f"From this result, still to be recorded: {listed(left)}."
     else:

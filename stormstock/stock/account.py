@@ -56,6 +56,21 @@ from stormstock.storage.summaries import Summary
 _OVERDUE_COMES_IN = timedelta(days=1)
 
 
+class OrderPart(NamedTuple):
+    """What was delivered of an order, or what is outstanding.
+
+    Attributes:
+        shipment: What it adds to the counts or takes from them, if anything.
+        counted: The count at its destination holds it.
+        overdue: Its row, if the export shows that it is late.
+    """
+
+    order: OpenOrder
+    shipment: Shipment | None
+    counted: bool = False
+    overdue: OpenOrder | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Account:
     """What is known of the stock at the time `now`. Nothing later counts.
@@ -84,7 +99,7 @@ class Account:
             ledger = read_ledger(project.folder)
         except StormstockError as fault:  # An answer with a warning beats none.
             unread = [_orders_unchecked(fault)]
-        runs = earlier_runs(stored.summaries, {line.result for line in ledger}, now)
+        runs = earlier_runs(stored.summaries, ledger, now)
         book = OrderBook.of(project, ledger, stored.summaries)
         dated = replace(with_counts_dated(project, runs, now), open_orders=book.orders)
         past = [each for each in stored.summaries if each.time <= now]
@@ -111,7 +126,7 @@ class Account:
         return Counts(np.array(units, dtype=float), self._times[product.name], shipments)
 
     @cached_property
-    def parts(self) -> Mapping[str, Sequence["OrderPart"]]:
+    def parts(self) -> Mapping[str, Sequence[OrderPart]]:
         """By product, each order as what has been delivered of it and what is outstanding."""
         parts = defaultdict(list)
         for order in self.project.open_orders:
@@ -124,7 +139,7 @@ class Account:
                 parts[order.product].append(self._outstanding(order, units))
         return parts
 
-    def _outstanding(self, order: OpenOrder, units: float) -> "OrderPart":
+    def _outstanding(self, order: OpenOrder, units: float) -> OrderPart:
         """A count is taken to hold what was due before it, unless the export says otherwise."""
         part = self._part(order, units, order.arrives)
         if not (part.counted and order.is_tracked and order.arrives < self._exported_by):
@@ -138,17 +153,16 @@ class Account:
 
     def _part(
         self, order: OpenOrder, units: float, arrives: datetime, *, delivered: bool = False
-    ) -> "OrderPart":
+    ) -> OrderPart:
+        """So many units of an order, set against the counts at its two ends."""
         times, number = self._times[order.product], self._site_numbers
-        to = number.get(order.to or self.project.receiving_site, 0) if number else 0
+        to = number[order.to or self.project.receiving_site] if number else 0
         origin = number[order.origin] if order.origin else None
         leaves = min(order.leaves, arrives) if delivered else order.placed or arrives
         shipment = Shipment(units, in_hours(leaves), in_hours(arrives), to=to, origin=origin)
         if self.project.by_site and not delivered and arrives < self.now:
             shipment = scheduled(self.estimator.closures, shipment)
-        # A bare date is the start of its day, so that day's deliveries are not in its count.
-        at_count = times[to] % 24 and not (order.placed and shipment.leaves >= times[to])
-        counted = shipment.arrives < times[to] or bool(shipment.arrives == times[to] and at_count)
+        counted = _holds(times[to], shipment.arrives, shipment.leaves if order.placed else -np.inf)
         order = replace(
             order, quantity=units, arrives=at_hours(shipment.arrives), status=None, received=None
         )
@@ -181,17 +195,17 @@ class Account:
 
     def findings(
         self,
-        subject: str,
+        storm: str | None,
         strikes: Sequence[Strike],
         runs: Sequence[Summary],
         first: Sequence[Alert] = (),
     ) -> tuple[tuple[Alert, ...], RestsOnStock]:
         """The alerts, led by those that put the stock in doubt, and the fields of a result.
 
-        `subject` is the month or the storm, and `runs` are those whose orders should be recorded.
+        `storm` is None for a plan. `runs` are those whose orders should have been recorded, and
+        `first` are doubts that the caller has found.
         """
         project, now = self.project, self.now
-        storm = subject if subject[0].isalpha() else None
         doubt = (
             *first,
             *self.unchecked,
@@ -211,27 +225,12 @@ class Account:
         )
         facts = RestsOnStock(
             stale=bool(doubt) or any(each.code in STOCK_MISSING for each in project.alerts),
-            recorded=self.book.recorded(subject),
+            recorded=self.book.recorded(storm or f"{now:%Y-%m}"),
             undated_counts=undated_counts(self.as_read),
             rows=dict(self.as_read.rows),
             exported_orders=self.book.exported,
         )
         return (*doubt, *remarks), facts
-
-
-class OrderPart(NamedTuple):
-    """What was delivered of an order, or what is outstanding.
-
-    Attributes:
-        shipment: What it adds to the counts or takes from them, if anything.
-        counted: The count at its destination holds it.
-        overdue: Its row, if the export shows that it is late.
-    """
-
-    order: OpenOrder
-    shipment: Shipment | None
-    counted: bool = False
-    overdue: OpenOrder | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -252,7 +251,7 @@ class PlanStock:
 def stock_for_plan(project: Project, day: date) -> PlanStock:
     """The stock at the start of a day."""
     account = Account.of(project, now := midnight(day))
-    alerts, facts = account.findings(f"{day:%Y-%m}", account.strikes, account.runs)
+    alerts, facts = account.findings(None, account.strikes, account.runs)
     stock = {name: state.after_transfers() for name, state in account.states.items()}
     totals = {name: float(units.sum()) for name, units in stock.items()}
     orders = []
@@ -353,6 +352,13 @@ def stock_for_storm(
     alerts += tuple(map(doubts.other_storm, others, unplaced))
     bought = account.book.bought_for(advisory.storm)
     return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others)
+
+
+def _holds(counted: float, arrives: float, placed: float) -> bool:
+    """Whether a count holds a delivery. A bare date comes before that day's deliveries."""
+    if arrives != counted:
+        return bool(arrives < counted)
+    return bool(counted % 24 and placed < counted)
 
 
 def _to_come(account: Account, product: Product, storm: StormDraws) -> list[TimedDemand]:

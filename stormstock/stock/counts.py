@@ -1,11 +1,12 @@
 """When the planner's files were made, as far as they say or earlier runs have shown."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Stock
+from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary, checksum_of
 
 # A run that is made longer than this after its own date is a trial of the past.
@@ -16,14 +17,15 @@ _ADVISORY_LASTS = timedelta(hours=6)
 
 
 def earlier_runs(
-    summaries: Sequence[Summary], accepted: Collection[str | None], now: datetime
+    summaries: Sequence[Summary], ledger: Sequence[Recorded], now: datetime
 ) -> list[Summary]:
     """The runs up to `now`, newest first, each at the time that it saw the files.
 
     That is its own date, unless it only tried the past: then it is the day that it was made. A
-    trial keeps its date, for a year, if it was `accepted` or if this run is a trial too.
+    trial keeps its date, for a year, if it was accepted or if this run is a trial too.
     """
     is_trial, runs = datetime.now(UTC) - now > _TRIAL_AFTER, []
+    accepted = {line.result for line in ledger}
     for run in summaries:
         followed = (is_trial or run.id in accepted) and now - run.time < _YEAR
         on_time = run.made_at - run.time <= _TRIAL_AFTER

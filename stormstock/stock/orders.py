@@ -4,8 +4,9 @@
 row, repeat it or lack it, so each line is matched to the rows that stand for it.
 """
 
+import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from functools import cached_property
@@ -21,6 +22,7 @@ from stormstock.results.stock import AcceptedOrder
 from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary
 
+OUR_NUMBER = re.compile(r"SS-(\d{1,9})")
 # How far an export's row may be from a recorded order, under another number, and still be it.
 _QUANTITY_SLACK, _ARRIVAL_SLACK, _PLACED_SLACK = 0.25, timedelta(days=7), timedelta(days=2)
 
@@ -81,7 +83,15 @@ class OrderBook:
                 rows = free[match.line.order.product]
                 match.rows = _take(rows, [row for row in rows if fits(match.line, row)][:1])
         for lines in orders.values():
-            self._claim_exported(lines, free[lines[0].line.order.product])
+            order = lines[0].line.order
+            rows = [r for r in free[order.product] if r.order_id and r.order_id == order.order_id]
+            _claim(lines, _take(free[order.product], rows))
+        # The closest fits go first, since a later order may look much like an earlier one.
+        pairs = [pair for lines in orders.values() for pair in _possible_matches(lines, free)]
+        for _, lines, rows in sorted(pairs, key=lambda pair: pair[0]):
+            own = free[rows[0].product]
+            if not lines[0].exported and set(map(id, rows)) <= set(map(id, own)):
+                _claim(lines, _take(own, rows))
         return matches
 
     @cached_property
@@ -112,11 +122,12 @@ class OrderBook:
     @cached_property
     def is_export(self) -> bool:
         """Whether another system writes the file: it has that system's columns or order numbers."""
-        numbers = {line.order.order_id for line in self.ledger} | {None}
+        theirs = {row.order_id for row in self.project.open_orders if row.order_id}
+        theirs -= {line.order.order_id for line in self.ledger}
         return (
             bool({"status", "received"} & self._headings.keys())
             or OPEN_ORDERS.name in self.project.settings.columns
-            or any(row.order_id not in numbers for row in self.project.open_orders)
+            or not all(map(OUR_NUMBER.fullmatch, theirs))
         )
 
     def bought_for(self, storm: str) -> dict[str, list[Shipment]]:
@@ -172,31 +183,6 @@ class OrderBook:
         claimed = {id(row) for each in self.matches for row in (*each.rows, *each.repeated)}
         return _by_product(row for row in self.project.open_orders if id(row) not in claimed)
 
-    def _claim_exported(self, lines: Sequence[Match], free: list[OpenOrder]) -> None:
-        """Match one product's lines of an order to rows with its number, or else to a like one."""
-        ours, written = [each.line.order for each in lines], [r for m in lines for r in m.rows]
-        rows = [row for row in free if row.order_id and row.order_id == ours[0].order_id]
-        if not rows and not lines[0].line.migrated:
-            known = {key for each in lines for key in each.line.lookalikes}
-            for key, like in lookalikes(ours, free).items():
-                # Beside the row that was written, only a numbered twin is taken to repeat it.
-                twin = like[0].order_id and _total(like) == _total(ours)
-                if not rows and key not in known and (twin or not written):
-                    rows = like
-        if not _take(free, rows):
-            return
-        repeats = any(row.is_tracked for row in rows) or _total(rows) == _total(written)
-        for match in lines:
-            match.exported = repeats or not written
-            if repeats:
-                match.rows, match.repeated = [], match.rows
-        for row in rows:
-            nearest = min(
-                lines,
-                key=lambda m: (m.line.order.to != row.to, abs(m.line.order.arrives - row.arrives)),
-            )
-            nearest.rows.append(row)
-
     def _enriched(self, row: OpenOrder, match: Match) -> OpenOrder:
         """An export seldom has the storm, the hour or the store that an order was placed for."""
         ours = match.line.order
@@ -215,25 +201,56 @@ class OrderBook:
 
 
 def lookalikes(ours: Sequence[OpenOrder], rows: Iterable[OpenOrder]) -> dict[str, list[OpenOrder]]:
-    """The file's orders that could be these lines under another number, the likeliest first.
+    """The file's orders that could be these lines under another number.
 
     Each has a key that the next export will give it too.
     """
-    first, total, theirs = ours[0], _total(ours), defaultdict(list)
+    first, theirs = ours[0], defaultdict(list)
     for row in rows:
         same_way = row.origin == first.origin and (not row.origin or row.to == first.to)
         placed_since = not row.placed or row.placed >= first.leaves - _PLACED_SLACK
         if same_way and placed_since and row.storm in (None, first.storm):
             theirs[row.order_id or f"{row.quantity:g} on {row.arrives:%Y-%m-%d}"].append(row)
 
-    def gaps(like: Sequence[OpenOrder]) -> tuple[float, timedelta]:
-        return abs(_total(like) - total), min(abs(row.arrives - first.arrives) for row in like)
-
+    misfits = {key: _misfit(ours, like) for key, like in theirs.items()}
     return {
-        key: like
-        for key, like in sorted(theirs.items(), key=lambda pair: (gaps(pair[1]), pair[0]))
-        if gaps(like)[0] <= _QUANTITY_SLACK * total and gaps(like)[1] <= _ARRIVAL_SLACK
+        key: theirs[key]
+        for key, (quantity, arrival) in sorted(misfits.items())
+        if quantity <= _QUANTITY_SLACK and arrival <= _ARRIVAL_SLACK
     }
+
+
+def _misfit(ours: Sequence[OpenOrder], rows: Sequence[OpenOrder]) -> tuple[float, timedelta]:
+    """How far rows are from an order: as a share of its quantity, and in time of arrival."""
+    return abs(_total(rows) / _total(ours) - 1), min(abs(r.arrives - ours[0].arrives) for r in rows)
+
+
+def _possible_matches(
+    lines: Sequence[Match], free: Mapping[str, Sequence[OpenOrder]]
+) -> Iterator[tuple[tuple[float, timedelta], Sequence[Match], list[OpenOrder]]]:
+    """The rows that may stand for one product's lines of an order, with how badly they fit."""
+    if lines[0].exported or lines[0].line.migrated:
+        return
+    ours, written = [each.line.order for each in lines], any(each.rows for each in lines)
+    for key, rows in lookalikes(ours, free[ours[0].product]).items():
+        # Beside the row that `accept` wrote, only a numbered twin is taken to repeat it.
+        is_twin = rows[0].order_id and _total(rows) == _total(ours)
+        if key not in lines[0].line.lookalikes and (is_twin or not written):
+            yield _misfit(ours, rows), lines, rows
+
+
+def _claim(lines: Sequence[Match], rows: Sequence[OpenOrder]) -> None:
+    """Let an export's rows stand for one product's lines of an order."""
+    if not rows:
+        return
+    written = [row for match in lines for row in match.rows]
+    # Otherwise the planner has split the row that was written, or added to it.
+    if not written or any(row.is_tracked for row in rows) or _total(rows) == _total(written):
+        for match in lines:
+            match.exported, match.rows, match.repeated = True, [], match.rows
+    for row in rows:
+        gaps = [(m.line.order.to != row.to, abs(m.line.order.arrives - row.arrives)) for m in lines]
+        lines[gaps.index(min(gaps))].rows.append(row)
 
 
 def unknown_sites(project: Project, orders: Iterable[OpenOrder]) -> set[str]:

@@ -1,6 +1,5 @@
 """Changes to the recorded orders, made in the ledger and in open_orders.csv together."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -15,11 +14,9 @@ from stormstock.inputs.open_orders import edit_open_orders
 from stormstock.inputs.records import OpenOrder
 from stormstock.inventory.lots import apportion
 from stormstock.stock.counts import count_table, is_in_future, saw
-from stormstock.stock.orders import Match, OrderBook, is_same_shipment, lookalikes
+from stormstock.stock.orders import OUR_NUMBER, Match, OrderBook, is_same_shipment, lookalikes
 from stormstock.storage.ledger import Recorded, write_ledger
 from stormstock.storage.summaries import Summary
-
-_NUMBER = re.compile(r"SS-(\d{1,9})")
 
 
 @dataclass(eq=False)
@@ -82,6 +79,8 @@ class Recording:
             ours = [line.order for line in own if line.order.quantity]
             alike = lookalikes(ours, free) if ours else {}
             twin = _twin(ours, alike) if may_be_entered else None
+            if order_id and any(row.order_id == order_id for row in free):
+                twin = order_id
             for line in own:
                 rows = (row for row in free if may_be_entered and not row.is_tracked)
                 typed = next((row for row in rows if _is_typed_for(line.order, row)), None)
@@ -158,7 +157,7 @@ class Recording:
         number = order_id or (line.result and self._numbers.get(key))
         if not number:
             orders = (*self.book.project.open_orders, *(each.order for each in self.lines))
-            used = (_NUMBER.fullmatch(each.order_id or "") for each in orders)
+            used = (OUR_NUMBER.fullmatch(each.order_id or "") for each in orders)
             number = f"SS-{max((int(each[1]) for each in used if each), default=0) + 1:04}"
         self._numbers[key] = number
         return _with(line, order_id=number)
@@ -205,7 +204,7 @@ class Recording:
 
 def _is_typed_for(order: OpenOrder, row: OpenOrder) -> bool:
     """Whether the planner, or an `accept` that was cut short, wrote a row for this very order."""
-    own = not row.order_id or _NUMBER.fullmatch(row.order_id)
+    own = not row.order_id or OUR_NUMBER.fullmatch(row.order_id)
     return bool(order.quantity and own) and is_same_shipment(order, row)
 
 

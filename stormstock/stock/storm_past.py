@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
 from stormstock.clock import HOUR
-from stormstock.errors import DataError, InputError
+from stormstock.errors import DataError, InputError, StormstockError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import gaps_in
 from stormstock.inputs.project import Project
@@ -18,6 +19,7 @@ from stormstock.results.alerts import Alert
 from stormstock.stock.counts import earlier_runs, with_counts_dated
 from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.ledger import read_ledger
 
 # With a storm coming, advice that says what it lacks is better than advice that is late.
 SECONDS_IN_ALL, SECONDS_FOR_EACH = 30.0, 5.0
@@ -72,8 +74,11 @@ def fetch_past(past: StormPast, project: Project, downloader: Downloader | None)
     # NHC's own archive has no invented storm.
     if downloader is None or (past.latest.is_fictional and not downloader.mirror):
         return past
-    now, stored = past.latest.issued, results.history(project.folder).summaries
-    project = with_counts_dated(project, earlier_runs(stored, (), now), now)
+    # The older the counts, the more of the past matters.
+    now, stored, ledger = past.latest.issued, results.history(project.folder).summaries, []
+    with suppress(StormstockError):  # The advice itself warns of a ledger that cannot be read.
+        ledger = read_ledger(project.folder)
+    project = with_counts_dated(project, earlier_runs(stored, ledger, now), now)
     deadline, misses = time.monotonic() + SECONDS_IN_ALL, set[int]()
     while len(misses) < MOST_MISSES and (wanted := set(past.missing(project)) - misses):
         if time.monotonic() > deadline:

@@ -3,7 +3,7 @@
 import json
 import math
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -81,7 +81,9 @@ def test_a_product_has_the_total_and_the_oldest_date_of_its_counts(load):
     )
     water, tarps = project.products
     assert (water.on_hand, water.counted_on) == (1000, datetime(2027, 5, 20, tzinfo=UTC))
-    assert project.stock_of(water)[0] == Stock("water", "Hub", 900, date(2027, 6, 1))
+    assert project.stock_of(water)[0] == Stock(
+        "water", "Hub", 900, datetime(2027, 6, 1, tzinfo=UTC)
+    )
     assert (tarps.on_hand, project.stock_of(tarps)) == (0, [])
     assert load().products[0].on_hand == 1000
 

@@ -17,10 +17,10 @@ from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import Shipment
 from stormstock.jobs.accept import accept
-from stormstock.jobs.storm_orders import storm_purchases
 from stormstock.policies.storm import briefing
 from stormstock.policies.storm.advice import Advice
 from stormstock.results.storm import AdviceResult
+from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
 
 WATER = {"unit_cost": 4, "shortage_cost": 12, "salvage_value": 2, "counted_on": "2031-09-15"}
@@ -225,7 +225,7 @@ def test_a_typed_order_pays_for_the_freight_that_it_needs(tmp_path, hours, cost)
         deliveries=(Delivery("Air", 12, 1), Delivery("Rush", 24, 0.25), Delivery("Truck", 48)),
         open_orders=(OpenOrder("Water", 100, ISSUED + hours * HOUR, ISSUED, "al012031"),),
     )
-    [order] = storm_purchases("al012031", project, [], {})["Water"]
+    [order] = OrderBook(project, []).bought_for("al012031")["Water"]
     assert order.quantity * order.unit_cost == cost
 
 

@@ -120,7 +120,6 @@ def test_the_code_decides_and_not_the_wording(planner):
         ("recommended ordering", "unrecorded_order", ""),
         ("is older than Ada (al012026)", "count_before_storm", "Ada (al012026)"),
         ("stock count is also older than", "count_before_storm", ""),
-        ("have arrived, but on_hand has not changed", "arrivals_taken_as_counted", ""),
         ("The count is used as if taken on that day", "count_in_future", ""),
         ("HURDAT2 could not be refreshed", "refresh_failed", "HURDAT2"),
         ("rests on the bundled fit", "bundled_fit", ""),

@@ -69,7 +69,7 @@ def storm_demand(folder, store_counted, depot_counted):
         products="product,unit_cost,shortage_cost,needed_hours_before,demand_hours\nwater,1,5,96,96\n",
         sites="site,lat,lon,kind\nPort,30.2,-85.7,store\nInland,36,-88,depot\n",
         surge="product,site,wind,mean\nwater,*,ts,960\n",
-        stock=f"product,site,on_hand,counted_on\nwater,Port,300,{store}\nwater,Inland,0,{depot}\n",
+        stock=f"product,site,on_hand,counted_on\nwater,Port,50,{store}\nwater,Inland,0,{depot}\n",
     )
     track = [
         (0, 26.5, -85.7, 100),

@@ -4,7 +4,7 @@ import openpyxl
 import pytest
 from stored_results import at, keep_advice, keep_plan, reviewed, write_business
 
-from stormstock import InputError, get_plan, load_project
+from stormstock import InputError, StormstockError, get_plan, load_project
 from stormstock.jobs.accept import accept
 from stormstock.reports.plan.page import save_reports
 from stormstock.results.plan import PlanResult
@@ -311,3 +311,36 @@ def test_refusals_change_nothing(folder, stormstock, arguments, cause):
     accept(folder, [], at(1))
     refused = stormstock("accept", *arguments.split(), "--project", folder, status=2)
     assert cause in refused["errors"][0] and rows(folder) == [("SS-0001", "water", 70)]
+
+
+def test_an_exports_row_stands_for_the_recorded_order_that_it_fits_best(folder):
+    for day, units in (("01", 100), ("05", 90)):
+        keep_plan(folder, f"2026-09-{day}", {"007": units})
+        accept(folder, [], at(1))
+    export(folder, "4500,007,90,0,2026-09-09,Open")
+    state = Account.of(load_project(folder), at(5 * 24)).states["007"]
+    assert (state.stock.sum(), [each.quantity for each in state.shipments]) == (140, [90])
+
+
+def test_an_order_that_is_accepted_under_a_number_in_the_export_gets_no_second_row(folder):
+    keep_plan(folder, "2026-09-01", {"water": 70})
+    export(folder, "4500,water,30,0,2026-11-01,Open")
+    accept(folder, [], at(1), order_id="4500")
+    assert rows(folder) == [("4500", "water", 30)] and water(folder) == (500, 30)
+
+
+@pytest.mark.parametrize("content", ["", "{", '[{"order": 1}]', '{"plan": 3}', "7"])
+def test_a_damaged_ledger_is_named_and_is_not_overwritten(folder, content):
+    keep_plan(folder, "2026-09-01", {"water": 70})
+    (ledger := folder / ".stormstock/accepted.json").write_text(content)
+    assert "accepted.json is damaged" in said(folder)["history_unchecked"]
+    with pytest.raises(StormstockError, match="Restore it, or delete it"):
+        accept(folder, [], at(1))
+    assert ledger.read_text() == content and rows(folder) == []
+
+
+def test_an_older_result_is_not_accepted_in_place_of_one_that_is_damaged(folder):
+    keep_plan(folder, "2026-09-01", {"water": 70})
+    (folder / ".stormstock/pending/plan-newer.json").write_text("{")
+    with pytest.raises(StormstockError, match=r"plan-newer\.json is damaged"):
+        accept(folder, [], at(1))

@@ -215,7 +215,7 @@ def test_a_real_past_with_a_day_missing_agrees_or_says_what_it_lacks(real_adviso
 
 
 def test_after_ian_a_plan_counts_the_demand_that_waited_for_shut_stores(real_advisories, example):
-    """Storm advice has given the same figure. Orlando's gales still blew that evening."""
+    """Fort Myers and Jacksonville were shut at midnight, and Orlando's gales still blew."""
     for advisory in read_archive([real_advisories / "tcm/al092022"])[0]["al092022"]:
         Inbox(example).keep(advisory, as_past=True)
     to_come = stock_for_plan(load_project(example), date(2022, 9, 30)).project.demand_to_come

@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,7 +35,7 @@ FREIGHT = (Delivery("truck", 48, 0), Delivery("air", 18, 0.5))
 SITES = tuple(Site(f"store {n}", 30.2, -88 + 0.8 * n) for n in range(6))
 TARPS = Product("tarps", 10, 50, salvage_value=3)
 SURGE = (Surge("tarps", "*", "ts", 20), Surge("tarps", "*", "cat1", 200, 50))
-SHOP = Project(None, (TARPS,), SITES, SURGE, FREIGHT)
+SHOP = Project(Path("nowhere"), (TARPS,), SITES, SURGE, FREIGHT)
 ADVISORY = read_advisory(advisory_text())
 ASIDE = read_advisory(advisory_text(track=[(h, lat, lon + 3.5, kt) for h, lat, lon, kt in TRACK]))
 VAN = (Delivery("van", 6),)
