@@ -88,10 +88,10 @@ class OrderBook:
             _claim(lines, _take(free[order.product], rows))
         # The closest fits go first, since a later order may look much like an earlier one.
         pairs = [pair for lines in orders.values() for pair in _possible_matches(lines, free)]
-        for _, lines, rows in sorted(pairs, key=lambda pair: pair[0]):
-            own = free[rows[0].product]
-            if not lines[0].exported and set(map(id, rows)) <= set(map(id, own)):
-                _claim(lines, _take(own, rows))
+        for _, ours, rows in sorted(pairs, key=lambda pair: pair[0]):
+            left = free[rows[0].product]
+            if not ours[0].exported and set(map(id, rows)) <= set(map(id, left)):
+                _claim(ours, _take(left, rows))
         return matches
 
     @cached_property

@@ -1,6 +1,7 @@
 """Counts with a time of day, old and cut-short counts, and stock that no lane can move."""
 
 from datetime import date
+from functools import partial
 
 import numpy as np
 import pytest
@@ -59,7 +60,7 @@ def test_a_bare_date_does_not_hold_that_days_deliveries_and_check_shows_both_kin
     assert shown == ["2026-09-02", "2026-09-02T18:00:00Z"]
 
 
-def storm_demand(folder, store_counted, depot_counted):
+def storm_demand(folder, units, store_counted, depot_counted):
     """The units that advice expects the store to lack, if the storm comes."""
     store, depot = (
         f"{ISSUED + hours * HOUR:%Y-%m-%d %H:%M}" for hours in (store_counted, depot_counted)
@@ -69,7 +70,7 @@ def storm_demand(folder, store_counted, depot_counted):
         products="product,unit_cost,shortage_cost,needed_hours_before,demand_hours\nwater,1,5,96,96\n",
         sites="site,lat,lon,kind\nPort,30.2,-85.7,store\nInland,36,-88,depot\n",
         surge="product,site,wind,mean\nwater,*,ts,960\n",
-        stock=f"product,site,on_hand,counted_on\nwater,Port,50,{store}\nwater,Inland,0,{depot}\n",
+        stock=f"product,site,on_hand,counted_on\nwater,Port,{units},{store}\nwater,Inland,0,{depot}\n",
     )
     track = [
         (0, 26.5, -85.7, 100),
@@ -83,13 +84,10 @@ def storm_demand(folder, store_counted, depot_counted):
 
 def test_a_storms_sales_come_off_each_site_only_from_its_own_count(tmp_path):
     """Customers buy 10 an hour, so a count that is 12 hours later leaves 120 fewer short."""
-    short = {
-        hours: storm_demand(tmp_path, *hours)
-        for hours in [(-24, -24), (-12, -12), (-12, -200), (-24, -1)]
-    }
-    assert short[-24, -24] - short[-12, -12] == pytest.approx(120, abs=5)
-    assert short[-12, -200] == pytest.approx(short[-12, -12], abs=5)
-    assert short[-24, -1] == pytest.approx(short[-24, -24], abs=5)
+    short = partial(storm_demand, tmp_path)
+    assert short(50, -24, -24) - short(50, -12, -12) == pytest.approx(120, abs=5)
+    assert short(300, -12, -200) == pytest.approx(short(300, -12, -12), abs=5)
+    assert short(250, -24, -12) == pytest.approx(short(250, -24, -24), abs=5)
 
 
 @pytest.mark.parametrize(("days", "limit", "old"), [(35, 35, False), (36, 35, True), (8, 7, True)])
