@@ -317,7 +317,7 @@ def test_an_exports_row_stands_for_the_recorded_order_that_it_fits_best(folder):
     for day, units in (("01", 100), ("05", 90)):
         keep_plan(folder, f"2026-09-{day}", {"007": units})
         accept(folder, [], at(1))
-    export(folder, "4500,007,90,0,2026-09-09,Open")
+    export(folder, "4500,007,90,0,2026-09-08,Open")
     state = Account.of(load_project(folder), at(5 * 24)).states["007"]
     assert (state.stock.sum(), [each.quantity for each in state.shipments]) == (140, [90])
 
