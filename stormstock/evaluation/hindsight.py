@@ -11,7 +11,7 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.monthly.order_model import Branches
 from stormstock.policies.monthly.planner import SeasonAhead
-from stormstock.policies.monthly.shared_model import Share, solve_shared
+from stormstock.policies.monthly.shared_model import ProductBlock, solve_shared
 from stormstock.policies.monthly.terms import Month
 from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.policy import StormPolicy
@@ -22,12 +22,12 @@ from stormstock.scenarios.tree import ScenarioTree
 
 def hindsight(season: SeasonAhead, demand: Sequence[DemandPaths]) -> Policy[Month]:
     """The best orders for the demand that came, within every limit but packs and minimums."""
-    shares = []
+    blocks = []
     for product, terms, wanted in zip(season.project.products, season.terms, demand, strict=True):
         tree = ScenarioTree.independent(([units], [1]) for units in wanted.total[0])
         branches = Branches(tree, np.append(0, wanted.surge), terms.favouring_later(), terms.ending)
-        shares.append(Share.of(replace(product, pack_size=1, min_order=0), branches))
-    plan = solve_shared(shares, season.limits.budgets, season.limits.space, gap=1e-6, seconds=10)
+        blocks.append(ProductBlock.of(replace(product, pack_size=1, min_order=0), branches))
+    plan = solve_shared(blocks, season.limits.budgets, season.limits.space, gap=1e-6, seconds=10)
     pairs = list(zip(season.terms, plan.orders, strict=True))
     return lambda month, _: [terms.purchase(month.index, by[month.index]) for terms, by in pairs]
 

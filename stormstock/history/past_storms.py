@@ -25,8 +25,8 @@ from stormstock.text import listed
 
 log = logging.getLogger(__name__)
 
-KEPT = f"{STATE}/archive"
-NEAR_NMI = 900
+_ARCHIVE_FOLDER = f"{STATE}/archive"
+_SEARCH_RADIUS_NMI = 900
 """Wide enough to take in storms that were forecast to come, and then turned or died."""
 
 # An advisory is of a recorded storm if one of that storm's fixes is this close in time and place.
@@ -80,7 +80,7 @@ def from_nhc(
 ) -> tuple[Archive, list[Alert]]:
     """The advisories of the storms that came near, fetching those that the project lacks."""
     near = storms_near(project, selection, fixes)
-    reader = ArchiveReader(downloader, project.folder / KEPT)
+    reader = ArchiveReader(downloader, project.folder / _ARCHIVE_FOLDER)
     texts: list[Advisory] = []
     faults = []
     for position, storm in enumerate(near, start=1):
@@ -111,7 +111,7 @@ def from_nhc(
 
 
 def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> list[str]:
-    """HURDAT2's storms of those seasons whose track came within NEAR_NMI of a site."""
+    """HURDAT2's storms of those seasons whose track came within _SEARCH_RADIUS_NMI of a site."""
     storms = [storm for storm in fixes["storm"].unique() if selection.has(storm)]
     if not storms:
         raise InputError(
@@ -121,9 +121,11 @@ def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> 
     tracks = fixes.filter(pl.col("storm").is_in(storms))
     near = np.zeros(tracks.height, dtype=bool)
     for lat, lon in zip(*coordinates(project.sites), strict=True):
-        near |= _distances_nmi(tracks, lat, lon) <= NEAR_NMI
+        near |= _distances_nmi(tracks, lat, lon) <= _SEARCH_RADIUS_NMI
     if not near.any():
-        raise InputError(f"No storm of {selection.seasons} came within {NEAR_NMI} nmi of a site.")
+        raise InputError(
+            f"No storm of {selection.seasons} came within {_SEARCH_RADIUS_NMI} nmi of a site."
+        )
     return sorted(set(tracks.filter(near)["storm"]), key=lambda storm: (storm[-4:], storm))
 
 

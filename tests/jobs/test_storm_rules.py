@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from fictional_advisories import ISSUED, advisory_text
 from notice_documents import advice
+from stormstock.jobs.storm_orders import storm_purchases
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
@@ -17,7 +18,6 @@ from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.policy import Shipment
 from stormstock.jobs.accept import accept
-from stormstock.jobs.storm_orders import storm_purchases
 from stormstock.policies.storm import briefing
 from stormstock.policies.storm.advice import Advice
 from stormstock.results.storm import AdviceResult

@@ -23,7 +23,7 @@ from stormstock.inputs.records import OpenOrder, Product
 from stormstock.periods import Period, season_of
 from stormstock.policies.monthly.cost_to_go import GRID_POINTS, Problem
 from stormstock.policies.monthly.relief import relief_of
-from stormstock.policies.monthly.season_tree import SeasonTree, grow_tree
+from stormstock.policies.monthly.season_tree import SeasonTree, build_season_tree
 from stormstock.policies.monthly.terms import Terms, terms_of
 
 TREE_PATHS = 2000
@@ -120,7 +120,9 @@ class PlanningContext(SeasonSample):
     @classmethod
     def reduced_from(cls, sample: SeasonSample) -> Self:
         settings = sample.project.settings.plan
-        tree = grow_tree(sample.two_seasons, sample.in_sample, settings, sample.longest_lead)
+        tree = build_season_tree(
+            sample.two_seasons, sample.in_sample, settings, sample.longest_lead
+        )
         return cls(**vars(sample), tree=tree)
 
 

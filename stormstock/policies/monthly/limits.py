@@ -16,7 +16,12 @@ from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.fill_rate import fill_basis, tuning_paths
 from stormstock.policies.monthly.order_up_to import Limits, OrderUpTo, WithinLimits
 from stormstock.policies.monthly.product_plan import OrderPlan
-from stormstock.policies.monthly.shared_model import Binding, Part, Sharing, solve_shared
+from stormstock.policies.monthly.shared_model import (
+    Binding,
+    BlockBuilder,
+    PreparedProduct,
+    solve_shared,
+)
 from stormstock.policies.monthly.terms import Month, Terms
 
 log = logging.getLogger(__name__)
@@ -92,18 +97,22 @@ class Usage:
 
 
 def fit_within(
-    limits: Limits, sharing: Sharing, plans: list[OrderPlan], parts: list[Part]
+    limits: Limits, builder: BlockBuilder, plans: list[OrderPlan], prepared: list[PreparedProduct]
 ) -> Solution:
     """Solve all products in one model, and again with dearer shortages if fill rates fail."""
-    context, few = sharing.context, len(plans) <= FEW_PRODUCTS
+    context, few = builder.context, len(plans) <= FEW_PRODUCTS
     seconds, gaps = context.project.settings.plan.time_limit_seconds, FillRateGaps(context, plans)
-    unrationed = replace(sharing, allowance=math.inf)
+    unrationed = replace(builder, allowance=math.inf)
     tried: list[tuple[float, Solution]] = []
     for rounds_left in reversed(range(8 if few else 2)):
         log.info("Solving the orders within the shared limits")
-        shares = [part.share for part in parts]
-        shared = solve_shared(shares, limits.budgets, limits.space, 1e-6 if few else 2e-3, seconds)
-        fitted = list(map(Part.fit, parts, plans, shared.quantities, shared.stock, shared.orders))
+        blocks = [each.block for each in prepared]
+        shared = solve_shared(blocks, limits.budgets, limits.space, 1e-6 if few else 2e-3, seconds)
+        fitted = list(
+            map(
+                PreparedProduct.fit, prepared, plans, shared.quantities, shared.stock, shared.orders
+            )
+        )
         wanting = gaps.within(limits, fitted)
         lack = sum(wanting.values())
         # If every product falls short, raising their shortage costs cannot free anything for them.
@@ -114,9 +123,9 @@ def fit_within(
         for n, gap in wanting.items():
             # Take a small step for a near miss, or products would outbid each other in every round.
             step = 0.3 if few and gap < 0.01 else 1.0
-            terms, extra = plans[n].terms, parts[n].extra_shortage
+            terms, extra = plans[n].terms, prepared[n].extra_shortage
             dearer = extra + step * (2 * extra + (terms.shortage[0] or terms.scale))
-            parts[n] = unrationed.prepare((plans[n].product, dearer))
+            prepared[n] = unrationed.prepare((plans[n].product, dearer))
     return min(tried, key=lambda each: each[0])[1]
 
 

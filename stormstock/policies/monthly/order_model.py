@@ -97,7 +97,7 @@ class Branches:
 
 
 @dataclass(frozen=True, eq=False)
-class TreeSolution:
+class OrderModelSolution:
     """What is ordered at each node, and what is left and short on reaching it."""
 
     order: Floats
@@ -165,7 +165,7 @@ def branches_of(problem: Problem, tree: SeasonTree, segments: int = SEGMENTS) ->
 
 def solve_tree(
     branches: Branches, first_order: float | None = None, *, in_lots_of: Product | None = None
-) -> TreeSolution:
+) -> OrderModelSolution:
     """Find one product's best orders.
 
     `in_lots_of` is for a tree of today alone. The order is then in the product's whole lots, and
@@ -181,7 +181,7 @@ def solve_tree(
         model.order[0].bounds = (first_order, first_order)
     objective = branches.terms.scale * highs.solve(model)
     order, left, short = map(_values_of, (model.order, model.left, model.short))
-    return TreeSolution(order, left, short, objective)
+    return OrderModelSolution(order, left, short, objective)
 
 
 def add_product(block: Any, branches: Branches) -> None:

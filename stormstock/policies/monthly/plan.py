@@ -28,12 +28,12 @@ from stormstock.policies.monthly.shared_model import Binding
 from stormstock.policies.monthly.terms import Terms
 from stormstock.text import day_and_month
 
-Kind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
+_ReasonKind = Literal["early", "this month", "waiting", "enough", "unavailable", "limited"]
 
 
 @dataclass(frozen=True)
 class Reason:
-    kind: Kind
+    kind: _ReasonKind
     text: str
 
 

@@ -55,7 +55,7 @@ class SeasonTree:
         )
 
 
-def grow_tree(
+def build_season_tree(
     seasons: Seasons, paths: SeasonPaths, settings: PlanSettings, lead: int
 ) -> SeasonTree:
     """Reduce sampled seasons to a tree that is deep enough for the longest lead time."""

@@ -6,11 +6,12 @@
 
 Stock and open orders may be over the space already, so going over is penalised and not barred.
 
-`Sharing` prepares each product: it chooses the common tree, and what the product may spend beyond
-that tree. The product's own Pyomo model is then compiled to a `Share`. Building a model takes
-longer than solving it, so that is done in whichever process plans the product, and only the
-matrices are sent back. `solve_shared` joins the shares and solves them, and `Part.fit` puts the
-answer into each product's plan.
+The model is block-angular: each product has a block of its own, and only these limits link the
+blocks. `BlockBuilder` chooses the common tree and what a product may spend beyond it, and compiles
+the product's Pyomo model to a `ProductBlock`. Building a model takes longer than solving it, so
+that is done in whichever process plans the product, and only the matrices are sent back.
+`solve_shared` links the blocks and solves them, and `PreparedProduct.fit` puts the answer into each
+product's plan.
 """
 
 import math
@@ -68,7 +69,7 @@ class _ByNode:
 
 
 @dataclass(frozen=True, eq=False)
-class Share:
+class ProductBlock:
     """A product's program, and the quantities in it that the shared limits and the plan refer to.
 
     Attributes:
@@ -125,10 +126,10 @@ class Share:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """A product as the shared model sees it, and its targets beyond the tree."""
+class PreparedProduct:
+    """A product's block, and its order-up-to targets for the periods beyond the tree."""
 
-    share: Share
+    block: ProductBlock
     extra_shortage: float
     position: Floats
     target_stock: Floats
@@ -156,8 +157,8 @@ class Part:
 
 
 @dataclass(frozen=True, eq=False)
-class Sharing:
-    """How products are prepared.
+class BlockBuilder:
+    """Builds each product's block of the shared model, on a tree that all have in common.
 
     Attributes:
         allowance: Beyond the tree, a product may spend each month this share of all that it has
@@ -175,21 +176,21 @@ class Sharing:
         to_buy = (_to_buy(p.product, p.terms, d) for p, d in zip(plans, demands, strict=True))
         return cls(context, _shared_tree(context, limits), limits.budgets.max() / sum(to_buy))
 
-    def prepare(self, planned: tuple[Product, float]) -> Part:
+    def prepare(self, planned: tuple[Product, float]) -> PreparedProduct:
         """A product that has been planned alone, with its `extra_shortage`."""
         product, extra_shortage = planned
         problem = self.context.problem(product)
         problem = replace(problem, terms=replace(problem.terms, limit=self._limit(problem)))
         problem = with_dearer_shortage(problem, extra_shortage)
-        return self._part(problem, extra_shortage, problem.targets())
+        return self._prepared(problem, extra_shortage, problem.targets())
 
-    def plan_and_prepare(self, product: Product) -> tuple[OrderPlan, Part]:
+    def plan_and_prepare(self, product: Product) -> tuple[OrderPlan, PreparedProduct]:
         """Both from one recursion, within the product's allowance."""
         alone = self.context.problem(product)
         plan, problem = plan_product(self.context, alone, self._limit(alone))
         most = problem.policy.targets.max(axis=1) if alone.terms.lead else np.inf
         targets = replace(plan.targets, most=np.minimum(alone.terms.limit, most))
-        return replace(plan, targets=targets), self._part(problem, plan.extra_shortage, targets)
+        return replace(plan, targets=targets), self._prepared(problem, plan.extra_shortage, targets)
 
     def _limit(self, problem: Problem) -> Floats:
         """The largest that each order can be, by the supplier and the allowance."""
@@ -202,12 +203,14 @@ class Sharing:
         # A share too small for the smallest order would be saved up for one.
         return np.minimum(terms.limit, np.maximum(limit, terms.smallest))
 
-    def _part(self, problem: Problem, extra_shortage: float, targets: Targets) -> Part:
+    def _prepared(
+        self, problem: Problem, extra_shortage: float, targets: Targets
+    ) -> PreparedProduct:
         segments = max(SEGMENTS_IN_ALL // len(self.context.project.products), FEWEST_SEGMENTS)
         branches = branches_of(problem, self.tree, segments)
         floors = _shortage_floors(problem.wanted.total[:, : branches.tree.periods])
-        share = Share.of(problem.demand.product, branches, floors)
-        return Part(share, extra_shortage, targets.position, problem.target_stock())
+        block = ProductBlock.of(problem.demand.product, branches, floors)
+        return PreparedProduct(block, extra_shortage, targets.position, problem.target_stock())
 
 
 @dataclass(frozen=True)
@@ -265,7 +268,7 @@ def _shortage_floors(demand: Floats) -> list[Floats]:
 
 
 def _model(product: Product, branches: Branches, floors: Sequence[Floats]) -> ConcreteModel:
-    """One product's model, with an extra objective for each quantity that a `Share` needs.
+    """One product's model, with an extra objective for each quantity that a `ProductBlock` needs.
 
     Pyomo compiles each objective to a row of weights: the cost first, and then the order, the stock
     and the fullest stock at each node.
@@ -320,29 +323,31 @@ def _fullest(model: Any, branches: Branches, node: int) -> Any:
 
 
 def solve_shared(
-    shares: Sequence[Share], budgets: Floats, space: float, gap: float, seconds: float
+    blocks: Sequence[ProductBlock], budgets: Floats, space: float, gap: float, seconds: float
 ) -> SharedPlan:
     """Find whole orders for today within the limits. `budgets` has a value for each period."""
-    tree = max((share.tree for share in shares), key=lambda tree: tree.periods)
-    nodes, scale = len(tree.parent), float(np.median([share.scale for share in shares]))
-    penalty = np.append(np.full(nodes, np.inf), _overflow_cost(shares) * tree.probability) / scale
+    tree = max((block.tree for block in blocks), key=lambda tree: tree.periods)
+    nodes, scale = len(tree.parent), float(np.median([block.scale for block in blocks]))
+    penalty = np.append(np.full(nodes, np.inf), _overflow_cost(blocks) * tree.probability) / scale
     # With a long lead time the tree can end at the horizon, which is in no period.
     limits = np.append(np.append(budgets, np.inf)[tree.depth], np.full(nodes, space))
-    fixed = _fixed_usage(shares, nodes)
+    fixed = _fixed_usage(blocks, nodes)
 
-    count = math.ceil(len(shares) / GROUP_SIZE)
-    dealt = [shares[n::count] for n in range(count)]
+    count = math.ceil(len(blocks) / GROUP_SIZE)
+    dealt = [blocks[n::count] for n in range(count)]
     groups = [
         Subproblem([s.program.over(scale) for s in own], _usage(own, nodes), penalty)
         for own in dealt
     ]
     allotment = allot(groups, limits - fixed, penalty)
 
-    values: dict[Share, Floats] = {}
+    values: dict[ProductBlock, Floats] = {}
     cost, bound = 0.0, allotment.bound
     for own, group, allowed in zip(dealt, groups, allotment.allowed, strict=True):
         group.within(allowed)
-        start = np.concatenate(list(map(Share.rounded_down, own, group.values())), dtype=float)
+        start = np.concatenate(
+            list(map(ProductBlock.rounded_down, own, group.values())), dtype=float
+        )
         reached, floor = group.solver.make_whole(start, gap, seconds / count)
         values.update(zip(own, group.values(), strict=True))
         # One group's bound holds only for its own part of the limits, so with several groups the
@@ -352,38 +357,38 @@ def solve_shared(
     used = fixed + sum(group.proposal().used for group in groups)
     binding = _binding(tree, used, scale * allotment.prices, scale)
     return SharedPlan(
-        quantities=[round(share.order.at(values[share])[0]) for share in shares],
-        stock=[share.by_period(share.stock, values[share]) for share in shares],
-        orders=[share.by_period(share.order, values[share]) for share in shares],
+        quantities=[round(block.order.at(values[block])[0]) for block in blocks],
+        stock=[block.by_period(block.stock, values[block]) for block in blocks],
+        orders=[block.by_period(block.order, values[block]) for block in blocks],
         binding=[each for each in binding if each.period < len(budgets)],
         objective=scale * cost,
         gap=max(cost - bound, 0.0) / max(abs(cost), 1e-9),
     )
 
 
-def _usage(shares: Sequence[Share], nodes: int) -> sparse.csc_array:
+def _usage(blocks: Sequence[ProductBlock], nodes: int) -> sparse.csc_array:
     """The spend at each node and then the space, as weights of the products' variables."""
-    blocks = []
-    for share in shares:
+    columns = []
+    for block in blocks:
         # A product that is planned for fewer periods has only the tree's first nodes.
-        own, weights = len(share.price), np.zeros((2, nodes, len(share.program.cost)))
-        weights[0, :own] = share.price[:, None] * share.order.weights
-        weights[1, :own] = share.product.space * share.fullest.weights
-        blocks.append(weights.reshape(2 * nodes, -1))
-    return sparse.csc_array(np.hstack(blocks))
+        own, weights = len(block.price), np.zeros((2, nodes, len(block.program.cost)))
+        weights[0, :own] = block.price[:, None] * block.order.weights
+        weights[1, :own] = block.product.space * block.fullest.weights
+        columns.append(weights.reshape(2 * nodes, -1))
+    return sparse.csc_array(np.hstack(columns))
 
 
-def _fixed_usage(shares: Sequence[Share], nodes: int) -> Floats:
+def _fixed_usage(blocks: Sequence[ProductBlock], nodes: int) -> Floats:
     """The same rows, for the stock and open orders that no variable stands for."""
     fixed = np.zeros((2, nodes))
-    for share in shares:
-        fixed[1, : len(share.price)] += share.product.space * share.fullest.constant
+    for block in blocks:
+        fixed[1, : len(block.price)] += block.product.space * block.fullest.constant
     return fixed.ravel()
 
 
-def _overflow_cost(shares: Sequence[Share]) -> float:
-    bulky = [share for share in shares if share.product.space]
-    dearest = max((share.dearest_shortage / share.product.space for share in bulky), default=0)
+def _overflow_cost(blocks: Sequence[ProductBlock]) -> float:
+    bulky = [block for block in blocks if block.product.space]
+    dearest = max((block.dearest_shortage / block.product.space for block in bulky), default=0)
     return _OVERFLOW_PENALTY * dearest
 
 

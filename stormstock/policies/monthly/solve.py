@@ -11,7 +11,7 @@ from stormstock.policies.monthly.context import MANY_PRODUCTS, PlanningContext
 from stormstock.policies.monthly.limits import Solution, Usage, fit_within
 from stormstock.policies.monthly.order_up_to import Limits
 from stormstock.policies.monthly.product_plan import OrderPlan, estimate_product, solve_product
-from stormstock.policies.monthly.shared_model import Sharing
+from stormstock.policies.monthly.shared_model import BlockBuilder
 
 _SAMPLED_PRODUCTS = 60
 
@@ -52,9 +52,9 @@ def solve(
         some, share = _sample(context)
         theirs = Limits(limits.budgets * share, limits.space * share)
         if Usage.of(context, some).breaks(theirs, context.tree.depth):
-            sharing = Sharing.of(context, some, theirs)
-            both = for_each(sharing.plan_and_prepare, products, executor, "products planned")
-            return fit_within(limits, sharing, [p for p, _ in both], [part for _, part in both])
+            builder = BlockBuilder.of(context, some, theirs)
+            both = for_each(builder.plan_and_prepare, products, executor, "products planned")
+            return fit_within(limits, builder, [p for p, _ in both], [each for _, each in both])
     # Where the limits plainly bind, quick estimates spare a solve for each product.
     for method in (estimate_product, solve_product) if limits.any else (solve_product,):
         if estimates and method is estimate_product:
@@ -62,10 +62,10 @@ def solve(
         else:
             alone = for_each(partial(method, context), products, executor, "products planned")
         if limits.any and Usage.of(context, alone).breaks(limits, context.tree.depth):
-            sharing = Sharing.of(context, alone, limits)
+            builder = BlockBuilder.of(context, alone, limits)
             jobs = [(plan.product, plan.extra_shortage) for plan in alone]
-            parts = for_each(sharing.prepare, jobs, executor, "products prepared")
-            return fit_within(limits, sharing, alone, parts)
+            prepared = for_each(builder.prepare, jobs, executor, "products prepared")
+            return fit_within(limits, builder, alone, prepared)
     return Solution(alone, alone, sum(each.objective for each in alone))
 
 

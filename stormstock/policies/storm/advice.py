@@ -16,7 +16,7 @@ from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
 from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.position import Position
-from stormstock.policies.storm.problem import Option, Setting, StormProblem
+from stormstock.policies.storm.problem import Option, StormContext, StormProblem
 from stormstock.policies.storm.recourse import SOME, Solved
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.results.storm import REAL_CHANCE
@@ -134,12 +134,12 @@ class _Costing:
         wanted: The storm's demand since the count.
     """
 
-    def __init__(self, problem: StormProblem, setting: Setting) -> None:
-        self._problem, self._tree, self._sites = problem, setting.tree, len(setting.network.ranks)
-        self._members = np.flatnonzero(setting.tree.costed_on)
-        self._leaf = setting.tree.leaf_of[self._members]
-        self._on_path = setting.tree.passes[:, problem.nodes]
-        self._shortfalls = shortfalls(problem.position, setting.hits)
+    def __init__(self, problem: StormProblem, context: StormContext) -> None:
+        self._problem, self._tree, self._sites = problem, context.tree, len(context.network.ranks)
+        self._members = np.flatnonzero(context.tree.costed_on)
+        self._leaf = context.tree.leaf_of[self._members]
+        self._on_path = context.tree.passes[:, problem.nodes]
+        self._shortfalls = shortfalls(problem.position, context.hits)
         self._nothing = np.zeros(len(self._members))
         self._short_from: dict[float, Floats] = {}
         self.wanted = sum((each.wanted[self._members] for each in self._shortfalls), self._nothing)
@@ -194,11 +194,11 @@ class _Costing:
         return lost
 
 
-def advise(problem: StormProblem, solved: Solved, setting: Setting) -> Advice:
+def advise(problem: StormProblem, solved: Solved, context: StormContext) -> Advice:
     """Say what to do about a product today, and what is likely to follow."""
     position = problem.position
     units = np.where(solved.units > SOME, solved.units, 0)
-    today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, setting)
+    today, costing = np.where(problem.nodes == 0, units.round(), 0), _Costing(problem, context)
     idle, after, plan, alternative = costing.results([0 * units, today, units, solved.rejected])
     later = costing.bought(units - today)
     made = [(problem.options[n], int(today[n])) for n in np.flatnonzero(today).tolist()]
@@ -229,7 +229,7 @@ def advise(problem: StormProblem, solved: Solved, setting: Setting) -> Advice:
         arrives = main.arrives - in_hours(position.now)
         missed = np.minimum(costing.short_from(0), ordered) - costing.short_from(arrives)
         return replace(
-            _on_arrival(advice, position, setting),
+            _on_arrival(advice, position, context),
             action="order",
             ends_allocation=position.ends_allocation(ordered),
             chance_too_late=_chance(missed),
@@ -307,9 +307,9 @@ def _shortages(*results: _PlanOutcome) -> tuple[Shortage, ...]:
     return tuple(Shortage(site, *row) for site, row in enumerate(table.tolist()) if any(row))
 
 
-def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
+def _on_arrival(advice: Advice, position: Position, context: StormContext) -> Advice:
     """Add where the order is wanted, and whether those sites will be shut when it comes."""
-    hits, now, main = setting.hits, in_hours(position.now), advice.main_purchase
+    hits, now, main = context.hits, in_hours(position.now), advice.main_purchase
     assert main
     arrives, sites = main.arrives - now, len(position.surge.mean)
     shut = (hits.closed_from <= arrives) & (arrives < hits.closed_until)
@@ -325,7 +325,7 @@ def _on_arrival(advice: Advice, position: Position, setting: Setting) -> Advice:
     else:
         bought = advice.purchases
         by_site = np.bincount([s.to for s in bought], [float(s.quantity) for s in bought], sites)
-        timetable = setting.timetable
+        timetable = context.timetable
         closures = [
             timetable.closures[1, 0, s.to]
             for s in bought

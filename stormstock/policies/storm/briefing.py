@@ -21,7 +21,7 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Review, Shipment
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.roads import Roads
-from stormstock.policies.storm.tree import StormTree, grow_tree
+from stormstock.policies.storm.tree import StormTree, build_storm_tree
 
 MEMBERS = 4000
 # Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
@@ -111,7 +111,7 @@ def brief(
     hits = StormDraws.of_hits(Hits.of(winds), project, now, rng)
     if not len(hits.member):
         return Briefing(now, advisory, None, intensity)
-    tree = grow_tree(project, hits, None if advisory.is_last else simulated.ensemble)
+    tree = build_storm_tree(project, hits, None if advisory.is_last else simulated.ensemble)
     roads = Roads.of(project, hits, simulated.ensemble.tracks.take(int(tree.grown_on.sum())), now)
     return Briefing(now, advisory, StormForecast(hits, tree, roads), intensity)
 

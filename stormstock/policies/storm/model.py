@@ -36,7 +36,7 @@ from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inventory import lots
 from stormstock.policies.highs import MatrixRows
 from stormstock.policies.storm.position import is_todays
-from stormstock.policies.storm.problem import Option, Setting, StormProblem
+from stormstock.policies.storm.problem import Option, StormContext, StormProblem
 from stormstock.policies.storm.tree import StormTree
 
 NOTHING = -1
@@ -148,7 +148,7 @@ class _Gaps:
 
 
 def tree_model(
-    problems: Sequence[StormProblem], setting: Setting, capacity: Capacity
+    problems: Sequence[StormProblem], context: StormContext, capacity: Capacity
 ) -> ConcreteModel:
     """The program for some products, with fractions of packs allowed."""
     model = ConcreteModel()
@@ -157,34 +157,34 @@ def tree_model(
         block.units = Var(range(len(problem.options)), within=NonNegativeReals)
         chances = np.concatenate([each.chance for each in problem.scenarios])
         block.lost = Var(range(len(chances)), within=NonNegativeReals)
-        block.surplus_loss = Var(range(len(setting.tree.paths)), within=NonNegativeReals)
+        block.surplus_loss = Var(range(len(context.tree.paths)), within=NonNegativeReals)
         block.held, block.bought = (
             VarList(within=NonNegativeReals),
             VarList(within=NonNegativeReals),
         )
-        gaps = _Gaps.of(problem, setting.tree)
+        gaps = _Gaps.of(problem, context.tree)
         block.came = Var(range(len(gaps.totals)))
         for variable, total in zip(block.came.values(), gaps.totals, strict=True):
             variable.setlb(total.least)
         product = Quantities(problem, list(block.units.values()), block)
         add_rows(block, running_totals, product, gaps)
         block.lost_sales, block.pack_waste = lost_sales(product, gaps), pack_waste(product, gaps)
-        add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), setting)
+        add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), context)
         costs += [
-            weighted(_option_costs(problem, setting), product.units),
+            weighted(_option_costs(problem, context), product.units),
             weighted(problem.position.gain * chances, block.lost.values()),
-            weighted(setting.tree.chance[setting.tree.paths[:, -1]], block.surplus_loss.values()),
+            weighted(context.tree.chance[context.tree.paths[:, -1]], block.surplus_loss.values()),
         ]
         products.append(product)
     for limit in LIMITS:
-        add_rows(model, limit, products, setting, capacity)
+        add_rows(model, limit, products, context, capacity)
     model.cost = Objective(expr=sum(costs))
     return model
 
 
-def _option_costs(problem: StormProblem, setting: Setting) -> Floats:
+def _option_costs(problem: StormProblem, context: StormContext) -> Floats:
     """The expected cost of a unit of each option, beyond its worth if it is left over."""
-    position, tree, costs = problem.position, setting.tree, []
+    position, tree, costs = problem.position, context.tree, []
     price = position.scale
     wanted = {
         each.shortfall.site: each.shortfall.wanted[tree.grown_on] > 0 for each in problem.scenarios
@@ -193,7 +193,7 @@ def _option_costs(problem: StormProblem, setting: Setting) -> Floats:
     sure_of_any = np.any([*wanted.values()], axis=0).mean() >= _SURE
     for option in problem.options:
         cost = option.loss(position)
-        if option.delivery and setting.timetable.is_shut(option.to, option.node, option.arrives):
+        if option.delivery and context.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
         is_sure = sure_of_any if option.delivery else option.to in sure
         costs.append(cost + _PUTTING_OFF * price * bool(option.node and is_sure))
@@ -277,12 +277,14 @@ def _widest(
     return counts, widest, (widest > before + 1e-6) | (has_sent & np.isfinite(widest))
 
 
-def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -> Iterator[Row]:
+def leftover_worth(
+    product: Quantities, loss: Sequence[Any], context: StormContext
+) -> Iterator[Row]:
     """The more that is left, the longer it waits for ordinary demand, and the less it is worth.
 
     At each leaf the loss is convex in the units bought, and these rows are tangents to it.
     """
-    problem, tree = product.problem, setting.tree
+    problem, tree = product.problem, context.tree
     position, costs = problem.position, problem.position.costs
     if not (costs.leftovers and problem.is_purchase.any()):
         return
@@ -308,12 +310,14 @@ def leftover_worth(product: Quantities, loss: Sequence[Any], setting: Setting) -
 # The limits on shipments.
 
 
-def stock_on_hand(products: Sequence[Quantities], setting: Setting, _: Capacity) -> Iterator[Row]:
+def stock_on_hand(
+    products: Sequence[Quantities], context: StormContext, _: Capacity
+) -> Iterator[Row]:
     """A site sends no more than has reached it, less what it keeps for its own demand.
 
     This is an inventory balance, from each moment at which the site sends to the next.
     """
-    tree = setting.tree
+    tree = context.tree
     for product in products:
         problem = product.problem
         for site in dict.fromkeys(each.origin for each in problem.options if not each.delivery):
@@ -345,17 +349,17 @@ def freight_capacity(products: Sequence[Quantities], *_: object) -> Iterator[Row
 
 
 def storm_allocation(
-    products: Sequence[Quantities], setting: Setting, _: Capacity
+    products: Sequence[Quantities], context: StormContext, _: Capacity
 ) -> Iterator[Row]:
     """On every path through the tree, a supplier sells no more than its allocation."""
     for product in products:
         if (most := product.problem.position.allocation_left) < np.inf:
             bought = [(option.node, units) for option, units in product if option.delivery]
-            yield from (total <= most for total in _on_each_path(bought, setting))
+            yield from (total <= most for total in _on_each_path(bought, context))
 
 
 def storm_budget(
-    products: Sequence[Quantities], setting: Setting, capacity: Capacity
+    products: Sequence[Quantities], context: StormContext, capacity: Capacity
 ) -> Iterator[Row]:
     """On every path through the tree, all purchases together stay within the budget."""
     if capacity.budget < np.inf:
@@ -365,17 +369,17 @@ def storm_budget(
             for option, units in product
             if option.delivery and option.unit_cost
         ]
-        yield from (total <= capacity.budget for total in _on_each_path(spend, setting))
+        yield from (total <= capacity.budget for total in _on_each_path(spend, context))
 
 
 def lane_capacity(
-    products: Sequence[Quantities], setting: Setting, capacity: Capacity
+    products: Sequence[Quantities], context: StormContext, capacity: Capacity
 ) -> Iterator[Row]:
     """A lane carries at most its `max_space` at one decision.
 
     A later stage may span several advisories, and has the capacity of them all.
     """
-    loads, tree, most = defaultdict(list), setting.tree, setting.network.max_space
+    loads, tree, most = defaultdict(list), context.tree, context.network.max_space
     for product in products:
         space = product.problem.position.product.space
         for option, units in product if space else ():
@@ -390,9 +394,9 @@ def lane_capacity(
 LIMITS = (stock_on_hand, freight_capacity, storm_allocation, storm_budget, lane_capacity)
 
 
-def _on_each_path(terms: Sequence[tuple[int, Any]], setting: Setting) -> Iterator[Any]:
+def _on_each_path(terms: Sequence[tuple[int, Any]], context: StormContext) -> Iterator[Any]:
     """The sum of the terms at the nodes of each path. Paths that have the same terms give one."""
     nodes = [node for node, _ in terms]
-    for on_path in np.unique(setting.tree.passes[:, nodes], axis=0) if terms else ():
+    for on_path in np.unique(context.tree.passes[:, nodes], axis=0) if terms else ():
         if on_path.any():
             yield sum(terms[n][1] for n in np.flatnonzero(on_path).tolist())

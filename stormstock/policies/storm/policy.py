@@ -21,7 +21,7 @@ from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.intensity_rule import advise_all_by_intensity
 from stormstock.policies.storm.model import Capacity
 from stormstock.policies.storm.position import Position, is_todays
-from stormstock.policies.storm.problem import Setting, StormProblem, routes_for
+from stormstock.policies.storm.problem import StormContext, StormProblem, routes_for
 from stormstock.policies.storm.recourse import Recourse, Solved
 from stormstock.policies.storm.roads import Stopped, TruckTimes, stopped_loads, truck_times
 from stormstock.policies.storm.today import in_whole_packs
@@ -175,15 +175,15 @@ class StormPolicy:
         routes = {each.product.name: routes_for(each, hits, network) for each in positions}
         every_route = sorted({route for each in routes.values() for route in each})
         timetable = forecast.roads.timetable(every_route, forecast.tree)
-        setting = Setting(hits, forecast.tree, network, timetable, routes)
+        context = StormContext(hits, forecast.tree, network, timetable, routes)
 
         groups = in_groups(positions, hits, network, budget)
         effort = max((len(group.positions) for group in groups), default=1) * len(network.ranks)
         if self.project.by_site:
-            advice = _solve_together(groups, setting, self.executor, effort)
+            advice = _solve_together(groups, context, self.executor, effort)
         else:
             # Groups of pooled products share nothing today, so each is finished on its own.
-            work = partial(_solve_together, setting=setting, executor=serial, effort=0)
+            work = partial(_solve_together, context=context, executor=serial, effort=0)
             alone = [[group] for group in groups]
             advice = {}
             for each in for_each(work, alone, self.executor, "models solved", effort):
@@ -205,32 +205,34 @@ class StormPolicy:
 
 
 def _solve_together(
-    groups: Sequence[ProductGroup], setting: Setting, executor: Executor, effort: float
+    groups: Sequence[ProductGroup], context: StormContext, executor: Executor, effort: float
 ) -> dict[str, Advice]:
     """The advice on each product, by its name. `effort` is that of solving one group."""
-    relaxed = for_each(partial(_relax, setting=setting), groups, executor, "models solved", effort)
+    relaxed = for_each(partial(_relax, context=context), groups, executor, "models solved", effort)
     solved = [recourse for _, recourse in relaxed if recourse]
-    chosen = in_whole_packs(solved, setting, executor, effort)
+    chosen = in_whole_packs(solved, context, executor, effort)
 
     plans = [(problem, Solved(np.zeros(0), np.zeros(0))) for idle, _ in relaxed for problem in idle]
     for recourse, plan in zip(solved, chosen, strict=True):
         plans += zip(recourse.problems, recourse.by_product(plan), strict=True)
-    describe = partial(_describe, setting=setting)
+    describe = partial(_describe, context=context)
     return dict(for_each(describe, plans, executor, "products costed", effort / 20))
 
 
-def _relax(group: ProductGroup, setting: Setting) -> tuple[list[StormProblem], Recourse | None]:
+def _relax(
+    group: ProductGroup, context: StormContext
+) -> tuple[list[StormProblem], Recourse | None]:
     """The problems in which no shipment could pay, and the solved program of the others."""
     problems = [
-        StormProblem.of(position, setting, group.capacity.budget) for position in group.positions
+        StormProblem.of(position, context, group.capacity.budget) for position in group.positions
     ]
     idle = [problem.without_scenarios() for problem in problems if not problem.options]
     others = [problem for problem in problems if problem.options]
-    return idle, Recourse.solved(others, setting, group.capacity) if others else None
+    return idle, Recourse.solved(others, context, group.capacity) if others else None
 
 
-def _describe(plan: tuple[StormProblem, Solved], setting: Setting) -> tuple[str, Advice]:
-    return plan[0].position.product.name, advise(*plan, setting)
+def _describe(plan: tuple[StormProblem, Solved], context: StormContext) -> tuple[str, Advice]:
+    return plan[0].position.product.name, advise(*plan, context)
 
 
 def _unthreatened(position: Position) -> Advice:

@@ -58,7 +58,7 @@ class Scenarios(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class StormContext:
     """What all products share at one decision. Sites are always taken in order of name."""
 
     hits: StormDraws
@@ -87,18 +87,18 @@ class StormProblem:
     too_dear: bool = False
 
     @classmethod
-    def of(cls, position: Position, setting: Setting, budget: float) -> Self:
-        routes = setting.routes[position.product.name]
+    def of(cls, position: Position, context: StormContext, budget: float) -> Self:
+        routes = context.routes[position.product.name]
         found = sorted(
-            shortfalls(position, setting.hits), key=lambda s: setting.network.ranks[s.site]
+            shortfalls(position, context.hits), key=lambda s: context.network.ranks[s.site]
         )
         count = np.clip(SCENARIOS_A_SITE * len(found), *SCENARIOS_IN_ALL)
-        scenarios = _sample(found, setting.tree, int(count))
+        scenarios = _sample(found, context.tree, int(count))
         senders = {route.origin for route in routes}
-        reserves = {each.site: _reserve(each, setting) for each in found if each.site in senders}
+        reserves = {each.site: _reserve(each, context) for each in found if each.site in senders}
         demand = sum(float(each.wanted.mean()) for each in found)
         known = cls(position, [], scenarios, reserves, demand)
-        lister = _Options(known, setting, budget)
+        lister = _Options(known, context, budget)
         return replace(known, options=lister.all(routes), too_dear=lister.too_dear)
 
     def without_scenarios(self) -> Self:
@@ -190,14 +190,14 @@ def routes_for(position: Position, hits: StormDraws, network: Network) -> list[R
     return routes
 
 
-def _reserve(shortfall: Shortfall, setting: Setting) -> Floats:
+def _reserve(shortfall: Shortfall, context: StormContext) -> Floats:
     """The stock that a site keeps back at each node.
 
     A hub may send all that it has not sold, and a store only what it is unlikely to need.
     """
-    tree = setting.tree
+    tree = context.tree
     reserve = np.full(len(tree.stage), shortfall.sold)
-    for node in range(len(reserve) * (not setting.network.hubs[shortfall.site])):
+    for node in range(len(reserve) * (not context.network.hubs[shortfall.site])):
         reserve[node] = reserve[tree.parent[node]] if node else np.inf
         if tree.has_news[node] or not node:
             members = (tree.node_of[tree.stage[node]] == node) & tree.grown_on
@@ -237,20 +237,20 @@ class _Options:
     gets it only if it has news, goods or an open road that its parent had not.
     """
 
-    def __init__(self, problem: StormProblem, setting: Setting, budget: float) -> None:
+    def __init__(self, problem: StormProblem, context: StormContext, budget: float) -> None:
         self._problem, self._position = problem, problem.position
         self._budget, self.too_dear = budget, False
-        self._setting, self._tree = setting, setting.tree
-        self._could_pay = _CouldPay(problem.position, problem.scenarios, setting)
-        self._start, self._end = setting.tree.windows
+        self._context, self._tree = context, context.tree
+        self._could_pay = _CouldPay(problem.position, problem.scenarios, context)
+        self._start, self._end = context.tree.windows
         self._nodes = np.arange(len(self._start))
         # The first stage to come has every option, so that waiting is always weighed.
-        self._has_news = setting.tree.has_news | (setting.tree.stage <= 1)
+        self._has_news = context.tree.has_news | (context.tree.stage <= 1)
         self._due: dict[int, set[tuple[int, float]]] = defaultdict(set)
 
     def all(self, routes: Sequence[Route]) -> list[Option]:
         """Purchases, then transfers to hubs, and then those that pass all of this on."""
-        purchases, hubs = list(self._purchases(routes)), self._setting.network.hubs
+        purchases, hubs = list(self._purchases(routes)), self._context.network.hubs
         if not (lanes := [route for route in routes if route.origin != SUPPLIER]):
             return sorted(purchases, key=lambda option: option.node)
         for each in self._position.shipments:
@@ -264,7 +264,7 @@ class _Options:
         return sorted([*purchases, *to_hubs, *onward], key=lambda option: option.node)
 
     def _purchases(self, routes: Sequence[Route]) -> Iterator[Option]:
-        position, network = self._position, self._setting.network
+        position, network = self._position, self._context.network
         smallest, pack = lots.smallest_order(position.product), position.product.pack_size
         direct = [route for route in routes if route.origin == SUPPLIER]
         # Freight to a depot is the supplier's to route, unless customers are served there.
@@ -275,12 +275,12 @@ class _Options:
             hours, price = delivery.lead_time_hours, position.unit_cost(delivery)
             ways = [
                 (to, self._start, smallest)
-                for to in sorted(depots, key=self._setting.network.ranks.take)
+                for to in sorted(depots, key=self._context.network.ranks.take)
             ]
             ways += [
                 (
                     route.to,
-                    self._setting.timetable.departures(route, self._nodes, self._start),
+                    self._context.timetable.departures(route, self._nodes, self._start),
                     pack,
                 )
                 for route in direct
@@ -300,7 +300,7 @@ class _Options:
                     )
 
     def _along(self, lane: Route) -> Iterator[Option]:
-        network, timetable = self._setting.network, self._setting.timetable
+        network, timetable = self._context.network, self._context.timetable
         is_open = timetable.departures(lane, self._nodes, self._start) < self._end
         is_limited = network.max_space[lane.origin, lane.to] < np.inf
         at_start = np.flatnonzero(self._has_news | ~is_open[self._tree.parent] | is_limited)
@@ -337,8 +337,8 @@ class _CouldPay:
     hub, at any.
     """
 
-    def __init__(self, position: Position, scenarios: Sequence[Scenarios], setting: Setting):
-        self._gain, self._tree, self._hubs = position.gain, setting.tree, setting.network.hubs
+    def __init__(self, position: Position, scenarios: Sequence[Scenarios], context: StormContext):
+        self._gain, self._tree, self._hubs = position.gain, context.tree, context.network.hubs
         columns = [np.zeros((5, 0))]
         for shortfall, member, chance in scenarios:
             short = shortfall.gaps(member, shortfall.checkpoints(np.zeros(0))).max(axis=1)

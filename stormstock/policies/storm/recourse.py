@@ -19,7 +19,7 @@ from pyomo.common.gc_manager import PauseGC
 from stormstock.arrays import Bools, Floats, Ints
 from stormstock.policies.highs import Basis, Program, Solver, standard_form
 from stormstock.policies.storm.model import Capacity, tree_model
-from stormstock.policies.storm.problem import Setting, StormProblem
+from stormstock.policies.storm.problem import StormContext, StormProblem
 from stormstock.policies.storm.tree import StormTree
 
 # An order that another will follow is taken to be this share of what it would be on its own.
@@ -32,7 +32,7 @@ SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
 
-class TreeSolution(NamedTuple):
+class RecourseSolution(NamedTuple):
     """A solution. The lists have an array for each product, with a value for each of its options.
 
     Attributes:
@@ -55,7 +55,7 @@ class Verdict(NamedTuple):
     """
 
     acts: bool
-    other: TreeSolution
+    other: RecourseSolution
     saving: float = 0.0
     held_by_budget: bool = False
 
@@ -94,15 +94,17 @@ class Recourse:
     scale: float
     basis: Basis
     barred: list[Bools]
-    best: TreeSolution
-    waiting: TreeSolution
+    best: RecourseSolution
+    waiting: RecourseSolution
     verdicts: list[Verdict]
 
     @classmethod
-    def solved(cls, problems: Sequence[StormProblem], setting: Setting, capacity: Capacity) -> Self:
+    def solved(
+        cls, problems: Sequence[StormProblem], context: StormContext, capacity: Capacity
+    ) -> Self:
         """Solve it, and try each product in turn with nothing shipped today."""
         with PauseGC():
-            model = tree_model(problems, setting, capacity)
+            model = tree_model(problems, context, capacity)
             form = standard_form(model)
         place = {id(variable): n for n, variable in enumerate(form.columns)}
         columns = [
@@ -114,7 +116,7 @@ class Recourse:
         search = _Search(program, columns, scale)
 
         # Until its turn comes, each product keeps to a schedule of orders that has none today.
-        choices = [_schedules(problem, setting) for problem in problems]
+        choices = [_schedules(problem, context) for problem in problems]
         barred = [each[0] for each in choices]
         best, verdicts = search.solve(barred), []
         for n, problem in enumerate(problems):
@@ -130,7 +132,7 @@ class Recourse:
             if row.constraint.parent_component() is model.storm_budget
         ]
         if money:
-            held = _held_by_budget(search, np.array(money), problems, setting.tree)
+            held = _held_by_budget(search, np.array(money), problems, context.tree)
             verdicts = [v._replace(held_by_budget=h) for v, h in zip(verdicts, held, strict=True)]
         problems = [problem.without_scenarios() for problem in problems]
         return cls(
@@ -146,7 +148,7 @@ class Recourse:
             if verdict.acts and problem.position.has_acted_today
         )
 
-    def by_product(self, plan: TreeSolution) -> Iterator[Solved]:
+    def by_product(self, plan: RecourseSolution) -> Iterator[Solved]:
         """If a plan ships a product today the alternative was to wait, and otherwise to act."""
         left = self.capacity.budget - sum(
             option.unit_cost * units
@@ -159,12 +161,12 @@ class Recourse:
             rejected = self.best if dropped else verdict.other
             yield Solved(plan.units[n], rejected.units[n], verdict.held_by_budget, left, dropped)
 
-    def todays_units(self, plan: TreeSolution) -> list[Floats]:
+    def todays_units(self, plan: RecourseSolution) -> list[Floats]:
         return [units[: p.todays] for p, units in zip(self.problems, plan.units, strict=True)]
 
     def following(
         self, today: Sequence[Floats], *, or_more: bool = False
-    ) -> tuple[TreeSolution, Self]:
+    ) -> tuple[RecourseSolution, Self]:
         """The best plan after these shipments today, and the program ready to go on from it."""
         search = _Search(self.program, self.columns, self.scale)
         search.solver.start_from(self.basis)
@@ -182,7 +184,7 @@ class _Search:
 
     def solve(
         self, barred: Sequence[Bools], today: Sequence[Floats] = (), *, or_more: bool = False
-    ) -> TreeSolution:
+    ) -> RecourseSolution:
         """Solve with some of each product's options barred, and perhaps today's units fixed."""
         least, most = self._bounds.T.copy()
         for columns, options in zip(self._columns, barred, strict=True):
@@ -194,7 +196,7 @@ class _Search:
         self.solver.bound(least, most)
         cost = self._scale * self.solver.optimise()
         values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
-        return TreeSolution(
+        return RecourseSolution(
             cost, [values[c] for c in self._columns], [slopes[c] for c in self._columns]
         )
 
@@ -205,11 +207,11 @@ def _judge(
     n: int,
     problem: StormProblem,
     choices: list[Bools],
-    best: TreeSolution,
-) -> tuple[Verdict, TreeSolution, Bools]:
+    best: RecourseSolution,
+) -> tuple[Verdict, RecourseSolution, Bools]:
     """Whether a product is to act today, with the best plan and its barred options from here on."""
 
-    def barring(options: Bools) -> TreeSolution:
+    def barring(options: Bools) -> RecourseSolution:
         return search.solve([*barred[:n], options, *barred[n + 1 :]])
 
     plans = [(best, choices[0]), *((barring(each), each) for each in choices[1:])]
@@ -239,11 +241,11 @@ def _held_by_budget(
     ]
 
 
-def _schedules(problem: StormProblem, setting: Setting) -> list[Bools]:
+def _schedules(problem: StormProblem, context: StormContext) -> list[Bools]:
     """The options that each schedule bars. The first has no order today, and the others have."""
     if problem.position.orders_left == np.inf or not problem.orders:
         return [np.zeros(len(problem.options), dtype=bool)]
-    scheduler, found = _Scheduler(problem, setting), []
+    scheduler, found = _Scheduler(problem, context), []
     today = [n for n, order in enumerate(problem.orders) if problem.nodes[order[0]] == 0]
     for first in (None, *today):
         found.append(problem.is_purchase.copy())
@@ -258,8 +260,8 @@ class _Scheduler:
     Orders are numbered as in `problem.orders`.
     """
 
-    def __init__(self, problem: StormProblem, setting: Setting) -> None:
-        self._position, self._tree = problem.position, setting.tree
+    def __init__(self, problem: StormProblem, context: StormContext) -> None:
+        self._position, self._tree = problem.position, context.tree
         self._orders = [problem.options[order[0]] for order in problem.orders]
         members = np.flatnonzero(self._tree.grown_on)
         nodes = self._tree.node_of[:, members]

@@ -37,8 +37,8 @@ from stormstock.policies.storm.model import (
     weighted,
 )
 from stormstock.policies.storm.position import is_todays
-from stormstock.policies.storm.problem import Option, Setting
-from stormstock.policies.storm.recourse import SOME, Recourse, TreeSolution
+from stormstock.policies.storm.problem import Option, StormContext
+from stormstock.policies.storm.recourse import SOME, Recourse, RecourseSolution
 
 ROUNDS, _FEWEST_ROUNDS, _FURTHER_SEARCHES = 12, 4, 2
 # The search ends when it can gain no more than this share of what the expected demand costs.
@@ -54,17 +54,20 @@ _LEAST_STRAYING = 0.01
 # A load pays for at least this much space, or for more if its goods have no `space`.
 _LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
 
-Load = tuple[int, int, float]
-"""A lane's two ends, and the hour of leaving."""
+_LoadKey = tuple[int, int, float]
+"""What identifies a load: its lane's two ends, and the hour of leaving."""
 
 
 def in_whole_packs(
-    groups: Sequence[Recourse], setting: Setting, executor: Executor = serial, effort: float = 1
-) -> list[TreeSolution]:
+    groups: Sequence[Recourse],
+    context: StormContext,
+    executor: Executor = serial,
+    effort: float = 1,
+) -> list[RecourseSolution]:
     """For each group, the plan that follows the best shipments found for today."""
     plans = {n: group.waiting for n, group in enumerate(groups)}
     if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
-        search = _Benders([groups[n] for n in acting], setting, executor, effort)
+        search = _Benders([groups[n] for n in acting], context, executor, effort)
         search.improve()
         for _ in range(min(search.rounds, _FURTHER_SEARCHES)):
             if not (search.look_for_more() and search.improve()):
@@ -77,9 +80,9 @@ class _Benders:
     """The search for some groups. `plans` has the best so far for each, starting from waiting."""
 
     def __init__(
-        self, groups: list[Recourse], setting: Setting, executor: Executor, effort: float
+        self, groups: list[Recourse], context: StormContext, executor: Executor, effort: float
     ) -> None:
-        self._groups, self._setting = groups, setting
+        self._groups, self._context = groups, context
         self._for_each = partial(
             for_each, executor=executor, what="plans tried", effort=effort / 10
         )
@@ -97,7 +100,7 @@ class _Benders:
         before = self._cost
         ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
         for number in range(self.rounds):
-            master = _Master(self._groups, self._cuts, self._setting, straying=0.5**number)
+            master = _Master(self._groups, self._cuts, self._context, straying=0.5**number)
             promised = ideal + master.solve(within=tolerance / 40)
             if promised > self._cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
                 break
@@ -128,7 +131,7 @@ class _Benders:
     def _ideal(self) -> float:
         return sum(group.best.cost for group in self._groups)
 
-    def _try(self, today: Sequence[list[Floats]], *, or_more: bool) -> list[TreeSolution]:
+    def _try(self, today: Sequence[list[Floats]], *, or_more: bool) -> list[RecourseSolution]:
         trials = list(zip(self._groups, today, strict=True))
         tried = self._for_each(partial(_follow, or_more=or_more), trials)
         self._groups = [group for _, group in tried]
@@ -139,7 +142,7 @@ class _Benders:
 
 def _follow(
     trial: tuple[Recourse, list[Floats]], *, or_more: bool
-) -> tuple[TreeSolution, Recourse]:
+) -> tuple[RecourseSolution, Recourse]:
     return trial[0].following(trial[1], or_more=or_more)
 
 
@@ -149,11 +152,11 @@ class _Master:
     def __init__(
         self,
         groups: Sequence[Recourse],
-        cuts: Sequence[Sequence[TreeSolution]],
-        setting: Setting,
+        cuts: Sequence[Sequence[RecourseSolution]],
+        context: StormContext,
         straying: float,
     ) -> None:
-        self._groups, self._setting = groups, setting
+        self._groups, self._context = groups, context
         model = self._model = ConcreteModel()
         model.packs, model.flag = VarList(within=NonNegativeIntegers), VarList(within=Binary)
         for name in ("held", "surcharge", "stray", "recourse"):
@@ -167,7 +170,7 @@ class _Master:
         shared = replace(groups[0].capacity, budget=math.inf)
         for limit in LIMITS:
             if limit is not storm_budget:
-                add_rows(model, limit, products, setting, shared)
+                add_rows(model, limit, products, context, shared)
         self._loads = _lines_by_load(products)
         add_rows(model, self.storm_budget)
         add_rows(model, self.minimum_loads)
@@ -188,7 +191,7 @@ class _Master:
         """Let no transfer do more than round up, unless its load has yet to reach its minimum."""
         for (origin, to, _), lines in self._loads.items():
             space = sum(each * units() for each, units in lines)
-            if not SOME < space < self._setting.network.min_space[origin, to]:
+            if not SOME < space < self._context.network.min_space[origin, to]:
                 for _, units in lines:
                     packs = _packs(units)
                     packs.setub(math.ceil(packs.value - SOME))
@@ -210,7 +213,7 @@ class _Master:
     def storm_budget(self) -> Iterator[Row]:
         """Each group keeps within its share."""
         for group, products in zip(self._groups, self._products, strict=True):
-            yield from storm_budget(products, self._setting, group.capacity)
+            yield from storm_budget(products, self._context, group.capacity)
 
     def minimum_orders(self, products: Sequence[Quantities]) -> Iterator[Row]:
         """An order is nothing or at least `min_order`."""
@@ -224,7 +227,7 @@ class _Master:
 
     def minimum_loads(self) -> Iterator[Row]:
         """A load is nothing or at least its lane's `min_space`, and pays a least charge."""
-        network = self._setting.network
+        network = self._context.network
         for (origin, to, _), lines in self._loads.items():
             least, cost = network.min_space[origin, to], network.cost[origin, to]
             if not (least or cost):
@@ -254,7 +257,7 @@ class _Master:
                     yield from (units <= _most(units) * goes_out for units in out)
                     yield from (units <= _most(units) * (1 - goes_out) for units in back)
 
-    def benders_cuts(self, cuts: Sequence[Sequence[TreeSolution]]) -> Iterator[Row]:
+    def benders_cuts(self, cuts: Sequence[Sequence[RecourseSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""
         for g, group in enumerate(self._groups):
             for plan in cuts[g]:
@@ -289,7 +292,7 @@ class _Master:
         """
         problem, units = group.problems[n], []
         product, options = problem.position.product, [problem.options[k] for k in chosen]
-        lanes = self._setting.network.min_space
+        lanes = self._context.network.min_space
         space = max((lanes[o.origin, o.to] for o in options if not o.delivery), default=0)
         minimum = max(lots.smallest_order(product), space / product.space if product.space else 0)
         for ideal in group.best.units[n][chosen].tolist():
@@ -302,7 +305,7 @@ class _Master:
 def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
     """By group and product: today's options that are on a load, or to a site, that is in use."""
 
-    def kind(option: Option) -> Load | int:
+    def kind(option: Option) -> _LoadKey | int:
         return option.to if option.delivery else _load(option)
 
     in_use = {
@@ -346,11 +349,11 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
         yield steps if units > SOME else [*steps, (-np.inf, 0)]
 
 
-def _load(option: Option) -> Load:
+def _load(option: Option) -> _LoadKey:
     return option.origin, option.to, option.leaves
 
 
-def _lines_by_load(products: Sequence[Quantities]) -> dict[Load, list[tuple[float, Any]]]:
+def _lines_by_load(products: Sequence[Quantities]) -> dict[_LoadKey, list[tuple[float, Any]]]:
     """Each product on each load: the space of one unit, and its units."""
     loads = defaultdict(list)
     for product in products:

@@ -101,7 +101,7 @@ class StormTree:
         return np.array([self.hours, [*self.hours[1:], np.inf]])[:, self.stage]
 
 
-def grow_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> StormTree:
+def build_storm_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> StormTree:
     """Grow the tree on half of the members. With no ensemble, there is nothing to wait for."""
     grown_on = np.arange(hits.members) < (hits.members + 1) // 2
     stages = [np.zeros(hits.members, dtype=np.int64)]

@@ -19,7 +19,7 @@ from stormstock.periods import periods
 from stormstock.policies.highs import Solver
 from stormstock.policies.monthly.cost_to_go import Problem
 from stormstock.policies.monthly.order_model import branches_of, first_order, solve_tree
-from stormstock.policies.monthly.season_tree import grow_tree
+from stormstock.policies.monthly.season_tree import build_season_tree
 from stormstock.policies.monthly.terms import terms_of
 
 SHARES = {6: 0.08, 7: 0.12, 8: 0.28, 9: 0.33, 10: 0.16, 11: 0.03}
@@ -34,7 +34,7 @@ def chain_from(month):
 
 def planned(product, chain, **settings):
     seasons = Seasons(chain, Exposure.nowhere())
-    tree = grow_tree(
+    tree = build_season_tree(
         seasons, seasons.sample(2000, np.random.default_rng(0)), PlanSettings(**settings), 0
     )
     problem = Problem(terms_of(product, [], chain.periods), Demand(product, seasons), tree.paths)
@@ -124,7 +124,7 @@ def test_with_a_large_minimum_the_integer_model_follows_every_dip_of_the_cost(se
         Demand(product, Seasons(chain, Exposure.nowhere())),
         None,
     )
-    tree = grow_tree(
+    tree = build_season_tree(
         seasons := problem.demand.seasons,
         seasons.sample(200, np.random.default_rng(0)),
         PlanSettings(),
@@ -143,7 +143,9 @@ def test_the_model_on_the_whole_tree_is_usually_right_without_being_cut_back():
     for seed in range(6):
         product, chain = random_case(seed)
         seasons = Seasons(chain, Exposure.nowhere())
-        tree = grow_tree(seasons, seasons.sample(2000, np.random.default_rng(0)), PlanSettings(), 0)
+        tree = build_season_tree(
+            seasons, seasons.sample(2000, np.random.default_rng(0)), PlanSettings(), 0
+        )
         terms = terms_of(product, [], chain.periods)
         branches = branches_of(Problem(terms, Demand(product, seasons), tree.paths), tree)
         costs = exact_costs(product, chain)

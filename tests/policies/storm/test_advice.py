@@ -26,7 +26,7 @@ from stormstock.policies.storm.briefing import brief, simulate_storm
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.shortfall import shortfalls
-from stormstock.policies.storm.tree import grow_tree
+from stormstock.policies.storm.tree import build_storm_tree
 from stormstock.stock.account import Account
 from stormstock.storage.bundle import intensity_fit, wind_model
 
@@ -137,7 +137,7 @@ def test_a_node_is_split_only_on_what_is_known_by_then():
     ensemble = simulate_storm(SHOP, ADVISORY, wind_model()).ensemble
     shocks = ensemble.shocks.copy()
     shocks[:, :, :4] = 0
-    tree = grow_tree(SHOP, briefing().forecast.hits, replace(ensemble, shocks=shocks))
+    tree = build_storm_tree(SHOP, briefing().forecast.hits, replace(ensemble, shocks=shocks))
     nodes = [len(set(stage)) for stage in tree.node_of]
     assert {count for hour, count in zip(tree.hours, nodes, strict=True) if hour <= 24} == {1}
     assert nodes[-1] > 1

@@ -9,7 +9,7 @@ from random_business import ADVISORIES, write_business
 from stormstock import load_project
 from stormstock.policies.storm.briefing import brief, simulate_storm
 from stormstock.policies.storm.roads import Route
-from stormstock.policies.storm.tree import grow_tree
+from stormstock.policies.storm.tree import build_storm_tree
 from stormstock.storage.bundle import intensity_fit, wind_model
 
 FIRST = ADVISORIES[0]
@@ -44,7 +44,7 @@ def test_the_tree_learns_which_store_is_hit_sooner_than_one_for_pooled_stock(
         means = np.bincount(node, east_or_west[tree.costed_on]) / np.bincount(node).clip(1)
         return means[node].var() / east_or_west.var()
 
-    pooled = grow_tree(replace(project, stock=None, lanes=()), hits, winds.ensemble)
+    pooled = build_storm_tree(replace(project, stock=None, lanes=()), hits, winds.ensemble)
     assert explained(forecast.tree) > 3 * explained(pooled)
 
 
