@@ -1,6 +1,5 @@
 """Demand as the simulator meets it: so many units between one time and another."""
 
-import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -79,7 +78,7 @@ class DemandPaths(NamedTuple):
     def between(self, start: float, end: float) -> Floats:
         """Each path's whole demand between two times, which count periods."""
         total = np.zeros(len(self.surge))
-        for t in range(int(start), math.ceil(end)):
+        for t in range(int(start), ceil(end)):
             total += np.add(*self.within(t, max(start - t, 0), min(end - t, 1)))
         return total
 

@@ -49,6 +49,15 @@ class Windows:
         elapsed = (hour - self.start) / np.maximum(self.end - self.start, 1e-9)
         return self.share * np.clip(elapsed, 0, 1)
 
+    def share_between(self, start: float, end: float) -> Floats:
+        """For each piece, the share of its hit's demand that is wanted between two hours."""
+        return self.share_before(end) - self.share_before(start)
+
+    def span(self, units: Floats) -> tuple[float, float]:
+        """When demand begins and ends, given each hit's `units`. With none, it is (inf, -inf)."""
+        wanted = units[self.hit] > 0
+        return self.start[wanted].min(initial=np.inf), self.end[wanted].max(initial=-np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class StormDraws(Draws):
@@ -193,15 +202,13 @@ class StormDemand:
     @cached_property
     def changes(self) -> Sequence[float]:
         """When the storm's demand begins and ends, if it has any."""
-        wanted = self.units[self.windows.hit] > 0
-        if not wanted.any():
-            return ()
-        return self.windows.start[wanted].min(), self.windows.end[wanted].max()
+        first, last = self.windows.span(self.units)
+        return (first, last) if first <= last else ()
 
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
         first, last = self.changes or (np.inf, np.inf)
         ordinary, _ = ExpectedDemand(self.product).between(start, min(end, last))
-        shares = self.windows.share_before(end) - self.windows.share_before(start)
+        shares = self.windows.share_between(start, end)
         surge = np.full((1, 1), self.units[self.windows.hit] @ shares)
         return (ordinary, surge) if end <= first else (0 * ordinary, ordinary + surge)
 
@@ -225,9 +232,8 @@ class SiteDemand:
     def between(self, start: float, end: float) -> tuple[Floats, Floats]:
         storm, last = self.pooled, max(self.changes, default=np.inf)
         ordinary, _ = ExpectedDemand(storm.product).between(start, min(end, last))
-        windows = storm.windows
-        units = storm.units[windows.hit] * (windows.share_before(end) - windows.share_before(start))
-        surge = np.bincount(self.site[windows.hit], units, len(self.shares)).astype(float)
+        by_site = SiteSurge(self.site, storm.units, storm.windows)
+        surge = by_site.between(start, end, len(self.shares))
         return ordinary * self.shares[:, None], surge[:, None]
 
 
@@ -247,15 +253,12 @@ class SiteSurge:
     @cached_property
     def span(self) -> tuple[float, float]:
         """When the demand begins and ends. With none, it never begins."""
-        wanted = self.units[self.windows.hit] > 0
-        start, end = self.windows.start[wanted], self.windows.end[wanted]
-        return start.min(initial=np.inf), end.max(initial=-np.inf)
+        return self.windows.span(self.units)
 
     def between(self, start: float, end: float, sites: int) -> Floats:
         """The units wanted at each site."""
         windows = self.windows
-        shares = windows.share_before(end) - windows.share_before(start)
-        units = self.units[windows.hit] * shares
+        units = self.units[windows.hit] * windows.share_between(start, end)
         return np.bincount(self.site[windows.hit], units, sites).astype(float)
 
 

@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from stormstock.clock import HOUR, at_hours
+from stormstock.inputs.products import SLOW_SUPPLIER_DAYS
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.roads import Stopped
+from stormstock.reports.storm.advice_words import may_run_out
 from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour, end_of_hold
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import REAL_CHANCE, SiteChances, WindsResult
+from stormstock.results.storm import SiteChances, WindsResult
 from stormstock.text import listed
 
-# A supplier that usually takes this long is unlikely to deliver within a storm's warning.
-_SLOW_DAYS = 14
 _MOST_HELD_NAMED = 12
 
 
@@ -58,7 +58,7 @@ def advice_alerts(
             "in prices.csv, which binds only the monthly plan. If the supplier will not sell more "
             "for a storm, give that limit as storm_allocation in products.csv.",
         )
-    at_risk = [(p, a) for p, a in pairs if (a.chance_of_running_out or 0) >= REAL_CHANCE]
+    at_risk = [(p, a) for p, a in pairs if may_run_out(a)]
     if rationed := [p.name for p, a in at_risk if a.ends_allocation]:
         yield Alert(
             "storm_allocation",
@@ -154,7 +154,7 @@ def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) ->
 
 
 def _takes_weeks(product: Product) -> bool:
-    return bool(product.lead_time_months) or product.lead_time_days >= _SLOW_DAYS
+    return bool(product.lead_time_months) or product.lead_time_days >= SLOW_SUPPLIER_DAYS
 
 
 def _arrives_while_closed(

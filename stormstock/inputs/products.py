@@ -9,6 +9,8 @@ from stormstock.inputs.records import Product
 from stormstock.inputs.schemas import GUESS
 from stormstock.inputs.tables.rows import InputTable, Row
 
+# A supplier that usually takes this long is unlikely to deliver within a storm's warning.
+SLOW_SUPPLIER_DAYS = 14
 _DEFAULT_SALVAGE_SHARE = 0.7
 
 

@@ -15,8 +15,8 @@ import polars as pl
 from stormstock.errors import DataError
 from stormstock.noaa.text import decode, malformed, refuse_if_mostly_bad
 
-RADII = tuple(f"r{kt}_{side}_nmi" for kt in (34, 50, 64) for side in ("ne", "se", "sw", "nw"))
-_MEASURES = ("wind_kt", "pressure_mb", *RADII, "max_wind_radius_nmi")
+RADII_COLUMNS = [f"r{kt}_{side}_nmi" for kt in (34, 50, 64) for side in ("ne", "se", "sw", "nw")]
+_MEASURES = ("wind_kt", "pressure_mb", *RADII_COLUMNS, "max_wind_radius_nmi")
 _FIELDS = {
     **dict.fromkeys(("day", "clock", "record", "status", "lat", "lon"), pl.String),
     **dict.fromkeys(_MEASURES, pl.Int64),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, Literal
 
+from stormstock.inputs.products import SLOW_SUPPLIER_DAYS
 from stormstock.resources import DATA
 
 Business = Literal["retail", "relief"]
@@ -16,7 +17,6 @@ Cells = dict[str, str | float]
 
 # What follows these says what a thing comes with or is for, as in "drill with battery".
 _ASIDE = re.compile(r" (with|w|for|in|con|para|en) .*")
-_SLOW_DAYS = 14
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ def starter_delivery(products: Iterable[Mapping[str, Any]]) -> list[Cells]:
     rows: list[Cells] = [{**row} for row in general]
     for product in products:
         days = product.get("lead_time_days", 30 * product.get("lead_time_months", 0))
-        if days >= _SLOW_DAYS:
+        if days >= SLOW_SUPPLIER_DAYS:
             own = {"product": product["product"], "lead_time_hours": 24 * days}
             rows += [{**row, **own, "guess": "Its usual lead time"} for row in general]
     return rows

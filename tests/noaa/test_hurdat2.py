@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stormstock.errors import DataError
-from stormstock.noaa.hurdat2 import RADII, parse_hurdat2, read_hurdat2
+from stormstock.noaa.hurdat2 import RADII_COLUMNS, parse_hurdat2, read_hurdat2
 
 START = datetime(2031, 8, 1, tzinfo=UTC)
 
@@ -41,7 +41,7 @@ def test_every_field_is_read():
         {"storm": "al092031", "name": "BIRCH", "time": time, "status": "HU"}
         | {"lat": 26.7, "lon": -82.2, "wind_kt": 130, "season": 2031, "record": "L"}
         | {"pressure_mb": 941, "max_wind_radius_nmi": 22}
-        | dict(zip(RADII, range(10, 22), strict=True))
+        | dict(zip(RADII_COLUMNS, range(10, 22), strict=True))
     ]
 
 
@@ -49,7 +49,7 @@ def test_missing_values_are_null_and_the_season_is_that_of_the_id():
     fix = fix_line(datetime(2032, 1, 2, tzinfo=UTC), 50, 3.5, -99)
     row = parse([header_line("al202031", "ELM", 1), fix]).fixes.row(0, named=True)
     assert (row["season"], row["lon"]) == (2031, 3.5)
-    assert {row[name] for name in ("wind_kt", "record", "pressure_mb", *RADII)} == {None}
+    assert {row[name] for name in ("wind_kt", "record", "pressure_mb", *RADII_COLUMNS)} == {None}
 
 
 def test_a_longitude_counted_past_greenwich_is_east():

@@ -19,7 +19,8 @@ from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.season.history import History
 from stormstock.hazard.wind.field import CALM, NEAR_NMI, footprint
 from stormstock.hazard.wind.model import LandMask
-from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, RADII_COLUMNS, Tracks, past_track
+from stormstock.hazard.wind.tracks import NMI_PER_DEGREE, Tracks, past_track
+from stormstock.noaa.hurdat2 import RADII_COLUMNS
 
 FIRST_SEASON = 1950
 """Before aircraft flew into storms, the record misses many that stayed away from towns."""

@@ -16,14 +16,13 @@ import numpy as np
 import polars as pl
 
 from stormstock.arrays import Floats
+from stormstock.noaa.hurdat2 import RADII_COLUMNS
 
 THRESHOLDS_KT = (34, 50, 64)
 QUADRANTS = ("ne", "se", "sw", "nw")
 _BEARINGS = np.radians([45, 135, 225, 315], dtype=np.float32)
 
 NMI_PER_DEGREE = 60.0
-
-RADII_COLUMNS = [f"r{kt}_{quadrant}_nmi" for kt in THRESHOLDS_KT for quadrant in QUADRANTS]
 
 
 @dataclass(frozen=True, eq=False)

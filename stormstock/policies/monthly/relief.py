@@ -28,6 +28,7 @@ from stormstock.hazard.warning import (
     overlap,
     variance_at,
 )
+from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
@@ -42,12 +43,11 @@ _COVER = np.append(0, 2.0 ** np.linspace(-4, 5, 46))
 _VARIANCE_STEP = 0.005
 
 _WINDOW_PARTS = 6
-_ADVISORY_HOURS = 6
 # The winds may come sooner than forecast, so an order allows this share more time.
 _TIME_MARGIN = 0.15
 # A freight with a `max_quantity` can be used again at every advisory. A day's repeats are modelled
 # as one order, on each of this many days.
-_REPEATS, _DAYS_REPEATED = 24 / _ADVISORY_HOURS, 4
+_REPEATS, _DAYS_REPEATED = 24 / ADVISORY_HOURS, 4
 
 
 @dataclass(frozen=True)
@@ -274,7 +274,7 @@ def _forecast_at_last_order(
 
 def _with_margin(hours: Floats) -> Floats:
     """Hours before the gales, with the margin and the mean wait between advisories."""
-    return hours + _TIME_MARGIN * np.maximum(hours, 0) + _ADVISORY_HOURS / 2
+    return hours + _TIME_MARGIN * np.maximum(hours, 0) + ADVISORY_HOURS / 2
 
 
 def staged_orders(stages: Sequence[Stage], worth: float) -> tuple[float, float]:

@@ -22,6 +22,7 @@ from stormstock.reports.figures import GREY, INK
 SEA, LAND, SHORE = "#e4eef5", "#f8f7f3", "#52606d"
 _OUTLINED = ((-110, 0), 120, 62)  # The corner, width and height of the bundled coast.
 _HIGHEST_LAT = 80.0
+_LONGEST_NAME = 22
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,12 @@ def _land(region: Region) -> Path:
 
 def _degrees(sides: str, value: float, _position: int) -> str:
     return f"{abs(value):g}°{sides[int(value > 0)] if value else ''}"
+
+
+def short_name(name: str) -> str:
+    """A site's name on one line, cut to fit a label."""
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 class Labels:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stormstock.reports.figures import INK, png
-from stormstock.reports.maps.basemap import Labels, Region, draw_basemap
+from stormstock.reports.maps.basemap import Labels, Region, draw_basemap, short_name
 from stormstock.reports.storm.winds_words import percent
 from stormstock.results.plan import SiteExposure
 
@@ -20,7 +20,7 @@ _SHAPE = _WIDTH * _PAGE_INCHES[0] / (_HEIGHT * _PAGE_INCHES[1])
 _EDGES = (0.02, 0.05, 0.1)
 _NAMES = ("under 2%", "2 to 5%", "5 to 10%", "10% or more")
 _COLOURS = ("#fff7d6", "#fdc46b", "#ec6a35", "#8f1224")
-_MOST_LABELS, _LONGEST_NAME, _CROWD = 12, 22, 100
+_MOST_LABELS, _CROWD = 12, 100
 
 
 def exposure_map(sites: Sequence[SiteExposure]) -> bytes:
@@ -47,15 +47,10 @@ def exposure_map(sites: Sequence[SiteExposure]) -> bytes:
     if not crowded:
         labels.keep_clear(lat, lon)
     for site in sites[::-1][:_MOST_LABELS]:
-        text = f"{_short(site.site)} {percent(site.p64)}"
+        text = f"{short_name(site.site)} {percent(site.p64)}"
         labels.add(text, site.lat, site.lon, size=10.5, color=INK)
     _write_legend(figure)
     return png(axes)
-
-
-def _short(name: str) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}…"
 
 
 def _write_legend(figure: Figure) -> None:

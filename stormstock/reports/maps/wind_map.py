@@ -25,7 +25,7 @@ from stormstock.hazard.wind.probabilities import site_chances
 from stormstock.inputs.records import Site
 from stormstock.noaa.advisory import Advisory
 from stormstock.reports.figures import INK, png
-from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap
+from stormstock.reports.maps.basemap import SHORE, Labels, Region, draw_basemap, short_name
 from stormstock.reports.storm.loads import Load
 from stormstock.reports.storm.winds_words import DISCLAIMER, issue_time, percent, threat
 from stormstock.text import site_label
@@ -48,7 +48,7 @@ _MEMBERS, _GRID = 240, (40, 46)
 _SHADED_LEVELS = (0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 1.0)
 _SHADES = ("#fdf5cf", "#fde8a4", "#fdd27f", "#fcb566", "#f89457", "#ee7158")
 _CONTOUR_LEVELS, _PURPLE = (0.1, 0.5), "#4a1486"
-_MOST_LABELS, _LONGEST_NAME, _CROWD = 9, 22, 100
+_MOST_LABELS, _CROWD = 9, 100
 _NEARBY_DEGREES = 30
 
 _TRACK: _Style = {"color": INK, "linewidth": 1.6, "marker": "o", "markersize": 3.5}
@@ -227,9 +227,7 @@ def _label_track_and_sites(
     if len(sites) <= _CROWD:
         labels.keep_clear(sites["lat"].to_numpy(), sites["lon"].to_numpy())
     for site in named:
-        name = " ".join(site["label"].split())
-        if len(name) > _LONGEST_NAME:
-            name = f"{name[: _LONGEST_NAME - 1]}…"
+        name = short_name(site["label"])
         look: _Style = {"fill": NAVY, "color": "white"} if site["depot"] else {"color": INK}
         labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, **look)
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Protocol
 
 from stormstock.reports.orders import OrderLine
 from stormstock.reports.storm.loads import Load, holds, loads, units_moved
@@ -65,7 +66,15 @@ def _kind(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> s
     return "unsure" if doubt(result) or advice.chance_of_running_out is None else "none"
 
 
-def may_run_out(advice: ProductAdvice) -> bool:
+class _HasRisk(Protocol):
+    """Advice on one product, either as the policy gives it or as the result holds it."""
+
+    @property
+    def chance_of_running_out(self) -> float | None: ...
+
+
+def may_run_out(advice: _HasRisk) -> bool:
+    """Whether the chance of running out is high enough to tell the planner of."""
     return (advice.chance_of_running_out or 0) >= REAL_CHANCE
 
 

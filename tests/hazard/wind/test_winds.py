@@ -14,12 +14,12 @@ from stormstock.hazard.wind.ensemble import official_forecast, simulate
 from stormstock.hazard.wind.field import Footprint, footprint, wind_class
 from stormstock.hazard.wind.probabilities import site_chances
 from stormstock.hazard.wind.tracks import (
-    RADII_COLUMNS,
     Tracks,
     model_radii_nmi,
     offset_nmi,
     past_track,
 )
+from stormstock.noaa.hurdat2 import RADII_COLUMNS
 from stormstock.storage.bundle import land_mask, wind_model
 
 LEADS = (0, 9, 21, 33, 45, 69, 93, 117)
