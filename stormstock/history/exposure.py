@@ -41,14 +41,17 @@ def site_exposure(project: Project, as_of: date, history: History | None) -> Exp
 
 @lru_cache(maxsize=2)
 def _found_so_far(sites: tuple[Site, ...], seed: int, near: bool) -> dict[CataloguedStorm, Hits]:
-    """The hits worked out for these arguments, which a backtest needs again season after season."""
+    """A cache of each storm's hits, which the caller fills. A backtest reuses it every season."""
     return {}
 
 
 def _winds_of(
     storms: list[CataloguedStorm], history: History | None
 ) -> list[Callable[[Ints], Ints]]:
-    """Each storm's class by cell: from the bundle, or if it is new or revised, from its track."""
+    """For each storm, a function that gives its wind class in cells of the grid.
+
+    It reads the bundled footprint or, for a storm that is new or revised, follows the track.
+    """
     bundled = bundle.catalogue().footprints
     new = [storm.id for storm in storms if storm.digest not in bundled]
     fixes = {}
@@ -63,6 +66,7 @@ def _winds_of(
 
 
 def _off_grid(sites: tuple[Site, ...]) -> tuple[Alert, ...]:
+    """Warn of sites that lie outside the grid on which past storms are mapped."""
     covered = catalogue.on_grid(*catalogue.rows_and_columns(*coordinates(sites)))
     names = [site.name for site, inside in zip(sites, covered, strict=True) if not inside]
     if not names:

@@ -26,8 +26,8 @@ from stormstock.text import listed
 log = logging.getLogger(__name__)
 
 _ARCHIVE_FOLDER = f"{STATE}/archive"
+# Wide enough to take in storms that were forecast to come, and then turned or died.
 _SEARCH_RADIUS_NMI = 900
-"""Wide enough to take in storms that were forecast to come, and then turned or died."""
 
 # An advisory is of a recorded storm if one of that storm's fixes is this close in time and place.
 _SAME_TIME, _SAME_PLACE_NMI = timedelta(hours=6), 150
@@ -35,7 +35,7 @@ _SAME_TIME, _SAME_PLACE_NMI = timedelta(hours=6), 150
 
 @dataclass(frozen=True)
 class Selection:
-    """What to replay. The seasons filter the `paths`, or with no path are fetched."""
+    """What to replay: the advisories in `paths` or, with none, NHC's, within a range of seasons."""
 
     paths: Sequence[Path] = ()
     first: int | None = None
@@ -79,7 +79,7 @@ def from_nhc(
     project: Project, selection: Selection, fixes: pl.DataFrame, downloader: Downloader | None
 ) -> tuple[Archive, list[Alert]]:
     """The advisories of the storms that came near, fetching those that the project lacks."""
-    near = storms_near(project, selection, fixes)
+    near = _storms_near(project, selection, fixes)
     reader = ArchiveReader(downloader, project.folder / _ARCHIVE_FOLDER)
     texts: list[Advisory] = []
     faults = []
@@ -110,7 +110,7 @@ def from_nhc(
     return by_storm(texts), alerts
 
 
-def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> list[str]:
+def _storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> list[str]:
     """HURDAT2's storms of those seasons whose track came within _SEARCH_RADIUS_NMI of a site."""
     storms = [storm for storm in fixes["storm"].unique() if selection.has(storm)]
     if not storms:
@@ -129,6 +129,19 @@ def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> 
     return sorted(set(tracks.filter(near)["storm"]), key=lambda storm: (storm[-4:], storm))
 
 
+def _advisories_of(storm: str, reader: ArchiveReader, fixes: pl.DataFrame) -> list[Advisory]:
+    """A recorded storm's advisories. If it was renumbered, the archive has it one number lower."""
+    advisories = list(reader.storm(storm))
+    if advisories and _recorded_id(advisories, fixes) == storm:
+        return advisories
+    if (number := int(storm[2:4])) > 1:
+        lower = f"al{number - 1:02}{storm[4:]}"
+        first = reader.advisory(lower, 1)
+        if first and _recorded_id([first], fixes) == storm:
+            return list(reader.storm(lower))
+    return []
+
+
 def under_recorded_ids(archive: Archive, fixes: pl.DataFrame) -> Archive:
     """Give each storm its id in HURDAT2, which is not always the one in its advisories.
 
@@ -141,19 +154,6 @@ def under_recorded_ids(archive: Archive, fixes: pl.DataFrame) -> Archive:
         for storm, texts in archive.items()
         for advisory in texts
     )
-
-
-def _advisories_of(storm: str, reader: ArchiveReader, fixes: pl.DataFrame) -> list[Advisory]:
-    """Those of a storm on record. If it was renumbered, the archive has it one number lower."""
-    advisories = list(reader.storm(storm))
-    if advisories and _recorded_id(advisories, fixes) == storm:
-        return advisories
-    if (number := int(storm[2:4])) > 1:
-        lower = f"al{number - 1:02}{storm[4:]}"
-        first = reader.advisory(lower, 1)
-        if first and _recorded_id([first], fixes) == storm:
-            return list(reader.storm(lower))
-    return []
 
 
 def _recorded_id(advisories: Sequence[Advisory], fixes: pl.DataFrame) -> str:

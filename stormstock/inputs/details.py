@@ -1,4 +1,7 @@
-"""The tables of details, which add to an export's rows and stay when a new export replaces it."""
+"""Merges product_details.csv and site_details.csv into the tables that they add to.
+
+The planner keeps figures there that an export lacks, so that a new export does not wipe them out.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -46,7 +49,7 @@ def with_details(
     def merged(row: Row) -> Row:
         if not (own := extra.get(row.values.get(key, "").casefold())):
             return row
-        # The export's description is the newer. The other is there for whoever edits the details.
+        # The export's description wins. The details have one only to help whoever edits them.
         kept = {name: row.values[name] for name in (key, "description") if name in row.values}
         for name in own.values.keys() - kept.keys():
             findings.trace((table.file, row.number, name), (details.file, own.number, name))

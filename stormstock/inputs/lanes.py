@@ -1,4 +1,4 @@
-"""Makes one lane for each pair of sites that is joined, from lanes.csv or from distance."""
+"""Builds the lanes between sites, from lanes.csv or from distance, and checks that they serve."""
 
 import itertools
 import math
@@ -9,7 +9,7 @@ from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import EVERY_SITE, Delivery, Lane, Product, Site
 from stormstock.inputs.tables.rows import InputTable, Row
 
-# The models hold arrays of sites × sites.
+# The models hold arrays of sites × sites, so their number must be capped.
 _MOST_SITES = 1_000
 _MOST_LANES = 250_000
 
@@ -48,24 +48,19 @@ def build_lanes(table: InputTable, sites: Sequence[Site], findings: Findings) ->
     )
 
 
-def _tell_of_estimates(table: InputTable, sites: Sequence[Site], findings: Findings) -> None:
-    method = "estimated from distance, for a truck, with space in pallets."
-    if table.present:
-        text = f"hours and costs that are not given are {method} Fill them in; 0 is allowed."
-        findings.warnings.add("lanes_estimated", table.file, text)
-    elif any(site.kind == "depot" for site in sites):
-        text = f"there is no such file, so lanes from each depot are {method}"
-        findings.notes.add("lanes_estimated", table.file, text)
-    else:
-        # With neither lanes nor depots, the planner may not know that stock.csv is read.
-        text = (
-            f"each site has its own stock, and lanes between all of them are {method} "
-            "Give your own in lanes.csv, or rename this file to pool the stock."
-        )
-        findings.warnings.add("lanes_estimated", "stock.csv", text)
+def _check_rows(table: InputTable, findings: Findings) -> None:
+    for row in table.sound_rows():
+        if row.values["from"] == row.values["to"] != EVERY_SITE:
+            text = f"the lane runs from {quote(row.values['to'])} to itself. Correct one end."
+            findings.problems.add(table.file, text, row.number, "to")
+        least, most = row.values.get("min_space", 0), row.values.get("max_space", math.inf)
+        if least > most:
+            text = f"{least:g} is above the max_space, {most:g}, so no load fits. Correct one."
+            findings.problems.add(table.file, text, row.number, "min_space")
 
 
 def _usual_rows(sites: Sequence[Site]) -> list[Row]:
+    """With no lanes.csv, each depot is joined to every site. With no depot, every site is."""
     origins = [site.name for site in sites if site.kind == "depot"] or [EVERY_SITE]
     return [Row(0, {"from": name, "to": EVERY_SITE}, sound=True) for name in origins]
 
@@ -88,7 +83,25 @@ def _joined(rows: Sequence[Row], sites: Sequence[Site]) -> dict[tuple[int, int],
     return joined
 
 
+def _tell_of_estimates(table: InputTable, sites: Sequence[Site], findings: Findings) -> None:
+    method = "estimated from distance, for a truck, with space in pallets."
+    if table.present:
+        text = f"hours and costs that are not given are {method} Fill them in; 0 is allowed."
+        findings.warnings.add("lanes_estimated", table.file, text)
+    elif any(site.kind == "depot" for site in sites):
+        text = f"there is no such file, so lanes from each depot are {method}"
+        findings.notes.add("lanes_estimated", table.file, text)
+    else:
+        # With neither lanes nor depots, the planner may not know that stock.csv is read.
+        text = (
+            f"each site has its own stock, and lanes between all of them are {method} "
+            "Give your own in lanes.csv, or rename this file to pool the stock."
+        )
+        findings.warnings.add("lanes_estimated", "stock.csv", text)
+
+
 def _by_truck(origin: Site, to: Site) -> _Figures:
+    """The hours and cost of a lane, estimated from its length."""
     miles = _ROAD_MILES_PER_STRAIGHT_MILE * _great_circle_miles(origin, to)
     return {
         "hours": round(_LOADING_HOURS + miles / _MILES_PER_HOUR, 1),
@@ -100,17 +113,6 @@ def _great_circle_miles(origin: Site, to: Site) -> float:
     lat, to_lat, turn = map(math.radians, (origin.lat, to.lat, to.lon - origin.lon))
     cosine = math.sin(lat) * math.sin(to_lat) + math.cos(lat) * math.cos(to_lat) * math.cos(turn)
     return _EARTH_RADIUS_MILES * math.acos(max(-1, min(cosine, 1)))
-
-
-def _check_rows(table: InputTable, findings: Findings) -> None:
-    for row in table.sound_rows():
-        if row.values["from"] == row.values["to"] != EVERY_SITE:
-            text = f"the lane runs from {quote(row.values['to'])} to itself. Correct one end."
-            findings.problems.add(table.file, text, row.number, "to")
-        least, most = row.values.get("min_space", 0), row.values.get("max_space", math.inf)
-        if least > most:
-            text = f"{least:g} is above the max_space, {most:g}, so no load fits. Correct one."
-            findings.problems.add(table.file, text, row.number, "min_space")
 
 
 def check_reach(

@@ -1,4 +1,4 @@
-"""Makes records from the sound rows of tables."""
+"""Builds the products from products.csv, with their prices and demand by month."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -14,14 +14,12 @@ SLOW_SUPPLIER_DAYS = 14
 _DEFAULT_SALVAGE_SHARE = 0.7
 
 
-def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
-    """A row's values as the fields of its record, which calls `name_column` its name."""
-    renamed = {name_column: "name", "from": "origin"}
-    return {renamed.get(key, key): value for key, value in row.values.items() if key != GUESS.name}
-
-
 def with_shortage_costs(products: InputTable, findings: Findings) -> InputTable:
-    """The table with each blank shortage_cost filled in. A row with no stand-in is unsound."""
+    """The table with each blank shortage_cost filled in.
+
+    The selling price stands in for it or, where there is only a least fill rate, the unit cost. A
+    row with neither is reported, and marked unsound.
+    """
     rows, lacking = [], []
     for row in products.rows:
         values = row.values
@@ -95,3 +93,9 @@ def _month_demand(product: Product, row: Row) -> tuple[float, float]:
         return 0.0, 0.0
     scale = mean / product.monthly_demand if product.monthly_demand else 1.0
     return mean, row.values.get("sd", scale * product.monthly_demand_sd)
+
+
+def record_fields(row: Row, name_column: str = "name") -> dict[str, Any]:
+    """A row's values as the fields of its record, which calls `name_column` its name."""
+    renamed = {name_column: "name", "from": "origin"}
+    return {renamed.get(key, key): value for key, value in row.values.items() if key != GUESS.name}

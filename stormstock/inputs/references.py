@@ -1,4 +1,8 @@
-"""Matches the products, categories and sites that one table names to the table that lists them."""
+"""Resolves the names by which one table refers to the products, categories and sites of another.
+
+A row of surge.csv or delivery.csv may name a group: a category, or `*` for every product. Such rows
+are expanded here to the products that they stand for.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,6 +15,11 @@ from stormstock.inputs.tables.rows import InputTable, Row
 
 # A suggestion compares a name with every listed one, which is slow in a large catalogue.
 _MOST_SUGGESTIONS = 5
+
+EVERY_PRODUCT = "*"
+# Surge may be given in `days` of ordinary demand. A day is the mean over these months, which have
+# most of the storms.
+_PEAK_MONTHS, _PEAK_DAYS = (8, 9, 10), 92
 
 
 def resolve_names(
@@ -55,14 +64,10 @@ def resolve_names(
 
 
 def _meant(name: str, names: list[str]) -> str | None:
+    """The listed name that was most likely meant, if any is close."""
     # Excel drops the zeros of 007 from a CSV file that it opens and saves.
     same_digits = (each for each in names if each.lstrip("0") == name.lstrip("0"))
     return next(same_digits, None) or nearest(name, names)
-
-
-EVERY_PRODUCT = "*"
-# A row's `days` are days of the ordinary demand of these months, which have most of the storms.
-_PEAK_MONTHS, _PEAK_DAYS = (8, 9, 10), 92
 
 
 def resolve_groups(table: InputTable, catalogue: InputTable, findings: Findings) -> InputTable:
@@ -137,6 +142,7 @@ def _delivery(row: Row, product: str | None) -> Delivery:
 
 
 def _with_an_amount(table: InputTable, findings: Findings) -> list[Row]:
+    """The rows that give a mean or days. The others are reported."""
     rows = list(table.sound_rows())
     lacking = [row for row in rows if not {"mean", "days"} & row.values.keys()]
     remedy = "Give a mean in units, or days of ordinary demand."

@@ -24,6 +24,9 @@ from stormstock.inputs.tables.decoding import decode
 
 SETTINGS_FILE = "stormstock.toml"
 
+# The values of these settings keep their case. Other words are put in lower case.
+_AS_WRITTEN = ("dask_address", "heartbeat_url")
+
 
 class _Section(BaseModel):
     # Strict, so that `scenarios = true` is an error and not a tree with one leaf.
@@ -247,7 +250,10 @@ class Settings(_Section):
         return hash(self.model_dump_json())
 
     def headed(self, schema: Schema) -> Schema:
-        """A table with the headings that `[columns]` gives it. It is then surely meant as one."""
+        """A table's schema with the headings that `[columns]` gives it.
+
+        Naming its headings shows that the file is meant as this table, so it is read strictly.
+        """
         headings = tuple(self.columns.get(schema.name, {}).items())
         return replace(schema, headings=headings, lenient=False) if headings else schema
 
@@ -262,9 +268,6 @@ class Settings(_Section):
     def with_paths(self, paths: int) -> "Settings":
         """The same, with plans costed on so many paths."""
         return self.model_copy(update={"plan": self.plan.model_copy(update={"paths": paths})})
-
-
-_AS_WRITTEN = ("dask_address", "heartbeat_url")
 
 
 def parse_settings(content: bytes) -> Settings:
@@ -301,6 +304,7 @@ def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[
 
 
 def _check_columns(tables: Any) -> None:
+    """Raise InputError for each fault in the `[columns]` sections."""
     known = {each.name: [column.name for column in each.columns] for each in (*SCHEMAS, SALES)}
     if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
         raise InputError(
@@ -330,6 +334,7 @@ def _check_columns(tables: Any) -> None:
 
 
 def _explain(problem: Mapping[str, Any]) -> str:
+    """One of Pydantic's errors in the planner's words, with a remedy."""
     path = tuple(str(part) for part in problem["loc"])
     if problem["type"] == "model_type":
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."

@@ -1,4 +1,4 @@
-"""Makes the sites of sites.csv, placed by their coordinates or their ZIP code."""
+"""Builds the sites of sites.csv, placed by their coordinates or, offline, by their ZIP code."""
 
 from dataclasses import replace
 from statistics import median
@@ -8,22 +8,6 @@ from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS
 from stormstock.inputs.tables.rows import InputTable, Row
-
-
-def locate_zip(code: str) -> tuple[float, float]:
-    """The latitude and longitude of five digits. ValueError gives the rest of a sentence."""
-    # Imported here, so that a project with its own coordinates does not wait for the list.
-    import zipcodes
-
-    places = zipcodes.matching(code)
-    if not places:
-        raise ValueError("is not a known U.S. ZIP code. Correct it, or give lat and lon.")
-    lat, lon = float(places[0]["lat"] or 0), float(places[0]["long"] or 0)
-    # The list has zeros for military mail, and for a few post offices.
-    if not (lat and lon):
-        raise ValueError("is a ZIP code with no known place. Give lat and lon.")
-    return lat, lon
-
 
 # Above these, sizes are more likely floor areas or sales than multiples of a usual store.
 _HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100
@@ -52,7 +36,7 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
         fault = f"{quote(values['site'])} has no {column}. Give both lat and lon, or only a zip."
     elif code:
         try:
-            lat, lon = locate_zip(code)
+            lat, lon = _locate_zip(code)
             return replace(row, values=row.values | {"lat": lat, "lon": lon})
         except ValueError as error:
             fault = f"{quote(code)} {error}"
@@ -63,9 +47,28 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
     return replace(row, sound=False)
 
 
+def _locate_zip(code: str) -> tuple[float, float]:
+    """The latitude and longitude of a five-digit ZIP code.
+
+    A ValueError's message is worded to follow the code, as in "'00000' is not a known ...".
+    """
+    # Imported here, so that a project with its own coordinates does not wait for the list.
+    import zipcodes
+
+    places = zipcodes.matching(code)
+    if not places:
+        raise ValueError("is not a known U.S. ZIP code. Correct it, or give lat and lon.")
+    lat, lon = float(places[0]["lat"] or 0), float(places[0]["long"] or 0)
+    # The list has zeros for military mail, and for a few post offices.
+    if not (lat and lon):
+        raise ValueError("is a ZIP code with no known place. Give lat and lon.")
+    return lat, lon
+
+
 def build_sites(table: InputTable, by_site: bool, findings: Findings) -> tuple[Site, ...]:
     """A site for each sound row."""
-    # With pooled stock, only the exact word may take a site's demand away.
+    # A depot has no demand of its own. With pooled stock, a word such as "warehouse" is too weak
+    # a reason to take that away, so only "depot" counts.
     depot_words = DEPOT_WORDS if by_site else {"depot"}
     sized = _sizes_apply(table, by_site, findings)
     sites = []

@@ -1,4 +1,4 @@
-"""Checks that values which read well also make sense, alone and together."""
+"""Checks that values which could be read also make sense, alone and together."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -82,6 +82,23 @@ def check_products(
         findings.warnings.add("zero_cost", table.file, text, column="unit_cost")
 
 
+def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:
+    """The cost of a unit that is never sold, for each way of buying that has no limit.
+
+    If the salvage value is above any of these, the order model is unbounded.
+    """
+    for month, month_name in enumerate(MONTH_NAMES, 1):
+        price = product.price(month)
+        if math.isinf(product.order_limit(month)):
+            # It is held at the end of each month from its arrival to November.
+            arrives = product.arrives_on(date(_COMMON_YEAR, month, 1))
+            months_held = (_SEASON[-1] - arrives.month) % 12 + 1
+            cost = price + months_held * product.holding_cost
+            yield cost, f"bought in {month_name} with no max_order and held to the season's end"
+        if month in _SEASON and math.isfinite(premium):
+            yield price * (1 + premium), f"bought in a storm in {month_name} with no max_quantity"
+
+
 def _free_months(product: Product) -> list[int]:
     return [month for month in range(1, 13) if product.price(month) == 0]
 
@@ -103,7 +120,7 @@ def check_totals(table: InputTable, column: str, findings: Findings) -> None:
 
 
 def check_unread(table: InputTable, column: str, by_site: bool, findings: Findings) -> None:
-    """Report the faults of a lenient column. They stop only a project that has stock by site."""
+    """Report a lenient column's unreadable cells. They are errors only with stock by site."""
     faults = [(row.number, row.unread[column]) for row in table.rows if column in row.unread]
     if by_site:
         for number, fault in faults:
@@ -112,20 +129,6 @@ def check_unread(table: InputTable, column: str, by_site: bool, findings: Findin
         number, fault = faults[0]
         text = f"{fault} Until then it is ignored. Rename the column if it means something else."
         findings.warnings.add("column_ignored", table.file, text, number, column)
-
-
-def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:
-    """The cost of a unit that is never sold, for each way of buying that has no limit."""
-    for month, month_name in enumerate(MONTH_NAMES, 1):
-        price = product.price(month)
-        if math.isinf(product.order_limit(month)):
-            # It is held at the end of each month from its arrival to November.
-            arrives = product.arrives_on(date(_COMMON_YEAR, month, 1))
-            months_held = (_SEASON[-1] - arrives.month) % 12 + 1
-            cost = price + months_held * product.holding_cost
-            yield cost, f"bought in {month_name} with no max_order and held to the season's end"
-        if month in _SEASON and math.isfinite(premium):
-            yield price * (1 + premium), f"bought in a storm in {month_name} with no max_quantity"
 
 
 def check_sites(sites: InputTable, findings: Findings) -> None:

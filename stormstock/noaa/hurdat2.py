@@ -93,16 +93,17 @@ def _classify_lines(text: str) -> pl.DataFrame:
     lines = unpadded.str.split("\n").explode().to_frame("text").with_row_index("line", offset=1)
     lines = lines.filter(pl.col("text") != "")
     is_fix = lines["text"].str.contains(_FIX)
-    # A line of twenty fields is whole in a file of such lines. Among longer ones it was cut.
+    # Older releases have only twenty fields. Such a line is accepted only if most lines are not
+    # longer, since among longer ones it has been cut.
     if is_fix.sum() < lines.height / 2:
         padded = lines["text"] + ","
         short = padded.str.contains(_FIX) & ~is_fix
         lines, is_fix = lines.with_columns(padded.zip_with(short, lines["text"])), is_fix | short
-    # Blanking the fixes spares the other patterns nearly all of the file.
+    # Nearly all lines are fixes, so blanking them makes the other patterns much faster.
     other = lines.select(pl.when(~is_fix).then("text").otherwise(pl.lit(""))).to_series()
     is_header = other.str.contains(_HEADER)
     starts_storm = other.str.contains(_DAMAGED_HEADER)
-    # A damaged fix still takes up one of the places that its header counts.
+    # A damaged fix still counts towards the number of fixes that its header declares.
     places = (is_fix | (other.str.contains(_DAMAGED_FIX) & ~is_header)).cum_sum()
     return lines.with_columns(
         is_fix=is_fix,
@@ -164,43 +165,6 @@ def _degrees(column: str, negative: str) -> pl.Expr:
     return pl.when(pl.col(column).str.ends_with(negative)).then(0.0 - size).otherwise(size)
 
 
-def _belongs_to_its_header() -> pl.Expr:
-    """Whether a fix is surely of the storm named above it.
-
-    Where a header is lost or unrecognisable, its fixes follow those of the storm before. They
-    show by running past that storm's count or, if it is short of lines too, by a leap in time.
-    """
-    hours = pl.col("time").diff().dt.total_hours()
-    leap = (pl.col("block").diff() == 0) & ~hours.is_between(0, _LONGEST_GAP_HOURS)
-    suspect = leap & (pl.col("n_lines") > pl.col("declared"))
-    latest_leap = pl.when(suspect).then("block").forward_fill()
-    return (
-        pl.col("usable")
-        & (pl.col("place") <= pl.col("declared"))
-        & latest_leap.ne_missing(pl.col("block"))
-        # A few storms live across New Year.
-        & ((pl.col("time").dt.year() - pl.col("season")).abs() <= 1)
-    ).fill_null(False)
-
-
-def _misdated_lines(fixes: pl.DataFrame) -> list[int]:
-    """The fewest lines without which each storm's time runs forwards."""
-    time, block = pl.col("time"), pl.col("block")
-    disordered = fixes.filter(time < time.shift(), block == block.shift())["block"]
-    lines: list[int] = []
-    for storm in fixes.filter(block.is_in(disordered.implode())).partition_by("block"):
-        # The longest run in order that ends at each fix. Of equal runs, the first is kept.
-        times = storm["time"].to_list()
-        runs: list[list[int]] = []
-        for last, end in enumerate(times):
-            before = [run for run in runs if times[run[-1]] <= end] or [[]]
-            longest = max(before, key=len)
-            runs.append([*longest, last])
-        kept = max(runs, key=len)
-        lines += [line for place, line in enumerate(storm["line"]) if place not in kept]
-    return lines
-
-
 def _refuse_if_cut_short(text: str, lines: pl.DataFrame, storms: pl.DataFrame) -> None:
     if storms.is_empty():
         return
@@ -228,6 +192,43 @@ def _ends_inside_a_line(text: str) -> bool:
     # Fields are right-aligned, so a narrow last one under a full one has lost digits.
     above, below = (len(line) - line.rfind(",") - 1 for line in (before, last))
     return below < above == _LAST_FIELD_WIDTH and last.rfind(",") == before.rfind(",")
+
+
+def _belongs_to_its_header() -> pl.Expr:
+    """Whether a fix is surely of the storm named above it.
+
+    Where a header is lost or unrecognisable, its fixes follow those of the storm before. They
+    show by running past that storm's count or, if it is short of lines too, by a leap in time.
+    """
+    hours = pl.col("time").diff().dt.total_hours()
+    leap = (pl.col("block").diff() == 0) & ~hours.is_between(0, _LONGEST_GAP_HOURS)
+    suspect = leap & (pl.col("n_lines") > pl.col("declared"))
+    latest_leap = pl.when(suspect).then("block").forward_fill()
+    return (
+        pl.col("usable")
+        & (pl.col("place") <= pl.col("declared"))
+        & latest_leap.ne_missing(pl.col("block"))
+        # A few storms live across New Year.
+        & ((pl.col("time").dt.year() - pl.col("season")).abs() <= 1)
+    ).fill_null(False)
+
+
+def _misdated_lines(fixes: pl.DataFrame) -> list[int]:
+    """The fewest lines to drop so that each storm's times are in order."""
+    time, block = pl.col("time"), pl.col("block")
+    disordered = fixes.filter(time < time.shift(), block == block.shift())["block"]
+    lines: list[int] = []
+    for storm in fixes.filter(block.is_in(disordered.implode())).partition_by("block"):
+        # The longest run in order that ends at each fix. Of equal runs, the first is kept.
+        times = storm["time"].to_list()
+        runs: list[list[int]] = []
+        for last, end in enumerate(times):
+            before = [run for run in runs if times[run[-1]] <= end] or [[]]
+            longest = max(before, key=len)
+            runs.append([*longest, last])
+        kept = max(runs, key=len)
+        lines += [line for place, line in enumerate(storm["line"]) if place not in kept]
+    return lines
 
 
 def _report_miscounts(storms: pl.DataFrame) -> list[tuple[int, str]]:

@@ -1,4 +1,4 @@
-"""Drafts what a plan needs and exports lack: product_details, site_details and demand."""
+"""Drafts the tables that a plan needs and exports lack: product_details, site_details, demand."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""From exports to a project folder, with an account of what was taken and what is missing."""
+"""Drafts a project folder from a planner's exports, and says what was taken and what is missing."""
 
 import csv
 import io
@@ -29,56 +29,6 @@ from stormstock.onboarding.starters import (
 from stormstock.results.alerts import Alert
 from stormstock.results.project import SetupResult, TableTaken
 from stormstock.text import counted, in_csv, listed
-
-
-def still_needed(
-    exports: Mapping[str, Export],
-    products: Sequence[Row],
-    tables: Mapping[str, list[Cells]],
-    business: Business,
-) -> Iterator[str]:
-    items = exports["products"].fit.headings
-    if "stock" not in exports and "on_hand" not in items:
-        yield "Stock: no file gives any, so it is 0. Add stock.csv: product, site, on_hand."
-    if "sales" not in exports and "monthly_demand" not in items and business == "retail":
-        yield (
-            "Ordinary demand: storm demand is in days of it, so there is none of either. Add "
-            "monthly_demand to product_details.csv, or start again with a sales history."
-        )
-    if "sites" not in exports:
-        yield "Stores: storms are planned for only with sites.csv, surge.csv and delivery.csv."
-    elif not tables["surge"]:
-        yield "Storm demand: no description names a product that storms move. Write surge.csv."
-    elif business == "retail":
-        yield (
-            "Storm demand: surge.csv is a guess, and decides most of the answer. Correct it, or "
-            "measure it with `stormstock calibrate SALES`."
-        )
-    else:
-        yield (
-            "Storm demand: surge.csv is a guess for a site that serves 5,000 people. Check that "
-            "its units are yours, and give each site's size in site_details.csv."
-        )
-    labels = (row.values.get("description") or row.values["product"] for row in products)
-    if unserved := [label for label in labels if lacks_starter(label, business)]:
-        yield (
-            f"Storm goods with no storm demand: the {business} starter has no figure for "
-            f"{name_some(unserved)}. Give them rows in surge.csv, and see that "
-            "product_details.csv lists them."
-        )
-    if "sites" in exports:
-        yield "Freight: delivery.csv is a guess. Give the hours and premiums of your suppliers."
-    for name in ("product_details", "site_details"):
-        cells = (str(row["guess"]) for row in tables.get(name, ()) if row["guess"])
-        if guessed := list(dict.fromkeys(c for cell in cells for c in cell.split(", "))):
-            yield f"Guesses to check in {name}.csv: {listed(guessed, most=10)}."
-    if not items.keys() & {"lead_time_days", "lead_time_months"}:
-        yield "Lead times: orders are taken to arrive at once. Add lead_time_days to the details."
-    if "open_orders" not in exports:
-        yield "Open orders: list any in open_orders.csv, or the plan will order them again."
-    if "stock" in exports:
-        yield "Lanes: hours and costs between sites are from distance, unless you add lanes.csv."
-
 
 Columns = Mapping[str, Mapping[str, str]]
 
@@ -145,10 +95,23 @@ def draft_project(
         left_out=len(products) - len(tables["product_details"]),
         depots=[str(r["site"]) for r in tables.get("site_details", ()) if r.get("kind") == "depot"],
         demand=" ".join(_account_of_demand(products, sales, tables)),
-        needed=list(still_needed(exports, products, tables, business)),
+        needed=list(_still_needed(exports, products, tables, business)),
         problems=problems,
         alerts=(*alerts, *(project.alerts if project else ())),
     )
+
+
+def _read(export: Export | None) -> InputTable:
+    """An export's rows. Their faults are reported later, when the finished project is loaded."""
+    if export is None:
+        return InputTable("", present=False)
+    content = read_file(export.path, export.fit.schema.max_bytes)
+    return read_table(content, export.name_in_project, export.fit.schema, Findings())
+
+
+def _named(table: InputTable, column: str) -> list[Row]:
+    """One row for each name."""
+    return list({r.values[column].casefold(): r for r in table.rows if column in r.values}.values())
 
 
 def _totals_that_differ(
@@ -208,17 +171,54 @@ def _account_of_demand(
         yield f"No ordinary demand is known for {counted(rest, 'product')}."
 
 
-def _read(export: Export | None) -> InputTable:
-    """Faults are reported later, when the finished project is loaded."""
-    if export is None:
-        return InputTable("", present=False)
-    content = read_file(export.path, export.fit.schema.max_bytes)
-    return read_table(content, export.name_in_project, export.fit.schema, Findings())
-
-
-def _named(table: InputTable, column: str) -> list[Row]:
-    """One row for each name."""
-    return list({r.values[column].casefold(): r for r in table.rows if column in r.values}.values())
+def _still_needed(
+    exports: Mapping[str, Export],
+    products: Sequence[Row],
+    tables: Mapping[str, list[Cells]],
+    business: Business,
+) -> Iterator[str]:
+    """What the drafted project still needs from its planner, the most important first."""
+    items = exports["products"].fit.headings
+    if "stock" not in exports and "on_hand" not in items:
+        yield "Stock: no file gives any, so it is 0. Add stock.csv: product, site, on_hand."
+    if "sales" not in exports and "monthly_demand" not in items and business == "retail":
+        yield (
+            "Ordinary demand: storm demand is in days of it, so there is none of either. Add "
+            "monthly_demand to product_details.csv, or start again with a sales history."
+        )
+    if "sites" not in exports:
+        yield "Stores: storms are planned for only with sites.csv, surge.csv and delivery.csv."
+    elif not tables["surge"]:
+        yield "Storm demand: no description names a product that storms move. Write surge.csv."
+    elif business == "retail":
+        yield (
+            "Storm demand: surge.csv is a guess, and decides most of the answer. Correct it, or "
+            "measure it with `stormstock calibrate SALES`."
+        )
+    else:
+        yield (
+            "Storm demand: surge.csv is a guess for a site that serves 5,000 people. Check that "
+            "its units are yours, and give each site's size in site_details.csv."
+        )
+    labels = (row.values.get("description") or row.values["product"] for row in products)
+    if unserved := [label for label in labels if lacks_starter(label, business)]:
+        yield (
+            f"Storm goods with no storm demand: the {business} starter has no figure for "
+            f"{name_some(unserved)}. Give them rows in surge.csv, and see that "
+            "product_details.csv lists them."
+        )
+    if "sites" in exports:
+        yield "Freight: delivery.csv is a guess. Give the hours and premiums of your suppliers."
+    for name in ("product_details", "site_details"):
+        cells = (str(row["guess"]) for row in tables.get(name, ()) if row["guess"])
+        if guessed := list(dict.fromkeys(c for cell in cells for c in cell.split(", "))):
+            yield f"Guesses to check in {name}.csv: {listed(guessed, most=10)}."
+    if not items.keys() & {"lead_time_days", "lead_time_months"}:
+        yield "Lead times: orders are taken to arrive at once. Add lead_time_days to the details."
+    if "open_orders" not in exports:
+        yield "Open orders: list any in open_orders.csv, or the plan will order them again."
+    if "stock" in exports:
+        yield "Lanes: hours and costs between sites are from distance, unless you add lanes.csv."
 
 
 def _taken(export: Export) -> TableTaken:
@@ -233,6 +233,7 @@ def _taken(export: Export) -> TableTaken:
 
 
 def _settings(columns: Columns, storm_only: bool) -> bytes:
+    """The text of stormstock.toml."""
     lines = [
         "[products]",
         "# With true, only the products that product_details.csv lists are planned.",
@@ -247,7 +248,7 @@ def _settings(columns: Columns, storm_only: bool) -> bytes:
 
 
 def _as_csv(rows: Sequence[Cells]) -> bytes:
-    """With a byte-order mark, without which Excel misreads accents."""
+    """The rows as CSV, with a byte-order mark, without which Excel misreads accents."""
     filled = dict.fromkeys(column for row in rows for column, cell in row.items() if cell != "")
     header = sorted(filled, key=lambda column: column == "guess")
     text = io.StringIO()

@@ -15,6 +15,13 @@ def write_example(folder: Path, name: str = "example") -> list[Path]:
     return write_new_files(folder, {source.name: source for source in sources})
 
 
+def write_demo_business(folder: Path) -> None:
+    """Write the example, and give it the demo's depots, lanes and stock by site."""
+    write_example(folder)
+    for source in (DATA / "demo/places").glob("*.csv"):
+        shutil.copyfile(source, folder / source.name)
+
+
 def write_new_files(folder: Path, contents: Mapping[str, bytes | Path]) -> list[Path]:
     """Write each name's bytes, or a copy of its file. If any name is taken, none is written."""
     try:
@@ -35,13 +42,6 @@ def write_new_files(folder: Path, contents: Mapping[str, bytes | Path]) -> list[
     return [folder / name for name in new]
 
 
-def write_demo_business(folder: Path) -> None:
-    """Write the example, and give it the demo's depots, lanes and stock by site."""
-    write_example(folder)
-    for source in (DATA / "demo/places").glob("*.csv"):
-        shutil.copyfile(source, folder / source.name)
-
-
 def _in_place(folder: Path, name: str, content: bytes | Path) -> bool:
     """Whether the file to be copied is the very one that the folder has under that name."""
     if not isinstance(content, Path) or not folder.is_dir():
@@ -51,6 +51,7 @@ def _in_place(folder: Path, name: str, content: bytes | Path) -> bool:
 
 
 def _holder(folder: Path, name: str) -> Path | None:
+    """The folder's file that already takes this name, if any."""
     # A table in another format counts too: two files for it would stop the project from loading.
     stem, _, suffix = name.lower().rpartition(".")
     is_table = suffix in ("csv", "xlsx", "xls")

@@ -52,7 +52,7 @@ class Export:
 
     @property
     def headings(self) -> dict[str, str]:
-        """Its lines under `[columns]`."""
+        """The heading of each column, as `[columns]` will give it."""
         return dict(self.fit.schema.headings) | self.fit.headings
 
     def without(self, column: str) -> "Export":
@@ -64,7 +64,7 @@ class Export:
 
     @property
     def lacks(self) -> list[str]:
-        """What keeps the file from being this table."""
+        """The columns that the file would need to be this table."""
         placed = "zip" in self.fit.headings or {"lat", "lon"} <= self.fit.headings.keys()
         nowhere = ["zip, or lat and lon"] if self.table == "sites" and not placed else []
         lost = [name for name, heading in self.fit.schema.headings if heading]
@@ -73,7 +73,7 @@ class Export:
 
     @property
     def repeats(self) -> bool:
-        """Whether its rows repeat what this table has only once, as stock repeats a product."""
+        """Whether many rows repeat this table's key, as a stock list repeats each product."""
         positions = locate_columns(self.sheet.header, self.fit.schema)
         places = [positions[name] for name in self.fit.schema.unique]
         keys = [tuple("".join(row[p : p + 1]) for p in places) for _, row in self.sheet.rows]
@@ -82,7 +82,11 @@ class Export:
 
 
 def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
-    """The export for each table, by the table's name. Names and order of files do not count."""
+    """The export for each table, by the table's name.
+
+    Each file is scored as each table by its headings, and the best assignment is taken. The files'
+    names and order do not count.
+    """
     readings = [_readings(path, settings) for path in dict.fromkeys(paths)]
     scores = np.zeros((len(readings), len(_TABLES)))
     for row, options in enumerate(readings):
@@ -132,6 +136,7 @@ def _open(path: Path, schema: Schema) -> Sheet:
 
 
 def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
+    """Why a file could not be taken as any table, and what to do about it."""
     best = max(readings.values(), key=lambda each: (len(each.fit.headings), -len(each.lacks)))
     start = f"{best.path.name}: this looks most like {best.table}, but"
     if not best.fit.headings:
@@ -153,7 +158,10 @@ def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
 def sales_history(
     export: Export, products: list[Row], sites: list[Row]
 ) -> tuple[OrdinarySales, tuple[Alert, ...]]:
-    """Products and sites are known by their places in the two lists."""
+    """Ordinary demand from an export of sales, without the weeks around recorded storms.
+
+    In the answer, products and sites are numbered by their positions in the two lists.
+    """
     sales, alerts = read_sales(
         export.path,
         [row.values["site"] for row in sites],

@@ -15,7 +15,7 @@ from stormstock.resources import DATA
 Business = Literal["retail", "relief"]
 Cells = dict[str, str | float]
 
-# What follows these says what a thing comes with or is for, as in "drill with battery".
+# What follows these words says what a thing comes with or is for, as in "drill with battery".
 _ASIDE = re.compile(r" (with|w|for|in|con|para|en) .*")
 
 

@@ -1,6 +1,7 @@
 """The tracks of storms, simulated or recorded in HURDAT2, and how far their winds reach.
 
-Where no wind radii are given, they come from the climatological model of equations 3.1 to 3.4:
+Where no wind radii are given, they come from the climatological model in equations 3.1 to 3.4 of
+the dissertation (Taskin 2008):
 
     V(r, λ) = (Vm − α) (rm / r)^x + α cos λ
 
@@ -20,6 +21,7 @@ from stormstock.noaa.hurdat2 import RADII_COLUMNS
 
 THRESHOLDS_KT = (34, 50, 64)
 QUADRANTS = ("ne", "se", "sw", "nw")
+# The middle of each quadrant, clockwise from north.
 _BEARINGS = np.radians([45, 135, 225, 315], dtype=np.float32)
 
 NMI_PER_DEGREE = 60.0

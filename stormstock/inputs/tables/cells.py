@@ -1,4 +1,9 @@
-"""The kinds of cell. Each reads one, or raises ValueError with the rest of a sentence about it."""
+"""Reads the text of a cell as a name, a number, a date or another kind of value.
+
+Each `Kind` is a function of the text and the file's `Conventions`. It returns the value, or raises
+ValueError with a message that is worded to follow the cell's text, as in "is not a number". Numbers
+are read as spreadsheets write them: $1,234.50, 1.234,50, (3.00) or 20%.
+"""
 
 import math
 import re
@@ -12,7 +17,7 @@ from stormstock.inputs.records import SURGE_CLASSES
 from stormstock.inputs.tables.dates import DateOrder, month_named, parse_time
 
 _LARGEST = 1e12
-# Only at either end of the digits, so that 3$4 is not 34.
+# A currency sign is dropped only at either end of the digits, so that 3$4 is not read as 34.
 _SIGN = r"(?:US\$|USD|EUR|GBP|CAD|MXN|[$€£])"
 _CURRENCY = re.compile(rf"(?<![\d.,]){_SIGN}|{_SIGN}(?![\d.,])", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
@@ -22,74 +27,6 @@ _BY_DECIMAL_MARK = {
     )
     for mark, other in (".,", ",.")
 }
-
-
-def decimal_mark_shown(text: str) -> str | None:
-    """The decimal mark that a cell proves: "," for 4,50, and None for 12 or 1,200."""
-    if "." not in text and "," not in text:
-        return None
-    readings = _readings(text.replace("%", ""))
-    return next(iter(readings)) if len(readings) == 1 else None
-
-
-def parse_number(text: str, decimal_marks: Collection[str] = ".") -> float:
-    """The value of a cell. `decimal_marks`, those its file uses, settle 1,200 and 1.200."""
-    readings = {".": float(text)} if text.isdecimal() else _readings(text)
-    if not readings:
-        if text == "-":
-            raise ValueError("could be zero or a blank. Write 0, or empty the cell.")
-        if text.endswith("%"):
-            raise ValueError("is a percentage. Write the amount itself.")
-        raise ValueError("is not a number. Write one like 1234.50.")
-    values = set(readings.values())
-    if len(values) > 1:
-        if len(decimal_marks) != 1:
-            small, large = sorted(values, key=abs)
-            raise ValueError(
-                f"is ambiguous: it could be {large:.0f} or {small:g}. "
-                f"Write {large:.0f}, or {small:.4f} with four decimals."
-            )
-        values = {readings[mark] for mark in decimal_marks}
-    value = values.pop()
-    if abs(value) > _LARGEST:
-        raise ValueError("is too large to be meant. Check the cell.")
-    return value + 0.0  # Turns -0.0 into 0.0.
-
-
-def parse_small_number(text: str) -> float:
-    """A number that is never in the thousands, so that any mark in it is a decimal mark."""
-    return parse_number(text.replace(",", "."))
-
-
-def _readings(text: str) -> dict[str, float]:
-    """The value of `text` under each decimal mark that makes sense of it."""
-    text, currencies = _CURRENCY.subn("", text.removeprefix("'"))
-    text = text.strip().replace("−", "-").replace("–", "-")
-    # Excel's accounting format shows zero as "$ -". A bare dash could as well mean a blank.
-    if currencies and text == "-":
-        text = "0"
-    # Accountants bracket a negative, and some ERP systems put its sign last.
-    if text.startswith("(") and text.endswith(")"):
-        text = "-" + text[1:-1].strip()
-    elif text.endswith("-"):
-        text = "-" + text[:-1].strip()
-    text = re.sub(r"^([+-]) +", r"\1", _SPACED_THOUSANDS.sub("", text))
-    return {
-        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-        for mark, pattern in _BY_DECIMAL_MARK.items()
-        if pattern.fullmatch(text)
-    }
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """How a file writes numbers and dates, as far as its unambiguous cells show."""
-
-    decimal_marks: frozenset[str] = frozenset(".")
-    date_orders: frozenset[DateOrder] = frozenset()
-
-
-Kind = Callable[[str, Conventions], object]
 
 FORMULA_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR")
@@ -116,6 +53,17 @@ _DEGREES = re.compile(
     r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
     r"(?:['’\u2032] ?(?:([\d.,]+) ?(?:[\"”\u2033]|'')?)?)?)?)?"
 )
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """How a file writes numbers and dates, as far as its unambiguous cells show."""
+
+    decimal_marks: frozenset[str] = frozenset(".")
+    date_orders: frozenset[DateOrder] = frozenset()
+
+
+Kind = Callable[[str, Conventions], object]
 
 
 def tidy(cell: str) -> str:
@@ -154,7 +102,7 @@ def amount(text: str, conventions: Conventions) -> float:
 
 
 def count(text: str, conventions: Conventions) -> float:
-    """Units in stock. A system that sold what it never booked in has fewer than none."""
+    """Units in stock. They may be negative, where a system sold goods that it never booked in."""
     return 0.0 if text.casefold() in _NO_STOCK else number(text, conventions)
 
 
@@ -183,7 +131,7 @@ def lead_days(text: str, conventions: Conventions) -> int:
 
 
 def shelf_days(text: str, conventions: Conventions) -> float:
-    """Days, more than none."""
+    """A number of days above 0."""
     value = number(text, conventions)
     if value <= 0:
         raise ValueError("is not a shelf life. Write more than 0 days, or nothing if it keeps.")
@@ -192,14 +140,14 @@ def shelf_days(text: str, conventions: Conventions) -> float:
 
 def share(text: str, _: Conventions) -> float:
     """0.2 or 20%."""
-    value = parse_small_number(text.removesuffix("%").strip())
+    value = _parse_small_number(text.removesuffix("%").strip())
     if value < 0:
         raise ValueError("is negative. Write 0 or more.")
     return round(value / 100, 12) if text.endswith("%") else value
 
 
 def rate(text: str, conventions: Conventions) -> float:
-    """A share of at most the whole."""
+    """A share of at most 100%."""
     value = share(text, conventions)
     if value > 1:
         raise ValueError("is more than 100%. Write it like 0.95 or 95%.")
@@ -233,7 +181,7 @@ def site_kind(text: str, _: Conventions) -> str:
 
 
 def order_status(text: str, _: Conventions) -> str:
-    """The word of some system, as open, closed or cancelled."""
+    """Another system's word for an order's status, as open, closed or cancelled."""
     words = " ".join(re.findall(r"[^\W_]+", text.lower()))
     for status, pattern in _STATUS_WORDS:
         if re.search(pattern, words):
@@ -289,7 +237,7 @@ def longitude(text: str, _: Conventions) -> float:
 
 def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
     with suppress(ValueError):
-        if abs(plain := parse_small_number(text)) <= limit:
+        if abs(plain := _parse_small_number(text)) <= limit:
             return plain
     text = text.upper().replace("−", "-").replace("–", "-")
     text = re.sub("NORTH|SOUTH|EAST|WEST", lambda word: word[0][0], text)
@@ -300,11 +248,68 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
     sign, *parts = match.groups()
     if sign and letters:
         raise ValueError("has both a sign and a hemisphere. Keep one of them.")
-    degrees, minutes, seconds = (parse_small_number(part or "0") for part in parts)
+    degrees, minutes, seconds = (_parse_small_number(part or "0") for part in parts)
     value = degrees + minutes / 60 + seconds / 3600
     if value > limit or (parts[1] and not degrees.is_integer()) or minutes >= 60 or seconds >= 60:
         raise ValueError(refusal)
     return -value if sign == "-" or letters == [hemispheres[1]] else value
+
+
+def decimal_mark_shown(text: str) -> str | None:
+    """The decimal mark that a cell proves: "," for 4,50, and None for 12 or 1,200."""
+    if "." not in text and "," not in text:
+        return None
+    readings = _readings(text.replace("%", ""))
+    return next(iter(readings)) if len(readings) == 1 else None
+
+
+def parse_number(text: str, decimal_marks: Collection[str] = ".") -> float:
+    """The value of a cell. The file's `decimal_marks` decide what 1,200 or 1.200 means."""
+    readings = {".": float(text)} if text.isdecimal() else _readings(text)
+    if not readings:
+        if text == "-":
+            raise ValueError("could be zero or a blank. Write 0, or empty the cell.")
+        if text.endswith("%"):
+            raise ValueError("is a percentage. Write the amount itself.")
+        raise ValueError("is not a number. Write one like 1234.50.")
+    values = set(readings.values())
+    if len(values) > 1:
+        if len(decimal_marks) != 1:
+            small, large = sorted(values, key=abs)
+            raise ValueError(
+                f"is ambiguous: it could be {large:.0f} or {small:g}. "
+                f"Write {large:.0f}, or {small:.4f} with four decimals."
+            )
+        values = {readings[mark] for mark in decimal_marks}
+    value = values.pop()
+    if abs(value) > _LARGEST:
+        raise ValueError("is too large to be meant. Check the cell.")
+    return value + 0.0  # Turns -0.0 into 0.0.
+
+
+def _parse_small_number(text: str) -> float:
+    """A number that is never in the thousands, so that any mark in it is a decimal mark."""
+    return parse_number(text.replace(",", "."))
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The value of `text` under each decimal mark that makes sense of it."""
+    text, currencies = _CURRENCY.subn("", text.removeprefix("'"))
+    text = text.strip().replace("−", "-").replace("–", "-")
+    # Excel's accounting format shows zero as "$ -". A bare dash could as well mean a blank.
+    if currencies and text == "-":
+        text = "0"
+    # Accountants bracket a negative, and some ERP systems put its sign last.
+    if text.startswith("(") and text.endswith(")"):
+        text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1].strip()
+    text = re.sub(r"^([+-]) +", r"\1", _SPACED_THOUSANDS.sub("", text))
+    return {
+        mark: float(text.replace("," if mark == "." else ".", "").replace(",", "."))
+        for mark, pattern in _BY_DECIMAL_MARK.items()
+        if pattern.fullmatch(text)
+    }
 
 
 # The kinds whose cells are evidence of a file's conventions.
@@ -322,6 +327,10 @@ NUMBER_KINDS = (
     latitude,
     longitude,
 )
+
+
 DATE_KINDS = (day, moment)
+
+
 # The kinds that take a workbook's cell as it is shown, not as it is stored.
 LABEL_KINDS = (name, storm_id, month)

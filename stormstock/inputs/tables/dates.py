@@ -23,24 +23,28 @@ _CLOCK = re.compile(
     r" ?(?:z|utc|gmt)? ?([+-]\d\d(?::?\d\d)?)?$"
 )
 
-
-def month_named(word: str) -> int | None:
-    """The number of the month that `word` spells or abbreviates."""
-    word = word.removesuffix(".").capitalize()
-    matches = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(word))
-    return next(matches, None) if len(word) >= 3 else None
-
-
-def date_order_shown(text: str) -> DateOrder | None:
-    """The order that a cell proves: day first for 25/03/2027, and None for 04/03/2027."""
-    match = _YEAR_LAST.match(_WEEKDAY.sub("", text.lower()))
-    if not match or (int(match[1]) > 12) == (int(match[3]) > 12):
-        return None
-    return "day first" if int(match[1]) > 12 else "month first"
+# The styles in which a date may be written, as templates for `spelt`.
+ISO = "{y}-{m:02}-{d:02}"
+_STYLES = (
+    ISO,
+    *("{y}/{m:02}/{d:02}", "{y}{m:02}{d:02}"),
+    *(
+        mark.join((*day_and_month, year))
+        for mark in "/.-"
+        for day_and_month in (
+            *(("{d:02}", "{m:02}"), ("{d}", "{m}")),
+            *(("{m}", "{d}"), ("{m:02}", "{d:02}")),
+        )
+        for year in ("{y}", "{yy:02}")
+    ),
+    *("{d}-{mon}-{yy:02}", "{d:02}-{mon}-{yy:02}", "{d}-{mon}-{y}", "{d:02}-{mon}-{y}"),
+    *("{d} {mon} {y}", "{d} {month} {y}", "{mon} {d}, {y}", "{month} {d}, {y}"),
+)
+_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
 
 
 def parse_time(text: str, orders: Collection[DateOrder] = ()) -> datetime:
-    """A moment, in UTC unless it names an offset. `orders`, its file's, settle 04/03/2027."""
+    """A time, in UTC unless it names an offset. The file's `orders` decide what 04/03/2027 is."""
     text = _WEEKDAY.sub("", text.lower())
     # A date cell that has lost its format shows Excel's count of days.
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
@@ -85,7 +89,7 @@ def _day_with_month_name(text: str) -> set[date]:
 
 
 def _day(year: str, month: int, day: str) -> set[date]:
-    """The date, or nothing if there is no such day in any planner's calendar."""
+    """A set of the one date, or an empty set if it does not exist or its year is implausible."""
     with suppress(ValueError, OverflowError):
         full_year = int("20" + year if len(year) == 2 else year)
         if 1900 < full_year < 2200:
@@ -104,23 +108,19 @@ def _time_of_day(clock: re.Match[str]) -> time:
         raise ValueError(_NOT_A_DATE) from None
 
 
-ISO = "{y}-{m:02}-{d:02}"
-_STYLES = (
-    ISO,
-    *("{y}/{m:02}/{d:02}", "{y}{m:02}{d:02}"),
-    *(
-        mark.join((*day_and_month, year))
-        for mark in "/.-"
-        for day_and_month in (
-            *(("{d:02}", "{m:02}"), ("{d}", "{m}")),
-            *(("{m}", "{d}"), ("{m:02}", "{d:02}")),
-        )
-        for year in ("{y}", "{yy:02}")
-    ),
-    *("{d}-{mon}-{yy:02}", "{d:02}-{mon}-{yy:02}", "{d}-{mon}-{y}", "{d:02}-{mon}-{y}"),
-    *("{d} {mon} {y}", "{d} {month} {y}", "{mon} {d}, {y}", "{month} {d}, {y}"),
-)
-_TIME_OF_DAY = re.compile(r"[T ]\d\d?:\d\d.*")
+def month_named(word: str) -> int | None:
+    """The number of the month that `word` spells or abbreviates."""
+    word = word.removesuffix(".").capitalize()
+    matches = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(word))
+    return next(matches, None) if len(word) >= 3 else None
+
+
+def date_order_shown(text: str) -> DateOrder | None:
+    """The order that a cell proves: day first for 25/03/2027, and None for 04/03/2027."""
+    match = _YEAR_LAST.match(_WEEKDAY.sub("", text.lower()))
+    if not match or (int(match[1]) > 12) == (int(match[3]) > 12):
+        return None
+    return "day first" if int(match[1]) > 12 else "month first"
 
 
 def date_style(cells: Iterable[str]) -> str:
@@ -131,7 +131,7 @@ def date_style(cells: Iterable[str]) -> str:
     for text in texts:
         try:
             days[text] = parse_time(text, orders)
-        except ValueError:  # Readable only with its time of day, so it is no model to follow.
+        except ValueError:  # Readable only with its time of day, so it cannot show the style.
             continue
     return max(_STYLES, key=lambda style: sum(spelt(days[text], style) == text for text in days))
 
