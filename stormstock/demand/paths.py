@@ -1,4 +1,8 @@
-"""Demand as the simulator meets it: so many units between one time and another."""
+"""Demand as the simulator meets it: the units wanted between one time and another.
+
+`DemandProcess` is what the simulator asks of any demand. This file has the processes for monthly
+sample paths and for expected ordinary demand; those for storms are in `storm.py`.
+"""
 
 from bisect import bisect_right
 from collections.abc import Sequence
@@ -15,18 +19,33 @@ from stormstock.clock import at_hours, in_hours, midnight
 from stormstock.inputs.records import Product, TimedDemand
 
 
+class DemandProcess(Protocol):
+    """Demand on some equally likely paths. Times are those of `clock.in_hours`."""
+
+    @property
+    def paths(self) -> int: ...
+
+    @property
+    def changes(self) -> Sequence[float]:
+        """The times at which the simulator must stop, because the mix of demand changes."""
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        """Ordinary demand and surge from `start` until just before `end`, as sites × paths."""
+
+
 @dataclass(frozen=True)
 class KnownDemand:
-    """What storms that have already struck will yet take, which is the same on every path.
+    """The demand still to come from storms that have already struck. It is the same on every path.
 
-    Each span is a start, a later end, and the units spread evenly between. Times count periods.
+    Each span is a start, a later end, and the units spread evenly between. Times are measured in
+    periods: 2.5 is halfway through period 2.
     """
 
     spans: tuple[tuple[float, float, float], ...] = ()
 
     @classmethod
     def of(cls, to_come: Sequence[TimedDemand], edges: Sequence[float]) -> Self:
-        """Cut at the hours at which periods start and end, since they differ in length."""
+        """Split the demand at `edges`, the hours that bound the periods, which differ in length."""
         spans = []
         for t, (start, end) in enumerate(pairwise(edges)):
             for each in to_come:
@@ -66,7 +85,7 @@ class DemandPaths(NamedTuple):
         return self.ordinary + self.surge
 
     def within(self, t: int, start: float, end: float) -> tuple[Floats, Floats]:
-        """Each path's ordinary demand and surge in period t, between two shares of it."""
+        """Each path's ordinary demand and surge in a part of period t, given from 0 to 1."""
         share = end - start
         uneven = self.known.between(t + start, t + end) - share * self.known.between(t, t + 1)
         ordinary = share * self.ordinary[:, t] + uneven
@@ -76,7 +95,7 @@ class DemandPaths(NamedTuple):
         return ordinary, comes * self.surge[:, t]
 
     def between(self, start: float, end: float) -> Floats:
-        """Each path's whole demand between two times, which count periods."""
+        """Each path's whole demand between two times, measured in periods."""
         total = np.zeros(len(self.surge))
         for t in range(int(start), ceil(end)):
             total += np.add(*self.within(t, max(start - t, 0), min(end - t, 1)))
@@ -84,27 +103,13 @@ class DemandPaths(NamedTuple):
 
 
 def shares_between(periods: int, start: float, end: float) -> Floats:
-    """The share of each period that lies between two times, which count periods."""
+    """The share of each period that lies between two times, measured in periods."""
     return np.diff(np.clip(np.arange(periods + 1), start, end))
-
-
-class DemandProcess(Protocol):
-    """Demand on some equally likely paths. Times are those of `clock.in_hours`."""
-
-    @property
-    def paths(self) -> int: ...
-
-    @property
-    def changes(self) -> Sequence[float]:
-        """The times at which the simulator must stop, because the mix of demand changes."""
-
-    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
-        """Ordinary demand and surge from `start` until just before `end`, as sites × paths."""
 
 
 @dataclass(frozen=True, eq=False)
 class MonthlyDemand:
-    """Each period's units, between two of the times in `changes`."""
+    """Sample paths of demand by period. `changes` has the times that bound the periods."""
 
     units: DemandPaths
     changes: Sequence[float]
@@ -146,6 +151,7 @@ def ordinary_demand(product: Product, start: datetime, end: datetime) -> float:
 
 
 def _in_months(moment: datetime) -> float:
+    """A time as a number of calendar months, with a fraction for the part of its own month."""
     first = midnight(moment.date().replace(day=1))
     following = first.replace(year=first.year + first.month // 12, month=first.month % 12 + 1)
     return 12 * first.year + first.month + (moment - first) / (following - first)

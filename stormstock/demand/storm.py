@@ -1,4 +1,10 @@
-"""One path of demand over many storms, site by site."""
+"""When a storm's demand comes: over a window at each site, and never while the site is shut.
+
+A hit is one site that is reached by one member of an ensemble. `Windows` lays the hits' demand out
+in time, around the closures that `StormDraws` gives them. The classes at the end hand it to the
+simulator: `StormDemand` for one storm with pooled stock, `SiteDemand` for one storm with stock by
+site, and `YearDemand` for all the storms of a year.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -24,9 +30,10 @@ JUST_AFTER_HOURS = 1e-4
 _ENDED_BEFORE_HOURS, _BEGINS_AFTER_HOURS = 24, 14 * 24
 # Customers wait no longer than this for a site to reopen. After that, their demand is dropped.
 LONGEST_WAIT_HOURS = 7 * 24
-# A reopening that is worked out from the winds may be out by about this much. It is given that much
-# early, since a truck that comes just after it misses all the customers who waited.
+# A reopening that is estimated from the winds may be wrong by about this much. It is put that much
+# earlier, because a truck that comes just after it would miss all the customers who waited.
 _REOPENING_DOUBT_HOURS = 2
+# The cache of windows is emptied when it holds this many.
 _TIMINGS_KEPT = 16
 
 
@@ -61,7 +68,7 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class StormDraws(Draws):
-    """Draws, with when each hit's site is shut. Both times are infinite if it never is."""
+    """The hits' random demand, and when each hit's site is shut, or infinity if it is not."""
 
     closed_from: Floats
     closed_until: Floats
@@ -82,7 +89,7 @@ class StormDraws(Draws):
         replaces = (known[1] > arrival - _ENDED_BEFORE_HOURS) & (
             known[0] < arrival + _BEGINS_AFTER_HOURS
         )
-        # A site that is just said to be shut now traded until now, or until its winds came.
+        # If sites.csv gives only the reopening, the site was open until now, or until its winds.
         known[0] = np.where(np.isneginf(known[0]), np.minimum(closure[0], 0), known[0])
         closed_from, closed_until = np.where(replaces, known, closure)
         draws = Draws.at(hits, project.sites, project.settings.surge.correlation, rng)
@@ -108,7 +115,7 @@ class StormDraws(Draws):
         return replace(self, **{name: getattr(self, name) + hours for name in times}, _windows={})
 
     def only(self, kept: Bools, members: int) -> Self:
-        """Some of the hits, which belong to so many members."""
+        """The hits that `kept` selects, as an ensemble of so many `members`."""
         arrays: dict[str, Any] = {
             each.name: values[kept]
             for each in fields(self)
@@ -117,7 +124,7 @@ class StormDraws(Draws):
         return type(self)(members=members, **arrays)
 
     def windows(self, product: Product) -> Windows:
-        """When the hits want a product. Products with the same timing share the answer."""
+        """When each hit wants a product. It is cached, since many products have the same timing."""
         timing = product.needed_hours_before, product.window_hours
         if timing not in self._windows:
             if len(self._windows) == _TIMINGS_KEPT:
@@ -126,7 +133,7 @@ class StormDraws(Draws):
         return self._windows[timing]
 
     def _around_closures(self, start: Floats, length: float) -> Windows:
-        """Three pieces: before the closure, what waited for the reopening, and after it."""
+        """Split each window in three: before the closure, at the reopening, and after it."""
         shut, reopens, end = self.closed_from, self.closed_until, start + length
         if not length:
             due = np.where((shut <= start) & (start < reopens), reopens, start)
@@ -151,9 +158,10 @@ def known_closures(sites: Sequence[Site]) -> Floats:
 
 
 def median_closures(closures: Floats, ignored: float = 0.0) -> Floats:
-    """(start, end) × sites, from members × sites: infinity unless at least half have a closure.
+    """Each site's median closure, as (start, end) × sites, from (start, end) × members × sites.
 
-    A closure is also left out if no more than the share `ignored` have it.
+    It is infinite unless the site is shut in at least half of the members, and in more than the
+    share `ignored` of them.
     """
     count, ranked = np.isfinite(closures[1]).sum(axis=0), np.sort(closures, axis=1)
     median = ranked[:, (count - 1) // 2, np.arange(len(count))]
@@ -187,11 +195,36 @@ def likely_closures(project: Project, hits: StormDraws | None, now: float) -> li
 
 
 @dataclass(frozen=True, eq=False)
-class StormDemand:
-    """One storm's demand for the simulator: one path, with `units` for each hit of `windows`.
+class SiteSurge:
+    """One storm's demand for one product: `units` for each hit of `windows`, at its `site`."""
 
-    While the storm's demand lasts, ordinary demand counts as part of it, since empty shelves are
-    then the storm's doing. It is not followed any further.
+    site: Ints
+    units: Floats
+    windows: Windows
+
+    @classmethod
+    def of(cls, hits: StormDraws, product: Product, units: Floats, by_site: bool) -> Self:
+        """Pooled stock is all at site 0."""
+        return cls(hits.site * by_site, units, hits.windows(product))
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """When the demand begins and ends. With none, it is (inf, -inf)."""
+        return self.windows.span(self.units)
+
+    def between(self, start: float, end: float, sites: int) -> Floats:
+        """The units wanted at each site."""
+        windows = self.windows
+        units = self.units[windows.hit] * windows.share_between(start, end)
+        return np.bincount(self.site[windows.hit], units, sites).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class StormDemand:
+    """One storm's demand on pooled stock: one path, with `units` for each hit of `windows`.
+
+    While the storm's demand lasts, ordinary demand counts as part of it, since the storm is then to
+    blame for empty shelves. Ordinary demand after that is left out.
     """
 
     product: Product
@@ -215,9 +248,9 @@ class StormDemand:
 
 @dataclass(frozen=True, eq=False)
 class SiteDemand:
-    """The same storm, with each hit's demand at its own `site`.
+    """One storm's demand on stock by site. `site` says where each hit of `pooled` is.
 
-    The sites have these `shares` of ordinary demand, which stays ordinary throughout.
+    The sites have these `shares` of ordinary demand, which never counts as the storm's here.
     """
 
     pooled: StormDemand
@@ -238,33 +271,8 @@ class SiteDemand:
 
 
 @dataclass(frozen=True, eq=False)
-class SiteSurge:
-    """One storm's demand for one product: `units` for each hit of `windows`, at its `site`."""
-
-    site: Ints
-    units: Floats
-    windows: Windows
-
-    @classmethod
-    def of(cls, hits: StormDraws, product: Product, units: Floats, by_site: bool) -> Self:
-        """Pooled stock is all at site 0."""
-        return cls(hits.site * by_site, units, hits.windows(product))
-
-    @cached_property
-    def span(self) -> tuple[float, float]:
-        """When the demand begins and ends. With none, it never begins."""
-        return self.windows.span(self.units)
-
-    def between(self, start: float, end: float, sites: int) -> Floats:
-        """The units wanted at each site."""
-        windows = self.windows
-        units = self.units[windows.hit] * windows.share_between(start, end)
-        return np.bincount(self.site[windows.hit], units, sites).astype(float)
-
-
-@dataclass(frozen=True, eq=False)
 class YearDemand:
-    """The storms' demand, beside `pooled` demand of which the sites have these `shares`."""
+    """A year's storms, added to the other demand, `pooled`, which the sites divide by `shares`."""
 
     pooled: DemandProcess
     shares: Floats

@@ -1,4 +1,4 @@
-"""One past season, month by month, under each policy."""
+"""Backtest one past season: run each monthly policy on the same demand, and score the forecast."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -59,7 +59,10 @@ class PolicySeason:
 
 @dataclass(frozen=True)
 class SeasonResult:
-    """The forecast's figures are means over those issued from December to June."""
+    """One season's outcome. The forecast's figures are means over those of December to June.
+
+    `rps` is the ranked probability score, for which lower is better.
+    """
 
     season: int
     landfalls: int
@@ -67,24 +70,6 @@ class SeasonResult:
     rps: float
     climatology_rps: float
     policies: dict[str, PolicySeason]
-
-
-def season_ahead(past: PastSeason) -> SeasonAhead:
-    """What the policies may know of a season, as it goes on."""
-    project, first_day = past.project.in_the_past(), date(past.season - 1, 12, 1)
-    months, settings = periods(first_day), project.settings
-    terms = [terms_in(project, product, months) for product in project.products]
-
-    @cache
-    def known(day: date) -> tuple[SeasonFit, Exposure]:
-        fit = fit_season(past.history, day, settings.forecast.method, settings.seed)
-        return fit, past.exposure(project, day, past.history)
-
-    season = SeasonAhead(project, terms, Limits.of(project, months), past.earlier_surge, known)
-    if not past.storms:
-        return season
-    landed = known_on(past.history, first_day).landfalls["time"].dt.month().to_numpy() % len(months)
-    return replace(season, to_come=np.array([np.mean(landed >= t) for t in range(len(months))]))
 
 
 def backtest_season(past: PastSeason) -> SeasonResult:
@@ -110,12 +95,30 @@ def backtest_season(past: PastSeason) -> SeasonResult:
     return SeasonResult(past.season, past.landfalls, expected, rps, climatology_rps, results)
 
 
+def season_ahead(past: PastSeason) -> SeasonAhead:
+    """What the policies may know of a season, as it goes on."""
+    project, first_day = past.project.in_the_past(), date(past.season - 1, 12, 1)
+    months, settings = periods(first_day), project.settings
+    terms = [terms_in(project, product, months) for product in project.products]
+
+    @cache
+    def known(day: date) -> tuple[SeasonFit, Exposure]:
+        fit = fit_season(past.history, day, settings.forecast.method, settings.seed)
+        return fit, past.exposure(project, day, past.history)
+
+    season = SeasonAhead(project, terms, Limits.of(project, months), past.earlier_surge, known)
+    if not past.storms:
+        return season
+    landed = known_on(past.history, first_day).landfalls["time"].dt.month().to_numpy() % len(months)
+    return replace(season, to_come=np.array([np.mean(landed >= t) for t in range(len(months))]))
+
+
 def _items(season: SeasonAhead, past: PastSeason) -> list[Item]:
     return [terms.item(demand) for terms, demand in zip(season.terms, past.demand, strict=True)]
 
 
 def _hindsight_with_storm_orders(season: SeasonAhead, past: PastSeason) -> list[Outcome]:
-    """Its storm orders are all in time and pay no premium, so their relief is the whole margin."""
+    """Hindsight when storm orders are played out: its own are all in time, and pay no premium."""
     project, terms = season.project, []
     for product, each in zip(project.products, season.terms, strict=True):
         price = max(min(map(product.price, SEASON_MONTHS[JUNE:])), each.salvage)
@@ -124,7 +127,8 @@ def _hindsight_with_storm_orders(season: SeasonAhead, past: PastSeason) -> list[
     rescuing = replace(season, terms=terms)
     policy, months = hindsight(rescuing, past.demand), terms[0].months()
     outcomes = simulate(_items(rescuing, past), policy, months)
-    # The simulator counts rescued units as short. What they save tells how many they are.
+    # The simulator counts the units that storm orders rescue as short. Their number is found from
+    # the cost that they save, by running again with no relief.
     unaided = replace(season, terms=[replace(each, relief=0.0) for each in terms])
     rows = zip(terms, outcomes, simulate(_items(unaided, past), policy, months), strict=True)
     return [

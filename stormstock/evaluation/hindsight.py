@@ -1,4 +1,4 @@
-"""The orders of a planner who knew a past season's or storm's demand in advance."""
+"""Perfect-information benchmarks: the orders of a planner who knew the demand in advance."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -92,6 +92,7 @@ def recorded_storms(project: Project, history: History, first_season: int) -> li
 
 
 def _by_month(demand: StormDemand) -> Iterator[tuple[date, float]]:
+    """The storm's demand in each calendar month that it touches."""
     if demand.changes:
         month, last = (at_hours(time).date().replace(day=1) for time in demand.changes)
         while month <= last:

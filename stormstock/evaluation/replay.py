@@ -68,9 +68,10 @@ class PastStorm:
         return brief_on_past(self.project, so_far, self.model, self.intensity, self.members)
 
     def _stand_ins(self, gap: Gap) -> Iterator[Advisory]:
-        """A live run would fetch missing advisories. Here the record gives their positions.
+        """Stand-ins for missing advisories, made from HURDAT2's track.
 
-        This is all that a rule sees of the record, and none of it is later than the gap.
+        A live run would fetch them. This is all that a rule sees of that track, and none of it is
+        later than the gap.
         """
         fixes = self.fixes.filter(pl.col("time") < gap.after.issued)
         if fixes.is_empty():
@@ -202,7 +203,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
 
 
 def _opened(past: PastStorm) -> datetime:
-    """The record can begin before the first advisory, with winds at a site from its first fix."""
+    """A time before both the first advisory and the first fix, either of which may come first."""
     return min(past.advisories[0].issued, past.fixes["time"][0]) - HOUR
 
 
@@ -251,11 +252,16 @@ def _hindsight(past: PastStorm, demand: StormDemand, item: Item) -> float:
 
 
 def _cheapest_month(past: PastStorm, product: Product) -> int:
-    """Hindsight and leftovers go by its price, so no rule beats hindsight when the month turns."""
+    """The storm's month with the lowest price.
+
+    Hindsight and leftovers are valued at that price. Otherwise a rule could beat hindsight in a
+    storm that spans two months.
+    """
     return min((advisory.issued.month for advisory in past.advisories), key=product.price)
 
 
 def _first_wanted(demand: StormDemand) -> tuple[tuple[datetime, float], ...]:
+    """When each site began to want the product, and how much it wanted, in order of time."""
     starts = np.full(len(demand.units), np.inf)
     np.minimum.at(starts, demand.windows.hit, demand.windows.start)
     wanted = zip(map(at_hours, starts), demand.units.tolist(), strict=True)
@@ -263,7 +269,7 @@ def _first_wanted(demand: StormDemand) -> tuple[tuple[datetime, float], ...]:
 
 
 class _Logged:
-    """A policy, with what it has placed so far for each product."""
+    """Wraps a policy, and keeps the shipments that it places for each product."""
 
     def __init__(self, policy: Policy[Briefing]) -> None:
         self._policy = policy

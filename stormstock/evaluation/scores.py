@@ -82,7 +82,7 @@ def scores_alone(costs: Sequence[dict[str, float]]) -> dict[str, float] | None:
 
 
 def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
-    """From products × rules of cost above hindsight."""
+    """Each rule's score, from its cost above hindsight as products × rules."""
     at_stake = excess[:, rules.index(NEVER)]
     scored = at_stake > ROUNDING
     if not scored.any():
@@ -92,7 +92,10 @@ def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
 
 
 def _below_best_fixed(scores: dict[str, float]) -> float | None:
-    """The best fixed time is chosen anew in each resample, which favours the fixed times."""
+    """The share by which the planner's score is below that of the best fixed-time rule.
+
+    That rule is chosen anew in each resample, which favours the fixed times.
+    """
     best = min(scores[rule] for rule in FIXED_HOURS)
     return 1 - scores[PLANNER] / best if best > ROUNDING else None
 
@@ -121,7 +124,10 @@ def at_best_timings(seasons: Sequence[SeasonResult]) -> tuple[list[SeasonResult]
 def above_hindsight(
     ours: Floats, simple: Mapping[str, Floats], hindsight: Floats
 ) -> AboveHindsight | None:
-    """From costs by season. The best simple rule is chosen anew in each resample."""
+    """The planner's cost above hindsight, as a share of that of the best simple rule.
+
+    The arguments are costs by season. The best simple rule is chosen anew in each resample.
+    """
 
     def share(totals: Floats) -> float | None:
         best = totals[1:].min()

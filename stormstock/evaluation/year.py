@@ -1,4 +1,4 @@
-"""A past year played out: orders by the month, and storm orders on each real advisory."""
+"""Simulate a whole past year: orders by the month, and storm orders on each real advisory."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,60 +33,8 @@ from stormstock.policies.storm.briefing import Briefing, can_reach
 from stormstock.policies.year import Count, Decision, WholeYear
 from stormstock.stock.estimate import closures_in, site_counts
 
-RESTOCKING_HOURS = 72.0
-
-
-@dataclass(frozen=True, eq=False)
-class YearReviews:
-    """Months, advisories and counts. Each ensemble is made only when its turn comes.
-
-    Attributes:
-        hits: By storm, the winds that came. A review shows only those that have ended.
-        selling: When each storm's demand begins and ends. No count is taken in between.
-    """
-
-    season: SeasonAhead
-    storms: Sequence[PastStorm]
-    hits: Mapping[str, StormDraws]
-    selling: Sequence[tuple[float, float]]
-
-    def __iter__(self) -> Iterator[Count | Decision]:
-        months, edges = self.season.terms[0].months(), self.season.terms[0].edges
-        # A month is planned before the day's other events, and its orders restock the stores.
-        events: list[tuple[float, Month | tuple[PastStorm, Advisory] | None]] = [
-            *((month.time, month) for month in months),
-            *((in_hours(a.issued), (storm, a)) for storm in self.storms for a in storm.advisories),
-            *((time, None) for time in np.arange(edges[0], edges[-1], RESTOCKING_HOURS).tolist()),
-        ]
-        threatened_until = -np.inf
-        for time, event in sorted(events, key=lambda event: event[0]):
-            if not edges[0] <= time < edges[-1]:
-                continue
-            occasion = self._briefing(*event) if isinstance(event, tuple) else event
-            if isinstance(occasion, Briefing) and occasion.highest_chance() >= REAL_THREAT:
-                threatened_until = time + ADVISORY_HOURS
-            if event and not occasion:
-                continue
-            if time == edges[0] or not any(start < time <= end for start, end in self.selling):
-                yield Count(time, calm=not event and time > threatened_until)
-            if occasion:
-                yield Decision(time, occasion, self._passed(time))
-
-    def _briefing(self, storm: PastStorm, advisory: Advisory) -> Briefing | None:
-        """None if no site is threatened."""
-        project = self.season.project
-        if advisory.storm not in self.hits and not can_reach(project, advisory):
-            return None
-        briefing = replace(storm, project=project).briefing(advisory)
-        return briefing if briefing.forecast else None
-
-    def _passed(self, time: float) -> dict[str, StormDraws]:
-        passed = {}
-        for storm, hits in self.hits.items():
-            if (ended := hits.end_hours <= time).any():
-                # The scores would say how much really sold.
-                passed[storm] = replace(hits.only(ended, 1), score=np.zeros(ended.sum()))
-        return passed
+# Between storms, the stock is counted and the stores are restocked this often.
+_RESTOCKING_HOURS = 72.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,11 +52,6 @@ class YearStorms:
     advised: Sequence[PastStorm]
     landfall_surge: Floats
     timings: Sequence[str] = tuple(FIXED_HOURS)
-
-
-def paired(rule: str, timing: str) -> str:
-    """The name of a simple monthly rule with a fixed-time storm rule."""
-    return f"{rule}+{timing}"
 
 
 def play_year(
@@ -138,8 +81,13 @@ def play_year(
             policies[name] = WholeYear(
                 replace(project, products=priced), monthly, in_storms[storm_rule]
             )
-    reviews = YearReviews(season, storms.advised, hits, selling)
+    reviews = _YearReviews(season, storms.advised, hits, selling)
     return dict(zip(policies, compare(items, list(policies.values()), reviews), strict=True))
+
+
+def paired(rule: str, timing: str) -> str:
+    """The name of a simple monthly rule with a fixed-time storm rule."""
+    return f"{rule}+{timing}"
 
 
 def _year_item(
@@ -160,3 +108,59 @@ def _year_item(
         closures=closures_in(storms),
         restocking=Restocking(Network.of(project).home, counts),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _YearReviews:
+    """The reviews of a year in order of time: its months, advisories and counts of the stock.
+
+    An advisory's ensemble is made only when its turn comes.
+
+    Attributes:
+        hits: By storm, the winds that came. A review shows only those that have ended.
+        selling: When each storm's demand begins and ends. No count is taken in between.
+    """
+
+    season: SeasonAhead
+    storms: Sequence[PastStorm]
+    hits: Mapping[str, StormDraws]
+    selling: Sequence[tuple[float, float]]
+
+    def __iter__(self) -> Iterator[Count | Decision]:
+        months, edges = self.season.terms[0].months(), self.season.terms[0].edges
+        # A month is planned before the day's other events, and its orders restock the stores.
+        events: list[tuple[float, Month | tuple[PastStorm, Advisory] | None]] = [
+            *((month.time, month) for month in months),
+            *((in_hours(a.issued), (storm, a)) for storm in self.storms for a in storm.advisories),
+            *((time, None) for time in np.arange(edges[0], edges[-1], _RESTOCKING_HOURS).tolist()),
+        ]
+        threatened_until = -np.inf
+        for time, event in sorted(events, key=lambda event: event[0]):
+            if not edges[0] <= time < edges[-1]:
+                continue
+            occasion = self._briefing(*event) if isinstance(event, tuple) else event
+            if isinstance(occasion, Briefing) and occasion.highest_chance() >= REAL_THREAT:
+                threatened_until = time + ADVISORY_HOURS
+            if event and not occasion:
+                continue
+            if time == edges[0] or not any(start < time <= end for start, end in self.selling):
+                yield Count(time, calm=not event and time > threatened_until)
+            if occasion:
+                yield Decision(time, occasion, self._passed(time))
+
+    def _briefing(self, storm: PastStorm, advisory: Advisory) -> Briefing | None:
+        """None if no site is threatened."""
+        project = self.season.project
+        if advisory.storm not in self.hits and not can_reach(project, advisory):
+            return None
+        briefing = replace(storm, project=project).briefing(advisory)
+        return briefing if briefing.forecast else None
+
+    def _passed(self, time: float) -> dict[str, StormDraws]:
+        """By storm, the hits whose winds have ended by a time."""
+        passed = {}
+        for storm, hits in self.hits.items():
+            if (ended := hits.end_hours <= time).any():
+                # The random scores are hidden, or a policy could tell how much really sold.
+                passed[storm] = replace(hits.only(ended, 1), score=np.zeros(ended.sum()))
+        return passed

@@ -15,46 +15,16 @@ from stormstock.periods import SEASON_MONTHS, Period
 
 DAYS_IN_A_MONTH = 30
 
-
-class Spoilage(NamedTuple):
-    """What ordinary demand will use within the shelf life `keeps`. A `share` of the rest spoils."""
-
-    keeps: float
-    share: float
-
-    @classmethod
-    def of(
-        cls, product: Product, moment: datetime, period: Period, to_come: Sequence[TimedDemand] = ()
-    ) -> Self:
-        """For a period whose deliveries are in at a moment. Demand `to_come` keeps stock too."""
-        assert product.shelf_life_days
-        life = timedelta(days=product.shelf_life_days)
-        share = 1.0 if keeps_under_a_month(product) else min((period.end - period.start) / life, 1)
-        known = sum(each.between(moment, moment + life) for each in to_come)
-        return cls(ordinary_demand(product, moment, moment + life) + known, share)
-
-    def units(self, stock: Floats) -> Floats:
-        return self.share * np.maximum(stock - self.keeps, 0)
-
-
-def keeps_under_a_month(product: Product) -> bool:
-    return bool(product.shelf_life_days and product.shelf_life_days < DAYS_IN_A_MONTH)
-
-
+# After November, leftovers may serve the ordinary demand of this many months.
 SELLING_MONTHS = 6
 # Each month that a leftover waits costs at least this share of its price. Otherwise a product
 # with no holding cost would be bought in bulk on the faintest threat.
 LEAST_HOLDING = 0.01
 
 
-def purchase_price(product: Product, month: int, delivery: Delivery | None = None) -> float:
-    """The cost of a unit ordered in a calendar month, with its freight's premium."""
-    return product.price(month) * (1 + (delivery.premium if delivery else 0))
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Costs:
-    """Each array has a value for each period.
+    """A product's costs over some periods. Each array has a value for each period.
 
     Attributes:
         holding: The cost of a unit in stock at the period's end.
@@ -74,6 +44,7 @@ class Costs:
 
     @classmethod
     def by_month(cls, product: Product, periods: Sequence[Period], relief: float = 0) -> "Costs":
+        """The costs over the periods of a monthly plan."""
         # Were a leftover worth more than a sale, costs would not be convex.
         most = product.shortage_cost - relief
         salvage = min(product.salvage_value, most)
@@ -88,9 +59,10 @@ class Costs:
 
     @classmethod
     def of_one_storm(cls, product: Product, month: int | None = None) -> Self:
-        """One period, too short for holding to matter. Routine restocking is no part of it.
+        """The costs of one storm: a single period, too short for holding costs to matter.
 
-        Given the storm's calendar month, leftovers save the next year's ordinary purchases.
+        Given the storm's calendar month, a leftover is worth the ordinary purchase that it saves in
+        the year that follows.
         """
         salvage, leftovers = product.salvage_value, None
         if month:
@@ -122,10 +94,10 @@ class Costs:
 def _leftovers(
     product: Product, months: Sequence[int], waited: Ints, salvage: float, most: float
 ) -> CostCurves | None:
-    """Minus the worth of leftovers to the ordinary demand of some calendar months.
+    """The worth of leftovers, as a negative cost, if they serve these months' ordinary demand.
 
-    A unit saves a purchase, less its holding for the months `waited`, and is worth between
-    `salvage` and `most`. Demand beyond the shelf life is of no use to it.
+    A unit saves a purchase, less its holding cost for the months `waited`, and is worth between
+    `salvage` and `most`. It cannot serve demand that comes after its shelf life.
     """
     in_time = np.clip((product.shelf_life_days or np.inf) / DAYS_IN_A_MONTH - waited, 0, 1)
     units = in_time * [product.demand_in(month)[0] for month in months]
@@ -134,3 +106,38 @@ def _leftovers(
     worth = np.array([product.price(month) for month in months]) - waited * product.holding_cost
     slopes = np.append(np.minimum.accumulate(worth)[units > 0], salvage).clip(salvage, most)
     return CostCurves.from_slopes(np.cumsum([0, *units[units > 0], units.max()]), -slopes)
+
+
+def purchase_price(product: Product, month: int, delivery: Delivery | None = None) -> float:
+    """The cost of a unit ordered in a calendar month, with its freight's premium."""
+    return product.price(month) * (1 + (delivery.premium if delivery else 0))
+
+
+class Spoilage(NamedTuple):
+    """What a shelf life costs in one period. Stock is not tracked by age, so this approximates it.
+
+    Attributes:
+        keeps: The units that demand will use within the shelf life, which do not spoil.
+        share: The share of the stock beyond those units that spoils in the period.
+    """
+
+    keeps: float
+    share: float
+
+    @classmethod
+    def of(
+        cls, product: Product, moment: datetime, period: Period, to_come: Sequence[TimedDemand] = ()
+    ) -> Self:
+        """For a period whose deliveries are all in at `moment`. Demand `to_come` uses stock too."""
+        assert product.shelf_life_days
+        life = timedelta(days=product.shelf_life_days)
+        share = 1.0 if keeps_under_a_month(product) else min((period.end - period.start) / life, 1)
+        known = sum(each.between(moment, moment + life) for each in to_come)
+        return cls(ordinary_demand(product, moment, moment + life) + known, share)
+
+    def units(self, stock: Floats) -> Floats:
+        return self.share * np.maximum(stock - self.keeps, 0)
+
+
+def keeps_under_a_month(product: Product) -> bool:
+    return bool(product.shelf_life_days and product.shelf_life_days < DAYS_IN_A_MONTH)

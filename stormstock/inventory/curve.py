@@ -1,4 +1,4 @@
-"""Piecewise linear costs of a stock level. They are convex, but for minimum orders."""
+"""Piecewise linear costs of a stock level. They are convex, unless there is a minimum order."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 
 from stormstock.arrays import Floats, Ints
 
+# A stock level far beyond any real one.
 _FAR = 2.0**60
 
 
@@ -41,7 +42,7 @@ class CostCurves:
         return np.diff(self.costs) / np.diff(self.levels)
 
     def cheapest(self, price: float) -> Ints:
-        """For each curve, the place of the level that is best to buy up to at a price."""
+        """For each curve, the index of its order-up-to level at a price."""
         return np.argmin(self.costs + price * self.levels, axis=1)
 
     def mixed(self, shares: Floats) -> Self:
@@ -49,13 +50,19 @@ class CostCurves:
         return type(self)(self.levels, shares @ self.costs)
 
     def thinned(self, count: int, price: float) -> Self:
-        """The same curves on about `count` levels, closer near nothing, and the best buys."""
+        """The same curves on about `count` levels, which are closest together near zero.
+
+        Each curve's order-up-to level at `price` is kept too.
+        """
         last = len(self.levels) - 1
         places = np.union1d(np.rint(last * np.linspace(0, 1, count) ** 2), self.cheapest(price))
         return type(self)(self.levels[places.astype(int)], self.costs[:, places.astype(int)])
 
     def simplified(self, count: int, price: float) -> Self:
-        """The same curves on about `count` levels: the sharpest bends and the best buys."""
+        """The same curves on about `count` levels, chosen where their mean bends most.
+
+        Each curve's order-up-to level at `price` is always kept.
+        """
         mean = self.costs.mean(axis=0)
         last = len(self.levels) - 1
         kept = {0, last - 1, last, *self.cheapest(price).tolist()}

@@ -10,6 +10,7 @@ from stormstock.arrays import Bools, Floats, Ints
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Delivery, name_ranks, ordinary_weights
 
+# The hours, cost, min_space and max_space between sites that no lane joins.
 _NO_LANE = (np.inf, 0, 0, np.inf)
 
 
@@ -32,9 +33,9 @@ class Network:
 
     @classmethod
     def of(cls, project: Project) -> Self:
-        """A lane that names both its ends replaces one that has `*` for either.
+        """The project's network. Pooled stock is one depot with no lanes.
 
-        Pooled stock is one depot with no lanes.
+        A lane that names both its ends replaces one that has `*` for either.
         """
         if not project.by_site:
             return cls(
@@ -82,7 +83,7 @@ class Network:
 
     @property
     def home(self) -> Ints:
-        """For each site, the depot with the quickest lane to it. With none, it is its own."""
+        """For each site, the depot with the quickest lane to it, or itself if no depot has one."""
         hours = np.where(self.is_depot[:, None], self.hours, np.inf)
         by_name = self.ranks.argsort()
         own = self.is_depot | np.isinf(hours).all(axis=0)
@@ -91,7 +92,10 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Restocking:
-    """The order in which ordinary demand takes stock.
+    """How ordinary demand is met when each site has its own stock.
+
+    Routine deliveries to stores are not planned here. Instead a store may sell from its depot's
+    stock, which keeps the store at its target for as long as the depot has any.
 
     Attributes:
         home: For each site, the number of its depot, or its own number if it has none.

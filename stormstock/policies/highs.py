@@ -149,7 +149,7 @@ class Solver:
             self._highs.changeRowBounds(row, -np.inf, bound)
 
     def favour_cheap_steps(self) -> None:
-        """No presolve, and Devex pricing: about three times as fast on a storm's tree."""
+        """Turn presolve off and use Devex pricing, which is about 3 times as fast for storms."""
         self._highs.setOptionValue("presolve", "off")
         self._highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
 

@@ -1,6 +1,7 @@
 """A whole year as one policy: monthly orders, storm orders, and restocking between storms.
 
-The monthly policy and the storm policy are each shown only what they could have known.
+The monthly policy and the storm policy are each shown only what they could have known. Between
+storms, monthly orders go to the depots, and the depots restock the stores.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -45,7 +46,12 @@ class Decision(Review):
 
 @dataclass(eq=False)
 class _Storm:
-    """The count that a storm's orders rest on, with the other shipments since, and its own."""
+    """What the policy remembers of one storm.
+
+    Attributes:
+        states: The count that its orders rest on, with the shipments made since for other reasons.
+        own: The shipments made for this storm.
+    """
 
     states: list[InventoryState]
     own: Shipments
@@ -55,7 +61,8 @@ class _Storm:
 class WholeYear:
     """Order by the month, act on each advisory, and restock the stores between storms.
 
-    A storm keeps to one count from its first shipment, or from when its sales could begin.
+    Once a storm has a shipment, or its sales could begin, all its later decisions rest on the same
+    count of the stock.
 
     Attributes:
         storm_rule: Makes the policy for storms, given the products that can be advised on.
@@ -172,7 +179,7 @@ def _with_shipments(states: Sequence[InventoryState], made: Shipments) -> list[I
 
 
 def _restock(network: Network, count: InventoryState, targets: Floats | Ints) -> list[Shipment]:
-    """Bring each store back to its target, for nothing. A depot with too little shares it out."""
+    """Bring each store back to its target at no cost. A depot with too little shares it out."""
     stock, home = count.stock[:, 0], network.home
     there = stock.copy()
     for shipment in count.shipments:

@@ -1,4 +1,4 @@
-"""What all the products of one plan have in common."""
+"""What all the products of one plan share: the sampled seasons and their scenario tree."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class SeasonSample:
         this_season: From the plan's date through November.
         two_seasons: Likewise or, if an order placed now may arrive later, through the next one.
         whole_season: From June through November, against which fill rates are measured.
-        draws: How eager customers are at each site, in each storm that a season may bring.
+        draws: The random level of demand at each site, in each storm that a season may bring.
     """
 
     project: Project
@@ -69,7 +69,7 @@ class SeasonSample:
         return self.two_seasons if late else self.this_season
 
     def problem(self, product: Product, orders: Sequence[OpenOrder] | None = None) -> Problem:
-        """`orders` stand in for the product's open orders."""
+        """One product's inventory problem. `orders`, if given, replace its open orders."""
         terms = terms_in(self.project, product, self.seasons_of(product).chain.periods, orders)
         points = GRID_POINTS if len(self.project.products) <= MANY_PRODUCTS else _COARSE_POINTS
         return Problem(terms, self.demand(product, terms.known), self.in_sample, points)
@@ -82,14 +82,14 @@ class SeasonSample:
 
     @cached_property
     def _shut_all_season(self) -> Bools:
-        """The sites whose known closure outlasts the patience of any storm's customers."""
+        """The sites that sites.csv shuts for so long that no storm's customers would wait."""
         shut, reopens = known_closures(self.project.sites)
         first = max(self.periods[0].start, date(self.outlook.season, 6, 1))
         last = in_hours(midnight(self.periods[-1].end)) + LONGEST_WAIT_HOURS
         return (shut <= in_hours(midnight(first))) & (last <= reopens)
 
     def season_demand(self, demand: Demand) -> float:
-        """The expected demand that a least fill rate is a share of: never less than a season's."""
+        """The expected demand that a least fill rate applies to: at least a whole season's."""
         whole = replace(demand, seasons=self.whole_season, known=KnownDemand())
         return float(max(demand.mean().total.sum(), whole.mean().total.sum()))
 

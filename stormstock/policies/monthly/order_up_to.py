@@ -1,4 +1,8 @@
-"""Monthly orders as a policy: top the stock up to a target, within the shared limits."""
+"""Monthly orders as a policy: top the stock up to a target, within the shared limits.
+
+Each product's rule proposes an order. If together they break the budget or the space, `ration` cuts
+them until they fit.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -16,62 +20,7 @@ from stormstock.inventory.simulator import Outcome, simulate
 from stormstock.periods import Period
 from stormstock.policies.monthly.terms import Month, Terms
 
-
-class Claim(NamedTuple):
-    """One product's order on each path.
-
-    Attributes:
-        use: Of the limit, by one unit.
-        margin: What a unit saves by being there when it is wanted.
-        urgent: Whether the order is for a least fill rate.
-        for_baseline: Gives the units that ordinary demand needs, on each path.
-    """
-
-    order: Floats
-    use: float
-    margin: float
-    urgent: bool
-    for_baseline: Callable[[], Floats]
-
-
-def ration(claims: Sequence[Claim], allowed: Floats | float) -> None:
-    """Cut orders in place. Urgent ones are served first, then ordinary demand, then reserves.
-
-    Among equals, the share that is cut is in step with what a unit uses for each 1 that it saves.
-    So bulky, cheap goods make room, and batteries hardly do.
-    """
-    claims = sorted((each for each in claims if each.use), key=lambda each: each.use / each.margin)
-    tight = np.flatnonzero(sum(each.use * each.order for each in claims) > allowed)
-    if not (claims and len(tight)):
-        return
-    use = np.array([[each.use] for each in claims])
-    burden = use / [[each.margin] for each in claims]
-    wanted = use * [each.order[tight] for each in claims]
-    urgent = wanted * [[each.urgent] for each in claims]
-    ordinary = np.minimum(wanted - urgent, use * [each.for_baseline()[tight] for each in claims])
-
-    left, granted = np.broadcast_to(allowed, claims[0].order.shape)[tight], np.zeros(wanted.shape)
-    for tier in (urgent, ordinary, wanted - urgent - ordinary):
-        served = _cut(tier, burden, left)
-        granted += served
-        left = left - served.sum(axis=0)
-    for claim, units in zip(claims, granted / use, strict=True):
-        claim.order[tight] = units
-
-
-def _cut(wanted: Floats, burden: Floats, allowed: Floats) -> Floats:
-    """Claims × paths, each less the share `rate` × `burden`, at the least rate that fits.
-
-    The claims come in rising order of burden, so those that keep anything are the first k. Each k
-    gives a rate at which they would just fit, and the true rate is the highest of these.
-    """
-    if (wanted.sum(axis=0) <= allowed).all():
-        return wanted
-    over = wanted.cumsum(axis=0) - np.maximum(allowed, 0)
-    rate = (over / np.maximum((burden * wanted).cumsum(axis=0), 1e-100)).max(axis=0)
-    return wanted * np.clip(1 - burden * rate, 0, 1)
-
-
+# In rationing, a unit's margin is taken as at least this share of its price.
 _LEAST_MARGIN = 0.05
 
 
@@ -199,8 +148,25 @@ class _Row(NamedTuple):
     order: Floats
 
 
+class Claim(NamedTuple):
+    """One product's claim on a shared limit: its order on each path.
+
+    Attributes:
+        use: How much of the limit one unit takes.
+        margin: What a unit saves by being there when it is wanted.
+        urgent: Whether the order is for a least fill rate.
+        for_baseline: Gives the units that ordinary demand needs, on each path.
+    """
+
+    order: Floats
+    use: float
+    margin: float
+    urgent: bool
+    for_baseline: Callable[[], Floats]
+
+
 def _fit_to_space(t: int, rows: Sequence[_Row], space: float) -> None:
-    """Orders that come at once must fit beside today's stock, and others beside what is left."""
+    """Cut orders to fit the space beside the stock that is expected when they arrive."""
     room, room_later = np.full((2, rows[0].state.stock.shape[1] if rows else 0), float(space))
     at_once: list[Claim] = []
     later: list[Claim] = []
@@ -220,3 +186,41 @@ def _claim(t: int, row: _Row, use: float) -> Claim:
     margin = max(float(terms.shortage[t] - terms.price[t]), _LEAST_MARGIN * terms.scale)
     for_baseline = partial(terms.lacking_for_baseline, t, row.state)
     return Claim(row.order, use, margin, row.rule.urgent, for_baseline)
+
+
+def ration(claims: Sequence[Claim], allowed: Floats | float) -> None:
+    """Cut orders in place. Urgent ones are served first, then ordinary demand, then reserves.
+
+    Within each tier, the share that is cut is proportional to a unit's use of the limit divided by
+    its margin. So bulky, cheap goods are cut most, and batteries hardly at all.
+    """
+    claims = sorted((each for each in claims if each.use), key=lambda each: each.use / each.margin)
+    tight = np.flatnonzero(sum(each.use * each.order for each in claims) > allowed)
+    if not (claims and len(tight)):
+        return
+    use = np.array([[each.use] for each in claims])
+    burden = use / [[each.margin] for each in claims]
+    wanted = use * [each.order[tight] for each in claims]
+    urgent = wanted * [[each.urgent] for each in claims]
+    ordinary = np.minimum(wanted - urgent, use * [each.for_baseline()[tight] for each in claims])
+
+    left, granted = np.broadcast_to(allowed, claims[0].order.shape)[tight], np.zeros(wanted.shape)
+    for tier in (urgent, ordinary, wanted - urgent - ordinary):
+        served = _cut(tier, burden, left)
+        granted += served
+        left = left - served.sum(axis=0)
+    for claim, units in zip(claims, granted / use, strict=True):
+        claim.order[tight] = units
+
+
+def _cut(wanted: Floats, burden: Floats, allowed: Floats) -> Floats:
+    """Cut each of claims × paths by the share rate × `burden`, at the least rate that fits.
+
+    The claims come in rising order of burden, so those that keep anything are the first k. Each k
+    gives a rate at which they would just fit, and the true rate is the highest of these.
+    """
+    if (wanted.sum(axis=0) <= allowed).all():
+        return wanted
+    over = wanted.cumsum(axis=0) - np.maximum(allowed, 0)
+    rate = (over / np.maximum((burden * wanted).cumsum(axis=0), 1e-100)).max(axis=0)
+    return wanted * np.clip(1 - burden * rate, 0, 1)

@@ -78,7 +78,7 @@ class SiteScenarios:
         driving[~network.is_depot[depots]] = np.inf
         delay = driving + shut[:, storm]
         best = delay.argmin(axis=0)
-        # What is wanted before the wind leaves before the depot shuts.
+        # Goods that are wanted before the winds leave before the depot shuts, so they do not wait.
         needs = (driving if product.needed_hours_before > 0 else delay)[best, np.arange(len(site))]
         in_gulf = coordinates(sample.project.sites)[1][site] < GULF_WEST_OF
         late = chance_of_less_warning(needs + product.needed_hours_before, in_gulf)
@@ -137,7 +137,7 @@ def store_stock(demand: SiteScenarios, total: float, sites: int) -> Floats:
     scale = 1 / rates.sum()
 
     def loss(weights: Floats) -> tuple[float, Floats]:
-        """Shares of the total are weights over their sum, so they cannot add up to too much."""
+        """The loss and its gradient. The weights are normalised, so only bounds are needed."""
         whole = weights.sum()
         held = weights[:-1] / whole
         lack = np.maximum(units - held[site], 0)
@@ -158,7 +158,7 @@ def store_stock(demand: SiteScenarios, total: float, sites: int) -> Floats:
 
 
 def _storm_stock(demand: SiteScenarios, total: float, network: Network, shares: Floats) -> Floats:
-    """Each depot gets of the pool in step with the demand that it is expected to be asked for."""
+    """Each site's storm stock. The depots divide the pool by the demand that each can expect."""
     sites = len(shares)
     held, rates = store_stock(demand, total, sites), demand.rates[demand.storm]
     if network.is_depot.any():
@@ -183,5 +183,5 @@ def _thinned(rates: Floats) -> Floats:
 
 
 def _first_of(*weights: Floats | Ints) -> Floats:
-    """The first that are not all zero."""
+    """The first of these arrays that is not all zero."""
     return next(each.astype(float) for each in weights if each.any())

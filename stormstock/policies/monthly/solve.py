@@ -19,8 +19,9 @@ _SAMPLED_PRODUCTS = 60
 def choose_orders(context: PlanningContext, executor: Executor = serial) -> Solution:
     """The best orders, but none of a product whose order for today is already placed in full.
 
-    The tree, the packs and the shares of the budget are approximate, so a second solve can find
-    a little more to buy. The plan without today's orders settles whether they were enough.
+    The tree, the packs and the shares of the budget are approximate, so planning again after
+    accepting can find a little more to buy. To prevent that, the plan is also solved without
+    today's orders, and a product gets no more if they cover what that plan asks for.
     """
     solution, placed = solve(context, executor), _placed_today(context)
     if not (placed and any(plan.quantity for plan in solution.constrained)):

@@ -1,4 +1,4 @@
-"""Equation 4.2 as the dissertation states it: no stock to start with and no salvage."""
+"""The order model as the dissertation states it (equation 4.2): no opening stock, no salvage."""
 
 from dataclasses import dataclass
 

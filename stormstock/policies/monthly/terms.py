@@ -1,4 +1,4 @@
-"""What one product costs to buy, keep and lack, period by period."""
+"""One product's data for the order model: prices, limits, lead times and costs, by period."""
 
 import math
 from collections import defaultdict
@@ -23,7 +23,7 @@ from stormstock.inventory.policy import InventoryState, Review, Shipment
 from stormstock.inventory.simulator import Item
 from stormstock.periods import Period, next_month
 
-# An order looks dearer by this share of the highest price for each period that it comes early.
+# To break ties, an order costs this share of the highest price more for each period it is early.
 EARLINESS = 1e-5
 # The standard normal scores at which the demand after the horizon is weighed.
 _SCORES = np.linspace(-4, 4, 25)
@@ -32,7 +32,7 @@ _NO_DEMAND = Gamma(0.0, 0.0)
 
 @dataclass(frozen=True, eq=False)
 class Month(Review):
-    """The start of the period with this number."""
+    """A monthly review, at the start of the period with this `index`."""
 
     index: int
 
@@ -64,7 +64,7 @@ class Terms(Costs):
         arrives: When each order arrives, or the horizon if that is too late.
         coming: The units of open orders, by the time at which they arrive.
         baseline: The expected ordinary demand of each period.
-        known: What past storms will yet take, beside that.
+        known: The demand still to come from storms that have already struck.
         bridge: The ordinary demand after the horizon that comes before the next delivery does.
         spoilage: By the time at which it is reckoned, once in each period.
         edges: When each period starts, and last the horizon, in the simulator's hours.
@@ -101,7 +101,7 @@ class Terms(Costs):
         return list(starmap(Step, pairwise(cuts)))
 
     def hour(self, time: float) -> float:
-        """A time on the simulator's clock."""
+        """Convert a time in periods to the simulator's clock."""
         t = min(int(time), self.periods - 1)
         return round(self.edges[t] + (time - t) * (self.edges[t + 1] - self.edges[t]), 6)
 
@@ -152,7 +152,7 @@ class Terms(Costs):
 
     @cached_property
     def ending(self) -> CostCurves:
-        """The cost of the stock at the horizon: what it lacks of the bridge, less its worth."""
+        """The terminal cost of each stock level: its shortage against `bridge`, less its worth."""
         rest = self.leftovers or CostCurves.from_slopes(np.arange(2.0), np.array([-self.salvage]))
         if not self.bridge.mean:
             return rest

@@ -22,7 +22,7 @@ from stormstock.policies.monthly.planner import SeasonAhead
 from stormstock.policies.monthly.terms import Month, Terms
 
 JUNE = 6
-"""Its place among a season's months, which start with December."""
+"""The index of June among a season's months, which start with December."""
 
 
 def last_season(season: SeasonAhead) -> Policy[Month]:
@@ -53,6 +53,7 @@ def newsvendor_quantity(terms: Terms, past_seasons: Floats) -> float:
 
 
 def _keeping(reserves: Floats, season: SeasonAhead) -> Policy[Month]:
+    """The policy that keeps each product's reserve, within the shared limits."""
     rows = zip(season.project.products, season.terms, reserves, strict=True)
     rules = [_Reserve(*row, season.to_come) for row in rows]
     within_limits = WithinLimits(rules, season.limits)
@@ -68,6 +69,8 @@ def _keeping(reserves: Floats, season: SeasonAhead) -> Policy[Month]:
 
 @dataclass(frozen=True, eq=False)
 class _Reserve:
+    """One product's order-up-to rule: ordinary demand's target, with the reserve on top."""
+
     product: Product
     terms: Terms
     reserve: float

@@ -1,7 +1,7 @@
 """Simple storm rules, which act once on each product and differ in when they do.
 
 All but the rule by intensity take their quantities from stormstock's own program, solved as if no
-advisory were to follow. With stock by site they buy and push at the same time.
+advisory were to follow. With stock by site they buy and transfer at the same time.
 """
 
 from collections.abc import Callable, Sequence
@@ -30,7 +30,7 @@ def at_first_threat(project: Project) -> Policy[Briefing]:
 
 
 def at_fixed_time(project: Project, hours: float) -> Policy[Briefing]:
-    return _once(project, lambda _, position, hits: hours_until_wanted(position, hits) <= hours)
+    return _once(project, lambda _, position, hits: _hours_until_wanted(position, hits) <= hours)
 
 
 def at_best_time(project: Project) -> Policy[Briefing]:
@@ -56,7 +56,7 @@ def no_transfers(project: Project) -> Policy[Briefing]:
     return policy
 
 
-def hours_until_wanted(position: Position, hits: StormDraws) -> float:
+def _hours_until_wanted(position: Position, hits: StormDraws) -> float:
     """When the first site wants the product: the median over the members in which any does."""
     windows = hits.windows(position.product)
     wanted = position.surge.units(hits)[windows.hit] > 0
@@ -69,7 +69,10 @@ def hours_until_wanted(position: Position, hits: StormDraws) -> float:
 def _once(
     project: Project, is_due: Callable[[Briefing, Position, StormDraws], bool]
 ) -> Policy[Briefing]:
-    """If nothing pays when a product is due, it is tried again at the next advisory."""
+    """A policy that acts once on each product in a storm, at the first advisory when it `is_due`.
+
+    If no shipment pays then, the product is tried again at the next advisory.
+    """
     planner = StormPolicy(project if project.by_site else project.with_storm_settings(max_orders=1))
     acted: set[tuple[str, int]] = set()  # By storm and the product's number.
 

@@ -28,7 +28,8 @@ MEMBERS = 4000
 HORIZON_HOURS = 168
 # An order that arrives later than this is too late for the storm.
 LOOK_AHEAD_HOURS = 14 * 24
-# Room for a storm to grow, and for about twice NHC's mean error of track on top of that.
+# A storm is simulated if its forecast gales pass within this margin of a site. That allows for it
+# to grow, and for about twice NHC's mean error of track.
 _MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
 
 
@@ -57,7 +58,8 @@ class Briefing(Review):
     forecast: StormForecast | None
     intensity: IntensityFit
     bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
-    # Early sales depend on the wind to come, so a count during the storm would give it away.
+    # No count is taken at an advisory: early sales depend on the winds to come, so it would reveal
+    # the future to the policy.
     counts_stock: ClassVar[bool] = False
 
     def highest_chance(self, wind_class: int = 0) -> float:
@@ -76,7 +78,7 @@ class Briefing(Review):
         return replace(self, forecast=replace(forecast, roads=roads))
 
     def as_last_decision(self) -> Self:
-        """The same, with no later advisory to count on."""
+        """The same briefing, as if no later advisory would follow."""
         if not (forecast := self.forecast):
             return self
         return replace(self, forecast=replace(forecast, tree=forecast.tree.root_only()))

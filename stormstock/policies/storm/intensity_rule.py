@@ -1,7 +1,8 @@
 """Order or wait by the chance that a storm becomes extreme (Taskin 2008, chapter 2).
 
 The track plays no part: every site has its `cat4` demand if the storm becomes extreme and its
-`cat1` demand if not. There is one order.
+`cat1` demand if not. There is one order, so when to place it is an optimal stopping problem, solved
+by backward induction over that chance.
 """
 
 from collections.abc import Sequence
@@ -38,7 +39,7 @@ _NOTHING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
-class Need:
+class _Demand:
     """Regular and extreme demand over all sites, each a gamma, and the supply that meets it."""
 
     shape: Floats
@@ -71,7 +72,7 @@ class Need:
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
+class _Offers:
     """The best order at each update and chance: arrays of updates × chances."""
 
     saving: Floats
@@ -91,13 +92,13 @@ def advise_all_by_intensity(
             advise_by_intensity, position, briefing.advisory, briefing.intensity, settings
         )
         found = rule()
-        if _needs(found, position) > budget:
+        if _money_needed(found, position) > budget:
             found = replace(rule(budget), held_by_budget=True)
-        advice[position], budget = found, max(budget - _needs(found, position), 0)
+        advice[position], budget = found, max(budget - _money_needed(found, position), 0)
     return [advice[position] for position in positions]
 
 
-def _needs(advice: Advice, position: Position) -> float:
+def _money_needed(advice: Advice, position: Position) -> float:
     """The money for an order now, or for the one that is likely later."""
     return advice.spend + (advice.ready_quantity or 0) * position.unit_cost()
 
@@ -113,7 +114,7 @@ def advise_by_intensity(
     # The dissertation's leftovers are worth their salvage, however many there are.
     position = replace(position, at_salvage=True)
     storm, chance = settings.storm, chance_extreme(advisory, intensity)
-    need, kinds = Need.of(position, settings.surge.correlation), np.array([1 - chance, chance])
+    need, kinds = _Demand.of(position, settings.surge.correlation), np.array([1 - chance, chance])
     never = _cost_of_no_order(position, need, kinds)
     running_out = float(kinds @ need.chance_over(0.5)[:, 0])
     none = Advice(
@@ -127,7 +128,7 @@ def advise_by_intensity(
     if position.bought:
         return replace(none, reason="the intensity rule's one order for this storm is placed")
 
-    # Today's chance rides in a last column, so that its own figures are not interpolated.
+    # Today's chance is added as a last column, so that its own figures are not interpolated.
     chances, first = np.append(CHANCES, chance), age_steps(advisory)
     updates = 0 if advisory.is_last else storm.updates_ahead
     moves = [_grid_moves(intensity, first + update) for update in range(updates)]
@@ -135,7 +136,7 @@ def advise_by_intensity(
         moves[0] = moves[0].copy()
         moves[0][-1] = _moves(intensity, first, chances[-1:])
     offers = _offers(position, need, chances, 1 + storm.price_rise * np.arange(updates + 1), budget)
-    ordering, waiting = induct(offers.saving, moves, storm.disruption_chance)
+    ordering, waiting = _backward_induction(offers.saving, moves, storm.disruption_chance)
     points = cutting_points(CHANCES, ordering[0, :-1], waiting[0, :-1])
     advice = replace(
         none,
@@ -155,7 +156,9 @@ def advise_by_intensity(
     )
 
 
-def induct(savings: Floats, moves: Sequence[Floats], disruption: float) -> tuple[Floats, Floats]:
+def _backward_induction(
+    savings: Floats, moves: Sequence[Floats], disruption: float
+) -> tuple[Floats, Floats]:
     """The expected savings of ordering and of waiting, as updates × chances (2.18 and 2.26).
 
         ordering(t, p) = (1 − z) S(t, p)
@@ -193,7 +196,7 @@ def _supply(position: Position) -> float:
     return inventory.stock.item()
 
 
-def _cost_of_no_order(position: Position, need: Need, kinds: Floats) -> float:
+def _cost_of_no_order(position: Position, need: _Demand, kinds: Floats) -> float:
     short = need.short(0)
     left = need.supply - need.shape * need.scale + short
     cost = position.costs.of_shortage(0, 0, short) - position.costs.worth_of(left)
@@ -201,7 +204,10 @@ def _cost_of_no_order(position: Position, need: Need, kinds: Floats) -> float:
 
 
 def _moves(intensity: IntensityFit, step: int, chances: Floats) -> Floats:
-    """P(p' | p). A p' between two of CHANCES is split between them, which keeps its mean."""
+    """The transition matrix P(p' | p) of the chance from one update to the next.
+
+    A p' between two of CHANCES is split between them, which keeps its mean.
+    """
     after, likely = intensity.next_chances(chances, step)
     place = np.interp(after, CHANCES, np.arange(len(CHANCES)))
     below, rows = place.astype(int), np.arange(len(chances))[:, None]
@@ -218,12 +224,12 @@ def _grid_moves(intensity: IntensityFit, step: int) -> Floats:
 
 
 def _offers(
-    position: Position, need: Need, chances: Floats, price_factors: Floats, budget: float
-) -> Offers:
+    position: Position, need: _Demand, chances: Floats, price_factors: Floats, budget: float
+) -> _Offers:
     """Maximise S = (s − v) E[units that Q serves] − (c − v) Q, where v is the salvage value."""
     kinds, salvage = np.column_stack([1 - chances, chances]), position.costs.salvage
     quantiles, shape = need.quantiles(), (len(price_factors), len(chances))
-    best = Offers(np.zeros(shape), np.zeros(shape), np.zeros(shape))
+    best = _Offers(np.zeros(shape), np.zeros(shape), np.zeros(shape))
     # Fastest first, so that it wins a tie.
     for freight, delivery in sorted(
         enumerate(position.deliveries), key=lambda x: x[1].lead_time_hours
@@ -243,7 +249,7 @@ def _offers(
 
 
 def _fractile(
-    position: Position, need: Need, delivery: Delivery, kinds: Floats, most: float
+    position: Position, need: _Demand, delivery: Delivery, kinds: Floats, most: float
 ) -> float:
     """Equation 2.19, with a holding cost of −v: P(X > supply + Q) = (c − v) / (s − v)."""
     gain, loss = position.gain, position.overage(delivery)
@@ -253,7 +259,7 @@ def _fractile(
 
 
 def _allowed(position: Position, delivery: Delivery, quantities: Floats, budget: float) -> Floats:
-    """No order, and those that can be placed either side of each quantity."""
+    """The quantities to try: 0, and the orders that can be placed either side of each one given."""
     most = min(
         delivery.max_quantity,
         position.allocation_left,
@@ -279,7 +285,12 @@ def _when_placed(orders_at: Bools, moves: Sequence[Floats]) -> Floats:
 
 
 def _with_risks(
-    advice: Advice, need: Need, chances: Floats, offers: Offers, placed: Floats, disruption: float
+    advice: Advice,
+    need: _Demand,
+    chances: Floats,
+    offers: _Offers,
+    placed: Floats,
+    disruption: float,
 ) -> Advice:
     """Add the chances of running out and of an order that disruption stops."""
     update, column = np.nonzero(placed)
@@ -298,7 +309,7 @@ def _with_risks(
     )
 
 
-def _order(advice: Advice, position: Position, offers: Offers, kinds: Floats) -> Advice:
+def _order(advice: Advice, position: Position, offers: _Offers, kinds: Floats) -> Advice:
     delivery, by_site = (
         position.deliveries[int(offers.freight[0, -1])],
         position.surge.mean[:, _KINDS],
@@ -316,7 +327,7 @@ def _order(advice: Advice, position: Position, offers: Offers, kinds: Floats) ->
     )
 
 
-def _wait(advice: Advice, offers: Offers, placed: Floats) -> Advice:
+def _wait(advice: Advice, offers: _Offers, placed: Floats) -> Advice:
     share = placed / placed.sum()
     by_size = np.argsort(offers.quantity, axis=None)
     median = by_size[np.searchsorted(share.ravel()[by_size].cumsum(), 0.5)]

@@ -95,7 +95,7 @@ def _units_left(part: Distribution, quantity: float) -> float:
 
 
 def _cuts(part: Distribution) -> Floats:
-    """Rising values between which F is flat or smooth."""
+    """Rising values at which to split the integral, between which F is flat or smooth."""
     listed = getattr(getattr(part, "dist", part), "xk", None)
     if listed is not None:
         return listed - listed[0] + part.support()[0]

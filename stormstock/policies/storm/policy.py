@@ -1,4 +1,9 @@
-"""stormstock's storm policy: from a briefing and the stock, to today's shipments."""
+"""stormstock's storm policy: from a briefing and the stock, to today's shipments.
+
+The products are put in groups that divide the budget and the lanes. Each group's program is solved
+in fractions of packs, and then today's shipments are rounded to whole packs. The table in
+docs/architecture.md says what each file of this folder does.
+"""
 
 import math
 from collections import defaultdict
@@ -27,79 +32,9 @@ from stormstock.policies.storm.roads import Stopped, TruckTimes, stopped_loads, 
 from stormstock.policies.storm.today import in_whole_packs
 
 # A model's time grows with the square of its size, so a group has at most so many products, and so
-# many products × sites. Lanes alone call for less, since today's loads are chosen for all groups.
+# many products × sites. If only lanes are shared, groups can be smaller, since today's loads are
+# chosen for all groups together anyway.
 _MOST_PRODUCTS, _MOST_CELLS_WITH_BUDGET, _MOST_CELLS_WITH_LANES = 20, 200, 30
-
-
-class ProductGroup(NamedTuple):
-    positions: list[Position]
-    capacity: Capacity
-
-
-def in_groups(
-    positions: Sequence[Position], hits: StormDraws, network: Network, budget: float
-) -> list[ProductGroup]:
-    """Products that share no limit stand alone. Otherwise they are one group, if that is not huge.
-
-    Several groups are dealt a like mix of products, and share the limits by their likely needs.
-    """
-    demand, booked = _mean_demand(positions, hits), _booked(positions)
-    cells = _MOST_CELLS_WITH_LANES if np.isfinite(network.max_space).any() else 0
-    cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
-    size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
-    wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
-    count = math.ceil(len(wanted) / size)
-    groups = [wanted[first::count] for first in range(count)]
-
-    space = _shares([sum(demand[p] * p.product.space for p in group) for group in groups])
-    budgets = _budgets(groups, demand, budget)
-    return [
-        *(
-            ProductGroup(group, Capacity(budgets[n], space[n], booked))
-            for n, group in enumerate(groups)
-        ),
-        *(ProductGroup([each], Capacity(0, 0, booked)) for each in positions if not demand[each]),
-    ]
-
-
-def _budgets(
-    groups: Sequence[Sequence[Position]], demand: dict[Position, float], budget: float
-) -> Floats:
-    """The shares are of the budget before today's records, so that asking again moves no money."""
-    if budget == math.inf:
-        return np.full(len(groups), math.inf)
-
-    def need(position: Position) -> float:
-        """Roughly what a bad storm would call for. Even ample stock may be in the wrong place."""
-        lacking = 2 * demand[position] - position.before_today.total
-        return max(lacking, demand[position] / 10) * position.unit_cost()
-
-    recorded = np.array([sum(p.spent - p.before_today.spent for p in group) for group in groups])
-    shares = _shares([sum(map(need, group)) for group in groups])
-    left = np.maximum(shares * (budget + recorded.sum()) - recorded, 0)
-    return left * min(budget / max(left.sum(), 1e-9), 1)
-
-
-def _booked(positions: Sequence[Position]) -> dict[tuple[int, int], float]:
-    """By lane, the space that is recorded for this decision already."""
-    booked: dict[tuple[int, int], float] = defaultdict(float)
-    for position in positions:
-        for each in filter(is_todays, position.shipments):
-            if each.origin is not None:
-                booked[each.origin, each.to] += float(each.quantity) * position.product.space
-    return booked
-
-
-def _mean_demand(positions: Sequence[Position], hits: StormDraws) -> dict[Position, float]:
-    """Of the whole storm, whatever the stock."""
-    chances = np.zeros((hits.site.max(initial=0) + 1, len(SURGE_CLASSES)))
-    np.add.at(chances, (hits.site, hits.wind_class), 1 / hits.members)
-    return {each: float((chances * each.surge.mean[: len(chances)]).sum()) for each in positions}
-
-
-def _shares(weights: Sequence[float]) -> Floats:
-    totals = np.array(weights) + 1e-12
-    return totals / totals.sum()
 
 
 class StormAdvice(NamedTuple):
@@ -177,7 +112,7 @@ class StormPolicy:
         timetable = forecast.roads.timetable(every_route, forecast.tree)
         context = StormContext(hits, forecast.tree, network, timetable, routes)
 
-        groups = in_groups(positions, hits, network, budget)
+        groups = _in_groups(positions, hits, network, budget)
         effort = max((len(group.positions) for group in groups), default=1) * len(network.ranks)
         if self.project.by_site:
             advice = _solve_together(groups, context, self.executor, effort)
@@ -204,8 +139,100 @@ class StormPolicy:
         return Network.of(self.project)
 
 
+def _unthreatened(position: Position) -> Advice:
+    """The advice when the storm can reach no site."""
+    cost = -float(position.costs.worth_of(np.array(position.total)))
+    return Advice(
+        "none",
+        cost_now=cost,
+        cost_waiting=cost,
+        chance_of_running_out=0.0,
+        expected_short=0.0,
+        expected_demand=0.0,
+    )
+
+
+class _ProductGroup(NamedTuple):
+    """The products of one model, and their part of the shared limits."""
+
+    positions: list[Position]
+    capacity: Capacity
+
+
+def _in_groups(
+    positions: Sequence[Position], hits: StormDraws, network: Network, budget: float
+) -> list[_ProductGroup]:
+    """Group the products, with one model for each group.
+
+    Products that share no limit stand alone. Otherwise they are one group, unless that is too
+    large. Several groups each get a similar mix of products, and divide the limits by their likely
+    needs.
+    """
+    demand, booked = _mean_demand(positions, hits), _booked(positions)
+    cells = _MOST_CELLS_WITH_LANES if np.isfinite(network.max_space).any() else 0
+    cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
+    size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
+    wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
+    count = math.ceil(len(wanted) / size)
+    groups = [wanted[first::count] for first in range(count)]
+
+    space = _shares([sum(demand[p] * p.product.space for p in group) for group in groups])
+    budgets = _budgets(groups, demand, budget)
+    return [
+        *(
+            _ProductGroup(group, Capacity(budgets[n], space[n], booked))
+            for n, group in enumerate(groups)
+        ),
+        *(_ProductGroup([each], Capacity(0, 0, booked)) for each in positions if not demand[each]),
+    ]
+
+
+def _budgets(
+    groups: Sequence[Sequence[Position]], demand: dict[Position, float], budget: float
+) -> Floats:
+    """Each group's part of the budget, by its likely need.
+
+    The parts are worked out as if nothing had been recorded today, so that asking again after
+    accepting moves no money between groups.
+    """
+    if budget == math.inf:
+        return np.full(len(groups), math.inf)
+
+    def need(position: Position) -> float:
+        """Roughly what a bad storm would call for. Even ample stock may be in the wrong place."""
+        lacking = 2 * demand[position] - position.before_today.total
+        return max(lacking, demand[position] / 10) * position.unit_cost()
+
+    recorded = np.array([sum(p.spent - p.before_today.spent for p in group) for group in groups])
+    shares = _shares([sum(map(need, group)) for group in groups])
+    left = np.maximum(shares * (budget + recorded.sum()) - recorded, 0)
+    return left * min(budget / max(left.sum(), 1e-9), 1)
+
+
+def _booked(positions: Sequence[Position]) -> dict[tuple[int, int], float]:
+    """By lane, the space that is recorded for this decision already."""
+    booked: dict[tuple[int, int], float] = defaultdict(float)
+    for position in positions:
+        for each in filter(is_todays, position.shipments):
+            if each.origin is not None:
+                booked[each.origin, each.to] += float(each.quantity) * position.product.space
+    return booked
+
+
+def _mean_demand(positions: Sequence[Position], hits: StormDraws) -> dict[Position, float]:
+    """Each product's expected demand over the whole storm, whatever its stock."""
+    chances = np.zeros((hits.site.max(initial=0) + 1, len(SURGE_CLASSES)))
+    np.add.at(chances, (hits.site, hits.wind_class), 1 / hits.members)
+    return {each: float((chances * each.surge.mean[: len(chances)]).sum()) for each in positions}
+
+
+def _shares(weights: Sequence[float]) -> Floats:
+    totals = np.array(weights) + 1e-12
+    return totals / totals.sum()
+
+
 def _solve_together(
-    groups: Sequence[ProductGroup], context: StormContext, executor: Executor, effort: float
+    groups: Sequence[_ProductGroup], context: StormContext, executor: Executor, effort: float
 ) -> dict[str, Advice]:
     """The advice on each product, by its name. `effort` is that of solving one group."""
     relaxed = for_each(partial(_relax, context=context), groups, executor, "models solved", effort)
@@ -220,7 +247,7 @@ def _solve_together(
 
 
 def _relax(
-    group: ProductGroup, context: StormContext
+    group: _ProductGroup, context: StormContext
 ) -> tuple[list[StormProblem], Recourse | None]:
     """The problems in which no shipment could pay, and the solved program of the others."""
     problems = [
@@ -233,15 +260,3 @@ def _relax(
 
 def _describe(plan: tuple[StormProblem, Solved], context: StormContext) -> tuple[str, Advice]:
     return plan[0].position.product.name, advise(*plan, context)
-
-
-def _unthreatened(position: Position) -> Advice:
-    cost = -float(position.costs.worth_of(np.array(position.total)))
-    return Advice(
-        "none",
-        cost_now=cost,
-        cost_waiting=cost,
-        chance_of_running_out=0.0,
-        expected_short=0.0,
-        expected_demand=0.0,
-    )

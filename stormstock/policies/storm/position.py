@@ -113,19 +113,19 @@ class Position:
 
     @property
     def gain(self) -> float:
-        """What a unit gains by being wanted, over being the first left over."""
+        """What a unit saves if it meets demand: the shortage cost, less a leftover's worth."""
         return float(self.costs.shortage[0] - self.costs.salvage)
 
     @property
     def scale(self) -> float:
-        """The price, as a measure of small sums. Donated goods need one too."""
+        """A typical cost of a unit, for tolerances. It is above 0 even for donated goods."""
         return max(self.unit_cost(), 1e-3 * self.gain, 1e-6)
 
     def unit_cost(self, delivery: Delivery | None = None) -> float:
         return purchase_price(self.product, self.now.month, delivery)
 
     def overage(self, delivery: Delivery | None = None) -> float:
-        """What a unit loses by being bought, and being the first left over."""
+        """The overage cost: what is lost on a unit that is bought and then left over."""
         return max(self.unit_cost(delivery) - self.costs.salvage, 0)
 
     @property
@@ -145,7 +145,10 @@ class Position:
 
     @property
     def orders_left(self) -> float:
-        """An order is all that is bought at one time by one freight, wherever it goes."""
+        """How many more orders `max_orders` allows.
+
+        An order is all that is bought at one time by one freight, wherever it goes.
+        """
         placed = len({(each.leaves, each.arrives) for each in self.bought})
         return math.inf if self.max_orders is None else max(self.max_orders - placed, 0)
 
@@ -163,7 +166,7 @@ class Position:
         """What a site could send at each hour, and still load the transfers that are recorded."""
         times, units = self.changes_at(site)
         levels = self.stock[site] + np.append(0, units.cumsum())
-        # The level between two changes at one moment is never seen, unless it is the last.
+        # Changes at one moment happen together, so the levels between them do not count.
         levels[1:-1][np.diff(times) == 0] = np.inf
         return np.minimum.accumulate(levels[::-1])[::-1][times.searchsorted(hours, "right")]
 
@@ -203,7 +206,10 @@ def is_todays(shipment: Shipment) -> bool:
 
 
 def _joined(shipments: Iterable[Shipment], now: float) -> tuple[Shipment, ...]:
-    """In hours from `now` and in order of leaving, so that how rows were written cannot matter."""
+    """Merge like shipments, and sort them, with times in hours from `now`.
+
+    The advice then does not depend on how the planner split or ordered the rows.
+    """
     units: dict[tuple[float, float, int, int | None, float, Delivery | None], float]
     units = defaultdict(float)
     for each in shipments:
@@ -219,7 +225,7 @@ def _joined(shipments: Iterable[Shipment], now: float) -> tuple[Shipment, ...]:
 
 
 def _as_loaded(shipments: Sequence[Shipment], stock: Floats) -> tuple[Shipment, ...]:
-    """A transfer carries no more than its origin has when it leaves."""
+    """The shipments, with each transfer cut to what its origin has when it leaves."""
     left, loaded = stock.copy(), [each for each in shipments if each.origin is None]
     coming = defaultdict(list)
     for each in loaded:

@@ -63,7 +63,7 @@ class Shortfall:
         if not (self.position.pooled and self.position.ordinary_per_hour):
             return self.wanted
         first, last = self.span
-        # Where the storm brings nothing, the stock is valued when a typical member begins to.
+        # A member with no storm demand has no start, so it takes the median of the others.
         first = np.where(self.wanted > 0, first, np.median(first[self.wanted > 0]))
         during = self.position.ordinary_per_hour * np.maximum(last - first, 0)
         return self.wanted + self._ordinary_sales(first) + during
@@ -83,7 +83,7 @@ class Shortfall:
         first, last = (each[members, None] for each in self.span)
         if position.pooled and position.ordinary_per_hour:
             supply = np.maximum(supply - self._ordinary_sales(first), 0)
-            # While the storm's demand lasts, an empty shelf is the storm's doing.
+            # While the storm's demand lasts, lost ordinary sales count as its shortage too.
             demand += position.ordinary_per_hour * (np.clip(hours, first, last) - first)
         return np.where(first < hours, demand - supply, -np.inf)
 
@@ -104,7 +104,10 @@ class Shortfall:
         return sold
 
     def _demand_before(self, members: Ints, hours: Floats) -> Floats:
-        """It is piecewise linear in time, so running totals of slopes and intercepts give it."""
+        """Members × hours: the storm's demand before each hour.
+
+        It is piecewise linear in time, so running totals of slopes and intercepts give it.
+        """
         row = np.full(self.members, -1)
         row[members] = np.arange(len(members))
         kept = np.flatnonzero(row[self.member] >= 0)
