@@ -1,4 +1,4 @@
-"""The winds, the advice and its shipments as users see them."""
+"""Turn a storm's winds, the advice and its shipments into the results that users see."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -23,8 +23,11 @@ from stormstock.results.storm import (
     WindsResult,
 )
 
-# With thousands of sites and products, every share would swamp the document.
-MOST_SHARES, LEAST_SHARE = 10, 0.02
+# Only the largest sites' shares of an order are listed, or a large business's result would be huge.
+_MOST_SHARES, _LEAST_SHARE = 10, 0.02
+
+# A site that is likely to be short of less than this many units is not listed.
+_LEAST_SHORT = 0.5
 
 
 def winds_result(
@@ -61,11 +64,34 @@ def winds_result(
 def with_closures(
     sites: Sequence[SiteChances], closures: Sequence[Closure | None]
 ) -> tuple[SiteChances, ...]:
+    """The sites, each with its known or likely closure."""
     return tuple(
         site.replace(closed_from=shut.start, closed_until=shut.end, closure_known=shut.known)
         if shut
         else site
         for site, shut in zip(sites, closures, strict=True)
+    )
+
+
+def with_truck_times(
+    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], issued: datetime
+) -> tuple[SiteChances, ...]:
+    """The sites, each with its last safe truck or, if it is cut off, when the hold ends."""
+
+    def time(hours: float | None) -> datetime | None:
+        return None if hours is None else _to_the_minute(in_hours(issued) + hours)
+
+    def origin(times: TruckTimes) -> str | None:
+        return None if times.origin is None else sites[times.origin].site
+
+    return tuple(
+        site.replace(
+            last_truck=time(times.last),
+            last_truck_from=None if times.held_until else origin(times),
+            held_until=time(times.held_until),
+            held_from=origin(times) if times.held_until else None,
+        )
+        for site, times in zip(sites, trucks or [TruckTimes()] * len(sites), strict=True)
     )
 
 
@@ -109,18 +135,9 @@ def _site_shares(advice: Advice, sites: Sequence[Site]) -> tuple[SiteShare, ...]
     return tuple(
         # Rounded down, so that the sites are never promised more than the order.
         SiteShare(site=site.name, share=share, quantity=int(share * advice.quantity))
-        for site, share in sorted(shares, key=lambda pair: -pair[1])[:MOST_SHARES]
-        if share >= LEAST_SHARE
+        for site, share in sorted(shares, key=lambda pair: -pair[1])[:_MOST_SHARES]
+        if share >= _LEAST_SHARE
     )
-
-
-def _after(issued: datetime, hours: float | None) -> datetime | None:
-    """Hours after an advisory, to the minute."""
-    return None if hours is None else issued + timedelta(minutes=round(hours * 60))
-
-
-# A site that is likely to be short of less than this many units is not listed.
-_LEAST_SHORT = 0.5
 
 
 def shipment_rows(
@@ -155,6 +172,7 @@ def shipment_rows(
 
 
 def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShortage, ...]:
+    """What each site is expected to lack of each product, before and after the advice."""
     return tuple(
         SiteShortage(
             site=project.sites[each.site].name,
@@ -169,24 +187,9 @@ def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShort
     )
 
 
-def with_truck_times(
-    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], issued: datetime
-) -> tuple[SiteChances, ...]:
-    def time(hours: float | None) -> datetime | None:
-        return None if hours is None else _to_the_minute(in_hours(issued) + hours)
-
-    def origin(times: TruckTimes) -> str | None:
-        return None if times.origin is None else sites[times.origin].site
-
-    return tuple(
-        site.replace(
-            last_truck=time(times.last),
-            last_truck_from=None if times.held_until else origin(times),
-            held_until=time(times.held_until),
-            held_from=origin(times) if times.held_until else None,
-        )
-        for site, times in zip(sites, trucks or [TruckTimes()] * len(sites), strict=True)
-    )
+def _after(issued: datetime, hours: float | None) -> datetime | None:
+    """The time so many hours after an advisory, to the minute."""
+    return None if hours is None else issued + timedelta(minutes=round(hours * 60))
 
 
 def _to_the_minute(hours: float) -> datetime:

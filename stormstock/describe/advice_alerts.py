@@ -27,6 +27,7 @@ def advice_alerts(
     spent: float,
     winds: WindsResult,
 ) -> Iterator[Alert]:
+    """Warnings about the advice. `spent` is what earlier orders have used of the storm budget."""
     pairs = list(zip(project.products, advice, strict=True))
     if held_sites := holds(winds):
         yield Alert(
@@ -93,56 +94,6 @@ def advice_alerts(
         yield Alert("storm_budget", f"{message} More would be worth buying.")
 
 
-def recorded_alerts(
-    project: Project, stopped: Sequence[Stopped], winds: WindsResult
-) -> Iterator[Alert]:
-    """What the storm now says of loads and orders that were recorded earlier."""
-    if stopped:
-        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
-        yield Alert(
-            "load_stopped",
-            f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
-            "--withdraw --from SITE --to SITE`, and ask again.",
-        )
-    sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
-    for order in (each for product in project.products for each in project.orders_of(product)):
-        site = (
-            sites.get(order.to or "")
-            if order.outstanding and order.arrives > winds.issued
-            else None
-        )
-        if site and site.closed_until and likely_shut(site, order.arrives):
-            due[winds.site_label(site.site), site.closed_until].append(order.product)
-    if due:
-        deliveries = "; ".join(
-            f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"
-            for (site, reopens), products in sorted(due.items())
-        )
-        yield Alert(
-            "due_while_closed",
-            f"Open orders are due while their site is likely to be shut: {deliveries}. "
-            "Ask the suppliers to hold their trucks until then.",
-        )
-
-
-def _stopped_load(load: Stopped, winds: WindsResult) -> str:
-    origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
-    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
-    return f"{origin} for {to} on {leaves} (unsafe until about {until})"
-
-
-def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
-    more = advice.quantity or advice.ready_quantity
-    if not more or product.storm_allocation is not None:
-        return False
-    placed = sum(
-        order.delivered + order.outstanding
-        for order in project.orders_of(product)
-        if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
-    )
-    return placed + more > product.order_limit(now.month)
-
-
 def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
     return listed(
         [
@@ -151,10 +102,6 @@ def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) ->
         ],
         _MOST_HELD_NAMED,
     )
-
-
-def _takes_weeks(product: Product) -> bool:
-    return bool(product.lead_time_months) or product.lead_time_days >= SLOW_SUPPLIER_DAYS
 
 
 def _arrives_while_closed(
@@ -195,3 +142,58 @@ def _closures(reopenings: Mapping[str, datetime], timezone: str) -> str:
     if not others:
         return f"a closure at {listed(list(ends))}, which may last until about {first}"
     return f"closures at {listed([f'{site} (until about {end})' for site, end in ends.items()])}"
+
+
+def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
+    """Whether the advice takes the month's orders past a limit that binds only the plan."""
+    more = advice.quantity or advice.ready_quantity
+    if not more or product.storm_allocation is not None:
+        return False
+    placed = sum(
+        order.delivered + order.outstanding
+        for order in project.orders_of(product)
+        if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
+    )
+    return placed + more > product.order_limit(now.month)
+
+
+def _takes_weeks(product: Product) -> bool:
+    return bool(product.lead_time_months) or product.lead_time_days >= SLOW_SUPPLIER_DAYS
+
+
+def recorded_alerts(
+    project: Project, stopped: Sequence[Stopped], winds: WindsResult
+) -> Iterator[Alert]:
+    """Warn of recorded loads that are now unsafe, and of orders due at a site that is shut."""
+    if stopped:
+        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
+        yield Alert(
+            "load_stopped",
+            f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
+            "--withdraw --from SITE --to SITE`, and ask again.",
+        )
+    sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
+    for order in (each for product in project.products for each in project.orders_of(product)):
+        site = (
+            sites.get(order.to or "")
+            if order.outstanding and order.arrives > winds.issued
+            else None
+        )
+        if site and site.closed_until and likely_shut(site, order.arrives):
+            due[winds.site_label(site.site), site.closed_until].append(order.product)
+    if due:
+        deliveries = "; ".join(
+            f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"
+            for (site, reopens), products in sorted(due.items())
+        )
+        yield Alert(
+            "due_while_closed",
+            f"Open orders are due while their site is likely to be shut: {deliveries}. "
+            "Ask the suppliers to hold their trucks until then.",
+        )
+
+
+def _stopped_load(load: Stopped, winds: WindsResult) -> str:
+    origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
+    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
+    return f"{origin} for {to} on {leaves} (unsafe until about {until})"

@@ -1,4 +1,8 @@
-"""The plan as users see it, with what limits it and where it falls behind the calendar."""
+"""Turn a monthly plan into the result that users see.
+
+Beside the orders, it says which limits bind, which fill rates are out of reach, and where stock
+will run out before a delivery can come.
+"""
 
 from calendar import month_name
 from collections.abc import Iterable, Iterator
@@ -9,6 +13,7 @@ import numpy as np
 
 from stormstock.clock import at_hours
 from stormstock.describe.provenance import provenance
+from stormstock.hazard.season.counts import mean_count
 from stormstock.inputs.project import Project
 from stormstock.inventory.costs import keeps_under_a_month
 from stormstock.inventory.network import Network
@@ -36,64 +41,8 @@ from stormstock.stock.account import PlanStock
 from stormstock.storage.fit import Fit
 from stormstock.text import counted, day_and_month, listed
 
-
-class Stockout(NamedTuple):
-    """Empty shelves: from what hour, for how many days, and the units lost."""
-
-    starts: float
-    days: float
-    units: float
-
-
-def calendar_alerts(plan: Plan) -> Iterator[Alert]:
-    gaps = [(each, gap_before_delivery(each.terms)) for each in plan.products]
-    empty = [
-        f"{each.product.name} (from {day_and_month(at_hours(gap.starts).date())}, and the "
-        f"order comes on {day_and_month(each.arrives_on)}: "
-        f"{counted(max(round(gap.days), 1), 'day')} of sales, "
-        f"about {counted(max(round(gap.units), 1), 'unit')})"
-        for each, gap in gaps
-        if gap.days >= 0.5 and gap.units >= 0.5
-    ]
-    if empty:
-        yield Alert(
-            "runs_out_before_delivery",
-            f"Stock runs out before an order placed today can arrive, for {listed(empty)}. "
-            "Open orders are counted in this, so only a quicker delivery can prevent it.",
-        )
-    perishable = [
-        f"{each.product.name} ({counted(each.product.shelf_life_days or 0, 'day')})"
-        for each in plan.products
-        if keeps_under_a_month(each.product)
-    ]
-    if perishable:
-        yield Alert(
-            "short_shelf_life",
-            f"What keeps for under a month cannot be bought by the month, and gets no storm "
-            f"reserve: {listed(perishable)}. The order covers only what will sell while it keeps, "
-            "so go on reordering as you do now. The fill rate and cost count one delivery a month.",
-        )
-
-
-def gap_before_delivery(terms: Terms) -> Stockout:
-    """What demand goes without, if no new storm comes, before today's order arrives."""
-    stock, gap = terms.on_hand, Stockout(0.0, 0.0, 0.0)
-    cuts = {time for span in (*terms.steps, *terms.known.spans) for time in span[:2]}
-    for start, end in pairwise(sorted(cuts)):
-        if start >= terms.arrives[0]:
-            break
-        stock += terms.coming.get(start, 0.0)
-        wanted = terms.baseline_between(start, end)
-        if wanted > stock:
-            hours = (terms.hour(end) - terms.hour(start)) * (1 - stock / wanted)
-            starts = gap.starts or terms.hour(end) - hours
-            gap = Stockout(starts, gap.days + hours / 24, gap.units + wanted - stock)
-        stock = max(stock - wanted, 0.0)
-    return gap
-
-
 # A solve that may be further from optimal than this was stopped by its time limit.
-NOTABLE_GAP = 0.0025
+_NOTABLE_GAP = 0.0025
 # Each limit's name, and how to say that it is eased by an amount.
 _LIMITS = {
     "monthly_budget": ("the budget", "{:,.0f} more a month to spend"),
@@ -103,101 +52,6 @@ _LIMITS = {
     "shelf_life": ("the shelf life", "{:,.0f} more day{s} of shelf life"),
 }
 _MOST_OBSTACLES = 9
-
-
-def binding_limits(plan: Plan) -> tuple[Limit, ...]:
-    return tuple(_limit(plan, binding) for binding in plan.binding)
-
-
-def _limit(plan: Plan, binding: Binding) -> Limit:
-    period = plan.context.periods[binding.period]
-    value = getattr(plan.context.project.settings.limits, binding.limit)
-    month = month_name[period.month]
-    # A dual price above any real saving comes from a penalty: for a fill rate, or for overflow.
-    most = _most_worth(plan, binding)
-    worth, about = min(binding.worth, most), "up to" if binding.worth > most else "about"
-    if _is_over(plan, binding):
-        sentence = f"Stock exceeds the space in {month}."
-    elif worth * (1 if binding.limit == "space" else 100) < 0.005:
-        subject = "Space" if binding.limit == "space" else "The budget"
-        promised = any(each.product.min_fill_rate for each in plan.products)
-        effect = "make the least fill rates easier to meet" if promised else "save next to nothing"
-        sentence = f"{subject} binds in {month}: more of it would {effect}."
-    elif binding.limit == "space":
-        sentence = (
-            f"Space binds in {month}: one more unit of it that month would save {about} "
-            f"{worth:,.2f}."
-        )
-    else:
-        sentence = (
-            f"The budget binds in {month}: each 100 more to spend that month would save {about} "
-            f"{100 * worth:,.2f}, after paying for what it buys."
-        )
-    return Limit(
-        limit=binding.limit,
-        month=period.label,
-        value=value,
-        used=binding.used,
-        worth=worth,
-        sentence=sentence,
-    )
-
-
-def _most_worth(plan: Plan, binding: Binding) -> float:
-    """The saving if one more unit of the limit surely prevented the dearest shortage."""
-    month, worths = plan.context.periods[binding.period].month, [0.0]
-    for product in plan.context.project.products:
-        if binding.limit == "space" and product.space:
-            cheapest = min([product.unit_cost, *product.prices.values()])
-            worths.append((product.shortage_cost - cheapest) / product.space)
-        elif binding.limit == "monthly_budget" and product.price(month):
-            worths.append(product.shortage_cost / product.price(month) - 1)
-    return max(worths) * (1 + 1e-4)
-
-
-def _is_over(plan: Plan, binding: Binding) -> bool:
-    space = plan.context.project.settings.limits.space or 0
-    return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
-
-
-def _out_of_reach(plan: Plan, obstacle: Obstacle) -> str:
-    rates = [
-        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
-        for each in (plan.products[n] for n in obstacle.products)
-    ]
-    start = f"The least fill rate is out of reach for {listed(rates)}"
-    if not obstacle.more:
-        return f"{start}, as no stock covers the very worst seasons."
-    names = listed([_LIMITS[name][0] for name in obstacle.more])
-    amounts = [
-        _LIMITS[name][1].format(more, s="" if round(more) == 1 else "s")
-        for name, more in obstacle.more.items()
-        if more
-    ]
-    return f"{start}, because of {names}{f': {listed(amounts)} would do' if amounts else ''}."
-
-
-def limit_alerts(plan: Plan) -> Iterator[Alert]:
-    """Where the plan is only the nearest that can be had."""
-    if over := [_limit(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
-        yield Alert(
-            "space_exceeded",
-            f"Stock and open orders take {over[0].used:,.0f} of space in {over[0].month}, "
-            f"over the limit of {over[0].value:,.0f}. The plan adds as little as it can.",
-        )
-    if plan.obstacles:
-        sentences = [_out_of_reach(plan, each) for each in plan.obstacles[:_MOST_OBSTACLES]]
-        if rest := [
-            plan.products[o.products[0]].product.name for o in plan.obstacles[_MOST_OBSTACLES:]
-        ]:
-            sentences.append(f"It is also out of reach for {listed(rest)}.")
-        yield Alert("fill_rate_unmet", " ".join([*sentences, "This is the nearest plan."]))
-    if plan.gap > NOTABLE_GAP:
-        yield Alert(
-            "time_limit",
-            f"The solve met its time limit. This is its best plan, and may cost up to "
-            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer.",
-        )
 
 
 def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] = ()) -> PlanResult:
@@ -210,8 +64,8 @@ def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] 
         alerts=(
             *stock.alerts,
             *alerts,
-            *calendar_alerts(plan),
-            *limit_alerts(plan),
+            *_calendar_alerts(plan),
+            *_limit_alerts(plan),
             *fit.alerts,
             *outlook.alerts,
             *project.alerts,
@@ -232,7 +86,7 @@ def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] 
             if units
         ),
         spend=plan.spend,
-        limits=binding_limits(plan),
+        limits=tuple(_limit(plan, binding) for binding in plan.binding),
         gap=plan.gap,
         outlook=tuple(
             LaterOrder(
@@ -275,8 +129,31 @@ def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] 
     )
 
 
+def _summary(plan: Plan) -> str:
+    """One sentence on why the orders are what they are."""
+    phrases = {
+        "early": "buy {} early, while it is cheaper or the limits leave room",
+        "this month": "top up {}",
+        "waiting": "wait on {}, which can be bought later",
+        "limited": "buy less {} than would pay, for lack of budget or space",
+        "unavailable": "do without more {}, which the supplier cannot sell this month",
+    }
+    clauses = [
+        phrase.format(listed(names))
+        for kind, phrase in phrases.items()
+        if (names := [each.product.name for each in plan.products if each.reason.kind == kind])
+    ]
+    outlook = plan.outlook
+    usual = mean_count(np.array(outlook.climatology))
+    return (
+        f"With {outlook.expected_landfalls:.1f} U.S. hurricane landfalls expected in "
+        f"{outlook.season} ({usual:.1f} in an average season), "
+        f"{'; '.join(clauses) or 'order nothing this month'}."
+    )
+
+
 def _placements(plan: Plan) -> dict[str, Placement]:
-    """By product. There are none if stock is pooled."""
+    """Where each product's stock and order should go. It is empty if stock is pooled."""
     if not plan.context.project.by_site:
         return {}
     network = Network.of(plan.context.project)
@@ -323,24 +200,149 @@ def _outcome(project: Project, plan: ProductPlan) -> ProductOutcome:
     )
 
 
-def _summary(plan: Plan) -> str:
-    """One sentence on why the orders are what they are."""
-    phrases = {
-        "early": "buy {} early, while it is cheaper or the limits leave room",
-        "this month": "top up {}",
-        "waiting": "wait on {}, which can be bought later",
-        "limited": "buy less {} than would pay, for lack of budget or space",
-        "unavailable": "do without more {}, which the supplier cannot sell this month",
-    }
-    clauses = [
-        phrase.format(listed(names))
-        for kind, phrase in phrases.items()
-        if (names := [each.product.name for each in plan.products if each.reason.kind == kind])
-    ]
-    outlook = plan.outlook
-    usual = np.arange(len(outlook.climatology)) @ outlook.climatology
-    return (
-        f"With {outlook.expected_landfalls:.1f} U.S. hurricane landfalls expected in "
-        f"{outlook.season} ({usual:.1f} in an average season), "
-        f"{'; '.join(clauses) or 'order nothing this month'}."
+def _limit(plan: Plan, binding: Binding) -> Limit:
+    """Describe a binding limit, with its shadow price: what one more unit of it would save."""
+    period = plan.context.periods[binding.period]
+    value = getattr(plan.context.project.settings.limits, binding.limit)
+    month = month_name[period.month]
+    # A dual price above any real saving comes from a penalty: for a fill rate, or for overflow.
+    most = _most_worth(plan, binding)
+    worth, about = min(binding.worth, most), "up to" if binding.worth > most else "about"
+    if _is_over(plan, binding):
+        sentence = f"Stock exceeds the space in {month}."
+    elif worth * (1 if binding.limit == "space" else 100) < 0.005:
+        subject = "Space" if binding.limit == "space" else "The budget"
+        promised = any(each.product.min_fill_rate for each in plan.products)
+        effect = "make the least fill rates easier to meet" if promised else "save next to nothing"
+        sentence = f"{subject} binds in {month}: more of it would {effect}."
+    elif binding.limit == "space":
+        sentence = (
+            f"Space binds in {month}: one more unit of it that month would save {about} "
+            f"{worth:,.2f}."
+        )
+    else:
+        sentence = (
+            f"The budget binds in {month}: each 100 more to spend that month would save {about} "
+            f"{100 * worth:,.2f}, after paying for what it buys."
+        )
+    return Limit(
+        limit=binding.limit,
+        month=period.label,
+        value=value,
+        used=binding.used,
+        worth=worth,
+        sentence=sentence,
     )
+
+
+def _most_worth(plan: Plan, binding: Binding) -> float:
+    """A cap on the shadow price: the saving if more of the limit prevented the dearest shortage."""
+    month, worths = plan.context.periods[binding.period].month, [0.0]
+    for product in plan.context.project.products:
+        if binding.limit == "space" and product.space:
+            cheapest = min([product.unit_cost, *product.prices.values()])
+            worths.append((product.shortage_cost - cheapest) / product.space)
+        elif binding.limit == "monthly_budget" and product.price(month):
+            worths.append(product.shortage_cost / product.price(month) - 1)
+    return max(worths) * (1 + 1e-4)
+
+
+def _is_over(plan: Plan, binding: Binding) -> bool:
+    space = plan.context.project.settings.limits.space or 0
+    return binding.limit == "space" and binding.used > space * (1 + 1e-6) + 1e-6
+
+
+def _limit_alerts(plan: Plan) -> Iterator[Alert]:
+    """Warn where the plan exceeds the space, misses a fill rate, or ran out of time to solve."""
+    if over := [_limit(plan, binding) for binding in plan.binding if _is_over(plan, binding)]:
+        yield Alert(
+            "space_exceeded",
+            f"Stock and open orders take {over[0].used:,.0f} of space in {over[0].month}, "
+            f"over the limit of {over[0].value:,.0f}. The plan adds as little as it can.",
+        )
+    if plan.obstacles:
+        sentences = [_out_of_reach(plan, each) for each in plan.obstacles[:_MOST_OBSTACLES]]
+        if rest := [
+            plan.products[o.products[0]].product.name for o in plan.obstacles[_MOST_OBSTACLES:]
+        ]:
+            sentences.append(f"It is also out of reach for {listed(rest)}.")
+        yield Alert("fill_rate_unmet", " ".join([*sentences, "This is the nearest plan."]))
+    if plan.gap > _NOTABLE_GAP:
+        yield Alert(
+            "time_limit",
+            f"The solve met its time limit. This is its best plan, and may cost up to "
+            f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer.",
+        )
+
+
+def _out_of_reach(plan: Plan, obstacle: Obstacle) -> str:
+    rates = [
+        f"{each.product.name} ({each.fill_rate:.1%}, not {each.product.min_fill_rate:.1%})"
+        for each in (plan.products[n] for n in obstacle.products)
+    ]
+    start = f"The least fill rate is out of reach for {listed(rates)}"
+    if not obstacle.more:
+        return f"{start}, as no stock covers the very worst seasons."
+    names = listed([_LIMITS[name][0] for name in obstacle.more])
+    amounts = [
+        _LIMITS[name][1].format(more, s="" if round(more) == 1 else "s")
+        for name, more in obstacle.more.items()
+        if more
+    ]
+    return f"{start}, because of {names}{f': {listed(amounts)} would do' if amounts else ''}."
+
+
+def _calendar_alerts(plan: Plan) -> Iterator[Alert]:
+    """Warn where ordering once a month is too slow: for a late delivery or a short shelf life."""
+    gaps = [(each, _gap_before_delivery(each.terms)) for each in plan.products]
+    empty = [
+        f"{each.product.name} (from {day_and_month(at_hours(gap.starts).date())}, and the "
+        f"order comes on {day_and_month(each.arrives_on)}: "
+        f"{counted(max(round(gap.days), 1), 'day')} of sales, "
+        f"about {counted(max(round(gap.units), 1), 'unit')})"
+        for each, gap in gaps
+        if gap.days >= 0.5 and gap.units >= 0.5
+    ]
+    if empty:
+        yield Alert(
+            "runs_out_before_delivery",
+            f"Stock runs out before an order placed today can arrive, for {listed(empty)}. "
+            "Open orders are counted in this, so only a quicker delivery can prevent it.",
+        )
+    perishable = [
+        f"{each.product.name} ({counted(each.product.shelf_life_days or 0, 'day')})"
+        for each in plan.products
+        if keeps_under_a_month(each.product)
+    ]
+    if perishable:
+        yield Alert(
+            "short_shelf_life",
+            f"What keeps for under a month cannot be bought by the month, and gets no storm "
+            f"reserve: {listed(perishable)}. The order covers only what will sell while it keeps, "
+            "so go on reordering as you do now. The fill rate and cost count one delivery a month.",
+        )
+
+
+class _Stockout(NamedTuple):
+    """A stockout: the hour at which it starts, the days that it lasts, and the units lost."""
+
+    starts: float
+    days: float
+    units: float
+
+
+def _gap_before_delivery(terms: Terms) -> _Stockout:
+    """The stockout that is expected before today's order arrives, if no new storm comes."""
+    stock, gap = terms.on_hand, _Stockout(0.0, 0.0, 0.0)
+    cuts = {time for span in (*terms.steps, *terms.known.spans) for time in span[:2]}
+    for start, end in pairwise(sorted(cuts)):
+        if start >= terms.arrives[0]:
+            break
+        stock += terms.coming.get(start, 0.0)
+        wanted = terms.baseline_between(start, end)
+        if wanted > stock:
+            hours = (terms.hour(end) - terms.hour(start)) * (1 - stock / wanted)
+            starts = gap.starts or terms.hour(end) - hours
+            gap = _Stockout(starts, gap.days + hours / 24, gap.units + wanted - stock)
+        stock = max(stock - wanted, 0.0)
+    return gap

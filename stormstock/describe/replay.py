@@ -26,6 +26,7 @@ def replay_result(
     files: Sequence[dict[str, Any]] = (),
     alerts: Sequence[Alert] = (),
 ) -> ReplayResult:
+    """Describe a replay. `files` are the public sources, and `alerts` those of the run."""
     scores = score(
         [[each.costs for each in replay.products] for replay in replays], project.settings.seed
     )
@@ -55,6 +56,7 @@ def replay_result(
 
 
 def product_scores(replays: Sequence[StormReplay]) -> dict[str, dict[str, float] | None]:
+    """Each product's own score by rule, or None if no storm left it short."""
     return {
         same[0].product: scores_alone([each.costs for each in same])
         for same in zip(*(replay.products for replay in replays), strict=True)
@@ -62,7 +64,7 @@ def product_scores(replays: Sequence[StormReplay]) -> dict[str, dict[str, float]
 
 
 def product_relief(project: Project, replays: Sequence[StormReplay]) -> dict[str, ReplayedRelief]:
-    """What storm orders did for each product, beside what the monthly plan takes them to do."""
+    """The relief that storm orders gave each product, beside what the monthly plan assumes."""
     found = {}
     for n, product in enumerate(project.products):
         storms, planned = [replay.products[n] for replay in replays], relief_of(project, product)

@@ -1,4 +1,8 @@
-"""Gather past seasons from the warehouse, and backtest them side by side."""
+"""Gather past seasons from the warehouse, backtest them side by side, and add up the results.
+
+Given a folder of advisories, each season is matched with its storms, so that storm orders are
+simulated too. The result then says which storms had too few advisories.
+"""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -58,8 +62,88 @@ from stormstock.results.evaluation import (
 )
 from stormstock.text import listed
 
+log = logging.getLogger(__name__)
+
+USUAL_FIRST_SEASON = 1990
+
+
+def run_backtest(
+    project: Project,
+    first: int | None = None,
+    last: int | None = None,
+    executor: Executor = serial,
+    alerts: Sequence[Alert] = (),
+    advisories: Path | None = None,
+) -> BacktestResult:
+    """Backtest the seasons from `first` to `last`. `alerts` are those of earlier steps.
+
+    By default they run from 1990 to the last on record, or over those that `advisories` span.
+    """
+    stored = stored_history(project)
+    if stored is None:
+        raise InputError(
+            "A backtest needs HURDAT2, and the warehouse holds no copy. "
+            "Run once without --offline, with --mirror if need be."
+        )
+    history, files = stored
+    if advisories is None:
+        seasons, storms = past_seasons(project, history, first, last), None
+    else:
+        check_advisable(project)
+        archive, skipped = read_archive([advisories])
+        years = {int(storm[-4:]) for storm in archive}
+        seasons = past_seasons(project, history, first, last, years)
+        archive = under_recorded_ids(archive, seasons[0].history.fixes)
+        seasons, unrecorded = with_storms(seasons, archive)
+        storms = coverage(seasons, archive)
+        alerts = (*alerts, *skipped, *unrecorded, *coverage_alerts(storms))
+    log.info("Planning the %s months of %s seasons", 12 * len(seasons), len(seasons))
+    results = list(counted(executor(backtest_season, seasons), "seasons backtested", len(seasons)))
+    return backtest_result(project, results, files, alerts, storms)
+
+
+def past_seasons(
+    project: Project,
+    history: History,
+    first: int | None,
+    last: int | None,
+    advised: Collection[int] = (),
+) -> list[PastSeason]:
+    """What each season's backtest needs. The `advised` seasons set a missing `first` or `last`."""
+    counts = past_counts(history, FIRST_SEASON)
+    # A season is first planned in December, when the one before it is not yet on record.
+    possible = list(counts)[FEWEST_SEASONS + 1 :]
+    if not possible:
+        raise InputError(f"A backtest needs over {FEWEST_SEASONS + 1} seasons of HURDAT2.")
+    within = (first or possible[0], last or possible[-1])
+    if usable := [season for season in advised if within[0] <= season <= within[1]]:
+        first, last = first or min(usable), last or max(usable)
+    last = possible[-1] if last is None else last
+    first = max(min(USUAL_FIRST_SEASON, last), possible[0]) if first is None else first
+    if not possible[0] <= first <= last <= possible[-1]:
+        raise InputError(
+            f"The seasons {first} to {last} cannot be backtested. "
+            f"Choose --from and then --to within {possible[0]} to {possible[-1]}."
+        )
+    log.info("Following past storms by the sites")
+    surge = past_surge(project, history, FIRST_SEASON)
+    return [
+        PastSeason(
+            project,
+            season,
+            counts[season],
+            history,
+            site_exposure,
+            demand_in(project, season, surge[season]),
+            np.array([surge[earlier].sum(axis=1) for earlier in counts if earlier < season]).T,
+        )
+        for season in possible
+        if first <= season <= last
+    ]
+
 
 def check_advisable(project: Project) -> None:
+    """Raise InputError if no product has all that storm advice needs."""
     lacks = [project.lack_for_storms(product) for product in project.products]
     if all(lacks):
         raise InputError(
@@ -97,6 +181,14 @@ def with_storms(
     ], alerts
 
 
+def _seasons_hit(storm: RecordedStorm) -> set[int]:
+    return {season_of(at_hours(time).date()) for time in storm.hits.arrival_hours.tolist()}
+
+
+def _seasons_of(advisories: Sequence[Advisory]) -> set[int]:
+    return {season_of(advisory.issued.date()) for advisory in advisories}
+
+
 def coverage(seasons: Sequence[PastSeason], archive: Archive) -> list[StormCoverage]:
     """Each storm that brought demand, and how many advisories it had."""
     project, found = seasons[0].project, {}
@@ -115,6 +207,16 @@ def coverage(seasons: Sequence[PastSeason], archive: Archive) -> list[StormCover
     return list(found.values())
 
 
+def _is_complete(texts: Sequence[Advisory], storm: RecordedStorm) -> bool:
+    """Whether no advisory is missing before the winds reached every site, or NHC stopped."""
+    for number, advisory in enumerate(texts, start=1):
+        if int(advisory.number) != number:
+            break
+        if advisory.is_last or in_hours(advisory.issued) >= storm.hits.arrival_hours.max():
+            return True
+    return False
+
+
 def coverage_alerts(storms: Sequence[StormCoverage]) -> list[Alert]:
     alerts = []
     if lacking := [storm.label for storm in storms if not storm.advisories]:
@@ -131,104 +233,6 @@ def coverage_alerts(storms: Sequence[StormCoverage]) -> list[Alert]:
         )
         alerts.append(Alert("storms_partly_advised", message))
     return alerts
-
-
-def _is_complete(texts: Sequence[Advisory], storm: RecordedStorm) -> bool:
-    """Whether the numbers run from 1 until the winds had reached every site, or NHC stopped."""
-    for number, advisory in enumerate(texts, start=1):
-        if int(advisory.number) != number:
-            break
-        if advisory.is_last or in_hours(advisory.issued) >= storm.hits.arrival_hours.max():
-            return True
-    return False
-
-
-def _seasons_hit(storm: RecordedStorm) -> set[int]:
-    return {season_of(at_hours(time).date()) for time in storm.hits.arrival_hours.tolist()}
-
-
-def _seasons_of(advisories: Sequence[Advisory]) -> set[int]:
-    return {season_of(advisory.issued.date()) for advisory in advisories}
-
-
-log = logging.getLogger(__name__)
-
-USUAL_FIRST_SEASON = 1990
-
-
-def run_backtest(
-    project: Project,
-    first: int | None = None,
-    last: int | None = None,
-    executor: Executor = serial,
-    alerts: Sequence[Alert] = (),
-    advisories: Path | None = None,
-) -> BacktestResult:
-    """By default, from 1990 to the last season on record, or the seasons that `advisories` span.
-
-    `alerts` are those of earlier steps.
-    """
-    stored = stored_history(project)
-    if stored is None:
-        raise InputError(
-            "A backtest needs HURDAT2, and the warehouse holds no copy. "
-            "Run once without --offline, with --mirror if need be."
-        )
-    history, files = stored
-    if advisories is None:
-        seasons, storms = past_seasons(project, history, first, last), None
-    else:
-        check_advisable(project)
-        archive, skipped = read_archive([advisories])
-        years = {int(storm[-4:]) for storm in archive}
-        seasons = past_seasons(project, history, first, last, years)
-        archive = under_recorded_ids(archive, seasons[0].history.fixes)
-        seasons, unrecorded = with_storms(seasons, archive)
-        storms = coverage(seasons, archive)
-        alerts = (*alerts, *skipped, *unrecorded, *coverage_alerts(storms))
-    log.info("Planning the %s months of %s seasons", 12 * len(seasons), len(seasons))
-    results = list(counted(executor(backtest_season, seasons), "seasons backtested", len(seasons)))
-    return backtest_result(project, results, files, alerts, storms)
-
-
-def past_seasons(
-    project: Project,
-    history: History,
-    first: int | None,
-    last: int | None,
-    advised: Collection[int] = (),
-) -> list[PastSeason]:
-    """Where `first` or `last` is not given, the `advised` seasons on record set it."""
-    counts = past_counts(history, FIRST_SEASON)
-    # A season is first planned in December, when the one before it is not yet on record.
-    possible = list(counts)[FEWEST_SEASONS + 1 :]
-    if not possible:
-        raise InputError(f"A backtest needs over {FEWEST_SEASONS + 1} seasons of HURDAT2.")
-    within = (first or possible[0], last or possible[-1])
-    if usable := [season for season in advised if within[0] <= season <= within[1]]:
-        first, last = first or min(usable), last or max(usable)
-    last = possible[-1] if last is None else last
-    first = max(min(USUAL_FIRST_SEASON, last), possible[0]) if first is None else first
-    if not possible[0] <= first <= last <= possible[-1]:
-        raise InputError(
-            f"The seasons {first} to {last} cannot be backtested. "
-            f"Choose --from and then --to within {possible[0]} to {possible[-1]}."
-        )
-    log.info("Following past storms by the sites")
-    surge = past_surge(project, history, FIRST_SEASON)
-    return [
-        PastSeason(
-            project,
-            season,
-            counts[season],
-            history,
-            site_exposure,
-            demand_in(project, season, surge[season]),
-            np.array([surge[earlier].sum(axis=1) for earlier in counts if earlier < season]).T,
-        )
-        for season in possible
-        if first <= season <= last
-    ]
 
 
 def backtest_result(
@@ -278,6 +282,8 @@ def backtest_result(
 
 
 def _below(ours: Floats, theirs: Floats) -> Saving:
+    """The share by which our total is below theirs, with its interval over the seasons."""
+
     def share(totals: Floats) -> float:
         our_total, their_total = totals.tolist()
         return float((their_total - our_total) / max(abs(their_total), 1e-9))

@@ -27,7 +27,7 @@ from stormstock.results.evaluation import CalibrationResult, ProductSurge, Surge
 def run_calibration(
     project: Project, path: Path, downloader: Downloader | None
 ) -> CalibrationResult:
-    """With no downloader, the storms are those that the warehouse holds."""
+    """Calibrate on the sales in `path`. With no downloader, the warehouse's storms are used."""
     if not project.sites:
         raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
     sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
@@ -72,7 +72,10 @@ def _summary(estimates: list[Estimate], proposal: Path, timing: Path) -> str:
 
 
 def _proposal_path(folder: Path) -> Path:
-    """Another name if the planner adopted an earlier proposal by linking to it."""
+    """Where to write the proposal, so that it never overwrites the planner's own surge.csv.
+
+    That file may be a link to an earlier proposal.
+    """
     usual, own = folder / REPORTS / "surge.csv", find_table(folder, "surge")
     is_own = own is not None and own.resolve() == usual.resolve()
     return usual.with_name("surge-proposed.csv") if is_own else usual

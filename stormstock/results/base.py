@@ -112,7 +112,7 @@ class SourceFile(Record):
 
 
 class TracedResult(Result):
-    """A result that says what made it. `reports.provenance` gives these fields."""
+    """A result that says what made it. `describe.provenance` gives these fields."""
 
     sources: tuple[SourceFile, ...]
     inputs: dict[str, str]

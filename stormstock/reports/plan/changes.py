@@ -1,6 +1,6 @@
 """How a plan differs from an earlier one, as far as the two results show.
 
-They show what changed, but not how much of an order each change accounts for. So the
+The results show what changed, but not how much of an order each change accounts for. So the
 sentences here state differences, and never say that one of them caused the order.
 """
 
@@ -23,7 +23,7 @@ _PRODUCT_FIGURES = (
     ("min_fill_rate", "Least fill rate", ".1%"),
     ("pack_size", "Pack size", ",.10g"),
 )
-_SURGE_NOISE = 0.02  # A smaller change in an estimate is no news.
+_SURGE_NOISE = 0.02  # The surge is an estimate, so a smaller relative change is not reported.
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A plan as Markdown, for Prefect's artifacts."""
+"""A plan as Markdown for Prefect's artifacts, and the parts that all such Markdown shares."""
 
 from collections.abc import Iterable, Sequence
 from datetime import datetime
@@ -10,23 +10,6 @@ from stormstock.results.plan import PlanResult
 from stormstock.text import counted, in_markdown
 
 _MOST_ROWS = 50
-
-
-def warnings_first(result: Result, *paragraphs: str) -> str:
-    """Paragraphs of Markdown, under the result's warnings."""
-    warnings = [f"**Warning:** {in_markdown(warning)}" for warning in result.warnings]
-    return "\n\n".join([*warnings, *paragraphs])
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table of plain text."""
-    lines = [header, ["---"] * len(header), *([*map(in_markdown, row)] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def accept_paragraphs(link: str | None) -> list[str]:
-    """The way from a result to the form that records its orders, if there is one."""
-    return [f"**[Record what you ordered]({link})**"] if link else []
 
 
 def orders_markdown(plan: PlanResult, accept_link: str | None = None) -> str:
@@ -81,3 +64,20 @@ def sources_markdown(plan: PlanResult, now: datetime) -> str:
     origin = "the bundled fit" if plan.source == "bundled" else "the warehouse"
     header = ("Source", "Data up to", "Last found current", "Address", "SHA-256")
     return warnings_first(plan, f"# Data behind the plan, from {origin}", table(header, rows))
+
+
+def warnings_first(result: Result, *paragraphs: str) -> str:
+    """Paragraphs of Markdown, under the result's warnings."""
+    warnings = [f"**Warning:** {in_markdown(warning)}" for warning in result.warnings]
+    return "\n\n".join([*warnings, *paragraphs])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table of plain text."""
+    lines = [header, ["---"] * len(header), *([*map(in_markdown, row)] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def accept_paragraphs(link: str | None) -> list[str]:
+    """A link to the form that records a result's orders, if there is one."""
+    return [f"**[Record what you ordered]({link})**"] if link else []

@@ -55,7 +55,7 @@ def orders_csv(plan: PlanResult) -> bytes:
 
 
 def orders_xlsx(plan: PlanResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
-    """`own` are the orders that have been recorded from it."""
+    """The plan's workbook. `own` are the orders that have been recorded from this plan."""
     by_site = any(order.to for order in plan.orders)
     return workbook(
         plan.to_order,

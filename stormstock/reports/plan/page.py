@@ -23,6 +23,23 @@ from stormstock.text import day_and_month
 _MANY_LANDFALLS = 5
 
 
+def save_reports(folder: Path, plan: PlanResult) -> list[Path]:
+    """Save the page and the order lists, and return the files written.
+
+    A file that cannot be written gives a warning, and does not stop the others.
+    """
+    earlier, locked = results.latest(
+        folder, PlanResult, lambda past: not past.storm and f"{past.time:%Y-%m}" < plan.month
+    )
+    page = plan_page(plan, changes_since(earlier, plan) if earlier else None, locked=locked)
+    contents = {
+        f"plan-{plan.month}.html": page.encode(),
+        f"orders-{plan.month}.xlsx": orders_xlsx(plan),
+        f"orders-{plan.month}.csv": orders_csv(plan),
+    }
+    return save_all_reports(folder, contents)
+
+
 def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool = False) -> str:
     """The page. `locked` says that earlier plans could not be read, though there may be some."""
     named_sites = [site.replace(site=plan.site_label(site.site)) for site in plan.sites]
@@ -99,17 +116,3 @@ def _fill_rate_steps(plan: PlanResult) -> list[tuple[ProductOutcome, list[FillRa
     for row in plan.fill_rate_costs:
         steps[row.product].append(row)
     return [(products[name], rows) for name, rows in steps.items()]
-
-
-def save_reports(folder: Path, plan: PlanResult) -> list[Path]:
-    """Return the files written. One that cannot be written is a warning, and stops no other."""
-    earlier, locked = results.latest(
-        folder, PlanResult, lambda past: not past.storm and f"{past.time:%Y-%m}" < plan.month
-    )
-    page = plan_page(plan, changes_since(earlier, plan) if earlier else None, locked=locked)
-    contents = {
-        f"plan-{plan.month}.html": page.encode(),
-        f"orders-{plan.month}.xlsx": orders_xlsx(plan),
-        f"orders-{plan.month}.csv": orders_csv(plan),
-    }
-    return save_all_reports(folder, contents)

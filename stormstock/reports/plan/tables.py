@@ -1,4 +1,8 @@
-"""A plan as tables, the same in the terminal, in Prefect and on the page."""
+"""A plan's tables, the same in the terminal, in Prefect and on the page.
+
+They say where orders go and storm stock stands, what each product is expected to lack or lose, and
+what a higher fill rate would need.
+"""
 
 from collections import defaultdict
 
@@ -9,6 +13,13 @@ PLACEMENT_TITLE = "Where to hold storm stock"
 PLACEMENT_NOTE = (
     "Units to hold once this month's order is in, over what ordinary demand needs. A store holds "
     "what a truck might not bring in time. The rest waits at a depot, for whichever store is hit."
+)
+
+PROSPECTS_TITLE = "Expected shortage and spoilage"
+PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")
+PROSPECTS_NOTE = (
+    "Units are averages over many possible seasons, before any storm order. Trucks are counted on "
+    "only for storms that have yet to form."
 )
 
 
@@ -26,7 +37,7 @@ def targets_by_product(plan: PlanResult) -> dict[str, list[SiteTarget]]:
 
 
 def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
-    """Both in brief, with a row for each product that has either."""
+    """Where each product's order goes and its storm stock stands, in one row."""
     targets, rows = targets_by_product(plan), []
     for order in plan.orders:
         held = targets.get(order.product, [])
@@ -42,16 +53,11 @@ def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
     return Table("placement", "Where it goes", header, rows, [PLACEMENT_NOTE])
 
 
-PROSPECTS_TITLE = "Expected shortage and spoilage"
-PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")
-PROSPECTS_NOTE = (
-    "Units are averages over many possible seasons, before any storm order. Trucks are counted on "
-    "only for storms that have yet to form."
-)
-
-
 def relief_words(product: ProductOutcome) -> str:
-    """Empty for a product that storms do not sell, and in a plan stored without its relief."""
+    """How much of a product's storm shortage the plan expects storm orders to meet.
+
+    It is empty for a product with no storm demand, and for a plan stored without its relief.
+    """
     if product.relief is None or not product.expected_surge:
         return ""
     percent = 5 * round(20 * product.relief)

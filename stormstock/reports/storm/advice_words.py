@@ -1,4 +1,8 @@
-"""The advice in sentences, the same in the terminal, in Prefect, in messages and on the page."""
+"""The advice in sentences, the same in the terminal, in Prefect, in messages and on the page.
+
+Products are sorted into the kinds of `TITLES`. `headline` sums up the whole advice, and
+`with_sentences` gives each product a sentence of its own.
+"""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -85,8 +89,16 @@ def doubt(result: AdviceResult) -> str | None:
     return "the stock is in doubt" if result.stale else None
 
 
+def why_unsure(result: AdviceResult) -> str:
+    return doubt(result) or "the chance of running out is not known"
+
+
 def alerts_in_order(result: AdviceResult) -> list[Alert]:
-    """Held trucks first, then unread stock and a missing past, other doubts, and remarks."""
+    """The alerts, the most urgent first.
+
+    Held trucks lead, then missing stock or advisories, then other doubts, and last the remarks on
+    orders.
+    """
     return sorted(
         result.alerts,
         key=lambda alert: (
@@ -136,7 +148,7 @@ def headline(result: AdviceResult) -> list[str]:
             )
         )
     if waiting := kinds.get("wait"):
-        first = day_and_hour(first_deadline(waiting), result.timezone)
+        first = day_and_hour(_first_deadline(waiting), result.timezone)
         ready = f", and be ready to order by {first}" if first else ""
         # Beside loads to send, a bare "wait" could be read as holding them back.
         wait = "Wait to buy" if units_moved(result) else "Wait on"
@@ -166,11 +178,6 @@ def hold_trucks(result: AdviceResult) -> list[str]:
     return [*lines, f"Hold all trucks to {listed(sites, _MOST_HELD_NAMED)} until {until}."]
 
 
-def awaiting_shipments(result: AdviceResult) -> set[str]:
-    """The products whose outlook counts on what later advisories will send."""
-    return {each.product for each in result.shortages if round(each.after - each.at_last) > 0}
-
-
 def _loads_to_send(result: AdviceResult) -> list[str]:
     if not (sent := loads(result)):
         return []
@@ -186,14 +193,9 @@ def _loads_to_send(result: AdviceResult) -> list[str]:
     return [f"Send {counted(len(sent), 'load')} {when}, for {cost:,.0f} in lane costs."]
 
 
-def _when(leaves: datetime, result: AdviceResult) -> str:
-    return "now" if leaves <= result.issued else f"on {day_and_minute(leaves, result.timezone)}"
-
-
-def departure(load: Load, result: AdviceResult) -> str:
-    """As in "now (Mon 26 Sep 11:00 EDT)", which still makes sense on a printout."""
-    when = day_and_minute(load.leaves, result.timezone)
-    return f"now ({when})" if load.leaves <= result.issued else when
+def awaiting_shipments(result: AdviceResult) -> set[str]:
+    """The products whose outlook counts on what later advisories will send."""
+    return {each.product for each in result.shortages if round(each.after - each.at_last) > 0}
 
 
 def last_trucks(result: AdviceResult) -> list[tuple[datetime, SiteChances]]:
@@ -202,18 +204,8 @@ def last_trucks(result: AdviceResult) -> list[tuple[datetime, SiteChances]]:
     return sorted(trucks, key=lambda truck: truck[0])
 
 
-def in_packs(units: int, product: ProductAdvice) -> str | None:
-    if product.pack_size == 1:
-        return None
-    return f"{counted(units // product.pack_size, 'pack')} of {product.pack_size:,}"
-
-
-def first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
-    return min((advice.decide_by for advice in waiting if advice.decide_by), default=None)
-
-
 def _likely_to_run_out(short: list[ProductAdvice]) -> str:
-    """One unit short at one site is running out, so say how much is at stake as well."""
+    """The sentence on likely stockouts, with their size, since one unit short counts as one."""
     text = f"Likely to run out even if you follow this: {counted(len(short), 'product')}"
     shares = sorted(
         (each.expected_short or 0) / each.expected_demand for each in short if each.expected_demand
@@ -224,29 +216,8 @@ def _likely_to_run_out(short: list[ProductAdvice]) -> str:
     return f"{text}, with {span} of storm demand unmet."
 
 
-def label(advice: ProductAdvice) -> Cell:
-    """The product with its description."""
-    return Cell(advice.product, advice.description)
-
-
-def in_brief(result: AdviceResult) -> dict[str, str]:
-    """The advice on each product in a few words, for a table's cell."""
-    moved = units_moved(result)
-    return {each.product: _brief(each, result, moved) for each in result.advice}
-
-
-def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
-    freights = {each.delivery or "" for each in result.purchases.get(advice.product, ())}
-    text = {
-        "move": "no order",
-        "order": f"order {advice.quantity:,}, {' and '.join(sorted(freights)) or advice.delivery}",
-        "risk": "no order, may run out",
-        "wait": "wait",
-        "not_assessed": "not assessed",
-        "unsure": "no order, check stock",
-        "none": "no order",
-    }[_kind(advice, result, moved)]
-    return f"move {units:,}; {text}" if (units := moved[advice.product]) else text
+def _first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
+    return min((advice.decide_by for advice in waiting if advice.decide_by), default=None)
 
 
 def with_sentences(result: AdviceResult) -> AdviceResult:
@@ -261,7 +232,7 @@ def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) 
     match _kind(advice, result, moved):
         case "order":
             text = f"order {_by_freight(advice, result)}"
-            text = "; ".join(filter(None, [text, shut_on_arrival(advice), top_up(advice)]))
+            text = "; ".join(filter(None, [text, _shut_on_arrival(advice), top_up(advice)]))
             text += _risk_left(advice)
         case "wait":
             text = _wait(advice, result.timezone) + _risk_left(advice)
@@ -297,25 +268,6 @@ def _by_freight(order: ProductAdvice, result: AdviceResult) -> str:
     )
 
 
-def shut_on_arrival(order: ProductAdvice) -> str | None:
-    return "sites may be shut on arrival" if order.arrives_while_closed else None
-
-
-def on_arrival(order: OrderLine) -> str | None:
-    return "must not arrive sooner" if order.timed else shut_on_arrival(order)
-
-
-def top_up(order: ProductAdvice) -> str | None:
-    """The later orders that an order's chance of running out counts on."""
-    if not order.top_up_quantity or (chance := order.top_up_chance or 0) < REAL_CHANCE:
-        return None
-    return f"{percent(chance)} chance that you will need about {order.top_up_quantity:,} more"
-
-
-def why_unsure(result: AdviceResult) -> str:
-    return doubt(result) or "the chance of running out is not known"
-
-
 def _wait(advice: ProductAdvice, timezone: str) -> str:
     text = "wait for the next advisory"
     if advice.decide_by and advice.ready_quantity:
@@ -332,3 +284,59 @@ def _risk_left(advice: ProductAdvice) -> str:
     if not may_run_out(advice):
         return ""
     return f"; the chance of running out is still {percent(advice.chance_of_running_out or 0)}"
+
+
+def in_brief(result: AdviceResult) -> dict[str, str]:
+    """The advice on each product in a few words, for a table's cell."""
+    moved = units_moved(result)
+    return {each.product: _brief(each, result, moved) for each in result.advice}
+
+
+def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
+    freights = {each.delivery or "" for each in result.purchases.get(advice.product, ())}
+    text = {
+        "move": "no order",
+        "order": f"order {advice.quantity:,}, {' and '.join(sorted(freights)) or advice.delivery}",
+        "risk": "no order, may run out",
+        "wait": "wait",
+        "not_assessed": "not assessed",
+        "unsure": "no order, check stock",
+        "none": "no order",
+    }[_kind(advice, result, moved)]
+    return f"move {units:,}; {text}" if (units := moved[advice.product]) else text
+
+
+def _when(leaves: datetime, result: AdviceResult) -> str:
+    return "now" if leaves <= result.issued else f"on {day_and_minute(leaves, result.timezone)}"
+
+
+def departure(load: Load, result: AdviceResult) -> str:
+    """As in "now (Mon 26 Sep 11:00 EDT)", which still makes sense on a printout."""
+    when = day_and_minute(load.leaves, result.timezone)
+    return f"now ({when})" if load.leaves <= result.issued else when
+
+
+def in_packs(units: int, product: ProductAdvice) -> str | None:
+    if product.pack_size == 1:
+        return None
+    return f"{counted(units // product.pack_size, 'pack')} of {product.pack_size:,}"
+
+
+def label(advice: ProductAdvice) -> Cell:
+    """The product with its description."""
+    return Cell(advice.product, advice.description)
+
+
+def _shut_on_arrival(order: ProductAdvice) -> str | None:
+    return "sites may be shut on arrival" if order.arrives_while_closed else None
+
+
+def on_arrival(order: OrderLine) -> str | None:
+    return "must not arrive sooner" if order.timed else _shut_on_arrival(order)
+
+
+def top_up(order: ProductAdvice) -> str | None:
+    """The later orders that an order's chance of running out counts on."""
+    if not order.top_up_quantity or (chance := order.top_up_chance or 0) < REAL_CHANCE:
+        return None
+    return f"{percent(chance)} chance that you will need about {order.top_up_quantity:,} more"

@@ -1,4 +1,4 @@
-"""The advice's transfers, gathered into the loads that a dispatcher sends."""
+"""The advice's transfers as the loads that a dispatcher sends, and the sites closed to trucks."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ class Load:
 
     @property
     def route(self) -> str:
-        """Its ends by their codes, under which notices remember it."""
+        """Its two sites by their codes. Notices use this to recognise a load again."""
         return f"{self.origin} to {self.to}"
 
     @property

@@ -21,6 +21,27 @@ from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
 
 
+def save_reports(
+    folder: Path, result: AdviceResult, image: bytes | None, *, by_site: bool = False
+) -> list[Path]:
+    """Return the files written, the page first. `image` is the map, if there is one."""
+    earlier, locked = results.latest(
+        folder, AdviceResult, lambda past: past.storm == result.storm and past.time < result.issued
+    )
+    changes = changes_since(earlier, result) if earlier else None
+    page = advice_page(result, data_uri(image) if image else None, changes, locked=locked)
+    stem = f"{result.storm}-{result.advisory}"
+    contents = {
+        f"{stem}-advice.html": page.encode(),
+        f"{stem}-orders.xlsx": orders_xlsx(result),
+        f"{stem}-orders.csv": orders_csv(result),
+    }
+    # It is written even with no shipments, to replace the list of an earlier run on this advisory.
+    if by_site:
+        contents[f"{stem}-shipments.csv"] = shipments_csv(result)
+    return save_all_reports(folder, contents)
+
+
 def advice_page(
     result: AdviceResult, map_uri: str | None, changes: Table | None = None, *, locked: bool = False
 ) -> str:
@@ -48,24 +69,3 @@ def advice_page(
         details=[tables.site_shares(result), tables.figures(result)],
         winds=winds_words,
     )
-
-
-def save_reports(
-    folder: Path, result: AdviceResult, image: bytes | None, *, by_site: bool = False
-) -> list[Path]:
-    """Return the files written, the page first. `image` is the map, if there is one."""
-    earlier, locked = results.latest(
-        folder, AdviceResult, lambda past: past.storm == result.storm and past.time < result.issued
-    )
-    changes = changes_since(earlier, result) if earlier else None
-    page = advice_page(result, data_uri(image) if image else None, changes, locked=locked)
-    stem = f"{result.storm}-{result.advisory}"
-    contents = {
-        f"{stem}-advice.html": page.encode(),
-        f"{stem}-orders.xlsx": orders_xlsx(result),
-        f"{stem}-orders.csv": orders_csv(result),
-    }
-    # Also when there are none, so that no list from an earlier run on this advisory is left.
-    if by_site:
-        contents[f"{stem}-shipments.csv"] = shipments_csv(result)
-    return save_all_reports(folder, contents)

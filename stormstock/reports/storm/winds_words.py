@@ -18,12 +18,12 @@ _STILL_TO_COME = "The chances are of winds from now on, whatever a site has alre
 
 def threat(p34: float, p50: float, p64: float) -> float:
     """A key that sorts the most threatened site first."""
-    # Among sites sure of a gale, the chance of worse should decide, and not the last decimal.
+    # With a sum, sites that are all but sure of 34 kt are ranked by their chance of stronger winds.
     return -(p34 + p50 + p64)
 
 
 def percent(chance: float) -> str:
-    """A chance in whole percent. A sample of storms cannot show that anything is certain."""
+    """A chance in whole percent, but never 0% or 100%, which a sample cannot prove."""
     if chance < 0.01:
         return "<1%"
     return ">99%" if chance > 0.99 else f"{chance:.0%}"
@@ -36,7 +36,7 @@ def day_and_hour(time: datetime | None, timezone: str) -> str:
 
 
 def day_and_minute(time: datetime, timezone: str) -> str:
-    """For a time before which a truck must not leave, which cannot be rounded down."""
+    """A local time to the minute. Rounding it down could send a truck too early."""
     return f"{time.astimezone(ZoneInfo(timezone)):%a %d %b %H:%M %Z}"
 
 
@@ -46,7 +46,7 @@ def issue_time(time: datetime, timezone: str) -> str:
 
 
 def end_of_hold(time: datetime, winds: WindsResult) -> str:
-    """With its year if that is a later one, as for a site that is shut for months."""
+    """When a hold or a closure ends, with the year if that is later than the advisory's."""
     return (issue_time if time.year > winds.issued.year else day_and_minute)(time, winds.timezone)
 
 
