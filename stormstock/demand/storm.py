@@ -1,4 +1,10 @@
-"""One path of demand over many storms, site by site."""
+"""When a storm's demand comes: over a window at each site, and never while the site is shut.
+
+A hit is one site that is reached by one member of an ensemble. `Windows` lays the hits' demand out
+in time, around the closures that `StormDraws` gives them. The classes at the end hand it to the
+simulator: `StormDemand` for one storm with pooled stock, `SiteDemand` for one storm with stock by
+site, and `YearDemand` for all the storms of a year.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -24,9 +30,10 @@ JUST_AFTER_HOURS = 1e-4
 _ENDED_BEFORE_HOURS, _BEGINS_AFTER_HOURS = 24, 14 * 24
 # Customers wait no longer than this for a site to reopen. After that, their demand is dropped.
 LONGEST_WAIT_HOURS = 7 * 24
-# A reopening that is worked out from the winds may be out by about this much. It is given that much
-# early, since a truck that comes just after it misses all the customers who waited.
+# A reopening that is estimated from the winds may be wrong by about this much. It is put that much
+# earlier, because a truck that comes just after it would miss all the customers who waited.
 _REOPENING_DOUBT_HOURS = 2
+# The cache of windows is emptied when it holds this many.
 _TIMINGS_KEPT = 16
 
 
@@ -49,10 +56,19 @@ class Windows:
         elapsed = (hour - self.start) / np.maximum(self.end - self.start, 1e-9)
         return self.share * np.clip(elapsed, 0, 1)
 
+    def share_between(self, start: float, end: float) -> Floats:
+        """For each piece, the share of its hit's demand that is wanted between two hours."""
+        return self.share_before(end) - self.share_before(start)
+
+    def span(self, units: Floats) -> tuple[float, float]:
+        """When demand begins and ends, given each hit's `units`. With none, it is (inf, -inf)."""
+        wanted = units[self.hit] > 0
+        return self.start[wanted].min(initial=np.inf), self.end[wanted].max(initial=-np.inf)
+
 
 @dataclass(frozen=True, eq=False)
 class StormDraws(Draws):
-    """Draws, with when each hit's site is shut. Both times are infinite if it never is."""
+    """The hits' random demand, and when each hit's site is shut, or infinity if it is not."""
 
     closed_from: Floats
     closed_until: Floats
@@ -73,7 +89,7 @@ class StormDraws(Draws):
         replaces = (known[1] > arrival - _ENDED_BEFORE_HOURS) & (
             known[0] < arrival + _BEGINS_AFTER_HOURS
         )
-        # A site that is just said to be shut now traded until now, or until its winds came.
+        # If sites.csv gives only the reopening, the site was open until now, or until its winds.
         known[0] = np.where(np.isneginf(known[0]), np.minimum(closure[0], 0), known[0])
         closed_from, closed_until = np.where(replaces, known, closure)
         draws = Draws.at(hits, project.sites, project.settings.surge.correlation, rng)
@@ -99,7 +115,7 @@ class StormDraws(Draws):
         return replace(self, **{name: getattr(self, name) + hours for name in times}, _windows={})
 
     def only(self, kept: Bools, members: int) -> Self:
-        """Some of the hits, which belong to so many members."""
+        """The hits that `kept` selects, as an ensemble of so many `members`."""
         arrays: dict[str, Any] = {
             each.name: values[kept]
             for each in fields(self)
@@ -108,7 +124,7 @@ class StormDraws(Draws):
         return type(self)(members=members, **arrays)
 
     def windows(self, product: Product) -> Windows:
-        """When the hits want a product. Products with the same timing share the answer."""
+        """When each hit wants a product. It is cached, since many products have the same timing."""
         timing = product.needed_hours_before, product.window_hours
         if timing not in self._windows:
             if len(self._windows) == _TIMINGS_KEPT:
@@ -117,7 +133,7 @@ class StormDraws(Draws):
         return self._windows[timing]
 
     def _around_closures(self, start: Floats, length: float) -> Windows:
-        """Three pieces: before the closure, what waited for the reopening, and after it."""
+        """Split each window in three: before the closure, at the reopening, and after it."""
         shut, reopens, end = self.closed_from, self.closed_until, start + length
         if not length:
             due = np.where((shut <= start) & (start < reopens), reopens, start)
@@ -142,9 +158,10 @@ def known_closures(sites: Sequence[Site]) -> Floats:
 
 
 def median_closures(closures: Floats, ignored: float = 0.0) -> Floats:
-    """(start, end) × sites, from members × sites: infinity unless at least half have a closure.
+    """Each site's median closure, as (start, end) × sites, from (start, end) × members × sites.
 
-    A closure is also left out if no more than the share `ignored` have it.
+    It is infinite unless the site is shut in at least half of the members, and in more than the
+    share `ignored` of them.
     """
     count, ranked = np.isfinite(closures[1]).sum(axis=0), np.sort(closures, axis=1)
     median = ranked[:, (count - 1) // 2, np.arange(len(count))]
@@ -178,60 +195,6 @@ def likely_closures(project: Project, hits: StormDraws | None, now: float) -> li
 
 
 @dataclass(frozen=True, eq=False)
-class StormDemand:
-    """One storm's demand for the simulator: one path, with `units` for each hit of `windows`.
-
-    While the storm's demand lasts, ordinary demand counts as part of it, since empty shelves are
-    then the storm's doing. It is not followed any further.
-    """
-
-    product: Product
-    units: Floats
-    windows: Windows
-    paths: int = 1
-
-    @cached_property
-    def changes(self) -> Sequence[float]:
-        """When the storm's demand begins and ends, if it has any."""
-        wanted = self.units[self.windows.hit] > 0
-        if not wanted.any():
-            return ()
-        return self.windows.start[wanted].min(), self.windows.end[wanted].max()
-
-    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
-        first, last = self.changes or (np.inf, np.inf)
-        ordinary, _ = ExpectedDemand(self.product).between(start, min(end, last))
-        shares = self.windows.share_before(end) - self.windows.share_before(start)
-        surge = np.full((1, 1), self.units[self.windows.hit] @ shares)
-        return (ordinary, surge) if end <= first else (0 * ordinary, ordinary + surge)
-
-
-@dataclass(frozen=True, eq=False)
-class SiteDemand:
-    """The same storm, with each hit's demand at its own `site`.
-
-    The sites have these `shares` of ordinary demand, which stays ordinary throughout.
-    """
-
-    pooled: StormDemand
-    site: Ints
-    shares: Floats
-    paths: int = 1
-
-    @property
-    def changes(self) -> Sequence[float]:
-        return self.pooled.changes
-
-    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
-        storm, last = self.pooled, max(self.changes, default=np.inf)
-        ordinary, _ = ExpectedDemand(storm.product).between(start, min(end, last))
-        windows = storm.windows
-        units = storm.units[windows.hit] * (windows.share_before(end) - windows.share_before(start))
-        surge = np.bincount(self.site[windows.hit], units, len(self.shares)).astype(float)
-        return ordinary * self.shares[:, None], surge[:, None]
-
-
-@dataclass(frozen=True, eq=False)
 class SiteSurge:
     """One storm's demand for one product: `units` for each hit of `windows`, at its `site`."""
 
@@ -246,22 +209,70 @@ class SiteSurge:
 
     @cached_property
     def span(self) -> tuple[float, float]:
-        """When the demand begins and ends. With none, it never begins."""
-        wanted = self.units[self.windows.hit] > 0
-        start, end = self.windows.start[wanted], self.windows.end[wanted]
-        return start.min(initial=np.inf), end.max(initial=-np.inf)
+        """When the demand begins and ends. With none, it is (inf, -inf)."""
+        return self.windows.span(self.units)
 
     def between(self, start: float, end: float, sites: int) -> Floats:
         """The units wanted at each site."""
         windows = self.windows
-        shares = windows.share_before(end) - windows.share_before(start)
-        units = self.units[windows.hit] * shares
+        units = self.units[windows.hit] * windows.share_between(start, end)
         return np.bincount(self.site[windows.hit], units, sites).astype(float)
 
 
 @dataclass(frozen=True, eq=False)
+class StormDemand:
+    """One storm's demand on pooled stock: one path, with `units` for each hit of `windows`.
+
+    While the storm's demand lasts, ordinary demand counts as part of it, since the storm is then to
+    blame for empty shelves. Ordinary demand after that is left out.
+    """
+
+    product: Product
+    units: Floats
+    windows: Windows
+    paths: int = 1
+
+    @cached_property
+    def changes(self) -> Sequence[float]:
+        """When the storm's demand begins and ends, if it has any."""
+        first, last = self.windows.span(self.units)
+        return (first, last) if first <= last else ()
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        first, last = self.changes or (np.inf, np.inf)
+        ordinary, _ = ExpectedDemand(self.product).between(start, min(end, last))
+        shares = self.windows.share_between(start, end)
+        surge = np.full((1, 1), self.units[self.windows.hit] @ shares)
+        return (ordinary, surge) if end <= first else (0 * ordinary, ordinary + surge)
+
+
+@dataclass(frozen=True, eq=False)
+class SiteDemand:
+    """One storm's demand on stock by site. `site` says where each hit of `pooled` is.
+
+    The sites have these `shares` of ordinary demand, which never counts as the storm's here.
+    """
+
+    pooled: StormDemand
+    site: Ints
+    shares: Floats
+    paths: int = 1
+
+    @property
+    def changes(self) -> Sequence[float]:
+        return self.pooled.changes
+
+    def between(self, start: float, end: float) -> tuple[Floats, Floats]:
+        storm, last = self.pooled, max(self.changes, default=np.inf)
+        ordinary, _ = ExpectedDemand(storm.product).between(start, min(end, last))
+        by_site = SiteSurge(self.site, storm.units, storm.windows)
+        surge = by_site.between(start, end, len(self.shares))
+        return ordinary * self.shares[:, None], surge[:, None]
+
+
+@dataclass(frozen=True, eq=False)
 class YearDemand:
-    """The storms' demand, beside `pooled` demand of which the sites have these `shares`."""
+    """A year's storms, added to the other demand, `pooled`, which the sites divide by `shares`."""
 
     pooled: DemandProcess
     shares: Floats

@@ -6,18 +6,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
 from stormstock.clock import HOUR, at_hours
+from stormstock.inputs.products import SLOW_SUPPLIER_DAYS
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.roads import Stopped
+from stormstock.reports.storm.advice_words import may_run_out
 from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour, end_of_hold
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import REAL_CHANCE, SiteChances, WindsResult
+from stormstock.results.storm import SiteChances, WindsResult
 from stormstock.text import listed
 
-# A supplier that usually takes this long is unlikely to deliver within a storm's warning.
-_SLOW_DAYS = 14
 _MOST_HELD_NAMED = 12
 
 
@@ -27,6 +27,7 @@ def advice_alerts(
     spent: float,
     winds: WindsResult,
 ) -> Iterator[Alert]:
+    """Warnings about the advice. `spent` is what earlier orders have used of the storm budget."""
     pairs = list(zip(project.products, advice, strict=True))
     if held_sites := holds(winds):
         yield Alert(
@@ -58,7 +59,7 @@ def advice_alerts(
             "in prices.csv, which binds only the monthly plan. If the supplier will not sell more "
             "for a storm, give that limit as storm_allocation in products.csv.",
         )
-    at_risk = [(p, a) for p, a in pairs if (a.chance_of_running_out or 0) >= REAL_CHANCE]
+    at_risk = [(p, a) for p, a in pairs if may_run_out(a)]
     if rationed := [p.name for p, a in at_risk if a.ends_allocation]:
         yield Alert(
             "storm_allocation",
@@ -93,56 +94,6 @@ def advice_alerts(
         yield Alert("storm_budget", f"{message} More would be worth buying.")
 
 
-def recorded_alerts(
-    project: Project, stopped: Sequence[Stopped], winds: WindsResult
-) -> Iterator[Alert]:
-    """What the storm now says of loads and orders that were recorded earlier."""
-    if stopped:
-        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
-        yield Alert(
-            "load_stopped",
-            f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
-            "--withdraw --from SITE --to SITE`, and ask again.",
-        )
-    sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
-    for order in (each for product in project.products for each in project.orders_of(product)):
-        site = (
-            sites.get(order.to or "")
-            if order.outstanding and order.arrives > winds.issued
-            else None
-        )
-        if site and site.closed_until and likely_shut(site, order.arrives):
-            due[winds.site_label(site.site), site.closed_until].append(order.product)
-    if due:
-        deliveries = "; ".join(
-            f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"
-            for (site, reopens), products in sorted(due.items())
-        )
-        yield Alert(
-            "due_while_closed",
-            f"Open orders are due while their site is likely to be shut: {deliveries}. "
-            "Ask the suppliers to hold their trucks until then.",
-        )
-
-
-def _stopped_load(load: Stopped, winds: WindsResult) -> str:
-    origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
-    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
-    return f"{origin} for {to} on {leaves} (unsafe until about {until})"
-
-
-def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
-    more = advice.quantity or advice.ready_quantity
-    if not more or product.storm_allocation is not None:
-        return False
-    placed = sum(
-        order.delivered + order.outstanding
-        for order in project.orders_of(product)
-        if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
-    )
-    return placed + more > product.order_limit(now.month)
-
-
 def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
     return listed(
         [
@@ -151,10 +102,6 @@ def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) ->
         ],
         _MOST_HELD_NAMED,
     )
-
-
-def _takes_weeks(product: Product) -> bool:
-    return bool(product.lead_time_months) or product.lead_time_days >= _SLOW_DAYS
 
 
 def _arrives_while_closed(
@@ -195,3 +142,58 @@ def _closures(reopenings: Mapping[str, datetime], timezone: str) -> str:
     if not others:
         return f"a closure at {listed(list(ends))}, which may last until about {first}"
     return f"closures at {listed([f'{site} (until about {end})' for site, end in ends.items()])}"
+
+
+def _above_max_order(project: Project, product: Product, advice: Advice, now: datetime) -> bool:
+    """Whether the advice takes the month's orders past a limit that binds only the plan."""
+    more = advice.quantity or advice.ready_quantity
+    if not more or product.storm_allocation is not None:
+        return False
+    placed = sum(
+        order.delivered + order.outstanding
+        for order in project.orders_of(product)
+        if order.placed and (order.placed.year, order.placed.month) == (now.year, now.month)
+    )
+    return placed + more > product.order_limit(now.month)
+
+
+def _takes_weeks(product: Product) -> bool:
+    return bool(product.lead_time_months) or product.lead_time_days >= SLOW_SUPPLIER_DAYS
+
+
+def recorded_alerts(
+    project: Project, stopped: Sequence[Stopped], winds: WindsResult
+) -> Iterator[Alert]:
+    """Warn of recorded loads that are now unsafe, and of orders due at a site that is shut."""
+    if stopped:
+        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
+        yield Alert(
+            "load_stopped",
+            f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
+            "--withdraw --from SITE --to SITE`, and ask again.",
+        )
+    sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
+    for order in (each for product in project.products for each in project.orders_of(product)):
+        site = (
+            sites.get(order.to or "")
+            if order.outstanding and order.arrives > winds.issued
+            else None
+        )
+        if site and site.closed_until and likely_shut(site, order.arrives):
+            due[winds.site_label(site.site), site.closed_until].append(order.product)
+    if due:
+        deliveries = "; ".join(
+            f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"
+            for (site, reopens), products in sorted(due.items())
+        )
+        yield Alert(
+            "due_while_closed",
+            f"Open orders are due while their site is likely to be shut: {deliveries}. "
+            "Ask the suppliers to hold their trucks until then.",
+        )
+
+
+def _stopped_load(load: Stopped, winds: WindsResult) -> str:
+    origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
+    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
+    return f"{origin} for {to} on {leaves} (unsafe until about {until})"

@@ -25,9 +25,9 @@ from stormstock.text import listed
 
 log = logging.getLogger(__name__)
 
-KEPT = f"{STATE}/archive"
-NEAR_NMI = 900
-"""Wide enough to take in storms that were forecast to come, and then turned or died."""
+_ARCHIVE_FOLDER = f"{STATE}/archive"
+# Wide enough to take in storms that were forecast to come, and then turned or died.
+_SEARCH_RADIUS_NMI = 900
 
 # An advisory is of a recorded storm if one of that storm's fixes is this close in time and place.
 _SAME_TIME, _SAME_PLACE_NMI = timedelta(hours=6), 150
@@ -35,7 +35,7 @@ _SAME_TIME, _SAME_PLACE_NMI = timedelta(hours=6), 150
 
 @dataclass(frozen=True)
 class Selection:
-    """What to replay. The seasons filter the `paths`, or with no path are fetched."""
+    """What to replay: the advisories in `paths` or, with none, NHC's, within a range of seasons."""
 
     paths: Sequence[Path] = ()
     first: int | None = None
@@ -79,8 +79,8 @@ def from_nhc(
     project: Project, selection: Selection, fixes: pl.DataFrame, downloader: Downloader | None
 ) -> tuple[Archive, list[Alert]]:
     """The advisories of the storms that came near, fetching those that the project lacks."""
-    near = storms_near(project, selection, fixes)
-    reader = ArchiveReader(downloader, project.folder / KEPT)
+    near = _storms_near(project, selection, fixes)
+    reader = ArchiveReader(downloader, project.folder / _ARCHIVE_FOLDER)
     texts: list[Advisory] = []
     faults = []
     for position, storm in enumerate(near, start=1):
@@ -110,8 +110,8 @@ def from_nhc(
     return by_storm(texts), alerts
 
 
-def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> list[str]:
-    """HURDAT2's storms of those seasons whose track came within NEAR_NMI of a site."""
+def _storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> list[str]:
+    """HURDAT2's storms of those seasons whose track came within _SEARCH_RADIUS_NMI of a site."""
     storms = [storm for storm in fixes["storm"].unique() if selection.has(storm)]
     if not storms:
         raise InputError(
@@ -121,10 +121,25 @@ def storms_near(project: Project, selection: Selection, fixes: pl.DataFrame) -> 
     tracks = fixes.filter(pl.col("storm").is_in(storms))
     near = np.zeros(tracks.height, dtype=bool)
     for lat, lon in zip(*coordinates(project.sites), strict=True):
-        near |= _distances_nmi(tracks, lat, lon) <= NEAR_NMI
+        near |= _distances_nmi(tracks, lat, lon) <= _SEARCH_RADIUS_NMI
     if not near.any():
-        raise InputError(f"No storm of {selection.seasons} came within {NEAR_NMI} nmi of a site.")
+        raise InputError(
+            f"No storm of {selection.seasons} came within {_SEARCH_RADIUS_NMI} nmi of a site."
+        )
     return sorted(set(tracks.filter(near)["storm"]), key=lambda storm: (storm[-4:], storm))
+
+
+def _advisories_of(storm: str, reader: ArchiveReader, fixes: pl.DataFrame) -> list[Advisory]:
+    """A recorded storm's advisories. If it was renumbered, the archive has it one number lower."""
+    advisories = list(reader.storm(storm))
+    if advisories and _recorded_id(advisories, fixes) == storm:
+        return advisories
+    if (number := int(storm[2:4])) > 1:
+        lower = f"al{number - 1:02}{storm[4:]}"
+        first = reader.advisory(lower, 1)
+        if first and _recorded_id([first], fixes) == storm:
+            return list(reader.storm(lower))
+    return []
 
 
 def under_recorded_ids(archive: Archive, fixes: pl.DataFrame) -> Archive:
@@ -139,19 +154,6 @@ def under_recorded_ids(archive: Archive, fixes: pl.DataFrame) -> Archive:
         for storm, texts in archive.items()
         for advisory in texts
     )
-
-
-def _advisories_of(storm: str, reader: ArchiveReader, fixes: pl.DataFrame) -> list[Advisory]:
-    """Those of a storm on record. If it was renumbered, the archive has it one number lower."""
-    advisories = list(reader.storm(storm))
-    if advisories and _recorded_id(advisories, fixes) == storm:
-        return advisories
-    if (number := int(storm[2:4])) > 1:
-        lower = f"al{number - 1:02}{storm[4:]}"
-        first = reader.advisory(lower, 1)
-        if first and _recorded_id([first], fixes) == storm:
-            return list(reader.storm(lower))
-    return []
 
 
 def _recorded_id(advisories: Sequence[Advisory], fixes: pl.DataFrame) -> str:
