@@ -8,8 +8,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypeVar
 
-import numpy as np
-
 from stormstock.arrays import Floats
 from stormstock.inputs.records import Delivery
 
@@ -68,15 +66,15 @@ class InventoryState:
         return replace(self, stock=self.stock.sum(axis=0, keepdims=True), shipments=bought)
 
     def after_transfers(self) -> Floats:
-        """By site, on the first path: the stock once all transfers are made, with nothing sold."""
+        """By site, if there is one path: the stock once all transfers are made, with nothing sold."""
         stock = self.stock[:, 0].copy()
         for shipment in sorted(self.shipments, key=lambda each: each.leaves):
             if shipment.origin is not None:
-                moved = min(np.ravel(shipment.quantity)[0], stock[shipment.origin])
+                moved = min(float(shipment.quantity), stock[shipment.origin])
                 stock[shipment.origin] -= moved
                 stock[shipment.to] += moved
             elif shipment.in_transit:
-                stock[shipment.to] += np.ravel(shipment.quantity)[0]
+                stock[shipment.to] += float(shipment.quantity)
         return stock
 
 

@@ -199,7 +199,8 @@ class Inventory:
             if shipment.origin is not None:
                 loaded = np.minimum(shipment.quantity, self.stock[shipment.origin])
                 self.stock[shipment.origin] -= loaded
-                shipment = replace(shipment, quantity=loaded, origin=None, in_transit=True)
+                units = loaded if len(loaded) > 1 else loaded.item()
+                shipment = replace(shipment, quantity=units, origin=None, in_transit=True)
             self._cost += shipment.unit_cost * shipment.quantity
             self._travelling.append(shipment)
             self._unload()

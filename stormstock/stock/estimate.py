@@ -234,10 +234,9 @@ def _simulated(item: Item, goal: InventoryState) -> InventoryState:
     inventory.advance(at)
     inventory.count()
     state = inventory.state
-    under_way = (replace(each, quantity=np.ravel(each.quantity)[0]) for each in state.shipments)
     later = (each for each, due in zip(goal.shipments, begun, strict=True) if not due)
     surge = goal.surge_before + state.surge_before
-    return InventoryState(at, state.stock, (*under_way, *later), surge)
+    return InventoryState(at, state.stock, (*state.shipments, *later), surge)
 
 
 def _without_counted_transfers(state: InventoryState) -> InventoryState:

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from fictional_advisories import ISSUED, advisory_text
 from notice_documents import advice
-from stormstock.jobs.storm_orders import storm_purchases
 
 from stormstock import get_advice, load_project, read_advisory
 from stormstock.clock import HOUR
