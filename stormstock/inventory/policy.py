@@ -66,7 +66,7 @@ class InventoryState:
         return replace(self, stock=self.stock.sum(axis=0, keepdims=True), shipments=bought)
 
     def after_transfers(self) -> Floats:
-        """By site, if there is one path: the stock once all transfers are made, with nothing sold."""
+        """By site, on a single path: the stock once all transfers are made, with nothing sold."""
         stock = self.stock[:, 0].copy()
         for shipment in sorted(self.shipments, key=lambda each: each.leaves):
             if shipment.origin is not None:

@@ -5,9 +5,15 @@ import numpy as np
 import pytest
 
 from stormstock.clock import in_hours
+from stormstock.demand.paths import ExpectedDemand
+from stormstock.demand.storm import YearDemand
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Lane, OpenOrder, Product, Site, Stock
-from stormstock.inventory.network import Restocking, ordinary_shares
+from stormstock.inventory.costs import Costs
+from stormstock.inventory.network import Network, Restocking, ordinary_shares
+from stormstock.inventory.policy import Shipment
+from stormstock.inventory.simulator import Inventory, Item
+from stormstock.policies import year
 from stormstock.stock.account import Account
 
 SITES = (Site("Depot", 28, -82, kind="depot"), Site("A", 27, -82, size=3), Site("B", 26, -82))
@@ -96,3 +102,18 @@ def test_a_transfer_carries_what_has_come_and_no_more():
 def test_a_transfer_is_no_purchase():
     project = chain([(20, 1)] * 3, [transfer(9, day(5), day(6))])
     assert project.orders_of(project.products[0]) == []
+
+
+def test_a_load_that_is_on_the_road_at_a_count_is_neither_lost_nor_sent_again():
+    """As in a backtest, whose stores are restocked from what the simulator counts."""
+    project = chain([(0, 1)] * 3)
+    nothing = YearDemand(ExpectedDemand(project.products[0]), np.zeros(3), [])
+    inventory = Inventory(
+        Item(nothing, Costs.of_one_storm(project.products[0]), (0, 99), [50, 0, 0])
+    )
+    inventory.send([Shipment(30.0, 0, 5, to=1, origin=0)])
+    inventory.advance(2)
+    inventory.count()
+    assert inventory.state.after_transfers().tolist() == [20, 30, 0]
+    [more] = year._restock(Network.of(project), inventory.state, np.array([0, 35, 0]))
+    assert (more.to, more.quantity) == (1, 5)
