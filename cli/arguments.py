@@ -167,7 +167,10 @@ def _add_init(init: ArgumentParser) -> None:
 def _add_accept(accept: ArgumentParser) -> None:
     accept.add_argument("products", metavar="PRODUCT", nargs="*", help="only these (default: all)")
     accept.add_argument(
-        "--quantity", metavar="N", type=int, help="the units of one product that you really ordered"
+        "--quantity",
+        metavar="N",
+        type=_units,
+        help="the units of one product that you really ordered",
     )
     accept.add_argument("--result", metavar="ID", help="this plan or advice (default: the latest)")
     accept.add_argument(
@@ -176,15 +179,15 @@ def _add_accept(accept: ArgumentParser) -> None:
     actions = accept.add_mutually_exclusive_group()
     for action, summary in (
         ("add", "record an order that was not advised"),
-        ("correct", "change the quantity or the arrival of the latest recorded order that fits"),
+        ("correct", "change the quantity or the times of the latest recorded order that fits"),
         ("withdraw", "take back the latest recorded order that fits"),
     ):
         actions.add_argument(
             f"--{action}", dest="action", action="store_const", const=action, help=summary
         )
-    accept.add_argument(
-        "--arrives", metavar="TIME", type=_time, help="a date, or a time in UTC or with its offset"
-    )
+    for flag, event in (("--placed", "it was ordered, or left"), ("--arrives", "it arrives")):
+        summary = f"when {event}: a date, or a time in UTC or with its offset"
+        accept.add_argument(flag, metavar="TIME", type=_time, help=summary)
     accept.add_argument("--from", dest="origin", metavar="SITE", help="where a transfer leaves")
     accept.add_argument("--to", metavar="SITE", help="where the goods go")
     accept.add_argument("--storm", metavar="ID", help="the storm that it is for, such as al092022")
@@ -217,6 +220,13 @@ def _time(text: str) -> datetime:
         return parse_time(text.strip()).astimezone(UTC)
     except ValueError as error:
         raise ArgumentTypeError(f"{text!r} {error}") from None
+
+
+def _units(text: str) -> int:
+    try:
+        return int(re.sub(r",(?=\d{3}(,|$))", "", text))
+    except ValueError:
+        raise ArgumentTypeError(f"{text!r} is not a whole number of units") from None
 
 
 def _year(text: str) -> int:

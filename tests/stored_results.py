@@ -11,6 +11,7 @@ from stormstock.inputs.load import load_project
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.stock.account import Account, stock_for_plan, stock_for_storm
 from stormstock.stock.counts import undated_counts
+from stormstock.stock.orders import OrderBook
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
 
@@ -59,6 +60,7 @@ def keep_plan(folder, as_of, orders):
         inputs=project.checksums,
         undated_counts=undated_counts(project),
         rows=project.rows,
+        order_export=OrderBook(project, []).export,
         orders=[
             each.replace(quantity=orders.get(each.product, 0), arrives_on=arrivals[each.product])
             for each in plan.orders

@@ -18,6 +18,7 @@ def run(arguments: Namespace) -> AcceptResult:
         result_id=arguments.result,
         action=arguments.action or "accept",
         order_id=arguments.order,
+        placed=arguments.placed,
         arrives=arguments.arrives,
         origin=arguments.origin,
         to=arguments.to,

@@ -74,6 +74,7 @@ def _show_answer(plan: PlanResult) -> None:
         (
             str(Cell(order.product, order.description)),
             f"{order.stock:,.0f}",
+            f"{order.on_order:,.0f}",
             f"{order.quantity:,}",
             f"{order.unit_cost:,.2f}",
             f"{order.spend:,.0f}",
@@ -83,7 +84,17 @@ def _show_answer(plan: PlanResult) -> None:
         )
         for order, product in lines[:_MOST_ROWS]
     ]
-    header = ("Product", "In stock", "Order", "Price", "Spend", "Arrives", "Fill rate", "Why")
+    header = (
+        "Product",
+        "In stock",
+        "On order",
+        "Order",
+        "Price",
+        "Spend",
+        "Arrives",
+        "Fill rate",
+        "Why",
+    )
     table(f"Orders for {plan.month}, as of {plan.as_of}", header, rows)
     if rest := lines[_MOST_ROWS:]:
         ordered = sum(order.quantity > 0 for order, _ in rest)

@@ -25,7 +25,7 @@ from stormstock.inputs.tables.rows import InputTable, Row
 from stormstock.inputs.tables.sheets import read_sheet
 
 Changes = Mapping[int, OpenOrder]
-"""By row of the file, the order with its new quantity and arrival. A quantity of 0 deletes it."""
+"""By row of the file, the order with its new quantity and times. A quantity of 0 deletes it."""
 
 
 def without_history(table: InputTable, catalogue: InputTable) -> InputTable:
@@ -159,7 +159,7 @@ def _edited(
     names = {place: name for name, place in locate_columns(header, schema).items()}
     before = _read(content, file, schema)
     after = [
-        replace(order, quantity=new.quantity, arrives=new.arrives)
+        replace(order, quantity=new.quantity, arrives=new.arrives, placed=new.placed)
         if (new := changes.get(order.row))
         else order
         for order in before
@@ -170,7 +170,7 @@ def _edited(
         changed={
             old.row: {
                 present[name]: _cells(new)[name]
-                for name in ("quantity", "arrives")
+                for name in ("quantity", "arrives", "placed")
                 if getattr(old, name) != getattr(new, name)
             }
             for old, new in zip(before, after, strict=True)

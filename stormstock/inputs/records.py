@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from typing import Literal, Self
 
 from stormstock.periods import months_later
@@ -218,6 +218,12 @@ class OpenOrder:
     @property
     def leaves(self) -> datetime:
         return self.placed or self.arrives
+
+    @property
+    def has_only_a_date(self) -> bool:
+        """Whether it gives no hour of arrival. A storm's order or a load may be due at 00:00 UTC."""
+        timed = (self.storm or self.origin) and self.leaves.time() != time()
+        return self.arrives.time() == time() and not timed
 
     @property
     def delivered(self) -> float:

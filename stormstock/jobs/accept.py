@@ -50,6 +50,7 @@ class Request:
     result_id: str | None = None
     quantity: int | None = None
     order_id: str | None = None
+    placed: datetime | None = None
     arrives: datetime | None = None
     origin: str | None = None
     to: str | None = None
@@ -94,8 +95,8 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
     describe = recording.book.described
     return AcceptResult(
         alerts=(*stored.alerts, *(note for note in notes if isinstance(note, Alert))),
-        added=tuple(describe(line, line.order.quantity) for line in recording.rows_added),
-        changed=tuple(describe(line, line.order.quantity) for line in recording.changed),
+        added=tuple(describe(line) for line in recording.rows_added),
+        changed=tuple(describe(line) for line in recording.changed),
         messages=tuple(note for note in notes if isinstance(note, str)),
         file=str(path) if path else None,
         files=tuple(map(str, files)),
@@ -181,25 +182,29 @@ def _accept_quantity(
 
 
 def _add(request: Request, recording: Recording, now: datetime) -> Iterator[str]:
-    """Record a purchase or a transfer that was not advised, as placed now."""
-    project, (name,) = recording.book.project, request.products
-    product = next(each for each in project.products if each.name == name)
-    now, to = now.replace(second=0, microsecond=0), request.to
-    arrives = midnight(product.arrives_on(now.date()))
+    """Record a purchase or a transfer that was not advised. By default it is placed now."""
+    project, (name,), to = recording.book.project, request.products, request.to
+    placed, arrives = request.placed or now.replace(second=0, microsecond=0), request.arrives
     if request.origin:
-        hours = {(lane.origin, lane.to): lane.hours for lane in project.lanes}
         if to in (None, request.origin):
             raise InputError("A transfer needs another site to go to. Name it with --to.")
-        if not request.arrives and (request.origin, to) not in hours:
+        lane = next((e for e in project.lanes if (e.origin, e.to) == (request.origin, to)), None)
+        if not (lane or arrives):
             raise InputError("No lane joins those sites, so say when it arrives, with --arrives.")
-        arrives = now + timedelta(minutes=round(60 * hours.get((request.origin, to or ""), 0)))
-    elif request.storm and not request.arrives:
+        trip = timedelta(minutes=round(60 * lane.hours) if lane else 0)
+        arrives = arrives or placed + trip
+        placed = request.placed or min(placed, arrives - trip)
+    elif request.storm and not arrives:
         raise InputError("Say when a storm's order arrives, with --arrives.")
-    elif project.by_site:
-        to = to or project.receiving_site
-    arrives = request.arrives or max(arrives, now)
+    else:
+        product = recording.book.products[name]
+        arrives = arrives or max(midnight(product.arrives_on(placed.date())), placed)
+        placed = request.placed or min(placed, arrives)
+        to = to or (project.receiving_site if project.by_site else None)
+    if placed.date() > arrives.date():
+        raise InputError(f"It cannot arrive before it was placed, on {placed:%Y-%m-%d}.")
     order = OpenOrder(
-        name, request.quantity or 0, arrives, min(now, arrives), request.storm, request.origin, to
+        name, request.quantity or 0, arrives, placed, request.storm, request.origin, to
     )
     recording.add([Recorded(order, datetime.now(UTC))], request.order_id)
     yield f"Recorded {order.quantity:,} of {name}."
@@ -238,12 +243,12 @@ def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
             "received. Change the order in the system that exports that file."
         )
     before = sum(match.quantity for match in chosen)
-    recording.change(chosen, 0 if withdraws else request.quantity, request.arrives)
+    recording.change(chosen, 0 if withdraws else request.quantity, request.arrives, request.placed)
     names = listed(list(dict.fromkeys(match.line.order.product for match in chosen)))
     if withdraws:
-        yield f"Withdrew the order of {names}. It no longer counts. Tell the supplier or driver."
+        yield f"Withdrew {before:,.0f} units of {names}. Tell the supplier or the driver."
     elif request.quantity is None:
-        yield f"Corrected the arrival of {names}."
+        yield f"Corrected the times of {names}."
     else:
         yield from _if_far_more(sum(each.line.advised for each in chosen), request.quantity, names)
         yield f"Corrected {names} from {before:,.0f} to {request.quantity:,} units."
@@ -275,18 +280,20 @@ def _checked(request: Request, project: Project) -> Request:
         raise InputError("A quantity is for one product. Name exactly one.")
     if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
         raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
-    if action == "accept" and (request.arrives or request.origin or request.to or request.storm):
+    times, place = request.placed or request.arrives, request.origin or request.to or request.storm
+    if action == "accept" and (times or place):
         raise InputError(
-            "--arrives, --from, --to and --storm go with --add, --correct or --withdraw."
+            "--placed, --arrives, --from, --to and --storm go with --add, --correct or --withdraw."
         )
     if action == "add" and (not quantity or request.result_id):
         raise InputError("--add needs a --quantity above 0, and takes no --result.")
-    if action == "correct" and quantity is None and not request.arrives:
-        raise InputError("--correct needs the right --quantity, or the right time as --arrives.")
-    if action == "withdraw" and (quantity is not None or request.arrives):
-        raise InputError(
-            "--withdraw takes no --quantity or --arrives. To change those, use --correct."
-        )
+    if action == "correct" and quantity is None and not times:
+        raise InputError("--correct needs the right --quantity, --placed or --arrives.")
+    if action == "withdraw" and (quantity is not None or times):
+        raise InputError("--withdraw takes no --quantity or time. To change those, use --correct.")
+    which = request.products or request.order_id or request.result_id or place
+    if action in ("correct", "withdraw") and not which:
+        raise InputError(f"Say what to {action}: a product, --order, --result, --from or --to.")
     if (request.origin or request.to) and not project.by_site:
         raise InputError("Stock is pooled, since there is no stock.csv. Leave out --from and --to.")
     products = {product.name: product.name for product in project.products}
@@ -428,7 +435,7 @@ def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
 
 
 def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:
-    remedy = "give the right time with `stormstock accept --correct --arrives TIME`."
+    remedy = "say when, with `stormstock accept PRODUCT --correct --placed TIME`."
     if gone := sorted(result.products - {product.name for product in project.products}):
         yield Alert("product_removed", f"Left out, as no longer in products.csv: {listed(gone)}.")
     if result.fictional:

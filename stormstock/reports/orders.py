@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
-from stormstock.reports.storm.winds_words import day_and_hour
+from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.base import NamesSites
 from stormstock.results.plan import Order, PlanResult
@@ -92,22 +92,23 @@ def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrd
 def recorded_table(
     title: str, orders: Sequence[AcceptedOrder], sites: NamesSites, timezone: str
 ) -> Table:
-    by_site = any(order.to for order in orders)
-
     def row(order: AcceptedOrder) -> tuple[str | Cell, ...]:
-        origin = sites.site_label(order.origin) if order.origin else order.supplier or "Supplier"
+        origin = sites.site_label(order.origin) if order.origin else order.supplier
+        way = " to ".join(filter(None, [origin, order.to and sites.site_label(order.to)]))
+        number = " / ".join(filter(None, [order.order_id, order.exported_as]))
         differs = order.advised not in (0, order.quantity)
         # A monthly order has only a date, which a local time would turn into the day before.
         timed = order.storm or order.origin
-        arrives = day_and_hour(order.arrives, timezone) if timed else f"{order.arrives:%a %d %b %Y}"
+        arrives = (
+            day_and_minute(order.arrives, timezone) if timed else f"{order.arrives:%a %d %b %Y}"
+        )
+        leaves = f"leaves {day_and_minute(order.placed, timezone)}" if order.origin else None
         return (
             Cell(order.product, order.description),
-            order.order_id or "",
+            Cell(number or ("Load" if order.origin else "Order"), way or None),
             Cell(f"{order.quantity:,}", f"{order.advised:,} advised" if differs else None),
-            origin,
-            *([sites.site_label(order.to) if order.to else ""] if by_site else []),
-            arrives if order.quantity else "",
+            Cell(arrives, leaves) if order.quantity else "",
         )
 
-    header = ("Product", "Order", "Quantity", "From", *(["To"] if by_site else []), "Arrives")
+    header = ("Product", "Order", "Units", "Arrives")
     return Table("recorded", title, header, [row(order) for order in orders])

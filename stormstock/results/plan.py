@@ -17,7 +17,7 @@ from stormstock.results.base import (
     Units,
     rounded,
 )
-from stormstock.results.stock import RestsOnStock
+from stormstock.results.stock import RestsOnStock, SiteStockRow
 
 
 class Forecast(Record):
@@ -61,6 +61,7 @@ class Order(Record):
     description: str | None = None
     to: tuple[Destination, ...] = ()
     arrives_on: date | None = None
+    on_order: Units = 0
 
     @property
     def due(self) -> str:
@@ -153,6 +154,7 @@ class PlanResult(Published, TracedResult, NamesSites, RestsOnStock):
     source: Literal["warehouse", "bundled"]
     fit_id: str
     placement: tuple[SiteTarget, ...] = ()
+    stock: tuple[SiteStockRow, ...] = ()
 
     @property
     def to_order(self) -> list[Order]:

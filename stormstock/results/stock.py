@@ -1,14 +1,17 @@
 """Recorded orders, and what a result says of the stock that it rests on."""
 
+from datetime import date
+
 from pydantic import ConfigDict, Field
 
-from stormstock.results.base import NamesSites, Record, Result, Time
+from stormstock.results.base import NamesSites, Record, Result, Time, Units
 
 
 class AcceptedOrder(Record):
     """A purchase or, if it has an origin, a transfer that leaves at `placed`.
 
     `result` is the id of the plan or advice that it came from, which recommended `advised` units.
+    `exported_as` is its number in the export of open orders, if that is another.
     """
 
     model_config = ConfigDict(validate_by_name=True)
@@ -22,11 +25,28 @@ class AcceptedOrder(Record):
     origin: str | None = Field(default=None, alias="from")
     to: str | None = None
     order_id: str | None = None
+    exported_as: str | None = None
     supplier: str | None = None
     delivery: str | None = None
     unit_cost: float | None = None
     advised: int = 0
     result: str | None = None
+
+
+class SiteStockRow(Record):
+    """The estimate for one product at one site, which is None if stock is pooled."""
+
+    product: str
+    site: str | None
+    on_hand: Units
+    coming: Units
+
+
+class OrderExport(Record):
+    """Another system's rows of open_orders.csv: their checksum, and how many are due on each day."""
+
+    sha256: str = ""
+    due: dict[date, int] = Field(default={})
 
 
 class RestsOnStock(Record):
@@ -35,7 +55,7 @@ class RestsOnStock(Record):
     Attributes:
         stale: There is reason to doubt the stock, or it could not be checked.
         recorded: What has been recorded for the same month or storm.
-        undated_counts, rows, exported_orders: What later runs compare their files with.
+        undated_counts, rows, exported_orders, order_export: What later runs compare their files with.
     """
 
     stale: bool = False
@@ -43,6 +63,7 @@ class RestsOnStock(Record):
     undated_counts: dict[str, float]
     rows: dict[str, int] = Field(default={})
     exported_orders: tuple[str, ...] = ()
+    order_export: OrderExport = Field(default_factory=OrderExport)
 
 
 class AcceptResult(Result, NamesSites):

@@ -7,9 +7,10 @@ accepted, and which storms have come since. `estimate.py` turns all that into st
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import cached_property
 from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -20,19 +21,19 @@ from stormstock.errors import StormstockError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
-from stormstock.inputs.project import Project
+from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder, Product, TimedDemand
 from stormstock.inventory.policy import InventoryState, Shipment
 from stormstock.inventory.simulator import scheduled
 from stormstock.noaa.advisory import Advisory
 from stormstock.results.alerts import STOCK_MISSING, Alert
-from stormstock.results.stock import RestsOnStock
+from stormstock.results.stock import RestsOnStock, SiteStockRow
 from stormstock.results.storm import WindsResult
 from stormstock.stock import doubts
 from stormstock.stock.counts import (
     earlier_runs,
-    first_seen,
     saw_counts,
+    unbroken_since,
     undated_counts,
     with_counts_dated,
 )
@@ -54,6 +55,8 @@ from stormstock.storage.summaries import Summary
 
 # An order that the export shows as overdue is expected this long from now.
 _OVERDUE_COMES_IN = timedelta(days=1)
+# The local time by which an order that gives only its day has not yet come.
+_DELIVERIES_FROM = time(8)
 
 
 class OrderPart(NamedTuple):
@@ -131,8 +134,8 @@ class Account:
         parts = defaultdict(list)
         for order in self.project.open_orders:
             if units := order.delivered:
-                # It came early if the export already had it as received before it was due.
-                early = order.arrives > self._exported_by
+                # The due date is not that of a part delivery, nor of one received before it.
+                early = order.outstanding or order.arrives > self._exported_by
                 came = (order.placed or at_hours(0)) if early else order.arrives
                 parts[order.product].append(self._part(order, units, came, delivered=True))
             if units := order.outstanding:
@@ -160,6 +163,11 @@ class Account:
         origin = number[order.origin] if order.origin else None
         leaves = min(order.leaves, arrives) if delivered else order.placed or arrives
         shipment = Shipment(units, in_hours(leaves), in_hours(arrives), to=to, origin=origin)
+        if order.has_only_a_date and times[to] % 24 and arrives == order.arrives:
+            # A count from the evening before, or from before the doors opened, does not hold it.
+            opens = datetime.combine(arrives.date(), _DELIVERIES_FROM, self._timezone)
+            if shipment.arrives <= times[to] < in_hours(opens):
+                shipment = replace(shipment, arrives=times[to] + 1 / 60)
         if self.project.by_site and not delivered and arrives < self.now:
             shipment = scheduled(self.estimator.closures, shipment)
         counted = _holds(times[to], shipment.arrives, shipment.leaves if order.placed else -np.inf)
@@ -190,8 +198,13 @@ class Account:
         return {site.name: n for n, site in enumerate(sites)}
 
     @cached_property
+    def _timezone(self) -> ZoneInfo:
+        return ZoneInfo(project_timezone(self.project))
+
+    @cached_property
     def _exported_by(self) -> datetime:
-        return first_seen(self.as_read, "open_orders", self.runs, self.now)
+        """The latest time at which the orders can have been exported."""
+        return unbroken_since(self.runs, lambda run: run.export == self.book.export, self.now)
 
     def findings(
         self,
@@ -206,21 +219,23 @@ class Account:
         `first` are doubts that the caller has found.
         """
         project, now = self.project, self.now
+        every_part = [part for parts in self.parts.values() for part in parts]
+        uncounted = {(p.order.order_id, p.order.product) for p in every_part if not p.counted}
         doubt = (
             *first,
             *self.unchecked,
             *doubts.lost_rows(self.as_read, self.runs, now),
+            *doubts.lost_orders(self.book, self.runs, now),
+            *doubts.undelivered_orders(self.book, uncounted, now),
             *doubts.old_counts(project, self.as_read, now),
             *doubts.unrecorded_orders(self.as_read, runs, self.book.ledger),
             *doubts.counts_before_storms(project, strikes, now, storm),
             *doubts.counts_in_future(self.as_read, now),
         )
-        overdue = [part for parts in self.parts.values() for part in parts if part.overdue]
-        stock = {name: state.after_transfers() for name, state in self.states.items()}
         remarks = (
-            *doubts.stranded_stock(project, self.estimator.network, stock, now),
+            *doubts.stranded_stock(project, self.estimator.network, self.states, now),
             *doubts.orders_not_in_file(self.book, now),
-            *doubts.overdue_orders([(p.overdue, not p.counted) for p in overdue if p.overdue]),
+            *doubts.overdue_orders([(p.overdue, not p.counted) for p in every_part if p.overdue]),
             *doubts.empty_shelves(project, self.states, now),
         )
         facts = RestsOnStock(
@@ -229,6 +244,7 @@ class Account:
             undated_counts=undated_counts(self.as_read),
             rows=dict(self.as_read.rows),
             exported_orders=self.book.exported,
+            order_export=self.book.export,
         )
         return (*doubt, *remarks), facts
 
@@ -240,10 +256,14 @@ class PlanStock:
     Attributes:
         project: With the usable stock as its counts, and the storms' demand that is still to come.
         totals: By product, all the stock, at the sites and between them.
+        on_order: By product, the purchases that are still to come.
+        by_site: What each site has, and what is on its way there.
     """
 
     project: Project
     totals: Mapping[str, float]
+    on_order: Mapping[str, float]
+    by_site: tuple[SiteStockRow, ...]
     alerts: tuple[Alert, ...]
     facts: RestsOnStock
 
@@ -254,12 +274,13 @@ def stock_for_plan(project: Project, day: date) -> PlanStock:
     alerts, facts = account.findings(None, account.strikes, account.runs)
     stock = {name: state.after_transfers() for name, state in account.states.items()}
     totals = {name: float(units.sum()) for name, units in stock.items()}
-    orders = []
+    orders, on_order = [], defaultdict[str, float](float)
     for part in (part for parts in account.parts.values() for part in parts):
         if not (order := part.order).origin:
             in_stock = part.counted or order.arrives < now
             orders.append(replace(order, received=order.quantity) if in_stock else order)
-            totals[order.product] += order.quantity * (not in_stock and order.arrives == now)
+            if not in_stock:
+                (totals if order.arrives == now else on_order)[order.product] += order.quantity
 
     to_come: list[TimedDemand] = []
     for strike, storm in zip(account.strikes, account.estimator.storms, strict=True):
@@ -267,7 +288,14 @@ def stock_for_plan(project: Project, day: date) -> PlanStock:
         alerts += doubts.storm_use(strike, _used_by(account, storm), coming)
         to_come += coming
     planned = for_plan(account.project, stock, orders, day)
-    return PlanStock(replace(planned, demand_to_come=tuple(to_come)), totals, alerts, facts)
+    return PlanStock(
+        replace(planned, demand_to_come=tuple(to_come)),
+        totals,
+        on_order,
+        _by_site(account),
+        alerts,
+        facts,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -352,6 +380,21 @@ def stock_for_storm(
     alerts += tuple(map(doubts.other_storm, others, unplaced))
     bought = account.book.bought_for(advisory.storm)
     return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others)
+
+
+def _by_site(account: Account) -> tuple[SiteStockRow, ...]:
+    sites = [site.name for site in account.project.sites] if account.project.by_site else [None]
+    rows = []
+    for product, state in account.states.items():
+        here, coming = state.stock[:, 0].copy(), np.zeros(len(sites))
+        for each in state.shipments:
+            is_in = each.origin is None and each.arrives <= state.counted_at
+            (here if is_in else coming)[each.to] += each.quantity
+        rows += [
+            SiteStockRow(product=product, site=sites[n], on_hand=here[n], coming=coming[n])
+            for n in np.flatnonzero(here + coming)
+        ]
+    return tuple(rows)
 
 
 def _holds(counted: float, arrives: float, placed: float) -> bool:

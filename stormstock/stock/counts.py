@@ -42,7 +42,7 @@ def with_counts_dated(project: Project, runs: Sequence[Summary], now: datetime) 
     if not any(not count.counted_on or is_in_future(count, now) for count in counts):
         return project
     undated = undated_counts(project)
-    since = _unbroken_since(runs, lambda run: saw_counts(run, project, undated), now)
+    since = unbroken_since(runs, lambda run: saw_counts(run, project, undated), now)
     return project.with_counts(
         [
             each
@@ -51,11 +51,6 @@ def with_counts_dated(project: Project, runs: Sequence[Summary], now: datetime) 
             for each in counts
         ]
     )
-
-
-def first_seen(project: Project, table: str, runs: Sequence[Summary], now: datetime) -> datetime:
-    """The latest time at which a table can have been exported."""
-    return _unbroken_since(runs, lambda run: saw(run, project, table), now)
 
 
 def saw(run: Summary, project: Project, table: str) -> bool:
@@ -83,9 +78,10 @@ def count_table(project: Project) -> str:
     return "stock" if project.by_site else "products"
 
 
-def _unbroken_since(
+def unbroken_since(
     runs: Sequence[Summary], agrees: Callable[[Summary], bool], now: datetime
 ) -> datetime:
+    """The time of the first of the latest runs that all agree, or else `now`."""
     for run in runs:
         if not agrees(run):
             break

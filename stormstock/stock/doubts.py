@@ -4,14 +4,13 @@ A run on forgotten files looks as confident as any other, so these alerts lead e
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
 
-from stormstock.arrays import Floats
 from stormstock.clock import in_hours
-from stormstock.demand.storm import SiteSurge, StormDraws, known_closures
+from stormstock.demand.storm import StormDraws, known_closures
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, OpenOrder, Product, TimedDemand
@@ -19,7 +18,7 @@ from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.policy import InventoryState
 from stormstock.results.alerts import Alert
 from stormstock.stock.counts import count_table, is_in_future, saw
-from stormstock.stock.orders import OrderBook
+from stormstock.stock.orders import Match, OrderBook
 from stormstock.stock.storms import OtherStorm, Strike
 from stormstock.stock.usable import SiteStock
 from stormstock.storage.ledger import Recorded
@@ -30,7 +29,7 @@ from stormstock.text import counted, day_and_month, listed, site_label
 _STOCK_TABLES = ("products", "stock", "open_orders")
 _MOST_STORMS_NAMED, _MOST_SITES_NAMED = 3, 8
 # Exports that leave out empty shelves lose a few rows from day to day.
-_ROWS_LOST = 0.1
+_ROWS_LOST, _ORDERS_LOST = 0.1, 0.25
 # Less than this share of a product's stock is not worth a warning.
 _STRANDED = 0.1
 
@@ -54,6 +53,23 @@ def lost_rows(project: Project, runs: Sequence[Summary], now: datetime) -> Itera
             )
 
 
+def lost_orders(book: OrderBook, runs: Sequence[Summary], now: datetime) -> Iterator[Alert]:
+    """Orders leave an export when they come, but seldom many of them before they are due."""
+    recent = (run for run in runs if now - run.time <= _max_age(book.project))
+    if not (last := next((run for run in recent if run.export != book.export), None)):
+        return
+    before = sum(lines for day, lines in last.export.due.items() if day > now.date())
+    left = sum(row.arrives.date() > now.date() for row in book.project.open_orders)
+    if before - left >= max(_ORDERS_LOST * before, 2):
+        yield Alert(
+            "stock_incomplete",
+            f"The file of open orders has {counted(left, 'line')} due after today, and had "
+            f"{before:,} on {last.time:%Y-%m-%d}. What is missing is not counted, so orders may be "
+            "too large. If the export was cut short, make it again.",
+            subject="open_orders",
+        )
+
+
 def old_counts(project: Project, as_read: Project, now: datetime) -> Iterator[Alert]:
     limit = _max_age(project)
     old = [each for each in project.counts if each.counted_on and now - each.counted_on > limit]
@@ -64,12 +80,14 @@ def old_counts(project: Project, as_read: Project, now: datetime) -> Iterator[Al
     if len(old) < len(project.counts):
         sites = f" at {_named([each.site for each in old], project)}" if project.by_site else ""
         which = f" of {listed(list(dict.fromkeys(each.product for each in old)))}{sites}"
+    table = count_table(project)
+    file = next((name for name in project.rows if name.lower().startswith(table)), table)
     dated = any(each.counted_on == oldest for each in as_read.counts)
     since = f"dates from {oldest:%Y-%m-%d}" if dated else f"has not changed since {oldest:%Y-%m-%d}"
     yield Alert(
         "count_old",
         f"The stock count{which} is {(now - oldest).days:,} days old: it {since}. What was sold "
-        f"since is only estimated. Put a new count in {count_table(project)}.csv.",
+        f"since is only estimated. Put a new count in {file}.",
     )
 
 
@@ -102,11 +120,10 @@ def counts_before_storms(
     """`live` is the storm that is being advised on, if any."""
     alerts = []
     for strike in reversed(strikes):
-        # Advice sets aside all of another storm's demand, and a plan takes off only what is past.
-        until, storm = np.inf if live else in_hours(now), strike.draws(project, now)
-        sells = None if strike.storm == live else storm
+        sells = None if strike.storm == live else strike.draws(project, now)
         found = {
-            p.name: _counted_before(strike, sells, project, p, until) for p in project.products
+            p.name: _counted_before(strike, sells, project, p, in_hours(now))
+            for p in project.products
         }
         sites_of = {name: own for name, own in found.items() if own}
         if not sites_of:
@@ -116,6 +133,8 @@ def counts_before_storms(
         reached = [site for site in sites if site in strike.gales]
         where = f" at {_named(sites, project)}" if project.by_site else ""
         verb, sites = ("reached", reached) if reached else ("passed near", sites)
+        came_later = any(_counted_before(strike, None, project, p, 0) for p in project.products)
+        what = strike.name if came_later else f"much of the demand from {strike.name}"
         if not live:
             effect = "This plan can only estimate what it used, from surge.csv."
         elif live != strike.storm:
@@ -123,7 +142,7 @@ def counts_before_storms(
         else:
             effect = "There may be less in stock than this result assumes."
         text = (
-            f"The stock count of {listed(list(sites_of))} is older than {strike.name}, which "
+            f"The stock count of {listed(list(sites_of))} is older than {what}, which "
             f"{verb} {_named(sites, project)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
             f"Count again{where}, and update on_hand and counted_on."
         )
@@ -203,23 +222,45 @@ def unrecorded_orders(
 
 def orders_not_in_file(book: OrderBook, now: datetime) -> Iterator[Alert]:
     """Name the recorded purchases that are still due, and that no row stands for."""
-    names: dict[bool, dict[str, None]] = {True: {}, False: {}}
-    for match in book.missing:
-        order = match.line.order
-        if order.order_id and order.arrives > now and order.order_id not in book.once_exported:
-            names[book.still_counts(match)][f"{order.order_id} ({order.product})"] = None
-    for counts, orders in names.items():
-        effect = (
-            "They count as coming. If one was not placed, or is in the export under another number"
-            if counts
-            else "They are not counted as coming. If one was cancelled"
+    due = [each for each in book.missing if each.line.order.arrives > now]
+    if names := _numbered(each for each in due if book.still_counts(each)):
+        yield _not_in_file(
+            names, "They count as coming. If one was not placed, or has another number"
         )
-        if orders:
-            yield Alert(
-                "order_not_in_file",
-                f"open_orders.csv lacks orders that were recorded here: {listed(list(orders))}. "
-                f"{effect}, withdraw it with `stormstock accept --withdraw --order NUMBER`.",
-            )
+    if names := _numbered(each for each in due if not book.still_counts(each)):
+        yield _not_in_file(names, "They are not counted as coming. If one came or was cancelled")
+
+
+def undelivered_orders(
+    book: OrderBook, uncounted: Collection[tuple[str | None, str]], now: datetime
+) -> Iterator[Alert]:
+    """Recorded purchases that no export showed, and that are added to a count as delivered.
+
+    `uncounted` has the number and the product of each order that no count holds.
+    """
+    if names := _numbered(
+        each
+        for each in book.missing
+        if (order := each.line.order).arrives <= now and book.still_counts(each)
+        if (order.order_id, order.product) in uncounted
+    ):
+        effect = (
+            "They were due since the count, and are taken as in stock. If one did not come then"
+        )
+        yield _not_in_file(names, effect)
+
+
+def _numbered(matches: Iterable[Match]) -> list[str]:
+    orders = (match.line.order for match in matches)
+    return list(dict.fromkeys(f"{o.order_id} ({o.product})" for o in orders if o.order_id))
+
+
+def _not_in_file(names: Sequence[str], effect: str) -> Alert:
+    return Alert(
+        "order_not_in_file",
+        f"The file of open orders lacks some that were recorded here: {listed(names)}. "
+        f"{effect}, withdraw it with `stormstock accept --withdraw --order NUMBER`.",
+    )
 
 
 def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
@@ -244,12 +285,11 @@ def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
 
 
 def stranded_stock(
-    project: Project, network: Network, stock: Mapping[str, Floats], now: datetime
+    project: Project, network: Network, states: Mapping[str, InventoryState], now: datetime
 ) -> Iterator[Alert]:
-    """`stock` is by product and site."""
     found = []
     for product in project.products if project.by_site else ():
-        units = stock[product.name]
+        units = states[product.name].stock[:, 0]
         if not (product.has_ordinary_demand or project.surge_of(product)):
             continue
         stranded = SiteStock(project, network, product, units, now).stranded()
@@ -262,7 +302,7 @@ def stranded_stock(
             "stock_stranded",
             "Some stock cannot serve other sites, because no lane leads from where it is or the "
             f"site is shut: {listed([f'({text})' for _, text in sorted(found, reverse=True)])}. It "
-            "counts only for that site's demand. If it can be moved, add the lane to lanes.csv.",
+            "counts only for that site's demand. To use it, add a lane or record a transfer.",
         )
 
 
@@ -292,7 +332,7 @@ def empty_shelves(
 def _counted_before(
     strike: Strike, storm: StormDraws | None, project: Project, product: Product, until: float
 ) -> set[str]:
-    """The sites where a storm's gales, or its demand up to a time, came after their count."""
+    """The sites counted before a storm's gales, or before half of its demand up to a time."""
     own = {count.site: count.counted_on for count in project.counts_of(product)}
     times = {
         site: own.get(site) if project.by_site else product.counted_on for site in strike.times
@@ -300,13 +340,12 @@ def _counted_before(
     sites = {s for s, gale in strike.gales.items() if (time := times[s]) and gale.arrival >= time}
     if storm and project.surge_of(product):
         units = SurgeTable.for_product(project, product).mean[storm.site, storm.wind_class]
-        windows = SiteSurge.of(storm, product, units, by_site=True).windows
-        for hit, start, end in zip(windows.hit, windows.start, windows.end, strict=True):
+        windows = storm.windows(product)
+        for hit in np.flatnonzero(units):
             site = project.sites[storm.site[hit]].name
-            if units[hit] and (time := times[site]):
-                since = in_hours(time)
-                if max(start, since) < until and (since < end or since == start):
-                    sites.add(site)
+            if time := times[site]:
+                since = windows.share_before(until) - windows.share_before(in_hours(time))
+                sites |= {site} if since[windows.hit == hit].sum() >= 0.5 else set()
     return sites
 
 

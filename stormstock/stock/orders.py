@@ -4,8 +4,9 @@
 row, repeat it or lack it, so each line is matched to the rows that stand for it.
 """
 
+import hashlib
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -18,13 +19,15 @@ from stormstock.inputs.records import Delivery, OpenOrder, Product
 from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inventory.costs import purchase_price
 from stormstock.inventory.policy import Shipment
-from stormstock.results.stock import AcceptedOrder
+from stormstock.results.stock import AcceptedOrder, OrderExport
 from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary
 
 OUR_NUMBER = re.compile(r"SS-(\d{1,9})")
 # How far an export's row may be from a recorded order, under another number, and still be it.
 _QUANTITY_SLACK, _ARRIVAL_SLACK, _PLACED_SLACK = 0.25, timedelta(days=7), timedelta(days=2)
+# With just the same quantity, the arrival may differ by more.
+_TWIN_SLACK = timedelta(days=31)
 
 
 @dataclass(eq=False)
@@ -148,20 +151,44 @@ class OrderBook:
         return dict(purchases)
 
     def recorded(self, subject: str) -> tuple[AcceptedOrder, ...]:
-        """What has been recorded for a month or a storm, at the quantities that now stand."""
+        """What has been recorded for a month or a storm, as the file now has it."""
         own = (each for each in self.matches if each.line.subject == subject)
-        return tuple(self.described(each.line, each.quantity) for each in own)
+        return tuple(self._as_in_file(each) for each in own)
 
-    def described(self, line: Recorded, quantity: float) -> AcceptedOrder:
-        product = self.products.get(line.order.product)
-        fields: dict[str, Any] = {"quantity": round(quantity), "placed": line.order.leaves}
+    def _as_in_file(self, match: Match) -> AcceptedOrder:
+        order = self.described(match.line).replace(quantity=round(match.quantity))
+        if not match.rows:
+            return order
+        row = self._enriched(max(match.rows, key=lambda row: row.arrives), match)
+        other_number = row.order_id if row.order_id != order.order_id else None
+        return order.replace(arrives=row.arrives, exported_as=other_number)
+
+    def described(self, line: Recorded) -> AcceptedOrder:
+        order, product = line.order, self.products.get(line.order.product)
+        fields: dict[str, Any] = {"quantity": round(order.quantity), "placed": order.leaves}
         return AcceptedOrder(
-            **vars(line.order) | fields,
+            **vars(order) | fields,
             description=product.description if product else None,
-            supplier=product.supplier if product and not line.order.origin else None,
+            supplier=product.supplier if product and not order.origin else None,
             delivery=line.delivery,
             advised=round(line.advised),
             result=line.result,
+        )
+
+    @cached_property
+    def export(self) -> OrderExport:
+        """The rows that another system wrote, in brief. Recording an order does not change this."""
+        rows = [
+            row
+            for row in self.project.open_orders
+            if row.is_tracked or (row.order_id and not OUR_NUMBER.fullmatch(row.order_id))
+        ]
+        if not rows:
+            return OrderExport()
+        lines = sorted(f"{r.order_id} {r.product} {r.delivered} {r.outstanding}" for r in rows)
+        return OrderExport(
+            sha256=hashlib.sha256("\n".join(lines).encode()).hexdigest(),
+            due=Counter(row.arrives.date() for row in rows if row.outstanding),
         )
 
     @property
@@ -216,7 +243,7 @@ def lookalikes(ours: Sequence[OpenOrder], rows: Iterable[OpenOrder]) -> dict[str
     return {
         key: theirs[key]
         for key, (quantity, arrival) in sorted(misfits.items())
-        if quantity <= _QUANTITY_SLACK and arrival <= _ARRIVAL_SLACK
+        if quantity <= _QUANTITY_SLACK and arrival <= (_ARRIVAL_SLACK if quantity else _TWIN_SLACK)
     }
 
 

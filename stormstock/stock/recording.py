@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -79,8 +79,8 @@ class Recording:
             ours = [line.order for line in own if line.order.quantity]
             alike = lookalikes(ours, free) if ours else {}
             twin = _twin(ours, alike) if may_be_entered else None
-            if order_id and any(row.order_id == order_id for row in free):
-                twin = order_id
+            if order_id and ours:
+                twin = self._entered_as(order_id, ours[0].product, may_be_entered) or twin
             for line in own:
                 rows = (row for row in free if may_be_entered and not row.is_tracked)
                 typed = next((row for row in rows if _is_typed_for(line.order, row)), None)
@@ -99,12 +99,22 @@ class Recording:
         matches: Sequence[Match],
         quantity: int | None,
         arrives: datetime | None = None,
+        placed: datetime | None = None,
         order_id: str | None = None,
     ) -> None:
-        """Give recorded lines a new total, a new time of arrival, or both."""
+        """Give recorded lines a new total or new times. One that is placed later arrives later."""
+
+        def retimed(order: OpenOrder) -> OpenOrder:
+            delay = placed - order.placed if placed and order.placed else timedelta()
+            new = replace(order, placed=order.placed and (placed or order.placed))
+            new = replace(new, arrives=arrives or order.arrives + delay)
+            if new.leaves.date() > new.arrives.date():
+                raise InputError(
+                    f"It cannot arrive before it was placed, on {new.leaves:%Y-%m-%d}."
+                )
+            return new
+
         orders = [match.line.order for match in matches]
-        if arrives and (placed := max(order.leaves for order in orders)).date() > arrives.date():
-            raise InputError(f"It cannot arrive before it was placed, on {placed:%Y-%m-%d}.")
         if not any(order.quantity for order in orders):
             orders = [replace(m.line.order, quantity=m.line.advised or 1) for m in matches]
         if quantity is None:
@@ -115,15 +125,13 @@ class Recording:
         in_rows = sum(share for match, share in zip(matches, shares, strict=True) if match.in_file)
         for row, share in zip(rows, self._shares(in_rows, rows), strict=True):
             units = row.quantity if quantity is None else share
-            self._rows_changed[row.row] = replace(
-                row, quantity=units, arrives=arrives or row.arrives
-            )
+            self._rows_changed[row.row] = replace(retimed(row), quantity=units)
         for row in (row for match in matches for row in match.repeated):
             self._rows_changed[row.row] = replace(row, quantity=0)
 
         places = {id(line): n for n, line in enumerate(self.lines)}
         for match, share in zip(matches, shares, strict=True):
-            line = _with(match.line, quantity=share, arrives=arrives or match.line.order.arrives)
+            line = replace(match.line, order=replace(retimed(match.line.order), quantity=share))
             if share and not match.in_file:
                 line = self._numbered(replace(line, migrated=False), order_id)
                 self.rows_added.append(line)
@@ -136,17 +144,26 @@ class Recording:
 
         If this is cut short between the two, the next `accept` finds its rows already entered.
         """
-        project, rows, path = (
-            self.book.project,
-            {r.row: r for r in self.book.project.open_orders},
-            None,
-        )
+        project, path = self.book.project, None
+        rows = {row.row: row for row in project.open_orders}
         changes = {n: row for n, row in self._rows_changed.items() if row != rows[n]}
         if self.rows_added or changes:
             path = edit_open_orders(project, [line.order for line in self.rows_added], changes)
         if self.added or self.changed:
             write_ledger(project.folder, self.lines)
         return path
+
+    def _entered_as(self, order_id: str, product: str, may_be_entered: bool) -> str | None:
+        """The number, if rows that have it stand for a new order. Older ones would hide it."""
+        if may_be_entered and any(r.order_id == order_id for r in self.book.unclaimed(product)):
+            return order_id
+        orders = (*self.book.project.open_orders, *(line.order for line in self.book.ledger))
+        if any((o.order_id, o.product) == (order_id, product) and o.quantity for o in orders):
+            raise InputError(
+                f"Order {order_id} has {product} already, and nothing was changed. Correct that "
+                "order's quantity, or give this one another number."
+            )
+        return None
 
     def _numbered(self, line: Recorded, order_id: str | None) -> Recorded:
         """All that is bought from one supplier on one result has one number."""
@@ -159,16 +176,17 @@ class Recording:
             orders = (*self.book.project.open_orders, *(each.order for each in self.lines))
             used = (OUR_NUMBER.fullmatch(each.order_id or "") for each in orders)
             number = f"SS-{max((int(each[1]) for each in used if each), default=0) + 1:04}"
-        self._numbers[key] = number
+        if not order_id:
+            self._numbers[key] = number
         return _with(line, order_id=number)
 
     @cached_property
     def _numbers(self) -> dict[tuple[str | None, str | None], str]:
         """By result and supplier."""
         return {
-            (line.result, self._supplier(line.order)): line.order.order_id
+            (line.result, self._supplier(line.order)): line.order.order_id or ""
             for line in self.book.ledger
-            if line.order.order_id and line.order.quantity
+            if OUR_NUMBER.fullmatch(line.order.order_id or "") and line.order.quantity
         }
 
     def _after_counts(self, line: Recorded, advised_at: datetime) -> Recorded:

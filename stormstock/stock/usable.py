@@ -25,8 +25,8 @@ from stormstock.periods import next_month, season_of
 _MONTHS = 24
 # A store may keep this much of its own sales without its stock being called stranded.
 _OWN_SALES = timedelta(days=90)
-# Storms may strike anywhere, so one store's reserve stands for at most so many stores' shares.
-_MOST_SHARES_OF_RESERVE = 5
+# Storms may strike anywhere, so a store's reserve counts up to this many times its share of all.
+_MOST_SHARES_OF_RESERVE = 1.5
 
 
 def for_plan(

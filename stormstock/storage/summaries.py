@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from stormstock.clock import midnight
 from stormstock.results.plan import PlanResult
+from stormstock.results.stock import OrderExport
 from stormstock.results.storm import LIKELY, AdviceResult
 
 
@@ -36,6 +37,7 @@ class Summary:
         moved: The products of which a transfer was recommended.
         rows: How many the files of products and of stock had.
         exported: The numbers of the recorded orders that the export of open orders showed.
+        export: That export in brief.
         tried: It only tried the past, and `time` has been set to when it was made.
     """
 
@@ -54,6 +56,7 @@ class Summary:
     moved: tuple[str, ...] = ()
     rows: dict[str, int] = field(default_factory=dict)
     exported: tuple[str, ...] = ()
+    export: OrderExport = field(default_factory=OrderExport)
     tried: bool = False
 
     @property
@@ -99,6 +102,7 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
         ordered=ordered,
         rows=result.rows,
         exported=result.exported_orders,
+        export=result.order_export,
     )
     if isinstance(result, PlanResult):
         return summary(time=midnight(result.as_of))

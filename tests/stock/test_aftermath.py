@@ -56,7 +56,7 @@ def test_demand_is_either_taken_off_or_still_to_come(
     said = {alert.code: alert.message for alert in outcome.alerts}
     for code, units in ("storm_use_taken_off", on_hand - stock), ("storm_demand_to_come", to_come):
         assert f": {units} of tarp." in said[code] if units else code not in said
-    assert outcome.facts.stale == ("2026-09-01" <= counted_on < "2026-09-04")
+    assert outcome.facts.stale == (counted_on == "2026-09-01")
 
 
 @pytest.mark.parametrize(("hour", "expected"), [(96, (500, 300)), (120, (200, 0))])

@@ -192,3 +192,47 @@ def test_an_accepted_order_is_in_no_count_that_it_was_advised_on(tmp_path, count
     keep_plan(tmp_path, "2026-09-01", {"007": 25})
     accept(tmp_path, [], at(9))
     assert stock_at(tmp_path, 24, "007") == [65]
+
+
+@pytest.mark.parametrize("status", ["", "closed"])
+@pytest.mark.parametrize(
+    ("counted_on", "added"),
+    [
+        ("01 19:00", True),
+        ("01 22:00", True),
+        ("02 06:00", True),
+        ("02 09:00", False),
+        ("02 22:00", False),
+    ],
+)
+def test_a_delivery_with_only_a_date_comes_on_that_day_in_local_time(
+    tmp_path, counted_on, added, status
+):
+    write(
+        tmp_path,
+        products=f"product,unit_cost,shortage_cost,counted_on\nwater,1,5,2026-09-{counted_on}-04:00\n",
+        sites="site,lat,lon\nTampa,27.9,-82.5\n",
+        open_orders=f"product,quantity,arrives,status\nwater,400,2026-09-02,{status}\n",
+    )
+    assert stock_at(tmp_path, 96) == [400 * added]
+
+
+def test_a_plan_shows_the_stock_by_site_and_what_is_on_order(tmp_path):
+    orders = "product,quantity,arrives,placed,from,to\np0,7,2026-03-09,,,Depot\n"
+    orders += "p0,20,2026-03-03,2026-03-01,Depot,s1\n"
+    write_chain(tmp_path, [("p0", "Depot", 50)], stores=2, open_orders=orders)
+    plan = get_plan(load_project(tmp_path), "2026-03-02")
+    assert (plan["orders"][0]["stock"], plan["orders"][0]["on_order"]) == (49.4, 7)
+    assert [tuple(row.values()) for row in plan["stock"]] == [
+        ("p0", "Depot", 29.4, 7),
+        ("p0", "s1", 0, 20),
+    ]
+
+
+def test_in_the_season_one_stores_storm_reserve_does_not_stand_for_all_of_theirs(tmp_path):
+    write_chain(
+        tmp_path, [("p0", "s0", 1000)], stores=5, surge="product,site,wind,mean\np0,*,ts,2000\n"
+    )
+    (tmp_path / "stock.csv").write_text("product,site,on_hand\np0,s0,1000\n")
+    planned = stock_for_plan(load_project(tmp_path), date(2026, 8, 1)).project
+    assert planned.products[0].on_hand == pytest.approx(1.5 * 1000 / 5 + 10)

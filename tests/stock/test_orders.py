@@ -121,6 +121,7 @@ def test_a_cancelled_order_frees_its_part_of_a_storms_budget(folder):
         (["SS-0001,water,40,0,2026-10-01,Open", "SS-0001,water,25,0,2026-11-09,Open"], 65, False),
         (["SS-0001,water,70,0,2026-10-01,Cancelled"], 0, False),
         (["4500,water,70,0,2026-10-03,Open"], 70, False),
+        (["4500,water,70,0,2026-10-20,Open"], 70, False),
         (["4500,water,72,0,2026-09-29,Open"], 72, False),
         (["4500,water,500,0,2026-10-01,Open"], 570, True),
         (["4500,water,70,0,2026-11-20,Open"], 140, True),
@@ -170,7 +171,7 @@ def test_an_order_that_an_export_had_and_then_drops_is_gone(folder):
     export(folder, "4500,water,70,0,2026-10-01,Open")
     results.keep(folder, "plan", "second", get_plan(load_project(folder), "2026-09-02"))
     export(folder)
-    assert water(folder, 48) == (500, 0)
+    assert water(folder, 48) == (500, 0) and "not counted" in said(folder, 48)["order_not_in_file"]
 
 
 def test_an_exported_storm_order_keeps_its_storm_and_its_price(folder):
@@ -304,6 +305,8 @@ def test_a_correction_changes_the_exports_own_row_and_says_to_change_the_source(
         ("007 --withdraw", "No order that was recorded here"),
         ("--withdraw --order SS-0009", "No order that was recorded here"),
         ("--arrives 2026-09-09", "go with --add"),
+        ("--withdraw", "Say what to withdraw"),
+        ("water --add --quantity 1,200 --order SS-0001", "has water already"),
     ],
 )
 def test_refusals_change_nothing(folder, stormstock, arguments, cause):
@@ -344,3 +347,50 @@ def test_an_older_result_is_not_accepted_in_place_of_one_that_is_damaged(folder)
     (folder / ".stormstock/pending/plan-newer.json").write_text("{")
     with pytest.raises(StormstockError, match=r"plan-newer\.json is damaged"):
         accept(folder, [], at(1))
+
+
+def test_a_part_delivery_is_in_the_count_and_only_the_rest_comes_when_due(folder):
+    export(folder, "1,water,300,100,2026-09-05,Partial")
+    assert water(folder, 10 * 24) == (700, 0)
+
+
+def test_what_was_received_early_stays_in_the_count_whatever_is_accepted_later(folder):
+    export(folder, "1,water,300,300,2026-09-05,Closed")
+    keep_plan(folder, "2026-09-01", {"007": 5})
+    accept(folder, [], at(1))
+    assert water(folder, 10 * 24) == (500, 0)
+
+
+def test_an_order_that_no_export_showed_is_doubted_from_its_arrival_until_a_count(folder):
+    keep_plan(folder, "2026-09-01", {"007": 5})
+    accept(folder, [], at(1))
+    export(folder)
+    assert (
+        reviewed(folder, 48).facts.stale and "as in stock" in said(folder, 48)["order_not_in_file"]
+    )
+    write_business(folder, "2026-09-02")
+    assert not said(folder, 48)
+
+
+@pytest.mark.parametrize(("hour", "doubted"), [(48, True), (20 * 24, False)])
+def test_an_export_that_loses_orders_before_they_are_due_is_doubted(folder, hour, doubted):
+    lines = [f"{n},water,10,0,2026-09-1{n},Open" for n in range(4)]
+    export(folder, *lines)
+    keep_plan(folder, "2026-09-01", {"water": 0})
+    export(folder, *lines[:3])
+    assert not said(folder, hour)
+    export(folder, lines[0])
+    assert (
+        ("stock_incomplete" in said(folder, hour)) == doubted == reviewed(folder, hour).facts.stale
+    )
+
+
+def test_the_planners_own_number_goes_only_to_the_products_that_it_was_given_for(folder):
+    keep_plan(folder, "2026-09-01", {"water": 70, "007": 5})
+    accept(folder, ["water"], at(1), order_id="PO 9")
+    accept(folder, [], at(1))
+    export(folder, "PO 9,water,70,0,2026-10-01,Open", "4500,007,5,0,2026-09-04,Open")
+    shown = [
+        (o.order_id, o.exported_as, o.arrives.day) for o in reviewed(folder, 24).facts.recorded
+    ]
+    assert shown == [("PO 9", None, 1), ("SS-0001", "4500", 4)]

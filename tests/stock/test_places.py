@@ -116,7 +116,7 @@ def test_accepted_shipments_are_listed_with_their_sites_labels(folder):
     keep(folder, [MOVES[0], PURCHASE])
     [listed] = accepted_tables(accept(folder, [], at(1)))
     depot = "Main depot (Macon)"
-    assert [row[3:5] for row in listed.rows] == [(depot, "Tampa"), ("Supplier", depot)]
+    assert [row[1].detail for row in listed.rows] == [f"{depot} to Tampa", depot]
 
 
 def test_a_shipment_to_a_site_that_has_gone_is_refused(folder):
@@ -213,3 +213,26 @@ def test_a_load_that_is_advised_on_a_count_from_after_the_advisory_still_leaves_
     keep(folder, MOVES)
     accept(folder, [], at(2))
     assert stock_at(folder, 30) == [350, 80, 620]
+
+
+def test_a_load_that_left_after_the_next_count_is_corrected_to_come_off_it(folder):
+    keep(folder, MOVES[:1])
+    accept(folder, [], at(0))
+    write_stock(folder, "2026-09-01 01:00", "2026-09-01 01:00")
+    [late] = accept(folder, [], at(9), action="correct", origin="Macon", placed=at(8)).changed
+    assert late.arrives == at(15.5) and stock_at(folder, 20) == [350, 50, 650]
+
+
+def test_a_load_that_is_recorded_after_it_left_is_not_taken_off_a_later_count(folder):
+    write_stock(folder, others="2026-09-01 05:00")
+    accept(
+        folder,
+        ["water"],
+        at(9),
+        action="add",
+        quantity=40,
+        origin="Macon",
+        to="Tampa",
+        arrives=at(10),
+    )
+    assert stock_at(folder, 20) == [140, 50, 900]

@@ -68,10 +68,23 @@ def orders_xlsx(plan: PlanResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
             *([SheetColumn("Deliver", 36)] if by_site else []),
         ],
         delivery=lambda order: [order.due, *([destinations(order, plan)] if by_site else [])],
-        listings=[*([_placement(plan)] if plan.placement else []), *_prospects(plan)],
+        listings=[
+            *([_placement(plan)] if plan.placement else []),
+            *_stock(plan),
+            *_prospects(plan),
+        ],
         recorded=recorded_so_far(plan, own),
         own=own,
     )
+
+
+def _stock(plan: PlanResult) -> list[Listing]:
+    """The estimate by site, for the planner to check against the shelves."""
+    rows = [(plan.site_label(e.site), e.product, e.on_hand, e.coming) for e in plan.stock if e.site]
+    amounts = [SheetColumn(name, 14, COUNT) for name in ("In stock", "On its way")]
+    columns = [SheetColumn("Site", 32), SheetColumn("Product", 40), *amounts]
+    block = Block(f"Estimated stock as {plan.as_of} begins", [], sorted(rows))
+    return [Listing("Stock", columns, [block])] if rows else []
 
 
 def _prospects(plan: PlanResult) -> list[Listing]:
