@@ -221,7 +221,7 @@ class OpenOrder:
 
     @property
     def has_only_a_date(self) -> bool:
-        """Whether it gives no hour of arrival. A storm's order or a load may be due at 00:00 UTC."""
+        """Whether it gives no hour of arrival. A storm's order or a load may be due at 00:00."""
         timed = (self.storm or self.origin) and self.leaves.time() != time()
         return self.arrives.time() == time() and not timed
 

@@ -43,7 +43,7 @@ class SiteStockRow(Record):
 
 
 class OrderExport(Record):
-    """Another system's rows of open_orders.csv: their checksum, and how many are due on each day."""
+    """Another system's rows of open_orders.csv: their checksum, and how many are due each day."""
 
     sha256: str = ""
     due: dict[date, int] = Field(default={})
@@ -55,7 +55,7 @@ class RestsOnStock(Record):
     Attributes:
         stale: There is reason to doubt the stock, or it could not be checked.
         recorded: What has been recorded for the same month or storm.
-        undated_counts, rows, exported_orders, order_export: What later runs compare their files with.
+        undated_counts, rows, exported_orders, order_export: For later runs to compare with.
     """
 
     stale: bool = False
