@@ -85,6 +85,7 @@ def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrd
         note = f"From this result, still to be recorded: {listed(left)}."
     else:
         note = "All of this result's orders have been recorded. Do not place them again."
+    own = sorted(own, key=lambda order: order.quantity == order.advised)  # Changes come first.
     orders = [*own, *(each for each in result.recorded[::-1] if each.quantity and each not in mine)]
     return replace(recorded_table(title, orders, result, timezone), notes=[note])
 

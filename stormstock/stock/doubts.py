@@ -279,7 +279,7 @@ def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
         ]:
             yield Alert(
                 "order_overdue",
-                f"Orders are overdue and not received: {listed([f'({each})' for each in late])}. "
+                f"Orders are overdue and not received: {_in_a_row(late)}. "
                 f"{effect}. Ask the suppliers, and correct the dates or close the orders.",
             )
 
@@ -301,7 +301,7 @@ def stranded_stock(
         yield Alert(
             "stock_stranded",
             "Some stock cannot serve other sites, because no lane leads from where it is or the "
-            f"site is shut: {listed([f'({text})' for _, text in sorted(found, reverse=True)])}. It "
+            f"site is shut: {_in_a_row([text for _, text in sorted(found, reverse=True)])}. It "
             "counts only for that site's demand. To use it, add a lane or record a transfer.",
         )
 
@@ -347,6 +347,12 @@ def _counted_before(
                 since = windows.share_before(until) - windows.share_before(in_hours(time))
                 sites |= {site} if since[windows.hit == hit].sum() >= 0.5 else set()
     return sites
+
+
+def _in_a_row(phrases: Sequence[str], most: int = 4) -> str:
+    """Like `listed`, for phrases that have commas of their own."""
+    more = [f"and {len(phrases) - most:,} more"] if phrases[most:] else []
+    return "; ".join([*phrases[:most], *more])
 
 
 def _max_age(project: Project) -> timedelta:
