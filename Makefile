@@ -4,7 +4,7 @@ READY := .venv/.ready
 # The tests start many processes, and without bytecode each would compile stormstock anew.
 TESTING := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
-.PHONY: install demo test quick lowest lint wheel-check bench crashes lock
+.PHONY: install demo test soak quick lowest lint wheel-check bench crashes lock
 .PHONY: replay-scores wind-scores whole-years
 
 install: $(READY)  ## Build .venv/ from the lock file
@@ -12,8 +12,11 @@ install: $(READY)  ## Build .venv/ from the lock file
 demo: $(READY)  ## Plan for the example business, with no network
 	$(BIN)/stormstock demo
 
-test: $(READY)  ## Every test
-	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder
+test: $(READY)  ## Every test but those of `soak`
+	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not soak"
+
+soak: $(READY)  ## `serve`, a worker and the demo as real processes, with kills and outages
+	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m soak
 
 quick: $(READY)  ## The tests for everyday use
 	$(TESTING) $(BIN)/pytest -n 2 -m "not slow"

@@ -30,7 +30,13 @@ def step(
     options = {"name": name, "task_run_name": name, "persist_result": False} | options
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        as_task: Callable[..., Any] = task(naming_the_file()(function), **options)
+        # Not `naming_the_file` as a decorator, which Dask could not pickle for its workers.
+        @wraps(function)
+        def work(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            with naming_the_file():
+                return function(*args, **kwargs)
+
+        as_task: Callable[..., Any] = task(work, **options)
 
         @wraps(function)
         def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:

@@ -36,14 +36,10 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """Long files go first, so that the workers end together.
-
-    While one worker is busy with `serve`, the other takes the files that share a Prefect server.
-    """
+    """Long files go first, those with a Prefect server foremost, so the workers end together."""
     on_server = {item.path for item in items if "prefect_api" in item.fixturenames}
     slow = {item.path for item in items if item.get_closest_marker("slow")}
     items.sort(key=lambda item: (item.path not in on_server, item.path not in slow))
-    items.sort(key=lambda item: item.path.name != "test_serve.py")
 
 
 @pytest.fixture(scope="session")

@@ -19,9 +19,9 @@ from stormstock.storage import results
 from tasks import advice, dispatch, notify, planning
 
 _COMPUTING = {
-    monthly_plan: "read_project review_stock sample_seasons reduce_tree solve_orders cost_orders "
+    monthly_plan: "read_project estimate_stock sample_seasons reduce_tree solve_orders cost_orders "
     "describe_plan",
-    storm_advice: "read_project simulate_ensemble review_stock order_or_wait describe_advice",
+    storm_advice: "read_project simulate_ensemble estimate_stock order_or_wait describe_advice",
 }
 _RENDERING = {
     results: "latest",  # The earlier result that a page is compared with.

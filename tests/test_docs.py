@@ -3,6 +3,7 @@
 import json
 import re
 import shlex
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pytest
@@ -87,8 +88,9 @@ def test_every_folder_of_the_library_is_described():
 @pytest.mark.slow
 @pytest.mark.usefixtures("reader")
 def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
-    track = [(hours, 20 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
-    (tmp_path / "ian.shtml").write_text(as_page(advisory_text(track=track)))
+    track = [(hours, 23.5 + hours / 10, -83, 100) for hours in (0, 9, 21, 33, 45, 69, 93)]
+    ian = advisory_text("al992022", issued=datetime(2022, 9, 26, 15, tzinfo=UTC), track=track)
+    (tmp_path / "ian.shtml").write_text(as_page(ian))
     monkeypatch.setattr(briefing, "MEMBERS", 400)
     follow("docs/tutorial.md", run_lightly)
     printed = capsys.readouterr().out

@@ -78,6 +78,7 @@ def test_a_first_run_that_cannot_reach_noaa_uses_the_bundled_fit(stormstock, tmp
     assert any("could not be refreshed" in warning for warning in plan["warnings"])
 
 
+@pytest.mark.soak
 def test_the_demo_keeps_its_runs_in_its_own_folder(tmp_path):
     (tmp_path / "tasks.py").write_text("raise SystemExit(9)")
     demo = command("demo", cwd=tmp_path)

@@ -14,7 +14,7 @@ from kills import Killer
 from processes import query
 from serverless import Serverless, once
 from stored_results import keep_advice, keep_plan, write_business
-from unattended.served import write_one_product
+from unattended.served import PRODUCT, write_one_product
 
 from stormstock.files import PENDING
 from stormstock.inputs import open_orders
@@ -177,6 +177,9 @@ def test_a_second_plan_that_dies_is_owed_once_its_run_has_ended(folder, killer, 
 
 
 def test_a_plan_that_was_accepted_before_its_recovery_stays_on_record(folder, killer, runs):
+    (folder / "products.csv").write_text(
+        f"product,unit_cost,shortage_cost,monthly_demand\n{PRODUCT},4,9,900\n"
+    )
     start = shutil.copytree(folder, folder.with_name("start"))
     killer.run(runs.plan)
     step = killer.steps.index("give message") + 1
@@ -186,4 +189,4 @@ def test_a_plan_that_was_accepted_before_its_recovery_stays_on_record(folder, ki
     runs.poll_for_the_plan()
     (accepted,) = read_ledger(folder)
     plans = query(folder, "SELECT run_id, superseded FROM plans ORDER BY made_at")
-    assert len(plans) == 2 and plans[0] == (accepted, True)
+    assert len(plans) == 2 and plans[0] == (accepted.result, True)

@@ -30,7 +30,7 @@ from stormstock.inputs.load import load_project
 from stormstock.storage.inbox import Inbox
 from tasks.housekeeping import POLLS_KEPT
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.soak]
 
 ADA, BEN = "al982031", "al992031"
 

@@ -21,7 +21,7 @@ from unattended.served import ADVICE, PLAN, POLL, SMALL_PLAN, launched, serving,
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.resources import DEPLOYMENTS
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.soak]
 
 
 @pytest.fixture
