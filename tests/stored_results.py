@@ -14,6 +14,7 @@ from stormstock.stock.counts import undated_counts
 from stormstock.stock.orders import OrderBook
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
+from stormstock.storage.ledger import read_ledger
 
 START = datetime(2026, 9, 1, tzinfo=UTC)
 
@@ -60,6 +61,7 @@ def keep_plan(folder, as_of, orders):
         inputs=project.checksums,
         undated_counts=undated_counts(project),
         rows=project.rows,
+        recorded=OrderBook(project, read_ledger(folder)).recorded(as_of[:7]),
         order_export=OrderBook(project, []).export,
         orders=[
             each.replace(quantity=orders.get(each.product, 0), arrives_on=arrivals[each.product])
@@ -78,6 +80,7 @@ def keep_advice(folder, hour, action="wait", storm="al012026", gale_hour=None, p
         advisory=f"{hour // 6 + 1:03}",
         issued=at(hour),
         fictional=False,
+        recorded=OrderBook(project, read_ledger(folder)).recorded(storm),
         inputs=project.checksums,
         undated_counts=undated_counts(project),
         sites=[made.sites[0].replace(likely_arrival=None if gale_hour is None else at(gale_hour))],

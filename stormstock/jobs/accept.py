@@ -121,14 +121,13 @@ def _accept(
     for result in chosen:
         advised = [e for e in advised_lines(project.folder, result) if e.order.product in wanted]
         done = {line.order.product for line in recording.lines if line.result == result.id}
-        # These were recorded for the same month or storm after the result was made.
         unseen = {
             line.order.product: line
-            for line in recording.lines
-            if line.subject == result.subject and line.recorded_at > result.made_at
+            for line in _unknown_to(result, recording.lines)
             if line.order.quantity and line.order.product not in done
         }
-        new = [line for line in advised if line.order.product not in done | unseen.keys()]
+        left_out = done | unseen.keys()
+        new = [line for line in advised if line.order.product not in left_out]
         if unknown := unknown_sites(project, [line.order for line in new]):
             raise InputError(
                 f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
@@ -141,6 +140,13 @@ def _accept(
         yield from _outcome(request, result, advised, new, unseen)
         if any(line.result == result.id for line in recording.rows_added):
             yield from _cautions(project, result, now)
+
+
+def _unknown_to(result: Summary, ledger: Sequence[Recorded]) -> list[Recorded]:
+    """What was recorded for the same month or storm after a result read the ledger."""
+    lines = [line for line in ledger if line.subject == result.subject]
+    known = len(lines) if result.recorded is None else result.recorded
+    return [line for n, line in enumerate(lines) if n >= known or line.recorded_at > result.made_at]
 
 
 def _accept_quantity(
@@ -158,10 +164,8 @@ def _accept_quantity(
         if match.line.order.product == name and not match.line.order.origin
         if match.line.result == (unseen[name].result if name in unseen else result.id)
     ]
-    before, in_file = (
-        sum(m.line.order.quantity for m in bought),
-        sum(m.quantity * m.in_file for m in bought),
-    )
+    before = sum(match.line.order.quantity for match in bought)
+    in_file = sum(match.quantity for match in bought if match.in_file)
     if new:
         recording.accept(result, new, request.order_id, units)
     elif name in unseen or (before not in (0, units) and in_file != units):

@@ -133,7 +133,8 @@ class Recording:
         for match, share in zip(matches, shares, strict=True):
             line = replace(match.line, order=replace(retimed(match.line.order), quantity=share))
             if share and not match.in_file:
-                line = self._numbered(replace(line, migrated=False), order_id)
+                line = replace(line, migrated=False, recorded_at=datetime.now(UTC))
+                line = self._numbered(line, order_id)
                 self.rows_added.append(line)
             self.lines[places[id(match.line)]] = line
             self.changed += [line] if match.line.order.quantity else []

@@ -38,6 +38,7 @@ class Summary:
         rows: How many the files of products and of stock had.
         exported: The numbers of the recorded orders that the export of open orders showed.
         export: That export in brief.
+        recorded: How many lines the ledger had for its subject. Earlier releases do not say.
         tried: It only tried the past, and `time` has been set to when it was made.
     """
 
@@ -57,6 +58,7 @@ class Summary:
     rows: dict[str, int] = field(default_factory=dict)
     exported: tuple[str, ...] = ()
     export: OrderExport = field(default_factory=OrderExport)
+    recorded: int | None = None
     tried: bool = False
 
     @property
@@ -103,6 +105,7 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
         rows=result.rows,
         exported=result.exported_orders,
         export=result.order_export,
+        recorded=len(result.recorded) if "recorded" in result.model_fields_set else None,
     )
     if isinstance(result, PlanResult):
         return summary(time=midnight(result.as_of))

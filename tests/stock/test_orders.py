@@ -394,3 +394,14 @@ def test_the_planners_own_number_goes_only_to_the_products_that_it_was_given_for
         (o.order_id, o.exported_as, o.arrives.day) for o in reviewed(folder, 24).facts.recorded
     ]
     assert shown == [("PO 9", None, 1), ("SS-0001", "4500", 4)]
+
+
+def test_an_order_that_is_accepted_while_the_next_plan_is_being_made_is_not_added_again(folder):
+    (folder / "products.csv").write_text(
+        "product,unit_cost,shortage_cost,monthly_demand\nwater,1,5,90\n"
+    )
+    plan = get_plan(load_project(folder), "2026-11-01")
+    results.keep(folder, "plan", "first", plan)
+    accept(folder, [], at(1))
+    results.keep(folder, "plan", "second", plan)
+    assert accept(folder, [], at(1)).added == () and len(rows(folder)) == 1
