@@ -80,6 +80,8 @@ def test_a_finished_line_need_not_have_a_date_or_a_known_product(folder):
         "3,water,5,0,2026-09-09,Open",
     )
     assert water(folder) == (500, 5)
+    export(folder, "#REF!,water,9,9,2026-09-01,Closed")
+    assert water(folder) == (509, 0)
     export(folder, "3,water,5,0,,Open")
     with pytest.raises(InputError, match="row 2, column arrives"):
         load_project(folder)

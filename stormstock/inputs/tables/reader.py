@@ -40,7 +40,7 @@ def read_table(
     """Read the bytes of a CSV file or a workbook. What is wrong with it goes to `findings`.
 
     The rows of a product that `skip` accepts are passed over, with any faults in their cells. So
-    is a finished order with a fault, since exports often leave its date blank.
+    is a finished order with a required cell empty, since exports often leave its date blank.
     """
     try:
         sheet = read_sheet(content, file, schema)
@@ -76,12 +76,12 @@ def read_table(
     skipped: dict[str, None] = {}
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
-        if faults and values.get("status") in FINISHED:
-            continue
         if skip and "product" in values and skip(values["product"]):
             skipped[values["product"]] = None
             continue
         unread = {name: faults.pop(name) for name in lenient if name in faults}
+        if set(faults.values()) == {_EMPTY} and values.get("status") in FINISHED:
+            continue
         if number not in shifted and _is_total(texts, columns, faults):
             totals.append(number)
             continue
