@@ -2,11 +2,10 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
 
 from tzfpy import get_tz
 
@@ -20,11 +19,10 @@ from stormstock.inputs.records import (
     Stock,
     Surge,
     TimedDemand,
+    by_product,
 )
 from stormstock.inputs.settings import Settings
 from stormstock.results.alerts import Alert
-
-_Row = TypeVar("_Row", OpenOrder, Stock, TimedDemand, Surge, Delivery)
 
 
 @dataclass(frozen=True)
@@ -132,7 +130,7 @@ class Project:
 
     def with_counts(self, counts: Sequence[Stock]) -> "Project":
         """The project with other counts, like those of `counts_of`."""
-        own = _by_product(counts)
+        own = by_product(counts)
         products = tuple(_with_total(each, own.get(each.name, ())) for each in self.products)
         return replace(self, products=products, stock=tuple(counts) if self.by_site else None)
 
@@ -155,30 +153,23 @@ class Project:
 
     @cached_property
     def _orders(self) -> dict[str | None, list[OpenOrder]]:
-        return _by_product(self.open_orders)
+        return by_product(self.open_orders)
 
     @cached_property
     def _stock(self) -> dict[str | None, list[Stock]]:
-        return _by_product(self.stock or ())
+        return by_product(self.stock or ())
 
     @cached_property
     def _surge(self) -> dict[str | None, list[Surge]]:
-        return _by_product(self.surge)
+        return by_product(self.surge)
 
     @cached_property
     def _demand_to_come(self) -> dict[str | None, list[TimedDemand]]:
-        return _by_product(self.demand_to_come)
+        return by_product(self.demand_to_come)
 
     @cached_property
     def _deliveries(self) -> dict[str | None, list[Delivery]]:
-        return _by_product(self.deliveries)
-
-
-def _by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
-    grouped: dict[str | None, list[_Row]] = {}
-    for row in rows:
-        grouped.setdefault(row.product, []).append(row)
-    return grouped
+        return by_product(self.deliveries)
 
 
 def project_timezone(project: Project) -> str:

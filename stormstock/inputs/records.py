@@ -1,10 +1,11 @@
 """What the planner's tables say, one frozen record for each row."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
-from typing import Literal, Self
+from typing import Literal, Protocol, Self, TypeVar
 
 from stormstock.periods import months_later
 
@@ -241,3 +242,19 @@ class OpenOrder:
     def is_tracked(self) -> bool:
         """Whether the file says how far the order has got, as an ERP's export does."""
         return self.status is not None or self.received is not None
+
+
+class _OfProduct(Protocol):
+    @property
+    def product(self) -> str | None: ...
+
+
+_Row = TypeVar("_Row", bound=_OfProduct)
+
+
+def by_product(rows: Iterable[_Row]) -> dict[str | None, list[_Row]]:
+    """The rows of each product, in their order. Any other product has an empty list."""
+    grouped = defaultdict(list)
+    for row in rows:
+        grouped[row.product].append(row)
+    return grouped

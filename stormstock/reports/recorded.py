@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from stormstock.files import REPORTS, save_all_reports
+from stormstock.inputs.records import by_product
 from stormstock.reports.orders import recorded_table
 from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.plan import order_files as plan_files
@@ -86,10 +87,10 @@ def _reports(
 
 def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanResult:
     """A sheet that bears an order's number must show what was really ordered."""
-    by_product = _by_product(own)
+    recorded = by_product(own)
 
     def as_recorded(order: Order) -> Order:
-        if not (lines := by_product.get(order.product)):
+        if not (lines := recorded.get(order.product)):
             return order
         units = sum(line.quantity for line in lines)
         return order.replace(
@@ -105,7 +106,7 @@ def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanRes
 def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> AdviceResult:
     """The ledger has a product's purchases, and its transfers, in the order of its shipments."""
     lines = {
-        moved: _by_product([line for line in own if bool(line.origin) == moved])
+        moved: by_product([line for line in own if bool(line.origin) == moved])
         for moved in (False, True)
     }
     shipments = []
@@ -124,10 +125,3 @@ def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> A
         spend=sum(each.cost for each in shipments if not each.origin),
         advice=[e if e.product in bought else e.replace(quantity=0) for e in advice.advice],
     )
-
-
-def _by_product(orders: Sequence[AcceptedOrder]) -> dict[str, list[AcceptedOrder]]:
-    grouped: dict[str, list[AcceptedOrder]] = {}
-    for order in orders:
-        grouped.setdefault(order.product, []).append(order)
-    return grouped

@@ -408,7 +408,9 @@ def _to_come(account: Account, product: Product, storm: StormDraws) -> list[Time
     """The pieces of a storm's mean demand for a product that are wanted from now on."""
     surge, sites = account.estimator.surge(product, storm), account.project.sites
     windows, pieces = surge.windows, []
-    for hit, start, end, share in zip(*vars(windows).values(), strict=True):
+    for hit, start, end, share in zip(
+        windows.hit, windows.start, windows.end, windows.share, strict=True
+    ):
         units, site = float(surge.units[hit] * share), sites[storm.site[hit]].name
         whole = TimedDemand(product.name, site, units, at_hours(start), at_hours(end))
         if units and (rest := whole.since(account.now)):

@@ -15,7 +15,7 @@ from typing import Any, Self
 
 from stormstock.clock import HOUR, in_hours, midnight
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Delivery, OpenOrder, Product
+from stormstock.inputs.records import Delivery, OpenOrder, Product, by_product
 from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inventory.costs import purchase_price
 from stormstock.inventory.policy import Shipment
@@ -75,7 +75,7 @@ class OrderBook:
     @cached_property
     def matches(self) -> list[Match]:
         """One for each line of the ledger."""
-        matches, free = [Match(line) for line in self.ledger], _by_product(self.project.open_orders)
+        matches, free = [Match(line) for line in self.ledger], by_product(self.project.open_orders)
         orders: dict[object, list[Match]] = defaultdict(list)
         for match in matches:
             if (order := match.line.order).quantity:
@@ -206,9 +206,9 @@ class OrderBook:
         return self._unclaimed.get(product, [])
 
     @cached_property
-    def _unclaimed(self) -> dict[str, list[OpenOrder]]:
+    def _unclaimed(self) -> dict[str | None, list[OpenOrder]]:
         claimed = {id(row) for each in self.matches for row in (*each.rows, *each.repeated)}
-        return _by_product(row for row in self.project.open_orders if id(row) not in claimed)
+        return by_product(row for row in self.project.open_orders if id(row) not in claimed)
 
     def _enriched(self, row: OpenOrder, match: Match) -> OpenOrder:
         """An export seldom has the storm, the hour or the store that an order was placed for."""
@@ -253,7 +253,7 @@ def _misfit(ours: Sequence[OpenOrder], rows: Sequence[OpenOrder]) -> tuple[float
 
 
 def _possible_matches(
-    lines: Sequence[Match], free: Mapping[str, Sequence[OpenOrder]]
+    lines: Sequence[Match], free: Mapping[str | None, Sequence[OpenOrder]]
 ) -> Iterator[tuple[tuple[float, timedelta], Sequence[Match], list[OpenOrder]]]:
     """The rows that may stand for one product's lines of an order, with how badly they fit."""
     if lines[0].exported or lines[0].line.migrated:
@@ -316,13 +316,6 @@ def _take(free: list[OpenOrder], rows: list[OpenOrder]) -> list[OpenOrder]:
 
 def _total(orders: Iterable[OpenOrder]) -> float:
     return sum(order.quantity for order in orders)
-
-
-def _by_product(orders: Iterable[OpenOrder]) -> dict[str, list[OpenOrder]]:
-    grouped = defaultdict(list)
-    for order in orders:
-        grouped[order.product].append(order)
-    return grouped
 
 
 def _freight_of(order: OpenOrder, choices: Sequence[Delivery]) -> Delivery | None:
