@@ -19,7 +19,7 @@ from stormstock.inputs.records import Delivery, Product, Site, Surge
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.advice import Advice
-from stormstock.policies.storm.briefing import brief_on_past, can_reach
+from stormstock.policies.storm.briefing import briefings_on_past, can_reach
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.results.storm import REAL_CHANCE
 from stormstock.stock.account import Account
@@ -71,7 +71,8 @@ def check(project: Project, past: Sequence[Advisory]) -> Counter[str]:
         replace(each, counted_on=midnight(past[0].issued.date())) for each in project.products
     )
     project = replace(project, products=dated)
-    briefing = brief_on_past(project, past, bundle.wind_model(), bundle.intensity_fit(), MEMBERS)
+    fits = bundle.wind_model(), bundle.intensity_fit()
+    briefing = next(briefings_on_past(project, past, *fits, MEMBERS))
     policy = StormPolicy(project)
     account = Account.of(project, latest.issued)
     states = [account.estimator.before_storm(each, account.counts(each)) for each in dated]

@@ -26,6 +26,11 @@ def at_hours(hours: float) -> datetime:
     return _EPOCH + hours * HOUR
 
 
+def at_minute(hours: float) -> datetime:
+    """The same, to the nearest minute."""
+    return _EPOCH + timedelta(minutes=round(60 * hours))
+
+
 def iso(moment: datetime) -> str:
     """A time as every document gives it: ISO 8601, in UTC, to the second."""
     return f"{moment.astimezone(UTC):%Y-%m-%dT%H:%M:%SZ}"

@@ -217,7 +217,7 @@ class SmallStorm:
         everyone = np.ones(len(endings), dtype=bool)
         tree = StormTree(np.array(HOURS[seen:], float) - now, np.array(stages), everyone, everyone)
         forecast = StormForecast(hits, tree, Roads.of(self.project, hits, None, START + now))
-        return Briefing(START + now, ADVISORY, forecast, intensity_fit())
+        return Briefing(START + now, ADVISORY, forecast, intensity_fit(), tree.calendar)
 
     def advice(self, tosses=(), shipments=()):
         state = InventoryState(START, self.stock[:, None], shipments)

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import polars as pl
 
-from stormstock.clock import at_hours, in_hours
+from stormstock.clock import at_minute, in_hours
 from stormstock.demand.storm import Closure
 from stormstock.describe.provenance import provenance
 from stormstock.inputs.project import Project, project_timezone
@@ -50,8 +50,8 @@ def winds_result(
                 lat=site.lat,
                 lon=site.lon,
                 **{key: row[key] for key in ("p34", "p50", "p64")},
-                earliest_arrival=_after(advisory.issued, row["earliest_hours"]),
-                likely_arrival=_after(advisory.issued, row["likely_hours"]),
+                earliest_arrival=after(advisory.issued, row["earliest_hours"]),
+                likely_arrival=after(advisory.issued, row["likely_hours"]),
                 likely_peak_kt=row["likely_peak_kt"] and int(row["likely_peak_kt"]),
             )
             for site, row in zip(project.sites, chances.iter_rows(named=True), strict=True)
@@ -74,12 +74,12 @@ def with_closures(
 
 
 def with_truck_times(
-    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], issued: datetime
+    sites: Sequence[SiteChances], trucks: Sequence[TruckTimes], now: datetime
 ) -> tuple[SiteChances, ...]:
     """The sites, each with its last safe truck or, if it is cut off, when the hold ends."""
 
     def time(hours: float | None) -> datetime | None:
-        return None if hours is None else _to_the_minute(in_hours(issued) + hours)
+        return None if hours is None else at_minute(in_hours(now) + hours)
 
     def origin(times: TruckTimes) -> str | None:
         return None if times.origin is None else sites[times.origin].site
@@ -96,7 +96,7 @@ def with_truck_times(
 
 
 def product_advice(
-    product: Product, advice: Advice, sites: Sequence[Site], issued: datetime
+    product: Product, advice: Advice, sites: Sequence[Site], now: datetime
 ) -> ProductAdvice:
     """Describe the advice on one product."""
     delivery, main = advice.delivery, advice.main_purchase
@@ -106,13 +106,13 @@ def product_advice(
         quantity=advice.quantity,
         delivery=delivery.name if delivery else None,
         unit_cost=advice.spend / advice.quantity if delivery else None,
-        arrives=_after(issued, main.arrives - in_hours(issued)) if main else None,
+        arrives=after(now, main.arrives - in_hours(now)) if main else None,
         supplier=product.supplier,
         cost_now=advice.cost_now,
         cost_waiting=advice.cost_waiting,
         chance_of_running_out=advice.chance_of_running_out,
         chance_too_late=advice.chance_too_late,
-        decide_by=_after(issued, advice.decide_by_hours),
+        decide_by=after(now, advice.decide_by_hours),
         ready_quantity=advice.ready_quantity,
         chance_of_order=advice.chance_of_order,
         cutting_point=advice.cutting_point,
@@ -141,15 +141,15 @@ def _site_shares(advice: Advice, sites: Sequence[Site]) -> tuple[SiteShare, ...]
 
 
 def shipment_rows(
-    project: Project, advice: Sequence[Advice], trucks: Sequence[TruckTimes], issued: datetime
+    project: Project, advice: Sequence[Advice], trucks: Sequence[TruckTimes], now: datetime
 ) -> tuple[ShipmentRow, ...]:
     """Purchases first, and then the transfers that save most."""
 
     def leaves_by(shipment: Shipment) -> datetime | None:
         if shipment.origin is None or shipment.origin not in trucks[shipment.to].last_from:
             return None
-        last = in_hours(issued) + trucks[shipment.to].last_from[shipment.origin]
-        return _to_the_minute(last) if last >= shipment.leaves else None
+        last = in_hours(now) + trucks[shipment.to].last_from[shipment.origin]
+        return at_minute(last) if last >= shipment.leaves else None
 
     rows = [
         ShipmentRow(
@@ -158,9 +158,9 @@ def shipment_rows(
             to=project.sites[each.to].name if project.by_site else None,
             quantity=int(each.quantity),
             delivery=each.delivery.name if each.delivery else None,
-            leaves=_to_the_minute(each.leaves),
+            leaves=at_minute(each.leaves),
             leaves_by=leaves_by(each),
-            arrives=_to_the_minute(each.arrives),
+            arrives=at_minute(each.arrives),
             cost=float(each.quantity * each.unit_cost),
             saving=saving,
             space=float(each.quantity * product.space),
@@ -187,10 +187,6 @@ def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShort
     )
 
 
-def _after(issued: datetime, hours: float | None) -> datetime | None:
-    """The time so many hours after an advisory, to the minute."""
-    return None if hours is None else issued + timedelta(minutes=round(hours * 60))
-
-
-def _to_the_minute(hours: float) -> datetime:
-    return at_hours(0) + timedelta(minutes=round(60 * hours))
+def after(now: datetime, hours: float | None) -> datetime | None:
+    """The time so many hours from now, to the minute."""
+    return None if hours is None else now + timedelta(minutes=round(hours * 60))

@@ -26,6 +26,7 @@ def advice_alerts(
     advice: Sequence[Advice],
     spent: float,
     winds: WindsResult,
+    now: datetime,
 ) -> Iterator[Alert]:
     """Warnings about the advice. `spent` is what earlier orders have used of the storm budget."""
     pairs = list(zip(project.products, advice, strict=True))
@@ -51,8 +52,8 @@ def advice_alerts(
             "store in sites.csv. If not, add the sites that they supply.",
         )
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
-        yield _arrives_while_closed(shut, winds, by_site=project.by_site)
-    if over := [p.name for p, a in pairs if _above_max_order(project, p, a, winds.issued)]:
+        yield _arrives_while_closed(shut, winds, now, by_site=project.by_site)
+    if over := [p.name for p, a in pairs if _above_max_order(project, p, a, now)]:
         yield Alert(
             "above_max_order",
             f"With this advice, the month's orders of {listed(over)} come to more than max_order "
@@ -105,13 +106,13 @@ def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) ->
 
 
 def _arrives_while_closed(
-    orders: Mapping[str, Advice], winds: WindsResult, *, by_site: bool
+    orders: Mapping[str, Advice], winds: WindsResult, now: datetime, *, by_site: bool
 ) -> Alert:
     """Name the sites that are likely to be shut on arrival, with the most wanted first."""
     wanted: Counter[str] = Counter()
     shut = set()
     for order in orders.values():
-        arrives = at_hours(order.main_purchase.arrives) if order.main_purchase else winds.issued
+        arrives = at_hours(order.main_purchase.arrives) if order.main_purchase else now
         for site, share in zip(winds.sites, order.site_shares, strict=True):
             wanted[site.site] += math.ceil(share * order.quantity)
             if likely_shut(site, arrives):
@@ -121,7 +122,7 @@ def _arrives_while_closed(
     sites = [name for name in ranked if name in shut and wanted[name]] or [
         name for name in ranked if wanted[name]
     ]
-    reopens = winds.issued + HOUR * max(order.reopens_hours or 0 for order in orders.values())
+    reopens = now + HOUR * max(order.reopens_hours or 0 for order in orders.values())
     own = {site.site: site.closed_until for site in winds.sites}
     closures = _closures({name: own[name] or reopens for name in sites or ranked}, winds.timezone)
     remedy = (
@@ -162,11 +163,11 @@ def _takes_weeks(product: Product) -> bool:
 
 
 def recorded_alerts(
-    project: Project, stopped: Sequence[Stopped], winds: WindsResult
+    project: Project, stopped: Sequence[Stopped], winds: WindsResult, now: datetime
 ) -> Iterator[Alert]:
     """Warn of recorded loads that are now unsafe, and of orders due at a site that is shut."""
     if stopped:
-        loads = listed([_stopped_load(each, winds) for each in stopped], _MOST_HELD_NAMED)
+        loads = listed([_stopped_load(each, winds, now) for each in stopped], _MOST_HELD_NAMED)
         yield Alert(
             "load_stopped",
             f"Stop what is recorded to leave {loads}. Withdraw it with `stormstock accept "
@@ -174,11 +175,7 @@ def recorded_alerts(
         )
     sites, due = {site.site: site for site in winds.sites}, defaultdict(list)
     for order in (each for product in project.products for each in project.orders_of(product)):
-        site = (
-            sites.get(order.to or "")
-            if order.outstanding and order.arrives > winds.issued
-            else None
-        )
+        site = sites.get(order.to or "") if order.outstanding and order.arrives > now else None
         if site and site.closed_until and likely_shut(site, order.arrives):
             due[winds.site_label(site.site), site.closed_until].append(order.product)
     if due:
@@ -193,7 +190,7 @@ def recorded_alerts(
         )
 
 
-def _stopped_load(load: Stopped, winds: WindsResult) -> str:
+def _stopped_load(load: Stopped, winds: WindsResult, now: datetime) -> str:
     origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
-    leaves, until = (end_of_hold(winds.issued + HOUR * hours, winds) for hours in load[1:])
+    leaves, until = (end_of_hold(now + HOUR * hours, winds) for hours in load[1:])
     return f"{origin} for {to} on {leaves} (unsafe until about {until})"

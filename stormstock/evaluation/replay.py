@@ -35,7 +35,7 @@ from stormstock.policies.rules import (
     STORM_RULES,
 )
 from stormstock.policies.storm.advice import Action
-from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing, brief_on_past
+from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing, briefings_on_past
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.stock.estimate import closures_in, site_counts
 
@@ -60,12 +60,12 @@ class PastStorm:
     members: int | None = None
     planned_products: tuple[Product, ...] = ()
 
-    def briefing(self, advisory: Advisory) -> Briefing:
-        """What was known at one of the advisories."""
+    def briefings(self, advisory: Advisory) -> Iterator[Briefing]:
+        """What was known at one of the advisories and, after NHC's last, at each review."""
         held = [each for each in self.advisories if each.issued <= advisory.issued]
         stand_ins = [each for gap in gaps_in(held) for each in self._stand_ins(gap)]
         so_far = sorted([*stand_ins, *held], key=lambda each: each.issued)
-        return brief_on_past(self.project, so_far, self.model, self.intensity, self.members)
+        return briefings_on_past(self.project, so_far, self.model, self.intensity, self.members)
 
     def _stand_ins(self, gap: Gap) -> Iterator[Advisory]:
         """Stand-ins for missing advisories, made from HURDAT2's track.
@@ -162,10 +162,12 @@ def replay_storm(past: PastStorm) -> StormReplay:
 
     def briefings() -> Iterator[Briefing]:
         for advisory in past.advisories:
-            briefing = past.briefing(advisory)
+            reviews = past.briefings(advisory)
+            briefing = next(reviews)
             p34, p64 = briefing.highest_chance(wind_class=0), briefing.highest_chance(wind_class=1)
             moments.append(Moment(advisory.number, advisory.issued, p34, p64))
             yield briefing
+            yield from reviews
 
     as_planned = replace(project, products=past.planned_products or project.products)
     policies = {
@@ -187,7 +189,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
             | {HINDSIGHT: _hindsight(past, demand, items[n])},
             short={name: run[n].short.item() for name, run in zip(logs, runs, strict=True)},
             shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
-            actions=tuple(each.products[n].action for each in planner.advised),
+            actions=tuple(each.products[n].action for each in planner.advised[: len(moments)]),
             demand=_first_wanted(demand),
         )
         for n, demand in enumerate(demands)

@@ -1,7 +1,9 @@
 """Simulate a whole past year: orders by the month, and storm orders on each real advisory."""
 
+from bisect import insort
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -129,32 +131,37 @@ class _YearReviews:
     def __iter__(self) -> Iterator[Count | Decision]:
         months, edges = self.season.terms[0].months(), self.season.terms[0].edges
         # A month is planned before the day's other events, and its orders restock the stores.
-        events: list[tuple[float, Month | tuple[PastStorm, Advisory] | None]] = [
+        events: list[tuple[float, Month | tuple[PastStorm, Advisory] | Briefing | None]] = [
             *((month.time, month) for month in months),
             *((in_hours(a.issued), (storm, a)) for storm in self.storms for a in storm.advisories),
             *((time, None) for time in np.arange(edges[0], edges[-1], _RESTOCKING_HOURS).tolist()),
         ]
+        events.sort(key=itemgetter(0))
         threatened_until = -np.inf
-        for time, event in sorted(events, key=lambda event: event[0]):
+        while events:
+            time, event = events.pop(0)
             if not edges[0] <= time < edges[-1]:
                 continue
-            occasion = self._briefing(*event) if isinstance(event, tuple) else event
-            if isinstance(occasion, Briefing) and occasion.highest_chance() >= REAL_THREAT:
-                threatened_until = time + ADVISORY_HOURS
-            if event and not occasion:
-                continue
+            if isinstance(event, tuple):
+                if not (briefings := self._briefings(*event)):
+                    continue
+                event, *recovery = briefings
+                for review in recovery:
+                    insort(events, (review.time, review), key=itemgetter(0))
+            if isinstance(event, Briefing) and event.highest_chance() >= REAL_THREAT:
+                threatened_until = time + max(event.calendar.next_review, ADVISORY_HOURS)
             if time == edges[0] or not any(start < time <= end for start, end in self.selling):
                 yield Count(time, calm=not event and time > threatened_until)
-            if occasion:
-                yield Decision(time, occasion, self._passed(time))
+            if event:
+                yield Decision(time, event, self._passed(time))
 
-    def _briefing(self, storm: PastStorm, advisory: Advisory) -> Briefing | None:
-        """None if no site is threatened."""
+    def _briefings(self, storm: PastStorm, advisory: Advisory) -> list[Briefing]:
+        """That on an advisory, and any of the recovery. There are none if no site is threatened."""
         project = self.season.project
         if advisory.storm not in self.hits and not can_reach(project, advisory):
-            return None
-        briefing = replace(storm, project=project).briefing(advisory)
-        return briefing if briefing.forecast else None
+            return []
+        briefings = replace(storm, project=project).briefings(advisory)
+        return [briefing for briefing in briefings if briefing.forecast]
 
     def _passed(self, time: float) -> dict[str, StormDraws]:
         """By storm, the hits whose winds have ended by a time."""

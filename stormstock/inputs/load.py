@@ -26,8 +26,9 @@ from stormstock.inputs.folders import (
 )
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
 from stormstock.inputs.open_orders import pooled_orders, routed_orders, without_history
-from stormstock.inputs.products import build_products, with_shortage_costs
+from stormstock.inputs.products import build_products, record_fields, with_shortage_costs
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Need, Supplier
 from stormstock.inputs.references import (
     build_deliveries,
     build_surge,
@@ -101,6 +102,8 @@ def _load(folder: Path, *, guess: bool) -> Project:
     open_orders = without_history(read(schemas.OPEN_ORDERS, skip), catalogue)
     open_orders = resolve_names(open_orders, "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
+    needs = resolve_names(read(schemas.NEEDS, skip), "product", catalogue, findings)
+    needs, suppliers = resolve_names(needs, "site", sites, findings), read(schemas.SUPPLIERS)
     check_guesses([surge, freight, details, site_details], findings)
 
     products = build_products(catalogue, prices, demand, findings)
@@ -124,6 +127,8 @@ def _load(folder: Path, *, guess: bool) -> Project:
         sites=places,
         surge=build_surge(surge, products, places, findings),
         deliveries=deliveries,
+        suppliers=tuple(Supplier(**record_fields(r, "supplier")) for r in suppliers.sound_rows()),
+        needs=tuple(Need(**record_fields(row)) for row in needs.sound_rows()),
         settings=settings,
         checksums=checksums,
         headings=findings.headings,

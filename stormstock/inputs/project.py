@@ -13,10 +13,12 @@ from stormstock.inputs.records import (
     EVERY_SITE,
     Delivery,
     Lane,
+    Need,
     OpenOrder,
     Product,
     Site,
     Stock,
+    Supplier,
     Surge,
     TimedDemand,
     by_product,
@@ -47,6 +49,8 @@ class Project:
     guess_headings: bool = True  # False if the files could be read only without guesses.
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
+    suppliers: tuple[Supplier, ...] = ()
+    needs: tuple[Need, ...] = ()
     rows: Mapping[str, int] = field(default_factory=dict, compare=False)  # By file name.
     # What storms that have struck will yet take. It is set only in the project that a plan is for.
     demand_to_come: tuple[TimedDemand, ...] = ()
@@ -82,6 +86,14 @@ class Project:
         """One product's rows of surge.csv."""
         return self._surge.get(product.name, [])
 
+    def needs_of(self, product: Product) -> list[Need]:
+        """One product's rows of needs.csv."""
+        return self._needs.get(product.name, [])
+
+    def supplier_named(self, name: str | None) -> Supplier | None:
+        """Its row of suppliers.csv, if it has one."""
+        return self._suppliers.get(name or "")
+
     def demand_to_come_of(self, product: Product) -> list[TimedDemand]:
         """What storms that have already struck are still expected to take of one product."""
         return self._demand_to_come.get(product.name, [])
@@ -109,6 +121,7 @@ class Project:
             sites=tuple(replace(site, closed_from=None, closed_until=None) for site in self.sites),
             stock=self.stock and tuple(replace(row, counted_on=None) for row in self.stock),
             open_orders=(),
+            needs=(),
             demand_to_come=(),
         )
 
@@ -143,9 +156,9 @@ class Project:
         """Why a product cannot be advised on in a storm, if it cannot."""
         if not self.sites:
             return "sites.csv has no sites"
-        if not self.surge_of(product):
+        if not (self.surge_of(product) or self.needs_of(product)):
             return "surge.csv has no rows for it"
-        if not self.has_storm_demand:
+        if not (self.has_storm_demand or self.needs_of(product)):
             return "every row of surge.csv is 0"
         if not (self.deliveries_of(product) or self.by_site):
             return "delivery.csv has no freight for it"
@@ -162,6 +175,14 @@ class Project:
     @cached_property
     def _surge(self) -> dict[str | None, list[Surge]]:
         return by_product(self.surge)
+
+    @cached_property
+    def _needs(self) -> dict[str | None, list[Need]]:
+        return by_product(self.needs)
+
+    @cached_property
+    def _suppliers(self) -> dict[str, Supplier]:
+        return {supplier.name: supplier for supplier in self.suppliers}
 
     @cached_property
     def _demand_to_come(self) -> dict[str | None, list[TimedDemand]]:

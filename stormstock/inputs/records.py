@@ -97,6 +97,9 @@ class Site:
     size: float = 1.0
     zip: str | None = None  # The ZIP code that placed it, if one did.
     label: str | None = None  # What people call it, where `name` is a code.
+    trucks: int | None = None  # Those based there. With None, it hires as many as it needs.
+    priority: float = 1.0  # A weight on its shortages.
+    address: str | None = None
 
 
 def name_ranks(sites: Sequence[Site]) -> list[int]:
@@ -137,6 +140,27 @@ class Lane:
     cost: float = 0.0
     min_space: float = 0.0
     max_space: float = math.inf
+
+
+@dataclass(frozen=True)
+class Supplier:
+    """A row of suppliers.csv. Its name is spelt as in products.csv."""
+
+    name: str
+    min_order_value: float = 0.0
+    address: str | None = None
+    email: str | None = None
+
+
+@dataclass(frozen=True)
+class Need:
+    """What a site has reported that it still needs. With no `needed_by`, it is wanted at once."""
+
+    site: str
+    product: str
+    quantity: float
+    needed_by: datetime | None = None
+    reported_on: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -199,6 +223,7 @@ class OpenOrder:
         storm: The id of the storm that it was placed for, or None for a monthly order.
         origin: The site that it leaves at `placed`, if it is a transfer.
         received: The units of `quantity` that have been delivered, if the file says.
+        run: The truck run that carries a transfer. It is known by this and `placed` together.
         unit_cost: The price that it was accepted at, if it was accepted here.
         row: Its row in open_orders.csv.
     """
@@ -213,6 +238,7 @@ class OpenOrder:
     order_id: str | None = None
     status: Literal["open", "closed", "cancelled"] | None = None
     received: float | None = None
+    run: str | None = None
     unit_cost: float | None = field(default=None, compare=False)
     row: int = field(default=0, compare=False)
 

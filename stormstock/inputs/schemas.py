@@ -106,6 +106,9 @@ SITES = Schema(
         Column("kind", cells.site_kind, lenient=True),
         Column("size", cells.amount, lenient=True),
         Column("label", cells.name, lenient=True),
+        Column("trucks", cells.amount, lenient=True),
+        Column("priority", cells.amount, lenient=True),
+        Column("address", cells.name, lenient=True),
     ),
     unique=("site",),
     max_rows=10_000,
@@ -149,6 +152,7 @@ OPEN_ORDERS = Schema(
         Column("order_id", cells.name, lenient=True),
         Column("status", cells.order_status, lenient=True),
         Column("received", cells.units_received, lenient=True),
+        Column("run", cells.name, lenient=True),
     ),
 )
 STOCK = Schema(
@@ -173,6 +177,28 @@ LANES = Schema(
         Column("max_space", cells.amount),
     ),
     unique=("from", "to"),
+)
+SUPPLIERS = Schema(
+    "suppliers",
+    (
+        Column("supplier", cells.name, required=True),
+        Column("min_order_value", cells.amount),
+        Column("address", cells.name, lenient=True),
+        Column("email", cells.name, lenient=True),
+    ),
+    unique=("supplier",),
+    lenient=True,
+)
+NEEDS = Schema(
+    "needs",
+    (
+        Column("site", cells.name, required=True),
+        _PRODUCT,
+        Column("quantity", cells.amount, required=True, aliases=("qty",)),
+        Column("needed_by", cells.moment),
+        Column("reported_on", cells.moment),
+    ),
+    lenient=True,
 )
 SALES = Schema(
     "sales",
@@ -208,6 +234,8 @@ SCHEMAS = (
     OPEN_ORDERS,
     STOCK,
     LANES,
+    SUPPLIERS,
+    NEEDS,
     PRODUCT_DETAILS,
     SITE_DETAILS,
 )

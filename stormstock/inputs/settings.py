@@ -138,6 +138,15 @@ class StormSettings(_Section):
         le=1,
         description="The greatest chance of meeting 34-kt winds at which a truck is sent.",
     )
+    decision_times: tuple[str, ...] = Field(
+        default=(),
+        strict=False,
+        description="Local times of day at which orders are placed and trucks leave, as HH:MM.",
+    )
+    share: Literal["value", "equal"] = Field(
+        default="value",
+        description="Whether scarce stock goes where it saves most, or meets equal shares of need.",
+    )
     closed_hours: float = Field(
         default=18, ge=0, le=720, description="How long a site is shut once 34-kt winds begin."
     )
@@ -161,6 +170,24 @@ class StormSettings(_Section):
         ge=0,
         le=40,
         description="By intensity: how many six-hourly updates an order can wait for.",
+    )
+
+
+class TruckSettings(_Section):
+    """One truck of the fleets in sites.csv, and what a hired one charges."""
+
+    space: float = Field(
+        default=26, gt=0, description="What a truck carries, in the unit of the space column."
+    )
+    max_stops: int = Field(default=3, ge=1, le=20, description="The most stops on one run.")
+    cost_per_hour: float = Field(
+        default=75, ge=0, description="Of a truck and its driver, from loading to their return."
+    )
+    unloading_minutes: float = Field(
+        default=0, ge=0, le=600, description="The time at each stop, beyond the lanes' hours."
+    )
+    least_charge: float = Field(
+        default=150, ge=0, description="The least that a trip costs, from a site with no trucks."
     )
 
 
@@ -235,6 +262,9 @@ class Settings(_Section):
     )
     storm: StormSettings = Field(
         default=StormSettings(), description="How advice is worked out during a storm."
+    )
+    trucks: TruckSettings = Field(
+        default=TruckSettings(), description="The trucks that move stock between sites."
     )
     notify: NotifySettings = Field(
         default=NotifySettings(), description="Where the planner's messages go."

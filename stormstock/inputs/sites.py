@@ -76,6 +76,8 @@ def build_sites(table: InputTable, by_site: bool, findings: Findings) -> tuple[S
         fields = record_fields(row, "site")
         fields["kind"] = "depot" if fields.get("kind") in depot_words else "store"
         fields["size"] = fields.get("size", 1.0) if sized else 1.0
+        if "trucks" in fields:
+            fields["trucks"] = int(fields["trucks"])
         sites.append(Site(**fields))
     if not by_site:
         _warn_of_pooled_depots(table, findings)

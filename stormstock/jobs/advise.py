@@ -11,8 +11,10 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from stormstock.clock import iso
 from stormstock.demand.storm import Closure, likely_closures
 from stormstock.describe.advice import (
+    after,
     product_advice,
     shipment_rows,
     shortage_rows,
@@ -35,6 +37,7 @@ from stormstock.periods import season_of
 from stormstock.policies.monthly.fill_rate import with_fill_rates_priced
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.briefing import brief, simulate_storm
+from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.policy import StormPolicy
 from stormstock.policies.storm.roads import Stopped, TruckTimes
 from stormstock.reports.storm.advice_words import with_sentences
@@ -57,30 +60,52 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class StormDecision:
-    """The advice on each product, and the intensity fit in force, with its id if it is a refit."""
+    """The advice on each product, and the intensity fit in force, with its id if it is a refit.
+
+    Attributes:
+        is_open: Something may still be wanted after the next review.
+    """
 
     advice: list[Advice]
     closures: list[Closure | None]
     intensity: IntensityFit
     intensity_fit_id: str | None
+    calendar: Calendar
+    is_open: bool
     trucks: Sequence[TruckTimes] = ()
     stopped: Sequence[Stopped] = ()
 
 
 def get_advice(
-    project: Project, advisory: Advisory, *, past: Iterable[Advisory] = (), parallel: bool = False
+    project: Project,
+    advisory: Advisory,
+    *,
+    past: Iterable[Advisory] = (),
+    parallel: bool = False,
+    as_of: datetime | str | None = None,
 ) -> Json:
     """Order or wait on an advisory, with the keys of `stormstock advise --json`.
 
     `past` adds to the storm's earlier advisories that the project has kept. None is fetched,
-    and nothing is stored.
+    and nothing is stored. `as_of` is a later time to advise at, such as a `next_review`.
     """
     given = [advisory, *past]
     if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
-    storm = held_past(project, [advisory]).with_earlier(one_storm(given))
+    storm = held_past(project, [advisory]).with_earlier(one_storm(given)).at(_time_of(as_of))
     _, result = advise_on(project, storm, process_pool if parallel else serial)
     return result.to_json()
+
+
+def _time_of(given: datetime | str | None) -> datetime | None:
+    """A time with no zone is in UTC."""
+    if given is None:
+        return None
+    try:
+        time = given if isinstance(given, datetime) else datetime.fromisoformat(given)
+    except (TypeError, ValueError):
+        raise InputError(f"as_of is {given!r}. Give a time, as in 2022-10-01T10:00Z.") from None
+    return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def advise_on(
@@ -100,7 +125,7 @@ def simulate_winds(project: Project, advisory: Advisory) -> SiteWinds:
 
 
 def estimate_stock(project: Project, past: StormPast, winds: SiteWinds) -> StormStock:
-    """What earlier orders, storms and advisories say of the stock at the advisory's issue."""
+    """What earlier orders, storms and advisories say of the stock now."""
     chances = describe_winds(project, past.latest, winds, bundle.intensity_fit())
     return stock_for_storm(project, past, chances)
 
@@ -108,11 +133,11 @@ def estimate_stock(project: Project, past: StormPast, winds: SiteWinds) -> Storm
 def decide(
     stock: StormStock, advisory: Advisory, winds: SiteWinds, executor: Executor = serial
 ) -> StormDecision:
-    """Order or wait, for every product, as of the advisory's issue."""
+    """Order or wait, for every product, at the time of the stock's account."""
     project = stock.project
     intensity, fit_id = intensity_fit(project.folder, advisory)
     model = bundle.wind_model_for(advisory.storm)
-    briefing = brief(project, stock.advisories, winds, model, intensity, stock.presumed)
+    briefing = brief(project, stock.advisories, winds, model, intensity, stock.presumed, stock.now)
     if briefing.forecast and project.settings.storm.method == "ensemble":
         season = season_of(advisory.issued.date())
         project = replace(project, products=priced_products(project, season, executor))
@@ -122,7 +147,8 @@ def decide(
     policy = StormPolicy(project, executor)
     advice, trucks, stopped = policy.advise(replace(briefing, bought=stock.bought), states)
     closures = likely_closures(project, hits, briefing.time)
-    return StormDecision(advice, closures, intensity, fit_id, trucks, stopped)
+    calendar, is_open = briefing.calendar, briefing.is_open
+    return StormDecision(advice, closures, intensity, fit_id, calendar, is_open, trucks, stopped)
 
 
 def priced_products(
@@ -152,23 +178,24 @@ def advice_result(
 ) -> AdviceResult:
     """The advice as users see it, with the winds behind it. `skipped` warns of unread files."""
     chances = describe_winds(project, advisory, winds, decision.intensity)
+    now, calendar = stock.now, decision.calendar
     decided = decision.advice if stock.past_known else map(_no_all_clear, decision.advice)
     advice = tuple(
-        product_advice(product, each, project.sites, advisory.issued)
+        product_advice(product, each, project.sites, now)
         for product, each in zip(stock.project.products, decided, strict=True)
     )
     fit_date = bundle.storm_fits().as_of
     sites = with_closures(chances.sites, decision.closures)
-    chances = chances.replace(sites=with_truck_times(sites, decision.trucks, advisory.issued))
-    shipments = shipment_rows(project, decision.advice, decision.trucks, advisory.issued)
+    chances = chances.replace(sites=with_truck_times(sites, decision.trucks, now))
+    shipments = shipment_rows(project, decision.advice, decision.trucks, now)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
         alerts=(
-            *recorded_alerts(stock.project, decision.stopped, chances),
+            *recorded_alerts(stock.project, decision.stopped, chances, now),
             *stock.alerts,
-            *advice_alerts(stock.project, decision.advice, stock.spent, chances),
-            *_too_old(advisory, datetime.now(UTC)),
+            *advice_alerts(stock.project, decision.advice, stock.spent, chances, now),
+            *_too_old(advisory, now, datetime.now(UTC)),
             *skipped,
             *chances.alerts,
         ),
@@ -177,6 +204,10 @@ def advice_result(
         past_known=stock.past_known,
         advice=advice,
         shipments=shipments,
+        as_of=now,
+        next_review=after(now, calendar.next_review) if decision.is_open else None,
+        next_decision=after(now, calendar.decisions[0]),
+        in_recovery=calendar.in_recovery,
         shortages=shortage_rows(project, decision.advice),
         source="bundled",
         fit_as_of=fit_date,
@@ -226,21 +257,27 @@ def intensity_fit(folder: Path, advisory: Advisory) -> tuple[IntensityFit, str |
 
 
 def advice_id(result: AdviceResult) -> str:
-    """The same for the same advisory, files, settings and release, so that it is stored once."""
-    made_from = [result.inputs, result.settings, result.version]
+    """The same for the same advisory, time, files, settings and release, so it is stored once."""
+    made_from: list[object] = [result.inputs, result.settings, result.version]
+    made_from += [iso(result.time)] * (result.time != result.issued)
     hashes = (result.advisory_sha256, _sha256(json.dumps(made_from, sort_keys=True)))
     return "-".join([result.storm, result.advisory, *(each[:12] for each in hashes)])
 
 
-def _too_old(advisory: Advisory, now: datetime) -> list[Alert]:
-    age = now - advisory.issued
+def _too_old(advisory: Advisory, as_of: datetime, now: datetime) -> list[Alert]:
+    """After NHC's last advisory there is no newer one to get, and only `as_of` can be old."""
+    age = max(now, as_of) - (as_of if advisory.is_last else advisory.issued)
     if advisory.is_fictional or age <= OLD_AFTER:
         return []
     span = f"{age.days:,} days" if age.days > 1 else f"{age / timedelta(hours=1):.0f} hours"
-    text = (
-        f"This advisory is {span} old, and the advice is as of its issue. "
-        "Get NHC's latest advisory before ordering."
-    )
+    if advisory.is_last:
+        text = f"This advice is as of {span} ago. For today's, ask again with --as-of now."
+    else:
+        text = (
+            f"This advisory is {span} old"
+            f"{', and the advice is as of its issue' * (as_of == advisory.issued)}. "
+            "Get NHC's latest advisory before ordering."
+        )
     return [Alert("old_advisory", text)]
 
 

@@ -3,7 +3,7 @@
 Stored advice is read back as these types, so a new field needs a default.
 """
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 from typing import Annotated, Literal
 
@@ -118,7 +118,8 @@ class ShipmentRow(Record):
 
     `to` is None if stock is pooled. `cost` is the purchase's price or the lane's charge, `saving`
     what the shipment is expected to gain after that, and `space` the room that it takes.
-    `leaves_by` is the last safe time for a transfer, if the storm may close its road.
+    `leaves_by` is the last safe time for a transfer, if the storm may close its road. `run` is the
+    number of the run that carries it, if it leaves a site that has trucks of its own.
     """
 
     model_config = ConfigDict(validate_by_name=True)
@@ -134,12 +135,40 @@ class ShipmentRow(Record):
     saving: Money | None = None
     space: Annotated[float, rounded(4)] = 0
     leaves_by: Time | None = None
+    run: int | None = None
+
+
+class RunStop(Record):
+    """`turn_back` is the last safe time to start home from there, if the storm may shut the way."""
+
+    site: str
+    arrives: Time
+    turn_back: Time | None = None
+
+
+class TruckRun(Record):
+    """One truck's trip from its base and back. Its load is the shipments that have its number.
+
+    Numbers go on rising through a storm. `leaves` is when loading starts.
+    """
+
+    model_config = ConfigDict(validate_by_name=True)
+
+    run: int
+    origin: Annotated[str, Field(alias="from")]
+    leaves: Time
+    returns: Time
+    space: Annotated[float, rounded(4)]
+    cost: Money
+    stops: tuple[RunStop, ...]
 
 
 class SiteShortage(Record):
     """The units of a product likely to be short at a site.
 
     `before` is with no new shipment, `after` with today's, and `at_last` with later ones too.
+    `need` is the demand that is still to come or has been reported, and `share_met` the part of it
+    that is met with all those shipments. Advice that an earlier release stored has neither.
     """
 
     site: str
@@ -147,9 +176,23 @@ class SiteShortage(Record):
     before: Units
     after: Units
     at_last: Units
+    need: Units | None = None
+    share_met: Chance | None = None
 
 
 class AdviceResult(WindsResult, RestsOnStock):
+    """The advice on a storm at one time.
+
+    Attributes:
+        as_of: The time that it is for: the advisory's issue, unless a later one was asked for.
+        next_review: When to ask again, or None once nothing more can be wanted. All of
+            `shipments` leave before it.
+        next_decision: The first time from `as_of` on at which the planner acts. If that is not
+            before `next_review`, there are no shipments.
+        in_recovery: No further advisory is expected.
+        later_shipments: In the recovery, what is expected to follow, if there is no news.
+    """
+
     correction: bool
     advice: tuple[ProductAdvice, ...]
     source: Literal["bundled"]
@@ -162,6 +205,17 @@ class AdviceResult(WindsResult, RestsOnStock):
     past_known: bool = True
     shipments: tuple[ShipmentRow, ...] = ()  # Purchases, then the most valuable first.
     shortages: tuple[SiteShortage, ...] = ()
+    as_of: Time | None = None
+    next_review: Time | None = None
+    next_decision: Time | None = None
+    in_recovery: bool = False
+    runs: tuple[TruckRun, ...] = ()
+    later_shipments: tuple[ShipmentRow, ...] = ()
+
+    @property
+    def time(self) -> datetime:
+        """`as_of`, which the advice of earlier releases lacks."""
+        return self.as_of or self.issued
 
     @cached_property
     def purchases(self) -> dict[str, list[ShipmentRow]]:

@@ -321,6 +321,10 @@ class StormStock:
     def project(self) -> Project:
         return self.account.project
 
+    @property
+    def now(self) -> datetime:
+        return self.account.now
+
     def state(self, product: Product, live: StormDraws | None = None) -> InventoryState:
         """A product's stock, for the policy. `live` is the storm's ensemble, on the same clock."""
         account, counts = self.account, self.account.counts(product)
@@ -344,7 +348,7 @@ def stock_for_storm(
 ) -> StormStock:
     """The stock at a storm's latest advisory. Its `winds` rank it among storms that threaten."""
     advisory = storm.latest
-    account = Account.of(project, advisory.issued)
+    account = Account.of(project, storm.now)
     so_far = winds_along(storm.advisories, *coordinates(project.sites)) if project.sites else None
     present = [strike_along(advisory, so_far, project)] if so_far else []
     presumed, first = None, []
@@ -352,7 +356,8 @@ def stock_for_storm(
         first.append(missing_alert(storm, missing))
         # With part of the track unknown, what earlier advice expected is evidence too.
         for strike in (each for each in account.strikes if each.storm == advisory.storm):
-            presumed, present = strike.as_footprint(project.sites, account.now), [strike, *present]
+            presumed = strike.as_footprint(project.sites, advisory.issued)
+            present = [strike, *present]
     undated = undated_counts(project)
     if present and all(saw_counts(run, project, undated) for run in account.runs):
         since = account.runs[-1].time if account.runs else account.now
@@ -373,9 +378,14 @@ def stock_for_storm(
         project=replace(account.project, open_orders=orders),
         strikes=[each for each in earlier if each.storm not in served],
     )
-    # Advice given again on the same advisory replaces the first, and does not follow it.
+    # Advice given again for the same review replaces the first, and does not follow it.
     this = (advisory.storm, advisory.number)
-    runs = [r for r in account.runs if (r.storm, r.advisory) != this and r.storm not in served]
+    runs = [
+        run
+        for run in account.runs
+        if run.storm not in served
+        if (run.storm, run.advisory) != this or (run.next_review and run.next_review <= storm.now)
+    ]
     alerts, facts = account.findings(advisory.storm, merged(earlier + present), runs, first)
     alerts += tuple(map(doubts.other_storm, others, unplaced))
     bought = account.book.bought_for(advisory.storm)

@@ -3,10 +3,10 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
-from stormstock.clock import HOUR
+from stormstock.clock import HOUR, iso
 from stormstock.errors import DataError, InputError, StormstockError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import gaps_in
@@ -32,14 +32,29 @@ class StormPast:
 
     Attributes:
         fault: Why a fetch failed, if one did.
+        as_of: The time that the advice is for, if that is later than the last one's issue.
     """
 
     advisories: tuple[Advisory, ...]
     fault: str | None = None
+    as_of: datetime | None = None
 
     @property
     def latest(self) -> Advisory:
         return self.advisories[-1]
+
+    @property
+    def now(self) -> datetime:
+        return self.as_of or self.latest.issued
+
+    def at(self, time: datetime | None) -> "StormPast":
+        """The same advisories, for advice at a later time."""
+        if time and time < (issued := self.latest.issued):
+            raise InputError(
+                f"Advisory {self.latest.number} was issued at {iso(issued)}, so it cannot be "
+                f"advised on as of {iso(time)}. Give a later time, or an earlier advisory."
+            )
+        return replace(self, as_of=time and time.astimezone(UTC))
 
     def with_earlier(self, others: Sequence[Advisory]) -> "StormPast":
         """Add those that come before the latest. An invented storm never mixes with a real one."""
@@ -51,11 +66,11 @@ class StormPast:
             and each.issued <= latest.issued
             and each.is_fictional == latest.is_fictional
         ]
-        return StormPast(one_storm([*fitting, *earlier, latest]), self.fault)
+        return replace(self, advisories=one_storm([*fitting, *earlier, latest]))
 
     def missing(self, project: Project) -> list[int]:
         """The numbers lacking whose winds could have brought demand that is not in the counts."""
-        since = _winds_matter_from(project, self.latest.issued)
+        since = _winds_matter_from(project, self.now)
         if since is None:
             return []
         lat, lon = coordinates(project.sites)
@@ -75,14 +90,14 @@ def fetch_past(past: StormPast, project: Project, downloader: Downloader | None)
     if downloader is None or (past.latest.is_fictional and not downloader.mirror):
         return past
     # The older the counts, the more of the past matters.
-    now, stored, ledger = past.latest.issued, results.history(project.folder).summaries, []
+    now, stored, ledger = past.now, results.history(project.folder).summaries, []
     with suppress(StormstockError):  # The advice itself warns of a ledger that cannot be read.
         ledger = read_ledger(project.folder)
     project = with_counts_dated(project, earlier_runs(stored, ledger, now), now)
     deadline, misses = time.monotonic() + SECONDS_IN_ALL, set[int]()
     while len(misses) < MOST_MISSES and (wanted := set(past.missing(project)) - misses):
         if time.monotonic() > deadline:
-            return StormPast(past.advisories, f"NHC's archive took over {SECONDS_IN_ALL:g} s.")
+            return replace(past, fault=f"NHC's archive took over {SECONDS_IN_ALL:g} s.")
         number = max(wanted)
         try:
             fetched = fetch_archived(downloader, past.latest.storm, number, SECONDS_FOR_EACH)
@@ -90,10 +105,10 @@ def fetch_past(past: StormPast, project: Project, downloader: Downloader | None)
             if fetched not in past.advisories:
                 raise InputError(f"The archive's advisory {number} does not fit the one given.")
         except (NotFoundError, InputError) as error:
-            past = StormPast(past.advisories, str(error))
+            past = replace(past, fault=str(error))
             misses.add(number)
         except DataError as error:
-            return StormPast(past.advisories, str(error))
+            return replace(past, fault=str(error))
     return past
 
 

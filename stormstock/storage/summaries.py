@@ -28,7 +28,7 @@ class Summary:
     """A stored result in brief.
 
     Attributes:
-        time: The advisory's issue time, or the start of the plan's as-of date.
+        time: The time that advice is for, or the start of the plan's as-of date.
         storm: The storm's id, or None for a plan.
         inputs: The SHA-256 of each of the planner's files.
         counts: Each `on_hand` that had no `counted_on`, by `Stock.key`.
@@ -39,6 +39,7 @@ class Summary:
         exported: The numbers of the recorded orders that the export of open orders showed.
         export: That export in brief.
         recorded: How many lines the ledger had for its subject. Earlier releases do not say.
+        next_review: When advice said to ask again, if it did.
         tried: It only tried the past, and `time` has been set to when it was made.
     """
 
@@ -60,6 +61,7 @@ class Summary:
     export: OrderExport = field(default_factory=OrderExport)
     recorded: int | None = None
     tried: bool = False
+    next_review: datetime | None = None
 
     @property
     def subject(self) -> str:
@@ -110,7 +112,8 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
     if isinstance(result, PlanResult):
         return summary(time=midnight(result.as_of))
     return summary(
-        time=result.issued,
+        time=result.time,
+        next_review=result.next_review,
         storm=result.storm,
         name=result.name,
         advisory=result.advisory,

@@ -9,7 +9,7 @@ Vm is the greatest wind and rm its radius; λ is the angle from the right of the
 Winds are in knots, which is what the coefficients fit, though the dissertation says mph.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
@@ -46,6 +46,10 @@ class Tracks:
         """The first so many members."""
         arrays = (self.lat, self.lon, self.wind_kt, self.radii_nmi)
         return type(self)(self.hours, *(array[:members] for array in arrays))
+
+    def shifted(self, hours: float) -> Self:
+        """The same tracks, so many hours later on the clock."""
+        return replace(self, hours=self.hours + hours)
 
     def between(self, first_hour: float, last_hour: float) -> Self:
         """The steps from one hour to another, both included."""

@@ -1,13 +1,17 @@
-"""All that is known at an advisory. A live run, a replay and a backtest all build it here."""
+"""All that is known at a review. A live run, a replay and a backtest all build it here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
 
-from stormstock.clock import in_hours
-from stormstock.demand.storm import StormDraws
+from stormstock.arrays import Bools
+from stormstock.clock import HOUR, at_minute, in_hours
+from stormstock.demand.storm import LONGEST_WAIT_HOURS, StormDraws
+from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import possible_winds_along, winds_along
 from stormstock.hazard.wind.ensemble import HORIZON_HOURS as FORECAST_HOURS
@@ -18,10 +22,13 @@ from stormstock.hazard.wind.model import WindModel
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
+from stormstock.inputs.records import Product
 from stormstock.inventory.policy import Review, Shipment
 from stormstock.noaa.advisory import Advisory
+from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.roads import Roads
 from stormstock.policies.storm.tree import StormTree, build_storm_tree
+from stormstock.results.storm import THREATENING
 
 MEMBERS = 4000
 # Two days past NHC's forecast, so that a slow member still arrives and slow freight is weighed.
@@ -37,7 +44,7 @@ _MARGIN_NMI, _MARGIN_NMI_PER_HOUR = 300.0, 3.0
 class StormForecast:
     """Equally likely storms at the sites and on the roads, and the tree of what will be known.
 
-    Hours count from the advisory.
+    Hours count from the time of the briefing.
     """
 
     hits: StormDraws
@@ -47,9 +54,10 @@ class StormForecast:
 
 @dataclass(frozen=True, eq=False)
 class Briefing(Review):
-    """What a storm policy is told. `forecast` is None if the storm can reach no site.
+    """What a storm policy is told. `forecast` is None if no site can want anything.
 
     Attributes:
+        is_open: Something may still be wanted after the next review.
         bought: By product, the purchases for this storm in the planner's records. A simulation
             has none: its purchases are the shipments in the stock's state that name a freight.
     """
@@ -57,10 +65,17 @@ class Briefing(Review):
     advisory: Advisory
     forecast: StormForecast | None
     intensity: IntensityFit
+    calendar: Calendar
+    is_open: bool = True
     bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
     # No count is taken at an advisory: early sales depend on the winds to come, so it would reveal
     # the future to the policy.
     counts_stock: ClassVar[bool] = False
+
+    @property
+    def next_review(self) -> float | None:
+        """When to ask again, on the simulator's clock."""
+        return self.time + self.calendar.next_review if self.is_open else None
 
     def highest_chance(self, wind_class: int = 0) -> float:
         """The chance at the most threatened site of such winds, already or within five days."""
@@ -78,7 +93,7 @@ class Briefing(Review):
         return replace(self, forecast=replace(forecast, roads=roads))
 
     def as_last_decision(self) -> Self:
-        """The same briefing, as if no later advisory would follow."""
+        """The same briefing, as if no later review would follow."""
         if not (forecast := self.forecast):
             return self
         return replace(self, forecast=replace(forecast, tree=forecast.tree.root_only()))
@@ -99,38 +114,76 @@ def brief(
     model: WindModel,
     intensity: IntensityFit,
     presumed: Footprint | None = None,
+    as_of: datetime | None = None,
 ) -> Briefing:
     """Join the winds that may come to those that came, draw their demand, and grow the tree.
 
     `simulated` is of the last of the storm's `advisories`. Where some are missing, `presumed` has
-    the gales that earlier advice expected by now.
+    the gales that earlier advice expected by then. The briefing is `as_of` a later time, if given.
     """
     advisory, seed, winds = advisories[-1], project.settings.seed, simulated.whole_footprint()
     places, members = coordinates(project.sites), len(winds.peak_kt)
     for past in (possible_winds_along(advisories, *places, model.fit, members, seed), presumed):
         winds = winds.merged(past) if past else winds
-    now, rng = in_hours(advisory.issued), np.random.default_rng([seed, 1])
-    hits = StormDraws.of_hits(Hits.of(winds), project, now, rng)
-    if not len(hits.member):
-        return Briefing(now, advisory, None, intensity)
-    tree = build_storm_tree(project, hits, None if advisory.is_last else simulated.ensemble)
-    roads = Roads.of(project, hits, simulated.ensemble.tracks.take(int(tree.grown_on.sum())), now)
-    return Briefing(now, advisory, StormForecast(hits, tree, roads), intensity)
+    as_of, rng = as_of or advisory.issued, np.random.default_rng([seed, 1])
+    now, elapsed = in_hours(as_of), (as_of - advisory.issued) / HOUR
+    hits = StormDraws.of_hits(Hits.of(winds.shifted(-elapsed)), project, now, rng)
+    calendar = Calendar.of(project, advisory, as_of)
+    deadlines = [in_hours(n.needed_by or as_of) + LONGEST_WAIT_HOURS - now for n in project.needs]
+    until, likely_until = (max([hour, *deadlines]) for hour in _demand_ends(project, hits))
+    is_open = not calendar.in_recovery or likely_until > calendar.next_review
+    if not len(hits.member) and until <= 0:
+        return Briefing(now, advisory, None, intensity, calendar, is_open)
+    tree = build_storm_tree(project, hits, simulated.ensemble, calendar, until, elapsed)
+    tracks = simulated.ensemble.tracks.take(int(tree.grown_on.sum())).shifted(-elapsed)
+    forecast = StormForecast(
+        hits, tree if is_open else tree.root_only(), Roads.of(project, hits, tracks, now)
+    )
+    return Briefing(now, advisory, forecast, intensity, calendar, is_open)
 
 
-def brief_on_past(
+def _demand_ends(project: Project, hits: StormDraws) -> tuple[float, float]:
+    """The hour by which nearly all of the storm's demand is over, if it brings any.
+
+    The second hour is that after which there is no real chance of any.
+    """
+    wanting: dict[tuple[float, float], tuple[Product, Bools]] = {}
+    for product in project.products:
+        timing = product.needed_hours_before, product.window_hours
+        wanted = SurgeTable.for_product(project, product).mean > 0
+        wanting[timing] = product, wanted | wanting.get(timing, (product, False))[1]
+    nearly_all, last = [0.0], np.full(hits.members, -1.0)
+    for product, wanted in wanting.values():
+        windows = hits.windows(product)
+        kept = wanted[hits.site, hits.wind_class][windows.hit]
+        if kept.any():
+            nearly_all.append(float(np.quantile(windows.end[kept], 0.95)))
+            np.maximum.at(last, hits.member[windows.hit[kept]], windows.end[kept])
+    return max(nearly_all), float(np.quantile(last, 1 - THREATENING))
+
+
+def briefings_on_past(
     project: Project,
     advisories: Sequence[Advisory],
     model: WindModel,
     intensity: IntensityFit,
     members: int | None = None,
-) -> Briefing:
-    """The briefing at the last of a storm's advisories. One far away is not simulated."""
+) -> Iterator[Briefing]:
+    """The briefing on the latest of these advisories and, after NHC's last, those of the recovery.
+
+    A storm that is far away is not simulated.
+    """
     advisory, so_far = advisories[-1], winds_along(advisories, *coordinates(project.sites))
     if not (can_reach(project, advisory) or _demand_may_be_to_come(project, so_far)):
-        return Briefing(in_hours(advisory.issued), advisory, None, intensity)
+        calendar = Calendar.of(project, advisory, advisory.issued)
+        now = in_hours(advisory.issued)
+        yield Briefing(now, advisory, None, intensity, calendar, not advisory.is_last)
+        return
     simulated = simulate_storm(project, advisory, model, members)
-    return brief(project, advisories, simulated, model, intensity)
+    at = partial(brief, project, advisories, simulated, model, intensity, None)
+    yield (briefing := at(advisory.issued))
+    while advisory.is_last and briefing.next_review:
+        yield (briefing := at(at_minute(briefing.next_review)))
 
 
 def can_reach(project: Project, advisory: Advisory) -> bool:

@@ -49,6 +49,7 @@ Row = Any
 _EARLINESS = 2e-6
 # But where the chance of demand is at least _SURE, putting a shipment off costs _PUTTING_OFF of the
 # price. So what is sure to be needed goes now and in one piece, not a little at each advisory.
+# In the recovery it waits all the same, for fresh counts and needs.
 _PUTTING_OFF, _SURE = 0.0015, 0.8
 # A purchase that finds its depot shut costs this share more, so an open one is preferred.
 _FINDS_SHUT = 0.005
@@ -196,6 +197,7 @@ def _option_costs(problem: StormProblem, context: StormContext) -> Floats:
         if option.delivery and context.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
         is_sure = sure_of_any if option.delivery else option.to in sure
+        is_sure = is_sure and not tree.calendar.in_recovery
         costs.append(cost + _PUTTING_OFF * price * bool(option.node and is_sure))
     decided = tree.windows[0, problem.nodes]
     # Within one decision there is nothing to wait for, so a sooner arrival is the safer.
@@ -377,7 +379,7 @@ def lane_capacity(
 ) -> Iterator[Row]:
     """A lane carries at most its `max_space` at one decision.
 
-    A later stage may span several advisories, and has the capacity of them all.
+    A later stage may span several decisions, and has the capacity of them all.
     """
     loads, tree, most = defaultdict(list), context.tree, context.network.max_space
     for product in products:
@@ -385,7 +387,8 @@ def lane_capacity(
         for option, units in product if space else ():
             if not option.delivery and most[option.origin, option.to] < np.inf:
                 loads[option.node, (option.origin, option.to)].append(space * units)
-    decisions = np.diff(tree.hours, prepend=0)[tree.stage] / ADVISORY_HOURS
+    decisions = np.diff(tree.calendar.decisions.searchsorted(tree.hours), prepend=0)[tree.stage]
+    decisions = np.maximum(decisions, 1)
     for (node, lane), load in loads.items():
         today = max(most[lane] - capacity.booked.get(lane, 0), 0)
         yield sum(load) <= (most[lane] * capacity.lane_share * decisions[node] if node else today)

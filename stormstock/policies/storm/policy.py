@@ -54,7 +54,7 @@ class StormPolicy:
     """The one policy behind a live run, a replay and a backtest.
 
     Attributes:
-        advised: What it has advised at each advisory so far.
+        advised: What it has advised at each review so far.
     """
 
     project: Project
@@ -64,7 +64,10 @@ class StormPolicy:
     def __call__(
         self, briefing: Briefing, states: Sequence[InventoryState]
     ) -> list[Sequence[Shipment]]:
-        self.advised.append(self.advise(briefing, states))
+        if not briefing.calendar.decides_now:
+            self.advised.append(StormAdvice([Advice("wait")] * len(states)))
+        else:
+            self.advised.append(self.advise(briefing, states))
         return [each.shipments for each in self.advised[-1].products]
 
     def advise(self, briefing: Briefing, states: Sequence[InventoryState]) -> StormAdvice:

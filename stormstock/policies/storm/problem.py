@@ -244,8 +244,10 @@ class _Options:
         self._could_pay = _CouldPay(problem.position, problem.scenarios, context)
         self._start, self._end = context.tree.windows
         self._nodes = np.arange(len(self._start))
-        # The first stage to come has every option, so that waiting is always weighed.
+        # The first stage to come has every option, so that waiting is always weighed. So has each
+        # review of the recovery, which brings news that the tree does not show.
         self._has_news = context.tree.has_news | (context.tree.stage <= 1)
+        self._has_news |= context.tree.calendar.in_recovery
         self._due: dict[int, set[tuple[int, float]]] = defaultdict(set)
 
     def all(self, routes: Sequence[Route]) -> list[Option]:
@@ -274,7 +276,7 @@ class _Options:
                 continue
             hours, price = delivery.lead_time_hours, position.unit_cost(delivery)
             ways = [
-                (to, self._start, smallest)
+                (to, self._tree.calendar.leaving(self._start), smallest)
                 for to in sorted(depots, key=self._context.network.ranks.take)
             ]
             ways += [

@@ -19,6 +19,7 @@ from stormstock.hazard.wind.field import NEAR
 from stormstock.hazard.wind.tracks import Tracks
 from stormstock.inputs.project import Project
 from stormstock.inventory.policy import Shipment
+from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.tree import StormTree
 
 SUPPLIER = -1
@@ -31,6 +32,8 @@ _WORTH_A_CUT_OFF = 0.05
 _NO_REAL_DELAY = 0.25
 # Whoever sends a truck looks about so far ahead: to the end of its trip.
 _TRIP_HOURS = 18
+# A route can be barred by gales, and by a closure at either end.
+_SPELLS = 3
 
 
 class Route(NamedTuple):
@@ -58,6 +61,7 @@ class Timetable:
     gales: Floats
     origin_shut: Floats
     finds_shut: Floats
+    calendar: Calendar
 
     def is_shut(self, site: int, node: int, hour: float) -> bool:
         """Whether a site is likely to be shut. Pooled stock never is."""
@@ -65,7 +69,16 @@ class Timetable:
         return bool(start <= hour < end)
 
     def departures(self, route: Route, nodes: Ints | int, ready: Floats) -> Floats:
-        """The first hour at which goods that are ready at some hour can leave."""
+        """The first hour at which goods that are ready at some hour can leave, on the calendar."""
+        if not self.calendar.strict:
+            return self.opens(route, nodes, ready)
+        # The decision that follows one spell can fall in another.
+        for _ in range(_SPELLS + 1):
+            ready = self.calendar.leaving(self.opens(route, nodes, ready))
+        return ready
+
+    def opens(self, route: Route, nodes: Ints | int, ready: Floats) -> Floats:
+        """The first hour, from `ready` on, at which a route is not barred."""
         spells = (self.gales, self.origin_shut, self.finds_shut)
         barred = [each[:, nodes, self.column[route]] for each in spells]
         # Waiting out one spell can lead into another.
@@ -76,7 +89,7 @@ class Timetable:
 
 @dataclass(frozen=True, eq=False)
 class Roads:
-    """The winds and closures that trucks must allow for. Hours count from the advisory.
+    """The winds and closures that trucks must allow for. Hours count from the briefing.
 
     Attributes:
         tracks: Those of the first so many members. Without them, gales are known only at the sites.
@@ -132,7 +145,8 @@ class Roads:
                 shut[:, to] - hours,
             )
         gales = _as_seen_then(spells[0], spells[1], tree.windows[0, :, None])
-        return Timetable({route: n for n, route in enumerate(routes)}, closures, gales, *spells[2:])
+        column = {route: n for n, route in enumerate(routes)}
+        return Timetable(column, closures, gales, spells[2], spells[3], tree.calendar)
 
     def unsafe(self, routes: list[Route]) -> Floats:
         """(first, last) × members × routes: the hours of leaving at which a truck meets gales."""
@@ -181,9 +195,7 @@ def stopped_loads(roads: Roads, tree: StormTree, recorded: Iterable[Shipment]) -
         }
     )
     timetable = roads.timetable(sorted({route for _, route in loads}), tree.root_only())
-    found = [
-        Stopped(r, hour, float(timetable.departures(r, 0, np.array(hour)))) for hour, r in loads
-    ]
+    found = [Stopped(r, hour, float(timetable.opens(r, 0, np.array(hour)))) for hour, r in loads]
     return [each for each in found if each.held_until > each.leaves + _NO_REAL_DELAY]
 
 
@@ -196,9 +208,7 @@ def truck_times(roads: Roads, timetable: Timetable, stocked: Ints) -> list[Truck
         if route.origin in stocked:
             lanes[route.to].append(route)
     for site in range(len(roads.places)):
-        waits = {
-            route: float(timetable.departures(route, 0, np.zeros(()))) for route in lanes[site]
-        }
+        waits = {route: float(timetable.opens(route, 0, np.zeros(()))) for route in lanes[site]}
         if open_now := [route for route, hours in waits.items() if not hours]:
             cut_offs = {route.origin: _cut_off(roads, timetable, route) for route in open_now}
             origin = max(cut_offs, key=cut_offs.__getitem__)

@@ -5,7 +5,7 @@ nothing else, so no decision can use the future. As in a regression tree, the sp
 those that best tell apart what the storm will do to the sites.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -17,6 +17,7 @@ from stormstock.hazard.hits import Hits
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS, Ensemble
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import name_ranks
+from stormstock.policies.storm.calendar import Calendar
 
 # A stage for every advisory would make the model too large, and above all with stock by site.
 STAGE_HOURS = (0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288)
@@ -38,7 +39,7 @@ class StormTree:
     """Nodes are numbered from the root, 0, stage by stage. Today's decision is the root's.
 
     Attributes:
-        hours: When each stage's decision is taken, from 0.
+        hours: When each stage begins, from 0. All but the first begin with a decision.
         node_of: Stages × members: the node that each member has reached.
         grown_on: The members on which the splits and the decisions are chosen.
         costed_on: The held-out members on which decisions are costed, to avoid in-sample bias.
@@ -48,6 +49,7 @@ class StormTree:
     node_of: Ints
     grown_on: Bools
     costed_on: Bools
+    calendar: Calendar = field(default_factory=lambda: Calendar.every(ADVISORY_HOURS))
 
     def root_only(self) -> Self:
         """The tree of a last decision, which must schedule all that remains."""
@@ -97,34 +99,43 @@ class StormTree:
 
     @cached_property
     def windows(self) -> Floats:
-        """2 × nodes: the hour of each node's decision, and of the next."""
+        """2 × nodes: the hours at which each node's stage begins and ends."""
         return np.array([self.hours, [*self.hours[1:], np.inf]])[:, self.stage]
 
 
-def build_storm_tree(project: Project, hits: StormDraws, ensemble: Ensemble | None) -> StormTree:
-    """Grow the tree on half of the members. With no ensemble, there is nothing to wait for."""
+def build_storm_tree(
+    project: Project,
+    hits: StormDraws,
+    ensemble: Ensemble,
+    calendar: Calendar,
+    until: float,
+    elapsed: float = 0.0,
+) -> StormTree:
+    """Grow the tree on half of the members, with stages `until` an hour.
+
+    The advisory behind the `ensemble` is `elapsed` hours old. In the recovery the tree is a single
+    path, since what will be learnt then is not about the winds.
+    """
     grown_on = np.arange(hits.members) < (hits.members + 1) // 2
     stages = [np.zeros(hits.members, dtype=np.int64)]
     hours, share = np.array(STAGE_HOURS, dtype=float), LEAST_GAIN
     if project.by_site:
         hours = np.array(STAGE_HOURS_BY_SITE, dtype=float)
         share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
-    if ensemble:
-        targets, known = _targets(project, hits), _known_errors(ensemble, hits)
-        least = share * (targets[grown_on] ** 2).sum()
-        for hour in hours[1 : max(hours.searchsorted(_end(project, hits)), 2)]:
-            group, advisory = stages[-1] - stages[-1].min(), int(hour) // ADVISORY_HOURS - 1
-            for _ in range(_SPLITS_A_STAGE if advisory < len(known) else 0):
-                group = _split(group, known[advisory], targets, grown_on, least)
-            stages.append(stages[-1].max() + 1 + group)
-    return StormTree(hours[: len(stages)], np.array(stages), grown_on, ~grown_on)
-
-
-def _end(project: Project, hits: StormDraws) -> float:
-    """The hour by which nearly all of the storm's demand is over."""
-    timings = {(p.needed_hours_before, p.window_hours): p for p in project.products}
-    ends = (hits.windows(product).end for product in timings.values())
-    return max((float(np.quantile(end, 0.95)) for end in ends if len(end)), default=0)
+    hours = np.union1d(0, calendar.next_decision(hours[1:] - hours[1] + calendar.next_review))
+    hours = hours[: max(hours.searchsorted(until), 2)]
+    if calendar.in_recovery or not len(hits.member):
+        stages += [stages[0] + n for n in range(1, len(hours))]
+        return StormTree(hours, np.array(stages), grown_on, ~grown_on, calendar)
+    targets, known = _targets(project, hits), _known_errors(ensemble, hits, elapsed)
+    least = share * (targets[grown_on] ** 2).sum()
+    for hour in hours[1:]:
+        group = stages[-1] - stages[-1].min()
+        advisory = max(int(hour + elapsed + 1e-6) // ADVISORY_HOURS - 1, 0)
+        for _ in range(_SPLITS_A_STAGE if advisory < len(known) else 0):
+            group = _split(group, known[advisory], targets, grown_on, least)
+        stages.append(stages[-1].max() + 1 + group)
+    return StormTree(hours, np.array(stages), grown_on, ~grown_on, calendar)
 
 
 def _split(group: Ints, known: Floats, targets: Floats, grown_on: Bools, least: float) -> Ints:
@@ -150,9 +161,9 @@ def _split(group: Ints, known: Floats, targets: Floats, grown_on: Bools, least: 
     return split
 
 
-def _known_errors(ensemble: Ensemble, hits: Hits) -> Floats:
+def _known_errors(ensemble: Ensemble, hits: Hits, elapsed: float) -> Floats:
     """Advisories × members × kinds: the errors known by then, for the hours that matter."""
-    early, late, last = np.quantile(np.maximum(hits.arrival_hours, 0), [0.2, 0.8, 0.95])
+    early, late, last = np.quantile(np.maximum(hits.arrival_hours + elapsed, 0), [0.2, 0.8, 0.95])
     # The centre, and with it the worst wind, comes some hours after the first gale.
     known = np.dstack([ensemble.known_errors(hour) for hour in (early + 6, late + 12)])
     return known[: int(last + 24) // ADVISORY_HOURS]
