@@ -169,6 +169,27 @@ def median_closures(closures: Floats, ignored: float = 0.0) -> Floats:
     return np.where((share >= 0.5) & (share > ignored), to_the_minute(median), np.inf)
 
 
+class SiteNeed(NamedTuple):
+    """Certain demand that a site has reported. It waits LONGEST_WAIT_HOURS beyond its `due` time.
+
+    Attributes:
+        replaces_from: The site has no other storm demand for the product from this time on.
+        sent: All that has reached the site since the report, or is on its way there.
+        met: The units, beyond `units`, that are known to have been handed out.
+    """
+
+    site: int
+    units: float
+    due: float
+    replaces_from: float
+    sent: float = 0.0
+    met: float = 0.0
+
+    @property
+    def lapses(self) -> float:
+        return self.due + LONGEST_WAIT_HOURS
+
+
 class Closure(NamedTuple):
     """When a site is shut. It is `known` if sites.csv gives it, which may leave out the start."""
 

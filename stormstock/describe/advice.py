@@ -1,5 +1,7 @@
 """Turn a storm's winds, the advice and its shipments into the results that users see."""
 
+import math
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
@@ -16,10 +18,12 @@ from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.roads import TruckTimes
 from stormstock.results.storm import (
     ProductAdvice,
+    RunStop,
     ShipmentRow,
     SiteChances,
     SiteShare,
     SiteShortage,
+    TruckRun,
     WindsResult,
 )
 
@@ -146,29 +150,74 @@ def shipment_rows(
     """Purchases first, and then the transfers that save most."""
 
     def leaves_by(shipment: Shipment) -> datetime | None:
-        if shipment.origin is None or shipment.origin not in trucks[shipment.to].last_from:
+        # A run's times hold for all of its stops, and it has its own for turning back.
+        if shipment.run or shipment.origin is None:
+            return None
+        if shipment.origin not in trucks[shipment.to].last_from:
             return None
         last = in_hours(now) + trucks[shipment.to].last_from[shipment.origin]
         return at_minute(last) if last >= shipment.leaves else None
 
     rows = [
-        ShipmentRow(
-            product=product.name,
-            origin=None if each.origin is None else project.sites[each.origin].name,
-            to=project.sites[each.to].name if project.by_site else None,
-            quantity=int(each.quantity),
-            delivery=each.delivery.name if each.delivery else None,
-            leaves=at_minute(each.leaves),
-            leaves_by=leaves_by(each),
-            arrives=at_minute(each.arrives),
-            cost=float(each.quantity * each.unit_cost),
-            saving=saving,
-            space=float(each.quantity * product.space),
-        )
+        _shipment_row(project, product, each).replace(leaves_by=leaves_by(each), saving=saving)
         for product, advised in zip(project.products, advice, strict=True)
         for each, saving in zip(advised.shipments, advised.savings, strict=True)
     ]
     return tuple(sorted(rows, key=lambda row: (row.delivery is None, -(row.saving or 0))))
+
+
+def later_rows(project: Project, advice: Sequence[Advice]) -> tuple[ShipmentRow, ...]:
+    """What is expected to follow, in order of time."""
+    rows = [
+        _shipment_row(project, product, each)
+        for product, advised in zip(project.products, advice, strict=True)
+        for each in advised.later
+    ]
+    return tuple(sorted(rows, key=lambda row: (row.leaves, row.delivery is None)))
+
+
+def _shipment_row(project: Project, product: Product, shipment: Shipment) -> ShipmentRow:
+    return ShipmentRow(
+        product=product.name,
+        origin=None if shipment.origin is None else project.sites[shipment.origin].name,
+        to=project.sites[shipment.to].name if project.by_site else None,
+        quantity=int(shipment.quantity),
+        delivery=shipment.delivery.name if shipment.delivery else None,
+        leaves=at_minute(shipment.leaves),
+        arrives=at_minute(shipment.arrives),
+        cost=float(shipment.quantity * shipment.unit_cost),
+        space=float(shipment.quantity * product.space),
+        run=shipment.run.number if shipment.run else None,
+    )
+
+
+def truck_runs(project: Project, advice: Sequence[Advice]) -> tuple[TruckRun, ...]:
+    """The runs that carry today's transfers, in order of number."""
+    loads = defaultdict(list)
+    for product, advised in zip(project.products, advice, strict=True):
+        for each in (each for each in advised.shipments if each.run):
+            loads[each.run].append((each.quantity * product.space, each.quantity * each.unit_cost))
+    runs = (
+        TruckRun(
+            run=run.number,
+            origin=project.sites[run.origin].name,
+            leaves=at_minute(run.leaves),
+            returns=at_minute(run.returns),
+            space=math.fsum(space for space, _ in lines),
+            cost=math.fsum(cost for _, cost in lines),
+            stops=tuple(
+                RunStop(
+                    site=project.sites[site].name,
+                    arrives=at_minute(arrives),
+                    turn_back=at_minute(last) if last < math.inf else None,
+                )
+                for site, arrives, last in zip(run.stops, run.arrives, run.turn_back, strict=True)
+            ),
+        )
+        for run, lines in loads.items()
+        if run
+    )
+    return tuple(sorted(runs, key=lambda run: run.run))
 
 
 def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShortage, ...]:
@@ -180,6 +229,8 @@ def shortage_rows(project: Project, advice: Sequence[Advice]) -> tuple[SiteShort
             before=each.before,
             after=each.after,
             at_last=each.at_last,
+            need=each.need,
+            share_met=each.share_met,
         )
         for product, advised in zip(project.products, advice, strict=True)
         for each in advised.shortages

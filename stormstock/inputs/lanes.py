@@ -15,7 +15,7 @@ _MOST_LANES = 250_000
 
 _EARTH_RADIUS_MILES = 3_959
 _ROAD_MILES_PER_STRAIGHT_MILE = 1.25
-_LOADING_HOURS, _MILES_PER_HOUR = 4, 45
+LOADING_HOURS, _MILES_PER_HOUR = 4, 45
 # For one pallet. A truck at about $3 a mile carries 26.
 _HANDLING_COST, _COST_PER_MILE = 10, 0.12
 
@@ -104,9 +104,14 @@ def _by_truck(origin: Site, to: Site) -> _Figures:
     """The hours and cost of a lane, estimated from its length."""
     miles = _ROAD_MILES_PER_STRAIGHT_MILE * _great_circle_miles(origin, to)
     return {
-        "hours": round(_LOADING_HOURS + miles / _MILES_PER_HOUR, 1),
+        "hours": round(LOADING_HOURS + driving_hours(origin, to), 1),
         "cost": round(_HANDLING_COST + miles * _COST_PER_MILE, 2),
     }
+
+
+def driving_hours(origin: Site, to: Site) -> float:
+    """A truck's time on the road, estimated from the distance."""
+    return _ROAD_MILES_PER_STRAIGHT_MILE * _great_circle_miles(origin, to) / _MILES_PER_HOUR
 
 
 def _great_circle_miles(origin: Site, to: Site) -> float:

@@ -8,8 +8,40 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self, TypeVar
 
-from stormstock.arrays import Floats
+import numpy as np
+
+from stormstock.arrays import Floats, to_the_minute
 from stormstock.inputs.records import Delivery
+
+
+@dataclass(frozen=True)
+class Run:
+    """One truck's trip from its base, with the time at which it `arrives` at each of its `stops`.
+
+    Attributes:
+        turn_back: For each stop, the last safe time to start home, or infinity.
+    """
+
+    origin: int
+    stops: tuple[int, ...]
+    leaves: float
+    arrives: tuple[float, ...]
+    returns: float
+    number: int = 0
+    turn_back: tuple[float, ...] = ()
+
+    def is_out(self, time: float) -> bool:
+        return self.leaves - 1e-6 <= time < self.returns - 1e-6
+
+    def shifted(self, hours: float) -> Self:
+        """The same run, so many hours later on the clock."""
+
+        def later(*times: float) -> tuple[float, ...]:
+            return tuple(to_the_minute(np.array(times) + hours).tolist())
+
+        leaves, returns = later(self.leaves, self.returns)
+        arrives, turn_back = later(*self.arrives), later(*self.turn_back)
+        return replace(self, leaves=leaves, arrives=arrives, returns=returns, turn_back=turn_back)
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +53,7 @@ class Shipment:
         unit_cost: Paid for each unit when it leaves.
         delivery: The freight of a purchase made during a storm.
         in_transit: It is a transfer that has been loaded, and so has no origin to draw on any more.
+        run: The run that carries a transfer, if its origin has trucks of its own.
     """
 
     quantity: Floats | float
@@ -31,6 +64,7 @@ class Shipment:
     origin: int | None = None
     delivery: Delivery | None = None
     in_transit: bool = False
+    run: Run | None = None
 
     @property
     def is_purchase(self) -> bool:

@@ -15,9 +15,11 @@ from stormstock.clock import iso
 from stormstock.demand.storm import Closure, likely_closures
 from stormstock.describe.advice import (
     after,
+    later_rows,
     product_advice,
     shipment_rows,
     shortage_rows,
+    truck_runs,
     winds_result,
     with_closures,
     with_truck_times,
@@ -145,7 +147,8 @@ def decide(
     live = hits.shifted(briefing.time) if hits else None
     states = [stock.state(product, live) for product in project.products]
     policy = StormPolicy(project, executor)
-    advice, trucks, stopped = policy.advise(replace(briefing, bought=stock.bought), states)
+    recorded = replace(briefing, bought=stock.bought, runs=stock.runs, needs=stock.needs)
+    advice, trucks, stopped = policy.advise(recorded, states)
     closures = likely_closures(project, hits, briefing.time)
     calendar, is_open = briefing.calendar, briefing.is_open
     return StormDecision(advice, closures, intensity, fit_id, calendar, is_open, trucks, stopped)
@@ -204,6 +207,8 @@ def advice_result(
         past_known=stock.past_known,
         advice=advice,
         shipments=shipments,
+        runs=truck_runs(project, decision.advice),
+        later_shipments=later_rows(project, decision.advice),
         as_of=now,
         next_review=after(now, calendar.next_review) if decision.is_open else None,
         next_decision=after(now, calendar.decisions[0]),

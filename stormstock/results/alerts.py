@@ -53,6 +53,8 @@ Code = Literal[
     "above_max_order",
     "old_advisory",
     "other_storm",
+    "need_left_out",
+    "need_met_from_stock",
     "feed_entry_skipped",
     "advisory_unchecked",
     "advisory_not_posted",

@@ -16,14 +16,15 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.clock import at_hours, in_hours, midnight
-from stormstock.demand.storm import StormDraws
+from stormstock.demand.storm import SiteNeed, StormDraws
 from stormstock.errors import StormstockError
 from stormstock.hazard.hits import coordinates
 from stormstock.hazard.wind.advised_track import winds_along
 from stormstock.hazard.wind.field import Footprint
 from stormstock.inputs.project import Project, project_timezone
-from stormstock.inputs.records import OpenOrder, Product, TimedDemand
-from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inputs.records import Need, OpenOrder, Product, TimedDemand
+from stormstock.inventory.fleet import Fleet
+from stormstock.inventory.policy import InventoryState, Run, Shipment
 from stormstock.inventory.simulator import scheduled
 from stormstock.noaa.advisory import Advisory
 from stormstock.results.alerts import STOCK_MISSING, Alert
@@ -32,12 +33,14 @@ from stormstock.results.storm import WindsResult
 from stormstock.stock import doubts
 from stormstock.stock.counts import (
     earlier_runs,
+    saw,
     saw_counts,
     unbroken_since,
     undated_counts,
     with_counts_dated,
 )
 from stormstock.stock.estimate import Counts, Estimator, site_counts
+from stormstock.stock.needs import earlier_recovery, site_needs, standing_needs
 from stormstock.stock.orders import OrderBook, is_same_shipment, unknown_sites
 from stormstock.stock.storm_past import StormPast, missing_alert
 from stormstock.stock.storms import (
@@ -57,6 +60,8 @@ from stormstock.storage.summaries import Summary
 _OVERDUE_COMES_IN = timedelta(days=1)
 # The local time by which an order that gives only its day has not yet come.
 _DELIVERIES_FROM = time(8)
+# A run that reached its stop longer ago than this is back, unless it was for the present storm.
+_RUNS_MATTER = timedelta(days=7)
 
 
 class OrderPart(NamedTuple):
@@ -307,6 +312,7 @@ class StormStock:
         presumed: If some are missing, the gales that earlier advice expected, as one member.
         bought: By product, the purchases for the storm so far.
         others: The storms that threaten at the same time.
+        orders: All that are known of, even if their rows are gone.
     """
 
     account: Account
@@ -316,6 +322,7 @@ class StormStock:
     presumed: Footprint | None
     bought: Mapping[str, Sequence[Shipment]]
     others: Sequence[OtherStorm]
+    orders: Sequence[OpenOrder]
 
     @property
     def project(self) -> Project:
@@ -331,6 +338,18 @@ class StormStock:
         earliest = max(account.now, at_hours(counts.times.max()))
         first = [each.surge(self.project, product, earliest) for each in self.others if each.demand]
         return account.estimator.before_storm(product, counts, live, first)
+
+    @property
+    def runs(self) -> list[Run]:
+        """The recorded runs of late, which keep trucks busy and have taken their numbers."""
+        project, storm = self.project, self.advisories[-1].storm
+        recent = [o for o in self.orders if o.storm == storm or self.now - o.arrives < _RUNS_MATTER]
+        space = {product.name: product.space for product in project.products}
+        return Fleet.of(project, self.account.estimator.network).recorded(recent, space)
+
+    @property
+    def needs(self) -> Mapping[str, Sequence[SiteNeed]]:
+        return site_needs(self.project, self.orders, self.advisories[-1])
 
     @property
     def spent(self) -> float:
@@ -373,9 +392,18 @@ def stock_for_storm(
     # The expected demand of a storm that is served first includes what it has done so far.
     served = {other.advice.storm for other in others if other.demand}
     orders = (*account.project.open_orders, *(order for each in unplaced for order in each))
+    needs, left_out = (
+        list[Need](),
+        []
+        if any(each.gales for each in present)
+        else list(earlier_recovery(project, earlier, storm.now)),
+    )
+    if not left_out:
+        first_seen = unbroken_since(account.runs, lambda r: saw(r, project, "needs"), storm.now)
+        needs, left_out = standing_needs(project, advisory, storm.now, first_seen)
     account = replace(
         account,
-        project=replace(account.project, open_orders=orders),
+        project=replace(account.project, open_orders=orders, needs=tuple(needs)),
         strikes=[each for each in earlier if each.storm not in served],
     )
     # Advice given again for the same review replaces the first, and does not follow it.
@@ -387,9 +415,17 @@ def stock_for_storm(
         if (run.storm, run.advisory) != this or (run.next_review and run.next_review <= storm.now)
     ]
     alerts, facts = account.findings(advisory.storm, merged(earlier + present), runs, first)
-    alerts += tuple(map(doubts.other_storm, others, unplaced))
+    alerts += (*map(doubts.other_storm, others, unplaced), *left_out)
     bought = account.book.bought_for(advisory.storm)
-    return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others)
+    known = (
+        *orders,
+        *(
+            each.line.order
+            for each in account.book.missing
+            if not account.book.still_counts(each) and each.line.order.arrives <= storm.now
+        ),
+    )
+    return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others, known)
 
 
 def _by_site(account: Account) -> tuple[SiteStockRow, ...]:

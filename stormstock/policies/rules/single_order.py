@@ -14,7 +14,7 @@ from stormstock.inputs.project import Project
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Policy, Shipment
 from stormstock.policies.storm.briefing import Briefing
-from stormstock.policies.storm.policy import StormPolicy
+from stormstock.policies.storm.policy import StormPolicy, booked_runs
 from stormstock.policies.storm.position import Position
 
 # The chance of 34-kt winds, at some site, that makes a threat real.
@@ -88,7 +88,10 @@ def _once(
         ]
         if due:
             found = planner.solve(
-                [positions[n] for n in due], forecast, planner.budget_left(positions)
+                [positions[n] for n in due],
+                forecast,
+                planner.budget_left(positions),
+                booked_runs(briefing, states),
             )
             for n, advice in zip(due, found.products, strict=True):
                 shipments[n] = advice.shipments

@@ -4,7 +4,8 @@ The figures are out of sample: `_Costing` follows the plan through the members o
 the tree was not grown on.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
@@ -30,12 +31,17 @@ SHUT_SHARE = 0.35
 
 
 class Shortage(NamedTuple):
-    """The mean units short at a site: with no new shipment, with today's, and with later ones."""
+    """The mean units short at a site: with no new shipment, with today's, and with later ones.
+
+    `share_met` is the part of its `need`, the demand to come, that is met with all of them.
+    """
 
     site: int
     before: float
     after: float
     at_last: float
+    need: float
+    share_met: float
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class Advice:
 
     Attributes:
         shipments: Today's purchases and transfers, on the simulator's clock.
-        savings: For each, what it is expected to save, where that can be told.
+        later: In the recovery, those that are expected to follow.
+        savings: For each of today's, what it is expected to save, where that can be told.
         cost_now: The expected cost of today's shipments and what follows them or, if there are
             none, of buying today all that will be bought.
         cost_waiting: The expected cost of the best plan that ships nothing today.
@@ -73,6 +80,7 @@ class Advice:
 
     action: Action
     shipments: tuple[Shipment, ...] = ()
+    later: tuple[Shipment, ...] = ()
     savings: tuple[float | None, ...] = ()
     shortages: tuple[Shortage, ...] = field(default=(), repr=False)
     cost_now: float | None = None
@@ -178,6 +186,16 @@ class _Costing:
             self._short_from[hour] = sum(parts, self._nothing)
         return self._short_from[hour]
 
+    def shortages(self, *results: _PlanOutcome) -> Iterator[Shortage]:
+        """Those of the sites that have any, under each of three plans."""
+        for each in self._shortfalls:
+            before, after, at_last = (float(result.by_site[each.site]) for result in results)
+            if before or after or at_last:
+                need = float(each.need[self._members].mean())
+                unmet = at_last - float(each.lost_by_now(self._members).mean())
+                share = float(np.clip(1 - unmet / need, 0, 1)) if need > SOME else 1.0
+                yield Shortage(each.site, before, after, at_last, need, share)
+
     def _lost(self, shortfall: Shortfall, plans: Floats) -> Floats:
         """Plans × members, at one site."""
         hours, options, signs = self._problem.changes_at(shortfall.site)
@@ -215,8 +233,11 @@ def advise(problem: StormProblem, solved: Solved, context: StormContext) -> Advi
     advice = Advice(
         "none",
         shipments=tuple(_shipment(position, *each) for each in made),
+        later=tuple(_in_packs(problem, units))
+        if context.tree.calendar.in_recovery and plan is not after
+        else (),
         savings=_savings(position, made, idle.by_site - after.by_site),
-        shortages=() if position.pooled else _shortages(idle, after, plan),
+        shortages=() if position.pooled else tuple(costing.shortages(idle, after, plan)),
         cost_now=costs[not made],
         cost_waiting=costs[bool(made)],
         chance_of_running_out=_chance(plan.short),
@@ -284,7 +305,8 @@ def _chance_of_an_order(position: Position, later: Floats) -> float:
 def _shipment(position: Position, option: Option, quantity: int) -> Shipment:
     now, origin = in_hours(position.now), None if option.delivery else option.origin
     times = now + option.leaves, now + option.arrives
-    return Shipment(quantity, *times, option.unit_cost, option.to, origin, option.delivery)
+    run = option.run and option.run.shifted(now)
+    return Shipment(quantity, *times, option.unit_cost, option.to, origin, option.delivery, run=run)
 
 
 def _savings(
@@ -302,9 +324,16 @@ def _savings(
     )
 
 
-def _shortages(*results: _PlanOutcome) -> tuple[Shortage, ...]:
-    table = np.array([each.by_site for each in results]).T
-    return tuple(Shortage(site, *row) for site, row in enumerate(table.tolist()) if any(row))
+def _in_packs(problem: StormProblem, units: Floats) -> Iterator[Shipment]:
+    """The later shipments of a single path. What is less than a pack joins the next on its way."""
+    position, carried = problem.position, defaultdict[object, float](float)
+    for n in np.flatnonzero(units * (problem.nodes > 0)).tolist():
+        option, product = problem.options[n], position.product
+        carried[way := (option.origin, option.to, option.delivery)] += units[n]
+        whole = product.pack_size * int(carried[way] / product.pack_size + 0.01)
+        if whole >= (lots.smallest_order(product) if option.delivery else 1):
+            carried[way] -= whole
+            yield _shipment(position, option, whole)
 
 
 def _on_arrival(advice: Advice, position: Position, context: StormContext) -> Advice:
@@ -316,7 +345,10 @@ def _on_arrival(advice: Advice, position: Position, context: StormContext) -> Ad
     if position.pooled:
         windows, wanted = hits.windows(position.product), position.surge.units(hits)
         to_come = np.bincount(windows.hit, windows.share - windows.share_before(arrives), len(shut))
-        by_site = np.bincount(hits.site, wanted * to_come, sites)
+        by_site = np.bincount(hits.site, wanted * to_come, sites).astype(float) / hits.members
+        by_site[[need.site for need in position.needs]] = 0
+        for need in position.needs:
+            by_site[need.site] += need.units
         # What a shut site wanted earlier counts too, since the truck may well be headed there.
         is_shut = any(u[shut].sum() > SHUT_SHARE * u.sum() for u in (wanted * to_come, wanted))
         reopens = (

@@ -10,7 +10,7 @@ import numpy as np
 
 from stormstock.arrays import Bools
 from stormstock.clock import HOUR, at_minute, in_hours
-from stormstock.demand.storm import LONGEST_WAIT_HOURS, StormDraws
+from stormstock.demand.storm import LONGEST_WAIT_HOURS, SiteNeed, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits, coordinates
 from stormstock.hazard.wind.advised_track import possible_winds_along, winds_along
@@ -23,7 +23,7 @@ from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Product
-from stormstock.inventory.policy import Review, Shipment
+from stormstock.inventory.policy import Review, Run, Shipment
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.roads import Roads
@@ -60,6 +60,8 @@ class Briefing(Review):
         is_open: Something may still be wanted after the next review.
         bought: By product, the purchases for this storm in the planner's records. A simulation
             has none: its purchases are the shipments in the stock's state that name a freight.
+        runs: Likewise the runs in the planner's records.
+        needs: By product, what sites have reported.
     """
 
     advisory: Advisory
@@ -68,6 +70,8 @@ class Briefing(Review):
     calendar: Calendar
     is_open: bool = True
     bought: Mapping[str, Sequence[Shipment]] = field(default_factory=dict)
+    runs: Sequence[Run] = ()
+    needs: Mapping[str, Sequence[SiteNeed]] = field(default_factory=dict)
     # No count is taken at an advisory: early sales depend on the winds to come, so it would reveal
     # the future to the policy.
     counts_stock: ClassVar[bool] = False
@@ -129,7 +133,8 @@ def brief(
     now, elapsed = in_hours(as_of), (as_of - advisory.issued) / HOUR
     hits = StormDraws.of_hits(Hits.of(winds.shifted(-elapsed)), project, now, rng)
     calendar = Calendar.of(project, advisory, as_of)
-    deadlines = [in_hours(n.needed_by or as_of) + LONGEST_WAIT_HOURS - now for n in project.needs]
+    due = [in_hours(need.needed_by or as_of) for need in project.needs if need.quantity]
+    deadlines = [time + LONGEST_WAIT_HOURS - now for time in due]
     until, likely_until = (max([hour, *deadlines]) for hour in _demand_ends(project, hits))
     is_open = not calendar.in_recovery or likely_until > calendar.next_review
     if not len(hits.member) and until <= 0:

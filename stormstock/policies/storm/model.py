@@ -15,7 +15,7 @@ in whole packs.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,6 +55,9 @@ _PUTTING_OFF, _SURE = 0.0015, 0.8
 _FINDS_SHUT = 0.005
 # A gap of more packs than this is hardly changed by rounding, so it gets no rounding cut.
 _FEW_PACKS = 40
+# With equal shares, the worst-off so much of the need has its shortage counted again. Together the
+# tails add _UNFAIRNESS of the gain, or more where they must outweigh the cost of being late.
+_TAILS, _UNFAIRNESS, _UNFAIRNESS_OF_NEEDS = (0.1, 0.5, 0.9), 0.6, 2.0
 # Leftovers are valued exactly at these supplies beyond today's, as shares of a leaf's worst demand.
 _LEFTOVER_POINTS = np.array([0, 0.1, 0.25, 0.45, 0.7, 1, 2])
 
@@ -128,10 +131,10 @@ class _Gaps:
     def of(cls, problem: StormProblem, tree: StormTree) -> Self:
         totals: list[_Total] = []
         found, first = [], 0
-        for shortfall, members, _ in problem.scenarios:
+        for shortfall, members, leaves, _ in (*problem.scenarios, *problem.deadlines):
             hours, options, signs = problem.changes_at(shortfall.site)
             checkpoints = shortfall.checkpoints(hours[signs > 0])
-            gaps, leaves = shortfall.gaps(members, checkpoints), tree.leaf_of[members]
+            gaps = shortfall.gaps(members, checkpoints)
             least = -problem.position.total if (signs < 0).any() else 0
             for leaf in np.unique(leaves).tolist():
                 path = np.flatnonzero(tree.passes[leaf, problem.nodes[options]])
@@ -156,8 +159,13 @@ def tree_model(
     model.product, products, costs = Block(range(len(problems))), [], []
     for block, problem in zip(model.product.values(), problems, strict=True):
         block.units = Var(range(len(problem.options)), within=NonNegativeReals)
-        chances = np.concatenate([each.chance for each in problem.scenarios])
-        block.lost = Var(range(len(chances)), within=NonNegativeReals)
+        losses = np.concatenate(
+            [
+                each.chance * problem.position.gain_at(each.shortfall.site)
+                for each in (*problem.scenarios, *problem.deadlines)
+            ]
+        )
+        block.lost = Var(range(len(losses)), within=NonNegativeReals)
         block.surplus_loss = Var(range(len(context.tree.paths)), within=NonNegativeReals)
         block.held, block.bought = (
             VarList(within=NonNegativeReals),
@@ -171,14 +179,22 @@ def tree_model(
         add_rows(block, running_totals, product, gaps)
         block.lost_sales, block.pack_waste = lost_sales(product, gaps), pack_waste(product, gaps)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), context)
+        block.unfairness, block.level, block.excess = (
+            VarList(within=NonNegativeReals) for _ in range(3)
+        )
+        add_rows(block, equal_shares, product)
         costs += [
             weighted(_option_costs(problem, context), product.units),
-            weighted(problem.position.gain * chances, block.lost.values()),
+            weighted(losses, block.lost.values()),
+            *block.unfairness.values(),
             weighted(context.tree.chance[context.tree.paths[:, -1]], block.surplus_loss.values()),
         ]
         products.append(product)
     for limit in LIMITS:
         add_rows(model, limit, products, context, capacity)
+    if context.slots.count:
+        model.fleet_capacity = fleet_capacity(products, context, today=True)
+        model.later_fleet_capacity = fleet_capacity(products, context, today=False)
     model.cost = Objective(expr=sum(costs))
     return model
 
@@ -309,6 +325,34 @@ def leftover_worth(
                 yield variable - float(slope) * bought >= at_first
 
 
+def equal_shares(product: Quantities) -> Iterator[Row]:
+    """A further cost on the shortages of the sites that have the least of their need met.
+
+    At each leaf it is the conditional value at risk of the share that goes unmet, over the units of
+    need. That is least when all shares are equal, and never falls by leaving a site shorter. There
+    are several tails, so that the rest stay equal when some sites are out of reach.
+    """
+    problem, block, position = product.problem, product.block, product.problem.position
+    if not position.equal_shares:
+        return
+    lost, by_leaf = iter(block.lost.values()), defaultdict(list)
+    for shortfall, member, leaves, chance in problem.scenarios:
+        own, priority = list(islice(lost, len(member))), position.priorities.get(shortfall.site, 1)
+        past = shortfall.lost_by_now(member)
+        for leaf in np.unique(leaves).tolist():
+            at = np.flatnonzero(leaves == leaf)
+            unmet = weighted(chance[at], [own[n] for n in at]) - float(chance[at] @ past[at])
+            by_leaf[leaf].append((priority * unmet, float(chance[at] @ shortfall.need[member[at]])))
+    weight = (_UNFAIRNESS_OF_NEEDS if position.needs else _UNFAIRNESS) * position.gain / len(_TAILS)
+    for sites in (sites for sites in by_leaf.values() if len(sites) > 1):
+        total = sum(need for _, need in sites)
+        for tail in _TAILS if total > 0 else ():
+            level, excess = block.level.add(), [block.excess.add() for _ in sites]
+            for more, (unmet, need) in zip(excess, sites, strict=True):
+                yield more >= unmet - need / total * level
+            yield block.unfairness.add() >= weight * (level + sum(excess) / tail)
+
+
 # The limits on shipments.
 
 
@@ -392,6 +436,20 @@ def lane_capacity(
     for (node, lane), load in loads.items():
         today = max(most[lane] - capacity.booked.get(lane, 0), 0)
         yield sum(load) <= (most[lane] * capacity.lane_share * decisions[node] if node else today)
+
+
+def fleet_capacity(
+    products: Sequence[Quantities], context: StormContext, *, today: bool
+) -> MatrixRows:
+    """In each slot, no more of a base's trucks are out on average than it has.
+
+    Once today's runs are chosen they count as booked, and the rows without `today` take over.
+    """
+    problems = [product.problem for product in products]
+    taken = hstack([each.trucks_taken(context) for each in problems], format="csr")
+    counted = np.concatenate([(each.nodes > 0) | today for each in problems])
+    units = [each for product in products for each in product.units]
+    return MatrixRows(-taken * counted, units, -context.slots.free(context.booked))
 
 
 LIMITS = (stock_on_hand, freight_capacity, storm_allocation, storm_budget, lane_capacity)

@@ -13,23 +13,35 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 from stormstock.arrays import Floats
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import SURGE_CLASSES
+from stormstock.inventory.fleet import Fleet
 from stormstock.inventory.network import Network
-from stormstock.inventory.policy import InventoryState, Shipment
+from stormstock.inventory.policy import InventoryState, Run, Shipment
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies.storm.advice import Advice, advise
 from stormstock.policies.storm.briefing import Briefing, StormForecast
+from stormstock.policies.storm.dispatch import as_dispatched
 from stormstock.policies.storm.intensity_rule import advise_all_by_intensity
 from stormstock.policies.storm.model import Capacity
 from stormstock.policies.storm.position import Position, is_todays
 from stormstock.policies.storm.problem import StormContext, StormProblem, routes_for
 from stormstock.policies.storm.recourse import Recourse, Solved
-from stormstock.policies.storm.roads import Stopped, TruckTimes, stopped_loads, truck_times
+from stormstock.policies.storm.roads import (
+    SUPPLIER,
+    Stopped,
+    TruckTimes,
+    stopped_loads,
+    truck_times,
+)
+from stormstock.policies.storm.routing import with_runs
 from stormstock.policies.storm.today import in_whole_packs
+from stormstock.policies.storm.trucks import trip_costs
 
 # A model's time grows with the square of its size, so a group has at most so many products, and so
 # many products × sites. If only lanes are shared, groups can be smaller, since today's loads are
@@ -76,12 +88,14 @@ class StormPolicy:
         lacks = [project.lack_for_storms(product) for product in project.products]
         assessed = [position for position, lack in zip(positions, lacks, strict=True) if not lack]
         budget = self.budget_left(positions)
-        if project.settings.storm.method == "intensity" and not project.by_site:
+        # The rule by intensity knows nothing of sites, nor of what they report.
+        by_intensity = not (project.by_site or briefing.needs)
+        if project.settings.storm.method == "intensity" and by_intensity:
             found = StormAdvice(
                 advise_all_by_intensity(assessed, briefing, project.settings, budget)
             )
         elif briefing.forecast:
-            found = self.solve(assessed, briefing.forecast, budget)
+            found = self.solve(assessed, briefing.forecast, budget, booked_runs(briefing, states))
         else:
             found = StormAdvice([_unthreatened(position) for position in assessed])
         advice = iter(found.products)
@@ -92,10 +106,16 @@ class StormPolicy:
         )
 
     def positions(self, briefing: Briefing, states: Sequence[InventoryState]) -> list[Position]:
-        project, bought = self.project, briefing.bought
+        project, bought, needs = self.project, briefing.bought, briefing.needs
         return [
             Position.of(
-                project, self.network, product, state, briefing.time, bought.get(product.name, ())
+                project,
+                self.network,
+                product,
+                state,
+                briefing.time,
+                bought.get(product.name, ()),
+                needs.get(product.name, ()),
             )
             for product, state in zip(project.products, states, strict=True)
         ]
@@ -106,25 +126,35 @@ class StormPolicy:
         return max(budget - sum(position.spent for position in positions), 0)
 
     def solve(
-        self, positions: Sequence[Position], forecast: StormForecast, budget: float
+        self,
+        positions: Sequence[Position],
+        forecast: StormForecast,
+        budget: float,
+        booked: Sequence[Run] = (),
     ) -> StormAdvice:
         """Solve the program for some products, which may spend so much between them."""
         network, hits = self.network, forecast.hits
-        routes = {each.product.name: routes_for(each, hits, network) for each in positions}
+        fleet = Fleet.of(self.project, network)
+        routes = {each.product.name: routes_for(each, hits, fleet) for each in positions}
         every_route = sorted({route for each in routes.values() for route in each})
         timetable = forecast.roads.timetable(every_route, forecast.tree)
-        context = StormContext(hits, forecast.tree, network, timetable, routes)
+        lanes = [route for route in every_route if route.origin != SUPPLIER]
+        costs = trip_costs(lanes, fleet, positions, hits) if lanes else {}
+        context = StormContext(
+            hits, forecast.tree, network, timetable, routes, forecast.roads, fleet, costs, booked
+        )
 
-        groups = _in_groups(positions, hits, network, budget)
+        groups = _in_groups(positions, context, budget)
         effort = max((len(group.positions) for group in groups), default=1) * len(network.ranks)
         if self.project.by_site:
             advice = _solve_together(groups, context, self.executor, effort)
         else:
-            # Groups of pooled products share nothing today, so each is finished on its own.
+            # Groups of pooled products share nothing today but suppliers.
             work = partial(_solve_together, context=context, executor=serial, effort=0)
-            alone = [[group] for group in groups]
             advice = {}
-            for each in for_each(work, alone, self.executor, "models solved", effort):
+            for each in for_each(
+                work, _by_supplier(groups), self.executor, "models solved", effort
+            ):
                 advice |= each
         stocked = np.flatnonzero(sum((p.ever_stocked for p in positions), network.is_depot))
         products = [advice[position.product.name] for position in positions]
@@ -140,6 +170,12 @@ class StormPolicy:
     @cached_property
     def network(self) -> Network:
         return Network.of(self.project)
+
+
+def booked_runs(briefing: Briefing, states: Sequence[InventoryState]) -> list[Run]:
+    """The runs that are recorded, or that a simulation has sent, in hours from the briefing."""
+    sent = dict.fromkeys(each.run for state in states for each in state.shipments if each.run)
+    return [run.shifted(-briefing.time) for run in (*briefing.runs, *sent)]
 
 
 def _unthreatened(position: Position) -> Advice:
@@ -163,21 +199,26 @@ class _ProductGroup(NamedTuple):
 
 
 def _in_groups(
-    positions: Sequence[Position], hits: StormDraws, network: Network, budget: float
+    positions: Sequence[Position], context: StormContext, budget: float
 ) -> list[_ProductGroup]:
     """Group the products, with one model for each group.
 
     Products that share no limit stand alone. Otherwise they are one group, unless that is too
     large. Several groups each get a similar mix of products, and divide the limits by their likely
-    needs.
+    needs. But groups take turns at a fleet, so there the products of like worth go together.
     """
-    demand, booked = _mean_demand(positions, hits), _booked(positions)
+    demand, booked = _mean_demand(positions, context.hits), _booked(positions)
+    network = context.network
     cells = _MOST_CELLS_WITH_LANES if np.isfinite(network.max_space).any() else 0
     cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
     size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
     wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
     count = math.ceil(len(wanted) / size)
     groups = [wanted[first::count] for first in range(count)]
+    if context.slots.count and not cells:
+        size = max(_MOST_CELLS_WITH_LANES // len(network.ranks), 1)
+        wanted.sort(key=lambda p: -p.product.space / max(p.gain, 1e-9))
+        groups = [wanted[first : first + size] for first in range(0, len(wanted), size)]
 
     space = _shares([sum(demand[p] * p.product.space for p in group) for group in groups])
     budgets = _budgets(groups, demand, budget)
@@ -188,6 +229,20 @@ def _in_groups(
         ),
         *(_ProductGroup([each], Capacity(0, 0, booked)) for each in positions if not demand[each]),
     ]
+
+
+def _by_supplier(groups: Sequence[_ProductGroup]) -> list[list[_ProductGroup]]:
+    """The groups, joined wherever they buy from the same supplier and it has a minimum."""
+    rows, columns, numbers = [], [], dict[str | None, int]()
+    for n, group in enumerate(groups):
+        for position in (each for each in group.positions if each.supplier_minimum):
+            rows.append(n)
+            columns.append(numbers.setdefault(position.product.supplier, n))
+    links = coo_array((np.ones(len(rows)), (rows, columns)), (len(groups), len(groups)))
+    joined = defaultdict(list)
+    for group, label in zip(groups, connected_components(links)[1].tolist(), strict=True):
+        joined[label].append(group)
+    return list(joined.values())
 
 
 def _budgets(
@@ -226,7 +281,11 @@ def _mean_demand(positions: Sequence[Position], hits: StormDraws) -> dict[Positi
     """Each product's expected demand over the whole storm, whatever its stock."""
     chances = np.zeros((hits.site.max(initial=0) + 1, len(SURGE_CLASSES)))
     np.add.at(chances, (hits.site, hits.wind_class), 1 / hits.members)
-    return {each: float((chances * each.surge.mean[: len(chances)]).sum()) for each in positions}
+    return {
+        each: float((chances * each.surge.mean[: len(chances)]).sum())
+        + sum(need.units for need in each.needs)
+        for each in positions
+    }
 
 
 def _shares(weights: Sequence[float]) -> Floats:
@@ -239,12 +298,17 @@ def _solve_together(
 ) -> dict[str, Advice]:
     """The advice on each product, by its name. `effort` is that of solving one group."""
     relaxed = for_each(partial(_relax, context=context), groups, executor, "models solved", effort)
-    solved = [recourse for _, recourse in relaxed if recourse]
-    chosen = in_whole_packs(solved, context, executor, effort)
+    solved, runs = [recourse for _, recourse in relaxed if recourse], list[Run]()
+    if context.slots.count and solved:
+        solved, runs = with_runs(solved, context, executor, effort)
+        judge = partial(Recourse.judged, tree=context.tree)
+        solved = for_each(judge, solved, executor, "products weighed", effort / 5)
+    chosen, loading = in_whole_packs(solved, runs, context, executor, effort)
 
     plans = [(problem, Solved(np.zeros(0), np.zeros(0))) for idle, _ in relaxed for problem in idle]
     for recourse, plan in zip(solved, chosen, strict=True):
         plans += zip(recourse.problems, recourse.by_product(plan), strict=True)
+    plans = as_dispatched(plans, runs, loading, context)
     describe = partial(_describe, context=context)
     return dict(for_each(describe, plans, executor, "products costed", effort / 20))
 
@@ -258,7 +322,11 @@ def _relax(
     ]
     idle = [problem.without_scenarios() for problem in problems if not problem.options]
     others = [problem for problem in problems if problem.options]
-    return idle, Recourse.solved(others, context, group.capacity) if others else None
+    if not others:
+        return idle, None
+    recourse = Recourse.solved(others, context, group.capacity)
+    # With a fleet, whether a product acts depends on the runs, which all products share.
+    return idle, recourse if context.slots.count else recourse.judged(context.tree)
 
 
 def _describe(plan: tuple[StormProblem, Solved], context: StormContext) -> tuple[str, Advice]:

@@ -1,12 +1,12 @@
-"""A product's inventory position at an advisory: its stock, what is coming, and what was bought.
+"""A product's inventory position at a review: its stock, what is coming, and what was bought.
 
-Hours count from the advisory. Pooled stock is all at site 0.
+Hours count from the review. Pooled stock is all at site 0.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import cached_property
 from typing import Self
@@ -16,6 +16,7 @@ import numpy as np
 from stormstock.arrays import Bools, Floats, to_the_minute
 from stormstock.clock import HOUR, at_hours
 from stormstock.demand.paths import ordinary_demand
+from stormstock.demand.storm import SiteNeed
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
@@ -40,6 +41,10 @@ class Position:
         shipments: Those that the count does not hold, with like rows joined.
         bought: The purchases for this storm, wherever they are by now.
         max_orders: The most orders that the storm may have, if there is a limit.
+        needs: What sites have reported, less what they have since handed out.
+        priorities: By site, the weight on its shortages, where that is not 1.
+        equal_shares: Scarce stock is to meet the same share of each site's need.
+        supplier_minimum: The least value of an order to the product's supplier.
         at_salvage: Leftovers are worth their `salvage_value`, whatever the ordinary demand.
     """
 
@@ -53,6 +58,10 @@ class Position:
     bought: tuple[Shipment, ...] = ()
     max_orders: int | None = None
     pooled: bool = True
+    needs: tuple[SiteNeed, ...] = ()
+    priorities: Mapping[int, float] = field(default_factory=dict)
+    equal_shares: bool = False
+    supplier_minimum: float = 0.0
     at_salvage: bool = False
 
     @classmethod
@@ -64,9 +73,12 @@ class Position:
         state: InventoryState,
         now: float,
         bought: Sequence[Shipment] = (),
+        needs: Sequence[SiteNeed] = (),
     ) -> Self:
         stock = state.stock[:, 0].copy()
         freights = sorted(project.deliveries_of(product), key=lambda each: each.name)
+        supplier = project.supplier_named(product.supplier)
+        sites = project.sites if project.by_site else ()
         position = cls(
             product=product,
             surge=SurgeTable.for_product(project, product),
@@ -81,6 +93,10 @@ class Position:
             bought=_joined([*bought, *(each for each in state.shipments if each.delivery)], now),
             max_orders=project.settings.storm.max_orders,
             pooled=not project.by_site,
+            needs=_outstanding(needs, state, now, pooled=not project.by_site),
+            priorities={n: site.priority for n, site in enumerate(sites) if site.priority != 1},
+            equal_shares=project.by_site and project.settings.storm.share == "equal",
+            supplier_minimum=supplier.min_order_value if supplier else 0.0,
         )
         if position.pooled:
             return position
@@ -115,6 +131,13 @@ class Position:
     def gain(self) -> float:
         """What a unit saves if it meets demand: the shortage cost, less a leftover's worth."""
         return float(self.costs.shortage[0] - self.costs.salvage)
+
+    def shortage_cost_at(self, site: int) -> float:
+        return float(self.costs.shortage[0]) * self.priorities.get(site, 1)
+
+    def gain_at(self, site: int) -> float:
+        """`gain`, with a site's priority."""
+        return max(self.shortage_cost_at(site) - self.costs.salvage, min(self.gain, 0))
 
     @property
     def scale(self) -> float:
@@ -203,6 +226,25 @@ class Position:
 def is_todays(shipment: Shipment) -> bool:
     """Whether it was placed at this decision. An order with no `placed` leaves as it arrives."""
     return shipment.leaves == 0 or 0 < shipment.leaves < shipment.arrives
+
+
+def _outstanding(
+    needs: Sequence[SiteNeed], state: InventoryState, now: float, *, pooled: bool
+) -> tuple[SiteNeed, ...]:
+    """The needs in hours from `now`, each less its part of what has been handed out.
+
+    That is whatever was sent to a site since its report, and is neither there nor on the way.
+    """
+    handed_out, found = dict[int, float](), []
+    for need in sorted(needs, key=lambda need: need.due):
+        if (site := 0 if pooled else need.site) not in handed_out:
+            coming = sum(float(each.quantity) for each in state.shipments if each.to == site)
+            handed_out[site] = max(need.sent - coming - state.stock[site, 0], 0)
+        met = min(handed_out[site], need.units)
+        handed_out[site] -= met
+        due, since = to_the_minute(np.array([need.due, need.replaces_from]) - now).tolist()
+        found.append(need._replace(units=need.units - met, met=met, due=due, replaces_from=since))
+    return tuple(found)
 
 
 def _joined(shipments: Iterable[Shipment], now: float) -> tuple[Shipment, ...]:

@@ -1,22 +1,26 @@
 """One product's data for the model: the shipments open to it, and scenarios of its demand."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from stormstock.arrays import Bools, Floats, Ints, to_the_minute
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
+from stormstock.inventory.fleet import Fleet
 from stormstock.inventory.network import Network
+from stormstock.inventory.policy import Run
 from stormstock.policies.storm.position import Position
-from stormstock.policies.storm.roads import SUPPLIER, Route, Timetable
-from stormstock.policies.storm.shortfall import Shortfall, shortfalls
+from stormstock.policies.storm.roads import SUPPLIER, Roads, Route, Timetable
+from stormstock.policies.storm.shortfall import Shortfall, late_needs, shortfalls
 from stormstock.policies.storm.tree import StormTree
+from stormstock.policies.storm.trucks import USUAL_FILL, TruckSlots
 
 # The number of scenarios for each site, and the least and most for all sites together.
 SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
@@ -24,12 +28,23 @@ SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
 FEWEST_SCENARIOS = 6
 # A store is unlikely to want more than this quantile of its demand.
 _UNLIKELY = 0.9
+# Reported needs are worth more the sooner they are met. A unit that is later than each of these
+# hours loses a further share of its gain: half for being late at all, and a little for each step.
+_HOURS_LATE = np.array([0, 3, 6, 9, 12, 18, 24, 36, 48, 72, 96, 120.0])
+_LATE_COSTS = np.array([0.5, *[0.03] * 11])
+# Equal shares and deadlines can make a unit worth up to this many times its gain.
+_MOST_WORTH = 8
+DELAYS = np.array([0, 0.5, 1, 2, 4, 8, 16, 48])
+"""The hours at which the cost of being a later stop on a run is worked out."""
+
+LoadKey = tuple[int, int, float]
+"""What identifies a load: its lane's two ends, and the hour of leaving."""
 
 
 class Option(NamedTuple):
     """A shipment that may be made at a node. The model chooses its quantity.
 
-    A purchase has a `delivery`, and its origin is SUPPLIER.
+    A purchase has a `delivery`, and its origin is SUPPLIER. Today's transfers get their `run` last.
     """
 
     node: int
@@ -39,6 +54,11 @@ class Option(NamedTuple):
     arrives: float
     unit_cost: float
     delivery: Delivery | None = None
+    run: Run | None = None
+
+    @property
+    def load(self) -> LoadKey:
+        return self.origin, self.to, self.leaves
 
     def loss(self, position: Position) -> float:
         """What a unit loses if it is never wanted."""
@@ -54,18 +74,33 @@ class Scenarios(NamedTuple):
 
     shortfall: Shortfall
     member: Ints
+    leaf: Ints
     chance: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class StormContext:
-    """What all products share at one decision. Sites are always taken in order of name."""
+    """What all products share at one decision. Sites are always taken in order of name.
+
+    Attributes:
+        routes: By the product's name.
+        trip_costs: For each lane, the cost of a unit of space on a trip that is not yet planned.
+        booked: The runs that are recorded.
+    """
 
     hits: StormDraws
     tree: StormTree
     network: Network
     timetable: Timetable
-    routes: dict[str, list[Route]]  # By the product's name.
+    routes: dict[str, list[Route]]
+    roads: Roads
+    fleet: Fleet
+    trip_costs: dict[Route, float]
+    booked: Sequence[Run]
+
+    @cached_property
+    def slots(self) -> TruckSlots:
+        return TruckSlots.of(self.fleet, self.tree)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +111,9 @@ class StormProblem:
         options: In order of node, so today's come first.
         reserves: By site and node, the stock that a site keeps for its own demand.
         demand: The mean of the storm's demand since the count.
+        deadlines: Further scenarios, whose losses are the reported needs that are met late.
+        delay_costs: For each option that would go on one of today's runs, by its number, what it
+            loses by arriving later by each of DELAYS.
         too_dear: A purchase could pay, but the budget does not run to its smallest order.
     """
 
@@ -84,6 +122,8 @@ class StormProblem:
     scenarios: list[Scenarios]
     reserves: dict[int, Floats]
     demand: float
+    deadlines: Sequence[Scenarios] = ()
+    delay_costs: Mapping[int, Floats] = field(default_factory=dict)
     too_dear: bool = False
 
     @classmethod
@@ -97,13 +137,19 @@ class StormProblem:
         senders = {route.origin for route in routes}
         reserves = {each.site: _reserve(each, context) for each in found if each.site in senders}
         demand = sum(float(each.wanted.mean()) for each in found)
-        known = cls(position, [], scenarios, reserves, demand)
+        known = cls(position, [], scenarios, reserves, demand, _deadlines(position, context))
         lister = _Options(known, context, budget)
-        return replace(known, options=lister.all(routes), too_dear=lister.too_dear)
+        options = lister.all(routes)
+        delay_costs = {
+            n: _delay_costs(option, known)
+            for n, option in enumerate(options)
+            if not (option.node or option.delivery) and context.fleet.is_base(option.origin)
+        }
+        return replace(known, options=options, delay_costs=delay_costs, too_dear=lister.too_dear)
 
     def without_scenarios(self) -> Self:
         """Drop the scenarios, which take much memory and are not needed once the model is built."""
-        return replace(self, scenarios=[])
+        return replace(self, scenarios=[], deadlines=())
 
     def spare(self, site: int, nodes: Ints, hours: Floats) -> Floats:
         """What a site can send in whole packs at some nodes and hours, with no new supply."""
@@ -119,6 +165,22 @@ class StormProblem:
     @cached_property
     def is_purchase(self) -> Bools:
         return np.array([option.origin == SUPPLIER for option in self.options], dtype=bool)
+
+    @cached_property
+    def on_run(self) -> Bools:
+        """Which options would go on one of today's runs."""
+        return np.isin(np.arange(len(self.options)), list(self.delay_costs))
+
+    def trucks_taken(self, context: StormContext) -> csr_array:
+        """Slots × options: the trucks that a unit keeps out."""
+        fleet, trips = context.fleet, np.zeros((len(self.options), 4))
+        home = cache(fleet.home)
+        for n, each in enumerate(self.options):
+            if not each.delivery and fleet.is_base(each.origin):
+                returns = each.arrives + home(each.to, each.origin)
+                trips[n] = each.node, each.origin, each.leaves, returns
+        share = self.position.product.space / (USUAL_FILL * fleet.truck.space)
+        return context.slots.taken(trips, share * (trips[:, 3] > 0))
 
     @cached_property
     def nodes(self) -> Ints:
@@ -155,16 +217,19 @@ class StormProblem:
         return changes
 
 
-def routes_for(position: Position, hits: StormDraws, network: Network) -> list[Route]:
+def routes_for(position: Position, hits: StormDraws, fleet: Fleet) -> list[Route]:
     """The ways to get a product to the sites that may want it, and to the hubs that supply them.
 
     Of the lanes into a site, only the most promising few are weighed.
     """
-    if position.pooled or not position.surge.mean[hits.sites_reached].any():
+    if position.pooled:
         return []
-    ranks = network.ranks
+    network, ranks = fleet.network, fleet.network.ranks
     wants, hubs = np.zeros(len(ranks), dtype=bool), network.hubs
     wants[hits.sites_reached] = position.surge.mean[hits.sites_reached].any(axis=1)
+    wants[[need.site for need in position.needs if need.units]] = True
+    if not wants.any():
+        return []
     earlier, by_name = position.before_today, ranks.argsort().tolist()
     stock = np.array(
         [earlier.uncommitted(site, np.array([np.inf]))[0] for site in range(len(ranks))]
@@ -172,6 +237,7 @@ def routes_for(position: Position, hits: StormDraws, network: Network) -> list[R
     routes = []
     for to in (site for site in by_name if wants[site] or hubs[site]):
         open_ = np.isfinite(network.hours[:, to]) & (network.max_space[:, to] > 0)
+        open_ &= fleet.trucks > 0
         chosen: set[int] = set()
         for senders in (hubs & open_, ~hubs & open_ & (stock >= position.product.pack_size)):
             origins = np.flatnonzero(senders)
@@ -196,7 +262,7 @@ def _reserve(shortfall: Shortfall, context: StormContext) -> Floats:
     A hub may send all that it has not sold, and a store only what it is unlikely to need.
     """
     tree = context.tree
-    reserve = np.full(len(tree.stage), shortfall.sold)
+    reserve = np.full(len(tree.stage), shortfall.past.mean())
     for node in range(len(reserve) * (not context.network.hubs[shortfall.site])):
         reserve[node] = reserve[tree.parent[node]] if node else np.inf
         if tree.has_news[node] or not node:
@@ -226,8 +292,28 @@ def _sample(found: Sequence[Shortfall], tree: StormTree, count: int) -> list[Sce
                 members.append(part[picked])
                 chances.append(np.bincount(place[stretch], minlength=len(picked)))
         chance = np.concatenate([[], *chances]) / tree.grown_on.sum()
-        sampled.append(Scenarios(shortfall, np.concatenate([order[:0], *members]), chance))
+        member = np.concatenate([order[:0], *members])
+        sampled.append(Scenarios(shortfall, member, tree.leaf_of[member], chance))
     return sampled
+
+
+def _deadlines(position: Position, context: StormContext) -> list[Scenarios]:
+    """At each leaf, a scenario for each step of lateness, with its cost in place of a chance."""
+    tree = context.tree
+    leaf, step = np.indices((len(tree.paths), len(_HOURS_LATE))).reshape(2, -1)
+    weight = tree.chance[tree.paths[leaf, -1]] * _LATE_COSTS[step]
+    late = sorted(late_needs(position, _HOURS_LATE), key=lambda s: context.network.ranks[s.site])
+    return [Scenarios(shortfall, step, leaf, weight) for shortfall in late]
+
+
+def _delay_costs(option: Option, problem: StormProblem) -> Floats:
+    """The worth of the demand that would find no stock while a site waits for a late truck."""
+    costs = 0 * DELAYS
+    for shortfall, member, _, chance in (*problem.scenarios, *problem.deadlines):
+        if shortfall.site == option.to and len(member):
+            short = chance @ shortfall.short_from(member, option.arrives + DELAYS)
+            costs = costs + problem.position.gain_at(option.to) * (short[0] - short)
+    return costs
 
 
 class _Options:
@@ -292,7 +378,10 @@ class _Options:
                 arrives, kept = to_the_minute(leaves + hours), leaves < self._end
                 if delivery.max_quantity == np.inf and not position.pooled:
                     kept &= self._has_news | ~kept[self._tree.parent]
-                kept &= self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
+                pays = self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
+                # Today, even what does not pay may be the best way to reach a supplier's minimum.
+                pays[0] |= bool(position.supplier_minimum and self._problem.demand and to in depots)
+                kept &= pays
                 if kept.any() and smallest * price > self._budget + 1e-6:
                     self.too_dear = True
                     break
@@ -304,21 +393,25 @@ class _Options:
     def _along(self, lane: Route) -> Iterator[Option]:
         network, timetable = self._context.network, self._context.timetable
         is_open = timetable.departures(lane, self._nodes, self._start) < self._end
-        is_limited = network.max_space[lane.origin, lane.to] < np.inf
+        own_trucks = self._context.fleet.is_base(lane.origin)
+        is_limited = own_trucks or network.max_space[lane.origin, lane.to] < np.inf
         at_start = np.flatnonzero(self._has_news | ~is_open[self._tree.parent] | is_limited)
         moments = self._due[lane.origin] | {(n, self._start.item(n)) for n in at_start.tolist()}
         nodes, ready = (np.array(each) for each in zip(*moments, strict=True))
         leaves = timetable.departures(lane, nodes, ready)
         arrives, product = to_the_minute(leaves + lane.hours), self._position.product
-        cost = float(network.cost[lane.origin, lane.to]) * product.space
+        later = float(self._context.trip_costs[lane]) * product.space
+        today = later if own_trucks else float(network.cost[lane.origin, lane.to]) * product.space
+        # What rides on a truck that goes anyway costs nothing more.
+        least_cost = np.where(nodes, later, 0 if own_trucks else today)
         kept = (leaves < self._end[nodes]) & self._could_pay(
-            lane.to, nodes, arrives, product.pack_size, cost
+            lane.to, nodes, arrives, product.pack_size, least_cost
         )
         if not network.hubs[lane.origin]:
             kept &= self._problem.spare(lane.origin, nodes, leaves) >= product.pack_size
         rows = zip(nodes[kept].tolist(), leaves[kept].tolist(), arrives[kept].tolist(), strict=True)
         for node, leaving, arriving in sorted(set(rows)):
-            yield Option(node, lane.origin, lane.to, leaving, arriving, cost)
+            yield Option(node, lane.origin, lane.to, leaving, arriving, later if node else today)
 
     def _expect(self, node: int, to: int, hour: float, *, at_once: bool) -> None:
         """Note when goods that a node sends to a site can be sent on.
@@ -340,17 +433,21 @@ class _CouldPay:
     """
 
     def __init__(self, position: Position, scenarios: Sequence[Scenarios], context: StormContext):
-        self._gain, self._tree, self._hubs = position.gain, context.tree, context.network.hubs
+        self._tree, self._hubs = context.tree, context.network.hubs
+        self._gain = max([position.gain, *map(position.gain_at, position.priorities)])
+        self._gain *= _MOST_WORTH if position.equal_shares or position.needs else 1
         columns = [np.zeros((5, 0))]
-        for shortfall, member, chance in scenarios:
+        for shortfall, member, leaf, chance in scenarios:
             short = shortfall.gaps(member, shortfall.checkpoints(np.zeros(0))).max(axis=1)
-            site, leaf = np.full(len(member), shortfall.site), self._tree.leaf_of[member]
+            site = np.full(len(member), shortfall.site)
             columns.append(
                 np.array([site, leaf, chance, short, shortfall.span[1][member]])[:, short > 0]
             )
         self._table = np.hstack(columns)
 
-    def __call__(self, to: int, nodes: Ints, arrives: Floats, units: float, cost: float) -> Bools:
+    def __call__(
+        self, to: int, nodes: Ints, arrives: Floats, units: float, cost: Floats | float
+    ) -> Bools:
         tree, table = self._tree, self._table
         _, leaf, chance, short, ends = table if self._hubs[to] else table[:, table[0] == to]
         at_leaf = np.arange(len(tree.paths))[:, None] == leaf

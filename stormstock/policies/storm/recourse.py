@@ -28,6 +28,10 @@ _KEPT_TO = 1 / 3
 # A product waits unless today's shipments save LEAST_SAVING of what its expected demand costs to
 # buy. Any saving will do if they are its first today, and exceed _LARGE of that demand.
 LEAST_SAVING, _LARGE = 0.002, 0.1
+# The tolls on a unit, as shares of its gain, at which a product's demand for trucks is found.
+_TOLLS = (0, 0.01, 0.04, 0.12, 0.4)
+# On a run that is paid for, goods still pay this share of a trip, so the nearer base sends them.
+_RIDING = 0.02
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
@@ -81,28 +85,32 @@ class Recourse:
 
     Attributes:
         columns: For each product, the program's variable for each option.
+        rows: The program's rows of some of the model's constraints, by name.
         scale: The money that one unit of the program's cost stands for.
+        schedules: For each product, the options that each of its schedules of orders bars.
         barred: For each product, the options that are ruled out.
         best: The plan with today's shipments free, for the products that act.
-        waiting: The plan with none today.
+        waiting: The plan with none today, once the products have been `judged`.
     """
 
     problems: Sequence[StormProblem]
     capacity: Capacity
     program: Program
     columns: list[Ints]
+    rows: dict[str, Ints]
     scale: float
     basis: Basis
+    schedules: list[list[Bools]]
     barred: list[Bools]
     best: RecourseSolution
     waiting: RecourseSolution
-    verdicts: list[Verdict]
+    verdicts: Sequence[Verdict] = ()
 
     @classmethod
     def solved(
         cls, problems: Sequence[StormProblem], context: StormContext, capacity: Capacity
     ) -> Self:
-        """Solve it, and try each product in turn with nothing shipped today."""
+        """Build the program, and solve it as if the group had all of the trucks."""
         with PauseGC():
             model = tree_model(problems, context, capacity)
             form = standard_form(model)
@@ -111,33 +119,131 @@ class Recourse:
             np.array([place[id(each)] for each in block.units.values()], dtype=np.int64)
             for block in model.product.values()
         ]
+        rows = {
+            name: np.flatnonzero([row.constraint.parent_component() is own for row in form.rows])
+            for name in ("storm_budget", "fleet_capacity", "later_fleet_capacity")
+            if (own := model.component(name)) is not None and len(own)
+        }
         scale = min(problem.position.scale for problem in problems) / 100
         program = Program.of(form).over(scale)
         search = _Search(program, columns, scale)
-
         # Until its turn comes, each product keeps to a schedule of orders that has none today.
-        choices = [_schedules(problem, context) for problem in problems]
-        barred = [each[0] for each in choices]
-        best, verdicts = search.solve(barred), []
-        for n, problem in enumerate(problems):
-            verdict, best, barred[n] = _judge(search, barred, n, problem, choices[n], best)
-            verdicts.append(verdict)
-        idle = [each[0] | (p.nodes == 0) for each, p in zip(choices, problems, strict=True)]
-        waiting = search.solve(idle) if any(each.acts for each in verdicts) else best
-        basis = search.solver.basis()
-
-        money = [
-            n
-            for n, row in enumerate(form.rows)
-            if row.constraint.parent_component() is model.storm_budget
-        ]
-        if money:
-            held = _held_by_budget(search, np.array(money), problems, context.tree)
-            verdicts = [v._replace(held_by_budget=h) for v, h in zip(verdicts, held, strict=True)]
-        problems = [problem.without_scenarios() for problem in problems]
-        return cls(
-            problems, capacity, program, columns, scale, basis, barred, best, waiting, verdicts
+        schedules = [_schedules(problem, context) for problem in problems]
+        best = search.solve(barred := [each[0] for each in schedules])
+        problems, basis = (
+            [problem.without_scenarios() for problem in problems],
+            search.solver.basis(),
         )
+        return cls(
+            problems, capacity, program, columns, rows, scale, basis, schedules, barred, best, best
+        )
+
+    def judged(self, tree: StormTree) -> Self:
+        """Try each product in turn with nothing shipped today."""
+        search, barred, verdicts = self._search(), list(self.barred), []
+        best = search.solve(barred)
+        for n, problem in enumerate(self.problems):
+            verdict, best, barred[n] = _judge(search, barred, n, problem, self.schedules[n], best)
+            verdicts.append(verdict)
+        idle = [each | (p.nodes == 0) for each, p in zip(self.barred, self.problems, strict=True)]
+        waiting = best
+        if any(each.acts for each in verdicts):
+            waiting = search.solve(idle) if len(verdicts) > 1 else verdicts[0].other
+        basis = search.solver.basis()
+        if "storm_budget" in self.rows:
+            held = _held_by_budget(search, self.rows["storm_budget"], self.problems, tree)
+            verdicts = [v._replace(held_by_budget=h) for v, h in zip(verdicts, held, strict=True)]
+        return replace(
+            self, basis=basis, barred=barred, best=best, waiting=waiting, verdicts=verdicts
+        )
+
+    def with_trucks(self, free: Floats) -> tuple[Self, Floats]:
+        """The best plan with so many trucks in each slot, and the worth of one more in each."""
+        taken = self._trucks("fleet_capacity")
+        if not (taken > np.maximum(free - SOME, SOME)).any():
+            return self, 0 * free
+        limited = self._bounded("fleet_capacity", free)
+        search = limited._search()
+        best = search.solve(self.barred)
+        prices = self.scale * search.solver.duals()[self.rows["fleet_capacity"]]
+        return replace(limited, best=best, basis=search.solver.basis()), prices.clip(0)
+
+    @property
+    def todays_trucks(self) -> Floats:
+        """For each slot, the trucks that the best plan's transfers of today keep out."""
+        return self._trucks("fleet_capacity") - self.later_trucks
+
+    @property
+    def later_trucks(self) -> Floats:
+        return self._trucks("later_fleet_capacity")
+
+    def within(self, later_trucks: Floats, most: Sequence[Floats] = ()) -> Self:
+        """The program for loading today's runs, whose cost is paid, with a quota of later trucks.
+
+        `most` has each product's units of today's options that those runs have room for.
+        """
+        limited = self._bounded("fleet_capacity", np.inf)
+        program = limited._bounded("later_fleet_capacity", later_trucks).program
+        cost, bounds = program.cost.copy(), program.bounds.copy()
+        for n, problem in enumerate(self.problems):
+            [options] = np.nonzero(problem.on_run)
+            if most:
+                bounds[self.columns[n][options], 1] = most[n][options]
+            else:
+                charges = np.array([problem.options[each].unit_cost for each in options])
+                cost[self.columns[n][options]] -= charges * (1 - _RIDING) / self.scale
+        return replace(self, program=replace(program, cost=cost, bounds=bounds))
+
+    def worth_of_sending(self) -> tuple[Self, list[tuple[Floats, Floats]]]:
+        """For each product, the steps of its demand curve for space on today's runs.
+
+        The program is solved at rising tolls on those options. What it gives up between two tolls
+        is a step: some units of each option, and what one of those units is worth.
+        """
+        riding = [own[p.on_run] for own, p in zip(self.columns, self.problems, strict=True)]
+        gains = np.array([max(problem.position.gain, 1e-9) for problem in self.problems])
+        search, basis, sent, costs = self._search(), self.basis, list[list[Floats]](), []
+        for toll in (*_TOLLS, np.inf) if any(map(len, riding)) else ():
+            barred, cost = self.barred, self.program.cost.copy()
+            if toll == np.inf:
+                barred = [each | p.on_run for each, p in zip(barred, self.problems, strict=True)]
+            for columns, gain in zip(riding, gains * (toll if toll < np.inf else 0), strict=True):
+                cost[columns] += gain / self.scale
+            search.solver.change(cost, np.zeros(0, dtype=np.int64), np.zeros(0))
+            plan = search.solve(barred)
+            basis = search.solver.basis() if not sent else basis
+            sent.append([u * p.on_run for u, p in zip(plan.units, self.problems, strict=True)])
+            volume = gains @ [units.sum() for units in sent[-1]]
+            costs.append((plan.cost - (toll * volume if volume > 0 else 0), volume))
+            if volume <= SOME * gains.min():
+                break
+        if len(sent) < 2:
+            return self, [(np.zeros((0, p.todays)), np.zeros(0)) for p in self.problems]
+        lost, given_up = np.diff(costs, axis=0).T
+        least, most = np.array([_TOLLS, (*_TOLLS[1:], np.inf)])[:, : len(lost)]
+        share = np.clip(lost / np.maximum(-given_up, 1e-9), least, most)
+        steps = []
+        for n, problem in enumerate(self.problems):
+            units = np.array([each[n][: problem.todays] for each in sent])
+            # Goods may move from one lane to another as the toll rises, but a curve only falls.
+            falling = np.maximum.accumulate(units[::-1])[::-1]
+            steps.append((-np.diff(falling, axis=0), share * gains[n]))
+        return replace(self, basis=basis), steps
+
+    def _trucks(self, name: str) -> Floats:
+        values = np.zeros(len(self.program.cost))
+        values[np.concatenate(self.columns)] = np.concatenate(self.best.units)
+        return -(self.program.matrix @ values)[self.rows[name]]
+
+    def _bounded(self, name: str, trucks: Floats | float) -> Self:
+        row_bounds = self.program.row_bounds.copy()
+        row_bounds[self.rows[name], 0] = -trucks
+        return replace(self, program=replace(self.program, row_bounds=row_bounds))
+
+    def _search(self) -> "_Search":
+        search = _Search(self.program, self.columns, self.scale)
+        search.solver.start_from(self.basis)
+        return search
 
     @property
     def least_saving(self) -> float:
@@ -168,8 +274,7 @@ class Recourse:
         self, today: Sequence[Floats], *, or_more: bool = False
     ) -> tuple[RecourseSolution, Self]:
         """The best plan after these shipments today, and the program ready to go on from it."""
-        search = _Search(self.program, self.columns, self.scale)
-        search.solver.start_from(self.basis)
+        search = self._search()
         plan = search.solve(self.barred, today, or_more=or_more)
         return plan, replace(self, basis=search.solver.basis())
 
@@ -191,8 +296,8 @@ class _Search:
             most[columns[options]] = 0
         for columns, units in zip(self._columns, today, strict=False):
             least[columns[: len(units)]] = units
-            if not or_more:
-                most[columns[: len(units)]] = units
+            own = columns[: len(units)]
+            most[own] = np.maximum(most[own], units) if or_more else units
         self.solver.bound(least, most)
         cost = self._scale * self.solver.optimise()
         values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
@@ -216,15 +321,22 @@ def _judge(
 
     plans = [(best, choices[0]), *((barring(each), each) for each in choices[1:])]
     acting, options = min(plans, key=lambda pair: pair[0].cost)
-    is_today = problem.nodes == 0
+    # What rides on a run need save no least amount, since the run as a whole was worth sending.
+    is_today = (problem.nodes == 0) & ~problem.on_run
     units, idle = acting.units[n][is_today].sum(), choices[0] | is_today
     waiting = barring(idle) if units > SOME else best
     saving = waiting.cost - acting.cost
     is_large = units > _LARGE * problem.demand and not problem.position.has_acted_today
     if units > SOME and saving > (0 if is_large else LEAST_SAVING * problem.value):
-        return Verdict(True, waiting, saving), acting, options
-    later = problem.is_purchase & ~is_today
-    return Verdict(False, barring(later) if later.any() else acting), waiting, idle
+        plan, ruled_out = acting, options
+    elif waiting.units[n][problem.on_run].sum() > SOME:
+        plan, ruled_out = waiting, idle
+    else:
+        later = problem.is_purchase & ~is_today
+        return Verdict(False, barring(later) if later.any() else acting), waiting, idle
+    if waiting.units[n][problem.on_run].sum() > SOME:
+        waiting = barring(idle | problem.on_run)
+    return Verdict(True, waiting, waiting.cost - plan.cost), plan, ruled_out
 
 
 def _held_by_budget(

@@ -5,8 +5,9 @@ A truck is held while its chance of meeting 34-kt winds, going or coming back, i
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from stormstock.hazard.roads import unsafe_departures
 from stormstock.hazard.wind.field import NEAR
 from stormstock.hazard.wind.tracks import Tracks
 from stormstock.inputs.project import Project
-from stormstock.inventory.policy import Shipment
+from stormstock.inventory.policy import Run, Shipment
 from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.tree import StormTree
 
@@ -28,6 +29,8 @@ SUPPLIER = -1
 _LAST_HOUR = 400
 # A route that is not barred gets a last safe hour only if gales have at least this chance on it.
 _WORTH_A_CUT_OFF = 0.05
+# That hour is too late for this share of the storms that bring them.
+_CUT_OFF_MISSES = 0.1
 # Recorded times are rounded, so a hold of no more than these hours stops no load.
 _NO_REAL_DELAY = 0.25
 # Whoever sends a truck looks about so far ahead: to the end of its trip.
@@ -148,6 +151,29 @@ class Roads:
         column = {route: n for n, route in enumerate(routes)}
         return Timetable(column, closures, gales, spells[2], spells[3], tree.calendar)
 
+    def safe_runs(self, runs: Sequence[Run], timetable: Timetable) -> list[Run]:
+        """Those that are unlikely to find a stop shut, or to meet gales anywhere on their way."""
+        ways = [(run.origin, *run.stops, run.origin) for run in runs]
+        legs = sorted({Route(*leg, 0) for way in ways for leg in pairwise(way)})
+        (first, last), column = self.unsafe(legs), {leg[:2]: n for n, leg in enumerate(legs)}
+        safe = []
+        for run, way in zip(runs, ways, strict=True):
+            times = np.array([run.leaves, *run.arrives, run.returns])
+            own = [column[leg] for leg in pairwise(way)]
+            meets = ((first[:, own] <= times[1:]) & (times[:-1] <= last[:, own])).any(axis=1)
+            stops = zip(run.stops, run.arrives, strict=True)
+            if meets.mean() <= self.risk and not any(timetable.is_shut(s, 0, h) for s, h in stops):
+                safe.append(run)
+        return safe
+
+    def turn_back(self, stop: int, origin: int, arrives: float, hours_home: float) -> float:
+        """The last whole hour at which a truck can start home from a stop, or infinity."""
+        first, last = self.unsafe([Route(stop, origin, 0)])[:, :, 0]
+        if (windy := last >= arrives).mean() < _WORTH_A_CUT_OFF:
+            return np.inf
+        gales = np.quantile(first[windy], min(self.risk / windy.mean(), _CUT_OFF_MISSES))
+        return max(float(np.floor(gales - hours_home)), arrives)
+
     def unsafe(self, routes: list[Route]) -> Floats:
         """(first, last) × members × routes: the hours of leaving at which a truck meets gales."""
         new = [route for route in routes if route not in self._unsafe]
@@ -238,7 +264,10 @@ def _cut_off(roads: Roads, timetable: Timetable, route: Route) -> float:
     if (barred := min((hour for hour in starts if hour > 0), default=np.inf)) < np.inf:
         return float(np.ceil(barred) - 1)
     first, last = roads.unsafe([route])[:, :, 0]
-    if np.mean(last >= 0) < _WORTH_A_CUT_OFF or (hour := np.quantile(first[last >= 0], 0.1)) < 0:
+    if (
+        np.mean(last >= 0) < _WORTH_A_CUT_OFF
+        or (hour := np.quantile(first[last >= 0], _CUT_OFF_MISSES)) < 0
+    ):
         return np.inf
     return float(np.floor(hour))
 

@@ -5,8 +5,11 @@ the demand so far and the supply so far. That gap is widest just before a delive
 so the model needs no steps of time. A test holds this formula to the simulator.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -52,10 +55,16 @@ class Shortfall:
         return first, last
 
     @cached_property
-    def sold(self) -> float:
-        """The mean of the storm's demand between the count and now."""
-        elapsed = -self.start / np.maximum(self.end - self.start, 1e-9)
-        return float(self.units @ np.clip(elapsed, 0, 1)) / self.members
+    def past(self) -> Floats:
+        """For each member, the storm's demand between the count and now."""
+        elapsed = np.clip(-self.start / np.maximum(self.end - self.start, 1e-9), 0, 1)
+        return np.bincount(self.member, self.units * elapsed, self.members).astype(float)
+
+    @cached_property
+    def need(self) -> Floats:
+        """For each member, the demand to come, with any reported need that has been met."""
+        met = sum(each.met for each in self.position.needs if each.site == self.site)
+        return self.wanted - self.past + met
 
     @cached_property
     def taken(self) -> Floats:
@@ -93,6 +102,11 @@ class Shortfall:
         lost = np.maximum.accumulate(np.maximum(self.gaps(members, checkpoints), 0), axis=1)
         return lost[:, -1:] - lost[:, checkpoints.searchsorted(hours)]
 
+    def lost_by_now(self, members: Ints) -> Floats:
+        """For each of some members, the units that have been short since the count."""
+        checkpoints = self.checkpoints(np.zeros(1))
+        return self.gaps(members, checkpoints[checkpoints <= 0]).max(axis=1, initial=0)
+
     def _ordinary_sales(self, until: Floats) -> Floats:
         """What ordinary demand takes from pooled stock by each hour. Empty shelves sell nothing."""
         position, sold = self.position.before_today, np.zeros(until.shape)
@@ -108,6 +122,7 @@ class Shortfall:
 
         It is piecewise linear in time, so running totals of slopes and intercepts give it.
         """
+        members, repeated = np.unique(members, return_inverse=True)
         row = np.full(self.members, -1)
         row[members] = np.arange(len(members))
         kept = np.flatnonzero(row[self.member] >= 0)
@@ -122,23 +137,57 @@ class Shortfall:
             return changes.reshape(shape).cumsum(axis=1)[:, :-1]
 
         demand = running(rate, -rate) * hours + running(-rate * start, rate * start + units)
-        return demand.round(5)
+        return demand.round(5)[repeated]
 
 
 @lru_cache(maxsize=4)
 def shortfalls(position: Position, hits: StormDraws) -> list[Shortfall]:
-    """One for each site at which some member brings demand after the count."""
+    """One for each site at which some member brings demand after the count, or that has needs."""
+    pieces = defaultdict(list)
+    for site, *columns in _modelled(position, hits):
+        pieces[site].append(columns)
+    everyone = np.arange(hits.members)
+    for need in (each for each in position.needs if each.units):
+        columns = [np.full(hits.members, each) for each in (need.units, need.lapses, need.lapses)]
+        pieces[0 if position.pooled else need.site].append([everyone, *columns])
+    return [
+        Shortfall(position, site, hits.members, *map(np.concatenate, zip(*parts, strict=True)))
+        for site, parts in sorted(pieces.items())
+    ]
+
+
+def late_needs(position: Position, hours_late: Floats) -> Iterator[Shortfall]:
+    """For each site, its needs as if they lapsed so many hours after they are due.
+
+    Each number of hours is a member, so what a member loses is the units that are later than that.
+    """
+    by_site = defaultdict(list)
+    for need in (each for each in position.needs if each.units):
+        by_site[0 if position.pooled else need.site].append(need)
+    for site, needs in by_site.items():
+        member = np.tile(np.arange(len(hours_late)), len(needs))
+        units = np.repeat([float(each.units) for each in needs], len(hours_late))
+        hours = np.concatenate([max(each.due, 0) + hours_late for each in needs])
+        yield Shortfall(position, site, len(hours_late), member, units, hours, hours)
+
+
+def _modelled(position: Position, hits: StormDraws) -> Iterator[tuple[Any, ...]]:
+    """Each site's number, and its pieces of the storm's demand up to any report of its needs."""
     if not position.surge.mean[hits.sites_reached].any():
-        return []
-    units, found = position.surge.units(hits), []
-    windows = hits.windows(position.product)
+        return
+    units, windows = position.surge.units(hits), hits.windows(position.product)
+    reported = np.full(len(position.surge.mean), np.inf)
+    for need in position.needs:
+        reported[need.site] = need.replaces_from
     for site, pieces in _by_site(hits, windows, position.pooled, position.counted).items():
-        amount = units[pieces.hit] * pieces.share
+        share, end = pieces.share, pieces.end
+        if position.needs:
+            until = reported[hits.site[pieces.hit]]
+            share, end = pieces.share_before(until), np.minimum(end, until)
+        amount = units[pieces.hit] * share
         if amount.any():
             kept = slice(None) if amount.all() else amount > 0
-            member, start, end = hits.member[pieces.hit[kept]], pieces.start[kept], pieces.end[kept]
-            found.append(Shortfall(position, site, hits.members, member, amount[kept], start, end))
-    return found
+            yield site, hits.member[pieces.hit[kept]], amount[kept], pieces.start[kept], end[kept]
 
 
 @lru_cache(maxsize=8)

@@ -1,10 +1,10 @@
 """Today's shipments in whole packs, for all products together: an integer program.
 
-It has the tree model's limits, and those that only whole numbers can state: minimum orders and
-minimum loads. What follows from today's shipments is too large to search in whole numbers, so it
-enters as in Benders decomposition. Each candidate is tried on the tree, and gives a cut: a plane
-below the true cost. Cuts say little at first, so the search also pays for straying from the best
-plan in fractions, and pays less at each round.
+It has the tree model's limits, and those that only whole numbers can state: minimum orders,
+suppliers' minimums, minimum loads and the space on each run. What follows from today's shipments is
+too large to search in whole numbers, so it enters as in Benders decomposition. Each candidate is
+tried on the tree, and gives a cut: a plane below the true cost. Cuts say little at first, so the
+search also pays for straying from the best plan in fractions, and pays less at each round.
 """
 
 import math
@@ -24,8 +24,9 @@ from pyomo.core import (
     VarList,
 )
 
-from stormstock.arrays import Floats
+from stormstock.arrays import Bools, Floats
 from stormstock.inventory import lots
+from stormstock.inventory.policy import Run
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies import highs
 from stormstock.policies.storm.model import (
@@ -37,8 +38,9 @@ from stormstock.policies.storm.model import (
     weighted,
 )
 from stormstock.policies.storm.position import is_todays
-from stormstock.policies.storm.problem import Option, StormContext
+from stormstock.policies.storm.problem import LoadKey, Option, StormContext, StormProblem
 from stormstock.policies.storm.recourse import SOME, Recourse, RecourseSolution
+from stormstock.policies.storm.routing import loads_of
 
 ROUNDS, _FEWEST_ROUNDS, _FURTHER_SEARCHES = 12, 4, 2
 # The search ends when it can gain no more than this share of what the expected demand costs.
@@ -51,38 +53,50 @@ _MOST_NODES = 200
 _MOST_SEARCHED_FREELY, _NEAR_ENOUGH = 1500, 0.01
 # Each unit away from the fractional plan is assumed to cost at least this share of its price.
 _LEAST_STRAYING = 0.01
-# A load pays for at least this much space, or for more if its goods have no `space`.
-_LEAST_CHARGED, _LEAST_CHARGED_UNMEASURED = 1, 6
 
-_LoadKey = tuple[int, int, float]
-"""What identifies a load: its lane's two ends, and the hour of leaving."""
+Loading = dict[tuple[str, Option], dict[int, int]]
+"""For a product and one of its options, the units on each run, by the run's place in its list."""
 
 
 def in_whole_packs(
     groups: Sequence[Recourse],
+    runs: Sequence[Run],
     context: StormContext,
     executor: Executor = serial,
     effort: float = 1,
-) -> list[RecourseSolution]:
+) -> tuple[list[RecourseSolution], Loading]:
     """For each group, the plan that follows the best shipments found for today."""
-    plans = {n: group.waiting for n, group in enumerate(groups)}
-    if acting := [n for n, group in enumerate(groups) if any(v.acts for v in group.verdicts)]:
-        search = _Benders([groups[n] for n in acting], context, executor, effort)
+    plans, loading = {n: group.waiting for n, group in enumerate(groups)}, Loading()
+    suppliers = _suppliers_in_use(groups)
+    if acting := [
+        n
+        for n, group in enumerate(groups)
+        if any(verdict.acts for verdict in group.verdicts)
+        or any(problem.position.product.supplier in suppliers for problem in group.problems)
+    ]:
+        search = _Benders([groups[n] for n in acting], runs, context, executor, effort)
         search.improve()
         for _ in range(min(search.rounds, _FURTHER_SEARCHES)):
             if not (search.look_for_more() and search.improve()):
                 break
         plans |= zip(acting, search.plans, strict=True)
-    return list(plans.values())
+        loading = search.loading
+    return list(plans.values()), loading
 
 
 class _Benders:
     """The search for some groups. `plans` has the best so far for each, starting from waiting."""
 
     def __init__(
-        self, groups: list[Recourse], context: StormContext, executor: Executor, effort: float
+        self,
+        groups: list[Recourse],
+        runs: Sequence[Run],
+        context: StormContext,
+        executor: Executor,
+        effort: float,
     ) -> None:
-        self._groups, self._context = groups, context
+        self._groups, self._runs, self._context = groups, runs, context
+        self.loading = Loading()
         self._for_each = partial(
             for_each, executor=executor, what="plans tried", effort=effort / 10
         )
@@ -100,13 +114,14 @@ class _Benders:
         before = self._cost
         ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
         for number in range(self.rounds):
-            master = _Master(self._groups, self._cuts, self._context, straying=0.5**number)
+            master = _Master(self._groups, self._runs, self._cuts, self._context, 0.5**number)
             promised = ideal + master.solve(within=tolerance / 40)
             if promised > self._cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
                 break
             plans = self._try(master.today(), or_more=False)
             if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < self._cost:
                 self.plans, self._cost, surcharges = plans, cost, master.surcharges()
+                self.loading = master.loading()
             # Keep searching while there are tiny loads: they cost little, but are not worth a
             # truck.
             if self._cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):
@@ -152,6 +167,7 @@ class _Master:
     def __init__(
         self,
         groups: Sequence[Recourse],
+        runs: Sequence[Run],
         cuts: Sequence[Sequence[RecourseSolution]],
         context: StormContext,
         straying: float,
@@ -174,7 +190,9 @@ class _Master:
         self._loads = _lines_by_load(products)
         add_rows(model, self.storm_budget)
         add_rows(model, self.minimum_loads)
-        for constraint in (self.minimum_orders, self.one_way):
+        self._on_runs: dict[tuple[str, Option], dict[int, Any]] = {}
+        add_rows(model, self.run_capacity, products, runs)
+        for constraint in (self.minimum_orders, self.supplier_minimums, self.one_way):
             add_rows(model, constraint, products)
         self._costs = [model.recourse.add() for _ in groups]
         add_rows(model, self.benders_cuts, cuts)
@@ -206,6 +224,12 @@ class _Master:
                 units[options] = [pack * round(each() / pack) for each in product.units]
         return found
 
+    def loading(self) -> Loading:
+        return {
+            line: {run: round(units()) for run, units in by_run.items() if units() > 0.5}
+            for line, by_run in self._on_runs.items()
+        }
+
     def surcharges(self) -> float:
         """What small loads pay beyond their space."""
         return round(float(sum(each.value for each in self._model.surcharge.values())), 4)
@@ -226,19 +250,53 @@ class _Master:
                 yield from (each <= _most(each) * placed for each in units)
 
     def minimum_loads(self) -> Iterator[Row]:
-        """A load is nothing or at least its lane's `min_space`, and pays a least charge."""
-        network = self._context.network
+        """A load is nothing or at least its lane's `min_space`, and a hired one pays a charge."""
+        network, fleet = self._context.network, self._context.fleet
         for (origin, to, _), lines in self._loads.items():
             least, cost = network.min_space[origin, to], network.cost[origin, to]
-            if not (least or cost):
+            charge = 0 if fleet.is_base(origin) else fleet.truck.least_charge
+            if not (least or charge):
                 continue
             sent, space = self._model.flag.add(), sum(each * units for each, units in lines if each)
             yield from (units <= _most(units) * sent for _, units in lines)
-            measured = any(each for each, _ in lines)
-            if measured and least:
+            if least and any(each for each, _ in lines):
                 yield space >= least * sent
-            charged = _LEAST_CHARGED if measured else _LEAST_CHARGED_UNMEASURED
-            yield self._model.surcharge.add() >= cost * (charged * sent - space)
+            if charge:
+                yield self._model.surcharge.add() >= charge * sent - cost * space
+
+    def supplier_minimums(self, products: Sequence[Quantities]) -> Iterator[Row]:
+        """All that is ordered from a supplier at one time is nothing, or at least its minimum."""
+        orders = defaultdict(list)
+        for product in products:
+            position = product.problem.position
+            for option, units in product if position.supplier_minimum else ():
+                if option.delivery:
+                    order = position.product.supplier, position.supplier_minimum, option.leaves
+                    orders[order].append((option.unit_cost, units))
+        for (_, minimum, _), lines in orders.items():
+            placed = self._model.flag.add()
+            yield weighted(*zip(*lines, strict=True)) >= minimum * placed
+            yield from (units <= _most(units) * placed for _, units in lines)
+
+    def run_capacity(self, products: Sequence[Quantities], runs: Sequence[Run]) -> Iterator[Row]:
+        """A base's transfers go on the runs that stop where they are for, and overload none."""
+        serving, carried = defaultdict(list), defaultdict(list)
+        for n, run in enumerate(runs):
+            for load in loads_of(run):
+                serving[load].append(n)
+        for product in products:
+            terms = product.problem.position.product
+            for option, units in product:
+                if option.delivery or not self._context.fleet.is_base(option.origin):
+                    continue
+                parts = dict.fromkeys(serving[option.load], units)
+                if len(parts) != 1:
+                    parts = {n: terms.pack_size * self._model.packs.add() for n in parts}
+                    yield units == sum(parts.values())
+                self._on_runs[terms.name, option] = parts
+                for n, part in parts.items() if terms.space else ():
+                    carried[n].append(terms.space * part)
+        yield from (sum(each) <= self._context.fleet.truck.space for each in carried.values())
 
     def one_way(self, products: Sequence[Quantities]) -> Iterator[Row]:
         """A product does not go both ways between two sites, counting what is recorded today."""
@@ -295,19 +353,30 @@ class _Master:
         lanes = self._context.network.min_space
         space = max((lanes[o.origin, o.to] for o in options if not o.delivery), default=0)
         minimum = max(lots.smallest_order(product), space / product.space if product.space else 0)
-        for ideal in group.best.units[n][chosen].tolist():
-            packs = self._model.packs.add()
-            packs.setub(math.ceil((2 * ideal + minimum) / product.pack_size) + 1)
+        for option, ideal in zip(options, group.best.units[n][chosen].tolist(), strict=True):
+            packs, most = self._model.packs.add(), 2 * ideal + minimum
+            if option.delivery and option.unit_cost:
+                most += problem.position.supplier_minimum / option.unit_cost
+            packs.setub(math.ceil(most / product.pack_size) + 1)
             units.append(product.pack_size * packs)
         return Quantities(replace(problem, options=options), units, self._model)
 
 
 def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
-    """By group and product: today's options that are on a load, or to a site, that is in use."""
+    """By group and product: today's options that are on a load, or to a site, that is in use.
 
-    def kind(option: Option) -> _LoadKey | int:
-        return option.to if option.delivery else _load(option)
+    A product that would wait may still help an order to reach its supplier's minimum.
+    """
 
+    def kind(option: Option) -> LoadKey | int:
+        return option.to if option.delivery else option.load
+
+    def is_open(problem: StormProblem, barred: Bools, n: int) -> bool:
+        position = problem.position
+        fills = position.product.supplier in suppliers and position.orders_left == math.inf
+        return not barred[n] or (fills and bool(problem.is_purchase[n]))
+
+    suppliers = _suppliers_in_use(groups)
     in_use = {
         kind(problem.options[n])
         for group in groups
@@ -319,12 +388,23 @@ def _candidates(groups: Sequence[Recourse]) -> list[list[list[int]]]:
             [
                 n
                 for n in range(problem.todays)
-                if not barred[n] and kind(problem.options[n]) in in_use
+                if is_open(problem, barred, n) and kind(problem.options[n]) in in_use
             ]
             for problem, barred in zip(group.problems, group.barred, strict=True)
         ]
         for group in groups
     ]
+
+
+def _suppliers_in_use(groups: Sequence[Recourse]) -> set[str | None]:
+    """Those with a minimum, from which the plans in fractions buy today."""
+    return {
+        problem.position.product.supplier
+        for group in groups
+        for problem, units in zip(group.problems, group.best.units, strict=True)
+        if problem.position.supplier_minimum
+        if (units * problem.is_purchase)[: problem.todays].sum() > SOME
+    }
 
 
 def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tuple[float, float]]]:
@@ -339,6 +419,8 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
     losses = np.maximum(-verdict.other.slopes[n][chosen], 1e-9) * np.maximum(ideal, 0)
     least = _LEAST_STRAYING * position.scale
     losses = np.maximum(losses * verdict.saving / max(losses.sum(), 1e-30), least * ideal)
+    # Where a run has no room for all that would pay, even the last unit is worth something.
+    losses = np.maximum(losses, -group.best.slopes[n][chosen] * ideal * problem.on_run[chosen])
     for number, units, loss in zip(chosen, ideal.tolist(), losses.tolist(), strict=True):
         option = problem.options[number]
         waste = position.overage(option.delivery) + least
@@ -349,17 +431,13 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
         yield steps if units > SOME else [*steps, (-np.inf, 0)]
 
 
-def _load(option: Option) -> _LoadKey:
-    return option.origin, option.to, option.leaves
-
-
-def _lines_by_load(products: Sequence[Quantities]) -> dict[_LoadKey, list[tuple[float, Any]]]:
+def _lines_by_load(products: Sequence[Quantities]) -> dict[LoadKey, list[tuple[float, Any]]]:
     """Each product on each load: the space of one unit, and its units."""
     loads = defaultdict(list)
     for product in products:
         for option, units in product:
             if not option.delivery:
-                loads[_load(option)].append((product.problem.position.product.space, units))
+                loads[option.load].append((product.problem.position.product.space, units))
     return loads
 
 

@@ -25,6 +25,8 @@ STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
 # A split must explain this share of the variance of the whole ensemble. With stock by site the
 # share is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
 LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.012, 30
+# A fleet needs transfers at every node, so its tree has fewer.
+_WITH_A_FLEET = 2.5
 # It must also explain this many times what chance would, or noise would make waiting look useful.
 SIGNIFICANCE = 8.0
 FEWEST_MEMBERS = 20
@@ -122,6 +124,7 @@ def build_storm_tree(
     if project.by_site:
         hours = np.array(STAGE_HOURS_BY_SITE, dtype=float)
         share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
+        share *= _WITH_A_FLEET if any(site.trucks for site in project.sites) else 1
     hours = np.union1d(0, calendar.next_decision(hours[1:] - hours[1] + calendar.next_review))
     hours = hours[: max(hours.searchsorted(until), 2)]
     if calendar.in_recovery or not len(hits.member):
