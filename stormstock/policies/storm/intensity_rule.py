@@ -5,6 +5,7 @@ The track plays no part: every site has its `cat4` demand if the storm becomes e
 by backward induction over that chance.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -25,6 +26,7 @@ from stormstock.inventory.simulator import Inventory, Item
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.advice import Advice, purchase
 from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing
+from stormstock.policies.storm.calendar import Calendar
 from stormstock.policies.storm.mixture import least_that_is
 from stormstock.policies.storm.position import Position
 
@@ -95,7 +97,35 @@ def advise_all_by_intensity(
         if _money_needed(found, position) > budget:
             found = replace(rule(budget), held_by_budget=True)
         advice[position], budget = found, max(budget - _money_needed(found, position), 0)
-    return [advice[position] for position in positions]
+    value = defaultdict[str | None, float](float)
+    for position in positions:
+        value[position.product.supplier] += advice[position].spend
+    return [
+        _on_terms(advice[each], each, briefing.calendar, value[each.product.supplier])
+        for each in positions
+    ]
+
+
+def _on_terms(advice: Advice, position: Position, calendar: Calendar, value: float) -> Advice:
+    """The rule takes one product at a time, and at once. Its order is held to the planner's terms.
+
+    `value` is that of all of today's orders from its supplier.
+    """
+    if not advice.shipments:
+        return advice
+    hour, unplaced = (
+        float(calendar.decisions[0]),
+        replace(advice, shipments=(), savings=(), site_shares=()),
+    )
+    if value < position.supplier_minimum:
+        return replace(unplaced, action="none", reason="it would be below the supplier's minimum")
+    if not calendar.decides_now:
+        waits = replace(unplaced, action="wait", reason=None, chance_of_order=1.0)
+        return replace(waits, decide_by_hours=hour, ready_quantity=advice.quantity)
+    placed = (
+        replace(s, leaves=s.leaves + hour, arrives=s.arrives + hour) for s in advice.shipments
+    )
+    return replace(advice, shipments=tuple(placed))
 
 
 def _money_needed(advice: Advice, position: Position) -> float:

@@ -55,6 +55,8 @@ _PUTTING_OFF, _SURE = 0.0015, 0.8
 _FINDS_SHUT = 0.005
 # A gap of more packs than this is hardly changed by rounding, so it gets no rounding cut.
 _FEW_PACKS = 40
+# With a fleet the program is solved many times, so it gets those cuts only for so many sites.
+_FEW_SITES = 8
 # With equal shares, the worst-off so much of the need has its shortage counted again. Together the
 # tails add _UNFAIRNESS of the gain, or more where they must outweigh the cost of being late.
 _TAILS, _UNFAIRNESS, _UNFAIRNESS_OF_NEEDS = (0.1, 0.5, 0.9), 0.6, 2.0
@@ -177,7 +179,9 @@ def tree_model(
             variable.setlb(total.least)
         product = Quantities(problem, list(block.units.values()), block)
         add_rows(block, running_totals, product, gaps)
-        block.lost_sales, block.pack_waste = lost_sales(product, gaps), pack_waste(product, gaps)
+        block.lost_sales = lost_sales(product, gaps)
+        if not context.slots.count or len(problem.scenarios) <= _FEW_SITES:
+            block.pack_waste = pack_waste(product, gaps)
         add_rows(block, leftover_worth, product, list(block.surplus_loss.values()), context)
         block.unfairness, block.level, block.excess = (
             VarList(within=NonNegativeReals) for _ in range(3)

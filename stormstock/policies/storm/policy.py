@@ -41,7 +41,7 @@ from stormstock.policies.storm.roads import (
 )
 from stormstock.policies.storm.routing import with_runs
 from stormstock.policies.storm.today import in_whole_packs
-from stormstock.policies.storm.trucks import trip_costs
+from stormstock.policies.storm.trucks import usual_trips
 
 # A model's time grows with the square of its size, so a group has at most so many products, and so
 # many products × sites. If only lanes are shared, groups can be smaller, since today's loads are
@@ -139,9 +139,9 @@ class StormPolicy:
         every_route = sorted({route for each in routes.values() for route in each})
         timetable = forecast.roads.timetable(every_route, forecast.tree)
         lanes = [route for route in every_route if route.origin != SUPPLIER]
-        costs = trip_costs(lanes, fleet, positions, hits) if lanes else {}
+        trips = usual_trips(lanes, fleet, positions, hits) if lanes else {}
         context = StormContext(
-            hits, forecast.tree, network, timetable, routes, forecast.roads, fleet, costs, booked
+            hits, forecast.tree, network, timetable, routes, forecast.roads, fleet, trips, booked
         )
 
         groups = _in_groups(positions, context, budget)

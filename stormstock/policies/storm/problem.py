@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,7 +20,7 @@ from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.roads import SUPPLIER, Roads, Route, Timetable
 from stormstock.policies.storm.shortfall import Shortfall, late_needs, shortfalls
 from stormstock.policies.storm.tree import StormTree
-from stormstock.policies.storm.trucks import USUAL_FILL, TruckSlots
+from stormstock.policies.storm.trucks import USUAL_FILL, Trip, TruckSlots
 
 # The number of scenarios for each site, and the least and most for all sites together.
 SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
@@ -84,7 +84,7 @@ class StormContext:
 
     Attributes:
         routes: By the product's name.
-        trip_costs: For each lane, the cost of a unit of space on a trip that is not yet planned.
+        trips: What a trip along each lane is likely to be.
         booked: The runs that are recorded.
     """
 
@@ -95,7 +95,7 @@ class StormContext:
     routes: dict[str, list[Route]]
     roads: Roads
     fleet: Fleet
-    trip_costs: dict[Route, float]
+    trips: dict[tuple[int, int], Trip]
     booked: Sequence[Run]
 
     @cached_property
@@ -174,10 +174,9 @@ class StormProblem:
     def trucks_taken(self, context: StormContext) -> csr_array:
         """Slots × options: the trucks that a unit keeps out."""
         fleet, trips = context.fleet, np.zeros((len(self.options), 4))
-        home = cache(fleet.home)
         for n, each in enumerate(self.options):
             if not each.delivery and fleet.is_base(each.origin):
-                returns = each.arrives + home(each.to, each.origin)
+                returns = each.leaves + context.trips[each.origin, each.to].hours
                 trips[n] = each.node, each.origin, each.leaves, returns
         share = self.position.product.space / (USUAL_FILL * fleet.truck.space)
         return context.slots.taken(trips, share * (trips[:, 3] > 0))
@@ -400,7 +399,7 @@ class _Options:
         nodes, ready = (np.array(each) for each in zip(*moments, strict=True))
         leaves = timetable.departures(lane, nodes, ready)
         arrives, product = to_the_minute(leaves + lane.hours), self._position.product
-        later = float(self._context.trip_costs[lane]) * product.space
+        later = float(self._context.trips[lane[:2]].cost) * product.space
         today = later if own_trucks else float(network.cost[lane.origin, lane.to]) * product.space
         # What rides on a truck that goes anyway costs nothing more.
         least_cost = np.where(nodes, later, 0 if own_trucks else today)

@@ -29,9 +29,10 @@ _KEPT_TO = 1 / 3
 # buy. Any saving will do if they are its first today, and exceed _LARGE of that demand.
 LEAST_SAVING, _LARGE = 0.002, 0.1
 # The tolls on a unit, as shares of its gain, at which a product's demand for trucks is found.
-_TOLLS = (0, 0.01, 0.04, 0.12, 0.4)
+_TOLLS = (0, 0.025, 0.1, 0.35)
 # On a run that is paid for, goods still pay this share of a trip, so the nearer base sends them.
-_RIDING = 0.02
+# They pay a share of their gain too, or any room would be filled with what is barely worth moving.
+_RIDING, _HANDLING = 0.02, 0.005
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
@@ -162,11 +163,14 @@ class Recourse:
         taken = self._trucks("fleet_capacity")
         if not (taken > np.maximum(free - SOME, SOME)).any():
             return self, 0 * free
-        limited = self._bounded("fleet_capacity", free)
-        search = limited._search()
-        best = search.solve(self.barred)
-        prices = self.scale * search.solver.duals()[self.rows["fleet_capacity"]]
-        return replace(limited, best=best, basis=search.solver.basis()), prices.clip(0)
+        return self._bounded("fleet_capacity", free).resolved()
+
+    def resolved(self) -> tuple[Self, Floats]:
+        """With the best plan for the program as it now is, and a truck's worth in each slot."""
+        search = self._search()
+        best, duals = search.solve(self.barred), self.scale * search.solver.duals()
+        prices = duals[self.rows["fleet_capacity"]] + duals[self.rows["later_fleet_capacity"]]
+        return replace(self, best=best, basis=search.solver.basis()), prices.clip(0)
 
     @property
     def todays_trucks(self) -> Floats:
@@ -191,7 +195,8 @@ class Recourse:
                 bounds[self.columns[n][options], 1] = most[n][options]
             else:
                 charges = np.array([problem.options[each].unit_cost for each in options])
-                cost[self.columns[n][options]] -= charges * (1 - _RIDING) / self.scale
+                rebate = charges * (1 - _RIDING) - _HANDLING * problem.position.gain
+                cost[self.columns[n][options]] -= rebate / self.scale
         return replace(self, program=replace(program, cost=cost, bounds=bounds))
 
     def worth_of_sending(self) -> tuple[Self, list[tuple[Floats, Floats]]]:

@@ -40,8 +40,18 @@ _RUNS_A_SITE = 3
 _LOTS = 5
 # The search ends within this share of one run's cost from the best, or after so many nodes.
 _NEAR_ENOUGH, _MOST_NODES = 0.1, 60
+# So many choices of runs are tried on the tree, or half as many at this effort of `for_each`.
+_TRIALS, _HALVES_THE_TRIALS = 8, 60
 # Once runs are recorded for a decision, a further one must gain this many times its cost.
 _SECOND_THOUGHTS = 2.5
+
+
+class _Trial(NamedTuple):
+    """Some runs, the groups' programs held to them, and the expected cost of it all."""
+
+    cost: float
+    groups: list[Recourse]
+    runs: list[Run]
 
 
 class Parcel(NamedTuple):
@@ -106,10 +116,22 @@ def with_runs(
     groups = [group for group, _ in asked]
 
     wanted = _by_load(groups, [steps for _, steps in asked])
-    runs, space = _Routing(wanted, prices, context).solve()
-    most = _most_units(groups, wanted, runs, space, context)
-    quotas = _quotas(later, slots.free([*context.booked, *runs]), groups)
-    return [g.within(q, m) for g, q, m in zip(groups, quotas, most, strict=True)], runs
+    routing, tried = _Routing(wanted, context), dict[tuple[Run, ...], _Trial]()
+    for _ in range(max(round(_TRIALS / (1 + len(groups) * effort / _HALVES_THE_TRIALS)), 1)):
+        runs, space = routing.solve(prices, unlike=list(tried))
+        most = _most_units(groups, wanted, runs, space, context)
+        quotas = _quotas(later, slots.free([*context.booked, *runs]), groups)
+        loaded = [g.within(q, m) for g, q, m in zip(groups, quotas, most, strict=True)]
+        solved = for_each(Recourse.resolved, loaded, executor, "runs tried", effort / 10)
+        cost = sum(group.best.cost for group, _ in solved) + routing.cost_beyond_the_tree(runs)
+        tried[tuple(runs)] = _Trial(cost, [group for group, _ in solved], runs)
+        # A truck that is still out at a later decision may turn out to be missed more than thought.
+        dearer = np.max([own for _, own in solved], axis=0) * (slots.taken_by(runs).sum(axis=1) > 0)
+        prices = (prices + np.maximum(prices, dearer)) / 2
+        if not runs:
+            break
+    best = min(tried.values(), key=lambda trial: trial.cost)
+    return best.groups, best.runs
 
 
 def _in_turn(groups: Sequence[Recourse], free: Floats) -> tuple[list[Recourse], Floats]:
@@ -204,21 +226,36 @@ def loads_of(run: Run) -> list[LoadKey]:
 class _Routing:
     """How many trucks to send on each candidate run, and the space for each of its stops."""
 
-    def __init__(
-        self, wanted: Mapping[LoadKey, Wanted], prices: Floats, context: StormContext
-    ) -> None:
+    def __init__(self, wanted: Mapping[LoadKey, Wanted], context: StormContext) -> None:
         ranks = context.network.ranks
         by_name = sorted(wanted, key=lambda load: (ranks[load[0]], ranks[load[1]], load[2]))
         self._wanted = {load: wanted[load] for load in by_name}
         self._context, self._fleet = context, context.fleet
-        # Today's own trucks are counted exactly, and so need no price.
-        self._prices = prices * np.tile(context.tree.stage > 0, len(context.slots.bases))
         self._markup = _SECOND_THOUGHTS if any(run.leaves >= 0 for run in context.booked) else 1
+        self._runs = self._candidates()
 
-    def solve(self) -> tuple[list[Run], list[list[float]]]:
-        """The runs, one for each truck, and the space that each drops at its stops."""
-        if not (costs := self._candidates()):
+    def cost_beyond_the_tree(self, runs: Sequence[Run]) -> float:
+        """The runs' hours, and the waiting of their later stops."""
+        return sum(self._costed(runs)[run] for run in runs)
+
+    def solve(
+        self, prices: Floats, unlike: Sequence[Sequence[Run]]
+    ) -> tuple[list[Run], list[list[float]]]:
+        """The runs, one for each truck, and the space that each drops at its stops.
+
+        A run pays the `prices` of the slots that it takes. The choice is `unlike` some others.
+        """
+        if not self._runs:
             return [], []
+        slots, tree = self._context.slots, self._context.tree
+        # Today's own trucks are counted exactly, and so need no price.
+        displaced = (prices * np.tile(tree.stage > 0, len(slots.bases))) @ slots.taken_by(
+            list(self._runs)
+        )
+        costs = {
+            run: cost + more
+            for (run, cost), more in zip(self._runs.items(), displaced.tolist(), strict=True)
+        }
         model, truck = ConcreteModel(), self._fleet.truck
         model.trucks = VarList(within=NonNegativeIntegers)
         model.drop, model.taken = VarList(within=NonNegativeReals), VarList(within=UnitInterval)
@@ -234,6 +271,7 @@ class _Routing:
         }
         for constraint in (self.trucks_out, self.truck_space, self.deliveries):
             add_rows(model, constraint)
+        add_rows(model, self.untried, unlike)
         gained = sum(worth * taken for lots in self._lots.values() for _, worth, taken in lots)
         model.cost = Objective(expr=weighted(list(costs.values()), self._trucks.values()) - gained)
         highs.solve(
@@ -269,6 +307,11 @@ class _Routing:
             yield from (taken <= sum(trucks) for *_, taken in lots)
             if (least := self._context.network.min_space[load[:2]]) and self._wanted[load].space:
                 yield from (sum(drops) >= least * taken for *_, taken in lots)
+
+    def untried(self, choices: Sequence[Sequence[Run]]) -> Iterator[Row]:
+        """Each choice that has been tried loses at least one of its trucks."""
+        for runs in choices:
+            yield sum(self._trucks[run] for run in dict.fromkeys(runs)) <= len(runs) - 1
 
     def _room(self, load: LoadKey) -> float:
         """The most space that one load could have."""
@@ -322,11 +365,10 @@ class _Routing:
         return kept
 
     def _costed(self, runs: Sequence[Run]) -> dict[Run, float]:
-        """A run costs its hours, the later trips that it displaces, and its stops' waiting."""
-        displaced = self._prices @ self._context.slots.taken_by(runs)
+        """A run costs its hours and its stops' waiting. Ties go to fewer stops."""
         costs = {}
-        for run, more in zip(runs, displaced.tolist(), strict=True):
-            costs[run] = self._markup * (self._fleet.cost(run) + more) + 1e-3 * len(run.stops)
+        for run in runs:
+            costs[run] = self._markup * self._fleet.cost(run) + 1e-3 * len(run.stops)
             for load, arrives in zip(loads_of(run)[1:], run.arrives[1:], strict=True):
                 delay = arrives - run.leaves - self._context.network.hours[load[:2]]
                 costs[run] += float(np.interp(delay, DELAYS, self._wanted[load].delay_costs))

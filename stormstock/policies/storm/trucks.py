@@ -4,9 +4,10 @@ Only today's transfers are put on runs, in `routing.py`. A later one takes a fra
 for as long as a trip along its lane keeps that truck from leaving again.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
@@ -21,6 +22,8 @@ from stormstock.policies.storm.tree import StormTree
 
 # Whole packs and further stops leave a truck with this much of the space of a direct, full one.
 USUAL_FILL = 0.85
+# A truck that is this full makes no further stop.
+_FULL_ENOUGH = 2 / 3
 # The last stage has no end, so its trucks are counted over this many hours.
 _LAST_STAGE_HOURS = 72
 # A site is taken to want this much of its mean demand, and to get it in this many deliveries.
@@ -85,23 +88,44 @@ class TruckSlots:
         return coo_array((out, (first[trip] + at, trip)), (self.count, len(trips))).tocsr()
 
 
-def trip_costs(
-    routes: Iterable[Route], fleet: Fleet, positions: Sequence[Position], hits: StormDraws
-) -> dict[Route, float]:
-    """For each lane, what a unit of space is likely to cost on a trip that is not yet planned.
+class Trip(NamedTuple):
+    """What a trip along a lane is likely to be, before it has been planned.
 
-    A trip costs as much when it is nearly empty, so space is dear to a site that lacks little.
+    Attributes:
+        cost: Of a unit of space.
+        hours: Until a base's truck is back, with the other stops that it makes.
     """
-    truck, network, costs = fleet.truck, fleet.network, {}
+
+    cost: float
+    hours: float = 0.0
+
+
+def usual_trips(
+    routes: Sequence[Route], fleet: Fleet, positions: Sequence[Position], hits: StormDraws
+) -> dict[tuple[int, int], Trip]:
+    """By the lane's two ends.
+
+    A trip costs as much when it is nearly empty. So space is dear to a site that lacks little, and
+    a truck that goes there calls on its neighbours too.
+    """
+    truck, network, trips = fleet.truck, fleet.network, {}
     drops = np.where(network.hubs, np.inf, _usual_lack(positions, hits, fleet) / _DELIVERIES)
-    for route in routes:
-        drop = max(drops[route.to], _LEAST_LOAD * truck.space)
-        if fleet.is_base(route.origin):
-            load = min(drop * truck.max_stops, USUAL_FILL * truck.space)
-            costs[route] = fleet.cost(fleet.run(route.origin, [route.to], 0)) / load
-        else:
-            costs[route] = max(network.cost[route.origin, route.to], truck.least_charge / drop)
-    return costs
+    for origin, to, _ in routes:
+        drop = max(drops[to], _LEAST_LOAD * truck.space)
+        if not fleet.is_base(origin):
+            trips[origin, to] = Trip(max(network.cost[origin, to], truck.least_charge / drop))
+            continue
+        others = [
+            r.to for r in routes if r.origin == origin and r.to != to and 0 < drops[r.to] < np.inf
+        ]
+        others.sort(key=partial(fleet.driving, to))
+        stops, load = [to], drop
+        for site in others[: truck.max_stops - 1]:
+            if load < _FULL_ENOUGH * truck.space:
+                stops, load = [*stops, site], load + drops[site]
+        run = fleet.run(origin, stops, 0)
+        trips[origin, to] = Trip(fleet.cost(run) / min(load, USUAL_FILL * truck.space), run.returns)
+    return trips
 
 
 def _usual_lack(positions: Sequence[Position], hits: StormDraws, fleet: Fleet) -> Floats:
