@@ -399,7 +399,7 @@ class _Options:
         nodes, ready = (np.array(each) for each in zip(*moments, strict=True))
         leaves = timetable.departures(lane, nodes, ready)
         arrives, product = to_the_minute(leaves + lane.hours), self._position.product
-        later = float(self._context.trips[lane[:2]].cost) * product.space
+        later = float(self._context.trips[lane[:2]].unit_cost(self._position))
         today = later if own_trucks else float(network.cost[lane.origin, lane.to]) * product.space
         # What rides on a truck that goes anyway costs nothing more.
         least_cost = np.where(nodes, later, 0 if own_trucks else today)

@@ -4,9 +4,9 @@ Only today's transfers are put on runs, in `routing.py`. A later one takes a fra
 for as long as a trip along its lane keeps that truck from leaving again.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -28,8 +28,8 @@ _FULL_ENOUGH = 2 / 3
 _LAST_STAGE_HOURS = 72
 # A site is taken to want this much of its mean demand, and to get it in this many deliveries.
 _WITH_SAFETY_STOCK, _DELIVERIES = 1.25, 2
-# No trip is priced as if it carried less than this share of a truck.
-_LEAST_LOAD = 0.01
+# A site may turn out to lack more than was thought, so its trips never look dearer than this.
+_MOST_OVERHEAD = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,12 +92,17 @@ class Trip(NamedTuple):
     """What a trip along a lane is likely to be, before it has been planned.
 
     Attributes:
-        cost: Of a unit of space.
+        space_cost: Of a unit of space on a full truck.
+        overhead: The rest of the trip's cost, as a share of what its goods gain.
         hours: Until a base's truck is back, with the other stops that it makes.
     """
 
-    cost: float
+    space_cost: float
+    overhead: float
     hours: float = 0.0
+
+    def unit_cost(self, position: Position) -> float:
+        return self.space_cost * position.product.space + self.overhead * max(position.gain, 0)
 
 
 def usual_trips(
@@ -105,37 +110,41 @@ def usual_trips(
 ) -> dict[tuple[int, int], Trip]:
     """By the lane's two ends.
 
-    A trip costs as much when it is nearly empty. So space is dear to a site that lacks little, and
-    a truck that goes there calls on its neighbours too.
+    A trip costs as much when it is nearly empty. So it is dear to supply a site that lacks little,
+    and a truck that goes there calls on its neighbours too.
     """
     truck, network, trips = fleet.truck, fleet.network, {}
-    drops = np.where(network.hubs, np.inf, _usual_lack(positions, hits, fleet) / _DELIVERIES)
+    drops, worths = _usual_lack(positions, hits) / _DELIVERIES
+    lacking = defaultdict(list)
     for origin, to, _ in routes:
-        drop = max(drops[to], _LEAST_LOAD * truck.space)
-        if not fleet.is_base(origin):
-            trips[origin, to] = Trip(max(network.cost[origin, to], truck.least_charge / drop))
-            continue
-        others = [
-            r.to for r in routes if r.origin == origin and r.to != to and 0 < drops[r.to] < np.inf
-        ]
-        others.sort(key=partial(fleet.driving, to))
-        stops, load = [to], drop
-        for site in others[: truck.max_stops - 1]:
-            if load < _FULL_ENOUGH * truck.space:
-                stops, load = [*stops, site], load + drops[site]
-        run = fleet.run(origin, stops, 0)
-        trips[origin, to] = Trip(fleet.cost(run) / min(load, USUAL_FILL * truck.space), run.returns)
+        lacking[origin] += [to] if worths[to] else []
+    for origin, to, _ in routes:
+        stops, hours = [to], 0.0
+        if fleet.is_base(origin):
+            others = sorted(
+                set(lacking[origin]) - {to}, key=lambda n: (fleet.driving(to, n), network.ranks[n])
+            )
+            for site in others[: truck.max_stops - 1] if not network.hubs[to] else ():
+                stops += [site] if drops[stops].sum() < _FULL_ENOUGH * truck.space else []
+            direct, run = fleet.run(origin, [to], 0), fleet.run(origin, stops, 0)
+            rate, cost, hours = fleet.cost(direct) / truck.space, fleet.cost(run), run.returns
+        else:
+            rate, cost = float(network.cost[origin, to]), truck.least_charge
+        space, worth = drops[stops].sum(), worths[stops].sum()
+        fits = min(USUAL_FILL * truck.space / max(space, 1e-9), 1) if hours else 1
+        overhead = max(cost - rate * space * fits, 0) / max(worth * fits, 1e-9)
+        trips[origin, to] = Trip(
+            rate, 0 if network.hubs[to] else min(overhead, _MOST_OVERHEAD), hours
+        )
     return trips
 
 
-def _usual_lack(positions: Sequence[Position], hits: StormDraws, fleet: Fleet) -> Floats:
-    """For each site, the space of all that it lacks, in the storms in which it lacks most."""
-    if not positions:
-        return np.zeros(len(fleet.trucks))
+def _usual_lack(positions: Sequence[Position], hits: StormDraws) -> Floats:
+    """2 × sites: the space and the gain of all that each lacks, in the storms that matter to it."""
     shape = positions[0].surge.mean.shape
     cell = hits.site * shape[1] + hits.wind_class % shape[1]
     count = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
-    lack, reported, shares = np.zeros(shape), np.zeros(shape[0]), {}
+    lack, reported, shares = np.zeros((2, *shape)), np.zeros((2, shape[0])), {}
     for position in sorted(positions, key=lambda each: each.product.name):
         product, earlier = position.product, position.before_today
         if (timing := (product.needed_hours_before, product.window_hours)) not in shares:
@@ -143,15 +152,14 @@ def _usual_lack(positions: Sequence[Position], hits: StormDraws, fleet: Fleet) -
             to_come = windows.share - windows.share_before(0)
             total = np.bincount(cell[windows.hit], to_come, count.size).reshape(shape)
             shares[timing] = total / np.maximum(count, 1)
-        supply = earlier.stock.copy()
+        supply, unit = earlier.stock.copy(), np.array([product.space, max(position.gain, 0)])
         for each in earlier.shipments:
             supply[each.to] += each.quantity
-        wanted = _WITH_SAFETY_STOCK * position.surge.mean
         left = np.maximum(supply[:, None] - position.surge.mean * (1 - shares[timing]), 0)
-        short = np.maximum(wanted * shares[timing] - left, 0)
+        short = np.maximum(_WITH_SAFETY_STOCK * position.surge.mean * shares[timing] - left, 0)
         for need in position.needs:
             short[need.site] = 0
-            reported[need.site] += product.space * max(need.units - supply[need.site], 0)
-        lack += product.space * short
-    weights = count * lack
-    return reported + (weights * lack).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-12)
+            reported[:, need.site] += unit * max(need.units - supply[need.site], 0)
+        lack += unit[:, None, None] * short
+    weights = count * lack[1]
+    return reported + (weights * lack).sum(axis=2) / np.maximum(weights.sum(axis=1), 1e-12)
