@@ -88,6 +88,13 @@ _FROM = """from site, from store, from location, from warehouse, transfer-from c
     source location, origen, desde"""
 _TO = """to site, to store, to location, to warehouse, transfer-to code, ship to, deliver to,
     destination, destination location, destino, hasta"""
+_SUPPLIER = """supplier name, vendor name, default vendor name, preferred vendor,
+    preferred supplier, primary vendor, default vendor, vendor, proveedor, nombre proveedor"""
+_SUPPLIER_CODE = "vendor no, vendor id, supplier code"
+_ADDRESS = """full address, street address, address 1, address line 1, street, direccion,
+    domicilio"""
+_NEEDED = """qty needed, needed qty, units needed, still needed, needed, need, qty requested,
+    requested qty, requested, cantidad necesaria, cantidad solicitada"""
 
 _HEADINGS = {
     "products": {
@@ -113,9 +120,7 @@ _HEADINGS = {
             dias entrega, tiempo entrega (dias), plazo entrega (dias)""",
         "shelf_life_days": "shelf life in days, vida util (dias), dias vida util",
         "min_fill_rate": "target fill rate, fill rate target",
-        "supplier": """supplier name, vendor name, default vendor name, preferred vendor,
-            preferred supplier, primary vendor, default vendor, vendor, proveedor,
-            nombre proveedor, vendor no, vendor id, supplier code""",
+        "supplier": f"{_SUPPLIER}, {_SUPPLIER_CODE}",
         "description": f"""item description, product description, part description,
             material description, maktx, descripcion, {_NAME}, display name, title, name, nombre,
             sales description, item, producto, articulo""",
@@ -148,6 +153,9 @@ _HEADINGS = {
         "kind": "site type, location type, facility type, store type, type, tipo",
         "size": "relative size, tamano",
         "label": f"{_SITE_NAME}, name, nombre",
+        "trucks": "no trucks, truck count, fleet size, camiones",
+        "priority": "priority weight, prioridad",
+        "address": f"delivery address, ship to address, store address, site address, {_ADDRESS}",
     },
     "surge": {
         "product": f"{_PRODUCT}, category, categoria",
@@ -184,6 +192,7 @@ _HEADINGS = {
         "status": "line status, po status, order status, document status, estado, estatus",
         "received": """qty received, received qty, qty rcvd, rcvd qty, qty delivered, delivered qty,
             received to date, qty fulfilled/received, cantidad recibida, recibido""",
+        "run": "truck run, run no",
     },
     "stock": {
         "product": f"{_PRODUCT}, codigo, clave, {_BARCODE}",
@@ -199,6 +208,23 @@ _HEADINGS = {
         "min_space": "min pallets, min load, carga minima",
         "max_space": "max pallets, max load, carga maxima",
     },
+    "suppliers": {
+        "supplier": f"{_SUPPLIER}, company, company name, name, nombre, {_SUPPLIER_CODE}",
+        "min_order_value": """min order value, min order amount, min order total, min po value,
+            min purchase, order min, min order, mov, pedido minimo, compra minima""",
+        "address": f"vendor address, supplier address, {_ADDRESS}",
+        "email": """order email, vendor email, supplier email, contact email, main email, correo,
+            correo electronico""",
+    },
+    "needs": {
+        "site": f"{_SITE}, parish, county, municipio",
+        "product": f"{_PRODUCT}, commodity",
+        "quantity": f"{_NEEDED}, units, cantidad, unidades",
+        "needed_by": """need by, need by date, needed by date, date needed, required by,
+            required date, due date, deadline, fecha requerida, fecha limite""",
+        "reported_on": """reported, reported at, date reported, report date, requested on,
+            request date, date requested, fecha reporte, fecha solicitud""",
+    },
     "sales": {
         "date": """sale date, sales date, date sold, transaction date, trans date, txn date,
             business date, invoice date, posting date, billing date, order date, created at,
@@ -213,7 +239,10 @@ _HEADINGS = {
     },
 }
 
-_MONEY = ("unit_cost", "shortage_cost", "holding_cost", "salvage_value", "selling_price", "cost")
+_MONEY = (
+    *("unit_cost", "shortage_cost", "holding_cost", "salvage_value", "selling_price"),
+    *("cost", "min_order_value"),
+)
 _UNITS = {**dict.fromkeys(_MONEY, "$"), "premium": "%", "min_fill_rate": "%"}
 
 
@@ -228,5 +257,7 @@ ALIASES: dict[tuple[str, str], tuple[str, ...]] = {
     for column, headings in columns.items()
 }
 """The keys of each column's headings, by the names of its table and itself."""
+NEEDED = _keys("quantity", _NEEDED)
+"""The keys of the headings that show a quantity to be a need, and not stock or a sale."""
 OUTSTANDING = _keys("quantity", _OUTSTANDING)
 """The keys of the headings of an order's quantity that leave out what has been received."""

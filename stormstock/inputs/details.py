@@ -51,10 +51,11 @@ def with_details(
             return row
         # The export's description wins. The details have one only to help whoever edits them.
         kept = {name: row.values[name] for name in (key, "description") if name in row.values}
-        for name in own.values.keys() - kept.keys():
+        for name in {*own.values, *own.unread} - kept.keys():
             findings.trace((table.file, row.number, name), (details.file, own.number, name))
         unread = {name: fault for name, fault in row.unread.items() if name not in own.values}
-        return replace(row, values=row.values | own.values | kept, unread=unread)
+        values = {name: value for name, value in row.values.items() if name not in own.unread}
+        return replace(row, values=values | own.values | kept, unread={**unread, **own.unread})
 
     return replace(table, rows=tuple(map(merged, table.rows)))
 

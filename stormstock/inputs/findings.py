@@ -5,7 +5,7 @@ It also quotes cells for messages, and guesses what a misspelt name was meant to
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 
 from stormstock.errors import InputError, TooLargeError
@@ -94,6 +94,10 @@ class Findings:
         """Have later messages about `cell` name `source`, where its value was written."""
         for messages in (self.problems, self.warnings, self.notes):
             messages.sources[cell] = source
+
+    def with_own_problems(self) -> "Findings":
+        """The same, but its problems are kept apart, for the caller to pass on or to forgive."""
+        return replace(self, problems=Messages())
 
     def raise_problems(self) -> None:
         """Raise one InputError that holds every problem, if there is any."""

@@ -144,13 +144,19 @@ def check_reach(
 
 
 def check_space(
-    catalogue: InputTable, products: Sequence[Product], lanes: Sequence[Lane], findings: Findings
+    catalogue: InputTable,
+    products: Sequence[Product],
+    lanes: Sequence[Lane],
+    sites: Sequence[Site],
+    findings: Findings,
 ) -> None:
-    """Warn of products whose `space` does not suit the lanes' costs and loads."""
+    """Warn of products whose `space` does not suit the trucks, or the lanes' costs and loads."""
+    has_fleet = any(site.trucks for site in sites)
     by_space = any(lane.cost or lane.min_space or lane.max_space < math.inf for lane in lanes)
-    if by_space and (spaceless := [each.name for each in products if not each.space]):
+    if (by_space or has_fleet) and (spaceless := [e.name for e in products if not e.space]):
+        what = "trucks are loaded" if has_fleet else "lanes count costs and loads"
         text = (
-            f"lanes count costs and loads by space, and there is none for {name_some(spaceless)}, "
+            f"{what} by space, and there is none for {name_some(spaceless)}, "
             "so moving them seems free and fills no truck. Give the space of one unit."
         )
         findings.warnings.add("no_space", catalogue.file, text, column="space")
@@ -162,6 +168,11 @@ def check_space(
             "space is in the unit that the lanes' costs are for: pallets, if they are estimated."
         )
         findings.warnings.add("high_lane_cost", catalogue.file, text, column="space")
+
+
+def pack_space(product: Product) -> float:
+    """The room that one pack takes, rounded so that 3 × 0.1 fits in 0.3."""
+    return round(product.pack_size * product.space, 9)
 
 
 def check_packs_fit(
@@ -179,8 +190,7 @@ def check_packs_fit(
     room = {s.name: largest[s.name] for s in sites if s.kind != "depot" and largest[s.name]}
     tightest = min(room.values(), default=math.inf)
     for product in products:
-        pack = round(product.pack_size * product.space, 9)  # So that 3 × 0.1 fits in 0.3.
-        if pack > tightest:
+        if (pack := pack_space(product)) > tightest:
             stores = [name for name, most in room.items() if pack > most]
             text = (
                 f"one pack of {quote(product.name)} takes {pack:g}, more than the max_space of "

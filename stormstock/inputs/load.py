@@ -15,6 +15,7 @@ from stormstock.inputs.details import (
     with_details,
 )
 from stormstock.inputs.findings import EMPTY_FILE, Findings
+from stormstock.inputs.fleet import check_bases, check_fleet
 from stormstock.inputs.folders import (
     check_ignored,
     check_stock_was_read,
@@ -28,7 +29,7 @@ from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, c
 from stormstock.inputs.open_orders import pooled_orders, routed_orders, without_history
 from stormstock.inputs.products import build_products, record_fields, with_shortage_costs
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Need, Supplier
+from stormstock.inputs.records import Need
 from stormstock.inputs.references import (
     build_deliveries,
     build_surge,
@@ -42,6 +43,8 @@ from stormstock.inputs.stock import (
     check_complete,
     check_stated_totals,
 )
+from stormstock.inputs.suppliers import build_suppliers
+from stormstock.inputs.tables.headers import shows_purpose
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable, as_listed
 from stormstock.results.alerts import Alert, gravest_first
@@ -81,11 +84,13 @@ def _load(folder: Path, *, guess: bool) -> Project:
     settings = _load_settings(folder, findings, checksums)
     listings: dict[str, InputTable] = {}
 
-    def read(schema: schemas.Schema, skip: Callable[[str], bool] | None = None) -> InputTable:
+    def read(
+        schema: schemas.Schema, skip: Callable[[str], bool] | None = None, to: Findings = findings
+    ) -> InputTable:
         table = _load_table(
-            folder, replace(settings.headed(schema), guess=guess), findings, checksums, skip
+            folder, replace(settings.headed(schema), guess=guess), to, checksums, skip
         )
-        return as_listed(table, listings, findings)
+        return as_listed(table, listings, to)
 
     details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
     catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
@@ -95,6 +100,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
     prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
     demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
     sites = with_details(read(schemas.SITES), site_details, "site", findings)
+    check_bases(site_details, sites, findings)
     sites = listings["site"] = with_coordinates(sites, findings)
     surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
@@ -102,8 +108,17 @@ def _load(folder: Path, *, guess: bool) -> Project:
     open_orders = without_history(read(schemas.OPEN_ORDERS, skip), catalogue)
     open_orders = resolve_names(open_orders, "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
-    needs = resolve_names(read(schemas.NEEDS, skip), "product", catalogue, findings)
-    needs, suppliers = resolve_names(needs, "site", sites, findings), read(schemas.SUPPLIERS)
+
+    apart = findings.with_own_problems()
+    vendors = read(schemas.SUPPLIERS, to=apart)
+    suppliers = build_suppliers(vendors, catalogue, apart)
+    if _is_set_aside(vendors.file, schemas.SUPPLIERS, settings, apart, findings):
+        suppliers = ()
+    apart = findings.with_own_problems()
+    needs = resolve_names(read(schemas.NEEDS, skip, apart), "product", catalogue, apart)
+    needs = resolve_names(needs, "site", sites, apart)
+    if _is_set_aside(needs.file, schemas.NEEDS, settings, apart, findings):
+        needs = replace(needs, rows=())
     check_guesses([surge, freight, details, site_details], findings)
 
     products = build_products(catalogue, prices, demand, findings)
@@ -127,7 +142,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
         sites=places,
         surge=build_surge(surge, products, places, findings),
         deliveries=deliveries,
-        suppliers=tuple(Supplier(**record_fields(r, "supplier")) for r in suppliers.sound_rows()),
+        suppliers=suppliers,
         needs=tuple(Need(**record_fields(row)) for row in needs.sound_rows()),
         settings=settings,
         checksums=checksums,
@@ -143,6 +158,9 @@ def _load(folder: Path, *, guess: bool) -> Project:
     else:
         project = replace(project, open_orders=pooled_orders(open_orders, project.sites, findings))
         check_unused_lanes(folder, findings)
+        if settings.storm.share == "equal":
+            text = '[storm] share = "equal" has no effect until stock.csv gives stock by site.'
+            findings.notes.add("stock_pooled", SETTINGS_FILE, text)
     findings.raise_problems()
     check_no_demand(details, products, project.surge, findings)
     check_ignored(folder, findings)
@@ -157,6 +175,24 @@ def _load(folder: Path, *, guess: bool) -> Project:
         notes=findings.notes.alerts(),
         ignored_files=tuple(findings.ignored_files),
     )
+
+
+def _is_set_aside(
+    file: str, schema: schemas.Schema, settings: Settings, own: Findings, findings: Findings
+) -> bool:
+    """Whether a file with faults of its `own` is ignored, as one kept for another purpose may be.
+
+    If its headings or `[columns]` show that it is meant as this table, the faults stop the run.
+    """
+    if not (faults := own.problems.lines()):
+        return False
+    if schema.name in settings.columns or shows_purpose(findings.headings.get(file, {}), schema):
+        findings.problems.add_error(InputError("\n".join(faults)))
+        return False
+    text = f"the file is ignored. To have it read, mend this, or else rename it: {faults[0]}"
+    findings.warnings.add("file_ignored", file, text)
+    findings.ignored_files.append(file)
+    return True
 
 
 def _with_own_totals(folder: Path, settings: Settings) -> InputTable:
@@ -205,9 +241,11 @@ def _with_lanes(
     # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
     if not findings.problems.lines():
         check_reach(table, lanes, project.sites, project.deliveries, findings)
-    check_space(catalogue, project.products, lanes, findings)
+    check_space(catalogue, project.products, lanes, project.sites, findings)
     check_packs_fit(catalogue, project.products, lanes, project.sites, findings)
-    return replace(project, lanes=lanes)
+    project = replace(project, lanes=lanes)
+    check_fleet(project, catalogue, sites, table.file, findings)
+    return project
 
 
 def require_products(folder: Path) -> None:

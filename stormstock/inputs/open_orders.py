@@ -5,6 +5,7 @@ import stat
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.files import write_whole
@@ -53,7 +54,7 @@ def pooled_orders(
             )
             findings.warnings.add("stock_pooled", table.file, text, row.number, "from")
     orders = _orders(table, findings)
-    return tuple(replace(order, origin=None, to=None) for order in orders)
+    return tuple(replace(order, origin=None, to=None, run=None) for order in orders)
 
 
 def routed_orders(
@@ -76,7 +77,11 @@ def routed_orders(
             text = f"the transfer from {quote(order.origin)} needs another site to go to. Name it."
             findings.problems.add(table.file, text, order.row, "to")
         unaddressed += order.to is None
-        orders.append(replace(order, to=order.to or first))
+        orders.append(replace(order, to=order.to or first, run=order.origin and order.run))
+    bought = (row for row in table.sound_rows() if "from" not in row.values)
+    if row := next((row for row in bought if "run" in row.values), None):
+        text = "a row with no site in from is a purchase, and takes no truck of yours."
+        findings.notes.add("column_ignored", table.file, text, row.number, "run")
     if first and unaddressed and len(receivers) > 1:
         text = (
             f"orders that name no site ({unaddressed:,} of {len(orders):,}) are taken to go to "
@@ -153,7 +158,9 @@ def _edited(
     sheet = read_sheet(content, file, schema)
     records = [_cells(order) for order in added]
     present, chosen = locate_columns(sheet.header, schema), dict(schema.headings)
-    needed = dict.fromkeys(name for record in records for name in record)
+    # The ledger has these too, so the file can do without them if `[columns]` has them ignored.
+    ignored: dict[str, Any] = {name: None for name in ("order_id", "run") if chosen.get(name) == ""}
+    needed = dict.fromkeys(name for record in records for name in record if name not in ignored)
     headings = [chosen.get(name) or name for name in needed if name not in present]
     header = [*sheet.header, *headings]
     names = {place: name for name, place in locate_columns(header, schema).items()}
@@ -179,8 +186,7 @@ def _edited(
         deleted={row for row, order in changes.items() if not order.quantity},
     )
     expected = [order for order in after if order.row not in edit.deleted]
-    # A column that `[columns]` has ignored is written, but not read back.
-    expected += [o if "order_id" in names.values() else replace(o, order_id=None) for o in added]
+    expected += [replace(order, **ignored) for order in added]
 
     if sheet.separator is None:
         changed = edit_workbook(content, sheet, edit)
@@ -214,6 +220,7 @@ def _cells(order: OpenOrder) -> dict[str, Cell]:
         "from": order.origin,
         "to": order.to,
         "order_id": order.order_id,
+        "run": order.run,
     }
     return {name: cell for name, cell in cells.items() if cell is not None}
 

@@ -63,7 +63,7 @@ def build_products(
             "empty_prices", prices.file, "no row has a unit_cost or a max_order. Add them."
         )
 
-    built, defaulted = [], []
+    built, defaulted, suppliers = [], [], supplier_spellings(products)
     for row in products.sound_rows():
         fields = record_fields(row, "product")
         name = fields["name"]
@@ -71,6 +71,8 @@ def build_products(
             lowest = min(costs[name].get(month, fields["unit_cost"]) for month in range(1, 13))
             fields["salvage_value"] = round(_DEFAULT_SALVAGE_SHARE * lowest, 10)
             defaulted.append(name)
+        if "supplier" in fields:
+            fields["supplier"] = suppliers[fields["supplier"].casefold()]
         if "lead_time_days" in fields:
             fields["lead_time_months"] = 0
         product = Product(**fields, prices=costs[name], max_orders=limits[name])
@@ -84,6 +86,12 @@ def build_products(
             f"{name_some(defaulted)}. Fill it in if a unit left over is worth more or less.",
         )
     return tuple(built)
+
+
+def supplier_spellings(products: InputTable) -> dict[str, str]:
+    """Each supplier as it is first spelt, by its name in lower case. It gets only one order."""
+    names = [row.values["supplier"] for row in products.rows if "supplier" in row.values]
+    return {name.casefold(): name for name in reversed(names)}
 
 
 def _month_demand(product: Product, row: Row) -> tuple[float, float]:

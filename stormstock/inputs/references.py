@@ -30,10 +30,12 @@ def resolve_names(
     *,
     noun: str = "",
     wildcard: bool = False,
+    lead: str = "",
 ) -> InputTable:
     """`table` with each name in `column` spelt as `listing` spells it, whatever its case.
 
-    `noun` is the listing's column, if that has another name. `wildcard` allows `*`.
+    `noun` is the listing's column, if that has another name. `wildcard` allows `*`. `lead` goes
+    before "unknown" in the error.
     """
     noun = noun or column
     names = [row.values[noun] for row in listing.rows if noun in row.values]
@@ -58,7 +60,7 @@ def resolve_names(
                 suggestions[name] = _meant(name, names)
             meant = suggestions.get(name)
             remedy = f"Did you mean {quote(meant)}?" if meant else "Add it there, or correct it."
-            text = f"unknown {noun}: {quote(name)} is not in {listing.file}. {remedy}"
+            text = f"{lead}unknown {noun}: {quote(name)} is not in {listing.file}. {remedy}"
             findings.problems.add(table.file, text, row.number, column)
     return replace(table, rows=tuple(rows))
 

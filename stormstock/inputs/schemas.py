@@ -25,7 +25,7 @@ class Schema:
     """A table, kept in `name`.csv or `name`.xlsx. No two rows may agree in all of `unique`.
 
     A `lenient` one may share its name with an unrelated file. A file that lacks a required column
-    is then ignored, with a warning.
+    is then ignored, with a warning. Its `telltales` are columns that such a file would not have.
     """
 
     name: str
@@ -34,6 +34,7 @@ class Schema:
     max_rows: int | None = 1_200_000
     max_bytes: int = 100_000_000
     lenient: bool = False
+    telltales: tuple[str, ...] = ()
     headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
     guess: bool = True  # Whether the headings of `aliases.py` count.
 
@@ -41,6 +42,13 @@ class Schema:
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
 _SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation"))
 GUESS = Column("guess", cells.name, lenient=True)  # While it is filled, every result warns.
+_ADDRESS = Column("address", cells.address, lenient=True)
+# A planner may keep notes under these headings, so they are lenient in site_details.csv too.
+_MAY_BE_THEIR_OWN = (
+    Column("trucks", cells.number, lenient=True),
+    Column("priority", cells.number, lenient=True),
+    _ADDRESS,
+)
 
 PRODUCTS = Schema(
     "products",
@@ -106,9 +114,7 @@ SITES = Schema(
         Column("kind", cells.site_kind, lenient=True),
         Column("size", cells.amount, lenient=True),
         Column("label", cells.name, lenient=True),
-        Column("trucks", cells.amount, lenient=True),
-        Column("priority", cells.amount, lenient=True),
-        Column("address", cells.name, lenient=True),
+        *_MAY_BE_THEIR_OWN,
     ),
     unique=("site",),
     max_rows=10_000,
@@ -152,7 +158,7 @@ OPEN_ORDERS = Schema(
         Column("order_id", cells.name, lenient=True),
         Column("status", cells.order_status, lenient=True),
         Column("received", cells.units_received, lenient=True),
-        Column("run", cells.name, lenient=True),
+        Column("run", cells.run_name, lenient=True),
     ),
 )
 STOCK = Schema(
@@ -183,11 +189,12 @@ SUPPLIERS = Schema(
     (
         Column("supplier", cells.name, required=True),
         Column("min_order_value", cells.amount),
-        Column("address", cells.name, lenient=True),
-        Column("email", cells.name, lenient=True),
+        _ADDRESS,
+        Column("email", cells.name, lenient=True, aliases=("email_address",)),
     ),
-    unique=("supplier",),
+    max_rows=100_000,
     lenient=True,
+    telltales=("min_order_value",),
 )
 NEEDS = Schema(
     "needs",
@@ -199,6 +206,7 @@ NEEDS = Schema(
         Column("reported_on", cells.moment),
     ),
     lenient=True,
+    telltales=("quantity", "needed_by", "reported_on"),
 )
 SALES = Schema(
     "sales",
@@ -216,7 +224,7 @@ SALES = Schema(
 def _details(name: str, table: Schema) -> Schema:
     """A table that may give any of another's columns, for the rows that its first column names."""
     key, *others = table.columns
-    optional = (replace(column, required=False, lenient=False) for column in others)
+    optional = (replace(each, required=False, lenient=each in _MAY_BE_THEIR_OWN) for each in others)
     return replace(table, name=name, columns=(key, *optional, GUESS), lenient=True)
 
 

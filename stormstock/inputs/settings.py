@@ -4,11 +4,13 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import Any, Literal
+from datetime import date, time
+from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     SecretStr,
@@ -20,6 +22,7 @@ from pydantic import (
 from stormstock.errors import InputError
 from stormstock.inputs.findings import nearest
 from stormstock.inputs.schemas import SALES, SCHEMAS, Schema
+from stormstock.inputs.tables.dates import parse_clock
 from stormstock.inputs.tables.decoding import decode
 
 SETTINGS_FILE = "stormstock.toml"
@@ -122,6 +125,15 @@ class SurgeSettings(_Section):
     )
 
 
+def _as_clock(given: object) -> str:
+    if isinstance(given, str | time) and (clock := parse_clock(str(given))):
+        return f"{clock:%H:%M}"
+    raise ValueError(
+        'It should be a time of day with no date or offset, as in ["06:00", "2 pm"]. The setting '
+        "timezone gives the zone"
+    )
+
+
 class StormSettings(_Section):
     """How advice is worked out during a storm."""
 
@@ -138,7 +150,7 @@ class StormSettings(_Section):
         le=1,
         description="The greatest chance of meeting 34-kt winds at which a truck is sent.",
     )
-    decision_times: tuple[str, ...] = Field(
+    decision_times: tuple[Annotated[str, BeforeValidator(_as_clock)], ...] = Field(
         default=(),
         strict=False,
         description="Local times of day at which orders are placed and trucks leave, as HH:MM.",
@@ -171,6 +183,18 @@ class StormSettings(_Section):
         le=40,
         description="By intensity: how many six-hourly updates an order can wait for.",
     )
+
+    @field_validator("decision_times", mode="before")
+    @classmethod
+    def _as_a_list(cls, given: object) -> object:
+        if isinstance(given, str):
+            return given.split(",")
+        return given if isinstance(given, list | tuple) else [given]
+
+    @field_validator("decision_times")
+    @classmethod
+    def _in_order(cls, times: tuple[str, ...]) -> tuple[str, ...]:
+        return tuple(sorted(set(times)))
 
 
 class TruckSettings(_Section):
@@ -365,7 +389,7 @@ def _check_columns(tables: Any) -> None:
 
 def _explain(problem: Mapping[str, Any]) -> str:
     """One of Pydantic's errors in the planner's words, with a remedy."""
-    path = tuple(str(part) for part in problem["loc"])
+    path = tuple(part for part in problem["loc"] if isinstance(part, str))  # No place in a list.
     if problem["type"] == "model_type":
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
     if path == ("notify", "heartbeat_url"):  # Its value is a secret, and is not repeated.
@@ -374,9 +398,11 @@ def _explain(problem: Mapping[str, Any]) -> str:
         expected = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
         if path == ("notify", "block"):
             expected = 'It should be a block\'s type and name, as in "slack-webhook/ops"'
-        return f"{_label(path)}: {problem['input']!r} is not allowed. {expected}."
-    # The key's own section is searched last so that it wins where two sections share a key.
-    paths = sorted(_known_paths(), key=lambda known: known[:-1] == path[:-1])
+        given = problem["input"]
+        shown = str(given) if isinstance(given, date | time) else repr(given)
+        return f"{_label(path)}: {shown} is not allowed. {expected}."
+    # Where two sections share a key, the key's own section wins, and otherwise the first.
+    paths = sorted(_known_paths(), key=lambda known: known[:-1] != path[:-1])[::-1]
     by_key = {known[-1]: known for known in paths}
     meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
     where = (

@@ -8,6 +8,7 @@ from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS
 from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.text import counted
 
 # Above these, sizes are more likely floor areas or sales than multiples of a usual store.
 _HIGHEST_MEDIAN_SIZE, _HIGHEST_SIZE = 10, 100
@@ -71,17 +72,84 @@ def build_sites(table: InputTable, by_site: bool, findings: Findings) -> tuple[S
     # a reason to take that away, so only "depot" counts.
     depot_words = DEPOT_WORDS if by_site else {"depot"}
     sized = _sizes_apply(table, by_site, findings)
+    trucks, priorities = _trucks(table, by_site, findings), _priorities(table, by_site, findings)
     sites = []
     for row in table.sound_rows():
         fields = record_fields(row, "site")
         fields["kind"] = "depot" if fields.get("kind") in depot_words else "store"
         fields["size"] = fields.get("size", 1.0) if sized else 1.0
-        if "trucks" in fields:
-            fields["trucks"] = int(fields["trucks"])
+        fields["trucks"] = trucks.get(row.number)
+        fields["priority"] = priorities.get(row.number, 1.0)
         sites.append(Site(**fields))
     if not by_site:
         _warn_of_pooled_depots(table, findings)
     return tuple(sites)
+
+
+def _trucks(table: InputTable, by_site: bool, findings: Findings) -> dict[int, int]:
+    """By row. Words may be a planner's own notes, but a number is meant, and must make sense."""
+    counts = _numbers(table, "trucks")
+    for number, count in counts.items():
+        if count < 0 or not count.is_integer():
+            text = (
+                f"{count:g} is not a number of trucks. Write a whole number, 0 or more, or "
+                "nothing if the site hires as many as it needs."
+            )
+            findings.problems.add(table.file, text, number, "trucks")
+    effect = "Such a cell is ignored, so advice takes the site to hire any number of trucks."
+    _warn_of_words(table, "trucks", effect, findings)
+    if counts and not by_site:
+        _warn_that_pooled(table, "trucks", min(counts), findings)
+    return {number: int(count) for number, count in counts.items() if by_site}
+
+
+def _priorities(table: InputTable, by_site: bool, findings: Findings) -> dict[int, float]:
+    """By row. Weights are relative to each other, so either all are used or none is."""
+    effect = "The whole column is ignored, so every site's shortages count alike."
+    if _warn_of_words(table, "priority", effect, findings):
+        return {}
+    weights = _numbers(table, "priority")
+    for number, weight in weights.items():
+        # A 0 may be a flag of the planner's own, which must not stop a project that ignores it.
+        if weight < 0 or (by_site and not weight):
+            text = (
+                f"{weight:g} is not a weight. Write more than 0: 1 for a usual site, and 2 for "
+                "one whose shortages count double. Rename the column if it means something else."
+            )
+            findings.problems.add(table.file, text, number, "priority")
+    if set(weights.values()) <= {1}:
+        return {}
+    if not by_site:
+        _warn_that_pooled(table, "priority", min(weights), findings)
+        return {}
+    by_name = {row.values["site"]: weights.get(row.number, 1) for row in table.sound_rows()}
+    first = max(by_name, key=by_name.__getitem__)
+    text = (
+        "this is read as a weight on each site's shortages, and not as a rank: "
+        f"{quote(first)}, with {by_name[first]:g}, counts most. If 1 is to come first, give "
+        "those sites the largest number."
+    )
+    findings.notes.add("priority_applied", table.file, text, min(weights), "priority")
+    return weights
+
+
+def _numbers(table: InputTable, column: str) -> dict[int, float]:
+    return {row.number: row.values[column] for row in table.sound_rows() if column in row.values}
+
+
+def _warn_of_words(table: InputTable, column: str, effect: str, findings: Findings) -> bool:
+    """Warn once of a column's cells that are no numbers. Returns whether there are any."""
+    if unread := [row for row in table.rows if column in row.unread]:
+        fault = unread[0].unread[column].removesuffix(" Write one like 1234.50.")
+        more = f" Nor can {counted(len(unread) - 1, 'more cell')} be read." if unread[1:] else ""
+        text = f"{fault}{more} {effect} Write numbers such as 2, or rename the column."
+        findings.warnings.add("column_ignored", table.file, text, unread[0].number, column)
+    return bool(unread)
+
+
+def _warn_that_pooled(table: InputTable, column: str, row: int, findings: Findings) -> None:
+    text = "the column is ignored, since stock is pooled. Give each site's in stock.csv."
+    findings.warnings.add("stock_pooled", table.file, text, row, column)
 
 
 def _sizes_apply(table: InputTable, by_site: bool, findings: Findings) -> bool:

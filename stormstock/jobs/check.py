@@ -39,6 +39,8 @@ def describe(project: Project) -> CheckResult:
         open_orders=_as_rows(project.open_orders, schemas.OPEN_ORDERS),
         stock=_as_rows(project.stock or (), schemas.STOCK),
         lanes=_as_rows(project.lanes, schemas.LANES),
+        suppliers=_as_rows(project.suppliers, schemas.SUPPLIERS),
+        needs=_as_rows(project.needs, schemas.NEEDS),
         settings=project.settings.model_dump(mode="json"),
         headings=dict(project.headings),
         ignored_columns=dict(project.ignored_columns),

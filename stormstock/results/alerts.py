@@ -40,6 +40,7 @@ Code = Literal[
     "runs_out_before_delivery",
     "short_shelf_life",
     "time_limit",
+    "below_supplier_minimum",
     # Advisories and advice
     "load_stopped",
     "trucks_held",
@@ -106,6 +107,10 @@ Code = Literal[
     "no_space",
     "pack_too_large",
     "high_lane_cost",
+    "trucks_unused",
+    "min_space_above_truck",
+    "priority_applied",
+    "supplier_unused",
     "more_warnings",
     # Calibration
     "unknown_names_in_sales",

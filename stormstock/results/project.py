@@ -53,6 +53,8 @@ class CheckResult(Result):
     open_orders: list[Row]
     stock: list[Row]
     lanes: list[Row]
+    suppliers: list[Row]
+    needs: list[Row]
     settings: dict[str, JsonValue]
     headings: dict[str, dict[str, str]]  # By file, the heading that each column was read from.
     ignored_columns: dict[str, list[str]]

@@ -76,11 +76,26 @@ def tidy(cell: str) -> str:
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
 
 
+def in_one_line(cell: str) -> str:
+    """A cell of several lines, with commas where they ended."""
+    return ", ".join(filter(None, (line.strip().rstrip(",") for line in cell.splitlines())))
+
+
 def name(text: str, _: Conventions) -> str:
     """Text, kept as it is."""
     if re.search("[\x00-\x1f\x7f-\x9f]", text):
         raise ValueError("holds a control character. Type the name again.")
     return text
+
+
+def address(text: str, conventions: Conventions) -> str:
+    """Text whose lines the reader joins with commas."""
+    return name(text, conventions)
+
+
+def run_name(text: str, conventions: Conventions) -> str:
+    """A truck run's name or number. Some tools save 3 as 3.0 in a column that has blanks."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", name(text, conventions))
 
 
 def storm_id(text: str, conventions: Conventions) -> str:
@@ -333,4 +348,4 @@ DATE_KINDS = (day, moment)
 
 
 # The kinds that take a workbook's cell as it is shown, not as it is stored.
-LABEL_KINDS = (name, storm_id, month)
+LABEL_KINDS = (name, address, run_name, storm_id, month)

@@ -108,6 +108,18 @@ def _time_of_day(clock: re.Match[str]) -> time:
         raise ValueError(_NOT_A_DATE) from None
 
 
+def parse_clock(text: str) -> time | None:
+    """A time of day alone, to the minute: 6:00, 14:00:00, 2 pm or noon. A bare 6 is not one."""
+    text = text.strip().lower()
+    text = {"noon": "12 pm", "midnight": "12 am"}.get(text, text)
+    if not (match := re.fullmatch(r"(\d\d?)(?::([0-5]\d)(?::00)?)?\s*(?:([ap])\.?m\.?)?", text)):
+        return None
+    hour, minute, half = int(match[1]), int(match[2] or 0), match[3]
+    if half:
+        return time(hour % 12 + 12 * (half == "p"), minute) if 1 <= hour <= 12 else None
+    return time(hour, minute) if match[2] and hour < 24 else None
+
+
 def month_named(word: str) -> int | None:
     """The number of the month that `word` spells or abbreviates."""
     word = word.removesuffix(".").capitalize()

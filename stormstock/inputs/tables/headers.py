@@ -5,7 +5,7 @@ it is guessed from the headings that other systems use.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 
@@ -17,7 +17,8 @@ from stormstock.inputs.tables import cells
 # How far down a header may be, below titles and empty rows.
 ROWS_SEARCHED = 100
 # A wrong guess at one of these changes no order.
-_LABELS = ("description", "supplier", "category", "label")
+_CONTACTS = ("address", "email")
+_LABELS = ("description", "supplier", "category", "label", *_CONTACTS)
 _ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
 _MOST_HEADINGS_SHOWN = 40
 
@@ -136,6 +137,13 @@ def guessed_columns(header: Sequence[str], schema: Schema) -> list[str]:
     return [name for name in locate_columns(header, schema) if name not in certain]
 
 
+def shows_purpose(headings: Mapping[str, str], schema: Schema) -> bool:
+    """Whether a file has a telltale column under its own name. `headings` are by column."""
+    return any(
+        heading_key(headings.get(name, "")) == heading_key(name) for name in schema.telltales
+    )
+
+
 def check_header(
     header: Sequence[str], schema: Schema, file: str, row: int, findings: Findings
 ) -> None:
@@ -159,7 +167,9 @@ def check_header(
             findings.notes.add("column_ignored", file, text, row)
         elif meant := _misspelt(heading, fit):
             text = f"the column {quote(heading)} is ignored. If it means {meant}, rename it."
-            findings.warnings.add("column_ignored", file, text, row)
+            # Exports have many such headings, as in Address 2 and IP Address.
+            messages = findings.notes if meant in _CONTACTS else findings.warnings
+            messages.add("column_ignored", file, text, row)
 
     lost = [name for name, heading in chosen.items() if heading and name not in fit.headings]
     for name in lost:

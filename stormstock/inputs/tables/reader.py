@@ -1,7 +1,7 @@
 """Reads any of the planner's tables into typed rows, reporting every problem in it."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from stormstock.errors import InputError
@@ -101,7 +101,7 @@ def read_table(
     warn_of_blank_products(file, nameless, findings)
     rows = [row for row in rows if row.number not in sums]
     table = InputTable(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
-    _check_unique(table, schema, findings)
+    check_unique(table, schema.unique, findings)
     return without_negative_stock(table, findings)
 
 
@@ -137,7 +137,7 @@ def _parse_row(
         stored = isinstance(cell, StoredValue)
         if isinstance(cell, StoredValue) and column.kind in cells.LABEL_KINDS:
             cell = cell.label
-        text = cells.tidy(cell)
+        text = cells.tidy(cells.in_one_line(cell) if column.kind is cells.address else cell)
         if text == UNCALCULATED:
             faults[column.name] = (
                 "the formula has no value yet. Open the file in Excel and save it."
@@ -203,16 +203,17 @@ def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:
             findings.warnings.add("short_row", file, text, number)
 
 
-def _check_unique(table: InputTable, schema: Schema, findings: Findings) -> None:
-    if not schema.unique:
+def check_unique(table: InputTable, columns: Sequence[str], findings: Findings) -> None:
+    """Refuse a row that agrees with an earlier one in all of these columns."""
+    if not columns:
         return
     first_rows: dict[tuple[str, ...], int] = {}
     for row in table.rows:
-        parts = [str(row.values.get(name, "")) for name in schema.unique]
+        parts = [str(row.values.get(name, "")) for name in columns]
         if not row.sound and not all(parts):
             continue
         first = first_rows.setdefault(tuple(part.casefold() for part in parts), row.number)
         if first != row.number:
             shown = ", ".join(quote(part) for part in parts if part)
             text = f"{shown} is a duplicate of row {first}. Keep one of the two rows."
-            findings.problems.add(table.file, text, row.number, schema.unique[0])
+            findings.problems.add(table.file, text, row.number, columns[0])
