@@ -42,7 +42,7 @@ def draft_project(
 ) -> SetupResult:
     """Write a project from the exports. `columns` settles headings, as `[columns]` does."""
     columns = columns or {}
-    exports = identify(paths, parse_settings(_settings(columns, storm_only)))
+    exports = identify(paths, parse_settings(_settings(columns, storm_only, business)))
     products = _named(_read(exports.get("products")), "product")
     sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
     listings = {"product": InputTable("", tuple(products)), "site": InputTable("", tuple(sites))}
@@ -80,7 +80,7 @@ def draft_project(
     copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}
     drafts = {f"{name}.csv": _as_csv(rows) for name, rows in tables.items() if rows}
     files = write_new_files(
-        folder, {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only)}
+        folder, {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only, business)}
     )
     try:
         project, problems = load_project(folder), []
@@ -232,15 +232,18 @@ def _taken(export: Export) -> TableTaken:
     )
 
 
-def _settings(columns: Columns, storm_only: bool) -> bytes:
+def _settings(columns: Columns, storm_only: bool, business: Business) -> bytes:
     """The text of stormstock.toml."""
     lines = [
         "[products]",
         "# With true, only the products that product_details.csv lists are planned.",
         f"only_listed = {json.dumps(storm_only)}",
         "",
-        '# The heading of each column in your exports. Write "" to have a column ignored.',
     ]
+    if business == "relief":
+        why = '# Scarce stock meets the same share of need at each site. "value" is the default.'
+        lines += ["[storm]", why, 'share = "equal"', ""]
+    lines.append('# The heading of each column in your exports. Write "" to have a column ignored.')
     for table, headings in columns.items():
         pairs = (f"{k} = {json.dumps(text, ensure_ascii=False)}" for k, text in headings.items())
         lines += [f"[columns.{table}]", *pairs, ""]

@@ -1,5 +1,6 @@
 """Works out which of the planner's exports is which table, and the demand that its sales show."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +13,7 @@ from stormstock.demand.calibration.windows import EPOCH
 from stormstock.errors import InputError
 from stormstock.hazard.season import catalogue
 from stormstock.inputs import schemas
+from stormstock.inputs.aliases import NEEDED, alias_key
 from stormstock.inputs.folders import read_file
 from stormstock.inputs.sales import parquet_header, read_head, read_sales
 from stormstock.inputs.schemas import Schema
@@ -27,7 +29,11 @@ from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.results.alerts import Alert
 from stormstock.storage import bundle
 
-_TABLES = (schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS)
+_TABLES = (
+    *(schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS),
+    *(schemas.SUPPLIERS, schemas.NEEDS),
+)
+_SUPPLIER = re.compile("supplier|vendor|proveedor", re.IGNORECASE)
 _WORKBOOKS = (".xlsx", ".xls")
 # A few repeated rows are a fault to report. More show that the file is some other table.
 _LEAST_DISTINCT = 0.7
@@ -72,6 +78,20 @@ class Export:
         return list(dict.fromkeys([*self.fit.missing, *lost, *nowhere]))
 
     @property
+    def is_plausible(self) -> bool:
+        """Stock has all the columns that needs must have, and an item list those of suppliers."""
+        found = self.fit.headings
+        if self.table == schemas.NEEDS.name:
+            dated = {"needed_by", "reported_on"} & found.keys()
+            return bool(dated) or alias_key(found.get("quantity", "")) in NEEDED
+        if self.table == schemas.SUPPLIERS.name:
+            about_items = fit_header(self.sheet.header, schemas.PRODUCTS).headings.keys()
+            minimum = "min_order_value" in found and "unit_cost" not in about_items
+            leads = _SUPPLIER.search("".join(self.sheet.header[:1]))
+            return minimum or bool(leads and {"address", "email"} & found.keys())
+        return True
+
+    @property
     def repeats(self) -> bool:
         """Whether many rows repeat this table's key, as a stock list repeats each product."""
         positions = locate_columns(self.sheet.header, self.fit.schema)
@@ -102,6 +122,8 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
         faults.append("None of the files is an item list. Add one with each item's code and cost.")
     if not faults and "sites" not in exports and exports.keys() & {"stock", "sales"}:
         faults.append("Stock and sales by store need a store list too. Add one with ZIP codes.")
+    if not faults and "sites" not in exports and "needs" in exports:
+        faults.append("Needs by site need a list of the sites too. Add one with ZIP codes.")
     if faults:
         raise InputError("\n".join([*faults, "Nothing was written."]))
     return {each.name: exports[each.name] for each in _TABLES if each.name in exports}
@@ -116,7 +138,9 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
         schema = settings.headed(table)
         try:
             sheet = _open(path, schema)
-            readings[schema.name] = Export(path, sheet, fit_header(sheet.header, schema))
+            export = Export(path, sheet, fit_header(sheet.header, schema))
+            if export.is_plausible:
+                readings[schema.name] = export
         except InputError as error:
             errors.append(error)
     if not readings:

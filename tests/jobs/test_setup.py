@@ -170,6 +170,34 @@ def test_no_sd_is_written_without_demand():
     assert row["monthly_demand"] == 0 and "monthly_demand_sd" not in row
 
 
+@pytest.mark.parametrize(("business", "share"), [("relief", "equal"), ("retail", "value")])
+def test_only_the_relief_starter_shares_equally(tmp_path, business, share):
+    result = draft_project(tmp_path / "aid", files(tmp_path, STORES, ITEMS), business)
+    assert load_project(tmp_path / "aid").settings.storm.share == share
+    assert "share" not in messages(result).get("stock_pooled", "")
+
+
+@pytest.mark.parametrize("stock", [[STOCK], []])
+@pytest.mark.parametrize(
+    "needs", ["Store,Item,Qty Needed\n1,007,5\n", "site,product,qty,Need By\n1,007,5,\n"]
+)
+def test_needs_are_not_taken_for_stock_nor_vendors_for_stores(tmp_path, stock, needs):
+    items = "Item No.,Std Cost,Retail,Vendor\n007,4,7,Acme\n=8,3,6,Acme\n9,9,20,Bolt\n"
+    vendors = "Vendor Name,Address,ZIP,Minimum Order\nACME,1 Main St,33607,$900\n"
+    draft_project(tmp_path / "shop", files(tmp_path, needs, vendors, items, STORES, *stock))
+    project = load_project(tmp_path / "shop")
+    assert [(each.site, each.quantity) for each in project.needs] == [("1", 5)]
+    assert project.supplier_named("Acme").min_order_value == 900
+    assert (project.by_site, len(project.sites)) == (bool(stock), 3)
+
+
+def test_a_second_stock_file_is_not_taken_for_needs(tmp_path):
+    with pytest.raises(InputError, match="looks most like stock, but so does"):
+        draft_project(
+            tmp_path / "shop", files(tmp_path, ITEMS, STORES, *[STOCK.replace(" On Hand", "")] * 2)
+        )
+
+
 def test_the_relief_starter_names_the_storm_goods_that_it_lacks(tmp_path):
     result = draft_project(tmp_path / "aid", files(tmp_path, STORES, ITEMS), "relief")
     assert any("no figure for 'Generador 5 kW'." in line for line in result.needed)
