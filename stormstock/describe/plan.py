@@ -5,6 +5,7 @@ will run out before a delivery can come.
 """
 
 from calendar import month_name
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -66,6 +67,7 @@ def plan_result(fit: Fit, plan: Plan, stock: PlanStock, alerts: Iterable[Alert] 
             *alerts,
             *_calendar_alerts(plan),
             *_limit_alerts(plan),
+            *_supplier_alerts(plan),
             *fit.alerts,
             *outlook.alerts,
             *project.alerts,
@@ -274,6 +276,24 @@ def _limit_alerts(plan: Plan) -> Iterator[Alert]:
             "time_limit",
             f"The solve met its time limit. This is its best plan, and may cost up to "
             f"{plan.gap:.1%} more than the optimum. [plan] time_limit_seconds gives it longer.",
+        )
+
+
+def _supplier_alerts(plan: Plan) -> Iterator[Alert]:
+    """The monthly model knows nothing of suppliers' minimums, so name the orders that miss one."""
+    spend = defaultdict[str | None, float](float)
+    for each in plan.products:
+        spend[each.product.supplier] += each.spend
+    if short := [
+        f"{each.name} ({spend[each.name]:,.2f} of {each.min_order_value:,.2f})"
+        for each in plan.context.project.suppliers
+        if 0 < round(spend[each.name], 2) < each.min_order_value
+    ]:
+        yield Alert(
+            "below_supplier_minimum",
+            f"This month's order is below the supplier's min_order_value for "
+            f"{listed(short, len(short))}. Only storm advice keeps to those minimums. Add to the "
+            "order what later months will need, or hold it over.",
         )
 
 
