@@ -172,6 +172,17 @@ def _add_accept(accept: ArgumentParser) -> None:
         type=_units,
         help="the units of one product that you really ordered",
     )
+    accept.add_argument(
+        "--run",
+        dest="runs",
+        metavar="N",
+        nargs="+",
+        action="extend",
+        default=[],
+        type=_run_number,
+        help="only these truck runs",
+    )
+    accept.add_argument("--supplier", metavar="NAME", help="only the purchases from this supplier")
     accept.add_argument("--result", metavar="ID", help="this plan or advice (default: the latest)")
     accept.add_argument(
         "--order", metavar="NUMBER", help="your own number for the order, or the order to change"
@@ -227,6 +238,12 @@ def _units(text: str) -> int:
         return int(re.sub(r",(?=\d{3}(,|$))", "", text))
     except ValueError:
         raise ArgumentTypeError(f"{text!r} is not a whole number of units") from None
+
+
+def _run_number(text: str) -> int:
+    if not re.fullmatch(r"[0-9]{1,9},?", text):
+        raise ArgumentTypeError(f"{text!r} is not a run's number. Write them like --run 1 2")
+    return int(text.rstrip(","))
 
 
 def _year(text: str) -> int:

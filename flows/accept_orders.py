@@ -18,6 +18,7 @@ def accept_orders(
     products: list[str] | None = None,
     quantity: int | None = None,
     action: Literal["accept", "correct", "withdraw"] = "accept",
+    runs: list[int] | None = None,
 ) -> Json:
     """Add the orders of one plan or advice to the open orders. Nothing is sent to a supplier.
 
@@ -28,7 +29,10 @@ def accept_orders(
         quantity: The units of one product that you really ordered, or 0 for none. Record these
             first, and then the rest as recommended.
         action: To `correct` the quantity of what you recorded from this result, or `withdraw` it.
+        runs: Only the truck runs with these numbers.
     """
-    outcome = record_orders(Path(project), result.strip(), products or (), quantity, action)
+    outcome = record_orders(
+        Path(project), result.strip(), products or (), quantity, action, runs or ()
+    )
     publish_accepted(outcome)
     return outcome.to_json()

@@ -1,7 +1,7 @@
 """Put the planner's own names into sentences and documents, where they must stay text."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 
@@ -10,6 +10,12 @@ def listed(names: Sequence[str], most: int = 4) -> str:
     if len(names) > most:
         names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def named_runs(numbers: Iterable[int]) -> str:
+    """As in "run 3" and "runs 1, 2 and 4"."""
+    names = [str(number) for number in sorted(set(numbers))]
+    return f"run{'s' * (len(names) > 1)} {listed(names, most=20)}"
 
 
 def in_markdown(text: str) -> str:

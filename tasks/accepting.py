@@ -17,11 +17,22 @@ log = logging.getLogger("stormstock")
 
 @publishing_step("record-orders")
 def record_orders(
-    folder: Path, result_id: str, products: Sequence[str], quantity: int | None, action: str
+    folder: Path,
+    result_id: str,
+    products: Sequence[str],
+    quantity: int | None,
+    action: str,
+    runs: Sequence[int] = (),
 ) -> AcceptResult:
     """Add a result's orders to the open orders, or change them. Either is safe to repeat."""
     outcome = accept(
-        folder, products, datetime.now(UTC), quantity=quantity, result_id=result_id, action=action
+        folder,
+        products,
+        datetime.now(UTC),
+        quantity=quantity,
+        result_id=result_id,
+        action=action,
+        runs=runs,
     )
     for warning in outcome.warnings:
         log.warning("%s", warning)

@@ -23,6 +23,8 @@ def run(arguments: Namespace) -> AcceptResult:
         origin=arguments.origin,
         to=arguments.to,
         storm=arguments.storm,
+        runs=arguments.runs,
+        supplier=arguments.supplier,
     )
 
 

@@ -1,5 +1,6 @@
 """`accept`: record recommended orders, each of them once, or change what was recorded."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
@@ -26,7 +27,7 @@ from stormstock.storage import results
 from stormstock.storage.ledger import Recorded, advised_lines, read_ledger
 from stormstock.storage.summaries import Summary
 from stormstock.storage.warehouse import WarehouseLockedError
-from stormstock.text import counted, listed
+from stormstock.text import counted, listed, named_runs
 
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
@@ -43,6 +44,8 @@ class Request:
         products: With none, all of them.
         quantity: The units of one product that were really ordered, which may be 0.
         order_id: The number to give a new order, or that of the order to change.
+        runs: Only the transfers on these truck runs.
+        supplier: Only the purchases from this supplier.
     """
 
     products: Sequence[str]
@@ -55,6 +58,8 @@ class Request:
     origin: str | None = None
     to: str | None = None
     storm: str | None = None
+    runs: Sequence[int] = ()
+    supplier: str | None = None
 
 
 def accept(folder: Path, products: Sequence[str], now: datetime, **options: Any) -> AcceptResult:
@@ -72,11 +77,11 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
     stored = results.history(project.folder)
     recording = Recording(OrderBook.of(project, read_ledger(project.folder), stored.summaries))
     if request.action == "accept":
-        notes = list(_accept(request, recording, stored, now))
+        notes = list((_accept_runs if request.runs else _accept)(request, recording, stored, now))
     elif request.action == "add":
         notes = list(_add(request, recording, now))
     else:
-        notes = list(_change(request, recording))
+        notes = list(_change(request, recording, _standing(stored.summaries)))
     path = recording.save()
     if recording.rows_added:
         notes.append(
@@ -117,36 +122,156 @@ def _accept(
         yield from _passed_over(standing, chosen, recording.lines)
     if request.quantity is not None:
         chosen = [_ordering(chosen, request.products[0])]
-    wanted = set(request.products or (product.name for product in project.products))
     for result in chosen:
-        advised = [e for e in advised_lines(project.folder, result) if e.order.product in wanted]
-        done = {line.order.product for line in recording.lines if line.result == result.id}
-        unseen = {
-            line.order.product: line
-            for line in _unknown_to(result, recording.lines)
-            if line.order.quantity and line.order.product not in done
-        }
-        left_out = done | unseen.keys()
-        new = [line for line in advised if line.order.product not in left_out]
-        if unknown := unknown_sites(project, [line.order for line in new]):
-            raise InputError(
-                f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
-                "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
-            )
+        whole = advised_lines(project.folder, result)
+        advised = [line for line in whole if _is_asked_for(request, recording.book, line)]
+        waiting = _not_recorded(advised, recording.lines)
+        products = {line.order.product for line in waiting}
+        unseen = {p: e for p, e in _unknown_to(result, recording.lines).items() if p in products}
+        held = {line.run for line in waiting if line.run and line.order.product in unseen}
+        new = [e for e in waiting if e.order.product not in unseen and e.run not in held]
+        _check_sites(project, result, new)
         if request.quantity is None:
             recording.accept(result, new, request.order_id)
         else:
             yield from _accept_quantity(request, recording, result, new, unseen)
-        yield from _outcome(request, result, advised, new, unseen)
-        if any(line.result == result.id for line in recording.rows_added):
-            yield from _cautions(project, result, now)
+        yield from _outcome(request, result, advised, waiting, new, unseen)
+        if held:
+            yield f"For that reason {named_runs(held)} must be recorded with --run, if sent."
+        rest = _not_recorded(whole, recording.lines)
+        if split := {e.run for e in rest if e.run} & {e.run for e in new if e.run}:
+            yield f"Other products go on {named_runs(split)} too. Record a whole truck with --run."
+        yield from _cautions(project, result, recording.rows_added, now)
 
 
-def _unknown_to(result: Summary, ledger: Sequence[Recorded]) -> list[Recorded]:
-    """What was recorded for the same month or storm after a result read the ledger."""
+def _accept_runs(
+    request: Request, recording: Recording, stored: results.StoredResults, now: datetime
+) -> Iterator[str | Alert]:
+    """Record the trucks that left. That is a fact, whatever has been advised or recorded since."""
+    project, standing = recording.book.project, _standing(stored.summaries)
+    chosen = _chosen(stored, standing, request.result_id)
+    if not request.result_id:
+        storms = _storms_in_hand(request, standing)
+        chosen = [each for each in stored.summaries if each.storm in storms] or chosen
+    for result, numbers in _advising(chosen, request.runs):
+        whole = advised_lines(project.folder, result)
+        own = replace(request, runs=numbers)
+        advised = [line for line in whole if _is_asked_for(own, recording.book, line)]
+        if empty := set(numbers) - {line.run or 0 for line in advised}:
+            raise InputError(f"Nothing was added. There is none of that on {named_runs(empty)}.")
+        new = _not_recorded(advised, recording.lines)
+        withdrawn = [
+            match
+            for match in recording.book.matches
+            if match.line.result == result.id and not match.line.order.quantity
+            if _is_asked_for(own, recording.book, match.line)
+        ]
+        # A line that was struck off a run that did leave stays off, unless its product is named.
+        if not request.products:
+            left = {e.run for e in recording.lines if e.result == result.id and e.order.quantity}
+            withdrawn = [match for match in withdrawn if match.line.run not in left]
+        lines = [*new, *(match.line for match in withdrawn)]
+        _check_sites(project, result, lines)
+        unseen = _unknown_to(result, recording.lines).keys() & {e.order.product for e in lines}
+        recording.accept(result, new, None)
+        for match in withdrawn:
+            recording.change([match], round(match.line.advised))
+
+        if fresh := {line.run or 0 for line in lines}:
+            yield f"{result.title}: accepted {named_runs(fresh)}."
+            yield from _superseded(result, standing)
+        if again := set(numbers) - fresh:
+            yield f"{result.title}: {named_runs(again)} had already been accepted."
+        if unseen:
+            yield (
+                f"It does not count what was recorded of {listed(sorted(unseen))} after it was "
+                "made. Check that the same goods are not sent twice."
+            )
+        rest = _not_recorded(whole, recording.lines)
+        if runs := {line.run for line in rest if line.run}:
+            yield f"Still to be recorded from it: {named_runs(runs)}."
+        if others := {line.order.product for line in rest if not line.run}:
+            yield f"Its orders that go on no run are still to be recorded: {listed(sorted(others))}."
+        yield from _cautions(project, result, recording.rows_added, now)
+
+
+def _storms_in_hand(request: Request, standing: Sequence[Summary]) -> set[str]:
+    """Each storm numbers its own runs, so a number is taken to be of the latest storms."""
+    storms = [each for each in standing if each.storm]
+    if request.storm:
+        return {request.storm}
+    return {each.subject for each in _with_the_latest(storms)} if storms else set()
+
+
+def _advising(
+    newest_first: Sequence[Summary], numbers: Sequence[int]
+) -> list[tuple[Summary, list[int]]]:
+    """The latest result that has each of these runs, with those of them that it has."""
+    found: dict[int, dict[str, Summary]] = defaultdict(dict)
+    for result in newest_first:
+        for number in result.runs:
+            found[number].setdefault(result.subject, result)
+    if unknown := set(numbers) - found.keys():
+        latest = newest_first[0]
+        has = named_runs(latest.runs) if latest.runs else "no runs"
+        earlier = found.keys() - set(latest.runs)
+        remedy = "" if found else " Runs are advised only from sites that have trucks in sites.csv."
+        raise InputError(
+            f"Nothing was added, since {named_runs(unknown)} cannot be found. {latest.title} has "
+            f"{has}{f', and other advice has {named_runs(earlier)}' if earlier else ''}.{remedy}"
+        )
+    chosen: dict[str, tuple[Summary, list[int]]] = {}
+    for number in sorted(numbers):
+        result, *others = found[number].values()
+        if others:
+            choices = [f"--storm {e.storm} for {e.name}" for e in (result, *others)]
+            raise InputError("\n".join([f"Several storms have a run {number}. Add:", *choices]))
+        chosen.setdefault(result.id, (result, []))[1].append(number)
+    return list(chosen.values())
+
+
+def _is_asked_for(request: Request, book: OrderBook, line: Recorded) -> bool:
+    """Whether an advised line is of a product that is still listed, and is one of those named."""
+    return line.order.product in book.products and _is_named(request, book, line)
+
+
+def _is_named(request: Request, book: OrderBook, line: Recorded) -> bool:
+    return (
+        (not request.products or line.order.product in request.products)
+        and (not request.runs or line.run in request.runs)
+        and (not request.supplier or request.supplier == book.described(line).supplier)
+    )
+
+
+def _not_recorded(advised: Sequence[Recorded], ledger: Sequence[Recorded]) -> list[Recorded]:
+    """Advice that is made again may repeat a run, which is known by its number and its time."""
+
+    def keys(line: Recorded) -> set[object]:
+        trip = [(line.subject, line.part, line.order.placed)] if line.run else []
+        return {(line.result, line.part), *(trip if line.order.quantity else ())}
+
+    done = set().union(*map(keys, ledger))
+    return [line for line in advised if done.isdisjoint(keys(line))]
+
+
+def _check_sites(project: Project, result: Summary, lines: Sequence[Recorded]) -> None:
+    if unknown := unknown_sites(project, [line.order for line in lines]):
+        raise InputError(
+            f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
+            "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
+        )
+
+
+def _unknown_to(result: Summary, ledger: Sequence[Recorded]) -> dict[str, Recorded]:
+    """By product, what else was recorded for its month or storm after a result read the ledger."""
     lines = [line for line in ledger if line.subject == result.subject]
     known = len(lines) if result.recorded is None else result.recorded
-    return [line for n, line in enumerate(lines) if n >= known or line.recorded_at > result.made_at]
+    return {
+        line.order.product: line
+        for n, line in enumerate(lines)
+        if n >= known or line.recorded_at > result.made_at
+        if line.order.quantity and line.result != result.id
+    }
 
 
 def _accept_quantity(
@@ -166,7 +291,8 @@ def _accept_quantity(
     ]
     before = sum(match.line.order.quantity for match in bought)
     in_file = sum(match.quantity for match in bought if match.in_file)
-    if new:
+    is_new = any(not line.order.origin for line in new)
+    if is_new:
         recording.accept(result, new, request.order_id, units)
     elif name in unseen or (before not in (0, units) and in_file != units):
         number = next((m.line.order.order_id for m in bought if m.line.order.order_id), None)
@@ -177,6 +303,8 @@ def _accept_quantity(
         )
     elif before != units:
         recording.change(bought, units, order_id=request.order_id)
+    if not is_new:
+        recording.accept(result, new, None)
     advised = sum(
         line.advised for line in (*new, *(m.line for m in bought)) if not line.order.origin
     )
@@ -214,15 +342,17 @@ def _add(request: Request, recording: Recording, now: datetime) -> Iterator[str]
     yield f"Recorded {order.quantity:,} of {name}."
 
 
-def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
+def _change(
+    request: Request, recording: Recording, standing: Sequence[Summary]
+) -> Iterator[str | Alert]:
     """Correct or withdraw the latest recorded order that fits the request."""
-    withdraws = request.action == "withdraw"
+    book, withdraws = recording.book, request.action == "withdraw"
     fitting = [
         match
-        for match in recording.book.matches
-        if _fits(request, match) and (match.line.order.quantity or not withdraws)
-        # A quantity is that of a purchase, unless --from says otherwise.
-        if request.quantity is None or request.origin or not match.line.order.origin
+        for match in (_on_runs(request, book, standing) if request.runs else book.matches)
+        if _fits(request, book, match) and (match.line.order.quantity or not withdraws)
+        # A quantity is that of a purchase, unless --from or --run says otherwise.
+        if request.quantity is None or request.origin or request.runs or not match.line.order.origin
     ]
     if not fitting:
         raise InputError(
@@ -234,7 +364,7 @@ def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
     ).line
     chosen = (
         fitting
-        if request.order_id
+        if request.order_id or request.runs
         else [
             match
             for match in fitting
@@ -246,9 +376,19 @@ def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
             f"Nothing was changed: open_orders.csv shows {received[0].product} of that order as "
             "received. Change the order in the system that exports that file."
         )
+    if request.runs and request.arrives and len({each.line.order.to for each in chosen}) > 1:
+        raise InputError("Say which stop it arrives at then, with --to, or give --placed instead.")
     before = sum(match.quantity for match in chosen)
     recording.change(chosen, 0 if withdraws else request.quantity, request.arrives, request.placed)
     names = listed(list(dict.fromkeys(match.line.order.product for match in chosen)))
+    trucks = {(each.line.result, each.line.run) for each in chosen if each.line.run}
+    rest = [e for e in book.matches if (e.line.result, e.line.run) in trucks and e not in chosen]
+    if request.placed and rest:
+        # Lines of one run that left at different times would count as two trucks.
+        recording.change(rest, None, placed=request.placed)
+        yield f"All of {named_runs(each.line.run or 0 for each in rest)} leaves at that time."
+    if request.runs:
+        names += f" on {named_runs(each.line.run or 0 for each in chosen)}"
     if withdraws:
         yield f"Withdrew {before:,.0f} units of {names}. Tell the supplier or the driver."
     elif request.quantity is None:
@@ -264,11 +404,34 @@ def _change(request: Request, recording: Recording) -> Iterator[str | Alert]:
         )
 
 
-def _fits(request: Request, match: Match) -> bool:
+def _on_runs(request: Request, book: OrderBook, standing: Sequence[Summary]) -> list[Match]:
+    """The recorded lines of the runs that are named. Of two with one number, the later counts."""
+    storms = _storms_in_hand(request, standing)
+    own = [
+        match
+        for match in book.matches
+        if (line := match.line).run
+        if (line.result == request.result_id if request.result_id else line.subject in storms)
+    ]
+    latest = {match.line.run or 0: match.line for match in own if match.line.order.quantity}
+    if unknown := set(request.runs) - latest.keys():
+        raise InputError(
+            f"Nothing was changed, since {named_runs(unknown)} cannot be found among those "
+            f"recorded for the storm: {named_runs(latest) if latest else 'there are none'}."
+        )
+    own = [match for match in own if match.line.run in request.runs]
+    for number in request.runs:
+        if len(both := {each.line.subject for each in own if each.line.run == number}) > 1:
+            choices = [f"--storm {storm}" for storm in sorted(both)]
+            raise InputError("\n".join([f"Several storms have a run {number}. Add:", *choices]))
+    return [match for match in own if match.line.result == latest[match.line.run or 0].result]
+
+
+def _fits(request: Request, book: OrderBook, match: Match) -> bool:
     line, order = match.line, match.line.order
     numbers = {(each.order_id or "").casefold() for each in (order, *match.rows)}
     return (
-        (not request.products or order.product in request.products)
+        _is_named(request, book, line)
         and (not request.order_id or request.order_id.casefold() in numbers)
         and request.result_id in (None, line.result)
         and request.storm in (None, order.storm)
@@ -285,7 +448,21 @@ def _checked(request: Request, project: Project) -> Request:
     if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
         raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
     times, place = request.placed or request.arrives, request.origin or request.to or request.storm
-    if action == "accept" and (times or place):
+    if request.runs and (action == "add" or request.order_id or request.supplier):
+        raise InputError(
+            "--run is for an advised truck, and takes no --add, --order or --supplier."
+        )
+    if request.runs and quantity is not None and (action == "accept" or request.runs[1:]):
+        raise InputError(
+            "A run is accepted as advised. To change its load afterwards, give one product, one "
+            "--run, --correct and --quantity."
+        )
+    if request.supplier and (action == "add" or quantity is not None):
+        raise InputError("--supplier is for a whole order, and takes no --add or --quantity.")
+    # With --run, --storm says whose run it is.
+    if action == "accept" and (
+        times or request.origin or request.to or (place and not request.runs)
+    ):
         raise InputError(
             "--placed, --arrives, --from, --to and --storm go with --add, --correct or --withdraw."
         )
@@ -296,8 +473,11 @@ def _checked(request: Request, project: Project) -> Request:
     if action == "withdraw" and (quantity is not None or times):
         raise InputError("--withdraw takes no --quantity or time. To change those, use --correct.")
     which = request.products or request.order_id or request.result_id or place
-    if action in ("correct", "withdraw") and not which:
-        raise InputError(f"Say what to {action}: a product, --order, --result, --from or --to.")
+    if action in ("correct", "withdraw") and not (which or request.runs or request.supplier):
+        raise InputError(
+            f"Say what to {action}: a product, --order, --run, --supplier, --result, "
+            "--from or --to."
+        )
     if (request.origin or request.to) and not project.by_site:
         raise InputError("Stock is pooled, since there is no stock.csv. Leave out --from and --to.")
     products = {product.name: product.name for product in project.products}
@@ -305,8 +485,11 @@ def _checked(request: Request, project: Project) -> Request:
     origin, to = (
         name and _named([name], sites, "site")[0] for name in (request.origin, request.to)
     )
+    suppliers = {each.supplier: each.supplier for each in project.products if each.supplier}
     return replace(
         request,
+        supplier=request.supplier
+        and _named([request.supplier], suppliers, "supplier", "products")[0],
         products=_named(request.products, products, "product"),
         origin=origin or None,
         to=to or None,
@@ -315,13 +498,14 @@ def _checked(request: Request, project: Project) -> Request:
     )
 
 
-def _named(names: Sequence[str], known: dict[str, str], noun: str) -> list[str]:
+def _named(names: Sequence[str], known: dict[str, str], noun: str, table: str = "") -> list[str]:
     by_key, problems = {name.casefold(): own for name, own in known.items()}, []
     for name in names:
         if tidy(name).casefold() not in by_key:
             meant = nearest(name, list(known))
             remedy = f"Did you mean {quote(meant)}?" if meant else 'Put "quotes" around each name.'
-            problems.append(f"Unknown {noun}: {quote(name)} is not in {noun}s.csv. {remedy}")
+            file = f"{table or noun + 's'}.csv"
+            problems.append(f"Unknown {noun}: {quote(name)} is not in {file}. {remedy}")
     if problems:
         raise InputError("\n".join(problems))
     return list(dict.fromkeys(by_key[tidy(name).casefold()] for name in names))
@@ -355,6 +539,10 @@ def _chosen(
         )
     if result_id is not None:
         return found
+    return _with_the_latest(standing)
+
+
+def _with_the_latest(standing: Sequence[Summary]) -> list[Summary]:
     if not (last := standing[0]).storm:
         return [last]
     return [each for each in standing if each.storm and abs(each.time - last.time) <= AT_ONCE]
@@ -395,7 +583,10 @@ def _passed_over(
         current = (
             abs(result.time - now) <= AT_ONCE if result.storm else result.subject == f"{now:%Y-%m}"
         )
-        left = result.products - {e.order.product for e in ledger if e.result == result.id}
+        own = [line for line in ledger if line.result == result.id]
+        left = result.products - {line.order.product for line in own}
+        if runs := set(result.runs) - {line.run or 0 for line in own}:
+            left.add(named_runs(runs))
         if current and left and result not in chosen:
             yield Alert(
                 "orders_passed_over",
@@ -408,13 +599,16 @@ def _outcome(
     request: Request,
     result: Summary,
     advised: Sequence[Recorded],
+    waiting: Sequence[Recorded],
     new: Sequence[Recorded],
     unseen: dict[str, Recorded],
 ) -> Iterator[str]:
-    ordered, fresh = ({line.order.product for line in some} for some in (advised, new))
+    ordered, open_, fresh = ({e.order.product for e in some} for some in (advised, waiting, new))
     if fresh and request.quantity != 0:
-        yield f"{result.title}: accepted {listed(sorted(fresh))}."
-    if (again := sorted(ordered - fresh - unseen.keys())) and request.quantity is None:
+        runs = {line.run for line in new if line.run}
+        trucks = f", with {named_runs(runs)}" if runs else ""
+        yield f"{result.title}: accepted {listed(sorted(fresh))}{trucks}."
+    if (again := sorted(ordered - open_)) and request.quantity is None:
         yield f"{result.title}: {listed(again)} had already been accepted."
     if twice := sorted(ordered & unseen.keys()):
         yield (
@@ -424,7 +618,8 @@ def _outcome(
     if unordered := [name for name in request.products if name not in ordered]:
         yield f"{result.title} recommends no order of {listed(unordered)} now."
     elif not ordered:
-        yield f"{result.title} recommends no order now."
+        source = f" from {request.supplier}" if request.supplier else ""
+        yield f"{result.title} recommends no order{source} now."
 
 
 def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
@@ -438,18 +633,25 @@ def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
         )
 
 
-def _cautions(project: Project, result: Summary, now: datetime) -> Iterator[Alert]:
-    remedy = "say when, with `stormstock accept PRODUCT --correct --placed TIME`."
+def _cautions(
+    project: Project, result: Summary, added: Sequence[Recorded], now: datetime
+) -> Iterator[Alert]:
+    if not (lines := [line for line in added if line.result == result.id]):
+        return
+    first = min(lines, key=lambda line: line.order.leaves)
+    which = f"--run {first.run}" if first.run else "PRODUCT"
+    remedy = f"say when, with `stormstock accept {which} --correct --placed TIME`."
     if gone := sorted(result.products - {product.name for product in project.products}):
         yield Alert("product_removed", f"Left out, as no longer in products.csv: {listed(gone)}.")
     if result.fictional:
         text = f"{result.name} is fictional. Withdraw its orders before a real run."
         yield Alert("fictional_storm", text)
-    if result.storm and now - result.time > _ADVICE_KEEPS:
+    if result.storm and (late := now - first.order.leaves) > _ADVICE_KEEPS:
         yield Alert(
             "old_advice",
             f"{result.title} is {(now - result.time) / HOUR:,.0f} hours old, and its arrival times "
-            f"assume an order placed at once. If you ordered later, {remedy}",
+            f"assume that this was ordered or left {late / HOUR:,.0f} hours ago. If it was later, "
+            f"{remedy}",
         )
     if not result.storm and (days := (now.date() - result.time.date()).days) > 0:
         yield Alert(

@@ -1,6 +1,7 @@
 """Recorded orders: as a table, and in the page and the workbook of the result that advised them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from stormstock.reports.storm import order_files as storm_files
 from stormstock.reports.tables import Table
 from stormstock.results.plan import Destination, Order, PlanResult
 from stormstock.results.stock import AcceptedOrder, AcceptResult
-from stormstock.results.storm import AdviceResult
+from stormstock.results.storm import AdviceResult, ShipmentRow, TruckRun
 from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
 from stormstock.storage.summaries import Summary
@@ -104,24 +105,40 @@ def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanRes
 
 
 def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> AdviceResult:
-    """The ledger has a product's purchases, and its transfers, in the order of its shipments."""
-    lines = {
-        moved: by_product([line for line in own if bool(line.origin) == moved])
-        for moved in (False, True)
-    }
+    """The ledger has a product's purchases, and each run's or load's, in the shipments' order."""
+    lines = defaultdict(list)
+    for line in own:
+        lines[line.product, bool(line.origin), line.run or ""].append(line)
     shipments = []
     for each in advice.shipments:
-        if each.quantity and (left := lines[bool(each.origin)].get(each.product)):
+        if each.quantity and (left := lines[each.product, bool(each.origin), str(each.run or "")]):
             line = left.pop(0)
             share = line.quantity / each.quantity
             sizes = {"cost": each.cost * share, "space": each.space * share}
             each = each.replace(quantity=line.quantity, arrives=line.arrives, **sizes)
+            each = each.replace(leaves=line.placed) if each.run else each
         shipments += [each] if each.quantity else []
     if not advice.shipments:  # The first release's advice has none.
         return advice
     bought = {each.product for each in shipments if not each.origin}
     return advice.replace(
         shipments=shipments,
+        runs=[
+            _run_as_recorded(run, load)
+            for run in advice.runs
+            if (load := [each for each in shipments if each.run == run.run])
+        ],
         spend=sum(each.cost for each in shipments if not each.origin),
         advice=[e if e.product in bought else e.replace(quantity=0) for e in advice.advice],
+    )
+
+
+def _run_as_recorded(run: TruckRun, load: Sequence[ShipmentRow]) -> TruckRun:
+    """A late start delays the whole trip, but the storm keeps its times for turning back."""
+    delay, arrivals = max(e.leaves for e in load) - run.leaves, {e.to: e.arrives for e in load}
+    return run.replace(
+        leaves=run.leaves + delay,
+        returns=run.returns + delay,
+        space=sum(each.space for each in load),
+        stops=[e.replace(arrives=arrivals[e.site]) for e in run.stops if e.site in arrivals],
     )

@@ -11,7 +11,8 @@ class AcceptedOrder(Record):
     """A purchase or, if it has an origin, a transfer that leaves at `placed`.
 
     `result` is the id of the plan or advice that it came from, which recommended `advised` units.
-    `exported_as` is its number in the export of open orders, if that is another.
+    `exported_as` is its number in the export of open orders, if that is another. `run` is the
+    number of the truck run that carries it.
     """
 
     model_config = ConfigDict(validate_by_name=True)
@@ -31,6 +32,7 @@ class AcceptedOrder(Record):
     unit_cost: float | None = None
     advised: int = 0
     result: str | None = None
+    run: str | None = None
 
 
 class SiteStockRow(Record):

@@ -23,7 +23,7 @@ from stormstock.stock.storms import OtherStorm, Strike
 from stormstock.stock.usable import SiteStock
 from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary
-from stormstock.text import counted, day_and_month, listed, site_label
+from stormstock.text import counted, day_and_month, listed, named_runs, site_label
 
 # An order can be typed only into these, so a change to another file does not answer a warning.
 _STOCK_TABLES = ("products", "stock", "open_orders")
@@ -199,7 +199,7 @@ def other_storm(other: OtherStorm, unplaced: Sequence[OpenOrder]) -> Alert:
 def unrecorded_orders(
     project: Project, runs: Sequence[Summary], ledger: Sequence[Recorded]
 ) -> Iterator[Alert]:
-    """Name the latest plan, and the latest advice, whose orders have left no trace."""
+    """Name the latest plan, and the latest advice, whose orders or trucks have left no trace."""
     recorded, named = {(line.result, line.order.product) for line in ledger}, set()
     for run in runs:
         # Nobody orders on an advisory that was only tried, but a backdated plan may be acted on.
@@ -218,6 +218,27 @@ def unrecorded_orders(
                 "files have not changed since. If you placed that order, this result does not "
                 f"count it: record it with `stormstock accept --result {run.id}`, and run again.",
             )
+        elif left := _runs_left(project, run, ledger):
+            named.add(True)
+            yield Alert(
+                "unrecorded_order",
+                f"{run.title} was accepted without {named_runs(left)}. This result does not count "
+                "such a load, and takes its truck to be free. If any left, record it with "
+                f"`stormstock accept --run {' '.join(map(str, left))}`, and run again.",
+            )
+
+
+def _runs_left(project: Project, advice: Summary, ledger: Sequence[Recorded]) -> list[int]:
+    """The rest of the runs of the advice that was last accepted, until there is a new count.
+
+    Accepting a part changes open_orders.csv, so that change does not show that the rest is known.
+    """
+    own = [line for line in ledger if line.subject == advice.subject and line.result]
+    if not (own and own[-1].result == advice.id and saw(advice, project, count_table(project))):
+        return []
+    orders = (*project.open_orders, *(line.order for line in own))
+    known = {order.run for order in orders if order.storm in (None, advice.storm)}
+    return [number for number in advice.runs if str(number) not in known]
 
 
 def orders_not_in_file(book: OrderBook, now: datetime) -> Iterator[Alert]:

@@ -211,9 +211,11 @@ class OrderBook:
         return by_product(row for row in self.project.open_orders if id(row) not in claimed)
 
     def _enriched(self, row: OpenOrder, match: Match) -> OpenOrder:
-        """An export seldom has the storm, the hour or the store that an order was placed for."""
+        """An export seldom has the storm, the hour, the store or the truck run of an order."""
         ours = match.line.order
         row = replace(row, storm=row.storm or ours.storm, unit_cost=ours.unit_cost)
+        if ours.run:
+            row = replace(row, run=ours.run, placed=row.placed or ours.placed)
         if not match.exported:
             return row
         arrives = ours.arrives if row.arrives == midnight(ours.arrives.date()) else row.arrives
@@ -236,8 +238,12 @@ def lookalikes(ours: Sequence[OpenOrder], rows: Iterable[OpenOrder]) -> dict[str
     for row in rows:
         same_way = row.origin == first.origin and (not row.origin or row.to == first.to)
         placed_since = not row.placed or row.placed >= first.leaves - _PLACED_SLACK
-        if same_way and placed_since and row.storm in (None, first.storm):
-            theirs[row.order_id or f"{row.quantity:g} on {row.arrives:%Y-%m-%d}"].append(row)
+        if same_way and placed_since and row.storm in (None, first.storm) and _may_ride(first, row):
+            key = row.order_id or f"{row.quantity:g} on {row.arrives:%Y-%m-%d}"
+            # Two trucks may well carry the same load on one day, so their rows are not added up.
+            while first.run and key in theirs:
+                key += "+"
+            theirs[key].append(row)
 
     misfits = {key: _misfit(ours, like) for key, like in theirs.items()}
     return {
@@ -245,6 +251,14 @@ def lookalikes(ours: Sequence[OpenOrder], rows: Iterable[OpenOrder]) -> dict[str
         for key, (quantity, arrival) in sorted(misfits.items())
         if quantity <= _QUANTITY_SLACK and arrival <= (_ARRIVAL_SLACK if quantity else _TWIN_SLACK)
     }
+
+
+def _may_ride(order: OpenOrder, row: OpenOrder) -> bool:
+    """Whether a row could be on an order's run. A system that numbers orders has its own runs."""
+    if not order.run:
+        return True
+    same_run = row.run in (None, order.run) or bool(row.order_id)
+    return same_run and row.arrives.date() >= order.leaves.date()
 
 
 def _misfit(ours: Sequence[OpenOrder], rows: Sequence[OpenOrder]) -> tuple[float, timedelta]:
@@ -291,6 +305,8 @@ def is_same_shipment(order: OpenOrder, row: OpenOrder) -> bool:
     same_way = row.origin == order.origin and (row.to == order.to or None in (row.to, order.to))
     if not (same_way and row.product == order.product and row.storm in (order.storm, None)):
         return False
+    if not _may_ride(order, row):
+        return False
     same_day = row.arrives.date() == order.arrives.date()
     if row.placed == order.placed:
         return same_day or bool(row.storm or row.order_id)
@@ -298,7 +314,7 @@ def is_same_shipment(order: OpenOrder, row: OpenOrder) -> bool:
 
 
 def _is_as_written(line: Recorded, row: OpenOrder) -> bool:
-    return row == line.order
+    return replace(row, run=row.run or line.order.run) == line.order
 
 
 def _is_corrected(line: Recorded, row: OpenOrder) -> bool:

@@ -55,6 +55,10 @@ class Recording:
                 lines[n] = _with(lines[n], quantity=share)
         if saw(result, project, count_table(project)):
             lines = [self._after_counts(line, result.time) for line in lines]
+        # A run is known by its number and its time together, so all its lines must leave at once.
+        starts = {e.run: e.order.leaves for e in sorted(lines, key=lambda e: e.order.leaves)}
+        starts |= {e.run: e.order.leaves for e in self.lines if e.result == result.id}
+        lines = [_leaving(line, starts[line.run]) if line.run else line for line in lines]
         self.add(lines, order_id, may_be_entered=not saw(result, project, "open_orders"))
 
     def add(
@@ -204,7 +208,7 @@ class Recording:
         if (
             order.origin and order.leaves < times.get(order.origin, order.leaves)
         ) or order.arrives < latest:
-            return _with(line, placed=latest, arrives=order.arrives + (latest - order.leaves))
+            return _leaving(line, latest)
         return line
 
     def _shares(self, total: int, orders: Sequence[OpenOrder]) -> list[int]:
@@ -233,6 +237,10 @@ def _twin(ours: Sequence[OpenOrder], alike: dict[str, list[OpenOrder]]) -> str |
     return next(
         (key for key, rows in alike.items() if sum(r.quantity for r in rows) == total), None
     )
+
+
+def _leaving(line: Recorded, time: datetime) -> Recorded:
+    return _with(line, placed=time, arrives=line.order.arrives + (time - line.order.leaves))
 
 
 def _with(line: Recorded, **changes: Any) -> Recorded:

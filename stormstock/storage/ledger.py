@@ -56,6 +56,19 @@ class Recorded:
         """The storm, or else the month, that it was placed for."""
         return self.order.storm or f"{self.order.leaves:%Y-%m}"
 
+    @property
+    def run(self) -> int | None:
+        """The number that the advice gave its truck run."""
+        return int(self.order.run) if self.order.run else None
+
+    @property
+    def part(self) -> tuple[str, bool, int | None]:
+        """A result's lines are recorded together if they agree in this.
+
+        Those are a product's purchases, its transfers by hired trucks, or its share of one run.
+        """
+        return self.order.product, bool(self.order.origin), self.run
+
 
 _LINES = TypeAdapter(list[Recorded])
 _EITHER_FORMAT = TypeAdapter[list[Recorded] | dict[str, list[str]]](
@@ -119,6 +132,7 @@ def _storm_orders(advice: AdviceResult) -> list[tuple[OpenOrder, str | None]]:
                     storm,
                     s.origin,
                     s.to,
+                    run=None if s.run is None else str(s.run),
                     unit_cost=s.cost / s.quantity,
                 ),
                 s.delivery,

@@ -35,6 +35,7 @@ class Summary:
         ordered: The products of which an order was recommended.
         gales: Those that were at least as likely as not.
         moved: The products of which a transfer was recommended.
+        runs: The numbers of the truck runs that it advised.
         rows: How many the files of products and of stock had.
         exported: The numbers of the recorded orders that the export of open orders showed.
         export: That export in brief.
@@ -56,6 +57,7 @@ class Summary:
     fictional: bool = False
     gales: tuple[Gale, ...] = ()
     moved: tuple[str, ...] = ()
+    runs: tuple[int, ...] = ()
     rows: dict[str, int] = field(default_factory=dict)
     exported: tuple[str, ...] = ()
     export: OrderExport = field(default_factory=OrderExport)
@@ -120,6 +122,7 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
         correction=result.correction,
         fictional=result.fictional,
         moved=tuple(dict.fromkeys(each.product for each in result.shipments if each.origin)),
+        runs=tuple(each.run for each in result.runs),
         gales=tuple(
             Gale(site.site, site.likely_arrival, site.likely_peak_kt or 34)
             for site in result.sites
