@@ -180,6 +180,7 @@ def _accept_runs(
         if fresh := {line.run or 0 for line in lines}:
             yield f"{result.title}: accepted {named_runs(fresh)}."
             yield from _superseded(result, standing)
+            yield from _namesakes(project, result, lines, chosen, now)
         if again := set(numbers) - fresh:
             yield f"{result.title}: {named_runs(again)} had already been accepted."
         if unseen:
@@ -191,8 +192,30 @@ def _accept_runs(
         if runs := {line.run for line in rest if line.run}:
             yield f"Still to be recorded from it: {named_runs(runs)}."
         if others := {line.order.product for line in rest if not line.run}:
-            yield f"Its orders that go on no run are still to be recorded: {listed(sorted(others))}."
+            yield f"Its orders on no run are still to be recorded: {listed(sorted(others))}."
         yield from _cautions(project, result, recording.rows_added, now)
+
+
+def _namesakes(
+    project: Project,
+    result: Summary,
+    lines: Sequence[Recorded],
+    newest_first: Sequence[Summary],
+    now: datetime,
+) -> Iterator[Alert]:
+    """New advice may use again the number of a run that has left, if that was not recorded."""
+    to_leave = {line.run for line in lines if line.order.leaves > now}
+    others = (e for e in newest_first if e.storm == result.storm and e.id != result.id)
+    if not (earlier := next((each for each in others if to_leave & set(each.runs)), None)):
+        return
+    due = {e.run or 0 for e in advised_lines(project.folder, earlier) if e.order.leaves <= now}
+    if both := due & to_leave:
+        yield Alert(
+            "orders_passed_over",
+            f"{earlier.title} also had {named_runs(both)}, which should have left by now. What "
+            "was accepted has yet to leave. If you meant the earlier truck, withdraw this one, "
+            f"and accept with --result {earlier.id}.",
+        )
 
 
 def _storms_in_hand(request: Request, standing: Sequence[Summary]) -> set[str]:

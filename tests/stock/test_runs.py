@@ -6,6 +6,7 @@ import pytest
 from notice_documents import advice
 from stored_results import at, keep_plan, reviewed
 
+from flows import accept_orders as flow
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
@@ -182,6 +183,25 @@ def test_a_run_that_is_advised_again_is_recorded_once(folder):
     keep(folder, name="again")
     record(folder, 1, result_id="first")
     assert not record(folder, 1).added
+
+
+@pytest.mark.parametrize(("hour", "warned"), [(2, False), (7, True), (9, False)])
+def test_a_number_that_was_used_again_is_the_newer_run_with_a_word_if_in_doubt(
+    folder, hour, warned
+):
+    keep(folder)
+    keep(folder, [load(1, "tarp", "Tampa", 7, leaves=9)], "second", hour=6)
+    outcome = record(folder, 1, hour=hour)
+    assert [each.quantity for each in outcome.added] == [7]
+    assert ("--result first" in codes(outcome).get("orders_passed_over", "")) == warned
+
+
+def test_the_flow_records_only_its_runs(folder, monkeypatch):
+    monkeypatch.setattr(flow, "record_orders", flow.record_orders.__wrapped__)
+    monkeypatch.setattr(flow, "publish_accepted", lambda outcome: None)
+    keep(folder)
+    flow.accept_orders.fn(str(folder), "first", runs=[3])
+    assert standing(folder) == on(3)
 
 
 def test_two_storms_with_one_number_are_told_apart(folder):
