@@ -145,9 +145,13 @@ def _site_shares(advice: Advice, sites: Sequence[Site]) -> tuple[SiteShare, ...]
 
 
 def shipment_rows(
-    project: Project, advice: Sequence[Advice], trucks: Sequence[TruckTimes], now: datetime
+    project: Project,
+    advice: Sequence[Advice],
+    trucks: Sequence[TruckTimes],
+    now: datetime,
+    last_run: int,
 ) -> tuple[ShipmentRow, ...]:
-    """Purchases first, and then the transfers that save most."""
+    """Purchases first, and then the transfers that save most. Runs follow the `last_run`."""
 
     def leaves_by(shipment: Shipment) -> datetime | None:
         # A run's times hold for all of its stops, and it has its own for turning back.
@@ -159,7 +163,9 @@ def shipment_rows(
         return at_minute(last) if last >= shipment.leaves else None
 
     rows = [
-        _shipment_row(project, product, each).replace(leaves_by=leaves_by(each), saving=saving)
+        _shipment_row(project, product, each).replace(
+            leaves_by=leaves_by(each), saving=saving, run=each.run and last_run + each.run.number
+        )
         for product, advised in zip(project.products, advice, strict=True)
         for each, saving in zip(advised.shipments, advised.savings, strict=True)
     ]
@@ -187,11 +193,10 @@ def _shipment_row(project: Project, product: Product, shipment: Shipment) -> Shi
         arrives=at_minute(shipment.arrives),
         cost=float(shipment.quantity * shipment.unit_cost),
         space=float(shipment.quantity * product.space),
-        run=shipment.run.number if shipment.run else None,
     )
 
 
-def truck_runs(project: Project, advice: Sequence[Advice]) -> tuple[TruckRun, ...]:
+def truck_runs(project: Project, advice: Sequence[Advice], last_run: int) -> tuple[TruckRun, ...]:
     """The runs that carry today's transfers, in order of number."""
     loads = defaultdict(list)
     for product, advised in zip(project.products, advice, strict=True):
@@ -199,7 +204,7 @@ def truck_runs(project: Project, advice: Sequence[Advice]) -> tuple[TruckRun, ..
             loads[each.run].append((each.quantity * product.space, each.quantity * each.unit_cost))
     runs = (
         TruckRun(
-            run=run.number,
+            run=last_run + run.number,
             origin=project.sites[run.origin].name,
             leaves=at_minute(run.leaves),
             returns=at_minute(run.returns),

@@ -7,7 +7,7 @@ hours, which include the loading. The other legs are driving alone.
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
@@ -83,29 +83,19 @@ class Fleet:
         A storm's transfer that names no run takes as many trucks as it fills.
         """
         number = {site.name: n for n, site in enumerate(self.sites)}
-        trips = defaultdict(list)
+        trips, runs = defaultdict(list), list[Run]()
         for order in orders:
-            origin = number.get(order.origin or "")
+            origin, load = number.get(order.origin or ""), None if order.run else order.to
             counts = (order.run or order.storm) and order.delivered + order.outstanding
             if origin is not None and self.is_base(origin) and counts:
-                trips[origin, order.leaves, order.run, None if order.run else order.to].append(
-                    order
-                )
-        runs = []
+                trips[origin, in_hours(order.leaves), order.run, load].append(order)
         for (origin, leaves, name, _), lines in trips.items():
-            times = {number[each.to or ""]: in_hours(each.arrives) for each in lines}
-            stops = sorted(times, key=lambda site: (times[site], self.sites[site].name))
-            returns = max(times[stop] + self.home(stop, origin) for stop in stops[-1:])
-            run = Run(
-                origin,
-                tuple(stops),
-                in_hours(leaves),
-                tuple(map(times.__getitem__, stops)),
-                returns,
+            visits = sorted({(in_hours(each.arrives), number[each.to or ""]) for each in lines})
+            arrives, stops = zip(*visits, strict=True)
+            returns = max(
+                time + self.home(stop, origin) for time, stop in visits if time == arrives[-1]
             )
             filled = sum(each.quantity * space[each.product] for each in lines) / self.truck.space
-            if name:
-                runs.append(replace(run, number=int(name) if name.isdecimal() else 0))
-            else:
-                runs += [run] * max(math.ceil(filled - 1e-6), 1)
+            trucks = 1 if name else max(math.ceil(filled - 1e-6), 1)
+            runs += [Run(origin, stops, leaves, arrives, returns)] * trucks
         return runs

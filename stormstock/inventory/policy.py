@@ -19,6 +19,7 @@ class Run:
     """One truck's trip from its base, with the time at which it `arrives` at each of its `stops`.
 
     Attributes:
+        number: Its place among the runs of one decision, from 1.
         turn_back: For each stop, the last safe time to start home, or infinity.
     """
 

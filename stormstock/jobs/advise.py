@@ -190,7 +190,7 @@ def advice_result(
     fit_date = bundle.storm_fits().as_of
     sites = with_closures(chances.sites, decision.closures)
     chances = chances.replace(sites=with_truck_times(sites, decision.trucks, now))
-    shipments = shipment_rows(project, decision.advice, decision.trucks, now)
+    shipments = shipment_rows(project, decision.advice, decision.trucks, now, stock.last_run_number)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
@@ -207,7 +207,7 @@ def advice_result(
         past_known=stock.past_known,
         advice=advice,
         shipments=shipments,
-        runs=truck_runs(project, decision.advice),
+        runs=truck_runs(project, decision.advice, stock.last_run_number),
         later_shipments=later_rows(project, decision.advice),
         as_of=now,
         next_review=after(now, calendar.next_review) if decision.is_open else None,

@@ -60,8 +60,8 @@ from stormstock.storage.summaries import Summary
 _OVERDUE_COMES_IN = timedelta(days=1)
 # The local time by which an order that gives only its day has not yet come.
 _DELIVERIES_FROM = time(8)
-# A run that reached its stop longer ago than this is back, unless it was for the present storm.
-_RUNS_MATTER = timedelta(days=7)
+# A truck is surely home this long after a stop.
+_TRUCKS_ARE_BACK = timedelta(days=7)
 
 
 class OrderPart(NamedTuple):
@@ -313,6 +313,7 @@ class StormStock:
         bought: By product, the purchases for the storm so far.
         others: The storms that threaten at the same time.
         orders: All that are known of, even if their rows are gone.
+        earlier: The plans and advice that came before this review.
     """
 
     account: Account
@@ -323,6 +324,7 @@ class StormStock:
     bought: Mapping[str, Sequence[Shipment]]
     others: Sequence[OtherStorm]
     orders: Sequence[OpenOrder]
+    earlier: Sequence[Summary]
 
     @property
     def project(self) -> Project:
@@ -341,11 +343,22 @@ class StormStock:
 
     @property
     def runs(self) -> list[Run]:
-        """The recorded runs of late, which keep trucks busy and have taken their numbers."""
-        project, storm = self.project, self.advisories[-1].storm
-        recent = [o for o in self.orders if o.storm == storm or self.now - o.arrives < _RUNS_MATTER]
-        space = {product.name: product.space for product in project.products}
-        return Fleet.of(project, self.account.estimator.network).recorded(recent, space)
+        """The recorded runs whose trucks may still be out."""
+        space = {product.name: product.space for product in self.project.products}
+        return Fleet.of(self.project, self.account.estimator.network).recorded(self._recent, space)
+
+    @property
+    def last_run_number(self) -> int:
+        """The highest that is recorded or was advised at an earlier review, so none is reused."""
+        storm = self.advisories[-1].storm
+        advised = [int(n) for each in self.earlier if each.storm == storm for n in each.runs]
+        own = (each for each in self.orders if each.storm == storm)
+        recorded = (each.run or "" for each in (*own, *self._recent))
+        return max([0, *advised, *(int(name) for name in recorded if name.isdecimal())])
+
+    @property
+    def _recent(self) -> list[OpenOrder]:
+        return [each for each in self.orders if self.now - each.arrives < _TRUCKS_ARE_BACK]
 
     @property
     def needs(self) -> Mapping[str, Sequence[SiteNeed]]:
@@ -425,7 +438,9 @@ def stock_for_storm(
             if not account.book.still_counts(each) and each.line.order.arrives <= storm.now
         ),
     )
-    return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others, known)
+    return StormStock(
+        account, alerts, facts, storm.advisories, presumed, bought, others, known, runs
+    )
 
 
 def _by_site(account: Account) -> tuple[SiteStockRow, ...]:

@@ -333,6 +333,8 @@ def _in_packs(problem: StormProblem, units: Floats) -> Iterator[Shipment]:
         whole = product.pack_size * int(carried[way] / product.pack_size + 0.01)
         if whole >= (lots.smallest_order(product) if option.delivery else 1):
             carried[way] -= whole
+            if option.delivery:  # The model may have allowed a margin.
+                option = option._replace(arrives=option.leaves + option.delivery.lead_time_hours)
             yield _shipment(position, option, whole)
 
 

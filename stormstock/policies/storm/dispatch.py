@@ -58,8 +58,8 @@ def _on_runs(
     def rank(n: int) -> tuple[float, float, int]:
         return runs[n].leaves, -round(sum(e.units * e.position.gain for e in loads[n]), 2), n
 
-    first, lines = max((run.number for run in context.booked), default=0) + 1, []
-    for number, n in enumerate(sorted(loads, key=rank), start=first):
+    lines = []
+    for number, n in enumerate(sorted(loads, key=rank), start=1):
         run = _only_stopping_at({line.option.to for line in loads[n]}, runs[n], context)
         stops = dict(zip(run.stops, run.arrives, strict=True))
         turn_back = (

@@ -40,6 +40,7 @@ from stormstock.policies.storm.roads import (
     truck_times,
 )
 from stormstock.policies.storm.routing import with_runs
+from stormstock.policies.storm.suppliers import with_minimums_priced
 from stormstock.policies.storm.today import in_whole_packs
 from stormstock.policies.storm.trucks import usual_trips
 
@@ -301,6 +302,8 @@ def _solve_together(
     solved, runs = [recourse for _, recourse in relaxed if recourse], list[Run]()
     if context.slots.count and solved:
         solved, runs = with_runs(solved, context, executor, effort)
+    if any(not each.verdicts for each in solved):
+        solved = with_minimums_priced(solved, context.tree)
         judge = partial(Recourse.judged, tree=context.tree)
         solved = for_each(judge, solved, executor, "products weighed", effort / 5)
     chosen, loading = in_whole_packs(solved, runs, context, executor, effort)
@@ -325,8 +328,9 @@ def _relax(
     if not others:
         return idle, None
     recourse = Recourse.solved(others, context, group.capacity)
-    # With a fleet, whether a product acts depends on the runs, which all products share.
-    return idle, recourse if context.slots.count else recourse.judged(context.tree)
+    # Whether a product acts may depend on the trucks and the suppliers that it shares with others.
+    shares = context.slots.count or any(each.supplier_minimum for each in group.positions)
+    return idle, recourse if shares else recourse.judged(context.tree)
 
 
 def _describe(plan: tuple[StormProblem, Solved], context: StormContext) -> tuple[str, Advice]:

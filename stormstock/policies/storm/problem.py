@@ -28,6 +28,9 @@ SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
 FEWEST_SCENARIOS = 6
 # A store is unlikely to want more than this quantile of its demand.
 _UNLIKELY = 0.9
+# In the recovery, a later purchase for a base is counted on only this long after it is due. Goods
+# that all came at the last moment could not share a run with those that were wanted just before.
+_MARGIN_HOURS = 12
 # Reported needs are worth more the sooner they are met. A unit that is later than each of these
 # hours loses a further share of its gain: half for being late at all, and a little for each step.
 _HOURS_LATE = np.array([0, 3, 6, 9, 12, 18, 24, 36, 48, 72, 96, 120.0])
@@ -375,6 +378,8 @@ class _Options:
             ]
             for to, leaves, least in ways:
                 arrives, kept = to_the_minute(leaves + hours), leaves < self._end
+                if self._tree.calendar.in_recovery and self._context.fleet.is_base(to):
+                    arrives = arrives + _MARGIN_HOURS * (self._nodes > 0)
                 if delivery.max_quantity == np.inf and not position.pooled:
                     kept &= self._has_news | ~kept[self._tree.parent]
                 pays = self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))

@@ -141,6 +141,8 @@ class Recourse:
 
     def judged(self, tree: StormTree) -> Self:
         """Try each product in turn with nothing shipped today."""
+        if self.verdicts:
+            return self
         search, barred, verdicts = self._search(), list(self.barred), []
         best = search.solve(barred)
         for n, problem in enumerate(self.problems):
@@ -157,6 +159,12 @@ class Recourse:
         return replace(
             self, basis=basis, barred=barred, best=best, waiting=waiting, verdicts=verdicts
         )
+
+    def dearer(self, surcharges: Sequence[Floats]) -> Self:
+        """With more to pay for a unit of each product's options, in expectation."""
+        cost = self.program.cost.copy()
+        cost[np.concatenate(self.columns)] += np.concatenate(surcharges) / self.scale
+        return replace(self, program=replace(self.program, cost=cost))
 
     def with_trucks(self, free: Floats) -> tuple[Self, Floats]:
         """The best plan with so many trucks in each slot, and the worth of one more in each."""

@@ -43,7 +43,7 @@ _NEAR_ENOUGH, _MOST_NODES = 0.1, 60
 # So many choices of runs are tried on the tree, or half as many at this effort of `for_each`.
 _TRIALS, _HALVES_THE_TRIALS = 8, 60
 # Once runs are recorded for a decision, a further one must gain this many times its cost.
-_SECOND_THOUGHTS = 2.5
+_SECOND_THOUGHTS = 1.5
 
 
 class _Trial(NamedTuple):
