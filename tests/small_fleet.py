@@ -187,7 +187,7 @@ class SmallFleet:
         return program.least(within=0.005)
 
     def briefing(self, k, tosses):
-        """The true tree at the decision `k`, with a member for each ending that is still possible."""
+        """The true tree at decision `k`, with a member for each ending that is still possible."""
         now, endings = HOURS[k], [end for end in self.endings if end[: len(tosses)] == tosses]
         rows = [(n, *hit) for n, end in enumerate(endings) for hit in self.endings[end]]
         member, site, hour = np.array(rows, dtype=int).reshape(-1, 3).T

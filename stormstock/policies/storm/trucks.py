@@ -115,7 +115,7 @@ def usual_trips(
     """
     truck, network, trips = fleet.truck, fleet.network, {}
     drops, worths = _usual_lack(positions, hits) / _DELIVERIES
-    lacking = defaultdict(list)
+    lacking = defaultdict[int, list[int]](list)
     for origin, to, _ in routes:
         lacking[origin] += [to] if worths[to] else []
     for origin, to, _ in routes:
