@@ -9,6 +9,7 @@ from prefect.runtime import flow_run
 from flows.refit_models import refit_models
 from flows.refresh_data import refresh_with_alerts
 from stormstock.clock import today
+from stormstock.inputs.project import Project
 from stormstock.policies.monthly.plan import Plan
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
@@ -52,14 +53,15 @@ def monthly_plan(
     solution = solve_orders(context)
     plan = cost_orders(context, solution)
     result = describe_plan(fit, plan, stock, failures)
-    return _store_and_publish(business.folder, fit, plan, result)
+    return _store_and_publish(business, fit, plan, result)
 
 
-def _store_and_publish(folder: Path, fit: Fit, plan: Plan, result: PlanResult) -> Json:
+def _store_and_publish(business: Project, fit: Fit, plan: Plan, result: PlanResult) -> Json:
+    folder = business.folder
     with saving(result):
         # In this order, so that a fault in publishing cannot lose the plan.
         plan_id = store_plan(folder, result)
-        files = write_reports(folder, result)
+        files = write_reports(business, result)
         announce_plan(folder, result, plan_id)
         publish_orders(result, plan_id)
         publish_outlook(fit, plan, result)
@@ -67,7 +69,7 @@ def _store_and_publish(folder: Path, fit: Fit, plan: Plan, result: PlanResult) -
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()
 
 
-def flow_to_publish(fit: Fit, plan: Plan, result: PlanResult) -> Flow[..., Json]:
+def flow_to_publish(business: Project, fit: Fit, plan: Plan, result: PlanResult) -> Flow[..., Json]:
     """The end of the same run, for a plan that `stormstock plan` has worked out already.
 
     The plan is no parameter of the flow, since Prefect would send all of it to the server.
@@ -76,6 +78,6 @@ def flow_to_publish(fit: Fit, plan: Plan, result: PlanResult) -> Flow[..., Json]
     @flow(name=PLAN, flow_run_name=f"plan-{result.month}", on_running=[show_alive])
     def publish_plan(project: str) -> Json:
         store_fit(Path(project), fit)
-        return _store_and_publish(Path(project), fit, plan, result)
+        return _store_and_publish(business, fit, plan, result)
 
     return publish_plan

@@ -104,8 +104,9 @@ describe_advice = step("describe-advice")(advise.advice_result)
 def draw_map(
     project: Project, advisory: Advisory, winds: SiteWinds, result: AdviceResult
 ) -> bytes | None:
-    """Map the same ensemble's chances of wind, with the loads over them."""
-    image = advise.draw_map(project, advisory, winds, loads(result))
+    """Map the same ensemble's chances of wind, with the runs and loads over them."""
+    recovery = result.time if result.in_recovery else None
+    image = advise.draw_map(project, advisory, winds, loads(result), recovery)
     log.info("Drew the map" if image else "There is no map")
     return image
 
@@ -119,8 +120,8 @@ def store_advice(folder: Path, result: AdviceResult) -> None:
 
 @publishing_step("write-page")
 def write_reports(project: Project, result: AdviceResult, image: bytes | None) -> list[Path]:
-    """Write the advice's page and order lists in reports/."""
-    files = save_reports(project.folder, result, image, by_site=project.by_site)
+    """Write the advice's page, order lists and run sheets in reports/."""
+    files = save_reports(project, result, image)
     log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
     return files
 

@@ -100,9 +100,9 @@ def store_plan(folder: Path, result: PlanResult) -> str:
 
 
 @publishing_step("write-reports")
-def write_reports(folder: Path, result: PlanResult) -> list[Path]:
+def write_reports(project: Project, result: PlanResult) -> list[Path]:
     """Write the plan's page and order lists in reports/."""
-    files = save_reports(folder, result)
+    files = save_reports(project, result)
     log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
     return files
 

@@ -1,10 +1,17 @@
 """Made-up plans of any size, for testing what is built from them."""
 
+from pathlib import Path
+
+from stormstock.inputs.project import Project
 from stormstock.results.plan import PlanResult
 
 
 def plan_of(*arguments, **keywords):
     return PlanResult.model_validate(plan_json(*arguments, **keywords))
+
+
+# A project with no addresses or suppliers, for the reports that take one.
+SHOP = Project(Path("shop"), ())
 
 
 def plan_json(products, suppliers=("Acme",), sites=(), month="2026-04"):

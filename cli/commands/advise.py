@@ -14,7 +14,9 @@ from stormstock.noaa.download import Downloader, downloader_for
 from stormstock.parallel import Executor, process_pool
 from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.storm.advice_words import headline
-from stormstock.reports.storm.tables import hold_table, load_lists, order_tables, outlook_tables
+from stormstock.reports.storm.load_lists import load_lists, run_table
+from stormstock.reports.storm.need_met import need_table
+from stormstock.reports.storm.tables import hold_table, order_tables, outlook_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import AdviceResult
@@ -75,8 +77,9 @@ def show(result: AdviceResult) -> None:
 def show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
     say(f"\n{' '.join(headline(result))}", "bold")
-    if (held := hold_table(result)).rows:
-        show_table(held, _ROWS_SHOWN)
+    for each in (hold_table(result), run_table(result)):
+        if each.rows:
+            show_table(each, _ROWS_SHOWN)
     loads = load_lists(result)
     for load in loads[:_LOADS_SHOWN]:
         show_table(load, _ROWS_SHOWN)
@@ -88,10 +91,12 @@ def show_answer(result: AdviceResult) -> None:
         show_table(orders)
     if (recorded := recorded_so_far(result)).rows:
         show_table(recorded, _RECORDED_SHOWN)
+    if (met := need_table(result)).rows:
+        show_table(met, _ROWS_SHOWN)
     for each in outlook_tables(result):
         show_table(each, _ROWS_SHOWN)
-    if result.sites:
-        show_table(site_table(result), _SITES_SHOWN)
+    if (sites := site_table(result)).rows:
+        show_table(sites, _SITES_SHOWN)
     say(f"\n{result.basis}")
     say(DISCLAIMER, "bold")
     if link := nhc_page(result):

@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> PlanResult:
             fit, plan, result = work_out(project, day, executor, failures)
             screen.preview(_show_answer, result)
             screen.say_saving()
-            document = prefect.publish("monthly_plan", fit, plan, result)
+            document = prefect.publish("monthly_plan", project, fit, plan, result)
     files = [*document["files"], str(kept_in(project.folder))]
     return PlanResult.model_validate(document).replace(files=files, site_names=project.site_names)
 

@@ -74,6 +74,12 @@ class Project:
         """The `label` of each site that has one."""
         return {site.name: site.label for site in self.sites if site.label}
 
+    @property
+    def site_addresses(self) -> dict[str, str]:
+        """The `address` of each site that has one, or else its ZIP code."""
+        known = (site for site in self.sites if site.address or site.zip)
+        return {site.name: site.address or f"ZIP {site.zip}" for site in known}
+
     def orders_of(self, product: Product) -> list[OpenOrder]:
         """The open purchases of one product."""
         return [order for order in self._orders.get(product.name, []) if not order.origin]

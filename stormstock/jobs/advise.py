@@ -228,10 +228,17 @@ def describe_winds(
 
 
 def draw_map(
-    project: Project, advisory: Advisory, winds: SiteWinds, loads: Sequence[Load] = ()
+    project: Project,
+    advisory: Advisory,
+    winds: SiteWinds,
+    loads: Sequence[Load] = (),
+    recovery: datetime | None = None,
 ) -> bytes | None:
-    """The map as a PNG image, if there are sites and it can be drawn."""
-    if not project.sites:
+    """The map as a PNG image, if there is something to show and it can be drawn.
+
+    In a review of the `recovery`, given by its time, that is only the loads.
+    """
+    if not project.sites or (recovery and not loads):
         return None
     # Imported here, because Matplotlib would slow down every dry run.
     from stormstock.reports.maps.wind_map import wind_map
@@ -239,7 +246,7 @@ def draw_map(
     timezone = project_timezone(project)
     try:
         return wind_map(
-            advisory, winds.forecast_period, project.sites, winds.chances, timezone, loads
+            advisory, winds.forecast_period, project.sites, winds.chances, timezone, loads, recovery
         )
     except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
         log.warning("The map could not be drawn: %s", error)

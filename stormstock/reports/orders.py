@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
+from stormstock.reports.storm.times import decision_time
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.base import NamesSites
-from stormstock.results.plan import Order, PlanResult
+from stormstock.results.plan import PlanResult
 from stormstock.results.stock import AcceptedOrder
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
 from stormstock.text import listed
@@ -37,14 +38,24 @@ def order_lines(result: AdviceResult) -> list[OrderLine]:
 def _part(order: OrderLine, purchase: ShipmentRow, result: AdviceResult) -> OrderLine:
     return order.replace(
         **purchase.model_dump(include={"to", "quantity", "delivery", "arrives"}),
-        timed=purchase.leaves > result.issued,
+        timed=purchase.leaves > decision_time(result),
         spend=purchase.cost,
         unit_cost=purchase.cost / purchase.quantity,
     )
 
 
 NO_SUPPLIER = "No supplier named"
-Purchase = TypeVar("Purchase", Order, OrderLine)
+
+
+class _Bought(Protocol):
+    @property
+    def supplier(self) -> str | None: ...
+
+    @property
+    def spend(self) -> float: ...
+
+
+Purchase = TypeVar("Purchase", bound=_Bought)
 
 
 @dataclass(frozen=True)
@@ -70,19 +81,23 @@ def by_supplier(orders: Iterable[Purchase]) -> list[SupplierOrder[Purchase]]:
 
 def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrder] = ()) -> Table:
     """All that is recorded for a result's month or storm, led by what is of its `own` orders."""
-    advised = {order.product for order in result.to_order}
+    advised, runs = {order.product for order in result.to_order}, []
     if isinstance(result, AdviceResult):
         title, timezone = "Recorded for this storm", result.timezone
-        advised |= {each.product for each in result.shipments}
+        advised |= {each.product for each in result.shipments if each.run is None}
+        sent = {order.run for order in own}
+        runs = [str(each.run) for each in result.runs if str(each.run) not in sent]
     else:
         title, timezone = "Recorded for this month", "UTC"
-    done, mine = {order.product for order in own}, set(own)
+    done, mine = {order.product for order in own if not order.run}, set(own)
     if not own:
         note = (
             "These were recorded from other results, or without one. None is part of this result."
         )
-    elif left := sorted(advised - done):
-        note = f"From this result, still to be recorded: {listed(left)}."
+    elif (left := sorted(advised - done)) or runs:
+        parts = [listed(left)] if left else []
+        parts += [f"run{'s' * (len(runs) > 1)} {listed(runs, 12)}"] if runs else []
+        note = f"From this result, still to be recorded: {'; '.join(parts)}."
     else:
         note = "All of this result's orders have been recorded. Do not place them again."
     own = sorted(own, key=lambda order: order.quantity == order.advised)  # Changes come first.
@@ -104,9 +119,10 @@ def recorded_table(
             day_and_minute(order.arrives, timezone) if timed else f"{order.arrives:%a %d %b %Y}"
         )
         leaves = f"leaves {day_and_minute(order.placed, timezone)}" if order.origin else None
+        trip = f"Run {order.run}" if order.run else "Load"
         return (
             Cell(order.product, order.description),
-            Cell(number or ("Load" if order.origin else "Order"), way or None),
+            Cell(number or (trip if order.origin else "Order"), way or None),
             Cell(f"{order.quantity:,}", f"{order.advised:,} advised" if differs else None),
             Cell(arrives, leaves) if order.quantity else "",
         )

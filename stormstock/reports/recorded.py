@@ -1,16 +1,21 @@
 """Recorded orders: as a table, and in the page and the workbook of the result that advised them."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from datetime import datetime
 from pathlib import Path
 
 from stormstock.files import REPORTS, save_all_reports
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import by_product
+from stormstock.reports.added_orders import added_orders
 from stormstock.reports.orders import recorded_table
 from stormstock.reports.pages import TEMPLATES
-from stormstock.reports.plan import order_files as plan_files
 from stormstock.reports.plan.markdown import table, warnings_first
-from stormstock.reports.storm import order_files as storm_files
+from stormstock.reports.plan.order_files import orders_xlsx
+from stormstock.reports.storm.page import sheets_to_hand_out
+from stormstock.reports.storm.times import page_name
 from stormstock.reports.tables import Table
 from stormstock.results.plan import Destination, Order, PlanResult
 from stormstock.results.stock import AcceptedOrder, AcceptResult
@@ -49,36 +54,39 @@ def show_in_reports(
 
     For each, those are the reports of its latest result and of the one last recorded from.
     """
-    folder, files = book.project.folder, dict[str, bytes]()
+    project, files = book.project, dict[str, bytes]()
     for subject in subjects:
         own = [each for each in summaries if each.subject == subject]
         last = [line.result for line in book.ledger if line.subject == subject][-1:]
-        advisories = {each.advisory for n, each in enumerate(own) if not n or each.id in last}
-        for advisory in advisories:
-            # A later result on the same advisory, or of the same month, has replaced its files.
-            saved = max((e for e in own if e.advisory == advisory), key=lambda each: each.made_at)
-            files |= _reports(folder, saved, book.recorded(subject), book.project.site_names)
-    return save_all_reports(folder, files)
+        recorded = book.recorded(subject)
+        for occasion in {_occasion(each) for n, each in enumerate(own) if not n or each.id in last}:
+            saved = max((e for e in own if _occasion(e) == occasion), key=lambda each: each.made_at)
+            files |= _reports(project, saved, recorded)
+        files |= added_orders(project, subject, recorded)
+    return save_all_reports(project.folder, files)
+
+
+def _occasion(result: Summary) -> tuple[str | None, datetime] | None:
+    """A later result on the same advisory and time, or of the same month, replaces the files."""
+    return (result.advisory, result.time) if result.storm else None
 
 
 def _reports(
-    folder: Path, saved: Summary, recorded: Sequence[AcceptedOrder], site_names: dict[str, str]
+    project: Project, saved: Summary, recorded: Sequence[AcceptedOrder]
 ) -> dict[str, bytes]:
     """The page keeps its maps and its advice, and only its section on recorded orders changes."""
-    own = [order for order in recorded if order.result == saved.id]
+    folder, own = project.folder, [order for order in recorded if order.result == saved.id]
     result: PlanResult | AdviceResult
     if saved.storm:
         result = results.stored(folder, saved.id, AdviceResult)
-        result = result.replace(recorded=recorded, site_names=site_names)
-        page, workbook = (
-            f"{saved.storm}-{saved.advisory}-{end}" for end in ("advice.html", "orders.xlsx")
-        )
-        files = {workbook: storm_files.orders_xlsx(_advice_as_recorded(result, own), own)}
+        result = result.replace(recorded=recorded, site_names=project.site_names)
+        page = page_name(result)
+        files = sheets_to_hand_out(project, _advice_as_recorded(result, own), own)
     else:
         result = results.stored(folder, saved.id, PlanResult)
-        result = result.replace(recorded=recorded, site_names=site_names)
+        result = result.replace(recorded=recorded, site_names=project.site_names)
         page, workbook = f"plan-{saved.subject}.html", f"orders-{saved.subject}.xlsx"
-        files = {workbook: plan_files.orders_xlsx(_plan_as_recorded(result, own), own)}
+        files = {workbook: orders_xlsx(_plan_as_recorded(result, own), project, own)}
     if (path := folder / REPORTS / page).is_file():
         section = TEMPLATES.get_template("recorded.html").render(document=result, own=own).strip()
         files[page] = _SECTION.sub(lambda _: section, path.read_text("utf-8", "replace")).encode()
@@ -104,14 +112,13 @@ def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanRes
 
 
 def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> AdviceResult:
-    """The ledger has a product's purchases, and its transfers, in the order of its shipments."""
-    lines = {
-        moved: by_product([line for line in own if bool(line.origin) == moved])
-        for moved in (False, True)
-    }
+    """The ledger has a product's purchases, and each run's or load's, in the shipments' order."""
+    lines = defaultdict(list)
+    for line in own:
+        lines[line.product, bool(line.origin), line.run or ""].append(line)
     shipments = []
     for each in advice.shipments:
-        if each.quantity and (left := lines[bool(each.origin)].get(each.product)):
+        if each.quantity and (left := lines[each.product, bool(each.origin), str(each.run or "")]):
             line = left.pop(0)
             share = line.quantity / each.quantity
             sizes = {"cost": each.cost * share, "space": each.space * share}

@@ -4,14 +4,12 @@ import csv
 import io
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import xlsxwriter
 
-from stormstock.reports.orders import Purchase, by_supplier
 from stormstock.reports.tables import Table
-from stormstock.results.stock import AcceptedOrder
 from stormstock.text import in_csv
 
 OrderRow = dict[str, str | float | None]
@@ -35,7 +33,7 @@ def csv_file(columns: Sequence[str], rows: Iterable[OrderRow]) -> bytes:
 
 _SUMMARY = "Summary"
 _LONGEST_SHEET_NAME = 31
-COUNT, DECIMAL, _PRICE = "#,##0", "#,##0.00", "#,##0.00##"
+COUNT, DECIMAL, PERCENT = "#,##0", "#,##0.00", "0%"
 
 
 class SheetColumn(NamedTuple):
@@ -47,20 +45,34 @@ class SheetColumn(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A titled table. `total` is that of its last column."""
+    """A titled table. `total` is that of its last column.
+
+    One that `continues` stays on the page of the one before, under a smaller title.
+    """
 
     title: str
     notes: Sequence[str]
     rows: Sequence[Sequence[str | float]]
     total: float | None = None
+    continues: bool = False
 
 
 class Listing(NamedTuple):
-    """A sheet of blocks, each of which prints on a page of its own."""
+    """A sheet of blocks, each of which starts a printed page."""
 
     name: str
     columns: Sequence[SheetColumn]
     blocks: Sequence[Block]
+
+
+class SupplierSheet(NamedTuple):
+    """A purchase order, and what the summary says of it."""
+
+    columns: Sequence[SheetColumn]
+    block: Block
+    products: int
+    is_numbered: bool
+    warning: str | None
 
 
 _SUMMARY_COLUMNS = (
@@ -69,104 +81,56 @@ _SUMMARY_COLUMNS = (
     SheetColumn("Products", 10, COUNT),
     SheetColumn("Total", 16, DECIMAL),
 )
-_PRODUCT = (SheetColumn("Product", 40),)
-_DESCRIBED_PRODUCT = (SheetColumn("Product", 24), SheetColumn("Description", 40))
-_AMOUNT_COLUMNS = (
-    SheetColumn("Packs", 10, "General"),
-    SheetColumn("Pack size", 10, COUNT),
-    SheetColumn("Units", 12, COUNT),
-    SheetColumn("Unit price", 12, _PRICE),
-    SheetColumn("Total", 16, DECIMAL),
+_HOW_TO_NUMBER = (
+    "To number the purchase orders, run stormstock accept and open this workbook again. "
+    "That records them and sends nothing, and accept --withdraw takes one back."
 )
 
 
 def workbook(
-    orders: Sequence[Purchase],
+    orders: Sequence[SupplierSheet],
     *,
     title: str,
-    warnings: Iterable[str],
-    notes: Iterable[str],
-    reference: str,
-    delivery_columns: Sequence[SheetColumn],
-    delivery: Callable[[Purchase], Sequence[str]],
+    warnings: Iterable[str] = (),
+    notes: Iterable[str] = (),
     listings: Sequence[Listing] = (),
     recorded: Table | None = None,
-    own: Sequence[AcceptedOrder] = (),
 ) -> bytes:
-    """The workbook. A supplier's sheet holds nothing that the supplier should not see.
+    """The workbook.
 
     Args:
         title, warnings, notes: What stands at the top of the summary.
-        reference: What stands under each supplier's name.
-        delivery: An order's cells under `delivery_columns`.
         listings: Sheets to put between the summary and the suppliers.
         recorded: The orders that are recorded for the same month or storm.
-        own: Those that are of these `orders`, whose numbers the suppliers' sheets show.
     """
     if recorded and recorded.rows:
         widths = [SheetColumn(name, 40 if n == 0 else 24) for n, name in enumerate(recorded.header)]
-        block: Block = Block(recorded.title, recorded.notes, recorded.plain_rows)
+        block = Block(recorded.title, recorded.notes, recorded.plain_rows)
         listings = [*listings, Listing("Recorded", widths, [block])]
         notes = [*block.notes, *notes]
-    numbers: dict[str, str] = {order.product: order.order_id for order in own if order.order_id}
-    suppliers = by_supplier(orders)
-    names = sheet_names((each.supplier for each in suppliers), [each.name for each in listings])
-    sheets = dict(zip(names, suppliers, strict=True))
-    described: bool = any(order.description for order in orders)
-    columns: list[SheetColumn] = [
-        *(_DESCRIBED_PRODUCT if described else _PRODUCT),
-        *delivery_columns,
-        *_AMOUNT_COLUMNS,
-    ]
+    if not all(each.is_numbered for each in orders):
+        notes = [*notes, _HOW_TO_NUMBER]
+    names = sheet_names((each.block.title for each in orders), [each.name for each in listings])
+    sheets = dict(zip(names, orders, strict=True))
 
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         summary = _Sheet(book, _SUMMARY, _SUMMARY_COLUMNS)
         summary.title(title)
-        for warning in warnings:
+        for warning in (*warnings, *(each.warning for each in orders if each.warning)):
             summary.note(f"Warning: {warning}", bg_color="#fff5e0")
         for note in notes:
             summary.note(note)
+        summary.skip_row()
         summary.table(
-            [
-                (each.supplier, name, len({order.product for order in each.orders}), each.spend)
-                for name, each in sheets.items()
-            ],
-            round(sum(each.spend for each in suppliers), 2),
+            [(e.block.title, name, e.products, e.block.total or 0) for name, e in sheets.items()],
+            round(sum(each.block.total or 0 for each in orders), 2),
         )
         for listing in listings:
             _Sheet(book, listing.name, listing.columns).pages(listing.blocks)
         for name, each in sheets.items():
-            rows = [_cells(order, delivery(order), described) for order in each.orders]
-            products: list[str] = [order.product for order in each.orders]
-            lines = [*_order_numbers(products, numbers), reference]
-            _Sheet(book, name, columns).pages([Block(each.supplier, lines, rows, each.spend)])
+            _Sheet(book, name, each.columns).pages([each.block])
     return file.getvalue()
-
-
-def _order_numbers(products: Sequence[str], numbers: Mapping[str, str]) -> list[str]:
-    """A sheet's number, which names its products unless it is for all of them."""
-    numbered: dict[str, dict[str, None]] = {}
-    for product in products:
-        if product in numbers:
-            numbered.setdefault(numbers[product], {})[product] = None
-    return [
-        f"Order number {number}" + f", for {', '.join(own)} only" * (len(own) < len(set(products)))
-        for number, own in numbered.items()
-    ]
-
-
-def _cells(order: Purchase, delivery: Sequence[str], described: bool) -> list[str | float]:
-    return [
-        order.product,
-        *([order.description or ""] if described else []),
-        *delivery,
-        round(order.quantity / order.pack_size, 2),
-        order.pack_size,
-        order.quantity,
-        order.unit_cost or 0,
-        order.spend,
-    ]
 
 
 def sheet_names(suppliers: Iterable[str], reserved: Iterable[str] = ()) -> list[str]:
@@ -196,22 +160,29 @@ class _Sheet:
         self._sheet = book.add_worksheet(name)
         self._sheet.hide_gridlines(2)
         self._sheet.fit_to_pages(1, 0)
+        self._sheet.set_margins(top=0.4, bottom=0.4)
         for place, (_, width, _) in enumerate(columns):
             self._sheet.set_column(place, place, width)
 
     def pages(self, blocks: Sequence[Block]) -> None:
-        ends = []
+        starts = []
         for block in blocks:
-            self.title(block.title)
+            starts += [] if block.continues else [self._row]
+            self.title(block.title, 12 if block.continues else 14)
             for note in block.notes:
                 self.note(note)
-            self.table(block.rows, block.total, repeat_header=len(blocks) == 1)
-            self._row += 1
-            ends.append(self._row)
-        self._sheet.set_h_pagebreaks(ends[:-1])
+            if block.rows:
+                if not block.continues:
+                    self.skip_row()
+                self.table(block.rows, block.total, repeat_header=len(blocks) == 1)
+            self.skip_row()
+        self._sheet.set_h_pagebreaks(starts[1:])
 
-    def title(self, text: str) -> None:
-        style = self._book.add_format({"bold": True, "font_size": 14})
+    def skip_row(self) -> None:
+        self._row += 1
+
+    def title(self, text: str, size: int = 14) -> None:
+        style = self._book.add_format({"bold": True, "font_size": size})
         self._sheet.write_string(self._row, 0, text, style)
         self._row += 1
 
@@ -231,7 +202,6 @@ class _Sheet:
         *,
         repeat_header: bool = True,
     ) -> None:
-        self._row += 1
         if repeat_header:
             self._sheet.repeat_rows(self._row)
         self._write([[name for name, _, _ in self._columns]], bold=True, bottom=1)

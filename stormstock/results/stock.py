@@ -31,6 +31,7 @@ class AcceptedOrder(Record):
     unit_cost: float | None = None
     advised: int = 0
     result: str | None = None
+    run: str | None = None
 
 
 class SiteStockRow(Record):

@@ -1,13 +1,11 @@
 """What a dispatcher reads of an advice with stock by site."""
 
-import csv
 import html
-import io
 
 import duckdb
-import openpyxl
 import pytest
 from browser import PHONE, scrolls_sideways
+from dispatch_documents import LATER, MORNING, move, purchase, result_of, rows, sheets
 from notice_documents import advice
 
 from cli.commands.advise import show
@@ -15,44 +13,14 @@ from stormstock.describe.advice_alerts import advice_alerts
 from stormstock.inputs.project import Project
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
-from stormstock.reports.storm.advice_words import headline, with_sentences
+from stormstock.reports.storm.advice_words import headline
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
-from stormstock.reports.storm.order_files import orders_csv, orders_xlsx, shipments_csv
+from stormstock.reports.storm.order_files import orders_csv, shipments_csv
 from stormstock.reports.storm.page import advice_page, save_reports
 from stormstock.reports.storm.tables import last_truck_table, shortage_table
 from stormstock.results.alerts import Alert
 from stormstock.storage import results
-
-NOW, MORNING, LATER = "2031-09-01T03:00:00Z", "2031-09-01T12:00:00Z", "2031-09-03T12:00:00Z"
-
-
-def move(to, quantity=240, product="water", **fields):
-    row = {"product": product, "from": "Depot", "to": to, "quantity": quantity, "delivery": None}
-    return row | {"leaves": NOW, "arrives": MORNING, "cost": 30, "space": quantity / 100} | fields
-
-
-def purchase(to, quantity, cost):
-    return move(to, quantity, delivery="truck", cost=cost) | {"from": None}
-
-
-def result_of(*shipments, supplier="Acme", **fields):
-    blank = advice("none", products=("water", "tarps"))
-    water, tarps = (each.replace(chance_of_running_out=0) for each in blank.advice)
-    water = water.replace(description="Still, 1 l", pack_size=24, supplier=supplier)
-    if bought := sum(each["quantity"] for each in shipments if not each["from"]):
-        water = water.replace(action="order", quantity=bought, delivery="truck", arrives=MORNING)
-    fields = {"advice": [water, tarps], "timezone": "America/Chicago"} | fields
-    return with_sentences(blank.replace(shipments=shipments, **fields))
-
-
-def sheets(result):
-    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result)))
-    return {sheet.title: list(sheet.values) for sheet in book}
-
-
-def rows(content):
-    return list(csv.DictReader(io.StringIO(content.decode("utf-8-sig"))))
 
 
 def test_a_load_is_one_trip_and_the_greatest_saving_goes_first():
@@ -63,7 +31,7 @@ def test_a_load_is_one_trip_and_the_greatest_saving_goes_first():
         move("Miami", 48, saving=1, leaves=LATER),
         purchase("Depot", 24, 96),
     )
-    assert [(each.to, each.space, each.cost) for each in loads(result)] == [
+    assert [(each.stops[0].site, each.space, each.cost) for each in loads(result)] == [
         ("Miami", 2.5, 60),
         ("Tampa", 2.4, 30),
         ("Miami", 0.48, 30),
@@ -95,7 +63,7 @@ def test_moves_without_an_order_never_read_as_nothing_to_do(capsys):
 
 def test_each_purchase_names_its_destination():
     result = result_of(purchase("Depot", 48, 192), purchase("Tampa", 24, 120))
-    assert [(row[2], *row[-3:]) for row in sheets(result)["Acme"][4:6]] == [
+    assert [(row[2], *row[-3:]) for row in sheets(result)["Acme"][6:8]] == [
         ("Depot", 48, 4, 192),
         ("Tampa", 24, 5, 120),
     ]
@@ -143,7 +111,7 @@ def holding(*shipments):
 
 def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
     result = holding(move("Miami"))
-    [alert, _] = advice_alerts(Project(tmp_path, ()), [], 0, result)
+    [alert, _] = advice_alerts(Project(tmp_path, ()), [], 0, result, result.time)
     result = result.replace(alerts=[Alert("stock_unread", "The stock was not read."), alert])
     assert result.warnings[0].startswith(
         "Send no truck to Tampa until about Wed 03 Sep 07:00 CDT and Naples until about Thu 04 Sep"
@@ -227,8 +195,9 @@ def test_the_view_has_the_latest_shipments_and_none_of_older_advice(tmp_path):
 
 
 def test_a_withdrawn_move_leaves_no_list_behind(tmp_path):
-    save_reports(tmp_path, result_of(move("Tampa")), None, by_site=True)
-    *_, listing = save_reports(tmp_path, result_of(), None, by_site=True)
+    project = Project(tmp_path, (), stock=())
+    save_reports(project, result_of(move("Tampa")), None)
+    *_, listing = save_reports(project, result_of(), None)
     assert listing.name.endswith("shipments.csv") and rows(listing.read_bytes()) == []
 
 

@@ -6,7 +6,7 @@ import io
 import openpyxl
 import pytest
 from markdown_it import MarkdownIt
-from plan_documents import plan_of
+from plan_documents import SHOP, plan_of
 
 from stormstock.reports.plan.changes import changes_since
 from stormstock.reports.plan.markdown import orders_markdown, table
@@ -51,8 +51,8 @@ def test_in_the_csv(plan):
 
 
 def test_in_the_workbook(plan):
-    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan)))
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan, SHOP)))
     for name in NAMES:
-        for cell in (book[name]["A1"], book[name]["A5"]):
+        for cell in (book[name]["A1"], book[name]["A7"]):
             assert (cell.value, cell.data_type) == (name, "s")
     assert not any(cell.data_type == "f" for sheet in book for row in sheet for cell in row)

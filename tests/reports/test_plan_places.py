@@ -3,7 +3,7 @@
 import io
 import zipfile
 
-from plan_documents import plan_of
+from plan_documents import SHOP, plan_of
 
 from stormstock.reports.plan.order_files import orders_xlsx
 from stormstock.reports.plan.page import plan_page
@@ -21,8 +21,10 @@ PLAN = POOLED.replace(
 def test_the_page_and_workbook_show_both_with_names_as_text():
     page = plan_page(PLAN)
     assert "1,200 to &lt;b&gt;" in page and "&lt;b&gt; <b>4,321</b>" in page
-    texts = zipfile.ZipFile(io.BytesIO(orders_xlsx(PLAN))).read("xl/sharedStrings.xml").decode()
-    assert "1,200 to &lt;b&gt;" in texts and "Where to hold storm stock" in texts
+    texts = (
+        zipfile.ZipFile(io.BytesIO(orders_xlsx(PLAN, SHOP))).read("xl/sharedStrings.xml").decode()
+    )
+    assert "<t>&lt;b&gt;</t>" in texts and "Where to hold storm stock" in texts
 
 
 def test_the_terminal_names_the_largest_holdings():

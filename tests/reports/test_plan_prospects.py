@@ -4,7 +4,7 @@ import csv
 import io
 
 import openpyxl
-from plan_documents import plan_json, plan_of
+from plan_documents import SHOP, plan_json, plan_of
 
 from cli.commands.plan import show
 from stormstock.reports.plan.markdown import outlook_markdown
@@ -24,7 +24,7 @@ def test_every_output_has_them(capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
     show(plan)
     terminal, page = capsys.readouterr().out, plan_page(plan)
-    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan)))
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(plan, SHOP)))
     cells = str([list(sheet.values) for sheet in book])
     for text in (terminal, page, cells, outlook_markdown(plan)):
         assert TRUCK in text and "321" in text and "654" in text

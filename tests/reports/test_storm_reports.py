@@ -10,8 +10,10 @@ import openpyxl
 import pytest
 from browser import PHONE, scrolls_sideways
 from notice_documents import advice
+from plan_documents import SHOP
 
 from cli.commands.advise import show
+from stormstock.inputs.project import Project
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.reports.storm.advice_words import with_sentences
@@ -50,7 +52,7 @@ def outputs(capsys):
         show(result)
         known = advice_news(earlier, None, Known()).known if earlier else Known()
         page = advice_page(result, None, earlier and changes_since(earlier, result))
-        book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result)))
+        book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result, SHOP)))
         return {
             "page": html.unescape(page[page.index("<body>") :]),
             "terminal": capsys.readouterr().out,
@@ -153,17 +155,17 @@ def test_the_page_compares_with_the_same_storms_previous_advisory(tmp_path):
     stored = [result_of(WAIT, number=n) for n in (1, 2, 4, 5)]
     for n, each in enumerate([*stored, result_of(WAIT, number=3, storm="al982031")]):
         results.keep(tmp_path, "advice", str(n), each.to_json())
-    saved = save_reports(tmp_path, stored[2], None)
+    saved = save_reports(Project(tmp_path, ()), stored[2], None)
     assert [path.name[13:] for path in saved] == ["advice.html", "orders.xlsx", "orders.csv"]
     assert "since advisory 002" in saved[0].read_text(encoding="utf-8")
 
 
 def test_the_order_lists_go_by_supplier_and_keep_text_as_text():
     result = result_of(ORDER | {"supplier": "Bay"}, ORDER | {"description": "=1+1"}, WAIT)
-    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result)))
+    book = openpyxl.load_workbook(io.BytesIO(orders_xlsx(result, SHOP)))
     assert book.sheetnames == ["Summary", "Bay", "Acme"]
     line = ("p1", "=1+1", "truck", "Tue 02 Sep 21:00 CDT", 5, 24, 120, 5, 600)
-    assert list(book["Acme"].values)[4] == line and book["Acme"]["B5"].data_type == "s"
+    assert list(book["Acme"].values)[6] == line and book["Acme"]["B7"].data_type == "s"
 
     acme, bay, waiting = csv.DictReader(io.StringIO(orders_csv(result).decode("utf-8-sig")))
     assert (acme["description"], acme["packs"], bay["supplier"]) == ("'=1+1", "5", "Bay")

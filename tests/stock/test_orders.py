@@ -199,7 +199,7 @@ def test_each_suppliers_order_has_a_number_which_its_sheet_and_the_page_show(tmp
     )
     plan = get_plan(load_project(tmp_path), "2026-11-01")
     results.keep(tmp_path, "plan", "plan", plan)
-    save_reports(tmp_path, PlanResult.model_validate(plan))
+    save_reports(load_project(tmp_path), PlanResult.model_validate(plan))
     page = tmp_path / "reports/plan-2026-11.html"
     assert "Recorded" not in page.read_text("utf-8")
 

@@ -1,10 +1,12 @@
 """A map of the chance of a storm's winds, with its forecast track and the planner's sites.
 
-With stock by site, it also shows the depots, and the advised loads as arrows.
+With stock by site, it also shows the depots, and the advised runs and loads as arrows. In the
+recovery it shows only those, since the winds have been.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -36,12 +38,13 @@ _Style = dict[str, Any]
 MOST_ARROWS = 30
 # Loads are not green, which would read as "safe to go" on a page where other trucks are on hold.
 NAVY = "#173f8a"
-_THINNEST_PT, _WIDEST_PT = 1.4, 5.5
+_THINNEST_PT, _WIDEST_PT, _BEND = 1.4, 5.5, 0.08
 _DEPOT: _Style = {"color": NAVY, "linestyle": "", "marker": "D", "markersize": 10, "mec": "white"}
 
 # A fixed layout, in fractions of the page, lets labels be measured before anything is drawn.
 _PAGE_INCHES = (7.0, 7.8)
 _LEFT, _WIDTH, _BOTTOM, _HEIGHT = 0.07, 0.89, 0.225, 0.68
+_BOTTOM_WITHOUT_SCALE = 0.13
 _SHAPE = _WIDTH * _PAGE_INCHES[0] / (_HEIGHT * _PAGE_INCHES[1])
 
 _MEMBERS, _GRID = 240, (40, 46)
@@ -69,12 +72,14 @@ def wind_map(
     chances: pl.DataFrame,
     timezone: str,
     loads: Sequence[Load] = (),
+    recovery: datetime | None = None,
 ) -> bytes:
     """The map as a PNG image. `chances` has a row for each site.
 
     With loads, it closes in on the sites that they link, even if that leaves out the storm.
+    `recovery` is the time of the review, if the map is for one.
     """
-    ends = [name for load in loads[:MOST_ARROWS] for name in (load.origin, load.to)]
+    ends = [name for load in loads[:MOST_ARROWS] for leg in load.legs for name in leg[:2]]
     places = chances.with_columns(
         site=pl.Series([site.name for site in sites], dtype=pl.String),
         label=pl.Series([site_label(site.name, site.label) for site in sites], dtype=pl.String),
@@ -88,25 +93,35 @@ def wind_map(
         schema=["time", "lat", "lon"],
         orient="row",
     ).with_columns(pl.col("time").dt.convert_time_zone(timezone))
+    # The recovery's map also takes the room of the scale of chances.
+    bottom = _BOTTOM_WITHOUT_SCALE if recovery else _BOTTOM
+    height = _BOTTOM + _HEIGHT - bottom
     linked = places.filter(pl.col("site").is_in(ends))
+    margin = 0.4 if recovery or any(load.is_run for load in loads) else 1.0
     region = (
-        Region.around(linked["lat"], linked["lon"], _SHAPE, margin=1.0)
+        Region.around(linked["lat"], linked["lon"], _SHAPE * _HEIGHT / height, margin=margin)
         if loads
         else _frame(track, places)
     )
     shown = places.filter(region.holds(places["lat"].to_numpy(), places["lon"].to_numpy()))
 
     figure = Figure(figsize=_PAGE_INCHES)
-    axes = figure.add_axes((_LEFT, _BOTTOM, _WIDTH, _HEIGHT))
+    axes = figure.add_axes((_LEFT, bottom, _WIDTH, height))
     draw_basemap(axes, region)
     labels = Labels(axes)
     markers = pl.concat([track["lon", "lat"], shown["lon", "lat"]]).to_numpy()
-    _draw_chances(axes, labels, region, ensemble, markers)
-    _draw_track_and_sites(axes, track, shown)
+    if not recovery:
+        _draw_chances(axes, labels, region, ensemble, markers)
+        _draw_track(axes, labels, track)
+    _draw_sites(axes, shown)
     keys = _draw_moves(axes, labels, sites, loads)
-    _label_track_and_sites(labels, region, track, shown, ends)
-    _write_heading(figure, advisory, timezone)
-    _write_legend(figure, keys, sites_off_map=len(places) - len(shown))
+    _label_sites(labels, shown, ends, with_chances=not recovery)
+    _write_heading(figure, advisory, timezone, recovery)
+    if recovery:
+        _write_legend(figure, [Line2D([], [], label="Site", **_SITE), *keys], crowded=False)
+    else:
+        _label_track(labels, region, track)
+        _write_legend(figure, _wind_keys(keys, len(places) - len(shown)), crowded=bool(keys))
     return png(axes)
 
 
@@ -163,9 +178,13 @@ def _clearest(line: Floats, markers: Floats) -> tuple[float, float]:
     return lon, lat
 
 
-def _draw_track_and_sites(axes: Axes, track: pl.DataFrame, sites: pl.DataFrame) -> None:
+def _draw_track(axes: Axes, labels: Labels, track: pl.DataFrame) -> None:
     axes.plot(track["lon"], track["lat"], zorder=4, **_TRACK)
     axes.plot(track["lon"][0], track["lat"][0], zorder=5, **_CENTRE)
+    labels.keep_clear(track["lat"].to_numpy(), track["lon"].to_numpy())
+
+
+def _draw_sites(axes: Axes, sites: pl.DataFrame) -> None:
     # Thousands of full-sized markers would hide the shading.
     small: _Style = {"markersize": max(50 / (len(sites) + 1) ** 0.5, 1.2), "mew": 0, "aa": False}
     style = _SITE | small if len(sites) > _CROWD else _SITE
@@ -182,7 +201,11 @@ def _draw_moves(
         keys.append(Line2D([], [], label="Depot", **_DEPOT))
     if drawn := loads[:MOST_ARROWS]:
         _draw_arrows(axes, labels, sites, drawn)
+        _number_runs(axes, labels, sites, [load for load in drawn if load.is_run])
         which = "Load" if len(drawn) == len(loads) else f"Top {len(drawn)} of {len(loads):,} loads"
+        if loads[0].is_run:
+            which = "Run" if len(drawn) == len(loads) else f"First {len(drawn)} of {len(loads):,}"
+            which += " by number"
         text = f"{which}, wider for more space"
         keys.append(Line2D([], [], color=NAVY, linewidth=3, label=text))
     return keys
@@ -192,15 +215,16 @@ def _draw_arrows(axes: Axes, labels: Labels, sites: Sequence[Site], loads: Seque
     points = {site.name: (site.lon, site.lat) for site in sites}
     greatest = max(load.space for load in loads) or 1
     # The thin arrows go on top, where the wide ones cannot cover them.
-    for load in sorted(loads, key=lambda load: -load.space):
-        width = max(_WIDEST_PT * load.space / greatest, _THINNEST_PT)
+    legs = [leg for load in loads for leg in load.legs]
+    for start, end, space in sorted(legs, key=lambda leg: -leg[2]):
+        width = max(_WIDEST_PT * space / greatest, _THINNEST_PT)
         head = 5 + 1.4 * width
         arrow = FancyArrowPatch(
-            points[load.origin],
-            points[load.to],
+            points[start],
+            points[end],
             arrowstyle=f"simple,tail_width={width},head_width={head},head_length={head}",
             # A slight bend separates the arrows to sites that lie in one direction.
-            connectionstyle="arc3,rad=0.08",
+            connectionstyle=f"arc3,rad={_BEND}",
             shrinkA=5,
             shrinkB=3,
             color=NAVY,
@@ -209,12 +233,28 @@ def _draw_arrows(axes: Axes, labels: Labels, sites: Sequence[Site], loads: Seque
             zorder=3.2,
         )
         axes.add_patch(arrow)
-        lon, lat = np.linspace(points[load.origin], points[load.to], 12).T
+        lon, lat = np.linspace(points[start], points[end], 12).T
         labels.keep_clear(lat, lon)
 
 
-def _label_track_and_sites(
-    labels: Labels, region: Region, track: pl.DataFrame, sites: pl.DataFrame, ends: Sequence[str]
+def _number_runs(axes: Axes, labels: Labels, sites: Sequence[Site], runs: Sequence[Load]) -> None:
+    """Put each run's number on its first arrow, towards the head, where arrows have spread out."""
+    points = {site.name: np.array([site.lon, site.lat]) for site in sites}
+    numbers = defaultdict(list)
+    for run in runs:
+        numbers[run.origin, run.stops[0].site].append(str(run.number))
+    badge = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": NAVY}
+    along = 0.62
+    for (start, end), own in numbers.items():
+        way = points[end] - points[start]
+        aside = 2 * along * (1 - along) * _BEND * np.array([way[1], -way[0]])
+        lon, lat = points[start] + along * way + aside
+        look: _Style = {"size": 8, "weight": "bold", "ha": "center", "va": "center", "zorder": 4.5}
+        labels.keep_clear_of(axes.text(lon, lat, ", ".join(own), color=NAVY, bbox=badge, **look))
+
+
+def _label_sites(
+    labels: Labels, sites: pl.DataFrame, ends: Sequence[str], *, with_chances: bool
 ) -> None:
     """Name the ends of the loads, and then the most threatened sites while there are few names."""
     rows = sites.iter_rows(named=True)
@@ -222,15 +262,16 @@ def _label_track_and_sites(
     ranked.sort(key=lambda row: ends.index(row["site"]) if row["site"] in ends else len(ends))
     named = ranked[: max(_MOST_LABELS, len(set(ends)))]
     size = 10.5 if len(named) <= _MOST_LABELS else 9
-    labels.keep_clear(track["lat"].to_numpy(), track["lon"].to_numpy())
     # In a crowd of sites, a label has to cover some.
     if len(sites) <= _CROWD:
         labels.keep_clear(sites["lat"].to_numpy(), sites["lon"].to_numpy())
     for site in named:
-        name = short_name(site["label"])
+        name = short_name(site["label"]) + f" {percent(site['p34'])}" * with_chances
         look: _Style = {"fill": NAVY, "color": "white"} if site["depot"] else {"color": INK}
-        labels.add(f"{name} {percent(site['p34'])}", site["lat"], site["lon"], size=size, **look)
+        labels.add(name, site["lat"], site["lon"], size=size, **look)
 
+
+def _label_track(labels: Labels, region: Region, track: pl.DataFrame) -> None:
     days = track.filter(region.holds(track["lat"].to_numpy(), track["lon"].to_numpy())).unique(
         pl.col("time").dt.date(), keep="first", maintain_order=True
     )
@@ -238,13 +279,18 @@ def _label_track_and_sites(
         labels.add(f"{time:%a %H:%M %Z}", lat, lon, fill=INK, size=9, color="white")
 
 
-def _write_heading(figure: Figure, advisory: Advisory, timezone: str) -> None:
+def _write_heading(
+    figure: Figure, advisory: Advisory, timezone: str, recovery: datetime | None
+) -> None:
     title = f"{advisory.name}: chance of winds within five days"
-    figure.text(_LEFT, 0.955, title, size=15, weight="bold", color=INK, parse_math=False)
     issue = (
         f"{advisory.storm.upper()}, advisory {advisory.number.lstrip('0')}, "
         f"{issue_time(advisory.issued, timezone)}"
     )
+    if recovery:
+        title = f"{advisory.name}: trucks in the recovery"
+        issue = f"{advisory.storm.upper()}, {issue_time(recovery, timezone)}"
+    figure.text(_LEFT, 0.955, title, size=15, weight="bold", color=INK, parse_math=False)
     figure.text(_LEFT, 0.922, issue, size=11, color=SHORE)
     if advisory.is_fictional:
         figure.text(
@@ -252,7 +298,7 @@ def _write_heading(figure: Figure, advisory: Advisory, timezone: str) -> None:
         )
 
 
-def _write_legend(figure: Figure, move_keys: list[Line2D], sites_off_map: int) -> None:
+def _wind_keys(move_keys: list[Line2D], sites_off_map: int) -> list[Line2D]:
     site = (
         f"Site, 34-kt chance ({sites_off_map:,} off the map)"
         if sites_off_map
@@ -264,14 +310,18 @@ def _write_legend(figure: Figure, move_keys: list[Line2D], sites_off_map: int) -
         Line2D([], [], label="NHC's forecast track", **_TRACK),
         Line2D([], [], label="Centre at the time of the advisory", **_CENTRE),
     ]
+    return [*keys[:2], *move_keys[:1], *keys[2:], *move_keys[1:]]
+
+
+def _write_legend(figure: Figure, keys: list[Line2D], *, crowded: bool) -> None:
     figure.legend(
-        handles=[*keys[:2], *move_keys[:1], *keys[2:], *move_keys[1:]],
+        handles=keys,
         loc="lower left",
         bbox_to_anchor=(_LEFT - 0.01, 0.03),
         ncols=2,
         frameon=False,
-        fontsize=9.5 if move_keys else 10.5,
-        labelspacing=0.2 if move_keys else 0.5,
+        fontsize=9.5 if crowded else 10.5,
+        labelspacing=0.2 if crowded else 0.5,
         borderaxespad=0,
     )
     figure.text(0.5, 0.012, DISCLAIMER, size=8.5, color=INK, ha="center")

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from stormstock.inputs.project import Project
 from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.plan.tables import (
     PLACEMENT_NOTE,
@@ -9,9 +10,9 @@ from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
     PROSPECTS_NOTE,
     PROSPECTS_TITLE,
-    destinations,
     prospects,
 )
+from stormstock.reports.purchase_orders import PurchaseLine, purchase_orders, ship_to
 from stormstock.reports.workbook import (
     COUNT,
     Block,
@@ -22,7 +23,7 @@ from stormstock.reports.workbook import (
     in_supplier_order,
     workbook,
 )
-from stormstock.results.plan import PlanResult
+from stormstock.results.plan import Order, PlanResult
 from stormstock.results.stock import AcceptedOrder
 
 COLUMNS = (
@@ -54,28 +55,46 @@ def orders_csv(plan: PlanResult) -> bytes:
     return csv_file(COLUMNS, order_rows(plan))
 
 
-def orders_xlsx(plan: PlanResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
+def orders_xlsx(plan: PlanResult, project: Project, own: Sequence[AcceptedOrder] = ()) -> bytes:
     """The plan's workbook. `own` are the orders that have been recorded from this plan."""
     by_site = any(order.to for order in plan.orders)
+    lines = [
+        PurchaseLine(
+            order.supplier,
+            order.product,
+            order.description,
+            [order.due, *([ship_to(site, project)] if by_site else [])],
+            order.pack_size,
+            units,
+            order.unit_cost,
+            order.spend * units / order.quantity,
+        )
+        for order in plan.to_order
+        for site, units in _parts(order)
+    ]
+    columns = [SheetColumn("Arrives", 12), *([SheetColumn("Deliver", 36)] if by_site else [])]
+    reference = f"Order for {plan.month}"
     return workbook(
-        plan.to_order,
+        purchase_orders(
+            lines, columns, project, dated=str(plan.as_of), reference=reference, own=own
+        ),
         title=f"Orders for {plan.month}, as of {plan.as_of}",
         warnings=plan.warnings,
         notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
-        reference=f"Order for {plan.month}, dated {plan.as_of}",
-        delivery_columns=[
-            SheetColumn("Arrives", 12),
-            *([SheetColumn("Deliver", 36)] if by_site else []),
-        ],
-        delivery=lambda order: [order.due, *([destinations(order, plan)] if by_site else [])],
         listings=[
             *([_placement(plan)] if plan.placement else []),
             *_stock(plan),
             *_prospects(plan),
         ],
         recorded=recorded_so_far(plan, own),
-        own=own,
     )
+
+
+def _parts(order: Order) -> Sequence[tuple[str | None, int]]:
+    """The units for each destination. With pooled stock there is one, with no name."""
+    if not order.to:
+        return [(None, order.quantity)]
+    return [(part.site, part.quantity) for part in order.to]
 
 
 def _stock(plan: PlanResult) -> list[Listing]:

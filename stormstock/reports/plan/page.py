@@ -5,6 +5,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from stormstock.files import save_all_reports
+from stormstock.inputs.project import Project
 from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
@@ -23,21 +24,23 @@ from stormstock.text import day_and_month
 _MANY_LANDFALLS = 5
 
 
-def save_reports(folder: Path, plan: PlanResult) -> list[Path]:
+def save_reports(project: Project, plan: PlanResult) -> list[Path]:
     """Save the page and the order lists, and return the files written.
 
     A file that cannot be written gives a warning, and does not stop the others.
     """
     earlier, locked = results.latest(
-        folder, PlanResult, lambda past: not past.storm and f"{past.time:%Y-%m}" < plan.month
+        project.folder,
+        PlanResult,
+        lambda past: not past.storm and f"{past.time:%Y-%m}" < plan.month,
     )
     page = plan_page(plan, changes_since(earlier, plan) if earlier else None, locked=locked)
     contents = {
         f"plan-{plan.month}.html": page.encode(),
-        f"orders-{plan.month}.xlsx": orders_xlsx(plan),
+        f"orders-{plan.month}.xlsx": orders_xlsx(plan, project),
         f"orders-{plan.month}.csv": orders_csv(plan),
     }
-    return save_all_reports(folder, contents)
+    return save_all_reports(project.folder, contents)
 
 
 def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool = False) -> str:

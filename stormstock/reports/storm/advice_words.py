@@ -11,6 +11,15 @@ from typing import Protocol
 
 from stormstock.reports.orders import OrderLine
 from stormstock.reports.storm.loads import Load, holds, loads, units_moved
+from stormstock.reports.storm.times import (
+    ask_again,
+    between_decisions,
+    decision_time,
+    later_reviews,
+    review,
+    until_next_decision,
+    when,
+)
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import HOLDS, STOCK_MISSING, Alert, Code
@@ -29,12 +38,13 @@ ABOUT_ORDERS: set[Code] = {
 }
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {
-    "order": "Order now",
+    "order": "Order",
     "move": "Move stock, with no order",
     "risk": "No order, but may run out",
     "wait": "Wait",
     "not_assessed": "Not assessed",
     "unsure": "No order advised, but check the stock",
+    "later": "No order yet",
     "none": "No order needed",
 }
 
@@ -51,23 +61,34 @@ class ActionGroup:
 def groups(result: AdviceResult) -> list[ActionGroup]:
     """The advice by kind, with orders first, and in each kind the most at stake first."""
     ranked = sorted(result.advice, key=lambda advice: -(advice.cost_waiting or 0))
-    moved = units_moved(result)
+    kinds = _kinds(result)
     return [
         ActionGroup(kind, title, members)
-        for kind, title in TITLES.items()
-        if (members := [advice for advice in ranked if _kind(advice, result, moved) == kind])
+        for kind, title in (TITLES | {"order": order_title(result)}).items()
+        if (members := [advice for advice in ranked if kinds[advice.product] == kind])
     ]
 
 
-def _kind(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
-    """A key of TITLES. Only "none" is an all-clear."""
-    if advice.action != "none":
-        return advice.action
-    if moved[advice.product]:
-        return "move"
-    if may_run_out(advice):
-        return "risk"
-    return "unsure" if doubt(result) or advice.chance_of_running_out is None else "none"
+def order_title(result: AdviceResult) -> str:
+    return f"{TITLES['order']} {when(decision_time(result), result)}"
+
+
+def _kinds(result: AdviceResult) -> dict[str, str]:
+    """Each product's key of TITLES. Only "none" is an all-clear."""
+    moved, to_follow = units_moved(result), {each.product for each in result.later_shipments}
+
+    def kind(advice: ProductAdvice) -> str:
+        if advice.action != "none":
+            return advice.action
+        if moved[advice.product]:
+            return "move"
+        if may_run_out(advice):
+            return "risk"
+        if doubt(result) or advice.chance_of_running_out is None:
+            return "unsure"
+        return "later" if between_decisions(result) or advice.product in to_follow else "none"
+
+    return {advice.product: kind(advice) for advice in result.advice}
 
 
 class _HasRisk(Protocol):
@@ -93,6 +114,12 @@ def why_unsure(result: AdviceResult) -> str:
     return doubt(result) or "the chance of running out is not known"
 
 
+def why_later(result: AdviceResult) -> str:
+    if between_decisions(result):
+        return f"nothing leaves {until_next_decision(result)}"
+    return "what is still to be sent can wait for a later review"
+
+
 def alerts_in_order(result: AdviceResult) -> list[Alert]:
     """The alerts, the most urgent first.
 
@@ -114,19 +141,23 @@ def headline(result: AdviceResult) -> list[str]:
     kinds = {group.kind: group.advice for group in groups(result)}
     to_do = _loads_to_send(result)
     if orders := kinds.get("order"):
+        at = when(decision_time(result), result)
         to_do.append(
-            f"Order {counted(len(orders), 'product')} now, for {result.spend:,.0f} in all."
+            f"Order {counted(len(orders), 'product')} {at}, for {result.spend:,.0f} in all."
         )
     # Stock that is held back may still have to move, so having enough in all is no all-clear.
     held_back = awaiting_shipments(result)
+    not_yet = [f"Nothing leaves {until_next_decision(result)}."] * between_decisions(result)
     if to_do:
         lines = to_do
     elif doubt(result) or "unsure" in kinds:
-        lines = ["Check your stock before you rely on this advice."]
-    elif held_back:
+        lines = ["Check your stock before you rely on this advice.", *not_yet]
+    elif not_yet:
+        lines = not_yet
+    elif held_back or result.later_shipments:
         lines = ["No order or move is advised yet."]
     elif set(kinds) == {"none"}:
-        lines = ["No order is needed on this advisory."]
+        lines = [f"No order is needed on this {review(result)}."]
     elif set(kinds) == {"not_assessed"}:
         lines = ["No advice can be given."]
     else:
@@ -153,8 +184,12 @@ def headline(result: AdviceResult) -> list[str]:
         # Beside loads to send, a bare "wait" could be read as holding them back.
         wait = "Wait to buy" if units_moved(result) else "Wait on"
         lines.append(f"{wait} {counted(len(waiting), 'product')}{ready}.")
+    if result.later_shipments:
+        first = when(min(each.leaves for each in result.later_shipments), result)
+        lines.append(f"More is expected to follow, starting {first}.")
+    elif held_back:
+        lines.append(f"{later_reviews(result).capitalize()} may call for moves or orders.")
     if held_back:
-        lines.append("Later advisories may call for moves or orders.")
         short_at = {each.site for each in result.shortages}
         lines += [
             f"The first cut-off: trucks to {result.site_label(site.site)} must leave by "
@@ -163,7 +198,7 @@ def headline(result: AdviceResult) -> list[str]:
         ]
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
-    return lines
+    return [*lines, *ask_again(result)]
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:
@@ -181,20 +216,21 @@ def hold_trucks(result: AdviceResult) -> list[str]:
 def _loads_to_send(result: AdviceResult) -> list[str]:
     if not (sent := loads(result)):
         return []
-    first = min(sent, key=lambda load: load.leaves)
-    when = _when(first.leaves, result)
-    if any(load.leaves != first.leaves for load in sent):
-        when = f"starting {when}"
-    cost = sum(load.cost for load in sent)
-    if (held := {site.site for _, site in holds(result)}) and all(
-        load.to not in held for load in sent
-    ):
-        when = f"to other sites {when}"
-    return [f"Send {counted(len(sent), 'load')} {when}, for {cost:,.0f} in lane costs."]
+    first = min(load.leaves for load in sent)
+    at = when(first, result)
+    if any(load.leaves != first for load in sent):
+        at = f"starting {at}"
+    held = {site.site for _, site in holds(result)}
+    if held and not any(load.goes_to(held) for load in sent):
+        at = f"to other sites {at}"
+    runs, cost = sum(load.is_run for load in sent), sum(load.cost for load in sent)
+    counts = {"truck run": runs, "load": len(sent) - runs}
+    what = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
+    return [f"Send {what} {at}, for {cost:,.0f} in {'truck' if runs else 'lane'} costs."]
 
 
 def awaiting_shipments(result: AdviceResult) -> set[str]:
-    """The products whose outlook counts on what later advisories will send."""
+    """The products whose outlook counts on what will be sent later."""
     return {each.product for each in result.shortages if round(each.after - each.at_last) > 0}
 
 
@@ -222,20 +258,23 @@ def _first_deadline(waiting: list[ProductAdvice]) -> datetime | None:
 
 def with_sentences(result: AdviceResult) -> AdviceResult:
     """The result with each product's `sentence`, which depends on its doubts and time zone."""
-    moved = units_moved(result)
-    advice = [each.replace(sentence=_sentence(each, result, moved)) for each in result.advice]
+    moved, kinds = units_moved(result), _kinds(result)
+    advice = [
+        each.replace(sentence=_sentence(each, result, kinds[each.product], moved[each.product]))
+        for each in result.advice
+    ]
     return result.replace(advice=advice)
 
 
-def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
+def _sentence(advice: ProductAdvice, result: AdviceResult, kind: str, moved: int) -> str:
     """What to do about one product."""
-    match _kind(advice, result, moved):
+    match kind:
         case "order":
             text = f"order {_by_freight(advice, result)}"
             text = "; ".join(filter(None, [text, _shut_on_arrival(advice), top_up(advice)]))
             text += _risk_left(advice)
         case "wait":
-            text = _wait(advice, result.timezone) + _risk_left(advice)
+            text = _wait(advice, result) + _risk_left(advice)
         case "move":
             text = "no order is advised" + _risk_left(advice)
         case "risk":
@@ -246,10 +285,15 @@ def _sentence(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) 
             text = f"not assessed, so it may run out without warning, because {advice.reason}"
         case "unsure":
             text = f"no order is advised, but it may still run out, because {why_unsure(result)}"
+        case "later":
+            text = f"no order is advised yet, because {why_later(result)}"
         case _:
-            text = "no order is needed on this advisory; the chance of running out is under 1%"
-    if units := moved[advice.product]:
-        text = f"move {units:,} between sites; {text}"
+            text = (
+                f"no order is needed on this {review(result)}; "
+                "the chance of running out is under 1%"
+            )
+    if moved:
+        text = f"move {moved:,} between sites; {text}"
     return f"{label(advice)}: {text}."
 
 
@@ -259,21 +303,21 @@ def _by_freight(order: ProductAdvice, result: AdviceResult) -> str:
     for each in result.purchases.get(order.product, ()):
         units[each.arrives, each.leaves, each.delivery] += each.quantity
     parts = sorted(units.items()) or [
-        ((order.arrives, result.issued, order.delivery), order.quantity)
+        ((order.arrives, result.time, order.delivery), order.quantity)
     ]
     return ", and ".join(
-        f"{quantity:,} {_when(leaves, result)} by {freight}, "
+        f"{quantity:,} {when(leaves, result)} by {freight}, "
         f"to arrive {day_and_hour(arrives, result.timezone)}"
         for (arrives, leaves, freight), quantity in parts
     )
 
 
-def _wait(advice: ProductAdvice, timezone: str) -> str:
-    text = "wait for the next advisory"
+def _wait(advice: ProductAdvice, result: AdviceResult) -> str:
+    text = f"wait for the next {review(result)}"
     if advice.decide_by and advice.ready_quantity:
         text = (
             f"wait, but be ready to order about {advice.ready_quantity:,} "
-            f"by {day_and_hour(advice.decide_by, timezone)}"
+            f"by {day_and_hour(advice.decide_by, result.timezone)}"
         )
     if advice.chance_of_order is not None:
         text += f" ({percent(advice.chance_of_order)} chance of an order)"
@@ -288,11 +332,14 @@ def _risk_left(advice: ProductAdvice) -> str:
 
 def in_brief(result: AdviceResult) -> dict[str, str]:
     """The advice on each product in a few words, for a table's cell."""
-    moved = units_moved(result)
-    return {each.product: _brief(each, result, moved) for each in result.advice}
+    moved, kinds = units_moved(result), _kinds(result)
+    return {
+        each.product: _brief(each, result, kinds[each.product], moved[each.product])
+        for each in result.advice
+    }
 
 
-def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> str:
+def _brief(advice: ProductAdvice, result: AdviceResult, kind: str, moved: int) -> str:
     freights = {each.delivery or "" for each in result.purchases.get(advice.product, ())}
     text = {
         "move": "no order",
@@ -301,19 +348,16 @@ def _brief(advice: ProductAdvice, result: AdviceResult, moved: Counter[str]) -> 
         "wait": "wait",
         "not_assessed": "not assessed",
         "unsure": "no order, check stock",
+        "later": "no order",
         "none": "no order",
-    }[_kind(advice, result, moved)]
-    return f"move {units:,}; {text}" if (units := moved[advice.product]) else text
-
-
-def _when(leaves: datetime, result: AdviceResult) -> str:
-    return "now" if leaves <= result.issued else f"on {day_and_minute(leaves, result.timezone)}"
+    }[kind]
+    return f"move {moved:,}; {text}" if moved else text
 
 
 def departure(load: Load, result: AdviceResult) -> str:
     """As in "now (Mon 26 Sep 11:00 EDT)", which still makes sense on a printout."""
-    when = day_and_minute(load.leaves, result.timezone)
-    return f"now ({when})" if load.leaves <= result.issued else when
+    time = day_and_minute(load.leaves, result.timezone)
+    return f"now ({time})" if load.leaves <= result.time else time
 
 
 def in_packs(units: int, product: ProductAdvice) -> str | None:

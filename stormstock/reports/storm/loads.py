@@ -1,6 +1,7 @@
-"""The advice's transfers as the loads that a dispatcher sends, and the sites closed to trucks."""
+"""The advice's transfers as the trips that a dispatcher sends, and the sites closed to trucks."""
 
 from collections import Counter, defaultdict
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -8,41 +9,96 @@ from stormstock.results.storm import AdviceResult, ShipmentRow, SiteChances, Win
 
 
 @dataclass(frozen=True)
-class Load:
-    """All that leaves one site for another at one time. Number 1 is the most valuable."""
+class Stop:
+    """What comes off at a site. `turn_back` is the last safe time to start home from there."""
 
-    number: int
-    origin: str
-    to: str
-    leaves: datetime
+    site: str
+    arrives: datetime
     shipments: list[ShipmentRow]
-
-    @property
-    def route(self) -> str:
-        """Its two sites by their codes. Notices use this to recognise a load again."""
-        return f"{self.origin} to {self.to}"
-
-    @property
-    def arrives(self) -> datetime:
-        return max(each.arrives for each in self.shipments)
+    turn_back: datetime | None = None
 
     @property
     def space(self) -> float:
         return sum(each.space for each in self.shipments)
 
+
+@dataclass(frozen=True)
+class Load:
+    """One trip: a run of a site's own truck, which `returns`, or else a hired one to one stop.
+
+    A run has the number that the advice gave it. The others are numbered from 1, by their value.
+    """
+
+    number: int
+    origin: str
+    leaves: datetime
+    stops: list[Stop]
+    cost: float
+    returns: datetime | None = None
+
     @property
-    def cost(self) -> float:
-        return sum(each.cost for each in self.shipments)
+    def is_run(self) -> bool:
+        return self.returns is not None
+
+    @property
+    def route(self) -> str:
+        """Its sites in order, by their codes. Notices use this to recognise a load again."""
+        return " to ".join([self.origin, *(stop.site for stop in self.stops)])
+
+    @property
+    def ends(self) -> datetime:
+        """When a run is back, or a hired truck arrives."""
+        return self.returns or self.stops[-1].arrives
+
+    @property
+    def shipments(self) -> list[ShipmentRow]:
+        return [each for stop in self.stops for each in stop.shipments]
+
+    @property
+    def space(self) -> float:
+        return sum(stop.space for stop in self.stops)
+
+    @property
+    def legs(self) -> list[tuple[str, str, float]]:
+        """From, to and the space on board, on the way to each stop."""
+        starts = [self.origin, *(stop.site for stop in self.stops)]
+        return [
+            (starts[n], stop.site, sum(each.space for each in self.stops[n:]))
+            for n, stop in enumerate(self.stops)
+        ]
+
+    def goes_to(self, sites: Container[str]) -> bool:
+        return any(stop.site in sites for stop in self.stops)
 
 
 def loads(result: AdviceResult) -> list[Load]:
-    """The loads by their expected saving or, where it is not known, in the shipments' order."""
+    """The runs by number, and then the other loads by their expected saving."""
+    return [*_runs(result), *_hired(result)]
+
+
+def _runs(result: AdviceResult) -> Iterator[Load]:
+    carried = defaultdict(list)
+    for each in result.shipments:
+        carried[each.run, each.to].append(each)
+    for run in sorted(result.runs, key=lambda run: run.run):
+        # What the planner has withdrawn is no longer among the shipments.
+        if stops := [
+            Stop(stop.site, stop.arrives, goods, stop.turn_back)
+            for stop in run.stops
+            if (goods := carried[run.run, stop.site])
+        ]:
+            yield Load(run.run, run.origin, run.leaves, stops, run.cost, run.returns)
+
+
+def _hired(result: AdviceResult) -> Iterator[Load]:
     trips = defaultdict(list)
     for each in result.shipments:
-        if each.origin and each.to:
+        if each.origin and each.to and each.run is None:
             trips[each.origin, each.to, each.leaves].append(each)
-    ranked = sorted(trips, key=lambda trip: -sum(each.saving or 0 for each in trips[trip]))
-    return [Load(number, *trip, trips[trip]) for number, trip in enumerate(ranked, start=1)]
+    ranked = sorted(trips.items(), key=lambda trip: -sum(each.saving or 0 for each in trip[1]))
+    for number, ((origin, to, leaves), goods) in enumerate(ranked, start=1):
+        stop = Stop(to, max(each.arrives for each in goods), goods)
+        yield Load(number, origin, leaves, [stop], sum(each.cost for each in goods))
 
 
 def route_label(route: str, result: AdviceResult) -> str:

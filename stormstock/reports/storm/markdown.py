@@ -5,15 +5,16 @@ from collections.abc import Iterator
 
 from stormstock.reports.plan.markdown import accept_paragraphs, table, warnings_first
 from stormstock.reports.storm.advice_words import alerts_in_order, headline
+from stormstock.reports.storm.load_lists import load_lists, origin_table, run_table
+from stormstock.reports.storm.need_met import need_table
 from stormstock.reports.storm.tables import (
     figures,
     hold_table,
     last_truck_table,
-    load_lists,
     order_tables,
-    origin_table,
     outlook_tables,
 )
+from stormstock.reports.storm.times import ask_again, between_decisions, review, until_next_decision
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
@@ -29,13 +30,15 @@ def advice_markdown(
     """The warnings, the headline and the advice, and then the map and the figures behind them."""
     parts = [f"# {in_markdown(heading(result))}", f"**{in_markdown(' '.join(headline(result)))}**"]
     parts += accept_paragraphs(accept_link if result.to_order or result.shipments else None)
-    for each in (hold_table(result), origin_table(result)):
+    leading = (hold_table(result), run_table(result), origin_table(result), *order_tables(result))
+    for each in (*leading, need_table(result)):
         if each.rows:
             parts += _section(each)
-    for each in (*order_tables(result), *outlook_tables(result)):
+    for each in outlook_tables(result):
         parts += _section(each)
     if map_uri:
-        parts.append(f"![Map of the chance of winds]({map_uri})")
+        shows = "the trucks" if result.in_recovery else "the chance of winds"
+        parts.append(f"![Map of {shows}]({map_uri})")
     for each in (site_table(result), figures(result)):
         if each.rows:
             parts += _section(each)
@@ -46,13 +49,17 @@ def advice_markdown(
 
 
 def moves_markdown(result: AdviceResult) -> str:
-    """The warnings, the load lists, and the last safe trucks."""
+    """The warnings, the runs, the load lists, and the last safe trucks."""
     parts = [f"# {in_markdown(heading(result))}"]
-    if (held := hold_table(result)).rows:
-        parts += _section(held)
+    for each in (hold_table(result), run_table(result)):
+        if each.rows:
+            parts += _section(each)
     lists = load_lists(result)
-    if not lists:
-        parts.append("No move is advised on this advisory.")
+    if between_decisions(result):
+        parts.append(f"Nothing leaves {until_next_decision(result)}.")
+    elif not lists:
+        parts.append(f"No move is advised on this {review(result)}.")
+    parts += ask_again(result)
     for each in lists[:_MOST_LOADS]:
         parts += _section(each)
     if more := lists[_MOST_LOADS:]:

@@ -1,9 +1,13 @@
-"""A storm's orders, loads and shortages as a workbook and as CSV files."""
+"""A storm's orders, runs, loads and shortages as a workbook and as CSV files."""
 
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import partial
 
+from stormstock.inputs.project import Project
 from stormstock.reports.orders import OrderLine, order_lines, recorded_so_far
+from stormstock.reports.purchase_orders import PurchaseLine, purchase_orders, ship_to
+from stormstock.reports.storm import need_met
 from stormstock.reports.storm.advice_words import (
     alerts_in_order,
     headline,
@@ -11,34 +15,46 @@ from stormstock.reports.storm.advice_words import (
     on_arrival,
     top_up,
 )
-from stormstock.reports.storm.loads import loads
+from stormstock.reports.storm.load_lists import load_caution, load_terms, load_title
+from stormstock.reports.storm.loads import Load, Stop, loads
+from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
+    LATER_NOTE,
+    LATER_TITLE,
     SHORTAGE_HEADINGS,
     SHORTAGE_NOTE,
-    load_caution,
-    load_terms,
-    load_title,
     shortages_by_site,
+    source,
 )
-from stormstock.reports.storm.winds_words import day_and_hour, heading, with_offset
+from stormstock.reports.storm.times import decision_time
+from stormstock.reports.storm.winds_words import (
+    day_and_hour,
+    day_and_minute,
+    heading,
+    issue_time,
+    with_offset,
+)
 from stormstock.reports.tables import Cell
 from stormstock.reports.workbook import (
     COUNT,
     DECIMAL,
+    PERCENT,
     Block,
     Listing,
     OrderRow,
     SheetColumn,
+    SupplierSheet,
     csv_file,
     in_supplier_order,
     workbook,
 )
 from stormstock.results.stock import AcceptedOrder
-from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
+from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow, SiteShortage
 
 _SHIPMENT_COLUMNS = (
     *("storm", "advisory", "load", "product", "description", "from", "to", "quantity", "packs"),
     *("space", "delivery", "leaves", "arrives", "cost", "saving", "caution"),
+    *("run", "stop", "turn_back", "returns"),
 )
 _LOAD_COLUMNS = (
     SheetColumn("Loaded", 8),
@@ -49,6 +65,14 @@ _LOAD_COLUMNS = (
     SheetColumn("Units", 12, COUNT),
     SheetColumn("Space", 12, DECIMAL),
 )
+_RUN_COLUMNS = (SheetColumn("Unloaded", 10), *_LOAD_COLUMNS[1:])
+_BOX = "\N{BALLOT BOX}"
+_LATER_COLUMNS = (
+    *(SheetColumn(name, 26) for name in ("Leaves", "From", "To", "Product")),
+    SheetColumn("Units", 12, COUNT),
+)
+_MOST_PRODUCTS_MET = 50
+_NEED_COLUMNS = (SheetColumn("Need", 12, COUNT), SheetColumn("Share met", 12, PERCENT))
 _SHORTAGE_COLUMNS = (
     SheetColumn("Site", 28),
     SheetColumn("Product", 28),
@@ -100,25 +124,49 @@ def _row(advice: ProductAdvice, to: str | None, result: AdviceResult) -> OrderRo
     }
 
 
-def orders_xlsx(result: AdviceResult, own: Sequence[AcceptedOrder] = ()) -> bytes:
+def orders_xlsx(result: AdviceResult, project: Project, own: Sequence[AcceptedOrder] = ()) -> bytes:
     """The advice's workbook. `own` are the orders that have been recorded from this advice."""
-    lines = order_lines(result)
-    destination = [SheetColumn("Deliver to", 24)] if any(line.to for line in lines) else []
-
-    def delivery(line: OrderLine) -> list[str]:
-        to = [result.site_label(line.to) if line.to else ""] if destination else []
-        return [*to, line.delivery or "", _arrival(line, result.timezone)]
-
+    occasion = f"advisory {result.advisory}"
+    if result.in_recovery:
+        occasion = f"recovery, {day_and_minute(result.time, result.timezone)}"
     return workbook(
-        lines,
-        title=f"Orders for {result.name}, advisory {result.advisory}",
+        _purchase_orders(result, project, own),
+        title=f"Orders for {result.name}, {occasion}",
         warnings=[alert.message for alert in alerts_in_order(result)],
         notes=[heading(result), *headline(result), *_to_watch(result)],
-        reference=f"Order for {heading(result)}",
-        delivery_columns=[*destination, SheetColumn("Freight", 16), SheetColumn("Arrives", 23)],
-        delivery=delivery,
-        listings=_dispatch_sheets(result),
+        listings=_dispatch_sheets(result, project),
         recorded=recorded_so_far(result, own),
+    )
+
+
+def _purchase_orders(
+    result: AdviceResult, project: Project, own: Sequence[AcceptedOrder]
+) -> list[SupplierSheet]:
+    orders = order_lines(result)
+    destination = [SheetColumn("Deliver to", 32)] if any(each.to for each in orders) else []
+    lines = [
+        PurchaseLine(
+            each.supplier,
+            each.product,
+            each.description,
+            [
+                *([ship_to(each.to, project)] if destination else []),
+                each.delivery or "",
+                _arrival(each, result.timezone),
+            ],
+            each.pack_size,
+            each.quantity,
+            each.unit_cost or 0,
+            each.spend,
+        )
+        for each in orders
+    ]
+    return purchase_orders(
+        lines,
+        [*destination, SheetColumn("Freight", 16), SheetColumn("Arrives", 23)],
+        project,
+        dated=issue_time(decision_time(result), result.timezone),
+        reference=f"Order for {heading(result)}",
         own=own,
     )
 
@@ -136,71 +184,138 @@ def _to_watch(result: AdviceResult) -> list[str]:
     ]
 
 
-def _dispatch_sheets(result: AdviceResult) -> list[Listing]:
+def _dispatch_sheets(result: AdviceResult, project: Project) -> list[Listing]:
     """The sheets that have something to list."""
     sheets = (
+        Listing("Runs", _RUN_COLUMNS, _run_blocks(result, project)),
         Listing("Loads", _LOAD_COLUMNS, _load_blocks(result)),
-        Listing("Shortages", _SHORTAGE_COLUMNS, _shortage_blocks(result)),
+        Listing("To follow", _LATER_COLUMNS, _later_blocks(result)),
+        _need_met(result),
+        _shortages(result),
     )
     return [sheet for sheet in sheets if sheet.blocks]
 
 
+def _to_tick(product: ProductAdvice, shipment: ShipmentRow) -> list[str | float]:
+    return [
+        _BOX,
+        product.product,
+        product.description or "",
+        shipment.quantity // product.pack_size,
+        product.pack_size,
+        shipment.quantity,
+        shipment.space,
+    ]
+
+
+def _run_blocks(result: AdviceResult, project: Project) -> list[Block]:
+    part, blocks = partial(Block, continues=True), []
+    for sheet in run_sheets(result, project):
+        blocks += [
+            Block(sheet.title, [heading(result), *sheet.start, SAFETY], []),
+            part(LOADING, [f"{_BOX} {line}" for line in sheet.loading], []),
+            *(
+                part(
+                    stop.title,
+                    [line for line in (stop.address, stop.turn_back) if line],
+                    [_to_tick(*each) for each in stop.goods],
+                )
+                for stop in sheet.stops
+            ),
+            part(sheet.end, [sheet.record], []),
+        ]
+    return blocks
+
+
 def _load_blocks(result: AdviceResult) -> list[Block]:
     products = {advice.product: advice for advice in result.advice}
-
-    def cells(shipment: ShipmentRow) -> list[str | float]:
-        product = products[shipment.product]
-        return [
-            "\N{BALLOT BOX}",
-            product.product,
-            product.description or "",
-            shipment.quantity // product.pack_size,
-            product.pack_size,
-            shipment.quantity,
-            shipment.space,
-        ]
-
     return [
         Block(
             load_title(load, result),
             [heading(result), load_terms(load, result)],
-            [cells(each) for each in load.shipments],
+            [_to_tick(products[each.product], each) for each in load.shipments],
             load.space,
         )
         for load in loads(result)
+        if not load.is_run
     ]
 
 
-def _shortage_blocks(result: AdviceResult) -> list[Block]:
+def _later_blocks(result: AdviceResult) -> list[Block]:
+    products = {advice.product: advice for advice in result.advice}
     rows: list[list[str | float]] = [
-        [result.site_label(each.site), each.product, each.before, each.after, each.at_last]
-        for site in shortages_by_site(result)
-        for each in site
+        [
+            day_and_minute(each.leaves, result.timezone),
+            source(each, products[each.product], result),
+            result.site_label(each.to) if each.to else "",
+            each.product,
+            each.quantity,
+        ]
+        for each in sorted(result.later_shipments, key=lambda each: each.leaves)
     ]
-    return [Block("Shortages by site", [heading(result), SHORTAGE_NOTE], rows)] if rows else []
+    return [Block(LATER_TITLE, [heading(result), LATER_NOTE], rows)] if rows else []
+
+
+def _need_met(result: AdviceResult) -> Listing:
+    grid = need_met.need_grid(result, _MOST_PRODUCTS_MET)
+    columns = [SheetColumn(name, min(max(len(name) + 2, 9), 30), PERCENT) for name in grid.products]
+    rows: list[list[str | float]] = [[site, *shares] for site, shares in grid.rows]
+    blocks = [Block(need_met.TITLE, [heading(result), *grid.notes], rows)] if rows else []
+    return Listing("Need met", [SheetColumn("Site", 28), *columns], blocks)
+
+
+def _shortages(result: AdviceResult) -> Listing:
+    """The advice of earlier releases has no need."""
+    has_need = any(each.need is not None for each in result.shortages)
+
+    def row(each: SiteShortage) -> list[str | float]:
+        need = [each.need, each.share_met] if has_need else []
+        figures = (each.before, each.after, each.at_last, *need)
+        return [
+            result.site_label(each.site),
+            each.product,
+            *("" if n is None else n for n in figures),
+        ]
+
+    rows = [row(each) for site in shortages_by_site(result) for each in site]
+    blocks = [Block("Shortages by site", [heading(result), SHORTAGE_NOTE], rows)] if rows else []
+    return Listing("Shortages", [*_SHORTAGE_COLUMNS, *(_NEED_COLUMNS if has_need else ())], blocks)
 
 
 def shipments_csv(result: AdviceResult) -> bytes:
-    """The transfers load by load, and then the purchases."""
+    """The transfers by run or load, and then the purchases."""
     products = {advice.product: advice for advice in result.advice}
 
-    def row(shipment: ShipmentRow, load: int | None, caution: str | None) -> OrderRow:
+    def row(shipment: ShipmentRow, caution: str | None) -> OrderRow:
         product = products[shipment.product]
-        return shipment.to_json() | {
-            "storm": result.storm,
-            "advisory": result.advisory,
-            "load": load,
-            "caution": caution,
-            "description": product.description,
-            "packs": shipment.quantity // product.pack_size,
-            "leaves": with_offset(shipment.leaves, result.timezone),
-            "arrives": with_offset(shipment.arrives, result.timezone),
+        return (
+            dict.fromkeys(_SHIPMENT_COLUMNS)
+            | shipment.to_json()
+            | {
+                "storm": result.storm,
+                "advisory": result.advisory,
+                "caution": caution,
+                "description": product.description,
+                "packs": shipment.quantity // product.pack_size,
+                "leaves": with_offset(shipment.leaves, result.timezone),
+                "arrives": with_offset(shipment.arrives, result.timezone),
+            }
+        )
+
+    def place(load: Load, number: int, stop: Stop) -> OrderRow:
+        if not load.is_run:
+            return {"load": load.number}
+        return {
+            "stop": number,
+            "turn_back": with_offset(stop.turn_back, result.timezone),
+            "returns": with_offset(load.returns, result.timezone),
         }
 
     transfers = [
-        row(each, load.number, load_caution(load, result))
+        row(each, load_caution(load, result)) | place(load, number, stop)
         for load in loads(result)
-        for each in load.shipments
+        for number, stop in enumerate(load.stops, start=1)
+        for each in stop.shipments
     ]
     cautions = {
         name: "The site may be shut on arrival."
@@ -208,6 +323,6 @@ def shipments_csv(result: AdviceResult) -> bytes:
         if each.arrives_while_closed
     }
     purchases = [
-        row(each, None, cautions.get(each.product)) for each in result.shipments if not each.origin
+        row(each, cautions.get(each.product)) for each in result.shipments if not each.origin
     ]
     return csv_file(_SHIPMENT_COLUMNS, transfers + purchases)

@@ -1,11 +1,13 @@
 """The advice as one web page, saved with its order lists in the reports folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from stormstock.files import save_all_reports
+from stormstock.files import REPORTS, save_all_reports
+from stormstock.inputs.project import Project
 from stormstock.reports.figures import data_uri
 from stormstock.reports.pages import TEMPLATES
-from stormstock.reports.storm import tables, winds_words
+from stormstock.reports.storm import need_met, tables, winds_words
 from stormstock.reports.storm.advice_words import (
     ABOUT_ORDERS,
     alerts_in_order,
@@ -13,33 +15,55 @@ from stormstock.reports.storm.advice_words import (
     headline,
     hold_trucks,
 )
+from stormstock.reports.storm.load_lists import load_lists, origin_table
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx, shipments_csv
+from stormstock.reports.storm.run_sheets import runs_page
 from stormstock.reports.storm.tables import changes_since
+from stormstock.reports.storm.times import file_stem, page_name
 from stormstock.reports.tables import Table
 from stormstock.results.alerts import HOLDS
+from stormstock.results.stock import AcceptedOrder
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
 
+# More columns than this do not fit on a phone.
+_MOST_PRODUCTS_MET = 12
 
-def save_reports(
-    folder: Path, result: AdviceResult, image: bytes | None, *, by_site: bool = False
-) -> list[Path]:
+
+def save_reports(project: Project, result: AdviceResult, image: bytes | None) -> list[Path]:
     """Return the files written, the page first. `image` is the map, if there is one."""
     earlier, locked = results.latest(
-        folder, AdviceResult, lambda past: past.storm == result.storm and past.time < result.issued
+        project.folder,
+        AdviceResult,
+        lambda past: past.storm == result.storm and past.time < result.time,
     )
     changes = changes_since(earlier, result) if earlier else None
     page = advice_page(result, data_uri(image) if image else None, changes, locked=locked)
-    stem = f"{result.storm}-{result.advisory}"
+    stem = file_stem(result)
     contents = {
-        f"{stem}-advice.html": page.encode(),
-        f"{stem}-orders.xlsx": orders_xlsx(result),
+        page_name(result): page.encode(),
+        **sheets_to_hand_out(project, result),
         f"{stem}-orders.csv": orders_csv(result),
     }
     # It is written even with no shipments, to replace the list of an earlier run on this advisory.
-    if by_site:
+    if project.by_site:
         contents[f"{stem}-shipments.csv"] = shipments_csv(result)
-    return save_all_reports(folder, contents)
+    return save_all_reports(project.folder, contents)
+
+
+def sheets_to_hand_out(
+    project: Project, result: AdviceResult, own: Sequence[AcceptedOrder] = ()
+) -> dict[str, bytes]:
+    """The workbook and the drivers' page, by name. `own` is what was recorded from this advice."""
+    files = {f"{file_stem(result)}-orders.xlsx": orders_xlsx(result, project, own)}
+    # With no runs, it only replaces sheets that no driver should now take.
+    if result.runs or (project.folder / REPORTS / _runs_name(result)).exists():
+        files[_runs_name(result)] = runs_page(result, project).encode()
+    return files
+
+
+def _runs_name(result: AdviceResult) -> str:
+    return f"{file_stem(result)}-runs.html"
 
 
 def advice_page(
@@ -48,7 +72,7 @@ def advice_page(
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
     alerts = alerts_in_order(result)
     hold = hold_trucks(result)
-    loads = tables.load_lists(result)
+    loads = load_lists(result)
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),
@@ -59,8 +83,12 @@ def advice_page(
         tone="move" if loads else next((group.kind for group in groups(result)), "none"),
         remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
         orders=tables.order_tables(result),
-        loads=loads,
-        origins=tables.origin_table(result),
+        runs=[each for each in loads if each.kind == "run"],
+        runs_file=_runs_name(result),
+        loads=[each for each in loads if each.kind == "load"],
+        met=need_met.need_grid(result, _MOST_PRODUCTS_MET),
+        met_title=need_met.TITLE,
+        origins=origin_table(result),
         changes=changes,
         locked=locked,
         outlook=tables.outlook_tables(result),

@@ -1,10 +1,10 @@
 """The advice as tables, the same in the terminal, in Prefect and on the page.
 
-First come the buyer's orders and outlook, then the dispatcher's loads and trucks, and last what has
-changed since the previous advisory.
+First come the buyer's orders and outlook, then the holds and last safe trucks, and last what has
+changed since the previous advice.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 
@@ -12,7 +12,6 @@ from stormstock.reports.orders import NO_SUPPLIER, OrderLine, by_supplier, order
 from stormstock.reports.storm.advice_words import (
     TITLES,
     awaiting_shipments,
-    departure,
     doubt,
     groups,
     in_brief,
@@ -21,13 +20,22 @@ from stormstock.reports.storm.advice_words import (
     last_trucks,
     may_run_out,
     on_arrival,
+    order_title,
     top_up,
+    why_later,
     why_unsure,
 )
-from stormstock.reports.storm.loads import Load, holds, loads, route_label
+from stormstock.reports.storm.loads import holds
+from stormstock.reports.storm.times import decision_time, later_reviews, review
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell, Table
-from stormstock.results.storm import AdviceResult, ProductAdvice, SiteChances, SiteShortage
+from stormstock.results.storm import (
+    AdviceResult,
+    ProductAdvice,
+    ShipmentRow,
+    SiteChances,
+    SiteShortage,
+)
 from stormstock.text import counted, listed
 
 _BETWEEN_ADVISORIES = timedelta(hours=6)
@@ -37,6 +45,11 @@ SHORTAGE_HEADINGS = ("Nothing sent", "After this advice", "With later shipments"
 SHORTAGE_NOTE = (
     "Units short, on average over the ways the storm may go. "
     "What is bought for a depot helps only with later shipments."
+)
+
+LATER_TITLE = "Expected to follow, if nothing changes"
+LATER_NOTE = (
+    "Do not order or send these yet. Each review works them out again, on your latest news."
 )
 
 _MOST_NAMES = 30
@@ -50,7 +63,8 @@ def order_tables(result: AdviceResult) -> list[Table]:
     return [
         Table(
             "order",
-            f"{TITLES['order']}{'' if each.supplier == NO_SUPPLIER else f' from {each.supplier}'}"
+            f"{order_title(result)}"
+            f"{'' if each.supplier == NO_SUPPLIER else f' from {each.supplier}'}"
             f": {each.spend:,.0f}",
             ("Product", "Units", "Arrives", "Cost"),
             [
@@ -76,6 +90,7 @@ def _freight(order: OrderLine, result: AdviceResult) -> str:
 def outlook_tables(result: AdviceResult) -> list[Table]:
     """What follows the orders: shortages, waits, closures, and the products with no order."""
     tables = (
+        later_table(result),
         last_truck_table(result),
         _shortages(result),
         shortage_table(result),
@@ -84,6 +99,35 @@ def outlook_tables(result: AdviceResult) -> list[Table]:
         *_the_rest(result),
     )
     return [table for table in tables if table.rows or table.notes]
+
+
+def later_table(result: AdviceResult) -> Table:
+    """What is expected to follow, with a row for all that leaves a site or a supplier at a time."""
+    products = {advice.product: advice for advice in result.advice}
+    batches = defaultdict(list)
+    for each in sorted(result.later_shipments, key=lambda each: each.leaves):
+        batches[each.leaves, source(each, products[each.product], result)].append(each)
+
+    def goods(batch: Sequence[ShipmentRow]) -> Cell:
+        units: Counter[str] = Counter()
+        for each in batch:
+            units[each.product] += each.quantity
+        sites = list(dict.fromkeys(result.site_label(each.to) for each in batch if each.to))
+        what = listed([f"{count:,} {name}" for name, count in units.most_common()], 6)
+        return Cell(what, f"to {listed(sites)}" if sites else None)
+
+    rows = [
+        (Cell(day_and_minute(leaves, result.timezone), f"from {origin}"), goods(batch))
+        for (leaves, origin), batch in batches.items()
+    ]
+    return Table("follow", LATER_TITLE, ("Leaves", "What"), rows, [LATER_NOTE] if rows else [])
+
+
+def source(shipment: ShipmentRow, product: ProductAdvice, result: AdviceResult) -> str:
+    """The site or the supplier that a shipment comes from."""
+    if shipment.origin:
+        return result.site_label(shipment.origin)
+    return product.supplier or "the supplier"
 
 
 def _shortages(result: AdviceResult) -> Table:
@@ -101,7 +145,7 @@ def _shortages(result: AdviceResult) -> Table:
     if rows:
         notes.append(
             "Units are averages over the ways the storm may go, if you follow this advice and "
-            "place the orders that later advisories call for."
+            f"place the orders that {later_reviews(result)} call for."
         )
     return Table("risk", "May run out", ("Product", "Units short", "Chance"), rows, notes)
 
@@ -145,11 +189,11 @@ def _waits(result: AdviceResult) -> Table:
     rows = [
         (
             label(advice),
-            day_and_hour(advice.decide_by, result.timezone) or "next advisory",
+            day_and_hour(advice.decide_by, result.timezone) or f"next {review(result)}",
             _whole(advice.ready_quantity),
             _chance(advice.chance_of_order),
         )
-        for advice in sorted(waiting, key=lambda advice: advice.decide_by or result.issued)
+        for advice in sorted(waiting, key=lambda advice: advice.decide_by or result.time)
     ]
     header = ("Product", "Be ready by", "Likely order", "Chance of order")
     return Table("wait", TITLES["wait"], header, rows)
@@ -163,11 +207,11 @@ def _closures(result: AdviceResult) -> Table:
         if site.closure_known:
             return "as you entered"
         # Once the winds have come, p34 is only the chance of more.
-        begun = site.closed_from and site.closed_from <= result.issued
+        begun = site.closed_from and site.closed_from <= result.time
         return "likely shut now" if begun else f"{percent(site.p34)} chance"
 
     closing = [
-        site for site in result.sites if site.closed_until and site.closed_until > result.issued
+        site for site in result.sites if site.closed_until and site.closed_until > result.time
     ]
     rows = [
         (
@@ -175,7 +219,7 @@ def _closures(result: AdviceResult) -> Table:
             when(site.closed_from, "already"),
             when(site.closed_until, "not known"),
         )
-        for site in sorted(closing, key=lambda site: site.closed_from or result.issued)
+        for site in sorted(closing, key=lambda site: site.closed_from or result.time)
     ]
     return Table("closures", "Sites likely to be shut", ("Site", "From", "Until"), rows)
 
@@ -192,6 +236,8 @@ def _the_rest(result: AdviceResult) -> Iterable[Table]:
             notes = [f"For {_names(group.advice)}, send the loads and buy nothing now."]
         elif group.kind == "unsure":
             notes = [f"{_names(group.advice)} may still run out, because {why_unsure(result)}."]
+        elif group.kind == "later":
+            notes = [f"For {_names(group.advice)}, {why_later(result)}."]
         elif group.kind == "none":
             notes = [f"The chance of running out is under 1% for {_names(group.advice)}."]
             awaiting = awaiting_shipments(result)
@@ -242,68 +288,6 @@ def figures(result: AdviceResult) -> Table:
     return Table("figures", "Expected costs and chances", header, rows, [note])
 
 
-def load_lists(result: AdviceResult) -> list[Table]:
-    """A table for each load, whose one note says when it goes, its space and its cost."""
-    products = {advice.product: advice for advice in result.advice}
-    return [
-        Table(
-            "move",
-            load_title(load, result),
-            ("Product", "Units", "Space"),
-            [
-                (
-                    label(products[each.product]),
-                    Cell(f"{each.quantity:,}", in_packs(each.quantity, products[each.product])),
-                    _space(each.space),
-                )
-                for each in load.shipments
-            ],
-            [load_terms(load, result)],
-        )
-        for load in loads(result)
-    ]
-
-
-def load_title(load: Load, result: AdviceResult) -> str:
-    return f"Load {load.number}: {route_label(load.route, result)}"
-
-
-def load_terms(load: Load, result: AdviceResult) -> str:
-    terms = (
-        f"Leaves {departure(load, result)}, "
-        f"arrives {day_and_minute(load.arrives, result.timezone)}. "
-        f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
-    )
-    caution = load_caution(load, result)
-    return f"{terms} {caution}" if caution else terms
-
-
-def load_caution(load: Load, result: AdviceResult) -> str | None:
-    """Warn against leaving early, if the load is held back, or late, if its road may close."""
-    cautions = ["Do not leave earlier."] if load.leaves > result.issued else []
-    if last := load.shipments[0].leaves_by:
-        cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
-    return " ".join(cautions) or None
-
-
-def origin_table(result: AdviceResult) -> Table:
-    """How much each site has to send, for booking trucks."""
-    origins = defaultdict(list)
-    for load in loads(result):
-        origins[load.origin].append(load)
-    rows = [
-        (
-            result.site_label(origin),
-            f"{len(sent):,}",
-            _space(sum(load.space for load in sent)),
-            f"{sum(load.cost for load in sent):,.0f}",
-        )
-        for origin, sent in origins.items()
-    ]
-    header = ("From", "Loads", "Space", "Lane cost")
-    return Table("move", "Loads to send, the most valuable first", header, rows)
-
-
 def hold_table(result: AdviceResult) -> Table:
     """When trucks are likely to be able to leave again, for each site that is cut off."""
     rows = [
@@ -327,9 +311,11 @@ def last_truck_table(result: AdviceResult) -> Table:
     """How long stock can be held back from each threatened site."""
 
     def leaves(time: datetime) -> Cell:
-        urgent = time < result.issued + _BETWEEN_ADVISORIES
         when = day_and_hour(time, result.timezone)
-        return Cell(when, "before the next advisory" if urgent else None)
+        if time < decision_time(result):
+            return Cell(when, "before your next decision")
+        urgent = time < (result.next_review or result.time + _BETWEEN_ADVISORIES)
+        return Cell(when, f"before the next {review(result)}" if urgent else None)
 
     rows = [
         (
@@ -362,10 +348,22 @@ def changes_since(earlier: AdviceResult, result: AdviceResult) -> Table:
     if not rows:
         notes.append("The advice on every product is the same.")
     title = f"What changed since advisory {earlier.advisory}"
+    if earlier.in_recovery or earlier.time != earlier.issued or earlier.advisory == result.advisory:
+        title = f"What changed since {day_and_minute(earlier.time, result.timezone)}"
     return Table("changes", title, ("Product", "Was", "Now"), rows, notes)
 
 
 def _notes(earlier: AdviceResult, result: AdviceResult) -> Iterator[str]:
+    # In the recovery a chance falls because the winds have been, which is no good news.
+    if not result.in_recovery and earlier.issued != result.issued:
+        yield from _wind_notes(earlier, result)
+    if edited := result.files_edited_since(earlier):
+        yield f"Files edited, added or removed: {listed(edited, 8)}."
+    elif result.in_recovery:
+        yield "None of your files has changed, so this rests on no fresh counts or needs."
+
+
+def _wind_notes(earlier: AdviceResult, result: AdviceResult) -> Iterator[str]:
     moved = "stayed at" if earlier.wind_kt == result.wind_kt else f"went from {earlier.wind_kt} to"
     since = day_and_hour(earlier.issued, result.timezone)
     yield f"Since {since}, the storm's winds {moved} {result.wind_kt} kt."
@@ -380,13 +378,6 @@ def _notes(earlier: AdviceResult, result: AdviceResult) -> Iterator[str]:
             if sign * (site.p34 - was) >= _CHANCE_CHANGE
         ]:
             yield f"The chance of tropical-storm winds {verb} at {listed(sites)}."
-
-    if edited := result.files_edited_since(earlier):
-        yield f"Files edited, added or removed: {listed(edited, 8)}."
-
-
-def _space(space: float) -> str:
-    return "<0.1" if 0 < space < 0.1 else f"{space:,.1f}"
 
 
 def _by_reason(products: Iterable[ProductAdvice]) -> list[tuple[str | None, list[ProductAdvice]]]:

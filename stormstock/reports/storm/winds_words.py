@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 from stormstock.noaa.feed import FIRST_SEASON, archive_url
 from stormstock.reports.tables import Table
-from stormstock.results.storm import SiteChances, WindsResult
+from stormstock.results.storm import AdviceResult, SiteChances, WindsResult
 
 DISCLAIMER = (
     "Computed by stormstock from NHC's forecast. "
@@ -46,8 +46,8 @@ def issue_time(time: datetime, timezone: str) -> str:
 
 
 def end_of_hold(time: datetime, winds: WindsResult) -> str:
-    """When a hold or a closure ends, with the year if that is later than the advisory's."""
-    return (issue_time if time.year > winds.issued.year else day_and_minute)(time, winds.timezone)
+    """When a hold or a closure ends, with the year if that is a later one."""
+    return (issue_time if time.year > _now(winds).year else day_and_minute)(time, winds.timezone)
 
 
 def with_offset(time: datetime | None, timezone: str) -> str | None:
@@ -56,13 +56,25 @@ def with_offset(time: datetime | None, timezone: str) -> str | None:
 
 
 def heading(winds: WindsResult) -> str:
-    """Which storm and advisory a result is about."""
+    """Which storm and advisory, or which review of the recovery, a result is about."""
+    storm = f"{'FICTIONAL: ' if winds.fictional else ''}{winds.name} ({winds.storm})"
+    now = issue_time(_now(winds), winds.timezone)
+    if _in_recovery(winds):
+        return f"{storm}: recovery, {now}"
     return (
-        f"{'FICTIONAL: ' if winds.fictional else ''}{winds.name} ({winds.storm}), "
-        f"advisory {winds.advisory}, "
+        f"{storm}, advisory {winds.advisory}, "
         f"issued {issue_time(winds.issued, winds.timezone)}, "
         f"with winds of {winds.wind_kt:.0f} kt"
+        f"{'' if _now(winds) == winds.issued else f', as of {now}'}"
     )
+
+
+def _now(winds: WindsResult) -> datetime:
+    return winds.time if isinstance(winds, AdviceResult) else winds.issued
+
+
+def _in_recovery(winds: WindsResult) -> bool:
+    return isinstance(winds, AdviceResult) and winds.in_recovery
 
 
 def nhc_page(winds: WindsResult) -> str | None:
@@ -73,7 +85,12 @@ def nhc_page(winds: WindsResult) -> str | None:
 
 
 def site_table(winds: WindsResult) -> Table:
-    """Each site's chances and times of winds, with the most threatened site first."""
+    """Each site's chances and times of winds, with the most threatened site first.
+
+    In the recovery it has only the sites that the last advisory still threatened. The others'
+    chance of 0 would read as an all-clear, though they may have been hit days ago.
+    """
+    recovery = _in_recovery(winds)
     rows = [
         (
             winds.site_label(site.site),
@@ -81,10 +98,15 @@ def site_table(winds: WindsResult) -> Table:
             *_arrivals(site, winds),
         )
         for site in sorted(winds.sites, key=lambda site: threat(site.p34, site.p50, site.p64))
+        if not recovery or site.p34 >= 0.01
     ]
     title = "Chance of winds within five days, and arrival of 34-kt winds"
     header = ("Site", "34 kt", "50 kt", "64 kt", "Earliest likely", "Most likely")
     notes = [_STILL_TO_COME] if any(row[-1] == _CAME for row in rows) else []
+    if recovery:
+        issued = day_and_minute(winds.issued, winds.timezone)
+        title = f"Chance of further winds, as forecast on {issued}"
+        notes = ["A site that is not listed may have been hit before that."]
     return Table("sites", title, header, rows, [*notes, KNOTS])
 
 
@@ -92,7 +114,7 @@ def _arrivals(site: SiteChances, winds: WindsResult) -> list[str]:
     """The earliest likely and the most likely arrival of 34-kt winds."""
     # A closure that the user did not enter begins with the winds.
     came = None if site.closure_known else site.closed_from
-    if any(time and time <= winds.issued for time in (came, site.likely_arrival)):
+    if any(time and time <= _now(winds) for time in (came, site.likely_arrival)):
         return ["", _CAME]
     # Below 1%, the time rests on a handful of simulated storms.
     if site.p34 < 0.01:

@@ -1,0 +1,111 @@
+"""The runs and loads as tables for the dispatcher."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from stormstock.reports.storm.advice_words import departure, in_packs, label
+from stormstock.reports.storm.loads import Load, holds, loads, route_label
+from stormstock.reports.storm.times import decision_time
+from stormstock.reports.storm.winds_words import day_and_minute
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.storm import AdviceResult
+
+
+def run_table(result: AdviceResult) -> Table:
+    """A line for each run."""
+    runs = [load for load in loads(result) if load.is_run]
+    rows = [
+        (
+            str(run.number),
+            result.site_label(run.origin),
+            day_and_minute(run.leaves, result.timezone),
+            ", then ".join(result.site_label(stop.site) for stop in run.stops),
+            _how_full(run, result),
+            day_and_minute(run.ends, result.timezone),
+        )
+        for run in runs
+    ]
+    notes = [f"Record each run as it leaves, as in: {accept_command(run)}" for run in runs[:1]]
+    header = ("Run", "From", "Leaves", "Stops", "Full", "Back")
+    return Table("move", "Truck runs", header, rows, notes)
+
+
+def origin_table(result: AdviceResult) -> Table:
+    """How much each site with no trucks of its own has to send, for booking them."""
+    origins = defaultdict(list)
+    for load in loads(result):
+        if not load.is_run:
+            origins[load.origin].append(load)
+    rows = [
+        (
+            result.site_label(origin),
+            f"{len(sent):,}",
+            _space(sum(load.space for load in sent)),
+            f"{sum(load.cost for load in sent):,.0f}",
+        )
+        for origin, sent in origins.items()
+    ]
+    header = ("From", "Loads", "Space", "Lane cost")
+    return Table("move", "Loads to send, the most valuable first", header, rows)
+
+
+def load_lists(result: AdviceResult) -> list[Table]:
+    """A table of the kind "run" or "load" for each, with a note on its times, space and cost."""
+    products = {advice.product: advice for advice in result.advice}
+
+    def table(load: Load) -> Table:
+        rows: list[Sequence[Cell | str]] = []
+        for stop in load.stops:
+            place = Cell(
+                result.site_label(stop.site), day_and_minute(stop.arrives, result.timezone)
+            )
+            for n, each in enumerate(stop.shipments):
+                product = products[each.product]
+                units = Cell(f"{each.quantity:,}", in_packs(each.quantity, product))
+                cells = (label(product), units, _space(each.space))
+                rows.append(("" if n else place, *cells) if load.is_run else cells)
+        title, terms = load_title(load, result), load_terms(load, result)
+        header = ("Product", "Units", "Space")
+        if not load.is_run:
+            return Table("load", title, header, rows, [terms])
+        record = f"To record it: {accept_command(load)}"
+        return Table("run", title, ("Stop", *header), rows, [terms, record])
+
+    return [table(load) for load in loads(result)]
+
+
+def load_title(load: Load, result: AdviceResult) -> str:
+    return f"{'Run' if load.is_run else 'Load'} {load.number}: {route_label(load.route, result)}"
+
+
+def load_terms(load: Load, result: AdviceResult) -> str:
+    leaves, ends = departure(load, result), day_and_minute(load.ends, result.timezone)
+    terms = (
+        f"Leaves {leaves}, back {ends}. {_how_full(load, result)} full, cost {load.cost:,.0f}."
+        if load.is_run
+        else f"Leaves {leaves}, arrives {ends}. "
+        f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
+    )
+    caution = load_caution(load, result)
+    return f"{terms} {caution}" if caution else terms
+
+
+def load_caution(load: Load, result: AdviceResult) -> str | None:
+    """Warn against leaving early, if the load is held back, or late, if its road may close."""
+    held = load.goes_to({site.site for _, site in holds(result)}) and load.leaves > result.time
+    cautions = ["Do not leave earlier."] if held or load.leaves > decision_time(result) else []
+    if last := min((each.leaves_by for each in load.shipments if each.leaves_by), default=None):
+        cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
+    return " ".join(cautions) or None
+
+
+def accept_command(run: Load) -> str:
+    return f"stormstock accept --run {run.number}"
+
+
+def _space(amount: float) -> str:
+    return "<0.1" if 0 < amount < 0.1 else f"{amount:,.1f}"
+
+
+def _how_full(run: Load, result: AdviceResult) -> str:
+    return f"{run.space / result.settings['trucks']['space']:.0%}"

@@ -1,0 +1,62 @@
+"""The share of each site's need that the advice meets, with the worst served first."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+from stormstock.reports.tables import Table
+from stormstock.results.storm import AdviceResult
+from stormstock.text import counted, listed
+
+TITLE = "Share of need met"
+_NOTE = (
+    "The share of what each site is still expected to need that it gets, if you follow this advice "
+    "and send what is advised later. Sites and products with no shortage are left out."
+)
+# From here up a share is shown as 100%.
+_ALL = 0.995
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A row for each site that falls short: its name, and its share of each of `products`."""
+
+    products: list[str]
+    rows: list[tuple[str, list[float]]]
+    notes: list[str]
+
+
+def need_grid(result: AdviceResult, most_products: int) -> Grid:
+    sites = _shares(result)
+    worst_first = sorted((share, name) for own in sites.values() for name, share in own.items())
+    products = list(dict.fromkeys(name for _, name in worst_first))
+    shown, notes = products[:most_products], [_NOTE]
+    if left_out := products[most_products:]:
+        more = counted(len(left_out), "more product")
+        notes.append(f"The workbook's sheet Shortages also has {more}.")
+    rows = [
+        (result.site_label(site), [own.get(name, 1.0) for name in shown])
+        for site, own in sites.items()
+    ]
+    return Grid(shown, rows, notes)
+
+
+def need_table(result: AdviceResult) -> Table:
+    """The same for plain text, which has no room for a column for each product."""
+    rows = [
+        (
+            result.site_label(site),
+            listed([f"{name} {share:.0%}" for name, share in own.items()], _MOST_NAMED),
+        )
+        for site, own in _shares(result).items()
+    ]
+    return Table("met", TITLE, ("Site", "Least met"), rows, [_NOTE])
+
+
+def _shares(result: AdviceResult) -> dict[str, dict[str, float]]:
+    """By site and product, both with the least share first."""
+    sites: dict[str, dict[str, float]] = defaultdict(dict)
+    for each in sorted(result.shortages, key=lambda each: each.share_met or 0):
+        if each.share_met is not None and each.share_met < _ALL:
+            sites[each.site][each.product] = each.share_met
+    return sites

@@ -1,0 +1,96 @@
+"""A sheet for each run that its driver can take, as a page to print and for the workbook."""
+
+from dataclasses import dataclass
+
+from stormstock.inputs.project import Project
+from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.storm.advice_words import hold_trucks
+from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title
+from stormstock.reports.storm.loads import Load, Stop, loads
+from stormstock.reports.storm.winds_words import day_and_minute, heading
+from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
+from stormstock.text import counted
+
+LOADING = "Load in this order, the last stop first"
+SAFETY = (
+    "Road closures, evacuation orders and the winds that you meet come before this sheet. "
+    "If the way is not safe, turn back or take shelter, and call your dispatcher."
+)
+
+
+@dataclass(frozen=True)
+class SheetStop:
+    """`turn_back` is a sentence, if the storm may shut the way home."""
+
+    title: str
+    address: str | None
+    turn_back: str | None
+    goods: list[tuple[ProductAdvice, ShipmentRow]]
+
+
+@dataclass(frozen=True)
+class RunSheet:
+    """`loading` has a line for each stop, the last stop first."""
+
+    title: str
+    start: list[str]
+    loading: list[str]
+    stops: list[SheetStop]
+    end: str
+    record: str
+
+
+def runs_page(result: AdviceResult, project: Project) -> str:
+    """Each sheet prints on a page of its own."""
+    return TEMPLATES.get_template("runs.html").render(
+        document=result,
+        heading=heading(result),
+        hold=hold_trucks(result),
+        sheets=run_sheets(result, project),
+        safety=SAFETY,
+        loading=LOADING,
+        counted=counted,
+    )
+
+
+def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
+    products = {advice.product: advice for advice in result.advice}
+    addresses = project.site_addresses
+
+    def stop_of(number: int, stop: Stop) -> SheetStop:
+        arrives = day_and_minute(stop.arrives, result.timezone)
+        return SheetStop(
+            f"Stop {number}: {result.site_label(stop.site)}, {arrives}",
+            addresses.get(stop.site),
+            _turn_back(stop, result),
+            [(products[each.product], each) for each in stop.shipments],
+        )
+
+    def to_load(number: int, stop: Stop) -> str:
+        packs = "; ".join(
+            f"{each.quantity // products[each.product].pack_size:,} of {each.product}"
+            for each in stop.shipments
+        )
+        return f"Packs for stop {number}, {result.site_label(stop.site)}: {packs}"
+
+    def sheet(run: Load) -> RunSheet:
+        base, numbered = result.site_label(run.origin), list(enumerate(run.stops, start=1))
+        place = ", ".join(filter(None, [base, addresses.get(run.origin)]))
+        start = f"Start loading {day_and_minute(run.leaves, result.timezone)} at {place}."
+        return RunSheet(
+            load_title(run, result),
+            list(filter(None, [start, load_caution(run, result)])),
+            [to_load(*each) for each in reversed(numbered)],
+            [stop_of(*each) for each in numbered],
+            f"Due back at {base}, {day_and_minute(run.ends, result.timezone)}",
+            f"Dispatcher: when it leaves, record it with {accept_command(run)}",
+        )
+
+    return [sheet(load) for load in loads(result) if load.is_run]
+
+
+def _turn_back(stop: Stop, result: AdviceResult) -> str | None:
+    if not stop.turn_back:
+        return None
+    last = day_and_minute(stop.turn_back, result.timezone)
+    return f"Turn back by {last}, even if not unloaded. Winds may shut the way home."

@@ -1,0 +1,133 @@
+"""What a planner reads between decisions and in the recovery, and the share of need met."""
+
+import html
+import re
+
+import pytest
+from browser import PHONE, scrolls_sideways
+from dispatch_documents import LATER, MORNING, NOW, move, purchase, result_of, sheets
+
+from cli.commands.advise import show
+from stormstock.inputs.project import Project
+from stormstock.reports.storm.advice_words import headline
+from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
+from stormstock.reports.storm.need_met import need_grid, need_table
+from stormstock.reports.storm.order_files import orders_csv, shipments_csv
+from stormstock.reports.storm.page import advice_page, save_reports
+from stormstock.reports.storm.tables import last_truck_table
+from stormstock.reports.storm.winds_words import site_table
+from stormstock.storage import results
+
+ADVISORY, SIX, NEXT_DAY = "2031-09-01T09:00:00Z", "2031-09-01T11:00:00Z", "2031-09-04T12:00:00Z"
+ALL_CLEAR = re.compile(r"order (is )?needed", re.IGNORECASE)
+SITE = result_of().sites[0]
+
+
+def review(*shipments, **fields):
+    times = {"as_of": LATER, "next_decision": LATER, "next_review": NEXT_DAY}
+    calm = {"in_recovery": True, "sites": [SITE.replace(p34=0)]}
+    return result_of(*shipments, **times | calm | fields)
+
+
+@pytest.fixture
+def outputs(capsys):
+    def of(result):
+        show(result)
+        page = advice_page(result, None).partition("<body>")[2]
+        texts = (page, advice_markdown(result, None), str(sheets(result)))
+        return [capsys.readouterr().out, *map(html.unescape, texts)]
+
+    return of
+
+
+def test_between_decisions_nothing_leaves_and_nothing_is_an_all_clear(outputs):
+    result = result_of(as_of=NOW, next_review=ADVISORY, next_decision=SIX)
+    for text in (*outputs(result), moves_markdown(result)):
+        assert "Nothing leaves until your next decision, Mon 01 Sep 06:00 CDT." in text
+        assert "Ask again after the next advisory, due at 04:00 CDT on Mon 01 Sep." in text
+        assert not ALL_CLEAR.search(text)
+    assert not ALL_CLEAR.search(orders_csv(result).decode())
+    assert ALL_CLEAR.search(headline(result.replace(next_decision=NOW))[0])
+
+
+def test_a_last_truck_that_the_next_decision_would_miss_is_marked():
+    sites = [SITE.replace(last_truck="2031-09-01T10:00:00Z")]
+    result = result_of(as_of=NOW, next_review=ADVISORY, next_decision=SIX, sites=sites)
+    assert "before your next decision" in last_truck_table(result).plain_rows[0][2]
+
+
+def test_what_leaves_at_the_decision_says_when_and_is_not_held_back(outputs):
+    shipments = [each | {"leaves": SIX} for each in (move("Tampa"), purchase("Depot", 24, 96))]
+    result = result_of(*shipments, as_of=ADVISORY, next_decision=SIX, next_review=MORNING)
+    for text in outputs(result):
+        assert "Send 1 load at 06:00 CDT on Mon 01 Sep" in text and "1 product at 06:00" in text
+        assert not re.search(r"(Order|load|product|Leaves|24) now|leave earlier|sooner", text)
+    assert "as of Mon 01 Sep 2031 04:00 CDT" in advice_markdown(result, None)
+    assert b"earlier" not in shipments_csv(result)
+
+
+def test_a_review_is_of_the_recovery_and_says_what_follows(outputs):
+    later = [move(to, 120, "tarps", leaves=NEXT_DAY) for to in ("Tampa", "Miami")]
+    result = review(move("Tampa", leaves=LATER), later_shipments=later)
+    for text in outputs(result):
+        assert re.search(r"Example.*: recovery, Wed 03 Sep (2031 )?07:00 CDT", text)
+        for phrase in ("Send 1 load now", "Expected to follow, if nothing changes", "needs.csv"):
+            assert phrase in text
+        assert "Ask again at 07:00 CDT on Thu 04 Sep" in text
+        assert not re.search("advisories|next advisory|on this advisory|34 kt|90 kt", text)
+        assert not ALL_CLEAR.search(text)
+    assert "240 tarps<small>to Tampa and Miami" in advice_page(result, None)
+    assert headline(review(later_shipments=later))[0] == "No order or move is advised yet."
+
+
+def test_winds_still_to_come_in_the_recovery_are_kept():
+    result = review(sites=[SITE.replace(p34=0), SITE.replace(site="Inland", p34=0.4)])
+    assert [row[:2] for row in site_table(result).plain_rows] == [["Inland", "40%"]]
+
+
+def test_only_advice_that_knows_of_reviews_says_that_a_storm_is_closed():
+    assert "This storm is closed" in headline(review(next_review=None))[-1]
+    assert headline(result_of()) == ["No order is needed on this advisory."]
+
+
+def test_each_review_has_files_of_its_own_and_compares_with_the_one_before(tmp_path):
+    project, saved = Project(tmp_path, ()), []
+    reviews = (result_of(), review(move("Tampa")), review(as_of=NEXT_DAY, next_review=None))
+    for n, result in enumerate(reviews):
+        results.keep(tmp_path, "advice", str(n), result.to_json())
+        saved.append(save_reports(project, result, None))
+    assert len({path for files in saved for path in files}) == 9
+    assert saved[1][0].name == "al992031-001-20310903-0700-advice.html"
+    page = saved[2][0].read_text("utf-8")
+    assert "What changed since Wed 03 Sep 07:00 CDT" in page and "move 240" in page
+    assert "no fresh counts" in page and "fell at" not in saved[1][0].read_text("utf-8")
+
+
+def short(site, product, share):
+    units = dict.fromkeys(("before", "after", "at_last"), 100 * (1 - share))
+    return {"site": site, "product": product, "need": 100, "share_met": share} | units
+
+
+def test_the_share_of_need_met_has_the_worst_site_and_product_first():
+    shortages = [short("A", "water", 0.8), short("=<B>", "tarps", 0.25), short("A", "tarps", 0.5)]
+    result = result_of(shortages=[*shortages, short("C", "water", 1)])
+    assert need_table(result).plain_rows == [
+        ["=<B>", "tarps 25%"],
+        ["A", "tarps 50% and water 80%"],
+    ]
+    book = sheets(result)
+    assert book["Need met"][-3:] == [("Site", "tarps", "water"), ("=<B>", 0.25, 1), ("A", 0.5, 0.8)]
+    assert book["Shortages"][-1] == ("A", "water", 20, 20, 20, 100, 0.8)
+    assert '&lt;B&gt;</th><td class="met-1">25</td>' in advice_page(result, None)
+    assert "1 more product" in need_grid(result, 1).notes[-1]
+
+
+def test_the_shares_of_24_sites_and_12_products_fit_a_phone(open_page):
+    shortages = [
+        short(f"Fort Myers Beach {site}", f"propane cylinders {product}", site * product / 200)
+        for site in range(24)
+        for product in range(12)
+    ]
+    page = open_page(advice_page(result_of(shortages=shortages), None), PHONE)
+    assert not scrolls_sideways(page)
+    assert page.locator("#met .scrolls").evaluate("box => box.scrollWidth <= box.clientWidth")
