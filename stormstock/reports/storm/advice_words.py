@@ -147,7 +147,9 @@ def headline(result: AdviceResult) -> list[str]:
         )
     # Stock that is held back may still have to move, so having enough in all is no all-clear.
     held_back = awaiting_shipments(result)
-    not_yet = [f"Nothing leaves {until_next_decision(result)}."] * between_decisions(result)
+    not_yet = []
+    if between_decisions(result):
+        not_yet = [f"Nothing leaves {until_next_decision(result)}.", *ask_again(result)]
     if to_do:
         lines = to_do
     elif doubt(result) or "unsure" in kinds:
@@ -198,7 +200,7 @@ def headline(result: AdviceResult) -> list[str]:
         ]
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
-    return [*lines, *ask_again(result)]
+    return lines if not_yet else [*lines, *ask_again(result)]
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from stormstock.inputs.project import Project
 from stormstock.reports.pages import TEMPLATES
-from stormstock.reports.storm.advice_words import hold_trucks
 from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title
 from stormstock.reports.storm.loads import Load, Stop, loads
 from stormstock.reports.storm.winds_words import day_and_minute, heading
@@ -45,7 +44,6 @@ def runs_page(result: AdviceResult, project: Project) -> str:
     return TEMPLATES.get_template("runs.html").render(
         document=result,
         heading=heading(result),
-        hold=hold_trucks(result),
         sheets=run_sheets(result, project),
         safety=SAFETY,
         loading=LOADING,
