@@ -76,9 +76,7 @@ def purchase_orders(
         ]
         rows = [_cells(line, described) for line in order.orders]
         block = Block(order.supplier, notes, rows, order.spend)
-        return SupplierSheet(
-            columns, block, len(products), bool(numbered), _below_minimum(order, project)
-        )
+        return SupplierSheet(columns, block, len(products), bool(numbered))
 
     return [sheet(order) for order in by_supplier(lines)]
 
@@ -105,16 +103,6 @@ def _particulars(order: SupplierOrder[PurchaseLine], project: Project) -> Iterat
             yield f"{meets} the minimum order of {least:,.2f}"
     if len(project.sites) == 1 and not project.by_site and (address := project.sites[0].address):
         yield f"Deliver to {address}"
-
-
-def _below_minimum(order: SupplierOrder[PurchaseLine], project: Project) -> str | None:
-    supplier = project.supplier_named(order.supplier)
-    if not supplier or order.spend >= supplier.min_order_value:
-        return None
-    return (
-        f"The order from {supplier.name} comes to {order.spend:,.2f}, which is below its minimum "
-        f"of {supplier.min_order_value:,.2f}."
-    )
 
 
 def _cells(line: PurchaseLine, described: bool) -> list[str | float]:

@@ -72,7 +72,6 @@ class SupplierSheet(NamedTuple):
     block: Block
     products: int
     is_numbered: bool
-    warning: str | None
 
 
 _SUMMARY_COLUMNS = (
@@ -82,8 +81,8 @@ _SUMMARY_COLUMNS = (
     SheetColumn("Total", 16, DECIMAL),
 )
 _HOW_TO_NUMBER = (
-    "To number the purchase orders, run stormstock accept and open this workbook again. "
-    "That records them and sends nothing, and accept --withdraw takes one back."
+    'To number a purchase order, run stormstock accept --supplier "NAME" and open this workbook '
+    "again. That records the order and sends nothing, and accept --withdraw takes it back."
 )
 
 
@@ -117,7 +116,7 @@ def workbook(
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         summary = _Sheet(book, _SUMMARY, _SUMMARY_COLUMNS)
         summary.title(title)
-        for warning in (*warnings, *(each.warning for each in orders if each.warning)):
+        for warning in warnings:
             summary.note(f"Warning: {warning}", bg_color="#fff5e0")
         for note in notes:
             summary.note(note)
