@@ -89,7 +89,7 @@ def advice_alerts(
         )
         kept = budget - spent - sum(each.spend for each in advice)
         if kept >= 1 and any(each.action == "wait" or each.top_up_quantity for each in advice):
-            message += f" After these orders, {kept:,.0f} is kept for later advisories."
+            message += f" After these orders, {kept:,.0f} is kept for later orders."
         if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
             message += f" A min_fill_rate gives {listed(first)} first call on the money."
         yield Alert("storm_budget", f"{message} More would be worth buying.")

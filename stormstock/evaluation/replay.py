@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from stormstock.clock import HOUR, at_hours, in_hours, midnight
+from stormstock.clock import HOUR, at_hours, at_minute, in_hours, midnight
 from stormstock.demand.storm import SiteDemand, StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.evaluation.hindsight import storm_foresight
@@ -103,7 +103,7 @@ class Moment:
 
 @dataclass(frozen=True)
 class Placed:
-    """A purchase or a transfer, with the number and time of the advisory that called for it."""
+    """A purchase or a transfer, with the advisory behind it and the time of its review."""
 
     advisory: str
     issued: datetime
@@ -285,7 +285,7 @@ class _Logged:
             self.placed[n] += [
                 Placed(
                     advisory.number,
-                    advisory.issued,
+                    at_minute(briefing.time),
                     int(s.quantity),
                     s.delivery,
                     at_hours(s.leaves),

@@ -40,7 +40,7 @@ from stormstock.stock.counts import (
     with_counts_dated,
 )
 from stormstock.stock.estimate import Counts, Estimator, site_counts
-from stormstock.stock.needs import earlier_recovery, site_needs, standing_needs
+from stormstock.stock.needs import earlier_recovery, met_by_older_counts, site_needs, standing_needs
 from stormstock.stock.orders import OrderBook, is_same_shipment, unknown_sites
 from stormstock.stock.storm_past import StormPast, missing_alert
 from stormstock.stock.storms import (
@@ -429,6 +429,8 @@ def stock_for_storm(
     ]
     alerts, facts = account.findings(advisory.storm, merged(earlier + present), runs, first)
     alerts += (*map(doubts.other_storm, others, unplaced), *left_out)
+    if needs:
+        alerts += tuple(met_by_older_counts(account.project, account.states))
     bought = account.book.bought_for(advisory.storm)
     known = (
         *orders,

@@ -10,6 +10,7 @@ from stormstock.demand.storm import LONGEST_WAIT_HOURS, SiteNeed
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Need, OpenOrder
+from stormstock.inventory.policy import InventoryState
 from stormstock.noaa.advisory import Advisory
 from stormstock.results.alerts import Alert
 from stormstock.stock.storms import Strike
@@ -19,6 +20,8 @@ from stormstock.text import listed
 _RECOVERY = timedelta(days=21)
 # A report may be later than the advisory that it is used with, or give only its day.
 _LEEWAY = timedelta(days=1)
+# Stock is worth a warning if it is taken to meet more than this share of a need.
+_MUCH_OF_A_NEED = 0.1
 
 
 def standing_needs(
@@ -58,6 +61,25 @@ def earlier_recovery(project: Project, earlier: Sequence[Strike], now: datetime)
         yield _left_out(project, project.needs, why)
 
 
+def met_by_older_counts(project: Project, states: Mapping[str, InventoryState]) -> Iterator[Alert]:
+    """A site that asks for what it is taken to have has probably used it since it was counted."""
+    number = {site.name: n for n, site in enumerate(project.sites)}
+    counted = {(each.product, each.site): each for each in project.stock or ()}
+    doubted = [
+        need
+        for need in project.needs
+        if (count := counted.get((need.product, need.site))) and count.counted_on
+        if count.counted_on < _reported(need) and count.on_hand
+        if states[need.product].stock[number[need.site], 0] > _MUCH_OF_A_NEED * need.quantity > 0
+    ]
+    if doubted:
+        yield Alert(
+            "need_met_from_stock",
+            f"Stock that was counted before the report is set against these needs: "
+            f"{_named(project, doubted)}. If it is gone, give a new count, and more will be sent.",
+        )
+
+
 def site_needs(
     project: Project, orders: Iterable[OpenOrder], advisory: Advisory
 ) -> Mapping[str, list[SiteNeed]]:
@@ -92,5 +114,13 @@ def _formed(advisory: Advisory) -> datetime:
 
 
 def _left_out(project: Project, needs: Sequence[Need], why: str) -> Alert:
-    names = dict.fromkeys(f"{n.product} at {project.site_names.get(n.site, n.site)}" for n in needs)
-    return Alert("need_left_out", f"These needs are left out: {listed(sorted(names))}. They {why}.")
+    return Alert(
+        "need_left_out", f"These needs are left out: {_named(project, needs)}. They {why}."
+    )
+
+
+def _named(project: Project, needs: Sequence[Need]) -> str:
+    labels = project.site_names
+    return listed(
+        sorted({f"{each.product} at {labels.get(each.site, each.site)}" for each in needs})
+    )

@@ -132,12 +132,11 @@ class Position:
         """What a unit saves if it meets demand: the shortage cost, less a leftover's worth."""
         return float(self.costs.shortage[0] - self.costs.salvage)
 
-    def shortage_cost_at(self, site: int) -> float:
-        return float(self.costs.shortage[0]) * self.priorities.get(site, 1)
-
     def gain_at(self, site: int) -> float:
-        """`gain`, with a site's priority."""
-        return max(self.shortage_cost_at(site) - self.costs.salvage, min(self.gain, 0))
+        """`gain`, with a site's priority. With equal shares, that weighs on its share instead."""
+        priority = 1 if self.equal_shares else self.priorities.get(site, 1)
+        weighted = priority * float(self.costs.shortage[0]) - self.costs.salvage
+        return max(weighted, min(self.gain, 0))
 
     @property
     def scale(self) -> float:

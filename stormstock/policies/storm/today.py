@@ -53,6 +53,8 @@ _MOST_NODES = 200
 _MOST_SEARCHED_FREELY, _NEAR_ENOUGH = 1500, 0.01
 # Each unit away from the fractional plan is assumed to cost at least this share of its price.
 _LEAST_STRAYING = 0.01
+# Each unit by which whole packs spoil equal shares costs this many times its gain.
+_UNEQUAL = 10
 
 Loading = dict[tuple[str, Option], dict[int, int]]
 """For a product and one of its options, the units on each run, by the run's place in its list."""
@@ -190,6 +192,7 @@ class _Master:
         self._loads = _lines_by_load(products)
         add_rows(model, self.storm_budget)
         add_rows(model, self.minimum_loads)
+        add_rows(model, self.equal_rounding)
         self._on_runs: dict[tuple[str, Option], dict[int, Any]] = {}
         add_rows(model, self.run_capacity, products, runs)
         for constraint in (self.minimum_orders, self.supplier_minimums, self.one_way):
@@ -315,6 +318,29 @@ class _Master:
                     yield from (units <= _most(units) * goes_out for units in out)
                     yield from (units <= _most(units) * (1 - goes_out) for units in back)
 
+    def equal_rounding(self) -> Iterator[Row]:
+        """Equal shares of a site's whole stock leave none behind, and round to within a pack.
+
+        The tree would rather round every share down, and split the last packs in later fractions.
+        Other limits may rule this out, so it is a penalty.
+        """
+        for g, group in enumerate(self._groups):
+            for n, product in enumerate(self._products[g]):
+                ideal, position = group.best.units[n][self._chosen[g][n]], product.problem.position
+                pack, misses, away = position.product.pack_size, [], defaultdict(list)
+                for lines in _emptying(product.problem, ideal) if position.equal_shares else ():
+                    whole = [k for k in lines if ideal[k] >= pack]
+                    sent = sum(product.units[k] for k in whole)
+                    misses.append(pack * math.floor(ideal[whole].sum() / pack + SOME) - sent)
+                    for k in whole:
+                        away[product.problem.options[k].to].append(product.units[k] - ideal[k])
+                if away:
+                    least = -self._model.stray.add()
+                    misses += [least - sum(each) for each in away.values()]
+                    misses += [sum(each) - least - pack for each in away.values()]
+                for miss in misses:
+                    yield self._model.surcharge.add() >= _UNEQUAL * position.gain * miss
+
     def benders_cuts(self, cuts: Sequence[Sequence[RecourseSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""
         for g, group in enumerate(self._groups):
@@ -429,6 +455,17 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
         if units > SOME:
             steps += [(-units / 4, 0.4 * loss / units), (-np.inf, 1.2 * loss / units)]
         yield steps if units > SOME else [*steps, (-np.inf, 0)]
+
+
+def _emptying(problem: StormProblem, units: Floats) -> Iterator[list[int]]:
+    """The options of each site that sends all it can spare, if that goes to several places."""
+    by_origin = defaultdict(list)
+    for n in np.flatnonzero((units > SOME) & ~problem.is_purchase).tolist():
+        by_origin[problem.options[n].origin].append(n)
+    for origin, own in by_origin.items():
+        last = np.array([max(problem.options[n].leaves for n in own)])
+        if own[1:] and units[own].sum() + SOME > problem.spare(origin, problem.nodes[:1], last):
+            yield own
 
 
 def _lines_by_load(products: Sequence[Quantities]) -> dict[LoadKey, list[tuple[float, Any]]]:

@@ -138,7 +138,8 @@ def test_a_node_is_split_only_on_what_is_known_by_then():
     ensemble = simulate_storm(SHOP, ADVISORY, wind_model()).ensemble
     shocks = ensemble.shocks.copy()
     shocks[:, :, :4] = 0
-    tree = build_storm_tree(SHOP, briefing().forecast.hits, replace(ensemble, shocks=shocks))
+    hits, calendar = briefing().forecast.hits, briefing().calendar
+    tree = build_storm_tree(SHOP, hits, replace(ensemble, shocks=shocks), calendar, until=120)
     nodes = [len(set(stage)) for stage in tree.node_of]
     assert {count for hour, count in zip(tree.hours, nodes, strict=True) if hour <= 24} == {1}
     assert nodes[-1] > 1
@@ -215,8 +216,8 @@ def test_no_truck_is_sent_for_a_few_units_beside_a_large_demand():
         assert bool(advice.shipments) == orders
 
 
-def test_it_never_waits_on_a_last_advisory():
-    assert advice_for(freight=VAN, known=briefing(replace(ASIDE, is_last=True))).action == "order"
+def test_it_never_waits_if_no_review_is_to_follow():
+    assert advice_for(freight=VAN, known=briefing(ASIDE).as_last_decision()).action == "order"
 
 
 def test_packs_minimums_and_freight_limits_bind():

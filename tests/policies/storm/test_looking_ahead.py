@@ -44,7 +44,8 @@ def test_the_tree_learns_which_store_is_hit_sooner_than_one_for_pooled_stock(
         means = np.bincount(node, east_or_west[tree.costed_on]) / np.bincount(node).clip(1)
         return means[node].var() / east_or_west.var()
 
-    pooled = build_storm_tree(replace(project, stock=None, lanes=()), hits, winds.ensemble)
+    one_stock, calendar = replace(project, stock=None, lanes=()), forecast.tree.calendar
+    pooled = build_storm_tree(one_stock, hits, winds.ensemble, calendar, until=120)
     assert explained(forecast.tree) > 3 * explained(pooled)
 
 

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from small_fleet import SmallFleet
 from small_storm import SmallStorm
 
 from stormstock.policies.storm import today
@@ -58,3 +59,10 @@ def test_on_the_true_tree_the_promised_cost_is_the_cost_that_comes(seed):
     advice = storm.advice()
     promised = advice.cost_now if advice.shipments else advice.cost_waiting
     assert promised == pytest.approx(storm.advised(), rel=0.005)
+
+
+@pytest.mark.slow
+def test_runs_and_purchases_with_a_small_fleet_and_a_suppliers_minimum():
+    found = np.array([(c := SmallFleet(seed)).advised() / c.best() - 1 for seed in (0, 8, 9)])
+    assert found.min() > -1e-6, "no policy can beat the optimum"
+    assert found.mean() < 0.02

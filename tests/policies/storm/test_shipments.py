@@ -142,13 +142,16 @@ def rows_of(project, replay, rule="stormstock"):
 
 
 def advised(project, hours):
+    """On one advisory. After the last, that is with all that is expected to follow."""
+    advice = get_advice(project, advisory(hours))
     return [
         Row(
-            ISSUED + hours * HOUR,
+            ISSUED + hours * HOUR if key == "shipments" else datetime.fromisoformat(each["leaves"]),
             *(each[key] for key in ("product", "from", "to", "quantity", "delivery")),
             *(datetime.fromisoformat(each[key]) for key in ("leaves", "arrives")),
         )
-        for each in get_advice(project, advisory(hours))["shipments"]
+        for key in ("shipments", "later_shipments")
+        for each in advice[key]
     ]
 
 
@@ -207,10 +210,12 @@ def test_every_load_is_within_its_lanes_limits(run):
         assert lane.min_space - 1e-6 <= load <= lane.max_space + 1e-6, (issued, lane)
 
 
-def test_shipments_leave_before_the_next_advisory_unless_there_is_none(run):
+def test_shipments_leave_before_the_next_advisory_or_the_next_days_review(run):
     for row in run[1]:
         assert row.leaves >= row.issued, row
-        assert row.leaves < row.issued + 6 * HOUR or row.issued == ISSUED + LAST * HOUR, row
+        assert row.leaves < row.issued + (6 if row.issued < ISSUED + LAST * HOUR else 24) * HOUR, (
+            row
+        )
 
 
 def test_nothing_goes_to_a_store_that_no_storm_reaches(run):
@@ -337,6 +342,6 @@ def test_goods_with_no_space_do_not_get_a_truck_for_a_trifle(tmp_path):
     tarps = replace(project.products[0], space=0, pack_size=1, shortage_cost=12)
     project = replace(project, products=(tarps,))
     # All 24 together save at most 240.
-    for cost, sent in ((2, True), (50, False)):
-        lanes = (Lane("Inland", "*", 10, cost),)
-        assert bool(moves(advised(replace(project, lanes=lanes), LAST))) == sent
+    for charge, sent in ((20, True), (250, False)):
+        settings = Settings(trucks={"least_charge": charge})
+        assert bool(moves(advised(replace(project, settings=settings), LAST))) == sent
