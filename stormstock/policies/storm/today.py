@@ -332,12 +332,13 @@ class _Master:
                     whole = [k for k in lines if ideal[k] >= pack]
                     sent = sum(product.units[k] for k in whole)
                     misses.append(pack * math.floor(ideal[whole].sum() / pack + SOME) - sent)
-                    for k in whole:
+                    for k in lines:
                         away[product.problem.options[k].to].append(product.units[k] - ideal[k])
                 if away:
                     least = -self._model.stray.add()
-                    misses += [least - sum(each) for each in away.values()]
-                    misses += [sum(each) - least - pack for each in away.values()]
+                    # Of the two, it is better to leave a pack behind.
+                    misses += [_UNEQUAL * (least - sum(each)) for each in away.values()]
+                    misses += [_UNEQUAL * (sum(each) - least - pack) for each in away.values()]
                 for miss in misses:
                     yield self._model.surcharge.add() >= _UNEQUAL * position.gain * miss
 
