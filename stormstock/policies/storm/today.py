@@ -319,28 +319,35 @@ class _Master:
                     yield from (units <= _most(units) * (1 - goes_out) for units in back)
 
     def equal_rounding(self) -> Iterator[Row]:
-        """Equal shares of a site's whole stock leave none behind, and round to within a pack.
-
-        The tree would rather round every share down, and split the last packs in later fractions.
-        Other limits may rule this out, so it is a penalty.
-        """
+        """Whole packs keep equal shares. Other limits may rule that out, so it is a penalty."""
         for g, group in enumerate(self._groups):
             for n, product in enumerate(self._products[g]):
-                ideal, position = group.best.units[n][self._chosen[g][n]], product.problem.position
-                pack, misses, away = position.product.pack_size, [], defaultdict(list)
-                for lines in _emptying(product.problem, ideal) if position.equal_shares else ():
-                    whole = [k for k in lines if ideal[k] >= pack]
-                    sent = sum(product.units[k] for k in whole)
-                    misses.append(pack * math.floor(ideal[whole].sum() / pack + SOME) - sent)
-                    for k in lines:
-                        away[product.problem.options[k].to].append(product.units[k] - ideal[k])
-                if away:
-                    least = -self._model.stray.add()
-                    # Of the two, it is better to leave a pack behind.
-                    misses += [_UNEQUAL * (least - sum(each)) for each in away.values()]
-                    misses += [_UNEQUAL * (sum(each) - least - pack) for each in away.values()]
-                for miss in misses:
-                    yield self._model.surcharge.add() >= _UNEQUAL * position.gain * miss
+                if (position := product.problem.position).equal_shares:
+                    for miss in self._unequal(product, group.best.units[n][self._chosen[g][n]]):
+                        yield self._model.surcharge.add() >= _UNEQUAL * position.gain * miss
+
+    def _unequal(self, product: Quantities, ideal: Floats) -> Iterator[Any]:
+        """The units by which a product's transfers miss each rule for sharing scarce stock.
+
+        A site that gives out all it has leaves no pack behind, and rounds the shares to within a
+        pack of each other. Until then shares round down, or the last site would be left short.
+        """
+        problem, away = product.problem, defaultdict(list)
+        pack = problem.position.product.pack_size
+        for lines in _emptying(problem, ideal):
+            whole = [k for k in lines if ideal[k] >= pack]
+            sent = sum(product.units[k] for k in whole)
+            yield pack * math.floor(ideal[whole].sum() / pack + SOME) - sent
+            for k in lines:
+                away[problem.options[k].to].append(product.units[k] - ideal[k])
+        if away:
+            # Of the two faults, leaving a pack behind is much the lesser.
+            least = -self._model.stray.add()
+            yield from (_UNEQUAL * (least - sum(each)) for each in away.values())
+            yield from (_UNEQUAL * (sum(each) - least - pack) for each in away.values())
+        elif self._context.tree.calendar.in_recovery and problem.demand > problem.position.total:
+            moved = np.flatnonzero(~problem.is_purchase & (ideal >= pack)).tolist()
+            yield from (product.units[k] - ideal[k] - SOME for k in moved)
 
     def benders_cuts(self, cuts: Sequence[Sequence[RecourseSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""
