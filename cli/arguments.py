@@ -7,6 +7,8 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
+from stormstock.errors import InputError
+from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.tables.dates import parse_time
 
 FIRST_YEAR, LAST_YEAR = 1960, 2200
@@ -45,7 +47,14 @@ def build_parser() -> ArgumentParser:
         metavar="FILE",
         nargs="+",
         type=Path,
-        help="one storm's NHC Forecast/Advisories: files, folders, or a name like al092022-014",
+        help="one storm's NHC Forecast/Advisories: files, folders, a name like al092022-014, or "
+        "the id of a storm that the project has kept, like al092022",
+    )
+    advise.add_argument(
+        "--as-of",
+        metavar="TIME",
+        type=_as_of,
+        help="advise at a later time than the advisory's: now, or a time in UTC or with its offset",
     )
     _add_dry_run(advise)
 
@@ -102,7 +111,7 @@ def build_parser() -> ArgumentParser:
         help="daily or weekly date, site, product and units, as CSV, .xlsx or Parquet",
     )
 
-    command("watch", "Poll NHC once, and advise on whatever is new.")
+    command("watch", "Poll NHC once, and advise on whatever is new or due for review.")
 
     serve = command("serve", "Run Prefect's server and UI on loopback, with every schedule.")
     serve.add_argument("--port", metavar="N", type=_port, default=4200, help="default: 4200")
@@ -220,6 +229,13 @@ def _time(text: str) -> datetime:
         return parse_time(text.strip()).astimezone(UTC)
     except ValueError as error:
         raise ArgumentTypeError(f"{text!r} {error}") from None
+
+
+def _as_of(text: str) -> datetime:
+    try:
+        return read_as_of(text)
+    except InputError as error:
+        raise ArgumentTypeError(str(error)) from None
 
 
 def _units(text: str) -> int:

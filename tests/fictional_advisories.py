@@ -20,7 +20,13 @@ TRACK = (
 
 
 def advisory_text(
-    storm="al992031", number=1, name="EXAMPLE", issued=ISSUED, track=TRACK, correction=False
+    storm="al992031",
+    number=1,
+    name="EXAMPLE",
+    issued=ISSUED,
+    track=TRACK,
+    correction=False,
+    last=False,
 ):
     """An advisory for `track`, whose first entry is the storm at hour 0.
 
@@ -59,7 +65,9 @@ def advisory_text(
     lines += [
         f"REQUEST FOR 3 HOURLY SHIP REPORTS WITHIN 300 MILES OF {_position(lat, lon)}",
         "",
-        f"NEXT ADVISORY AT {issued + timedelta(hours=6):%d/%H%M}Z",
+        "THIS IS THE LAST FORECAST/ADVISORY ON THIS SYSTEM"
+        if last
+        else f"NEXT ADVISORY AT {issued + timedelta(hours=6):%d/%H%M}Z",
         "",
         "$$",
     ]

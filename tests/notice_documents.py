@@ -47,6 +47,19 @@ def advice(
     )
 
 
+def with_run(result, run=1):
+    """The advice, with 24 of water on one truck run."""
+    time = result.time
+    trip = {"run": run, "from": "Depot", "leaves": time, "space": 1, "cost": 90}
+    short = {"site": "Tampa", "product": "water", "before": 32, "after": 8, "at_last": 8}
+    goods = {"product": "water", "to": "Tampa", "quantity": 24, "delivery": None, "arrives": time}
+    return result.replace(
+        runs=[trip | {"returns": time, "stops": [{"site": "Tampa", "arrives": time}]}],
+        shipments=[trip | goods],
+        shortages=[short | {"need": 32, "share_met": 0.75}],
+    )
+
+
 def plan(quantity, alerts=()):
     made = plan_of(["water"], month="2031-09")
     order = made.orders[0].replace(quantity=quantity, spend=2 * quantity)

@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table
+from stormstock.clock import iso
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
-from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader, downloader_for
 from stormstock.parallel import Executor, process_pool
 from stormstock.reports.orders import recorded_so_far
@@ -19,6 +18,7 @@ from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, 
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
+from stormstock.storage.given import read_given
 from stormstock.storage.results import kept_in
 
 _ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN, _RECORDED_SHOWN = 50, 10, 20, 10
@@ -29,10 +29,11 @@ def run(arguments: Namespace) -> AdviceResult:
     project = load_project(arguments.project)
     paths = [path.expanduser().absolute() for path in arguments.paths]
     downloader = None if arguments.offline else downloader_for(arguments.mirror)
-    given, skipped = read_storm(paths, downloader)
+    given, skipped = read_given(project.folder, paths, downloader, arguments.as_of)
+    held = held_past(project, given).at(arguments.as_of)
     screen = arguments.screen
     if arguments.dry_run:
-        return _work_out(project, given, skipped, downloader, process_pool)[-1]
+        return _work_out(project, held, skipped, downloader, process_pool)[-1]
     with Session(project.folder) as prefect, screen.showing_unsaved(show_answer):
         if prefect.has_running_server:
             first, *others = map(str, paths)
@@ -42,10 +43,11 @@ def run(arguments: Namespace) -> AdviceResult:
                 past=others,
                 mirror=arguments.mirror,
                 offline=arguments.offline,
+                as_of=arguments.as_of and iso(arguments.as_of),
             )
         else:  # A server takes many seconds to start, and the answer does not wait for it.
             executor = prefect.executor(project.settings.compute)
-            past, winds, result = _work_out(project, given, skipped, downloader, executor)
+            past, winds, result = _work_out(project, held, skipped, downloader, executor)
             screen.preview(show_answer, result)
             screen.say_saving()
             document = prefect.publish("storm_advice", project, past, winds, result)
@@ -55,7 +57,7 @@ def run(arguments: Namespace) -> AdviceResult:
 
 def _work_out(
     project: Project,
-    given: Sequence[Advisory],
+    held: StormPast,
     skipped: Sequence[Alert],
     downloader: Downloader | None,
     executor: Executor,
@@ -63,7 +65,7 @@ def _work_out(
     # Imported here, as `watch` shows advice without the models.
     from stormstock.jobs.advise import advise_on
 
-    past = fetch_past(held_past(project, given), project, downloader)
+    past = fetch_past(held, project, downloader)
     return past, *advise_on(project, past, executor, skipped)
 
 

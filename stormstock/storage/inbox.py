@@ -7,6 +7,7 @@ import hashlib
 import logging
 import re
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 from filelock import BaseFileLock, FileLock
@@ -40,27 +41,42 @@ class Entry:
     is_correction: bool
 
     @property
+    def issued_at(self) -> datetime:
+        return datetime.fromisoformat(f"{self.issued}Z")
+
+    @property
+    def received(self) -> datetime:
+        return datetime.fromtimestamp(self.path.stat().st_mtime, UTC)
+
+    @property
+    def done_mark(self) -> Path:
+        return self.path.with_suffix(".done")
+
+    @property
     def done(self) -> bool:
         """Whether it has been advised on, or needs no advice."""
-        return self.path.with_suffix(".done").exists() or self.is_past
+        return self.done_mark.exists() or self.is_past
 
     @property
     def is_past(self) -> bool:
         """Whether it is kept only as its storm's past, and so needs no advice."""
         return self.path.with_suffix(".past").exists()
 
+    def holds(self, advisory: Advisory) -> bool:
+        return _key(advisory) == self.key
+
     def read(self) -> Advisory | None:
         """The advisory, or None if its file has gone. A text that has changed is damaged."""
 
         def parse(content: bytes) -> Advisory:
-            if _key(advisory := read_advisory(content)) != self.key:
+            if not self.holds(advisory := read_advisory(content)):
                 raise ValueError("This is not the text that was kept.")
             return advisory
 
         return read_state(self.path, parse, _IF_DAMAGED)
 
     def mark_done(self) -> None:
-        write_whole(self.path.with_suffix(".done"), b"")
+        write_whole(self.done_mark, b"")
 
     @property
     def is_latest(self) -> bool:

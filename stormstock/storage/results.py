@@ -65,7 +65,7 @@ class _Waiting:
 
 @dataclass(frozen=True)
 class StoredResults:
-    """The plans and advice so far, newest first: by date, corrections first, then as made.
+    """The plans and advice so far, newest first, by `Summary.rank`.
 
     `faults` say why some may be missing: the warehouse, or a waiting file, could not be read.
     """
@@ -132,9 +132,7 @@ def history(folder: Path) -> StoredResults:
         found |= {summary.id: summary for summary in _stored_summaries(folder)}
     except WarehouseError as fault:
         faults.insert(0, fault)
-    newest_first = sorted(
-        found.values(), key=lambda each: (each.time, each.correction, each.made_at), reverse=True
-    )
+    newest_first = sorted(found.values(), key=lambda each: each.rank, reverse=True)
     return StoredResults(tuple(newest_first), tuple(faults))
 
 

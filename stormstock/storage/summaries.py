@@ -40,6 +40,7 @@ class Summary:
         export: That export in brief.
         recorded: How many lines the ledger had for its subject. Earlier releases do not say.
         next_review: When advice said to ask again, if it did.
+        issued: When its advisory was issued, if the advice is as of a later time.
         tried: It only tried the past, and `time` has been set to when it was made.
     """
 
@@ -62,6 +63,16 @@ class Summary:
     recorded: int | None = None
     tried: bool = False
     next_review: datetime | None = None
+    issued: datetime | None = None
+
+    @property
+    def is_review(self) -> bool:
+        return self.issued is not None
+
+    @property
+    def rank(self) -> tuple[datetime, datetime, bool, datetime]:
+        """Sorts by time. At one time, a later advisory wins, then a correction, then the last."""
+        return self.time, self.issued or self.time, self.correction, self.made_at
 
     @property
     def subject(self) -> str:
@@ -81,7 +92,8 @@ class Summary:
     def title(self) -> str:
         """The result, as the subject of a sentence."""
         if self.storm:
-            return f"The advice on advisory {self.advisory} of {self.storm_name}"
+            as_of = f" as of {self.time:%Y-%m-%d %H:%M} UTC" * self.is_review
+            return f"The advice on advisory {self.advisory} of {self.storm_name}{as_of}"
         return f"The plan of {self.time:%Y-%m-%d}"
 
     def checksum(self, table: str) -> str | None:
@@ -114,6 +126,7 @@ def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResu
     return summary(
         time=result.time,
         next_review=result.next_review,
+        issued=result.issued if result.time != result.issued else None,
         storm=result.storm,
         name=result.name,
         advisory=result.advisory,

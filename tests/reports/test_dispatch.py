@@ -222,7 +222,7 @@ def test_the_view_has_the_latest_shipments_and_none_of_older_advice(tmp_path):
         shipped = warehouse.sql('SELECT advisory, "from", "to", hour(arrives) FROM storm_shipments')
         assert shipped.fetchall() == [("001", "Depot", "Tampa", 12)]
         advised = warehouse.sql("FROM storm_advice")
-        assert advised.columns[-3:] == ["made_at", "spend", "expected_short"]
+        assert advised.columns[22:25] == ["made_at", "spend", "expected_short"]
         assert len(advised.fetchall()) == 4
 
 

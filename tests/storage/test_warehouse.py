@@ -8,7 +8,7 @@ import pytest
 from fictional_advisories import advisory_text
 from fictional_noaa import HURDAT2_FOLDER, write_mirror
 from loopback import serve
-from notice_documents import advice
+from notice_documents import advice, with_run
 from plan_documents import plan_json
 from polars.testing import assert_frame_equal
 from processes import analyst, query
@@ -168,6 +168,22 @@ def test_advice_uses_the_likelihoods_last_refitted_before_it(example, mirror):
     assert intensity_fit(example, advisory) == (fits[1].intensity, fits[1].id)
     earlier = replace(advisory, issued=advisory.issued.replace(year=2000))
     assert intensity_fit(example, earlier) == (fits[0].intensity, fits[0].id)
+
+
+def test_reviews_of_one_advisory_are_ordered_by_their_time(tmp_path):
+    first = advice("none")
+    for day in (3, None, 2):
+        review = with_run(first, run=day or 1).replace(as_of=day and f"2031-09-0{day}T06:00Z")
+        results.keep(tmp_path, "advice", f"day {day}", review.to_json())
+    assert [each.id for each in results.history(tmp_path).summaries] == [
+        f"day {day}" for day in (3, 2, None)
+    ]
+    assert query(tmp_path, "SELECT day(as_of) FROM storm_advice") == [(3,)]
+    assert query(tmp_path, "SELECT run FROM storm_shipments") == [(3,)]
+    every = """SELECT day(as_of), run, stops[1].site, quantity, share_met
+               FROM review_runs JOIN review_shipments USING (advice_id, run, as_of)
+               JOIN review_shortages USING (advice_id, as_of) ORDER BY 1"""
+    assert query(tmp_path, every) == [(day, day, "Tampa", 24, 0.75) for day in (1, 2, 3)]
 
 
 def test_the_advice_made_last_stands_unless_an_earlier_one_was_a_correction(tmp_path):
