@@ -1,20 +1,25 @@
-"""The run on each advisory: the winds at the sites, then order or wait for each product."""
+"""The run on each advisory or review: the winds at the sites, then order or wait."""
 
+import logging
+from datetime import datetime
 from pathlib import Path
 
 from prefect import Flow, flow
 from prefect.runtime import flow_run
 
-from stormstock.errors import InputError
+from stormstock.errors import StormstockError
 from stormstock.hazard.wind.probabilities import SiteWinds
+from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.project import Project
+from stormstock.monitoring.follow_up import FollowUp, unpublished_advice, with_missed_reviews
+from stormstock.monitoring.owed import Job, job_for
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.storm_past import StormPast
-from stormstock.storage.inbox import Entry, Inbox
+from stormstock.storage.given import read_given
+from stormstock.storage.inbox import Inbox
 from tasks.advice import (
     describe_advice,
     draw_map,
@@ -34,18 +39,23 @@ from tasks.notify import announce_advice
 from tasks.runs import ADVICE, show_alive
 from tasks.steps import saving
 
+log = logging.getLogger("stormstock")
+
 
 def _run_name() -> str:
-    paths = [flow_run.parameters["advisory"], *(flow_run.parameters.get("past") or ())]
+    given = flow_run.parameters
+    paths = [Path(path) for path in (given["advisory"], *(given.get("past") or ()))]
     try:
-        advisory = read_storm([Path(path) for path in paths], None)[0][-1]
-    except InputError:  # It is yet to be fetched, or the run's own task reports the fault.
-        return Path(paths[0]).stem
-    return _name_for(advisory)
+        as_of = read_as_of(given["as_of"]) if given.get("as_of") else None
+        advisory = read_given(Path(given["project"]), paths, None, as_of)[0][-1]
+    except StormstockError:  # It is yet to be fetched, or the run's own task reports the fault.
+        return "-at-".join(filter(None, [paths[0].stem, given.get("as_of")]))
+    return _name_for(advisory, as_of)
 
 
-def _name_for(advisory: Advisory) -> str:
-    return "-".join([*advisory.name.lower().split(), advisory.number])
+def _name_for(advisory: Advisory, as_of: datetime | None) -> str:
+    later = ["at", f"{as_of:%Y%m%dT%H%MZ}"] if as_of and as_of != advisory.issued else []
+    return "-".join([*advisory.name.lower().split(), advisory.number, *later])
 
 
 @flow(name=ADVICE, flow_run_name=_run_name, on_running=[show_alive])
@@ -56,23 +66,34 @@ def storm_advice(
     past: list[str] | None = None,
     mirror: str | None = None,
     offline: bool = False,
+    as_of: str | None = None,
 ) -> Json:
     """Say whether to order now or wait, on the latest advisory in `advisory` and `past`.
 
-    Each is the path of a file or a folder, or a name in NHC's archive such as al092022-014.
+    Each is the path of a file or a folder, a name in NHC's archive such as al092022-014, or the id
+    of a storm that the project has kept. `as_of` is a later time to advise at, or "now".
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
-    business = read_project(project)
+    business, time = read_project(project), read_as_of(as_of) if as_of else None
+    entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
+    # A run may have waited through downtime, so what is owed now counts, and not its parameters.
+    job = job_for(business.folder, entry, is_review=bool(as_of)) if entry else None
+    if entry and not job:
+        log.info("This review is no longer owed.")
+        return {}
+    time = job.as_of if job else time
+
     downloader = None if offline else downloader_for(mirror)
-    given, skipped = read_advisories(business.folder, [advisory, *(past or ())], downloader)
-    history, storm = gather_past(business, given, downloader), given[-1]
+    given, skipped = read_advisories(business.folder, [advisory, *(past or ())], downloader, time)
+    history, storm = gather_past(business, given, downloader, time), given[-1]
 
     winds = simulate_ensemble(business, storm)
-    stock = estimate_stock(business, history, winds)
-    decision = order_or_wait(stock, storm, winds)
-    result = describe_advice(business, storm, winds, stock, decision, skipped)
-    entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
-    return _store_and_publish(business, history, winds, result, entry)
+    if not (job and (result := unpublished_advice(business, job))):
+        stock = estimate_stock(business, history, winds)
+        decision = order_or_wait(stock, storm, winds)
+        result = describe_advice(business, storm, winds, stock, decision, skipped)
+        result = with_missed_reviews(result, job)
+    return _store_and_publish(business, history, winds, result, job)
 
 
 def _store_and_publish(
@@ -80,15 +101,17 @@ def _store_and_publish(
     history: StormPast,
     winds: SiteWinds,
     result: AdviceResult,
-    entry: Entry | None = None,
+    job: Job | None = None,
 ) -> Json:
-    """`entry` is the advisory in the inbox, if the watcher started the run."""
-    with saving(result.replace(superseded=bool(entry and not entry.is_latest))):
+    """`job` is what was owed, if the watcher started the run."""
+    follow_up = FollowUp(business, history.latest, result, job)
+    with saving(result.replace(superseded=bool(job and not job.is_current))):
         # In this order, so that a fault in publishing cannot lose the advice.
+        follow_up.begin()
         store_advice(business.folder, result)
         image = draw_map(business, history.latest, winds, result)
         saved = write_reports(business, result, image)
-        superseded = bool(entry and not entry.is_latest)
+        superseded = follow_up.is_superseded()
         if not superseded:
             announce_advice(business.folder, result)
             publish_advice(result, image)
@@ -96,8 +119,7 @@ def _store_and_publish(
                 publish_moves(result)
         # Only now, since the watcher takes a kept advisory for one whose advice was delivered.
         keep_advisories(business.folder, history)
-        if entry:
-            entry.mark_done()
+        follow_up.end()
     files = [str(path) for path in saved]
     return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()
 
@@ -109,8 +131,9 @@ def flow_to_publish(
 
     The advice is no parameter of the flow, since Prefect would send all of it to the server.
     """
+    name = _name_for(history.latest, history.as_of)
 
-    @flow(name=ADVICE, flow_run_name=_name_for(history.latest), on_running=[show_alive])
+    @flow(name=ADVICE, flow_run_name=name, on_running=[show_alive])
     def publish(project: str) -> Json:
         return _store_and_publish(business, history, winds, result)
 

@@ -1,4 +1,4 @@
-"""One poll of NHC's feed, and advice on whatever is new."""
+"""One poll of NHC's feed, and advice on whatever is new or due for review."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -8,11 +8,11 @@ from filelock import Timeout
 from prefect import State, flow
 
 from stormstock.errors import DataError, StormstockError, UnsavedError
+from stormstock.monitoring.owed import advice_owed
 from stormstock.monitoring.polling import Poll
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Json, distinct_alerts
 from stormstock.results.storm import AdviceResult, NewAdvisory, PollResult
-from stormstock.storage.inbox import Inbox
 from tasks.runs import ADVICE, show_alive
 from tasks.watching import heartbeat, poll_nhc, sister_deployments, start_runs, tidy_up
 
@@ -21,7 +21,7 @@ _NOT_POLLED = Poll(alerts=(Alert("not_polled", "NHC was not polled, since this r
 
 @flow(name="watch-advisories", flow_run_name="poll", on_running=[show_alive])
 def watch_advisories(project: str, mirror: str | None = None, offline: bool = False) -> Json:
-    """Keep each new forecast advisory, and start one storm-advice run for it."""
+    """Keep each new forecast advisory, and start a storm-advice run for it and each review."""
     folder, deployments = Path(project), sister_deployments()
     poll = _NOT_POLLED if offline else poll_nhc(folder, mirror)
 
@@ -47,7 +47,8 @@ def _advice_of(runs: list[State[Any]], new: tuple[NewAdvisory, ...]) -> tuple[Ad
     advised, faults = [], list[BaseException]()
     for run in runs:
         try:
-            advised.append(AdviceResult.model_validate(run.result()))
+            if document := run.result():
+                advised.append(AdviceResult.model_validate(document))
         except UnsavedError as fault:
             advised.append(fault.answer)
             faults.append(fault)
@@ -63,22 +64,16 @@ def _advice_of(runs: list[State[Any]], new: tuple[NewAdvisory, ...]) -> tuple[Ad
 
 
 def _advise_here(folder: Path, mirror: str | None, offline: bool) -> list[State[Any]]:
-    """With no deployment to hand them to, the advisories are advised on as subflows."""
+    """With no deployment to hand it to, the advice that is owed is given in subflows."""
     from flows.storm_advice import storm_advice  # A scheduled poll need not wait for the models.
 
-    runs = []
-    for entry in Inbox(folder).due():
+    runs, tried = [], set[str]()
+    # Listed afresh each time, since a review may be due as soon as an advisory has had its advice.
+    while job := next((each for each in advice_owed(folder) if each.key not in tried), None):
+        tried.add(job.key)
         # Where another poll holds the lock, that one is advising.
-        with suppress(Timeout), entry.lock().acquire(timeout=0):
-            if not entry.done:
-                runs.append(
-                    storm_advice(
-                        str(folder),
-                        str(entry.path),
-                        watched=True,
-                        mirror=mirror,
-                        offline=offline,
-                        return_state=True,
-                    )
-                )
+        with suppress(Timeout), job.entry.lock().acquire(timeout=0):
+            if job.key in {each.key for each in advice_owed(folder)}:
+                options = job.parameters | {"mirror": mirror, "offline": offline}
+                runs.append(storm_advice(str(folder), **options, return_state=True))
     return runs

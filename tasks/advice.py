@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from datetime import datetime
 from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
@@ -12,7 +13,6 @@ from stormstock.inputs.project import Project
 from stormstock.jobs import advise
 from stormstock.jobs.advise import StormDecision, advice_id
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_files import read_storm
 from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
 from stormstock.reports.storm.loads import loads
@@ -24,6 +24,7 @@ from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.stock.account import StormStock
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage import results
+from stormstock.storage.given import read_given
 from stormstock.storage.inbox import Inbox
 from stormstock.text import in_markdown
 from tasks.links import accept_link
@@ -35,23 +36,23 @@ log = logging.getLogger("stormstock")
 
 @step("read-advisory")
 def read_advisories(
-    folder: Path, paths: Sequence[str], downloader: Downloader | None
+    folder: Path, paths: Sequence[str], downloader: Downloader | None, as_of: datetime | None
 ) -> tuple[tuple[Advisory, ...], list[Alert]]:
     """Read a storm's Forecast/Advisories, saved as text or as NHC's web pages."""
-    for path in paths:
-        if kept := Inbox(folder).entry_at(Path(path)):
-            kept.read()  # Refuses a kept text that has been damaged since.
-    given, skipped = read_storm([Path(path) for path in paths], downloader)
+    given, skipped = read_given(folder, [Path(path) for path in paths], downloader, as_of)
     log.info("Advising on %s %s, advisory %s", given[-1].kind, given[-1].name, given[-1].number)
     return given, skipped
 
 
 @step("gather-past")
 def gather_past(
-    project: Project, given: Sequence[Advisory], downloader: Downloader | None
+    project: Project,
+    given: Sequence[Advisory],
+    downloader: Downloader | None,
+    as_of: datetime | None,
 ) -> StormPast:
     """Add the storm's kept advisories, and fetch any others that could bear on the sites."""
-    held = held_past(project, given)
+    held = held_past(project, given).at(as_of)
     past = fetch_past(held, project, downloader)
     earlier, fetched = len(past.advisories) - 1, len(past.advisories) - len(held.advisories)
     log.info("Earlier advisories: %s, of which %s were fetched", earlier, fetched)

@@ -1,4 +1,4 @@
-"""Start the runs that are owed: advice on each advisory, and this month's plan.
+"""Start the runs that are owed: advice on each advisory, reviews, and this month's plan.
 
 Each poll compares what is owed with what is done, so nothing rests on an event being delivered.
 """
@@ -14,7 +14,7 @@ from prefect.client.schemas.objects import FlowRun
 
 from stormstock.inputs.folders import last_edited
 from stormstock.monitoring import liveness
-from stormstock.storage.inbox import Inbox
+from stormstock.monitoring.owed import advice_owed, pass_over
 from stormstock.storage.unpublished import unpublished_plan
 from tasks.runs import CANCELLED, find_runs, was_called_off
 
@@ -27,22 +27,20 @@ OLDER_ADVISORIES_AT_ONCE = 2
 
 
 def start_advice(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
-    """One run for each advisory with no advice yet. Each storm's newest goes before the others."""
-    inbox = Inbox(folder)
-    _pass_over_cancelled(client, deployment, inbox)
-    due = inbox.due()
-    for entry in [entry for entry in due if entry.is_latest] or due[:OLDER_ADVISORIES_AT_ONCE]:
-        parameters = {"advisory": str(entry.path), "watched": True}
-        _start_once(client, deployment, folder, entry.key, parameters)
+    """One run for each advice that is owed. Older advisories wait until the rest are done."""
+    _pass_over_cancelled(client, deployment, folder)
+    jobs = advice_owed(folder)
+    for job in [job for job in jobs if job.is_current] or jobs[:OLDER_ADVISORIES_AT_ONCE]:
+        _start_once(client, deployment, folder, job.key, job.parameters, recurs=bool(job.follows))
 
 
-def _pass_over_cancelled(client: SyncPrefectClient, deployment: UUID, inbox: Inbox) -> None:
-    """An advisory whose run was cancelled is owed nothing more, and must not hold up the rest."""
-    if due := {entry.key: entry for entry in inbox.due()}:
-        runs = find_runs(client, *CANCELLED, deployment=deployment, tags={"any_": list(due)})
-        for key in due.keys() & {tag for run in runs if was_called_off(run) for tag in run.tags}:
+def _pass_over_cancelled(client: SyncPrefectClient, deployment: UUID, folder: Path) -> None:
+    """Advice whose run was cancelled is owed no more, and must not hold up the rest."""
+    if jobs := {job.key: job for job in advice_owed(folder)}:
+        runs = find_runs(client, *CANCELLED, deployment=deployment, tags={"any_": list(jobs)})
+        for key in jobs.keys() & {tag for run in runs if was_called_off(run) for tag in run.tags}:
             log.info("The run for %s was cancelled, and will not be started again.", key)
-            due[key].mark_done()
+            pass_over(folder, jobs[key])
 
 
 def _cancelled_plans(client: SyncPrefectClient, deployment: UUID, month: datetime) -> set[str]:
@@ -92,11 +90,21 @@ def start_missed_plan(client: SyncPrefectClient, deployment: UUID, folder: Path)
 
 
 def _start_once(
-    client: SyncPrefectClient, deployment: UUID, folder: Path, job: str, parameters: dict[str, Any]
+    client: SyncPrefectClient,
+    deployment: UUID,
+    folder: Path,
+    job: str,
+    parameters: dict[str, Any],
+    *,
+    recurs: bool = False,
 ) -> None:
-    """Polls that overlap count the same earlier tries, and so share one idempotency key."""
+    """Polls that overlap count the same earlier tries, and so share one idempotency key.
+
+    A job `recurs` if it can be owed again after a run that found nothing to do.
+    """
     tries = find_runs(client, deployment=deployment, tags={"all_": [job]})
-    if not tries or _worth_another_try(tries, folder):
+    idle = recurs and tries and tries[0].state and tries[0].state.is_completed()
+    if not tries or idle or _worth_another_try(tries, folder):
         log.info("Starting a run for %s", job)
         client.create_flow_run_from_deployment(
             deployment,

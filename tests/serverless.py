@@ -6,6 +6,7 @@ Artifacts and messages are added to a file in the project folder, so a kill keep
 import inspect
 import json
 from datetime import UTC, datetime
+from pathlib import Path
 from unittest.mock import Mock
 from uuid import uuid4
 
@@ -21,7 +22,14 @@ from tasks import advice, dispatch, notify, planning
 _COMPUTING = {
     monthly_plan: "read_project estimate_stock sample_seasons reduce_tree solve_orders cost_orders "
     "describe_plan",
-    storm_advice: "read_project simulate_ensemble estimate_stock order_or_wait describe_advice",
+}
+# Advice is worked out again only for other files, another advisory or another time.
+_ADVISING = {
+    "read_project": lambda folder: tuple(map(Path.read_bytes, _planners_files(Path(folder)))),
+    "simulate_ensemble": lambda project, advisory: advisory,
+    "estimate_stock": lambda project, past, winds: (id(project), past.latest, past.now),
+    "order_or_wait": lambda stock, *others: id(stock),
+    "describe_advice": lambda project, advisory, winds, stock, *others: id(stock),
 }
 _RENDERING = {
     results: "latest",  # The earlier result that a page is compared with.
@@ -43,18 +51,25 @@ def once(function, key=lambda *args: None):
     return remembered
 
 
+def _planners_files(folder):
+    return sorted([*folder.glob("*.csv"), *folder.glob("*.toml")])
+
+
 class Serverless:
     """One project's runs. `step` is called after each artifact and message."""
 
-    def __init__(self, folder, monkeypatch, step):
+    def __init__(self, folder, monkeypatch, step=lambda name: None):
         self.folder, self._step, self._patch = folder, step, monkeypatch
-        for flow in _COMPUTING:
+        self.messages = []  # Unlike `given`, this takes no account of kills.
+        for flow in (monthly_plan, storm_advice):
             for name, task in list(vars(flow).items()):
                 if inspect.isfunction(task) and task.__code__.co_filename.endswith("steps.py"):
                     monkeypatch.setattr(flow, name, task.__wrapped__)
         for module, names in (_COMPUTING | _RENDERING).items():
             for name in names.split():
                 monkeypatch.setattr(module, name, once(getattr(module, name)))
+        for name, key in _ADVISING.items():
+            monkeypatch.setattr(storm_advice, name, once(getattr(storm_advice, name), key))
 
         def refit(project, as_of, wait_for):
             return current_fit(monthly_plan.read_project(project), as_of)
@@ -63,14 +78,14 @@ class Serverless:
         monkeypatch.setattr(storm_advice, "draw_map", lambda *args: None)
         for module in (planning, advice):
             monkeypatch.setattr(module, "publish", lambda *args, key, **options: self._give(key))
-        monkeypatch.setattr(notify, "_send", lambda block, message: self._give("message"))
+        monkeypatch.setattr(notify, "_send", lambda block, message: self._tell(message))
         monkeypatch.setattr(notify, "emit_event", lambda *args, **kwargs: None)
 
     def plan(self):
         self._run(monthly_plan.monthly_plan)
 
-    def advise(self, advisory, watched=False):
-        self._run(storm_advice.storm_advice, advisory=str(advisory), watched=watched)
+    def advise(self, advisory, **parameters):
+        return self._run(storm_advice.storm_advice, advisory=str(advisory), **parameters)
 
     def started_by_a_poll(self, start, completed=False):
         """The parameters of the runs that `start` asks for, given a `completed` run or none."""
@@ -92,9 +107,9 @@ class Serverless:
         self._tidy_up()
 
     def poll_for_advice(self):
-        for parameters in self.started_by_a_poll(dispatch.start_advice):
-            self.advise(**parameters)
+        advised = [self.advise(**each) for each in self.started_by_a_poll(dispatch.start_advice)]
         self._tidy_up()
+        return advised
 
     def given(self):
         """The keys of the artifacts so far, and "message" for each message."""
@@ -107,7 +122,11 @@ class Serverless:
 
     def _run(self, flow, **parameters):
         self._patch.setenv("PREFECT__RUNTIME__FLOW_RUN__ID", str(uuid4()))
-        flow.fn(str(self.folder), offline=True, **parameters)
+        return flow.fn(str(self.folder), offline=True, **parameters)
+
+    def _tell(self, message):
+        self.messages.append(f"{message.subject}\n{message.body}")
+        self._give("message")
 
     def _give(self, key):
         with open(self.folder / "given.jsonl", "a") as file:  # noqa: PTH123 (Path.open is a step)

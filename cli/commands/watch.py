@@ -37,4 +37,4 @@ def show(poll: PollResult) -> None:
         which = "an older advisory" if older == 1 else f"{older} older advisories"
         say(f"The advice on {which} was stored for the record.")
     if not poll.advised:
-        say("No new Atlantic forecast advisory was fetched.")
+        say("No new Atlantic forecast advisory was fetched, and no review is due.")

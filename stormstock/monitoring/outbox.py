@@ -98,6 +98,12 @@ class Outbox:
             _save(path, topic)
         return for_events.events
 
+    def told(self, name: str) -> Known:
+        """What the planner has heard of a topic."""
+        with self._lock():
+            topic = self._topics().get(self._directory / f"{name}.json")
+        return topic.told if topic else Known()
+
     def deliver(self, send: Callable[[str, Message], None]) -> None:
         """Call `send(block, message)`, oldest first. If it raises, that message and the rest wait.
 

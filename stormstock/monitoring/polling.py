@@ -27,7 +27,7 @@ from stormstock.noaa.archive import (
 from stormstock.noaa.download import Downloader, NotFoundError
 from stormstock.noaa.feed import FEED_URL, Announcement, read_feed
 from stormstock.results.alerts import Alert
-from stormstock.storage.inbox import Inbox
+from stormstock.storage.inbox import Entry, Inbox
 
 log = logging.getLogger("stormstock")
 
@@ -78,6 +78,7 @@ class Memory(BaseModel):
 
     feed: tuple[Announcement, ...] | None = None  # the last good one
     feed_read: AwareDatetime | None = None
+    feed_is_whole: bool = True  # none of its entries was skipped
     etag: str | None = None
     last_modified: str | None = None
     storms: dict[StormId, Followed] = {}
@@ -94,6 +95,17 @@ class Memory(BaseModel):
 
     def save(self, folder: Path) -> None:
         write_whole(folder / MEMORY, self.model_dump_json(indent=1).encode())
+
+    def shows_ended(self, latest: Entry) -> bool:
+        """Whether NHC has stopped advising on a storm. A feed that cannot be read shows nothing."""
+        if self.feed is None or not self.feed_read or self.feed_read < latest.issued_at:
+            return False
+        if listed := next((each for each in self.feed if each.storm == latest.storm), None):
+            return listed.handed_over
+        # One that left the feed unseen may have later advisories, until the archive says not.
+        followed = self.storms.get(latest.storm)
+        is_traced = not followed or any(number > int(latest.number) for number in followed.misses)
+        return self.feed_is_whole and is_traced
 
     def note_feed_read(self, now: datetime) -> None:
         """After downtime, seek each season's next storm. Call before following the new feed."""
@@ -296,7 +308,7 @@ class _Poller:
         self.alerts += [Alert("feed_entry_skipped", text) for text in feed.warnings]
         for announcement in feed.announcements:
             self._follow(announcement)
-        memory.feed = feed.announcements
+        memory.feed, memory.feed_is_whole = feed.announcements, not feed.warnings
         memory.etag, memory.last_modified = download.etag, download.last_modified
 
     def _follow(self, announced: Announcement) -> None:

@@ -59,6 +59,7 @@ Code = Literal[
     "advisory_missed",
     "storm_handed_over",
     "storm_missed",
+    "reviews_missed",
     "heartbeat_failed",
     "not_polled",
     "poll_failed",

@@ -1,7 +1,11 @@
 import pytest
 from fictional_advisories import advisory_text
 from processes import ask, command, log_of, query, steps_of
+from struck_shop import minutes_from_now, stored_times, strike, write_shop
 
+from stormstock.clock import iso
+from stormstock.noaa.advisory_text import read_advisory
+from stormstock.policies.storm import briefing
 from stormstock.storage.inbox import Inbox
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("on_server")]
@@ -32,6 +36,24 @@ def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, pref
     assert "simulate-ensemble" in steps["order-or-wait"] & steps["draw-map"]
     assert steps["publish-advice"] == {"describe-advice", "draw-map"}
     assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])
+
+
+def test_watch_reviews_a_storm_with_no_deployment_and_advise_takes_its_id(
+    stormstock, tmp_path, prefect_api, no_map, monkeypatch
+):
+    monkeypatch.setattr(briefing, "MEMBERS", 40)
+    issued, decision = minutes_from_now(-7 * 60), minutes_from_now(30)
+    entry = Inbox(write_shop(tmp_path, decision)).keep(read_advisory(strike(issued)))
+    options = "--project", tmp_path, "--offline"
+    first, review = stormstock("watch", *options)["advised"]
+    assert review["as_of"] == first["next_review"] == iso(decision)
+
+    again = stormstock("advise", entry.storm, "--as-of", first["next_review"], *options)
+    assert again["shipments"] == review["shipments"] != []
+    assert stored_times(tmp_path) == [issued, decision]
+    ids = {"id": {"any_": [review["run_id"], again["run_id"]]}}
+    names = [run["name"] for run in ask(prefect_api, "flow_runs/filter", flow_runs=ids)]
+    assert names == [f"example-001-at-{decision:%Y%m%dT%H%MZ}"] * 2
 
 
 def test_a_business_with_stock_by_site_gets_its_moves_published(stormstock, tmp_path, prefect_api):

@@ -28,7 +28,7 @@ def write_one_product(folder):
 
 
 def stored_advice(project):
-    """How many results the warehouse has for each storm and advisory number."""
+    """How many results the warehouse has for each storm and advisory number, reviews included."""
     sql = """SELECT document ->> 'storm', document ->> 'advisory'
              FROM internal.results WHERE kind = 'advice'"""
     return Counter(query(project, sql))

@@ -14,6 +14,7 @@ from kills import Killer
 from processes import query
 from serverless import Serverless, once
 from stored_results import keep_advice, keep_plan, write_business
+from struck_shop import minutes_from_now, recount, stored_times, strike, write_shop
 from unattended.served import PRODUCT, write_one_product
 
 from stormstock.files import PENDING
@@ -21,7 +22,9 @@ from stormstock.inputs import open_orders
 from stormstock.jobs import accept as accepting
 from stormstock.jobs.accept import accept
 from stormstock.monitoring import liveness
+from stormstock.monitoring.owed import advice_owed
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.policies.storm import briefing
 from stormstock.storage import results
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.ledger import read_ledger
@@ -127,6 +130,31 @@ def test_advice_is_stored_once_and_published(folder, killer, runs, by_hand, kill
         assert len(Inbox(folder).entries()) == 1 and not Inbox(folder).due(), fell
 
     kill_everywhere(killer, partial(runs.advise, path) if by_hand else poll, poll, check, kills)
+
+
+def test_a_review_is_stored_and_told_once_though_the_files_change(
+    folder, killer, runs, monkeypatch
+):
+    monkeypatch.setattr(briefing, "MEMBERS", 40)
+    for path in folder.glob("*.csv"):
+        path.unlink()
+    issued, decision = minutes_from_now(-7 * 60), minutes_from_now(30)
+    write_shop(folder, decision)
+    Inbox(folder).keep(read_advisory(strike(issued)))
+    runs.poll_for_advice()
+    (folder / "given.jsonl").unlink()
+
+    def recount_and_poll():
+        recount(folder, on_hand=400)
+        runs.poll_for_advice()
+
+    def check(fell):
+        assert stored_times(folder) == [issued, decision] and not advice_owed(folder), fell
+        given = Counter(runs.given())
+        assert given[f"storm-advice-al99{issued.year}"], fell
+        assert 1 <= given["message"] <= 1 + sum("give message" in steps for steps in fell), fell
+
+    kill_everywhere(killer, runs.poll_for_advice, recount_and_poll, check, kills=0)
 
 
 @pytest.mark.parametrize(("in_a_storm", "quantity"), [(False, None), (True, None), (True, 150)])

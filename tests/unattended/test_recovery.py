@@ -1,0 +1,69 @@
+"""A real `serve` is killed in the recovery from a fictional storm, which runs on the real clock."""
+
+import shutil
+import signal
+import time
+from contextlib import suppress
+
+import pytest
+from fictional_nhc import Nhc
+from loopback import serve
+from processes import ask, eventually
+from released import shop
+from struck_shop import minutes_from_now, recount, stored_times, strike, write_shop
+from unattended.served import ADVICE, POLL, serving
+
+from stormstock.monitoring.owed import advice_owed
+
+pytestmark = [pytest.mark.slow, pytest.mark.soak]
+
+
+def save_webhook(served, url):
+    block_type = ask(served.api, "block_types/slug/webhook", "GET")["id"]
+    wanted = {"block_type_id": {"any_": [block_type]}}
+    schema = ask(served.api, "block_schemas/filter", block_schemas=wanted)[0]["id"]
+    fields = {"name": "ops", "block_type_id": block_type, "block_schema_id": schema}
+    ask(served.api, "block_documents/", data={"url": url, "method": "POST"}, **fields)
+
+
+def test_kill_9_between_storing_a_review_and_telling_it_loses_and_repeats_nothing(mirror, tmp_path):
+    issued, decision = minutes_from_now(-7 * 60), minutes_from_now(30)
+    project = write_shop(tmp_path / "project", decision)
+    nhc = Nhc(shutil.copytree(mirror, tmp_path / "mirror"))
+
+    def is_stored():
+        return any(project.glob(".stormstock/pending/advice-*.json"))
+
+    with serve(nhc.folder) as site, shop.inbox() as inbox:
+        with serving(project, site.url) as served:
+            save_webhook(served, inbox.url)
+            served.wait_until_idle()
+            nhc.issue(strike(issued))
+            served.poll()
+            served.start(POLL)
+            deadline = time.monotonic() + 120
+            while not is_stored():  # Closely, since the review is told within a second or two.
+                assert time.monotonic() < deadline
+                time.sleep(0.002)
+            for run in served.find("run"):
+                run.kill()
+            assert served.stop(signal.SIGKILL) == []
+        assert [job.as_of for job in advice_owed(project)] == [decision]
+
+        recount(project, on_hand=400)
+        with serving(project, site.url) as served:
+
+            def recovered():
+                served.start(POLL)
+                with suppress(AssertionError):
+                    eventually(lambda: not served.unfinished(), seconds=30)
+                    return not advice_owed(project)
+
+            eventually(recovered)
+            served.poll()
+            names = [run["name"] for run in served.runs(ADVICE, "COMPLETED")]
+
+    assert names == [f"example-001-at-{decision:%Y%m%dT%H%MZ}", "example-001"]
+    assert stored_times(project) == [issued, decision]
+    (review,) = (each for each in inbox.messages if "recovery" in each["subject"])
+    assert f"Act by {decision:%a %d %b %H:%M}" in review["body"]
