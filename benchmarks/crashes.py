@@ -2,7 +2,8 @@
 
 Each advisory must end with exactly one stored advice, and no run may be left unfinished. The first
 victim, and every tenth, is a monthly plan that is stored but not yet published. Each must end as
-one published plan.
+one published plan. Then a fictional storm ends, and each of several changes to needs.csv must end
+as one stored review, through a kill and an edit of another file.
 """
 
 import argparse
@@ -23,14 +24,25 @@ from fictional_nhc import Nhc
 from fictional_noaa import write_mirror
 from loopback import serve
 from processes import eventually, query
-from unattended.served import ADVICE, PLAN, POLL, Served, serving, stored_advice, write_one_product
+from struck_shop import minutes_from_now, strike
+from unattended.served import (
+    ADVICE,
+    PLAN,
+    POLL,
+    PRODUCT,
+    Served,
+    serving,
+    stored_advice,
+    write_one_product,
+)
 
 from stormstock.files import REPORTS
+from stormstock.inputs.load import load_project
+from stormstock.monitoring.owed import advice_owed
 from stormstock.noaa.advisory_text import read_advisory_file
-from stormstock.storage.inbox import Inbox
 from stormstock.storage.unpublished import UNPUBLISHED
 
-KILLS_FOR_AN_ADVISORY, KILLS_FOR_A_PLAN = 2, 10
+KILLS_FOR_AN_ADVISORY, KILLS_FOR_A_PLAN, KILLS_FOR_A_REVIEW = 2, 10, 4
 PLAN_SECONDS = 300
 # About as long as a poll and its advice take, so that a kill can fall anywhere in them.
 LONGEST_WAIT_SECONDS = 12
@@ -86,9 +98,27 @@ def recover(served: Served) -> int:
         # A run that died may look unfinished until a later poll.
         with suppress(AssertionError):
             eventually(lambda: not served.unfinished(), seconds=30)
-            if not Inbox(served.project).due() and not plan_is_owed(served):
+            if not advice_owed(served.project) and not plan_is_owed(served):
                 return polls
     raise SystemExit(f"Not recovered after {MOST_POLLS_TO_RECOVER} polls")
+
+
+def kill_reviews(served: Served, nhc: Nhc, parts: list[str], chance: random.Random) -> None:
+    """Kill one of `parts` in each review of a recovery."""
+    project = served.project
+    nhc.issue(strike(minutes_from_now()))
+    served.poll()
+    recover(served)
+    site = load_project(project).sites[0].name
+    for count, part in enumerate(parts, start=1):
+        before = stored_advice(project).total()
+        (project / "needs.csv").write_text(f'site,product,quantity\n"{site}",{PRODUCT},{count}00\n')
+        kill_at_random(served, part, chance)
+        with (project / "delivery.csv").open("a") as file:
+            file.write(f"Barge {count},{100 + count},0\n")
+        recover(served)
+        if (stored := stored_advice(project).total() - before) != 1:
+            raise SystemExit(f"Review {count} of the recovery is stored {stored} times")
 
 
 def main() -> None:
@@ -107,6 +137,7 @@ def main() -> None:
     chance = random.Random(arguments.seed)
     parts = (["run", "runner", "run", "server"] * arguments.kills)[: arguments.kills]
     chance.shuffle(parts)
+    in_recovery = parts[::KILLS_FOR_A_REVIEW]
     parts[::KILLS_FOR_A_PLAN] = ["plan"] * len(parts[::KILLS_FOR_A_PLAN])
 
     began, unissued = time.monotonic(), list(advisories)
@@ -123,14 +154,16 @@ def main() -> None:
                     kill_at_random(served, part, chance)
             polls = recover(served)
             check_plans(served, parts.count("plan"))
+            stored = stored_advice(project)
+            kill_reviews(served, nhc, in_recovery, chance)
             ends = Counter(run["state_name"] for run in served.runs(ADVICE))
-        stored = stored_advice(project)
 
     print(f"Kills: {dict(Counter(parts))}. Advice runs: {dict(ends)}. Polls to recover: {polls}.")
     if stored != Counter((each.storm, each.number) for each in advisories):
         raise SystemExit(f"Not one advice for each advisory: {stored}")
     seconds = time.monotonic() - began
     print(f"Each of {parts.count('plan')} plans is stored once, and published.")
+    print(f"Each of {len(in_recovery)} reviews is stored once, after a further kill.")
     print(f"Each of {len(advisories)} advisories has one stored advice ({seconds:.0f} s).")
 
 

@@ -28,7 +28,8 @@ LEAD = GRACE = timedelta(hours=1)
 _LATE, _LAST_CALL = timedelta(minutes=30), timedelta(minutes=15)
 # Three polls have tried an advisory by now, so a review need no longer wait for its advice.
 _FAILING = timedelta(minutes=15)
-NEEDS_REOPEN_FOR = timedelta(days=7)
+# For so long after a storm's last review, a change to needs.csv brings another.
+_NEEDS_COUNT = timedelta(days=7)
 # A review that is longer overdue belongs to a past storm that somebody has tried out.
 _FORGOTTEN_AFTER = timedelta(days=45)
 
@@ -75,7 +76,8 @@ def advice_owed(folder: Path) -> list[Job]:
         for entry in inbox.due()
     ]
     # needs.csv names no storm, and two reviews of it would each send what it asks for.
-    needy = max(notes, key=lambda s: (notes[s].mattered, storms[s][-1].issued), default=None)
+    recent = [storm for storm, note in notes.items() if -LEAD <= now - note.time <= _NEEDS_COUNT]
+    needy = max(recent, key=lambda s: (notes[s].mattered, storms[s][-1].issued), default=None)
     for storm, note in notes.items():
         if entry := _entry_to_review(storms[storm], now):
             review = review_due(folder, entry, note, now)
@@ -151,9 +153,7 @@ def _entry_to_review(entries: list[Entry], now: datetime) -> Entry | None:
 
 
 def _review_of_needs(folder: Path, entry: Entry, note: Advised, now: datetime) -> Job | None:
-    if not note.in_recovery or not -LEAD <= now - note.time <= NEEDS_REOPEN_FOR:
-        return None
-    changed = _needs_checksum(folder) not in (None, note.needs)
+    changed = note.in_recovery and _needs_checksum(folder) not in (None, note.needs)
     return _review(entry, note, max(now, note.time)) if changed else None
 
 

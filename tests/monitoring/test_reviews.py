@@ -3,6 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from fictional_advisories import advisory_text
 from fictional_nhc import Nhc
 from serverless import Serverless
 from struck_shop import stored_times, strike, write_shop
@@ -21,6 +22,7 @@ pytestmark = pytest.mark.slow
 
 # In the past, so that the real clock's feed is read after every advisory.
 START, STORM = datetime(2021, 9, 1, tzinfo=UTC), "al992021"
+FAR_AWAY = ((0, 30.0, -40.0, 35),)
 
 
 def at(hours):
@@ -81,6 +83,16 @@ def test_a_storm_is_reviewed_each_morning_until_it_closes(shop):
     (shop.folder / "needs.csv").write_text("site,product,quantity\nTampa,tarp,300\n")
     assert not shop.owed(hour + 8 * 24)
     assert shop.polls(hour + 2) == [hour + 2] and not shop.owed(hour + 3)
+
+
+def test_new_needs_are_reviewed_at_once_under_the_storm_that_mattered(shop):
+    shop.decides_at()
+    shop.receives(15)
+    far = advisory_text("al982021", issued=at(16), track=FAR_AWAY, last=True)
+    Inbox(shop.folder).keep(read_advisory(far))
+    shop.polls(16)
+    (shop.folder / "needs.csv").write_text("site,product,quantity\nTampa,tarp,300\n")
+    assert shop.polls(18) == [18] and shop.advice[0]["storm"] == STORM and not shop.owed(19)
 
 
 def test_a_decision_is_reviewed_an_hour_before_and_downtime_gives_one_review(shop):
@@ -153,7 +165,7 @@ def test_advisories_that_stop_begin_the_recovery_but_a_failing_feed_does_not(sho
 @pytest.mark.parametrize("last", [False, True])
 def test_a_storm_that_never_mattered_gets_no_review_and_no_message(shop, last):
     shop.decides_at(6)
-    shop.receives(3, last=last, track=((0, 30.0, -40.0, 35),))
+    shop.receives(3, last=last, track=FAR_AWAY)
     assert shop.polls(3) == [3] and not shop.heard
     shop.reads_feed()
     assert not shop.owed(29.5)

@@ -76,6 +76,12 @@ class Served:
     def start(self, flow, **fields):
         return ask(self.api, f"deployments/{self._id_of(flow)}/create_flow_run", **fields)["id"]
 
+    def stop_polling_by_the_clock(self):
+        """For tests that ask for polls, whose counts another would upset."""
+        polls = self.deployment(POLL)
+        path = f"deployments/{polls['id']}/schedules/{polls['schedules'][0]['id']}"
+        ask(self.api, path, "PATCH", active=False)
+
     def runs(self, flow, *states):
         """The latest first."""
         wanted = {"deployment_id": {"any_": [self._id_of(flow)]}}

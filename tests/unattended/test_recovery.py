@@ -36,6 +36,7 @@ def test_kill_9_between_storing_a_review_and_telling_it_loses_and_repeats_nothin
 
     with serve(nhc.folder) as site, shop.inbox() as inbox:
         with serving(project, site.url) as served:
+            served.stop_polling_by_the_clock()
             save_webhook(served, inbox.url)
             served.wait_until_idle()
             nhc.issue(strike(issued))

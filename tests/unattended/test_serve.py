@@ -48,10 +48,7 @@ def served(nhc, tmp_path_factory):
     project = write_one_product(tmp_path_factory.mktemp("served") / "project")
     (project / "stormstock.toml").write_text(SMALL_PLAN)
     with serving(project, nhc.url) as served:
-        # The tests ask for polls, and one by the clock would upset their counts.
-        polls = served.deployment(POLL)
-        path = f"deployments/{polls['id']}/schedules/{polls['schedules'][0]['id']}"
-        ask(served.api, path, "PATCH", active=False)
+        served.stop_polling_by_the_clock()
         yield served
 
 
