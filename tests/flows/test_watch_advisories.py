@@ -11,11 +11,13 @@ from prefect import get_client
 from prefect.client.schemas.actions import DeploymentScheduleCreate
 from prefect.client.schemas.schedules import CronSchedule
 from prefect.runner import _cancellation_manager
-from prefect.states import Cancelled, Cancelling, Running, Scheduled
+from prefect.states import Cancelled, Cancelling, Completed, Running, Scheduled
 
 from flows.watch_advisories import watch_advisories
 from stormstock.errors import DataError
+from stormstock.monitoring.owed import advice_owed
 from stormstock.noaa.advisory_text import read_advisory
+from stormstock.storage.advised import Advised, note_advised
 from stormstock.storage.inbox import Inbox
 from tasks import dispatch, housekeeping
 from tasks.runs import find_runs
@@ -32,6 +34,7 @@ def test_cancelled_runs_stay_cancelled_and_good_polls_send_a_heartbeat(
     monkeypatch.setitem(housekeeping._GRACE, "CANCELLING", timedelta(0))
     with get_client(sync_client=True) as client:
         check_cancelled_advice(client, example)
+        check_idle_and_cancelled_reviews(client, example)
         check_cancelled_plans(client, example)
     check_heartbeat(tmp_path / "quiet", Nhc(tmp_path / "nhc"), caplog)
 
@@ -64,6 +67,27 @@ def check_cancelled_advice(client, folder):
         ([newest.key], "Cancelled"),
     ]
     client.delete_deployment(deployment)
+
+
+def check_idle_and_cancelled_reviews(client, folder):
+    deployment, now = deploy(client, folder, "cancelled-review"), datetime.now(UTC)
+    older, newest = Inbox(folder).entries()
+    older.mark_done()
+    times = {"time": now, "decided": now, "next_review": now, "decisions": [now - timedelta(0, 60)]}
+    note_advised(newest, Advised(**times, strict=False, in_recovery=True, mattered=True, needs=""))
+    # A run that ends with its review still owed had found nothing to do at the time.
+    for state in (Completed(), Cancelled()):
+        for _ in range(2):
+            dispatch.start_advice(client, deployment, folder)
+        (run,) = find_runs(client, "SCHEDULED", deployment=deployment, tags={"all_": keys(folder)})
+        client.set_flow_run_state(run.id, state, force=True)
+    dispatch.start_advice(client, deployment, folder)
+    assert not keys(folder)
+    client.delete_deployment(deployment)
+
+
+def keys(folder):
+    return [job.key for job in advice_owed(folder)]
 
 
 def check_cancelled_plans(client, folder):
