@@ -190,7 +190,7 @@ def advice_result(
     fit_date = bundle.storm_fits().as_of
     sites = with_closures(chances.sites, decision.closures)
     chances = chances.replace(sites=with_truck_times(sites, decision.trucks, now))
-    shipments = shipment_rows(project, decision.advice, decision.trucks, now)
+    shipments = shipment_rows(project, decision.advice, decision.trucks, now, stock.last_run_number)
     result = AdviceResult(
         **chances.model_dump(exclude={"alerts", "warnings"}),
         spend=sum(each.spend for each in advice),
@@ -207,7 +207,7 @@ def advice_result(
         past_known=stock.past_known,
         advice=advice,
         shipments=shipments,
-        runs=truck_runs(project, decision.advice),
+        runs=truck_runs(project, decision.advice, stock.last_run_number),
         later_shipments=later_rows(project, decision.advice),
         as_of=now,
         next_review=after(now, calendar.next_review) if decision.is_open else None,
@@ -233,10 +233,17 @@ def describe_winds(
 
 
 def draw_map(
-    project: Project, advisory: Advisory, winds: SiteWinds, loads: Sequence[Load] = ()
+    project: Project,
+    advisory: Advisory,
+    winds: SiteWinds,
+    loads: Sequence[Load] = (),
+    recovery: datetime | None = None,
 ) -> bytes | None:
-    """The map as a PNG image, if there are sites and it can be drawn."""
-    if not project.sites:
+    """The map as a PNG image, if there is something to show and it can be drawn.
+
+    In a review of the `recovery`, given by its time, that is only the loads.
+    """
+    if not project.sites or (recovery and not loads):
         return None
     # Imported here, because Matplotlib would slow down every dry run.
     from stormstock.reports.maps.wind_map import wind_map
@@ -244,7 +251,7 @@ def draw_map(
     timezone = project_timezone(project)
     try:
         return wind_map(
-            advisory, winds.forecast_period, project.sites, winds.chances, timezone, loads
+            advisory, winds.forecast_period, project.sites, winds.chances, timezone, loads, recovery
         )
     except Exception as error:  # With a storm coming, no fault in drawing may cost the advice.
         log.warning("The map could not be drawn: %s", error)
