@@ -15,6 +15,7 @@ from stormstock.monitoring.outbox import Outbox
 from stormstock.monitoring.owed import GRACE, LEAD, Job
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.storm.calendar import Calendar
+from stormstock.reports.storm.times import between_decisions, decision_time
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import OLD_AFTER, AdviceResult
@@ -120,7 +121,7 @@ class FollowUp:
         if not (calendar.strict or calendar.in_recovery):
             times = [result.issued + OLD_AFTER]  # Until then, each advisory brings its own.
         later = [each for each in times if result.next_review and each >= result.next_review]
-        covered = [each for each in times if result.decides and each not in later][:1]
+        covered = [] if between_decisions(result) else [decision_time(result)]
         unheard = [each for each in covered if self._comes_too_late(each, calendar)]
         return Advised(
             time=result.time,

@@ -34,6 +34,7 @@ from stormstock.reports.storm.advice_words import (
     label,
 )
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
+from stormstock.reports.storm.times import ask_again, between_decisions, decision_time, page_name
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, heading
 from stormstock.results.alerts import Code
 from stormstock.results.base import Json
@@ -104,7 +105,7 @@ def _load_differs(units: dict[str, int], told: dict[str, int]) -> bool:
 
 def _line(load: Load, result: AdviceResult) -> str:
     goods = listed([f"{each.quantity:,} {each.product}" for each in load.shipments])
-    run = "" if (number := load.shipments[0].run) is None else f"Run {number}, "
+    run = f"Run {load.number}, " if load.is_run else ""
     return f"• {run}{route_label(load.route, result)}, leaves {departure(load, result)}: {goods}"
 
 
@@ -113,11 +114,11 @@ def advice_news(
 ) -> News:
     """Compare each product with what was last told of it, so that small steps add up."""
     about = result.model_dump(include={"storm", "name", "advisory"})
-    page = f"reports/{result.storm}-{result.advisory}-advice.html"
-    if not result.decides:
+    page = f"reports/{page_name(result)}"
+    if between_decisions(result):
         return _between_decisions(result, known, about, page, link)
 
-    decision = iso(result.next_decision or result.time)
+    decision = iso(decision_time(result))
     is_new_decision = decision != known.facts.get("decision")
     told, told_moves = known.facts.get("products", {}), known.facts.get("moves", {})
     if _is_recovery_review(result) and is_new_decision:
@@ -150,7 +151,7 @@ def advice_news(
     if not is_news:
         return news
 
-    lines = [*_advice_lines(result, changed, moves, missed), *_what_follows(result), f"See {page}."]
+    lines = [*_advice_lines(result, changed, moves, missed), f"See {page}."]
     message = compose(_subject(result), lines, link, accept_link if has_work else None)
     events = {"advice.changed": _payload(result, about, page, changed, moves.count), **news.events}
     return News(news.known, events, replace(message, lifetime=_lifetime(result)))
@@ -168,7 +169,7 @@ def _between_decisions(
     if not (stop or missed):
         return News(after)
     subject = f"Stop a truck: {_storm(result)}" if stop else _subject(result)
-    when = day_and_minute(result.next_decision or result.time, result.timezone)
+    when = day_and_minute(decision_time(result), result.timezone)
     lines = [*stop, *missed, f"Your next decision is on {when}.", f"See {page}."]
     message = replace(compose(subject, lines, link), lifetime=OLD_AFTER)
     return News(after, {"advice.changed": _payload(result, about, page, [], 0)}, message)
@@ -206,8 +207,8 @@ def _advice_lines(
     yield from capped(stale_causes(alerts).values(), MOST_WARNINGS)
     yield from (alert.message for alert in alerts if alert.code in cautions)
     if _has_decision_times(result) and (result.to_order or result.shipments):
-        yield f"Act by {day_and_minute(result.next_decision or result.time, result.timezone)}."
-    yield " ".join(headline(result)[len(hold) :])
+        yield f"Act by {day_and_minute(decision_time(result), result.timezone)}."
+    yield " ".join(line for line in headline(result) if line not in (*hold, *ask_again(result)))
     yield from capped((each.message for each in alerts if each.code in ABOUT_ORDERS), MOST_WARNINGS)
     yield from moves.lines
     yield from _changes(result.replace(advice=changed))
@@ -216,14 +217,8 @@ def _advice_lines(
     if _has_decision_times(result) and any(same.values()):
         counts = [counted(count, kind) for kind, count in same.items() if count]
         yield f"Much as in the last message, and still to do: {listed(counts)}."
-
-
-def _what_follows(result: AdviceResult) -> list[str]:
-    if not result.in_recovery:
-        return []
-    if result.next_review:
-        return [f"The next review is for {day_and_minute(result.next_review, result.timezone)}."]
-    return ["This storm is now closed: no further demand is expected, and no review will follow."]
+    if result.in_recovery:
+        yield from ask_again(result)
 
 
 def _subject(result: AdviceResult) -> str:
@@ -255,9 +250,9 @@ def _payload(
 
 def _lifetime(result: AdviceResult) -> timedelta:
     """Orders for a decision time must not arrive long after it."""
-    if not (_has_decision_times(result) and result.next_decision and result.shipments):
+    if not (_has_decision_times(result) and result.shipments):
         return OLD_AFTER
-    return max(result.next_decision - result.time, LEAD) + GRACE
+    return max(decision_time(result) - result.time, LEAD) + GRACE
 
 
 def _has_decision_times(result: AdviceResult) -> bool:

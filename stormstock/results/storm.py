@@ -227,12 +227,6 @@ class AdviceResult(WindsResult, RestsOnStock):
         return found
 
     @property
-    def decides(self) -> bool:
-        """Whether the planner acts on this advice, and not first on a later one."""
-        decision, review = self.next_decision, self.next_review
-        return not (decision and review) or decision < review
-
-    @property
     def to_order(self) -> list[ProductAdvice]:
         return [each for each in self.advice if each.action == "order" and each.quantity]
 

@@ -67,6 +67,6 @@ def test_the_recovery_tells_each_day_s_orders_and_its_end():
     assert not planner.hears(review(2, "order", 100, "truck"))
     assert planner.hears(review(2, "none"))  # The same day's order is taken back.
     assert not planner.hears(review(3, "wait"))
-    assert "now closed" in planner.hears(review(4, "none", is_last=True))
+    assert "storm is closed" in planner.hears(review(4, "none", is_last=True))
     assert not planner.hears(review(5, "none", is_last=True))
     assert not Listener().hears(review(4, "none", is_last=True))

@@ -1,6 +1,7 @@
 """Which reviews the polls start, and what the planner hears. The flow and the advice are real."""
 
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import pytest
 from fictional_advisories import advisory_text
@@ -76,7 +77,7 @@ def test_a_storm_is_reviewed_each_morning_until_it_closes(shop):
         (advice,) = shop.advice
         assert len(shop.heard) == bool(advice["shipments"] or not advice["next_review"])
         assert all("kt" not in message and "recovery" in message for message in shop.heard)
-    assert "now closed" in shop.heard[0] and not shop.owed(hour + 24)
+    assert "storm is closed" in shop.heard[0] and not shop.owed(hour + 24)
     assert len(stored_times(shop.folder)) == 1 + hour // 24 > 3
 
     # A site then asks for more.
@@ -100,6 +101,7 @@ def test_a_decision_is_reviewed_an_hour_before_and_downtime_gives_one_review(sho
     shop.receives(15)
     assert shop.polls(15) == [15] and not shop.heard and not shop.owed(28.9)
     assert shop.polls(29) == [30] and "Act by Thu 02 Sep 06:00 UTC" in shop.heard[0]
+    assert f"See reports/{Path(shop.advice[0]['files'][0]).name}." in shop.heard[0]
 
     shop.hour = 37
     (queued,) = shop.runs.started_by_a_poll(dispatch.start_advice)
