@@ -90,7 +90,7 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
         page.wait_for_function(drawn)
 
         page.goto(page.get_by_role("link", name="Record what you ordered").get_attribute("href"))
-        page.get_by_role("tab", name="list", exact=True).click()
+        page.get_by_role("tab", name="list", exact=True).first.click()
         page.get_by_role("button", name="Add item").click()
         page.locator("textarea").nth(2).fill(PRODUCT)
         page.get_by_role("tab", name="int", exact=True).click()
