@@ -28,7 +28,7 @@ def write_one_product(folder):
 
 
 def stored_advice(project):
-    """How many results the warehouse has for each storm and advisory number."""
+    """How many results the warehouse has for each storm and advisory number, reviews included."""
     sql = """SELECT document ->> 'storm', document ->> 'advisory'
              FROM internal.results WHERE kind = 'advice'"""
     return Counter(query(project, sql))
@@ -75,6 +75,12 @@ class Served:
 
     def start(self, flow, **fields):
         return ask(self.api, f"deployments/{self._id_of(flow)}/create_flow_run", **fields)["id"]
+
+    def stop_polling_by_the_clock(self):
+        """For tests that ask for polls, whose counts another would upset."""
+        polls = self.deployment(POLL)
+        path = f"deployments/{polls['id']}/schedules/{polls['schedules'][0]['id']}"
+        ask(self.api, path, "PATCH", active=False)
 
     def runs(self, flow, *states):
         """The latest first."""

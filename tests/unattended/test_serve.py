@@ -48,10 +48,7 @@ def served(nhc, tmp_path_factory):
     project = write_one_product(tmp_path_factory.mktemp("served") / "project")
     (project / "stormstock.toml").write_text(SMALL_PLAN)
     with serving(project, nhc.url) as served:
-        # The tests ask for polls, and one by the clock would upset their counts.
-        polls = served.deployment(POLL)
-        path = f"deployments/{polls['id']}/schedules/{polls['schedules'][0]['id']}"
-        ask(served.api, path, "PATCH", active=False)
+        served.stop_polling_by_the_clock()
         yield served
 
 
@@ -93,7 +90,7 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
         page.wait_for_function(drawn)
 
         page.goto(page.get_by_role("link", name="Record what you ordered").get_attribute("href"))
-        page.get_by_role("tab", name="list", exact=True).click()
+        page.get_by_role("tab", name="list", exact=True).first.click()
         page.get_by_role("button", name="Add item").click()
         page.locator("textarea").nth(2).fill(PRODUCT)
         page.get_by_role("tab", name="int", exact=True).click()
