@@ -30,6 +30,7 @@ from stormstock.hazard.wind.intensity import IntensityFit, chance_extreme
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.history.exposure import site_exposure
 from stormstock.history.refit import bundled_fit
+from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import Product
 from stormstock.noaa.advisory import Advisory
@@ -94,20 +95,10 @@ def get_advice(
     given = [advisory, *past]
     if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
-    storm = held_past(project, [advisory]).with_earlier(one_storm(given)).at(_time_of(as_of))
+    storm = held_past(project, [advisory]).with_earlier(one_storm(given))
+    storm = storm.at(None if as_of is None else read_as_of(str(as_of)))
     _, result = advise_on(project, storm, process_pool if parallel else serial)
     return result.to_json()
-
-
-def _time_of(given: datetime | str | None) -> datetime | None:
-    """A time with no zone is in UTC."""
-    if given is None:
-        return None
-    try:
-        time = given if isinstance(given, datetime) else datetime.fromisoformat(given)
-    except (TypeError, ValueError):
-        raise InputError(f"as_of is {given!r}. Give a time, as in 2022-10-01T10:00Z.") from None
-    return time if time.tzinfo else time.replace(tzinfo=UTC)
 
 
 def advise_on(
@@ -284,6 +275,11 @@ def _too_old(advisory: Advisory, as_of: datetime, now: datetime) -> list[Alert]:
     span = f"{age.days:,} days" if age.days > 1 else f"{age / timedelta(hours=1):.0f} hours"
     if advisory.is_last:
         text = f"This advice is as of {span} ago. For today's, ask again with --as-of now."
+    elif as_of - advisory.issued >= OLD_AFTER:
+        text = (
+            f"This advisory is {span} old, and the advice takes it to be NHC's last. If there is a "
+            "later one, get that before ordering."
+        )
     else:
         text = (
             f"This advisory is {span} old"

@@ -397,7 +397,7 @@ def stock_for_storm(
     earlier = [each for each in account.strikes if each.storm != advisory.storm]
 
     try:
-        others = other_storms(project, winds, account.stored) if winds else []
+        others = other_storms(project, winds, account.stored, storm.now) if winds else []
         unplaced = [_not_yet_recorded(account, other) for other in others]
     except StormstockError as fault:
         others, unplaced = [], []

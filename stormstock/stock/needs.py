@@ -33,7 +33,8 @@ def standing_needs(
     """
     reports, early = defaultdict[tuple[str, str], list[Need]](list), list[Need]()
     for need in project.needs:
-        reported = need.reported_on or first_seen
+        # With no record of earlier runs, a row would otherwise be new at every review, for ever.
+        reported = need.reported_on or min(first_seen, advisory.issued + _RECOVERY)
         need = replace(need, reported_on=reported, needed_by=need.needed_by or reported)
         (early if reported > now + _LEEWAY else reports[need.site, need.product]).append(need)
     standing, lapsed = [], []

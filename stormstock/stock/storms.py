@@ -162,7 +162,10 @@ def advised_strikes(project: Project, past: Sequence[Summary], now: datetime) ->
     replaced_at: dict[str, datetime] = {}
     seen = set()
     for advice in past:
-        if not advice.storm or (advice.storm, advice.advisory) in seen:
+        if not advice.storm:
+            continue
+        if (advice.storm, advice.advisory) in seen:  # An earlier review on the same advisory.
+            replaced_at[advice.storm] = advice.time
             continue
         seen.add((advice.storm, advice.advisory))
         strike = strikes.setdefault(advice.storm, Strike(advice.storm, advice.storm_name, {}))
@@ -212,7 +215,7 @@ def merged(strikes: Iterable[Strike]) -> list[Strike]:
 
 
 def other_storms(
-    project: Project, winds: WindsResult, history: Sequence[Summary]
+    project: Project, winds: WindsResult, history: Sequence[Summary], now: datetime
 ) -> list[OtherStorm]:
     """Those that threaten beside the storm of `winds`, in order of arrival."""
     if not winds.threatens:
@@ -221,7 +224,7 @@ def other_storms(
     latest = {
         past.storm: past
         for past in reversed(history)
-        if past.storm and past.storm != winds.storm and abs(past.time - winds.issued) < AT_ONCE
+        if past.storm and past.storm != winds.storm and abs(past.time - now) < AT_ONCE
     }
     others = []
     for summary in latest.values():

@@ -78,7 +78,8 @@ def _once(
 
     def policy(briefing: Briefing, states: Sequence[InventoryState]) -> list[Sequence[Shipment]]:
         shipments: list[Sequence[Shipment]] = [() for _ in states]
-        if not (forecast := briefing.as_last_decision().forecast):
+        forecast = briefing.as_last_decision().forecast
+        if not (forecast and briefing.calendar.decides_now):
             return shipments
         storm, positions = briefing.advisory.storm, planner.positions(briefing, states)
         due = [
