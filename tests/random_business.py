@@ -14,6 +14,16 @@ from stormstock import read_advisory
 
 HOUR = timedelta(hours=1)
 STORM, HOURS = "al012031", range(0, 103, 6)
+# The business with this seed has trucks at one depot, decision times and a supplier's minimum.
+FLEET = 6
+FLEET_SETTINGS = """timezone = "UTC"
+[storm]
+decision_times = ["06:00", "18:00"]
+[trucks]
+space = 10
+max_stops = 2
+cost_per_hour = 15
+"""
 PLACES = {
     "Port": (30.3, -86.0, "store"),
     "Bay": (30.4, -84.9, "store"),
@@ -112,6 +122,12 @@ def tables(seed):
             for to in PLACES
             if to != origin
         ]
+    if seed == FLEET:
+        found["sites"] = [
+            each | {"trucks": {"East": 2}.get(each["site"], "")} for each in found["sites"]
+        ]
+        found["products"] = [each | {"supplier": "mill"} for each in products]
+        found["suppliers"] = [{"supplier": "mill", "min_order_value": 1500}]
     return found
 
 
@@ -126,5 +142,5 @@ def write_business(folder, seed, settings=""):
     for name, rows in tables(seed).items():
         write_table(folder / f"{name}.csv", rows)
     budget = "[limits]\nstorm_budget = 7000\n" if seed % 2 else ""
-    (folder / "stormstock.toml").write_text(settings + budget)
+    (folder / "stormstock.toml").write_text(settings + FLEET_SETTINGS * (seed == FLEET) + budget)
     return folder

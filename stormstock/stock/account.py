@@ -312,7 +312,6 @@ class StormStock:
         presumed: If some are missing, the gales that earlier advice expected, as one member.
         bought: By product, the purchases for the storm so far.
         others: The storms that threaten at the same time.
-        orders: All that are known of, even if their rows are gone.
         earlier: The plans and advice that came before this review.
     """
 
@@ -323,7 +322,6 @@ class StormStock:
     presumed: Footprint | None
     bought: Mapping[str, Sequence[Shipment]]
     others: Sequence[OtherStorm]
-    orders: Sequence[OpenOrder]
     earlier: Sequence[Summary]
 
     @property
@@ -355,6 +353,13 @@ class StormStock:
         own = (each for each in self.orders if each.storm == storm)
         recorded = (each.run or "" for each in (*own, *self._recent))
         return max([0, *advised, *(int(name) for name in recorded if name.isdecimal())])
+
+    @cached_property
+    def orders(self) -> list[OpenOrder]:
+        """Those that stand, and the recorded ones that have come and whose rows are gone."""
+        book = self.account.book
+        gone = (each.line.order for each in book.missing if not book.still_counts(each))
+        return [*self.project.open_orders, *(each for each in gone if each.arrives <= self.now)]
 
     @property
     def _recent(self) -> list[OpenOrder]:
@@ -405,15 +410,7 @@ def stock_for_storm(
     # The expected demand of a storm that is served first includes what it has done so far.
     served = {other.advice.storm for other in others if other.demand}
     orders = (*account.project.open_orders, *(order for each in unplaced for order in each))
-    needs, left_out = (
-        list[Need](),
-        []
-        if any(each.gales for each in present)
-        else list(earlier_recovery(project, earlier, storm.now)),
-    )
-    if not left_out:
-        first_seen = unbroken_since(account.runs, lambda r: saw(r, project, "needs"), storm.now)
-        needs, left_out = standing_needs(project, advisory, storm.now, first_seen)
+    needs, left_out = _needs(account, advisory, [] if any(s.gales for s in present) else earlier)
     account = replace(
         account,
         project=replace(account.project, open_orders=orders, needs=tuple(needs)),
@@ -432,17 +429,18 @@ def stock_for_storm(
     if needs:
         alerts += tuple(met_by_older_counts(account.project, account.states))
     bought = account.book.bought_for(advisory.storm)
-    known = (
-        *orders,
-        *(
-            each.line.order
-            for each in account.book.missing
-            if not account.book.still_counts(each) and each.line.order.arrives <= storm.now
-        ),
-    )
-    return StormStock(
-        account, alerts, facts, storm.advisories, presumed, bought, others, known, runs
-    )
+    return StormStock(account, alerts, facts, storm.advisories, presumed, bought, others, runs)
+
+
+def _needs(
+    account: Account, advisory: Advisory, struck_before: Sequence[Strike]
+) -> tuple[list[Need], list[Alert]]:
+    """The needs that stand for a storm, and alerts about those that do not."""
+    project, now = account.as_read, account.now
+    if of_another := list(earlier_recovery(project, struck_before, now)):
+        return [], of_another
+    first_seen = unbroken_since(account.runs, lambda run: saw(run, project, "needs"), now)
+    return standing_needs(project, advisory, now, first_seen)
 
 
 def _by_site(account: Account) -> tuple[SiteStockRow, ...]:

@@ -2,6 +2,7 @@
 
 from collections import Counter, namedtuple
 from datetime import datetime
+from itertools import pairwise
 from math import cos, hypot, inf, radians
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from fictional_advisories import ISSUED
 from random_business import (
     ADVISORIES,
+    FLEET,
     HOUR,
     HOURS,
     PLACES,
@@ -34,16 +36,20 @@ def _few_members():
 
 
 def ask(folder, hour, orders):
+    """After the last advisory, `hour` is that of a review."""
     (folder / "open_orders.csv").unlink(missing_ok=True)
     if orders:
         write_table(folder / "open_orders.csv", orders)
-    past = [each for then, each in ADVISORIES.items() if then < hour]
-    return get_advice(load_project(folder), ADVISORIES[hour], past=past)
+    *past, latest = (each for then, each in ADVISORIES.items() if then <= hour)
+    return get_advice(load_project(folder), latest, past=past, as_of=ISSUED + hour * HOUR)
 
 
 @pytest.fixture(
     scope="module",
-    params=[pytest.param(seed, marks=[] if seed == 2 else [pytest.mark.slow]) for seed in range(6)],
+    params=[
+        pytest.param(seed, marks=[] if seed == 2 else [pytest.mark.slow])
+        for seed in (*range(6), FLEET)
+    ],
 )
 def run(request, tmp_path_factory):
     folder, steps, orders = (
@@ -51,14 +57,17 @@ def run(request, tmp_path_factory):
         [],
         [],
     )
-    for hour in (*HOURS[2:-1:2], HOURS[-1]):
+    times = [*HOURS[2:-1:2], HOURS[-1]]
+    for hour in times:
         advice = ask(folder, hour, orders)
         placed = [
-            {key: row[key] for key in ("product", "quantity", "arrives", "from", "to")}
+            {key: row[key] for key in ("product", "quantity", "arrives", "from", "to", "run")}
             | {"placed": row["leaves"], "storm": STORM}
             for row in advice["shipments"]
         ]
         steps.append(Step(hour, advice, orders, orders := orders + placed))
+        if hour >= HOURS[-1] and advice["next_review"]:
+            times.append(hours(advice["next_review"]))
     assert sum(bool(step.advice["shipments"]) for step in steps) >= 2
     return Run(request.param, folder, tables(request.param), steps)
 
@@ -90,12 +99,38 @@ def test_no_truck_meets_hurricane_winds_going_or_coming_back(run):
     for row in (row for step in run.steps for row in step.advice["shipments"] if row["to"]):
         leaves, arrives, end = hours(row["leaves"]), hours(row["arrives"]), PLACES[row["to"]]
         trip = [(arrives, *end[:2])] if end[2] == "store" else []
-        if row["from"]:
+        if row["from"] and not row["run"]:
             start = PLACES[row["from"]][:2]
             trip = [*np.linspace((leaves, *start), (arrives, *end[:2]))]
             trip += [(2 * arrives - hour, *place) for hour, *place in trip]
         for hour, lat, lon in trip:
             assert 60 * hypot(lat - latitude(hour), (lon + 86) * cos(radians(lat))) > reach, row
+
+
+def test_runs_keep_to_the_fleet_and_orders_to_the_decision_times_and_the_minimum(run):
+    runs = [each for step in run.steps for each in step.advice["runs"]]
+    assert bool(runs) == (run.seed == FLEET)
+    assert [each["run"] for each in runs] == list(range(1, len(runs) + 1))
+    reach = 0.85 * max(ADVISORIES[0].radii_nmi[64])
+    for each in runs:
+        out = [other for other in runs if other["leaves"] <= each["leaves"] < other["returns"]]
+        assert each["from"] == "East" and len(out) <= 2
+        assert each["space"] <= 10 and len(each["stops"]) <= 2
+        way = [(each["leaves"], "East"), *((s["arrives"], s["site"]) for s in each["stops"])]
+        points = [
+            (hours(time), *PLACES[site][:2]) for time, site in (*way, (each["returns"], "East"))
+        ]
+        for hour, lat, lon in np.vstack([np.linspace(*leg) for leg in pairwise(points)]):
+            assert 60 * hypot(lat - latitude(hour), (lon + 86) * cos(radians(lat))) > reach, each
+    for step in acting(run) if runs else ():
+        rows, on_board = step.advice["shipments"], Counter()
+        for row in rows:
+            assert row["leaves"][11:16] in ("06:00", "18:00") and bool(row["run"]) == (
+                row["from"] == "East"
+            )
+            on_board[row["run"]] += row["space"]
+        assert not 0 < sum(row["cost"] for row in rows if not row["from"]) < 1500
+        assert all(on_board[e["run"]] == pytest.approx(e["space"]) for e in step.advice["runs"])
 
 
 def test_asking_again_asks_for_nothing_more(run):
@@ -135,7 +170,7 @@ def test_every_limit_holds_at_every_decision(run):
         for row in step.advice["shipments"]:
             product, lane = products[row["product"]], (row["from"], row["to"])
             assert row["quantity"] > 0 and row["quantity"] % product["pack_size"] == 0
-            assert 0 <= hours(row["leaves"]) - step.hour < (6 if step.hour < HOURS[-1] else inf)
+            assert step.advice["as_of"] <= row["leaves"] < (step.advice["next_review"] or "never")
             if row["from"]:
                 loads[lane, row["leaves"]] += row["quantity"] * product["space"]
                 carried[lane] += row["quantity"] * product["space"]
