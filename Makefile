@@ -77,6 +77,7 @@ replay-scores: $(READY)  ## Order or wait, and what to move where, on past storm
 	$(FETCH)
 	$(WITH_FILES) benchmarks/replay_score.py $(POOLED)
 	$(WITH_FILES) benchmarks/replay_score.py $(BY_SITE)
+	$(WITH_FILES) benchmarks/replay_score.py benchmarks/businesses/hardware-chain
 
 wind-scores: $(READY)  ## The wind chances beside NHC's and what happened: [MIRROR=]
 	$(FETCH) --probabilities

@@ -3,6 +3,7 @@
 import argparse
 import logging
 import time
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from noaa_files import ADVISORIES, MIRROR, SETTING, latest_hurdat2, real
@@ -13,6 +14,7 @@ from stormstock.errors import InputError, StormstockError
 from stormstock.evaluation.replay import StormReplay
 from stormstock.evaluation.scores import Scores, score
 from stormstock.inputs.load import load_project
+from stormstock.inventory.policy import Run
 from stormstock.jobs.replay import assessable, past_storms, replay_storms
 from stormstock.noaa.advisory_files import read_archive
 from stormstock.policies.storm.briefing import MEMBERS
@@ -75,6 +77,23 @@ def print_products(scores: Scores, replays: dict[str, list[StormReplay]]) -> Non
             print(f"| {business} | {product} | {cells} |")
 
 
+def print_runs(businesses: list[Path], replays: dict[str, list[StormReplay]]) -> None:
+    """For a business with a fleet: how many runs each rule sent, and how full they were."""
+    for folder in project_folders(businesses):
+        project, loads = load_project(folder), defaultdict[str, Counter[Run]](Counter)
+        space = {product.name: product.space for product in project.products}
+        for product in (each for storm in replays[folder.name] for each in storm.products):
+            for rule, shipments in product.shipments.items():
+                for each in shipments:
+                    if each.run:
+                        loads[rule].update({each.run: each.quantity * space[product.product]})
+        if loads:
+            print(f"\n| Rule, for {folder.name} | Runs | How full |\n| --- | --- | --- |")
+        for rule, runs in loads.items():
+            full = runs.total() / len(runs) / project.settings.trucks.space
+            print(f"| `{rule}` | {len(runs):,} | {full:.0%} |")
+
+
 def print_relief(businesses: list[Path], replays: dict[str, list[StormReplay]]) -> None:
     """Savings are shares of the most that a unit can save: its shortage cost less its price."""
     print("\n| Business | Product | Share: plan | replay | Saving: plan | replay |")
@@ -115,6 +134,7 @@ def main() -> None:
     if scores := joint_scores(*replays.values()):
         print_table(scores, replays)
         print_products(scores, replays)
+        print_runs(arguments.businesses, replays)
         print_relief(arguments.businesses, replays)
     print(f"\n{summary(scores)}")
 

@@ -82,6 +82,7 @@ def check(project: Project, past: Sequence[Advisory]) -> Counter[str]:
     counts = Counter({"advisories": 1, "last advisories": int(latest.is_last)})
     if latest.is_last:
         counts["orders on a last advisory"] += sum(a.action == "order" for a in advice.values())
+    if not briefing.is_open:
         counts[FAULTS[0]] += sum(a.action == "wait" for a in advice.values())
     for timing in TIMINGS:
         base, *riskier = (is_all_clear(advice[f"{timing}, {risk}"]) for risk in RISKS)

@@ -184,7 +184,7 @@ class SmallFleet:
                         come = [(packs, -p.pack_size) for h, packs in supply if h <= hour]
                         program.row([*sold, *come], -np.inf, stock[store])
         program.row([(program.variable(never, upper=1), 1)], 1, 1)
-        return program.least(within=0.005)
+        return program.least(within=0.005, nodes=1500)
 
     def briefing(self, k, tosses):
         """The true tree at decision `k`, with a member for each ending that is still possible."""

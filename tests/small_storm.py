@@ -46,15 +46,15 @@ class Program:
     def row(self, entries, low, high):
         self.rows.append((entries, low, high))
 
-    def least(self, within=1e-3):
-        """A floor under the least cost, and `within` a share of it."""
+    def least(self, within=1e-3, nodes=None):
+        """A floor under the least cost, and `within` a share of it unless `nodes` run out."""
         matrix = lil_array((len(self.rows), len(self.costs)))
         for n, (entries, _, _) in enumerate(self.rows):
             for column, coefficient in entries:
                 matrix[n, column] += coefficient
         rows = LinearConstraint(matrix, *np.array([row[1:] for row in self.rows]).T)
         whole, bounds = self.whole, Bounds(0, self.upper)
-        options = {"mip_rel_gap": within}
+        options = {"mip_rel_gap": within, "node_limit": nodes}
         return milp(
             self.costs, constraints=rows, integrality=whole, bounds=bounds, options=options
         ).mip_dual_bound

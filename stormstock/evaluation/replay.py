@@ -23,7 +23,7 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Product
 from stormstock.inventory.costs import Costs
 from stormstock.inventory.network import Network, Restocking, ordinary_shares
-from stormstock.inventory.policy import InventoryState, Policy, Shipment
+from stormstock.inventory.policy import InventoryState, Policy, Run, Shipment
 from stormstock.inventory.simulator import Item, compare, simulate
 from stormstock.noaa.advisory import Advisory
 from stormstock.policies.rules import (
@@ -113,6 +113,7 @@ class Placed:
     arrives: datetime
     origin: int | None
     to: int
+    run: Run | None = None
 
 
 @dataclass(frozen=True)
@@ -292,6 +293,7 @@ class _Logged:
                     at_hours(s.arrives),
                     s.origin,
                     s.to,
+                    s.run,
                 )
                 for s in made
             ]
