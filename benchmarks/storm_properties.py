@@ -1,6 +1,6 @@
 """Check, on past advisories, what storm advice must never do.
 
-It must not wait on a last advisory, nor give an all-clear to a case with more surge or less stock
+It must not wait if no review follows, nor give an all-clear to a case with more surge or less stock
 than one that got none.
 """
 
@@ -31,7 +31,7 @@ TIMINGS = {"before": (48, 48), "at": (0, 0), "after": (-24, 96)}
 # Stock, and a factor on the surge. The first is the safest.
 RISKS = {"base": (3000, 1), "more surge": (3000, 2), "less stock": (1500, 1)}
 SURGE = {"near": 300, "ts": 1000, "cat1": 4000}
-FAULTS = ("waits on a last advisory", "all-clears at more risk")
+FAULTS = ("waits with no review to follow", "all-clears at more risk")
 
 
 def fictional_business() -> Project:

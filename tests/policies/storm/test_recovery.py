@@ -308,5 +308,5 @@ def test_nothing_leaves_between_decision_times(agency):
 
 @pytest.mark.parametrize("given", ["soon", 7, LAST.issued - HOURS[1] * HOUR])
 def test_as_of_must_be_a_time_after_the_advisory(agency, given):
-    with pytest.raises(InputError, match="is not a time|Give a later time"):
+    with pytest.raises(InputError, match=r"is not a time|Give a later time"):
         ask(agency([], {}), given)
