@@ -1,6 +1,5 @@
 """Starts a project folder, with the example or other files. Nothing is ever overwritten."""
 
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,15 +10,20 @@ from stormstock.resources import DATA
 
 def write_example(folder: Path, name: str = "example") -> list[Path]:
     """Copy the example, or the "tutorial" exports, into `folder`, and return the new files."""
-    sources = sorted(path for path in (DATA / name).iterdir() if path.is_file())
-    return write_new_files(folder, {source.name: source for source in sources})
+    return write_new_files(folder, _bundled(name))
+
+
+def demo_business() -> dict[str, Path]:
+    """The example's files by name, with the demo's depots, fleet and stock laid over them."""
+    return _bundled("example") | _bundled("demo/places")
+
+
+def _bundled(folder: str) -> dict[str, Path]:
+    return {path.name: path for path in sorted((DATA / folder).iterdir()) if path.is_file()}
 
 
 def write_demo_business(folder: Path) -> None:
-    """Write the example, and give it the demo's depots, lanes and stock by site."""
-    write_example(folder)
-    for source in (DATA / "demo/places").glob("*.csv"):
-        shutil.copyfile(source, folder / source.name)
+    write_new_files(folder, demo_business())
 
 
 def write_new_files(folder: Path, contents: Mapping[str, bytes | Path]) -> list[Path]:
