@@ -14,6 +14,8 @@ log = logging.getLogger(__name__)
 Content = TypeVar("Content")
 
 REPORTS = "reports"
+# Within REPORTS. Later results replace nothing there.
+RECORDED_SHEETS = "recorded"
 WAREHOUSE = "stormstock.duckdb"
 STATE = ".stormstock"
 """Working files that the planner need not look at, Prefect's own database among them."""

@@ -91,10 +91,10 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
         notes.append("Nothing was added.")
 
     files = []
-    if subjects := {line.subject for line in (*recording.added, *recording.changed)}:
+    if changed := [*recording.added, *recording.changed]:
         try:
             book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
-            files = show_in_reports(book, stored.summaries, subjects)
+            files = show_in_reports(book, stored.summaries, changed)
         except StormstockError as fault:
             notes.append(f"This is recorded, but the saved reports do not show it. {fault}")
     describe = recording.book.described

@@ -1,32 +1,39 @@
-"""Recorded orders: as a table, and in the page and the workbook of the result that advised them."""
+"""Recorded orders: as a table, in the reports of the result that advised them, and on their own."""
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
+from functools import cache, partial
 from pathlib import Path
+from typing import NamedTuple
 
-from stormstock.files import REPORTS, save_all_reports
+from stormstock.files import RECORDED_SHEETS, REPORTS, save_all_reports
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import by_product
 from stormstock.reports.added_orders import added_orders
 from stormstock.reports.orders import recorded_table
 from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.plan import order_files as plan_files
 from stormstock.reports.plan.markdown import table, warnings_first
-from stormstock.reports.plan.order_files import orders_xlsx
+from stormstock.reports.storm import order_files as storm_files
 from stormstock.reports.storm.page import sheets_to_hand_out
+from stormstock.reports.storm.run_sheets import recorded_run_page
 from stormstock.reports.storm.times import page_name
 from stormstock.reports.tables import Table
+from stormstock.reports.workbook import SupplierSheet, workbook
 from stormstock.results.plan import Destination, Order, PlanResult
 from stormstock.results.stock import AcceptedOrder, AcceptResult
 from stormstock.results.storm import AdviceResult, ShipmentRow, TruckRun
 from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
+from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary
 from stormstock.text import in_markdown
 
 # Names are escaped in a page, so none can hold these marks.
 _SECTION = re.compile(r"<!-- recorded -->.*<!-- /recorded -->", re.DOTALL)
+_LONGEST_NUMBER = 100
 
 
 def accepted_tables(outcome: AcceptResult) -> list[Table]:
@@ -48,21 +55,30 @@ def accepted_markdown(outcome: AcceptResult) -> str:
 
 
 def show_in_reports(
-    book: OrderBook, summaries: Sequence[Summary], subjects: Collection[str]
+    book: OrderBook, summaries: Sequence[Summary], changed: Sequence[Recorded]
 ) -> list[Path]:
-    """Bring up to date the saved reports of some months and storms. Returns the files written.
+    """Bring the saved reports up to date with new or changed lines. Returns the files written.
 
-    For each, those are the reports of its latest result and of the one last recorded from.
+    For each month and storm, those are the reports of its latest result and of the one last
+    recorded from, and the sheets of the lines' own runs and purchase orders.
     """
     project, files = book.project, dict[str, bytes]()
-    for subject in subjects:
-        own = [each for each in summaries if each.subject == subject]
+    for subject in {line.subject for line in changed}:
+        own = {each.id: each for each in summaries if each.subject == subject}
         last = [line.result for line in book.ledger if line.subject == subject][-1:]
         recorded = book.recorded(subject)
-        for occasion in {_occasion(each) for n, each in enumerate(own) if not n or each.id in last}:
-            saved = max((e for e in own if _occasion(e) == occasion), key=lambda each: each.made_at)
-            files |= _reports(project, saved, recorded)
+        read = cache(partial(_as_recorded, project, own, recorded))
+        shown = [each for n, each in enumerate(own.values()) if not n or each.id in last]
+        for occasion in set(map(_occasion, shown)):
+            alike = (each for each in own.values() if _occasion(each) == occasion)
+            files |= _reports(project, read(max(alike, key=lambda each: each.made_at).id))
         files |= added_orders(project, subject, recorded)
+        names = {_sheet_name(subject, book.described(e)) for e in changed if e.subject == subject}
+        sheets = defaultdict(list)
+        for order in recorded:
+            if order.result in own and (name := _sheet_name(subject, order)) and name in names:
+                sheets[name].append(order)
+        files |= {name: _own_sheet(project, orders, read) for name, orders in sheets.items()}
     return save_all_reports(project.folder, files)
 
 
@@ -71,26 +87,81 @@ def _occasion(result: Summary) -> tuple[str | None, datetime] | None:
     return (result.advisory, result.time) if result.storm else None
 
 
-def _reports(
-    project: Project, saved: Summary, recorded: Sequence[AcceptedOrder]
-) -> dict[str, bytes]:
+class _AsRecorded(NamedTuple):
+    """A stored result as it was `given`, and `amended` to the `own` orders recorded from it."""
+
+    given: PlanResult | AdviceResult
+    amended: PlanResult | AdviceResult
+    own: list[AcceptedOrder]
+
+
+def _as_recorded(
+    project: Project,
+    summaries: Mapping[str, Summary],
+    recorded: Sequence[AcceptedOrder],
+    result_id: str,
+) -> _AsRecorded:
+    own = [order for order in recorded if order.result == result_id]
+    news = {"recorded": recorded, "site_names": project.site_names}
+    if summaries[result_id].storm:
+        advice = results.stored(project.folder, result_id, AdviceResult).replace(**news)
+        return _AsRecorded(advice, _advice_as_recorded(advice, own), own)
+    plan = results.stored(project.folder, result_id, PlanResult).replace(**news)
+    return _AsRecorded(plan, _plan_as_recorded(plan, own), own)
+
+
+def _reports(project: Project, saved: _AsRecorded) -> dict[str, bytes]:
     """The page keeps its maps and its advice, and only its section on recorded orders changes."""
-    folder, own = project.folder, [order for order in recorded if order.result == saved.id]
-    result: PlanResult | AdviceResult
-    if saved.storm:
-        result = results.stored(folder, saved.id, AdviceResult)
-        result = result.replace(recorded=recorded, site_names=project.site_names)
-        page = page_name(result)
-        files = sheets_to_hand_out(project, _advice_as_recorded(result, own), own)
+    given, result, own = saved
+    if isinstance(result, AdviceResult):
+        page, files = page_name(result), sheets_to_hand_out(project, result, own)
     else:
-        result = results.stored(folder, saved.id, PlanResult)
-        result = result.replace(recorded=recorded, site_names=project.site_names)
-        page, workbook = f"plan-{saved.subject}.html", f"orders-{saved.subject}.xlsx"
-        files = {workbook: orders_xlsx(_plan_as_recorded(result, own), project, own)}
-    if (path := folder / REPORTS / page).is_file():
-        section = TEMPLATES.get_template("recorded.html").render(document=result, own=own).strip()
+        page = f"plan-{result.as_of:%Y-%m}.html"
+        files = {f"orders-{result.as_of:%Y-%m}.xlsx": plan_files.orders_xlsx(result, project, own)}
+    if (path := project.folder / REPORTS / page).is_file():
+        section = TEMPLATES.get_template("recorded.html").render(document=given, own=own).strip()
         files[page] = _SECTION.sub(lambda _: section, path.read_text("utf-8", "replace")).encode()
     return files
+
+
+def _sheet_name(subject: str, order: AcceptedOrder) -> str | None:
+    """The file of a line's run or purchase order. A hired truck's load has neither."""
+    if order.run:
+        return f"{RECORDED_SHEETS}/{subject}-run-{order.run}.html"
+    if order.origin or not order.order_id:
+        return None
+    # The planner may give any number, and some file systems ignore case.
+    number = re.sub(r"[^A-Z0-9]+", "-", order.order_id.upper())[:_LONGEST_NUMBER]
+    return f"{RECORDED_SHEETS}/{subject}-order-{number}.xlsx"
+
+
+def _own_sheet(
+    project: Project, orders: Sequence[AcceptedOrder], read: Callable[[str], _AsRecorded]
+) -> bytes:
+    """The file of one run or one purchase order, from all its lines."""
+    ids = dict.fromkeys(order.result for order in orders if order.result)
+    if run := orders[0].run:
+        advice = [each for id_ in ids if isinstance(each := read(id_).amended, AdviceResult)]
+        return recorded_run_page(int(run), advice, project).encode()
+    sheets = [
+        sheet
+        for id_ in ids
+        for sheet in _purchased(project, read(id_).amended, [e for e in orders if e.result == id_])
+    ]
+    notes = [] if sheets else ["This order was withdrawn."]
+    return workbook(sheets, title=f"Order {orders[0].order_id}", notes=notes)
+
+
+def _purchased(
+    project: Project, result: PlanResult | AdviceResult, own: Sequence[AcceptedOrder]
+) -> list[SupplierSheet]:
+    """The suppliers' sheets with only these of a result's purchases."""
+    products = {order.product for order in own}
+    if isinstance(result, AdviceResult):
+        advice = [each for each in result.advice if each.product in products]
+        return storm_files.supplier_sheets(result.replace(advice=advice), project, own)
+    orders = [each for each in result.orders if each.product in products]
+    return plan_files.supplier_sheets(result.replace(orders=orders), project, own)
 
 
 def _plan_as_recorded(plan: PlanResult, own: Sequence[AcceptedOrder]) -> PlanResult:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 
+import openpyxl
 import pytest
 from notice_documents import advice
 from stored_results import at, keep_plan, reviewed
@@ -295,3 +296,39 @@ def test_the_reports_show_each_run_as_it_was_recorded(folder):
         (2, at(3), at(9), at(20)),
         (3, at(5), at(11), at(22)),
     ]
+
+
+def test_a_recorded_run_keeps_its_sheet_through_new_advice_until_it_is_withdrawn(folder):
+    keep(folder)
+    accept(folder, [], at(3), runs=[1])
+    keep(folder, [load(4, "water", "Mobile", 70)], "again")
+    accept(folder, [], at(3), runs=[4])
+    assert "Run 1" not in next(folder.glob("reports/*-runs.html")).read_text("utf-8")
+
+    sheet = folder / f"reports/recorded/{STORM}-run-1.html"
+    page = sheet.read_text("utf-8")
+    assert "Run 1: Macon to Tampa to Mobile" in page and "100 units" in page
+    assert "Run 2" not in page and "--run" not in page
+    accept(folder, ["water"], at(4), action="correct", runs=[1], quantity=80)
+    assert "80 units" in sheet.read_text("utf-8")
+    accept(folder, [], at(4), action="withdraw", runs=[1])
+    page = sheet.read_text("utf-8")
+    assert "Run 1 was withdrawn" in page and "Tampa" not in page
+
+
+@pytest.mark.parametrize("subject", [STORM, "2026-11"])
+def test_a_recorded_purchase_order_has_a_workbook_of_its_own(folder, subject):
+    def order():
+        book = openpyxl.load_workbook(folder / f"reports/recorded/{subject}-order--PO-7.xlsx")
+        return [{cell for row in sheet.values for cell in row} for sheet in book]
+
+    if subject == STORM:
+        keep(folder)
+    else:
+        keep_plan(folder, "2026-11-01", {"water": 200, "tarp": 20})
+    accept(folder, [], at(3), supplier="Spa", order_id="../po 7")
+    _, sheet = order()
+    assert {"Order number ../po 7", "water", 200} <= sheet and "tarp" not in sheet
+    accept(folder, [], at(3), action="withdraw", order_id="../po 7")
+    [summary] = order()
+    assert "This order was withdrawn." in summary

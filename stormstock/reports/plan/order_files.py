@@ -19,6 +19,7 @@ from stormstock.reports.workbook import (
     Listing,
     OrderRow,
     SheetColumn,
+    SupplierSheet,
     csv_file,
     in_supplier_order,
     workbook,
@@ -57,6 +58,23 @@ def orders_csv(plan: PlanResult) -> bytes:
 
 def orders_xlsx(plan: PlanResult, project: Project, own: Sequence[AcceptedOrder] = ()) -> bytes:
     """The plan's workbook. `own` are the orders that have been recorded from this plan."""
+    return workbook(
+        supplier_sheets(plan, project, own),
+        title=f"Orders for {plan.month}, as of {plan.as_of}",
+        warnings=plan.warnings,
+        notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
+        listings=[
+            *([_placement(plan)] if plan.placement else []),
+            *_stock(plan),
+            *_prospects(plan),
+        ],
+        recorded=recorded_so_far(plan, own),
+    )
+
+
+def supplier_sheets(
+    plan: PlanResult, project: Project, own: Sequence[AcceptedOrder]
+) -> list[SupplierSheet]:
     by_site = any(order.to for order in plan.orders)
     lines = [
         PurchaseLine(
@@ -73,20 +91,8 @@ def orders_xlsx(plan: PlanResult, project: Project, own: Sequence[AcceptedOrder]
         for site, units in _parts(order)
     ]
     columns = [SheetColumn("Arrives", 12), *([SheetColumn("Deliver", 36)] if by_site else [])]
-    reference = f"Order for {plan.month}"
-    return workbook(
-        purchase_orders(
-            lines, columns, project, dated=str(plan.as_of), reference=reference, own=own
-        ),
-        title=f"Orders for {plan.month}, as of {plan.as_of}",
-        warnings=plan.warnings,
-        notes=[plan.summary, *(limit.sentence for limit in plan.limits)],
-        listings=[
-            *([_placement(plan)] if plan.placement else []),
-            *_stock(plan),
-            *_prospects(plan),
-        ],
-        recorded=recorded_so_far(plan, own),
+    return purchase_orders(
+        lines, columns, project, dated=str(plan.as_of), reference=f"Order for {plan.month}", own=own
     )
 
 

@@ -130,7 +130,7 @@ def orders_xlsx(result: AdviceResult, project: Project, own: Sequence[AcceptedOr
     if result.in_recovery:
         occasion = f"recovery, {day_and_minute(result.time, result.timezone)}"
     return workbook(
-        _purchase_orders(result, project, own),
+        supplier_sheets(result, project, own),
         title=f"Orders for {result.name}, {occasion}",
         warnings=[alert.message for alert in alerts_in_order(result)],
         notes=[heading(result), *headline(result), *_to_watch(result)],
@@ -139,7 +139,7 @@ def orders_xlsx(result: AdviceResult, project: Project, own: Sequence[AcceptedOr
     )
 
 
-def _purchase_orders(
+def supplier_sheets(
     result: AdviceResult, project: Project, own: Sequence[AcceptedOrder]
 ) -> list[SupplierSheet]:
     orders = order_lines(result)
@@ -212,7 +212,7 @@ def _run_blocks(result: AdviceResult, project: Project) -> list[Block]:
     part, blocks = partial(Block, continues=True), []
     for sheet in run_sheets(result, project):
         blocks += [
-            Block(sheet.title, [heading(result), *sheet.start, SAFETY], []),
+            Block(sheet.title, [sheet.heading, *sheet.start, SAFETY], []),
             part(LOADING, [f"{_BOX} {line}" for line in sheet.loading], []),
             *(
                 part(

@@ -1,7 +1,9 @@
 """A sheet for each run that its driver can take, as a page to print and for the workbook."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+from stormstock.files import RECORDED_SHEETS
 from stormstock.inputs.project import Project
 from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title
@@ -14,6 +16,10 @@ LOADING = "Load in this order, the last stop first"
 SAFETY = (
     "Road closures, evacuation orders and the winds that you meet come before this sheet. "
     "If the way is not safe, turn back or take shelter, and call your dispatcher."
+)
+_NO_RUNS = (
+    "This advice has no run to send. The sheets of runs that you have recorded are in the folder "
+    f"{RECORDED_SHEETS}, beside this page. Use no other that you printed earlier."
 )
 
 
@@ -32,6 +38,7 @@ class RunSheet:
     """`loading` has a line for each stop, the last stop first."""
 
     title: str
+    heading: str
     start: list[str]
     loading: list[str]
     stops: list[SheetStop]
@@ -40,11 +47,28 @@ class RunSheet:
 
 
 def runs_page(result: AdviceResult, project: Project) -> str:
+    return _page(result, run_sheets(result, project), _NO_RUNS)
+
+
+def recorded_run_page(number: int, advice: Sequence[AdviceResult], project: Project) -> str:
+    """One run's sheet, from the advice as it was recorded. Several may have used the number."""
+    sheets = [
+        replace(sheet, record="Dispatcher: this run is recorded.")
+        for each in advice
+        for sheet in run_sheets(
+            each.replace(runs=[e for e in each.runs if e.run == number]), project
+        )
+    ]
+    return _page(advice[-1], sheets, f"Run {number} was withdrawn. Do not use its sheet.")
+
+
+def _page(result: AdviceResult, sheets: Sequence[RunSheet], if_none: str) -> str:
     """Each sheet prints on a page of its own."""
     return TEMPLATES.get_template("runs.html").render(
         document=result,
         heading=heading(result),
-        sheets=run_sheets(result, project),
+        sheets=sheets,
+        if_none=if_none,
         safety=SAFETY,
         loading=LOADING,
         counted=counted,
@@ -77,6 +101,7 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
         start = f"Start loading {day_and_minute(run.leaves, result.timezone)} at {place}."
         return RunSheet(
             load_title(run, result),
+            heading(result),
             list(filter(None, [start, load_caution(run, result)])),
             [to_load(*each) for each in reversed(numbered)],
             [stop_of(*each) for each in numbered],
