@@ -105,6 +105,9 @@ CASES = (
         most_seconds=10,
     ),
     Case(
+        "advise-fleet", "Advice for hardware-chain", jobs.advise_fleet, largest=1, most_seconds=60,
+    ),
+    Case(
         "advise-chain", "Advise on {} products at 25 stores and 2 depots", jobs.advise_chain, 60,
         most_seconds=45,
     ),

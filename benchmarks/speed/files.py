@@ -3,13 +3,34 @@
 import csv
 import re
 import shutil
+import sys
 from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
 from speed.inputs import coastal_sites
 
+sys.path.append(str(Path(__file__).parents[2] / "tests"))
+
+from fictional_advisories import advisory_text
+
+HARDWARE_CHAIN = Path(__file__).parents[1] / "businesses/hardware-chain"
+# 05:00 in Florida, an hour before the chain's morning decision.
+BEFORE_A_DECISION = datetime(2031, 9, 15, 9, tzinfo=UTC)
+# Hours after issue, latitude, longitude and wind: ashore near Port Charlotte in three days.
+TO_THE_CHAIN = (
+    (0, 18.5, -83.0, 70),
+    (9, 19.5, -83.7, 80),
+    (21, 21.0, -84.4, 90),
+    (33, 22.6, -84.7, 100),
+    (45, 24.1, -84.3, 110),
+    (57, 25.5, -83.5, 115),
+    (69, 26.7, -82.4, 110),
+    (93, 29.0, -80.4, 55),
+    (117, 32.0, -78.0, 45),
+)
 EXAMPLE = Path(__file__).parents[2] / "data/example"
 SITES, DEPOTS = 200, 5
 # The calendar repeats after this long, so a leap day stays a real date.
@@ -102,6 +123,14 @@ def write_large_network(
     # Blank hours and costs come from distance.
     lanes = [{"from": d["site"], "to": "*", "min_space": 2, "max_space": 52} for d in depots]
     _write_table(folder / "lanes.csv", lanes)
+
+
+def write_hardware_chain(folder: Path) -> Path:
+    """Copy the business, and return the advisory of a FICTIONAL storm that heads for it."""
+    shutil.copytree(HARDWARE_CHAIN, folder, dirs_exist_ok=True)
+    advisory = folder / "advisory.txt"
+    advisory.write_text(advisory_text(issued=BEFORE_A_DECISION, track=TO_THE_CHAIN))
+    return advisory
 
 
 def write_hurdat2(source: Path, target: Path, copies: int) -> None:

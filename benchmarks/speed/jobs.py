@@ -107,6 +107,14 @@ def advise_demo(size: int, folder: Path, archives: Archives) -> Measurement:
     return _advise_on_moves(folder)
 
 
+def advise_fleet(size: int, folder: Path, archives: Archives) -> Measurement:
+    advisory = files.write_hardware_chain(folder)
+    result = _command("advise", advisory, "--dry-run", "--json", "--project", folder)
+    if not json.loads(result.output)["runs"]:
+        raise CaseError("no truck was sent")
+    return result
+
+
 def advise_chain(count: int, folder: Path, archives: Archives) -> Measurement:
     files.write_large_network(folder, count, store_count=25, depot_count=2)
     return _advise_on_moves(folder)
@@ -118,7 +126,7 @@ def advise_network(count: int, folder: Path, archives: Archives) -> Measurement:
 
 
 def _advise_on_moves(folder: Path) -> Measurement:
-    """On the demo's last advisory, when the storm is near enough for stock to move."""
+    """On an advisory of the demo's storm, when it is near enough for stock to move."""
     advisory = ADVISORY.with_name("al902026.fstadv.020.txt")
     result = _command("advise", advisory, "--dry-run", "--json", "--project", folder)
     if not any(each["from"] for each in json.loads(result.output)["shipments"]):

@@ -232,7 +232,9 @@ def test_a_pooled_project_is_told_when_sizes_or_depots_change_its_demand(load):
     assert (depot.sites[1].kind, codes(depot)) == ("depot", ["stock_pooled"])
 
 
-@pytest.mark.parametrize(("business", "depots"), [("florida-chain", 2), ("gulf-relief", 2)])
+@pytest.mark.parametrize(
+    ("business", "depots"), [("florida-chain", 2), ("gulf-relief", 2), ("hardware-chain", 2)]
+)
 def test_the_example_businesses_load_without_a_warning(business, depots):
     project = load_project(Path(__file__).parents[2] / "benchmarks/businesses" / business)
     assert sum(site.kind == "depot" for site in project.sites) == depots
