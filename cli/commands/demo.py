@@ -5,6 +5,8 @@ from argparse import Namespace
 from datetime import date
 from pathlib import Path
 
+import polars as pl
+
 from cli.commands import plan
 from cli.prefect_session import run_flow
 from cli.terminal import say, table
@@ -26,7 +28,7 @@ FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
 STORM, STORM_ID = DATA / "demo", "al902026"
 ADVISED_ON = (1, 17, 20)
-OPEN_ORDERS, STOCK = "open_orders.csv", "stock.csv"
+OPEN_ORDERS, PRODUCTS, STOCK = "open_orders.csv", "products.csv", "stock.csv"
 RECOUNTED = date(2026, 9, 7)
 # What the stores report after the last advisory, and the first decision time after that.
 NEWS, REVIEWED = ("needs.csv", "site_details.csv"), "2026-09-16T06:00-05:00"
@@ -57,7 +59,8 @@ def run(arguments: Namespace) -> Demo:
     bring_news(folder)
     recovery = _advise(folder, paths, REVIEWED)
     demo = Demo.model_validate(april | {"storm": storm, "recovery": recovery})
-    return demo.replace(alerts=distinct_alerts(demo, *storm, recovery))
+    # The review's warnings would make no sense above April's plan, and are shown with the review.
+    return demo.replace(alerts=distinct_alerts(demo, *storm))
 
 
 def start_afresh(folder: Path) -> None:
@@ -79,6 +82,16 @@ def bring_to_september(folder: Path) -> None:
 
 
 def bring_news(folder: Path) -> None:
+    """After the storm, the planner has needs, a closure and some sites' fresh counts."""
+    counts = {
+        tuple(row.split(",")[:2]): row
+        for path in (folder / STOCK, STORM / "recovery" / STOCK)
+        for row in path.read_text("utf-8").splitlines()
+    }
+    (folder / STOCK).write_text("\n".join([*counts.values(), ""]), "utf-8")
+    # The totals of products.csv would now disagree with the counts.
+    products = pl.read_csv(folder / PRODUCTS, infer_schema=False)
+    products.drop("on_hand").write_csv(folder / PRODUCTS)
     for name in NEWS:
         shutil.copyfile(STORM / "recovery" / name, folder / name)
 
@@ -104,9 +117,11 @@ def show(demo: Demo) -> None:
 
     review = demo.recovery
     say(
-        "\nThe storm comes ashore near Mobile. After its last advisory, Mobile reports what it "
-        "needs, New Orleans that it needs no tarps, and Pensacola that it is shut until Friday."
+        "\nThe storm comes ashore near Mobile. After its last advisory, three sites count their "
+        "stock, Mobile reports what it needs, and Pensacola is shut until Friday."
     )
+    for warning in review.warnings:
+        say(f"Warning: {warning}", "yellow")
     _show_advice("The recovery", {day_and_hour(review.time, review.timezone): review})
     _show_runs("The runs in the recovery", review)
     say(" ".join(ask_again(review)))

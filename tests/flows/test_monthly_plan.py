@@ -84,7 +84,7 @@ def test_the_demo_keeps_its_runs_in_its_own_folder(tmp_path):
     demo = command("demo", cwd=tmp_path)
     assert sum(order["quantity"] for order in demo["orders"]) > 0
     assert not any(advice["alerts"] for advice in demo["storm"])
-    assert any(shipment["from"] for shipment in demo["storm"][-1]["shipments"])
+    assert demo["storm"][-1]["runs"] and demo["recovery"]["runs"]
     with sqlite3.connect(tmp_path / "stormstock-demo/.stormstock/prefect/prefect.db") as prefect:
         states = dict(prefect.execute("SELECT name, state_type FROM task_run"))
     assert set(states.values()) == {"COMPLETED"}
