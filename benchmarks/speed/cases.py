@@ -101,7 +101,7 @@ CASES = (
         most_seconds=60, most_megabytes=2000, smaller="advise-100",
     ),
     Case(
-        "advise-demo", "`advise --dry-run`, the demo with its depots", jobs.advise_demo, largest=1,
+        "advise-demo", "`advise --dry-run`, the demo with its fleet", jobs.advise_demo, largest=1,
         most_seconds=10,
     ),
     Case(

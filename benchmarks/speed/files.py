@@ -19,17 +19,17 @@ from fictional_advisories import advisory_text
 HARDWARE_CHAIN = Path(__file__).parents[1] / "businesses/hardware-chain"
 # 05:00 in Florida, an hour before the chain's morning decision.
 BEFORE_A_DECISION = datetime(2031, 9, 15, 9, tzinfo=UTC)
-# Hours after issue, latitude, longitude and wind: ashore near Port Charlotte in three days.
+# Hours after issue, latitude, longitude and wind: ashore near Port Charlotte in 57 hours.
 TO_THE_CHAIN = (
-    (0, 18.5, -83.0, 70),
-    (9, 19.5, -83.7, 80),
-    (21, 21.0, -84.4, 90),
-    (33, 22.6, -84.7, 100),
-    (45, 24.1, -84.3, 110),
-    (57, 25.5, -83.5, 115),
-    (69, 26.7, -82.4, 110),
-    (93, 29.0, -80.4, 55),
-    (117, 32.0, -78.0, 45),
+    (0, 19.9, -83.9, 80),
+    (9, 21.0, -84.4, 90),
+    (21, 22.6, -84.7, 100),
+    (33, 24.1, -84.3, 110),
+    (45, 25.5, -83.5, 115),
+    (57, 26.7, -82.4, 110),
+    (69, 27.9, -81.4, 75),
+    (93, 30.5, -79.2, 50),
+    (117, 33.5, -76.5, 45),
 )
 EXAMPLE = Path(__file__).parents[2] / "data/example"
 SITES, DEPOTS = 200, 5
