@@ -101,8 +101,11 @@ CASES = (
         most_seconds=60, most_megabytes=2000, smaller="advise-100",
     ),
     Case(
-        "advise-demo", "`advise --dry-run`, the demo with its depots", jobs.advise_demo, largest=1,
+        "advise-demo", "`advise --dry-run`, the demo with its fleet", jobs.advise_demo, largest=1,
         most_seconds=10,
+    ),
+    Case(
+        "advise-fleet", "Advice for hardware-chain", jobs.advise_fleet, largest=1, most_seconds=60,
     ),
     Case(
         "advise-chain", "Advise on {} products at 25 stores and 2 depots", jobs.advise_chain, 60,
