@@ -17,6 +17,7 @@ from stormstock.clock import in_hours
 from stormstock.demand.storm import StormDraws
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Delivery, Lane, Product, Site, Surge
+from stormstock.inputs.settings import Settings
 from stormstock.inventory.policy import InventoryState
 from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.policy import StormPolicy
@@ -111,6 +112,7 @@ class SmallStorm:
             sites=(*STORES, Site("depot", 35, -85, kind="depot")),
             surge=tuple(Surge("p", s.name, "ts", n) for s, n in zip(STORES, UNITS, strict=True)),
             deliveries=FREIGHT,
+            settings=Settings(trucks={"least_charge": 0}),
             stock=() if by_site else None,
             lanes=tuple(lanes) if by_site else (),
         ).with_storm_settings(max_orders=max_orders, road_risk=1.0)

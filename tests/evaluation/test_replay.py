@@ -125,7 +125,9 @@ def test_the_track_after_an_advisory_changes_no_order_up_to_it(hit):
 
 def test_winds_that_have_come_are_known_from_the_advisories_alone():
     storm = past(hours=(102, 108, 114), veers_after=102)
-    before, after = (storm.briefing(advisory).forecast.hits for advisory in storm.advisories[1:])
+    before, after = (
+        next(storm.briefings(advisory)).forecast.hits for advisory in storm.advisories[1:]
+    )
     # The advisories' gales come at hour 110, give or take the doubt about where the storm was.
     for hits, hour in ((before, 108), (after, 114)):
         assert len(hits.member) == hits.members and 0.5 < hits.arrival_hours.std() < 4
@@ -180,7 +182,7 @@ def test_the_record_stands_in_for_missing_advisories_and_for_nothing_else():
     project = replace(SHOP, sites=(*SHOP.sites, Site("Island", 10, -86)))
 
     def chance_at_the_island(storm):
-        hits = storm.briefing(storm.advisories[-1]).forecast.hits
+        hits = next(storm.briefings(storm.advisories[-1])).forecast.hits
         return np.mean(np.bincount(hits.member[hits.site == 1], minlength=hits.members))
 
     # The advisories pass the island at hour 12. In one record, the storm never came near it.

@@ -234,8 +234,9 @@ def test_the_budget_alert_says_what_is_kept_and_for_whom(tmp_path):
     write_shop(tmp_path, products, settings="[limits]\nstorm_budget = 5000")
     order = Shipment(100, 0, 12, 4, delivery=Delivery("Truck", 12))
     held = Advice("order", (order,), chance_of_running_out=0.5, held_by_budget=True)
-    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, advice("none"))
-    assert "4,000 is kept for later advisories" in alert.message
+    winds = advice("none")
+    (alert,) = advice_alerts(load_project(tmp_path), [held, Advice("wait")], 600, winds, winds.time)
+    assert "4,000 is kept for later orders" in alert.message
     assert "gives Water first call" in alert.message
 
 

@@ -162,7 +162,7 @@ class _Costing:
             by_site[:, shortfall.site] = lost.mean(axis=1)
 
         taken = sum((each.taken[self._members] for each in self._shortfalls), self._nothing)
-        prices, results = np.array([option.unit_cost for option in self._problem.options]), []
+        prices, results = self._problem.unit_costs, []
         for plan, lost, at_sites in zip(units, short, by_site, strict=True):
             left = np.maximum(position.total + self.bought(plan) - taken + lost, 0)
             spent = (self._on_path @ (prices * plan))[self._leaf]
@@ -272,7 +272,9 @@ def advise(problem: StormProblem, solved: Solved, context: StormContext) -> Advi
     if _chance(plan.short) < REAL_CHANCE:
         return advice
     if solved.too_small:
-        return replace(advice, reason="what would help is too little for a minimum order or load")
+        return replace(
+            advice, reason="what would help is too little for a minimum order or a truck"
+        )
     return replace(advice, reason=_why_no_order(advice, position, costing))
 
 
@@ -326,16 +328,26 @@ def _savings(
 
 def _in_packs(problem: StormProblem, units: Floats) -> Iterator[Shipment]:
     """The later shipments of a single path. What is less than a pack joins the next on its way."""
-    position, carried = problem.position, defaultdict[object, float](float)
-    for n in np.flatnonzero(units * (problem.nodes > 0)).tolist():
-        option, product = problem.options[n], position.product
+    position, product = problem.position, problem.position.product
+    carried, made = defaultdict[object, float](float), list[tuple[Option, int]]()
+    for n in sorted(np.flatnonzero(units).tolist(), key=lambda n: problem.options[n].leaves):
+        option = problem.options[n]
         carried[way := (option.origin, option.to, option.delivery)] += units[n]
-        whole = product.pack_size * int(carried[way] / product.pack_size + 0.01)
+        most = carried[way]
+        if option.node and not option.delivery:
+            came = sum(q for o, q in made if o.to == option.origin and o.arrives <= option.leaves)
+            gone = sum(q for o, q in made if o.origin == option.origin)
+            most = min(
+                most,
+                position.uncommitted(option.origin, np.array([option.leaves]))[0] + came - gone,
+            )
+        whole = product.pack_size * int(most / product.pack_size + 0.01)
         if whole >= (lots.smallest_order(product) if option.delivery else 1):
             carried[way] -= whole
             if option.delivery:  # The model may have allowed a margin.
                 option = option._replace(arrives=option.leaves + option.delivery.lead_time_hours)
-            yield _shipment(position, option, whole)
+            made.append((option, whole))
+    return (_shipment(position, option, whole) for option, whole in made if option.node)
 
 
 def _on_arrival(advice: Advice, position: Position, context: StormContext) -> Advice:

@@ -57,9 +57,11 @@ _FINDS_SHUT = 0.005
 _FEW_PACKS = 40
 # With a fleet the program is solved many times, so it gets those cuts only for so many sites.
 _FEW_SITES = 8
-# With equal shares, the worst-off so much of the need has its shortage counted again. Together the
-# tails add _UNFAIRNESS of the gain, or more where they must outweigh the cost of being late.
-_TAILS, _UNFAIRNESS, _UNFAIRNESS_OF_NEEDS = (0.1, 0.5, 0.9), 0.6, 2.0
+# With equal shares, the worst-off so much of the need has its shortage counted again, at
+# _UNFAIRNESS of the gain for each tail. Where there are needs, that must outweigh being late.
+_TAILS, _UNFAIRNESS, _UNFAIRNESS_OF_NEEDS = (0.1, 0.5, 0.9), 0.4, 1.4
+# If there is stock enough, a site is badly off only once this share of its need goes unmet.
+_TOLERATED = 0.1
 # Leftovers are valued exactly at these supplies beyond today's, as shares of a leaf's worst demand.
 _LEFTOVER_POINTS = np.array([0, 0.1, 0.25, 0.45, 0.7, 1, 2])
 
@@ -339,22 +341,26 @@ def equal_shares(product: Quantities) -> Iterator[Row]:
     problem, block, position = product.problem, product.block, product.problem.position
     if not position.equal_shares:
         return
+    tolerated = _TOLERATED * (position.before_today.total >= problem.demand)
+    # Once all have had their shares, no truck should go for what rounding to packs took from one.
+    rounding = position.has_supplied_all_needs * position.product.pack_size
     lost, by_leaf = iter(block.lost.values()), defaultdict(list)
     for shortfall, member, leaves, chance in problem.scenarios:
         own, priority = list(islice(lost, len(member))), position.priorities.get(shortfall.site, 1)
-        past = shortfall.lost_by_now(member)
+        past, need = shortfall.lost_by_now(member), shortfall.need[member]
+        allowed = past + tolerated * need + rounding
         for leaf in np.unique(leaves).tolist():
             at = np.flatnonzero(leaves == leaf)
-            unmet = weighted(chance[at], [own[n] for n in at]) - float(chance[at] @ past[at])
-            by_leaf[leaf].append((priority * unmet, float(chance[at] @ shortfall.need[member[at]])))
-    weight = (_UNFAIRNESS_OF_NEEDS if position.needs else _UNFAIRNESS) * position.gain / len(_TAILS)
+            unmet = weighted(chance[at], [own[n] for n in at]) - float(chance[at] @ allowed[at])
+            by_leaf[leaf].append((priority * unmet, float(chance[at] @ need[at])))
+    weight = (_UNFAIRNESS_OF_NEEDS if position.needs else _UNFAIRNESS) * position.gain
     for sites in (sites for sites in by_leaf.values() if len(sites) > 1):
         total = sum(need for _, need in sites)
         for tail in _TAILS if total > 0 else ():
             level, excess = block.level.add(), [block.excess.add() for _ in sites]
-            for more, (unmet, need) in zip(excess, sites, strict=True):
-                yield more >= unmet - need / total * level
-            yield block.unfairness.add() >= weight * (level + sum(excess) / tail)
+            for more, (unmet, site_need) in zip(excess, sites, strict=True):
+                yield more >= unmet - site_need / total * level
+            yield block.unfairness.add() >= weight * (tail * level + sum(excess))
 
 
 # The limits on shipments.

@@ -174,6 +174,15 @@ class Position:
         placed = len({(each.leaves, each.arrives) for each in self.bought})
         return math.inf if self.max_orders is None else max(self.max_orders - placed, 0)
 
+    @property
+    def has_supplied_all_needs(self) -> bool:
+        """Whether earlier decisions sent something to every site that has reported a need."""
+        today = defaultdict[int, float](float)
+        for each in filter(is_todays, self.shipments):
+            today[each.to] += float(each.quantity)
+        wanting = [need for need in self.needs if need.units]
+        return bool(wanting) and all(need.sent > today[need.site] + 0.5 for need in wanting)
+
     def changes_at(self, site: int) -> tuple[Floats, Floats]:
         """When the known shipments change a site's stock, in order, and by how much."""
         hours, units = np.reshape(sorted(self._changes.get(site, [])), (-1, 2)).T

@@ -32,9 +32,9 @@ _UNLIKELY = 0.9
 # that all came at the last moment could not share a run with those that were wanted just before.
 _MARGIN_HOURS = 12
 # Reported needs are worth more the sooner they are met. A unit that is later than each of these
-# hours loses a further share of its gain: half for being late at all, and a little for each step.
+# hours loses a further share of its gain: half for being late at all, and more with each step.
 _HOURS_LATE = np.array([0, 3, 6, 9, 12, 18, 24, 36, 48, 72, 96, 120.0])
-_LATE_COSTS = np.array([0.5, *[0.03] * 11])
+_LATE_COSTS = np.array([0.5, *[0.1] * 6, *[0.04] * 5])
 # Equal shares and deadlines can make a unit worth up to this many times its gain.
 _MOST_WORTH = 8
 DELAYS = np.array([0, 0.5, 1, 2, 4, 8, 16, 48])
@@ -168,6 +168,10 @@ class StormProblem:
     @cached_property
     def is_purchase(self) -> Bools:
         return np.array([option.origin == SUPPLIER for option in self.options], dtype=bool)
+
+    @cached_property
+    def unit_costs(self) -> Floats:
+        return np.array([option.unit_cost for option in self.options], dtype=float)
 
     @cached_property
     def on_run(self) -> Bools:

@@ -32,7 +32,8 @@ LEAST_SAVING, _LARGE = 0.002, 0.1
 _TOLLS = (0, 0.025, 0.1, 0.35)
 # On a run that is paid for, goods still pay this share of a trip, so the nearer base sends them.
 # They pay a share of their gain too, or any room would be filled with what is barely worth moving.
-_RIDING, _HANDLING = 0.02, 0.005
+# That share is larger in the recovery, where fresh counts may show that the goods are not wanted.
+_RIDING, _HANDLING, _HANDLING_IN_RECOVERY = 0.02, 0.005, 0.03
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
@@ -189,23 +190,23 @@ class Recourse:
     def later_trucks(self) -> Floats:
         return self._trucks("later_fleet_capacity")
 
-    def within(self, later_trucks: Floats, most: Sequence[Floats] = ()) -> Self:
-        """The program for loading today's runs, whose cost is paid, with a quota of later trucks.
+    def on_paid_runs(self, tree: StormTree) -> Self:
+        """The program for loading today's runs, whose cost and trucks are reckoned outside it."""
+        handling = _HANDLING_IN_RECOVERY if tree.calendar.in_recovery else _HANDLING
+        changes = [
+            np.where(p.on_run, handling * p.position.gain - (1 - _RIDING) * p.unit_costs, 0.0)
+            for p in self.problems
+        ]
+        return self._bounded("fleet_capacity", np.inf).dearer(changes)
 
-        `most` has each product's units of today's options that those runs have room for.
-        """
-        limited = self._bounded("fleet_capacity", np.inf)
-        program = limited._bounded("later_fleet_capacity", later_trucks).program
-        cost, bounds = program.cost.copy(), program.bounds.copy()
-        for n, problem in enumerate(self.problems):
+    def within(self, later_trucks: Floats, most: Sequence[Floats] = ()) -> Self:
+        """With a quota of later trucks, and the `most` of each of today's options that fits."""
+        program = self._bounded("later_fleet_capacity", later_trucks).program
+        bounds = program.bounds.copy()
+        for problem, columns, units in zip(self.problems, self.columns, most, strict=False):
             [options] = np.nonzero(problem.on_run)
-            if most:
-                bounds[self.columns[n][options], 1] = most[n][options]
-            else:
-                charges = np.array([problem.options[each].unit_cost for each in options])
-                rebate = charges * (1 - _RIDING) - _HANDLING * problem.position.gain
-                cost[self.columns[n][options]] -= rebate / self.scale
-        return replace(self, program=replace(program, cost=cost, bounds=bounds))
+            bounds[columns[options], 1] = units[options]
+        return replace(self, program=replace(program, bounds=bounds))
 
     def worth_of_sending(self) -> tuple[Self, list[tuple[Floats, Floats]]]:
         """For each product, the steps of its demand curve for space on today's runs.

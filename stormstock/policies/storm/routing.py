@@ -41,7 +41,7 @@ _LOTS = 5
 # The search ends within this share of one run's cost from the best, or after so many nodes.
 _NEAR_ENOUGH, _MOST_NODES = 0.1, 60
 # So many choices of runs are tried on the tree, or half as many at this effort of `for_each`.
-_TRIALS, _HALVES_THE_TRIALS = 8, 60
+_TRIALS, _HALVES_THE_TRIALS = 8, 120
 # Once runs are recorded for a decision, a further one must gain this many times its cost.
 _SECOND_THOUGHTS = 1.5
 
@@ -111,7 +111,7 @@ def with_runs(
     later = np.array([group.later_trucks for group in groups])
     today = np.sum([group.todays_trucks for group in groups], axis=0)
     quotas = _quotas(later, np.maximum(slots.free(context.booked) - today, 0), groups)
-    groups = [group.within(quota) for group, quota in zip(groups, quotas, strict=True)]
+    groups = [g.on_paid_runs(context.tree).within(q) for g, q in zip(groups, quotas, strict=True)]
     asked = for_each(Recourse.worth_of_sending, groups, executor, "loads valued", effort / 3)
     groups = [group for group, _ in asked]
 
@@ -125,10 +125,10 @@ def with_runs(
         solved = for_each(Recourse.resolved, loaded, executor, "runs tried", effort / 10)
         cost = sum(group.best.cost for group, _ in solved) + routing.cost_beyond_the_tree(runs)
         tried[tuple(runs)] = _Trial(cost, [group for group, _ in solved], runs)
-        # A truck that is still out at a later decision may turn out to be missed more than thought.
-        dearer = np.max([own for _, own in solved], axis=0) * (slots.taken_by(runs).sum(axis=1) > 0)
-        prices = (prices + np.maximum(prices, dearer)) / 2
-        if not runs:
+        # A truck that is still out at a later decision may be missed more than was thought, or less.
+        found = np.max([own for _, own in solved], axis=0) * (slots.taken_by(runs).sum(axis=1) > 0)
+        prices += (found - prices) / (len(tried) + 2)
+        if not routing.has_others(list(tried)):
             break
     best = min(tried.values(), key=lambda trial: trial.cost)
     return best.groups, best.runs
@@ -238,6 +238,12 @@ class _Routing:
         """The runs' hours, and the waiting of their later stops."""
         return sum(self._costed(runs)[run] for run in runs)
 
+    def has_others(self, tried: Sequence[Sequence[Run]]) -> bool:
+        """Whether some choice is sure to be left: no run at all, or a single one."""
+        return bool(self._runs) and (
+            () not in tried or any((run,) not in tried for run in self._runs)
+        )
+
     def solve(
         self, prices: Floats, unlike: Sequence[Sequence[Run]]
     ) -> tuple[list[Run], list[list[float]]]:
@@ -309,9 +315,10 @@ class _Routing:
                 yield from (sum(drops) >= least * taken for *_, taken in lots)
 
     def untried(self, choices: Sequence[Sequence[Run]]) -> Iterator[Row]:
-        """Each choice that has been tried loses at least one of its trucks."""
+        """A choice that has been tried loses a truck, or gains one on another run."""
         for runs in choices:
-            yield sum(self._trucks[run] for run in dict.fromkeys(runs)) <= len(runs) - 1
+            signs = [1 if run in runs else -1 for run in self._trucks]
+            yield weighted(signs, self._trucks.values()) <= len(runs) - 1
 
     def _room(self, load: LoadKey) -> float:
         """The most space that one load could have."""
@@ -332,7 +339,17 @@ class _Routing:
             for _ in range(self._fleet.truck.max_stops - 1):
                 runs = self._best(self._longer(runs, sites), _RUNS_A_SITE)
                 found |= runs
-        return {run: cost for run, cost in found.items() if self._worth(run) > cost}
+        return {
+            run: cost
+            for run, cost in found.items()
+            if self._worth(run) > cost and self._has_truck(run)
+        }
+
+    def _has_truck(self, run: Run) -> bool:
+        """Whether a truck stays free for it, though recorded runs may leave while it is out."""
+        booked = self._context.booked
+        hours = (each.leaves for each in booked if run.is_out(each.leaves))
+        return all(self._fleet.free(run.origin, hour, booked) for hour in hours)
 
     def _longer(self, runs: Mapping[Run, float], sites: Sequence[int]) -> dict[Run, float]:
         """The safe runs with one more stop, each in the cheapest order of those tried."""

@@ -26,7 +26,7 @@ def with_minimums_priced(groups: Sequence[Recourse], tree: StormTree) -> list[Re
     for group in groups:
         for problem, units in zip(group.problems, group.best.units, strict=True):
             if minimum := problem.position.supplier_minimum:
-                value = units * problem.is_purchase * [o.unit_cost for o in problem.options]
+                value = units * problem.is_purchase * problem.unit_costs
                 supplier = problem.position.product.supplier
                 spend[supplier, minimum] += np.bincount(problem.nodes, value, len(tree.stage))
     filling = {name: _filling(by_node, least, tree) for (name, least), by_node in spend.items()}

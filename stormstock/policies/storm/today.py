@@ -330,7 +330,7 @@ class _Master:
         """The units by which a product's transfers miss each rule for sharing scarce stock.
 
         A site that gives out all it has leaves no pack behind, and rounds the shares to within a
-        pack of each other. Until then shares round down, or the last site would be left short.
+        pack of each other.
         """
         problem, away = product.problem, defaultdict(list)
         pack = problem.position.product.pack_size
@@ -345,9 +345,6 @@ class _Master:
             least = -self._model.stray.add()
             yield from (_UNEQUAL * (least - sum(each)) for each in away.values())
             yield from (_UNEQUAL * (sum(each) - least - pack) for each in away.values())
-        elif self._context.tree.calendar.in_recovery and problem.demand > problem.position.total:
-            moved = np.flatnonzero(~problem.is_purchase & (ideal >= pack)).tolist()
-            yield from (product.units[k] - ideal[k] - SOME for k in moved)
 
     def benders_cuts(self, cuts: Sequence[Sequence[RecourseSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""

@@ -36,7 +36,9 @@ TRUCK, COURIER = Delivery("truck", 24), Delivery("courier", 6, premium=0.5, dire
 # The fixed times are one rule, and slow. At 48 hours it acts on water at once, and on tarps later.
 FEW_RULES = ("stormstock", "never", "no_transfers", "fixed_48h")
 
-Row = namedtuple("Row", "issued product origin to quantity delivery leaves arrives")
+Row = namedtuple(
+    "Row", "issued product origin to quantity delivery leaves arrives later", defaults=[False]
+)
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -142,13 +144,14 @@ def rows_of(project, replay, rule="stormstock"):
 
 
 def advised(project, hours):
-    """On one advisory. After the last, that is with all that is expected to follow."""
+    """On one advisory. After the last, all that is expected to follow comes too, marked `later`."""
     advice = get_advice(project, advisory(hours))
     return [
         Row(
             ISSUED + hours * HOUR if key == "shipments" else datetime.fromisoformat(each["leaves"]),
             *(each[key] for key in ("product", "from", "to", "quantity", "delivery")),
             *(datetime.fromisoformat(each[key]) for key in ("leaves", "arrives")),
+            later=key != "shipments",
         )
         for key in ("shipments", "later_shipments")
         for each in advice[key]
@@ -202,12 +205,16 @@ def test_every_load_is_within_its_lanes_limits(run):
     project, rows = run
     space, loads = {each.name: each.space for each in project.products}, Counter()
     lanes = {(lane.origin, lane.to): lane for lane in project.lanes}
+    estimates = {row.issued for row in rows if row.later}
     for row in moves(rows):
         lane = lanes[row.origin, row.to]
         assert (row.arrives - row.leaves) / HOUR == pytest.approx(lane.hours)
         loads[row.issued, lane] += row.quantity * space[row.product]
     for (issued, lane), load in loads.items():
-        assert lane.min_space - 1e-6 <= load <= lane.max_space + 1e-6, (issued, lane)
+        assert lane.min_space * (issued not in estimates) - 1e-6 <= load <= lane.max_space + 1e-6, (
+            issued,
+            lane,
+        )
 
 
 def test_shipments_leave_before_the_next_advisory_or_the_next_days_review(run):
@@ -282,7 +289,8 @@ def with_one_depot(folder, depot, on_hand, deliveries):
 def test_a_last_advisory_forwards_the_recovery_goods_that_it_buys(tmp_path):
     rows = advised(with_one_depot(tmp_path, DEPOTS[0], 0, (TRUCK,)), LAST)
     bought = sum(row.quantity for row in rows if row.delivery)
-    assert sum(row.quantity for row in moves(rows)) == bought > 0
+    # Each of the three stores' estimates is rounded down to a pack of ten.
+    assert bought >= sum(row.quantity for row in moves(rows)) >= bought - 30 > 0
     assert min(row.leaves for row in moves(rows)) >= ISSUED + (LAST + 24) * HOUR
 
 
@@ -344,4 +352,8 @@ def test_goods_with_no_space_do_not_get_a_truck_for_a_trifle(tmp_path):
     # All 24 together save at most 240.
     for charge, sent in ((20, True), (250, False)):
         settings = Settings(trucks={"least_charge": charge})
-        assert bool(moves(advised(replace(project, settings=settings), LAST))) == sent
+        last = (replace(project, settings=settings), advisory(LAST))
+        reviews = [get_advice(*last)]
+        while reviews[-1]["next_review"] and not reviews[-1]["shipments"]:
+            reviews.append(get_advice(*last, as_of=reviews[-1]["next_review"]))
+        assert bool(reviews[-1]["shipments"]) == sent
