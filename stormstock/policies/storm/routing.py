@@ -125,7 +125,7 @@ def with_runs(
         solved = for_each(Recourse.resolved, loaded, executor, "runs tried", effort / 10)
         cost = sum(group.best.cost for group, _ in solved) + routing.cost_beyond_the_tree(runs)
         tried[tuple(runs)] = _Trial(cost, [group for group, _ in solved], runs)
-        # A truck that is still out at a later decision may be missed more than was thought, or less.
+        # A truck that is still out at a later decision may be missed more or less than thought.
         found = np.max([own for _, own in solved], axis=0) * (slots.taken_by(runs).sum(axis=1) > 0)
         prices += (found - prices) / (len(tried) + 2)
         if not routing.has_others(list(tried)):
