@@ -17,7 +17,7 @@ from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.tables.cells import tidy
-from stormstock.reports.recorded import show_in_reports
+from stormstock.reports.recorded import late_trips, show_in_reports
 from stormstock.results.alerts import Alert
 from stormstock.results.stock import AcceptResult
 from stormstock.stock.orders import Match, OrderBook, unknown_sites
@@ -94,6 +94,7 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
     if changed := [*recording.added, *recording.changed]:
         try:
             book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
+            notes += late_trips(book, stored.summaries, changed)
             files = show_in_reports(book, stored.summaries, changed)
         except StormstockError as fault:
             notes.append(f"This is recorded, but the saved reports do not show it. {fault}")

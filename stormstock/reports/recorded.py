@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
@@ -17,11 +17,14 @@ from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.plan import order_files as plan_files
 from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm import order_files as storm_files
+from stormstock.reports.storm.load_lists import load_title, too_late
+from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.page import sheets_to_hand_out
 from stormstock.reports.storm.run_sheets import recorded_run_page
 from stormstock.reports.storm.times import page_name
 from stormstock.reports.tables import Table
 from stormstock.reports.workbook import SupplierSheet, workbook
+from stormstock.results.alerts import Alert
 from stormstock.results.plan import Destination, Order, PlanResult
 from stormstock.results.stock import AcceptedOrder, AcceptResult
 from stormstock.results.storm import AdviceResult, ShipmentRow, TruckRun
@@ -80,6 +83,28 @@ def show_in_reports(
                 sheets[name].append(order)
         files |= {name: _own_sheet(project, orders, read) for name, orders in sheets.items()}
     return save_all_reports(project.folder, files)
+
+
+def late_trips(
+    book: OrderBook, summaries: Sequence[Summary], changed: Sequence[Recorded]
+) -> Iterator[Alert]:
+    """Warn of each run or load of these lines that is past the safe times of its advice."""
+    by_id, trips = {each.id: each for each in summaries if each.storm}, defaultdict(set)
+    for line in changed:
+        if line.result in by_id and line.order.origin and line.order.quantity:
+            trips[line.result].add((line.run, line.order.to, line.order.leaves))
+    for result_id, own in trips.items():
+        recorded = book.recorded(by_id[result_id].subject)
+        advice = _as_recorded(book.project, by_id, recorded, result_id).amended
+        assert isinstance(advice, AdviceResult)
+        for load in loads(advice):
+            is_changed = any((e.run, e.to, e.leaves) in own for e in load.shipments)
+            if is_changed and (why := too_late(load, advice)):
+                yield Alert(
+                    "load_stopped",
+                    f"DO NOT SEND {load_title(load, advice)}. {why} If it has left, call the "
+                    "driver now. If not, withdraw it and ask for new advice.",
+                )
 
 
 def _occasion(result: Summary) -> tuple[str | None, datetime] | None:
@@ -187,14 +212,14 @@ def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> A
     lines = defaultdict(list)
     for line in own:
         lines[line.product, bool(line.origin), line.run or ""].append(line)
-    shipments = []
+    shipments, last_trucks = [], {site.site: site.last_truck for site in advice.sites}
     for each in advice.shipments:
         if each.quantity and (left := lines[each.product, bool(each.origin), str(each.run or "")]):
             line = left.pop(0)
             share = line.quantity / each.quantity
             sizes = {"cost": each.cost * share, "space": each.space * share}
-            each = each.replace(quantity=line.quantity, arrives=line.arrives, **sizes)
-            each = each.replace(leaves=line.placed) if each.run else each
+            times = _transfer_times(each, line, last_trucks) if each.origin else {}
+            each = each.replace(quantity=line.quantity, arrives=line.arrives, **sizes, **times)
         shipments += [each] if each.quantity else []
     if not advice.shipments:  # The first release's advice has none.
         return advice
@@ -209,6 +234,19 @@ def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> A
         spend=sum(each.cost for each in shipments if not each.origin),
         advice=[e if e.product in bought else e.replace(quantity=0) for e in advice.advice],
     )
+
+
+def _transfer_times(
+    advised: ShipmentRow, line: AcceptedOrder, last_trucks: Mapping[str, datetime | None]
+) -> dict[str, datetime | None]:
+    """When a recorded transfer leaves, and the last safe time for that."""
+    last = advised.leaves_by
+    if last:  # A trip that takes longer must start sooner.
+        slower = (line.arrives - line.placed) - (advised.arrives - advised.leaves)
+        last = min(last, last - slower)
+    elif (cut_off := last_trucks.get(advised.to or "")) and advised.leaves <= cut_off < line.placed:
+        last = cut_off
+    return {"leaves": line.placed, "leaves_by": last}
 
 
 def _run_as_recorded(run: TruckRun, load: Sequence[ShipmentRow]) -> TruckRun:

@@ -332,3 +332,44 @@ def test_a_recorded_purchase_order_has_a_workbook_of_its_own(folder, subject):
     accept(folder, [], at(3), action="withdraw", order_id="../po 7")
     [summary] = order()
     assert "This order was withdrawn." in summary
+
+
+def turning_back(folder, hired=()):
+    """Advice whose run 1 must start home from Mobile two hours after it is due there."""
+    keep(folder, [*LOADS, *hired])
+    made = results.stored(folder, "first", AdviceResult)
+    (tampa, mobile), others = made.runs[0].stops, made.runs[1:]
+    first = made.runs[0].replace(stops=[tampa, mobile.replace(turn_back=at(14))])
+    sites = [made.sites[0].replace(site="Tampa", last_truck=at(7))]
+    results.keep(
+        folder, "advice", "first", made.replace(runs=[first, *others], sites=sites).to_json()
+    )
+
+
+@pytest.mark.parametrize(
+    ("run", "times", "why"),
+    [
+        (1, {"placed": at(5)}, None),
+        (1, {"placed": at(6)}, "must turn back from there"),
+        (1, {"arrives": at(15), "to": "Mobile"}, "must turn back from there"),
+        (2, {"placed": at(8)}, "the last safe time"),
+    ],
+)
+def test_a_run_that_is_moved_past_its_safe_times_is_stopped(folder, run, times, why):
+    turning_back(folder)
+    assert "load_stopped" not in codes(record(folder))
+    warning = codes(record(folder, run, action="correct", **times)).get("load_stopped")
+    sheet = (folder / f"reports/recorded/{STORM}-run-{run}.html").read_text("utf-8")
+    assert bool(warning) == ("DO NOT SEND" in sheet) == ("Start loading" not in sheet) == bool(why)
+    assert not why or (why in warning and why in sheet and "leave earlier" not in sheet)
+
+
+@pytest.mark.parametrize("times", [{"placed": at(6)}, {"arrives": at(12)}])
+def test_so_is_a_hired_load(folder, times):
+    hired = load(None, "tarp", "Tampa", 5).replace(origin="Mobile", leaves_by=at(5))
+    turning_back(folder, [hired])
+    record(folder)
+    outcome = record(folder, action="correct", origin="Mobile", **times)
+    assert "DO NOT SEND Load 1: Mobile to Tampa" in codes(outcome)["load_stopped"]
+    book = openpyxl.load_workbook(next(folder.glob("reports/*.xlsx")))
+    assert "DO NOT SEND" in str(list(book["Loads"].values))

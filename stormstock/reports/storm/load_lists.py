@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
@@ -92,11 +93,30 @@ def load_terms(load: Load, result: AdviceResult) -> str:
 
 def load_caution(load: Load, result: AdviceResult) -> str | None:
     """Warn against leaving early, if the load is held back, or late, if its road may close."""
+    if late := too_late(load, result):
+        return f"DO NOT SEND. {late} Ask for new advice."
     held = load.goes_to({site.site for _, site in holds(result)}) and load.leaves > result.time
     cautions = ["Do not leave earlier."] if held or load.leaves > decision_time(result) else []
-    if last := min((each.leaves_by for each in load.shipments if each.leaves_by), default=None):
+    if last := load.leaves_by:
         cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
     return " ".join(cautions) or None
+
+
+def too_late(load: Load, result: AdviceResult) -> str | None:
+    """Why a trip is no longer safe, if it was recorded at later times than were advised."""
+
+    def at(time: datetime) -> str:
+        return day_and_minute(time, result.timezone)
+
+    for stop in load.stops:
+        if stop.turn_back and stop.arrives > stop.turn_back:
+            return (
+                f"It would reach {result.site_label(stop.site)} {at(stop.arrives)}, but must turn "
+                f"back from there by {at(stop.turn_back)}."
+            )
+    if load.leaves_by and load.leaves > load.leaves_by:
+        return f"It would leave {at(load.leaves)}, but the last safe time is {at(load.leaves_by)}."
+    return None
 
 
 def accept_command(run: Load) -> str:

@@ -67,6 +67,11 @@ class Load:
             for n, stop in enumerate(self.stops)
         ]
 
+    @property
+    def leaves_by(self) -> datetime | None:
+        """The last safe time to leave, if the storm may close its road."""
+        return min((each.leaves_by for each in self.shipments if each.leaves_by), default=None)
+
     def goes_to(self, sites: Container[str]) -> bool:
         return any(stop.site in sites for stop in self.stops)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from stormstock.files import RECORDED_SHEETS
 from stormstock.inputs.project import Project
 from stormstock.reports.pages import TEMPLATES
-from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title
+from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title, too_late
 from stormstock.reports.storm.loads import Load, Stop, loads
 from stormstock.reports.storm.winds_words import day_and_minute, heading
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
@@ -99,10 +99,11 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
         base, numbered = result.site_label(run.origin), list(enumerate(run.stops, start=1))
         place = ", ".join(filter(None, [base, addresses.get(run.origin)]))
         start = f"Start loading {day_and_minute(run.leaves, result.timezone)} at {place}."
+        is_late = too_late(run, result)
         return RunSheet(
-            load_title(run, result),
+            f"{'DO NOT SEND: ' if is_late else ''}{load_title(run, result)}",
             heading(result),
-            list(filter(None, [start, load_caution(run, result)])),
+            list(filter(None, [None if is_late else start, load_caution(run, result)])),
             [to_load(*each) for each in reversed(numbered)],
             [stop_of(*each) for each in numbered],
             f"Due back at {base}, {day_and_minute(run.ends, result.timezone)}",
