@@ -80,6 +80,8 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
         notes = list((_accept_runs if request.runs else _accept)(request, recording, stored, now))
     elif request.action == "add":
         notes = list(_add(request, recording, now))
+    elif request.action == "withdraw" and request.runs:
+        notes = list(_withdraw_runs(request, recording, stored))
     else:
         notes = list(_change(request, recording, _standing(stored.summaries)))
     path = recording.save()
@@ -87,7 +89,7 @@ def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResul
         notes.append(
             f"Added {counted(len(recording.rows_added), 'order')} to {path and path.name}."
         )
-    elif not recording.changed:
+    elif not recording.changed and request.action != "withdraw":
         notes.append("Nothing was added.")
 
     files = []
@@ -150,10 +152,7 @@ def _accept_runs(
 ) -> Iterator[str | Alert]:
     """Record the trucks that left. That is a fact, whatever has been advised or recorded since."""
     project, standing = recording.book.project, _standing(stored.summaries)
-    chosen = _chosen(stored, standing, request.result_id)
-    if not request.result_id:
-        storms = _storms_in_hand(request, standing)
-        chosen = [each for each in stored.summaries if each.storm in storms] or chosen
+    chosen = _with_runs(request, stored)
     for result, numbers in _advising(chosen, request.runs):
         whole = advised_lines(project.folder, result)
         own = replace(request, runs=numbers)
@@ -195,6 +194,35 @@ def _accept_runs(
         if others := {line.order.product for line in rest if not line.run}:
             yield f"Its orders on no run are still to be recorded: {listed(sorted(others))}."
         yield from _cautions(project, result, recording.rows_added, now)
+
+
+def _withdraw_runs(
+    request: Request, recording: Recording, stored: results.StoredResults
+) -> Iterator[str | Alert]:
+    """A whole run that was advised and never recorded is recorded as carrying nothing."""
+    standing = _standing(stored.summaries)
+    sent = {
+        e.line.run for e in _run_lines(request, recording.book, standing) if e.line.order.quantity
+    }
+    is_part = request.products or request.origin or request.to
+    unsent = [] if is_part else [number for number in request.runs if number not in sent]
+    if rest := [number for number in request.runs if number not in unsent]:
+        yield from _change(replace(request, runs=rest), recording, standing)
+    for result, numbers in _advising(_with_runs(request, stored), unsent) if unsent else ():
+        advised = advised_lines(recording.book.project.folder, result)
+        lines = _not_recorded([e for e in advised if e.run in numbers], recording.lines)
+        recording.accept(
+            result, [replace(e, order=replace(e.order, quantity=0)) for e in lines], None
+        )
+        yield f"{result.title}: recorded that {named_runs(numbers)} did not go."
+
+
+def _with_runs(request: Request, stored: results.StoredResults) -> list[Summary]:
+    """The results in which to look for a run's number, the newest first."""
+    standing = _standing(stored.summaries)
+    chosen = _chosen(stored, standing, request.result_id)
+    storms = () if request.result_id else _storms_in_hand(request, standing)
+    return [each for each in stored.summaries if each.storm in storms] or chosen
 
 
 def _namesakes(
@@ -428,15 +456,20 @@ def _change(
         )
 
 
-def _on_runs(request: Request, book: OrderBook, standing: Sequence[Summary]) -> list[Match]:
-    """The recorded lines of the runs that are named. Of two with one number, the later counts."""
+def _run_lines(request: Request, book: OrderBook, standing: Sequence[Summary]) -> list[Match]:
+    """The recorded lines of all the runs that a number could mean."""
     storms = _storms_in_hand(request, standing)
-    own = [
+    return [
         match
         for match in book.matches
         if (line := match.line).run
         if (line.result == request.result_id if request.result_id else line.subject in storms)
     ]
+
+
+def _on_runs(request: Request, book: OrderBook, standing: Sequence[Summary]) -> list[Match]:
+    """The recorded lines of the runs that are named. Of two with one number, the later counts."""
+    own = _run_lines(request, book, standing)
     latest = {match.line.run or 0: match.line for match in own if match.line.order.quantity}
     if unknown := set(request.runs) - latest.keys():
         raise InputError(

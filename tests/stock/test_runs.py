@@ -149,7 +149,8 @@ def test_the_quantity_bought_can_follow_a_run(folder):
         ((1, 7), {}, "run 7 cannot be found. .* has runs 1, 2 and 3"),
         ((3,), {"products": ["tarp"]}, "none of that on run 3"),
         ((1,), {"products": ["tarp"], "quantity": 5}, "accepted as advised"),
-        ((1,), {"action": "withdraw"}, "run 1 cannot be found .* there are none"),
+        ((7,), {"action": "withdraw"}, "run 7 cannot be found"),
+        ((1,), {"action": "withdraw", "to": "Tampa"}, "run 1 cannot be found .* there are none"),
         ((), {"supplier": "Acne"}, "Unknown supplier: 'Acne' is not in products.csv.*'Acme'"),
     ],
 )
@@ -274,6 +275,17 @@ def test_the_next_advice_names_the_runs_that_were_not_recorded(folder):
     assert "accept --run 1 3`" in codes(reviewed(folder, 6, STORM, "002"))["unrecorded_order"]
     record(folder, 1, 3)
     assert "unrecorded_order" not in codes(reviewed(folder, 6, STORM, "002"))
+
+
+def test_a_run_that_never_went_is_withdrawn_and_leaves_no_doubt(folder):
+    keep(folder)
+    record(folder, 1, 2)
+    assert record(folder, 2, 3, action="withdraw").messages[-1].endswith("run 3 did not go.")
+    assert "unrecorded_order" not in codes(reviewed(folder, 6, STORM, "002"))
+    record(folder)
+    assert standing(folder) == on(None, 1)
+    record(folder, 3)
+    assert standing(folder) == on(None, 1, 3)
 
 
 def test_advice_is_old_from_when_its_trucks_leave(folder):
