@@ -28,6 +28,8 @@ def show(project: CheckResult) -> None:
         say("\nNo stock was read. Settle that before you plan: see the first warning.", "yellow")
     elif any(alert.code == "stock_incomplete" for alert in project.alerts):
         say("\nSome stock may be missing. See the first warning before you plan.", "yellow")
+    elif any(alert.code == "file_ignored" for alert in project.alerts):
+        say("\nA file was ignored: see the warnings. The other files are fine.", "yellow")
     else:
         say("\nThe project's files are fine.", "green")
 

@@ -87,9 +87,9 @@ def _load(folder: Path, *, guess: bool) -> Project:
     def read(
         schema: schemas.Schema, skip: Callable[[str], bool] | None = None, to: Findings = findings
     ) -> InputTable:
-        table = _load_table(
-            folder, replace(settings.headed(schema), guess=guess), to, checksums, skip
-        )
+        # For a table with telltales, `_is_set_aside` decides whether its faults are forgiven.
+        headed = replace(settings.headed(schema), guess=guess or bool(schema.telltales))
+        table = _load_table(folder, headed, to, checksums, skip)
         return as_listed(table, listings, to)
 
     details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
@@ -112,12 +112,16 @@ def _load(folder: Path, *, guess: bool) -> Project:
     apart = findings.with_own_problems()
     vendors = read(schemas.SUPPLIERS, to=apart)
     suppliers = build_suppliers(vendors, catalogue, apart)
-    if _is_set_aside(vendors.file, schemas.SUPPLIERS, settings, apart, findings):
+    # A list that gives nothing but names loses nothing by being ignored.
+    has_terms = len(findings.headings.get(vendors.file, ())) > 1
+    ours = has_terms and _mostly_names(vendors, supplier=catalogue)
+    if _is_set_aside(vendors.file, schemas.SUPPLIERS, settings, apart, findings, ours=ours):
         suppliers = ()
     apart = findings.with_own_problems()
     needs = resolve_names(read(schemas.NEEDS, skip, apart), "product", catalogue, apart)
     needs = resolve_names(needs, "site", sites, apart)
-    if _is_set_aside(needs.file, schemas.NEEDS, settings, apart, findings):
+    ours = _mostly_names(needs, product=catalogue, site=sites)
+    if _is_set_aside(needs.file, schemas.NEEDS, settings, apart, findings, ours=ours):
         needs = replace(needs, rows=())
     check_guesses([surge, freight, details, site_details], findings)
 
@@ -177,16 +181,37 @@ def _load(folder: Path, *, guess: bool) -> Project:
     )
 
 
+def _mostly_names(table: InputTable, **listings: InputTable) -> bool:
+    """Whether at least half of the rows have, in each of these columns, a name from its listing."""
+    known = {
+        column: {row.values[column].casefold() for row in listing.rows if column in row.values}
+        for column, listing in listings.items()
+    }
+    matching = sum(
+        all(row.values.get(column, "").casefold() in names for column, names in known.items())
+        for row in table.rows
+    )
+    return 2 * matching >= len(table.rows) > 0
+
+
 def _is_set_aside(
-    file: str, schema: schemas.Schema, settings: Settings, own: Findings, findings: Findings
+    file: str,
+    schema: schemas.Schema,
+    settings: Settings,
+    own: Findings,
+    findings: Findings,
+    *,
+    ours: bool,
 ) -> bool:
     """Whether a file with faults of its `own` is ignored, as one kept for another purpose may be.
 
-    If its headings or `[columns]` show that it is meant as this table, the faults stop the run.
+    The faults stop the run if it is meant as this table: its headings or `[columns]` say so, or
+    the names in its rows are `ours`.
     """
     if not (faults := own.problems.lines()):
         return False
-    if schema.name in settings.columns or shows_purpose(findings.headings.get(file, {}), schema):
+    headings = findings.headings.get(file, {})
+    if ours or schema.name in settings.columns or shows_purpose(headings, schema):
         findings.problems.add_error(InputError("\n".join(faults)))
         return False
     text = f"the file is ignored. To have it read, mend this, or else rename it: {faults[0]}"

@@ -84,6 +84,12 @@ def test_trucks_priorities_and_addresses_are_read_from_either_table(load):
             {"needs": "Where,Item,Qty\nTamp,ice,5\n", "toml": '[columns.needs]\nsite = "Where"'},
             "unknown site: 'Tamp'",
         ),
+        (
+            {"needs": "Shelter,Item,Qty Needed\nTampa,water,5\nTampa,diapers,5\n"},
+            "needs.csv, row 3, column product: unknown product",
+        ),
+        ({"needs": "site,product,qty,Need By\nTampa,water,5,soon\n"}, "'soon' is not a date"),
+        ({"suppliers": "Vendor,Minimum Order\nSprings Inc,lots\n"}, "'lots' is not a number"),
         ({"suppliers": "supplier,min_order_value\nSprings Inc,lots\n"}, "'lots' is not a number"),
         ({"suppliers": "supplier,min_order_value\nSprings Inc,5\nsprings inc,6\n"}, "duplicate"),
     ],
@@ -147,6 +153,11 @@ def test_what_is_kept_for_another_purpose_changes_nothing_and_is_named(load, tab
     assert {(site.trucks, site.priority) for site in project.sites} == {(None, 1)}
     assert project.needs == project.suppliers == ()
     assert project.guess_headings and words in said(project.alerts)[code]
+
+
+def test_check_does_not_call_an_ignored_file_fine(load, capsys):
+    show(describe(load(needs="Task,Owner\nPaint,Al\n")))
+    assert "A file was ignored" in capsys.readouterr().out
 
 
 def test_a_large_pack_is_no_fault_without_a_fleet(load):
