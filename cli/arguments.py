@@ -56,6 +56,11 @@ def build_parser() -> ArgumentParser:
         type=_as_of,
         help="advise at a later time than the advisory's: now, or a time in UTC or with its offset",
     )
+    advise.add_argument(
+        "--act-now",
+        action="store_true",
+        help="order and send at the time of the advice, though it is none of your decision_times",
+    )
     _add_dry_run(advise)
 
     _add_accept(

@@ -67,11 +67,13 @@ def storm_advice(
     mirror: str | None = None,
     offline: bool = False,
     as_of: str | None = None,
+    act_now: bool = False,
 ) -> Json:
     """Say whether to order now or wait, on the latest advisory in `advisory` and `past`.
 
     Each is the path of a file or a folder, a name in NHC's archive such as al092022-014, or the id
     of a storm that the project has kept. `as_of` is a later time to advise at, or "now".
+    With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
     business, time = read_project(project), read_as_of(as_of) if as_of else None
@@ -89,9 +91,11 @@ def storm_advice(
 
     winds = simulate_ensemble(business, storm)
     if not (job and (result := unpublished_advice(business, job))):
-        stock = estimate_stock(business, history, winds)
+        # The reviews that follow keep to the usual times, so only the decision sees this one.
+        acting = business.acting_at(history.now) if act_now else business
+        stock = estimate_stock(acting, history, winds)
         decision = order_or_wait(stock, storm, winds)
-        result = describe_advice(business, storm, winds, stock, decision, skipped)
+        result = describe_advice(acting, storm, winds, stock, decision, skipped)
         result = with_missed_reviews(result, job)
     return _store_and_publish(business, history, winds, result, job)
 

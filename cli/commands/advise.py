@@ -33,9 +33,10 @@ def run(arguments: Namespace) -> AdviceResult:
     downloader = None if arguments.offline else downloader_for(arguments.mirror)
     given, skipped = read_given(project.folder, paths, downloader, arguments.as_of)
     held = held_past(project, given).at(arguments.as_of)
+    acting = project.acting_at(held.now) if arguments.act_now else project
     screen = arguments.screen
     if arguments.dry_run:
-        return _work_out(project, held, skipped, downloader, process_pool)[-1]
+        return _work_out(acting, held, skipped, downloader, process_pool)[-1]
     with Session(project.folder) as prefect, screen.showing_unsaved(show_answer):
         if prefect.has_running_server:
             first, *others = map(str, paths)
@@ -46,10 +47,11 @@ def run(arguments: Namespace) -> AdviceResult:
                 mirror=arguments.mirror,
                 offline=arguments.offline,
                 as_of=arguments.as_of and iso(arguments.as_of),
+                act_now=arguments.act_now,
             )
         else:  # A server takes many seconds to start, and the answer does not wait for it.
             executor = prefect.executor(project.settings.compute)
-            past, winds, result = _work_out(project, held, skipped, downloader, executor)
+            past, winds, result = _work_out(acting, held, skipped, downloader, executor)
             screen.preview(show_answer, result)
             screen.say_saving()
             document = prefect.publish("storm_advice", project, past, winds, result)

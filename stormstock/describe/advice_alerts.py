@@ -11,11 +11,11 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Product
 from stormstock.policies.storm.advice import Advice
 from stormstock.policies.storm.roads import Stopped
-from stormstock.reports.storm.advice_words import may_run_out
+from stormstock.reports.storm.advice_words import held_sites, may_run_out, why_held
 from stormstock.reports.storm.loads import holds, likely_shut
 from stormstock.reports.storm.winds_words import day_and_hour, end_of_hold
 from stormstock.results.alerts import Alert
-from stormstock.results.storm import SiteChances, WindsResult
+from stormstock.results.storm import WindsResult
 from stormstock.text import listed
 
 _MOST_HELD_NAMED = 12
@@ -30,11 +30,11 @@ def advice_alerts(
 ) -> Iterator[Alert]:
     """Warnings about the advice. `spent` is what earlier orders have used of the storm budget."""
     pairs = list(zip(project.products, advice, strict=True))
-    if held_sites := holds(winds):
+    if holds(winds):
         yield Alert(
             "trucks_held",
-            f"Send no truck to {_until(held_sites, winds)}. It could meet tropical-storm winds, or "
-            "find a site shut. Road closures and evacuation orders come before these times.",
+            f"Send no truck to {held_sites(winds, _MOST_HELD_NAMED)}. {why_held(winds)} "
+            "Road closures and evacuation orders come before these times.",
         )
     if not project.has_storm_demand:
         yield Alert(
@@ -95,16 +95,6 @@ def advice_alerts(
         yield Alert("storm_budget", f"{message} More would be worth buying.")
 
 
-def _until(sites: Sequence[tuple[datetime, SiteChances]], winds: WindsResult) -> str:
-    return listed(
-        [
-            f"{winds.site_label(site.site)} until about {end_of_hold(time, winds)}"
-            for time, site in sites
-        ],
-        _MOST_HELD_NAMED,
-    )
-
-
 def _arrives_while_closed(
     orders: Mapping[str, Advice], winds: WindsResult, now: datetime, *, by_site: bool
 ) -> Alert:
@@ -112,10 +102,10 @@ def _arrives_while_closed(
     wanted: Counter[str] = Counter()
     shut = set()
     for order in orders.values():
-        arrives = at_hours(order.main_purchase.arrives) if order.main_purchase else now
-        for site, share in zip(winds.sites, order.site_shares, strict=True):
+        for n, (site, share) in enumerate(zip(winds.sites, order.site_shares, strict=True)):
             wanted[site.site] += math.ceil(share * order.quantity)
-            if likely_shut(site, arrives):
+            coming = (each for each in order.purchases if each.to == n or not by_site)
+            if any(likely_shut(site, at_hours(each.arrives)) for each in coming):
                 shut.add(site.site)
     ranked = [name for name, _ in wanted.most_common()]
     # While no one site is likely to be hit, the order is for those that may be.

@@ -4,8 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from tzfpy import get_tz
 
@@ -135,6 +137,13 @@ class Project:
         """The project with other settings under `[storm]`."""
         storm = self.settings.storm.model_copy(update=changes)
         return replace(self, settings=self.settings.model_copy(update={"storm": storm}))
+
+    def acting_at(self, time: datetime) -> "Project":
+        """The project with this time of day among its `decision_times`, if it has any."""
+        if not (times := self.settings.storm.decision_times):
+            return self
+        local = time.astimezone(ZoneInfo(project_timezone(self)))
+        return self.with_storm_settings(decision_times=tuple(sorted({*times, f"{local:%H:%M}"})))
 
     @property
     def counts(self) -> list[Stock]:

@@ -86,17 +86,20 @@ def get_advice(
     past: Iterable[Advisory] = (),
     parallel: bool = False,
     as_of: datetime | str | None = None,
+    act_now: bool = False,
 ) -> Json:
     """Order or wait on an advisory, with the keys of `stormstock advise --json`.
 
     `past` adds to the storm's earlier advisories that the project has kept. None is fetched,
     and nothing is stored. `as_of` is a later time to advise at, such as a `next_review`.
+    With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
     """
     given = [advisory, *past]
     if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
     storm = held_past(project, [advisory]).with_earlier(one_storm(given))
     storm = storm.at(None if as_of is None else read_as_of(str(as_of)))
+    project = project.acting_at(storm.now) if act_now else project
     _, result = advise_on(project, storm, process_pool if parallel else serial)
     return result.to_json()
 

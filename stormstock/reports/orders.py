@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Generic, Protocol, TypeVar
 
+from stormstock.reports.storm.loads import shut_on_arrival
 from stormstock.reports.storm.times import decision_time
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.reports.tables import Cell, Table
@@ -39,6 +40,7 @@ def _part(order: OrderLine, purchase: ShipmentRow, result: AdviceResult) -> Orde
     return order.replace(
         **purchase.model_dump(include={"to", "quantity", "delivery", "arrives"}),
         timed=purchase.leaves > decision_time(result),
+        arrives_while_closed=shut_on_arrival(purchase, order, result),
         spend=purchase.cost,
         unit_cost=purchase.cost / purchase.quantity,
     )

@@ -49,3 +49,13 @@ def test_what_is_no_time_is_refused(text, capsys):
     with pytest.raises(SystemExit, match="2"):
         main(["advise", "al992031", "--as-of", text])
     assert "is not a time to advise at" in capsys.readouterr().err
+
+
+def test_a_planner_can_act_between_decision_times(advise, tmp_path):
+    usual = ISSUED + timedelta(hours=4)
+    write_shop(tmp_path / "shop", usual)
+    (path := tmp_path / "last.txt").write_text(strike(ISSUED))
+    assert advise(path)["next_decision"] == iso(usual)
+    at_once = advise(path, "--act-now")
+    assert {each["leaves"] for each in at_once["shipments"]} == {iso(ISSUED)}
+    assert at_once["next_review"] == iso(usual)

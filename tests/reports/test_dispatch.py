@@ -118,8 +118,8 @@ def test_held_trucks_come_first_everywhere_with_their_sites_and_times(tmp_path):
     )
     hold, send = headline(result)[:2]
     assert hold == (
-        "Hold all trucks to Tampa and Naples until Wed 03 Sep 07:00 CDT at the earliest, "
-        "and to Naples until about Thu 04 Sep 07:00 CDT."
+        "Hold all trucks to Tampa until about Wed 03 Sep 07:00 CDT "
+        "and Naples until about Thu 04 Sep 07:00 CDT."
     )
     assert send.startswith("Send 1 load to other sites now")
     page = advice_page(result, None)

@@ -9,12 +9,12 @@ from dispatch_documents import LATER, MORNING, NOW, move, purchase, result_of, s
 
 from cli.commands.advise import show
 from stormstock.inputs.project import Project
-from stormstock.reports.storm.advice_words import headline
+from stormstock.reports.storm.advice_words import headline, hold_trucks
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
 from stormstock.reports.storm.need_met import need_grid, need_table
 from stormstock.reports.storm.order_files import orders_csv, shipments_csv
 from stormstock.reports.storm.page import advice_page, save_reports
-from stormstock.reports.storm.tables import last_truck_table
+from stormstock.reports.storm.tables import hold_table, last_truck_table, order_tables
 from stormstock.reports.storm.winds_words import site_table
 from stormstock.storage import results
 
@@ -131,3 +131,50 @@ def test_the_shares_of_24_sites_and_12_products_fit_a_phone(open_page):
     page = open_page(advice_page(result_of(shortages=shortages), None), PHONE)
     assert not scrolls_sideways(page)
     assert page.locator("#met .scrolls").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
+def test_the_cut_off_is_of_a_threatened_site_that_awaits_goods_and_says_if_it_is_missed():
+    def said(decision):
+        chances = {"Far": (0.01, NOW), "Stocked": (0.9, NOW), "Near": (0.9, SIX)}
+        sites = [SITE.replace(site=n, p34=p, last_truck=time) for n, (p, time) in chances.items()]
+        awaiting = [short(name, "water", 0.5) | {"at_last": 0} for name in ("Far", "Near")]
+        shortages = [*awaiting, short("Stocked", "water", 1) | {"before": 9}]
+        times = {"as_of": NOW, "next_review": LATER, "next_decision": decision}
+        return " ".join(headline(result_of(sites=sites, shortages=shortages, **times)))
+
+    assert "trucks to Near must leave by Mon 01 Sep 06:00" in said(SIX)
+    assert "--act-now" not in said(SIX) and "must leave" not in said(MORNING)
+    assert "07:00 CDT, is too late for trucks to Near:" in said(MORNING)
+    assert "--act-now" in said(MORNING)
+
+
+@pytest.mark.parametrize("known", [False, True])
+def test_a_hold_for_an_entered_closure_is_not_blamed_on_winds(known):
+    site = SITE.replace(p34=0, held_until=NEXT_DAY, closed_until=NEXT_DAY, closure_known=known)
+    [note] = hold_table(review(sites=[site])).notes
+    assert ("is shut until Thu 04 Sep" in note) == ("winds" not in note) == known
+
+
+def test_many_holds_name_no_site_twice_and_end_with_the_longest():
+    ends = (SIX, SIX, MORNING, LATER, NEXT_DAY)
+    sites = [SITE.replace(site=name, held_until=e) for name, e in zip("ABCDE", ends, strict=True)]
+    assert hold_trucks(result_of(sites=sites)) == [
+        "Hold all trucks to A and B until about Mon 01 Sep 06:00 CDT, C until about Mon 01 Sep "
+        "07:00 CDT and 2 more sites until as late as Thu 04 Sep 07:00 CDT."
+    ]
+
+
+@pytest.mark.parametrize(("already", "is_past"), [(96, True), (50, False)])
+def test_a_shortage_that_is_over_is_not_forecast(already, is_past):
+    figures = {"chance_of_running_out": 1, "expected_short": 96, "already_short": already}
+    text = " ".join(headline(review(advice=[result_of().advice[0].replace(**figures)])))
+    assert ("ran short earlier" in text) == ("run out" not in text) == is_past
+
+
+def test_only_the_delivery_that_meets_a_closure_is_marked():
+    site = SITE.replace(closed_from=LATER, closed_until=NEXT_DAY)
+    early = purchase(site.site, 48, 96)
+    result = result_of(early, early | {"arrives": LATER, "cost": 9}, sites=[site])
+    result = result.replace(advice=[result.advice[0].replace(arrives_while_closed=True)])
+    assert ["shut" in row[2] for row in order_tables(result)[0].plain_rows] == [False, True]
+    assert shipments_csv(result).count(b"shut on arrival") == 1

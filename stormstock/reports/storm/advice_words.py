@@ -4,13 +4,13 @@ Products are sorted into the kinds of `TITLES`. `headline` sums up the whole adv
 `with_sentences` gives each product a sentence of its own.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
 
 from stormstock.reports.orders import OrderLine
-from stormstock.reports.storm.loads import Load, holds, loads, units_moved
+from stormstock.reports.storm.loads import Load, holds, loads, shut_on_arrival, units_moved
 from stormstock.reports.storm.times import (
     ask_again,
     between_decisions,
@@ -23,7 +23,15 @@ from stormstock.reports.storm.times import (
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, end_of_hold, percent
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import HOLDS, STOCK_MISSING, Alert, Code
-from stormstock.results.storm import LIKELY, REAL_CHANCE, AdviceResult, ProductAdvice, SiteChances
+from stormstock.results.storm import (
+    LIKELY,
+    REAL_CHANCE,
+    THREATENING,
+    AdviceResult,
+    ProductAdvice,
+    SiteChances,
+    WindsResult,
+)
 from stormstock.text import counted, listed
 
 _MOST_HELD_NAMED = 4
@@ -103,6 +111,12 @@ def may_run_out(advice: _HasRisk) -> bool:
     return (advice.chance_of_running_out or 0) >= REAL_CHANCE
 
 
+def shortage_is_past(advice: ProductAdvice) -> bool:
+    """Whether it has run short, and less than a unit more is expected to go unmet."""
+    past = advice.already_short or 0
+    return may_run_out(advice) and past >= 1 > (advice.expected_short or 0) - past
+
+
 def doubt(result: AdviceResult) -> str | None:
     """Why the advice can give no all-clear, if it cannot."""
     if not result.past_known:
@@ -168,10 +182,15 @@ def headline(result: AdviceResult) -> list[str]:
     lines = [*hold_trucks(result), *lines]
     if why := doubt(result):
         lines.append(f"The figures may be wrong, because {why}.")
-    if short := [each for each in result.advice if (each.chance_of_running_out or 0) >= LIKELY]:
+    lines += _missed_cut_off(result)
+    ahead = [each for each in result.advice if not shortage_is_past(each)]
+    if short := [each for each in ahead if (each.chance_of_running_out or 0) >= LIKELY]:
         lines.append(_likely_to_run_out(short))
-    at_risk = sum(map(may_run_out, result.advice))
-    if (risks := kinds.get("risk")) and not len(short) == len(risks) == at_risk:
+    if past := len(result.advice) - len(ahead):
+        lines.append(f"{counted(past, 'product')} probably ran short earlier, but that is over.")
+    at_risk = sum(map(may_run_out, ahead))
+    risks = [each for each in kinds.get("risk", ()) if not shortage_is_past(each)]
+    if risks and not len(short) == len(risks) == at_risk:
         lines.append(
             f"{counted(at_risk, 'product')} may run out"
             + (
@@ -191,28 +210,85 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"More is expected to follow, starting {first}.")
     elif held_back:
         lines.append(f"{later_reviews(result).capitalize()} may call for moves or orders.")
-    if held_back:
-        short_at = {each.site for each in result.shortages}
-        lines += [
-            f"The first cut-off: trucks to {result.site_label(site.site)} must leave by "
-            f"{day_and_hour(time, result.timezone)}."
-            for time, site in [each for each in last_trucks(result) if each[1].site in short_at][:1]
-        ]
+    lines += _first_cut_off(result)
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines if not_yet else [*lines, *ask_again(result)]
 
 
+def _cut_offs(result: AdviceResult, sites: set[str]) -> list[tuple[datetime, str]]:
+    """The last safe trucks to those of the sites that the storm threatens, the soonest first."""
+    return [
+        (time, result.site_label(site.site))
+        for time, site in last_trucks(result)
+        if site.site in sites and site.p34 >= THREATENING
+    ]
+
+
+def _missed_cut_off(result: AdviceResult) -> list[str]:
+    """The sites that will be short, and that no truck at the next decision can safely reach."""
+    short_at = {each.site for each in result.shortages if round(each.after) > 0}
+    missed = [each for each in _cut_offs(result, short_at) if each[0] < decision_time(result)]
+    if not missed:
+        return []
+    decision = day_and_minute(decision_time(result), result.timezone)
+    return [
+        f"Your next decision, {decision}, is too late for trucks to "
+        f"{listed([site for _, site in missed])}: the first cut-off is "
+        f"{day_and_hour(missed[0][0], result.timezone)}. If you can act sooner, run "
+        "`stormstock advise` again with `--as-of now --act-now`."
+    ]
+
+
+def _first_cut_off(result: AdviceResult) -> list[str]:
+    """The first that a later shipment has to meet, unless one comes before the next decision."""
+    awaited = {each.site for each in result.shortages if round(each.after - each.at_last) > 0}
+    return [
+        f"The first cut-off: trucks to {site} must leave by {day_and_hour(time, result.timezone)}."
+        for time, site in _cut_offs(result, awaited)[:1]
+        if not _missed_cut_off(result)
+    ]
+
+
 def hold_trucks(result: AdviceResult) -> list[str]:
     """The sentences on trucks that must not leave: recorded loads first, and then whole sites."""
     lines = [alert.message for alert in result.alerts if alert.code == "load_stopped"]
-    if not (held := holds(result)):
+    if not holds(result):
         return lines
-    sites = [result.site_label(site.site) for _, site in held]
-    first, last = (end_of_hold(held[end][0], result) for end in (0, -1))
-    until = f"{first} at the earliest, and to {sites[-1]} until about {last}"
-    until = f"about {first}" if first == last else until
-    return [*lines, f"Hold all trucks to {listed(sites, _MOST_HELD_NAMED)} until {until}."]
+    return [*lines, f"Hold all trucks to {held_sites(result, _MOST_HELD_NAMED)}."]
+
+
+def held_sites(winds: WindsResult, most: int) -> str:
+    """Each site on hold, once, with when its hold ends. Beyond the `most`, they are counted."""
+    held, sites = holds(winds), defaultdict(list)
+    named = held if len(held) <= most else held[: most - 1]
+    for time, site in named:
+        sites[end_of_hold(time, winds)].append(winds.site_label(site.site))
+    parts = [f"{listed(own, most)} until about {end}" for end, own in sites.items()]
+    if more := len(held) - len(named):
+        parts.append(f"{more:,} more sites until as late as {end_of_hold(held[-1][0], winds)}")
+    return listed(parts, most)
+
+
+def why_held(winds: WindsResult) -> str:
+    """The closures that the planner entered, and the winds unless those explain every hold."""
+    sites, shut, is_windy = {site.site: site for site in winds.sites}, set[str](), winds.threatens
+    for time, site in holds(winds):
+        ends = (site, sites.get(site.held_from or "", site))
+        own = {
+            f"{winds.site_label(end.site)} is shut until {end_of_hold(end.closed_until, winds)}"
+            for end in ends
+            if end.closure_known and end.closed_until
+            if (end.closed_from or time) <= time <= end.closed_until
+        }
+        shut |= own
+        is_windy |= not own
+    reasons = [f"As you entered, {listed(sorted(shut))}."] if shut else []
+    if is_windy:
+        reasons.append(
+            "A truck that left sooner could meet tropical-storm winds, or find a site shut."
+        )
+    return " ".join(reasons)
 
 
 def _loads_to_send(result: AdviceResult) -> list[str]:
@@ -273,7 +349,7 @@ def _sentence(advice: ProductAdvice, result: AdviceResult, kind: str, moved: int
     match kind:
         case "order":
             text = f"order {_by_freight(advice, result)}"
-            text = "; ".join(filter(None, [text, _shut_on_arrival(advice), top_up(advice)]))
+            text = "; ".join(filter(None, [text, _shut_for_order(advice, result), top_up(advice)]))
             text += _risk_left(advice)
         case "wait":
             text = _wait(advice, result) + _risk_left(advice)
@@ -371,6 +447,13 @@ def in_packs(units: int, product: ProductAdvice) -> str | None:
 def label(advice: ProductAdvice) -> Cell:
     """The product with its description."""
     return Cell(advice.product, advice.description)
+
+
+def _shut_for_order(order: ProductAdvice, result: AdviceResult) -> str | None:
+    parts = result.purchases.get(order.product, ())
+    if order.arrives_while_closed and not all(shut_on_arrival(e, order, result) for e in parts):
+        return "a site may be shut when part of it arrives"
+    return _shut_on_arrival(order)
 
 
 def _shut_on_arrival(order: ProductAdvice) -> str | None:

@@ -5,7 +5,13 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from stormstock.results.storm import AdviceResult, ShipmentRow, SiteChances, WindsResult
+from stormstock.results.storm import (
+    AdviceResult,
+    ProductAdvice,
+    ShipmentRow,
+    SiteChances,
+    WindsResult,
+)
 
 
 @dataclass(frozen=True)
@@ -129,3 +135,14 @@ def holds(result: WindsResult) -> list[tuple[datetime, SiteChances]]:
 def likely_shut(site: SiteChances, time: datetime) -> bool:
     """Whether a time falls in the site's known or likely closure."""
     return site.closed_until is not None and (site.closed_from or time) <= time < site.closed_until
+
+
+def shut_on_arrival(purchase: ShipmentRow, order: ProductAdvice, result: WindsResult) -> bool:
+    """Whether this is a part of a product's order that may find a site shut."""
+    if not order.arrives_while_closed:
+        return False
+    # A pooled order is judged by its main purchase, though no one site need be likely to shut.
+    if purchase.to is None and purchase.arrives == order.arrives:
+        return True
+    sites = (site for site in result.sites if purchase.to in (None, site.site))
+    return any(likely_shut(site, purchase.arrives) for site in sites)

@@ -16,7 +16,7 @@ from stormstock.reports.storm.advice_words import (
     top_up,
 )
 from stormstock.reports.storm.load_lists import load_caution, load_terms, load_title
-from stormstock.reports.storm.loads import Load, Stop, loads
+from stormstock.reports.storm.loads import Load, Stop, loads, shut_on_arrival
 from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
     LATER_NOTE,
@@ -317,12 +317,10 @@ def shipments_csv(result: AdviceResult) -> bytes:
         for number, stop in enumerate(load.stops, start=1)
         for each in stop.shipments
     ]
-    cautions = {
-        name: "The site may be shut on arrival."
-        for name, each in products.items()
-        if each.arrives_while_closed
-    }
+    shut = "The site may be shut on arrival."
     purchases = [
-        row(each, cautions.get(each.product)) for each in result.shipments if not each.origin
+        row(each, shut if shut_on_arrival(each, products[each.product], result) else None)
+        for each in result.shipments
+        if not each.origin
     ]
     return csv_file(_SHIPMENT_COLUMNS, transfers + purchases)

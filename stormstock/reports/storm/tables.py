@@ -21,7 +21,9 @@ from stormstock.reports.storm.advice_words import (
     may_run_out,
     on_arrival,
     order_title,
+    shortage_is_past,
     top_up,
+    why_held,
     why_later,
     why_unsure,
 )
@@ -147,7 +149,8 @@ def _shortages(result: AdviceResult) -> Table:
             "Units are averages over the ways the storm may go, if you follow this advice and "
             f"place the orders that {later_reviews(result)} call for."
         )
-    return Table("risk", "May run out", ("Product", "Units short", "Chance"), rows, notes)
+    title = "Ran short earlier" if rows and all(map(shortage_is_past, at_risk)) else "May run out"
+    return Table("risk", title, ("Product", "Units short", "Chance"), rows, notes)
 
 
 def _units_short(advice: ProductAdvice) -> Cell:
@@ -301,8 +304,8 @@ def hold_table(result: AdviceResult) -> Table:
         for time, site in holds(result)
     ]
     note = (
-        "A truck that left sooner could meet tropical-storm winds, or find a site shut. One from "
-        "elsewhere may have to wait longer. Road closures and evacuation orders come first."
+        f"{why_held(result)} A truck from elsewhere may have to wait longer. Road closures and "
+        "evacuation orders come first."
     )
     return Table("hold", "Trucks on hold", ("To", "Hold until about"), rows, [note] if rows else [])
 
