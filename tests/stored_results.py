@@ -23,14 +23,14 @@ def at(hours):
     return START + timedelta(hours=hours)
 
 
-def reviewed(folder, hour, storm=None, number="001"):
+def reviewed(folder, hour, storm=None, number="001", winds=None):
     """The stock for a plan or, given a storm, for one advisory of it just off Tampa."""
     if not storm:
         return stock_for_plan(load_project(folder), at(hour).date())
     advisory = read_advisory(
         advisory_text(storm, number, issued=at(hour), track=[(0, 27, -83, 90)])
     )
-    return stock_for_storm(load_project(folder), StormPast((advisory,)))
+    return stock_for_storm(load_project(folder), StormPast((advisory,)), winds)
 
 
 def stock_at(folder, hour, product="water"):

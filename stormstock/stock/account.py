@@ -5,7 +5,7 @@ accepted, and which storms have come since. `estimate.py` turns all that into st
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -29,7 +29,7 @@ from stormstock.inventory.simulator import scheduled
 from stormstock.noaa.advisory import Advisory
 from stormstock.results.alerts import STOCK_MISSING, Alert
 from stormstock.results.stock import RestsOnStock, SiteStockRow
-from stormstock.results.storm import WindsResult
+from stormstock.results.storm import THREATENING, WindsResult
 from stormstock.stock import doubts
 from stormstock.stock.counts import (
     earlier_runs,
@@ -217,11 +217,13 @@ class Account:
         strikes: Sequence[Strike],
         runs: Sequence[Summary],
         first: Sequence[Alert] = (),
+        in_storm: Collection[str] = (),
     ) -> tuple[tuple[Alert, ...], RestsOnStock]:
         """The alerts, led by those that put the stock in doubt, and the fields of a result.
 
         `storm` is None for a plan. `runs` are those whose orders should have been recorded, and
-        `first` are doubts that the caller has found.
+        `first` are doubts that the caller has found. `in_storm` are the sites that the storm has
+        reached or threatens.
         """
         project, now = self.project, self.now
         every_part = [part for parts in self.parts.values() for part in parts]
@@ -238,7 +240,9 @@ class Account:
             *doubts.counts_in_future(self.as_read, now),
         )
         remarks = (
-            *doubts.stranded_stock(project, self.estimator.network, self.states, now),
+            *doubts.stranded_stock(
+                project, self.estimator.network, self.states, now, self.as_read.needs, in_storm
+            ),
             *doubts.orders_not_in_file(self.book, now),
             *doubts.overdue_orders([(p.overdue, not p.counted) for p in every_part if p.overdue]),
             *doubts.empty_shelves(project, self.states, now),
@@ -424,7 +428,10 @@ def stock_for_storm(
         if run.storm not in served
         if (run.storm, run.advisory) != this or (run.next_review and run.next_review <= storm.now)
     ]
-    alerts, facts = account.findings(advisory.storm, merged(earlier + present), runs, first)
+    in_storm = {site for strike in present for site in strike.times}
+    in_storm |= {each.site for each in winds.sites if each.p34 >= THREATENING} if winds else set()
+    strikes = merged(earlier + present)
+    alerts, facts = account.findings(advisory.storm, strikes, runs, first, in_storm)
     alerts += (*map(doubts.other_storm, others, unplaced), *left_out)
     if needs:
         alerts += tuple(met_by_older_counts(account.project, account.states))

@@ -13,7 +13,7 @@ from stormstock.clock import in_hours
 from stormstock.demand.storm import StormDraws, known_closures
 from stormstock.demand.surge import SurgeTable
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import EVERY_SITE, OpenOrder, Product, TimedDemand
+from stormstock.inputs.records import EVERY_SITE, Need, OpenOrder, Product, TimedDemand
 from stormstock.inventory.network import Network, ordinary_shares
 from stormstock.inventory.policy import InventoryState
 from stormstock.results.alerts import Alert
@@ -307,14 +307,24 @@ def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
 
 
 def stranded_stock(
-    project: Project, network: Network, states: Mapping[str, InventoryState], now: datetime
+    project: Project,
+    network: Network,
+    states: Mapping[str, InventoryState],
+    now: datetime,
+    needs: Sequence[Need],
+    in_storm: Collection[str],
 ) -> Iterator[Alert]:
-    found = []
+    """`needs` are all that were reported, since goods may still be where an old one took them."""
+    found, asked = [], defaultdict[tuple[str, str], float](float)
+    for need in needs:
+        asked[need.product, need.site] += need.quantity
+    in_path = np.array([site.name in in_storm for site in project.sites])
     for product in project.products if project.by_site else ():
         units = states[product.name].stock[:, 0]
         if not (product.has_ordinary_demand or project.surge_of(product)):
             continue
-        stranded = SiteStock(project, network, product, units, now).stranded()
+        asked_for = np.array([asked.get((product.name, site.name), 0) for site in project.sites])
+        stranded = SiteStock(project, network, product, units, now).stranded(asked_for, in_path)
         if stranded.sum() >= max(_STRANDED * units.sum(), 1):
             sites = [project.sites[n].name for n in np.argsort(-stranded) if stranded[n] >= 0.5]
             text = f"{stranded.sum():,.0f} of {product.name} at {_named(sites, project, 3)}"

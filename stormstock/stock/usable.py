@@ -64,10 +64,14 @@ class SiteStock:
     units: Floats
     now: datetime
 
-    def stranded(self) -> Floats:
-        """By site: what it will not need itself for months, and no other site can have."""
+    def stranded(self, asked_for: Floats, in_storm: Bools) -> Floats:
+        """By site: what it will not need itself for months, and no other site can have.
+
+        A site needs what it has `asked_for` and, if it is `in_storm`, all that a storm could take.
+        """
         sold = max(self._cover, self._sales_by(self.now + _OWN_SALES))
-        return self.units - self._usable(self.now, sold, self._reserves)
+        reserves = np.where(in_storm, self._worst_surge, self._reserves)
+        return np.maximum(self.units - self._usable(self.now, sold, reserves) - asked_for, 0)
 
     def usable_by_month(self) -> list[tuple[datetime, Floats]]:
         """Now, and at the start of each month until all is usable: the units at each site."""
@@ -108,10 +112,14 @@ class SiteStock:
     @cached_property
     def _reserves(self) -> Floats:
         """What each site could sell in its worst storm, as far as that is in proportion."""
-        table = SurgeTable.for_product(self.project, self.product)
-        worst = (table.mean + table.sd).max(axis=1)
+        worst = self._worst_surge
         in_proportion = worst / (worst.sum() or 1) * self.units.sum()
         return np.minimum(worst, _MOST_SHARES_OF_RESERVE * in_proportion)
+
+    @cached_property
+    def _worst_surge(self) -> Floats:
+        table = SurgeTable.for_product(self.project, self.product)
+        return np.asarray((table.mean + table.sd).max(axis=1))
 
     @cached_property
     def _shares_stock(self) -> Bools:

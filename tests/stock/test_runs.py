@@ -385,3 +385,16 @@ def test_so_is_a_hired_load(folder, times):
     assert "DO NOT SEND Load 1: Mobile to Tampa" in codes(outcome)["load_stopped"]
     book = openpyxl.load_workbook(next(folder.glob("reports/*.xlsx")))
     assert "DO NOT SEND" in str(list(book["Loads"].values))
+
+
+def test_stock_that_a_site_asked_for_or_that_the_storm_will_take_is_not_stranded(folder):
+    def stranded(p34):
+        winds = advice("none", storm=STORM)
+        winds = winds.replace(sites=[winds.sites[0].replace(site="Tampa", p34=p34)])
+        return codes(reviewed(folder, 6, STORM, winds=winds)).get("stock_stranded", "")
+
+    (folder / "stock.csv").write_text("product,site,on_hand\ntarp,Tampa,60\ntarp,Macon,1\n")
+    (folder / "surge.csv").write_text("product,site,wind,mean\ntarp,*,ts,70\n")
+    assert "of tarp at Tampa" in stranded(0) and not stranded(0.9)
+    (folder / "needs.csv").write_text("site,product,quantity\nTampa,tarp,60\n")
+    assert not stranded(0)
