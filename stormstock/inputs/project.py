@@ -67,6 +67,11 @@ class Project:
         return self._stock.get(product.name, [])
 
     @property
+    def name(self) -> str:
+        """The business: its `name` setting, or else its folder's name."""
+        return " ".join((self.settings.name or "").split()) or self.folder.resolve().name
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """The messages of the alerts."""
         return tuple(alert.message for alert in self.alerts)

@@ -28,7 +28,7 @@ from stormstock.inputs.tables.decoding import decode
 SETTINGS_FILE = "stormstock.toml"
 
 # The values of these settings keep their case. Other words are put in lower case.
-_AS_WRITTEN = ("dask_address", "heartbeat_url")
+_AS_WRITTEN = ("dask_address", "heartbeat_url", "name")
 
 
 class _Section(BaseModel):
@@ -263,6 +263,10 @@ class Settings(_Section):
     """All of stormstock.toml."""
 
     seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
+    name: str | None = Field(
+        default=None,
+        description="The business, on purchase orders and run sheets. By default the folder's name.",
+    )
     timezone: str | None = Field(
         default=None, description="Of the times that people read. By default that of most sites."
     )
@@ -407,7 +411,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
     meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
     where = (
         " It goes above the first section."
-        if meant in (("seed",), ("timezone",)) and path[1:]
+        if meant in (("seed",), ("name",), ("timezone",)) and path[1:]
         else ""
     )
     return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"

@@ -70,7 +70,7 @@ def purchase_orders(
         numbered = list(_order_numbers(products, numbers))
         notes = [
             *(numbered or [_NO_NUMBER]),
-            f"Purchase order from {project.folder.resolve().name}, dated {dated}",
+            f"Purchase order from {project.name}, dated {dated}",
             *_particulars(order, project),
             reference,
         ]

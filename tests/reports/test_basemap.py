@@ -59,3 +59,12 @@ def test_any_frame_can_be_cut_from_the_coast():
         corners = _land(Region(west, west + size, south, south + size)).vertices
         assert (corners >= [west - 1.001, south - 1.001]).all()
         assert (corners <= [west + size + 1.001, south + size + 1.001]).all()
+
+
+def test_a_label_at_the_edge_slides_along_and_stays_by_its_point():
+    axes = Figure(figsize=(6, 6)).add_axes((0, 0, 1, 1), xlim=(0, 10), ylim=(0, 10))
+    labels = Labels(axes)
+    labels.keep_clear(np.array([5, 5, 5.4, 4.6]), np.array([9.5, 8, 7.6, 7.6]))
+    labels.add("Tallahassee DC", 5, 9.5)
+    box = axes.texts[0].get_window_extent().transformed(axes.transData.inverted())
+    assert box.x0 < 9.5 < box.x1 < 10 and abs(box.y0 - 5) < 1

@@ -3,15 +3,17 @@
 import html
 import io
 import re
+from dataclasses import replace
 
 import openpyxl
 import pytest
 from browser import PHONE, scrolls_sideways
-from dispatch_documents import MORNING, NOW, move, result_of, rows, sheets
+from dispatch_documents import MORNING, NOW, move, purchase, result_of, rows, sheets
 
 from cli.commands.advise import show
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
+from stormstock.inputs.settings import parse_settings
 from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.recorded import _advice_as_recorded
 from stormstock.reports.storm.advice_words import headline
@@ -133,3 +135,18 @@ def test_a_full_run_fits_a_phone_and_one_printed_page(open_page, project):
     page = open_page(runs_page(result, project), PHONE)
     assert not scrolls_sideways(page)
     assert len(re.findall(rb"/Type /Page\b", page.pdf(format="Letter"))) == 2
+
+
+def test_a_hired_load_has_its_addresses_on_the_page_and_in_the_workbook(project):
+    result = result_of(move("Naples") | {"from": "Tampa"})
+    page = html.unescape(save_reports(project, result, None)[0].read_text("utf-8"))
+    for text in (page, str(sheets(result, project)["Loads"])):
+        assert in_order(text, "Collect from Tampa, =1 <Bay> St", "Deliver to Naples, ZIP 34102")
+
+
+def test_the_business_is_named_on_its_paperwork(project):
+    assert f"{project.folder.name}: " in runs_page(fleet(), project)
+    named = replace(project, settings=parse_settings(b'Name = "Gulf Relief"'))
+    assert "Gulf Relief: " in runs_page(fleet(), named)
+    bought = result_of(purchase("Tampa", 24, 96))
+    assert "Purchase order from Gulf Relief," in str(sheets(bought, named)["Acme"])

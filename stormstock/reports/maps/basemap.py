@@ -145,6 +145,9 @@ class Labels:
                 gap = distance * self._pixels_per_pt / np.hypot(*direction)
                 shift = direction * (np.array(centred.size) / 2 + gap)
                 box = centred.translated(*shift)
+                if direction[1]:  # Above or below its point, it may slide along to fit the frame.
+                    shift[0] += max(frame.x0 + 1 - box.x0, 0) + min(frame.x1 - 1 - box.x1, 0)
+                    box = centred.translated(*shift)
                 inside = frame.contains(*box.min) and frame.contains(*box.max)
                 if inside and not box.count_overlaps(self._taken):
                     label.set_position(tuple(shift / self._pixels_per_pt))

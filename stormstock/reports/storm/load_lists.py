@@ -1,7 +1,7 @@
 """The runs and loads as tables for the dispatcher."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label
@@ -50,7 +50,7 @@ def origin_table(result: AdviceResult) -> Table:
     return Table("move", "Loads to send, the most valuable first", header, rows)
 
 
-def load_lists(result: AdviceResult) -> list[Table]:
+def load_lists(result: AdviceResult, addresses: Mapping[str, str] | None = None) -> list[Table]:
     """A table of the kind "run" or "load" for each, with a note on its times, space and cost."""
     products = {advice.product: advice for advice in result.advice}
 
@@ -68,7 +68,9 @@ def load_lists(result: AdviceResult) -> list[Table]:
         title, terms = load_title(load, result), load_terms(load, result)
         header = ("Product", "Units", "Space")
         if not load.is_run:
-            return Table("load", title, header, rows, [terms])
+            return Table(
+                "load", title, header, rows, [terms, *load_addresses(load, result, addresses or {})]
+            )
         record = f"To record it: {accept_command(load)}"
         return Table("run", title, ("Stop", *header), rows, [terms, record])
 
@@ -89,6 +91,16 @@ def load_terms(load: Load, result: AdviceResult) -> str:
     )
     caution = load_caution(load, result)
     return f"{terms} {caution}" if caution else terms
+
+
+def load_addresses(load: Load, result: AdviceResult, addresses: Mapping[str, str]) -> list[str]:
+    """Where a hired truck collects and delivers, as far as that is known."""
+    ends = (("Collect from", load.origin), ("Deliver to", load.stops[-1].site))
+    return [
+        f"{verb} {result.site_label(site)}, {addresses[site]}"
+        for verb, site in ends
+        if site in addresses
+    ]
 
 
 def load_caution(load: Load, result: AdviceResult) -> str | None:

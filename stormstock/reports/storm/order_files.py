@@ -15,7 +15,7 @@ from stormstock.reports.storm.advice_words import (
     on_arrival,
     top_up,
 )
-from stormstock.reports.storm.load_lists import load_caution, load_terms, load_title
+from stormstock.reports.storm.load_lists import load_addresses, load_caution, load_terms, load_title
 from stormstock.reports.storm.loads import Load, Stop, loads, shut_on_arrival
 from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
@@ -188,7 +188,7 @@ def _dispatch_sheets(result: AdviceResult, project: Project) -> list[Listing]:
     """The sheets that have something to list."""
     sheets = (
         Listing("Runs", _RUN_COLUMNS, _run_blocks(result, project)),
-        Listing("Loads", _LOAD_COLUMNS, _load_blocks(result)),
+        Listing("Loads", _LOAD_COLUMNS, _load_blocks(result, project)),
         Listing("To follow", _LATER_COLUMNS, _later_blocks(result)),
         _need_met(result),
         _shortages(result),
@@ -227,12 +227,13 @@ def _run_blocks(result: AdviceResult, project: Project) -> list[Block]:
     return blocks
 
 
-def _load_blocks(result: AdviceResult) -> list[Block]:
+def _load_blocks(result: AdviceResult, project: Project) -> list[Block]:
+    addresses = project.site_addresses
     products = {advice.product: advice for advice in result.advice}
     return [
         Block(
             load_title(load, result),
-            [heading(result), load_terms(load, result)],
+            [heading(result), load_terms(load, result), *load_addresses(load, result, addresses)],
             [_to_tick(products[each.product], each) for each in load.shipments],
             load.space,
         )

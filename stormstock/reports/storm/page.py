@@ -1,6 +1,6 @@
 """The advice as one web page, saved with its order lists in the reports folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from stormstock.files import REPORTS, save_all_reports
@@ -38,7 +38,8 @@ def save_reports(project: Project, result: AdviceResult, image: bytes | None) ->
         lambda past: past.storm == result.storm and past.time < result.time,
     )
     changes = changes_since(earlier, result) if earlier else None
-    page = advice_page(result, data_uri(image) if image else None, changes, locked=locked)
+    map_uri = data_uri(image) if image else None
+    page = advice_page(result, map_uri, changes, locked=locked, addresses=project.site_addresses)
     stem = file_stem(result)
     contents = {
         page_name(result): page.encode(),
@@ -67,12 +68,17 @@ def _runs_name(result: AdviceResult) -> str:
 
 
 def advice_page(
-    result: AdviceResult, map_uri: str | None, changes: Table | None = None, *, locked: bool = False
+    result: AdviceResult,
+    map_uri: str | None,
+    changes: Table | None = None,
+    *,
+    locked: bool = False,
+    addresses: Mapping[str, str] | None = None,
 ) -> str:
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
     alerts = alerts_in_order(result)
     hold = hold_trucks(result)
-    loads = load_lists(result)
+    loads = load_lists(result, addresses)
     return TEMPLATES.get_template("advice.html").render(
         document=result,
         nhc_page=winds_words.nhc_page(result),

@@ -102,7 +102,7 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
         is_late = too_late(run, result)
         return RunSheet(
             f"{'DO NOT SEND: ' if is_late else ''}{load_title(run, result)}",
-            heading(result),
+            f"{project.name}: {heading(result)}",
             list(filter(None, [None if is_late else start, load_caution(run, result)])),
             [to_load(*each) for each in reversed(numbered)],
             [stop_of(*each) for each in numbered],
