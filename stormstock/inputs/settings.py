@@ -265,7 +265,7 @@ class Settings(_Section):
     seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
     name: str | None = Field(
         default=None,
-        description="The business, on purchase orders and run sheets. By default the folder's name.",
+        description="The business's name, on orders and run sheets. By default the folder's.",
     )
     timezone: str | None = Field(
         default=None, description="Of the times that people read. By default that of most sites."

@@ -224,8 +224,8 @@ def unrecorded_orders(
                 "unrecorded_order",
                 f"{run.title} was accepted without {named_runs(left)}. This result does not count "
                 "such a load, and takes its truck to be free. If any left, record it with "
-                f"`stormstock accept --run {' '.join(map(str, left))}`, and run again. For one that "
-                "did not go, add --withdraw.",
+                f"`stormstock accept --run {' '.join(map(str, left))}`, and run again. For one "
+                "that did not go, add --withdraw.",
             )
 
 
