@@ -149,7 +149,8 @@ def test_the_quantity_bought_can_follow_a_run(folder):
         ((1, 7), {}, "run 7 cannot be found. .* has runs 1, 2 and 3"),
         ((3,), {"products": ["tarp"]}, "none of that on run 3"),
         ((1,), {"products": ["tarp"], "quantity": 5}, "accepted as advised"),
-        ((1,), {"action": "withdraw"}, "run 1 cannot be found .* there are none"),
+        ((7,), {"action": "withdraw"}, "run 7 cannot be found"),
+        ((1,), {"action": "withdraw", "to": "Tampa"}, "run 1 cannot be found .* there are none"),
         ((), {"supplier": "Acne"}, "Unknown supplier: 'Acne' is not in products.csv.*'Acme'"),
     ],
 )
@@ -276,6 +277,17 @@ def test_the_next_advice_names_the_runs_that_were_not_recorded(folder):
     assert "unrecorded_order" not in codes(reviewed(folder, 6, STORM, "002"))
 
 
+def test_a_run_that_never_went_is_withdrawn_and_leaves_no_doubt(folder):
+    keep(folder)
+    record(folder, 1, 2)
+    assert record(folder, 2, 3, action="withdraw").messages[-1].endswith("run 3 did not go.")
+    assert "unrecorded_order" not in codes(reviewed(folder, 6, STORM, "002"))
+    record(folder)
+    assert standing(folder) == on(None, 1)
+    record(folder, 3)
+    assert standing(folder) == on(None, 1, 3)
+
+
 def test_advice_is_old_from_when_its_trucks_leave(folder):
     keep(folder)
     assert "old_advice" not in codes(record(folder, 1, hour=8))
@@ -332,3 +344,57 @@ def test_a_recorded_purchase_order_has_a_workbook_of_its_own(folder, subject):
     accept(folder, [], at(3), action="withdraw", order_id="../po 7")
     [summary] = order()
     assert "This order was withdrawn." in summary
+
+
+def turning_back(folder, hired=()):
+    """Advice whose run 1 must start home from Mobile two hours after it is due there."""
+    keep(folder, [*LOADS, *hired])
+    made = results.stored(folder, "first", AdviceResult)
+    (tampa, mobile), others = made.runs[0].stops, made.runs[1:]
+    first = made.runs[0].replace(stops=[tampa, mobile.replace(turn_back=at(14))])
+    sites = [made.sites[0].replace(site="Tampa", last_truck=at(7))]
+    results.keep(
+        folder, "advice", "first", made.replace(runs=[first, *others], sites=sites).to_json()
+    )
+
+
+@pytest.mark.parametrize(
+    ("run", "times", "why"),
+    [
+        (1, {"placed": at(5)}, None),
+        (1, {"placed": at(6)}, "must turn back from there"),
+        (1, {"arrives": at(15), "to": "Mobile"}, "must turn back from there"),
+        (2, {"placed": at(8)}, "the last safe time"),
+    ],
+)
+def test_a_run_that_is_moved_past_its_safe_times_is_stopped(folder, run, times, why):
+    turning_back(folder)
+    assert "load_stopped" not in codes(record(folder))
+    warning = codes(record(folder, run, action="correct", **times)).get("load_stopped")
+    sheet = (folder / f"reports/recorded/{STORM}-run-{run}.html").read_text("utf-8")
+    assert bool(warning) == ("DO NOT SEND" in sheet) == ("Start loading" not in sheet) == bool(why)
+    assert not why or (why in warning and why in sheet and "leave earlier" not in sheet)
+
+
+@pytest.mark.parametrize("times", [{"placed": at(6)}, {"arrives": at(12)}])
+def test_so_is_a_hired_load(folder, times):
+    hired = load(None, "tarp", "Tampa", 5).replace(origin="Mobile", leaves_by=at(5))
+    turning_back(folder, [hired])
+    record(folder)
+    outcome = record(folder, action="correct", origin="Mobile", **times)
+    assert "DO NOT SEND Load 1: Mobile to Tampa" in codes(outcome)["load_stopped"]
+    book = openpyxl.load_workbook(next(folder.glob("reports/*.xlsx")))
+    assert "DO NOT SEND" in str(list(book["Loads"].values))
+
+
+def test_stock_that_a_site_asked_for_or_that_the_storm_will_take_is_not_stranded(folder):
+    def stranded(p34):
+        winds = advice("none", storm=STORM)
+        winds = winds.replace(sites=[winds.sites[0].replace(site="Tampa", p34=p34)])
+        return codes(reviewed(folder, 6, STORM, winds=winds)).get("stock_stranded", "")
+
+    (folder / "stock.csv").write_text("product,site,on_hand\ntarp,Tampa,60\ntarp,Macon,1\n")
+    (folder / "surge.csv").write_text("product,site,wind,mean\ntarp,*,ts,70\n")
+    assert "of tarp at Tampa" in stranded(0) and not stranded(0.9)
+    (folder / "needs.csv").write_text("site,product,quantity\nTampa,tarp,60\n")
+    assert not stranded(0)

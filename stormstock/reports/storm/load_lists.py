@@ -1,7 +1,8 @@
 """The runs and loads as tables for the dispatcher."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
@@ -49,7 +50,7 @@ def origin_table(result: AdviceResult) -> Table:
     return Table("move", "Loads to send, the most valuable first", header, rows)
 
 
-def load_lists(result: AdviceResult) -> list[Table]:
+def load_lists(result: AdviceResult, addresses: Mapping[str, str] | None = None) -> list[Table]:
     """A table of the kind "run" or "load" for each, with a note on its times, space and cost."""
     products = {advice.product: advice for advice in result.advice}
 
@@ -67,7 +68,9 @@ def load_lists(result: AdviceResult) -> list[Table]:
         title, terms = load_title(load, result), load_terms(load, result)
         header = ("Product", "Units", "Space")
         if not load.is_run:
-            return Table("load", title, header, rows, [terms])
+            return Table(
+                "load", title, header, rows, [terms, *load_addresses(load, result, addresses or {})]
+            )
         record = f"To record it: {accept_command(load)}"
         return Table("run", title, ("Stop", *header), rows, [terms, record])
 
@@ -90,13 +93,42 @@ def load_terms(load: Load, result: AdviceResult) -> str:
     return f"{terms} {caution}" if caution else terms
 
 
+def load_addresses(load: Load, result: AdviceResult, addresses: Mapping[str, str]) -> list[str]:
+    """Where a hired truck collects and delivers, as far as that is known."""
+    ends = (("Collect from", load.origin), ("Deliver to", load.stops[-1].site))
+    return [
+        f"{verb} {result.site_label(site)}, {addresses[site]}"
+        for verb, site in ends
+        if site in addresses
+    ]
+
+
 def load_caution(load: Load, result: AdviceResult) -> str | None:
     """Warn against leaving early, if the load is held back, or late, if its road may close."""
+    if late := too_late(load, result):
+        return f"DO NOT SEND. {late} Ask for new advice."
     held = load.goes_to({site.site for _, site in holds(result)}) and load.leaves > result.time
     cautions = ["Do not leave earlier."] if held or load.leaves > decision_time(result) else []
-    if last := min((each.leaves_by for each in load.shipments if each.leaves_by), default=None):
+    if last := load.leaves_by:
         cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
     return " ".join(cautions) or None
+
+
+def too_late(load: Load, result: AdviceResult) -> str | None:
+    """Why a trip is no longer safe, if it was recorded at later times than were advised."""
+
+    def at(time: datetime) -> str:
+        return day_and_minute(time, result.timezone)
+
+    for stop in load.stops:
+        if stop.turn_back and stop.arrives > stop.turn_back:
+            return (
+                f"It would reach {result.site_label(stop.site)} {at(stop.arrives)}, but must turn "
+                f"back from there by {at(stop.turn_back)}."
+            )
+    if load.leaves_by and load.leaves > load.leaves_by:
+        return f"It would leave {at(load.leaves)}, but the last safe time is {at(load.leaves_by)}."
+    return None
 
 
 def accept_command(run: Load) -> str:

@@ -15,8 +15,8 @@ from stormstock.reports.storm.advice_words import (
     on_arrival,
     top_up,
 )
-from stormstock.reports.storm.load_lists import load_caution, load_terms, load_title
-from stormstock.reports.storm.loads import Load, Stop, loads
+from stormstock.reports.storm.load_lists import load_addresses, load_caution, load_terms, load_title
+from stormstock.reports.storm.loads import Load, Stop, loads, shut_on_arrival
 from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
     LATER_NOTE,
@@ -188,7 +188,7 @@ def _dispatch_sheets(result: AdviceResult, project: Project) -> list[Listing]:
     """The sheets that have something to list."""
     sheets = (
         Listing("Runs", _RUN_COLUMNS, _run_blocks(result, project)),
-        Listing("Loads", _LOAD_COLUMNS, _load_blocks(result)),
+        Listing("Loads", _LOAD_COLUMNS, _load_blocks(result, project)),
         Listing("To follow", _LATER_COLUMNS, _later_blocks(result)),
         _need_met(result),
         _shortages(result),
@@ -227,12 +227,13 @@ def _run_blocks(result: AdviceResult, project: Project) -> list[Block]:
     return blocks
 
 
-def _load_blocks(result: AdviceResult) -> list[Block]:
+def _load_blocks(result: AdviceResult, project: Project) -> list[Block]:
+    addresses = project.site_addresses
     products = {advice.product: advice for advice in result.advice}
     return [
         Block(
             load_title(load, result),
-            [heading(result), load_terms(load, result)],
+            [heading(result), load_terms(load, result), *load_addresses(load, result, addresses)],
             [_to_tick(products[each.product], each) for each in load.shipments],
             load.space,
         )
@@ -317,12 +318,10 @@ def shipments_csv(result: AdviceResult) -> bytes:
         for number, stop in enumerate(load.stops, start=1)
         for each in stop.shipments
     ]
-    cautions = {
-        name: "The site may be shut on arrival."
-        for name, each in products.items()
-        if each.arrives_while_closed
-    }
+    shut = "The site may be shut on arrival."
     purchases = [
-        row(each, cautions.get(each.product)) for each in result.shipments if not each.origin
+        row(each, shut if shut_on_arrival(each, products[each.product], result) else None)
+        for each in result.shipments
+        if not each.origin
     ]
     return csv_file(_SHIPMENT_COLUMNS, transfers + purchases)
