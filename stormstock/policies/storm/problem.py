@@ -363,6 +363,9 @@ class _Options:
         direct = [route for route in routes if route.origin == SUPPLIER]
         # Freight to a depot is the supplier's to route, unless customers are served there.
         depots = set(np.flatnonzero(network.is_depot).tolist()) - {route.to for route in direct}
+        fills = position.supplier_minimum > 0 and any(
+            len(s.member) for s in self._problem.scenarios
+        )
         for delivery in position.deliveries if position.orders_left else ():
             if min(delivery.max_quantity, position.allocation_left) < smallest:
                 continue
@@ -388,7 +391,7 @@ class _Options:
                     kept &= self._has_news | ~kept[self._tree.parent]
                 pays = self._could_pay(to, self._nodes, arrives, least, position.overage(delivery))
                 # Today, even what does not pay may be the best way to reach a supplier's minimum.
-                pays[0] |= bool(position.supplier_minimum and self._problem.demand and to in depots)
+                pays[0] |= fills and to in depots
                 kept &= pays
                 if kept.any() and smallest * price > self._budget + 1e-6:
                     self.too_dear = True

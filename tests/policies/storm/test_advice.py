@@ -18,7 +18,7 @@ from stormstock.demand.storm import StormDemand, StormDraws
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.hits import Hits
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Surge
+from stormstock.inputs.records import Delivery, OpenOrder, Product, Site, Supplier, Surge
 from stormstock.inputs.settings import Settings
 from stormstock.inventory.network import Network
 from stormstock.inventory.policy import InventoryState, Shipment
@@ -306,3 +306,12 @@ def test_a_top_up_that_is_far_below_the_minimum_order_is_not_called_likely():
     free, bound = advice_for(), advice_for(min_order=400)
     assert free.top_up_chance > 0.8 and free.quantity + free.top_up_quantity < 400 + 100
     assert bound.quantity == 400 and bound.top_up_chance < 0.5
+
+
+def test_a_threat_that_only_held_out_members_bring_fills_no_suppliers_minimum():
+    known = briefing()
+    hits, held_out = known.forecast.hits, known.forecast.tree.costed_on
+    faint = replace(known.forecast, hits=hits.only(held_out[hits.member], hits.members))
+    terms = {"products": (replace(TARPS, supplier="mill"),), "suppliers": (Supplier("mill", 500),)}
+    (advice,) = advise(replace(SHOP, deliveries=FREIGHT, **terms), replace(known, forecast=faint))
+    assert advice.expected_demand > 0 and not advice.shipments
