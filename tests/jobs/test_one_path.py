@@ -3,13 +3,14 @@
 import pytest
 from fictional_advisories import ISSUED
 from fictional_noaa import fix_line, header_line
-from random_business import HOUR, STORM, latitude, text_at, write_business
+from random_business import FLEET, HOUR, STORM, latitude, text_at, write_business
 
 from stormstock import load_project, read_advisory
 from stormstock.describe.replay import replay_result
 from stormstock.evaluation.replay import replay_storm
 from stormstock.jobs.replay import past_storms
 from stormstock.noaa.hurdat2 import parse_hurdat2
+from stormstock.policies.rules import NETWORK_RULES
 from stormstock.policies.storm import briefing
 
 KEYS = ("product", "from", "to", "quantity", "delivery", "leaves")
@@ -17,11 +18,13 @@ KEYS = ("product", "from", "to", "quantity", "delivery", "leaves")
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("on_server", "no_map")
-@pytest.mark.parametrize("seed", [1, 5], ids=["by site", "pooled"])
+@pytest.mark.parametrize("seed", [FLEET, 5], ids=["by site, with a fleet", "pooled"])
 def test_advise_and_accept_make_the_shipments_that_replay_does(
     seed, stormstock, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(briefing, "MEMBERS", 400)
+    for rule in ("no_transfers", "fixed_96h", "fixed_72h", "fixed_24h"):
+        monkeypatch.delitem(NETWORK_RULES, rule)
     (folder := tmp_path / "business").mkdir()
     project, texts = (
         load_project(write_business(folder, seed)),

@@ -15,6 +15,7 @@ from stormstock.arrays import Floats
 from stormstock.clock import in_hours
 from stormstock.inputs.records import Delivery
 from stormstock.inventory import lots
+from stormstock.inventory.network import Network
 from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Option, StormContext, StormProblem
@@ -233,7 +234,7 @@ def advise(problem: StormProblem, solved: Solved, context: StormContext) -> Advi
     advice = Advice(
         "none",
         shipments=tuple(_shipment(position, *each) for each in made),
-        later=tuple(_in_packs(problem, units))
+        later=tuple(_in_packs(problem, units, context.network))
         if context.tree.calendar.in_recovery and plan is not after
         else (),
         savings=_savings(position, made, idle.by_site - after.by_site),
@@ -326,7 +327,7 @@ def _savings(
     )
 
 
-def _in_packs(problem: StormProblem, units: Floats) -> Iterator[Shipment]:
+def _in_packs(problem: StormProblem, units: Floats, network: Network) -> Iterator[Shipment]:
     """The later shipments of a single path. What is less than a pack joins the next on its way."""
     position, product = problem.position, problem.position.product
     carried, made = defaultdict[object, float](float), list[tuple[Option, int]]()
@@ -334,6 +335,10 @@ def _in_packs(problem: StormProblem, units: Floats) -> Iterator[Shipment]:
         option = problem.options[n]
         carried[way := (option.origin, option.to, option.delivery)] += units[n]
         most = carried[way]
+        if option.delivery:
+            most = min(most, option.delivery.max_quantity)
+        elif network.max_space[option.origin, option.to] < np.inf:
+            most = units[n]
         if option.node and not option.delivery:
             came = sum(q for o, q in made if o.to == option.origin and o.arrives <= option.leaves)
             gone = sum(q for o, q in made if o.origin == option.origin)

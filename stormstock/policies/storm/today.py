@@ -43,6 +43,9 @@ from stormstock.policies.storm.recourse import SOME, Recourse, RecourseSolution
 from stormstock.policies.storm.routing import loads_of
 
 ROUNDS, _FEWEST_ROUNDS, _FURTHER_SEARCHES = 12, 4, 2
+# Trips and minimums can keep whole packs far from the ideal, so a search also ends after so many
+# rounds that gain nothing.
+_PATIENCE = 3
 # The search ends when it can gain no more than this share of what the expected demand costs.
 TOLERANCE = 0.001
 # Large catalogues get fewer rounds: half as many at this much effort, in the units of `for_each`.
@@ -76,7 +79,11 @@ def in_whole_packs(
         if any(verdict.acts for verdict in group.verdicts)
         or any(problem.position.product.supplier in suppliers for problem in group.problems)
     ]:
-        search = _Benders([groups[n] for n in acting], runs, context, executor, effort)
+        # Asking again must gain more than the first search, among all products, could have missed.
+        problems = [problem for group in groups for problem in group.problems]
+        is_again = any(problem.position.has_acted_today for problem in problems)
+        margin = is_again * TOLERANCE * sum(problem.value for problem in problems)
+        search = _Benders([groups[n] for n in acting], runs, margin, context, executor, effort)
         search.improve()
         for _ in range(min(search.rounds, _FURTHER_SEARCHES)):
             if not (search.look_for_more() and search.improve()):
@@ -87,12 +94,16 @@ def in_whole_packs(
 
 
 class _Benders:
-    """The search for some groups. `plans` has the best so far for each, starting from waiting."""
+    """The search for some groups. `plans` has the best so far for each, starting from waiting.
+
+    A plan replaces waiting only if it is cheaper by the `margin`.
+    """
 
     def __init__(
         self,
         groups: list[Recourse],
         runs: Sequence[Run],
+        margin: float,
         context: StormContext,
         executor: Executor,
         effort: float,
@@ -109,13 +120,16 @@ class _Benders:
             for group in groups
         ]
         self.plans = [group.waiting for group in groups]
-        self._cost = sum(group.waiting.cost - group.least_saving for group in groups)
+        self._cost = sum(group.waiting.cost - group.least_saving for group in groups) - margin
 
     def improve(self) -> bool:
         """Try whole packs near the groups' best plans in fractions. Returns whether that gained."""
         before = self._cost
         ideal, tolerance, surcharges = self._ideal(), self._tolerance, 0.0
+        gained_at = 0
         for number in range(self.rounds):
+            if number > max(gained_at + _PATIENCE, _FEWEST_ROUNDS):
+                break
             master = _Master(self._groups, self._runs, self._cuts, self._context, 0.5**number)
             promised = ideal + master.solve(within=tolerance / 40)
             if promised > self._cost - tolerance / 4 and number >= _FEWEST_ROUNDS:
@@ -123,7 +137,7 @@ class _Benders:
             plans = self._try(master.today(), or_more=False)
             if (cost := sum(plan.cost for plan in plans) + master.surcharges()) < self._cost:
                 self.plans, self._cost, surcharges = plans, cost, master.surcharges()
-                self.loading = master.loading()
+                self.loading, gained_at = master.loading(), number
             # Keep searching while there are tiny loads: they cost little, but are not worth a
             # truck.
             if self._cost - ideal <= tolerance and not (surcharges and number + 1 < _FEWEST_ROUNDS):

@@ -22,6 +22,7 @@ from stormstock.policies.storm.calendar import Calendar
 # A stage for every advisory would make the model too large, and above all with stock by site.
 STAGE_HOURS = (0, 6, 12, 18, 24, 36, 48, 60, 72, 84, 96, 108, 120, 144, 168, 192, 216, 240, 288)
 STAGE_HOURS_BY_SITE = (0, 6, 12, 24, 36, 48, 72, 96, 120, 144, 192, 240)
+_MOST_REVIEWS = 24
 # A split must explain this share of the variance of the whole ensemble. With stock by site the
 # share is larger, and it grows with the number of threatened sites beyond _MANY_SITES.
 LEAST_GAIN, LEAST_GAIN_BY_SITE, _MANY_SITES = 0.004, 0.012, 30
@@ -126,6 +127,9 @@ def build_storm_tree(
         share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
         share *= _WITH_A_FLEET if any(site.trucks for site in project.sites) else 1
     hours = np.union1d(0, calendar.next_decision(hours[1:] - hours[1] + calendar.next_review))
+    if calendar.in_recovery:  # With one path, every review can be a stage.
+        hours = np.union1d(0, calendar.decisions[calendar.decisions >= calendar.next_review])
+        hours = hours[:_MOST_REVIEWS]
     hours = hours[: max(hours.searchsorted(until), 2)]
     if calendar.in_recovery or not len(hits.member):
         stages += [stages[0] + n for n in range(1, len(hours))]

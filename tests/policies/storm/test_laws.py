@@ -66,7 +66,7 @@ def run(request, tmp_path_factory):
             for row in advice["shipments"]
         ]
         steps.append(Step(hour, advice, orders, orders := orders + placed))
-        if hour >= HOURS[-1] and advice["next_review"]:
+        if HOURS[-1] <= hour < HOURS[-1] + 24 and advice["next_review"]:
             times.append(hours(advice["next_review"]))
     assert sum(bool(step.advice["shipments"]) for step in steps) >= 2
     return Run(request.param, folder, tables(request.param), steps)

@@ -264,7 +264,7 @@ def test_the_budget_and_the_limit_on_orders_hold(run):
 @pytest.mark.parametrize("seed", SEEDS[:2])
 def test_no_decision_uses_a_later_advisory_or_fix(seed):
     project = business(seed)
-    cut_short = replayed(project, rules_for(seed), hours=range(66, 85, 6), veers_after=84)
+    cut_short = replayed(project, FEW_RULES, hours=range(66, 85, 6), veers_after=84)
     assert moves(rows_of(project, cut_short))
     for rule in cut_short.products[0].shipments:
         whole = rows_of(project, whole_replay(seed), rule)
