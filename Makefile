@@ -15,7 +15,7 @@ demo: $(READY)  ## Plan for the example business, with no network
 test: $(READY)  ## Every test but those of `soak`
 	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m "not soak"
 
-soak: $(READY)  ## `serve`, a worker and the demo as real processes, with kills and outages
+soak: $(READY)  ## `serve`, workers and the demo as real processes, with kills and outages
 	$(TESTING) $(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder -m soak
 
 quick: $(READY)  ## The tests for everyday use

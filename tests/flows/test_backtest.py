@@ -66,6 +66,7 @@ def shop(tmp_path, mirror):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("on_server")
+@pytest.mark.soak
 def test_a_dask_cluster_gives_the_results_of_one_process(shop, mirror, cluster, prefect_api):
     (shop / "stormstock.toml").write_text(
         "[plan]\nscenarios = 4\npaths = 200\n"

@@ -100,6 +100,7 @@ def check_published(runs, kind, artifacts, reports, fell):
     return json.loads(stored[0][0])
 
 
+@pytest.mark.soak
 def test_a_plan_is_stored_once_and_published(folder, killer, runs):
     artifacts = ["recommended-orders", "season-outlook", "data-sources"]
     artifacts += [
