@@ -24,7 +24,7 @@ def test_advise_and_accept_make_the_shipments_that_replay_does(
 ):
     monkeypatch.setattr(briefing, "MEMBERS", 400)
     for rule in ("no_transfers", "fixed_96h", "fixed_72h", "fixed_24h"):
-        monkeypatch.delitem(NETWORK_RULES, rule)
+        monkeypatch.setitem(NETWORK_RULES, rule, NETWORK_RULES["never"])
     (folder := tmp_path / "business").mkdir()
     project, texts = (
         load_project(write_business(folder, seed)),
