@@ -309,8 +309,8 @@ class _Search:
         for columns, options in zip(self._columns, barred, strict=True):
             most[columns[options]] = 0
         for columns, units in zip(self._columns, today, strict=False):
-            least[columns[: len(units)]] = units
             own = columns[: len(units)]
+            least[own] = units
             most[own] = np.maximum(most[own], units) if or_more else units
         self.solver.bound(least, most)
         cost = self._scale * self.solver.optimise()

@@ -66,6 +66,9 @@ class Parcel(NamedTuple):
     space: float
     worth: float
 
+    def space_for_worth(self) -> float:
+        return self.space / max(self.worth, 1e-12)
+
 
 @dataclass(frozen=True)
 class Wanted:
@@ -107,10 +110,11 @@ def with_runs(
 ) -> tuple[list[Recourse], list[Run]]:
     """Choose today's runs, and hold each group's program to the space that it gets on them."""
     slots = context.slots
-    groups, prices = _in_turn(groups, slots.free(context.booked))
+    free = slots.free(context.booked)
+    groups, prices = _in_turn(groups, free)
     later = np.array([group.later_trucks for group in groups])
     today = np.sum([group.todays_trucks for group in groups], axis=0)
-    quotas = _quotas(later, np.maximum(slots.free(context.booked) - today, 0), groups)
+    quotas = _quotas(later, np.maximum(free - today, 0), groups)
     groups = [g.on_paid_runs(context.tree).within(q) for g, q in zip(groups, quotas, strict=True)]
     asked = for_each(Recourse.worth_of_sending, groups, executor, "loads valued", effort / 3)
     groups = [group for group, _ in asked]
@@ -180,7 +184,7 @@ def _by_load(
                 ]
                 delays[load] += np.minimum(problem.delay_costs[n], units[:, n] @ worths)
     return {
-        load: Wanted(sorted(some, key=lambda p: p.space / max(p.worth, 1e-12)), delays[load])
+        load: Wanted(sorted(some, key=Parcel.space_for_worth), delays[load])
         for load, some in parcels.items()
     }
 
@@ -236,7 +240,7 @@ class _Routing:
 
     def cost_beyond_the_tree(self, runs: Sequence[Run]) -> float:
         """The runs' hours, and the waiting of their later stops."""
-        return sum(self._costed(runs)[run] for run in runs)
+        return sum(self._runs[run] for run in runs)
 
     def has_others(self, tried: Sequence[Sequence[Run]]) -> bool:
         """Whether some choice is sure to be left: no run at all, or a single one."""
@@ -394,5 +398,5 @@ class _Routing:
     def _worth(self, run: Run) -> float:
         """The most that a truck on this run could gain."""
         parcels = [parcel for load in loads_of(run) for parcel in self._wanted[load].parcels]
-        parcels.sort(key=lambda each: each.space / max(each.worth, 1e-12))
+        parcels.sort(key=Parcel.space_for_worth)
         return Wanted(parcels, DELAYS).worth_of(self._fleet.truck.space)

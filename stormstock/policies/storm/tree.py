@@ -126,10 +126,11 @@ def build_storm_tree(
         hours = np.array(STAGE_HOURS_BY_SITE, dtype=float)
         share = LEAST_GAIN_BY_SITE * max(len(hits.sites_reached) / _MANY_SITES, 1)
         share *= _WITH_A_FLEET if any(site.trucks for site in project.sites) else 1
-    hours = np.union1d(0, calendar.next_decision(hours[1:] - hours[1] + calendar.next_review))
     if calendar.in_recovery:  # With one path, every review can be a stage.
         hours = np.union1d(0, calendar.decisions[calendar.decisions >= calendar.next_review])
         hours = hours[:_MOST_REVIEWS]
+    else:
+        hours = np.union1d(0, calendar.next_decision(hours[1:] - hours[1] + calendar.next_review))
     hours = hours[: max(hours.searchsorted(until), 2)]
     if calendar.in_recovery or not len(hits.member):
         stages += [stages[0] + n for n in range(1, len(hours))]
