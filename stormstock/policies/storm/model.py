@@ -35,6 +35,7 @@ from stormstock.arrays import Bools, Floats, Ints
 from stormstock.hazard.wind.ensemble import ADVISORY_HOURS
 from stormstock.inventory import lots
 from stormstock.policies.highs import MatrixRows
+from stormstock.policies.storm.later_runs import DOUBT, LaterRuns
 from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, StormContext, StormProblem
 from stormstock.policies.storm.tree import StormTree
@@ -74,11 +75,13 @@ class Capacity:
         budget: The money that they may still spend on this storm.
         lane_share: Their share of each lane's `max_space` at later decisions.
         booked: By lane, the space that is recorded for this decision already, by any product.
+        call_shares: For each site, their share of a later run's call there.
     """
 
     budget: float
     lane_share: float
     booked: dict[tuple[int, int], float]
+    call_shares: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -199,8 +202,14 @@ def tree_model(
     for limit in LIMITS:
         add_rows(model, limit, products, context, capacity)
     if context.slots.count:
-        model.fleet_capacity = fleet_capacity(products, context, today=True)
-        model.later_fleet_capacity = fleet_capacity(products, context, today=False)
+        model.later = Block()
+        units = [(product.problem, product.units) for product in products]
+        runs = LaterRuns(model.later, units, context, capacity.call_shares)
+        add_rows(model.later, runs.truck_space)
+        add_rows(model.later, runs.deliveries)
+        model.fleet_capacity = fleet_capacity(products, runs, context, today=True)
+        model.later_fleet_capacity = fleet_capacity(products, runs, context, today=False)
+        costs.append(weighted(runs.costs, runs.trucks.values()))
     model.cost = Objective(expr=sum(costs))
     return model
 
@@ -214,8 +223,8 @@ def _option_costs(problem: StormProblem, context: StormContext) -> Floats:
     }
     sure = {site for site, members in wanted.items() if members.mean() >= _SURE}
     sure_of_any = np.any([*wanted.values()], axis=0).mean() >= _SURE
-    for option in problem.options:
-        cost = option.loss(position)
+    for option, rides in zip(problem.options, problem.on_later_run(context), strict=True):
+        cost = option.loss(position) * (DOUBT if rides else 1)
         if option.delivery and context.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
         is_sure = sure_of_any if option.delivery else option.to in sure
@@ -449,7 +458,7 @@ def lane_capacity(
 
 
 def fleet_capacity(
-    products: Sequence[Quantities], context: StormContext, *, today: bool
+    products: Sequence[Quantities], runs: LaterRuns, context: StormContext, *, today: bool
 ) -> MatrixRows:
     """In each slot, no more of a base's trucks are out on average than it has.
 
@@ -459,7 +468,8 @@ def fleet_capacity(
     taken = hstack([each.trucks_taken(context) for each in problems], format="csr")
     counted = np.concatenate([(each.nodes > 0) | today for each in problems])
     units = [each for product in products for each in product.units]
-    return MatrixRows(-taken * counted, units, -context.slots.free(context.booked))
+    out, free = hstack([taken * counted, runs.taken]), context.slots.free(context.booked)
+    return MatrixRows(-out, [*units, *runs.trucks.values()], -free)
 
 
 LIMITS = (stock_on_hand, freight_capacity, storm_allocation, storm_budget, lane_capacity)

@@ -28,6 +28,7 @@ from stormstock.policies.storm.advice import Advice, advise
 from stormstock.policies.storm.briefing import Briefing, StormForecast
 from stormstock.policies.storm.dispatch import as_dispatched
 from stormstock.policies.storm.intensity_rule import advise_all_by_intensity
+from stormstock.policies.storm.later_runs import shares_of_calls
 from stormstock.policies.storm.model import Capacity
 from stormstock.policies.storm.position import Position, is_todays
 from stormstock.policies.storm.problem import StormContext, StormProblem, routes_for
@@ -210,25 +211,31 @@ def _in_groups(
     """
     demand, booked = _mean_demand(positions, context.hits), _booked(positions)
     network = context.network
-    cells = _MOST_CELLS_WITH_LANES if np.isfinite(network.max_space).any() else 0
+    wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
+    has_lane_limits = np.isfinite(network.max_space).any()
+    cells = _MOST_CELLS_WITH_LANES if has_lane_limits or context.slots.count else 0
     cells = _MOST_CELLS_WITH_BUDGET if budget < math.inf else cells
     size = int(np.clip(cells // len(network.ranks), 1, _MOST_PRODUCTS))
-    wanted = sorted(filter(demand.get, positions), key=lambda p: (p.gain / p.scale, p.product.name))
-    count = math.ceil(len(wanted) / size)
-    groups = [wanted[first::count] for first in range(count)]
-    if context.slots.count and not cells:
-        size = max(_MOST_CELLS_WITH_LANES // len(network.ranks), 1)
+    if context.slots.count and not has_lane_limits and budget == math.inf:
         wanted.sort(key=lambda p: -p.product.space / max(p.gain, 1e-9))
         groups = [wanted[first : first + size] for first in range(0, len(wanted), size)]
+    else:
+        count = math.ceil(len(wanted) / size)
+        groups = [wanted[first::count] for first in range(count)]
 
     space = _shares([sum(demand[p] * p.product.space for p in group) for group in groups])
     budgets = _budgets(groups, demand, budget)
+    calls = shares_of_calls(groups, context)
     return [
         *(
-            _ProductGroup(group, Capacity(budgets[n], space[n], booked))
+            _ProductGroup(group, Capacity(budgets[n], space[n], booked, calls[n]))
             for n, group in enumerate(groups)
         ),
-        *(_ProductGroup([each], Capacity(0, 0, booked)) for each in positions if not demand[each]),
+        *(
+            _ProductGroup([each], Capacity(0, 0, booked, np.zeros(0)))
+            for each in positions
+            if not demand[each]
+        ),
     ]
 
 

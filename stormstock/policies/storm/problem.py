@@ -1,6 +1,6 @@
 """One product's data for the model: the shipments open to it, and scenarios of its demand."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -26,8 +26,10 @@ from stormstock.policies.storm.trucks import USUAL_FILL, Trip, TruckSlots
 SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
 # Each site keeps at least this many scenarios at each leaf.
 FEWEST_SCENARIOS = 6
+# With more lanes than this, a variable for each later run would make the model too slow.
+_FEW_LANES = 8
 # A store is unlikely to want more than this quantile of its demand.
-_UNLIKELY = 0.9
+UNLIKELY = 0.9
 # In the recovery, a later purchase for a base is counted on only this long after it is due. Goods
 # that all came at the last moment could not share a run with those that were wanted just before.
 _MARGIN_HOURS = 12
@@ -105,6 +107,12 @@ class StormContext:
     def slots(self) -> TruckSlots:
         return TruckSlots.of(self.fleet, self.tree)
 
+    @cached_property
+    def small_bases(self) -> list[int]:
+        """The bases with so few lanes in use that their later runs are variables of the model."""
+        lanes = Counter(origin for origin, _ in self.trips)
+        return [base for base in self.slots.bases if 0 < lanes[base] <= _FEW_LANES]
+
 
 @dataclass(frozen=True, eq=False)
 class StormProblem:
@@ -178,15 +186,20 @@ class StormProblem:
         """Which options would go on one of today's runs."""
         return np.isin(np.arange(len(self.options)), list(self.delay_costs))
 
+    def on_later_run(self, context: StormContext) -> Bools:
+        """Which options would go on one of the runs of `later_runs.py`."""
+        origins = [option.origin for option in self.options]
+        return (self.nodes > 0) & np.isin(origins, context.small_bases)
+
     def trucks_taken(self, context: StormContext) -> csr_array:
-        """Slots × options: the trucks that a unit keeps out."""
+        """Slots × options: the trucks that a unit keeps out, unless its run is counted instead."""
         fleet, trips = context.fleet, np.zeros((len(self.options), 4))
         for n, each in enumerate(self.options):
             if not each.delivery and fleet.is_base(each.origin):
                 returns = each.leaves + context.trips[each.origin, each.to].hours
                 trips[n] = each.node, each.origin, each.leaves, returns
         share = self.position.product.space / (USUAL_FILL * fleet.truck.space)
-        return context.slots.taken(trips, share * (trips[:, 3] > 0))
+        return context.slots.taken(trips, share * (trips[:, 3] > 0) * ~self.on_later_run(context))
 
     @cached_property
     def nodes(self) -> Ints:
@@ -273,7 +286,7 @@ def _reserve(shortfall: Shortfall, context: StormContext) -> Floats:
         reserve[node] = reserve[tree.parent[node]] if node else np.inf
         if tree.has_news[node] or not node:
             members = (tree.node_of[tree.stage[node]] == node) & tree.grown_on
-            reserve[node] = min(np.quantile(shortfall.wanted[members], _UNLIKELY), reserve[node])
+            reserve[node] = min(np.quantile(shortfall.wanted[members], UNLIKELY), reserve[node])
     return reserve
 
 
@@ -414,7 +427,8 @@ class _Options:
         later = float(self._context.trips[lane[:2]].unit_cost(self._position))
         today = later if own_trucks else float(network.cost[lane.origin, lane.to]) * product.space
         # What rides on a truck that goes anyway costs nothing more.
-        least_cost = np.where(nodes, later, 0 if own_trucks else today)
+        rides_later = lane.origin in self._context.small_bases
+        least_cost = np.where(nodes, 0 if rides_later else later, 0 if own_trucks else today)
         kept = (leaves < self._end[nodes]) & self._could_pay(
             lane.to, nodes, arrives, product.pack_size, least_cost
         )

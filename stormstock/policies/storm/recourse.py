@@ -34,6 +34,7 @@ _TOLLS = (0, 0.025, 0.1, 0.35)
 # They pay a share of their gain too, or any room would be filled with what is barely worth moving.
 # That share is larger in the recovery, where fresh counts may show that the goods are not wanted.
 _RIDING, _HANDLING, _HANDLING_IN_RECOVERY = 0.02, 0.005, 0.03
+_FLEET_ROWS = ("fleet_capacity", "later_fleet_capacity")
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
 
@@ -43,11 +44,13 @@ class RecourseSolution(NamedTuple):
 
     Attributes:
         slopes: The reduced costs: what one more unit of each option would add.
+        trucks: 2 × slots: the trucks that are out, in all and on later transfers alone.
     """
 
     cost: float
     units: list[Floats]
     slopes: list[Floats]
+    trucks: Floats
 
 
 class Verdict(NamedTuple):
@@ -123,12 +126,12 @@ class Recourse:
         ]
         rows = {
             name: np.flatnonzero([row.constraint.parent_component() is own for row in form.rows])
-            for name in ("storm_budget", "fleet_capacity", "later_fleet_capacity")
+            for name in ("storm_budget", *_FLEET_ROWS)
             if (own := model.component(name)) is not None and len(own)
         }
         scale = min(problem.position.scale for problem in problems) / 100
         program = Program.of(form).over(scale)
-        search = _Search(program, columns, scale)
+        search = _Search(program, columns, rows, scale)
         # Until its turn comes, each product keeps to a schedule of orders that has none today.
         schedules = [_schedules(problem, context) for problem in problems]
         best = search.solve(barred := [each[0] for each in schedules])
@@ -169,8 +172,7 @@ class Recourse:
 
     def with_trucks(self, free: Floats) -> tuple[Self, Floats]:
         """The best plan with so many trucks in each slot, and the worth of one more in each."""
-        taken = self._trucks("fleet_capacity")
-        if not (taken > np.maximum(free - SOME, SOME)).any():
+        if not (self.best.trucks[0] > np.maximum(free - SOME, SOME)).any():
             return self, 0 * free
         return self._bounded("fleet_capacity", free).resolved()
 
@@ -184,11 +186,11 @@ class Recourse:
     @property
     def todays_trucks(self) -> Floats:
         """For each slot, the trucks that the best plan's transfers of today keep out."""
-        return self._trucks("fleet_capacity") - self.later_trucks
+        return self.best.trucks[0] - self.later_trucks
 
     @property
     def later_trucks(self) -> Floats:
-        return self._trucks("later_fleet_capacity")
+        return self.best.trucks[1]
 
     def on_paid_runs(self, tree: StormTree) -> Self:
         """The program for loading today's runs, whose cost and trucks are reckoned outside it."""
@@ -244,18 +246,13 @@ class Recourse:
             steps.append((-np.diff(falling, axis=0), share * gains[n]))
         return replace(self, basis=basis), steps
 
-    def _trucks(self, name: str) -> Floats:
-        values = np.zeros(len(self.program.cost))
-        values[np.concatenate(self.columns)] = np.concatenate(self.best.units)
-        return -(self.program.matrix @ values)[self.rows[name]]
-
     def _bounded(self, name: str, trucks: Floats | float) -> Self:
         row_bounds = self.program.row_bounds.copy()
         row_bounds[self.rows[name], 0] = -trucks
         return replace(self, program=replace(self.program, row_bounds=row_bounds))
 
     def _search(self) -> "_Search":
-        search = _Search(self.program, self.columns, self.scale)
+        search = _Search(self.program, self.columns, self.rows, self.scale)
         search.solver.start_from(self.basis)
         return search
 
@@ -296,7 +293,11 @@ class Recourse:
 class _Search:
     """One program kept in the solver, so that each solve is warm-started from the last."""
 
-    def __init__(self, program: Program, columns: list[Ints], scale: float) -> None:
+    def __init__(
+        self, program: Program, columns: list[Ints], rows: dict[str, Ints], scale: float
+    ) -> None:
+        fleet = np.array([n for name in _FLEET_ROWS for n in rows.get(name, ())], dtype=np.int64)
+        self._trucks = -program.matrix[fleet]
         self.solver, self.cost, self._bounds = Solver(program), program.cost, program.bounds
         self._columns, self._scale = columns, scale
         self.solver.favour_cheap_steps()
@@ -316,7 +317,10 @@ class _Search:
         cost = self._scale * self.solver.optimise()
         values, slopes = self.solver.values(), self._scale * self.solver.reduced_costs()
         return RecourseSolution(
-            cost, [values[c] for c in self._columns], [slopes[c] for c in self._columns]
+            cost,
+            [values[c] for c in self._columns],
+            [slopes[c] for c in self._columns],
+            (self._trucks @ values).reshape(2, -1),
         )
 
 

@@ -1,7 +1,8 @@
 """Trucks as the tree sees them: how many there will be, and what a later trip will cost.
 
 Only today's transfers are put on runs, in `routing.py`. A later one takes a fraction of a truck,
-for as long as a trip along its lane keeps that truck from leaving again.
+for as long as a trip along its lane keeps that truck from leaving again. For a base with few
+stores, `later_runs.py` looks closer.
 """
 
 from collections import defaultdict
@@ -114,7 +115,7 @@ def usual_trips(
     and a truck that goes there calls on its neighbours too.
     """
     truck, network, trips = fleet.truck, fleet.network, {}
-    drops, worths = _usual_lack(positions, hits) / _DELIVERIES
+    drops, worths = usual_lack(positions, hits) / _DELIVERIES
     lacking = defaultdict[int, list[int]](list)
     for origin, to, _ in routes:
         lacking[origin] += [to] if worths[to] else []
@@ -139,7 +140,7 @@ def usual_trips(
     return trips
 
 
-def _usual_lack(positions: Sequence[Position], hits: StormDraws) -> Floats:
+def usual_lack(positions: Sequence[Position], hits: StormDraws) -> Floats:
     """2 × sites: the space and the gain of all that each lacks, in the storms that matter to it."""
     shape = positions[0].surge.mean.shape
     cell = hits.site * shape[1] + hits.wind_class % shape[1]
