@@ -27,7 +27,7 @@ SCENARIOS_A_SITE, SCENARIOS_IN_ALL = 60, (300, 700)
 # Each site keeps at least this many scenarios at each leaf.
 FEWEST_SCENARIOS = 6
 # With more lanes than this, a variable for each later run would make the model too slow.
-_FEW_LANES = 8
+_FEW_LANES = 5
 # A store is unlikely to want more than this quantile of its demand.
 UNLIKELY = 0.9
 # In the recovery, a later purchase for a base is counted on only this long after it is due. Goods
