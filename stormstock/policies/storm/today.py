@@ -29,6 +29,7 @@ from stormstock.inventory import lots
 from stormstock.inventory.policy import Run
 from stormstock.parallel import Executor, for_each, serial
 from stormstock.policies import highs
+from stormstock.policies.storm.equal_packs import misses
 from stormstock.policies.storm.model import (
     LIMITS,
     Quantities,
@@ -335,30 +336,14 @@ class _Master:
     def equal_rounding(self) -> Iterator[Row]:
         """Whole packs keep equal shares. Other limits may rule that out, so it is a penalty."""
         for g, group in enumerate(self._groups):
-            for n, product in enumerate(self._products[g]):
-                if (position := product.problem.position).equal_shares:
-                    for miss in self._unequal(product, group.best.units[n][self._chosen[g][n]]):
-                        yield self._model.surcharge.add() >= _UNEQUAL * position.gain * miss
-
-    def _unequal(self, product: Quantities, ideal: Floats) -> Iterator[Any]:
-        """The units by which a product's transfers miss each rule for sharing scarce stock.
-
-        A site that gives out all it has leaves no pack behind, and rounds the shares to within a
-        pack of each other.
-        """
-        problem, away = product.problem, defaultdict(list)
-        pack = problem.position.product.pack_size
-        for lines in _emptying(problem, ideal):
-            whole = [k for k in lines if ideal[k] >= pack]
-            sent = sum(product.units[k] for k in whole)
-            yield pack * math.floor(ideal[whole].sum() / pack + SOME) - sent
-            for k in lines:
-                away[problem.options[k].to].append(product.units[k] - ideal[k])
-        if away:
-            # Of the two faults, leaving a pack behind is much the lesser.
-            least = -self._model.stray.add()
-            yield from (_UNEQUAL * (least - sum(each)) for each in away.values())
-            yield from (_UNEQUAL * (sum(each) - least - pack) for each in away.values())
+            for n, (problem, ideal) in enumerate(
+                zip(group.problems, group.best.units, strict=True)
+            ):
+                if problem.position.equal_shares:
+                    today = dict(zip(self._chosen[g][n], self._products[g][n].units, strict=True))
+                    price = _UNEQUAL * problem.position.gain
+                    for miss in misses(self._model, problem, ideal, today, self._context.tree):
+                        yield self._model.surcharge.add() >= price * miss
 
     def benders_cuts(self, cuts: Sequence[Sequence[RecourseSolution]]) -> Iterator[Row]:
         """A group's cost is above the plane through each plan that has been tried."""
@@ -474,17 +459,6 @@ def _steps_away(group: Recourse, n: int, chosen: list[int]) -> Iterator[list[tup
         if units > SOME:
             steps += [(-units / 4, 0.4 * loss / units), (-np.inf, 1.2 * loss / units)]
         yield steps if units > SOME else [*steps, (-np.inf, 0)]
-
-
-def _emptying(problem: StormProblem, units: Floats) -> Iterator[list[int]]:
-    """The options of each site that sends all it can spare, if that goes to several places."""
-    by_origin = defaultdict(list)
-    for n in np.flatnonzero((units > SOME) & ~problem.is_purchase).tolist():
-        by_origin[problem.options[n].origin].append(n)
-    for origin, own in by_origin.items():
-        last = np.array([max(problem.options[n].leaves for n in own)])
-        if own[1:] and units[own].sum() + SOME > problem.spare(origin, problem.nodes[:1], last):
-            yield own
 
 
 def _lines_by_load(products: Sequence[Quantities]) -> dict[LoadKey, list[tuple[float, Any]]]:
