@@ -33,7 +33,7 @@ _TOLLS = (0, 0.025, 0.1, 0.35)
 # On a run that is paid for, goods still pay this share of a trip, so the nearer base sends them.
 # They pay a share of their gain too, or any room would be filled with what is barely worth moving.
 # That share is larger in the recovery, where fresh counts may show that the goods are not wanted.
-_RIDING, _HANDLING, _HANDLING_IN_RECOVERY = 0.02, 0.005, 0.03
+_RIDING, _HANDLING, _HANDLING_IN_RECOVERY = 0.02, 0.005, 0.01
 _FLEET_ROWS = ("fleet_capacity", "later_fleet_capacity")
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
