@@ -18,9 +18,9 @@ from stormstock.inventory.fleet import Fleet
 from stormstock.inventory.policy import Run
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import UNLIKELY, StormContext, StormProblem
-from stormstock.policies.storm.trucks import usual_lack
+from stormstock.policies.storm.trucks import usual_delivery
 
-DOUBT = 0.4
+DOUBT = 0.2
 """A fraction of a run may never go, so its goods also pay this share of a usual trip."""
 
 _Departure = tuple[int, int, float]
@@ -101,7 +101,7 @@ def shares_of_calls(groups: Sequence[Sequence[Position]], context: StormContext)
     """Groups × sites: each group's share of the worth of all that a site lacks."""
     worths = np.full((len(groups), len(context.network.ranks)), 1e-6)
     for own, group in zip(worths, groups if context.small_bases else (), strict=False):
-        own += usual_lack(group, context.hits)[1]
+        own += usual_delivery(group, context.hits)[1]
     return worths / worths.sum(axis=0)
 
 

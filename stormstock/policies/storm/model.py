@@ -39,6 +39,7 @@ from stormstock.policies.storm.later_runs import DOUBT, LaterRuns
 from stormstock.policies.storm.position import is_todays
 from stormstock.policies.storm.problem import Option, StormContext, StormProblem
 from stormstock.policies.storm.tree import StormTree
+from stormstock.policies.storm.trucks import handling
 
 NOTHING = -1
 """In place of a total: no option has reached or left the site yet."""
@@ -224,7 +225,9 @@ def _option_costs(problem: StormProblem, context: StormContext) -> Floats:
     sure = {site for site, members in wanted.items() if members.mean() >= _SURE}
     sure_of_any = np.any([*wanted.values()], axis=0).mean() >= _SURE
     for option, rides in zip(problem.options, problem.on_later_run(context), strict=True):
-        cost = option.loss(position) * (DOUBT if rides else 1)
+        cost = option.loss(position)
+        if rides:
+            cost = DOUBT * cost + handling(position, tree)
         if option.delivery and context.timetable.is_shut(option.to, option.node, option.arrives):
             cost += _FINDS_SHUT * price
         is_sure = sure_of_any if option.delivery else option.to in sure

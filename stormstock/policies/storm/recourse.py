@@ -21,6 +21,7 @@ from stormstock.policies.highs import Basis, Program, Solver, standard_form
 from stormstock.policies.storm.model import Capacity, tree_model
 from stormstock.policies.storm.problem import StormContext, StormProblem
 from stormstock.policies.storm.tree import StormTree
+from stormstock.policies.storm.trucks import handling
 
 # An order that another will follow is taken to be this share of what it would be on its own.
 _KEPT_TO = 1 / 3
@@ -31,9 +32,7 @@ LEAST_SAVING, _LARGE = 0.002, 0.1
 # The tolls on a unit, as shares of its gain, at which a product's demand for trucks is found.
 _TOLLS = (0, 0.025, 0.1, 0.35)
 # On a run that is paid for, goods still pay this share of a trip, so the nearer base sends them.
-# They pay a share of their gain too, or any room would be filled with what is barely worth moving.
-# That share is larger in the recovery, where fresh counts may show that the goods are not wanted.
-_RIDING, _HANDLING, _HANDLING_IN_RECOVERY = 0.02, 0.005, 0.01
+_RIDING = 0.02
 _FLEET_ROWS = ("fleet_capacity", "later_fleet_capacity")
 SOME = 1e-4
 """Fewer units than this are the solver's rounding."""
@@ -194,9 +193,8 @@ class Recourse:
 
     def on_paid_runs(self, tree: StormTree) -> Self:
         """The program for loading today's runs, whose cost and trucks are reckoned outside it."""
-        handling = _HANDLING_IN_RECOVERY if tree.calendar.in_recovery else _HANDLING
         changes = [
-            np.where(p.on_run, handling * p.position.gain - (1 - _RIDING) * p.unit_costs, 0.0)
+            np.where(p.on_run, handling(p.position, tree) - (1 - _RIDING) * p.unit_costs, 0.0)
             for p in self.problems
         ]
         return self._bounded("fleet_capacity", np.inf).dearer(changes)

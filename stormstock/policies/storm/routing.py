@@ -44,6 +44,8 @@ _NEAR_ENOUGH, _MOST_NODES = 0.1, 60
 _TRIALS, _HALVES_THE_TRIALS = 8, 120
 # Once runs are recorded for a decision, a further one must gain this many times its cost.
 _SECOND_THOUGHTS = 1.5
+# In the recovery a run counts at this many times its cost, so one that can wait for news does.
+_BEFORE_THE_NEWS = 1.3
 
 
 class _Trial(NamedTuple):
@@ -235,7 +237,8 @@ class _Routing:
         by_name = sorted(wanted, key=lambda load: (ranks[load[0]], ranks[load[1]], load[2]))
         self._wanted = {load: wanted[load] for load in by_name}
         self._context, self._fleet = context, context.fleet
-        self._markup = _SECOND_THOUGHTS if any(run.leaves >= 0 for run in context.booked) else 1
+        self._markup = _BEFORE_THE_NEWS if context.tree.calendar.in_recovery else 1
+        self._markup *= _SECOND_THOUGHTS if any(run.leaves >= 0 for run in context.booked) else 1
         self._runs = self._candidates()
 
     def cost_beyond_the_tree(self, runs: Sequence[Run]) -> float:

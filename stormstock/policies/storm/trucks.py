@@ -31,6 +31,9 @@ _LAST_STAGE_HOURS = 72
 _WITH_SAFETY_STOCK, _DELIVERIES = 1.25, 2
 # A site may turn out to lack more than was thought, so its trips never look dearer than this.
 _MOST_OVERHEAD = 0.5
+# Goods on a run pay a share of their gain, or any room would be filled with what is barely worth
+# moving. It is larger in the recovery, where fresh counts may show that they are not wanted.
+_HANDLING, _HANDLING_IN_RECOVERY = 0.005, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +109,11 @@ class Trip(NamedTuple):
         return self.space_cost * position.product.space + self.overhead * max(position.gain, 0)
 
 
+def handling(position: Position, tree: StormTree) -> float:
+    """What a unit pays to ride on a run that goes anyway."""
+    return (_HANDLING_IN_RECOVERY if tree.calendar.in_recovery else _HANDLING) * position.gain
+
+
 def usual_trips(
     routes: Sequence[Route], fleet: Fleet, positions: Sequence[Position], hits: StormDraws
 ) -> dict[tuple[int, int], Trip]:
@@ -115,7 +123,7 @@ def usual_trips(
     and a truck that goes there calls on its neighbours too.
     """
     truck, network, trips = fleet.truck, fleet.network, {}
-    drops, worths = usual_lack(positions, hits) / _DELIVERIES
+    drops, worths = usual_delivery(positions, hits)
     lacking = defaultdict[int, list[int]](list)
     for origin, to, _ in routes:
         lacking[origin] += [to] if worths[to] else []
@@ -140,8 +148,11 @@ def usual_trips(
     return trips
 
 
-def usual_lack(positions: Sequence[Position], hits: StormDraws) -> Floats:
-    """2 × sites: the space and the gain of all that each lacks, in the storms that matter to it."""
+def usual_delivery(positions: Sequence[Position], hits: StormDraws) -> Floats:
+    """2 × sites: the space and the gain of one delivery to each, in the storms that matter to it.
+
+    A reported need comes in one delivery.
+    """
     shape = positions[0].surge.mean.shape
     cell = hits.site * shape[1] + hits.wind_class % shape[1]
     count = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
@@ -163,4 +174,5 @@ def usual_lack(positions: Sequence[Position], hits: StormDraws) -> Floats:
             reported[:, need.site] += unit * max(need.units - supply[need.site], 0)
         lack += unit[:, None, None] * short
     weights = count * lack[1]
-    return reported + (weights * lack).sum(axis=2) / np.maximum(weights.sum(axis=1), 1e-12)
+    modelled = (weights * lack).sum(axis=2) / np.maximum(weights.sum(axis=1), 1e-12)
+    return reported + modelled / _DELIVERIES

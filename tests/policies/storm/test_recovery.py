@@ -27,7 +27,7 @@ from stormstock.inputs.records import (
     Surge,
 )
 from stormstock.inputs.settings import Settings
-from stormstock.policies.storm import briefing
+from stormstock.policies.storm import briefing, problem
 
 *PAST, LAST = ADVISORIES.values()
 # 07:00 in Chicago, a month after the storm.
@@ -295,6 +295,15 @@ def test_a_small_fleet_starts_early(agency):
 
     assert first_day(8) == 0
     assert first_day(1) >= 3000 - 2 * 1300
+
+
+@pytest.mark.parametrize("few_lanes", [0, 5])
+@pytest.mark.parametrize("units", [300, 2600])
+def test_no_run_goes_for_what_is_not_yet_due(agency, monkeypatch, few_lanes, units):
+    monkeypatch.setattr(problem, "_FEW_LANES", few_lanes)
+    cheap, needs = replace(WATER, shortage_cost=8), [need("Port", units, NOW + 2.5 * DAY)]
+    project = agency(needs, {("water", "Hub"): 5000}, products=(cheap,), trucks=8)
+    assert [sent(each)["Port"] for each in islice(follow(project), 3)] == [0, 0, units]
 
 
 def test_nothing_leaves_between_decision_times(agency):
