@@ -31,7 +31,7 @@ from stormstock.storage.ledger import read_ledger
 from stormstock.storage.unpublished import unpublished_plan
 from tasks import dispatch
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.soak]
 
 NOW = datetime.now(UTC)
 MONTH = f"{NOW:%Y-%m}"
@@ -100,7 +100,6 @@ def check_published(runs, kind, artifacts, reports, fell):
     return json.loads(stored[0][0])
 
 
-@pytest.mark.soak
 def test_a_plan_is_stored_once_and_published(folder, killer, runs):
     artifacts = ["recommended-orders", "season-outlook", "data-sources"]
     artifacts += [
