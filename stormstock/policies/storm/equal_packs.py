@@ -19,7 +19,7 @@ from stormstock.policies.storm.recourse import SOME
 from stormstock.policies.storm.tree import StormTree
 
 # A unit by which the shares are unequal is so many times as bad as one that is left behind.
-_UNEQUAL = 10
+_WORSE_THAN_WASTE = 10
 
 
 def misses(
@@ -45,8 +45,8 @@ def misses(
             errors[problem.options[n].to].append(units - ideal[n])
     if errors:
         least = -model.stray.add()
-        yield from (_UNEQUAL * (least - sum(each)) for each in errors.values())
-        yield from (_UNEQUAL * (sum(each) - least - pack) for each in errors.values())
+        yield from (_WORSE_THAN_WASTE * (least - sum(each)) for each in errors.values())
+        yield from (_WORSE_THAN_WASTE * (sum(each) - least - pack) for each in errors.values())
 
 
 def _emptying(problem: StormProblem, units: Floats) -> Iterator[list[int]]:

@@ -64,6 +64,6 @@ def test_on_the_true_tree_the_promised_cost_is_the_cost_that_comes(seed):
 @pytest.mark.slow
 def test_runs_and_purchases_with_a_small_fleet_and_a_suppliers_minimum():
     """In the last case, water must be bought early so as to share a later run with the tarps."""
-    found = np.array([(c := SmallFleet(seed)).advised() / c.best() - 1 for seed in (0, 9, 44)])
+    found = np.array([(c := SmallFleet(seed)).advised() / c.best() - 1 for seed in (0, 8, 9, 44)])
     assert found.min() > -1e-6, "no policy can beat the optimum"
     assert found.mean() < 0.02

@@ -193,7 +193,7 @@ def test_a_need_that_only_an_older_count_meets_is_named(agency):
     assert "need_met_from_stock" in codes(ask(agency([need("Port", 1000)], stock, at=NOW - DAY)))
 
 
-@pytest.mark.parametrize("seed", [0, 3, 41, 44, 53, 58])
+@pytest.mark.parametrize("seed", [*range(6), 41, 44, 53, 58])
 def test_equal_shares_differ_by_no_more_than_a_pack(agency, seed):
     """Needs fall due on different days, so the shares have to stay equal from review to review."""
     rng = np.random.default_rng(seed)
