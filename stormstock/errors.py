@@ -1,5 +1,6 @@
 """The faults that users see as a message, never as a traceback."""
 
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -9,6 +10,14 @@ class StormstockError(Exception):
 
 class InputError(StormstockError, ValueError):
     """The user's files or arguments are wrong. The command exits with status 2."""
+
+
+class FieldError(InputError):
+    """Some of the values that were typed are wrong. `faults` has the reason by each one's name."""
+
+    def __init__(self, faults: Mapping[str, str]) -> None:
+        super().__init__("\n".join(faults.values()))
+        self.faults = dict(faults)
 
 
 class DataError(StormstockError, ValueError):

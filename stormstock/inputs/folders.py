@@ -4,12 +4,15 @@ It names the files and sheets that are not read, and warns if they may hold stoc
 was taken as zero.
 """
 
-from collections.abc import Collection, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from stormstock.errors import InputError, TooLargeError
+from filelock import FileLock, Timeout
+
+from stormstock.errors import InputError, StormstockError, TooLargeError
+from stormstock.files import STATE
 from stormstock.inputs.aliases import alias_key
 from stormstock.inputs.findings import Findings, name_some, nearest, quote
 from stormstock.inputs.phrases import tells_of_sales
@@ -19,6 +22,7 @@ from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.inputs.tables.headers import might_be
 from stormstock.results.alerts import Code
 
+_LOCK_SECONDS = 30
 TABLE_SUFFIXES = (".csv", ".xlsx", ".xls")
 _TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
 # Words in the name of a file or sheet that show which table it holds.
@@ -80,15 +84,31 @@ def listing(folder: Path) -> list[Path]:
 
 def last_edited(folder: Path) -> datetime:
     """When any of the planner's files was last saved or put in place."""
+    latest = 0.0
+    for path in own_files(folder):
+        with suppress(FileNotFoundError):  # Saving replaces a file, so it is briefly absent.
+            latest = max(latest, path.stat().st_ctime)
+    return datetime.fromtimestamp(latest, UTC)
+
+
+def own_files(folder: Path) -> list[Path]:
+    """The planner's tables and settings."""
     # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
     tables = (schema.name + suffix for schema in SCHEMAS for suffix in TABLE_SUFFIXES)
     names = {SETTINGS_FILE, *tables}
-    latest = 0.0
-    for path in folder.iterdir():
-        if path.name.lower() in names:
-            with suppress(FileNotFoundError):  # Saving replaces a file, so it is briefly absent.
-                latest = max(latest, path.stat().st_ctime)
-    return datetime.fromtimestamp(latest, UTC)
+    return [path for path in listing(folder) if path.name.lower() in names]
+
+
+@contextmanager
+def one_at_a_time(folder: Path) -> Iterator[None]:
+    """Hold this while changing the planner's files, so that no change undoes another."""
+    (folder / STATE).mkdir(exist_ok=True)
+    try:
+        turn = FileLock(folder / STATE / "accept.lock").acquire(timeout=_LOCK_SECONDS)
+    except Timeout:
+        raise StormstockError("Another change is still being saved. Try again.") from None
+    with turn:
+        yield
 
 
 def check_ignored(folder: Path, findings: Findings) -> None:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
 from stormstock.errors import InputError, TooLargeError
@@ -24,6 +25,7 @@ from stormstock.inputs.folders import (
     find_file,
     find_table,
     listing,
+    own_files,
     read_file,
 )
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
@@ -71,6 +73,26 @@ def load_project(folder: Path | str) -> Project:
         except InputError:
             raise error from None
         return replace(project, alerts=(*project.alerts, _guesses_dropped(error)))
+
+
+def current_project(folder: Path) -> Project:
+    """The same, read again only if a file has changed. A large project takes seconds to read."""
+    folder = folder.expanduser().absolute()
+    try:
+        contents = tuple(_checksum(path) for path in own_files(folder))
+    except OSError:
+        return load_project(folder)  # This names the file and the remedy.
+    return _remembered(folder, tuple(listing(folder)), contents)
+
+
+@lru_cache(maxsize=1)
+def _remembered(folder: Path, *state: object) -> Project:
+    return load_project(folder)
+
+
+def _checksum(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def _guesses_dropped(error: InputError) -> Alert:

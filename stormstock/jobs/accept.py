@@ -1,25 +1,25 @@
 """`accept`: record recommended orders, each of them once, or change what was recorded."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
-from filelock import FileLock, Timeout
-
 from stormstock.clock import HOUR, midnight
 from stormstock.errors import InputError, StormstockError
-from stormstock.files import STATE
 from stormstock.inputs.findings import nearest, quote
-from stormstock.inputs.load import load_project
+from stormstock.inputs.folders import find_table, one_at_a_time
+from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder
+from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inputs.tables.cells import tidy
 from stormstock.reports.recorded import late_trips, show_in_reports
 from stormstock.results.alerts import Alert
 from stormstock.results.stock import AcceptResult
+from stormstock.stock.checklist import not_recorded, unknown_to
 from stormstock.stock.orders import Match, OrderBook, unknown_sites
 from stormstock.stock.recording import Recording
 from stormstock.stock.storms import AT_ONCE
@@ -31,9 +31,11 @@ from stormstock.text import counted, listed, named_runs
 
 # By then NHC has issued the next advisory.
 _ADVICE_KEEPS = timedelta(hours=6)
-_LOCK_SECONDS = 30
 _FAR_MORE = 3
-_MOST_UNITS = 1_000_000_000
+MOST_UNITS = 1_000_000_000
+
+Change = Callable[[Recording, results.StoredResults], Iterable[str | Alert]]
+"""Changes the recorded orders, and yields what to tell the planner."""
 
 
 @dataclass(frozen=True)
@@ -64,38 +66,42 @@ class Request:
 
 def accept(folder: Path, products: Sequence[str], now: datetime, **options: Any) -> AcceptResult:
     """Carry out a `Request`, in the ledger and in open_orders.csv, and show it in the reports."""
-    request = _checked(Request(products, **options), load_project(folder))
-    (folder / STATE).mkdir(exist_ok=True)
-    try:
-        with FileLock(folder / STATE / "accept.lock", timeout=_LOCK_SECONDS):
-            return _carry_out(request, load_project(folder), now)
-    except Timeout:
-        raise StormstockError("Another `stormstock accept` is running. Try again.") from None
+    request = _checked(Request(products, **options), current_project(folder))
+
+    def carry_out(recording: Recording, stored: results.StoredResults) -> Iterator[str | Alert]:
+        if request.action == "accept":
+            yield from (_accept_runs if request.runs else _accept)(request, recording, stored, now)
+        elif request.action == "add":
+            yield from _add(request, recording, now)
+        elif request.action == "withdraw" and request.runs:
+            yield from _withdraw_runs(request, recording, stored)
+        else:
+            yield from _change(request, recording, _standing(stored.summaries))
+        if recording.rows_added:
+            file = find_table(folder, OPEN_ORDERS.name) or Path(f"{OPEN_ORDERS.name}.csv")
+            yield f"Added {counted(len(recording.rows_added), 'order')} to {file.name}."
+        elif not recording.changed and request.action != "withdraw":
+            yield "Nothing was added."
+
+    return change_orders(folder, carry_out)
 
 
-def _carry_out(request: Request, project: Project, now: datetime) -> AcceptResult:
-    stored = results.history(project.folder)
+def change_orders(folder: Path, change: Change) -> AcceptResult:
+    """Save what `change` does to the recorded orders, and show it in the reports."""
+    with one_at_a_time(folder):
+        return _save(current_project(folder), change)
+
+
+def _save(project: Project, change: Change) -> AcceptResult:
+    stored = results.at_hand(project.folder)
     recording = Recording(OrderBook.of(project, read_ledger(project.folder), stored.summaries))
-    if request.action == "accept":
-        notes = list((_accept_runs if request.runs else _accept)(request, recording, stored, now))
-    elif request.action == "add":
-        notes = list(_add(request, recording, now))
-    elif request.action == "withdraw" and request.runs:
-        notes = list(_withdraw_runs(request, recording, stored))
-    else:
-        notes = list(_change(request, recording, _standing(stored.summaries)))
+    notes = list(change(recording, stored))
     path = recording.save()
-    if recording.rows_added:
-        notes.append(
-            f"Added {counted(len(recording.rows_added), 'order')} to {path and path.name}."
-        )
-    elif not recording.changed and request.action != "withdraw":
-        notes.append("Nothing was added.")
 
     files = []
     if changed := [*recording.added, *recording.changed]:
         try:
-            book = OrderBook.of(load_project(project.folder), recording.lines, stored.summaries)
+            book = OrderBook.of(current_project(project.folder), recording.lines, stored.summaries)
             notes += late_trips(book, stored.summaries, changed)
             files = show_in_reports(book, stored.summaries, changed)
         except StormstockError as fault:
@@ -128,12 +134,12 @@ def _accept(
     for result in chosen:
         whole = advised_lines(project.folder, result)
         advised = [line for line in whole if _is_asked_for(request, recording.book, line)]
-        waiting = _not_recorded(advised, recording.lines)
+        waiting = not_recorded(advised, recording.lines)
         products = {line.order.product for line in waiting}
-        unseen = {p: e for p, e in _unknown_to(result, recording.lines).items() if p in products}
+        unseen = {p: e for p, e in unknown_to(result, recording.lines).items() if p in products}
         held = {line.run for line in waiting if line.run and line.order.product in unseen}
         new = [e for e in waiting if e.order.product not in unseen and e.run not in held]
-        _check_sites(project, result, new)
+        check_sites(project, result, new)
         if request.quantity is None:
             recording.accept(result, new, request.order_id)
         else:
@@ -141,7 +147,7 @@ def _accept(
         yield from _outcome(request, result, advised, waiting, new, unseen)
         if held:
             yield f"For that reason {named_runs(held)} must be recorded with --run, if sent."
-        rest = _not_recorded(whole, recording.lines)
+        rest = not_recorded(whole, recording.lines)
         if split := {e.run for e in rest if e.run} & {e.run for e in new if e.run}:
             yield f"Other products go on {named_runs(split)} too. Record a whole truck with --run."
         yield from _cautions(project, result, recording.rows_added, now)
@@ -159,7 +165,7 @@ def _accept_runs(
         advised = [line for line in whole if _is_asked_for(own, recording.book, line)]
         if empty := set(numbers) - {line.run or 0 for line in advised}:
             raise InputError(f"Nothing was added. There is none of that on {named_runs(empty)}.")
-        new = _not_recorded(advised, recording.lines)
+        new = not_recorded(advised, recording.lines)
         withdrawn = [
             match
             for match in recording.book.matches
@@ -171,8 +177,8 @@ def _accept_runs(
             left = {e.run for e in recording.lines if e.result == result.id and e.order.quantity}
             withdrawn = [match for match in withdrawn if match.line.run not in left]
         lines = [*new, *(match.line for match in withdrawn)]
-        _check_sites(project, result, lines)
-        unseen = _unknown_to(result, recording.lines).keys() & {e.order.product for e in lines}
+        check_sites(project, result, lines)
+        unseen = unknown_to(result, recording.lines).keys() & {e.order.product for e in lines}
         recording.accept(result, new, None)
         for match in withdrawn:
             recording.change([match], round(match.line.advised))
@@ -188,7 +194,7 @@ def _accept_runs(
                 f"It does not count what was recorded of {listed(sorted(unseen))} after it was "
                 "made. Check that the same goods are not sent twice."
             )
-        rest = _not_recorded(whole, recording.lines)
+        rest = not_recorded(whole, recording.lines)
         if runs := {line.run for line in rest if line.run}:
             yield f"Still to be recorded from it: {named_runs(runs)}."
         if others := {line.order.product for line in rest if not line.run}:
@@ -210,7 +216,7 @@ def _withdraw_runs(
         yield from _change(replace(request, runs=rest), recording, standing)
     for result, numbers in _advising(_with_runs(request, stored), unsent) if unsent else ():
         advised = advised_lines(recording.book.project.folder, result)
-        lines = _not_recorded([e for e in advised if e.run in numbers], recording.lines)
+        lines = not_recorded([e for e in advised if e.run in numbers], recording.lines)
         recording.accept(
             result, [replace(e, order=replace(e.order, quantity=0)) for e in lines], None
         )
@@ -295,35 +301,12 @@ def _is_named(request: Request, book: OrderBook, line: Recorded) -> bool:
     )
 
 
-def _not_recorded(advised: Sequence[Recorded], ledger: Sequence[Recorded]) -> list[Recorded]:
-    """Advice that is made again may repeat a run, which is known by its number and its time."""
-
-    def keys(line: Recorded) -> set[object]:
-        trip = [(line.subject, line.part, line.order.placed)] if line.run else []
-        return {(line.result, line.part), *(trip if line.order.quantity else ())}
-
-    done = set().union(*map(keys, ledger))
-    return [line for line in advised if done.isdisjoint(keys(line))]
-
-
-def _check_sites(project: Project, result: Summary, lines: Sequence[Recorded]) -> None:
+def check_sites(project: Project, result: Summary, lines: Sequence[Recorded]) -> None:
     if unknown := unknown_sites(project, [line.order for line in lines]):
         raise InputError(
             f"Nothing was added. {result.title} names {listed(sorted(unknown))}, which "
             "sites.csv and stock.csv no longer give stock to. Run it again, and accept that."
         )
-
-
-def _unknown_to(result: Summary, ledger: Sequence[Recorded]) -> dict[str, Recorded]:
-    """By product, what else was recorded for its month or storm after a result read the ledger."""
-    lines = [line for line in ledger if line.subject == result.subject]
-    known = len(lines) if result.recorded is None else result.recorded
-    return {
-        line.order.product: line
-        for n, line in enumerate(lines)
-        if n >= known or line.recorded_at > result.made_at
-        if line.order.quantity and line.result != result.id
-    }
 
 
 def _accept_quantity(
@@ -360,7 +343,7 @@ def _accept_quantity(
     advised = sum(
         line.advised for line in (*new, *(m.line for m in bought)) if not line.order.origin
     )
-    yield from _if_far_more(advised, units, name)
+    yield from if_far_more(advised, units, name)
     moved = ", and its transfers as advised" * any(line.order.origin for line in new)
     yield f"{result.title}: {name} is recorded as {units:,} bought{moved}."
 
@@ -423,11 +406,7 @@ def _change(
             if match.line is last or (last.result and match.line.result == last.result)
         ]
     )
-    if received := [row for match in chosen for row in match.rows if row.delivered]:
-        raise InputError(
-            f"Nothing was changed: open_orders.csv shows {received[0].product} of that order as "
-            "received. Change the order in the system that exports that file."
-        )
+    refuse_if_received(chosen)
     if request.runs and request.arrives and len({each.line.order.to for each in chosen}) > 1:
         raise InputError("Say which stop it arrives at then, with --to, or give --placed instead.")
     before = sum(match.quantity for match in chosen)
@@ -446,9 +425,21 @@ def _change(
     elif request.quantity is None:
         yield f"Corrected the times of {names}."
     else:
-        yield from _if_far_more(sum(each.line.advised for each in chosen), request.quantity, names)
+        yield from if_far_more(sum(each.line.advised for each in chosen), request.quantity, names)
         yield f"Corrected {names} from {before:,.0f} to {request.quantity:,} units."
-    if any(match.exported for match in chosen):
+    yield from if_exported(chosen)
+
+
+def refuse_if_received(matches: Sequence[Match]) -> None:
+    if received := [row for match in matches for row in match.rows if row.delivered]:
+        raise InputError(
+            f"Nothing was changed: open_orders.csv shows {received[0].product} of that order as "
+            "received. Change the order in the system that exports that file."
+        )
+
+
+def if_exported(changed: Sequence[Match]) -> Iterator[Alert]:
+    if any(match.exported for match in changed):
         yield Alert(
             "order_in_export",
             "This order is in your export too. Change it in that system, or its next export will "
@@ -502,8 +493,8 @@ def _checked(request: Request, project: Project) -> Request:
     action, quantity = request.action, request.quantity
     if (quantity is not None or action == "add") and len(request.products) != 1:
         raise InputError("A quantity is for one product. Name exactly one.")
-    if quantity is not None and not 0 <= quantity <= _MOST_UNITS:
-        raise InputError(f"The quantity must be from 0 to {_MOST_UNITS:,} units, not {quantity:,}.")
+    if quantity is not None and not 0 <= quantity <= MOST_UNITS:
+        raise InputError(f"The quantity must be from 0 to {MOST_UNITS:,} units, not {quantity:,}.")
     times, place = request.placed or request.arrives, request.origin or request.to or request.storm
     if request.runs and (action == "add" or request.order_id or request.supplier):
         raise InputError(
@@ -679,7 +670,7 @@ def _outcome(
         yield f"{result.title} recommends no order{source} now."
 
 
-def _if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
+def if_far_more(advised: float, quantity: int, name: str) -> Iterator[Alert]:
     """A slip of the finger would stop all further buying."""
     if quantity > _FAR_MORE * advised > 0:
         yield Alert(

@@ -30,7 +30,7 @@ from stormstock.results.stock import AcceptedOrder, AcceptResult
 from stormstock.results.storm import AdviceResult, ShipmentRow, TruckRun
 from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
-from stormstock.storage.ledger import Recorded
+from stormstock.storage.ledger import Recorded, part_of
 from stormstock.storage.summaries import Summary
 from stormstock.text import in_markdown
 
@@ -76,10 +76,10 @@ def show_in_reports(
             alike = (each for each in own.values() if _occasion(each) == occasion)
             files |= _reports(project, read(max(alike, key=lambda each: each.made_at).id))
         files |= added_orders(project, subject, recorded)
-        names = {_sheet_name(subject, book.described(e)) for e in changed if e.subject == subject}
+        names = {sheet_name(subject, book.described(e)) for e in changed if e.subject == subject}
         sheets = defaultdict(list)
         for order in recorded:
-            if order.result in own and (name := _sheet_name(subject, order)) and name in names:
+            if order.result in own and (name := sheet_name(subject, order)) and name in names:
                 sheets[name].append(order)
         files |= {name: _own_sheet(project, orders, read) for name, orders in sheets.items()}
     return save_all_reports(project.folder, files)
@@ -149,7 +149,7 @@ def _reports(project: Project, saved: _AsRecorded) -> dict[str, bytes]:
     return files
 
 
-def _sheet_name(subject: str, order: AcceptedOrder) -> str | None:
+def sheet_name(subject: str, order: AcceptedOrder) -> str | None:
     """The file of a line's run or purchase order. A hired truck's load has neither."""
     if order.run:
         return f"{RECORDED_SHEETS}/{subject}-run-{order.run}.html"
@@ -211,10 +211,10 @@ def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> A
     """The ledger has a product's purchases, and each run's or load's, in the shipments' order."""
     lines = defaultdict(list)
     for line in own:
-        lines[line.product, bool(line.origin), line.run or ""].append(line)
+        lines[part_of(line.product, line.origin, line.to, line.run)].append(line)
     shipments, last_trucks = [], {site.site: site.last_truck for site in advice.sites}
     for each in advice.shipments:
-        if each.quantity and (left := lines[each.product, bool(each.origin), str(each.run or "")]):
+        if each.quantity and (left := lines[part_of(each.product, each.origin, each.to, each.run)]):
             line = left.pop(0)
             share = line.quantity / each.quantity
             sizes = {"cost": each.cost * share, "space": each.space * share}

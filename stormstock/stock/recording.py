@@ -50,7 +50,7 @@ class Recording:
         project, lines = self.book.project, list(lines)
         if bought is not None:
             purchases = [n for n, line in enumerate(lines) if not line.order.origin]
-            shares = self._shares(bought, [lines[n].order for n in purchases])
+            shares = self.shares(bought, [lines[n].order for n in purchases])
             for n, share in zip(purchases, shares, strict=True):
                 lines[n] = _with(lines[n], quantity=share)
         if saw(result, project, count_table(project)):
@@ -124,10 +124,10 @@ class Recording:
         if quantity is None:
             shares = [round(match.quantity) for match in matches]
         else:
-            shares = self._shares(quantity, orders)
+            shares = self.shares(quantity, orders)
         rows = [row for match in matches for row in match.rows]
         in_rows = sum(share for match, share in zip(matches, shares, strict=True) if match.in_file)
-        for row, share in zip(rows, self._shares(in_rows, rows), strict=True):
+        for row, share in zip(rows, self.shares(in_rows, rows), strict=True):
             units = row.quantity if quantity is None else share
             self._rows_changed[row.row] = replace(retimed(row), quantity=units)
         for row in (row for match in matches for row in match.repeated):
@@ -211,7 +211,7 @@ class Recording:
             return _leaving(line, latest)
         return line
 
-    def _shares(self, total: int, orders: Sequence[OpenOrder]) -> list[int]:
+    def shares(self, total: int, orders: Sequence[OpenOrder]) -> list[int]:
         """A total in the proportions of one product's orders, in whole packs if it is."""
         if not (total and orders):
             return [0] * len(orders)

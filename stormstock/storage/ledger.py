@@ -31,6 +31,9 @@ _IF_DAMAGED = (
 )
 
 
+Part = tuple[str, str | None, str | None, str]
+
+
 @dataclass(frozen=True)
 class Recorded:
     """A purchase or a transfer. One that was declined or withdrawn has a quantity of 0.
@@ -62,12 +65,16 @@ class Recorded:
         return int(self.order.run) if self.order.run else None
 
     @property
-    def part(self) -> tuple[str, bool, int | None]:
+    def part(self) -> Part:
         """A result's lines are recorded together if they agree in this.
 
-        Those are a product's purchases, its transfers by hired trucks, or its share of one run.
+        Those are a product's purchases, its hired loads on one lane, or its share of one run.
         """
-        return self.order.product, bool(self.order.origin), self.run
+        return part_of(self.order.product, self.order.origin, self.order.to, self.run)
+
+
+def part_of(product: str, origin: str | None, to: str | None, run: int | str | None) -> Part:
+    return product, origin, to if origin and not run else None, str(run or "")
 
 
 _LINES = TypeAdapter(list[Recorded])
@@ -93,10 +100,12 @@ def write_ledger(folder: Path, lines: Sequence[Recorded]) -> None:
 
 def advised_lines(folder: Path, result: Summary) -> list[Recorded]:
     """What a stored plan or advice recommends, as it would be recorded."""
-    if result.storm:
-        orders = storm_orders(results.stored(folder, result.id, AdviceResult))
-    else:
-        orders = _monthly_orders(results.stored(folder, result.id, PlanResult))
+    return lines_of(result, results.whole(folder, result))
+
+
+def lines_of(result: Summary, whole: PlanResult | AdviceResult) -> list[Recorded]:
+    """The same, from a result that has been read already."""
+    orders = storm_orders(whole) if isinstance(whole, AdviceResult) else _monthly_orders(whole)
     return [
         Recorded(order, result.made_at, result.id, order.quantity, delivery)
         for order, delivery in orders

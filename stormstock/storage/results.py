@@ -22,6 +22,7 @@ from stormstock.results.alerts import Alert
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
+from stormstock.storage.copies import Copies
 from stormstock.storage.summaries import SUMMARY_AS_JSON, Summary, summarise
 from stormstock.storage.warehouse import Warehouse, WarehouseError, WarehouseLockedError
 
@@ -106,15 +107,22 @@ def store_pending(folder: Path) -> None:
         return
     rows = [each.result for each in waiting]
     rows += [_summary_row(each.summary) for each in waiting if each.summary]
+    warehouse, copies = Warehouse(folder), Copies(folder)
+    copied = copies.ids()
     try:
         # A damaged warehouse may still take a write, and the result would be lost with it.
-        _stored_summaries(folder)
-        Warehouse(folder).write("add_result", *map(asdict, rows))
+        summaries = {each.id: each for each in _stored_summaries(warehouse)}
+        warehouse.write("add_result", *map(asdict, rows))
     except WarehouseError as fault:
         log.warning("Results wait in %s, for the next run to store. %s", _pending(folder), fault)
         return
     for each in waiting:
+        if each.summary:
+            copies.add(each.summary, each.result.document)
+            summaries[each.summary.id] = each.summary
+            copied.add(each.summary.id)
         each.path.unlink(missing_ok=True)
+    copies.match(list(summaries.values()), copied, partial(_document, Warehouse(folder, False)))
 
 
 def kept_in(folder: Path) -> Path:
@@ -125,11 +133,35 @@ def kept_in(folder: Path) -> Path:
 
 def history(folder: Path) -> StoredResults:
     """Read the summary of every plan and advice, stored or waiting."""
+    return _history(folder, lambda: _stored_summaries(Warehouse(folder)))
+
+
+def at_hand(folder: Path, *, patient: bool = True) -> StoredResults:
+    """The same, though an analyst holds the warehouse: its copies then stand in for it.
+
+    Only if there are none does it wait for the lock, and only if it is `patient`.
+    """
+    warehouse, copies = Warehouse(folder, patient=False), Copies(folder)
+
+    def read() -> list[Summary]:
+        copied = copies.ids()
+        try:
+            summaries = _stored_summaries(warehouse)
+        except WarehouseLockedError:
+            known = copies.summaries()
+            return _stored_summaries(Warehouse(folder, patient)) if known is None else known
+        copies.match(summaries, copied, partial(_document, warehouse))
+        return summaries
+
+    return _history(folder, read)
+
+
+def _history(folder: Path, read: Callable[[], list[Summary]]) -> StoredResults:
     # The files come first, so that a result that is stored meanwhile is seen in the warehouse.
     waiting, faults = _waiting(folder)
     found = {each.summary.id: each.summary for each in waiting if each.summary}
     try:
-        found |= {summary.id: summary for summary in _stored_summaries(folder)}
+        found |= {summary.id: summary for summary in read()}
     except WarehouseError as fault:
         faults.insert(0, fault)
     newest_first = sorted(found.values(), key=lambda each: each.rank, reverse=True)
@@ -142,11 +174,30 @@ def stored(folder: Path, result_id: str, kind: type[Stored]) -> Stored:
     for each in waiting:
         if each.result.id == result_id:
             return kind.model_validate_json(each.result.document)
-    warehouse = Warehouse(folder)
+    warehouse = Warehouse(folder, patient=False)
     try:
-        return kind.model_validate_json(warehouse.rows("result", id=result_id)[0]["document"])
-    except (IndexError, ValidationError):
+        document = _document(warehouse, result_id)
+    except WarehouseLockedError:
+        if copy := Copies(folder).document(result_id, kind.model_validate_json):
+            return copy
+        document = _document(Warehouse(folder), result_id)
+    try:
+        return kind.model_validate_json(document)
+    except ValidationError:
         raise warehouse.damaged(f"the result {result_id} cannot be read") from None
+
+
+def whole(folder: Path, summary: Summary) -> PlanResult | AdviceResult:
+    """The result that a summary is of."""
+    if summary.storm:
+        return stored(folder, summary.id, AdviceResult)
+    return stored(folder, summary.id, PlanResult)
+
+
+def _document(warehouse: Warehouse, result_id: str) -> str:
+    if not (rows := warehouse.rows("result", id=result_id)):
+        raise warehouse.damaged(f"the result {result_id} cannot be read")
+    return rows[0]["document"]
 
 
 def latest(
@@ -169,8 +220,7 @@ def latest_advice(folder: Path, storm: str) -> AdviceResult | None:
     return advice
 
 
-def _stored_summaries(folder: Path) -> list[Summary]:
-    warehouse = Warehouse(folder)
+def _stored_summaries(warehouse: Warehouse) -> list[Summary]:
     rows = warehouse.rows("results_of_kind", kind=_SUMMARY)
     try:
         return [SUMMARY_AS_JSON.validate_json(row["document"]) for row in rows]

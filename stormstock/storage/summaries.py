@@ -1,8 +1,8 @@
 """What later runs need to know of a plan or an advice, which is a small part of it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import partial
 
 from pydantic import TypeAdapter
@@ -11,6 +11,9 @@ from stormstock.clock import midnight
 from stormstock.results.plan import PlanResult
 from stormstock.results.stock import OrderExport
 from stormstock.results.storm import LIKELY, AdviceResult
+
+# A review may be given this long before the decision that it is for.
+_AHEAD = timedelta(hours=2)
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,21 @@ class Summary:
 
 
 SUMMARY_AS_JSON = TypeAdapter(Summary)
+
+
+def newest(summaries: Sequence[Summary], storm: str | None, now: datetime) -> Summary | None:
+    """The advice on a storm that is in force or, with no storm, the plan.
+
+    One that somebody asked for as of a time still to come only looks ahead, and replaces nothing.
+    """
+    own = [each for each in summaries if each.storm == storm]
+    present = [each for each in own if not _looks_ahead(each, now)]
+    return max(present or own, key=lambda each: each.rank, default=None)
+
+
+def _looks_ahead(result: Summary, now: datetime) -> bool:
+    is_asked_for = not result.storm or (result.issued is not None and result.issued <= now)
+    return is_asked_for and result.time > now + _AHEAD
 
 
 def summarise(result_id: str, made_at: datetime, result: PlanResult | AdviceResult) -> Summary:
