@@ -63,3 +63,14 @@ deployments:
     entrypoint: flows.backtest.backtest
     parameters: *project
     work_pool: *work_pool
+
+  # The planner's pages start these two.
+  - name: stormstock
+    entrypoint: flows.what_if.what_if
+    parameters: *project
+    work_pool: *work_pool
+
+  - name: stormstock
+    entrypoint: flows.drill.drill
+    parameters: *project
+    work_pool: *work_pool

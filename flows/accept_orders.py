@@ -1,4 +1,4 @@
-"""Record what was ordered, for a planner who has only the Prefect UI."""
+"""Record what was ordered, for a program or where no pages are served."""
 
 from pathlib import Path
 from typing import Literal
@@ -7,11 +7,10 @@ from prefect import flow
 
 from stormstock.results.base import Json
 from tasks.accepting import publish_accepted, record_orders
-from tasks.links import ACCEPT
-from tasks.runs import show_alive
+from tasks.runs import ACCEPT, run_name, show_alive
 
 
-@flow(name=ACCEPT, flow_run_name="accept", on_running=[show_alive])
+@flow(name=ACCEPT, flow_run_name=run_name("accept"), on_running=[show_alive])
 def accept_orders(
     project: str,
     result: str,
@@ -34,5 +33,5 @@ def accept_orders(
     outcome = record_orders(
         Path(project), result.strip(), products or (), quantity, action, runs or ()
     )
-    publish_accepted(outcome)
+    publish_accepted(outcome, result.strip())
     return outcome.to_json()

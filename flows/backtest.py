@@ -8,15 +8,15 @@ from stormstock.jobs.backtest import USUAL_FIRST_SEASON
 from stormstock.results.base import Json
 from tasks.backtest import backtest_seasons, name_run, publish_backtest
 from tasks.history import read_project
-from tasks.runs import show_alive
+from tasks.runs import run_name, show_alive
 
 
-def _run_name() -> str:
+def _subject() -> str:
     given = flow_run.parameters
     return f"backtest-{given.get('first') or USUAL_FIRST_SEASON}-{given.get('last') or 'latest'}"
 
 
-@flow(name="backtest", flow_run_name=_run_name, on_running=[show_alive])
+@flow(name="backtest", flow_run_name=run_name(_subject), on_running=[show_alive])
 def backtest(
     project: str,
     first: int | None = None,

@@ -29,15 +29,15 @@ from tasks.planning import (
     store_plan,
     write_reports,
 )
-from tasks.runs import PLAN, show_alive
+from tasks.runs import PLAN, run_name, show_alive
 from tasks.steps import saving
 
 
-def _run_name() -> str:
+def _subject() -> str:
     return f"plan-{str(flow_run.parameters.get('as_of') or today())[:7]}"
 
 
-@flow(name=PLAN, flow_run_name=_run_name, on_running=[show_alive])
+@flow(name=PLAN, flow_run_name=run_name(_subject), on_running=[show_alive])
 def monthly_plan(
     project: str, as_of: date | None = None, mirror: str | None = None, offline: bool = False
 ) -> Json:
@@ -62,9 +62,9 @@ def _store_and_publish(business: Project, fit: Fit, plan: Plan, result: PlanResu
         # In this order, so that a fault in publishing cannot lose the plan.
         plan_id = store_plan(folder, result)
         files = write_reports(business, result)
-        announce_plan(folder, result, plan_id)
-        publish_orders(result, plan_id)
-        publish_outlook(fit, plan, result)
+        announce_plan(folder, result, plan_id, files)
+        publish_orders(business, result, plan_id)
+        publish_outlook(folder, fit, plan, result, plan_id)
         mark_published(folder, result)
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()
 
@@ -75,7 +75,7 @@ def flow_to_publish(business: Project, fit: Fit, plan: Plan, result: PlanResult)
     The plan is no parameter of the flow, since Prefect would send all of it to the server.
     """
 
-    @flow(name=PLAN, flow_run_name=f"plan-{result.month}", on_running=[show_alive])
+    @flow(name=PLAN, flow_run_name=run_name(f"plan-{result.month}"), on_running=[show_alive])
     def publish_plan(project: str) -> Json:
         store_fit(Path(project), fit)
         return _store_and_publish(business, fit, plan, result)

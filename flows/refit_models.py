@@ -10,14 +10,14 @@ from stormstock.clock import today
 from stormstock.history.refit import current_fit
 from stormstock.storage.fit import Fit
 from tasks.history import fit_or_reuse, read_project, store_fit
-from tasks.runs import show_alive
+from tasks.runs import run_name, show_alive
 
 
-def _run_name() -> str:
+def _subject() -> str:
     return f"refit-{flow_run.parameters.get('as_of') or today()}"
 
 
-@flow(name="refit-models", flow_run_name=_run_name, on_running=[show_alive])
+@flow(name="refit-models", flow_run_name=run_name(_subject), on_running=[show_alive])
 def refit_models(project: str, as_of: date | None = None) -> Fit:
     """Fit the models to what was known on a date, today by default, and store them."""
     business = read_project(project)

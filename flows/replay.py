@@ -10,17 +10,17 @@ from stormstock.noaa.download import downloader_for
 from stormstock.results.base import Json
 from tasks.history import read_project
 from tasks.replay import publish_replay, replay_storms
-from tasks.runs import show_alive
+from tasks.runs import run_name, show_alive
 
 
-def _run_name() -> str:
+def _subject() -> str:
     given = flow_run.parameters
     paths = [Path(path).stem for path in given.get("paths") or ()]
     years = [str(given[end]) for end in ("first", "last") if given.get(end)]
     return "-".join(["replay", *paths[:3], *years])
 
 
-@flow(name="replay", flow_run_name=_run_name, on_running=[show_alive])
+@flow(name="replay", flow_run_name=run_name(_subject), on_running=[show_alive])
 def replay(
     project: str,
     paths: list[str] | None = None,

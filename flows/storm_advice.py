@@ -36,13 +36,13 @@ from tasks.advice import (
 )
 from tasks.history import read_project
 from tasks.notify import announce_advice
-from tasks.runs import ADVICE, show_alive
+from tasks.runs import ADVICE, run_name, show_alive
 from tasks.steps import saving
 
 log = logging.getLogger("stormstock")
 
 
-def _run_name() -> str:
+def _subject() -> str:
     given = flow_run.parameters
     paths = [Path(path) for path in (given["advisory"], *(given.get("past") or ()))]
     try:
@@ -58,7 +58,7 @@ def _name_for(advisory: Advisory, as_of: datetime | None) -> str:
     return "-".join([*advisory.name.lower().split(), advisory.number, *later])
 
 
-@flow(name=ADVICE, flow_run_name=_run_name, on_running=[show_alive])
+@flow(name=ADVICE, flow_run_name=run_name(_subject), on_running=[show_alive])
 def storm_advice(
     project: str,
     advisory: str,
@@ -117,10 +117,10 @@ def _store_and_publish(
         saved = write_reports(business, result, image)
         superseded = follow_up.is_superseded()
         if not superseded:
-            announce_advice(business.folder, result)
-            publish_advice(result, image)
+            announce_advice(business.folder, result, saved)
+            publish_advice(business, result, image)
             if business.by_site:
-                publish_moves(result)
+                publish_moves(business.folder, result)
         # Only now, since the watcher takes a kept advisory for one whose advice was delivered.
         keep_advisories(business.folder, history)
         follow_up.end()
@@ -137,7 +137,7 @@ def flow_to_publish(
     """
     name = _name_for(history.latest, history.as_of)
 
-    @flow(name=ADVICE, flow_run_name=name, on_running=[show_alive])
+    @flow(name=ADVICE, flow_run_name=run_name(name), on_running=[show_alive])
     def publish(project: str) -> Json:
         return _store_and_publish(business, history, winds, result)
 

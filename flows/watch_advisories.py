@@ -6,24 +6,33 @@ from typing import Any
 
 from filelock import Timeout
 from prefect import State, flow
+from prefect.runtime import flow_run
 
 from stormstock.errors import DataError, StormstockError, UnsavedError
 from stormstock.monitoring.owed import advice_owed
-from stormstock.monitoring.polling import Poll
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Json, distinct_alerts
 from stormstock.results.storm import AdviceResult, NewAdvisory, PollResult
-from tasks.runs import ADVICE, show_alive
-from tasks.watching import heartbeat, poll_nhc, sister_deployments, start_runs, tidy_up
+from tasks.runs import ADVICE, run_name, show_alive
+from tasks.watching import (
+    check_nothing,
+    heartbeat,
+    poll_nhc,
+    sister_deployments,
+    start_runs,
+    tidy_up,
+)
 
-_NOT_POLLED = Poll(alerts=(Alert("not_polled", "NHC was not polled, since this run is offline."),))
+
+def _subject() -> str:
+    return "offline-poll-checked-nothing" if flow_run.parameters.get("offline") else "poll"
 
 
-@flow(name="watch-advisories", flow_run_name="poll", on_running=[show_alive])
+@flow(name="watch-advisories", flow_run_name=run_name(_subject), on_running=[show_alive])
 def watch_advisories(project: str, mirror: str | None = None, offline: bool = False) -> Json:
     """Keep each new forecast advisory, and start a storm-advice run for it and each review."""
     folder, deployments = Path(project), sister_deployments()
-    poll = _NOT_POLLED if offline else poll_nhc(folder, mirror)
+    poll = check_nothing() if offline else poll_nhc(folder, mirror)
 
     start_runs(folder, deployments)
     runs = [] if ADVICE in deployments else _advise_here(folder, mirror, offline)

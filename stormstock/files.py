@@ -15,7 +15,7 @@ Content = TypeVar("Content")
 
 REPORTS = "reports"
 # Within REPORTS. Later results replace nothing there.
-RECORDED_SHEETS = "recorded"
+RECORDED_SHEETS, MAPS = "recorded", "maps"
 WAREHOUSE = "stormstock.duckdb"
 STATE = ".stormstock"
 """Working files that the planner need not look at, Prefect's own database among them."""

@@ -10,7 +10,9 @@ from prefect.artifacts import create_markdown_artifact
 from stormstock.jobs.accept import accept
 from stormstock.reports.recorded import accepted_markdown
 from stormstock.results.stock import AcceptResult
-from tasks.steps import publish, publishing_step
+from tasks.artifacts import publish
+from tasks.links import result_link
+from tasks.steps import publishing_step
 
 log = logging.getLogger("stormstock")
 
@@ -41,6 +43,7 @@ def record_orders(
 
 
 @publishing_step("publish-accepted")
-def publish_accepted(outcome: AcceptResult) -> None:
+def publish_accepted(outcome: AcceptResult, result_id: str) -> None:
     """Publish the rows that were added."""
-    publish(create_markdown_artifact, accepted_markdown(outcome), key="accepted-orders")
+    markdown = accepted_markdown(outcome, result_link(result_id))
+    publish(create_markdown_artifact, markdown, key="accepted-orders")

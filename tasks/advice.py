@@ -8,6 +8,7 @@ from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
 
+from stormstock.files import save_report
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.jobs import advise
@@ -17,7 +18,7 @@ from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
-from stormstock.reports.storm.page import save_reports
+from stormstock.reports.storm.page import map_path, save_reports
 from stormstock.reports.storm.winds_words import heading
 from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
@@ -27,9 +28,10 @@ from stormstock.storage import results
 from stormstock.storage.given import read_given
 from stormstock.storage.inbox import Inbox
 from stormstock.text import in_markdown
-from tasks.links import accept_link
+from tasks.artifacts import publish, turn_to_publish
+from tasks.links import accept_link, result_link
 from tasks.parallel import executor_for
-from tasks.steps import publish, publishing_step, step
+from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
 
@@ -123,24 +125,32 @@ def store_advice(folder: Path, result: AdviceResult) -> None:
 def write_reports(project: Project, result: AdviceResult, image: bytes | None) -> list[Path]:
     """Write the advice's page, order lists and run sheets in reports/."""
     files = save_reports(project, result, image)
+    if image:
+        save_report(map_path(project.folder, advice_id(result)), image)
     log.info("Wrote %s", ", ".join(path.name for path in files) or "no reports")
     return files
 
 
 @publishing_step("publish-advice")
-def publish_advice(result: AdviceResult, image: bytes | None) -> None:
+def publish_advice(project: Project, result: AdviceResult, image: bytes | None) -> None:
     """Publish the advice and the map under the storm's keys, so that each has a history."""
-    storm, title = result.storm, in_markdown(heading(result))
-    map_uri = data_uri(image) if image else None
-    markdown = advice_markdown(result, map_uri, accept_link(advice_id(result)))
-    publish(create_markdown_artifact, markdown, key=f"storm-advice-{storm}")
-    if map_uri:
-        publish(create_image_artifact, map_uri, key=f"storm-map-{storm}", description=title)
+    storm, result_id, map_uri = result.storm, advice_id(result), data_uri(image) if image else None
+    page = result_link(result_id)
+    markdown = advice_markdown(result, map_uri, page, None if page else accept_link(result_id))
+    title = in_markdown(f"{project.name}: {heading(result)}")
+    with turn_to_publish(project.folder, result_id) as outdated:
+        publish(create_markdown_artifact, markdown, key=f"storm-advice-{storm}", outdated=outdated)
+        if map_uri:
+            key = f"storm-map-{storm}"
+            publish(create_image_artifact, map_uri, key=key, description=title, outdated=outdated)
     log.info("Published the advice")
 
 
 @publishing_step("publish-moves")
-def publish_moves(result: AdviceResult) -> None:
+def publish_moves(folder: Path, result: AdviceResult) -> None:
     """Publish the load lists, even if there are none, so that old ones are superseded."""
-    publish(create_markdown_artifact, moves_markdown(result), key=f"storm-moves-{result.storm}")
+    result_id, key = advice_id(result), f"storm-moves-{result.storm}"
+    markdown = moves_markdown(result, result_link(result_id))
+    with turn_to_publish(folder, result_id) as outdated:
+        publish(create_markdown_artifact, markdown, key=key, outdated=outdated)
     log.info("Published the moves")

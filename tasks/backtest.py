@@ -14,8 +14,10 @@ from stormstock.reports.evaluation.charts import cost_chart
 from stormstock.reports.figures import data_uri
 from stormstock.results.alerts import Alert
 from stormstock.results.evaluation import BacktestResult
+from tasks.artifacts import publish
 from tasks.parallel import executor_for
-from tasks.steps import publish, publishing_step, step
+from tasks.runs import run_name
+from tasks.steps import publishing_step, step
 
 
 @step("backtest-seasons")
@@ -45,4 +47,4 @@ def publish_backtest(folder: Path, result: BacktestResult) -> Path:
 def name_run(name: str) -> None:
     """Rename the flow's run: which season is the last on record is not known at its start."""
     with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run.id, name)
+        client.set_flow_run_name(flow_run.id, run_name(name)())

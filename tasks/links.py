@@ -1,4 +1,4 @@
-"""Links into the Prefect UI, for artifacts and messages."""
+"""Links to the planner's pages or, where none are served, into the Prefect UI."""
 
 import json
 import logging
@@ -10,15 +10,33 @@ from prefect.client.schemas.filters import FlowFilter, FlowFilterName
 from prefect.runtime import flow_run
 from prefect.settings import get_current_settings
 
+from stormstock.monitoring.liveness import pages_address
+from tasks.runs import ACCEPT
+
 log = logging.getLogger("stormstock")
 
-ACCEPT = "accept-orders"
+
+def page_link(path: str = "") -> str | None:
+    """One of the pages of the run's project, if they are being served."""
+    project = flow_run.parameters.get("project")
+    address = project and pages_address(Path(project))
+    return f"{address}/{path}" if address else None
 
 
-def run_link() -> str | None:
-    """The page of the run in progress."""
+def result_link(result_id: str) -> str | None:
+    return page_link(f"results/{result_id}")
+
+
+def run_link(run_id: object) -> str | None:
     ui = _ui_url()
-    return f"{ui}/runs/flow-run/{flow_run.id}" if ui and flow_run.id else None
+    return f"{ui}/runs/flow-run/{run_id}" if ui and run_id else None
+
+
+def links_for(result_id: str) -> tuple[str | None, str | None]:
+    """Where to read a result, and where to record its orders if that is somewhere else."""
+    if page := result_link(result_id):
+        return page, None
+    return run_link(flow_run.id), accept_link(result_id)
 
 
 def accept_link(result_id: str) -> str | None:

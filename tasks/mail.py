@@ -8,6 +8,7 @@ import smtplib
 import ssl
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
+from pathlib import Path
 from typing import Literal
 
 from prefect.blocks.abstract import NotificationBlock
@@ -16,10 +17,13 @@ from pydantic import Field, SecretStr
 log = logging.getLogger("stormstock")
 
 _TIMEOUT_SECONDS = 30
+# Many mail servers refuse a message of over 10 MB, and encoding adds a third.
+LARGEST_WORKBOOK = 7_000_000
+_XLSX = "vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 
 class SmtpEmail(NotificationBlock):
-    """Sends stormstock's messages as plain-text e-mail, through your own mail server."""
+    """Sends stormstock's messages as e-mail with the workbook, through your own mail server."""
 
     _block_type_name = "SMTP Email"
     _block_type_slug = "smtp-email"
@@ -36,13 +40,15 @@ class SmtpEmail(NotificationBlock):
     sender: str = Field(description="The address that messages come from.")
     recipients: str = Field(description="The addresses to send to, with commas between them.")
 
-    def notify(self, body: str, subject: str | None = None) -> None:  # type: ignore[override]
+    def notify(  # type: ignore[override]
+        self, body: str, subject: str | None = None, workbook: Path | None = None
+    ) -> None:
         """Send one message. Raises OSError if it reaches nobody."""
         message = EmailMessage()
         message["From"], message["To"] = self.sender, self.recipients
         message["Subject"] = subject or "stormstock"
         message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain=self.host)
-        message.set_content(body, cte="quoted-printable")
+        _fill(message, body, workbook)
         with self._connect() as server:
             if self.security == "starttls":
                 server.starttls(context=ssl.create_default_context())
@@ -56,3 +62,16 @@ class SmtpEmail(NotificationBlock):
             context = ssl.create_default_context()
             return smtplib.SMTP_SSL(self.host, self.port, timeout=_TIMEOUT_SECONDS, context=context)
         return smtplib.SMTP(self.host, self.port, timeout=_TIMEOUT_SECONDS)
+
+
+def _fill(message: EmailMessage, body: str, workbook: Path | None) -> None:
+    """The words matter more than the workbook, so they go even if it cannot."""
+    try:
+        content = workbook.read_bytes() if workbook else b""
+    except OSError:
+        content, body = b"", f"{body}\nThe workbook is not attached, since it could not be read."
+    if len(content) > LARGEST_WORKBOOK:
+        content, body = b"", f"{body}\nThe workbook is too large to attach. Its page has it."
+    message.set_content(body, cte="quoted-printable")
+    if workbook and content:
+        message.add_attachment(content, "application", _XLSX, filename=workbook.name)

@@ -5,8 +5,9 @@ Every poll loads this module, so whatever is slow to import is imported where it
 
 import inspect
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,13 +17,14 @@ from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
 from stormstock.errors import StormstockError
-from stormstock.files import naming_the_file
-from stormstock.monitoring.notices import Known, Message, News, failure_news, plan_news
+from stormstock.files import REPORTS, naming_the_file
+from stormstock.inputs.settings import business_name
+from stormstock.monitoring.notices import Known, Message, News, failure_news, plain, plan_news
 from stormstock.monitoring.outbox import Outbox
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
-from tasks.links import accept_link, run_link
+from tasks.links import links_for, page_link
 
 if TYPE_CHECKING:
     from stormstock.noaa.advisory import Advisory
@@ -54,26 +56,37 @@ def announce_advisory(folder: Path, advisory: "Advisory") -> None:
 
 
 @_never_failing()
-def announce_advice(folder: Path, result: AdviceResult) -> None:
+def announce_advice(folder: Path, result: AdviceResult, saved: Sequence[Path] = ()) -> None:
     """Tell of advice that has changed, and of a new reason to doubt the stock."""
     from stormstock.jobs.advise import advice_id
     from stormstock.monitoring.notices_advice import advice_news
 
-    decide = partial(advice_news, result, run_link(), accept_link=accept_link(advice_id(result)))
+    link, accept_link = links_for(advice_id(result))
+    decide = partial(advice_news, result, link, accept_link=accept_link)
+    if result.to_order or result.shipments:
+        decide = partial(_with_workbook, decide, saved)
     _announce(folder, f"advice-{result.storm}", decide, iso(result.issued))
 
 
 @_never_failing()
-def announce_plan(folder: Path, result: PlanResult, plan_id: str) -> None:
+def announce_plan(
+    folder: Path, result: PlanResult, plan_id: str, saved: Sequence[Path] = ()
+) -> None:
     """Tell of a new plan, and of stale data behind it."""
-    decide = partial(plan_news, result, run_link(), accept_link=accept_link(plan_id))
-    _announce(folder, "plan", decide)
+    link, accept_link = links_for(plan_id)
+    decide = partial(plan_news, result, link, accept_link=accept_link)
+    _announce(folder, "plan", partial(_with_workbook, decide, saved))
+
+
+def _with_workbook(decide: Callable[[Known], News], saved: Sequence[Path], known: Known) -> News:
+    news, name = decide(known), next((path.name for path in saved if path.suffix == ".xlsx"), None)
+    return replace(news, message=news.message and replace(news.message, workbook=name))
 
 
 @_never_failing()
 def announce_failures(folder: Path, flow_name: str, message: str | None) -> None:
     """Tell once of a streak of failures. `message` is its last error, or None if there is none."""
-    decide = partial(failure_news, flow_name, message)
+    decide = partial(failure_news, flow_name, message, link=page_link())
     # Each poll calls this for every flow and then delivers: one try at a dead webhook is enough.
     if _post(folder, f"failures-{flow_name}", decide):
         deliver(folder)
@@ -82,7 +95,7 @@ def announce_failures(folder: Path, flow_name: str, message: str | None) -> None
 @_never_failing()
 def deliver(folder: Path) -> None:
     """Send the messages that wait. Those that cannot be sent wait for the next call."""
-    Outbox(folder).deliver(_send)
+    Outbox(folder).deliver(partial(_send, folder))
 
 
 def _announce(folder: Path, topic: str, decide: Callable[[Known], News], issued: str = "") -> None:
@@ -107,13 +120,14 @@ def _emit(folder: Path, name: str, payload: Json) -> None:
     emit_event(f"stormstock.{name}", resource, payload=payload)
 
 
-def _send(block_name: str, message: Message) -> None:
+def _send(folder: Path, block_name: str, message: Message) -> None:
     from prefect.blocks.core import Block
     from prefect.blocks.notifications import NotificationBlock  # type: ignore[attr-defined]
     from prefect.blocks.webhook import Webhook
 
-    import tasks.mail  # noqa: F401  Prefect loads only the types of block that were imported.
+    from tasks.mail import SmtpEmail  # Prefect loads only the types of block that were imported.
 
+    message = replace(message, subject=f"{message.subject} [{plain(business_name(folder))}]")
     try:
         block: Any = Block.load(block_name, _sync=True)  # type: ignore[call-arg]
     except (KeyError, ValueError):
@@ -126,6 +140,9 @@ def _send(block_name: str, message: Message) -> None:
         payload = {"subject": message.subject, "body": message.body, "text": text}
         response: Any = run_coro_as_sync(block.call(payload))
         response.raise_for_status()
+    elif isinstance(block, SmtpEmail):
+        workbook = folder / REPORTS / message.workbook if message.workbook else None
+        block.notify(message.body, message.subject, workbook)
     elif isinstance(block, NotificationBlock):
         # Without this, most blocks keep a failure to themselves.
         with block.raise_on_failure():

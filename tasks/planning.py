@@ -23,9 +23,10 @@ from stormstock.stock.account import PlanStock, stock_for_plan
 from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.unpublished import note_published, note_unpublished
-from tasks.links import accept_link
+from tasks.artifacts import publish, turn_to_publish
+from tasks.links import accept_link, page_link, result_link
 from tasks.parallel import executor_for
-from tasks.steps import publish, publishing_step, step
+from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
 
@@ -107,26 +108,33 @@ def write_reports(project: Project, result: PlanResult) -> list[Path]:
 
 
 @publishing_step("publish-orders")
-def publish_orders(result: PlanResult, plan_id: str) -> None:
+def publish_orders(project: Project, result: PlanResult, plan_id: str) -> None:
     """Publish the table of orders."""
-    rows, description = order_rows(result), orders_markdown(result, accept_link(plan_id))
-    publish(create_table_artifact, rows, key="recommended-orders", description=description)
+    page, rows = result_link(plan_id), order_rows(result)
+    answer = orders_markdown(result, project.name, page, None if page else accept_link(plan_id))
+    with turn_to_publish(project.folder, plan_id) as outdated:
+        key = "recommended-orders"
+        publish(create_table_artifact, rows, key=key, description=answer, outdated=outdated)
     log.info("Published the orders")
 
 
 @publishing_step("publish-outlook")
-def publish_outlook(fit: Fit, plan: Plan, result: PlanResult) -> None:
+def publish_outlook(folder: Path, fit: Fit, plan: Plan, result: PlanResult, plan_id: str) -> None:
     """Publish the season's outlook, its charts, and the data behind it."""
-    sources = sources_markdown(result, datetime.now(UTC))
-    publish(create_markdown_artifact, outlook_markdown(result), key="season-outlook")
-    publish(create_markdown_artifact, sources, key="data-sources")
+    texts = {
+        "season-outlook": outlook_markdown(result, page_link(f"results/{plan_id}/season")),
+        "data-sources": sources_markdown(result, datetime.now(UTC)),
+    }
     charts = {
         "season-forecast-chart": season_charts.forecast_chart(plan.outlook),
         "transition-matrix-chart": season_charts.transition_chart(fit.season, plan.outlook),
         "scenario-tree-chart": season_charts.tree_chart(plan),
     }
-    for key, image in charts.items():
-        publish(create_image_artifact, data_uri(image), key=key)
+    with turn_to_publish(folder, plan_id) as outdated:
+        for key, text in texts.items():
+            publish(create_markdown_artifact, text, key=key, outdated=outdated)
+        for key, image in charts.items():
+            publish(create_image_artifact, data_uri(image), key=key, outdated=outdated)
     log.info("Published the outlook, its sources and %s charts", len(charts))
 
 

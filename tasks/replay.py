@@ -13,8 +13,9 @@ from stormstock.reports.evaluation.charts import most_at_stake, story_chart
 from stormstock.reports.evaluation.replay import replay_markdown
 from stormstock.reports.figures import data_uri
 from stormstock.results.evaluation import ReplayResult
+from tasks.artifacts import publish
 from tasks.parallel import executor_for
-from tasks.steps import publish, publishing_step, step
+from tasks.steps import publishing_step, step
 
 
 @step("replay-storms")

@@ -5,9 +5,7 @@ from contextlib import contextmanager
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar, cast
 
-from prefect import State, get_client, task
-from prefect.client.schemas.filters import ArtifactFilter
-from prefect.runtime import task_run
+from prefect import State, task
 from prefect.utilities.annotations import opaque
 
 from stormstock.errors import StormstockError, UnsavedError
@@ -73,11 +71,3 @@ def saving(answer: object) -> Iterator[None]:
     except Exception as fault:
         message = f"The answer could not be published: {type(fault).__name__}: {fault}"
         raise UnsavedError(message, answer) from fault
-
-
-def publish(create: Callable[..., object], content: object, key: str, **options: str) -> None:
-    """Create an artifact, unless an earlier try of this step has done so."""
-    same = {"key": {"any_": [key]}, "task_run_id": {"any_": [task_run.id]}}
-    with get_client(sync_client=True) as client:
-        if not client.read_artifacts(artifact_filter=ArtifactFilter.model_validate(same)):
-            create(content, key=key, **options)

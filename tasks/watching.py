@@ -10,6 +10,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment
 
 from stormstock.files import PENDING, naming_the_file
+from stormstock.inputs.folders import is_project
 from stormstock.monitoring.heartbeat import send_heartbeat
 from stormstock.monitoring.polling import Poll, poll
 from stormstock.noaa.download import downloader_for
@@ -30,6 +31,13 @@ def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     for alert in found.alerts:
         log.warning(alert.message)
     return found
+
+
+def check_nothing() -> Poll:
+    """An offline poll must not look like one that found no storm."""
+    text = "NHC was not polled, since this run is offline. It checked nothing."
+    log.warning(text)
+    return Poll(alerts=(Alert("not_polled", text),))
 
 
 @task(name="heartbeat")
@@ -56,10 +64,12 @@ def start_runs(folder: Path, deployments: dict[str, UUID]) -> None:
     """Start what is owed, again if its last run died."""
     with get_client(sync_client=True) as client:
         housekeeping.mark_crashed(client, folder)
-        if ADVICE in deployments:
+        # Until the pages have started a project in an empty folder, every run would fail.
+        has_started = is_project(folder)
+        if has_started and ADVICE in deployments:
             dispatch.start_advice(client, deployments[ADVICE], folder)
         housekeeping.drop_missed(client, deployments)
-        if PLAN in deployments:
+        if has_started and PLAN in deployments:
             dispatch.start_missed_plan(client, deployments[PLAN], folder)
 
 

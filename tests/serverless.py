@@ -78,7 +78,7 @@ class Serverless:
         monkeypatch.setattr(storm_advice, "draw_map", lambda *args: None)
         for module in (planning, advice):
             monkeypatch.setattr(module, "publish", lambda *args, key, **options: self._give(key))
-        monkeypatch.setattr(notify, "_send", lambda block, message: self._tell(message))
+        monkeypatch.setattr(notify, "_send", lambda folder, block, message: self._tell(message))
         monkeypatch.setattr(notify, "emit_event", lambda *args, **kwargs: None)
 
     def plan(self):

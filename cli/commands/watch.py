@@ -36,5 +36,7 @@ def show(poll: PollResult) -> None:
     if older := len(poll.advised) - len(current):
         which = "an older advisory" if older == 1 else f"{older} older advisories"
         say(f"The advice on {which} was stored for the record.")
-    if not poll.advised:
+    if any(alert.code == "not_polled" for alert in poll.alerts):
+        say("NHC was not checked, so there may be a storm or an advisory that this has not seen.")
+    elif not poll.advised:
         say("No new Atlantic forecast advisory was fetched, and no review is due.")

@@ -19,9 +19,8 @@ from cli.serving.lifeline import options_from_supervisor
 from stormstock.files import STATE, write_whole
 from stormstock.resources import DEPLOYMENTS
 from tasks import housekeeping
-from tasks.links import ACCEPT
 from tasks.mail import SmtpEmail
-from tasks.runs import ADVICE, PLAN, POLL
+from tasks.runs import ACCEPT, ADVICE, PLAN, POLL
 
 RUNS_AT_ONCE = 5
 QUERY_SECONDS = 3

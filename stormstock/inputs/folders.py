@@ -33,6 +33,11 @@ _NAME_WORDS = {
 }
 
 
+def is_project(folder: Path) -> bool:
+    """Whether it has an item list, even a faulty one."""
+    return any(path.stem.lower() == PRODUCTS.name for path in own_files(folder))
+
+
 def find_table(folder: Path, name: str) -> Path | None:
     """The file that holds a table, if there is one. An .xls may lie beside its newer copy."""
     return find_file(folder, f"{name}.csv", f"{name}.xlsx") or find_file(folder, f"{name}.xls")

@@ -25,7 +25,7 @@ from stormstock.inputs.records import (
     TimedDemand,
     by_product,
 )
-from stormstock.inputs.settings import Settings
+from stormstock.inputs.settings import Settings, business_name
 from stormstock.results.alerts import Alert
 
 
@@ -71,7 +71,7 @@ class Project:
     @property
     def name(self) -> str:
         """The business: its `name` setting, or else its folder's name."""
-        return " ".join((self.settings.name or "").split()) or self.folder.resolve().name
+        return business_name(self.folder, self.settings)
 
     @property
     def warnings(self) -> tuple[str, ...]:

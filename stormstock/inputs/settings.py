@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import date, time
+from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
@@ -282,7 +283,7 @@ class Settings(_Section):
     seed: int = Field(default=0, ge=0, description="The same inputs and seed give the same plan.")
     name: str | None = Field(
         default=None,
-        description="The business's name, on orders and run sheets. By default the folder's.",
+        description="The business, on pages, orders, messages and runs. By default the folder's.",
     )
     timezone: str | None = Field(
         default=None, description="Of the times that people read. By default that of most sites."
@@ -363,6 +364,16 @@ def parse_settings(content: bytes) -> Settings:
     except ValidationError as error:
         lines = [f"{SETTINGS_FILE}, {explain(problem)}" for problem in error.errors()]
         raise InputError("\n".join(lines)) from None
+
+
+def business_name(folder: Path, settings: Settings | None = None) -> str:
+    """The `name` setting, or else the folder's name, as also while the settings are broken."""
+    if settings is None:
+        try:
+            settings = parse_settings((folder / SETTINGS_FILE).read_bytes())
+        except (InputError, OSError):
+            settings = Settings()
+    return " ".join((settings.name or "").split()) or folder.resolve().name
 
 
 def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:

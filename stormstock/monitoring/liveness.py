@@ -6,8 +6,9 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from stormstock.files import STATE
+from stormstock.files import STATE, read_state
 
+PAGES_ADDRESS = f"{STATE}/pages-address.txt"
 _RUN_ID = re.compile(r"[0-9a-f-]{36}")
 _HELD: list[BaseFileLock] = []
 
@@ -33,6 +34,13 @@ def is_claimed(folder: Path, name: str) -> bool:
     except Timeout:
         return True
     return False
+
+
+def pages_address(folder: Path) -> str | None:
+    """Where `stormstock serve` has the project's pages, if it is running."""
+    if not ((folder / PAGES_ADDRESS).exists() and is_claimed(folder, "serve")):
+        return None
+    return read_state(folder / PAGES_ADDRESS, bytes.decode, "Start `stormstock serve` again.")
 
 
 def forget_the_dead(folder: Path) -> None:

@@ -53,11 +53,15 @@ class Known:
 
 @dataclass(frozen=True)
 class Message:
-    """Words for the planner, and how long they stay worth sending."""
+    """Words for the planner, and how long they stay worth sending.
+
+    `workbook` is the name of the report that an e-mail carries.
+    """
 
     subject: str
     body: str
     lifetime: timedelta = timedelta(days=7)
+    workbook: str | None = None
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,7 @@ def plan_news(
     return replace(news, events={"plan.published": published, **news.events}, message=message)
 
 
-def failure_news(flow: str, error: str | None, known: Known) -> News:
+def failure_news(flow: str, error: str | None, known: Known, link: str | None = None) -> News:
     """A streak of failures is news when it begins."""
     after = Known({} if error is None else {"failing": True})
     if error is None or known.facts:
@@ -109,7 +113,7 @@ def failure_news(flow: str, error: str | None, known: Known) -> News:
     return News(
         after,
         {"runs.failing": {"flow": flow, "error": error[:LONGEST_LINE]}},
-        compose(f"{flow} keeps failing", capped(lines, MOST_PRODUCTS), None),
+        compose(f"{flow} keeps failing", capped(lines, MOST_PRODUCTS), link),
     )
 
 
@@ -154,10 +158,11 @@ def compose(
 ) -> Message:
     """A message in which the planner's own names stay text."""
     links = filter(None, [link, accept_link and f"Record what you ordered: {accept_link}"])
-    return Message(_plain(subject), "\n".join([*map(_plain, lines), *links]))
+    return Message(plain(subject), "\n".join([*map(plain, lines), *links]))
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
+    """One line that no chat service or mail reader will act on."""
     text = " ".join(text.split())
     for pattern, replacement in _HARMLESS:
         text = re.sub(pattern, replacement, text)

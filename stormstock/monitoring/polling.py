@@ -45,6 +45,8 @@ SECONDS_AFTER_HANDOVER = 2.0
 MOST_POLLS_OF_LAG = 12
 # NHC numbers a season's storms in order from 1. Numbers above this are for tests and the like.
 _HIGHEST_STORM = 49
+# A poll with one of these warnings may have missed a storm's latest advisory.
+_UNREAD = ("advisory_not_posted", "feed_entry_skipped")
 _IF_DAMAGED = (
     "This poll starts it afresh, and so cannot tell whether a storm came and went since the last."
 )
@@ -84,6 +86,8 @@ class Memory(BaseModel):
     storms: dict[StormId, Followed] = {}
     sought: dict[StormId, Sought] = {}
     highest: dict[int, int] = {}  # by season, the highest storm found by seeking
+    good_poll: AwareDatetime | None = None  # the last that read all that NHC had announced
+    trouble: tuple[str, ...] = ()  # why the last poll was not good
 
     @classmethod
     def load(cls, folder: Path) -> "Memory":
@@ -289,6 +293,10 @@ class _Poller:
             self._fetch_latest(announcement)
         if feed_is_up:
             CatchUp(self.memory, self.inbox, self.downloader, self.new, self.alerts).run()
+        unread = [each.message for each in self.alerts if each.code in _UNREAD]
+        self.memory.trouble = (*self.failures, *unread)
+        if not self.memory.trouble:
+            self.memory.good_poll = datetime.now(UTC)
         self.memory.save(self.folder)
         return Poll(tuple(self.new), tuple(self.alerts), " ".join(self.failures) or None)
 

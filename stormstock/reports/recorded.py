@@ -12,10 +12,10 @@ from stormstock.files import RECORDED_SHEETS, REPORTS, save_all_reports
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import by_product
 from stormstock.reports.added_orders import added_orders
+from stormstock.reports.markdown import answer_first, table
 from stormstock.reports.orders import recorded_table
 from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.plan import order_files as plan_files
-from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.reports.storm import order_files as storm_files
 from stormstock.reports.storm.load_lists import load_title, too_late
 from stormstock.reports.storm.loads import loads
@@ -32,7 +32,6 @@ from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
 from stormstock.storage.ledger import Recorded, part_of
 from stormstock.storage.summaries import Summary
-from stormstock.text import in_markdown
 
 # Names are escaped in a page, so none can hold these marks.
 _SECTION = re.compile(r"<!-- recorded -->.*<!-- /recorded -->", re.DOTALL)
@@ -51,10 +50,10 @@ def accepted_tables(outcome: AcceptResult) -> list[Table]:
     return [each for each in tables if each.rows]
 
 
-def accepted_markdown(outcome: AcceptResult) -> str:
-    """The warnings, what was done, and the rows."""
+def accepted_markdown(outcome: AcceptResult, page: str | None = None) -> str:
+    """What was done, the warnings, and the rows."""
     rows = (table(each.header, each.plain_rows) for each in accepted_tables(outcome))
-    return warnings_first(outcome, "# Accepted orders", *map(in_markdown, outcome.messages), *rows)
+    return answer_first(outcome, "Accepted orders", outcome.messages, *rows, page=page)
 
 
 def show_in_reports(

@@ -154,6 +154,8 @@ HOLDS: tuple[Code, ...] = ("load_stopped", "trucks_held")
 STOCK_MISSING: tuple[Code, ...] = ("stock_unread", "stock_incomplete")
 # Demand may be many times more or less than the planner meant.
 DEMAND_IN_DOUBT: tuple[Code, ...] = ("demand_unread", "size_ignored", "size_large")
+# The answer must not be read without these.
+GRAVE = (*HOLDS, *STOCK_MISSING, *DEMAND_IN_DOUBT)
 # The planner can act on the answer without reading these, so they are shown after it.
 REMARKS: tuple[Code, ...] = ("bundled_fit", "fit_outdated", "index_late")
 

@@ -6,8 +6,8 @@ Both are made of the same sentences and rows of text, which follow them here.
 from stormstock.evaluation.scores import Interval
 from stormstock.noaa.sources import SOURCES
 from stormstock.policies.rules import PLANNER
+from stormstock.reports.markdown import answer_first, table
 from stormstock.reports.pages import TEMPLATES
-from stormstock.reports.plan.markdown import table, warnings_first
 from stormstock.results.evaluation import BacktestResult, Saving
 from stormstock.text import in_markdown
 
@@ -63,10 +63,10 @@ _MEANINGS = {
 
 def backtest_markdown(backtest: BacktestResult) -> str:
     """The headline, what is assumed, and then every season."""
-    return warnings_first(
+    return answer_first(
         backtest,
-        f"# {title(backtest)}",
-        in_markdown(backtest.summary),
+        title(backtest),
+        [backtest.summary],
         *map(in_markdown, findings(backtest)),
         table(TOTALS_HEADER, totals(backtest)),
         forecast_sentence(backtest),

@@ -2,9 +2,8 @@
 
 from stormstock.evaluation.scores import Scores
 from stormstock.policies.rules import FIXED_HOURS, PLANNER
-from stormstock.reports.plan.markdown import table, warnings_first
+from stormstock.reports.markdown import answer_first, table
 from stormstock.results.evaluation import ReplayResult
-from stormstock.text import in_markdown
 
 RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
 RELIEF_TITLE = "Of what the stock lacked, the share that storm orders brought in time"
@@ -63,7 +62,7 @@ def relief_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
 
 
 def replay_markdown(replay: ReplayResult) -> str:
-    parts = [in_markdown(replay.summary), table(RULES_HEADER, rule_rows(replay)), SCALE]
+    parts = [table(RULES_HEADER, rule_rows(replay)), SCALE]
     if rows := relief_rows(replay):
         parts += [f"## {RELIEF_TITLE}", table(RELIEF_HEADER, rows)]
-    return warnings_first(replay, f"# {title(replay)}", *parts)
+    return answer_first(replay, title(replay), [replay.summary], *parts)

@@ -1,28 +1,38 @@
-"""A plan as Markdown for Prefect's artifacts, and the parts that all such Markdown shares."""
+"""A plan as Markdown for Prefect's artifacts."""
 
-from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from stormstock.noaa.sources import SOURCES
-from stormstock.reports.plan.season_tables import cash_sentence, season_tables
-from stormstock.reports.plan.tables import PROSPECTS_HEADER, PROSPECTS_NOTE, prospects_as_text
-from stormstock.results.base import Result
+from stormstock.reports.markdown import answer_first, paragraph, table
+from stormstock.reports.plan.season_tables import cash_sentence, month_words, season_tables
+from stormstock.reports.plan.tables import (
+    PROSPECTS_HEADER,
+    PROSPECTS_NOTE,
+    prospects_as_text,
+    spend_sentence,
+)
 from stormstock.results.plan import PlanResult
 from stormstock.text import counted, in_markdown
 
 _MOST_ROWS = 50
 
 
-def orders_markdown(plan: PlanResult, accept_link: str | None = None) -> str:
-    """What stands above the table of orders: the warnings, the summary and the binding limits."""
+def orders_markdown(
+    plan: PlanResult, business: str, page: str | None = None, accept_link: str | None = None
+) -> str:
+    """What stands above the table of orders: the answer, the warnings and the binding limits."""
     sentences = [plan.summary, cash_sentence(plan), *(limit.sentence for limit in plan.limits)]
-    accept = accept_paragraphs(accept_link if plan.to_order else None)
-    return warnings_first(
-        plan, f"## Orders for {plan.month}", *map(in_markdown, sentences), *accept
+    return answer_first(
+        plan,
+        f"{business}: orders for {month_words(plan.month)}",
+        [spend_sentence(plan)],
+        *map(paragraph, sentences),
+        page=page,
+        accept_link=accept_link if plan.to_order else None,
     )
 
 
-def outlook_markdown(plan: PlanResult) -> str:
+def outlook_markdown(plan: PlanResult, page: str | None = None) -> str:
     """The forecast beside climatology, and what the plan is expected to cost."""
     forecast, tree = plan.forecast, plan.tree
     distributions = (forecast.probabilities, forecast.climatology)
@@ -45,9 +55,10 @@ def outlook_markdown(plan: PlanResult) -> str:
             table(each.header, each.plain_rows[:_MOST_ROWS]),
         )
     ]
-    return warnings_first(
+    return answer_first(
         plan,
-        f"# The {plan.season} season, as of {plan.as_of}",
+        f"The {plan.season} season, as of {plan.as_of}",
+        [cash_sentence(plan)] if plan.cash else [],
         in_markdown(plan.summary),
         table(("U.S. hurricane landfalls", "Forecast", "Climatology"), chances),
         "The climate indices have little skill, so the forecast stays close to climatology.",
@@ -58,6 +69,7 @@ def outlook_markdown(plan: PlanResult) -> str:
         PROSPECTS_NOTE,
         f"{tree.paths:,} sampled seasons were reduced to a tree of {tree.nodes} nodes. "
         f"That adds {tree.reduction_loss:,.0f} to the expected cost.",
+        page=page,
     )
 
 
@@ -75,21 +87,4 @@ def sources_markdown(plan: PlanResult, now: datetime) -> str:
     ]
     origin = "the bundled fit" if plan.source == "bundled" else "the warehouse"
     header = ("Source", "Data up to", "Last found current", "Address", "SHA-256")
-    return warnings_first(plan, f"# Data behind the plan, from {origin}", table(header, rows))
-
-
-def warnings_first(result: Result, *paragraphs: str) -> str:
-    """Paragraphs of Markdown, under the result's warnings."""
-    warnings = [f"**Warning:** {in_markdown(warning)}" for warning in result.warnings]
-    return "\n\n".join([*warnings, *paragraphs])
-
-
-def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table of plain text."""
-    lines = [header, ["---"] * len(header), *([*map(in_markdown, row)] for row in rows)]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
-
-
-def accept_paragraphs(link: str | None) -> list[str]:
-    """A link to the form that records a result's orders, if there is one."""
-    return [f"**[Record what you ordered]({link})**"] if link else []
+    return answer_first(plan, f"Data behind the plan, from {origin}", [], table(header, rows))

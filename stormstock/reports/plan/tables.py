@@ -8,6 +8,7 @@ from collections import defaultdict
 
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.plan import FillRateCost, Order, PlanResult, ProductOutcome, SiteTarget
+from stormstock.text import counted
 
 PLACEMENT_TITLE = "Where to hold storm stock"
 PLACEMENT_NOTE = (
@@ -96,3 +97,10 @@ def needs_words(step: FillRateCost) -> str:
         *([f"{step.more_space:,.0f} more space"] if step.more_space else []),
     ]
     return f"with about {' and '.join(needs)}" if needs else ""
+
+
+def spend_sentence(plan: PlanResult) -> str:
+    """The month's answer in one line."""
+    if not (orders := plan.to_order):
+        return "Order nothing this month."
+    return f"Order {counted(len(orders), 'product')} now, for {plan.spend:,.0f} in all."

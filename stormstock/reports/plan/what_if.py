@@ -7,6 +7,7 @@ from stormstock.reports.tables import Cell, Table
 from stormstock.results.plan import PlanResult, SettingChange, WhatIf
 from stormstock.text import listed
 
+TITLE = "What if"
 _BESIDE = ("As it stands", "What if", "Difference")
 
 

@@ -154,7 +154,7 @@ def alerts_in_order(result: AdviceResult) -> list[Alert]:
 def headline(result: AdviceResult) -> list[str]:
     """What to do, in a few short sentences of which the first matters most."""
     kinds = {group.kind: group.advice for group in groups(result)}
-    to_do = _loads_to_send(result)
+    to_do = loads_to_send(result)
     if orders := kinds.get("order"):
         at = when(decision_time(result), result)
         to_do.append(
@@ -215,6 +215,13 @@ def headline(result: AdviceResult) -> list[str]:
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines if not_yet else [*lines, *ask_again(result)]
+
+
+def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
+    """The headline without any holds: what to do, and then the remarks on it."""
+    lines = headline(result)[len(hold_trucks(result)) :]
+    actions = 2 if result.to_order and loads(result) else 1
+    return lines[:actions], lines[actions:]
 
 
 def _cut_offs(result: AdviceResult, sites: set[str]) -> list[tuple[datetime, str]]:
@@ -292,7 +299,7 @@ def why_held(winds: WindsResult) -> str:
     return " ".join(reasons)
 
 
-def _loads_to_send(result: AdviceResult) -> list[str]:
+def loads_to_send(result: AdviceResult) -> list[str]:
     if not (sent := loads(result)):
         return []
     first = min(load.leaves for load in sent)

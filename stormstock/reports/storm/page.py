@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from stormstock.files import REPORTS, save_all_reports
+from stormstock.files import MAPS, REPORTS, save_all_reports
 from stormstock.inputs.project import Project
 from stormstock.reports.figures import data_uri
 from stormstock.reports.pages import TEMPLATES
@@ -61,6 +61,11 @@ def sheets_to_hand_out(
     if result.runs or (project.folder / REPORTS / _runs_name(result)).exists():
         files[_runs_name(result)] = runs_page(result, project).encode()
     return files
+
+
+def map_path(folder: Path, result_id: str) -> Path:
+    """The served page shows each advice's own map, though a later one has replaced its files."""
+    return folder / REPORTS / MAPS / f"{result_id}.png"
 
 
 def _runs_name(result: AdviceResult) -> str:
