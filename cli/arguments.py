@@ -27,9 +27,11 @@ def build_parser() -> ArgumentParser:
             subparser.add_argument(flag, **options)
         return subparser
 
-    command(
+    demo = command(
         "demo", "Plan for a fictional business and advise on a fictional storm, with no network."
     )
+    demo.add_argument("--serve", action="store_true", help="open it in the planner's pages")
+    _add_addresses(demo)
 
     _add_init(command("init", "Make a project of your exports, or an example. Never overwrites."))
 
@@ -129,8 +131,7 @@ def build_parser() -> ArgumentParser:
 
     command("watch", "Poll NHC once, and advise on whatever is new or due for review.")
 
-    serve = command("serve", "Run Prefect's server and UI on loopback, with every schedule.")
-    serve.add_argument("--port", metavar="N", type=_port, default=4200, help="default: 4200")
+    _add_addresses(command("serve", "Run the planner's pages, Prefect and every schedule."))
 
     command("reproduce", "Recompute the dissertation's examples beside its printed figures.")
     return parser
@@ -156,6 +157,27 @@ def _flags_of_every_command() -> dict[str, dict[str, Any]]:
         },
         "--json": {"action": "store_true", "help": "print one JSON document and nothing else"},
     }
+
+
+def _add_addresses(serve: ArgumentParser) -> None:
+    serve.add_argument(
+        "--port", metavar="N", type=_port, default=4200, help="of Prefect's UI (default: 4200)"
+    )
+    serve.add_argument(
+        "--web-port", metavar="N", type=_port, help="of the pages (default: --port plus one)"
+    )
+    serve.add_argument(
+        "--host",
+        metavar="ADDRESS",
+        default="127.0.0.1",
+        help="where the pages listen; any but loopback needs a password (default: 127.0.0.1)",
+    )
+    serve.add_argument(
+        "--web-url",
+        metavar="URL",
+        type=_site,
+        help="the address that people use for the pages, as behind a proxy",
+    )
 
 
 def _add_init(init: ArgumentParser) -> None:
@@ -307,6 +329,12 @@ def _port(text: str) -> int:
     if not (text.isdecimal() and 0 < int(text) < 65536):
         raise ArgumentTypeError(f"{text!r} is not a port from 1 to 65535")
     return int(text)
+
+
+def _site(text: str) -> str:
+    if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-f:]+\])(:\d{1,5})?/?", text, re.ASCII):
+        raise ArgumentTypeError(f"{text!r} is not an address like https://stock.example.com")
+    return text.rstrip("/")
 
 
 def _mirror(text: str) -> str:

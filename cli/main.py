@@ -45,3 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _discard_output() -> None:
     """Python flushes standard output as it exits, and would complain if that failed again."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -21,6 +21,8 @@ STATE = ".stormstock"
 """Working files that the planner need not look at, Prefect's own database among them."""
 PENDING = f"{STATE}/pending"
 """Results that wait for the warehouse to be free."""
+DEPLOYED = f"{STATE}/deployments.json"
+"""The id of each flow's deployment, once `serve` has registered them."""
 
 _NO_PERMISSION = (
     "permission is denied. Check the permissions of the file and its folder, close it in other "

@@ -66,7 +66,11 @@ def was_called_off(run: FlowRun) -> bool:
 
 
 def find_runs(
-    client: SyncPrefectClient, *states: str, deployment: UUID | None = None, **filters: Any
+    client: SyncPrefectClient,
+    *states: str,
+    deployment: UUID | None = None,
+    most: int | None = None,
+    **filters: Any,
 ) -> list[FlowRun]:
     """Runs in any of the states, the latest first. One call gives a page of them at most."""
     if states:
@@ -76,4 +80,5 @@ def find_runs(
     return client.read_flow_runs(
         flow_run_filter=FlowRunFilter.model_validate(filters),
         sort=FlowRunSort.EXPECTED_START_TIME_DESC,
+        limit=most,
     )

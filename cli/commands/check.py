@@ -8,6 +8,7 @@ from stormstock.inputs.load import load_project
 from stormstock.inputs.schemas import SCHEMAS
 from stormstock.inputs.tables.headers import heading_key
 from stormstock.jobs.check import describe
+from stormstock.reports.differences import shown
 from stormstock.results.alerts import DEMAND_IN_DOUBT
 from stormstock.results.project import CheckResult, Row
 
@@ -63,19 +64,11 @@ def _quoted(names: list[str]) -> str:
 
 def _show_table(name: str, rows: list[Row]) -> None:
     key, *others = (column for column in rows[0] if any(row[column] is not None for row in rows))
-    shown = rows[:_ROWS_SHOWN]
-    count = f"{len(rows):,} rows" if shown == rows else f"{len(shown)} of {len(rows):,} rows"
+    first = rows[:_ROWS_SHOWN]
+    count = f"{len(rows):,} rows" if first == rows else f"{len(first)} of {len(rows):,} rows"
     # A wide table is shown in parts, so that it fits a terminal.
     for start in range(0, len(others), _COLUMNS_SHOWN):
         columns = [key, *others[start : start + _COLUMNS_SHOWN]]
         title = f"{name}, continued" if start else f"{name} ({count})"
         header = [column.replace("_", " ") for column in columns]
-        table(title, header, ([_cell(row[column]) for column in columns] for row in shown))
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:,.10g}"
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "" if value is None else str(value)
+        table(title, header, ([shown(row[column]) for column in columns] for row in first))

@@ -1,17 +1,25 @@
 """stormstock demo"""
 
+import os
 import shutil
+import subprocess
+import sys
+import webbrowser
 from argparse import Namespace
-from datetime import date
+from datetime import date, datetime
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
-from cli.commands import plan
+from cli.commands import plan, serve
 from cli.prefect_session import run_flow
 from cli.terminal import say, table
+from stormstock.errors import StormstockError
 from stormstock.files import REPORTS, WAREHOUSE
+from stormstock.inputs.folders import own_files
 from stormstock.jobs.accept import accept
+from stormstock.monitoring.liveness import pages_address
 from stormstock.onboarding.example import demo_business, write_demo_business
 from stormstock.reports.storm.advice_words import in_brief, label
 from stormstock.reports.storm.load_lists import run_table
@@ -21,8 +29,11 @@ from stormstock.resources import DATA
 from stormstock.results.base import distinct_alerts
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
+from stormstock.storage.copies import COPIES
 from stormstock.storage.inbox import ADVISORIES
+from stormstock.storage.journal import JOURNAL
 from stormstock.storage.ledger import LEDGER, QUANTITIES
+from stormstock.storage.trials import TRIALS
 
 FOLDER = "stormstock-demo"
 AS_OF = date(2026, 4, 1)
@@ -41,9 +52,15 @@ class Demo(PlanResult):
     recovery: AdviceResult
 
 
-def run(arguments: Namespace) -> Demo:
+def run(arguments: Namespace) -> Demo | serve.Ended:
     # A folder of its own, so that fictional results never mix with a real project's.
     folder = arguments.project / FOLDER
+    if arguments.serve:
+        arguments.offline = True
+        clock = datetime.fromisoformat(REVIEWED)
+        return serve.serve(folder, arguments, [], partial(_prepare, arguments.project), clock)
+    if address := pages_address(folder):
+        raise StormstockError(f"The demo is being served, at {address}. Stop that first.")
     start_afresh(folder)
     april = run_flow("monthly_plan", folder, as_of=AS_OF, offline=True)
     april["files"].append(str(folder / WAREHOUSE))
@@ -63,13 +80,31 @@ def run(arguments: Namespace) -> Demo:
     return demo.replace(alerts=distinct_alerts(demo, *storm))
 
 
+def _prepare(parent: Path, address: str) -> None:
+    """Play the demo in another process, whose Prefect server is gone before this one starts."""
+    print("Preparing the demo, which takes about half a minute.", file=sys.stderr, flush=True)
+    command = [sys.executable, "-P", "-m", "cli.main", "demo", "--project", str(parent)]
+    played = subprocess.run(command, capture_output=True, text=True, check=False)
+    if played.returncode:
+        raise StormstockError(played.stderr.strip().rpartition("\n")[2])
+    has_screen = sys.platform == "darwin" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if has_screen and sys.stderr.isatty():
+        webbrowser.open(address)
+
+
 def start_afresh(folder: Path) -> None:
     """Write the business anew. The last demo may have been of an earlier release."""
-    results = (WAREHOUSE, f"{WAREHOUSE}.wal", OPEN_ORDERS, LEDGER, QUANTITIES)
+    folder.mkdir(parents=True, exist_ok=True)
+    results = (WAREHOUSE, f"{WAREHOUSE}.wal", LEDGER, QUANTITIES, JOURNAL)
     reports = (folder / REPORTS).rglob(f"{STORM_ID}-*")
-    for path in (*(folder / name for name in (*demo_business(), *NEWS, *results)), *reports):
+    for path in (
+        *own_files(folder),
+        *(folder / name for name in (*demo_business(), *results)),
+        *reports,
+    ):
         path.unlink(missing_ok=True)
-    shutil.rmtree(folder / ADVISORIES, ignore_errors=True)
+    for name in (ADVISORIES, COPIES, TRIALS):
+        shutil.rmtree(folder / name, ignore_errors=True)
     write_demo_business(folder)
 
 
@@ -104,7 +139,10 @@ def _advise(folder: Path, paths: list[str], as_of: str | None = None) -> AdviceR
     return AdviceResult.model_validate(document)
 
 
-def show(demo: Demo) -> None:
+def show(demo: Demo | serve.Ended) -> None:
+    if isinstance(demo, serve.Ended):
+        serve.show(demo)
+        return
     say("\nA fictional Gulf and Florida retailer. Its costs and demand are invented.")
     plan.show(demo)
 
@@ -127,7 +165,7 @@ def show(demo: Demo) -> None:
     say(" ".join(ask_again(review)))
 
     say(f"\n{DISCLAIMER}")
-    say("Open these in a browser:", "bold")
+    say("To try it all in a browser, run `stormstock demo --serve`. Or open these:", "bold")
     say(f"Before the storm: {demo.storm[-1].files[0]}")
     say(f"In the recovery: {review.files[0]}")
     for path in review.files:

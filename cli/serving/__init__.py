@@ -1,1 +1,1 @@
-"""`stormstock serve`: a supervisor, and its two children, the Prefect server and the runner."""
+"""`stormstock serve`: a supervisor, and its children: the pages, Prefect and the runner."""

@@ -1,4 +1,4 @@
-"""What both children do first."""
+"""What each child does first."""
 
 import json
 import os

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import json
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from uuid import UUID
 
 import yaml
 from prefect import get_client
+from prefect.client.schemas.filters import DeploymentFilter
 from prefect.deployments.runner import DeploymentApplyError
 from prefect.runner import Runner
 from prefect.schedules import Cron
@@ -16,11 +18,11 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from cli.serving.lifeline import options_from_supervisor
-from stormstock.files import STATE, write_whole
+from stormstock.files import DEPLOYED, STATE, write_whole
 from stormstock.resources import DEPLOYMENTS
 from tasks import housekeeping
 from tasks.mail import SmtpEmail
-from tasks.runs import ACCEPT, ADVICE, PLAN, POLL
+from tasks.runs import ACCEPT, ADVICE, PLAN, POLL, business_tag
 
 RUNS_AT_ONCE = 5
 QUERY_SECONDS = 3
@@ -30,12 +32,15 @@ ESSENTIAL = (PLAN, POLL, ADVICE, ACCEPT)
 async def register(runner: Runner, options: dict[str, Any]) -> tuple[dict[str, UUID], list[str]]:
     """Returns each flow's deployment, and a warning for each that the server refused."""
     deployments, warnings = {}, []
+    tag = business_tag(Path(options["project"]))
     for entry in yaml.safe_load((DEPLOYMENTS / "prefect.yaml").read_bytes())["deployments"]:
         module, _, function = entry["entrypoint"].rpartition(".")
         flow = getattr(import_module(module), function)
+        schedules = [] if options["clock"] else entry.get("schedules", [])  # The demo has none.
         deployment = await flow.ato_deployment(
             _name(entry["name"], options),
-            schedules=[Cron(each["cron"], each["timezone"]) for each in entry.get("schedules", [])],
+            schedules=[Cron(each["cron"], each["timezone"]) for each in schedules],
+            tags=[tag],
             parameters={key: options[key] for key in flow.parameters.properties if key in options},
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
@@ -52,7 +57,19 @@ async def register(runner: Runner, options: dict[str, Any]) -> tuple[dict[str, U
                 f"Warning: {refusal} It cannot be started from the UI. Plans and advice are not "
                 "affected."
             )
-    return deployments, warnings
+    return deployments, [*warnings, *await _namesakes(tag, options["project"])]
+
+
+async def _namesakes(tag: str, project: str) -> list[str]:
+    """Two projects of one name would share their artifacts' keys."""
+    async with get_client() as client:
+        tagged = DeploymentFilter.model_validate({"tags": {"all_": [tag]}})
+        alike = await client.read_deployments(deployment_filter=tagged)
+    return [
+        f"Warning: The project in {other} has the same name on this server, so its artifacts and "
+        "runs are not kept apart from these. Give one of them a `name` in stormstock.toml."
+        for other in {each.parameters.get("project") for each in alike} - {project, None}
+    ]
 
 
 def _name(name: str, options: dict[str, Any]) -> str:
@@ -70,16 +87,16 @@ def catch_up(folder: Path, deployments: dict[str, UUID]) -> None:
         client.create_flow_run_from_deployment(deployments[POLL])
 
 
-def links(deployments: dict[str, UUID]) -> str:
+def links(folder: Path, deployments: dict[str, UUID], *, scheduled: bool) -> str:
     ui = get_current_settings().ui_url
     return "\n".join(
         [
             f"Prefect UI:     {ui}/runs",
-            f"Latest orders:  {ui}/artifacts/key/recommended-orders",
+            f"Latest orders:  {ui}/artifacts/key/recommended-orders-{business_tag(folder)}",
             f"Monthly plans:  {ui}/deployments/deployment/{deployments[PLAN]}",
             f"Storm advice:   {ui}/deployments/deployment/{deployments[ADVICE]}",
             f"All artifacts:  {ui}/artifacts",
-            "The schedules are running. Stop with Ctrl-C.",
+            f"The {'schedules are' if scheduled else 'demo is'} running. Stop with Ctrl-C.",
         ]
     )
 
@@ -97,13 +114,15 @@ async def main() -> None:
     )
     deployments, warnings = await register(runner, options)
     await SmtpEmail.aregister_type_and_schema()  # So that the UI offers it.
-    await asyncio.to_thread(catch_up, folder, deployments)
+    if scheduled := not options["clock"]:
+        await asyncio.to_thread(catch_up, folder, deployments)
     running = asyncio.create_task(runner.start())
     # The links say that the schedules are running, so they wait until that is true.
     while not (runner.started or running.done()):
         await asyncio.sleep(0.1)
     if runner.started:
-        message = "\n".join([*warnings, links(deployments)])
+        write_whole(folder / DEPLOYED, json.dumps(deployments, default=str).encode())
+        message = "\n".join([*warnings, links(folder, deployments, scheduled=scheduled)])
         write_whole(folder / STATE / "links.txt", message.encode())
     await running
 

@@ -1,21 +1,25 @@
-"""Keep the server and the runner going, and leave no process behind."""
+"""Keep the pages, the server and the runner going, and leave no process behind."""
 
 import json
 import logging
 import os
 import signal
-import socket
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import requests
 
+from cli.serving.addresses import Pages
 from stormstock.errors import StormstockError
-from stormstock.files import STATE
+from stormstock.files import DEPLOYED, STATE, write_whole
+from stormstock.monitoring.liveness import PAGES_ADDRESS
 
 log = logging.getLogger("stormstock")
 
@@ -24,9 +28,12 @@ _LOG_BYTES = 5_000_000
 
 
 class Child:
-    """A module of cli.serving, in a process group of its own with all that it starts."""
+    """A module of cli.serving, in a process group of its own with all that it starts.
 
-    def __init__(self, name: str, folder: Path, **options: object) -> None:
+    It inherits the socket whose number is the option `listener`, if there is one.
+    """
+
+    def __init__(self, name: str, folder: Path, **options: Any) -> None:
         self.name, self._folder, self._options = name, folder, options
         self.log_file = folder / STATE / f"{name}.log"
         self._start()
@@ -42,6 +49,7 @@ class Child:
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
+                pass_fds=[self._options["listener"]] if "listener" in self._options else [],
             )
 
     @property
@@ -70,19 +78,16 @@ class Child:
             os.killpg(self._process.pid, number)
 
 
-def require_free_port(port: int) -> None:
-    with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
-            probe.bind(("127.0.0.1", port))
-        except OSError as error:
-            raise StormstockError(
-                f"Port {port} is taken or not allowed ({error.strerror}). "
-                "Stop what is using it, or choose another with --port."
-            ) from None
-
-
-def supervise(folder: Path, port: int | None, *, mirror: str | None, offline: bool) -> None:
+def supervise(
+    folder: Path,
+    port: int | None,
+    pages: Pages,
+    warnings: Sequence[str],
+    stopped_clock: datetime | None,
+    *,
+    mirror: str | None,
+    offline: bool,
+) -> None:
     """Run until Ctrl-C or SIGTERM. With no port, the configured server is used."""
     if not hasattr(os, "killpg"):
         raise StormstockError("`stormstock serve` needs Linux or macOS. On Windows, use WSL.")
@@ -90,16 +95,25 @@ def supervise(folder: Path, port: int | None, *, mirror: str | None, offline: bo
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # As by nohup.
             signal.signal(number, lambda *_: stopping.set())
-    children = []
+    links, clock = folder / STATE / "links.txt", stopped_clock and stopped_clock.isoformat()
+    options = {"project": str(folder), "mirror": mirror, "offline": offline, "clock": clock}
+    for path in (links, folder / DEPLOYED):
+        path.unlink(missing_ok=True)
+    write_whole(folder / PAGES_ADDRESS, pages.address.encode())
+    # The socket is listening, so a browser that comes at once waits for the pages to start.
+    children = [
+        Child("web", folder, **options, listener=pages.listener.fileno(), names=pages.names)
+    ]
     try:
+        print(f"Your pages:     {pages.address}", file=sys.stderr, flush=True)
+        for warning in warnings:
+            log.warning("Warning: %s", warning)
         if port:
             log.info("Starting the Prefect server")
-            children.append(Child("server", folder, port=port))
-            _wait_for(children[0], f"http://127.0.0.1:{port}/api/health", stopping)
+            children.append(server := Child("server", folder, port=port))
+            _wait_for(server, f"http://127.0.0.1:{port}/api/health", stopping)
         if stopping.is_set():
             return
-        options = {"project": str(folder), "mirror": mirror, "offline": offline}
-        (links := folder / STATE / "links.txt").unlink(missing_ok=True)
         children.append(runner := Child("runner", folder, **options, shared=not port))
         _print_links(links, runner, stopping)
         while not stopping.wait(RESTART_SECONDS):

@@ -37,6 +37,11 @@ _NAME = re.compile(
 )
 
 
+def names_a_storm(text: str) -> bool:
+    """Whether it has the form of an id or a name. There may still be no such storm."""
+    return bool(_ID.fullmatch(text.lower()) or _NAME.fullmatch(text.lower()))
+
+
 @dataclass(eq=False)
 class StormFinder:
     """Looks in the project and, given a downloader, at NHC.

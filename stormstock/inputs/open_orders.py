@@ -4,6 +4,7 @@ import os
 import stat
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -227,6 +228,6 @@ def _cells(order: OpenOrder) -> dict[str, Cell]:
 
 def _described(order: OpenOrder) -> str:
     return ", ".join(
-        f"{name} {cell if isinstance(cell, str | int | None) else spelt(cell, ISO)}"
+        f"{name} {spelt(cell, ISO) if isinstance(cell, datetime) else cell}"
         for name, cell in _cells(order).items()
     )

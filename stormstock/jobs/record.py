@@ -19,7 +19,7 @@ from stormstock.jobs.accept import (
 )
 from stormstock.results.alerts import Alert
 from stormstock.results.stock import AcceptResult
-from stormstock.stock.checklist import Batch, Item, added_by_hand, checklist
+from stormstock.stock.checklist import Batch, Item, checklist, recorded_for
 from stormstock.stock.recording import Recording
 from stormstock.storage.ledger import Recorded, advised_lines
 from stormstock.storage.results import StoredResults
@@ -40,7 +40,7 @@ class Filled:
     """A batch as the planner filled it in. Items with no entry are left as they are.
 
     Attributes:
-        source: The id of the result or, for an order that was added by hand, its month or storm.
+        source: The id of a result, or the month or storm for which the batch is recorded.
         entries: By `Item.key`.
         leaves: When it was placed or left. `seen_leaving` is the time that the planner was shown.
         arrives: When it arrives, if the planner knows better. `arriving` limits that to one item.
@@ -67,7 +67,7 @@ def _record(filled: Filled, recording: Recording, stored: StoredResults) -> Iter
     batches = (
         checklist(book, result, advised_lines(book.project.folder, result))
         if result
-        else added_by_hand(book, filled.source)
+        else recorded_for(book, filled.source)
     )
     if not (batch := next((each for each in batches if each.key == filled.batch), None)):
         raise InputError("Nothing was changed: this order's products or supplier have changed.")

@@ -11,6 +11,7 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import NEEDS
 from stormstock.jobs.advise import advice_id
 from stormstock.monitoring import owed
+from stormstock.monitoring.agenda import matters
 from stormstock.monitoring.outbox import Outbox
 from stormstock.monitoring.owed import GRACE, LEAD, Job
 from stormstock.noaa.advisory import Advisory
@@ -130,7 +131,7 @@ class FollowUp:
             decisions=(*unheard, *later),
             strict=calendar.strict,
             in_recovery=result.in_recovery,
-            mattered=bool(before and before.mattered) or _matters(result),
+            mattered=bool(before and before.mattered) or matters(result),
             needs=checksum_of(result.inputs, NEEDS.name),
         )
 
@@ -138,12 +139,7 @@ class FollowUp:
         """Without decision times, an advisory's orders can be placed until the next review."""
         if not (self.job and (calendar.strict or self.job.follows)):
             return False
-        if owed.clock() - decision <= GRACE or not _matters(self.result):
+        if owed.clock() - decision <= GRACE or not matters(self.result):
             return False
         told = Outbox(self.project.folder).told(f"advice-{self.result.storm}")
         return told.facts.get("as_of") != iso(self.result.time)
-
-
-def _matters(result: AdviceResult) -> bool:
-    wanted = any((each.expected_demand or 0) >= 1 for each in result.advice)
-    return result.threatens or wanted or bool(result.shipments)

@@ -1,7 +1,7 @@
 """Works out which of the planner's exports is which table, and the demand that its sales show."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -29,7 +29,7 @@ from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.results.alerts import Alert
 from stormstock.storage import bundle
 
-_TABLES = (
+EXPORTED = (
     *(schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS),
     *(schemas.SUPPLIERS, schemas.NEEDS),
 )
@@ -95,7 +95,7 @@ class Export:
     def repeats(self) -> bool:
         """Whether many rows repeat this table's key, as a stock list repeats each product."""
         positions = locate_columns(self.sheet.header, self.fit.schema)
-        places = [positions[name] for name in self.fit.schema.unique]
+        places = [positions[name] for name in self.fit.schema.unique if name in positions]
         keys = [tuple("".join(row[p : p + 1]) for p in places) for _, row in self.sheet.rows]
         keys = [key for key in keys if any(key)]
         return len(set(keys)) < _LEAST_DISTINCT * len(keys)
@@ -108,13 +108,7 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
     names and order do not count.
     """
     readings = [_readings(path, settings) for path in dict.fromkeys(paths)]
-    scores = np.zeros((len(readings), len(_TABLES)))
-    for row, options in enumerate(readings):
-        for column, schema in enumerate(_TABLES):
-            if (export := options.get(schema.name)) and not export.lacks and not export.repeats:
-                scores[row, column] = export.fit.score
-    rows, columns = linear_sum_assignment(scores, maximize=True)
-    taken = {r: _TABLES[c].name for r, c in zip(rows, columns, strict=True) if scores[r, c]}
+    taken = assign(readings)
     exports = {table: readings[row][table] for row, table in taken.items()}
 
     faults = [_unplaced(each, exports) for row, each in enumerate(readings) if row not in taken]
@@ -126,7 +120,24 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
         faults.append("Needs by site need a list of the sites too. Add one with ZIP codes.")
     if faults:
         raise InputError("\n".join([*faults, "Nothing was written."]))
-    return {each.name: exports[each.name] for each in _TABLES if each.name in exports}
+    return {each.name: exports[each.name] for each in EXPORTED if each.name in exports}
+
+
+def assign(readings: Sequence[Mapping[str, Export]]) -> dict[int, str]:
+    """By each file's place among the `readings`, its table. A file that fits none is left out."""
+    tables = list(dict.fromkeys([*(e.name for e in EXPORTED), *(t for e in readings for t in e)]))
+    scores = np.zeros((len(readings), len(tables)))
+    for row, options in enumerate(readings):
+        for column, table in enumerate(tables):
+            if (export := options.get(table)) and not export.lacks and not export.repeats:
+                scores[row, column] = export.fit.score
+    rows, columns = linear_sum_assignment(scores, maximize=True)
+    return {r: tables[c] for r, c in zip(rows, columns, strict=True) if scores[r, c]}
+
+
+def read_as(path: Path, schema: Schema) -> Export:
+    sheet = _open(path, schema)
+    return Export(path, sheet, fit_header(sheet.header, schema))
 
 
 def _readings(path: Path, settings: Settings) -> dict[str, Export]:
@@ -134,12 +145,10 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
     if not path.is_file():
         raise InputError(f"{path}: there is no such file.")
     readings, errors = {}, []
-    for table in _TABLES:
+    for table in EXPORTED:
         schema = settings.headed(table)
         try:
-            sheet = _open(path, schema)
-            export = Export(path, sheet, fit_header(sheet.header, schema))
-            if export.is_plausible:
+            if (export := read_as(path, schema)).is_plausible:
                 readings[schema.name] = export
         except InputError as error:
             errors.append(error)

@@ -28,7 +28,11 @@ def added_orders(
         title=f"Orders added for {subject}",
         notes=["The prices are those of products.csv, with no premium for freight."],
     )
-    return {f"added-orders-{re.sub(r'[^a-z0-9-]', '', subject)}.xlsx": content}
+    return {added_orders_name(subject): content}
+
+
+def added_orders_name(subject: str) -> str:
+    return f"added-orders-{re.sub(r'[^a-z0-9-]', '', subject)}.xlsx"
 
 
 def _sheets(project: Project, subject: str, own: Sequence[AcceptedOrder]) -> list[SupplierSheet]:

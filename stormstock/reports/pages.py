@@ -1,9 +1,14 @@
 """The templates of all web pages, in which the planner's names are always escaped."""
 
+from typing import Any
+
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stormstock.reports.orders import recorded_so_far
 from stormstock.results.alerts import REMARKS
+
+Context = dict[str, Any]
+"""What a template, or one of its blocks, is rendered with."""
 
 TEMPLATES = Environment(
     loader=PackageLoader("stormstock.reports"),

@@ -22,7 +22,8 @@ _AMOUNT_COLUMNS = (
     SheetColumn("Total", 16, DECIMAL),
 )
 _NO_NUMBER = (
-    "Order number: none yet. Run stormstock accept to number this sheet before you send it."
+    "Order number: none yet. Record the order on its page, or run stormstock accept, to number "
+    "this sheet before you send it."
 )
 
 

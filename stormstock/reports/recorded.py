@@ -71,8 +71,8 @@ def show_in_reports(
         recorded = book.recorded(subject)
         read = cache(partial(_as_recorded, project, own, recorded))
         shown = [each for n, each in enumerate(own.values()) if not n or each.id in last]
-        for occasion in set(map(_occasion, shown)):
-            alike = (each for each in own.values() if _occasion(each) == occasion)
+        for time in set(map(occasion, shown)):
+            alike = (each for each in own.values() if occasion(each) == time)
             files |= _reports(project, read(max(alike, key=lambda each: each.made_at).id))
         files |= added_orders(project, subject, recorded)
         names = {sheet_name(subject, book.described(e)) for e in changed if e.subject == subject}
@@ -106,7 +106,7 @@ def late_trips(
                 )
 
 
-def _occasion(result: Summary) -> tuple[str | None, datetime] | None:
+def occasion(result: Summary) -> tuple[str | None, datetime] | None:
     """A later result on the same advisory and time, or of the same month, replaces the files."""
     return (result.advisory, result.time) if result.storm else None
 

@@ -84,8 +84,8 @@ _SUMMARY_COLUMNS = (
     SheetColumn("Total", 16, DECIMAL),
 )
 _HOW_TO_NUMBER = (
-    'To number a purchase order, run stormstock accept --supplier "NAME" and open this workbook '
-    "again. That records the order and sends nothing, and accept --withdraw takes it back."
+    'To number a purchase order, record it on its page or run stormstock accept --supplier "NAME", '
+    "and open this workbook again. Recording sends nothing, and can be withdrawn."
 )
 
 

@@ -20,7 +20,7 @@ class Item:
 
     Attributes:
         key: Its name within its result, which recording does not change.
-        advised: Empty for an order that was added by hand.
+        advised: Empty if it is listed only because it was recorded.
         overtaken: The product was recorded from elsewhere after this was advised, so the advice
             does not count that order.
     """
@@ -38,7 +38,7 @@ class Item:
 
     @property
     def units_advised(self) -> int:
-        return round(sum(line.advised for line in self.advised))
+        return round(sum(line.advised for line in self.advised or self.lines))
 
     @property
     def units(self) -> int:
@@ -118,14 +118,16 @@ def checklist(book: OrderBook, result: Summary, advised: Sequence[Recorded]) -> 
     return _batches(items)
 
 
-def added_by_hand(book: OrderBook, subject: str) -> list[Batch]:
-    """The orders of a month or a storm that no result advised, each on its own."""
-    return [
-        Batch(f"added-{n}", _kind(order), [Item(f"added-{n}", product, (), [match])])
-        for n, match in enumerate(book.matches)
-        if match.line.subject == subject and not match.line.result
-        if (product := book.products.get((order := match.line.order).product))
-    ]
+def recorded_for(book: OrderBook, subject: str) -> list[Batch]:
+    """All that is recorded for a month or a storm, the latest first. No result need be read."""
+    groups: dict[object, list[Item]] = defaultdict(list)
+    for n, match in enumerate(book.matches):
+        line, product = match.line, book.products.get(match.line.order.product)
+        if product and line.subject == subject:
+            way = (line.result, _way(line.order, product)) if line.result else n
+            groups[way].append(Item(f"line-{n}", product, (), [match]))
+    batches = [Batch(f"of-{own[0].key}", _kind(own[0].order), own) for own in groups.values()]
+    return batches[::-1]
 
 
 def not_recorded(advised: Sequence[Recorded], ledger: Sequence[Recorded]) -> list[Recorded]:
@@ -155,13 +157,17 @@ def _keys(line: Recorded) -> Iterator[object]:
 def _batches(items: Sequence[Item]) -> list[Batch]:
     groups: dict[tuple[object, ...], list[Item]] = defaultdict(list)
     for item in items:
-        order = item.advised[0].order
-        ways = {"run": order.run, "load": (order.origin, order.to), "order": item.product.supplier}
-        groups[_kind(order), ways[_kind(order)]].append(item)
+        groups[_way(item.advised[0].order, item.product)].append(item)
     batches = [
         Batch(f"{key[0]}-{_short(key)}", _kind(own[0].order), own) for key, own in groups.items()
     ]
     return sorted(batches, key=_in_order)
+
+
+def _way(order: OpenOrder, product: Product) -> tuple[object, ...]:
+    """What the lines of one batch have in common."""
+    ways = {"run": order.run, "load": (order.origin, order.to), "order": product.supplier}
+    return _kind(order), ways[_kind(order)]
 
 
 def _in_order(batch: Batch) -> tuple[int, float]:

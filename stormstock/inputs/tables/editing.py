@@ -7,13 +7,14 @@ import zipfile
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, time
+from decimal import Decimal
 from typing import Any
 
 from stormstock.inputs.tables.dates import spelt
 from stormstock.inputs.tables.decoding import detect_encoding
 from stormstock.inputs.tables.sheets import Sheet
 
-Cell = str | int | datetime | None
+Cell = str | int | float | datetime | None
 _NEWLINE = re.compile(r"\r\r\n|\r\n|\r|\n")
 
 
@@ -30,6 +31,7 @@ class Edit:
     added: Sequence[Sequence[Cell]]
     changed: Mapping[int, Mapping[int, Cell]]
     deleted: Collection[int]
+    decimal_mark: str = "."
 
 
 def edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
@@ -45,7 +47,9 @@ def edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
     else:
         text = _with_rows_edited(text, sheet, edit, style)
 
-    added = newline.join(_line(row, separator, style) for row in edit.added)
+    added = newline.join(
+        _joined([_as_text(cell, style, edit) for cell in row], separator) for row in edit.added
+    )
     if added:
         text += added + newline if text.endswith(("\r", "\n")) else newline + added
     try:
@@ -62,15 +66,16 @@ def _with_rows_edited(text: str, sheet: Sheet, edit: Edit, style: str) -> str:
     reader, last = csv.reader(plain, delimiter=separator, skipinitialspace=True), -1
     for number, row in enumerate(reader, 1):
         first, last = last + 1, reader.line_num - 1
-        if number in edit.deleted or number in edit.changed:
+        if number in edit.deleted or edit.changed.get(number):
             lines[first : last + 1] = [""] * (last + 1 - first)
             ends[first:last] = [""] * (last - first)
         if number in edit.deleted:
             ends[last] = ""
             continue
         if cells := edit.changed.get(number):
-            texts = [_as_text(cells[p], style) if p in cells else old for p, old in enumerate(row)]
-            lines[last] = _joined(texts, separator)
+            row += [""] * (max(cells) + 1 - len(row))
+            new = {place: _as_text(cell, style, edit) for place, cell in cells.items()}
+            lines[last] = _joined([new.get(p, old) for p, old in enumerate(row)], separator)
         if headings and row == sheet.header:
             lines[last] += separator + separator.join(headings)
         elif headings and number > sheet.header_row and "".join(row).strip():
@@ -79,20 +84,18 @@ def _with_rows_edited(text: str, sheet: Sheet, edit: Edit, style: str) -> str:
     return "".join(line + end for line, end in zip(lines, ends, strict=True))
 
 
-def _line(row: Sequence[Cell], separator: str, style: str) -> str:
-    return _joined([_as_text(cell, style) for cell in row], separator)
-
-
 def _joined(texts: Sequence[str], separator: str) -> str:
     line = io.StringIO()
     csv.writer(line, delimiter=separator).writerow(texts)
     return line.getvalue().removesuffix("\r\n")
 
 
-def _as_text(cell: Cell, style: str) -> str:
+def _as_text(cell: Cell, style: str, edit: Edit) -> str:
     if isinstance(cell, datetime):
         return spelt(cell, style)
-    text = "" if cell is None else str(cell)
+    if isinstance(cell, int | float):
+        return format(Decimal(str(cell)), "f").replace(".", edit.decimal_mark)
+    text = cell or ""
     # Excel would run it as a formula. Reading the file takes the apostrophe off again.
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 

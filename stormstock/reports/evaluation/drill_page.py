@@ -13,7 +13,7 @@ from stormstock.noaa.sources import SOURCES
 from stormstock.reports.evaluation import drill as words
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.drill_map import drill_map
-from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.pages import TEMPLATES, Context
 from stormstock.results.drill import DrillDay, DrillResult, DrillShipment, DrillShortage
 from stormstock.text import counted, day_and_month, listed
 
@@ -53,16 +53,20 @@ class _Entry:
 
 def drill_page(drill: DrillResult) -> str:
     """One file, with its maps inside it."""
+    return TEMPLATES.get_template("drill.html").render(drill_context(drill))
+
+
+def drill_context(drill: DrillResult) -> Context:
     ways, entries = (False, True) if drill.shipments else (True,), list(_entries(drill))
-    return TEMPLATES.get_template("drill.html").render(
-        document=drill,
-        words=words,
-        sources=SOURCES,
-        maps=[(idle, data_uri(drill_map(drill, no_action=idle))) for idle in ways],
-        days=entries,
-        worst_day=max((max(each.cost, each.cost_no_action) for each in entries), default=0),
-        without=_by_site(drill, drill.shortages),
-    )
+    return {
+        "document": drill,
+        "words": words,
+        "sources": SOURCES,
+        "maps": [(idle, data_uri(drill_map(drill, no_action=idle))) for idle in ways],
+        "days": entries,
+        "worst_day": max((max(each.cost, each.cost_no_action) for each in entries), default=0),
+        "without": _by_site(drill, drill.shortages),
+    }
 
 
 def _entries(drill: DrillResult) -> Iterator[_Entry]:

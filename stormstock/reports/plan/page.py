@@ -11,7 +11,7 @@ from stormstock.noaa.sources import SOURCES
 from stormstock.reports.figures import data_uri
 from stormstock.reports.maps.exposure_map import exposure_map
 from stormstock.reports.orders import by_supplier
-from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.pages import TEMPLATES, Context
 from stormstock.reports.plan import tables
 from stormstock.reports.plan.changes import Changes, changes_since
 from stormstock.reports.plan.order_files import orders_csv, orders_xlsx, reserve_csv
@@ -59,50 +59,72 @@ def save_reports(project: Project, plan: PlanResult) -> list[Path]:
 
 def plan_page(plan: PlanResult, changes: Changes | None = None, *, locked: bool = False) -> str:
     """The page. `locked` says that earlier plans could not be read, though there may be some."""
-    named_sites = [site.replace(site=plan.site_label(site.site)) for site in plan.sites]
+    map_uri = data_uri(sites_map(plan)) if plan.sites else None
     return TEMPLATES.get_template("plan.html").render(
-        document=plan,
-        suppliers=by_supplier(plan.to_order),
-        labels=_labels(plan),
-        destinations=tables.destinations,
-        targets=tables.targets_by_product(plan),
-        placement_title=tables.PLACEMENT_TITLE,
-        placement_note=tables.PLACEMENT_NOTE,
-        changes=changes,
-        locked=locked,
-        later_orders=_later_orders(plan),
-        map_uri=data_uri(exposure_map(named_sites)) if plan.sites else None,
-        site_rows=_site_rows(plan),
-        landfalls=_landfalls(plan.forecast),
-        usual_landfalls=sum(n * chance for n, chance in enumerate(plan.forecast.climatology)),
-        fill_rate_steps=_fill_rate_steps(plan),
-        sources=SOURCES,
-        cash_sentence=cash_sentence,
-        budget_sentence=budget_sentence,
-        day=day_and_month,
-        needs_words=needs_words,
-        relief_words=relief_words,
-        fill_rate=_fill_rate,
-        money="{:,.2f}".format,
-        **_WORDS,
+        orders_context(plan) | reasons_context(plan, changes, map_uri, locked)
     )
+
+
+def orders_context(plan: PlanResult) -> Context:
+    return {
+        "document": plan,
+        "suppliers": by_supplier(plan.to_order),
+        "labels": _labels(plan),
+        "destinations": tables.destinations,
+        "sources": SOURCES,
+        "cash_sentence": cash_sentence,
+        "budget_sentence": budget_sentence,
+        "day": day_and_month,
+        "money": "{:,.2f}".format,
+        "season_link": f"season-{plan.month}.html",
+        **_WORDS,
+    }
+
+
+def reasons_context(
+    plan: PlanResult, changes: Changes | None, map_uri: str | None, locked: bool
+) -> Context:
+    """What follows the orders on the page."""
+    return {
+        "targets": tables.targets_by_product(plan),
+        "placement_title": tables.PLACEMENT_TITLE,
+        "placement_note": tables.PLACEMENT_NOTE,
+        "changes": changes,
+        "locked": locked,
+        "later_orders": _later_orders(plan),
+        "map_uri": map_uri,
+        "site_rows": _site_rows(plan),
+        "landfalls": _landfalls(plan.forecast),
+        "usual_landfalls": sum(n * chance for n, chance in enumerate(plan.forecast.climatology)),
+        "fill_rate_steps": _fill_rate_steps(plan),
+        "needs_words": needs_words,
+        "relief_words": relief_words,
+        "fill_rate": _fill_rate,
+    }
+
+
+def sites_map(plan: PlanResult) -> bytes:
+    return exposure_map([site.replace(site=plan.site_label(site.site)) for site in plan.sites])
 
 
 def season_page(plan: PlanResult, project: Project) -> str:
     """The season's money, for whoever approves it. Its charts are HTML, so they fit any screen."""
-    return TEMPLATES.get_template("season.html").render(
-        document=plan,
-        business=project.name,
-        tables=season_tables(plan),
-        labels=_labels(plan),
-        products={each.product: each for each in plan.products},
-        most_held=max(each.storm_reserve + each.trade_stock for each in plan.cash),
-        most_charts=_MOST_CHARTS,
-        counted=counted,
-        scale=_scale,
-        rough=_rough,
+    return TEMPLATES.get_template("season.html").render(season_context(plan), business=project.name)
+
+
+def season_context(plan: PlanResult) -> Context:
+    return {
+        "document": plan,
+        "tables": season_tables(plan),
+        "labels": _labels(plan),
+        "products": {each.product: each for each in plan.products},
+        "most_held": max(each.storm_reserve + each.trade_stock for each in plan.cash),
+        "most_charts": _MOST_CHARTS,
+        "counted": counted,
+        "scale": _scale,
+        "rough": _rough,
         **_WORDS,
-    )
+    }
 
 
 def _labels(plan: PlanResult) -> dict[str, Cell]:

@@ -211,7 +211,9 @@ def headline(result: AdviceResult) -> list[str]:
         lines.append(f"More is expected to follow, starting {first}.")
     elif held_back:
         lines.append(f"{later_reviews(result).capitalize()} may call for moves or orders.")
-    lines += _first_cut_off(result)
+    if cut_off := first_cut_off(result):
+        by = day_and_hour(cut_off[0], result.timezone)
+        lines.append(f"The first cut-off: trucks to {cut_off[1]} must leave by {by}.")
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines if not_yet else [*lines, *ask_again(result)]
@@ -248,14 +250,10 @@ def _missed_cut_off(result: AdviceResult) -> list[str]:
     ]
 
 
-def _first_cut_off(result: AdviceResult) -> list[str]:
+def first_cut_off(result: AdviceResult) -> tuple[datetime, str] | None:
     """The first that a later shipment has to meet, unless one comes before the next decision."""
     awaited = {each.site for each in result.shortages if round(each.after - each.at_last) > 0}
-    return [
-        f"The first cut-off: trucks to {site} must leave by {day_and_hour(time, result.timezone)}."
-        for time, site in _cut_offs(result, awaited)[:1]
-        if not _missed_cut_off(result)
-    ]
+    return None if _missed_cut_off(result) else next(iter(_cut_offs(result, awaited)), None)
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:

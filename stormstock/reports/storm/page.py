@@ -6,14 +6,14 @@ from pathlib import Path
 from stormstock.files import MAPS, REPORTS, save_all_reports
 from stormstock.inputs.project import Project
 from stormstock.reports.figures import data_uri
-from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.pages import TEMPLATES, Context
 from stormstock.reports.storm import need_met, tables, winds_words
 from stormstock.reports.storm.advice_words import (
     ABOUT_ORDERS,
     alerts_in_order,
     groups,
-    headline,
     hold_trucks,
+    split_headline,
 )
 from stormstock.reports.storm.load_lists import load_lists, origin_table
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx, shipments_csv
@@ -81,30 +81,53 @@ def advice_page(
     addresses: Mapping[str, str] | None = None,
 ) -> str:
     """The page. `locked` says that earlier advice could not be read, though there may be some."""
-    alerts = alerts_in_order(result)
-    hold = hold_trucks(result)
-    loads = load_lists(result, addresses)
     return TEMPLATES.get_template("advice.html").render(
-        document=result,
-        nhc_page=winds_words.nhc_page(result),
-        doubts=[alert for alert in alerts if alert.code not in {*ABOUT_ORDERS, *HOLDS, *REMARKS}],
-        hold=hold,
-        held=tables.hold_table(result),
-        headline=headline(result)[len(hold) :],
-        tone="move" if loads else next((group.kind for group in groups(result)), "none"),
-        remarks=[alert for alert in alerts if alert.code in ABOUT_ORDERS],
-        orders=tables.order_tables(result),
-        runs=[each for each in loads if each.kind == "run"],
-        runs_file=_runs_name(result),
-        loads=[each for each in loads if each.kind == "load"],
-        met=need_met.need_grid(result, _MOST_PRODUCTS_MET),
-        met_title=need_met.TITLE,
-        origins=origin_table(result),
-        changes=changes,
-        locked=locked,
-        outlook=tables.outlook_tables(result),
-        map_uri=map_uri,
-        sites=winds_words.site_table(result),
-        details=[tables.site_shares(result), tables.figures(result)],
-        winds=winds_words,
+        headline_context(result, map_uri)
+        | actions_context(result, addresses)
+        | evidence_context(result, changes, locked)
     )
+
+
+def headline_context(result: AdviceResult, map_uri: str | None) -> Context:
+    """What to do, in a few lines, and the warnings."""
+    alerts, (actions, notes) = alerts_in_order(result), split_headline(result)
+    moves = any(each.origin for each in result.shipments)
+    return {
+        "document": result,
+        "nhc_page": winds_words.nhc_page(result),
+        "doubts": [each for each in alerts if each.code not in {*ABOUT_ORDERS, *HOLDS, *REMARKS}],
+        "hold": hold_trucks(result),
+        "held": tables.hold_table(result),
+        "actions": actions,
+        "notes": notes,
+        "moves": moves,
+        "tone": "move" if moves else next((group.kind for group in groups(result)), "none"),
+        "remarks": [alert for alert in alerts if alert.code in ABOUT_ORDERS],
+        "map_uri": map_uri,
+        "winds": winds_words,
+    }
+
+
+def actions_context(result: AdviceResult, addresses: Mapping[str, str] | None = None) -> Context:
+    """The runs, loads and orders."""
+    loads = load_lists(result, addresses)
+    return {
+        "orders": tables.order_tables(result),
+        "runs": [each for each in loads if each.kind == "run"],
+        "runs_file": _runs_name(result),
+        "loads": [each for each in loads if each.kind == "load"],
+        "origins": origin_table(result),
+    }
+
+
+def evidence_context(result: AdviceResult, changes: Table | None, locked: bool) -> Context:
+    """What is expected to happen, and what has changed."""
+    return {
+        "met": need_met.need_grid(result, _MOST_PRODUCTS_MET),
+        "met_title": need_met.TITLE,
+        "changes": changes,
+        "locked": locked,
+        "outlook": tables.outlook_tables(result),
+        "sites": winds_words.site_table(result),
+        "details": [tables.site_shares(result), tables.figures(result)],
+    }

@@ -1,0 +1,1 @@
+"""The planner's web pages. They show typed results and start flows, and hold no business rule."""

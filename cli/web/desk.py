@@ -1,0 +1,139 @@
+"""What the pages read from a project. Each part is read again only when its files have changed."""
+
+import logging
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, TypeVar
+
+from starlette.exceptions import HTTPException
+
+from stormstock.errors import StormstockError
+from stormstock.files import PENDING, WAREHOUSE
+from stormstock.inputs.load import current_project
+from stormstock.inputs.project import Project, project_timezone
+from stormstock.monitoring.agenda import CountAge, count_age, storms_in_view
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
+from stormstock.stock.checklist import Batch, checklist
+from stormstock.stock.orders import OrderBook
+from stormstock.storage import results
+from stormstock.storage.copies import COPIES
+from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
+from stormstock.storage.summaries import Summary, newest
+
+log = logging.getLogger("stormstock")
+Value = TypeVar("Value")
+
+_RESULTS_HELD = 6
+
+
+@dataclass(eq=False)
+class Desk:
+    """One project, and how it is served. The demo has a `stopped_clock`, and no schedules."""
+
+    folder: Path
+    mirror: str | None = None
+    offline: bool = False
+    stopped_clock: datetime | None = None
+    changing: threading.Lock = field(default_factory=threading.Lock)
+    _reading: threading.RLock = field(default_factory=threading.RLock)
+    _memory: dict[str, OrderedDict[Hashable, Any]] = field(default_factory=dict)
+
+    def now(self) -> datetime:
+        return self.stopped_clock or datetime.now(UTC)
+
+    def project(self) -> Project:
+        """Raises InputError while its files are faulty."""
+        with self._reading:
+            return current_project(self.folder)
+
+    def timezone(self) -> str:
+        try:
+            project = self.project()
+        except StormstockError:
+            return "UTC"
+        return self.remember("timezone", _checksums(project), lambda: project_timezone(project))
+
+    def history(self) -> results.StoredResults:
+        with self._reading:
+            read = self.remember(
+                "history", self._stored(), lambda: results.at_hand(self.folder, patient=False)
+            )
+            if read.faults:  # A lock can end with no change to any file.
+                self._memory.pop("history")
+            return read
+
+    def summary(self, result_id: str) -> Summary:
+        history = self.history()
+        if found := next((each for each in history.summaries if each.id == result_id), None):
+            return found
+        raise StormstockError(history.alerts[0].message) if history.faults else HTTPException(404)
+
+    def newest(self, storm: str | None) -> Summary | None:
+        return newest(self.history().summaries, storm, self.now())
+
+    def storms(self) -> list[Summary]:
+        return storms_in_view(self.history().summaries, self.now())
+
+    def result(self, summary: Summary) -> PlanResult | AdviceResult:
+        key = summary.id, summary.made_at
+        whole = self.remember(
+            "result", key, lambda: results.whole(self.folder, summary), _RESULTS_HELD
+        )
+        with suppress(StormstockError):
+            return whole.model_copy(update={"site_names": self.project().site_names})
+        return whole
+
+    def book(self) -> OrderBook:
+        with self._reading:
+            project, summaries = self.project(), self.history().summaries
+            key = _checksums(project), _stamp(self.folder / LEDGER), self._stored()
+            return self.remember(
+                "book", key, lambda: OrderBook.of(project, read_ledger(self.folder), summaries)
+            )
+
+    def checklist(self, summary: Summary) -> list[Batch]:
+        return checklist(self.book(), summary, lines_of(summary, self.result(summary)))
+
+    def count_age(self) -> CountAge | None:
+        book, now = self.book(), self.now()
+        key = _checksums(book.project), self._stored(), now.date()
+        return self.remember("age", key, lambda: count_age(book, self.history().summaries, now))
+
+    def remember(self, name: str, key: Hashable, read: Callable[[], Value], most: int = 1) -> Value:
+        """What `read` gave for this key, if that is one of the `most` that were last asked for."""
+        with self._reading:
+            held = self._memory.setdefault(name, OrderedDict())
+            if key not in held:
+                held[key] = read()
+            held.move_to_end(key)
+            while len(held) > most:
+                held.popitem(last=False)
+            return held[key]
+
+    def read_ahead(self) -> None:
+        """A large result takes seconds to read, which is best done before anybody asks."""
+        with suppress(StormstockError):  # The page that needs it will say what is wrong.
+            for summary in filter(None, [self.newest(None), *self.storms()][:_RESULTS_HELD]):
+                self.result(summary)
+            self.count_age()
+
+    def _stored(self) -> Hashable:
+        names = (WAREHOUSE, f"{WAREHOUSE}.wal", COPIES, PENDING)
+        return tuple(_stamp(self.folder / name) for name in names)
+
+
+def _checksums(project: Project) -> Hashable:
+    return tuple(project.checksums.items())
+
+
+def _stamp(path: Path) -> Hashable:
+    with suppress(OSError):
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return None

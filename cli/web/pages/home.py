@@ -1,0 +1,107 @@
+"""The first page: what to do now."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from fastapi import APIRouter
+from fastapi.responses import Response
+
+from cli.web import runs
+from cli.web.desk import Desk
+from cli.web.pages.results import WORK_OUT
+from cli.web.pages.trials import start_run
+from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
+from stormstock.errors import StormstockError
+from stormstock.inputs.folders import is_project
+from stormstock.monitoring import agenda
+from stormstock.monitoring.owed import advice_owed
+from stormstock.reports.plan.season_tables import month_words
+from stormstock.reports.plan.tables import spend_sentence
+from stormstock.reports.storm.advice_words import hold_trucks, split_headline
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
+from stormstock.stock.checklist import Batch
+from stormstock.storage.summaries import Summary
+from tasks.runs import POLL
+
+router = APIRouter()
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A plan or advice that is in force. `batches` is None while the files cannot be read."""
+
+    summary: Summary
+    result: PlanResult | AdviceResult
+    batches: list[Batch] | None = None
+    changed: tuple[str, ...] = ()
+
+    @property
+    def waiting(self) -> list[Batch]:
+        return [batch for batch in self.batches or () if batch.waiting]
+
+    @property
+    def to_spend(self) -> float:
+        orders = (batch for batch in self.waiting if batch.kind == "order")
+        return sum(item.units * item.unit_cost for batch in orders for item in batch.waiting)
+
+    @property
+    def deadlines(self) -> list[tuple[datetime, str]]:
+        assert isinstance(self.result, AdviceResult)
+        return agenda.deadlines(self.result, has_work=bool(self.waiting))
+
+
+@router.api_route("/", methods=GET_OR_POST)
+def home(visit: Visiting) -> Response:
+    desk = visit.desk
+    if not is_project(desk.folder):
+        return visit.page("start.html")
+    if response := visit.carry_out(WORK_OUT | {"poll": _poll}):
+        return response
+    problems = [alert.message for alert in desk.history().alerts]
+    project, age, standing = None, None, list[Standing]()
+    try:
+        project, age = desk.project(), desk.count_age()
+    except StormstockError as fault:
+        problems += str(fault).splitlines()
+    for summary in filter(None, [*desk.storms(), desk.newest(None)]):
+        try:
+            standing.append(_standing(desk, summary))
+        except StormstockError as fault:
+            problems.append(str(fault))
+
+    storms = [(e, agenda.matters(e.result)) for e in standing if isinstance(e.result, AdviceResult)]
+    schedules = runs.overview(desk.folder)
+    return visit.page(
+        "home.html",
+        problems=problems,
+        project=project,
+        age=age,
+        schedules=schedules,
+        watch=agenda.watch(
+            desk.folder, "offline" if desk.offline else schedules.polling, desk.now()
+        ),
+        mirror=desk.mirror,
+        can_poll=not desk.offline and schedules.polling in ("on", "paused"),
+        owed=[job for job in advice_owed(desk.folder) if job.is_current],
+        storms=[each for each, matters in storms if matters],
+        far_storms=[each for each, matters in storms if not matters],
+        plan=next((each for each in standing if not each.summary.storm), None),
+        month=month_words,
+        spend_sentence=spend_sentence,
+        holds=hold_trucks,
+        split_headline=split_headline,
+    )
+
+
+def _standing(desk: Desk, summary: Summary) -> Standing:
+    standing = Standing(summary, desk.result(summary))
+    with suppress(StormstockError):  # The page lists the files' problems first.
+        changed = tuple(agenda.changed_since(desk.book(), summary, standing.result))
+        return replace(standing, batches=desk.checklist(summary), changed=changed)
+    return standing
+
+
+def _poll(visit: Visit) -> Done:
+    return start_run(visit, "Asked for a check of NHC", POLL, {})

@@ -1,0 +1,347 @@
+"""Stock and inputs: closures, needs, the figures that were guessed, and the settings."""
+
+import json
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from fastapi import APIRouter
+from fastapi.responses import Response
+from starlette.exceptions import HTTPException
+
+from cli.web.desk import Desk
+from cli.web.forms import Form
+from cli.web.pages.results import WORK_OUT
+from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
+from stormstock.errors import InputError, StormstockError
+from stormstock.inputs import schemas
+from stormstock.inputs.drafts import TableFile, settings_of
+from stormstock.inputs.project import Project
+from stormstock.inputs.records import Need
+from stormstock.inputs.schemas import Schema
+from stormstock.inputs.tables import cells
+from stormstock.jobs import edit
+from stormstock.monitoring.agenda import changed_since, matters, time_to_advise
+from stormstock.reports.differences import shown
+from stormstock.reports.storm.winds_words import issue_time
+from stormstock.results.storm import AdviceResult
+from stormstock.storage.summaries import Summary
+from stormstock.text import site_label
+
+router = APIRouter()
+
+_ROWS_A_PAGE = 40
+_MEASURES = {"days", "mean", "per_1000_people"}
+
+
+@dataclass(frozen=True)
+class Editable:
+    """A table that can be corrected on a page. `columns` has the label of each that can be."""
+
+    schema: Schema
+    title: str
+    about: str
+    columns: dict[str, str]
+
+    def columns_of(self, row: dict[str, Any]) -> list[tuple[str, str]]:
+        """A row of storm demand is in one of three units, and shows only that."""
+        unused = [each for each in _MEASURES if each not in row] if _MEASURES & row.keys() else []
+        return [each for each in self.columns.items() if each[0] not in unused]
+
+
+EDITABLE = {
+    each.schema.name: each
+    for each in (
+        Editable(
+            schemas.SURGE,
+            "Storm demand",
+            "How much more one site wants when a storm's winds reach it. This decides most of the "
+            "advice. A row also holds for stronger winds that have none of their own.",
+            {
+                "days": "Days of usual sales",
+                "mean": "Units",
+                "per_1000_people": "Units per 1,000 people",
+                "sd": "Give or take",
+            },
+        ),
+        Editable(
+            schemas.DELIVERY,
+            "Freight in a storm",
+            "How fast your suppliers can deliver in a storm, and what they add to the price.",
+            {"lead_time_hours": "Hours to arrive", "premium": "Surcharge (0.2 or 20%)"},
+        ),
+        Editable(
+            schemas.PRODUCT_DETAILS,
+            "Products",
+            "What your item list does not say. A new export leaves these as they are, and a blank "
+            "takes the item list's figure.",
+            {
+                "category": "Storm category",
+                "monthly_demand": "Usual units a month",
+                "shortage_cost": "Cost of a unit short",
+                "holding_cost": "Storage, a unit a month",
+                "lead_time_days": "Lead time in days",
+                "space": "Pallets a unit",
+                "needed_hours_before": "Sells from (hours before winds)",
+                "demand_hours": "Sells for (hours)",
+            },
+        ),
+        Editable(
+            schemas.SITE_DETAILS,
+            "Sites",
+            "What your list of sites does not say. A blank takes that list's figure.",
+            {
+                "kind": "Store or depot",
+                "size": "Size (1 is a usual store)",
+                "population": "People served",
+                "trucks": "Own trucks",
+            },
+        ),
+    )
+}
+# By section and key: a label, a hint, and how it is read.
+SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
+    ("name",): ("Name of the business", "On purchase orders and in messages", cells.name),
+    ("limits", "season_budget"): ("Season's budget", "December to November", cells.amount),
+    ("limits", "monthly_budget"): ("Monthly budget", "", cells.amount),
+    ("limits", "storm_budget"): ("Budget for one storm", "", cells.amount),
+    ("limits", "space"): ("Storage space", "In the unit of your products' space", cells.amount),
+    ("plan", "risk_aversion"): ("Weight on the worst seasons", "From 0 to 1", cells.share),
+    ("storm", "decision_times"): (
+        "Times at which you order and send trucks",
+        "Such as 06:00, 14:00. Blank means at every advisory",
+        lambda text, _: [each.strip() for each in text.split(",")],
+    ),
+}
+
+
+@router.api_route("/stock", methods=GET_OR_POST)
+def stock(visit: Visiting) -> Response:
+    actions = {"close": _close, "reopen": _reopen, "need": _need, "no-need": _no_need}
+    if response := visit.carry_out(WORK_OUT | actions):
+        return response
+    desk = visit.desk
+    try:
+        project = desk.project()
+    except InputError as error:
+        return visit.page(
+            "stock.html", project=None, problems=str(error).splitlines(), tables=EDITABLE
+        )
+    storm = next(iter(desk.storms()), None)
+    return visit.page(
+        "stock.html",
+        project=project,
+        problems=(),
+        tables=EDITABLE,
+        age=desk.count_age(),
+        outdated=_outdated(desk),
+        # In a trial of a past storm, what is reported is of that storm's time.
+        moment=time_to_advise(storm, desk.now()) if storm else desk.now(),
+        site_label=partial(_label, project),
+    )
+
+
+@router.get("/stock/counts")
+def counts(visit: Visiting) -> Response:
+    project, sought = visit.desk.project(), visit.asked("find").casefold()
+    products = [e for e in project.products if sought in f"{e.name} {e.description}".casefold()]
+    page, pages = _page_of(visit, len(products))
+    return visit.page(
+        "counts.html",
+        project=project,
+        products=products[page],
+        pages=pages,
+        find=visit.asked("find"),
+        site_label=partial(_label, project),
+    )
+
+
+@router.api_route("/tables/{name}", methods=GET_OR_POST)
+def table(visit: Visiting, name: str) -> Response:
+    if not (editable := EDITABLE.get(name)):
+        raise HTTPException(404)
+    actions = {"rows": partial(_save_rows, editable), "row": partial(_add_row, editable)}
+    if response := visit.carry_out(WORK_OUT | actions):
+        return response
+    rows, sought = TableFile.of(visit.desk.folder, editable.schema).values(), visit.asked("find")
+    found = [
+        e
+        for e in rows.items()
+        if sought.casefold() in " ".join(map(shown, e[1].values())).casefold()
+    ]
+    page, pages = _page_of(visit, len(found))
+    project, outdated = None, []
+    with suppress(StormstockError):  # This table may be what is wrong.
+        project, outdated = visit.desk.project(), _outdated(visit.desk)
+    return visit.page(
+        "table.html",
+        editable=editable,
+        rows=found[page],
+        pages=pages,
+        find=sought,
+        project=project,
+        outdated=outdated,
+        site_label=project and partial(_label, project),
+        seen=partial(json.dumps, default=str),
+    )
+
+
+@router.api_route("/settings", methods=GET_OR_POST)
+def settings(visit: Visiting) -> Response:
+    if response := visit.carry_out(WORK_OUT | {"settings": _save_settings}):
+        return response
+    current, fields, outdated = settings_of(visit.desk.folder).model_dump(), [], []
+    for (*section, key), (label, hint, _) in SETTINGS.items():
+        value = (current[section[0]] if section else current)[key]
+        fields.append(
+            (key, label, hint, ", ".join(value) if isinstance(value, tuple) else shown(value))
+        )
+    with suppress(StormstockError):
+        outdated = _outdated(visit.desk)
+    return visit.page("settings.html", fields=fields, outdated=outdated)
+
+
+def _outdated(desk: Desk) -> list[Summary]:
+    """The plan and the advice in force that were made from other files than today's."""
+    found = []
+    for summary in filter(None, [*desk.storms(), desk.newest(None)]):
+        with suppress(StormstockError):
+            result = desk.result(summary)
+            if changed_since(desk.book(), summary, result) and (
+                not isinstance(result, AdviceResult) or matters(result)
+            ):
+                found.append(summary)
+    return found
+
+
+def _page_of(visit: Visit, rows: int) -> tuple[slice, tuple[int, int]]:
+    """The rows to show, and the page's number among so many."""
+    pages, asked = max(-(-rows // _ROWS_A_PAGE), 1), visit.asked("page")
+    number = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
+    return slice((number - 1) * _ROWS_A_PAGE, number * _ROWS_A_PAGE), (number, pages)
+
+
+def _label(project: Project, site: str) -> str:
+    return site_label(site, project.site_names.get(site))
+
+
+def _site(visit: Visit) -> str:
+    return visit.form.choice("site", [site.name for site in visit.desk.project().sites])
+
+
+def _close(visit: Visit) -> Done:
+    form, zone, site = visit.form, visit.desk.timezone(), _site(visit)
+    start, end = form.time("closed_from", zone), form.time("closed_until", zone, required=True)
+    form.check()
+    assert end
+    edit.close_site(visit.desk.folder, site, start, end)
+    since = f" from {issue_time(start, zone)}" if start else ""
+    label = _label(visit.desk.project(), site)
+    return Done(f"{label} is closed{since} until {issue_time(end, zone)}", "/stock")
+
+
+def _reopen(visit: Visit) -> Done:
+    site = _site(visit)
+    visit.form.check()
+    edit.close_site(visit.desk.folder, site, None, None)
+    return Done(f"Took back the closure of {_label(visit.desk.project(), site)}", "/stock")
+
+
+def _need(visit: Visit) -> Done:
+    form, zone, book, site = visit.form, visit.desk.timezone(), visit.desk.book(), _site(visit)
+    product, units = form.choice("product", book.products), form.units("quantity")
+    due, reported = form.time("needed_by", zone), form.time("reported_on", zone, required=True)
+    form.check()
+    edit.report_need(visit.desk.folder, Need(site, product, units, due, reported))
+    what = f"{_label(book.project, site)} needs {units:,} of {book.products[product].called}"
+    return Done(what + (f" by {issue_time(due, zone)}" if due else ""), "/stock")
+
+
+def _no_need(visit: Visit) -> Done:
+    site, product = visit.form.text("site"), visit.form.text("product")
+    edit.withdraw_need(visit.desk.folder, site, product)
+    return Done(
+        f"Took back the need of {product} at {_label(visit.desk.project(), site)}", "/stock"
+    )
+
+
+def _save_rows(editable: Editable, visit: Visit) -> Done:
+    form, edits, details = visit.form, {}, []
+    for field in form.typed:
+        if not ((number := field.removeprefix("seen-")) != field and number.isdecimal()):
+            continue
+        seen = _seen(form, field)
+        typed = {
+            c: v
+            for c, v in _cells(form, editable, number).items()
+            if _differs(form, number, c, seen)
+        }
+        if typed or f"{number}-checked" in form.typed:
+            edits[int(number)] = edit.RowEdit(seen, typed)
+            row = ", ".join(filter(None, (shown(seen.get(c)) for c in editable.schema.unique)))
+            changes = [
+                _from_and_to(editable.columns[c].lower(), seen.get(c), v) for c, v in typed.items()
+            ]
+            details.append(f"{row}: {', '.join(changes) or 'checked'}.")
+    form.check()
+    if not edits:
+        raise InputError("Nothing was changed. Change a figure, or tick a guess that is right.")
+    edit.edit_rows(visit.desk.folder, editable.schema, edits)
+    return Done(f"Saved {editable.title.lower()}", _same_page(visit), details)
+
+
+def _add_row(editable: Editable, visit: Visit) -> Done:
+    form, number = visit.form, str(edit.NEW_ROW)
+    keys = [each for each in editable.schema.columns if each.name in editable.schema.unique]
+    row = {e.name: form.cell(f"{number}-{e.name}", e.kind, required=e.required) for e in keys}
+    row |= _cells(form, editable, number)
+    form.check()
+    edit.edit_rows(visit.desk.folder, editable.schema, {edit.NEW_ROW: edit.RowEdit({}, row)})
+    cells_given = ", ".join(f"{name} {shown(v)}" for name, v in row.items() if v is not None)
+    return Done(f"Added a row to {editable.title.lower()}", _same_page(visit), [cells_given])
+
+
+def _cells(form: Form, editable: Editable, number: str) -> dict[str, Any]:
+    return {
+        each.name: form.cell(f"{number}-{each.name}", each.kind, required=each.required)
+        for each in editable.schema.columns
+        if each.name in editable.columns and f"{number}-{each.name}" in form.typed
+    }
+
+
+def _differs(form: Form, number: str, column: str, seen: dict[str, Any]) -> bool:
+    """By its text, since a figure is shown to fewer digits than it may have."""
+    return form.text(f"{number}-{column}") != shown(seen.get(column))
+
+
+def _seen(form: Form, field: str) -> dict[str, Any]:
+    with suppress(ValueError):
+        if isinstance(seen := json.loads(form.text(field)), dict):
+            return seen
+    raise InputError("This form is damaged. Open the page again.")
+
+
+def _same_page(visit: Visit) -> str:
+    address = visit.request.url.remove_query_params("done")
+    return f"{address.path}?{address.query}".rstrip("?")
+
+
+def _save_settings(visit: Visit) -> Done:
+    """Only the fields that were changed, so that another person's changes stand."""
+    form = visit.form
+    changed = [path for path in SETTINGS if form.text(path[-1]) != form.text(f"seen-{path[-1]}")]
+    values = {path: form.cell(path[-1], SETTINGS[path][2]) for path in changed}
+    form.check()
+    if not values:
+        raise InputError("Nothing was changed.")
+    edit.change_settings(visit.desk.folder, values)
+    details = [
+        _from_and_to(SETTINGS[path][0], form.text(f"seen-{path[-1]}"), form.text(path[-1]))
+        for path in changed
+    ]
+    return Done("Saved the settings", "/settings", details)
+
+
+def _from_and_to(name: str, old: object, new: object) -> str:
+    return f"{name} from {shown(old) or 'blank'} to {shown(new) or 'blank'}"

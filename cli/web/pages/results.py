@@ -1,0 +1,309 @@
+"""A month's orders and a storm's advice, and recording what was done about them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property, partial
+from typing import Any
+
+from fastapi import APIRouter
+from fastapi.responses import RedirectResponse, Response
+from starlette.exceptions import HTTPException
+
+from cli.web import runs
+from cli.web.cards import Card, Shown
+from cli.web.desk import Desk
+from cli.web.pages.trials import start_run
+from cli.web.visit import GET_OR_POST, Action, Done, Visit, Visiting
+from stormstock.clock import iso
+from stormstock.errors import FieldError, InputError, StormstockError
+from stormstock.files import REPORTS
+from stormstock.jobs.accept import accept
+from stormstock.jobs.record import record
+from stormstock.monitoring.agenda import changed_since, time_to_advise
+from stormstock.reports.plan import page as plan_page
+from stormstock.reports.plan.changes import changes_since as plan_changes
+from stormstock.reports.recorded import occasion
+from stormstock.reports.storm import page as storm_page
+from stormstock.reports.storm.tables import changes_since as advice_changes
+from stormstock.reports.storm.times import file_stem
+from stormstock.results.plan import PlanResult
+from stormstock.results.storm import AdviceResult
+from stormstock.stock.checklist import recorded_for
+from stormstock.storage.summaries import Summary
+from tasks.runs import ADVICE, PLAN
+
+router = APIRouter()
+
+# With more lines than this, a card's lines come only when it is opened.
+_LINES_AT_ONCE = 300
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The result that a page is about, among the others of its month or storm."""
+
+    desk: Desk
+    summary: Summary
+
+    @cached_property
+    def result(self) -> PlanResult | AdviceResult:
+        return self.desk.result(self.summary)
+
+    @property
+    def address(self) -> str:
+        return f"/results/{self.summary.id}"
+
+    @cached_property
+    def newer(self) -> Summary | None:
+        """The one in force, if this is not it."""
+        newest = self.desk.newest(self.summary.storm)
+        return newest if newest and newest.id != self.summary.id else None
+
+    @cached_property
+    def series(self) -> list[Summary]:
+        """All the plans, or all the advice on its storm, the oldest first."""
+        return [e for e in self.desk.history().summaries[::-1] if e.storm == self.summary.storm]
+
+    @cached_property
+    def files(self) -> list[tuple[str, str]]:
+        """Its saved reports by title and name, unless a later result has replaced them."""
+        summary, result = self.summary, self.result
+        alike = (e for e in self.series if e.subject == summary.subject)
+        if any(e.made_at > summary.made_at and occasion(e) == occasion(summary) for e in alike):
+            return []
+        if isinstance(result, AdviceResult):
+            stem = file_stem(result)
+            names = {"Workbook": f"{stem}-orders.xlsx", "Orders as CSV": f"{stem}-orders.csv"}
+            names |= {"Drivers' sheets": f"{stem}-runs.html"} if result.runs else {}
+            names |= {"Shipments as CSV": f"{stem}-shipments.csv"}
+        else:
+            names = {
+                "Workbook": f"orders-{result.month}.xlsx",
+                "Orders as CSV": f"orders-{result.month}.csv",
+                "Minimum stock as CSV": f"reserve-{result.month}.csv",
+            }
+        return [each for each in names.items() if (self.desk.folder / REPORTS / each[1]).is_file()]
+
+    @cached_property
+    def cards(self) -> tuple[list[Card], list[Card]]:
+        """Its own orders and trucks, and whatever else is recorded for its month or storm."""
+        book, subject = self.desk.book(), self.summary.subject
+        shown = Shown(self.result, book, self.desk.timezone(), self.desk.now())
+        own = self.desk.checklist(self.summary)
+        listed = {match for batch in own for item in batch.items for match in item.matches}
+        others = [
+            batch
+            for batch in recorded_for(book, subject)
+            if not all(item.matches[0] in listed for item in batch.items)
+            if any(item.recorded or item.units_advised for item in batch.items)
+        ]
+        return [Card(e, self.summary.id, shown) for e in own], [
+            Card(e, subject, shown) for e in others
+        ]
+
+    def earlier(self, is_earlier: Callable[[Summary], bool]) -> tuple[Any, bool]:
+        """The result to compare it with, and whether that could not be read."""
+        try:
+            found = next(filter(is_earlier, self.series[::-1]), None)
+            return found and self.desk.result(found), False
+        except StormstockError:
+            return None, True
+
+
+@router.api_route("/orders", methods=GET_OR_POST)
+def newest_orders(visit: Visiting) -> Response:
+    return _to_newest_plan(visit, "")
+
+
+@router.api_route("/season", methods=GET_OR_POST)
+def newest_season(visit: Visiting) -> Response:
+    return _to_newest_plan(visit, "/season")
+
+
+def _to_newest_plan(visit: Visit, part: str) -> Response:
+    if response := visit.carry_out(WORK_OUT):
+        return response
+    if plan := visit.desk.newest(None):
+        return RedirectResponse(f"/results/{plan.id}{part}", 303)
+    faults, schedules = visit.desk.history().alerts, runs.overview(visit.desk.folder)
+    return visit.page("no_plan.html", faults=faults, schedules=schedules, is_season=bool(part))
+
+
+@router.get("/storms")
+def storms(visit: Visiting) -> Response:
+    history = visit.desk.history()
+    ids = dict.fromkeys(each.storm for each in history.summaries if each.storm)
+    return visit.page(
+        "storms.html", storms=list(map(visit.desk.newest, ids)), faults=history.alerts
+    )
+
+
+@router.get("/storms/{storm}")
+def newest_advice(visit: Visiting, storm: str) -> Response:
+    if not (advice := visit.desk.newest(storm)):
+        raise HTTPException(404)
+    return RedirectResponse(f"/results/{advice.id}", 303)
+
+
+@router.api_route("/results/{result_id}", methods=GET_OR_POST)
+def what_to_do(visit: Visiting, result_id: str) -> Response:
+    desk = visit.desk
+    subject = Subject(desk, desk.summary(result_id))
+    actions = {"record": partial(_record, subject), "add": partial(_add, subject)}
+    if response := visit.carry_out(WORK_OUT | actions):
+        return response
+
+    subject = Subject(desk, subject.summary)  # A form that was refused shows what is there now.
+    result, work = subject.result, dict[str, Any](cards=None, changed=(), problems=())
+    try:
+        (cards, others), book = subject.cards, desk.book()
+        work |= {
+            "cards": cards,
+            "others": others,
+            "project": book.project,
+            "moment": _moment(subject),
+            "lines_recorded": len(book.ledger),
+            "changed": () if subject.newer else changed_since(book, subject.summary, result),
+            "is_long": sum(len(e.batch.items) for e in (*cards, *others)) > _LINES_AT_ONCE,
+            "opened": visit.form.name.partition(":")[2] or visit.asked("open"),
+        }
+    except StormstockError as fault:  # The advice is shown all the same, as it was given.
+        work["problems"] = str(fault).splitlines()
+    if isinstance(result, PlanResult):
+        context = plan_page.orders_context(result) | {"season_link": f"{subject.address}/season"}
+        return visit.page("orders.html", subject=subject, **context, **work)
+    return visit.page(
+        "storm.html",
+        subject=subject,
+        **storm_page.headline_context(result, _map_address(subject)),
+        **({} if work["cards"] is not None else storm_page.actions_context(result)),
+        **work,
+    )
+
+
+@router.get("/results/{result_id}/standing")
+def standing(visit: Visiting, result_id: str) -> Response:
+    """Only whether it is superseded, for a page that is left open."""
+    return visit.page("standing.html", subject=Subject(visit.desk, visit.desk.summary(result_id)))
+
+
+@router.get("/results/{result_id}/details")
+def details(visit: Visiting, result_id: str) -> Response:
+    subject = Subject(visit.desk, visit.desk.summary(result_id))
+    summary, result = subject.summary, subject.result
+    if isinstance(result, PlanResult):
+        earlier, locked = subject.earlier(lambda past: past.subject < summary.subject)
+        context = plan_page.orders_context(result) | plan_page.reasons_context(
+            result,
+            earlier and plan_changes(earlier, result),
+            f"{subject.address}/sites.png",
+            locked,
+        )
+        return visit.page("reasons.html", subject=subject, **context)
+    earlier, locked = subject.earlier(lambda past: past.time < summary.time)
+    context = storm_page.headline_context(result, None) | storm_page.evidence_context(
+        result, earlier and advice_changes(earlier, result), locked
+    )
+    return visit.page("evidence.html", subject=subject, **context)
+
+
+@router.get("/results/{result_id}/season")
+def season(visit: Visiting, result_id: str) -> Response:
+    subject = Subject(visit.desk, visit.desk.summary(result_id))
+    if not isinstance(plan := subject.result, PlanResult) or not plan.cash:
+        raise HTTPException(404, "This plan has no figures on the season. Plan again to get them.")
+    return visit.page("money.html", subject=subject, **plan_page.season_context(plan))
+
+
+@router.get("/results/{result_id}/sites.png")
+def sites_map(visit: Visiting, result_id: str) -> Response:
+    desk = visit.desk
+    if not isinstance(plan := desk.result(desk.summary(result_id)), PlanResult) or not plan.sites:
+        raise HTTPException(404)
+    image = desk.remember("sites map", result_id, lambda: plan_page.sites_map(plan))
+    return Response(image, media_type="image/png")
+
+
+def _moment(subject: Subject) -> datetime:
+    """When an order that is added is taken to be placed: now, if that is in its month or storm."""
+    summary, now = subject.summary, subject.desk.now()
+    if summary.storm:
+        return time_to_advise(summary, now)
+    return now if f"{now:%Y-%m}" == summary.subject else summary.time
+
+
+def _map_address(subject: Subject) -> str | None:
+    path = storm_page.map_path(subject.desk.folder, subject.summary.id)
+    return f"/{path.relative_to(subject.desk.folder).as_posix()}" if path.is_file() else None
+
+
+def _record(subject: Subject, visit: Visit) -> Done:
+    key = visit.form.name.partition(":")[2]
+    card = next((e for own in subject.cards for e in own if e.batch.key == key), None)
+    if not card:
+        raise InputError("Nothing was changed: this order's products or supplier have changed.")
+    filled = card.filled(visit.form)
+    visit.form.check()
+    outcome = record(visit.desk.folder, filled)
+    what = f"{card.title}, for {subject.summary.name or subject.summary.subject}"
+    return Done(what, f"{subject.address}?open={key}#{key}", outcome.messages, outcome.warnings)
+
+
+def _add(subject: Subject, visit: Visit) -> Done:
+    """An order or a transfer that was not advised."""
+    form, book, storm = visit.form, visit.desk.book(), subject.summary.storm
+    zone, sites = visit.desk.timezone(), [site.name for site in book.project.sites]
+    product, quantity = form.choice("product", book.products), form.units("quantity")
+    origin, to = (form.choice(end, sites, required=False) or None for end in ("origin", "to"))
+    placed = form.time("placed", zone, required=True)
+    arrives = form.time("arrives", zone, required=bool(storm and not origin))
+    if not quantity:
+        form.faults.setdefault("quantity", "Give the units that you ordered or sent.")
+    if origin and to in (None, origin):
+        form.faults["to"] = "Choose another site for it to go to."
+    if placed and arrives and arrives < placed:
+        form.faults["arrives"] = "It cannot arrive before it is ordered or leaves."
+    form.check()
+    since = book.ledger[form.units("lines_recorded") :]
+    if any(line.order.product == product and line.order.quantity for line in since):
+        text = "Somebody has just recorded some of this. If yours is more, send it again."
+        raise FieldError({"product": text})
+    if origin and not arrives and all((e.origin, e.to) != (origin, to) for e in book.project.lanes):
+        raise FieldError({"arrives": "No lane joins those sites, so say when it arrives."})
+
+    given = {"placed": placed, "arrives": arrives, "origin": origin, "to": to, "storm": storm}
+    number = form.text("order_id")
+    outcome = accept(
+        visit.desk.folder,
+        [product],
+        datetime.now(UTC),
+        action="add",
+        quantity=quantity,
+        order_id=number,
+        **given,
+    )
+    key = f"of-line-{len(visit.desk.book().ledger) - 1}"
+    what = f"Added {quantity:,} of {book.products[product].called}"
+    return Done(what, f"{subject.address}?open={key}#{key}", outcome.messages[:1], outcome.warnings)
+
+
+def _plan(visit: Visit) -> Done:
+    clock = visit.desk.stopped_clock
+    return start_run(visit, "Asked for a new plan", PLAN, {"as_of": clock and str(clock.date())})
+
+
+def _advise(visit: Visit) -> Done:
+    if not (advice := visit.desk.newest(visit.form.name.partition(":")[2])):
+        raise HTTPException(404)
+    time = time_to_advise(advice, visit.desk.now()).replace(second=0, microsecond=0)
+    parameters = {
+        "advisory": advice.storm,
+        "as_of": iso(time),
+        "act_now": "act_now" in visit.form.typed,
+    }
+    return start_run(visit, f"Asked for new advice on {advice.name}", ADVICE, parameters)
+
+
+WORK_OUT: dict[str, Action] = {"plan": _plan, "advise": _advise}
+"""The forms that work a plan or advice out again, which several pages have."""

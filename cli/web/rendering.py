@@ -1,0 +1,141 @@
+"""The pages' templates, which extend those of the saved reports, and their words."""
+
+import re
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
+
+from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
+from markupsafe import Markup
+from starlette.responses import HTMLResponse
+
+from stormstock.inputs.project import Project
+from stormstock.reports.differences import shown
+from stormstock.reports.pages import TEMPLATES
+from stormstock.reports.storm.winds_words import day_and_minute, issue_time
+from stormstock.reports.tables import Cell
+from stormstock.results.alerts import GRAVE, Alert
+from stormstock.storage.uploads import SUFFIXES
+from stormstock.text import counted, listed, site_label
+
+# Results are written once, for the terminal too. Here their commands become what to click.
+_WITHOUT_COMMANDS = {
+    r"with `stormstock accept --result \S+`, and run again": "on its page, and work this out again",
+    r"with `stormstock accept --run [\d ]+`, and run again\. For .* add --withdraw": (
+        "on the page of that advice, and work this out again. Mark one that stayed as not sent"
+    ),
+    r"with `stormstock accept --withdraw [^`]*`": "under “Recorded earlier”",
+    r"with --correct\b": "here",
+    r"run `stormstock advise` again with `--as-of now --act-now`": (
+        "tick “I can order and send now”, and work it out again"
+    ),
+    r"Run `stormstock advise` again with a connection.* as well": (
+        "Work it out again once NHC can be reached"
+    ),
+    r"ask again with --as-of now": "work it out again",
+    r"run stormstock plan --set cover_years=20": "try it as a what-if",
+    r", and `stormstock check` lists the rest": "",
+    r"Check each row, then clear its cell under guess\.": "Check them before you spend much.",
+    r"closures in sites\.csv, and what sites still need in needs\.csv": (
+        "closures and what sites still need, under Stock"
+    ),
+    r", or measure it with `stormstock calibrate SALES`": " under Stock",
+    r"Start again in a new folder with --zip and your ZIP code, or with a store list [^.]*": (
+        "Give your ZIP code, or add a store list"
+    ),
+    r"so --storm-only would keep none.*": "so none would be kept. Take the tick off.",
+    r"`drill Katrina 2005` or .*": "Katrina 2005.",
+    r"is no folder, and does not name a storm\..*": "does not name a storm. Try Katrina 2005.",
+    r"^--set (\S+: )?": "",
+}
+_COMMAND = re.compile("|".join(f"(?:{pattern})" for pattern in _WITHOUT_COMMANDS))
+_REMEDIES = {
+    "guessed_figures": ("Check the guesses", "/stock#figures"),
+    "no_storm_demand": ("Give the storm demand", "/tables/surge"),
+    "count_old": ("Upload a count", "/stock#upload"),
+    "count_before_storm": ("Upload a count", "/stock#upload"),
+    "stock_incomplete": ("Upload a count", "/stock#upload"),
+    "no_space": ("Give their space", "/tables/product_details"),
+    "no_demand": ("Give their demand", "/tables/product_details"),
+}
+_SHORTEST_SENTENCE = 30
+
+
+def without_commands(value: object) -> object:
+    is_sentence = type(value) is str and len(value) > _SHORTEST_SENTENCE
+    if is_sentence and _COMMAND.search(text := str(value)):
+        for pattern, words in _WITHOUT_COMMANDS.items():
+            text = re.sub(pattern, words, text)
+        return text
+    return value
+
+
+def remedy(alert: Alert) -> tuple[str, str] | None:
+    """A link to where a warning can be dealt with."""
+    if result := re.search(r"accept --result ([\w-]+)`", alert.message):
+        return "Open it", f"/results/{result[1]}"
+    return _REMEDIES.get(alert.code)
+
+
+def from_now(time: datetime, now: datetime) -> str:
+    """As in "in 3 hours" and "12 minutes ago"."""
+    gap = abs(time - now)
+    if gap < timedelta(minutes=1):
+        return "now"
+    units = (("day", 1440, timedelta(days=2)), ("hour", 60, timedelta(hours=2)))
+    unit, minutes = next(((u, m) for u, m, least in units if gap >= least), ("minute", 1))
+    span = counted(gap // timedelta(minutes=minutes), unit)
+    return f"in {span}" if time > now else f"{span} ago"
+
+
+def as_typed(time: datetime, timezone: str) -> str:
+    """The value of a field for a local time."""
+    return f"{time.astimezone(ZoneInfo(timezone)):%Y-%m-%dT%H:%M}"
+
+
+def products_to_choose(project: Project) -> list[tuple[str, str]]:
+    named = ((e.name, str(Cell(e.name, e.description))) for e in project.products)
+    return sorted(named, key=lambda each: each[1].casefold())
+
+
+def categories_to_choose(project: Project) -> list[tuple[str, str]]:
+    categories = {product.category for product in project.products if product.category}
+    return [(each, f"All of the category {each}") for each in sorted(categories)]
+
+
+def sites_to_choose(project: Project) -> list[tuple[str, str]]:
+    named = ((site.name, site_label(site.name, site.label)) for site in project.sites)
+    return sorted(named, key=lambda each: each[1].casefold())
+
+
+def refusal(status: int, text: str) -> HTMLResponse:
+    """A page that tells nothing of the project, for somebody who may not be let in."""
+    page = Markup(
+        '<!DOCTYPE html><html lang="en"><title>stormstock</title>'
+        '<meta name="viewport" content="width=device-width">'
+        "<main><h1>stormstock</h1><p>{}</p></main>"
+    )
+    return HTMLResponse(page.format(text), status)
+
+
+_REPORTS = PackageLoader("stormstock.reports")
+# A report's template that extends base.html gets this folder's, and so the pages' frame.
+PAGES = TEMPLATES.overlay(
+    loader=ChoiceLoader([PackageLoader("cli.web"), _REPORTS, PrefixLoader({"reports": _REPORTS})]),
+    finalize=without_commands,
+    auto_reload=False,
+)
+PAGES.globals = PAGES.globals | {
+    "GRAVE": GRAVE,
+    "SUFFIXES": SUFFIXES,
+    "as_typed": as_typed,
+    "counted": counted,
+    "day_and_minute": day_and_minute,
+    "from_now": from_now,
+    "issue_time": issue_time,
+    "listed": listed,
+    "products_to_choose": products_to_choose,
+    "categories_to_choose": categories_to_choose,
+    "sites_to_choose": sites_to_choose,
+    "remedy": remedy,
+    "shown": shown,
+}
