@@ -15,9 +15,8 @@ def chromium():
         pytest.skip("needs chromium on PATH")
     with sync_playwright() as playwright:
         # No name resolves, so that the browser's own background traffic goes nowhere either.
-        browser = playwright.chromium.launch(
-            executable_path=path, args=["--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
+        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+        browser = playwright.chromium.launch(executable_path=path, args=[only_loopback])
         yield browser
         browser.close()
 

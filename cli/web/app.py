@@ -1,6 +1,5 @@
 """The web application: its guards, its pages, and what a fault looks like."""
 
-import logging
 from pathlib import Path
 
 from fastapi import FastAPI, Request
@@ -16,8 +15,6 @@ from cli.web.rendering import refusal
 from cli.web.visit import Visit
 from stormstock.errors import StormstockError
 from stormstock.files import file_error
-
-log = logging.getLogger("stormstock")
 
 _NO_SUCH_PAGE = "There is no such page. It may have been removed since the link was made."
 

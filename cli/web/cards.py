@@ -64,7 +64,7 @@ class Shown:
         return found
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Card:
     """`source` is as in `Filled`."""
 

@@ -1,6 +1,5 @@
 """What the pages read from a project. Each part is read again only when its files have changed."""
 
-import logging
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -17,6 +16,7 @@ from stormstock.files import PENDING, WAREHOUSE
 from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project, project_timezone
 from stormstock.monitoring.agenda import CountAge, count_age, storms_in_view
+from stormstock.reports.storm.page import map_path
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch, checklist
@@ -26,7 +26,6 @@ from stormstock.storage.copies import COPIES
 from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
 from stormstock.storage.summaries import Summary, newest
 
-log = logging.getLogger("stormstock")
 Value = TypeVar("Value")
 
 _RESULTS_HELD = 6
@@ -88,6 +87,10 @@ class Desk:
         with suppress(StormstockError):
             return whole.model_copy(update={"site_names": self.project().site_names})
         return whole
+
+    def map_address(self, advice: Summary) -> str | None:
+        path = map_path(self.folder, advice.id)
+        return f"/{path.relative_to(self.folder).as_posix()}" if path.is_file() else None
 
     def book(self) -> OrderBook:
         with self._reading:

@@ -1,7 +1,7 @@
 """The pages' templates, which extend those of the saved reports, and their words."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from jinja2 import ChoiceLoader, PackageLoader, PrefixLoader
@@ -31,6 +31,8 @@ _WITHOUT_COMMANDS = {
     r"Run `stormstock advise` again with a connection.* as well": (
         "Work it out again once NHC can be reached"
     ),
+    r"^Ask again after the next advisory": "New advice follows the next advisory",
+    r"^Ask again at": "The next review is at",
     r"ask again with --as-of now": "work it out again",
     r"run stormstock plan --set cover_years=20": "try it as a what-if",
     r", and `stormstock check` lists the rest": "",
@@ -78,12 +80,12 @@ def remedy(alert: Alert) -> tuple[str, str] | None:
 
 def from_now(time: datetime, now: datetime) -> str:
     """As in "in 3 hours" and "12 minutes ago"."""
-    gap = abs(time - now)
-    if gap < timedelta(minutes=1):
+    minutes = int(abs(time.timestamp() - now.timestamp()) // 60)
+    if not minutes:
         return "now"
-    units = (("day", 1440, timedelta(days=2)), ("hour", 60, timedelta(hours=2)))
-    unit, minutes = next(((u, m) for u, m, least in units if gap >= least), ("minute", 1))
-    span = counted(gap // timedelta(minutes=minutes), unit)
+    sizes = (("day", 24 * 60), ("hour", 60))
+    unit, size = next((each for each in sizes if minutes >= 2 * each[1]), ("minute", 1))
+    span = counted(minutes // size, unit)
     return f"in {span}" if time > now else f"{span} ago"
 
 

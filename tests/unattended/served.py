@@ -64,6 +64,10 @@ class Served:
     def output(self):
         return self._output.read_text()
 
+    @property
+    def pages(self):
+        return self.output.split("Your pages:")[1].split()[0]
+
     def deployment(self, flow):
         found = ask(self.api, "deployments/filter", flows={"name": {"any_": [flow]}})
         return next(each for each in found if each["parameters"]["project"] == str(self.project))
@@ -116,7 +120,7 @@ class Served:
         ]
 
     def find(self, part):
-        """The live processes of the "server", the "runner" or any "run"."""
+        """The live processes of the "web", the "server", the "runner" or any "run"."""
         word = "prefect.engine" if part == "run" else f"cli.serving.{part}"
         found = []
         for process in self.process.children(recursive=True):

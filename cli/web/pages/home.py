@@ -90,6 +90,7 @@ def home(visit: Visiting) -> Response:
         plan=next((each for each in standing if not each.summary.storm), None),
         month=month_words,
         spend_sentence=spend_sentence,
+        map_address=desk.map_address,
         holds=hold_trucks,
         split_headline=split_headline,
     )

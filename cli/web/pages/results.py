@@ -176,7 +176,7 @@ def what_to_do(visit: Visiting, result_id: str) -> Response:
     return visit.page(
         "storm.html",
         subject=subject,
-        **storm_page.headline_context(result, _map_address(subject)),
+        **storm_page.headline_context(result, desk.map_address(subject.summary)),
         **({} if work["cards"] is not None else storm_page.actions_context(result)),
         **work,
     )
@@ -231,11 +231,6 @@ def _moment(subject: Subject) -> datetime:
     if summary.storm:
         return time_to_advise(summary, now)
     return now if f"{now:%Y-%m}" == summary.subject else summary.time
-
-
-def _map_address(subject: Subject) -> str | None:
-    path = storm_page.map_path(subject.desk.folder, subject.summary.id)
-    return f"/{path.relative_to(subject.desk.folder).as_posix()}" if path.is_file() else None
 
 
 def _record(subject: Subject, visit: Visit) -> Done:

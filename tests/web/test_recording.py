@@ -1,0 +1,214 @@
+"""Orders, runs and loads are recorded once, whoever sends what and when."""
+
+import io
+import random
+import shutil
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
+
+import openpyxl
+import pytest
+from processes import analyst
+
+from stormstock.inputs.load import load_project
+from stormstock.jobs.accept import accept
+from stormstock.storage import results
+from stormstock.storage.copies import COPIES
+
+STORM = "/storms/al992026"
+SPRINGS, CORDAGE, RUN = "Record only water", "Coil of rope", "To Port, arrives"
+
+
+def orders(folder):
+    return load_project(folder).open_orders
+
+
+def bought(folder):
+    units = Counter()
+    for order in orders(folder):
+        units[order.product] += 0 if order.origin else order.quantity
+    return +units
+
+
+def card(site, path, *words):
+    """The form whose text has the last of the words, on the card whose title has the first."""
+    title = site.get(path).text.partition(words[0])[2]
+    return site.form(path, title.partition('name="form" value="')[2].partition('"')[0])
+
+
+@pytest.mark.parametrize("path", ["/orders", STORM])
+def test_recording_every_card_is_the_same_as_accept(site, folder, tmp_path, path):
+    twin = shutil.copytree(folder, tmp_path / "twin")
+    accept(twin, (), datetime.now(UTC), result_id=site.get(path).url.rpartition("/")[2])
+    while "To record" in site.text(path):
+        assert site.form(path, 'value="decline"')(do="all").ok
+
+    def facts(folder):
+        return Counter(
+            (o.product, o.quantity, o.placed, o.arrives, o.origin, o.to, o.run)
+            for o in orders(folder)
+        )
+
+    assert facts(folder) == facts(twin) != {}
+    again = accept(folder, (), datetime.now(UTC), result_id=site.get(path).url.rpartition("/")[2])
+    assert not again.added and "does not count your latest" not in site.text(path)
+
+
+def test_one_hired_load_is_recorded_without_the_other_of_its_product(site, folder):
+    send = card(site, STORM, "Yard to Bay")
+    assert send({send.lines["rope"]: "123"}, do="all").ok
+    assert [(o.to, o.quantity) for o in orders(folder)] == [("Bay", 123)]
+    book = openpyxl.load_workbook(io.BytesIO(site.get("/reports/al992026-001-orders.xlsx").content))
+    units = [cell for row in book["Load lists"].values for cell in row if cell in (123, 800)]
+    assert sorted(set(units)) == [123, 800]
+    accept(folder, ["rope"], datetime.now(UTC))
+    assert {o.to: o.quantity for o in orders(folder) if o.origin} == {"Bay": 123, "Port": 800}
+
+
+def test_a_double_click_or_a_crowd_records_an_order_once(site, folder):
+    sends = [site.form("/orders", SPRINGS) for _ in range(3)]
+    units = {key: "100" for key in sends[0].lines.values()}
+    with ThreadPoolExecutor(6) as crowd:
+        replies = list(crowd.map(lambda send: send(units, do="all"), sends * 2))
+    assert all(reply.ok for reply in replies)
+    assert bought(folder) == {"water": 100, "ice": 100}
+
+
+def test_a_second_persons_other_quantity_is_refused_and_kept(site, folder):
+    first, second = site.form("/orders", SPRINGS), site.form("/orders", SPRINGS)
+    water, ice = first.lines["water"], first.lines["ice"]
+    first({water: "100"}, do=f"line:{water}")
+    refused = second({water: "250", ice: "70"}, do="all")
+    assert refused.status_code == 422 and "Somebody has recorded 100" in refused.words
+    assert 'value="250"' in refused.text and f'name="seen-{water}" value="100"' in refused.text
+    assert bought(folder) == {"water": 100}
+    second({water: "250", ice: "70", f"seen-{water}": "100"}, do="all")
+    assert bought(folder) == {"water": 250, "ice": 70}
+
+
+def test_people_on_stale_pages_never_undo_what_they_did_not_touch(site, folder):
+    """A change counts if its line is as its sender saw it. Otherwise nothing of that form does."""
+    rng, truth = random.Random(4), {"water": 10, "ice": 10}
+    first = site.form("/orders", SPRINGS)
+    first({key: "10" for key in first.lines.values()}, do="all")
+    opened = []
+    for _ in range(14):
+        opened.append((site.form("/orders", "Save only water"), dict(truth)))
+        if rng.random() < 0.35:
+            continue
+        send, seen = opened.pop(rng.randrange(len(opened)))
+        typed = {
+            name: rng.choice([0, 10, 20, 30]) for name in rng.sample(list(truth), rng.randint(1, 2))
+        }
+        changes = {name: units for name, units in typed.items() if units != seen[name]}
+        clash = any(truth[name] not in (seen[name], units) for name, units in changes.items())
+        assert (
+            send({send.lines[name]: units for name, units in typed.items()}, do="all").ok != clash
+        )
+        truth |= {} if clash else changes
+        assert bought(folder) == +Counter(truth)
+
+
+@pytest.mark.parametrize("typed", ["", "12.5", "-3", "lots", "1e30", '"><b>'])
+def test_a_wrong_quantity_is_refused_beside_its_field(site, folder, typed):
+    send = site.form("/orders", SPRINGS)
+    refused = send(
+        {send.lines["ice"]: typed, send.lines["water"]: "777"}, do="all", order_id="PO 9"
+    )
+    assert refused.status_code == 422 and not orders(folder)
+    assert f'name="{send.lines["ice"]}" aria-invalid="true"' in refused.text
+    assert 'value="777"' in refused.text and 'value="PO 9"' in refused.text
+
+
+def test_declining_withdrawing_and_restoring(site, folder):
+    site.form("/orders", CORDAGE)(do="decline")
+    assert "Not ordered" in site.text("/orders") and not orders(folder)
+    site.form("/orders", CORDAGE)(do="restore")
+    advised = next(
+        e for e in site.desk.result(site.desk.newest(None)).orders if e.product == "rope"
+    )
+    assert bought(folder) == {"rope": advised.quantity}
+    site.form("/orders", CORDAGE)(do="withdraw")
+    assert not orders(folder)
+
+
+def test_a_run_that_left_late_is_later_at_every_stop_and_too_late_is_warned_of(site, folder):
+    card(site, STORM, "Run 1:")(do="all")
+    before = orders(folder)
+    card(site, STORM, "Run 1:")(do="all", leaves="2026-09-15T11:30")
+    delay = timedelta(minutes=90)
+    assert [(o.placed, o.arrives) for o in orders(folder)] == [
+        (o.placed + delay, o.arrives + delay) for o in before
+    ]
+    assert "DO NOT SEND" in card(site, STORM, "Run 1:")(do="all", leaves="2026-09-18T06:00").words
+
+
+def test_an_order_takes_its_own_number_and_a_new_arrival(site, folder):
+    send = site.form("/orders", SPRINGS)
+    early = send(do="all", arrives="2026-09-01")
+    assert "cannot arrive before" in early.words and not orders(folder)
+    send(do="all", order_id="PO/77", arrives="2026-10-03", arriving=send.lines["ice"])
+    arrivals = {(o.product, o.order_id, str(o.arrives.date())) for o in orders(folder)}
+    assert arrivals == {("ice", "PO/77", "2026-10-03"), ("water", "PO/77", "2026-09-15")}
+    assert site.get("/reports/recorded/2026-09-order-PO-77.xlsx").ok
+
+
+def test_superseded_advice_says_so_and_cannot_buy_a_product_twice(site, folder, newer_advice):
+    old = site.get(STORM).url.removeprefix(site.address)
+    assert "superseded" not in site.text(f"{old}/standing")
+    newer_advice()
+    new = site.get(STORM).url.removeprefix(site.address)
+    for part in ("", "/details", "/standing"):
+        assert "is superseded" in site.text(old + part) and new in site.get(old + part).text
+
+    card(site, old, "Order from Fictional Cordage")(do="all")  # It was placed a moment before.
+    placed = bought(folder)
+    assert "does not count your latest changes to your open orders" in site.text(new)
+    assert "bought twice" in card(site, new, "Order from Fictional Cordage")(do="all").words
+    assert bought(folder) == placed != {}
+    site.form(new, "record:of-line-0")(do="withdraw")
+    assert not orders(folder)
+
+
+def test_an_order_that_was_not_advised_is_added_once_and_can_be_corrected(site, folder):
+    mine, theirs = site.form(STORM, 'value="add"'), site.form(STORM, 'value="add"')
+    order = {"product": "ice", "quantity": "40", "to": "Bay", "arrives": "2026-09-16T08:00"}
+    assert "Give the date and the time" in mine(order, arrives="").words
+    assert mine(order).ok and mine(order).ok
+    assert "Somebody has just recorded" in theirs(order).words
+    (added,) = orders(folder)
+    assert (added.storm, added.arrives) == ("al992026", datetime(2026, 9, 16, 13, tzinfo=UTC))
+    site.form(STORM, "record:of-line-0")({"line-0": "45"}, do="all")
+    assert bought(folder) == {"ice": 45}
+
+
+@pytest.mark.parametrize("read_only", [True, False])
+def test_all_works_while_an_analyst_holds_the_warehouse(site, folder, read_only):
+    with analyst(folder, read_only):
+        assert "Birch" in site.text("/") and "could not be checked" not in site.text("/")
+        assert site.text("/season") and site.text("/results/september/details")
+        assert "do not show it" not in site.form("/orders", CORDAGE)(do="all").words
+        assert card(site, STORM, "Run 1:")(do="all").ok
+    assert {(o.storm, o.run) for o in orders(folder)} == {(None, None), ("al992026", "1")}
+    assert site.get("/reports/recorded/al992026-run-1.html").ok
+
+
+def test_copies_are_made_of_an_earlier_releases_warehouse_and_follow_a_new_one(site, folder):
+    shutil.rmtree(folder / COPIES)
+    with analyst(folder, read_only=False):
+        assert "another program holds the warehouse" in site.text("/")
+    assert "Birch" in site.text("/")
+    with analyst(folder, read_only=False):
+        held = results.at_hand(folder)
+        assert len(held.summaries) == 2 and all(results.whole(folder, e) for e in held.summaries)
+    (folder / "stormstock.duckdb").unlink()
+    assert "There is no plan yet" in site.text("/orders")
+    assert [path.name for path in (folder / COPIES).iterdir()] == ["complete"]
+
+
+def test_advice_is_still_shown_while_a_file_is_broken(site, folder):
+    (folder / "stock.csv").write_text("product,site,on_hand\nice,Depot,plenty\n")
+    for path in ("/", "/orders", STORM, "/stock"):
+        assert "stock.csv, row 2, column on_hand" in site.text(path)
+    assert "Run 1: Depot to Port" in site.text(STORM)
