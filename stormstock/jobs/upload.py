@@ -24,7 +24,7 @@ from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import SETTINGS_FILE, Settings
-from stormstock.inputs.tables.headers import headed
+from stormstock.inputs.tables.headers import headed, heading_key
 from stormstock.jobs.check import describe
 from stormstock.onboarding.drafting import draft_project
 from stormstock.onboarding.exports import EXPORTED, Export, assign, read_as
@@ -83,6 +83,10 @@ def preview(upload: Upload) -> Preview:
         after = try_draft(folder, draft)
     except InputError as error:
         return replace(unread, problems=str(error).splitlines())
+
+    if ignored := [name for name in draft if name in after.ignored_files]:
+        why = [each.message for each in after.alerts if each.message.startswith(tuple(ignored))]
+        return replace(unread, problems=why)
 
     before = None
     with suppress(InputError):  # The upload may be what mends it.
@@ -180,14 +184,14 @@ def _fault(export: Export, tables: Sequence[Schema], *, is_taken: bool) -> str |
 
 
 def _replacements(folder: Path, exports: Sequence[Export], settings: Settings) -> Draft:
+    """The headings are written down as they were shown, so that no later guess reads others."""
     draft = {each.name_in_project: each.path.read_bytes() for each in exports}
     headings: dict[tuple[str, ...], str | None] = {}
     for each in exports:
-        old, new = settings.columns.get(each.table, {}), dict(each.fit.schema.headings)
-        if new != old:
-            headings |= {
-                ("columns", each.table, c): each.headings.get(c) for c in old | each.headings
-            }
+        old = settings.columns.get(each.table, {})
+        new = {c: h for c, h in each.headings.items() if heading_key(h) != heading_key(c)}
+        changed = (c for c in old | new if old.get(c) != each.headings.get(c))
+        headings |= {("columns", each.table, column): new.get(column) for column in changed}
     return {**draft, **(with_settings(folder, headings) if headings else {})}
 
 

@@ -42,7 +42,7 @@ def contents(folder):
 def test_an_export_is_shown_first_and_only_then_put_in_use(site, folder, file):
     before, preview = contents(folder), upload(site, **file)
     shown = site.text(preview)
-    assert "Stock by site, 3 rows: 1 changed, 1 new and 1 gone" in shown
+    assert "Stock by site, 3 rows: 2 changed, 1 new and 1 gone" in shown
     assert "water 60,000 500" in shown and "Check that the export is whole" in shown
     assert contents(folder) == before
 

@@ -60,7 +60,7 @@ def test_one_hired_load_is_recorded_without_the_other_of_its_product(site, folde
     assert send({send.lines["rope"]: "123"}, do="all").ok
     assert [(o.to, o.quantity) for o in orders(folder)] == [("Bay", 123)]
     book = openpyxl.load_workbook(io.BytesIO(site.get("/reports/al992026-001-orders.xlsx").content))
-    units = [cell for row in book["Load lists"].values for cell in row if cell in (123, 800)]
+    units = [cell for row in book["Loads"].values for cell in row if cell in (123, 800)]
     assert sorted(set(units)) == [123, 800]
     accept(folder, ["rope"], datetime.now(UTC))
     assert {o.to: o.quantity for o in orders(folder) if o.origin} == {"Bay": 123, "Port": 800}
