@@ -40,8 +40,8 @@ lint: $(READY)  ## Style, types and the direction of imports
 
 # The folder has modules named like ours, which the command must not pick up.
 # PYENV_VERSION lets pyenv's stand-in for python3.13 run, and means nothing elsewhere.
-wheel-check: $(READY)  ## Run the demo from a built wheel, on Python 3.13 if that is installed
-	set -e; bin=$$PWD/$(BIN); away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
+wheel-check: $(READY)  ## Serve the demo from a built wheel, on Python 3.13 if that is installed
+	set -e; bin=$$PWD/$(BIN); tests=$$PWD/tests; away=$$(mktemp -d); trap 'rm -rf "$$away"' EXIT; \
 	python=$$(PYENV_VERSION=3.13 python3.13 -c 'import sys; print(sys.executable)' 2>/dev/null) || { \
 		python=$$bin/python; echo "Python 3.13 is not installed, so the demo is not tried on it."; }; \
 	echo "Running the demo on $$($$python -V)"; \
@@ -50,7 +50,7 @@ wheel-check: $(READY)  ## Run the demo from a built wheel, on Python 3.13 if tha
 	$$bin/uv pip install --quiet --python "$$away/env" --compile-bytecode \
 		-c requirements.lock "$$away"/*.whl; \
 	cd "$$away"; mkdir flows data; echo 'raise SystemExit(9)' | tee tasks.py > flows/__init__.py; \
-	env/bin/stormstock demo
+	$$bin/python "$$tests/served_demo.py" env/bin/stormstock
 
 bench: $(READY) .venv-peers/.ready  ## Speed and memory: [ONLY=a,b] [SCALE=10] [MIRROR=] [HURDAT2=]
 	@$(BIN)/python benchmarks/run.py $(if $(ONLY),--only "$(ONLY)") $(if $(SCALE),--scale $(SCALE)) \

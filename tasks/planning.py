@@ -15,7 +15,12 @@ from stormstock.policies.monthly.plan import Plan, cost_plan
 from stormstock.policies.monthly.solve import Solution, choose_orders
 from stormstock.reports.figures import data_uri
 from stormstock.reports.plan import season_charts
-from stormstock.reports.plan.markdown import orders_markdown, outlook_markdown, sources_markdown
+from stormstock.reports.plan.markdown import (
+    orders_in_brief,
+    orders_markdown,
+    outlook_markdown,
+    sources_markdown,
+)
 from stormstock.reports.plan.order_files import order_rows
 from stormstock.reports.plan.page import save_reports
 from stormstock.results.plan import PlanResult
@@ -24,7 +29,7 @@ from stormstock.storage import results
 from stormstock.storage.fit import Fit
 from stormstock.storage.unpublished import note_published, note_unpublished
 from tasks.artifacts import publish, turn_to_publish
-from tasks.links import accept_link, page_link, result_link
+from tasks.links import accept_link, page_link, result_link, run_link
 from tasks.parallel import executor_for
 from tasks.steps import publishing_step, step
 
@@ -109,12 +114,16 @@ def write_reports(project: Project, result: PlanResult) -> list[Path]:
 
 @publishing_step("publish-orders")
 def publish_orders(project: Project, result: PlanResult, plan_id: str) -> None:
-    """Publish the table of orders."""
+    """Publish the orders, to read and as a table."""
     page, rows = result_link(plan_id), order_rows(result)
     answer = orders_markdown(result, project.name, page, None if page else accept_link(plan_id))
     with turn_to_publish(project.folder, plan_id) as outdated:
-        key = "recommended-orders"
-        publish(create_table_artifact, rows, key=key, description=answer, outdated=outdated)
+        publish(create_markdown_artifact, answer, key="monthly-orders", outdated=outdated)
+        key, brief = (
+            "recommended-orders",
+            orders_in_brief(result, project.name, page or run_link(flow_run.id)),
+        )
+        publish(create_table_artifact, rows, key=key, description=brief, outdated=outdated)
     log.info("Published the orders")
 
 

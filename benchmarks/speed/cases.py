@@ -45,6 +45,7 @@ _FORWARD = "Forward selection, {} scenarios to 200"
 _BACKWARD = "Backward reduction, {} scenarios to 50"
 _WINDS = "Wind chances, 1,000 members at {} sites"
 _PLAN = "Plan {} products at 200 sites, one budget"
+_PAGES = "The slowest of the planner's pages, {} products at 200 sites"
 _ADVISE = "Advise on {} products at 200 sites"
 
 CASES = (
@@ -127,4 +128,6 @@ CASES = (
         "poll", "From a poll to published advice", jobs.poll_to_advice, largest=1,
         most_seconds=60,
     ),
+    Case("pages-100", _PAGES, jobs.slowest_page, 100),
+    Case("pages-1000", _PAGES, jobs.slowest_page, 1000, smaller="pages-100", aim="0.5 s"),
 )  # fmt: skip

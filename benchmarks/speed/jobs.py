@@ -161,6 +161,11 @@ def poll_to_advice(size: int, folder: Path, archives: Archives) -> Measurement:
     return Measurement(_printed(r"advice: ([\d.]+) s", whole.output), whole.megabytes, "")
 
 
+def slowest_page(products: int, folder: Path, archives: Archives) -> Measurement:
+    whole = measure([sys.executable, BENCHMARKS / "pages.py", str(products)])
+    return Measurement(_printed(r"products: ([\d.]+) s", whole.output), whole.megabytes, "")
+
+
 def _printed(pattern: str, output: str) -> float:
     """A figure from a script that times itself, since most of its run is setting up."""
     if not (found := re.search(pattern, output)):

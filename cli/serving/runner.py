@@ -92,7 +92,7 @@ def links(folder: Path, deployments: dict[str, UUID], *, scheduled: bool) -> str
     return "\n".join(
         [
             f"Prefect UI:     {ui}/runs",
-            f"Latest orders:  {ui}/artifacts/key/recommended-orders-{business_tag(folder)}",
+            f"Latest orders:  {ui}/artifacts/key/monthly-orders-{business_tag(folder)}",
             f"Monthly plans:  {ui}/deployments/deployment/{deployments[PLAN]}",
             f"Storm advice:   {ui}/deployments/deployment/{deployments[ADVICE]}",
             f"All artifacts:  {ui}/artifacts",

@@ -32,7 +32,7 @@ def answer_first(
         for is_grave in (True, False)
     )
     notes = [f"Note: {in_markdown(e.message)}" for e in result.alerts if e.code in REMARKS]
-    caution = [f"Read the {counted(len(others), 'warning')} below before you act."] * bool(others)
+    caution = [f"Before you act, read the {counted(len(others), 'warning')} below."] * bool(others)
     links = {"Open its page": page, "Record what you ordered": accept_link}
     return "\n\n".join(
         [

@@ -52,8 +52,8 @@ def test_a_plan_is_worked_out_once_and_its_run_publishes_it(
         (shown["fit_id"],)
     ]
     run = {"id": {"any_": [shown["run_id"]]}}
-    assert ask(prefect_api, "flow_runs/filter", flow_runs=run)[0]["name"] == "plan-2026-04"
-    assert len(ask(prefect_api, "artifacts/filter", flow_runs=run)) == 6
+    assert ask(prefect_api, "flow_runs/filter", flow_runs=run)[0]["name"] == "plan-2026-04-project"
+    assert len(ask(prefect_api, "artifacts/filter", flow_runs=run)) == 2 * 7  # Each has two keys.
 
 
 @pytest.mark.slow

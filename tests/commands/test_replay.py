@@ -63,7 +63,7 @@ def test_a_replay_scores_charts_and_says_what_it_left_out(
     assert replay["files"][0] == str(chart) and chart.read_bytes().startswith(b"\x89PNG")
 
     artifacts = ask(prefect_api, "artifacts/filter", flow_runs={"id": {"any_": [replay["run_id"]]}})
-    assert {artifact["key"] for artifact in artifacts} == {"replay", "replay-chart"}
+    assert {artifact["key"] for artifact in artifacts} > {"replay", "replay-chart"}
     show(ReplayResult(**replay))
     assert "stormstock scores 0.06" in capsys.readouterr().out
 

@@ -8,6 +8,8 @@ from loopback import serve
 from processes import ask, command, log_of, query, steps_of
 from unattended.served import write_one_product
 
+from tasks.runs import business_tag
+
 pytestmark = pytest.mark.slow
 NAMES = ["=1+1", "<script>", "a|b", "O'Brien's", "007", "Agua 1 galón"]
 
@@ -45,7 +47,10 @@ def test_the_monthly_run_publishes_and_then_outlasts_noaa(
         assert [row["product"] for row in csv.DictReader(file)] == ["'=1+1", *NAMES[1:]]
 
     this_run = {"id": {"any_": [second["run_id"]]}}
-    assert ask(prefect_api, "flow_runs/filter", flow_runs=this_run)[0]["name"] == "plan-2026-04"
+    assert (
+        ask(prefect_api, "flow_runs/filter", flow_runs=this_run)[0]["name"]
+        == f"plan-2026-04-{business_tag(tmp_path)}"
+    )
     artifacts = {a["key"]: a for a in ask(prefect_api, "artifacts/filter", flow_runs=this_run)}
     table = json.loads(artifacts["recommended-orders"]["data"])
     assert [(row["product"], row["quantity"]) for row in table] == expected

@@ -60,7 +60,7 @@ def test_retries_store_publish_and_tell_only_once(tmp_path, prefect_api, monkeyp
     sent, path = [], tmp_path / "advisory.txt"
     path.write_text(advisory_text(number=7))
     (project / "stormstock.toml").write_text('[notify]\nblock = "webhook/planner"\n')
-    monkeypatch.setattr(notify, "_send", lambda block, message: sent.append(message))
+    monkeypatch.setattr(notify, "_send", lambda folder, block, message: sent.append(message))
     monkeypatch.setattr(results, "keep", fails_once_after(results.keep))
     monkeypatch.setattr(
         advice, "create_markdown_artifact", fails_once_after(create_markdown_artifact)
@@ -69,6 +69,8 @@ def test_retries_store_publish_and_tell_only_once(tmp_path, prefect_api, monkeyp
     run = {"id": {"any_": [storm_advice(str(project), str(path))["run_id"]]}}
 
     keys = [each["key"] for each in ask(prefect_api, "artifacts/filter", flow_runs=run)]
-    assert sorted(keys) == ["storm-advice-al992031", "storm-map-al992031"]
+    assert sorted(keys) == [
+        f"storm-{kind}-al992031{own}" for kind in ("advice", "map") for own in ("", "-project")
+    ]
     assert query(project, "SELECT count(*) FROM internal.results WHERE kind = 'advice'") == [(1,)]
     assert len(sent) == 1

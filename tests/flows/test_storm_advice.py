@@ -7,6 +7,7 @@ from stormstock.clock import iso
 from stormstock.noaa.advisory_text import read_advisory
 from stormstock.policies.storm import briefing
 from stormstock.storage.inbox import Inbox
+from tasks.runs import business_tag
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("on_server")]
 
@@ -26,7 +27,9 @@ def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, pref
     assert 'src="data:image/png' in page.read_text(encoding="utf-8")
 
     this_run = {"id": {"any_": [again["run_id"]]}}
-    assert ask(prefect_api, "flow_runs/filter", flow_runs=this_run)[0]["name"] == "example-007"
+    assert (
+        ask(prefect_api, "flow_runs/filter", flow_runs=this_run)[0]["name"] == "example-007-example"
+    )
     artifacts = {a["key"]: a for a in ask(prefect_api, "artifacts/filter", flow_runs=this_run)}
     markdown = artifacts["storm-advice-al992031"]["data"]
     assert markdown.index("Bottled water") < markdown.index("(data:image/png")
@@ -34,7 +37,7 @@ def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, pref
 
     steps = steps_of(prefect_api, again["run_id"], last="publish-advice")
     assert "simulate-ensemble" in steps["order-or-wait"] & steps["draw-map"]
-    assert steps["publish-advice"] == {"describe-advice", "draw-map"}
+    assert steps["publish-advice"] == {"read-project", "describe-advice", "draw-map"}
     assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])
 
 
@@ -53,7 +56,7 @@ def test_watch_reviews_a_storm_with_no_deployment_and_advise_takes_its_id(
     assert stored_times(tmp_path) == [issued, decision]
     ids = {"id": {"any_": [review["run_id"], again["run_id"]]}}
     names = [run["name"] for run in ask(prefect_api, "flow_runs/filter", flow_runs=ids)]
-    assert names == [f"example-001-at-{decision:%Y%m%dT%H%MZ}"] * 2
+    assert names == [f"example-001-at-{decision:%Y%m%dT%H%MZ}-{business_tag(tmp_path)}"] * 2
 
 
 def test_a_business_with_stock_by_site_gets_its_moves_published(stormstock, tmp_path, prefect_api):

@@ -197,7 +197,7 @@ def test_the_season_carries_on_where_the_release_left_it(project, release, seaso
         poll = run(*watch)
         assert (poll["new"], poll["advised"]) == ([], [])
         assert [(m["subject"], m["body"]) for m in inbox.messages] == [
-            (waiting["subject"], waiting["body"])
+            (f"{waiting['subject']} [{project.name}]", waiting["body"])
         ]
         assert query(project, birch) == [("rope", 300), ("water", 500)]
         assert not list(project.glob(".stormstock/pending/*.json"))

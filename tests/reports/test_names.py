@@ -8,8 +8,9 @@ import pytest
 from markdown_it import MarkdownIt
 from plan_documents import SHOP, plan_of
 
+from stormstock.reports.markdown import table
 from stormstock.reports.plan.changes import changes_since
-from stormstock.reports.plan.markdown import orders_markdown, table
+from stormstock.reports.plan.markdown import orders_markdown
 from stormstock.reports.plan.order_files import orders_csv, orders_xlsx
 from stormstock.reports.plan.page import plan_page
 from stormstock.results.alerts import Alert
@@ -37,10 +38,11 @@ def test_in_the_page(plan, open_page):
 
 
 def test_in_markdown(plan, open_page):
-    text = f"{orders_markdown(plan)}\n\n{table(['Product'], [[name] for name in NAMES])}"
+    text = f"{orders_markdown(plan, NAMES[1])}\n\n{table(['Product'], [[name] for name in NAMES])}"
     page = open_page("<meta charset=utf-8>" + MarkdownIt().enable("table").render(text))
-    assert page.locator("td").all_inner_texts() == NAMES
-    assert page.locator("p").all_inner_texts()[:6] == [f"Warning: {name}" for name in NAMES]
+    assert page.locator("h1").inner_text().startswith("<script>: orders for")
+    assert page.locator("td").all_inner_texts()[-6:] == NAMES
+    assert page.locator("p").all_inner_texts()[2:8] == [f"Warning: {name}" for name in NAMES]
 
 
 def test_in_the_csv(plan):

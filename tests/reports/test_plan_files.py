@@ -22,7 +22,10 @@ def test_a_supplier_sees_its_own_order_and_no_notes():
     assert book.sheetnames == ["Summary", "Acme", "No supplier named"]
     assert [[cell for cell in row if cell] for row in book["Acme"].values if any(row)] == [
         ["Acme"],
-        ["Order number: none yet. Run stormstock accept to number this sheet before you send it."],
+        [
+            "Order number: none yet. Record the order on its page, or run stormstock accept, to "
+            "number this sheet before you send it."
+        ],
         ["Purchase order from shop, dated 2026-04-01"],
         ["Order for 2026-04"],
         ["Product", "Arrives", "Packs", "Pack size", "Units", "Unit price", "Total"],

@@ -200,7 +200,7 @@ def test_a_number_that_was_used_again_is_the_newer_run_with_a_word_if_in_doubt(
 
 def test_the_flow_records_only_its_runs(folder, monkeypatch):
     monkeypatch.setattr(flow, "record_orders", flow.record_orders.__wrapped__)
-    monkeypatch.setattr(flow, "publish_accepted", lambda outcome: None)
+    monkeypatch.setattr(flow, "publish_accepted", lambda outcome, result: None)
     keep(folder)
     flow.accept_orders.fn(str(folder), "first", runs=[3])
     assert standing(folder) == on(3)

@@ -67,7 +67,10 @@ def test_overlapping_polls_advise_once_on_two_storms_and_plan_the_month_once(ser
     served.poll(at_once=2)
 
     assert stored_advice(served.project) == {(ADA, "001"): 1, (BEN, "001"): 1}
-    assert sorted(run["name"] for run in served.runs(ADVICE)) == ["ada-001", "ben-001"]
+    assert sorted(run["name"] for run in served.runs(ADVICE)) == [
+        "ada-001-project",
+        "ben-001-project",
+    ]
     assert len(served.runs(PLAN, "COMPLETED", "FAILED")) == 1
     assert served.count_artifacts("recommended-orders") == 1
 
@@ -77,7 +80,7 @@ def test_a_second_serve_is_refused(served):
     assert "already" in error and served.api in error
 
 
-def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
+def test_the_ui_shows_the_orders_and_the_map_and_links_to_the_page(served):
     plan = served.runs(PLAN, "COMPLETED")[0]["name"]
     link = served.output.split("Prefect UI:")[1].split()[0]
     with prefect_ui(link) as page:
@@ -85,24 +88,15 @@ def test_the_ui_shows_the_orders_and_the_map_and_accepts_the_advice(served):
         page.get_by_role("columnheader", name="quantity").wait_for()
         page.get_by_role("cell", name=PRODUCT, exact=True).wait_for()
 
-        open_artifact(page, link, "ada-001", f"storm-advice-{ADA}")
+        open_artifact(page, link, "ada-001-project", f"storm-advice-{ADA}")
         drawn = "[...document.images].some(i => i.alt.startsWith('Map') && i.naturalWidth > 500)"
         page.wait_for_function(drawn)
 
-        page.goto(page.get_by_role("link", name="Record what you ordered").get_attribute("href"))
-        page.get_by_role("tab", name="list", exact=True).first.click()
-        page.get_by_role("button", name="Add item").click()
-        page.locator("textarea").nth(2).fill(PRODUCT)
-        page.get_by_role("tab", name="int", exact=True).click()
-        page.get_by_role("spinbutton").first.fill("500")
+        address = page.get_by_role("link", name="Open its page").get_attribute("href")
+    assert address.startswith(served.pages) and "Ada, advisory 001" in requests.get(address).text
 
-        def submit():
-            with page.expect_response("**/create_flow_run") as reply:
-                page.get_by_role("button", name="Submit").click()
-            return reply.value.status != 503 and reply.value  # On 503, its SQLite is busy.
-
-        reply = eventually(submit)
-        assert reply.ok, reply.text()
+    accepted = {"result": address.rpartition("/")[2], "products": [PRODUCT], "quantity": 500}
+    served.start("accept-orders", parameters=accepted)
     (artifact,) = eventually(lambda: served.artifacts("accepted-orders"))
     assert "recorded as 500 bought" in artifact["data"]
     accepted = [(order.storm, order.quantity) for order in load_project(served.project).open_orders]

@@ -68,7 +68,7 @@ def test_one_hired_load_is_recorded_without_the_other_of_its_product(site, folde
 
 def test_a_double_click_or_a_crowd_records_an_order_once(site, folder):
     sends = [site.form("/orders", SPRINGS) for _ in range(3)]
-    units = {key: "100" for key in sends[0].lines.values()}
+    units = dict.fromkeys(sends[0].lines.values(), "100")
     with ThreadPoolExecutor(6) as crowd:
         replies = list(crowd.map(lambda send: send(units, do="all"), sends * 2))
     assert all(reply.ok for reply in replies)
@@ -91,7 +91,7 @@ def test_people_on_stale_pages_never_undo_what_they_did_not_touch(site, folder):
     """A change counts if its line is as its sender saw it. Otherwise nothing of that form does."""
     rng, truth = random.Random(4), {"water": 10, "ice": 10}
     first = site.form("/orders", SPRINGS)
-    first({key: "10" for key in first.lines.values()}, do="all")
+    first(dict.fromkeys(first.lines.values(), "10"), do="all")
     opened = []
     for _ in range(14):
         opened.append((site.form("/orders", "Save only water"), dict(truth)))

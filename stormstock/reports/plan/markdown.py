@@ -3,7 +3,8 @@
 from datetime import datetime
 
 from stormstock.noaa.sources import SOURCES
-from stormstock.reports.markdown import answer_first, paragraph, table
+from stormstock.reports.markdown import answer_first, paragraph, section, table
+from stormstock.reports.orders import SupplierOrder, by_supplier
 from stormstock.reports.plan.season_tables import cash_sentence, month_words, season_tables
 from stormstock.reports.plan.tables import (
     PROSPECTS_HEADER,
@@ -11,7 +12,9 @@ from stormstock.reports.plan.tables import (
     prospects_as_text,
     spend_sentence,
 )
-from stormstock.results.plan import PlanResult
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.alerts import REMARKS
+from stormstock.results.plan import Order, PlanResult
 from stormstock.text import counted, in_markdown
 
 _MOST_ROWS = 50
@@ -20,16 +23,37 @@ _MOST_ROWS = 50
 def orders_markdown(
     plan: PlanResult, business: str, page: str | None = None, accept_link: str | None = None
 ) -> str:
-    """What stands above the table of orders: the answer, the warnings and the binding limits."""
+    """The answer, the warnings, the binding limits, and each supplier's order."""
     sentences = [plan.summary, cash_sentence(plan), *(limit.sentence for limit in plan.limits)]
     return answer_first(
         plan,
         f"{business}: orders for {month_words(plan.month)}",
         [spend_sentence(plan)],
         *map(paragraph, sentences),
+        *(part for each in by_supplier(plan.to_order) for part in section(_order_table(each))),
         page=page,
         accept_link=accept_link if plan.to_order else None,
     )
+
+
+def orders_in_brief(plan: PlanResult, business: str, link: str | None) -> str:
+    """One line for above the table of orders, where Prefect shows text either huge or grey."""
+    warnings = [each for each in plan.alerts if each.code not in REMARKS]
+    parts = [
+        f"**{in_markdown(business)}, {month_words(plan.month)}: {spend_sentence(plan)}**",
+        f"Read its {counted(len(warnings), 'warning')} first." * bool(warnings),
+        f"[Open the orders]({link})" * bool(link),
+    ]
+    return " ".join(filter(None, parts))
+
+
+def _order_table(order: SupplierOrder[Order]) -> Table:
+    rows = [
+        (Cell(e.product, e.description), f"{e.quantity:,}", f"{e.spend:,.0f}", e.due)
+        for e in order.orders
+    ]
+    title = f"{order.supplier}: {order.spend:,.0f}"
+    return Table("order", title, ("Product", "Units", "Spend", "Arrives"), rows)
 
 
 def outlook_markdown(plan: PlanResult, page: str | None = None) -> str:

@@ -3,7 +3,6 @@
 from stormstock.reports.markdown import answer_first, paragraph, section
 from stormstock.reports.storm.advice_words import (
     alerts_in_order,
-    hold_trucks,
     loads_to_send,
     split_headline,
 )
@@ -51,7 +50,7 @@ def advice_markdown(
     return answer_first(
         ordered,
         heading(result),
-        [*hold_trucks(result), *actions],
+        actions,
         *parts,
         result.basis,
         f"**{DISCLAIMER}**",
