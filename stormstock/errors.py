@@ -20,6 +20,10 @@ class FieldError(InputError):
         self.faults = dict(faults)
 
 
+class ConflictError(FieldError):
+    """Somebody else has changed these values since the planner saw them."""
+
+
 class DataError(StormstockError, ValueError):
     """Public data could not be fetched, or is not what it should be."""
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import Response
+from fastapi.responses import RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
@@ -13,8 +13,9 @@ from cli.web.guards import Access, Guards, Tokens
 from cli.web.pages import files, home, inputs, results, trials, uploads
 from cli.web.rendering import refusal
 from cli.web.visit import Visit
-from stormstock.errors import StormstockError
+from stormstock.errors import InputError, StormstockError
 from stormstock.files import file_error
+from stormstock.inputs.folders import is_project
 
 _NO_SUCH_PAGE = "There is no such page. It may have been removed since the link was made."
 
@@ -34,6 +35,9 @@ def create_app(desk: Desk, access: Access) -> FastAPI:
 
 
 def _explain(request: Request, fault: Exception) -> Response:
+    has_started = is_project(request.app.state.desk.folder)
+    if isinstance(fault, InputError) and not (has_started or "/uploads" in request.url.path):
+        return RedirectResponse("/", 303)
     if isinstance(fault, HTTPException):
         status, text = fault.status_code, fault.detail
     elif isinstance(fault, RequestValidationError):

@@ -8,7 +8,6 @@ from itertools import groupby
 
 from cli.web.forms import Form
 from cli.web.rendering import as_typed
-from stormstock.clock import midnight
 from stormstock.files import REPORTS
 from stormstock.inputs.project import Project
 from stormstock.jobs.record import Entry, Filled
@@ -28,12 +27,16 @@ from stormstock.text import counted, day_and_month, listed
 
 @dataclass(frozen=True)
 class Shown:
-    """The result on a page, and what its cards say about it."""
+    """The result on a page, and what its cards say about it.
+
+    It `is_current` if it is the newest, and of this month or of a storm that is happening now.
+    """
 
     result: PlanResult | AdviceResult
     book: OrderBook
     timezone: str
     now: datetime
+    is_current: bool
 
     @property
     def project(self) -> Project:
@@ -170,17 +173,13 @@ class Card:
         return self.batch.kind == "order" and not self.batch.items[0].order.storm
 
     @property
-    def seen_leaving(self) -> str:
-        return self._as_typed(self.batch.leaves)
-
-    @property
-    def leaving(self) -> str:
-        """A month's order is placed when it is recorded, since that gives it its number."""
-        today, planned = midnight(self.shown.now.date()), self.batch.leaves
-        is_later = planned < today and f"{planned:%Y-%m}" == f"{today:%Y-%m}"
-        return self._as_typed(
-            today if self.is_monthly and self.batch.waiting and is_later else planned
-        )
+    def leaves(self) -> str:
+        """What its field starts as. Orders and trucks that are due go when they are recorded."""
+        batch, now = self.batch, self.shown.now
+        is_unplaced = not batch.standing or (batch.kind == "order" and bool(batch.waiting))
+        if not (is_unplaced and self.shown.is_current and batch.items[0].advised):
+            return self._as_typed(batch.leaves)
+        return self._as_typed(max(batch.leaves, now))
 
     def when(self, time: datetime) -> str:
         if self.is_monthly:
@@ -198,9 +197,9 @@ class Card:
                 entries[item.key] = Entry(form.units(item.key), seen)
             elif (button == "decline" and seen is None) or (button == "withdraw" and seen):
                 entries[item.key] = Entry(0, seen)
-            elif button == "restore":
+            elif button == "restore" and not seen:
                 entries[item.key] = Entry(item.units_advised, seen)
-        if button not in ("all", "line"):
+        if button in ("decline", "withdraw"):
             return Filled(self.source, self.batch.key, entries)
         zone = self.shown.timezone
         return Filled(
@@ -208,10 +207,11 @@ class Card:
             self.batch.key,
             entries,
             order_id=" ".join(form.text("order_id").split()) or None,
-            seen_leaving=form.time("seen_leaving", zone),
             leaves=form.time("leaves", zone),
+            leaves_shown=form.time("seen-leaves", zone),
             arrives=form.time("arrives", zone),
             arriving=form.text("arriving") or None,
+            is_extra="is_extra" in form.typed,
         )
 
     def _as_typed(self, time: datetime) -> str:

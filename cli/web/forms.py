@@ -27,6 +27,7 @@ class Form:
 
     typed: FormData = field(default_factory=FormData)
     faults: dict[str, str] = field(default_factory=dict)
+    conflicts: Collection[str] = ()  # The fields that somebody else has changed meanwhile.
 
     @property
     def name(self) -> str:
@@ -92,6 +93,13 @@ class Form:
     def value(self, form: str, name: str, otherwise: object = "") -> object:
         """For templates: what a field shows. A form that was refused keeps what was typed."""
         return self.typed.get(name, otherwise) if form == self.name else otherwise
+
+    def seen(self, form: str, name: str, current: object) -> object:
+        """What the planner knows a field to hold: after a refusal, nothing new unless it was told.
+
+        Otherwise sending the form again would undo what others have changed in its other fields.
+        """
+        return current if name in self.conflicts else self.value(form, f"seen-{name}", current)
 
     def is_ticked(self, form: str, name: str, otherwise: bool = False) -> bool:
         return name in self.typed if form == self.name else otherwise

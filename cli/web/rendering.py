@@ -1,6 +1,7 @@
 """The pages' templates, which extend those of the saved reports, and their words."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
@@ -60,6 +61,23 @@ _REMEDIES = {
     "no_demand": ("Give their demand", "/tables/product_details"),
 }
 _SHORTEST_SENTENCE = 30
+TABLE_TITLES = {
+    "products": "Item list",
+    "sites": "List of sites",
+    "stock": "Stock by site",
+    "sales": "Sales history",
+    "open_orders": "Open orders",
+    "suppliers": "Suppliers",
+    "needs": "Sites' needs",
+    "surge": "Storm demand",
+    "delivery": "Freight in a storm",
+    "prices": "Prices by month",
+    "demand": "Demand by month",
+    "lanes": "Lanes between sites",
+    "product_details": "Product details",
+    "site_details": "Site details",
+    "stormstock": "Settings",
+}
 
 
 def without_commands(value: object) -> object:
@@ -76,6 +94,10 @@ def remedy(alert: Alert) -> tuple[str, str] | None:
     if result := re.search(r"accept --result ([\w-]+)`", alert.message):
         return "Open it", f"/results/{result[1]}"
     return _REMEDIES.get(alert.code)
+
+
+def table_names(tables: Sequence[str]) -> str:
+    return listed([TABLE_TITLES.get(name, name).lower() for name in tables])
 
 
 def from_now(time: datetime, now: datetime) -> str:
@@ -139,5 +161,6 @@ PAGES.globals = PAGES.globals | {
     "categories_to_choose": categories_to_choose,
     "sites_to_choose": sites_to_choose,
     "remedy": remedy,
+    "table_names": table_names,
     "shown": shown,
 }

@@ -13,7 +13,7 @@ from cli.web.desk import Desk
 from cli.web.forms import Form
 from cli.web.guards import FORGED, LARGEST_UPLOAD
 from cli.web.rendering import PAGES
-from stormstock.errors import FieldError, StormstockError
+from stormstock.errors import ConflictError, FieldError, StormstockError
 from stormstock.files import naming_the_file
 from stormstock.inputs.folders import is_project
 from stormstock.inputs.settings import business_name
@@ -63,6 +63,7 @@ class Visit:
                 change = self._earlier(self.form.fingerprint) or self._do(action)
             except FieldError as error:
                 self.form.faults |= error.faults
+                self.form.conflicts = error.faults if isinstance(error, ConflictError) else ()
                 return None
             except StormstockError as error:
                 self.form.faults[""] = str(error)

@@ -24,13 +24,13 @@ from stormstock.stock.orders import Match, OrderBook, unknown_sites
 from stormstock.stock.recording import Recording
 from stormstock.stock.storms import AT_ONCE
 from stormstock.storage import results
-from stormstock.storage.ledger import Recorded, advised_lines, read_ledger
-from stormstock.storage.summaries import Summary
+from stormstock.storage.ledger import Recorded, advised_lines, note_own_change, read_ledger
+from stormstock.storage.summaries import Summary, checksum_of
 from stormstock.storage.warehouse import WarehouseLockedError
 from stormstock.text import counted, listed, named_runs
 
 # By then NHC has issued the next advisory.
-_ADVICE_KEEPS = timedelta(hours=6)
+ADVICE_KEEPS = timedelta(hours=6)
 _FAR_MORE = 3
 MOST_UNITS = 1_000_000_000
 
@@ -102,6 +102,12 @@ def _save(project: Project, change: Change) -> AcceptResult:
     if changed := [*recording.added, *recording.changed]:
         try:
             book = OrderBook.of(current_project(project.folder), recording.lines, stored.summaries)
+            before, after = (
+                checksum_of(e.checksums, OPEN_ORDERS.name) for e in (project, book.project)
+            )
+            for result in stored.summaries:
+                if all(line.result == result.id for line in changed):
+                    note_own_change(project.folder, result, before, after)
             notes += late_trips(book, stored.summaries, changed)
             files = show_in_reports(book, stored.summaries, changed)
         except StormstockError as fault:
@@ -694,7 +700,7 @@ def _cautions(
     if result.fictional:
         text = f"{result.name} is fictional. Withdraw its orders before a real run."
         yield Alert("fictional_storm", text)
-    if result.storm and (late := now - first.order.leaves) > _ADVICE_KEEPS:
+    if result.storm and (late := now - first.order.leaves) > ADVICE_KEEPS:
         yield Alert(
             "old_advice",
             f"{result.title} is {(now - result.time) / HOUR:,.0f} hours old, and its arrival times "

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from stormstock.errors import FieldError, InputError
+from stormstock.errors import ConflictError, FieldError, InputError
 from stormstock.inputs.drafts import (
     Draft,
     TableFile,
@@ -22,6 +22,7 @@ from stormstock.inputs.load import current_project
 from stormstock.inputs.records import Need
 from stormstock.inputs.schemas import GUESS, NEEDS, SITE_DETAILS, Schema
 from stormstock.inputs.settings import Settings, explain
+from stormstock.reports.differences import shown
 
 NEW_ROW = 0
 _PLACE = re.compile(r"[^,]+, row (\d+), column (\w+): (.*)")
@@ -128,13 +129,17 @@ def _refuse_if_overtaken(
 ) -> None:
     if any(row.get(column) != edit.seen.get(column) for column in schema.unique):
         raise InputError("Nothing was changed: the file's rows have moved since you opened it.")
-    text = "Somebody has changed this since you opened the page. Send it again to use yours."
     if faults := {
-        f"{number}-{column}": text
+        f"{number}-{column}": changed_meanwhile(row.get(column))
         for column, value in edit.values.items()
         if row.get(column) not in (edit.seen.get(column), value)
     }:
-        raise FieldError(faults)
+        raise ConflictError(faults)
+
+
+def changed_meanwhile(value: object) -> str:
+    now = shown(value) or "blank"
+    return f"Somebody has made this {now} since you opened the page. Send it again to use yours."
 
 
 def _beside_its_cell(line: str, file: str, rows: Mapping[int, object]) -> tuple[str, str]:

@@ -1,27 +1,30 @@
 """What the planner should know now: if NHC is watched, what is due, and how old the count is."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Literal
 
 from stormstock.inputs.project import Project
-from stormstock.inputs.schemas import OPEN_ORDERS
+from stormstock.inputs.schemas import OPEN_ORDERS, SITE_DETAILS, SITES
+from stormstock.monitoring.owed import advice_owed
 from stormstock.monitoring.polling import Memory
 from stormstock.reports.storm.advice_words import first_cut_off
 from stormstock.reports.storm.times import between_decisions, decision_time, review
-from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import unknown_to
 from stormstock.stock.counts import earlier_runs, with_counts_dated
 from stormstock.stock.orders import OrderBook
-from stormstock.storage.summaries import Summary, newest
+from stormstock.storage.inbox import Inbox
+from stormstock.storage.ledger import knows_orders
+from stormstock.storage.summaries import Summary, checksum_of, newest
 
 # Polls are five minutes apart, so by now two have been missed.
 POLL_OVERDUE = timedelta(minutes=12)
 # A storm stays in view for so long after its last advice.
 _IN_VIEW = timedelta(days=7)
+_PLACES = {SITES.name, SITE_DETAILS.name}
 
 Polling = Literal["on", "paused", "starting", "unreachable", "offline"]
 _NOT_POLLING: dict[Polling, str] = {
@@ -61,9 +64,10 @@ def storms_in_view(summaries: Sequence[Summary], now: datetime) -> list[Summary]
     return sorted(found, key=lambda each: each.rank, reverse=True)
 
 
-def time_to_advise(advice: Summary, now: datetime) -> datetime:
-    """Now, unless the storm is of another time: a trial of the past stays where it is."""
-    return max(now, advice.time) if now - advice.time < _IN_VIEW else advice.time
+def moment_of(result: Summary, now: datetime) -> datetime:
+    """Now, unless the month or the storm is of another time: a trial of the past stays there."""
+    is_live = now - result.time < _IN_VIEW if result.storm else result.subject == f"{now:%Y-%m}"
+    return max(now, result.time) if is_live else result.time
 
 
 def matters(advice: AdviceResult) -> bool:
@@ -87,28 +91,34 @@ def deadlines(advice: AdviceResult, *, has_work: bool) -> list[tuple[datetime, s
     return sorted(found)
 
 
-def changed_since(
-    book: OrderBook, summary: Summary, result: PlanResult | AdviceResult
-) -> list[str]:
-    """What a result did not know: files that have changed since, and orders recorded elsewhere.
-
-    Recording the result's own orders changes open_orders.csv, and does not count.
-    """
+def changed_since(book: OrderBook, result: Summary) -> list[str]:
+    """The tables that have changed since a result, other than by recording its own orders."""
     old, new = result.inputs, book.project.checksums
-    files = [name for name in {**old, **new} if old.get(name) != new.get(name)]
-    changes = [name for name in files if Path(name).stem.lower() != OPEN_ORDERS.name]
-    # The ledger only grows, so the lines that the result knew are the first of today's.
-    pairs = zip(result.recorded, book.recorded(summary.subject), strict=False)
-    corrected = any(
-        (old.quantity, old.placed) != (new.quantity, new.placed)
-        for old, new in pairs
-        if old.result != summary.id
-    )
-    edited = files != changes and all(e.recorded_at < summary.made_at for e in book.ledger)
-    exported = book.export != result.order_export
-    if corrected or edited or exported or unknown_to(summary, book.ledger):
-        changes.append("your open orders")
-    return changes
+    tables = {Path(name).stem.lower() for name in {*old, *new} if old.get(name) != new.get(name)}
+    tables.discard(OPEN_ORDERS.name)
+    is_known = knows_orders(book.project.folder, result, checksum_of(new, OPEN_ORDERS.name))
+    if not is_known or unknown_to(result, book.ledger):
+        tables.add(OPEN_ORDERS.name)
+    return sorted(tables)
+
+
+def needs_attention(advice: AdviceResult, changed: Collection[str]) -> bool:
+    """A storm that was no threat may be one to a site that has been added since."""
+    return matters(advice) or bool(advice.next_review and _PLACES.intersection(changed))
+
+
+def unadvised(folder: Path, summaries: Sequence[Summary], now: datetime) -> dict[str, str]:
+    """By storm, the advisory or review that has come and has no advice, as in "Advisory 14"."""
+    advised = {(each.storm, each.advisory) for each in summaries}
+    found = {
+        entry.storm: f"Advisory {int(entry.number)}"
+        for entry in {each.storm: each for each in Inbox(folder).entries()}.values()
+        if (entry.storm, entry.number) not in advised and now - entry.received < _IN_VIEW
+    }
+    for job in (each for each in advice_owed(folder) if each.is_current):
+        what = "A review" if job.follows else f"Advisory {int(job.entry.number)}"
+        found.setdefault(job.entry.storm, what)
+    return found
 
 
 @dataclass(frozen=True)

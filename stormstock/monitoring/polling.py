@@ -45,8 +45,6 @@ SECONDS_AFTER_HANDOVER = 2.0
 MOST_POLLS_OF_LAG = 12
 # NHC numbers a season's storms in order from 1. Numbers above this are for tests and the like.
 _HIGHEST_STORM = 49
-# A poll with one of these warnings may have missed a storm's latest advisory.
-_UNREAD = ("advisory_not_posted", "feed_entry_skipped")
 _IF_DAMAGED = (
     "This poll starts it afresh, and so cannot tell whether a storm came and went since the last."
 )
@@ -293,7 +291,8 @@ class _Poller:
             self._fetch_latest(announcement)
         if feed_is_up:
             CatchUp(self.memory, self.inbox, self.downloader, self.new, self.alerts).run()
-        unread = [each.message for each in self.alerts if each.code in _UNREAD]
+        unread = [each.message for each in self.alerts if each.code == "advisory_not_posted"]
+        unread += [] if self.memory.feed_is_whole else ["A storm in NHC's feed could not be read."]
         self.memory.trouble = (*self.failures, *unread)
         if not self.memory.trouble:
             self.memory.good_poll = datetime.now(UTC)

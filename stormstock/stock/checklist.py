@@ -82,8 +82,9 @@ class Batch:
 
     @property
     def leaves(self) -> datetime:
-        """When it is placed or leaves: the rest of it, or what was recorded."""
-        return min(item.order.leaves for item in self.waiting or self.standing or self.items)
+        """When the truck leaves, or when the rest of the order is placed."""
+        rest = self.waiting if self.kind == "order" else []
+        return min(item.order.leaves for item in rest or self.standing or self.items)
 
     @property
     def cost(self) -> float:
@@ -98,7 +99,7 @@ def checklist(book: OrderBook, result: Summary, advised: Sequence[Recorded]) -> 
     """A result's runs, then its loads, then its orders, the dearest first."""
     recorded: dict[object, list[Match]] = defaultdict(list)
     for match in book.matches:
-        for key in _keys(match.line):
+        for key in _identities(match.line):
             recorded[key].append(match)
     parts: dict[object, list[Recorded]] = defaultdict(list)
     for line in advised:
@@ -108,8 +109,8 @@ def checklist(book: OrderBook, result: Summary, advised: Sequence[Recorded]) -> 
     unseen, items = unknown_to(result, book.ledger), []
     for part, lines in parts.items():
         product = book.products[lines[0].order.product]
-        matches = next(filter(None, map(recorded.get, _keys(lines[0]))), [])
-        overtaken = not matches and product.name in unseen
+        matches = next(filter(None, map(recorded.get, _identities(lines[0]))), [])
+        overtaken = product.name in unseen and not any(each.quantity for each in matches)
         shares = [(lines, matches)]
         if result.storm:
             pairs = zip_longest(lines, matches[: len(lines)])
@@ -121,18 +122,20 @@ def checklist(book: OrderBook, result: Summary, advised: Sequence[Recorded]) -> 
 def recorded_for(book: OrderBook, subject: str) -> list[Batch]:
     """All that is recorded for a month or a storm, the latest first. No result need be read."""
     groups: dict[object, list[Item]] = defaultdict(list)
+    last = {e.order.product: e for e in book.ledger if e.subject == subject and e.order.quantity}
     for n, match in enumerate(book.matches):
         line, product = match.line, book.products.get(match.line.order.product)
         if product and line.subject == subject:
-            way = (line.result, _way(line.order, product)) if line.result else n
-            groups[way].append(Item(f"line-{n}", product, (), [match]))
+            way = (line.result, _batch_of(line.order, product)) if line.result else n
+            overtaken = not match.quantity and last.get(product.name, line).result != line.result
+            groups[way].append(Item(f"line-{n}", product, (), [match], overtaken))
     batches = [Batch(f"of-{own[0].key}", _kind(own[0].order), own) for own in groups.values()]
     return batches[::-1]
 
 
 def not_recorded(advised: Sequence[Recorded], ledger: Sequence[Recorded]) -> list[Recorded]:
-    done = {key for line in ledger for key in _keys(line)}
-    return [line for line in advised if done.isdisjoint(_keys(line))]
+    done = {key for line in ledger for key in _identities(line)}
+    return [line for line in advised if done.isdisjoint(_identities(line))]
 
 
 def unknown_to(result: Summary, ledger: Sequence[Recorded]) -> dict[str, Recorded]:
@@ -147,7 +150,7 @@ def unknown_to(result: Summary, ledger: Sequence[Recorded]) -> dict[str, Recorde
     }
 
 
-def _keys(line: Recorded) -> Iterator[object]:
+def _identities(line: Recorded) -> Iterator[object]:
     """Advice that is made again may repeat a run, which is known by its number and its time."""
     yield line.result, line.part
     if line.run and line.order.quantity:
@@ -157,14 +160,14 @@ def _keys(line: Recorded) -> Iterator[object]:
 def _batches(items: Sequence[Item]) -> list[Batch]:
     groups: dict[tuple[object, ...], list[Item]] = defaultdict(list)
     for item in items:
-        groups[_way(item.advised[0].order, item.product)].append(item)
+        groups[_batch_of(item.advised[0].order, item.product)].append(item)
     batches = [
         Batch(f"{key[0]}-{_short(key)}", _kind(own[0].order), own) for key, own in groups.items()
     ]
     return sorted(batches, key=_in_order)
 
 
-def _way(order: OpenOrder, product: Product) -> tuple[object, ...]:
+def _batch_of(order: OpenOrder, product: Product) -> tuple[object, ...]:
     """What the lines of one batch have in common."""
     ways = {"run": order.run, "load": (order.origin, order.to), "order": product.supplier}
     return _kind(order), ways[_kind(order)]

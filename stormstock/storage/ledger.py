@@ -25,6 +25,9 @@ from stormstock.storage.summaries import Summary
 LEDGER = f"{STATE}/accepted.json"
 # Earlier releases kept here the units that the planner gave, and in LEDGER only product names.
 QUANTITIES = f"{STATE}/accepted-quantities.json"
+# By result, the SHA-256 of open_orders.csv while only that result's own orders have changed it.
+OWN_CHANGES = f"{STATE}/own-changes.json"
+_RESULTS_FOLLOWED = 50
 _IF_DAMAGED = (
     "It is the record of accepted orders. Restore it, or delete it: the rows of open_orders.csv "
     "still count, but accept only new results from then on."
@@ -81,6 +84,7 @@ _LINES = TypeAdapter(list[Recorded])
 _EITHER_FORMAT = TypeAdapter[list[Recorded] | dict[str, list[str]]](
     list[Recorded] | dict[str, list[str]]
 )
+_CHECKSUMS = TypeAdapter(dict[str, str])
 _OLD_QUANTITIES = TypeAdapter(dict[str, dict[str, int]])
 
 
@@ -96,6 +100,23 @@ def read_ledger(folder: Path) -> list[Recorded]:
 def write_ledger(folder: Path, lines: Sequence[Recorded]) -> None:
     write_whole(folder / LEDGER, _LINES.dump_json(list(lines), exclude_defaults=True, indent=1))
     (folder / QUANTITIES).unlink(missing_ok=True)
+
+
+def knows_orders(folder: Path, result: Summary, checksum: str | None) -> bool:
+    """Whether the file of open orders is as a result read it, but for recording its own orders."""
+    return checksum in (result.checksum("open_orders"), _own_changes(folder).get(result.id, ""))
+
+
+def note_own_change(folder: Path, result: Summary, before: str | None, after: str | None) -> None:
+    """Recording nothing but this result's orders changed the file's checksum."""
+    if after and knows_orders(folder, result, before):
+        others = [each for each in _own_changes(folder).items() if each[0] != result.id]
+        latest = dict([*others[-_RESULTS_FOLLOWED:], (result.id, after)])
+        write_whole(folder / OWN_CHANGES, _CHECKSUMS.dump_json(latest))
+
+
+def _own_changes(folder: Path) -> dict[str, str]:
+    return read_state(folder / OWN_CHANGES, _CHECKSUMS.validate_json, "Delete it.") or {}
 
 
 def advised_lines(folder: Path, result: Summary) -> list[Recorded]:

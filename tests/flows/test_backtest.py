@@ -15,6 +15,7 @@ from stormstock.inputs.load import load_project
 from stormstock.jobs.backtest import run_backtest
 from stormstock.jobs.replay import run_replay
 from stormstock.parallel import serial
+from tasks.runs import business_tag
 
 SEASONS = (2024, 2025)
 
@@ -94,7 +95,10 @@ def test_a_dask_cluster_gives_the_results_of_one_process(shop, mirror, cluster, 
     assert sum(storm["advisories"] for storm in years["storms"]) == 2
 
     this_run, (first, last) = {"flow_runs": {"id": {"any_": [years["run_id"]]}}}, SEASONS
-    assert ask(prefect_api, "flow_runs/filter", **this_run)[0]["name"] == f"backtest-{first}-{last}"
+    assert (
+        ask(prefect_api, "flow_runs/filter", **this_run)[0]["name"]
+        == f"backtest-{first}-{last}-{business_tag(shop)}"
+    )
     artifacts = {a["key"]: a["data"] for a in ask(prefect_api, "artifacts/filter", **this_run)}
     assert "not recorded sales" in artifacts["backtest"]
     assert artifacts["backtest-chart"].startswith("data:image/png")

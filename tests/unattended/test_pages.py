@@ -33,7 +33,8 @@ EXPORTS = {
     "W-1,Bottled water 24 pack,4,12,Fictional Springs,10,3000\n"
     "W-2,Water jug <b>1 gal</b>,1,5,Fictional Springs,10,2000\n"
     "B-1,AA batteries,6,20,Fictional Volts,1,600\n",
-    "Stores.csv": "Store #,Store Name,ZIP,Trucks\n11,Port,32401,\n12,Bay,32541,\n90,Inland DC,35203,2\n",
+    "Stores.csv": "Store #,Store Name,ZIP,Trucks\n"
+    "11,Port,32401,\n12,Bay,32541,\n90,Inland DC,35203,2\n",
     "Counts.csv": "Item No.,Store #,Qty On Hand\n"
     "W-1,11,50\nW-1,12,50\nW-1,90,1500\nW-2,11,20\nW-2,12,20\nW-2,90,900\nB-1,11,5\nB-1,90,40\n",
 }

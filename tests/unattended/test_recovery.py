@@ -64,7 +64,9 @@ def test_kill_9_between_storing_a_review_and_telling_it_loses_and_repeats_nothin
             served.poll()
             names = [run["name"] for run in served.runs(ADVICE, "COMPLETED")]
 
-    assert names == [f"example-001-at-{decision:%Y%m%dT%H%MZ}", "example-001"]
+    assert names == [
+        f"example-001-{at}{project.name}" for at in (f"at-{decision:%Y%m%dT%H%MZ}-", "")
+    ]
     assert stored_times(project) == [issued, decision]
     (review,) = (each for each in inbox.messages if "recovery" in each["subject"])
     assert f"Act by {decision:%a %d %b %H:%M}" in review["body"]

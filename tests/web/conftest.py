@@ -26,8 +26,9 @@ from stormstock.reports.plan import page as plan_page
 from stormstock.reports.storm import page as storm_page
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage import results
+from stormstock.storage.inbox import Inbox
 
-NOW = datetime(2026, 9, 15, 16, tzinfo=UTC)
+NOW = datetime(2026, 9, 15, 15, tzinfo=UTC)
 # Depot has a truck of its own, and Yard hires them. Each store wants more than can reach it.
 FILES = {
     "products.csv": "product,description,unit_cost,shortage_cost,salvage_value,monthly_demand,"
@@ -45,16 +46,18 @@ FILES = {
     "ice,Port,ts,90000,5000,\nrope,*,ts,80000,4000,a guess\n",
     "delivery.csv": "delivery,lead_time_hours,premium,max_quantity,direct\ntruck,12,0.25,500,yes\n",
     "stormstock.toml": '# Ours.\nname = "Fictional <i>Mart</i>"\ntimezone = "America/Chicago"\n'
-    "[plan]\npaths = 400\nscenarios = 8\n",
+    "[trucks]\nspace = 5000\n[plan]\npaths = 400\nscenarios = 8\n",
 }
 
 
 def advise(folder, number=1, hour=15):
     project = load_project(folder)
     text = advisory_text("al992026", number, "BIRCH", NOW.replace(hour=hour))
+    advisory = read_advisory(text.encode())
     with mock.patch.object(briefing, "MEMBERS", 200):
-        _, advice = advise_on(project, StormPast((read_advisory(text.encode()),)))
+        _, advice = advise_on(project, StormPast((advisory,)))
     results.keep(folder, "advice", advice_id(advice), advice.to_json())
+    Inbox(folder).keep(advisory, as_past=True)
     storm_page.save_reports(project, advice, None)
     return advice
 
@@ -97,8 +100,8 @@ class Site:
         return words_of(reply)
 
     def form(self, path, holding):
-        """The first form of a page that holds some text, as a function that sends it."""
-        page = self.get(path)
+        """The first form of a page or a reply that holds some text, as a function to send it."""
+        page = self.get(path) if isinstance(path, str) else path
         html = next(e for e in re.findall(r"<form .*?</form>", page.text, re.S) if holding in e)
         found = re.findall(r'<input [^>]*?name="([^"]+)"[^>]*? value="([^"]*)"', html)
         fields = {name: unescape(value) for name, value in found}
@@ -131,7 +134,7 @@ def words_of(reply):
 @contextmanager
 def _serving(folder, access):
     desk = Desk(folder, offline=True)
-    desk.now = lambda: NOW.replace(hour=22)
+    desk.now = lambda: NOW
     server = uvicorn.Server(uvicorn.Config(create_app(desk, access), log_level="critical"))
     with socket.create_server(("127.0.0.1", 0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))

@@ -101,7 +101,7 @@ def test_an_upload_does_not_wipe_out_an_order_that_was_recorded_since_it_was_sho
 
 def test_one_shop_starts_from_one_file_and_its_zip_code(serve_pages, tmp_path):
     site = serve_pages(tmp_path)
-    assert "Start from your exports" in site.text("/")
+    assert all("Start from your exports" in site.text(path) for path in ("/", "/trials"))
     items = "Item,Cost,Price,On hand,Sold per month\nBottled water,4,9,100,2000\n"
     send = site.form(upload(site, items_dot_csv=items), 'value="use"')
     assert "to plan for storms" in send(do="use").words
@@ -144,6 +144,9 @@ def test_a_need_replaces_the_sites_last_report_of_that_product(site, folder):
         ("ice", 1200),
         ("rope", 5),
     }
+    stale = site.form("/stock", "Take back the need of rope")
+    newer = site.form("/stock", 'value="need"')(site="Bay", product="rope", quantity="900")
+    assert "replaces a report of 5" in newer.words and "Somebody has changed" in stale().words
     site.form("/stock", "Take back the need of rope")()
     assert [need.product for need in load_project(folder).needs] == ["ice"]
 
@@ -172,8 +175,10 @@ def test_two_people_correct_storm_demand_at_once(site, folder):
     mine({"2-mean": "100"})
     refused = theirs({"2-mean": "200", "3-mean": "300"})
     assert 'name="2-mean" aria-invalid' in refused.text and 'value="300"' in refused.text
-    theirs({"3-mean": "300"})
+    site.form(theirs({"3-mean": "3oo"}), 'value="rows"')({"3-mean": "300"})
     assert [row.mean for row in load_project(folder).surge[:2]] == [100, 300]
+    site.form(refused, 'value="rows"')()
+    assert [row.mean for row in load_project(folder).surge[:2]] == [200, 300]
 
 
 def test_a_new_row_is_checked_with_the_whole_project(site, folder):
@@ -188,6 +193,7 @@ def test_only_the_settings_that_were_changed_are_saved(site, folder):
     mine, theirs = (site.form("/settings", 'value="settings"') for _ in range(2))
     assert 'name="risk_aversion" aria-invalid' in mine(risk_aversion="3").text
     mine(season_budget="$900,000", decision_times="6:00, 14:00")
+    assert "Somebody has made this 900,000" in theirs(season_budget="1").words
     theirs(storm_budget="5000")
     settings = load_project(folder).settings
     assert (settings.limits.season_budget, settings.limits.storm_budget) == (900_000, 5000)

@@ -9,12 +9,15 @@ from datetime import UTC, datetime, timedelta
 
 import openpyxl
 import pytest
+from fictional_advisories import advisory_text
 from processes import analyst
 
 from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
+from stormstock.noaa.advisory_text import read_advisory
 from stormstock.storage import results
 from stormstock.storage.copies import COPIES
+from stormstock.storage.inbox import Inbox
 
 STORM = "/storms/al992026"
 SPRINGS, CORDAGE, RUN = "Record only water", "Coil of rope", "To Port, arrives"
@@ -164,11 +167,18 @@ def test_superseded_advice_says_so_and_cannot_buy_a_product_twice(site, folder, 
 
     card(site, old, "Order from Fictional Cordage")(do="all")  # It was placed a moment before.
     placed = bought(folder)
-    assert "does not count your latest changes to your open orders" in site.text(new)
-    assert "bought twice" in card(site, new, "Order from Fictional Cordage")(do="all").words
+    assert "does not count your latest changes to open orders" in site.text(new)
+    assert "bought or sent twice" in card(site, new, "Order from Fictional Cordage")(do="all").words
+    card(site, new, "Order from Fictional Cordage")(do="decline")
+    assert "sent twice" in card(site, new, "Order from Fictional Cordage")(do="restore").words
+    assert "sent twice" in card(site, new, "Yard to Bay")(do="all").words
     assert bought(folder) == placed != {}
     site.form(new, "record:of-line-0")(do="withdraw")
     assert not orders(folder)
+    card(site, new, "Yard to Bay")(do="all")
+    assert "sent twice" in site.form(new, "record:of-line-0")(do="restore").words
+    site.form(new, "record:of-line-0")(do="restore", is_extra="on")
+    assert bought(folder) == placed
 
 
 def test_an_order_that_was_not_advised_is_added_once_and_can_be_corrected(site, folder):
@@ -212,3 +222,76 @@ def test_advice_is_still_shown_while_a_file_is_broken(site, folder):
     for path in ("/", "/orders", STORM, "/stock"):
         assert "stock.csv, row 2, column on_hand" in site.text(path)
     assert "Run 1: Depot to Port" in site.text(STORM)
+
+
+def times(folder):
+    return {o.product: (f"{o.placed:%d %H:%M}", f"{o.arrives:%d %H:%M}") for o in orders(folder)}
+
+
+def test_a_refused_form_that_is_sent_again_undoes_nobodys_change(site, folder):
+    first = site.form("/orders", SPRINGS)
+    water, ice = first.lines["water"], first.lines["ice"]
+    first({water: "10", ice: "10"}, do="all")
+    mine, theirs = (site.form("/orders", "Save only water") for _ in range(2))
+    theirs({water: "500"}, do="all", leaves="2026-09-17")
+    assert site.form(mine({ice: "2o"}, do="all"), "Save only water")({ice: "20"}, do="all").ok
+    assert bought(folder) == {"water": 500, "ice": 20} and times(folder)["ice"][0] == "17 00:00"
+    refused = mine(do="all", leaves="2026-09-16")
+    assert "another time" in refused.words and site.form(refused, "Save only water")(do="all").ok
+    assert bought(folder)["water"] == 500 and times(folder)["ice"][0] == "16 00:00"
+
+
+def test_what_is_due_is_dated_when_it_is_recorded_unless_another_time_is_typed(site, folder):
+    site.desk.now = lambda: datetime(2026, 9, 20, 18, tzinfo=UTC)
+    mine, theirs = (site.form("/orders", CORDAGE) for _ in range(2))
+    theirs(do="all", leaves="2026-09-16")
+    assert "recorded already" in mine(do="all").words
+    assert times(folder) == {"rope": ("16 00:00", "16 00:00")}
+    site.form("/orders", CORDAGE)(do="withdraw")
+    site.form("/orders", CORDAGE)(do="restore")
+    assert times(folder) == {"rope": ("20 00:00", "20 00:00")}
+
+
+def test_a_late_storm_order_arrives_late_unless_its_supplier_keeps_the_time(site, folder):
+    site.desk.now = lambda: datetime(2026, 9, 15, 18, tzinfo=UTC)
+    card(site, STORM, "Order from Fictional Springs")(do="all")
+    card(site, STORM, "Order from Fictional Cordage")(do="all", arrives="2026-09-15T22:00")
+    assert times(folder)["ice"] == ("15 18:00", "16 06:00")
+    assert times(folder)["rope"] == ("15 18:00", "16 03:00")
+
+
+def test_an_order_from_superseded_advice_keeps_its_time_with_a_warning(site, folder, newer_advice):
+    old = site.get(STORM).url.removeprefix(site.address)
+    newer_advice()
+    site.desk.now = lambda: datetime(2026, 9, 16, 12, tzinfo=UTC)
+    assert "dated 21 hours ago" in card(site, old, "Order from Fictional Cordage")(do="all").words
+    assert times(folder)["rope"][0] == "15 15:00"
+
+
+def test_the_rest_of_a_run_that_left_late_takes_the_whole_truck_with_it(site, folder):
+    accept(folder, ["water"], datetime.now(UTC), runs=[1])
+    card(site, STORM, "Run 1:")(do="all", leaves="2026-09-15T13:00")
+    assert {name: both[0] for name, both in times(folder).items()} == {
+        "water": "15 18:00",
+        "ice": "15 18:00",
+    }
+
+
+def test_a_result_knows_its_own_recorded_orders_and_no_others(site, folder):
+    site.form("/orders", CORDAGE)(do="all")
+    site.form("/orders", SPRINGS)(do="all")
+    assert "latest changes" not in site.text("/orders") and "latest changes" in site.text(STORM)
+    with (folder / "open_orders.csv").open("a") as file:
+        file.write("water,200000,2026-09-20\n")
+    site.form("/orders", CORDAGE)(do="withdraw")
+    assert "latest changes to open orders" in site.text("/results/september/standing")
+
+
+@pytest.mark.parametrize("was_cancelled", [False, True])
+def test_an_advisory_with_no_advice_is_named_on_the_older_advice(site, folder, was_cancelled):
+    text = advisory_text("al992026", 2, "BIRCH", datetime(2026, 9, 15, 21, tzinfo=UTC))
+    entry = Inbox(folder).keep(read_advisory(text.encode()))
+    if was_cancelled:
+        entry.mark_done()
+    assert "Advisory 2 has come since this" in site.text(STORM)
+    assert "Advisory 2 of AL992026 has no advice yet" in site.text("/")

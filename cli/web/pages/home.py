@@ -15,7 +15,6 @@ from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
 from stormstock.errors import StormstockError
 from stormstock.inputs.folders import is_project
 from stormstock.monitoring import agenda
-from stormstock.monitoring.owed import advice_owed
 from stormstock.reports.plan.season_tables import month_words
 from stormstock.reports.plan.tables import spend_sentence
 from stormstock.reports.storm.advice_words import hold_trucks, split_headline
@@ -29,7 +28,7 @@ router = APIRouter()
 
 
 @dataclass(frozen=True)
-class Standing:
+class InForce:
     """A plan or advice that is in force. `batches` is None while the files cannot be read."""
 
     summary: Summary
@@ -60,18 +59,22 @@ def home(visit: Visiting) -> Response:
     if response := visit.carry_out(WORK_OUT | {"poll": _poll}):
         return response
     problems = [alert.message for alert in desk.history().alerts]
-    project, age, standing = None, None, list[Standing]()
+    project, age, in_force = None, None, list[InForce]()
     try:
         project, age = desk.project(), desk.count_age()
     except StormstockError as fault:
         problems += str(fault).splitlines()
     for summary in filter(None, [*desk.storms(), desk.newest(None)]):
         try:
-            standing.append(_standing(desk, summary))
+            in_force.append(_in_force(desk, summary))
         except StormstockError as fault:
             problems.append(str(fault))
 
-    storms = [(e, agenda.matters(e.result)) for e in standing if isinstance(e.result, AdviceResult)]
+    storms = [
+        (e, agenda.needs_attention(e.result, e.changed))
+        for e in in_force
+        if isinstance(e.result, AdviceResult)
+    ]
     schedules = runs.overview(desk.folder)
     return visit.page(
         "home.html",
@@ -84,10 +87,10 @@ def home(visit: Visiting) -> Response:
         ),
         mirror=desk.mirror,
         can_poll=not desk.offline and schedules.polling in ("on", "paused"),
-        owed=[job for job in advice_owed(desk.folder) if job.is_current],
+        owed=agenda.unadvised(desk.folder, desk.history().summaries, desk.now()),
         storms=[each for each, matters in storms if matters],
         far_storms=[each for each, matters in storms if not matters],
-        plan=next((each for each in standing if not each.summary.storm), None),
+        plan=next((each for each in in_force if not each.summary.storm), None),
         month=month_words,
         spend_sentence=spend_sentence,
         map_address=desk.map_address,
@@ -96,12 +99,12 @@ def home(visit: Visiting) -> Response:
     )
 
 
-def _standing(desk: Desk, summary: Summary) -> Standing:
-    standing = Standing(summary, desk.result(summary))
+def _in_force(desk: Desk, summary: Summary) -> InForce:
+    in_force = InForce(summary, desk.result(summary))
     with suppress(StormstockError):  # The page lists the files' problems first.
-        changed = tuple(agenda.changed_since(desk.book(), summary, standing.result))
-        return replace(standing, batches=desk.checklist(summary), changed=changed)
-    return standing
+        changed = tuple(agenda.changed_since(desk.book(), summary))
+        return replace(in_force, batches=desk.checklist(summary), changed=changed)
+    return in_force
 
 
 def _poll(visit: Visit) -> Done:

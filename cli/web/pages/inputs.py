@@ -1,9 +1,10 @@
 """Stock and inputs: closures, needs, the figures that were guessed, and the settings."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 from fastapi import APIRouter
@@ -14,7 +15,7 @@ from cli.web.desk import Desk
 from cli.web.forms import Form
 from cli.web.pages.results import WORK_OUT
 from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
-from stormstock.errors import InputError, StormstockError
+from stormstock.errors import ConflictError, InputError, StormstockError
 from stormstock.inputs import schemas
 from stormstock.inputs.drafts import TableFile, settings_of
 from stormstock.inputs.project import Project
@@ -22,7 +23,7 @@ from stormstock.inputs.records import Need
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables import cells
 from stormstock.jobs import edit
-from stormstock.monitoring.agenda import changed_since, matters, time_to_advise
+from stormstock.monitoring.agenda import changed_since, moment_of, needs_attention
 from stormstock.reports.differences import shown
 from stormstock.reports.storm.winds_words import issue_time
 from stormstock.results.storm import AdviceResult
@@ -137,7 +138,7 @@ def stock(visit: Visiting) -> Response:
         age=desk.count_age(),
         outdated=_outdated(desk),
         # In a trial of a past storm, what is reported is of that storm's time.
-        moment=time_to_advise(storm, desk.now()) if storm else desk.now(),
+        moment=moment_of(storm, desk.now()) if storm else desk.now(),
         site_label=partial(_label, project),
     )
 
@@ -183,7 +184,7 @@ def table(visit: Visiting, name: str) -> Response:
         project=project,
         outdated=outdated,
         site_label=project and partial(_label, project),
-        seen=partial(json.dumps, default=str),
+        seen=partial(_as_seen, visit.form),
     )
 
 
@@ -191,15 +192,19 @@ def table(visit: Visiting, name: str) -> Response:
 def settings(visit: Visiting) -> Response:
     if response := visit.carry_out(WORK_OUT | {"settings": _save_settings}):
         return response
-    current, fields, outdated = settings_of(visit.desk.folder).model_dump(), [], []
-    for (*section, key), (label, hint, _) in SETTINGS.items():
-        value = (current[section[0]] if section else current)[key]
-        fields.append(
-            (key, label, hint, ", ".join(value) if isinstance(value, tuple) else shown(value))
-        )
+    current, outdated = _settings_as_shown(visit.desk), []
+    fields = [(path[-1], label, hint, current[path]) for path, (label, hint, _) in SETTINGS.items()]
     with suppress(StormstockError):
         outdated = _outdated(visit.desk)
     return visit.page("settings.html", fields=fields, outdated=outdated)
+
+
+def _settings_as_shown(desk: Desk) -> dict[tuple[str, ...], str]:
+    settings = settings_of(desk.folder)
+    values: dict[tuple[str, ...], Any] = {
+        path: reduce(getattr, path, settings) for path in SETTINGS
+    }
+    return {path: ", ".join(v) if isinstance(v, tuple) else shown(v) for path, v in values.items()}
 
 
 def _outdated(desk: Desk) -> list[Summary]:
@@ -207,9 +212,9 @@ def _outdated(desk: Desk) -> list[Summary]:
     found = []
     for summary in filter(None, [*desk.storms(), desk.newest(None)]):
         with suppress(StormstockError):
-            result = desk.result(summary)
-            if changed_since(desk.book(), summary, result) and (
-                not isinstance(result, AdviceResult) or matters(result)
+            result, changed = desk.result(summary), changed_since(desk.book(), summary)
+            if changed and (
+                not isinstance(result, AdviceResult) or needs_attention(result, changed)
             ):
                 found.append(summary)
     return found
@@ -235,15 +240,20 @@ def _close(visit: Visit) -> Done:
     start, end = form.time("closed_from", zone), form.time("closed_until", zone, required=True)
     form.check()
     assert end
+    was = next(each.closed_until for each in visit.desk.project().sites if each.name == site)
+    replaced = [f"This replaces a closure until {issue_time(was, zone)}."] if was else []
     edit.close_site(visit.desk.folder, site, start, end)
     since = f" from {issue_time(start, zone)}" if start else ""
     label = _label(visit.desk.project(), site)
-    return Done(f"{label} is closed{since} until {issue_time(end, zone)}", "/stock")
+    return Done(f"{label} is closed{since} until {issue_time(end, zone)}", "/stock", replaced)
 
 
 def _reopen(visit: Visit) -> Done:
     site = _site(visit)
     visit.form.check()
+    _refuse_unless_seen(
+        visit, [e.closed_until for e in visit.desk.project().sites if e.name == site]
+    )
     edit.close_site(visit.desk.folder, site, None, None)
     return Done(f"Took back the closure of {_label(visit.desk.project(), site)}", "/stock")
 
@@ -253,17 +263,30 @@ def _need(visit: Visit) -> Done:
     product, units = form.choice("product", book.products), form.units("quantity")
     due, reported = form.time("needed_by", zone), form.time("reported_on", zone, required=True)
     form.check()
+    replaced = [
+        f"This replaces a report of {shown(e)}." for e in _needed(book.project, site, product)
+    ]
     edit.report_need(visit.desk.folder, Need(site, product, units, due, reported))
     what = f"{_label(book.project, site)} needs {units:,} of {book.products[product].called}"
-    return Done(what + (f" by {issue_time(due, zone)}" if due else ""), "/stock")
+    return Done(what + (f" by {issue_time(due, zone)}" if due else ""), "/stock", replaced)
 
 
 def _no_need(visit: Visit) -> Done:
     site, product = visit.form.text("site"), visit.form.text("product")
+    _refuse_unless_seen(visit, _needed(visit.desk.project(), site, product))
     edit.withdraw_need(visit.desk.folder, site, product)
     return Done(
         f"Took back the need of {product} at {_label(visit.desk.project(), site)}", "/stock"
     )
+
+
+def _needed(project: Project, site: str, product: str) -> list[float]:
+    return [each.quantity for each in project.needs if (each.site, each.product) == (site, product)]
+
+
+def _refuse_unless_seen(visit: Visit, current: Sequence[object]) -> None:
+    if any(current) and visit.form.text("seen") not in map(str, current):
+        raise InputError("Somebody has changed that since you opened this page. Look at it again.")
 
 
 def _save_rows(editable: Editable, visit: Visit) -> Done:
@@ -322,6 +345,14 @@ def _seen(form: Form, field: str) -> dict[str, Any]:
     raise InputError("This form is damaged. Open the page again.")
 
 
+def _as_seen(form: Form, number: int, row: dict[str, Any]) -> str:
+    """As `Form.seen`, for the cells of a row."""
+    if form.name == "rows" and f"seen-{number}" in form.typed:
+        seen = _seen(form, f"seen-{number}")
+        row = seen | {c: row.get(c) for c in row | seen if f"{number}-{c}" in form.conflicts}
+    return json.dumps(row, default=str)
+
+
 def _same_page(visit: Visit) -> str:
     address = visit.request.url.remove_query_params("done")
     return f"{address.path}?{address.query}".rstrip("?")
@@ -335,6 +366,9 @@ def _save_settings(visit: Visit) -> Done:
     form.check()
     if not values:
         raise InputError("Nothing was changed.")
+    current = _settings_as_shown(visit.desk)
+    if others := [e for e in changed if current[e] != form.text(f"seen-{e[-1]}")]:
+        raise ConflictError({path[-1]: edit.changed_meanwhile(current[path]) for path in others})
     edit.change_settings(visit.desk.folder, values)
     details = [
         _from_and_to(SETTINGS[path][0], form.text(f"seen-{path[-1]}"), form.text(path[-1]))

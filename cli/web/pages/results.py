@@ -1,6 +1,7 @@
 """A month's orders and a storm's advice, and recording what was done about them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property, partial
@@ -19,8 +20,8 @@ from stormstock.clock import iso
 from stormstock.errors import FieldError, InputError, StormstockError
 from stormstock.files import REPORTS
 from stormstock.jobs.accept import accept
-from stormstock.jobs.record import record
-from stormstock.monitoring.agenda import changed_since, time_to_advise
+from stormstock.jobs.record import ARRIVES_TOO_SOON, NO_SUCH_BATCH, record
+from stormstock.monitoring.agenda import changed_since, moment_of, unadvised
 from stormstock.reports.plan import page as plan_page
 from stormstock.reports.plan.changes import changes_since as plan_changes
 from stormstock.reports.recorded import occasion
@@ -30,6 +31,7 @@ from stormstock.reports.storm.times import file_stem
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import recorded_for
+from stormstock.storage.inbox import Inbox
 from stormstock.storage.summaries import Summary
 from tasks.runs import ADVICE, PLAN
 
@@ -61,6 +63,21 @@ class Subject:
         return newest if newest and newest.id != self.summary.id else None
 
     @cached_property
+    def changed(self) -> list[str]:
+        """The tables that it does not know as they are now, if it is the one in force."""
+        with suppress(StormstockError):  # The page lists the files' problems.
+            return [] if self.newer else changed_since(self.desk.book(), self.summary)
+        return []
+
+    @cached_property
+    def unadvised(self) -> str | None:
+        """What has come on its storm since, and has no advice yet."""
+        desk, storm = self.desk, self.summary.storm
+        if not storm or self.newer:
+            return None
+        return unadvised(desk.folder, desk.history().summaries, desk.now()).get(storm)
+
+    @cached_property
     def series(self) -> list[Summary]:
         """All the plans, or all the advice on its storm, the oldest first."""
         return [e for e in self.desk.history().summaries[::-1] if e.storm == self.summary.storm]
@@ -89,7 +106,9 @@ class Subject:
     def cards(self) -> tuple[list[Card], list[Card]]:
         """Its own orders and trucks, and whatever else is recorded for its month or storm."""
         book, subject = self.desk.book(), self.summary.subject
-        shown = Shown(self.result, book, self.desk.timezone(), self.desk.now())
+        now = self.desk.now()
+        is_current = not self.newer and moment_of(self.summary, now) >= now
+        shown = Shown(self.result, book, self.desk.timezone(), now, is_current)
         own = self.desk.checklist(self.summary)
         listed = {match for batch in own for item in batch.items for match in item.matches}
         others = [
@@ -126,8 +145,12 @@ def _to_newest_plan(visit: Visit, part: str) -> Response:
         return response
     if plan := visit.desk.newest(None):
         return RedirectResponse(f"/results/{plan.id}{part}", 303)
+    return _no_plan(visit, "There is no plan yet", "Season" if part else "Orders")
+
+
+def _no_plan(visit: Visit, title: str, tab: str) -> Response:
     faults, schedules = visit.desk.history().alerts, runs.overview(visit.desk.folder)
-    return visit.page("no_plan.html", faults=faults, schedules=schedules, is_season=bool(part))
+    return visit.page("no_plan.html", faults=faults, schedules=schedules, title=title, own_tab=tab)
 
 
 @router.get("/storms")
@@ -155,16 +178,15 @@ def what_to_do(visit: Visiting, result_id: str) -> Response:
         return response
 
     subject = Subject(desk, subject.summary)  # A form that was refused shows what is there now.
-    result, work = subject.result, dict[str, Any](cards=None, changed=(), problems=())
+    result, work = subject.result, dict[str, Any](cards=None, problems=())
     try:
         (cards, others), book = subject.cards, desk.book()
         work |= {
             "cards": cards,
             "others": others,
             "project": book.project,
-            "moment": _moment(subject),
+            "moment": moment_of(subject.summary, desk.now()),
             "lines_recorded": len(book.ledger),
-            "changed": () if subject.newer else changed_since(book, subject.summary, result),
             "is_long": sum(len(e.batch.items) for e in (*cards, *others)) > _LINES_AT_ONCE,
             "opened": visit.form.name.partition(":")[2] or visit.asked("open"),
         }
@@ -184,12 +206,14 @@ def what_to_do(visit: Visiting, result_id: str) -> Response:
 
 @router.get("/results/{result_id}/standing")
 def standing(visit: Visiting, result_id: str) -> Response:
-    """Only whether it is superseded, for a page that is left open."""
+    """Only whether it still stands, for a page that is left open."""
     return visit.page("standing.html", subject=Subject(visit.desk, visit.desk.summary(result_id)))
 
 
-@router.get("/results/{result_id}/details")
+@router.api_route("/results/{result_id}/details", methods=GET_OR_POST)
 def details(visit: Visiting, result_id: str) -> Response:
+    if response := visit.carry_out(WORK_OUT):
+        return response
     subject = Subject(visit.desk, visit.desk.summary(result_id))
     summary, result = subject.summary, subject.result
     if isinstance(result, PlanResult):
@@ -208,11 +232,15 @@ def details(visit: Visiting, result_id: str) -> Response:
     return visit.page("evidence.html", subject=subject, **context)
 
 
-@router.get("/results/{result_id}/season")
+@router.api_route("/results/{result_id}/season", methods=GET_OR_POST)
 def season(visit: Visiting, result_id: str) -> Response:
+    if response := visit.carry_out(WORK_OUT):
+        return response
     subject = Subject(visit.desk, visit.desk.summary(result_id))
-    if not isinstance(plan := subject.result, PlanResult) or not plan.cash:
-        raise HTTPException(404, "This plan has no figures on the season. Plan again to get them.")
+    if not isinstance(plan := subject.result, PlanResult):
+        raise HTTPException(404)
+    if not plan.cash:  # An earlier release made it.
+        return _no_plan(visit, "This plan has no figures on the season", "Season")
     return visit.page("money.html", subject=subject, **plan_page.season_context(plan))
 
 
@@ -225,22 +253,14 @@ def sites_map(visit: Visiting, result_id: str) -> Response:
     return Response(image, media_type="image/png")
 
 
-def _moment(subject: Subject) -> datetime:
-    """When an order that is added is taken to be placed: now, if that is in its month or storm."""
-    summary, now = subject.summary, subject.desk.now()
-    if summary.storm:
-        return time_to_advise(summary, now)
-    return now if f"{now:%Y-%m}" == summary.subject else summary.time
-
-
 def _record(subject: Subject, visit: Visit) -> Done:
     key = visit.form.name.partition(":")[2]
     card = next((e for own in subject.cards for e in own if e.batch.key == key), None)
     if not card:
-        raise InputError("Nothing was changed: this order's products or supplier have changed.")
+        raise InputError(NO_SUCH_BATCH)
     filled = card.filled(visit.form)
     visit.form.check()
-    outcome = record(visit.desk.folder, filled)
+    outcome = record(visit.desk.folder, filled, visit.desk.now())
     what = f"{card.title}, for {subject.summary.name or subject.summary.subject}"
     return Done(what, f"{subject.address}?open={key}#{key}", outcome.messages, outcome.warnings)
 
@@ -258,7 +278,7 @@ def _add(subject: Subject, visit: Visit) -> Done:
     if origin and to in (None, origin):
         form.faults["to"] = "Choose another site for it to go to."
     if placed and arrives and arrives < placed:
-        form.faults["arrives"] = "It cannot arrive before it is ordered or leaves."
+        form.faults["arrives"] = ARRIVES_TOO_SOON
     form.check()
     since = book.ledger[form.units("lines_recorded") :]
     if any(line.order.product == product and line.order.quantity for line in since):
@@ -289,15 +309,17 @@ def _plan(visit: Visit) -> Done:
 
 
 def _advise(visit: Visit) -> Done:
-    if not (advice := visit.desk.newest(visit.form.name.partition(":")[2])):
-        raise HTTPException(404)
-    time = time_to_advise(advice, visit.desk.now()).replace(second=0, microsecond=0)
-    parameters = {
-        "advisory": advice.storm,
-        "as_of": iso(time),
-        "act_now": "act_now" in visit.form.typed,
-    }
-    return start_run(visit, f"Asked for new advice on {advice.name}", ADVICE, parameters)
+    """On the storm's latest advisory that is kept, whether or not it has had advice."""
+    desk, storm = visit.desk, visit.form.name.partition(":")[2]
+    if not (storm.isalnum() and (entries := Inbox(desk.folder).entries(storm))):
+        raise InputError("No advisory of this storm is kept, so it cannot be advised on again.")
+    advice, time = desk.newest(storm), entries[-1].issued_at
+    if advice:
+        time = max(time, moment_of(advice, desk.now()).replace(second=0, microsecond=0))
+    parameters = {"advisory": storm, "as_of": iso(time), "act_now": "act_now" in visit.form.typed}
+    return start_run(
+        visit, f"Asked for advice on {advice.name if advice else storm}", ADVICE, parameters
+    )
 
 
 WORK_OUT: dict[str, Action] = {"plan": _plan, "advise": _advise}

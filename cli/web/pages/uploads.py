@@ -8,9 +8,11 @@ from fastapi.responses import RedirectResponse, Response
 from starlette.exceptions import HTTPException
 
 from cli.web.pages.trials import start_run
+from cli.web.rendering import TABLE_TITLES
 from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
 from stormstock.errors import FieldError, InputError, StormstockError
 from stormstock.inputs.folders import is_project
+from stormstock.inputs.schemas import SALES, SCHEMAS
 from stormstock.inputs.sites import checked_zip
 from stormstock.jobs.upload import Reading, preview, readings_of, use
 from stormstock.onboarding.exports import Export
@@ -20,22 +22,6 @@ from tasks.runs import PLAN
 
 router = APIRouter()
 
-TABLE_TITLES = {
-    "products": "Item list",
-    "sites": "List of sites",
-    "stock": "Stock by site",
-    "sales": "Sales history",
-    "open_orders": "Open orders",
-    "suppliers": "Suppliers",
-    "needs": "Sites' needs",
-    "surge": "Storm demand",
-    "delivery": "Freight in a storm",
-    "prices": "Prices by month",
-    "demand": "Demand by month",
-    "lanes": "Lanes between sites",
-    "product_details": "Product details",
-    "site_details": "Site details",
-}
 # Those whose own names would not tell a planner what they are.
 COLUMN_TITLES = {
     "product": "Item code or name",
@@ -124,7 +110,7 @@ def _choose(upload: Upload, visit: Visit) -> Done:
     if form.text("do") == "remove":
         upload.remove(name)
         return Done(f"Removed {name} from an upload", f"/uploads/{upload.id}")
-    table = form.choice("table", TABLE_TITLES)
+    table = form.choice("table", [each.name for each in (*SCHEMAS, SALES)])
     is_same_table = reading.export and reading.export.table == table
     headings = choices.headings.get(name, {}) | _headings(visit, reading) if is_same_table else {}
     form.check()

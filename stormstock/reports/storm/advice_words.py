@@ -157,9 +157,9 @@ def headline(result: AdviceResult) -> list[str]:
     to_do = loads_to_send(result)
     if orders := kinds.get("order"):
         at = when(decision_time(result), result)
-        to_do.append(
-            f"Order {counted(len(orders), 'product')} {at}, for {result.spend:,.0f} in all."
-        )
+        # The first release's advice gives no spend.
+        spend = result.spend or sum(each.quantity * (each.unit_cost or 0) for each in orders)
+        to_do.append(f"Order {counted(len(orders), 'product')} {at}, for {spend:,.0f} in all.")
     # Stock that is held back may still have to move, so having enough in all is no all-clear.
     held_back = awaiting_shipments(result)
     not_yet = []
