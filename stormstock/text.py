@@ -42,3 +42,9 @@ def day_and_month(day: date) -> str:
 def counted(count: float, noun: str) -> str:
     """As in "1 pack" and "1,200 packs"."""
     return f"{count:,.10g} {noun}{'' if count == 1 else 's'}"
+
+
+def called(product: str, description: str | None) -> str:
+    """A product in a sentence, where a bare item number would read as a quantity."""
+    is_number = description and not any(map(str.isalpha, product))
+    return f"{description} ({product})" if is_number else product

@@ -15,7 +15,7 @@ from stormstock.reports.added_orders import added_orders_name
 from stormstock.reports.orders import NO_SUPPLIER, order_lines
 from stormstock.reports.recorded import sheet_name
 from stormstock.reports.storm.advice_words import on_arrival
-from stormstock.reports.storm.load_lists import load_caution
+from stormstock.reports.storm.load_lists import last_safe_start, load_caution
 from stormstock.reports.storm.loads import Load, loads
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.results.plan import PlanResult
@@ -62,8 +62,7 @@ class Shown:
         """By the number of a run, or the two ends of a hired load."""
         found: dict[object, list[Load]] = {}
         for load in loads(self.result) if isinstance(self.result, AdviceResult) else ():
-            way = str(load.number) if load.is_run else (load.origin, load.stops[0].site)
-            found.setdefault(way, []).append(load)
+            found.setdefault(load.way, []).append(load)
         return found
 
 
@@ -91,7 +90,7 @@ class Card:
     def subtitle(self) -> str:
         batch = self.batch
         parts = [*batch.order_ids, counted(self.product_count, "product")]
-        parts += [f"{batch.cost:,.0f}"] if batch.kind == "order" and batch.cost else []
+        parts += [f"cost {batch.cost:,.0f}"] if batch.kind == "order" and batch.cost else []
         if not self.is_monthly and (batch.waiting or batch.standing):
             verbs = ("order at", "leaves") if batch.waiting else ("ordered", "leaves")
             parts.append(f"{verbs[batch.kind != 'order']} {self.when(batch.leaves)}")
@@ -110,8 +109,19 @@ class Card:
             for item in items
         ]
 
+    @cached_property
+    def missed(self) -> datetime | None:
+        """The last safe time to leave, if that has passed and the truck is not yet recorded."""
+        result = self.shown.result
+        if not (isinstance(result, AdviceResult) and self.shown.is_current and self.batch.waiting):
+            return None
+        times = filter(None, (last_safe_start(load, result) for load in self._trips))
+        return min((time for time in times if time < self.shown.now), default=None)
+
     @property
     def state(self) -> str:
+        if self.missed:
+            return "missed"
         if self.batch.waiting:
             return "waiting" if len(self.batch.waiting) == len(self.batch.items) else "partly"
         return "recorded" if self.batch.standing else "declined"
@@ -120,6 +130,9 @@ class Card:
     def cautions(self) -> list[str]:
         """When a truck must not leave, and a supplier's minimum that the order misses."""
         result, batch = self.shown.result, self.batch
+        if self.missed:
+            last = self.when(self.missed)
+            return [f"DO NOT SEND: its last safe time was {last}. If it left in time, say when."]
         if isinstance(result, AdviceResult) and self._trips:
             return list(dict.fromkeys(filter(None, (load_caution(e, result) for e in self._trips))))
         supplier = self.shown.project.supplier_named(batch.items[0].product.supplier)
@@ -201,12 +214,15 @@ class Card:
                 entries[item.key] = Entry(item.units_advised, seen)
         if button in ("decline", "withdraw"):
             return Filled(self.source, self.batch.key, entries)
-        zone = self.shown.timezone
+        zone, number = self.shown.timezone, " ".join(form.text("order_id").split()) or None
         return Filled(
             self.source,
             self.batch.key,
             entries,
-            order_id=" ".join(form.text("order_id").split()) or None,
+            order_id=number,
+            new_number=number
+            if form.text("order_id") != form.text("seen-order_id") and not self.batch.waiting
+            else None,
             leaves=form.time("leaves", zone),
             leaves_shown=form.time("seen-leaves", zone),
             arrives=form.time("arrives", zone),

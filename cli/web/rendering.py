@@ -14,7 +14,7 @@ from stormstock.reports.differences import shown
 from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.storm.winds_words import day_and_minute, issue_time
 from stormstock.reports.tables import Cell
-from stormstock.results.alerts import GRAVE, Alert
+from stormstock.results.alerts import GRAVE, REMARKS, Alert
 from stormstock.storage.uploads import SUFFIXES
 from stormstock.text import counted, listed, site_label
 
@@ -37,7 +37,11 @@ _WITHOUT_COMMANDS = {
     r"ask again with --as-of now": "work it out again",
     r"run stormstock plan --set cover_years=20": "try it as a what-if",
     r", and `stormstock check` lists the rest": "",
-    r"Check each row, then clear its cell under guess\.": "Check them before you spend much.",
+    r"^.*: the result rests on these guesses\..*": "Some of the figures behind this are guesses.",
+    r"(Give a folder of advisories to|To follow the advice, give a folder) .*": (
+        "NHC's archive does not have them, or cannot be reached from here."
+    ),
+    r"update on_hand and counted_on": "upload the count",
     r"closures in sites\.csv, and what sites still need in needs\.csv": (
         "closures and what sites still need, under Stock"
     ),
@@ -60,6 +64,7 @@ _REMEDIES = {
     "no_space": ("Give their space", "/tables/product_details"),
     "no_demand": ("Give their demand", "/tables/product_details"),
 }
+_ON_A_FILE = re.compile(r"\w+\.(csv|xlsx?|toml)\b")
 _SHORTEST_SENTENCE = 30
 TABLE_TITLES = {
     "products": "Item list",
@@ -89,6 +94,15 @@ def without_commands(value: object) -> object:
     return value
 
 
+def first_and_folded(alerts: Sequence[Alert], most: int) -> tuple[list[Alert], list[Alert]]:
+    """The grave warnings and up to `most` others are shown. A remark on a file can be folded."""
+    alerts = [each for each in alerts if each.code not in REMARKS]
+    doubts = [e for e in alerts if e.code == "guessed_figures" or not _ON_A_FILE.match(e.message)]
+    first = [each for each in alerts if each.code in GRAVE]
+    first += [each for each in doubts if each not in first][:most]
+    return first, [each for each in alerts if each not in first]
+
+
 def remedy(alert: Alert) -> tuple[str, str] | None:
     """A link to where a warning can be dealt with."""
     if result := re.search(r"accept --result ([\w-]+)`", alert.message):
@@ -105,9 +119,14 @@ def from_now(time: datetime, now: datetime) -> str:
     minutes = int(abs(time.timestamp() - now.timestamp()) // 60)
     if not minutes:
         return "now"
-    sizes = (("day", 24 * 60), ("hour", 60))
-    unit, size = next((each for each in sizes if minutes >= 2 * each[1]), ("minute", 1))
-    span = counted(minutes // size, unit)
+    hours, span = minutes // 60, counted(minutes, "minute")
+    if hours:
+        span = (
+            f"{hours} h {minutes % 60} min"
+            if hours < 10 and minutes % 60
+            else counted(hours, "hour")
+        )
+    span = counted(hours // 24, "day") if hours >= 48 else span
     return f"in {span}" if time > now else f"{span} ago"
 
 
@@ -149,7 +168,7 @@ PAGES = TEMPLATES.overlay(
     auto_reload=False,
 )
 PAGES.globals = PAGES.globals | {
-    "GRAVE": GRAVE,
+    "first_and_folded": first_and_folded,
     "SUFFIXES": SUFFIXES,
     "as_typed": as_typed,
     "counted": counted,

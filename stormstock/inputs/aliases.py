@@ -59,7 +59,7 @@ _SITE_NAME = """store name, site name, location name, pos location name, branch 
 _SITE = f"""store no, store id, store code, site no, site id, site code, location no, location id,
     location code, branch no, branch id, branch code, warehouse no, warehouse id, warehouse code,
     agency no, agency id, agency ref, no tienda, codigo tienda, id tienda, no sucursal,
-    codigo sucursal, store, location, branch, shop, outlet, plant, werks, warehouse, agency,
+    codigo sucursal, str no, store, location, branch, shop, outlet, plant, werks, warehouse, agency,
     pantry, shelter, facility, tienda, sucursal, sitio, almacen, bodega, ubicacion, refugio,
     {_SITE_NAME}"""
 _ON_HAND = """qty on hand, on hand qty, on hand (current), stock on hand, units on hand,

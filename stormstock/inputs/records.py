@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Literal, Protocol, Self, TypeVar
 
 from stormstock.periods import months_later
+from stormstock.text import called
 
 # Weakest first: a tropical storm (34 to 63 kt), then the Saffir-Simpson categories.
 WIND_CLASSES = ("ts", "cat1", "cat2", "cat3", "cat4", "cat5")
@@ -73,9 +74,7 @@ class Product:
 
     @property
     def called(self) -> str:
-        """Its name in a sentence, where a bare item number would read as a quantity."""
-        is_number = self.description and not any(map(str.isalpha, self.name))
-        return f"{self.description} ({self.name})" if is_number else self.name
+        return called(self.name, self.description)
 
     @property
     def only_fill_rate(self) -> bool:

@@ -319,8 +319,8 @@ def _gather(
     marks |= set(filter(None, map(decimal_mark_shown, map(cells.tidy, rows["units"].unique()))))
     if not marks and separator == ",":
         marks.add(".")
-    orders = filter(None, map(date_order_shown, map(cells.tidy, rows["date"].unique())))
-    return rows, cells.Conventions(frozenset(marks), frozenset(orders))
+    shown = map(date_order_shown, map(cells.tidy, rows["date"].unique()))
+    return rows, cells.Conventions(frozenset(marks), schema.date_orders(shown))
 
 
 def _sales_only(

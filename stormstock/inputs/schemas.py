@@ -1,8 +1,10 @@
 """The planner's tables, and the columns of each."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.dates import DateOrder
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,11 @@ class Schema:
     telltales: tuple[str, ...] = ()
     headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
     guess: bool = True  # Whether the headings of `aliases.py` count.
+    date_order: DateOrder | None = None  # For a file whose own dates do not show it.
+
+    def date_orders(self, shown: Iterable[DateOrder | None]) -> frozenset[DateOrder]:
+        """Those that a file's dates show, or else the setting's."""
+        return frozenset(filter(None, shown)) or frozenset(filter(None, [self.date_order]))
 
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))

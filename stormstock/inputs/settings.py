@@ -23,7 +23,7 @@ from pydantic import (
 from stormstock.errors import InputError
 from stormstock.inputs.findings import nearest
 from stormstock.inputs.schemas import SALES, SCHEMAS, Schema
-from stormstock.inputs.tables.dates import parse_clock
+from stormstock.inputs.tables.dates import DateOrder, parse_clock
 from stormstock.inputs.tables.decoding import decode
 
 SETTINGS_FILE = "stormstock.toml"
@@ -288,6 +288,9 @@ class Settings(_Section):
     timezone: str | None = Field(
         default=None, description="Of the times that people read. By default that of most sites."
     )
+    date_order: Literal["month", "day"] | None = Field(
+        default=None, description="Which comes first in 10/03/2022, if a file does not show it."
+    )
     forecast: ForecastSettings = Field(
         default=ForecastSettings(), description="How the season's landfalls are forecast."
     )
@@ -330,6 +333,9 @@ class Settings(_Section):
 
         Naming its headings shows that the file is meant as this table, so it is read strictly.
         """
+        if self.date_order:
+            order: DateOrder = "month first" if self.date_order == "month" else "day first"
+            schema = replace(schema, date_order=order)
         headings = tuple(self.columns.get(schema.name, {}).items())
         return replace(schema, headings=headings, lenient=False) if headings else schema
 
@@ -443,7 +449,7 @@ def explain(problem: Mapping[str, Any]) -> str:
     meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
     where = (
         " It goes above the first section."
-        if meant in (("seed",), ("name",), ("timezone",)) and path[1:]
+        if meant in (("seed",), ("name",), ("timezone",), ("date_order",)) and path[1:]
         else ""
     )
     return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"

@@ -16,9 +16,11 @@ from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import OpenOrder
 from stormstock.inputs.schemas import OPEN_ORDERS
 from stormstock.inputs.tables.cells import tidy
-from stormstock.reports.recorded import late_trips, show_in_reports
+from stormstock.reports.recorded import late_trips, remove_renumbered, show_in_reports
+from stormstock.reports.storm.load_lists import why_unsafe
 from stormstock.results.alerts import Alert
 from stormstock.results.stock import AcceptResult
+from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import not_recorded, unknown_to
 from stormstock.stock.orders import Match, OrderBook, unknown_sites
 from stormstock.stock.recording import Recording
@@ -72,7 +74,7 @@ def accept(folder: Path, products: Sequence[str], now: datetime, **options: Any)
         if request.action == "accept":
             yield from (_accept_runs if request.runs else _accept)(request, recording, stored, now)
         elif request.action == "add":
-            yield from _add(request, recording, now)
+            yield from _add(request, recording, stored, now)
         elif request.action == "withdraw" and request.runs:
             yield from _withdraw_runs(request, recording, stored)
         else:
@@ -109,6 +111,7 @@ def _save(project: Project, change: Change) -> AcceptResult:
                 if all(line.result == result.id for line in changed):
                     note_own_change(project.folder, result, before, after)
             notes += late_trips(book, stored.summaries, changed)
+            remove_renumbered(recording.book, recording.lines)
             files = show_in_reports(book, stored.summaries, changed)
         except StormstockError as fault:
             notes.append(f"This is recorded, but the saved reports do not show it. {fault}")
@@ -354,7 +357,9 @@ def _accept_quantity(
     yield f"{result.title}: {name} is recorded as {units:,} bought{moved}."
 
 
-def _add(request: Request, recording: Recording, now: datetime) -> Iterator[str]:
+def _add(
+    request: Request, recording: Recording, stored: results.StoredResults, now: datetime
+) -> Iterator[str | Alert]:
     """Record a purchase or a transfer that was not advised. By default it is placed now."""
     project, (name,), to = recording.book.project, request.products, request.to
     placed, arrives = request.placed or now.replace(second=0, microsecond=0), request.arrives
@@ -381,6 +386,34 @@ def _add(request: Request, recording: Recording, now: datetime) -> Iterator[str]
     )
     recording.add([Recorded(order, datetime.now(UTC))], request.order_id)
     yield f"Recorded {order.quantity:,} of {name}."
+    if request.origin and to:
+        yield from if_more_than_there_is(project, order)
+        for advice in _live(stored, placed):
+            whole = results.stored(project.folder, advice.id, AdviceResult)
+            if why := why_unsafe(to, placed, whole.replace(site_names=project.site_names)):
+                yield Alert("load_stopped", f"DO NOT SEND. {why} If it has left, call the driver.")
+
+
+def _live(stored: results.StoredResults, time: datetime) -> list[Summary]:
+    """The latest advice on each storm of about that time."""
+    return [e for e in _standing(stored.summaries) if e.storm and abs(e.time - time) <= AT_ONCE]
+
+
+def if_more_than_there_is(project: Project, transfer: OpenOrder) -> Iterator[Alert]:
+    """Even if nothing has sold since the count, and all that is on its way there has come."""
+    product = next(each for each in project.products if each.name == transfer.product)
+    most = sum(each.on_hand for each in project.stock_of(product) if each.site == transfer.origin)
+    most += sum(
+        e.quantity
+        for e in project.open_orders
+        if (e.product, e.to) == (product.name, transfer.origin)
+    )
+    if transfer.origin and transfer.quantity > most:
+        yield Alert(
+            "quantity_unusual",
+            f"{transfer.origin} has at most {most:,.0f} of {product.called}, by its count and its "
+            "orders. Only what is there is taken to be sent. Correct this, or the count.",
+        )
 
 
 def _change(

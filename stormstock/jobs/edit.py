@@ -1,7 +1,7 @@
-"""Small changes to the planner's files: a closure, a need, some figures, or some settings."""
+"""Small changes to the planner's files: a closure, a need, a count, some figures or settings."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -19,10 +19,13 @@ from stormstock.inputs.drafts import (
 )
 from stormstock.inputs.folders import one_at_a_time
 from stormstock.inputs.load import current_project
-from stormstock.inputs.records import Need
-from stormstock.inputs.schemas import GUESS, NEEDS, SITE_DETAILS, Schema
+from stormstock.inputs.records import Need, Stock
+from stormstock.inputs.schemas import GUESS, NEEDS, SITE_DETAILS, STOCK, Schema
 from stormstock.inputs.settings import Settings, explain
 from stormstock.reports.differences import shown
+from stormstock.stock.counts import earlier_runs, with_counts_dated
+from stormstock.storage import results
+from stormstock.storage.ledger import read_ledger
 
 NEW_ROW = 0
 _PLACE = re.compile(r"[^,]+, row (\d+), column (\w+): (.*)")
@@ -79,6 +82,45 @@ def withdraw_need(folder: Path, site: str, product: str) -> None:
         return table.edited({}, (), rows) if rows else {}
 
     _change(folder, draft)
+
+
+def enter_count(folder: Path, count: Stock, now: datetime) -> None:
+    """One count of one product at a site, as a store might phone it in."""
+    _change(folder, lambda: with_counts(folder, [count], now))
+
+
+def with_counts(folder: Path, counts: Sequence[Stock], now: datetime) -> Draft:
+    """The file of stock by site, with these counts in place of its own. The others stay.
+
+    All get a date, since a count with none would be taken to be as new as the change.
+    """
+    project, table = current_project(folder), TableFile.of(folder, STOCK)
+    if not project.by_site:
+        raise InputError("Stock is not kept by site here, so upload the whole of it.")
+    runs = earlier_runs(results.at_hand(folder).summaries, read_ledger(folder), now)
+    old = zip(project.counts, with_counts_dated(project, runs, now).counts, strict=True)
+    cells = {
+        _place(dated): {"counted_on": dated.counted_on} for e, dated in old if not e.counted_on
+    }
+    time = now.replace(second=0, microsecond=0)
+    new = {_place(e): vars(e) | {"counted_on": e.counted_on or time} for e in counts}
+    rows = {
+        (row.get("product", "").casefold(), row.get("site", "").casefold()): number
+        for number, row in table.values().items()
+    }
+    cells |= {place: {c: row[c] for c in ("on_hand", "counted_on")} for place, row in new.items()}
+    return table.edited(
+        {rows[place]: _to_the_second(own) for place, own in cells.items() if place in rows},
+        [row for place, row in new.items() if place not in rows],
+    )
+
+
+def _place(count: Stock) -> tuple[str, str]:
+    return count.product.casefold(), count.site.casefold()
+
+
+def _to_the_second(cells: Mapping[str, Any]) -> dict[str, Any]:
+    return {**cells, "counted_on": cells["counted_on"].replace(microsecond=0)}
 
 
 def edit_rows(folder: Path, schema: Schema, edits: Mapping[int, RowEdit]) -> None:

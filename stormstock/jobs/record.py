@@ -10,12 +10,14 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from stormstock.errors import ConflictError, FieldError, InputError
+from stormstock.inputs.project import Project
 from stormstock.jobs.accept import (
     ADVICE_KEEPS,
     change_orders,
     check_sites,
     if_exported,
     if_far_more,
+    if_more_than_there_is,
     refuse_if_received,
 )
 from stormstock.results.alerts import Alert
@@ -46,6 +48,7 @@ class Filled:
     Attributes:
         source: The id of a result, or the month or storm for which the batch is recorded.
         entries: By `Item.key`.
+        order_id: The planner's own number for new lines. `new_number` is for those recorded.
         leaves: When it is placed or leaves. What is recorded already takes this time only if the
             planner changed it from `leaves_shown`.
         arrives: When it arrives, if the planner knows better. `arriving` limits that to one item.
@@ -56,6 +59,7 @@ class Filled:
     batch: str
     entries: Mapping[str, Entry]
     order_id: str | None = None
+    new_number: str | None = None
     leaves: datetime | None = None
     leaves_shown: datetime | None = None
     arrives: datetime | None = None
@@ -65,12 +69,13 @@ class Filled:
 
 @dataclass(frozen=True)
 class _Step:
-    """What is to happen to one item. With no `units` or `arrives`, those stay as they are."""
+    """What is to happen to one item. What is None stays as it is."""
 
     item: Item
     units: int | None
     delay: timedelta
     arrives: datetime | None
+    number: str | None
 
 
 def record(folder: Path, filled: Filled, now: datetime) -> AcceptResult:
@@ -97,12 +102,14 @@ def _record(
     for step in changed:
         refuse_if_received(step.item.matches)
         placed = step.item.order.leaves + step.delay if step.delay else None
-        recording.change(step.item.matches, step.units, step.arrives, placed)
+        recording.change(
+            step.item.matches, step.units, step.arrives, placed, renumbered=step.number
+        )
     if result and new:
         _add(recording, result, new, filled.order_id)
 
     for step in steps:
-        yield from if_far_more(step.item.units_advised, step.units or 0, step.item.product.called)
+        yield from _if_unusual(book.project, step.item, step.units or 0)
     yield from if_exported([match for step in changed for match in step.item.matches])
     yield from _if_dated_long_ago(steps, filled, now)
     yield from _outcome(batch, new, changed)
@@ -120,8 +127,13 @@ def _steps(batch: Batch, filled: Filled) -> Iterator[_Step]:
             arrives = None
         if arrives and arrives < item.order.leaves + delay:
             raise FieldError({"arrives": ARRIVES_TOO_SOON})
-        if item.key in units or (item.matches and (delay or arrives)):
-            yield _Step(item, units.get(item.key), delay, arrives)
+        is_renumbered = (item.recorded or is_placed_now) and filled.new_number not in (
+            None,
+            item.order.order_id,
+        )
+        number = filled.new_number if is_renumbered else None
+        if item.key in units or (item.matches and (delay or arrives or number)):
+            yield _Step(item, units.get(item.key), delay, arrives, number)
 
 
 def _units_wanted(batch: Batch, filled: Filled) -> dict[str, int]:
@@ -176,6 +188,18 @@ def _add(
     recording.accept(result, lines, order_id)
 
 
+def _if_unusual(project: Project, item: Item, units: int) -> Iterator[Alert]:
+    product = item.product
+    if units == item.units_advised:
+        return
+    yield from if_far_more(item.units_advised, units, product.called)
+    if item.order.origin:
+        yield from if_more_than_there_is(project, replace(item.order, quantity=units))
+    if units % product.pack_size:
+        text = f"{units:,} of {product.called} is not a whole number of packs of"
+        yield Alert("quantity_unusual", f"{text} {product.pack_size:,}. Check that it is in units.")
+
+
 def _if_dated_long_ago(steps: Sequence[_Step], filled: Filled, now: datetime) -> Iterator[Alert]:
     """A time that the planner left as it was shown may not be when the order was really placed."""
     placed = next((each for each in steps if each.units and not each.item.recorded), None)
@@ -201,6 +225,8 @@ def _outcome(batch: Batch, new: Sequence[_Step], changed: Sequence[_Step]) -> It
             yield f"{step.item.product.called}: {step.item.units:,} is now {step.units:,}."
     if any(step.item.recorded and (step.delay or step.arrives) for step in changed):
         yield "Corrected the times."
+    if number := next((step.number for step in changed if step.number), None):
+        yield f"Its number is now {number}."
     if any(step.item.recorded and step.units is not None for step in changed):
         yield f"Tell the {'supplier' if batch.kind == 'order' else 'driver'}."
     if not (new or changed):

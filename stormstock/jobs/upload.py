@@ -1,10 +1,12 @@
 """Show how uploaded exports are understood and what they would change, and then put them in use."""
 
 import hashlib
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -26,6 +28,7 @@ from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.inputs.tables.headers import headed, heading_key
 from stormstock.jobs.check import describe
+from stormstock.jobs.edit import with_counts
 from stormstock.onboarding.drafting import draft_project
 from stormstock.onboarding.exports import EXPORTED, Export, assign, read_as
 from stormstock.reports.differences import Difference, differences
@@ -50,7 +53,7 @@ class Preview:
     Attributes:
         alerts: The warnings that the project does not have already.
         setup: What is made of the files, if they start a project.
-        fingerprint: Of the draft and the files that it replaces.
+        fingerprint: Of the upload and the files that it replaces.
     """
 
     readings: Sequence[Reading]
@@ -64,11 +67,15 @@ class Preview:
     fingerprint: str = ""
 
     @property
+    def has_unclear_dates(self) -> bool:
+        return any(re.search(r"could be \d{4}-\d\d-\d\d or", line) for line in self.problems)
+
+    @property
     def has_sites(self) -> bool:
         return any(e.export and e.export.table == schemas.SITES.name for e in self.readings)
 
 
-def preview(upload: Upload) -> Preview:
+def preview(upload: Upload, now: datetime) -> Preview:
     folder, is_new = upload.folder, not is_project(upload.folder)
     readings = readings_of(upload)
     unread = Preview(readings, _tables(folder))
@@ -79,10 +86,10 @@ def preview(upload: Upload) -> Preview:
         if is_new:
             setup, draft = _new_project(folder, exports, upload.choices)
         else:
-            draft = _replacements(folder, exports, settings_of(folder))
+            draft = _replacements(folder, exports, upload.choices, now)
         after = try_draft(folder, draft)
     except InputError as error:
-        return replace(unread, problems=str(error).splitlines())
+        return replace(unread, problems=[_by_own_name(e, exports) for e in str(error).splitlines()])
 
     if ignored := [name for name in draft if name in after.ignored_files]:
         why = [each.message for each in after.alerts if each.message.startswith(tuple(ignored))]
@@ -92,6 +99,7 @@ def preview(upload: Upload) -> Preview:
     with suppress(InputError):  # The upload may be what mends it.
         before = current_project(folder)
     known, names = before.alerts if before else (), [each.table for each in exports]
+    given = [upload.choices.model_dump_json().encode(), *map(Path.read_bytes, upload.files)]
     old = [path.read_bytes() for path in replaced_by(folder, draft)]
     return replace(
         unread,
@@ -100,14 +108,14 @@ def preview(upload: Upload) -> Preview:
         setup=setup,
         project=after,
         draft=draft,
-        fingerprint=hashlib.sha256(b"\0".join([*draft.values(), *old])).hexdigest(),
+        fingerprint=hashlib.sha256(b"\0".join([*given, *old])).hexdigest(),
     )
 
 
-def use(upload: Upload, fingerprint: str) -> Preview:
+def use(upload: Upload, fingerprint: str, now: datetime) -> Preview:
     """Put the files in use, if they would still do just what the planner was shown."""
     with one_at_a_time(upload.folder):
-        shown = preview(upload)
+        shown = preview(upload, now)
         if not shown.draft or shown.fingerprint != fingerprint:
             raise InputError(
                 "Nothing was changed, since the files have changed since you looked. Below is "
@@ -116,6 +124,13 @@ def use(upload: Upload, fingerprint: str) -> Preview:
         put_in_use(upload.folder, shown.draft)
     upload.discard()
     return shown
+
+
+def _by_own_name(problem: str, exports: Sequence[Export]) -> str:
+    """The planner knows a file by the name that it was uploaded under."""
+    names = {f"{each.table}.csv": each.path.name for each in exports}
+    names |= {each.name_in_project: each.path.name for each in exports}
+    return re.sub(r"\b\w+\.(csv|xlsx?)\b", lambda file: names.get(file[0], file[0]), problem)
 
 
 def _tables(folder: Path) -> Sequence[Schema]:
@@ -183,16 +198,22 @@ def _fault(export: Export, tables: Sequence[Schema], *, is_taken: bool) -> str |
     return None if is_taken else "Another file is this table too. Remove one, or choose another."
 
 
-def _replacements(folder: Path, exports: Sequence[Export], settings: Settings) -> Draft:
+def _replacements(
+    folder: Path, exports: Sequence[Export], choices: Choices, now: datetime
+) -> Draft:
     """The headings are written down as they were shown, so that no later guess reads others."""
     draft = {each.name_in_project: each.path.read_bytes() for each in exports}
-    headings: dict[tuple[str, ...], str | None] = {}
+    settings: dict[tuple[str, ...], str | None] = {}
     for each in exports:
-        old = settings.columns.get(each.table, {})
+        old = settings_of(folder).columns.get(each.table, {})
         new = {c: h for c, h in each.headings.items() if heading_key(h) != heading_key(c)}
         changed = (c for c in old | new if old.get(c) != each.headings.get(c))
-        headings |= {("columns", each.table, column): new.get(column) for column in changed}
-    return {**draft, **(with_settings(folder, headings) if headings else {})}
+        settings |= {("columns", each.table, column): new.get(column) for column in changed}
+    settings |= {("date_order",): choices.date_order} if choices.date_order else {}
+    whole = {**draft, **(with_settings(folder, settings) if settings else {})}
+    if not (choices.is_partial and [each.table for each in exports] == [schemas.STOCK.name]):
+        return whole
+    return with_counts(folder, try_draft(folder, whole).stock or (), now)
 
 
 def _new_project(
@@ -208,6 +229,7 @@ def _new_project(
             choices.storm_only,
             {each.table: each.headings for each in exports if each.path.name in choices.tables},
             None if has_sites else choices.zip_code or None,
+            date_order=choices.date_order,
         )
         draft = {path.name: path.read_bytes() for path in sorted(Path(scratch).iterdir())}
     settings = dict(_flattened(tomllib.loads(draft[SETTINGS_FILE].decode())))

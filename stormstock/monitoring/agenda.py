@@ -1,5 +1,6 @@
 """What the planner should know now: if NHC is watched, what is due, and how old the count is."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -8,17 +9,20 @@ from typing import Literal
 
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import OPEN_ORDERS, SITE_DETAILS, SITES
-from stormstock.monitoring.owed import advice_owed
+from stormstock.monitoring.owed import GRACE, advice_owed
 from stormstock.monitoring.polling import Memory
-from stormstock.reports.storm.advice_words import first_cut_off
+from stormstock.reports.storm.advice_words import first_cut_off, split_headline
+from stormstock.reports.storm.load_lists import last_safe_start
+from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.times import between_decisions, decision_time, review
 from stormstock.results.storm import AdviceResult
-from stormstock.stock.checklist import unknown_to
+from stormstock.stock.checklist import Batch, unknown_to
 from stormstock.stock.counts import earlier_runs, with_counts_dated
 from stormstock.stock.orders import OrderBook
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.ledger import knows_orders
 from stormstock.storage.summaries import Summary, checksum_of, newest
+from stormstock.text import counted, listed
 
 # Polls are five minutes apart, so by now two have been missed.
 POLL_OVERDUE = timedelta(minutes=12)
@@ -76,12 +80,41 @@ def matters(advice: AdviceResult) -> bool:
     return advice.threatens or wanted or bool(advice.shipments)
 
 
-def deadlines(advice: AdviceResult, *, has_work: bool) -> list[tuple[datetime, str]]:
-    """The times to keep, the soonest first. `has_work` if some of it is still to be recorded."""
+def still_to_do(advice: AdviceResult, batches: Sequence[Batch], now: datetime) -> list[str]:
+    """The advice's own words at first, and then only what is left of it."""
+    waiting = [batch for batch in batches if batch.waiting]
+    if is_overdue(advice, batches, now):
+        return ["This advice is out of date. Work it out again before you order or send anything."]
+    if all(len(batch.waiting) == len(batch.items) for batch in batches):
+        return split_headline(advice)[0]
+    return [f"Still to do: {in_words(waiting)}." if waiting else "All of this advice is recorded."]
+
+
+def is_overdue(advice: AdviceResult, batches: Sequence[Batch], now: datetime) -> bool:
+    """Whether later advice should have come, or it is too late for a truck that has not left."""
+    if now - advice.time >= _IN_VIEW:  # It is a trial of the past.
+        return False
+    waiting = (batch.items[0].order for batch in batches if batch.waiting)
+    ways = {order.run or (order.origin, order.to) for order in waiting}
+    times = [last_safe_start(load, advice) for load in loads(advice) if load.way in ways]
+    times.append(advice.next_review and advice.next_review + GRACE)
+    return any(time < now for time in times if time)
+
+
+def in_words(batches: Sequence[Batch]) -> str:
+    """As in "2 truck runs and 1 order"."""
+    kinds = Counter(batch.kind for batch in batches)
+    return listed([counted(n, kind.replace("run", "truck run")) for kind, n in kinds.items()])
+
+
+def deadlines(advice: AdviceResult, waiting: Sequence[Batch]) -> list[tuple[datetime, str]]:
+    """The times to keep, the soonest first. `waiting` is what is still to be recorded."""
     waits = [each.decide_by for each in advice.advice if each.action == "wait" and each.decide_by]
     found = [(min(waits), "Be ready to order")] if waits else []
-    if has_work:
-        found.append((decision_time(advice), "Place the orders and send the trucks"))
+    if waiting:
+        for words, is_order in (("Place the orders", True), ("Send the trucks", False)):
+            times = [batch.leaves for batch in waiting if (batch.kind == "order") == is_order]
+            found += [(min(times), words)] if times else []
     elif between_decisions(advice):
         found.append((decision_time(advice), "Your next decision"))
     if cut_off := first_cut_off(advice):

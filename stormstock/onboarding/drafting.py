@@ -44,13 +44,14 @@ def draft_project(
     columns: Columns | None = None,
     zip_code: str | None = None,
     ask_zip: Callable[[], str | None] = lambda: None,
+    date_order: str | None = None,
 ) -> SetupResult:
     """Write a project from the exports. `columns` settles headings, as `[columns]` does.
 
     If no export lists sites, there is one at `zip_code`, or else at the answer of `ask_zip`.
     """
     columns = columns or {}
-    exports = identify(paths, parse_settings(_settings(columns, storm_only, business)))
+    exports = identify(paths, parse_settings(_settings(columns, storm_only, business, date_order)))
     if zip_code and "sites" in exports:
         raise InputError(
             f"--zip is for exports that name no sites, and {exports['sites'].path.name} lists "
@@ -103,7 +104,8 @@ def draft_project(
     copies = {e.name_in_project: e.path for name, e in exports.items() if name != "sales"}
     drafts = {f"{name}.csv": _as_csv(rows) for name, rows in tables.items() if rows}
     files = write_new_files(
-        folder, {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only, business)}
+        folder,
+        {**copies, **drafts, SETTINGS_FILE: _settings(headings, storm_only, business, date_order)},
     )
     try:
         project, problems = load_project(folder), []
@@ -296,9 +298,12 @@ def _taken(export: Export, rate: str | None) -> TableTaken:
     )
 
 
-def _settings(columns: Columns, storm_only: bool, business: Business) -> bytes:
+def _settings(
+    columns: Columns, storm_only: bool, business: Business, date_order: str | None
+) -> bytes:
     """The text of stormstock.toml."""
     lines = [
+        *([f'date_order = "{date_order}"', ""] if date_order else []),
         "[products]",
         "# With true, only the products that product_details.csv lists are planned.",
         f"only_listed = {json.dumps(storm_only)}",

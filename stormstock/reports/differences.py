@@ -1,13 +1,13 @@
 """How a project's tables would differ if some of its files were replaced."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 
 from stormstock.inputs.schemas import SCHEMAS, Schema
 from stormstock.reports.tables import Table
 from stormstock.results.project import CheckResult, Row
-from stormstock.text import counted
+from stormstock.text import called, counted
 
 _ROWS_SHOWN = 200
 # An export that loses more than this share of the rows may have been cut short.
@@ -24,6 +24,7 @@ class Difference:
 
     table: str
     sentence: str
+    rows_gone: int
     caution: str | None
     details: list[Table]
 
@@ -32,15 +33,24 @@ def differences(
     before: CheckResult, after: CheckResult, names: Collection[str]
 ) -> list[Difference]:
     """Those of the tables that are named."""
+    labels = {
+        str(row["product"]): called(str(row["product"]), shown(row["description"]))
+        for row in (*before.products, *after.products)
+    }
     wanted = {_MERGED_INTO.get(name, name) for name in names}
     return [
-        _difference(each, getattr(before, each.name), getattr(after, each.name))
+        _difference(each, getattr(before, each.name), getattr(after, each.name), labels)
         for each in SCHEMAS
         if each.name in wanted
     ]
 
 
-def _difference(schema: Schema, before: list[Row], after: list[Row]) -> Difference:
+def _difference(
+    schema: Schema, before: list[Row], after: list[Row], labels: Mapping[str, str]
+) -> Difference:
+    def named(key: Key) -> str:
+        return ", ".join(labels.get(part, part) for part in key if part)
+
     old, new = _by_key(schema, before), _by_key(schema, after)
     gone, added = [k for k in old if k not in new], [k for k in new if k not in old]
     changed = [key for key in new if key in old and old[key] != new[key]]
@@ -52,17 +62,25 @@ def _difference(schema: Schema, before: list[Row], after: list[Row]) -> Differen
     ]
     cells.sort(key=lambda cell: -_size_of_change(*cell[2:]))
     rows = [
-        *((_named(key), "gone", _amount(old[key]), "") for key in gone[:_ROWS_SHOWN]),
+        *((named(key), "gone", _amount(old[key]), "") for key in gone[:_ROWS_SHOWN]),
         *(
-            (_named(k), c.replace("_", " "), shown(a), shown(b))
+            (named(k), c.replace("_", " "), shown(a), shown(b))
             for k, c, a, b in cells[:_ROWS_SHOWN]
         ),
-        *((_named(key), "new", "", _amount(new[key])) for key in added[:_ROWS_SHOWN]),
+        *((named(key), "new", "", _amount(new[key])) for key in added[:_ROWS_SHOWN]),
     ]
     tables = [Table("rows", "Row by row", ("Row", "Change", "Now", "Would be"), rows)]
     if schema.name == "stock":
         header = ("Product", "Now", "Would be")
-        tables.insert(0, Table("totals", "Units in all", header, list(_totals(before, after))))
+        tables.insert(
+            0,
+            Table(
+                "totals",
+                "Units in all",
+                header,
+                [(named((name,)), *units) for name, *units in _totals(before, after)],
+            ),
+        )
     counts = f"{len(changed):,} changed, {len(added):,} new and {len(gone):,} gone"
     caution = (
         f"{len(gone):,} of the {len(old):,} rows that you have now are not in this file, and would "
@@ -71,6 +89,7 @@ def _difference(schema: Schema, before: list[Row], after: list[Row]) -> Differen
     return Difference(
         schema.name,
         f"{counted(len(new), 'row')}: {counts if rows else 'just what you have now'}.",
+        len(gone),
         caution if len(gone) > _MANY * len(old) else None,
         [each for each in tables if each.rows],
     )
@@ -102,10 +121,6 @@ def _size_of_change(old: object, new: object) -> float:
     if isinstance(old, int | float) and isinstance(new, int | float):
         return abs(new - old) / (abs(old) + abs(new) + 1)
     return 0.0
-
-
-def _named(key: Key) -> str:
-    return ", ".join(filter(None, key))
 
 
 def _amount(row: Row) -> str:

@@ -5,7 +5,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stormstock.reports.orders import recorded_so_far
-from stormstock.results.alerts import REMARKS
+from stormstock.results.alerts import HOLDS, REMARKS
 
 Context = dict[str, Any]
 """What a template, or one of its blocks, is rendered with."""
@@ -17,4 +17,4 @@ TEMPLATES = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-TEMPLATES.globals |= {"recorded_so_far": recorded_so_far, "REMARKS": REMARKS}
+TEMPLATES.globals |= {"recorded_so_far": recorded_so_far, "HOLDS": HOLDS, "REMARKS": REMARKS}

@@ -8,7 +8,7 @@ from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
-from stormstock.files import RECORDED_SHEETS, REPORTS, save_all_reports
+from stormstock.files import RECORDED_SHEETS, REPORTS, naming_the_file, save_all_reports
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import by_product
 from stormstock.reports.added_orders import added_orders
@@ -82,6 +82,16 @@ def show_in_reports(
                 sheets[name].append(order)
         files |= {name: _own_sheet(project, orders, read) for name, orders in sheets.items()}
     return save_all_reports(project.folder, files)
+
+
+def remove_renumbered(before: OrderBook, ledger: Sequence[Recorded]) -> None:
+    """A purchase order must not stay on file under a number that it no longer has."""
+    kept = {(line.subject, line.order.order_id) for line in ledger}
+    for line in before.ledger:
+        is_gone = line.order.order_id and (line.subject, line.order.order_id) not in kept
+        if is_gone and (name := sheet_name(line.subject, before.described(line))):
+            with naming_the_file():
+                (before.project.folder / REPORTS / name).unlink(missing_ok=True)
 
 
 def late_trips(

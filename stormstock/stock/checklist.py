@@ -91,6 +91,10 @@ class Batch:
         return sum(item.units * item.unit_cost for item in self.items)
 
     @property
+    def still_to_spend(self) -> float:
+        return sum(item.units * item.unit_cost for item in self.waiting)
+
+    @property
     def order_ids(self) -> list[str]:
         return list(dict.fromkeys(filter(None, (item.order.order_id for item in self.standing))))
 

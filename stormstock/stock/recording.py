@@ -105,8 +105,16 @@ class Recording:
         arrives: datetime | None = None,
         placed: datetime | None = None,
         order_id: str | None = None,
+        renumbered: str | None = None,
     ) -> None:
-        """Give recorded lines a new total or new times. One that is placed later arrives later."""
+        """Give recorded lines a new total, times or number. One placed later arrives later.
+
+        `order_id` is only for a line that has no number yet.
+        """
+        if renumbered:
+            if any(match.exported for match in matches):
+                raise InputError("This order is in your export, so its number is changed there.")
+            self._entered_as(renumbered, matches[0].line.order.product, may_be_entered=False)
 
         def retimed(order: OpenOrder) -> OpenOrder:
             delay = placed - order.placed if placed and order.placed else timedelta()
@@ -128,7 +136,8 @@ class Recording:
         rows = [row for match in matches for row in match.rows]
         in_rows = sum(share for match, share in zip(matches, shares, strict=True) if match.in_file)
         for row, share in zip(rows, self.shares(in_rows, rows), strict=True):
-            units = row.quantity if quantity is None else share
+            # A new number is a new row, since the file may have no column for it yet.
+            units = 0 if renumbered else row.quantity if quantity is None else share
             self._rows_changed[row.row] = replace(retimed(row), quantity=units)
         for row in (row for match in matches for row in match.repeated):
             self._rows_changed[row.row] = replace(row, quantity=0)
@@ -136,7 +145,8 @@ class Recording:
         places = {id(line): n for n, line in enumerate(self.lines)}
         for match, share in zip(matches, shares, strict=True):
             line = replace(match.line, order=replace(retimed(match.line.order), quantity=share))
-            if share and not match.in_file:
+            line = _with(line, order_id=renumbered) if renumbered else line
+            if share and (renumbered or not match.in_file):
                 line = replace(line, migrated=False, recorded_at=datetime.now(UTC))
                 line = self._numbered(line, order_id)
                 self.rows_added.append(line)

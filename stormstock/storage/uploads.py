@@ -25,10 +25,13 @@ class Choices(BaseModel):
     Attributes:
         tables: By file, the table that it is.
         headings: By file and column, as `[columns]` gives them.
+        is_partial: Its stock is only some of the counts, and the others are to stay.
     """
 
     tables: dict[str, str] = {}
     headings: dict[str, dict[str, str]] = {}
+    date_order: Literal["month", "day"] | None = None
+    is_partial: bool = False
     name: str = ""
     zip_code: str = ""
     business: Literal["retail", "relief"] = "retail"

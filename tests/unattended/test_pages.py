@@ -183,7 +183,7 @@ def test_a_storm_is_followed_while_an_analyst_holds_the_warehouse(office):
     planner = office.planner
     issue(office, 1)
     with analyst(office.project, read_only=False):
-        planner.sees("Place the orders and send the trucks")
+        planner.sees("Send the trucks")
         planner.press("Open the advice on Ada")
         assert planner.page.get_by_role("img", name="Map of").evaluate("(map) => map.naturalWidth")
         run = planner.unfold("Run 1:")

@@ -200,3 +200,31 @@ def test_only_the_settings_that_were_changed_are_saved(site, folder):
     assert settings.storm.decision_times == ("06:00", "14:00") and settings.plan.paths == 400
     site.form("/settings", 'value="settings"')(season_budget="")
     assert load_project(folder).settings.limits.season_budget is None
+
+
+def test_dates_with_two_readings_are_settled_by_one_question(site, folder):
+    preview = upload(site, po_dot_csv="Item,Qty Ordered,Due Date,PO Number\nice,5,10/03/2026,P1\n")
+    assert "Put it in use" not in site.text(preview)
+    site.form(preview, "October 3")(do="month")
+    site.form(preview, 'value="use"')(do="use")
+    assert str(load_project(folder).open_orders[0].arrives.date()) == "2026-10-03"
+
+
+@pytest.mark.parametrize("old_dates", [",2026-09-10", ","])
+def test_some_of_the_counts_are_uploaded_or_typed_and_the_rest_stay(site, folder, old_dates):
+    text = (folder / "stock.csv").read_text().replace(",2026-09-15", old_dates)
+    (folder / "stock.csv").write_text(text)
+    preview = upload(site, a_dot_csv="Item #,Location,Qty Avail\nWATER,depot,7\nrope,Bay,3\n")
+    assert "1 new and 0 gone" in site.form(preview, "keep the others")(do="partial").words
+    site.form(preview, 'value="use"')(do="use")
+    typed = {"site": "Bay", "product": "rope", "counted_on": "2026-09-15T09:00"}
+    assert site.form("/stock", 'value="count"')(typed, on_hand="4").ok
+    counts = {
+        (e.product, e.site): (e.on_hand, f"{e.counted_on:%d %H}")
+        for e in load_project(folder).stock
+    }
+    assert counts.pop(("water", "Depot")) == (7, "15 15") and counts.pop(("rope", "Bay")) == (
+        4,
+        "15 14",
+    )
+    assert set(counts.values()) == {(60000, "15 15" if old_dates == "," else "10 00")}

@@ -295,3 +295,40 @@ def test_an_advisory_with_no_advice_is_named_on_the_older_advice(site, folder, w
         entry.mark_done()
     assert "Advisory 2 has come since this" in site.text(STORM)
     assert "Advisory 2 of AL992026 has no advice yet" in site.text("/")
+
+
+def test_no_page_says_to_send_a_truck_after_its_last_safe_time(site):
+    advice = site.desk.result(site.desk.newest("al992026"))
+    advice = advice.replace(next_review=advice.time + timedelta(days=5))
+    results.keep(site.desk.folder, "advice", site.desk.newest("al992026").id, advice.to_json())
+    last = min(site.last_truck for site in advice.sites if site.last_truck and site.p34 > 0.5)
+    assert all("Send 1 truck run" in site.text(path) for path in ("/", STORM))
+    site.desk.now = lambda: last + timedelta(hours=12)
+    for path in ("/", STORM):
+        assert "out of date" in site.text(path) and "Send 1 truck run" not in site.text(path)
+    assert "Too late to send" in site.text(STORM)
+
+
+def test_the_headline_follows_what_is_recorded_and_ages(site):
+    card(site, STORM, "Run 1:")(do="all")
+    assert all("Still to do: 2 loads and 2 orders." in site.text(path) for path in ("/", STORM))
+    site.desk.now = lambda: datetime(2026, 9, 15, 22, 1, tzinfo=UTC)
+    assert "out of date" in site.text("/")
+
+
+def test_a_truck_that_is_added_by_hand_is_checked_against_the_advice_and_the_stock(site):
+    truck = {"product": "rope", "origin": "Yard", "to": "Port"}
+    assert "Warning: DO NOT" not in site.form(STORM, 'value="add"')(truck, quantity="5").words
+    advice = site.desk.result(summary := site.desk.newest("al992026"))
+    held = [each.replace(held_until=advice.time + timedelta(days=2)) for each in advice.sites]
+    results.keep(site.desk.folder, "advice", summary.id, advice.replace(sites=held).to_json())
+    words = site.form(STORM, 'value="add"')(truck, quantity="70000").words
+    assert "DO NOT SEND. Trucks to Port are held" in words and "Yard has at most 60,000" in words
+
+
+def test_a_mistyped_order_number_is_mended(site, folder):
+    site.form("/orders", SPRINGS)(do="all", order_id="PO 17")
+    before = bought(folder)
+    assert "now PO 71" in site.form("/orders", "Save only water")(do="all", order_id="PO 71").words
+    assert {order.order_id for order in orders(folder)} == {"PO 71"} and bought(folder) == before
+    assert [path.name for path in folder.glob("reports/recorded/*")] == ["2026-09-order-PO-71.xlsx"]

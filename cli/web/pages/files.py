@@ -34,7 +34,7 @@ _KINDS = {
     "*-runs.html": "Drivers' sheets",
     "*.xlsx": "Workbook, with purchase orders",
     "reserve-*": "Minimum stock, for your own system",
-    "*.csv": "List for your own system",
+    "*.csv": "List as advised, whatever was recorded",
     "*.html": "Saved page",
     "*": "Picture",
 }

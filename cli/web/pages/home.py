@@ -17,7 +17,7 @@ from stormstock.inputs.folders import is_project
 from stormstock.monitoring import agenda
 from stormstock.reports.plan.season_tables import month_words
 from stormstock.reports.plan.tables import spend_sentence
-from stormstock.reports.storm.advice_words import hold_trucks, split_headline
+from stormstock.reports.storm.advice_words import hold_trucks
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch
@@ -41,14 +41,9 @@ class InForce:
         return [batch for batch in self.batches or () if batch.waiting]
 
     @property
-    def to_spend(self) -> float:
-        orders = (batch for batch in self.waiting if batch.kind == "order")
-        return sum(item.units * item.unit_cost for batch in orders for item in batch.waiting)
-
-    @property
     def deadlines(self) -> list[tuple[datetime, str]]:
         assert isinstance(self.result, AdviceResult)
-        return agenda.deadlines(self.result, has_work=bool(self.waiting))
+        return agenda.deadlines(self.result, self.waiting)
 
 
 @router.api_route("/", methods=GET_OR_POST)
@@ -95,7 +90,7 @@ def home(visit: Visiting) -> Response:
         spend_sentence=spend_sentence,
         map_address=desk.map_address,
         holds=hold_trucks,
-        split_headline=split_headline,
+        agenda=agenda,
     )
 
 

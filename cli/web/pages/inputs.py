@@ -19,7 +19,7 @@ from stormstock.errors import ConflictError, InputError, StormstockError
 from stormstock.inputs import schemas
 from stormstock.inputs.drafts import TableFile, settings_of
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Need
+from stormstock.inputs.records import Need, Product, Site, Stock
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables import cells
 from stormstock.jobs import edit
@@ -97,6 +97,7 @@ EDITABLE = {
                 "size": "Size (1 is a usual store)",
                 "population": "People served",
                 "trucks": "Own trucks",
+                "address": "Address, for deliveries",
             },
         ),
     )
@@ -119,7 +120,13 @@ SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
 
 @router.api_route("/stock", methods=GET_OR_POST)
 def stock(visit: Visiting) -> Response:
-    actions = {"close": _close, "reopen": _reopen, "need": _need, "no-need": _no_need}
+    actions = {
+        "close": _close,
+        "reopen": _reopen,
+        "need": _need,
+        "no-need": _no_need,
+        "count": _count,
+    }
     if response := visit.carry_out(WORK_OUT | actions):
         return response
     desk = visit.desk
@@ -184,6 +191,7 @@ def table(visit: Visiting, name: str) -> Response:
         project=project,
         outdated=outdated,
         site_label=project and partial(_label, project),
+        in_use=partial(_in_use, project, editable.schema),
         seen=partial(_as_seen, visit.form),
     )
 
@@ -280,6 +288,16 @@ def _no_need(visit: Visit) -> Done:
     )
 
 
+def _count(visit: Visit) -> Done:
+    form, book, site = visit.form, visit.desk.book(), _site(visit)
+    product, units = form.choice("product", book.products), form.units("on_hand")
+    time = form.time("counted_on", visit.desk.timezone(), required=True)
+    form.check()
+    edit.enter_count(visit.desk.folder, Stock(product, site, units, time), visit.desk.now())
+    name = book.products[product].called
+    return Done(f"{_label(book.project, site)} has counted {units:,} of {name}", "/stock")
+
+
 def _needed(project: Project, site: str, product: str) -> list[float]:
     return [each.quantity for each in project.needs if (each.site, each.product) == (site, product)]
 
@@ -343,6 +361,27 @@ def _seen(form: Form, field: str) -> dict[str, Any]:
         if isinstance(seen := json.loads(form.text(field)), dict):
             return seen
     raise InputError("This form is damaged. Open the page again.")
+
+
+def _in_use(project: Project | None, schema: Schema, row: dict[str, Any], column: str) -> str:
+    """A hint under a cell: the export's figure for a blank, or what so many days come to."""
+    if not project or (column in row) != (column == "days"):
+        return ""
+    if column == "days":
+        products = (e for e in project.products if row.get("product") in (e.name, e.category))
+        own = (
+            (e, each)
+            for e in products
+            for each in project.surge_of(e)
+            if each.wind == row.get("wind")
+        )
+        return next((f"About {each.mean:,.0f} of {e.description or e.name}" for e, each in own), "")
+    records: Sequence[Product | Site] = (
+        project.sites if schema.unique == ("site",) else project.products
+    )
+    is_of_one = len(schema.unique) == 1
+    found = next((e for e in records if is_of_one and e.name == row.get(schema.unique[0])), None)
+    return f"Now {shown(value)}" if (value := getattr(found, column, None)) else ""
 
 
 def _as_seen(form: Form, number: int, row: dict[str, Any]) -> str:

@@ -21,11 +21,19 @@ from stormstock.errors import FieldError, InputError, StormstockError
 from stormstock.files import REPORTS
 from stormstock.jobs.accept import accept
 from stormstock.jobs.record import ARRIVES_TOO_SOON, NO_SUCH_BATCH, record
-from stormstock.monitoring.agenda import changed_since, moment_of, unadvised
+from stormstock.monitoring.agenda import (
+    changed_since,
+    deadlines,
+    is_overdue,
+    moment_of,
+    still_to_do,
+    unadvised,
+)
 from stormstock.reports.plan import page as plan_page
 from stormstock.reports.plan.changes import changes_since as plan_changes
 from stormstock.reports.recorded import occasion
 from stormstock.reports.storm import page as storm_page
+from stormstock.reports.storm.advice_words import products_to_watch
 from stormstock.reports.storm.tables import changes_since as advice_changes
 from stormstock.reports.storm.times import file_stem
 from stormstock.results.plan import PlanResult
@@ -91,14 +99,14 @@ class Subject:
             return []
         if isinstance(result, AdviceResult):
             stem = file_stem(result)
-            names = {"Workbook": f"{stem}-orders.xlsx", "Orders as CSV": f"{stem}-orders.csv"}
+            names = {"Workbook": f"{stem}-orders.xlsx", "As advised, CSV": f"{stem}-orders.csv"}
             names |= {"Drivers' sheets": f"{stem}-runs.html"} if result.runs else {}
-            names |= {"Shipments as CSV": f"{stem}-shipments.csv"}
+            names |= {"Shipments as advised, CSV": f"{stem}-shipments.csv"}
         else:
             names = {
                 "Workbook": f"orders-{result.month}.xlsx",
-                "Orders as CSV": f"orders-{result.month}.csv",
-                "Minimum stock as CSV": f"reserve-{result.month}.csv",
+                "As advised, CSV": f"orders-{result.month}.csv",
+                "Minimum stock, CSV": f"reserve-{result.month}.csv",
             }
         return [each for each in names.items() if (self.desk.folder / REPORTS / each[1]).is_file()]
 
@@ -195,8 +203,15 @@ def what_to_do(visit: Visiting, result_id: str) -> Response:
     if isinstance(result, PlanResult):
         context = plan_page.orders_context(result) | {"season_link": f"{subject.address}/season"}
         return visit.page("orders.html", subject=subject, **context, **work)
+    batches = [card.batch for card in work["cards"] or ()]
+    # Superseded advice is shown as it stood.
+    now = result.time if subject.newer else desk.now()
     return visit.page(
         "storm.html",
+        to_do=still_to_do(result, batches, now),
+        is_overdue=is_overdue(result, batches, now),
+        deadlines=() if subject.newer else deadlines(result, ()),
+        to_watch=products_to_watch(result),
         subject=subject,
         **storm_page.headline_context(result, desk.map_address(subject.summary)),
         **({} if work["cards"] is not None else storm_page.actions_context(result)),

@@ -22,6 +22,12 @@ from tasks.runs import PLAN
 
 router = APIRouter()
 
+_ANSWERS: dict[str, dict[str, object]] = {
+    "month": {"date_order": "month"},
+    "day": {"date_order": "day"},
+    "partial": {"is_partial": True},
+    "whole": {"is_partial": False},
+}
 # Those whose own names would not tell a planner what they are.
 COLUMN_TITLES = {
     "product": "Item code or name",
@@ -53,14 +59,14 @@ def receive(visit: Visiting) -> Response:
 @router.api_route("/uploads/{upload_id}", methods=GET_OR_POST)
 def look_over(visit: Visiting, upload_id: UUID) -> Response:
     upload = Upload(visit.desk.folder, upload_id)
-    actions = {"files": _add_files, "read": _choose, "use": _use}
+    actions = {"files": _add_files, "read": _choose, "say": _say, "use": _use}
     if response := visit.carry_out({name: partial(each, upload) for name, each in actions.items()}):
         return response
     if not upload.files:
         if visit.form.name:
             raise HTTPException(404, "These files have been put in use already, or discarded.")
         return RedirectResponse("/uploads", 303)
-    shown = preview(upload)
+    shown = preview(upload, visit.desk.now())
     names = shown.project.site_names if shown.project else {}
     return visit.page(
         "upload.html",
@@ -70,6 +76,9 @@ def look_over(visit: Visiting, upload_id: UUID) -> Response:
         tables_to_choose=[(each.name, TABLE_TITLES[each.name]) for each in shown.tables],
         columns_to_choose=_columns_to_choose,
         samples=_samples,
+        without_storm_demand=lambda project: [
+            each.description or each.name for each in project.products if not project.surge_of(each)
+        ],
         site_label=lambda site: site_label(site, names.get(site)),
         done=None,
     )
@@ -133,6 +142,14 @@ def _headings(visit: Visit, reading: Reading) -> dict[str, str]:
     return {c: wanted.get(c, "") for c in columns if wanted.get(c) != fit.headings.get(c)}
 
 
+def _say(upload: Upload, visit: Visit) -> Done:
+    """Answer a question about the whole upload, with one of its buttons."""
+    choices, answer = upload.choices, visit.form.choice("do", _ANSWERS)
+    visit.form.check()
+    upload.choose(choices.model_copy(update=_ANSWERS[answer]))
+    return Done("Said how to read an upload", f"/uploads/{upload.id}")
+
+
 def _described(choices: Choices, visit: Visit) -> Choices:
     form = visit.form
     try:
@@ -155,16 +172,19 @@ def _use(upload: Upload, visit: Visit) -> Done:
         return Done("Discarded an upload, which changed nothing", "/uploads")
     names, fingerprint = listed([path.name for path in upload.files], 20), form.text("fingerprint")
     if "business" in form.typed and not is_project(folder):
-        is_as_shown = form.text("do") == "use" and preview(upload).fingerprint == fingerprint
+        is_as_shown = (
+            form.text("do") == "use"
+            and preview(upload, visit.desk.now()).fingerprint == fingerprint
+        )
         upload.choose(_described(upload.choices, visit))
-        described = preview(upload)
+        described = preview(upload, visit.desk.now())
         if not (is_as_shown and described.draft):
             return Done("Described the business", f"/uploads/{upload.id}")
         if not (described.has_sites or upload.choices.zip_code):
             raise FieldError({"zip_code": "Give it, or add a list of sites, to plan for storms."})
         fingerprint = described.fingerprint
 
-    used = use(upload, fingerprint)
+    used = use(upload, fingerprint, visit.desk.now())
     if not used.setup:
         details = [f"{TABLE_TITLES[each.table]}, {each.sentence}" for each in used.differences]
         return Done(f"Put {names} in use", "/stock", details)

@@ -69,7 +69,7 @@ def read_table(
     }
     lenient = [column.name for column in columns if column.lenient]
     shifted = set(_shifted_rows(sheet, file, findings))
-    conventions = _conventions(sheet, columns)
+    conventions = _conventions(sheet, columns, schema)
     sheet = with_variants_filled(sheet, positions)
 
     rows, totals, nameless = [], [], []
@@ -154,7 +154,7 @@ def _parse_row(
     return values, faults
 
 
-def _conventions(sheet: Sheet, columns: Mapping[Column, int]) -> cells.Conventions:
+def _conventions(sheet: Sheet, columns: Mapping[Column, int], schema: Schema) -> cells.Conventions:
     def cells_of(kinds: tuple[cells.Kind, ...]) -> set[str]:
         positions = [position for column, position in columns.items() if column.kind in kinds]
         found = (texts[p] for _, texts in sheet.rows for p in positions if p < len(texts))
@@ -168,8 +168,8 @@ def _conventions(sheet: Sheet, columns: Mapping[Column, int]) -> cells.Conventio
     points_likely = sheet.separator == "," or any(text.startswith("$") for text in numbers)
     if points_likely and not marks and not any("€" in text for text in numbers):
         marks.add(".")
-    orders = filter(None, map(date_order_shown, cells_of(cells.DATE_KINDS)))
-    return cells.Conventions(frozenset(marks), frozenset(orders))
+    shown = map(date_order_shown, cells_of(cells.DATE_KINDS))
+    return cells.Conventions(frozenset(marks), schema.date_orders(shown))
 
 
 def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:

@@ -226,6 +226,27 @@ def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
     return lines[:actions], lines[actions:]
 
 
+def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
+    """The products that the headline only counts, by name, the most at stake first."""
+
+    def name(advice: ProductAdvice, units: float | None, words: str) -> str:
+        amount = f" (about {units:,.0f}{words})" if units and units >= 1 else ""
+        return f"{advice.description or advice.product}{amount}"
+
+    ranked = [advice for group in groups(result) for advice in group.advice]
+    ahead = [each for each in ranked if not shortage_is_past(each)]
+    found = {
+        "Be ready to order": [name(e, e.ready_quantity, "") for e in ranked if e.action == "wait"],
+        "Likely to run out even so": [
+            name(each, each.expected_short, " short")
+            for each in ahead
+            if (each.chance_of_running_out or 0) >= LIKELY
+        ],
+        "Not assessed": [name(each, None, "") for each in ranked if each.action == "not_assessed"],
+    }
+    return [each for each in found.items() if each[1]]
+
+
 def _cut_offs(result: AdviceResult, sites: set[str]) -> list[tuple[datetime, str]]:
     """The last safe trucks to those of the sites that the storm threatens, the soonest first."""
     return [

@@ -131,6 +131,31 @@ def too_late(load: Load, result: AdviceResult) -> str | None:
     return None
 
 
+def last_safe_start(load: Load, result: AdviceResult) -> datetime | None:
+    """By its roads, its stops' last safe trucks and its times for turning back."""
+    stops = {stop.site for stop in load.stops}
+    cut_offs = [each.last_truck for each in result.sites if each.site in stops and each.last_truck]
+    times = [load.leaves_by] if load.leaves_by else [e for e in cut_offs if e >= load.leaves]
+    times += [load.leaves + (e.turn_back - e.arrives) for e in load.stops if e.turn_back]
+    return min(times, default=None)
+
+
+def why_unsafe(to: str, leaves: datetime, result: AdviceResult) -> str | None:
+    """Why a truck that was not advised should not leave for a site, as far as the advice knows."""
+    if not (site := next((each for each in result.sites if each.site == to), None)):
+        return None
+    name, zone = result.site_label(to), result.timezone
+    if site.held_until and leaves < site.held_until:
+        return f"Trucks to {name} are held until about {day_and_minute(site.held_until, zone)}."
+    if (
+        site.last_truck
+        and site.last_truck < leaves
+        and (not site.closed_until or leaves < site.closed_until)
+    ):
+        return f"The last safe truck to {name} leaves {day_and_minute(site.last_truck, zone)}."
+    return None
+
+
 def accept_command(run: Load) -> str:
     return f"stormstock accept --run {run.number}"
 

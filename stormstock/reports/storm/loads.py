@@ -47,6 +47,11 @@ class Load:
         return self.returns is not None
 
     @property
+    def way(self) -> str | tuple[str, str]:
+        """What its recorded lines are known by: a run's number, or a hired truck's two ends."""
+        return str(self.number) if self.is_run else (self.origin, self.stops[0].site)
+
+    @property
     def route(self) -> str:
         """Its sites in order, by their codes. Notices use this to recognise a load again."""
         return " to ".join([self.origin, *(stop.site for stop in self.stops)])

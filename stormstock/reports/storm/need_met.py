@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
-from stormstock.text import counted, listed
+from stormstock.text import called, counted, listed
 
 TITLE = "Share of need met"
 _NOTE = (
@@ -38,7 +38,8 @@ def need_grid(result: AdviceResult, most_products: int) -> Grid:
         (result.site_label(site), [own.get(name, 1.0) for name in shown])
         for site, own in sites.items()
     ]
-    return Grid(shown, rows, notes)
+    names = {each.product: called(each.product, each.description) for each in result.advice}
+    return Grid([names.get(each, each) for each in shown], rows, notes)
 
 
 def need_table(result: AdviceResult) -> Table:

@@ -10,7 +10,7 @@ from stormstock.reports.storm.load_lists import accept_command, load_caution, lo
 from stormstock.reports.storm.loads import Load, Stop, loads
 from stormstock.reports.storm.winds_words import day_and_minute, heading
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
-from stormstock.text import counted
+from stormstock.text import called, counted
 
 LOADING = "Load in this order, the last stop first"
 SAFETY = (
@@ -77,6 +77,7 @@ def _page(result: AdviceResult, sheets: Sequence[RunSheet], if_none: str) -> str
 
 def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
     products = {advice.product: advice for advice in result.advice}
+    names = {each.product: called(each.product, each.description) for each in result.advice}
     addresses = project.site_addresses
 
     def stop_of(number: int, stop: Stop) -> SheetStop:
@@ -90,7 +91,7 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
 
     def to_load(number: int, stop: Stop) -> str:
         packs = "; ".join(
-            f"{each.quantity // products[each.product].pack_size:,} of {each.product}"
+            f"{each.quantity // products[each.product].pack_size:,} of {names[each.product]}"
             for each in stop.shipments
         )
         return f"Packs for stop {number}, {result.site_label(stop.site)}: {packs}"
