@@ -45,6 +45,6 @@ def counted(count: float, noun: str) -> str:
 
 
 def called(product: str, description: str | None) -> str:
-    """A product in a sentence, where a bare item number would read as a quantity."""
-    is_number = description and not any(map(str.isalpha, product))
-    return f"{description} ({product})" if is_number else product
+    """A product in a sentence, where a bare code would mean little, or read as a quantity."""
+    is_code = not re.search(r"[^\W\d]{4}", product) and any(map(str.isdigit, product))
+    return f"{description} ({product})" if description and is_code else product

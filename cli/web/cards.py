@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import groupby
 
@@ -15,7 +15,7 @@ from stormstock.reports.added_orders import added_orders_name
 from stormstock.reports.orders import NO_SUPPLIER, order_lines
 from stormstock.reports.recorded import sheet_name
 from stormstock.reports.storm.advice_words import on_arrival
-from stormstock.reports.storm.load_lists import last_safe_start, load_caution
+from stormstock.reports.storm.load_lists import ON_TIME, load_caution, missed_start
 from stormstock.reports.storm.loads import Load, loads
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.results.plan import PlanResult
@@ -104,7 +104,7 @@ class Card:
     def choices(self) -> list[tuple[str, str]]:
         """Its items, for saying which one arrives at another time."""
         return [
-            (item.key, f"{item.product.called}, due {self.when(item.arrives)}")
+            (item.key, f"{item.product.called}, due {self.arrival(item)}")
             for _, items in self.groups
             for item in items
         ]
@@ -115,8 +115,8 @@ class Card:
         result = self.shown.result
         if not (isinstance(result, AdviceResult) and self.shown.is_current and self.batch.waiting):
             return None
-        times = filter(None, (last_safe_start(load, result) for load in self._trips))
-        return min((time for time in times if time < self.shown.now), default=None)
+        times = (missed_start(load, result, self.shown.now) for load in self._trips)
+        return min(filter(None, times), default=None)
 
     @property
     def state(self) -> str:
@@ -146,9 +146,9 @@ class Card:
         if self.batch.kind == "order":
             items = sorted(self.batch.items, key=lambda item: item.product.called.casefold())
             return [(None, list(own)) for _, own in groupby(items, lambda e: e.product.name)]
-        stops = groupby(self._by_arrival, lambda item: (item.order.to or "", item.arrives))
+        stops = groupby(self._by_arrival, lambda item: (item.order.to or "", self.arrival(item)))
         return [
-            (f"{self.shown.result.site_label(site)}, arrives {self.when(time)}", list(own))
+            (f"{self.shown.result.site_label(site)}, arrives {time}", list(own))
             for (site, time), own in stops
         ]
 
@@ -159,9 +159,7 @@ class Card:
         if self.batch.kind == "order":
             sites = listed([label(line.order.to) for line in item.lines if line.order.to], 3)
             way = [sites and f"to {sites}", freight and f"by {freight}"]
-            parts += filter(
-                None, [" ".join(filter(None, way)), f"arrives {self.when(item.arrives)}"]
-            )
+            parts += filter(None, [" ".join(filter(None, way)), f"arrives {self.arrival(item)}"])
         if item.advised:
             note = self.shown.arrival_notes.get((order.product, order.to, freight))
             parts += filter(None, [note if freight else self.shown.reasons.get(order.product)])
@@ -187,12 +185,21 @@ class Card:
 
     @property
     def leaves(self) -> str:
-        """What its field starts as. Orders and trucks that are due go when they are recorded."""
+        """What its field starts as."""
+        return self._as_typed(self.batch.leaves + self._delay)
+
+    @cached_property
+    def _delay(self) -> timedelta:
+        """What is overdue is taken to go when it is recorded, and so to arrive later too."""
         batch, now = self.batch, self.shown.now
         is_unplaced = not batch.standing or (batch.kind == "order" and bool(batch.waiting))
-        if not (is_unplaced and self.shown.is_current and batch.items[0].advised):
-            return self._as_typed(batch.leaves)
-        return self._as_typed(max(batch.leaves, now))
+        is_late = is_unplaced and batch.items[0].advised and now > batch.leaves + ON_TIME
+        if not (is_late and self.shown.is_current):
+            return timedelta()
+        return now.date() - batch.leaves.date() if self.is_monthly else now - batch.leaves
+
+    def arrival(self, item: Item) -> str:
+        return self.when(item.arrives if item.recorded else item.arrives + self._delay)
 
     def when(self, time: datetime) -> str:
         if self.is_monthly:

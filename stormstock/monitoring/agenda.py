@@ -12,7 +12,7 @@ from stormstock.inputs.schemas import OPEN_ORDERS, SITE_DETAILS, SITES
 from stormstock.monitoring.owed import GRACE, advice_owed
 from stormstock.monitoring.polling import Memory
 from stormstock.reports.storm.advice_words import first_cut_off, split_headline
-from stormstock.reports.storm.load_lists import last_safe_start
+from stormstock.reports.storm.load_lists import missed_start
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.times import between_decisions, decision_time, review
 from stormstock.results.storm import AdviceResult
@@ -96,9 +96,9 @@ def is_overdue(advice: AdviceResult, batches: Sequence[Batch], now: datetime) ->
         return False
     waiting = (batch.items[0].order for batch in batches if batch.waiting)
     ways = {order.run or (order.origin, order.to) for order in waiting}
-    times = [last_safe_start(load, advice) for load in loads(advice) if load.way in ways]
-    times.append(advice.next_review and advice.next_review + GRACE)
-    return any(time < now for time in times if time)
+    if advice.next_review and now > advice.next_review + GRACE:
+        return True
+    return any(missed_start(load, advice, now) for load in loads(advice) if load.way in ways)
 
 
 def in_words(batches: Sequence[Batch]) -> str:

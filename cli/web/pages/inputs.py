@@ -375,7 +375,7 @@ def _in_use(project: Project | None, schema: Schema, row: dict[str, Any], column
             for each in project.surge_of(e)
             if each.wind == row.get("wind")
         )
-        return next((f"About {each.mean:,.0f} of {e.description or e.name}" for e, each in own), "")
+        return next((f"About {each.mean:,.0f} of {e.called}" for e, each in own), "")
     records: Sequence[Product | Site] = (
         project.sites if schema.unique == ("site",) else project.products
     )

@@ -77,7 +77,7 @@ def look_over(visit: Visiting, upload_id: UUID) -> Response:
         columns_to_choose=_columns_to_choose,
         samples=_samples,
         without_storm_demand=lambda project: [
-            each.description or each.name for each in project.products if not project.surge_of(each)
+            each.called for each in project.products if not project.surge_of(each)
         ],
         site_label=lambda site: site_label(site, names.get(site)),
         done=None,

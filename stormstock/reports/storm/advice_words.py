@@ -32,7 +32,7 @@ from stormstock.results.storm import (
     SiteChances,
     WindsResult,
 )
-from stormstock.text import counted, listed
+from stormstock.text import called, counted, listed
 
 _MOST_HELD_NAMED = 4
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
@@ -229,20 +229,20 @@ def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
 def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
     """The products that the headline only counts, by name, the most at stake first."""
 
-    def name(advice: ProductAdvice, units: float | None, words: str) -> str:
-        amount = f" (about {units:,.0f}{words})" if units and units >= 1 else ""
-        return f"{advice.description or advice.product}{amount}"
+    def name(advice: ProductAdvice, units: float | None) -> str:
+        amount = f"about {units:,.0f} of " if units and units >= 1 else ""
+        return amount + called(advice.product, advice.description)
 
     ranked = [advice for group in groups(result) for advice in group.advice]
     ahead = [each for each in ranked if not shortage_is_past(each)]
     found = {
-        "Be ready to order": [name(e, e.ready_quantity, "") for e in ranked if e.action == "wait"],
-        "Likely to run out even so": [
-            name(each, each.expected_short, " short")
+        "Be ready to order": [name(e, e.ready_quantity) for e in ranked if e.action == "wait"],
+        "Likely to be short even so": [
+            name(each, each.expected_short)
             for each in ahead
             if (each.chance_of_running_out or 0) >= LIKELY
         ],
-        "Not assessed": [name(each, None, "") for each in ranked if each.action == "not_assessed"],
+        "Not assessed": [name(each, None) for each in ranked if each.action == "not_assessed"],
     }
     return [each for each in found.items() if each[1]]
 

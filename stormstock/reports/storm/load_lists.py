@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from stormstock.reports.storm.advice_words import departure, in_packs, label
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
@@ -10,6 +10,9 @@ from stormstock.reports.storm.times import decision_time
 from stormstock.reports.storm.winds_words import day_and_minute
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.storm import AdviceResult
+
+# Advice takes minutes to arrive and be read, and its safe times are rounded down to whole hours.
+ON_TIME = timedelta(minutes=30)
 
 
 def run_table(result: AdviceResult) -> Table:
@@ -131,13 +134,15 @@ def too_late(load: Load, result: AdviceResult) -> str | None:
     return None
 
 
-def last_safe_start(load: Load, result: AdviceResult) -> datetime | None:
-    """By its roads, its stops' last safe trucks and its times for turning back."""
+def missed_start(load: Load, result: AdviceResult, now: datetime) -> datetime | None:
+    """Its last safe time to leave, if that has passed: by its roads, or a time for turning back."""
+    if now <= load.leaves + ON_TIME:
+        return None
     stops = {stop.site for stop in load.stops}
     cut_offs = [each.last_truck for each in result.sites if each.site in stops and each.last_truck]
     times = [load.leaves_by] if load.leaves_by else [e for e in cut_offs if e >= load.leaves]
     times += [load.leaves + (e.turn_back - e.arrives) for e in load.stops if e.turn_back]
-    return min(times, default=None)
+    return min((time for time in times if time < now), default=None)
 
 
 def why_unsafe(to: str, leaves: datetime, result: AdviceResult) -> str | None:
