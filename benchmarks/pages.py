@@ -59,7 +59,7 @@ def time_pages(address: str, products: int) -> None:
     fields = dict(re.findall(r'<input [^>]*?name="([^"]+)"[^>]*? value="([^"]*)"', form[0]))
     began = time.perf_counter()
     requests.post(plan, fields | {"do": "all"}, timeout=600).raise_for_status()
-    lines = sum(name.startswith("seen-") for name in fields)
+    lines = form[0].count("data-price")
     print(f"Recording an order of {lines:,} lines took {time.perf_counter() - began:.1f} s")
 
 
