@@ -75,9 +75,15 @@ class Summary:
         return self.issued is not None
 
     @property
-    def rank(self) -> tuple[datetime, datetime, bool, datetime]:
+    def rank(self) -> tuple[datetime, datetime, str, bool, datetime]:
         """Sorts by time. At one time, a later advisory wins, then a correction, then the last."""
-        return self.time, self.issued or self.time, self.correction, self.made_at
+        return (
+            self.time,
+            self.issued or self.time,
+            self.advisory or "",
+            self.correction,
+            self.made_at,
+        )
 
     @property
     def subject(self) -> str:

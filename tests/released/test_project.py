@@ -28,9 +28,14 @@ from processes import query
 from released import chain, shop
 from released.releases import FIRST, RELEASES, SECOND, unpack
 from released.shop import run
+from starlette.testclient import TestClient
 
+from cli.web.app import create_app
+from cli.web.desk import Desk
+from cli.web.guards import Access
 from stormstock import get_advice, get_plan, load_project, read_advisory
 from stormstock.storage import results
+from stormstock.storage.results import history
 
 # A later run rightly changes these.
 CHANGING_COLUMNS = {"superseded", "checked_at"}
@@ -284,3 +289,14 @@ def test_a_warehouse_that_is_for_duckdb_1_stays_so_and_loses_nothing(project):
 def test_a_new_warehouse_is_for_duckdb_1(tmp_path):
     results.keep(tmp_path, "fit", "first", {"as_of": "2026-01-01"})
     assert storage_version(tmp_path) == "v1.0.0+"
+
+
+def test_the_pages_show_every_result_that_the_release_stored(project):
+    pages = TestClient(create_app(Desk(project, offline=True), Access()), "http://localhost")
+    results_stored = history(project).summaries
+    assert results_stored and "What to do now" in pages.get("/").text
+    for each in results_stored:
+        for part in ("", "/details", *([] if each.storm else ["/season"])):
+            page = pages.get(f"/results/{each.id}{part}")
+            assert page.status_code == 200 and ", for 0 in all" not in page.text
+        assert "Order from Fictional" in pages.get(f"/results/{each.id}").text or not each.ordered

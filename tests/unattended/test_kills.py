@@ -101,7 +101,7 @@ def check_published(runs, kind, artifacts, reports, fell):
 
 
 def test_a_plan_is_stored_once_and_published(folder, killer, runs):
-    artifacts = ["recommended-orders", "season-outlook", "data-sources"]
+    artifacts = ["monthly-orders", "recommended-orders", "season-outlook", "data-sources"]
     artifacts += [
         f"{name}-chart" for name in ("season-forecast", "transition-matrix", "scenario-tree")
     ]
@@ -174,9 +174,9 @@ def test_no_accepted_order_is_lost_or_recorded_twice(
     ordered = [("water", str(quantity or 200))] if in_a_storm else [("water", "60"), ("007", "12")]
     # Only the order book and the ledger change, so all else need be read only once.
     for module, name, key in (
-        (accepting, "load_project", lambda folder: book.read_bytes()),
+        (accepting, "current_project", lambda folder: book.read_bytes()),
         (open_orders, "_edited", lambda *arguments: repr(arguments[:4])),
-        (results, "history", str),
+        (results, "at_hand", str),
         (results, "stored", lambda *arguments: arguments),
     ):
         monkeypatch.setattr(module, name, once(getattr(module, name), key))

@@ -245,7 +245,7 @@ def test_news_from_the_sites_changes_the_advice(office):
     expect(planner.page.get_by_text("does not count your latest changes")).to_have_count(0)
     planner.tab("Files")
     planner.press("The log of changes")
-    planner.sees("Port (11) needs 25 of B-1")
+    planner.sees("Port (11) needs 25 of AA batteries (B-1)")
 
 
 def test_a_drill_runs_from_a_form(office):
