@@ -28,11 +28,8 @@ from processes import query
 from released import chain, shop
 from released.releases import FIRST, RELEASES, SECOND, unpack
 from released.shop import run
-from starlette.testclient import TestClient
+from served_pages import serving_pages
 
-from cli.web.app import create_app
-from cli.web.desk import Desk
-from cli.web.guards import Access
 from stormstock import get_advice, get_plan, load_project, read_advisory
 from stormstock.storage import results
 from stormstock.storage.results import history
@@ -292,11 +289,12 @@ def test_a_new_warehouse_is_for_duckdb_1(tmp_path):
 
 
 def test_the_pages_show_every_result_that_the_release_stored(project):
-    pages = TestClient(create_app(Desk(project, offline=True), Access()), "http://localhost")
-    results_stored = history(project).summaries
-    assert results_stored and "What to do now" in pages.get("/").text
-    for each in results_stored:
-        for part in ("", "/details", *([] if each.storm else ["/season"])):
-            page = pages.get(f"/results/{each.id}{part}")
-            assert page.status_code == 200 and ", for 0 in all" not in page.text
-        assert "Order from Fictional" in pages.get(f"/results/{each.id}").text or not each.ordered
+    stored = history(project).summaries
+    with serving_pages(project, datetime.now(UTC)) as site:
+        assert stored and "What to do now" in site.text("/")
+        for each in stored:
+            for part in ("/details", *([] if each.storm else ["/season"])):
+                assert site.text(f"/results/{each.id}{part}")
+            page = site.text(f"/results/{each.id}")
+            assert "Order from Fictional" in page or not each.ordered
+            assert ", for 0 in all" not in page

@@ -221,4 +221,7 @@ def test_it_restarts_behind_a_password_and_kill_9_leaves_no_process(served, nhc)
         assert requests.post(f"{without}/flow_runs/filter", timeout=30).status_code == 401
         again.wait_until_idle()
         assert datetime.fromisoformat(again.runs(POLL, "COMPLETED")[0]["start_time"]) > since
+        assert requests.get(again.pages, timeout=30).status_code == 401
+        today = requests.get(again.pages, auth=("planner", "secret"), timeout=30)
+        assert "NHC is being watched" in today.text
         assert again.stop(signal.SIGKILL) == []
