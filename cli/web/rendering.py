@@ -64,6 +64,7 @@ _REMEDIES = {
     "no_space": ("Give their space", "/tables/product_details"),
     "no_demand": ("Give their demand", "/tables/product_details"),
 }
+_NEVER_FOLDED = (*GRAVE, "missing_advisories", "no_storm_demand", "storms_without_advisories")
 _ON_A_FILE = re.compile(r"\w+\.(csv|xlsx?|toml)\b")
 _SHORTEST_SENTENCE = 30
 TABLE_TITLES = {
@@ -98,7 +99,7 @@ def first_and_folded(alerts: Sequence[Alert], most: int) -> tuple[list[Alert], l
     """The grave warnings and up to `most` others are shown. A remark on a file can be folded."""
     alerts = [each for each in alerts if each.code not in REMARKS]
     doubts = [e for e in alerts if e.code == "guessed_figures" or not _ON_A_FILE.match(e.message)]
-    first = [each for each in alerts if each.code in GRAVE]
+    first = [each for each in alerts if each.code in _NEVER_FOLDED]
     first += [each for each in doubts if each not in first][:most]
     return first, [each for each in alerts if each not in first]
 

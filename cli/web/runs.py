@@ -151,7 +151,8 @@ def follow(folder: Path, run_id: UUID) -> Run | None:
         logs = client.read_logs(LogFilter.model_validate(own), 30, sort=LogSort.TIMESTAMP_DESC)
         progress = ArtifactFilter.model_validate(own | {"type": {"any_": ["progress"]}})
         bars = client.read_artifacts(artifact_filter=progress)
-    steps = [line.message for line in logs if not _PREFECTS_OWN_LINE.match(line.message)]
+    lines = (line.message for line in logs if not _PREFECTS_OWN_LINE.match(line.message))
+    steps = [re.split(r"[:.] ", line)[0] for line in lines]  # The figures are for the analyst.
     percent = next((float(str(bar.data)) for bar in bars), None)
     return Run(flows[run.deployment_id], run, steps[:_STEPS_SHOWN][::-1], percent)
 
