@@ -1,6 +1,5 @@
 """A checklist's batches as the cards that the planner fills in, and a filled card read back."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -58,12 +57,9 @@ class Shown:
         return {(each.product, each.to, each.delivery): on_arrival(each) for each in lines}
 
     @cached_property
-    def trips(self) -> dict[object, list[Load]]:
-        """By the number of a run, or the two ends of a hired load."""
-        found: dict[object, list[Load]] = {}
-        for load in loads(self.result) if isinstance(self.result, AdviceResult) else ():
-            found.setdefault(load.way, []).append(load)
-        return found
+    def trips(self) -> dict[object, Load]:
+        sent = loads(self.result) if isinstance(self.result, AdviceResult) else ()
+        return {load.trip: load for load in sent}
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +78,8 @@ class Card:
             return f"Order from {supplier}" if supplier else f"Order: {NO_SUPPLIER.lower()}"
         stops = dict.fromkeys(item.order.to or "" for item in self._by_arrival)
         way = " to ".join(map(label, [first.order.origin or "", *stops]))
-        numbers = listed([str(load.number) for load in self._trips])
-        name = f"Run {first.order.run}" if first.order.run else f"Load {numbers}".strip()
+        name = f"Load {self.load.number}" if self.load else "Load"
+        name = f"Run {first.order.run}" if first.order.run else name
         return f"{name}: {way}"
 
     @property
@@ -115,8 +111,7 @@ class Card:
         result = self.shown.result
         if not (isinstance(result, AdviceResult) and self.shown.is_current and self.batch.waiting):
             return None
-        times = (missed_start(load, result, self.shown.now) for load in self._trips)
-        return min(filter(None, times), default=None)
+        return missed_start(self.load, result, self.shown.now) if self.load else None
 
     @property
     def state(self) -> str:
@@ -133,8 +128,8 @@ class Card:
         if self.missed:
             last = self.when(self.missed)
             return [f"DO NOT SEND: its last safe time was {last}. If it left in time, say when."]
-        if isinstance(result, AdviceResult) and self._trips:
-            return list(dict.fromkeys(filter(None, (load_caution(e, result) for e in self._trips))))
+        if isinstance(result, AdviceResult) and self.load:
+            return list(filter(None, [load_caution(self.load, result)]))
         supplier = self.shown.project.supplier_named(batch.items[0].product.supplier)
         if batch.kind == "order" and supplier and 0 < batch.cost < supplier.min_order_value:
             return [f"This is below the supplier's minimum of {supplier.min_order_value:,.0f}."]
@@ -245,7 +240,6 @@ class Card:
         return sorted(self.batch.items, key=lambda item: (item.arrives, item.order.to or ""))
 
     @property
-    def _trips(self) -> Sequence[Load]:
-        first = self.batch.items[0]
-        way = first.order.run or (first.order.origin, first.order.to)
-        return self.shown.trips.get(way, ()) if first.advised else ()
+    def load(self) -> Load | None:
+        """Its truck as it was advised."""
+        return self.shown.trips.get(self.batch.trip)

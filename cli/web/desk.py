@@ -15,7 +15,13 @@ from stormstock.errors import StormstockError
 from stormstock.files import PENDING, WAREHOUSE
 from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project, project_timezone
-from stormstock.monitoring.agenda import CountAge, count_age, storms_in_view
+from stormstock.monitoring.agenda import (
+    CountAge,
+    changed_since,
+    count_age,
+    needs_attention,
+    storms_in_view,
+)
 from stormstock.reports.storm.page import map_path
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
@@ -102,6 +108,16 @@ class Desk:
 
     def checklist(self, summary: Summary) -> list[Batch]:
         return checklist(self.book(), summary, lines_of(summary, self.result(summary)))
+
+    def outdated(self) -> list[Summary]:
+        """The plan and the advice in force that were made from other files than today's."""
+        found = []
+        for summary in filter(None, [*self.storms(), self.newest(None)]):
+            with suppress(StormstockError):
+                result, changed = self.result(summary), changed_since(self.book(), summary)
+                if changed and (isinstance(result, PlanResult) or needs_attention(result, changed)):
+                    found.append(summary)
+        return found
 
     def count_age(self) -> CountAge | None:
         book, now = self.book(), self.now()

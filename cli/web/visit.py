@@ -1,5 +1,6 @@
 """One request: the form that came with it, carrying that out just once, and the page in reply."""
 
+import math
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -21,6 +22,7 @@ from stormstock.storage.journal import Change, changes, note_change
 
 GET_OR_POST = ["GET", "POST"]
 _MOST_FIELDS, _MOST_FILES = 100_000, 20
+_ROWS_A_PAGE = 40
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,12 @@ class Visit:
     def asked(self, name: str) -> str:
         """A part of the address's query."""
         return self.request.query_params.get(name, "")
+
+    def page_of(self, rows: int) -> tuple[slice, tuple[int, int]]:
+        """Of a long list, the rows that are asked for, and their page's number among so many."""
+        pages, asked = max(math.ceil(rows / _ROWS_A_PAGE), 1), self.asked("page")
+        number = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
+        return slice((number - 1) * _ROWS_A_PAGE, number * _ROWS_A_PAGE), (number, pages)
 
     def carry_out(self, actions: Mapping[str, Action]) -> Response | None:
         """Do what the form asks, log it, and go on to the page that shows the outcome.

@@ -27,6 +27,7 @@ from stormstock.inputs.records import (
 )
 from stormstock.inputs.settings import Settings, business_name
 from stormstock.results.alerts import Alert
+from stormstock.text import site_label
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,13 @@ class Project:
     def site_names(self) -> dict[str, str]:
         """The `label` of each site that has one."""
         return {site.name: site.label for site in self.sites if site.label}
+
+    def site_label(self, site: str) -> str:
+        return site_label(site, self._labels.get(site))
+
+    @cached_property
+    def _labels(self) -> dict[str, str]:
+        return self.site_names
 
     @property
     def site_addresses(self) -> dict[str, str]:

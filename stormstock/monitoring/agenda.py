@@ -91,14 +91,16 @@ def still_to_do(advice: AdviceResult, batches: Sequence[Batch], now: datetime) -
 
 
 def is_overdue(advice: AdviceResult, batches: Sequence[Batch], now: datetime) -> bool:
-    """Whether later advice should have come, or it is too late for a truck that has not left."""
+    """Whether later advice should have come, or a truck that it counts on did not leave in time."""
     if now - advice.time >= _IN_VIEW:  # It is a trial of the past.
         return False
-    waiting = (batch.items[0].order for batch in batches if batch.waiting)
-    ways = {order.run or (order.origin, order.to) for order in waiting}
     if advice.next_review and now > advice.next_review + GRACE:
         return True
-    return any(missed_start(load, advice, now) for load in loads(advice) if load.way in ways)
+    sent = {batch.trip: batch.leaves for batch in batches if batch.standing}
+    is_left_to_do = any(batch.waiting for batch in batches)
+    return is_left_to_do and any(
+        missed_start(load, advice, sent.get(load.trip, now)) for load in loads(advice)
+    )
 
 
 def in_words(batches: Sequence[Batch]) -> str:

@@ -53,7 +53,7 @@ def _difference(
 
     old, new = _by_key(schema, before), _by_key(schema, after)
     gone, added = [k for k in old if k not in new], [k for k in new if k not in old]
-    changed = [key for key in new if key in old and old[key] != new[key]]
+    changed = [k for k in new if k in old and _differ(old[k], new[k])]
     cells = [
         (key, column, old[key][column], value)
         for key in changed
@@ -93,6 +93,11 @@ def _difference(
         caution if len(gone) > _MANY * len(old) else None,
         [each for each in tables if each.rows],
     )
+
+
+def _differ(old: Row, new: Row) -> bool:
+    """A count that only gets a date where it had none is the same count."""
+    return any(old[c] != new[c] for c in new if c != "counted_on" or old[c])
 
 
 def _by_key(schema: Schema, rows: list[Row]) -> dict[Key, Row]:

@@ -220,10 +220,12 @@ def _advice_as_recorded(advice: AdviceResult, own: Sequence[AcceptedOrder]) -> A
     """The ledger has a product's purchases, and each run's or load's, in the shipments' order."""
     lines = defaultdict(list)
     for line in own:
-        lines[part_of(line.product, line.origin, line.to, line.run)].append(line)
+        lines[part_of(line.product, line.origin, line.to, line.run, line.advised_for)].append(line)
     shipments, last_trucks = [], {site.site: site.last_truck for site in advice.sites}
     for each in advice.shipments:
-        if each.quantity and (left := lines[part_of(each.product, each.origin, each.to, each.run)]):
+        way = each.product, each.origin, each.to, each.run
+        left = lines[part_of(*way, each.leaves)] or lines[part_of(*way, None)]
+        if each.quantity and left:
             line = left.pop(0)
             share = line.quantity / each.quantity
             sizes = {"cost": each.cost * share, "space": each.space * share}

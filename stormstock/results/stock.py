@@ -33,6 +33,7 @@ class AcceptedOrder(Record):
     advised: int = 0
     result: str | None = None
     run: str | None = None
+    advised_for: Time | None = Field(default=None, exclude=True)  # As in the ledger.
 
 
 class SiteStockRow(Record):

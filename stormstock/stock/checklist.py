@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from hashlib import sha256
 from itertools import zip_longest
@@ -87,6 +87,12 @@ class Batch:
         return min(item.order.leaves for item in rest or self.standing or self.items)
 
     @property
+    def trip(self) -> object:
+        """Which of its advice's trucks it is, as `Load.trip` has it."""
+        first = self.items[0]
+        return _trip(first.advised[0]) if first.advised else None
+
+    @property
     def cost(self) -> float:
         return sum(item.units * item.unit_cost for item in self.items)
 
@@ -113,7 +119,7 @@ def checklist(book: OrderBook, result: Summary, advised: Sequence[Recorded]) -> 
     unseen, items = unknown_to(result, book.ledger), []
     for part, lines in parts.items():
         product = book.products[lines[0].order.product]
-        matches = next(filter(None, map(recorded.get, _identities(lines[0]))), [])
+        matches = next(filter(None, map(recorded.get, _as_recorded(lines[0]))), [])
         overtaken = product.name in unseen and not any(each.quantity for each in matches)
         shares = [(lines, matches)]
         if result.storm:
@@ -130,7 +136,7 @@ def recorded_for(book: OrderBook, subject: str) -> list[Batch]:
     for n, match in enumerate(book.matches):
         line, product = match.line, book.products.get(match.line.order.product)
         if product and line.subject == subject:
-            way = (line.result, _batch_of(line.order, product)) if line.result else n
+            way = (line.result, _batch_of(line, product)) if line.result else n
             overtaken = not match.quantity and last.get(product.name, line).result != line.result
             groups[way].append(Item(f"line-{n}", product, (), [match], overtaken))
     batches = [Batch(f"of-{own[0].key}", _kind(own[0].order), own) for own in groups.values()]
@@ -139,7 +145,7 @@ def recorded_for(book: OrderBook, subject: str) -> list[Batch]:
 
 def not_recorded(advised: Sequence[Recorded], ledger: Sequence[Recorded]) -> list[Recorded]:
     done = {key for line in ledger for key in _identities(line)}
-    return [line for line in advised if done.isdisjoint(_identities(line))]
+    return [line for line in advised if done.isdisjoint(_as_recorded(line))]
 
 
 def unknown_to(result: Summary, ledger: Sequence[Recorded]) -> dict[str, Recorded]:
@@ -161,20 +167,29 @@ def _identities(line: Recorded) -> Iterator[object]:
         yield line.subject, line.part, line.order.placed
 
 
+def _as_recorded(advised: Recorded) -> list[object]:
+    """The identities that an advised line may have been recorded under, by any release."""
+    return [*_identities(advised), *_identities(replace(advised, advised_for=None))]
+
+
 def _batches(items: Sequence[Item]) -> list[Batch]:
     groups: dict[tuple[object, ...], list[Item]] = defaultdict(list)
     for item in items:
-        groups[_batch_of(item.advised[0].order, item.product)].append(item)
+        groups[_batch_of(item.advised[0], item.product)].append(item)
     batches = [
         Batch(f"{key[0]}-{_short(key)}", _kind(own[0].order), own) for key, own in groups.items()
     ]
     return sorted(batches, key=_in_order)
 
 
-def _batch_of(order: OpenOrder, product: Product) -> tuple[object, ...]:
+def _batch_of(line: Recorded, product: Product) -> tuple[object, ...]:
     """What the lines of one batch have in common."""
-    ways = {"run": order.run, "load": (order.origin, order.to), "order": product.supplier}
-    return _kind(order), ways[_kind(order)]
+    kind = _kind(line.order)
+    return kind, product.supplier if kind == "order" else _trip(line)
+
+
+def _trip(line: Recorded) -> object:
+    return line.order.run or (line.order.origin, line.order.to, line.advised_for)
 
 
 def _in_order(batch: Batch) -> tuple[int, float]:

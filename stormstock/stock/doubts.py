@@ -144,7 +144,7 @@ def counts_before_storms(
         text = (
             f"The stock count of {listed(list(sites_of))} is older than {what}, which "
             f"{verb} {_named(sites, project)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
-            f"Count again{where}, and update on_hand and counted_on."
+            f"Count again{where}, once it is safe, and update on_hand and counted_on."
         )
         alerts.append(Alert("count_before_storm", text, subject=strike.name))
     if rest := [alert.subject for alert in alerts[_MOST_STORMS_NAMED:]]:

@@ -193,6 +193,7 @@ class OrderBook:
             delivery=line.delivery,
             advised=round(line.advised),
             result=line.result,
+            advised_for=line.advised_for,
         )
 
     @cached_property

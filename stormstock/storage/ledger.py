@@ -34,7 +34,7 @@ _IF_DAMAGED = (
 )
 
 
-Part = tuple[str, str | None, str | None, str]
+Part = tuple[object, ...]
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Recorded:
         delivery: The name of a storm purchase's freight.
         lookalikes: The keys of like orders that open_orders.csv had already, which are not this.
         migrated: An earlier release recorded it. It counts only while the file has its row.
+        advised_for: When a hired truck was advised to leave, which tells two on one lane apart.
     """
 
     order: OpenOrder
@@ -56,6 +57,7 @@ class Recorded:
     delivery: str | None = None
     lookalikes: tuple[str, ...] = ()
     migrated: bool = False
+    advised_for: datetime | None = None
 
     @property
     def subject(self) -> str:
@@ -71,13 +73,19 @@ class Recorded:
     def part(self) -> Part:
         """A result's lines are recorded together if they agree in this.
 
-        Those are a product's purchases, its hired loads on one lane, or its share of one run.
+        Those are a product's purchases, or its share of one run or one hired load.
         """
-        return part_of(self.order.product, self.order.origin, self.order.to, self.run)
+        order = self.order
+        return part_of(order.product, order.origin, order.to, self.run, self.advised_for)
 
 
-def part_of(product: str, origin: str | None, to: str | None, run: int | str | None) -> Part:
-    return product, origin, to if origin and not run else None, str(run or "")
+def part_of(
+    product: str, origin: str | None, to: str | None, run: int | str | None, leaves: datetime | None
+) -> Part:
+    """Earlier releases recorded a product's hired loads all together, and with no `leaves`."""
+    return (
+        (product, origin, to, leaves) if origin and not run else (product, origin, str(run or ""))
+    )
 
 
 _LINES = TypeAdapter(list[Recorded])
@@ -128,7 +136,14 @@ def lines_of(result: Summary, whole: PlanResult | AdviceResult) -> list[Recorded
     """The same, from a result that has been read already."""
     orders = storm_orders(whole) if isinstance(whole, AdviceResult) else _monthly_orders(whole)
     return [
-        Recorded(order, result.made_at, result.id, order.quantity, delivery)
+        Recorded(
+            order,
+            result.made_at,
+            result.id,
+            order.quantity,
+            delivery,
+            advised_for=order.leaves if order.origin and not order.run else None,
+        )
         for order, delivery in orders
     ]
 

@@ -5,6 +5,7 @@ import random
 import shutil
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 import openpyxl
@@ -18,6 +19,7 @@ from stormstock.noaa.advisory_text import read_advisory
 from stormstock.storage import results
 from stormstock.storage.copies import COPIES
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.ledger import read_ledger, write_ledger
 
 STORM = "/storms/al992026"
 SPRINGS, CORDAGE, RUN = "Record only water", "Coil of rope", "To Port, arrives"
@@ -307,6 +309,9 @@ def test_no_page_says_to_send_a_truck_after_its_last_safe_time(site):
     for path in ("/", STORM):
         assert "out of date" in site.text(path) and "Send 1 truck run" not in site.text(path)
     assert "Too late to send" in site.text(STORM)
+    for title in ("Run 1:", "Yard to Bay", "Yard to Port"):
+        card(site, STORM, title)(do="all")
+    assert "out of date" in site.text(STORM)
 
 
 def test_the_headline_follows_what_is_recorded_and_ages(site):
@@ -332,3 +337,38 @@ def test_a_mistyped_order_number_is_mended(site, folder):
     assert "now PO 71" in site.form("/orders", "Save only water")(do="all", order_id="PO 71").words
     assert {order.order_id for order in orders(folder)} == {"PO 71"} and bought(folder) == before
     assert [path.name for path in folder.glob("reports/recorded/*")] == ["2026-09-order-PO-71.xlsx"]
+
+
+def two_trucks_on_one_lane(site):
+    """The advice, with a second and smaller load of rope for Bay, an hour after the first."""
+    advice = site.desk.result(summary := site.desk.newest("al992026"))
+    first = next(each for each in advice.shipments if each.origin and each.to == "Bay")
+    later = {name: getattr(first, name) + timedelta(hours=1) for name in ("leaves", "arrives")}
+    shipments = [*advice.shipments, first.replace(quantity=55, **later)]
+    results.keep(
+        site.desk.folder, "advice", summary.id, advice.replace(shipments=shipments).to_json()
+    )
+
+
+def test_two_hired_trucks_on_one_lane_are_recorded_apart(site, folder):
+    two_trucks_on_one_lane(site)
+    assert site.text(STORM).count("Yard to Bay") == 2
+    second = site.form(STORM, 'value="55"')
+    second({second.lines["rope"]: "50"}, do="all", leaves="2026-09-15T11:20")
+    assert [(o.quantity, f"{o.placed:%H:%M}") for o in orders(folder)] == [(50, "16:20")]
+    book = openpyxl.load_workbook(folder / "reports/al992026-001-orders.xlsx")
+    assert {50, 800} == {cell for row in book["Loads"].values for cell in row} & {50, 55, 800}
+    accept(folder, ["rope"], datetime.now(UTC))
+    assert sorted(o.quantity for o in orders(folder) if o.origin and o.to == "Bay") == [50, 800]
+
+
+def test_loads_that_an_earlier_release_recorded_are_not_recorded_again(site, folder):
+    two_trucks_on_one_lane(site)
+    accept(folder, (), datetime.now(UTC))
+    write_ledger(folder, [replace(line, advised_for=None) for line in read_ledger(folder)])
+    assert "To record" not in site.text(STORM) and not accept(folder, (), datetime.now(UTC)).added
+
+
+def test_a_reported_need_is_shown_with_what_is_sent_to_it(site):
+    site.form("/stock", 'value="need"')(site="Bay", product="rope", quantity="900")
+    assert "Bay asked for 900 of rope. Advised: 800 on Tue 15 Sep" in site.text(STORM)

@@ -1,1 +1,1 @@
-"""The pages, a module for each tab. A form is posted to the page that shows it."""
+"""The routes, by tab. A form is posted to the page that shows it."""

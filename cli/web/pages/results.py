@@ -34,6 +34,7 @@ from stormstock.reports.plan.changes import changes_since as plan_changes
 from stormstock.reports.recorded import occasion
 from stormstock.reports.storm import page as storm_page
 from stormstock.reports.storm.advice_words import products_to_watch
+from stormstock.reports.storm.need_met import towards_needs
 from stormstock.reports.storm.tables import changes_since as advice_changes
 from stormstock.reports.storm.times import file_stem
 from stormstock.results.plan import PlanResult
@@ -125,9 +126,11 @@ class Subject:
             if not all(item.matches[0] in listed for item in batch.items)
             if any(item.recorded or item.units_advised for item in batch.items)
         ]
-        return [Card(e, self.summary.id, shown) for e in own], [
-            Card(e, subject, shown) for e in others
-        ]
+        cards = [Card(batch, self.summary.id, shown) for batch in own]
+        cards.sort(
+            key=lambda e: (not e.load, e.batch.kind == "load", e.load.number if e.load else 0)
+        )
+        return cards, [Card(batch, subject, shown) for batch in others]
 
     def earlier(self, is_earlier: Callable[[Summary], bool]) -> tuple[Any, bool]:
         """The result to compare it with, and whether that could not be read."""
@@ -212,6 +215,7 @@ def what_to_do(visit: Visiting, result_id: str) -> Response:
         is_overdue=is_overdue(result, batches, now),
         deadlines=() if subject.newer else deadlines(result, ()),
         to_watch=products_to_watch(result),
+        needs=towards_needs(work["project"].needs, result) if "project" in work else (),
         subject=subject,
         **storm_page.headline_context(result, desk.map_address(subject.summary)),
         **({} if work["cards"] is not None else storm_page.actions_context(result)),

@@ -172,13 +172,14 @@ def _use(upload: Upload, visit: Visit) -> Done:
         return Done("Discarded an upload, which changed nothing", "/uploads")
     names, fingerprint = listed([path.name for path in upload.files], 20), form.text("fingerprint")
     if "business" in form.typed and not is_project(folder):
-        is_as_shown = (
-            form.text("do") == "use"
-            and preview(upload, visit.desk.now()).fingerprint == fingerprint
-        )
+        before, shown = upload.choices, preview(upload, visit.desk.now())
         upload.choose(_described(upload.choices, visit))
         described = preview(upload, visit.desk.now())
-        if not (is_as_shown and described.draft):
+        # Another kind of business has other guesses, which the planner has yet to see.
+        is_as_shown = (
+            shown.fingerprint == fingerprint and upload.choices.business == before.business
+        )
+        if not (form.text("do") == "use" and is_as_shown and described.draft):
             return Done("Described the business", f"/uploads/{upload.id}")
         if not (described.has_sites or upload.choices.zip_code):
             raise FieldError({"zip_code": "Give it, or add a list of sites, to plan for storms."})

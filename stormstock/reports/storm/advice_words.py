@@ -227,7 +227,7 @@ def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
 
 
 def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
-    """The products that the headline only counts, by name, the most at stake first."""
+    """The products that the headline only counts, by name."""
 
     def name(advice: ProductAdvice, units: float | None) -> str:
         amount = f"about {units:,.0f} of " if units and units >= 1 else ""
@@ -235,12 +235,15 @@ def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
 
     ranked = [advice for group in groups(result) for advice in group.advice]
     ahead = [each for each in ranked if not shortage_is_past(each)]
+    likely = (each for each in ahead if (each.chance_of_running_out or 0) >= LIKELY)
+    short = sorted(likely, key=lambda each: -(each.expected_short or 0))
     found = {
         "Be ready to order": [name(e, e.ready_quantity) for e in ranked if e.action == "wait"],
         "Likely to be short even so": [
-            name(each, each.expected_short)
-            for each in ahead
-            if (each.chance_of_running_out or 0) >= LIKELY
+            name(e, e.expected_short) for e in short if e.action != "none"
+        ],
+        "Likely to be short, with no order advised": [
+            name(e, e.expected_short) for e in short if e.action == "none"
         ],
         "Not assessed": [name(each, None) for each in ranked if each.action == "not_assessed"],
     }

@@ -47,9 +47,9 @@ class Load:
         return self.returns is not None
 
     @property
-    def way(self) -> str | tuple[str, str]:
-        """What its recorded lines are known by: a run's number, or a hired truck's two ends."""
-        return str(self.number) if self.is_run else (self.origin, self.stops[0].site)
+    def trip(self) -> object:
+        """What its recorded lines are known by: a run's number, or a hired truck's way and time."""
+        return str(self.number) if self.is_run else (self.origin, self.stops[0].site, self.leaves)
 
     @property
     def route(self) -> str:

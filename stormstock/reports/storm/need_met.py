@@ -1,8 +1,11 @@
 """The share of each site's need that the advice meets, with the worst served first."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from stormstock.inputs.records import Need
+from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
 from stormstock.text import called, counted, listed
@@ -52,6 +55,22 @@ def need_table(result: AdviceResult) -> Table:
         for site, own in _shares(result).items()
     ]
     return Table("met", TITLE, ("Site", "Least met"), rows, [_NOTE])
+
+
+def towards_needs(needs: Sequence[Need], result: AdviceResult) -> list[str]:
+    """For each need that was reported by then, what is to be sent there, and when it comes."""
+    names = {each.product: called(each.product, each.description) for each in result.advice}
+    coming = defaultdict(list)
+    for each in sorted((*result.shipments, *result.later_shipments), key=lambda e: e.arrives):
+        arrives = day_and_hour(each.arrives, result.timezone)
+        coming[each.to, each.product].append(f"{each.quantity:,} on {arrives}")
+    return [
+        f"{result.site_label(need.site)} asked for {need.quantity:,.0f} of {names[need.product]}. "
+        + (f"Advised: {listed(own)}." if own else "Nothing more is advised to go there yet.")
+        for need in needs
+        if need.product in names and (need.reported_on or result.time) <= result.time
+        for own in [coming[need.site, need.product]]
+    ]
 
 
 def _shares(result: AdviceResult) -> dict[str, dict[str, float]]:

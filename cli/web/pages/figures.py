@@ -1,4 +1,4 @@
-"""Stock and inputs: closures, needs, the figures that were guessed, and the settings."""
+"""The figures that a planner corrects on a page: the guessed tables, and some settings."""
 
 import json
 from collections.abc import Sequence
@@ -19,20 +19,14 @@ from stormstock.errors import ConflictError, InputError, StormstockError
 from stormstock.inputs import schemas
 from stormstock.inputs.drafts import TableFile, settings_of
 from stormstock.inputs.project import Project
-from stormstock.inputs.records import Need, Product, Site, Stock
+from stormstock.inputs.records import Product, Site
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables import cells
 from stormstock.jobs import edit
-from stormstock.monitoring.agenda import changed_since, moment_of, needs_attention
 from stormstock.reports.differences import shown
-from stormstock.reports.storm.winds_words import issue_time
-from stormstock.results.storm import AdviceResult
-from stormstock.storage.summaries import Summary
-from stormstock.text import site_label
 
 router = APIRouter()
 
-_ROWS_A_PAGE = 40
 _MEASURES = {"days", "mean", "per_1000_people"}
 
 
@@ -118,53 +112,6 @@ SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
 }
 
 
-@router.api_route("/stock", methods=GET_OR_POST)
-def stock(visit: Visiting) -> Response:
-    actions = {
-        "close": _close,
-        "reopen": _reopen,
-        "need": _need,
-        "no-need": _no_need,
-        "count": _count,
-    }
-    if response := visit.carry_out(WORK_OUT | actions):
-        return response
-    desk = visit.desk
-    try:
-        project = desk.project()
-    except InputError as error:
-        return visit.page(
-            "stock.html", project=None, problems=str(error).splitlines(), tables=EDITABLE
-        )
-    storm = next(iter(desk.storms()), None)
-    return visit.page(
-        "stock.html",
-        project=project,
-        problems=(),
-        tables=EDITABLE,
-        age=desk.count_age(),
-        outdated=_outdated(desk),
-        # In a trial of a past storm, what is reported is of that storm's time.
-        moment=moment_of(storm, desk.now()) if storm else desk.now(),
-        site_label=partial(_label, project),
-    )
-
-
-@router.get("/stock/counts")
-def counts(visit: Visiting) -> Response:
-    project, sought = visit.desk.project(), visit.asked("find").casefold()
-    products = [e for e in project.products if sought in f"{e.name} {e.description}".casefold()]
-    page, pages = _page_of(visit, len(products))
-    return visit.page(
-        "counts.html",
-        project=project,
-        products=products[page],
-        pages=pages,
-        find=visit.asked("find"),
-        site_label=partial(_label, project),
-    )
-
-
 @router.api_route("/tables/{name}", methods=GET_OR_POST)
 def table(visit: Visiting, name: str) -> Response:
     if not (editable := EDITABLE.get(name)):
@@ -178,10 +125,10 @@ def table(visit: Visiting, name: str) -> Response:
         for e in rows.items()
         if sought.casefold() in " ".join(map(shown, e[1].values())).casefold()
     ]
-    page, pages = _page_of(visit, len(found))
+    page, pages = visit.page_of(len(found))
     project, outdated = None, []
     with suppress(StormstockError):  # This table may be what is wrong.
-        project, outdated = visit.desk.project(), _outdated(visit.desk)
+        project, outdated = visit.desk.project(), visit.desk.outdated()
     return visit.page(
         "table.html",
         editable=editable,
@@ -190,7 +137,7 @@ def table(visit: Visiting, name: str) -> Response:
         find=sought,
         project=project,
         outdated=outdated,
-        site_label=project and partial(_label, project),
+        site_label=project and project.site_label,
         in_use=partial(_in_use, project, editable.schema),
         seen=partial(_as_seen, visit.form),
     )
@@ -203,7 +150,7 @@ def settings(visit: Visiting) -> Response:
     current, outdated = _settings_as_shown(visit.desk), []
     fields = [(path[-1], label, hint, current[path]) for path, (label, hint, _) in SETTINGS.items()]
     with suppress(StormstockError):
-        outdated = _outdated(visit.desk)
+        outdated = visit.desk.outdated()
     return visit.page("settings.html", fields=fields, outdated=outdated)
 
 
@@ -213,98 +160,6 @@ def _settings_as_shown(desk: Desk) -> dict[tuple[str, ...], str]:
         path: reduce(getattr, path, settings) for path in SETTINGS
     }
     return {path: ", ".join(v) if isinstance(v, tuple) else shown(v) for path, v in values.items()}
-
-
-def _outdated(desk: Desk) -> list[Summary]:
-    """The plan and the advice in force that were made from other files than today's."""
-    found = []
-    for summary in filter(None, [*desk.storms(), desk.newest(None)]):
-        with suppress(StormstockError):
-            result, changed = desk.result(summary), changed_since(desk.book(), summary)
-            if changed and (
-                not isinstance(result, AdviceResult) or needs_attention(result, changed)
-            ):
-                found.append(summary)
-    return found
-
-
-def _page_of(visit: Visit, rows: int) -> tuple[slice, tuple[int, int]]:
-    """The rows to show, and the page's number among so many."""
-    pages, asked = max(-(-rows // _ROWS_A_PAGE), 1), visit.asked("page")
-    number = min(max(int(asked), 1), pages) if asked.isdecimal() and len(asked) < 9 else 1
-    return slice((number - 1) * _ROWS_A_PAGE, number * _ROWS_A_PAGE), (number, pages)
-
-
-def _label(project: Project, site: str) -> str:
-    return site_label(site, project.site_names.get(site))
-
-
-def _site(visit: Visit) -> str:
-    return visit.form.choice("site", [site.name for site in visit.desk.project().sites])
-
-
-def _close(visit: Visit) -> Done:
-    form, zone, site = visit.form, visit.desk.timezone(), _site(visit)
-    start, end = form.time("closed_from", zone), form.time("closed_until", zone, required=True)
-    form.check()
-    assert end
-    was = next(each.closed_until for each in visit.desk.project().sites if each.name == site)
-    replaced = [f"This replaces a closure until {issue_time(was, zone)}."] if was else []
-    edit.close_site(visit.desk.folder, site, start, end)
-    since = f" from {issue_time(start, zone)}" if start else ""
-    label = _label(visit.desk.project(), site)
-    return Done(f"{label} is closed{since} until {issue_time(end, zone)}", "/stock", replaced)
-
-
-def _reopen(visit: Visit) -> Done:
-    site = _site(visit)
-    visit.form.check()
-    _refuse_unless_seen(
-        visit, [e.closed_until for e in visit.desk.project().sites if e.name == site]
-    )
-    edit.close_site(visit.desk.folder, site, None, None)
-    return Done(f"Took back the closure of {_label(visit.desk.project(), site)}", "/stock")
-
-
-def _need(visit: Visit) -> Done:
-    form, zone, book, site = visit.form, visit.desk.timezone(), visit.desk.book(), _site(visit)
-    product, units = form.choice("product", book.products), form.units("quantity")
-    due, reported = form.time("needed_by", zone), form.time("reported_on", zone, required=True)
-    form.check()
-    replaced = [
-        f"This replaces a report of {shown(e)}." for e in _needed(book.project, site, product)
-    ]
-    edit.report_need(visit.desk.folder, Need(site, product, units, due, reported))
-    what = f"{_label(book.project, site)} needs {units:,} of {book.products[product].called}"
-    return Done(what + (f" by {issue_time(due, zone)}" if due else ""), "/stock", replaced)
-
-
-def _no_need(visit: Visit) -> Done:
-    site, product = visit.form.text("site"), visit.form.text("product")
-    _refuse_unless_seen(visit, _needed(visit.desk.project(), site, product))
-    edit.withdraw_need(visit.desk.folder, site, product)
-    return Done(
-        f"Took back the need of {product} at {_label(visit.desk.project(), site)}", "/stock"
-    )
-
-
-def _count(visit: Visit) -> Done:
-    form, book, site = visit.form, visit.desk.book(), _site(visit)
-    product, units = form.choice("product", book.products), form.units("on_hand")
-    time = form.time("counted_on", visit.desk.timezone(), required=True)
-    form.check()
-    edit.enter_count(visit.desk.folder, Stock(product, site, units, time), visit.desk.now())
-    name = book.products[product].called
-    return Done(f"{_label(book.project, site)} has counted {units:,} of {name}", "/stock")
-
-
-def _needed(project: Project, site: str, product: str) -> list[float]:
-    return [each.quantity for each in project.needs if (each.site, each.product) == (site, product)]
-
-
-def _refuse_unless_seen(visit: Visit, current: Sequence[object]) -> None:
-    if any(current) and visit.form.text("seen") not in map(str, current):
-        raise InputError("Somebody has changed that since you opened this page. Look at it again.")
 
 
 def _save_rows(editable: Editable, visit: Visit) -> Done:
