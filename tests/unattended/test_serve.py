@@ -223,5 +223,5 @@ def test_it_restarts_behind_a_password_and_kill_9_leaves_no_process(served, nhc)
         assert datetime.fromisoformat(again.runs(POLL, "COMPLETED")[0]["start_time"]) > since
         assert requests.get(again.pages, timeout=30).status_code == 401
         today = requests.get(again.pages, auth=("planner", "secret"), timeout=30)
-        assert "NHC is being watched" in today.text
+        assert "The polls are paused" in today.text  # As the first `serve` left them.
         assert again.stop(signal.SIGKILL) == []
