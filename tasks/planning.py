@@ -119,10 +119,8 @@ def publish_orders(project: Project, result: PlanResult, plan_id: str) -> None:
     answer = orders_markdown(result, project.name, page, None if page else accept_link(plan_id))
     with turn_to_publish(project.folder, plan_id) as outdated:
         publish(create_markdown_artifact, answer, key="monthly-orders", outdated=outdated)
-        key, brief = (
-            "recommended-orders",
-            orders_in_brief(result, project.name, page or run_link(flow_run.id)),
-        )
+        key = "recommended-orders"
+        brief = orders_in_brief(result, project.name, page or run_link(flow_run.id))
         publish(create_table_artifact, rows, key=key, description=brief, outdated=outdated)
     log.info("Published the orders")
 

@@ -6,6 +6,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 PHONE, DESKTOP = 390, 1280
+# No name resolves, so that the browser's own background traffic goes nowhere either.
+ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
 
 @pytest.fixture(scope="module")
@@ -14,9 +16,7 @@ def chromium():
     if path is None:
         pytest.skip("needs chromium on PATH")
     with sync_playwright() as playwright:
-        # No name resolves, so that the browser's own background traffic goes nowhere either.
-        only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
-        browser = playwright.chromium.launch(executable_path=path, args=[only_loopback])
+        browser = playwright.chromium.launch(executable_path=path, args=[ONLY_LOOPBACK])
         yield browser
         browser.close()
 

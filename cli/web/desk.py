@@ -52,6 +52,10 @@ class Desk:
     def now(self) -> datetime:
         return self.stopped_clock or datetime.now(UTC)
 
+    def as_of(self) -> dict[str, str]:
+        """The parameter that makes a flow plan by the stopped clock, if there is one."""
+        return {"as_of": str(self.stopped_clock.date())} if self.stopped_clock else {}
+
     def project(self) -> Project:
         """Raises InputError while its files are faulty."""
         with self._reading:
@@ -85,6 +89,10 @@ class Desk:
     def storms(self) -> list[Summary]:
         return storms_in_view(self.history().summaries, self.now())
 
+    def in_force(self) -> list[Summary]:
+        """The newest advice of each storm in view, and then the newest plan."""
+        return list(filter(None, [*self.storms(), self.newest(None)]))
+
     def result(self, summary: Summary) -> PlanResult | AdviceResult:
         key = summary.id, summary.made_at
         whole = self.remember(
@@ -112,7 +120,7 @@ class Desk:
     def outdated(self) -> list[Summary]:
         """The plan and the advice in force that were made from other files than today's."""
         found = []
-        for summary in filter(None, [*self.storms(), self.newest(None)]):
+        for summary in self.in_force():
             with suppress(StormstockError):
                 result, changed = self.result(summary), changed_since(self.book(), summary)
                 if changed and (isinstance(result, PlanResult) or needs_attention(result, changed)):

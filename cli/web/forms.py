@@ -9,13 +9,12 @@ from zoneinfo import ZoneInfo
 
 from starlette.datastructures import FormData, UploadFile
 
+from cli.arguments import FIRST_YEAR, LAST_YEAR
 from stormstock.clock import midnight
 from stormstock.errors import FieldError
 from stormstock.inputs.findings import quote
 from stormstock.inputs.tables import cells
 from stormstock.jobs.accept import MOST_UNITS
-
-_YEARS = range(1960, 2201)
 
 
 @dataclass
@@ -78,7 +77,7 @@ class Form:
         try:
             if text or required:
                 local = datetime.fromisoformat(text).replace(tzinfo=ZoneInfo(timezone))
-                if local.year in _YEARS:
+                if FIRST_YEAR <= local.year <= LAST_YEAR:
                     is_date = len(text) <= len(str(date.max))
                     return midnight(local.date()) if is_date else local.astimezone(UTC)
                 self.faults[name] = "Check the year."

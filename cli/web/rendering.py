@@ -16,7 +16,7 @@ from stormstock.reports.storm.winds_words import day_and_minute, issue_time
 from stormstock.reports.tables import Cell
 from stormstock.results.alerts import GRAVE, REMARKS, Alert
 from stormstock.storage.uploads import SUFFIXES
-from stormstock.text import counted, listed, site_label
+from stormstock.text import counted, listed
 
 # Results are written once, for the terminal too. Here their commands become what to click.
 _WITHOUT_COMMANDS = {
@@ -147,7 +147,7 @@ def categories_to_choose(project: Project) -> list[tuple[str, str]]:
 
 
 def sites_to_choose(project: Project) -> list[tuple[str, str]]:
-    named = ((site.name, site_label(site.name, site.label)) for site in project.sites)
+    named = ((site.name, project.site_label(site.name)) for site in project.sites)
     return sorted(named, key=lambda each: each[1].casefold())
 
 

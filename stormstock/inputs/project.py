@@ -79,17 +79,13 @@ class Project:
         """The messages of the alerts."""
         return tuple(alert.message for alert in self.alerts)
 
-    @property
+    @cached_property
     def site_names(self) -> dict[str, str]:
         """The `label` of each site that has one."""
         return {site.name: site.label for site in self.sites if site.label}
 
     def site_label(self, site: str) -> str:
-        return site_label(site, self._labels.get(site))
-
-    @cached_property
-    def _labels(self) -> dict[str, str]:
-        return self.site_names
+        return site_label(site, self.site_names.get(site))
 
     @property
     def site_addresses(self) -> dict[str, str]:

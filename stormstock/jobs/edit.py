@@ -48,18 +48,15 @@ def close_site(folder: Path, site: str, start: datetime | None, end: datetime | 
         raise FieldError({"closed_until": "It must reopen after it shuts. Give your best guess."})
 
     def draft() -> Draft:
-        table, times = (
-            TableFile.of(folder, SITE_DETAILS),
-            {"closed_from": start, "closed_until": end},
-        )
+        table = TableFile.of(folder, SITE_DETAILS)
+        times = {"closed_from": start, "closed_until": end}
         rows = [n for n, row in table.values().items() if _is(row, site=site)]
         if not (rows or end):
             return {}
         return table.edited(dict.fromkeys(rows, times), [] if rows else [{"site": site, **times}])
 
     _change(folder, draft)
-    own = next(each for each in current_project(folder).sites if each.name == site)
-    if not end and own.closed_until:
+    if not end and any(e.closed_until for e in current_project(folder).sites if e.name == site):
         raise InputError("This closure is in your list of sites. Upload one that is without it.")
 
 

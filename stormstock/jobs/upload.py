@@ -204,8 +204,9 @@ def _replacements(
     """The headings are written down as they were shown, so that no later guess reads others."""
     draft = {each.name_in_project: each.path.read_bytes() for each in exports}
     settings: dict[tuple[str, ...], str | None] = {}
+    columns = settings_of(folder).columns
     for each in exports:
-        old = settings_of(folder).columns.get(each.table, {})
+        old = columns.get(each.table, {})
         new = {c: h for c, h in each.headings.items() if heading_key(h) != heading_key(c)}
         changed = (c for c in old | new if old.get(c) != each.headings.get(c))
         settings |= {("columns", each.table, column): new.get(column) for column in changed}

@@ -10,7 +10,6 @@ from stormstock.inputs.project import Project
 from stormstock.reports.orders import SupplierOrder, by_supplier
 from stormstock.reports.workbook import COUNT, DECIMAL, Block, SheetColumn, SupplierSheet
 from stormstock.results.stock import AcceptedOrder
-from stormstock.text import site_label
 
 _PRODUCT = (SheetColumn("Product", 40),)
 _DESCRIBED_PRODUCT = (SheetColumn("Product", 24), SheetColumn("Description", 40))
@@ -44,8 +43,7 @@ def ship_to(site: str | None, project: Project) -> str:
     """A site with its address on a second line."""
     if site is None:
         return ""
-    name = site_label(site, project.site_names.get(site))
-    return "\n".join(filter(None, [name, project.site_addresses.get(site)]))
+    return "\n".join(filter(None, [project.site_label(site), project.site_addresses.get(site)]))
 
 
 def purchase_orders(

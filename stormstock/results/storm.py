@@ -21,6 +21,7 @@ from stormstock.results.base import (
     rounded,
 )
 from stormstock.results.stock import RestsOnStock
+from stormstock.text import called
 
 # NHC advises every six hours, so by now at least one newer advisory is out.
 OLD_AFTER = timedelta(hours=12)
@@ -225,6 +226,11 @@ class AdviceResult(WindsResult, RestsOnStock):
             if not each.origin:
                 found.setdefault(each.product, []).append(each)
         return found
+
+    @property
+    def product_names(self) -> dict[str, str]:
+        """What each product is called in words for people."""
+        return {each.product: called(each.product, each.description) for each in self.advice}
 
     @property
     def to_order(self) -> list[ProductAdvice]:

@@ -23,7 +23,7 @@ from stormstock.stock.storms import OtherStorm, Strike
 from stormstock.stock.usable import SiteStock
 from stormstock.storage.ledger import Recorded
 from stormstock.storage.summaries import Summary
-from stormstock.text import counted, day_and_month, listed, named_runs, site_label
+from stormstock.text import counted, day_and_month, listed, named_runs
 
 # An order can be typed only into these, so a change to another file does not answer a warning.
 _STOCK_TABLES = ("products", "stock", "open_orders")
@@ -397,5 +397,4 @@ def _amounts(units: Mapping[str, float]) -> str:
 
 
 def _named(sites: Sequence[str], project: Project, most: int = 4) -> str:
-    names = project.site_names
-    return listed([site_label(site, names.get(site)) for site in dict.fromkeys(sites)], most)
+    return listed([project.site_label(site) for site in dict.fromkeys(sites)], most)

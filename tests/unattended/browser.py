@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-_ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+from tests.browser import ONLY_LOOPBACK
 
 
 @contextmanager
@@ -21,7 +21,7 @@ def prefect_ui(link):
         return route.continue_() if urlsplit(route.request.url).netloc == server else route.abort()
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=[_ONLY_LOOPBACK])
+        browser = playwright.chromium.launch(executable_path=chromium, args=[ONLY_LOOPBACK])
         page = browser.new_page()
         page.route("**/*", admit)
         yield page

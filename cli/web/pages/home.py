@@ -59,7 +59,7 @@ def home(visit: Visiting) -> Response:
         project, age = desk.project(), desk.count_age()
     except StormstockError as fault:
         problems += str(fault).splitlines()
-    for summary in filter(None, [*desk.storms(), desk.newest(None)]):
+    for summary in desk.in_force():
         try:
             in_force.append(_in_force(desk, summary))
         except StormstockError as fault:

@@ -323,8 +323,7 @@ def _add(subject: Subject, visit: Visit) -> Done:
 
 
 def _plan(visit: Visit) -> Done:
-    clock = visit.desk.stopped_clock
-    return start_run(visit, "Asked for a new plan", PLAN, {"as_of": clock and str(clock.date())})
+    return start_run(visit, "Asked for a new plan", PLAN, visit.desk.as_of())
 
 
 def _advise(visit: Visit) -> Done:

@@ -98,7 +98,7 @@ def _what_if(visit: Visit) -> Done:
     form.check()
     if not changes:
         raise InputError("Fill in at least one figure to try.")
-    parameters = {"changes": list(changes.values()), **_as_of(visit)}
+    parameters = {"changes": list(changes.values()), **visit.desk.as_of()}
     return start_run(
         visit, f"Started a what-if: {', '.join(changes.values())}", WHAT_IF, parameters
     )
@@ -115,9 +115,4 @@ def _drill(visit: Visit) -> Done:
         form.faults["at"] = "Only one storm can be moved. Leave a whole season where it went."
     form.check()
     parameters = {"storm": None if season else storm, "season": season, "at": at or None}
-    return start_run(visit, f"Started a drill of {storm}", DRILL, parameters | _as_of(visit))
-
-
-def _as_of(visit: Visit) -> dict[str, Any]:
-    clock = visit.desk.stopped_clock
-    return {"as_of": str(clock.date())} if clock else {}
+    return start_run(visit, f"Started a drill of {storm}", DRILL, parameters | visit.desk.as_of())

@@ -17,7 +17,7 @@ from stormstock.inputs.sites import checked_zip
 from stormstock.jobs.upload import Reading, preview, readings_of, use
 from stormstock.onboarding.exports import Export
 from stormstock.storage.uploads import Choices, Upload, safe_name
-from stormstock.text import listed, site_label
+from stormstock.text import listed
 from tasks.runs import PLAN
 
 router = APIRouter()
@@ -67,7 +67,6 @@ def look_over(visit: Visiting, upload_id: UUID) -> Response:
             raise HTTPException(404, "These files have been put in use already, or discarded.")
         return RedirectResponse("/uploads", 303)
     shown = preview(upload, visit.desk.now())
-    names = shown.project.site_names if shown.project else {}
     return visit.page(
         "upload.html",
         preview=shown,
@@ -79,7 +78,6 @@ def look_over(visit: Visiting, upload_id: UUID) -> Response:
         without_storm_demand=lambda project: [
             each.called for each in project.products if not project.surge_of(each)
         ],
-        site_label=lambda site: site_label(site, names.get(site)),
         done=None,
     )
 

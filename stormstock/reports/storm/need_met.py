@@ -8,7 +8,7 @@ from stormstock.inputs.records import Need
 from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult
-from stormstock.text import called, counted, listed
+from stormstock.text import counted, listed
 
 TITLE = "Share of need met"
 _NOTE = (
@@ -41,7 +41,7 @@ def need_grid(result: AdviceResult, most_products: int) -> Grid:
         (result.site_label(site), [own.get(name, 1.0) for name in shown])
         for site, own in sites.items()
     ]
-    names = {each.product: called(each.product, each.description) for each in result.advice}
+    names = result.product_names
     return Grid([names.get(each, each) for each in shown], rows, notes)
 
 
@@ -59,7 +59,7 @@ def need_table(result: AdviceResult) -> Table:
 
 def towards_needs(needs: Sequence[Need], result: AdviceResult) -> list[str]:
     """For each need that was reported by then, what is to be sent there, and when it comes."""
-    names = {each.product: called(each.product, each.description) for each in result.advice}
+    names = result.product_names
     coming = defaultdict(list)
     for each in sorted((*result.shipments, *result.later_shipments), key=lambda e: e.arrives):
         arrives = day_and_hour(each.arrives, result.timezone)

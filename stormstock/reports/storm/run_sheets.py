@@ -10,7 +10,7 @@ from stormstock.reports.storm.load_lists import accept_command, load_caution, lo
 from stormstock.reports.storm.loads import Load, Stop, loads
 from stormstock.reports.storm.winds_words import day_and_minute, heading
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
-from stormstock.text import called, counted
+from stormstock.text import counted
 
 LOADING = "Load in this order, the last stop first"
 SAFETY = (
@@ -77,7 +77,7 @@ def _page(result: AdviceResult, sheets: Sequence[RunSheet], if_none: str) -> str
 
 def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
     products = {advice.product: advice for advice in result.advice}
-    names = {each.product: called(each.product, each.description) for each in result.advice}
+    names = result.product_names
     addresses = project.site_addresses
 
     def stop_of(number: int, stop: Stop) -> SheetStop:
