@@ -15,8 +15,8 @@ from stormstock.errors import DataError, InputError, StormstockError
 from stormstock.files import write_whole
 from stormstock.history.refresh import sources_for
 from stormstock.inputs.settings import ForecastSettings
-from stormstock.noaa.advisory_lines import plain_text
 from stormstock.noaa.archive import SECONDS_BETWEEN_PAGES, ArchiveReader
+from stormstock.noaa.bulletin import plain_text
 from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import FIRST_SEASON, archive_url
 from stormstock.noaa.sources import fetch

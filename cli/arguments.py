@@ -59,7 +59,8 @@ def build_parser() -> ArgumentParser:
         nargs="+",
         type=Path,
         help="one storm's NHC Forecast/Advisories: files, folders, a name like al092022-014, or "
-        "the id of a storm that the project has kept, like al092022",
+        "the id of a storm that the project has kept, like al092022. "
+        "A Public Advisory may be among them",
     )
     advise.add_argument(
         "--as-of",
@@ -73,6 +74,16 @@ def build_parser() -> ArgumentParser:
         help="order and send at the time of the advice, though it is none of your decision_times",
     )
     _add_dry_run(advise)
+
+    outlook = command("outlook", "Warn of storms that may form, and how ready the stock is.")
+    outlook.add_argument(
+        "paths",
+        metavar="FILE",
+        nargs="*",
+        type=Path,
+        help="NHC's Tropical Weather Outlook, and its map as KMZ or zipped shapefiles (default: "
+        "the latest)",
+    )
 
     _add_accept(
         command("accept", "Record the latest recommended orders, or change a recorded one.")

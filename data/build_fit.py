@@ -13,6 +13,7 @@ from scipy.ndimage import uniform_filter
 from wind_fitting import fit_winds, forecast_errors
 
 from stormstock.hazard.coast import load_coast
+from stormstock.hazard.formation import Formations
 from stormstock.hazard.season.catalogue import build_catalogue
 from stormstock.hazard.season.history import known_on
 from stormstock.hazard.wind.intensity import fit_intensity
@@ -78,6 +79,7 @@ def main() -> None:
     write_land_mask()
     catalogue = build_catalogue(history, bundle.land_mask())
     bundle.write_catalogue(bundle.FOLDER / "footprints.npz", catalogue)
+    bundle.write_formations(bundle.FOLDER / "formations.npz", Formations.of(history.fixes))
     write_storm_fits(history.fixes, arguments.archive, arguments.as_of)
 
 

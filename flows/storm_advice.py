@@ -11,6 +11,7 @@ from stormstock.errors import StormstockError
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.project import Project
+from stormstock.jobs.advise import with_public
 from stormstock.monitoring.follow_up import FollowUp, unpublished_advice, with_missed_reviews
 from stormstock.monitoring.owed import Job, job_for
 from stormstock.noaa.advisory import Advisory
@@ -20,6 +21,7 @@ from stormstock.results.storm import AdviceResult
 from stormstock.stock.storm_past import StormPast
 from stormstock.storage.given import read_given
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.public import PublicFound
 from tasks.advice import (
     describe_advice,
     draw_map,
@@ -30,6 +32,7 @@ from tasks.advice import (
     publish_advice,
     publish_moves,
     read_advisories,
+    read_warnings,
     simulate_ensemble,
     store_advice,
     write_reports,
@@ -47,7 +50,7 @@ def _subject() -> str:
     paths = [Path(path) for path in (given["advisory"], *(given.get("past") or ()))]
     try:
         as_of = read_as_of(given["as_of"]) if given.get("as_of") else None
-        advisory = read_given(Path(given["project"]), paths, None, as_of)[0][-1]
+        advisory = read_given(Path(given["project"]), paths, None, as_of).advisories[-1]
     except StormstockError:  # It is yet to be fetched, or the run's own task reports the fault.
         return "-at-".join(filter(None, [paths[0].stem, given.get("as_of")]))
     return _name_for(advisory, as_of)
@@ -72,7 +75,8 @@ def storm_advice(
     """Say whether to order now or wait, on the latest advisory in `advisory` and `past`.
 
     Each is the path of a file or a folder, a name in NHC's archive such as al092022-014, or the id
-    of a storm that the project has kept. `as_of` is a later time to advise at, or "now".
+    of a storm that the project has kept. A Public Advisory among them gives NHC's warnings, and is
+    otherwise fetched. `as_of` is a later time to advise at, or "now".
     With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
@@ -86,18 +90,19 @@ def storm_advice(
     time = job.as_of if job else time
 
     downloader = None if offline else downloader_for(mirror)
-    given, skipped = read_advisories(business.folder, [advisory, *(past or ())], downloader, time)
-    history, storm = gather_past(business, given, downloader, time), given[-1]
+    given = read_advisories(business.folder, [advisory, *(past or ())], downloader, time)
+    history, storm = gather_past(business, given.advisories, downloader, time), given.advisories[-1]
 
     winds = simulate_ensemble(business, storm)
+    public = read_warnings(business.folder, given, history.now, downloader)
     if not (job and (result := unpublished_advice(business, job))):
         # The reviews that follow keep to the usual times, so only the decision sees this one.
         acting = business.acting_at(history.now) if act_now else business
         stock = estimate_stock(acting, history, winds)
         decision = order_or_wait(stock, storm, winds)
-        result = describe_advice(acting, storm, winds, stock, decision, skipped)
-        result = with_missed_reviews(result, job)
-    return _store_and_publish(business, history, winds, result, job)
+        result = describe_advice(acting, storm, winds, stock, decision, given.alerts)
+        result = with_missed_reviews(with_public(result, public), job)
+    return _store_and_publish(business, history, winds, result, public, job)
 
 
 def _store_and_publish(
@@ -105,6 +110,7 @@ def _store_and_publish(
     history: StormPast,
     winds: SiteWinds,
     result: AdviceResult,
+    public: PublicFound,
     job: Job | None = None,
 ) -> Json:
     """`job` is what was owed, if the watcher started the run."""
@@ -122,14 +128,18 @@ def _store_and_publish(
             if business.by_site:
                 publish_moves(business.folder, result)
         # Only now, since the watcher takes a kept advisory for one whose advice was delivered.
-        keep_advisories(business.folder, history)
+        keep_advisories(business.folder, history, public)
         follow_up.end()
     files = [str(path) for path in saved]
     return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()
 
 
 def flow_to_publish(
-    business: Project, history: StormPast, winds: SiteWinds, result: AdviceResult
+    business: Project,
+    history: StormPast,
+    winds: SiteWinds,
+    result: AdviceResult,
+    public: PublicFound,
 ) -> Flow[..., Json]:
     """The end of the same run, for advice that `stormstock advise` has worked out already.
 
@@ -139,6 +149,6 @@ def flow_to_publish(
 
     @flow(name=ADVICE, flow_run_name=run_name(name), on_running=[show_alive])
     def publish(project: str) -> Json:
-        return _store_and_publish(business, history, winds, result)
+        return _store_and_publish(business, history, winds, result, public)
 
     return publish

@@ -1,4 +1,4 @@
-"""One poll of NHC's feed, and advice on whatever is new or due for review."""
+"""One poll of NHC's feed, advice on whatever is new or due for review, and then the outlook."""
 
 from contextlib import suppress
 from pathlib import Path
@@ -9,15 +9,18 @@ from prefect import State, flow
 from prefect.runtime import flow_run
 
 from stormstock.errors import DataError, StormstockError, UnsavedError
+from stormstock.inputs.folders import is_project
 from stormstock.monitoring.owed import advice_owed
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Json, distinct_alerts
 from stormstock.results.storm import AdviceResult, NewAdvisory, PollResult
+from tasks.outlook import read_outlook
 from tasks.runs import ADVICE, run_name, show_alive
 from tasks.watching import (
     check_nothing,
     heartbeat,
     poll_nhc,
+    read_warnings,
     sister_deployments,
     start_runs,
     tidy_up,
@@ -30,12 +33,19 @@ def _subject() -> str:
 
 @flow(name="watch-advisories", flow_run_name=run_name(_subject), on_running=[show_alive])
 def watch_advisories(project: str, mirror: str | None = None, offline: bool = False) -> Json:
-    """Keep each new forecast advisory, and start a storm-advice run for it and each review."""
+    """Keep each new forecast advisory, and start a storm-advice run for it and each review.
+
+    Then read the Tropical Weather Outlook, for storms that have not yet formed.
+    """
     folder, deployments = Path(project), sister_deployments()
     poll = check_nothing() if offline else poll_nhc(folder, mirror)
 
     start_runs(folder, deployments)
+    # Neither the warnings nor the outlook may hold up advice, so they wait until it has started.
+    alerts = poll.alerts + (() if offline else read_warnings(folder, mirror))
     runs = [] if ADVICE in deployments else _advise_here(folder, mirror, offline)
+    if not offline and is_project(folder):
+        alerts += read_outlook(folder, mirror)
     tidy_up(folder, deployments)
     new = tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new)
     advised = _advice_of(runs, new)
@@ -43,7 +53,6 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     # Last, since what is owed from earlier polls does not need NHC.
     if poll.failure and not advised:
         raise DataError(poll.failure)
-    alerts = poll.alerts
     if poll.failure:
         alerts += (Alert("poll_failed", poll.failure),)
     elif not offline:

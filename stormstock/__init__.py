@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from stormstock.jobs.winds import wind_probabilities
     from stormstock.noaa.advisory_text import read_advisory
     from stormstock.noaa.hurdat2 import read_hurdat2
+    from stormstock.noaa.public_advisory import read_public_advisory
     from stormstock.policies.monthly.solve_orders import solve_orders
     from stormstock.policies.storm.mixture import mixture_order
     from stormstock.scenarios.reduction import reduce_scenarios
@@ -32,6 +33,7 @@ __all__ = [
     "mixture_order",
     "read_advisory",
     "read_hurdat2",
+    "read_public_advisory",
     "reduce_scenarios",
     "solve_orders",
     "wind_probabilities",
@@ -48,6 +50,7 @@ _MODULES = {
     "mixture_order": "policies.storm.mixture",
     "read_advisory": "noaa.advisory_text",
     "read_hurdat2": "noaa.hurdat2",
+    "read_public_advisory": "noaa.public_advisory",
     "reduce_scenarios": "scenarios.reduction",
     "solve_orders": "policies.monthly.solve_orders",
     "wind_probabilities": "jobs.winds",

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import date, timedelta
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:
@@ -37,6 +37,15 @@ def site_label(site: str, name: str | None = None) -> str:
 
 def day_and_month(day: date) -> str:
     return f"{day.day} {day:%B}"
+
+
+def age_in_words(age: timedelta) -> str:
+    """As in "15 hours" and "3 days"."""
+    return (
+        counted(age.days, "day")
+        if age.days > 1
+        else counted(round(age / timedelta(hours=1)), "hour")
+    )
 
 
 def counted(count: float, noun: str) -> str:

@@ -20,13 +20,13 @@ from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
 from stormstock.reports.storm.page import map_path, save_reports
 from stormstock.reports.storm.winds_words import heading
-from stormstock.results.alerts import Alert
 from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.stock.account import StormStock
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
 from stormstock.storage import results
-from stormstock.storage.given import read_given
+from stormstock.storage.given import Given, read_given
 from stormstock.storage.inbox import Inbox
+from stormstock.storage.public import PublicFound, keep_public
 from stormstock.text import in_markdown
 from tasks.artifacts import publish, turn_to_publish
 from tasks.links import accept_link, result_link
@@ -39,11 +39,22 @@ log = logging.getLogger("stormstock")
 @step("read-advisory")
 def read_advisories(
     folder: Path, paths: Sequence[str], downloader: Downloader | None, as_of: datetime | None
-) -> tuple[tuple[Advisory, ...], list[Alert]]:
-    """Read a storm's Forecast/Advisories, saved as text or as NHC's web pages."""
-    given, skipped = read_given(folder, [Path(path) for path in paths], downloader, as_of)
-    log.info("Advising on %s %s, advisory %s", given[-1].kind, given[-1].name, given[-1].number)
-    return given, skipped
+) -> Given:
+    """Read a storm's advisories, saved as text or as NHC's web pages."""
+    given = read_given(folder, [Path(path) for path in paths], downloader, as_of)
+    latest = given.advisories[-1]
+    log.info("Advising on %s %s, advisory %s", latest.kind, latest.name, latest.number)
+    return given
+
+
+@step("read-warnings")
+def read_warnings(
+    folder: Path, given: Given, time: datetime, downloader: Downloader | None
+) -> PublicFound:
+    """Find NHC's own watches and warnings. If they cannot be had at once, the advice says so."""
+    found = given.public(folder, time, downloader)
+    log.info("Public Advisory: %s", found.official.advisory if found.official else "none")
+    return found
 
 
 @step("gather-past")
@@ -62,10 +73,12 @@ def gather_past(
 
 
 @publishing_step("keep-advisories")
-def keep_advisories(folder: Path, past: StormPast) -> None:
+def keep_advisories(folder: Path, past: StormPast, public: PublicFound) -> None:
     """Keep the texts as the past of later advisories. The watcher will not advise on them."""
     inbox = Inbox(folder)
     kept = [inbox.keep(advisory, as_past=True) for advisory in past.advisories]
+    if public.advisory:
+        keep_public(folder, public.advisory)
     log.info("Advisories newly kept: %s", len(kept) - kept.count(None))
 
 

@@ -13,7 +13,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Crashed
 
 from stormstock.monitoring import liveness
-from tasks.runs import FAILED, PLAN, POLL, find_runs
+from tasks.runs import FAILED, OUTLOOK, PLAN, POLL, find_runs
 
 log = logging.getLogger("stormstock")
 
@@ -65,9 +65,14 @@ def drop_missed(client: SyncPrefectClient, deployments: Mapping[str, UUID]) -> N
 
 
 def prune_polls(client: SyncPrefectClient, polls: UUID) -> None:
-    """There are 288 polls a day. What they found is in the runs that they started."""
-    _delete(client, find_runs(client, "COMPLETED", "CANCELLED", deployment=polls)[POLLS_KEPT:])
-    _delete(client, find_runs(client, *FAILED, deployment=polls)[FAILED_POLLS_KEPT:])
+    """There are 288 polls a day. What they found is in the runs that they started.
+
+    The one that published the latest outlook stays, since that artifact belongs to it.
+    """
+    old = find_runs(client, "COMPLETED", "CANCELLED", deployment=polls)[POLLS_KEPT:]
+    old += find_runs(client, *FAILED, deployment=polls)[FAILED_POLLS_KEPT:]
+    kept = [run.id for run in find_runs(client, deployment=polls, tags={"all_": [OUTLOOK]}, most=1)]
+    _delete(client, [run for run in old if run.id not in kept])
 
 
 def lasting_failure(client: SyncPrefectClient, deployment: UUID) -> str | None:

@@ -32,6 +32,11 @@ def run_link(run_id: object) -> str | None:
     return f"{ui}/runs/flow-run/{run_id}" if ui and run_id else None
 
 
+def artifact_link(key: str) -> str | None:
+    ui = _ui_url()
+    return f"{ui}/artifacts/key/{key}" if ui else None
+
+
 def links_for(result_id: str) -> tuple[str | None, str | None]:
     """Where to read a result, and where to record its orders if that is somewhere else."""
     if page := result_link(result_id):

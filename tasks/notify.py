@@ -22,9 +22,11 @@ from stormstock.inputs.settings import business_name
 from stormstock.monitoring.notices import Known, Message, News, failure_news, plain, plan_news
 from stormstock.monitoring.outbox import Outbox
 from stormstock.results.base import Json
+from stormstock.results.outlook import OutlookResult
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
-from tasks.links import links_for, page_link
+from tasks.links import artifact_link, links_for, page_link
+from tasks.runs import OUTLOOK, business_tag
 
 if TYPE_CHECKING:
     from stormstock.noaa.advisory import Advisory
@@ -76,6 +78,15 @@ def announce_plan(
     link, accept_link = links_for(plan_id)
     decide = partial(plan_news, result, link, accept_link=accept_link)
     _announce(folder, "plan", partial(_with_workbook, decide, saved))
+
+
+@_never_failing()
+def announce_outlook(folder: Path, result: OutlookResult) -> None:
+    """Tell of a disturbance that has begun to matter, or has clearly risen."""
+    from stormstock.monitoring.notices_outlook import outlook_news
+
+    link = page_link("outlook") or artifact_link(f"{OUTLOOK}-{business_tag(folder)}")
+    _announce(folder, "outlook", partial(outlook_news, result, link))
 
 
 def _with_workbook(decide: Callable[[Known], News], saved: Sequence[Path], known: Known) -> News:

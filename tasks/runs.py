@@ -20,6 +20,8 @@ from stormstock.monitoring import liveness
 
 POLL, ADVICE, PLAN = "watch-advisories", "storm-advice", "monthly-plan"
 ACCEPT, WHAT_IF, DRILL = "accept-orders", "what-if", "drill"
+OUTLOOK = "tropical-outlook"
+"""The outlook's artifact, and the tag of each poll that publishes it."""
 FAILED = ("FAILED", "CRASHED")
 CANCELLED = ("CANCELLING", "CANCELLED")
 # What Prefect's runner says of the runs that it cancels itself, as when `serve` is stopped.
@@ -55,9 +57,13 @@ def show_alive(flow: object, flow_run: FlowRun, state: object) -> None:
     if (folder := Path(flow_run.parameters["project"])).is_dir():
         with suppress(OSError):  # The run itself reports a disk that is full or read-only.
             liveness.claim(folder, str(flow_run.id))
-        if (tag := business_tag(folder)) not in flow_run.tags:
-            with get_client(sync_client=True) as client:
-                client.update_flow_run(flow_run.id, tags=[*flow_run.tags, tag])
+        add_tag(flow_run.id, business_tag(folder))
+
+
+def add_tag(run_id: UUID, tag: str) -> None:
+    with get_client(sync_client=True) as client:
+        if tag not in (tags := client.read_flow_run(run_id).tags):
+            client.update_flow_run(run_id, tags=[*tags, tag])
 
 
 def was_called_off(run: FlowRun) -> bool:

@@ -13,6 +13,7 @@ from stormstock.files import PENDING, naming_the_file
 from stormstock.inputs.folders import is_project
 from stormstock.monitoring.heartbeat import send_heartbeat
 from stormstock.monitoring.polling import Poll, poll
+from stormstock.monitoring.warnings_watch import keep_warnings
 from stormstock.noaa.download import downloader_for
 from stormstock.results.alerts import Alert
 from tasks import dispatch, housekeeping, notify
@@ -31,6 +32,16 @@ def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     for alert in found.alerts:
         log.warning(alert.message)
     return found
+
+
+@task(name="read-warnings")
+@naming_the_file()
+def read_warnings(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
+    """Keep each storm's Public Advisory, and put its warnings on sheets that are already made."""
+    alerts = tuple(keep_warnings(folder, downloader_for(mirror)))
+    for alert in alerts:
+        log.warning(alert.message)
+    return alerts
 
 
 def check_nothing() -> Poll:

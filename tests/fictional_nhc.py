@@ -8,9 +8,11 @@ with serve(folder) as server:
 
 import json
 import re
+from datetime import UTC, datetime
 from pathlib import Path
 
 from fictional_advisories import as_page
+from fictional_bulletins import outlook_kmz, outlook_text, public_text
 
 from stormstock.files import write_whole
 
@@ -27,9 +29,28 @@ class Nhc:
         self._unposted = {}
         self._garbled = False
         self._write_feed()
+        self.issue_outlook(issued=datetime.now(UTC))
+
+    def issue_outlook(self, *waves, issued, drawn=True):
+        """Publish an outlook and, if it is `drawn`, its map."""
+        page = as_page(outlook_text(*waves, issued=issued))
+        write_whole(self.site / "text/MIATWOAT.shtml", page.encode())
+        if drawn:
+            write_whole(self.site / "xgtwo/gtwo_atl.kmz", outlook_kmz(*waves, issued=issued))
+
+    def issue_public(self, text):
+        """Publish a Public Advisory, on its storm's page and in the archive."""
+        storm, number = _storm_and_number(text.upper())
+        kind = "public_a" if "Intermediate" in text else "public"
+        archived = f"archive/{storm[4:]}/{storm[:4]}/{storm}.{kind}.{number}.shtml"
+        for path in (archived, f"text/MIATCP{self._bin_for(storm)}.shtml"):
+            write_whole(self.site / path, as_page(text).encode())
 
     def issue(self, text, *, lag=False):
-        """Publish an advisory. With `lag`, its page and the archive wait for `catch_up`."""
+        """Publish an advisory, and a Public Advisory with no warnings.
+
+        With `lag`, the advisory's page and the archive wait for `catch_up`.
+        """
         storm, number = _storm_and_number(text)
         bin_name = self._bin_for(storm)
         page = f"text/MIATCM{bin_name}.shtml"
@@ -43,6 +64,9 @@ class Nhc:
             "publicAdvisory": {"advNum": number},
             "forecastAdvisory": {"advNum": number, "url": f"https://{HOST}/{page}"},
         }
+        if time := re.search(r"\d{4} UTC \w{3} \w{3} \d\d \d{4}", text):
+            issued = datetime.strptime(f"{time[0]} Z", "%H%M UTC %a %b %d %Y %z")
+            self.issue_public(public_text(storm, str(int(number)), issued, {}, {}))
         self._write_feed()
 
     def issue_intermediate(self, storm):

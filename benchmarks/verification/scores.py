@@ -18,16 +18,16 @@ def wind_scores(rows: pl.DataFrame) -> pl.DataFrame:
             {
                 "kt": kt,
                 "Hits": round(part["hit"].sum()),
-                "Chances ÷ hits": _ratio(storms["stormstock", "hit"]),
-                "NHC's chances ÷ hits": _ratio(storms["nhc", "hit"]),
+                "Chances ÷ hits": ratio(storms["stormstock", "hit"]),
+                "NHC's chances ÷ hits": ratio(storms["nhc", "hit"]),
                 "Brier": f"{storms['stormstock_error'].sum() / part.height:.5f}",
-                "Brier ÷ NHC's": _ratio(storms["stormstock_error", "nhc_error"]),
+                "Brier ÷ NHC's": ratio(storms["stormstock_error", "nhc_error"]),
             }
         )
     return pl.DataFrame(scores)
 
 
-def _ratio(storms: pl.DataFrame) -> str:
+def ratio(storms: pl.DataFrame) -> str:
     """One column's total over the other's, with its 90% interval.
 
     One storm's advisories and places err together, so whole storms are resampled.

@@ -1,7 +1,6 @@
 """stormstock advise PATH..."""
 
 from argparse import Namespace
-from collections.abc import Sequence
 
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table
@@ -15,12 +14,13 @@ from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.storm.advice_words import headline
 from stormstock.reports.storm.load_lists import load_lists, run_table
 from stormstock.reports.storm.need_met import need_table
-from stormstock.reports.storm.tables import hold_table, order_tables, outlook_tables
+from stormstock.reports.storm.official import official_tables, warning_lines
+from stormstock.reports.storm.tables import expectation_tables, hold_table, order_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
-from stormstock.results.alerts import Alert
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.storm_past import StormPast, fetch_past, held_past
-from stormstock.storage.given import read_given
+from stormstock.storage.given import Given, read_given
+from stormstock.storage.public import PublicFound
 from stormstock.storage.results import kept_in
 
 _ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN, _RECORDED_SHOWN = 50, 10, 20, 10
@@ -31,12 +31,12 @@ def run(arguments: Namespace) -> AdviceResult:
     project = load_project(arguments.project)
     paths = [path.expanduser().absolute() for path in arguments.paths]
     downloader = None if arguments.offline else downloader_for(arguments.mirror)
-    given, skipped = read_given(project.folder, paths, downloader, arguments.as_of)
-    held = held_past(project, given).at(arguments.as_of)
+    given = read_given(project.folder, paths, downloader, arguments.as_of)
+    held = held_past(project, given.advisories).at(arguments.as_of)
     acting = project.acting_at(held.now) if arguments.act_now else project
     screen = arguments.screen
     if arguments.dry_run:
-        return _work_out(acting, held, skipped, downloader, process_pool)[-1]
+        return _work_out(acting, held, given, downloader, process_pool)[2]
     with Session(project.folder) as prefect, screen.showing_unsaved(show_answer):
         if prefect.has_running_server:
             first, *others = map(str, paths)
@@ -51,10 +51,10 @@ def run(arguments: Namespace) -> AdviceResult:
             )
         else:  # A server takes many seconds to start, and the answer does not wait for it.
             executor = prefect.executor(project.settings.compute)
-            past, winds, result = _work_out(acting, held, skipped, downloader, executor)
+            past, winds, result, public = _work_out(acting, held, given, downloader, executor)
             screen.preview(show_answer, result)
             screen.say_saving()
-            document = prefect.publish("storm_advice", project, past, winds, result)
+            document = prefect.publish("storm_advice", project, past, winds, result, public)
     files = [*document["files"], str(kept_in(project.folder))]
     return AdviceResult.model_validate(document).replace(files=files, site_names=project.site_names)
 
@@ -62,15 +62,17 @@ def run(arguments: Namespace) -> AdviceResult:
 def _work_out(
     project: Project,
     held: StormPast,
-    skipped: Sequence[Alert],
+    given: Given,
     downloader: Downloader | None,
     executor: Executor,
-) -> tuple[StormPast, SiteWinds, AdviceResult]:
+) -> tuple[StormPast, SiteWinds, AdviceResult, PublicFound]:
     # Imported here, as `watch` shows advice without the models.
-    from stormstock.jobs.advise import advise_on
+    from stormstock.jobs.advise import advise_on, with_public
 
     past = fetch_past(held, project, downloader)
-    return past, *advise_on(project, past, executor, skipped)
+    winds, result = advise_on(project, past, executor, given.alerts)
+    public = given.public(project.folder, past.now, downloader)
+    return past, winds, with_public(result, public), public
 
 
 def show(result: AdviceResult) -> None:
@@ -80,6 +82,8 @@ def show(result: AdviceResult) -> None:
 
 def show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
+    for line in warning_lines(result):
+        say(line, "bold red")
     say(f"\n{' '.join(headline(result))}", "bold")
     for each in (hold_table(result), run_table(result)):
         if each.rows:
@@ -97,8 +101,10 @@ def show_answer(result: AdviceResult) -> None:
         show_table(recorded, _RECORDED_SHOWN)
     if (met := need_table(result)).rows:
         show_table(met, _ROWS_SHOWN)
-    for each in outlook_tables(result):
+    for each in expectation_tables(result):
         show_table(each, _ROWS_SHOWN)
+    for each in official_tables(result):
+        show_table(each)
     if (sites := site_table(result)).rows:
         show_table(sites, _SITES_SHOWN)
     say(f"\n{result.basis}")

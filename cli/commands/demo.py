@@ -132,8 +132,9 @@ def bring_news(folder: Path) -> None:
 
 
 def _advise(folder: Path, paths: list[str], as_of: str | None = None) -> AdviceResult:
+    others = [*paths[:-1], str(STORM / Path(paths[-1]).name.replace("fstadv", "public"))]
     document = run_flow(
-        "storm_advice", folder, advisory=paths[-1], past=paths[:-1], offline=True, as_of=as_of
+        "storm_advice", folder, advisory=paths[-1], past=others, offline=True, as_of=as_of
     )
     document["files"].append(str(folder / WAREHOUSE))
     return AdviceResult.model_validate(document)

@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 
 from cli.web.desk import Desk
 from cli.web.guards import Access, Guards, Tokens
-from cli.web.pages import figures, files, home, results, stock, trials, uploads
+from cli.web.pages import figures, files, home, outlook, results, stock, trials, uploads
 from cli.web.rendering import refusal
 from cli.web.visit import Visit
 from stormstock.errors import InputError, StormstockError
@@ -26,7 +26,7 @@ def create_app(desk: Desk, access: Access) -> FastAPI:
     app.state.desk, app.state.tokens = desk, Tokens.of(desk.folder)
     app.add_middleware(Guards, access=access)
     app.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
-    for module in (home, results, stock, figures, uploads, trials, files):
+    for module in (home, outlook, results, stock, figures, uploads, trials, files):
         app.include_router(module.router)
     for kind in (HTTPException, RequestValidationError, StormstockError, OSError):
         app.add_exception_handler(kind, _explain)

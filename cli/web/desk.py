@@ -6,6 +6,7 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,7 +23,10 @@ from stormstock.monitoring.agenda import (
     needs_attention,
     storms_in_view,
 )
+from stormstock.monitoring.outlook_watch import WATCHED, Watched
 from stormstock.reports.storm.page import map_path
+from stormstock.results.alerts import Alert
+from stormstock.results.outlook import OutlookResult
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch, checklist
@@ -30,6 +34,7 @@ from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
 from stormstock.storage.copies import COPIES
 from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
+from stormstock.storage.public import with_later_warnings
 from stormstock.storage.summaries import Summary, newest
 
 Value = TypeVar("Value")
@@ -98,9 +103,20 @@ class Desk:
         whole = self.remember(
             "result", key, lambda: results.whole(self.folder, summary), _RESULTS_HELD
         )
+        if isinstance(whole, AdviceResult) and summary == self.newest(summary.storm):
+            whole = with_later_warnings(self.folder, whole)
         with suppress(StormstockError):
             return whole.model_copy(update={"site_names": self.project().site_names})
         return whole
+
+    def outlook(self) -> tuple[OutlookResult | None, tuple[Alert, ...]]:
+        """The last poll's outlook, and why it may not be NHC's latest."""
+        read = partial(Watched.load, self.folder)
+        watched = self.remember("outlook", _stamp(self.folder / WATCHED), read)
+        result = watched.result
+        with suppress(StormstockError):
+            result = result and result.model_copy(update={"site_names": self.project().site_names})
+        return result, watched.trouble(self.now())
 
     def map_address(self, advice: Summary) -> str | None:
         path = map_path(self.folder, advice.id)

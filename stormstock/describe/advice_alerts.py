@@ -36,21 +36,7 @@ def advice_alerts(
             f"Send no truck to {held_sites(winds, _MOST_HELD_NAMED)}. {why_held(winds)} "
             "Road closures and evacuation orders come before these times.",
         )
-    if not project.has_storm_demand:
-        yield Alert(
-            "no_storm_demand",
-            "No product has any storm demand at any site, so this is no all-clear. List your "
-            "sites in sites.csv, and what a storm adds to their demand in surge.csv.",
-        )
-    elif all(site.kind == "depot" for site in project.sites) and any(
-        row.site == EVERY_SITE for row in project.surge
-    ):
-        yield Alert(
-            "no_storm_demand",
-            "Every site is a depot, and the * rows of surge.csv are for stores. So this advice "
-            "takes the depots as the places where goods are wanted. If they are, make their kind "
-            "store in sites.csv. If not, add the sites that they supply.",
-        )
+    yield from storm_demand_alerts(project)
     if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
         yield _arrives_while_closed(shut, winds, now, by_site=project.by_site)
     if over := [p.name for p, a in pairs if _above_max_order(project, p, a, now)]:
@@ -96,6 +82,25 @@ def advice_alerts(
         if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
             message += f" A min_fill_rate gives {listed(first)} first call on the money."
         yield Alert(code, f"{message} More would be worth buying.")
+
+
+def storm_demand_alerts(project: Project) -> Iterator[Alert]:
+    """Warn if the files give a storm no demand, or give it to no store."""
+    if not project.has_storm_demand:
+        yield Alert(
+            "no_storm_demand",
+            "No product has any storm demand at any site, so this is no all-clear. List your "
+            "sites in sites.csv, and what a storm adds to their demand in surge.csv.",
+        )
+    elif all(site.kind == "depot" for site in project.sites) and any(
+        row.site == EVERY_SITE for row in project.surge
+    ):
+        yield Alert(
+            "no_storm_demand",
+            "Every site is a depot, and the * rows of surge.csv are for stores. So this advice "
+            "takes the depots as the places where goods are wanted. If they are, make their kind "
+            "store in sites.csv. If not, add the sites that they supply.",
+        )
 
 
 def _arrives_while_closed(

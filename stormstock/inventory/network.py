@@ -81,6 +81,12 @@ class Network:
         remote = self.is_depot.any() & ~self.is_depot & ~joined[self.is_depot].any(axis=0)
         return self.is_depot | joined[:, remote].any(axis=1)
 
+    @cached_property
+    def can_share(self) -> Bools:
+        """The sites that others can draw on. So can a business's only site."""
+        lanes = np.isfinite(self.hours) & (self.max_space > 0)
+        return np.logical_or(lanes.any(axis=1), len(lanes) == 1)
+
     @property
     def home(self) -> Ints:
         """For each site, the depot with the quickest lane to it, or itself if no depot has one."""

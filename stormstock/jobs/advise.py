@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -35,6 +35,7 @@ from stormstock.inputs.project import Project, project_timezone
 from stormstock.inputs.records import Product
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_files import one_storm
+from stormstock.noaa.public_advisory import PublicAdvisory
 from stormstock.parallel import Executor, process_pool, serial
 from stormstock.periods import season_of
 from stormstock.policies.monthly.service import with_service_priced
@@ -56,7 +57,9 @@ from stormstock.results.storm import (
 from stormstock.stock.account import StormStock, stock_for_storm
 from stormstock.stock.storm_past import StormPast, held_past
 from stormstock.storage import bundle
+from stormstock.storage.public import PublicFound, find_public
 from stormstock.storage.warehouse import Warehouse, WarehouseError
+from stormstock.text import age_in_words
 
 log = logging.getLogger(__name__)
 
@@ -87,21 +90,26 @@ def get_advice(
     parallel: bool = False,
     as_of: datetime | str | None = None,
     act_now: bool = False,
+    public: PublicAdvisory | None = None,
 ) -> Json:
     """Order or wait on an advisory, with the keys of `stormstock advise --json`.
 
     `past` adds to the storm's earlier advisories that the project has kept. None is fetched,
     and nothing is stored. `as_of` is a later time to advise at, such as a `next_review`.
     With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
+    `public` gives NHC's watches and warnings, which otherwise come from those that are kept.
     """
     given = [advisory, *past]
     if not all(isinstance(each, Advisory) for each in given):
         raise InputError("Give the advisory as read_advisory returns it.")
+    if not isinstance(public, PublicAdvisory | None):
+        raise InputError("Give the Public Advisory as read_public_advisory returns it.")
     storm = held_past(project, [advisory]).with_earlier(one_storm(given))
     storm = storm.at(None if as_of is None else read_as_of(str(as_of)))
     project = project.acting_at(storm.now) if act_now else project
     _, result = advise_on(project, storm, process_pool if parallel else serial)
-    return result.to_json()
+    found = find_public(project.folder, storm.latest, storm.now, [public] if public else [])
+    return with_public(result, found).to_json()
 
 
 def advise_on(
@@ -216,6 +224,11 @@ def advice_result(
     return with_sentences(result)
 
 
+def with_public(result: AdviceResult, public: PublicFound) -> AdviceResult:
+    """The advice with NHC's own warnings beside it. They change no order."""
+    return result.replace(official=public.official, alerts=(*result.alerts, *public.alerts))
+
+
 def describe_winds(
     project: Project, advisory: Advisory, winds: SiteWinds, intensity: IntensityFit
 ) -> WindsResult:
@@ -273,7 +286,7 @@ def _too_old(advisory: Advisory, as_of: datetime, now: datetime) -> list[Alert]:
     age = max(now, as_of) - (as_of if advisory.is_last else advisory.issued)
     if advisory.is_fictional or age <= OLD_AFTER:
         return []
-    span = f"{age.days:,} days" if age.days > 1 else f"{age / timedelta(hours=1):.0f} hours"
+    span = age_in_words(age)
     if advisory.is_last:
         text = f"This advice is as of {span} ago. For today's, ask again with --as-of now."
     elif as_of - advisory.issued >= OLD_AFTER:

@@ -34,6 +34,7 @@ from stormstock.reports.storm.advice_words import (
     label,
 )
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
+from stormstock.reports.storm.official import warning_lines
 from stormstock.reports.storm.times import ask_again, between_decisions, decision_time, page_name
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, heading
 from stormstock.results.alerts import Code
@@ -202,6 +203,7 @@ def _advice_lines(
     alerts, hold = alerts_in_order(result), hold_trucks(result)
     # After a storm's last advisory there is no newer one to get.
     cautions = _CAUTIONS - {"old_advisory"} if _is_recovery_review(result) else _CAUTIONS
+    yield from warning_lines(result)
     yield from hold
     yield from missed
     yield from capped(stale_causes(alerts).values(), MOST_WARNINGS)

@@ -2,13 +2,15 @@
 
 import re
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from stormstock.errors import InputError
+from stormstock.inputs.tables.decoding import decode
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.archive import fetch_archived
+from stormstock.noaa.bulletin import FORECAST, PUBLIC, read_small_file
 from stormstock.noaa.download import Downloader, NotFoundError
 from stormstock.progress import counted
 from stormstock.results.alerts import Alert
@@ -19,6 +21,7 @@ Archive = dict[str, tuple[Advisory, ...]]
 
 _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
+_PUBLIC_NAME = re.compile(r"(?<![a-z])(?:public|(?:mia)?tcp(?:at)?)(?![a-z])", re.IGNORECASE)
 _ARCHIVE_NAME = re.compile(r"(al\d{6})-(\d{1,3})", re.IGNORECASE)
 
 # A command fetches a named advisory to check it, and its flow then reads it again. The page is
@@ -27,10 +30,12 @@ _FRESH_SECONDS = 300
 _fetched: dict[tuple[str | None, str], tuple[float, Advisory]] = {}
 
 
-def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
+def read_archive(
+    paths: Iterable[Path], besides: Collection[Path] = ()
+) -> tuple[Archive, list[Alert]]:
     """The advisories in files and folders, and a warning of the files that were skipped."""
     texts, skipped = [], []
-    for file in counted(_files_in(paths), "files read"):
+    for file in counted([e for e in files_in(paths) if e not in besides], "files read"):
         if _SUPERSEDED.search(file.name):
             skipped.append(f"{file}: a later text supersedes this one.")
             continue
@@ -50,14 +55,30 @@ def read_archive(paths: Iterable[Path]) -> tuple[Archive, list[Alert]]:
 
 
 def read_storm(
-    paths: Sequence[Path], downloader: Downloader | None
+    paths: Sequence[Path], downloader: Downloader | None, besides: Collection[Path] = ()
 ) -> tuple[tuple[Advisory, ...], list[Alert]]:
-    """One storm's advisories, in order. Only within a folder may a file be skipped."""
+    """One storm's advisories, in order. Only within a folder may a file be skipped.
+
+    The files of `besides` are passed over, unless there is nothing else.
+    """
+    paths = [each for each in paths if not _is_among(each, besides)] or paths
     folders = [path for path in paths if path.is_dir()]
-    in_folders, skipped = read_archive(folders) if folders else ({}, [])
+    in_folders, skipped = read_archive(folders, besides) if folders else ({}, [])
     texts = [advisory for storm in in_folders.values() for advisory in storm]
     texts += [read_named(path, downloader) for path in paths if path not in folders]
     return one_storm(texts), skipped
+
+
+def is_public(file: Path) -> bool:
+    """Whether a file is meant as a Public Advisory, though it may be missing or garbled."""
+    try:
+        text = decode(read_small_file(file), file.name)
+    except InputError:
+        text = ""
+    return not FORECAST.is_in(text) and bool(
+        _PUBLIC_NAME.search(file.name)
+        or (PUBLIC.is_in(text) and "FORECAST/" not in text.upper()[:1000])
+    )
 
 
 def read_named(path: Path, downloader: Downloader | None) -> Advisory:
@@ -99,7 +120,7 @@ def by_storm(texts: Iterable[Advisory]) -> Archive:
     return archive
 
 
-def _files_in(paths: Iterable[Path]) -> list[Path]:
+def files_in(paths: Iterable[Path]) -> list[Path]:
     files = set()
     for path in (path.expanduser() for path in paths):
         if not path.exists():
@@ -109,6 +130,12 @@ def _files_in(paths: Iterable[Path]) -> list[Path]:
             )
         files |= {file for file in path.rglob("*") if file.is_file()} if path.is_dir() else {path}
     return sorted(files)
+
+
+def _is_among(path: Path, files: Collection[Path]) -> bool:
+    """For a folder, whether it has files and all of them are."""
+    own = files_in([path]) if files and path.is_dir() else [path]
+    return bool(own) and all(each in files for each in own)
 
 
 def _revision(advisory: Advisory) -> tuple[bool, list[str], float]:

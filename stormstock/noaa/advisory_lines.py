@@ -1,25 +1,15 @@
-"""The first steps in reading an advisory: from a web page or saved copy to numbered lines.
+"""The first step in reading an advisory: from its plain text to numbered lines.
 
 Positions, winds and radii are written alike throughout an advisory, so their readers are here too.
 `advisory_text.py` puts them together.
 """
 
-import html
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from stormstock.errors import InputError
 from stormstock.noaa.advisory import Radii
-
-_MARKUP = re.compile(r"<(?:!doctype|html|head|body|pre|div|\?xml)\b", re.IGNORECASE)
-_PRE_START = re.compile(r"<pre\b[^<>]*>", re.IGNORECASE)
-_PRE_END = re.compile(r"</pre\s*>", re.IGNORECASE)
-_BREAK = re.compile(r"<br\b[^<>]*>\n?", re.IGNORECASE)
-_TAG = re.compile(r"<[A-Za-z/!][^<>]*>")
-_NOT_FOUND = re.compile(r"not\s+found|\berror\s+404|\b404\s+error", re.IGNORECASE)
-# Wire copies are framed by control characters, and word processors restyle blanks and dots.
-_RESTYLED = {"\x01": "", "\x03": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u2026": "..."}
 
 # These are well beyond any Atlantic record, so that only a garbled figure is refused.
 MAX_WIND_KT = 200
@@ -59,35 +49,6 @@ class Line(NamedTuple):
     def is_prose(self) -> bool:
         """Whether passing over this line loses no position, wind or radius."""
         return bool(_WORD.search(self.words)) and not self.has_figures()
-
-
-def plain_text(source: str) -> str:
-    """The product, with plain line ends, no trailing blanks and no outer blank lines."""
-    text = re.sub(r"\r\r\n|\r\n?", "\n", source) if "\r" in source else source
-    if "<" in text and _MARKUP.search(text):
-        text = _out_of_page(text)
-    for restyled, plain in _RESTYLED.items():
-        text = text.replace(restyled, plain)
-    return "\n".join([line.rstrip() for line in text.split("\n")]).strip() + "\n"
-
-
-def _out_of_page(page: str) -> str:
-    # A block that never closes is kept, so that a page cut short is refused as such.
-    blocks = [_PRE_END.split(rest, maxsplit=1)[0] for rest in _PRE_START.split(page)[1:]]
-    if blocks:
-        # A feed holds other products too. Several advisories are all kept, to be refused later.
-        wanted = [
-            block for block in blocks if "FORECAST/ADVISORY NUMBER" in block.upper()
-        ] or blocks
-        return html.unescape(_TAG.sub("", _BREAK.sub("\n", "\n".join(wanted))))
-    if _NOT_FOUND.search(page):
-        raise InputError(
-            "This is a 'page not found' (404) page, not a Forecast/Advisory. Check the address."
-        )
-    raise InputError(
-        "This web page holds no Forecast/Advisory: it is another page, or was cut off. "
-        "Save the storm's 'Forecast Advisory' page from NHC."
-    )
 
 
 def split_lines(text: str) -> list[Line]:

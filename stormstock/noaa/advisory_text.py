@@ -24,14 +24,12 @@ from stormstock.noaa.advisory_lines import (
     POSITION,
     Line,
     cut_off,
-    plain_text,
     read_position,
     read_radii,
     read_wind,
     split_lines,
 )
-
-MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+from stormstock.noaa.bulletin import MAX_BYTES, MONTHS, plain_text, read_small_file
 
 # The heading.
 _TITLE = re.compile(
@@ -83,7 +81,6 @@ _LONGEST_GAP = timedelta(hours=48)
 _DAY = timedelta(days=1)
 
 # The whole text.
-MAX_BYTES = 1_000_000
 _TOO_LARGE = "This is over 1 MB, far too large to be a Forecast/Advisory."
 _LAST = re.compile(r"THIS IS THE (?:LAST|FINAL) (?:FORECAST/ ?)?ADVISORY")
 
@@ -113,18 +110,7 @@ class _Present:
 def read_advisory_file(path: str | os.PathLike[str]) -> Advisory:
     """Read an advisory saved as text or as a web page. Every refusal names the file."""
     file = Path(path)
-    try:
-        if file.is_dir():
-            raise InputError(f"{file}: this is a folder. Name one advisory file in it.")
-        with file.open("rb") as stream:
-            content = stream.read(MAX_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{file}: there is no such file.") from None
-    except OSError as error:
-        raise InputError(f"{file}: this cannot be read ({error.strerror}).") from None
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{file}: {_TOO_LARGE}")
-    text = decode(content, str(file))
+    text = decode(read_small_file(file), str(file))
     try:
         return read_advisory(text)
     except InputError as error:
@@ -200,7 +186,7 @@ def _read_heading(lines: Sequence[Line]) -> tuple[_Heading, Sequence[Line]]:
     issued = _read_issued(lines[end])
     kind, name, special, number = title.groups()
     heading = _Heading(
-        storm=_read_storm(words, issued),
+        storm=read_storm_id(words, issued),
         number=number.zfill(3),
         name=name.title(),
         kind=kind.title().replace(" Of", " of"),
@@ -242,7 +228,8 @@ def _read_issued(line: Line) -> datetime:
         raise line.fault("there is no such date or time") from None
 
 
-def _read_storm(words: str, issued: datetime) -> str:
+def read_storm_id(words: str, issued: datetime) -> str:
+    """The id in a heading, as in "al092022"."""
     match = _STORM.search(words)
     if not match:
         raise InputError("The advisory's heading has no storm id, such as AL092022.")

@@ -9,7 +9,8 @@ from pathlib import Path
 from stormstock.errors import InputError
 from stormstock.files import write_whole
 from stormstock.noaa.advisory import Advisory
-from stormstock.noaa.advisory_text import MAX_BYTES, read_advisory, read_advisory_file
+from stormstock.noaa.advisory_text import read_advisory, read_advisory_file
+from stormstock.noaa.bulletin import MAX_BYTES
 from stormstock.noaa.download import Download, Downloader, NotFoundError
 from stormstock.noaa.feed import archive_url
 
@@ -120,6 +121,15 @@ def fetch_advisory(
     download = for_small_files(downloader, seconds).get(url)
     assert isinstance(download, Download), "only a conditional request can bring nothing"
     return read_advisory(download.content)
+
+
+def fetch_briefly(downloader: Downloader, url: str, seconds: float) -> bytes:
+    """One try at a small file that advice can do without. Raises `DataError` if it fails."""
+    brief = for_small_files(downloader, seconds)
+    brief.attempts = 1
+    download = brief.get(url)
+    assert isinstance(download, Download), "only a conditional request can bring nothing"
+    return download.content
 
 
 def for_small_files(downloader: Downloader, seconds: float = SECONDS_FOR_A_FILE) -> Downloader:

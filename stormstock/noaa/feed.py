@@ -7,8 +7,9 @@ from typing import Any
 
 from stormstock.errors import DataError
 
-_SITE = "https://www.nhc.noaa.gov"
-FEED_URL = f"{_SITE}/CurrentStorms.json"
+SITE = "https://www.nhc.noaa.gov"
+FEED_URL = f"{SITE}/CurrentStorms.json"
+OUTLOOK_PAGE = f"{SITE}/gtwo.php"
 FIRST_SEASON = 2003
 """Before this season, the archive's pages are named in other ways."""
 
@@ -70,7 +71,22 @@ def archive_url(storm: str, number: str) -> str:
     """The lasting address of one advisory."""
     # Until 2006, a season's advisories shared one folder.
     folder = storm[:4] if int(storm[4:]) >= 2006 else "mar"
-    return f"{_SITE}/archive/{storm[4:]}/{folder}/{storm}.fstadv.{number}.shtml"
+    return f"{SITE}/archive/{storm[4:]}/{folder}/{storm}.fstadv.{number}.shtml"
+
+
+def public_page(forecast_url: str) -> str:
+    """The address of the Public Advisory that is posted beside a Forecast/Advisory."""
+    return forecast_url.replace("MIATCM", "MIATCP").replace("fstadv", "public")
+
+
+def public_urls(storm: str, number: str, text: str) -> tuple[str | None, str, str]:
+    """For a Forecast/Advisory: the storm's public page, and the archive's 19A and 19, say.
+
+    Only the wire header of its `text` says which page is the storm's.
+    """
+    header, own = re.search(r"TCM(AT[1-5])", text), public_page(archive_url(storm, number))
+    page = f"{SITE}/text/MIATCP{header[1]}.shtml" if header else None
+    return page, own.replace("public", "public_a"), own
 
 
 def _read_entry(entry: Any) -> Announcement | None:
@@ -91,7 +107,7 @@ def _read_entry(entry: Any) -> Announcement | None:
     # The address is built, never copied, so that no feed can send a request to another host.
     in_url = _BIN_IN_URL.search(str(product.get("url")))
     bin_name = in_url[1] if in_url else str(entry.get("binNumber")).strip().upper()
-    page = f"{_SITE}/text/MIATCM{bin_name}.shtml"
+    page = f"{SITE}/text/MIATCM{bin_name}.shtml"
     return Announcement(
         storm,
         number,

@@ -21,10 +21,12 @@ def answer_first(
     *paragraphs: str,
     page: str | None = None,
     accept_link: str | None = None,
+    first: Sequence[str] = (),
 ) -> str:
     """A title, a short answer and the links, then the warnings, and then Markdown `paragraphs`.
 
-    Only a warning that can make the answer unsafe or far wrong comes before it.
+    Only a warning that can make the answer unsafe or far wrong comes before it, after what is
+    `first`.
     """
     alerts = [each for each in result.alerts if each.code not in REMARKS]
     grave, others = (
@@ -37,6 +39,7 @@ def answer_first(
     return "\n\n".join(
         [
             f"# {in_markdown(title)}",
+            *(f"> **{in_markdown(line)}**" for line in first),
             *grave,
             *(f"**{in_markdown(line)}**" for line in answer),
             *caution,

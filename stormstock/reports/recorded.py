@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from functools import cache, partial
 from pathlib import Path
@@ -31,10 +31,11 @@ from stormstock.results.storm import AdviceResult, ShipmentRow, TruckRun
 from stormstock.stock.orders import OrderBook
 from stormstock.storage import results
 from stormstock.storage.ledger import Recorded, part_of
+from stormstock.storage.public import with_later_warnings
 from stormstock.storage.summaries import Summary
 
 # Names are escaped in a page, so none can hold these marks.
-_SECTION = re.compile(r"<!-- recorded -->.*<!-- /recorded -->", re.DOTALL)
+_SECTION = re.compile(r"<!-- (recorded|official) -->.*<!-- /\1 -->", re.DOTALL)
 _LONGEST_NUMBER = 100
 
 
@@ -57,15 +58,18 @@ def accepted_markdown(outcome: AcceptResult, page: str | None = None) -> str:
 
 
 def show_in_reports(
-    book: OrderBook, summaries: Sequence[Summary], changed: Sequence[Recorded]
+    book: OrderBook,
+    summaries: Sequence[Summary],
+    changed: Sequence[Recorded],
+    subjects: Iterable[str] = (),
 ) -> list[Path]:
     """Bring the saved reports up to date with new or changed lines. Returns the files written.
 
-    For each month and storm, those are the reports of its latest result and of the one last
-    recorded from, and the sheets of the lines' own runs and purchase orders.
+    For their months and storms, and any other `subjects`, those are the reports of the latest
+    result and of the one last recorded from, and the sheets of the lines' runs and purchase orders.
     """
     project, files = book.project, dict[str, bytes]()
-    for subject in {line.subject for line in changed}:
+    for subject in {*subjects, *(line.subject for line in changed)}:
         own = {each.id: each for each in summaries if each.subject == subject}
         last = [line.result for line in book.ledger if line.subject == subject][-1:]
         recorded = book.recorded(subject)
@@ -139,13 +143,14 @@ def _as_recorded(
     news = {"recorded": recorded, "site_names": project.site_names}
     if summaries[result_id].storm:
         advice = results.stored(project.folder, result_id, AdviceResult).replace(**news)
+        advice = with_later_warnings(project.folder, advice)
         return _AsRecorded(advice, _advice_as_recorded(advice, own), own)
     plan = results.stored(project.folder, result_id, PlanResult).replace(**news)
     return _AsRecorded(plan, _plan_as_recorded(plan, own), own)
 
 
 def _reports(project: Project, saved: _AsRecorded) -> dict[str, bytes]:
-    """The page keeps its maps and its advice, and only its section on recorded orders changes."""
+    """The page keeps its maps and its advice, but not what is recorded, or NHC's warnings."""
     given, result, own = saved
     if isinstance(result, AdviceResult):
         page, files = page_name(result), sheets_to_hand_out(project, result, own)
@@ -153,9 +158,13 @@ def _reports(project: Project, saved: _AsRecorded) -> dict[str, bytes]:
         page = f"plan-{result.as_of:%Y-%m}.html"
         files = {f"orders-{result.as_of:%Y-%m}.xlsx": plan_files.orders_xlsx(result, project, own)}
     if (path := project.folder / REPORTS / page).is_file():
-        section = TEMPLATES.get_template("recorded.html").render(document=given, own=own).strip()
-        files[page] = _SECTION.sub(lambda _: section, path.read_text("utf-8", "replace")).encode()
+        render = partial(_section, document=given, own=own)
+        files[page] = _SECTION.sub(render, path.read_text("utf-8", "replace")).encode()
     return files
+
+
+def _section(marked: re.Match[str], **context: object) -> str:
+    return TEMPLATES.get_template(f"{marked[1]}.html").render(context).strip()
 
 
 def sheet_name(subject: str, order: AcceptedOrder) -> str | None:

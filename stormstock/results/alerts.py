@@ -68,6 +68,14 @@ Code = Literal[
     "heartbeat_failed",
     "not_polled",
     "poll_failed",
+    "no_public_advisory",
+    "old_public_advisory",
+    "public_advisory_unread",
+    # The Tropical Weather Outlook
+    "outlook_unread",
+    "old_outlook",
+    "outlook_map_unread",
+    "disturbance_not_placed",
     # Accepting orders
     "orders_passed_over",
     "product_removed",
@@ -156,6 +164,12 @@ STOCK_MISSING: tuple[Code, ...] = ("stock_unread", "stock_incomplete")
 DEMAND_IN_DOUBT: tuple[Code, ...] = ("demand_unread", "size_ignored", "size_large")
 # The answer must not be read without these.
 GRAVE = (*HOLDS, *STOCK_MISSING, *DEMAND_IN_DOUBT)
+# NHC's own warnings may be other than those shown.
+ABOUT_WARNINGS: tuple[Code, ...] = (
+    "no_public_advisory",
+    "old_public_advisory",
+    "public_advisory_unread",
+)
 # The planner can act on the answer without reading these, so they are shown after it.
 REMARKS: tuple[Code, ...] = ("bundled_fit", "fit_outdated", "index_late")
 

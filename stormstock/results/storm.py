@@ -181,6 +181,36 @@ class SiteShortage(Record):
     share_met: Chance | None = None
 
 
+class CoastalWarning(Record):
+    """A watch or a warning, such as a "Storm Surge Warning", with its places in NHC's words."""
+
+    kind: str
+    places: tuple[str, ...]
+
+
+class SurgeHeight(Record):
+    place: str
+    low_ft: int
+    high_ft: int
+
+
+class Official(Record):
+    """What NHC's Public Advisory says is in effect.
+
+    Attributes:
+        advisory: Its number, as in "19A".
+        other_warnings: Its paragraphs on those of other kinds, such as of floods.
+        surge_text: Its paragraphs that say what the heights mean, or that give others in prose.
+    """
+
+    issued: Time
+    advisory: str
+    warnings: tuple[CoastalWarning, ...]
+    surge: tuple[SurgeHeight, ...]
+    other_warnings: tuple[str, ...] = ()
+    surge_text: tuple[str, ...] = ()
+
+
 class AdviceResult(WindsResult, RestsOnStock):
     """The advice on a storm at one time.
 
@@ -192,6 +222,7 @@ class AdviceResult(WindsResult, RestsOnStock):
             before `next_review`, there are no shipments.
         in_recovery: No further advisory is expected.
         later_shipments: In the recovery, what is expected to follow, if there is no news.
+        official: NHC's own watches and warnings, if its Public Advisory could be had.
     """
 
     correction: bool
@@ -212,6 +243,7 @@ class AdviceResult(WindsResult, RestsOnStock):
     in_recovery: bool = False
     runs: tuple[TruckRun, ...] = ()
     later_shipments: tuple[ShipmentRow, ...] = ()
+    official: Official | None = None
 
     @property
     def time(self) -> datetime:

@@ -91,7 +91,7 @@ class SiteStock:
     def _usable(self, time: datetime, sold: float, reserves: Floats) -> Floats:
         """By the time that the whole business has `sold` so many units of ordinary demand."""
         own_use = np.minimum(self.units, self._shares * sold + reserves)
-        return np.where(self._shares_stock, self.units, own_use) * ~self._is_shut(time)
+        return np.where(self.network.can_share, self.units, own_use) * ~self._is_shut(time)
 
     def _is_shut(self, time: datetime) -> Bools:
         """The sites that are shut now, and will stay so for longer than customers wait."""
@@ -102,7 +102,7 @@ class SiteStock:
     def _cover(self) -> float:
         """The ordinary sales of the whole business until its first shelf is empty."""
         units = self.units * ~self._is_shut(self.now)
-        kept = np.where(self._shares_stock, 0, units)
+        kept = np.where(self.network.can_share, 0, units)
         sells = self._shares > 0
         most = self._sales_by(self.now + timedelta(days=365))
         sales = np.unique(np.minimum([0, *(kept[sells] / self._shares[sells]), most], most))
@@ -120,13 +120,6 @@ class SiteStock:
     def _worst_surge(self) -> Floats:
         table = SurgeTable.for_product(self.project, self.product)
         return np.asarray((table.mean + table.sd).max(axis=1))
-
-    @cached_property
-    def _shares_stock(self) -> Bools:
-        """The sites that others can draw on. So can a business's only site."""
-        network = self.network
-        lanes = np.isfinite(network.hours) & (network.max_space > 0)
-        return np.logical_or(lanes.any(axis=1), len(lanes) == 1)
 
     @cached_property
     def _shares(self) -> Floats:

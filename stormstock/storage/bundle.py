@@ -4,7 +4,7 @@ They are fitted to an archive of past advisories, which the monthly run does not
 the footprints of past storms, take too long to work out in every run.
 """
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from pydantic import TypeAdapter
 
+from stormstock.hazard.formation import Formations
 from stormstock.hazard.season.catalogue import Catalogue, CataloguedStorm, GridFootprint
 from stormstock.hazard.wind.field import CALM
 from stormstock.hazard.wind.intensity import IntensityFit
@@ -92,6 +93,17 @@ def write_catalogue(path: Path, past: Catalogue) -> None:
         counts=[len(each) for each in runs],
         runs=np.concatenate(runs).astype(np.uint32),
     )
+
+
+@cache
+def formations() -> Formations:
+    with np.load(FOLDER / "formations.npz") as saved:
+        arrays = (saved[name] for name in ("lat", "lon", "day", "steps"))
+        return Formations(tuple(saved["ids"].tolist()), *arrays)
+
+
+def write_formations(path: Path, past: Formations) -> None:
+    np.savez_compressed(path, **asdict(past))
 
 
 def _fit(without_season: int | None) -> StormFit:

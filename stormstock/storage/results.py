@@ -28,7 +28,7 @@ from stormstock.storage.warehouse import Warehouse, WarehouseError, WarehouseLoc
 
 log = logging.getLogger(__name__)
 Stored = TypeVar("Stored", PlanResult, AdviceResult)
-Kind = Literal["fit", "plan", "advice"]
+Kind = Literal["fit", "plan", "advice", "outlook"]
 _SUMMARY = "summary"
 _MAY_BE_MISSING = "An earlier order or storm may be missing from this result."
 _IF_DAMAGED = (
@@ -57,7 +57,7 @@ class _Result:
 
 @dataclass(frozen=True)
 class _Waiting:
-    """A result in its own file. A fit has no summary."""
+    """A result in its own file. Only a plan or an advice has a summary."""
 
     path: Path
     result: _Result
@@ -248,7 +248,7 @@ def _waiting(folder: Path) -> tuple[list[_Waiting], list[StormstockError]]:
 
 def _parse_waiting(path: Path, content: bytes) -> _Waiting:
     result = TypeAdapter(_Result).validate_json(content)
-    if result.kind != "fit":
+    if result.kind in ("plan", "advice"):
         return _Waiting(path, result, result.summary())
     json.loads(result.document)  # The warehouse would refuse it, and the other results with it.
     return _Waiting(path, result, None)

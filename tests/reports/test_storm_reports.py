@@ -20,7 +20,7 @@ from stormstock.reports.storm.advice_words import with_sentences
 from stormstock.reports.storm.markdown import advice_markdown
 from stormstock.reports.storm.order_files import orders_csv, orders_xlsx
 from stormstock.reports.storm.page import advice_page, save_reports
-from stormstock.reports.storm.tables import changes_since, outlook_tables
+from stormstock.reports.storm.tables import changes_since, expectation_tables
 from stormstock.reports.storm.winds_words import day_and_hour, site_table
 from stormstock.results.alerts import Alert
 from stormstock.storage import results
@@ -204,6 +204,6 @@ def test_a_site_that_the_winds_have_reached_is_shut_or_has_reopened(days, rows):
     start, end = (result.issued + timedelta(days=n) for n in (-2, days))
     site = result.sites[0].replace(p34=0.1, closed_from=start, closed_until=end)
     result = result.replace(sites=[site])
-    closures = [table for table in outlook_tables(result) if table.kind == "closures"]
+    closures = [table for table in expectation_tables(result) if table.kind == "closures"]
     assert [row[0] for table in closures for row in table.plain_rows] == rows
     assert site_table(result).plain_rows[0][-1] == "already came"

@@ -15,6 +15,8 @@ from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
 from stormstock.errors import StormstockError
 from stormstock.inputs.folders import is_project
 from stormstock.monitoring import agenda
+from stormstock.noaa.outlook_sources import is_current
+from stormstock.reports import outlook as outlook_words
 from stormstock.reports.plan.season_tables import month_words
 from stormstock.reports.plan.tables import spend_sentence
 from stormstock.reports.storm.advice_words import hold_trucks
@@ -70,7 +72,7 @@ def home(visit: Visiting) -> Response:
         for e in in_force
         if isinstance(e.result, AdviceResult)
     ]
-    schedules = runs.overview(desk.folder)
+    schedules, (outlook, outlook_trouble) = runs.overview(desk.folder), desk.outlook()
     return visit.page(
         "home.html",
         problems=problems,
@@ -86,6 +88,9 @@ def home(visit: Visiting) -> Response:
         storms=[each for each, matters in storms if matters],
         far_storms=[each for each, matters in storms if not matters],
         plan=next((each for each in in_force if not each.summary.storm), None),
+        outlook=outlook if outlook and is_current(outlook.issued, desk.now()) else None,
+        outlook_trouble=outlook_trouble,
+        outlook_words=outlook_words,
         month=month_words,
         spend_sentence=spend_sentence,
         map_address=desk.map_address,

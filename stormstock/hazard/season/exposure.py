@@ -235,11 +235,13 @@ def shifted_hits(
     *,
     seed: int,
     near: bool = False,
+    hours_at: Callable[[Ints], Floats] | None = None,
 ) -> Hits:
     """One storm's events at some places, given its wind class in any cells of the grid.
 
     Each storm has its own random numbers, so adding a season changes no earlier event. Near
-    misses are kept only on request, as they outnumber the hits.
+    misses are kept only on request, as they outnumber the hits. Without `hours_at`, which gives
+    the time of arrival in cells, all times are 0.
     """
     rng = np.random.default_rng([seed, *storm.id.encode()])
     east, north = _shifts_nmi(shift_count(len(lat)), rng)
@@ -249,9 +251,11 @@ def shifted_hits(
         *catalogue.rows_and_columns(lat, lon)
     )
     classes = np.full(covered.shape, CALM)
-    classes[covered] = classes_at((catalogue.COLUMNS * row + column)[covered])
+    cells = catalogue.COLUMNS * row + column
+    classes[covered] = classes_at(cells[covered])
     event, site = hit = np.nonzero(classes >= (NEAR if near else 0))
-    return Hits(len(east), event, site, classes[hit], *np.zeros((2, len(event))))
+    hours = hours_at(cells[hit]) if hours_at else np.zeros(len(event))
+    return Hits(len(east), event, site, classes[hit], hours, hours)
 
 
 def shift_count(sites: int) -> int:

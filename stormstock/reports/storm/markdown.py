@@ -8,12 +8,13 @@ from stormstock.reports.storm.advice_words import (
 )
 from stormstock.reports.storm.load_lists import load_lists, origin_table, run_table
 from stormstock.reports.storm.need_met import need_table
+from stormstock.reports.storm.official import official_tables, warning_lines
 from stormstock.reports.storm.tables import (
+    expectation_tables,
     figures,
     hold_table,
     last_truck_table,
     order_tables,
-    outlook_tables,
 )
 from stormstock.reports.storm.times import ask_again, between_decisions, review, until_next_decision
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
@@ -36,7 +37,7 @@ def advice_markdown(
     for each in (*leading, need_table(result)):
         if each.rows:
             parts += section(each)
-    for each in outlook_tables(result):
+    for each in (*official_tables(result), *expectation_tables(result)):
         parts += section(each)
     if map_uri:
         shows = "the trucks" if result.in_recovery else "the chance of winds"
@@ -56,6 +57,7 @@ def advice_markdown(
         f"**{DISCLAIMER}**",
         page=page,
         accept_link=accept_link if result.to_order or result.shipments else None,
+        first=warning_lines(result),
     )
 
 
@@ -77,4 +79,12 @@ def moves_markdown(result: AdviceResult, page: str | None = None) -> str:
     if (trucks := last_truck_table(result)).rows:
         parts += section(trucks)
     ordered = result.replace(alerts=alerts_in_order(result))
-    return answer_first(ordered, heading(result), answer, *parts, f"**{DISCLAIMER}**", page=page)
+    return answer_first(
+        ordered,
+        heading(result),
+        answer,
+        *parts,
+        f"**{DISCLAIMER}**",
+        page=page,
+        first=warning_lines(result),
+    )

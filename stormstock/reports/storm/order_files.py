@@ -17,6 +17,7 @@ from stormstock.reports.storm.advice_words import (
 )
 from stormstock.reports.storm.load_lists import load_addresses, load_caution, load_terms, load_title
 from stormstock.reports.storm.loads import Load, Stop, loads, shut_on_arrival
+from stormstock.reports.storm.official import warning_lines
 from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
     LATER_NOTE,
@@ -132,7 +133,7 @@ def orders_xlsx(result: AdviceResult, project: Project, own: Sequence[AcceptedOr
     return workbook(
         supplier_sheets(result, project, own),
         title=f"Orders for {result.name}, {occasion}",
-        warnings=[alert.message for alert in alerts_in_order(result)],
+        warnings=[*warning_lines(result), *(each.message for each in alerts_in_order(result))],
         notes=[heading(result), *headline(result), *_to_watch(result)],
         listings=_dispatch_sheets(result, project),
         recorded=recorded_so_far(result, own),
@@ -212,7 +213,7 @@ def _run_blocks(result: AdviceResult, project: Project) -> list[Block]:
     part, blocks = partial(Block, continues=True), []
     for sheet in run_sheets(result, project):
         blocks += [
-            Block(sheet.title, [sheet.heading, *sheet.start, SAFETY], []),
+            Block(sheet.title, [*sheet.official, sheet.heading, *sheet.start, SAFETY], []),
             part(LOADING, [f"{_BOX} {line}" for line in sheet.loading], []),
             *(
                 part(
@@ -233,7 +234,12 @@ def _load_blocks(result: AdviceResult, project: Project) -> list[Block]:
     return [
         Block(
             load_title(load, result),
-            [heading(result), load_terms(load, result), *load_addresses(load, result, addresses)],
+            [
+                *warning_lines(result),
+                heading(result),
+                load_terms(load, result),
+                *load_addresses(load, result, addresses),
+            ],
             [_to_tick(products[each.product], each) for each in load.shipments],
             load.space,
         )

@@ -21,13 +21,14 @@ from stormstock.reports.storm.run_sheets import runs_page
 from stormstock.reports.storm.tables import changes_since
 from stormstock.reports.storm.times import file_stem, page_name
 from stormstock.reports.tables import Table
-from stormstock.results.alerts import HOLDS, REMARKS
+from stormstock.results.alerts import ABOUT_WARNINGS, HOLDS, REMARKS
 from stormstock.results.stock import AcceptedOrder
 from stormstock.results.storm import AdviceResult
 from stormstock.storage import results
 
 # More columns than this do not fit on a phone.
 _MOST_PRODUCTS_MET = 12
+_SHOWN_APART = {*ABOUT_ORDERS, *ABOUT_WARNINGS, *HOLDS, *REMARKS}
 
 
 def save_reports(project: Project, result: AdviceResult, image: bytes | None) -> list[Path]:
@@ -95,7 +96,7 @@ def headline_context(result: AdviceResult, map_uri: str | None) -> Context:
     return {
         "document": result,
         "nhc_page": winds_words.nhc_page(result),
-        "doubts": [each for each in alerts if each.code not in {*ABOUT_ORDERS, *HOLDS, *REMARKS}],
+        "doubts": [each for each in alerts if each.code not in _SHOWN_APART],
         "hold": hold_trucks(result),
         "held": tables.hold_table(result),
         "actions": actions,
@@ -127,7 +128,7 @@ def evidence_context(result: AdviceResult, changes: Table | None, locked: bool) 
         "met_title": need_met.TITLE,
         "changes": changes,
         "locked": locked,
-        "outlook": tables.outlook_tables(result),
+        "expectations": tables.expectation_tables(result),
         "sites": winds_words.site_table(result),
         "details": [tables.site_shares(result), tables.figures(result)],
     }

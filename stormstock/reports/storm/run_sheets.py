@@ -8,6 +8,7 @@ from stormstock.inputs.project import Project
 from stormstock.reports.pages import TEMPLATES
 from stormstock.reports.storm.load_lists import accept_command, load_caution, load_title, too_late
 from stormstock.reports.storm.loads import Load, Stop, loads
+from stormstock.reports.storm.official import lines_for_driver
 from stormstock.reports.storm.winds_words import day_and_minute, heading
 from stormstock.results.storm import AdviceResult, ProductAdvice, ShipmentRow
 from stormstock.text import counted
@@ -35,8 +36,9 @@ class SheetStop:
 
 @dataclass(frozen=True)
 class RunSheet:
-    """`loading` has a line for each stop, the last stop first."""
+    """`official` has NHC's warnings. `loading` has a line for each stop, the last stop first."""
 
+    official: list[str]
     title: str
     heading: str
     start: list[str]
@@ -102,6 +104,7 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
         start = f"Start loading {day_and_minute(run.leaves, result.timezone)} at {place}."
         is_late = too_late(run, result)
         return RunSheet(
+            lines_for_driver(result),
             f"{'DO NOT SEND: ' if is_late else ''}{load_title(run, result)}",
             f"{project.name}: {heading(result)}",
             list(filter(None, [None if is_late else start, load_caution(run, result)])),

@@ -89,7 +89,7 @@ def _freight(order: OrderLine, result: AdviceResult) -> str:
     return "; ".join(filter(None, [how, on_arrival(order), top_up(order)]))
 
 
-def outlook_tables(result: AdviceResult) -> list[Table]:
+def expectation_tables(result: AdviceResult) -> list[Table]:
     """What follows the orders: shortages, waits, closures, and the products with no order."""
     tables = (
         later_table(result),

@@ -1,0 +1,254 @@
+"""The outlook and its readiness lists in words, as a page and as Markdown."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+from stormstock.files import save_all_reports
+from stormstock.noaa.feed import OUTLOOK_PAGE
+from stormstock.reports.figures import data_uri
+from stormstock.reports.markdown import answer_first, paragraph, section
+from stormstock.reports.pages import TEMPLATES, Context
+from stormstock.reports.storm.winds_words import issue_time, percent
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.outlook import DisturbanceResult, OutlookResult, Readiness
+from stormstock.text import called, counted, in_markdown, listed
+
+NO_ORDER = "This is a warning, and places no order. Advice on orders begins with NHC's advisories."
+DISCLAIMER = "Not an NHC product, and no substitute for official warnings."
+_MOST_ASKED = 12
+
+
+def heading(result: OutlookResult) -> str:
+    issued = issue_time(result.issued, result.timezone)
+    return f"{'FICTIONAL: ' * result.fictional}NHC's Tropical Weather Outlook of {issued}"
+
+
+def summary(result: OutlookResult) -> str:
+    """The answer in one sentence."""
+    new = [each for each in result.disturbances if not each.has_advisories]
+    if near := result.that_matter:
+        reach = "and could reach your sites" if near[0].sites else "and may be near your sites"
+        return f"A storm may form, {reach}: {listed([each.title for each in near])}."
+    if not new:
+        return "NHC expects no new storm to form in the coming days."
+    watching = f"NHC is watching {counted(len(new), 'disturbance')}"
+    if any(each.chance_gales is None for each in new):
+        return f"{watching}. It is not known whether your sites could be reached."
+    return f"{watching}, with little chance so far of gales at your sites within ten days."
+
+
+def forming(disturbance: DisturbanceResult) -> str:
+    """NHC's own chances."""
+    soon, later = (
+        f"{'near ' * (each in (0, 1))}{each:.0%}"
+        for each in (disturbance.chance_soon, disturbance.chance_later)
+    )
+    return (
+        f"NHC's chance that a storm forms is {later} within {disturbance.days} days, "
+        f"and {soon} within 48 hours."
+    )
+
+
+def reaching(disturbance: DisturbanceResult, result: OutlookResult) -> str:
+    """The chance at the sites, and how soon."""
+    if disturbance.has_advisories:
+        return "NHC already issues advisories on it, so see its storm advice."
+    if disturbance.chance_gales is None:
+        return "It is not known whether it could reach your sites. See NHC's own map."
+    where = "one or more of your sites" if disturbance.sites[1:] else "your site"
+    chance = percent(disturbance.chance_gales)
+    text = f"By climatology, the chance of gales at {where} within ten days is {chance}."
+    times = [each.earliest_arrival for each in disturbance.sites if each.earliest_arrival]
+    return f"{text} They could come as soon as {_day(min(times), result)}." if times else text
+
+
+def readiness_lines(disturbance: DisturbanceResult, result: OutlookResult) -> list[str]:
+    """The readiness list in a few sentences."""
+    if not (disturbance.matters and disturbance.sites):
+        return []
+    products, lines = disturbance.readiness, []
+    if products:
+        lines.append(f"If it comes, these may run short: {_names(products)}.")
+    elif result.stale or any(each.code == "no_storm_demand" for each in result.alerts):
+        lines.append("No shortage shows, but that is no all-clear: read the warnings.")
+    else:
+        lines.append("If it comes, no product that has storm demand is likely to run short.")
+    if late := [each for each in products if each.buying == "too_late"]:
+        lines.append(f"Once advisories begin, it may be too late to buy enough of {_names(late)}.")
+    if express := [each for each in products if each.buying == "express"]:
+        lines.append(f"Only dearer freight may be in time for {_names(express)}.")
+    if suppliers := [*dict.fromkeys(each.supplier for each in products if each.supplier)]:
+        lines.append(f"Ask {listed(suppliers)} now what they can hold, and how soon they deliver.")
+    elif products:
+        lines.append("Ask your suppliers now what they can hold, and how soon they deliver.")
+    if sites := [result.site_label(each.site) for each in disturbance.counts if each.site]:
+        lines.append(f"Refresh the stock counts at {listed(sites)}.")
+    elif disturbance.counts:
+        lines.append(
+            f"Refresh the count of {counted(len(disturbance.counts[0].products), 'product')}."
+        )
+    return lines
+
+
+def tables(disturbance: DisturbanceResult, result: OutlookResult) -> list[Table]:
+    """What may be short, what to ask, what to count, and each site's chance."""
+    found = (
+        _shortages(disturbance.readiness, result),
+        Table(
+            "ask", "Ask your suppliers now", ("Supplier", "Ask"), [*_asks(disturbance.readiness)]
+        ),
+        _counts(disturbance, result),
+        _sites(disturbance, result),
+    )
+    return [each for each in found if each.rows]
+
+
+def _shortages(products: Sequence[Readiness], result: OutlookResult) -> Table:
+    rows = [
+        (
+            Cell(each.product, each.description),
+            Cell(percent(each.chance_short), f"{each.stock:,.0f} in stock"),
+            Cell(f"{each.short:,}", f"up to {each.short_high:,}" * (each.short_high > each.short)),
+            _buying(each),
+        )
+        for each in products
+    ]
+    notes = [
+        "These chances suppose that gales do reach a site. The units are for a typical storm that "
+        "leaves you short, and for the worst such storm in ten. Orders that are due in time count."
+    ]
+    if result.not_assessed:
+        notes.append(f"Not assessed, for lack of storm demand: {listed(result.not_assessed, 6)}.")
+    header = ("Product", "Chance short", "Short by", "If ordered on the first advisory")
+    return Table("ready", "What would be short, if it comes", header, rows, notes)
+
+
+def _buying(product: Readiness) -> Cell:
+    if product.lead_hours is None or product.express_hours is None:
+        return Cell("Cannot be bought", "it has no storm freight")
+    ordinary = f"the cheapest freight takes {_span(product.lead_hours)}"
+    if product.buying == "in_time":
+        return Cell("In time", ordinary)
+    quickest = f"{product.express} takes {_span(product.express_hours)}"
+    if product.buying == "express":
+        return Cell("May need dearer freight", f"{ordinary}; {quickest}")
+    if product.express_hours <= product.hours_allowed:
+        quickest = "too little can be had that quickly"
+    chance = percent(product.chance_too_late)
+    return Cell("May be too late", f"{quickest}; {chance} chance of being left short")
+
+
+def _asks(products: Sequence[Readiness]) -> Iterator[tuple[Cell, str]]:
+    groups = defaultdict(list)
+    for each in products:
+        supplier = Cell(each.supplier or "No supplier is named", each.supplier_email)
+        groups[supplier, each.buying != "in_time", each.hours_allowed > 0].append(each)
+    for (supplier, is_tight, has_time), own in groups.items():
+        units = [f"{each.short:,} of {called(each.product, each.description)}" for each in own]
+        hours = min(each.hours_allowed for each in own)
+        hold = f"Can you hold {listed(units, _MOST_ASKED)} for us"
+        if not is_tight:
+            yield supplier, f"{hold}?"
+        elif has_time:
+            yield supplier, f"{hold}, and deliver within {_span(hours)} of an order?"
+        else:
+            yield supplier, f"{hold}, and how soon can you deliver? It may be needed at once."
+
+
+def _counts(disturbance: DisturbanceResult, result: OutlookResult) -> Table:
+    names = {e.product: called(e.product, e.description) for e in disturbance.readiness}
+    rows = [
+        (
+            result.site_label(each.site) if each.site else "All stock",
+            f"{each.counted_on:%d %b %Y}" if each.counted_on else "No date",
+            listed([names.get(product, product) for product in each.products]),
+        )
+        for each in disturbance.counts
+    ]
+    note = "These counts of storm products are over three days old, or have no date."
+    return Table("count", "Counts to refresh", ("Where", "Oldest", "Products"), rows, [note])
+
+
+def _sites(disturbance: DisturbanceResult, result: OutlookResult) -> Table:
+    rows = [
+        (
+            result.site_label(each.site),
+            percent(each.p34),
+            *(_day(time, result) for time in (each.earliest_arrival, each.likely_arrival)),
+        )
+        for each in sorted(disturbance.sites, key=lambda each: -each.p34)
+        if each.earliest_arrival
+    ]
+    notes = ["Gales are winds of 34 kt (39 mph) or more."]
+    if others := len(disturbance.sites) - len(rows):
+        notes.append(f"At {counted(others, 'other site')} the chance is under 1%.")
+    if disturbance.placed_by == "words":
+        notes.append("Without NHC's map, it was placed roughly, by the waters that NHC names.")
+    header = ("Site", "Chance", "Earliest likely", "Most likely")
+    return Table("sites", "Gales within ten days, by climatology", header, rows, notes)
+
+
+def _names(products: Sequence[Readiness]) -> str:
+    return listed([called(each.product, each.description) for each in products])
+
+
+def _span(hours: float) -> str:
+    return counted(hours // 24, "day") if hours > 96 else counted(hours, "hour")
+
+
+def _day(time: datetime | None, result: OutlookResult) -> str:
+    """An hour would be false precision."""
+    return f"{time.astimezone(ZoneInfo(result.timezone)):%a %d %b}" if time else ""
+
+
+def in_order(result: OutlookResult) -> list[DisturbanceResult]:
+    return [*result.that_matter, *(each for each in result.disturbances if not each.matters)]
+
+
+def outlook_markdown(result: OutlookResult, image: bytes | None, page: str | None = None) -> str:
+    parts = []
+    for each in in_order(result):
+        lines = [forming(each), reaching(each, result), *readiness_lines(each, result)]
+        parts += [f"# {in_markdown(each.title)}", paragraph(" ".join(lines))]
+        for table in tables(each, result) if each.matters else ():
+            parts += section(table)
+        parts.append(f"> NHC: {in_markdown(each.text)}")
+    if image:
+        parts.append(f"![Map of where storms may form]({data_uri(image)})")
+    closing = (result.basis, f"**{NO_ORDER} {DISCLAIMER}**", f"[NHC's own outlook]({OUTLOOK_PAGE})")
+    return answer_first(result, heading(result), [summary(result)], *parts, *closing, page=page)
+
+
+def page_context(result: OutlookResult, map_uri: str | None) -> Context:
+    parts = [
+        (
+            each,
+            [forming(each), reaching(each, result)],
+            readiness_lines(each, result),
+            tables(each, result),
+        )
+        for each in in_order(result)
+    ]
+    return {
+        "document": result,
+        "heading": heading(result),
+        "summary": summary(result),
+        "parts": parts,
+        "map_uri": map_uri,
+        "no_order": NO_ORDER,
+        "disclaimer": DISCLAIMER,
+        "nhc_page": OUTLOOK_PAGE,
+    }
+
+
+def page_name(result: OutlookResult) -> str:
+    return f"outlook-{result.issued.astimezone(ZoneInfo(result.timezone)):%Y%m%d-%H%M}.html"
+
+
+def save_page(folder: Path, result: OutlookResult, image: bytes | None) -> list[Path]:
+    context = page_context(result, data_uri(image) if image else None)
+    page = TEMPLATES.get_template("outlook.html").render(context)
+    return save_all_reports(folder, {page_name(result): page.encode()})

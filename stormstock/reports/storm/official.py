@@ -1,0 +1,82 @@
+"""NHC's own watches, warnings and surge heights, as they stand beside the advice."""
+
+from stormstock.reports.storm.winds_words import day_and_minute
+from stormstock.reports.tables import Table
+from stormstock.results.storm import OLD_AFTER, AdviceResult, CoastalWarning
+from stormstock.text import listed
+
+COME_FIRST = "Road closures and evacuation orders come before this advice."
+_NOT_MATCHED = "stormstock does not know which of your sites and roads lie in these areas."
+_UNKNOWN = "NHC's watches and warnings were not known when this was made. Check hurricanes.gov."
+_GRAVEST = ("Storm Surge Warning", "Hurricane Warning")
+
+
+def gravest(result: AdviceResult) -> list[CoastalWarning]:
+    """The hurricane and storm surge warnings. NHC's last ones lapse with the storm."""
+    official = result.official
+    if not official or (result.in_recovery and result.time - official.issued > OLD_AFTER):
+        return []
+    return [each for kind in _GRAVEST for each in official.warnings if each.kind == kind]
+
+
+def warning_first(result: AdviceResult) -> str | None:
+    """What every page and sheet says before anything else, if there are such warnings."""
+    if not (result.official and (warnings := gravest(result))):
+        return None
+    kinds = listed([f"a {kind}" for kind in dict.fromkeys(each.kind for each in warnings)])
+    time = day_and_minute(result.official.issued, result.timezone)
+    return f"NHC has {kinds} in effect, as of {time}. {COME_FIRST}"
+
+
+def warning_lines(result: AdviceResult) -> list[str]:
+    """That sentence, and where each of those warnings is."""
+    places = [f"{each.kind}: {_places(each)}" for each in gravest(result)]
+    return list(filter(None, [warning_first(result), *places]))
+
+
+def lines_for_driver(result: AdviceResult) -> list[str]:
+    """A sheet with no warning on it must not pass for an all-clear."""
+    return warning_lines(result) if result.official or result.in_recovery else [_UNKNOWN]
+
+
+def in_brief(result: AdviceResult) -> str:
+    """A line that stands for `official_tables` while they are folded."""
+    assert result.official
+    official, time = result.official, day_and_minute(result.official.issued, result.timezone)
+    highest = max((each.high_ft for each in official.surge), default=0)
+    surge = f"surge heights of up to {highest} ft" if highest else "storm surge"
+    more = [surge] * bool(highest or official.surge_text)
+    if gravest(result):
+        return f"All of NHC's {listed(['watches', 'warnings', *more])}"
+    kinds = [*dict.fromkeys(each.kind for each in official.warnings)] or [
+        "no coastal watch or warning"
+    ]
+    more += ["other warnings"] * bool(official.other_warnings)
+    return f"From NHC, as of {time}: {listed([*kinds, *more], 8)}"
+
+
+def official_tables(result: AdviceResult) -> list[Table]:
+    """All the watches and warnings, and the surge heights if NHC gives any."""
+    if not (official := result.official):
+        return []
+    source = (
+        f"Public Advisory {official.advisory}, {day_and_minute(official.issued, result.timezone)}"
+    )
+    rows = [(each.kind, _places(each)) for each in official.warnings]
+    notes = [_NOT_MATCHED if rows else "No coastal watch or warning is in effect."]
+    title = f"NHC's watches and warnings: {source}"
+    tables = [
+        Table("official", title, ("In effect", "For"), rows, [*notes, *official.other_warnings])
+    ]
+    heights = [
+        (each.place, f"{f'{each.low_ft} to' if each.low_ft else 'up to'} {each.high_ft} ft")
+        for each in official.surge
+    ]
+    if heights or official.surge_text:
+        title = f"NHC's storm surge heights: {source}"
+        tables.append(Table("surge", title, ("Where", "Height"), heights, official.surge_text))
+    return tables
+
+
+def _places(warning: CoastalWarning) -> str:
+    return "; ".join(warning.places)
