@@ -5,7 +5,7 @@ READY := .venv/.ready
 TESTING := OPENBLAS_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE=
 
 .PHONY: install demo test soak quick lowest lint wheel-check bench crashes lock
-.PHONY: replay-scores wind-scores whole-years
+.PHONY: replay-scores wind-scores whole-years outlook-scores
 
 install: $(READY)  ## Build .venv/ from the lock file
 
@@ -82,6 +82,10 @@ replay-scores: $(READY)  ## Order or wait, and what to move where, on past storm
 wind-scores: $(READY)  ## The wind chances beside NHC's and what happened: [MIRROR=]
 	$(FETCH) --probabilities
 	$(WITH_FILES) benchmarks/verify_winds.py
+
+outlook-scores: $(READY)  ## The chances before a storm forms, and the messages on past outlooks
+	$(WITH_FILES) benchmarks/verify_formation.py
+	$(WITH_FILES) benchmarks/outlook_messages.py $(POOLED) $(BY_SITE)
 
 whole-years: $(READY)  ## Monthly and storm orders together, over past seasons: [MIRROR=]
 	$(FETCH) --older-seasons

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 SETTING = "STORMSTOCK_NOAA_FILES"
-MIRROR, ADVISORIES = "history/mirror", "advisories"
+MIRROR, ADVISORIES, OUTLOOKS = "history/mirror", "advisories", "outlook/two"
 FORECAST_TABLE = "forecasts_1998_2019.csv.gz"
 
 FOLDER = Path(named).expanduser().resolve() if (named := os.environ.get(SETTING)) else None

@@ -11,7 +11,6 @@ from stormstock.errors import StormstockError
 from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.project import Project
-from stormstock.jobs.advise import with_public
 from stormstock.monitoring.follow_up import FollowUp, unpublished_advice, with_missed_reviews
 from stormstock.monitoring.owed import Job, job_for
 from stormstock.noaa.advisory import Advisory
@@ -23,6 +22,7 @@ from stormstock.storage.given import read_given
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.public import PublicFound
 from tasks.advice import (
+    add_warnings,
     describe_advice,
     draw_map,
     estimate_stock,
@@ -101,7 +101,7 @@ def storm_advice(
         stock = estimate_stock(acting, history, winds)
         decision = order_or_wait(stock, storm, winds)
         result = describe_advice(acting, storm, winds, stock, decision, given.alerts)
-        result = with_missed_reviews(with_public(result, public), job)
+        result = with_missed_reviews(add_warnings(result, public), job)
     return _store_and_publish(business, history, winds, result, public, job)
 
 

@@ -114,6 +114,7 @@ def order_or_wait(stock: StormStock, advisory: Advisory, winds: SiteWinds) -> St
 
 
 describe_advice = step("describe-advice")(advise.advice_result)
+add_warnings = step("add-warnings")(advise.with_public)
 
 
 @step("draw-map")

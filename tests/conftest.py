@@ -3,7 +3,9 @@ import hashlib
 import json
 import os
 import runpy
+import threading
 from contextlib import ExitStack
+from http.server import HTTPServer
 from pathlib import Path
 from unittest import mock
 
@@ -11,6 +13,7 @@ import noaa_files
 import pytest
 from fictional_noaa import write_mirror
 from hypothesis import settings
+from loopback import Hook
 from processes import prefect_server
 
 from cli.main import main
@@ -125,6 +128,16 @@ def shared_trees(_trees):
 
     with mock.patch.object(season_tree, "reduce_paths", remembered):
         yield
+
+
+@pytest.fixture
+def hook():
+    """A webhook on loopback, which answers with `statuses` in turn and keeps its `posts`."""
+    with HTTPServer(("127.0.0.1", 0), Hook) as server:
+        server.posts, server.statuses = [], []
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ with serve(folder) as server:
 """
 
 import hashlib
+import json
 import threading
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -126,3 +127,17 @@ class _Handler(BaseHTTPRequestHandler):
 
     def log_message(self, *args):
         """Tests read `requests` instead."""
+
+
+class Hook(BaseHTTPRequestHandler):
+    """Takes a webhook's posts."""
+
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        status = self.server.statuses.pop(0) if self.server.statuses else 200
+        self.server.posts.append((status, body.get("text") or body["message"]))
+        self.send_response(status)
+        self.end_headers()
+
+    def log_message(self, *args):
+        """The test reads `posts` instead."""

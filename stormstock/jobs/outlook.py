@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from stormstock.hazard.formation import Climatology, Prospect
 from stormstock.hazard.formation_area import FormationArea
 from stormstock.hazard.hits import coordinates
 from stormstock.inputs.project import Project, project_timezone
+from stormstock.inputs.records import Site
 from stormstock.noaa.outlook_text import Disturbance, WeatherOutlook
 from stormstock.results.alerts import Alert
 from stormstock.results.outlook import DisturbanceResult, OutlookResult, SiteGales
@@ -77,7 +78,7 @@ def draw_map(project: Project, result: OutlookResult) -> bytes | None:
 
 @dataclass(frozen=True, eq=False)
 class _Assessor:
-    """The past storms and the stock are each worked out only if a disturbance needs them."""
+    """The stock is worked out once, and only if a disturbance matters."""
 
     project: Project
     now: datetime
@@ -85,11 +86,6 @@ class _Assessor:
     @cached_property
     def account(self) -> Account:
         return Account.of(self.project, self.now)
-
-    @cached_property
-    def climatology(self) -> Climatology:
-        sites, seed = coordinates(self.project.sites), self.project.settings.seed
-        return Climatology.at(bundle.formations(), bundle.catalogue(), *sites, seed=seed)
 
     def assess(self, number: int, disturbance: Disturbance) -> DisturbanceResult:
         result = DisturbanceResult(
@@ -109,7 +105,8 @@ class _Assessor:
             could_matter = bool(self.project.sites or not self.project.products)
             return result.replace(matters=could_matter and result.chance_later >= MATTERS_UNPLACED)
 
-        weights, hits = self.climatology.like(*area.points, self.now.date())
+        climatology = _climatology(self.project.sites, self.project.settings.seed)
+        weights, hits = climatology.like(*area.points, self.now.date())
         prospect = Prospect(disturbance, weights, hits, len(self.project.sites))
         result = result.replace(chance_gales=prospect.chance_anywhere, sites=self._sites(prospect))
         threatens = any(site.p34 >= THREATENING for site in result.sites)
@@ -134,6 +131,11 @@ class _Assessor:
         hits, forms = prospect.sample(STORMS_DRAWN, rng)
         storms = Draws.at(hits, self.project.sites, settings.surge.correlation, rng)
         return ReadinessCheck(self.account, storms, forms)
+
+
+@lru_cache(maxsize=1)
+def _climatology(sites: tuple[Site, ...], seed: int) -> Climatology:
+    return Climatology.at(bundle.formations(), bundle.catalogue(), *coordinates(sites), seed=seed)
 
 
 def _placing_alerts(disturbances: Sequence[DisturbanceResult]) -> Iterator[Alert]:

@@ -37,14 +37,14 @@ from stormstock.reports.storm.loads import Load, holds, loads, route_label
 from stormstock.reports.storm.official import warning_lines
 from stormstock.reports.storm.times import ask_again, between_decisions, decision_time, page_name
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, heading
-from stormstock.results.alerts import Code
+from stormstock.results.alerts import ABOUT_WARNINGS, Code
 from stormstock.results.base import Json
 from stormstock.results.storm import OLD_AFTER, AdviceResult, ProductAdvice
 from stormstock.text import counted, listed
 
 # From this chance of running out, a product is news even if no order is advised.
 SHORTAGE_TOLD = 0.2
-_CAUTIONS = {"old_advisory", "other_storm", "freight_assumed"}
+_CAUTIONS = {"old_advisory", "other_storm", "freight_assumed", *ABOUT_WARNINGS}
 _TOLD = {"action", "delivery", "quantity"}
 _BEFORE_ANY_ADVICE = {"action": "none", "delivery": None, "quantity": 0}
 

@@ -71,7 +71,9 @@ class Watched(BaseModel):
     def basis(self, folder: Path) -> str:
         """It changes with the outlook, and with the planner's files."""
         stamps = [(path.name, path.stat().st_mtime_ns) for path in sorted(own_files(folder))]
-        return hashlib.sha256(repr((self.outlook, stamps)).encode()).hexdigest()
+        return hashlib.sha256(
+            f"{self.model_dump_json(include={'outlook'})}{stamps}".encode()
+        ).hexdigest()
 
 
 def assess_watched(folder: Path, watched: Watched) -> tuple[OutlookResult, bytes | None]:

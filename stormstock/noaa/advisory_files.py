@@ -75,10 +75,7 @@ def is_public(file: Path) -> bool:
         text = decode(read_small_file(file), file.name)
     except InputError:
         text = ""
-    return not FORECAST.is_in(text) and bool(
-        _PUBLIC_NAME.search(file.name)
-        or (PUBLIC.is_in(text) and "FORECAST/" not in text.upper()[:1000])
-    )
+    return not FORECAST.is_in(text) and (PUBLIC.is_in(text) or bool(_PUBLIC_NAME.search(file.name)))
 
 
 def read_named(path: Path, downloader: Downloader | None) -> Advisory:

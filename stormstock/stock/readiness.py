@@ -19,6 +19,7 @@ from stormstock.demand.draws import Draws
 from stormstock.demand.paths import ordinary_demand
 from stormstock.demand.surge import SurgeTable
 from stormstock.hazard.formation import EARLIEST, HORIZON_HOURS
+from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product
 from stormstock.inventory.network import ordinary_shares
 from stormstock.results.outlook import Buying, CountToRefresh, Readiness
@@ -43,7 +44,7 @@ class ReadinessCheck:
 
     def products(self) -> list[Readiness]:
         """Those that may run short. The hardest to buy in time come first."""
-        found = filter(None, map(self._readiness, self._with_storm_demand))
+        found = filter(None, map(self._readiness, _with_storm_demand(self.account.project)))
         return sorted(
             found,
             key=lambda e: (
@@ -55,10 +56,14 @@ class ReadinessCheck:
         )
 
     def counts(self, listed: Sequence[Readiness]) -> Iterator[CountToRefresh]:
-        """The counts that are days old or undated, at the depots and then the likeliest sites."""
-        project, now = self.account.as_read, self.account.now
+        """The counts that are days old, at the depots and then at the likeliest sites.
+
+        One with no date is as old as the first run that saw it. Before any run, it may be any age.
+        """
+        account, now = self.account, self.account.now
+        project = account.project if account.runs else account.as_read
         rank = {each.product: number for number, each in enumerate(listed)}
-        products = sorted(self._with_storm_demand, key=lambda p: rank.get(p.name, len(rank)))
+        products = sorted(_with_storm_demand(project), key=lambda p: rank.get(p.name, len(rank)))
         old = defaultdict(list)
         for count in (count for product in products for count in project.counts_of(product)):
             if not count.counted_on or now - count.counted_on > FRESH_FOR:
@@ -78,11 +83,6 @@ class ReadinessCheck:
         )
         rank = hit + 2 * self.account.estimator.network.is_depot
         return [sites[n].name for n in np.argsort(-rank, kind="stable") if rank[n] >= WORTH_LISTING]
-
-    @cached_property
-    def _with_storm_demand(self) -> list[Product]:
-        project = self.account.project
-        return [p for p in project.products if any(row.mean for row in project.surge_of(p))]
 
     def _readiness(self, product: Product) -> Readiness | None:
         storms, project = self.storms, self.account.project
@@ -160,3 +160,7 @@ class ReadinessCheck:
     def _ordinary_shares(self) -> Floats:
         project = self.account.project
         return ordinary_shares(project) if project.by_site else np.ones(1)
+
+
+def _with_storm_demand(project: Project) -> list[Product]:
+    return [each for each in project.products if any(row.mean for row in project.surge_of(each))]

@@ -139,7 +139,7 @@ def test_the_demos_storm_turns_wait_into_order(stormstock, example):
     storm = [
         stormstock("advise", *paths[:n], "--project", example, "--dry-run") for n in (1, 3, 17)
     ]
-    assert not any(document["alerts"] for document in storm)
+    assert {each["code"] for advice in storm for each in advice["alerts"]} == {"no_public_advisory"}
     first, second, last = ([each["action"] for each in document["advice"]] for document in storm)
     assert "order" not in first + second
     assert ("wait", "wait", "order") in zip(first, second, last, strict=True)

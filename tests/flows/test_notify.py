@@ -1,14 +1,11 @@
 """Messages reach a loopback webhook and mail server through blocks, and events reach Prefect."""
 
 import email.policy
-import json
 import os
 import pickle
 import ssl
 import subprocess
 import sys
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
@@ -47,27 +44,6 @@ def announce():
 
 announce()
 """
-
-
-class _Hook(BaseHTTPRequestHandler):
-    def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        status = self.server.statuses.pop(0) if self.server.statuses else 200
-        self.server.posts.append((status, body.get("text") or body["message"]))
-        self.send_response(status)
-        self.end_headers()
-
-    def log_message(self, *args):
-        """The test reads `posts` instead."""
-
-
-@pytest.fixture
-def hook():
-    with HTTPServer(("127.0.0.1", 0), _Hook) as server:
-        server.posts, server.statuses = [], []
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 class _Mailbox(list):

@@ -37,7 +37,8 @@ def test_advice_is_stored_once_and_published(stormstock, example, tmp_path, pref
 
     steps = steps_of(prefect_api, again["run_id"], last="publish-advice")
     assert "simulate-ensemble" in steps["order-or-wait"] & steps["draw-map"]
-    assert steps["publish-advice"] == {"read-project", "describe-advice", "draw-map"}
+    assert steps["publish-advice"] == {"read-project", "add-warnings", "draw-map"}
+    assert steps["add-warnings"] == {"describe-advice", "read-warnings"}
     assert "Simulated 4,000 storms for 168 hours" in log_of(prefect_api, again["run_id"])
 
 

@@ -9,8 +9,10 @@ import openpyxl
 import pytest
 from browser import PHONE, scrolls_sideways
 from dispatch_documents import MORNING, NOW, move, purchase, result_of, rows, sheets
+from fictional_bulletins import public_text
 
 from cli.commands.advise import show
+from stormstock import read_public_advisory
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Site
 from stormstock.inputs.settings import parse_settings
@@ -130,6 +132,7 @@ def test_a_full_run_fits_a_phone_and_one_printed_page(open_page, project):
         *moves,
         advice=[blank.replace(product=name, pack_size=12) for name in names],
         runs=[run(1, *stops), run(2, *stops)],
+        official=read_public_advisory(public_text()).official,
         settings=SETTINGS,
     )
     page = open_page(runs_page(result, project), PHONE)
