@@ -136,26 +136,27 @@ def _buying(product: Readiness) -> Cell:
     if product.buying == "express":
         return Cell("May need dearer freight", f"{ordinary}; {quickest}")
     if product.express_hours <= product.hours_allowed:
-        quickest = "too little can be had that quickly"
+        cause = "too little can be had quickly"
+    else:
+        cause = f"{quickest}, and demand may begin sooner"
     chance = percent(product.chance_too_late)
-    return Cell("May be too late", f"{quickest}; {chance} chance of being left short")
+    return Cell("May be too late", f"{cause}; {chance} chance of that")
 
 
 def _asks(products: Sequence[Readiness]) -> Iterator[tuple[Cell, str]]:
-    groups = defaultdict(list)
+    by_supplier = defaultdict(list)
     for each in products:
-        supplier = Cell(each.supplier or "No supplier is named", each.supplier_email)
-        groups[supplier, each.buying != "in_time", each.hours_allowed > 0].append(each)
-    for (supplier, is_tight, has_time), own in groups.items():
+        by_supplier[Cell(each.supplier or "No supplier is named", each.supplier_email)].append(each)
+    for supplier, own in by_supplier.items():
         units = [f"{each.short:,} of {called(each.product, each.description)}" for each in own]
-        hours = min(each.hours_allowed for each in own)
-        hold = f"Can you hold {listed(units, _MOST_ASKED)} for us"
-        if not is_tight:
-            yield supplier, f"{hold}?"
-        elif has_time:
-            yield supplier, f"{hold}, and deliver within {_span(hours)} of an order?"
-        else:
-            yield supplier, f"{hold}, and how soon can you deliver? It may be needed at once."
+        ask = f"Can you hold {listed(units, _MOST_ASKED)} for us?"
+        if tight := [each for each in own if each.buying != "in_time"]:
+            what = "" if tight == own else f" {_names(tight)}"
+            if hours := min(each.hours_allowed for each in tight):
+                ask += f" Can you deliver{what} within {_span(hours)} of an order?"
+            else:
+                ask += f" How soon can you deliver{what}? We may get no notice of the storm."
+        yield supplier, ask
 
 
 def _counts(disturbance: DisturbanceResult, result: OutlookResult) -> Table:

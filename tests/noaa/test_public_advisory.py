@@ -117,8 +117,6 @@ def test_every_real_one_agrees_with_a_simple_count(noaa_file):
         assert sum(len(each.places) for each in official.warnings) == bullets
         assert f"...{official.issued:%H%M} UTC..." in text
         feet = re.findall(
-            r"(?:\d ?-|\d +TO? +|UP TO +)(\d+) *(?:FT|$)",
-            "\n".join(map(str.strip, text.upper().partition("HAZARDS AFF")[2].splitlines())),
-            re.M,
+            r"(\d+) *FT\b|\.\.\.\d+-(\d+) *$", text.upper().partition("HAZARDS AFF")[2], re.M
         )
-        assert [each.high_ft for each in official.surge] == list(map(int, feet)), text
+        assert [each.high_ft for each in official.surge] == [int(a or b) for a, b in feet], text
