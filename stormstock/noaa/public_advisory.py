@@ -27,7 +27,7 @@ _HAZARD = re.compile(
     r"(?:^(?=.*:)|\n *\n(?=WIND|RAIN|STORM|SURF|TORNADO)) *([A-Z][A-Z /]+?)(?::|\.\.\.)",
     re.MULTILINE,
 )
-_LIST_OF_HEIGHTS = re.compile(r"\.\.\s*(?:up to )?\d", re.IGNORECASE)
+_LIST_OF_HEIGHTS = re.compile(r"\.\.\s*(?:up to )?\d|\d ft\s*$", re.IGNORECASE)
 # A row may wrap, but its height ends a line. NHC has left out the dots, the "ft" and the "o".
 _HEIGHT = re.compile(
     r"[*\s]*(.+?)[.\s]+(?:(\d\d?)\s*(?:-|to?)\s*|up to )(\d\d?)\s*(?:ft|feet)?\.?(,[^\n]*)?$",

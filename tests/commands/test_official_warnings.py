@@ -154,6 +154,7 @@ def test_every_page_sheet_and_message_says_them_first(capsys):
         ] * count
     for markdown in (advice_markdown(result, None), moves_markdown(result)):
         assert first in markdown.split("\n\n")[1]
+    assert "Also from NHC: Tropical Storm Watch and surge heights of up to 12 ft." in sheets[0]
     assert advice_news(result, None, Known()).message.body.startswith(first)
     show(result)
     assert capsys.readouterr().out.splitlines()[1] == first

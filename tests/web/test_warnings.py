@@ -63,6 +63,7 @@ def test_a_warning_between_forecasts_reaches_the_pages_and_the_sheets(site, nhc)
     site.form("/storms/al992026", "record-run")(do="all")
     saved = ("al992026-001-advice.html", "al992026-001-runs.html", "recorded/al992026-run-1.html")
     pages = ["/", "/storms/al992026", *(f"/reports/{name}" for name in saved)]
+    pages.append(f"{site.get('/storms/al992026').url.removeprefix(site.address)}/standing")
     assert not any(COME_FIRST in site.text(page) for page in pages)
     warn_between_forecasts(site, nhc)
     assert [page for page in pages if f"13:00 CDT. {COME_FIRST}" not in site.text(page)] == []

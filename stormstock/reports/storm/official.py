@@ -29,9 +29,11 @@ def warning_first(result: AdviceResult) -> str | None:
 
 
 def warning_lines(result: AdviceResult) -> list[str]:
-    """That sentence, and where each of those warnings is."""
-    places = [f"{each.kind}: {_places(each)}" for each in gravest(result)]
-    return list(filter(None, [warning_first(result), *places]))
+    """That sentence, where each of those warnings is, and what else there is."""
+    if not (first := warning_first(result)):
+        return []
+    places = (f"{each.kind}: {_places(each)}" for each in gravest(result))
+    return [first, *places, f"{in_brief(result)}."]
 
 
 def lines_for_driver(result: AdviceResult) -> list[str]:
@@ -42,17 +44,18 @@ def lines_for_driver(result: AdviceResult) -> list[str]:
 def in_brief(result: AdviceResult) -> str:
     """A line that stands for `official_tables` while they are folded."""
     assert result.official
-    official, time = result.official, day_and_minute(result.official.issued, result.timezone)
-    highest = max((each.high_ft for each in official.surge), default=0)
-    surge = f"surge heights of up to {highest} ft" if highest else "storm surge"
-    more = [surge] * bool(highest or official.surge_text)
-    if gravest(result):
-        return f"All of NHC's {listed(['watches', 'warnings', *more])}"
-    kinds = [*dict.fromkeys(each.kind for each in official.warnings)] or [
-        "no coastal watch or warning"
-    ]
-    more += ["other warnings"] * bool(official.other_warnings)
-    return f"From NHC, as of {time}: {listed([*kinds, *more], 8)}"
+    official, leading = result.official, gravest(result)
+    parts = [*dict.fromkeys(each.kind for each in official.warnings if each not in leading)]
+    parts += ["no coastal watch or warning"] * (not official.warnings)
+    parts += ["other warnings"] * bool(official.other_warnings)
+    if official.surge:
+        parts.append(f"surge heights of up to {max(each.high_ft for each in official.surge)} ft")
+    elif official.surge_text:
+        parts.append("a note on storm surge")
+    if leading:
+        return f"Also from NHC: {listed(parts, 8)}" if parts else "NHC has no others"
+    time = day_and_minute(official.issued, result.timezone)
+    return f"From NHC, as of {time}: {listed(parts, 8)}"
 
 
 def official_tables(result: AdviceResult) -> list[Table]:
