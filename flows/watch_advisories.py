@@ -41,11 +41,11 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     poll = check_nothing() if offline else poll_nhc(folder, mirror)
 
     start_runs(folder, deployments)
-    # Neither the warnings nor the outlook may hold up advice, so they wait until it has started.
-    alerts = poll.alerts + (() if offline else read_warnings(folder, mirror))
     runs = [] if ADVICE in deployments else _advise_here(folder, mirror, offline)
+    # Only now, since neither the warnings nor the outlook may hold up advice.
+    alerts = poll.alerts
     if not offline and is_project(folder):
-        alerts += read_outlook(folder, mirror)
+        alerts += read_warnings(folder, mirror) + read_outlook(folder, mirror)
     tidy_up(folder, deployments)
     new = tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new)
     advised = _advice_of(runs, new)

@@ -13,6 +13,7 @@ from stormstock.hazard.wind.probabilities import SiteWinds
 from stormstock.inputs.project import Project
 from stormstock.jobs import advise
 from stormstock.jobs.advise import StormDecision, advice_id
+from stormstock.monitoring.warnings_watch import page_in_feed
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.download import Downloader
 from stormstock.reports.figures import data_uri
@@ -52,7 +53,7 @@ def read_warnings(
     folder: Path, given: Given, time: datetime, downloader: Downloader | None
 ) -> PublicFound:
     """Find NHC's own watches and warnings. If they cannot be had at once, the advice says so."""
-    found = given.public(folder, time, downloader)
+    found = given.public(folder, time, downloader, page_in_feed(folder, given.advisories[-1].storm))
     log.info("Public Advisory: %s", found.official.advisory if found.official else "none")
     return found
 

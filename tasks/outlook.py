@@ -10,6 +10,7 @@ from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
+from stormstock.errors import StormstockError
 from stormstock.files import STATE, naming_the_file
 from stormstock.monitoring.outlook_watch import Watched, assess_watched
 from stormstock.noaa.download import downloader_for
@@ -30,9 +31,8 @@ def read_outlook(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
             alerts = _watch(folder, mirror, datetime.now(UTC))
     except Timeout:  # Another poll is at it.
         return ()
-    except Exception as error:  # The poll's advice matters more, and the next poll tries again.
-        log.exception("The outlook could not be published.")
-        return (Alert("outlook_unread", f"The outlook could not be published. {error}"),)
+    except StormstockError as fault:
+        alerts = (Alert("outlook_unread", f"The outlook could not be kept. {fault}"),)
     for alert in alerts:
         log.warning(alert.message)
     return alerts
@@ -41,13 +41,17 @@ def read_outlook(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
 def _watch(folder: Path, mirror: str | None, now: datetime) -> tuple[Alert, ...]:
     watched = Watched.load(folder)
     watched.fetch(downloader_for(mirror), now)
-    watched.save(folder)
     if watched.outlook and (basis := watched.basis(folder)) != watched.published:
-        watched.result, image = assess_watched(folder, watched)
-        watched.save(folder)
-        _publish(folder, watched.result, watched.trouble(now), image)
-        watched.published = basis
-        watched.save(folder)
+        try:
+            watched.result, image = assess_watched(folder, watched)
+            watched.save(folder)
+            _publish(folder, watched.result, watched.trouble(now), image)
+            watched.published = basis
+        except Exception as error:  # The pages must say so, and the next poll tries again.
+            log.exception("The outlook could not be published.")
+            text = f"The latest outlook could not be published, so see NHC's own site. {error}"
+            watched.unread += (Alert("outlook_unread", text),)
+    watched.save(folder)
     return (*watched.trouble(now), *watched.map_alerts)
 
 

@@ -104,7 +104,7 @@ class Desk:
             "result", key, lambda: results.whole(self.folder, summary), _RESULTS_HELD
         )
         if isinstance(whole, AdviceResult) and summary == self.newest(summary.storm):
-            whole = with_later_warnings(self.folder, whole)
+            whole = with_later_warnings(self.folder, whole, summary.made_at)
         with suppress(StormstockError):
             return whole.model_copy(update={"site_names": self.project().site_names})
         return whole

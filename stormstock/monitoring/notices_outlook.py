@@ -47,7 +47,8 @@ class _Followed:
         own, other = (re.findall(r"\bAL9\d\b", each) for each in (self.title, now.title))
         if own and other:
             return 0 if own == other else math.inf
-        if self.forming - now.chance_later >= _GREATEST_FALL:
+        fall = self.forming - now.chance_later
+        if fall >= _GREATEST_FALL or (own and fall > 0):
             return math.inf
         if self.lat is None or self.lon is None or now.lat is None or now.lon is None:
             return _SAME_WITHIN_DEGREES

@@ -28,7 +28,7 @@ class Watched(BaseModel):
     """The latest outlook. It is safe to lose.
 
     Attributes:
-        unread: Why the last poll could not read one, if it could not.
+        unread: Why the last poll could not read or publish one, if it could not.
         published: The `basis` of the last result that was stored and told.
     """
 

@@ -43,8 +43,8 @@ class Bulletin:
         return InputError(f"The {self.name} is cut off {where}. Get the whole text from NHC.")
 
 
-FORECAST = Bulletin("Forecast/Advisory", r"FORECAST/ADVISORY NUMBER")
-PUBLIC = Bulletin("Public Advisory", r"TCP(?:AT|EP|CP)\d|(?<![/\s])\s+ADVISORY\s+NUMBER")
+FORECAST = Bulletin("Forecast/Advisory", r"FORECAST/\s*ADVISORY\s+NUMBER")
+PUBLIC = Bulletin("Public Advisory", r"(?:\n|ZCZC MIA)TCPAT\d|(?<![/\s])\s+ADVISORY\s+NUMBER")
 OUTLOOK = Bulletin("Tropical Weather Outlook", r"TWOAT|FOR\s+THE\s+NORTH\s+ATLANTIC")
 
 

@@ -4,6 +4,7 @@ Each of those also holds the words on its disturbances, and so is a whole outloo
 """
 
 import io
+import lzma
 import re
 import struct
 import zipfile
@@ -22,8 +23,8 @@ from stormstock.noaa.outlook_text import Outline, WeatherOutlook, read_disturban
 _SAME_OUTLOOK = timedelta(hours=3)
 _MADE = re.compile(r"(\w{3}) +(\d\d?) (\d\d):(\d\d):\d\d (\d{4})")
 _DAMAGE = (
-    *(ElementTree.ParseError, zipfile.BadZipFile, zlib.error, struct.error),
-    *(EOFError, LookupError, RuntimeError, ValueError),
+    *(ElementTree.ParseError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, struct.error),
+    *(EOFError, LookupError, OSError, RuntimeError, ValueError),
 )
 
 
@@ -90,6 +91,8 @@ def _read_kml(content: bytes) -> WeatherOutlook:
                 corners = (place.findtext(".//{*}coordinates") or "").split()
                 texts[number] = data["Discussion"] or ""
                 areas[number] = _outline(map(float, each.split(",")) for each in corners)
+    if not texts and (b"Formation chance" in content or document.find(".//{*}Polygon") is not None):
+        raise InputError("The outlook's map has areas that cannot be read.")
     text = "\n\n".join(texts[number] for number in sorted(texts))
     drawn = zip(read_disturbances(text), sorted(areas), strict=True)
     disturbances = tuple(replace(each, area=areas[number]) for each, number in drawn)

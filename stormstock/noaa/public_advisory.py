@@ -67,12 +67,14 @@ def read_public_advisory(text: str | bytes) -> PublicAdvisory:
         raise InputError("The Public Advisory's title is out of order.")
     if re.search(r"\b[ECW]P\d{6}\b", heading):
         raise InputError("This advisory is for a Pacific storm. Only Atlantic storms are covered.")
-    _, *parts = _SECTION.split(body)
+    _, *parts = _SECTION.split(re.sub(r"[^\S\n]+", " ", body))
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
     for name in ("WATCHES AND WARNINGS", "HAZARDS AFFECTING LAND", "NEXT ADVISORY"):
-        if name not in sections:
+        if name not in sections or not (sections[name].strip() or name == "NEXT ADVISORY"):
             raise PUBLIC.cut_off(f"or garbled: it has no section {name}")
     warnings, others = _read_warnings(paragraphs(sections["WATCHES AND WARNINGS"]))
+    if len(warnings) < len(_LIST_HEADING.findall(" ".join(body.split()))):
+        raise InputError("The Public Advisory is garbled: a list of warnings is out of its place.")
     surge, surge_text = _read_surge(sections["HAZARDS AFFECTING LAND"])
     return PublicAdvisory(
         storm=read_storm_id(heading, issued),
@@ -95,7 +97,7 @@ def _read_warnings(section: list[str]) -> tuple[list[CoastalWarning], list[str]]
     """The coastal watches and warnings, and the paragraphs on others, such as of floods."""
     warnings, in_prose, others = list[CoastalWarning](), [], []
     # A list follows its heading, whether or not a blank line has crept in or been lost.
-    text = re.sub(r"\n(?=\*)", " ", "\n".join(section))
+    text = re.sub(r"(?<=\.\.)\n(?=\*)", " ", "\n".join(section))
     for paragraph in _LIST_HEADING.sub(r"\n\g<0>", text).split("\n"):
         if heading := _LIST_HEADING.match(paragraph):
             places = [each.strip() for each in paragraph.split("*")[1:] if each.strip()]

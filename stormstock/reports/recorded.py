@@ -143,7 +143,7 @@ def _as_recorded(
     news = {"recorded": recorded, "site_names": project.site_names}
     if summaries[result_id].storm:
         advice = results.stored(project.folder, result_id, AdviceResult).replace(**news)
-        advice = with_later_warnings(project.folder, advice)
+        advice = with_later_warnings(project.folder, advice, summaries[result_id].made_at)
         return _AsRecorded(advice, _advice_as_recorded(advice, own), own)
     plan = results.stored(project.folder, result_id, PlanResult).replace(**news)
     return _AsRecorded(plan, _plan_as_recorded(plan, own), own)

@@ -34,10 +34,12 @@ class Given:
     named: tuple[PublicAdvisory, ...]
     in_folders: tuple[PublicAdvisory, ...]
 
-    def public(self, folder: Path, time: datetime, downloader: Downloader | None) -> PublicFound:
+    def public(
+        self, folder: Path, time: datetime, downloader: Downloader | None, page: str | None = None
+    ) -> PublicFound:
         """The one for advice at a time, which is fetched if it was neither given nor kept."""
         latest = self.advisories[-1]
-        return find_public(folder, latest, time, self.named, self.in_folders, downloader)
+        return find_public(folder, latest, time, self.named, self.in_folders, downloader, page)
 
 
 def read_given(

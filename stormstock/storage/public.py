@@ -27,6 +27,7 @@ PUBLIC = f"{ADVISORIES}/public"
 SECONDS_IN_ALL = 3.0
 # While watches or warnings are in effect, one comes every three hours, and otherwise every six.
 _INTERMEDIATE, _ROUTINE = timedelta(hours=3), timedelta(hours=6)
+_LAST_FEW = 4
 _IF_DAMAGED = "Delete it. It is fetched again, if it is still needed."
 
 
@@ -42,20 +43,27 @@ class PublicFound:
         return self.advisory.official if self.advisory else None
 
 
-def keep_public(folder: Path, public: PublicAdvisory) -> bool:
-    """File a text, unless it or a correction of it is held. Returns whether it is news."""
-    path = folder / PUBLIC / f"{public.storm}-{public.official.advisory}.txt"
+def keep_public(folder: Path, public: PublicAdvisory) -> None:
+    """File a text, unless it or a correction of it is held."""
+    letter = public.official.advisory.lstrip("0123456789").lower()
+    path = folder / PUBLIC / f"{public.storm}-{public.number}{letter}.txt"
     held = _read(path)
     if held and (held.official == public.official or held.is_correction > public.is_correction):
-        return False
+        return
     write_whole(path, public.text.encode())
-    return True
 
 
-def kept_public(folder: Path, storm: str, number: str) -> list[PublicAdvisory]:
-    """Those of one Forecast/Advisory's number: its own, and the intermediate ones after it."""
-    paths = (folder / PUBLIC / f"{storm}-{int(number)}{letter}.txt" for letter in ("", "A", "B"))
-    return list(filter(None, map(_read, paths)))
+def kept_public(
+    folder: Path, storm: str, *, up_to: int = 999, since: datetime | None = None
+) -> list[PublicAdvisory]:
+    """A storm's last few, in order: up to a forecast's number, and received since a time."""
+    paths = [
+        path
+        for path in sorted((folder / PUBLIC).glob(f"{storm}-*.txt"))
+        if path.name < f"{storm}-{up_to:03}z"
+        if not since or path.stat().st_mtime >= since.timestamp()
+    ]
+    return list(filter(None, map(_read, paths[-_LAST_FEW:])))
 
 
 def find_public(
@@ -65,23 +73,24 @@ def find_public(
     named: Sequence[PublicAdvisory] = (),
     others: Sequence[PublicAdvisory] = (),
     downloader: Downloader | None = None,
+    page: str | None = None,
 ) -> PublicFound:
     """The latest for advice at a time: one that the user `named`, or else any that can be had.
 
     Advice on the past takes none from after its time. Advice on the present takes the newest.
+    `page` is where NHC's feed says that the storm's is posted, if that is known.
     """
     now = datetime.now(UTC)
     # NHC posts each a little before its hour.
     until = max(time, now) + HOUR if abs(now - time) <= _ROUTINE else time
     fault = None
     if not (best := _latest(named, advisory, time + _ROUTINE)):
-        numbers = (f"{int(advisory.number) + step:03}" for step in (-1, 0, 1))
-        kept = (each for n in numbers for each in kept_public(folder, advisory.storm, n))
+        kept = kept_public(folder, advisory.storm, up_to=int(advisory.number) + 1)
         best = _latest([*kept, *others], advisory, until)
         is_newest = best and best.issued >= advisory.issued and until - best.issued < _INTERMEDIATE
         # NHC's own site has no invented storm.
         if downloader and not is_newest and (downloader.mirror or not advisory.is_fictional):
-            fetched, fault = _fetch(downloader, advisory, until)
+            fetched, fault = _fetch(downloader, advisory, until, page)
             best = _latest(filter(None, [best, fetched]), advisory, until)
     if named and best not in named:
         text = (
@@ -94,9 +103,13 @@ def find_public(
     return PublicFound(best, tuple(_doubts(best, advisory, time, fault)))
 
 
-def with_later_warnings(folder: Path, advice: AdviceResult) -> AdviceResult:
-    """The advice with any Public Advisory that has come on its forecast since it was given."""
-    kept = kept_public(folder, advice.storm, advice.advisory)
+def with_later_warnings(folder: Path, advice: AdviceResult, made_at: datetime) -> AdviceResult:
+    """The advice with the storm's latest Public Advisory, if one has come since it was made.
+
+    Those of later forecasts that were kept before then are left out, as in a trial of the past.
+    """
+    own = kept_public(folder, advice.storm, up_to=int(advice.advisory))
+    kept = [*own, *kept_public(folder, advice.storm, since=made_at)]
     fitting = [each.official for each in kept if each.is_fictional == advice.fictional]
     latest = max(fitting, key=lambda each: each.issued, default=None)
     if not latest or latest == advice.official:
@@ -121,10 +134,11 @@ def _latest(
 
 
 def _fetch(
-    downloader: Downloader, advisory: Advisory, until: datetime
+    downloader: Downloader, advisory: Advisory, until: datetime, page: str | None
 ) -> tuple[PublicAdvisory | None, str | None]:
     """The best that could be had in a moment, and the first fault."""
-    page, intermediate, own = public_urls(advisory.storm, advisory.number, advisory.text)
+    by_header, intermediate, own = public_urls(advisory.storm, advisory.number, advisory.text)
+    page = page or by_header
     is_live = abs(until - datetime.now(UTC)) <= _ROUTINE
     urls = [intermediate, own] if until - advisory.issued >= _INTERMEDIATE else [own]
     found, faults, deadline = [], [], monotonic() + SECONDS_IN_ALL

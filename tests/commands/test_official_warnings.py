@@ -14,7 +14,7 @@ from loopback import serve
 from plan_documents import SHOP
 
 from cli.commands.advise import show
-from stormstock import get_advice, load_project, read_advisory, read_public_advisory
+from stormstock import InputError, get_advice, load_project, read_advisory, read_public_advisory
 from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_advice import advice_news
 from stormstock.noaa.download import Downloader
@@ -24,6 +24,7 @@ from stormstock.reports.storm.official import COME_FIRST
 from stormstock.reports.storm.order_files import orders_xlsx
 from stormstock.reports.storm.page import advice_page
 from stormstock.reports.storm.run_sheets import runs_page
+from stormstock.results.alerts import Alert
 from stormstock.storage import public
 from stormstock.storage.given import read_given
 
@@ -92,6 +93,16 @@ def test_a_file_that_is_missing_garbled_or_anothers_only_warns(files, text):
         (files / "al992031.public.002.txt").write_text(text)
     codes = ["public_advisory_unread", "no_public_advisory"]
     assert found(files, "forecast.txt", "al992031.public.002.txt") == (None, codes)
+
+
+def test_a_forecast_is_never_taken_for_one(files):
+    later = advisory_text(number=3) + "INTERMEDIATE PUBLIC ADVISORY...MIATCPAT4\n"
+    paths = [files / "forecast.txt", files / "later.txt"]
+    paths[1].write_text(later.replace(" NUMBER", "\nNUMBER"))
+    assert read_given(files, paths, None, None).advisories[-1].number == "003"
+    paths[1].write_text(later.replace("FORECAST/", "FORE "))
+    with pytest.raises(InputError, match=r"later\.txt"):
+        read_given(files, paths, None, None)
 
 
 @pytest.mark.parametrize("fault", ["404", "503", "html", "cut_quietly", "hang"])
@@ -169,7 +180,10 @@ def test_lesser_warnings_are_shown_but_do_not_lead():
     assert COME_FIRST not in page + runs_page(result, SHOP)
 
 
-def test_a_sheet_says_when_they_are_unknown_and_the_last_ones_lapse():
+def test_a_sheet_says_when_they_are_unknown_or_old_and_the_last_ones_lapse():
+    old = runs_page(dispatch({}, alerts=[Alert("old_public_advisory", "Old.")]), SHOP)
+    assert words(old).count("22:00 CDT: no coastal watch or warning and surge") == 2
+    assert old.count("NHC may have changed these") == 2
     assert runs_page(dispatch(official=None), SHOP).count("were not known") == 2
     later = dispatch(in_recovery=True, as_of=datetime.fromisoformat(NOW) + 48 * HOUR)
     assert COME_FIRST not in advice_page(later, None)

@@ -12,6 +12,7 @@ from loopback import serve
 from processes import ask, query
 
 from cli.main import main
+from stormstock.monitoring.outlook_watch import Watched
 from stormstock.policies.storm import briefing
 
 NEAR = Wave("Northwestern Caribbean Sea", 60, 90, (17, 22, -87, -82))
@@ -102,6 +103,11 @@ def test_the_days_before_a_storm_bring_a_few_messages(shop, prefect_api, hook, m
             nhc.issue_outlook(*waves, issued=issued, drawn=n != 13)
             assert poll() == ["outlook_map_unread"] * (n == 13)
         assert poll() == []
+        with monkeypatch.context() as broken:  # A fault is told, and the next poll mends it.
+            broken.setattr("tasks.outlook.assess_watched", None)
+            (shop / "sites.csv").touch()
+            assert poll() == [each.code for each in Watched.load(shop).unread] == ["outlook_unread"]
+        assert poll() == []
         before = [text.splitlines()[0] for _, text in hook.posts]
 
         # The first advisory comes while the outlook is garbled.
@@ -127,4 +133,6 @@ def test_the_days_before_a_storm_bring_a_few_messages(shop, prefect_api, hook, m
     assert query(shop, "SELECT count(*) FROM outlook_sites") == [(6 * len(chances),)]
     keyed = {"artifacts": {"key": {"any_": ["tropical-outlook-shop"]}}, "sort": "CREATED_DESC"}
     artifacts = ask(prefect_api, "artifacts/filter", **keyed)
-    assert len(artifacts) == len(chances) and "Ask your suppliers now" in json.dumps(artifacts[0])
+    assert len(artifacts) == len(chances) + 1 and "Ask your suppliers now" in json.dumps(
+        artifacts[0]
+    )

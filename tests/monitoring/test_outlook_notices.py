@@ -61,6 +61,7 @@ def test_a_disturbance_is_followed_through_new_titles_and_numbers(subjects):
 def test_another_in_the_same_waters_is_told_too(subjects):
     first, second = gulf(60, "Central Gulf (AL91)"), gulf(60, "Central Gulf (AL92)")
     assert all(subjects([first], [second]))
+    assert all(subjects([first], [gulf(50)]))
     assert all(subjects([gulf(100)], [gulf(50)]))
     assert [bool(each) for each in subjects([gulf(60)], [], [gulf(60)])] == [True, False, True]
     assert subjects([gulf(60)], [gulf(60), gulf(60, "Western Gulf")])[1].endswith("Western Gulf")

@@ -123,6 +123,15 @@ def test_a_damaged_map_is_refused_or_unchanged(data):
             assert "map" in str(error)
 
 
+def test_a_map_that_is_packed_or_laid_out_strangely_is_refused():
+    whole = bytearray(outlook_kmz(GULF))
+    kml = zipfile.ZipFile(io.BytesIO(whole)).read("gtwo_atl.kml")
+    whole[whole.index(b"PK\x01\x02") + 10] = 12  # Says that it is packed with bzip2.
+    for content in (bytes(whole), kml.replace(b'"Disturbance"', b'"Number"')):
+        with pytest.raises(InputError, match="The outlook's map"):
+            read_map(content)
+
+
 def test_shapefiles_give_the_atlantics_areas_and_points():
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         archive.writestr("two_atl_text_1.rtf", TEXT)

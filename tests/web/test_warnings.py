@@ -34,12 +34,12 @@ def read_outlook(site, nhc, *waves, hours_ago=3):
     watched.save(folder)
 
 
-def warn_between_forecasts(site, nhc):
+def warn_between_forecasts(site, nhc, number="1A"):
     now, downloader = site.desk.now(), Downloader(str(nhc.folder))
     nhc.issue(advisory_text("al992026", 1, "BIRCH", now))
     poll(site.desk.folder, downloader)
-    nhc.issue_public(public_text("al992026", "1A", now + timedelta(hours=3)))
-    assert list(keep_warnings(site.desk.folder, downloader)) == []
+    nhc.issue_public(public_text("al992026", number, now + timedelta(hours=3)))
+    return [each.code for each in keep_warnings(site.desk.folder, downloader)]
 
 
 def test_the_first_page_leads_to_the_readiness_list(site, nhc):
@@ -59,13 +59,18 @@ def test_the_first_page_leads_to_the_readiness_list(site, nhc):
     assert "3 days old" in site.text("/") and "A storm may form" not in site.text("/")
 
 
-def test_a_warning_between_forecasts_reaches_the_pages_and_the_sheets(site, nhc):
+@pytest.mark.parametrize("number", ["1A", "2"])
+def test_a_later_warning_reaches_the_pages_and_the_sheets(site, nhc, folder, number):
     site.form("/storms/al992026", "record-run")(do="all")
     saved = ("al992026-001-advice.html", "al992026-001-runs.html", "recorded/al992026-run-1.html")
     pages = ["/", "/storms/al992026", *(f"/reports/{name}" for name in saved)]
     pages.append(f"{site.get('/storms/al992026').url.removeprefix(site.address)}/standing")
     assert not any(COME_FIRST in site.text(page) for page in pages)
-    warn_between_forecasts(site, nhc)
+    (folder / "surge.csv").rename(folder / "surge.kept")
+    (folder / "surge.csv").write_text("product,site,wind,mean\nwater,Port,ts,many\n")
+    assert warn_between_forecasts(site, nhc, number) == ["old_public_advisory"]
+    (folder / "surge.kept").replace(folder / "surge.csv")
+    assert warn_between_forecasts(site, nhc, number) == []
     assert [page for page in pages if f"13:00 CDT. {COME_FIRST}" not in site.text(page)] == []
     (nhc.site / "text/MIATCPAT1.shtml").write_text("Back soon")
     [alert] = keep_warnings(site.desk.folder, Downloader(str(nhc.folder)))

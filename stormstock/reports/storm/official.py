@@ -8,6 +8,7 @@ from stormstock.text import listed
 COME_FIRST = "Road closures and evacuation orders come before this advice."
 _NOT_MATCHED = "stormstock does not know which of your sites and roads lie in these areas."
 _UNKNOWN = "NHC's watches and warnings were not known when this was made. Check hurricanes.gov."
+_MAY_HAVE_CHANGED = "NHC may have changed these since. Check hurricanes.gov before you leave."
 _GRAVEST = ("Storm Surge Warning", "Hurricane Warning")
 
 
@@ -37,8 +38,11 @@ def warning_lines(result: AdviceResult) -> list[str]:
 
 
 def lines_for_driver(result: AdviceResult) -> list[str]:
-    """A sheet with no warning on it must not pass for an all-clear."""
-    return warning_lines(result) if result.official or result.in_recovery else [_UNKNOWN]
+    """A sheet always says what is known, since silence would pass for an all-clear."""
+    if not result.official:
+        return [] if result.in_recovery else [_UNKNOWN]
+    is_old = any(each.code == "old_public_advisory" for each in result.alerts)
+    return [*(warning_lines(result) or [f"{in_brief(result)}."]), *[_MAY_HAVE_CHANGED] * is_old]
 
 
 def in_brief(result: AdviceResult) -> str:
