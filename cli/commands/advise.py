@@ -14,7 +14,7 @@ from stormstock.reports.orders import recorded_so_far
 from stormstock.reports.storm.advice_words import headline
 from stormstock.reports.storm.load_lists import load_lists, run_table
 from stormstock.reports.storm.need_met import need_table
-from stormstock.reports.storm.official import official_tables, warning_lines
+from stormstock.reports.storm.official import lead_lines, official_tables
 from stormstock.reports.storm.tables import expectation_tables, hold_table, order_tables
 from stormstock.reports.storm.winds_words import DISCLAIMER, heading, nhc_page, site_table
 from stormstock.results.storm import AdviceResult
@@ -82,7 +82,7 @@ def show(result: AdviceResult) -> None:
 
 def show_answer(result: AdviceResult) -> None:
     say(heading(result), "bold")
-    for line in warning_lines(result):
+    for line in lead_lines(result):
         say(line, "bold red")
     say(f"\n{' '.join(headline(result))}", "bold")
     for each in (hold_table(result), run_table(result)):

@@ -40,7 +40,7 @@ def show(result: OutlookResult) -> None:
     say(f"\n{words.summary(result)}", "bold")
     for each in words.in_order(result):
         say(f"\n{each.title}", "bold underline")
-        say(f"{words.forming(each)} {words.reaching(each, result)}")
+        say(" ".join(words.chances(each, result)))
         for line in words.readiness_lines(each, result):
             say(line, "bold")
         for table in words.tables(each, result) if each.matters else ():

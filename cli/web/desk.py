@@ -23,7 +23,7 @@ from stormstock.monitoring.agenda import (
     needs_attention,
     storms_in_view,
 )
-from stormstock.monitoring.outlook_watch import WATCHED, Watched
+from stormstock.monitoring.outlook_watch import WATCHED, Watched, without_those_formed
 from stormstock.reports.storm.page import map_path
 from stormstock.results.alerts import Alert
 from stormstock.results.outlook import OutlookResult
@@ -115,6 +115,7 @@ class Desk:
         watched = self.remember("outlook", _stamp(self.folder / WATCHED), read)
         result = watched.result
         with suppress(StormstockError):
+            result = result and without_those_formed(self.folder, result)
             result = result and result.model_copy(update={"site_names": self.project().site_names})
         return result, watched.trouble(self.now())
 

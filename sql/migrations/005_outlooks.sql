@@ -51,9 +51,11 @@ SELECT
     unnest(
         from_json(
             document -> 'readiness',
-            '[{"product": "TEXT", "supplier": "TEXT", "stock": "DOUBLE", "chance_short": "DOUBLE",
-               "short": "BIGINT", "short_high": "BIGINT", "chance_needs_express": "DOUBLE",
-               "chance_too_late": "DOUBLE", "hours_allowed": "BIGINT", "buying": "TEXT"}]'
+            '[{"product": "TEXT", "supplier": "TEXT", "stock": "DOUBLE", "on_order": "DOUBLE",
+               "chance_short": "DOUBLE", "short": "BIGINT", "cost": "DOUBLE",
+               "chance_needs_express": "DOUBLE", "chance_too_late": "DOUBLE",
+               "hours_allowed": "BIGINT", "order_by": "TIMESTAMP", "express_by": "TIMESTAMP",
+               "buying": "TEXT"}]'
         ),
         recursive := true
     )

@@ -58,6 +58,7 @@ def assess_outlook(
         fictional=outlook.is_fictional,
         timezone=project_timezone(project),
         disturbances=tuple(disturbances),
+        active_storms=tuple(outlook.active_storms),
         not_assessed=tuple(not_assessed),
         stale=stale,
         basis=BASIS,

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import PurePath
+from textwrap import wrap
 
 from stormstock.clock import iso
 from stormstock.monitoring.notices import (
+    LONGEST_LINE,
     MOST_PRODUCTS,
     MOST_WARNINGS,
     Known,
@@ -34,7 +36,7 @@ from stormstock.reports.storm.advice_words import (
     label,
 )
 from stormstock.reports.storm.loads import Load, holds, loads, route_label
-from stormstock.reports.storm.official import warning_lines
+from stormstock.reports.storm.official import lead_lines
 from stormstock.reports.storm.times import ask_again, between_decisions, decision_time, page_name
 from stormstock.reports.storm.winds_words import day_and_hour, day_and_minute, heading
 from stormstock.results.alerts import ABOUT_WARNINGS, Code
@@ -203,14 +205,16 @@ def _advice_lines(
     alerts, hold = alerts_in_order(result), hold_trucks(result)
     # After a storm's last advisory there is no newer one to get.
     cautions = _CAUTIONS - {"old_advisory"} if _is_recovery_review(result) else _CAUTIONS
-    yield from warning_lines(result)
+    yield from (part for line in lead_lines(result) for part in wrap(line, LONGEST_LINE))
     yield from hold
     yield from missed
     yield from capped(stale_causes(alerts).values(), MOST_WARNINGS)
     yield from (alert.message for alert in alerts if alert.code in cautions)
     if _has_decision_times(result) and (result.to_order or result.shipments):
         yield f"Act by {day_and_minute(decision_time(result), result.timezone)}."
-    yield " ".join(line for line in headline(result) if line not in (*hold, *ask_again(result)))
+    lead = [line for line in headline(result) if line not in (*hold, *ask_again(result))]
+    # A long line would be cut short, and the deadline comes last.
+    yield from lead if len(" ".join(lead)) > LONGEST_LINE else [" ".join(lead)]
     yield from capped((each.message for each in alerts if each.code in ABOUT_ORDERS), MOST_WARNINGS)
     yield from moves.lines
     yield from _changes(result.replace(advice=changed))

@@ -15,8 +15,9 @@ from stormstock.reports import outlook as words
 from stormstock.results.outlook import DisturbanceResult, OutlookResult
 from stormstock.text import listed
 
-# A clear rise since the last message: in NHC's chance of formation, or in the chance of gales.
-RISE_IN_FORMING, RISE_IN_GALES = 0.3, 2.0
+# A clear rise since the last message: in NHC's chance of formation, in its chance that that is
+# within 48 hours, or by this factor in the chance of gales.
+RISE_IN_FORMING, RISE_IN_SOON, RISE_IN_GALES = 0.3, 0.5, 2.0
 # A disturbance moves less than this in a day, even as judged from NHC's words.
 _SAME_WITHIN_DEGREES = 15.0
 # Its chance never falls by this much at once. If it seems to, it has formed and another has come.
@@ -34,12 +35,17 @@ class _Followed:
     lon: float | None
     forming: float
     told_forming: float | None = None
-    told_gales: float | None = None
+    told_soon: float = 0
+    told_gales: float = 0
 
     @classmethod
     def of(cls, now: DisturbanceResult, before: Self | None) -> Self:
-        told = (before.told_forming, before.told_gales) if before else ()
+        told = (before.told_forming, before.told_soon, before.told_gales) if before else ()
         return cls(now.title, now.lat, now.lon, now.chance_later, *told)
+
+    def told_of(self, now: DisturbanceResult) -> Self:
+        forming, soon, gales = now.chance_later, now.chance_soon, now.chance_gales or 0
+        return replace(self, told_forming=forming, told_soon=soon, told_gales=gales)
 
     def apart(self, now: DisturbanceResult) -> float:
         """How far a disturbance is from this one, in degrees, or infinity if it must be another."""
@@ -57,8 +63,9 @@ class _Followed:
     def is_news(self, now: DisturbanceResult) -> bool:
         if not now.matters or self.told_forming is None:
             return now.matters
-        gales, told = now.chance_gales or 0, self.told_gales or 0
+        gales, told = now.chance_gales or 0, self.told_gales
         has_risen = round(now.chance_later - self.told_forming, 2) >= RISE_IN_FORMING
+        has_risen |= round(now.chance_soon - self.told_soon, 2) >= RISE_IN_SOON
         return (has_risen and gales >= told) or gales > RISE_IN_GALES * told
 
 
@@ -73,7 +80,7 @@ def outlook_news(result: OutlookResult, link: str | None, known: Known) -> News:
         if seen.is_news(now):
             news.append(now)
             is_first |= seen.told_forming is None
-            seen = replace(seen, told_forming=now.chance_later, told_gales=now.chance_gales)
+            seen = seen.told_of(now)
         followed.append(seen)
     after = Known({"issued": iso(result.issued), "disturbances": list(map(asdict, followed))})
     if not news:
@@ -83,7 +90,7 @@ def outlook_news(result: OutlookResult, link: str | None, known: Known) -> News:
         each.message for each in result.alerts if each.code in ("old_outlook", "outlook_unread")
     ]
     for each in news:
-        lines += [f"{each.title}: {words.forming(each)}", words.reaching(each, result)]
+        lines += [f"{each.title}:", *words.chances(each, result)]
         lines += words.readiness_lines(each, result)
     lines += capped(stale_causes(result.alerts).values(), MOST_WARNINGS)
     lines += [

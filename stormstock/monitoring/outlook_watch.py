@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import math
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -16,11 +17,14 @@ from stormstock.noaa.download import Downloader
 from stormstock.noaa.outlook_sources import age_alerts, fetch_outlook, lacks_areas
 from stormstock.noaa.outlook_text import WeatherOutlook
 from stormstock.results.alerts import Alert
-from stormstock.results.outlook import OutlookResult
+from stormstock.results.outlook import DisturbanceResult, OutlookResult
+from stormstock.storage.inbox import Inbox
 
 log = logging.getLogger("stormstock")
 
 WATCHED = f"{STATE}/outlook.json"
+_FORMS_WITHIN_DEGREES = 10.0
+_OF_NHC = {"title", "chance_soon", "chance_later", "days", "text"}
 _IF_DAMAGED = "The next poll reads the outlook afresh."
 
 
@@ -92,3 +96,24 @@ def assess_watched(folder: Path, watched: Watched) -> tuple[OutlookResult, bytes
         project, alerts = Project(folder, ()), (Alert("outlook_unread", text), *alerts)
     result = assess_outlook(project, watched.outlook, alerts)
     return result, draw_map(project, result) if result.that_matter else None
+
+
+def without_those_formed(folder: Path, result: OutlookResult) -> OutlookResult:
+    """Until NHC's next outlook, a disturbance may be a storm whose first advisory has just come."""
+    firsts = (
+        e for e in Inbox(folder).entries() if e.number == "001" and e.issued_at >= result.issued
+    )
+    disturbances = list(result.disturbances)
+    for storm in filter(None, (each.read() for each in firsts)):
+        apart = {
+            number: math.dist((each.lat, each.lon), (storm.lat, storm.lon))
+            for number, each in enumerate(disturbances)
+            if each.lat and each.lon and not each.has_advisories
+        }
+        if apart and apart[nearest := min(apart, key=apart.__getitem__)] <= _FORMS_WITHIN_DEGREES:
+            said = disturbances[nearest].model_dump(include=_OF_NHC)
+            disturbances[nearest] = DisturbanceResult(**said, has_advisories=True)
+            result = result.replace(
+                active_storms=(*result.active_storms, f"{storm.kind} {storm.name}")
+            )
+    return result.replace(disturbances=disturbances)

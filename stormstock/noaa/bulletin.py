@@ -9,6 +9,7 @@ from pathlib import Path
 from stormstock.errors import InputError
 
 MAX_BYTES = 1_000_000
+SAVE_AS_TEXT = "This is a word processor's document. Save it as plain text."
 MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 _MARKUP = re.compile(r"<(?:!doctype|html|head|body|pre|div|\?xml)\b", re.IGNORECASE)
@@ -17,8 +18,9 @@ _PRE_END = re.compile(r"</pre\s*>", re.IGNORECASE)
 _BREAK = re.compile(r"<br\b[^<>]*>\n?", re.IGNORECASE)
 _TAG = re.compile(r"<[A-Za-z/!][^<>]*>")
 _NOT_FOUND = re.compile(r"not\s+found|\berror\s+404|\b404\s+error", re.IGNORECASE)
-# Wire copies are framed by control characters, and word processors restyle blanks and dots.
-_RESTYLED = {"\x01": "", "\x03": "", "\ufeff": "", "\u200b": "", "\xa0": " ", "\u2026": "..."}
+# Wire copies are framed by control characters, and word processors restyle blanks and marks.
+_RESTYLED = {"\x01": "", "\x03": "", "\ufeff": "", "\u200b": "", "\xa0": " "}
+_RESTYLED |= {"\u2026": "...", "\u2022": "*"}
 
 # NHC dates its public products in the zone nearest to the storm. These are hours behind UTC.
 _ZONES = {"UTC": 0, "GMT": 0, "CVT": 1, "ADT": 3, "AST": 4, "EDT": 4, "EST": 5, "CDT": 5, "CST": 6}
@@ -67,6 +69,8 @@ def read_small_file(file: Path) -> bytes:
 def plain_text(source: str, kind: Bulletin = FORECAST) -> str:
     """The product, with plain line ends, no trailing blanks and no outer blank lines."""
     text = re.sub(r"\r\r\n|\r\n?", "\n", source) if "\r" in source else source
+    if text.startswith("{\\rtf"):
+        raise InputError(SAVE_AS_TEXT)
     if "<" in text and _MARKUP.search(text):
         text = _out_of_page(text, kind)
     for restyled, plain in _RESTYLED.items():
@@ -94,6 +98,8 @@ def _out_of_page(page: str, kind: Bulletin) -> str:
 
 def split_at_time(text: str, kind: Bulletin) -> tuple[str, datetime, str]:
     """The heading, the time of issue in UTC, and the rest, of a product dated in local time."""
+    if not re.search(r"\S\n *\S", text):  # Pasting has put a blank line after every line.
+        text = text.replace("\n\n", "\n")
     found = list(_LOCAL_TIME.finditer(text))
     if not found:
         raise InputError(

@@ -16,7 +16,7 @@ from itertools import count
 from xml.etree import ElementTree
 
 from stormstock.errors import InputError
-from stormstock.noaa.bulletin import MAX_BYTES, MONTHS
+from stormstock.noaa.bulletin import MAX_BYTES, MONTHS, SAVE_AS_TEXT
 from stormstock.noaa.outlook_text import Outline, WeatherOutlook, read_disturbances, read_outlook
 
 # A map is drawn shortly before its outlook's hour, and the next comes six hours later.
@@ -38,6 +38,8 @@ def read_map(content: bytes) -> WeatherOutlook:
         if not content.startswith(b"PK"):
             return _read_kml(content)
         files = _unzipped(content)
+        if "word/document.xml" in files:
+            raise InputError(SAVE_AS_TEXT)
         kml = next((name for name in files if name.endswith(".kml")), None)
         return _read_kml(files[kml]) if kml else _read_shapefiles(files)
     except InputError:

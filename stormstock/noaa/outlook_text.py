@@ -23,6 +23,12 @@ _NOT_A_DISTURBANCE = re.compile(
 )
 _TITLE = re.compile(r"(?!Update)([A-Z](?:U\.S\.|[^.:\n]){2,100}):\s")
 _POTENTIAL = re.compile(r"advisories.*?on (Potential Tropical Cyclone [\w-]+)", re.IGNORECASE)
+_ISSUING = re.compile(r"(?:issuing|initiated) advisories|advisories have been", re.IGNORECASE)
+_ENDED = re.compile(r"(?:last|final) advisor.*?(?=issuing|$)", re.IGNORECASE)
+_STORM = re.compile(
+    r"(?:(?:Subt|Post-T|Potential T|T)ropical (?:Storm|Depression|Cyclone)"
+    r"|Hurricane(?! Center| Hunter)) [A-Z][\w-]+"
+)
 _NOTHING_NEW = re.compile(r"formation is not|advisories", re.IGNORECASE)
 _STRAY_CHANCE = re.compile(r".{0,50}(?:percent\b|chance through).{0,20}", re.IGNORECASE)
 
@@ -55,6 +61,13 @@ class WeatherOutlook:
     is_fictional: bool
     text: str = field(repr=False)
 
+    @property
+    def active_storms(self) -> list[str]:
+        """Those that NHC is issuing advisories on, as in "Hurricane Idalia"."""
+        said = (each for each in paragraphs(self.text) if _ISSUING.search(each))
+        parts = (_ENDED.sub("", each) for each in said)
+        return [*dict.fromkeys(name for each in parts for name in _STORM.findall(each))]
+
 
 def read_outlook(text: str | bytes) -> WeatherOutlook:
     """Read an Atlantic outlook from its text, or from NHC's web page or feed that holds it.
@@ -80,6 +93,7 @@ def read_outlook(text: str | bytes) -> WeatherOutlook:
 
 def read_disturbances(body: str) -> tuple[Disturbance, ...]:
     """Each is some paragraphs, and then its two chances. No chance is ever passed over."""
+    body = re.sub(r"(?m)^(?=[A-Z\d].*:$)", "\n", body)  # A title begins a paragraph.
     text, found, start = "\n".join(paragraphs(body)), [], 0
     for chances in _CHANCES.finditer(text):
         soon, days, later = map(int, chances.groups())

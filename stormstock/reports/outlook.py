@@ -1,5 +1,6 @@
 """The outlook and its readiness lists in words, as a page and as Markdown."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import datetime
@@ -14,6 +15,7 @@ from stormstock.reports.pages import TEMPLATES, Context
 from stormstock.reports.storm.winds_words import issue_time, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.outlook import DisturbanceResult, OutlookResult, Readiness
+from stormstock.results.storm import LIKELY
 from stormstock.text import called, counted, in_markdown, listed
 
 NO_ORDER = "This is a warning, and places no order. Advice on orders begins with NHC's advisories."
@@ -27,17 +29,29 @@ def heading(result: OutlookResult) -> str:
 
 
 def summary(result: OutlookResult) -> str:
-    """The answer in one sentence."""
+    """The answer, which must not pass for an all-clear on storms that have formed."""
     new = [each for each in result.disturbances if not each.has_advisories]
+    active = result.active_storms
+    left_out = f" For {listed(active)}, see the storm advice." if active else ""
     if near := result.that_matter:
-        reach = "and could reach your sites" if near[0].sites else "and may be near your sites"
-        return f"A storm may form, {reach}: {listed([each.title for each in near])}."
+        reach = "could reach your sites" if near[0].sites else "may be near your sites"
+        return f"A storm may form, and {reach}: {listed([e.title for e in near])}.{left_out}"
     if not new:
-        return "NHC expects no new storm to form in the coming days."
-    watching = f"NHC is watching {counted(len(new), 'disturbance')}"
+        return f"NHC expects no {'further' if active else 'new'} storm to form soon.{left_out}"
+    watching = f"NHC is watching {counted(len(new), 'disturbance')} that may yet form"
     if any(each.chance_gales is None for each in new):
-        return f"{watching}. It is not known whether your sites could be reached."
-    return f"{watching}, with little chance so far of gales at your sites within ten days."
+        return f"{watching}. It is not known whether your sites could be reached.{left_out}"
+    highest = percent(max(each.chance_gales or 0 for each in new))
+    which = "the likeliest to reach your sites" if new[1:] else "it"
+    chance = f"By climatology, {which} has a {highest} chance so far of bringing you gales."
+    return f"{watching}. {chance}{left_out}"
+
+
+def chances(disturbance: DisturbanceResult, result: OutlookResult) -> list[str]:
+    """NHC's chances, and whom it tells to watch, before the climatology."""
+    sentences = re.split(r"(?<!U\.S)\.\s+", disturbance.text.removesuffix("."))
+    watch = [f'NHC says: "{each}."' for each in sentences if re.search("[Ii]nterests", each)]
+    return [forming(disturbance), *watch, _reaching(disturbance, result)]
 
 
 def forming(disturbance: DisturbanceResult) -> str:
@@ -52,7 +66,7 @@ def forming(disturbance: DisturbanceResult) -> str:
     )
 
 
-def reaching(disturbance: DisturbanceResult, result: OutlookResult) -> str:
+def _reaching(disturbance: DisturbanceResult, result: OutlookResult) -> str:
     """The chance at the sites, and how soon."""
     if disturbance.has_advisories:
         return "NHC already issues advisories on it, so see its storm advice."
@@ -109,38 +123,51 @@ def tables(disturbance: DisturbanceResult, result: OutlookResult) -> list[Table]
 def _shortages(products: Sequence[Readiness], result: OutlookResult) -> Table:
     rows = [
         (
-            Cell(each.product, each.description),
-            Cell(percent(each.chance_short), f"{each.stock:,.0f} in stock"),
-            Cell(f"{each.short:,}", f"up to {each.short_high:,}" * (each.short_high > each.short)),
-            _buying(each),
+            Cell(each.product, f"{_described(each)}{each.stock:,.0f} in stock{_on_order(each)}"),
+            percent(each.chance_short),
+            Cell(f"{each.short:,}", f"cost {each.cost:,.0f}"),
+            _buying(each, result),
         )
         for each in products
     ]
     notes = [
-        "These chances suppose that gales do reach a site. The units are for a typical storm that "
-        "leaves you short, and for the worst such storm in ten. Orders that are due in time count."
+        "These figures suppose that gales do reach a site. The units would cover nine such storms "
+        "in ten, so ask suppliers to hold them, and do not take them for an order. Orders count "
+        "only if they are due before the demand begins."
     ]
     if result.not_assessed:
         notes.append(f"Not assessed, for lack of storm demand: {listed(result.not_assessed, 6)}.")
-    header = ("Product", "Chance short", "Short by", "If ordered on the first advisory")
+    header = ("Product", "Chance short", "By up to", "Can it wait for the first advisory?")
     return Table("ready", "What would be short, if it comes", header, rows, notes)
 
 
-def _buying(product: Readiness) -> Cell:
-    if product.lead_hours is None or product.express_hours is None:
-        return Cell("Cannot be bought", "it has no storm freight")
-    ordinary = f"the cheapest freight takes {_span(product.lead_hours)}"
+def _described(product: Readiness) -> str:
+    return f"{product.description}; " if product.description else ""
+
+
+def _on_order(product: Readiness) -> str:
+    return f", {product.on_order:,.0f} on order" if product.on_order else ""
+
+
+def _buying(product: Readiness, result: OutlookResult) -> Cell:
+    """The verdict, and when an order would have to be placed if it is not to wait."""
+    if not (product.order_by and product.express_by):
+        return Cell("Not known to be on sale", "no freight is given for it in a storm")
+    cheapest = f"the cheapest freight ({_span(product.lead_hours or 0)})"
+    quickest = f"{product.express} ({_span(product.express_hours or 0)})"
     if product.buying == "in_time":
-        return Cell("In time", ordinary)
-    quickest = f"{product.express} takes {_span(product.express_hours)}"
-    if product.buying == "express":
-        return Cell("May need dearer freight", f"{ordinary}; {quickest}")
-    if product.express_hours <= product.hours_allowed:
-        cause = "too little can be had quickly"
+        return Cell("Yes", f"by {cheapest}")
+    if product.order_by >= result.issued:
+        when = f"{cheapest} is safe until {_day(product.order_by, result)}"
+    elif product.express_by >= result.issued:
+        last = _day(product.express_by, result)
+        when = f"{cheapest} may be late already; {quickest} is safe until {last}"
     else:
-        cause = f"{quickest}, and demand may begin sooner"
-    chance = percent(product.chance_too_late)
-    return Cell("May be too late", f"{cause}; {chance} chance of that")
+        when = f"even today, {quickest} may be late"
+    if product.buying == "express":
+        return Cell("Only with dearer freight", when)
+    is_likely = product.chance_too_late >= LIKELY * product.chance_short
+    return Cell("Probably not" if is_likely else "Perhaps not", when)
 
 
 def _asks(products: Sequence[Readiness]) -> Iterator[tuple[Cell, str]]:
@@ -148,27 +175,25 @@ def _asks(products: Sequence[Readiness]) -> Iterator[tuple[Cell, str]]:
     for each in products:
         by_supplier[Cell(each.supplier or "No supplier is named", each.supplier_email)].append(each)
     for supplier, own in by_supplier.items():
-        units = [f"{each.short:,} of {called(each.product, each.description)}" for each in own]
+        units = [f"{each.short:,} of {Cell(each.product, each.description)}" for each in own]
         ask = f"Can you hold {listed(units, _MOST_ASKED)} for us?"
         if tight := [each for each in own if each.buying != "in_time"]:
             what = "" if tight == own else f" {_names(tight)}"
             if hours := min(each.hours_allowed for each in tight):
                 ask += f" Can you deliver{what} within {_span(hours)} of an order?"
             else:
-                ask += f" How soon can you deliver{what}? We may get no notice of the storm."
+                ask += f" How soon can you deliver{what}?"
         yield supplier, ask
 
 
 def _counts(disturbance: DisturbanceResult, result: OutlookResult) -> Table:
     names = {e.product: called(e.product, e.description) for e in disturbance.readiness}
-    rows = [
-        (
-            result.site_label(each.site) if each.site else "All stock",
-            f"{each.counted_on:%d %b %Y}" if each.counted_on else "No date",
-            listed([names.get(product, product) for product in each.products]),
-        )
-        for each in disturbance.counts
-    ]
+    alike = defaultdict(list)
+    for each in disturbance.counts:
+        oldest = f"{each.counted_on:%d %b %Y}" if each.counted_on else "No date"
+        products = listed([names.get(product, product) for product in each.products])
+        alike[oldest, products].append(result.site_label(each.site) if each.site else "All stock")
+    rows = [(listed(sites, _MOST_ASKED), *rest) for rest, sites in alike.items()]
     note = "These counts of storm products are over three days old, or have no date."
     return Table("count", "Counts to refresh", ("Where", "Oldest", "Products"), rows, [note])
 
@@ -197,7 +222,7 @@ def _names(products: Sequence[Readiness]) -> str:
 
 
 def _span(hours: float) -> str:
-    return counted(hours // 24, "day") if hours > 96 else counted(hours, "hour")
+    return counted(hours // 24, "day") if hours > 120 else counted(hours, "hour")
 
 
 def _day(time: datetime | None, result: OutlookResult) -> str:
@@ -212,7 +237,7 @@ def in_order(result: OutlookResult) -> list[DisturbanceResult]:
 def outlook_markdown(result: OutlookResult, image: bytes | None, page: str | None = None) -> str:
     parts = []
     for each in in_order(result):
-        lines = [forming(each), reaching(each, result), *readiness_lines(each, result)]
+        lines = [*chances(each, result), *readiness_lines(each, result)]
         parts += [f"# {in_markdown(each.title)}", paragraph(" ".join(lines))]
         for table in tables(each, result) if each.matters else ():
             parts += section(table)
@@ -227,7 +252,7 @@ def page_context(result: OutlookResult, map_uri: str | None) -> Context:
     parts = [
         (
             each,
-            [forming(each), reaching(each, result)],
+            chances(each, result),
             readiness_lines(each, result),
             tables(each, result),
         )

@@ -171,7 +171,7 @@ ABOUT_WARNINGS: tuple[Code, ...] = (
     "public_advisory_unread",
 )
 # The planner can act on the answer without reading these, so they are shown after it.
-REMARKS: tuple[Code, ...] = ("bundled_fit", "fit_outdated", "index_late")
+REMARKS: tuple[Code, ...] = ("bundled_fit", "fit_outdated", "index_late", "outlook_map_unread")
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,16 @@ The last one is read back as these types, so a new field needs a default.
 
 from typing import Literal
 
-from stormstock.results.base import Chance, NamesSites, Published, Record, Time, TracedResult, Units
+from stormstock.results.base import (
+    Chance,
+    Money,
+    NamesSites,
+    Published,
+    Record,
+    Time,
+    TracedResult,
+    Units,
+)
 
 Buying = Literal["in_time", "express", "too_late"]
 
@@ -23,15 +32,16 @@ class Readiness(Record):
     """A product that may run short. Each chance is given that gales do reach a site.
 
     Attributes:
-        stock: At all sites, without what is on order.
-        short, short_high: The units lacking if it does run short: the median, and in the worst
-            case of ten. Both are whole packs.
+        stock, on_order: At all sites.
+        short: The units, in whole packs, that would leave it short in only one storm of ten.
+        cost: Of those units, without freight.
         chance_needs_express: That it is short, and the cheapest freight cannot mend that in time
             once advisories begin.
         chance_too_late: That it is short, and no freight can.
         hours_allowed: If it is short, the time from an order on the first advisory to its delivery
             that will do in nine cases of ten.
         lead_hours, express, express_hours: The cheapest freight's time, and the quickest freight.
+        order_by, express_by: The last time to order by each, for the same nine cases.
         buying: Which of those is the trouble, if any is.
     """
 
@@ -40,15 +50,18 @@ class Readiness(Record):
     supplier: str | None
     supplier_email: str | None
     stock: Units
+    on_order: Units
     chance_short: Chance
     short: int
-    short_high: int
+    cost: Money
     chance_needs_express: Chance
     chance_too_late: Chance
     hours_allowed: int
     lead_hours: float | None
     express: str | None
     express_hours: float | None
+    order_by: Time | None
+    express_by: Time | None
     buying: Buying
 
 
@@ -88,12 +101,16 @@ class DisturbanceResult(Record):
 
 
 class OutlookResult(Published, TracedResult, NamesSites):
-    """`not_assessed` are the products with no storm demand, which no readiness list can judge."""
+    """The outlook says nothing of where its `active_storms` may go.
+
+    `not_assessed` are the products with no storm demand, which no readiness list can judge.
+    """
 
     issued: Time
     fictional: bool
     timezone: str
     disturbances: tuple[DisturbanceResult, ...]
+    active_storms: tuple[str, ...] = ()
     not_assessed: tuple[str, ...] = ()
     stale: bool = False
     basis: str

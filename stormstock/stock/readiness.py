@@ -8,7 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +26,7 @@ from stormstock.results.outlook import Buying, CountToRefresh, Readiness
 from stormstock.stock.account import Account
 
 WORTH_LISTING = 0.1
-"""A product is listed, or said to be too late to buy, from this chance up."""
+"""A product is listed, or said to be too late to buy, at over this chance."""
 FRESH_FOR = timedelta(days=3)
 
 
@@ -92,7 +92,7 @@ class ReadinessCheck:
         begins -= product.needed_hours_before
         short = self._short(product, units, begins)
         is_short = short >= 0.5
-        if is_short.mean() < WORTH_LISTING:
+        if is_short.mean() <= WORTH_LISTING:
             return None
 
         warning = begins - self.forms
@@ -104,26 +104,32 @@ class ReadinessCheck:
             float((is_short & (short > self._in_time(product, some, warning))).mean())
             for some in (freights[:1], freights)
         )
-        median, high = np.ceil(np.quantile(short[is_short], [0.5, 0.9]) / product.pack_size)
+        bad_case = np.quantile(short, 1 - WORTH_LISTING, method="inverted_cdf")
+        lacking = product.pack_size * math.ceil(bad_case / product.pack_size)
+        needed_in = np.quantile(begins[is_short], EARLIEST)
+        state, now = self.account.states[product.name], self.account.now
         allowed = np.quantile(warning[is_short], EARLIEST) - self._onward_hours
-        buying: Buying = "express" if needs_express >= WORTH_LISTING else "in_time"
+        buying: Buying = "express" if needs_express > WORTH_LISTING else "in_time"
         supplier = project.supplier_named(product.supplier)
         return Readiness(
             product=product.name,
             description=product.description,
             supplier=product.supplier,
             supplier_email=supplier.email if supplier else None,
-            stock=self.account.states[product.name].after_transfers().sum(),
+            stock=state.after_transfers().sum(),
+            on_order=sum(float(each.quantity) for each in state.shipments if each.is_purchase),
             chance_short=is_short.mean(),
-            short=median * product.pack_size,
-            short_high=high * product.pack_size,
+            short=lacking,
+            cost=lacking * product.price(now.month),
             chance_needs_express=needs_express,
             chance_too_late=too_late,
             hours_allowed=max(math.floor(allowed), 0),
             lead_hours=freights[0].lead_time_hours if freights else None,
             express=quickest.name if quickest else None,
             express_hours=quickest.lead_time_hours if quickest else None,
-            buying="too_late" if too_late >= WORTH_LISTING else buying,
+            order_by=self._order_by(freights[0], needed_in) if freights else None,
+            express_by=self._order_by(quickest, needed_in) if quickest else None,
+            buying="too_late" if too_late > WORTH_LISTING else buying,
         )
 
     def _short(self, product: Product, units: Floats, begins: Floats) -> Floats:
@@ -143,10 +149,16 @@ class ReadinessCheck:
         """For each storm, the most that these freights can bring once it has an advisory."""
         most = np.zeros(len(warning))
         for freight in freights:
-            hours = freight.lead_time_hours + self._onward_hours * (not freight.direct)
-            most += np.where(hours <= warning, freight.max_quantity, 0)
+            most += np.where(self._hours(freight) <= warning, freight.max_quantity, 0)
         allocation = product.storm_allocation
         return most if allocation is None else np.minimum(most, allocation)
+
+    def _order_by(self, freight: Delivery, needed_in: float) -> datetime:
+        return self.account.now + math.floor(needed_in - self._hours(freight)) * HOUR
+
+    def _hours(self, freight: Delivery) -> float:
+        """From an order until the goods are at the stores."""
+        return freight.lead_time_hours + self._onward_hours * (not freight.direct)
 
     @cached_property
     def _onward_hours(self) -> float:

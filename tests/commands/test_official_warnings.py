@@ -165,25 +165,37 @@ def test_every_page_sheet_and_message_says_them_first(capsys):
         ] * count
     for markdown in (advice_markdown(result, None), moves_markdown(result)):
         assert first in markdown.split("\n\n")[1]
-    assert "Also from NHC: Tropical Storm Watch and surge heights of up to 12 ft." in sheets[0]
+    assert "Also from NHC: Tropical Storm Watch. Storm surge: 8 to 12 ft at Heron" in words(
+        sheets[0]
+    )
     assert advice_news(result, None, Known()).message.body.startswith(first)
     show(result)
     assert capsys.readouterr().out.splitlines()[1] == first
 
 
-def test_lesser_warnings_are_shown_but_do_not_lead():
-    result = dispatch(
-        {"Hurricane Watch": ["<i>Tern</i>"], "Tropical Storm Warning": ["Port Cedar"]}
-    )
-    page = advice_page(result, None)
-    assert "Hurricane Watch, Tropical Storm Warning" in page and "&lt;i&gt;Tern" in page
-    assert COME_FIRST not in page + runs_page(result, SHOP)
+def test_a_watch_keeps_its_places_beside_a_warning_and_lesser_ones_do_not_lead():
+    result = dispatch({"Hurricane Warning": ["Far Isle"], "Hurricane Watch": ["<i>Tern</i>"]})
+    for html in (advice_page(result, None), runs_page(result, SHOP)):
+        assert "<p>Hurricane Watch: &lt;i&gt;Tern" in html
+    result = dispatch({"Tropical Storm Warning": ["Port Cedar"]})
+    for html in (advice_page(result, None), runs_page(result, SHOP)):
+        assert "22:00 CDT: Tropical Storm Warning" in html and "NHC has" not in html
+
+
+def test_a_driver_is_told_of_floods_once_the_winds_have_come():
+    site = {"site": "Tampa", "lat": 28, "lon": -82, "p34": 0, "p50": 0, "p64": 0}
+    site |= dict.fromkeys(("earliest_arrival", "likely_arrival", "likely_peak_kt"))
+    sheets = [
+        runs_page(dispatch({}, sites=[site | {"closed_from": time}]), SHOP)
+        for time in ("2031-08-31T00:00Z", "2031-09-02T00:00Z")
+    ]
+    assert ["may be flooded" in each for each in sheets] == [True, False]
 
 
 def test_a_sheet_says_when_they_are_unknown_or_old_and_the_last_ones_lapse():
     old = runs_page(dispatch({}, alerts=[Alert("old_public_advisory", "Old.")]), SHOP)
-    assert words(old).count("22:00 CDT: no coastal watch or warning and surge") == 2
+    assert words(old).count("22:00 CDT: no coastal watch or warning. Storm surge") == 2
     assert old.count("NHC may have changed these") == 2
     assert runs_page(dispatch(official=None), SHOP).count("were not known") == 2
     later = dispatch(in_recovery=True, as_of=datetime.fromisoformat(NOW) + 48 * HOUR)
-    assert COME_FIRST not in advice_page(later, None)
+    assert "NHC has a" not in advice_page(later, None)

@@ -14,6 +14,7 @@ from stormstock.monitoring.outlook_watch import Watched, assess_watched
 from stormstock.noaa import outlook_sources
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.outlook_text import read_outlook
+from stormstock.reports.outlook import summary
 
 SIX_HOURS = timedelta(hours=6)
 
@@ -51,6 +52,18 @@ def test_small_steps_add_up_and_a_wavering_chance_is_told_once(subjects):
         1: "A storm may form: Central Gulf",
         6: "A storm has become more likely: Central Gulf",
     }
+
+
+def test_that_it_will_form_within_two_days_is_news_too(subjects):
+    found = subjects(*([gulf(80)._replace(soon=each)] for each in (10, 40, 60, 80)))
+    assert [bool(each) for each in found] == [True, False, True, False]
+
+
+def test_an_outlook_is_no_all_clear_on_a_storm_that_has_formed(example):
+    active = "Active Systems:\nWe are issuing advisories on Hurricane Example.\n\n1. "
+    outlook = read_outlook(outlook_text(far(50)).replace("1. ", active))
+    said = summary(assess_outlook(load_project(example), outlook))
+    assert "that may yet form" in said and "For Hurricane Example, see the storm advice" in said
 
 
 def test_a_disturbance_is_followed_through_new_titles_and_numbers(subjects):

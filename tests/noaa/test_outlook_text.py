@@ -43,6 +43,8 @@ def test_an_outlook_is_read():
     "saved",
     [
         as_page(TEXT),
+        TEXT.replace("\n", "\n\n"),
+        TEXT.replace("\n\n", "\n").replace("*", "\u2022"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("...", "\u2026").replace("\n", " \n").encode("utf-8-sig"),
         f"<?xml?><rss><![CDATA[Pacific]]><![CDATA[{TEXT.replace(chr(10), '<br />')}]]>\0".encode(),
@@ -63,13 +65,18 @@ def test_the_time_is_put_in_utc(written, hour):
 def test_active_storms_are_no_disturbances_but_a_potential_one_is_marked():
     active = "Active Systems:\nThe center is issuing advisories on Hurricane Example.\n\n"
     potential = Wave(
-        "Active Systems", 80, 80, None, "We issue advisories on Potential Tropical Cyclone Two."
+        "Active Systems",
+        80,
+        80,
+        None,
+        "We are issuing advisories on Potential Tropical Cyclone Two.",
     )
     outlook = read_outlook(outlook_text(GULF, potential).replace("1. ", active))
     assert [(e.title, e.has_advisories) for e in outlook.disturbances] == [
         (GULF.title, False),
         ("Potential Tropical Cyclone Two", True),
     ]
+    assert outlook.active_storms == ["Hurricane Example", "Potential Tropical Cyclone Two"]
     placed = with_areas(outlook, read_map(outlook_kmz(GULF)))
     assert [bool(each.area) for each in placed.disturbances] == [True, False]
 
@@ -85,6 +92,7 @@ def test_active_storms_are_no_disturbances_but_a_potential_one_is_marked():
             "not for the Atlantic",
         ),
         (TEXT.replace("Sep 15", "Sep 31"), "does not exist"),
+        ("{\\rtf1 " + TEXT, "Save it as plain text"),
         (TEXT + TEXT, "more than one"),
         (TEXT.replace("90 percent", "9 percent"), "70% and then 9%"),
         (TEXT.replace("40 percent", "4O percent"), "cannot be read"),

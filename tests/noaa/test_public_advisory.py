@@ -40,6 +40,7 @@ def test_a_public_advisory_is_read():
     "saved",
     [
         as_page(TEXT),
+        TEXT.replace("\n", "\n\n").replace("*", "\u2022"),
         TEXT.replace("\n", "\r\n").encode("utf-16"),
         TEXT.replace("...", "\u2026").replace("\n", " \n").encode("utf-8-sig"),
         TEXT.replace("is in effect for...", "in in effect for.."),

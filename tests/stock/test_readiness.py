@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
+from stormstock.clock import HOUR
 from stormstock.demand.draws import Draws
 from stormstock.inputs.load import load_project
 from stormstock.stock.account import Account
@@ -45,6 +46,7 @@ def check(tmp_path):
 def test_an_ordinary_truck_is_too_slow_for_69_hours_of_warning(check):
     [water] = check().products()
     assert (water.stock, water.chance_short, water.short) == (300, 0.4, 720)  # 700, in packs of 24
+    assert (water.cost, water.order_by, water.express_by) == (720, NOW + 21 * HOUR, NOW + 69 * HOUR)
     assert (water.chance_needs_express, water.chance_too_late) == (0.2, 0)
     assert (water.buying, water.hours_allowed, water.express) == ("express", 69, "air")
     assert check(warnings=[72] * 4).products()[0].buying == "in_time"
@@ -74,6 +76,14 @@ def test_an_order_counts_only_if_it_comes_before_the_demand(check):
         return [each.chance_short for each in check({"open_orders.csv": order}).products()]
 
     assert [chance(f"2031-09-{day} 06:00") for day in (18, 20, 22)] == [[], [0.2], [0.4]]
+
+
+def test_an_order_of_what_it_lacks_takes_a_product_off_the_list(check):
+    def short(ordered):
+        order = f"product,quantity,arrives\nwater,{ordered},2031-09-16\n"
+        return [(e.short, e.on_order) for e in check({"open_orders.csv": order}).products()]
+
+    assert [short(each) for each in (240, 720)] == [[(480, 240)], []]
 
 
 def test_ordinary_sales_until_the_storm_come_off(check):

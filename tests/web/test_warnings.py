@@ -26,7 +26,7 @@ def nhc(tmp_path):
     return Nhc(tmp_path / "nhc")
 
 
-def read_outlook(site, nhc, *waves, hours_ago=3):
+def read_outlook(site, nhc, *waves, hours_ago=-1):
     folder, now, watched = site.desk.folder, site.desk.now(), Watched()
     nhc.issue_outlook(*waves, issued=now - timedelta(hours=hours_ago))
     watched.fetch(Downloader(str(nhc.folder)), now)
@@ -45,7 +45,7 @@ def warn_between_forecasts(site, nhc, number="1A"):
 def test_the_first_page_leads_to_the_readiness_list(site, nhc):
     assert "No outlook has been read yet" in site.text("/outlook")
     read_outlook(site, nhc, FAR)
-    assert "NHC is watching 1 disturbance, with little chance" in site.text("/")
+    assert "1 disturbance that may yet form. By climatology, it has a <1% chance" in site.text("/")
     read_outlook(site, nhc, FAR, NEAR)
     today = site.text("/")
     assert "A storm may form: Eastern Gulf <b>" in today and "Northeastern" not in today
@@ -55,8 +55,16 @@ def test_the_first_page_leads_to_the_readiness_list(site, nhc):
     with (site.desk.folder / "stock.csv").open("a") as stock:
         stock.write("rope,Port,5,2026-09-15\n")
     assert "does not count your latest changes" in site.text("/outlook")
-    read_outlook(site, nhc, NEAR, hours_ago=72)
+    later = site.desk.now() + timedelta(days=3, hours=2)
+    site.desk.now = lambda: later
     assert "3 days old" in site.text("/") and "A storm may form" not in site.text("/")
+
+
+def test_a_disturbance_gives_way_to_its_first_advisory(site, nhc):
+    """Birch's was issued three hours after the outlook, at 21°N 84°W."""
+    read_outlook(site, nhc, FAR, NEAR, hours_ago=3)
+    assert "A storm may form" not in site.text("/")
+    assert "For Hurricane Birch, see the storm advice" in site.text("/outlook")
 
 
 @pytest.mark.parametrize("number", ["1A", "2"])
@@ -65,7 +73,7 @@ def test_a_later_warning_reaches_the_pages_and_the_sheets(site, nhc, folder, num
     saved = ("al992026-001-advice.html", "al992026-001-runs.html", "recorded/al992026-run-1.html")
     pages = ["/", "/storms/al992026", *(f"/reports/{name}" for name in saved)]
     pages.append(f"{site.get('/storms/al992026').url.removeprefix(site.address)}/standing")
-    assert not any(COME_FIRST in site.text(page) for page in pages)
+    assert not any("NHC has a" in site.text(page) for page in pages)
     (folder / "surge.csv").rename(folder / "surge.kept")
     (folder / "surge.csv").write_text("product,site,wind,mean\nwater,Port,ts,many\n")
     assert warn_between_forecasts(site, nhc, number) == ["old_public_advisory"]

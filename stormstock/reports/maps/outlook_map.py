@@ -37,10 +37,10 @@ def outlook_map(disturbances: Sequence[DisturbanceResult], sites: Sequence[Site]
     for each, shape in zip(disturbances, shapes, strict=True):
         colour = _COLOURS[np.digitize(each.chance_later, _EDGES)]
         line = "-" if each.placed_by == "map" else "--"
-        # An area that is only a point is drawn as a small disc.
-        for part in shapely.get_parts(shape if shape.area else shape.buffer(1)):
-            outline = shapely.get_coordinates(part)
-            axes.add_artist(Polygon(outline, fc=colour, ec=INK, ls=line, alpha=0.5, zorder=2))
+        # One outline for each, however many waters its words name. A point is drawn as a disc.
+        whole = shape if shape.geom_type == "Polygon" and line == "-" else shape.convex_hull
+        outline = shapely.get_coordinates(whole if whole.area else whole.buffer(1))
+        axes.add_artist(Polygon(outline, fc=(colour, 0.25), ec=colour, lw=2, ls=line, zorder=2))
         name = "\n".join(wrap(each.title, 26))
         labels.add(
             f"{name}\n{each.chance_later:.0%}", each.lat or 0, each.lon or 0, size=9, color=INK

@@ -8,7 +8,7 @@ from stormstock.reports.storm.advice_words import (
 )
 from stormstock.reports.storm.load_lists import load_lists, origin_table, run_table
 from stormstock.reports.storm.need_met import need_table
-from stormstock.reports.storm.official import official_tables, warning_lines
+from stormstock.reports.storm.official import lead_lines, official_tables
 from stormstock.reports.storm.tables import (
     expectation_tables,
     figures,
@@ -57,7 +57,7 @@ def advice_markdown(
         f"**{DISCLAIMER}**",
         page=page,
         accept_link=accept_link if result.to_order or result.shipments else None,
-        first=warning_lines(result),
+        first=lead_lines(result),
     )
 
 
@@ -86,5 +86,5 @@ def moves_markdown(result: AdviceResult, page: str | None = None) -> str:
         *parts,
         f"**{DISCLAIMER}**",
         page=page,
-        first=warning_lines(result),
+        first=lead_lines(result),
     )

@@ -17,7 +17,7 @@ from stormstock.reports.storm.advice_words import (
 )
 from stormstock.reports.storm.load_lists import load_addresses, load_caution, load_terms, load_title
 from stormstock.reports.storm.loads import Load, Stop, loads, shut_on_arrival
-from stormstock.reports.storm.official import warning_lines
+from stormstock.reports.storm.official import lead_lines
 from stormstock.reports.storm.run_sheets import LOADING, SAFETY, run_sheets
 from stormstock.reports.storm.tables import (
     LATER_NOTE,
@@ -133,7 +133,7 @@ def orders_xlsx(result: AdviceResult, project: Project, own: Sequence[AcceptedOr
     return workbook(
         supplier_sheets(result, project, own),
         title=f"Orders for {result.name}, {occasion}",
-        warnings=[*warning_lines(result), *(each.message for each in alerts_in_order(result))],
+        warnings=[*lead_lines(result), *(each.message for each in alerts_in_order(result))],
         notes=[heading(result), *headline(result), *_to_watch(result)],
         listings=_dispatch_sheets(result, project),
         recorded=recorded_so_far(result, own),
@@ -235,7 +235,7 @@ def _load_blocks(result: AdviceResult, project: Project) -> list[Block]:
         Block(
             load_title(load, result),
             [
-                *warning_lines(result),
+                *lead_lines(result),
                 heading(result),
                 load_terms(load, result),
                 *load_addresses(load, result, addresses),
