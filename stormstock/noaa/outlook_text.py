@@ -107,7 +107,7 @@ def read_disturbances(body: str) -> tuple[Disturbance, ...]:
     if unread := _STRAY_CHANCE.search(_CHANCES.sub("", text)):
         raise InputError(
             f"The outlook has a chance that cannot be read, at {unread[0]!r}. It is garbled, or "
-            "from before 2013, when chances were given in another way."
+            "from before 2014, when chances were given in another way."
         )
     if title := _title_and_words(f"{text[start:]}\nThe end.")[0]:
         raise InputError(f"The outlook is garbled: {title!r} has no chance of formation.")

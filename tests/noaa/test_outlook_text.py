@@ -206,7 +206,7 @@ def test_every_real_outlook_agrees_with_a_simple_count(noaa_file):
         try:
             outlook = read_outlook(path.read_bytes())
         except InputError as error:
-            refused.append((path.name[:4], "before 2013" in str(error)))
+            refused.append((path.name[:4], "before 2014" in str(error)))
             continue
         assert chances(outlook) == counted_simply(path.read_text()), path
         assert outlook.issued == datetime.strptime(path.stem, "%Y%m%d%H%M").replace(tzinfo=UTC)
