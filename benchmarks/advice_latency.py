@@ -54,7 +54,9 @@ def main() -> None:
             served.wait_until_idle()
             seconds = seconds_to_advice(served, nhc)
             print(f"Poll to published advice: {seconds:.1f} s (at most {MOST_SECONDS})", flush=True)
-            served.poll()  # From the third on, each poll deletes an earlier one.
+            # The first poll stays, for its outlook. From the fourth on, each deletes another.
+            served.poll()
+            served.poll()
             before = bytes_held(project)
             for _ in range(IDLE_POLLS):
                 served.poll()

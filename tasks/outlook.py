@@ -1,4 +1,7 @@
-"""The part of a poll that looks out for storms that have not yet formed."""
+"""The part of a poll that looks out for storms that have not yet formed.
+
+Only publishing is a task, since each task adds to Prefect's records at all 288 polls of a day.
+"""
 
 import logging
 from datetime import UTC, datetime
@@ -6,7 +9,6 @@ from pathlib import Path
 from uuid import UUID
 
 from filelock import FileLock, Timeout
-from prefect import task
 from prefect.artifacts import create_markdown_artifact
 from prefect.runtime import flow_run
 
@@ -19,11 +21,11 @@ from stormstock.results.outlook import OutlookResult
 from tasks import notify
 from tasks.links import page_link
 from tasks.runs import OUTLOOK, add_tag
+from tasks.steps import step
 
 log = logging.getLogger("stormstock")
 
 
-@task(name="read-outlook")
 def read_outlook(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
     """Read NHC's Tropical Weather Outlook and, if it or the planner's files are new, publish it."""
     try:
@@ -55,6 +57,7 @@ def _watch(folder: Path, mirror: str | None, now: datetime) -> tuple[Alert, ...]
     return (*watched.trouble(now), *watched.map_alerts)
 
 
+@step("publish-outlook")
 def _publish(
     folder: Path, result: OutlookResult, trouble: tuple[Alert, ...], image: bytes | None
 ) -> None:

@@ -34,7 +34,6 @@ def poll_nhc(folder: Path, mirror: str | None) -> Poll:
     return found
 
 
-@task(name="read-warnings")
 @naming_the_file()
 def read_warnings(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
     """Keep each storm's Public Advisory, and put its warnings on sheets that are already made."""

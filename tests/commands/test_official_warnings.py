@@ -169,6 +169,7 @@ def test_every_page_sheet_and_message_says_them_first(capsys):
         sheets[0]
     )
     assert advice_news(result, None, Known()).message.body.startswith(first)
+    capsys.readouterr()  # Some releases of openpyxl print as they read.
     show(result)
     assert capsys.readouterr().out.splitlines()[1] == first
 
