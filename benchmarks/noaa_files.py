@@ -18,3 +18,10 @@ def real(part: str) -> Path | None:
 def latest_hurdat2(mirror: Path | None) -> Path | None:
     releases = mirror.glob("www.nhc.noaa.gov/data/hurdat/hurdat2-1851-*.txt") if mirror else ()
     return max(releases, default=None)
+
+
+def folder_and_hurdat2() -> tuple[Path, Path]:
+    """For a script that cannot run without them."""
+    if not (FOLDER and (hurdat2 := latest_hurdat2(real(MIRROR)))):
+        raise SystemExit(f"Set {SETTING} to NOAA's files. See docs/results.md.")
+    return FOLDER, hurdat2

@@ -91,12 +91,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("projects", nargs="+", type=Path)
     arguments = parser.parse_args()
-    hurdat2 = noaa_files.latest_hurdat2(noaa_files.real(noaa_files.MIRROR))
-    if not (hurdat2 and noaa_files.FOLDER):
-        raise SystemExit(f"Set {noaa_files.SETTING} to NOAA's files. See docs/results.md.")
+    noaa, hurdat2 = noaa_files.folder_and_hurdat2()
     fixes = parse_hurdat2(hurdat2.read_bytes()).fixes.filter(pl.col("season") >= 2021)
     outlooks = []
-    for path in sorted((noaa_files.FOLDER / noaa_files.OUTLOOKS).glob("*.txt")):
+    for path in sorted((noaa / noaa_files.OUTLOOKS).glob("*.txt")):
         with suppress(InputError):
             outlooks.append(read_outlook(path.read_bytes()))
     outlooks = [each for each in outlooks if each.issued.year in set(fixes["season"])]

@@ -73,11 +73,9 @@ def scores(name: str, rows: pl.DataFrame) -> dict[str, object]:
 
 
 def main() -> None:
-    hurdat2 = noaa_files.latest_hurdat2(noaa_files.real(noaa_files.MIRROR))
-    if not (hurdat2 and noaa_files.FOLDER):
-        raise SystemExit(f"Set {noaa_files.SETTING} to NOAA's files. See docs/results.md.")
+    noaa, hurdat2 = noaa_files.folder_and_hurdat2()
     fixes = parse_hurdat2(hurdat2.read_bytes()).fixes
-    places = read_us_places(noaa_files.FOLDER / noaa_files.ADVISORIES / "sites.csv")
+    places = read_us_places(noaa / noaa_files.ADVISORIES / "sites.csv")
     lat, lon = places["lat"].to_numpy(), places["lon"].to_numpy()
     exact, misplaced = (forecasts(fixes, lat, lon, off) for off in (0, MISPLACED_NMI))
     later = pl.col("season") > LAST_TUNED

@@ -79,6 +79,15 @@ def read_state(path: Path, parse: Callable[[bytes], Content], remedy: str) -> Co
         raise DamagedFileError(f"{path} is damaged. {remedy}") from None
 
 
+def read_or_forget(path: Path, parse: Callable[[bytes], Content], remedy: str) -> Content | None:
+    """`read_state` for a file that is safe to lose. A damaged one is logged, and counts as none."""
+    try:
+        return read_state(path, parse, remedy)
+    except DamagedFileError as fault:
+        log.warning("%s", fault)
+        return None
+
+
 def write_whole(path: Path, content: bytes, mode: int | None = None) -> Path:
     """Write a file so that a crash or a full disk leaves either the old one or the new.
 

@@ -42,6 +42,7 @@ def read_outlook(folder: Path, mirror: str | None) -> tuple[Alert, ...]:
 
 def _watch(folder: Path, mirror: str | None, now: datetime) -> tuple[Alert, ...]:
     watched = Watched.load(folder)
+    before = watched.model_copy()
     watched.fetch(downloader_for(mirror), now)
     if watched.outlook and (basis := watched.basis(folder)) != watched.published:
         try:
@@ -53,7 +54,8 @@ def _watch(folder: Path, mirror: str | None, now: datetime) -> tuple[Alert, ...]
             log.exception("The outlook could not be published.")
             text = f"The latest outlook could not be published, so see NHC's own site. {error}"
             watched.unread += (Alert("outlook_unread", text),)
-    watched.save(folder)
+    if watched != before:  # Most polls change nothing, and the pages would read it again.
+        watched.save(folder)
     return (*watched.trouble(now), *watched.map_alerts)
 
 

@@ -57,7 +57,8 @@ def show_alive(flow: object, flow_run: FlowRun, state: object) -> None:
     if (folder := Path(flow_run.parameters["project"])).is_dir():
         with suppress(OSError):  # The run itself reports a disk that is full or read-only.
             liveness.claim(folder, str(flow_run.id))
-        add_tag(flow_run.id, business_tag(folder))
+        if (tag := business_tag(folder)) not in flow_run.tags:
+            add_tag(flow_run.id, tag)
 
 
 def add_tag(run_id: UUID, tag: str) -> None:

@@ -11,6 +11,7 @@ from stormstock.monitoring.outlook_watch import Watched
 from stormstock.noaa.download import downloader_for
 from stormstock.noaa.outlook_sources import read_outlook_files
 from stormstock.reports import outlook as words
+from stormstock.reports.storm.winds_words import NOT_OFFICIAL
 from stormstock.results.alerts import Alert
 from stormstock.results.outlook import OutlookResult
 
@@ -47,6 +48,6 @@ def show(result: OutlookResult) -> None:
             show_table(table, _ROWS_SHOWN)
     if any(each.sites for each in result.disturbances):
         say(f"\n{result.basis}")
-    say(f"\n{words.NO_ORDER} {words.DISCLAIMER}", "bold")
+    say(f"\n{words.NO_ORDER} {NOT_OFFICIAL}", "bold")
     for path in result.files:
         say(f"\nSaved: {path}")

@@ -20,13 +20,12 @@ from stormstock.hazard.season import catalogue
 from stormstock.hazard.season.catalogue import Catalogue
 from stormstock.hazard.season.exposure import shift_count, shifted_hits
 from stormstock.hazard.wind.field import footprint
+from stormstock.hazard.wind.probabilities import EARLIEST
 from stormstock.hazard.wind.tracks import offset_nmi
 from stormstock.noaa.outlook_text import Disturbance
 
 HORIZON_HOURS = 240
 """Gales count if they come within ten days. A storm further off gives days of advisories."""
-EARLIEST = 0.1
-"""As in NHC's own products, the earliest likely arrival has one chance in ten of being too late."""
 
 # A past storm's weight falls off like a bell curve, with these standard deviations.
 LIKE_NMI, LIKE_DAYS = 200.0, 30.0

@@ -1,7 +1,6 @@
 """Follow NHC's outlook from poll to poll, and keep the latest for the pages to show."""
 
 import hashlib
-import logging
 import math
 from datetime import datetime
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import Self
 from pydantic import BaseModel
 
 from stormstock.clock import HOUR
-from stormstock.errors import DamagedFileError, DataError, InputError
-from stormstock.files import STATE, read_state, write_whole
+from stormstock.errors import DataError, InputError
+from stormstock.files import STATE, read_or_forget, write_whole
 from stormstock.inputs.folders import own_files
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.outlook_sources import age_alerts, fetch_outlook, lacks_areas
@@ -19,8 +18,6 @@ from stormstock.noaa.outlook_text import WeatherOutlook
 from stormstock.results.alerts import Alert
 from stormstock.results.outlook import DisturbanceResult, OutlookResult
 from stormstock.storage.inbox import Inbox
-
-log = logging.getLogger("stormstock")
 
 WATCHED = f"{STATE}/outlook.json"
 _FORMS_WITHIN_DEGREES = 10.0
@@ -44,11 +41,7 @@ class Watched(BaseModel):
 
     @classmethod
     def load(cls, folder: Path) -> Self:
-        try:
-            return read_state(folder / WATCHED, cls.model_validate_json, _IF_DAMAGED) or cls()
-        except DamagedFileError as fault:
-            log.warning("%s", fault)
-            return cls()
+        return read_or_forget(folder / WATCHED, cls.model_validate_json, _IF_DAMAGED) or cls()
 
     def save(self, folder: Path) -> None:
         write_whole(folder / WATCHED, self.model_dump_json().encode())

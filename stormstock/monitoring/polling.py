@@ -5,7 +5,6 @@ archive for the advisories and storms that were missed. `Memory` is what one pol
 next: the last feed, and the storms that are followed or sought.
 """
 
-import logging
 import time
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
@@ -15,8 +14,8 @@ from typing import Annotated
 from filelock import FileLock, Timeout
 from pydantic import AwareDatetime, BaseModel, StringConstraints
 
-from stormstock.errors import DamagedFileError, DataError, InputError, StormstockError
-from stormstock.files import STATE, read_state, write_whole
+from stormstock.errors import DataError, InputError, StormstockError
+from stormstock.files import STATE, read_or_forget, write_whole
 from stormstock.noaa.advisory import Advisory
 from stormstock.noaa.archive import (
     SECONDS_FOR_A_FILE,
@@ -28,8 +27,6 @@ from stormstock.noaa.download import Downloader, NotFoundError
 from stormstock.noaa.feed import FEED_URL, Announcement, read_feed
 from stormstock.results.alerts import Alert
 from stormstock.storage.inbox import Entry, Inbox
-
-log = logging.getLogger("stormstock")
 
 MEMORY = f"{STATE}/watching.json"
 POLL_LOCK = f"{STATE}/watching.lock"
@@ -89,11 +86,7 @@ class Memory(BaseModel):
 
     @classmethod
     def load(cls, folder: Path) -> "Memory":
-        try:
-            return read_state(folder / MEMORY, cls.model_validate_json, _IF_DAMAGED) or cls()
-        except DamagedFileError as fault:
-            log.warning("%s", fault)
-            return cls()
+        return read_or_forget(folder / MEMORY, cls.model_validate_json, _IF_DAMAGED) or cls()
 
     def save(self, folder: Path) -> None:
         write_whole(folder / MEMORY, self.model_dump_json(indent=1).encode())

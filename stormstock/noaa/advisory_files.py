@@ -22,7 +22,8 @@ Archive = dict[str, tuple[Advisory, ...]]
 _SUPERSEDED = re.compile(r"\.v\d+(\.|$)")
 _CORRECTION_MARK = re.compile(r"\bCC[A-Z]\b")
 _PUBLIC_NAME = re.compile(r"(?<![a-z])(?:public|(?:mia)?tcp(?:at)?)(?![a-z])", re.IGNORECASE)
-_OF_A_FORECAST = re.compile(r"^\S*fstadv|FORECAST VALID|MAX SUSTAINED WINDS")
+_FORECAST_NAME = re.compile(r"\S*fstadv")
+_OF_A_FORECAST = re.compile(r"FORECAST VALID|MAX SUSTAINED WINDS")
 _ARCHIVE_NAME = re.compile(r"(al\d{6})-(\d{1,3})", re.IGNORECASE)
 
 # A command fetches a named advisory to check it, and its flow then reads it again. The page is
@@ -72,12 +73,14 @@ def read_storm(
 
 def is_public(file: Path) -> bool:
     """Whether a file is meant as a Public Advisory, though it may be missing or garbled."""
+    if _FORECAST_NAME.match(file.name):
+        return False
     try:
         text = decode(read_small_file(file), file.name)
     except InputError:
         text = ""
     # A damaged Forecast/Advisory must be refused as one, or advice would rest on the one before.
-    if FORECAST.is_in(text) or _OF_A_FORECAST.search(f"{file.name} {text}"):
+    if FORECAST.is_in(text) or _OF_A_FORECAST.search(text):
         return False
     return PUBLIC.is_in(text) or bool(_PUBLIC_NAME.search(file.name))
 

@@ -97,8 +97,3 @@ def read_radii(lines: Sequence[Line], wind_kt: int) -> Radii:
             raise line.fault("it is not possible for stronger winds to reach farther than these")
         radii[threshold] = quadrants
     return radii
-
-
-def cut_off(where: str) -> InputError:
-    """The refusal of a text that stops too soon."""
-    return InputError(f"The advisory is cut off {where}. Get the whole text from NHC.")

@@ -23,13 +23,12 @@ from stormstock.noaa.advisory_lines import (
     MAX_SPEED_KT,
     POSITION,
     Line,
-    cut_off,
     read_position,
     read_radii,
     read_wind,
     split_lines,
 )
-from stormstock.noaa.bulletin import MAX_BYTES, MONTHS, plain_text, read_small_file
+from stormstock.noaa.bulletin import MAX_BYTES, MONTHS, cut_off, plain_text, read_small_file
 
 # The heading.
 _TITLE = re.compile(

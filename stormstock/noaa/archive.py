@@ -118,16 +118,18 @@ def fetch_advisory(
     downloader: Downloader, url: str, seconds: float = SECONDS_FOR_A_FILE
 ) -> Advisory:
     """Raises `DataError` if no page comes, and `InputError` if it holds no advisory."""
-    download = for_small_files(downloader, seconds).get(url)
-    assert isinstance(download, Download), "only a conditional request can bring nothing"
-    return read_advisory(download.content)
+    return read_advisory(_content(for_small_files(downloader, seconds), url))
 
 
 def fetch_briefly(downloader: Downloader, url: str, seconds: float) -> bytes:
     """One try at a small file that advice can do without. Raises `DataError` if it fails."""
     brief = for_small_files(downloader, seconds)
     brief.attempts = 1
-    download = brief.get(url)
+    return _content(brief, url)
+
+
+def _content(downloader: Downloader, url: str) -> bytes:
+    download = downloader.get(url)
     assert isinstance(download, Download), "only a conditional request can bring nothing"
     return download.content
 

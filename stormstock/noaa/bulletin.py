@@ -41,13 +41,15 @@ class Bulletin:
     def is_in(self, text: str) -> bool:
         return bool(re.search(self.mark, text, re.IGNORECASE))
 
-    def cut_off(self, where: str) -> InputError:
-        return InputError(f"The {self.name} is cut off {where}. Get the whole text from NHC.")
-
 
 FORECAST = Bulletin("Forecast/Advisory", r"FORECAST/\s*ADVISORY\s+NUMBER")
 PUBLIC = Bulletin("Public Advisory", r"(?:\n|ZCZC MIA)TCPAT\d|(?<![/\s])\s+ADVISORY\s+NUMBER")
 OUTLOOK = Bulletin("Tropical Weather Outlook", r"TWOAT|FOR\s+THE\s+NORTH\s+ATLANTIC")
+
+
+def cut_off(where: str, product: str = "advisory") -> InputError:
+    """The refusal of a text that stops too soon."""
+    return InputError(f"The {product} is cut off {where}. Get the whole text from NHC.")
 
 
 def read_small_file(file: Path) -> bytes:

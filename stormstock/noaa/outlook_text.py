@@ -6,7 +6,7 @@ from datetime import datetime
 
 from stormstock.errors import InputError
 from stormstock.inputs.tables.decoding import decode
-from stormstock.noaa.bulletin import OUTLOOK, paragraphs, plain_text, split_at_time
+from stormstock.noaa.bulletin import OUTLOOK, cut_off, paragraphs, plain_text, split_at_time
 
 Outline = tuple[tuple[float, float], ...]
 """The corners of an area, each as degrees east and north. A single corner is a point."""
@@ -83,7 +83,7 @@ def read_outlook(text: str | bytes) -> WeatherOutlook:
         raise InputError("This outlook is not for the Atlantic, the only basin that is covered.")
     _, issued, rest = split_at_time(product, OUTLOOK)
     if not (end := _END.search(rest)):
-        raise OUTLOOK.cut_off("before its end")
+        raise cut_off("before its end", OUTLOOK.name)
     body = rest[: end.start()]
     disturbances = read_disturbances(body)
     if not (disturbances or _NOTHING_NEW.search(" ".join(body.split()))):

@@ -11,7 +11,7 @@ from datetime import datetime
 from stormstock.errors import InputError
 from stormstock.inputs.tables.decoding import decode
 from stormstock.noaa.advisory_text import read_storm_id
-from stormstock.noaa.bulletin import PUBLIC, paragraphs, plain_text, split_at_time
+from stormstock.noaa.bulletin import PUBLIC, cut_off, paragraphs, plain_text, split_at_time
 from stormstock.results.storm import CoastalWarning, Official, SurgeHeight
 
 _NUMBER = re.compile(r"(?<![/\s])\s+ADVISORY\s+NUMBER\s+(\d{1,3})([A-Z]?)\b")
@@ -71,7 +71,7 @@ def read_public_advisory(text: str | bytes) -> PublicAdvisory:
     sections = dict(zip(parts[::2], parts[1::2], strict=True))
     for name in ("WATCHES AND WARNINGS", "HAZARDS AFFECTING LAND", "NEXT ADVISORY"):
         if name not in sections or not (sections[name].strip() or name == "NEXT ADVISORY"):
-            raise PUBLIC.cut_off(f"or garbled: it has no section {name}")
+            raise cut_off(f"or garbled: it has no section {name}", PUBLIC.name)
     warnings, others = _read_warnings(paragraphs(sections["WATCHES AND WARNINGS"]))
     if len(warnings) < len(_LIST_HEADING.findall(" ".join(body.split()))):
         raise InputError("The Public Advisory is garbled: a list of warnings is out of its place.")

@@ -11,15 +11,15 @@ from stormstock.files import save_all_reports
 from stormstock.noaa.feed import OUTLOOK_PAGE
 from stormstock.reports.figures import data_uri
 from stormstock.reports.markdown import answer_first, paragraph, section
+from stormstock.reports.orders import NO_SUPPLIER
 from stormstock.reports.pages import TEMPLATES, Context
-from stormstock.reports.storm.winds_words import issue_time, percent
+from stormstock.reports.storm.winds_words import NOT_OFFICIAL, issue_time, percent
 from stormstock.reports.tables import Cell, Table
 from stormstock.results.outlook import DisturbanceResult, OutlookResult, Readiness
 from stormstock.results.storm import LIKELY
 from stormstock.text import called, counted, in_markdown, listed
 
 NO_ORDER = "This is a warning, and places no order. Advice on orders begins with NHC's advisories."
-DISCLAIMER = "Not an NHC product, and no substitute for official warnings."
 _MOST_ASKED = 12
 
 
@@ -173,7 +173,7 @@ def _buying(product: Readiness, result: OutlookResult) -> Cell:
 def _asks(products: Sequence[Readiness]) -> Iterator[tuple[Cell, str]]:
     by_supplier = defaultdict(list)
     for each in products:
-        by_supplier[Cell(each.supplier or "No supplier is named", each.supplier_email)].append(each)
+        by_supplier[Cell(each.supplier or NO_SUPPLIER, each.supplier_email)].append(each)
     for supplier, own in by_supplier.items():
         units = [f"{each.short:,} of {Cell(each.product, each.description)}" for each in own]
         ask = f"Can you hold {listed(units, _MOST_ASKED)} for us?"
@@ -244,7 +244,11 @@ def outlook_markdown(result: OutlookResult, image: bytes | None, page: str | Non
         parts.append(f"> NHC: {in_markdown(each.text)}")
     if image:
         parts.append(f"![Map of where storms may form]({data_uri(image)})")
-    closing = (result.basis, f"**{NO_ORDER} {DISCLAIMER}**", f"[NHC's own outlook]({OUTLOOK_PAGE})")
+    closing = (
+        result.basis,
+        f"**{NO_ORDER} {NOT_OFFICIAL}**",
+        f"[NHC's own outlook]({OUTLOOK_PAGE})",
+    )
     return answer_first(result, heading(result), [summary(result)], *parts, *closing, page=page)
 
 
@@ -265,7 +269,7 @@ def page_context(result: OutlookResult, map_uri: str | None) -> Context:
         "parts": parts,
         "map_uri": map_uri,
         "no_order": NO_ORDER,
-        "disclaimer": DISCLAIMER,
+        "disclaimer": NOT_OFFICIAL,
         "nhc_page": OUTLOOK_PAGE,
     }
 

@@ -18,7 +18,8 @@ from stormstock.clock import HOUR, in_hours
 from stormstock.demand.draws import Draws
 from stormstock.demand.paths import ordinary_demand
 from stormstock.demand.surge import SurgeTable
-from stormstock.hazard.formation import EARLIEST, HORIZON_HOURS
+from stormstock.hazard.formation import HORIZON_HOURS
+from stormstock.hazard.wind.probabilities import EARLIEST
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import EVERY_SITE, Delivery, Product
 from stormstock.inventory.network import ordinary_shares

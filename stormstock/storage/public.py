@@ -92,15 +92,14 @@ def find_public(
         if downloader and not is_newest and (downloader.mirror or not advisory.is_fictional):
             fetched, fault = _fetch(downloader, advisory, until, page)
             best = _latest(filter(None, [best, fetched]), advisory, until)
+    alerts = list(_doubts(best, advisory, time, fault))
     if named and best not in named:
         text = (
             f"The Public Advisory given, {named[-1].official.advisory} of {named[-1].storm}, is "
             "not of this storm and time, so it was not used."
         )
-        return PublicFound(
-            best, (Alert("public_advisory_unread", text), *_doubts(best, advisory, time, fault))
-        )
-    return PublicFound(best, tuple(_doubts(best, advisory, time, fault)))
+        alerts.insert(0, Alert("public_advisory_unread", text))
+    return PublicFound(best, tuple(alerts))
 
 
 def with_later_warnings(folder: Path, advice: AdviceResult, made_at: datetime) -> AdviceResult:

@@ -11,6 +11,9 @@ from stormstock.hazard.wind.ensemble import HORIZON_HOURS, Ensemble
 from stormstock.hazard.wind.field import Footprint, footprint
 from stormstock.hazard.wind.tracks import THRESHOLDS_KT
 
+EARLIEST = 0.1
+"""As in NHC's own products, the earliest likely arrival has one chance in ten of being too late."""
+
 
 @dataclass(frozen=True, eq=False)
 class SiteWinds:
@@ -53,7 +56,7 @@ def site_chances(winds: Footprint) -> pl.DataFrame:
     hits, places = np.isfinite(arrivals).sum(axis=0), np.arange(arrivals.shape[1])
     times = {
         name: np.where(hits, arrivals[(share * hits).astype(int), places], np.nan).astype(float)
-        for name, share in (("earliest_hours", 0.1), ("likely_hours", 0.5))
+        for name, share in (("earliest_hours", EARLIEST), ("likely_hours", 0.5))
     }
     strongest_first = np.sort(winds.peak_kt, axis=0)[::-1]
     peak = np.where(hits, strongest_first[hits // 2, places], np.nan).astype(float)

@@ -7,10 +7,8 @@ from stormstock.noaa.feed import FIRST_SEASON, archive_url
 from stormstock.reports.tables import Table
 from stormstock.results.storm import AdviceResult, SiteChances, WindsResult
 
-DISCLAIMER = (
-    "Computed by stormstock from NHC's forecast. "
-    "Not an NHC product, and no substitute for official warnings."
-)
+NOT_OFFICIAL = "Not an NHC product, and no substitute for official warnings."
+DISCLAIMER = f"Computed by stormstock from NHC's forecast. {NOT_OFFICIAL}"
 KNOTS = "34 kt (39 mph) is tropical-storm force, and 64 kt (74 mph) is hurricane force."
 _CAME = "already came"
 _STILL_TO_COME = "The chances are of winds from now on, whatever a site has already had."
