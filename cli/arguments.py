@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
+from stormstock import __version__
 from stormstock.errors import InputError
 from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.tables.dates import parse_time
@@ -19,6 +20,7 @@ def build_parser() -> ArgumentParser:
         prog="stormstock",
         description="Inventory planning for hurricane coasts. Start with `stormstock demo`.",
     )
+    parser.add_argument("--version", action="version", version=f"stormstock {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> ArgumentParser:
@@ -138,6 +140,9 @@ def build_parser() -> ArgumentParser:
         metavar="SALES",
         type=Path,
         help="daily or weekly date, site, product and units, as CSV, .xlsx or Parquet",
+    )
+    calibrate.add_argument(
+        "--apply", action="store_true", help="put the proposals in use, keeping what they replace"
     )
 
     command("watch", "Poll NHC once, and advise on whatever is new or due for review.")
