@@ -145,6 +145,18 @@ def build_parser() -> ArgumentParser:
         "--apply", action="store_true", help="put the proposals in use, keeping what they replace"
     )
 
+    pull = command("pull", "Fetch the tables of [sources] from your own systems.")
+    pull.add_argument("tables", metavar="TABLE", nargs="*", help="only these (default: all)")
+    pull.add_argument(
+        "--allow-shrink", action="store_true", help="take a table that has lost many of its rows"
+    )
+
+    backup = command("backup", "Copy the whole project into one file, even while it is served.")
+    backup.add_argument("file", metavar="FILE", type=Path, help="the zip file to write")
+
+    restore = command("restore", "Unpack a backup into a new or empty project folder.")
+    restore.add_argument("file", metavar="FILE", type=Path, help="a file that `backup` wrote")
+
     command("watch", "Poll NHC once, and advise on whatever is new or due for review.")
 
     _add_addresses(command("serve", "Run the planner's pages, Prefect and every schedule."))

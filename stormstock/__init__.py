@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
 
+__version__ = "1.0.0"
+
 __all__ = [
     "InputError",
     "ScenarioTree",

@@ -1,9 +1,9 @@
 """What made a result: the public files, the planner's files, the settings and the version."""
 
 from collections.abc import Iterable, Mapping
-from importlib.metadata import version
 from typing import TypedDict
 
+from stormstock import __version__
 from stormstock.inputs.project import Project
 from stormstock.results.base import Json, SourceFile
 
@@ -27,5 +27,5 @@ def provenance(
         sources=tuple(map(SourceFile.model_validate, sources)),
         inputs={**project.checksums, **(other_inputs or {})},
         settings=project.settings.model_dump(mode="json"),
-        version=version("stormstock"),
+        version=__version__,
     )

@@ -5,9 +5,9 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import date
-from importlib.metadata import version
 from typing import Any
 
+from stormstock import __version__
 from stormstock.hazard.season.fitting import FIRST_SEASON, SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
 from stormstock.hazard.wind.intensity import IntensityFit, fit_intensity
@@ -45,7 +45,7 @@ class FitInputs:
         """The same for inputs that give the same models."""
         checksums = [(file.name, file.sha256) for file in self.sources]
         forecast, seed = self.settings.forecast, self.settings.seed
-        parts = (checksums, forecast.model_dump(), seed, self.as_of, version("stormstock"))
+        parts = (checksums, forecast.model_dump(), seed, self.as_of, __version__)
         return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
