@@ -27,7 +27,8 @@ lowest: .venv-lowest/.ready  ## The quick tests on the lowest declared versions:
 # Only the product's own dependencies are lowered. The tools that test it declare no floor.
 .venv-lowest/.ready: pyproject.toml | $(READY)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip compile pyproject.toml --quiet --python .venv-lowest --extra dask \
+	$(BIN)/uv pip compile pyproject.toml --quiet --python .venv-lowest \
+		$(addprefix --extra ,dask https postgres s3 sftp) \
 		--resolution lowest-direct --output-file .venv-lowest/lowest.txt
 	$(BIN)/uv pip install --quiet --python .venv-lowest -r .venv-lowest/lowest.txt -e '.[dev]'
 	touch $@

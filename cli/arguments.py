@@ -7,10 +7,10 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from stormstock import __version__
 from stormstock.errors import InputError
 from stormstock.inputs.as_of import read_as_of
 from stormstock.inputs.tables.dates import parse_time
+from stormstock.version import __version__
 
 FIRST_YEAR, LAST_YEAR = 1960, 2200
 

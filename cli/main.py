@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from cli.arguments import build_parser
-from stormstock.errors import InputError, StormstockError
+from stormstock.errors import FailedInPartError, InputError, StormstockError
 from stormstock.files import file_error, naming_the_file
 
 
@@ -23,7 +23,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     screen = arguments.screen = terminal.Screen(as_json=arguments.json)
     try:
         command = import_module(f"cli.commands.{arguments.command}")
-        result = command.run(arguments)
+        try:
+            result = command.run(arguments)
+        except FailedInPartError as error:
+            screen.fail_in_part(str(error), error.outcome, command.show)
+            return 1
         with naming_the_file("Standard output", "written"):
             screen.present(result, command.show)
     except BrokenPipeError:  # As in `stormstock plan | head`.

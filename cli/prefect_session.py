@@ -155,6 +155,13 @@ class Session:
         """Run only the end of that flow, which stores and publishes."""
         return self._run(lambda: import_module(f"flows.{name}").flow_to_publish(*finished_work), {})
 
+    def read_block(self, name: str) -> str:
+        """The value of a Secret block."""
+        with redirect_stdout(sys.stderr):
+            self._import_prefect()
+            self._connect()
+            return import_module("tasks.connections").read_block(name)
+
     def _run(self, load_flow: Callable[[], Any], parameters: dict[str, object]) -> Json:
         with redirect_stdout(sys.stderr):
             self._import_prefect()

@@ -127,6 +127,15 @@ class Screen:
                 self.preview(show, fault.answer)
             raise
 
+    def fail_in_part(self, message: str, outcome: Shown, show: Callable[[Shown], None]) -> None:
+        """Print what a command did, and then what it could not do."""
+        _warn_of(outcome)
+        if self._as_json:
+            _print_json(outcome.to_json() | {"errors": message.splitlines()})
+        else:
+            show(outcome)
+        _aside(message, "red")
+
     def fail(self, message: str) -> None:
         """Print why the command failed. In JSON, any answer is printed with the errors."""
         if self._as_json and self._answer:

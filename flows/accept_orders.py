@@ -6,7 +6,7 @@ from typing import Literal
 from prefect import flow
 
 from stormstock.results.base import Json
-from tasks.accepting import publish_accepted, record_orders
+from tasks.accepting import publish_accepted, record_orders, send_orders
 from tasks.runs import ACCEPT, run_name, show_alive
 
 
@@ -33,5 +33,6 @@ def accept_orders(
     outcome = record_orders(
         Path(project), result.strip(), products or (), quantity, action, runs or ()
     )
+    outcome = send_orders(Path(project), outcome)
     publish_accepted(outcome, result.strip())
     return outcome.to_json()

@@ -1,4 +1,4 @@
-"""The monthly run: refresh, refit, sample, reduce, solve, cost, publish."""
+"""The monthly run: pull, refresh, refit, sample, reduce, solve, cost, publish."""
 
 from datetime import date
 from pathlib import Path
@@ -14,6 +14,7 @@ from stormstock.policies.monthly.plan import Plan
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.storage.fit import Fit
+from tasks.connections import pull_sources, send_outputs
 from tasks.history import read_project, store_fit
 from tasks.notify import announce_plan
 from tasks.planning import (
@@ -43,6 +44,7 @@ def monthly_plan(
 ) -> Json:
     """Recommend this month's order of every product."""
     as_of = as_of or today()
+    pull_sources(Path(project))
     business = read_project(project)
     failures = [] if offline else refresh_with_alerts(project, mirror)
     fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]
@@ -66,6 +68,7 @@ def _store_and_publish(business: Project, fit: Fit, plan: Plan, result: PlanResu
         publish_orders(business, result, plan_id)
         publish_outlook(folder, fit, plan, result, plan_id)
         mark_published(folder, result)
+        send_outputs(folder)
     return result.replace(run_id=flow_run.id, files=map(str, files)).to_json()
 
 

@@ -37,6 +37,7 @@ from tasks.advice import (
     store_advice,
     write_reports,
 )
+from tasks.connections import pull_sources, send_outputs
 from tasks.history import read_project
 from tasks.notify import announce_advice
 from tasks.runs import ADVICE, run_name, show_alive
@@ -80,6 +81,7 @@ def storm_advice(
     With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
+    pull_sources(Path(project))
     business, time = read_project(project), read_as_of(as_of) if as_of else None
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     # A run may have waited through downtime, so what is owed now counts, and not its parameters.
@@ -130,6 +132,7 @@ def _store_and_publish(
         # Only now, since the watcher takes a kept advisory for one whose advice was delivered.
         keep_advisories(business.folder, history, public)
         follow_up.end()
+        send_outputs(business.folder)
     files = [str(path) for path in saved]
     return result.replace(run_id=flow_run.id, files=files, superseded=superseded).to_json()
 

@@ -14,6 +14,7 @@ from stormstock.monitoring.owed import advice_owed
 from stormstock.results.alerts import Alert
 from stormstock.results.base import Json, distinct_alerts
 from stormstock.results.storm import AdviceResult, NewAdvisory, PollResult
+from tasks.connections import tend_connections
 from tasks.outlook import read_outlook
 from tasks.runs import ADVICE, run_name, show_alive
 from tasks.watching import (
@@ -47,6 +48,7 @@ def watch_advisories(project: str, mirror: str | None = None, offline: bool = Fa
     if not offline and is_project(folder):
         alerts += read_warnings(folder, mirror) + read_outlook(folder, mirror)
     tidy_up(folder, deployments)
+    alerts += tend_connections(folder)
     new = tuple(NewAdvisory(storm=each.storm, advisory=each.number) for each in poll.new)
     advised = _advice_of(runs, new)
 

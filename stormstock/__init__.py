@@ -7,6 +7,8 @@ internal. Each is imported when first used, which keeps the command quick to sta
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from stormstock.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from stormstock.errors import InputError, StormstockError
     from stormstock.inputs.load import load_project
@@ -21,8 +23,6 @@ if TYPE_CHECKING:
     from stormstock.policies.storm.mixture import mixture_order
     from stormstock.scenarios.reduction import reduce_scenarios
     from stormstock.scenarios.tree import ScenarioTree
-
-__version__ = "1.0.0"
 
 __all__ = [
     "InputError",

@@ -40,6 +40,14 @@ class DamagedFileError(StormstockError):
     """A file that stormstock wrote no longer holds what was written."""
 
 
+class FailedInPartError(StormstockError):
+    """Some of a command's work failed. Its `outcome` is still to be shown."""
+
+    def __init__(self, message: str, outcome: Any) -> None:
+        super().__init__(message)
+        self.outcome = outcome
+
+
 class UnsavedError(StormstockError):
     """An answer was worked out, and could not be stored or published. It is still to be shown."""
 

@@ -6,7 +6,7 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import BinaryIO, TypeVar
 
 from stormstock.errors import DamagedFileError, FileError
 
@@ -93,21 +93,28 @@ def write_whole(path: Path, content: bytes, mode: int | None = None) -> Path:
 
     `mode` gives its permissions, which it has from the moment that it appears.
     """
+    with writing_whole(path, mode) as file:
+        file.write(content)
+    return path
+
+
+@contextmanager
+def writing_whole(path: Path, mode: int | None = None) -> Iterator[BinaryIO]:
+    """The same, for content that is too large to hold."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     with naming_the_file(path, "written"):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(content)
+                if mode is not None:
+                    draft.chmod(mode)
+                yield file
                 file.flush()
                 os.fsync(file.fileno())
-            if mode is not None:
-                draft.chmod(mode)
             draft.replace(path)
         finally:
             with suppress(OSError):
                 draft.unlink()
-    return path
 
 
 def save_report(path: Path, content: bytes) -> Path | None:

@@ -8,11 +8,13 @@ from pathlib import Path
 from prefect.artifacts import create_markdown_artifact
 
 from stormstock.jobs.accept import accept
+from stormstock.jobs.outputs import with_orders_sent
 from stormstock.reports.recorded import accepted_markdown
 from stormstock.results.stock import AcceptResult
 from tasks.artifacts import publish
+from tasks.connections import read_block
 from tasks.links import result_link
-from tasks.steps import publishing_step
+from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
 
@@ -40,6 +42,12 @@ def record_orders(
         log.warning("%s", warning)
     log.info("%s", " ".join(outcome.messages))
     return outcome
+
+
+@step("send-orders")
+def send_orders(folder: Path, outcome: AcceptResult) -> AcceptResult:
+    """Put them at `[outputs] url`, if there is one. A failure is a warning, and polls try again."""
+    return with_orders_sent(folder, read_block, outcome)
 
 
 @publishing_step("publish-accepted")

@@ -33,8 +33,12 @@ def mark_crashed(client: SyncPrefectClient, folder: Path, restarted: Collection[
 
     The runs of `restarted` deployments get no grace, since whatever was starting them has ended.
     """
+    for deployment in restarted:
+        # A project that was moved or restored must not go on with the runs of its old folder.
+        unfinished = find_runs(client, "SCHEDULED", *_GRACE, deployment=deployment)
+        _delete(client, [run for run in unfinished if not _is_of(folder, run)])
     for run in find_runs(client, *_GRACE):
-        if run.state is None or Path(str(run.parameters.get("project"))) != folder:
+        if run.state is None or not _is_of(folder, run):
             continue
         overdue = datetime.now(UTC) - run.state.timestamp > _GRACE[run.state.type.value]
         expected_alive = overdue or run.deployment_id in restarted
@@ -82,6 +86,10 @@ def lasting_failure(client: SyncPrefectClient, deployment: UUID) -> str | None:
     if len(failures) < FAILURES_IN_A_ROW:
         return None
     return failures[0].message or "It gave no message."
+
+
+def _is_of(folder: Path, run: FlowRun) -> bool:
+    return Path(str(run.parameters.get("project"))) == folder
 
 
 def _delete(client: SyncPrefectClient, runs: list[FlowRun]) -> None:

@@ -19,8 +19,17 @@ from stormstock.clock import iso
 from stormstock.errors import StormstockError
 from stormstock.files import REPORTS, naming_the_file
 from stormstock.inputs.settings import business_name
-from stormstock.monitoring.notices import Known, Message, News, failure_news, plain, plan_news
+from stormstock.monitoring.notices import (
+    Known,
+    Message,
+    News,
+    connection_news,
+    failure_news,
+    plain,
+    plan_news,
+)
 from stormstock.monitoring.outbox import Outbox
+from stormstock.results.alerts import Alert
 from stormstock.results.base import Json
 from stormstock.results.outlook import OutlookResult
 from stormstock.results.plan import PlanResult
@@ -87,6 +96,13 @@ def announce_outlook(folder: Path, result: OutlookResult) -> None:
 
     link = page_link("outlook") or artifact_link(f"{OUTLOOK}-{business_tag(folder)}")
     _announce(folder, "outlook", partial(outlook_news, result, link))
+
+
+@_never_failing()
+def announce_connections(folder: Path, alerts: Sequence[Alert]) -> None:
+    """Tell once of a table that cannot be pulled, or of orders that cannot be put."""
+    if _post(folder, "connections", partial(connection_news, alerts, page_link())):
+        deliver(folder)
 
 
 def _with_workbook(decide: Callable[[Known], News], saved: Sequence[Path], known: Known) -> News:

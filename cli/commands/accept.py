@@ -3,14 +3,16 @@
 from argparse import Namespace
 from datetime import UTC, datetime
 
+from cli.connections import blocks_of
 from cli.terminal import say, show_table
 from stormstock.jobs.accept import accept
+from stormstock.jobs.outputs import with_orders_sent
 from stormstock.reports.recorded import accepted_tables
 from stormstock.results.stock import AcceptResult
 
 
 def run(arguments: Namespace) -> AcceptResult:
-    return accept(
+    outcome = accept(
         arguments.project,
         arguments.products,
         datetime.now(UTC),
@@ -26,6 +28,7 @@ def run(arguments: Namespace) -> AcceptResult:
         runs=arguments.runs,
         supplier=arguments.supplier,
     )
+    return with_orders_sent(arguments.project, blocks_of(arguments.project), outcome)
 
 
 def show(outcome: AcceptResult) -> None:

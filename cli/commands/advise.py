@@ -1,12 +1,13 @@
 """stormstock advise PATH..."""
 
 from argparse import Namespace
+from functools import partial
 
+from cli.connections import freshly_pulled, project_to_run
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table
 from stormstock.clock import iso
 from stormstock.hazard.wind.probabilities import SiteWinds
-from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.noaa.download import Downloader, downloader_for
 from stormstock.parallel import Executor, process_pool
@@ -27,16 +28,17 @@ _ROWS_SHOWN, _SITES_SHOWN, _LOADS_SHOWN, _RECORDED_SHOWN = 50, 10, 20, 10
 
 
 def run(arguments: Namespace) -> AdviceResult:
-    # Read first, so that a fault in the files is reported before Prefect is started.
-    project = load_project(arguments.project)
+    project = project_to_run(arguments.project, dry_run=arguments.dry_run)
     paths = [path.expanduser().absolute() for path in arguments.paths]
     downloader = None if arguments.offline else downloader_for(arguments.mirror)
     given = read_given(project.folder, paths, downloader, arguments.as_of)
     held = held_past(project, given.advisories).at(arguments.as_of)
-    acting = project.acting_at(held.now) if arguments.act_now else project
-    screen = arguments.screen
+    screen, work_out = (
+        arguments.screen,
+        partial(_work_out, held, given, downloader, arguments.act_now),
+    )
     if arguments.dry_run:
-        return _work_out(acting, held, given, downloader, process_pool)[2]
+        return work_out(project, process_pool)[2]
     with Session(project.folder) as prefect, screen.showing_unsaved(show_answer):
         if prefect.has_running_server:
             first, *others = map(str, paths)
@@ -50,8 +52,9 @@ def run(arguments: Namespace) -> AdviceResult:
                 act_now=arguments.act_now,
             )
         else:  # A server takes many seconds to start, and the answer does not wait for it.
+            project = freshly_pulled(project)
             executor = prefect.executor(project.settings.compute)
-            past, winds, result, public = _work_out(acting, held, given, downloader, executor)
+            past, winds, result, public = work_out(project, executor)
             screen.preview(show_answer, result)
             screen.say_saving()
             document = prefect.publish("storm_advice", project, past, winds, result, public)
@@ -60,15 +63,17 @@ def run(arguments: Namespace) -> AdviceResult:
 
 
 def _work_out(
-    project: Project,
     held: StormPast,
     given: Given,
     downloader: Downloader | None,
+    act_now: bool,
+    project: Project,
     executor: Executor,
 ) -> tuple[StormPast, SiteWinds, AdviceResult, PublicFound]:
     # Imported here, as `watch` shows advice without the models.
     from stormstock.jobs.advise import advise_on, with_public
 
+    project = project.acting_at(held.now) if act_now else project
     past = fetch_past(held, project, downloader)
     winds, result = advise_on(project, past, executor, given.alerts)
     public = given.public(project.folder, past.now, downloader)

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
+from cli.connections import freshly_pulled, project_to_run
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table, table
 from stormstock.clock import today
 from stormstock.history.refresh import refresh_or_warn, sources_for
-from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.noaa.download import downloader_for
 from stormstock.parallel import process_pool
@@ -29,8 +29,7 @@ _MOST_ROWS, _MOST_RECORDED = 50, 10
 
 
 def run(arguments: Namespace) -> PlanResult | WhatIf:
-    # Read first, so that a fault in the files is reported before Prefect is started.
-    project = load_project(arguments.project)
+    project = project_to_run(arguments.project, dry_run=arguments.dry_run or arguments.changes)
     day, screen = arguments.as_of or today(), arguments.screen
     # The jobs are imported late, so that Prefect's server can start while the models load.
     if arguments.changes:
@@ -52,6 +51,7 @@ def run(arguments: Namespace) -> PlanResult | WhatIf:
         else:  # A server takes many seconds to start, and the answer does not wait for it.
             from stormstock.jobs.plan import work_out
 
+            project = freshly_pulled(project)
             failures = [] if arguments.offline else _refresh(project, arguments.mirror)
             executor = prefect.executor(project.settings.compute)
             fit, plan, result = work_out(project, day, executor, failures)

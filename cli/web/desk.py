@@ -16,6 +16,8 @@ from stormstock.errors import StormstockError
 from stormstock.files import PENDING, WAREHOUSE
 from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project, project_timezone
+from stormstock.inputs.settings import settings_or_defaults
+from stormstock.jobs.outputs import put_outputs
 from stormstock.monitoring.agenda import (
     CountAge,
     changed_since,
@@ -36,6 +38,8 @@ from stormstock.storage.copies import COPIES
 from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
 from stormstock.storage.public import with_later_warnings
 from stormstock.storage.summaries import Summary, newest
+from stormstock.storage.warehouse import LOG
+from tasks.connections import read_block
 
 Value = TypeVar("Value")
 
@@ -119,6 +123,12 @@ class Desk:
             result = result and result.model_copy(update={"site_names": self.project().site_names})
         return result, watched.trouble(self.now())
 
+    def send_orders(self) -> None:
+        """In the background, since the other system may be slow. The first page tells of faults."""
+        if settings_or_defaults(self.folder).outputs.url:
+            send = partial(put_outputs, self.folder, read_block, views=False)
+            threading.Thread(target=send, daemon=True).start()
+
     def map_address(self, advice: Summary) -> str | None:
         path = map_path(self.folder, advice.id)
         return f"/{path.relative_to(self.folder).as_posix()}" if path.is_file() else None
@@ -168,7 +178,7 @@ class Desk:
             self.count_age()
 
     def _stored(self) -> Hashable:
-        names = (WAREHOUSE, f"{WAREHOUSE}.wal", COPIES, PENDING)
+        names = (WAREHOUSE, LOG, COPIES, PENDING)
         return tuple(_stamp(self.folder / name) for name in names)
 
 

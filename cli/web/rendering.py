@@ -52,6 +52,7 @@ _WITHOUT_COMMANDS = {
     r"so --storm-only would keep none.*": "so none would be kept. Take the tick off.",
     r"`drill Katrina 2005` or .*": "Katrina 2005.",
     r"is no folder, and does not name a storm\..*": "does not name a storm. Try Katrina 2005.",
+    r"pull once with --allow-shrink": "have whoever runs stormstock allow it",
     r"^--set (\S+: )?": "",
 }
 _COMMAND = re.compile("|".join(f"(?:{pattern})" for pattern in _WITHOUT_COMMANDS))

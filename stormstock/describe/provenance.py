@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import TypedDict
 
-from stormstock import __version__
 from stormstock.inputs.project import Project
 from stormstock.results.base import Json, SourceFile
+from stormstock.version import __version__
 
 
 class Provenance(TypedDict):

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
-from stormstock import __version__
 from stormstock.hazard.season.fitting import FIRST_SEASON, SeasonFit, fit_season
 from stormstock.hazard.season.history import History, known_on
 from stormstock.hazard.wind.intensity import IntensityFit, fit_intensity
@@ -20,6 +19,7 @@ from stormstock.results.alerts import Alert
 from stormstock.results.base import SourceFile
 from stormstock.storage.fit import FIT_AS_JSON, Fit
 from stormstock.storage.warehouse import Warehouse, WarehouseError
+from stormstock.version import __version__
 
 _PROBLEMS_SHOWN = 10
 # A problem quotes its line, which starts with the year. A fix goes on to its record and status.

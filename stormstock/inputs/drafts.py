@@ -54,11 +54,11 @@ def new_problems(folder: Path, draft: Draft) -> list[str]:
     return [line for line in after if line not in before]
 
 
-def put_in_use(folder: Path, draft: Draft) -> None:
+def put_in_use(folder: Path, draft: Draft, *, keep_copies: bool = True) -> None:
     """Write the files, and keep a copy of those that they replace. Hold `one_at_a_time`."""
     old = replaced_by(folder, draft)
     keep = folder / REPLACED / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
-    for path in old:
+    for path in old if keep_copies else ():
         write_whole(keep / path.name, path.read_bytes())
     # The item list comes last, since it is what makes a folder a project to the schedules.
     for name in sorted(draft, key=lambda name: _table(name) == "products"):

@@ -239,7 +239,11 @@ def _is_set_aside(
     if not (faults := own.problems.lines()):
         return False
     headings = findings.headings.get(file, {})
-    if ours or schema.name in settings.columns or shows_purpose(headings, schema):
+    if (
+        ours
+        or schema.name in (*settings.columns, *settings.sources)
+        or shows_purpose(headings, schema)
+    ):
         findings.problems.add_error(InputError("\n".join(faults)))
         return False
     text = f"the file is ignored. To have it read, mend this, or else rename it: {faults[0]}"

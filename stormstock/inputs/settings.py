@@ -3,10 +3,11 @@
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date, time
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
 from pydantic import (
@@ -29,7 +30,9 @@ from stormstock.inputs.tables.decoding import decode
 SETTINGS_FILE = "stormstock.toml"
 
 # The values of these settings keep their case. Other words are put in lower case.
-_AS_WRITTEN = ("dask_address", "heartbeat_url", "name")
+_AS_WRITTEN = ("dask_address", "heartbeat_url", "name", "url", "database", "query")
+# No message repeats a value from these sections, since it may be a secret.
+_CONNECTIONS = ("sources", "outputs")
 
 
 class _Section(BaseModel):
@@ -277,6 +280,49 @@ class ComputeSettings(_Section):
     )
 
 
+class _Connection(_Section):
+    """An address may hold a password, so results record only that there is one."""
+
+    url: SecretStr | None = Field(
+        default=None, strict=False, description="An fsspec address, or a path."
+    )
+    options: dict[str, Any] = Field(
+        default={}, exclude=True, repr=False, description="What its driver takes beside that."
+    )
+    timeout_seconds: float = Field(
+        default=60, gt=0, le=86_400, description="How long to wait for it."
+    )
+
+
+class SourceSettings(_Connection):
+    """Where one table comes from: a file's `url`, or a `database` and a `query`."""
+
+    database: SecretStr | None = Field(
+        default=None, strict=False, description="A SQLAlchemy address."
+    )
+    query: SecretStr | None = Field(default=None, strict=False, description="The table, in SQL.")
+    every_hours: float = Field(
+        default=6, gt=0, le=8_784, description="How often the polls pull it, between runs."
+    )
+    max_age_hours: float = Field(default=192, gt=0, description="An older file draws a warning.")
+    max_shrink: float = Field(
+        default=0.1, ge=0, le=1, description="The share of its rows that one pull may lose."
+    )
+    settle_seconds: float = Field(
+        default=5, ge=0, le=600, description="How long a file must have been left alone."
+    )
+
+    @model_validator(mode="after")
+    def _names_one_source(self) -> Self:
+        if bool(self.url) == bool(self.database) or bool(self.database) != bool(self.query):
+            raise ValueError("Give either url, or both database and query")
+        return self
+
+
+class OutputSettings(_Connection):
+    """Where accepted orders and Parquet copies of the views are put."""
+
+
 class Settings(_Section):
     """All of stormstock.toml."""
 
@@ -321,6 +367,12 @@ class Settings(_Section):
     compute: ComputeSettings = Field(
         default=ComputeSettings(), description="Where long computations are worked out."
     )
+    sources: dict[str, SourceSettings] = Field(
+        default={}, description="For each table that is pulled, where it comes from."
+    )
+    outputs: OutputSettings = Field(
+        default=OutputSettings(), description="Where orders and copies of the views are put."
+    )
     columns: dict[str, dict[str, str]] = Field(
         default={}, description="For each table, the planner's own heading of each column."
     )
@@ -331,13 +383,14 @@ class Settings(_Section):
     def headed(self, schema: Schema) -> Schema:
         """A table's schema with the headings that `[columns]` gives it.
 
-        Naming its headings shows that the file is meant as this table, so it is read strictly.
+        Naming its headings or its source shows that it is meant as this table: it is read strictly.
         """
         if self.date_order:
             order: DateOrder = "month first" if self.date_order == "month" else "day first"
             schema = replace(schema, date_order=order)
         headings = tuple(self.columns.get(schema.name, {}).items())
-        return replace(schema, headings=headings, lenient=False) if headings else schema
+        is_meant = headings or schema.name in self.sources
+        return replace(schema, headings=headings, lenient=False) if is_meant else schema
 
     @field_validator("timezone")
     @classmethod
@@ -361,6 +414,7 @@ def parse_settings(content: bytes) -> Settings:
     try:
         written = _in_usual_case(tomllib.loads(decode(content, SETTINGS_FILE)))
         _check_columns(written.get("columns", {}))
+        _check_sources(written.get("sources", {}))
         return Settings.model_validate(written)
     except tomllib.TOMLDecodeError as error:
         raise InputError(
@@ -372,14 +426,19 @@ def parse_settings(content: bytes) -> Settings:
         raise InputError("\n".join(lines)) from None
 
 
+def settings_or_defaults(folder: Path) -> Settings:
+    """For work that must go on while the settings are broken. Each plan and advice reports that."""
+    with suppress(InputError, OSError):
+        for path in folder.iterdir():
+            if path.name.lower() == SETTINGS_FILE:
+                return parse_settings(path.read_bytes())
+    return Settings()
+
+
 def business_name(folder: Path, settings: Settings | None = None) -> str:
     """The `name` setting, or else the folder's name, as also while the settings are broken."""
-    if settings is None:
-        try:
-            settings = parse_settings((folder / SETTINGS_FILE).read_bytes())
-        except (InputError, OSError):
-            settings = Settings()
-    return " ".join((settings.name or "").split()) or folder.resolve().name
+    name = (settings or settings_or_defaults(folder)).name
+    return " ".join((name or "").split()) or folder.resolve().name
 
 
 def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
@@ -389,7 +448,7 @@ def _in_usual_case(written: dict[str, Any], path: tuple[str, ...] = ()) -> dict[
         here = (*path, key.lower())
         if here[-1] in usual:
             raise InputError(f"{SETTINGS_FILE}, {_label(here)}: it is given twice. Keep one.")
-        if isinstance(value, dict):
+        if isinstance(value, dict) and here[-1] != "options":
             value = _in_usual_case(value, here)
         elif isinstance(value, str) and here == ("timezone",):
             value = nearest(value, available_timezones(), cutoff=1) or value
@@ -429,6 +488,17 @@ def _check_columns(tables: Any) -> None:
         raise InputError("\n".join(lines))
 
 
+def _check_sources(tables: Any) -> None:
+    known = [each.name for each in SCHEMAS]
+    if not isinstance(tables, dict) or not all(isinstance(t, dict) for t in tables.values()):
+        raise InputError(f"{SETTINGS_FILE}, sources: name the table too, as in [sources.stock].")
+    for table in (name for name in tables if name not in known):
+        hint = f"Did you mean [sources.{nearest(table, known, cutoff=0)}]?"
+        if table == SALES.name:
+            hint = "Sales are read only by `init` and `calibrate`. Pull [sources.demand] instead."
+        raise InputError(f"{SETTINGS_FILE}, [sources.{table}]: a project has no such table. {hint}")
+
+
 def explain(problem: Mapping[str, Any]) -> str:
     """One of Pydantic's errors in the planner's words, with a remedy."""
     path = tuple(part for part in problem["loc"] if isinstance(part, str))  # No place in a list.
@@ -436,8 +506,15 @@ def explain(problem: Mapping[str, Any]) -> str:
         return f"{path[-1]}: this is a section. Write [{path[-1]}], with its settings below it."
     if path == ("notify", "heartbeat_url"):  # Its value is a secret, and is not repeated.
         return f'{_label(path)}: it should be an address in "quotes" that begins with https://.'
+    expected = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
+    if path[0] in _CONNECTIONS and path[1:]:
+        if problem["type"] == "extra_forbidden":
+            keys = (SourceSettings if path[0] == "sources" else OutputSettings).model_fields
+            meant = nearest(path[-1], keys) or "to put it in options"
+            expected = f"It is an unknown setting. Did you mean {meant}?"
+        place = f"[{'.'.join(path)}]" if problem["type"] == "value_error" else _label(path)
+        return f"{place}: {expected[0].lower()}{expected[1:]}{'.' * (expected[-1] != '?')}"
     if problem["type"] != "extra_forbidden":
-        expected = problem["msg"].replace("Input should", "It should").removeprefix("Value error, ")
         if path == ("notify", "block"):
             expected = 'It should be a block\'s type and name, as in "slack-webhook/ops"'
         given = problem["input"]
@@ -446,13 +523,13 @@ def explain(problem: Mapping[str, Any]) -> str:
     # Where two sections share a key, the key's own section wins, and otherwise the first.
     paths = sorted(_known_paths(), key=lambda known: known[:-1] != path[:-1])[::-1]
     by_key = {known[-1]: known for known in paths}
-    meant = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
+    known = by_key[nearest(path[-1], by_key, cutoff=0) or "seed"]
     where = (
         " It goes above the first section."
-        if meant in (("seed",), ("name",), ("timezone",), ("date_order",)) and path[1:]
+        if known in (("seed",), ("name",), ("timezone",), ("date_order",)) and path[1:]
         else ""
     )
-    return f"{_label(path)}: unknown setting. Did you mean {_label(meant)}?{where}"
+    return f"{_label(path)}: unknown setting. Did you mean {_label(known)}?{where}"
 
 
 def _known_paths() -> Iterator[tuple[str, ...]]:

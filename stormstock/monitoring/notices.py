@@ -27,6 +27,11 @@ _STALE: set[Code] = {
     "count_before_storm",
     "count_old",
     "count_in_future",
+    "pull_failed",
+    "source_old",
+    "edits_replaced",
+    "output_failed",
+    "orders_unrecovered",
     "refresh_failed",
     "bundled_fit",
 }
@@ -115,6 +120,11 @@ def failure_news(flow: str, error: str | None, known: Known, link: str | None = 
         {"runs.failing": {"flow": flow, "error": error[:LONGEST_LINE]}},
         compose(f"{flow} keeps failing", capped(lines, MOST_PRODUCTS), link),
     )
+
+
+def connection_news(alerts: Iterable[Alert], link: str | None, known: Known) -> News:
+    """A source or an output that fails between runs is news when it begins to."""
+    return stale_news(stale_causes(alerts), {}, {}, known, [], link)
 
 
 def stale_causes(alerts: Iterable[Alert]) -> dict[str, str]:

@@ -23,6 +23,13 @@ Code = Literal[
     "order_not_in_file",
     "storm_use_taken_off",
     "storm_demand_to_come",
+    # The business's own systems
+    "pull_failed",
+    "source_old",
+    "edits_replaced",
+    "output_failed",
+    "orders_unrecovered",
+    "runs_not_backed_up",
     # The public data and the forecast
     "refresh_failed",
     "bundled_fit",

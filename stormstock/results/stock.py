@@ -5,6 +5,7 @@ from datetime import date
 from pydantic import ConfigDict, Field
 
 from stormstock.results.base import NamesSites, Record, Result, Time, Units
+from stormstock.results.connections import PulledTable
 
 
 class AcceptedOrder(Record):
@@ -58,11 +59,13 @@ class RestsOnStock(Record):
     Attributes:
         stale: There is reason to doubt the stock, or it could not be checked.
         recorded: What has been recorded for the same month or storm.
+        pulled: The tables that come from `[sources]`, with their age.
         undated_counts, rows, exported_orders, order_export: For later runs to compare with.
     """
 
     stale: bool = False
     recorded: tuple[AcceptedOrder, ...] = ()
+    pulled: tuple[PulledTable, ...] = ()
     undated_counts: dict[str, float]
     rows: dict[str, int] = Field(default={})
     exported_orders: tuple[str, ...] = ()
@@ -78,3 +81,4 @@ class AcceptResult(Result, NamesSites):
     timezone: str = "UTC"
     changed: tuple[AcceptedOrder, ...] = ()
     files: tuple[str, ...] = ()
+    sent: tuple[str, ...] = ()  # The files that were put at `[outputs] url`.

@@ -54,6 +54,8 @@ from stormstock.stock.storms import (
 from stormstock.stock.usable import for_plan
 from stormstock.storage import results
 from stormstock.storage.ledger import advised_lines, read_ledger
+from stormstock.storage.pulls import last_pulls
+from stormstock.storage.sent import connection_alerts
 from stormstock.storage.summaries import Summary
 
 # An order that the export shows as overdue is expected this long from now.
@@ -232,8 +234,10 @@ class Account:
         project, now = self.project, self.now
         every_part = [part for parts in self.parts.values() for part in parts]
         uncounted = {(p.order.order_id, p.order.product) for p in every_part if not p.counted}
+        connections = connection_alerts(project.folder, project.settings)
         doubt = (
             *first,
+            *(each for each in connections if each.code != "output_failed"),
             *self.unchecked,
             *doubts.lost_rows(self.as_read, self.runs, now),
             *doubts.lost_orders(self.book, self.runs, now),
@@ -244,6 +248,7 @@ class Account:
             *doubts.counts_in_future(self.as_read, now),
         )
         remarks = (
+            *(each for each in connections if each not in doubt),
             *doubts.stranded_stock(
                 project, self.estimator.network, self.states, now, self.as_read.needs, in_storm
             ),
@@ -254,6 +259,7 @@ class Account:
         facts = RestsOnStock(
             stale=bool(doubt) or any(each.code in STOCK_MISSING for each in project.alerts),
             recorded=self.book.recorded(storm or f"{now:%Y-%m}"),
+            pulled=tuple(last_pulls(project.folder, project.settings).values()),
             undated_counts=undated_counts(self.as_read),
             rows=dict(self.as_read.rows),
             exported_orders=self.book.exported,

@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Stock
 from stormstock.storage.ledger import Recorded
+from stormstock.storage.pulls import last_pulls
 from stormstock.storage.summaries import Summary, checksum_of
 
 # A run that is made longer than this after its own date is a trial of the past.
@@ -36,13 +37,17 @@ def earlier_runs(
 def with_counts_dated(project: Project, runs: Sequence[Summary], now: datetime) -> Project:
     """Give a time to each count that has none, or one that is still to come.
 
-    Such a count is as old as the first of the latest runs that all saw the same counts.
+    Such a count is as old as the first of the latest runs that all saw the same counts, or as
+    the file that it was pulled from, if that is older.
     """
     counts = project.counts
     if not any(not count.counted_on or is_in_future(count, now) for count in counts):
         return project
     undated = undated_counts(project)
     since = unbroken_since(runs, lambda run: saw_counts(run, project, undated), now)
+    pull = last_pulls(project.folder, project.settings).get(count_table(project))
+    if pull and pull.dated and pull.sha256 in project.checksums.values():
+        since = min(since, pull.dated)
     return project.with_counts(
         [
             each

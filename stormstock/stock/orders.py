@@ -131,7 +131,7 @@ class OrderBook:
         theirs -= {line.order.order_id for line in self.ledger}
         return (
             bool({"status", "received"} & self._headings.keys())
-            or OPEN_ORDERS.name in self.project.settings.columns
+            or OPEN_ORDERS.name in (*self.project.settings.columns, *self.project.settings.sources)
             or not all(map(OUR_NUMBER.fullmatch, theirs))
         )
 

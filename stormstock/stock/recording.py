@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from stormstock.inputs.records import OpenOrder
 from stormstock.inventory.lots import apportion
 from stormstock.stock.counts import count_table, is_in_future, saw
 from stormstock.stock.orders import OUR_NUMBER, Match, OrderBook, is_same_shipment, lookalikes
-from stormstock.storage.ledger import Recorded, write_ledger
+from stormstock.storage.ledger import Recorded, short_hash, write_ledger
 from stormstock.storage.summaries import Summary
 
 
@@ -95,6 +96,8 @@ class Recording:
                     line = self._numbered(line, order_id)
                     line = replace(line, lookalikes=tuple(key for key in alike if key != twin))
                     self.rows_added += [line] if line.order.quantity and not twin else []
+                # A twin in the export shows that the other system has this order already.
+                line = self._to_be_sent(line) if typed or not twin else line
                 self.lines.append(line)
                 self.added.append(line)
 
@@ -150,6 +153,7 @@ class Recording:
                 line = replace(line, migrated=False, recorded_at=datetime.now(UTC))
                 line = self._numbered(line, order_id)
                 self.rows_added.append(line)
+            line = line if match.line.order.quantity else self._to_be_sent(line)
             self.lines[places[id(match.line)]] = line
             self.changed += [line] if match.line.order.quantity else []
             self.added += [] if match.line.order.quantity else [line]
@@ -179,6 +183,23 @@ class Recording:
                 "order's quantity, or give this one another number."
             )
         return None
+
+    def _to_be_sent(self, line: Recorded) -> Recorded:
+        """Orders from before `[outputs]` was set get no id, since they were entered by hand.
+
+        The same advised line gets the same id in a restored project, and so is not sent again.
+        """
+        if line.line_id or not self.book.project.settings.outputs.url:
+            return line
+        order = line.order
+        facts = [line.result or str(line.recorded_at), order.product, order.origin, order.to]
+        ids = (short_hash([*facts, order.run, str(line.advised_for), n]) for n in count())
+        self._line_ids.add(line_id := next(each for each in ids if each not in self._line_ids))
+        return replace(line, line_id=line_id)
+
+    @cached_property
+    def _line_ids(self) -> set[str | None]:
+        return {line.line_id for line in self.book.ledger}
 
     def _numbered(self, line: Recorded, order_id: str | None) -> Recorded:
         """All that is bought from one supplier on one result has one number."""

@@ -3,6 +3,8 @@
 They are kept apart from open_orders.csv, since planners delete its rows and exports replace it.
 """
 
+import hashlib
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -48,6 +50,7 @@ class Recorded:
         lookalikes: The keys of like orders that open_orders.csv had already, which are not this.
         migrated: An earlier release recorded it. It counts only while the file has its row.
         advised_for: When a hired truck was advised to leave, which tells two on one lane apart.
+        line_id: Only a line that is to go to `[outputs] url` has one, and it never changes.
     """
 
     order: OpenOrder
@@ -58,6 +61,18 @@ class Recorded:
     lookalikes: tuple[str, ...] = ()
     migrated: bool = False
     advised_for: datetime | None = None
+    line_id: str | None = None
+
+    @property
+    def number(self) -> str:
+        """What another system knows its order by. A transfer goes by its run, or else its load."""
+        order = self.order
+        if order.order_id or order.run:
+            return order.order_id or f"{order.storm}-run-{order.run}"
+        load = (self.result, order.origin, order.to, str(self.advised_for))
+        return (
+            f"{order.storm or 'transfer'}-load-{short_hash(load if self.result else self.line_id)}"
+        )
 
     @property
     def subject(self) -> str:
@@ -77,6 +92,10 @@ class Recorded:
         """
         order = self.order
         return part_of(order.product, order.origin, order.to, self.run, self.advised_for)
+
+
+def short_hash(facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:10]
 
 
 def part_of(

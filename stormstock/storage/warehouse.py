@@ -9,6 +9,7 @@ import errno
 import gzip
 import logging
 import os
+import re
 import shutil
 import time
 from collections.abc import Callable, Iterator
@@ -17,6 +18,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import duckdb
@@ -37,6 +39,7 @@ CONFIG: dict[str, Any] = {
     # A new file is one that DuckDB 1.x can open, since most analysts' tools have that.
     "storage_compatibility_version": "v1.0.0",
 }
+LOG = f"{WAREHOUSE}.wal"
 BACKUP = f"{STATE}/before-conversion.duckdb"
 _HEADER_BYTES = 3 * 4096
 # The file's header gives its storage version, which is 64 for the format of DuckDB 1.0.
@@ -149,6 +152,19 @@ class Warehouse:
             self._version(connection)
             connection.checkpoint()
 
+    def copy_to(self, folder: Path) -> None:
+        """Copy the file, and any log of it, while no program is writing."""
+        for name in (WAREHOUSE, LOG):
+            (folder / name).unlink(missing_ok=True)
+        if not self.path.exists():
+            return
+        # Closing any handle to a file drops this process's lock on it, so this one is closed last.
+        with self.path.open("rb") as file, self._connect(read_only=True):
+            with (folder / WAREHOUSE).open("wb") as copy:
+                shutil.copyfileobj(file, copy)
+            with suppress(FileNotFoundError):
+                shutil.copyfile(self.folder / LOG, folder / LOG)
+
     def _connect(self, *, read_only: bool) -> AbstractContextManager[Connection]:
         return self.in_turn(partial(self._open, read_only=read_only))
 
@@ -246,6 +262,18 @@ class _ArrowStream:
 def _register(connection: Connection, **frames: pl.DataFrame) -> None:
     for name, frame in frames.items():
         connection.register(name, _ArrowStream(frame))
+
+
+def views_as_parquet(folder: Path) -> dict[str, bytes]:
+    """Each of stormstock's views, read from a copy of the warehouse so that no run has to wait."""
+    texts = " ".join(path.read_text(encoding="utf-8") for path in _migrations())
+    with TemporaryDirectory(prefix="stormstock-views-") as name:
+        Warehouse(folder).copy_to(scratch := Path(name))
+        paths = {view: scratch / view for view in re.findall(r"CREATE VIEW (\w+) AS", texts)}
+        with Warehouse(scratch)._transaction(commit=False) as connection:
+            for view, path in paths.items():
+                connection.execute(f"COPY {view} TO {_literal(path)} (FORMAT parquet)")
+        return {view: path.read_bytes() for view, path in paths.items()}
 
 
 def opens_in_duckdb_1(path: Path) -> bool:

@@ -14,6 +14,7 @@ from cli.web.pages.trials import start_run
 from cli.web.visit import GET_OR_POST, Done, Visit, Visiting
 from stormstock.errors import StormstockError
 from stormstock.inputs.folders import is_project
+from stormstock.inputs.settings import settings_or_defaults
 from stormstock.monitoring import agenda
 from stormstock.noaa.outlook_sources import is_current
 from stormstock.reports import outlook as outlook_words
@@ -23,6 +24,8 @@ from stormstock.reports.storm.advice_words import hold_trucks
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch
+from stormstock.storage.pulls import last_pulls
+from stormstock.storage.sent import connection_alerts
 from stormstock.storage.summaries import Summary
 from tasks.runs import POLL
 
@@ -73,8 +76,11 @@ def home(visit: Visiting) -> Response:
         if isinstance(e.result, AdviceResult)
     ]
     schedules, (outlook, outlook_trouble) = runs.overview(desk.folder), desk.outlook()
+    settings = settings_or_defaults(desk.folder)
     return visit.page(
         "home.html",
+        connection_trouble=connection_alerts(desk.folder, settings),
+        pulls=list(last_pulls(desk.folder, settings).values()),
         problems=problems,
         project=project,
         age=age,

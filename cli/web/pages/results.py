@@ -280,6 +280,7 @@ def _record(subject: Subject, visit: Visit) -> Done:
     filled = card.filled(visit.form)
     visit.form.check()
     outcome = record(visit.desk.folder, filled, visit.desk.now())
+    visit.desk.send_orders()
     what = f"{card.title}, for {subject.summary.name or subject.summary.subject}"
     return Done(what, f"{subject.address}?open={key}#{key}", outcome.messages, outcome.warnings)
 
@@ -317,6 +318,7 @@ def _add(subject: Subject, visit: Visit) -> Done:
         order_id=number,
         **given,
     )
+    visit.desk.send_orders()
     key = f"of-line-{len(visit.desk.book().ledger) - 1}"
     what = f"Added {quantity:,} of {book.products[product].called}"
     return Done(what, f"{subject.address}?open={key}#{key}", outcome.messages[:1], outcome.warnings)

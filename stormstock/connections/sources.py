@@ -1,0 +1,190 @@
+"""Fetches one table of `[sources]`, and decides whether it is whole and what it may replace."""
+
+import gzip
+import io
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from stormstock.connections.calls import CallError
+from stormstock.connections.remote import Fetched, connected
+from stormstock.connections.secrets import Secrets
+from stormstock.errors import InputError
+from stormstock.inputs.drafts import TableFile
+from stormstock.inputs.findings import Findings
+from stormstock.inputs.records import FINISHED
+from stormstock.inputs.schemas import NEEDS, OPEN_ORDERS, Schema
+from stormstock.inputs.settings import SETTINGS_FILE, SourceSettings
+from stormstock.inputs.tables.decoding import decode
+from stormstock.inputs.tables.reader import read_table
+from stormstock.text import counted, listed
+
+Values = dict[str, Any]
+
+_SUFFIX_BY_START = {b"PAR1": ".parquet", b"PK\x03\x04": ".xlsx", b"\xd0\xcf\x11\xe0": ".xls"}
+_GZIP = b"\x1f\x8b"
+
+
+def fetcher(
+    folder: Path, schema: Schema, source: SourceSettings, secrets: Secrets
+) -> Callable[[], Fetched]:
+    """The work of fetching, for another thread. Its secrets are read in this one."""
+    options, limit = secrets.options(source.options), schema.max_bytes
+    place = source.url or source.database
+    address = secrets.address(place.get_secret_value() if place else "")
+    query = source.query and secrets.text(source.query.get_secret_value())
+
+    def fetch() -> Fetched:
+        if query:
+            from stormstock.connections.database import query_as_csv  # Slow to import.
+
+            fetched = Fetched("", query_as_csv(address, query, options, folder, limit))
+        else:
+            with connected(address, options, folder, source.timeout_seconds) as remote:
+                fetched = remote.fetch(limit, source.settle_seconds)
+        content = _unpacked(fetched.content, limit)
+        if len(content) > limit:
+            raise CallError(f"it is larger than the limit of {limit / 1e6:,.0f} MB")
+        return Fetched(schema.name + _suffix(fetched.name, content), content, fetched.modified)
+
+    return fetch
+
+
+def _unpacked(content: bytes, max_bytes: int) -> bytes:
+    if not content.startswith(_GZIP):
+        return content
+    try:
+        return gzip.GzipFile(fileobj=io.BytesIO(content)).read(max_bytes + 1)
+    except (EOFError, OSError, zlib.error):
+        raise CallError("the compressed file is cut short or damaged", may_pass=True) from None
+
+
+def _suffix(name: str, content: bytes) -> str:
+    """By what the file holds, since a report's address seldom has a suffix."""
+    is_xls = PurePosixPath(name.lower().removesuffix(".gz")).suffix == ".xls"
+    return _SUFFIX_BY_START.get(content[:4], ".xls" if is_xls else ".csv")
+
+
+@dataclass(frozen=True, eq=False)
+class Version:
+    """One state of a table: as pulled now, as pulled last, or as the project has it."""
+
+    file: TableFile
+
+    @cached_property
+    def _read(self) -> tuple[dict[int, Values], bool, Findings]:
+        findings = Findings()
+        table = read_table(self.file.content, self.file.name, self.file.schema, findings)
+        rows = {row.number: dict(row.values) for row in table.rows}
+        return rows, table.readable and table.present, findings
+
+    @property
+    def rows(self) -> dict[int, Values]:
+        return self._read[0]
+
+    @property
+    def fault(self) -> str | None:
+        """Why it is not this table at all."""
+        _, is_table, findings = self._read
+        return None if is_table else next(iter(findings.problems.lines()), "it is empty")
+
+    @property
+    def columns(self) -> set[str]:
+        return set(self._read[2].headings.get(self.file.name, ()))
+
+    @cached_property
+    def text(self) -> str:
+        """Empty unless it is a text file."""
+        try:
+            return decode(self.file.content, "") if self.file.name.endswith(".csv") else ""
+        except InputError:
+            return ""
+
+    def lasting_rows(self, now: datetime) -> int:
+        """Those that the next pull should have too. An order leaves once it is due or finished."""
+        if self.file.schema.name != OPEN_ORDERS.name:
+            return len(self.rows)
+        return sum(
+            row.get("arrives", now).date() > now.date() and row.get("status") not in FINISHED
+            for row in self.rows.values()
+        )
+
+    def by_key(self) -> dict[tuple[Any, ...], tuple[int, Values]]:
+        """The rows with their numbers. There are none if the table has no key."""
+        schema = self.file.schema
+        key = ("product", "site") if schema.name == NEEDS.name else schema.unique
+        rows = self.rows.items() if key else ()
+        return {tuple(row.get(column) for column in key): (number, row) for number, row in rows}
+
+
+def require_whole(
+    new: Version, last: Version | None, present: Version, source: SourceSettings, trust: bool
+) -> None:
+    """Raise CallError if a table looks empty or cut. With `trust`, it need only be a table."""
+    if new.fault:
+        raise CallError(new.fault.rstrip("."), may_pass=True)
+    if trust:
+        return
+    table, before = new.file.schema.name, last or present
+    if_right = "If that is right, pull once with --allow-shrink"
+    # A cut within the last cell leaves a row that reads well, with 12 in place of 1200.
+    is_beginning = present.text.rstrip() != new.text and present.text.startswith(new.text)
+    is_cut = last.text.endswith("\n") if last else is_beginning
+    if new.text and not new.text.endswith("\n") and is_cut:
+        raise CallError(f"the file ends in the middle of a line. {if_right}", may_pass=True)
+    if last and (lost := sorted(last.columns - new.columns)):
+        raise CallError(f"it no longer has the column {listed(lost)}. {if_right}")
+
+    now = datetime.now(UTC)
+    had = before.lasting_rows(now)
+    has = len(new.rows) if table != OPEN_ORDERS.name else _not_yet_due(new, now)
+    may_be_empty = table in (OPEN_ORDERS.name, NEEDS.name) and not had
+    is_empty = not new.rows and not may_be_empty
+    if source.max_shrink < 1 and (is_empty or had - has > max(source.max_shrink * had, 1)):
+        which = " that are not yet due" if table == OPEN_ORDERS.name else ""
+        raise CallError(
+            f"it has {counted(has, 'row')}{which}, where there were {had:,}. {if_right}, or raise "
+            f"max_shrink under [sources.{table}] in {SETTINGS_FILE}",
+            may_pass=True,
+        )
+
+
+def _not_yet_due(orders: Version, now: datetime) -> int:
+    return sum(row.get("arrives", now).date() > now.date() for row in orders.rows.values())
+
+
+def with_own_rows(new: Version, last: Version, present: Version) -> tuple[bytes, list[str]]:
+    """The new table with the rows that were changed by hand, and the names of any that give way.
+
+    A count that a store phones in must outlast a pull that knows nothing of it. So a row stands
+    until the source changes that same row.
+    """
+    was, fresh = last.by_key(), new.by_key()
+    changed, added, kept, replaced = dict[int, Values](), [], [], []
+    for key, (_, own) in present.by_key().items():
+        (_, before), (number, after) = (rows.get(key, (0, {})) for rows in (was, fresh))
+        if _figures(own) in (_figures(before), _figures(after)):
+            continue
+        name = " at ".join(str(part) for part in key if part is not None)
+        if _figures(after) != _figures(before):
+            replaced.append(name)
+            continue
+        kept.append(name)
+        if number:
+            changed[number] = dict.fromkeys(after) | own
+        else:
+            added.append(own)
+    try:
+        merged = new.file.edited(changed, added) if kept else {}
+    except InputError:  # Not every file can be written to.
+        return new.file.content, [*kept, *replaced]
+    return merged.get(new.file.name, new.file.content), replaced
+
+
+def _figures(row: Values) -> Values:
+    """A system may date every row afresh each night, and a typed count dates all the others."""
+    return {column: value for column, value in row.items() if column != "counted_on"}

@@ -1,0 +1,186 @@
+"""`pull`: fetch the tables of `[sources]`, and put in use those that are whole."""
+
+import hashlib
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from filelock import FileLock
+
+from stormstock.connections.calls import Call, CallError
+from stormstock.connections.remote import Fetched
+from stormstock.connections.secrets import Blocks, Secrets
+from stormstock.connections.sources import Version, fetcher, require_whole, with_own_rows
+from stormstock.errors import InputError, StormstockError
+from stormstock.files import STATE
+from stormstock.inputs.drafts import TableFile, new_problems, put_in_use, settings_of
+from stormstock.inputs.folders import listing, one_at_a_time
+from stormstock.inputs.schemas import PRODUCTS, SCHEMAS, SITES
+from stormstock.inputs.settings import SETTINGS_FILE, Settings
+from stormstock.results.connections import PulledTable, PullResult
+from stormstock.storage.pulls import as_pulled, keep_as_pulled, last_pulls, note_pulls, pull_alerts
+from stormstock.text import counted, listed
+
+log = logging.getLogger(__name__)
+
+_SCHEMAS = {schema.name: schema for schema in SCHEMAS}
+_EDITS_TOLD_FOR = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class _Offer:
+    """A table that is whole. `content` is what its file is to hold, or None if that stays."""
+
+    fetched: Fetched
+    rows: int
+    content: bytes | None = None
+    edits_replaced: Sequence[str] = ()
+    replaces_own_work: bool = False
+
+
+def pull(
+    folder: Path, blocks: Blocks, tables: Sequence[str] = (), *, allow_shrink: bool = False
+) -> PullResult:
+    """One try at these tables, or else at all. One that fails is reported, and left as it is."""
+    listing(folder)
+    settings = settings_of(folder)
+    tables = _chosen(settings, tables)
+    (folder / STATE).mkdir(exist_ok=True)
+    # One at a time, lest a slow pull put older data over that of a later one.
+    with FileLock(folder / STATE / "pull.lock"):
+        fetched, faults = _fetch_all(folder, settings, tables, blocks)
+        with one_at_a_time(folder):
+            known, offers = last_pulls(folder, settings), dict[str, _Offer]()
+            for table, each in fetched.items():
+                try:
+                    offers[table] = _offer(folder, settings, each, known.get(table), allow_shrink)
+                except CallError as fault:
+                    faults[table] = fault
+            faults |= _misfits(folder, offers, may_pass=any(e.may_pass for e in faults.values()))
+            offers = {table: offer for table, offer in offers.items() if table not in faults}
+            _use(folder, offers)
+
+            now = datetime.now(UTC).replace(microsecond=0)
+            known |= {t: _succeeded(t, offer, known.get(t), now) for t, offer in offers.items()}
+            known |= {t: _failed(t, fault, known.get(t), now) for t, fault in faults.items()}
+            note_pulls(folder, known.values())
+    pulled = tuple(known[table] for table in tables)
+    for done in (each for each in pulled if not each.error):
+        news = "new" if done.changed else "unchanged"
+        log.info("Pulled %s: %s, %s", done.file, counted(done.rows or 0, "row"), news)
+    return PullResult(alerts=tuple(pull_alerts(pulled, settings, now)), pulled=pulled)
+
+
+def _chosen(settings: Settings, names: Sequence[str]) -> list[str]:
+    if not settings.sources:
+        raise InputError(
+            f"There is nothing to pull. Say where a table comes from in {SETTINGS_FILE}, as in "
+            '[sources.stock] with url = "sftp://host/stock.csv".'
+        )
+    tables = list(dict.fromkeys(Path(name).stem.lower() for name in names))
+    if unknown := [table for table in tables if table not in settings.sources]:
+        raise InputError(
+            f"{SETTINGS_FILE} has no source for {listed(unknown)}, only for "
+            f"{listed(list(settings.sources), most=len(SCHEMAS))}."
+        )
+    return tables or list(settings.sources)
+
+
+def _fetch_all(
+    folder: Path, settings: Settings, tables: Sequence[str], blocks: Blocks
+) -> tuple[dict[str, Fetched], dict[str, CallError]]:
+    """All at once, so that they are of one moment, and a dead server costs only one wait."""
+    calls, fetched, faults = {}, {}, {}
+    for table in tables:
+        source, secrets = settings.sources[table], Secrets(blocks)
+        try:
+            work = fetcher(folder, _SCHEMAS[table], source, secrets)
+        except StormstockError as fault:
+            faults[table] = CallError(str(fault).rstrip("."))
+        else:
+            calls[table] = Call(work, secrets, source.timeout_seconds, source.settle_seconds)
+    for table, call in calls.items():
+        try:
+            fetched[table] = call.answer()
+        except CallError as fault:
+            faults[table] = fault
+    return fetched, faults
+
+
+def _offer(
+    folder: Path, settings: Settings, fetched: Fetched, before: PulledTable | None, trust: bool
+) -> _Offer:
+    table = Path(fetched.name).stem
+    schema = settings.headed(_SCHEMAS[table])
+    try:
+        present = Version(TableFile.of(folder, schema))
+    except InputError as fault:
+        raise CallError(str(fault).rstrip(".")) from None
+    new, last = Version(TableFile(fetched.name, schema, fetched.content)), None
+    if before and before.file and (content := as_pulled(folder, before.file)):
+        # With nothing new, what has been recorded or typed since must stay.
+        if content == fetched.content and present.file.content:
+            return _Offer(fetched, before.rows or 0)
+        last = Version(TableFile(before.file, schema, content))
+    require_whole(new, last, present, settings.sources[table], trust)
+    if last and last.file.content == present.file.content:
+        return _Offer(fetched, len(new.rows), fetched.content)
+    merged = with_own_rows(new, last, present) if last else (fetched.content, [])
+    return _Offer(fetched, len(new.rows), *merged, replaces_own_work=True)
+
+
+def _misfits(folder: Path, offers: Mapping[str, _Offer], may_pass: bool) -> dict[str, CallError]:
+    """The tables with which the project could not be read. They are tried together."""
+    faults: dict[str, CallError] = {}
+    while draft := _draft({table: each for table, each in offers.items() if table not in faults}):
+        if not (problems := new_problems(folder, draft)):
+            break
+        own = {file: [line for line in problems if line.startswith(file)] for file in draft}
+        blamed = {file: lines for file, lines in own.items() if lines}
+        # A problem in another file comes of a name that the item list or the site list has lost.
+        lists = [file for file in draft if Path(file).stem in (PRODUCTS.name, SITES.name)]
+        for file, lines in (blamed or dict.fromkeys(lists or draft, problems)).items():
+            more = f" ({counted(len(lines), 'problem')} in all)" if lines[1:] else ""
+            cause = f"the project could not be read with it. {lines[0].rstrip('.')}{more}"
+            faults[Path(file).stem] = CallError(cause, may_pass=may_pass)
+    return faults
+
+
+def _draft(offers: Mapping[str, _Offer]) -> dict[str, bytes]:
+    return {each.fetched.name: each.content for each in offers.values() if each.content}
+
+
+def _use(folder: Path, offers: Mapping[str, _Offer]) -> None:
+    # Copies of routine pulls would soon crowd out those of the planner's own files.
+    keep = any(each.replaces_own_work for each in offers.values())
+    put_in_use(folder, _draft(offers), keep_copies=keep)
+    for each in offers.values():
+        if each.content:
+            keep_as_pulled(folder, each.fetched.name, each.fetched.content)
+
+
+def _succeeded(table: str, offer: _Offer, before: PulledTable | None, now: datetime) -> PulledTable:
+    # A poll may have made that pull, so the next results must still tell of it.
+    rows, time = (before.edits_replaced, before.edits_replaced_at) if before else ((), None)
+    if not time or now - time > _EDITS_TOLD_FOR:
+        rows, time = (), None
+    return PulledTable(
+        table=table,
+        file=offer.fetched.name,
+        rows=offer.rows,
+        sha256=hashlib.sha256(offer.fetched.content).hexdigest(),
+        dated=min(offer.fetched.modified or now, now),
+        pulled_at=now,
+        tried_at=now,
+        changed=offer.content is not None,
+        edits_replaced=tuple(dict.fromkeys([*offer.edits_replaced, *rows])),
+        edits_replaced_at=now if offer.edits_replaced else time,
+    )
+
+
+def _failed(table: str, fault: CallError, before: PulledTable | None, now: datetime) -> PulledTable:
+    return (before or PulledTable(table=table, tried_at=now)).replace(
+        tried_at=now, error=str(fault), may_pass=fault.may_pass, changed=False
+    )

@@ -1,0 +1,79 @@
+"""How each table of `[sources]` was last pulled, and what its source gave then."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from stormstock.files import STATE, read_or_forget, read_state, write_whole
+from stormstock.inputs.settings import SETTINGS_FILE, Settings
+from stormstock.results.alerts import Alert
+from stormstock.results.connections import PulledTable
+from stormstock.text import age_in_words, listed
+
+PULLED = f"{STATE}/pulled"
+_RECORD = f"{PULLED}/pulls.json"
+_TABLES = TypeAdapter(list[PulledTable])
+# A poll tries again this soon after a failure, if that is sooner than usual.
+_AFTER_A_FAILURE = timedelta(hours=1)
+
+
+def last_pulls(folder: Path, settings: Settings) -> dict[str, PulledTable]:
+    """By table, for those that still have a source."""
+    if not settings.sources:
+        return {}
+    remedy = "The next pull makes it afresh."
+    found = read_or_forget(folder / _RECORD, _TABLES.validate_json, remedy) or []
+    return {each.table: each for each in found if each.table in settings.sources}
+
+
+def note_pulls(folder: Path, pulls: Iterable[PulledTable]) -> None:
+    write_whole(folder / _RECORD, _TABLES.dump_json(list(pulls), indent=1))
+
+
+def as_pulled(folder: Path, file: str) -> bytes | None:
+    """A table as its source last gave it, whatever has been done to the project's copy since."""
+    return read_state(folder / PULLED / file, bytes, "")
+
+
+def keep_as_pulled(folder: Path, file: str, content: bytes) -> None:
+    write_whole(folder / PULLED / file, content)
+
+
+def pulls_due(folder: Path, settings: Settings, now: datetime) -> list[str]:
+    """The tables that a poll should pull, so that pages and reviews do not wait for a plan."""
+    last, due = last_pulls(folder, settings), []
+    for table, source in settings.sources.items():
+        pause, pull = timedelta(hours=source.every_hours), last.get(table)
+        if pull and pull.error:
+            pause = min(pause, _AFTER_A_FAILURE)
+        due += [table] if not pull or abs(now - pull.tried_at) >= pause else []
+    return due
+
+
+def pull_alerts(pulls: Iterable[PulledTable], settings: Settings, now: datetime) -> list[Alert]:
+    """Where the data in use is not what its source has, or is old."""
+    alerts = []
+    for pull in pulls:
+        table, age = pull.table, "It has never been pulled."
+        if pull.dated:
+            span = age_in_words(max(now - pull.dated, timedelta()))
+            age = f"The data in use is {span} old, from {pull.dated:%Y-%m-%d %H:%M} UTC."
+        if pull.error:
+            text = f"The table {table} could not be pulled: {pull.error}. {age}"
+            alerts.append(Alert("pull_failed", text, table))
+        elif pull.is_older(settings.sources[table].max_age_hours, now):
+            text = (
+                f"The source of the table {table} has nothing new. {age} Check the job that "
+                f"exports it, or raise max_age_hours under [sources.{table}] in {SETTINGS_FILE}."
+            )
+            alerts.append(Alert("source_old", text, table))
+        if pull.edits_replaced:
+            text = (
+                f"Your system has new figures for rows of {pull.file} that were changed by hand, "
+                f"and they replace yours: {listed(pull.edits_replaced)}. If yours were right, "
+                "correct them in that system."
+            )
+            alerts.append(Alert("edits_replaced", text, table))
+    return alerts

@@ -1,0 +1,87 @@
+"""Tasks that pull the business's tables, and put its orders where its own systems take them."""
+
+import logging
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from stormstock.errors import InputError, StormstockError
+from stormstock.inputs.settings import settings_or_defaults
+from stormstock.results.alerts import Alert
+from stormstock.storage.pulls import pulls_due
+from tasks import notify
+from tasks.steps import publishing_step, step
+
+log = logging.getLogger("stormstock")
+
+
+class _TryAgainError(Exception):
+    """Makes Prefect try the task again."""
+
+
+def read_block(name: str) -> str:
+    """The value of a Secret block, named like secret/erp-password."""
+    from prefect.blocks.system import Secret
+
+    kind, _, own_name = name.partition("/")
+    if kind != "secret":
+        raise InputError(f"${{{name}}} should name a Secret block, as in ${{secret/erp-password}}")
+    try:
+        block: Any = Secret.load(own_name, _sync=True)  # type: ignore[call-arg]
+    except ValueError:
+        raise InputError(f"the block {name} is not on this Prefect server") from None
+    except Exception as error:  # The server is down, and the run may yet do without it.
+        raise StormstockError(f"the block {name} cannot be read ({type(error).__name__})") from None
+    return str(block.get())
+
+
+def pull_sources(folder: Path, tables: Sequence[str] = ()) -> None:
+    """Pull these tables, or else all. A run goes on if that fails, and its result says so."""
+    if tables := list(tables or settings_or_defaults(folder).sources):
+        with suppress(_TryAgainError):
+            _pull_tables(folder, tables)
+
+
+@publishing_step("pull-tables")
+def _pull_tables(folder: Path, waiting: list[str]) -> None:
+    """Those that succeed leave `waiting`, so that a retry is only for the rest."""
+    from stormstock.jobs.pull import pull  # Most polls have nothing to pull.
+
+    result = pull(folder, read_block, waiting)
+    for warning in result.warnings:
+        log.warning("%s", warning)
+    waiting[:] = result.worth_retrying
+    if waiting:
+        raise _TryAgainError(f"Not pulled: {', '.join(waiting)}")
+
+
+def send_outputs(folder: Path) -> None:
+    """Put what is owed. Whatever cannot be put is left to the polls."""
+    if settings_or_defaults(folder).outputs.url:
+        _put_outputs(folder)
+
+
+@step("put-outputs")
+def _put_outputs(folder: Path) -> None:
+    from stormstock.jobs.outputs import put_outputs
+
+    for warning in put_outputs(folder, read_block).warnings:
+        log.warning("%s", warning)
+
+
+def tend_connections(folder: Path) -> tuple[Alert, ...]:
+    """A poll's part: pull and put what is due, and tell the planner once of what is failing."""
+    settings, now = settings_or_defaults(folder), datetime.now(UTC)
+    if not (settings.sources or settings.outputs.url):
+        return ()
+    from stormstock.storage.sent import connection_alerts, outputs_due  # These load DuckDB.
+
+    if due := pulls_due(folder, settings, now):
+        pull_sources(folder, due)
+    if settings.outputs.url and outputs_due(folder, now):
+        _put_outputs(folder)
+    alerts = connection_alerts(folder, settings)
+    notify.announce_connections(folder, alerts)
+    return tuple(alerts)
