@@ -1,6 +1,5 @@
 """Messages reach a loopback webhook and mail server through blocks, and events reach Prefect."""
 
-import email.policy
 import os
 import pickle
 import ssl
@@ -9,11 +8,10 @@ import sys
 from pathlib import Path
 
 import pytest
-from aiosmtpd.controller import Controller
-from aiosmtpd.smtp import AuthResult
 from fictional_advisories import advisory_text
+from mail_server import mail_server
 from notice_documents import advice, plan
-from processes import ask, eventually, free_port
+from processes import ask, eventually
 
 from cli.prefect_session import NO_TELEMETRY
 from stormstock.results.alerts import Alert
@@ -46,37 +44,20 @@ announce()
 """
 
 
-class _Mailbox(list):
-    async def handle_DATA(self, server, session, envelope):  # noqa: N802
-        message = email.message_from_bytes(envelope.content, policy=email.policy.default)
-        self.append((envelope.rcpt_tos, message))
-        return "250 OK"
-
-
 @pytest.fixture
 def mailbox(tmp_path):
     """A mail server that insists on STARTTLS and a login, as a company's does."""
-    box, key = _Mailbox(), tmp_path / "key.pem"
-    box.port, box.certificate = free_port(), tmp_path / "certificate.pem"
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=mail -addext subjectAltName=IP:127.0.0.1"
-    files = ["-keyout", key, "-out", box.certificate]
+    files = ["-keyout", key, "-out", certificate]
     subprocess.run(["openssl", *request.split(), *files], check=True, capture_output=True)
     tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    tls.load_cert_chain(box.certificate, key)
-    server = Controller(
-        box,
-        hostname="127.0.0.1",
-        port=box.port,
-        tls_context=tls,
-        require_starttls=True,
-        auth_required=True,
-        authenticator=lambda *login: AuthResult(
-            success=login[-1] == (b"stormstock", b"YOUR PASSWORD"), handled=False
-        ),
-    )
-    server.start()
-    yield box
-    server.stop()
+    tls.load_cert_chain(certificate, key)
+    with mail_server(
+        ("stormstock", "YOUR PASSWORD"), tls_context=tls, require_starttls=True
+    ) as box:
+        box.certificate = certificate
+        yield box
 
 
 def mail_script_of_the_manual(port):
