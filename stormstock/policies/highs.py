@@ -225,13 +225,26 @@ class Solver:
         if cost - bound > gap * abs(cost):
             self._highs.changeColsBounds(len(whole), whole, *self._program.bounds[whole].T.copy())
             self._make_integer(gap)
-            self._highs.setSolution(self._best)
-            self._highs.setOptionValue("time_limit", self._highs.getRunTime() + seconds)
-            self._run()
-            if self._highs.getSolution().value_valid and self._highs.getObjectiveValue() <= cost:
-                self._best, cost = self._highs.getSolution(), self._highs.getObjectiveValue()
-            bound = max(bound, self._highs.getInfo().mip_dual_bound)
+            search = self._search(seconds)
+            if search.getSolution().value_valid and search.getObjectiveValue() <= cost:
+                self._best, cost = search.getSolution(), search.getObjectiveValue()
+            bound = max(bound, search.getInfo().mip_dual_bound)
         return cost, bound
+
+    def _search(self, seconds: float) -> Any:
+        """Search from the best solution so far, on a copy whose clock starts at zero.
+
+        HiGHS counts a limit of time from its first solve for an LP, but from this one for a MIP,
+        and a search may involve both. Only on a new solver are the two the same.
+        """
+        search = highspy.Highs()
+        search.passOptions(self._highs.getOptions())
+        search.setOptionValue("time_limit", float(seconds))
+        search.passModel(self._highs.getLp())
+        search.setSolution(self._best)
+        with _ONE_AT_A_TIME:
+            search.run()
+        return search
 
     def _make_integer(self, gap: float) -> None:
         count = len(self._whole)
