@@ -17,6 +17,7 @@ INDEX_PATHS = {
     "norm.nao.monthly.b5001.current.ascii",
     "nao_cru": "crudata.uea.ac.uk/cru/data/nao/nao.dat",
     "amo_ersst": "www.ncei.noaa.gov/pub/data/cmb/ersst/v5/index/ersst.v5.amo.dat",
+    "amo_ersst_v6": "www.ncei.noaa.gov/pub/data/cmb/ersst/v5/v6/index/ersst.v6.amo.dat",
     "amo_kaplan": "psl.noaa.gov/data/correlation/amon.us.long.data",
 }
 
@@ -147,7 +148,7 @@ def _warmth(year):
 
 def _indices(last_season, seed):
     years = range(FIRST_SEASON - 2, last_season + 2)
-    cpc, cru, ersst, kaplan = [], [], [], []
+    cpc, cru, ersst, ersst_v6, kaplan = [], [], [], [], []
     for year in years:
         noise = np.random.default_rng([seed, year, 1]).normal(size=(4, 12))
         noise = noise[:, : 3 if year > last_season else 12]
@@ -155,6 +156,8 @@ def _indices(last_season, seed):
         if year >= FIRST_SEASON:
             cpc += [f"{year:5d}{month:5d}{value:10.4f}\n" for month, value in enumerate(nao, 1)]
         ersst += [f"{year}{month:7d}{value:10.2f}\n" for month, value in enumerate(amo, 1)]
+        cooler = amo - 0.3 + 0.05 * noise[2]
+        ersst_v6 += [f"{year}{month:7d}{value:10.2f}\n" for month, value in enumerate(cooler, 1)]
         station = nao + 1.4 * noise[2]
         annual = station.mean() if len(station) == 12 else -99.99
         cru.append(f"{year:5d}{_twelve(station, '7.2f')}{annual:8.2f}\n")
@@ -163,6 +166,7 @@ def _indices(last_season, seed):
         "nao_cpc": "".join(cpc),
         "nao_cru": "".join(cru),
         "amo_ersst": " Fictional AMO index:\nYear month value\n" + "".join(ersst),
+        "amo_ersst_v6": " Fictional AMO index:\nYear month value\n" + "".join(ersst_v6),
         "amo_kaplan": f" {years[0]} {years[-1]}\n{''.join(kaplan)}  -99.99\n  Fictional AMO\n",
     }
 

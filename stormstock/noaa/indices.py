@@ -1,6 +1,6 @@
 """Monthly climate indices: the North Atlantic and Atlantic Multidecadal Oscillations.
 
-The four series differ in scale and trend. Never join one to the end of another.
+The series differ in scale and trend, even two versions of ERSST. Never join one to another.
 """
 
 import re
@@ -38,7 +38,7 @@ def parse_cpc_nao(content: bytes) -> ClimateIndex:
 
 
 def parse_ersst_amo(content: bytes) -> ClimateIndex:
-    """NCEI's AMO from ERSST: two lines of headings, then year, month and anomaly in °C."""
+    """NCEI's AMO from ERSST v5 or v6: two lines of headings, then year, month and °C of anomaly."""
     return _parse_to_the_end(content, "ERSST AMO", _read_month, headings=2)
 
 

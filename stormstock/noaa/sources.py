@@ -64,6 +64,12 @@ SOURCES: Mapping[str, Source] = MappingProxyType(
             "https://www.ncei.noaa.gov/pub/data/cmb/ersst/v5/index/ersst.v5.amo.dat",
             indices.parse_ersst_amo,
         ),
+        # NCEI really does keep version 6 inside the folder of version 5.
+        "amo_ersst_v6": Source(
+            "Atlantic Multidecadal Oscillation (NCEI ERSST v6)",
+            "https://www.ncei.noaa.gov/pub/data/cmb/ersst/v5/v6/index/ersst.v6.amo.dat",
+            indices.parse_ersst_amo,
+        ),
         "amo_kaplan": Source(
             "Atlantic Multidecadal Oscillation (PSL Kaplan)",
             "https://psl.noaa.gov/data/correlation/amon.us.long.data",

@@ -135,3 +135,10 @@ def test_a_listing_without_tracks_is_refused():
 def test_the_real_files(real_mirror, name, first, last):
     release = get(name, real_mirror)
     assert (str(release.first), str(release.last), release.problems) == (first, last, ())
+
+
+def test_real_lines_of_ersst_v6(noaa_file):
+    content = noaa_file("history/variants/ersst.v6.amo.2024-2026.dat").read_bytes()
+    index = SOURCES["amo_ersst_v6"].parse_index(content)
+    assert (index.values.height, index.problems) == (34, ())
+    assert index.values.row(0) == (date(2024, 1, 1), 0.74)
