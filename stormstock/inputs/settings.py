@@ -50,7 +50,7 @@ class ForecastSettings(_Section):
     nao: Literal["cpc", "cru"] = Field(
         default="cpc", description="The source of the North Atlantic Oscillation index."
     )
-    amo: Literal["ersst", "kaplan"] = Field(
+    amo: Literal["ersst", "ersst_v6", "kaplan"] = Field(
         default="ersst", description="The source of the Atlantic Multidecadal Oscillation index."
     )
 
