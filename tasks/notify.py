@@ -148,15 +148,15 @@ def _emit(folder: Path, name: str, payload: Json) -> None:
 
 
 def _send(folder: Path, block_name: str, message: Message) -> None:
+    from prefect.blocks.abstract import NotificationBlock
     from prefect.blocks.core import Block
-    from prefect.blocks.notifications import NotificationBlock  # type: ignore[attr-defined]
     from prefect.blocks.webhook import Webhook
 
     from tasks.mail import SmtpEmail  # Prefect loads only the types of block that were imported.
 
     message = replace(message, subject=f"{message.subject} [{plain(business_name(folder))}]")
     try:
-        block: Any = Block.load(block_name, _sync=True)  # type: ignore[call-arg]
+        block = _finished(Block.load(block_name))
     except (KeyError, ValueError):
         raise StormstockError(
             f"the block {block_name} is not on this Prefect server, or its package is not "
@@ -165,20 +165,22 @@ def _send(folder: Path, block_name: str, message: Message) -> None:
     if isinstance(block, Webhook):
         text = f"{message.subject}\n{message.body}"
         payload = {"subject": message.subject, "body": message.body, "text": text}
-        response: Any = run_coro_as_sync(block.call(payload))
-        response.raise_for_status()
+        _finished(block.call(payload)).raise_for_status()
     elif isinstance(block, SmtpEmail):
         workbook = folder / REPORTS / message.workbook if message.workbook else None
         block.notify(message.body, message.subject, workbook)
     elif isinstance(block, NotificationBlock):
         # Without this, most blocks keep a failure to themselves.
         with block.raise_on_failure():
-            sending: Any = block.notify(message.body, message.subject)
-            if inspect.iscoroutine(sending):
-                run_coro_as_sync(sending)
+            _finished(block.notify(message.body, message.subject))
     else:
         raise StormstockError(f"{block_name} is neither a notification block nor a webhook.")
     log.info("Sent to %s: %s", block_name, message.subject)
+
+
+def _finished(result: Any) -> Any:
+    """A block's method gives its result or a coroutine, by the block and by who calls it."""
+    return run_coro_as_sync(result) if inspect.iscoroutine(result) else result
 
 
 def _describe(error: Exception) -> str:

@@ -164,5 +164,8 @@ def test_with_no_server_the_advice_is_shown_then_stored_and_recorded(example, tm
     with sqlite3.connect(example / ".stormstock/prefect/prefect.db") as prefect:
         assert [*prefect.execute("SELECT state_type FROM flow_run")] == [("COMPLETED",)]
         steps = dict(prefect.execute("SELECT name, state_type FROM task_run"))
-    assert steps["store-advice"] == steps["publish-advice"] == "COMPLETED"
+    assert steps.get("store-advice") == steps.get("publish-advice") == "COMPLETED", (
+        "The temporary server has not recorded the tasks. If Prefect has changed, mend _serve in "
+        "cli/temporary_server.py, or _import_prefect or _wait_until_recorded in prefect_session.py."
+    )
     assert "simulate-ensemble" not in steps

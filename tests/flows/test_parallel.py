@@ -70,6 +70,7 @@ def test_with_no_address_a_dask_cluster_is_started_and_ended():
 
 def test_a_worker_that_dies_holding_prefects_queue_does_not_hang_the_exit():
     with pytest.raises(StormstockError, match="was ended"), _processes(2) as (pool, _):
-        messages = pool._subprocess_message_queue
+        messages = getattr(pool, "_subprocess_message_queue", None)
+        assert messages, "Prefect's pool has no such queue. Mend _processes in tasks/parallel.py."
         raise BrokenProcessPool
     assert messages._joincancelled
