@@ -32,7 +32,7 @@ def test_the_key_covers_all_that_a_fit_depends_on_and_no_more(monkeypatch):
     assert key(b"[plan]\npaths = 777", checked_at="later") == key()
     keys = [key(), key(sha256="abd"), key(as_of=date(2026, 4, 2)), key(b"seed = 99")]
     keys += [key(b'[forecast]\nmethod = "taskin2008"'), key(b'[forecast]\nnao = "cru"')]
-    monkeypatch.setattr(refit, "version", lambda package: "99.0")
+    monkeypatch.setattr(refit, "__version__", "99.0")
     assert len({*keys, key()}) == 7
 
 
