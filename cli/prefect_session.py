@@ -160,7 +160,7 @@ class Session:
         with redirect_stdout(sys.stderr):
             self._import_prefect()
             self._connect()
-            return import_module("tasks.connections").read_block(name)
+            return import_module("tasks.blocks").read_block(name)
 
     def _run(self, load_flow: Callable[[], Any], parameters: dict[str, object]) -> Json:
         with redirect_stdout(sys.stderr):

@@ -12,7 +12,7 @@ from stormstock.jobs.outputs import with_orders_sent
 from stormstock.reports.recorded import accepted_markdown
 from stormstock.results.stock import AcceptResult
 from tasks.artifacts import publish
-from tasks.connections import read_block
+from tasks.blocks import read_block
 from tasks.links import result_link
 from tasks.steps import publishing_step, step
 

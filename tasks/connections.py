@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
-from stormstock.errors import InputError, StormstockError
 from stormstock.inputs.settings import settings_or_defaults
 from stormstock.results.alerts import Alert
 from stormstock.storage.pulls import pulls_due
 from tasks import notify
+from tasks.blocks import read_block
 from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
@@ -19,22 +18,6 @@ log = logging.getLogger("stormstock")
 
 class _TryAgainError(Exception):
     """Makes Prefect try the task again."""
-
-
-def read_block(name: str) -> str:
-    """The value of a Secret block, named like secret/erp-password."""
-    from prefect.blocks.system import Secret
-
-    kind, _, own_name = name.partition("/")
-    if kind != "secret":
-        raise InputError(f"${{{name}}} should name a Secret block, as in ${{secret/erp-password}}")
-    try:
-        block: Any = Secret.load(own_name, _sync=True)  # type: ignore[call-arg]
-    except ValueError:
-        raise InputError(f"the block {name} is not on this Prefect server") from None
-    except Exception as error:  # The server is down, and the run may yet do without it.
-        raise StormstockError(f"the block {name} cannot be read ({type(error).__name__})") from None
-    return str(block.get())
 
 
 def pull_sources(folder: Path, tables: Sequence[str] = ()) -> None:

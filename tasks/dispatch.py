@@ -116,8 +116,10 @@ def _start_once(
 
 def _worth_another_try(tries: list[FlowRun], folder: Path) -> bool:
     state = tries[0].state
-    if state is None or not state.is_final() or state.is_completed():
+    if state is None or not state.is_final():
         return False
+    if state.is_completed():  # Yet it is owed, as in a project that has since been restored.
+        return last_edited(folder) > state.timestamp
     if was_called_off(tries[0]):
         return False
     began = tries[0].start_time or state.timestamp

@@ -54,13 +54,13 @@ def _entries(text: str) -> Iterator[tuple[str, str]]:
         elif token in (";", "\n"):
             yield from _unnamed(words)
             words = []
-        # Brackets hold a remark, unless they follow a name, as in Ana (ana@example.com).
+        # Brackets hold a remark, unless they follow a name, as in Buying (buying@example.com).
         elif token[0] + token[-1] != "()" or ("@" in token and "@" not in before):
             words.append(token)
 
 
 def _named(words: list[str], entry: str) -> Iterator[tuple[str, str]]:
-    """The name is the words since the last address. It may have commas, as in Doe, Jane."""
+    """The name is the words since the last address. It may have commas, as in Tampa, Buying."""
     start = len(words)
     while start and not _is_entry(words[start - 1], is_last=start == len(words)):
         start -= 1

@@ -3,17 +3,15 @@
 Every poll loads this module, so whatever is slow to import is imported where it is used.
 """
 
-import inspect
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from prefect.events import emit_event
-from prefect.utilities.asyncutils import run_coro_as_sync
 
 from stormstock.clock import iso
 from stormstock.errors import StormstockError
@@ -34,6 +32,7 @@ from stormstock.results.base import Json
 from stormstock.results.outlook import OutlookResult
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
+from tasks.blocks import finished
 from tasks.links import artifact_link, links_for, page_link
 from tasks.runs import OUTLOOK, business_tag
 
@@ -156,7 +155,7 @@ def _send(folder: Path, block_name: str, message: Message) -> None:
 
     message = replace(message, subject=f"{message.subject} [{plain(business_name(folder))}]")
     try:
-        block = _finished(Block.load(block_name))
+        block = finished(Block.load(block_name))
     except (KeyError, ValueError):
         raise StormstockError(
             f"the block {block_name} is not on this Prefect server, or its package is not "
@@ -165,22 +164,17 @@ def _send(folder: Path, block_name: str, message: Message) -> None:
     if isinstance(block, Webhook):
         text = f"{message.subject}\n{message.body}"
         payload = {"subject": message.subject, "body": message.body, "text": text}
-        _finished(block.call(payload)).raise_for_status()
+        finished(block.call(payload)).raise_for_status()
     elif isinstance(block, SmtpEmail):
         workbook = folder / REPORTS / message.workbook if message.workbook else None
         block.notify(message.body, message.subject, workbook)
     elif isinstance(block, NotificationBlock):
         # Without this, most blocks keep a failure to themselves.
         with block.raise_on_failure():
-            _finished(block.notify(message.body, message.subject))
+            finished(block.notify(message.body, message.subject))
     else:
         raise StormstockError(f"{block_name} is neither a notification block nor a webhook.")
     log.info("Sent to %s: %s", block_name, message.subject)
-
-
-def _finished(result: Any) -> Any:
-    """A block's method gives its result or a coroutine, by the block and by who calls it."""
-    return run_coro_as_sync(result) if inspect.iscoroutine(result) else result
 
 
 def _describe(error: Exception) -> str:

@@ -39,7 +39,7 @@ from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
 from stormstock.storage.public import with_later_warnings
 from stormstock.storage.summaries import Summary, newest
 from stormstock.storage.warehouse import LOG
-from tasks.connections import read_block
+from tasks.blocks import read_block
 
 Value = TypeVar("Value")
 

@@ -85,7 +85,7 @@ def restore(file: Path, folder: Path, blocks: Blocks) -> BackupResult:
             )
         with _scratch(folder) as copy:
             for name, time in made.files.items():
-                path = Path(archive.extract(name, copy))  # It stays within `copy`, whatever name.
+                path = Path(archive.extract(name, copy))
                 os.utime(path, ns=(time, time))
                 path.chmod(archive.getinfo(name).external_attr >> 16 & 0o777 | _OWNER_ONLY)
             if (copy / WAREHOUSE).exists():
@@ -108,6 +108,8 @@ def _opened(file: Path) -> Iterator[tuple[ZipFile, _Manifest]]:
             made = _Manifest.model_validate_json(archive.read(_MANIFEST))
             if made.format > FORMAT:
                 raise InputError(f"{file} is from stormstock {made.version}. Upgrade to read it.")
+            if any(Path(n).is_absolute() or ".." in Path(n).parts or not n for n in made.files):
+                raise BadZipFile
             yield archive, made
     except (BadZipFile, EOFError, KeyError, NotImplementedError, ValidationError, zlib.error):
         raise InputError(

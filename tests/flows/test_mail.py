@@ -15,11 +15,11 @@ from tasks.mail_addresses import read_addresses
 
 pytestmark = pytest.mark.filterwarnings("ignore:Requiring AUTH", "ignore:Session.login_data")
 
-ANA, BO = "ana@example.com", "bo@example.org"
+BUYING, YARD = "buying@example.com", "yard@example.org"
 MECHANISMS = {"PLAIN", "LOGIN", "CRAM-MD5"}
 
 
-def block(box, recipients=ANA, sender="stock@example.com", **login):
+def block(box, recipients=BUYING, sender="stock@example.com", **login):
     return mail.SmtpEmail(
         host="127.0.0.1",
         port=box.port,
@@ -50,32 +50,32 @@ def warned(caplog):
 @pytest.mark.parametrize(
     "recipients",
     [
-        f"{ANA}, {BO}",
-        f"{ANA};{BO}",
-        f"{ANA} {BO}",
-        f" ;{ANA},, {BO}; ",
-        f"{ANA}\r\n\t{BO}\n",
-        f"{ANA}\u00a0{BO}\u200b",
-        f'"Ruiz, Ana" <{ANA}>, "Bo; buyer" <{BO}>',
-        f"Ruiz, Ana <{ANA}>; O'Neil Jr., Bo <{BO}>;",
-        f"“Peña, Ana” <{ANA}> Bo <{BO}>",
-        f"{ANA}, Lee, Bo <{BO}>",
-        f'"boss@example.com" <{ANA}>, {BO} <{BO}>',
-        f"{ANA} (Ruiz, Ana); <{BO}>",
-        f"{ANA} (boss@example.com), ({BO})",
-        f"'{ANA}'; mailto:{BO}",
-        f"mailto:{ANA}; {BO}.",
-        f"Buyers: {ANA}, {BO};",
-        f"{ANA}; {BO}; {ANA.upper()}",
-        [f"Ruiz, Ana <{ANA}>", BO],
-        f'["{ANA}", "Lee, Bo <{BO}>"]',
-        str([ANA, BO]),
+        f"{BUYING}, {YARD}",
+        f"{BUYING};{YARD}",
+        f"{BUYING} {YARD}",
+        f" ;{BUYING},, {YARD}; ",
+        f"{BUYING}\r\n\t{YARD}\n",
+        f"{BUYING}\u00a0{YARD}\u200b",
+        f'"Tampa, Buying" <{BUYING}>, "Yard; buyer" <{YARD}>',
+        f"Tampa, Buying <{BUYING}>; St. Mary's, Yard <{YARD}>;",
+        f"“Añasco, Buying” <{BUYING}> Yard <{YARD}>",
+        f"{BUYING}, Mobile, Yard <{YARD}>",
+        f'"boss@example.com" <{BUYING}>, {YARD} <{YARD}>',
+        f"{BUYING} (Tampa, Buying); <{YARD}>",
+        f"{BUYING} (boss@example.com), ({YARD})",
+        f"'{BUYING}'; mailto:{YARD}",
+        f"mailto:{BUYING}; {YARD}.",
+        f"Buyers: {BUYING}, {YARD};",
+        f"{BUYING}; {YARD}; {BUYING.upper()}",
+        [f"Tampa, Buying <{BUYING}>", YARD],
+        f'["{BUYING}", "Mobile, Yard <{YARD}>"]',
+        str([BUYING, YARD]),
     ],
 )
 def test_every_recipient_gets_the_mail_once(box, warned, recipients):
     block(box, recipients).notify("Order tarps.")
     [(reached, message)] = box
-    assert reached == [each.addr_spec for each in message["To"].addresses] == [ANA, BO]
+    assert reached == [each.addr_spec for each in message["To"].addresses] == [BUYING, YARD]
     assert not warned.messages
 
 
@@ -83,7 +83,9 @@ def test_every_recipient_gets_the_mail_once(box, warned, recipients):
     st.lists(
         st.tuples(
             st.from_regex(r"[a-z][a-z0-9'+_-]{0,4}(\.[a-z]{1,3})?", fullmatch=True),
-            st.sampled_from(["{}", "<{}>", "Ana <{}>", "Ruiz, Ana <{}>", '"a, \\"b\\"; c" <{}>']),
+            st.sampled_from(
+                ["{}", "<{}>", "Buying <{}>", "Tampa, Buying <{}>", '"a, \\"b\\"; c" <{}>']
+            ),
             st.sampled_from([",", ";", " ", "\n", " ; ", ",\r\n"]),
         ),
         unique_by=lambda entry: entry[0],
@@ -101,29 +103,33 @@ def test_whatever_is_typed_gives_only_addresses_that_fit_on_a_line(text):
 
 
 def test_names_are_kept(box):
-    block(box, f"Peña, Ana <{ANA}>", "Gulf Stores, Inc. <stock@example.com>").notify("", "A\nB")
+    block(box, f"Añasco, Buying <{BUYING}>", "Gulf Stores, Inc. <stock@example.com>").notify(
+        "", "A\nB"
+    )
     [(_, message)] = box
-    assert message["To"].addresses[0].display_name == "Peña, Ana" and message["Subject"] == "A B"
+    assert (
+        message["To"].addresses[0].display_name == "Añasco, Buying" and message["Subject"] == "A B"
+    )
     assert message["From"] == '"Gulf Stores, Inc." <stock@example.com>'
 
 
 @pytest.mark.parametrize("bad", ["cy.example.com", "cy@", "cy@@example.com", "cy@a..com", "and"])
 def test_what_is_no_address_is_named_and_stops_no_mail(box, warned, bad):
-    block(box, f"{ANA} {bad} {BO}").notify("")
-    assert box[0][0] == [ANA, BO] and f"{bad!r} is not an e-mail address" in warned.text
+    block(box, f"{BUYING} {bad} {YARD}").notify("")
+    assert box[0][0] == [BUYING, YARD] and f"{bad!r} is not an e-mail address" in warned.text
 
 
 def test_a_mistyped_address_is_not_taken_for_the_next_ones_name():
-    assert read_addresses(f"cy.example.com, Bo <{BO}>")[1] == ["cy.example.com"]
+    assert read_addresses(f"cy.example.com, Yard <{YARD}>")[1] == ["cy.example.com"]
 
 
 def test_a_relays_own_user_is_left_to_the_relay(box, warned):
-    block(box, f"root, {ANA}", sender="stormstock").notify("")
-    assert box[0][0] == ["root", ANA] and "'root' has no domain" in warned.text
+    block(box, f"root, {BUYING}", sender="stormstock").notify("")
+    assert box[0][0] == ["root", BUYING] and "'root' has no domain" in warned.text
 
 
 @pytest.mark.parametrize("field", ["recipients", "sender"])
-@pytest.mark.parametrize("text", ["", " ; ", "ana.example.com"])
+@pytest.mark.parametrize("text", ["", " ; ", "buying.example.com"])
 def test_a_block_with_no_address_says_so(box, field, text):
     with pytest.raises(OSError, match=f"no address in its {field}"):
         block(box, **{field: text}).notify("")
@@ -131,23 +137,25 @@ def test_a_block_with_no_address_says_so(box, field, text):
 
 @pytest.mark.parametrize("refusal", ["550 No such user", "452 Mailbox full"])
 def test_a_refused_recipient_is_named_and_mail_fails_only_if_all_are(box, warned, refusal):
-    box.refusals[ANA] = refusal
-    block(box, f"{ANA}; {BO}").notify("")
-    assert box[0][0] == [BO] and f"{ANA} ({refusal})" in warned.text
-    with pytest.raises(OSError, match=rf"reached nobody.*{ANA} \({refusal}\)"):
+    box.refusals[BUYING] = refusal
+    block(box, f"{BUYING}; {YARD}").notify("")
+    assert box[0][0] == [YARD] and f"{BUYING} ({refusal})" in warned.text
+    with pytest.raises(OSError, match=rf"reached nobody.*{BUYING} \({refusal}\)"):
         block(box).notify("")
 
 
 @pytest.mark.parametrize("takes_utf8", [True, False])
 def test_an_address_that_is_not_ascii_holds_up_no_other(warned, takes_utf8):
     with mail_server(enable_SMTPUTF8=takes_utf8) as box:
-        block(box, f"peña@example.com; {BO}").notify("")
-    assert box[0][0] == ["peña@example.com"] * takes_utf8 + [BO]
-    assert ("peña@example.com (553" in warned.text) != takes_utf8
+        block(box, f"añasco@example.com; {YARD}").notify("")
+    assert box[0][0] == ["añasco@example.com"] * takes_utf8 + [YARD]
+    assert ("añasco@example.com (553" in warned.text) != takes_utf8
 
 
 @pytest.mark.parametrize("offered", [["PLAIN"], ["LOGIN"], ["CRAM-MD5"], ["CRAM-MD5", "PLAIN"]])
-@pytest.mark.parametrize("login", [("ana", "plain"), ("ana", "contraseña €"), ("peña", "plain")])
+@pytest.mark.parametrize(
+    "login", [("buying", "plain"), ("buying", "contraseña €"), ("añasco", "plain")]
+)
 def test_a_login_may_have_any_letters(offered, login):
     with offering(offered, login) as box:
         block(box, username=login[0], password=login[1]).notify("")
@@ -157,9 +165,9 @@ def test_a_login_may_have_any_letters(offered, login):
 
 
 def test_a_mechanism_that_the_server_offers_but_cannot_check_is_passed_over():
-    with offering(MECHANISMS, ("peña", "€")) as box:
+    with offering(MECHANISMS, ("añasco", "€")) as box:
         box.can_check_digests = False
-        block(box, username="peña", password="€").notify("")
+        block(box, username="añasco", password="€").notify("")
     assert len(box) == 1 and box.logins == ["PLAIN"]
 
 
