@@ -19,7 +19,7 @@ from cli.arguments import build_parser
 from cli.main import main
 from stormstock.inputs import schemas
 from stormstock.inputs.load import load_project
-from stormstock.inputs.settings import Settings
+from stormstock.inputs.settings import Settings, SourceSettings, parse_settings
 from stormstock.policies.storm import briefing, model
 from stormstock.reports.pages import TEMPLATES
 from stormstock.storage import results
@@ -125,7 +125,8 @@ def test_every_command_and_flag_is_described():
     text = page("docs/commands.md")
     commands = build_parser()._subparsers._group_actions[0].choices
     assert set(re.findall(r"^\| `stormstock (\w+)", text, re.M)) == set(commands)
-    flags = {flag for each in commands.values() for flag in each._option_string_actions}
+    parsers = (build_parser(), *commands.values())
+    flags = {flag for each in parsers for flag in each._option_string_actions}
     assert set(re.findall(r"--[a-z][a-z-]+", text)) == flags - {"-h", "--help"}
 
 
@@ -140,6 +141,16 @@ def test_every_setting_is_described_with_its_default():
         name: "none" if each is None else f"`{json.dumps(each)}`" for name, each in defaults.items()
     }
     assert dict(re.findall(r"^\| `(.+?)` \| (.+?) \|", page("docs/settings.md"), re.M)) == shown
+
+
+def test_every_setting_of_a_source_is_described_with_its_default():
+    text = page("docs/connections.md")
+    for name, field in SourceSettings.model_fields.items():
+        assert (
+            f"`{name}`" if field.default is None else f"| `{name}` | `{field.default}` |"
+        ) in text
+    (example,) = (text for language, _, text in blocks("docs/connections.md") if language == "toml")
+    assert list(parse_settings(example.encode()).sources) == ["stock", "open_orders"]
 
 
 def test_every_column_is_described():
