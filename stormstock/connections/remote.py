@@ -72,9 +72,9 @@ class Remote:
         self._make_room_for(new_name)
         try:
             self.system.mv(self._at(name), self._at(new_name))
-        except OSError as error:
-            # Only OpenSSH and its like can rename a file over another.
-            if "unsupported" not in str(error) or not hasattr(self.system, "ftp"):
+        except OSError:
+            # Many SFTP servers lack OpenSSH's way of renaming a file over another.
+            if "sftp" not in self.system.protocol or not self.system.exists(self._at(name)):
                 raise
             with suppress(FileNotFoundError):
                 self.system.rm_file(self._at(new_name))

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from stormstock.clock import HOUR
 from stormstock.files import STATE, read_or_forget, read_state, write_whole
 from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.results.alerts import Alert
@@ -58,7 +59,8 @@ def pull_alerts(pulls: Iterable[PulledTable], settings: Settings, now: datetime)
     for pull in pulls:
         table, age = pull.table, "It has never been pulled."
         if pull.dated:
-            span = age_in_words(max(now - pull.dated, timedelta()))
+            is_new = now - pull.dated < HOUR
+            span = "under an hour" if is_new else age_in_words(now - pull.dated)
             age = f"The data in use is {span} old, from {pull.dated:%Y-%m-%d %H:%M} UTC."
         if pull.error:
             text = f"The table {table} could not be pulled: {pull.error}. {age}"

@@ -5,6 +5,7 @@ import random
 import shutil
 from collections import Counter
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
 
 import duckdb
 import polars as pl
@@ -230,7 +231,11 @@ def test_every_view_has_a_copy_that_is_read_without_the_warehouse(shop, erp):
 
 
 @pytest.mark.slow
-def test_orders_go_over_sftp_once_the_server_is_back(shop, sftp):
+@pytest.mark.parametrize("has_posix_rename", [True, False])
+def test_orders_go_over_sftp_once_the_server_is_back(shop, sftp, monkeypatch, has_posix_rename):
+    if not has_posix_rename:
+        refuse = Mock(side_effect=OSError("Operation unsupported"))
+        monkeypatch.setattr("paramiko.SFTPClient.posix_rename", refuse)
     erp = Erp(sftp.new_folder("in") / "stormstock")
     configure(shop, {"url": sftp.url(erp.folder)})
     keep_plan(shop, "2026-09-01", PLAN)
