@@ -14,8 +14,11 @@ import polars as pl
 from noaa_files import MIRROR, SETTING, latest_hurdat2, real
 
 from stormstock import read_hurdat2
-from stormstock.demand.calibration.estimates import estimate_products
+from stormstock.demand.calibration.estimates import calibrate, estimate_products
 from stormstock.demand.calibration.windows import Hit, Periods, StormCalendar
+from stormstock.demand.surge import SurgeTable
+from stormstock.inputs.load import load_project
+from stormstock.jobs.calibrate import apply_proposal
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import fictional_sales as fiction
@@ -47,6 +50,40 @@ def score(kind: str, hits: list[Hit]) -> None:
         f"{kind}: within 15% {np.mean(np.abs(errors) < 0.15):.1%}, bias {np.mean(errors):+.1%}, "
         f"worst {np.abs(errors).max():.1%}; intervals cover {np.mean(covered):.1%} of totals and "
         f"{np.mean(rows_covered):.1%} of rows; false surges {np.mean(false_surges):.1%}"
+    )
+
+
+def score_sizes(kind: str, variation: float, hits: list[Hit], fixes: pl.DataFrame) -> None:
+    """How far the applied demand is from the truth, beside that of a row for every site.
+
+    `variation` is how much a product's sales at a store differ from the store's size.
+    """
+    generate, rng = getattr(fiction, kind), np.random.default_rng(2027)
+    sizes = rng.lognormal(0, 0.5, len(fiction.SITES))
+    made = [
+        generate(rng, hits, sizes=sizes * rng.lognormal(0, variation, len(sizes)))
+        for _ in range(PRODUCTS_IN_SHOP)
+    ]
+    sales = pl.concat(fiction.as_rows(units, n) for n, (units, _, _) in enumerate(made))
+    with tempfile.TemporaryDirectory() as folder:
+        project = load_project(fiction.write_project(Path(folder), range(len(made))))
+        calibration = calibrate(project, sales, fixes)
+        changes, _ = apply_proposal(project, calibration)
+        project = load_project(folder)
+    by_site, by_size, totals, rows = [], [], [], 0
+    for found, (_, _, means) in zip(calibration.estimates, made, strict=True):
+        assert found.surge, "the generated surge is too large to miss"
+        applied = SurgeTable.for_product(project, project.products[found.product]).mean
+        at_hits = [hit.site for hit in found.hits], [hit.wind_class for hit in found.hits]
+        totals.append(applied[at_hits].sum() / found.total - 1)
+        seen, rows = found.surge.mean.shape[1], rows + found.surge.mean.size
+        truth = means[:, :seen]
+        by_site.append(np.abs(found.surge.mean - truth).sum() / truth.sum())
+        by_size.append(np.abs(applied[:, :seen] - truth).sum() / truth.sum())
+    print(
+        f"{kind}, stores varying by {variation:.0%}: {rows:,} rows by site err by "
+        f"{np.mean(by_site):.1%}, and {len(changes.rows):,} with sizes by {np.mean(by_size):.1%}; "
+        f"totals are within {np.abs(totals).max():.2%} of those measured"
     )
 
 
@@ -113,13 +150,15 @@ def main() -> None:
     arguments = parser.parse_args()
     if not (hurdat2 := latest_hurdat2(arguments.mirror)):
         parser.error(f"name a mirror that holds HURDAT2, or set {SETTING}")
-    hits = fiction.hits_in(read_hurdat2(hurdat2))
+    hits = fiction.hits_in(fixes := read_hurdat2(hurdat2))
     print(f"{len({hit.storm for hit in hits})} storms, {len(hits)} hits at a site")
     time_command(hits, arguments.mirror, arguments.time or 10)
     if arguments.time:
         return
     score("smooth", hits)
     score("rough", hits)
+    for kind, variation in (("smooth", 0), ("smooth", 0.2), ("rough", 0.2)):
+        score_sizes(kind, variation, hits, fixes)
     for years, storms, holiday_lag in ((1, 1, None), (1, 1, 1), (3, 2, None), (3, 2, 1)):
         score_lumpy(years, storms, holiday_lag)
 

@@ -33,9 +33,9 @@ def hits_in(fixes, near=False):
     return [hit for hit in hits if near or hit.wind_class != NEAR]
 
 
-def smooth(rng, hits, strength=1.0, level=40.0):
+def smooth(rng, hits, strength=1.0, level=40.0, sizes=None):
     """Units (sites × days), the true total surge, and the true means (sites × classes)."""
-    size = level * rng.lognormal(0, 0.5, (len(SITES), 1))
+    size = level * (rng.lognormal(0, 0.5, len(SITES)) if sizes is None else sizes)[:, None]
     season = 1 + 0.3 * np.cos(2 * np.pi * (_YEARS - rng.random()))
     week = np.array([0.9, 1.1, 1.4, 1.1, 0.8, 0.8, 0.9])[DAYS % 7]
     usual = size * np.exp(rng.uniform(-0.03, 0.07) * _YEARS) * season * week
@@ -45,10 +45,10 @@ def smooth(rng, hits, strength=1.0, level=40.0):
     return _with_storms(rng, hits, usual, means, profile, closes=strength > 0)
 
 
-def rough(rng, hits, strength=1.0, level=40.0):
+def rough(rng, hits, strength=1.0, level=40.0, sizes=None):
     """As `smooth`."""
     shape = len(SITES), len(DAYS)
-    size = level * rng.lognormal(0, 0.7, (len(SITES), 1))
+    size = level * (rng.lognormal(0, 0.7, len(SITES)) if sizes is None else sizes)[:, None]
     time_of_year = _YEARS % 1
     summer = np.interp(time_of_year, [0.35, 0.42, 0.7, 0.8], [0, 1, 1, 0])
     usual = size * (1 + rng.uniform(0, 0.6, (len(SITES), 1)) * summer)

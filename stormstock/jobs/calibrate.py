@@ -1,4 +1,4 @@
-"""Measure the surge in a file of sales, and write a proposed surge.csv and a page of charts."""
+"""Measure the surge in a file of sales, propose sizes and rows for it, and put them in use."""
 
 import hashlib
 from collections.abc import Iterator
@@ -10,72 +10,157 @@ from stormstock.demand.calibration.estimates import (
     Estimate,
     calibrate,
 )
+from stormstock.demand.calibration.proposal import SurgeProposal, propose
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE
+from stormstock.describe.calibration import describe_changes
 from stormstock.describe.provenance import provenance
 from stormstock.errors import InputError
-from stormstock.files import REPORTS, write_whole
+from stormstock.files import REPORTS, save_report, write_whole
 from stormstock.history.refresh import recorded_tracks
-from stormstock.inputs.folders import find_table
+from stormstock.inputs.drafts import Draft, TableFile, replaced_by
+from stormstock.inputs.folders import find_table, one_at_a_time
+from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.sales import read_sales
-from stormstock.inputs.schemas import SALES
+from stormstock.inputs.schemas import SALES, SURGE
+from stormstock.jobs.apply_calibration import checked_draft, replace_files
 from stormstock.noaa.download import Downloader
-from stormstock.reports.evaluation.calibration import calibration_page, surge_csv, timing_csv
-from stormstock.results.evaluation import CalibrationResult, ProductSurge, SurgeRow
+from stormstock.reports.evaluation.calibration import (
+    calibration_page,
+    outcome,
+    rows_csv,
+    sizes_csv,
+    surge_csv,
+    timing_csv,
+)
+from stormstock.results.alerts import Alert
+from stormstock.results.evaluation import (
+    CalibrationChanges,
+    CalibrationResult,
+    ProductSurge,
+    SurgeRow,
+)
 
 
 def run_calibration(
-    project: Project, path: Path, downloader: Downloader | None
+    project: Project,
+    path: Path,
+    downloader: Downloader | None,
+    *,
+    apply: bool = False,
+    command: str | None = None,
 ) -> CalibrationResult:
-    """Calibrate on the sales in `path`. With no downloader, the warehouse's storms are used."""
+    """Calibrate on the sales in `path`. With no downloader, the warehouse's storms are used.
+
+    `command` is what the planner may type to apply the proposal.
+    """
     if not project.sites:
         raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
     sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
     sales, unread = read_sales(path, sites, products, project.settings.headed(SALES))
     fixes, source, stale = recorded_tracks(project.folder, downloader)
     calibration = calibrate(project, sales, fixes)
-
-    proposal, page = _proposal_path(project.folder), project.folder / REPORTS / "calibration.html"
     with path.open("rb") as file:
         checksum = hashlib.file_digest(file, "sha256").hexdigest()
+
     periods, estimates = calibration.periods, calibration.estimates
-    timing = project.folder / REPORTS / "timing.csv"
+    findings = [_product(project, each) for each in estimates]
+    surge = [row for each in estimates for row in _surge_rows(project, each)]
+    reports = project.folder / REPORTS
+    by_site = write_whole(_proposal_path(project.folder), surge_csv(surge))
+    timing = write_whole(reports / "timing.csv", timing_csv(findings))
+    if apply:
+        changes, alerts = apply_proposal(project, calibration)
+    else:
+        changes, alerts = preview_proposal(project, calibration, command), project.alerts
+    page = reports / "calibration.html"
     result = CalibrationResult(
         first_day=periods.day_of(0),
         last_day=periods.day_of(periods.count - 1),
         period="day" if periods.length_days == 1 else "week",
         storms=len({each.strongest.storm for one in estimates for each in one.storms}),
-        products=[_product(project, each) for each in estimates],
-        surge=[row for each in estimates for row in _surge_rows(project, each)],
+        products=findings,
+        surge=surge,
+        changes=changes,
         assumptions=_assumptions(calibration),
-        summary=_summary(project, estimates, proposal, timing),
-        alerts=(*calibration.alerts, *unread, *stale, *project.alerts),
-        files=[str(proposal), str(page), str(timing)],
+        summary=f"{_found(estimates)} {outcome(changes)}",
+        alerts=(*calibration.alerts, *unread, *stale, *alerts),
+        files=[str(by_site), str(page), str(timing)],
         **provenance(project, [source], {path.name: checksum}),
     )
-    write_whole(proposal, surge_csv(result.surge))
-    write_whole(timing, timing_csv(result.products))
-    write_whole(page, calibration_page(result, estimates).encode())
+    # Once files are replaced, a page that cannot be saved must not hide that they were.
+    save = save_report if changes.applied else write_whole
+    save(page, calibration_page(result, estimates).encode())
     return result
 
 
-def _summary(project: Project, estimates: list[Estimate], proposal: Path, timing: Path) -> str:
+def preview_proposal(
+    project: Project, calibration: Calibration, command: str | None
+) -> CalibrationChanges:
+    """What applying would change. None of the planner's files is touched."""
+    proposal, changes = _proposed(project, calibration)
+    try:
+        draft, _ = checked_draft(project, proposal)
+    except InputError as error:
+        return changes.replace(obstacle=str(error))
+    return _with_files(changes, project.folder, draft).replace(command=command if draft else None)
+
+
+def apply_proposal(
+    measured: Project, calibration: Calibration
+) -> tuple[CalibrationChanges, tuple[Alert, ...]]:
+    """The changes, and the warnings of the project that has them."""
+    with one_at_a_time(measured.folder):
+        # Measuring may take minutes, in which somebody may have saved a file.
+        project = load_project(measured.folder)
+        if _names_and_places(project) != _names_and_places(measured):
+            raise InputError(
+                "Nothing was changed, since your products or sites changed while the sales were "
+                "being measured. Run this again."
+            )
+        proposal, changes = _proposed(project, calibration)
+        try:
+            draft, after = checked_draft(project, proposal)
+        except InputError as error:
+            raise InputError(f"Nothing was changed. {error}") from None
+        changes = _with_files(changes, project.folder, draft)
+        if draft:
+            copies = replace_files(project.folder, draft)
+            changes = changes.replace(applied=True, copies=copies and str(copies))
+    return changes, after.alerts
+
+
+def _names_and_places(project: Project) -> object:
+    return [each.name for each in project.products], [(s.name, s.lat, s.lon) for s in project.sites]
+
+
+def _proposed(
+    project: Project, calibration: Calibration
+) -> tuple[SurgeProposal, CalibrationChanges]:
+    """The proposal, which is also saved as tables to read."""
+    proposal = propose(project, calibration, TableFile.of(project.folder, SURGE).values())
+    changes = describe_changes(project, calibration, proposal)
+    tables = {"sizes.csv": sizes_csv(changes.sizes), "surge-by-size.csv": rows_csv(changes.rows)}
+    paths = [write_whole(project.folder / REPORTS / name, text) for name, text in tables.items()]
+    return proposal, changes.replace(files=list(map(str, paths)))
+
+
+def _with_files(changes: CalibrationChanges, folder: Path, draft: Draft) -> CalibrationChanges:
+    old = [path.name for path in replaced_by(folder, draft)]
+    new = [name for name in draft if name.lower() not in map(str.lower, old)]
+    return changes.replace(replaces=old, creates=sorted(new))
+
+
+def _found(estimates: list[Estimate]) -> str:
     found = sum(each.surge is not None for each in estimates)
     summary = f"A surge shows in {found:,} of {len(estimates):,} products measured."
-    if found:
-        summary += f" To adopt it, copy the rows of {REPORTS}/{proposal.name} into your surge.csv."
-        # Pasted under the starters' headings, units would be read as days or as a rate.
-        if any(row.days or row.per_1000_people for row in project.surge):
-            summary += " They are in units, so put them under the heading mean."
-    if any(each.timing for each in estimates):
-        summary += f" Copy the hours in {REPORTS}/{timing.name} into your products.csv."
     if unclear := sum(each.unclear for each in estimates):
         summary += f" For {unclear:,}, the sales cannot tell."
     return summary
 
 
 def _proposal_path(folder: Path) -> Path:
-    """Where to write the proposal, so that it never overwrites the planner's own surge.csv.
+    """Where to write the surge by site, so that it never overwrites the planner's own surge.csv.
 
     That file may be a link to an earlier proposal.
     """

@@ -203,7 +203,7 @@ class ProductSurge(Record):
 
 
 class SurgeRow(Record):
-    """A row of the proposed surge.csv."""
+    """The measured surge of one product at one site, as a row of surge.csv."""
 
     product: str
     site: str
@@ -216,8 +216,77 @@ class SurgeRow(Record):
     high: Hundredths
 
 
+class SizeChange(Record):
+    """A store's size. One that is not `measured` stays as it is."""
+
+    site: str
+    label: str | None
+    before: float
+    after: float
+    measured: bool
+
+
+class ProposedRow(Record):
+    """A row of surge.csv that goes with the proposed sizes. One of its three amounts is given."""
+
+    product: str
+    site: str
+    wind: str
+    mean: float | None = None
+    days: float | None = None
+    per_1000_people: float | None = None
+    sd: float = 0.0
+    guess: str | None = None
+
+
+class DemandChange(Record):
+    """By class, a product's extra units if every site had those winds.
+
+    If it is not `measured`, only the sizes change it.
+    """
+
+    product: str
+    measured: bool
+    before: dict[str, Units]
+    after: dict[str, Units]
+
+
+class FigureChange(Record):
+    """A product's value in one column of products.csv."""
+
+    product: str
+    column: str
+    before: float | None
+    after: float
+
+
+class CalibrationChanges(Record):
+    """What `--apply` does, or would do.
+
+    Attributes:
+        files: The proposed sizes and rows, as tables to read.
+        replaces, creates: The names of the planner's files that change.
+        obstacle: Why the changes cannot be applied, if they cannot.
+        command: What applies them, if they wait to be applied.
+        copies: The folder that holds the replaced files, once they are applied.
+    """
+
+    sizes: list[SizeChange]
+    rows: list[ProposedRow]
+    demand: list[DemandChange]
+    figures: list[FigureChange]
+    notes: list[str]
+    files: tuple[str, ...] = ()
+    replaces: tuple[str, ...] = ()
+    creates: tuple[str, ...] = ()
+    obstacle: str | None = None
+    command: str | None = None
+    applied: bool = False
+    copies: str | None = None
+
+
 class CalibrationResult(TracedResult):
-    """`files` are the proposed surge.csv, the page and the proposed timing."""
+    """`files` are the surge by site, the page and the proposed timing."""
 
     model_config = ConfigDict(validate_by_name=True)
 
@@ -230,6 +299,7 @@ class CalibrationResult(TracedResult):
     assumptions: list[str]
     summary: str
     files: list[str]
+    changes: CalibrationChanges
 
 
 # The result of `reproduce`.

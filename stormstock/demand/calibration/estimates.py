@@ -90,6 +90,7 @@ class Estimate:
     low: float
     high: float
     sites: Ints
+    ordinary: Floats  # What each of these sells in a period without storms.
     surge: Pooled | None  # None if it cannot be told from noise.
     unclear: bool  # There is no surge to propose, yet the sales cannot rule out one that matters.
     near: NearSurge | None
@@ -122,6 +123,7 @@ class Calibration:
     periods: Periods
     estimates: list[Estimate]
     alerts: list[Alert]
+    selling: Ints  # The project's products × sites: the rows of sales that are above zero.
 
 
 def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Calibration:
@@ -147,7 +149,10 @@ def calibrate(project: Project, sales: pl.DataFrame, fixes: pl.DataFrame) -> Cal
         lack = f"The sales from {span} span no storm that can be measured. {reason}"
         raise InputError("\n".join([lack, *(alert.message for alert in unrecorded)]))
     doubts = [*_left_out(project, sales, estimates), *_thin_evidence(periods, estimates)]
-    return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts])
+    selling_rows = np.zeros((len(project.products), len(project.sites)), dtype=np.int64)
+    counts = sales.group_by("product", "site").agg((pl.col("units") > 0).sum())
+    selling_rows[counts["product"].to_numpy(), counts["site"].to_numpy()] = counts["units"]
+    return Calibration(periods, estimates, [EMPTY_SHELVES, *unrecorded, *doubts], selling_rows)
 
 
 def _while_recorded(sales: pl.DataFrame, fixes: pl.DataFrame) -> tuple[pl.DataFrame, list[Alert]]:
@@ -198,6 +203,7 @@ def _estimate(
         low=float(total - margin),
         high=float(total + margin),
         sites=excess.sites,
+        ordinary=excess.size,
         surge=surge,
         unclear=surge is None and bool(max(total, 0) + margin > matters),
         near=near,
@@ -260,7 +266,7 @@ def _left_out(project: Project, sales: pl.DataFrame, estimates: list[Estimate]) 
             untimed,
         ),
         ("no_storm_in_sales", "No sales span a storm, so no rows are proposed, for", unmeasured),
-        ("site_without_sales", "There are no sales, and so no surge is proposed, at", idle),
+        ("site_without_sales", "There are no sales, and so nothing is measured, at", idle),
     ]
     return [Alert(code, f"{text} {listed(names)}.") for code, text, names in gaps if names]
 
@@ -275,8 +281,8 @@ def _thin_evidence(periods: Periods, estimates: list[Estimate]) -> list[Alert]:
         )
     if WIND_CLASSES[strongest + 1 :]:
         doubts["no_strong_winds"] = (
-            f"No site had winds above {WIND_CLASSES[strongest]}. Stronger classes have no rows, "
-            "so they take its figures, which may be too low for them."
+            f"No site had winds above {WIND_CLASSES[strongest]}. Stronger classes take its "
+            "figures, or your own where those are higher. They may be too low."
         )
     if periods.count * periods.length_days < 700:
         doubts["short_sales_history"] = (

@@ -1,12 +1,11 @@
-"""A calibration as a web page, and as tables to adopt.
+"""A calibration as a web page and as tables, with what it changes in the planner's files.
 
-The page has a small SVG chart for each product and storm. The tables are a surge.csv, and two
-columns for products.csv.
+The page has a small SVG chart for each product and storm.
 """
 
 import csv
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import Any
 
@@ -17,12 +16,21 @@ from stormstock.demand.calibration.estimates import Estimate, StormSales
 from stormstock.demand.calibration.windows import DAYS_AFTER, DAYS_BEFORE, EPOCH
 from stormstock.inputs.records import WIND_CLASSES
 from stormstock.reports.pages import TEMPLATES
-from stormstock.results.evaluation import CalibrationResult, ProductSurge, SurgeRow
-from stormstock.text import in_csv
+from stormstock.reports.tables import Cell, Table
+from stormstock.results.evaluation import (
+    CalibrationChanges,
+    CalibrationResult,
+    ProductSurge,
+    ProposedRow,
+    SizeChange,
+    SurgeRow,
+)
+from stormstock.text import in_csv, listed, site_label
 
 # A page with more than these would be slow to open in a browser.
 _MOST_PRODUCTS, _MOST_CHARTS = 1000, 4000
 _WIDTH, _HEIGHT = 210, 80
+_CLASSES_SHOWN = ("ts", "cat1", "cat3", "cat5")
 
 
 def calibration_page(result: CalibrationResult, estimates: list[Estimate]) -> str:
@@ -37,7 +45,11 @@ def calibration_page(result: CalibrationResult, estimates: list[Estimate]) -> st
         for product, each in shown
     ]
     return TEMPLATES.get_template("calibration.html").render(
-        document=result, sections=sections, width=_WIDTH, height=_HEIGHT
+        document=result,
+        changes=change_tables(result.changes),
+        sections=sections,
+        width=_WIDTH,
+        height=_HEIGHT,
     )
 
 
@@ -86,21 +98,90 @@ def _chart(storm: StormSales) -> dict[str, Any]:
     }
 
 
+def outcome(changes: CalibrationChanges) -> str:
+    """What became of the planner's files, and what to do next."""
+    if changes.obstacle:
+        return f"The proposal cannot be applied yet. {changes.obstacle}"
+    if not (files := listed([*changes.replaces, *changes.creates])):
+        return "There is nothing to apply: the sales give no reason to change your files."
+    if not changes.applied:
+        return f"Nothing has been changed. With --apply, the proposal is written to {files}."
+    steps = [f"copy the files in {changes.copies} into the project's folder"] * bool(changes.copies)
+    steps += [f"delete {listed(changes.creates)}"] * bool(changes.creates)
+    return f"The proposal is in use, in {files}. To go back, {', and '.join(steps)}."
+
+
+def change_tables(changes: CalibrationChanges) -> list[Table]:
+    """Before and after. A table of things that all stay as they are is left out."""
+
+    def cell(before: float | None, after: float, form: str = "g") -> Cell:
+        old, new = "blank" if before is None else format(before, form), format(after, form)
+        return Cell(new, None if old == new else f"from {old}")
+
+    demand = [
+        [
+            Cell(each.product, None if each.measured else "not measured"),
+            *(cell(each.before[wind], each.after[wind], ",.0f") for wind in _CLASSES_SHOWN),
+        ]
+        for each in sorted(changes.demand, key=lambda each: not each.measured)
+    ]
+    sizes = [
+        [
+            Cell(site_label(each.site, each.label), None if each.measured else "not measured"),
+            cell(each.before, each.after),
+        ]
+        for each in changes.sizes
+    ]
+    columns = list(dict.fromkeys(each.column for each in changes.figures))
+    figures: dict[str, dict[str, Cell]] = {}
+    for each in changes.figures:
+        figures.setdefault(each.product, {})[each.column] = cell(each.before, each.after)
+    tables = [
+        Table(
+            "demand",
+            "Storm demand with the proposal, if every site had these winds",
+            ("Product", *_CLASSES_SHOWN),
+            demand,
+        ),
+        Table(
+            "sizes",
+            "Sizes with the proposal",
+            ("Store", "Size"),
+            sizes if any(each.before != each.after for each in changes.sizes) else [],
+        ),
+        Table(
+            "figures",
+            "Product details with the proposal",
+            ("Product", *columns),
+            [[name, *(own.get(c, "same") for c in columns)] for name, own in figures.items()],
+        ),
+    ]
+    return [each for each in tables if each.rows]
+
+
 def surge_csv(rows: Iterable[SurgeRow]) -> bytes:
-    return _csv(list(SurgeRow.model_fields), rows)
+    return _csv(list(SurgeRow.model_fields), map(dict, rows))
+
+
+def rows_csv(rows: Iterable[ProposedRow]) -> bytes:
+    return _csv(list(ProposedRow.model_fields), map(dict, rows))
+
+
+def sizes_csv(sizes: Iterable[SizeChange]) -> bytes:
+    return _csv(["site", "size"], ({"site": each.site, "size": each.after} for each in sizes))
 
 
 def timing_csv(products: Iterable[ProductSurge]) -> bytes:
-    timed = (each for each in products if each.demand_hours is not None)
+    timed = (dict(each) for each in products if each.demand_hours is not None)
     return _csv(["product", "needed_hours_before", "demand_hours"], timed)
 
 
-def _csv(columns: Sequence[str], rows: Iterable[SurgeRow | ProductSurge]) -> bytes:
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
     """CSV with a byte-order mark, without which Excel misreads accents."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(columns)
     for row in rows:
-        cells = (getattr(row, column) for column in columns)
+        cells = (row[column] for column in columns)
         writer.writerow(in_csv(cell) if isinstance(cell, str) else cell for cell in cells)
     return text.getvalue().encode("utf-8-sig")
