@@ -94,7 +94,7 @@ def _of_rows(project: Project, calibration: Calibration, proposal: SurgeProposal
             "Winds stronger than any in the sales keep your earlier figures, where those are "
             f"higher than the measured ones, for {listed(list(stronger))}."
         )
-    if groups := {row["product"]: None for row in proposal.restated.values()}:
+    if groups := {row["product"]: None for row in proposal.restated}:
         yield (
             f"The guessed rows of {listed(list(groups))} take the average of their products, and "
             "serve only products that you add later."

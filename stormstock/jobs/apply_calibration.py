@@ -71,14 +71,14 @@ def _demand(project: Project) -> object:
 
 def _with_rows(table: TableFile, proposal: SurgeProposal) -> Draft:
     """A row that stays is changed where it is, so that the planner's notes beside it stay too."""
-    old, numbers = table.values(), proposal.dropped
-    kept = {numbers[key_of(row)]: row for row in proposal.rows if key_of(row) in numbers}
+    old, numbers, rows = table.values(), proposal.dropped, [*proposal.restated, *proposal.rows]
+    kept = {numbers[key_of(row)]: row for row in rows if key_of(row) in numbers}
     changed = {
         number: cells
-        for number, row in (kept | proposal.restated).items()
+        for number, row in kept.items()
         if (cells := {c: row.get(c) for c in _SURGE_CELLS if row.get(c) != old[number].get(c)})
     }
-    added = [row for row in proposal.rows if key_of(row) not in numbers]
+    added = [row for row in rows if key_of(row) not in numbers]
     deleted = set(numbers.values()) - kept.keys()
     return table.edited(changed, added, deleted) if changed or added or deleted else {}
 

@@ -23,6 +23,7 @@ from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.sales import read_sales
 from stormstock.inputs.schemas import SALES, SURGE
+from stormstock.inputs.settings import SETTINGS_FILE
 from stormstock.jobs.apply_calibration import checked_draft, replace_files
 from stormstock.noaa.download import Downloader
 from stormstock.reports.evaluation.calibration import (
@@ -148,7 +149,10 @@ def _proposed(
 def _with_files(changes: CalibrationChanges, folder: Path, draft: Draft) -> CalibrationChanges:
     old = [path.name for path in replaced_by(folder, draft)]
     new = [name for name in draft if name.lower() not in map(str.lower, old)]
-    return changes.replace(replaces=old, creates=sorted(new))
+    notes = changes.notes if draft else []
+    if SETTINGS_FILE in draft:
+        notes = [*notes, f"{SETTINGS_FILE} is set to ignore the sizes in your list of sites."]
+    return changes.replace(replaces=old, creates=sorted(new), notes=notes)
 
 
 def _found(estimates: list[Estimate]) -> str:

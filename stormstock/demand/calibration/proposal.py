@@ -49,16 +49,16 @@ class SurgeProposal:
 
     Attributes:
         sizes: Of the stores with ordinary sales, by name. There are none without a surge.
-        rows: All the rows of the products with a surge.
-        restated: Guessed rows of categories, in which every product now has measured rows.
-        dropped: The numbers of the rows of surge.csv that `rows` take the place of, by key.
-        figures: By product, new values for columns of products.csv.
+        rows: Those of the products with a surge, but for depots that have not sold them.
+        restated: New rows for the guessed categories in which every product has a surge.
+        dropped: By key, the numbers of the rows of surge.csv that these take the place of.
+        figures: By product with a surge, new values for columns of products.csv.
     """
 
     project: Project
     sizes: dict[str, float]
     rows: list[Cells]
-    restated: dict[int, Cells]
+    restated: list[Cells]
     dropped: dict[Key, int]
     figures: dict[str, dict[str, float]]
 
@@ -91,6 +91,9 @@ def propose(
     rows: list[Cells] = []
     figures: dict[str, dict[str, float]] = {}
     seen: dict[str, Sequence[str]] = {}
+    # `*` rows do not reach a depot, so one that has not sold a product needs no change.
+    depots = [n for n, site in enumerate(sites) if site.kind == "depot" and not weights[n]]
+    untouched: set[tuple[str, str]] = set()
     for estimate in surging:
         product = project.products[estimate.product]
         surge = sized_surge(estimate, weights, calibration.selling[estimate.product])
@@ -103,17 +106,23 @@ def propose(
             cells = table[sources[product.name, row.site, row.wind]]
             present[row.site][row.wind] = _Present(cells, row.mean, units)
         rows += _rows_of(product, surge, dict(present), sites, absent[estimate.product])
+        untouched |= {(product.name, sites[n].name) for n in depots if n not in surge.multiples}
         seen[product.name] = list(surge.curve)
         figures[product.name] = dict(vars(estimate.timing)) if estimate.timing else {}
         if product.surge_per_landfall:  # It adds to surge.csv, so storms would count twice.
             figures[product.name]["surge_per_landfall"] = 0
 
-    measured = {name.casefold() for name in seen}
-    dropped = {key_of(row): n for n, row in table.items() if key_of(row)[0] in measured}
+    dropped = {
+        key_of(row): number
+        for number, row in table.items()
+        if row["product"] in seen and (row["product"], row["site"]) not in untouched
+    }
     others = [row for row in table.values() if key_of(row) not in dropped]
     products = tuple(_with_figures(each, figures.get(each.name, {})) for each in project.products)
     after = _with_surge(replace(resized, products=products), [*others, *rows])
-    restated = _restated(resized, after, table, sources, seen)
+    restated = list(_restated(resized, after, table, sources, seen))
+    keys = set(map(key_of, restated))
+    dropped |= {key_of(row): number for number, row in table.items() if key_of(row) in keys}
     return SurgeProposal(after, sizes, rows, restated, dropped, figures)
 
 
@@ -167,6 +176,7 @@ def _rows_of(
     if all(site.name in present for site, size in zip(sites, sizes, strict=True) if size):
         general = {wind: row for wind, row in general.items() if _is_own(row, product)}
     usual = _curve(surge.curve, general)
+    carried = {wind: general[cells["wind"]] for wind, cells in usual.items() if "wind" in cells}
     only_named = not _has_demand(general) and any(map(_has_demand, present.values()))
 
     own: dict[str, dict[str, Cells]] = {}
@@ -175,11 +185,16 @@ def _rows_of(
     for place, (site, size) in enumerate(zip(sites, sizes, strict=True)):
         named = present.get(site.name, {})
         if (multiple := surge.multiples.get(place)) is not None:
-            old = named or (general if size else {})
-            curve = _curve(surge.curve, old, multiple, place, size)
-            classes = surge.curve.keys() if named else usual.keys()
-            follows = multiple == size and curve.keys() == classes
+            old = carried if named else general
+            curve = _curve(surge.curve, old if size else {}, multiple, place, size)
+            # Rows per 1,000 people may be above the measured ones at only some stores.
+            follows = multiple == size and _shape(curve) == _shape(usual)
+            if named:
+                curve = _curve(surge.curve, named, multiple, place, size)
+                follows &= curve.keys() == surge.curve.keys()
             (following if follows else own)[site.name] = curve
+        elif site.kind == "depot" and not size:
+            continue
         elif named and (any(_is_own(row, product) for row in named.values()) or not absent[place]):
             own[site.name] = {wind: row.cells for wind, row in named.items()}
         elif not size:
@@ -202,6 +217,11 @@ def _rows_of(
         for site, curve in by_site.items()
         for wind, cells in curve.items()
     ]
+
+
+def _shape(curve: Mapping[str, Cells]) -> set[str]:
+    """Its classes. A `near` in units fits any store that the `ts` row fits, so it is left out."""
+    return {wind for wind, cells in curve.items() if wind != "near" or "per_1000_people" in cells}
 
 
 def _is_own(row: _Present, product: Product) -> bool:
@@ -274,32 +294,33 @@ def _restated(
     table: Mapping[int, Cells],
     sources: Mapping[tuple[str, str, str], int],
     seen: Mapping[str, Sequence[str]],
-) -> dict[int, Cells]:
+) -> Iterator[Cells]:
     """A category's guess that no product needs any more becomes the average of its products.
 
     Deleting it would leave the next new product of that category with no storm demand.
     """
-    users: dict[int, list[str]] = defaultdict(list)
-    for (name, _, _), number in sources.items():
-        users[number].append(name)
-    in_use = {key_of(table[n])[:2] for n, names in users.items() if not set(names) <= seen.keys()}
     products = {each.name: each for each in before.products}
+    users: dict[str, set[str]] = defaultdict(set)
+    groups: dict[str, dict[str, Cells]] = defaultdict(dict)
+    for (name, site, wind), number in sources.items():
+        if site == EVERY_SITE and table[number]["product"] not in products:
+            group = key_of(table[number])[0]
+            users[group].add(name)
+            groups[group][wind] = table[number]
 
-    def guesses() -> Iterator[tuple[int, Cells]]:
-        for number, names in users.items():
-            row = table[number]
-            is_shared = row["site"] == EVERY_SITE and row["product"] not in products
-            if not (is_shared and "guess" in row) or key_of(row)[:2] in in_use:
-                continue
-            wind, old, new = SURGE_CLASSES.index(row["wind"]), 0.0, 0.0
-            for product in (products[name] for name in names):
-                general = (each for each in before.surge_of(product) if each.site == EVERY_SITE)
-                old += SurgeTable.of(general, before.sites).mean[:, wind].sum()
-                new += SurgeTable.of(after.surge_of(product), after.sites).mean[:, wind].sum()
-            if old:
-                cells = _scaled(row, new / old)
-                if any(row["wind"] in seen[name] for name in names):
+    for group, rows in groups.items():
+        if not (users[group] <= seen.keys() and all("guess" in row for row in rows.values())):
+            continue
+        old, new = np.zeros((2, len(SURGE_CLASSES)))
+        for product in (products[name] for name in sorted(users[group])):
+            general = (each for each in before.surge_of(product) if each.site == EVERY_SITE)
+            old += SurgeTable.of(general, before.sites).mean.sum(axis=0)
+            new += SurgeTable.of(after.surge_of(product), after.sites).mean.sum(axis=0)
+        row = None
+        for wind in ("near", *WIND_CLASSES):
+            row, n = rows.get(wind, row), SURGE_CLASSES.index(wind)
+            if row and old[n] and (wind in rows or new[n] > new[n - 1]):
+                cells = _unseen(_scaled(row, new[n] / old[n])) | {"wind": wind}
+                if any(wind in seen[name] for name in users[group]):
                     del cells["guess"]
-                yield number, _unseen(cells)
-
-    return dict(guesses())
+                yield cells

@@ -1,4 +1,6 @@
+import shlex
 import shutil
+from pathlib import Path
 
 import fictional_sales as fiction
 import numpy as np
@@ -43,6 +45,17 @@ def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mi
     assert page.count("<svg") == 3 * result["storms"]
     assert "<h2>&lt;b&gt;</h2>" in page
     assert b"\n'=1+1," in (shop / "reports/surge.csv").read_bytes()
+
+    assert [Path(each).name for each in result["files"]] == [
+        "surge.csv",
+        "calibration.html",
+        "timing.csv",
+    ]
+    assert main(shlex.split(result["changes"]["command"])[1:]) == 0
+    assert ".stormstock/replaced" in capsys.readouterr().out
+    assert [(row.product, row.site, row.wind, row.mean) for row in load_project(shop).surge] == [
+        (row["product"], row["site"], row["wind"], row["mean"]) for row in result["changes"]["rows"]
+    ]
 
     shutil.copy(shop / "reports/surge.csv", shop)
     project = load_project(shop)
