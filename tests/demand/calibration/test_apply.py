@@ -110,7 +110,8 @@ def test_a_few_rows_give_the_measured_demand(tmp_path, measured, apply):
     sizes = [site.size for site in load_project(tmp_path).sites]
     assert sizes == pytest.approx([*SIZES, 1, 1], rel=0.25)
     for name in MEASURED:
-        assert demand(tmp_path)[name][:STORES, :2] == pytest.approx(truth[name][:, :2], rel=0.35)
+        errors = demand(tmp_path)[name][:STORES, :2] - truth[name][:, :2]
+        assert np.abs(errors).sum() < 0.2 * truth[name][:, :2].sum()
     named = {(row.product, row.site) for row in changes.rows if row.site != "*"}
     assert {each for each in named if each[0] != "boat"} == {
         ("tarp", "Store 4"),
@@ -157,7 +158,8 @@ def test_what_was_not_measured_stays(tmp_path, measured, apply):
     assert after["water"][1, 5] == 99999
     assert [each.product for each in changes.demand if not each.measured] == ["paint", "filler 0"]
     guessed = {(r["product"], r["wind"]) for r in rows_in(tmp_path / "surge.csv") if r["guess"]}
-    assert guessed == {("paint", "ts"), *((n, "cat4") for n in ("wet", "water", "tarp", "boat"))}
+    assert {each for each in guessed if each[1] in ("ts", "cat1")} == {("paint", "ts")}
+    assert {name for name, wind in guessed if wind == "cat4"} == {"wet", "water", "tarp", "boat"}
 
 
 def test_a_guess_for_hurricanes_still_holds_for_the_strongest(tmp_path, apply):

@@ -57,6 +57,8 @@ def test_a_proposal_is_written_beside_the_planners_own_file(stormstock, shop, mi
         (row["product"], row["site"], row["wind"], row["mean"]) for row in result["changes"]["rows"]
     ]
 
+    for name in result["changes"]["creates"]:
+        (shop / name).unlink()
     shutil.copy(shop / "reports/surge.csv", shop)
     project = load_project(shop)
     assert project.warnings == ()
