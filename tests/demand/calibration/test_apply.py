@@ -301,6 +301,13 @@ def test_a_table_that_cannot_take_the_changes_stops_them_all(tmp_path, measured,
     assert contents(tmp_path) == before
 
 
+def test_sizes_that_would_be_ignored_are_not_applied(tmp_path, apply):
+    before = contents(write_chain(tmp_path, site_details="site,size\nDepot,90000\n"))
+    with pytest.raises(InputError, match="would not give the proposed demand"):
+        apply(tmp_path)
+    assert contents(tmp_path) == before
+
+
 def test_a_file_that_cannot_be_written_undoes_the_others(tmp_path, apply, monkeypatch):
     before = contents(write_chain(tmp_path, surge="product,site,wind,mean\nwater,*,ts,1\n"))
     write = drafts.write_whole
