@@ -62,12 +62,13 @@ class Call(Generic[Answer]):
         try:
             answer = work()
         except Exception as error:  # Each driver has faults of its own.
-            self._future.set_exception(_explained(error, self._secrets))
+            self._future.set_exception(explained(error, self._secrets))
         else:
             self._future.set_result(answer)
 
 
-def _explained(error: Exception, secrets: Secrets) -> CallError:
+def explained(error: Exception, secrets: Secrets) -> CallError:
+    """Any fault as a cause that is safe to show."""
     if isinstance(error, CallError):
         return CallError(secrets.scrubbed(str(error)), may_pass=error.may_pass)
     if isinstance(error, InputError):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from stormstock.connections.calls import Call, CallError
+from stormstock.connections.calls import Call, CallError, explained
 from stormstock.connections.remote import Fetched
 from stormstock.connections.secrets import Blocks, Secrets
 from stormstock.connections.sources import Version, fetcher, require_whole, with_own_rows
@@ -50,7 +50,8 @@ def pull(
     (folder / STATE).mkdir(exist_ok=True)
     # One at a time, lest a slow pull put older data over that of a later one.
     with FileLock(folder / STATE / "pull.lock"):
-        fetched, faults = _fetch_all(folder, settings, tables, blocks)
+        secrets = {table: Secrets(blocks) for table in tables}
+        fetched, faults = _fetch_all(folder, settings, secrets)
         with one_at_a_time(folder):
             known, offers = last_pulls(folder, settings), dict[str, _Offer]()
             for table, each in fetched.items():
@@ -61,6 +62,8 @@ def pull(
             faults |= _misfits(folder, offers, may_pass=any(e.may_pass for e in faults.values()))
             offers = {table: offer for table, offer in offers.items() if table not in faults}
             _use(folder, offers)
+            # What came may be an error page that repeats the request.
+            faults |= {t: explained(faults[t], secrets[t]) for t in fetched.keys() & faults.keys()}
 
             now = datetime.now(UTC).replace(microsecond=0)
             known |= {t: _succeeded(t, offer, known.get(t), now) for t, offer in offers.items()}
@@ -89,12 +92,12 @@ def _chosen(settings: Settings, names: Sequence[str]) -> list[str]:
 
 
 def _fetch_all(
-    folder: Path, settings: Settings, tables: Sequence[str], blocks: Blocks
+    folder: Path, settings: Settings, secrets_of: Mapping[str, Secrets]
 ) -> tuple[dict[str, Fetched], dict[str, CallError]]:
     """All at once, so that they are of one moment, and a dead server costs only one wait."""
     calls, fetched, faults = {}, {}, {}
-    for table in tables:
-        source, secrets = settings.sources[table], Secrets(blocks)
+    for table, secrets in secrets_of.items():
+        source = settings.sources[table]
         try:
             work = fetcher(folder, _SCHEMAS[table], source, secrets)
         except StormstockError as fault:

@@ -8,17 +8,24 @@ import stat
 import zipfile
 from contextlib import closing
 from datetime import UTC, datetime
+from unittest.mock import Mock
+from uuid import uuid4
 
 import pytest
 from fed_shop import no_blocks
+from fictional_advisories import advisory_text
+from prefect.states import Completed
 from processes import analyst, query
 from stored_results import keep_plan
 
 from stormstock.jobs.accept import accept
 from stormstock.jobs.backup import back_up, restore
+from stormstock.noaa.advisory_text import read_advisory
 from stormstock.storage import results, warehouse
+from stormstock.storage.inbox import Inbox
 from stormstock.storage.ledger import read_ledger
 from stormstock.version import __version__
+from tasks.dispatch import start_advice
 
 
 @pytest.fixture
@@ -136,3 +143,16 @@ def test_a_bad_backup_restores_nothing(used, tmp_path, stormstock, fault):
     (error,) = stormstock("restore", file, "--project", again, status=2)["errors"]
     assert ("Upgrade" if fault == "newer" else "Nothing was restored") in error
     assert list(again.iterdir()) == [] and not (tmp_path / "out.csv").exists()
+
+
+def test_advice_that_a_lasting_server_completed_is_given_again_after_a_restore(shop, tmp_path):
+    """The restored project lacks that advice, though the server still has its run."""
+    Inbox(shop).keep(read_advisory(advisory_text()))
+    back_up(shop, tmp_path / "backup.zip")
+    done = Mock(state=Completed(), tags=[], start_time=datetime.now(UTC))
+    client = Mock(read_flow_runs=lambda flow_run_filter, **_: [done] * (not flow_run_filter.state))
+    start_advice(client, uuid4(), shop)
+    client.create_flow_run_from_deployment.assert_not_called()
+    restore(tmp_path / "backup.zip", tmp_path / "again", no_blocks)
+    start_advice(client, uuid4(), tmp_path / "again")
+    client.create_flow_run_from_deployment.assert_called_once()
