@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 from cli.prefect_session import Session
@@ -11,7 +12,10 @@ from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.settings import settings_or_defaults
-from stormstock.results.connections import PullResult
+from stormstock.results.alerts import Alert
+from stormstock.results.connections import PulledTable, PullResult
+from stormstock.storage.pulls import pull_alerts
+from stormstock.storage.sent import orders_wait
 
 RETRY_SECONDS = (2, 10)
 
@@ -30,14 +34,23 @@ def pull_with_retries(
     """As the flows' task does, for a command that does not wait for a server."""
     from stormstock.jobs.pull import pull
 
-    result = pull(folder, blocks_of(folder), tables, allow_shrink=allow_shrink)
-    for pause in RETRY_SECONDS:
-        if waiting := result.worth_retrying:
-            time.sleep(pause)
-            result = result.after(
-                pull(folder, blocks_of(folder), waiting, allow_shrink=allow_shrink)
-            )
-    return result
+    pulled: dict[str, PulledTable] = {}
+    for pause in (0, *RETRY_SECONDS):
+        time.sleep(pause)
+        attempt = pull(folder, blocks_of(folder), tables, allow_shrink=allow_shrink)
+        pulled |= {each.table: each for each in attempt.pulled}
+        if not (tables := attempt.worth_retrying):
+            break
+    alerts = pull_alerts(pulled.values(), settings_or_defaults(folder), datetime.now(UTC))
+    return PullResult(alerts=tuple(alerts), pulled=tuple(pulled.values()))
+
+
+def send_waiting_orders(folder: Path) -> tuple[Alert, ...]:
+    if not (settings_or_defaults(folder).outputs.url and orders_wait(folder)):
+        return ()
+    from stormstock.jobs.outputs import put_outputs
+
+    return put_outputs(folder, blocks_of(folder), views=False).alerts
 
 
 def project_to_run(folder: Path, *, dry_run: bool) -> Project:
@@ -54,9 +67,9 @@ def project_to_run(folder: Path, *, dry_run: bool) -> Project:
     return load_project(folder)
 
 
-def freshly_pulled(project: Project) -> Project:
-    """The result will say if a table could not be pulled."""
-    if not project.settings.sources:
-        return project
-    pull_with_retries(project.folder)
-    return load_project(project.folder)
+def caught_up(project: Project) -> Project:
+    """Send the orders that wait, and pull every table. The result will say what failed."""
+    send_waiting_orders(project.folder)
+    if (settings := project.settings).sources:
+        pull_with_retries(project.folder)
+    return load_project(project.folder) if settings.sources or settings.outputs.url else project

@@ -14,7 +14,7 @@ from stormstock.policies.monthly.plan import Plan
 from stormstock.results.base import Json
 from stormstock.results.plan import PlanResult
 from stormstock.storage.fit import Fit
-from tasks.connections import pull_sources, send_outputs
+from tasks.connections import catch_up_with_systems, send_outputs
 from tasks.history import read_project, store_fit
 from tasks.notify import announce_plan
 from tasks.planning import (
@@ -44,7 +44,7 @@ def monthly_plan(
 ) -> Json:
     """Recommend this month's order of every product."""
     as_of = as_of or today()
-    pull_sources(Path(project))
+    catch_up_with_systems(Path(project))
     business = read_project(project)
     failures = [] if offline else refresh_with_alerts(project, mirror)
     fit = refit_models(project, as_of, wait_for=[failures])  # type: ignore[call-overload]

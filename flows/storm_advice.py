@@ -37,7 +37,7 @@ from tasks.advice import (
     store_advice,
     write_reports,
 )
-from tasks.connections import pull_sources, send_outputs
+from tasks.connections import catch_up_with_systems, send_outputs
 from tasks.history import read_project
 from tasks.notify import announce_advice
 from tasks.runs import ADVICE, run_name, show_alive
@@ -81,7 +81,7 @@ def storm_advice(
     With `act_now`, orders and trucks need not wait for the next of the `decision_times`.
     If the watcher started the run and holds a later advisory, the advice is only for the record.
     """
-    pull_sources(Path(project))
+    catch_up_with_systems(Path(project))
     business, time = read_project(project), read_as_of(as_of) if as_of else None
     entry = Inbox(business.folder).entry_at(Path(advisory)) if watched else None
     # A run may have waited through downtime, so what is owed now counts, and not its parameters.

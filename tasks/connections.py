@@ -1,7 +1,6 @@
 """Tasks that pull the business's tables, and put its orders where its own systems take them."""
 
 import logging
-from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -20,9 +19,20 @@ class _TryAgainError(Exception):
     """Makes Prefect try the task again."""
 
 
-def pull_sources(folder: Path, tables: Sequence[str] = ()) -> None:
-    """Pull these tables, or else all. A run goes on if that fails, and its result says so."""
-    if tables := list(tables or settings_or_defaults(folder).sources):
+def catch_up_with_systems(folder: Path) -> None:
+    """Before a plan or advice: send the orders that wait, and then pull every table."""
+    settings = settings_or_defaults(folder)
+    if settings.outputs.url:
+        from stormstock.storage.sent import orders_wait  # It loads DuckDB, which a poll need not.
+
+        if orders_wait(folder):
+            _put_outputs(folder, views=False)
+    _pull(folder, list(settings.sources))
+
+
+def _pull(folder: Path, tables: list[str]) -> None:
+    """A run goes on if this fails, and its result says so."""
+    if tables:
         with suppress(_TryAgainError):
             _pull_tables(folder, tables)
 
@@ -47,10 +57,10 @@ def send_outputs(folder: Path) -> None:
 
 
 @step("put-outputs")
-def _put_outputs(folder: Path) -> None:
+def _put_outputs(folder: Path, *, views: bool = True) -> None:
     from stormstock.jobs.outputs import put_outputs
 
-    for warning in put_outputs(folder, read_block).warnings:
+    for warning in put_outputs(folder, read_block, views=views).warnings:
         log.warning("%s", warning)
 
 
@@ -61,8 +71,7 @@ def tend_connections(folder: Path) -> tuple[Alert, ...]:
         return ()
     from stormstock.storage.sent import connection_alerts, outputs_due  # These load DuckDB.
 
-    if due := pulls_due(folder, settings, now):
-        pull_sources(folder, due)
+    _pull(folder, pulls_due(folder, settings, now))
     if settings.outputs.url and outputs_due(folder, now):
         _put_outputs(folder)
     alerts = connection_alerts(folder, settings)

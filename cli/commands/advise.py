@@ -3,7 +3,7 @@
 from argparse import Namespace
 from functools import partial
 
-from cli.connections import freshly_pulled, project_to_run
+from cli.connections import caught_up, project_to_run
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table
 from stormstock.clock import iso
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> AdviceResult:
                 act_now=arguments.act_now,
             )
         else:  # A server takes many seconds to start, and the answer does not wait for it.
-            project = freshly_pulled(project)
+            project = caught_up(project)
             executor = prefect.executor(project.settings.compute)
             past, winds, result, public = work_out(project, executor)
             screen.preview(show_answer, result)

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cli.connections import freshly_pulled, project_to_run
+from cli.connections import caught_up, project_to_run
 from cli.prefect_session import Session
 from cli.terminal import say, show_files, show_table, table
 from stormstock.clock import today
@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> PlanResult | WhatIf:
         else:  # A server takes many seconds to start, and the answer does not wait for it.
             from stormstock.jobs.plan import work_out
 
-            project = freshly_pulled(project)
+            project = caught_up(project)
             failures = [] if arguments.offline else _refresh(project, arguments.mirror)
             executor = prefect.executor(project.settings.compute)
             fit, plan, result = work_out(project, day, executor, failures)

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from cli.connections import pull_with_retries
+from cli.connections import pull_with_retries, send_waiting_orders
 from cli.terminal import table
 from stormstock.errors import FailedInPartError
 from stormstock.results.connections import PulledTable, PullResult
@@ -11,7 +11,9 @@ from stormstock.text import listed
 
 def run(arguments: Namespace) -> PullResult:
     folder = arguments.project
+    unsent = send_waiting_orders(folder)
     result = pull_with_retries(folder, arguments.tables, allow_shrink=arguments.allow_shrink)
+    result = result.replace(alerts=(*unsent, *result.alerts))
     if failed := [each.table for each in result.pulled if each.error]:
         raise FailedInPartError(f"Not pulled: {listed(failed)}.", result)
     return result

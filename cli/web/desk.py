@@ -37,6 +37,7 @@ from stormstock.storage import results
 from stormstock.storage.copies import COPIES
 from stormstock.storage.ledger import LEDGER, lines_of, read_ledger
 from stormstock.storage.public import with_later_warnings
+from stormstock.storage.sent import SENT
 from stormstock.storage.summaries import Summary, newest
 from stormstock.storage.warehouse import LOG
 from tasks.blocks import read_block
@@ -136,7 +137,11 @@ class Desk:
     def book(self) -> OrderBook:
         with self._reading:
             project, summaries = self.project(), self.history().summaries
-            key = _checksums(project), _stamp(self.folder / LEDGER), self._stored()
+            key = (
+                _checksums(project),
+                *(_stamp(self.folder / e) for e in (LEDGER, SENT)),
+                self._stored(),
+            )
             return self.remember(
                 "book", key, lambda: OrderBook.of(project, read_ledger(self.folder), summaries)
             )

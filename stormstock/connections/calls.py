@@ -90,7 +90,9 @@ def explained(error: Exception, secrets: Secrets) -> CallError:
         return CallError(f"the server answered HTTP {status}", may_pass=status >= 429)
     # A secret must be taken out before the text is cut, lest half of it remain.
     words = secrets.scrubbed(str(getattr(error, "orig", None) or error)).strip()
-    first_line = words.partition("\n")[0][:_LONGEST_CAUSE].rstrip(". ")
+    first_line = (
+        re.sub(r"\[Errno \w+\] ", "", words).partition("\n")[0][:_LONGEST_CAUSE].rstrip(". ")
+    )
     is_misuse = isinstance(error, TypeError | ValueError)
     return CallError(first_line or type(error).__name__, may_pass=not is_misuse)
 

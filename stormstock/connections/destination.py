@@ -49,7 +49,12 @@ class Destination:
 
     def send_orders(self, book: OrderBook) -> Iterator[str]:
         """Yields each file's name once it is in place. Call `catch_up` first."""
-        exported = {each.line.line_id for each in book.matches if each.exported}
+        # Only by its very number. An order that merely looks alike must not stop this one.
+        exported = {
+            match.line.line_id
+            for match in book.matches
+            if match.exported and any(row.order_id == match.line.number for row in match.rows)
+        }
         batches: dict[tuple[str | None, str], list[Recorded]] = defaultdict(list)
         for line in self.sent.owed(book.ledger):
             # A change has a folder of its own, lest an importer take it for a second order.

@@ -3,7 +3,7 @@
 import gzip
 import io
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
@@ -26,6 +26,7 @@ from stormstock.text import counted, listed
 Values = dict[str, Any]
 
 _SUFFIX_BY_START = {b"PAR1": ".parquet", b"PK\x03\x04": ".xlsx", b"\xd0\xcf\x11\xe0": ".xls"}
+_IF_RIGHT = "If that is right, pull once with --allow-shrink"
 _GZIP = b"\x1f\x8b"
 
 
@@ -104,15 +105,6 @@ class Version:
         except InputError:
             return ""
 
-    def lasting_rows(self, now: datetime) -> int:
-        """Those that the next pull should have too. An order leaves once it is due or finished."""
-        if self.file.schema.name != OPEN_ORDERS.name:
-            return len(self.rows)
-        return sum(
-            row.get("arrives", now).date() > now.date() and row.get("status") not in FINISHED
-            for row in self.rows.values()
-        )
-
     def by_key(self) -> dict[tuple[Any, ...], tuple[int, Values]]:
         """The rows with their numbers. There are none if the table has no key."""
         schema = self.file.schema
@@ -121,40 +113,46 @@ class Version:
         return {tuple(row.get(column) for column in key): (number, row) for number, row in rows}
 
 
-def require_whole(
-    new: Version, last: Version | None, present: Version, source: SourceSettings, trust: bool
-) -> None:
-    """Raise CallError if a table looks empty or cut. With `trust`, it need only be a table."""
-    if new.fault:
-        raise CallError(new.fault.rstrip("."), may_pass=True)
-    if trust:
-        return
-    table, before = new.file.schema.name, last or present
-    if_right = "If that is right, pull once with --allow-shrink"
+def require_whole(new: Version, last: Version | None, present: Version) -> None:
+    """Raise CallError if a table stops short, or has lost a column."""
     # A cut within the last cell leaves a row that reads well, with 12 in place of 1200.
     is_beginning = present.text.rstrip() != new.text and present.text.startswith(new.text)
     is_cut = last.text.endswith("\n") if last else is_beginning
     if new.text and not new.text.endswith("\n") and is_cut:
-        raise CallError(f"the file ends in the middle of a line. {if_right}", may_pass=True)
+        raise CallError(f"the file ends in the middle of a line. {_IF_RIGHT}", may_pass=True)
     if last and (lost := sorted(last.columns - new.columns)):
-        raise CallError(f"it no longer has the column {listed(lost)}. {if_right}")
+        raise CallError(f"it no longer has the column {listed(lost)}. {_IF_RIGHT}")
 
-    now = datetime.now(UTC)
-    had = before.lasting_rows(now)
-    has = len(new.rows) if table != OPEN_ORDERS.name else _not_yet_due(new, now)
-    may_be_empty = table in (OPEN_ORDERS.name, NEEDS.name) and not had
-    is_empty = not new.rows and not may_be_empty
-    if source.max_shrink < 1 and (is_empty or had - has > max(source.max_shrink * had, 1)):
-        which = " that are not yet due" if table == OPEN_ORDERS.name else ""
-        raise CallError(
-            f"it has {counted(has, 'row')}{which}, where there were {had:,}. {if_right}, or raise "
-            f"max_shrink under [sources.{table}] in {SETTINGS_FILE}",
-            may_pass=True,
+
+def require_rows(
+    new: Version, before: Version, names: Mapping[str, Collection[str]], max_shrink: float
+) -> None:
+    """Raise CallError if a table is empty, or has lost too many of the rows that should stay.
+
+    Those are the rows whose product and site are still among the `names`, and of orders only
+    those that are not yet due.
+    """
+    table, today = new.file.schema.name, datetime.now(UTC).date()
+
+    def should_stay(row: Values) -> bool:
+        is_due = "arrives" in row and row["arrives"].date() <= today
+        return not is_due and all(
+            row[key].casefold() in own for key, own in names.items() if row.get(key, "*") != "*"
         )
 
-
-def _not_yet_due(orders: Version, now: datetime) -> int:
-    return sum(row.get("arrives", now).date() > now.date() for row in orders.rows.values())
+    stay = [row for row in before.rows.values() if should_stay(row)]
+    had = sum(row.get("status") not in FINISHED for row in stay)
+    has = sum(map(should_stay, new.rows.values()))
+    if not new.rows and (before.rows or table not in (OPEN_ORDERS.name, NEEDS.name)):
+        cause = f"it has no rows, where there were {len(before.rows):,}"
+    elif had - has > max(max_shrink * had, 1) and len(new.rows) < len(before.rows):
+        which = " not yet due" if table == OPEN_ORDERS.name else ""
+        cause = f"it has {counted(has, 'row')}{which}, where there were {had:,}"
+    else:
+        return
+    if max_shrink < 1:
+        remedy = f"{_IF_RIGHT}, or raise max_shrink under [sources.{table}] in {SETTINGS_FILE}"
+        raise CallError(f"{cause}. {remedy}", may_pass=True)
 
 
 def with_own_rows(new: Version, last: Version, present: Version) -> tuple[bytes, list[str]]:

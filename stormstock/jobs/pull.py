@@ -3,8 +3,9 @@
 import hashlib
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
 
 from filelock import FileLock
@@ -12,7 +13,13 @@ from filelock import FileLock
 from stormstock.connections.calls import Call, CallError, explained
 from stormstock.connections.remote import Fetched
 from stormstock.connections.secrets import Blocks, Secrets
-from stormstock.connections.sources import Version, fetcher, require_whole, with_own_rows
+from stormstock.connections.sources import (
+    Version,
+    fetcher,
+    require_rows,
+    require_whole,
+    with_own_rows,
+)
 from stormstock.errors import InputError, StormstockError
 from stormstock.files import STATE
 from stormstock.inputs.drafts import TableFile, new_problems, put_in_use, settings_of
@@ -26,6 +33,7 @@ from stormstock.text import counted, listed
 log = logging.getLogger(__name__)
 
 _SCHEMAS = {schema.name: schema for schema in SCHEMAS}
+_LISTS = {"product": PRODUCTS.name, "site": SITES.name}
 _EDITS_TOLD_FOR = timedelta(days=1)
 
 
@@ -53,17 +61,12 @@ def pull(
         secrets = {table: Secrets(blocks) for table in tables}
         fetched, faults = _fetch_all(folder, settings, secrets)
         with one_at_a_time(folder):
-            known, offers = last_pulls(folder, settings), dict[str, _Offer]()
-            for table, each in fetched.items():
-                try:
-                    offers[table] = _offer(folder, settings, each, known.get(table), allow_shrink)
-                except CallError as fault:
-                    faults[table] = fault
-            faults |= _misfits(folder, offers, may_pass=any(e.may_pass for e in faults.values()))
-            offers = {table: offer for table, offer in offers.items() if table not in faults}
+            known = last_pulls(folder, settings)
+            vetting = _Vetting(folder, settings, known, allow_shrink)
+            offers, unfit = vetting.sift(fetched, may_pass=any(e.may_pass for e in faults.values()))
             _use(folder, offers)
             # What came may be an error page that repeats the request.
-            faults |= {t: explained(faults[t], secrets[t]) for t in fetched.keys() & faults.keys()}
+            faults |= {table: explained(fault, secrets[table]) for table, fault in unfit.items()}
 
             now = datetime.now(UTC).replace(microsecond=0)
             known |= {t: _succeeded(t, offer, known.get(t), now) for t, offer in offers.items()}
@@ -112,26 +115,65 @@ def _fetch_all(
     return fetched, faults
 
 
-def _offer(
-    folder: Path, settings: Settings, fetched: Fetched, before: PulledTable | None, trust: bool
-) -> _Offer:
-    table = Path(fetched.name).stem
-    schema = settings.headed(_SCHEMAS[table])
-    try:
-        present = Version(TableFile.of(folder, schema))
-    except InputError as fault:
-        raise CallError(str(fault).rstrip(".")) from None
-    new, last = Version(TableFile(fetched.name, schema, fetched.content)), None
-    if before and before.file and (content := as_pulled(folder, before.file)):
-        # With nothing new, what has been recorded or typed since must stay.
-        if content == fetched.content and present.file.content:
-            return _Offer(fetched, before.rows or 0)
-        last = Version(TableFile(before.file, schema, content))
-    require_whole(new, last, present, settings.sources[table], trust)
-    if last and last.file.content == present.file.content:
-        return _Offer(fetched, len(new.rows), fetched.content)
-    merged = with_own_rows(new, last, present) if last else (fetched.content, [])
-    return _Offer(fetched, len(new.rows), *merged, replaces_own_work=True)
+@dataclass(eq=False)
+class _Vetting:
+    """Decides which of the fetched tables may be used. `known` are the pulls before this one."""
+
+    folder: Path
+    settings: Settings
+    known: Mapping[str, PulledTable]
+    allow_shrink: bool
+    _latest: dict[str, Version] = field(default_factory=dict)
+
+    def sift(
+        self, fetched: Mapping[str, Fetched], *, may_pass: bool
+    ) -> tuple[dict[str, _Offer], dict[str, CallError]]:
+        """A table that does not fit `may_pass` if one that it needs has yet to come."""
+        offers, faults = dict[str, _Offer](), dict[str, CallError]()
+        for table in sorted(fetched, key=lambda table: table not in _LISTS.values()):
+            try:
+                offers[table] = self._offer(table, fetched[table])
+            except CallError as fault:
+                faults[table] = fault
+        faults |= _misfits(
+            self.folder, offers, may_pass or any(e.may_pass for e in faults.values())
+        )
+        return {table: offer for table, offer in offers.items() if table not in faults}, faults
+
+    def _offer(self, table: str, fetched: Fetched) -> _Offer:
+        present, before, last = self._present(table), self.known.get(table), None
+        new = Version(TableFile(fetched.name, present.file.schema, fetched.content))
+        if before and before.file and (content := as_pulled(self.folder, before.file)):
+            # With nothing new, what has been recorded or typed since must stay.
+            if content == fetched.content and present.file.content:
+                return _Offer(fetched, before.rows or 0)
+            last = Version(TableFile(before.file, present.file.schema, content))
+        if new.fault:
+            raise CallError(new.fault.rstrip("."), may_pass=True)
+        if not self.allow_shrink:
+            require_whole(new, last, present)
+            names = {} if table in _LISTS.values() else self._listed
+            require_rows(new, last or present, names, self.settings.sources[table].max_shrink)
+        self._latest[table] = new
+        if last and last.file.content == present.file.content:
+            return _Offer(fetched, len(new.rows), fetched.content)
+        merged = with_own_rows(new, last, present) if last else (fetched.content, [])
+        return _Offer(fetched, len(new.rows), *merged, replaces_own_work=True)
+
+    @cached_property
+    def _listed(self) -> dict[str, set[str]]:
+        """The products and the sites that there will be, in lower case."""
+        lists = {key: self._latest.get(t) or self._present(t) for key, t in _LISTS.items()}
+        return {
+            key: {row.get(key, "").casefold() for row in table.rows.values()}
+            for key, table in lists.items()
+        }
+
+    def _present(self, table: str) -> Version:
+        try:
+            return Version(TableFile.of(self.folder, _SCHEMAS[table]))
+        except InputError as fault:
+            raise CallError(str(fault).rstrip(".")) from None
 
 
 def _misfits(folder: Path, offers: Mapping[str, _Offer], may_pass: bool) -> dict[str, CallError]:
@@ -143,10 +185,13 @@ def _misfits(folder: Path, offers: Mapping[str, _Offer], may_pass: bool) -> dict
         own = {file: [line for line in problems if line.startswith(file)] for file in draft}
         blamed = {file: lines for file, lines in own.items() if lines}
         # A problem in another file comes of a name that the item list or the site list has lost.
-        lists = [file for file in draft if Path(file).stem in (PRODUCTS.name, SITES.name)]
+        lists = [file for file in draft if Path(file).stem in _LISTS.values()]
         for file, lines in (blamed or dict.fromkeys(lists or draft, problems)).items():
             more = f" ({counted(len(lines), 'problem')} in all)" if lines[1:] else ""
-            cause = f"the project could not be read with it. {lines[0].rstrip('.')}{more}"
+            cause = (
+                f"the project could not be read with it. {lines[0].rstrip('.')}{more}. Mend that "
+                "in your own system, or leave such rows out of its export"
+            )
             faults[Path(file).stem] = CallError(cause, may_pass=may_pass)
     return faults
 

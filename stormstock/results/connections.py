@@ -46,14 +46,6 @@ class PullResult(Result):
     def worth_retrying(self) -> list[str]:
         return [each.table for each in self.pulled if each.error and each.may_pass]
 
-    def after(self, retry: "PullResult") -> "PullResult":
-        """The same, with the outcome of trying some of its tables again."""
-        again = {each.table: each for each in retry.pulled}
-        return PullResult(
-            alerts=(*(each for each in self.alerts if each.subject not in again), *retry.alerts),
-            pulled=tuple(again.get(each.table, each) for each in self.pulled),
-        )
-
 
 class OutputResult(Result):
     """The files that were put at `[outputs] url`, and any orders that were learnt of there."""

@@ -64,6 +64,7 @@ _OVERDUE_COMES_IN = timedelta(days=1)
 _DELIVERIES_FROM = time(8)
 # A truck is surely home this long after a stop.
 _TRUCKS_ARE_BACK = timedelta(days=7)
+_CONNECTIONS_IN_DOUBT = ("pull_failed", "source_old", "orders_unrecovered")
 
 
 class OrderPart(NamedTuple):
@@ -237,7 +238,7 @@ class Account:
         connections = connection_alerts(project.folder, project.settings)
         doubt = (
             *first,
-            *(each for each in connections if each.code != "output_failed"),
+            *(each for each in connections if each.code in _CONNECTIONS_IN_DOUBT),
             *self.unchecked,
             *doubts.lost_rows(self.as_read, self.runs, now),
             *doubts.lost_orders(self.book, self.runs, now),
@@ -248,7 +249,7 @@ class Account:
             *doubts.counts_in_future(self.as_read, now),
         )
         remarks = (
-            *(each for each in connections if each not in doubt),
+            *(each for each in connections if each not in doubt and each.subject != "views"),
             *doubts.stranded_stock(
                 project, self.estimator.network, self.states, now, self.as_read.needs, in_storm
             ),

@@ -23,6 +23,7 @@ from stormstock.inventory.policy import Shipment
 from stormstock.periods import season_of
 from stormstock.results.stock import AcceptedOrder, OrderExport
 from stormstock.storage.ledger import Recorded
+from stormstock.storage.sent import Sent
 from stormstock.storage.summaries import Summary
 
 OUR_NUMBER = re.compile(r"SS-(\d{1,9})")
@@ -64,15 +65,19 @@ class OrderBook:
 
     Attributes:
         once_exported: The numbers of the recorded orders that an earlier export has shown.
+        unsent: The ids of the lines that have yet to reach the other system, and so its export.
     """
 
     project: Project
     ledger: Sequence[Recorded]
     once_exported: Collection[str] = ()
+    unsent: Collection[str | None] = ()
 
     @classmethod
     def of(cls, project: Project, ledger: Sequence[Recorded], runs: Iterable[Summary]) -> Self:
-        return cls(project, ledger, {number for run in runs for number in run.exported})
+        unsent = {line.line_id for line in ledger if line.line_id and project.settings.outputs.url}
+        unsent -= Sent.load(project.folder).lines.keys() if unsent else set()
+        return cls(project, ledger, {number for run in runs for number in run.exported}, unsent)
 
     @cached_property
     def matches(self) -> list[Match]:
@@ -92,7 +97,8 @@ class OrderBook:
             rows = [r for r in free[order.product] if r.order_id and r.order_id == order.order_id]
             _claim(lines, _take(free[order.product], rows))
         # The closest fits go first, since a later order may look much like an earlier one.
-        pairs = [pair for lines in orders.values() for pair in _possible_matches(lines, free)]
+        known = (lines for lines in orders.values() if lines[0].line.line_id not in self.unsent)
+        pairs = [pair for lines in known for pair in _possible_matches(lines, free)]
         for _, ours, rows in sorted(pairs, key=lambda pair: pair[0]):
             left = free[rows[0].product]
             if not ours[0].exported and set(map(id, rows)) <= set(map(id, left)):

@@ -17,7 +17,10 @@ from stormstock.inventory.lots import apportion
 from stormstock.stock.counts import count_table, is_in_future, saw
 from stormstock.stock.orders import OUR_NUMBER, Match, OrderBook, is_same_shipment, lookalikes
 from stormstock.storage.ledger import Recorded, short_hash, write_ledger
+from stormstock.storage.sent import RESTORED
 from stormstock.storage.summaries import Summary
+
+_SAFE_GAP = 1000
 
 
 @dataclass(eq=False)
@@ -83,7 +86,8 @@ class Recording:
             free = self.book.unclaimed(own[0].order.product)
             ours = [line.order for line in own if line.order.quantity]
             alike = lookalikes(ours, free) if ours else {}
-            twin = _twin(ours, alike) if may_be_entered else None
+            # Where orders are handed over as files, nobody has typed this one in.
+            twin = _twin(ours, alike) if may_be_entered and not self._sends(own[0]) else None
             if order_id and ours:
                 twin = self._entered_as(order_id, ours[0].product, may_be_entered) or twin
             for line in own:
@@ -189,13 +193,17 @@ class Recording:
 
         The same advised line gets the same id in a restored project, and so is not sent again.
         """
-        if line.line_id or not self.book.project.settings.outputs.url:
+        if not self._sends(line):
             return line
         order = line.order
         facts = [line.result or str(line.recorded_at), order.product, order.origin, order.to]
         ids = (short_hash([*facts, order.run, str(line.advised_for), n]) for n in count())
         self._line_ids.add(line_id := next(each for each in ids if each not in self._line_ids))
         return replace(line, line_id=line_id)
+
+    def _sends(self, line: Recorded) -> bool:
+        """A line that has its id already was sent before the project was restored."""
+        return bool(self.book.project.settings.outputs.url and not line.line_id)
 
     @cached_property
     def _line_ids(self) -> set[str | None]:
@@ -211,7 +219,9 @@ class Recording:
         if not number:
             orders = (*self.book.project.open_orders, *(each.order for each in self.lines))
             used = (OUR_NUMBER.fullmatch(each.order_id or "") for each in orders)
-            number = f"SS-{max((int(each[1]) for each in used if each), default=0) + 1:04}"
+            # A restored project may not know yet which numbers were used after its backup.
+            step = _SAFE_GAP if (self.book.project.folder / RESTORED).exists() else 1
+            number = f"SS-{max((int(each[1]) for each in used if each), default=0) + step:04}"
         if not order_id:
             self._numbers[key] = number
         return _with(line, order_id=number)

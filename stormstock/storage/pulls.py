@@ -1,6 +1,6 @@
 """How each table of `[sources]` was last pulled, and what its source gave then."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -55,20 +55,20 @@ def pulls_due(folder: Path, settings: Settings, now: datetime) -> list[str]:
 
 def pull_alerts(pulls: Iterable[PulledTable], settings: Settings, now: datetime) -> list[Alert]:
     """Where the data in use is not what its source has, or is old."""
-    alerts = []
+    alerts, pulls = [], list(pulls)
+    # One server that is down is one warning, however many tables it holds.
+    for cause in dict.fromkeys(pull.error for pull in pulls if pull.error):
+        own = [pull for pull in pulls if pull.error == cause]
+        tables = listed([pull.table for pull in own])
+        text = f"The table{'s' * (len(own) > 1)} {tables} could not be pulled: {cause}."
+        alerts.append(Alert("pull_failed", f"{text} {_age(own, now)}", tables))
     for pull in pulls:
-        table, age = pull.table, "It has never been pulled."
-        if pull.dated:
-            is_new = now - pull.dated < HOUR
-            span = "under an hour" if is_new else age_in_words(now - pull.dated)
-            age = f"The data in use is {span} old, from {pull.dated:%Y-%m-%d %H:%M} UTC."
-        if pull.error:
-            text = f"The table {table} could not be pulled: {pull.error}. {age}"
-            alerts.append(Alert("pull_failed", text, table))
-        elif pull.is_older(settings.sources[table].max_age_hours, now):
+        table = pull.table
+        if not pull.error and pull.is_older(settings.sources[table].max_age_hours, now):
             text = (
-                f"The source of the table {table} has nothing new. {age} Check the job that "
-                f"exports it, or raise max_age_hours under [sources.{table}] in {SETTINGS_FILE}."
+                f"The source of the table {table} has nothing new. {_age([pull], now)} Check the "
+                f"job that exports it, or raise max_age_hours under [sources.{table}] in "
+                f"{SETTINGS_FILE}."
             )
             alerts.append(Alert("source_old", text, table))
         if pull.edits_replaced:
@@ -79,3 +79,13 @@ def pull_alerts(pulls: Iterable[PulledTable], settings: Settings, now: datetime)
             )
             alerts.append(Alert("edits_replaced", text, table))
     return alerts
+
+
+def _age(pulls: Sequence[PulledTable], now: datetime) -> str:
+    if len(times := [pull.dated for pull in pulls if pull.dated]) < len(pulls):
+        return "No pull has yet succeeded, so the data in use is of unknown age."
+    return f"The data in use is {data_age(min(times), now)} old."
+
+
+def data_age(time: datetime, now: datetime) -> str:
+    return "under an hour" if now - time < HOUR else age_in_words(now - time)

@@ -89,14 +89,18 @@ def outputs_due(folder: Path, now: datetime) -> bool:
     sent = Sent.load(folder)
     if failure := sent.failure:
         return failure.may_pass or abs(now - failure.time) >= _AFTER_A_LASTING_FAILURE
-    is_behind = sent.views_of[0] != warehouse_stamp(folder) or (folder / RESTORED).exists()
-    return is_behind or bool(_waiting(folder, sent))
+    return sent.views_of[0] != warehouse_stamp(folder) or orders_wait(folder)
+
+
+def orders_wait(folder: Path) -> bool:
+    """Whether any are to be sent or, in a restored project, to be learnt of."""
+    return (folder / RESTORED).exists() or bool(_waiting(folder, Sent.load(folder)))
 
 
 def connection_alerts(folder: Path, settings: Settings) -> list[Alert]:
     """All that is amiss with the sources and the outputs now."""
     pulls = last_pulls(folder, settings).values()
-    return [*pull_alerts(pulls, settings, datetime.now(UTC)), *output_alerts(folder, settings)]
+    return [*output_alerts(folder, settings), *pull_alerts(pulls, settings, datetime.now(UTC))]
 
 
 def output_alerts(folder: Path, settings: Settings) -> list[Alert]:
@@ -105,19 +109,21 @@ def output_alerts(folder: Path, settings: Settings) -> list[Alert]:
     sent, alerts = Sent.load(folder), []
     if (folder / RESTORED).exists():
         text = (
-            "This project was restored from a backup, and has not yet reached [outputs] url to "
+            "This project was restored from a backup, and has not yet reached your system to "
             "learn which orders were sent after that. Until it does, they may be advised again."
         )
         alerts.append(Alert("orders_unrecovered", text))
     if sent.failure:
-        effect = "No order is waiting, but the copies of the views may be behind."
+        cause, subject = sent.failure.cause, "views"
+        text = f"The copies of the views at [outputs] url may be behind: {cause}."
         if waiting := list(dict.fromkeys(line.number for line in _waiting(folder, sent))):
-            effect = (
-                f"Your system does not have {listed(waiting)}, which will be put there once it can "
-                "be reached. If that cannot wait, call the supplier or the driver."
+            subject = "orders"
+            text = (
+                f"{listed(waiting)} could not be handed to your system: {cause}. This is tried "
+                "again until it succeeds. If you enter an order there by hand meanwhile, give it "
+                "the same number, or it will be placed twice."
             )
-        text = f"Nothing could be put at [outputs] url: {sent.failure.cause}. {effect}"
-        alerts.append(Alert("output_failed", text, "orders" if waiting else "views"))
+        alerts.append(Alert("output_failed", text, subject))
     return alerts
 
 

@@ -14,14 +14,15 @@ from fed_shop import NAMES, configure, no_blocks
 from processes import analyst, query
 from stored_results import keep_advice, keep_plan
 
+from cli.connections import send_waiting_orders
 from stormstock.connections.remote import Remote
 from stormstock.inputs.load import load_project
 from stormstock.jobs.accept import accept
 from stormstock.jobs.backup import back_up, restore
 from stormstock.jobs.outputs import put_outputs
-from stormstock.stock.account import stock_for_plan
+from stormstock.stock.account import Account, stock_for_plan
 from stormstock.storage.ledger import read_ledger
-from stormstock.storage.sent import outputs_due
+from stormstock.storage.sent import orders_wait, outputs_due
 
 NOW = datetime(2026, 9, 1, 14, tzinfo=UTC)
 PLAN = {"water": 600, "rope": 200, "=1+1": 30}
@@ -124,18 +125,28 @@ def test_an_order_waits_while_the_destination_is_down_and_results_say_so(shop, e
     erp.folder.write_text("in the way")
     document = stormstock("accept", "--project", shop)
     (alert,) = (each for each in document["alerts"] if each["code"] == "output_failed")
-    assert "does not have SS-0001 and SS-0002" in alert["message"]
+    assert "SS-0001 and SS-0002 could not be handed" in alert["message"]
     assert alert["message"] in [
         e.message for e in stock_for_plan(load_project(shop), NOW.date()).alerts
     ]
     assert outputs_due(shop, NOW)
 
-    # Meanwhile the buyer has typed one of them into that system, whose export now shows it.
-    export = "product,quantity,arrives,order_id,status\nwater,600,2026-09-01,45001,open\n"
-    (shop / "open_orders.csv").write_text(export)
+    # Meanwhile the buyer types one into that system, and places another that merely looks alike.
+    rows = "water,600,2026-09-01,SS-0001,open\nrope,200,2026-09-02,45001,open\n"
+    (shop / "open_orders.csv").write_text(f"product,quantity,arrives,order_id,status\n{rows}")
+    coming = Account.of(load_project(shop), NOW).project.open_orders
+    assert total((each.product, each.quantity) for each in coming)["rope"] == 400
     erp.folder.unlink()
-    assert put_outputs(shop, no_blocks).alerts == ()
-    assert erp.ordered == {"rope": 200, "=1+1": 30} and not outputs_due(shop, NOW)
+    assert send_waiting_orders(shop) == ()
+    assert erp.ordered == {"rope": 200, "=1+1": 30} and not orders_wait(shop)
+
+
+def test_an_order_is_sent_though_the_export_already_has_one_just_like_it(shop, erp):
+    export = "product,quantity,arrives,order_id,status\nrope,200,2026-09-02,45001,open\n"
+    (shop / "open_orders.csv").write_text(export)
+    accept(shop, ["rope"], NOW)
+    put(shop)
+    assert erp.ordered == {"rope": 200}
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -201,11 +212,13 @@ def test_until_it_has_learnt_that_it_warns_and_repeats_no_advised_order(shop, er
     restored = restore(tmp_path / "backup.zip", again := tmp_path / "again", no_blocks)
     assert [each.code for each in restored.alerts] == ["orders_unrecovered", "output_failed"]
     assert stock_for_plan(load_project(again), NOW.date()).facts.stale
+    accept(again, ["water"], NOW, action="add", quantity=9)  # It must not take a number in use.
     accept(again, ["rope"], NOW)
     erp.folder.unlink()
     (tmp_path / "away").rename(erp.folder)
     assert put(again).alerts == ()
-    assert erp.ordered == recorded(again) == PLAN
+    assert erp.ordered == recorded(again) == PLAN | {"water": 609}
+    assert erp.files[-1] == "orders/SS-1000.csv"
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import gzip
 import io
 import os
+import re
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
@@ -78,7 +79,7 @@ def test_a_table_reads_the_same_however_it_is_saved_and_no_cut_of_it_is_used(sho
     ("content", "cause"),
     [
         ("", "it is empty"),
-        ("product,site,on_hand\n", "it has 0 rows, where there were 12"),
+        ("product,site,on_hand\n", "it has no rows, where there were 12"),
         (stock_csv(names=NAMES[:5]), "it has 10 rows, where there were 12"),
         (stock_csv(5).rstrip()[:-2], "ends in the middle of a line"),
         (stock_csv().replace("on_hand", "bin"), "on_hand"),
@@ -110,15 +111,30 @@ def test_a_table_that_really_shrank_can_be_let_in_once_or_always(shop, export, s
     assert pulled(shop, allow_shrink=True).error == "it is empty"
 
 
-def test_orders_may_leave_once_they_are_due_but_not_before(shop, export):
-    export(orders(-3, -2, -1, 9), "open_orders")
+def test_orders_may_leave_once_they_are_due_but_not_before_and_not_all_unasked(shop, export):
+    export(orders(-3, -2, -1, 8, 9, 10), "open_orders")
     pulled(shop)
-    export(ORDERS, "open_orders")
-    assert "it has 0 rows that are not yet due, where there were 1" in pulled(shop).error
-    export(orders(0), "open_orders")
+    export(orders(-3, -2, -1, 8), "open_orders")
+    assert "it has 1 row not yet due, where there were 3" in pulled(shop).error
+    export(orders(8, 9, 10), "open_orders")
     assert not pulled(shop).error
     export(ORDERS, "open_orders")
+    assert "it has no rows, where there were 3" in pulled(shop).error
+    export(ORDERS, "open_orders", max_shrink=1)
     assert not pulled(shop).error and load_project(shop).open_orders == ()
+
+
+def test_a_product_that_is_discontinued_takes_its_stock_with_it(shop, export):
+    export(stock_csv(names=NAMES[1:]))
+    export(re.sub("water.*\n", "", FILES["products.csv"]), "products")
+    assert pull(shop, no_blocks).alerts == ()
+    assert counts(shop) == everywhere(1200, NAMES[1:])
+
+
+def test_one_cause_is_one_warning(shop):
+    configure(shop, stock={"url": "lacking.csv"}, needs={"url": "lacking too.csv"})
+    (alert,) = pull(shop, no_blocks).alerts
+    assert alert.message.startswith("The tables stock and needs could not be pulled: there is no")
 
 
 def test_an_order_recorded_here_still_counts_when_a_pull_lacks_it(shop, export):
@@ -166,7 +182,9 @@ def test_what_was_typed_stands_until_the_source_changes_that_row(shop, export):
     assert any("rope,Bay,3" in e.read_text("utf-8") for e in shop.glob(".*/replaced/*/stock.csv"))
 
     export(stock_csv(1200).replace("water,Bay,1200", "water,Bay,8"))
-    assert pull(shop, no_blocks).alerts == (alert,)  # The next plan must still tell of it.
+    pull(shop, no_blocks)
+    planned = stock_for_plan(load_project(shop), (NOW + timedelta(days=1)).date())
+    assert alert in planned.alerts and not planned.facts.stale
     assert counts(shop) == everywhere(1200) | {("tarp", "Bay"): 3, ("water", "Bay"): 8}
 
 

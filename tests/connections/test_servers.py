@@ -79,7 +79,7 @@ def test_postgres_down_or_with_a_wrong_password_leaves_the_good_data(shop, postg
 @pytest.mark.parametrize(
     ("sql", "query", "cause"),
     [
-        ("TRUNCATE stock", STOCK, "it has 0 rows, where there were 12"),
+        ("TRUNCATE stock", STOCK, "it has no rows, where there were 12"),
         ("DELETE FROM stock WHERE site = 'Bay'", STOCK, "it has 6 rows, where there were 12"),
         ("SELECT", "SELECT lacking FROM stock", 'column "lacking" does not exist'),
         ("SELECT", "DELETE FROM stock RETURNING *", "read-only transaction"),
@@ -189,7 +189,7 @@ def test_https_needs_a_trusted_certificate_and_sends_its_token(shop, drop, monke
         ("503", "HTTP 503", True),
         ("html", "stock.csv", True),
         ("cut", "not completed", True),
-        ("cut_quietly", "it has 6 rows|middle of a line", True),
+        ("cut_quietly", "where there were 12", True),
         ("hang", "timeout_seconds", False),
     ],
 )
@@ -200,7 +200,7 @@ def test_a_web_servers_faults_leave_the_good_data(shop, drop, fault, cause, may_
         configure(shop, stock={"url": f"{site.url}/stock.csv", "timeout_seconds": wait})
         site.fail("stock", fault)
         failed = pulled(shop)
-    assert any(each in failed.error for each in cause.split("|")), failed.error
+    assert cause in failed.error
     assert (failed.may_pass, counts(shop)) == (may_pass, everywhere(5))
 
 

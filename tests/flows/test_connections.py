@@ -1,6 +1,7 @@
 """Pulls and outputs as parts of real runs, with their secrets in Prefect's blocks."""
 
 import json
+from datetime import UTC, datetime
 from uuid import uuid4
 
 import pytest
@@ -9,12 +10,15 @@ from loopback import serve
 from processes import ask, command, log_of
 from released import shop
 
+from stormstock.jobs.accept import accept
 from stormstock.policies.storm import briefing
+from stormstock.storage.sent import Failure, Sent
 from tasks import connections
 from tasks.steps import publishing_step
 
 pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("on_server", "no_map")]
 
+DOWN = Failure(cause="it is down", time=datetime.now(UTC), may_pass=True)
 TOKEN = "Zq7-token"
 ITEMS = shop.FILES["products.csv"]
 
@@ -77,6 +81,14 @@ def test_a_plan_can_be_the_first_pull_and_the_flow_sends_what_it_accepts(fed, st
     assert [each["table"] for each in plan["pulled"]] == ["products"]
     sent = accept_orders(str(folder), plan["run_id"])["sent"]
     assert sent == ["orders/SS-0001.csv", "orders/SS-0002.csv"]
+
+    # An order that had to wait goes before the next plan, which then has no need to warn of it.
+    accept(folder, ["rope"], datetime.now(UTC), action="add", quantity=5)
+    Sent.load(folder).model_copy(update={"failure": DOWN}).save(folder)
+    plan = stormstock("plan", "--as-of", "2026-08-01", "--offline", "--project", folder)
+    assert "output_failed" not in [each["code"] for each in plan["alerts"]]
+    assert (site.folder / "erp/orders/SS-0003.csv").exists()
+
     asked = len(site.requests)
     stormstock("plan", "--dry-run", "--as-of", "2026-08-01", "--project", folder)
     assert len(site.requests) == asked

@@ -20,9 +20,9 @@ def test_the_first_page_gives_the_age_of_pulled_data_and_a_failure(site, folder,
     export = shutil.copyfile(folder / "stock.csv", tmp_path / "export.csv")
     connect(folder, stock={"url": str(export), "options": {"password": "Zq7"}})
     pulled(folder)
-    assert "From your systems Stock by site: data from" in site.text("/")
+    assert "Your own systems Stock by site: under an hour old" in site.text("/")
     export.write_text("product,site,on_hand,counted_on\n")
     pulled(folder)
     words = site.text("/")
-    assert "could not be pulled: it has 0 rows" in words and "The last pull failed" in words
+    assert "could not be pulled: it has no rows" in words and "Something is amiss" in words
     assert "--allow" not in words and "Zq7" not in words + site.text("/settings")

@@ -24,7 +24,7 @@ from stormstock.reports.storm.advice_words import hold_trucks
 from stormstock.results.plan import PlanResult
 from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch
-from stormstock.storage.pulls import last_pulls
+from stormstock.storage.pulls import data_age, last_pulls
 from stormstock.storage.sent import connection_alerts
 from stormstock.storage.summaries import Summary
 from tasks.runs import POLL
@@ -80,6 +80,7 @@ def home(visit: Visiting) -> Response:
     return visit.page(
         "home.html",
         connection_trouble=connection_alerts(desk.folder, settings),
+        data_age=data_age,
         pulls=list(last_pulls(desk.folder, settings).values()),
         problems=problems,
         project=project,
