@@ -16,14 +16,13 @@ from tomlkit.exceptions import TOMLKitError
 from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
 from stormstock.inputs.findings import Findings
-from stormstock.inputs.folders import find_file, find_table, own_files, read_file
+from stormstock.inputs.folders import find_file, find_table, listing, own_files, read_file
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
-from stormstock.inputs.tables.dates import ISO
 from stormstock.inputs.tables.decoding import decode
-from stormstock.inputs.tables.editing import Cell, Edit, edit_text, edit_workbook
+from stormstock.inputs.tables.editing import Cell, Edit, apply_edit
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
@@ -74,7 +73,13 @@ def put_in_use(folder: Path, draft: Draft, *, keep_copies: bool = True) -> None:
 
 
 def replaced_by(folder: Path, draft: Draft) -> list[Path]:
-    return [path for path in own_files(folder) if _table(path.name) in set(map(_table, draft))]
+    """The files that hold the draft's tables, and any ignored one that has a name of the draft."""
+    own, tables, names = own_files(folder), set(map(_table, draft)), set(map(str.lower, draft))
+    return [
+        path
+        for path in listing(folder)
+        if path.name.lower() in names or (path in own and _table(path.name) in tables)
+    ]
 
 
 def settings_of(folder: Path) -> Settings:
@@ -151,7 +156,7 @@ class TableFile:
         used = {column for row in rows for column, value in row.items() if value is not None}
         new = [c.name for c in self.schema.columns if c.name in used and c.name not in present]
         edit = Edit([chosen.get(name) or name for name in new], (), {}, ())
-        return replace(self, content=self._apply(sheet, edit)) if new else self
+        return replace(self, content=apply_edit(self.content, sheet, edit)) if new else self
 
     def _with_cells(
         self,
@@ -168,15 +173,10 @@ class TableFile:
 
         new_rows = [list(map(by_place(row).get, range(len(sheet.header)))) for row in added]
         changes = {number: by_place(row) for number, row in changed.items()}
-        return self._apply(sheet, Edit([], new_rows, changes, deleted, decimal_mark))
+        return apply_edit(self.content, sheet, Edit([], new_rows, changes, deleted, decimal_mark))
 
     def _sheet(self) -> Sheet:
         return read_sheet(self.content, self.name, self.schema)
-
-    def _apply(self, sheet: Sheet, edit: Edit) -> bytes:
-        if sheet.separator is None:
-            return edit_workbook(self.content, sheet, edit)
-        return edit_text(self.content, sheet, edit, ISO)
 
 
 def _as_cell(value: Any) -> Cell:

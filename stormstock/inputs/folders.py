@@ -23,8 +23,8 @@ from stormstock.inputs.tables.headers import might_be
 from stormstock.results.alerts import Code
 
 _LOCK_SECONDS = 30
-TABLE_SUFFIXES = (".csv", ".xlsx", ".xls")
-_TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".parquet")
+TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".parquet")
+_TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv")
 # Words in the name of a file or sheet that show which table it holds.
 _NAME_WORDS = {
     "stock": ("stock", "inventory", "onhand", "inventario", "existencia"),
@@ -39,8 +39,12 @@ def is_project(folder: Path) -> bool:
 
 
 def find_table(folder: Path, name: str) -> Path | None:
-    """The file that holds a table, if there is one. An .xls may lie beside its newer copy."""
-    return find_file(folder, f"{name}.csv", f"{name}.xlsx") or find_file(folder, f"{name}.xls")
+    """The file that holds a table, if any. An .xls or a .parquet may lie beside it, unread."""
+    return (
+        find_file(folder, f"{name}.csv", f"{name}.xlsx")
+        or find_file(folder, f"{name}.xls")
+        or find_file(folder, f"{name}.parquet")
+    )
 
 
 def find_file(folder: Path, *names: str) -> Path | None:
@@ -101,7 +105,10 @@ def own_files(folder: Path) -> list[Path]:
     # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
     tables = (schema.name + suffix for schema in SCHEMAS for suffix in TABLE_SUFFIXES)
     names = {SETTINGS_FILE, *tables}
-    return [path for path in listing(folder) if path.name.lower() in names]
+    paths = [path for path in listing(folder) if path.name.lower() in names]
+    # A Parquet file beside the same table in another format is some other tool's.
+    held = {path.stem.lower() for path in paths if path.suffix.lower() != ".parquet"}
+    return [p for p in paths if p.suffix.lower() != ".parquet" or p.stem.lower() not in held]
 
 
 @contextmanager
@@ -134,7 +141,9 @@ def check_ignored(folder: Path, findings: Findings) -> None:
     if SETTINGS_FILE not in present:
         absent["stormstock"] = SETTINGS_FILE
     known = {SETTINGS_FILE}.union(*files.values())
-    known -= {f"{name}.xls" for name in files if len(files[name] & present) > 1}
+    for name in files:
+        held = [name + suffix for suffix in TABLE_SUFFIXES if name + suffix in present]
+        known -= set(held[1:])
     for path in paths:
         suffix, stem = path.suffix.lower(), path.name.partition(".")[0]
         if path.name.lower() in known or suffix not in (*_TABLE_LIKE, ".txt", ".toml"):

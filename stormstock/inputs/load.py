@@ -309,8 +309,8 @@ def require_products(folder: Path) -> None:
     """Refuse a folder that is no project at all."""
     if not find_table(folder, schemas.PRODUCTS.name):
         raise InputError(
-            f"products.csv: there is no such file, nor products.xlsx, in {folder}. Name the "
-            "project folder with --project, or start one with `stormstock init DIR`."
+            f"products.csv: there is no such file, nor products.xlsx or .parquet, in {folder}. "
+            "Name the project folder with --project, or start one with `stormstock init DIR`."
         )
 
 

@@ -1,4 +1,4 @@
-"""Reads open_orders.csv or .xlsx, and changes it if the new file reads back as it should."""
+"""Reads the open orders, and changes their file if the new file reads back as it should."""
 
 import os
 import stat
@@ -20,7 +20,7 @@ from stormstock.inputs.references import resolve_names
 from stormstock.inputs.schemas import OPEN_ORDERS, Schema
 from stormstock.inputs.tables.cells import tidy
 from stormstock.inputs.tables.dates import ISO, date_style, spelt
-from stormstock.inputs.tables.editing import Cell, Edit, edit_text, edit_workbook
+from stormstock.inputs.tables.editing import Cell, Edit, apply_edit
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable, Row
@@ -190,7 +190,7 @@ def _edited(
     expected += [replace(order, **ignored) for order in added]
 
     if sheet.separator is None:
-        changed = edit_workbook(content, sheet, edit)
+        changed = apply_edit(content, sheet, edit)
         if _read(changed, file, schema) != expected:
             raise ValueError("it would not read back the same, as happens if formulas fill it")
         return changed
@@ -199,7 +199,7 @@ def _edited(
     own = date_style(tidy(row[p]) for _, row in sheet.rows for p in dated if p < len(row))
     # In the file's own style a date such as 04/03/2027 may have two readings.
     for style in (own, ISO):
-        changed = edit_text(content, sheet, edit, style)
+        changed = apply_edit(content, sheet, edit, style)
         if _read(changed, file, schema) == expected:
             return changed
     raise ValueError("it would not read back the same with the change")

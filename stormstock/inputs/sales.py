@@ -14,8 +14,9 @@ import polars as pl
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
+from stormstock.inputs.folders import read_file
 from stormstock.inputs.schemas import SALES, Schema
-from stormstock.inputs.tables import cells
+from stormstock.inputs.tables import cells, parquet
 from stormstock.inputs.tables.cells import decimal_mark_shown
 from stormstock.inputs.tables.dates import date_order_shown
 from stormstock.inputs.tables.decoding import decode, detect_encoding
@@ -26,19 +27,17 @@ from stormstock.inputs.tables.rows import (
     warn_of_blank_products,
     warn_of_totals,
 )
-from stormstock.inputs.tables.sheets import Sheet, csv_rows, read_sheet, take_rows
+from stormstock.inputs.tables.sheets import Sheet, csv_rows, is_parquet, read_sheet, take_rows
 from stormstock.inputs.tables.workbooks import StoredValue, is_workbook
 from stormstock.results.alerts import Alert
 
 _BLOCK_BYTES = 16_000_000
-_HEAD_CHARACTERS = 200_000
+_HEAD_CHARACTERS, _HEAD_ROWS = 200_000, 2_000
 _MOST_LINES_IN_A_CELL = 100
 COLUMNS = [column.name for column in SALES.columns]
 
 _ROWS_AT_ONCE = 1_000_000
 _ROWS_NAMED = 25
-_PARQUET_ERRORS = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError)
-_NOT_PARQUET = "this cannot be read as a plain Parquet table. Export it again."
 # Sales by weight and times of day differ in every row, so Polars parses these itself.
 _PLAIN_NUMBER = r"^-?[0-9]{1,12}([.,][0-9]+)?$"
 _MAYBE_THOUSANDS = r"^-?[1-9][0-9]{0,2}[.,][0-9]{3}$"
@@ -47,7 +46,15 @@ _LARGEST = 1e12
 
 
 def read_head(path: Path, schema: Schema) -> Sheet:
-    """The start of the file, from which the table reader finds the header and the separator."""
+    """The start of the file, which shows the header and the separator. A workbook is read whole."""
+    with path.open("rb") as file:
+        start = file.read(100)
+    if is_parquet(path.name, start):
+        with parquet.scanned(path, path.name) as table:
+            header, *rows = parquet.read_rows(table.head(_HEAD_ROWS), path.name, schema.max_bytes)
+        return Sheet(header, 0, list(enumerate(rows, 1)), None)
+    if is_workbook(path.name, start):
+        return read_sheet(read_file(path, schema.max_bytes), path.name, schema)
     text = next(_texts(path), "")
     if len(text) > _HEAD_CHARACTERS:
         text, _ = _whole_rows(text[: text.rfind("\n", 0, _HEAD_CHARACTERS) + 1])
@@ -152,7 +159,7 @@ def open_sales(
             start = file.read(100)
     except OSError as error:
         raise InputError(f"{path.name}: the file cannot be read ({error.strerror}).") from None
-    if start.startswith(b"PAR1") or path.suffix.lower() == ".parquet":
+    if is_parquet(path.name, start):
         return _parquet_blocks(path, findings, schema), None
     if is_workbook(path.name, start):
         return _workbook_blocks(
@@ -201,7 +208,7 @@ def _workbook_blocks(
         [isinstance(cell, StoredValue) for cell in texts["units"]], dtype=pl.Boolean
     )
     for name in ("site", "product"):
-        texts[name] = [c.label if isinstance(c, StoredValue) else c for c in texts[name]]
+        texts[name] = [c.label or c if isinstance(c, StoredValue) else c for c in texts[name]]
     block = pl.DataFrame(
         {name: pl.Series(list(map(str, texts[name])), dtype=pl.String) for name in COLUMNS}
     )
@@ -213,29 +220,20 @@ def _workbook_blocks(
     )
 
 
-def parquet_header(path: Path) -> list[str]:
-    try:
-        return pl.scan_parquet(path, glob=False).collect_schema().names()
-    except _PARQUET_ERRORS:
-        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
-
-
 def _parquet_blocks(path: Path, findings: Findings, schema: Schema) -> Iterator[pl.DataFrame]:
-    try:
-        table = pl.scan_parquet(path, glob=False)
+    with parquet.scanned(path, path.name) as table:
         types = table.collect_schema()
         positions = _positions(types.names(), 0, path, findings, schema)
-        columns = {name: pl.nth(place).cast(pl.String) for name, place in positions.items()}
-        if types.dtypes()[positions["units"]].is_numeric():
+        kinds = {name: types.dtypes()[place] for name, place in positions.items()}
+        columns = {name: parquet.as_text(pl.nth(positions[name]), kinds[name]) for name in kinds}
+        if kinds["units"].is_numeric():
             columns["units"] = pl.lit(None, pl.String)
             columns["stored"] = pl.nth(positions["units"]).cast(pl.Float64).fill_nan(None)
         else:
             columns["stored"] = pl.lit(None, pl.Float64)
-        for first in range(0, table.select(pl.len()).collect().item(), _ROWS_AT_ONCE):
+        for first in range(0, parquet.length(table), _ROWS_AT_ONCE):
             block = table.slice(first, _ROWS_AT_ONCE).select(**columns).collect()
             yield block.with_row_index("row", first + 1)
-    except _PARQUET_ERRORS:
-        raise InputError(f"{path.name}: {_NOT_PARQUET}") from None
 
 
 def read_sales(

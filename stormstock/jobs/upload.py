@@ -130,7 +130,9 @@ def _by_own_name(problem: str, exports: Sequence[Export]) -> str:
     """The planner knows a file by the name that it was uploaded under."""
     names = {f"{each.table}.csv": each.path.name for each in exports}
     names |= {each.name_in_project: each.path.name for each in exports}
-    return re.sub(r"\b\w+\.(csv|xlsx?)\b", lambda file: names.get(file[0], file[0]), problem)
+    return re.sub(
+        r"\b\w+\.(csv|xlsx?|parquet)\b", lambda file: names.get(file[0], file[0]), problem
+    )
 
 
 def _tables(folder: Path) -> Sequence[Schema]:

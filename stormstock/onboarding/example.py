@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from stormstock.errors import InputError
-from stormstock.inputs.folders import find_file, find_table
+from stormstock.inputs.folders import TABLE_SUFFIXES, find_file, find_table
 from stormstock.resources import DATA
 
 
@@ -57,6 +57,6 @@ def _in_place(folder: Path, name: str, content: bytes | Path) -> bool:
 def _holder(folder: Path, name: str) -> Path | None:
     """The folder's file that already takes this name, if any."""
     # A table in another format counts too: two files for it would stop the project from loading.
-    stem, _, suffix = name.lower().rpartition(".")
-    is_table = suffix in ("csv", "xlsx", "xls")
-    return find_table(folder, stem) if is_table else find_file(folder, name.lower())
+    path = Path(name.lower())
+    is_table = path.suffix in TABLE_SUFFIXES
+    return find_table(folder, path.stem) if is_table else find_file(folder, path.name)

@@ -14,8 +14,8 @@ from stormstock.errors import InputError
 from stormstock.hazard.season import catalogue
 from stormstock.inputs import schemas
 from stormstock.inputs.aliases import NEEDED, alias_key
-from stormstock.inputs.folders import read_file
-from stormstock.inputs.sales import parquet_header, read_head, read_sales
+from stormstock.inputs.folders import TABLE_SUFFIXES
+from stormstock.inputs.sales import read_head, read_sales
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import Settings
 from stormstock.inputs.tables.headers import (
@@ -25,7 +25,7 @@ from stormstock.inputs.tables.headers import (
     locate_columns,
 )
 from stormstock.inputs.tables.rows import Row
-from stormstock.inputs.tables.sheets import Sheet, read_sheet
+from stormstock.inputs.tables.sheets import Sheet
 from stormstock.results.alerts import Alert
 from stormstock.storage import bundle
 
@@ -34,7 +34,6 @@ EXPORTED = (
     *(schemas.SUPPLIERS, schemas.NEEDS),
 )
 _SUPPLIER = re.compile("supplier|vendor|proveedor", re.IGNORECASE)
-_WORKBOOKS = (".xlsx", ".xls")
 # A few repeated rows are a fault to report. More show that the file is some other table.
 _LEAST_DISTINCT = 0.7
 
@@ -53,8 +52,8 @@ class Export:
 
     @property
     def name_in_project(self) -> str:
-        suffix = self.path.suffix.lower()
-        return self.table + (suffix if suffix in _WORKBOOKS else ".csv")
+        suffix = ".parquet" if self.sheet.is_parquet else self.path.suffix.lower()
+        return self.table + (suffix if suffix in TABLE_SUFFIXES else ".csv")
 
     @property
     def headings(self) -> dict[str, str]:
@@ -136,7 +135,7 @@ def assign(readings: Sequence[Mapping[str, Export]]) -> dict[int, str]:
 
 
 def read_as(path: Path, schema: Schema) -> Export:
-    sheet = _open(path, schema)
+    sheet = read_head(path, schema)
     return Export(path, sheet, fit_header(sheet.header, schema))
 
 
@@ -155,17 +154,6 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
     if not readings:
         raise errors[0]
     return readings
-
-
-def _open(path: Path, schema: Schema) -> Sheet:
-    suffix = path.suffix.lower()
-    if suffix in _WORKBOOKS:
-        return read_sheet(read_file(path, schema.max_bytes), path.name, schema)
-    if suffix != ".parquet":
-        return read_head(path, schema)
-    if schema.name != schemas.SALES.name:
-        raise InputError(f"{path.name}: this cannot be read as a Parquet table of sales.")
-    return Sheet(parquet_header(path), 0, [], None)
 
 
 def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:

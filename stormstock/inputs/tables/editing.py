@@ -1,4 +1,4 @@
-"""Changes rows of a CSV file or a workbook, and leaves the rest of it as the planner made it."""
+"""Changes rows of a table's file, and leaves the rest of it as the planner made it."""
 
 import csv
 import io
@@ -10,7 +10,7 @@ from datetime import datetime, time
 from decimal import Decimal
 from typing import Any
 
-from stormstock.inputs.tables.dates import spelt
+from stormstock.inputs.tables.dates import ISO, spelt
 from stormstock.inputs.tables.decoding import detect_encoding
 from stormstock.inputs.tables.sheets import Sheet
 
@@ -34,7 +34,18 @@ class Edit:
     decimal_mark: str = "."
 
 
-def edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
+def apply_edit(content: bytes, sheet: Sheet, edit: Edit, style: str = ISO) -> bytes:
+    """A file after an edit. A ValueError's message is worded to follow "because"."""
+    if sheet.is_parquet:
+        from stormstock.inputs.tables.parquet import edit_parquet
+
+        return edit_parquet(content, edit.headings, edit.added, edit.changed, edit.deleted)
+    if sheet.separator is None:
+        return _edit_workbook(content, sheet, edit)
+    return _edit_text(content, sheet, edit, style)
+
+
+def _edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
     """A CSV file after an edit, with new dates in `style`."""
     encoding, separator = detect_encoding(content), sheet.separator or ","
     whole = content.decode(encoding)
@@ -100,7 +111,7 @@ def _as_text(cell: Cell, style: str, edit: Edit) -> str:
     return f"'{text}" if text.startswith(("=", "+", "-", "@")) else text
 
 
-def edit_workbook(content: bytes, sheet: Sheet, edit: Edit) -> bytes:
+def _edit_workbook(content: bytes, sheet: Sheet, edit: Edit) -> bytes:
     """A workbook after an edit."""
     # Imported here, as it is slow to load and only this needs it.
     import openpyxl

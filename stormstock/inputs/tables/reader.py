@@ -7,7 +7,7 @@ from typing import Any
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
 from stormstock.inputs.records import FINISHED
-from stormstock.inputs.schemas import Column, Schema
+from stormstock.inputs.schemas import PRODUCTS, Column, Schema
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import decimal_mark_shown
 from stormstock.inputs.tables.dates import date_order_shown
@@ -37,7 +37,7 @@ def read_table(
     findings: Findings,
     skip: Callable[[str], bool] | None = None,
 ) -> InputTable:
-    """Read the bytes of a CSV file or a workbook. What is wrong with it goes to `findings`.
+    """Read the bytes of a table in any format. What is wrong with it goes to `findings`.
 
     The rows of a product that `skip` accepts are passed over, with any faults in their cells. So
     is a finished order with a required cell empty, since exports often leave its date blank.
@@ -55,7 +55,9 @@ def read_table(
 
     positions = locate_columns(sheet.header, schema)
     missing = [each.name for each in schema.columns if each.required and each.name not in positions]
-    if missing and schema.lenient:
+    # Projects may hold Parquet files for other tools, under the names of tables that they lack.
+    is_stray = sheet.is_parquet and not schema.headings and schema.name != PRODUCTS.name
+    if missing and (schema.lenient or is_stray):
         text = (
             f"the file is ignored, because it has no column {' or '.join(missing)}. "
             f"Correct its headings, give them under [columns.{schema.name}], or rename the file."
@@ -136,7 +138,7 @@ def _parse_row(
         cell = texts[position] if position < len(texts) else ""
         stored = isinstance(cell, StoredValue)
         if isinstance(cell, StoredValue) and column.kind in cells.LABEL_KINDS:
-            cell = cell.label
+            cell = cell.label or cell
         text = cells.tidy(cells.in_one_line(cell) if column.kind is cells.address else cell)
         if text == UNCALCULATED:
             faults[column.name] = (

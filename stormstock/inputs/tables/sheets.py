@@ -1,4 +1,4 @@
-"""Opens a CSV file or a workbook as rows of text under a header."""
+"""Opens a CSV file, a workbook or a Parquet file as rows of text under a header."""
 
 import csv
 import io
@@ -24,13 +24,25 @@ class Sheet:
     header: list[str]
     header_row: int
     rows: list[tuple[int, list[str]]]  # Each row that is not empty, with its number.
-    separator: str | None  # None for a workbook.
+    separator: str | None  # None for a workbook or a Parquet file.
     worksheet: str | None = None  # The title of the one that holds the table.
     other_worksheets: tuple[str, ...] = ()
+
+    @property
+    def is_parquet(self) -> bool:
+        """Such a file's header is not one of its rows."""
+        return self.header_row == 0
+
+
+def is_parquet(file: str, start: bytes) -> bool:
+    # A CSV file may begin with PAR1 too, but not with the control character that follows it here.
+    return file.lower().endswith(".parquet") or start.startswith(b"PAR1\x15")
 
 
 def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     """The table in a file's bytes. An empty file has an empty header."""
+    if is_parquet(file, content):
+        return _read_parquet(content, file, schema)
     separator = worksheet = None
     worksheets = {}
     if is_workbook(file, content):
@@ -68,6 +80,16 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     _check_length(body, header, file, schema)
     others = tuple(title for title in worksheets if title != worksheet)
     return Sheet(header, index + 1, body, separator, worksheet, others)
+
+
+def _read_parquet(content: bytes, file: str, schema: Schema) -> Sheet:
+    from stormstock.inputs.tables import parquet
+
+    with parquet.scanned(content, file) as table:
+        _check_length(range(parquet.length(table)), table.collect_schema().names(), file, schema)
+        header, *rows = parquet.read_rows(table, file, schema.max_bytes)
+    filled = [(number, row) for number, row in enumerate(rows, 1) if "".join(row).strip()]
+    return Sheet(header, 0, filled, None)
 
 
 def _check_length(body: Iterable[object], header: list[str], file: str, schema: Schema) -> None:

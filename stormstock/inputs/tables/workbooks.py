@@ -35,9 +35,9 @@ _XLS_MARK, _XLSX_MARK = b"\xd0\xcf\x11\xe0", b"PK\x03\x04"
 
 
 class StoredValue(str):
-    """A number or date from a workbook. Unlike typed text, it always has a decimal point."""
+    """A number or date that is not kept as text, so that its decimal mark is always a point."""
 
-    label: str  # The cell as a name or a month: 007 for a 7 formatted as 000.
+    label = ""  # The cell as a name or a month, if that differs: 007 for a 7 formatted as 000.
 
 
 def stored_value(text: str, number_format: str) -> StoredValue:
