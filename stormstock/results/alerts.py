@@ -98,6 +98,7 @@ Code = Literal[
     "column_ignored",
     "columns_guessed",
     "column_chosen",
+    "table_reshaped",
     "sheet_ignored",
     "short_row",
     "total_row",
