@@ -3,6 +3,7 @@
 import os
 import re
 from argparse import ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
@@ -240,6 +241,17 @@ def _add_init(init: ArgumentParser) -> None:
         type=_heading,
         help='say which heading a column has, as in "products.unit_cost=Landed"',
     )
+    init.add_argument(
+        "--sold-months",
+        metavar="N",
+        type=_months,
+        help="the months that the item list's units sold cover, if their heading does not say",
+    )
+    init.add_argument(
+        "--date-order",
+        choices=("month", "day"),
+        help="which comes first in 10/03/2022 (default: month, if all sites are in the U.S.)",
+    )
 
 
 def _add_accept(accept: ArgumentParser) -> None:
@@ -345,6 +357,13 @@ def _run_number(text: str) -> int:
     if not re.fullmatch(r"[0-9]{1,9},?", text):
         raise ArgumentTypeError(f"{text!r} is not a run's number. Write them like --run 1 2")
     return int(text.rstrip(","))
+
+
+def _months(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < (months := float(text)) <= 120:
+            return months
+    raise ArgumentTypeError(f"{text!r} is not a number of months above 0, such as 12 or 0.5")
 
 
 def _year(text: str) -> int:

@@ -12,6 +12,8 @@ from stormstock.onboarding.example import write_example
 from stormstock.results.project import ExampleWritten, SetupResult, TableTaken
 from stormstock.text import counted, listed
 
+_MOST_NAMED = 40
+
 
 class ExportsWritten(ExampleWritten):
     """The tutorial's exports, which are not yet a project."""
@@ -34,11 +36,12 @@ def run(arguments: Namespace) -> ExampleWritten | SetupResult:
             columns,
             arguments.zip,
             lambda: None if arguments.json else _ask_zip(),
+            arguments.date_order,
+            arguments.sold_months,
         )
-    if arguments.starter or arguments.storm_only or arguments.column or arguments.zip:
-        raise InputError(
-            "--starter, --storm-only, --column and --zip need --from, with your exports."
-        )
+    for name in ("starter", "storm_only", "column", "zip", "date_order", "sold_months"):
+        if getattr(arguments, name):
+            raise InputError(f"--{name.replace('_', '-')} needs --from, with your exports.")
     kind = ExportsWritten if arguments.sample_exports else ExampleWritten
     files = write_example(folder, "tutorial" if arguments.sample_exports else "example")
     return kind(project=str(arguments.folder), files=[str(path) for path in files])
@@ -64,40 +67,53 @@ def show(result: ExampleWritten | SetupResult) -> None:
         _show_files("Wrote the exports of a fictional business:", result.files)
         say(f"\nNext: stormstock init shop --from {shlex.join(result.files)}")
         return
+    folder = shlex.quote(result.project)
     if isinstance(result, SetupResult):
-        _show_setup(result)
+        _show_answer(result, folder)
+        _show_details(result)
     else:
         _show_files("Wrote a fictional business. Replace its figures with your own:", result.files)
-    folder = shlex.quote(result.project)
     say(f"\nNext: stormstock check --project {folder}\n      stormstock plan --project {folder}")
 
 
-def _show_setup(result: SetupResult) -> None:
-    for taken in result.tables:
-        _show_table(taken)
-    if result.categories:
-        rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
-        table(
-            "Storm categories, guessed from descriptions", ["category", "products", "which"], rows
-        )
-    if result.left_out:
-        say(f"Left out, as storms do not seem to move them: {counted(result.left_out, 'product')}.")
-    elif result.uncategorised:
-        rest = counted(result.uncategorised, "product")
-        say(f"In no category, and so with no storm demand: {rest}.")
-        say("To leave such products out, start again with --storm-only.")
-    say(f"\n{result.demand}")
-    if result.depots:
-        say(f"Taken for depots, by name: {listed(result.depots)}.")
-    _show_files("\nWrote:", result.files)
-    for title, lines in (
-        ("Still needed", result.needed),
-        ("It cannot plan until these are mended", result.problems),
-    ):
+def _show_answer(result: SetupResult, folder: str) -> None:
+    """What a first screen must hold: whether it worked, what it rests on, and what to do next."""
+    if result.problems:
+        say(f"Wrote {folder}, but it cannot plan until these are mended:", "bold")
+        for line in result.problems:
+            say(f"- {line}")
+        return
+    say(
+        f"Wrote {folder}: {counted(result.products, 'product')} at "
+        f"{counted(result.sites, 'site')}, with {result.units_in_stock:,.0f} units in stock.",
+        "bold",
+    )
+    goods = counted(sum(map(len, result.categories.values())), "product")
+    say(f"Storms are taken to move {goods}. {result.demand}")
+    say(f"\nFor this month's orders: stormstock plan --project {folder}", "bold")
+
+
+def _show_details(result: SetupResult) -> None:
+    for title, lines in (("Still needed", result.needed), ("How it was read", result.notes)):
         if lines:
             say(f"\n{title}", "bold")
         for line in lines:
             say(f"- {line}")
+    for taken in result.tables:
+        _show_table(taken)
+    if result.categories:
+        rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
+        table("Storm categories, guessed", ["category", "products", "which"], rows)
+    others = listed(result.without_category, _MOST_NAMED) if result.without_category else ""
+    if result.left_out:
+        say(f"Left out, as storms do not seem to move them: {others}.")
+        say("To plan one, list it in product_details.csv, with a category of surge.csv.")
+    elif others:
+        say(f"In no category, and so with no storm demand: {others}.")
+        say("To leave such products out, start again with --storm-only.")
+    if result.depots:
+        say(f"Taken for depots, by name: {listed(result.depots)}.")
+    _show_files("\nWrote:", result.files)
 
 
 def _show_table(taken: TableTaken) -> None:

@@ -24,6 +24,7 @@ from stormstock.reports.tables import Cell
 from stormstock.results.alerts import Alert
 from stormstock.results.plan import PlanResult, WhatIf
 from stormstock.storage.results import kept_in
+from stormstock.text import counted
 
 _MOST_ROWS, _MOST_RECORDED = 50, 10
 
@@ -78,36 +79,44 @@ def show(result: PlanResult | WhatIf) -> None:
     say("This was a what-if: nothing was saved.")
 
 
+def _show_orders(plan: PlanResult) -> None:
+    """The answer, in a table narrow enough that each order takes one line of a small terminal."""
+    orders = sorted((each for each in plan.orders if each.quantity), key=lambda each: -each.spend)
+    heading = f"Orders for {plan.month}, as of {plan.as_of}"
+    if not orders:
+        say(f"\n{heading}: none now.", "bold")
+        return
+    rows = [
+        (
+            str(Cell(order.product, order.description)),
+            f"{order.stock:,.0f}",
+            f"{order.quantity:,}",
+            f"{order.spend:,.0f}",
+            order.due,
+        )
+        for order in orders[:_MOST_ROWS]
+    ]
+    spend = sum(order.spend for order in orders)
+    title = f"{heading}: {counted(len(orders), 'product')}, for {spend:,.0f} in all"
+    table(title, ("Product", "In stock", "Order", "Spend", "Arrives"), rows)
+
+
 def _show_answer(plan: PlanResult) -> None:
+    _show_orders(plan)
     lines = list(zip(plan.orders, plan.products, strict=True))
-    if len(lines) > _MOST_ROWS:
-        lines.sort(key=lambda line: -line[0].spend)
+    lines.sort(key=lambda line: -line[0].spend)
     rows = [
         (
             str(Cell(order.product, order.description)),
             f"{order.stock:,.0f}",
             f"{order.on_order:,.0f}",
-            f"{order.quantity:,}",
             f"{order.unit_cost:,.2f}",
-            f"{order.spend:,.0f}",
-            order.due if order.quantity else "",
             f"{product.fill_rate:.1%}",
             order.reason,
         )
         for order, product in lines[:_MOST_ROWS]
     ]
-    header = (
-        "Product",
-        "In stock",
-        "On order",
-        "Order",
-        "Price",
-        "Spend",
-        "Arrives",
-        "Fill rate",
-        "Why",
-    )
-    table(f"Orders for {plan.month}, as of {plan.as_of}", header, rows)
+    table("Why", ("Product", "In stock", "On order", "Price", "Fill rate", "Reason"), rows)
     if rest := lines[_MOST_ROWS:]:
         ordered = sum(order.quantity > 0 for order, _ in rest)
         say(

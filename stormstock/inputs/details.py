@@ -9,7 +9,8 @@ from dataclasses import replace
 from stormstock.inputs.findings import Findings, name_some
 from stormstock.inputs.records import Product, Surge
 from stormstock.inputs.schemas import GUESS
-from stormstock.inputs.tables.rows import InputTable, Row, spellings
+from stormstock.inputs.tables.names import spellings
+from stormstock.inputs.tables.rows import InputTable, Row
 from stormstock.text import counted, listed
 
 

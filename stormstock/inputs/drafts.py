@@ -17,14 +17,15 @@ from stormstock.errors import InputError
 from stormstock.files import STATE, write_whole
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.folders import find_file, find_table, listing, own_files, read_file
-from stormstock.inputs.load import load_project
+from stormstock.inputs.load import current_project, load_project, survey_sites
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
 from stormstock.inputs.tables.decoding import decode
-from stormstock.inputs.tables.editing import Cell, Edit, apply_edit
+from stormstock.inputs.tables.editing import Cell, Edit, apply_edit, new_table
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import read_table
+from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 
 Draft = Mapping[str, bytes]
@@ -87,6 +88,16 @@ def settings_of(folder: Path) -> Settings:
     return parse_settings(path.read_bytes()) if path else Settings()
 
 
+def schema_in(folder: Path, schema: Schema) -> Schema:
+    """A table's schema as the project reads it, or if that cannot be read, as its sites allow."""
+    try:
+        return current_project(folder).headed(schema)
+    except InputError:
+        settings = settings_of(folder)
+        sites, is_in = survey_sites(folder, settings)
+        return replace(settings.headed(schema), listed={"site": sites}, in_united_states=is_in)
+
+
 def with_settings(folder: Path, values: Mapping[tuple[str, ...], Any]) -> Draft:
     """stormstock.toml with these keys set, or removed if None. Its comments stay."""
     path = find_file(folder, SETTINGS_FILE)
@@ -107,18 +118,42 @@ def with_settings(folder: Path, values: Mapping[tuple[str, ...], Any]) -> Draft:
 
 @dataclass(frozen=True)
 class TableFile:
-    """One of the planner's tables as its file has it. A table with no file has no rows."""
+    """One of the planner's tables as its file has it. A table with no file has no rows.
+
+    A file in another shape has no place for one row's change, such as the date of one store's
+    count. It stands here as a plain table under the same headings, which an edit then saves.
+    """
 
     name: str
     schema: Schema
     content: bytes
+    obstacle: str | None = None  # Why it cannot be changed, worded to follow "because".
 
     @classmethod
     def of(cls, folder: Path, schema: Schema) -> "TableFile":
-        path, schema = find_table(folder, schema.name), settings_of(folder).headed(schema)
+        path, schema = find_table(folder, schema.name), schema_in(folder, schema)
         if not path:
             return cls(f"{schema.name}.csv", schema, b"")
-        return cls(path.name, schema, read_file(path, schema.max_bytes))
+        return cls(path.name, schema, read_file(path, schema.max_bytes))._as_plain()
+
+    def _as_plain(self) -> "TableFile":
+        findings = Findings()
+        table = read_table(self.content, self.name, self.schema, findings)
+        if not (table.present and table.readable):
+            return self
+        sheet, schema = flatten(self._sheet(), self.schema)
+        if not table.is_reshaped:
+            return replace(self, schema=schema)
+        if findings.problems.lines():
+            return replace(self, obstacle="some of its rows cannot be read")
+        headings = findings.headings[self.name]
+        values = (r.values | ({"on_hand": -r.deficit} if r.deficit else {}) for r in table.rows)
+        rows = [[_as_cell(each.get(column)) for column in headings] for each in values]
+        try:
+            content = new_table(self.name, sheet, list(headings.values()), rows)
+        except ValueError as error:
+            return replace(self, obstacle=str(error))
+        return replace(self, schema=schema, content=content)
 
     def values(self) -> dict[int, dict[str, Any]]:
         """By row and column, the cells that can be read."""
@@ -138,6 +173,8 @@ class TableFile:
         wanted = [{k: v for k, v in row.items() if v is not None} for row in (*rows, *added)]
         cause = "it would not read back the same, as happens if formulas fill it"
         try:
+            if self.obstacle:
+                raise ValueError(self.obstacle)
             widened = self._with_columns([*changed.values(), *added])
             # A file shows its decimal mark only by its other numbers.
             for decimal_mark in ".,":
@@ -151,9 +188,10 @@ class TableFile:
     def _with_columns(self, rows: Sequence[Mapping[str, Any]]) -> "TableFile":
         sheet, chosen = self._sheet(), dict(self.schema.headings)
         present = locate_columns(sheet.header, self.schema)
-        if sheet.header and any(c.required and c.name not in present for c in self.schema.columns):
+        if sheet.header and any(name not in present for name in self.schema.required):
             raise ValueError("its headings are not those of this table")
         used = {column for row in rows for column, value in row.items() if value is not None}
+        used -= {"site"} if self.schema.only_site else set()
         new = [c.name for c in self.schema.columns if c.name in used and c.name not in present]
         edit = Edit([chosen.get(name) or name for name in new], (), {}, ())
         return replace(self, content=apply_edit(self.content, sheet, edit)) if new else self

@@ -6,13 +6,16 @@ from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.lanes import pack_space
 from stormstock.inputs.project import Project
 from stormstock.inputs.references import resolve_names
-from stormstock.inputs.tables.rows import InputTable, as_listed
+from stormstock.inputs.tables.names import spellings
+from stormstock.inputs.tables.rows import InputTable
 
 
 def check_bases(details: InputTable, sites: InputTable, findings: Findings) -> None:
     """Refuse trucks at an unknown site. The site that was meant would hire without limit."""
     based = [row for row in details.sound_rows() if row.values.get("trucks")]
-    table = as_listed(replace(details, rows=tuple(based)), {"site": sites}, findings)
+    known = spellings(row.values["site"] for row in sites.rows if "site" in row.values)
+    unknown = tuple(row for row in based if row.values["site"].casefold() not in known)
+    table = replace(details, rows=unknown)
     resolve_names(table, "site", sites, findings, lead="trucks at an ")
 
 

@@ -13,24 +13,19 @@ from filelock import FileLock, Timeout
 
 from stormstock.errors import InputError, StormstockError, TooLargeError
 from stormstock.files import STATE
-from stormstock.inputs.aliases import alias_key
 from stormstock.inputs.findings import Findings, name_some, nearest, quote
 from stormstock.inputs.phrases import tells_of_sales
 from stormstock.inputs.records import Product
 from stormstock.inputs.schemas import LANES, PRODUCTS, SCHEMAS, STOCK
 from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.inputs.tables.headers import might_be
+from stormstock.inputs.vocabulary import alias_key, words
 from stormstock.results.alerts import Code
 
 _LOCK_SECONDS = 30
 TABLE_SUFFIXES = (".csv", ".xlsx", ".xls", ".parquet")
 _TABLE_LIKE = (*TABLE_SUFFIXES, ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv")
-# Words in the name of a file or sheet that show which table it holds.
-_NAME_WORDS = {
-    "stock": ("stock", "inventory", "onhand", "inventario", "existencia"),
-    "open_orders": ("openorder", "purchaseorder", "onorder", "pedidos"),
-    "sites": ("sites", "stores", "locations", "tiendas", "sucursales"),
-}
+_NAME_WORDS = {name: words("heading", name) for name in ("stock", "open_orders", "sites")}
 
 
 def is_project(folder: Path) -> bool:
@@ -159,8 +154,8 @@ def check_ignored(folder: Path, findings: Findings) -> None:
 def _table_meant(name: str, tables: Collection[str]) -> str | None:
     key = alias_key(name).replace("stormstock", "")
     for table in (*_NAME_WORDS, *tables):
-        words = _NAME_WORDS.get(table, (alias_key(table),))
-        if table in tables and any(word in key for word in words):
+        signs = _NAME_WORDS.get(table, (alias_key(table),))
+        if table in tables and any(word in key for word in signs):
             return table
     return None
 

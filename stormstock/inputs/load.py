@@ -31,7 +31,12 @@ from stormstock.inputs.folders import (
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
 from stormstock.inputs.open_orders import pooled_orders, routed_orders, without_history
 from stormstock.inputs.population import check_population
-from stormstock.inputs.products import build_products, record_fields, with_shortage_costs
+from stormstock.inputs.products import (
+    build_products,
+    record_fields,
+    with_shortage_costs,
+    without_unpriced,
+)
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import Need
 from stormstock.inputs.references import (
@@ -41,7 +46,7 @@ from stormstock.inputs.references import (
     resolve_names,
 )
 from stormstock.inputs.settings import SETTINGS_FILE, Settings, parse_settings
-from stormstock.inputs.sites import build_sites, with_coordinates
+from stormstock.inputs.sites import all_in_united_states, build_sites, with_coordinates
 from stormstock.inputs.sizes import sizes_apply
 from stormstock.inputs.stock import (
     build_stock,
@@ -50,8 +55,9 @@ from stormstock.inputs.stock import (
 )
 from stormstock.inputs.suppliers import build_suppliers
 from stormstock.inputs.tables.headers import shows_purpose
+from stormstock.inputs.tables.names import Names, spellings
 from stormstock.inputs.tables.reader import read_table
-from stormstock.inputs.tables.rows import InputTable, as_listed
+from stormstock.inputs.tables.rows import InputTable
 from stormstock.results.alerts import Alert, gravest_first
 
 _MAX_SETTINGS_BYTES = 1_000_000
@@ -107,26 +113,40 @@ def _load(folder: Path, *, guess: bool) -> Project:
     findings = Findings()
     checksums: dict[str, str] = {}
     settings = _load_settings(folder, findings, checksums)
-    listings: dict[str, InputTable] = {}
+    site_names, in_united_states = survey_sites(folder, settings, guess)
+    listed: dict[str, Names] = {}
+
+    def names_for(schema: schemas.Schema) -> dict[str, Names]:
+        if schema is schemas.PRODUCTS:
+            return {"site": site_names}
+        if schema in (schemas.SURGE, schemas.DELIVERY):
+            # These may name a category, such as water, which is some product's description too.
+            return listed | {"product": spellings(listed["product"].values())}
+        return dict(listed)
 
     def read(
         schema: schemas.Schema, skip: Callable[[str], bool] | None = None, to: Findings = findings
     ) -> InputTable:
-        # For a table with telltales, `_is_set_aside` decides whether its faults are forgiven.
-        headed = replace(settings.headed(schema), guess=guess or bool(schema.telltales))
-        table = _load_table(folder, headed, to, checksums, skip)
-        return as_listed(table, listings, to)
+        headed = replace(
+            settings.headed(schema),
+            # For a table with telltales, `_is_set_aside` decides whether its faults are forgiven.
+            guess=guess or bool(schema.telltales),
+            listed=names_for(schema),
+            in_united_states=in_united_states,
+        )
+        return _load_table(folder, headed, to, checksums, skip)
 
     details, site_details = read(schemas.PRODUCT_DETAILS), read(schemas.SITE_DETAILS)
     catalogue = read(schemas.PRODUCTS, unlisted(details, settings.products.only_listed, findings))
-    catalogue = with_shortage_costs(with_details(catalogue, details, "product", findings), findings)
-    listings["product"] = catalogue
+    catalogue = without_unpriced(with_details(catalogue, details, "product", findings), findings)
+    catalogue = with_shortage_costs(catalogue, findings)
+    listed["product"] = catalogue.names("product")
     skip = left_out(catalogue, details)
     prices = resolve_names(read(schemas.PRICES, skip), "product", catalogue, findings)
     demand = resolve_names(read(schemas.DEMAND, skip), "product", catalogue, findings)
     sites = with_details(read(schemas.SITES), site_details, "site", findings)
     check_bases(site_details, sites, findings)
-    sites = listings["site"] = with_coordinates(sites, findings)
+    sites, listed["site"] = with_coordinates(sites, findings), site_names
     surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
@@ -180,6 +200,8 @@ def _load(folder: Path, *, guess: bool) -> Project:
         ignored_columns=findings.ignored_columns,
         ignored_sheets=findings.ignored_sheets,
         guess_headings=guess,
+        listed=listed,
+        in_united_states=in_united_states,
         rows={t.file: len(t.rows) + len(t.skipped) for t in (catalogue, stock) if t.present},
     )
     check_population(sites, places, project.surge, findings)
@@ -207,6 +229,21 @@ def _load(folder: Path, *, guess: bool) -> Project:
         notes=findings.notes.alerts(),
         ignored_files=tuple(findings.ignored_files),
     )
+
+
+def survey_sites(folder: Path, settings: Settings, guess: bool = True) -> tuple[Names, bool]:
+    """The sites' names, and whether all are in the U.S. Even their own file is read by that."""
+    unheard = Findings()
+    sites, details = (
+        _load_table(folder, replace(settings.headed(each), guess=guess), unheard, {}, None)
+        for each in (schemas.SITES, schemas.SITE_DETAILS)
+    )
+    # A row is unsound here if it has a date that the answer will settle.
+    details = replace(
+        details, rows=tuple(replace(r, sound=True) for r in details.rows if "site" in r.values)
+    )
+    sites = with_details(sites, details, "site", unheard)
+    return sites.names("site"), all_in_united_states(sites)
 
 
 def _mostly_names(table: InputTable, **listings: InputTable) -> bool:
@@ -276,7 +313,8 @@ def _with_stock(
         findings.warnings.add("empty_file", table.file, text)
     table = resolve_names(table, "site", sites, findings)
     project = replace(project, stock=()).with_counts(build_stock(table, project.products))
-    check_stated_totals(catalogue, project.products, table, findings)
+    if not catalogue.is_reshaped:  # A total that was added up here is not one that it states.
+        check_stated_totals(catalogue, project.products, table, findings)
     for column in ("from", "to"):
         validation.check_unread(orders, column, True, findings)
     open_orders = routed_orders(orders, sites, project.sites, project.products, findings)

@@ -10,7 +10,6 @@ from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.files import write_whole
-from stormstock.inputs.aliases import OUTSTANDING, alias_key
 from stormstock.inputs.findings import Findings, quote
 from stormstock.inputs.folders import find_table, read_file
 from stormstock.inputs.products import record_fields
@@ -24,7 +23,9 @@ from stormstock.inputs.tables.editing import Cell, Edit, apply_edit
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.sheets import read_sheet
+from stormstock.inputs.vocabulary import alias_key, aliases
 
 Changes = Mapping[int, OpenOrder]
 """By row of the file, the order with its new quantity and times. A quantity of 0 deletes it."""
@@ -118,7 +119,7 @@ def _orders(table: InputTable, findings: Findings) -> list[OpenOrder]:
             )
     heading = findings.headings.get(table.file, {}).get("quantity", "")
     orders = [OpenOrder(**record_fields(row), row=row.number) for row in table.sound_rows()]
-    if alias_key(heading) not in OUTSTANDING:
+    if alias_key(heading) not in aliases("shared", "outstanding"):
         return orders
     return [
         replace(order, quantity=order.quantity + order.received)
@@ -130,7 +131,7 @@ def _orders(table: InputTable, findings: Findings) -> list[OpenOrder]:
 
 def edit_open_orders(project: Project, added: Sequence[OpenOrder], changes: Changes) -> Path:
     """Add and change orders in the project's file, or start one. Returns its path."""
-    schema = replace(project.settings.headed(OPEN_ORDERS), guess=project.guess_headings)
+    schema = replace(project.headed(OPEN_ORDERS), guess=project.guess_headings)
     path = find_table(project.folder, OPEN_ORDERS.name)
     if path is None:
         path = project.folder / f"{OPEN_ORDERS.name}.csv"
@@ -157,13 +158,15 @@ def _edited(
     content: bytes, file: str, added: Sequence[OpenOrder], changes: Changes, schema: Schema
 ) -> bytes:
     sheet = read_sheet(content, file, schema)
-    records = [_cells(order) for order in added]
-    present, chosen = locate_columns(sheet.header, schema), dict(schema.headings)
+    # Flattening a report moves no row or column, but it may name the column of a bare margin.
+    flat, schema = flatten(sheet, schema)
+    own_header, records = flat.header[: len(sheet.header)], [_cells(order) for order in added]
+    present, chosen = locate_columns(own_header, schema), dict(schema.headings)
     # The ledger has these too, so the file can do without them if `[columns]` has them ignored.
     ignored: dict[str, Any] = {name: None for name in ("order_id", "run") if chosen.get(name) == ""}
     needed = dict.fromkeys(name for record in records for name in record if name not in ignored)
     headings = [chosen.get(name) or name for name in needed if name not in present]
-    header = [*sheet.header, *headings]
+    header = [*own_header, *headings]
     names = {place: name for name, place in locate_columns(header, schema).items()}
     before = _read(content, file, schema)
     after = [
@@ -196,7 +199,7 @@ def _edited(
         return changed
 
     dated = [present[name] for name in ("arrives", "placed") if name in present]
-    own = date_style(tidy(row[p]) for _, row in sheet.rows for p in dated if p < len(row))
+    own = date_style(tidy(row[p]) for _, row in flat.rows for p in dated if p < len(row))
     # In the file's own style a date such as 04/03/2027 may have two readings.
     for style in (own, ISO):
         changed = apply_edit(content, sheet, edit, style)

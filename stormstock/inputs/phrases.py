@@ -2,76 +2,78 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
-from stormstock.inputs.aliases import alias_words
+from stormstock.inputs.vocabulary import alias_words, words
 
-_MONTHS_IN = {
-    word: months
-    for months, words in (
-        (12 / 365, "day daily dia diaria diario diarias diarios"),
-        (12 / 52, "week weekly wk semana semanal semanales"),
-        (1.0, "month monthly mo mth mes mensual mensuales"),
-        (3.0, "quarter quarterly qtr trimestre trimestral"),
-        (12.0, "year yearly yr annual annually ano anual anuales"),
-    )
-    for word in words.split()
-}
-_SPANS = {"7 days": "week", "30 days": "month", "90 days": "quarter", "12 months": "year"}
+_MONTHS_IN = {"day": 12 / 365, "week": 12 / 52, "month": 1.0, "quarter": 3.0, "year": 12.0}
+# People say 30 days for a month, and 90 for a quarter.
+_ROUND_SPANS = {(30, "day"): 1.0, (60, "day"): 2.0, (90, "day"): 3.0, (7, "day"): 12 / 52}
+_UNITS, _USED, _SALES, _PAST = (words("rate", each) for each in ("units", "used", "sales", "past"))
+_YEAR = re.compile(r"20\d\d")
 
 
-def _any_of(words: str) -> frozenset[str]:
-    return frozenset(words.split())
-
-
-_UNITS = _any_of("unit units qty cases pieces pcs items unidades cantidad piezas")
-_USED = _any_of(
-    """sold used usage use demand issued distributed distribution consumed consumption movement
-    vendido vendidos vendida vendidas consumo demanda salidas"""
-)
-# Beside no word for units, these may be money.
-_SALES = _any_of("sales venta ventas")
-_PAST = _any_of("last past ytd ultimo")
-_RATE_FILLERS = _any_of(
-    "avg mean usual typical est estimated expected total net no per a each in promedio media por al"
-)
-_PEOPLE = _any_of("population pop people persons residents poblacion habitantes personas")
-_PEOPLE_FILLERS = _any_of(
-    """total est estimated approx no served service area catchment census county parish city town
-    atendida atendidas estimada"""
-)
-
-
-def _rate_words(heading: str) -> set[str]:
-    text = " ".join(alias_words(heading))
-    for span, period in _SPANS.items():
-        text = re.sub(rf"\b{span}?\b", period, text)
-    return set(text.split()) - _RATE_FILLERS
+@lru_cache(maxsize=4096)
+def _rate(heading: str) -> tuple[tuple[float, ...], frozenset[str]]:
+    """The length in months of each period that a heading names, and its other words."""
+    text = " ".join(alias_words(heading)).replace("year to date", "ytd")
+    periods, rest, times = [], set(), None
+    for word in re.findall(r"\d+|[^\d ]+", text):
+        one = next((each for each in _MONTHS_IN if word in words("rate", each)), None)
+        many = next((e for e in ("day", "week", "month") if word in words("rate", e + "s")), None)
+        if times and (unit := one or many):
+            periods.append(_ROUND_SPANS.get((times, unit), times * _MONTHS_IN[unit]))
+            rest.discard(str(times))
+        elif one:
+            periods.append(_MONTHS_IN[one])
+        else:
+            rest.add(word)
+        times = int(word) if word.isdecimal() and len(word) < 4 else None
+    # "Avg Sold 90 Days" is an average over them, by a period that it does not name.
+    is_unclear = "avg" in rest and any(map(str.isdigit, text)) and periods != [1]
+    return tuple(() if is_unclear else periods), frozenset(rest - words("rate", "fillers"))
 
 
 def months_of_demand(heading: str) -> float | None:
     """How many months of demand a column holds, if it is one: 1 for Sold per month."""
-    words = _rate_words(heading)
-    periods = [_MONTHS_IN[word] for word in words if word in _MONTHS_IN]
-    rest = words - _MONTHS_IN.keys()
-    if len(periods) != 1 or not rest <= _UNITS | _USED | _SALES | _PAST - {"ytd"}:
+    periods, rest = _rate(heading)
+    if len(periods) != 1 or not rest <= _UNITS | _USED | _SALES | _PAST:
         return None
-    # Monthly Sales is a usual heading for units. Annual Sales and Sales Last Month are not.
-    in_units = rest & (_UNITS | _USED) or (periods == [1] and rest and rest <= _SALES)
-    return periods[0] if in_units else None
+    # Monthly Sales and Sales/Week are usual headings for units. Annual Sales is not, and nor is
+    # Sales Last Month.
+    is_usual = periods[0] == 1 or "/" in heading
+    return periods[0] if rest & (_UNITS | _USED) or (is_usual and rest and rest <= _SALES) else None
+
+
+def counts_units_sold(heading: str) -> bool:
+    """Whether a column is of units sold in a period of unknown length, as Qty Sold YTD is."""
+    periods, rest = _rate(heading)
+    own = {word for word in rest if word != "ytd" and not _YEAR.fullmatch(word)}
+    says_sold = own & _USED or (own & _UNITS and (own & _SALES or "ytd" in rest))
+    return not periods and bool(says_sold) and own <= _UNITS | _USED | _SALES
+
+
+def year_to_date(heading: str) -> bool:
+    return "ytd" in _rate(heading)[1]
+
+
+def year_named(heading: str) -> int | None:
+    return next((int(word) for word in _rate(heading)[1] if _YEAR.fullmatch(word)), None)
 
 
 def tells_of_sales(heading: str) -> bool:
     """Whether a column is of what was sold or used, though perhaps in money or in no set time."""
-    words = _rate_words(heading) - _MONTHS_IN.keys() - _UNITS - _PAST
-    words = {word for word in words - {"$", "days", "weeks", "months"} if not word.isdigit()}
-    return bool(months_of_demand(heading) or (words and words <= _USED | _SALES))
+    rest = _rate(heading)[1] - _UNITS - _PAST - {"$", "ytd", "mtd", "days", "weeks", "months"}
+    own = {word for word in rest if not word.isdigit()}
+    is_units = months_of_demand(heading) or counts_units_sold(heading)
+    return bool(is_units or (own and own <= _USED | _SALES))
 
 
 def _is_population(heading: str) -> bool:
     """As in People served, 2020 Population and POP2020, but not Population density."""
-    words = {re.sub(r"(19|20)\d\d$", "", word) for word in alias_words(heading)}
-    words -= _PEOPLE_FILLERS | {""}
-    return bool(words) and words <= _PEOPLE
+    own = {re.sub(r"(19|20)\d\d$", "", word) for word in alias_words(heading)}
+    own -= words("population", "fillers") | {""}
+    return bool(own) and own <= words("population", "people")
 
 
 PHRASES: dict[tuple[str, str], Callable[[str], bool]] = {

@@ -1,6 +1,7 @@
 """Builds the products from products.csv, with their prices and demand by month."""
 
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,10 +9,53 @@ from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.records import Product
 from stormstock.inputs.schemas import GUESS
 from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.text import counted
 
 # A supplier that usually takes this long is unlikely to deliver within a storm's warning.
 SLOW_SUPPLIER_DAYS = 14
 _DEFAULT_SALVAGE_SHARE = 0.7
+_WORTH = ("shortage_cost", "selling_price", "min_fill_rate", "cover_years")
+
+
+def seems_stocked(values: Mapping[str, Any]) -> bool:
+    """False for a row with no cost, stock or demand, such as a service."""
+    return "unit_cost" in values or bool(values.get("on_hand") or values.get("monthly_demand"))
+
+
+def without_unpriced(products: InputTable, findings: Findings) -> InputTable:
+    """An export without the products that lack a cost or a price, so that they stop no others."""
+    if not products.is_export:
+        return products
+    rows = products.sound_rows()
+    uncosted = [row for row in rows if "unit_cost" not in row.values]
+    if uncosted and len(uncosted) == len(products.rows):
+        text = "no row has one. Fill them in, or give its heading under [columns.products]."
+        findings.problems.add(products.file, text, column="unit_cost")
+        return replace(products, rows=(), readable=False)
+    unpriced = [r for r in rows if "unit_cost" in r.values and r.values.keys().isdisjoint(_WORTH)]
+    if len(uncosted) + len(unpriced) == len(rows):
+        unpriced = []  # `with_shortage_costs` refuses the file.
+
+    def names(some: Iterable[Row]) -> list[str]:
+        return [row.values["product"] for row in some]
+
+    if services := names(row for row in uncosted if not seems_stocked(row.values)):
+        text = f"rows with no cost or stock, such as services, are left out: {name_some(services)}."
+        findings.notes.add("products_left_out", products.file, text)
+    goods = names(row for row in uncosted if seems_stocked(row.values))
+    for column, lacking in (("unit_cost", goods), ("selling_price", names(unpriced))):
+        if lacking:
+            text = (
+                f"{counted(len(lacking), 'product')} with no {column} cannot be planned: "
+                f"{name_some(lacking)}. Give it there, or in product_details.csv."
+            )
+            findings.warnings.add("products_left_out", products.file, text)
+    gone = {row.number for row in (*uncosted, *unpriced)}
+    return replace(
+        products,
+        rows=tuple(row for row in products.rows if row.number not in gone),
+        skipped=(*products.skipped, *names([*uncosted, *unpriced])),
+    )
 
 
 def with_shortage_costs(products: InputTable, findings: Findings) -> InputTable:

@@ -25,7 +25,9 @@ from stormstock.inputs.records import (
     TimedDemand,
     by_product,
 )
+from stormstock.inputs.schemas import NEEDS, OPEN_ORDERS, PRODUCTS, SALES, STOCK, Schema
 from stormstock.inputs.settings import Settings, business_name
+from stormstock.inputs.tables.names import Names
 from stormstock.results.alerts import Alert
 from stormstock.text import site_label
 
@@ -50,6 +52,9 @@ class Project:
     ignored_sheets: Mapping[str, list[str]] = field(default_factory=dict, compare=False)
     ignored_files: tuple[str, ...] = field(default=(), compare=False)
     guess_headings: bool = True  # False if the files could be read only without guesses.
+    # The ways to write each "product" and "site", and whether dates put the month first by default.
+    listed: Mapping[str, Names] = field(default_factory=dict, compare=False, repr=False)
+    in_united_states: bool = field(default=False, compare=False)
     stock: tuple[Stock, ...] | None = None  # None if it is pooled. `on_hand` is then the total.
     lanes: tuple[Lane, ...] = ()  # One for each pair of sites that is joined. Empty if pooled.
     suppliers: tuple[Supplier, ...] = ()
@@ -64,6 +69,16 @@ class Project:
     def by_site(self) -> bool:
         """Whether each site has its own stock."""
         return self.stock is not None
+
+    def headed(self, schema: Schema) -> Schema:
+        """A table's schema, to read a file as this project reads it."""
+        refers = schema.name in (STOCK.name, OPEN_ORDERS.name, NEEDS.name, SALES.name)
+        sites = {"site": self.listed.get("site", {})} if schema.name == PRODUCTS.name else {}
+        return replace(
+            self.settings.headed(schema),
+            listed=self.listed if refers else sites,
+            in_united_states=self.in_united_states,
+        )
 
     def stock_of(self, product: Product) -> list[Stock]:
         """One product's rows of stock.csv."""

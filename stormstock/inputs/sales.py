@@ -6,6 +6,8 @@ the planner's other tables, and Polars hands the value to every row that holds i
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
 from functools import partial, reduce
 from operator import or_
 from pathlib import Path
@@ -15,26 +17,36 @@ import polars as pl
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.folders import read_file
-from stormstock.inputs.schemas import SALES, Schema
+from stormstock.inputs.schemas import SALES, STOCK, Schema
 from stormstock.inputs.tables import cells, parquet
 from stormstock.inputs.tables.cells import decimal_mark_shown
-from stormstock.inputs.tables.dates import date_order_shown
+from stormstock.inputs.tables.dates import month_start
 from stormstock.inputs.tables.decoding import decode, detect_encoding
 from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.names import Names, listed_as, spellings
+from stormstock.inputs.tables.reader import check_shape
 from stormstock.inputs.tables.rows import (
     is_total,
-    spellings,
     warn_of_blank_products,
     warn_of_totals,
 )
-from stormstock.inputs.tables.sheets import Sheet, csv_rows, is_parquet, read_sheet, take_rows
-from stormstock.inputs.tables.workbooks import StoredValue, is_workbook
+from stormstock.inputs.tables.shapes import flatten, sales_in_ledger
+from stormstock.inputs.tables.sheets import (
+    Sheet,
+    csv_rows,
+    has_worksheets,
+    is_parquet,
+    read_sheet,
+    take_rows,
+)
+from stormstock.inputs.tables.workbooks import StoredValue
+from stormstock.inputs.vocabulary import meaning
 from stormstock.results.alerts import Alert
 
 _BLOCK_BYTES = 16_000_000
 _HEAD_CHARACTERS, _HEAD_ROWS = 200_000, 2_000
 _MOST_LINES_IN_A_CELL = 100
-COLUMNS = [column.name for column in SALES.columns]
+COLUMNS = SALES.required
 
 _ROWS_AT_ONCE = 1_000_000
 _ROWS_NAMED = 25
@@ -53,7 +65,7 @@ def read_head(path: Path, schema: Schema) -> Sheet:
         with parquet.scanned(path, path.name) as table:
             header, *rows = parquet.read_rows(table.head(_HEAD_ROWS), path.name, schema.max_bytes)
         return Sheet(header, 0, list(enumerate(rows, 1)), None)
-    if is_workbook(path.name, start):
+    if has_worksheets(path.name, start):
         return read_sheet(read_file(path, schema.max_bytes), path.name, schema)
     text = next(_texts(path), "")
     if len(text) > _HEAD_CHARACTERS:
@@ -143,7 +155,7 @@ def _split_with_csv(text: str, separator: str, width: int, file: str, first: int
 def open_sales(
     path: Path, findings: Findings, schema: Schema = SALES
 ) -> tuple[Iterator[pl.DataFrame], str | None]:
-    """Blocks of `row`, COLUMNS as text and `stored`, with the separator if the file has one.
+    """Blocks of `row`, the columns as text and `stored`, with the separator if the file has one.
 
     `stored` holds the units where the file keeps them as numbers. `units` is then null.
     """
@@ -159,14 +171,24 @@ def open_sales(
             start = file.read(100)
     except OSError as error:
         raise InputError(f"{path.name}: the file cannot be read ({error.strerror}).") from None
-    if is_parquet(path.name, start):
-        return _parquet_blocks(path, findings, schema), None
-    if is_workbook(path.name, start):
-        return _workbook_blocks(
-            read_sheet(path.read_bytes(), path.name, schema), path, findings, schema
-        ), None
     head = read_head(path, schema)
-    return _csv_blocks(path, head, findings, schema), head.separator
+    flat, weighed = flatten(head, schema)
+    is_whole = has_worksheets(path.name, start)
+    # Reports in other shapes are for people to read, and so are small enough to take whole.
+    if flat.reshaped and not is_whole:
+        head = read_sheet(read_file(path, STOCK.max_bytes), path.name, schema)
+        flat, weighed = flatten(head, schema)
+    if flat.reshaped or is_whole:
+        if head.header:
+            check_shape(head, flat, path.name, findings)
+        blocks = _sheet_blocks(flat, path, findings, weighed)
+    elif head.is_parquet:
+        blocks = _parquet_blocks(path, findings, weighed)
+    else:
+        blocks = _csv_blocks(path, head, findings, weighed)
+    if site := weighed.only_site:
+        blocks = (block.with_columns(site=pl.lit(site)) for block in blocks)
+    return blocks, head.separator
 
 
 def _positions(
@@ -199,18 +221,21 @@ def _csv_blocks(
         )
 
 
-def _workbook_blocks(
+def _sheet_blocks(
     sheet: Sheet, path: Path, findings: Findings, schema: Schema
 ) -> Iterator[pl.DataFrame]:
     positions = _positions(sheet.header, sheet.header_row, path, findings, schema)
-    texts = {name: [row[place] for _, row in sheet.rows] for name, place in positions.items()}
+    texts = {
+        name: [row[place] if place < len(row) else "" for _, row in sheet.rows]
+        for name, place in positions.items()
+    }
     is_stored = pl.Series(
         [isinstance(cell, StoredValue) for cell in texts["units"]], dtype=pl.Boolean
     )
-    for name in ("site", "product"):
+    for name in {"site", "product"} & texts.keys():
         texts[name] = [c.label or c if isinstance(c, StoredValue) else c for c in texts[name]]
     block = pl.DataFrame(
-        {name: pl.Series(list(map(str, texts[name])), dtype=pl.String) for name in COLUMNS}
+        {name: pl.Series(list(map(str, texts[name])), dtype=pl.String) for name in texts}
     )
     stored = pl.when(is_stored).then(pl.col("units").cast(pl.Float64, strict=False))
     yield block.with_columns(
@@ -244,16 +269,19 @@ def read_sales(
     Returns warnings too, or raises one InputError with every problem.
     """
     findings, file = Findings(), path.name
-    rows, conventions = _gather(path, findings, schema)
-    rows = _sales_only(rows, {"date": (), "site": sites, "product": products}, file, findings)
+    listed = {
+        noun: {**schema.names(noun), **spellings(names)}
+        for noun, names in (("site", sites), ("product", products))
+    }
+    rows, conventions = _gather(path, findings, replace(schema, listed=listed))
+    rows = _sales_only(rows, {"date": {}, **listed}, file, findings)
 
     def parsed(column: str, parse: Callable[[str], object], kind: pl.DataType) -> pl.Series:
         return _parse_distinct(rows, column, parse, kind, file, findings)
 
     def places(column: str, names: Sequence[str]) -> pl.Series:
         order, unknown = {name: n for n, name in enumerate(names)}, list[str]()
-        listing = {key: order[name] for key, name in spellings(names).items()}
-        found = parsed(column, partial(_place, listing, unknown), pl.Int32())
+        found = parsed(column, partial(_place, listed[column], order, unknown), pl.Int32())
         if unknown:
             text = (
                 f"{found.null_count():,} rows are left out, as {column}s.csv lacks their "
@@ -262,14 +290,14 @@ def read_sales(
             findings.warnings.add("unknown_names_in_sales", file, text)
         return found
 
-    day = parsed("date", lambda text: cells.day(text, conventions), pl.Date())
+    day = parsed("date", partial(_day, conventions), pl.Date())
     units = parsed("units", lambda text: cells.number(text, conventions), pl.Float64())
     sales = pl.DataFrame(
         {
             "day": day.cast(pl.Int32),
             "site": places("site", sites),
             "product": places("product", products),
-            "units": units.fill_null(rows["stored"]),
+            "units": _as_sold(units.fill_null(rows["stored"]), rows, file, findings),
         }
     )
     for row in rows["row"].filter(sales["units"].abs() > _LARGEST).head(25):
@@ -295,39 +323,49 @@ def _gather(
     text = pl.col("units")
     plain = text.str.contains(_PLAIN_NUMBER) & ~text.str.contains(_MAYBE_THOUSANDS)
     # A pool of its own for each column, so that one with many values does not slow the others.
-    pools = {name: pl.Categorical(pl.Categories.random()) for name in COLUMNS}
+    pools = {each.name: pl.Categorical(pl.Categories.random()) for each in SALES.columns}
     for block in blocks:
-        block = block.with_columns(pl.col(COLUMNS).fill_null("").str.strip_chars())
-        block = block.filter(pl.any_horizontal(pl.col(COLUMNS) != "")).with_columns(plain=plain)
+        names = [name for name in pools if name in block.columns]
+        block = block.with_columns(pl.col(names).fill_null("").str.strip_chars())
+        is_filled = pl.any_horizontal(pl.col("date", "product", "units") != "")
+        block = block.filter(is_filled).with_columns(plain=plain)
         numbers = block["units"].filter(block["plain"])
         marks |= {mark for mark in ".," if numbers.str.contains(mark, literal=True).any()}
         number = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         block = block.select(
             "row",
-            "site",
-            "product",
+            *(name for name in names if name not in ("date", "units")),
             date=pl.col("date").str.replace(_TIME_OF_DAY, ""),
             units=pl.when("plain").then(pl.lit("")).otherwise(text),
             stored=pl.when("plain").then(number).otherwise("stored"),
         )
-        kept.append(block.with_columns(pl.col(name).cast(pool) for name, pool in pools.items()))
+        kept.append(block.with_columns(pl.col(name).cast(pools[name]) for name in names))
     if not kept:
         raise InputError(f"{path.name}: there are no rows of sales in it.")
     rows = pl.concat(kept)
     marks |= set(filter(None, map(decimal_mark_shown, map(cells.tidy, rows["units"].unique()))))
     if not marks and separator == ",":
         marks.add(".")
-    shown = map(date_order_shown, map(cells.tidy, rows["date"].unique()))
-    return rows, cells.Conventions(frozenset(marks), schema.date_orders(shown))
+    dates = list(map(cells.tidy, rows["date"].unique()))
+    return rows, cells.Conventions(frozenset(marks), schema.date_orders(dates))
 
 
 def _sales_only(
-    rows: pl.DataFrame, listed: Mapping[str, Sequence[str]], file: str, findings: Findings
+    rows: pl.DataFrame, listed: Mapping[str, Names], file: str, findings: Findings
 ) -> pl.DataFrame:
-    """The rows without the sums, and without those that name no product, such as fees."""
+    """The rows without sums, without a ledger's other entries, and without fees and the like."""
+    if "entry_type" in rows.columns:
+        kinds = sales_in_ledger(rows["entry_type"].unique(maintain_order=True))
+        if others := [text for text, kind in kinds.items() if kind == "other"]:
+            text = (
+                f"entries of these types are not taken for sales: {name_some(others)}. To count "
+                'all rows, write entry_type = "" under [columns.sales].'
+            )
+            findings.notes.add("table_reshaped", file, text)
+            rows = rows.filter(~pl.col("entry_type").is_in(others))
 
     def where(column: str, test: Callable[[str], bool]) -> pl.Series:
-        real = spellings(listed[column])
+        real = listed[column]
         texts = {cell: cells.tidy(cell) for cell in rows[column].unique()}
         found = [cell for cell, text in texts.items() if test(text) and text.casefold() not in real]
         return rows[column].is_in(found) if found else pl.repeat(False, rows.height, eager=True)
@@ -337,6 +375,28 @@ def _sales_only(
     warn_of_totals(file, rows.filter(total)["row"].to_list(), findings)
     warn_of_blank_products(file, rows.filter(nameless)["row"].to_list(), findings)
     return rows.filter(~total & ~nameless)
+
+
+def _as_sold(units: pl.Series, rows: pl.DataFrame, file: str, findings: Findings) -> pl.Series:
+    """The units with sales above zero and returns below. A stock ledger has them the other way."""
+    kinds = sales_in_ledger(rows["entry_type"].unique()) if "entry_type" in rows.columns else {}
+    returns = [text for text, kind in kinds.items() if kind == "return"]
+    is_return = rows["entry_type"].is_in(returns) if returns else None
+    sold = units if is_return is None else units.filter(~is_return)
+    if (sold < 0).sum() > (sold > 0).sum():
+        text = "most quantities are below zero, so those are taken for sales."
+        if any(meaning("entry_types", each) == "sale" for each in kinds):
+            units = -units
+            findings.notes.add("table_reshaped", file, text)
+        else:
+            units = (-units).clip(0)
+            rest = " The others are taken for deliveries, and left out."
+            findings.warnings.add("table_reshaped", file, text + rest)
+    return units if is_return is None else (-units.abs()).zip_with(is_return, units)
+
+
+def _day(conventions: cells.Conventions, text: str) -> date:
+    return month_start(text) or cells.day(text, conventions)
 
 
 def _parse_distinct(
@@ -366,7 +426,8 @@ def _parse_distinct(
     )
 
 
-def _place(listing: dict[str, int], unknown: list[str], name: str) -> int | None:
-    if name.casefold() not in listing:
-        unknown.append(name)
-    return listing.get(name.casefold())
+def _place(names: Names, order: Mapping[str, int], unknown: list[str], text: str) -> int | None:
+    place = order.get(listed_as(text, names) or "")
+    if place is None:
+        unknown.append(text)
+    return place

@@ -1,10 +1,11 @@
 """The planner's tables, and the columns of each."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 from stormstock.inputs.tables import cells
-from stormstock.inputs.tables.dates import DateOrder
+from stormstock.inputs.tables.dates import DateOrder, date_order_shown, is_dotted
+from stormstock.inputs.tables.names import Names
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
-    """A table, kept in `name`.csv or `name`.xlsx. No two rows may agree in all of `unique`.
+    """A table, kept in a file called `name`. No two rows may agree in all of `unique`.
 
     A `lenient` one may share its name with an unrelated file. A file that lacks a required column
     is then ignored, with a warning. Its `telltales` are columns that such a file would not have.
@@ -38,18 +39,51 @@ class Schema:
     lenient: bool = False
     telltales: tuple[str, ...] = ()
     headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
-    guess: bool = True  # Whether the headings of `aliases.py` count.
+    guess: bool = True  # Whether other systems' headings and shapes count.
     date_order: DateOrder | None = None  # For a file whose own dates do not show it.
+    # What is known when a file is read: where the sites are, the names of "product" and "site",
+    # and whether it starts a project, so that no result rests on how it was read before.
+    in_united_states: bool = False
+    listed: Mapping[str, Names] = field(default_factory=dict, compare=False)
+    is_new: bool = False
+    # Headings that could be a column, but for what they hold: the column, the heading and why not.
+    passed_over: tuple[tuple[str, str, str], ...] = ()
 
-    def date_orders(self, shown: Iterable[DateOrder | None]) -> frozenset[DateOrder]:
-        """Those that a file's dates show, or else the setting's."""
-        return frozenset(filter(None, shown)) or frozenset(filter(None, [self.date_order]))
+    def date_orders(self, dates: Collection[str]) -> frozenset[DateOrder]:
+        """Those that a file's dates show, or else the setting's, or else the country's."""
+        usual: DateOrder | None = self.date_order
+        if not usual and self.in_united_states and not any(map(is_dotted, dates)):
+            usual = "month first"
+        shown = frozenset(filter(None, map(date_order_shown, dates)))
+        return shown or frozenset(filter(None, [usual]))
+
+    def names(self, noun: str) -> Names:
+        return self.listed.get(noun, {})
+
+    def with_heading(self, column: str, heading: str) -> "Schema":
+        """The same, as if `[columns]` gave a column this heading."""
+        return replace(self, headings=tuple((dict(self.headings) | {column: heading}).items()))
+
+    @property
+    def only_site(self) -> str | None:
+        """The project's one site, if that is to stand for a column of sites."""
+        if self.name not in ("stock", "sales") or dict(self.headings).get("site") != "":
+            return None
+        sites = set(self.names("site").values())
+        return sites.pop() if len(sites) == 1 else None
+
+    @property
+    def required(self) -> list[str]:
+        """The columns that a file must have."""
+        names = [column.name for column in self.columns if column.required]
+        return [name for name in names if name != "site"] if self.only_site else names
 
 
 _PRODUCT = Column("product", cells.name, required=True, aliases=("sku",))
 _SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_deviation"))
 GUESS = Column("guess", cells.name, lenient=True)  # While it is filled, every result warns.
 _ADDRESS = Column("address", cells.address, lenient=True)
+COUNTRY = Column("country", cells.name, lenient=True)  # It only says whether a zip is a U.S. one.
 # A planner may keep notes under these headings, so they are lenient in site_details.csv too.
 _MAY_BE_THEIR_OWN = (
     Column("trucks", cells.number, lenient=True),
@@ -124,6 +158,7 @@ SITES = Schema(
         Column("size", cells.amount, lenient=True),
         Column("label", cells.name, lenient=True),
         *_MAY_BE_THEIR_OWN,
+        COUNTRY,
     ),
     unique=("site",),
     max_rows=10_000,
@@ -225,6 +260,7 @@ SALES = Schema(
         Column("site", cells.name, required=True, aliases=("store",)),
         Column("product", cells.name, required=True, aliases=("sku",)),
         Column("units", cells.number, required=True, aliases=("quantity", "qty", "units_sold")),
+        Column("entry_type", cells.name, lenient=True),
     ),
     max_rows=None,
     max_bytes=2_000_000_000,
@@ -233,8 +269,8 @@ SALES = Schema(
 
 def _details(name: str, table: Schema) -> Schema:
     """A table that may give any of another's columns, for the rows that its first column names."""
-    key, *others = table.columns
-    optional = (replace(each, required=False, lenient=each in _MAY_BE_THEIR_OWN) for each in others)
+    (key, *others), lenient = table.columns, (*_MAY_BE_THEIR_OWN, COUNTRY)
+    optional = (replace(each, required=False, lenient=each in lenient) for each in others)
     return replace(table, name=name, columns=(key, *optional, GUESS), lenient=True)
 
 

@@ -1,6 +1,10 @@
 """Builds the sites of sites.csv, placed by their coordinates or, offline, by their ZIP code."""
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+from tzfpy import get_tz
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
@@ -8,6 +12,7 @@ from stormstock.inputs.products import record_fields
 from stormstock.inputs.records import Site
 from stormstock.inputs.tables.cells import DEPOT_WORDS, Conventions, zip_code
 from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.inputs.vocabulary import alias_key, words
 from stormstock.text import counted
 
 
@@ -32,6 +37,11 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
     if len(lacking) == 1:
         column = lacking[0]
         fault = f"{quote(values['site'])} has no {column}. Give both lat and lon, or only a zip."
+    elif _is_abroad(values):
+        fault = (
+            f"{quote(values['site'])} is in {quote(values['country'])}, and only U.S. ZIP codes "
+            "can be placed. Give it a lat and a lon, here or in site_details.csv."
+        )
     elif code:
         try:
             lat, lon = _locate_zip(code)
@@ -43,6 +53,23 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
         fault = row.unread.get("zip", nowhere)
     findings.problems.add(file, fault, row.number, column)
     return replace(row, sound=False)
+
+
+def all_in_united_states(table: InputTable) -> bool:
+    """Whether there are sites, and each is in the U.S., Puerto Rico or the Virgin Islands."""
+    zones = tuple(words("united_states", "zones"))
+
+    def is_in(site: Mapping[str, Any]) -> bool:
+        if "lat" in site and "lon" in site:
+            return get_tz(site["lon"], site["lat"]).startswith(zones)
+        return "zip" in site and not _is_abroad(site)
+
+    return bool(table.rows) and all(is_in(row.values) for row in table.rows)
+
+
+def _is_abroad(site: Mapping[str, Any]) -> bool:
+    country = alias_key(site.get("country", ""))
+    return bool(country) and country not in words("united_states", "names")
 
 
 def checked_zip(text: str) -> str:
@@ -89,6 +116,7 @@ def build_sites(
     sites = []
     for row in table.sound_rows():
         fields = record_fields(row, "site")
+        fields.pop("country", None)
         fields["kind"] = "depot" if is_depot(fields.get("kind"), by_site) else "store"
         fields["size"] = fields.get("size", 1.0) if sized else 1.0
         fields["trucks"] = trucks.get(row.number)

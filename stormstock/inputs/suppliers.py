@@ -6,8 +6,9 @@ from dataclasses import replace
 from stormstock.inputs.findings import Findings, name_some, nearest, quote
 from stormstock.inputs.products import record_fields, supplier_spellings
 from stormstock.inputs.records import Supplier
+from stormstock.inputs.tables.names import spellings
 from stormstock.inputs.tables.reader import check_unique
-from stormstock.inputs.tables.rows import InputTable, Row, spellings
+from stormstock.inputs.tables.rows import InputTable, Row
 
 # Looking for a misspelling compares every pair of names, which is slow in a long list of vendors.
 _MOST_COMPARISONS = 20_000

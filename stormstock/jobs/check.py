@@ -51,7 +51,9 @@ def describe(project: Project) -> CheckResult:
 
 
 def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
-    columns = [column.name for column in schema.columns if column is not schemas.GUESS]
+    columns = [
+        column.name for column in schema.columns if column not in (schemas.GUESS, schemas.COUNTRY)
+    ]
     return [{key: _plain(_field(record, key)) for key in columns} for record in records]
 
 

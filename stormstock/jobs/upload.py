@@ -17,6 +17,7 @@ from stormstock.inputs.drafts import (
     Draft,
     put_in_use,
     replaced_by,
+    schema_in,
     settings_of,
     try_draft,
     with_settings,
@@ -25,12 +26,12 @@ from stormstock.inputs.folders import is_project, one_at_a_time
 from stormstock.inputs.load import current_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import Schema
-from stormstock.inputs.settings import SETTINGS_FILE, Settings
+from stormstock.inputs.settings import SETTINGS_FILE
 from stormstock.inputs.tables.headers import headed, heading_key
 from stormstock.jobs.check import describe
 from stormstock.jobs.edit import with_counts
 from stormstock.onboarding.drafting import draft_project
-from stormstock.onboarding.exports import EXPORTED, Export, assign, read_as
+from stormstock.onboarding.exports import EXPORTED, Export, among_themselves, assign, read_as
 from stormstock.reports.differences import Difference, differences
 from stormstock.results.alerts import Alert
 from stormstock.results.project import SetupResult
@@ -140,13 +141,22 @@ def _tables(folder: Path) -> Sequence[Schema]:
 
 
 def readings_of(upload: Upload) -> list[Reading]:
-    tables, settings = _tables(upload.folder), settings_of(upload.folder)
+    tables, is_new = _tables(upload.folder), not is_project(upload.folder)
+    settings = settings_of(upload.folder)
+    headed_tables = {
+        each: replace(settings.headed(each), is_new=True)
+        if is_new
+        else schema_in(upload.folder, each)
+        for each in (*tables, *EXPORTED)
+    }
     choices, options, faults = upload.choices, dict[Path, dict[str, Export]](), dict[Path, str]()
     for path in upload.files:
         try:
-            options[path] = _options(path, tables, settings, choices)
+            options[path] = _options(path, tables, headed_tables, choices)
         except InputError as error:
             faults[path] = str(error)
+    if is_new:
+        options = dict(zip(options, among_themselves(list(options.values())), strict=True))
     taken = assign(list(options.values()))
     readings = [Reading(path, None, fault) for path, fault in faults.items()]
     for n, (path, own) in enumerate(options.items()):
@@ -157,7 +167,7 @@ def readings_of(upload: Upload) -> list[Reading]:
 
 
 def _options(
-    path: Path, tables: Sequence[Schema], settings: Settings, choices: Choices
+    path: Path, tables: Sequence[Schema], headed_tables: Mapping[Schema, Schema], choices: Choices
 ) -> dict[str, Export]:
     """The file as the table that was chosen for it, or else as each that it could be."""
     chosen = choices.tables.get(path.name)
@@ -165,13 +175,14 @@ def _options(
     found, errors = {}, []
     for table in named if chosen else dict.fromkeys((*named, *EXPORTED)):
         try:
-            export = read_as(path, settings.headed(table))
+            export = read_as(path, headed_tables[table])
             # Another system's export may lack the headings that the last one had.
-            known = settings.columns.get(table.name, {}).items()
+            known = headed_tables[table].headings
             kept = {c: h for c, h in known if not h or headed(export.sheet.header, h)}
             headings = kept | choices.headings.get(path.name, {})
             if headings != dict(known):
-                export = read_as(path, replace(table, headings=tuple(headings.items())))
+                export = read_as(path, replace(export.asked, headings=tuple(headings.items())))
+            export = replace(export, is_familiar=bool(known) and kept == dict(known))
         except InputError as error:
             errors.append(error)
             continue

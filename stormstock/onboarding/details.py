@@ -14,7 +14,14 @@ from stormstock.inputs.tables.cells import DEPOT_WORDS
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.rows import Row
 from stormstock.onboarding.exports import Export
-from stormstock.onboarding.starters import Business, Cells, recognise, rounded, starter_categories
+from stormstock.onboarding.starters import (
+    BY_SALES,
+    Business,
+    Cells,
+    recognise,
+    rounded,
+    starter_categories,
+)
 
 _HOLDING_SHARE = 0.02  # Of the unit cost, each month.
 _DEMAND_VARIATION = 0.2  # Of a month's demand, beyond a Poisson count's.
@@ -35,10 +42,12 @@ def product_details(
     sold: OrdinaryDemand | None,
     business: Business,
     converted: float | None = None,
+    has_rush: bool = False,
 ) -> Cells:
     """One product's row. No guess replaces a figure that the item list gives.
 
-    `converted` is its monthly demand, if the item list gives that for another period.
+    `converted` is its monthly demand, if the item list gives that for another period. One that
+    `has_rush` sold far more around storms.
     """
     name, description = product["product"], product.get("description", "")
     row: Cells = {"product": name, "description": description}
@@ -50,6 +59,8 @@ def product_details(
             guesses |= _RELIEF_TIMING
     elif (own := product.get("category", "").casefold()) in starter_categories(business):
         row["category"] = own
+    elif has_rush:
+        row["category"] = BY_SALES
     if sold:
         row["monthly_demand"] = rounded(sold.mean)
         if sold.mean:
@@ -80,7 +91,8 @@ def site_details(
 ) -> list[Cells]:
     """Each site's kind by its name, and its size by its sales, or else by its stock."""
     depots = _depots(export, sites)
-    sizes = sales.sizes if sales else _sizes_by_stock(sites, stock, depots)
+    by_sales = sales.sizes if sales else {}
+    sizes = by_sales or _sizes_by_stock(sites, stock, depots)
     sizes = {place: size for place, size in sizes.items() if place not in depots}
     usual = sum(sizes.values()) / max(len(sizes), 1)
     sized = any("size" in site.values for site in sites)
@@ -93,7 +105,7 @@ def site_details(
             guessed += ["kind"] * (place in depots)
         if place in sizes and not sized:
             row["size"] = rounded(sizes[place] / usual)
-            guessed += ["size"] * (not sales)
+            guessed += ["size"] * (not by_sales)
         rows.append(row | {"guess": ", ".join(guessed)})
     return rows
 

@@ -5,26 +5,31 @@ import io
 import json
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+from stormstock.clock import today
 from stormstock.demand.calibration.ordinary import LEAST_DAYS_FOR_SEASONS, OrdinarySales
 from stormstock.errors import InputError
 from stormstock.inputs.findings import Findings, name_some, quote
-from stormstock.inputs.folders import read_file
 from stormstock.inputs.load import load_project
-from stormstock.inputs.phrases import months_of_demand
+from stormstock.inputs.phrases import counts_units_sold
+from stormstock.inputs.products import seems_stocked
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.inputs.sites import checked_zip, with_coordinates
-from stormstock.inputs.tables.reader import read_table
-from stormstock.inputs.tables.rows import InputTable, Row, as_listed
+from stormstock.inputs.tables.rows import InputTable, Row
+from stormstock.inputs.vocabulary import is_sign_of
 from stormstock.onboarding import details
 from stormstock.onboarding.example import write_new_files
-from stormstock.onboarding.exports import Export, identify, sales_history
+from stormstock.onboarding.exports import ONLY_SITE, Export, identify
+from stormstock.onboarding.history import sales_history
+from stormstock.onboarding.periods import Period, period_of_sales
 from stormstock.onboarding.starters import (
+    BY_SALES,
     Business,
     Cells,
     lacks_starter,
+    rush_surge,
     starter_delivery,
     starter_surge,
 )
@@ -33,7 +38,6 @@ from stormstock.results.project import SetupResult, TableTaken
 from stormstock.text import counted, in_csv, listed
 
 Columns = Mapping[str, Mapping[str, str]]
-_ONLY_SITE = "Main site"
 
 
 def draft_project(
@@ -45,10 +49,12 @@ def draft_project(
     zip_code: str | None = None,
     ask_zip: Callable[[], str | None] = lambda: None,
     date_order: str | None = None,
+    sold_months: float | None = None,
 ) -> SetupResult:
     """Write a project from the exports. `columns` settles headings, as `[columns]` does.
 
     If no export lists sites, there is one at `zip_code`, or else at the answer of `ask_zip`.
+    `sold_months` is the period of the item list's units sold, if its heading does not give that.
     """
     columns = columns or {}
     exports = identify(paths, parse_settings(_settings(columns, storm_only, business, date_order)))
@@ -57,21 +63,25 @@ def draft_project(
             f"--zip is for exports that name no sites, and {exports['sites'].path.name} lists "
             "them. Leave one of the two out. Nothing was written."
         )
-    products = _named(_read(exports.get("products")), "product")
-    sites = _named(with_coordinates(_read(exports.get("sites")), Findings()), "site")
-    listings = {"product": InputTable("", tuple(products)), "site": InputTable("", tuple(sites))}
-    stock = as_listed(_read(exports.get("stock")), listings, Findings()).sound_rows()
-    sales, alerts = None, list[Alert]()
-    if "sales" in exports:
-        sales, unread = sales_history(exports["sales"], products, sites)
-        alerts += unread
+    notes = _notes_on_reading(exports)
+    items = _named(exports["products"].read(), "product")
+    products = [row for row in items if seems_stocked(row.values) or not row.sound] or items
+    sites = _sites(exports, zip_code, ask_zip)
+    stock = exports["stock"].read().sound_rows() if "stock" in exports else []
+    history = sales_history(exports["sales"], products, sites) if "sales" in exports else None
+    sales, rushes = (history.ordinary, history.rushes) if history else (None, {})
+    alerts = list(history.alerts if history else ())
     if "stock" in exports and "on_hand" in exports["products"].fit.headings:
         # Two exports are seldom made at the same moment, and totals that differ are refused.
         alerts += _totals_that_differ(exports, products, stock)
         exports["products"] = exports["products"].without("on_hand")
 
-    rate, converted = (None, {}) if sales else _demand_of_another_period(exports["products"])
-    tables = _product_tables(products, sales, converted, business, storm_only)
+    rate = None if sales else _period(exports["products"], sold_months)
+    converted = _monthly_demand(exports["products"], rate) if rate else {}
+    if rate and "monthly_demand" in exports["products"].fit.headings:
+        exports["products"] = exports["products"].without("monthly_demand")
+    rushes = rushes if business == "retail" else {}
+    tables = _product_tables(products, sales, rushes, converted, business, storm_only)
     categories: dict[str, list[str]] = {}
     for row in tables["product_details"]:
         if "category" in row:
@@ -82,19 +92,23 @@ def draft_project(
             "No description names a product that storms move, so --storm-only would keep none, "
             "and nothing was written. Leave the flag out."
         )
-    if sites:
+    if "sites" in exports and sites:
         tables["site_details"] = details.site_details(exports["sites"], sites, stock, sales)
-    elif "sites" not in exports and (code := zip_code or ask_zip()):
-        tables["sites"] = [{"site": _ONLY_SITE, "zip": checked_zip(code)}]
-        sites = [Row(2, {"site": _ONLY_SITE}, sound=True)]
+    elif sites:
+        tables["sites"] = [{"site": ONLY_SITE, "zip": sites[0].values["zip"]}]
         if business == "relief":
-            tables["site_details"] = [{"site": _ONLY_SITE, "guess": ""}]
+            tables["site_details"] = [{"site": ONLY_SITE, "guess": ""}]
     if sites:
         if business == "relief":
             rows = tables["site_details"]
             tables["site_details"] = details.with_populations(rows, sites, "stock" in exports)
         counts = Counter({name: len(members) for name, members in categories.items()})
         tables["surge"] = starter_surge(business, counts)
+        by_sales = {
+            r["product"] for r in tables["product_details"] if r.get("category") == BY_SALES
+        }
+        names = ((products[place].values["product"], days) for place, days in rushes.items())
+        tables["surge"] += [rush_surge(name, days) for name, days in names if name in by_sales]
         surging = {row["product"] for row in tables["product_details"] if "category" in row}
         tables["delivery"] = starter_delivery(
             row.values for row in products if row.values["product"] in surging
@@ -111,6 +125,8 @@ def draft_project(
         project, problems = load_project(folder), []
     except InputError as error:
         project, problems = None, str(error).splitlines()
+    with_category = {row["product"] for row in tables["product_details"] if "category" in row}
+    unplanned = [a for a in (project.notes if project else ()) if a.code == "products_left_out"]
     return SetupResult(
         project=str(folder),
         files=[str(path) for path in files],
@@ -118,6 +134,15 @@ def draft_project(
         categories=categories,
         uncategorised=len(products) - sum(map(len, categories.values())),
         left_out=len(products) - len(tables["product_details"]),
+        without_category=[
+            row.values.get("description") or row.values["product"]
+            for row in products
+            if row.values["product"] not in with_category
+        ],
+        products=len(project.products) if project else 0,
+        sites=len(sites),
+        units_in_stock=sum(each.on_hand for each in project.products) if project else 0,
+        notes=[*notes, *(alert.message for alert in unplanned)],
         depots=[str(r["site"]) for r in tables.get("site_details", ()) if r.get("kind") == "depot"],
         demand=" ".join(_account_of_demand(products, sales, rate, tables)),
         needed=list(_still_needed(exports, products, tables, business)),
@@ -126,12 +151,32 @@ def draft_project(
     )
 
 
-def _read(export: Export | None) -> InputTable:
-    """An export's rows. Their faults are reported later, when the finished project is loaded."""
-    if export is None:
-        return InputTable("", present=False)
-    content = read_file(export.path, export.fit.schema.max_bytes)
-    return read_table(content, export.name_in_project, export.fit.schema, Findings())
+def _notes_on_reading(exports: Mapping[str, Export]) -> list[str]:
+    """What was made of each file's shape and cells. Faults are told when the project is read."""
+    notes = []
+    for export in exports.values():
+        # `read_sales` tells of a sales history.
+        if export.table != "sales":
+            export.read(findings := Findings())
+            about = ("table_reshaped", "column_chosen")
+            notes += [each.message for each in findings.notes.alerts() if each.code in about]
+    return notes
+
+
+def _sites(
+    exports: Mapping[str, Export], zip_code: str | None, ask_zip: Callable[[], str | None]
+) -> list[Row]:
+    if "sites" in exports:
+        return _named(with_coordinates(exports["sites"].read(), Findings()), "site")
+    if code := zip_code or ask_zip():
+        only = Row(2, {"site": ONLY_SITE, "zip": checked_zip(code)}, sound=True)
+        return list(with_coordinates(InputTable("", (only,)), Findings()).rows)
+    if exports.keys() & {"stock", "sales"}:
+        raise InputError(
+            "Stock and sales need a store list too. Add one with ZIP codes, or to plan for all as "
+            "one site, give its ZIP code with --zip.\nNothing was written."
+        )
+    return []
 
 
 def _named(table: InputTable, column: str) -> list[Row]:
@@ -139,21 +184,24 @@ def _named(table: InputTable, column: str) -> list[Row]:
     return list({r.values[column].casefold(): r for r in table.rows if column in r.values}.values())
 
 
-def _demand_of_another_period(items: Export) -> tuple[str | None, dict[str, float]]:
-    """A heading such as Sold per week, if none is by the month, and from it each monthly demand."""
-    periods = {each: months for each in items.fit.ignored if (months := months_of_demand(each))}
-    if "monthly_demand" in items.headings or not periods:
-        return None, {}
-    # The longest period is the least swayed by chance, or by a storm.
-    heading = max(periods, key=periods.__getitem__)
-    headings = tuple((items.headings | {"monthly_demand": heading}).items())
-    schema = replace(items.fit.schema, headings=headings)
-    rows = _named(_read(replace(items, fit=replace(items.fit, schema=schema))), "product")
-    return heading, {
-        row.values["product"]: row.values["monthly_demand"] / periods[heading]
-        for row in rows
-        if "monthly_demand" in row.values
-    }
+def _period(items: Export, stated: float | None) -> Period | None:
+    """Of a column such as Sold per week, unless the item list has units by the month."""
+    if heading := items.fit.headings.get("monthly_demand"):
+        is_named = "monthly_demand" in dict(items.asked.headings)
+        return Period(heading, stated) if stated and is_named else None
+    if "monthly_demand" in items.headings:
+        return None
+
+    def read(heading: str) -> list[dict[str, Any]]:
+        return [row.values for row in items.read(monthly_demand=heading).rows]
+
+    return period_of_sales(items.fit.ignored, read, today(), stated)
+
+
+def _monthly_demand(items: Export, period: Period) -> dict[str, float]:
+    rows = _named(items.read(monthly_demand=period.heading), "product")
+    sold = (row.values for row in rows if "monthly_demand" in row.values)
+    return {each["product"]: each["monthly_demand"] / period.months for each in sold}
 
 
 def _totals_that_differ(
@@ -178,6 +226,7 @@ def _totals_that_differ(
 def _product_tables(
     products: list[Row],
     sales: OrdinarySales | None,
+    rushes: Mapping[int, float],
     converted: Mapping[str, float],
     business: Business,
     storm_only: bool,
@@ -186,7 +235,7 @@ def _product_tables(
     for place, product in enumerate(products):
         sold = sales.demand.get(place) if sales else None
         rate = converted.get(product.values["product"])
-        row = details.product_details(product.values, sold, business, rate)
+        row = details.product_details(product.values, sold, business, rate, place in rushes)
         if "category" in row or not storm_only:
             rows.append(row)
             seasons += details.seasonal_demand(product.values["product"], sold) if sold else []
@@ -196,7 +245,7 @@ def _product_tables(
 def _account_of_demand(
     products: list[Row],
     sales: OrdinarySales | None,
-    rate: str | None,
+    rate: Period | None,
     tables: Mapping[str, list[Cells]],
 ) -> Iterator[str]:
     kept = {row["product"]: row for row in tables["product_details"]}
@@ -217,9 +266,14 @@ def _account_of_demand(
             yield f"Seasons show in {counted(len(tables['demand']) // 12, 'product')}."
     if rate and measured:
         yield (
-            f"The ordinary demand of {counted(measured, 'product')} is {quote(rate)}, turned into "
-            "units a month in product_details.csv. A later export does not update it."
+            f"The ordinary demand of {counted(measured, 'product')} is {quote(rate.heading)}, "
+            "turned into units a month in product_details.csv. A later export does not update it."
         )
+        if rate.is_guess:
+            yield (
+                f"It is taken to cover {rate.months:.3g} months. If it does not, start again with "
+                "--sold-months."
+            )
     if stated:
         yield f"The item list gives the ordinary demand of {counted(stated, 'product')}."
     if rest := len(kept) - measured - stated:
@@ -238,10 +292,22 @@ def _still_needed(
         yield "Stock: no file gives any, so it is 0. Add stock.csv: product, site, on_hand."
     converted = any("monthly_demand" in row for row in tables["product_details"])
     has_demand = "sales" in exports or "monthly_demand" in items or converted
-    if not has_demand and business == "retail":
+    ignored = exports["products"].fit.ignored
+    if not has_demand and (sold := next(filter(counts_units_sold, ignored), None)):
+        yield (
+            f"Ordinary demand: {quote(sold)} does not say of what period it is, so nothing is "
+            "ordered. Start again in a new folder with that, as in --sold-months 12."
+        )
+    elif not has_demand and business == "retail":
         yield (
             "Ordinary demand: storm demand is in days of it, so there is none of either. Add "
             "monthly_demand to product_details.csv, or start again with a sales history."
+        )
+    coming = next((each for each in ignored if is_sign_of("on_order", each)), None)
+    if coming and "open_orders" not in exports:
+        yield (
+            f"Open orders: {quote(coming)} has no dates, and is not counted. List those orders in "
+            "open_orders.csv, or the plan will order them again."
         )
     if "surge" not in tables:
         yield (
@@ -281,20 +347,20 @@ def _still_needed(
             yield f"Guesses to check in {name}.csv: {listed(guessed, most=10)}."
     if not items.keys() & {"lead_time_days", "lead_time_months"}:
         yield "Lead times: orders are taken to arrive at once. Add lead_time_days to the details."
-    if "open_orders" not in exports:
+    if "open_orders" not in exports and not coming:
         yield "Open orders: list any in open_orders.csv, or the plan will order them again."
     if "stock" in exports:
         yield "Lanes: hours and costs between sites are from distance, unless you add lanes.csv."
 
 
-def _taken(export: Export, rate: str | None) -> TableTaken:
+def _taken(export: Export, rate: Period | None) -> TableTaken:
     return TableTaken(
         table=export.table,
         source=str(export.path),
         saved_as=None if export.table == "sales" else export.name_in_project,
         columns=export.fit.headings,
         passed_over=export.fit.rivals,
-        ignored_columns=[heading for heading in export.fit.ignored if heading != rate],
+        ignored_columns=[e for e in export.fit.ignored if not (rate and e == rate.heading)],
     )
 
 

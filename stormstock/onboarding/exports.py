@@ -1,41 +1,43 @@
-"""Works out which of the planner's exports is which table, and the demand that its sales show."""
+"""Works out which of the planner's exports is which table."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from stormstock.demand.calibration.ordinary import OrdinarySales, ordinary_sales
-from stormstock.demand.calibration.windows import EPOCH
 from stormstock.errors import InputError
-from stormstock.hazard.season import catalogue
 from stormstock.inputs import schemas
-from stormstock.inputs.aliases import NEEDED, alias_key
-from stormstock.inputs.folders import TABLE_SUFFIXES
-from stormstock.inputs.sales import read_head, read_sales
+from stormstock.inputs.findings import Findings
+from stormstock.inputs.folders import TABLE_SUFFIXES, read_file
+from stormstock.inputs.sales import read_head
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.settings import Settings
+from stormstock.inputs.sites import all_in_united_states
+from stormstock.inputs.tables.cells import cell_at
 from stormstock.inputs.tables.headers import (
+    LEAST_DISTINCT,
     HeaderFit,
     describe_headings,
     fit_header,
     locate_columns,
+    part_columns,
 )
-from stormstock.inputs.tables.rows import Row
+from stormstock.inputs.tables.names import spellings
+from stormstock.inputs.tables.reader import read_table
+from stormstock.inputs.tables.rows import InputTable
+from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.sheets import Sheet
-from stormstock.results.alerts import Alert
-from stormstock.storage import bundle
+from stormstock.inputs.vocabulary import alias_key, aliases, is_sign_of
 
 EXPORTED = (
     *(schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS),
     *(schemas.SUPPLIERS, schemas.NEEDS),
 )
 _SUPPLIER = re.compile("supplier|vendor|proveedor", re.IGNORECASE)
-# A few repeated rows are a fault to report. More show that the file is some other table.
-_LEAST_DISTINCT = 0.7
+ONLY_SITE = "Main site"
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,22 @@ class Export:
     """A file, and how its header reads as one table."""
 
     path: Path
-    sheet: Sheet  # Of a large CSV file, only the start.
+    as_saved: Sheet  # Of a large file, only the start.
+    asked: Schema
+    sheet: Sheet  # The same as a plain table.
     fit: HeaderFit
+    is_familiar: bool = False  # It has every heading that the project's last such export had.
+
+    @classmethod
+    def of(cls, path: Path, as_saved: Sheet, schema: Schema) -> "Export":
+        sheet, weighed = flatten(as_saved, schema)
+        return cls(path, as_saved, schema, sheet, fit_header(sheet.header, weighed))
+
+    def read(self, findings: Findings | None = None, **headings: str) -> InputTable:
+        """Its rows, perhaps with other headings for some columns."""
+        schema = replace(self.fit.schema, headings=tuple((self.headings | headings).items()))
+        content = read_file(self.path, schema.max_bytes)
+        return read_table(content, self.name_in_project, schema, findings or Findings())
 
     @property
     def table(self) -> str:
@@ -58,7 +74,10 @@ class Export:
     @property
     def headings(self) -> dict[str, str]:
         """The heading of each column, as `[columns]` will give it."""
-        return dict(self.fit.schema.headings) | self.fit.headings
+        # Unread stock and demand are left open, so that every result goes on warning of them.
+        passed = {name for name, *_ in self.fit.schema.passed_over} - {"on_hand", "monthly_demand"}
+        unread = dict.fromkeys(sorted(passed - {*self.fit.schema.required}), "")
+        return unread | dict(self.fit.schema.headings) | self.fit.headings
 
     def without(self, column: str) -> "Export":
         """The same, with a column that is not to be read."""
@@ -78,11 +97,27 @@ class Export:
 
     @property
     def is_plausible(self) -> bool:
-        """Stock has all the columns that needs must have, and an item list those of suppliers."""
+        """One table may have all the columns that another needs, as stock has those of needs."""
         found = self.fit.headings
         if self.table == schemas.NEEDS.name:
             dated = {"needed_by", "reported_on"} & found.keys()
-            return bool(dated) or alias_key(found.get("quantity", "")) in NEEDED
+            return bool(dated) or alias_key(found.get("quantity", "")) in aliases(
+                "shared", "needed"
+            )
+        if self.table == schemas.SALES.name:
+            return not any(is_sign_of("purchase", heading) for heading in self.fit.ignored)
+        if self.table == schemas.STOCK.name:
+            is_bare = alias_key(found.get("on_hand", "")) in (
+                *aliases("shared", "bare_quantity"),
+                "units",
+            )
+            is_placed = "site" in found or part_columns(self.sheet.header, self.fit.schema)
+            is_sold = any(is_sign_of("money_sold", heading) for heading in self.fit.ignored)
+            return (
+                "on_hand" in dict(self.asked.headings)
+                or not is_bare
+                or bool(is_placed and not is_sold)
+            )
         if self.table == schemas.SUPPLIERS.name:
             about_items = fit_header(self.sheet.header, schemas.PRODUCTS).headings.keys()
             minimum = "min_order_value" in found and "unit_cost" not in about_items
@@ -92,12 +127,26 @@ class Export:
 
     @property
     def repeats(self) -> bool:
-        """Whether many rows repeat this table's key, as a stock list repeats each product."""
+        """Whether many rows repeat this table's key, with no batch or bin to tell them apart."""
+        has_parts = self.table in (schemas.PRODUCTS.name, schemas.STOCK.name)
+        return self._repeats(part_columns(self.sheet.header, self.fit.schema) if has_parts else [])
+
+    def _repeats(self, parts: Sequence[int]) -> bool:
         positions = locate_columns(self.sheet.header, self.fit.schema)
         places = [positions[name] for name in self.fit.schema.unique if name in positions]
-        keys = [tuple("".join(row[p : p + 1]) for p in places) for _, row in self.sheet.rows]
-        keys = [key for key in keys if any(key)]
-        return len(set(keys)) < _LEAST_DISTINCT * len(keys)
+        rows = [row for _, row in self.sheet.rows if any(cell_at(row, p) for p in places)]
+        keys = {tuple(cell_at(row, place) for place in (*places, *parts)) for row in rows}
+        return len(keys) < LEAST_DISTINCT * len(rows)
+
+    @property
+    def score(self) -> float:
+        """How likely it is to be this table, or 0 if it cannot be."""
+        if self.lacks or self.repeats:
+            return 0
+        if self.table != schemas.PRODUCTS.name:
+            return self.fit.score + self.is_familiar
+        # A list by location is likelier to be stock, but a new project must have an item list.
+        return self.fit.score / (1 + self._repeats([])) + self.is_familiar + self.asked.is_new
 
 
 def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
@@ -106,15 +155,13 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
     Each file is scored as each table by its headings, and the best assignment is taken. The files'
     names and order do not count.
     """
-    readings = [_readings(path, settings) for path in dict.fromkeys(paths)]
+    readings = among_themselves([_readings(path, settings) for path in dict.fromkeys(paths)])
     taken = assign(readings)
     exports = {table: readings[row][table] for row, table in taken.items()}
 
     faults = [_unplaced(each, exports) for row, each in enumerate(readings) if row not in taken]
     if not faults and "products" not in exports:
-        faults.append("None of the files is an item list. Add one with each item's code and cost.")
-    if not faults and "sites" not in exports and exports.keys() & {"stock", "sales"}:
-        faults.append("Stock and sales by store need a store list too. Add one with ZIP codes.")
+        faults.append(_no_item_list(readings))
     if not faults and "sites" not in exports and "needs" in exports:
         faults.append("Needs by site need a list of the sites too. Add one with ZIP codes.")
     if faults:
@@ -122,21 +169,44 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
     return {each.name: exports[each.name] for each in EXPORTED if each.name in exports}
 
 
+def among_themselves(readings: Sequence[Mapping[str, Export]]) -> list[dict[str, Export]]:
+    """A new project's files read again, with the names of the products and sites that they list."""
+    taken = {table: readings[row][table] for row, table in assign(readings).items()}
+    stores = taken["sites"].read() if "sites" in taken else None
+    listed = {"site": stores.names("site") if stores else spellings([ONLY_SITE])}
+    if "products" in taken and readings[1:]:
+        listed["product"] = taken["products"].read().names("product")
+    is_in = all_in_united_states(stores) if stores else True  # With no list, it has a ZIP code.
+
+    def again(export: Export) -> Export:
+        own = {"products": {"site": listed["site"]}, "sites": {}}.get(export.table, listed)
+        schema = replace(export.asked, listed=own, in_united_states=is_in)
+        if not stores and export.table in ("stock", "sales"):
+            schema = schema.with_heading("site", "")
+        new = Export.of(export.path, export.as_saved, schema)
+        if export.table == "sales" and new.fit.missing == ["site"]:
+            # The whole business's sales still give its demand.
+            schema = replace(schema, listed=listed | {"site": spellings([ONLY_SITE])})
+            new = Export.of(export.path, export.as_saved, schema)
+        return new
+
+    reread = [{table: again(export) for table, export in own.items()} for own in readings]
+    return [{t: e for t, e in own.items() if e.is_plausible} or own for own in reread]
+
+
 def assign(readings: Sequence[Mapping[str, Export]]) -> dict[int, str]:
     """By each file's place among the `readings`, its table. A file that fits none is left out."""
     tables = list(dict.fromkeys([*(e.name for e in EXPORTED), *(t for e in readings for t in e)]))
     scores = np.zeros((len(readings), len(tables)))
     for row, options in enumerate(readings):
-        for column, table in enumerate(tables):
-            if (export := options.get(table)) and not export.lacks and not export.repeats:
-                scores[row, column] = export.fit.score
+        for table, export in options.items():
+            scores[row, tables.index(table)] = export.score
     rows, columns = linear_sum_assignment(scores, maximize=True)
     return {r: tables[c] for r, c in zip(rows, columns, strict=True) if scores[r, c]}
 
 
 def read_as(path: Path, schema: Schema) -> Export:
-    sheet = read_head(path, schema)
-    return Export(path, sheet, fit_header(sheet.header, schema))
+    return Export.of(path, read_head(path, schema), schema)
 
 
 def _readings(path: Path, settings: Settings) -> dict[str, Export]:
@@ -145,7 +215,7 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
         raise InputError(f"{path}: there is no such file.")
     readings, errors = {}, []
     for table in EXPORTED:
-        schema = settings.headed(table)
+        schema = replace(settings.headed(table), is_new=True)
         try:
             if (export := read_as(path, schema)).is_plausible:
                 readings[schema.name] = export
@@ -154,6 +224,17 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
     if not readings:
         raise errors[0]
     return readings
+
+
+def _no_item_list(readings: Sequence[Mapping[str, Export]]) -> str:
+    text = "None of the files is an item list. Add one with each item's code and cost."
+    near = (own["products"] for own in readings if "products" in own)
+    if export := next((each for each in near if each.lacks == ["unit_cost"]), None):
+        text += (
+            f" If {export.path.name} is meant as one, it needs a column of what a unit costs you. "
+            'Name that with --column "products.unit_cost=Its heading".'
+        )
+    return text
 
 
 def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
@@ -172,33 +253,8 @@ def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
         )
     if best.repeats:
         key = " and ".join(best.fit.schema.unique)
-        return f"{start} many of its rows repeat a {key}. Export one row for each."
+        return (
+            f"{start} many of its rows repeat a {key}. Export one row for each, or name another "
+            f'column with --column "{best.table}.{best.fit.schema.unique[0]}=Its heading".'
+        )
     return f"{start} so does {exports[best.table].path.name}. Give one file for each table."
-
-
-def sales_history(
-    export: Export, products: list[Row], sites: list[Row]
-) -> tuple[OrdinarySales, tuple[Alert, ...]]:
-    """Ordinary demand from an export of sales, without the weeks around recorded storms.
-
-    In the answer, products and sites are numbered by their positions in the two lists.
-    """
-    sales, alerts = read_sales(
-        export.path,
-        [row.values["site"] for row in sites],
-        [row.values["product"] for row in products],
-        replace(export.fit.schema, headings=tuple(export.headings.items())),
-    )
-    return ordinary_sales(sales, _storm_days(sites)), alerts
-
-
-def _storm_days(sites: list[Row]) -> Iterator[tuple[int, int]]:
-    """Each site that had 34-kt winds, with the storm's day. The bundled record needs no network."""
-    # A site that cannot be placed is put at 0, 0, which is off the grid.
-    lat, lon = (np.array([row.values.get(key, 0.0) for row in sites]) for key in ("lat", "lon"))
-    row, column = catalogue.rows_and_columns(lat, lon)
-    covered = np.flatnonzero(catalogue.on_grid(row, column))
-    cells, record = (catalogue.COLUMNS * row + column)[covered], bundle.catalogue()
-    for storm in record.storms:
-        for site in covered[record.footprints[storm.digest].at(cells) >= 0].tolist():
-            yield site, (storm.day - EPOCH).days

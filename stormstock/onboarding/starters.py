@@ -15,6 +15,9 @@ from stormstock.resources import DATA
 Business = Literal["retail", "relief"]
 Cells = dict[str, str | float]
 
+BY_SALES = "sold in storms"
+"""The category of a product that no word marks as a storm good, but whose sales do."""
+
 # What follows these words says what a thing comes with or is for, as in "drill with battery".
 _ASIDE = re.compile(r" (with|w|for|in|con|para|en) .*")
 
@@ -57,6 +60,13 @@ def starter_surge(business: Business, products: Counter[str]) -> list[Cells]:
             shared = ("per_1000_people", "sd") if "per_1000_people" in row else ()
             rows.append({**row, **{key: rounded(float(row[key]) / count) for key in shared}})
     return rows
+
+
+def rush_surge(product: str, days: float) -> Cells:
+    """The row of a product of that category."""
+    guess = "From its sales around storms: run calibrate for a better figure"
+    amounts: Cells = {"days": rounded(days), "sd": rounded(days / 2)}
+    return {"product": product, "site": "*", "wind": "ts", **amounts, "guess": guess}
 
 
 def starter_delivery(products: Iterable[Mapping[str, Any]]) -> list[Cells]:

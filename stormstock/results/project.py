@@ -35,6 +35,11 @@ class SetupResult(Result):
     categories: dict[str, list[str]]
     uncategorised: int
     left_out: int
+    without_category: list[str]
+    products: int
+    sites: int
+    units_in_stock: float
+    notes: list[str]
     depots: list[str]
     demand: str
     needed: list[str]

@@ -103,7 +103,7 @@ def test_a_guess_never_stops_a_project_that_is_whole_without_it(load, extra, cel
         ("Shelf", "50"),
         ("Stock ($)", "200"),
         ("Stock", "plenty"),
-        ("Current Quantity North,Current Quantity South", "20,30"),
+        ("Qty North,Qty South", "20,30"),
     ],
 )
 def test_stock_that_may_be_unread_leads_every_result(load, extra, cells):

@@ -8,17 +8,19 @@ are read as spreadsheets write them: $1,234.50, 1.234,50, (3.00) or 20%.
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 
 from stormstock.inputs.records import SURGE_CLASSES
-from stormstock.inputs.tables.dates import DateOrder, month_named, parse_time
+from stormstock.inputs.tables.dates import AMBIGUOUS, DateOrder, month_named, parse_time
+from stormstock.inputs.vocabulary import meaning, words
 
 _LARGEST = 1e12
 # A currency sign is dropped only at either end of the digits, so that 3$4 is not read as 34.
-_SIGN = r"(?:US\$|USD|EUR|GBP|CAD|MXN|[$€£])"
+_SIGNS = sorted(words("cell", "currencies"), key=lambda sign: (-len(sign), sign))
+_SIGN = f"(?:{'|'.join(map(re.escape, _SIGNS))})"
 _CURRENCY = re.compile(rf"(?<![\d.,]){_SIGN}|{_SIGN}(?![\d.,])", re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _BY_DECIMAL_MARK = {
@@ -31,23 +33,10 @@ _BY_DECIMAL_MARK = {
 FORMULA_ERRORS = frozenset(
     ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#ERROR")
 )
-DEPOT_WORDS = frozenset(
-    ("depot", "dc", "distributioncenter", "distributioncentre", "warehouse", "hub", "stagingarea")
-)
-# Tried in this order, so that "partially received" and "not received" are open.
-_STATUS_WORDS = (
-    ("cancelled", r"\b(cancel|void|reject|declin|delet|anulad|rechazad)"),
-    ("open", r"\b(part|parcial|not (yet )?(rec|deliv)|to receive|pending rec)"),
-    ("closed", r"^done$|\b(closed|complete|received|delivered|fulfilled|finally|pending bill)"),
-    ("closed", r"\b(cerrad|recibid|entregad|to bill$|fully billed)"),
-    ("open", r"\b(open|released|approved|authori[sz]ed|confirmed|issued|sent|ordered|on order)"),
-    ("open", r"\b(pending|placed|new|active|submitted|acknowledged|purchase order|outstanding)"),
-    ("open", r"\b(shipped|in transit|in progress|back ?order|late|overdue|abiert|pendiente)"),
-)
-_STORE_WORDS = frozenset(
-    ("store", "shop", "retail", "supermarket", "branch", "outlet", "shelter", "clinic", "hospital")
-)
-_NO_STOCK = frozenset(("not stocked", "out of stock", "sold out", "agotado", "sin existencias"))
+# A formula that a program wrote, and no spreadsheet has worked out yet.
+UNCALCULATED = "#UNCALCULATED"
+DEPOT_WORDS = words("cell", "depot")
+_WITH_UNIT = re.compile(r"(.*\d) ?([^\W\d]+)\.?")
 # The last of the marks for degrees, minutes and seconds is often left out.
 _DEGREES = re.compile(
     r"([+-]?)([\d.,]+) ?(?:[°º˚] ?(?:([\d.,]+) ?"
@@ -74,6 +63,11 @@ def tidy(cell: str) -> str:
     if cell.startswith('="') and cell.endswith('"') and cell.count('"') == 2:
         return cell[2:-1]
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
+def cell_at(row: Sequence[str], place: int) -> str:
+    """A cell without the spaces around it. A row may be shorter than its header."""
+    return row[place].strip() if place < len(row) else ""
 
 
 def in_one_line(cell: str) -> str:
@@ -118,7 +112,12 @@ def amount(text: str, conventions: Conventions) -> float:
 
 def count(text: str, conventions: Conventions) -> float:
     """Units in stock. They may be negative, where a system sold goods that it never booked in."""
-    return 0.0 if text.casefold() in _NO_STOCK else number(text, conventions)
+    if not text[-1].isdigit():
+        if text.casefold() in words("cell", "no_stock"):
+            return 0.0
+        if (unit := _WITH_UNIT.fullmatch(text)) and unit[2].casefold() in words("cell", "each"):
+            text = unit[1]
+    return number(text, conventions)
 
 
 def people(text: str, conventions: Conventions) -> float:
@@ -148,8 +147,13 @@ def months(text: str, conventions: Conventions) -> int:
 
 
 def lead_days(text: str, conventions: Conventions) -> int:
-    """Whole days, up to a year. A fraction rounds up."""
-    value = number(text, conventions)
+    """Whole days, up to a year. A fraction rounds up. It may be written as 10 days, or 2W."""
+    days = 1
+    if unit := _WITH_UNIT.fullmatch(text):
+        for name, length in (("day", 1), ("week", 7), ("month", 30)):
+            if unit[2].casefold() in words("rate", name) | words("rate", name + "s"):
+                text, days = unit[1], length
+    value = days * number(text, conventions)
     if not 0 <= value <= 365:
         raise ValueError("is not a lead time in days. Write a number from 0 to 365.")
     return math.ceil(value)
@@ -211,17 +215,15 @@ def wind(text: str, _: Conventions) -> str:
 def site_kind(text: str, _: Conventions) -> str:
     """A word for a store or a depot, in lower case and without spaces."""
     word = re.sub(r"[\W_]", "", text.lower())
-    if word not in DEPOT_WORDS | _STORE_WORDS:
+    if word not in DEPOT_WORDS | words("cell", "store"):
         raise ValueError("is not a kind of site. Write store or depot.")
     return word
 
 
 def order_status(text: str, _: Conventions) -> str:
     """Another system's word for an order's status, as open, closed or cancelled."""
-    words = " ".join(re.findall(r"[^\W_]+", text.lower()))
-    for status, pattern in _STATUS_WORDS:
-        if re.search(pattern, words):
-            return status
+    if status := meaning("order_statuses", text):
+        return status
     raise ValueError("is not a known status. Write open, closed or cancelled.")
 
 
@@ -245,12 +247,24 @@ def yes_or_no(text: str, _: Conventions) -> bool:
 
 def day(text: str, conventions: Conventions) -> date:
     """A date, without any time of day."""
-    return parse_time(text, conventions.date_orders).date()
+    return _time(text, conventions).date()
 
 
 def moment(text: str, conventions: Conventions) -> datetime:
     """A time in UTC."""
-    return parse_time(text, conventions.date_orders).astimezone(UTC)
+    return _time(text, conventions).astimezone(UTC)
+
+
+def _time(text: str, conventions: Conventions) -> datetime:
+    try:
+        return parse_time(text, conventions.date_orders)
+    except ValueError as error:
+        if conventions.date_orders or AMBIGUOUS not in str(error):
+            raise
+        raise ValueError(
+            f'{error} Or set date_order = "month" or "day", whichever comes first, in '
+            "stormstock.toml. For init, that is --date-order."
+        ) from None
 
 
 def zip_code(text: str, _: Conventions) -> str:
@@ -291,6 +305,19 @@ def _degrees(text: str, hemispheres: str, limit: float, refusal: str) -> float:
     return -value if sign == "-" or letters == [hemispheres[1]] else value
 
 
+def could_be(kind: Kind, text: str) -> bool:
+    """Whether a cell is of a kind by some convention, or is a formula that was meant to be."""
+    try:
+        kind(text, Conventions())
+    except ValueError as error:
+        return AMBIGUOUS in str(error) or text in FORMULA_ERRORS or text == UNCALCULATED
+    return True
+
+
+def has_currency(text: str) -> bool:
+    return bool(_CURRENCY.search(text))
+
+
 def decimal_mark_shown(text: str) -> str | None:
     """The decimal mark that a cell proves: "," for 4,50, and None for 12 or 1,200."""
     if "." not in text and "," not in text:
@@ -313,7 +340,7 @@ def parse_number(text: str, decimal_marks: Collection[str] = ".") -> float:
         if len(decimal_marks) != 1:
             small, large = sorted(values, key=abs)
             raise ValueError(
-                f"is ambiguous: it could be {large:.0f} or {small:g}. "
+                f"{AMBIGUOUS}: it could be {large:.0f} or {small:g}. "
                 f"Write {large:.0f}, or {small:.4f} with four decimals."
             )
         values = {readings[mark] for mark in decimal_marks}

@@ -13,6 +13,7 @@ MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
+AMBIGUOUS = "is ambiguous"
 _NOT_A_DATE = "is not a date. Write it like 2027-03-25, or 2027-03-25 14:00 (UTC)."
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
 _YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)")
@@ -52,8 +53,8 @@ def parse_time(text: str, orders: Collection[DateOrder] = ()) -> datetime:
     clock = _CLOCK.search(text)
     days = _possible_days(text[: clock.start()] if clock else text, orders)
     if len(days) > 1:
-        first, second = sorted(days)
-        raise ValueError(f"is ambiguous: it could be {first} or {second}. Write the one you mean.")
+        readings = " or ".join(map(str, sorted(days)))
+        raise ValueError(f"{AMBIGUOUS}: it could be {readings}. Write the one you mean.")
     if not days:
         raise ValueError(_NOT_A_DATE)
     return datetime.combine(days.pop(), _time_of_day(clock) if clock else time(tzinfo=UTC))
@@ -125,6 +126,30 @@ def month_named(word: str) -> int | None:
     word = word.removesuffix(".").capitalize()
     matches = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(word))
     return next(matches, None) if len(word) >= 3 else None
+
+
+def month_start(text: str, *, short_year: bool = False) -> date | None:
+    """The first day of a month such as 2027-03, 3/2027 or Mar 2027, and perhaps of Mar-27."""
+    if match := re.fullmatch(r"(20\d\d)(?:[/.-]|-?M)?(0[1-9]|1[0-2])", text):
+        return date(int(match[1]), int(match[2]), 1)
+    if match := re.fullmatch(r"(0?[1-9]|1[0-2])[/.-](20\d\d)", text):
+        return date(int(match[2]), int(match[1]), 1)
+    match = re.fullmatch(r"([^\W\d]+)[ .,/'-]*(20)?(\d\d)", text)
+    if match and (match[2] or short_year) and (month := month_named(match[1])):
+        return date(2000 + int(match[3]), month, 1)
+    return None
+
+
+def is_whole_date(text: str) -> bool:
+    """Whether it has a day, a month and a year, in any order. Excel's count of days has not."""
+    text = _WEEKDAY.sub("", text.lower())
+    return bool(_possible_days(_CLOCK.sub("", text), ()))
+
+
+def is_dotted(text: str) -> bool:
+    """Whether it is written as 04.03.2027, as is usual only where the day comes first."""
+    match = _YEAR_LAST.match(_WEEKDAY.sub("", text.lower()))
+    return match is not None and match[2] == "."
 
 
 def date_order_shown(text: str) -> DateOrder | None:

@@ -15,6 +15,7 @@ from stormstock.inputs.tables.decoding import detect_encoding
 from stormstock.inputs.tables.sheets import Sheet
 
 Cell = str | int | float | datetime | None
+_READ_ONLY = "an old .xls workbook can only be read. Save it as .xlsx"
 _NEWLINE = re.compile(r"\r\r\n|\r\n|\r|\n")
 
 
@@ -45,6 +46,19 @@ def apply_edit(content: bytes, sheet: Sheet, edit: Edit, style: str = ISO) -> by
     return _edit_text(content, sheet, edit, style)
 
 
+def new_table(file: str, like: Sheet, headings: list[str], rows: Sequence[Sequence[Cell]]) -> bytes:
+    """A plain table in the format of another, which was read from `file`."""
+    content = io.BytesIO()
+    if like.separator is None and not like.is_parquet:
+        if not file.lower().endswith(".xlsx"):
+            raise ValueError(_READ_ONLY)
+        import openpyxl
+
+        openpyxl.Workbook().save(content)
+    empty = Sheet([], min(like.header_row, 1), [], like.separator and ",")
+    return apply_edit(content.getvalue(), empty, Edit(headings, rows, {}, ()))
+
+
 def _edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
     """A CSV file after an edit, with new dates in `style`."""
     encoding, separator = detect_encoding(content), sheet.separator or ","
@@ -54,7 +68,7 @@ def _edit_text(content: bytes, sheet: Sheet, edit: Edit, style: str) -> bytes:
     newline = match[0] if (match := _NEWLINE.search(text)) else "\n"
     if not sheet.header:
         mark = "\ufeff" if text.startswith("\ufeff") else ""
-        text = mark + separator.join(edit.headings) + newline
+        text = mark + _joined(edit.headings, separator) + newline
     else:
         text = _with_rows_edited(text, sheet, edit, style)
 
@@ -117,7 +131,7 @@ def _edit_workbook(content: bytes, sheet: Sheet, edit: Edit) -> bytes:
     import openpyxl
 
     if not zipfile.is_zipfile(io.BytesIO(content)):
-        raise ValueError("an old .xls workbook can only be read. Save it as .xlsx")
+        raise ValueError(_READ_ONLY)
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if any(name.startswith("xl/drawings/drawing") for name in archive.namelist()):
             raise ValueError("saving it could lose its charts or pictures")

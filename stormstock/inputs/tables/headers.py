@@ -1,7 +1,8 @@
 """Finds a table's header and its columns, and tells the planner what was guessed or ignored.
 
 A column is under the heading that `[columns]` gives it, or else under its own name. Failing both,
-it is guessed from the headings that other systems use.
+it is guessed from the headings that other systems use. Of several headings that could be a column,
+`weigh_columns` passes over those whose cells are not what the column must hold.
 """
 
 import re
@@ -9,19 +10,35 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
 
-from stormstock.inputs.aliases import ALIASES, alias_key
 from stormstock.inputs.findings import Findings, nearest, quote
 from stormstock.inputs.phrases import PHRASES
-from stormstock.inputs.schemas import PRODUCTS, SALES, SCHEMAS, Column, Schema
+from stormstock.inputs.schemas import (
+    OPEN_ORDERS,
+    PRODUCTS,
+    SALES,
+    SCHEMAS,
+    SITES,
+    STOCK,
+    Column,
+    Schema,
+)
 from stormstock.inputs.tables import cells
+from stormstock.inputs.tables.cells import cell_at
+from stormstock.inputs.tables.names import listed_as
+from stormstock.inputs.vocabulary import alias_key, aliases, is_sign_of
 
 # How far down a header may be, below titles and empty rows.
 ROWS_SEARCHED = 100
 # No order changes for a wrong guess at one of these. A population counts only where surge.csv
 # asks for it, and its absence is then an error.
-_INCIDENTAL = ("address", "email", "population")
-_LABELS = ("description", "supplier", "category", "label", *_INCIDENTAL)
-_ON_ORDER = ("onorder", "qtyonorder", "onorderqty", "qtyonpurchorder", "incoming", "enpedido")
+_INCIDENTAL = ("address", "email", "population", "country")
+_LABELS = ("description", "supplier", "category", "label", "entry_type", *_INCIDENTAL)
+# The column that `shapes` makes of places whose stock is added up. It is not one of the file's.
+GROUP = "(group)"
+_ROWS_WEIGHED = 1_000
+# A few repeated rows are a fault to report. More show that the column is not the key.
+LEAST_DISTINCT = 0.7
+_NEARLY_ALL = 0.95
 _MOST_HEADINGS_SHOWN = 40
 
 
@@ -44,12 +61,12 @@ def locate_columns(header: Sequence[str], schema: Schema) -> dict[str, int]:
     others = [column for column in schema.columns if column.name not in chosen]
     keys = [heading_key(heading) for heading in header]
     for column in others:
-        take(column, _named(keys, column))
+        take(column, _kept(_named(keys, column), header, column, schema))
     if schema.guess:
         keys = [alias_key(heading) for heading in header]
         for column in others:
             if column.name not in positions:
-                take(column, _guessed(header, keys, column, schema))
+                take(column, _kept(_guessed(header, keys, column, schema), header, column, schema))
     return {each.name: positions[each.name] for each in schema.columns if each.name in positions}
 
 
@@ -65,7 +82,12 @@ def candidates(header: Sequence[str], column: Column, schema: Schema) -> list[in
     """The positions of all the headings that could be a column, the likeliest first."""
     named = _named([heading_key(heading) for heading in header], column)
     guessed = _guessed(header, [alias_key(heading) for heading in header], column, schema)
-    return list(dict.fromkeys([*named, *guessed]))
+    return _kept(list(dict.fromkeys([*named, *guessed])), header, column, schema)
+
+
+def _kept(places: list[int], header: Sequence[str], column: Column, schema: Schema) -> list[int]:
+    passed = {heading for name, heading, _ in schema.passed_over if name == column.name}
+    return [place for place in places if header[place].strip() not in passed] if passed else places
 
 
 def _named(keys: Sequence[str], column: Column) -> list[int]:
@@ -76,17 +98,166 @@ def _named(keys: Sequence[str], column: Column) -> list[int]:
 def _guessed(
     header: Sequence[str], keys: Sequence[str], column: Column, schema: Schema
 ) -> list[int]:
-    places = []
-    for alias in ALIASES.get((schema.name, column.name), ()):
-        if alias.endswith("*"):
-            # If there is such a column for each location, none of them is the total.
-            found = [place for place, key in enumerate(keys) if key.startswith(alias[:-1])]
-            places += found if len(found) == 1 else []
-        elif alias in keys:
-            places.append(keys.index(alias))
+    ranks = aliases(schema.name, column.name)
+    places = [keys.index(key) for key in sorted(ranks.keys() & keys, key=ranks.__getitem__)]
     if is_heading := PHRASES.get((schema.name, column.name)):
         places += [place for place, heading in enumerate(header) if is_heading(heading)]
     return places
+
+
+def is_export(header: Sequence[str], schema: Schema) -> bool:
+    """Whether a file is some system's, and so could not be read by its columns' own names alone."""
+    certain = locate_columns(header, replace(schema, guess=False))
+    is_priced = schema.name != PRODUCTS.name or certain.keys() & {"shortage_cost", "selling_price"}
+    by_guess = not is_priced and "selling_price" in locate_columns(header, schema)
+    return bool(schema.headings) or by_guess or any(name not in certain for name in schema.required)
+
+
+def dispensable_columns(header: Sequence[str], schema: Schema) -> list[str]:
+    """An export's optional columns, which are never a reason to refuse it.
+
+    The planner cannot mend next week's export. Stock is not among them, as a blank would be bought.
+    """
+    is_exported = schema.name in (PRODUCTS.name, SITES.name, STOCK.name, OPEN_ORDERS.name)
+    if not (is_exported and is_export(header, schema)):
+        return []
+    positions = locate_columns(header, schema)
+    return [
+        each.name
+        for each in schema.columns
+        if not (each.required or each.name in ("on_hand", "lat", "lon"))
+        and (not each.lenient or each.name in ("selling_price", "kind", "size"))
+        and each.name in positions
+        and header[positions[each.name]].strip() != each.name
+    ]
+
+
+def part_columns(header: Sequence[str], schema: Schema) -> list[int]:
+    """The unread columns, such as Batch and Bin, that tell apart the rows of a product's stock."""
+    parts = [place for place, heading in enumerate(header) if is_sign_of("part", heading)]
+    read = locate_columns(header, schema).values() if parts else ()
+    return [place for place in parts if place not in read]
+
+
+def weigh_columns(header: Sequence[str], rows: Sequence[Sequence[str]], schema: Schema) -> Schema:
+    """The schema, with the headings passed over that hold something other than their column."""
+    chosen, rows = dict(schema.headings), rows[:_ROWS_WEIGHED]
+    taken = {place for heading in chosen.values() if heading for place in headed(header, heading)}
+    for column in schema.columns if rows and schema.guess else ():
+        places = [place for place in candidates(header, column, schema) if place not in taken]
+        if places and column.name not in chosen and header[places[0]].strip() != column.name:
+            faults = _faults(header, rows, places, column, schema)
+            # With none better, the likeliest stays if the file needs it, and its faults are told.
+            best = next((n for n, place in enumerate(places) if not faults[place]), None)
+            if best is None:
+                best = len(places) if _can_go(header, column, faults[places[0]], schema) else 0
+            passed = ((column.name, header[p].strip(), faults[p]) for p in places[:best])
+            schema = replace(schema, passed_over=(*schema.passed_over, *passed))
+        taken |= {p for name, p in locate_columns(header, schema).items() if name == column.name}
+    is_meant = schema.name == SALES.name or bool(schema.headings) or schema.is_new
+    if is_meant and "site" not in chosen and "site" not in locate_columns(header, schema):
+        pooled = schema.with_heading("site", "")
+        return pooled if pooled.only_site else schema
+    return schema
+
+
+_BLANK, _UNREADABLE, _PITCH = "is mostly blank", "holds something else", "is not a name"
+
+
+def _can_go(header: Sequence[str], column: Column, fault: str, schema: Schema) -> bool:
+    """Whether a file is better read without a column than with a heading that has this fault."""
+    if column.name == "site":
+        return schema.name == SALES.name and fault == _BLANK
+    is_optional = column.name == "on_hand" and not column.required and is_export(header, schema)
+    is_optional |= column.name in dispensable_columns(header, schema)
+    return fault == _PITCH or (fault == _UNREADABLE and is_optional)
+
+
+def _faults(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    places: Sequence[int],
+    column: Column,
+    schema: Schema,
+) -> dict[int, str]:
+    """For each place, why it is not the column, or "" if it may be."""
+    positions = locate_columns(header, schema)
+    if schema.unique == (column.name,) and "unit_cost" in positions:
+        # Rows that are no products, such as Shopify's further pictures, have no cost either.
+        rows = [row for row in rows if cell_at(row, positions["unit_cost"])] or rows
+    held = {place: [cells.tidy(cell_at(row, place)) for row in rows] for place in places}
+    if schema.unique == (column.name,):
+        parts = part_columns(header, schema) if schema.name == PRODUCTS.name else []
+        apart = [tuple(cell_at(row, place) for place in parts) for row in rows]
+        # Other products' names would make a project's records useless, so it takes more to change.
+        first = (_NEARLY_ALL if schema.is_new else 0.5, LEAST_DISTINCT)
+        limits = dict.fromkeys(places, (_NEARLY_ALL, _NEARLY_ALL)) | {places[0]: first}
+        return {place: _key_fault(held[place], apart, *limits[place]) for place in places}
+    if column.name in ("product", "site") and column.required:
+        return _reference_faults(held, schema.names(column.name))
+    if column.name == "description":
+        return _description_faults(header, rows, held, positions.get("product"), schema)
+    if column.kind in cells.LABEL_KINDS:
+        return dict.fromkeys(places, "")
+    faults = {place: _value_fault(held[place], column) for place in places}
+    if column.name == "on_hand" and places[1:] and "product" in positions:
+        # Beside each location's stock, an export may repeat the product's total.
+        names = [cell_at(row, positions["product"]) for row in rows]
+        totals = [
+            p for p in places if len(set(zip(names, held[p], strict=True))) == len(set(names))
+        ]
+        if len(set(names)) < len(names):
+            faults |= {place: "repeats a total" for place in totals if not faults[place]}
+    return faults
+
+
+def _key_fault(
+    names: Sequence[str], parts: Sequence[object], least_filled: float, least_distinct: float
+) -> str:
+    keys = [(name.casefold(), part) for name, part in zip(names, parts, strict=True) if name]
+    if len(keys) < least_filled * len(names):
+        return "is not filled in every row"
+    return "repeats" if len(set(keys)) < least_distinct * len(keys) else ""
+
+
+def _reference_faults(
+    held: Mapping[int, Sequence[str]], names: Mapping[str, str]
+) -> dict[int, str]:
+    """A column that names products or sites must be filled, and name listed ones if any does."""
+    known = {p: sum(bool(listed_as(text, names)) for text in texts) for p, texts in held.items()}
+
+    def fault(place: int) -> str:
+        if 2 * held[place].count("") > len(held[place]):
+            return _BLANK
+        return "has names that are not listed" if known[place] < 0.8 * max(known.values()) else ""
+
+    return {place: fault(place) for place in held}
+
+
+def _description_faults(
+    header: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    held: Mapping[int, Sequence[str]],
+    key: int | None,
+    schema: Schema,
+) -> dict[int, str]:
+    """Beside a product's name, a web shop's Description is a sales pitch, whose words mislead."""
+
+    def is_name(place: int) -> bool:
+        wordy = sum(bool(re.search(r"[^\W\d]{3}.* ", cell_at(row, place))) for row in rows)
+        return is_sign_of("name", header[place]) and 2 * wordy > len(rows)
+
+    has_name = schema.is_new and any(map(is_name, [*held, *([] if key is None else [key])]))
+    faults = {p: _BLANK if 2 * texts.count("") > len(texts) else "" for p, texts in held.items()}
+    return faults | {place: _PITCH for place in held if has_name and not is_name(place)}
+
+
+def _value_fault(texts: Sequence[str], column: Column) -> str:
+    filled = [text for text in texts if text]
+    if not filled or (column.name == "unit_cost" and not re.search("[1-9]", "".join(filled))):
+        return _BLANK
+    readable = {text for text in set(filled) if cells.could_be(column.kind, text)}
+    return _UNREADABLE if 2 * sum(text in readable for text in filled) < len(filled) else ""
 
 
 def find_header(rows: Sequence[Sequence[str]], schema: Schema) -> tuple[int, int]:
@@ -110,13 +281,14 @@ class HeaderFit:
 def fit_header(header: Sequence[str], schema: Schema) -> HeaderFit:
     """What each heading would be read as, if the file were this table."""
     positions = locate_columns(header, schema)
-    unread = [p for p, text in enumerate(header) if text.strip() and p not in positions.values()]
+    headings = (p for p, text in enumerate(header) if text.strip() not in ("", GROUP))
+    unread = [place for place in headings if place not in positions.values()]
     rivals = {
         column.name: [header[p].strip() for p in candidates(header, column, schema) if p in unread]
         for column in schema.columns
         if column.name in positions and column.name not in dict(schema.headings)
     }
-    required = [column.name for column in schema.columns if column.required]
+    required = schema.required
     missing = [name for name in required if name not in positions]
     share_read = len(positions) / max(len(positions) + len(unread), 1)
     return HeaderFit(
@@ -160,15 +332,18 @@ def check_header(
         findings.ignored_columns[file] = fit.ignored
     keys = [heading_key(heading) for heading in header]
     guessed = guessed_columns(header, schema)
+    dispensable = dispensable_columns(header, schema)
     for column in schema.columns:
-        if (heading := fit.headings.get(column.name)) and not column.lenient:
+        is_strict = not column.lenient and column.name not in dispensable
+        if is_strict and (heading := fit.headings.get(column.name)):
             by_name = column.name not in (*chosen, *guessed)
             if (keys.count(heading_key(heading)) if by_name else len(headed(header, heading))) > 1:
                 findings.problems.add(file, "the column appears twice. Keep one.", row, column.name)
     _report_choices(fit, guessed, file, findings)
 
-    for heading in fit.ignored:
-        if schema.name == PRODUCTS.name and alias_key(heading) in _ON_ORDER:
+    passed = {heading for _, heading, _ in schema.passed_over}
+    for heading in (each for each in fit.ignored if each not in passed):
+        if schema.name == PRODUCTS.name and is_sign_of("on_order", heading):
             text = f"{quote(heading)} is not counted as stock. List such orders in open_orders.csv."
             findings.notes.add("column_ignored", file, text, row)
         elif meant := _misspelt(heading, fit):
@@ -226,6 +401,9 @@ def _report_choices(fit: HeaderFit, guessed: list[str], file: str, findings: Fin
     """Say what was taken. It is a warning where the choice could have gone another way."""
     schema = fit.schema
     settle = f"under [columns.{schema.name}] in stormstock.toml"
+    for name, heading, fault in schema.passed_over:
+        text = f"{quote(heading)} is not read as {name}, because it {fault}."
+        findings.notes.add("column_chosen", file, text)
     for column in schema.columns:
         if rivals := fit.rivals.get(column.name):
             heading = fit.headings[column.name]
@@ -272,8 +450,7 @@ def might_be(heading: str, names: Sequence[str], schema: Schema) -> list[str]:
         return SequenceMatcher(None, key, known).ratio() + 0.3 * within
 
     scores = {
-        name: max(map(likeness, (alias_key(name), *ALIASES.get((schema.name, name), ()))))
-        for name in names
+        name: max(map(likeness, (alias_key(name), *aliases(schema.name, name)))) for name in names
     }
     least = max(0.75, max(scores.values(), default=0) - 0.1)
     return sorted((name for name in names if scores[name] >= least), key=lambda n: -scores[n])[:2]

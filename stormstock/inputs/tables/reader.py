@@ -1,29 +1,39 @@
 """Reads any of the planner's tables into typed rows, reporting every problem in it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
 from stormstock.inputs.records import FINISHED
-from stormstock.inputs.schemas import PRODUCTS, Column, Schema
+from stormstock.inputs.schemas import PRODUCTS, SITES, Column, Schema
 from stormstock.inputs.tables import cells
-from stormstock.inputs.tables.cells import decimal_mark_shown
-from stormstock.inputs.tables.dates import date_order_shown
-from stormstock.inputs.tables.headers import check_header, locate_columns
+from stormstock.inputs.tables.cells import UNCALCULATED, cell_at, decimal_mark_shown
+from stormstock.inputs.tables.dates import AMBIGUOUS
+from stormstock.inputs.tables.headers import (
+    candidates,
+    check_header,
+    dispensable_columns,
+    is_export,
+    locate_columns,
+)
 from stormstock.inputs.tables.rows import (
     InputTable,
     Row,
     is_total,
+    respell,
     sums_the_others,
     warn_of_blank_products,
     warn_of_totals,
-    with_variants_filled,
     without_negative_stock,
 )
+from stormstock.inputs.tables.shapes import flatten, summed
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
-from stormstock.inputs.tables.workbooks import UNCALCULATED, StoredValue
+from stormstock.inputs.tables.workbooks import StoredValue
+from stormstock.results.alerts import Code
 
 _EMPTY = "the cell is empty. Fill it in, or delete the row."
 _STORED = cells.Conventions(decimal_marks=frozenset("."))
@@ -53,8 +63,9 @@ def read_table(
         findings.warnings.add("empty_file", file, EMPTY_FILE)
         return InputTable(file, present=False)
 
+    as_saved, (sheet, schema) = sheet, flatten(sheet, schema)
     positions = locate_columns(sheet.header, schema)
-    missing = [each.name for each in schema.columns if each.required and each.name not in positions]
+    missing = [name for name in schema.required if name not in positions]
     # Projects may hold Parquet files for other tools, under the names of tables that they lack.
     is_stray = sheet.is_parquet and not schema.headings and schema.name != PRODUCTS.name
     if missing and (schema.lenient or is_stray):
@@ -66,21 +77,61 @@ def read_table(
         findings.warnings.add("file_ignored", file, text)
         return InputTable(file, present=False)
     check_header(sheet.header, schema, file, sheet.header_row, findings)
-    columns = {
-        column: positions[column.name] for column in schema.columns if column.name in positions
-    }
-    lenient = [column.name for column in columns if column.lenient]
-    shifted = set(_shifted_rows(sheet, file, findings))
-    conventions = _conventions(sheet, columns, schema)
-    sheet = with_variants_filled(sheet, positions)
+    shifted = check_shape(as_saved, sheet, file, findings)
+    table = _read_rows(sheet, file, schema, shifted, skip, findings)
+    if missing:
+        rows = tuple(replace(row, sound=False) for row in table.rows)
+        table = replace(table, rows=rows, readable=False)
+    check_unique(table, schema.unique, findings)
+    return without_negative_stock(table, findings)
 
-    rows, totals, nameless = [], [], []
+
+def check_shape(as_saved: Sheet, flat: Sheet, file: str, findings: Findings) -> set[int]:
+    """Say how a table was made plain, and which rows are out of line. Returns those too long."""
+    for sentence in flat.reshaped:
+        findings.notes.add("table_reshaped", file, sentence)
+    if flat.reshaped:  # A title needs no separators after it.
+        kept = {number for number, _ in flat.rows}
+        as_saved = replace(as_saved, rows=[each for each in as_saved.rows if each[0] in kept])
+    return set(_shifted_rows(as_saved, file, findings))
+
+
+def _read_rows(
+    sheet: Sheet,
+    file: str,
+    schema: Schema,
+    shifted: set[int],
+    skip: Callable[[str], bool] | None,
+    findings: Findings,
+) -> InputTable:
+    positions = locate_columns(sheet.header, schema)
+    columns = {each: positions[each.name] for each in schema.columns if each.name in positions}
+    lenient = [column.name for column in columns if column.lenient]
+    conventions, only_site = _conventions(sheet, columns, schema), schema.only_site
+    dispensable = dispensable_columns(sheet.header, schema)
+    is_item_export = _is_item_export(sheet, positions, schema)
+    naming = _other_naming_columns(sheet, positions, schema)
+
+    rows, row_texts, totals, nameless, other_names = [], [], [], [], []
     skipped: dict[str, None] = {}
+    forgiven: dict[str, dict[int, str]] = defaultdict(dict)
+    reported = set()
     for number, texts in sheet.rows:
         values, faults = _parse_row(texts, columns, conventions)
+        if only_site:
+            values["site"] = only_site
+        if naming and (name := values.get(schema.unique[0])):
+            other_names += [(cells.tidy(cell_at(texts, place)), name) for place in naming]
+        if not respell(values, schema.listed):
+            totals.append(number)
+            continue
         if skip and "product" in values and skip(values["product"]):
             skipped[values["product"]] = None
             continue
+        # A date with two readings is settled once for all exports, so it is worth a refusal.
+        blanked = {
+            n: faults.pop(n) for n in dispensable if AMBIGUOUS not in faults.get(n, AMBIGUOUS)
+        }
         unread = {name: faults.pop(name) for name in lenient if name in faults}
         if set(faults.values()) == {_EMPTY} and values.get("status") in FINISHED:
             continue
@@ -90,21 +141,64 @@ def read_table(
         if number not in shifted and faults.get("product") == _EMPTY:
             nameless.append(number)
             continue
+        if is_item_export and faults.get("unit_cost") == _EMPTY:
+            del faults["unit_cost"]
+        for name, fault in blanked.items():
+            forgiven[name][number] = fault
         # A shifted row's cell errors all come from the shift, so they are not reported.
         for name, fault in faults.items() if number not in shifted else ():
-            findings.problems.add(file, fault, number, name)
-        sound = not missing and not faults and number not in shifted
-        rows.append(Row(number, values, sound, unread))
+            if (number, name, fault) not in reported:
+                reported.add((number, name, fault))
+                findings.problems.add(file, fault, number, name)
+        rows.append(Row(number, values, not faults and number not in shifted, unread))
+        row_texts.append(texts)
     if nameless and not rows and not skipped:
-        findings.problems.add(file, "no row has a product. Fill them in.", column="product")
+        text = f"no row has a product. Fill them in, or name another in [columns.{schema.name}]."
+        findings.problems.add(file, text, column="product")
         return InputTable(file, readable=False)
-    sums = _sums_in_a_listing(rows, schema)
+    merged = summed(rows, row_texts, sheet, schema, file, findings)
+    sums = _sums_in_a_listing(merged, schema)
     warn_of_totals(file, sorted(totals + sums), findings)
     warn_of_blank_products(file, nameless, findings)
-    rows = [row for row in rows if row.number not in sums]
-    table = InputTable(file, tuple(rows), readable=not missing, skipped=tuple(skipped))
-    check_unique(table, schema.unique, findings)
-    return without_negative_stock(table, findings)
+    _warn_of_forgiven(file, forgiven, schema, findings)
+    return InputTable(
+        file,
+        tuple(row for row in merged if row.number not in sums),
+        skipped=tuple(skipped),
+        is_reshaped=bool(sheet.reshaped) or len(merged) < len(rows),
+        is_export=is_item_export,
+        other_names=tuple(other_names),
+    )
+
+
+def _is_item_export(sheet: Sheet, positions: Mapping[str, int], schema: Schema) -> bool:
+    if schema.name != PRODUCTS.name or "unit_cost" not in positions:
+        return False
+    is_typed = sheet.header[positions["unit_cost"]].strip() == "unit_cost"
+    return not is_typed and is_export(sheet.header, schema)
+
+
+def _other_naming_columns(sheet: Sheet, positions: Mapping[str, int], schema: Schema) -> list[int]:
+    """In a list of products or sites, the further codes and names by which others may know them."""
+    if schema.name not in (PRODUCTS.name, SITES.name):
+        return []
+    key, plain = schema.columns[0], replace(schema, passed_over=())
+    places = [*candidates(sheet.header, key, plain), positions.get("description")]
+    return [p for p in dict.fromkeys(places) if p is not None and p != positions.get(key.name)]
+
+
+def _warn_of_forgiven(
+    file: str, faults: Mapping[str, Mapping[int, str]], schema: Schema, findings: Findings
+) -> None:
+    for column, by_row in faults.items():
+        number, fault = next(iter(by_row.items()))
+        more = f", as are {len(by_row) - 1:,} more" if len(by_row) > 1 else ""
+        text = (
+            f"{fault} Until then it is taken as blank{more}. To read no such column, write "
+            f'{column} = "" under [columns.{schema.name}].'
+        )
+        code: Code = "demand_unread" if column == "monthly_demand" else "column_ignored"
+        findings.warnings.add(code, file, text, number, column)
 
 
 def _is_total(texts: list[str], columns: Mapping[Column, int], faults: Mapping[str, str]) -> bool:
@@ -170,8 +264,7 @@ def _conventions(sheet: Sheet, columns: Mapping[Column, int], schema: Schema) ->
     points_likely = sheet.separator == "," or any(text.startswith("$") for text in numbers)
     if points_likely and not marks and not any("€" in text for text in numbers):
         marks.add(".")
-    shown = map(date_order_shown, cells_of(cells.DATE_KINDS))
-    return cells.Conventions(frozenset(marks), schema.date_orders(shown))
+    return cells.Conventions(frozenset(marks), schema.date_orders(cells_of(cells.DATE_KINDS)))
 
 
 def _shifted_rows(sheet: Sheet, file: str, findings: Findings) -> Iterator[int]:

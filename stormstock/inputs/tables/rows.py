@@ -6,17 +6,16 @@ below zero.
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stormstock.inputs.findings import Findings, name_some
-from stormstock.inputs.tables.sheets import Sheet
+from stormstock.inputs.tables.names import Names, listed_as, spellings, unambiguous
 
 _TOTAL = re.compile(
     r"\W*(?:(?:grand?|report|sub)[ -]?)?total(?:s|es)?(?: general| for .+)?[ :*]*", re.IGNORECASE
 )
-_SHARED_BY_VARIANTS = ("description", "category", "supplier")
 _LISTED_AS = {"product": "product", "site": "site", "from": "site", "to": "site"}
 
 
@@ -40,6 +39,17 @@ class InputTable:
     readable: bool = True
     present: bool = True  # False if there is no such file, or it is empty or ignored.
     skipped: tuple[str, ...] = ()  # The products whose rows were passed over.
+    is_reshaped: bool = False  # Its rows are not those of the file.
+    is_export: bool = False  # Of an item list: a product in it may lack a cost or a price.
+    # Of a listing: pairs of another code or name of a row, such as its barcode, and its own.
+    other_names: tuple[tuple[str, str], ...] = ()
+
+    def names(self, noun: str) -> Names:
+        """Of a listing, the ways in which other tables may name its products or sites."""
+        named = [row.values for row in self.rows if noun in row.values]
+        labels = ((each["label"], each[noun]) for each in named if "label" in each)
+        own = spellings([*self.skipped, *(each[noun] for each in named)])
+        return unambiguous([*self.other_names, *labels]) | own
 
     def sound_rows(self) -> list[Row]:
         """The rows that have no problem of their own."""
@@ -49,36 +59,6 @@ class InputTable:
 def is_total(text: str) -> bool:
     """Whether a cell is the label of a sum: Total, Subtotal, GRAND TOTAL: or Total for Tampa."""
     return bool(_TOTAL.fullmatch(text))
-
-
-def spellings(names: Iterable[str]) -> dict[str, str]:
-    """Each name by the ways to write it in lower case, with and without a leading apostrophe.
-
-    Shopify puts one before a SKU in some of its exports. A name's own spelling always wins.
-    """
-    own = {name.casefold(): name for name in names}
-    other = {key[1:] if key.startswith("'") else f"'{key}": name for key, name in own.items()}
-    return other | own
-
-
-def with_variants_filled(sheet: Sheet, positions: Mapping[str, int]) -> Sheet:
-    """Shopify gives a title, a type and a vendor only in the first row of each Handle."""
-    headings = [heading.strip().casefold() for heading in sheet.header]
-    if "handle" not in headings or "title" not in headings:
-        return sheet
-    handle = headings.index("handle")
-    shared = [positions[column] for column in _SHARED_BY_VARIANTS if column in positions]
-    first: dict[str, list[str]] = {}
-    rows = []
-    for number, texts in sheet.rows:
-        filled = list(texts)
-        if name := "".join(texts[handle : handle + 1]).strip():
-            parent = first.setdefault(name, texts)
-            for place in shared:
-                if place < min(len(texts), len(parent)) and not texts[place].strip():
-                    filled[place] = parent[place]
-        rows.append((number, filled))
-    return replace(sheet, rows=rows)
 
 
 def sums_the_others(row: Row, rows: Sequence[Row], name_column: str) -> bool:
@@ -116,50 +96,41 @@ def warn_of_blank_products(file: str, numbers: Sequence[int], findings: Findings
 
 def without_negative_stock(table: InputTable, findings: Findings) -> InputTable:
     """The table with each negative on_hand taken as 0."""
-    negative = {row.number: row for row in table.rows if row.values.get("on_hand", 0) < 0}
+    negative = [row for row in table.rows if row.values.get("on_hand", 0) < 0]
     if not negative:
         return table
-    names = dict.fromkeys(row.values.get("product", "") for row in negative.values())
+    names = dict.fromkeys(row.values.get("product", "") for row in negative)
     text = (
         f"stock below zero is taken as 0 for {name_some(list(names))} "
-        f"({_some_rows(list(negative))}). Count it again, as a delivery may not have been booked."
+        f"({_some_rows([row.number for row in negative])}). Count it again, as a delivery may "
+        "not have been booked."
     )
     findings.warnings.add("negative_stock", table.file, text, column="on_hand")
-    raised = {
-        number: replace(row, values=row.values | {"on_hand": 0.0}, deficit=-row.values["on_hand"])
-        for number, row in negative.items()
-    }
-    return replace(table, rows=tuple(raised.get(row.number, row) for row in table.rows))
+
+    def raised(row: Row) -> Row:
+        if (units := row.values.get("on_hand", 0)) >= 0:
+            return row
+        return replace(row, values=row.values | {"on_hand": 0.0}, deficit=-units)
+
+    return replace(table, rows=tuple(map(raised, table.rows)))
 
 
-def as_listed(
-    table: InputTable, listings: Mapping[str, InputTable], findings: Findings
-) -> InputTable:
-    """The table with its names spelt as in `listings`, the tables of "product" and "site".
+def respell(values: dict[str, Any], listed: Mapping[str, Names]) -> bool:
+    """Spell a row's products and sites as they are `listed`. False if the row is a sum.
 
-    A row for a product or a site called Total is left out, unless there really is one.
+    It is one if it is for a product or a site called Total, and there is really no such thing.
     """
-    listed = {
-        noun: spellings(row.values[noun] for row in listing.rows if noun in row.values)
-        for noun, listing in listings.items()
-    }
-    rows, totals = [], []
-    for row in table.rows:
-        respelt, unlisted = {}, []
-        for column, noun in _LISTED_AS.items():
-            if noun in listed and (name := row.values.get(column)):
-                respelt[column] = listed[noun].get(name.casefold(), name)
-                # An order may well be from a supplier called Total.
-                if column == noun and name.casefold() not in listed[noun]:
-                    unlisted.append(name)
-        if any(map(is_total, unlisted)):
-            totals.append(row.number)
-        else:
-            rows.append(replace(row, values=row.values | respelt))
-    warn_of_totals(table.file, totals, findings)
-    return replace(table, rows=tuple(rows))
+    for column, noun in _LISTED_AS.items():
+        if column in values and noun in listed:
+            name = listed_as(values[column], listed[noun])
+            # An order may well be from a supplier called Total.
+            if not name and column == noun and is_total(values[column]):
+                return False
+            values[column] = name or values[column]
+    return True
 
 
 def _some_rows(numbers: Sequence[int]) -> str:
+    numbers = list(dict.fromkeys(numbers))  # A row with a column for each site is read as several.
     rest = f" and {len(numbers) - 5:,} more" if len(numbers) > 5 else ""
     return f"row{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers[:5]))}{rest}"

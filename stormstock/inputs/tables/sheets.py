@@ -10,9 +10,11 @@ from itertools import chain, islice
 
 from stormstock.errors import InputError, TooLargeError
 from stormstock.inputs.schemas import Schema
+from stormstock.inputs.tables.cells import UNCALCULATED
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.headers import ROWS_SEARCHED, find_header, heading_key, locate_columns
-from stormstock.inputs.tables.workbooks import UNCALCULATED, is_workbook, read_worksheets
+from stormstock.inputs.tables.markup import is_markup, read_markup
+from stormstock.inputs.tables.workbooks import is_workbook, read_worksheets
 
 _SEPARATORS = ",;\t|"
 
@@ -27,6 +29,7 @@ class Sheet:
     separator: str | None  # None for a workbook or a Parquet file.
     worksheet: str | None = None  # The title of the one that holds the table.
     other_worksheets: tuple[str, ...] = ()
+    reshaped: tuple[str, ...] = ()  # What was done to make a plain table of it, in sentences.
 
     @property
     def is_parquet(self) -> bool:
@@ -39,15 +42,18 @@ def is_parquet(file: str, start: bytes) -> bool:
     return file.lower().endswith(".parquet") or start.startswith(b"PAR1\x15")
 
 
+def has_worksheets(file: str, start: bytes) -> bool:
+    return is_markup(file, start) or is_workbook(file, start)
+
+
 def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     """The table in a file's bytes. An empty file has an empty header."""
     if is_parquet(file, content):
         return _read_parquet(content, file, schema)
     separator = worksheet = None
     worksheets = {}
-    if is_workbook(file, content):
-        inspect = partial(_refuse_long_worksheet, file=file, schema=schema)
-        worksheets = read_worksheets(content, file, schema.max_bytes, inspect)
+    if has_worksheets(file, content):
+        worksheets = _read_worksheets(content, file, schema)
         worksheet = _choose_worksheet(worksheets, file, schema)
         rows = worksheets[worksheet] if worksheet else []
     else:
@@ -80,6 +86,13 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
     _check_length(body, header, file, schema)
     others = tuple(title for title in worksheets if title != worksheet)
     return Sheet(header, index + 1, body, separator, worksheet, others)
+
+
+def _read_worksheets(content: bytes, file: str, schema: Schema) -> dict[str, list[list[str]]]:
+    if is_markup(file, content):
+        return read_markup(content, file)
+    inspect = partial(_refuse_long_worksheet, file=file, schema=schema)
+    return read_worksheets(content, file, schema.max_bytes, inspect)
 
 
 def _read_parquet(content: bytes, file: str, schema: Schema) -> Sheet:

@@ -5,7 +5,6 @@ and merged cells. xlrd reads an .xls file, as Excel saved them until 2003. A num
 `StoredValue`, since what it shows may say more than the number that it stores.
 """
 
-import codecs
 import io
 import re
 import zipfile
@@ -22,12 +21,11 @@ from zipfile import ZipFile
 import xlrd
 
 from stormstock.errors import InputError, TooLargeError
+from stormstock.inputs.tables.cells import UNCALCULATED
 from stormstock.inputs.tables.dates import MONTH_NAMES
 
 # Quoted text, an escaped or padding character, a [colour or locale], or any one character.
 _TOKEN = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*]|.')
-# A formula that a program wrote, and no spreadsheet has worked out yet.
-UNCALCULATED = "#UNCALCULATED"
 _BUILT_IN_FORMATS = {"9": "0%", "10": "0.00%"}
 # A sheet's XML is several times the size of the same table as CSV.
 _XML_OVERHEAD = 5
@@ -67,17 +65,28 @@ def _label(text: str, tokens: list[str]) -> str:
 def restore_cells(archive: ZipFile, title: str, rows: list[list[str]]) -> None:
     """Mend in place the `rows` of one sheet, which start from cell A1."""
     formats = _number_formats(archive)
-    number = 0
+    number, formulas = 0, list[tuple[int, int, str | None]]()
     with archive.open(_sheet_path(archive, title)) as xml:
         for _, element in ElementTree.iterparse(xml):
             if element.tag.endswith("}row"):
                 number = int(element.get("r", number + 1))
                 for column, cell in _cells(element):
                     _restore_cell(cell, formats, rows, number - 1, column)
+                    if len(cell) > 1 and cell[0].tag.endswith("}f"):
+                        formulas.append((number - 1, column, cell[1].text))
                 element.clear()
             elif element.tag.endswith("}mergeCell"):
                 first, _, last = element.attrib["ref"].partition(":")
                 fill_down(rows, _position(first), _position(last or first))
+    # Some programs save 0 for every formula, and ask the spreadsheet to work them out on opening.
+    if formulas and all(value == "0" for *_, value in formulas) and _awaits_calculation(archive):
+        for row, column, _ in formulas:
+            rows[row][column] = UNCALCULATED
+
+
+def _awaits_calculation(archive: ZipFile) -> bool:
+    workbook = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    return any(e.get("fullCalcOnLoad") in ("1", "true") for e in workbook.iterfind("{*}calcPr"))
 
 
 def _cells(row: ElementTree.Element) -> Iterator[tuple[int, ElementTree.Element]]:
@@ -188,10 +197,6 @@ def _text(cell: Any, book: Any) -> str:
 def is_workbook(file: str, start: bytes) -> bool:
     """Whether to read a file as a workbook. Many systems give plain text the suffix .xls."""
     if file.lower().endswith(".xls"):
-        if start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"<"):
-            raise InputError(
-                f"{file}: this is a web page or XML. Open it in Excel, and save it as .xlsx."
-            )
         return start.startswith((_XLS_MARK, _XLSX_MARK))
     if file.lower().endswith(".xlsx"):
         return True

@@ -1,0 +1,44 @@
+"""Finds the listed product or site that a cell names, however another export writes it."""
+
+import re
+from collections.abc import Iterable, Mapping
+
+Names = Mapping[str, str]
+"""Each listed name, by every way to write it in lower case."""
+
+_CODE_AND_NAME = re.compile(r"\[(.+?)\] (.*)|(.+?) \((.+)\)|(.+?)(?: - |: ?)(.+)")
+
+
+def spellings(names: Iterable[str]) -> dict[str, str]:
+    """Each name by the ways to write it in lower case, with and without a leading apostrophe.
+
+    Shopify puts one before a SKU in some of its exports. A name's own spelling always wins.
+    """
+    own = {name.casefold(): name for name in names}
+    other = {key[1:] if key.startswith("'") else f"'{key}": name for key, name in own.items()}
+    return other | own
+
+
+def unambiguous(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Of pairs of another name and a listed one, those whose other name fits only one."""
+    found: dict[str, str] = {}
+    for other, name in pairs:
+        if found.setdefault(other.casefold(), name) != name:
+            found[other.casefold()] = ""
+    return {other: name for other, name in found.items() if other and name}
+
+
+def listed_as(text: str, names: Names, *, is_title: bool = False) -> str | None:
+    """The name that a cell means, which may be written as [W24] Water or W24 - Water.
+
+    Both halves must agree, since Water (large) is not Water. In the title of a group of rows, which
+    a program wrote, one half will do.
+    """
+    if name := names.get(text.casefold()):
+        return name
+    if not (parts := _CODE_AND_NAME.fullmatch(text.casefold())):
+        return None
+    first, second = (names.get(part) for part in parts.groups() if part is not None)
+    if is_title or parts[1]:
+        return first or second
+    return first if first == second else None
