@@ -76,11 +76,13 @@ def check_no_demand(
     details: InputTable, products: Sequence[Product], surge: Sequence[Surge], findings: Findings
 ) -> None:
     """Warn of products that nothing wants, such as one that is new in the latest export."""
-    surging = {each.product for each in surge if each.mean}
+    accounted = {each.product for each in surge if each.mean}
+    # One whose demand is written here as 0 is known not to sell.
+    accounted |= {r.values["product"] for r in details.sound_rows() if "monthly_demand" in r.values}
     idle = [
         each.name
         for each in products
-        if not (each.has_ordinary_demand or each.surge_per_landfall or each.name in surging)
+        if not (each.has_ordinary_demand or each.surge_per_landfall or each.name in accounted)
     ]
     if idle and details.present:
         text = (

@@ -78,6 +78,7 @@ def _is_population(heading: str) -> bool:
 
 PHRASES: dict[tuple[str, str], Callable[[str], bool]] = {
     ("products", "monthly_demand"): lambda heading: months_of_demand(heading) == 1,
+    ("products", "selling_price"): lambda heading: heading.casefold().startswith("price ["),
     ("sites", "population"): _is_population,
 }
 """The test of a column's heading, by the names of its table and itself."""

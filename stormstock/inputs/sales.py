@@ -40,7 +40,7 @@ from stormstock.inputs.tables.sheets import (
     take_rows,
 )
 from stormstock.inputs.tables.workbooks import StoredValue
-from stormstock.inputs.vocabulary import meaning
+from stormstock.inputs.vocabulary import is_sign_of, meaning
 from stormstock.results.alerts import Alert
 
 _BLOCK_BYTES = 16_000_000
@@ -354,6 +354,7 @@ def _sales_only(
     rows: pl.DataFrame, listed: Mapping[str, Names], file: str, findings: Findings
 ) -> pl.DataFrame:
     """The rows without sums, without a ledger's other entries, and without fees and the like."""
+    rows = _without_cancelled(rows, file, findings) if "status" in rows.columns else rows
     if "entry_type" in rows.columns:
         kinds = sales_in_ledger(rows["entry_type"].unique(maintain_order=True))
         if others := [text for text, kind in kinds.items() if kind == "other"]:
@@ -375,6 +376,21 @@ def _sales_only(
     warn_of_totals(file, rows.filter(total)["row"].to_list(), findings)
     warn_of_blank_products(file, rows.filter(nameless)["row"].to_list(), findings)
     return rows.filter(~total & ~nameless)
+
+
+def _without_cancelled(rows: pl.DataFrame, file: str, findings: Findings) -> pl.DataFrame:
+    status = pl.col("status")
+    undone = [
+        e for e in rows["status"].unique().sort() if meaning("order_statuses", e) == "cancelled"
+    ]
+    if is_sign_of("status_of_order", findings.headings[file]["status"]):
+        status = pl.when(status != "").then(status).forward_fill()
+        undone += [each for each in rows["status"].unique() if each.lower() == "refunded"]
+    if not undone:
+        return rows
+    text = f"rows with the status {name_some(undone)} are not taken for sales."
+    findings.notes.add("table_reshaped", file, text)
+    return rows.filter(~status.is_in(undone).fill_null(False))
 
 
 def _as_sold(units: pl.Series, rows: pl.DataFrame, file: str, findings: Findings) -> pl.Series:

@@ -261,6 +261,7 @@ SALES = Schema(
         Column("product", cells.name, required=True, aliases=("sku",)),
         Column("units", cells.number, required=True, aliases=("quantity", "qty", "units_sold")),
         Column("entry_type", cells.name, lenient=True),
+        Column("status", cells.name, lenient=True),
     ),
     max_rows=None,
     max_bytes=2_000_000_000,

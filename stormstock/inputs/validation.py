@@ -28,7 +28,7 @@ def check_products(
     for delivery in deliveries:
         freight.setdefault(delivery.product, {})[delivery.name] = delivery
 
-    free = []
+    free, unprofitable = [], []
     for row, product in zip(table.sound_rows(), products, strict=True):
         # A product's own freight replaces the general one of the same name.
         choices = (freight.get(None, {}) | freight.get(product.name, {})).values()
@@ -62,24 +62,35 @@ def check_products(
             text = f"{name} has a lead_time_months too, which is ignored. Keep one of the two."
             findings.warnings.add("two_lead_times", table.file, text, row.number, "lead_time_days")
         if product.shortage_cost <= product.unit_cost and not product.only_fill_rate:
-            sold_at_it = product.shortage_cost == product.selling_price
-            column = "selling_price" if sold_at_it else "shortage_cost"
-            remedy = (
-                "Check the price, or give a shortage_cost with any penalty, or a min_fill_rate."
-                if sold_at_it
-                else "Give the full selling price plus any penalty, not the margin."
-            )
-            text = (
-                f"{product.shortage_cost:g} does not exceed the unit_cost of {name}, "
-                f"{product.unit_cost:g}, so running out looks no worse than buying. {remedy}"
-            )
-            findings.warnings.add("low_shortage_cost", table.file, text, row.number, column)
+            unprofitable.append((row.number, product))
+    if unprofitable:
+        _warn_of_low_shortage_costs(table.file, unprofitable, findings)
     if free:
         text = (
             f"the cost is 0 for {name_some(free)}, so orders may be very large. Give the cost, or "
             "for donated goods a max_order in prices.csv: the most that you can get in each month."
         )
         findings.warnings.add("zero_cost", table.file, text, column="unit_cost")
+
+
+def _warn_of_low_shortage_costs(
+    file: str, products: Sequence[tuple[int, Product]], findings: Findings
+) -> None:
+    """Once for all, as a shop may sell dozens of things at a loss. Each comes with its row."""
+    (number, product), *others = products
+    sold_at_it = product.shortage_cost == product.selling_price
+    remedy = (
+        "Check the price, or give a shortage_cost with any penalty, or a min_fill_rate."
+        if sold_at_it
+        else "Give the full selling price plus any penalty, not the margin."
+    )
+    more = f" So too for {name_some([each.name for _, each in others])}." if others else ""
+    text = (
+        f"{product.shortage_cost:g} does not exceed the unit_cost of {quote(product.name)}, "
+        f"{product.unit_cost:g}, so running out looks no worse than buying. {remedy}{more}"
+    )
+    column = "selling_price" if sold_at_it else "shortage_cost"
+    findings.warnings.add("low_shortage_cost", file, text, number, column)
 
 
 def _endless_purchases(product: Product, premium: float) -> Iterator[tuple[float, str]]:

@@ -160,7 +160,7 @@ def readings_of(upload: Upload) -> list[Reading]:
     taken = assign(list(options.values()))
     readings = [Reading(path, None, fault) for path, fault in faults.items()]
     for n, (path, own) in enumerate(options.items()):
-        likeliest = max(own.values(), key=lambda e: (len(e.fit.headings), -len(e.lacks)))
+        likeliest = max(own.values(), key=lambda each: each.likeness)
         export = own[taken[n]] if n in taken else likeliest
         readings.append(Reading(path, export, _fault(export, tables, is_taken=n in taken)))
     return sorted(readings, key=lambda each: each.path)

@@ -65,9 +65,9 @@ def product_details(
         row["monthly_demand"] = rounded(sold.mean)
         if sold.mean:
             row["monthly_demand_sd"] = rounded(sold.sd)
-    elif mean := converted or product.get("monthly_demand"):
-        if converted:
-            row["monthly_demand"] = rounded(converted)
+    elif converted is not None:
+        row["monthly_demand"] = rounded(converted)
+    if not sold and (mean := converted or product.get("monthly_demand")):
         guesses["monthly_demand_sd"] = rounded(math.sqrt(mean + (_DEMAND_VARIATION * mean) ** 2))
     if cost := product.get("unit_cost"):
         guesses["holding_cost"] = rounded(_HOLDING_SHARE * cost)

@@ -18,7 +18,7 @@ from stormstock.inputs.products import seems_stocked
 from stormstock.inputs.settings import SETTINGS_FILE, parse_settings
 from stormstock.inputs.sites import checked_zip, with_coordinates
 from stormstock.inputs.tables.rows import InputTable, Row
-from stormstock.inputs.vocabulary import is_sign_of
+from stormstock.inputs.vocabulary import alias_words, is_sign_of, words
 from stormstock.onboarding import details
 from stormstock.onboarding.example import write_new_files
 from stormstock.onboarding.exports import ONLY_SITE, Export, identify
@@ -338,6 +338,13 @@ def _still_needed(
             f"Storm goods with no storm demand: the {business} starter has no figure for "
             f"{name_some(unserved)}. Give them rows in surge.csv, and see that "
             "product_details.csv lists them."
+        )
+    names = (row.values.get("description") or row.values["product"] for row in products)
+    fresh = [name for name in names if {*alias_words(name)} & words("cell", "perishable")]
+    if fresh and "shelf_life_days" not in items:
+        yield (
+            f"Fresh goods, such as {name_some(fresh[:3])}: an order is for a whole month, and is "
+            "taken to keep. Spread it over the month's deliveries."
         )
     if "delivery" in tables:
         yield "Freight: delivery.csv is a guess. Give the hours and premiums of your suppliers."

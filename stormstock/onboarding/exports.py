@@ -30,7 +30,7 @@ from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable
 from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.sheets import Sheet
-from stormstock.inputs.vocabulary import alias_key, aliases, is_sign_of
+from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, words
 
 EXPORTED = (
     *(schemas.PRODUCTS, schemas.SITES, schemas.STOCK, schemas.SALES, schemas.OPEN_ORDERS),
@@ -38,6 +38,8 @@ EXPORTED = (
 )
 _SUPPLIER = re.compile("supplier|vendor|proveedor", re.IGNORECASE)
 ONLY_SITE = "Main site"
+# Only the start of a long file is read, and that may well be all of one day.
+_SURELY_WHOLE = 300
 
 
 @dataclass(frozen=True)
@@ -105,25 +107,39 @@ class Export:
                 "shared", "needed"
             )
         if self.table == schemas.SALES.name:
-            return not any(is_sign_of("purchase", heading) for heading in self.fit.ignored)
+            return self._could_be_sales()
         if self.table == schemas.STOCK.name:
-            is_bare = alias_key(found.get("on_hand", "")) in (
-                *aliases("shared", "bare_quantity"),
-                "units",
-            )
-            is_placed = "site" in found or part_columns(self.sheet.header, self.fit.schema)
-            is_sold = any(is_sign_of("money_sold", heading) for heading in self.fit.ignored)
-            return (
-                "on_hand" in dict(self.asked.headings)
-                or not is_bare
-                or bool(is_placed and not is_sold)
-            )
+            is_placed = "site" in found or bool(part_columns(self.sheet.header, self.fit.schema))
+            return not self._is_bare("on_hand") or (is_placed and not self._shows("money_sold"))
         if self.table == schemas.SUPPLIERS.name:
             about_items = fit_header(self.sheet.header, schemas.PRODUCTS).headings.keys()
             minimum = "min_order_value" in found and "unit_cost" not in about_items
             leads = _SUPPLIER.search("".join(self.sheet.header[:1]))
             return minimum or bool(leads and {"address", "email"} & found.keys())
         return True
+
+    def _could_be_sales(self) -> bool:
+        """Orders have dated quantities too, and so has a count by lot, or all of one day."""
+        if (
+            not self._is_bare("units")
+            or self._shows("money_sold")
+            or "entry_type" in self.fit.headings
+        ):
+            return not self._shows("purchase")
+        lots = any({*alias_words(each)} & words("heading", "parts") for each in self.fit.ignored)
+        place = locate_columns(self.sheet.header, self.fit.schema).get("date", 0)
+        days = {cell_at(row, place) for _, row in self.sheet.rows}
+        is_one_day = len(days) == 1 and len(self.sheet.rows) < _SURELY_WHOLE
+        return not (lots or is_one_day or self._shows("purchase"))
+
+    def _is_bare(self, column: str) -> bool:
+        """Whether a guessed heading is one such as Qty, which does not say what it counts."""
+        heading = self.fit.headings.get(column, "")
+        is_guess = column not in dict(self.asked.headings) and heading != column
+        return is_guess and alias_key(heading) in (*aliases("shared", "bare_quantity"), "units")
+
+    def _shows(self, sign: str) -> bool:
+        return any(is_sign_of(sign, heading) for heading in self.fit.ignored)
 
     @property
     def repeats(self) -> bool:
@@ -137,6 +153,11 @@ class Export:
         rows = [row for _, row in self.sheet.rows if any(cell_at(row, p) for p in places)]
         keys = {tuple(cell_at(row, place) for place in (*places, *parts)) for row in rows}
         return len(keys) < LEAST_DISTINCT * len(rows)
+
+    @property
+    def likeness(self) -> int:
+        """For a file that can be no table: how near it comes to this one."""
+        return len(self.fit.headings) - len(self.lacks)
 
     @property
     def score(self) -> float:
@@ -239,7 +260,10 @@ def _no_item_list(readings: Sequence[Mapping[str, Export]]) -> str:
 
 def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
     """Why a file could not be taken as any table, and what to do about it."""
-    best = max(readings.values(), key=lambda each: (len(each.fit.headings), -len(each.lacks)))
+    best = max(
+        readings.values(),
+        key=lambda each: each.likeness - (each.table in exports and bool(each.lacks)),
+    )
     start = f"{best.path.name}: this looks most like {best.table}, but"
     if not best.fit.headings:
         start = f"{best.path.name}: no heading is known. As {best.table},"

@@ -37,6 +37,10 @@ Location: Uptown\nL1,Lantern,5\nR2,Rope coil,12\nSubtotal,,17\nGrand Total,,124\
 Inventory\n,L1 (Lantern)\n,,Harbor,77\n,,Uptown,5\n,Total L1 (Lantern),,82
 ,R2 (Rope coil)\n,,Harbor,30\n,,Uptown,12\n,Total R2 (Rope coil),,42\nTotal Inventory,,,124\n""",
     "a pivot table": "Store,Item,On Hand\n10,L1,77\n,R2,30\n10 Total,,107\n20,L1,5\n,R2,12\n",
+    "by rooms within a site": """Product,Location,On Hand
+L1,Harbor/Stock,77\nL1,20-Receiving,2\nL1,Uptown/Stock/Shelf 1,3\nR2,10,30\nR2,20,12\n""",
+    "a column for each product": "Name,Total Inventory,Lantern,R2\nHarbor,1,77,30\nUptown,1,5,12\n",
+    "with no known heading": ",Harbor,Uptown\nL1,77,5\nR2,30,12\n",
     "by other names": """Product,Location,Quantity
 [L1] Lantern,Harbor,77\nLantern,Uptown,5\nR2 - Rope coil,10,30\nr2,20,12\n""",
 }
@@ -76,6 +80,8 @@ SALES_OF_304 = {
     "L1,10,310,280,310,300,310,1510\n",
     "a column for each week": "Item," + ",".join(map(str, WEEKS)) + "\nL1" + ",70" * 20 + "\n",
     "a column for each site": "Week,Item,Harbor,Uptown\n" + weekly("{},L1,30,40"),
+    "with cancelled orders": "Created at,Financial Status,Lineitem sku,Lineitem quantity\n"
+    + weekly("{},paid,L1,40", "{},,L1,30", "{},voided,L1,9", "{},,L1,9"),
     "by names": "Date,SKU,Item,Location,Qty\n" + weekly("{},,Lantern,Harbor,70"),
     "by month": "Month,SKU,Store,Qty\n"
     + "".join(f"2025-0{n},L1,10,{units}\n" for n, units in enumerate((310, 280, 310, 300, 1), 1)),
@@ -136,6 +142,15 @@ def test_an_item_list_adds_up_its_stock(tmp_path, shape, way):
     uploaded(shop, save(tmp_path, "next", text, way))
     products = load_project(shop).products
     assert [(p.name, p.unit_cost, p.on_hand) for p in products] == [("L1", 8, 82), ("R2", 3, 42)]
+
+
+@pytest.mark.parametrize("way", ["csv", "xlsx"])
+def test_a_header_of_two_rows(tmp_path, way):
+    stock = ",Harbor,,Uptown,\nItem,On Hand,On Order,On Hand,On Order\nL1,77,1,5,1\nR2,30,1,12,1\n"
+    sales = """,Jan 25,,Feb 25,,Mar 25,\n,Qty,Amount,Qty,Amount,Qty,Amount
+L1 (Lant...),310,9,280,9,310,9\n"""
+    shop = start(tmp_path, stock, sales, ITEMS, STORES, way=way)
+    assert (counts(shop), load_project(shop).products[0].monthly_demand) == (COUNTS, 304)
 
 
 def test_a_new_place_is_counted_next_week(tmp_path):

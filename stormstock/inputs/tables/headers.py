@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
+from functools import lru_cache
 
 from stormstock.inputs.findings import Findings, nearest, quote
 from stormstock.inputs.phrases import PHRASES
@@ -25,7 +26,7 @@ from stormstock.inputs.schemas import (
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import cell_at
 from stormstock.inputs.tables.names import listed_as
-from stormstock.inputs.vocabulary import alias_key, aliases, is_sign_of
+from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, words
 
 # How far down a header may be, below titles and empty rows.
 ROWS_SEARCHED = 100
@@ -42,6 +43,7 @@ _NEARLY_ALL = 0.95
 _MOST_HEADINGS_SHOWN = 40
 
 
+@lru_cache(maxsize=4096)
 def heading_key(heading: str) -> str:
     """What is left of a heading without case, spacing and currency: Unit Cost ($) is unitcost."""
     return re.sub(r"\((usd|units)\)|[\W_]", "", heading.casefold())
@@ -49,6 +51,11 @@ def heading_key(heading: str) -> str:
 
 def locate_columns(header: Sequence[str], schema: Schema) -> dict[str, int]:
     """The position in `header` of each of the schema's columns that it has."""
+    return dict(_located(tuple(header), schema))
+
+
+@lru_cache(maxsize=256)
+def _located(header: Sequence[str], schema: Schema) -> dict[str, int]:
     chosen, positions = dict(schema.headings), dict[str, int]()
 
     def take(column: Column, candidates: Sequence[int]) -> None:
@@ -134,9 +141,15 @@ def dispensable_columns(header: Sequence[str], schema: Schema) -> list[str]:
 
 def part_columns(header: Sequence[str], schema: Schema) -> list[int]:
     """The unread columns, such as Batch and Bin, that tell apart the rows of a product's stock."""
-    parts = [place for place, heading in enumerate(header) if is_sign_of("part", heading)]
+    parts = [place for place, heading in enumerate(header) if _is_part(heading)]
     read = locate_columns(header, schema).values() if parts else ()
     return [place for place in parts if place not in read]
+
+
+def _is_part(heading: str) -> bool:
+    own = set(alias_words(heading))
+    by_word = own & words("heading", "parts") and not own & {"qty", *words("heading", "not_places")}
+    return bool(by_word) or is_sign_of("part", heading)
 
 
 def weigh_columns(header: Sequence[str], rows: Sequence[Sequence[str]], schema: Schema) -> Schema:
@@ -262,6 +275,10 @@ def _value_fault(texts: Sequence[str], column: Column) -> str:
 
 def find_header(rows: Sequence[Sequence[str]], schema: Schema) -> tuple[int, int]:
     """The index of the first row that names the most columns, and how many it names."""
+    # A column that `shapes` will make is not there yet, and must not hide those it is made of.
+    schema = replace(
+        schema, headings=tuple(e for e in schema.headings if e[0] != e[1] and e[1][-1:] != "*")
+    )
     counts = [len(locate_columns(row, schema)) for row in rows[:ROWS_SEARCHED]] or [0]
     return counts.index(max(counts)), max(counts)
 

@@ -3,10 +3,15 @@
 import re
 from collections.abc import Iterable, Mapping
 
+from stormstock.inputs.vocabulary import words
+
 Names = Mapping[str, str]
 """Each listed name, by every way to write it in lower case."""
 
 _CODE_AND_NAME = re.compile(r"\[(.+?)\] (.*)|(.+?) \((.+)\)|(.+?)(?: - |: ?)(.+)")
+_ROOM = re.compile(
+    rf"(.+?) ?[/:-] ?(?:{'|'.join(sorted(words('cell', 'rooms')))})\b", re.IGNORECASE
+)
 
 
 def spellings(names: Iterable[str]) -> dict[str, str]:
@@ -28,6 +33,11 @@ def unambiguous(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     return {other: name for other, name in found.items() if other and name}
 
 
+def site_of_room(text: str) -> str | None:
+    """Tampa, of Tampa/Stock/Shelf 1."""
+    return match[1] if (match := _ROOM.match(text)) else None
+
+
 def listed_as(text: str, names: Names, *, is_title: bool = False) -> str | None:
     """The name that a cell means, which may be written as [W24] Water or W24 - Water.
 
@@ -35,6 +45,8 @@ def listed_as(text: str, names: Names, *, is_title: bool = False) -> str | None:
     a program wrote, one half will do.
     """
     if name := names.get(text.casefold()):
+        return name
+    if name := names.get((site_of_room(text) or "").casefold()):
         return name
     if not (parts := _CODE_AND_NAME.fullmatch(text.casefold())):
         return None

@@ -157,7 +157,7 @@ def _read_rows(
         findings.problems.add(file, text, column="product")
         return InputTable(file, readable=False)
     merged = summed(rows, row_texts, sheet, schema, file, findings)
-    sums = _sums_in_a_listing(merged, schema)
+    sums = _sums_in_a_listing(merged, schema, is_item_export)
     warn_of_totals(file, sorted(totals + sums), findings)
     warn_of_blank_products(file, nameless, findings)
     _warn_of_forgiven(file, forgiven, schema, findings)
@@ -215,12 +215,18 @@ def _is_total(texts: list[str], columns: Mapping[Column, int], faults: Mapping[s
     return bool(labels if unnamed else labels & naming)
 
 
-def _sums_in_a_listing(rows: list[Row], schema: Schema) -> list[int]:
+def _sums_in_a_listing(rows: list[Row], schema: Schema, is_item_export: bool) -> list[int]:
     """In a list of products or sites, one may really be called Total. Its numbers tell."""
     if len(schema.unique) != 1:
         return []
     (column,) = schema.unique
     labelled = (row for row in rows if is_total(row.values.get(column, "")))
+    if is_item_export:  # A report's last row may average its costs, so only its stock tells.
+        kept = (column, "on_hand", "description", "supplier")
+        labelled = (
+            replace(r, values={k: r.values[k] for k in kept if k in r.values}) for r in labelled
+        )
+        rows = [row for row in rows if not is_total(row.values.get(column, ""))]
     return [row.number for row in labelled if sums_the_others(row, rows, column)]
 
 

@@ -8,10 +8,10 @@ that `[columns]` can give that heading and the next export reads the same. Once 
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from itertools import pairwise, takewhile
+from itertools import accumulate, pairwise, takewhile
 from statistics import fmean
 
 from stormstock.clock import today
@@ -36,7 +36,7 @@ from stormstock.inputs.tables.headers import (
     part_columns,
     weigh_columns,
 )
-from stormstock.inputs.tables.names import listed_as
+from stormstock.inputs.tables.names import listed_as, site_of_room
 from stormstock.inputs.tables.rows import Row, is_total
 from stormstock.inputs.tables.sheets import Sheet
 from stormstock.inputs.tables.workbooks import StoredValue
@@ -67,7 +67,16 @@ _LEAST_REPEATED = 3
 def flatten(sheet: Sheet, schema: Schema) -> tuple[Sheet, Schema]:
     """The plain table, and the schema as it applies to what that holds."""
     sheet = _variants_filled(sheet, schema)
-    for step in (_ungrouped, _filled_down, _by_month, _by_site, _services_emptied):
+    for step in (
+        _header_joined,
+        _ungrouped,
+        _filled_down,
+        _by_month,
+        _by_site,
+        _by_product,
+        _costed_by_unit,
+        _services_emptied,
+    ):
         sheet = step(sheet, schema) if sheet.rows and schema.guess else sheet
     return sheet, weigh_columns(sheet.header, [row for _, row in sheet.rows], schema)
 
@@ -91,6 +100,21 @@ def _padded(row: list[str], width: int) -> list[str]:
 
 def _name(cell: str) -> str:
     return cells.tidy(cell.label or cell if isinstance(cell, StoredValue) else cell)
+
+
+def _header_joined(sheet: Sheet, schema: Schema) -> Sheet:
+    """Headings that repeat are told apart by a row above them, of sites or months."""
+    headings = [heading.strip() for heading in sheet.header]
+    above = [_name(cell) for cell in _padded(list(sheet.above), len(headings))]
+    uppers = accumulate(above, lambda left, own: own or left)
+    header = [
+        f"{upper} {heading}".strip() if heading and headings.count(heading) > 1 else heading
+        for upper, heading in zip(uppers, headings, strict=True)
+    ]
+    named = [heading for heading in header if heading]
+    if schema.name not in _REPORTS or header == headings or len(set(named)) < len(named):
+        return sheet
+    return _reshaped(sheet, header, sheet.rows, "its header takes two rows, which are joined.")
 
 
 # Rows that take something from a row above them
@@ -133,6 +157,8 @@ def _ungrouped(sheet: Sheet, schema: Schema) -> Sheet:
         header[0] = next(
             lacking, "name" if schema.name in (PRODUCTS.name, STOCK.name) else header[0]
         )
+        for _, row in body if header[0] == "product" else ():
+            row[0] = listed_as(_name(row[0]), schema.names("product"), is_title=True) or row[0]
     for noun in _named_by_titles(replace(sheet, header=header, rows=body), titles, schema):
         place = locate_columns(header, schema).get(noun)
         if place is None:
@@ -153,11 +179,18 @@ def _ungrouped(sheet: Sheet, schema: Schema) -> Sheet:
 
 def _names_products(titles: Iterable[str], header: Sequence[str], schema: Schema) -> bool:
     """Whether the titles are surer to do so than a column such as Num or Description is."""
+    is_named = any(listed_as(each, schema.names("product"), is_title=True) for each in titles)
+    return is_named and not _has_sure_product(header, schema)
+
+
+def _has_sure_product(header: Sequence[str], schema: Schema) -> bool:
+    if dict(schema.headings).get("product", "product") != "product":
+        return True
     place = locate_columns(header, schema).get("product")
-    if place is None or "product" in dict(schema.headings):
-        return False
-    is_sure = alias_key(header[place]) in ("product", *aliases("shared", "product"))
-    return not is_sure and any(listed_as(e, schema.names("product"), is_title=True) for e in titles)
+    return place is not None and alias_key(header[place]) in (
+        "product",
+        *aliases("shared", "product"),
+    )
 
 
 def _is_unheaded(heading: str) -> bool:
@@ -367,19 +400,11 @@ def _averaged(sheet: Sheet, periods: Mapping[int, str]) -> Sheet:
     ]
     if not (places and is_monthly):
         return sheet
-    marks = "." if sheet.separator == "," else ""
 
     def mean(row: list[str]) -> str:
-        units = []
-        for cell in (row[place] for place in places):
-            try:
-                text = "" if cell.strip() == "-" else cells.tidy(cell)
-                units.append(
-                    cells.parse_number(text or "0", "." if isinstance(cell, StoredValue) else marks)
-                )
-            except ValueError:
-                return cell  # The reader says what is wrong with it.
-        return StoredValue(f"{max(fmean(units), 0):.4f}")
+        return _worked_out(
+            sheet, [row[place] for place in places], lambda units: max(fmean(units), 0)
+        )
 
     kept = [place for place in range(len(sheet.header)) if place not in periods]
     padded = ((number, _padded(row, len(sheet.header))) for number, row in sheet.rows)
@@ -387,6 +412,18 @@ def _averaged(sheet: Sheet, periods: Mapping[int, str]) -> Sheet:
     headings = name_some([sheet.header[place].strip() for place in places])
     how = f"monthly_demand is the mean of these columns, taken to be units sold: {headings}."
     return _reshaped(sheet, [*(sheet.header[p] for p in kept), "monthly_demand"], rows, how)
+
+
+def _worked_out(sheet: Sheet, given: Sequence[str], formula: Callable[[list[float]], float]) -> str:
+    """A cell made of others, of which a blank is 0. One that is no number is kept, to be named."""
+    numbers = []
+    for cell in given:
+        marks = "." if sheet.separator == "," or isinstance(cell, StoredValue) else ""
+        try:
+            numbers.append(cells.parse_number(cells.tidy(cell), marks) if cell.strip(" -") else 0)
+        except ValueError:
+            return cell
+    return StoredValue(f"{formula(numbers):.6f}")
 
 
 def _by_site(sheet: Sheet, schema: Schema) -> Sheet:
@@ -413,6 +450,24 @@ def _by_site(sheet: Sheet, schema: Schema) -> Sheet:
     new = (GROUP if is_pooled else "site", heading)
     flat = _unpivoted(sheet, places, new, [positions.get(amount)], how)
     return flat if schema.name == PRODUCTS.name else _without_blanks(flat)
+
+
+def _by_product(sheet: Sheet, schema: Schema) -> Sheet:
+    amount, products = _BY_SITE.get(schema.name), schema.names("product")
+    if not (amount and products) or _has_sure_product(sheet.header, schema):
+        return sheet
+    positions = locate_columns(sheet.header, schema)
+    names = {
+        place: name
+        for place, heading in enumerate(sheet.header)
+        if place not in positions.values() and (name := listed_as(_name(heading), products))
+    }
+    if not names or dict(schema.headings).get(amount, amount) != amount:
+        return sheet
+    how = f"{amount} is read by product from these columns"
+    return _without_blanks(
+        _unpivoted(sheet, names, ("product", amount), [positions.get(amount)], how)
+    )
 
 
 def _columns_of_sites(sheet: Sheet, free: Mapping[int, str], schema: Schema) -> dict[int, str]:
@@ -480,6 +535,32 @@ def _holds_counts(sheet: Sheet, place: int) -> bool:
     return 2 * len(counts) >= len(shown) and not any(map(cells.has_currency, shown))
 
 
+# Item lists
+
+
+def _costed_by_unit(sheet: Sheet, schema: Schema) -> Sheet:
+    """A grocer's list has the cost of a case, and the units in it."""
+    if schema.name != PRODUCTS.name or not _lacks(sheet, schema, "unit_cost"):
+        return sheet
+    cost, pack = (
+        next((place for place, text in enumerate(sheet.header) if is_sign_of(sign, text)), None)
+        for sign in ("case_cost", "case_pack")
+    )
+    if cost is None or pack is None:
+        return sheet
+    rows = [(number, _padded(row, len(sheet.header))) for number, row in sheet.rows]
+    for _, row in rows:
+        is_given = all(re.search("[1-9]", row[place]) for place in (cost, pack))
+        row[cost] = (
+            _worked_out(sheet, [row[cost], row[pack]], lambda n: n[0] / n[1]) if is_given else ""
+        )
+    header = list(sheet.header)
+    how = f"unit_cost is {quote(header[cost])} divided by {quote(header[pack])}."
+    header[cost] = "unit_cost"
+    header[pack] = header[pack] if "pack_size" in locate_columns(header, schema) else "Pack size"
+    return _reshaped(sheet, header, rows, how)
+
+
 def _services_emptied(sheet: Sheet, schema: Schema) -> Sheet:
     """A fee or a tax that costs 0 keeps only its names, and so is left out with the uncosted."""
     kinds = [place for place, text in enumerate(sheet.header) if is_sign_of("item_type", text)]
@@ -518,9 +599,13 @@ def summed(
 
     `texts` are the rows' cells. Rows that no such column tells apart stay, as duplicates.
     """
-    if schema.name not in (PRODUCTS.name, STOCK.name) or not (
-        parts := part_columns(sheet.header, schema)
-    ):
+    parts, site = (
+        part_columns(sheet.header, schema),
+        locate_columns(sheet.header, schema).get("site"),
+    )
+    if site is not None and any(map(site_of_room, {cell_at(row, site) for row in texts})):
+        parts.append(site)
+    if schema.name not in (PRODUCTS.name, STOCK.name) or not parts:
         return list(rows)
     groups: dict[object, list[Row]] = defaultdict(list)
     seen = set()

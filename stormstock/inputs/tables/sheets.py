@@ -29,6 +29,7 @@ class Sheet:
     separator: str | None  # None for a workbook or a Parquet file.
     worksheet: str | None = None  # The title of the one that holds the table.
     other_worksheets: tuple[str, ...] = ()
+    above: tuple[str, ...] = ()  # The row above the header, which may be its upper half.
     reshaped: tuple[str, ...] = ()  # What was done to make a plain table of it, in sentences.
 
     @property
@@ -65,7 +66,9 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
         return Sheet([], 1, [], separator, worksheet)
     index, columns_named = find_header(rows, schema)
     # One known word may be no more than a title, such as Inventory.
-    if columns_named < 2 and (wordy := _widest_row_of_words(rows)) is not None:
+    if not columns_named and (across := _header_over_a_margin(rows)) is not None:
+        index = across
+    elif columns_named < 2 and (wordy := _widest_row_of_words(rows)) is not None:
         index = index if _width(rows[index]) > 1 and columns_named else wordy
     elif not columns_named and schema.lenient:
         index = filled[0][0] - 1
@@ -85,7 +88,15 @@ def read_sheet(content: bytes, file: str, schema: Schema) -> Sheet:
         ]
     _check_length(body, header, file, schema)
     others = tuple(title for title in worksheets if title != worksheet)
-    return Sheet(header, index + 1, body, separator, worksheet, others)
+    return Sheet(
+        header,
+        index + 1,
+        body,
+        separator,
+        worksheet,
+        others,
+        tuple(rows[index - 1] if index else ()),
+    )
 
 
 def _read_worksheets(content: bytes, file: str, schema: Schema) -> dict[str, list[list[str]]]:
@@ -148,6 +159,15 @@ def _widest_row_of_words(rows: list[list[str]]) -> int | None:
     index = widths.index(max(widths))
     has_words = all(re.search(r"[^\W\d]|#", cell) for cell in rows[index] if cell.strip())
     return index if has_words and widths[index] > 1 else None
+
+
+def _header_over_a_margin(rows: list[list[str]]) -> int | None:
+    """A table of sites or months across, and names down the side, may have no known heading."""
+    widths = [_width(row) for row in rows[:ROWS_SEARCHED]]
+    index = next((n for n, width in enumerate(widths) if width > 1), None)
+    if index is None or rows[index][0].strip() or max(widths) != widths[index] + 1:
+        return None
+    return index
 
 
 def _choose_worksheet(
