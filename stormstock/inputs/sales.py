@@ -30,7 +30,8 @@ from stormstock.inputs.tables.rows import (
     warn_of_blank_products,
     warn_of_totals,
 )
-from stormstock.inputs.tables.shapes import flatten, sales_in_ledger
+from stormstock.inputs.tables.shapes import flatten
+from stormstock.inputs.tables.shapes.entries import sales_in_ledger
 from stormstock.inputs.tables.sheets import (
     Sheet,
     csv_rows,

@@ -87,7 +87,8 @@ def test_a_bad_optional_cell_next_week_stops_nothing_but_bad_stock_does(tmp_path
 
 def test_services_are_noted_and_goods_with_no_cost_are_warned_of(tmp_path, load):
     products = """Item,Type,Cost,Price,Qty On Hand
-Lantern,Inventory,8,17,3\nAssembly,Service,,20,\nTax,Sales Tax Item,0.00,7%,\nRope,Inventory,,7,9\n"""
+Lantern,Inventory,8,17,3\nAssembly,Service,,20,
+Tax,Sales Tax Item,0.00,7%,\nRope,Inventory,,7,9\n"""
     project = load(products=products, open_orders="product,qty,arrives\nRope,1,2027-01-01\n")
     assert [product.name for product in project.products] == ["Lantern"]
     assert [e for e in project.warnings if "'Rope'" in e] and "Assembly" not in str(
@@ -204,7 +205,7 @@ def test_a_dated_count_is_not_sales(start):
 
 def test_storm_only_keeps_what_sold_in_a_storm_and_names_the_rest(start):
     # Ian brought gales to Fort Myers on 28 September 2022.
-    ian, days = date(2022, 9, 28), [date(2022, 1, 3) + timedelta(weeks=n) for n in range(50)]
+    ian, days = date(2022, 9, 28), [date(2022, 6, 20) + timedelta(weeks=n) for n in range(19)]
     sales = "Date,Item,Qty\n" + "".join(
         f"{day},R2,{100 if abs((day - ian).days) < 7 else 10}\n{day},C3,{9 + day.day % 5}\n"
         for day in days

@@ -194,8 +194,9 @@ def test_warnings(load, tables, code, message):
 
 
 def test_a_warning_on_every_row_is_cut_short(load):
-    alerts = load(HEADER + "".join(f"\nitem {n},4,4" for n in range(30))).alerts
-    assert [alert.code for alert in alerts] == [*["low_shortage_cost"] * 25, "more_warnings"]
+    rows = "".join(f"\nitem {n},4,4,2,0" for n in range(30))
+    codes = [alert.code for alert in load(f"{HEADER},monthly_demand_sd,on_hand{rows}").alerts]
+    assert codes == [*["sd_without_demand"] * 25, "low_shortage_cost", "more_warnings"]
 
 
 def test_all_problems_come_at_once_and_a_flood_is_capped(load, tmp_path):

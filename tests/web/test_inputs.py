@@ -203,6 +203,7 @@ def test_only_the_settings_that_were_changed_are_saved(site, folder):
 
 
 def test_dates_with_two_readings_are_settled_by_one_question(site, folder):
+    (folder / "site_details.csv").write_text("site,lat,lon\nBay,25.06,-77.34\n")  # The Bahamas
     preview = upload(site, po_dot_csv="Item,Qty Ordered,Due Date,PO Number\nice,5,10/03/2026,P1\n")
     assert "Put it in use" not in site.text(preview)
     site.form(preview, "October 3")(do="month")

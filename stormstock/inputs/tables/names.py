@@ -8,7 +8,7 @@ from stormstock.inputs.vocabulary import words
 Names = Mapping[str, str]
 """Each listed name, by every way to write it in lower case."""
 
-_CODE_AND_NAME = re.compile(r"\[(.+?)\] (.*)|(.+?) \((.+)\)|(.+?)(?: - |: ?)(.+)")
+_CODE_AND_NAME = re.compile(r"\[(.+?)\] (.*)|(.+?) \((.+)\)|(.+?)(?: [-–] |: ?)(.+)")
 _ROOM = re.compile(
     rf"(.+?) ?[/:-] ?(?:{'|'.join(sorted(words('cell', 'rooms')))})\b", re.IGNORECASE
 )
@@ -44,7 +44,8 @@ def listed_as(text: str, names: Names, *, is_title: bool = False) -> str | None:
     Both halves must agree, since Water (large) is not Water. In the title of a group of rows, which
     a program wrote, one half will do.
     """
-    if name := names.get(text.casefold()):
+    # Some tools save the code 10 as 10.0.
+    if name := names.get(text.casefold()) or names.get(text.removesuffix(".0")):
         return name
     if name := names.get((site_of_room(text) or "").casefold()):
         return name

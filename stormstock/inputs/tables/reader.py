@@ -30,7 +30,8 @@ from stormstock.inputs.tables.rows import (
     warn_of_totals,
     without_negative_stock,
 )
-from stormstock.inputs.tables.shapes import flatten, summed
+from stormstock.inputs.tables.shapes import flatten
+from stormstock.inputs.tables.shapes.entries import summed
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.inputs.tables.workbooks import StoredValue
 from stormstock.results.alerts import Code
