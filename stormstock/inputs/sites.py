@@ -40,7 +40,8 @@ def _located(row: Row, file: str, findings: Findings) -> Row:
     elif _is_abroad(values):
         fault = (
             f"{quote(values['site'])} is in {quote(values['country'])}, and only U.S. ZIP codes "
-            "can be placed. Give it a lat and a lon, here or in site_details.csv."
+            "can be placed. Give it a lat and a lon, here or in site_details.csv. If that is no "
+            'country, write country = "" under [columns.sites].'
         )
     elif code:
         try:

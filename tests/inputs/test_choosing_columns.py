@@ -188,6 +188,7 @@ def test_init_is_told_the_order_of_dates_elsewhere(tmp_path, stormstock):
     "other",
     [
         "Item,Qty,Net Sales\nL1,5,85\n",
+        "Item,Jan 2026,Feb 2026,Mar 2026\nL1,84.95,17,33.9\n",
         "PO No.,Order Date,Item,Qty\n7,2026-01-05,L1,5\n8,2026-02-05,L1,5\n",
     ],
 )

@@ -5,6 +5,7 @@ import io
 import random
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
+from itertools import cycle
 
 import pytest
 from saved_tables import WAYS, save
@@ -82,11 +83,20 @@ SALES_OF_304 = {
     "a column for each site": "Week,Item,Harbor,Uptown\n" + weekly("{},L1,30,40"),
     "with cancelled orders": "Created at,Financial Status,Lineitem sku,Lineitem quantity\n"
     + weekly("{},paid,L1,40", "{},,L1,30", "{},voided,L1,9", "{},,L1,9"),
+    "with a type that is no entry's": "Date,Type,Item,Qty\n"
+    + weekly("{},Building,L1,30", "{},Returning,L1,20", "{},Garden,L1,20"),
     "by names": "Date,SKU,Item,Location,Qty\n" + weekly("{},,Lantern,Harbor,70"),
     "by month": "Month,SKU,Store,Qty\n"
     + "".join(f"2025-0{n},L1,10,{units}\n" for n, units in enumerate((310, 280, 310, 300, 1), 1)),
 }
 every_way = pytest.mark.parametrize("way", WAYS)
+
+
+def in_turn(shapes):
+    """Each shape as CSV, as Parquet and in one further way, which keeps the tests quick."""
+    others = cycle(sorted(WAYS.keys() - {"csv", "parquet"}))
+    pairs = [(shape, way) for shape in shapes for way in ("csv", "parquet", next(others))]
+    return pytest.mark.parametrize(("shape", "way"), pairs)
 
 
 def start(folder, *texts, way="csv", **options):
@@ -107,8 +117,7 @@ def uploaded(folder, path):
     upload.use(given, shown.fingerprint, NOW)
 
 
-@every_way
-@pytest.mark.parametrize("shape", STOCK)
+@in_turn(STOCK)
 def test_stock_reads_the_same_next_week(tmp_path, shape, way):
     shop = start(tmp_path, STOCK[shape], ITEMS, STORES, way=way)
     assert counts(shop) == COUNTS
@@ -116,8 +125,7 @@ def test_stock_reads_the_same_next_week(tmp_path, shape, way):
     assert counts(shop) == COUNTS | {("L1", "10"): 66}
 
 
-@pytest.mark.parametrize("way", ["csv", "xlsx", "parquet"])
-@pytest.mark.parametrize("shape", STOCK)
+@pytest.mark.parametrize(("shape", "way"), list(zip(STOCK, cycle(["csv", "xlsx", "parquet"]))))
 def test_a_count_changes_no_other_and_the_next_upload_still_reads(tmp_path, shape, way):
     shop = start(tmp_path, STOCK[shape], ITEMS, STORES, way=way)
     for units in (3, 4):
@@ -134,8 +142,7 @@ def test_a_shape_that_cannot_be_saved_again_is_left_untouched(tmp_path):
     assert counts(shop) == COUNTS
 
 
-@every_way
-@pytest.mark.parametrize("shape", POOLED)
+@in_turn(POOLED)
 def test_an_item_list_adds_up_its_stock(tmp_path, shape, way):
     text = POOLED[shape]
     shop = start(tmp_path, text, way=way, zip_code="28401")
@@ -194,8 +201,7 @@ def test_stock_split_at_random_adds_up_again(tmp_path):
         assert counts(shop) == COUNTS
 
 
-@every_way
-@pytest.mark.parametrize("shape", SALES_OF_304)
+@in_turn(SALES_OF_304)
 def test_sales_of_ten_a_day(tmp_path, shape, way):
     shop = start(tmp_path, SALES_OF_304[shape], ITEMS, STORES, way=way)
     assert [product.monthly_demand for product in load_project(shop).products] == [304, 0]

@@ -78,6 +78,13 @@ def read_table(
         findings.warnings.add("file_ignored", file, text)
         return InputTable(file, present=False)
     check_header(sheet.header, schema, file, sheet.header_row, findings)
+    is_made = "monthly_demand" in {*sheet.header} - {*as_saved.header}
+    if is_made and "monthly_demand" not in dict(schema.headings):
+        text = (
+            "the columns of months are taken for units sold. To confirm that, write "
+            'monthly_demand = "monthly_demand" under [columns.products], or else "".'
+        )
+        findings.warnings.add("columns_guessed", file, text)
     shifted = check_shape(as_saved, sheet, file, findings)
     table = _read_rows(sheet, file, schema, shifted, skip, findings)
     if missing:

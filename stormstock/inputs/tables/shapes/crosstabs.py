@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from itertools import pairwise
@@ -77,7 +77,7 @@ def by_month(sheet: Sheet, schema: Schema) -> Sheet:
     when, amount = _BY_MONTH.get(schema.name, ("", ""))
     if not when or not lacks(sheet, schema, when):
         return sheet
-    if not (periods := _periods(sheet, is_money=amount == "unit_cost")):
+    if not (periods := _periods(sheet, in_units=schema.name == SALES.name)):
         return sheet
     if when == "month":
         periods = {
@@ -92,7 +92,7 @@ def by_month(sheet: Sheet, schema: Schema) -> Sheet:
     )
 
 
-def _periods(sheet: Sheet, *, is_money: bool = False) -> dict[int, str]:
+def _periods(sheet: Sheet, *, in_units: bool = True) -> dict[int, str]:
     """By column, the date that heads it. A month is its first day, and one with no year is past."""
     fillers = {word for name in ("units", "used", "sales") for word in words("rate", name)}
     months, days, now = dict[int, date](), dict[int, str](), today()
@@ -110,10 +110,14 @@ def _periods(sheet: Sheet, *, is_money: bool = False) -> dict[int, str]:
     if any(not 0 < (later - earlier).days < 100 for earlier, later in pairwise(ordered)):
         months = {}
     found = days or {place: start.isoformat() for place, start in months.items()}
-    shown = (cell_at(row, place) for _, row in sheet.rows[:100] for place in found)
-    if len(found) < _LEAST_MONTHS or (not is_money and any(map(cells.has_currency, shown))):
-        return {}
-    return found
+    shown = [text for _, row in sheet.rows[:100] for p in found if (text := cell_at(row, p))]
+    return {} if len(found) < _LEAST_MONTHS or (in_units and _is_money(shown)) else found
+
+
+def _is_money(texts: Sequence[str]) -> bool:
+    """A report of sales by month is as likely to be of takings, whose cents give it away."""
+    with_cents = sum(bool(re.search(r"[.,](\d?[1-9]|[1-9]0)$", text)) for text in texts)
+    return any(map(cells.has_currency, texts)) or 3 * with_cents > len(texts)
 
 
 def _averaged(sheet: Sheet, periods: Mapping[int, str]) -> Sheet:

@@ -98,6 +98,9 @@ def sales_in_ledger(entry_types: Iterable[str]) -> dict[str, str]:
     A type that is not known is a sale, unless the file has both sales and other entries by name.
     """
     known = {text: meaning("entry_types", text) for text in entry_types}
+    # A column headed Type may be of products or payments, of which a few sound like entries.
+    if "sale" not in known.values() and 2 * sum(map(bool, known.values())) < len(known):
+        return dict.fromkeys(known, "sale")
     is_ledger = {"sale", "other"} <= set(known.values())
     return {
         text: kind or ("other" if is_ledger and text else "sale") for text, kind in known.items()
