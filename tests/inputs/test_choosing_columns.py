@@ -85,6 +85,14 @@ def test_a_bad_optional_cell_next_week_stops_nothing_but_bad_stock_does(tmp_path
         load_project(tmp_path / "shop")
 
 
+def test_an_optional_column_that_next_weeks_export_lacks_is_a_warning(tmp_path, start):
+    start("Item,Cost,Price,Vendor\nL1,8,17,Acme\n")
+    save(tmp_path / "shop", "products", "Item,Cost,Price\nL1,8,17\n")
+    assert any(
+        "'Vendor', which the file lacks" in e for e in load_project(tmp_path / "shop").warnings
+    )
+
+
 def test_services_are_noted_and_goods_with_no_cost_are_warned_of(tmp_path, load):
     products = """Item,Type,Cost,Price,Qty On Hand
 Lantern,Inventory,8,17,3\nAssembly,Service,,20,

@@ -27,6 +27,7 @@ from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import cell_at
 from stormstock.inputs.tables.names import listed_as
 from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, words
+from stormstock.results.alerts import Code
 
 # How far down a header may be, below titles and empty rows.
 ROWS_SEARCHED = 100
@@ -36,6 +37,8 @@ _INCIDENTAL = ("address", "email", "population", "country")
 _LABELS = ("description", "supplier", "category", "label", "entry_type", *_INCIDENTAL)
 # The column that `shapes` makes of places whose stock is added up. It is not one of the file's.
 GROUP = "(group)"
+# Optional, but never taken as blank for want of a reading.
+_VITAL = ("on_hand", "lat", "lon")
 _ROWS_WEIGHED = 1_000
 # A few repeated rows are a fault to report. More show that the column is not the key.
 LEAST_DISTINCT = 0.7
@@ -132,11 +135,16 @@ def dispensable_columns(header: Sequence[str], schema: Schema) -> list[str]:
     return [
         each.name
         for each in schema.columns
-        if not (each.required or each.name in ("on_hand", "lat", "lon"))
+        if not (each.required or each.name in _VITAL)
         and (not each.lenient or each.name in ("selling_price", "kind", "size"))
         and each.name in positions
         and header[positions[each.name]].strip() != each.name
     ]
+
+
+def code_for_unread(column: str) -> Code:
+    """Of the warning that a column is taken as blank. That of demand leads every result."""
+    return "demand_unread" if column == "monthly_demand" else "column_ignored"
 
 
 def part_columns(header: Sequence[str], schema: Schema) -> list[int]:
@@ -370,19 +378,24 @@ def check_header(
             messages.add("column_ignored", file, text, row)
 
     lost = [name for name, heading in chosen.items() if heading and name not in fit.headings]
+    is_refused = bool(fit.missing)
     for name in lost:
         text = (
             f"[columns.{schema.name}] gives it the heading {quote(chosen[name])}, which the file "
             "lacks. Correct stormstock.toml, or export that column too."
         )
-        findings.problems.add(file, text, row, name)
+        if schema.name in (PRODUCTS.name, SITES.name) and name not in (*schema.required, *_VITAL):
+            findings.warnings.add(code_for_unread(name), file, text, row, name)
+        else:
+            findings.problems.add(file, text, row, name)
+            is_refused = True
     lookalikes = {_misspelt(heading, fit): heading for heading in fit.ignored}
     for name in fit.missing:
         if name not in lost:
             lookalike = lookalikes.get(name)
             remedy = f"Rename {quote(lookalike)}, if that is it." if lookalike else "Add it."
             findings.problems.add(file, f"the column is missing. {remedy}", row, name)
-    if fit.ignored and (lost or fit.missing):
+    if fit.ignored and is_refused:
         findings.problems.add(file, explain_header(header, schema), row)
 
 

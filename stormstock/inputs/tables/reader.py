@@ -16,6 +16,7 @@ from stormstock.inputs.tables.dates import AMBIGUOUS
 from stormstock.inputs.tables.headers import (
     candidates,
     check_header,
+    code_for_unread,
     dispensable_columns,
     is_export,
     locate_columns,
@@ -34,7 +35,6 @@ from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.shapes.entries import summed
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.inputs.tables.workbooks import StoredValue
-from stormstock.results.alerts import Code
 
 _EMPTY = "the cell is empty. Fill it in, or delete the row."
 _STORED = cells.Conventions(decimal_marks=frozenset("."))
@@ -205,8 +205,7 @@ def _warn_of_forgiven(
             f"{fault} Until then it is taken as blank{more}. To read no such column, write "
             f'{column} = "" under [columns.{schema.name}].'
         )
-        code: Code = "demand_unread" if column == "monthly_demand" else "column_ignored"
-        findings.warnings.add(code, file, text, number, column)
+        findings.warnings.add(code_for_unread(column), file, text, number, column)
 
 
 def _is_total(texts: list[str], columns: Mapping[Column, int], faults: Mapping[str, str]) -> bool:
