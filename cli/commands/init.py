@@ -88,9 +88,9 @@ def _show_answer(result: SetupResult, folder: str) -> None:
         f"{counted(result.sites, 'site')}, with {result.units_in_stock:,.0f} units in stock.",
         "bold",
     )
+    say(f"For this month's orders: stormstock plan --project {folder}\n", "bold")
     goods = counted(sum(map(len, result.categories.values())), "product")
     say(f"Storms are taken to move {goods}. {result.demand}")
-    say(f"\nFor this month's orders: stormstock plan --project {folder}", "bold")
 
 
 def _show_details(result: SetupResult) -> None:

@@ -72,13 +72,18 @@ def left_out(catalogue: InputTable, details: InputTable) -> Callable[[str], bool
     return lambda name: name.casefold() in passed_over
 
 
+def known_not_to_sell(details: InputTable) -> set[str]:
+    """The products whose demand is written as 0, so that their lack of it needs no warning."""
+    rows = (row.values for row in details.sound_rows())
+    return {each["product"] for each in rows if each.get("monthly_demand") == 0}
+
+
 def check_no_demand(
     details: InputTable, products: Sequence[Product], surge: Sequence[Surge], findings: Findings
 ) -> None:
     """Warn of products that nothing wants, such as one that is new in the latest export."""
     accounted = {each.product for each in surge if each.mean}
-    # One whose demand is written here as 0 is known not to sell.
-    accounted |= {r.values["product"] for r in details.sound_rows() if "monthly_demand" in r.values}
+    accounted |= known_not_to_sell(details)
     idle = [
         each.name
         for each in products

@@ -11,6 +11,7 @@ from stormstock.inputs import schemas, validation
 from stormstock.inputs.details import (
     check_guesses,
     check_no_demand,
+    known_not_to_sell,
     left_out,
     unlisted,
     with_details,
@@ -190,7 +191,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
         folder=folder,
         products=products,
         sites=places,
-        surge=build_surge(surge, products, places, findings),
+        surge=build_surge(surge, products, places, findings, known_not_to_sell(details)),
         deliveries=deliveries,
         suppliers=suppliers,
         needs=tuple(Need(**record_fields(row)) for row in needs.sound_rows()),

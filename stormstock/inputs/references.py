@@ -5,7 +5,7 @@ are expanded here to the products that they stand for.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -92,7 +92,11 @@ def resolve_groups(table: InputTable, catalogue: InputTable, findings: Findings)
 
 
 def build_surge(
-    table: InputTable, products: Sequence[Product], sites: Sequence[Site], findings: Findings
+    table: InputTable,
+    products: Sequence[Product],
+    sites: Sequence[Site],
+    findings: Findings,
+    unsold: Collection[str] = (),
 ) -> tuple[Surge, ...]:
     """At each site, a product takes its own rows, or else its category's, or else those of `*`."""
     groups = _by_group(_with_an_amount(table, findings))
@@ -131,7 +135,7 @@ def build_surge(
                     surge.append(
                         Surge(product.name, site, wind, days * per_day, sd * per_day, days)
                     )
-                elif values["days"] and sites:
+                elif values["days"] and sites and product.name not in unsold:
                     unscaled[product.name] = None
     if unscaled:
         text = (

@@ -41,6 +41,7 @@ def test_two_commands(tmp_path, monkeypatch, capsys, kind):
     assert main(["init", "shop", "--offline", "--from", str(items), "--zip", "33602"]) == 0
     shown = first_screen(capsys)
     assert "Storms are taken to move 1 product" in shown and "plan --project shop" in shown
+    assert "no_demand" not in [alert.code for alert in load_project("shop").alerts]
     with (tmp_path / "shop/stormstock.toml").open("a") as settings:
         settings.write('[plan]\npaths = 400\nscenarios = 8\n[compute]\nrunner = "single"\n')
     assert (
