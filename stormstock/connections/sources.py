@@ -161,7 +161,8 @@ def with_own_rows(new: Version, last: Version, present: Version) -> tuple[bytes,
     A count that a store phones in must outlast a pull that knows nothing of it. So a row stands
     until the source changes that same row.
     """
-    was, fresh = last.by_key(), new.by_key()
+    plain = Version(new.file.as_plain())
+    was, fresh = last.by_key(), plain.by_key()
     changed, added, kept, replaced = dict[int, Values](), [], [], []
     for key, (_, own) in present.by_key().items():
         (_, before), (number, after) = (rows.get(key, (0, {})) for rows in (was, fresh))
@@ -177,7 +178,7 @@ def with_own_rows(new: Version, last: Version, present: Version) -> tuple[bytes,
         else:
             added.append(own)
     try:
-        merged = new.file.edited(changed, added) if kept else {}
+        merged = plain.file.edited(changed, added) if kept else {}
     except InputError:  # Not every file can be written to.
         return new.file.content, [*kept, *replaced]
     return merged.get(new.file.name, new.file.content), replaced

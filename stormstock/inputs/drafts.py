@@ -54,23 +54,44 @@ def new_problems(folder: Path, draft: Draft) -> list[str]:
     return [line for line in after if line not in before]
 
 
-def put_in_use(folder: Path, draft: Draft, *, keep_copies: bool = True) -> None:
-    """Write the files, and keep a copy of those that they replace. Hold `one_at_a_time`."""
-    old = replaced_by(folder, draft)
+def put_in_use(folder: Path, draft: Draft, *, keep_copies: bool = True) -> Path | None:
+    """Write all the files, or else none. Hold `one_at_a_time`.
+
+    Returns the folder with a copy of those that they replace, if there are any.
+    """
+    old = {path: path.read_bytes() for path in replaced_by(folder, draft)}
     keep = folder / REPLACED / f"{datetime.now(UTC):%Y%m%dT%H%M%S.%f}"
-    for path in old if keep_copies else ():
-        write_whole(keep / path.name, path.read_bytes())
-    # The item list comes last, since it is what makes a folder a project to the schedules.
-    for name in sorted(draft, key=lambda name: _table(name) == "products"):
-        own = next((path for path in old if path.name.lower() == name.lower()), None)
-        # The file may be a link to one that a team shares, with permissions to match.
-        mode = stat.S_IMODE(own.stat().st_mode) if own else None
-        write_whole(own.resolve() if own else folder / name, draft[name], mode)
-        for path in old:
-            if path != own and _table(path.name) == _table(name):
+    for path, content in old.items() if keep_copies else ():
+        write_whole(keep / path.name, content)
+    written = []
+    try:
+        # The item list comes last, since it is what makes a folder a project to the schedules.
+        for name in sorted(draft, key=lambda name: _table(name) == "products"):
+            own = next((path for path in old if path.name.lower() == name.lower()), folder / name)
+            written.append(_overwrite(own, draft[name]))
+            for path in old:
+                if path != own and _table(path.name) == _table(name):
+                    path.unlink()
+                    written.append(path)
+    except BaseException:
+        # Files that belong together must not be left half new.
+        for path in written:
+            if path in old:
+                _overwrite(path, old[path])
+            else:
                 path.unlink()
+        raise
     for oldest in sorted((folder / REPLACED).glob("*"))[:-REPLACEMENTS_KEPT]:
         shutil.rmtree(oldest, ignore_errors=True)
+    return keep if old and keep_copies else None
+
+
+def _overwrite(path: Path, content: bytes) -> Path:
+    """The file may be a link to one that a team shares, with permissions to match."""
+    write_whole(
+        path.resolve(), content, stat.S_IMODE(path.stat().st_mode) if path.exists() else None
+    )
+    return path
 
 
 def replaced_by(folder: Path, draft: Draft) -> list[Path]:
@@ -131,12 +152,17 @@ class TableFile:
 
     @classmethod
     def of(cls, folder: Path, schema: Schema) -> "TableFile":
+        return cls.as_saved(folder, schema).as_plain()
+
+    @classmethod
+    def as_saved(cls, folder: Path, schema: Schema) -> "TableFile":
+        """To read, but not to edit."""
         path, schema = find_table(folder, schema.name), schema_in(folder, schema)
         if not path:
             return cls(f"{schema.name}.csv", schema, b"")
-        return cls(path.name, schema, read_file(path, schema.max_bytes))._as_plain()
+        return cls(path.name, schema, read_file(path, schema.max_bytes))
 
-    def _as_plain(self) -> "TableFile":
+    def as_plain(self) -> "TableFile":
         findings = Findings()
         table = read_table(self.content, self.name, self.schema, findings)
         if not (table.present and table.readable):
@@ -183,7 +209,9 @@ class TableFile:
                     return {self.name: content}
         except ValueError as error:
             cause = str(error)
-        raise InputError(f"{self.name} is untouched, because {cause}. Upload a new one instead.")
+        raise InputError(
+            f"{self.name} is untouched, because {cause}. Change it yourself, or upload a new one."
+        )
 
     def _with_columns(self, rows: Sequence[Mapping[str, Any]]) -> "TableFile":
         sheet, chosen = self._sheet(), dict(self.schema.headings)

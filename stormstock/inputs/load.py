@@ -279,7 +279,7 @@ def _is_set_aside(
     headings = findings.headings.get(file, {})
     if (
         ours
-        or schema.name in (*settings.columns, *settings.sources)
+        or schema.name in {*settings.columns, *settings.sources}
         or shows_purpose(headings, schema)
     ):
         findings.problems.add_error(InputError("\n".join(faults)))

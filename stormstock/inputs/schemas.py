@@ -39,6 +39,7 @@ class Schema:
     lenient: bool = False
     telltales: tuple[str, ...] = ()
     headings: tuple[tuple[str, str], ...] = ()  # From `[columns]`. A blank one is not to be read.
+    is_pulled: bool = False  # `[sources]` fetches it, so nobody can mend its file.
     guess: bool = True  # Whether other systems' headings and shapes count.
     date_order: DateOrder | None = None  # For a file whose own dates do not show it.
     # What is known when a file is read: where the sites are, the names of "product" and "site",

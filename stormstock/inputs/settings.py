@@ -389,8 +389,9 @@ class Settings(_Section):
             order: DateOrder = "month first" if self.date_order == "month" else "day first"
             schema = replace(schema, date_order=order)
         headings = tuple(self.columns.get(schema.name, {}).items())
-        is_meant = headings or schema.name in self.sources
-        return replace(schema, headings=headings, lenient=False) if is_meant else schema
+        if schema.name in self.sources:
+            schema = replace(schema, is_pulled=True, lenient=False)
+        return replace(schema, headings=headings, lenient=False) if headings else schema
 
     @field_validator("timezone")
     @classmethod

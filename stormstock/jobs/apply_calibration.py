@@ -1,18 +1,13 @@
-"""Write a calibration's proposal into the planner's files, all of it or none."""
+"""A calibration's proposal as a draft of the planner's files."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from stormstock.demand.calibration.proposal import Cells, SurgeProposal, key_of
 from stormstock.errors import InputError
-from stormstock.files import write_whole
 from stormstock.inputs.drafts import (
-    REPLACED,
     Draft,
     TableFile,
-    put_in_use,
-    replaced_by,
     try_draft,
     with_settings,
 )
@@ -44,25 +39,6 @@ def checked_draft(project: Project, proposal: SurgeProposal) -> tuple[Draft, Pro
             "`stormstock check` warns of, and see that [columns] ignores none of their columns."
         )
     return draft, after
-
-
-def replace_files(folder: Path, draft: Draft) -> Path | None:
-    """Returns the folder with the copies, if any file was replaced. Hold `one_at_a_time`."""
-    old = {path.name: path.read_bytes() for path in replaced_by(folder, draft)}
-    earlier = set((folder / REPLACED).glob("*"))
-    try:
-        put_in_use(folder, draft)
-    except BaseException:
-        # New sizes with old rows, or the reverse, would be worse than either.
-        for name, content in draft.items():
-            path = folder / name
-            if path.is_file() and path.read_bytes() == content:
-                if name in old:
-                    write_whole(path.resolve(), old[name], path.stat().st_mode)
-                else:
-                    path.unlink()
-        raise
-    return max(set((folder / REPLACED).glob("*")) - earlier, default=None)
 
 
 def _demand(project: Project) -> object:

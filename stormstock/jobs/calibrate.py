@@ -17,14 +17,14 @@ from stormstock.describe.provenance import provenance
 from stormstock.errors import InputError
 from stormstock.files import REPORTS, save_report, write_whole
 from stormstock.history.refresh import recorded_tracks
-from stormstock.inputs.drafts import Draft, TableFile, replaced_by
+from stormstock.inputs.drafts import Draft, TableFile, put_in_use, replaced_by
 from stormstock.inputs.folders import find_table, one_at_a_time
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
 from stormstock.inputs.sales import read_sales
 from stormstock.inputs.schemas import SALES, SURGE
 from stormstock.inputs.settings import SETTINGS_FILE
-from stormstock.jobs.apply_calibration import checked_draft, replace_files
+from stormstock.jobs.apply_calibration import checked_draft
 from stormstock.noaa.download import Downloader
 from stormstock.reports.evaluation.calibration import (
     calibration_page,
@@ -58,7 +58,7 @@ def run_calibration(
     if not project.sites:
         raise InputError("Sales are matched to storms by place. Add sites.csv: site, lat, lon.")
     sites, products = ([each.name for each in rows] for rows in (project.sites, project.products))
-    sales, unread = read_sales(path, sites, products, project.settings.headed(SALES))
+    sales, unread = read_sales(path, sites, products, project.headed(SALES))
     fixes, source, stale = recorded_tracks(project.folder, downloader)
     calibration = calibrate(project, sales, fixes)
     with path.open("rb") as file:
@@ -126,7 +126,7 @@ def apply_proposal(
             raise InputError(f"Nothing was changed. {error}") from None
         changes = _with_files(changes, project.folder, draft)
         if draft:
-            copies = replace_files(project.folder, draft)
+            copies = put_in_use(project.folder, draft)
             changes = changes.replace(applied=True, copies=copies and str(copies))
     return changes, after.alerts
 

@@ -171,7 +171,7 @@ class _Vetting:
 
     def _present(self, table: str) -> Version:
         try:
-            return Version(TableFile.of(self.folder, _SCHEMAS[table]))
+            return Version(TableFile.as_saved(self.folder, _SCHEMAS[table]))
         except InputError as fault:
             raise CallError(str(fault).rstrip(".")) from None
 

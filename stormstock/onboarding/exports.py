@@ -174,9 +174,10 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
     """The export for each table, by the table's name.
 
     Each file is scored as each table by its headings, and the best assignment is taken. The files'
-    names and order do not count.
+    names and order do not count. A table that is given twice is read once.
     """
-    readings = among_themselves([_readings(path, settings) for path in dict.fromkeys(paths)])
+    each_once = {_cells(own): own for own in (_readings(path, settings) for path in sorted(paths))}
+    readings = among_themselves(list(each_once.values()))
     taken = assign(readings)
     exports = {table: readings[row][table] for row, table in taken.items()}
 
@@ -188,6 +189,14 @@ def identify(paths: Sequence[Path], settings: Settings) -> dict[str, Export]:
     if faults:
         raise InputError("\n".join([*faults, "Nothing was written."]))
     return {each.name: exports[each.name] for each in EXPORTED if each.name in exports}
+
+
+def _cells(readings: Mapping[str, Export]) -> object:
+    """The same for one table that is given twice, though it be in two formats."""
+    export = next(iter(readings.values()))
+    if len((sheet := export.as_saved).rows) >= _SURELY_WHOLE:
+        return export.path
+    return tuple(sheet.header), tuple(tuple(row) for _, row in sheet.rows)
 
 
 def among_themselves(readings: Sequence[Mapping[str, Export]]) -> list[dict[str, Export]]:

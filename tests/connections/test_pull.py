@@ -131,6 +131,26 @@ def test_a_product_that_is_discontinued_takes_its_stock_with_it(shop, export):
     assert counts(shop) == everywhere(1200, NAMES[1:])
 
 
+def test_a_new_item_with_no_cost_yet_holds_up_no_other(shop, export):
+    export(FILES["products.csv"] + "saw,,40,Wells,0.01\n", "products")
+    export(stock_csv(names=(*NAMES, "saw")))
+    assert pull(shop, no_blocks).alerts == () and counts(shop) == everywhere(1200)
+    assert "products_left_out" in [each.code for each in load_project(shop).alerts]
+
+
+def test_a_table_with_a_column_for_each_site_is_pulled_and_keeps_a_typed_count(shop, export):
+    def wide(water):
+        rows = (f"{name},{water if name == 'water' else 1200},1200\n" for name in NAMES)
+        return "product,Port,Bay\n" + "".join(rows)
+
+    export(wide(1200))
+    assert (pulled(shop).rows, counts(shop)) == (12, everywhere(1200))
+    enter_count(shop, Stock("tarp", "Bay", 3), NOW)
+    export(wide(8))
+    assert pull(shop, no_blocks).alerts == ()
+    assert counts(shop) == everywhere(1200) | {("tarp", "Bay"): 3, ("water", "Port"): 8}
+
+
 def test_one_cause_is_one_warning(shop):
     configure(shop, stock={"url": "lacking.csv"}, needs={"url": "lacking too.csv"})
     (alert,) = pull(shop, no_blocks).alerts

@@ -224,3 +224,14 @@ def test_storm_only_keeps_what_sold_in_a_storm_and_names_the_rest(start):
     assert [product.name for product in project.products] == ["L1", "R2", "G4"]
     assert result.without_category == ["Comb"]
     assert project.surge_of(project.products[1])[0].mean == pytest.approx(180, rel=0.2)
+
+
+def test_one_table_that_is_given_in_two_formats_is_read_once(tmp_path, stormstock):
+    text = "Item,Cost,Price,On Hand\nW24,3.1,6.99,100\nT10,9,19.99,12\n"
+    (tmp_path / "a.csv").write_text(text)
+    (tmp_path / "b.txt").write_text(text.replace(",", "\t"))
+    made = stormstock("init", tmp_path / "shop", "--from", tmp_path / "a.csv", tmp_path / "b.txt")
+    assert ([each["table"] for each in made["tables"]], made["units_in_stock"]) == (
+        ["products"],
+        112,
+    )

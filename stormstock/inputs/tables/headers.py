@@ -120,7 +120,8 @@ def is_export(header: Sequence[str], schema: Schema) -> bool:
     certain = locate_columns(header, replace(schema, guess=False))
     is_priced = schema.name != PRODUCTS.name or certain.keys() & {"shortage_cost", "selling_price"}
     by_guess = not is_priced and "selling_price" in locate_columns(header, schema)
-    return bool(schema.headings) or by_guess or any(name not in certain for name in schema.required)
+    is_declared = bool(schema.headings) or schema.is_pulled
+    return is_declared or by_guess or any(name not in certain for name in schema.required)
 
 
 def dispensable_columns(header: Sequence[str], schema: Schema) -> list[str]:

@@ -68,8 +68,8 @@ def read_table(
     positions = locate_columns(sheet.header, schema)
     missing = [name for name in schema.required if name not in positions]
     # Projects may hold Parquet files for other tools, under the names of tables that they lack.
-    is_stray = sheet.is_parquet and not schema.headings and schema.name != PRODUCTS.name
-    if missing and (schema.lenient or is_stray):
+    is_meant = schema.headings or schema.is_pulled or schema.name == PRODUCTS.name
+    if missing and (schema.lenient or (sheet.is_parquet and not is_meant)):
         text = (
             f"the file is ignored, because it has no column {' or '.join(missing)}. "
             f"Correct its headings, give them under [columns.{schema.name}], or rename the file."
@@ -183,7 +183,7 @@ def _is_item_export(sheet: Sheet, positions: Mapping[str, int], schema: Schema) 
     if schema.name != PRODUCTS.name or "unit_cost" not in positions:
         return False
     is_typed = sheet.header[positions["unit_cost"]].strip() == "unit_cost"
-    return not is_typed and is_export(sheet.header, schema)
+    return (schema.is_pulled or not is_typed) and is_export(sheet.header, schema)
 
 
 def _other_naming_columns(sheet: Sheet, positions: Mapping[str, int], schema: Schema) -> list[int]:
