@@ -6,6 +6,8 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import groupby
+from pathlib import Path
 from typing import TypeVar
 
 from rich import box
@@ -37,7 +39,18 @@ def _text(text: str, style: str = "") -> Text:
 
 
 def say(text: str = "", style: str = "") -> None:
-    _console().print(_text(text, style), soft_wrap=True)
+    _print(_console(), text, style)
+
+
+def _print(console: Console, text: str, style: str) -> None:
+    """A terminal may break a line within a number. Paths and commands stay whole, to be copied."""
+    is_prose = console.is_terminal and not re.search(r"/|stormstock ", text)
+    console.print(_text(text, style), soft_wrap=not is_prose)
+
+
+def is_brief() -> bool:
+    """Whether to show only the answer, which the rest would scroll off a terminal's screen."""
+    return sys.stdout.isatty()
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -68,7 +81,11 @@ def show_table(content: Table, most: int | None = None) -> None:
 def show_files(result: Published) -> None:
     """Say where a run's results are."""
     say()
-    for path in result.files:
+    if is_brief():
+        for folder, paths in groupby(map(Path, result.files), lambda path: path.parent):
+            say(f"Saved: in {folder}")
+            say(f"  {', '.join(path.name for path in paths)}")
+    for path in () if is_brief() else result.files:
         say(f"Saved: {path}")
     if not result.run_id:
         say("This was a dry run: nothing was saved.")
@@ -98,6 +115,7 @@ class Screen:
     def say_saving(self) -> None:
         """Tell whoever is reading a preview not to stop the command yet."""
         if self._previewed:
+            _PROGRESS.setLevel(logging.WARNING if is_brief() else logging.NOTSET)
             with suppress(OSError, SystemExit):  # Standard error may be the same closed pipe.
                 _aside(
                     "\nSaving this and recording the run. It is not saved until that ends.", "dim"
@@ -168,6 +186,7 @@ def show_progress() -> None:
     """Print the library's log as it goes."""
     library = logging.getLogger("stormstock")
     library.setLevel(logging.INFO)
+    _PROGRESS.setLevel(logging.NOTSET)
     library.addHandler(_PROGRESS)
 
 
@@ -206,4 +225,4 @@ _PROGRESS = _Progress()
 
 
 def _aside(text: str, style: str) -> None:
-    _console(stderr=True).print(_text(text, style), soft_wrap=True)
+    _print(_console(stderr=True), text, style)

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from cli.terminal import say, table
+from cli.terminal import is_brief, say, table
 from stormstock.errors import InputError
 from stormstock.inputs.sites import checked_zip
 from stormstock.onboarding.example import write_example
@@ -70,7 +70,7 @@ def show(result: ExampleWritten | SetupResult) -> None:
     folder = shlex.quote(result.project)
     if isinstance(result, SetupResult):
         _show_answer(result, folder)
-        _show_details(result)
+        _show_details(result, brief=is_brief() and not result.problems)
     else:
         _show_files("Wrote a fictional business. Replace its figures with your own:", result.files)
     say(f"\nNext: stormstock check --project {folder}\n      stormstock plan --project {folder}")
@@ -93,27 +93,30 @@ def _show_answer(result: SetupResult, folder: str) -> None:
     say(f"Storms are taken to move {goods}. {result.demand}")
 
 
-def _show_details(result: SetupResult) -> None:
-    for title, lines in (("Still needed", result.needed), ("How it was read", result.notes)):
+def _show_details(result: SetupResult, *, brief: bool) -> None:
+    """`brief` leaves out how the files were read, which `check` shows."""
+    notes = [] if brief else result.notes
+    for title, lines in (("Still needed", result.needed), ("How it was read", notes)):
         if lines:
             say(f"\n{title}", "bold")
         for line in lines:
             say(f"- {line}")
-    for taken in result.tables:
+    for taken in () if brief else result.tables:
         _show_table(taken)
-    if result.categories:
+    if result.categories and not brief:
         rows = [(name, f"{len(all_):,}", listed(all_)) for name, all_ in result.categories.items()]
         table("Storm categories, guessed", ["category", "products", "which"], rows)
     others = listed(result.without_category, _MOST_NAMED) if result.without_category else ""
     if result.left_out:
         say(f"Left out, as storms do not seem to move them: {others}.")
         say("To plan one, list it in product_details.csv, with a category of surge.csv.")
-    elif others:
+    elif others and not brief:
         say(f"In no category, and so with no storm demand: {others}.")
         say("To leave such products out, start again with --storm-only.")
     if result.depots:
         say(f"Taken for depots, by name: {listed(result.depots)}.")
-    _show_files("\nWrote:", result.files)
+    if not brief:
+        _show_files("\nWrote:", result.files)
 
 
 def _show_table(taken: TableTaken) -> None:

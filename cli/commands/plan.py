@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from cli.connections import caught_up, project_to_run
 from cli.prefect_session import Session
-from cli.terminal import say, show_files, show_table, table
+from cli.terminal import is_brief, say, show_files, show_table, table
 from stormstock.clock import today
 from stormstock.history.refresh import refresh_or_warn, sources_for
 from stormstock.inputs.project import Project
@@ -26,7 +26,7 @@ from stormstock.results.plan import PlanResult, WhatIf
 from stormstock.storage.results import kept_in
 from stormstock.text import counted
 
-_MOST_ROWS, _MOST_RECORDED = 50, 10
+_MOST_ROWS, _MOST_RECORDED, _MOST_ON_A_SCREEN = 50, 10, 10
 
 
 def run(arguments: Namespace) -> PlanResult | WhatIf:
@@ -70,7 +70,7 @@ def _refresh(project: Project, mirror: str | None) -> list[Alert]:
 
 def show(result: PlanResult | WhatIf) -> None:
     if isinstance(result, PlanResult):
-        _show_answer(result)
+        _show_answer(result, dry_run=not result.run_id)
         show_files(result)
         return
     for each in what_if_tables(result):
@@ -79,7 +79,7 @@ def show(result: PlanResult | WhatIf) -> None:
     say("This was a what-if: nothing was saved.")
 
 
-def _show_orders(plan: PlanResult) -> None:
+def _show_orders(plan: PlanResult, most: int) -> None:
     """The answer, in a table narrow enough that each order takes one line of a small terminal."""
     orders = sorted((each for each in plan.orders if each.quantity), key=lambda each: -each.spend)
     heading = f"Orders for {plan.month}, as of {plan.as_of}"
@@ -94,15 +94,24 @@ def _show_orders(plan: PlanResult) -> None:
             f"{order.spend:,.0f}",
             order.due,
         )
-        for order in orders[:_MOST_ROWS]
+        for order in orders[:most]
     ]
     spend = sum(order.spend for order in orders)
     title = f"{heading}: {counted(len(orders), 'product')}, for {spend:,.0f} in all"
     table(title, ("Product", "In stock", "Order", "Spend", "Arrives"), rows)
+    if rest := orders[most:]:
+        say(f"And {len(rest):,} smaller orders.")
 
 
-def _show_answer(plan: PlanResult) -> None:
-    _show_orders(plan)
+def _show_answer(plan: PlanResult, *, dry_run: bool = False) -> None:
+    # With no saved page, the terminal is the only place for the reasons.
+    if is_brief() and not dry_run:
+        _show_orders(plan, _MOST_ON_A_SCREEN)
+        for limit in plan.limits:
+            say(limit.sentence)
+        say("The saved page has every order, the reasons and the season's cost.")
+        return
+    _show_orders(plan, _MOST_ROWS)
     lines = list(zip(plan.orders, plan.products, strict=True))
     lines.sort(key=lambda line: -line[0].spend)
     rows = [

@@ -21,9 +21,10 @@ from stormstock.inputs.schemas import NEEDS, OPEN_ORDERS, Schema
 from stormstock.inputs.settings import SETTINGS_FILE, SourceSettings
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.reader import read_table
+from stormstock.inputs.tables.rows import InputTable
 from stormstock.text import counted, listed
 
-Values = dict[str, Any]
+Values = Mapping[str, Any]
 
 _SUFFIX_BY_START = {b"PAR1": ".parquet", b"PK\x03\x04": ".xlsx", b"\xd0\xcf\x11\xe0": ".xls"}
 _IF_RIGHT = "If that is right, pull once with --allow-shrink"
@@ -77,25 +78,26 @@ class Version:
     file: TableFile
 
     @cached_property
-    def _read(self) -> tuple[dict[int, Values], bool, Findings]:
+    def _read(self) -> tuple[InputTable, Findings]:
         findings = Findings()
         table = read_table(self.file.content, self.file.name, self.file.schema, findings)
-        rows = {row.number: dict(row.values) for row in table.rows}
-        return rows, table.readable and table.present, findings
+        return table, findings
 
-    @property
-    def rows(self) -> dict[int, Values]:
-        return self._read[0]
+    @cached_property
+    def rows(self) -> list[Values]:
+        return [row.values for row in self._read[0].rows]
 
     @property
     def fault(self) -> str | None:
         """Why it is not this table at all."""
-        _, is_table, findings = self._read
-        return None if is_table else next(iter(findings.problems.lines()), "it is empty")
+        table, findings = self._read
+        if table.readable and table.present:
+            return None
+        return next(iter(findings.problems.lines()), "it is empty")
 
     @property
     def columns(self) -> set[str]:
-        return set(self._read[2].headings.get(self.file.name, ()))
+        return set(self._read[1].headings.get(self.file.name, ()))
 
     @cached_property
     def text(self) -> str:
@@ -109,8 +111,8 @@ class Version:
         """The rows with their numbers. There are none if the table has no key."""
         schema = self.file.schema
         key = ("product", "site") if schema.name == NEEDS.name else schema.unique
-        rows = self.rows.items() if key else ()
-        return {tuple(row.get(column) for column in key): (number, row) for number, row in rows}
+        rows = self._read[0].rows if key else ()
+        return {tuple(map(row.values.get, key)): (row.number, dict(row.values)) for row in rows}
 
 
 def require_whole(new: Version, last: Version | None, present: Version) -> None:
@@ -140,9 +142,9 @@ def require_rows(
             row[key].casefold() in own for key, own in names.items() if row.get(key, "*") != "*"
         )
 
-    stay = [row for row in before.rows.values() if should_stay(row)]
+    stay = [row for row in before.rows if should_stay(row)]
     had = sum(row.get("status") not in FINISHED for row in stay)
-    has = sum(map(should_stay, new.rows.values()))
+    has = sum(map(should_stay, new.rows))
     if not new.rows and (before.rows or table not in (OPEN_ORDERS.name, NEEDS.name)):
         cause = f"it has no rows, where there were {len(before.rows):,}"
     elif had - has > max(max_shrink * had, 1) and len(new.rows) < len(before.rows):
@@ -174,7 +176,7 @@ def with_own_rows(new: Version, last: Version, present: Version) -> tuple[bytes,
             continue
         kept.append(name)
         if number:
-            changed[number] = dict.fromkeys(after) | own
+            changed[number] = {**dict.fromkeys(after), **own}
         else:
             added.append(own)
     try:

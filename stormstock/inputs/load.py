@@ -30,7 +30,7 @@ from stormstock.inputs.folders import (
     read_file,
 )
 from stormstock.inputs.lanes import build_lanes, check_packs_fit, check_reach, check_space
-from stormstock.inputs.open_orders import pooled_orders, routed_orders, without_history
+from stormstock.inputs.open_orders import of_listed_products, pooled_orders, routed_orders
 from stormstock.inputs.population import check_population
 from stormstock.inputs.products import (
     build_products,
@@ -151,7 +151,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
     surge = resolve_groups(read(schemas.SURGE, skip), catalogue, findings)
     surge = resolve_names(surge, "site", sites, findings, wildcard=True)
     freight = resolve_groups(read(schemas.DELIVERY, skip), catalogue, findings)
-    open_orders = without_history(read(schemas.OPEN_ORDERS, skip), catalogue)
+    open_orders = of_listed_products(read(schemas.OPEN_ORDERS, skip), catalogue, findings)
     open_orders = resolve_names(open_orders, "product", catalogue, findings)
     stock = resolve_names(read(schemas.STOCK, skip), "product", catalogue, findings)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.files import write_whole
-from stormstock.inputs.findings import Findings, quote
+from stormstock.inputs.findings import Findings, name_some, quote
 from stormstock.inputs.folders import find_table, read_file
 from stormstock.inputs.products import record_fields
 from stormstock.inputs.project import Project
@@ -31,16 +31,25 @@ Changes = Mapping[int, OpenOrder]
 """By row of the file, the order with its new quantity and times. A quantity of 0 deletes it."""
 
 
-def without_history(table: InputTable, catalogue: InputTable) -> InputTable:
-    """An export may go on listing the finished orders of products that are no longer stocked."""
+def of_listed_products(table: InputTable, catalogue: InputTable, findings: Findings) -> InputTable:
+    """An export may list freight and the like, and finished orders of products no longer stocked.
+
+    A code that has only lost its zeros stays, to be refused.
+    """
     listed = {row.values.get("product", "").casefold() for row in catalogue.rows}
-    rows = (
-        row
-        for row in table.rows
-        if row.values.get("status") not in FINISHED
-        or row.values.get("product", "").casefold() in listed
-    )
-    return replace(table, rows=tuple(rows))
+    unknown = [row for row in table.rows if row.values.get("product", "").casefold() not in listed]
+    gone = {row.number for row in unknown if row.values.get("status") in FINISHED}
+    others = {r.number: r.values.get("product", "") for r in unknown if r.number not in gone}
+    names = list(dict.fromkeys(others.values()))
+    if table.is_export and 0 < len(others) <= len(table.rows) / 2 and all(names):
+        codes = {name.lstrip("0") for name in listed}
+        if not any(name.casefold().lstrip("0") in codes for name in names):
+            gone |= others.keys()
+            text = (
+                f"lines that {catalogue.file} has no product for are left out: {name_some(names)}."
+            )
+            findings.warnings.add("products_left_out", table.file, text)
+    return replace(table, rows=tuple(row for row in table.rows if row.number not in gone))
 
 
 def pooled_orders(
@@ -118,7 +127,7 @@ def _orders(table: InputTable, findings: Findings) -> list[OpenOrder]:
                 "order_status_unknown", table.file, text, unread[0].number, column
             )
     heading = findings.headings.get(table.file, {}).get("quantity", "")
-    orders = [OpenOrder(**record_fields(row), row=row.number) for row in table.sound_rows()]
+    orders = list(map(_in_units, table.sound_rows()))
     if alias_key(heading) not in aliases("shared", "outstanding"):
         return orders
     return [
@@ -127,6 +136,13 @@ def _orders(table: InputTable, findings: Findings) -> list[OpenOrder]:
         else order
         for order in orders
     ]
+
+
+def _in_units(row: Row) -> OpenOrder:
+    fields = record_fields(row)
+    each = fields.pop("units_each", 1)
+    fields |= {name: fields[name] * each for name in ("quantity", "received") if name in fields}
+    return OpenOrder(**fields, row=row.number)
 
 
 def edit_open_orders(project: Project, added: Sequence[OpenOrder], changes: Changes) -> Path:

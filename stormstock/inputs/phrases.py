@@ -76,9 +76,25 @@ def _is_population(heading: str) -> bool:
     return bool(own) and own <= words("population", "people")
 
 
+def _is_closing_stock(heading: str) -> bool:
+    """As in Ending Warehouse Balance, but not Closing Balance Value."""
+    own = set(alias_words(heading))
+    is_stock = own & words("heading", "closing") and own & words("heading", "balance")
+    return bool(is_stock) and not own & (words("heading", "not_places") - _UNITS)
+
+
+def _is_units_sold(heading: str) -> bool:
+    """As in Bottles Sold, but not Cost of Goods Sold or Sold To."""
+    own = alias_words(heading)
+    others = set(own[:-1]) & (words("heading", "not_places") - _UNITS)
+    return len(own) == 2 and own[-1] in words("heading", "sold") and not others
+
+
 PHRASES: dict[tuple[str, str], Callable[[str], bool]] = {
     ("products", "monthly_demand"): lambda heading: months_of_demand(heading) == 1,
     ("products", "selling_price"): lambda heading: heading.casefold().startswith("price ["),
+    ("stock", "on_hand"): _is_closing_stock,
+    ("sales", "units"): _is_units_sold,
     ("sites", "population"): _is_population,
 }
 """The test of a column's heading, by the names of its table and itself."""

@@ -85,6 +85,7 @@ _SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_de
 GUESS = Column("guess", cells.name, lenient=True)  # While it is filled, every result warns.
 _ADDRESS = Column("address", cells.address, lenient=True)
 COUNTRY = Column("country", cells.name, lenient=True)  # It only says whether a zip is a U.S. one.
+UNITS_EACH = Column("units_each", cells.pack, lenient=True)  # An order is read in units.
 # A planner may keep notes under these headings, so they are lenient in site_details.csv too.
 _MAY_BE_THEIR_OWN = (
     Column("trucks", cells.number, lenient=True),
@@ -205,6 +206,7 @@ OPEN_ORDERS = Schema(
         Column("status", cells.order_status, lenient=True),
         Column("received", cells.units_received, lenient=True),
         Column("run", cells.run_name, lenient=True),
+        UNITS_EACH,
     ),
 )
 STOCK = Schema(

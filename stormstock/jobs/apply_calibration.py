@@ -14,8 +14,8 @@ from stormstock.inputs.drafts import (
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import GUESS, PRODUCT_DETAILS, SITE_DETAILS, SITES, SURGE
+from stormstock.inputs.tables.names import spellings
 from stormstock.inputs.tables.reader import read_table
-from stormstock.inputs.tables.rows import spellings
 
 _SURGE_CELLS = [each.name for each in SURGE.columns if each.name not in SURGE.unique]
 

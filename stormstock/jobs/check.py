@@ -51,9 +51,8 @@ def describe(project: Project) -> CheckResult:
 
 
 def _as_rows(records: Iterable[object], schema: schemas.Schema) -> list[Row]:
-    columns = [
-        column.name for column in schema.columns if column not in (schemas.GUESS, schemas.COUNTRY)
-    ]
+    used_up = (schemas.GUESS, schemas.COUNTRY, schemas.UNITS_EACH)  # The records lack these.
+    columns = [column.name for column in schema.columns if column not in used_up]
     return [{key: _plain(_field(record, key)) for key in columns} for record in records]
 
 

@@ -165,8 +165,7 @@ class _Vetting:
         """The products and the sites that there will be, in lower case."""
         lists = {key: self._latest.get(t) or self._present(t) for key, t in _LISTS.items()}
         return {
-            key: {row.get(key, "").casefold() for row in table.rows.values()}
-            for key, table in lists.items()
+            key: {row.get(key, "").casefold() for row in table.rows} for key, table in lists.items()
         }
 
     def _present(self, table: str) -> Version:

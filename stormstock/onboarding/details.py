@@ -10,9 +10,10 @@ import numpy as np
 
 from stormstock.demand.calibration.ordinary import OrdinaryDemand, OrdinarySales, relative_sizes
 from stormstock.inputs.sites import is_depot
-from stormstock.inputs.tables.cells import DEPOT_WORDS
+from stormstock.inputs.tables.cells import DEPOT_WORDS, cell_at
 from stormstock.inputs.tables.headers import locate_columns
 from stormstock.inputs.tables.rows import Row
+from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, words
 from stormstock.onboarding.exports import Export
 from stormstock.onboarding.starters import (
     BY_SALES,
@@ -145,7 +146,15 @@ def _depots(export: Export, sites: list[Row]) -> set[int]:
         for column, heading in enumerate(header)
         if column == read["site"] or not _ADDRESS.search(heading)
     ]
-    return set().union(*(each for each in marked if len(each) <= len(sites) / 2))
+    # A supermarket may be called a warehouse, and its type then says what it is.
+    kinds = [p for p, text in enumerate(header) if alias_key(text) in aliases("sites", "kind")]
+    shops = {
+        place
+        for place, site in enumerate(sites)
+        for column in kinds
+        if {*alias_words(cell_at(texts.get(site.number, []), column))} & words("cell", "store")
+    }
+    return set().union(*(each for each in marked if len(each) <= len(sites) / 2)) - shops
 
 
 def _sizes_by_stock(sites: list[Row], stock: list[Row], depots: set[int]) -> dict[int, float]:

@@ -201,7 +201,8 @@ def _cells(readings: Mapping[str, Export]) -> object:
 
 def among_themselves(readings: Sequence[Mapping[str, Export]]) -> list[dict[str, Export]]:
     """A new project's files read again, with the names of the products and sites that they list."""
-    taken = {table: readings[row][table] for row, table in assign(readings).items()}
+    likely = [{t: e for t, e in own.items() if e.is_plausible} for own in readings]
+    taken = {table: readings[row][table] for row, table in assign(likely).items()}
     stores = taken["sites"].read() if "sites" in taken else None
     listed = {"site": stores.names("site") if stores else spellings([ONLY_SITE])}
     if "products" in taken and readings[1:]:
@@ -247,8 +248,7 @@ def _readings(path: Path, settings: Settings) -> dict[str, Export]:
     for table in EXPORTED:
         schema = replace(settings.headed(table), is_new=True)
         try:
-            if (export := read_as(path, schema)).is_plausible:
-                readings[schema.name] = export
+            readings[schema.name] = read_as(path, schema)
         except InputError as error:
             errors.append(error)
     if not readings:
@@ -269,10 +269,13 @@ def _no_item_list(readings: Sequence[Mapping[str, Export]]) -> str:
 
 def _unplaced(readings: dict[str, Export], exports: dict[str, Export]) -> str:
     """Why a file could not be taken as any table, and what to do about it."""
-    best = max(
-        readings.values(),
-        key=lambda each: each.likeness - (each.table in exports and bool(each.lacks)),
-    )
+
+    def promise(export: Export) -> tuple[bool, int]:
+        """A flag for a table that another file already is would only spoil that one."""
+        is_second = export.table in exports and bool(export.lacks or export.repeats)
+        return not is_second, export.likeness
+
+    best = max(readings.values(), key=promise)
     start = f"{best.path.name}: this looks most like {best.table}, but"
     if not best.fit.headings:
         start = f"{best.path.name}: no heading is known. As {best.table},"

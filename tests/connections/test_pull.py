@@ -135,7 +135,7 @@ def test_a_new_item_with_no_cost_yet_holds_up_no_other(shop, export):
     export(FILES["products.csv"] + "saw,,40,Wells,0.01\n", "products")
     export(stock_csv(names=(*NAMES, "saw")))
     assert pull(shop, no_blocks).alerts == () and counts(shop) == everywhere(1200)
-    assert "products_left_out" in [each.code for each in load_project(shop).alerts]
+    assert "products_left_out" in [each.code for each in load_project(shop).notes]
 
 
 def test_a_table_with_a_column_for_each_site_is_pulled_and_keeps_a_typed_count(shop, export):

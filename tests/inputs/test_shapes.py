@@ -42,6 +42,13 @@ Inventory\n,L1 (Lantern)\n,,Harbor,77\n,,Uptown,5\n,Total L1 (Lantern),,82
 L1,Harbor/Stock,77\nL1,20-Receiving,2\nL1,Uptown/Stock/Shelf 1,3\nR2,10,30\nR2,20,12\n""",
     "a column for each product": "Name,Total Inventory,Lantern,R2\nHarbor,1,77,30\nUptown,1,5,12\n",
     "with no known heading": ",Harbor,Uptown\nL1,77,5\nR2,30,12\n",
+    "with lots that cannot be sold": """Item,Org,Lot,Qty,Status
+L1,Harbor,a,77,Active\nL1,Harbor,b,500,Expired\nL1,Uptown,a,5,Active\nR2,Harbor,a,30,
+R2,Uptown,a,12,Not blocked\nR2,Uptown,a,9,CUSTOMER_DAMAGED\n""",
+    "under sites with their subtotals": """Item,Closing Warehouse Balance,Value
+Harbor,107,1\nL1,77,1\nR2,30,1\nUptown,17,1\nL1,5,1\nR2,12,1\n""",
+    "with the company after each site": """Item,Warehouse,On Hand
+L1,Harbor - FC,77\nL1,Uptown - FC,5\nR2,Harbor - FC,30\nR2,Uptown - FC,12\n""",
     "by other names": """Product,Location,Quantity
 [L1] Lantern,Harbor,77\nLantern,Uptown,5\nR2 - Rope coil,10,30\nr2,20,12\n""",
 }
@@ -85,6 +92,9 @@ SALES_OF_304 = {
     + weekly("{},paid,L1,40", "{},,L1,30", "{},voided,L1,9", "{},,L1,9"),
     "with a type that is no entry's": "Date,Type,Item,Qty\n"
     + weekly("{},Building,L1,30", "{},Returning,L1,20", "{},Garden,L1,20"),
+    "a ledger under unknown headings": "Date,Thing,Why,Lamps Sold\n"
+    + weekly("{},L1,Ventas,70", "{},L1,Compras,90", "{},L1,Mermas,4"),
+    "months in Spanish": "Item,Ene 25,Feb 25,Mar 25,Abr 25,May 25\nL1,310,280,310,300,310\n",
     "by names": "Date,SKU,Item,Location,Qty\n" + weekly("{},,Lantern,Harbor,70"),
     "by month": "Month,SKU,Store,Qty\n"
     + "".join(f"2025-0{n},L1,10,{units}\n" for n, units in enumerate((310, 280, 310, 300, 1), 1)),

@@ -52,6 +52,23 @@ def test_two_commands(tmp_path, monkeypatch, capsys, kind):
     assert 24 <= int(re.search(r" 4 +(\d+) +\d+ +2026-08-01", table)[1]) <= 60
 
 
+@pytest.mark.slow
+@pytest.mark.usefixtures("on_server")
+def test_the_answer_does_not_scroll_off_a_small_terminal(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "80")
+    rows = "".join(f"{n},Tarp {n},9,20,0,60\n" for n in range(12))
+    items = save(tmp_path, "items", f"Item #,Desc,Cost,Retail,QOH,Sold per month\n{rows}")
+    assert main(["init", "shop", "--offline", "--from", str(items), "--zip", "33602"]) == 0
+    assert len(capsys.readouterr().out.splitlines()) < 20
+    with (tmp_path / "shop/stormstock.toml").open("a") as settings:
+        settings.write('[plan]\npaths = 400\nscenarios = 8\n[compute]\nrunner = "single"\n')
+    assert main(["plan", "--project", "shop", "--offline"]) == 0
+    lines = capsys.readouterr().out.strip().splitlines()
+    assert len(lines) < 24 and "12 products" in lines[0] and "And 2 smaller orders." in lines
+
+
 @pytest.mark.parametrize(
     ("headings", "cells", "today", "stated", "monthly"),
     [

@@ -130,7 +130,7 @@ def test_a_faulty_row_is_listed(tmp_path):
     [
         ((STORES,), "None of the files is an item list"),
         ((ITEMS, STOCK), "need a store list"),
-        ((ITEMS, STORES, STOCK, STOCK), "Give one file for each table"),
+        ((ITEMS, STORES, STOCK, STOCK.replace("0", "1")), "Give one file for each table"),
         ((ITEMS, ""), "the file is empty"),
     ],
 )
@@ -193,10 +193,10 @@ def test_needs_are_not_taken_for_stock_nor_vendors_for_stores(tmp_path, stock, n
 
 
 def test_a_second_stock_file_is_not_taken_for_needs(tmp_path):
+    first = STOCK.replace(" On Hand", "")
+    second = first.rstrip() + "7\n"
     with pytest.raises(InputError, match="looks most like stock, but so does"):
-        draft_project(
-            tmp_path / "shop", files(tmp_path, ITEMS, STORES, *[STOCK.replace(" On Hand", "")] * 2)
-        )
+        draft_project(tmp_path / "shop", files(tmp_path, ITEMS, STORES, first, second))
 
 
 def test_the_relief_starter_names_the_storm_goods_that_it_lacks(tmp_path):

@@ -33,7 +33,8 @@ from stormstock.inputs.records import (
     ordinary_weights,
 )
 from stormstock.inputs.references import EVERY_PRODUCT, build_surge
-from stormstock.inputs.tables.rows import InputTable, Row, spellings
+from stormstock.inputs.tables.names import spellings
+from stormstock.inputs.tables.rows import InputTable, Row
 
 Cells = dict[str, Any]
 """A row of one of the planner's tables by column, without its blanks."""

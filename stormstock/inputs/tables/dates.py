@@ -13,6 +13,10 @@ MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
+_SPANISH_MONTHS = (
+    *("Enero", "Febrero", "Marzo", "Abril", "Mayo", "Junio"),
+    *("Julio", "Agosto", "Septiembre", "Octubre", "Noviembre", "Diciembre"),
+)
 AMBIGUOUS = "is ambiguous"
 _NOT_A_DATE = "is not a date. Write it like 2027-03-25, or 2027-03-25 14:00 (UTC)."
 _EXCEL_DAY_ZERO = datetime(1899, 12, 30, tzinfo=UTC)
@@ -124,7 +128,8 @@ def parse_clock(text: str) -> time | None:
 def month_named(word: str) -> int | None:
     """The number of the month that `word` spells or abbreviates."""
     word = word.removesuffix(".").capitalize()
-    matches = (number for number, name in enumerate(MONTH_NAMES, 1) if name.startswith(word))
+    named = zip(MONTH_NAMES, _SPANISH_MONTHS, strict=True)
+    matches = (n for n, names in enumerate(named, 1) if any(e.startswith(word) for e in names))
     return next(matches, None) if len(word) >= 3 else None
 
 

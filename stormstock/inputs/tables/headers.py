@@ -6,6 +6,7 @@ it is guessed from the headings that other systems use. Of several headings that
 """
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import SequenceMatcher
@@ -26,7 +27,7 @@ from stormstock.inputs.schemas import (
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import cell_at
 from stormstock.inputs.tables.names import listed_as
-from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, words
+from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, meaning, words
 from stormstock.results.alerts import Code
 
 # How far down a header may be, below titles and empty rows.
@@ -43,6 +44,7 @@ _ROWS_WEIGHED = 1_000
 # A few repeated rows are a fault to report. More show that the column is not the key.
 LEAST_DISTINCT = 0.7
 _NEARLY_ALL = 0.95
+_MOST_ENTRY_TYPES = 30
 _MOST_HEADINGS_SHOWN = 40
 
 
@@ -177,10 +179,48 @@ def weigh_columns(header: Sequence[str], rows: Sequence[Sequence[str]], schema: 
             schema = replace(schema, passed_over=(*schema.passed_over, *passed))
         taken |= {p for name, p in locate_columns(header, schema).items() if name == column.name}
     is_meant = schema.name == SALES.name or bool(schema.headings) or schema.is_new
+    if rows and schema.guess and (is_meant or schema.is_pulled):
+        schema = _found_by_cells(header, rows, schema)
+        chosen = dict(schema.headings)
     if is_meant and "site" not in chosen and "site" not in locate_columns(header, schema):
         pooled = schema.with_heading("site", "")
         return pooled if pooled.only_site else schema
     return schema
+
+
+def _found_by_cells(header: Sequence[str], rows: Sequence[Sequence[str]], schema: Schema) -> Schema:
+    """The schema with the columns that have unknown headings, but cells that show what they are."""
+    for column in schema.columns:
+        positions = locate_columns(header, schema)
+        names = schema.names(column.name) if column.required else {}
+        if column.name in {*positions, *dict(schema.headings)}:
+            continue
+        if not names and column.name != "entry_type":
+            continue
+        for place, heading in enumerate(header):
+            if place in positions.values() or not heading.strip() or heading == GROUP:
+                continue
+            texts = Counter(cells.tidy(cell_at(row, place)) for row in rows)
+            if _are_listed(texts, names) if names else _are_entry_types(texts):
+                schema = schema.with_heading(column.name, heading.strip())
+                break
+    return schema
+
+
+def _are_listed(texts: Counter[str], names: Mapping[str, str]) -> bool:
+    """Short numbers prove nothing, since a column of quantities has stores' numbers too."""
+    known = {
+        text for text in texts if not re.fullmatch(r"[\d.]{,3}", text) and listed_as(text, names)
+    }
+    return sum(texts[text] for text in known) >= LEAST_DISTINCT * texts.total()
+
+
+def _are_entry_types(texts: Counter[str]) -> bool:
+    if len(texts) > _MOST_ENTRY_TYPES:
+        return False
+    kinds = {text: meaning("entry_types", text) for text in texts if not text.isdecimal()}
+    known = sum(texts[text] for text, kind in kinds.items() if kind)
+    return "sale" in kinds.values() and known >= 0.9 * texts.total()
 
 
 _BLANK, _UNREADABLE, _PITCH = "is mostly blank", "holds something else", "is not a name"
@@ -462,7 +502,8 @@ def _misspelt(heading: str, fit: HeaderFit) -> str | None:
     """The column of which an ignored heading is a misspelling, a shortening or a lengthening."""
     chosen = dict(fit.schema.headings)
     names = [column.name for column in fit.schema.columns if column.name not in chosen]
-    key = heading_key(heading)
+    if (key := heading_key(heading)) == "county":  # It is no slip for country.
+        return None
     absent = {heading_key(name): name for name in names if name not in fit.headings}
     if close := nearest(key, absent, cutoff=0.75):
         return absent[close]

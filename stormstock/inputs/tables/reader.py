@@ -4,12 +4,13 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import le
 from typing import Any
 
 from stormstock.errors import InputError
 from stormstock.inputs.findings import EMPTY_FILE, Findings, quote
 from stormstock.inputs.records import FINISHED
-from stormstock.inputs.schemas import PRODUCTS, SITES, Column, Schema
+from stormstock.inputs.schemas import OPEN_ORDERS, PRODUCTS, SITES, Column, Schema
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import UNCALCULATED, cell_at, decimal_mark_shown
 from stormstock.inputs.tables.dates import AMBIGUOUS
@@ -35,6 +36,7 @@ from stormstock.inputs.tables.shapes import flatten
 from stormstock.inputs.tables.shapes.entries import summed
 from stormstock.inputs.tables.sheets import Sheet, read_sheet
 from stormstock.inputs.tables.workbooks import StoredValue
+from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of
 
 _EMPTY = "the cell is empty. Fill it in, or delete the row."
 _STORED = cells.Conventions(decimal_marks=frozenset("."))
@@ -85,6 +87,8 @@ def read_table(
             'monthly_demand = "monthly_demand" under [columns.products], or else "".'
         )
         findings.warnings.add("columns_guessed", file, text)
+    if schema.name == OPEN_ORDERS.name and schema.guess and not missing:
+        _warn_of_other_quantities(sheet, positions, schema, file, findings)
     shifted = check_shape(as_saved, sheet, file, findings)
     table = _read_rows(sheet, file, schema, shifted, skip, findings)
     if missing:
@@ -102,6 +106,37 @@ def check_shape(as_saved: Sheet, flat: Sheet, file: str, findings: Findings) -> 
         kept = {number for number, _ in flat.rows}
         as_saved = replace(as_saved, rows=[each for each in as_saved.rows if each[0] in kept])
     return set(_shifted_rows(as_saved, file, findings))
+
+
+def _warn_of_other_quantities(
+    sheet: Sheet, positions: Mapping[str, int], schema: Schema, file: str, findings: Findings
+) -> None:
+    """An unread column of orders may say that less is coming than it seems, or many times more."""
+
+    def numbers(place: int) -> list[float]:
+        texts = (cell_at(row, place).replace(",", "") for _, row in sheet.rows)
+        return [float(text) if re.fullmatch(r"\d+(\.\d+)?", text) else 0 for text in texts]
+
+    ordered, settled = numbers(positions["quantity"]), {*positions, *dict(schema.headings)}
+    is_net = alias_key(sheet.header[positions["quantity"]]) in aliases("shared", "outstanding")
+    for place, heading in enumerate(sheet.header):
+        if place in positions.values():
+            continue
+        if is_sign_of("units_each", heading):
+            column, meaning = "units_each", "its quantities are of cases, which hold so many units"
+            applies = max(numbers(place), default=0) > 1
+        else:
+            column, meaning = "received", "it is what has come already"
+            own = numbers(place) if {*alias_words(heading)} & {"qty", "cantidad"} else []
+            is_part = any(own) and own != ordered and all(map(le, own, ordered))
+            applies = is_part and not is_net
+        if applies and column not in settled:
+            text = (
+                f"{quote(heading)} is not read, so the orders may be other than they seem. If "
+                f'{meaning}, write {column} = "{heading.strip()}" under [columns.open_orders] in '
+                f'stormstock.toml. If not, write {column} = "".'
+            )
+            findings.warnings.add("column_ignored", file, text)
 
 
 def _read_rows(
@@ -174,7 +209,9 @@ def _read_rows(
         tuple(row for row in merged if row.number not in sums),
         skipped=tuple(skipped),
         is_reshaped=bool(sheet.reshaped) or len(merged) < len(rows),
-        is_export=is_item_export,
+        is_export=is_item_export
+        if schema.name == PRODUCTS.name
+        else is_export(sheet.header, schema),
         other_names=tuple(other_names),
     )
 

@@ -40,7 +40,7 @@ class InputTable:
     present: bool = True  # False if there is no such file, or it is empty or ignored.
     skipped: tuple[str, ...] = ()  # The products whose rows were passed over.
     is_reshaped: bool = False  # Its rows are not those of the file.
-    is_export: bool = False  # Of an item list: a product in it may lack a cost or a price.
+    is_export: bool = False  # An item list may then lack costs, and orders may be of other things.
     # Of a listing: pairs of another code or name of a row, such as its barcode, and its own.
     other_names: tuple[tuple[str, str], ...] = ()
 

@@ -7,7 +7,7 @@ give that heading and the next export reads the same. `entries` follows once the
 
 from stormstock.inputs.schemas import Schema
 from stormstock.inputs.tables.headers import weigh_columns
-from stormstock.inputs.tables.shapes import crosstabs, groups, item_lists
+from stormstock.inputs.tables.shapes import crosstabs, groups, item_lists, qualifiers
 from stormstock.inputs.tables.sheets import Sheet
 
 _STEPS = (
@@ -19,6 +19,10 @@ _STEPS = (
     crosstabs.by_product,
     item_lists.costed_by_unit,
     item_lists.services_emptied,
+    qualifiers.only_sellable,
+    qualifiers.flags_as_status,
+    qualifiers.cost_of_one,
+    qualifiers.without_company,
 )
 
 

@@ -109,6 +109,9 @@ def _periods(sheet: Sheet, *, in_units: bool = True) -> dict[int, str]:
     # "Jan 6" and "Jan 13" are weeks with no year, and two columns for a month are units and money.
     if any(not 0 < (later - earlier).days < 100 for earlier, later in pairwise(ordered)):
         months = {}
+    # A column where a month is missing may be that month, in words that are not known.
+    if any(q > p + 1 and (months[q] - months[p]).days > 31 for p, q in pairwise(months)):
+        months = {}
     found = days or {place: start.isoformat() for place, start in months.items()}
     shown = [text for _, row in sheet.rows[:100] for p in found if (text := cell_at(row, p))]
     return {} if len(found) < _LEAST_MONTHS or (in_units and _is_money(shown)) else found

@@ -93,7 +93,13 @@ def _holds_names(column: Sequence[str]) -> bool:
 def _titles(sheet: Sheet, schema: Schema) -> Iterator[tuple[int, str]]:
     """The rows that hold one cell, each by its number. A product with blank figures is not one."""
     place, products = locate_columns(sheet.header, schema).get("product"), schema.names("product")
+    sites = schema.names("site") if lacks(sheet, schema, "site") and products else {}
     for index, (number, row) in enumerate(sheet.rows):
+        # A site among the names of products is a title too, with its subtotals beside it.
+        name = as_name(cell_at(row, place or 0)).casefold() if sites else ""
+        if name in sites and name not in products and _is_product(sheet, index + 1, place, schema):
+            yield number, sites[name]
+            continue
         if len(row) - row.count("") > 2 and all(map(str.strip, filter(None, row))):
             continue
         if len(texts := [as_name(cell) for cell in row if cell.strip()]) != 1:
@@ -103,6 +109,11 @@ def _titles(sheet: Sheet, schema: Schema) -> Iterator[tuple[int, str]]:
             if not below or cell_at(below[0][1], place):
                 continue
         yield number, texts[0]
+
+
+def _is_product(sheet: Sheet, index: int, place: int | None, schema: Schema) -> bool:
+    names = (as_name(cell_at(row, place or 0)) for _, row in sheet.rows[index : index + 1])
+    return any(listed_as(name, schema.names("product")) for name in names)
 
 
 def _without_titles(

@@ -69,23 +69,22 @@ def costed_by_unit(sheet: Sheet, schema: Schema) -> Sheet:
 
 
 def services_emptied(sheet: Sheet, schema: Schema) -> Sheet:
-    """A fee or a tax that costs 0 keeps only its names, and so is left out with the uncosted."""
-    kinds = [place for place, text in enumerate(sheet.header) if is_sign_of("item_type", text)]
+    """A fee that costs 0, or an item whose stock is not kept, is left out with the uncosted."""
     positions = locate_columns(sheet.header, schema)
-    if (
-        schema.name != PRODUCTS.name
-        or not kinds
-        or not {"product", "unit_cost"} <= positions.keys()
-    ):
+    is_item_list = schema.name == PRODUCTS.name and {"product", "unit_cost"} <= positions.keys()
+    if not (is_item_list and is_export(sheet.header, schema)):
         return sheet
-    if not is_export(sheet.header, schema):
-        return sheet
+    kinds = [place for place, text in enumerate(sheet.header) if is_sign_of("item_type", text)]
     figures = {place for name, place in positions.items() if name not in ("product", "description")}
+    cost, stock = positions["unit_cost"], positions.get("on_hand")
 
     def emptied(row: list[str]) -> list[str]:
+        blank = set[int]()
+        if stock is not None and cell_at(row, stock).casefold() in words("cell", "untracked"):
+            blank = {cost, stock}  # Any demand stays, so that leaving it out draws a warning.
         is_service = any(cell_at(row, p).casefold() in words("cell", "service") for p in kinds)
-        if not is_service or re.search("[1-9]", cell_at(row, positions["unit_cost"])):
-            return row
-        return ["" if place in figures else cell for place, cell in enumerate(row)]
+        if is_service and not re.search("[1-9]", cell_at(row, cost)):
+            blank = figures
+        return ["" if place in blank else cell for place, cell in enumerate(row)] if blank else row
 
     return replace(sheet, rows=[(number, emptied(row)) for number, row in sheet.rows])
