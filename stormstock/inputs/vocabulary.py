@@ -4,6 +4,7 @@ import re
 import tomllib
 import unicodedata
 from functools import cache, lru_cache
+from itertools import dropwhile
 from typing import Any
 
 from stormstock.resources import DATA
@@ -47,6 +48,7 @@ def _short_forms() -> dict[str, str]:
 def alias_words(heading: str) -> list[str]:
     """A heading's words without case, accents or abbreviation, and then any $, % or ?."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\(units\)", " ", heading).replace("#", " no ")
+    spaced = re.sub(r"(?<=[a-zA-Z])['’](?=[dD]\b)", "", spaced)  # As in Rcv'd.
     letters = unicodedata.normalize("NFKD", spaced.replace("°", "o").casefold())
     found = re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
     # "Inventory $" and "In stock?" are no counts of units, and "Cost %" is no cost.
@@ -59,6 +61,11 @@ def alias_words(heading: str) -> list[str]:
 def alias_key(heading: str) -> str:
     """A heading's words as one: Item #, ItemNum and Item No. are alike."""
     return "".join(alias_words(heading))
+
+
+def key_without_table(heading: str) -> str:
+    """The key of what follows a table's own name, as in Product_Cost and Order Lines/Quantity."""
+    return "".join(dropwhile(words("heading", "tables").__contains__, alias_words(heading)))
 
 
 @cache

@@ -29,6 +29,7 @@ from stormstock.inputs.tables.names import spellings
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable
 from stormstock.inputs.tables.shapes import flatten
+from stormstock.inputs.tables.shapes.entries import sales_in_ledger
 from stormstock.inputs.tables.sheets import Sheet
 from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, words
 
@@ -120,6 +121,12 @@ class Export:
 
     def _could_be_sales(self) -> bool:
         """Orders have dated quantities too, and so has a count by lot, or all of one day."""
+        if (
+            kind := locate_columns(self.sheet.header, self.fit.schema).get("entry_type")
+        ) is not None:
+            kinds = sales_in_ledger({cell_at(row, kind) for _, row in self.sheet.rows})
+            if len(self.sheet.rows) < _SURELY_WHOLE and "sale" not in kinds.values():
+                return False
         if (
             not self._is_bare("units")
             or self._shows("money_sold")

@@ -39,6 +39,10 @@ def coming(project):
         orders("Order Qty,Deletion Indicator", "L1,50,", "07,80,L"),
         orders("Order Qty,Status,Is Closed", "L1,50,Open,No", "07,80,Open,Yes"),
         orders("Order Qty", "L1,50", "FREIGHT,1"),
+        orders("Qty,Rcv'd", "L1,200,150", "07,80,80"),
+        f"Type,Date,Item,Deliv Date,Qty\nPurchase Order,2026-08-01,L1,{DUE},50\n",
+        "Order Reference,Expected Arrival,Status,Order Lines/Product,Order Lines/Quantity\n"
+        f"P1,{DUE},Purchase Order,L1,50\nP2,{DUE},Cancelled,L1,5\n,,,07,80\nP3,{DUE},RFQ,07,1\n",
     ],
 )
 def test_only_what_is_still_to_come_counts_and_an_order_can_be_added(tmp_path, export, way):
@@ -74,6 +78,19 @@ def test_a_cost_of_a_hundred_and_stock_that_is_not_kept(tmp_path):
     items = "Material,Standard price,Price unit,Sales price,Stock\n"
     project = start(tmp_path, f"{items}A,4,1,7,5\nB,50,100,2,6\nC,9,1,10,N/A\n")
     assert [(each.name, each.unit_cost) for each in project.products] == [("A", 4), ("B", 0.5)]
+
+
+def test_headings_that_begin_with_their_table_and_a_flag_among_the_places(tmp_path):
+    items = "Product_ID,Product_Cost,Product_Price,description,name,track_inventory,inventory_Dock,"
+    (tarp,) = start(
+        tmp_path, f"{items}reorder_point_Dock\n1,4,7,<p>Good</p>,Tarp,1,60,5\n"
+    ).products
+    assert (tarp.unit_cost, tarp.shortage_cost, tarp.on_hand, tarp.description) == (
+        4,
+        7,
+        60,
+        "Tarp",
+    )
 
 
 def test_months_in_unknown_words_are_not_silently_left_out(tmp_path):

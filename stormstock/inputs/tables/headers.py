@@ -27,7 +27,15 @@ from stormstock.inputs.schemas import (
 from stormstock.inputs.tables import cells
 from stormstock.inputs.tables.cells import cell_at
 from stormstock.inputs.tables.names import listed_as
-from stormstock.inputs.vocabulary import alias_key, alias_words, aliases, is_sign_of, meaning, words
+from stormstock.inputs.vocabulary import (
+    alias_key,
+    alias_words,
+    aliases,
+    is_sign_of,
+    key_without_table,
+    meaning,
+    words,
+)
 from stormstock.results.alerts import Code
 
 # How far down a header may be, below titles and empty rows.
@@ -112,9 +120,13 @@ def _guessed(
 ) -> list[int]:
     ranks = aliases(schema.name, column.name)
     places = [keys.index(key) for key in sorted(ranks.keys() & keys, key=ranks.__getitem__)]
+    if schema.is_new and column.name not in ("product", "site"):
+        bare = list(map(key_without_table, header))
+        named = {alias_key(column.name): -1, **dict.fromkeys(column.aliases, -1), **ranks}
+        places += [bare.index(key) for key in sorted(named.keys() & bare, key=named.__getitem__)]
     if is_heading := PHRASES.get((schema.name, column.name)):
         places += [place for place, heading in enumerate(header) if is_heading(heading)]
-    return places
+    return list(dict.fromkeys(places))
 
 
 def is_export(header: Sequence[str], schema: Schema) -> bool:
@@ -169,7 +181,10 @@ def weigh_columns(header: Sequence[str], rows: Sequence[Sequence[str]], schema: 
     taken = {place for heading in chosen.values() if heading for place in headed(header, heading)}
     for column in schema.columns if rows and schema.guess else ():
         places = [place for place in candidates(header, column, schema) if place not in taken]
-        if places and column.name not in chosen and header[places[0]].strip() != column.name:
+        # A column under its very name is meant, but a web shop's description may be its pitch.
+        is_named = places and header[places[0]].strip() == column.name
+        is_sure = is_named and not (schema.is_new and column.name == "description" and places[1:])
+        if places and column.name not in chosen and not is_sure:
             faults = _faults(header, rows, places, column, schema)
             # With none better, the likeliest stays if the file needs it, and its faults are told.
             best = next((n for n, place in enumerate(places) if not faults[place]), None)
@@ -311,7 +326,9 @@ def _description_faults(
 
     has_name = schema.is_new and any(map(is_name, [*held, *([] if key is None else [key])]))
     faults = {p: _BLANK if 2 * texts.count("") > len(texts) else "" for p, texts in held.items()}
-    return faults | {place: _PITCH for place in held if has_name and not is_name(place)}
+    pages = [p for p, texts in held.items() if 2 * sum("</" in e for e in texts) > len(texts)]
+    pitches = [place for place in held if has_name and not is_name(place)]
+    return faults | dict.fromkeys([*pitches, *(pages if schema.is_new else ())], _PITCH)
 
 
 def _value_fault(texts: Sequence[str], column: Column) -> str:

@@ -127,7 +127,8 @@ def _warn_of_other_quantities(
             applies = max(numbers(place), default=0) > 1
         else:
             column, meaning = "received", "it is what has come already"
-            own = numbers(place) if {*alias_words(heading)} & {"qty", "cantidad"} else []
+            is_count = {*alias_words(heading)} & {"qty", "cantidad", "received"}
+            own = numbers(place) if is_count else []
             is_part = any(own) and own != ordered and all(map(le, own, ordered))
             applies = is_part and not is_net
         if applies and column not in settled:

@@ -14,6 +14,7 @@ _STEPS = (
     crosstabs.header_joined,
     groups.ungrouped,
     groups.filled_down,
+    groups.lines_filled,
     crosstabs.by_month,
     crosstabs.by_site,
     crosstabs.by_product,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import takewhile
 
 from stormstock.inputs.schemas import (
+    OPEN_ORDERS,
     PRODUCTS,
     STOCK,
     Schema,
@@ -27,7 +28,9 @@ from stormstock.inputs.tables.shapes.common import (
     reshaped,
 )
 from stormstock.inputs.tables.sheets import Sheet
+from stormstock.inputs.vocabulary import alias_words
 
+_OF_AN_ORDER = ("order_id", "placed", "arrives", "status", "to")
 _SUBTOTAL = re.compile(
     r"(?:sub ?-?)?totals?(?: for| of| -|:)? (.+?):?|(.+?) (?:- )?(?:sub)?totals?:?"
 )
@@ -180,6 +183,32 @@ def _under_titles(
         for noun, place in places.items():
             row[place] = row[place] if row[place].strip() else current.get(noun, "")
         yield number, row
+
+
+def lines_filled(sheet: Sheet, schema: Schema) -> Sheet:
+    """An order's number, dates and status may be given only on the first of its lines."""
+    positions = locate_columns(sheet.header, schema)
+    is_orders = schema.name == OPEN_ORDERS.name and {"order_id", "product"} <= positions.keys()
+    if not (is_orders and is_export(sheet.header, schema)):
+        return sheet
+    shared = [positions[name] for name in _OF_AN_ORDER if name in positions]
+    # A row that somebody added below has a date of its own, unless the export is plainly of lines.
+    is_of_lines = {*alias_words(sheet.header[positions["product"]])} & {"line", "lines", "lineitem"}
+    own = ["order_id", "placed", *([] if is_of_lines else ["arrives"])]
+    rows, first = [], None
+    for number, texts in sheet.rows:
+        row = list(texts) + [""] * (len(sheet.header) - len(texts))
+        if any(row[positions[name]].strip() for name in own if name in positions):
+            first = row
+        elif first and row[positions["product"]].strip():
+            for place in shared:
+                row[place] = row[place] if row[place].strip() else first[place]
+        rows.append((number, row))
+    if all(
+        "".join(new) == "".join(old) for (_, new), (_, old) in zip(rows, sheet.rows, strict=True)
+    ):
+        return sheet
+    return reshaped(sheet, sheet.header, rows, "an order's later lines take its dates and status.")
 
 
 def filled_down(sheet: Sheet, schema: Schema) -> Sheet:
