@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from cli.prefect_session import Session
+from stormstock.connections.calls import RETRY_SECONDS
 from stormstock.connections.secrets import Blocks
 from stormstock.errors import InputError
 from stormstock.inputs.load import load_project
@@ -16,8 +17,6 @@ from stormstock.results.alerts import Alert
 from stormstock.results.connections import PulledTable, PullResult
 from stormstock.storage.pulls import pull_alerts
 from stormstock.storage.sent import orders_wait
-
-RETRY_SECONDS = (2, 10)
 
 
 def blocks_of(folder: Path) -> Blocks:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
+from stormstock.connections.calls import RETRY_SECONDS
 from stormstock.inputs.settings import settings_or_defaults
 from stormstock.results.alerts import Alert
 from stormstock.storage.pulls import pulls_due
@@ -37,7 +38,7 @@ def _pull(folder: Path, tables: list[str]) -> None:
             _pull_tables(folder, tables)
 
 
-@publishing_step("pull-tables")
+@publishing_step("pull-tables", retries=len(RETRY_SECONDS), retry_delay_seconds=RETRY_SECONDS)
 def _pull_tables(folder: Path, waiting: list[str]) -> None:
     """Those that succeed leave `waiting`, so that a retry is only for the rest."""
     from stormstock.jobs.pull import pull  # Most polls have nothing to pull.

@@ -13,6 +13,8 @@ from stormstock.errors import InputError, StormstockError
 
 Answer = TypeVar("Answer")
 
+RETRY_SECONDS = [2, 10]
+"""The pauses before a pull is tried again."""
 # These log addresses and headers, which may hold secrets.
 _DRIVERS = ("aiobotocore", "aiohttp", "botocore", "fsspec", "paramiko", "psycopg", "s3fs")
 _EXTRAS = {
@@ -71,8 +73,9 @@ def explained(error: Exception, secrets: Secrets) -> CallError:
     """Any fault as a cause that is safe to show."""
     if isinstance(error, CallError):
         return CallError(secrets.scrubbed(str(error)), may_pass=error.may_pass)
-    if isinstance(error, InputError):
-        return CallError(secrets.scrubbed(str(error)))
+    if isinstance(error, StormstockError):
+        cause = secrets.scrubbed(str(error)).partition("\n")[0].rstrip(".")
+        return CallError(cause, may_pass=not isinstance(error, InputError))
     causes = list(_causes(error))
     if missing := next((each.name for each in causes[::-1] if isinstance(each, ImportError)), None):
         package = missing.partition(".")[0]

@@ -34,6 +34,8 @@ def query_as_csv(
         _url(address, folder), connect_args=dict(options), poolclass=sqlalchemy.NullPool
     )
     with engine.connect() as connection:
+        if engine.dialect.name == "sqlite":
+            connection.exec_driver_sql("PRAGMA query_only = ON")
         # With no parameters, a % or a : in the query is only itself.
         connection.execution_options(no_parameters=True, postgresql_readonly=True)
         try:

@@ -8,7 +8,7 @@ receipt it was never sent, and with a receipt and nothing staged it has been.
 import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
 
@@ -23,6 +23,7 @@ from stormstock.storage.sent import Receipt, Sent
 
 _RECEIPTS = "sent"
 _RECEIPT_NAME = re.compile(r"(\d{6})\.json")
+_ABOUT_RECEIPTS = b"stormstock keeps its receipts here, so that it sends no order twice.\n"
 _LONGEST_NUMBER = 100
 
 
@@ -36,6 +37,7 @@ class Destination:
     def catch_up(self) -> list[Recorded]:
         """Finish what was interrupted. Returns the lines of the receipts that were not known."""
         names, lines = self.remote.names_in(_RECEIPTS), dict[str | None, Recorded]()
+        self._require_same_place(names)
         for name in sorted(filter(_RECEIPT_NAME.fullmatch, names - self.sent.receipts.keys())):
             try:
                 receipt = Receipt.model_validate_json(self.remote.read(f"{_RECEIPTS}/{name}"))
@@ -76,6 +78,18 @@ class Destination:
                 self._write_whole(file := f"views/{view}.parquet", content)
                 self.sent.views[view] = checksum
                 yield file
+
+    def _require_same_place(self, names: Collection[str]) -> None:
+        """A share that is not mounted looks like an empty folder, which nobody imports from."""
+        if self.sent.is_marked and not names:
+            raise CallError(
+                f"the folder {_RECEIPTS} is gone from it, as when a share is not mounted. If it "
+                f"was deleted, make it again, with any file in it",
+                may_pass=True,
+            )
+        if not names:
+            self.remote.write(f"{_RECEIPTS}/README.txt", _ABOUT_RECEIPTS)
+        self.sent.is_marked = True
 
     def _send(self, receipt: Receipt, content: bytes) -> None:
         name = f"{int(max(self.sent.receipts, default='0')[:6]) + 1:06}.json"

@@ -13,8 +13,9 @@ Blocks = Callable[[str], str]
 """Gives the value of a Prefect block, named like secret/erp-password."""
 
 _REFERENCE = re.compile(r"\$\{([^{}]*)\}")
-# A password may hold any character, so it runs to the last @. Digits and a slash are a port.
-_LOGIN = re.compile(r"([\w+]+://)([^:/]*)(?::(?!\d+/)(.*))?@(.*)", re.DOTALL)
+_LOGIN = re.compile(r"([\w+]+://)([^:/?#]*)(?::([^/?#]*))?@(.*)", re.DOTALL)
+# A password that is written out with a / or a ?, so that its end would pass for the host.
+_UNCLEAR_LOGIN = re.compile(r"[\w+]+://[^:/?#]*:(?!\0@|\d+/)[^@]*(@[^/?#.]*)?[/?#].*@", re.DOTALL)
 _IS_SECRET = re.compile(r"pass|pwd|secret|token|key(?!_filename)|sig|auth|odbc|cookie", re.I)
 _HIDDEN = "***"
 
@@ -40,6 +41,10 @@ class Secrets:
         def filled(part: str) -> str:
             return re.sub("\0", lambda _: self._value(next(references)), part)
 
+        if _UNCLEAR_LOGIN.match(bare):
+            raise InputError(
+                "the password in its address has a /, a ? or a #. Give that password as ${NAME}"
+            )
         if login := _LOGIN.fullmatch(bare):
             user, password = (filled(unquote(part or "")) for part in login.group(2, 3))
             self._hide(password)

@@ -17,7 +17,7 @@ from stormstock.errors import InputError
 from stormstock.inputs.drafts import TableFile
 from stormstock.inputs.findings import Findings
 from stormstock.inputs.records import FINISHED
-from stormstock.inputs.schemas import NEEDS, OPEN_ORDERS, Schema
+from stormstock.inputs.schemas import NEEDS, OPEN_ORDERS, PRODUCTS, Schema
 from stormstock.inputs.settings import SETTINGS_FILE, SourceSettings
 from stormstock.inputs.tables.decoding import decode
 from stormstock.inputs.tables.reader import read_table
@@ -142,13 +142,16 @@ def require_rows(
             row[key].casefold() in own for key, own in names.items() if row.get(key, "*") != "*"
         )
 
-    stay = [row for row in before.rows if should_stay(row)]
-    had = sum(row.get("status") not in FINISHED for row in stay)
-    has = sum(map(should_stay, new.rows))
+    was, now = (
+        [row for row in each.rows if table != PRODUCTS.name or "unit_cost" in row]
+        for each in (before, new)
+    )
+    had = sum(should_stay(row) and row.get("status") not in FINISHED for row in was)
+    has = sum(map(should_stay, now))
     if not new.rows and (before.rows or table not in (OPEN_ORDERS.name, NEEDS.name)):
-        cause = f"it has no rows, where there were {len(before.rows):,}"
-    elif had - has > max(max_shrink * had, 1) and len(new.rows) < len(before.rows):
-        which = " not yet due" if table == OPEN_ORDERS.name else ""
+        cause = "it has no rows" + f", where there were {len(was):,}" * bool(was)
+    elif had - has > max(max_shrink * had, 1) and len(now) < len(was):
+        which = {OPEN_ORDERS.name: " not yet due", PRODUCTS.name: " with a cost"}.get(table, "")
         cause = f"it has {counted(has, 'row')}{which}, where there were {had:,}"
     else:
         return

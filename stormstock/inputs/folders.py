@@ -44,11 +44,18 @@ def find_table(folder: Path, name: str) -> Path | None:
 
 def find_file(folder: Path, *names: str) -> Path | None:
     """The one file with any of these names. Case is ignored, as it is on Windows."""
-    paths = [path for path in listing(folder) if path.name.lower() in names]
+    paths = [
+        path for path in listing(folder) if path.name.lower() in names and not _is_data_set(path)
+    ]
     if len(paths) > 1:
         both = " and ".join(path.name for path in paths)
         raise InputError(f"{both}: only one of these can be read. Remove or rename the other.")
     return paths[0] if paths else None
+
+
+def _is_data_set(path: Path) -> bool:
+    """Some tools write a Parquet table as a folder of parts, which is not read."""
+    return path.suffix.lower() == ".parquet" and path.is_dir()
 
 
 def read_file(path: Path, max_bytes: int) -> bytes:
@@ -100,7 +107,9 @@ def own_files(folder: Path) -> list[Path]:
     # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
     tables = (schema.name + suffix for schema in SCHEMAS for suffix in TABLE_SUFFIXES)
     names = {SETTINGS_FILE, *tables}
-    paths = [path for path in listing(folder) if path.name.lower() in names]
+    paths = [
+        path for path in listing(folder) if path.name.lower() in names and not _is_data_set(path)
+    ]
     # A Parquet file beside the same table in another format is some other tool's.
     held = {path.stem.lower() for path in paths if path.suffix.lower() != ".parquet"}
     return [p for p in paths if p.suffix.lower() != ".parquet" or p.stem.lower() not in held]
@@ -121,7 +130,7 @@ def one_at_a_time(folder: Path) -> Iterator[None]:
 def check_ignored(folder: Path, findings: Findings) -> None:
     """List the ignored files, and warn of any file or sheet that seems to be an absent table."""
     paths = [path for path in listing(folder) if not path.name.startswith(("~$", "."))]
-    present = {path.name.lower() for path in paths}
+    present = {path.name.lower() for path in paths if not _is_data_set(path)}
     files = {each.name: {each.name + suffix for suffix in TABLE_SUFFIXES} for each in SCHEMAS}
     absent = {name: f"{name}.csv or {name}.xlsx" for name in files if not files[name] & present}
 
@@ -141,7 +150,7 @@ def check_ignored(folder: Path, findings: Findings) -> None:
         known -= set(held[1:])
     for path in paths:
         suffix, stem = path.suffix.lower(), path.name.partition(".")[0]
-        if path.name.lower() in known or suffix not in (*_TABLE_LIKE, ".txt", ".toml"):
+        if path.name.lower() in known & present or suffix not in (*_TABLE_LIKE, ".txt", ".toml"):
             continue
         meant = nearest(stem, absent, cutoff=0.75)
         if suffix in _TABLE_LIKE:

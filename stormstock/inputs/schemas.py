@@ -21,6 +21,7 @@ class Column:
     required: bool = False
     aliases: tuple[str, ...] = ()
     lenient: bool = False
+    on_request: bool = False  # It is read only if `[columns]` gives its heading.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ _SD = Column("sd", cells.amount, aliases=("std", "stdev", "stddev", "standard_de
 GUESS = Column("guess", cells.name, lenient=True)  # While it is filled, every result warns.
 _ADDRESS = Column("address", cells.address, lenient=True)
 COUNTRY = Column("country", cells.name, lenient=True)  # It only says whether a zip is a U.S. one.
-UNITS_EACH = Column("units_each", cells.pack, lenient=True)  # An order is read in units.
+UNITS_EACH = Column("units_each", cells.pack, lenient=True, on_request=True)
 # A planner may keep notes under these headings, so they are lenient in site_details.csv too.
 _MAY_BE_THEIR_OWN = (
     Column("trucks", cells.number, lenient=True),

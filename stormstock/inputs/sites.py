@@ -70,7 +70,17 @@ def all_in_united_states(table: InputTable) -> bool:
 
 def _is_abroad(site: Mapping[str, Any]) -> bool:
     country = alias_key(site.get("country", ""))
-    return bool(country) and country not in words("united_states", "names")
+    # A number is some system's own code for a country, and says nothing.
+    is_named = (
+        bool(country)
+        and not country.isdecimal()
+        and country not in words("united_states", "unknown")
+    )
+    return (
+        is_named
+        and "unitedstates" not in country
+        and country not in words("united_states", "names")
+    )
 
 
 def checked_zip(text: str) -> str:

@@ -95,7 +95,7 @@ def restore(file: Path, folder: Path, blocks: Blocks) -> BackupResult:
             # The item list comes last, since it is what makes a folder a project.
             for path in sorted(copy.iterdir(), key=lambda each: each.stem.lower() == PRODUCTS.name):
                 shutil.move(path, folder / path.name)
-    learnt = put_outputs(folder, blocks, views=False)
+    learnt = put_outputs(folder, blocks, orders=False, views=False)
     return _result(file, folder, made).replace(alerts=learnt.alerts, recovered=learnt.recovered)
 
 

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -14,7 +15,7 @@ from stormstock.connections.calls import Call, CallError
 from stormstock.connections.destination import Destination
 from stormstock.connections.remote import connected
 from stormstock.connections.secrets import Blocks, Secrets
-from stormstock.errors import StormstockError
+from stormstock.errors import FileError, StormstockError
 from stormstock.files import STATE
 from stormstock.inputs.folders import one_at_a_time
 from stormstock.inputs.load import current_project
@@ -33,29 +34,40 @@ from stormstock.text import listed
 log = logging.getLogger(__name__)
 
 
-def put_outputs(folder: Path, blocks: Blocks, *, views: bool = True) -> OutputResult:
-    """Safe to repeat. A failure is a warning, and what it left undone stays owed."""
+def put_outputs(
+    folder: Path, blocks: Blocks, *, orders: bool = True, views: bool = True
+) -> OutputResult:
+    """Safe to repeat. A failure is a warning, and what it left undone stays owed.
+
+    Even with neither `orders` nor `views`, a restored project learns what was sent.
+    """
     settings = settings_or_defaults(folder)
     if not settings.outputs.url:
         return OutputResult()
     files, notes, failure = list[str](), list[str | Alert](), None
     try:
         call = partial(_call, folder, settings.outputs, blocks)
-        call(lambda destination: _put_orders(folder, destination, files, notes))
+
+        def put_orders(destination: Destination) -> None:
+            notes.extend(_catch_up(folder, destination))
+            files.extend(_send_orders(folder, destination) if orders else ())
+
+        call(put_orders)
         # Apart from the orders, which must not wait while a large warehouse is read.
-        if views and (work := _views_work(folder, settings.outputs, files)):
+        if views and (work := _views_work(folder, files)):
             call(work)
-    except StormstockError as fault:
+    except (StormstockError, OSError) as fault:
         cause = str(fault).splitlines()[0].rstrip(".")
         may_pass = not isinstance(fault, CallError) or fault.may_pass
         failure = Failure(cause=cause, time=datetime.now(UTC), may_pass=may_pass)
-    if (sent := Sent.load(folder)).failure != failure:
-        sent.model_copy(update={"failure": failure}).save(folder)
+    with suppress(FileError):  # The orders are owed all the same.
+        if (sent := Sent.load(folder)).failure != failure:
+            sent.model_copy(update={"failure": failure}).save(folder)
     if files:
         log.info("Put at [outputs] url: %s", listed(files))
     alerts = [note for note in notes if isinstance(note, Alert)]
     return OutputResult(
-        alerts=(*alerts, *output_alerts(folder, settings)),
+        alerts=(*alerts, *output_alerts(folder, failure)),
         sent=tuple(files),
         recovered=tuple(note for note in notes if isinstance(note, str)),
     )
@@ -86,6 +98,8 @@ def _call(
             if remote.is_web:
                 raise CallError("files cannot be put at a web address. Use SFTP, S3 or a folder")
             sent = Sent.load(folder)
+            if sent.address != (written := _checksum_of_address(outputs)):
+                sent.address, sent.views, sent.views_of, sent.is_marked = written, {}, "", False
             try:
                 work(Destination(remote, sent))
             finally:
@@ -96,19 +110,22 @@ def _call(
     Call(in_turn, secrets, seconds).answer()
 
 
-def _put_orders(
-    folder: Path, destination: Destination, files: list[str], notes: list[str | Alert]
-) -> None:
-    learnt = destination.catch_up()
+def _catch_up(folder: Path, destination: Destination) -> list[str | Alert]:
+    """In a restored project: the numbers of the orders that it has recovered, and any warnings."""
+    learnt, notes = destination.catch_up(), list[str | Alert]()
     if (folder / RESTORED).exists():
         if learnt:
             outcome = change_orders(folder, lambda recording, _: _recover(recording, learnt))
-            notes += [*outcome.messages, *outcome.alerts]
+            notes = [*outcome.messages, *outcome.alerts]
         (folder / RESTORED).unlink()
+    return notes
+
+
+def _send_orders(folder: Path, destination: Destination) -> Iterator[str]:
     if destination.sent.owed(read_ledger(folder)):
         with one_at_a_time(folder):
             book = OrderBook(current_project(folder), read_ledger(folder))
-        files.extend(destination.send_orders(book))
+        yield from destination.send_orders(book)
 
 
 def _recover(recording: Recording, lines: Sequence[Recorded]) -> Iterator[str | Alert]:
@@ -141,20 +158,20 @@ def _recover(recording: Recording, lines: Sequence[Recorded]) -> Iterator[str | 
         yield Alert("orders_unrecovered", text)
 
 
-def _views_work(
-    folder: Path, outputs: OutputSettings, files: list[str]
-) -> Callable[[Destination], None] | None:
+def _views_work(folder: Path, files: list[str]) -> Callable[[Destination], None] | None:
     """None if the copies are current."""
-    url = outputs.url.get_secret_value() if outputs.url else ""
-    state = warehouse_stamp(folder), hashlib.sha256(url.encode()).hexdigest()[:8]
-    if not state[0] or state == Sent.load(folder).views_of:
+    if not (state := warehouse_stamp(folder)) or state == Sent.load(folder).views_of:
         return None
     copies = views_as_parquet(folder)
 
     def put(destination: Destination) -> None:
-        if destination.sent.views_of[1] != state[1]:
-            destination.sent.views = {}
         files.extend(destination.put_views(copies))
         destination.sent.views_of = state
 
     return put
+
+
+def _checksum_of_address(outputs: OutputSettings) -> str:
+    """Short, so that it tells nothing of a password in it."""
+    url = outputs.url.get_secret_value() if outputs.url else ""
+    return hashlib.sha256(url.encode()).hexdigest()[:6]

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from stormstock.connections.calls import Call, CallError, explained
 from stormstock.connections.remote import Fetched
@@ -21,7 +21,7 @@ from stormstock.connections.sources import (
     with_own_rows,
 )
 from stormstock.errors import InputError, StormstockError
-from stormstock.files import STATE
+from stormstock.files import STATE, naming_the_file
 from stormstock.inputs.drafts import TableFile, new_problems, put_in_use, settings_of
 from stormstock.inputs.folders import listing, one_at_a_time
 from stormstock.inputs.schemas import PRODUCTS, SCHEMAS, SITES
@@ -55,28 +55,47 @@ def pull(
     listing(folder)
     settings = settings_of(folder)
     tables = _chosen(settings, tables)
-    (folder / STATE).mkdir(exist_ok=True)
-    # One at a time, lest a slow pull put older data over that of a later one.
-    with FileLock(folder / STATE / "pull.lock"):
-        secrets = {table: Secrets(blocks) for table in tables}
-        fetched, faults = _fetch_all(folder, settings, secrets)
-        with one_at_a_time(folder):
-            known = last_pulls(folder, settings)
-            vetting = _Vetting(folder, settings, known, allow_shrink)
-            offers, unfit = vetting.sift(fetched, may_pass=any(e.may_pass for e in faults.values()))
-            _use(folder, offers)
-            # What came may be an error page that repeats the request.
-            faults |= {table: explained(fault, secrets[table]) for table, fault in unfit.items()}
-
-            now = datetime.now(UTC).replace(microsecond=0)
-            known |= {t: _succeeded(t, offer, known.get(t), now) for t, offer in offers.items()}
-            known |= {t: _failed(t, fault, known.get(t), now) for t, fault in faults.items()}
-            note_pulls(folder, known.values())
-    pulled = tuple(known[table] for table in tables)
+    secrets = {table: Secrets(blocks) for table in tables}
+    longest = max(each.timeout_seconds + each.settle_seconds for each in settings.sources.values())
+    try:
+        with naming_the_file():
+            (folder / STATE).mkdir(exist_ok=True)
+            # One at a time, lest a slow pull put older data over that of a later one.
+            with FileLock(folder / STATE / "pull.lock", timeout=longest):
+                known = _note(folder, settings, *_pull(folder, settings, secrets, allow_shrink))
+    except Exception as error:  # Not even a full disk may keep the advice from being given.
+        fault = CallError("another pull has not ended") if isinstance(error, Timeout) else error
+        # None is worth a retry, which would wait as long again.
+        lasting = {table: CallError(str(explained(fault, secrets[table]))) for table in tables}
+        known = _note(folder, settings, {}, lasting)
+    pulled, now = tuple(known[table] for table in tables), datetime.now(UTC)
     for done in (each for each in pulled if not each.error):
         news = "new" if done.changed else "unchanged"
         log.info("Pulled %s: %s, %s", done.file, counted(done.rows or 0, "row"), news)
     return PullResult(alerts=tuple(pull_alerts(pulled, settings, now)), pulled=pulled)
+
+
+def _pull(
+    folder: Path, settings: Settings, secrets: Mapping[str, Secrets], allow_shrink: bool
+) -> tuple[dict[str, _Offer], dict[str, CallError]]:
+    """By table, those that are now in use, and why the others are not."""
+    fetched, faults = _fetch_all(folder, settings, secrets)
+    with one_at_a_time(folder):
+        vetting = _Vetting(folder, settings, last_pulls(folder, settings), allow_shrink)
+        offers, unfit = vetting.sift(fetched, may_pass=any(e.may_pass for e in faults.values()))
+        _use(folder, offers)
+    # What came may be an error page that repeats the request.
+    return offers, faults | {t: explained(fault, secrets[t]) for t, fault in unfit.items()}
+
+
+def _note(
+    folder: Path, settings: Settings, offers: Mapping[str, _Offer], faults: Mapping[str, CallError]
+) -> dict[str, PulledTable]:
+    known, now = last_pulls(folder, settings), datetime.now(UTC).replace(microsecond=0)
+    known |= {t: _succeeded(t, offer, known.get(t), now) for t, offer in offers.items()}
+    known |= {t: _failed(t, fault, known.get(t), now) for t, fault in faults.items()}
+    note_pulls(folder, known.values())
+    return known
 
 
 def _chosen(settings: Settings, names: Sequence[str]) -> list[str]:

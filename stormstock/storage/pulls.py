@@ -1,12 +1,14 @@
 """How each table of `[sources]` was last pulled, and what its source gave then."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
 from pydantic import TypeAdapter
 
 from stormstock.clock import HOUR
+from stormstock.errors import FileError
 from stormstock.files import STATE, read_or_forget, read_state, write_whole
 from stormstock.inputs.settings import SETTINGS_FILE, Settings
 from stormstock.results.alerts import Alert
@@ -16,6 +18,8 @@ from stormstock.text import age_in_words, listed
 PULLED = f"{STATE}/pulled"
 _RECORD = f"{PULLED}/pulls.json"
 _TABLES = TypeAdapter(list[PulledTable])
+# What a full disk would not take. The run that goes on must still tell of a failed pull.
+_UNWRITTEN: dict[Path, list[PulledTable]] = {}
 # A poll tries again this soon after a failure, if that is sooner than usual.
 _AFTER_A_FAILURE = timedelta(hours=1)
 
@@ -25,12 +29,17 @@ def last_pulls(folder: Path, settings: Settings) -> dict[str, PulledTable]:
     if not settings.sources:
         return {}
     remedy = "The next pull makes it afresh."
-    found = read_or_forget(folder / _RECORD, _TABLES.validate_json, remedy) or []
-    return {each.table: each for each in found if each.table in settings.sources}
+    found = _UNWRITTEN.get(folder.resolve())
+    with suppress(FileError):  # The next pull will say that it cannot write there either.
+        found = found or read_or_forget(folder / _RECORD, _TABLES.validate_json, remedy)
+    return {each.table: each for each in found or () if each.table in settings.sources}
 
 
 def note_pulls(folder: Path, pulls: Iterable[PulledTable]) -> None:
-    write_whole(folder / _RECORD, _TABLES.dump_json(list(pulls), indent=1))
+    _UNWRITTEN[folder.resolve()] = record = list(pulls)
+    with suppress(FileError):
+        write_whole(folder / _RECORD, _TABLES.dump_json(record, indent=1))
+        del _UNWRITTEN[folder.resolve()]
 
 
 def as_pulled(folder: Path, file: str) -> bytes | None:

@@ -41,14 +41,18 @@ class Sent(BaseModel):
     Attributes:
         lines: By `line_id`, each line as it was last sent.
         receipts: By the name of each receipt that those come from, its file.
+        address: A checksum of `[outputs] url`, to which the next three apply.
+        is_marked: The folder of receipts has been made there.
         views: The SHA-256 of each view's copy.
-        views_of: Which state of the warehouse they show, and where they were put.
+        views_of: Which state of the warehouse they show.
     """
 
     lines: dict[str, Recorded] = {}
     receipts: dict[str, str | None] = {}
+    address: str = ""
+    is_marked: bool = False
     views: dict[str, str] = {}
-    views_of: tuple[str, str] = ("", "")
+    views_of: str = ""
     failure: Failure | None = None
 
     @classmethod
@@ -89,34 +93,33 @@ def outputs_due(folder: Path, now: datetime) -> bool:
     sent = Sent.load(folder)
     if failure := sent.failure:
         return failure.may_pass or abs(now - failure.time) >= _AFTER_A_LASTING_FAILURE
-    return sent.views_of[0] != warehouse_stamp(folder) or orders_wait(folder)
+    return sent.views_of != warehouse_stamp(folder) or orders_wait(folder)
 
 
 def orders_wait(folder: Path) -> bool:
     """Whether any are to be sent or, in a restored project, to be learnt of."""
-    return (folder / RESTORED).exists() or bool(_waiting(folder, Sent.load(folder)))
+    return (folder / RESTORED).exists() or bool(_waiting(folder))
 
 
 def connection_alerts(folder: Path, settings: Settings) -> list[Alert]:
     """All that is amiss with the sources and the outputs now."""
     pulls = last_pulls(folder, settings).values()
-    return [*output_alerts(folder, settings), *pull_alerts(pulls, settings, datetime.now(UTC))]
+    outputs = output_alerts(folder, Sent.load(folder).failure) if settings.outputs.url else []
+    return [*outputs, *pull_alerts(pulls, settings, datetime.now(UTC))]
 
 
-def output_alerts(folder: Path, settings: Settings) -> list[Alert]:
-    if not settings.outputs.url:
-        return []
-    sent, alerts = Sent.load(folder), []
+def output_alerts(folder: Path, failure: Failure | None) -> list[Alert]:
+    alerts = []
     if (folder / RESTORED).exists():
         text = (
             "This project was restored from a backup, and has not yet reached your system to "
             "learn which orders were sent after that. Until it does, they may be advised again."
         )
         alerts.append(Alert("orders_unrecovered", text))
-    if sent.failure:
-        cause, subject = sent.failure.cause, "views"
+    if failure:
+        cause, subject = failure.cause, "views"
         text = f"The copies of the views at [outputs] url may be behind: {cause}."
-        if waiting := list(dict.fromkeys(line.number for line in _waiting(folder, sent))):
+        if waiting := list(dict.fromkeys(line.number for line in _waiting(folder))):
             subject = "orders"
             text = (
                 f"{listed(waiting)} could not be handed to your system: {cause}. This is tried "
@@ -127,8 +130,8 @@ def output_alerts(folder: Path, settings: Settings) -> list[Alert]:
     return alerts
 
 
-def _waiting(folder: Path, sent: Sent) -> list[Recorded]:
+def _waiting(folder: Path) -> list[Recorded]:
     try:
-        return sent.owed(read_ledger(folder))
+        return Sent.load(folder).owed(read_ledger(folder))
     except StormstockError:  # Every plan and advice reports a ledger that is damaged.
         return []

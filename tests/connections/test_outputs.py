@@ -2,7 +2,6 @@
 
 import csv
 import random
-import shutil
 from collections import Counter
 from datetime import UTC, datetime, timedelta
 from unittest.mock import Mock
@@ -85,7 +84,8 @@ def test_an_order_is_put_once_with_all_that_an_importer_needs(shop, erp, stormst
     assert stormstock("accept", "water", "--project", shop)["sent"] == []
     (shop / ".stormstock/sent.json").write_text("damaged")
     assert put(shop).sent == ()
-    shutil.rmtree(erp.folder / "sent")
+    for receipt in erp.folder.glob("sent/*.json"):
+        receipt.unlink()
     assert put(shop).sent == () and erp.ordered == {"water": 600}
 
 
@@ -139,6 +139,25 @@ def test_an_order_waits_while_the_destination_is_down_and_results_say_so(shop, e
     erp.folder.unlink()
     assert send_waiting_orders(shop) == ()
     assert erp.ordered == {"rope": 200, "=1+1": 30} and not orders_wait(shop)
+
+
+def test_a_share_that_is_not_mounted_takes_no_order(shop, erp, tmp_path):
+    put(shop)
+    back_up(shop, tmp_path / "backup.zip")
+    erp.folder.rename(tmp_path / "away")
+    accept(shop, ["rope"], NOW)
+    assert "not mounted" in put(shop).warnings[0] and not erp.folder.exists()
+    restored = restore(tmp_path / "backup.zip", tmp_path / "again", no_blocks)
+    assert restored.alerts[0].code == "orders_unrecovered"
+    (tmp_path / "away").rename(erp.folder)
+    assert put(shop).alerts == () and erp.ordered == {"rope": 200}
+
+
+def test_restoring_sends_nothing_by_itself(shop, erp, tmp_path):
+    accept(shop, ["rope"], NOW)
+    back_up(shop, tmp_path / "backup.zip")
+    restore(tmp_path / "backup.zip", tmp_path / "again", no_blocks)
+    assert not erp.ordered and orders_wait(tmp_path / "again")
 
 
 def test_an_order_is_sent_though_the_export_already_has_one_just_like_it(shop, erp):
@@ -270,7 +289,7 @@ def test_orders_go_to_s3_once(shop, s3, monkeypatch):
     accept(shop, [], NOW)
     assert put_outputs(shop, no_blocks).alerts == ()
     assert s3.names("out/orders/") == ["SS-0001.csv", "SS-0002.csv"]
-    assert s3.names("out/sent/") == ["000001.json", "000002.json"]
+    assert s3.names("out/sent/") == ["000001.json", "000002.json", "README.txt"]
     assert "storm_shortages.parquet" in s3.names("out/views/")
     s3.client.delete_object(Bucket="erp", Key="out/orders/SS-0001.csv")
     (shop / ".stormstock/sent.json").unlink()

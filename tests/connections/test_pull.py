@@ -1,16 +1,20 @@
 """What a pull may replace, from a shared folder."""
 
+import errno
 import gzip
 import io
 import os
 import re
 import sqlite3
-from contextlib import closing
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime, timedelta
+from unittest.mock import Mock
+from urllib.parse import urlsplit
 
 import polars as pl
 import pytest
 from fed_shop import FILES, NAMES, configure, counts, everywhere, no_blocks, pulled, stock_csv
+from filelock import FileLock
 from hypothesis import given
 from hypothesis import strategies as st
 from sqlalchemy import make_url
@@ -151,6 +155,33 @@ def test_a_table_with_a_column_for_each_site_is_pulled_and_keeps_a_typed_count(s
     assert counts(shop) == everywhere(1200) | {("tarp", "Bay"): 3, ("water", "Port"): 8}
 
 
+def test_an_item_list_that_has_lost_its_costs_is_refused(shop, export):
+    export(FILES["products.csv"].replace(",4,40", ",,40", 5), "products")
+    assert "it has 1 row with a cost, where there were 6" in pulled(shop).error
+
+
+@pytest.mark.parametrize("fault", ["disk is full", "another pull has not ended"])
+def test_a_fault_on_this_machine_fails_the_pull_and_not_the_run(shop, export, monkeypatch, fault):
+    export(stock_csv(), timeout_seconds=0.5)
+    with ExitStack() as stack:
+        if "disk" in fault:
+            monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(errno.ENOSPC, "")))
+        else:
+            stack.enter_context(FileLock(shop / ".stormstock/pull.lock"))
+        assert fault in pulled(shop).error
+        stock = stock_for_plan(load_project(shop), NOW.date())
+    assert stock.facts.stale and fault in stock.alerts[0].message and counts(shop) == everywhere(5)
+
+
+@pytest.mark.parametrize("password", ["${secret/erp}", "plain", "p@ss"])
+def test_a_password_goes_only_to_the_host_that_is_named(password):
+    written = f"https://me:{password}@erp.example.com/report?for=me@other.example"
+    assert urlsplit(Secrets(lambda name: "p/w").address(written)).hostname == "erp.example.com"
+    for unclear in ("p/w", "p@ss/w", "p#w"):
+        with pytest.raises(InputError, match="Give that password as"):
+            Secrets(no_blocks).address(f"sftp://me:{unclear}@erp.example.com/stock.csv")
+
+
 def test_one_cause_is_one_warning(shop):
     configure(shop, stock={"url": "lacking.csv"}, needs={"url": "lacking too.csv"})
     (alert,) = pull(shop, no_blocks).alerts
@@ -259,6 +290,8 @@ def test_sqlite_is_found_from_the_project_and_never_created(shop):
         database.execute("CREATE TABLE Stock (product, site, on_hand)")
         database.executemany("INSERT INTO Stock VALUES (?, ?, 1e-5)", everywhere(0))
     assert (pulled(shop).error, counts(shop)) == (None, everywhere(0.00001))
+    configure(shop, stock=source | {"query": "DROP TABLE Stock"})
+    assert "readonly" in pulled(shop).error
 
 
 @given(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1))

@@ -221,14 +221,14 @@ def test_the_command_tries_again_only_what_failed_and_may_pass(shop, drop, storm
     assert counts(shop) == everywhere(1200)
 
 
-@pytest.mark.parametrize("written", ["${ERP_PASSWORD}", PASSWORD])
+@pytest.mark.parametrize("written", ["${ERP_PASSWORD}", quote(PASSWORD, safe=""), PASSWORD])
 def test_no_fault_gives_a_secret_away(shop, drop, postgres, sftp, stormstock, caplog, written):
     caplog.set_level(logging.DEBUG)
     (drop / "echo.csv").write_text(f"site,lat,lon\nPort,{PASSWORD},1\nBay,1,1\n", encoding="utf-8")
     nobody = f"{USER}:{written}@127.0.0.1:{free_port()}"
     with serve(drop) as site:
         site.fail("", "cut")
-        token = written if "$" in written else quote(written, safe="")
+        token = written if "$" in written else quote(PASSWORD, safe="")
         sources = {
             "stock": {"database": f"postgresql://{nobody}/erp", "query": STOCK},
             "needs": {"database": f"nonsense://{nobody}", "query": STOCK},
@@ -239,7 +239,7 @@ def test_no_fault_gives_a_secret_away(shop, drop, postgres, sftp, stormstock, ca
             "prices": {"url": f"sftp://{nobody}/prices.csv"},
             "demand": {"url": sftp.url("/lacking.csv", f":{written}")},
             "surge": {"url": f"{site.url}/surge.csv?token={token}"},
-            "sites": {"url": "../drop/echo.csv", "options": {"password": written}},
+            "sites": {"url": "../drop/echo.csv", "options": {"password": "${ERP_PASSWORD}"}},
             "delivery": {"url": f"https://{nobody}/delivery.csv"},
             "suppliers": {"url": f"nonsense://{nobody}/a", "options": {"password": written}},
         }

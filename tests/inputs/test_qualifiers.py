@@ -105,3 +105,34 @@ def test_a_supermarket_is_no_depot_for_being_called_a_warehouse(tmp_path):
     stores = "Store,Store Type,ZIP\nWarehouse Foods,Super Store,28401\nBay,Mini Store,28461\n"
     project = start(tmp_path, ITEMS, f"{stores}Inland Warehouse,,28301\nPier,Mini Store,28480\n")
     assert [site.name for site in project.sites if site.kind == "depot"] == ["Inland Warehouse"]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Closed", ("Open", "No")),
+        ("Cancelled", ("0.00", "20")),
+        ("Cancelled", ("1", "20")),
+        ("Units (each)", ("50", "80")),
+    ],
+)
+def test_a_column_that_only_sounds_like_a_mark_changes_no_order(tmp_path, heading, cells):
+    export = orders(f"Order Qty,{heading}", f"L1,50,{cells[0]}", f"07,80,{cells[1]}")
+    assert coming(start(tmp_path, ITEMS, export)) == {"L1": 50, "07": 80}
+
+
+def test_notes_in_a_typed_project_and_a_folder_of_parquet_change_nothing(tmp_path):
+    save(tmp_path, "products", "product,unit_cost,shortage_cost,On hand Dock\nL1,8,17,900\n")
+    countries = ("United States (US)", "N/A", "233")
+    rows = "".join(f"S{n},28401,{country}\n" for n, country in enumerate(countries))
+    save(tmp_path, "sites", f"site,zip,country\n{rows}")
+    (tmp_path / "stock.parquet").mkdir()
+    project = load_project(tmp_path)
+    assert (project.products[0].on_hand, len(project.sites)) == (0, 3)
+    assert "stock.parquet" in project.ignored_files
+
+
+def test_the_status_of_something_else_leaves_the_stock_alone(tmp_path):
+    stock = "Item,Store,On Hand,Status,Store Status\nL1,Bay,500,On Hold,Roof damaged\n"
+    project = start(tmp_path, ITEMS, stock, "Store,ZIP\nBay,28401\n")
+    assert project.products[0].on_hand == 500

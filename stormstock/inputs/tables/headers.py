@@ -78,7 +78,9 @@ def _located(header: Sequence[str], schema: Schema) -> dict[str, int]:
     for column in schema.columns:
         if heading := chosen.get(column.name):
             take(column, headed(header, heading))
-    others = [column for column in schema.columns if column.name not in chosen]
+    others = [
+        column for column in schema.columns if not (column.name in chosen or column.on_request)
+    ]
     keys = [heading_key(heading) for heading in header]
     for column in others:
         take(column, _kept(_named(keys, column), header, column, schema))
@@ -518,7 +520,7 @@ def _report_choices(fit: HeaderFit, guessed: list[str], file: str, findings: Fin
 def _misspelt(heading: str, fit: HeaderFit) -> str | None:
     """The column of which an ignored heading is a misspelling, a shortening or a lengthening."""
     chosen = dict(fit.schema.headings)
-    names = [column.name for column in fit.schema.columns if column.name not in chosen]
+    names = [c.name for c in fit.schema.columns if not (c.name in chosen or c.on_request)]
     if (key := heading_key(heading)) == "county":  # It is no slip for country.
         return None
     absent = {heading_key(name): name for name in names if name not in fit.headings}

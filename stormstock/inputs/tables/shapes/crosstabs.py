@@ -150,6 +150,8 @@ def by_site(sheet: Sheet, schema: Schema) -> Sheet:
     positions, pattern = locate_columns(sheet.header, schema), chosen.get(amount, amount)
     is_pooled = schema.name == PRODUCTS.name or chosen.get("site") == ""
     is_wanted = amount not in positions if is_pooled else lacks(sheet, schema, "site")
+    # In a list that was typed, a column such as "On hand 2025" is only somebody's note.
+    is_wanted &= schema.name != PRODUCTS.name or is_export(sheet.header, schema)
     if not (amount and is_wanted and (pattern == amount or "*" in pattern)):
         return sheet
     free = {
@@ -227,7 +229,8 @@ def _stems(heading: str) -> Iterator[tuple[str, str, str]]:
 
 def _is_place(text: str) -> bool:
     own = set(alias_words(text))
-    return bool(own) and not own & words("heading", "not_places")
+    is_year = re.fullmatch(r"20[12]\d", text)
+    return bool(own) and not is_year and not own & words("heading", "not_places")
 
 
 def _holds_counts(sheet: Sheet, place: int) -> bool:

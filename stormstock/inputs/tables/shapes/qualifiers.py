@@ -1,15 +1,17 @@
 """Columns that change what another one says: a lot that is damaged, an order that is deleted."""
 
 import re
+from collections.abc import Collection
 
 from stormstock.inputs.findings import name_some, quote
 from stormstock.inputs.schemas import OPEN_ORDERS, PRODUCTS, STOCK, Schema
 from stormstock.inputs.tables.cells import cell_at
+from stormstock.inputs.tables.dates import is_whole_date
 from stormstock.inputs.tables.headers import is_export, locate_columns, part_columns
 from stormstock.inputs.tables.names import listed_as
 from stormstock.inputs.tables.shapes.common import padded, reshaped, worked_out
 from stormstock.inputs.tables.sheets import Sheet
-from stormstock.inputs.vocabulary import alias_words, is_sign_of, meaning, words
+from stormstock.inputs.vocabulary import is_sign_of, meaning, words
 
 _COMPANY = re.compile(r" - \w+$")
 
@@ -23,11 +25,7 @@ def only_sellable(sheet: Sheet, schema: Schema) -> Sheet:
         (schema.name == STOCK.name or is_by_lot) and is_export(sheet.header, schema)
     ):
         return sheet
-    states = [
-        place
-        for place, heading in enumerate(sheet.header)
-        if {*alias_words(heading)} & words("heading", "state")
-    ]
+    states = [place for place, text in enumerate(sheet.header) if is_sign_of("stock_state", text)]
     texts = {cell_at(row, place) for _, row in sheet.rows for place in states}
     if not (unfit := {text for text in texts if meaning("stock_states", text)}):
         return sheet
@@ -56,14 +54,25 @@ def flags_as_status(sheet: Sheet, schema: Schema) -> Sheet:
         return sheet
     header = sheet.header if "status" in positions else [*sheet.header, "status"]
     rows = [(number, padded(row, len(header))) for number, row in sheet.rows]
-    for _, row in rows:
-        marked = (
-            flags[p] for p in flags if row[p].strip().lower() not in {"", *words("cell", "no")}
-        )
-        place = positions.get("status", -1)
-        row[place] = next(marked, row[place])
+    for place, status in reversed(flags.items()):
+        marks = _marks({row[place].strip() for _, row in rows}, status)
+        for _, row in (each for each in rows if each[1][place].strip() in marks):
+            row[positions.get("status", -1)] = status
     headings = name_some([sheet.header[place].strip() for place in flags])
     return reshaped(sheet, header, rows, f"a line that is marked under {headings} is not coming.")
+
+
+def _marks(texts: Collection[str], status: str) -> set[str]:
+    """The cells of a column that say yes. Beside other numbers, a 1 is a quantity."""
+    numbers = {float(text) for text in texts if re.fullmatch(r"\d+(\.\d+)?", text)}
+    return {
+        text
+        for text in texts
+        if text.lower() in words("cell", "yes")
+        or meaning("order_statuses", text) == status
+        or is_whole_date(text)
+        or (re.fullmatch(r"1(\.0+)?", text) and numbers <= {0, 1})
+    }
 
 
 def cost_of_one(sheet: Sheet, schema: Schema) -> Sheet:
