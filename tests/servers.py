@@ -30,7 +30,7 @@ def _installed(package, *patterns):
 @contextmanager
 def _home():
     """Not under pytest's folder, which only its own user may enter."""
-    with TemporaryDirectory(prefix="stormstock-test-") as name:
+    with TemporaryDirectory(prefix="stormstock-test-", dir="/tmp") as name:
         os.chown(name, _OWNER.pw_uid, _OWNER.pw_gid)
         yield Path(name)
 

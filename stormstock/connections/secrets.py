@@ -17,7 +17,7 @@ _LOGIN = re.compile(r"([\w+]+://)([^:/?#]*)(?::([^/?#]*))?@(.*)", re.DOTALL)
 # A password that is written out with a / or a ?, so that its end would pass for the host.
 _UNCLEAR_LOGIN = re.compile(r"[\w+]+://[^:/?#]*:(?!\0@|\d+/)[^@]*(@[^/?#.]*)?[/?#].*@", re.DOTALL)
 _IS_SECRET = re.compile(r"pass|pwd|secret|token|key(?!_filename)|sig|auth|odbc|cookie", re.I)
-_HIDDEN = "***"
+_HIDDEN, _SHORT = "***", 4
 
 
 @dataclass(eq=False)
@@ -73,7 +73,12 @@ class Secrets:
         if not self._shown_as:
             return message
         longest_first = sorted(self._shown_as, key=len, reverse=True)
-        return re.sub("|".join(map(re.escape, longest_first)), self._in_place_of, message)
+        # Taking a short one out of the middle of words would only show what it is.
+        patterns = (
+            re.escape(each) if len(each) > _SHORT else rf"(?<!\w){re.escape(each)}(?!\w)"
+            for each in longest_first
+        )
+        return re.sub("|".join(patterns), self._in_place_of, message)
 
     def _in_place_of(self, secret: re.Match[str]) -> str:
         return self._shown_as[secret[0]]

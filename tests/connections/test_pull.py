@@ -182,6 +182,11 @@ def test_a_password_goes_only_to_the_host_that_is_named(password):
             Secrets(no_blocks).address(f"sftp://me:{unclear}@erp.example.com/stock.csv")
 
 
+def test_a_short_secret_is_hidden_without_spoiling_other_words():
+    (secrets := Secrets(no_blocks)).address("sftp://me:or@erp/a")
+    assert secrets.scrubbed("No port for me:or@erp") == "No port for me:***@erp"
+
+
 def test_one_cause_is_one_warning(shop):
     configure(shop, stock={"url": "lacking.csv"}, needs={"url": "lacking too.csv"})
     (alert,) = pull(shop, no_blocks).alerts
