@@ -9,16 +9,16 @@ from pathlib import Path
 from tempfile import TemporaryFile
 
 from stormstock.errors import DamagedFileError
-from stormstock.files import STATE, file_error, naming_the_file
+from stormstock.files import SERVER_DATABASE, SERVER_HOME, file_error, naming_the_file
 
-DATABASE = "prefect.db"
+DATABASE = Path(SERVER_DATABASE).name
 # About what a new database, its log and one run take.
 _ROOM_NEEDED_BYTES = 10_000_000
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def prefect_home(folder: Path) -> Path:
-    return folder / STATE / "prefect"
+    return folder / SERVER_HOME
 
 
 def require_writable(home: Path) -> None:

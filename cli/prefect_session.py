@@ -15,7 +15,7 @@ from cli.prefect_home import explain_failure, prefect_home, require_sound_databa
 from cli.prefect_settings import adopt_settings_files, configured_api_url
 from cli.temporary_server import STARTUP_SECONDS, TemporaryServer
 from stormstock.errors import InputError, StormstockError
-from stormstock.files import STATE, naming_the_file, read_state, write_whole
+from stormstock.files import SERVER_ADDRESS, naming_the_file, read_state, write_whole
 from stormstock.inputs.settings import ComputeSettings
 from stormstock.monitoring import liveness
 from stormstock.parallel import Executor, process_pool, serial
@@ -46,13 +46,12 @@ _SERVING = {
     # Deleting a poll leaves its events, and the default week of them takes hundreds of megabytes.
     "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": "P2D",
 }
-_ADDRESS_FILE = "server-address.txt"
 _RECORDING_SECONDS = 20
 
 
 def served_api_url(folder: Path) -> str | None:
     """The server that `stormstock serve` runs for a project, if it does."""
-    address = folder / STATE / _ADDRESS_FILE
+    address = folder / SERVER_ADDRESS
     if address.exists() and liveness.is_claimed(folder, "serve"):
         return read_state(address, _parse_address, "Start `stormstock serve` again.")
     return None
@@ -78,7 +77,7 @@ def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
     if serving_port:
         require_sound_database(home)
         address = f"http://127.0.0.1:{serving_port}/api"
-        write_whole(folder / STATE / _ADDRESS_FILE, address.encode())
+        write_whole(folder / SERVER_ADDRESS, address.encode())
         for name, value in {**_SERVING, "PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}.items():
             os.environ.setdefault(name, value)
     if url := served_api_url(folder):
@@ -90,7 +89,7 @@ def point_prefect_at(folder: Path, serving_port: int | None = None) -> None:
 
 def forget_served_address(folder: Path) -> None:
     """An earlier `serve` may have used another port, or a server of its own."""
-    (folder / STATE / _ADDRESS_FILE).unlink(missing_ok=True)
+    (folder / SERVER_ADDRESS).unlink(missing_ok=True)
 
 
 def _let_runs_reach_own_server() -> None:

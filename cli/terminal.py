@@ -85,8 +85,9 @@ def show_files(result: Published) -> None:
         for folder, paths in groupby(map(Path, result.files), lambda path: path.parent):
             say(f"Saved: in {folder}")
             say(f"  {', '.join(path.name for path in paths)}")
-    for path in () if is_brief() else result.files:
-        say(f"Saved: {path}")
+    else:
+        for path in result.files:
+            say(f"Saved: {path}")
     if not result.run_id:
         say("This was a dry run: nothing was saved.")
     elif result.run_url:

@@ -23,6 +23,15 @@ PENDING = f"{STATE}/pending"
 """Results that wait for the warehouse to be free."""
 DEPLOYED = f"{STATE}/deployments.json"
 """The id of each flow's deployment, once `serve` has registered them."""
+UPLOADS = f"{STATE}/uploads"
+FIT_CACHE = f"{STATE}/fit-cache"
+SERVER_HOME = f"{STATE}/prefect"
+SERVER_DATABASE = f"{SERVER_HOME}/prefect.db"
+# These belong to running processes.
+CLAIMS = f"{STATE}/alive"
+PAGES_ADDRESS = f"{STATE}/pages-address.txt"
+SERVER_ADDRESS = f"{STATE}/server-address.txt"
+LINKS = f"{STATE}/links.txt"
 
 _NO_PERMISSION = (
     "permission is denied. Check the permissions of the file and its folder, close it in other "

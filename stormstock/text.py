@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 
+_LONGEST_NUMBER = 100
+
 
 def listed(names: Sequence[str], most: int = 4) -> str:
     """Names as in "a, b and c", or "a, b, c and 12 more"."""
@@ -26,6 +28,11 @@ def in_markdown(text: str) -> str:
 def in_csv(text: str) -> str:
     """Text that a spreadsheet shows, and does not run as a formula."""
     return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
+def in_file_name(number: str) -> str:
+    """An order's number. The planner may give any, and some file systems ignore case."""
+    return re.sub(r"[^A-Z0-9]+", "-", number.upper())[:_LONGEST_NUMBER]
 
 
 def site_label(site: str, name: str | None = None) -> str:

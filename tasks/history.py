@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from stormstock.files import STATE
+from stormstock.files import FIT_CACHE
 from stormstock.history.refit import FitInputs, Models, fit_models
 from stormstock.history.refresh import refresh_or_warn
 from stormstock.inputs.load import load_project
@@ -15,7 +15,6 @@ from tasks.steps import publishing_step, step
 
 log = logging.getLogger("stormstock")
 
-FIT_CACHE = f"{STATE}/fit-cache"
 FITS_CACHED = 12
 
 

@@ -17,6 +17,7 @@ from cli.serving.addresses import listen_for_pages, require_free_port
 from cli.serving.supervisor import supervise
 from cli.terminal import say
 from stormstock.errors import InputError, StormstockError
+from stormstock.files import PAGES_ADDRESS
 from stormstock.inputs.folders import is_project
 from stormstock.inputs.load import load_project
 from stormstock.inputs.project import Project
@@ -52,7 +53,7 @@ def serve(
         )
     usual_ports = [arguments.port + 1, *_last_port(folder, but=port)]
     forget_served_address(folder)
-    (folder / liveness.PAGES_ADDRESS).unlink(missing_ok=True)
+    (folder / PAGES_ADDRESS).unlink(missing_ok=True)
     pages = listen_for_pages(arguments.host, arguments.web_port, usual_ports, arguments.web_url)
     with pages.listener:
         if port:
@@ -70,7 +71,7 @@ def serve(
 def _last_port(folder: Path, but: int | None) -> list[int]:
     """Links in old messages still work if the pages keep the port that they last had to take."""
     with suppress(OSError, ValueError):
-        port = urlsplit((folder / liveness.PAGES_ADDRESS).read_text("utf-8")).port
+        port = urlsplit((folder / PAGES_ADDRESS).read_text("utf-8")).port
         return [port] if port and port != but else []
     return []
 

@@ -18,7 +18,7 @@ from prefect.settings import get_current_settings
 from prefect.types.entrypoint import EntrypointType
 
 from cli.serving.lifeline import options_from_supervisor
-from stormstock.files import DEPLOYED, STATE, write_whole
+from stormstock.files import DEPLOYED, LINKS, write_whole
 from stormstock.resources import DEPLOYMENTS
 from tasks import housekeeping
 from tasks.mail import SmtpEmail
@@ -123,7 +123,7 @@ async def main() -> None:
     if runner.started:
         write_whole(folder / DEPLOYED, json.dumps(deployments, default=str).encode())
         message = "\n".join([*warnings, links(folder, deployments, scheduled=scheduled)])
-        write_whole(folder / STATE / "links.txt", message.encode())
+        write_whole(folder / LINKS, message.encode())
     await running
 
 

@@ -18,8 +18,7 @@ import requests
 
 from cli.serving.addresses import Pages
 from stormstock.errors import StormstockError
-from stormstock.files import DEPLOYED, STATE, write_whole
-from stormstock.monitoring.liveness import PAGES_ADDRESS
+from stormstock.files import DEPLOYED, LINKS, PAGES_ADDRESS, STATE, write_whole
 
 log = logging.getLogger("stormstock")
 
@@ -95,7 +94,7 @@ def supervise(
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # As by nohup.
             signal.signal(number, lambda *_: stopping.set())
-    links, clock = folder / STATE / "links.txt", stopped_clock and stopped_clock.isoformat()
+    links, clock = folder / LINKS, stopped_clock and stopped_clock.isoformat()
     options = {"project": str(folder), "mirror": mirror, "offline": offline, "clock": clock}
     for path in (links, folder / DEPLOYED):
         path.unlink(missing_ok=True)

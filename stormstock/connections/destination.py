@@ -20,11 +20,11 @@ from stormstock.reports.erp_orders import order_file
 from stormstock.stock.orders import OrderBook
 from stormstock.storage.ledger import Recorded
 from stormstock.storage.sent import Receipt, Sent
+from stormstock.text import in_file_name
 
 _RECEIPTS = "sent"
 _RECEIPT_NAME = re.compile(r"(\d{6})\.json")
 _ABOUT_RECEIPTS = b"stormstock keeps its receipts here, so that it sends no order twice.\n"
-_LONGEST_NUMBER = 100
 
 
 @dataclass(frozen=True)
@@ -106,8 +106,7 @@ class Destination:
         self.remote.move(draft, name)
 
     def _unused_name(self, folder: str, number: str) -> str:
-        """The planner may give any number, and some file systems ignore case."""
-        stem = re.sub(r"[^A-Z0-9]+", "-", number.upper())[:_LONGEST_NUMBER].strip("-") or "ORDER"
+        stem = in_file_name(number).strip("-") or "ORDER"
         names = (f"{folder}/{stem}{f'_{n}' * (n > 1)}.csv" for n in count(1))
         used = set(self.sent.receipts.values())
         return next(name for name in names if name not in used)

@@ -44,13 +44,17 @@ def find_table(folder: Path, name: str) -> Path | None:
 
 def find_file(folder: Path, *names: str) -> Path | None:
     """The one file with any of these names. Case is ignored, as it is on Windows."""
-    paths = [
-        path for path in listing(folder) if path.name.lower() in names and not _is_data_set(path)
-    ]
+    paths = _named(folder, names)
     if len(paths) > 1:
         both = " and ".join(path.name for path in paths)
         raise InputError(f"{both}: only one of these can be read. Remove or rename the other.")
     return paths[0] if paths else None
+
+
+def _named(folder: Path, names: Collection[str]) -> list[Path]:
+    return [
+        path for path in listing(folder) if path.name.lower() in names and not _is_data_set(path)
+    ]
 
 
 def _is_data_set(path: Path) -> bool:
@@ -107,9 +111,7 @@ def own_files(folder: Path) -> list[Path]:
     # By name, since Excel puts a ~$ lock file beside a workbook that is merely open.
     tables = (schema.name + suffix for schema in SCHEMAS for suffix in TABLE_SUFFIXES)
     names = {SETTINGS_FILE, *tables}
-    paths = [
-        path for path in listing(folder) if path.name.lower() in names and not _is_data_set(path)
-    ]
+    paths = _named(folder, names)
     # A Parquet file beside the same table in another format is some other tool's.
     held = {path.stem.lower() for path in paths if path.suffix.lower() != ".parquet"}
     return [p for p in paths if p.suffix.lower() != ".parquet" or p.stem.lower() not in held]

@@ -15,7 +15,15 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 
 from stormstock.connections.secrets import Blocks
 from stormstock.errors import InputError
-from stormstock.files import REPORTS, STATE, WAREHOUSE, naming_the_file, write_whole, writing_whole
+from stormstock.files import (
+    REPORTS,
+    SERVER_DATABASE,
+    STATE,
+    WAREHOUSE,
+    naming_the_file,
+    write_whole,
+    writing_whole,
+)
 from stormstock.inputs.folders import own_files
 from stormstock.inputs.load import require_products
 from stormstock.inputs.schemas import PRODUCTS
@@ -24,7 +32,7 @@ from stormstock.jobs.outputs import put_outputs
 from stormstock.results.alerts import Alert
 from stormstock.results.connections import BackupResult
 from stormstock.storage.sent import RESTORED
-from stormstock.storage.snapshot import PREFECT_DATABASE, copy_prefect, copy_project
+from stormstock.storage.snapshot import copy_prefect, copy_project
 from stormstock.storage.warehouse import Warehouse
 from stormstock.text import listed
 from stormstock.version import __version__
@@ -56,7 +64,7 @@ def back_up(folder: Path, file: Path) -> BackupResult:
         try:
             copy_prefect(folder, copy)
         except sqlite3.Error as error:
-            (copy / PREFECT_DATABASE).unlink(missing_ok=True)
+            (copy / SERVER_DATABASE).unlink(missing_ok=True)
             text = f"Prefect's runs and blocks are left out, as its database is unusable: {error}."
             alerts.append(Alert("runs_not_backed_up", text))
         copy_project(folder, copy)

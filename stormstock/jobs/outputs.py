@@ -85,8 +85,8 @@ def _call(
     folder: Path, outputs: OutputSettings, blocks: Blocks, work: Callable[[Destination], None]
 ) -> None:
     secrets, seconds = Secrets(blocks), outputs.timeout_seconds
-    address = secrets.address(outputs.url.get_secret_value() if outputs.url else "")
-    options = secrets.options(outputs.options)
+    url = outputs.url.get_secret_value() if outputs.url else ""
+    address, options = secrets.address(url), secrets.options(outputs.options)
 
     def in_turn() -> None:
         # The thread holds the lock, since it may outlast the wait for it.
@@ -98,7 +98,7 @@ def _call(
             if remote.is_web:
                 raise CallError("files cannot be put at a web address. Use SFTP, S3 or a folder")
             sent = Sent.load(folder)
-            if sent.address != (written := _checksum_of_address(outputs)):
+            if sent.address != (written := _checksum(url)):
                 sent.address, sent.views, sent.views_of, sent.is_marked = written, {}, "", False
             try:
                 work(Destination(remote, sent))
@@ -142,11 +142,12 @@ def _recover(recording: Recording, lines: Sequence[Recorded]) -> Iterator[str | 
         done.append(line.number)
         if not match:
             new.append(replace(line, lookalikes=()))
-        elif order.order_id == match.line.order.order_id or match.exported:
-            recording.change([match], round(order.quantity), order.arrives, order.placed)
-        else:
-            times = order.arrives, order.placed
-            recording.change([match], round(order.quantity), *times, renumbered=order.order_id)
+            continue
+        keeps_number = match.exported or order.order_id == match.line.order.order_id
+        renumbered = None if keeps_number else order.order_id
+        recording.change(
+            [match], round(order.quantity), order.arrives, order.placed, renumbered=renumbered
+        )
     for number in dict.fromkeys(line.number for line in new):
         recording.add([line for line in new if line.number == number], None, may_be_entered=True)
     yield from dict.fromkeys(done)
@@ -171,7 +172,6 @@ def _views_work(folder: Path, files: list[str]) -> Callable[[Destination], None]
     return put
 
 
-def _checksum_of_address(outputs: OutputSettings) -> str:
+def _checksum(url: str) -> str:
     """Short, so that it tells nothing of a password in it."""
-    url = outputs.url.get_secret_value() if outputs.url else ""
     return hashlib.sha256(url.encode()).hexdigest()[:6]

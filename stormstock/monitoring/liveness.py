@@ -6,9 +6,8 @@ from pathlib import Path
 
 from filelock import BaseFileLock, FileLock, Timeout
 
-from stormstock.files import STATE, read_state
+from stormstock.files import CLAIMS, PAGES_ADDRESS, read_state
 
-PAGES_ADDRESS = f"{STATE}/pages-address.txt"
 _RUN_ID = re.compile(r"[0-9a-f-]{36}")
 _HELD: list[BaseFileLock] = []
 
@@ -49,7 +48,7 @@ def forget_the_dead(folder: Path) -> None:
     That of a name such as "serve" stays: to delete it just as it is claimed again would hide the
     new claim.
     """
-    for path in (folder / STATE / "alive").glob("*.lock"):
+    for path in (folder / CLAIMS).glob("*.lock"):
         if _RUN_ID.fullmatch(path.stem) and not is_claimed(folder, path.stem):
             # Windows refuses while another poll has the file open to look. A later one deletes it.
             with suppress(PermissionError):
@@ -57,4 +56,4 @@ def forget_the_dead(folder: Path) -> None:
 
 
 def _lock(folder: Path, name: str) -> BaseFileLock:
-    return FileLock(folder / STATE / "alive" / f"{name}.lock", timeout=0, thread_local=False)
+    return FileLock(folder / CLAIMS / f"{name}.lock", timeout=0, thread_local=False)

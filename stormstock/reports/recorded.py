@@ -33,10 +33,10 @@ from stormstock.storage import results
 from stormstock.storage.ledger import Recorded, part_of
 from stormstock.storage.public import with_later_warnings
 from stormstock.storage.summaries import Summary
+from stormstock.text import in_file_name
 
 # Names are escaped in a page, so none can hold these marks.
 _SECTION = re.compile(r"<!-- (recorded|official) -->.*<!-- /\1 -->", re.DOTALL)
-_LONGEST_NUMBER = 100
 
 
 def accepted_tables(outcome: AcceptResult) -> list[Table]:
@@ -173,9 +173,7 @@ def sheet_name(subject: str, order: AcceptedOrder) -> str | None:
         return f"{RECORDED_SHEETS}/{subject}-run-{order.run}.html"
     if order.origin or not order.order_id:
         return None
-    # The planner may give any number, and some file systems ignore case.
-    number = re.sub(r"[^A-Z0-9]+", "-", order.order_id.upper())[:_LONGEST_NUMBER]
-    return f"{RECORDED_SHEETS}/{subject}-order-{number}.xlsx"
+    return f"{RECORDED_SHEETS}/{subject}-order-{in_file_name(order.order_id)}.xlsx"
 
 
 def _own_sheet(

@@ -13,17 +13,28 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 from stormstock.errors import StormstockError
-from stormstock.files import DEPLOYED, REPORTS, STATE, WAREHOUSE
+from stormstock.files import (
+    CLAIMS,
+    DEPLOYED,
+    FIT_CACHE,
+    LINKS,
+    PAGES_ADDRESS,
+    REPORTS,
+    SERVER_ADDRESS,
+    SERVER_DATABASE,
+    SERVER_HOME,
+    STATE,
+    UPLOADS,
+    WAREHOUSE,
+)
 from stormstock.inputs.folders import one_at_a_time, own_files
 from stormstock.storage.copies import COPIES
 from stormstock.storage.warehouse import BACKUP, LOG, Warehouse
 
-PREFECT_DATABASE = f"{STATE}/prefect/prefect.db"
 # These belong to a running process or can be made again.
 _LEFT_OUT = (
-    *(f"{STATE}/{name}" for name in ("alive", "fit-cache", "prefect", "uploads", "links.txt")),
-    *(f"{STATE}/{name}-address.txt" for name in ("pages", "server")),
-    *(BACKUP, COPIES, DEPLOYED),
+    *(CLAIMS, DEPLOYED, LINKS, PAGES_ADDRESS, SERVER_HOME, SERVER_ADDRESS),
+    *(BACKUP, COPIES, FIT_CACHE, UPLOADS),
 )
 _PASSING = (".lock", ".log", ".part")
 _MOST_PASSES = 50
@@ -37,11 +48,11 @@ def copy_prefect(folder: Path, copy: Path) -> None:
     Call this first. A run that it shows as complete is never started again, so the project's
     files must be no older.
     """
-    if (path := folder / PREFECT_DATABASE).exists():
-        (copy / PREFECT_DATABASE).parent.mkdir(parents=True)
+    if (path := folder / SERVER_DATABASE).exists():
+        (copy / SERVER_DATABASE).parent.mkdir(parents=True)
         with (
             closing(sqlite3.connect(path, timeout=30)) as live,
-            closing(sqlite3.connect(copy / PREFECT_DATABASE)) as spare,
+            closing(sqlite3.connect(copy / SERVER_DATABASE)) as spare,
         ):
             live.backup(spare)
 

@@ -11,9 +11,8 @@ from uuid import UUID, uuid4
 from pydantic import BaseModel
 
 from stormstock.errors import InputError
-from stormstock.files import STATE, naming_the_file, read_state, write_whole
+from stormstock.files import UPLOADS, naming_the_file, read_state, write_whole
 
-UPLOADS = f"{STATE}/uploads"
 SUFFIXES = (".csv", ".xlsx", ".xls", ".txt", ".tsv", ".parquet")
 _KEPT_SECONDS = 7 * 24 * 3600
 _LONGEST_STEM = 60

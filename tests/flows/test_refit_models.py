@@ -9,6 +9,7 @@ from prefect import flow
 from processes import analyst
 
 from flows.refit_models import refit_models
+from stormstock.files import FIT_CACHE
 from stormstock.history import refit
 from stormstock.history.refresh import refresh_source
 from stormstock.inputs.load import load_project
@@ -75,7 +76,7 @@ def test_a_fit_is_reused_with_true_freshness_but_not_for_a_fallback(
 @pytest.mark.slow
 def test_a_damaged_cache_is_mended_and_a_full_one_loses_its_oldest(example, fitted):
     first = refit_models(str(example), DAY)
-    cache = example / history.FIT_CACHE
+    cache = example / FIT_CACHE
     (record,) = cache.iterdir()
     content = bytearray(record.read_bytes())
     content[len(content) // 2 : len(content) // 2 + 8] = b"AAAAAAAA"
@@ -112,6 +113,6 @@ def test_a_fit_cached_by_a_release_whose_classes_have_moved_is_a_miss(example, o
 
 @pytest.mark.slow
 def test_a_cache_that_cannot_be_written_stops_nothing(example, fitted):
-    (example / history.FIT_CACHE).parent.mkdir(exist_ok=True)
-    (example / history.FIT_CACHE).write_text("not a folder")
+    (example / FIT_CACHE).parent.mkdir(exist_ok=True)
+    (example / FIT_CACHE).write_text("not a folder")
     assert refit_models(str(example), DAY).origin == "warehouse"
