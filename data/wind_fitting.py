@@ -1,6 +1,7 @@
 """Fit the ensemble to past advisories, against what HURDAT2 says then happened."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,6 @@ from scipy.optimize import minimize, nnls
 from stormstock.arrays import Floats
 from stormstock.hazard.wind.ensemble import official_forecast
 from stormstock.hazard.wind.model import (
-    FIRST_SEASON,
     ErrorGrowth,
     LandDecay,
     LandMask,
@@ -32,7 +32,7 @@ def forecast_errors(
     return pl.concat(
         _errors_of(advisory, storms[advisory.storm,], land)
         for advisory in advisories
-        if (advisory.storm,) in storms and advisory.issued.year >= FIRST_SEASON
+        if (advisory.storm,) in storms
     )
 
 
@@ -107,6 +107,15 @@ def fit_winds(errors: pl.DataFrame, fixes: pl.DataFrame, land: LandMask) -> Wind
         quadrant_spread=quadrant_spread,
         decay=fit_decay(fixes, land),
     )
+
+
+def with_errors_of(fit: WindFit, errors: pl.DataFrame) -> WindFit:
+    """A fit with another era's errors of track and wind. HURDAT2 has no radii before 2004."""
+    along = _growth(errors, "along", "initial_kt", by_motion=True)
+    across = _growth(errors, "across", "initial_kt")
+    wind = _growth(errors.filter("over_water"), "wind", "forecast_kt")
+    spread = _spread(errors, along, across)
+    return replace(fit, along=along, across=across, track_spread=spread, wind=wind)
 
 
 def _growth(

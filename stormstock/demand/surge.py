@@ -43,14 +43,15 @@ class SurgeTable:
         rows = sorted(rows, key=lambda row: _RISING.index(row.wind))
         named = {row.site for row in rows}
         own = {site.name: n for n, site in enumerate(sites) if site.name in named}
-        others = np.flatnonzero([site.name not in named for site in sites])
+        others = np.array([site.name not in named for site in sites]) if own else slice(None)
         for row in rows:
             if row.wind == "near" and not near:
                 continue
-            classes = np.arange(_RISING.index(row.wind) + NEAR, len(WIND_CLASSES))
+            lowest = _RISING.index(row.wind) + NEAR
+            classes = slice(None) if lowest == NEAR else slice(lowest, len(WIND_CLASSES))
             if row.site == EVERY_SITE:
                 scale = _by_population(row, sites) if row.per_1000_people else sizes
-                table[np.ix_(others, classes)] = scale[others, None, None] * (row.mean, row.sd)
+                table[others, classes] = scale[others, None, None] * (row.mean, row.sd)
             elif row.site in own:
                 table[own[row.site], classes] = row.mean, row.sd
         return cls(table[..., 0].copy(), table[..., 1].copy())

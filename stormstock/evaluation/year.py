@@ -3,6 +3,7 @@
 from bisect import insort
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from operator import itemgetter
 
 import numpy as np
@@ -30,6 +31,8 @@ from stormstock.policies.rules import (
     PLANNER,
     STORM_RULES,
 )
+from stormstock.policies.rules.playbook import TRIED_IN_YEARS, Playbook, PlaybookSettings
+from stormstock.policies.rules.reserve import average_season
 from stormstock.policies.rules.single_order import REAL_THREAT
 from stormstock.policies.storm.briefing import Briefing, can_reach
 from stormstock.policies.year import Count, Decision, WholeYear
@@ -48,12 +51,16 @@ class YearStorms:
         advised: Those with advisories, whether or not they came.
         landfall_surge: Products × months: the demand of `surge_per_landfall`, which has no site.
         timings: The fixed-time storm rules that each simple monthly rule is tried with.
+        playbooks: The settings that the playbook is tried with.
+        true_surge: The real storm demand, as a multiple of what every rule believes.
     """
 
     recorded: Sequence[RecordedStorm]
     advised: Sequence[PastStorm]
     landfall_surge: Floats
     timings: Sequence[str] = tuple(FIXED_HOURS)
+    playbooks: Sequence[PlaybookSettings] = tuple(TRIED_IN_YEARS)
+    true_surge: float = 1.0
 
 
 def play_year(
@@ -65,26 +72,38 @@ def play_year(
     rows = zip(project.products, season.terms, demand, storms.landfall_surge, strict=True)
     for product, terms, wanted, landfalls in rows:
         table = SurgeTable.for_product(project, product)
-        surges = [SiteSurge.of(h, product, table.units(h), project.by_site) for h in hits.values()]
+        surges = [
+            SiteSurge.of(each, product, storms.true_surge * table.units(each), project.by_site)
+            for each in hits.values()
+        ]
         # Storm orders are played out, so a shortage gets no assumed relief on top.
-        pooled = replace(terms, relief=0.0).item(wanted._replace(surge=landfalls[None]))
+        pooled = replace(terms, relief=0.0).item(wanted._replace(surge=storms.true_surge * landfalls[None]))
         items.append(_year_item(project, product, pooled, surges, list(hits.values())))
         selling += [surge.span for surge in surges]
 
+    policies = _policies(season, storms)
+    reviews = _YearReviews(season, storms.advised, hits, selling)
+    return dict(zip(policies, compare(items, list(policies.values()), reviews), strict=True))
+
+
+def _policies(season: SeasonAhead, storms: YearStorms) -> dict[str, WholeYear]:
+    """stormstock, each simple monthly rule with each storm timing, and each playbook."""
     fit, exposure = season.known_on(season.first_day)
-    priced = with_service_priced(project, fit, season.first_day, exposure)
-    in_storms, policies = NETWORK_RULES if project.by_site else STORM_RULES, {}
+    priced = with_service_priced(season.project, fit, season.first_day, exposure)
+    project, policies = replace(season.project, products=priced), {}
+    in_storms = NETWORK_RULES if project.by_site else STORM_RULES
     for rule, (_, make) in MONTHLY_RULES.items():
         monthly = make(season)
         names = (
             {PLANNER: PLANNER} if rule == PLANNER else {t: paired(rule, t) for t in storms.timings}
         )
         for storm_rule, name in names.items():
-            policies[name] = WholeYear(
-                replace(project, products=priced), monthly, in_storms[storm_rule]
-            )
-    reviews = _YearReviews(season, storms.advised, hits, selling)
-    return dict(zip(policies, compare(items, list(policies.values()), reviews), strict=True))
+            policies[name] = WholeYear(project, monthly, in_storms[storm_rule])
+    reserve = cache(partial(average_season, season))
+    for each in storms.playbooks:
+        playbook = partial(Playbook, settings=each)
+        policies[each.name] = WholeYear(project, reserve(each.reserve), playbook)
+    return policies
 
 
 def paired(rule: str, timing: str) -> str:

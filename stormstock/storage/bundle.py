@@ -30,7 +30,10 @@ class StormFit:
 
 @dataclass(frozen=True)
 class StormFits:
-    """The fit to all seasons, and one that leaves out each recent season, for scoring it."""
+    """The fit to recent seasons, and for scoring each past season a fit that leaves it out.
+
+    For a season before the recent ones, the errors of track and wind are those of its own era.
+    """
 
     as_of: date
     advisories: int

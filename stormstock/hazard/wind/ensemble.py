@@ -182,10 +182,11 @@ def _shocks(members: int, advisories: int, spread: float, rng: np.random.Generat
 
 
 def _by_quadrant(size_error: Floats, spread: Floats, rng: np.random.Generator) -> Floats:
-    """Members × steps × quadrants of size error. A member keeps its asymmetry throughout."""
-    uneven = rng.standard_normal((len(size_error), 1, len(QUADRANTS)), dtype=np.float32)
-    uneven = (uneven - uneven.mean(axis=2, keepdims=True)) / np.float32(np.sqrt(3 / 4))
-    return size_error.astype(np.float32)[..., None] + uneven * spread.astype(np.float32)[:, None]
+    """Quadrants × steps × members of size error. A member keeps its asymmetry throughout."""
+    uneven = rng.standard_normal((len(size_error), len(QUADRANTS)), dtype=np.float32).T.copy()
+    uneven = (uneven - uneven.mean(axis=0)) / np.float32(np.sqrt(3 / 4))
+    own = uneven[:, None] * spread.astype(np.float32)[:, None]
+    return own + np.ascontiguousarray(size_error.T, dtype=np.float32)
 
 
 def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors: Floats) -> Floats:
@@ -196,9 +197,16 @@ def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors
     radii = forecast.expected_radii_nmi(levels_kt, np.array(fit.size_response))
     radii *= (forecast.radii_sources() * fit.size_factors).sum(axis=2, keepdims=True)
     blowing = levels_kt[..., None, None] >= np.array(THRESHOLDS_KT)[:, None]
-    expected = np.sqrt(np.maximum(radii, 0) * blowing)[level, np.arange(len(forecast.hours))]
-    scale = np.array(fit.size_scale, dtype=np.float32)[:, None]
-    return np.maximum((expected + size_errors[:, :, None] * scale) * (expected > 0), 0) ** 2
+    roots = np.sqrt(np.maximum(radii, 0) * blowing)
+    # A radius of 0 stays so, whatever the error.
+    roots = np.where(roots > 0, roots, -np.inf).reshape(-1, roots[0, 0].size).T.copy()
+    # NumPy is several times faster with members on the last axis, which is how footprints read them.
+    steps = len(forecast.hours)
+    found = roots.take(level.T * steps + np.arange(steps)[:, None], axis=1)
+    found = found.reshape(len(THRESHOLDS_KT), len(QUADRANTS), steps, -1)
+    for threshold, scale in zip(found, fit.size_scale, strict=True):
+        threshold += np.float32(scale) * size_errors
+    return np.square(np.maximum(found, 0, out=found), out=found).transpose(3, 2, 0, 1)
 
 
 # NHC's forecast at every step.

@@ -28,6 +28,7 @@ NEAR_NMI = 100.0
 
 _HURRICANE_KT = THRESHOLDS_KT[-1]
 _STEPS_KT = np.array([0, *THRESHOLDS_KT], dtype=np.float32)
+_NEVER_IF_CALM = np.array([0, np.inf], dtype=np.float32)
 _PAIRS_AT_ONCE = 200_000
 
 
@@ -145,8 +146,9 @@ class _Legs:
             for array in (tracks.lat, tracks.lon, tracks.wind_kt)
         )
         self.hours = np.repeat(tracks.hours.astype(np.float32), members)
-        radii = np.ascontiguousarray(tracks.radii_nmi.transpose(2, 3, 1, 0), dtype=np.float32)
-        self.radii = np.float32(REACH) * radii.reshape(len(THRESHOLDS_KT), 4, -1)
+        radii = tracks.radii_nmi.transpose(2, 3, 1, 0)
+        radii = np.multiply(radii, REACH, dtype=np.float32, order="C")
+        self.radii = radii.reshape(len(THRESHOLDS_KT), 4, -1)
         # Wherever a stronger wind reaches, so do the weaker ones.
         for weaker in (1, 0):
             np.maximum(self.radii[weaker], self.radii[weaker + 1], out=self.radii[weaker])
@@ -166,35 +168,33 @@ class _Legs:
     def pass_by(self, rows: Ints, lat: Floats, lon: Floats) -> _Pass:
         """What each leg brings to its place."""
         ends = rows + self.members
-        east, north = offset_nmi(self.lat[rows], self.lon[rows], lat, lon)
-        east_end, north_end = offset_nmi(self.lat[ends], self.lon[ends], lat, lon)
+        east, north = offset_nmi(self.lat.take(rows), self.lon.take(rows), lat, lon)
+        east_end, north_end = offset_nmi(self.lat.take(ends), self.lon.take(ends), lat, lon)
         run_east, run_north = east - east_end, north - north_end
         length2 = np.maximum(run_east**2 + run_north**2, np.float32(1e-6))
         abeam = (east * run_east + north * run_north) / length2
         share = np.clip(abeam, 0, 1)
 
-        def nearest(values: Floats, offset: Ints | int = 0) -> Floats:
-            first = values[rows + offset]
-            return first + share * (values[ends + offset] - first)
+        def nearest(values: Floats, at: Ints) -> Floats:
+            first = values.take(at)
+            return first + share * (values[self.members :].take(at) - first)
 
         to_east, to_north = east - share * run_east, north - share * run_north
         distance = np.sqrt(to_east**2 + to_north**2) + np.float32(1e-3)
-        quadrant = _quadrant(to_east >= 0, to_north >= 0) * len(self.lat)
+        quadrant = rows + _quadrant(to_east >= 0, to_north >= 0) * len(self.lat)
         radii = np.array([nearest(threshold.ravel(), quadrant) for threshold in self.radii])
-        wind = _wind_at(distance, radii, nearest(self.wind), lat)
+        wind = _wind_at(distance, radii, nearest(self.wind, rows), lat)
 
         miss2 = east**2 + north**2 - abeam**2 * length2
         half_chord = np.sqrt(np.maximum(radii[0] ** 2 - miss2, 0) / length2)
         entry, exit_ = np.clip(abeam - half_chord, 0, share), np.clip(abeam + half_chord, share, 1)
-        start, span, never = (
-            self.hours[rows],
-            self.hours[ends] - self.hours[rows],
-            np.float32(np.inf),
-        )
+        start = self.hours.take(rows)
+        span = self.hours.take(ends) - start
+        never = _NEVER_IF_CALM.take((wind == 0).view(np.uint8))
         return _Pass(
             wind,
-            np.where(wind > 0, start + entry * span, never),
-            np.where(wind > 0, start + exit_ * span, -never),
+            start + entry * span + never,
+            start + exit_ * span - never,
             distance - radii[0],
             start + share * span,
         )
@@ -202,7 +202,7 @@ class _Legs:
 
 def _wind_at(distance: Floats, radii: Floats, strongest: Floats, lat: Floats) -> Floats:
     """The wind at each distance from a centre, given the radii (thresholds × places)."""
-    wind = _STEPS_KT[(distance <= radii).sum(axis=0)]
+    wind = _STEPS_KT.take((distance <= radii).sum(axis=0, dtype=np.uint8))
     core = np.flatnonzero(wind == _HURRICANE_KT)
     edge, strongest = radii[-1, core], np.maximum(strongest[core], _HURRICANE_KT)
     eyewall = np.minimum(max_wind_radius_nmi(strongest, lat[core]), 0.6 * edge)

@@ -9,7 +9,7 @@ from stormstock.arrays import Floats
 REFERENCE_KT = 65.0
 
 FIRST_SEASON = 2016
-"""The first season fitted. Forecasts improve, so older ones would overstate the errors."""
+"""The first season of today's fit. Forecasts improve, so older ones would overstate the errors."""
 
 
 def growth_terms(lead_hours: Floats) -> Floats:

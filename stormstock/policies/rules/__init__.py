@@ -12,6 +12,8 @@ from stormstock.policies.storm.briefing import Briefing
 from stormstock.policies.storm.policy import StormPolicy
 
 PLANNER, NEVER = "stormstock", "never"
+PLAYBOOK = "playbook"
+"""It is played with many settings, and each season is scored with the best for the others."""
 HINDSIGHT, FORESIGHT = "hindsight", "foresight"
 """Scored beside the rules, but not among them: they need what nobody knew at the time."""
 

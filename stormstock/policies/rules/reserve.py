@@ -29,8 +29,8 @@ def last_season(season: SeasonAhead) -> Policy[Month]:
     return _keeping(season.earlier_surge[:, -1], season)
 
 
-def average_season(season: SeasonAhead) -> Policy[Month]:
-    return _keeping(season.earlier_surge.mean(axis=1), season)
+def average_season(season: SeasonAhead, times: float = 1) -> Policy[Month]:
+    return _keeping(times * season.earlier_surge.mean(axis=1), season)
 
 
 def newsvendor(season: SeasonAhead) -> Policy[Month]:

@@ -89,14 +89,18 @@ def _only_stopping_at(sites: set[int], run: Run, context: StormContext) -> Run:
     return replace(run, stops=stops, arrives=arrives, returns=returns)
 
 
+def shared_cost(cost: float, goods: Sequence[tuple[Position, float]]) -> list[float]:
+    """For so many units of each product, what one pays of a trip: by space or else by price."""
+    sizes = np.array([position.product.space for position, _ in goods])
+    sizes = sizes if sizes.any() else np.array([position.scale for position, _ in goods])
+    return (cost * sizes / (sizes @ [units for _, units in goods])).tolist()
+
+
 def _sharing(cost: float, lines: Sequence[_Line]) -> list[_Line]:
-    """The lines share a trip's cost by their space or, if they have none, by their price."""
-    sizes = np.array([line.position.product.space for line in lines])
-    sizes = sizes if sizes.any() else np.array([line.position.scale for line in lines])
-    unit_costs = cost * sizes / (sizes @ [line.units for line in lines])
+    unit_costs = shared_cost(cost, [(line.position, line.units) for line in lines])
     return [
         line._replace(option=line.option._replace(unit_cost=unit_cost))
-        for line, unit_cost in zip(lines, unit_costs.tolist(), strict=True)
+        for line, unit_cost in zip(lines, unit_costs, strict=True)
     ]
 
 
