@@ -16,9 +16,9 @@ from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
-from forecast_table import read_forecast_table
 from noaa_files import ADVISORIES, FOLDER, FORECAST_TABLE, MIRROR, SETTING
 
+from data.forecast_table import read_forecast_table
 from stormstock.errors import StormstockError
 from stormstock.evaluation.backtest import PastSeason, backtest_season, season_ahead
 from stormstock.evaluation.scores import above_hindsight, interval, resampled_totals

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import shapely
-from scipy.ndimage import uniform_filter
 from forecast_table import read_forecast_table
+from scipy.ndimage import uniform_filter
 from wind_fitting import fit_winds, forecast_errors, with_errors_of
 
 from stormstock.hazard.coast import load_coast

@@ -77,7 +77,9 @@ def play_year(
             for each in hits.values()
         ]
         # Storm orders are played out, so a shortage gets no assumed relief on top.
-        pooled = replace(terms, relief=0.0).item(wanted._replace(surge=storms.true_surge * landfalls[None]))
+        pooled = replace(terms, relief=0.0).item(
+            wanted._replace(surge=storms.true_surge * landfalls[None])
+        )
         items.append(_year_item(project, product, pooled, surges, list(hits.values())))
         selling += [surge.span for surge in surges]
 

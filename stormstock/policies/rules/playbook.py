@@ -197,7 +197,9 @@ class _Need:
                     continue
                 if origin not in spare:
                     spare[origin] = int(self._spare(origin, leaves) / pack)
-                if (packs := min(round(self._lack(site, arrives) / pack) - sent, spare[origin])) > 0:
+                if (
+                    packs := min(round(self._lack(site, arrives) / pack) - sent, spare[origin])
+                ) > 0:
                     yield _Line(self, origin, site, packs * pack)
                     sent, spare[origin] = sent + packs, spare[origin] - packs
 
