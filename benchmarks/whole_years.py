@@ -1,7 +1,8 @@
-"""Play whole years for several businesses, and score the plan and its December promise.
+"""Play whole years for several businesses, and compare stormstock with the playbook and the rules.
 
 `play` adds a line to the results file for each season of each business, and skips those that are
-there already. `report` prints the tables.
+there already. `report` prints the tables. Try any change to the models with `--practice`, so that
+nothing is chosen on the seasons that score it.
 """
 
 import argparse
@@ -9,75 +10,120 @@ import json
 import logging
 import shutil
 import tempfile
-import time
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from noaa_files import ADVISORIES, FOLDER, FORECAST_TABLE, MIRROR, SETTING
+from practice_forecasts import practice_forecasts
 
 from data.forecast_table import read_forecast_table
+from stormstock.arrays import Floats
 from stormstock.errors import StormstockError
-from stormstock.evaluation.backtest import PastSeason, backtest_season, season_ahead
-from stormstock.evaluation.scores import above_hindsight, interval, resampled_totals
+from stormstock.evaluation.backtest import (
+    PastSeason,
+    PolicySeason,
+    SeasonResult,
+    backtest_season,
+    season_ahead,
+)
+from stormstock.evaluation.scores import (
+    interval,
+    resampled_totals,
+    tuned_playbooks,
+)
+from stormstock.history.past_storms import under_recorded_ids
 from stormstock.history.refit import stored_history
 from stormstock.history.refresh import refresh_source, sources_for
 from stormstock.inputs.load import load_project
 from stormstock.jobs.backtest import coverage, past_seasons, with_storms
 from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
+from stormstock.parallel import process_pool
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.plan import cost_plan
 from stormstock.policies.monthly.solve import choose_orders
-from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER
+from stormstock.policies.rules import HINDSIGHT, PLANNER, PLAYBOOK
+from stormstock.policies.rules.playbook import TRIED_IN_YEARS
+from stormstock.reports.markdown import table
+from stormstock.storage import bundle
 from stormstock.storage.warehouse import Warehouse
 
-ERAS = ((1999, 2008), (2009, 2018), (2019, 2025), (1999, 2025))
+SCORED, PRACTICE = (1999, 2025), (1964, 1998)
+MISJUDGED = (0.5, 2.0)
+BEST_RULE = "best rule"
 
 
-class Row(TypedDict, total=False):
-    """A line of the results file. It names the `unadvised` storms, or else has the costs."""
+@dataclass(frozen=True)
+class Row:
+    """A line of the results file.
+
+    Attributes:
+        true_surge: The real storm demand, as a multiple of what every rule believed.
+        promised: The season's expected cost, by December's plan.
+    """
 
     business: str
-    season: int
-    unadvised: list[str]
+    true_surge: float
     promised: float
-    played: dict[str, float]
-    assumed: dict[str, float]
+    result: SeasonResult
 
 
-def read_forecasts(folder: Path) -> Archive:
-    """Each storm's advisories, from whichever of the table and the texts has more of them."""
-    if (table := folder / FORECAST_TABLE).exists():
-        archive = read_forecast_table(table)
-    else:
-        logging.warning("There is no %s, so the figures will differ from the manual's.", table)
-        archive = read_archive([folder / "seasons"])[0]
-    for storm, texts in read_archive([folder / "tcm"])[0].items():
-        archive[storm] = max(texts, archive.get(storm, ()), key=len)
-    return archive
+def read_rows(path: Path) -> list[Row]:
+    def row(result: dict[str, Any], **rest: Any) -> Row:
+        policies = {name: PolicySeason(**each) for name, each in result["policies"].items()}
+        return Row(**rest, result=SeasonResult(**result | {"policies": policies}))
+
+    lines = path.read_text().splitlines() if path.exists() else []
+    return sorted((row(**json.loads(line)) for line in lines), key=lambda row: row.result.season)
+
+
+def results_of(rows: Sequence[Row], business: str, true_surge: float = 1) -> list[SeasonResult]:
+    return [row.result for row in rows if (row.business, row.true_surge) == (business, true_surge)]
 
 
 def play(arguments: argparse.Namespace) -> None:
-    archive = read_forecasts(arguments.files / ADVISORIES)
-    done = {(row["business"], row["season"]) for row in read_rows(arguments.results)}
     for folder in arguments.businesses:
-        for past in seasons_of(folder, archive, arguments):
-            if (folder.name, past.season) not in done:
-                began = time.process_time()
-                row = {"business": folder.name, **measure(past, archive)}
-                with arguments.results.open("a") as file:
-                    print(json.dumps(row), file=file)
-                logging.warning(
-                    "%s %s: %.0f s", folder.name, past.season, time.process_time() - began
-                )
+        seasons = seasons_of(folder, arguments)
+        play_missing(arguments.results, folder.name, seasons, 1.0)
+        # A planner who misjudges the demand has tuned the rules on what they believe.
+        believed = results_of(read_rows(arguments.results), folder.name)
+        tuned = dict(zip((s.season for s in believed), tuned_playbooks(believed), strict=True))
+        timings = [best_rule(believed).partition("+")[2]]
+        for times in arguments.misjudged:
+            misjudged = []
+            for past in seasons:
+                assert past.storms
+                storms = replace(past.storms, timings=timings, playbooks=[tuned[past.season]])
+                misjudged.append(replace(past, storms=storms).misjudged(times))
+            play_missing(arguments.results, folder.name, misjudged, times)
 
 
-def seasons_of(
-    folder: Path, archive: Archive, arguments: argparse.Namespace
-) -> Iterator[PastSeason]:
+def play_missing(results: Path, business: str, seasons: list[PastSeason], times: float) -> None:
+    rows = [row for row in read_rows(results) if row.business == business]
+    done = {(row.true_surge, row.result.season): row for row in rows}
+
+    def add(promised: float, result: SeasonResult) -> None:
+        with results.open("a") as file:
+            print(json.dumps(asdict(Row(business, times, promised, result))), file=file)
+        logging.warning("%s %s, with %g times the storm demand", business, result.season, times)
+
+    missing = []
+    for past in (past for past in seasons if (times, past.season) not in done):
+        believed = done.get((1, past.season))
+        if believed and not any(each.surge.any() for each in past.demand):
+            add(believed.promised, believed.result)
+        else:
+            missing.append(past)
+    for promised, result in process_pool(measure, missing):
+        add(promised, result)
+
+
+def seasons_of(folder: Path, arguments: argparse.Namespace) -> list[PastSeason]:
+    """Without the seasons in which a storm that has no advisories brought demand."""
     downloader = Downloader(str(arguments.files / MIRROR))
     with tempfile.TemporaryDirectory() as scratch:
         for file in folder.iterdir():
@@ -88,72 +134,151 @@ def seasons_of(
             refresh_source(Warehouse(project.folder), name, downloader)
         stored = stored_history(project)
     assert stored
-    seasons = past_seasons(project, stored[0], arguments.first, arguments.last)
-    for past in with_storms(seasons, archive, arguments.members)[0]:
-        assert past.storms
-        yield replace(past, storms=replace(past.storms, timings=arguments.timings))
+    history, (first, last) = stored[0], PRACTICE if arguments.practice else SCORED
+    first, last = arguments.first or first, arguments.last or last
+    if arguments.practice:
+        fixes = history.fixes.filter(pl.col("season").is_between(first, last))
+        archive = practice_forecasts(fixes, bundle.wind_model().fit)
+    else:
+        archive = under_recorded_ids(read_forecasts(arguments.files / ADVISORIES), history.fixes)
+    seasons = []
+    for past in with_storms(past_seasons(project, history, first, last), archive)[0]:
+        if unadvised := [each.label for each in coverage([past], archive) if not each.advisories]:
+            logging.warning(
+                "Left out: %s %s, for %s", folder.name, past.season, ", ".join(unadvised)
+            )
+        else:
+            seasons.append(past)
+    return seasons
 
 
-def measure(past: PastSeason, archive: Archive) -> Row:
-    """A season's costs with storm advice played out, and with its relief assumed."""
-    if unadvised := [storm.label for storm in coverage([past], archive) if not storm.advisories]:
-        return {"season": past.season, "unadvised": unadvised}
+def read_forecasts(folder: Path) -> Archive:
+    """Each storm's advisories, from whichever of the table and the texts has more of them."""
+    if (file := folder / FORECAST_TABLE).exists():
+        archive = read_forecast_table(file)
+    else:
+        logging.warning("There is no %s, so the figures will differ from the manual's.", file)
+        archive = read_archive([folder / "seasons"])[0]
+    for storm, texts in read_archive([folder / "tcm"])[0].items():
+        archive[storm] = max(texts, archive.get(storm, ()), key=len)
+    return archive
+
+
+def measure(past: PastSeason) -> tuple[float, SeasonResult]:
+    """What December's plan said that the season would cost, and how it went."""
     season = season_ahead(past)
     fit, exposure = season.known_on(season.first_day)
     sample = sample_seasons(season.project, fit, season.first_day, exposure)
     context = PlanningContext.reduced_from(sample)
-    plan = cost_plan(context, choose_orders(context))
-    played, assumed = backtest_season(past), backtest_season(replace(past, storms=None))
-    return {
-        "season": past.season,
-        "promised": float(plan.money.cost.mean()),
-        "played": {name: result.cost for name, result in played.policies.items()},
-        "assumed": {name: result.cost for name, result in assumed.policies.items()},
-    }
+    return float(cost_plan(context, choose_orders(context)).money.cost.mean()), backtest_season(
+        past
+    )
 
 
-def read_rows(path: Path) -> list[Row]:
-    return [json.loads(line) for line in path.read_text().splitlines()] if path.exists() else []
+def best_rule(results: Sequence[SeasonResult]) -> str:
+    """The simple monthly rule and storm timing that cost least, chosen after the fact."""
+    pairs = [name for name in results[0].policies if "+" in name]
+    return min(pairs, key=lambda name: sum(each.policies[name].cost for each in results))
+
+
+class Played(NamedTuple):
+    """One business's seasons, with stormstock, hindsight and each rival."""
+
+    name: str
+    seasons: dict[int, dict[str, PolicySeason]]
+
+    @classmethod
+    def of(cls, rows: Sequence[Row], business: str, true_surge: float) -> "Played":
+        believed, results = results_of(rows, business), results_of(rows, business, true_surge)
+        tuned = dict(zip((s.season for s in believed), tuned_playbooks(believed), strict=True))
+        rule = best_rule(results)
+        return cls(
+            business,
+            {
+                each.season: each.policies
+                | {PLAYBOOK: each.policies[tuned[each.season].name], BEST_RULE: each.policies[rule]}
+                for each in results
+            },
+        )
+
+    def above_hindsight(self, rule: str, seasons: Sequence[int]) -> Floats:
+        """In each of some seasons. One that was left out counts for nothing."""
+        played = map(self.seasons.get, seasons)
+        return np.array([each[rule].cost - each[HINDSIGHT].cost if each else 0 for each in played])
+
+    def mean(self, rule: str, figure: str) -> float:
+        return float(np.mean([getattr(each[rule], figure) for each in self.seasons.values()]))
+
+    def storm_demand_met(self, rule: str) -> float:
+        return 1 - self.mean(rule, "storm_short") / self.mean(rule, "storm_wanted")
+
+
+def share_of(rival: str, businesses: Sequence[Played]) -> str:
+    """stormstock's cost above hindsight as a share of a rival's. Each business counts equally.
+
+    A season is resampled with all the businesses at once, since one storm can hit several.
+    """
+    seasons = sorted({season for each in businesses for season in each.seasons})
+    totals = np.zeros((len(seasons), 2))
+    for each in businesses:
+        ours, theirs = (each.above_hindsight(rule, seasons) for rule in (PLANNER, rival))
+        totals += np.c_[ours, theirs] / theirs.sum()
+    return ratio(totals)
+
+
+def ratio(seasons: Floats) -> str:
+    """The first column's total over the second's, with its 90% interval."""
+    ends = interval(top / bottom for top, bottom in resampled_totals(seasons))
+    figure = f"{seasons[:, 0].sum() / seasons[:, 1].sum():.2f}"
+    return f"{figure} ({ends[0]:.2f} to {ends[1]:.2f})" if ends else figure
+
+
+def comparison(name: str, businesses: Sequence[Played]) -> list[str]:
+    """A row of the main table. Money is summed over the businesses, and shares are averaged."""
+    ours, theirs = (sum(b.mean(rule, "cost") for b in businesses) for rule in (PLANNER, PLAYBOOK))
+    met = (np.mean([b.storm_demand_met(rule) for b in businesses]) for rule in (PLANNER, PLAYBOOK))
+    return [
+        name,
+        share_of(PLAYBOOK, businesses),
+        share_of(BEST_RULE, businesses),
+        f"{round(theirs - ours, -2):,.0f} ({1 - ours / theirs:.1%})",
+        *(f"{share:.0%}" for share in met),
+    ]
+
+
+def details(rows: Sequence[Row], business: str) -> list[str]:
+    """A row on the rivals at their best, and on how the seasons bore out December's plan."""
+    results, played = results_of(rows, business), Played.of(rows, business, 1)
+    best = min(TRIED_IN_YEARS, key=lambda each: played.mean(each.name, "cost"))
+    promised = [row.promised for row in rows if (row.business, row.true_surge) == (business, 1)]
+    return [
+        business,
+        str(len(results)),
+        best_rule(results),
+        ", ".join(f"{each:g}" for each in best),
+        share_of(best.name, [played]),
+        ratio(np.c_[[each.policies[PLANNER].cost for each in results], promised]),
+    ]
 
 
 def report(arguments: argparse.Namespace) -> None:
-    """Seasons in which a storm with no advisories brought demand are left out."""
-    rows: dict[str, list[Row]] = {}
-    for row in read_rows(arguments.results):
-        if "unadvised" in row:
-            print(f"Left out: {row['business']} {row['season']}, for {', '.join(row['unadvised'])}")
-        else:
-            rows.setdefault(row["business"], []).append(row)
-    print("\n| Business | Seasons | Count | Best simple rule | Share above hindsight |")
-    print("| --- " * 5 + "|")
-    for business, seasons in rows.items():
-        for first, last in ERAS:
-            if era := [row["played"] for row in seasons if first <= row["season"] <= last]:
-                print(f"| {business} | {first} to {last} | {len(era)} | {score(era)} |")
-    print("\n| Business | Played ÷ promised | Played ÷ assumed | Assumed ÷ promised |")
-    print("| --- " * 4 + "|")
-    for business, seasons in rows.items():
-        played = [row["played"][PLANNER] for row in seasons]
-        assumed = [row["assumed"][PLANNER] for row in seasons]
-        promised = [row["promised"] for row in seasons]
-        pairs = ((played, promised), (played, assumed), (assumed, promised))
-        print(f"| {business} | {' | '.join(ratio(*pair) for pair in pairs)} |")
-
-
-def score(seasons: list[dict[str, float]]) -> str:
-    costs = {name: np.array([season[name] for season in seasons]) for name in seasons[0]}
-    ours, hindsight = costs.pop(PLANNER), costs.pop(HINDSIGHT)
-    found = above_hindsight(ours, costs, hindsight)
-    return f"`{found.rule}` | {with_interval(found.share, found.interval)}" if found else " | "
-
-
-def ratio(above: list[float], below: list[float]) -> str:
-    ends = interval(top / bottom for top, bottom in resampled_totals(np.c_[above, below]))
-    return with_interval(sum(above) / sum(below), ends)
-
-
-def with_interval(figure: float, ends: tuple[float, float] | None) -> str:
-    return f"{figure:.2f} ({ends[0]:.2f} to {ends[1]:.2f})" if ends else f"{figure:.2f}"
+    rows = read_rows(arguments.results)
+    names = sorted({row.business for row in rows})
+    played = {
+        times: [Played.of(rows, name, times) for name in names]
+        for times in (1.0, *MISJUDGED)
+        if all(results_of(rows, name, times) for name in names)
+    }
+    together = {times: comparison("All together", each) for times, each in played.items()}
+    header = ["Of the playbook's", "Of the best rule's", "Saved a season"]
+    header += ["Storm demand met", "With the playbook"]
+    apart = [comparison(each.name, [each]) for each in played[1]]
+    print(table(["Business", *header], [together[1], *apart]), end="\n\n")
+    misjudged = [[f"{times:g} times", *row[1:]] for times, row in sorted(together.items())]
+    print(table(["True storm demand", *header], misjudged), end="\n\n")
+    header = ["Business", "Seasons", "Best rule", "Best playbook: hours, margin, share, reserve"]
+    header += ["Of that playbook's", "Cost over December's estimate"]
+    print(table(header, [details(rows, name) for name in names]))
 
 
 def main() -> None:
@@ -169,10 +294,21 @@ def main() -> None:
     command.add_argument(
         "--files", type=Path, default=FOLDER, required=not FOLDER, help=f"default: ${SETTING}"
     )
-    command.add_argument("--from", dest="first", metavar="YEAR", type=int, default=1999)
-    command.add_argument("--to", dest="last", metavar="YEAR", type=int, default=2025)
-    command.add_argument("--members", metavar="N", type=int, help="default: as in a live run")
-    command.add_argument("--timings", nargs="+", choices=FIXED_HOURS, default=list(FIXED_HOURS))
+    command.add_argument("--from", dest="first", metavar="YEAR", type=int)
+    command.add_argument("--to", dest="last", metavar="YEAR", type=int)
+    command.add_argument(
+        "--misjudged",
+        metavar="TIMES",
+        type=float,
+        nargs="*",
+        default=MISJUDGED,
+        help="play again with so many times the storm demand that the rules expect",
+    )
+    command.add_argument(
+        "--practice",
+        action="store_true",
+        help="play the seasons {} to {}, on made-up advisories".format(*PRACTICE),
+    )
     arguments = parser.parse_args()
     logging.basicConfig(format="%(message)s")
     try:

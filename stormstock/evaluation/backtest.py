@@ -21,10 +21,13 @@ from stormstock.periods import SEASON_MONTHS, periods
 from stormstock.policies.monthly.context import terms_in
 from stormstock.policies.monthly.limits import allowed_in
 from stormstock.policies.monthly.planner import SeasonAhead
-from stormstock.policies.rules import HINDSIGHT, MONTHLY_RULES
+from stormstock.policies.rules import HINDSIGHT, MONTHLY_RULES, PLAYBOOK
 from stormstock.policies.rules.reserve import JUNE
 
-TITLES = {name: title for name, (title, _) in MONTHLY_RULES.items()} | {HINDSIGHT: "Hindsight"}
+TITLES = {name: title for name, (title, _) in MONTHLY_RULES.items()} | {
+    PLAYBOOK: "A reserve, and a playbook on NHC's cone",
+    HINDSIGHT: "Hindsight",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,12 @@ class PastSeason:
     earlier_surge: Floats
     storms: YearStorms | None = None
 
+    def misjudged(self, times: float) -> "PastSeason":
+        """The same season, if storms brought so many times the demand that the rules expect."""
+        assert self.storms
+        demand = [each._replace(surge=times * each.surge) for each in self.demand]
+        return replace(self, demand=demand, storms=replace(self.storms, true_surge=times))
+
 
 @dataclass(frozen=True)
 class PolicySeason:
@@ -55,6 +64,8 @@ class PolicySeason:
     wanted: float
     short: float
     leftovers: float
+    storm_wanted: float = 0.0
+    storm_short: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -132,9 +143,10 @@ def _hindsight_with_storm_orders(season: SeasonAhead, past: PastSeason) -> list[
     # the cost that they save, by running again with no relief.
     unaided = replace(season, terms=[replace(each, relief=0.0) for each in terms])
     rows = zip(terms, outcomes, simulate(_items(unaided, past), policy, months), strict=True)
+    rescued = [(alone.cost - aided.cost) / (each.relief or np.inf) for each, aided, alone in rows]
     return [
-        replace(aided, short=aided.short - (alone.cost - aided.cost) / (each.relief or np.inf))
-        for each, aided, alone in rows
+        replace(each, short=each.short - units, surge_short=each.surge_short - units)
+        for each, units in zip(outcomes, rescued, strict=True)
     ]
 
 
@@ -145,4 +157,6 @@ def _result(past: PastSeason, outcomes: Sequence[Outcome]) -> PolicySeason:
         wanted=float(worth @ [wanted.total.sum() for wanted in past.demand]),
         short=float(worth @ [outcome.short.item() for outcome in outcomes]),
         leftovers=float(worth @ [outcome.left.item() for outcome in outcomes]),
+        storm_wanted=float(worth @ [wanted.surge.sum() for wanted in past.demand]),
+        storm_short=float(worth @ [outcome.surge_short.item() for outcome in outcomes]),
     )

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import NamedTuple, Self
 
 import numpy as np
 import polars as pl
@@ -32,8 +33,10 @@ from stormstock.policies.rules import (
     NETWORK_RULES,
     NEVER,
     PLANNER,
+    PLAYBOOK,
     STORM_RULES,
 )
+from stormstock.policies.rules.playbook import TRIED_IN_STORMS, Playbook
 from stormstock.policies.storm.advice import Action
 from stormstock.policies.storm.briefing import LOOK_AHEAD_HOURS, Briefing, briefings_on_past
 from stormstock.policies.storm.policy import StormPolicy
@@ -116,6 +119,14 @@ class Placed:
     run: Run | None = None
 
 
+class Played(NamedTuple):
+    """What one rule did with one product."""
+
+    cost: float
+    short: float
+    shipments: tuple[Placed, ...]
+
+
 @dataclass(frozen=True)
 class ProductReplay:
     """How one product fared. `costs`, `short` (in units) and `shipments` are by rule.
@@ -123,6 +134,7 @@ class ProductReplay:
     Attributes:
         actions: The planner's advice at each advisory.
         demand: When each site began to want its surge, and how much, in order of time.
+        playbooks: The playbook with each of TRIED_IN_STORMS. Until tuned, its rule has the first.
     """
 
     product: str
@@ -131,6 +143,16 @@ class ProductReplay:
     shipments: dict[str, tuple[Placed, ...]]
     actions: tuple[Action, ...]
     demand: tuple[tuple[datetime, float], ...]
+    playbooks: tuple[Played, ...] = ()
+
+    def with_playbook(self, choice: int) -> Self:
+        cost, short, shipments = self.playbooks[choice]
+        return replace(
+            self,
+            costs=self.costs | {PLAYBOOK: cost},
+            short=self.short | {PLAYBOOK: short},
+            shipments=self.shipments | {PLAYBOOK: shipments},
+        )
 
     @property
     def orders(self) -> dict[str, tuple[Placed, ...]]:
@@ -179,22 +201,28 @@ def replay_storm(past: PastStorm) -> StormReplay:
         policies[FORESIGHT] = storm_foresight(project, hits)
     planner = policies[PLANNER]
     assert isinstance(planner, StormPolicy)
-    logs = {name: _Logged(policy) for name, policy in policies.items()}
+    playbooks = [Playbook(as_planned, settings) for settings in TRIED_IN_STORMS]
+    logs = [_Logged(policy) for policy in (*policies.values(), *playbooks)]
     demands = [_demand(past, product, hits) for product in project.products]
     items = [_item(past, demand, hits) for demand in demands]
-    runs = compare(items, list(logs.values()), briefings())
-    products = [
-        ProductReplay(
+    runs, products = compare(items, logs, briefings()), []
+    for n, demand in enumerate(demands):
+        played = [
+            Played(run[n].cost.item(), run[n].short.item(), tuple(log.placed[n]))
+            for log, run in zip(logs, runs, strict=True)
+        ]
+        by_rule = dict(zip(policies, played, strict=False))
+        product = ProductReplay(
             product=demand.product.name,
-            costs={name: run[n].cost.item() for name, run in zip(logs, runs, strict=True)}
+            costs={name: each.cost for name, each in by_rule.items()}
             | {HINDSIGHT: _hindsight(past, demand, items[n])},
-            short={name: run[n].short.item() for name, run in zip(logs, runs, strict=True)},
-            shipments={name: tuple(log.placed[n]) for name, log in logs.items()},
+            short={name: each.short for name, each in by_rule.items()},
+            shipments={name: each.shipments for name, each in by_rule.items()},
             actions=tuple(each.products[n].action for each in planner.advised[: len(moments)]),
             demand=_first_wanted(demand),
+            playbooks=tuple(played[len(policies) :]),
         )
-        for n, demand in enumerate(demands)
-    ]
+        products.append(product.with_playbook(0))
     return StormReplay(
         storm=last.storm,
         name=last.name,

@@ -8,6 +8,9 @@ The sums run over storms, so a false alarm counts although nothing was at stake 
 that no storm left short has no score, and is left out of the mean. A backtest compares the planner
 with the best of the simple rules, over its seasons.
 
+The playbook is played with many settings. Each season is scored with those that did best in the
+other seasons, which is leave-one-out cross-validation.
+
 Intervals hold 90%, by the percentile bootstrap over storms or seasons. scipy.stats.bootstrap does
 not serve: it gives no interval if a figure is undefined in even one resample, as a replay's score
 is when only false alarms are drawn.
@@ -20,8 +23,17 @@ import numpy as np
 
 from stormstock.arrays import Floats
 from stormstock.evaluation.backtest import SeasonResult
+from stormstock.evaluation.replay import StormReplay
 from stormstock.evaluation.year import paired
-from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, MONTHLY_RULES, NEVER, PLANNER
+from stormstock.policies.rules import (
+    FIXED_HOURS,
+    HINDSIGHT,
+    MONTHLY_RULES,
+    NEVER,
+    PLANNER,
+    PLAYBOOK,
+)
+from stormstock.policies.rules.playbook import TRIED_IN_YEARS, PlaybookSettings
 from stormstock.results.evaluation import AboveHindsight
 
 RESAMPLES = 2000
@@ -100,6 +112,36 @@ def _below_best_fixed(scores: dict[str, float]) -> float | None:
     return 1 - scores[PLANNER] / best if best > ROUNDING else None
 
 
+def replays_with_playbook_tuned(replays: Sequence[StormReplay]) -> list[StormReplay]:
+    """Give each storm the playbook that had the best score in the other seasons' storms."""
+    costs = np.array(
+        [[[run.cost for run in p.playbooks] for p in each.products] for each in replays]
+    )
+    at_stake = np.array([[product.at_stake for product in each.products] for each in replays])
+    seasons, tuned = np.array([each.storm[-4:] for each in replays]), []
+    for replay, season in zip(replays, seasons, strict=True):
+        stakes = at_stake[seasons != season].sum(axis=0)
+        weights = (stakes > ROUNDING) / np.maximum(stakes, ROUNDING)
+        best = int((weights @ costs[seasons != season].sum(axis=0)).argmin())
+        products = tuple(product.with_playbook(best) for product in replay.products)
+        tuned.append(replace(replay, products=products))
+    return tuned
+
+
+def tuned_playbooks(seasons: Sequence[SeasonResult]) -> list[PlaybookSettings]:
+    """For each season, the settings that cost least in the others."""
+    tried = [each for each in TRIED_IN_YEARS if each.name in seasons[0].policies]
+    costs = np.array([[season.policies[each.name].cost for each in tried] for season in seasons])
+    return [tried[np.delete(costs, n, 0).sum(axis=0).argmin()] for n in range(len(seasons))]
+
+
+def seasons_with_playbook_tuned(seasons: Sequence[SeasonResult]) -> list[SeasonResult]:
+    return [
+        replace(season, policies=season.policies | {PLAYBOOK: season.policies[settings.name]})
+        for season, settings in zip(seasons, tuned_playbooks(seasons), strict=True)
+    ]
+
+
 def at_best_timings(seasons: Sequence[SeasonResult]) -> tuple[list[SeasonResult], dict[str, int]]:
     """Keep each simple rule with the storm timing that cost it least, and give those hours.
 
@@ -114,7 +156,7 @@ def at_best_timings(seasons: Sequence[SeasonResult]) -> tuple[list[SeasonResult]
         }
         best = min(totals, key=totals.__getitem__)
         kept[rule], hours[rule] = paired(rule, best), FIXED_HOURS[best]
-    kept[HINDSIGHT] = HINDSIGHT
+    kept |= {PLAYBOOK: PLAYBOOK, HINDSIGHT: HINDSIGHT}
     return [
         replace(season, policies={rule: season.policies[name] for rule, name in kept.items()})
         for season in seasons

@@ -36,6 +36,7 @@ from stormstock.evaluation.scores import (
     at_best_timings,
     interval,
     resampled_totals,
+    seasons_with_playbook_tuned,
 )
 from stormstock.evaluation.year import YearStorms
 from stormstock.hazard.season.fitting import FEWEST_SEASONS, FIRST_SEASON
@@ -248,11 +249,12 @@ def backtest_result(
     """
     hours = None
     if storms is not None:
-        seasons, hours = at_best_timings(seasons)
-    costs = {rule: np.array([each.policies[rule].cost for each in seasons]) for rule in TITLES}
+        seasons, hours = at_best_timings(seasons_with_playbook_tuned(seasons))
+    rules = {rule: title for rule, title in TITLES.items() if rule in seasons[0].policies}
+    costs = {rule: np.array([each.policies[rule].cost for each in seasons]) for rule in rules}
     rps, climatology = np.array([(each.rps, each.climatology_rps) for each in seasons]).T
     skill = _below(rps, climatology)
-    simple = [rule for rule in TITLES if rule not in (PLANNER, HINDSIGHT)]
+    simple = [rule for rule in rules if rule not in (PLANNER, HINDSIGHT)]
     savings = {rule: _below(costs[PLANNER], costs[rule]) for rule in simple}
     rival = min(simple, key=lambda rule: costs[rule].sum())
     return BacktestResult(
@@ -267,10 +269,10 @@ def backtest_result(
             skill=skill.share,
             skill_interval=skill.interval,
         ),
-        rules=TITLES,
+        rules=rules,
         costs={rule: each.sum() for rule, each in costs.items()},
         savings=savings,
-        fill_rates={rule: _fill_rate(*(s.policies[rule] for s in seasons)) for rule in TITLES},
+        fill_rates={rule: _fill_rate(*(s.policies[rule] for s in seasons)) for rule in rules},
         seasons=[_season(each) for each in seasons],
         above_hindsight=above_hindsight(
             costs[PLANNER], {r: costs[r] for r in simple}, costs[HINDSIGHT]

@@ -10,6 +10,7 @@ import polars as pl
 from stormstock.describe.replay import replay_result
 from stormstock.errors import InputError
 from stormstock.evaluation.replay import PastStorm, StormReplay, replay_storm
+from stormstock.evaluation.scores import replays_with_playbook_tuned
 from stormstock.history.past_storms import Selection, from_files, from_nhc, under_recorded_ids
 from stormstock.history.refresh import recorded_tracks
 from stormstock.inputs.project import Project
@@ -82,4 +83,5 @@ def replay_storms(
 ) -> list[StormReplay]:
     """Replay each storm. The results do not depend on how the work is spread."""
     log.info("Replaying %s advisories", f"{sum(len(storm.advisories) for storm in storms):,}")
-    return list(counted(executor(replay_storm, storms), "storms replayed", len(storms)))
+    replays = counted(executor(replay_storm, storms), "storms replayed", len(storms))
+    return replays_with_playbook_tuned(list(replays))

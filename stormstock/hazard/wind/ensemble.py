@@ -200,7 +200,7 @@ def _member_radii(forecast: Official, fit: WindFit, wind_kt: Floats, size_errors
     roots = np.sqrt(np.maximum(radii, 0) * blowing)
     # A radius of 0 stays so, whatever the error.
     roots = np.where(roots > 0, roots, -np.inf).reshape(-1, roots[0, 0].size).T.copy()
-    # NumPy is several times faster with members on the last axis, which is how footprints read them.
+    # NumPy is several times faster with members on the last axis, as footprints read them.
     steps = len(forecast.hours)
     found = roots.take(level.T * steps + np.arange(steps)[:, None], axis=1)
     found = found.reshape(len(THRESHOLDS_KT), len(QUADRANTS), steps, -1)

@@ -13,7 +13,7 @@ from stormstock.policies.storm.policy import StormPolicy
 
 PLANNER, NEVER = "stormstock", "never"
 PLAYBOOK = "playbook"
-"""It is played with many settings, and each season is scored with the best for the others."""
+"""It is played with many settings, so it is in none of the tables below."""
 HINDSIGHT, FORESIGHT = "hindsight", "foresight"
 """Scored beside the rules, but not among them: they need what nobody knew at the time."""
 

@@ -46,7 +46,7 @@ class PlaybookSettings(NamedTuple):
     """
 
     hours: int = 84
-    margin_nmi: int = 0
+    margin_nmi: int = 60
     share: float = 0.5
     reserve: float = 0.0
 
@@ -55,7 +55,8 @@ class PlaybookSettings(NamedTuple):
         return "playbook " + " ".join(f"{each:g}" for each in self)
 
 
-_CHOICES = (108, 84, 60, 36), (0, 60), (0.25, 0.5, 1), (0, 0.5, 1, 2)
+# Each list starts with the default, which therefore wins when there is nothing to choose by.
+_CHOICES = (84, 132, 108, 60, 36), (60, 0, 120), (0.5, 0.125, 0.25, 1), (0, 0.5, 1, 2)
 TRIED_IN_YEARS = [PlaybookSettings(*each) for each in combinations(*_CHOICES)]
 TRIED_IN_STORMS = [each for each in TRIED_IN_YEARS if not each.reserve]
 
@@ -153,6 +154,7 @@ class _Need:
         found = sorted(shortfalls(position, storm), key=lambda each: each.span[0].item())
         self._wanted = {each.site: each.wanted.item() for each in found}
         self._short = {each.site: each for each in found}
+        self._lacks: dict[tuple[int, float], float] = {}
         self._short = {site: each for site, each in self._short.items() if self._lack(site, 0)}
 
     def orders(self, leaves: float, money: float) -> Iterator[Shipment]:
@@ -205,7 +207,12 @@ class _Need:
 
     def _lack(self, site: int, hour: float) -> float:
         """The units that would be short, of those that are wanted at an hour or later."""
-        return self._short[site].short_from(np.zeros(1, dtype=np.int64), np.array([hour])).item()
+        shortfall, only_member = self._short[site], np.zeros(1, dtype=np.int64)
+        # All the hours before the demand begins have one answer.
+        hour = max(hour, shortfall.span[0].item())
+        if (site, hour) not in self._lacks:
+            self._lacks[site, hour] = shortfall.short_from(only_member, np.array([hour])).item()
+        return self._lacks[site, hour]
 
     def _spare(self, site: int, hour: float) -> float:
         """A store in the cone keeps all that it has, and a depot what it will sell itself."""

@@ -57,6 +57,8 @@ _MEANINGS = {
     "average_season": "Keeps a storm reserve the size of the average earlier season's.",
     "newsvendor": "Keeps the reserve that, in earlier seasons, best balanced running out "
     "against having too much. This is the textbook rule.",
+    "playbook": "Keeps a fixed reserve, and at a set time buys and sends what the sites in NHC's "
+    "cone would lack. Each season has the settings that did best in the others.",
     "hindsight": "Knows all demand in advance. No one can, so no rule could cost much less.",
 }
 
@@ -133,7 +135,7 @@ def findings(backtest: BacktestResult) -> list[str]:
     if hours := backtest.storm_order_hours:
         each = ", ".join(f'{h} for "{backtest.rules[rule]}"' for rule, h in hours.items())
         sentences.append(
-            "In a storm each simple rule ordered once, so many hours before the demand as served "
+            "In a storm these rules ordered once, so many hours before the demand as served "
             f"it best in these seasons: {each}."
         )
     return sentences

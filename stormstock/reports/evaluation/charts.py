@@ -18,7 +18,7 @@ from stormstock.policies.rules import HINDSIGHT, NEVER, PLANNER
 from stormstock.reports.figures import BLUE, GREY, INK, ORANGE, new_axes, png
 from stormstock.results.evaluation import BacktestResult
 
-_LINES = ((ORANGE, "-"), (INK, "--"), (BLUE, "-."))
+_LINES = ((ORANGE, "-"), (INK, "--"), (BLUE, "-."), (GREY, "-"))
 
 _PRODUCTS_SHOWN = 6
 _DAY = timedelta(days=1)
