@@ -12,6 +12,7 @@ import yaml
 from prefect import get_client
 from prefect.client.schemas.filters import DeploymentFilter
 from prefect.deployments.runner import DeploymentApplyError
+from prefect.events.clients import get_events_client
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.settings import get_current_settings
@@ -72,6 +73,19 @@ async def _namesakes(tag: str, project: str) -> list[str]:
     ]
 
 
+async def _lost_events() -> list[str]:
+    """A runner that is refused a WebSocket mostly carries on, and says so only in its log."""
+    try:
+        async with get_events_client(reconnection_attempts=1):
+            return []
+    except Exception as error:  # Prefect raises a bare Exception for some refusals.
+        return [
+            f"Warning: No WebSocket could be opened to the Prefect server ({error}). Plans and "
+            "advice still run, but Prefect will not show their tasks or receive their events. "
+            "A proxy in front of it must let WebSockets through."
+        ]
+
+
 def _name(name: str, options: dict[str, Any]) -> str:
     """On a server that other projects may use too, each has deployments of its own."""
     if not options["shared"]:
@@ -113,6 +127,8 @@ async def main() -> None:
         pause_on_shutdown=False,
     )
     deployments, warnings = await register(runner, options)
+    if options["shared"]:
+        warnings += await _lost_events()
     await SmtpEmail.aregister_type_and_schema()  # So that the UI offers it.
     if scheduled := not options["clock"]:
         await asyncio.to_thread(catch_up, folder, deployments)

@@ -1,5 +1,6 @@
 """On a Prefect server that the user runs: with `serve`, and with an ordinary worker."""
 
+import json
 import os
 import select
 import signal
@@ -9,7 +10,6 @@ import sys
 import threading
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from itertools import count
 from urllib.parse import urlsplit
 
 import pytest
@@ -38,13 +38,20 @@ class _FiveDeployments(BaseHTTPRequestHandler):
     """Passes requests on to Prefect, but refuses a sixth deployment."""
 
     def forward(self):
-        if "Upgrade" in self.headers and self.server.passes_websockets:
-            self.tunnel()
+        if "Upgrade" in self.headers:
+            if self.server.refuses_websockets_in:
+                self.protocol_version = self.server.refuses_websockets_in
+                self.send_error(404)
+            else:
+                self.tunnel()
             return
         body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
         creating = (self.command, self.path) == ("POST", "/api/deployments/")
-        if creating and next(self.server.deployments) > 5:
+        if creating and not self.has_room_for(json.loads(body)["flow_id"]):
             status, content = 403, b'{"detail": "The limit is 5 deployments"}'
+        elif creating and self.server.times_busy:
+            self.server.times_busy -= 1
+            status, content = 503, b'{"detail": "The database is locked"}'
         else:
             url, headers = self.server.prefect + self.path, {"Content-Type": "application/json"}
             reply = requests.request(self.command, url, data=body, headers=headers, timeout=30)
@@ -54,6 +61,12 @@ class _FiveDeployments(BaseHTTPRequestHandler):
             self.send_header("Content-Type", "application/json")
             self.end_headers()
             self.wfile.write(content)
+
+    def has_room_for(self, flow):
+        """Flows are counted and not requests, since a client repeats those to a busy server."""
+        if len(self.server.deployed) < 5:
+            self.server.deployed.add(flow)
+        return flow in self.server.deployed
 
     def tunnel(self):
         """Join the caller to Prefect until either hangs up."""
@@ -75,8 +88,9 @@ class _FiveDeployments(BaseHTTPRequestHandler):
 @pytest.fixture
 def proxy(prefect_api):
     with ThreadingHTTPServer(("127.0.0.1", 0), _FiveDeployments) as proxy:
-        proxy.prefect, proxy.deployments = prefect_api.removesuffix("/api"), count(1)
-        proxy.api, proxy.passes_websockets = f"http://127.0.0.1:{proxy.server_port}/api", True
+        proxy.prefect = prefect_api.removesuffix("/api")
+        proxy.api = f"http://127.0.0.1:{proxy.server_port}/api"
+        proxy.deployed, proxy.times_busy, proxy.refuses_websockets_in = set(), 0, None
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
         yield proxy
         proxy.shutdown()
@@ -89,16 +103,26 @@ def test_serve_uses_a_limited_server_of_prefect_toml_and_stops_on_ctrl_c(project
         for flow in (PLAN, POLL, ADVICE, "accept-orders"):
             assert served.deployment(flow)["name"].startswith("stormstock-")
         assert "refused the deployment of backtest (The limit is 5" in served.output
+        assert "WebSockets" not in served.output
         assert served.stop(signal.SIGINT) == []
         assert served.process.returncode == 0 and "Traceback" not in served.output
 
 
 def test_serve_does_not_claim_to_run_when_a_proxy_stops_its_runner(project, tmp_path, proxy):
-    proxy.passes_websockets = False
+    # Prefect's runner stops at a refusal that it cannot parse, and it parses only HTTP/1.1.
+    proxy.refuses_websockets_in, proxy.times_busy = "HTTP/1.0", 2
     nhc = Nhc(tmp_path / "mirror")
     with launched(project, nhc.folder, api=proxy.api, **NO_TELEMETRY) as served:
         assert served.process.poll() and "schedules are running" not in served.output
         assert "must let WebSockets through" in served.output
+
+
+def test_serve_warns_when_its_runner_goes_on_without_websockets(project, tmp_path, proxy):
+    proxy.refuses_websockets_in = "HTTP/1.1"
+    nhc = Nhc(tmp_path / "mirror")
+    with serving(project, nhc.folder, api=proxy.api, **NO_TELEMETRY) as served:
+        assert "HTTP 404" in served.output and "must let WebSockets through" in served.output
+        assert "schedules are running" in served.output
 
 
 def test_a_worker_runs_the_plan_from_prefect_yaml(project, tmp_path, prefect_api, mirror):
