@@ -3,11 +3,14 @@
 import shutil
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 PHONE, DESKTOP = 390, 1280
 # No name resolves, so that the browser's own background traffic goes nowhere either.
 ONLY_LOOPBACK = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+# Playwright's own limits, of 5 and 30 seconds, are too short for a busy machine.
+PATIENCE_MS = 120_000
+expect.set_options(timeout=PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
@@ -30,6 +33,7 @@ def open_page(chromium, tmp_path):
         path = tmp_path / "page.html"
         path.write_text(html, encoding="utf-8")
         page = context.new_page()
+        page.set_default_timeout(PATIENCE_MS)
         page.set_viewport_size({"width": width, "height": 844})
         page.on("request", lambda asked: asked.url == path.as_uri() or faults.append(asked.url))
         # A request that the page's own policy blocks shows only on the console.

@@ -43,7 +43,7 @@ class Loopback(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.folder = Path(folder)
         self.url = f"http://127.0.0.1:{self.server_port}"
-        self.requests = []
+        self.requests, self.bytes_trickled = [], 0
         self.closing = threading.Event()
         self._faults = {}
         self._lock = threading.Lock()
@@ -121,6 +121,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(sent)
             return
         for byte in sent:
+            self.server.bytes_trickled += 1
             self.wfile.write(bytes([byte]))
             if self.server.closing.wait(0.01):
                 return

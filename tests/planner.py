@@ -4,7 +4,7 @@ import re
 from contextlib import contextmanager
 
 from axe_playwright_python.sync_playwright import Axe
-from browser import PHONE, scrolls_sideways
+from browser import PATIENCE_MS, PHONE, scrolls_sideways
 from playwright.sync_api import expect
 
 AXE = Axe()
@@ -118,6 +118,7 @@ def at_the_pages(chromium, address, width=PHONE, by_keyboard=False, **options):
     faults, size = [], {"width": width, "height": 844}
     with chromium.new_context(viewport=size, **options) as context:
         page = context.new_page()
+        page.set_default_timeout(PATIENCE_MS)
         page.on("request", lambda asked: asked.url.startswith(address) or faults.append(asked.url))
         page.on("pageerror", lambda error: faults.append(str(error)))
         page.on("console", lambda line: "Policy" in line.text and faults.append(line.text))

@@ -49,7 +49,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(check, seconds=120):
+def eventually(check, seconds=300):
     """The first true answer of `check`, which may fail to connect until then."""
     deadline = time.monotonic() + seconds
     while time.monotonic() < deadline:

@@ -110,10 +110,11 @@ def test_it_is_fetched_or_else_done_without(files, fault, monkeypatch):
     nhc = Nhc(files.parent / "nhc")
     for number in ("2", "2A", "3"):
         nhc.issue_public((files / f"saved-{number}.txt").read_text())
+    monkeypatch.setattr(public, "SECONDS_IN_ALL", 60)
     with serve(nhc.folder) as server:
         assert found(files, "forecast.txt", mirror=server.url) == ("2", [])
         assert found(files, "forecast.txt", hours=4, mirror=server.url) == ("2A", [])
-        monkeypatch.setattr(public, "SECONDS_IN_ALL", 0.3 if fault == "hang" else 3)
+        monkeypatch.setattr(public, "SECONDS_IN_ALL", 0.3 if fault == "hang" else 60)
         server.fail("", fault)
         server.requests.clear()
         assert found(files, "forecast.txt", mirror=server.url) == (None, ["no_public_advisory"])

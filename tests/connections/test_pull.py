@@ -162,7 +162,7 @@ def test_an_item_list_that_has_lost_its_costs_is_refused(shop, export):
 
 @pytest.mark.parametrize("fault", ["disk is full", "another pull has not ended"])
 def test_a_fault_on_this_machine_fails_the_pull_and_not_the_run(shop, export, monkeypatch, fault):
-    export(stock_csv(), timeout_seconds=0.5)
+    export(stock_csv(), timeout_seconds=60 if "disk" in fault else 0.1)
     with ExitStack() as stack:
         if "disk" in fault:
             monkeypatch.setattr(os, "fsync", Mock(side_effect=OSError(errno.ENOSPC, "")))

@@ -214,7 +214,8 @@ def test_the_ui_has_the_pages_that_are_linked_to(environment, tmp_path, monkeypa
 
 
 @pytest.fixture
-def client(on_server):
+def client(on_server, monkeypatch):
+    monkeypatch.setattr(runs, "_ANSWER_SECONDS", 60)  # A busy server is not one that is down.
     with get_client(sync_client=True) as client:
         yield client
 

@@ -34,7 +34,7 @@ def test_there_is_no_call_without_the_setting(tmp_path):
 
 @pytest.mark.parametrize(("fault", "cause"), [("404", "HTTP 404"), ("hang", "no answer")])
 def test_a_failure_is_told_without_the_address(folder, server, monkeypatch, fault, cause):
-    monkeypatch.setattr(heartbeat, "TIMEOUT_SECONDS", 0.5)
+    monkeypatch.setattr(heartbeat, "TIMEOUT_SECONDS", 0.1 if fault == "hang" else 60)
     server.fail(KEY, fault)
     alert = send_heartbeat(folder)
     assert alert.code == "heartbeat_failed" and cause in alert.message

@@ -12,6 +12,7 @@ from stormstock.monitoring.notices import Known
 from stormstock.monitoring.notices_outlook import outlook_news
 from stormstock.monitoring.outlook_watch import Watched, assess_watched
 from stormstock.noaa import outlook_sources
+from stormstock.noaa.archive import fetch_briefly
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.outlook_text import read_outlook
 from stormstock.reports.outlook import summary
@@ -103,12 +104,22 @@ def fetch(server):
 
 @pytest.mark.parametrize("fault", ["404", "503", "html", "cut_quietly", "hang"])
 def test_a_bad_download_warns_and_replaces_nothing(nhc, server, fetch, fault, monkeypatch):
-    monkeypatch.setattr(outlook_sources, "SECONDS_FOR_EACH", 0.3 if fault == "hang" else 4)
+    failing = []
+
+    def fail(part):
+        failing.append(part)
+        server.fail(part, fault)
+
+    def short_only_for_a_hang(downloader, url, seconds):
+        hangs = fault == "hang" and any(part in url for part in failing)
+        return fetch_briefly(downloader, url, 0.1 if hangs else 60)
+
+    monkeypatch.setattr(outlook_sources, "fetch_briefly", short_only_for_a_hang)
     nhc.issue_outlook(gulf(60), issued=ISSUED)
     good = fetch()[0].outlook
-    server.fail("kmz", fault)
+    fail("kmz")
     assert (fetch()[0].outlook, fetch()[1]) == (good, [])
-    server.fail("MIATWOAT", fault)
+    fail("MIATWOAT")
     assert (fetch()[0].outlook, fetch()[1]) == (good, ["outlook_unread"])
     assert good.disturbances[0].area
 

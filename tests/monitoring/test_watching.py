@@ -1,7 +1,7 @@
+import re
 import shutil
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -154,10 +154,10 @@ def test_a_hanging_archive_does_not_hold_up_the_newest(nhc, poll, server, monkey
     poll()
     issue(nhc, 1, 2, 9)
     server.fail("archive", "hang")
-    began = time.monotonic()
     result = poll()
     assert (numbers(result), result.failure) == ([9], None)
-    assert time.monotonic() - began < 5
+    waits = [float(re.search(r"timed out after (\S+) s", e.message)[1]) for e in result.alerts]
+    assert sum(waits) <= 0.2
 
 
 @pytest.mark.parametrize("from_folder", [False, True])

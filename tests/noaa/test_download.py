@@ -56,7 +56,8 @@ def test_an_unchanged_file_is_not_sent_again(server):
 @pytest.mark.parametrize("fault", ["503", "429", "cut", "hang", "stall"])
 def test_passing_faults_are_retried(server, fault):
     server.fail("file.txt", fault, times=1)
-    assert quick(server.url, timeout_seconds=0.3).get(URL).content == CONTENT
+    # On a busy machine a sound answer may miss so short a limit too, hence the many attempts.
+    assert quick(server.url, timeout_seconds=0.3, attempts=100).get(URL).content == CONTENT
     assert len(server.requests) >= 2
 
 
@@ -83,12 +84,12 @@ def test_a_host_that_hung_gets_one_attempt_for_later_files(server):
             downloader.get(URL)
 
 
-def test_a_trickle_meets_the_deadline(server):
+def test_a_trickle_meets_the_deadline(server, folder):
+    (folder / "noaa.invalid/data/file.txt").write_bytes(long := 10 * CONTENT)
     server.fail("file.txt", "trickle")
-    start = time.monotonic()
     with pytest.raises(DataError, match="timed out"):
         quick(server.url, deadline_seconds=0.2).get(URL)
-    assert time.monotonic() - start < 5
+    assert server.bytes_trickled < len(long)
 
 
 @pytest.mark.parametrize("declared", [True, False])

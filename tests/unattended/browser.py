@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import sync_playwright
 
-from tests.browser import ONLY_LOOPBACK
+from tests.browser import ONLY_LOOPBACK, PATIENCE_MS
 
 
 @contextmanager
@@ -23,6 +23,7 @@ def prefect_ui(link):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium, args=[ONLY_LOOPBACK])
         page = browser.new_page()
+        page.set_default_timeout(PATIENCE_MS)
         page.route("**/*", admit)
         yield page
         browser.close()

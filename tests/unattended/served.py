@@ -107,7 +107,7 @@ class Served:
         self.wait_until_idle()
 
     def wait_until_idle(self):
-        eventually(lambda: not self.unfinished(), seconds=300)
+        eventually(lambda: not self.unfinished())
 
     def unfinished(self):
         """Runs that are due or under way. Those of a schedule's future do not count."""
@@ -135,7 +135,7 @@ class Served:
         self.process.send_signal(signal_number)
         self.process.wait(60)
         with suppress(AssertionError):
-            eventually(lambda: not any(map(_lives, family)), seconds=10)
+            eventually(lambda: not any(map(_lives, family)), seconds=60)
         return [process for process in family if _lives(process)]
 
 

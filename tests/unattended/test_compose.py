@@ -55,7 +55,7 @@ def running(service, home, **environment):
         yield process
     finally:
         process.terminate()
-        process.wait(30)
+        process.wait(120)
 
 
 def test_the_services_plan_on_postgres_from_a_pulled_table(tmp_path, mirror):

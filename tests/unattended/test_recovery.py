@@ -2,8 +2,8 @@
 
 import shutil
 import signal
-import time
 from contextlib import suppress
+from itertools import count
 
 import pytest
 from fictional_nhc import Nhc
@@ -13,6 +13,7 @@ from released import shop
 from struck_shop import minutes_from_now, recount, stored_times, strike, write_shop
 from unattended.served import ADVICE, POLL, serving
 
+from stormstock.monitoring.outbox import Outbox
 from stormstock.monitoring.owed import advice_owed
 
 pytestmark = [pytest.mark.slow, pytest.mark.soak]
@@ -31,9 +32,6 @@ def test_kill_9_between_storing_a_review_and_telling_it_loses_and_repeats_nothin
     project = write_shop(tmp_path / "project", decision)
     nhc = Nhc(shutil.copytree(mirror, tmp_path / "mirror"))
 
-    def is_stored():
-        return any(project.glob(".stormstock/pending/advice-*.json"))
-
     with serve(nhc.folder) as site, shop.inbox() as inbox:
         with serving(project, site.url) as served:
             served.stop_polling_by_the_clock()
@@ -42,22 +40,22 @@ def test_kill_9_between_storing_a_review_and_telling_it_loses_and_repeats_nothin
             nhc.issue(strike(issued))
             served.poll()
             served.start(POLL)
-            deadline = time.monotonic() + 120
-            while not is_stored():  # Closely, since the review is told within a second or two.
-                assert time.monotonic() < deadline
-                time.sleep(0.002)
-            for run in served.find("run"):
-                run.kill()
-            assert served.stop(signal.SIGKILL) == []
+            eventually(lambda: len(served.runs(ADVICE)) == 2)
+            with Outbox(project)._lock():  # The review cannot be told while this is held.
+                eventually(lambda: decision in stored_times(project))
+                for run in served.find("run"):
+                    run.kill()
+                assert served.stop(signal.SIGKILL) == []
         assert [job.as_of for job in advice_owed(project)] == [decision]
 
         recount(project, on_hand=400)
         with serving(project, site.url) as served:
+            patience = count(30, 30)  # It grows, or on a busy machine the polls would only pile up.
 
             def recovered():
                 served.start(POLL)
                 with suppress(AssertionError):
-                    eventually(lambda: not served.unfinished(), seconds=30)
+                    eventually(lambda: not served.unfinished(), seconds=next(patience))
                     return not advice_owed(project)
 
             eventually(recovered)

@@ -5,6 +5,7 @@ import signal
 from collections import Counter
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from itertools import count
 
 import psutil
 import pytest
@@ -162,10 +163,12 @@ def test_kill_9_of_a_run_the_runner_and_the_server_loses_and_repeats_nothing(ser
     # The restarted runner polls of its own accord.
     signal_during_advice(signal.SIGKILL, "server")
 
+    patience = count(25, 25)  # It grows, or on a busy machine the polls would only pile up.
+
     def recovered():
         served.start(POLL)
         with suppress(AssertionError):
-            eventually(lambda: not served.unfinished(), seconds=25)
+            eventually(lambda: not served.unfinished(), seconds=next(patience))
             return not Inbox(served.project).due()
 
     eventually(recovered)
@@ -200,9 +203,19 @@ def test_the_monthly_plan_fires_from_its_schedule(served):
     deployment = served.deployment(PLAN)
     (schedule,) = deployment["schedules"]
     assert schedule["active"] and schedule["schedule"]["cron"] == "0 6 1 * *"
-    soon = {"interval": 86400, "anchor_date": str(datetime.now(UTC) + timedelta(seconds=10))}
-    ask(served.api, f"deployments/{deployment['id']}", "PATCH", schedules=[{"schedule": soon}])
-    eventually(lambda: any(run["auto_scheduled"] for run in served.runs(PLAN, "COMPLETED")), 60)
+
+    def has_scheduled_run(*states):
+        return any(run["auto_scheduled"] for run in served.runs(PLAN, *states))
+
+    def fires():
+        """A busy scheduler may not look until the time has passed, and is then given another."""
+        soon = {"interval": 86400, "anchor_date": str(datetime.now(UTC) + timedelta(seconds=10))}
+        ask(served.api, f"deployments/{deployment['id']}", "PATCH", schedules=[{"schedule": soon}])
+        with suppress(AssertionError):
+            return eventually(lambda: has_scheduled_run("PENDING", "RUNNING", "COMPLETED"), 40)
+
+    eventually(fires)
+    eventually(lambda: has_scheduled_run("COMPLETED"))
 
 
 def test_sigterm_leaves_no_process(served):

@@ -13,7 +13,7 @@ def connect(folder, **settings):
 def test_an_order_that_is_recorded_on_a_page_is_put_for_the_erp(site, folder, tmp_path):
     connect(folder, outputs={"url": str(tmp_path / "erp")})
     assert site.form("/orders", 'value="decline"')(do="all").ok
-    assert eventually(lambda: list(tmp_path.glob("erp/orders/SS-0001.csv")), seconds=60)
+    assert eventually(lambda: list(tmp_path.glob("erp/orders/SS-0001.csv")))
 
 
 def test_the_first_page_gives_the_age_of_pulled_data_and_a_failure(site, folder, tmp_path):
