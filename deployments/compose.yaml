@@ -1,4 +1,4 @@
-# Prefect on PostgreSQL, with stormstock beside it. docs/operating.md says how to start it.
+# Prefect on PostgreSQL, with stormstock beside it. docs/reference/operating.md says how to start it.
 name: stormstock
 
 x-stormstock: &stormstock

@@ -1,6 +1,6 @@
 """Inventory planning for hurricane coasts.
 
-The names below are the public interface; docs/python.md describes them. Everything else is
+The names below are the public interface, as in docs/reference/python.md. Everything else is
 internal. Each is imported when first used, which keeps the command quick to start.
 """
 

@@ -13,8 +13,8 @@ ROOT = Path(__file__).parents[1]
 
 
 def test_the_table_of_codes_has_each_code_once():
-    section = (ROOT / "docs/commands.md").read_text(encoding="utf-8").split("## Alerts")[1]
-    assert sorted(re.findall(r"^\| `(\w+)` \|", section, re.M)) == sorted(get_args(Code))
+    page = (ROOT / "docs/reference/warnings.md").read_text(encoding="utf-8")
+    assert sorted(re.findall(r"^\| `(\w+)` \|", page, re.M)) == sorted(get_args(Code))
 
 
 def test_a_plan_stored_without_codes_keeps_its_warnings():

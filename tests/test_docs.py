@@ -24,12 +24,20 @@ from stormstock.policies.storm import briefing, model
 from stormstock.reports.pages import TEMPLATES
 from stormstock.storage import results
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOT = Path(__file__).resolve().parents[1]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+each_page = pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
 
 
 def page(name):
     return (ROOT / name).read_text(encoding="utf-8")
+
+
+def links(path):
+    """The file and the anchor of each link and picture that stays in the repository."""
+    found = re.findall(r'(?:\]\(|<img src=")(?!http)([^)#"]*)#?([^)"]*)[)"]', page(path))
+    return [((path.parent / to).resolve() if to else path, anchor) for to, anchor in found]
 
 
 def blocks(name):
@@ -72,17 +80,19 @@ def test_the_readmes_commands_run(capsys):
     assert "Orders for" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+@each_page
 def test_make_targets_and_scripts_exist(path):
     targets = re.findall(r"^([a-z-]+):", page("Makefile"), re.M)
     assert set(re.findall(r"`make ([a-z-]+)", page(path))) <= set(targets)
-    named = re.findall(r"\b(?:benchmarks|tests|flows|stormstock)/[\w/]+\.(?:py|csv)", page(path))
+    named = re.findall(
+        r"\b(?:benchmarks|data|tests|flows|stormstock)/[\w/]+\.(?:py|csv)", page(path)
+    )
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_every_folder_of_the_library_is_described():
     folders = {path.parent.name for path in (ROOT / "stormstock").glob("*/**/__init__.py")}
-    assert folders - set(re.findall(r"(\w+)/", page("docs/architecture.md"))) == set()
+    assert folders - set(re.findall(r"(\w+)/", page("docs/methods/architecture.md"))) == set()
 
 
 @pytest.mark.slow
@@ -109,7 +119,9 @@ def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
 def test_the_python_examples_run(tmp_path, monkeypatch, stormstock):
     monkeypatch.chdir(tmp_path)
     stormstock("init", "shop")
-    examples = [text for language, _, text in blocks("docs/python.md") if language == "python"]
+    examples = [
+        text for language, _, text in blocks("docs/reference/python.md") if language == "python"
+    ]
     assert len(examples) == 3
     for example in examples:
         exec(example, {})
@@ -117,12 +129,12 @@ def test_the_python_examples_run(tmp_path, monkeypatch, stormstock):
 
 def test_every_public_name_is_described():
     for name in package.__all__:
-        assert f"`{name}" in page("docs/python.md")
+        assert f"`{name}" in page("docs/reference/python.md")
         assert getattr(package, name).__doc__
 
 
 def test_every_command_and_flag_is_described():
-    text = page("docs/commands.md")
+    text = page("docs/reference/commands.md")
     commands = build_parser()._subparsers._group_actions[0].choices
     assert set(re.findall(r"^\| `stormstock (\w+)", text, re.M)) == set(commands)
     parsers = (build_parser(), *commands.values())
@@ -140,16 +152,19 @@ def test_every_setting_is_described_with_its_default():
     shown = {
         name: "none" if each is None else f"`{json.dumps(each)}`" for name, each in defaults.items()
     }
-    assert dict(re.findall(r"^\| `(.+?)` \| (.+?) \|", page("docs/settings.md"), re.M)) == shown
+    text = page("docs/reference/settings.md")
+    assert dict(re.findall(r"^\| `(.+?)` \| (.+?) \|", text, re.M)) == shown
 
 
 def test_every_setting_of_a_source_is_described_with_its_default():
-    text = page("docs/connections.md")
+    text = page("docs/reference/connections.md")
     for name, field in SourceSettings.model_fields.items():
         assert (
             f"`{name}`" if field.default is None else f"| `{name}` | `{field.default}` |"
         ) in text
-    (example,) = (text for language, _, text in blocks("docs/connections.md") if language == "toml")
+    (example,) = (
+        text for language, _, text in blocks("docs/reference/connections.md") if language == "toml"
+    )
     assert list(parse_settings(example.encode()).sources) == ["stock", "open_orders"]
 
 
@@ -158,7 +173,7 @@ def test_every_column_is_described():
     assert len(tables) >= 6
     for table in tables:
         for name in (f"{table.name}.csv", *(column.name for column in table.columns)):
-            assert f"`{name}`" in page("docs/inputs.md")
+            assert f"`{name}`" in page("docs/reference/inputs.md")
 
 
 def test_every_view_is_described_with_columns_that_it_has(tmp_path):
@@ -167,7 +182,7 @@ def test_every_view_is_described_with_columns_that_it_has(tmp_path):
         tmp_path, "SELECT view_name FROM duckdb_views() WHERE NOT internal AND schema_name = 'main'"
     )
     for (view,) in views:
-        (row,) = re.findall(rf"^\| `{view}` \|(.*)", page("docs/warehouse.md"), re.M)
+        (row,) = re.findall(rf"^\| `{view}` \|(.*)", page("docs/reference/warehouse.md"), re.M)
         columns = {column[0] for column in query(tmp_path, f"DESCRIBE {view}")}
         assert set(re.findall(r"`(\w+)`", row)) <= columns
     assert len(views) >= 6
@@ -177,24 +192,31 @@ def test_every_view_is_described_with_columns_that_it_has(tmp_path):
 @pytest.mark.parametrize("command", [("plan", "--dry-run"), ("check",)])
 def test_every_json_key_is_described(stormstock, example, command):
     document = stormstock(*command, "--project", example)
-    assert [key for key in document if f"`{key}`" not in page("docs/commands.md")] == []
+    text = page("docs/reference/outputs.md")
+    assert [key for key in document if f"`{key}`" not in text] == []
 
 
-@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
-def test_links_lead_somewhere_and_every_page_is_listed(path):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page(path)):
-        linked = path.parent / target if target else path
-        assert linked.exists(), target
+@each_page
+def test_links_lead_somewhere(path):
+    for linked, anchor in links(path):
+        assert linked.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", page(linked), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-    assert path.name == "README.md" or f"(docs/{path.name})" in page("README.md")
+
+
+def test_every_page_is_listed_and_every_picture_is_shown():
+    contents = DOCS / "README.md"
+    assert (contents, "") in links(ROOT / "README.md")
+    assert set(DOCS.rglob("*.md")) - {linked for linked, _ in links(contents)} == {contents}
+    shown = {linked for path in PAGES for linked, _ in links(path)}
+    assert set((DOCS / "images").iterdir()) - shown == set()
 
 
 def example_in_architecture(language, name):
     return next(
         text
-        for kind, _, text in blocks("docs/architecture.md")
+        for kind, _, text in blocks("docs/methods/architecture.md")
         if kind == language and name in text
     )
 

@@ -1,6 +1,6 @@
 """How much warning a storm gives, and how well its effect is known so long before.
 
-Hours count back from the start of 34-kt winds at a site. docs/relief.md gives the sources.
+Hours count back from the start of 34-kt winds at a site. docs/methods/plan.md gives the sources.
 """
 
 import numpy as np

@@ -42,7 +42,7 @@ Change = Callable[[Recording, results.StoredResults], Iterable[str | Alert]]
 
 @dataclass(frozen=True)
 class Request:
-    """What the planner asks of `accept`. docs/stock.md says which options each action takes.
+    """What the planner asks of `accept`. docs/reference/stock.md shows each action's options.
 
     Attributes:
         products: With none, all of them.

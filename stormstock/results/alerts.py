@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-# Users' scripts match on these, so a code is never renamed. docs/commands.md explains each.
+# Users' scripts match on these, so a code is never renamed. See docs/reference/warnings.md.
 Code = Literal[
     # The stock
     "stock_unread",

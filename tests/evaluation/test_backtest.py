@@ -86,7 +86,7 @@ def test_no_policy_sees_the_future_or_beats_hindsight(shop):
 
 @pytest.mark.slow
 def test_the_manuals_new_rule_is_one_file_and_one_line(shop, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/methods/architecture.md").read_text(encoding="utf-8")
     file, line = re.findall(r"```python\n(.*?)```", page.split("## Adding a rule")[1], re.DOTALL)
     module = SimpleNamespace()
     exec(file, vars(module))

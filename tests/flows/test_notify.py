@@ -61,7 +61,7 @@ def mailbox(tmp_path):
 
 
 def mail_script_of_the_manual(port):
-    manual = (Path(__file__).parents[2] / "docs/notifications.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/notifications.md").read_text("utf-8")
     script = manual[manual.index("from tasks.mail") :].partition("\nEND")[0]
     assert "mail.example.com" in script
     return script.replace("mail.example.com", "127.0.0.1").replace("587", str(port))

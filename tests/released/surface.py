@@ -174,7 +174,7 @@ def _signature(name, function):
 
 
 def _python_results(mirror):
-    """The attributes and columns that docs/python.md promised."""
+    """The attributes and columns that docs/reference/python.md promised."""
     month = ([10, 20, 30], [0.2, 0.5, 0.3])
     tree = stormstock.ScenarioTree.independent([month, month])
     advisory = stormstock.read_advisory(BIRCH)

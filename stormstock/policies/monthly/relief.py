@@ -2,7 +2,7 @@
 
 Each part of the demand window is a newsvendor problem with several chances to order, as the
 forecast sharpens and the freight gets dearer. Each freight is used at the last advisory that gets
-it there in time. The sites and lanes enter through a few averages. See docs/relief.md.
+it there in time. The sites and lanes enter through a few averages. See docs/methods/plan.md.
 
 The forecast of demand is revised by lognormal factors of mean 1 (the multiplicative martingale
 model of forecast evolution). Everything then scales with the forecast, so the only state is the

@@ -1,8 +1,8 @@
 """stormstock's storm policy: from a briefing and the stock, to today's shipments.
 
 The products are put in groups that divide the budget and the lanes. Each group's program is solved
-in fractions of packs, and then today's shipments are rounded to whole packs. The table in
-docs/architecture.md says what each file of this folder does.
+in fractions of packs, and then today's shipments are rounded to whole packs.
+docs/methods/storm.md gives the method.
 """
 
 import math

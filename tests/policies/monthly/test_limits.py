@@ -169,7 +169,7 @@ def test_one_more_unit_of_a_limit_is_worth_what_it_would_buy():
 
 
 def test_a_new_limit_needs_only_its_function_and_its_setting(monkeypatch):
-    """The example in docs/architecture.md."""
+    """The example in docs/methods/architecture.md."""
 
     def dock(terms, t, activity):
         return terms.space * activity.order
