@@ -12,11 +12,13 @@ from importlib import import_module
 from cli.arguments import build_parser
 from stormstock.errors import FailedInPartError, InputError, StormstockError
 from stormstock.files import file_error, naming_the_file
+from stormstock.memory import tune_memory
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 2 the input is wrong, 1 anything else."""
     arguments = build_parser().parse_args(argv)
+    tune_memory()
     from cli import terminal
 
     terminal.show_progress()

@@ -29,6 +29,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner
 
 from stormstock.errors import StormstockError
 from stormstock.inputs.settings import ComputeSettings
+from stormstock.memory import tune_memory
 from stormstock.parallel import MOST_PROCESSES, Executor, one_thread_each, serial
 
 log = logging.getLogger("stormstock")
@@ -100,7 +101,7 @@ def _context_for_workers() -> Iterator[None]:
 @contextmanager
 def _processes(workers: int) -> Iterator[Pool]:
     log.info("Starting %s worker processes", workers)
-    with one_thread_each(), ProcessPoolTaskRunner(workers, initializer=_follow_parent) as pool:
+    with one_thread_each(), ProcessPoolTaskRunner(workers, initializer=_start_worker) as pool:
         try:
             yield pool, workers
         except BrokenProcessPool:
@@ -111,6 +112,11 @@ def _processes(workers: int) -> Iterator[Pool]:
             raise StormstockError(
                 "A worker process was ended, perhaps for memory. Try fewer [compute] workers."
             ) from None
+
+
+def _start_worker() -> None:
+    tune_memory()
+    _follow_parent()
 
 
 def _follow_parent() -> None:

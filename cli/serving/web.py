@@ -14,6 +14,7 @@ from cli.serving.lifeline import options_from_supervisor
 from cli.web.app import create_app
 from cli.web.desk import Desk
 from cli.web.guards import Access
+from stormstock.memory import tune_memory
 
 _READ_AHEAD_SECONDS = 10
 
@@ -26,6 +27,7 @@ def keep_reading_ahead(desk: Desk) -> None:
 
 def main() -> None:
     options = options_from_supervisor()
+    tune_memory()
     logging.getLogger("stormstock").addHandler(logging.StreamHandler())
     clock = options["clock"] and datetime.fromisoformat(options["clock"])
     desk = Desk(Path(options["project"]), options["mirror"], options["offline"], clock)

@@ -58,7 +58,7 @@ def resolve_names(
     suggestions: dict[str, str | None] = {}
     for row in table.rows:
         name = row.values.get(column)
-        if name is None:
+        if name is None or listed.get(name.casefold()) == name:
             rows.append(row)
         elif spelling := listed.get(name.casefold()):
             rows.append(replace(row, values=row.values | {column: spelling}))

@@ -22,6 +22,7 @@ _LARGEST = 1e12
 _SIGNS = sorted(words("cell", "currencies"), key=lambda sign: (-len(sign), sign))
 _SIGN = f"(?:{'|'.join(map(re.escape, _SIGNS))})"
 _CURRENCY = re.compile(rf"(?<![\d.,]){_SIGN}|{_SIGN}(?![\d.,])", re.IGNORECASE)
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
 _SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _BY_DECIMAL_MARK = {
     mark: re.compile(
@@ -77,7 +78,7 @@ def in_one_line(cell: str) -> str:
 
 def name(text: str, _: Conventions) -> str:
     """Text, kept as it is."""
-    if re.search("[\x00-\x1f\x7f-\x9f]", text):
+    if _CONTROL.search(text):
         raise ValueError("holds a control character. Type the name again.")
     return text
 

@@ -145,7 +145,9 @@ class ProductModel:
     def _stock(self, t: int, node: int) -> Any:
         """As a month starts, with that moment's deliveries."""
         stage = next(stage for stage in self._stages if stage.start == t)
-        return stage.given[node] + quicksum(self._segments[stage][min(node, stage.cells - 1)])
+        segments = self._segments[stage][min(node, stage.cells - 1)]
+        # Pyomo is many times slower to add one of NumPy's numbers than one of Python's.
+        return float(stage.given[node]) + quicksum(segments)
 
     @cached_property
     def _fullest(self) -> dict[tuple[int, int], Any]:

@@ -1,4 +1,7 @@
-"""One product's plan as if it shared nothing: today's order, and the rule for later ones."""
+"""One product's plan as if it shared nothing: today's order, and the rule for later ones.
+
+Worker processes run this, so it does without Pyomo, which is slow to import.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -8,10 +11,8 @@ from stormstock.arrays import Floats
 from stormstock.demand.paths import DemandPaths
 from stormstock.hazard.season.exposure import SeasonPaths
 from stormstock.inputs.records import Product
-from stormstock.policies import highs
 from stormstock.policies.monthly.context import PlanningContext
 from stormstock.policies.monthly.cost_to_go import OrderCost
-from stormstock.policies.monthly.order_model import OrderModel
 from stormstock.policies.monthly.order_up_to import OrderUpTo, Targets
 from stormstock.policies.monthly.service import Service, service_penalty
 from stormstock.policies.monthly.stages import Leaves, ProductTree, stages_of
@@ -91,29 +92,14 @@ def compact(wanted: DemandPaths) -> DemandPaths:
     return wanted._replace(ordinary=ordinary, surge=surge)
 
 
-def solve_alone(context: PlanningContext, plan: OrderPlan) -> OrderPlan:
-    """Solve the order model for a product that nothing ties to others.
-
-    The tree need only reach the order's arrival, since the cost-to-go knows the rest.
-    """
-    scale = plan.terms.scale
-    model = OrderModel([_on_tree(context, plan, plan.leaves)], context.tree.branching, scale)
-    # Every level is a whole lot, and the relaxation has its optimum at one of them.
-    objective = scale * highs.solve(model.model, relaxed=True)
-    quantity = model.products[0].quantity
-    cost, least = plan.true_cost(np.array([quantity, plan.quantity])).tolist()
-    return replace(
-        plan, quantity=quantity, objective=objective, reduction_loss=max(cost - least, 0)
-    )
-
-
 def on_whole_tree(context: PlanningContext, plan: OrderPlan) -> ProductTree:
     """The product through to its horizon, for the model that all products share."""
     terms = replace(plan.terms, shortage=plan.terms.shortage + plan.extra_shortage)
-    return _on_tree(context, plan, Leaves(terms.periods, terms.ending))
+    return on_tree(context, plan, Leaves(terms.periods, terms.ending))
 
 
-def _on_tree(context: PlanningContext, plan: OrderPlan, leaves: Leaves) -> ProductTree:
+def on_tree(context: PlanningContext, plan: OrderPlan, leaves: Leaves) -> ProductTree:
+    """The product as far as these leaves."""
     product, terms = plan.product, plan.terms
     wanted = plan.demand_on(context, context.in_sample)
     stages = stages_of(product, terms, wanted, context.tree.branching, leaves, plan.quantity)

@@ -16,17 +16,14 @@ import numpy as np
 from stormstock.inputs.records import OpenOrder
 from stormstock.inventory.simulator import Outcome
 from stormstock.parallel import Executor, for_each, serial
+from stormstock.policies import highs
 from stormstock.policies.monthly.context import MANY_PRODUCTS, PlanningContext
 from stormstock.policies.monthly.in_sample import InSample
 from stormstock.policies.monthly.joint import Binding, JointSolution, solve_jointly
 from stormstock.policies.monthly.limits import Allowed
+from stormstock.policies.monthly.order_model import OrderModel
 from stormstock.policies.monthly.order_up_to import WithinLimits
-from stormstock.policies.monthly.product_plan import (
-    OrderPlan,
-    on_whole_tree,
-    prepare,
-    solve_alone,
-)
+from stormstock.policies.monthly.product_plan import OrderPlan, on_tree, on_whole_tree, prepare
 from stormstock.policies.monthly.schedule import Schedule, targets_of
 from stormstock.policies.monthly.service import dearest_shortage
 from stormstock.policies.monthly.stages import ProductTree
@@ -105,6 +102,22 @@ def solve(
         return Solution(alone, alone, sum(plan.objective for plan in alone))
     work_out = partial(on_whole_tree, context)
     return solve_together(context, alone, for_each(work_out, alone, executor, "trees built", 0.3))
+
+
+def solve_alone(context: PlanningContext, plan: OrderPlan) -> OrderPlan:
+    """Solve the order model for a product that nothing ties to others.
+
+    The tree need only reach the order's arrival, since the cost-to-go knows the rest.
+    """
+    scale = plan.terms.scale
+    model = OrderModel([on_tree(context, plan, plan.leaves)], context.tree.branching, scale)
+    # Every level is a whole lot, and the relaxation has its optimum at one of them.
+    objective = scale * highs.solve(model.model, relaxed=True)
+    quantity = model.products[0].quantity
+    cost, least = plan.true_cost(np.array([quantity, plan.quantity])).tolist()
+    return replace(
+        plan, quantity=quantity, objective=objective, reduction_loss=max(cost - least, 0)
+    )
 
 
 def solve_together(

@@ -241,9 +241,12 @@ class _Averages:
 
     def __init__(self, groups: Ints, cells: Ints) -> None:
         self._shape, paths = (groups.max() + 1, cells.max() + 1), len(groups)
-        entries = 1 / np.bincount(groups)[groups], groups * self._shape[1] + cells
-        weights = csc_array((*entries, np.arange(paths + 1)), (math.prod(self._shape), paths))
-        self._weights = weights.toarray() if weights.shape[0] <= _FEW_AVERAGES else weights
+        weights, rows = (1 / np.bincount(groups).clip(1))[groups], groups * self._shape[1] + cells
+        if (averages := math.prod(self._shape)) <= _FEW_AVERAGES:
+            self._weights = np.zeros((averages, paths), order="F")
+            self._weights[rows, np.arange(paths)] = weights
+        else:
+            self._weights = csc_array((weights, rows, np.arange(paths + 1)), (averages, paths))
 
     def of(self, values: Floats) -> Floats:
         """From levels × paths, to groups × cells × levels."""
