@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any, TypeVar
 
 from stormstock.errors import StormstockError
+from stormstock.memory import tune_memory
 from stormstock.progress import counted
 
 Item = TypeVar("Item")
@@ -32,6 +33,8 @@ _THREAD_LIMITS = (
 )
 # Each process holds an ensemble of its own, so memory sets a limit before the cores do.
 MOST_PROCESSES = 8
+# In a worker, its one copy of the work, so that what it caches lasts from one item to the next.
+_KEPT: list[Callable[[Any], Any]] = []
 
 
 def serial(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Result]:
@@ -47,24 +50,24 @@ def process_pool(work: Callable[[Item], Result], items: Sequence[Item]) -> Itera
         return
     # Spawned, because polars cannot be forked safely.
     context = multiprocessing.get_context("spawn")
-    with one_thread_each(), ProcessPoolExecutor(processes, context) as pool:
+    # The work may be far larger than an item, so each process is sent it only once.
+    pool = ProcessPoolExecutor(processes, context, _keep, (pickle.dumps(work),))
+    with one_thread_each(), pool:
         try:
-            yield from pool.map(partial(_do, pickle.dumps(work)), items)
+            yield from pool.map(_do, items)
         except BrokenProcessPool:
             raise StormstockError("A worker process was ended, perhaps for memory.") from None
 
 
-def _do(work: bytes, item: Any) -> Any:
-    return _unpacked(work)(item)
-
-
-@lru_cache(maxsize=1)
-def _unpacked(work: bytes) -> Callable[[Any], Any]:
-    """A worker keeps one copy of the work, so what it caches lasts from one item to the next."""
-    unpacked = pickle.loads(work)
+def _keep(work: bytes) -> None:
+    tune_memory()
+    _KEPT.append(pickle.loads(work))
     # All that is loaded by now will stay, so the garbage collector need not search it again.
     gc.freeze()
-    return unpacked
+
+
+def _do(item: Any) -> Any:
+    return _KEPT[0](item)
 
 
 def for_each(

@@ -34,7 +34,7 @@ LONGEST_WAIT_HOURS = 7 * 24
 # earlier, because a truck that comes just after it would miss all the customers who waited.
 _REOPENING_DOUBT_HOURS = 2
 # The cache of windows is emptied when it holds this many.
-_TIMINGS_KEPT = 16
+TIMINGS_KEPT = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ class StormDraws(Draws):
         """When each hit wants a product. It is cached, since many products have the same timing."""
         timing = product.needed_hours_before, product.window_hours
         if timing not in self._windows:
-            if len(self._windows) == _TIMINGS_KEPT:
+            if len(self._windows) == TIMINGS_KEPT:
                 self._windows.clear()
             self._windows[timing] = self._around_closures(self.arrival_hours - timing[0], timing[1])
         return self._windows[timing]

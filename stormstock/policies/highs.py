@@ -30,7 +30,35 @@ _ONE_AT_A_TIME = threading.Lock()
 _Status = highspy.HighsModelStatus
 _IN_BASIS = {int(each): each for each in highspy.HighsBasisStatus.__members__.values()}
 
-Basis = tuple[bytes, bytes]
+# These help in a long search, but take a third of the time of a storm's many short ones.
+_FOR_LONG_SEARCHES = (
+    "mip_heuristic_run_feasibility_jump",
+    "mip_detect_symmetry",
+    "mip_allow_restart",
+)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Where a solve ended, from which a Solver in any process can start.
+
+    HiGHS's own form cannot be pickled and is slow to convert, so it becomes bytes only if sent.
+    """
+
+    held: highspy.HighsBasis | tuple[bytes, bytes]
+
+    def for_highs(self) -> highspy.HighsBasis:
+        if not isinstance(self.held, tuple):
+            return self.held
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status = ([_IN_BASIS[n] for n in each] for each in self.held)
+        basis.valid, basis.alien = True, False
+        return basis
+
+    def __reduce__(self) -> tuple[type, tuple[tuple[bytes, bytes]]]:
+        if isinstance(held := self.held, tuple):
+            return Basis, (held,)
+        return Basis, ((bytes(map(int, held.col_status)), bytes(map(int, held.row_status))),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,19 +161,16 @@ class Solver:
 
     def __init__(self, program: Program) -> None:
         self._program, self._whole = program, np.flatnonzero(program.whole).astype(np.int32)
-        lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_ = program.matrix.shape
-        lp.col_cost_, lp.offset_ = program.cost.astype(float), program.constant
-        lp.col_lower_, lp.col_upper_ = program.bounds.T.copy()
-        lp.row_lower_, lp.row_upper_ = program.row_bounds.T.copy()
-        lp.a_matrix_.start_ = program.matrix.indptr
-        lp.a_matrix_.index_ = program.matrix.indices
-        lp.a_matrix_.value_ = program.matrix.data
-
         self._highs = highspy.Highs()
         self._highs.silent()
         self._highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        self._highs.passModel(lp)
+        matrix, (rows, columns) = program.matrix, program.matrix.shape
+        form = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
+        self._highs.passModel(
+            *(columns, rows, matrix.nnz, *form, program.constant, program.cost),
+            *(*program.bounds.T, *program.row_bounds.T),
+            *(matrix.indptr, matrix.indices, matrix.data, np.zeros(columns, np.int32)),
+        )
 
     def change(self, cost: Floats, rows: Ints, most: Floats) -> None:
         """New costs, and new upper bounds on some rows. The next solve starts from the last."""
@@ -169,14 +194,10 @@ class Solver:
         self._highs.changeColsBounds(len(least), np.arange(len(least), dtype=np.int32), least, most)
 
     def basis(self) -> Basis:
-        """Where the last solve ended, from which a Solver in any process can start."""
-        basis = self._highs.getBasis()
-        return bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status))
+        return Basis(self._highs.getBasis())
 
-    def start_from(self, saved: Basis) -> None:
-        basis = highspy.HighsBasis()
-        basis.col_status, basis.row_status = ([_IN_BASIS[n] for n in each] for each in saved)
-        self._highs.setBasis(basis)
+    def start_from(self, basis: Basis) -> None:
+        self._highs.setBasis(basis.for_highs())
 
     def optimise(self) -> float:
         """Return the least cost: of the LP relaxation, until integrality has been turned on."""
@@ -200,6 +221,8 @@ class Solver:
             self._highs.setOptionValue("mip_abs_gap", within)
         if nodes:
             self._highs.setOptionValue("mip_max_nodes", nodes)
+            for option in _FOR_LONG_SEARCHES:
+                self._highs.setOptionValue(option, False)
         return self.optimise()
 
     def values(self) -> Floats:

@@ -131,7 +131,7 @@ class WholeYear:
         storm = self._storms.get(name) or _Storm(self._latest, [[] for _ in products])
         others = [hits for other, hits in passed.items() if other != name]
         estimator, states = Estimator(self.project, others, briefing.time), []
-        live = briefing.forecast.hits.shifted(briefing.time) if briefing.forecast else None
+        live = briefing.hits_on_the_clock
         for n in self._advised:
             state = estimator.before_storm(products[n], Counts.of(storm.states[n]), live)
             # A shipment that names its freight would be taken for one of this storm's purchases.

@@ -7,7 +7,7 @@ single site, 0.
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -271,6 +271,7 @@ def _less(state: InventoryState, sold: Floats) -> InventoryState:
     return replace(state, stock=stock, shipments=tuple(s for s in shipments if s.quantity > 1e-9))
 
 
+@lru_cache(maxsize=1)
 def _sample(ensemble: StormDraws) -> StormDraws:
     members = min(ensemble.members, _MEMBERS_IN_MEAN)
     return ensemble.only(ensemble.member < members, members)

@@ -1,5 +1,6 @@
 """What stormstock asks of Pyomo and HiGHS, held to what they really do."""
 
+import pickle
 from itertools import product
 
 import highspy
@@ -123,6 +124,6 @@ def test_highs_takes_every_option_and_a_saved_basis(monkeypatch):
     first.favour_cheap_steps()
     first.start_from_interior()
     first.optimise()
-    second.start_from(first.basis())
-    assert second.basis() == first.basis(), "HiGHS's basis has changed. Mend Solver.start_from."
+    second.start_from(pickle.loads(sent := pickle.dumps(first.basis())))
+    assert pickle.dumps(second.basis()) == sent, "HiGHS's basis has changed. Mend highs.Basis."
     assert second.solve_integer(nodes=1000) == pytest.approx(searched(knapsack(), 60)[1])

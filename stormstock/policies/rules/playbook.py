@@ -56,7 +56,7 @@ class PlaybookSettings(NamedTuple):
 
 
 # Each list starts with the default, which therefore wins when there is nothing to choose by.
-_CHOICES = (84, 132, 108, 60, 36), (60, 0, 120), (0.5, 0.125, 0.25, 1), (0, 0.5, 1, 2)
+_CHOICES = (84, 120, 60, 36), (60, 0, 120), (0.5, 0.125, 0.25, 1), (0, 0.5, 1, 2)
 TRIED_IN_YEARS = [PlaybookSettings(*each) for each in combinations(*_CHOICES)]
 TRIED_IN_STORMS = [each for each in TRIED_IN_YEARS if not each.reserve]
 
@@ -153,8 +153,8 @@ class _Need:
         self._gales = {site: (arrives, ends) for site, _, arrives, ends in _rows(storm)}
         found = sorted(shortfalls(position, storm), key=lambda each: each.span[0].item())
         self._wanted = {each.site: each.wanted.item() for each in found}
-        self._short = {each.site: each for each in found}
         self._lacks: dict[tuple[int, float], float] = {}
+        self._short = {each.site: each for each in found}
         self._short = {site: each for site, each in self._short.items() if self._lack(site, 0)}
 
     def orders(self, leaves: float, money: float) -> Iterator[Shipment]:
@@ -208,6 +208,8 @@ class _Need:
     def _lack(self, site: int, hour: float) -> float:
         """The units that would be short, of those that are wanted at an hour or later."""
         shortfall, only_member = self._short[site], np.zeros(1, dtype=np.int64)
+        if shortfall.is_covered:
+            return 0.0
         # All the hours before the demand begins have one answer.
         hour = max(hour, shortfall.span[0].item())
         if (site, hour) not in self._lacks:

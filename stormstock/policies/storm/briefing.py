@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -80,6 +80,10 @@ class Briefing(Review):
     def next_review(self) -> float | None:
         """When to ask again, on the simulator's clock."""
         return self.time + self.calendar.next_review if self.is_open else None
+
+    @cached_property
+    def hits_on_the_clock(self) -> StormDraws | None:
+        return self.forecast.hits.shifted(self.time) if self.forecast else None
 
     def highest_chance(self, wind_class: int = 0) -> float:
         """The chance at the most threatened site of such winds, already or within five days."""

@@ -27,6 +27,7 @@ from stormstock.inventory.policy import InventoryState, Shipment
 
 # With stock by site, ordinary demand until this hour is set aside before the storm's is met.
 ORDINARY_HOURS = 72.0
+_NO_CHANGES = np.zeros(0), np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -185,8 +186,7 @@ class Position:
 
     def changes_at(self, site: int) -> tuple[Floats, Floats]:
         """When the known shipments change a site's stock, in order, and by how much."""
-        hours, units = np.reshape(sorted(self._changes.get(site, [])), (-1, 2)).T
-        return hours, units
+        return self._changes.get(site, _NO_CHANGES)
 
     def supply_before(self, site: int, hours: Floats) -> Floats:
         """A site's stock with all that has come and gone before each hour, and nothing sold."""
@@ -213,13 +213,14 @@ class Position:
         return (self.stock > 0) | np.isin(np.arange(len(self.stock)), coming)
 
     @cached_property
-    def _changes(self) -> dict[int, list[tuple[float, float]]]:
+    def _changes(self) -> dict[int, tuple[Floats, Floats]]:
         changes = defaultdict(list)
         for each in self.shipments:
             changes[each.to].append((each.arrives, float(each.quantity)))
             if each.origin is not None:
                 changes[each.origin].append((each.leaves, -float(each.quantity)))
-        return changes
+        in_order = {site: np.array(sorted(pairs)) for site, pairs in changes.items()}
+        return {site: (pairs[:, 0], pairs[:, 1]) for site, pairs in in_order.items()}
 
     def _in_stock_or_sent(self) -> Floats:
         """By site: the stock with what has arrived by now, less all that is to leave."""

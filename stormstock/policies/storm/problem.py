@@ -224,16 +224,17 @@ class StormProblem:
 
     def changes_at(self, site: int) -> tuple[Floats, Ints, Floats]:
         """In order of time: when an option would change a site's stock, which, and by 1 or -1."""
-        hours, numbers, signs = np.reshape(sorted(self._changes.get(site, [])), (-1, 3)).T
-        return hours, numbers.astype(np.int64), signs
+        sites, hours, numbers, signs = self._changes
+        own = slice(sites.searchsorted(site), sites.searchsorted(site, "right"))
+        return hours[own], numbers[own].astype(np.int64), signs[own]
 
     @cached_property
-    def _changes(self) -> dict[int, list[tuple[float, int, int]]]:
-        changes = defaultdict(list)
-        for n, option in enumerate(self.options):
-            changes[option.to].append((option.arrives, n, 1))
-            changes[option.origin].append((option.leaves, n, -1))
-        return changes
+    def _changes(self) -> Floats:
+        """Rows of sites, hours, options and signs, in that order of sorting."""
+        origin, to, leaves, arrives = np.reshape([each[1:5] for each in self.options], (-1, 4)).T
+        numbers, ones = np.arange(len(to)), np.ones(len(to))
+        changes = np.hstack([[to, arrives, numbers, ones], [origin, leaves, numbers, -ones]])
+        return changes[:, np.lexsort(changes[::-1])]
 
 
 def routes_for(position: Position, hits: StormDraws, fleet: Fleet) -> list[Route]:

@@ -84,6 +84,7 @@ class Timetable:
         """The first hour, from `ready` on, at which a route is not barred."""
         spells = (self.gales, self.origin_shut, self.finds_shut)
         barred = [each[:, nodes, self.column[route]] for each in spells]
+        barred = [each for each in barred if each[0].min(initial=np.inf) < np.inf]
         # Waiting out one spell can lead into another.
         for start, end in barred * len(barred):
             ready = np.where((start <= ready) & (ready < end), end, ready)

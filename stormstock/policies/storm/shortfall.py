@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from stormstock.arrays import Floats, Ints
-from stormstock.demand.storm import StormDraws, Windows
+from stormstock.demand.storm import TIMINGS_KEPT, StormDraws, Windows
 from stormstock.policies.storm.position import Position
 
 END = 1e5
@@ -77,6 +77,15 @@ class Shortfall:
         during = self.position.ordinary_per_hour * np.maximum(last - first, 0)
         return self.wanted + self._ordinary_sales(first) + during
 
+    @cached_property
+    def is_covered(self) -> bool:
+        """A quick test that no member can be short. It may miss stock that is enough."""
+        position = self.position
+        if position.pooled and position.ordinary_per_hour:
+            return False
+        steady = position.stock[self.site] + position.changes_at(self.site)[1].cumsum()
+        return bool(self.wanted.max() <= steady.min(initial=position.stock[self.site]))
+
     def checkpoints(self, hours: Floats) -> Floats:
         """These hours, with the others at which the gap between demand and supply may be widest."""
         times, units = self.position.changes_at(self.site)
@@ -98,12 +107,16 @@ class Shortfall:
 
     def short_from(self, members: Ints, hours: Floats) -> Floats:
         """Members × hours: with no new shipment, the units short that are wanted then or later."""
-        checkpoints = self.checkpoints(hours)
-        lost = np.maximum.accumulate(np.maximum(self.gaps(members, checkpoints), 0), axis=1)
-        return lost[:, -1:] - lost[:, checkpoints.searchsorted(hours)]
+        checkpoints, hit = self.checkpoints(hours), np.flatnonzero(self.wanted[members])
+        lost = np.maximum.accumulate(np.maximum(self.gaps(members[hit], checkpoints), 0), axis=1)
+        short = np.zeros((len(members), len(hours)))
+        short[hit] = lost[:, -1:] - lost[:, checkpoints.searchsorted(hours)]
+        return short
 
     def lost_by_now(self, members: Ints) -> Floats:
         """For each of some members, the units that have been short since the count."""
+        if self.start.min() >= 0:
+            return np.zeros(len(members))
         checkpoints = self.checkpoints(np.zeros(1))
         return self.gaps(members, checkpoints[checkpoints <= 0]).max(axis=1, initial=0)
 
@@ -122,7 +135,6 @@ class Shortfall:
 
         It is piecewise linear in time, so running totals of slopes and intercepts give it.
         """
-        members, repeated = np.unique(members, return_inverse=True)
         row = np.full(self.members, -1)
         row[members] = np.arange(len(members))
         kept = np.flatnonzero(row[self.member] >= 0)
@@ -137,7 +149,8 @@ class Shortfall:
             return changes.reshape(shape).cumsum(axis=1)[:, :-1]
 
         demand = running(rate, -rate) * hours + running(-rate * start, rate * start + units)
-        return demand.round(5)[repeated]
+        # A member that is asked for twice has its demand in the later row only.
+        return demand.round(5)[row[members]]
 
 
 @lru_cache(maxsize=4)
@@ -190,7 +203,7 @@ def _modelled(position: Position, hits: StormDraws) -> Iterator[tuple[Any, ...]]
             yield site, hits.member[pieces.hit[kept]], amount[kept], pieces.start[kept], end[kept]
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=TIMINGS_KEPT)
 def _by_site(hits: StormDraws, windows: Windows, pooled: bool, since: float) -> dict[int, Windows]:
     """The pieces of demand from an hour on. Products with the same timing share the answer."""
     share = windows.share - windows.share_before(since)

@@ -341,7 +341,14 @@ def test_a_replay_publishes_its_shipments_beside_the_simple_rules():
         (row.origin, row.to, row.quantity) for row in rows_of(project, whole_replay(0))
     )
     pushes = {f"fixed_{hours}h" for hours in (96, 72, 48, 24)}
-    assert set(document["costs"]) == {"stormstock", "never", "no_transfers", "hindsight", *pushes}
+    assert set(document["costs"]) == {
+        "stormstock",
+        "never",
+        "no_transfers",
+        "playbook",
+        "hindsight",
+        *pushes,
+    }
     assert moves(rows_of(project, whole_replay(0), "no_transfers")) == []
 
 
