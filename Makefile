@@ -71,6 +71,7 @@ WITH_FILES := STORMSTOCK_NOAA_FILES="$(NOAA_FILES)" OPENBLAS_NUM_THREADS=1 $(BIN
 FETCH := $(WITH_FILES) benchmarks/fetch_noaa.py $(if $(MIRROR),--mirror "$(MIRROR)")
 POOLED := $(addprefix benchmarks/businesses/,carolinas florida gulf)
 BY_SITE := $(addprefix benchmarks/businesses/,florida-chain gulf-relief)
+WITH_FLEET := benchmarks/businesses/hardware-chain
 YEARS := whole-years.jsonl
 PLAY := $(WITH_FILES) benchmarks/whole_years.py play $(YEARS)
 
@@ -78,7 +79,7 @@ replay-scores: $(READY)  ## Order or wait, and what to move where, on past storm
 	$(FETCH)
 	$(WITH_FILES) benchmarks/replay_score.py $(POOLED)
 	$(WITH_FILES) benchmarks/replay_score.py $(BY_SITE)
-	$(WITH_FILES) benchmarks/replay_score.py benchmarks/businesses/hardware-chain
+	$(WITH_FILES) benchmarks/replay_score.py $(WITH_FLEET) --to 2018
 
 wind-scores: $(READY)  ## The wind chances beside NHC's and what happened: [MIRROR=]
 	$(FETCH) --probabilities
@@ -90,9 +91,8 @@ outlook-scores: $(READY)  ## The chances before a storm forms, and the messages 
 
 whole-years: $(READY)  ## Monthly and storm orders together, over past seasons: [MIRROR=]
 	$(FETCH) --older-seasons
-	$(PLAY) $(POOLED)
-	$(PLAY) $(BY_SITE) --from 2015 --timings fixed_24h fixed_72h
-	$(PLAY) benchmarks/businesses/gulf-relief --to 2006 --timings fixed_24h fixed_72h
+	$(PLAY) $(POOLED) $(BY_SITE)
+	$(PLAY) $(WITH_FLEET) --timings fixed_48h
 	$(WITH_FILES) benchmarks/whole_years.py report $(YEARS)
 
 # The lock holds versions and no addresses, so it works behind any package mirror.

@@ -46,7 +46,7 @@ from stormstock.parallel import process_pool
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.plan import cost_plan
 from stormstock.policies.monthly.solve import choose_orders
-from stormstock.policies.rules import HINDSIGHT, PLANNER, PLAYBOOK
+from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER, PLAYBOOK
 from stormstock.policies.rules.playbook import TRIED_IN_YEARS
 from stormstock.reports.markdown import table
 from stormstock.storage import bundle
@@ -55,6 +55,7 @@ from stormstock.storage.warehouse import Warehouse
 SCORED, PRACTICE = (1999, 2025), (1964, 1998)
 MISJUDGED = (0.5, 2.0)
 BEST_RULE = "best rule"
+SAVINGS = ["Saved a season", "Storm demand met", "With the playbook"]
 
 
 @dataclass(frozen=True)
@@ -89,15 +90,14 @@ def play(arguments: argparse.Namespace) -> None:
     for folder in arguments.businesses:
         seasons = seasons_of(folder, arguments)
         play_missing(arguments.results, folder.name, seasons, 1.0)
-        # A planner who misjudges the demand has tuned the rules on what they believe.
+        # A planner who misjudges the demand has tuned the playbook on what they believe.
         believed = results_of(read_rows(arguments.results), folder.name)
         tuned = dict(zip((s.season for s in believed), tuned_playbooks(believed), strict=True))
-        timings = [best_rule(believed).partition("+")[2]]
         for times in arguments.misjudged:
             misjudged = []
             for past in seasons:
                 assert past.storms
-                storms = replace(past.storms, timings=timings, playbooks=[tuned[past.season]])
+                storms = replace(past.storms, timings=(), playbooks=[tuned[past.season]])
                 misjudged.append(replace(past, storms=storms).misjudged(times))
             play_missing(arguments.results, folder.name, misjudged, times)
 
@@ -147,8 +147,8 @@ def seasons_of(folder: Path, arguments: argparse.Namespace) -> list[PastSeason]:
             logging.warning(
                 "Left out: %s %s, for %s", folder.name, past.season, ", ".join(unadvised)
             )
-        else:
-            seasons.append(past)
+        elif past.storms:
+            seasons.append(replace(past, storms=replace(past.storms, timings=arguments.timings)))
     return seasons
 
 
@@ -191,15 +191,13 @@ class Played(NamedTuple):
     def of(cls, rows: Sequence[Row], business: str, true_surge: float) -> "Played":
         believed, results = results_of(rows, business), results_of(rows, business, true_surge)
         tuned = dict(zip((s.season for s in believed), tuned_playbooks(believed), strict=True))
-        rule = best_rule(results)
-        return cls(
-            business,
-            {
-                each.season: each.policies
-                | {PLAYBOOK: each.policies[tuned[each.season].name], BEST_RULE: each.policies[rule]}
-                for each in results
-            },
-        )
+        seasons = {}
+        for each in results:
+            rivals = {PLAYBOOK: tuned[each.season].name}
+            rivals |= {BEST_RULE: best_rule(results)} if true_surge == 1 else {}
+            played = {rival: each.policies[name] for rival, name in rivals.items()}
+            seasons[each.season] = each.policies | played
+        return cls(business, seasons)
 
     def above_hindsight(self, rule: str, seasons: Sequence[int]) -> Floats:
         """In each of some seasons. One that was left out counts for nothing."""
@@ -233,17 +231,12 @@ def ratio(seasons: Floats) -> str:
     return f"{figure} ({ends[0]:.2f} to {ends[1]:.2f})" if ends else figure
 
 
-def comparison(name: str, businesses: Sequence[Played]) -> list[str]:
-    """A row of the main table. Money is summed over the businesses, and shares are averaged."""
+def savings(businesses: Sequence[Played]) -> list[str]:
+    """The cells under SAVINGS. Money is summed over the businesses, and shares are averaged."""
     ours, theirs = (sum(b.mean(rule, "cost") for b in businesses) for rule in (PLANNER, PLAYBOOK))
     met = (np.mean([b.storm_demand_met(rule) for b in businesses]) for rule in (PLANNER, PLAYBOOK))
-    return [
-        name,
-        share_of(PLAYBOOK, businesses),
-        share_of(BEST_RULE, businesses),
-        f"{round(theirs - ours, -2):,.0f} ({1 - ours / theirs:.1%})",
-        *(f"{share:.0%}" for share in met),
-    ]
+    money = f"{round(theirs - ours, -2):,.0f} ({1 - ours / theirs:.1%})"
+    return [money, *(f"{share:.0%}" for share in met)]
 
 
 def details(rows: Sequence[Row], business: str) -> list[str]:
@@ -254,7 +247,7 @@ def details(rows: Sequence[Row], business: str) -> list[str]:
     return [
         business,
         str(len(results)),
-        best_rule(results),
+        best_rule(results).replace("_", " ").replace("+", ", "),
         ", ".join(f"{each:g}" for each in best),
         share_of(best.name, [played]),
         ratio(np.c_[[each.policies[PLANNER].cost for each in results], promised]),
@@ -269,13 +262,19 @@ def report(arguments: argparse.Namespace) -> None:
         for times in (1.0, *MISJUDGED)
         if all(results_of(rows, name, times) for name in names)
     }
-    together = {times: comparison("All together", each) for times, each in played.items()}
-    header = ["Of the playbook's", "Of the best rule's", "Saved a season"]
-    header += ["Storm demand met", "With the playbook"]
-    apart = [comparison(each.name, [each]) for each in played[1]]
-    print(table(["Business", *header], [together[1], *apart]), end="\n\n")
-    misjudged = [[f"{times:g} times", *row[1:]] for times, row in sorted(together.items())]
-    print(table(["True storm demand", *header], misjudged), end="\n\n")
+    groups = {"All together": played[1]} | {each.name: [each] for each in played[1]}
+    cells = [
+        [name, share_of(PLAYBOOK, each), share_of(BEST_RULE, each), *savings(each)]
+        for name, each in groups.items()
+    ]
+    print(table(["Business", "Of the playbook's", "Of the best rule's", *SAVINGS], cells), "\n")
+
+    cells = [
+        [f"{times:g} times", share_of(PLAYBOOK, each), *savings(each)]
+        for times, each in sorted(played.items())
+    ]
+    print(table(["True storm demand", "Of the playbook's", *SAVINGS], cells), "\n")
+
     header = ["Business", "Seasons", "Best rule", "Best playbook: hours, margin, share, reserve"]
     header += ["Of that playbook's", "Cost over December's estimate"]
     print(table(header, [details(rows, name) for name in names]))
@@ -296,6 +295,7 @@ def main() -> None:
     )
     command.add_argument("--from", dest="first", metavar="YEAR", type=int)
     command.add_argument("--to", dest="last", metavar="YEAR", type=int)
+    command.add_argument("--timings", nargs="+", choices=FIXED_HOURS, default=list(FIXED_HOURS))
     command.add_argument(
         "--misjudged",
         metavar="TIMES",

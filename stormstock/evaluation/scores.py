@@ -52,6 +52,7 @@ class Scores:
     Attributes:
         below_best_fixed: The share by which the planner's score is below that of `best_fixed`,
             or None if that rule is as good as hindsight.
+        below_playbook: Likewise for the playbook.
     """
 
     by_rule: dict[str, float]
@@ -59,6 +60,8 @@ class Scores:
     best_fixed: str
     below_best_fixed: float | None
     below_interval: Interval | None
+    below_playbook: float | None
+    below_playbook_interval: Interval | None
 
     @property
     def relief(self) -> float:
@@ -82,8 +85,10 @@ def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores 
         by_rule=whole,
         intervals={rule: interval(each[rule] for each in resampled) for rule in rules},
         best_fixed=min(FIXED_HOURS, key=whole.__getitem__),
-        below_best_fixed=_below_best_fixed(whole),
-        below_interval=interval(map(_below_best_fixed, resampled)),
+        below_best_fixed=_below_best(whole, FIXED_HOURS),
+        below_interval=interval(_below_best(each, FIXED_HOURS) for each in resampled),
+        below_playbook=_below_best(whole, [PLAYBOOK]),
+        below_playbook_interval=interval(_below_best(each, [PLAYBOOK]) for each in resampled),
     )
 
 
@@ -103,12 +108,12 @@ def _scores(excess: Floats, rules: list[str]) -> dict[str, float] | None:
     return dict(zip(rules, shares.mean(axis=0).tolist(), strict=True))
 
 
-def _below_best_fixed(scores: dict[str, float]) -> float | None:
-    """The share by which the planner's score is below that of the best fixed-time rule.
+def _below_best(scores: dict[str, float], rivals: Iterable[str]) -> float | None:
+    """The share by which the planner's score is below that of the best of some rivals.
 
-    That rule is chosen anew in each resample, which favours the fixed times.
+    That rule is chosen anew in each resample, which favours the rivals.
     """
-    best = min(scores[rule] for rule in FIXED_HOURS)
+    best = min(scores[rule] for rule in rivals)
     return 1 - scores[PLANNER] / best if best > ROUNDING else None
 
 

@@ -4,7 +4,7 @@ from stormstock.evaluation.scores import score
 
 
 def costs(hindsight, never, stormstock, fixed_72h):
-    others = dict.fromkeys(("fixed_96h", "fixed_48h", "fixed_24h", "never"), never)
+    others = dict.fromkeys(("fixed_96h", "fixed_48h", "fixed_24h", "never", "playbook"), never)
     return {"stormstock": stormstock, "fixed_72h": fixed_72h, "hindsight": hindsight, **others}
 
 
@@ -19,6 +19,7 @@ def test_products_count_equally_and_false_alarms_count():
     # A resample with anything at stake holds both storms, or the hit twice.
     assert scores.below_best_fixed == pytest.approx(0.5)
     assert scores.below_interval == pytest.approx((0.5, 1 - 0.15 / 0.4))
+    assert scores.below_playbook == pytest.approx(1 - 0.2)
 
 
 def test_one_storm_gives_no_interval_and_nothing_at_stake_no_score():

@@ -29,6 +29,7 @@ from stormstock.noaa.advisory_files import by_storm
 from stormstock.noaa.download import Downloader
 from stormstock.noaa.hurdat2 import parse_hurdat2
 from stormstock.policies.rules import MONTHLY_RULES, NETWORK_RULES, STORM_RULES, reserve
+from stormstock.policies.rules.playbook import TRIED_IN_YEARS, PlaybookSettings
 from stormstock.reports.evaluation.backtest import backtest_markdown, backtest_page
 from stormstock.storage.warehouse import Warehouse
 
@@ -94,7 +95,8 @@ def year(stored, business, starts, advised=None, hours=(24, 48, 72, 96)):
     fixes = pl.concat([others, ours], how="vertical_relaxed")
     seasons = past_seasons(Project(folder, **business), replace(history, fixes=fixes), 1965, 1965)
     [past], _ = with_storms(seasons, archive := by_storm(texts), members=100)
-    return replace(past, storms=replace(past.storms, timings=["fixed_72h", "fixed_24h"])), archive
+    storms = replace(past.storms, timings=["fixed_72h", "fixed_24h"], playbooks=TRIED_IN_YEARS[:2])
+    return replace(past, storms=storms), archive
 
 
 def buys(units, shown=None):
@@ -126,11 +128,24 @@ def test_a_year_costs_what_it_comes_to_by_hand(stored, seen, monkeypatch):
     document = backtest_result(past.project, [result], [], coverage_alerts(storms), storms)
     assert document.storm_order_hours["newsvendor"] == 72
     assert document.costs["newsvendor"] < 1900 * 20
+    # It provides for half of the first storm's demand.
+    assert document.costs["playbook"] == 400 * 5 + 1500 * 20
     lacking, partly = document.alerts
     assert lacking.code == "storms_without_advisories" and "Xb (al511965)" in lacking.message
     assert partly.code == "storms_partly_advised" and "Xa (al501965)" in partly.message
     for text in (backtest_page(document, ""), backtest_markdown(document)):
         assert "Ordered and moved nothing" in text and "played out" in text
+
+
+def test_misjudged_demand_is_met_with_orders_for_what_was_believed(stored, seen):
+    past, _ = year(stored, SHOP, [AUGUST])
+    settings = PlaybookSettings(hours=84, share=1)
+    past = replace(past, storms=replace(past.storms, playbooks=[settings]))
+    believed, doubled = (backtest_season(each).policies for each in (past, past.misjudged(2)))
+    assert believed[settings.name].cost == 900 * 5
+    assert doubled[settings.name].cost == pytest.approx(900 * 5 + 1000 * 20)
+    assert doubled[settings.name].storm_short == pytest.approx(1000 * 4)
+    assert doubled["hindsight"].cost == pytest.approx(1900 * 4)
 
 
 def test_stormstocks_advice_saves_most_of_a_well_forecast_storm(stored, seen):

@@ -1,9 +1,10 @@
 import pytest
 from browser import PHONE, scrolls_sideways
 
-from stormstock.evaluation.backtest import TITLES, PolicySeason, SeasonResult
+from stormstock.evaluation.backtest import PolicySeason, SeasonResult
 from stormstock.inputs.load import load_project
 from stormstock.jobs.backtest import backtest_result
+from stormstock.policies.rules import MONTHLY_RULES
 from stormstock.reports.evaluation.backtest import backtest_markdown, backtest_page
 from stormstock.reports.evaluation.charts import cost_chart
 from stormstock.reports.figures import data_uri
@@ -12,7 +13,8 @@ from stormstock.results.alerts import Alert
 
 def backtest(example, seasons):
     """stormstock always beats the first rule, ties the second, and loses to the third."""
-    costs = dict(zip(TITLES, (1.0e6, 1.25e6, 1.0e6, 0.8e6, 0.5e6), strict=True))
+    rules = [*MONTHLY_RULES, "hindsight"]
+    costs = dict(zip(rules, (1.0e6, 1.25e6, 1.0e6, 0.8e6, 0.5e6), strict=True))
     policies = {rule: PolicySeason(cost, 100, 5, 2000) for rule, cost in costs.items()}
     results = [SeasonResult(2000 + n, 2, 1.7, 0.9, 1.0, policies) for n in range(seasons)]
     return backtest_result(load_project(example), results, [], [Alert("empty_file", "<b>bold</b>")])

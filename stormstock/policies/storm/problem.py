@@ -299,8 +299,8 @@ def _sample(found: Sequence[Shortfall], tree: StormTree, count: int) -> list[Sce
     sizes = [np.sqrt(each.wanted) * tree.grown_on for each in found]
     step, sampled = sum(size.sum() for size in sizes) / count, []
     for shortfall, size in zip(found, sizes, strict=True):
-        order = np.lexsort((shortfall.span[0], size.round(6), tree.leaf_of))
-        order, members, chances = order[size[order] > 0], [], []
+        hit, members, chances = np.flatnonzero(size), [], []
+        order = hit[np.lexsort((shortfall.span[0][hit], size[hit].round(6), tree.leaf_of[hit]))]
         for part in np.split(order, np.flatnonzero(np.diff(tree.leaf_of[order])) + 1):
             if len(part):
                 running = size[part].cumsum()

@@ -1,6 +1,6 @@
 """A replay in words and rows of text, and as Markdown for Prefect's artifact."""
 
-from stormstock.evaluation.scores import Scores
+from stormstock.evaluation.scores import Interval, Scores
 from stormstock.policies.rules import FIXED_HOURS, PLANNER
 from stormstock.reports.markdown import answer_first, table
 from stormstock.results.evaluation import ReplayResult
@@ -8,22 +8,32 @@ from stormstock.results.evaluation import ReplayResult
 RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
 RELIEF_TITLE = "Of what the stock lacked, the share that storm orders brought in time"
 RELIEF_HEADER = ("Product", "In these storms", "In the monthly plan")
-SCALE = "A score of 0 is hindsight, and 1 is never ordering."
+SCALE = (
+    "A score of 0 is hindsight, and 1 is never ordering. The playbook buys and sends at a set time "
+    "what the sites in NHC's cone would lack, with the settings that did best in the other seasons."
+)
 
 
 def summary(scores: Scores | None) -> str:
-    """The result in a sentence."""
+    """The result in a few sentences."""
     if scores is None:
         return "No storm left a shortage worth ordering for, so there is no score."
-    opening = f"stormstock scores {scores.by_rule[PLANNER]:.2f}"
-    rival = f"the best fixed time ({FIXED_HOURS[scores.best_fixed]} hours)"
-    if (below := scores.below_best_fixed) is None:
-        return f"{opening}, and {rival} is as good as hindsight."
-    doubt = "One storm is too few to judge by."
-    if scores.below_interval:
-        low, high = map(_below_or_above, scores.below_interval)
-        doubt = f"Resampling the storms gives {low} to {high}, at 90%."
-    return f"{opening}, which is {_below_or_above(below)} {rival}. {doubt}"
+    fixed = f"the best fixed time ({FIXED_HOURS[scores.best_fixed]} hours)"
+    sentences = [
+        f"stormstock scores {scores.by_rule[PLANNER]:.2f}, where lower is better.",
+        _against("a playbook on NHC's cone", scores.below_playbook, scores.below_playbook_interval),
+        _against(fixed, scores.below_best_fixed, scores.below_interval),
+    ]
+    if not scores.intervals[PLANNER]:
+        sentences.append("One storm is too few to judge by.")
+    return " ".join(sentences)
+
+
+def _against(rival: str, below: float | None, ends: Interval | None) -> str:
+    if below is None:
+        return f"{rival[0].upper()}{rival[1:]} is as good as hindsight."
+    doubt = f" (90% range: {' to '.join(map(_below_or_above, ends))})" if ends else ""
+    return f"That is {_below_or_above(below)} {rival}{doubt}."
 
 
 def _below_or_above(share: float) -> str:
