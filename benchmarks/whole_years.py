@@ -20,7 +20,6 @@ import polars as pl
 from noaa_files import ADVISORIES, FOLDER, FORECAST_TABLE, MIRROR, SETTING
 from practice_forecasts import practice_forecasts
 
-from data.forecast_table import read_forecast_table
 from stormstock.arrays import Floats
 from stormstock.errors import StormstockError
 from stormstock.evaluation.backtest import (
@@ -42,6 +41,7 @@ from stormstock.inputs.load import load_project
 from stormstock.jobs.backtest import coverage, past_seasons, with_storms
 from stormstock.noaa.advisory_files import Archive, read_archive
 from stormstock.noaa.download import Downloader
+from stormstock.noaa.forecast_table import read_forecast_table
 from stormstock.parallel import process_pool
 from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.plan import cost_plan
@@ -75,8 +75,8 @@ class Row:
 
 def read_rows(path: Path) -> list[Row]:
     def row(result: dict[str, Any], **rest: Any) -> Row:
-        policies = {name: PolicySeason(**each) for name, each in result["policies"].items()}
-        return Row(**rest, result=SeasonResult(**result | {"policies": policies}))
+        policies = {name: PolicySeason(**each) for name, each in result.pop("policies").items()}
+        return Row(**rest, result=SeasonResult(**result, policies=policies))
 
     lines = path.read_text().splitlines() if path.exists() else []
     return sorted((row(**json.loads(line)) for line in lines), key=lambda row: row.result.season)

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 import shapely
-from forecast_table import read_forecast_table
 from scipy.ndimage import uniform_filter
 from wind_fitting import fit_winds, forecast_errors, with_errors_of
 
@@ -27,6 +26,7 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.settings import ForecastSettings, Settings
 from stormstock.noaa.advisory_text import read_advisory_file
 from stormstock.noaa.download import Downloader
+from stormstock.noaa.forecast_table import read_forecast_table
 from stormstock.storage import bundle
 from stormstock.storage.fit import FIT_AS_JSON
 from stormstock.storage.warehouse import Warehouse

@@ -202,7 +202,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
     planner = policies[PLANNER]
     assert isinstance(planner, StormPolicy)
     playbooks = [Playbook(as_planned, settings) for settings in TRIED_IN_STORMS]
-    logs = [_Logged(policy) for policy in (*policies.values(), *playbooks)]
+    logs = [*map(_Logged, policies.values()), *map(_Logged, playbooks)]
     demands = [_demand(past, product, hits) for product in project.products]
     items = [_item(past, demand, hits) for demand in demands]
     runs, products = compare(items, logs, briefings()), []
