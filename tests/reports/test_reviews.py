@@ -122,6 +122,14 @@ def test_the_share_of_need_met_has_the_worst_site_and_product_first():
     assert "1 more product" in need_grid(result, 1).notes[-1]
 
 
+def test_a_site_that_the_winds_will_hardly_reach_comes_last_however_little_it_gets():
+    near = result_of().sites[0].model_copy(update={"site": "A", "p34": 0.6})
+    far = near.model_copy(update={"site": "B", "p34": 0.01, "closed_from": None})
+    result = result_of(shortages=[short("A", "water", 0.8), short("B", "water", 0)])
+    result = result.model_copy(update={"sites": (near, far)})
+    assert [row[0] for row in need_table(result).plain_rows] == ["A", "B"]
+
+
 def test_the_shares_of_24_sites_and_12_products_fit_a_phone(open_page):
     shortages = [
         short(f"Fort Myers Beach {site}", f"propane cylinders {product}", site * product / 200)

@@ -76,7 +76,7 @@ def test_the_workbook_has_the_same_figures_and_a_chart_of_each(plan):
         ("Storm cover", TARPS, [each.demand for each in plan.return_periods[:4]]),
         (
             "Less risk",
-            "More cautious (risk_aversion 0.25)",
+            "More cautious (weight 0.25)",
             [cautious.expected_cost, cautious.worst_tenth_cost],
         ),
     ):

@@ -202,6 +202,12 @@ def test_only_the_settings_that_were_changed_are_saved(site, folder):
     assert load_project(folder).settings.limits.season_budget is None
 
 
+def test_how_scarce_stock_is_shared_is_set_on_the_page(site, folder):
+    assert "'value' or 'equal'" in site.form("/settings", 'value="settings"')(share="fair").words
+    site.form("/settings", 'value="settings"')(share="Equal")
+    assert load_project(folder).settings.storm.share == "equal"
+
+
 def test_dates_with_two_readings_are_settled_by_one_question(site, folder):
     (folder / "site_details.csv").write_text("site,lat,lon\nBay,25.06,-77.34\n")  # The Bahamas
     preview = upload(site, po_dot_csv="Item,Qty Ordered,Due Date,PO Number\nice,5,10/03/2026,P1\n")

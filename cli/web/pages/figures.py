@@ -80,6 +80,8 @@ EDITABLE = {
                 "space": "Pallets a unit",
                 "needed_hours_before": "Sells from (hours before winds)",
                 "demand_hours": "Sells for (hours)",
+                "cover_years": "Run out at most once in (years)",
+                "min_fill_rate": "Share of demand to meet (0.95 or 95%)",
             },
         ),
         Editable(
@@ -90,6 +92,7 @@ EDITABLE = {
                 "kind": "Store or depot",
                 "size": "Size (1 is a usual store)",
                 "population": "People served",
+                "priority": "Priority when stock is scarce (1 is usual)",
                 "trucks": "Own trucks",
                 "address": "Address, for deliveries",
             },
@@ -108,6 +111,11 @@ SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
         "Times at which you order and send trucks",
         "Such as 06:00, 14:00. Blank means at every advisory",
         lambda text, _: [each.strip() for each in text.split(",")],
+    ),
+    ("storm", "share"): (
+        "Who gets scarce stock",
+        "“value” sends it where it saves most, and “equal” meets the same share of each need",
+        lambda text, _: text.casefold(),
     ),
 }
 

@@ -209,7 +209,7 @@ def _less_risk(choices: Sequence[RiskChoice]) -> Amounts:
     own, *others = choices
     rows = [
         (
-            f"{name} (risk_aversion {each.risk_aversion:g})",
+            f"{name} (weight {each.risk_aversion:g})",
             each.spend,
             each.expected_cost,
             each.worst_tenth_cost,
@@ -232,8 +232,8 @@ def _less_risk(choices: Sequence[RiskChoice]) -> Amounts:
         "Less risk",
         "What less risk would cost",
         finding,
-        f"{COST_NOTE} The setting risk_aversion, from 0 to 1, gives the worst seasons more "
-        f"weight.{sampled}",
+        f"{COST_NOTE} The weight on the worst seasons is a setting, risk_aversion, that goes "
+        f"from 0 to 1.{sampled}",
         (
             "Plan",
             "Spend now",

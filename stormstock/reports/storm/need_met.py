@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from stormstock.inputs.records import Need
 from stormstock.reports.storm.winds_words import day_and_hour
 from stormstock.reports.tables import Table
-from stormstock.results.storm import AdviceResult
+from stormstock.results.storm import THREATENING, AdviceResult
 from stormstock.text import counted, listed
 
 TITLE = "Share of need met"
 _NOTE = (
     "The share of what each site is still expected to need that it gets, if you follow this advice "
-    "and send what is advised later. Sites and products with no shortage are left out."
+    "and send what is advised later. Sites and products with no shortage are left out, and sites "
+    "that the winds are unlikely to reach come last."
 )
 # From here up a share is shown as 100%.
 _ALL = 0.995
@@ -74,9 +75,10 @@ def towards_needs(needs: Sequence[Need], result: AdviceResult) -> list[str]:
 
 
 def _shares(result: AdviceResult) -> dict[str, dict[str, float]]:
-    """By site and product, both with the least share first."""
+    """By site and product, both with the least share first, but unthreatened sites last."""
+    remote = {s.site for s in result.sites if s.p34 < THREATENING and not s.closed_from}
     sites: dict[str, dict[str, float]] = defaultdict(dict)
-    for each in sorted(result.shortages, key=lambda each: each.share_met or 0):
+    for each in sorted(result.shortages, key=lambda e: (e.site in remote, e.share_met or 0)):
         if each.share_met is not None and each.share_met < _ALL:
             sites[each.site][each.product] = each.share_met
     return sites
