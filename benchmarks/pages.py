@@ -23,28 +23,26 @@ VISITS = 5
 READ_AHEAD_SECONDS = 15
 
 
-def time_pages(address: str, products: int) -> None:
+def time_pages(address: str, products: int, *, with_storm: bool) -> None:
     """Print the middle time of each page, and then that of recording one supplier's order."""
-    plan, storm = (
-        requests.get(address + each, timeout=300).url for each in ("/orders", "/storms/al902026")
-    )
-    opened = {}
-    for page in (plan, storm):
-        keys = re.findall(r'id="(order-\w+)"', requests.get(page, timeout=300).text)
-        opened[page] = f"{page}?open={keys[0]}" if keys else page
+    plan = requests.get(f"{address}/orders", timeout=300).url
     pages = {
         "today": f"{address}/",
         "orders": plan,
-        "an order": opened[plan],
+        "an order": _with_an_order_open(plan),
         "reasons": f"{plan}/details",
         "season": f"{plan}/season",
-        "storm": storm,
-        "a storm's order": opened[storm],
-        "what to expect": f"{storm}/details",
         **{
             name: f"{address}/{name}" for name in ("stock", "stock/counts", "tables/surge", "files")
         },
     }
+    if with_storm:
+        storm = requests.get(f"{address}/storms/al902026", timeout=300).url
+        pages |= {
+            "storm": storm,
+            "a storm's order": _with_an_order_open(storm),
+            "what to expect": f"{storm}/details",
+        }
     medians = {}
     for name, page in pages.items():
         times = [_seconds_to_get(page) for _ in range(VISITS)]
@@ -53,7 +51,7 @@ def time_pages(address: str, products: int) -> None:
     print(f"The slowest page with {products:,} products: {max(medians.values()):.3f} s")
 
     form = re.search(
-        r'<form [^>]*"lines".*?</form>', requests.get(opened[plan], timeout=60).text, re.S
+        r'<form [^>]*"lines".*?</form>', requests.get(pages["an order"], timeout=60).text, re.S
     )
     assert form, "the plan orders nothing"
     fields = dict(re.findall(r'<input [^>]*?name="([^"]+)"[^>]*? value="([^"]*)"', form[0]))
@@ -61,6 +59,11 @@ def time_pages(address: str, products: int) -> None:
     requests.post(plan, fields | {"do": "all"}, timeout=600).raise_for_status()
     lines = form[0].count("data-price")
     print(f"Recording an order of {lines:,} lines took {time.perf_counter() - began:.1f} s")
+
+
+def _with_an_order_open(page: str) -> str:
+    keys = re.findall(r'id="(order-\w+)"', requests.get(page, timeout=300).text)
+    return f"{page}?open={keys[0]}" if keys else page
 
 
 def _seconds_to_get(page: str) -> float:
@@ -72,16 +75,23 @@ def _seconds_to_get(page: str) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("products", type=int)
-    products = parser.parse_args().products
+    parser.add_argument(
+        "--by-site",
+        action="store_true",
+        help="count the stock at each site, and have no storm, whose advice would take far longer",
+    )
+    arguments = parser.parse_args()
+    products, by_site = arguments.products, arguments.by_site
     with tempfile.TemporaryDirectory() as scratch:
         (project := Path(scratch, "project")).mkdir()
-        files.write_large_business(project, products)
+        (files.write_large_network if by_site else files.write_large_business)(project, products)
         command("plan", "--offline", "--project", project)
-        command("advise", ADVISORY, "--offline", "--project", project)
+        if not by_site:
+            command("advise", ADVISORY, "--offline", "--project", project)
         with serving(project, Nhc(Path(scratch, "mirror")).folder) as served:
             served.wait_until_idle()
             time.sleep(READ_AHEAD_SECONDS)
-            time_pages(served.pages, products)
+            time_pages(served.pages, products, with_storm=not by_site)
 
 
 if __name__ == "__main__":

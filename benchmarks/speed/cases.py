@@ -116,10 +116,15 @@ CASES = (
         "advise-network", "Advise on {} products at 200 stores and 5 depots", jobs.advise_network,
         300, most_seconds=300, most_megabytes=4000,
     ),
+    Case("drill", "Drill the demo's storm, the example × {}", jobs.drill_example),
+    Case("replay", "Replay Ian, the example × {}", jobs.replay_example),
+    Case("backtest-3", "Backtest 2023 to 2025, the example × {}", jobs.backtest_example(2023)),
     Case(
-        "backtest", "Backtest 1990 to 2025, the example × {}", jobs.backtest_example,
-        most_seconds=300,
+        "backtest", "Backtest 1990 to 2025, the example × {}", jobs.backtest_example(1990),
+        largest=1, most_seconds=300,
     ),
+    Case("pull", "Pull {} products and their counts at 205 sites", jobs.pull_stock, 100),
+    Case("accept", "Accept a plan of {} products counted at 205 sites", jobs.accept_plan, 100),
     Case(
         "calibrate", "Calibrate on {} million rows of sales", jobs.calibrate_sales, 10,
         most_seconds=60, most_megabytes=2000,
@@ -128,6 +133,13 @@ CASES = (
         "poll", "From a poll to published advice", jobs.poll_to_advice, largest=1,
         most_seconds=60,
     ),
-    Case("pages-100", _PAGES, jobs.slowest_page, 100),
-    Case("pages-1000", _PAGES, jobs.slowest_page, 1000, smaller="pages-100", aim="0.5 s"),
+    Case("pages-100", _PAGES, jobs.slowest_page(), 100),
+    Case(
+        "pages-1000", _PAGES, jobs.slowest_page(), 1000, largest=1000, smaller="pages-100",
+        aim="0.5 s",
+    ),
+    Case(
+        "pages-sites", "The slowest page with no storm, {} products counted at 205 sites",
+        jobs.slowest_page("--by-site"), 100,
+    ),
 )  # fmt: skip

@@ -3,8 +3,10 @@
 import csv
 import re
 import shutil
+import sqlite3
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -123,6 +125,23 @@ def write_large_network(
     # Blank hours and costs come from distance.
     lanes = [{"from": d["site"], "to": "*", "min_space": 2, "max_space": 52} for d in depots]
     _write_table(folder / "lanes.csv", lanes)
+
+
+def write_connected_network(folder: Path, count: int) -> Path:
+    """The large network, which pulls its products and stock from the database that is returned."""
+    write_large_network(folder, count)
+    sources = ""
+    with closing(sqlite3.connect(path := folder / "erp.db")) as database, database:
+        for table in ("products", "stock"):
+            rows = _read_table(folder / f"{table}.csv")
+            database.execute(f"CREATE TABLE {table} ({', '.join(rows[0])})")
+            insert = f"INSERT INTO {table} VALUES ({', '.join(f':{name}' for name in rows[0])})"
+            database.executemany(insert, rows)
+            sources += f'[sources.{table}]\ndatabase = "sqlite:///{path}"\n'
+            sources += f'query = "SELECT * FROM {table}"\n'
+    with (folder / "stormstock.toml").open("a") as settings:
+        settings.write(sources)
+    return path
 
 
 def write_hardware_chain(folder: Path) -> Path:

@@ -2,12 +2,14 @@
 
 import json
 import re
+import sqlite3
 import sys
 from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
-from noaa_files import SETTING, latest_hurdat2
+from noaa_files import ADVISORIES, SETTING, latest_hurdat2, real
 
 from speed import files
 from speed.measure import CaseError, Measurement, measure
@@ -18,6 +20,7 @@ from stormstock.onboarding.example import write_demo_business
 BENCHMARKS = Path(__file__).parents[1]
 STORMSTOCK = Path(sys.executable).with_name("stormstock")
 PEERS_PYTHON = BENCHMARKS.parent / ".venv-peers/bin/python"
+IAN = "al092022"
 
 
 class MissingInputError(Exception):
@@ -134,12 +137,58 @@ def _advise_on_moves(folder: Path) -> Measurement:
     return result
 
 
-def backtest_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+def drill_example(copies: int, folder: Path, archives: Archives) -> Measurement:
     files.write_example(folder, copies)
-    seasons = ("--from", "1990", "--to", "2025")
+    result = _command("drill", ADVISORY.parent, "--offline", "--json", "--project", folder)
+    if not json.loads(result.output)["shipments"]:
+        raise CaseError("nothing was ordered")
+    return result
+
+
+def replay_example(copies: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_example(folder, copies)
+    if not ((storm := real(f"{ADVISORIES}/tcm/{IAN}")) and storm.is_dir()):
+        raise MissingInputError(f"needs NHC's advisories of {IAN}: set {SETTING}")
     return measure(
-        [STORMSTOCK, "backtest", *seasons, "--mirror", _mirror(archives), "--project", folder]
+        [STORMSTOCK, "replay", storm, "--mirror", _mirror(archives), "--project", folder]
     )
+
+
+def backtest_example(first: int) -> Job:
+    """From that season to 2025."""
+
+    def job(copies: int, folder: Path, archives: Archives) -> Measurement:
+        files.write_example(folder, copies)
+        seasons = ("--from", str(first), "--to", "2025")
+        return measure(
+            [STORMSTOCK, "backtest", *seasons, "--mirror", _mirror(archives), "--project", folder]
+        )
+
+    return job
+
+
+def pull_stock(count: int, folder: Path, archives: Archives) -> Measurement:
+    """A pull after the first, with new counts at every site, and one typed by hand to keep."""
+    path = files.write_connected_network(folder, count)
+    command: list[str | Path] = [STORMSTOCK, "pull", "--json", "--project", folder]
+    measure(command)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE stock SET on_hand = on_hand + 1 WHERE rowid > 1")
+    header, first, *rest = (stock := folder / "stock.csv").read_text().splitlines()
+    stock.write_text("\n".join([header, typed := first + "1", *rest, ""]))
+    result = measure(command)
+    if stock.read_text().splitlines()[1:] == [typed, *rest] or typed not in stock.read_text():
+        raise CaseError("the new counts were not pulled, or the typed one was lost")
+    return result
+
+
+def accept_plan(count: int, folder: Path, archives: Archives) -> Measurement:
+    files.write_large_network(folder, count)
+    measure([STORMSTOCK, "plan", "--offline", "--project", folder])
+    result = measure([STORMSTOCK, "accept", "--json", "--project", folder])
+    if not json.loads(result.output)["added"]:
+        raise CaseError("nothing was recorded")
+    return result
 
 
 def calibrate_sales(millions: int, folder: Path, archives: Archives) -> Measurement:
@@ -161,9 +210,14 @@ def poll_to_advice(size: int, folder: Path, archives: Archives) -> Measurement:
     return Measurement(_printed(r"advice: ([\d.]+) s", whole.output), whole.megabytes, "")
 
 
-def slowest_page(products: int, folder: Path, archives: Archives) -> Measurement:
-    whole = measure([sys.executable, BENCHMARKS / "pages.py", str(products)])
-    return Measurement(_printed(r"products: ([\d.]+) s", whole.output), whole.megabytes, "")
+def slowest_page(*flags: str) -> Job:
+    """`flags` are those of pages.py."""
+
+    def job(products: int, folder: Path, archives: Archives) -> Measurement:
+        whole = measure([sys.executable, BENCHMARKS / "pages.py", str(products), *flags])
+        return Measurement(_printed(r"products: ([\d.]+) s", whole.output), whole.megabytes, "")
+
+    return job
 
 
 def _printed(pattern: str, output: str) -> float:
