@@ -61,7 +61,6 @@ def process_pool(work: Callable[[Item], Result], items: Sequence[Item]) -> Itera
 
 def _keep(work: bytes) -> None:
     tune_memory()
-    tune_memory()
     _KEPT.append(pickle.loads(work))
     # All that is loaded by now will stay, so the garbage collector need not search it again.
     gc.freeze()
