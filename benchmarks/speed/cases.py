@@ -47,6 +47,7 @@ _WINDS = "Wind chances, 1,000 members at {} sites"
 _PLAN = "Plan {} products at 200 sites, one budget"
 _PAGES = "The slowest of the planner's pages, {} products at 200 sites"
 _ADVISE = "Advise on {} products at 200 sites"
+_NETWORK = "Advise on {} products at 200 stores and 5 depots"
 
 CASES = (
     Case(
@@ -112,9 +113,10 @@ CASES = (
         "advise-chain", "Advise on {} products at 25 stores and 2 depots", jobs.advise_chain, 60,
         most_seconds=45,
     ),
+    Case("advise-network-30", _NETWORK, jobs.advise_network, 30, largest=30),
     Case(
-        "advise-network", "Advise on {} products at 200 stores and 5 depots", jobs.advise_network,
-        300, most_seconds=300, most_megabytes=4000,
+        "advise-network", _NETWORK, jobs.advise_network, 300, largest=300,
+        most_seconds=300, most_megabytes=4000, smaller="advise-network-30",
     ),
     Case("drill", "Drill the demo's storm, the example × {}", jobs.drill_example),
     Case("replay", "Replay Ian, the example × {}", jobs.replay_example),
