@@ -144,6 +144,7 @@ class ProductReplay:
     actions: tuple[Action, ...]
     demand: tuple[tuple[datetime, float], ...]
     playbooks: tuple[Played, ...] = ()
+    label: str = ""
 
     def with_playbook(self, choice: int) -> Self:
         cost, short, shipments = self.playbooks[choice]
@@ -221,6 +222,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
             actions=tuple(each.products[n].action for each in planner.advised[: len(moments)]),
             demand=_first_wanted(demand),
             playbooks=tuple(played[len(policies) :]),
+            label=demand.product.label,
         )
         products.append(product.with_playbook(0))
     return StormReplay(

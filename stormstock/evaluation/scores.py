@@ -37,6 +37,8 @@ from stormstock.policies.rules.playbook import TRIED_IN_YEARS, PlaybookSettings
 from stormstock.results.evaluation import AboveHindsight
 
 RESAMPLES = 2000
+# With fewer seasons or costly storms than this, resampling gives far too narrow an interval.
+FEWEST_TO_JUDGE = 8
 
 Interval = tuple[float, float]
 
@@ -53,6 +55,7 @@ class Scores:
         below_best_fixed: The share by which the planner's score is below that of `best_fixed`,
             or None if that rule is as good as hindsight.
         below_playbook: Likewise for the playbook.
+        products_scored, storms_at_stake: How many of each had a shortage worth ordering for.
     """
 
     by_rule: dict[str, float]
@@ -62,6 +65,9 @@ class Scores:
     below_interval: Interval | None
     below_playbook: float | None
     below_playbook_interval: Interval | None
+    products: int
+    products_scored: int
+    storms_at_stake: int
 
     @property
     def relief(self) -> float:
@@ -80,7 +86,7 @@ def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores 
 
     # A storm is drawn with all of its products, since they are hit together.
     drawn = (_scores(totals, rules) for totals in resampled_totals(excess, seed))
-    resampled = [scores for scores in drawn if scores]
+    resampled, at_stake = [scores for scores in drawn if scores], excess[..., rules.index(NEVER)]
     return Scores(
         by_rule=whole,
         intervals={rule: interval(each[rule] for each in resampled) for rule in rules},
@@ -89,6 +95,9 @@ def score(costs: Sequence[Sequence[dict[str, float]]], seed: int = 0) -> Scores 
         below_interval=interval(_below_best(each, FIXED_HOURS) for each in resampled),
         below_playbook=_below_best(whole, [PLAYBOOK]),
         below_playbook_interval=interval(_below_best(each, [PLAYBOOK]) for each in resampled),
+        products=at_stake.shape[1],
+        products_scored=int((at_stake.sum(axis=0) > ROUNDING).sum()),
+        storms_at_stake=int((at_stake.sum(axis=1) > ROUNDING).sum()),
     )
 
 

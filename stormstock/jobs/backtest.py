@@ -8,6 +8,7 @@ import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from pathlib import Path
+from statistics import mode
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ from stormstock.evaluation.scores import (
     interval,
     resampled_totals,
     seasons_with_playbook_tuned,
+    tuned_playbooks,
 )
 from stormstock.evaluation.year import YearStorms
 from stormstock.hazard.season.fitting import FEWEST_SEASONS, FIRST_SEASON
@@ -247,8 +249,9 @@ def backtest_result(
 
     `storms` are given if advisories were played out.
     """
-    hours = None
+    hours = settings = None
     if storms is not None:
+        settings = mode(tuned_playbooks(seasons))._asdict()
         seasons, hours = at_best_timings(seasons_with_playbook_tuned(seasons))
     rules = {rule: title for rule, title in TITLES.items() if rule in seasons[0].policies}
     costs = {rule: np.array([each.policies[rule].cost for each in seasons]) for rule in rules}
@@ -262,7 +265,7 @@ def backtest_result(
         last=seasons[-1].season,
         alerts=(*project.alerts, *alerts),
         notes=notes(played_out=storms is not None, by_site=project.by_site),
-        summary=summary(TITLES[rival], savings[rival]),
+        summary=summary(TITLES[rival], savings[rival], len(seasons)),
         forecast=ForecastSkill(
             rps=rps.mean(),
             climatology_rps=climatology.mean(),
@@ -279,6 +282,7 @@ def backtest_result(
         ),
         storms=storms,
         storm_order_hours=hours,
+        playbook_settings=settings,
         **provenance(project, files),
     )
 

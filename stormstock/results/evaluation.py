@@ -86,6 +86,7 @@ class BacktestResult(Published, TracedResult):
         above_hindsight: None if a simple rule did as well as hindsight.
         storms: None unless advisories were played out.
         storm_order_hours: How long before the demand each simple rule then ordered.
+        playbook_settings: Those that the most seasons were scored with.
     """
 
     first: int
@@ -101,6 +102,7 @@ class BacktestResult(Published, TracedResult):
     above_hindsight: AboveHindsight | None = None
     storms: list[StormCoverage] | None = None
     storm_order_hours: dict[str, int] | None = None
+    playbook_settings: dict[str, float] | None = None
 
 
 # The result of `replay`.

@@ -1,6 +1,7 @@
 import pytest
 
 from stormstock.evaluation.scores import score
+from stormstock.reports.evaluation.replay import summary
 
 
 def costs(hindsight, never, stormstock, fixed_72h):
@@ -20,6 +21,14 @@ def test_products_count_equally_and_false_alarms_count():
     assert scores.below_best_fixed == pytest.approx(0.5)
     assert scores.below_interval == pytest.approx((0.5, 1 - 0.15 / 0.4))
     assert scores.below_playbook == pytest.approx(1 - 0.2)
+
+
+def test_the_summary_says_how_little_the_score_rests_on():
+    hit, nothing = costs(100, 200, 120, 150), costs(0, 0, 10, 0)
+    words = summary(score([[hit, nothing], [nothing, nothing]]))
+    assert "for 1 of the 2 products" in words and "Only 1 storm brought a shortage" in words
+    assert "70% below a playbook" in words
+    assert "too few" not in summary(score([[hit]] * 8))
 
 
 def test_one_storm_gives_no_interval_and_nothing_at_stake_no_score():

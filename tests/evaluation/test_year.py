@@ -130,6 +130,7 @@ def test_a_year_costs_what_it_comes_to_by_hand(stored, seen, monkeypatch):
     assert document.costs["newsvendor"] < 1900 * 20
     # It provides for half of the first storm's demand.
     assert document.costs["playbook"] == 400 * 5 + 1500 * 20
+    assert "acted 84 hours before" in backtest_markdown(document)
     lacking, partly = document.alerts
     assert lacking.code == "storms_without_advisories" and "Xb (al511965)" in lacking.message
     assert partly.code == "storms_partly_advised" and "Xa (al501965)" in partly.message

@@ -32,6 +32,12 @@ def test_the_page_gives_a_verdict_on_each_rule_and_fits_a_phone(example, open_pa
     assert not scrolls_sideways(page)
 
 
+def test_a_few_seasons_give_no_verdict_however_they_fall(example):
+    document = backtest(example, 3)
+    assert document.summary.endswith("3 seasons are too few to judge by.")
+    assert "clearly" not in backtest_page(document, "")
+
+
 def test_one_season_claims_no_range_and_names_stay_text(example):
     document = backtest(example, 1)
     page = backtest_page(document, data_uri(cost_chart(document)))

@@ -3,7 +3,7 @@
 Both are made of the same sentences and rows of text, which follow them here.
 """
 
-from stormstock.evaluation.scores import Interval
+from stormstock.evaluation.scores import FEWEST_TO_JUDGE, Interval
 from stormstock.noaa.sources import SOURCES
 from stormstock.policies.rules import PLANNER
 from stormstock.reports.markdown import answer_first, table
@@ -12,7 +12,7 @@ from stormstock.results.evaluation import BacktestResult, Saving
 from stormstock.text import in_markdown
 
 _DEMAND = (
-    "Demand here is surge.csv and surge_per_landfall applied to real storms, with ordinary trade "
+    "Demand here is your figures for storm demand applied to real storms, with ordinary trade "
     "drawn at random. It is not recorded sales."
 )
 _RELIEF_ASSUMED = (
@@ -21,7 +21,7 @@ _RELIEF_ASSUMED = (
 )
 _PLAYED_OUT = (
     "Storm orders are played out on each advisory, and no rule sees a storm's sales while it "
-    "lasts. A storm with no advisories is met from stock alone, as is surge_per_landfall.",
+    "lasts. A storm with no advisories is met from stock alone, as is demand that has no site.",
     "The simple rules reorder what storms take, up to the share of their reserve that the rest of "
     "a usual season calls for.",
 )
@@ -115,11 +115,11 @@ def title(backtest: BacktestResult) -> str:
     return f"Backtest of {first}" if first == last else f"Backtest of {first} to {last}"
 
 
-def summary(rival: str, saving: Saving) -> str:
+def summary(rival: str, saving: Saving, seasons: int) -> str:
     """The result in a sentence, against the title of the best simple rule."""
     sentence = f'stormstock cost {change(saving.share)} than the best simple rule, "{rival}".'
-    if not saving.interval:
-        return sentence
+    if not saving.interval or seasons < FEWEST_TO_JUDGE:
+        return f"{sentence} {_too_few(seasons)}"
     return f"{sentence} Resampling the seasons gives {span(saving.interval)}, at 90%."
 
 
@@ -133,10 +133,18 @@ def findings(backtest: BacktestResult) -> list[str]:
             f"best simple rule's{f' (90% range: {ends})' if ends else ''}."
         )
     if hours := backtest.storm_order_hours:
-        each = ", ".join(f'{h} for "{backtest.rules[rule]}"' for rule, h in hours.items())
+        each = ", ".join(f'{h} hours for "{backtest.rules[rule]}"' for rule, h in hours.items())
         sentences.append(
-            "In a storm these rules ordered once, so many hours before the demand as served "
-            f"it best in these seasons: {each}."
+            "In a storm these rules ordered once, at the time before the demand that served each "
+            f"best in these seasons: {each}."
+        )
+    if settings := backtest.playbook_settings:
+        sentences.append(
+            "The playbook most often acted {hours:g} hours before the demand, for sites up to "
+            "{margin_nmi:g} nautical miles outside the cone. It provided for {share:.0%} of their "
+            "demand, and kept a reserve of {reserve:g} times an average season's.".format(
+                **settings
+            )
         )
     return sentences
 
@@ -147,19 +155,25 @@ def forecast_sentence(backtest: BacktestResult) -> str:
         f"The landfall forecast scored {change(forecast.skill, words)} than "
         "expecting an average season every year"
     )
-    if (interval := forecast.skill_interval) is None:
-        return f"{opening}. One season is too few to judge by."
+    if (interval := forecast.skill_interval) is None or len(backtest.seasons) < FEWEST_TO_JUDGE:
+        return f"{opening}. {_too_few(len(backtest.seasons))}"
     luck = "could be luck" if interval[0] <= 0 <= interval[1] else "is unlikely to be luck"
     return f"{opening} (90% range: {span(interval, words)}). The difference {luck}."
 
 
-def verdict(interval: Interval | None) -> str:
-    """Whether an interval of savings shows a clear winner, in a sentence."""
-    if interval is None:
-        return "One season is too few to judge by."
+def verdict(interval: Interval | None, seasons: int) -> tuple[str, str]:
+    """Whether an interval of savings shows a clear winner: a class for the page, and a sentence."""
+    if interval is None or seasons < FEWEST_TO_JUDGE:
+        return "", _too_few(seasons)
     if interval[0] > 0:
-        return f"{PLANNER} was clearly cheaper."
-    return "The rule was clearly cheaper." if interval[1] < 0 else "Too close to call."
+        return "order", f"{PLANNER} was clearly cheaper."
+    if interval[1] < 0:
+        return "risk", "The rule was clearly cheaper."
+    return "", "Too close to call."
+
+
+def _too_few(seasons: int) -> str:
+    return f"{'One season is' if seasons == 1 else f'{seasons} seasons are'} too few to judge by."
 
 
 def notes(*, played_out: bool, by_site: bool) -> tuple[str, ...]:

@@ -104,7 +104,7 @@ def _advice(axes: Axes, replay: StormReplay, products: Sequence[ProductReplay]) 
     for action, (marker, face, edge) in _MARKS.items():
         row, column = np.nonzero(actions == action)
         axes.plot(issued[column], row, marker, mfc=face, mec=edge, ms=5.5, label=action.title())
-    names = [product.product[:20] for product in products]
+    names = [product.label[:28] for product in products]
     axes.set_yticks(range(len(names)), names, parse_math=False)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.tick_params(axis="y", length=0)
@@ -114,7 +114,7 @@ def _units(axes: Axes, product: ProductReplay, days: Sequence[datetime]) -> None
     costs, orders = product.costs, product.orders[PLANNER]
     _heading(
         axes,
-        f"Units of {product.product[:20]}: cost {costs[PLANNER]:,.0f}, against "
+        f"Units of {product.label[:28]}: cost {costs[PLANNER]:,.0f}, against "
         f"{costs[NEVER]:,.0f} with no order and {costs[HINDSIGHT]:,.0f} in hindsight",
     )
     for label, events, colour, style in (

@@ -1,12 +1,13 @@
 """A replay in words and rows of text, and as Markdown for Prefect's artifact."""
 
-from stormstock.evaluation.scores import Interval, Scores
-from stormstock.policies.rules import FIXED_HOURS, PLANNER
+from stormstock.evaluation.scores import FEWEST_TO_JUDGE, Interval, Scores
+from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER
 from stormstock.reports.markdown import answer_first, table
 from stormstock.results.evaluation import ReplayResult
+from stormstock.text import counted
 
-RULES_HEADER = ("Rule", "Orders", "Cost", "Score")
-RELIEF_TITLE = "Of what the stock lacked, the share that storm orders brought in time"
+RULES_HEADER = ("Rule", "Orders", "Cost above hindsight", "Score")
+RELIEF_TITLE = "Of what the stock lacked, the share that orders and transfers brought in time"
 RELIEF_HEADER = ("Product", "In these storms", "In the monthly plan")
 SCALE = (
     "A score of 0 is hindsight, and 1 is never ordering. The playbook buys and sends at a set time "
@@ -20,12 +21,19 @@ def summary(scores: Scores | None) -> str:
         return "No storm left a shortage worth ordering for, so there is no score."
     fixed = f"the best fixed time ({FIXED_HOURS[scores.best_fixed]} hours)"
     sentences = [
-        f"stormstock scores {scores.by_rule[PLANNER]:.2f}, where lower is better.",
+        f"stormstock scores {scores.by_rule[PLANNER]:.2f}, where doing nothing scores 1 and lower "
+        "is better.",
         _against("a playbook on NHC's cone", scores.below_playbook, scores.below_playbook_interval),
         _against(fixed, scores.below_best_fixed, scores.below_interval),
     ]
-    if not scores.intervals[PLANNER]:
-        sentences.append("One storm is too few to judge by.")
+    if scores.products_scored < scores.products:
+        sentences.append(
+            f"The score is for {scores.products_scored} of the {scores.products} products, since "
+            "no storm left the others short. The costs are for all of them."
+        )
+    if scores.storms_at_stake < FEWEST_TO_JUDGE:
+        storms = counted(scores.storms_at_stake, "storm")
+        sentences.append(f"Only {storms} brought a shortage, which is too few to judge by.")
     return " ".join(sentences)
 
 
@@ -55,7 +63,7 @@ def rule_rows(replay: ReplayResult) -> list[tuple[str, ...]]:
         (
             rule,
             str(counts.get(rule, "")),
-            f"{costs[rule]:,.0f}",
+            f"{costs[rule] - costs[HINDSIGHT]:,.0f}",
             "" if scores[rule] is None else f"{scores[rule]:.2f}",
         )
         for rule in sorted(costs, key=lambda rule: (scores[rule] or 0, costs[rule]))
