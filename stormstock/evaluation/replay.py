@@ -222,7 +222,7 @@ def replay_storm(past: PastStorm) -> StormReplay:
             actions=tuple(each.products[n].action for each in planner.advised[: len(moments)]),
             demand=_first_wanted(demand),
             playbooks=tuple(played[len(policies) :]),
-            label=demand.product.label,
+            label=demand.product.called,
         )
         products.append(product.with_playbook(0))
     return StormReplay(
