@@ -15,14 +15,16 @@ _MOST_LANES = 250_000
 
 _EARTH_RADIUS_MILES = 3_959
 _ROAD_MILES_PER_STRAIGHT_MILE = 1.25
-LOADING_HOURS, _MILES_PER_HOUR = 4, 45
+_MILES_PER_HOUR = 45
 # For one pallet. A truck at about $3 a mile carries 26.
 _HANDLING_COST, _COST_PER_MILE = 10, 0.12
 
 _Figures = dict[str, float]
 
 
-def build_lanes(table: InputTable, sites: Sequence[Site], findings: Findings) -> tuple[Lane, ...]:
+def build_lanes(
+    table: InputTable, sites: Sequence[Site], loading_hours: float, findings: Findings
+) -> tuple[Lane, ...]:
     """The lanes in the order of sites.csv, with each `*` spelt out."""
     if len(sites) > _MOST_SITES:
         text = (
@@ -43,7 +45,11 @@ def build_lanes(table: InputTable, sites: Sequence[Site], findings: Findings) ->
     if any("hours" not in figures or "cost" not in figures for figures in joined.values()):
         _tell_of_estimates(table, sites, findings)
     return tuple(
-        Lane(sites[start].name, sites[end].name, **_by_truck(sites[start], sites[end]) | figures)
+        Lane(
+            sites[start].name,
+            sites[end].name,
+            **_by_truck(sites[start], sites[end], loading_hours) | figures,
+        )
         for (start, end), figures in sorted(joined.items())
     )
 
@@ -100,11 +106,11 @@ def _tell_of_estimates(table: InputTable, sites: Sequence[Site], findings: Findi
         findings.warnings.add("lanes_estimated", "stock.csv", text)
 
 
-def _by_truck(origin: Site, to: Site) -> _Figures:
+def _by_truck(origin: Site, to: Site, loading_hours: float) -> _Figures:
     """The hours and cost of a lane, estimated from its length."""
     miles = _ROAD_MILES_PER_STRAIGHT_MILE * _great_circle_miles(origin, to)
     return {
-        "hours": round(LOADING_HOURS + driving_hours(origin, to), 1),
+        "hours": round(loading_hours + driving_hours(origin, to), 1),
         "cost": round(_HANDLING_COST + miles * _COST_PER_MILE, 2),
     }
 

@@ -333,7 +333,7 @@ def _with_lanes(
         return project
     for column in ("from", "to"):
         table = resolve_names(table, column, sites, findings, noun="site", wildcard=True)
-    lanes = build_lanes(table, project.sites, findings)
+    lanes = build_lanes(table, project.sites, project.settings.trucks.loading_hours, findings)
     # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
     if not findings.problems.lines():
         check_reach(table, lanes, project.sites, project.deliveries, findings)

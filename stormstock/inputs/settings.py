@@ -228,6 +228,9 @@ class TruckSettings(_Section):
     cost_per_hour: float = Field(
         default=75, ge=0, description="Of a truck and its driver, from loading to their return."
     )
+    loading_hours: float = Field(
+        default=4, ge=0, le=48, description="The part of a lane's hours that is for loading."
+    )
     unloading_minutes: float = Field(
         default=0, ge=0, le=600, description="The time at each stop, beyond the lanes' hours."
     )

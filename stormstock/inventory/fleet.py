@@ -15,7 +15,7 @@ import numpy as np
 
 from stormstock.arrays import Floats, to_the_minute
 from stormstock.clock import in_hours
-from stormstock.inputs.lanes import LOADING_HOURS, driving_hours
+from stormstock.inputs.lanes import driving_hours
 from stormstock.inputs.project import Project
 from stormstock.inputs.records import OpenOrder, Site
 from stormstock.inputs.settings import TruckSettings
@@ -64,10 +64,10 @@ class Fleet:
 
     def driving(self, start: int, end: int) -> float:
         """A lane's hours less the loading or, with no lane, an estimate from the distance."""
-        lane = float(self.network.hours[start, end])
+        lane, loading = float(self.network.hours[start, end]), self.truck.loading_hours
         estimate = driving_hours(self.sites[start], self.sites[end])
         # A lane that is too quick to hold the usual loading is taken to hold less of it.
-        return estimate if lane == math.inf else max(lane - LOADING_HOURS, min(lane, estimate))
+        return estimate if lane == math.inf else max(lane - loading, min(lane, estimate))
 
     def cost(self, run: Run) -> float:
         return self.truck.cost_per_hour * (run.returns - run.leaves)

@@ -136,14 +136,20 @@ def edit_rows(folder: Path, schema: Schema, edits: Mapping[int, RowEdit]) -> Non
         put_in_use(folder, draft)
 
 
+def setting_field(path: Sequence[str]) -> str:
+    """A setting's name in a form. It is its key, but `[limits]` has a space too."""
+    return "truck_space" if tuple(path) == ("trucks", "space") else path[-1]
+
+
 def change_settings(folder: Path, values: Mapping[tuple[str, ...], Any]) -> None:
-    """Set each by its section and key, or give it its default with None. A fault has the key."""
+    """Set each by its section and key, or give it its default with None. A fault has its field."""
     for (*sections, key), value in values.items():
         try:
             if value is not None:
                 Settings.model_validate({sections[0]: {key: value}} if sections else {key: value})
         except ValidationError as error:
-            raise FieldError({key: explain(error.errors()[0]).partition(": ")[2]}) from None
+            fault = explain(error.errors()[0]).partition(": ")[2]
+            raise FieldError({setting_field([*sections, key]): fault}) from None
     _change(folder, lambda: with_settings(folder, values))
 
 

@@ -77,3 +77,9 @@ def test_a_plan_json_the_season_before_expected_nothing():
     )
     assert (changes.orders, changes.compared) == ((), 0)
     assert changes.shared[0] == "That plan was for the 2026 season."
+
+
+def test_a_setting_that_an_earlier_release_lacked_has_not_changed():
+    april, may = april_and_may()
+    may["settings"]["trucks"] = {"loading_hours": 4}
+    assert "Settings" not in " ".join(changes_between(april, may).shared)

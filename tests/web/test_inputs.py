@@ -235,3 +235,15 @@ def test_some_of_the_counts_are_uploaded_or_typed_and_the_rest_stay(site, folder
         "15 14",
     )
     assert set(counts.values()) == {(60000, "15 15" if old_dates == "," else "10 00")}
+
+
+def test_a_trucks_figures_are_set_on_the_page(site, folder):
+    (folder / "lanes.csv").unlink()
+    hours = load_project(folder).lanes[0].hours
+    form = site.form("/settings", 'value="settings"')
+    assert 'name="truck_space" aria-invalid' in form(truck_space="0").text
+    form(cost_per_hour="$20", truck_space="12", loading_hours="1")
+    project = load_project(folder)
+    trucks = project.settings.trucks
+    assert (trucks.cost_per_hour, trucks.space, project.settings.limits.space) == (20, 12, None)
+    assert project.lanes[0].hours == pytest.approx(hours - 3)

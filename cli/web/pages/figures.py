@@ -108,7 +108,7 @@ SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
     ("limits", "space"): ("Storage space", "In the unit of your products' space", cells.amount),
     ("plan", "risk_aversion"): ("Weight on the worst seasons", "From 0 to 1", cells.share),
     ("storm", "decision_times"): (
-        "Times at which you order and send trucks",
+        "Times at which you order and start loading trucks",
         "Such as 06:00, 14:00. Blank means at every advisory",
         lambda text, _: [each.strip() for each in text.split(",")],
     ),
@@ -117,7 +117,24 @@ SETTINGS: dict[tuple[str, ...], tuple[str, str, cells.Kind]] = {
         "“value” sends it where it saves most, and “equal” meets the same share of each need",
         lambda text, _: text.casefold(),
     ),
+    ("trucks", "cost_per_hour"): (
+        "Cost of your own truck, an hour",
+        "From loading to its return. A trip that would cost more than it saves is not advised",
+        cells.amount,
+    ),
+    ("trucks", "space"): (
+        "Space on your own truck",
+        "In pallets, or your products' unit",
+        cells.amount,
+    ),
+    ("trucks", "loading_hours"): (
+        "Hours to load a truck",
+        "Added to the driving time, unless your lanes give their own hours",
+        cells.amount,
+    ),
+    ("trucks", "least_charge"): ("Least charge of a hired truck", "For one trip", cells.amount),
 }
+_FIELDS = {path: edit.setting_field(path) for path in SETTINGS}
 
 
 @router.api_route("/tables/{name}", methods=GET_OR_POST)
@@ -156,7 +173,9 @@ def settings(visit: Visiting) -> Response:
     if response := visit.carry_out(WORK_OUT | {"settings": _save_settings}):
         return response
     current, outdated = _settings_as_shown(visit.desk), []
-    fields = [(path[-1], label, hint, current[path]) for path, (label, hint, _) in SETTINGS.items()]
+    fields = [
+        (_FIELDS[path], label, hint, current[path]) for path, (label, hint, _) in SETTINGS.items()
+    ]
     with suppress(StormstockError):
         outdated = visit.desk.outdated()
     return visit.page("settings.html", fields=fields, outdated=outdated)
@@ -263,17 +282,23 @@ def _same_page(visit: Visit) -> str:
 def _save_settings(visit: Visit) -> Done:
     """Only the fields that were changed, so that another person's changes stand."""
     form = visit.form
-    changed = [path for path in SETTINGS if form.text(path[-1]) != form.text(f"seen-{path[-1]}")]
-    values = {path: form.cell(path[-1], SETTINGS[path][2]) for path in changed}
+    changed = [
+        path for path in SETTINGS if form.text(_FIELDS[path]) != form.text(f"seen-{_FIELDS[path]}")
+    ]
+    values = {path: form.cell(_FIELDS[path], SETTINGS[path][2]) for path in changed}
     form.check()
     if not values:
         raise InputError("Nothing was changed.")
     current = _settings_as_shown(visit.desk)
-    if others := [e for e in changed if current[e] != form.text(f"seen-{e[-1]}")]:
-        raise ConflictError({path[-1]: edit.changed_meanwhile(current[path]) for path in others})
+    if others := [e for e in changed if current[e] != form.text(f"seen-{_FIELDS[e]}")]:
+        raise ConflictError(
+            {_FIELDS[path]: edit.changed_meanwhile(current[path]) for path in others}
+        )
     edit.change_settings(visit.desk.folder, values)
     details = [
-        _from_and_to(SETTINGS[path][0], form.text(f"seen-{path[-1]}"), form.text(path[-1]))
+        _from_and_to(
+            SETTINGS[path][0], form.text(f"seen-{_FIELDS[path]}"), form.text(_FIELDS[path])
+        )
         for path in changed
     ]
     return Done("Saved the settings", "/settings", details)

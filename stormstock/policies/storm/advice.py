@@ -20,6 +20,7 @@ from stormstock.inventory.policy import Shipment
 from stormstock.policies.storm.position import Position
 from stormstock.policies.storm.problem import Option, StormContext, StormProblem
 from stormstock.policies.storm.recourse import SOME, Solved
+from stormstock.policies.storm.roads import SUPPLIER
 from stormstock.policies.storm.shortfall import Shortfall, shortfalls
 from stormstock.results.storm import REAL_CHANCE
 
@@ -187,6 +188,11 @@ class _Costing:
             self._short_from[hour] = sum(parts, self._nothing)
         return self._short_from[hour]
 
+    def short_at(self, site: int, hour: float) -> float:
+        """The mean of `short_from` at one site."""
+        own = (each for each in self._shortfalls if each.site == site)
+        return sum(float(each.short_from(self._members, np.array([hour])).mean()) for each in own)
+
     def shortages(self, *results: _PlanOutcome) -> Iterator[Shortage]:
         """Those of the sites that have any, under each of three plans."""
         for each in self._shortfalls:
@@ -276,7 +282,8 @@ def advise(problem: StormProblem, solved: Solved, context: StormContext) -> Advi
         return replace(
             advice, reason="what would help is too little for a minimum order or a truck"
         )
-    return replace(advice, reason=_why_no_order(advice, position, costing))
+    unmoved = None if position.pooled else _why_no_trip(advice, problem, context, costing)
+    return replace(advice, reason=_why_no_order(advice, position, costing, unmoved))
 
 
 def purchase(position: Position, quantity: int, delivery: Delivery) -> Shipment:
@@ -387,15 +394,66 @@ def _on_arrival(advice: Advice, position: Position, context: StormContext) -> Ad
     return replace(advice, site_shares=shares, reopens_hours=reopens)
 
 
-def _why_no_order(advice: Advice, position: Position, costing: _Costing) -> str:
-    smallest = lots.smallest_order(position.product)
-    usable = [each for each in position.deliveries if each.max_quantity >= smallest]
+def _why_no_trip(
+    advice: Advice, problem: StormProblem, context: StormContext, costing: _Costing
+) -> str | None:
+    """Why spare stock does not go today to a site that will be short, if it could come in time."""
+    position, fleet, calendar = problem.position, context.fleet, context.tree.calendar
+    short, root = {each.site: each.at_last for each in advice.shortages}, np.zeros(1, np.int64)
+    called_at = {stop for run in context.booked if run.leaves >= 0 for stop in run.stops}
+    called_at |= {each.to for each in advice.shipments}
+    costs, is_stuck, could_pay = [], False, False
+    for lane in context.routes[position.product.name]:
+        if lane.origin == SUPPLIER or lane.to in called_at or short.get(lane.to, 0) < _HALF_A_UNIT:
+            continue
+        hours = context.timetable.departures(lane, root, calendar.decisions[:1])
+        if (leaves := hours.item()) >= calendar.next_review:
+            continue
+        units = min(problem.spare(lane.origin, root, hours).item(), short[lane.to])
+        if units < _HALF_A_UNIT:
+            continue
+        if (units := min(units, costing.short_at(lane.to, leaves + lane.hours))) < _HALF_A_UNIT:
+            continue
+        if not fleet.is_base(lane.origin):
+            by_space = context.network.cost[lane[:2]] * position.product.space * units
+            costs.append(max(fleet.truck.least_charge, by_space))
+        elif fleet.free(lane.origin, leaves, context.booked):
+            costs.append(fleet.cost(fleet.run(lane.origin, [lane.to], leaves)))
+        else:
+            is_stuck = True
+            continue
+        could_pay |= units * position.gain_at(lane.to) > costs[-1]
+    if could_pay:
+        return "the spare stock is kept for other sites or later trips, or would not make a load"
+    if costs:
+        least = float(f"{min(costs):.2g}")
+        return (
+            f"a trip to bring spare stock would cost more (about {least:,.0f} at the least) than "
+            "it is expected to save"
+        )
+    return "no truck is free to bring the spare stock" if is_stuck else None
+
+
+def _why_no_order(
+    advice: Advice, position: Position, costing: _Costing, unmoved: str | None
+) -> str:
+    """`unmoved` is why spare stock that could come in time is not sent, if there is any."""
     if (advice.already_short or 0) > _NEARLY_ALL * (advice.expected_short or 0):
         return "nearly all of that shortage is past"
+    is_enough = not position.pooled and (
+        position.total >= np.quantile(costing.wanted, 1 - REAL_CHANCE)
+    )
+    if is_enough and not advice.held_by_budget:
+        unmoved = unmoved or "not all of it can reach the sites in time"
+        return f"there is stock enough, though {unmoved}"
+    return ", and ".join(filter(None, [_why_not_bought(advice, position, costing), unmoved]))
+
+
+def _why_not_bought(advice: Advice, position: Position, costing: _Costing) -> str:
+    smallest = lots.smallest_order(position.product)
+    usable = [each for each in position.deliveries if each.max_quantity >= smallest]
     if advice.held_by_budget:
         return "the storm budget is spent, or kept for orders that save more"
-    if not position.pooled and position.total >= np.quantile(costing.wanted, 1 - REAL_CHANCE):
-        return "there is stock enough, though not all of it can reach the sites in time"
     if position.orders_left == 0:
         return "this storm's orders are used up ([storm] max_orders)"
     if position.allocation_left < smallest:

@@ -8,7 +8,7 @@ docs/methods/storm.md gives the method.
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -318,7 +318,8 @@ def _solve_together(
     for recourse, plan in zip(solved, chosen, strict=True):
         plans += zip(recourse.problems, recourse.by_product(plan), strict=True)
     plans = as_dispatched(plans, runs, loading, context)
-    describe = partial(_describe, context=context)
+    sent = dict.fromkeys(each.run for problem, _ in plans for each in problem.options if each.run)
+    describe = partial(_describe, context=replace(context, booked=(*context.booked, *sent)))
     return dict(for_each(describe, plans, executor, "products costed", effort / 20))
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
+from stormstock.inputs.settings import Settings
 from stormstock.results.base import Json
 from stormstock.results.plan import Order, PlanResult, ProductOutcome
 from stormstock.text import listed
@@ -133,7 +134,8 @@ def _differing(old: Json, new: Json) -> list[str]:
 def _flat(settings: Json) -> Json:
     """Settings by the names that stormstock.toml gives them, such as `[limits] space`."""
     flat: Json = {}
-    for name, value in settings.items():
+    # A setting that the plan's release did not have counts as its default.
+    for name, value in (*Settings().model_dump(mode="json").items(), *settings.items()):
         if isinstance(value, dict):
             flat |= {f"[{name}] {key}": each for key, each in value.items()}
         else:
