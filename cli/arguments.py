@@ -286,7 +286,10 @@ def _add_accept(accept: ArgumentParser) -> None:
         actions.add_argument(
             f"--{action}", dest="action", action="store_const", const=action, help=summary
         )
-    for flag, event in (("--placed", "it was ordered, or left"), ("--arrives", "it arrives")):
+    for flag, event in (
+        ("--placed", "it was ordered, or loading began"),
+        ("--arrives", "it arrives"),
+    ):
         summary = f"when {event}: a date, or a time in UTC or with its offset"
         accept.add_argument(flag, metavar="TIME", type=_time, help=summary)
     accept.add_argument("--from", dest="origin", metavar="SITE", help="where a transfer leaves")

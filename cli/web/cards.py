@@ -88,7 +88,7 @@ class Card:
         parts = [*batch.order_ids, counted(self.product_count, "product")]
         parts += [f"cost {batch.cost:,.0f}"] if batch.kind == "order" and batch.cost else []
         if not self.is_monthly and (batch.waiting or batch.standing):
-            verbs = ("order at", "leaves") if batch.waiting else ("ordered", "leaves")
+            verbs = ("order at", "start loading") if batch.waiting else ("ordered", "loading from")
             parts.append(f"{verbs[batch.kind != 'order']} {self.when(batch.leaves)}")
         return " · ".join(parts)
 
@@ -127,7 +127,10 @@ class Card:
         result, batch = self.shown.result, self.batch
         if self.missed:
             last = self.when(self.missed)
-            return [f"DO NOT SEND: its last safe time was {last}. If it left in time, say when."]
+            return [
+                f"DO NOT SEND: the last safe time to start loading was {last}. If it went in time, "
+                "say when loading started."
+            ]
         if isinstance(result, AdviceResult) and self.load:
             return list(filter(None, [load_caution(self.load, result)]))
         supplier = self.shown.project.supplier_named(batch.items[0].product.supplier)

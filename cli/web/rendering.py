@@ -42,8 +42,8 @@ _WITHOUT_COMMANDS = {
         "NHC's archive does not have them, or cannot be reached from here."
     ),
     r"update on_hand and counted_on": "upload the count",
-    r"closures in sites\.csv, and what sites still need in needs\.csv": (
-        "closures and what sites still need, under Stock"
+    r"closures in sites\.csv, and what sites need in needs\.csv": (
+        "closures and what sites need, under Stock"
     ),
     r", or measure it with `stormstock calibrate SALES`": " under Stock",
     r"Start again in a new folder with --zip and your ZIP code, or with a store list [^.]*": (

@@ -191,4 +191,4 @@ def recorded_alerts(
 def _stopped_load(load: Stopped, winds: WindsResult, now: datetime) -> str:
     origin, to = (winds.site_label(winds.sites[end].site) for end in load.route[:2])
     leaves, until = (end_of_hold(now + HOUR * hours, winds) for hours in load[1:])
-    return f"{origin} for {to} on {leaves} (unsafe until about {until})"
+    return f"{origin} for {to}, loading from {leaves} (unsafe until about {until})"

@@ -171,7 +171,7 @@ class Supplier:
 
 @dataclass(frozen=True)
 class Need:
-    """What a site has reported that it still needs. With no `needed_by`, it is wanted at once."""
+    """What a site has reported that it will hand out. With no `needed_by`, it is wanted at once."""
 
     site: str
     product: str

@@ -456,7 +456,8 @@ def _change(
     if request.placed and rest:
         # Lines of one run that left at different times would count as two trucks.
         recording.change(rest, None, placed=request.placed)
-        yield f"All of {named_runs(each.line.run or 0 for each in rest)} leaves at that time."
+        runs = named_runs(each.line.run or 0 for each in rest)
+        yield f"All of {runs} starts loading at that time."
     if request.runs:
         names += f" on {named_runs(each.line.run or 0 for each in chosen)}"
     if withdraws:

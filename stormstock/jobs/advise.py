@@ -212,6 +212,7 @@ def advice_result(
         as_of=now,
         next_review=after(now, calendar.next_review) if decision.is_open else None,
         next_decision=after(now, calendar.decisions[0]),
+        following_decision=after(now, float(calendar.next_decision(calendar.next_review))),
         in_recovery=calendar.in_recovery,
         shortages=shortage_rows(project, decision.advice),
         source="bundled",

@@ -114,13 +114,13 @@ def deadlines(advice: AdviceResult, waiting: Sequence[Batch]) -> list[tuple[date
     waits = [each.decide_by for each in advice.advice if each.action == "wait" and each.decide_by]
     found = [(min(waits), "Be ready to order")] if waits else []
     if waiting:
-        for words, is_order in (("Place the orders", True), ("Send the trucks", False)):
+        for words, is_order in (("Place the orders", True), ("Start loading the trucks", False)):
             times = [batch.leaves for batch in waiting if (batch.kind == "order") == is_order]
             found += [(min(times), words)] if times else []
     elif between_decisions(advice):
         found.append((decision_time(advice), "Your next decision"))
     if cut_off := first_cut_off(advice):
-        found.append((cut_off[0], f"Last safe truck to {cut_off[1]}"))
+        found.append((cut_off[0], f"Last safe truck to {cut_off[1]} starts loading"))
     if advice.next_review:
         found.append((advice.next_review, f"Next {review(advice)}"))
     return sorted(found)

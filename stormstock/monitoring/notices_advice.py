@@ -109,7 +109,8 @@ def _load_differs(units: dict[str, int], told: dict[str, int]) -> bool:
 def _line(load: Load, result: AdviceResult) -> str:
     goods = listed([f"{each.quantity:,} {each.product}" for each in load.shipments])
     run = f"Run {load.number}, " if load.is_run else ""
-    return f"• {run}{route_label(load.route, result)}, leaves {departure(load, result)}: {goods}"
+    way = route_label(load.route, result)
+    return f"• {run}{way}, start loading {departure(load, result)}: {goods}"
 
 
 def advice_news(

@@ -120,7 +120,7 @@ def recorded_table(
         arrives = (
             day_and_minute(order.arrives, timezone) if timed else f"{order.arrives:%a %d %b %Y}"
         )
-        leaves = f"leaves {day_and_minute(order.placed, timezone)}" if order.origin else None
+        leaves = f"loading from {day_and_minute(order.placed, timezone)}" if order.origin else None
         trip = f"Run {order.run}" if order.run else "Load"
         return (
             Cell(order.product, order.description),

@@ -50,7 +50,7 @@ class SiteChances(Record):
     closed_from: Time | None = None
     closed_until: Time | None = None
     closure_known: bool = False
-    # With stock by site: when the last safe truck to the site leaves, and from where.
+    # With stock by site: when the last safe truck to the site starts loading, and where.
     last_truck: Time | None = None
     last_truck_from: str | None = None
     # Or else, if no truck can safely leave for it now, when one first can, and from where.
@@ -220,6 +220,7 @@ class AdviceResult(WindsResult, RestsOnStock):
             `shipments` leave before it.
         next_decision: The first time from `as_of` on at which the planner acts. If that is not
             before `next_review`, there are no shipments.
+        following_decision: The first from `next_review` on, which later advice will be for.
         in_recovery: No further advisory is expected.
         later_shipments: In the recovery, what is expected to follow, if there is no news.
         official: NHC's own watches and warnings, if its Public Advisory could be had.
@@ -240,6 +241,7 @@ class AdviceResult(WindsResult, RestsOnStock):
     as_of: Time | None = None
     next_review: Time | None = None
     next_decision: Time | None = None
+    following_decision: Time | None = None
     in_recovery: bool = False
     runs: tuple[TruckRun, ...] = ()
     later_shipments: tuple[ShipmentRow, ...] = ()

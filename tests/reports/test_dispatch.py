@@ -91,7 +91,7 @@ def test_stock_held_back_has_a_deadline():
         ],
     )
     assert headline(result)[0] == "No order or move is advised yet."
-    assert "to Soon must leave by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
+    assert "to Soon must start loading by Mon 01 Sep 00:00 CDT" in headline(result)[-1]
     assert [row[2] for row in last_truck_table(result).plain_rows] == [
         "Mon 01 Sep 00:00 CDT (before the next advisory)",
         "Wed 03 Sep 07:00 CDT",
@@ -150,9 +150,9 @@ def test_a_load_says_when_it_must_not_leave():
     result = result_of(move("Tampa", leaves=MORNING), move("Miami"), move("Key", leaves_by=LATER))
     cautions = {row["to"]: row["caution"] for row in rows(shipments_csv(result))}
     assert cautions == {
-        "Tampa": "Do not leave earlier.",
+        "Tampa": "Do not start earlier.",
         "Miami": "",
-        "Key": "Do not leave after Wed 03 Sep 07:00 CDT.",
+        "Key": "Do not start loading after Wed 03 Sep 07:00 CDT.",
     }
 
 

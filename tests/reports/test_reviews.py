@@ -9,13 +9,14 @@ from dispatch_documents import LATER, MORNING, NOW, move, purchase, result_of, s
 
 from cli.commands.advise import show
 from stormstock.inputs.project import Project
-from stormstock.reports.storm.advice_words import headline, hold_trucks
+from stormstock.reports.storm.advice_words import headline, hold_trucks, split_headline
 from stormstock.reports.storm.markdown import advice_markdown, moves_markdown
 from stormstock.reports.storm.need_met import need_grid, need_table
 from stormstock.reports.storm.order_files import orders_csv, shipments_csv
 from stormstock.reports.storm.page import advice_page, save_reports
 from stormstock.reports.storm.tables import hold_table, last_truck_table, order_tables
 from stormstock.reports.storm.winds_words import site_table
+from stormstock.results.alerts import Alert
 from stormstock.storage import results
 
 ADVISORY, SIX, NEXT_DAY = "2031-09-01T09:00:00Z", "2031-09-01T11:00:00Z", "2031-09-04T12:00:00Z"
@@ -61,7 +62,7 @@ def test_what_leaves_at_the_decision_says_when_and_is_not_held_back(outputs):
     result = result_of(*shipments, as_of=ADVISORY, next_decision=SIX, next_review=MORNING)
     for text in outputs(result):
         assert "Send 1 load at 06:00 CDT on Mon 01 Sep" in text and "1 product at 06:00" in text
-        assert not re.search(r"(Order|load|product|Leaves|24) now|leave earlier|sooner", text)
+        assert not re.search(r"(Order|load|product|loading|24) now|start earlier|sooner", text)
     assert "as of Mon 01 Sep 2031 04:00 CDT" in advice_markdown(result, None)
     assert b"earlier" not in shipments_csv(result)
 
@@ -141,17 +142,17 @@ def test_the_shares_of_24_sites_and_12_products_fit_a_phone(open_page):
     assert page.locator("#met .scrolls").evaluate("box => box.scrollWidth <= box.clientWidth")
 
 
-def test_the_cut_off_is_of_a_threatened_site_that_awaits_goods_and_says_if_it_is_missed():
+def test_the_cut_off_is_the_earliest_of_any_site_and_says_if_it_is_missed():
     def said(decision):
-        chances = {"Far": (0.01, NOW), "Stocked": (0.9, NOW), "Near": (0.9, SIX)}
+        chances = {"Far": (0.01, ADVISORY), "Stocked": (0.9, NOW), "Near": (0.9, SIX)}
         sites = [SITE.replace(site=n, p34=p, last_truck=time) for n, (p, time) in chances.items()]
         awaiting = [short(name, "water", 0.5) | {"at_last": 0} for name in ("Far", "Near")]
         shortages = [*awaiting, short("Stocked", "water", 1) | {"before": 9}]
         times = {"as_of": NOW, "next_review": LATER, "next_decision": decision}
         return " ".join(headline(result_of(sites=sites, shortages=shortages, **times)))
 
-    assert "trucks to Near must leave by Mon 01 Sep 06:00" in said(SIX)
-    assert "--act-now" not in said(SIX) and "must leave" not in said(MORNING)
+    assert "trucks to Stocked must start loading by Sun 31 Aug 22:00" in said(SIX)
+    assert "--act-now" not in said(SIX) and "must start" not in said(MORNING)
     assert "07:00 CDT, is too late for trucks to Near:" in said(MORNING)
     assert "--act-now" in said(MORNING)
 
@@ -186,3 +187,25 @@ def test_only_the_delivery_that_meets_a_closure_is_marked():
     result = result.replace(advice=[result.advice[0].replace(arrives_while_closed=True)])
     assert ["shut" in row[2] for row in order_tables(result)[0].plain_rows] == [False, True]
     assert shipments_csv(result).count(b"shut on arrival") == 1
+
+
+def test_the_last_decision_before_a_cut_off_is_not_called_too_early():
+    def box(following):
+        cut_offs = {"Near": SIX, "Next": LATER}
+        sites = [SITE.replace(site=name, last_truck=time) for name, time in cut_offs.items()]
+        shortages = [short(name, "water", 0.5) | {"at_last": 0} for name in cut_offs]
+        times = {"as_of": NOW, "next_review": ADVISORY, "following_decision": following}
+        return split_headline(result_of(sites=sites, shortages=shortages, **times))[0]
+
+    assert box(SIX) == ["No order or move is advised yet."]
+    first, second = box(MORNING)
+    assert first == "No order or move is advised."
+    assert "last chance for trucks to Near before the storm. The next, Mon 01 Sep 07:00" in second
+
+
+@pytest.mark.parametrize(
+    ("code", "remedy"), [("count_before_storm", "Count it"), ("unrecorded_order", "Record what")]
+)
+def test_stock_in_doubt_comes_with_what_to_do(code, remedy):
+    _, how, meanwhile = split_headline(result_of(stale=True, alerts=[Alert(code, "Doubt.")]))[0]
+    assert how.startswith(remedy) and "no order or move is advised" in meanwhile

@@ -183,7 +183,7 @@ def test_a_storm_is_followed_while_an_analyst_holds_the_warehouse(office):
     planner = office.planner
     issue(office, 1)
     with analyst(office.project, read_only=False):
-        planner.sees("Send the trucks")
+        planner.sees("Start loading the trucks")
         planner.press("Open the advice on Ada")
         assert planner.page.get_by_role("img", name="Map of").evaluate("(map) => map.naturalWidth")
         run = planner.unfold("Run 1:")
@@ -221,7 +221,7 @@ def test_news_from_the_sites_changes_the_advice(office):
     planner.press("Close the site")
     planner.choose("Site in need", "Port")
     planner.choose("Product", "B-1")
-    planner.type("Units still needed", "25")
+    planner.type("Units that it expects to hand out", "25")
     planner.press("Report the need")
 
     counts.write_text(EXPORTS["Counts.csv"].replace("W-1,90,1500", "W-1,90,2500"))

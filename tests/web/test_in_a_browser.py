@@ -50,9 +50,9 @@ def test_a_refused_form_puts_the_planner_at_the_field_and_its_reason(planner):
     planner.open("/stock")
     planner.choose("Site in need", "Bay")
     planner.choose("Product", "rope")
-    planner.type("Units still needed", "a few")
+    planner.type("Units that it expects to hand out", "a few")
     planner.press("Report the need")
-    field = planner.page.get_by_label("Units still needed")
+    field = planner.page.get_by_label("Units that it expects to hand out")
     expect(field).to_be_focused()
     expect(field).to_have_value("a few")
     expect(field).to_have_accessible_description(

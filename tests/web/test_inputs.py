@@ -247,3 +247,7 @@ def test_a_trucks_figures_are_set_on_the_page(site, folder):
     trucks = project.settings.trucks
     assert (trucks.cost_per_hour, trucks.space, project.settings.limits.space) == (20, 12, None)
     assert project.lanes[0].hours == pytest.approx(hours - 3)
+
+
+def test_the_form_for_a_need_asks_for_the_stock_that_is_there_too(site):
+    assert "still needed" not in (page := site.text("/stock")) and "Count what it has too" in page

@@ -372,3 +372,9 @@ def test_loads_that_an_earlier_release_recorded_are_not_recorded_again(site, fol
 def test_a_reported_need_is_shown_with_what_is_sent_to_it(site):
     site.form("/stock", 'value="need"')(site="Bay", product="rope", quantity="900")
     assert "Bay asked for 900 of rope. Advised: 800 on Tue 15 Sep" in site.text(STORM)
+
+
+def test_a_runs_card_and_its_sheet_give_the_start_of_loading(site):
+    assert "start loading Tue 15 Sep 10:00 CDT" in (page := site.text(STORM))
+    assert "Loading starts at" in page and "leaves" not in page.casefold()
+    assert "Start loading Tue 15 Sep 10:00 CDT" in site.text("/reports/al992026-001-runs.html")

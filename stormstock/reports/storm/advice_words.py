@@ -5,6 +5,7 @@ Products are sorted into the kinds of `TITLES`. `headline` sums up the whole adv
 """
 
 from collections import Counter, defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Protocol
@@ -34,7 +35,7 @@ from stormstock.results.storm import (
 )
 from stormstock.text import called, counted, listed
 
-_MOST_HELD_NAMED = 4
+_MOST_HELD_NAMED, _MOST_CUT_OFF_NAMED = 4, 6
 # These remark on the orders. Any other alert casts doubt on the advice, so it is read first.
 ABOUT_ORDERS: set[Code] = {
     "arrives_while_closed",
@@ -44,6 +45,12 @@ ABOUT_ORDERS: set[Code] = {
     "storm_allocation",
     "above_max_order",
     "shelves_empty",
+}
+# What to do about a doubt of the stock. The first that applies is said.
+_CHECKS: dict[Code, str] = {
+    "unrecorded_order": "Record what you have ordered or sent",
+    "count_before_storm": "Count it as soon as that is safe, enter the count",
+    "count_old": "Enter a new count",
 }
 # In the order shown: whatever needs the planner's attention comes before what does not.
 TITLES = {
@@ -153,34 +160,54 @@ def alerts_in_order(result: AdviceResult) -> list[Alert]:
 
 def headline(result: AdviceResult) -> list[str]:
     """What to do, in a few short sentences of which the first matters most."""
+    actions, remarks = split_headline(result)
+    return [*hold_trucks(result), *actions, *remarks]
+
+
+def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
+    """The headline without any holds: what to do, and then the remarks on it."""
     kinds = {group.kind: group.advice for group in groups(result)}
+    return [*_actions(result, kinds), *_last_chance(result)], _remarks(result, kinds)
+
+
+def _actions(result: AdviceResult, kinds: Mapping[str, list[ProductAdvice]]) -> list[str]:
     to_do = loads_to_send(result)
     if orders := kinds.get("order"):
         at = when(decision_time(result), result)
         # The first release's advice gives no spend.
         spend = result.spend or sum(each.quantity * (each.unit_cost or 0) for each in orders)
         to_do.append(f"Order {counted(len(orders), 'product')} {at}, for {spend:,.0f} in all.")
-    # Stock that is held back may still have to move, so having enough in all is no all-clear.
-    held_back = awaiting_shipments(result)
-    not_yet = []
-    if between_decisions(result):
-        not_yet = [f"Nothing leaves {until_next_decision(result)}.", *ask_again(result)]
     if to_do:
-        lines = to_do
-    elif doubt(result) or "unsure" in kinds:
-        lines = ["Check your stock before you rely on this advice.", *not_yet]
-    elif not_yet:
-        lines = not_yet
-    elif held_back or result.later_shipments:
-        lines = ["No order or move is advised yet."]
-    elif set(kinds) == {"none"}:
-        lines = [f"No order is needed on this {review(result)}."]
-    elif set(kinds) == {"not_assessed"}:
-        lines = ["No advice can be given."]
-    else:
-        lines = ["No order is advised yet." if "wait" in kinds else "No order is advised."]
+        return to_do
+    not_yet = [f"Nothing leaves {until_next_decision(result)}."] * between_decisions(result)
+    if doubt(result) or "unsure" in kinds:
+        return [
+            "Check your stock before you rely on this advice.",
+            f"{_how_to_check(result)}, and work the advice out again.",
+            *(not_yet or ["Until then, no order or move is advised."]),
+        ]
+    if not_yet:
+        return not_yet
+    if _last_chance(result) or _missed_cut_off(result):
+        return ["No order or move is advised."]
+    # Stock that is held back may still have to move, so having enough in all is no all-clear.
+    if awaiting_shipments(result) or result.later_shipments:
+        return ["No order or move is advised yet."]
+    if set(kinds) == {"none"}:
+        return [f"No order is needed on this {review(result)}."]
+    if set(kinds) == {"not_assessed"}:
+        return ["No advice can be given."]
+    return ["No order is advised yet." if "wait" in kinds else "No order is advised."]
 
-    lines = [*hold_trucks(result), *lines]
+
+def _how_to_check(result: AdviceResult) -> str:
+    codes = {alert.code for alert in result.alerts}
+    return next((how for code, how in _CHECKS.items() if code in codes), "Deal with the warnings")
+
+
+def _remarks(result: AdviceResult, kinds: Mapping[str, list[ProductAdvice]]) -> list[str]:
+    is_idle = between_decisions(result)
+    lines = ask_again(result) if is_idle else []
     if why := doubt(result):
         lines.append(f"The figures may be wrong, because {why}.")
     lines += _missed_cut_off(result)
@@ -209,21 +236,14 @@ def headline(result: AdviceResult) -> list[str]:
     if result.later_shipments:
         first = when(min(each.leaves for each in result.later_shipments), result)
         lines.append(f"More is expected to follow, starting {first}.")
-    elif held_back:
+    elif awaiting_shipments(result):
         lines.append(f"{later_reviews(result).capitalize()} may call for moves or orders.")
-    if cut_off := first_cut_off(result):
+    if (cut_off := first_cut_off(result)) and not _missed_cut_off(result):
         by = day_and_hour(cut_off[0], result.timezone)
-        lines.append(f"The first cut-off: trucks to {cut_off[1]} must leave by {by}.")
+        lines.append(f"The first cut-off: trucks to {cut_off[1]} must start loading by {by}.")
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
-    return lines if not_yet else [*lines, *ask_again(result)]
-
-
-def split_headline(result: AdviceResult) -> tuple[list[str], list[str]]:
-    """The headline without any holds: what to do, and then the remarks on it."""
-    lines = headline(result)[len(hold_trucks(result)) :]
-    actions = 2 if result.to_order and loads(result) else 1
-    return lines[:actions], lines[actions:]
+    return lines if is_idle else [*lines, *ask_again(result)]
 
 
 def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
@@ -250,8 +270,9 @@ def products_to_watch(result: AdviceResult) -> list[tuple[str, list[str]]]:
     return [each for each in found.items() if each[1]]
 
 
-def _cut_offs(result: AdviceResult, sites: set[str]) -> list[tuple[datetime, str]]:
-    """The last safe trucks to those of the sites that the storm threatens, the soonest first."""
+def _cut_offs(result: AdviceResult) -> list[tuple[datetime, str]]:
+    """The last safe trucks to the threatened sites that will be short, the soonest first."""
+    sites = {each.site for each in result.shortages if round(each.after) > 0}
     return [
         (time, result.site_label(site.site))
         for time, site in last_trucks(result)
@@ -261,23 +282,36 @@ def _cut_offs(result: AdviceResult, sites: set[str]) -> list[tuple[datetime, str
 
 def _missed_cut_off(result: AdviceResult) -> list[str]:
     """The sites that will be short, and that no truck at the next decision can safely reach."""
-    short_at = {each.site for each in result.shortages if round(each.after) > 0}
-    missed = [each for each in _cut_offs(result, short_at) if each[0] < decision_time(result)]
+    missed = [each for each in _cut_offs(result) if each[0] < decision_time(result)]
     if not missed:
         return []
     decision = day_and_minute(decision_time(result), result.timezone)
     return [
         f"Your next decision, {decision}, is too late for trucks to "
-        f"{listed([site for _, site in missed])}: the first cut-off is "
+        f"{listed([site for _, site in missed])}: the first of their cut-offs is "
         f"{day_and_hour(missed[0][0], result.timezone)}. If you can act sooner, run "
         "`stormstock advise` again with `--as-of now --act-now`."
     ]
 
 
+def _last_chance(result: AdviceResult) -> list[str]:
+    """The sites that will be short, and that a truck can reach at this decision but no later."""
+    now, following = decision_time(result), result.following_decision or decision_time(result)
+    if not (sites := [site for time, site in _cut_offs(result) if now <= time < following]):
+        return []
+    return [
+        f"Your decision of {day_and_minute(now, result.timezone)} is the last chance for trucks "
+        f"to {listed(sites, _MOST_CUT_OFF_NAMED)} before the storm. The next, "
+        f"{day_and_minute(following, result.timezone)}, is too late."
+    ]
+
+
 def first_cut_off(result: AdviceResult) -> tuple[datetime, str] | None:
-    """The first that a later shipment has to meet, unless one comes before the next decision."""
-    awaited = {each.site for each in result.shortages if round(each.after - each.at_last) > 0}
-    return None if _missed_cut_off(result) else next(iter(_cut_offs(result, awaited)), None)
+    """The earliest to any site, short or not, if one that will be short has a cut-off at all."""
+    if not _cut_offs(result):
+        return None
+    time, site = last_trucks(result)[0]
+    return time, result.site_label(site.site)
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:
@@ -343,7 +377,7 @@ def awaiting_shipments(result: AdviceResult) -> set[str]:
 
 
 def last_trucks(result: AdviceResult) -> list[tuple[datetime, SiteChances]]:
-    """When the last safe truck to each site leaves, the soonest first."""
+    """When the last safe truck to each site starts loading, the soonest first."""
     trucks = [(site.last_truck, site) for site in result.sites if site.last_truck]
     return sorted(trucks, key=lambda truck: truck[0])
 

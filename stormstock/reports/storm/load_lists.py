@@ -29,8 +29,10 @@ def run_table(result: AdviceResult) -> Table:
         )
         for run in runs
     ]
-    notes = [f"Record each run as it leaves, as in: {accept_command(run)}" for run in runs[:1]]
-    header = ("Run", "From", "Leaves", "Stops", "Full", "Back")
+    notes = [
+        f"Record each run as its loading starts, as in: {accept_command(run)}" for run in runs[:1]
+    ]
+    header = ("Run", "From", "Start loading", "Stops", "Full", "Back")
     return Table("move", "Truck runs", header, rows, notes)
 
 
@@ -87,9 +89,10 @@ def load_title(load: Load, result: AdviceResult) -> str:
 def load_terms(load: Load, result: AdviceResult) -> str:
     leaves, ends = departure(load, result), day_and_minute(load.ends, result.timezone)
     terms = (
-        f"Leaves {leaves}, back {ends}. {_how_full(load, result)} full, cost {load.cost:,.0f}."
+        f"Start loading {leaves}, back {ends}. "
+        f"{_how_full(load, result)} full, cost {load.cost:,.0f}."
         if load.is_run
-        else f"Leaves {leaves}, arrives {ends}. "
+        else f"Start loading {leaves}, arrives {ends}. "
         f"Space {_space(load.space)}, lane cost {load.cost:,.0f}."
     )
     caution = load_caution(load, result)
@@ -111,9 +114,9 @@ def load_caution(load: Load, result: AdviceResult) -> str | None:
     if late := too_late(load, result):
         return f"DO NOT SEND. {late} Ask for new advice."
     held = load.goes_to({site.site for _, site in holds(result)}) and load.leaves > result.time
-    cautions = ["Do not leave earlier."] if held or load.leaves > decision_time(result) else []
+    cautions = ["Do not start earlier."] if held or load.leaves > decision_time(result) else []
     if last := load.leaves_by:
-        cautions.append(f"Do not leave after {day_and_minute(last, result.timezone)}.")
+        cautions.append(f"Do not start loading after {day_and_minute(last, result.timezone)}.")
     return " ".join(cautions) or None
 
 
@@ -130,7 +133,10 @@ def too_late(load: Load, result: AdviceResult) -> str | None:
                 f"back from there by {at(stop.turn_back)}."
             )
     if load.leaves_by and load.leaves > load.leaves_by:
-        return f"It would leave {at(load.leaves)}, but the last safe time is {at(load.leaves_by)}."
+        return (
+            f"Loading would start {at(load.leaves)}, but the last safe time for that is "
+            f"{at(load.leaves_by)}."
+        )
     return None
 
 
@@ -157,7 +163,8 @@ def why_unsafe(to: str, leaves: datetime, result: AdviceResult) -> str | None:
         and site.last_truck < leaves
         and (not site.closed_until or leaves < site.closed_until)
     ):
-        return f"The last safe truck to {name} leaves {day_and_minute(site.last_truck, zone)}."
+        last = day_and_minute(site.last_truck, zone)
+        return f"The last safe truck to {name} starts loading {last}."
     return None
 
 

@@ -69,7 +69,7 @@ _LOAD_COLUMNS = (
 _RUN_COLUMNS = (SheetColumn("Unloaded", 10), *_LOAD_COLUMNS[1:])
 _BOX = "\N{BALLOT BOX}"
 _LATER_COLUMNS = (
-    *(SheetColumn(name, 26) for name in ("Leaves", "From", "To", "Product")),
+    *(SheetColumn(name, 26) for name in ("Load or order", "From", "To", "Product")),
     SheetColumn("Units", 12, COUNT),
 )
 _MOST_PRODUCTS_MET = 50

@@ -111,7 +111,7 @@ def run_sheets(result: AdviceResult, project: Project) -> list[RunSheet]:
             [to_load(*each) for each in reversed(numbered)],
             [stop_of(*each) for each in numbered],
             f"Due back at {base}, {day_and_minute(run.ends, result.timezone)}",
-            f"Dispatcher: when it leaves, record it on its page or with {accept_command(run)}",
+            f"Dispatcher: as loading starts, record it on its page or with {accept_command(run)}",
         )
 
     return [sheet(load) for load in loads(result) if load.is_run]

@@ -122,7 +122,9 @@ def later_table(result: AdviceResult) -> Table:
         (Cell(day_and_minute(leaves, result.timezone), f"from {origin}"), goods(batch))
         for (leaves, origin), batch in batches.items()
     ]
-    return Table("follow", LATER_TITLE, ("Leaves", "What"), rows, [LATER_NOTE] if rows else [])
+    return Table(
+        "follow", LATER_TITLE, ("Load or order", "What"), rows, [LATER_NOTE] if rows else []
+    )
 
 
 def source(shipment: ShipmentRow, product: ProductAdvice, result: AdviceResult) -> str:
@@ -304,8 +306,8 @@ def hold_table(result: AdviceResult) -> Table:
         for time, site in holds(result)
     ]
     note = (
-        f"{why_held(result)} A truck from elsewhere may have to wait longer. Road closures and "
-        "evacuation orders come first."
+        f"{why_held(result)} The times are for the start of loading. A truck from elsewhere may "
+        "have to wait longer. Road closures and evacuation orders come first."
     )
     return Table("hold", "Trucks on hold", ("To", "Hold until about"), rows, [note] if rows else [])
 
@@ -331,8 +333,9 @@ def last_truck_table(result: AdviceResult) -> Table:
         )
         for time, site in last_trucks(result)
     ]
-    notes = ["A truck that leaves later may meet the winds, or find a site shut."] if rows else []
-    return Table("trucks", "Last safe trucks", ("To", "34 kt", "Leaves by"), rows, notes)
+    note = "A truck that starts loading later may meet the winds, or find a site shut."
+    notes = [note] if rows else []
+    return Table("trucks", "Last safe trucks", ("To", "34 kt", "Start loading by"), rows, notes)
 
 
 def changes_since(earlier: AdviceResult, result: AdviceResult) -> Table:

@@ -47,7 +47,7 @@ def ask_again(result: AdviceResult) -> list[str]:
         return [f"Ask again after the next advisory, due {due}."]
     return [
         f"Ask again {due}. Before then, enter fresh stock counts, closures in sites.csv, "
-        "and what sites still need in needs.csv."
+        "and what sites need in needs.csv."
     ]
 
 

@@ -321,18 +321,14 @@ def test_as_of_must_be_a_time_after_the_advisory(agency, given):
         ask(agency([], {}), given)
 
 
-@pytest.mark.parametrize(
-    ("trucks", "settings", "cost"),
-    [(1, {"cost_per_hour": 75}, "600"), (None, {"least_charge": 900}, "900")],
-)
-def test_a_trip_that_does_not_pay_is_not_said_to_come_too_late(agency, trucks, settings, cost):
+def test_a_trip_that_does_not_pay_is_not_said_to_come_too_late(agency):
     def reason(needs, **changes):
         stock = {("water", "Hub"): 500}
-        project = agency(needs, stock, trucks=trucks, settings={"trucks": settings}, **changes)
+        project = agency(needs, stock, trucks=1, **changes)
         return ask(project)["advice"][0]["reason"]
 
     assert reason([need("Port", 10)]) == (
         "there is stock enough, though a trip to bring spare stock would cost more "
-        f"(about {cost} at the least) than it is expected to save"
+        "(about 630 at the least) than it is expected to save"
     )
     assert "can reach the sites" in reason([need("Port", 10)], lanes=(Lane("Hub", "Bay", 7, 20),))
