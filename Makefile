@@ -92,7 +92,7 @@ outlook-scores: $(READY)  ## The chances before a storm forms, and the messages 
 whole-years: $(READY)  ## Monthly and storm orders together, over past seasons: [MIRROR=]
 	$(FETCH) --older-seasons
 	$(PLAY) $(POOLED) $(BY_SITE)
-	$(PLAY) $(WITH_FLEET) --timings fixed_48h
+	$(PLAY) $(WITH_FLEET) --timings fixed_24h
 	$(WITH_FILES) benchmarks/whole_years.py report $(YEARS)
 
 # The lock holds versions and no addresses, so it works behind any package mirror.

@@ -47,14 +47,15 @@ from stormstock.policies.monthly.context import PlanningContext, sample_seasons
 from stormstock.policies.monthly.plan import cost_plan
 from stormstock.policies.monthly.solve import choose_orders
 from stormstock.policies.rules import FIXED_HOURS, HINDSIGHT, PLANNER, PLAYBOOK
-from stormstock.policies.rules.playbook import TRIED_IN_YEARS
+from stormstock.policies.rules.playbook import TRIED_IN_YEARS, PlaybookSettings
 from stormstock.reports.markdown import table
 from stormstock.storage import bundle
 from stormstock.storage.warehouse import Warehouse
 
 SCORED, PRACTICE = (1999, 2025), (1964, 1998)
 MISJUDGED = (0.5, 2.0)
-BEST_RULE = "best rule"
+# These two rivals are chosen after the fact, on the seasons that score them.
+BEST_RULE, BEST_PLAYBOOK = "best rule", "best playbook"
 SAVINGS = ["Saved a season", "Storm demand met", "With the playbook"]
 
 
@@ -176,9 +177,13 @@ def measure(past: PastSeason) -> tuple[float, SeasonResult]:
 
 
 def best_rule(results: Sequence[SeasonResult]) -> str:
-    """The simple monthly rule and storm timing that cost least, chosen after the fact."""
+    """The simple monthly rule and storm timing that cost least."""
     pairs = [name for name in results[0].policies if "+" in name]
     return min(pairs, key=lambda name: sum(each.policies[name].cost for each in results))
+
+
+def best_playbook(results: Sequence[SeasonResult]) -> PlaybookSettings:
+    return min(TRIED_IN_YEARS, key=lambda p: sum(each.policies[p.name].cost for each in results))
 
 
 class Played(NamedTuple):
@@ -191,10 +196,11 @@ class Played(NamedTuple):
     def of(cls, rows: Sequence[Row], business: str, true_surge: float) -> "Played":
         believed, results = results_of(rows, business), results_of(rows, business, true_surge)
         tuned = dict(zip((s.season for s in believed), tuned_playbooks(believed), strict=True))
-        seasons = {}
+        seasons, best = {}, {}
+        if true_surge == 1:
+            best = {BEST_RULE: best_rule(results), BEST_PLAYBOOK: best_playbook(results).name}
         for each in results:
-            rivals = {PLAYBOOK: tuned[each.season].name}
-            rivals |= {BEST_RULE: best_rule(results)} if true_surge == 1 else {}
+            rivals = best | {PLAYBOOK: tuned[each.season].name}
             played = {rival: each.policies[name] for rival, name in rivals.items()}
             seasons[each.season] = each.policies | played
         return cls(business, seasons)
@@ -241,15 +247,13 @@ def savings(businesses: Sequence[Played]) -> list[str]:
 
 def details(rows: Sequence[Row], business: str) -> list[str]:
     """A row on the rivals at their best, and on how the seasons bore out December's plan."""
-    results, played = results_of(rows, business), Played.of(rows, business, 1)
-    best = min(TRIED_IN_YEARS, key=lambda each: played.mean(each.name, "cost"))
+    results = results_of(rows, business)
     promised = [row.promised for row in rows if (row.business, row.true_surge) == (business, 1)]
     return [
         business,
         str(len(results)),
         best_rule(results).replace("_", " ").replace("+", ", "),
-        ", ".join(f"{each:g}" for each in best),
-        share_of(best.name, [played]),
+        ", ".join(f"{each:g}" for each in best_playbook(results)),
         ratio(np.c_[[each.policies[PLANNER].cost for each in results], promised]),
     ]
 
@@ -263,11 +267,11 @@ def report(arguments: argparse.Namespace) -> None:
         if all(results_of(rows, name, times) for name in names)
     }
     groups = {"All together": played[1]} | {each.name: [each] for each in played[1]}
-    cells = [
-        [name, share_of(PLAYBOOK, each), share_of(BEST_RULE, each), *savings(each)]
-        for name, each in groups.items()
-    ]
-    print(table(["Business", "Of the playbook's", "Of the best rule's", *SAVINGS], cells), "\n")
+    rivals = (PLAYBOOK, BEST_PLAYBOOK, BEST_RULE)
+    cells = [[name, *(share_of(rival, each) for rival in rivals)] for name, each in groups.items()]
+    print(table(["Business", *(f"Of the {rival}'s" for rival in rivals)], cells), "\n")
+    cells = [[name, *savings(each)] for name, each in groups.items()]
+    print(table(["Business", *SAVINGS], cells), "\n")
 
     cells = [
         [f"{times:g} times", share_of(PLAYBOOK, each), *savings(each)]
@@ -276,7 +280,7 @@ def report(arguments: argparse.Namespace) -> None:
     print(table(["True storm demand", "Of the playbook's", *SAVINGS], cells), "\n")
 
     header = ["Business", "Seasons", "Best rule", "Best playbook: hours, margin, share, reserve"]
-    header += ["Of that playbook's", "Cost over December's estimate"]
+    header += ["Cost over December's estimate"]
     print(table(header, [details(rows, name) for name in names]))
 
 

@@ -40,12 +40,11 @@ def test_each_business_counts_equally_whatever_its_size(tmp_path, capsys):
     report(Namespace(results=results))
     lines = [line.strip() for line in capsys.readouterr().out.splitlines()]
     share, saved = "0.75 (0.75 to 0.75)", "5,000 (41.3%) | 90% | 70%"
-    assert f"| All together | {share} | {share} | {saved} |" in lines
+    assert f"| All together | {share} | {share} | {share} |" in lines
+    assert f"| All together | {saved} |" in lines
     assert f"| 1 times | {share} | {saved} |" in lines
     assert any(line.startswith("| 2 times | 3.00 |") for line in lines)
-    large = (
-        "| large | 2 | a, fixed 72h | 84, 60, 0.5, 0 | 0.50 (0.50 to 0.50) | 3.00 (3.00 to 3.00) |"
-    )
+    large = "| large | 2 | a, fixed 72h | 84, 60, 0.5, 0 | 3.00 (3.00 to 3.00) |"
     assert large in lines
 
 
