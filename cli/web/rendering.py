@@ -54,6 +54,8 @@ _WITHOUT_COMMANDS = {
     r"is no folder, and does not name a storm\..*": "does not name a storm. Try Katrina 2005.",
     r"pull once with --allow-shrink": "have whoever runs stormstock allow it",
     r"^--set (\S+: )?": "",
+    r"^\S+, column space: trucks are": "Trucks are",
+    r"^\S+, column space: lanes count": "Lanes count",
 }
 _COMMAND = re.compile("|".join(f"(?:{pattern})" for pattern in _WITHOUT_COMMANDS))
 _REMEDIES = {

@@ -161,10 +161,10 @@ def check_space(
     sites: Sequence[Site],
     findings: Findings,
 ) -> None:
-    """Warn of products whose `space` does not suit the trucks, or the lanes' costs and loads."""
+    """Warn of storm goods whose `space` does not suit the trucks, or the lanes' costs and loads."""
     has_fleet = any(site.trucks for site in sites)
     by_space = any(lane.cost or lane.min_space or lane.max_space < math.inf for lane in lanes)
-    if (by_space or has_fleet) and (spaceless := [e.name for e in products if not e.space]):
+    if (by_space or has_fleet) and (spaceless := [e.called for e in products if not e.space]):
         what = "trucks are loaded" if has_fleet else "lanes count costs and loads"
         text = (
             f"{what} by space, and there is none for {name_some(spaceless)}, "

@@ -56,7 +56,7 @@ from stormstock.inputs.stock import (
 )
 from stormstock.inputs.suppliers import build_suppliers
 from stormstock.inputs.tables.headers import shows_purpose
-from stormstock.inputs.tables.names import Names, spellings
+from stormstock.inputs.tables.names import Names, spellings, with_any_zeros
 from stormstock.inputs.tables.reader import read_table
 from stormstock.inputs.tables.rows import InputTable
 from stormstock.results.alerts import Alert, gravest_first
@@ -122,7 +122,7 @@ def _load(folder: Path, *, guess: bool) -> Project:
             return {"site": site_names}
         if schema in (schemas.SURGE, schemas.DELIVERY):
             # These may name a category, such as water, which is some product's description too.
-            return listed | {"product": spellings(listed["product"].values())}
+            return listed | {"product": with_any_zeros(spellings(listed["product"].values()))}
         return dict(listed)
 
     def read(
@@ -337,7 +337,8 @@ def _with_lanes(
     # A row that is wrong elsewhere may be the very lane or direct freight that a store needs.
     if not findings.problems.lines():
         check_reach(table, lanes, project.sites, project.deliveries, findings)
-    check_space(catalogue, project.products, lanes, project.sites, findings)
+    moved = [each for each in project.products if project.surge_of(each) or project.needs_of(each)]
+    check_space(catalogue, moved or project.products, lanes, project.sites, findings)
     check_packs_fit(catalogue, project.products, lanes, project.sites, findings)
     project = replace(project, lanes=lanes)
     check_fleet(project, catalogue, sites, table.file, findings)

@@ -5,6 +5,7 @@ import stat
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ Changes = Mapping[int, OpenOrder]
 def of_listed_products(table: InputTable, catalogue: InputTable, findings: Findings) -> InputTable:
     """An export may list freight and the like, and finished orders of products no longer stocked.
 
-    A code that has only lost its zeros stays, to be refused.
+    A code that fits several listed ones but for its zeros stays, to be refused.
     """
     listed = {row.values.get("product", "").casefold() for row in catalogue.rows}
     unknown = [row for row in table.rows if row.values.get("product", "").casefold() not in listed]
@@ -151,11 +152,17 @@ def edit_open_orders(project: Project, added: Sequence[OpenOrder], changes: Chan
     path = find_table(project.folder, OPEN_ORDERS.name)
     if path is None:
         path = project.folder / f"{OPEN_ORDERS.name}.csv"
-        return write_whole(path, _edited(b"", path.name, added, changes, schema))
+        return write_whole(path, _edited(b"", path.name, added, changes, schema, {}))
     try:
         if not os.access(path, os.W_OK):
             raise ValueError("it is read-only")
-        content = _edited(read_file(path, OPEN_ORDERS.max_bytes), path.name, added, changes, schema)
+        edited = partial(
+            _edited, read_file(path, OPEN_ORDERS.max_bytes), path.name, added, changes, schema
+        )
+        try:
+            content = edited({each.name: each.supplier for each in project.products})
+        except ValueError:  # A supplier's name that the file cannot hold must not lose the order.
+            content = edited({})
     except ValueError as error:
         lines = [f"Add a row: {_described(order)}" for order in added]
         lines += [
@@ -171,8 +178,14 @@ def edit_open_orders(project: Project, added: Sequence[OpenOrder], changes: Chan
 
 
 def _edited(
-    content: bytes, file: str, added: Sequence[OpenOrder], changes: Changes, schema: Schema
+    content: bytes,
+    file: str,
+    added: Sequence[OpenOrder],
+    changes: Changes,
+    schema: Schema,
+    suppliers: Mapping[str, str | None],
 ) -> bytes:
+    """`suppliers` are by product, for a column of them that the file has and nothing reads."""
     sheet = read_sheet(content, file, schema)
     # Flattening a report moves no row or column, but it may name the column of a bare margin.
     flat, schema = flatten(sheet, schema)
@@ -184,6 +197,11 @@ def _edited(
     headings = [chosen.get(name) or name for name in needed if name not in present]
     header = [*own_header, *headings]
     names = {place: name for name, place in locate_columns(header, schema).items()}
+    for place, heading in enumerate(own_header):
+        if alias_key(heading) in ("supplier", *aliases("shared", "supplier")):
+            names.setdefault(place, "supplier")
+    for order, record in zip(added, records, strict=True):
+        record["supplier"] = None if order.origin else suppliers.get(order.product)
     before = _read(content, file, schema)
     after = [
         replace(order, quantity=new.quantity, arrives=new.arrives, placed=new.placed)

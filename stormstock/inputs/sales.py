@@ -23,7 +23,7 @@ from stormstock.inputs.tables.cells import decimal_mark_shown
 from stormstock.inputs.tables.dates import month_start
 from stormstock.inputs.tables.decoding import decode, detect_encoding
 from stormstock.inputs.tables.headers import check_header, locate_columns
-from stormstock.inputs.tables.names import Names, listed_as, spellings
+from stormstock.inputs.tables.names import Names, named_in_cell, spellings, with_any_zeros
 from stormstock.inputs.tables.reader import check_shape
 from stormstock.inputs.tables.rows import (
     is_total,
@@ -271,7 +271,7 @@ def read_sales(
     """
     findings, file = Findings(), path.name
     listed = {
-        noun: {**schema.names(noun), **spellings(names)}
+        noun: with_any_zeros({**schema.names(noun), **spellings(names)})
         for noun, names in (("site", sites), ("product", products))
     }
     rows, conventions = _gather(path, findings, replace(schema, listed=listed))
@@ -444,7 +444,7 @@ def _parse_distinct(
 
 
 def _place(names: Names, order: Mapping[str, int], unknown: list[str], text: str) -> int | None:
-    place = order.get(listed_as(text, names) or "")
+    place = order.get(named_in_cell(text, names) or "")
     if place is None:
         unknown.append(text)
     return place

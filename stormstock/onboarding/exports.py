@@ -112,6 +112,11 @@ class Export:
         if self.table == schemas.STOCK.name:
             is_placed = "site" in found or bool(part_columns(self.sheet.header, self.fit.schema))
             return not self._is_bare("on_hand") or (is_placed and not self._shows("money_sold"))
+        if self.table == schemas.OPEN_ORDERS.name and "exp" in alias_words(
+            found.get("arrives", "")
+        ):
+            # In a count of stock, Exp Date is when it expires.
+            return "order_id" in found or not self._is_bare("quantity")
         if self.table == schemas.SUPPLIERS.name:
             about_items = fit_header(self.sheet.header, schemas.PRODUCTS).headings.keys()
             minimum = "min_order_value" in found and "unit_cost" not in about_items

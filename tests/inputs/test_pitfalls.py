@@ -91,7 +91,13 @@ def test_an_accounting_zero():
         ({"products": f"{HEADER}\npump,1.200 €,3000\n"}, "1200 or 1.2"),
         ({"products": f"{HEADER}\npump,-,3000\n"}, "zero or a blank"),
         ({"prices": "product;month;unit_cost\n007;3;1.234\n"}, "1234 or 1.234"),
-        ({"prices": "product,month,unit_cost\n7,3,4\n"}, "Did you mean '007'"),
+        (
+            {
+                "products": f"{HEADER}\n007,1,3\n07,1,3\n",
+                "prices": "product,month,unit_cost\n7,3,2\n",
+            },
+            "Did you mean '007'",
+        ),
         ({"sites": "site,lat,lon\nTampa,27,95,82,46W\n"}, "row 2: the row has 5 cells"),
     ],
 )

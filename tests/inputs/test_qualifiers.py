@@ -56,8 +56,7 @@ def test_only_what_is_still_to_come_counts_and_an_order_can_be_added(tmp_path, e
 def test_a_code_that_has_lost_its_zeros_is_not_taken_for_freight(tmp_path):
     folder = start(tmp_path, ITEMS, orders("Order Qty", "L1,50")).folder
     save(folder, "open_orders", orders("Order Qty", "L1,50", "7,80"))
-    with pytest.raises(InputError, match="Did you mean '07'"):
-        load_project(folder)
+    assert coming(load_project(folder)) == {"L1": 50, "07": 80}
 
 
 @pytest.mark.parametrize(
@@ -136,3 +135,13 @@ def test_the_status_of_something_else_leaves_the_stock_alone(tmp_path):
     stock = "Item,Store,On Hand,Status,Store Status\nL1,Bay,500,On Hold,Roof damaged\n"
     project = start(tmp_path, ITEMS, stock, "Store,ZIP\nBay,28401\n")
     assert project.products[0].on_hand == 500
+
+
+@pytest.mark.parametrize(("supplier", "written"), [("Acme", "Acme"), ("Łódź Rope", "")])
+def test_a_recorded_order_has_its_vendor_if_the_file_can_hold_it(tmp_path, supplier, written):
+    save(tmp_path, "products", f"product,unit_cost,shortage_cost,supplier\nL1,8,17,{supplier}\n")
+    path = tmp_path / "open_orders.csv"
+    path.write_text(orders("Order Qty,Vendor", "L1,50,Peña"), encoding="cp1252")
+    time = datetime(2026, 8, 25, tzinfo=UTC)
+    edit_open_orders(load_project(tmp_path), [OpenOrder("L1", 9, time)], {})
+    assert path.read_text("cp1252").endswith(f",L1,9,{written}\n")

@@ -207,3 +207,34 @@ def test_the_relief_starter_names_the_storm_goods_that_it_lacks(tmp_path):
 @pytest.mark.parametrize("text", ["Batería de cocina", "Candle Bulb LED E12", "Foco tipo vela"])
 def test_cookware_and_bulbs_are_not_storm_goods(text):
     assert recognise(text, "retail") is None
+
+
+def test_codes_match_whatever_their_leading_zeros(tmp_path):
+    stores = STORES.replace("\n1,", "\n001,").replace("\n2,", "\n002,")
+    stock = STOCK.replace("007,", "7,").replace("9,DC", "09,DC")
+    sales = "Wk End Dt,Loc,SKU,Net Units\n" + "".join(
+        f"2026-{month:02}-{day},{site},7,5\n"
+        for month in range(1, 7)
+        for day in (14, 21)
+        for site in "12"
+    )
+    orders = "PO #,SKU,Ship To,Qty Ordered,Exp Date\n45,7,1,10,2026-09-25\n"
+    result = draft_project(tmp_path / "shop", files(tmp_path, ITEMS, stores, stock, sales, orders))
+    assert not result.problems and "unknown_names_in_sales" not in messages(result)
+    project = load_project(tmp_path / "shop")
+    assert {("007", "001"), ("9", "DC")} < {(row.product, row.site) for row in project.stock}
+    assert [(each.product, each.to) for each in project.open_orders] == [("007", "001")]
+
+
+def test_in_a_count_exp_date_is_no_delivery(tmp_path):
+    stock = "Item No.,Store #,Qty,Exp Date\n007,1,6,2027-03-25\n=8,2,10,2027-04-25\n"
+    draft_project(tmp_path / "shop", files(tmp_path, ITEMS, STORES, stock))
+    project = load_project(tmp_path / "shop")
+    assert project.by_site and not project.open_orders
+
+
+def test_only_storm_goods_need_a_space(tmp_path):
+    assert "no_space" not in messages(
+        draft_project(tmp_path / "shop", files(tmp_path, ITEMS, STORES, STOCK))
+    )
+    assert "no_space" not in {each.code for each in load_project(tmp_path / "shop").alerts}

@@ -33,6 +33,25 @@ def unambiguous(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
     return {other: name for other, name in found.items() if other and name}
 
 
+def with_any_zeros(names: Names) -> dict[str, str]:
+    """The names, and a key by which `named_in_cell` finds a code that has other leading zeros.
+
+    Excel drops the zeros of 007 from a CSV file that it opens and saves.
+    """
+    codes = unambiguous((_any_zeros(name), name) for name in names.values() if name.isdecimal())
+    return {**codes, **names}
+
+
+def _any_zeros(code: str) -> str:
+    return f"0*{code.lstrip('0')}"
+
+
+def named_in_cell(text: str, names: Names) -> str | None:
+    """As `listed_as`, in a column that is known to hold them. Elsewhere, 7 may be just a number."""
+    code = text.removesuffix(".0")
+    return listed_as(text, names) or (names.get(_any_zeros(code)) if code.isdecimal() else None)
+
+
 def site_of_room(text: str) -> str | None:
     """Tampa, of Tampa/Stock/Shelf 1."""
     return match[1] if (match := _ROOM.match(text)) else None

@@ -11,7 +11,13 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from stormstock.inputs.findings import Findings, name_some
-from stormstock.inputs.tables.names import Names, listed_as, spellings, unambiguous
+from stormstock.inputs.tables.names import (
+    Names,
+    named_in_cell,
+    spellings,
+    unambiguous,
+    with_any_zeros,
+)
 
 _TOTAL = re.compile(
     r"\W*(?:(?:grand?|report|sub)[ -]?)?total(?:s|es)?(?: general| for .+)?[ :*]*", re.IGNORECASE
@@ -49,7 +55,7 @@ class InputTable:
         named = [row.values for row in self.rows if noun in row.values]
         labels = ((each["label"], each[noun]) for each in named if "label" in each)
         own = spellings([*self.skipped, *(each[noun] for each in named)])
-        return unambiguous([*self.other_names, *labels]) | own
+        return with_any_zeros(unambiguous([*self.other_names, *labels]) | own)
 
     def sound_rows(self) -> list[Row]:
         """The rows that have no problem of their own."""
@@ -122,7 +128,7 @@ def respell(values: dict[str, Any], listed: Mapping[str, Names]) -> bool:
     """
     for column, noun in _LISTED_AS.items():
         if column in values and noun in listed:
-            name = listed_as(values[column], listed[noun])
+            name = named_in_cell(values[column], listed[noun])
             # An order may well be from a supplier called Total.
             if not name and column == noun and is_total(values[column]):
                 return False
