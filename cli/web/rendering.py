@@ -41,6 +41,7 @@ _WITHOUT_COMMANDS = {
     r"(Give a folder of advisories to|To follow the advice, give a folder) .*": (
         "NHC's archive does not have them, or cannot be reached from here."
     ),
+    r"report a need in needs\.csv": "report a need",
     r"update on_hand and counted_on": "upload the count",
     r"closures in sites\.csv, and what sites need in needs\.csv": (
         "closures and what sites need, under Stock"
@@ -111,6 +112,8 @@ def remedy(alert: Alert) -> tuple[str, str] | None:
     """A link to where a warning can be dealt with."""
     if result := re.search(r"accept --result ([\w-]+)`", alert.message):
         return "Open it", f"/results/{result[1]}"
+    if "report a need" in alert.message:
+        return "Report a need", "/stock#need"
     return _REMEDIES.get(alert.code)
 
 

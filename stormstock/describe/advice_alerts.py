@@ -37,9 +37,9 @@ def advice_alerts(
             "Road closures and evacuation orders come before these times.",
         )
     yield from storm_demand_alerts(project)
-    if shut := {product.name: each for product, each in pairs if each.reopens_hours is not None}:
+    if shut := {product.called: each for product, each in pairs if each.reopens_hours is not None}:
         yield _arrives_while_closed(shut, winds, now, by_site=project.by_site)
-    if over := [p.name for p, a in pairs if _above_max_order(project, p, a, now)]:
+    if over := [p.called for p, a in pairs if _above_max_order(project, p, a, now)]:
         yield Alert(
             "above_max_order",
             f"With this advice, the month's orders of {listed(over)} come to more than max_order "
@@ -47,7 +47,7 @@ def advice_alerts(
             "for a storm, give that limit as storm_allocation in products.csv.",
         )
     at_risk = [(p, a) for p, a in pairs if may_run_out(a)]
-    if rationed := [p.name for p, a in at_risk if a.ends_allocation]:
+    if rationed := [p.called for p, a in at_risk if a.ends_allocation]:
         yield Alert(
             "storm_allocation",
             f"This advice takes the last of the storm_allocation of {listed(rationed)}, which may "
@@ -55,7 +55,7 @@ def advice_alerts(
         )
     own_freight = {delivery.product for delivery in project.deliveries}
     if slow := [
-        product.name
+        product.called
         for product, each in pairs
         if each.action in ("order", "wait") and _takes_weeks(product)
         if product.name not in own_freight
@@ -67,7 +67,7 @@ def advice_alerts(
             "quick, give the product rows of its own there, under the same names.",
         )
     budgets = project.budgets_left(spent)
-    held = [p.name for p, a in at_risk if a.held_by_budget]
+    held = [p.called for p, a in at_risk if a.held_by_budget]
     if budgets and held:
         code: Code = "storm_budget"
         if budgets.get("season_budget", math.inf) < budgets.get(code, math.inf):
@@ -79,7 +79,9 @@ def advice_alerts(
         kept = budgets[code] - sum(each.spend for each in advice)
         if kept >= 1 and any(each.action == "wait" or each.top_up_quantity for each in advice):
             message += f" After these orders, {kept:,.0f} is kept for later orders."
-        if first := [p.name for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")]:
+        if first := [
+            p.called for p, a in pairs if p.min_fill_rate and a.action in ("order", "wait")
+        ]:
             message += f" A min_fill_rate gives {listed(first)} first call on the money."
         yield Alert(code, f"{message} More would be worth buying.")
 
@@ -175,7 +177,9 @@ def recorded_alerts(
     for order in (each for product in project.products for each in project.orders_of(product)):
         site = sites.get(order.to or "") if order.outstanding and order.arrives > now else None
         if site and site.closed_until and likely_shut(site, order.arrives):
-            due[winds.site_label(site.site), site.closed_until].append(order.product)
+            due[winds.site_label(site.site), site.closed_until].append(
+                project.product_label(order.product)
+            )
     if due:
         deliveries = "; ".join(
             f"{listed(sorted(set(products)))} at {site}, until about {end_of_hold(reopens, winds)}"

@@ -323,13 +323,13 @@ def _storm_alerts(storms: Sequence[KnownStorm], finder: StormFinder) -> Iterator
 
 
 def _left_out(project: Project) -> Iterator[Alert]:
-    if names := [each.name for each in project.products if not project.surge_of(each)]:
+    if names := [each.called for each in project.products if not project.surge_of(each)]:
         yield Alert(
             "product_not_drilled",
             f"The drill brings no storm demand for {listed(names)}, as surge.csv has no rows for "
             f"{'them' if names[1:] else 'it'}.",
         )
-    lacks = {each.name: project.lack_for_storms(each) for each in project.products}
+    lacks = {each.called: project.lack_for_storms(each) for each in project.products}
     for lack in dict.fromkeys(lack for name, lack in lacks.items() if lack and name not in names):
         unadvised = [name for name in lacks if lacks[name] == lack and name not in names]
         yield Alert("product_not_drilled", f"Met from stock alone, as {lack}: {listed(unadvised)}.")

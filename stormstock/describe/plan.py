@@ -311,12 +311,12 @@ def _limit_alerts(plan: Plan) -> Iterator[Alert]:
     for code, goal in goals.items():
         missed = [o for o in plan.obstacles if any(goal(plan.products[n]) for n in o.products)]
         sentences = [_out_of_reach(plan, each, goal) for each in missed[:_MOST_OBSTACLES]]
-        if rest := [plan.products[o.products[0]].product.name for o in missed[_MOST_OBSTACLES:]]:
+        if rest := [plan.products[o.products[0]].product.called for o in missed[_MOST_OBSTACLES:]]:
             sentences.append(f"It is also out of reach for {listed(rest)}.")
         if sentences:
             yield Alert(code, " ".join([*sentences, "This is the nearest plan."]))
     if late := [
-        f"{each.product.name} ({_missed_cover(each)})"
+        f"{each.product.called} ({_missed_cover(each)})"
         for each in plan.products
         if each.short_before_delivery and _missed_cover(each)
     ]:
@@ -368,7 +368,7 @@ def _missed_cover(plan: ProductPlan) -> str | None:
 
 def _out_of_reach(plan: Plan, obstacle: Obstacle, goal: _Miss) -> str:
     products = (plan.products[n] for n in obstacle.products)
-    misses = [f"{each.product.name} ({miss})" for each in products if (miss := goal(each))]
+    misses = [f"{each.product.called} ({miss})" for each in products if (miss := goal(each))]
     what = "The least fill rate" if goal is _missed_fill_rate else "The cover of cover_years"
     start = f"{what} is out of reach for {listed(misses)}"
     names = listed([_LIMITS[name][0] for name in obstacle.more])
@@ -384,7 +384,7 @@ def _calendar_alerts(plan: Plan) -> Iterator[Alert]:
     """Warn where ordering once a month is too slow: for a late delivery or a short shelf life."""
     gaps = [(each, _gap_before_delivery(each.terms)) for each in plan.products]
     empty = [
-        f"{each.product.name} (from {day_and_month(at_hours(gap.starts).date())}, and the "
+        f"{each.product.called} (from {day_and_month(at_hours(gap.starts).date())}, and the "
         f"order comes on {day_and_month(each.arrives_on)}: "
         f"{counted(max(round(gap.days), 1), 'day')} of demand, "
         f"about {counted(max(round(gap.units), 1), 'unit')})"
@@ -398,7 +398,7 @@ def _calendar_alerts(plan: Plan) -> Iterator[Alert]:
             "Open orders are counted in this, so only a quicker delivery can prevent it.",
         )
     perishable = [
-        f"{each.product.name} ({counted(each.product.shelf_life_days or 0, 'day')})"
+        f"{each.product.called} ({counted(each.product.shelf_life_days or 0, 'day')})"
         for each in plan.products
         if keeps_under_a_month(each.product)
     ]

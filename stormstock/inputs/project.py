@@ -102,6 +102,13 @@ class Project:
     def site_label(self, site: str) -> str:
         return site_label(site, self.site_names.get(site))
 
+    @cached_property
+    def _product_labels(self) -> dict[str, str]:
+        return {product.name: product.called for product in self.products}
+
+    def product_label(self, product: str) -> str:
+        return self._product_labels.get(product, product)
+
     @property
     def site_addresses(self) -> dict[str, str]:
         """The `address` of each site that has one, or else its ZIP code."""

@@ -19,6 +19,7 @@ from stormstock.results.storm import AdviceResult
 from stormstock.stock.checklist import Batch, unknown_to
 from stormstock.stock.counts import earlier_runs, with_counts_dated
 from stormstock.stock.orders import OrderBook
+from stormstock.storage.advised import begun_result
 from stormstock.storage.inbox import Inbox
 from stormstock.storage.ledger import knows_orders
 from stormstock.storage.summaries import Summary, checksum_of, newest
@@ -150,9 +151,17 @@ def unadvised(folder: Path, summaries: Sequence[Summary], now: datetime) -> dict
         for entry in {each.storm: each for each in Inbox(folder).entries()}.values()
         if (entry.storm, entry.number) not in advised and now - entry.received < _IN_VIEW
     }
+    stored = {each.id for each in summaries}
     for job in (each for each in advice_owed(folder) if each.is_current):
-        what = "A review" if job.follows else f"Advisory {int(job.entry.number)}"
-        found.setdefault(job.entry.storm, what)
+        # A job is owed until its advice is published, which is some time after it is stored.
+        if begun_result(entry := job.entry, job.key) in stored:
+            continue
+        if job.follows:
+            found.setdefault(entry.storm, "A review")
+        elif (entry.storm, entry.number) not in advised:
+            found.setdefault(entry.storm, f"Advisory {int(entry.number)}")
+        elif entry.version > 1:
+            found.setdefault(entry.storm, f"A correction to advisory {int(entry.number)}")
     return found
 
 

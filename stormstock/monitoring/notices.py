@@ -91,7 +91,8 @@ def plan_news(
         return stale_news(stale, about, facts, known, [f"See {file}."], link)
 
     lines = [f"{Cell(each.product, each.description)}: order {each.quantity:,}." for each in orders]
-    spend = f"Spend {plan.spend:,.2f} on {listed([each.product for each in orders])}."
+    names = plan.product_names
+    spend = f"Spend {plan.spend:,.2f} on {listed([names[each.product] for each in orders])}."
     message = compose(
         f"Plan for {plan.month}",
         [

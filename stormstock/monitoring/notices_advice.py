@@ -107,7 +107,8 @@ def _load_differs(units: dict[str, int], told: dict[str, int]) -> bool:
 
 
 def _line(load: Load, result: AdviceResult) -> str:
-    goods = listed([f"{each.quantity:,} {each.product}" for each in load.shipments])
+    names = result.product_names
+    goods = listed([f"{each.quantity:,} of {names[each.product]}" for each in load.shipments])
     run = f"Run {load.number}, " if load.is_run else ""
     way = route_label(load.route, result)
     return f"• {run}{way}, start loading {departure(load, result)}: {goods}"

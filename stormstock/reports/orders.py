@@ -97,7 +97,8 @@ def recorded_so_far(result: PlanResult | AdviceResult, own: Sequence[AcceptedOrd
             "These were recorded from other results, or without one. None is part of this result."
         )
     elif (left := sorted(advised - done)) or runs:
-        parts = [listed(left)] if left else []
+        names = result.product_names
+        parts = [listed([names.get(each, each) for each in left])] if left else []
         parts += [f"run{'s' * (len(runs) > 1)} {listed(runs, 12)}"] if runs else []
         note = f"From this result, still to be recorded: {'; '.join(parts)}."
     else:

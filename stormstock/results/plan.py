@@ -19,6 +19,7 @@ from stormstock.results.base import (
     rounded,
 )
 from stormstock.results.stock import RestsOnStock, SiteStockRow
+from stormstock.text import called
 
 
 class Forecast(Record):
@@ -247,6 +248,11 @@ class PlanResult(Published, TracedResult, NamesSites, RestsOnStock):
     return_periods: tuple[ReturnPeriod, ...] = ()
     less_risk: tuple[RiskChoice, ...] = ()
     reserve: tuple[MinimumStock, ...] = ()
+
+    @property
+    def product_names(self) -> dict[str, str]:
+        """What each product is called in words for people."""
+        return {each.product: called(each.product, each.description) for each in self.orders}
 
     @property
     def to_order(self) -> list[Order]:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time, timedelta
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
@@ -254,8 +254,10 @@ class Account:
                 project, self.estimator.network, self.states, now, self.as_read.needs, in_storm
             ),
             *doubts.orders_not_in_file(self.book, now),
-            *doubts.overdue_orders([(p.overdue, not p.counted) for p in every_part if p.overdue]),
-            *doubts.empty_shelves(project, self.states, now),
+            *doubts.overdue_orders(
+                project, [(p.overdue, not p.counted) for p in every_part if p.overdue]
+            ),
+            *doubts.empty_shelves(project, self.states, now, in_storm=bool(storm)),
         )
         facts = RestsOnStock(
             stale=bool(doubt) or any(each.code in STOCK_MISSING for each in project.alerts),
@@ -305,7 +307,7 @@ def stock_for_plan(project: Project, day: date) -> PlanStock:
     to_come: list[TimedDemand] = []
     for strike, storm in zip(account.strikes, account.estimator.storms, strict=True):
         coming = [each for p in project.products for each in _to_come(account, p, storm)]
-        alerts += doubts.storm_use(strike, _used_by(account, storm), coming)
+        alerts += doubts.storm_use(project, strike, _used_by(account, storm), coming)
         to_come += coming
     planned = for_plan(account.project, stock, orders, day)
     return PlanStock(
@@ -443,7 +445,7 @@ def stock_for_storm(
     in_storm |= {each.site for each in winds.sites if each.p34 >= THREATENING} if winds else set()
     strikes = merged(earlier + present)
     alerts, facts = account.findings(advisory.storm, strikes, runs, first, in_storm)
-    alerts += (*map(doubts.other_storm, others, unplaced), *left_out)
+    alerts += (*map(partial(doubts.other_storm, project), others, unplaced), *left_out)
     if needs:
         alerts += tuple(met_by_older_counts(account.project, account.states))
     bought = account.book.bought_for(advisory.storm)

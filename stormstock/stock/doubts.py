@@ -79,7 +79,7 @@ def old_counts(project: Project, as_read: Project, now: datetime) -> Iterator[Al
     which = ""
     if len(old) < len(project.counts):
         sites = f" at {_named([each.site for each in old], project)}" if project.by_site else ""
-        which = f" of {listed(list(dict.fromkeys(each.product for each in old)))}{sites}"
+        which = f" of {_products((each.product for each in old), project)}{sites}"
     table = count_table(project)
     file = next((name for name in project.rows if name.lower().startswith(table)), table)
     dated = any(each.counted_on == oldest for each in as_read.counts)
@@ -96,8 +96,8 @@ def counts_in_future(project: Project, now: datetime) -> Iterator[Alert]:
     if late:
         yield Alert(
             "count_in_future",
-            f"The counted_on of {listed(list(late))} is after {now:%Y-%m-%d}, the date of this "
-            "result. The count is used as if it had no date. Check the date.",
+            f"The counted_on of {_products(late, project)} is after {now:%Y-%m-%d}, the date of "
+            "this result. The count is used as if it had no date. Check the date.",
         )
 
 
@@ -142,7 +142,7 @@ def counts_before_storms(
         else:
             effect = "There may be less in stock than this result assumes."
         text = (
-            f"The stock count of {listed(list(sites_of))} is older than {what}, which "
+            f"The stock count of {_products(sites_of, project)} is older than {what}, which "
             f"{verb} {_named(sites, project)} on {times[sites[0]]:%Y-%m-%d}. {effect} "
             f"Count again{where}, once it is safe, and update on_hand and counted_on."
         )
@@ -154,11 +154,11 @@ def counts_before_storms(
 
 
 def storm_use(
-    strike: Strike, used: Mapping[str, float], coming: Sequence[TimedDemand]
+    project: Project, strike: Strike, used: Mapping[str, float], coming: Sequence[TimedDemand]
 ) -> tuple[Alert, ...]:
     """What a plan takes a past storm to have used of the stock, and to want still."""
     alerts, wanted = [], defaultdict[str, float](float)
-    if amounts := _amounts(used):
+    if amounts := _amounts(used, project):
         text = (
             f"This plan takes off the stock what {strike.name} is expected to have used since the "
             f"count: {amounts}."
@@ -166,7 +166,7 @@ def storm_use(
         alerts.append(Alert("storm_use_taken_off", text, subject=strike.name))
     for demand in coming:
         wanted[demand.product] += demand.units
-    if amounts := _amounts(wanted):
+    if amounts := _amounts(wanted, project):
         text = (
             f"This plan counts the demand still to come from {strike.name}, until "
             f"{max(demand.ends for demand in coming):%Y-%m-%d}: {amounts}. A monthly order serves "
@@ -176,7 +176,7 @@ def storm_use(
     return tuple(alerts)
 
 
-def other_storm(other: OtherStorm, unplaced: Sequence[OpenOrder]) -> Alert:
+def other_storm(project: Project, other: OtherStorm, unplaced: Sequence[OpenOrder]) -> Alert:
     """How the stock is shared with a storm that threatens at the same time."""
     advice = other.advice
     threat = f"{advice.name} ({advice.storm}) threatens the sites too"
@@ -191,8 +191,8 @@ def other_storm(other: OtherStorm, unplaced: Sequence[OpenOrder]) -> Alert:
         f"{threat}, and should arrive first. The two storms draw on the same stock, so its "
         f"expected demand, as of its advisory {advice.advisory}, has been taken off."
     )
-    if names := list(dict.fromkeys(order.product for order in unplaced)):
-        text += f" The order of {listed(names)} advised for it is counted as coming: place it too."
+    if names := _products((order.product for order in unplaced), project):
+        text += f" The order of {names} advised for it is counted as coming: place it too."
     return Alert("other_storm", text)
 
 
@@ -206,7 +206,7 @@ def unrecorded_orders(
         if (run.storm and run.tried) or bool(run.storm) in named:
             continue
         actions = [
-            f"{verb} {listed(names)}"
+            f"{verb} {_products(names, project)}"
             for verb, products in (("ordering", run.ordered), ("moving", run.moved))
             if (names := [name for name in products if (run.id, name) not in recorded])
         ]
@@ -245,11 +245,11 @@ def _runs_left(project: Project, advice: Summary, ledger: Sequence[Recorded]) ->
 def orders_not_in_file(book: OrderBook, now: datetime) -> Iterator[Alert]:
     """Name the recorded purchases that are still due, and that no row stands for."""
     due = [each for each in book.missing if each.line.order.arrives > now]
-    if names := _numbered(each for each in due if book.still_counts(each)):
+    if names := _numbered((each for each in due if book.still_counts(each)), book.project):
         yield _not_in_file(
             names, "They count as coming. If one was not placed, or has another number"
         )
-    if names := _numbered(each for each in due if not book.still_counts(each)):
+    if names := _numbered((each for each in due if not book.still_counts(each)), book.project):
         yield _not_in_file(names, "They are not counted as coming. If one came or was cancelled")
 
 
@@ -260,21 +260,23 @@ def undelivered_orders(
 
     `uncounted` has the number and the product of each order that no count holds.
     """
-    if names := _numbered(
+    due = (
         each
         for each in book.missing
         if (order := each.line.order).arrives <= now and book.still_counts(each)
         if (order.order_id, order.product) in uncounted
-    ):
+    )
+    if names := _numbered(due, book.project):
         effect = (
             "They were due since the count, and are taken as in stock. If one did not come then"
         )
         yield _not_in_file(names, effect)
 
 
-def _numbered(matches: Iterable[Match]) -> list[str]:
+def _numbered(matches: Iterable[Match], project: Project) -> list[str]:
     orders = (match.line.order for match in matches)
-    return list(dict.fromkeys(f"{o.order_id} ({o.product})" for o in orders if o.order_id))
+    names = (f"{o.order_id} ({project.product_label(o.product)})" for o in orders if o.order_id)
+    return list(dict.fromkeys(names))
 
 
 def _not_in_file(names: Sequence[str], effect: str) -> Alert:
@@ -285,7 +287,7 @@ def _not_in_file(names: Sequence[str], effect: str) -> Alert:
     )
 
 
-def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
+def overdue_orders(project: Project, orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
     """Each order comes with whether it is still expected."""
     for expected in (True, False):
         effect = (
@@ -294,8 +296,8 @@ def overdue_orders(orders: Sequence[tuple[OpenOrder, bool]]) -> Iterator[Alert]:
             else "They are so late that they are not counted"
         )
         if late := [
-            f"{f'{o.order_id}: ' * bool(o.order_id)}{o.outstanding:,.0f} of {o.product}, due "
-            f"{day_and_month(o.arrives.date())}"
+            f"{f'{o.order_id}: ' * bool(o.order_id)}{o.outstanding:,.0f} of "
+            f"{project.product_label(o.product)}, due {day_and_month(o.arrives.date())}"
             for o, still in orders
             if still == expected
         ]:
@@ -327,7 +329,7 @@ def stranded_stock(
         stranded = SiteStock(project, network, product, units, now).stranded(asked_for, in_path)
         if stranded.sum() >= max(_STRANDED * units.sum(), 1):
             sites = [project.sites[n].name for n in np.argsort(-stranded) if stranded[n] >= 0.5]
-            text = f"{stranded.sum():,.0f} of {product.name} at {_named(sites, project, 3)}"
+            text = f"{stranded.sum():,.0f} of {product.called} at {_named(sites, project, 3)}"
             found.append((stranded.sum() * product.unit_cost, text))
     if found:
         yield Alert(
@@ -339,7 +341,7 @@ def stranded_stock(
 
 
 def empty_shelves(
-    project: Project, states: Mapping[str, InventoryState], now: datetime
+    project: Project, states: Mapping[str, InventoryState], now: datetime, *, in_storm: bool
 ) -> Iterator[Alert]:
     """Name the open sites that have none of a product that they sell every month."""
     if not project.by_site:
@@ -351,13 +353,17 @@ def empty_shelves(
         sells = shares * product.demand_in(now.month)[0] >= 1
         if len(empty := np.flatnonzero(sells & (states[product.name].stock[:, 0] < 0.5))):
             sites.update(project.sites[n].name for n in empty)
-            products.append(product.name)
+            products.append(product.called)
     if sites:
         emptiest = _named([site for site, _ in sites.most_common()], project, _MOST_SITES_NAMED)
+        why = (
+            " Storm advice sends only what the storm or a reported need calls for, and not "
+            "everyday stock. To have more sent, report a need in needs.csv."
+        )
         yield Alert(
             "shelves_empty",
             f"Shelves are empty at {counted(len(sites), 'site')}, by the counts and what has sold "
-            f"since: {emptiest}. The products are {listed(products)}.",
+            f"since: {emptiest}. The products are {listed(products)}.{why * in_storm}",
         )
 
 
@@ -391,8 +397,16 @@ def _max_age(project: Project) -> timedelta:
     return timedelta(days=project.settings.stock.max_age_days)
 
 
-def _amounts(units: Mapping[str, float]) -> str:
-    amounts = [f"{each:,.0f} of {name}" for name, each in units.items() if round(each) > 0]
+def _products(names: Iterable[str], project: Project) -> str:
+    return listed([project.product_label(name) for name in dict.fromkeys(names)])
+
+
+def _amounts(units: Mapping[str, float], project: Project) -> str:
+    amounts = [
+        f"{each:,.0f} of {project.product_label(name)}"
+        for name, each in units.items()
+        if round(each) > 0
+    ]
     return listed(amounts) if amounts else ""
 
 

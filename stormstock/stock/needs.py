@@ -121,7 +121,7 @@ def _left_out(project: Project, needs: Sequence[Need], why: str) -> Alert:
 
 
 def _named(project: Project, needs: Sequence[Need]) -> str:
-    labels = project.site_names
+    labels, product = project.site_names, project.product_label
     return listed(
-        sorted({f"{each.product} at {labels.get(each.site, each.site)}" for each in needs})
+        sorted({f"{product(each.product)} at {labels.get(each.site, each.site)}" for each in needs})
     )

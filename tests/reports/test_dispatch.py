@@ -168,7 +168,7 @@ def test_a_message_is_sent_only_when_the_moves_change():
     assert "Depot to Tampa" in told(move("Tampa", 240))
     assert not told(move("Tampa", 240, leaves=MORNING))
     assert not told(move("Tampa", 264))
-    assert "312 water" in told(move("Tampa", 312))
+    assert "312 of water" in told(move("Tampa", 312))
     assert "Tampa" not in told(move("Tampa", 312), move("Miami"))
     assert "No further load is advised from Depot to Tampa" in told(move("Miami"))
     assert "Depot to Miami" in told(move("Miami"), inputs={"open_orders.csv": "recorded"})

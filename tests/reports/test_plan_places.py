@@ -24,7 +24,7 @@ def test_the_page_and_workbook_show_both_with_names_as_text():
     texts = (
         zipfile.ZipFile(io.BytesIO(orders_xlsx(PLAN, SHOP))).read("xl/sharedStrings.xml").decode()
     )
-    assert "<t>&lt;b&gt;</t>" in texts and "Where to hold storm stock" in texts
+    assert "<t>&lt;b&gt;</t>" in texts and "Where to hold the stock" in texts
 
 
 def test_the_terminal_names_the_largest_holdings():

@@ -12,7 +12,7 @@ from stormstock.reports.plan.order_files import orders_csv, orders_xlsx
 from stormstock.reports.plan.page import plan_page
 from stormstock.results.plan import PlanResult
 
-TRUCK = "a truck comes in time for about 80% of this"
+TRUCK = "a rush order should make up about 80% of the gap"
 
 
 def test_every_output_has_them(capsys, monkeypatch):

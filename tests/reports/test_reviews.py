@@ -77,7 +77,7 @@ def test_a_review_is_of_the_recovery_and_says_what_follows(outputs):
         assert "Ask again at 07:00 CDT on Thu 04 Sep" in text
         assert not re.search("advisories|next advisory|on this advisory|34 kt|90 kt", text)
         assert not ALL_CLEAR.search(text)
-    assert "240 tarps<small>to Tampa and Miami" in advice_page(result, None)
+    assert "240 of tarps<small>to Tampa and Miami" in advice_page(result, None)
     assert headline(review(later_shipments=later))[0] == "No order or move is advised yet."
 
 
@@ -209,3 +209,14 @@ def test_the_last_decision_before_a_cut_off_is_not_called_too_early():
 def test_stock_in_doubt_comes_with_what_to_do(code, remedy):
     _, how, meanwhile = split_headline(result_of(stale=True, alerts=[Alert(code, "Doubt.")]))[0]
     assert how.startswith(remedy) and "no order or move is advised" in meanwhile
+
+
+def test_a_product_with_a_code_is_named_by_its_description(outputs):
+    shortages = [short("Tampa", "310055", 0.5)]
+    later = [move("Tampa", 6, "310055", leaves=NEXT_DAY)]
+    tarp = review().advice[1].replace(product="310055", description="Blue tarp")
+    result = review().replace(advice=[tarp], shortages=shortages, later_shipments=later)
+    for text in outputs(result):
+        assert not re.search(r"6 (of )?310055|310055 50%|\(Tampa.*'310055'", text)
+        assert "Blue tarp (310055)" in text
+    assert "6 of Blue tarp (310055)" in outputs(result)[1]

@@ -1,5 +1,6 @@
 """Counts with a time of day, old and cut-short counts, and stock that no lane can move."""
 
+from dataclasses import replace
 from datetime import date
 from functools import partial
 
@@ -236,3 +237,12 @@ def test_in_the_season_one_stores_storm_reserve_does_not_stand_for_all_of_theirs
     (tmp_path / "stock.csv").write_text("product,site,on_hand\np0,s0,1000\n")
     planned = stock_for_plan(load_project(tmp_path), date(2026, 8, 1)).project
     assert planned.products[0].on_hand == pytest.approx(1.5 * 1000 / 5 + 10)
+
+
+def test_warnings_name_a_product_with_a_code_by_its_description(tmp_path):
+    write_chain(tmp_path, [("p0", "s0", 300)])
+    project = load_project(tmp_path)
+    products = [replace(each, description="Blue tarp") for each in project.products]
+    plan = get_plan(replace(project, products=tuple(products)), "2026-03-01")
+    said = {alert["code"]: alert["message"] for alert in plan["alerts"]}
+    assert all("Blue tarp (p0)" in said[code] for code in ("stock_stranded", "shelves_empty"))

@@ -378,3 +378,25 @@ def test_a_runs_card_and_its_sheet_give_the_start_of_loading(site):
     assert "start loading Tue 15 Sep 10:00 CDT" in (page := site.text(STORM))
     assert "Loading starts at" in page and "leaves" not in page.casefold()
     assert "Start loading Tue 15 Sep 10:00 CDT" in site.text("/reports/al992026-001-runs.html")
+
+
+def test_advice_that_is_stored_but_not_yet_published_is_not_said_to_be_missing(site, folder):
+    Inbox(folder).make_latest_due("al992026")
+    assert "no advice yet" not in site.text(STORM) + site.text("/")
+
+
+def test_advice_can_be_worked_out_again_while_later_advice_is_owed(site, folder):
+    text = advisory_text("al992026", 2, "BIRCH", datetime(2026, 9, 15, 21, tzinfo=UTC))
+    Inbox(folder).keep(read_advisory(text.encode()))
+    (folder / "needs.csv").write_text("site,product,quantity\nPort,ice,5\n")
+    assert site.text(STORM).count("Work it out again") == 1
+
+
+def test_a_plans_pages_tell_the_storm_reserve_from_all_the_stock(site):
+    assert "Plan again" in (page := site.text("/orders")) and "storm reserve alone" in page
+    assert "Do not load these figures" in site.text("/results/september/details")
+
+
+def test_empty_shelves_in_a_storm_come_with_the_way_to_fill_them(site):
+    assert "To have more sent, report a need. Report a need" in site.text(STORM)
+    assert "report a need" not in site.text("/orders")

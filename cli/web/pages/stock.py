@@ -110,9 +110,9 @@ def _no_need(visit: Visit) -> Done:
     site, product = visit.form.text("site"), visit.form.text("product")
     _refuse_unless_seen(visit, _needed(visit.desk.project(), site, product))
     edit.withdraw_need(visit.desk.folder, site, product)
-    return Done(
-        f"Took back the need of {product} at {visit.desk.project().site_label(site)}", "/stock"
-    )
+    project = visit.desk.project()
+    what = f"{project.product_label(product)} at {project.site_label(site)}"
+    return Done(f"Took back the need of {what}", "/stock")
 
 
 def _count(visit: Visit) -> Done:

@@ -230,11 +230,23 @@ def _reason_for(plan: OrderPlan, periods: Sequence[Period], outcome: Outcome, al
         if plan.terms.arrives[0] > lead:
             placed = periods[first].start if first else periods[0].end
             purpose = f"to last until {day_and_month(product.arrives_on(placed))}"
-            purpose += "" if first else " at least"
+            purpose += ("" if first else " at least") + _margin(plan, first or 1)
         return Reason("this month", "; ".join(filter(None, [purpose, following])))
     if following:
         return Reason("waiting", f"wait: {following}")
     return Reason("enough", "more stock would not pay")
+
+
+def _margin(plan: OrderPlan, following: int) -> str:
+    """What will sell before a later order arrives, and what is then left, so that it adds up."""
+    terms = plan.terms
+    if following >= terms.periods or (until := terms.arrives[following]) > terms.periods:
+        return ""
+    sold = round(terms.baseline_between(0, until))
+    left = round(terms.on_hand + terms.coming_between(0, until) + plan.quantity) - sold
+    return (
+        f", with about {sold:,} sold by then and {left:,} to spare" if min(sold, left) > 0 else ""
+    )
 
 
 def _later_orders(plan: OrderPlan, orders: Floats) -> tuple[int, int]:

@@ -127,7 +127,7 @@ def _stock(plan: PlanResult) -> list[Listing]:
 
 
 def _prospects(plan: PlanResult) -> list[Listing]:
-    looks = ((40, None), (14, COUNT), (14, COUNT), (46, None))
+    looks = ((40, None), (14, COUNT), (14, COUNT), (52, None))
     columns = [SheetColumn(name, *look) for name, look in zip(PROSPECTS_HEADER, looks, strict=True)]
     rows = prospects(plan)
     block = Block(PROSPECTS_TITLE, [PROSPECTS_NOTE], rows)

@@ -1,6 +1,6 @@
 """The monthly plan's two web pages, saved with its order lists in the reports folder."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 
 from matplotlib.ticker import MaxNLocator
@@ -85,7 +85,11 @@ def reasons_context(
     plan: PlanResult, changes: Changes | None, map_uri: str | None, locked: bool
 ) -> Context:
     """What follows the orders on the page."""
+    reserves = Counter[str]()
+    for row in plan.reserve:
+        reserves[row.product] += row.minimum_stock
     return {
+        "reserves": reserves,
         "targets": tables.targets_by_product(plan),
         "placement_title": tables.PLACEMENT_TITLE,
         "placement_note": tables.PLACEMENT_NOTE,

@@ -181,8 +181,9 @@ def _cover(plan: PlanResult) -> Amounts:
             f"For {len(exposed):,} of {counted(len(rows), 'product')}, stock runs short in more "
             "than one season in 20."
         )
+    names = plan.product_names
     if beyond := [
-        each.product
+        names[each.product]
         for each in stormy
         if each.min_fill_rate and (each.peak_reserve or 0) > rarest[each.product]
     ]:

@@ -10,15 +10,16 @@ from stormstock.reports.tables import Cell, Table
 from stormstock.results.plan import FillRateCost, Order, PlanResult, ProductOutcome, SiteTarget
 from stormstock.text import counted
 
-PLACEMENT_TITLE = "Where to hold storm stock"
+PLACEMENT_TITLE = "Where to hold the stock"
 PLACEMENT_NOTE = (
-    "Units to hold once this month's order is in, over what that month's trade needs. A store "
-    "holds what a truck might not bring in time. The rest waits at a depot, for whichever store "
-    "is hit."
+    "This is all the stock that should be left at the end of the month in which an order placed "
+    "today arrives, so it includes what later months will sell. A store holds what a truck might "
+    "not bring in time, and the rest waits at a depot for whichever store is hit. Do not load "
+    "these figures as minimums. Load the list of minimum stock, which has only the storm reserve."
 )
 
 PROSPECTS_TITLE = "Expected shortage and spoilage"
-PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "The part that storms cause")
+PROSPECTS_HEADER = ("Product", "Units short", "Units spoiled", "If a storm leaves you short")
 PROSPECTS_NOTE = (
     "Units are averages over many possible seasons, before any order placed in a storm."
 )
@@ -50,7 +51,7 @@ def places_table(plan: PlanResult, most_sites: int = 3) -> Table:
         if parts or order.to:
             label = Cell(order.product, order.description)
             rows.append((label, destinations(order, plan), "; ".join(parts)))
-    header = ("Product", "Deliver", "Hold for storms")
+    header = ("Product", "Deliver", "Hold in all")
     return Table("placement", "Where it goes", header, rows, [PLACEMENT_NOTE])
 
 
@@ -63,9 +64,9 @@ def relief_words(product: ProductOutcome) -> str:
         return ""
     percent = 5 * round(20 * product.relief)
     if not percent:
-        return "no storm order is counted on for this"
+        return "the plan does not expect a rush order to help"
     share = "nearly all" if percent == 100 else f"about {percent}%"
-    return f"a truck comes in time for {share} of this"
+    return f"a rush order should make up {share} of the gap"
 
 
 def prospects(plan: PlanResult) -> list[tuple[str, float, float, str]]:

@@ -48,10 +48,13 @@ def need_grid(result: AdviceResult, most_products: int) -> Grid:
 
 def need_table(result: AdviceResult) -> Table:
     """The same for plain text, which has no room for a column for each product."""
+    names = result.product_names
     rows = [
         (
             result.site_label(site),
-            listed([f"{name} {share:.0%}" for name, share in own.items()], _MOST_NAMED),
+            listed(
+                [f"{names.get(name, name)} {share:.0%}" for name, share in own.items()], _MOST_NAMED
+            ),
         )
         for site, own in _shares(result).items()
     ]

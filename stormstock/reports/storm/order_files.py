@@ -249,13 +249,13 @@ def _load_blocks(result: AdviceResult, project: Project) -> list[Block]:
 
 
 def _later_blocks(result: AdviceResult) -> list[Block]:
-    products = {advice.product: advice for advice in result.advice}
+    products, names = {advice.product: advice for advice in result.advice}, result.product_names
     rows: list[list[str | float]] = [
         [
             day_and_minute(each.leaves, result.timezone),
             source(each, products[each.product], result),
             result.site_label(each.to) if each.to else "",
-            each.product,
+            names[each.product],
             each.quantity,
         ]
         for each in sorted(result.later_shipments, key=lambda each: each.leaves)
@@ -274,13 +274,14 @@ def _need_met(result: AdviceResult) -> Listing:
 def _shortages(result: AdviceResult) -> Listing:
     """The advice of earlier releases has no need."""
     has_need = any(each.need is not None for each in result.shortages)
+    names = result.product_names
 
     def row(each: SiteShortage) -> list[str | float]:
         need = [each.need, each.share_met] if has_need else []
         figures = (each.before, each.after, each.at_last, *need)
         return [
             result.site_label(each.site),
-            each.product,
+            names.get(each.product, each.product),
             *("" if n is None else n for n in figures),
         ]
 

@@ -106,7 +106,7 @@ def expectation_tables(result: AdviceResult) -> list[Table]:
 def later_table(result: AdviceResult) -> Table:
     """What is expected to follow, with a row for all that leaves a site or a supplier at a time."""
     products = {advice.product: advice for advice in result.advice}
-    batches = defaultdict(list)
+    names, batches = result.product_names, defaultdict(list)
     for each in sorted(result.later_shipments, key=lambda each: each.leaves):
         batches[each.leaves, source(each, products[each.product], result)].append(each)
 
@@ -115,7 +115,7 @@ def later_table(result: AdviceResult) -> Table:
         for each in batch:
             units[each.product] += each.quantity
         sites = list(dict.fromkeys(result.site_label(each.to) for each in batch if each.to))
-        what = listed([f"{count:,} {name}" for name, count in units.most_common()], 6)
+        what = listed([f"{count:,} of {names[name]}" for name, count in units.most_common()], 6)
         return Cell(what, f"to {listed(sites)}" if sites else None)
 
     rows = [
@@ -174,10 +174,10 @@ def shortages_by_site(result: AdviceResult) -> list[Sequence[SiteShortage]]:
 
 
 def shortage_table(result: AdviceResult) -> Table:
-    sites = shortages_by_site(result)
+    sites, names = shortages_by_site(result), result.product_names
     rows: list[Sequence[Cell | str]] = [
         (
-            Cell(result.site_label(each.site), each.product),
+            Cell(result.site_label(each.site), names.get(each.product, each.product)),
             *(f"{units:,.0f}" for units in (each.before, each.after, each.at_last)),
         )
         for site in sites

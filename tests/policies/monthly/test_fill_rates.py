@@ -110,7 +110,7 @@ def test_reasons_name_the_next_order_before_the_main_one():
     orders = plan(tarp, slow, bread, as_of=date(2026, 2, 1))["orders"]
     assert [order["reason"] for order in orders] == [
         "wait: next order in April, main order in May",
-        "to last until 15 March; next order in March",
+        "to last until 15 March, with about 377 sold by then and 152 to spare; next order in March",
         "only what will sell in the 5 days that it keeps",
     ]
 
