@@ -11,7 +11,7 @@ from stormstock.inputs.project import Project
 from stormstock.inputs.schemas import OPEN_ORDERS, SITE_DETAILS, SITES
 from stormstock.monitoring.owed import GRACE, advice_owed
 from stormstock.monitoring.polling import Memory
-from stormstock.reports.storm.advice_words import first_cut_off, split_headline
+from stormstock.reports.storm.advice_words import first_cut_offs, split_headline
 from stormstock.reports.storm.load_lists import missed_start
 from stormstock.reports.storm.loads import loads
 from stormstock.reports.storm.times import between_decisions, decision_time, review
@@ -120,8 +120,7 @@ def deadlines(advice: AdviceResult, waiting: Sequence[Batch]) -> list[tuple[date
             found += [(min(times), words)] if times else []
     elif between_decisions(advice):
         found.append((decision_time(advice), "Your next decision"))
-    if cut_off := first_cut_off(advice):
-        found.append((cut_off[0], f"Last safe truck to {cut_off[1]} starts loading"))
+    found += [(time, f"Last safe loading for {site}") for time, site in first_cut_offs(advice)]
     if advice.next_review:
         found.append((advice.next_review, f"Next {review(advice)}"))
     return sorted(found)

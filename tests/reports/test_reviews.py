@@ -61,7 +61,7 @@ def test_what_leaves_at_the_decision_says_when_and_is_not_held_back(outputs):
     shipments = [each | {"leaves": SIX} for each in (move("Tampa"), purchase("Depot", 24, 96))]
     result = result_of(*shipments, as_of=ADVISORY, next_decision=SIX, next_review=MORNING)
     for text in outputs(result):
-        assert "Send 1 load at 06:00 CDT on Mon 01 Sep" in text and "1 product at 06:00" in text
+        assert "1 load, with loading at 06:00 CDT on Mon 01" in text and "product at 06:00" in text
         assert not re.search(r"(Order|load|product|loading|24) now|start earlier|sooner", text)
     assert "as of Mon 01 Sep 2031 04:00 CDT" in advice_markdown(result, None)
     assert b"earlier" not in shipments_csv(result)
@@ -152,6 +152,7 @@ def test_the_cut_off_is_the_earliest_of_any_site_and_says_if_it_is_missed():
         return " ".join(headline(result_of(sites=sites, shortages=shortages, **times)))
 
     assert "trucks to Stocked must start loading by Sun 31 Aug 22:00" in said(SIX)
+    assert "may be short: trucks to Near must start loading by Mon 01 Sep 06:00" in said(SIX)
     assert "--act-now" not in said(SIX) and "must start" not in said(MORNING)
     assert "07:00 CDT, is too late for trucks to Near:" in said(MORNING)
     assert "--act-now" in said(MORNING)

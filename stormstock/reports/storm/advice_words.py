@@ -184,7 +184,7 @@ def _actions(result: AdviceResult, kinds: Mapping[str, list[ProductAdvice]]) -> 
         return [
             "Check your stock before you rely on this advice.",
             f"{_how_to_check(result)}, and work the advice out again.",
-            *(not_yet or ["Until then, no order or move is advised."]),
+            *(not_yet or ["For now, no order or move is advised."]),
         ]
     if not_yet:
         return not_yet
@@ -238,9 +238,11 @@ def _remarks(result: AdviceResult, kinds: Mapping[str, list[ProductAdvice]]) -> 
         lines.append(f"More is expected to follow, starting {first}.")
     elif awaiting_shipments(result):
         lines.append(f"{later_reviews(result).capitalize()} may call for moves or orders.")
-    if (cut_off := first_cut_off(result)) and not _missed_cut_off(result):
-        by = day_and_hour(cut_off[0], result.timezone)
-        lines.append(f"The first cut-off: trucks to {cut_off[1]} must start loading by {by}.")
+    if not _missed_cut_off(result):
+        titles = ("The first cut-off", "The first for a site that may be short")
+        for title, (time, site) in zip(titles, first_cut_offs(result), strict=False):
+            by = day_and_hour(time, result.timezone)
+            lines.append(f"{title}: trucks to {site} must start loading by {by}.")
     if unknown := kinds.get("not_assessed"):
         lines.append(f"{counted(len(unknown), 'product')} could not be assessed.")
     return lines if is_idle else [*lines, *ask_again(result)]
@@ -306,12 +308,12 @@ def _last_chance(result: AdviceResult) -> list[str]:
     ]
 
 
-def first_cut_off(result: AdviceResult) -> tuple[datetime, str] | None:
-    """The earliest to any site, short or not, if one that will be short has a cut-off at all."""
-    if not _cut_offs(result):
-        return None
+def first_cut_offs(result: AdviceResult) -> list[tuple[datetime, str]]:
+    """The first to a site that will be short, led by the first to any site if that is sooner."""
+    if not (short := _cut_offs(result)[:1]):
+        return []
     time, site = last_trucks(result)[0]
-    return time, result.site_label(site.site)
+    return [(time, result.site_label(site.site)), *short] if time < short[0][0] else short
 
 
 def hold_trucks(result: AdviceResult) -> list[str]:
@@ -362,13 +364,14 @@ def loads_to_send(result: AdviceResult) -> list[str]:
     at = when(first, result)
     if any(load.leaves != first for load in sent):
         at = f"starting {at}"
+    at = f" {at}" if first <= result.time else f", with loading {at}"
     held = {site.site for _, site in holds(result)}
     if held and not any(load.goes_to(held) for load in sent):
-        at = f"to other sites {at}"
+        at = f" to other sites{at}"
     runs, cost = sum(load.is_run for load in sent), sum(load.cost for load in sent)
     counts = {"truck run": runs, "load": len(sent) - runs}
     what = " and ".join(counted(count, noun) for noun, count in counts.items() if count)
-    return [f"Send {what} {at}, for {cost:,.0f} in {'truck' if runs else 'lane'} costs."]
+    return [f"Send {what}{at}, for {cost:,.0f} in {'truck' if runs else 'lane'} costs."]
 
 
 def awaiting_shipments(result: AdviceResult) -> set[str]:

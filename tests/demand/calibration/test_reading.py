@@ -54,10 +54,10 @@ def test_workbooks_and_parquet(tmp_path):
 
 
 def test_unknown_names_and_blank_units_are_left_out_with_a_warning(tmp_path):
-    extra = "2020-05-01,Mars,007,1\n2020-05-01,Café,7,1\n2020-05-02,Café,007,\n"
+    extra = "2020-05-01,Mars,007,1\n2020-05-01,Café,8,1\n2020-05-02,Café,007,\n"
     rows, (site, product, blank) = read(tmp_path / "sales.csv", CLEAN + extra)
     assert rows == ROWS
-    assert ("'Mars'" in site, "'7'" in product, "no units" in blank) == (True, True, True)
+    assert ("'Mars'" in site, "'8'" in product, "no units" in blank) == (True, True, True)
 
 
 def test_every_problem_is_reported_with_its_row(tmp_path):
