@@ -140,7 +140,7 @@ class StormPolicy:
         every_route = sorted({route for each in routes.values() for route in each})
         timetable = forecast.roads.timetable(every_route, forecast.tree)
         lanes = [route for route in every_route if route.origin != SUPPLIER]
-        trips = usual_trips(lanes, fleet, positions, hits) if lanes else {}
+        trips = usual_trips(lanes, fleet, positions, hits, forecast.tree) if lanes else {}
         context = StormContext(
             hits, forecast.tree, network, timetable, routes, forecast.roads, fleet, trips, booked
         )

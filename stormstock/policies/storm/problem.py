@@ -419,6 +419,8 @@ class _Options:
         network, timetable = self._context.network, self._context.timetable
         is_open = timetable.departures(lane, self._nodes, self._start) < self._end
         own_trucks = self._context.fleet.is_base(lane.origin)
+        if not own_trucks and self._costs_more_than_going_without(lane):
+            return
         is_limited = own_trucks or network.max_space[lane.origin, lane.to] < np.inf
         at_start = np.flatnonzero(self._has_news | ~is_open[self._tree.parent] | is_limited)
         moments = self._due[lane.origin] | {(n, self._start.item(n)) for n in at_start.tolist()}
@@ -438,6 +440,12 @@ class _Options:
         rows = zip(nodes[kept].tolist(), leaves[kept].tolist(), arrives[kept].tolist(), strict=True)
         for node, leaving, arriving in sorted(set(rows)):
             yield Option(node, lane.origin, lane.to, leaving, arriving, later if node else today)
+
+    def _costs_more_than_going_without(self, lane: Route) -> bool:
+        """The costs of lateness are there to hasten a trip, and must not justify one."""
+        position, trip = self._position, self._context.trips[lane[:2]]
+        is_dear = trip.overhead * position.gain > position.gain_at(lane.to)
+        return trip.overhead > 1 and is_dear and not position.equal_shares
 
     def _expect(self, node: int, to: int, hour: float, *, at_once: bool) -> None:
         """Note when goods that a node sends to a site can be sent on.

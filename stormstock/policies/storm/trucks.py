@@ -31,6 +31,9 @@ _LAST_STAGE_HOURS = 72
 _WITH_SAFETY_STOCK, _DELIVERIES = 1.25, 2
 # A site may turn out to lack more than was thought, so its trips never look dearer than this.
 _MOST_OVERHEAD = 0.5
+# But a need that is reported in the recovery is known. Its trips cost in full, up to this share,
+# at which none could pay.
+_OUT_OF_REACH = 10
 # Goods on a run pay a share of their gain, or any room would be filled with what is barely worth
 # moving. It is larger in the recovery, where fresh counts may show that they are not wanted.
 _HANDLING, _HANDLING_IN_RECOVERY = 0.005, 0.01
@@ -115,7 +118,11 @@ def handling(position: Position, tree: StormTree) -> float:
 
 
 def usual_trips(
-    routes: Sequence[Route], fleet: Fleet, positions: Sequence[Position], hits: StormDraws
+    routes: Sequence[Route],
+    fleet: Fleet,
+    positions: Sequence[Position],
+    hits: StormDraws,
+    tree: StormTree,
 ) -> dict[tuple[int, int], Trip]:
     """By the lane's two ends.
 
@@ -124,6 +131,7 @@ def usual_trips(
     """
     truck, network, trips = fleet.truck, fleet.network, {}
     drops, worths = usual_delivery(positions, hits)
+    known = {need.site for p in positions for need in p.needs if tree.calendar.in_recovery}
     lacking = defaultdict[int, list[int]](list)
     for origin, to, _ in routes:
         lacking[origin] += [to] if worths[to] else []
@@ -142,9 +150,8 @@ def usual_trips(
         space, worth = drops[stops].sum(), worths[stops].sum()
         fits = min(USUAL_FILL * truck.space / max(space, 1e-9), 1) if hours else 1
         overhead = max(cost - rate * space * fits, 0) / max(worth * fits, 1e-9)
-        trips[origin, to] = Trip(
-            rate, 0 if network.hubs[to] else min(overhead, _MOST_OVERHEAD), hours
-        )
+        overhead = min(overhead, _OUT_OF_REACH if to in known else _MOST_OVERHEAD)
+        trips[origin, to] = Trip(rate, 0 if network.hubs[to] else overhead, hours)
     return trips
 
 

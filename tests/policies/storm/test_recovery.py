@@ -248,6 +248,17 @@ def test_a_small_hired_load_pays_the_least_charge(agency):
     assert [row["cost"] for row in advice["shipments"]] == [150]
 
 
+@pytest.mark.parametrize(("charge", "units"), [(1500, 100), (2500, 0), (9000, 0)])
+def test_a_dear_trip_for_a_need_is_made_or_declined_but_never_promised_for_later(
+    agency, charge, units
+):
+    """The 100 units gain 1,900, and a trip tomorrow would cost as much as one today."""
+    settings = {"trucks": {"least_charge": charge}}
+    advice = ask(agency([need("Port", 100)], {("water", "Hub"): 5000}, settings=settings))
+    assert sent(advice).total() == units and not advice["later_shipments"]
+    assert advice["advice"][0]["expected_short"] == pytest.approx(100 - units)
+
+
 @pytest.mark.parametrize("by_site", [True, False])
 def test_an_order_reaches_its_suppliers_minimum_with_what_loses_least_or_waits(agency, by_site):
     def bought(minimum):
